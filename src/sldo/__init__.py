@@ -1,0 +1,1 @@
+"""Stable learned differential operators."""

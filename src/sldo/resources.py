@@ -1,0 +1,63 @@
+"""What the machine allows: memory, threads, and a terminal to show progress on."""
+
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from sldo.errors import SldoError
+
+T = TypeVar("T")
+
+_ALWAYS_FITS = 64e6
+_QUIET_SECONDS = 2.0
+
+
+def available_memory() -> float:
+    """Bytes that this process may still take: the least of the machine's, the container's and SLDO_MEMORY_MB."""
+    import psutil
+
+    limits = [float(psutil.virtual_memory().available)]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        path = Path("/sys/fs/cgroup", name)
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            limits.append(float(text))
+    if setting := os.environ.get("SLDO_MEMORY_MB"):
+        if not setting.isdigit():
+            raise SldoError(f"SLDO_MEMORY_MB is {setting!r}. Set it to a whole number of megabytes.")
+        limits.append(1e6 * int(setting))
+    return min(limits)
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Refuse `what` before it allocates `size` bytes that are not there."""
+    if size > _ALWAYS_FITS and size > (free := available_memory()):
+        raise SldoError(f"{what} needs about {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB are free. {remedy}")
+
+
+def thread_count() -> int:
+    """OMP_NUM_THREADS, which Snakemake and Slurm set for each job, or else every core that we may use."""
+    setting = os.environ.get("OMP_NUM_THREADS", "")
+    if setting.isdigit() and int(setting) > 0:
+        return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
+    """Yield the items, with a bar on stderr once they have taken long enough to need one."""
+    started, bar = time.monotonic(), None
+    try:
+        for done, item in enumerate(items, 1):
+            yield item
+            if bar is not None:
+                bar.update()
+            elif done < total and time.monotonic() - started > _QUIET_SECONDS:
+                from tqdm import tqdm
+
+                live = sys.stderr.isatty()
+                bar = tqdm(total=total, initial=done, desc=label, leave=False, mininterval=0.2 if live else 10)
+    finally:
+        if bar is not None:
+            bar.close()
