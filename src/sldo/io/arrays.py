@@ -1,0 +1,148 @@
+"""What every format yields: arrays by name, whose values are read and unpacked only when indexed."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from sldo.errors import SldoError
+
+Arrays = dict[str, xr.Variable]  # by path in the file, as in "run1/u"
+Key = tuple[Any, ...]  # a slice for each axis; one of them may be an increasing array of indices instead
+
+UNNAMED = "phony_dim_"  # NetCDF's prefix for an axis that has no name
+LOAD_REMEDY = "Save it as NetCDF, HDF5 or .npy, which are read in pieces."
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+
+
+def unnamed(ndim: int) -> tuple[str, ...]:
+    return tuple(f"{UNNAMED}{axis}" for axis in range(ndim))
+
+
+def is_named(dim: object) -> bool:
+    return not str(dim).startswith(UNNAMED)
+
+
+def basename(name: str) -> str:
+    return name.rpartition("/")[2]
+
+
+def long_axes(shape: Iterable[int]) -> tuple[int, ...]:
+    """A shape without its axes of size 1."""
+    return tuple(size for size in shape if size != 1)
+
+
+def increases(values: np.ndarray) -> bool:
+    return len(values) > 1 and bool(np.all(values[1:] > values[:-1]))
+
+
+def spell(shape: Iterable[int]) -> str:
+    return "x".join(map(str, shape))
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Name the file when a format's library fails on it; damaged bytes make them raise errors of every type."""
+    try:
+        yield
+    except SldoError:
+        raise
+    except Exception as error:
+        raise SldoError(
+            f"{path} cannot be read: it is truncated, damaged or still being written ({error or type(error).__name__})."
+            " Copy or save it again."
+        ) from error
+
+
+def in_memory(values: np.ndarray) -> xr.Variable:
+    return xr.Variable(unnamed(values.ndim), values.astype(values.dtype.newbyteorder("="), copy=False))
+
+
+def on_disk(
+    path: Path,
+    fetch: Callable[[Key], Any],
+    dims: Iterable[str],
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    attrs: Mapping[str, Any],
+) -> xr.Variable:
+    """A lazy array. `fetch` opens the file for each slab, so that nothing holds it open or locked in between."""
+    packing = {key: attrs[key] for key in _PACKING if key in attrs and dtype.kind in "iuf"}
+    if packing and (dtype.kind != "f" or "scale_factor" in packing or "add_offset" in packing):
+        dtype = np.dtype(float)
+    names = list(dims)
+    if len(set(names)) < len(names):  # such as a covariance matrix, which xarray cannot label
+        names = list(unnamed(len(names)))
+    slabs = _Slabs(partial(_unpack, path, fetch, packing), shape, dtype.newbyteorder("="))
+    kept = {key: value for key, value in attrs.items() if key not in _PACKING}
+    return xr.Variable(names, indexing.LazilyIndexedArray(slabs), kept)
+
+
+def unflatten(array: xr.Variable, axis: int, grid: tuple[int, ...]) -> xr.Variable:
+    """Split one axis into unnamed ones, in C order, without reading any values."""
+    shape = array.shape[:axis] + grid + array.shape[axis + 1 :]
+    dims = list(unnamed(len(shape)))
+    for old, dim in enumerate(array.dims):
+        if old != axis and is_named(dim):
+            dims[old if old < axis else old + len(grid) - 1] = str(dim)
+    slabs = _Slabs(partial(_fetch_rows, array, axis, grid), shape, array.dtype)
+    return xr.Variable(dims, indexing.LazilyIndexedArray(slabs), array.attrs)
+
+
+def _fetch_rows(array: xr.Variable, axis: int, grid: tuple[int, ...], key: Key) -> np.ndarray:
+    before, (first, *others), after = key[:axis], key[axis : axis + len(grid)], key[axis + len(grid) :]
+    rows, stride = np.arange(grid[0])[first], math.prod(grid[1:])
+    block = array[(*before, slice(rows[0] * stride, (rows[-1] + 1) * stride), *after)].values
+    block = block.reshape(block.shape[:axis] + (-1, *grid[1:]) + block.shape[axis + 1 :])
+    return block.take(rows - rows[0], axis)[(*[slice(None)] * (axis + 1), *others)]
+
+
+def _unpack(path: Path, fetch: Callable[[Key], Any], packing: Mapping[str, Any], key: Key) -> np.ndarray:
+    with reading(path):
+        values = np.asarray(fetch(key))
+        if not packing:
+            return values
+        # Compare in the stored type: 1e20 as a float32 is not 1e20 as a float64.
+        with np.errstate(over="ignore", invalid="ignore"):
+            marks = [np.asarray(packing[k]).astype(values.dtype) for k in packing if k.lower().endswith("value")]
+        gaps = np.isin(values, np.hstack(marks)) if marks else False
+        if str(packing.get("_Unsigned")).lower() == "true":
+            values = values.view(values.dtype.str.replace("i", "u"))
+        scale, offset = np.float64(packing.get("scale_factor", 1)), np.float64(packing.get("add_offset", 0))
+        values = np.where(gaps, np.nan, values)
+        return values if (scale, offset) == (1, 0) else values * scale + offset
+
+
+@dataclass
+class _Slabs(BackendArray):
+    fetch: Callable[[Key], np.ndarray]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER_1VECTOR, self._read)
+
+    def _read(self, key: Key) -> np.ndarray:
+        # The libraries disagree on integers beside an array, and on empty slices, so they are given neither.
+        single = [isinstance(part, int | np.integer) for part in key]
+        picks = [
+            range(size)[part] if isinstance(part, slice) else part for part, size in zip(key, self.shape, strict=True)
+        ]
+        shape = [len(pick) for pick, one in zip(picks, single, strict=True) if not one]
+        if 0 in shape:
+            return np.empty(shape, self.dtype)
+        key = tuple(slice(part, part + 1 or None) if one else part for part, one in zip(key, single, strict=True))
+        return np.asarray(self.fetch(key), self.dtype).reshape(shape)
