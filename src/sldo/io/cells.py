@@ -107,6 +107,8 @@ def read_sheet(path: Path, notes: list[str]) -> Sheet:
     sheet = Sheet(path, delimiter, header, rows)
     every = [header, *rows] if header else rows
     used = max(max((k for k, cell in enumerate(cells, 1) if cell), default=0) for _, cells in every)
+    if used < width and not header:
+        notes.append(f"skipped the empty cells after column {used}; write NaN if they are gaps")
     for line, cells in every:
         if len(cells) < min(used, width) or any(cells[width:]):
             raise sheet.refuse(

@@ -55,7 +55,7 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
         timed = all(_has_time(arrays, name) for name in found) or request.time_axis is not None
         also = "" if timed or request.like else " Times may be needed too: --time-axis K and --dt DT."
         raise SldoError(f"{request.path} holds several fields: {choices(found)}. Choose one with --var NAME.{also}")
-    if sum(array.ndim > 1 for array in arrays.values()) > 1 or found[0] != "u":
+    if len(arrays) > 1:
         notes.append(f"variable {found[0]}: {reason}")
     return found[0]
 

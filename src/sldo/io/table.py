@@ -35,6 +35,11 @@ def load(request: Request, notes: list[str]) -> Arrays:
     if labels and not labels[0] and time != 0:
         notes.append("skipped column 1: it has no name, and numbers the rows")
         columns.remove(0)
+    if labels and (remarks := [k for k in columns if _is_remark(sheet, labels[k], k)]):
+        notes.append(f"skipped as text: column {listing(repr(labels[k]) for k in remarks)}")
+        columns = [k for k in columns if k not in remarks]
+    if time is None and sheet.rows[-1].line - sheet.rows[0].line >= len(sheet.rows):
+        notes.append("empty lines are not counted as snapshots; write a missing snapshot as a row of NaN")
     if not columns:
         raise SldoError(f"{path} holds only times. {_LAYOUT}")
 
@@ -50,6 +55,12 @@ def load(request: Request, notes: list[str]) -> Arrays:
     if sheet.header and (x := _positions(sheet, sheet.header, columns)) is not None:
         arrays["grid/x"] = xr.Variable(dims[1], x)
     return arrays
+
+
+def _is_remark(sheet: Sheet, label: str, column: int) -> bool:
+    """Whether a named column holds words, and no digits that could be mistyped values."""
+    cells = [row.cells[column] for row in sheet.rows]
+    return number(label) is None and not re.search(r"[\d#]", "".join(cells)) and None in map(number, cells)
 
 
 def _is_even(values: np.ndarray) -> bool:
@@ -141,7 +152,10 @@ def _times(sheet: Sheet, column: int, notes: list[str]) -> xr.Variable:
         notes.append(f"times such as {cells[0]} read as dates")
     if dated:
         return xr.Variable("time", np.array([parse_date(cell) for cell in cells]))
-    units = re.search(r"[(\[](.+)[)\]]", sheet.header.cells[column]) if sheet.header else None
+    label = sheet.header.cells[column] if sheet.header else ""
+    if "date" in label.lower():
+        notes.append(f"times such as {cells[0]} kept as numbers; dates are written like 2024-01-31")
+    units = re.search(r"[(\[](.+)[)\]]", label)
     return xr.Variable("time", sheet.numbers([column])[:, 0], {"units": units[1]} if units else {})
 
 
