@@ -1,0 +1,35 @@
+"""Writing a file so that it is either whole or absent."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sldo.errors import SldoError
+
+PARTIAL_SUFFIX = ".partial"
+
+
+@contextmanager
+def atomic_path(path: str | Path) -> Iterator[Path]:
+    """Yield a temporary path beside `path`, and move it into place if the block succeeds."""
+    path = Path(path)
+    partial = path.parent / f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with open(partial, "rb+") as file:
+            os.fsync(file.fileno())  # a full disk may show only now
+        partial.replace(path)
+    except OSError as error:
+        raise SldoError(
+            f"Cannot write {path}: {error.strerror or error}. Check the path, its permissions and the free disk space."
+        ) from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with atomic_path(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,95 @@
+"""Times as users have them (numbers, durations, dates in any calendar), and as the plain numbers that we step in."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from sldo.errors import SldoError
+
+_DAY = np.timedelta64(86400, "s")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`kind` is number, duration, date, or a cftime calendar. All but numbers are measured in days."""
+
+    kind: str = "number"
+
+    @classmethod
+    def of(cls, times: np.ndarray) -> "Clock":
+        if times.dtype.kind in "iufmM":
+            return cls({"m": "duration", "M": "date"}.get(times.dtype.kind, "number"))
+        if times.size and hasattr(times.flat[0], "calendar"):
+            return cls(times.flat[0].calendar)
+        raise SldoError(f"The times are of type {times.dtype}. Convert them to numbers or dates.")
+
+    @property
+    def unit(self) -> str:
+        return "" if self.kind == "number" else " days"
+
+    def parse(self, times: Any) -> np.ndarray:
+        """Times that a user typed or passed, as an array of this clock's kind."""
+        given = np.atleast_1d(np.asarray(times))
+        try:
+            if given.dtype.kind in "US" or (given.dtype == object and not hasattr(given.flat[0], "calendar")):
+                given = self._from_text(given)
+            if given.ndim == 1 and given.size and Clock.of(given) == self:
+                return given
+        except (TypeError, ValueError):
+            pass
+        form = {"number": "numbers", "duration": "durations, or days as text"}.get(self.kind, "dates like 2001-03-31")
+        raise SldoError(f"Cannot use {times!r} as times for this model. Give a list of {form}.")
+
+    def _from_text(self, given: np.ndarray) -> np.ndarray:
+        if self.kind == "number":
+            return given.astype(float)
+        if self.kind == "duration":
+            return self.after(np.timedelta64(0, "us"), given.astype(float))
+        if self.kind == "date":
+            return given.astype("datetime64[us]")
+        import cftime
+
+        return np.array([cftime.num2date(0, f"days since {text}", self.kind) for text in given])
+
+    def since(self, origin: Any, times: np.ndarray) -> np.ndarray:
+        if self.kind == "number":
+            return (times - origin).astype(float) if times.dtype.kind == "i" else times.astype(float) - float(origin)
+        if times.dtype == object:
+            return np.array([(time - origin) / timedelta(days=1) for time in times])
+        return (times - origin) / _DAY
+
+    def after(self, origin: Any, elapsed: np.ndarray) -> np.ndarray:
+        if self.kind == "number":
+            return float(origin) + elapsed
+        if self.kind not in ("date", "duration"):
+            return np.array([origin + timedelta(days=days) for days in elapsed])
+        # Nanoseconds reach only to the year 2262, so use them only for spans short enough to need them.
+        unit, per_day = ("ns", 86400e9) if elapsed[-1] < 1 else ("us", 86400e6)
+        start = np.asarray(origin).astype(f"{'M' if self.kind == 'date' else 'm'}8[{unit}]")
+        return start + np.rint(elapsed * per_day).astype(np.int64).astype(f"m8[{unit}]")
+
+
+def steps_between(times: np.ndarray, what: str = "time") -> np.ndarray:
+    """The steps from each time to the next. Steps that differ only by the rounding of the times are made equal."""
+    elapsed = Clock.of(times).since(times[0], times)
+    steps = np.diff(elapsed)
+    if not np.isfinite(elapsed).all():
+        raise SldoError(f"The {what} at index {np.argmin(np.isfinite(elapsed))} is missing. Drop it, or fill it in.")
+    if (steps <= 0).any():
+        k = int(np.argmax(steps <= 0)) + 1
+        if steps[k - 1] == 0:
+            raise SldoError(f"The {what} {times[k]} is repeated, at indices {k - 1} and {k}. Drop one of the two.")
+        raise SldoError(f"The {what} {times[k]} at index {k} is out of order after {times[k - 1]}. Sort by {what}.")
+    rounding = 4 * np.spacing(np.abs(times if times.dtype.kind == "f" else elapsed).max())
+    if len(steps) and np.ptp(steps) <= min(rounding, 0.1 * steps.min()):
+        steps[:] = elapsed[-1] / len(steps)
+    return steps
+
+
+def typical_step(steps: np.ndarray) -> float:
+    """The mean of the steps near the median: a mean month or year, whatever snapshots are missing."""
+    known = np.sort(steps[~np.isnan(steps)])
+    median = known[(len(known) - 1) // 2]
+    return float(median + (known[np.abs(known - median) <= 0.15 * median] - median).mean())

@@ -1,0 +1,73 @@
+"""From snapshots to one small least-squares problem a point."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sldo.grid import ABSENT
+from sldo.resources import progress
+from sldo.stencils import Stencils
+
+# Where between two snapshots the state is taken that their difference is regressed on.
+PAIRINGS = {"forward": 0.0, "centred": 0.5, "backward": 1.0}
+
+_BATCH_BYTES = 8e6
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """At each of `points`, minimise ‖rate + X θ‖₂ over the stencil coefficients θ.
+
+    `values` is snapshots × all points: an array, or anything that answers `values[:, points]`. `steps` holds the time
+    from each snapshot to the next, and NaN from one run to another. An equation that touches a NaN is dropped.
+    """
+
+    values: Any
+    steps: np.ndarray
+    stencils: Stencils
+    points: np.ndarray
+    pairing: str
+
+    def local(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The series that `points` read (series × snapshots), and their neighbour table numbered to match."""
+        table = self.stencils.neighbours[points]
+        needed, numbers = np.unique(np.where(table == ABSENT, table[:, :1], table), return_inverse=True)
+        series = np.ascontiguousarray(self.values[:, needed].T, dtype=float)
+        return series, np.where(table == ABSENT, ABSENT, numbers.reshape(table.shape))
+
+    def triangles(self, label: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield, a batch at a time, the points, the R factors of their [X | rate], and their numbers of equations.
+
+        This uses LAPACK alone. `solvers.reduction` is its compiled counterpart, which adds windows and sharing.
+        """
+        from scipy.linalg.lapack import dgeqrt
+
+        widths, terms = [len(slots) for slots in self.stencils.slots], self.stencils.terms
+        slots = np.concatenate([*self.stencils.slots, [0]])
+        factors = np.append(np.repeat([term.factor for term in terms], widths), 1)
+        quadratic = np.flatnonzero(np.repeat([term.quadratic for term in terms], widths))
+        size, later = len(slots), PAIRINGS[self.pairing]
+        batch = max(1, int(_BATCH_BYTES / (8 * (size**2 + 4 * len(self.steps)))))
+        starts = range(0, len(self.points), batch)
+        for start in progress(starts, len(starts), label):
+            points = self.points[start : start + batch]
+            series, table = self.local(points)
+            states = (1 - later) * series[:, :-1] + later * series[:, 1:]
+            states = np.vstack([states, np.zeros(len(self.steps))])  # the row that ABSENT selects
+            rates = np.diff(series[table[:, 0]]) / self.steps
+            has_gaps = np.isnan(states).any() or np.isnan(rates).any()
+            triangles, counts = np.zeros((len(points), size, size)), np.full(len(points), len(self.steps))
+            depth = min(size, len(self.steps))
+            for p, neighbours in enumerate(table[:, slots]):
+                columns = states.take(neighbours, axis=0)
+                if len(quadratic):
+                    columns[quadratic] *= columns[-1]
+                columns[-1] = rates[p]
+                if has_gaps:
+                    dropped = np.isnan(columns).any(axis=0)
+                    columns[:, dropped] = 0
+                    counts[p] -= dropped.sum()
+                triangles[p, :depth] = dgeqrt(min(depth, 8), columns.T, overwrite_a=True)[0][:depth]
+            yield points, np.triu(triangles) * factors, counts

@@ -1,0 +1,30 @@
+"""What the paper's two methods share: their normalisation, and the walk over batches of points."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sldo.equations import Equations
+from sldo.grid import ABSENT
+from sldo.settings import Settings
+from sldo.solvers import Solution, sums_of_squares
+
+# From a point's R factor, and which of its unknowns exist, to the unknowns and whether the solver failed.
+PointSolver = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, bool]]
+
+
+def solve_batches(equations: Equations, settings: Settings, solve: PointSolver) -> Solution:
+    slots = np.concatenate(equations.stencils.slots)
+    parts = []
+    for points, triangles, counts in equations.triangles(settings.method):
+        if settings.normalise:
+            size = np.sqrt(np.nansum(np.square(equations.values[:, points], dtype=float), axis=0)) / len(
+                equations.steps
+            )
+            triangles /= np.where(size > 0, size, 1)[:, None, None]
+        exists = equations.stencils.neighbours[points][:, slots] != ABSENT
+        unknowns, failed = map(np.array, zip(*map(solve, triangles, exists), strict=True))
+        unknowns *= exists
+        undetermined = (counts < exists.sum(axis=1)) | ~triangles.any(axis=(1, 2))
+        parts.append((unknowns, sums_of_squares(triangles, unknowns), counts, undetermined, failed))
+    return Solution(equations.stencils, *map(np.concatenate, zip(*parts, strict=True)))

@@ -1,0 +1,137 @@
+"""What our two methods share: the compiled, threaded walk from the data to an R factor for each stencil."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from sldo import noise
+from sldo.equations import PAIRINGS, Equations
+from sldo.grid import ABSENT
+from sldo.kernels.qr import triangularise
+from sldo.resources import progress, thread_count
+from sldo.settings import Settings
+from sldo.solvers import sums_of_squares
+
+T = TypeVar("T")
+
+_CHUNK_BYTES = 12e6
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """R factors for the unknowns (step · A, step · limit · N), which carry no units.
+
+    The basis is that of `kernels.qr`: in each term, column 0 multiplies the sum of the row, not its centre.
+    """
+
+    equations: Equations
+    settings: Settings
+    step: float
+    limit: float
+
+    @property
+    def linear(self) -> np.ndarray:
+        return self.equations.stencils.union(quadratic=False)
+
+    @property
+    def quadratic(self) -> np.ndarray:
+        return self.equations.stencils.union(quadratic=True)
+
+    @property
+    def scale(self) -> float:
+        """A power of two, so that dividing the data by it rounds nothing."""
+        return 2.0 ** np.frexp(self.limit)[1]
+
+    @property
+    def basis(self) -> np.ndarray:
+        """The matrix from the unknowns to that basis."""
+        matrix = np.eye(len(self.linear) + len(self.quadratic))
+        matrix[0, : len(self.linear)] = 1
+        matrix[len(self.linear) : len(self.linear) + 1, len(self.linear) :] = 1
+        return matrix
+
+    def apply(self, solve: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]) -> list[np.ndarray]:
+        """Run `solve(R factors, which neighbours exist)` over all stencils.
+
+        Return, with a row for each point, its number of equations and then each array that `solve` returns.
+        """
+        points, stencils = self.equations.points, self.equations.stencils
+        if self.settings.shared:
+            kinds, triangles, exists, counts = self.pooled()
+            return [counts, *(part[kinds] for part in solve(triangles, exists))]
+
+        def solve_chunk(chunk: slice) -> tuple[np.ndarray, ...]:
+            triangles, counts = self._triangles(chunk, np.arange(len(points[chunk])))
+            exists = stencils.neighbours[points[chunk]] != ABSENT
+            return counts, *solve(self._unbiased(triangles, exists, counts, points[chunk]), exists)
+
+        results: list[np.ndarray] = []
+        for chunk, parts in self._in_threads(solve_chunk):
+            results = results or [np.empty((len(points), *part.shape[1:]), part.dtype) for part in parts]
+            for result, part in zip(results, parts, strict=True):
+                result[chunk] = part
+        return results
+
+    def pooled(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each point's kind, each kind's R factor and neighbours, and each point's number of equations."""
+        points, size = self.equations.points, len(self.basis) + 1
+        kinds = self.equations.stencils.kinds(points)
+        triangles, counts = np.zeros((kinds.max() + 1, size, size)), np.empty(len(points), np.int64)
+
+        def reduce_chunk(chunk: slice) -> tuple[np.ndarray, ...]:
+            found, owners = np.unique(kinds[chunk], return_inverse=True)
+            return found, *self._triangles(chunk, owners)
+
+        for chunk, (found, partial, partial_counts) in self._in_threads(reduce_chunk):
+            triangles[found] = np.linalg.qr(np.concatenate([triangles[found], partial], axis=1), mode="r")
+            counts[chunk] = partial_counts
+        exists = self.equations.stencils.neighbours[points[np.unique(kinds, return_index=True)[1]]] != ABSENT
+        return kinds, self._unbiased(triangles, exists, np.bincount(kinds, counts), None), exists, counts
+
+    def residuals(self, triangles: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        """Sums of squares in the rate's units."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return sums_of_squares(triangles, unknowns @ self.basis.T) * np.square(self.scale / self.step)
+
+    def _triangles(self, chunk: slice, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        series, table = self.equations.local(self.equations.points[chunk])
+        series /= self.scale
+        size = len(self.basis) + 1
+        triangles, counts = np.zeros((owners.max() + 1, size, size)), np.zeros(len(table), np.int64)
+        triangularise(
+            series,
+            table,
+            self.linear,
+            self.quadratic,
+            PAIRINGS[self.equations.pairing],
+            self.step / self.equations.steps,
+            self.scale / self.limit,
+            noise.taper(self.settings.window),
+            noise.stride(self.settings.window),
+            owners,
+            triangles,
+            counts,
+        )
+        return triangles, counts
+
+    def _unbiased(
+        self, triangles: np.ndarray, exists: np.ndarray, counts: np.ndarray, points: np.ndarray | None
+    ) -> np.ndarray:
+        return triangles
+
+    def _in_threads(self, work: Callable[[slice], T]) -> Iterator[tuple[slice, T]]:
+        """Chunks do not depend on the number of threads, and come back in order, so neither does the answer."""
+        size, snapshots = len(self.basis) + 1, len(self.equations.steps) + 1
+        length = max(16, int(_CHUNK_BYTES / (8 * (size**2 + 6 * snapshots))))
+        chunks = [slice(start, start + length) for start in range(0, len(self.equations.points), length)]
+        threads = thread_count()
+        with ThreadPoolExecutor(threads) as pool:
+            running: deque[Future[T]] = deque(pool.submit(work, chunk) for chunk in chunks[: threads + 1])
+            for k, chunk in progress(enumerate(chunks), len(chunks), self.settings.method):
+                result = running.popleft().result()
+                running.extend(pool.submit(work, later) for later in chunks[k + threads + 1 : k + threads + 2])
+                yield chunk, result

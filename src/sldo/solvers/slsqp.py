@@ -1,0 +1,110 @@
+"""The paper's S-LDO: minimise ‖rate + X θ‖² under a Gershgorin condition, with SciPy's SLSQP.
+
+With m(v) = v_centre − Σ|v_others| and u⁰ the equilibrium, the constraint takes one of three forms:
+
+    stated     m(J) ≥ 0, where J = A + u⁰ N + u⁰ (Σ N) e_centre is the Jacobian's row: the paper's text
+    separate   m(θ_k) ≥ 0 for each term k: what the authors ran for the linear cases in 1-D
+    summed     Σ factor_k m(θ_k) + 2 u⁰ N_centre ≥ 0 over the linear terms k: what they ran for the other two
+
+Each point starts from the answer of the one before, and stops at the published tolerance, well short of the optimum.
+"""
+
+import numpy as np
+import scipy
+from scipy.optimize import minimize
+
+from sldo.equations import Equations
+from sldo.kernels.callbacks import differentiate, evaluate
+from sldo.settings import Settings
+from sldo.solvers import Solution
+from sldo.solvers.paper import solve_batches
+from sldo.stencils import Stencils
+
+FTOL, MAXITER = 1e-6, 10000
+
+# The releases in which `run_directly` matches SciPy's private interface. Any other takes the public one.
+_KNOWN_RELEASES = ("1.16.", "1.17.")
+
+
+def solve(equations: Equations, settings: Settings, step: float) -> Solution:
+    run = run_directly if scipy.__version__.startswith(_KNOWN_RELEASES) else run_minimize
+    form = constraint_form(equations.stencils, settings)
+    guess = np.full(form.shape[1], settings.first_guess)
+
+    def solve_point(triangle: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, bool]:
+        nonlocal guess
+        own_form = form.copy()
+        own_form[1] *= exists
+        found, succeeded = run(triangle, own_form, guess * exists)
+        if np.isfinite(found).all():
+            guess = found
+        return guess, not succeeded
+
+    return solve_batches(equations, settings, solve_point)
+
+
+def constraint_form(stencils: Stencils, settings: Settings) -> np.ndarray:
+    """Any of the three constraints, packed as `kernels.callbacks` takes it."""
+    slots = np.concatenate(stencils.slots)
+    owner = np.repeat(np.arange(len(stencils.terms)), [len(part) for part in stencils.slots])
+    quadratic = np.array([term.quadratic for term in stencils.terms])[owner]
+    gains = np.array([term.factor for term in stencils.terms])[owner] * np.where(quadratic, settings.equilibrium, 1)
+    centre, each = slots == 0, np.arange(len(slots))
+    if settings.constraint == "stated":
+        return np.vstack([slots, gains, gains * centre + gains * quadratic, each > 0])
+    if settings.constraint == "summed":
+        return np.vstack([each, gains, gains * centre * (1 + quadratic), ~centre & ~quadratic])
+    membership = owner == np.arange(len(stencils.terms))[:, None]
+    return np.vstack([each, np.ones(len(slots)), membership & centre, membership & ~centre])
+
+
+def run_minimize(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, bool]:
+    n, m = len(guess), len(form) // 2 - 1
+    work = np.zeros((2, n + 1))
+
+    def values(x: np.ndarray) -> tuple[float, np.ndarray]:
+        margins = np.empty(m)
+        return evaluate(triangle, form, x, work, margins), margins
+
+    def slopes(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gradient, normals = np.empty(n), np.empty((n, m))
+        values(x)
+        differentiate(triangle, form, work, gradient, normals)
+        return gradient, normals.T
+
+    result = minimize(
+        lambda x: values(x)[0],
+        guess,
+        jac=lambda x: slopes(x)[0],
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": lambda x: values(x)[1], "jac": lambda x: slopes(x)[1]},
+        options={"ftol": FTOL, "maxiter": MAXITER},
+    )
+    return result.x, result.success
+
+
+def run_directly(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The same iterates, bit for bit, from the routine that `minimize` wraps: the wrapper costs more than it does."""
+    from scipy.optimize._slsqplib import slsqp
+
+    n, m = len(guess), len(form) // 2 - 1
+    state: dict[str, float] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
+    state |= dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "meq", "mode"), 0)
+    state |= {"acc": FTOL, "tol": 10 * FTOL, "itermax": MAXITER, "m": m, "n": n}
+    x, work, no_bound = guess.copy(), np.zeros((2, n + 1)), np.full(n, np.nan)
+    gradient, normals, margins = np.empty(n), np.empty((n, m)), np.empty(m)
+    multipliers, indices = np.zeros(m + 2 * n + 2), np.zeros(m + 2 * n + 2, np.int32)
+    scratch = np.zeros(n * (n + 1) // 2 + 8 * n * n + 3 * m * n + 35 * n + 9 * m + 28)
+    arrays = (gradient, normals.T, margins, x, multipliers, no_bound, no_bound.copy(), scratch, indices)
+
+    objective = evaluate(triangle, form, x, work, margins)
+    differentiate(triangle, form, work, gradient, normals)
+    while True:
+        slsqp(state, objective, *arrays)
+        mode = state["mode"]
+        if mode == 1:
+            objective = evaluate(triangle, form, x, work, margins)
+        elif mode == -1:
+            differentiate(triangle, form, work, gradient, normals)
+        else:
+            return x, mode == 0

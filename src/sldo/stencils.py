@@ -1,0 +1,96 @@
+"""The terms of du/dt + A u + u ∘ (N u) = 0, and the one neighbour table that they all read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sldo.grid import ABSENT, Grid
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+@dataclass(frozen=True)
+class Term:
+    """A cross-shaped stencil, with a size along each axis, times a known factor."""
+
+    name: str
+    sizes: tuple[int, ...]
+    factor: float = 1.0
+    quadratic: bool = False
+
+    @classmethod
+    def from_dict(cls, described: dict[str, Any]) -> "Term":
+        return cls(**described | {"sizes": tuple(described["sizes"])})
+
+
+@dataclass(frozen=True, eq=False)
+class Stencils:
+    """`neighbours` is points × width, and column 0 is the point itself. `slots[k]` lists term k's columns."""
+
+    terms: tuple[Term, ...]
+    slots: tuple[np.ndarray, ...] = field(repr=False)
+    offsets: np.ndarray = field(repr=False)
+    neighbours: np.ndarray = field(repr=False)
+
+    @classmethod
+    def on(cls, grid: Grid, terms: Sequence[Term]) -> "Stencils":
+        crosses = [[tuple(offset) for offset in grid.cross(term.sizes)] for term in terms]
+        union = sorted(set().union(*crosses), key=lambda offset: (np.abs(offset).sum(), offset))
+        slots = tuple(np.array([union.index(offset) for offset in cross]) for cross in crosses)
+        return cls(tuple(terms), slots, np.array(union), grid.neighbours(np.array(union)))
+
+    @property
+    def width(self) -> int:
+        return self.neighbours.shape[1]
+
+    @property
+    def has_quadratic(self) -> bool:
+        return any(term.quadratic for term in self.terms)
+
+    def union(self, quadratic: bool) -> np.ndarray:
+        """The columns that any linear, or any quadratic, term reads; the centre comes first."""
+        chosen = [slots for term, slots in zip(self.terms, self.slots, strict=True) if term.quadratic == quadratic]
+        return np.unique(np.concatenate(chosen)) if chosen else np.empty(0, int)
+
+    def merged(self) -> "Stencils":
+        """One linear term and at most one quadratic term: data cannot tell apart terms that share a neighbour."""
+        terms, slots = [], []
+        for name, quadratic in (("linear", False), ("quadratic", True)):
+            if sizes := [term.sizes for term in self.terms if term.quadratic == quadratic]:
+                terms.append(Term(name, tuple(int(n) for n in np.max(sizes, axis=0)), quadratic=quadratic))
+                slots.append(self.union(quadratic))
+        return replace(self, terms=tuple(terms), slots=tuple(slots))
+
+    def split(self, unknowns: np.ndarray) -> list[np.ndarray]:
+        """Cut the last axis, which runs over every term's unknowns, into a piece for each term."""
+        return np.split(unknowns, np.cumsum([len(slots) for slots in self.slots])[:-1], axis=-1)
+
+    def rows(self, unknowns: np.ndarray, quadratic: bool = False) -> np.ndarray:
+        """The rows of A, or of N, laid out like the neighbour table."""
+        rows = np.zeros((len(unknowns), self.width))
+        for term, slots, piece in zip(self.terms, self.slots, self.split(unknowns), strict=True):
+            if term.quadratic == quadratic:
+                rows[:, slots] += term.factor * piece
+        return rows
+
+    def sparse(self, rows: np.ndarray, keep: np.ndarray | None = None) -> "csr_array":
+        """The matrix with these rows; it stores the entries in `keep`, by default those that are not zero."""
+        from scipy.sparse import csr_array
+
+        keep = (rows != 0 if keep is None else keep) & (self.neighbours != ABSENT)
+        starts = np.concatenate([[0], np.cumsum(keep.sum(axis=1))])
+        starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
+        return csr_array((rows[keep], self.neighbours[keep], starts), shape=(len(rows), len(rows)))
+
+    def kinds(self, points: np.ndarray) -> np.ndarray:
+        """Number the points by which neighbours they have. Points of one kind can share a stencil."""
+        packed = np.packbits(self.neighbours[points] != ABSENT, axis=1)
+        return np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+
+
+def dominance(rows: np.ndarray) -> np.ndarray:
+    """The Gershgorin margin of each row: its centre less the magnitudes of the rest."""
+    return rows[:, 0] - np.abs(rows[:, 1:]).sum(axis=1)
