@@ -1,0 +1,63 @@
+"""Panels in the complex plane."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+
+from sldo import style
+from sldo.study import truth
+from sldo.study.figures.runs import Panel, Run, read, styled, title
+
+_DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
+
+
+def difference(axes: Axes, panel: Panel) -> None:
+    values = -truth.eigenvalues(panel["difference"], panel["axis"])
+    axes.plot(values.real, values.imag, color="0.15", markersize=2.2, **_DOTS)
+    axes.set(
+        title=f"{panel['difference'].capitalize()} difference", xlim=1.1 * np.abs(values).max() * np.array([-1, 1])
+    )
+    _half_plane(axes)
+
+
+def spectrum(axes: Axes, panel: Panel) -> None:
+    """As in the paper, a lone term is shown bare, without its factor."""
+    count, notes = len(panel["runs"]), []
+    for k, (run, look) in enumerate(styled(panel)):
+        values, attrs = _eigenvalues(run)
+        values = values / abs(panel["factor"])
+        shown = values[values.real > 0] if panel["log"] else values
+        size = 2.2 if count == 1 or panel["log"] else 6.5 - 5 * k / (count - 1)  # so that equal spectra all show
+        axes.plot(shown.real, shown.imag, markersize=size, **_DOTS, **look)
+        notes = notes if attrs["complete"] else ["rightmost only"]
+    axes.set_title(title(panel, *notes))
+    if panel["log"]:
+        axes.set(xscale="log", xlabel=r"Re $\lambda$ (positive only)", ylabel=r"Im $\lambda$")
+    else:
+        _half_plane(axes)
+
+
+def disc(axes: Axes, panel: Panel) -> None:
+    axes.add_patch(Circle((-1, 0), 1, color=style.STABLE, linewidth=0, zorder=0, label="Euler step is stable"))
+    for k, (run, look) in enumerate(styled(panel)):
+        values, attrs = _eigenvalues(run)
+        values = values * attrs["step"]
+        axes.plot(values.real, values.imag, markersize=max(1.5, 4 - 1.2 * k), **_DOTS, **look)
+    axes.axvline(0, color="0.4", linewidth=0.5, zorder=1)
+    axes.set(title=title(panel), xlabel=r"Re $\lambda\,\Delta t$", ylabel=r"Im $\lambda\,\Delta t$")
+    axes.set_aspect("equal", adjustable="datalim")
+
+
+def _eigenvalues(run: Run) -> tuple[np.ndarray, dict[str, Any]]:
+    variables, attrs = read(run, "spectrum")
+    return variables["real"].values + 1j * variables["imag"].values, attrs
+
+
+def _half_plane(axes: Axes) -> None:
+    left, right = axes.get_xlim()
+    left, right = min(left, -0.15 * right), max(right, -0.08 * left)
+    axes.axvspan(left, 0, color=style.STABLE, linewidth=0, zorder=0, label="stable")
+    axes.axvline(0, color="0.4", linewidth=0.5, zorder=1)
+    axes.set(xlim=(left, right), xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")

@@ -1,0 +1,93 @@
+"""Panels of states and errors."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sldo import style
+from sldo.storage import Variable
+from sldo.study.figures.runs import Panel, Run, name, read, styled, title
+
+_LARGEST_ERROR = 1e3  # shown; beyond it a forecast says nothing more
+
+
+def training_error(axes: Axes, panel: Panel) -> None:
+    for size in sorted({run["s1"] for run in panel["runs"]}):
+        runs = [run for run in panel["runs"] if run["s1"] == size and run["beta1"]]
+        errors = [read(run, "spectrum")[1]["training_error"] for run in runs]
+        look = {"color": style.size_colour(size), "label": f"$s={size}$"}
+        axes.loglog([run["beta1"] for run in runs], errors, marker="o", markersize=3, **look)
+    axes.set(title=title(panel), xlabel=r"$\beta$", ylabel=r"$e_\mathrm{train}$")
+
+
+def profile(axes: Axes, panel: Panel) -> None:
+    """On a grid of several dimensions, the line along the last one through the reference's peak."""
+    time, reference, variables = _snapshot(panel, panel["runs"][0], "reference")
+    dim = reference.dims[-1]
+    line = np.unravel_index(np.nanargmax(np.abs(reference.values)), reference.values.shape)[:-1]
+    true, x = reference.values[line], _axis(variables, reference, -1)
+    axes.plot(x, true, color="0.72", linewidth=3.2, label="reference")
+    low, high = np.nanmin(true), np.nanmax(true)
+    room, lost = (high - low) or 1.0, []
+    bottom, top = low, high
+    for run, look in styled(panel):
+        values = _snapshot(panel, run, "u")[1].values[line]
+        if np.nanmax(np.abs(values - true)) < 30 * room:
+            axes.plot(x, values, linewidth=0.8, **look)
+            bottom, top = min(bottom, np.nanmin(values)), max(top, np.nanmax(values))
+        else:
+            axes.plot([], [], **look)
+            lost.append(run)
+    bottom, top = max(bottom, low - 0.6 * room), min(top, high + 0.6 * room)
+    heading = title(panel, f"$t={time:.4g}$")
+    if lost:
+        one_method = len({run["method"] for run in panel["runs"]}) == 1
+        names = dict.fromkeys(str(run["s1"]) if one_method else name(run, ["method"]) for run in lost)
+        heading += f"\noff the scale: {'size ' * one_method}{', '.join(names)}"
+    axes.set(title=heading, xlabel=style.literal(dim), ylabel="$u$", ylim=(bottom - 0.05 * room, top + 0.05 * room))
+
+
+def error(axes: Axes, panel: Panel) -> None:
+    smallest = largest = np.nan
+    for run, look in styled(panel):
+        variables, attrs = read(run, "forecast")
+        times, errors = variables["time"].values[1:], variables["error" + _suffix(panel)].values[1:]
+        errors = np.clip(errors, 1e-17, 1e3 * _LARGEST_ERROR)
+        axes.plot(times, errors, **look)
+        smallest, largest = np.fmin(smallest, errors.min()), np.fmax(largest, errors.max())
+    if not panel["unseen"]:
+        axes.axvspan(0, attrs["train_end"], color=style.TRAINING, linewidth=0, zorder=0, label="training")
+    limits = (min(smallest, _LARGEST_ERROR / 10) / 2, min(2 * largest, _LARGEST_ERROR))
+    axes.set(yscale="log", xlim=(0, times[-1]), ylim=panel["limits"] or limits)
+    axes.set(title=title(panel), xlabel="$t$", ylabel="$e_u$")
+
+
+def field(axes: Axes, panel: Panel) -> Any:
+    run = panel["runs"][0]
+    time, reference, variables = _snapshot(panel, run, "reference")
+    values = reference.values if panel["reference"] else _snapshot(panel, run, "u")[1].values
+    middle = tuple(n // 2 for n in values.shape[:-2])
+    limits = {"vmin": np.nanmin(reference.values), "vmax": np.nanmax(reference.values)}
+    x, y = _axis(variables, reference, -1), _axis(variables, reference, -2)
+    image = axes.pcolormesh(x, y, values[middle], rasterized=True, **limits)
+    when = f"$t={time:.4g}$"
+    axes.set(xlabel=style.literal(reference.dims[-1]), ylabel=style.literal(reference.dims[-2]), aspect="equal")
+    axes.set_title(f"Reference\n{when}" if panel["reference"] else f"{title(panel)}\n{when}")
+    return image, "$u$"
+
+
+def _suffix(panel: Panel) -> str:
+    return "_unseen" if panel["unseen"] else ""
+
+
+def _axis(variables: dict[str, Variable], snapshot: Variable, k: int) -> np.ndarray:
+    coord = variables.get(snapshot.dims[k])
+    return coord.values if coord and coord.values.dtype.kind in "iuf" else np.arange(snapshot.values.shape[k])
+
+
+def _snapshot(panel: Panel, run: Run, which: str) -> tuple[float, Variable, dict[str, Variable]]:
+    variables, _ = read(run, "forecast")
+    times, stored = variables["snapshot_time"].values, variables[which + _suffix(panel)]
+    k = np.abs(times - (panel["time"] or times[-1])).argmin()
+    return times[k], Variable(stored.dims[1:], stored.values[k]), variables

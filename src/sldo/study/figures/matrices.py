@@ -1,0 +1,72 @@
+"""Panels of total errors, with the value in each cell."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from sldo import style
+from sldo.study.figures.runs import Panel, Run, name, power, read, symbol, title, varying
+
+_LIMITS = (1e-3, 1.0)
+
+
+def matrix(axes: Axes, panel: Panel) -> Any:
+    """Rows are `panel["rows"]`, and columns whatever else varies."""
+    runs, down = panel["runs"], panel["rows"]
+    across = [key for key in varying(runs) if key != down]
+    numeric = len(across) == 1 and across != ["method"]
+    runs = sorted(runs, key=lambda run: run[across[0]]) if numeric else runs
+
+    def column(run: Run) -> str:
+        if numeric:
+            return f"${power(run[across[0]])}$"
+        return name(run, across).replace(", ", "\n").replace(" (", "\n(")
+
+    rows = sorted({run[down] for run in runs}, reverse=True)
+    drawn = _cells(axes, panel, runs, rows, lambda run: run[down], column)
+    axes.set_yticks(np.arange(len(rows)), [f"${power(row)}$" for row in rows])
+    axes.set(title=title(panel), ylabel=f"${symbol(down, runs[0])}$")
+    axes.set_xlabel(f"${symbol(across[0], runs[0])}$" if numeric else "")
+    return drawn
+
+
+def causes(axes: Axes, panel: Panel) -> Any:
+    runs = panel["runs"]
+    rows = list(dict.fromkeys(run["solver"] for run in runs))
+    drawn = _cells(axes, panel, runs, rows, lambda run: run["solver"], lambda run: run["pairing"])
+    axes.set_yticks(np.arange(len(rows)), [row.replace("bounded", style.METHOD_NAMES["bounded"]) for row in rows])
+    axes.set(title=f"{style.literal(panel['case'])}\n{name(runs[0], ['s1', 's2'])}", xlabel="pairing")
+    return drawn
+
+
+def _cells(
+    axes: Axes, panel: Panel, runs: list[Run], rows: list[Any], row: Callable[[Run], Any], column: Callable[[Run], str]
+) -> Any:
+    columns = list(dict.fromkeys(map(column, runs)))
+    errors = np.full((len(rows), len(columns)), np.nan)
+    for run in runs:
+        attrs = read(run, "forecast")[1]
+        errors[rows.index(row(run)), columns.index(column(run))] = attrs["total_error" + "_unseen" * panel["unseen"]]
+    norm, colours = LogNorm(*(panel["limits"] or _LIMITS)), sns.color_palette("mako", as_cmap=True)
+    shown = np.ma.masked_invalid(np.maximum(errors, 1e-300))
+    image = axes.imshow(shown, norm=norm, cmap=colours.with_extremes(bad="white", over="#e9f7ec"), aspect="auto")
+    size = min(6.5, 78 / panel["columns"] / len(columns) + 0.7)
+    for (i, j), value in np.ndenumerate(errors):
+        dark = np.isfinite(value) and norm(max(value, 1e-300)) < 0.62
+        text = _number(value) if np.isfinite(value) else "" if np.isnan(value) else "diverged"
+        text = "div." if text == "diverged" and len(columns) * panel["columns"] > 10 else text
+        axes.text(j, i, text, ha="center", va="center", fontsize=size, color="white" if dark else "black")
+    axes.set_xticks(np.arange(len(columns)), columns)
+    axes.tick_params(length=0)
+    return image, r"total error $\varepsilon_{xt}$"
+
+
+def _number(value: float) -> str:
+    if value == 0 or 1e-3 <= value < 1e3:
+        return f"{value:.2g}" if value < 99.5 else f"{value:.0f}"
+    mantissa, exponent = f"{value:.0e}".split("e")
+    return f"{mantissa}e{int(exponent)}"

@@ -1,0 +1,1 @@
+"""A module for each rule. Each has `run(job)`, and reads nothing but what the job hands it."""

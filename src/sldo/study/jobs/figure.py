@@ -1,0 +1,31 @@
+"""Lay out one figure's panels and draw them."""
+
+from typing import Any
+
+from sldo import style
+from sldo.study.figures import PANELS
+from sldo.study.worker import Job
+
+
+def run(job: Job) -> None:
+    panels = job.spec["panels"]
+    rows: list[list[dict[str, Any]]] = []
+    for panel in panels:
+        if not rows or panel["starts_row"] or len(rows[-1]) == job.spec["columns"]:
+            rows.append([])
+        rows[-1].append(panel)
+    columns = max(map(len, rows))
+    width = style.WIDTH if columns > 1 else 0.6 * style.WIDTH
+    height = 0.25 + len(rows) * min(2.9, 0.3 + 0.78 * width / columns)
+    shared = {"columns": max(columns, 2), "name_case": len({panel["case"] for panel in panels}) > 1}
+    with style.sheet(list(job.outputs.values()), height, width) as figure:
+        cells = figure.add_gridspec(len(rows), columns)
+        scales: dict[tuple[Any, ...], tuple[Any, list[Any]]] = {}
+        for i, row in enumerate(rows):
+            for j, panel in enumerate(row):
+                axes = figure.add_subplot(cells[i, j])
+                if drawn := PANELS[panel["show"]](axes, panel | shared):
+                    image, label = drawn
+                    scales.setdefault((label, *image.get_clim()), (image, []))[1].append(axes)
+        for (label, *_), (image, users) in scales.items():  # panels on one colour scale share its bar
+            figure.colorbar(image, ax=users, label=label, extend="both", pad=0.015, aspect=22 * len(rows), shrink=0.9)

@@ -1,0 +1,43 @@
+"""Forecast from each initial state of a case. Keep the errors in time, and the snapshots that figures show."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from sldo import storage
+from sldo.metrics import compare
+from sldo.modelfile import load
+from sldo.stepping import filled, frames
+from sldo.storage import Variable
+from sldo.study.datafile import DataFile
+from sldo.study.worker import Job
+
+
+def run(job: Job) -> None:
+    model, data = load(job.inputs["operator"]), DataFile(job.inputs["data"])
+    grid, times = data.layout.grid, data.times
+    kept = sorted({int(np.abs(times - time).argmin()) for time in (*job.spec["times"], times[-1])})
+    variables = data.layout.axes() | {
+        "time": Variable(("time",), times),
+        "snapshot_time": Variable(("snapshot_time",), times[kept]),
+    }
+    attrs = job.spec["configuration"] | {"train_end": data.train_end}
+
+    def keeping(series: Iterable[np.ndarray], name: str) -> Iterator[np.ndarray]:
+        values = np.empty((len(kept), *grid.shape))
+        variables[name] = Variable(("snapshot_time", *grid.dims), values)
+        for k, snapshot in enumerate(series):
+            if k in kept:
+                values[kept.index(k)] = snapshot.reshape(grid.shape)
+            yield snapshot
+
+    for name in data.runs:
+        suffix = name.removeprefix("u")
+        forecast = frames(model, filled(model, next(data.series(name))), times)
+        errors = compare(keeping(forecast, name), keeping(data.series(name), f"reference{suffix}"))
+        diverged = times[np.isinf(errors.wrong)]
+        variables[f"error{suffix}"] = Variable(("time",), errors.in_time, {"long_name": "relative error in the 2-norm"})
+        attrs[f"total_error{suffix}"] = errors.total
+        attrs[f"diverged_at{suffix}"] = diverged[0] if len(diverged) else np.nan
+        print(f"Total error of {name}: {errors.total:.5g}")
+    storage.write(job.outputs["forecast"], "forecast", variables, attrs)

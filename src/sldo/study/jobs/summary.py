@@ -1,0 +1,55 @@
+"""Gather the configurations into one table, and cut it into a total-error matrix for each case."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sldo import storage
+from sldo.settings import provenance
+from sldo.storage import Variable
+from sldo.study.tables import write_csv
+from sldo.study.worker import Job
+
+MEASURES = [
+    "total_error",
+    "abscissa",
+    "gershgorin_margin",
+    "abscissa_converged",
+    "certified",
+    "training_error",
+    "total_error_unseen",
+    "diverged_at",
+    "failed_points",
+    "undetermined_points",
+    "pairing",
+]
+
+
+def gather(runs: list[dict[str, Any]]) -> pd.DataFrame:
+    rows = []
+    for run in runs:
+        found: dict[str, Any] = {}
+        for kind in ("spectrum", "forecast"):
+            with storage.opened(Path(run["folder"], f"{kind}.nc"), kind) as file:
+                found |= storage.attributes(file)
+        measured = {name: found.get(name, np.nan) for name in MEASURES}
+        named = {"configuration": Path(run["folder"]).name, "method_origin": provenance(run["method"])}
+        rows.append({key: value for key, value in run.items() if key != "folder"} | measured | named)
+    return pd.DataFrame(rows).astype({"s2": "Int64", "beta1": float, "beta2": float})
+
+
+def run(job: Job) -> None:
+    table = gather(job.spec["runs"])
+    write_csv(table, job.outputs["csv"])
+    if "nc" not in job.outputs:
+        return
+    columns = table.astype({"s2": float})
+    variables = {str(name): Variable(("row",), column.to_numpy()) for name, column in columns.items()}
+    storage.write(job.outputs["nc"], "summary", {"row": Variable(("row",), np.arange(len(table)))} | variables, {})
+    for (_, case), path in zip(table.groupby("case", sort=False), job.outputs["matrices"], strict=True):
+        across = case.assign(s2=[f"s2={s2}" if pd.notna(s2) else "total_error" for s2 in case.s2])
+        keys = ["method", "method_origin", "beta1", "beta2", "s1"]
+        matrix = across.pivot(index=keys, columns="s2", values="total_error")
+        write_csv(matrix[across.sort_index().s2.unique()].reset_index(), path)

@@ -1,0 +1,49 @@
+"""What the Snakefile does around the jobs: refusing bad input plainly, and keeping two runs out of one folder."""
+
+import fcntl
+import functools
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from sldo.atomic import PARTIAL_SUFFIX
+from sldo.errors import SldoError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_locks: list[Any] = []
+
+
+def plainly(function: Callable[P, T]) -> Callable[P, T]:
+    """End the run with one line if `function` meets bad input. Snakemake would wrap the error in a traceback."""
+
+    @functools.wraps(function)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            return function(*args, **kwargs)
+        except SldoError as error:
+            print(f"Error: {error}", file=sys.stderr, flush=True)
+            os._exit(2)  # Snakemake catches SystemExit too
+
+    return guarded
+
+
+@plainly
+def claim(results: str) -> None:
+    """Lock the results, and clear what a killed run left half written.
+
+    Snakemake's own lock outlives a killed run, which then cannot resume with the same command. This one does not.
+    """
+    Path(results).mkdir(parents=True, exist_ok=True)
+    _locks.append(open(Path(results, ".lock"), "w"))  # noqa: SIM115  (held until the process ends)
+    try:
+        fcntl.flock(_locks[-1], fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise SldoError(f"Another run is writing to {results}. Wait for it, or use --config results=OTHER.") from None
+    except OSError:
+        return  # some cluster file systems have no locks
+    for partial in Path(results).rglob(f".*{PARTIAL_SUFFIX}"):
+        partial.unlink()
