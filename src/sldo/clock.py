@@ -29,6 +29,13 @@ class Clock:
     def unit(self) -> str:
         return "" if self.kind == "number" else " days"
 
+    @property
+    def zero(self) -> Any:
+        """Where a forecast starts if its initial state has no time."""
+        if self.kind not in ("number", "duration"):
+            raise SldoError("The initial state has no date, and this model's forecasts do. Give it a time coordinate.")
+        return 0.0 if self.kind == "number" else np.timedelta64(0, "us")
+
     def parse(self, times: Any) -> np.ndarray:
         """Times that a user typed or passed, as an array of this clock's kind."""
         given = np.atleast_1d(np.asarray(times))

@@ -62,6 +62,12 @@ class Grid:
     def locate(self, point: int) -> dict[str, int]:
         return {dim: int(i) for dim, i in zip(self.dims, np.unravel_index(point, self.shape), strict=True)}
 
+    def fitting(self, size: int) -> tuple[int, ...]:
+        """`size` along each axis, or the most that fits. Scattered points get twice as many neighbours as a cross."""
+        if self.positions is not None:
+            return (min(self.size, 2 * min(self.positions.shape[1], 3) * (size - 1) + 1),)
+        return tuple(min(size, period - 1 + period % 2) for period in self.periods)
+
     def cross(self, sizes: tuple[int, ...]) -> np.ndarray:
         """Offsets (width × axes) of a cross-shaped stencil, in increasing order.
 

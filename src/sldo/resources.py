@@ -1,9 +1,11 @@
 """What the machine allows: memory, threads, and a terminal to show progress on."""
 
 import os
+import shutil
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -37,6 +39,14 @@ def require_memory(size: float, what: str, remedy: str) -> None:
         raise SldoError(f"{what} needs about {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB are free. {remedy}")
 
 
+def require_disk(size: float, path: str | Path) -> None:
+    folder = next(parent for parent in Path(path).resolve().parents if parent.exists())
+    if size > (free := shutil.disk_usage(folder).free):
+        raise SldoError(
+            f"{path} would take {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free. Ask for fewer times."
+        )
+
+
 def thread_count() -> int:
     """OMP_NUM_THREADS, which Snakemake and Slurm set for each job, or else every core that we may use."""
     setting = os.environ.get("OMP_NUM_THREADS", "")
@@ -45,19 +55,32 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
-    """Yield the items, with a bar on stderr once they have taken long enough to need one."""
-    started, bar = time.monotonic(), None
-    try:
-        for done, item in enumerate(items, 1):
-            yield item
-            if bar is not None:
-                bar.update()
-            elif done < total and time.monotonic() - started > _QUIET_SECONDS:
-                from tqdm import tqdm
+@contextmanager
+def ticking(label: str, total: int | None = None) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each piece of work. A bar appears on stderr once the work has lasted a while."""
+    started, done, bar = time.monotonic(), 0, None
 
-                live = sys.stderr.isatty()
-                bar = tqdm(total=total, initial=done, desc=label, leave=False, mininterval=0.2 if live else 10)
+    def tick() -> None:
+        nonlocal done, bar
+        done += 1
+        if bar is not None:
+            bar.update()
+        elif label and done != total and time.monotonic() - started > _QUIET_SECONDS:
+            from tqdm import tqdm
+
+            bar = tqdm(
+                total=total, initial=done, desc=label, leave=False, mininterval=0.2 if sys.stderr.isatty() else 10
+            )
+
+    try:
+        yield tick
     finally:
         if bar is not None:
             bar.close()
+
+
+def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
+    with ticking(label, total) as tick:
+        for item in items:
+            yield item
+            tick()

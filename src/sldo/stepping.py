@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sldo.errors import SldoError
-from sldo.resources import thread_count
+from sldo.resources import thread_count, ticking
 
 if TYPE_CHECKING:
     from sldo.model import Model
@@ -40,10 +40,29 @@ def filled(model: "Model", state: np.ndarray) -> np.ndarray:
     return state[:-1]
 
 
-def frames(model: "Model", start: np.ndarray, elapsed: np.ndarray, edges: Edges | None = None) -> Iterator[np.ndarray]:
+def following(elapsed: np.ndarray, values: np.ndarray, start: np.ndarray) -> Edges | None:
+    """Edges that go linearly from one row of `values` to the next. Across a gap they keep their last value."""
+    if not values.size:
+        return None
+    values = values.astype(float)
+    for k, row in enumerate(values):
+        np.copyto(row, values[k - 1] if k else start, where=np.isnan(row))
+
+    def edges(time: float) -> np.ndarray:
+        position = np.interp(time, elapsed, np.arange(len(elapsed)))
+        k = int(position)
+        return values[k] if k == position else values[k] + (position - k) * (values[k + 1] - values[k])
+
+    return edges
+
+
+def frames(
+    model: "Model", start: np.ndarray, elapsed: np.ndarray, edges: Edges | None = None, label: str = ""
+) -> Iterator[np.ndarray]:
     """Yield the state at each of the increasing times `elapsed`; once it overflows, inf.
 
     The model always takes its own step. A time between two steps is interpolated linearly, which keeps every bound.
+    With a `label`, a long forecast shows its progress.
     """
     grid = model.layout.grid
     positions = np.asarray(elapsed, float) / model.step
@@ -58,19 +77,21 @@ def frames(model: "Model", start: np.ndarray, elapsed: np.ndarray, edges: Edges 
 
     advance = _stepper(model, int(whole[-1]), pin)
     state, taken = pin(np.where(grid.present(), start, 0.0), 0), 0
-    for position, target in zip(positions, whole, strict=True):
-        with np.errstate(over="ignore", invalid="ignore"):
-            while taken < target:
-                state, taken = advance(state, taken), taken + 1
-            frame = state.copy()
-            if position - target > 1e-6:
-                frame += (position - target) * (advance(state, taken) - state)
-        if not np.isfinite(frame).all():
-            frame[:] = np.inf
-            state, taken = frame.copy(), whole[-1]
-        if grid.mask is not None:
-            frame[grid.mask] = np.nan
-        yield frame if originals is None else frame[originals]
+    with ticking(label, int(whole[-1])) as tick:
+        for position, target in zip(positions.tolist(), whole.tolist(), strict=True):
+            with np.errstate(over="ignore", invalid="ignore"):
+                while taken < target:
+                    state, taken = advance(state, taken), taken + 1
+                    tick()
+                frame = state.copy()
+                if position - target > 1e-6:
+                    frame += (position - target) * (advance(state, taken) - state)
+            if not np.isfinite(frame).all():
+                frame[:] = np.inf
+                state, taken = frame.copy(), whole[-1]
+            if grid.mask is not None:
+                frame[grid.mask] = np.nan
+            yield frame if originals is None else frame[originals]
 
 
 def _stepper(

@@ -45,9 +45,9 @@ def put(file: netCDF4.Dataset, name: str, variable: Variable) -> None:
         stored = declare(file, name, sizes, str)
         values = values.astype(str).astype(object)
     else:
-        values = values.astype(np.int8 if values.dtype == bool else values.dtype.newbyteorder("="), copy=False)
+        values = values.astype(np.int8 if values.dtype == bool else values.dtype.name, copy=False)
         packed = values.dtype.kind == "i" and values.size > 1000
-        stored = declare(file, name, sizes, values.dtype, zlib=packed, complevel=1)
+        stored = declare(file, name, sizes, values.dtype.str[1:], zlib=packed, complevel=1)
     stored[...] = values
     stored.setncatts(variable.attrs)
 

@@ -1,6 +1,6 @@
 """The one look of every figure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from string import ascii_lowercase
@@ -52,24 +52,35 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def image_format(path: str | Path) -> str:
+    if (kind := Path(path).suffix[1:].lower()) not in ("png", "pdf", "svg"):
+        raise SldoError(f"Cannot tell an image format from {path}. End the name in .png, .pdf or .svg.")
+    return kind
+
+
+def stable_half_plane(axes: Axes) -> None:
+    left, right = axes.get_xlim()
+    left, right = min(left, -0.15 * right), max(right, -0.08 * left)
+    axes.axvspan(left, 0, color=STABLE, linewidth=0, zorder=0, label="stable")
+    axes.axvline(0, color="0.4", linewidth=0.5, zorder=1)
+    axes.set(xlim=(left, right), xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+
+
 @contextmanager
-def sheet(paths: list[str] | list[Path], height: float, width: float = WIDTH) -> Iterator[Figure]:
+def sheet(paths: Sequence[str | Path], height: float, width: float = WIDTH, legend: bool = True) -> Iterator[Figure]:
     """Yield a figure. Then letter its titled panels, gather one legend above them, and save it to each path."""
     with mpl.rc_context(_RC):
         figure = Figure(figsize=(width, height), layout="constrained")
-        for path in paths:
-            if Path(path).suffix[1:].lower() not in ("png", "pdf", "svg"):
-                raise SldoError(f"Cannot tell an image format from {path}. End the name in .png, .pdf or .svg.")
         yield figure
-        _finish(figure)
+        _finish(figure, legend)
         for path in paths:
-            kind = Path(path).suffix[1:].lower()
+            kind = image_format(path)
             with atomic_path(path) as partial:
                 figure.savefig(partial, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
             figure.set_layout_engine("none")  # the layout is settled, and costs as much as the drawing
 
 
-def _finish(figure: Figure) -> None:
+def _finish(figure: Figure, legend: bool) -> None:
     panels: list[Axes] = [axes for axes in figure.axes if axes.get_title("left")]
     for k, axes in enumerate(panels if len(panels) > 1 else []):
         axes.set_title(f"({ascii_lowercase[k % 26] * (k // 26 + 1)}) {axes.get_title('left')}")
@@ -77,7 +88,7 @@ def _finish(figure: Figure) -> None:
     for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
         entries = entries | dict(zip(labels, handles, strict=True))
-    if entries:
+    if entries and legend:
         across = max(1, int(figure.get_figwidth() * 13 / (max(len(label.strip("$")) for label in entries) + 4)))
         rows = -(-len(entries) // max(across, 8 if figure.get_figwidth() > 6 and len(entries) <= 8 else 1))
         figure.legend(

@@ -17,8 +17,8 @@ def solve_batches(equations: Equations, settings: Settings, solve: PointSolver) 
     slots = np.concatenate(equations.stencils.slots)
     parts = []
     for points, triangles, counts in equations.triangles(settings.method):
-        if settings.normalise:
-            size = np.sqrt(np.nansum(np.square(equations.values[:, points], dtype=float), axis=0)) / len(
+        if settings.normalise:  # over the later snapshots, which the paper regresses on
+            size = np.sqrt(np.nansum(np.square(equations.values[:, points][1:], dtype=float), axis=0)) / len(
                 equations.steps
             )
             triangles /= np.where(size > 0, size, 1)[:, None, None]

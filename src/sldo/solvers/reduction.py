@@ -67,7 +67,7 @@ class Reduction:
         def solve_chunk(chunk: slice) -> tuple[np.ndarray, ...]:
             triangles, counts = self._triangles(chunk, np.arange(len(points[chunk])))
             exists = stencils.neighbours[points[chunk]] != ABSENT
-            return counts, *solve(self._unbiased(triangles, exists, counts, points[chunk]), exists)
+            return counts, *solve(self._unbiased(triangles, exists, counts), exists)
 
         results: list[np.ndarray] = []
         for chunk, parts in self._in_threads(solve_chunk):
@@ -90,7 +90,7 @@ class Reduction:
             triangles[found] = np.linalg.qr(np.concatenate([triangles[found], partial], axis=1), mode="r")
             counts[chunk] = partial_counts
         exists = self.equations.stencils.neighbours[points[np.unique(kinds, return_index=True)[1]]] != ABSENT
-        return kinds, self._unbiased(triangles, exists, np.bincount(kinds, counts), None), exists, counts
+        return kinds, self._unbiased(triangles, exists, np.bincount(kinds, counts)), exists, counts
 
     def residuals(self, triangles: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
         """Sums of squares in the rate's units."""
@@ -118,10 +118,27 @@ class Reduction:
         )
         return triangles, counts
 
-    def _unbiased(
-        self, triangles: np.ndarray, exists: np.ndarray, counts: np.ndarray, points: np.ndarray | None
-    ) -> np.ndarray:
-        return triangles
+    def _unbiased(self, triangles: np.ndarray, exists: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Noise enters a row's residual as Σ (a_j + uᵢ n_j) η_j, to first order in the grid spacing."""
+        if not self.settings.noise:
+            return triangles
+        slots, n = np.concatenate([self.linear, self.quadratic]), len(self.linear)
+        variance, covariance = noise.gains(self.settings)
+        energy = np.maximum(counts, 1) * (self.settings.noise / self.scale) ** 2
+        # The mean of 1, uᵢ and uᵢ² over the equations, weighted by uᵢ², which is what the R factor still holds.
+        pair = triangles[:, :, [0, n if len(self.quadratic) else 0]]
+        moments = pair.swapaxes(1, 2) @ pair + 1e-9 * energy[:, None, None] * np.eye(2)
+        moments = moments / moments[:, :1, :1] + np.diag([0, 1e-6])
+        kind = (np.arange(len(slots)) >= n).astype(int)
+        present = exists[:, slots]
+        gram = moments[:, kind][:, :, kind] * (slots[:, None] == slots) * present[:, :, None] * present[:, None, :]
+        inverse = np.linalg.inv(self.basis) * present[:, None, :]
+        gram = inverse.swapaxes(1, 2) @ gram @ inverse + np.eye(len(slots)) * ~present[:, None, :]
+        cross = np.einsum("pi,pij->pj", moments[:, 0, kind] * (slots == 0), inverse) / self.settings.substeps
+        samples = np.maximum(counts, 1) * noise.stride(self.settings.window) / self.settings.window
+        weights = noise.reach_penalty(self.equations.stencils.offsets[slots])[:, None] * inverse
+        gram, penalty = variance * energy[:, None, None] * gram, np.sqrt(variance * energy)[:, None, None] * weights
+        return noise.unbiased(triangles, gram, covariance * energy[:, None] * cross, samples, penalty)
 
     def _in_threads(self, work: Callable[[slice], T]) -> Iterator[tuple[slice, T]]:
         """Chunks do not depend on the number of threads, and come back in order, so neither does the answer."""

@@ -7,7 +7,8 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parents[1]
+from sldo.study.project import PACKAGE
+
 _NUMERICS = ("numpy", "scipy", "numba", "clarabel")
 _HASH_UP_TO = 500e6  # bytes
 
@@ -42,7 +43,7 @@ def _versions() -> str:
 
 @cache
 def _source(module: str) -> str:
-    stem = _PACKAGE.joinpath(*module.split(".")[1:])
+    stem = PACKAGE.joinpath(*module.split(".")[1:])
     for path in (stem / "__init__.py", stem.with_suffix(".py")):
         if module.startswith("sldo.") and path.is_file():
             return path.read_text(encoding="utf-8")

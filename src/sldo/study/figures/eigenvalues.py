@@ -19,7 +19,7 @@ def difference(axes: Axes, panel: Panel) -> None:
     axes.set(
         title=f"{panel['difference'].capitalize()} difference", xlim=1.1 * np.abs(values).max() * np.array([-1, 1])
     )
-    _half_plane(axes)
+    style.stable_half_plane(axes)
 
 
 def spectrum(axes: Axes, panel: Panel) -> None:
@@ -36,7 +36,7 @@ def spectrum(axes: Axes, panel: Panel) -> None:
     if panel["log"]:
         axes.set(xscale="log", xlabel=r"Re $\lambda$ (positive only)", ylabel=r"Im $\lambda$")
     else:
-        _half_plane(axes)
+        style.stable_half_plane(axes)
 
 
 def disc(axes: Axes, panel: Panel) -> None:
@@ -53,11 +53,3 @@ def disc(axes: Axes, panel: Panel) -> None:
 def _eigenvalues(run: Run) -> tuple[np.ndarray, dict[str, Any]]:
     variables, attrs = read(run, "spectrum")
     return variables["real"].values + 1j * variables["imag"].values, attrs
-
-
-def _half_plane(axes: Axes) -> None:
-    left, right = axes.get_xlim()
-    left, right = min(left, -0.15 * right), max(right, -0.08 * left)
-    axes.axvspan(left, 0, color=style.STABLE, linewidth=0, zorder=0, label="stable")
-    axes.axvline(0, color="0.4", linewidth=0.5, zorder=1)
-    axes.set(xlim=(left, right), xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")

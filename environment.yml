@@ -1,0 +1,26 @@
+# For conda users: conda env create --file environment.yml, and conda activate sldo. A test keeps it in step with
+# pyproject.toml. Snakemake comes from pip, as its conda package brings far more than this workflow needs.
+name: sldo
+channels: [conda-forge]
+dependencies:
+  - python>=3.11
+  - cftime>=1.6
+  - clarabel>=0.11
+  - h5py>=3.11
+  - jinja2>=3.1
+  - matplotlib>=3.9
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - psutil>=6.0
+  - pydantic>=2.8
+  - pyyaml>=6.0
+  - scipy>=1.16
+  - seaborn>=0.13
+  - tqdm>=4.66
+  - xarray>=2025.1
+  - pip
+  - pip:
+      - snakemake>=9.27
+      - --editable .

@@ -1,0 +1,5 @@
+import sys
+
+from sldo.cli import main
+
+sys.exit(main())

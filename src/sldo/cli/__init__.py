@@ -1,0 +1,49 @@
+"""The `sldo` command. Each subcommand is a module with `arguments(parser)` and `run(args) -> exit status`."""
+
+import argparse
+import sys
+import warnings
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any
+
+from sldo.errors import SldoError, SldoWarning
+
+COMMANDS = {
+    "fit": "learn a model from a file of snapshots",
+    "forecast": "run a model forward",
+    "check": "print a model's certificate; exit 1 if it does not hold",
+    "reproduce": "run the workflow in the current folder; takes Snakemake's arguments",
+    "verify": "check a bundle's files and certificates",
+}
+
+
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    parser = argparse.ArgumentParser("sldo", description="Stable learned differential operators.")
+    parser.add_argument("--version", action="version", version=version("sldo"))
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    parsers = {name: subparsers.add_parser(name, help=about, description=about) for name, about in COMMANDS.items()}
+    if not argv or argv[0] not in COMMANDS:
+        parser.parse_args(argv)
+    command = import_module(f"sldo.cli.{argv[0]}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", SldoWarning)
+        warnings.showwarning = _show_warning
+        try:
+            if argv[0] == "reproduce":  # its arguments are not ours to parse
+                return command.run(argv[1:])
+            command.arguments(parsers[argv[0]])
+            return command.run(parser.parse_args(argv))
+        except SldoError as error:
+            print(f"Error: {error}", file=sys.stderr)
+        except MemoryError:
+            print("Error: The memory ran out. Use fewer snapshots, or a smaller grid or stencil.", file=sys.stderr)
+        except KeyboardInterrupt:
+            return 130
+    return 2
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    sys.stdout.flush()
+    print(f"Warning: {message}", file=sys.stderr)

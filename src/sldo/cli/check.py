@@ -1,0 +1,14 @@
+import argparse
+from pathlib import Path
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", type=Path, metavar="MODEL.nc")
+
+
+def run(args: argparse.Namespace) -> int:
+    from sldo.modelfile import load
+
+    certificate = load(args.model).certificate()
+    print(certificate)
+    return 0 if certificate.holds else 1

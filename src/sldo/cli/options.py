@@ -1,0 +1,38 @@
+"""Flags that several commands share."""
+
+import argparse
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from sldo.errors import SldoError
+
+READING = ("var", "time_axis", "dt", "shape")
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the data, where the file leaves it open")
+    group.add_argument("--var", metavar="NAME", help="the variable")
+    group.add_argument("--time-axis", metavar="K", help="the time axis: its index or its name")
+    group.add_argument("--dt", type=float, help="the time between snapshots")
+    group.add_argument("--shape", type=sizes, metavar="NxM", help="the shape of a flattened grid")
+
+
+def reading(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
+
+
+def sizes(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d+([x,]\d+)*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size. Write one like 5, or 5x3 for two dimensions")
+    return tuple(map(int, re.split("[x,]", text)))
+
+
+def require_writable(output: Path, inputs: list[Path]) -> None:
+    """Refuse before the work, not after it."""
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise SldoError(f"{output} is also an input, and would be overwritten. Choose another name.")
+    folder = next(parent for parent in output.absolute().parents if parent.exists())
+    if output.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise SldoError(f"Cannot write {output}. Name a file in a folder that you may write to.")

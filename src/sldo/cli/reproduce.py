@@ -1,0 +1,47 @@
+"""Hands over to Snakemake, with the workflow that belongs to this copy of the package."""
+
+import hashlib
+import json
+import os
+import sys
+from pathlib import Path
+
+from sldo.atomic import write_text
+from sldo.errors import SldoError
+from sldo.study.config import read_yaml
+from sldo.study.project import project_folder
+
+_CONFIG_FLAGS = ("--configfile", "--configfiles")
+
+
+def run(arguments: list[str]) -> int:
+    if os.name != "posix":
+        raise SldoError("The workflow runs on Linux and macOS. On Windows, use WSL.")
+    project = project_folder()
+    arguments = [part for one in arguments for part in (one.split("=", 1) if one.startswith("--configfile") else [one])]
+    passed, configs = [], []
+    for k, argument in enumerate(arguments):
+        before = arguments[k - 1] if k else ""
+        # Snakemake would take a target after --configfile for one more file.
+        if before in _CONFIG_FLAGS or (configs[-1:] == [before] and argument.endswith((".yaml", ".yml", ".json"))):
+            configs.append(argument)
+        elif before in ("--profile", "--workflow-profile"):
+            passed.append(str(_located(argument, project)))
+        elif argument not in _CONFIG_FLAGS or k + 1 == len(arguments):
+            passed.append(argument)
+    files = [_plain_copy(_located(name, project)) for name in configs]
+    command = [sys.executable, "-P", "-m", "snakemake", *(["--configfile", *files] if files else [])]
+    os.execv(sys.executable, [*command, "--snakefile", str(project / "Snakefile"), *passed])
+
+
+def _located(name: str, project: Path) -> Path:
+    """A path such as workflow/quick.yaml is looked for here first, and then among the workflow's own files."""
+    return project / name if not Path(name).exists() and (project / name).exists() else Path(name)
+
+
+def _plain_copy(path: Path) -> str:
+    """Snakemake reads only UTF-8 and lets a repeated key pass, so it gets what our reader makes of the file."""
+    text = json.dumps(read_yaml(path), default=str)
+    copy = Path(".snakemake", "configs", f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json").absolute()
+    write_text(copy, text)
+    return str(copy)

@@ -1,0 +1,150 @@
+"""Minimise Σᵢ ‖rateᵢ + Xᵢ aᵢ‖² so that (A + Aᵀ) / 2 is diagonally dominant, as one sparse QP for Clarabel.
+
+With a bound t ≥ |a_ij + a_ji| / 2 for each coupled pair, the condition is a_ii ≥ Σ t over the pairs of point i. The
+skew part of A is free. Fixed edges are no part of the state, so their columns are free too.
+"""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse as sparse
+
+from sldo.certificate import symmetric_dominance
+from sldo.equations import Equations
+from sldo.errors import SldoError
+from sldo.grid import ABSENT
+from sldo.resources import require_memory, ticking
+from sldo.settings import Settings
+from sldo.solvers import Solution
+from sldo.solvers.reduction import Reduction
+
+# A pull towards zero, relative to the largest data, settles what the data leave open. An interior-point solver cannot
+# resolve the far weaker one of the bounded method.
+PULL = 1e-7
+MOST_UNKNOWNS = 1e6
+_BYTES_AN_UNKNOWN = 12e3  # measured on 2-D grids, where the factorisation fills in most
+
+
+def solve(equations: Equations, settings: Settings, step: float) -> Solution:
+    stencils, points = equations.stencils.merged(), equations.points
+    if not settings.shared:
+        _require_room(len(points) * stencils.width)
+    # The trapezoidal rule is safe at any step, so the fit does not depend on the number of sub-steps.
+    reduction = Reduction(equations, settings, step, settings.amplitude or 1.0)
+    if settings.shared:
+        owners, triangles, exists, counts = reduction.pooled()
+    else:
+        owners = np.arange(len(points))
+        counts, triangles, exists = reduction.apply(lambda triangles, exists: (triangles, exists))
+
+    table = _among(stencils.neighbours[points], points)
+    matrices = triangles[:, :-1, :-1] @ reduction.basis * exists[:, None, :]
+    unknowns, solved = minimise(matrices, triangles[:, :-1, -1], *_constraints(table, owners))
+    unknowns = unknowns * exists / step
+
+    # The solver meets the condition only to its tolerance. Raise each diagonal by what it lacks.
+    rows = np.zeros(stencils.neighbours.shape)
+    rows[points] = unknowns[owners]
+    lacking = -symmetric_dominance(stencils.sparse(rows)[points][:, points])
+    raised = np.zeros(len(unknowns))
+    np.maximum.at(raised, owners, lacking)
+    unknowns[:, 0] += raised + 8 * stencils.width * np.spacing(np.abs(unknowns).sum(axis=1)) * unknowns.any(axis=1)
+
+    diagonals = np.abs(np.diagonal(triangles, axis1=1, axis2=2)[:, :-1])
+    undetermined = (exists & (diagonals <= PULL * np.abs(matrices).max())).any(axis=1)
+    residuals = reduction.residuals(triangles, unknowns * step)
+    failed = np.full(len(points), not solved)
+    return Solution(stencils, unknowns[owners], residuals[owners], counts, undetermined[owners], failed)
+
+
+def _require_room(unknowns: int) -> None:
+    remedy = "Share one stencil, use a smaller stencil or grid, or use the bounded method."
+    if unknowns > MOST_UNKNOWNS:
+        raise SldoError(f"The energy method takes at most {MOST_UNKNOWNS:.0f} coefficients, not {unknowns}. {remedy}")
+    require_memory(_BYTES_AN_UNKNOWN * unknowns, "The energy method's QP", remedy)
+
+
+def _among(table: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The table numbered within the sorted `points`; any other neighbour is absent."""
+    return np.where(np.isin(table, points), np.searchsorted(points, table), ABSENT)
+
+
+def _constraints(table: np.ndarray, owners: np.ndarray) -> tuple[Any, Any, Any]:
+    """Sparse S, D and B that write the condition as |S a| ≤ t and D a ≥ B t. Shared stencils give each row once."""
+    count, width = table.shape
+    size = (owners.max() + 1) * width
+    point, slot = np.nonzero((table != ABSENT) & (np.arange(width) > 0))
+    other, unknown = table[point, slot].astype(np.int64), owners[point] * width + slot
+    # Each entry's partner is the entry of the transpose, which scattered points may lack.
+    numbered = sparse.csr_array((unknown + 1, (point, other)), shape=(count, count))
+    partner = (numbered[other, point] if len(point) else unknown) - 1
+    pairs, pair = np.unique(
+        np.maximum(unknown, partner) * (size + 1) + np.minimum(unknown, partner) + 1, return_inverse=True
+    )
+    first, second = pairs // (size + 1), pairs % (size + 1) - 1
+    each, both = np.arange(len(pairs)), second >= 0
+    symmetric = _ones(each, first, (len(pairs), size)) + _ones(each[both], second[both], (len(pairs), size))
+
+    lone = partner < 0
+    bounds = _ones(np.append(point, other[lone]), np.append(pair, pair[lone]), (count, len(pairs)))
+    distinct = np.arange(count)
+    if not lone.any():
+        signatures = np.full(table.shape, -1)
+        signatures[:, 0], signatures[point, slot] = owners, pair
+        distinct = np.unique(signatures, axis=0, return_index=True)[1]
+    diagonal = _ones(np.arange(count), owners * width, (count, size))
+    return symmetric / 2, diagonal[distinct], bounds[distinct]
+
+
+def _ones(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Any:
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+
+def minimise(
+    matrices: np.ndarray, rates: np.ndarray, symmetric: Any, diagonal: Any, bounds: Any
+) -> tuple[np.ndarray, bool]:
+    """Minimise Σ ‖M a + rate‖² + ‖pull · a‖² under the constraints; say whether the solver converged."""
+    count, width = rates.shape
+    largest = np.abs(matrices).max() or 1.0
+    pulled = np.broadcast_to(PULL * np.eye(width, width + 1), (count, width, width + 1))
+    stacked = np.concatenate([np.dstack([matrices, rates]) / largest, pulled], axis=1)
+    squares = np.linalg.qr(stacked, mode="r")[:, :width]
+    blocks = sparse.bsr_array((squares[:, :, :width], np.arange(count), np.arange(count + 1))).tocsr()
+    blocks.eliminate_zeros()
+    rates = squares[:, :, width].ravel()
+    size, pairs = count * width, symmetric.shape[0]
+
+    def attempt(scale: float) -> Any:
+        """The residuals are variables of their own, z = (R a + rate) / scale: RᵀR would square R's condition."""
+        identity, unit = sparse.eye_array(pairs), sparse.eye_array(size)
+        rows = [[blocks / scale, None, -unit], [symmetric, -identity, None], [-symmetric, -identity, None]]
+        system = sparse.block_array([*rows, [-diagonal, bounds, None]], format="csc")
+        objective = sparse.diags_array(np.append(np.zeros(size + pairs), np.ones(size)), format="csc")
+        right = np.append(-rates / scale, np.zeros(system.shape[0] - size))
+        cones = [clarabel.ZeroConeT(size), clarabel.NonnegativeConeT(system.shape[0] - size)]
+        return run_clarabel(objective, np.zeros(objective.shape[0]), system, right, cones)
+
+    if not rates.any():
+        return np.zeros((count, width)), True
+    # Clarabel's tolerance is absolute below 1. Magnify the residuals, so that a near-exact fit keeps its digits.
+    for magnification in (1e4, 1e2, 1.0):
+        found = attempt(float(np.linalg.norm(rates)) / magnification)
+        if solved := str(found.status) in ("Solved", "AlmostSolved"):
+            break
+    return np.nan_to_num(np.array(found.x[:size]), nan=0, posinf=0, neginf=0).reshape(count, width), solved
+
+
+OPT: dict[str, Any] = {}
+
+
+def run_clarabel(objective: Any, linear: np.ndarray, system: Any, right: np.ndarray, cones: list[Any]) -> Any:
+    """Minimise ½ xᵀ objective x + linearᵀ x so that right − system x lies in the cones."""
+    options = clarabel.DefaultSettings()
+    options.verbose, options.max_threads = False, 1
+    for k, v in OPT.items():
+        setattr(options, k, v)
+    solver = clarabel.DefaultSolver(objective, linear, system, right, cones, options)
+    with ticking("QP iterations") as tick:
+        solver.set_termination_callback(lambda info: bool(tick()))
+        return solver.solve()
