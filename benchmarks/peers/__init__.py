@@ -1,0 +1,1 @@
+"""`sldo` beside PySINDy, PyDMD and opinf. docs/choosing.md gives the method and the results."""

@@ -1,0 +1,83 @@
+"""The data on which the tools are compared, and what every tool is told about them."""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sldo.io import read
+from sldo.study import truth, waves
+from sldo.study.cases import CasePlan
+from sldo.study.config import load_config
+
+ROOT = Path(__file__).parents[2]
+
+
+class Unsuited(Exception):
+    """The comparison cannot be made, for the reason given. That is no loss for any tool."""
+
+
+class Prior(NamedTuple):
+    boundary: str
+    quadratic: bool = False
+
+
+class Problem(NamedTuple):
+    """Time is the first axis of each array, and its steps are equal."""
+
+    prior: Prior
+    training: xr.DataArray
+    future: np.ndarray  # free of added noise, from the time of the last training snapshot
+    unseen: np.ndarray | None = None  # a run from another initial state
+
+
+def paper_case(name: str) -> Problem:
+    case = CasePlan(name, load_config(ROOT / "config.yaml", {}).cases[name]).data
+    trained, ahead = case["train_steps"], case["forecast_steps"]
+    run = np.array(list(truth.run(case, "initial", trained + ahead)))
+    coords = {"time": case["dt"] * np.arange(trained + 1), **truth.coordinates(case)}
+    prior = Prior("periodic", any(term["quadratic"] for term in case["terms"]))
+    unseen = np.array(list(truth.run(case, "unseen", ahead)))
+    return Problem(prior, xr.DataArray(run[: trained + 1], coords), run[trained:], unseen)
+
+
+def exact_wave(noise: float, trained: int = 500, ahead: int = 1500) -> Problem:
+    run = waves.wave(0, trained + ahead)
+    training = waves.noisy(run[: trained + 1], noise, seed=0)
+    return Problem(Prior("periodic"), training, run.values[trained:], waves.wave(1, ahead).values)
+
+
+def public_file(name: str, prior: Prior, zero_ends: bool = False, **how: Any) -> Problem:
+    """The first half trains. `zero_ends` restores the boundary points of a file that holds only the interior."""
+    folder = os.environ.get("SLDO_DATA")
+    if not folder:
+        raise Unsuited("SLDO_DATA, the folder of the public files, is not set")
+    if not (path := Path(folder, name)).is_file():
+        raise Unsuited(f"there is no {path}")
+    data = read(path, **how).data.transpose("time", ...).real.astype(float)
+    if zero_ends:
+        data = data.pad(x=1, constant_values=0)
+    # Every axis is evenly spaced, and some files give no spacing, so all are counted in steps.
+    run = xr.DataArray(data.values, {dim: np.arange(size, dtype=float) for dim, size in data.sizes.items()})
+    last = len(run) // 2
+    return Problem(prior, run[: last + 1], run.values[last:])
+
+
+_CASES = ("diffusion", "advection", "advection_diffusion", "burgers", "advection_2d")
+_FILES: dict[str, dict[str, Any]] = {
+    "burgers.mat": {"prior": Prior("periodic", quadratic=True)},
+    "heat.h5": {"prior": Prior("fixed"), "zero_ends": True},
+    "heat_2d.npy": {"prior": Prior("fixed"), "shape": (21, 21), "dt": 1.0},
+    "reaction.npz": {"prior": Prior("fixed"), "var": "Ca", "time_axis": 0},
+    "sst.nc": {"prior": Prior("open")},
+}
+PROBLEMS: dict[str, Callable[[], Problem]] = {
+    **{name: partial(paper_case, name) for name in _CASES},
+    "wave": partial(exact_wave, 0.0),
+    "wave_noisy": partial(exact_wave, 0.01),
+    **{name: partial(public_file, name, **how) for name, how in _FILES.items()},
+}

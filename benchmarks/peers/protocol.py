@@ -1,0 +1,76 @@
+"""The one procedure that every tool goes through: tune on the training data, refit, and forecast."""
+
+import math
+from contextlib import suppress
+from time import process_time
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from benchmarks.peers.problems import Prior, Problem, Unsuited, exact_wave
+from benchmarks.peers.tools import Forecaster, Settings, Tool
+from sldo import SldoError
+from sldo.metrics import compare
+from sldo.selection import HELD_OUT
+
+_EXACT = 1e-10  # no later candidate can beat this by more than rounding
+_DIVERGED = 100  # times the true run's largest magnitude
+_REFUSALS = (Unsuited, SldoError, ValueError, np.linalg.LinAlgError)  # such as a rank above the number of snapshots
+
+
+def total_error(forecaster: Forecaster, start: np.ndarray, true: np.ndarray) -> float:
+    """inf if the forecast diverges."""
+    forecast = forecaster(start, len(true) - 1)
+    if not np.abs(forecast[~np.isnan(true)]).max() <= _DIVERGED * np.nanmax(np.abs(true)):
+        return math.inf
+    return compare(forecast, true).total
+
+
+def tune(tool: Tool, u: xr.DataArray, prior: Prior) -> list[tuple[float, Settings]]:
+    """Each candidate tried, with its error on the last fifth of `u`: NaN if it gave no forecast."""
+    last = len(u) - 1 - int(HELD_OUT * len(u))
+    trials = []
+    for settings in tool.candidates(u, prior):
+        error = math.nan
+        with suppress(*_REFUSALS):
+            error = total_error(tool.fit(u[: last + 1], prior, **settings), u.values[last], u.values[last:])
+        trials.append((error, settings))
+        if error <= _EXACT:
+            break
+    return trials
+
+
+def warm_up(tool: Tool) -> None:
+    """Keep lazy imports and Numba's compilation out of the timings."""
+    u = exact_wave(0.01, trained=60, ahead=1).training[:, ::4]
+    for quadratic in (False, True):
+        tune(tool, u, Prior("periodic", quadratic))
+
+
+def measure(tool: Tool, problem: Problem) -> dict[str, Any]:
+    """A row of the results. What could not be measured is left out, and `note` says why."""
+    u, row = problem.training, {}
+    try:
+        began = process_time()
+        trials = tune(tool, u, problem.prior)
+        scored = [trial for trial in trials if not math.isnan(trial[0])]
+        row |= {
+            "tuning_seconds": process_time() - began,
+            "candidates": len(trials),
+            "candidates_failed": len(trials) - len(scored),
+            "candidates_diverged": sum(math.isinf(error) for error, _ in scored),
+        }
+        if not scored:
+            raise Unsuited("no candidate gave a forecast")
+        row["held_out_error"], settings = min(scored, key=lambda trial: trial[0])
+        row["settings"] = " ".join(f"{name}={value}" for name, value in settings.items())
+        began = process_time()
+        forecaster = tool.fit(u, problem.prior, **settings)
+        row["fit_seconds"] = process_time() - began
+        row["continued_error"] = total_error(forecaster, u.values[-1], problem.future)
+        if problem.unseen is not None:
+            row["unseen_error"] = total_error(forecaster, problem.unseen[0], problem.unseen)
+    except _REFUSALS as reason:
+        row["note"] = str(reason)
+    return row
