@@ -5,7 +5,7 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 from sldo.study.plan import Plan, job, one_of
-from sldo.study.session import claim, plainly
+from sldo.study.session import announce, claim, plainly
 from sldo.study.worker import execute
 
 plan = plainly(Plan.load)(workflow.basedir, config)
@@ -18,6 +18,7 @@ wildcard_constraints:
     method="ldo|sldo|bounded|energy",
     configuration="[^/]+",
     figure=one_of(plan.figures),
+    study=one_of(plan.studies),
     block=r"\d+",
 
 
@@ -25,11 +26,13 @@ onstart:
     claim(RESULTS)
 
 
+onsuccess:
+    announce(RESULTS)
+
+
 rule all:
     input:
-        f"{RESULTS}/summary.csv",
-        plan.tables(),
-        plan.figure_files(plan.figures),
+        plan.products(),
 
 
 include: "workflow/rules/targets.smk"
@@ -38,3 +41,6 @@ include: "workflow/rules/fit.smk"
 include: "workflow/rules/spectrum.smk"
 include: "workflow/rules/forecast.smk"
 include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/verdicts.smk"
+include: "workflow/rules/archive.smk"
+include: "workflow/rules/studies.smk"

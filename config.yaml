@@ -303,3 +303,12 @@ case_figures:
     panels:
       - {show: profile, each: [method, beta]}
       - {show: error, each: [method, beta], starts_row: true}
+
+# The figures that `./run update_record` keeps in results/record.
+record: [fig10_advection_forecasts, fig12_advection_diffusion_matrices, methods_unseen, methods_causes]
+
+# Studies on exact waves, outside the default run: ./run studies, or one of study_order, study_noise, study_alternatives.
+studies:
+  order: {stencils: [3, 5, 7, 9], points: [80, 120, 160, 240]}
+  noise: {stencil: 7, levels: [0, 0.001, 0.003, 0.01, 0.02, 0.05], seeds: [10, 11, 12, 13, 14]}
+  alternatives: {stencil: 7, points: [16, 24, 32, 48]}

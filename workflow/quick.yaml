@@ -13,3 +13,7 @@ cases:
     s1: [3, 7]
     s2: [7]
 causes: {diffusion: null, advection_diffusion: null, burgers: null, advection_2d: null}
+studies:
+  order: {stencils: [3, 7], points: [60, 80]}
+  noise: {levels: [0.01], seeds: [10]}
+  alternatives: {points: [12, 16]}

@@ -31,11 +31,18 @@ class Equations:
     pairing: str
 
     def local(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The series that `points` read (series × snapshots), and their neighbour table numbered to match."""
+        """The series that `points` read (snapshots × series), and their neighbour table numbered to match."""
         table = self.stencils.neighbours[points]
-        needed, numbers = np.unique(np.where(table == ABSENT, table[:, :1], table), return_inverse=True)
-        series = np.ascontiguousarray(self.values[:, needed].T, dtype=float)
-        return series, np.where(table == ABSENT, ABSENT, numbers.reshape(table.shape))
+        read = np.zeros(len(self.stencils.neighbours) + 1, bool)  # ABSENT marks the spare place at the end
+        read[table] = True
+        needed = np.flatnonzero(read[:-1])
+        numbers = np.empty(len(read), np.int32)
+        numbers[needed], numbers[ABSENT] = np.arange(len(needed)), ABSENT
+        return self.columns(needed), numbers[table]
+
+    def columns(self, points: np.ndarray) -> np.ndarray:
+        whole_rows = isinstance(self.values, np.ndarray) and self.values.flags.c_contiguous  # where `take` is quick
+        return np.ascontiguousarray(self.values.take(points, axis=1) if whole_rows else self.values[:, points], float)
 
     def triangles(self, label: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Yield, a batch at a time, the points, the R factors of their [X | rate], and their numbers of equations.
@@ -53,8 +60,11 @@ class Equations:
         starts = range(0, len(self.points), batch)
         for start in progress(starts, len(starts), label):
             points = self.points[start : start + batch]
-            series, table = self.local(points)
-            states = (1 - later) * series[:, :-1] + later * series[:, 1:]
+            values, table = self.local(points)
+            series = np.ascontiguousarray(values.T)
+            # The mean of two snapshots, which are the same one unless the pairing is centred.
+            states = (series[:, 1:] if later == 1 else series[:, :-1]) + (series[:, 1:] if later else series[:, :-1])
+            states /= 2
             states = np.vstack([states, np.zeros(len(self.steps))])  # the row that ABSENT selects
             rates = np.diff(series[table[:, 0]]) / self.steps
             has_gaps = np.isnan(states).any() or np.isnan(rates).any()

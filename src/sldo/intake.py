@@ -35,7 +35,7 @@ class Survey(NamedTuple):
 
 
 def take_in(data: Any, boundary: Boundary, time_dim: str | None = None) -> tuple[Snapshots, list[str]]:
-    """The snapshots in a DataArray or a list of them, and notes on what was found. Values are copied only if need be."""
+    """The snapshots in a DataArray or a list of them, and notes on what was found. Values are seldom copied."""
     runs = list(data) if isinstance(data, list | tuple) else [data]
     if not runs or not all(isinstance(run, xr.DataArray) for run in runs):
         raise SldoError(

@@ -67,6 +67,6 @@ def unbiased(
 
 
 def reach_penalty(offsets: np.ndarray) -> np.ndarray:
-    """Weights, relative to the noise, that favour near neighbours: of two stencils, the compact one is more accurate."""
+    """Weights, relative to the noise, that favour near neighbours: the more compact stencil is the more accurate."""
     distance = np.abs(offsets).sum(axis=1)
     return 0.1 * ((distance / max(1, distance.max())) ** 4 + 1e-3)

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 
 # From the time since the start to the values on the fixed edges.
 Edges = Callable[[float], np.ndarray]
+# Sets a state's fixed edges to their values after so many steps.
+Pin = Callable[[np.ndarray, float], np.ndarray]
+# From the state after so many steps to the next.
+Advance = Callable[[np.ndarray, int], np.ndarray]
 # (state, base, blend) -> base + blend · (Euler step from state − base)
 Stage = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
@@ -94,19 +98,9 @@ def frames(
             yield frame if originals is None else frame[originals]
 
 
-def _stepper(
-    model: "Model", steps: int, pin: Callable[[np.ndarray, float], np.ndarray]
-) -> Callable[[np.ndarray, int], np.ndarray]:
+def _stepper(model: "Model", steps: int, pin: Pin) -> Advance:
     if model.settings.scheme == "trapezoidal":
-        from scipy.sparse import eye_array
-        from scipy.sparse.linalg import splu
-
-        half = model.stencils.sparse(model.step / 2 * model.rows())
-        solve = splu((eye_array(half.shape[0]) + half).tocsc()).solve
-        if not model.layout.grid.held().any():
-            # The same step, without forming (I − hA/2) u, whose rounding grows with h.
-            return lambda state, taken: 2 * solve(state) - state
-        return lambda state, taken: 2 * solve((state + pin(state.copy(), taken + 1)) / 2) - state
+        return _trapezoidal(model, pin)
 
     scheme = SCHEMES[model.settings.scheme]
     work = steps * len(scheme) * (np.count_nonzero(model.coefficients) + 4 * model.layout.grid.size + 10000)
@@ -116,6 +110,24 @@ def _stepper(
         result = state
         for blend, fraction in scheme:
             result = pin(stage(result, state, blend), taken + fraction)
+        return result
+
+    return advance
+
+
+def _trapezoidal(model: "Model", pin: Pin) -> Advance:
+    """Solve for the mean of the two states. That never forms (I − hA/2) u, whose rounding grows with h."""
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import splu
+
+    learned, held = np.flatnonzero(model.layout.grid.learned()), np.flatnonzero(model.layout.grid.held())
+    half = model.stencils.sparse(model.step / 2 * model.rows())[learned]
+    solve, inflow = splu((eye_array(len(learned)) + half[:, learned]).tocsc()).solve, half[:, held]
+
+    def advance(state: np.ndarray, taken: int) -> np.ndarray:
+        result, before = pin(state.copy(), taken + 1), state[learned]
+        right = before - inflow @ ((state[held] + result[held]) / 2) if len(held) else before
+        result[learned] = 2 * solve(right) - before
         return result
 
     return advance

@@ -5,6 +5,7 @@ rule make_data:
         f"{RESULTS}/logs/{{case}}/data.log",
     params:
         job=plainly(plan.data_job),
+    priority: 1_000_000  # the longest fits wait for it
     threads: 1
     resources:
         mem_mb=lambda wildcards: plan.memory(wildcards),

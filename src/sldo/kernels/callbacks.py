@@ -42,3 +42,44 @@ def differentiate(
         group = int(form[0, j])
         for k in range(count):
             normals[j, k] = form[2 + k, j] - form[2 + count + k, group] * np.sign(work[1, group]) * form[1, j]
+
+
+@njit(cache=True, error_model="numpy")
+def backtrack(
+    triangle: np.ndarray,
+    form: np.ndarray,
+    x: np.ndarray,
+    work: np.ndarray,
+    margins: np.ndarray,
+    gradient: np.ndarray,
+    normals: np.ndarray,
+    line: np.ndarray,
+    merit: float,
+    slope: float,
+) -> tuple[float, float, float]:
+    """SLSQP's line search (Kraft, 1988), from its first trial point `x`, with all the callbacks that it would make.
+
+    `line` holds the start, the constraints' penalties and the step; `merit` and `slope` are the penalised objective
+    and its derivative there. Return the objective, the constraints' violation and the step's length, where it stops.
+    """
+    n, m = len(x), len(margins)
+    start, penalties, step = line[:n], line[n : n + m], line[n + m : 2 * n + m]
+    for trial in range(11):
+        objective = evaluate(triangle, form, x, work, margins)
+        penalised, violation = objective, 0.0
+        for k in range(m):
+            penalised += penalties[k] * max(-margins[k], 0.0)
+            violation += max(-margins[k], 0.0)
+        rise = penalised - merit
+        if trial == 10 or not rise > slope / 10:
+            break
+        fraction = max(slope / (2 * (slope - rise)), 0.1)  # to the lowest point of the parabola through them
+        slope *= fraction
+        for j in range(n):
+            step[j] *= fraction
+            x[j] = start[j] + step[j]
+    differentiate(triangle, form, work, gradient, normals)
+    length = 0.0
+    for j in range(n):
+        length += step[j] ** 2
+    return objective, violation, np.sqrt(length)

@@ -1,10 +1,11 @@
 """One Euler stage in one pass over the matrices. It rounds exactly as the SciPy version in `stepping` does."""
 
 import numpy as np
-from numba import njit
+
+from sldo.kernels import entry
 
 
-@njit(cache=True, nogil=True)
+@entry
 def euler_stage(
     starts: np.ndarray,
     columns: np.ndarray,

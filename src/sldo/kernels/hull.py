@@ -7,7 +7,8 @@ of MINUS. The second kind makes a product of two simplices without listing its v
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from sldo.kernels import entry, exact, inner
 
 WHOLE, PLUS, MINUS = 0, 1, 2
 EPS = np.finfo(float).eps
@@ -16,13 +17,13 @@ EPS = np.finfo(float).eps
 OPEN = 1e-12
 _NEARLY_DEPENDENT = 1e-8
 _MOVED = 1e-3
-_SUMS_IN_ANY_ORDER = {"reassoc", "contract"}
 
 
 class Atoms(NamedTuple):
     """Atom a has `values[a]` in `columns[a]` of the unknowns, and `differenced[a]` there in the R factor's basis.
 
-    It exists at a point that has the neighbour `slots[a]`. `origin` is the vertex at which all unknowns are zero.
+    It exists at a point that has the neighbour `slots[a]`. `origin` is the vertex at which all unknowns are zero. The
+    search tries the first `near` atoms alone before it tries all, as the answer often needs no others.
     """
 
     columns: np.ndarray
@@ -31,22 +32,28 @@ class Atoms(NamedTuple):
     groups: np.ndarray
     slots: np.ndarray
     origin: np.ndarray
+    near: int
 
 
 class _Work(NamedTuple):
-    images: np.ndarray  # each atom's share of the residual
+    """The residual at θ is offset + [R θ; pull · θ], or just its first half while there is no pull."""
+
+    atoms: Atoms
     usable: np.ndarray
+    matrix: np.ndarray  # R's columns, as rows
+    offset: np.ndarray
+    pull: np.ndarray
     vertices: np.ndarray  # the active ones, as pairs of atoms; −1 is no atom
     weights: np.ndarray
     affine: np.ndarray
     basis: np.ndarray  # basis[1:] and factor[1:, 1:] are Q and R of the edges from the first active vertex
     factor: np.ndarray
-    base: np.ndarray
     residual: np.ndarray
     parts: np.ndarray
+    slopes: np.ndarray  # for each of R's columns, its dot product with the residual, and a bound on that's rounding
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@entry
 def minimise(
     triangles: np.ndarray,
     exists: np.ndarray,
@@ -60,108 +67,88 @@ def minimise(
     size, count = unknowns.shape[1], len(atoms.groups)
     most, long = size + 2, 2 * size
     work = _Work(
-        np.zeros((count, long)),
+        atoms,
         np.zeros(count, np.bool_),
+        np.zeros((size + 1, size)),
+        np.zeros(long),
+        np.zeros(1),
         np.zeros((most, 2), np.int64),
         np.zeros(most),
         np.zeros(most),
         np.zeros((most, long)),
         np.zeros((most, most)),
         np.zeros(long),
-        np.zeros(long),
         np.zeros(most),
+        np.zeros((size, 2)),
     )
-    matrix, target, probed = np.zeros((size + 1, size)), np.zeros(size), np.zeros(size)
-    probe = np.sin(np.arange(1, size + 1) ** 2.0)  # any direction with no pattern
+    probed = np.zeros(size)
     for p in range(len(triangles)):
-        own, deficient = _load(triangles[p], exists[p], column_slots, matrix)
-        _set_images(work, atoms, matrix, exists[p])
-        work.vertices[0, 0], work.vertices[0, 1], work.weights[0] = atoms.origin[0], atoms.origin[1], 1.0
-        active, converged = _descend(work, atoms.groups, 1, size, EPS * own)
-        if deficient:
-            # Keep the fitted values, and pull weakly towards zero. Then see whether a pull elsewhere moves the answer.
-            for a in range(count):
-                share = 1.0 if atoms.groups[a] == WHOLE else 0.5
-                for i in range(size):
-                    work.images[a, i] -= share * work.residual[i]
-            target[:] = 0.0
-            _set_pull(work, atoms, target, OPEN * own)
-            active, _ = _descend(work, atoms.groups, active, long, 0.0)
-        _combine(work, atoms, active, unknowns[p])
+        own, deficient = _load(work, triangles[p], exists[p], column_slots)
+        active, converged = _descend(work, np.int64(1), size, atoms.near, 4 * EPS * own)
+        if atoms.near < count:
+            active, converged = _descend(work, active, size, count, 4 * EPS * own)
         failed[p] = not converged
-        for sign in (1.0, -1.0):
-            if deficient and not undetermined[p]:
-                for i in range(size):
-                    target[i] = unknowns[p, i] + sign * probe[i]
-                _set_pull(work, atoms, target, OPEN * own)
-                active, _ = _descend(work, atoms.groups, active, long, 0.0)
-                _combine(work, atoms, active, probed)
-                for i in range(size):
-                    undetermined[p] |= abs(probed[i] - unknowns[p, i]) > _MOVED
+        if deficient:  # keep the fitted values, and pull weakly towards zero
+            for i in range(size):
+                work.offset[i] -= work.residual[i]
+                work.offset[size + i] = 0.0
+            work.pull[0] = OPEN * own
+            active, _ = _descend(work, active, long, count, 0.0)
+        _combine(work, active, unknowns[p])
+        if deficient:
+            # Any other optimum lies further from zero, so pull outwards, and a little in a direction with no pattern.
+            length = np.sqrt(_square(unknowns[p], size))
+            for i in range(size):
+                outwards = unknowns[p, i] / length if length > _MOVED else 1.0 * (i == 0)
+                work.offset[size + i] = -work.pull[0] * (
+                    unknowns[p, i] + outwards + 0.1 * (i * i * 0.618034 % 1 - 0.43)
+                )
+            active, _ = _descend(work, active, long, count, 0.0)
+            _combine(work, active, probed)
+            for i in range(size):
+                undetermined[p] |= abs(probed[i] - unknowns[p, i]) > _MOVED
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _load(triangle: np.ndarray, exists: np.ndarray, column_slots: np.ndarray, matrix: np.ndarray) -> tuple[float, bool]:
-    """Copy R's columns at unit scale. Return the size of the point's own values, and whether R is nearly singular."""
-    size, largest = matrix.shape[1], 0.0
+@exact
+def _load(work: _Work, triangle: np.ndarray, exists: np.ndarray, column_slots: np.ndarray) -> tuple[float, bool]:
+    """Set up at unit scale. Return the size of the point's own values, and whether R is nearly singular."""
+    matrix, size, largest = work.matrix, work.matrix.shape[1], 0.0
     for i in range(size):
         for j in range(i, size + 1):
             largest = max(largest, abs(triangle[i, j]))
     scale = 1.0 / largest if largest > 0 else 1.0
     for i in range(size):
-        for j in range(i, size + 1):
+        for j in range(np.uint64(i), np.uint64(size + 1)):
             matrix[j, i] = scale * triangle[i, j]
-    own = np.sqrt(max(_dot(matrix, 0, matrix[0], size), _dot(matrix, size, matrix[size], size)))
+        work.offset[i] = matrix[size, i]
+    for a in range(len(work.usable)):
+        work.usable[a] = exists[work.atoms.slots[a]]
+    work.vertices[0, 0], work.vertices[0, 1] = work.atoms.origin[0], work.atoms.origin[1]
+    work.weights[0], work.pull[0] = 1.0, 0.0
+    own = np.sqrt(max(matrix[0, 0] ** 2, _square(matrix[size], size)))
     own = own if own > 1e-100 else 1.0
     for j in range(size):
-        reference = max(own, np.sqrt(_dot(matrix, j, matrix[j], size)))
+        reference = max(own, np.sqrt(_square(matrix[j], j + 1)))
         if exists[column_slots[j]] and abs(matrix[j, j]) <= _NEARLY_DEPENDENT * reference:
             return own, True
     return own, False
 
 
-@njit(cache=True, nogil=True)
-def _set_images(work: _Work, atoms: Atoms, matrix: np.ndarray, exists: np.ndarray) -> None:
-    size, images = matrix.shape[1], work.images
-    for a in range(len(atoms.groups)):
-        work.usable[a] = exists[atoms.slots[a]]
-        share = 1.0 if atoms.groups[a] == WHOLE else 0.5
-        for i in range(size):
-            images[a, i] = share * matrix[size, i]
-        for entry in range(atoms.columns.shape[1]):
-            column, value = atoms.columns[a, entry], atoms.differenced[a, entry]
-            if value != 0:
-                for i in range(column + 1):
-                    images[a, i] += value * matrix[column, i]
-
-
-@njit(cache=True, nogil=True)
-def _set_pull(work: _Work, atoms: Atoms, target: np.ndarray, strength: float) -> None:
-    """Append the rows strength · (θ − target) to the residual."""
-    size, images = np.uint64(len(target)), work.images
-    for a in range(len(atoms.groups)):
-        share = strength if atoms.groups[a] == WHOLE else 0.5 * strength
-        for i in range(size):
-            images[a, size + i] = -share * target[i]
-        for entry in range(atoms.columns.shape[1]):
-            images[a, len(target) + atoms.columns[a, entry]] += strength * atoms.values[a, entry]
-
-
-@njit(cache=True, nogil=True)
-def _combine(work: _Work, atoms: Atoms, active: int, unknowns: np.ndarray) -> None:
-    unknowns[:] = 0.0
+@exact
+def _combine(work: _Work, active: int, unknowns: np.ndarray) -> None:
+    for i in range(len(unknowns)):
+        unknowns[i] = 0.0
     for v in range(active):
         for side in range(2):
             a = work.vertices[v, side]
-            if a >= 0:
-                for entry in range(atoms.columns.shape[1]):
-                    unknowns[atoms.columns[a, entry]] += work.weights[v] * atoms.values[a, entry]
+            for place in range(4 if a >= 0 else 0):
+                unknowns[work.atoms.columns[a, place]] += work.weights[v] * work.atoms.values[a, place]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _descend(work: _Work, groups: np.ndarray, active: int, rows: int, floor: float) -> tuple[int, bool]:
-    """From the active vertices and their weights to the optimum. Return how many are active, and if it was reached."""
-    kept = 1
+@exact
+def _descend(work: _Work, active: int, rows: int, count: int, floor: float) -> tuple[int, bool]:
+    """From the active vertices to the optimum over `count` atoms. Return how many are active, and if it was reached."""
+    kept = np.int64(1)
     for v in range(1, active):
         work.vertices[kept, 0], work.vertices[kept, 1] = work.vertices[v, 0], work.vertices[v, 1]
         if _append(work, kept, rows):
@@ -169,61 +156,73 @@ def _descend(work: _Work, groups: np.ndarray, active: int, rows: int, floor: flo
             kept += 1
     active, best, stalls = _settle(work, kept, rows), np.inf, 0
     for _ in range(100 * len(work.weights)):
-        distance = 0.0
-        for i in range(rows):
-            distance += work.residual[i] ** 2
+        distance = _square(work.residual, rows)
         stalls = stalls + 1 if distance >= best else 0
         best = min(best, distance)
-        if distance <= floor**2 or stalls > 8 or active == len(work.weights):
+        if distance <= floor * floor or stalls > 8 or active == len(work.weights):
             return active, True
-        if not (_find_better(work, groups, active, rows) and _append(work, active, rows)):
+        if not _find_better(work, active, count):
+            return active, True
+        if not _append(work, active, rows):
             return active, True
         work.weights[active] = 0.0
         active = _settle(work, active + 1, rows)
     return active, False
 
 
-@njit(cache=True, nogil=True, fastmath=_SUMS_IN_ANY_ORDER)
-def _find_better(work: _Work, groups: np.ndarray, active: int, rows: int) -> bool:
+@inner
+def _find_better(work: _Work, active: int, count: int) -> bool:
     """Put the vertex that lies furthest downhill in place `active`; say whether it is downhill beyond rounding."""
-    images, residual = work.images, work.residual
+    for j in range(len(work.slopes)):
+        slope = doubt = 0.0
+        for i in range(min(len(work.slopes), (j + 16) // 16 * 16)):  # whole vectors; the rest of the column is zero
+            product = work.matrix[j, i] * work.residual[i]
+            slope += product
+            doubt += abs(product)
+        work.slopes[j, 0], work.slopes[j, 1] = slope, doubt
     whole = plus = minus = np.inf
     best_whole = best_plus = best_minus = -1
-    for a in range(len(groups)):
+    for a in range(count):
         if work.usable[a]:
-            score = doubt = 0.0
-            for i in range(rows):
-                product = images[a, i] * residual[i]
-                score += product
-                doubt += abs(product)
-            score += 4 * EPS * doubt
-            if groups[a] == WHOLE and score < whole:
+            score, group = _score(work, a, 4 * EPS), work.atoms.groups[a]
+            if group == WHOLE and score < whole:
                 whole, best_whole = score, a
-            elif groups[a] == PLUS and score < plus:
+            elif group == PLUS and score < plus:
                 plus, best_plus = score, a
-            elif groups[a] == MINUS and score < minus:
+            elif group == MINUS and score < minus:
                 minus, best_minus = score, a
-    level = 0.0
-    for i in range(rows):
-        product = work.base[i] * residual[i]
-        level += product - 4 * EPS * abs(product)
+    level = _score(work, work.vertices[0, 0], -4 * EPS)
+    if work.vertices[0, 1] >= 0:
+        level += _score(work, work.vertices[0, 1], -4 * EPS)
     paired = best_plus >= 0 and (best_whole < 0 or plus + minus < whole)
     work.vertices[active, 0] = best_plus if paired else best_whole
     work.vertices[active, 1] = best_minus if paired else -1
     return (plus + minus if paired else whole) < level
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
+def _score(work: _Work, a: int, caution: float) -> float:
+    """The residual's slope along atom a, plus `caution` times the size of what was summed."""
+    score, size = 0.0, np.uint64(len(work.slopes))
+    for place in range(4):
+        column, differenced = work.atoms.columns[a, place], work.atoms.differenced[a, place]
+        pulled = work.pull[0] * work.atoms.values[a, place] * work.residual[size + column]
+        score += differenced * work.slopes[column, 0] + pulled
+        score += caution * (abs(differenced) * work.slopes[column, 1] + abs(pulled))
+    return score
+
+
+@exact
 def _append(work: _Work, v: int, rows: int) -> bool:
     """Extend the QR factors by the edge to vertex v, unless it depends on the others."""
     edge = work.basis[v]
-    _vertex(work, 0, work.base, rows)
-    _vertex(work, v, edge, rows)
     for i in range(rows):
-        edge[i] -= work.base[i]
-    before = _dot(work.basis, v, edge, rows)
+        edge[i] = 0.0
+    _add_vertex(work, v, 1.0, edge)
+    _add_vertex(work, np.int64(0), -1.0, edge)
+    before = _square(edge, rows)
     _project_out(work.basis, v, edge, rows, work.parts)
-    after = _dot(work.basis, v, edge, rows)
+    after = _square(edge, rows)
     if not after > (8 * EPS) ** 2 * before:
         return False
     for u in range(1, v):
@@ -235,13 +234,14 @@ def _append(work: _Work, v: int, rows: int) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@exact
 def _settle(work: _Work, active: int, rows: int) -> int:
     """Move to the nearest point of the active vertices' affine hull, dropping each vertex whose weight runs out."""
     weights, affine = work.weights, work.affine
     while True:
-        _vertex(work, 0, work.base, rows)
-        _vertex(work, 0, work.residual, rows)
+        for i in range(rows):
+            work.residual[i] = work.offset[i]
+        _add_vertex(work, np.int64(0), 1.0, work.residual)
         _project_out(work.basis, active, work.residual, rows, work.parts)
         affine[0] = 1.0
         for v in range(active - 1, 0, -1):
@@ -250,7 +250,7 @@ def _settle(work: _Work, active: int, rows: int) -> int:
                 total -= work.factor[v, u] * affine[u]
             affine[v] = total / work.factor[v, v]
             affine[0] -= affine[v]
-        fraction, leaving = 1.0, -1
+        fraction, leaving = 1.0, np.int64(-1)
         for v in range(active):
             if affine[v] < 0:
                 reach = weights[v] / (weights[v] - affine[v])
@@ -264,7 +264,7 @@ def _settle(work: _Work, active: int, rows: int) -> int:
         active -= 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@exact
 def _remove(work: _Work, leaving: int, active: int, rows: int) -> None:
     factor, basis = work.factor, work.basis
     for v in range(leaving, active - 1):
@@ -288,20 +288,23 @@ def _remove(work: _Work, leaving: int, active: int, rows: int) -> None:
             basis[v, i], basis[v + 1, i] = c * x + s * y, c * y - s * x
 
 
-@njit(cache=True, nogil=True, inline="always")
-def _vertex(work: _Work, v: int, out: np.ndarray, rows: int) -> None:
-    first, second = work.vertices[v, 0], work.vertices[v, 1]
-    for i in range(rows):
-        out[i] = work.images[first, i]
-    if second >= 0:
-        for i in range(rows):
-            out[i] += work.images[second, i]
+@exact
+def _add_vertex(work: _Work, v: int, sign: float, out: np.ndarray) -> None:
+    atoms, size = work.atoms, np.uint64(len(work.slopes))
+    for side in range(2):
+        a = work.vertices[v, side]
+        for place in range(4 if a >= 0 else 0):
+            column, differenced = atoms.columns[a, place], sign * atoms.differenced[a, place]
+            for i in range(np.int64(column) + 1 if differenced else 0):
+                out[i] += differenced * work.matrix[column, i]
+            out[size + column] += sign * work.pull[0] * atoms.values[a, place]
 
 
-@njit(cache=True, nogil=True, fastmath=_SUMS_IN_ANY_ORDER)
+@inner
 def _project_out(basis: np.ndarray, stop: int, vector: np.ndarray, rows: int, parts: np.ndarray) -> None:
     """Gram-Schmidt against basis[1:stop], twice: once leaves an error as large as the small residuals we seek."""
-    parts[:stop] = 0.0
+    for v in range(stop):
+        parts[v] = 0.0
     for _ in range(2):
         for v in range(1, stop):
             part = 0.0
@@ -312,9 +315,9 @@ def _project_out(basis: np.ndarray, stop: int, vector: np.ndarray, rows: int, pa
             parts[v] += part
 
 
-@njit(cache=True, nogil=True, fastmath=_SUMS_IN_ANY_ORDER)
-def _dot(matrix: np.ndarray, row: int, vector: np.ndarray, length: int) -> float:
+@inner
+def _square(vector: np.ndarray, length: int) -> float:
     total = 0.0
     for i in range(length):
-        total += matrix[row, i] * vector[i]
+        total += vector[i] * vector[i]
     return total

@@ -1,16 +1,17 @@
 """Each point's R factor, built from a block of its equations at a time."""
 
 import numpy as np
-from numba import njit
 
-BLOCK = 256
+from sldo.kernels import entry, exact, inner, use_widest_vectors
+
+BLOCK = 512
 _NEGLIGIBLE = 1e-100  # of the data's amplitude; the squares of smaller values would leave the range of floats
-_SUMS_IN_ANY_ORDER = {"reassoc", "contract"}
 
 
-@njit(cache=True, nogil=True)
+@entry
 def triangularise(
-    series: np.ndarray,
+    values: np.ndarray,
+    scale: float,
     table: np.ndarray,
     linear: np.ndarray,
     quadratic: np.ndarray,
@@ -29,60 +30,92 @@ def triangularise(
     `quadratic`, and the rate. Differences keep the digits that a large offset would otherwise take. Each equation is a
     sum over consecutive steps weighted by `taper`, and one starts every `stride` steps.
     """
+    use_widest_vectors()
     columns, window = triangles.shape[1], len(taper)
     total = max(0, (len(rate_factors) - window) // stride + 1)
-    block = np.zeros((columns, BLOCK + 8))  # padded, so that its rows do not compete for the same cache sets
-    raw = np.zeros((columns, (BLOCK - 1) * stride + window)) if window > 1 else block
-    dots = np.zeros(columns)
-    states = np.empty((len(series), len(rate_factors)))
-    has_gaps = np.isnan(rate_factors).any()
-    for i in range(len(series)):
-        for k in range(series.shape[1]):
-            has_gaps |= np.isnan(series[i, k])
-            series[i, k] = 0.0 if abs(series[i, k]) < _NEGLIGIBLE else series[i, k]
-        for k in range(len(rate_factors)):
-            states[i, k] = (1 - later) * series[i, k] + later * series[i, k + 1]
+    block = _aligned(columns + 1, BLOCK + 8)  # padded, so that its rows do not compete for the same cache sets
+    raw = _aligned(columns + 1, (BLOCK - 1) * stride + window) if window > 1 else block
+    panel = np.empty((6, 4))
+    series = np.empty((values.shape[1], len(values)))
+    has_gaps = _transpose(values, scale, series)
+    for factor in rate_factors:
+        has_gaps |= factor != factor
 
     for p in range(len(table)):
         for first in range(0, total, BLOCK):
             rows = min(BLOCK, total - first)
             start, length = first * stride, (rows - 1) * stride + window
-            _gather(states, table[p], linear, quadratic, quadratic_factor, start, length, raw)
-            own, factors = series[table[p, 0], start:], rate_factors[start:]
-            for k in range(length):
-                raw[columns - 1, k] = (own[k + 1] - own[k]) * factors[k]
+            _gather(series, table[p], linear, quadratic, later, rate_factors, quadratic_factor, start, length, raw)
             if window > 1:
                 _integrate(raw, taper, stride, rows, block)
             counts[p] += rows - _drop_gaps(block, rows) if has_gaps else rows
-            padded = (rows + 15) // 16 * 16  # whole vectors: a scalar remainder loop costs as much as the rest
-            block[:, rows:padded] = 0.0
-            _fold(triangles[owners[p]], block, padded, dots)
+            padded = (rows + 31) // 32 * 32  # whole vectors: a scalar remainder loop costs as much as the rest
+            for column in range(columns):
+                for row in range(rows, padded):
+                    block[column, row] = 0.0
+            _fold(triangles[owners[p]], block, padded, panel)
 
 
-@njit(cache=True, nogil=True)
+@entry
+def _aligned(rows: int, length: int) -> np.ndarray:
+    """Zeros, with each row starting on a cache line."""
+    length = (length + 7) // 8 * 8
+    room = np.zeros(rows * length + 8)
+    skip = (8 - np.int64(room.ctypes.data) // 8 % 8) % 8
+    return room[skip : skip + rows * length].reshape(rows, length)
+
+
+@inner
+def _transpose(values: np.ndarray, scale: float, series: np.ndarray) -> bool:
+    """Divide by `scale`, a power of two, on the way. Say whether any value is NaN."""
+    has_gaps, factor = False, 1 / scale
+    for first in range(0, len(series), 8):
+        for k in range(len(values)):
+            for i in range(np.uint64(first), np.uint64(min(first + 8, len(series)))):
+                value = values[k, i] * factor
+                has_gaps |= value != value
+                series[i, k] = 0.0 if abs(value) < _NEGLIGIBLE else value
+    return has_gaps
+
+
+@exact
 def _gather(
-    states: np.ndarray,
+    series: np.ndarray,
     neighbours: np.ndarray,
     linear: np.ndarray,
     quadratic: np.ndarray,
+    later: float,
+    rate_factors: np.ndarray,
     quadratic_factor: float,
     start: int,
     length: int,
     raw: np.ndarray,
 ) -> None:
-    centre, first = neighbours[0], np.uint64(start)
-    for column in range(len(linear) + len(quadratic)):
+    use_widest_vectors()
+    centre, steps, size = neighbours[0], range(np.uint64(length)), len(linear) + len(quadratic)
+    # The state is the mean of these two snapshots, which are the same one unless the pairing is centred.
+    one, other = np.uint64(start + (later == 1)), np.uint64(start + (later > 0))
+    for column in range(size):
         slot = linear[column] if column < len(linear) else quadratic[column - len(linear)]
         source = centre if neighbours[slot] < 0 else neighbours[slot]
-        less = 0.0 if slot == 0 else 1.0
-        for k in range(np.uint64(length)):
-            raw[column, k] = states[source, first + k] - less * states[centre, first + k]
+        if column == 0:
+            for k in steps:
+                raw[0, k] = 0.5 * (series[centre, one + k] + series[centre, other + k])
+        elif one == other:
+            for k in steps:
+                raw[column, k] = series[source, one + k] - raw[0, k]
+        else:
+            for k in steps:
+                raw[column, k] = 0.5 * (series[source, one + k] + series[source, other + k]) - raw[0, k]
         if column >= len(linear):
-            for k in range(np.uint64(length)):
-                raw[column, k] *= quadratic_factor * states[centre, first + k]
+            for k in steps:
+                raw[column, k] = quadratic_factor * raw[0, k] * (raw[0, k] if slot == 0 else raw[column, k])
+    one, other = np.uint64(start), np.uint64(start + 1)
+    for k in steps:
+        raw[size, k] = (series[centre, other + k] - series[centre, one + k]) * rate_factors[one + k]
 
 
-@njit(cache=True, nogil=True, fastmath=_SUMS_IN_ANY_ORDER)
+@inner
 def _integrate(raw: np.ndarray, taper: np.ndarray, stride: int, rows: int, block: np.ndarray) -> None:
     for column in range(len(block)):
         for row in range(rows):
@@ -92,7 +125,7 @@ def _integrate(raw: np.ndarray, taper: np.ndarray, stride: int, rows: int, block
             block[column, row] = total
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _drop_gaps(block: np.ndarray, rows: int) -> int:
     dropped = 0
     for row in range(rows):
@@ -100,63 +133,78 @@ def _drop_gaps(block: np.ndarray, rows: int) -> int:
         for column in range(len(block)):
             total += block[column, row]
         if np.isnan(total):
-            block[:, row] = 0.0
+            for column in range(len(block)):
+                block[column, row] = 0.0
             dropped += 1
     return dropped
 
 
-@njit(cache=True, nogil=True, fastmath=_SUMS_IN_ANY_ORDER, error_model="numpy")
-def _fold(triangle: np.ndarray, block: np.ndarray, rows: int, dots: np.ndarray) -> None:
+@inner
+def _fold(triangle: np.ndarray, block: np.ndarray, rows: int, panel: np.ndarray) -> None:
     """Replace `triangle` by the R factor of [triangle; blockᵀ], with Householder reflections.
 
-    The pass that applies reflection k to a column also takes the dot product that reflection k + 1 needs.
+    They are made four at a time and applied together, so that the block passes through the cache a quarter as often.
+    `panel` holds their dot products, and then their first entries and their scales.
     """
+    use_widest_vectors()
     columns = len(triangle)
-    for j in range(columns):
-        total = 0.0
-        for r in range(rows):
-            total += block[0, r] * block[j, r]
-        dots[j] = total
-    for k in range(columns):
-        if dots[k] > 1e-280:
-            pivot = triangle[k, k]
-            norm = np.copysign(np.sqrt(pivot * pivot + dots[k]), pivot)
-            head = pivot + norm
-            scale = 1.0 / (norm * head)
-            triangle[k, k] = -norm
-        else:
+    for first in range(0, columns, 4):
+        stop = min(first + 4, columns)
+        for k in range(first, stop):
             head = scale = 0.0
-        for j in range(k + 1, columns):
-            dots[j] = (head * triangle[k, j] + dots[j]) * scale
-            triangle[k, j] -= dots[j] * head
-        following = k + 1
-        j = following
-        while j < columns:
-            if j > following and j + 4 <= columns:
-                w0, w1, w2, w3 = dots[j], dots[j + 1], dots[j + 2], dots[j + 3]
-                d0 = d1 = d2 = d3 = 0.0
+            square = _dot(block, k, k, rows)
+            if square > 1e-280:
+                pivot = triangle[k, k]
+                norm = np.copysign(np.sqrt(pivot * pivot + square), pivot)
+                head = pivot + norm
+                scale = 1.0 / (norm * head)
+                triangle[k, k] = -norm
+            panel[4, k - first], panel[5, k - first] = head, scale
+            for j in range(k + 1, stop):
+                weight = (head * triangle[k, j] + _dot(block, k, j, rows)) * scale
+                triangle[k, j] -= weight * head
                 for r in range(rows):
-                    v, following_v = block[k, r], block[following, r]
-                    c0, c1 = block[j, r] - w0 * v, block[j + 1, r] - w1 * v
-                    c2, c3 = block[j + 2, r] - w2 * v, block[j + 3, r] - w3 * v
-                    block[j, r], block[j + 1, r], block[j + 2, r], block[j + 3, r] = c0, c1, c2, c3
-                    d0 += following_v * c0
-                    d1 += following_v * c1
-                    d2 += following_v * c2
-                    d3 += following_v * c3
-                dots[j], dots[j + 1], dots[j + 2], dots[j + 3] = d0, d1, d2, d3
-                j += 4
-                continue
-            w0, d0 = dots[j], 0.0
-            if j == following:
-                for r in range(rows):
-                    c0 = block[j, r] - w0 * block[k, r]
-                    block[j, r] = c0
-                    d0 += c0 * c0
-            else:
-                for r in range(rows):
-                    c0 = block[j, r] - w0 * block[k, r]
-                    block[j, r] = c0
-                    d0 += block[following, r] * c0
-            dots[j] = d0
-            j += 1
+                    block[j, r] -= weight * block[k, r]
+            for earlier in range(first, k if stop < columns else first):
+                panel[k - first, earlier - first] = _dot(block, k, earlier, rows)
+        for j in range(stop, columns, 2):  # the block has a spare row of zeros for the last pair
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = 0.0
+            for r in range(rows):
+                v0, v1, v2, v3 = block[first, r], block[first + 1, r], block[first + 2, r], block[first + 3, r]
+                a, b = block[j, r], block[j + 1, r]
+                a0, a1, a2, a3 = a0 + v0 * a, a1 + v1 * a, a2 + v2 * a, a3 + v3 * a
+                b0, b1, b2, b3 = b0 + v0 * b, b1 + v1 * b, b2 + v2 * b, b3 + v3 * b
+            a0, a1, a2, a3 = _weights(triangle, panel, first, j, a0, a1, a2, a3)
+            if j + 1 < columns:
+                b0, b1, b2, b3 = _weights(triangle, panel, first, j + 1, b0, b1, b2, b3)
+            for r in range(rows):
+                v0, v1, v2, v3 = block[first, r], block[first + 1, r], block[first + 2, r], block[first + 3, r]
+                block[j, r] -= a0 * v0 + a1 * v1 + a2 * v2 + a3 * v3
+                block[j + 1, r] -= b0 * v0 + b1 * v1 + b2 * v2 + b3 * v3
+
+
+@inner
+def _weights(
+    triangle: np.ndarray, panel: np.ndarray, first: int, j: int, d0: float, d1: float, d2: float, d3: float
+) -> tuple[float, float, float, float]:
+    """From column j's dot products with four reflections to how much of each it loses. Updates its part of R."""
+    w0 = panel[5, 0] * (panel[4, 0] * triangle[first, j] + d0)
+    w1 = panel[5, 1] * (panel[4, 1] * triangle[first + 1, j] + d1 - panel[1, 0] * w0)
+    w2 = panel[5, 2] * (panel[4, 2] * triangle[first + 2, j] + d2 - panel[2, 0] * w0 - panel[2, 1] * w1)
+    w3 = panel[5, 3] * (
+        panel[4, 3] * triangle[first + 3, j] + d3 - panel[3, 0] * w0 - panel[3, 1] * w1 - panel[3, 2] * w2
+    )
+    triangle[first, j] -= w0 * panel[4, 0]
+    triangle[first + 1, j] -= w1 * panel[4, 1]
+    triangle[first + 2, j] -= w2 * panel[4, 2]
+    triangle[first + 3, j] -= w3 * panel[4, 3]
+    return w0, w1, w2, w3
+
+
+@inner
+def _dot(block: np.ndarray, i: int, j: int, rows: int) -> float:
+    use_widest_vectors()
+    total = 0.0
+    for r in range(rows):
+        total += block[i, r] * block[j, r]
+    return total

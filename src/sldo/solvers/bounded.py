@@ -18,7 +18,7 @@ from sldo.solvers.reduction import Reduction
 def solve(equations: Equations, settings: Settings, step: float) -> Solution:
     reduction = Reduction(equations, settings, step, (settings.amplitude or 1.0) * (1 + HEADROOM))
     linear, quadratic = reduction.linear, reduction.quadratic
-    atoms = _atoms(list(linear), list(quadratic), settings.steady)
+    atoms = _atoms(list(linear), list(quadratic), settings.steady, equations.stencils.offsets)
     column_slots = np.concatenate([linear, quadratic])
 
     def solve_rows(triangles: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -35,7 +35,7 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
     return Solution(equations.stencils.merged(), unknowns, residuals, counts, undetermined, failed)
 
 
-def _atoms(linear: list[int], quadratic: list[int], steady: bool) -> Atoms:
+def _atoms(linear: list[int], quadratic: list[int], steady: bool, offsets: np.ndarray) -> Atoms:
     """Each atom puts σ e_j into g⁺, g⁻ or both. Rows that sum to zero leave only σ = +1."""
     n = len(linear)
     rows = []
@@ -57,7 +57,8 @@ def _atoms(linear: list[int], quadratic: list[int], steady: bool) -> Atoms:
     differenced[:, ::2] += values[:, 1::2]
     differenced[slots == 0, 1::2] = 0
     values[slots == 0] = differenced[slots == 0]
-    return Atoms(columns, values, differenced, groups, slots, np.array([0, 1 if quadratic else -1]))
+    origin, near = np.array([0, 1 if quadratic else -1]), int((np.abs(offsets[slots]).sum(axis=1) <= 1).sum())
+    return Atoms(columns.astype(np.uint64), values, differenced, groups, slots, origin, near)
 
 
 def _leave_room_for_rounding(unknowns: np.ndarray, linear: np.ndarray, quadratic: np.ndarray) -> None:

@@ -14,9 +14,10 @@ from sldo.certificate import symmetric_dominance
 from sldo.equations import Equations
 from sldo.errors import SldoError
 from sldo.grid import ABSENT
-from sldo.resources import require_memory, ticking
+from sldo.resources import require_memory
 from sldo.settings import Settings
 from sldo.solvers import Solution
+from sldo.solvers.conic import run_clarabel
 from sldo.solvers.reduction import Reduction
 
 # A pull towards zero, relative to the largest data, settles what the data leave open. An interior-point solver cannot
@@ -39,8 +40,8 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
         counts, triangles, exists = reduction.apply(lambda triangles, exists: (triangles, exists))
 
     table = _among(stencils.neighbours[points], points)
-    matrices = triangles[:, :-1, :-1] @ reduction.basis * exists[:, None, :]
-    unknowns, solved = minimise(matrices, triangles[:, :-1, -1], *_constraints(table, owners))
+    matrices = triangles[:, :, :-1] @ reduction.basis * exists[:, None, :]
+    unknowns, solved = minimise(np.dstack([matrices, triangles[:, :, -1]]), *_constraints(table, owners))
     unknowns = unknowns * exists / step
 
     # The solver meets the condition only to its tolerance. Raise each diagonal by what it lacks.
@@ -101,50 +102,33 @@ def _ones(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> Any:
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 
-def minimise(
-    matrices: np.ndarray, rates: np.ndarray, symmetric: Any, diagonal: Any, bounds: Any
-) -> tuple[np.ndarray, bool]:
-    """Minimise Σ ‖M a + rate‖² + ‖pull · a‖² under the constraints; say whether the solver converged."""
-    count, width = rates.shape
-    largest = np.abs(matrices).max() or 1.0
+def minimise(problems: np.ndarray, symmetric: Any, diagonal: Any, bounds: Any) -> tuple[np.ndarray, bool]:
+    """Minimise Σ ‖problem [a; 1]‖² + ‖pull · a‖² under the constraints; say whether the solver converged."""
+    count, width = len(problems), problems.shape[2] - 1
     pulled = np.broadcast_to(PULL * np.eye(width, width + 1), (count, width, width + 1))
-    stacked = np.concatenate([np.dstack([matrices, rates]) / largest, pulled], axis=1)
-    squares = np.linalg.qr(stacked, mode="r")[:, :width]
-    blocks = sparse.bsr_array((squares[:, :, :width], np.arange(count), np.arange(count + 1))).tocsr()
-    blocks.eliminate_zeros()
-    rates = squares[:, :, width].ravel()
-    size, pairs = count * width, symmetric.shape[0]
-
-    def attempt(scale: float) -> Any:
-        """The residuals are variables of their own, z = (R a + rate) / scale: RᵀR would square R's condition."""
-        identity, unit = sparse.eye_array(pairs), sparse.eye_array(size)
-        rows = [[blocks / scale, None, -unit], [symmetric, -identity, None], [-symmetric, -identity, None]]
-        system = sparse.block_array([*rows, [-diagonal, bounds, None]], format="csc")
-        objective = sparse.diags_array(np.append(np.zeros(size + pairs), np.ones(size)), format="csc")
-        right = np.append(-rates / scale, np.zeros(system.shape[0] - size))
-        cones = [clarabel.ZeroConeT(size), clarabel.NonnegativeConeT(system.shape[0] - size)]
-        return run_clarabel(objective, np.zeros(objective.shape[0]), system, right, cones)
-
+    squares = np.linalg.qr(np.hstack([problems / (np.abs(problems).max() or 1), pulled]), mode="r")
+    factors, rates = squares[:, :width, :width], squares[:, :width, width:]
     if not rates.any():
         return np.zeros((count, width)), True
-    # Clarabel's tolerance is absolute below 1. Magnify the residuals, so that a near-exact fit keeps its digits.
-    for magnification in (1e4, 1e2, 1.0):
-        found = attempt(float(np.linalg.norm(rates)) / magnification)
+
+    # Solve for the change from the unconstrained optimum, where that is of a sane size. A near-exact fit then has a
+    # small objective, and not a small difference of large ones, which the solver's tolerance would swamp.
+    free = -np.linalg.solve(factors, rates)
+    start = np.where(np.abs(free).max(axis=1, keepdims=True) < 100, free, 0)
+    gradient = (factors.swapaxes(1, 2) @ (factors @ start + rates)).ravel()
+    hessian = sparse.bsr_array((factors.swapaxes(1, 2) @ factors, np.arange(count), np.arange(count + 1)))
+
+    identity, pairs = sparse.eye_array(symmetric.shape[0]), symmetric.shape[0]
+    system = sparse.block_array([[symmetric, -identity], [-symmetric, -identity], [-diagonal, bounds]], format="csc")
+    right, cones = -system[:, : start.size] @ start.ravel(), [clarabel.NonnegativeConeT(system.shape[0])]
+    objective = sparse.triu(sparse.block_diag([hessian, sparse.csc_array((pairs, pairs))]), format="csc")
+    # Clarabel's tolerances are absolute below 1, so weigh the objective by its expected size: first that of the
+    # unconstrained fit, and if that does not converge, that of no fit at all.
+    unfitted = np.square(rates).sum()
+    for expected in (np.square(squares[:, width, width]).sum() + 1e-6 * unfitted, unfitted):
+        weight = 100 / expected
+        found = run_clarabel(weight * objective, weight * np.append(gradient, np.zeros(pairs)), system, right, cones)
         if solved := str(found.status) in ("Solved", "AlmostSolved"):
             break
-    return np.nan_to_num(np.array(found.x[:size]), nan=0, posinf=0, neginf=0).reshape(count, width), solved
-
-
-OPT: dict[str, Any] = {}
-
-
-def run_clarabel(objective: Any, linear: np.ndarray, system: Any, right: np.ndarray, cones: list[Any]) -> Any:
-    """Minimise ½ xᵀ objective x + linearᵀ x so that right − system x lies in the cones."""
-    options = clarabel.DefaultSettings()
-    options.verbose, options.max_threads = False, 1
-    for k, v in OPT.items():
-        setattr(options, k, v)
-    solver = clarabel.DefaultSolver(objective, linear, system, right, cones, options)
-    with ticking("QP iterations") as tick:
-        solver.set_termination_callback(lambda info: bool(tick()))
-        return solver.solve()
+    change = np.nan_to_num(np.array(found.x[: start.size]), nan=0, posinf=0, neginf=0)
+    return start[:, :, 0] + change.reshape(count, width), solved

@@ -18,9 +18,7 @@ def solve_batches(equations: Equations, settings: Settings, solve: PointSolver) 
     parts = []
     for points, triangles, counts in equations.triangles(settings.method):
         if settings.normalise:  # over the later snapshots, which the paper regresses on
-            size = np.sqrt(np.nansum(np.square(equations.values[:, points][1:], dtype=float), axis=0)) / len(
-                equations.steps
-            )
+            size = np.sqrt(np.nansum(equations.columns(points)[1:] ** 2, axis=0)) / len(equations.steps)
             triangles /= np.where(size > 0, size, 1)[:, None, None]
         exists = equations.stencils.neighbours[points][:, slots] != ABSENT
         unknowns, failed = map(np.array, zip(*map(solve, triangles, exists), strict=True))

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -18,7 +19,7 @@ from sldo.solvers import sums_of_squares
 
 T = TypeVar("T")
 
-_CHUNK_BYTES = 12e6
+_CHUNK_BYTES = 48e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +34,20 @@ class Reduction:
     step: float
     limit: float
 
-    @property
+    @cached_property
     def linear(self) -> np.ndarray:
         return self.equations.stencils.union(quadratic=False)
 
-    @property
+    @cached_property
     def quadratic(self) -> np.ndarray:
         return self.equations.stencils.union(quadratic=True)
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """A power of two, so that dividing the data by it rounds nothing."""
         return 2.0 ** np.frexp(self.limit)[1]
 
-    @property
+    @cached_property
     def basis(self) -> np.ndarray:
         """The matrix from the unknowns to that basis."""
         matrix = np.eye(len(self.linear) + len(self.quadratic))
@@ -98,12 +99,12 @@ class Reduction:
             return sums_of_squares(triangles, unknowns @ self.basis.T) * np.square(self.scale / self.step)
 
     def _triangles(self, chunk: slice, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        series, table = self.equations.local(self.equations.points[chunk])
-        series /= self.scale
+        values, table = self.equations.local(self.equations.points[chunk])
         size = len(self.basis) + 1
         triangles, counts = np.zeros((owners.max() + 1, size, size)), np.zeros(len(table), np.int64)
         triangularise(
-            series,
+            values,
+            self.scale,
             table,
             self.linear,
             self.quadratic,
@@ -143,7 +144,8 @@ class Reduction:
     def _in_threads(self, work: Callable[[slice], T]) -> Iterator[tuple[slice, T]]:
         """Chunks do not depend on the number of threads, and come back in order, so neither does the answer."""
         size, snapshots = len(self.basis) + 1, len(self.equations.steps) + 1
-        length = max(16, int(_CHUNK_BYTES / (8 * (size**2 + 6 * snapshots))))
+        shared_out = max(512, len(self.equations.points) // 8 + 1)
+        length = max(16, min(shared_out, int(_CHUNK_BYTES / (8 * (size**2 + 4 * snapshots)))))
         chunks = [slice(start, start + length) for start in range(0, len(self.equations.points), length)]
         threads = thread_count()
         with ThreadPoolExecutor(threads) as pool:

@@ -14,7 +14,7 @@ import scipy
 from scipy.optimize import minimize
 
 from sldo.equations import Equations
-from sldo.kernels.callbacks import differentiate, evaluate
+from sldo.kernels.callbacks import backtrack, differentiate, evaluate
 from sldo.settings import Settings
 from sldo.solvers import Solution
 from sldo.solvers.paper import solve_batches
@@ -23,7 +23,8 @@ from sldo.stencils import Stencils
 FTOL, MAXITER = 1e-6, 10000
 
 # The releases in which `run_directly` matches SciPy's private interface. Any other takes the public one.
-_KNOWN_RELEASES = ("1.16.", "1.17.")
+_KNOWN_RELEASES = ("1.17.",)
+_WANTS_VALUES, _WANTS_SLOPES = 1, -1
 
 
 def solve(equations: Equations, settings: Settings, step: float) -> Solution:
@@ -84,7 +85,10 @@ def run_minimize(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> t
 
 
 def run_directly(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The same iterates, bit for bit, from the routine that `minimize` wraps: the wrapper costs more than it does."""
+    """The same iterates as `run_minimize`, bit for bit, from the routine that it wraps, several times as fast.
+
+    A call to that routine costs more than a trial point does, so it is not called for trials that it would only reject.
+    """
     from scipy.optimize._slsqplib import slsqp
 
     n, m = len(guess), len(form) // 2 - 1
@@ -97,14 +101,17 @@ def run_directly(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> t
     scratch = np.zeros(n * (n + 1) // 2 + 8 * n * n + 3 * m * n + 35 * n + 9 * m + 28)
     arrays = (gradient, normals.T, margins, x, multipliers, no_bound, no_bound.copy(), scratch, indices)
 
+    callbacks = (triangle, form, x, work, margins, gradient, normals, scratch[n * (n + 1) // 2 :])
+
     objective = evaluate(triangle, form, x, work, margins)
     differentiate(triangle, form, work, gradient, normals)
     while True:
         slsqp(state, objective, *arrays)
-        mode = state["mode"]
-        if mode == 1:
-            objective = evaluate(triangle, form, x, work, margins)
-        elif mode == -1:
-            differentiate(triangle, form, work, gradient, normals)
-        else:
-            return x, mode == 0
+        if state["mode"] == _WANTS_VALUES:
+            objective, violation, length = backtrack(*callbacks, state["t0"], state["h3"])
+            if violation >= FTOL or (abs(objective - state["f0"]) >= FTOL and length >= 2 * FTOL):
+                state["mode"] = _WANTS_SLOPES  # plainly not converged: on to the next iteration
+            else:
+                state["line"] = 11  # its last trial, which it accepts, and then tests for convergence
+        elif state["mode"] != _WANTS_SLOPES:
+            return x, state["mode"] == 0

@@ -1,5 +1,7 @@
 """A case of the config, checked against its grid, and the settings of each of its configurations."""
 
+import hashlib
+import json
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -11,7 +13,7 @@ from sldo.settings import PAPER_METHODS, Settings
 from sldo.stencils import Term
 from sldo.study import truth
 from sldo.study.configuration import Configuration
-from sldo.study.schema import Case
+from sldo.study.schema import Case, Sweep
 
 _DATA_KEYS = {"dt", "train_steps", "forecast_steps", "grid", "initial", "unseen"}
 _FILE_KEYS = {"file", "var", "time_axis", "shape", "boundary"}
@@ -40,6 +42,13 @@ class CasePlan:
         if self.spec.file:
             return self.spec.model_dump(include=_DATA_KEYS | _FILE_KEYS)
         return self.spec.model_dump(include=_DATA_KEYS | {"terms"})
+
+    @cached_property
+    def identity(self) -> str:
+        """Equal for two cases that differ only in their sweeps and labels, so that their results can be compared."""
+        unimportant = {"title", "unseen", "blocks", "extra_sweeps", *Sweep.model_fields}
+        described = self.spec.model_dump(exclude_defaults=True, exclude=unimportant)
+        return "c" + hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:8]
 
     @cached_property
     def _extent(self) -> tuple[Grid, int]:

@@ -25,7 +25,7 @@ def write(
     train: int,
     runs: dict[str, Iterable[np.ndarray]],
 ) -> None:
-    """`runs` yields the snapshots of `u`, and perhaps of `u_unseen`. The first `train` steps of `u` are for training."""
+    """`runs` yields the snapshots of `u`, and perhaps of `u_unseen`. The first `train` steps of `u` are to fit."""
     attrs = {"settings": json.dumps(spec), "train_steps": train, "forecast_steps": spec["forecast_steps"] or len(steps)}
     times = np.append(0, np.cumsum(steps)) if np.ptp(steps) else steps[0] * np.arange(len(steps) + 1)
     variables = layout.to_file() | layout.axes()

@@ -21,7 +21,7 @@ STAGES = ("operator", "spectrum", "forecast")
 # Folders in the results, and names of targets.
 _RESERVED = {"figures", "tables", "logs", "record", "studies", "all", "data", "fits", "spectra", "forecasts"}
 _RESERVED |= {"summary", "causes", "claims", "report", "bundle", "table1", "make_data", "fit", "fit_block"}
-_RESERVED |= {"merge_blocks", "spectrum", "forecast", "figure", "study", "compare", "update_record"}
+_RESERVED |= {"merge_blocks", "spectrum", "forecast", "figure", "study", "compare", "update_record", "study_figure"}
 
 
 def job(module: str, spec: Mapping[str, Any], *also: str) -> str:
@@ -52,6 +52,7 @@ class Plan:
             if (shown := panels.resolve(figure, self.cases, self.runs, self.causes, self.describe))
         }
         self.table1 = self._table1()
+        self.studies = config.studies.model_dump(exclude_none=True)
 
     @classmethod
     def load(cls, project: str | Path, changes: Mapping[str, Any]) -> "Plan":
@@ -118,7 +119,7 @@ class Plan:
         return self.configuration(wildcards.case, wildcards.method, wildcards.configuration)
 
     def describe(self, one: Configuration) -> dict[str, Any]:
-        return one.columns() | {"folder": f"{self.results}/{one.folder}"}
+        return one.columns() | {"folder": f"{self.results}/{one.folder}", "case_id": self.cases[one.case].identity}
 
     # Targets
 
@@ -150,6 +151,9 @@ class Plan:
             "tables": self.tables(),
             "figures": self.figure_files(self.figures),
         }
+        for study in self.studies:
+            targets[f"study_{study}"] = [f"{self.results}/studies/{study}.png"]
+            targets.setdefault("studies", []).extend(targets[f"study_{study}"])
         for case in self.chosen_cases:
             own = [name for name in self.figures if self.declared_figures[name].case == case]
             targets[case] = self.files(*STAGES, case=case) + self.figure_files(own)
@@ -161,9 +165,21 @@ class Plan:
     def matrices(self) -> list[str]:
         return [f"{self.results}/tables/matrix_{case}.csv" for case in self.chosen_cases]
 
+    def table1_files(self) -> list[str]:
+        return [f"{self.results}/tables/table1.csv"] if self.table1 else []
+
     def tables(self) -> list[str]:
-        optional = {"table1": self.table1, "causes": self.causes}
-        return self.matrices() + [f"{self.results}/tables/{name}.csv" for name, rows in optional.items() if rows]
+        names = ["against_authors", "against_record"] + ["causes"] * bool(self.causes)
+        return self.matrices() + self.table1_files() + [f"{self.results}/tables/{name}.csv" for name in names]
+
+    def products(self) -> list[str]:
+        """What a run is for."""
+        top = [f"{self.results}/{name}" for name in ("summary.csv", "summary.nc", "claims.csv", "report.html")]
+        return top + self.tables() + self.figure_files(self.figures)
+
+    def everything(self) -> list[str]:
+        intermediates = dict.fromkeys(self.files(*STAGES) + self.files_of(self.causes, *STAGES))
+        return [*self.named_targets()["data"], *intermediates, *self.products()]
 
     def blocks(self, wildcards: Any) -> list[str]:
         folder = f"{self.results}/{self._asked(wildcards).folder}"
@@ -193,6 +209,30 @@ class Plan:
     def forecast_job(self, wildcards: Any) -> str:
         times = panels.snapshot_times(self.declared_figures, wildcards.case)
         return job("forecast", {"configuration": self._labels(wildcards), "times": times})
+
+    def published(self) -> dict[str, str]:
+        """Fingerprints of the files that a run is compared with."""
+        paths = [*self.project.glob("workflow/published/*.csv"), *self.project.glob("results/record/*.csv")]
+        return {path.relative_to(self.project).as_posix(): fingerprint.file(path) for path in sorted(paths)}
+
+    def report_job(self) -> str:
+        template = "workflow/report/report.html"
+        captions = [(name, figure["caption"]) for name, figure in self.figures.items()]
+        fingerprints = self.published() | {template: fingerprint.file(self.project / template)}
+        return job("report", {"figures": captions, "template": template, "fingerprints": fingerprints})
+
+    def study_job(self, wildcards: Any) -> str:
+        module = f"sldo.study.experiments.{wildcards.study}"
+        solvers = [f"sldo.solvers.{name}" for name in SOLVERS.values()]
+        spec = {"module": module, "settings": self.studies[wildcards.study]}
+        return job("experiment", spec, module, "sldo.forecasting", *solvers)
+
+    def bundle_job(self, wildcards: Any) -> str:
+        from sldo.study.bundle import provenance as origin
+
+        config = self.config.model_dump(mode="json", exclude_none=True)
+        sources = {name: fingerprint.file(path) for name, path in origin.sources().items()}
+        return job("bundle", {"config": config, "sources": sources, "environment": origin.environment()})
 
     def _labels(self, wildcards: Any) -> dict[str, Any]:
         one = self._asked(wildcards)

@@ -175,6 +175,28 @@ class Table(Strict):
     beta: Beta
 
 
+class OrderStudy(Strict):
+    stencils: Many[Size]
+    points: Annotated[list[Count], Field(min_length=2)]
+
+
+class NoiseStudy(Strict):
+    stencil: Size
+    levels: Many[Annotated[Number, Field(ge=0)]]
+    seeds: Many[Annotated[int, Field(ge=0)]]
+
+
+class AlternativesStudy(Strict):
+    stencil: Size
+    points: Many[Count]
+
+
+class Studies(Strict):
+    order: OrderStudy | None = None
+    noise: NoiseStudy | None = None
+    alternatives: AlternativesStudy | None = None
+
+
 class Config(Strict):
     results: Annotated[str, Field(pattern=r"^[^{}]+$")] = "results"
     case: Names = []
@@ -186,6 +208,8 @@ class Config(Strict):
     table1: Table | None = None
     figures: Annotated[dict[Name, Figure], BeforeValidator(_without_nulls)] = {}
     case_figures: Annotated[dict[Name, Figure], BeforeValidator(_without_nulls)] = {}
+    record: list[str] = []
+    studies: Studies = Studies()
 
     @model_validator(mode="before")
     @classmethod

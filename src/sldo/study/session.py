@@ -1,5 +1,6 @@
 """What the Snakefile does around the jobs: refusing bad input plainly, and keeping two runs out of one folder."""
 
+import csv
 import fcntl
 import functools
 import os
@@ -47,3 +48,16 @@ def claim(results: str) -> None:
         return  # some cluster file systems have no locks
     for partial in Path(results).rglob(f".*{PARTIAL_SUFFIX}"):
         partial.unlink()
+
+
+def announce(results: str) -> None:
+    """If this run compared itself with the record, say how that went."""
+    path = Path(results, "tables", "against_record.csv")
+    if path.exists() and path.stat().st_mtime >= Path(results, ".lock").stat().st_mtime:
+        with path.open(encoding="utf-8") as file:
+            agreements = [row["agrees"] == "True" for row in csv.DictReader(file)]
+        if agreements:
+            print(
+                f"{sum(agreements)} of {len(agreements)} total errors agree with the record; see {path}.",
+                file=sys.stderr,
+            )

@@ -1,4 +1,4 @@
-"""The true operators, and the periodic forward-Euler data that they make. Cases arrive as plain slices of the config."""
+"""The true operators, and the periodic forward-Euler data that they make. A case is a plain slice of the config."""
 
 from collections.abc import Iterator
 from typing import Any

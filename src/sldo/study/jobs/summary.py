@@ -36,7 +36,8 @@ def gather(runs: list[dict[str, Any]]) -> pd.DataFrame:
                 found |= storage.attributes(file)
         measured = {name: found.get(name, np.nan) for name in MEASURES}
         named = {"configuration": Path(run["folder"]).name, "method_origin": provenance(run["method"])}
-        rows.append({key: value for key, value in run.items() if key != "folder"} | measured | named)
+        labels = {key: value for key, value in run.items() if key not in ("folder", "case_id")}
+        rows.append(labels | measured | named | {"case_id": run["case_id"]})
     return pd.DataFrame(rows).astype({"s2": "Int64", "beta1": float, "beta2": float})
 
 

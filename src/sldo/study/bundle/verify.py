@@ -1,0 +1,102 @@
+"""Checking an unpacked bundle. Nothing in it is executed: the checks use the installed sldo."""
+
+import hashlib
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from sldo import storage
+from sldo.atomic import write_text
+from sldo.errors import SldoError
+from sldo.modelfile import load
+from sldo.resources import progress
+from sldo.settings import PAPER_METHODS
+from sldo.study.bundle import CHECKSUMS, ENVIRONMENT
+from sldo.study.config import read_yaml
+from sldo.study.published import RATIOS, agree
+
+# What working in an unpacked bundle leaves beside it.
+_SCRATCH = re.compile(r"(\.snakemake|\.venv|results/logs)/.*|results/\.lock|(.*/)?__pycache__/.*")
+
+
+def checksums(folder: Path) -> dict[str, str]:
+    if not (folder / CHECKSUMS).is_file():
+        raise SldoError(f"The bundle has no {CHECKSUMS}, so nothing in it can be checked. Give one that sldo made.")
+    lines = (folder / CHECKSUMS).read_text(encoding="utf-8", errors="replace").split("\n")[:-1]
+    if not lines or not all(re.fullmatch(r"[0-9a-f]{64}  .+", line) for line in lines):
+        raise SldoError(f"The bundle's {CHECKSUMS} is damaged. Fetch the bundle again.")
+    try:
+        newer = json.loads((folder / ENVIRONMENT).read_bytes())["format_version"] > storage.FORMAT_VERSION
+    except (OSError, ValueError, LookupError, TypeError):
+        newer = False  # the file is then reported as missing or altered
+    if newer:
+        raise SldoError("The bundle has a newer format than this sldo reads. Upgrade sldo.")
+    return {line[66:]: line[:64] for line in lines}
+
+
+def file_faults(folder: Path, listed: dict[str, str]) -> Iterator[str]:
+    present = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
+    for name, digest in progress(listed.items(), len(listed), "checksums"):
+        if name not in present:
+            yield f"missing: {name}"
+            continue
+        with (folder / name).open("rb") as file:
+            if hashlib.file_digest(file, "sha256").hexdigest() != digest:
+                yield f"altered: {name}"
+    yield from (f"extra: {name}" for name in sorted(present - {*listed, CHECKSUMS}) if not _SCRATCH.fullmatch(name))
+
+
+def certificate_faults(folder: Path, operators: list[Path]) -> Iterator[str]:
+    """Ours must hold, and each must say what it said when the run was made."""
+    for path in progress(operators, len(operators), "certificates"):
+        name = path.relative_to(folder).as_posix()
+        try:
+            certificate = load(path).certificate()
+            _, recorded = storage.read(path.with_name("spectrum.nc"), "spectrum")
+        except SldoError as error:
+            yield f"unreadable: {str(error).replace(f'{folder}/', '')}"
+            continue
+        same_margin = np.isclose(
+            certificate.gershgorin.margin, recorded["gershgorin_margin"], 1e-9, 1e-9 / certificate.step
+        )
+        if not certificate.holds and certificate.method not in PAPER_METHODS:
+            yield f"certificate does not hold: {name}"
+        elif certificate.holds != recorded["certified"] or not same_margin:
+            yield f"certificate differs from the one recorded: {name}"
+
+
+def rerun(folder: Path, configuration: str) -> tuple[bool, str]:
+    """Make one configuration again, from its data onwards, in a scratch folder. Say whether the two agree, and how."""
+    known = {
+        path.parent.relative_to(folder / "results").as_posix() for path in folder.glob("results/*/*/*/forecast.nc")
+    }
+    if configuration not in known:
+        raise SldoError(
+            f"The bundle has no configuration {configuration!r}. Name one like {min(known, default='none')}."
+        )
+    config = read_yaml(folder / "config.yaml") | {"results": "results", "case": [], "method": [], "configuration": []}
+    for case in config["cases"].values():
+        if case and case.get("file"):
+            case["file"] = str(folder.absolute() / case["file"])
+    with tempfile.TemporaryDirectory() as scratch:
+        write_text(Path(scratch, "config.yaml"), json.dumps(config))
+        command = [sys.executable, "-P", "-m", "sldo", "reproduce", f"results/{configuration}/forecast.nc"]
+        finished = subprocess.run(command, cwd=scratch, capture_output=True, text=True)
+        if finished.returncode:
+            raise SldoError(f"The rerun failed. Its last lines:\n{finished.stderr[-1500:]}")
+        places = [Path(root, "results", configuration) for root in (folder, scratch)]
+        old, new = (load(place / "operator.nc") for place in places)
+        was, now = (storage.read(place / "forecast.nc", "forecast")[1]["total_error"] for place in places)
+    difference = np.abs(new.coefficients - old.coefficients).max() / (np.abs(old.coefficients).max() or 1)
+    agrees = bool(agree(was, now, RATIOS[old.method]))
+    coefficients = (
+        f"coefficients differ by up to {difference:.2g} of the largest" if difference else "identical coefficients"
+    )
+    verdict = f"Rerun of {configuration} {'agrees' if agrees else 'DISAGREES'}"
+    return agrees, f"{verdict}: total error {now:.6g}, stored {was:.6g}; {coefficients}."

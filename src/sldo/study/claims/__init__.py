@@ -1,0 +1,1 @@
+"""The paper's checkable statements, each as a predicate on a run's outputs."""

@@ -1,0 +1,292 @@
+"""The statements, in our words. Where the paper says "high" or "low", the statement gives the line that we draw."""
+
+from collections.abc import Callable, Iterable
+from itertools import product
+
+import numpy as np
+
+from sldo.study import published, truth
+from sldo.study.claims.evidence import Claim, Evidence, Finding, NotRun, falling, listed, spanned
+from sldo.study.configuration import Configuration
+
+S, B = (3, 5, 7, 11, 21, 41), (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
+SIZES = {
+    "diffusion": [(s,) for s in S],
+    "advection": [(s,) for s in S],
+    "advection_diffusion": list(product(S, S)),
+    "burgers": list(product(S[:4], S[:4])),
+    "advection_2d": list(product((3, 7, 11, 21, 41), repeat=2)),
+}
+BETA = {"burgers": (0.1, 0.01), "advection_2d": (1e-2,)}
+STABLE = 2e-6  # a growth rate within the optimiser's tolerance, times the cases' factors
+
+CLAIMS: list[Claim] = []
+Predicate = Callable[[Evidence], Finding]
+
+
+def claim(source: str, statement: str) -> Callable[[Predicate], Predicate]:
+    def register(predicate: Predicate) -> Predicate:
+        CLAIMS.append(Claim(source, statement, predicate))
+        return predicate
+
+    return register
+
+
+def ldo(case: str, sizes: Iterable[tuple[int, ...]] = (), beta: tuple[float, ...] = ()) -> list[Configuration]:
+    return [Configuration(case, "ldo", one, beta or BETA.get(case, (1e-3,))) for one in sizes or SIZES[case]]
+
+
+def sldo(case: str, sizes: Iterable[tuple[int, ...]] = ()) -> list[Configuration]:
+    return [Configuration(case, "sldo", one) for one in sizes or SIZES[case]]
+
+
+def _over_beta(evidence: Evidence, column: str, case: str, sizes: Iterable[int], betas: Iterable[float]) -> np.ndarray:
+    return np.array([evidence.values(column, ldo(case, [(s,) for s in sizes], (beta,))) for beta in betas]).T
+
+
+def _stability(evidence: Evidence, runs: list[Configuration], stable: bool) -> Finding:
+    rates = evidence.values("abscissa", runs)
+    return Finding(list((rates <= STABLE) == stable), f"largest real parts {spanned(rates)}")
+
+
+def _radii_fall(evidence: Evidence, runs: list[Configuration]) -> Finding:
+    radii = [np.abs(evidence.eigenvalues(one)).max() for one in runs]
+    return Finding(falling(radii), f"spectral radii of A: {listed(radii)}")
+
+
+def _beta_damps(evidence: Evidence, case: str, sizes: tuple[int, ...], betas: tuple[float, ...]) -> Finding:
+    rates = _over_beta(evidence, "abscissa", case, sizes, betas)
+    measured = "; ".join(f"s = {s}: {listed(row)}" for s, row in zip(sizes, rates, strict=True))
+    checks = [check for row in rates for check in falling(row)] + list(rates.ravel() > STABLE)
+    return Finding(checks, f"largest real parts as β rises: {measured}")
+
+
+def _table(evidence: Evidence, method: str, tolerance: float) -> Finding:
+    theirs = published.table1(evidence.project).loc[method]
+    evidence.axis("advection")
+    ours = evidence.table1()
+    if not all((method, s) in ours.index for s in theirs.index):
+        raise NotRun
+    gaps = (ours.loc[method].loc[theirs.index, theirs.columns] - theirs).abs().max(axis=1)
+    return Finding(list(gaps <= tolerance), f"largest differences at s = 3, 5, 7: {listed(gaps)}")
+
+
+@claim("Figure 1", "The backward difference is stable for advection, and the forward difference is not.")
+def upwind_is_stable(evidence: Evidence) -> Finding:
+    axis = evidence.axis("advection")
+    backward, forward = (-truth.eigenvalues(kind, axis).real.min() for kind in ("backward", "forward"))
+    return Finding([backward <= STABLE, forward > STABLE], f"largest real parts {backward + 0:.3g} and {forward:.3g}")
+
+
+@claim("Figure 2", "Diffusion: the LDO is stable with 3 points, and unstable with more.")
+def diffusion_ldo_unstable(evidence: Evidence) -> Finding:
+    rates = evidence.values("abscissa", ldo("diffusion"))
+    return Finding([rates[0] <= STABLE, *(rates[1:] > STABLE)], f"largest real parts {listed(rates)}")
+
+
+@claim("Figure 2", "Diffusion: the LDO's eigenvalues shrink as the stencil widens.")
+def diffusion_ldo_shrinks(evidence: Evidence) -> Finding:
+    return _radii_fall(evidence, ldo("diffusion"))
+
+
+@claim("Figure 3", "Diffusion: a larger β lowers the LDO's growth rate, but never to zero.")
+def diffusion_beta_damps(evidence: Evidence) -> Finding:
+    return _beta_damps(evidence, "diffusion", (5, 11), B[::2])
+
+
+@claim("Figure 4", "Diffusion: the training error rises with β at every stencil size.")
+def training_error_rises_with_beta(evidence: Evidence) -> Finding:
+    errors = _over_beta(evidence, "training_error", "diffusion", S, B)
+    checks = [check for row in errors for check in falling(-row)]
+    return Finding(checks, f"from the least β to the largest it rises {spanned(errors[:, -1] / errors[:, 0])} times")
+
+
+@claim("Figure 4", "Diffusion: the training error falls as the stencil widens, at every β.")
+def training_error_falls_with_size(evidence: Evidence) -> Finding:
+    errors = _over_beta(evidence, "training_error", "diffusion", S, B)
+    checks = [check for column in errors.T for check in falling(column)]
+    return Finding(checks, f"from 3 points to 41 it falls {spanned(errors[0] / errors[-1])} times")
+
+
+@claim("Figure 5", "Diffusion: every S-LDO is stable.")
+def diffusion_sldo_stable(evidence: Evidence) -> Finding:
+    return _stability(evidence, sldo("diffusion"), True)
+
+
+@claim("Figure 5", "Diffusion: the S-LDO's eigenvalues shrink as the stencil widens.")
+def diffusion_sldo_shrinks(evidence: Evidence) -> Finding:
+    return _radii_fall(evidence, sldo("diffusion"))
+
+
+@claim("Figure 6", "Diffusion: every S-LDO forecasts better than the best LDO.")
+def diffusion_sldo_wins(evidence: Evidence) -> Finding:
+    stable, ridge = (evidence.values("total_error", runs) for runs in (sldo("diffusion"), ldo("diffusion")))
+    return Finding(list(stable < ridge.min()), f"total errors: S-LDO {spanned(stable)}; best LDO {ridge.min():.3g}")
+
+
+@claim("Figure 6", "Diffusion: the LDO's total error is low (under 0.1) only with 21 points or more.")
+def diffusion_ldo_needs_width(evidence: Evidence) -> Finding:
+    errors = evidence.values("total_error", ldo("diffusion"))
+    return Finding(list((errors < 0.1) == (np.array(S) >= 21)), f"total errors {listed(errors)}")
+
+
+@claim("Figure 7", "Advection: every LDO is unstable.")
+def advection_ldo_unstable(evidence: Evidence) -> Finding:
+    return _stability(evidence, ldo("advection"), False)
+
+
+@claim("Figure 7", "Advection: with 3 points every mode of the LDO grows, and a wider stencil grows more slowly.")
+def advection_ldo_improves(evidence: Evidence) -> Finding:
+    rates = evidence.values("abscissa", ldo("advection"))
+    growing = evidence.eigenvalues(ldo("advection")[0]).real > 0
+    measured = f"{growing.sum()} of {len(growing)} modes grow; largest real parts {listed(rates)}"
+    return Finding([growing.all(), *falling(rates)], measured)
+
+
+@claim("Figure 8", "Advection: a larger β lowers the LDO's growth rate, but never to zero.")
+def advection_beta_damps(evidence: Evidence) -> Finding:
+    return _beta_damps(evidence, "advection", (3, 5, 11), B)
+
+
+@claim("Figure 9", "Advection: every S-LDO is stable.")
+def advection_sldo_stable(evidence: Evidence) -> Finding:
+    return _stability(evidence, sldo("advection"), True)
+
+
+@claim("Figure 10", "Advection: each LDO's error passes 1 within the training window, and no S-LDO's ever does.")
+def advection_ldo_blows_up(evidence: Evidence) -> Finding:
+    early = np.array([errors[times <= end].max() for times, errors, end in map(evidence.errors, ldo("advection"))])
+    worst = np.array([evidence.errors(one)[1].max() for one in sldo("advection")])
+    return Finding([*(early > 1), *(worst < 1)], f"largest e_u: LDO {spanned(early)}; S-LDO {spanned(worst)}")
+
+
+@claim("Figure 10", "Advection: the S-LDO's error grows linearly in time (a line explains 98% of its variance).")
+def advection_error_is_linear(evidence: Evidence) -> Finding:
+    explained = np.array([np.corrcoef(evidence.errors(one)[:2])[0, 1] ** 2 for one in sldo("advection")])
+    return Finding(list(explained >= 0.98), f"R² {listed(explained)}")
+
+
+@claim("Figure 10", "Advection: the S-LDO's error is largest with 3 points and least with 5.")
+def advection_five_is_best(evidence: Evidence) -> Finding:
+    errors = evidence.values("total_error", sldo("advection"))
+    return Finding([errors.argmax() == 0, errors.argmin() == 1], f"total errors {listed(errors)}")
+
+
+@claim("Table 1", "Advection: the LDO's mean stencils are those of the table, within 0.002.")
+def table_ldo(evidence: Evidence) -> Finding:
+    return _table(evidence, "ldo", 0.002)
+
+
+@claim("Table 1", "Advection: the S-LDO's mean stencils are the table's near-upwind ones, within 0.005.")
+def table_sldo(evidence: Evidence) -> Finding:
+    return _table(evidence, "sldo", 0.005)
+
+
+@claim("Section 3.2", "Every linear S-LDO meets the Gershgorin constraint (to rounding, 1e-12).")
+def constraint_is_met(evidence: Evidence) -> Finding:
+    margins = evidence.values("gershgorin_margin", [one for case in SIZES if case != "burgers" for one in sldo(case)])
+    return Finding(list(margins >= -1e-12), f"smallest margin {margins.min():.3g}")
+
+
+@claim("Section 4.1.3", "Advection-diffusion: the LDOs are unstable.")
+def mixed_ldo_unstable(evidence: Evidence) -> Finding:
+    return _stability(evidence, ldo("advection_diffusion"), False)
+
+
+@claim("Section 4.1.3", "Advection-diffusion: the S-LDOs are stable.")
+def mixed_sldo_stable(evidence: Evidence) -> Finding:
+    return _stability(evidence, sldo("advection_diffusion"), True)
+
+
+@claim(
+    "Figures 11, 12",
+    "Advection-diffusion: at either β the LDO's error is high (over 0.1) unless a stencil has 41 points.",
+)
+def mixed_ldo_needs_width(evidence: Evidence) -> Finding:
+    narrow = list(product(S[:-1], repeat=2))
+    runs = [one for beta in (1e-3, 1e-6) for one in ldo("advection_diffusion", narrow, (beta,))]
+    errors = evidence.values("total_error", runs)
+    return Finding(list(errors > 0.1), f"total errors {spanned(errors)}")
+
+
+@claim("Figure 12", "Advection-diffusion: the S-LDO's error is low (under 0.1), except where s₁ = 3 and s₂ ≤ 7.")
+def mixed_sldo_is_accurate(evidence: Evidence) -> Finding:
+    errors = evidence.values("total_error", sldo("advection_diffusion"))
+    return Finding(
+        [*(errors[:3] >= 0.1), *(errors[3:] < 0.1)], f"there {spanned(errors[:3])}; elsewhere {spanned(errors[3:])}"
+    )
+
+
+@claim("Figure 12", "Advection-diffusion: the S-LDO's mean error falls as either stencil widens.")
+def mixed_sldo_improves(evidence: Evidence) -> Finding:
+    errors = evidence.values("total_error", sldo("advection_diffusion")).reshape(len(S), len(S))
+    first, second = errors.mean(axis=1), errors.mean(axis=0)
+    return Finding(falling(first) + falling(second), f"by s₁: {listed(first)}; by s₂: {listed(second)}")
+
+
+@claim("Section 4.2", "Burgers: the LDOs are linearly unstable.")
+def burgers_ldo_unstable(evidence: Evidence) -> Finding:
+    return _stability(evidence, ldo("burgers"), False)
+
+
+@claim("Section 4.2", "Burgers: the S-LDOs are linearly stable.")
+def burgers_sldo_stable(evidence: Evidence) -> Finding:
+    return _stability(evidence, sldo("burgers"), True)
+
+
+@claim("Section 3.2", "Burgers: the S-LDOs meet the constraint on the Jacobian that the text states.")
+def burgers_constraint_is_met(evidence: Evidence) -> Finding:
+    margins = evidence.values("gershgorin_margin", sldo("burgers"))
+    return Finding(list(margins >= -STABLE), f"margins {spanned(margins)}")
+
+
+@claim("Figure 13", "Burgers: most pairs of β make the LDO diverge, and (0.1, 0.01) is the best.")
+def burgers_best_beta(evidence: Evidence) -> Finding:
+    betas = list(product((10.0, 1.0, 0.1, 0.01, 0.001), repeat=2))
+    errors = evidence.values("total_error", [one for beta in betas for one in ldo("burgers", [(5, 5)], beta)])
+    best, diverged = betas[errors.argmin()], np.isinf(errors).sum()
+    measured = f"{diverged} of {len(betas)} diverge; the best is {best}, with {errors.min():.3g}"
+    return Finding([2 * diverged > len(betas), best == BETA["burgers"]], measured)
+
+
+@claim("Figures 14, 15", "Burgers: the S-LDO fails at the smallest stencils, and beats the best LDO at all others.")
+def burgers_sldo_wins(evidence: Evidence) -> Finding:
+    stable, best = evidence.values("total_error", sldo("burgers")), evidence.values("total_error", ldo("burgers")).min()
+    measured = f"S-LDO {stable[0]:.3g} at 3 × 3, otherwise {spanned(stable[1:])}; best LDO {best:.3g}"
+    return Finding([stable[0] > 0.1, *(stable[1:] < best)], measured)
+
+
+@claim("Section 4.3", "2-D advection: every S-LDO is stable, by its Gershgorin bound.")
+def plane_sldo_stable(evidence: Evidence) -> Finding:
+    bounds = -evidence.values("gershgorin_margin", sldo("advection_2d"))
+    return Finding(list(bounds <= STABLE), f"no real part exceeds {bounds.max():.3g}")
+
+
+@claim("Figures 16, 18", "2-D advection: every LDO's total error is high (over 0.5), and every S-LDO's is below that.")
+def plane_sldo_wins(evidence: Evidence) -> Finding:
+    ridge, stable = (
+        evidence.values("total_error", ldo("advection_2d")),
+        evidence.values("total_error", sldo("advection_2d")),
+    )
+    return Finding([*(ridge > 0.5), *(stable < 0.5)], f"LDO {spanned(ridge)}; S-LDO {spanned(stable)}")
+
+
+@claim(
+    "Figure 17", "2-D advection: the S-LDO's error levels off (it grows by under half in the second half of the run)."
+)
+def plane_error_levels_off(evidence: Evidence) -> Finding:
+    series = [evidence.errors(one)[1] for one in sldo("advection_2d") if one.sizes[1] == 7]
+    growth = np.array([errors[-1] / errors[len(errors) // 2] for errors in series])
+    return Finding(list(growth < 1.5), f"growth factors {listed(growth)}")
+
+
+@claim(
+    "Figure 18",
+    "2-D advection: the S-LDO's error is larger with wide stencils (both 21 or more) than with narrow ones.",
+)
+def plane_sldo_prefers_narrow(evidence: Evidence) -> Finding:
+    narrow, wide = (
+        evidence.values("total_error", sldo("advection_2d", list(product(sizes, sizes))))
+        for sizes in ((3, 7, 11), (21, 41))
+    )
+    return Finding(list(wide > narrow.max()), f"narrow {spanned(narrow)}; wide {spanned(wide)}")

@@ -1,0 +1,17 @@
+"""Judge each of the paper's claims by this run."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from sldo.study.claims.evidence import Evidence
+from sldo.study.claims.paper import CLAIMS
+from sldo.study.project import project_folder
+from sldo.study.tables import read_csv, write_csv
+from sldo.study.worker import Job
+
+
+def run(job: Job) -> None:
+    summary, table1 = Path(job.inputs["summary"]), next(map(Path, job.inputs["table1"]), None)
+    evidence = Evidence(read_csv(summary), summary.parent, project_folder(), table1)
+    write_csv(pd.DataFrame(claim.judge(evidence) for claim in CLAIMS), job.outputs["csv"])

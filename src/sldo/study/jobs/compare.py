@@ -1,0 +1,15 @@
+"""Compare the total errors with those of the authors' scripts, and with the committed record."""
+
+from sldo.study import published
+from sldo.study.project import project_folder
+from sldo.study.tables import read_csv, write_csv
+from sldo.study.worker import Job
+
+
+def run(job: Job) -> None:
+    summary, project = read_csv(job.inputs["summary"]), project_folder()
+    for name, table in (
+        ("authors", published.against_authors(summary, project)),
+        ("record", published.against_record(summary, project)),
+    ):
+        write_csv(table.rename(columns={"other": f"total_error_{name}"}), job.outputs[name])

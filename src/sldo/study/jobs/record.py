@@ -1,0 +1,19 @@
+"""Replace the committed record by this run's summary, verdicts and a few of its figures."""
+
+import shutil
+from pathlib import Path
+
+from sldo.atomic import atomic_path
+from sldo.errors import SldoError
+from sldo.study.claims.evidence import VERDICTS
+from sldo.study.project import project_folder
+from sldo.study.tables import read_csv
+from sldo.study.worker import Job
+
+
+def run(job: Job) -> None:
+    if (read_csv(job.inputs["claims"]).verdict == VERDICTS[3]).any():
+        raise SldoError("The record is of a full run, and this one leaves claims unjudged. Run the whole sweep.")
+    for source in map(Path, (job.inputs["summary"], job.inputs["claims"], *job.inputs["figures"])):
+        with atomic_path(project_folder() / "results" / "record" / source.name) as partial:
+            shutil.copyfile(source, partial)

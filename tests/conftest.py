@@ -1,0 +1,35 @@
+import os
+import warnings
+from pathlib import Path
+
+import pytest
+
+from sldo import SldoWarning
+from sldo.cli import main
+
+
+@pytest.fixture
+def public():
+    """The folder of public snapshot files."""
+    if not os.environ.get("SLDO_DATA"):
+        pytest.skip("SLDO_DATA does not name a folder of the public data files")
+    return Path(os.environ["SLDO_DATA"])
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run `sldo` in a scratch folder. Gives the exit status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return status, printed.out + printed.err
+
+    return run
+
+
+@pytest.fixture
+def no_warnings():
+    with warnings.catch_warnings(action="error", category=SldoWarning):
+        yield

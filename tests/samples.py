@@ -1,0 +1,63 @@
+"""Data for the tests, made without the library."""
+
+import numpy as np
+import xarray as xr
+
+
+def labelled(values, dt=0.1, dims=("x", "y", "z")):
+    values = np.asarray(values)
+    dims = dims[: values.ndim - 1]
+    coords = {"time": dt * np.arange(len(values))} | {
+        d: 0.5 * np.arange(n) for d, n in zip(dims, values.shape[1:], strict=True)
+    }
+    return xr.DataArray(values, coords, name="u")
+
+
+def ring(weights, points):
+    """The periodic matrix with these weights at the offsets −r to r."""
+    reach = len(weights) // 2
+    return sum(weight * np.roll(np.eye(points), k - reach, axis=1) for k, weight in enumerate(weights))
+
+
+def stepped(matrix, start, steps, dt=0.1, quadratic=None):
+    """Forward Euler steps of du/dt + A u + u (N u) = 0."""
+    states = [np.ravel(start)]
+    for _ in range(steps):
+        u = states[-1]
+        states.append(u - dt * (matrix @ u + (0 if quadratic is None else u * (quadratic @ u))))
+    return labelled(np.reshape(states, (steps + 1, *np.shape(start))), dt)
+
+
+UPWIND = (-3.0, 3.5, -0.5)
+
+
+def drifting(points=24, steps=40, seed=0):
+    """Advection and diffusion from a random state, and the true A."""
+    matrix = ring(UPWIND, points)
+    return stepped(matrix, np.random.default_rng(seed).normal(size=points), steps), matrix
+
+
+def hostile(kind, seed, shape=(13,)):
+    random = np.random.default_rng(seed)
+    noise = random.normal(size=(30, *shape))
+    time = np.arange(30).reshape(-1, *[1] * len(shape))
+    dead = np.ones(shape)
+    dead[:6] = 0
+    values = {
+        "noise": noise,
+        "growing": (noise[0] + 0.1 * noise) * 1.3**time,
+        "three snapshots": noise[:3],
+        "rank one": noise[0] * np.cos(0.7 * time),
+        "dead points": noise * dead,
+        "offset": 300 + 0.01 * noise.cumsum(axis=0),
+        "flipping": noise[0] * (-1.5) ** time,
+    }
+    return labelled(values[kind])
+
+
+HOSTILE = ("noise", "growing", "three snapshots", "rank one", "dead points", "offset", "flipping")
+
+
+def relative_error(forecast, true):
+    forecast, true = np.asarray(forecast), np.asarray(true)
+    return np.linalg.norm((forecast - true)[1:]) / np.linalg.norm(true[1:])

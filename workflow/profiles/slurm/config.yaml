@@ -1,0 +1,11 @@
+# ./run install slurm, and then ./run --workflow-profile workflow/profiles/slurm
+# Add your site's partition and account with --default-resources slurm_partition=NAME slurm_account=NAME.
+executor: slurm
+jobs: 50
+latency-wait: 60
+scheduler: greedy
+rerun-incomplete: true
+# Most jobs take under a second, so submit them in batches: up to 10 configurations' fit, spectrum and forecast in one.
+groups: [fit=configuration, spectrum=configuration, forecast=configuration, figure=drawing]
+group-components: [configuration=10, drawing=6]
+cores: 1

@@ -1,0 +1,24 @@
+use rule summary as bundle with:
+    input:
+        results=plan.everything(),
+    output:
+        bundle=f"{RESULTS}/bundle.tar.gz",
+    log:
+        f"{RESULTS}/logs/bundle.log",
+    params:
+        job=plan.bundle_job,
+
+
+# It declares no output: if a rule owned the record, Snakemake would delete it, or find a fresh clone up to date.
+rule update_record:
+    input:
+        summary=f"{RESULTS}/summary.csv",
+        claims=f"{RESULTS}/claims.csv",
+        figures=plan.figure_files([name for name in plan.config.record if name in plan.figures], ["png"]),
+    log:
+        f"{RESULTS}/logs/update_record.log",
+    params:
+        job=job("record", {}),
+    localrule: True
+    run:
+        execute(params.job, input, output, log, threads)
