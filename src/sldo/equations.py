@@ -16,6 +16,11 @@ PAIRINGS = {"forward": 0.0, "centred": 0.5, "backward": 1.0}
 _BATCH_BYTES = 8e6
 
 
+def r_factor(matrices: np.ndarray) -> np.ndarray:
+    """R of the QR factorisation of a matrix, or of each in a stack."""
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
+
+
 @dataclass(frozen=True, eq=False)
 class Equations:
     """At each of `points`, minimise ‖rate + X θ‖₂ over the stencil coefficients θ.

@@ -61,7 +61,7 @@ def survey(runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = 
             raise SldoError(f"A run has fewer than 2 snapshots along {layout.time_dim!r}. Give at least two.")
         if Clock.of(run[layout.time_dim].values) != layout.clock:
             raise SldoError("The runs have different kinds of times. Convert them all to numbers, or to one calendar.")
-        steps += [steps_between(run[layout.time_dim].values), [np.nan]]
+        steps += [steps_between(run[layout.time_dim].values), np.array([np.nan])]
     if layout.time_dim not in runs[0].coords:
         notes.append("There are no times, so snapshots count as 1 apart.")
 

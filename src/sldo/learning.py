@@ -68,5 +68,6 @@ def learn(snapshots: Snapshots, settings: Settings, block: tuple[int, int] = (0,
     if settings.shared:  # each point takes its share of the residual of the stencil that it shares
         kinds = equations.stencils.kinds(points)
         residuals = residuals / np.bincount(kinds)[kinds]
-    parts = (solution.unknowns, residuals, solution.equations, solution.undetermined, solution.failed)
-    return Model(snapshots.layout, settings, solution.stencils, snapshots.dt, *map(spread, parts))
+    rows = (spread(solution.unknowns), spread(residuals), spread(solution.equations))
+    flags = (spread(solution.undetermined), spread(solution.failed))
+    return Model(snapshots.layout, settings, solution.stencils, snapshots.dt, *rows, *flags)

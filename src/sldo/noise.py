@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from sldo.equations import PAIRINGS
+from sldo.equations import PAIRINGS, r_factor
 from sldo.settings import Settings
 
 _ORDER = 8
@@ -60,7 +60,7 @@ def unbiased(
     size = np.sqrt(np.where(kept, signal, 1))
     rate = kept * (directions.swapaxes(1, 2) @ right) / size
     rows = np.dstack([kept * size * (root @ directions).swapaxes(1, 2), rate])
-    result = np.linalg.qr(np.hstack([rows, np.pad(penalty, ((0, 0), (0, 0), (0, 1)))]), mode="r")
+    result = r_factor(np.hstack([rows, np.pad(penalty, ((0, 0), (0, 0), (0, 1)))]))
     left = np.square(triangles[:, :, -1]).sum(axis=1) - np.square(result[:, :-1, -1]).sum(axis=1)
     result[:, -1, -1] = np.sqrt(np.maximum(left, 0))
     return result

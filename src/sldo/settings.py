@@ -67,8 +67,9 @@ class Settings:
     @classmethod
     def from_dict(cls, described: dict[str, Any]) -> "Settings":
         """Undo `dataclasses.asdict` and a trip through JSON."""
-        terms = tuple(map(Term.from_dict, described["terms"]))
-        return cls(**described | {"terms": terms, "beta": tuple(described["beta"])})
+        restored = described.copy()
+        restored.update(terms=tuple(map(Term.from_dict, described["terms"])), beta=tuple(described["beta"]))
+        return cls(**restored)
 
     @property
     def scheme(self) -> str:

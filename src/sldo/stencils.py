@@ -23,7 +23,7 @@ class Term:
 
     @classmethod
     def from_dict(cls, described: dict[str, Any]) -> "Term":
-        return cls(**described | {"sizes": tuple(described["sizes"])})
+        return replace(cls(**described), sizes=tuple(described["sizes"]))
 
 
 @dataclass(frozen=True, eq=False)

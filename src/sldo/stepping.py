@@ -104,7 +104,7 @@ def _stepper(model: "Model", steps: int, pin: Pin) -> Advance:
 
     scheme = SCHEMES[model.settings.scheme]
     work = steps * len(scheme) * (np.count_nonzero(model.coefficients) + 4 * model.layout.grid.size + 10000)
-    stage = euler_stage(model, compiled=work > _COMPILE_ABOVE)
+    stage = euler_stage(model, compiled=bool(work > _COMPILE_ABOVE))
 
     def advance(state: np.ndarray, taken: int) -> np.ndarray:
         result = state

@@ -10,6 +10,7 @@ import matplotlib as mpl
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from sldo.atomic import atomic_path
 from sldo.errors import SldoError
@@ -22,13 +23,13 @@ METHOD_NAMES = {"ldo": "LDO", "sldo": "S-LDO", "bounded": "bounded (ours)", "ene
 METHOD_COLOURS = {"ldo": "#882255", "sldo": "#b8a22e", "bounded": "#332288", "energy": "#44aa99"}
 _SIZE_COLOURS = dict(zip((3, 5, 7, 11, 21, 41, 9, 13, 15), (0, 1, 2, 3, 4, 9, 5, 6, 8), strict=True))
 
-_RC = dict(sns.axes_style("ticks")) | {
+_RC: Any = dict(sns.axes_style("ticks")) | {
     "font.family": "DejaVu Sans",
     "font.size": 7.5,
     "axes.titlesize": 7.5,
     "axes.titlelocation": "left",
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": mpl.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.formatter.limits": (-3, 4),
     "axes.formatter.use_mathtext": True,
     "xtick.labelsize": 6.5,

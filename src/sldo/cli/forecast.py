@@ -46,17 +46,15 @@ def _read(path: Path, model: "Model", flags: dict[str, Any]) -> "xr.DataArray":
     """Read with the flags given. If that leaves something open, add those with which the model's data were read."""
     from sldo.io import read
 
-    layout, inherited = (
-        model.layout,
-        {name: model.reading[name] for name in ("var", "time_axis") if name in model.reading},
-    )
+    layout = model.layout
+    inherited: dict[str, Any] = {name: model.reading.get(name) for name in ("var", "time_axis")}
     if "dt" in model.reading:
         flags = {"dt": model.reading["dt"]} | flags
     try:
         found = read(path, like=layout.grid.shape, **flags)
     except SldoError as error:
         try:
-            found = read(path, like=layout.grid.shape, **{"var": layout.name} | inherited | flags)
+            found = read(path, like=layout.grid.shape, **inherited | flags)
         except SldoError:
             raise error from None
     for note in found.notes:

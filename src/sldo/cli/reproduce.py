@@ -19,7 +19,8 @@ def run(arguments: list[str]) -> int:
         raise SldoError("The workflow runs on Linux and macOS. On Windows, use WSL.")
     project = project_folder()
     arguments = [part for one in arguments for part in (one.split("=", 1) if one.startswith("--configfile") else [one])]
-    passed, configs = [], []
+    passed: list[str] = []
+    configs: list[str] = []
     for k, argument in enumerate(arguments):
         before = arguments[k - 1] if k else ""
         # Snakemake would take a target after --configfile for one more file.

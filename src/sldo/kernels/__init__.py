@@ -14,14 +14,13 @@ from numba.extending import intrinsic
 # For functions that Python calls, or that allocate.
 entry = njit(cache=True, nogil=True, error_model="numpy")
 # For those that only other kernels call. Without reference counting, a call costs next to nothing.
-_HELPER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_HELPER: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 exact = njit(fastmath=False, **_HELPER)
 # The same, but free to reorder sums, which vectorises them.
 inner = njit(fastmath={"reassoc", "contract"}, **_HELPER)
 
 
-@intrinsic
-def use_widest_vectors(typing_context: Any) -> Any:
+def _use_widest_vectors(typing_context: Any) -> Any:
     """Let LLVM use AVX-512 in the calling function, where there is any; by default it stops at 256 bits."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -30,6 +29,9 @@ def use_widest_vectors(typing_context: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(), generate
+
+
+use_widest_vectors: Any = intrinsic(_use_widest_vectors)
 
 
 class _Announcer(event.Listener):

@@ -255,7 +255,7 @@ def _settle(work: _Work, active: int, rows: int) -> int:
             if affine[v] < 0:
                 reach = weights[v] / (weights[v] - affine[v])
                 if reach <= fraction:
-                    fraction, leaving = reach, v
+                    fraction, leaving = reach, np.int64(v)
         for v in range(active):
             weights[v] = affine[v] if leaving < 0 else max(0.0, weights[v] + fraction * (affine[v] - weights[v]))
         if leaving < 0:

@@ -38,7 +38,7 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
 def _atoms(linear: list[int], quadratic: list[int], steady: bool, offsets: np.ndarray) -> Atoms:
     """Each atom puts σ e_j into g⁺, g⁻ or both. Rows that sum to zero leave only σ = +1."""
     n = len(linear)
-    rows = []
+    rows: list[tuple[int, int, tuple[int, ...], tuple[float, ...]]] = []
     for slot in sorted({*linear, *quadratic}):
         a = linear.index(slot) if slot in linear else 0
         q = n + quadratic.index(slot) if slot in quadratic else 0

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from sldo.certificate import symmetric_dominance
-from sldo.equations import Equations
+from sldo.equations import Equations, r_factor
 from sldo.errors import SldoError
 from sldo.grid import ABSENT
 from sldo.resources import require_memory
@@ -106,7 +106,7 @@ def minimise(problems: np.ndarray, symmetric: Any, diagonal: Any, bounds: Any) -
     """Minimise Σ ‖problem [a; 1]‖² + ‖pull · a‖² under the constraints; say whether the solver converged."""
     count, width = len(problems), problems.shape[2] - 1
     pulled = np.broadcast_to(PULL * np.eye(width, width + 1), (count, width, width + 1))
-    squares = np.linalg.qr(np.hstack([problems / (np.abs(problems).max() or 1), pulled]), mode="r")
+    squares = r_factor(np.hstack([problems / (np.abs(problems).max() or 1), pulled]))
     factors, rates = squares[:, :width, :width], squares[:, :width, width:]
     if not rates.any():
         return np.zeros((count, width)), True

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from sldo import noise
-from sldo.equations import PAIRINGS, Equations
+from sldo.equations import PAIRINGS, Equations, r_factor
 from sldo.grid import ABSENT
 from sldo.kernels.qr import triangularise
 from sldo.resources import progress, thread_count
@@ -88,7 +88,7 @@ class Reduction:
             return found, *self._triangles(chunk, owners)
 
         for chunk, (found, partial, partial_counts) in self._in_threads(reduce_chunk):
-            triangles[found] = np.linalg.qr(np.concatenate([triangles[found], partial], axis=1), mode="r")
+            triangles[found] = r_factor(np.concatenate([triangles[found], partial], axis=1))
             counts[chunk] = partial_counts
         exists = self.equations.stencils.neighbours[points[np.unique(kinds, return_index=True)[1]]] != ABSENT
         return kinds, self._unbiased(triangles, exists, np.bincount(kinds, counts)), exists, counts

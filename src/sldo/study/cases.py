@@ -71,7 +71,7 @@ class CasePlan:
     @cached_property
     def sweep(self) -> list[Configuration]:
         found = set()
-        for sweep in (self.spec, *self.spec.extra_sweeps):
+        for sweep in self.spec.sweeps:
             for method, sizes in product(sweep.methods, product(*[s for s in (sweep.s1, sweep.s2) if s])):
                 betas = sweep.beta if method == "ldo" else [()]
                 found |= {Configuration(self.name, method, sizes, beta) for beta in betas}

@@ -1,7 +1,7 @@
 """A case's data.nc: written and read a slab at a time, since it may be far larger than memory."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +23,7 @@ def write(
     layout: Layout,
     steps: np.ndarray,
     train: int,
-    runs: dict[str, Iterable[np.ndarray]],
+    runs: Mapping[str, Iterable[np.ndarray]],
 ) -> None:
     """`runs` yields the snapshots of `u`, and perhaps of `u_unseen`. The first `train` steps of `u` are to fit."""
     attrs = {"settings": json.dumps(spec), "train_steps": train, "forecast_steps": spec["forecast_steps"] or len(steps)}

@@ -46,7 +46,7 @@ class Plan:
         self.runs = self._selected()
         self.causes = self._causes()
         self.declared_figures = panels.all_figures(config)
-        self.figures = {
+        self.figures: dict[str, dict[str, Any]] = {
             name: {"caption": figure.caption, "columns": figure.columns, "panels": shown}
             for name, figure in self.declared_figures.items()
             if (shown := panels.resolve(figure, self.cases, self.runs, self.causes, self.describe))
@@ -69,7 +69,7 @@ class Plan:
         for name in config.method:
             require_choice("method", name, SOLVERS)
         named = [*config.causes, *([config.table1.case] if config.table1 else [])]
-        named += [one.case for figure in config.figures.values() for one in (figure, *figure.panels) if one.case]
+        named += [panel.case or figure.case or "" for figure in config.figures.values() for panel in figure.panels]
         for name in named:
             require_choice("case", name, [*self.cases, *config.dropped_cases])
 

@@ -125,6 +125,10 @@ class Case(Sweep):
     substeps: Count | None = None
     shared: bool = False
 
+    @property
+    def sweeps(self) -> list[Sweep]:
+        return [self, *self.extra_sweeps]
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         made = ("grid", "initial", "dt", "train_steps", "forecast_steps")
@@ -138,7 +142,7 @@ class Case(Sweep):
                 raise ValueError(f"the term {term.name!r} has the factor 0. Remove the term")
             if not self.file and (term.difference is None or (term.axis is None and len(self.grid) > 1)):
                 raise ValueError(f"the term {term.name!r} cannot make data. Give its `difference` and `axis`")
-        for sweep in (self, *self.extra_sweeps):
+        for sweep in self.sweeps:
             if bool(sweep.s2) != (len(self.terms) == 2):
                 raise ValueError("s2 sizes the second term. Give two `terms` and `s2`, or neither")
         return self

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +81,12 @@ def rerun(folder: Path, configuration: str) -> tuple[bool, str]:
         raise SldoError(
             f"The bundle has no configuration {configuration!r}. Name one like {min(known, default='none')}."
         )
-    config = read_yaml(folder / "config.yaml") | {"results": "results", "case": [], "method": [], "configuration": []}
+    config: dict[str, Any] = read_yaml(folder / "config.yaml") | {
+        "results": "results",
+        "case": [],
+        "method": [],
+        "configuration": [],
+    }
     for case in config["cases"].values():
         if case and case.get("file"):
             case["file"] = str(folder.absolute() / case["file"])

@@ -10,14 +10,14 @@ from sldo.study.claims.evidence import Claim, Evidence, Finding, NotRun, falling
 from sldo.study.configuration import Configuration
 
 S, B = (3, 5, 7, 11, 21, 41), (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
-SIZES = {
+SIZES: dict[str, list[tuple[int, ...]]] = {
     "diffusion": [(s,) for s in S],
     "advection": [(s,) for s in S],
     "advection_diffusion": list(product(S, S)),
     "burgers": list(product(S[:4], S[:4])),
     "advection_2d": list(product((3, 7, 11, 21, 41), repeat=2)),
 }
-BETA = {"burgers": (0.1, 0.01), "advection_2d": (1e-2,)}
+BETA: dict[str, tuple[float, ...]] = {"burgers": (0.1, 0.01), "advection_2d": (1e-2,)}
 STABLE = 2e-6  # a growth rate within the optimiser's tolerance, times the cases' factors
 
 CLAIMS: list[Claim] = []

@@ -27,13 +27,14 @@ PROBLEMS = {"exact wave": (0.0, 0.0), "damped wave": (0.02, 0.0), "wave, 1% nois
 
 
 def measure(settings: dict[str, Any]) -> pd.DataFrame:
-    rows, runs = [], list(product(PROBLEMS, settings["points"]))
+    rows: list[tuple[Any, ...]] = []
+    runs = list(product(PROBLEMS, settings["points"]))
     for problem, points in progress(runs, len(runs), "alternatives"):
         diffusivity, level = PROBLEMS[problem]
         make = partial(wave, points=points, dt=DT, modes=MODES, diffusivity=diffusivity)
         training, unseen = noisy(make(0, TRAINING_STEPS), level, 0), make(1, FORECAST_STEPS)
         for name, learn in _methods(training, settings["stencil"]).items():
-            if not rows or name not in {row[2] for row in rows}:
+            if name not in {row[2] for row in rows}:
                 learn()  # loading libraries and compiled code is no part of the time
             started = time.process_time()
             found = learn()

@@ -7,6 +7,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sparse
 
+from sldo.equations import r_factor
 from sldo.solvers.conic import run_clarabel
 
 
@@ -32,9 +33,7 @@ def semidefinite(states: np.ndarray, rates: np.ndarray, pattern: np.ndarray, rid
     n, size = len(pattern), len(rows)
     # With the residuals as variables, as in the energy method, so that the solver's tolerance is not what we measure.
     factors = [
-        np.linalg.qr(
-            np.block([[states[:, reads], rates[:, [i]]], [ridge**0.5 * np.eye(reads.sum(), reads.sum() + 1)]]), "r"
-        )
+        r_factor(np.block([[states[:, reads], rates[:, [i]]], [ridge**0.5 * np.eye(reads.sum(), reads.sum() + 1)]]))
         for i, reads in enumerate(pattern)
     ]
     fitted = sparse.block_diag([factor[:-1, :-1] for factor in factors])

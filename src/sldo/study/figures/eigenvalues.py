@@ -24,15 +24,15 @@ def difference(axes: Axes, panel: Panel) -> None:
 
 def spectrum(axes: Axes, panel: Panel) -> None:
     """As in the paper, a lone term is shown bare, without its factor."""
-    count, notes = len(panel["runs"]), []
+    count, complete = len(panel["runs"]), True
     for k, (run, look) in enumerate(styled(panel)):
         values, attrs = _eigenvalues(run)
         values = values / abs(panel["factor"])
         shown = values[values.real > 0] if panel["log"] else values
         size = 2.2 if count == 1 or panel["log"] else 6.5 - 5 * k / (count - 1)  # so that equal spectra all show
         axes.plot(shown.real, shown.imag, markersize=size, **_DOTS, **look)
-        notes = notes if attrs["complete"] else ["rightmost only"]
-    axes.set_title(title(panel, *notes))
+        complete = complete and attrs["complete"]
+    axes.set_title(title(panel, "" if complete else "rightmost only"))
     if panel["log"]:
         axes.set(xscale="log", xlabel=r"Re $\lambda$ (positive only)", ylabel=r"Im $\lambda$")
     else:

@@ -54,6 +54,7 @@ def title(panel: Panel, *more: str) -> str:
 def styled(panel: Panel) -> Iterator[tuple[Run, dict[str, Any]]]:
     """Each configuration with its colour and legend entry."""
     keys = varying(panel["runs"])
+    colour: Any
     for run in panel["runs"]:
         if "method" in keys:
             colour = style.METHOD_COLOURS[run["method"]]
