@@ -15,6 +15,7 @@ from sldo.selection import Score, noise_level
 from sldo.settings import PAPER_METHODS, provenance
 
 _GROWTH = 1.1
+_NO_SKILL = 0.9  # of the error of persistence: the best of several trials gains this much by luck
 
 
 def report(fit: Fit, training: Snapshots, held_out: Score | None, held_out_on: str) -> Iterator[str]:
@@ -65,10 +66,10 @@ def relative_residual(model: Model, snapshots: Snapshots) -> float:
 
 def concerns(model: Model, training: Snapshots, held_out: Score | None) -> Iterator[str]:
     settings, grid = model.settings, training.layout.grid
-    if held_out is not None and held_out.model >= held_out.persistence > 0:
+    if held_out is not None and held_out.model >= _NO_SKILL * held_out.persistence > 0:
         noisy = settings.window == 1 and settings.method not in PAPER_METHODS and noise_level(training)
         yield (
-            "The model is no better than persistence. Try --auto, --method auto or a --quadratic term"
+            "The model is little or no better than persistence. Try --auto, --method auto or a --quadratic term"
             f"{', and --window auto, as the data look noisy' if noisy else ''}. "
             "If none helps, no local equation in this one field describes the data."
         )

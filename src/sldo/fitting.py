@@ -12,7 +12,7 @@ from sldo.learning import Snapshots, learn
 from sldo.model import Model
 from sldo.noise import estimate
 from sldo.resources import require_memory
-from sldo.selection import Choice, choose
+from sldo.selection import Choice, choose, noise_level
 from sldo.settings import PAPER_METHODS, Settings, require_count
 from sldo.stencils import Term
 
@@ -74,6 +74,8 @@ def fit_snapshots(snapshots: Snapshots, always_score: bool = False, **options: A
     grid = snapshots.layout.grid
     width = sum(sum(term.sizes) for term in settings.terms)
     require_memory(grid.size * (60 + 28 * width), "A model of this size", "Use a smaller stencil or a coarser grid.")
+    if "window" in free and not noise_level(snapshots):
+        free.remove("window")
     choice = choose(snapshots, settings, free) if free or always_score else None
     model = learn(snapshots, choice.settings if choice else settings)
     if not model.equations.any():

@@ -130,7 +130,7 @@ def test_blocks_merge_into_the_unsplit_model(tmp_path):
         whole, split = (load(tmp_path / "results" / case / name / "operator.nc") for case in ("whole", "split"))
         np.testing.assert_array_equal(whole.coefficients, split.coefficients)
         np.testing.assert_array_equal(whole.equations, split.equations)
-    assert "Reading 31 of 66 points" in (tmp_path / "results/split/bounded/s3/block0.log").read_text()
+    assert "Reading 29 of 66 points" in (tmp_path / "results/split/bounded/s3/block0.log").read_text()
     assert len(list(tmp_path.glob("results/figures/split_*.png"))) == 3
     assert not planned(tmp_path, "fits")
     assert "split/bounded/s3/block1.nc" in planned(tmp_path, "fits", "--config", "cases={split: {pairing: backward}}")

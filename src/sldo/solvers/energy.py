@@ -17,13 +17,14 @@ from sldo.grid import ABSENT
 from sldo.resources import require_memory
 from sldo.settings import Settings
 from sldo.solvers import Solution
-from sldo.solvers.conic import run_clarabel
+from sldo.solvers.conic import SOLVED, run_clarabel
 from sldo.solvers.reduction import Reduction
 
 # A pull towards zero, relative to the largest data, settles what the data leave open. An interior-point solver cannot
 # resolve the far weaker one of the bounded method.
 PULL = 1e-7
 MOST_UNKNOWNS = 1e6
+_HASTY_ABOVE = 2e4  # unknowns
 _BYTES_AN_UNKNOWN = 12e3  # measured on 2-D grids, where the factorisation fills in most
 
 
@@ -114,7 +115,7 @@ def minimise(problems: np.ndarray, symmetric: Any, diagonal: Any, bounds: Any) -
     # Solve for the change from the unconstrained optimum, where that is of a sane size. A near-exact fit then has a
     # small objective, and not a small difference of large ones, which the solver's tolerance would swamp.
     free = -np.linalg.solve(factors, rates)
-    start = np.where(np.abs(free).max(axis=1, keepdims=True) < 100, free, 0)
+    start = np.where(np.abs(free).max(axis=1, keepdims=True) < 1e4, free, 0)
     gradient = (factors.swapaxes(1, 2) @ (factors @ start + rates)).ravel()
     hessian = sparse.bsr_array((factors.swapaxes(1, 2) @ factors, np.arange(count), np.arange(count + 1)))
 
@@ -122,13 +123,14 @@ def minimise(problems: np.ndarray, symmetric: Any, diagonal: Any, bounds: Any) -
     system = sparse.block_array([[symmetric, -identity], [-symmetric, -identity], [-diagonal, bounds]], format="csc")
     right, cones = -system[:, : start.size] @ start.ravel(), [clarabel.NonnegativeConeT(system.shape[0])]
     objective = sparse.triu(sparse.block_diag([hessian, sparse.csc_array((pairs, pairs))]), format="csc")
-    # Clarabel's tolerances are absolute below 1, so weigh the objective by its expected size: first that of the
-    # unconstrained fit, and if that does not converge, that of no fit at all.
-    unfitted = np.square(rates).sum()
-    for expected in (np.square(squares[:, width, width]).sum() + 1e-6 * unfitted, unfitted):
-        weight = 100 / expected
-        found = run_clarabel(weight * objective, weight * np.append(gradient, np.zeros(pairs)), system, right, cones)
-        if solved := str(found.status) in ("Solved", "AlmostSolved"):
+    # Clarabel starts from, and sets its tolerances by, quantities of size 1. So scale the objective and the change by
+    # their expected sizes: first as for the unconstrained fit, and if that does not converge, as for no fit at all.
+    unfitted, linear = np.square(rates).sum(), np.append(gradient, np.zeros(pairs))
+    hopeful = np.square(squares[:, width, width]).sum() + 1e-6 * unfitted
+    for expected, hasty in ((hopeful, start.size > _HASTY_ABOVE), (unfitted, False)):
+        weight, unit = 100 / expected, np.sqrt(width * expected / np.square(factors).sum())
+        found = run_clarabel(weight * unit**2 * objective, weight * unit * linear, system, right / unit, cones, hasty)
+        if solved := str(found.status) in SOLVED:
             break
-    change = np.nan_to_num(np.array(found.x[: start.size]), nan=0, posinf=0, neginf=0)
+    change = unit * np.nan_to_num(np.array(found.x[: start.size]), nan=0, posinf=0, neginf=0)
     return start[:, :, 0] + change.reshape(count, width), solved

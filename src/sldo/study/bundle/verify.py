@@ -8,7 +8,6 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -81,12 +80,8 @@ def rerun(folder: Path, configuration: str) -> tuple[bool, str]:
         raise SldoError(
             f"The bundle has no configuration {configuration!r}. Name one like {min(known, default='none')}."
         )
-    config: dict[str, Any] = read_yaml(folder / "config.yaml") | {
-        "results": "results",
-        "case": [],
-        "method": [],
-        "configuration": [],
-    }
+    config = read_yaml(folder / "config.yaml")
+    config.update(results="results", case=[], method=[], configuration=[])
     for case in config["cases"].values():
         if case and case.get("file"):
             case["file"] = str(folder.absolute() / case["file"])

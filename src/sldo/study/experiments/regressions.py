@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from sldo.equations import r_factor
-from sldo.solvers.conic import run_clarabel
+from sldo.errors import warn
+from sldo.solvers.conic import SOLVED, run_clarabel
 
 
 def elastic_net(states: np.ndarray, rates: np.ndarray, pattern: np.ndarray, lasso: float, ridge: float) -> np.ndarray:
@@ -38,7 +39,7 @@ def semidefinite(states: np.ndarray, rates: np.ndarray, pattern: np.ndarray, rid
     ]
     fitted = sparse.block_diag([factor[:-1, :-1] for factor in factors])
     right = np.concatenate([factor[:-1, -1] for factor in factors])
-    scale = 1e-4 * np.linalg.norm(right)
+    scale = np.linalg.norm([factor[-1, -1] for factor in factors]) + 1e-3 * np.linalg.norm(right)
     # Clarabel's cone holds the upper triangle column by column, with √2 on what is off the diagonal.
     high, low = np.maximum(rows, columns), np.minimum(rows, columns)
     weights, places = np.where(high == low, 1, 0.5**0.5), high * (high + 1) // 2 + low
@@ -51,4 +52,7 @@ def semidefinite(states: np.ndarray, rates: np.ndarray, pattern: np.ndarray, rid
     )
     matrix = np.zeros(pattern.shape)
     matrix[pattern] = found.x[:size]
-    return matrix
+    lacking = max(0, -np.linalg.eigvalsh(matrix + matrix.T).min() / 2)  # what the solver's tolerance leaves
+    if str(found.status) not in SOLVED:
+        warn(f"The semidefinite program on {n} points ended with the status {found.status}.")
+    return matrix + lacking * np.eye(n)

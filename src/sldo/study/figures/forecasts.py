@@ -50,16 +50,18 @@ def profile(axes: Axes, panel: Panel) -> None:
 
 def error(axes: Axes, panel: Panel) -> None:
     smallest = largest = np.nan
+    end = 0.0  # of the last curve to leave the panel
     for run, look in styled(panel):
         variables, attrs = read(run, "forecast")
         times, errors = variables["time"].values[1:], variables["error" + _suffix(panel)].values[1:]
         errors = np.clip(errors, 1e-17, 1e3 * _LARGEST_ERROR)
         axes.plot(times, errors, **look)
+        end = max(end, 1.5 * times[errors < _LARGEST_ERROR].max(initial=times[0]))
         smallest, largest = np.fmin(smallest, errors.min()), np.fmax(largest, errors.max())
     if not panel["unseen"]:
         axes.axvspan(0, attrs["train_end"], color=style.TRAINING, linewidth=0, zorder=0, label="training")
     limits = (min(smallest, _LARGEST_ERROR / 10) / 2, min(2 * largest, _LARGEST_ERROR))
-    axes.set(yscale="log", xlim=(0, times[-1]), ylim=panel["limits"] or limits)
+    axes.set(yscale="log", xlim=(0, min(end, times[-1])), ylim=panel["limits"] or limits)
     axes.set(title=title(panel), xlabel="$t$", ylabel="$e_u$")
 
 
