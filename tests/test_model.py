@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -204,9 +205,10 @@ model = sldo.fit(u, 3, method="ldo", pairing="forward")
 model.forecast(u[0], 5), model.certificate()
 sys.exit("numba" in sys.modules or any(name.startswith("sldo.study") for name in sys.modules))
 """
-    assert subprocess.run([sys.executable, "-c", script], cwd=sldo.__path__[0] + "/../../tests").returncode == 0
+    assert subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parent).returncode == 0
 
 
-def test_forecast_reproduces_its_training_run(model):
-    u = drifting()[0]
-    assert relative_error(model.forecast(u[0], 40), u) < 1e-12
+def test_a_model_of_format_1_still_opens_and_forecasts():
+    """The file is a fit of `drifting`, with 3 points and a quadratic term, as the first release saved it."""
+    model, u = sldo.load(Path(__file__).with_name("model_format_1.nc")), drifting()[0]
+    assert model.certificate().holds and relative_error(model.forecast(u[0], 40), u) < 1e-11

@@ -1,6 +1,7 @@
 """Change one thing, and only what depends on it runs again. Most of these are dry runs on one small project."""
 
 import os
+import resource
 import shutil
 import signal
 import subprocess
@@ -110,6 +111,19 @@ def test_a_killed_run_resumes_on_one_core_to_the_same_results(project, tmp_path)
     sldo(tmp_path, "reproduce", "--cores", 1)
     assert (tmp_path / "results/summary.csv").read_bytes() == (project / "results/summary.csv").read_bytes()
     assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_a_full_disk_leaves_nothing_that_looks_done(tmp_path):
+    write_config(tmp_path, cases={"ring": RING | {"forecast_steps": 5000}})
+
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, 500_000))
+
+    done = subprocess.run(
+        command("reproduce", "data"), cwd=tmp_path, capture_output=True, text=True, preexec_fn=small_disk
+    )
+    assert done.returncode and "free disk space" in done.stderr
+    assert not list(tmp_path.rglob("*data.nc*"))
 
 
 def test_blocks_merge_into_the_unsplit_model(tmp_path):

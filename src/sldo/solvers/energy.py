@@ -25,7 +25,7 @@ from sldo.solvers.reduction import Reduction
 PULL = 1e-7
 MOST_UNKNOWNS = 1e6
 _HASTY_ABOVE = 2e4  # unknowns
-_BYTES_AN_UNKNOWN = 12e3  # measured on 2-D grids, where the factorisation fills in most
+_BYTES_AN_UNKNOWN = 7e3  # measured on 2-D grids, where the factorisation fills in most
 
 
 def solve(equations: Equations, settings: Settings, step: float) -> Solution:

@@ -5,8 +5,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/../../.."
 
-if [ "$(id -u)" != 0 ] || pgrep -x slurmctld > /dev/null; then
-    echo "Error: run this as root, on a machine that does not already run Slurm." >&2
+if [ "$(id -u)" != 0 ] || [ -e /etc/slurm/slurm.conf ]; then
+    echo "Error: run this as root, on a machine that has no /etc/slurm/slurm.conf." >&2
     exit 2
 fi
 if ! command -v slurmctld > /dev/null || ! command -v munged > /dev/null; then
@@ -16,10 +16,10 @@ fi
 
 state="$(mktemp -d)"
 chmod 755 "$state"
-trap 'kill $(jobs -p) 2> /dev/null; wait; rm -rf "$state"' EXIT
+trap 'kill $(jobs -p) 2> /dev/null; wait; rm -rf "$state" /etc/slurm/slurm.conf' EXIT
 mkdir "$state/controller" "$state/node"
-export SLURM_CONF="$state/slurm.conf"
-cat > "$SLURM_CONF" << CONF
+# In the standard place, because the executor plugin keeps SLURM_CONF from its jobs.
+cat > /etc/slurm/slurm.conf << CONF
 ClusterName=loopback
 SlurmctldHost=$(hostname -s)(127.0.0.1)
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
