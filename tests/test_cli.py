@@ -40,6 +40,10 @@ def test_several_files_are_several_runs_and_flags_carry_over_to_the_forecast(cli
     assert cli("fit", "run0.npy", "run1.npy", "-o", "model.nc", *flags)[0] == 0
     assert cli("forecast", "model.nc", "--initial", "run1.npy", "--steps", 5, "-o", "out.nc")[0] == 0
     np.testing.assert_allclose(xr.load_dataarray("out.nc").T, drifting(seed=1, steps=28)[0][23:], atol=1e-10)
+    assert (
+        cli("forecast", "model.nc", "--initial", "out.nc", "--times", 3, "-o", "on.nc")[0] == 0
+    )  # its own times count
+    np.testing.assert_allclose(xr.load_dataarray("on.nc")[:, 0], drifting(seed=1, steps=30)[0][30], atol=1e-10)
 
 
 @pytest.mark.parametrize(

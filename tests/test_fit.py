@@ -1,6 +1,7 @@
 """`sldo.fit` on data as people have them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from samples import drifting, labelled, relative_error, ring, stepped
@@ -252,3 +253,55 @@ def test_refusals_name_the_cause(data, options, message):
 def test_bad_forecast_requests(start, options, message):
     with pytest.raises(sldo.SldoError, match=message):
         sldo.fit(U, **FORWARD).forecast(start, **options)
+
+
+@pytest.mark.parametrize("empty", [[23], [24, 25, 26, 27, 28, 29]])
+def test_empty_snapshots_do_not_blind_the_choice(empty):
+    x, stiff = np.arange(40) * np.pi / 20, ring((-100, 200, -100), 40)
+    u = labelled([expm(-0.02 * k * stiff) @ (np.sin(x) + np.cos(2 * x)) for k in range(30)], 0.02)
+    u[empty] = np.nan
+    assert sldo.fit(u, 3, boundary="periodic", shared=True).substeps >= 4
+
+
+def test_other_units_are_refused():
+    u = U.assign_attrs(units="K").assign_coords(time=U.time.assign_attrs(units="hours"))
+    with pytest.raises(sldo.SldoError, match="values in 'K', not 'degC'"):
+        sldo.fit(u, **FORWARD).forecast(u[0].assign_attrs(units="degC"), 1)
+    with pytest.raises(sldo.SldoError, match="times in 'hours', not 'minutes'"):
+        sldo.fit([u, u.assign_coords(time=u.time.assign_attrs(units="minutes"))])
+
+
+def test_dates_far_from_today(tmp_path):
+    early = U.assign_coords(time=np.datetime64("1600-01-01", "s") + np.arange(41) * np.timedelta64(10, "m"))
+    assert sldo.fit(early, **FORWARD).forecast(early[0], 3).time[-1] == np.datetime64("1600-01-01T00:30")
+    u = U.assign_coords(time=np.datetime64("2000-01-01", "ns") + np.arange(41) * np.timedelta64(365, "D"))
+    model = sldo.fit(u, **FORWARD)
+    model.forecast_to(tmp_path / "far.nc", u[-1], times=["2300-01-01"])
+    assert model.forecast(read(tmp_path / "far.nc").data, 1).time[-1] == np.datetime64("2301-01-01")
+    with pytest.raises(sldo.SldoError, match="dates like 2001-03-31"):
+        model.forecast(u[-1], times=["20500101"])
+    with pytest.raises(sldo.SldoError, match="without a time zone"):
+        sldo.fit(U.assign_coords(time=pd.date_range("2000", periods=41, tz="UTC")))
+
+
+def test_narrow_types(tmp_path):
+    u = U.assign_coords(time=np.arange(-100, 105, 5, dtype="i1"), x=U.x.astype("f2"))
+    sldo.fit(u, **FORWARD).save(tmp_path / "model.nc")
+    assert sldo.load(tmp_path / "model.nc").forecast(u[-1], np.uint8(255)).time[-1] == 100 + 5 * 255
+    rounded = U.assign_coords(time=(U.time + 97.9).astype("f4"))
+    np.testing.assert_allclose(sldo.fit(rounded, **FORWARD).forecast(rounded[-1], times=[101.9])[0], U[-1])
+    with pytest.raises(sldo.SldoError, match="is missing"):
+        sldo.fit(U, **FORWARD).forecast(U[0].assign_coords(time=np.nan), 1)
+
+
+@pytest.mark.parametrize(("name", "stored"), [("c/c0", "c_c0"), ("x", "x_forecast")])
+def test_names_that_netcdf_cannot_hold(name, stored, tmp_path):
+    u = U.rename(name).rename(time="time/s") if name != "x" else xr.DataArray(U.values, U.coords, name=name)
+    sldo.fit(u, **FORWARD).forecast_to(tmp_path / "out.nc", u[0], 1)
+    assert xr.load_dataarray(tmp_path / "out.nc").name == stored
+    with pytest.raises(sldo.SldoError, match="cannot hold the name 'x/L'"):
+        sldo.fit(U.rename(x="x/L"))
+
+
+def test_longitudes_may_cross_the_meridian(no_warnings):
+    assert_recovers(U.rename(x="lon").assign_coords(lon=(300 + 5 * np.arange(24)) % 360), drifting()[1], shared=True)

@@ -168,10 +168,11 @@ def test_bad_model_files_are_refused(model, tmp_path):
     model.save(path)
     path.write_bytes(path.read_bytes()[:5000])
     refused("damaged")
-    model.save(path)
-    with netCDF4.Dataset(path, "a") as file:
-        file["term0"][3, 1] = 0.25
-    refused("checksum")
+    for name, index in (("term0", (3, 1)), ("grid_x", 3), ("term0_slot", 0), ("undetermined", 5)):
+        model.save(path)
+        with netCDF4.Dataset(path, "a") as file:
+            file[name][index] = 99
+        refused("checksum")
     with netCDF4.Dataset(path, "a") as file:
         file.format_version = 2
     refused("Upgrade sldo")

@@ -1,5 +1,6 @@
 """Times as users have them (numbers, durations, dates in any calendar), and as the plain numbers that we step in."""
 
+import re
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
@@ -23,7 +24,10 @@ class Clock:
             return cls({"m": "duration", "M": "date"}.get(times.dtype.kind, "number"))
         if times.size and hasattr(times.flat[0], "calendar"):
             return cls(times.flat[0].calendar)
-        raise SldoError(f"The times are of type {times.dtype}. Convert them to numbers or dates.")
+        raise SldoError(
+            f"Times such as {times.flat[0]!r} cannot be stepped. Give numbers, or dates without a time zone "
+            "(`tz_convert(None)` drops one, and `to_timestamp()` turns periods into dates)."
+        )
 
     @property
     def unit(self) -> str:
@@ -36,15 +40,24 @@ class Clock:
             raise SldoError("The initial state has no date, and this model's forecasts do. Give it a time coordinate.")
         return 0.0 if self.kind == "number" else np.timedelta64(0, "us")
 
+    def adopt(self, times: np.ndarray) -> np.ndarray:
+        """The times as this clock keeps them. Readers turn to cftime for ordinary dates beyond the year 2262."""
+        kind = Clock.of(times).kind
+        if self.kind == "date" and kind in ("standard", "proleptic_gregorian"):
+            return np.array([time.isoformat() for time in times], "datetime64[us]")
+        if kind != self.kind:
+            raise SldoError(f"The time {times[0]} is of the kind {kind!r}, and {self.kind!r} is needed. Convert it.")
+        return times
+
     def parse(self, times: Any) -> np.ndarray:
         """Times that a user typed or passed, as an array of this clock's kind."""
         given = np.atleast_1d(np.asarray(times))
         try:
             if given.dtype.kind in "US" or (given.dtype == object and not hasattr(given.flat[0], "calendar")):
                 given = self._from_text(given)
-            if given.ndim == 1 and given.size and Clock.of(given) == self:
-                return given
-        except (TypeError, ValueError):
+            if given.ndim == 1 and given.size:
+                return self.adopt(given)
+        except (TypeError, ValueError, IndexError):
             pass
         form = {"number": "numbers", "duration": "durations, or days as text"}.get(self.kind, "dates like 2001-03-31")
         raise SldoError(f"Cannot use {times!r} as times for this model. Give a list of {form}.")
@@ -54,6 +67,8 @@ class Clock:
             return given.astype(float)
         if self.kind == "duration":
             return self.after(np.timedelta64(0, "us"), given.astype(float))
+        if not all(re.match(r"\d{1,4}-\d\d?-\d", str(text)) for text in given):  # NumPy reads 20020101 as a year
+            raise ValueError
         if self.kind == "date":
             return given.astype("datetime64[us]")
         import cftime
@@ -62,20 +77,29 @@ class Clock:
 
     def since(self, origin: Any, times: np.ndarray) -> np.ndarray:
         if self.kind == "number":
-            return (times - origin).astype(float) if times.dtype.kind == "i" else times.astype(float) - float(origin)
+            whole = times.dtype.kind in "iu" and isinstance(origin, np.integer)  # large ones lose digits as floats
+            return (
+                (times.astype(np.int64) - int(origin)).astype(float) if whole else times.astype(float) - float(origin)
+            )
         if times.dtype == object:
             return np.array([(time - origin) / timedelta(days=1) for time in times])
-        return (times - origin) / _DAY
+        start = np.asarray(origin)
+        if start.dtype != times.dtype or np.ptp(_in("D", np.append(times, start))) > 10000 * _DAY:
+            times, start = _in("us", times), _in("us", start)  # nanoseconds span only the years 1678 to 2262
+        return (times - start) / _DAY
 
     def after(self, origin: Any, elapsed: np.ndarray) -> np.ndarray:
         if self.kind == "number":
             return float(origin) + elapsed
         if self.kind not in ("date", "duration"):
             return np.array([origin + timedelta(days=days) for days in elapsed])
-        # Nanoseconds reach only to the year 2262, so use them only for spans short enough to need them.
-        unit, per_day = ("ns", 86400e9) if elapsed[-1] < 1 else ("us", 86400e6)
-        start = np.asarray(origin).astype(f"{'M' if self.kind == 'date' else 'm'}8[{unit}]")
-        return start + np.rint(elapsed * per_day).astype(np.int64).astype(f"m8[{unit}]")
+        start = np.asarray(origin)
+        unit, per_day = ("ns", 86400e9) if start.dtype.name.endswith("[ns]") and elapsed[-1] < 1 else ("us", 86400e6)
+        return _in(unit, start) + np.rint(elapsed * per_day).astype(np.int64).astype(f"m8[{unit}]")
+
+
+def _in(unit: str, times: np.ndarray) -> np.ndarray:
+    return times.astype(f"{times.dtype.kind}8[{unit}]")
 
 
 def steps_between(times: np.ndarray, what: str = "time") -> np.ndarray:

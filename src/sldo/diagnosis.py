@@ -55,6 +55,7 @@ def report(fit: Fit, training: Snapshots, held_out: Score | None, held_out_on: s
     yield str(model.certificate())
 
 
+@np.errstate(over="ignore", invalid="ignore")  # in extreme units the squares overflow, and the answer is nan
 def relative_residual(model: Model, snapshots: Snapshots) -> float:
     """The regression's root-mean-square residual over the root-mean-square rate of change."""
     learned, squares, count = model.layout.grid.learned(), 0.0, 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from sldo.errors import SldoError, warn
 from sldo.grid import Grid
-from sldo.intake import Boundary, per_dimension, take_in
+from sldo.intake import Boundary, per_dimension, take_in, unwrapped
 from sldo.learning import Snapshots, learn
 from sldo.model import Model
 from sldo.noise import estimate
@@ -111,6 +111,7 @@ def _settings(snapshots: Snapshots, options: dict[str, Any]) -> tuple[Settings, 
     if "quadratic" in given:
         terms.append(Term("quadratic", _sizes("quadratic", given.pop("quadratic"), grid), quadratic=True))
         given["equilibrium"] = float(np.nanmean(snapshots.values[-1:], dtype=float)) if _has_last(snapshots) else 0.0
+    given |= {name: int(given[name]) for name in ("substeps", "window") if isinstance(given.get(name), np.integer)}
     if "beta" in given:
         given["beta"] = tuple(np.atleast_1d(given["beta"]).tolist())
     settings = Settings(tuple(terms), **given)
@@ -140,5 +141,5 @@ def _sizes(name: str, given: Any, grid: Grid) -> tuple[int, ...]:
 
 def _uneven_axes(snapshots: Snapshots) -> list[str]:
     axes = {dim: axis.values for dim, axis in snapshots.layout.axes().items() if axis.values.dtype.kind in "iuf"}
-    spacings = {dim: np.abs(np.diff(values.astype(float))) for dim, values in axes.items() if len(values) > 2}
+    spacings = {dim: np.abs(np.diff(unwrapped(dim, values))) for dim, values in axes.items() if len(values) > 2}
     return [dim for dim, spacing in spacings.items() if np.ptp(spacing) > 0.02 * spacing.mean()]

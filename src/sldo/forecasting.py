@@ -1,6 +1,7 @@
 """A forecast as users ask for it and get it: labelled like their data, in memory or streamed to a file."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import xarray as xr
 
 from sldo import storage
 from sldo.certificate import HEADROOM
-from sldo.clock import Clock, steps_between
+from sldo.clock import steps_between
 from sldo.errors import SldoError, warn
 from sldo.intake import flat, largest, require_real, require_same_grid
 from sldo.model import Model
@@ -31,6 +32,7 @@ class Forecast:
         self.start, self.origin = self._start(initial)
         if steps is not None:
             require_count("steps", steps, least=0)
+            steps = int(steps)
             require_memory(200 * steps, f"A list of {steps} times", "Ask for fewer steps, or for chosen times.")
             self.elapsed = model.dt * np.arange(steps + 1)
             self.times = self.clock.after(self.origin, self.elapsed)
@@ -38,7 +40,7 @@ class Forecast:
             self.times = self.clock.parse(times)
             steps_between(self.times, "requested time")
             self.elapsed = self.clock.since(self.origin, self.times)
-            if self.elapsed[0] < -1e-6 * model.dt:
+            if self.elapsed[0] < -1e-3 * model.dt:
                 raise SldoError(f"The time {self.times[0]} is before the start, {self.origin}. Ask for later ones.")
             self.elapsed = np.maximum(self.elapsed, 0)
         self.edges = None if edges is None else self._edges(edges)
@@ -59,7 +61,9 @@ class Forecast:
         )
 
     def to_file(self, path: str | Path) -> None:
-        layout = self.layout
+        name, time_dim = storage.storable(self.layout.name), storage.storable(self.layout.time_dim)
+        taken = (time_dim, *self.layout.grid.dims, *self.layout.coords)
+        layout = replace(self.layout, name=f"{name}_forecast" if name in taken else name, time_dim=time_dim)
         require_disk(8.0 * len(self.times) * layout.grid.size, path)
         time = xr.conventions.encode_cf_variable(xr.Variable(layout.time_dim, self.times, layout.time_attrs))
         time.attrs.pop("_FillValue", None)
@@ -109,7 +113,7 @@ class Forecast:
         if not isinstance(series, xr.DataArray) or self.layout.time_dim not in series.dims:
             raise SldoError(f"The edges must be an xarray.DataArray like the data, with dimensions {self.layout.dims}.")
         require_same_grid(series, self.layout, "The edges")
-        steps_between(times := self._times_of(series))
+        times = self._times_of(series)
         elapsed, slack = self.clock.since(self.origin, times), 1e-3 * self.model.dt
         if elapsed[0] > slack or elapsed[-1] < self.elapsed[-1] - slack:
             raise SldoError(
@@ -119,11 +123,8 @@ class Forecast:
         return following(elapsed, values, self.start[held])
 
     def _times_of(self, data: xr.DataArray) -> np.ndarray:
-        times = data[self.layout.time_dim].values
-        if Clock.of(times) != self.clock:
-            raise SldoError(
-                f"The model's times are of the kind {self.clock.kind!r}, and {times[0]} is not. Convert it."
-            )
+        times = self.clock.adopt(data[self.layout.time_dim].values)
+        steps_between(times)
         return times
 
     def _values(self, data: xr.DataArray, points: np.ndarray | slice = slice(None)) -> np.ndarray:

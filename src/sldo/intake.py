@@ -16,7 +16,7 @@ from sldo.learning import Snapshots
 from sldo.resources import progress, require_memory
 from sldo.seam import repeats_end
 from sldo.settings import require_choice
-from sldo.storage import Variable
+from sldo.storage import Variable, storable
 
 Boundary = str | Sequence[str] | Mapping[str, str]
 
@@ -109,11 +109,14 @@ def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) 
         for name, coord in run.coords.items()
         if time_dim not in coord.dims and (coord.dtype.kind in "iufU" or coord.dtype == object and _is_text(coord))
     }
+    for name in (*dims, *coords):
+        if storable(name) != name:
+            raise SldoError(f"NetCDF cannot hold the name {name!r}. Rename it, say to {storable(name)!r}.")
     positions = _positions(run, dims)
     if positions is None:
         for dim in dims:
             if dim in coords and coords[dim].values.dtype.kind in "iuf":
-                _require_ordered(dim, coords[dim].values)
+                _require_ordered(dim, unwrapped(dim, coords[dim].values))
     kinds = per_dimension("boundary", boundary, dims, default="open")
     for kind in kinds:
         require_choice("boundary", kind, BOUNDARIES)
@@ -157,6 +160,11 @@ def slabs(run: xr.DataArray, layout: Layout, label: str) -> Iterator[np.ndarray]
         yield flat(run.isel({layout.time_dim: slice(start, start + length)}), layout)
 
 
+def unwrapped(dim: str, coordinate: np.ndarray) -> np.ndarray:
+    """A coordinate as floats. Longitudes go on past 360 where they cross the meridian."""
+    return np.unwrap(coordinate.astype(float), period=360) if role(dim) == "lon" else coordinate.astype(float)
+
+
 def largest(values: np.ndarray) -> float:
     """The largest magnitude, passing over NaN."""
     return float(np.fmax(float(np.fmax.reduce(values, axis=None)), -float(np.fmin.reduce(values, axis=None))))
@@ -175,6 +183,10 @@ def require_same_grid(data: xr.DataArray, layout: Layout, what: str) -> None:
     found = {dim: size for dim, size in data.sizes.items() if dim != layout.time_dim}
     if found != expected:
         raise SldoError(f"{what} must be on the grid {expected}, not on {found}. Rename or interpolate it.")
+    times = data[layout.time_dim].attrs if layout.time_dim in data.coords else {}
+    for name, given, known in (("values", data.attrs, layout.attrs), ("times", times, layout.time_attrs)):
+        if "units" in given and "units" in known and given["units"] != known["units"]:
+            raise SldoError(f"{what} must have its {name} in {known['units']!r}, not {given['units']!r}. Convert them.")
     for name, coord in layout.coords.items():
         if coord.dims and name in data.coords and set(data[name].dims) == set(coord.dims):
             values = data[name].transpose(*coord.dims).values
@@ -202,7 +214,6 @@ def _is_text(coord: xr.DataArray) -> bool:
 
 
 def _require_ordered(dim: str, values: np.ndarray) -> None:
-    values = values.astype(float)
     steps = np.diff(values)
     wrong = ~(steps * (np.sign(np.median(steps)) or 1) > 0) if len(steps) else steps
     if wrong.any():

@@ -76,10 +76,12 @@ def _dumps(value: Any) -> str:
 
 
 def _digest(variables: dict[str, Variable], attrs: dict[str, Any]) -> str:
-    """A checksum of all that decides a forecast's values."""
-    digest = hashlib.sha256((attrs["terms"] + attrs["settings"] + variables["layout"].attrs["json"]).encode())
-    for name in sorted(variables):
-        if name.startswith("term") or name in ("neighbour", "dt", "mask"):
-            values = variables[name].values
-            digest.update(np.ascontiguousarray(values, "<f8" if values.dtype.kind == "f" else "<i4").data)
+    """A checksum of the contents, which does not depend on how NetCDF types or orders them."""
+    digest = hashlib.sha256(_dumps([attrs[name] for name in ("terms", "settings", "reading")]).encode())
+    for name, (dims, values, own) in sorted(variables.items()):
+        digest.update(_dumps([name, dims, sorted(own.items())]).encode())
+        if values.dtype.kind in "OU":
+            digest.update(_dumps(values.tolist()).encode())
+        else:
+            digest.update(np.ascontiguousarray(values, "<f8" if values.dtype.kind == "f" else "<i8").data)
     return digest.hexdigest()

@@ -44,6 +44,17 @@ class Choice(NamedTuple):
     trials: int
 
 
+def ends(snapshots: Snapshots, kept: Callable[[int], int]) -> list[slice]:
+    """What follows the first `kept(length)` snapshots of each run, from the last one before it that holds any data."""
+    spans = []
+    for run in snapshots.runs():
+        known = [k for k in range(run.start, run.stop) if not np.isnan(snapshots.values[k]).all()]
+        if known:
+            cut = run.start + kept(known[-1] + 1 - run.start)
+            spans.append(slice(max((k for k in known if k < cut), default=known[0]), known[-1] + 1))
+    return [span for span in spans if span.stop - span.start > 1]
+
+
 def forecast_span(model: Model, snapshots: Snapshots, span: slice) -> tuple[np.ndarray, Iterator[np.ndarray]]:
     """The times since the span's first snapshot, and the forecast from it. Fixed edges follow the data."""
     true, held = snapshots.values[span], model.layout.grid.held()
@@ -61,11 +72,10 @@ def score(model: Model, snapshots: Snapshots, spans: list[slice]) -> Score:
     totals = []
     for span in spans:
         true = snapshots.values[span]
-        if not np.isnan(true[0]).all():
-            forecasts = (forecast_span(model, snapshots, span)[1], persistence(model, true))
-            totals.append([compare(forecast, true).total for forecast in forecasts])
+        forecasts = (forecast_span(model, snapshots, span)[1], persistence(model, true))
+        totals.append([compare(forecast, true).total for forecast in forecasts])
     with np.errstate(over="ignore"):
-        return Score(*np.sqrt(np.mean(np.square(totals), axis=0)).tolist()) if totals else Score(math.nan, math.nan)
+        return Score(*np.sqrt(np.mean(np.square(totals), axis=0)).tolist())
 
 
 def choose(snapshots: Snapshots, given: Settings, free: Collection[str]) -> Choice:
@@ -172,12 +182,10 @@ def _widened(settings: Settings, grid: Grid) -> Iterable[Settings]:
 def _hold_out(snapshots: Snapshots, window: int) -> tuple[Snapshots, list[slice]]:
     """The snapshots with the end of each run cut off, and those ends, each from the last snapshot before it."""
     steps, spans = snapshots.steps.copy(), []
-    for run in snapshots.runs():
-        count = run.stop - run.start
-        start = run.stop - 1 - max(1, int(HELD_OUT * count))
-        if start - run.start > window:
-            steps[start : run.stop - 1] = np.nan
-            spans.append(slice(start, run.stop))
+    for span in ends(snapshots, lambda length: length - max(1, int(HELD_OUT * length))):
+        if span.start > window and not np.isnan(steps[span.start - window - 1 : span.start]).any():
+            steps[span.start : span.stop - 1] = np.nan
+            spans.append(span)
     last = np.flatnonzero(~np.isnan(steps))[-1] + 1
     return replace(snapshots, values=snapshots.values[: last + 1], steps=steps[:last]), spans
 

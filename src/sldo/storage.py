@@ -1,5 +1,6 @@
 """Versioned NetCDF files. They go through netCDF4, not xarray, which takes four times as long to import."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,8 @@ from sldo.atomic import atomic_path
 from sldo.errors import SldoError
 
 FORMAT_VERSION = 1
+
+_WIDENED = {"bool": "int8", "float16": "float32"}  # NetCDF has neither
 
 
 class Variable(NamedTuple):
@@ -31,6 +34,11 @@ def create(path: str | Path, kind: str, attrs: Mapping[str, Any]) -> Iterator[ne
             raise OSError(str(error)) from None
 
 
+def storable(name: str) -> str:
+    """The name without what NetCDF forbids, or would read as a path of groups."""
+    return re.sub(r"^\W|/|[\x00-\x1f]|\s$", "_", name) or "_"
+
+
 def declare(file: netCDF4.Dataset, name: str, sizes: Mapping[str, int], dtype: Any, **options: Any) -> Any:
     for dim, size in sizes.items():
         if dim not in file.dimensions:
@@ -45,7 +53,7 @@ def put(file: netCDF4.Dataset, name: str, variable: Variable) -> None:
         stored = declare(file, name, sizes, str)
         values = values.astype(str).astype(object)
     else:
-        values = values.astype(np.int8 if values.dtype == bool else values.dtype.name, copy=False)
+        values = values.astype(_WIDENED.get(values.dtype.name, values.dtype.name), copy=False)
         packed = values.dtype.kind == "i" and values.size > 1000
         stored = declare(file, name, sizes, values.dtype.str[1:], zlib=packed, complevel=1)
     stored[...] = values

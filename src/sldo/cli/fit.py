@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from sldo.fitting import fit_snapshots
     from sldo.intake import take_in
     from sldo.io import read
-    from sldo.selection import score
+    from sldo.selection import ends, score
 
     plot = None if args.plot is None else Path(args.plot) if args.plot else args.output.with_suffix(".png")
     options.require_writable(args.output, args.data)
@@ -60,8 +60,7 @@ def run(args: argparse.Namespace) -> int:
         if not 2 <= args.train <= longest:
             raise SldoError(f"--train is {args.train}, and there are {longest} snapshots. Give from 2 to {longest}.")
         training = diagnosis.first(everything, args.train)
-        spans = [slice(one.start + args.train - 1, one.stop) for one in everything.runs()]
-        spans = [span for span in spans if span.stop - span.start > 1]
+        spans = ends(everything, lambda _: args.train)
 
     names = ("stencil", "quadratic", "method", "shared", "pairing", "substeps", "steady", "amplitude", "window")
     chosen = {name: getattr(args, name) for name in (*names, "noise", "beta")}
@@ -76,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
         held_out, where = score(model, everything, spans), f"forecast after snapshot {args.train}"
     print(*diagnosis.report(fit, training, held_out, where), sep="\n")
     if plot:
-        sheet.draw(model, everything, (spans or everything.runs())[0], bool(spans), plot)
+        sheet.draw(model, everything, (spans or ends(everything, lambda _: 1))[0], bool(spans), plot)
     print(f"Wrote     {args.output}{f' and {plot}' if plot else ''}")
     for concern in diagnosis.concerns(model, training, held_out):
         warn(concern)

@@ -48,8 +48,7 @@ def _read(path: Path, model: "Model", flags: dict[str, Any]) -> "xr.DataArray":
 
     layout = model.layout
     inherited: dict[str, Any] = {name: model.reading.get(name) for name in ("var", "time_axis")}
-    if "dt" in model.reading:
-        flags = {"dt": model.reading["dt"]} | flags
+    flags = flags | {"usual_dt": model.dt}
     try:
         found = read(path, like=layout.grid.shape, **flags)
     except SldoError as error:

@@ -33,6 +33,7 @@ class Request:
     dt: float | None
     shape: tuple[int, ...] | None
     like: tuple[int, ...] | None
+    usual_dt: float = 1.0
 
     @property
     def grid(self) -> tuple[int, ...] | None:
@@ -47,11 +48,13 @@ def read(
     dt: float | None = None,
     shape: tuple[int, ...] | None = None,
     like: tuple[int, ...] | None = None,
+    usual_dt: float = 1.0,
 ) -> Reading:
     """Read one field's snapshots; NetCDF, HDF5 and .npy values stay on disk until they are indexed.
 
     `time_axis` is an index or a name. `dt` gives the times. `shape` unflattens a single space axis in C order.
-    `like` is a model's space shape: it helps to find the time axis, unflattens, and allows a state with no times.
+    `like` is a model's space shape: it helps to find the time axis, unflattens, and allows a state with no times,
+    whose snapshots are then `usual_dt` apart.
     """
     from sldo.io.arrays import basename
     from sldo.io.choose import choose_field
@@ -64,7 +67,9 @@ def read(
         raise SldoError(f"--shape is {shape}. Give positive sizes, as in --shape 21x21.")
     if isinstance(time_axis, str) and time_axis.removeprefix("-").isdecimal():
         time_axis = int(time_axis)
-    request = Request(Path(path).expanduser(), var, time_axis, dt, shape and tuple(shape), like and tuple(like))
+    request = Request(
+        Path(path).expanduser(), var, time_axis, dt, shape and tuple(shape), like and tuple(like), usual_dt
+    )
     notes: list[str] = []
     arrays = load(request, notes)
     if isinstance(time_axis, str):  # vectors go by their last name

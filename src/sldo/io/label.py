@@ -93,7 +93,7 @@ def _times(
         )
     if found:
         notes.append(f"times {request.dt:g} apart from 0: --dt overrides the file's {found[0].name}")
-    return xr.Variable("time", np.arange(field.shape[axis]) * float(request.dt or 1))
+    return xr.Variable("time", np.arange(field.shape[axis]) * float(request.dt or request.usual_dt))
 
 
 def _flat_axis(where: str, field: xr.Variable, time: int | None, request: Request) -> int | None:
