@@ -1,7 +1,6 @@
 """The report of `sldo fit`: what was read, how well the model does, and what to try if it does badly."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -30,19 +29,16 @@ def report(fit: Fit, training: Snapshots, held_out: Score | None, held_out_on: s
     parts += [f"{term.name} stencil {' × '.join(map(str, term.sizes))}" for term in model.stencils.terms]
     parts += ["shared"] * settings.shared + ["steady"] * settings.steady + [f"{settings.pairing} pairing"]
     parts += [f"{settings.substeps} sub-steps"] * (settings.substeps > 1)
-    parts += [f"window {settings.window}"] * (settings.window > 1) + [f"noise {settings.noise:.2g}"] * (
-        settings.noise > 0
-    )
+    parts += [f"window {settings.window}"] * (settings.window > 1)
+    parts += [f"noise {settings.noise:.2g}"] * (settings.noise > 0)
     yield f"Model     {', '.join(parts)}"
     if fit.chosen and fit.choice and fit.choice.trials:
         yield f"Chosen    {', '.join(fit.chosen)}, from {fit.choice.trials} trial fits"
 
     learned = grid.learned()
     yield f"Residual  {relative_residual(model, training):.2g} of the rate of change"
-    if dropped := int(
-        (model.equations[learned].max() if settings.window > 1 else _steps(training)) * learned.sum()
-        - model.equations.sum()
-    ):
+    possible = model.equations.max() if settings.window > 1 else (~np.isnan(training.steps)).sum()
+    if dropped := int(possible * learned.sum() - model.equations.sum()):
         yield f"Dropped   {dropped} equations that touch a gap"
     if model.undetermined.any():
         first = ", ".join(f"{dim}[{i}]" for dim, i in grid.locate(int(model.undetermined.argmax())).items())
@@ -86,18 +82,6 @@ def concerns(model: Model, training: Snapshots, held_out: Score | None) -> Itera
         if kind != "periodic" and grid.positions is None and looks_periodic(cube, dim):
             flags = ",".join("periodic" if d == dim else b for d, b in zip(grid.dims, grid.boundary, strict=True))
             yield f"The data look periodic along {dim}. If they are, use --boundary {flags}."
-
-
-def first(snapshots: Snapshots, count: int) -> Snapshots:
-    """The first `count` snapshots of each run."""
-    keep = np.concatenate([np.arange(run.start, run.stop)[:count] for run in snapshots.runs()])
-    values = snapshots.values[:count] if len(keep) == count else snapshots.values[keep]
-    steps = np.where(np.diff(keep) == 1, snapshots.steps[keep[:-1]], np.nan)
-    return replace(snapshots, values=values, steps=steps, amplitude=float(np.nan_to_num(largest(values))))
-
-
-def _steps(snapshots: Snapshots) -> int:
-    return int((~np.isnan(snapshots.steps)).sum())
 
 
 def _growth(model: Model, snapshots: Snapshots) -> float:

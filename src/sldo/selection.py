@@ -11,6 +11,7 @@ import numpy as np
 from sldo import noise
 from sldo.errors import SldoError
 from sldo.grid import Grid
+from sldo.intake import largest
 from sldo.layout import Layout
 from sldo.learning import Snapshots, learn
 from sldo.metrics import compare
@@ -42,6 +43,14 @@ class Choice(NamedTuple):
     settings: Settings
     score: Score | None  # None if the data are too short to hold any out
     trials: int
+
+
+def beginnings(snapshots: Snapshots, count: int) -> Snapshots:
+    """The first `count` snapshots of each run."""
+    keep = np.concatenate([np.arange(run.start, run.stop)[:count] for run in snapshots.runs()])
+    values = snapshots.values[:count] if len(keep) == count else snapshots.values[keep]
+    steps = np.where(np.diff(keep) == 1, snapshots.steps[keep[:-1]], np.nan)
+    return replace(snapshots, values=values, steps=steps, amplitude=float(np.nan_to_num(largest(values))))
 
 
 def ends(snapshots: Snapshots, kept: Callable[[int], int]) -> list[slice]:

@@ -32,10 +32,10 @@ def spectrum(model: "Model", full_up_to: int = FULL_UP_TO, restarts: int = RESTA
     rows = model.jacobian_rows()
     margin = float(dominance(rows[points]).min())
     if len(points) <= full_up_to:
-        table = model.stencils.neighbours[points]
-        inside = np.isin(table, points) & (table != ABSENT)
+        table = model.stencils.among(points)
+        inside = table != ABSENT
         dense = np.zeros((len(points), len(points)))
-        dense[np.nonzero(inside)[0], np.searchsorted(points, table[inside])] = -rows[points][inside]
+        dense[np.nonzero(inside)[0], table[inside]] = -rows[points][inside]
         return Spectrum(np.sort_complex(np.linalg.eigvals(dense)), True, True, margin)
     if not rows.any():
         return Spectrum(np.zeros(1, complex), False, True, margin)

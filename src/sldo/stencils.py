@@ -85,6 +85,11 @@ class Stencils:
         starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
         return csr_array((rows[keep], self.neighbours[keep], starts), shape=(len(rows), len(rows)))
 
+    def among(self, points: np.ndarray) -> np.ndarray:
+        """The table of the sorted `points`, numbered within them. Any other neighbour is absent."""
+        table = self.neighbours[points]
+        return np.where(np.isin(table, points), np.searchsorted(points, table), ABSENT)
+
     def kinds(self, points: np.ndarray) -> np.ndarray:
         """Number the points by which neighbours they have. Points of one kind can share a stencil."""
         packed = np.packbits(self.neighbours[points] != ABSENT, axis=1)

@@ -89,15 +89,10 @@ def _finish(figure: Figure, legend: bool) -> None:
     for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
         entries = entries | dict(zip(labels, handles, strict=True))
-    if entries and legend:
-        across = max(1, int(figure.get_figwidth() * 13 / (max(len(label.strip("$")) for label in entries) + 4)))
-        rows = -(-len(entries) // max(across, 8 if figure.get_figwidth() > 6 and len(entries) <= 8 else 1))
-        figure.legend(
-            entries.values(),
-            entries.keys(),
-            loc="outside upper center",
-            ncols=-(-len(entries) // rows),
-            columnspacing=1.2,
-            handlelength=1.6,
-            handletextpad=0.5,
-        )
+    for rows in range(1, len(entries) + 1) if legend else ():  # as few as fit
+        spacing: dict[str, Any] = {"columnspacing": 1.2, "handlelength": 1.6, "handletextpad": 0.5}
+        columns = -(-len(entries) // rows)
+        drawn = figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns, **spacing)
+        if columns == 1 or drawn.get_window_extent().width <= figure.bbox.width:
+            break
+        drawn.remove()

@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from sldo.fitting import fit_snapshots
     from sldo.intake import take_in
     from sldo.io import read
-    from sldo.selection import ends, score
+    from sldo.selection import beginnings, ends, score
 
     plot = None if args.plot is None else Path(args.plot) if args.plot else args.output.with_suffix(".png")
     options.require_writable(args.output, args.data)
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
         longest = max(one.stop - one.start for one in everything.runs())
         if not 2 <= args.train <= longest:
             raise SldoError(f"--train is {args.train}, and there are {longest} snapshots. Give from 2 to {longest}.")
-        training = diagnosis.first(everything, args.train)
+        training = beginnings(everything, args.train)
         spans = ends(everything, lambda _: args.train)
 
     names = ("stencil", "quadratic", "method", "shared", "pairing", "substeps", "steady", "amplitude", "window")

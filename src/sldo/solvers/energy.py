@@ -32,7 +32,6 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
     stencils, points = equations.stencils.merged(), equations.points
     if not settings.shared:
         _require_room(len(points) * stencils.width)
-    # The trapezoidal rule is safe at any step, so the fit does not depend on the number of sub-steps.
     reduction = Reduction(equations, settings, step, settings.amplitude or 1.0)
     if settings.shared:
         owners, triangles, exists, counts = reduction.pooled()
@@ -40,9 +39,10 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
         owners = np.arange(len(points))
         counts, triangles, exists = reduction.apply(lambda triangles, exists: (triangles, exists))
 
-    table = _among(stencils.neighbours[points], points)
     matrices = triangles[:, :, :-1] @ reduction.basis * exists[:, None, :]
-    unknowns, solved = minimise(np.dstack([matrices, triangles[:, :, -1]]), *_constraints(table, owners))
+    unknowns, solved = minimise(
+        np.dstack([matrices, triangles[:, :, -1]]), *_constraints(stencils.among(points), owners)
+    )
     unknowns = unknowns * exists / step
 
     # The solver meets the condition only to its tolerance. Raise each diagonal by what it lacks.
@@ -65,11 +65,6 @@ def _require_room(unknowns: int) -> None:
     if unknowns > MOST_UNKNOWNS:
         raise SldoError(f"The energy method takes at most {MOST_UNKNOWNS:.0f} coefficients, not {unknowns}. {remedy}")
     require_memory(_BYTES_AN_UNKNOWN * unknowns, "The energy method's QP", remedy)
-
-
-def _among(table: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The table numbered within the sorted `points`; any other neighbour is absent."""
-    return np.where(np.isin(table, points), np.searchsorted(points, table), ABSENT)
 
 
 def _constraints(table: np.ndarray, owners: np.ndarray) -> tuple[Any, Any, Any]:

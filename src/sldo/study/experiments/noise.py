@@ -14,7 +14,7 @@ TRAINING_STEPS, FORECAST_STEPS = 500, 1500
 DIVERGED = 10.0  # total error
 
 VARIANTS: dict[str, dict[str, Any]] = {
-    "least squares": {"method": "ldo", "pairing": "centred", "substeps": 1, "beta": 0},
+    "least squares": {"method": "ldo", "pairing": "forward", "beta": 0},
     "LDO": {"method": "ldo", "pairing": "forward"},
     "S-LDO": {"method": "sldo", "pairing": "forward"},
     "bounded (ours)": {"pairing": "forward"},

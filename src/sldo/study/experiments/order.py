@@ -39,8 +39,13 @@ def draw(table: pd.DataFrame, paths: list[str]) -> None:
         panels = figure.subplots(2, 2, sharey=True).ravel()
         for axes, (method, runs) in zip(panels, table.groupby("method", sort=False), strict=True):
             orders = []
-            for size, line in runs.groupby("s"):
-                look = {"color": style.size_colour(size), "label": f"$s={size}$", "marker": "o", "markersize": 3}
+            for k, (size, line) in enumerate(runs.groupby("s")):
+                look = {
+                    "color": style.size_colour(size),
+                    "label": f"$s={size}$",
+                    "marker": "o",
+                    "markersize": max(2, 7 - 1.5 * k),
+                }
                 axes.loglog(line.dx, line.total_error.clip(upper=1e6), **look)
                 orders.append(f"{line.order.iloc[0]:.1f}".replace("nan", "none"))
             axes.set(title=f"{style.METHOD_NAMES[method]}: orders {', '.join(orders)}", xlabel=r"$\Delta x$")
