@@ -63,7 +63,8 @@ def test_a_large_spectrum_is_estimated_and_marked_when_the_budget_runs_out():
     assert found.abscissa == pytest.approx(spectrum(model).abscissa, rel=1e-6)
     assert found.abscissa <= -found.margin
     slow = sldo.fit(drifting(points=600)[0], 3, boundary="periodic", pairing="forward")
-    assert not spectrum(slow, full_up_to=0, restarts=1).converged
+    rough = spectrum(slow, full_up_to=0, restarts=3)
+    assert not rough.converged and rough.abscissa == pytest.approx(0, abs=0.02)
 
 
 def test_errors_are_the_papers():

@@ -1,6 +1,6 @@
 """Eigenvalues of −A, or of minus the Jacobian: a positive real part is growth."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from sldo.model import Model
 
 FULL_UP_TO = 1500  # points
-RESTARTS = 30  # of Arnoldi's iteration, with 30 vectors
+RESTARTS = 20  # of Arnoldi's iteration
+_VECTORS = 30
 
 
 class Spectrum(NamedTuple):
@@ -24,7 +25,7 @@ class Spectrum(NamedTuple):
 
     @property
     def abscissa(self) -> float:
-        return float(self.eigenvalues.real.max()) if len(self.eigenvalues) else np.nan
+        return float(self.eigenvalues.real.max())
 
 
 def spectrum(model: "Model", full_up_to: int = FULL_UP_TO, restarts: int = RESTARTS) -> Spectrum:
@@ -44,13 +45,29 @@ def spectrum(model: "Model", full_up_to: int = FULL_UP_TO, restarts: int = RESTA
     from scipy.sparse.linalg import ArpackError, eigs
 
     # ARPACK's tolerance is relative to the eigenvalue, and the ones we want lie near zero: shift them away from it.
-    shift = np.abs(rows).sum(axis=1).max()
-    shifted = shift * eye_array(len(points), format="csr") - model.stencils.sparse(rows)[points][:, points]
+    size = np.abs(rows).sum(axis=1).max()
+    shifted = eye_array(len(points), format="csr") - model.stencils.sparse(rows / size)[points][:, points]
     start = 1 + np.random.default_rng(0).random(len(points))
-    for tolerance, budget in ((1e-8, restarts), (1e-2, restarts // 3 + 1)):
-        try:
-            found = eigs(shifted, 2, which="LR", v0=start, ncv=30, maxiter=budget, tol=tolerance, rng=0)[0]
-        except ArpackError:
-            continue
-        return Spectrum(np.sort_complex(found - shift), False, tolerance == 1e-8, margin)
-    return Spectrum(np.empty(0, complex), False, False, margin)
+    try:
+        found, converged = (
+            eigs(shifted, 2, which="LR", v0=start, ncv=_VECTORS, maxiter=restarts, tol=1e-8, rng=0)[0],
+            True,
+        )
+    except ArpackError:  # it then gives no estimate at all
+        found, converged = _rough_estimate(shifted, start, restarts), False
+    return Spectrum(np.sort_complex(size * (found - 1)), False, converged, margin)
+
+
+def _rough_estimate(matrix: Any, start: np.ndarray, power: int) -> np.ndarray:
+    """The rightmost of the best few Ritz values, on a Krylov space of many time steps, which damp the rest."""
+    basis = np.zeros((_VECTORS, len(start)))
+    for k in range(_VECTORS):
+        for _ in range(2):
+            start = start - basis[:k].T @ (basis[:k] @ start)
+        start = basis[k] = start / (np.linalg.norm(start) or 1)
+        for _ in range(power):
+            start = (start + matrix @ (matrix @ start)) / 2  # Heun's step: Euler's would favour fast oscillations
+    image = matrix @ basis.T
+    values, vectors = np.linalg.eig(basis @ image)
+    residuals = np.linalg.norm((image - basis.T @ (basis @ image)) @ vectors, axis=0)
+    return np.sort_complex(values[residuals.argsort()[: _VECTORS // 5]])[-2:]

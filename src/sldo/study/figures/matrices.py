@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 
 from sldo import style
 from sldo.study.figures.runs import Panel, Run, name, power, read, symbol, title, varying
@@ -51,12 +51,14 @@ def _cells(
     for run in runs:
         attrs = read(run, "forecast")[1]
         errors[rows.index(row(run)), columns.index(column(run))] = attrs["total_error" + "_unseen" * panel["unseen"]]
-    norm, colours = LogNorm(*(panel["limits"] or _LIMITS)), sns.color_palette("mako", as_cmap=True)
+    norm = LogNorm(*(panel["limits"] or _LIMITS))
+    # Short of both ends of the map, so that no error looks like the white of a diverged forecast.
+    colours = ListedColormap(sns.color_palette("mako", as_cmap=True)(np.linspace(0.2, 0.92, 256)))
     shown = np.ma.masked_invalid(np.maximum(errors, 1e-300))
-    image = axes.imshow(shown, norm=norm, cmap=colours.with_extremes(bad="white", over="#e9f7ec"), aspect="auto")
+    image = axes.imshow(shown, norm=norm, cmap=colours.with_extremes(bad="white"), aspect="auto")
     size = min(6.5, 78 / panel["columns"] / len(columns) + 0.7)
     for (i, j), value in np.ndenumerate(errors):
-        dark = np.isfinite(value) and norm(max(value, 1e-300)) < 0.62
+        dark = np.isfinite(value) and norm(max(value, 1e-300)) < 0.55
         text = _number(value) if np.isfinite(value) else "" if np.isnan(value) else "diverged"
         text = "div." if text == "diverged" and len(columns) * panel["columns"] > 10 else text
         axes.text(j, i, text, ha="center", va="center", fontsize=size, color="white" if dark else "black")
