@@ -161,6 +161,14 @@ def test_open_rows_are_the_shortest_that_fit_and_are_reported():
     assert not sldo.fit(drifting()[0], 3, **FORWARD).undetermined.any()
 
 
+def test_an_open_row_keeps_to_the_nearest_neighbours_if_they_fit_as_well():
+    """Beside an axis of symmetry, a near neighbour and a far one always hold the same value."""
+    matrix, start = ring((-2, 4, -2), 24), np.random.default_rng(0).normal(size=13)
+    model = sldo.fit(stepped(matrix, np.append(start, start[-2:0:-1]), 30), 7, **FORWARD)
+    np.testing.assert_allclose(model.matrix().toarray(), matrix, atol=1e-5)
+    assert model.undetermined[[0, 1, 11, 12]].all() and not model.undetermined[6]
+
+
 def test_all_zero_data_give_the_zero_model():
     model = sldo.fit(labelled(np.zeros((5, 8))), 3, quadratic=3)
     assert not model.coefficients.any() and model.undetermined.all() and model.certificate().holds

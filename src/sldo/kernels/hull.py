@@ -63,7 +63,10 @@ def minimise(
     undetermined: np.ndarray,
     failed: np.ndarray,
 ) -> None:
-    """Minimise ‖R [θ; 1]‖ for each R. Where many θ do so, take the shortest and set `undetermined`."""
+    """Minimise ‖R [θ; 1]‖ for each R.
+
+    Where many θ do so, set `undetermined` and take the shortest, from the near atoms alone if they fit as well.
+    """
     size, count = unknowns.shape[1], len(atoms.groups)
     most, long = size + 2, 2 * size
     work = _Work(
@@ -84,19 +87,26 @@ def minimise(
     probed = np.zeros(size)
     for p in range(len(triangles)):
         own, deficient = _load(work, triangles[p], exists[p], column_slots)
-        active, converged = _descend(work, np.int64(1), size, atoms.near, 4 * EPS * own)
-        if atoms.near < count:
-            active, converged = _descend(work, active, size, count, 4 * EPS * own)
+        floor, among = 4 * EPS * own, atoms.near
+        active, converged = _descend(work, np.int64(1), size, among, floor)
+        if among < count:
+            near = np.sqrt(_square(work.residual, size))
+            active, converged = _descend(work, active, size, count, floor)
+            if not deficient or near - np.sqrt(_square(work.residual, size)) > 0.01 * OPEN * own:
+                among = count
+            else:  # the near atoms fit as well alone, so go back to them
+                _load(work, triangles[p], exists[p], column_slots)
+                active, _ = _descend(work, np.int64(1), size, among, floor)
         failed[p] = not converged
         if deficient:  # keep the fitted values, and pull weakly towards zero
             for i in range(size):
                 work.offset[i] -= work.residual[i]
                 work.offset[size + i] = 0.0
             work.pull[0] = OPEN * own
-            active, _ = _descend(work, active, long, count, 0.0)
+            active, _ = _descend(work, active, long, among, 0.0)
         _combine(work, active, unknowns[p])
         if deficient:
-            # Any other optimum lies further from zero, so pull outwards, and a little in a direction with no pattern.
+            # To find any other optimum, pull away from zero, and a little in a direction with no pattern.
             length = np.sqrt(_square(unknowns[p], size))
             for i in range(size):
                 outwards = unknowns[p, i] / length if length > _MOVED else 1.0 * (i == 0)
