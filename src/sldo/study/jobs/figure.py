@@ -16,7 +16,8 @@ def run(job: Job) -> None:
         rows[-1].append(panel)
     columns = max(map(len, rows))
     width = style.WIDTH if columns > 1 else 0.6 * style.WIDTH
-    height = 0.25 + len(rows) * min(2.9, 0.3 + 0.78 * width / columns)
+    square = any(panel["show"] == "field" for panel in panels)  # these cannot shrink to make room for a title
+    height = 0.25 + len(rows) * min(2.9, 0.3 + 0.3 * square + 0.78 * width / columns)
     shared = {"columns": max(columns, 2), "name_case": len({panel["case"] for panel in panels}) > 1}
     with style.sheet(list(job.outputs.values()), height, width) as figure:
         cells = figure.add_gridspec(len(rows), columns)
