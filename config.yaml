@@ -39,7 +39,7 @@ cases:
     initial: {shape: gaussian, centre: {x: 5}}
     unseen: {shape: box, centre: {x: 3}}
     s1: [3, 5, 7, 11, 21, 41]
-    beta: [1, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5]
+    beta: [1e-3, 1, 1e-1, 1e-2, 1e-4, 1e-5]
     normalise: true
     constraint: separate
 
@@ -53,7 +53,7 @@ cases:
     initial: {shape: gaussian, centre: {x: 3}}
     unseen: {shape: box, centre: {x: 3}}
     s1: [3, 5, 7, 11, 21, 41]
-    beta: [1, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5]
+    beta: [1e-3, 1, 1e-1, 1e-2, 1e-4, 1e-5]
     constraint: separate
     first_guess: 1
 
@@ -125,7 +125,7 @@ cases:
   #   s1: [3, 5, 7]
   #   blocks: 1            # split each fit into this many jobs, for a file that is larger than memory
 
-# The stencil sizes at which pairing is crossed with solver, in tables/causes.csv.
+# The stencil sizes at which pairing is crossed with solver, in tables/causes.csv. Ridge takes the case's first beta.
 causes:
   diffusion: [5]
   advection: [5]

@@ -1,8 +1,8 @@
 # Changes to config.yaml that draw every figure from thinned sweeps, and a coarser grid in 2-D.
 results: results-quick
 cases:
-  diffusion: {s1: [3, 5], beta: [1e-1, 1e-3]}
-  advection: {s1: [3, 5], beta: [1e-1, 1e-3]}
+  diffusion: {s1: [3, 5], beta: [1e-3, 1e-1]}
+  advection: {s1: [3, 5], beta: [1e-3, 1e-1]}
   advection_diffusion: {s1: [5], s2: [3, 5]}
   burgers:
     s1: [3, 5]
