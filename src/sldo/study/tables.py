@@ -15,7 +15,7 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
 
 def read_csv(path: str | Path) -> pd.DataFrame:
     # Only an empty cell is missing: a case may be called NA or None.
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""])
     if (table.get("format_version", pd.Series(dtype=int)) > FORMAT_VERSION).any():
         raise SldoError(f"{path} has a newer format than this sldo reads. Upgrade sldo.")
     return table.drop(columns="format_version", errors="ignore")
