@@ -3,6 +3,7 @@ import warnings
 from pathlib import Path
 
 import pytest
+from projects import sldo
 
 from sldo import SldoWarning
 from sldo.cli import main
@@ -27,6 +28,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture
+def run_sldo():
+    """Run `sldo` in a process of its own, as `run_sldo(folder, *arguments)`."""
+    return sldo
 
 
 @pytest.fixture

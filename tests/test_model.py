@@ -212,5 +212,5 @@ sys.exit("numba" in sys.modules or any(name.startswith("sldo.study") for name in
 
 def test_a_model_of_format_1_still_opens_and_forecasts():
     """The file is a fit of `drifting`, with 3 points and a quadratic term, as the first release saved it."""
-    model, u = sldo.load(Path(__file__).with_name("model_format_1.nc")), drifting()[0]
+    model, u = sldo.load(Path(__file__).parent / "released/version_1/drifting.nc"), drifting()[0]
     assert model.certificate().holds and relative_error(model.forecast(u[0], 40), u) < 1e-11

@@ -1,0 +1,79 @@
+"""Write the files that pin a release's formats. Run it with that release installed, into a new folder.
+
+python tests/released/make_files.py CHECKOUT_OF_THE_RELEASE NEW_FOLDER
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import sldo
+
+STEPS = 6
+
+
+def smoothed(shape, seed):
+    """Twenty snapshots of a random field that drifts and spreads along its last axis."""
+    states = [np.random.default_rng(seed).uniform(-1, 1, shape)]
+    for _ in range(19):
+        u = states[-1]
+        states.append(0.6 * u + 0.3 * np.roll(u, 1, -1) + 0.1 * np.roll(u, -1, -1) - 0.05 * u * (u - np.roll(u, 1, -1)))
+    return np.array(states)
+
+
+def examples():
+    line = xr.DataArray(smoothed(12, 0), {"time": 0.5 * np.arange(20), "x": np.arange(12) / 4}, name="u")
+    dates = xr.date_range("2001-02-20", periods=20, freq="D")
+    sea = xr.DataArray(smoothed((4, 6), 1), {"time": dates, "lat": [0, 1, 2, 3], "lon": np.arange(6) * 60}, name="sst")
+    sea = sea.assign_attrs(units="K").where((sea.lat != 1) | (sea.lon != 120))
+    model_calendar = line.assign_coords(time=xr.date_range("2001-02-20", periods=20, freq="D", calendar="360_day"))
+    where = {name: ("station", np.random.default_rng(k).random(12)) for k, name in enumerate("xy")}
+    stations = xr.DataArray(smoothed(12, 2), where | {"time": np.arange(20.0)}, ("time", "station"), name="level")
+    return {
+        "ldo_quadratic": (line, {"method": "ldo", "quadratic": 3, "beta": (1e-3, 1e-2), "boundary": "periodic"}),
+        "sldo_calendar": (model_calendar, {"method": "sldo", "stencil": 5, "pairing": "backward"}),
+        "bounded_mask_dates": (sea, {"boundary": ("open", "periodic"), "substeps": 2}),
+        "bounded_quadratic": (line.T, {"quadratic": 3, "boundary": "periodic", "shared": True, "steady": True}),
+        "bounded_scattered": (stations, {"stencil": 4}),
+        "energy_fixed": (line, {"method": "energy", "stencil": 5, "boundary": "fixed", "window": 3}),
+        "energy_scattered": (stations, {"method": "energy", "stencil": 4}),
+    }
+
+
+def write_models(folder):
+    certificates = {}
+    for name, (u, options) in examples().items():
+        model = sldo.fit(u, **options)
+        model.save(folder / f"{name}.nc")
+        model.forecast_to(folder / f"{name}_forecast.nc", u.isel(time=-1), STEPS)
+        found = model.certificate()
+        certificates[name] = {"holds": found.holds, "max_step": found.max_step, "margin": found.gershgorin.margin}
+    (folder / "certificates.json").write_text(json.dumps(certificates, indent=1) + "\n")
+
+
+def write_bundle(checkout, folder):
+    """From a copy of the checkout without its pictures, docs and tests, which would be most of the size."""
+    with tempfile.TemporaryDirectory() as scratch:
+        project = Path(scratch, "project")
+        left_out = shutil.ignore_patterns(".*", "*.png", "docs", "tests", "benchmarks", "results*")
+        shutil.copytree(checkout, project, ignore=left_out)
+        examples()["ldo_quadratic"][0].to_netcdf(project / "u.nc")
+        case = {"file": "u.nc", "s1": [3], "methods": ["ldo", "bounded"], "boundary": "periodic"}
+        (project / "config.yaml").write_text(json.dumps({"cases": {"mine": case}}))
+        environment = os.environ | {"PYTHONPATH": str(project / "src")}
+        subprocess.run([sys.executable, "-m", "sldo", "reproduce", "bundle"], cwd=project, env=environment, check=True)
+        shutil.copy(project / "results/bundle.tar.gz", folder)
+
+
+if __name__ == "__main__":
+    release, destination = map(Path, sys.argv[1:])
+    destination.mkdir(parents=True, exist_ok=True)
+    write_models(destination)
+    write_bundle(release, destination)
