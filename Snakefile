@@ -4,18 +4,23 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
-from sldo.study.plan import Plan, job, one_of
-from sldo.study.session import announce, claim, plainly
-from sldo.study.worker import execute
+from sldo.fitting.methods import METHODS
+from sldo.study.planning.orders import Orders, order
+from sldo.study.planning.plan import Plan
+from sldo.study.planning.resources import Needs
+from sldo.study.planning.targets import Targets, one_of
+from sldo.study.running.session import exit_on_bad_input, lock_results, say_if_record_agrees
+from sldo.study.running.worker import execute
 
-plan = plainly(Plan.load)(workflow.basedir, config)
+plan = exit_on_bad_input(Plan.load)(workflow.basedir, config)
+targets, orders, needs = Targets(plan), Orders(plan), Needs(plan)
 RESULTS = plan.results
 CONFIGURATION = f"{RESULTS}/{{case}}/{{method}}/{{configuration}}"
 
 
 wildcard_constraints:
     case=one_of(plan.cases),
-    method="ldo|sldo|bounded|energy",
+    method=one_of(METHODS),
     configuration="[^/]+",
     figure=one_of(plan.figures),
     study=one_of(plan.studies),
@@ -23,16 +28,16 @@ wildcard_constraints:
 
 
 onstart:
-    claim(RESULTS)
+    lock_results(RESULTS)
 
 
 onsuccess:
-    announce(RESULTS)
+    say_if_record_agrees(RESULTS)
 
 
 rule all:
     input:
-        plan.products(),
+        targets.products(),
 
 
 include: "workflow/rules/targets.smk"

@@ -12,7 +12,7 @@ import xarray as xr
 
 import sldo
 from benchmarks.timing import report
-from sldo.study.waves import total_error
+from sldo.study.simulation.waves import total_error
 
 
 def plane_wave(side: int) -> xr.DataArray:

@@ -10,7 +10,7 @@ import xarray as xr
 
 import sldo
 from benchmarks.timing import report, seconds
-from sldo.stepping import euler_stage
+from sldo.operators.stepping import euler_stage
 
 
 def field(rows: int, columns: int, snapshots: int) -> xr.DataArray:
@@ -40,7 +40,7 @@ def main() -> None:
     )
 
     model, start = fit(u), u.values[0].ravel()
-    stages = [euler_stage(model, compiled) for compiled in (True, False)]
+    stages = [euler_stage(model.operator, compiled) for compiled in (True, False)]
     fast, plain = (seconds(lambda stage=stage: stage(start, start, 1.0), repeats=30) for stage in stages)
     report("Forecast step", f"{1e3 * fast:.1f} ms, {plain / fast:.1f} times SciPy's speed")
 

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 from projects import sldo
+from samples import drifting
 
-from sldo import SldoWarning
+from sldo import SldoWarning, fit
 from sldo.cli import main
 
 
@@ -40,3 +41,9 @@ def run_sldo():
 def no_warnings():
     with warnings.catch_warnings(action="error", category=SldoWarning):
         yield
+
+
+@pytest.fixture(scope="module")
+def model():
+    """The true operator of `drifting`, by plain least squares."""
+    return fit(drifting()[0], 3, method="ldo", beta=0, boundary="periodic", pairing="forward")

@@ -1,7 +1,11 @@
-"""Data for the tests, made without the library."""
+"""Data for the tests, made without the library, and the checks that several of them share."""
+
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+
+import sldo
 
 
 def labelled(values, dt=0.1, dims=("x", "y", "z")):
@@ -61,3 +65,22 @@ HOSTILE = ("noise", "growing", "three snapshots", "rank one", "dead points", "of
 def relative_error(forecast, true):
     forecast, true = np.asarray(forecast), np.asarray(true)
     return np.linalg.norm((forecast - true)[1:]) / np.linalg.norm(true[1:])
+
+
+def with_rows(model, weights, **changes):
+    """The model of `drifting`, with other weights at the offsets −1, 0 and 1."""
+    in_order = np.array(weights, float)[model.stencils.offsets[model.stencils.slots[0], 0] + 1]
+    return replace(model, coefficients=np.tile(in_order, (24, 1)), **changes)
+
+
+FORWARD = {"boundary": "periodic", "pairing": "forward"}
+
+
+def assert_recovers(data, matrix, atol=1e-8, **options):
+    model = sldo.fit(data, **{"stencil": 3} | FORWARD | options)
+    np.testing.assert_allclose(model.matrix().toarray(), matrix, atol=atol)
+    return model
+
+
+def random_runs(matrix, shape, count=4, steps=8):
+    return [stepped(matrix, np.random.default_rng(seed).normal(size=shape), steps) for seed in range(count)]

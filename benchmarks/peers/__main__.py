@@ -13,7 +13,7 @@ import pandas as pd
 from benchmarks.peers.problems import PROBLEMS, ROOT, Unsuited
 from benchmarks.peers.protocol import measure, warm_up
 from benchmarks.peers.report import markdown
-from sldo.atomic import write_text
+from sldo.system.atomic import write_text
 
 OUTPUT = ROOT / "results" / "benchmarks" / "peers.csv"
 PACKAGES = {"sldo": "stencil", "PySINDy": "sindy", "PyDMD": "dmd", "opinf": "inference"}  # and their files in tools/

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from sldo.io import read
-from sldo.study import truth, waves
-from sldo.study.cases import CasePlan
-from sldo.study.config import load_config
+from sldo.files.reading.read import read
+from sldo.study.planning.cases import CasePlan
+from sldo.study.planning.config import load_config
+from sldo.study.simulation import truth, waves
 
 ROOT = Path(__file__).parents[2]
 

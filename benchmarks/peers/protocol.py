@@ -11,8 +11,8 @@ import xarray as xr
 from benchmarks.peers.problems import Prior, Problem, Unsuited, exact_wave
 from benchmarks.peers.tools import Forecaster, Settings, Tool
 from sldo import SldoError
-from sldo.metrics import compare
-from sldo.selection import HELD_OUT
+from sldo.search.holdout import HELD_OUT
+from sldo.search.metrics import compare
 
 _EXACT = 1e-10  # no later candidate can beat this by more than rounding
 _DIVERGED = 100  # times the true run's largest magnitude

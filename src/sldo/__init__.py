@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any
 from sldo.errors import SldoError, SldoWarning
 
 if TYPE_CHECKING:
-    from sldo.certificate import Certificate
-    from sldo.fitting import fit
+    from sldo.api import fit, load
     from sldo.model import Model
-    from sldo.modelfile import load
+    from sldo.operators.certificate import Certificate
 
 __all__ = ["Certificate", "Model", "SldoError", "SldoWarning", "fit", "load"]
 
-# Imported on first use: a full reproduction starts over a thousand processes, and most need few of these.
-_HOMES = {"Certificate": "certificate", "Model": "model", "fit": "fitting", "load": "modelfile"}
+# Imported on first use: `sldo --help` and most of the workflow's jobs need none of these, nor xarray.
+_HOMES = {"Certificate": "operators.certificate", "Model": "model", "fit": "api", "load": "api"}
 
 
 def __getattr__(name: str) -> Any:

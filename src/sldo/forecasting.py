@@ -1,31 +1,35 @@
 """A forecast as users ask for it and get it: labelled like their data, in memory or streamed to a file."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sldo import storage
-from sldo.certificate import HEADROOM
-from sldo.clock import steps_between
-from sldo.errors import SldoError, warn
-from sldo.intake import flat, largest, require_real, require_same_grid
-from sldo.model import Model
-from sldo.resources import require_disk, require_memory
-from sldo.settings import provenance, require_count
-from sldo.stepping import Edges, filled, following, frames
-from sldo.storage import Variable
+from sldo.data.clock import Times, steps_between
+from sldo.data.layout import Variable
+from sldo.data.snapshots import largest_magnitude
+from sldo.data.values import flat, require_real, require_same_grid
+from sldo.errors import SldoError, require_count, warn
+from sldo.files.forecast_file import write_forecast
+from sldo.fitting.fitted import Fitted
+from sldo.fitting.methods import method_origin
+from sldo.operators.certificate import HEADROOM
+from sldo.operators.given_values import Edges, fill_gaps, interpolated_edges
+from sldo.operators.stepping import frames
+from sldo.system.limits import require_memory
 
-_SLAB_VALUES = 1e6
+_SAME_TIME = 1e-3  # of dt: times in single precision, or printed, are off by less
+_BYTES_A_TIME = 200  # as a date object, and in the lists that stepping keeps
 
 
 class Forecast:
     """The arguments are those of `Model.forecast`. Nothing is computed until the result is asked for."""
 
-    def __init__(self, model: Model, initial: xr.DataArray, steps: int | None, times: Any, edges: Any) -> None:
+    def __init__(
+        self, model: Fitted, initial: xr.DataArray, steps: int | None, times: Times | None, edges: xr.DataArray | None
+    ) -> None:
         if (steps is None) == (times is None):
             raise SldoError("Say how far to forecast with either a number of steps or a list of times, not both.")
         self.model, self.layout, self.clock = model, model.layout, model.layout.clock
@@ -33,59 +37,38 @@ class Forecast:
         if steps is not None:
             require_count("steps", steps, least=0)
             steps = int(steps)
-            require_memory(200 * steps, f"A list of {steps} times", "Ask for fewer steps, or for chosen times.")
+            require_memory(
+                _BYTES_A_TIME * steps, f"A list of {steps} times", "Ask for fewer steps, or for chosen times."
+            )
             self.elapsed = model.dt * np.arange(steps + 1)
             self.times = self.clock.after(self.origin, self.elapsed)
-        else:
+        elif times is not None:
             self.times = self.clock.parse(times)
             steps_between(self.times, "requested time")
             self.elapsed = self.clock.since(self.origin, self.times)
-            if self.elapsed[0] < -1e-3 * model.dt:
+            if self.elapsed[0] < -_SAME_TIME * model.dt:
                 raise SldoError(f"The time {self.times[0]} is before the start, {self.origin}. Ask for later ones.")
             self.elapsed = np.maximum(self.elapsed, 0)
         self.edges = None if edges is None else self._edges(edges)
-        self.attrs = self.layout.attrs | {"sldo_method": f"{model.method} ({provenance(model.method)})"}
-        self.shape = (len(self.times), *self.layout.grid.shape)
+        self.attrs = self.layout.attrs | {"sldo_method": f"{model.method} ({method_origin(model.method)})"}
 
     def in_memory(self) -> xr.DataArray:
         layout = self.layout
         remedy = "Stream it to a file with `forecast_to`, or ask for chosen `times`."
         require_memory(8.0 * len(self.times) * layout.grid.size, "This forecast", remedy)
-        values = np.empty(self.shape)
+        values = np.empty((len(self.times), *layout.grid.shape))
         for k, frame in enumerate(self._frames()):
             values[k] = frame
         coords = layout.coords | {layout.time_dim: Variable((layout.time_dim,), self.times, layout.time_attrs)}
         values = np.moveaxis(values, 0, layout.time_axis)
-        return xr.DataArray(
-            values, {name: tuple(one) for name, one in coords.items()}, layout.dims, layout.name, self.attrs
-        )
+        labels = {name: tuple(coord) for name, coord in coords.items()}
+        return xr.DataArray(values, labels, layout.dims, layout.name, self.attrs)
 
     def to_file(self, path: str | Path) -> None:
-        name, time_dim = storage.storable(self.layout.name), storage.storable(self.layout.time_dim)
-        taken = (time_dim, *self.layout.grid.dims, *self.layout.coords)
-        layout = replace(self.layout, name=f"{name}_forecast" if name in taken else name, time_dim=time_dim)
-        require_disk(8.0 * len(self.times) * layout.grid.size, path)
-        time = xr.conventions.encode_cf_variable(xr.Variable(layout.time_dim, self.times, layout.time_attrs))
-        time.attrs.pop("_FillValue", None)
-        coords = layout.coords | {layout.time_dim: Variable((layout.time_dim,), time.values, time.attrs)}
-        sizes = dict(zip((layout.time_dim, *layout.grid.dims), self.shape, strict=True))
-        length, frames = max(1, int(_SLAB_VALUES / layout.grid.size)), self._frames()
-        with storage.create(path, "forecast", {}) as file:
-            for name, coord in coords.items():
-                storage.put(file, name, coord)
-            # With time anywhere but first, only chunks keep the writing of a slab from touching the whole file.
-            slab_sizes = sizes | {layout.time_dim: min(length, len(self.times))}
-            chunks = [slab_sizes[dim] for dim in layout.dims] if layout.time_axis else None
-            ordered = {dim: sizes[dim] for dim in layout.dims}
-            stored = storage.declare(file, layout.name, ordered, float, fill_value=False, chunksizes=chunks)
-            for first in range(0, len(self.times), length):
-                slab = np.stack([next(frames) for _ in self.times[first : first + length]], axis=layout.time_axis)
-                stored[(slice(None),) * layout.time_axis + (slice(first, first + length),)] = slab
-            auxiliary = " ".join(name for name in layout.coords if name not in layout.dims)
-            stored.setncatts(self.attrs | ({"coordinates": auxiliary} if auxiliary else {}))
+        write_forecast(path, self.layout, self.times, self._frames(), self.attrs)
 
     def _frames(self) -> Iterator[np.ndarray]:
-        series = frames(self.model, self.start, self.elapsed, self.edges, label="forecast")
+        series = frames(self.model.operator, self.start, self.elapsed, self.edges, label="forecast")
         for time, frame in zip(self.times, series, strict=True):
             if "diverged_at" not in self.attrs and np.isinf(frame).any():
                 self.attrs["diverged_at"] = float(time) if self.clock.kind == "number" else str(time)
@@ -104,7 +87,7 @@ class Forecast:
         values = self._values(state)[0]
         if gaps := np.isnan(values[layout.grid.present()]).sum():
             warn(f"The initial state lacks {gaps} values: each starts from the mean of its neighbours.")
-        return filled(self.model, values), origin
+        return fill_gaps(self.model.operator, values), origin
 
     def _edges(self, series: xr.DataArray) -> Edges | None:
         held = self.layout.grid.held()
@@ -114,13 +97,13 @@ class Forecast:
             raise SldoError(f"The edges must be an xarray.DataArray like the data, with dimensions {self.layout.dims}.")
         require_same_grid(series, self.layout, "The edges")
         times = self._times_of(series)
-        elapsed, slack = self.clock.since(self.origin, times), 1e-3 * self.model.dt
+        elapsed, slack = self.clock.since(self.origin, times), _SAME_TIME * self.model.dt
         if elapsed[0] > slack or elapsed[-1] < self.elapsed[-1] - slack:
             raise SldoError(
                 f"The edges run from {times[0]} to {times[-1]}. Give them from {self.origin} to {self.times[-1]}."
             )
         values = np.array([self._values(series.isel({self.layout.time_dim: [k]}), held)[0] for k in range(len(times))])
-        return following(elapsed, values, self.start[held])
+        return interpolated_edges(elapsed, values, self.start[held])
 
     def _times_of(self, data: xr.DataArray) -> np.ndarray:
         times = self.clock.adopt(data[self.layout.time_dim].values)
@@ -129,12 +112,12 @@ class Forecast:
 
     def _values(self, data: xr.DataArray, points: np.ndarray | slice = slice(None)) -> np.ndarray:
         values = flat(data, self.layout)[:, points]
-        size = largest(values.real)
-        require_real(size, largest(values.imag))
+        size = largest_magnitude(values.real)
+        require_real(size, largest_magnitude(values.imag))
         if np.isinf(size):
             raise SldoError("A forecast cannot start from infinite values. Use another snapshot.")
         limit = self.model.settings.amplitude or 0.0
-        if self.model.stencils.has_quadratic and size > limit * (1 + HEADROOM / 2):
+        if not self.model.stencils.is_linear and size > limit * (1 + HEADROOM / 2):
             warn(
                 f"Values up to {size:.6g} lie beyond U = {limit:.6g}, so the certificate does not cover this forecast. "
                 "Fit again with a larger amplitude."

@@ -1,119 +1,106 @@
-"""A learned model: du/dt + A u + u ∘ (N u) = 0, and how to step it."""
+"""The model that users hold: a thin, labelled face on the layers below."""
 
-from dataclasses import dataclass, field
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+import xarray as xr
 
-from sldo.layout import Layout
-from sldo.settings import Settings, provenance
-from sldo.stencils import Stencils
+from sldo.data.clock import Times
+from sldo.files.model_file import write_model
+from sldo.fitting.fitted import Fitted
+from sldo.forecasting import Forecast
+from sldo.operators.terms import kind_of
 
 if TYPE_CHECKING:
-    import xarray as xr
     from scipy.sparse import csr_array
 
-    from sldo.certificate import Certificate
 
+class Model(Fitted):
+    """A learned equation du/dt + A u + u ∘ (N u) = 0, and how to step it. Made by `sldo.fit` or `sldo.load`.
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Model:
-    """Made by `sldo.fit` or `sldo.load`. The arrays have a row for each point, in C order of the space dimensions."""
+    Points are numbered in C order of the space dimensions.
 
-    layout: Layout
-    settings: Settings
-    stencils: Stencils
-    dt: float
-    coefficients: np.ndarray  # every term's unknowns, side by side
-    residuals: np.ndarray  # the sum of squares that each point's regression leaves
-    equations: np.ndarray  # how many equations each point had
-    undetermined: np.ndarray  # where the data leave the row open
-    failed: np.ndarray  # where the solver reported failure
-    reading: dict[str, Any] = field(default_factory=dict)  # the flags with which `sldo fit` read the data
+    Attributes:
+        dt: the time between the snapshots that it was fitted to; in days, if their times were dates.
+        undetermined: shape (points,). True where the data left the stencil open.
+        failed: shape (points,). True where the solver reported failure.
+    """
 
-    @property
-    def method(self) -> str:
-        return self.settings.method
-
-    @property
-    def pairing(self) -> str:
-        return self.settings.pairing
-
-    @property
-    def substeps(self) -> int:
-        return self.settings.substeps
-
-    @property
-    def step(self) -> float:
-        """The step that the forecast takes."""
-        return self.dt / self.substeps
-
-    def rows(self, quadratic: bool = False) -> np.ndarray:
-        return self.stencils.rows(self.coefficients, quadratic)
-
-    def jacobian_rows(self) -> np.ndarray:
-        """The rows of A + u⁰ N + u⁰ diag(Σ N): the model linearised about the constant state u⁰."""
-        rows = self.rows()
-        if self.stencils.has_quadratic:
-            quadratic = self.settings.equilibrium * self.rows(quadratic=True)
-            rows += quadratic
-            rows[:, 0] += quadratic.sum(axis=1)
-        return rows
+    @classmethod
+    def _of(cls, fitted: Fitted) -> Self:
+        return cls(**{field.name: getattr(fitted, field.name) for field in fields(fitted)})
 
     def matrix(self, quadratic: bool = False) -> "csr_array":
-        """A, or N if `quadratic`. Masked points and fixed edges have empty rows."""
-        matrix = self.stencils.sparse(self.rows(quadratic))
-        if self.layout.grid.repeated:
-            matrix = matrix[self.layout.grid.originals()]
-        matrix.sort_indices()
-        return matrix
+        """A, or N if `quadratic`, of shape (points, points). Masked points and fixed edges have empty rows.
 
-    def certificate(self) -> "Certificate":
-        """Which guarantees hold, by what margin and where they are tightest, from the coefficients alone."""
-        from sldo.certificate import certify
+        Example:
+            >>> model.matrix().toarray()[5, 4:7].round(3).tolist()
+            [-3.0, 3.5, -0.5]
+        """
+        return self.operator.matrix(kind_of(quadratic))
 
-        return certify(self)
+    def rows(self, quadratic: bool = False) -> np.ndarray:
+        """The stencils of A, or of N, of shape (points, width). Column k is at the offset `stencils.offsets[k]`.
+
+        Example:
+            >>> model.rows()[5].round(3).tolist(), model.stencils.offsets[:, 0].tolist()
+            ([3.5, -3.0, -0.5], [0, -1, 1])
+        """
+        return self.operator.rows(kind_of(quadratic))
+
+    def jacobian_rows(self) -> np.ndarray:
+        """Like `rows`, for the model linearised about the constant state `settings.equilibrium`."""
+        return self.operator.jacobian_rows()
 
     def forecast(
         self,
-        initial: "xr.DataArray",
+        initial: xr.DataArray,
         steps: int | None = None,
         *,
-        times: Any = None,
-        edges: "xr.DataArray | None" = None,
-    ) -> "xr.DataArray":
-        """Step on from the snapshot `initial`: `steps` steps of `dt`, the start included, or to the given `times`.
+        times: Times | None = None,
+        edges: xr.DataArray | None = None,
+    ) -> xr.DataArray:
+        """Step on from a snapshot.
 
-        Fixed edges are held, or follow `edges`, an array like the data that covers the forecast's times. A forecast
-        that overflows is inf from then on, and says when in its attribute `diverged_at`.
+        Args:
+            initial: one snapshot, with the data's space dimensions.
+            steps: how many steps of `dt` to take.
+            times: in place of `steps`, the increasing times or dates to forecast to.
+            edges: an array like the data that covers the forecast's times. Fixed edges follow it, and without it are
+                held.
+
+        Returns:
+            An array labelled like the data, with `steps + 1` snapshots (the start included) or one for each time. If
+            it overflows it is inf from then on, and says when in its attribute `diverged_at`.
+
+        Example:
+            >>> dict(model.forecast(u.isel(time=-1), steps=10).sizes)
+            {'time': 11, 'x': 24}
         """
-        from sldo.forecasting import Forecast
-
         return Forecast(self, initial, steps, times, edges).in_memory()
 
     def forecast_to(
         self,
         path: str | Path,
-        initial: "xr.DataArray",
+        initial: xr.DataArray,
         steps: int | None = None,
         *,
-        times: Any = None,
-        edges: "xr.DataArray | None" = None,
+        times: Times | None = None,
+        edges: xr.DataArray | None = None,
     ) -> None:
-        """Like `forecast`, but stream the result to a NetCDF file, so that its length is not limited by memory."""
-        from sldo.forecasting import Forecast
+        """Like `forecast`, but stream the result to a NetCDF file, so that its length is not limited by memory.
 
+        Example:
+            >>> model.forecast_to("forecast.nc", u.isel(time=-1), steps=1000)
+        """
         Forecast(self, initial, steps, times, edges).to_file(path)
 
     def save(self, path: str | Path) -> None:
-        from sldo.modelfile import save
+        """Write one NetCDF file, which `sldo.load` reads.
 
-        save(self, path)
-
-    def __repr__(self) -> str:
-        terms = ", ".join(f"{term.name} {' × '.join(map(str, term.sizes))}" for term in self.stencils.terms)
-        return (
-            f"<sldo.Model {self.method} ({provenance(self.method)}): {terms}; {self.pairing} pairing; "
-            f"{self.layout.grid.size} points; dt {self.dt:.6g}{self.layout.clock.unit}>"
-        )
+        Example:
+            >>> model.save("model.nc")
+        """
+        write_model(self, path)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray as xr
+from samples import drifting, relative_error
 
 import sldo
 
@@ -40,3 +41,9 @@ def test_a_bundle_verifies_and_reruns_and_its_results_serve_the_workflow(cli, ru
     run_sldo("copy", "reproduce", "--rerun-triggers", "mtime")
     assert not Path("copy/results/mine/bounded/s3/fit.log").exists()  # the stored fits were read, not made again
     pd.testing.assert_frame_equal(pd.read_csv("copy/results/summary.csv")[stored.columns], stored)
+
+
+def test_a_model_of_format_1_still_opens_and_forecasts():
+    """The file is a fit of `drifting`, with 3 points and a quadratic term, as the first release saved it."""
+    model, u = sldo.load(VERSION_1 / "drifting.nc"), drifting()[0]
+    assert model.certificate().holds and relative_error(model.forecast(u[0], 40), u) < 1e-11

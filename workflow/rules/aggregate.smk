@@ -1,32 +1,32 @@
 rule summary:
     input:
-        plan.files("spectrum", "forecast"),
+        targets.of_sweep("spectrum", "forecast"),
     output:
         csv=report(f"{RESULTS}/summary.csv", category="Tables"),
         nc=f"{RESULTS}/summary.nc",
-        matrices=plan.matrices(),
+        matrices=targets.matrices(),
     log:
         f"{RESULTS}/logs/summary.log",
     params:
-        job=job("summary", {"runs": list(map(plan.describe, plan.runs))}),
+        order=order("summary", {"runs": list(map(plan.describe, plan.runs))}),
     threads: 1
     resources:
         mem_mb=600,
         runtime=10,
     run:
-        execute(params.job, input, output, log, threads)
+        execute(params.order, input, output, log, threads)
 
 
 use rule summary as figure with:
     input:
-        plan.figure_inputs,
+        targets.figure_inputs,
     output:
         png=report(f"{RESULTS}/figures/{{figure}}.png", caption="../report/figure.rst", category="Figures"),
         pdf=f"{RESULTS}/figures/{{figure}}.pdf",
     log:
         f"{RESULTS}/logs/figures/{{figure}}.log",
     params:
-        job=lambda wildcards: job("figure", plan.figures[wildcards.figure]),
+        order=orders.figure,
         caption=lambda wildcards: plan.figures[wildcards.figure]["caption"],
 
 
@@ -34,23 +34,23 @@ if plan.table1:
 
     use rule summary as table1 with:
         input:
-            plan.files_of(plan.table1["runs"], "operator"),
+            targets.of_runs(plan.table1["runs"], "operator"),
         output:
             csv=report(f"{RESULTS}/tables/table1.csv", category="Tables"),
         log:
             f"{RESULTS}/logs/table1.log",
         params:
-            job=job("table1", plan.table1),
+            order=order("table1", plan.table1),
 
 
 if plan.causes:
 
     use rule summary as causes with:
         input:
-            plan.files_of(plan.causes, "spectrum", "forecast"),
+            targets.of_runs(plan.causes, "spectrum", "forecast"),
         output:
             csv=report(f"{RESULTS}/tables/causes.csv", category="Tables"),
         log:
             f"{RESULTS}/logs/causes.log",
         params:
-            job=job("summary", {"runs": plan.causes}),
+            order=order("summary", {"runs": plan.causes}),

@@ -1,12 +1,12 @@
 use rule summary as bundle with:
     input:
-        results=plan.everything(),
+        results=targets.everything(),
     output:
         bundle=f"{RESULTS}/bundle.tar.gz",
     log:
         f"{RESULTS}/logs/bundle.log",
     params:
-        job=plan.bundle_job,
+        order=orders.bundle,
 
 
 # It declares no output: if a rule owned the record, Snakemake would delete it, or find a fresh clone up to date.
@@ -14,11 +14,11 @@ rule update_record:
     input:
         summary=f"{RESULTS}/summary.csv",
         claims=f"{RESULTS}/claims.csv",
-        figures=plan.figure_files([name for name in plan.config.record if name in plan.figures], ["png"]),
+        figures=targets.figures([name for name in plan.config.record if name in plan.figures], ["png"]),
     log:
         f"{RESULTS}/logs/update_record.log",
     params:
-        job=job("record", {}),
+        order=order("record", {}),
     localrule: True
     run:
-        execute(params.job, input, output, log, threads)
+        execute(params.order, input, output, log, threads)

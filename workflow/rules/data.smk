@@ -4,11 +4,11 @@ rule make_data:
     log:
         f"{RESULTS}/logs/{{case}}/data.log",
     params:
-        job=plainly(plan.data_job),
+        order=exit_on_bad_input(orders.data),
     priority: 1_000_000  # the longest fits wait for it
     threads: 1
     resources:
-        mem_mb=lambda wildcards: plan.memory(wildcards),
-        runtime=lambda wildcards: plan.minutes(wildcards),
+        mem_mb=lambda wildcards: needs.megabytes(wildcards),
+        runtime=lambda wildcards: needs.minutes(wildcards),
     run:
-        execute(params.job, input, output, log, threads)
+        execute(params.order, input, output, log, threads)

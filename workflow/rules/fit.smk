@@ -6,16 +6,16 @@ rule fit:
     log:
         f"{CONFIGURATION}/fit.log",
     wildcard_constraints:
-        case=plan.split_cases(False),
+        case=targets.cases_in_blocks(False),
     params:
-        job=plainly(plan.fit_job),
-    priority: lambda wildcards: int(plan.cost(wildcards))
+        order=exit_on_bad_input(orders.fit),
+    priority: lambda wildcards: int(needs.fit_seconds(wildcards))
     threads: 1
     resources:
-        mem_mb=lambda wildcards: plan.memory(wildcards, fitting=True),
-        runtime=lambda wildcards: plan.minutes(wildcards),
+        mem_mb=lambda wildcards: needs.megabytes(wildcards, fitting=True),
+        runtime=lambda wildcards: needs.minutes(wildcards),
     run:
-        execute(params.job, input, output, log, threads)
+        execute(params.order, input, output, log, threads)
 
 
 use rule fit as fit_block with:
@@ -24,25 +24,25 @@ use rule fit as fit_block with:
     log:
         f"{CONFIGURATION}/block{{block}}.log",
     wildcard_constraints:
-        case=plan.split_cases(True),
+        case=targets.cases_in_blocks(True),
 
 
 rule merge_blocks:
     input:
-        blocks=plainly(plan.blocks),
+        blocks=exit_on_bad_input(targets.blocks),
     output:
         operator=f"{CONFIGURATION}/operator.nc",
     log:
         f"{CONFIGURATION}/fit.log",
     wildcard_constraints:
-        case=plan.split_cases(True),
+        case=targets.cases_in_blocks(True),
     params:
-        job=job("merge", {}),
+        order=order("merge", {}),
         # The blocks are deleted once merged, so what would change them has to show here.
-        fit=plainly(plan.fit_job),
+        fit=exit_on_bad_input(orders.fit),
     threads: 1
     resources:
-        mem_mb=lambda wildcards: plan.memory(wildcards),
-        runtime=lambda wildcards: plan.minutes(wildcards),
+        mem_mb=lambda wildcards: needs.megabytes(wildcards),
+        runtime=lambda wildcards: needs.minutes(wildcards),
     run:
-        execute(params.job, input, output, log, threads)
+        execute(params.order, input, output, log, threads)

@@ -7,10 +7,10 @@ rule forecast:
     log:
         f"{CONFIGURATION}/forecast.log",
     params:
-        job=plainly(plan.forecast_job),
+        order=exit_on_bad_input(orders.forecast),
     threads: 1
     resources:
-        mem_mb=lambda wildcards: plan.memory(wildcards),
-        runtime=lambda wildcards: plan.minutes(wildcards),
+        mem_mb=lambda wildcards: needs.megabytes(wildcards),
+        runtime=lambda wildcards: needs.minutes(wildcards),
     run:
-        execute(params.job, input, output, log, threads)
+        execute(params.order, input, output, log, threads)

@@ -6,10 +6,10 @@ rule spectrum:
     log:
         f"{CONFIGURATION}/spectrum.log",
     params:
-        job=plainly(plan.spectrum_job),
+        order=exit_on_bad_input(orders.spectrum),
     threads: 1
     resources:
-        mem_mb=lambda wildcards: plan.memory(wildcards),
-        runtime=lambda wildcards: plan.minutes(wildcards),
+        mem_mb=lambda wildcards: needs.megabytes(wildcards),
+        runtime=lambda wildcards: needs.minutes(wildcards),
     run:
-        execute(params.job, input, output, log, threads)
+        execute(params.order, input, output, log, threads)

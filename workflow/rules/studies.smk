@@ -6,7 +6,7 @@ use rule summary as study with:
     log:
         f"{RESULTS}/logs/studies/{{study}}.log",
     params:
-        job=plan.study_job,
+        order=orders.study,
     resources:
         mem_mb=2000,
         runtime=60,
@@ -21,4 +21,4 @@ use rule summary as study_figure with:
     log:
         f"{RESULTS}/logs/studies/{{study}}_figure.log",
     params:
-        job=plan.study_job,
+        order=orders.study,

@@ -1,7 +1,7 @@
 """Names to ask for: each stage, each case and each figure."""
 
 
-for target, files in plan.named_targets().items():
+for target, files in targets.named().items():
 
     rule:
         name:

@@ -1,3 +1,5 @@
+"""`sldo check`: print a model's certificate."""
+
 import argparse
 from pathlib import Path
 
@@ -7,8 +9,8 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sldo.modelfile import load
+    from sldo.files.model_file import read_model
 
-    certificate = load(args.model).certificate()
+    certificate = read_model(args.model).certificate()
     print(certificate)
     return 0 if certificate.holds else 1

@@ -1,12 +1,13 @@
+"""`sldo fit`: from files of snapshots to a model file."""
+
 import argparse
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
 
 from sldo.cli import options
-from sldo.equations import PAIRINGS
 from sldo.errors import SldoError, warn
-from sldo.settings import SOLVERS
+from sldo.fitting.methods import METHODS
+from sldo.fitting.settings import PAIRINGS
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +20,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--stencil", type=_size, metavar="S", help="an odd size, one for each dimension (5x3), or auto; by default 3")
     add("--quadratic", type=_size, metavar="S", help="add a term u (N u), with this stencil")
-    add("--method", choices=[*SOLVERS, "auto"], help="by default bounded; auto also tries energy")
+    add("--method", choices=[*METHODS, "auto"], help="by default bounded; auto also tries energy")
     add("--boundary", default="open", metavar="B", help="open (default), periodic or fixed, or a list: open,periodic")
     add("--shared", action="store_const", const=True, help="one stencil for all points")
     add("--auto", action="store_true", help="choose the stencil's size and sharing from the data")
@@ -33,16 +34,21 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sldo import diagnosis
-    from sldo.fitting import fit_snapshots
-    from sldo.intake import take_in
-    from sldo.io import read
-    from sldo.selection import beginnings, ends, score
+    # These bring in xarray, which `--help` does not need.
+    from sldo.cli.fit_report import report
+    from sldo.data.survey import checked_snapshots
+    from sldo.files.model_file import write_model
+    from sldo.files.reading.read import read
+    from sldo.search.advice import concerns
+    from sldo.search.choose_and_fit import choose_and_fit
+    from sldo.search.holdout import held_out_spans
+    from sldo.search.options import FitOptions
+    from sldo.search.scoring import score
 
     plot = None if args.plot is None else Path(args.plot) if args.plot else args.output.with_suffix(".png")
     options.require_writable(args.output, args.data)
     if plot:
-        from sldo import sheet, style
+        from sldo.plots import model_sheet, style
 
         style.image_format(plot)
         options.require_writable(plot, args.data)
@@ -50,39 +56,40 @@ def run(args: argparse.Namespace) -> int:
             raise SldoError(f"The model and the plot would both be {plot}. Choose another name for one.")
     readings = [read(path, **options.reading(args)) for path in args.data]
     boundary = args.boundary.split(",") if "," in args.boundary else args.boundary
-    everything, notes = take_in([one.data for one in readings], boundary, readings[0].time_dim)
-    for note in dict.fromkeys([*(note for one in readings for note in one.notes), *notes]):
+    everything, notes = checked_snapshots([reading.data for reading in readings], boundary, readings[0].time_dim)
+    for note in dict.fromkeys([*(note for reading in readings for note in reading.notes), *notes]):
         print(f"Read      {note}", flush=True)
 
     training, spans = everything, []
     if args.train is not None:
-        longest = max(one.stop - one.start for one in everything.runs())
+        longest = everything.longest_run
         if not 2 <= args.train <= longest:
             raise SldoError(f"--train is {args.train}, and there are {longest} snapshots. Give from 2 to {longest}.")
-        training = beginnings(everything, args.train)
-        spans = ends(everything, lambda _: args.train)
+        training = everything.first(args.train)
+        spans = held_out_spans(everything, lambda _: args.train)
 
-    names = ("stencil", "quadratic", "method", "shared", "pairing", "substeps", "steady", "amplitude", "window")
-    chosen = {name: getattr(args, name) for name in (*names, "noise", "beta")}
+    asked = FitOptions(**{option.name: getattr(args, option.name) for option in fields(FitOptions)})
     if args.auto:
-        chosen |= {name: "auto" for name in ("stencil", "shared") if chosen[name] is None}
-    fit = fit_snapshots(training, always_score=not spans, **chosen)
-    model = replace(fit.model, reading=options.reading(args))
-    model.save(args.output)
+        asked = replace(
+            asked, stencil="auto" if asked.stencil is None else asked.stencil, shared=asked.shared or "auto"
+        )
+    fit = choose_and_fit(training, asked, always_score=not spans)
+    model = replace(fit.model, reading=dict(options.reading(args)))
+    write_model(model, args.output)
 
     held_out, where = fit.choice.score if fit.choice else None, "a trial fit's forecast of the last fifth"
     if spans:
-        held_out, where = score(model, everything, spans), f"forecast after snapshot {args.train}"
-    print(*diagnosis.report(fit, training, held_out, where), sep="\n")
+        held_out, where = score(model.operator, everything, spans), f"forecast after snapshot {args.train}"
+    print(*report(fit, training, held_out, where), sep="\n")
     if plot:
-        sheet.draw(model, everything, (spans or ends(everything, lambda _: 1))[0], bool(spans), plot)
+        model_sheet.draw(model, everything, (spans or held_out_spans(everything, lambda _: 1))[0], bool(spans), plot)
     print(f"Wrote     {args.output}{f' and {plot}' if plot else ''}")
-    for concern in diagnosis.concerns(model, training, held_out):
+    for concern in concerns(model, training, held_out):
         warn(concern)
     return 0
 
 
-def _size(text: str) -> Any:
+def _size(text: str) -> str | int | tuple[int, ...]:
     if text == "auto":
         return text
     sizes = options.sizes(text)

@@ -1,9 +1,13 @@
+"""`sldo forecast`: run a model forward from a snapshot in a file."""
+
 import argparse
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from sldo.cli import options
 from sldo.errors import SldoError
+from sldo.files.reading.request import ReadingFlags
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +31,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sldo.modelfile import load
+    from sldo.api import load
 
     options.require_writable(args.output, [args.model, args.initial, *([args.edges] if args.edges else [])])
     model = load(args.model)
@@ -42,18 +46,18 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _read(path: Path, model: "Model", flags: dict[str, Any]) -> "xr.DataArray":
+def _read(path: Path, model: "Model", flags: ReadingFlags) -> "xr.DataArray":
     """Read with the flags given. If that leaves something open, add those with which the model's data were read."""
-    from sldo.io import read
+    from sldo.files.reading.read import read
 
     layout = model.layout
-    inherited: dict[str, Any] = {name: model.reading.get(name) for name in ("var", "time_axis")}
-    flags = flags | {"usual_dt": model.dt}
+    inherited = {name: model.reading.get(name) for name in ("var", "time_axis")}
+    read_like_model = partial(read, path, like=layout.grid.shape, usual_dt=model.dt)
     try:
-        found = read(path, like=layout.grid.shape, **flags)
+        found = read_like_model(**flags)
     except SldoError as error:
         try:
-            found = read(path, like=layout.grid.shape, **inherited | flags)
+            found = read_like_model(**cast(ReadingFlags, inherited | flags))
         except SldoError:
             raise error from None
     for note in found.notes:

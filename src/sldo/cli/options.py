@@ -4,11 +4,10 @@ import argparse
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from sldo.errors import SldoError
-
-READING = ("var", "time_axis", "dt", "shape")
+from sldo.files.reading.request import ReadingFlags
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -19,8 +18,9 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--shape", type=sizes, metavar="NxM", help="the shape of a flattened grid")
 
 
-def reading(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in READING if getattr(args, name) is not None}
+def reading(args: argparse.Namespace) -> ReadingFlags:
+    given = {name: getattr(args, name) for name in ReadingFlags.__annotations__}
+    return cast(ReadingFlags, {name: value for name, value in given.items() if value is not None})
 
 
 def sizes(text: str) -> tuple[int, ...]:

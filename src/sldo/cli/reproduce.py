@@ -6,10 +6,10 @@ import os
 import sys
 from pathlib import Path
 
-from sldo.atomic import write_text
 from sldo.errors import SldoError
-from sldo.study.config import read_yaml
+from sldo.study.planning.config import read_yaml
 from sldo.study.project import project_folder
+from sldo.system.atomic import write_text
 
 _CONFIG_FLAGS = ("--configfile", "--configfiles")
 
@@ -18,7 +18,9 @@ def run(arguments: list[str]) -> int:
     if os.name != "posix":
         raise SldoError("The workflow runs on Linux and macOS. On Windows, use WSL.")
     project = project_folder()
-    arguments = [part for one in arguments for part in (one.split("=", 1) if one.startswith("--configfile") else [one])]
+    arguments = [
+        part for given in arguments for part in (given.split("=", 1) if given.startswith("--configfile") else [given])
+    ]
     passed: list[str] = []
     configs: list[str] = []
     for k, argument in enumerate(arguments):

@@ -1,3 +1,5 @@
+"""`sldo verify`: check a bundle."""
+
 import argparse
 import tempfile
 from pathlib import Path

@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 
 from sldo.errors import SldoError
-from sldo.resources import ticking
+from sldo.system.progress import ticking
 
 MOST_GIGABYTES = 20.0
 MOST_FILES = 200_000

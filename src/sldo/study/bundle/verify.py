@@ -1,6 +1,5 @@
 """Checking an unpacked bundle. Nothing in it is executed: the checks use the installed sldo."""
 
-import hashlib
 import json
 import re
 import subprocess
@@ -11,15 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from sldo import storage
-from sldo.atomic import write_text
 from sldo.errors import SldoError
-from sldo.modelfile import load
-from sldo.resources import progress
-from sldo.settings import PAPER_METHODS
+from sldo.files import storage
+from sldo.files.model_file import read_model
+from sldo.fitting.methods import PAPER_METHODS
 from sldo.study.bundle import CHECKSUMS, ENVIRONMENT
-from sldo.study.config import read_yaml
-from sldo.study.published import RATIOS, agree
+from sldo.study.planning.config import read_yaml
+from sldo.study.results.published import RATIOS, agree
+from sldo.system.atomic import write_text
+from sldo.system.hashing import sha256
+from sldo.system.progress import progress
 
 # What working in an unpacked bundle leaves beside it.
 _SCRATCH = re.compile(r"(\.snakemake|\.venv|results/logs)/.*|results/\.lock|(.*/)?__pycache__/.*")
@@ -45,10 +45,8 @@ def file_faults(folder: Path, listed: dict[str, str]) -> Iterator[str]:
     for name, digest in progress(listed.items(), len(listed), "checksums"):
         if name not in present:
             yield f"missing: {name}"
-            continue
-        with (folder / name).open("rb") as file:
-            if hashlib.file_digest(file, "sha256").hexdigest() != digest:
-                yield f"altered: {name}"
+        elif sha256(folder / name) != digest:
+            yield f"altered: {name}"
     yield from (f"extra: {name}" for name in sorted(present - {*listed, CHECKSUMS}) if not _SCRATCH.fullmatch(name))
 
 
@@ -57,7 +55,7 @@ def certificate_faults(folder: Path, operators: list[Path]) -> Iterator[str]:
     for path in progress(operators, len(operators), "certificates"):
         name = path.relative_to(folder).as_posix()
         try:
-            certificate = load(path).certificate()
+            certificate = read_model(path).certificate()
             _, recorded = storage.read(path.with_name("spectrum.nc"), "spectrum")
         except SldoError as error:
             yield f"unreadable: {str(error).replace(f'{folder}/', '')}"
@@ -92,7 +90,7 @@ def rerun(folder: Path, configuration: str) -> tuple[bool, str]:
         if finished.returncode:
             raise SldoError(f"The rerun failed. Its last lines:\n{finished.stderr[-1500:]}")
         places = [Path(root, "results", configuration) for root in (folder, scratch)]
-        old, new = (load(place / "operator.nc") for place in places)
+        old, new = (read_model(place / "operator.nc") for place in places)
         was, now = (storage.read(place / "forecast.nc", "forecast")[1]["total_error"] for place in places)
     difference = np.abs(new.coefficients - old.coefficients).max() / (np.abs(old.coefficients).max() or 1)
     agrees = bool(agree(was, now, RATIOS[old.method]))

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sldo import storage
-from sldo.study.configuration import Configuration
-from sldo.study.published import paper_rows
-from sldo.study.tables import read_csv
+from sldo.files import storage
+from sldo.study.results.configuration import Configuration
+from sldo.study.results.published import paper_rows
+from sldo.study.results.tables import read_csv
+from sldo.study.simulation.recipe import Axis
 
 VERDICTS = ("reproduced", "in part", "not reproduced", "not run in this configuration")
 
@@ -34,33 +35,33 @@ class Evidence:
         self.rows, self.results, self.project, self._table1 = paper_rows(summary, project), results, project, table1
 
     def values(self, column: str, runs: Iterable[Configuration]) -> np.ndarray:
-        return np.array([self.rows.at[self._folder(one), column] for one in runs], float)
+        return np.array([self.rows.at[self._folder(run), column] for run in runs], float)
 
-    def eigenvalues(self, one: Configuration) -> np.ndarray:
-        variables, _ = storage.read(self.results / self._folder(one) / "spectrum.nc", "spectrum")
+    def eigenvalues(self, run: Configuration) -> np.ndarray:
+        variables, _ = storage.read(self.results / self._folder(run) / "spectrum.nc", "spectrum")
         return variables["real"].values + 1j * variables["imag"].values
 
-    def errors(self, one: Configuration) -> tuple[np.ndarray, np.ndarray, float]:
+    def errors(self, run: Configuration) -> tuple[np.ndarray, np.ndarray, float]:
         """The times, e_u at each, and the end of the training window."""
-        variables, attrs = storage.read(self.results / self._folder(one) / "forecast.nc", "forecast")
+        variables, attrs = storage.read(self.results / self._folder(run) / "forecast.nc", "forecast")
         return variables["time"].values, variables["error"].values, attrs["train_end"]
 
-    def axis(self, case: str) -> dict[str, Any]:
+    def axis(self, case: str) -> Axis:
         if case not in set(self.rows.case):
             raise NotRun
         folder = self.rows.index[self.rows.case == case][0]
         x = storage.read(self.results / folder / "forecast.nc", "forecast")[0]["x"].values
-        return {"points": len(x), "spacing": x[1] - x[0]}
+        return {"name": "x", "points": len(x), "spacing": x[1] - x[0]}
 
     def table1(self) -> pd.DataFrame:
         if self._table1 is None:
             raise NotRun
         return read_csv(self._table1).set_index(["method", "s"])
 
-    def _folder(self, one: Configuration) -> str:
-        if one.folder not in self.rows.index:
+    def _folder(self, run: Configuration) -> str:
+        if run.folder not in self.rows.index:
             raise NotRun
-        return one.folder
+        return run.folder
 
 
 class Claim(NamedTuple):

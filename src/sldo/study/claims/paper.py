@@ -5,9 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from sldo.study import published, truth
 from sldo.study.claims.evidence import Claim, Evidence, Finding, NotRun, falling, listed, spanned
-from sldo.study.configuration import Configuration
+from sldo.study.results import published
+from sldo.study.results.configuration import Configuration
+from sldo.study.simulation import truth
 
 S, B = (3, 5, 7, 11, 21, 41), (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 SIZES: dict[str, list[tuple[int, ...]]] = {
@@ -33,11 +34,11 @@ def claim(source: str, statement: str) -> Callable[[Predicate], Predicate]:
 
 
 def ldo(case: str, sizes: Iterable[tuple[int, ...]] = (), beta: tuple[float, ...] = ()) -> list[Configuration]:
-    return [Configuration(case, "ldo", one, beta or BETA.get(case, (1e-3,))) for one in sizes or SIZES[case]]
+    return [Configuration(case, "ldo", size, beta or BETA.get(case, (1e-3,))) for size in sizes or SIZES[case]]
 
 
 def sldo(case: str, sizes: Iterable[tuple[int, ...]] = ()) -> list[Configuration]:
-    return [Configuration(case, "sldo", one) for one in sizes or SIZES[case]]
+    return [Configuration(case, "sldo", size) for size in sizes or SIZES[case]]
 
 
 def _over_beta(evidence: Evidence, column: str, case: str, sizes: Iterable[int], betas: Iterable[float]) -> np.ndarray:
@@ -50,7 +51,7 @@ def _stability(evidence: Evidence, runs: list[Configuration], stable: bool) -> F
 
 
 def _radii_fall(evidence: Evidence, runs: list[Configuration]) -> Finding:
-    radii = [np.abs(evidence.eigenvalues(one)).max() for one in runs]
+    radii = [np.abs(evidence.eigenvalues(run)).max() for run in runs]
     return Finding(falling(radii), f"spectral radii of A: {listed(radii)}")
 
 
@@ -156,13 +157,13 @@ def advection_sldo_stable(evidence: Evidence) -> Finding:
 @claim("Figure 10", "Advection: each LDO's error passes 1 within the training window, and no S-LDO's ever does.")
 def advection_ldo_blows_up(evidence: Evidence) -> Finding:
     early = np.array([errors[times <= end].max() for times, errors, end in map(evidence.errors, ldo("advection"))])
-    worst = np.array([evidence.errors(one)[1].max() for one in sldo("advection")])
+    worst = np.array([evidence.errors(run)[1].max() for run in sldo("advection")])
     return Finding([*(early > 1), *(worst < 1)], f"largest e_u: LDO {spanned(early)}; S-LDO {spanned(worst)}")
 
 
 @claim("Figure 10", "Advection: the S-LDO's error grows linearly in time (a line explains 98% of its variance).")
 def advection_error_is_linear(evidence: Evidence) -> Finding:
-    explained = np.array([np.corrcoef(evidence.errors(one)[:2])[0, 1] ** 2 for one in sldo("advection")])
+    explained = np.array([np.corrcoef(evidence.errors(run)[:2])[0, 1] ** 2 for run in sldo("advection")])
     return Finding(list(explained >= 0.98), f"R² {listed(explained)}")
 
 
@@ -184,7 +185,7 @@ def table_sldo(evidence: Evidence) -> Finding:
 
 @claim("Section 3.2", "Every linear S-LDO meets the Gershgorin constraint (to rounding, 1e-12).")
 def constraint_is_met(evidence: Evidence) -> Finding:
-    margins = evidence.values("gershgorin_margin", [one for case in SIZES if case != "burgers" for one in sldo(case)])
+    margins = evidence.values("gershgorin_margin", [run for case in SIZES if case != "burgers" for run in sldo(case)])
     return Finding(list(margins >= -1e-12), f"smallest margin {margins.min():.3g}")
 
 
@@ -204,7 +205,7 @@ def mixed_sldo_stable(evidence: Evidence) -> Finding:
 )
 def mixed_ldo_needs_width(evidence: Evidence) -> Finding:
     narrow = list(product(S[:-1], repeat=2))
-    runs = [one for beta in (1e-3, 1e-6) for one in ldo("advection_diffusion", narrow, (beta,))]
+    runs = [run for beta in (1e-3, 1e-6) for run in ldo("advection_diffusion", narrow, (beta,))]
     errors = evidence.values("total_error", runs)
     return Finding(list(errors > 0.1), f"total errors {spanned(errors)}")
 
@@ -243,7 +244,7 @@ def burgers_constraint_is_met(evidence: Evidence) -> Finding:
 @claim("Figure 13", "Burgers: most pairs of β make the LDO diverge, and (0.1, 0.01) is the best.")
 def burgers_best_beta(evidence: Evidence) -> Finding:
     betas = list(product((10.0, 1.0, 0.1, 0.01, 0.001), repeat=2))
-    errors = evidence.values("total_error", [one for beta in betas for one in ldo("burgers", [(5, 5)], beta)])
+    errors = evidence.values("total_error", [run for beta in betas for run in ldo("burgers", [(5, 5)], beta)])
     best, diverged = betas[errors.argmin()], np.isinf(errors).sum()
     measured = f"{diverged} of {len(betas)} diverge; the best is {best}, with {errors.min():.3g}"
     return Finding([2 * diverged > len(betas), best == BETA["burgers"]], measured)
@@ -275,7 +276,7 @@ def plane_sldo_wins(evidence: Evidence) -> Finding:
     "Figure 17", "2-D advection: the S-LDO's error levels off (it grows by under half in the second half of the run)."
 )
 def plane_error_levels_off(evidence: Evidence) -> Finding:
-    series = [evidence.errors(one)[1] for one in sldo("advection_2d") if one.sizes[1] == 7]
+    series = [evidence.errors(run)[1] for run in sldo("advection_2d") if run.sizes[1] == 7]
     growth = np.array([errors[-1] / errors[len(errors) // 2] for errors in series])
     return Finding(list(growth < 1.5), f"growth factors {listed(growth)}")
 

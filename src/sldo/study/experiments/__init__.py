@@ -1,1 +1,1 @@
-"""Studies outside the default run. Each module has `measure(settings) -> DataFrame` and `draw(table, paths)`."""
+"""Studies outside the default run. Each module has `measure`, which takes its keys in the config, and `draw`."""

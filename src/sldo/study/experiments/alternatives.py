@@ -13,27 +13,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sldo import style
-from sldo.fitting import fit
-from sldo.metrics import compare
+from sldo.api import fit
 from sldo.model import Model
-from sldo.resources import progress
+from sldo.plots import style
+from sldo.search.metrics import compare
 from sldo.study.experiments.regressions import elastic_net, semidefinite
-from sldo.study.waves import noisy, total_error, wave
+from sldo.study.simulation.waves import noisy, total_error, wave
+from sldo.system.progress import progress
 
 TRAINING_STEPS, FORECAST_STEPS, DT, MODES = 500, 1500, 0.02, 4
 PENALTY, SLIGHT = 1e-3, 1e-10  # the paper's β; and one that only settles what the data leave open
 PROBLEMS = {"exact wave": (0.0, 0.0), "damped wave": (0.02, 0.0), "wave, 1% noise": (0.0, 0.01)}  # diffusivity, noise
 
 
-def measure(settings: dict[str, Any]) -> pd.DataFrame:
+def measure(stencil: int, points: list[int]) -> pd.DataFrame:
     rows: list[tuple[Any, ...]] = []
-    runs = list(product(PROBLEMS, settings["points"]))
-    for problem, points in progress(runs, len(runs), "alternatives"):
+    runs = list(product(PROBLEMS, points))
+    for problem, count in progress(runs, len(runs), "alternatives"):
         diffusivity, level = PROBLEMS[problem]
-        make = partial(wave, points=points, dt=DT, modes=MODES, diffusivity=diffusivity)
+        make = partial(wave, points=count, dt=DT, modes=MODES, diffusivity=diffusivity)
         training, unseen = noisy(make(0, TRAINING_STEPS), level, 0), make(1, FORECAST_STEPS)
-        for name, learn in _methods(training, settings["stencil"]).items():
+        for name, learn in _methods(training, stencil).items():
             if name not in {row[2] for row in rows}:
                 learn()  # loading libraries and compiled code is no part of the time
             started = time.process_time()
@@ -43,7 +43,7 @@ def measure(settings: dict[str, Any]) -> pd.DataFrame:
             error = (
                 total_error(found, unseen) if isinstance(found, Model) else _trapezoidal_error(matrix, unseen.values)
             )
-            rows.append((problem, points, name, error, -np.linalg.eigvals(matrix).real.min(), seconds))
+            rows.append((problem, count, name, error, -np.linalg.eigvals(matrix).real.min(), seconds))
     return pd.DataFrame(rows, columns=["problem", "points", "method", "total_error", "abscissa", "fit_seconds"])
 
 
@@ -73,7 +73,7 @@ def _trapezoidal_error(matrix: np.ndarray, true: np.ndarray) -> float:
 
 
 def draw(table: pd.DataFrame, paths: list[str]) -> None:
-    with style.sheet(paths, height=5.0) as figure:
+    with style.saved_figure(paths, height=5.0) as figure:
         *panels, times = figure.subplots(2, 2).ravel()
         for k, (method, runs) in enumerate(table.groupby("method", sort=False)):
             look = {"color": style.PALETTE[k], "marker": "osD^v<>P"[k], "markersize": 3.5, "label": method}

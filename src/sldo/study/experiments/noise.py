@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from sldo import style
-from sldo.fitting import fit
-from sldo.resources import progress
-from sldo.study.waves import noisy, total_error, wave
+from sldo.api import fit
+from sldo.plots import style
+from sldo.study.simulation.waves import noisy, total_error, wave
+from sldo.system.progress import progress
 
 TRAINING_STEPS, FORECAST_STEPS = 500, 1500
 DIVERGED = 10.0  # total error
@@ -25,12 +25,12 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def measure(settings: dict[str, Any]) -> pd.DataFrame:
-    rows, runs = [], list(product(VARIANTS, settings["levels"], settings["seeds"]))
+def measure(stencil: int, levels: list[float], seeds: list[int]) -> pd.DataFrame:
+    rows, runs = [], list(product(VARIANTS, levels, seeds))
     for variant, level, seed in progress(runs, len(runs), "noise"):
         u = wave(seed, FORECAST_STEPS)
         training = noisy(u[: TRAINING_STEPS + 1], level, seed)
-        model = fit(training, settings["stencil"], boundary="periodic", **VARIANTS[variant])
+        model = fit(training, stencil, boundary="periodic", **VARIANTS[variant])
         error = total_error(model, u)
         rows.append((variant, level, seed, model.settings.window, error, error > DIVERGED))
     return pd.DataFrame(rows, columns=["variant", "noise", "seed", "window", "total_error", "diverged"])
@@ -38,7 +38,7 @@ def measure(settings: dict[str, Any]) -> pd.DataFrame:
 
 def draw(table: pd.DataFrame, paths: list[str]) -> None:
     levels = sorted(set(table.noise))
-    with style.sheet(paths, height=3.3) as figure:
+    with style.saved_figure(paths, height=3.3) as figure:
         errors, shares = figure.subplots(1, 2)
         for k, (variant, runs) in enumerate(table.groupby("variant", sort=False)):
             by_level = runs.assign(total_error=runs.total_error.clip(upper=1e6)).groupby("noise")

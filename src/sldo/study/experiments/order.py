@@ -1,41 +1,41 @@
 """Order of accuracy: fit one exact wave and forecast another, on finer and finer grids at one Courant number."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from sldo import style
-from sldo.fitting import fit
-from sldo.resources import progress
-from sldo.settings import SOLVERS, provenance
-from sldo.study.waves import LENGTH, total_error, wave
+from sldo.api import fit
+from sldo.fitting.methods import METHODS, method_origin
+from sldo.plots import style
+from sldo.study.simulation.waves import LENGTH, total_error, wave
+from sldo.system.progress import progress
 
 COURANT, TRAINING_TIME, FORECAST_TIME = 0.4, 10.0, 1.0
 
 
-def measure(settings: dict[str, Any]) -> pd.DataFrame:
-    rows, runs = [], list(product(SOLVERS, settings["stencils"], settings["points"]))
-    for method, size, points in progress(runs, len(runs), "order"):
-        dt = FORECAST_TIME / round(FORECAST_TIME * points / (COURANT * LENGTH))
-        training = wave(0, round(TRAINING_TIME / dt), points, dt)
+def measure(stencils: list[int], points: list[int]) -> pd.DataFrame:
+    rows, runs = [], list(product(METHODS, stencils, points))
+    for method, size, count in progress(runs, len(runs), "order"):
+        dt = FORECAST_TIME / round(FORECAST_TIME * count / (COURANT * LENGTH))
+        training = wave(0, round(TRAINING_TIME / dt), count, dt)
         pairing = "centred" if method == "energy" else "forward"
         model = fit(training, size, method=method, boundary="periodic", pairing=pairing)
-        error = total_error(model, wave(1, round(FORECAST_TIME / dt), points, dt))
-        rows.append((method, provenance(method), size, LENGTH / points, error))
+        error = total_error(model, wave(1, round(FORECAST_TIME / dt), count, dt))
+        rows.append((method, method_origin(method), size, LENGTH / count, error))
     table = pd.DataFrame(rows, columns=["method", "method_origin", "s", "dx", "total_error"])
     orders = table.groupby(["method", "s"]).apply(lambda runs: slope(runs.dx, runs.total_error))
     return table.join(orders.rename("order"), on=["method", "s"])
 
 
-def slope(spacings: Any, errors: Any) -> float:
+def slope(spacings: ArrayLike, errors: ArrayLike) -> float:
     """Of the best line through the logarithms; NaN if a forecast is worthless."""
     return float(np.polyfit(np.log(spacings), np.log(errors), 1)[0]) if np.max(errors) < 10 else np.nan
 
 
 def draw(table: pd.DataFrame, paths: list[str]) -> None:
-    with style.sheet(paths, height=4.9) as figure:
+    with style.saved_figure(paths, height=4.9) as figure:
         panels = figure.subplots(2, 2, sharey=True).ravel()
         for axes, (method, runs) in zip(panels, table.groupby("method", sort=False), strict=True):
             orders = []

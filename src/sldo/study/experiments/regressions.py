@@ -7,9 +7,9 @@ import clarabel
 import numpy as np
 import scipy.sparse as sparse
 
-from sldo.equations import r_factor
 from sldo.errors import warn
-from sldo.solvers.conic import SOLVED, run_clarabel
+from sldo.fitting.conic import SOLVED, run_clarabel
+from sldo.fitting.equations import r_factor
 
 
 def elastic_net(states: np.ndarray, rates: np.ndarray, pattern: np.ndarray, lasso: float, ridge: float) -> np.ndarray:

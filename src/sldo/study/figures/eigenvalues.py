@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from sldo import style
-from sldo.study import truth
+from sldo.plots import style
 from sldo.study.figures.runs import Panel, Run, read, styled, title
+from sldo.study.simulation import truth
 
 _DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sldo import style
-from sldo.storage import Variable
+from sldo.data.layout import Variable
+from sldo.plots import style
 from sldo.study.figures.runs import Panel, Run, name, read, styled, title
 
 _LARGEST_ERROR = 1e3  # shown; beyond it a forecast says nothing more

@@ -8,7 +8,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 
-from sldo import style
+from sldo.plots import style
 from sldo.study.figures.runs import Panel, Run, name, power, read, symbol, title, varying
 
 _LIMITS = (1e-3, 1.0)

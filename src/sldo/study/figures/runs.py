@@ -7,8 +7,9 @@ from typing import Any
 
 import matplotlib as mpl
 
-from sldo import storage, style
-from sldo.storage import Variable
+from sldo.data.layout import Variable
+from sldo.files import storage
+from sldo.plots import style
 
 Run = dict[str, Any]
 Panel = dict[str, Any]

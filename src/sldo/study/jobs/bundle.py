@@ -1,6 +1,5 @@
 """Pack a run with all that is needed to check it, and describe it as an RO-Crate."""
 
-import hashlib
 import io
 import json
 import mimetypes
@@ -12,10 +11,12 @@ from urllib.parse import quote
 
 import yaml
 
-from sldo.atomic import atomic_path
-from sldo.resources import progress
-from sldo.study.bundle import CHECKSUMS, ENVIRONMENT, provenance
-from sldo.study.worker import Job
+from sldo.study.bundle import CHECKSUMS, ENVIRONMENT
+from sldo.study.jobs import Job
+from sldo.study.results import provenance
+from sldo.system.atomic import atomic_path
+from sldo.system.hashing import sha256
+from sldo.system.progress import progress
 
 _PAPER, _LICENCE = "https://arxiv.org/abs/2405.00198", "https://spdx.org/licenses/MIT"
 _CRATE = "ro-crate-metadata.json"
@@ -37,9 +38,9 @@ def run(job: Job) -> None:
         "provenance/uncommitted.diff": provenance.uncommitted().encode(),
     }
     members |= {f"results/{Path(path).relative_to(results).as_posix()}": Path(path) for path in job.inputs["results"]}
-    digests = {name: _digest(content) for name, content in members.items()}
+    digests = {name: sha256(content) for name, content in members.items()}
     members[_CRATE] = json.dumps(_crate(members, digests, environment), indent=1).encode()
-    digests[_CRATE] = _digest(members[_CRATE])
+    digests[_CRATE] = sha256(members[_CRATE])
     members[CHECKSUMS] = "".join(f"{digest}  {name}\n" for name, digest in digests.items()).encode()
 
     packed = int(time.time())  # one time for all, so that Snakemake finds no result older than its inputs
@@ -57,11 +58,6 @@ def _opened(content: Path | bytes) -> Any:
 
 def _size(content: Path | bytes) -> int:
     return len(content) if isinstance(content, bytes) else content.stat().st_size
-
-
-def _digest(content: Path | bytes) -> str:
-    with _opened(content) as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _crate(members: dict[str, Path | bytes], digests: dict[str, str], environment: dict[str, Any]) -> dict[str, Any]:

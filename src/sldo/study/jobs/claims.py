@@ -6,9 +6,9 @@ import pandas as pd
 
 from sldo.study.claims.evidence import Evidence
 from sldo.study.claims.paper import CLAIMS
+from sldo.study.jobs import Job
 from sldo.study.project import project_folder
-from sldo.study.tables import read_csv, write_csv
-from sldo.study.worker import Job
+from sldo.study.results.tables import read_csv, write_csv
 
 
 def run(job: Job) -> None:

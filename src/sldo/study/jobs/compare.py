@@ -1,9 +1,9 @@
 """Compare the total errors with those of the authors' scripts, and with the committed record."""
 
-from sldo.study import published
+from sldo.study.jobs import Job
 from sldo.study.project import project_folder
-from sldo.study.tables import read_csv, write_csv
-from sldo.study.worker import Job
+from sldo.study.results import published
+from sldo.study.results.tables import read_csv, write_csv
 
 
 def run(job: Job) -> None:

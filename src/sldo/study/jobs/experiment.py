@@ -2,13 +2,13 @@
 
 from importlib import import_module
 
-from sldo.study.tables import read_csv, write_csv
-from sldo.study.worker import Job
+from sldo.study.jobs import Job
+from sldo.study.results.tables import read_csv, write_csv
 
 
 def run(job: Job) -> None:
     experiment = import_module(job.spec["module"])
     if "csv" in job.outputs:
-        write_csv(experiment.measure(job.spec["settings"]), job.outputs["csv"])
+        write_csv(experiment.measure(**job.spec["settings"]), job.outputs["csv"])
     else:
         experiment.draw(read_csv(job.inputs["csv"]), list(job.outputs.values()))

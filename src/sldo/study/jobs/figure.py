@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from sldo import style
+from sldo.plots import style
 from sldo.study.figures import PANELS
-from sldo.study.worker import Job
+from sldo.study.jobs import Job
 
 
 def run(job: Job) -> None:
@@ -19,7 +19,7 @@ def run(job: Job) -> None:
     square = any(panel["show"] == "field" for panel in panels)  # these cannot shrink to make room for a title
     height = 0.25 + len(rows) * min(2.9, 0.3 + 0.3 * square + 0.78 * width / columns)
     shared = {"columns": max(columns, 2), "name_case": len({panel["case"] for panel in panels}) > 1}
-    with style.sheet(list(job.outputs.values()), height, width) as figure:
+    with style.saved_figure(list(job.outputs.values()), height, width) as figure:
         cells = figure.add_gridspec(len(rows), columns)
         scales: dict[tuple[Any, ...], tuple[Any, list[Any]]] = {}
         for i, row in enumerate(rows):

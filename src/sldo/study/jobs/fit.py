@@ -4,13 +4,13 @@ from importlib import import_module
 
 import numpy as np
 
-from sldo.grid import ABSENT
-from sldo.learning import block_points, learn
-from sldo.modelfile import save
-from sldo.settings import Settings
-from sldo.stencils import Stencils
-from sldo.study.datafile import DataFile
-from sldo.study.worker import Job
+from sldo.data.grid import ABSENT
+from sldo.files.model_file import write_model
+from sldo.fitting.coefficients import block_points, fit_coefficients
+from sldo.fitting.settings import Settings
+from sldo.operators.stencils import Stencils
+from sldo.study.jobs import Job
+from sldo.study.results.data_file import DataFile
 
 
 def run(job: Job) -> None:
@@ -22,7 +22,7 @@ def run(job: Job) -> None:
         print(f"Reading {len(needed)} of {grid.size} points: the block and its halo.")
     snapshots = data.training(needed)
     if job.spec["choose"]:  # by name, so that fits which choose nothing do not depend on that code
-        settings = import_module("sldo.selection").choose(snapshots, settings, job.spec["choose"]).settings
-    model = learn(snapshots, settings, block)
+        settings = import_module("sldo.search.trials").choose_settings(snapshots, settings, job.spec["choose"]).settings
+    model = fit_coefficients(snapshots, settings, block)
     print(f"{model}\nThe solver failed at {model.failed.sum()} points; {model.undetermined.sum()} are undetermined.")
-    save(model, job.outputs["operator"])
+    write_model(model, job.outputs["operator"])

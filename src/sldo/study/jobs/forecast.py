@@ -4,17 +4,18 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sldo import storage
-from sldo.metrics import compare
-from sldo.modelfile import load
-from sldo.stepping import filled, frames
-from sldo.storage import Variable
-from sldo.study.datafile import DataFile
-from sldo.study.worker import Job
+from sldo.data.layout import Variable
+from sldo.files import storage
+from sldo.files.model_file import read_model
+from sldo.operators.given_values import fill_gaps
+from sldo.operators.stepping import frames
+from sldo.search.metrics import compare
+from sldo.study.jobs import Job
+from sldo.study.results.data_file import DataFile
 
 
 def run(job: Job) -> None:
-    model, data = load(job.inputs["operator"]), DataFile(job.inputs["data"])
+    operator, data = read_model(job.inputs["operator"]).operator, DataFile(job.inputs["data"])
     grid, times = data.layout.grid, data.times
     kept = sorted({int(np.abs(times - time).argmin()) for time in (*job.spec["times"], times[-1])})
     variables = data.layout.axes() | {
@@ -33,7 +34,7 @@ def run(job: Job) -> None:
 
     for name in data.runs:
         suffix = name.removeprefix("u")
-        forecast = frames(model, filled(model, next(data.series(name))), times)
+        forecast = frames(operator, fill_gaps(operator, next(data.series(name))), times)
         errors = compare(keeping(forecast, name), keeping(data.series(name), f"reference{suffix}"))
         diverged = times[np.isinf(errors.wrong)]
         variables[f"error{suffix}"] = Variable(("time",), errors.in_time, {"long_name": "relative error in the 2-norm"})

@@ -1,12 +1,12 @@
 """Join the blocks of one fit. Each is a whole model whose rows are zero outside its block."""
 
-from sldo.modelfile import load, save
-from sldo.study.worker import Job
+from sldo.files.model_file import read_model, write_model
+from sldo.study.jobs import Job
 
 
 def run(job: Job) -> None:
-    model = load(job.inputs["blocks"][0])
-    for block in map(load, job.inputs["blocks"][1:]):
+    model = read_model(job.inputs["blocks"][0])
+    for block in map(read_model, job.inputs["blocks"][1:]):
         for name in ("coefficients", "residuals", "equations", "undetermined", "failed"):
             getattr(model, name)[...] += getattr(block, name)
-    save(model, job.outputs["operator"])
+    write_model(model, job.outputs["operator"])

@@ -3,12 +3,12 @@
 import shutil
 from pathlib import Path
 
-from sldo.atomic import atomic_path
 from sldo.errors import SldoError
 from sldo.study.claims.evidence import VERDICTS
+from sldo.study.jobs import Job
 from sldo.study.project import project_folder
-from sldo.study.tables import read_csv
-from sldo.study.worker import Job
+from sldo.study.results.tables import read_csv
+from sldo.system.atomic import atomic_path
 
 
 def run(job: Job) -> None:

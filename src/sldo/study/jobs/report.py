@@ -8,13 +8,13 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from sldo.atomic import write_text
-from sldo.storage import FORMAT_VERSION
-from sldo.study import published
+from sldo.files.storage import FORMAT_VERSION
 from sldo.study.claims.evidence import VERDICTS
+from sldo.study.jobs import Job
 from sldo.study.project import project_folder
-from sldo.study.tables import read_csv
-from sldo.study.worker import Job
+from sldo.study.results import published
+from sldo.study.results.tables import read_csv
+from sldo.system.atomic import write_text
 
 
 def run(job: Job) -> None:

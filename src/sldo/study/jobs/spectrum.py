@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from sldo import storage
-from sldo.certificate import certify
-from sldo.metrics import training_error
-from sldo.modelfile import load
-from sldo.spectra import spectrum
-from sldo.storage import Variable
-from sldo.study.worker import Job
+from sldo.data.layout import Variable
+from sldo.files import storage
+from sldo.files.model_file import read_model
+from sldo.operators.spectrum import spectrum
+from sldo.search.metrics import training_error
+from sldo.study.jobs import Job
 
 
 def run(job: Job) -> None:
-    model = load(job.inputs["operator"])
-    found, certificate = spectrum(model), certify(model)
+    model = read_model(job.inputs["operator"])
+    found, certificate = spectrum(model.operator), model.certificate()
     print(certificate)
     about = "eigenvalue of -A, or of minus the Jacobian at the equilibrium"
     variables = {

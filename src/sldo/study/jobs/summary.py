@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sldo import storage
-from sldo.settings import provenance
-from sldo.storage import Variable
-from sldo.study.tables import write_csv
-from sldo.study.worker import Job
+from sldo.data.layout import Variable
+from sldo.files import storage
+from sldo.fitting.methods import method_origin
+from sldo.study.jobs import Job
+from sldo.study.results.tables import write_csv
 
 MEASURES = [
     "total_error",
@@ -35,7 +35,7 @@ def gather(runs: list[dict[str, Any]]) -> pd.DataFrame:
             with storage.opened(Path(run["folder"], f"{kind}.nc"), kind) as file:
                 found |= storage.attributes(file)
         measured = {name: found.get(name, np.nan) for name in MEASURES}
-        named = {"configuration": Path(run["folder"]).name, "method_origin": provenance(run["method"])}
+        named = {"configuration": Path(run["folder"]).name, "method_origin": method_origin(run["method"])}
         labels = {key: value for key, value in run.items() if key not in ("folder", "case_id")}
         rows.append(labels | measured | named | {"case_id": run["case_id"]})
     return pd.DataFrame(rows).astype({"s2": "Int64", "beta1": float, "beta2": float})

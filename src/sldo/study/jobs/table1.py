@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from sldo.modelfile import load
-from sldo.settings import provenance
-from sldo.study import truth
-from sldo.study.tables import write_csv
-from sldo.study.worker import Job
+from sldo.files.model_file import read_model
+from sldo.fitting.methods import method_origin
+from sldo.study.jobs import Job
+from sldo.study.results.tables import write_csv
+from sldo.study.simulation import truth
 
 
 def run(job: Job) -> None:
@@ -17,10 +17,11 @@ def run(job: Job) -> None:
     true, power = truth.DIFFERENCES[spec["difference"]]
     scale = spec["spacing"] ** power / spec["factor"]
     stencils: list[tuple[dict[str, Any], dict[int, float]]] = []
-    for one in spec["runs"]:
-        model = load(Path(one["folder"], "operator.nc"))
-        means = dict(zip(model.stencils.offsets[:, 0], scale * model.rows().mean(axis=0), strict=True))
-        stencils.append(({"method": one["method"], "s": one["s1"], "method_origin": provenance(one["method"])}, means))
+    for configuration in spec["runs"]:
+        model = read_model(Path(configuration["folder"], "operator.nc"))
+        means = dict(zip(model.stencils.offsets[:, 0], scale * model.operator.rows().mean(axis=0), strict=True))
+        method = configuration["method"]
+        stencils.append(({"method": method, "s": configuration["s1"], "method_origin": method_origin(method)}, means))
     stencils.append(({"method": f"{spec['difference']} difference", "s": 3}, dict(zip((-1, 0, 1), true, strict=True))))
     offsets = sorted({offset for _, means in stencils for offset in means})
     names = {offset: f"u[i{offset:+d}]" if offset else "u[i]" for offset in offsets}

@@ -1,0 +1,55 @@
+"""The report of `sldo fit`: what was read, what was chosen, and how well the model does."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sldo.data.snapshots import Snapshots
+from sldo.fitting.fitted import Fitted
+from sldo.fitting.methods import method_origin
+from sldo.search.choose_and_fit import Outcome
+from sldo.search.scoring import Score
+
+
+def report(fit: Outcome, training: Snapshots, held_out: Score | None, held_out_on: str) -> Iterator[str]:
+    model, settings, layout = fit.model, fit.model.settings, training.layout
+    grid = layout.grid
+    space = " × ".join(f"{dim} {n} ({kind})" for dim, n, kind in zip(grid.dims, grid.shape, grid.boundary, strict=True))
+    uneven = ", unevenly" if np.nanmax(training.steps) > 1.001 * np.nanmin(training.steps) else ""
+    yield f"Data      {layout.name}: {len(training.values)} snapshots {model.dt:.6g}{layout.clock.unit} apart{uneven}"
+    yield f"Grid      {space}{', scattered' if grid.positions is not None else ''}"
+
+    parts = [f"{settings.method} ({method_origin(settings.method)})"]
+    parts += [f"{term.name} stencil {term.shape_text}" for term in model.stencils.terms]
+    parts += ["shared"] * settings.shared + ["steady"] * settings.steady + [f"{settings.pairing} pairing"]
+    parts += [f"{settings.substeps} sub-steps"] * (settings.substeps > 1)
+    parts += [f"window {settings.window}"] * (settings.window > 1)
+    parts += [f"noise {settings.noise:.2g}"] * (settings.noise > 0)
+    yield f"Model     {', '.join(parts)}"
+    if fit.chosen and fit.choice and fit.choice.trials:
+        yield f"Chosen    {', '.join(fit.chosen)}, from {fit.choice.trials} trial fits"
+
+    learned = grid.learned()
+    yield f"Residual  {relative_residual(model, training):.2g} of the rate of change"
+    possible = model.equations.max() if settings.window > 1 else (~np.isnan(training.steps)).sum()
+    if dropped := int(possible * learned.sum() - model.equations.sum()):
+        yield f"Dropped   {dropped} equations that touch a gap"
+    if model.undetermined.any():
+        first = ", ".join(f"{dim}[{i}]" for dim, i in grid.locate(int(model.undetermined.argmax())).items())
+        yield f"Open      the data leave {model.undetermined.sum()} stencils undetermined, the first at {first}"
+    if held_out is None:
+        yield "Held out  nothing: the data are too short"
+    else:
+        edges = "; fixed edges follow the data" if grid.held().any() else ""
+        yield f"Held out  error {held_out.model:.2g}, persistence {held_out.persistence:.2g} ({held_out_on}{edges})"
+    yield str(model.certificate())
+
+
+@np.errstate(over="ignore", invalid="ignore")  # in extreme units the squares overflow, and the answer is nan
+def relative_residual(model: Fitted, snapshots: Snapshots) -> float:
+    """The regression's root-mean-square residual over the root-mean-square rate of change."""
+    learned, squares, count = model.layout.grid.learned(), 0.0, 0
+    for k in np.flatnonzero(~np.isnan(snapshots.steps)):
+        rate = (snapshots.values[k + 1] * 1.0 - snapshots.values[k])[learned].astype(float) / snapshots.steps[k]
+        squares, count = squares + np.nansum(rate**2), count + int((~np.isnan(rate)).sum())
+    return float(np.sqrt(model.residuals.sum() / model.equations.sum() / (squares / count))) if squares else 0.0

@@ -1,0 +1,1 @@
+"""What was observed: the grid, the clock and checked snapshots."""

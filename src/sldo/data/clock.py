@@ -1,0 +1,131 @@
+"""Times as users have them (numbers, durations, dates in any calendar), and as the plain numbers that we step in."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import cftime
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sldo.errors import SldoError
+
+# What users may pass as times: one or many numbers, dates, durations, or any of those as text.
+Times = ArrayLike | date | timedelta | Sequence[date | timedelta]
+
+_DAY = np.timedelta64(86400, "s")
+_NEAR_MEDIAN = 0.15  # months differ by a tenth, and a missing snapshot doubles a step
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`kind` is number, duration, date, or a cftime calendar. All but numbers are measured in days."""
+
+    kind: str = "number"
+
+    @classmethod
+    def of(cls, times: np.ndarray) -> "Clock":
+        if times.dtype.kind in "iufmM":
+            return cls({"m": "duration", "M": "date"}.get(times.dtype.kind, "number"))
+        if times.size and hasattr(times.flat[0], "calendar"):
+            return cls(times.flat[0].calendar)
+        raise SldoError(
+            f"Times such as {times.flat[0]!r} cannot be stepped. Give numbers, or dates without a time zone "
+            "(`tz_convert(None)` drops one, and `to_timestamp()` turns periods into dates)."
+        )
+
+    @property
+    def unit(self) -> str:
+        return "" if self.kind == "number" else " days"
+
+    @property
+    def zero(self) -> Any:
+        """Where a forecast starts if its initial state has no time."""
+        if self.kind not in ("number", "duration"):
+            raise SldoError("The initial state has no date, and this model's forecasts do. Give it a time coordinate.")
+        return 0.0 if self.kind == "number" else np.timedelta64(0, "us")
+
+    def adopt(self, times: np.ndarray) -> np.ndarray:
+        """The times as this clock keeps them. Readers turn to cftime for ordinary dates beyond the year 2262."""
+        kind = Clock.of(times).kind
+        if self.kind == "date" and kind in ("standard", "proleptic_gregorian"):
+            return np.array([time.isoformat() for time in times], "datetime64[us]")
+        if kind != self.kind:
+            raise SldoError(f"The time {times[0]} is of the kind {kind!r}, and {self.kind!r} is needed. Convert it.")
+        return times
+
+    def parse(self, times: Times) -> np.ndarray:
+        """Times that a user typed or passed, as an array of this clock's kind."""
+        given = np.atleast_1d(np.asarray(times))
+        try:
+            if given.dtype.kind in "US" or (given.dtype == object and not hasattr(given.flat[0], "calendar")):
+                given = self._from_text(given)
+            if given.ndim == 1 and given.size:
+                return self.adopt(given)
+        except (TypeError, ValueError, IndexError):
+            pass
+        form = {"number": "numbers", "duration": "durations, or days as text"}.get(self.kind, "dates like 2001-03-31")
+        raise SldoError(f"Cannot use {times!r} as times for this model. Give a list of {form}.")
+
+    def _from_text(self, given: np.ndarray) -> np.ndarray:
+        if self.kind == "number":
+            return given.astype(float)
+        if self.kind == "duration":
+            return self.after(np.timedelta64(0, "us"), given.astype(float))
+        if not all(re.match(r"\d{1,4}-\d\d?-\d", str(text)) for text in given):  # NumPy reads 20020101 as a year
+            raise ValueError
+        if self.kind == "date":
+            return given.astype("datetime64[us]")
+        return np.array([cftime.num2date(0, f"days since {text}", self.kind) for text in given])
+
+    def since(self, origin: Any, times: np.ndarray) -> np.ndarray:
+        if self.kind == "number":
+            if times.dtype.kind in "iu" and isinstance(origin, np.integer):  # large ones lose digits as floats
+                return (times.astype(np.int64) - int(origin)).astype(float)
+            return times.astype(float) - float(origin)
+        if times.dtype == object:
+            return np.array([(time - origin) / timedelta(days=1) for time in times])
+        start = np.asarray(origin)
+        if start.dtype != times.dtype or np.ptp(_in_unit("D", np.append(times, start))) > 10000 * _DAY:
+            times, start = _in_unit("us", times), _in_unit("us", start)  # nanoseconds span only the years 1678 to 2262
+        return (times - start) / _DAY
+
+    def after(self, origin: Any, elapsed: np.ndarray) -> np.ndarray:
+        if self.kind == "number":
+            return float(origin) + elapsed
+        if self.kind not in ("date", "duration"):
+            return np.array([origin + timedelta(days=days) for days in elapsed])
+        start = np.asarray(origin)
+        unit, per_day = ("ns", 86400e9) if start.dtype.name.endswith("[ns]") and elapsed[-1] < 1 else ("us", 86400e6)
+        return _in_unit(unit, start) + np.rint(elapsed * per_day).astype(np.int64).astype(f"m8[{unit}]")
+
+
+def _in_unit(unit: str, times: np.ndarray) -> np.ndarray:
+    return times.astype(f"{times.dtype.kind}8[{unit}]")
+
+
+def steps_between(times: np.ndarray, what: str = "time") -> np.ndarray:
+    """The steps from each time to the next. Steps that differ only by the rounding of the times are made equal."""
+    elapsed = Clock.of(times).since(times[0], times)
+    steps = np.diff(elapsed)
+    if not np.isfinite(elapsed).all():
+        raise SldoError(f"The {what} at index {np.argmin(np.isfinite(elapsed))} is missing. Drop it, or fill it in.")
+    if (steps <= 0).any():
+        k = int(np.argmax(steps <= 0)) + 1
+        if steps[k - 1] == 0:
+            raise SldoError(f"The {what} {times[k]} is repeated, at indices {k - 1} and {k}. Drop one of the two.")
+        raise SldoError(f"The {what} {times[k]} at index {k} is out of order after {times[k - 1]}. Sort by {what}.")
+    rounding = 4 * np.spacing(np.abs(times if times.dtype.kind == "f" else elapsed).max())
+    if len(steps) and np.ptp(steps) <= min(rounding, 0.1 * steps.min()):
+        steps[:] = elapsed[-1] / len(steps)
+    return steps
+
+
+def typical_step(steps: np.ndarray) -> float:
+    """The mean of the steps near the median: a mean month or year, whatever snapshots are missing."""
+    known = np.sort(steps[~np.isnan(steps)])
+    median = known[(len(known) - 1) // 2]
+    near = known[np.abs(known - median) <= _NEAR_MEDIAN * median]
+    return float(median + (near - median).mean())

@@ -1,0 +1,125 @@
+"""Where the points are. This is the only module that knows a grid's shape."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sldo.errors import SldoError
+
+BOUNDARIES = ("periodic", "fixed", "open")
+ABSENT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Points in C order of `dims`.
+
+    `mask` marks points that never hold data. Along the axes in `repeated`, the last slice is a copy of the first.
+    `positions` (points × axes) is set for scattered points only.
+    """
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    boundary: tuple[str, ...]
+    mask: np.ndarray | None = field(default=None, repr=False)
+    repeated: tuple[int, ...] = ()
+    positions: np.ndarray | None = field(default=None, repr=False)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def periods(self) -> tuple[int, ...]:
+        """The number of distinct points along each axis."""
+        return tuple(n - (axis in self.repeated) for axis, n in enumerate(self.shape))
+
+    def originals(self) -> np.ndarray:
+        """For each point, the point that it is a copy of: itself, except on a repeated end."""
+        index = np.arange(self.size).reshape(self.shape)
+        for axis in self.repeated:
+            np.moveaxis(index, axis, 0)[-1] = np.moveaxis(index, axis, 0)[0]
+        return index.ravel()
+
+    def present(self) -> np.ndarray:
+        """Which points are part of the state."""
+        distinct = self.originals() == np.arange(self.size)
+        return distinct if self.mask is None else distinct & ~self.mask
+
+    def held(self) -> np.ndarray:
+        """Which points lie on a fixed edge."""
+        edge = np.zeros(self.shape, bool)
+        for axis, kind in enumerate(self.boundary):
+            if kind == "fixed" and self.shape[axis] > 1:
+                np.moveaxis(edge, axis, 0)[[0, -1]] = True
+        return edge.ravel() & self.present()
+
+    def learned(self) -> np.ndarray:
+        """Which points get a stencil."""
+        return self.present() & ~self.held()
+
+    def locate(self, point: int) -> dict[str, int]:
+        return {dim: int(i) for dim, i in zip(self.dims, np.unravel_index(point, self.shape), strict=True)}
+
+    def sizes_up_to(self, size: int) -> tuple[int, ...]:
+        """`size` along each axis, or the most that fits. Scattered points get twice as many neighbours as a cross."""
+        if self.positions is not None:
+            return (min(self.size, 2 * min(self.positions.shape[1], 3) * (size - 1) + 1),)
+        return tuple(min(size, period - 1 + period % 2) for period in self.periods)
+
+    def cross(self, sizes: tuple[int, ...]) -> np.ndarray:
+        """Offsets (width × axes) of a cross-shaped stencil, in increasing order.
+
+        On scattered points an offset is the rank by distance.
+        """
+        for dim, size, period in zip(self.dims, sizes, self.periods, strict=True):
+            if size < 1 or (size % 2 == 0 and self.positions is None):
+                raise SldoError(f"A stencil of {size} points has no centre. Use an odd size, such as 3 or 5.")
+            if size > period:
+                raise SldoError(
+                    f"A stencil of {size} points is wider than the grid, which has {period} along {dim}. "
+                    "Use a smaller stencil."
+                )
+        if self.positions is not None:
+            return np.arange(sizes[0])[:, None]
+        units = np.eye(len(sizes), dtype=int)
+        arms = [np.outer(np.arange(size) - size // 2, unit) for size, unit in zip(sizes, units, strict=True)]
+        return np.unique(np.vstack(arms), axis=0)
+
+    def neighbours(self, offsets: np.ndarray) -> np.ndarray:
+        """The neighbour table (points × width) for `offsets`, whose first row is the centre."""
+        present = self.present()
+        table = self._nearest(len(offsets), present) if self.positions is not None else self._shifted(offsets, present)
+        table[~present] = ABSENT
+        table[self.held(), 1:] = ABSENT
+        return table
+
+    def _shifted(self, offsets: np.ndarray, present: np.ndarray) -> np.ndarray:
+        index = np.where(present, np.arange(self.size, dtype=np.int32), ABSENT).reshape(self.shape)
+        table = np.empty((self.size, len(offsets)), np.int32)
+        table[:, 0] = index.ravel()
+        for slot, offset in enumerate(offsets[1:], 1):
+            axis = int(np.flatnonzero(offset)[0])
+            found, reachable = index, np.ones(self.shape, bool)
+            # A stencil stops at the first masked cell: it does not reach across land.
+            for step in range(1, abs(offset[axis]) + 1) if self.mask is not None else [abs(offset[axis])]:
+                along = np.arange(self.shape[axis]) + step * np.sign(offset[axis])
+                found = index.take(along % self.periods[axis], axis)
+                if self.boundary[axis] != "periodic":
+                    np.moveaxis(found, axis, 0)[(along < 0) | (along >= self.shape[axis])] = ABSENT
+                reachable &= found != ABSENT
+            table[:, slot] = np.where(reachable, found, ABSENT).ravel()
+        return table
+
+    def _nearest(self, count: int, present: np.ndarray) -> np.ndarray:
+        from scipy.spatial import KDTree
+
+        assert self.positions is not None
+        # Sorted by position, so that ties in distance do not fall by the order of the points.
+        points = np.flatnonzero(present)
+        points = points[np.lexsort(self.positions[points].T)]
+        _, ranks = KDTree(self.positions[points]).query(self.positions[points], k=list(range(1, count + 1)))
+        table = np.full((self.size, count), ABSENT, np.int32)
+        table[points] = np.append(points, ABSENT)[ranks]
+        return table

@@ -1,0 +1,98 @@
+"""From a user's labelled array to its layout, without reading its values."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from sldo.data.clock import Clock
+from sldo.data.coordinates import require_ordered, scattered_positions, unwrapped
+from sldo.data.grid import BOUNDARIES, Grid
+from sldo.data.layout import Layout, Variable, storable
+from sldo.data.roles import find_time_dim
+from sldo.errors import SldoError, require_choice
+from sldo.system.limits import require_memory
+
+T = TypeVar("T")
+Boundary = str | Sequence[str] | Mapping[str, str]
+
+_BYTES_A_POINT = 80  # for the masks and index arrays that describing a grid takes
+# Attributes that describe how the input was stored, or its range, and would mislead about a forecast.
+_STORAGE_ATTRS = {"scale_factor", "add_offset", "missing_value", "bounds", "coordinates", "calendar", "diverged_at"}
+_STORAGE_ATTRS |= {"actual_range", "valid_range", "valid_min", "valid_max"}
+
+
+def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) -> Layout:
+    """The layout, as far as it can be known without reading the values."""
+    time_dim = time_dim or find_time_dim(run)
+    if time_dim is None:
+        raise SldoError(f'None of the dimensions {run.dims} is plainly time. Name it: data.rename({{"...": "time"}}).')
+    dims = tuple(str(dim) for dim in run.dims if dim != time_dim)
+    shape = tuple(run.sizes[dim] for dim in dims)
+    if run.dtype.kind not in "biufc":
+        raise SldoError(f"The values are of type {run.dtype}. Convert them to numbers.")
+    if not dims or not 0 < np.prod(shape, dtype=float) < 2**31:
+        raise SldoError(f"The data have the space shape {shape}. Give a grid with between 1 and 2³¹ − 1 points.")
+    require_memory(
+        _BYTES_A_POINT * np.prod(shape, dtype=float), "A grid of this size", "Coarsen it, or cut out a region."
+    )
+    coords = {
+        str(name): Variable(tuple(map(str, coord.dims)), coord.values, _portable(coord.attrs))
+        for name, coord in run.coords.items()
+        if time_dim not in coord.dims and (coord.dtype.kind in "iufU" or coord.dtype == object and _is_text(coord))
+    }
+    for name in (*dims, *coords):
+        if storable(name) != name:
+            raise SldoError(f"NetCDF cannot hold the name {name!r}. Rename it, say to {storable(name)!r}.")
+    positions = scattered_positions(run, dims)
+    if positions is None:
+        for dim in dims:
+            if dim in coords and coords[dim].values.dtype.kind in "iuf":
+                require_ordered(dim, unwrapped(dim, coords[dim].values))
+    kinds = per_dimension("boundary", boundary, dims, default="open")
+    for kind in kinds:
+        require_choice("boundary", kind, BOUNDARIES)
+    if positions is not None and kinds != ("open",):
+        raise SldoError("Scattered points have no edges to fix or join. Use the open boundary.")
+    times = run[time_dim]
+    return Layout(
+        Grid(dims, shape, kinds, positions=positions),
+        coords,
+        Clock.of(times.values),
+        "u" if run.name is None else str(run.name),
+        _portable(run.attrs),
+        time_dim,
+        run.dims.index(time_dim),
+        _portable(times.attrs),
+    )
+
+
+def per_dimension(
+    name: str, value: T | Sequence[T] | Mapping[str, T], dims: tuple[str, ...], default: T
+) -> tuple[T, ...]:
+    """One value for all space dimensions, one for each, or a mapping from some of their names."""
+    given: Any = value
+    if isinstance(given, Mapping):
+        if set(given) <= set(dims):
+            return tuple(given.get(dim, default) for dim in dims)
+    elif np.ndim(given) == 0:
+        return (given,) * len(dims)
+    elif len(given) == len(dims):
+        return tuple(given)
+    raise SldoError(f"{name} is {value!r}, but the space dimensions are {', '.join(dims)}. Give one, or one for each.")
+
+
+def _portable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """The attributes that both JSON and NetCDF can hold, and that a forecast should inherit."""
+    kept = {}
+    for name, value in attrs.items():
+        value = value.item() if isinstance(value, np.generic) else value
+        wanted = isinstance(name, str) and name.isidentifier() and name[0] != "_" and name not in _STORAGE_ATTRS
+        if wanted and type(value) in (str, int, float):
+            kept[name] = value
+    return kept
+
+
+def _is_text(coord: xr.DataArray) -> bool:
+    return all(isinstance(value, str) for value in coord.values.flat)

@@ -1,0 +1,57 @@
+"""What the data say about the join between the two ends of an axis."""
+
+import numpy as np
+import xarray as xr
+
+_REACH = 4  # slices on each side of the join: enough for the differences that measure its smoothness
+_EQUAL_ENDS = 1e-4  # of the change from one slice to the next: single precision and printed digits pass
+_SAMPLED = 200  # places along each other dimension
+
+
+def repeats_end(run: xr.DataArray, dim: str) -> bool:
+    """Whether the last slice is the first one again, as on a grid from 0 to 2π inclusive.
+
+    A field that is symmetric about the join has equal ends too. So the join must also be smoother without the last.
+    """
+    if run.sizes[dim] < _REACH + 1:
+        return False
+    before, after = _beside_join(run, dim)
+    spread = _mean_magnitude(after[1] - after[0]) + _mean_magnitude(before[-1] - before[-2])
+    if not _mean_magnitude(before[-1] - after[0]) < _EQUAL_ENDS * spread:
+        return False
+    smoother_without = _roughness(before[:-1], after) < _roughness(before[1:], after)
+    lopsided = _mean_magnitude(after[1] - before[-2]) > 0.1 * spread
+    return smoother_without or lopsided
+
+
+def looks_periodic(run: xr.DataArray, dim: str) -> bool:
+    """Whether the ends move, and join as smoothly as the points beside them do."""
+    if run.sizes[dim] < 4 * _REACH:
+        return False
+    before, after = _beside_join(run, dim)
+    if not _mean_magnitude(np.diff(run.isel({dim: 0}).values.real.ravel() * 1.0)) > 0:
+        return False
+    ends = np.concatenate([before, after])
+    # Insulated walls can give mirrored ends too.
+    mirrored = _mean_magnitude(after[1] - before[-2]) <= 1e-6 * _mean_magnitude(after[1] - after[0])
+    inside = _mean_magnitude(np.diff(before, _REACH - 1, axis=0)) + _mean_magnitude(np.diff(after, _REACH - 1, axis=0))
+    joined = _mean_magnitude(np.diff(ends[_REACH - 1 : -_REACH + 1], _REACH - 1, axis=0))
+    smooth = inside < _mean_magnitude(np.diff(ends[: _REACH + 1], axis=0))
+    return not mirrored and smooth and (joined <= inside or repeats_end(run, dim))
+
+
+def _beside_join(run: xr.DataArray, dim: str) -> tuple[np.ndarray, np.ndarray]:
+    """The last and the first few slices along `dim`, thinned along the other dimensions."""
+    thinned = {other: slice(None, None, size // _SAMPLED + 1) for other, size in run.sizes.items() if other != dim}
+    parts = [run.isel(thinned | {dim: part}).compute() for part in (slice(-_REACH - 1, None), slice(_REACH + 1))]
+    before, after = (part.transpose(dim, ...).values.real.astype(float) for part in parts)
+    return before, after
+
+
+def _roughness(before: np.ndarray, after: np.ndarray) -> float:
+    return _mean_magnitude(np.diff(np.concatenate([before, after[:_REACH]]), _REACH, axis=0))
+
+
+def _mean_magnitude(values: np.ndarray) -> float:
+    known = np.abs(values[~np.isnan(values)])
+    return float(known.mean()) if known.size else np.nan

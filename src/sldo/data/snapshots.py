@@ -1,0 +1,46 @@
+"""Snapshots as a plain array, checked and ready to fit."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sldo.data.clock import typical_step
+from sldo.data.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """One run, or several end to end."""
+
+    layout: Layout
+    values: Any  # snapshots × points: an array, or for a block of a fit anything that answers `values[:, points]`
+    steps: np.ndarray  # the time from each snapshot to the next; NaN from one run to another
+    amplitude: float  # the largest |u|
+
+    @property
+    def dt(self) -> float:
+        return typical_step(self.steps)
+
+    @property
+    def longest_run(self) -> int:
+        """In snapshots."""
+        return max(run.stop - run.start for run in self.runs())
+
+    def runs(self) -> list[slice]:
+        cuts = [0, *(np.flatnonzero(np.isnan(self.steps)) + 1), len(self.steps) + 1]
+        return [slice(start, stop) for start, stop in pairwise(cuts)]
+
+    def first(self, count: int) -> "Snapshots":
+        """The first `count` snapshots of each run."""
+        keep = np.concatenate([np.arange(run.start, run.stop)[:count] for run in self.runs()])
+        values = self.values[:count] if len(keep) == count else self.values[keep]
+        steps = np.where(np.diff(keep) == 1, self.steps[keep[:-1]], np.nan)
+        return replace(self, values=values, steps=steps, amplitude=float(np.nan_to_num(largest_magnitude(values))))
+
+
+def largest_magnitude(values: np.ndarray) -> float:
+    """Passing over NaN, and without a copy of the values."""
+    highest, lowest = float(np.fmax.reduce(values, axis=None)), float(np.fmin.reduce(values, axis=None))
+    return float(np.fmax(highest, -lowest))

@@ -1,0 +1,84 @@
+"""From users' labelled arrays to checked snapshots: one pass over the values finds the mask, the gaps and the size."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sldo.data.clock import Clock, steps_between
+from sldo.data.layout import Layout
+from sldo.data.outline import Boundary, outline
+from sldo.data.periodicity import repeats_end
+from sldo.data.snapshots import Snapshots, largest_magnitude
+from sldo.data.values import flat, flat_slabs, require_real, require_same_grid
+from sldo.errors import SldoError
+from sldo.system.limits import require_memory
+
+Runs = xr.DataArray | Sequence[xr.DataArray]
+
+
+class Survey(NamedTuple):
+    layout: Layout
+    steps: np.ndarray
+    amplitude: float
+    notes: list[str]
+
+
+def checked_snapshots(data: Runs, boundary: Boundary, time_dim: str | None = None) -> tuple[Snapshots, list[str]]:
+    """The snapshots in a DataArray or a list of them, and notes on what was found. Values are seldom copied."""
+    runs: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
+    if not runs or not all(isinstance(run, xr.DataArray) for run in runs):
+        raise SldoError(
+            "The data must be an xarray.DataArray with a time dimension, or a list of them. Pick a Dataset's variable "
+            'with data["name"], or wrap an array: xarray.DataArray(values, dims=("time", "x"), coords={"time": t}).'
+        )
+    copies = sum(not run.variable._in_memory for run in runs) / len(runs) + (len(runs) > 1)
+    remedy = "Fit fewer snapshots, or fit the file in blocks as a case of the workflow."
+    require_memory(copies * sum(run.nbytes for run in runs), "Holding the data", remedy)
+    runs = [run.compute() for run in runs]
+    layout, steps, amplitude, notes = survey(runs, boundary, time_dim)
+    values = [flat(run, layout).real for run in runs]
+    return Snapshots(layout, values[0] if len(runs) == 1 else np.concatenate(values), steps, amplitude), notes
+
+
+def survey(runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = None) -> Survey:
+    """Check the runs and describe them, reading a slab at a time."""
+    layout, notes = outline(runs[0], boundary, time_dim), []
+    steps = []
+    for run in runs:
+        require_same_grid(run, layout, "Each run")
+        if run.sizes.get(layout.time_dim, 0) < 2:
+            raise SldoError(f"A run has fewer than 2 snapshots along {layout.time_dim!r}. Give at least two.")
+        if Clock.of(run[layout.time_dim].values) != layout.clock:
+            raise SldoError("The runs have different kinds of times. Convert them all to numbers, or to one calendar.")
+        steps += [steps_between(run[layout.time_dim].values), np.array([np.nan])]
+    if layout.time_dim not in runs[0].coords:
+        notes.append("There are no times, so snapshots count as 1 apart.")
+
+    missing, amplitude, imaginary = np.zeros(layout.grid.size, np.int64), 0.0, 0.0
+    for slab in (slab for run in runs for slab in flat_slabs(run, layout, "reading")):
+        if np.iscomplexobj(slab):
+            imaginary, slab = np.fmax(imaginary, largest_magnitude(slab.imag)), slab.real
+        amplitude = np.fmax(amplitude, largest_magnitude(slab))
+        missing += np.isnan(slab).sum(axis=0)
+    mask = missing == sum(run.sizes[layout.time_dim] for run in runs)
+    if np.isinf(amplitude):
+        raise SldoError("The data hold infinite values. Cut the run before it diverges, or replace them by NaN.")
+    if mask.all():
+        raise SldoError("The data are all NaN. Check that this is the right variable.")
+    require_real(amplitude, imaginary)
+    if np.iscomplexobj(runs[0]):
+        notes.append(f"The values are stored as complex, with imaginary parts up to {imaginary:.1g}: taken as real.")
+    if mask.any():
+        notes.append(f"{mask.sum()} of {mask.size} cells are always NaN: masked.")
+    if gaps := missing[~mask].sum():
+        notes.append(f"{gaps} other values are missing: the equations that touch them are dropped.")
+
+    grid = layout.grid
+    periodic = [axis for axis, kind in enumerate(grid.boundary) if kind == "periodic"]
+    repeated = tuple(axis for axis in periodic if all(repeats_end(run, grid.dims[axis]) for run in runs))
+    notes += [f"The last point along {grid.dims[axis]} repeats the first: they count as one." for axis in repeated]
+    grid = replace(grid, mask=mask if mask.any() else None, repeated=repeated)
+    return Survey(replace(layout, grid=grid), np.concatenate(steps[:-1]), float(amplitude), notes)

@@ -1,0 +1,1 @@
+"""Users' formats in; models and forecasts in and out."""

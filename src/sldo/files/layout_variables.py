@@ -1,0 +1,45 @@
+"""A layout as the variables of a NetCDF file, and back."""
+
+import json
+
+import numpy as np
+
+from sldo.data.clock import Clock
+from sldo.data.grid import Grid
+from sldo.data.layout import Layout, Variable
+
+_PREFIX = "grid_"  # keeps users' names apart from ours
+_GRID_FIELDS = ("dims", "shape", "boundary", "repeated")
+_PLAIN_FIELDS = ("name", "attrs", "time_dim", "time_axis", "time_attrs")
+
+
+def layout_to_variables(layout: Layout) -> dict[str, Variable]:
+    grid = layout.grid
+    variables = {
+        _PREFIX + name: coord._replace(dims=tuple(_PREFIX + dim for dim in coord.dims))
+        for name, coord in layout.coords.items()
+    }
+    if grid.mask is not None:
+        variables["mask"] = Variable(("point",), grid.mask, {"long_name": "1 where there are never data"})
+    if grid.positions is not None:
+        variables["position"] = Variable(("point", "position_axis"), grid.positions)
+    described = {key: getattr(grid, key) for key in _GRID_FIELDS}
+    described |= {key: getattr(layout, key) for key in _PLAIN_FIELDS}
+    described["clock"] = layout.clock.kind
+    variables["layout"] = Variable((), np.array(0, np.int8), {"json": json.dumps(described)})
+    return variables
+
+
+def layout_from_variables(variables: dict[str, Variable]) -> Layout:
+    described = json.loads(variables["layout"].attrs["json"])
+    grid = Grid(
+        **{key: tuple(described[key]) for key in _GRID_FIELDS},
+        mask=variables["mask"].values.astype(bool) if "mask" in variables else None,
+        positions=variables["position"].values if "position" in variables else None,
+    )
+    coords = {
+        name.removeprefix(_PREFIX): found._replace(dims=tuple(dim.removeprefix(_PREFIX) for dim in found.dims))
+        for name, found in variables.items()
+        if name.startswith(_PREFIX)
+    }
+    return Layout(grid, coords, Clock(described["clock"]), **{key: described[key] for key in _PLAIN_FIELDS})

@@ -1,0 +1,87 @@
+"""A model as one NetCDF file."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sldo.data.layout import Variable
+from sldo.files import storage
+from sldo.files.layout_variables import layout_from_variables, layout_to_variables
+from sldo.fitting.fitted import Fitted
+from sldo.fitting.methods import method_origin
+from sldo.fitting.settings import Settings
+from sldo.operators.stencils import Stencils
+from sldo.operators.terms import Term
+
+_PER_POINT = {
+    "residuals": "sum of squares that the regression leaves",
+    "equations": "number of equations",
+    "undetermined": "1 where the data leave the stencil open",
+    "failed": "1 where the solver reported failure",
+}
+
+
+def write_model(model: Fitted, path: str | Path) -> None:
+    stencils = model.stencils
+    variables = layout_to_variables(model.layout) | {
+        "point": Variable(("point",), np.arange(model.layout.grid.size), {"long_name": "index in C order"}),
+        "offset": Variable(("slot", "axis"), stencils.offsets, {"long_name": "grid offset, or rank by distance"}),
+        "neighbour": Variable(("point", "slot"), stencils.neighbours, {"long_name": "point read; -1 for none"}),
+        "dt": Variable((), np.array(model.dt), {"long_name": f"time between snapshots{model.layout.clock.unit}"}),
+    }
+    pieces = stencils.split(model.coefficients)
+    for k, (term, slots, piece) in enumerate(zip(stencils.terms, stencils.slots, pieces, strict=True)):
+        variables[f"term{k}_slot"] = Variable((f"term{k}_slot",), slots)
+        variables[f"term{k}"] = Variable(("point", f"term{k}_slot"), piece, {"long_name": term.name})
+    for name, meaning in _PER_POINT.items():
+        variables[name] = Variable(("point",), getattr(model, name), {"long_name": meaning})
+    attrs = {
+        "equation": "du/dt + sum of factor * term * u[neighbour] (times u, if the term is quadratic) = 0",
+        "method": model.method,
+        "method_origin": method_origin(model.method),
+        "terms": _dumps([term.to_dict() for term in stencils.terms]),
+        "settings": _dumps(model.settings.to_dict()),
+        "reading": _dumps(model.reading),
+    }
+    storage.write(path, "model", variables, attrs | {"sha256": _digest(variables, attrs)})
+
+
+def read_model(path: str | Path) -> Fitted:
+    with storage.opened(path, "model") as file:
+        variables, attrs = {name: storage.get(file, name) for name in file.variables}, storage.attributes(file)
+        if attrs["sha256"] != _digest(variables, attrs):
+            raise storage.damaged(path, "its contents do not match its checksum")
+        values = {name: variable.values for name, variable in variables.items()}
+        terms = tuple(map(Term.from_dict, json.loads(attrs["terms"])))
+        slots = tuple(values[f"term{k}_slot"] for k in range(len(terms)))
+        return Fitted(
+            layout_from_variables(variables),
+            Settings.from_dict(json.loads(attrs["settings"])),
+            Stencils(terms, slots, values["offset"], values["neighbour"]),
+            float(values["dt"]),
+            np.hstack([values[f"term{k}"] for k in range(len(terms))]),
+            values["residuals"],
+            values["equations"],
+            values["undetermined"].astype(bool),
+            values["failed"].astype(bool),
+            json.loads(attrs["reading"]),
+        )
+
+
+def _dumps(value: Any) -> str:
+    return json.dumps(value, default=lambda number: number.item())
+
+
+def _digest(variables: dict[str, Variable], attrs: dict[str, Any]) -> str:
+    """A checksum of the contents, which does not depend on how NetCDF types or orders them."""
+    digest = hashlib.sha256(_dumps([attrs[name] for name in ("terms", "settings", "reading")]).encode())
+    for name, (dims, values, own) in sorted(variables.items()):
+        digest.update(_dumps([name, dims, sorted(own.items())]).encode())
+        if values.dtype.kind in "OU":
+            digest.update(_dumps(values.tolist()).encode())
+        else:
+            digest.update(np.ascontiguousarray(values, "<f8" if values.dtype.kind == "f" else "<i8").data)
+    return digest.hexdigest()

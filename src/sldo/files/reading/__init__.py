@@ -1,0 +1,1 @@
+"""Users' snapshot files. Each format yields named arrays; one mechanism then picks the field, its time and its grid."""

@@ -1,0 +1,41 @@
+"""NetCDF 3 and 4, with groups."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from sldo.files.reading.arrays import Arrays, Key, on_disk
+from sldo.files.reading.formats.netcdf3 import require_whole
+from sldo.files.reading.request import Request
+
+
+def load(request: Request, notes: list[str]) -> Arrays:
+    require_whole(request.path)
+    with netCDF4.Dataset(request.path.absolute()) as file:
+        return dict(_walk(request.path, file, ""))
+
+
+def _walk(path: Path, group: netCDF4.Dataset, prefix: str) -> Iterator[tuple[str, xr.Variable]]:
+    for name, item in group.variables.items():
+        dtype = np.dtype(object if isinstance(item.datatype, netCDF4.VLType) else item.dtype)
+        attrs = {key: item.getncattr(key) for key in item.ncattrs()}
+        if dtype.names in (("r", "i"), ("real", "imag")):
+            dtype = np.dtype(complex)
+        elif dtype.kind in "iuf" and dtype.itemsize > 1:  # cells never written hold this; bytes have no value to spare
+            attrs.setdefault("_FillValue", netCDF4.default_fillvals[dtype.str[1:]])
+        fetch = partial(_fetch, path.absolute(), prefix + name)
+        yield prefix + name, on_disk(path, fetch, item.dimensions, item.shape, dtype, attrs)
+    for name, child in group.groups.items():
+        yield from _walk(path, child, f"{prefix}{name}/")
+
+
+def _fetch(path: Path, name: str, key: Key) -> np.ndarray:
+    with netCDF4.Dataset(path) as file:
+        item = file[name]
+        item.set_auto_maskandscale(False)
+        item.set_auto_chartostring(False)
+        return item[key or ...]

@@ -1,0 +1,146 @@
+"""Give the chosen field its dimension names, times and positions."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from sldo.data.roles import SPACE_ROLES, role
+from sldo.errors import SldoError
+from sldo.files.reading.arrays import Arrays, basename, increases, is_named, listing, long_axes, spell, unflatten
+from sldo.files.reading.choose import NEEDS_DT, choose_time_axis
+from sldo.files.reading.request import Request
+from sldo.files.reading.times import decode_times
+from sldo.files.reading.vectors import Vector, find_vectors, neighbours, unflattened
+
+# These name variables that are left behind in the file.
+_LINKS = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_variables", "cell_measures")
+
+
+def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tuple[xr.DataArray, str | None]:
+    field, others, where = arrays[name], neighbours(arrays, name), f"{name} in {request.path}"
+    vectors = find_vectors(others, field)
+    time = choose_time_axis(where, field, vectors, request, notes)
+    times = None if time is None else _times(where, field, time, vectors, request, notes)
+
+    if (flat := _flat_axis(where, field, time, request)) is not None and (grid := request.grid):
+        notes.append(f"axis {flat} unflattened to {spell(grid)}, in C order")
+        field = unflatten(field, flat, grid)
+        vectors = find_vectors(unflattened(others, grid), field)
+        if time is not None and time > flat:
+            time += len(grid) - 1
+
+    dims, coords = [str(dim) for dim in field.dims], {}
+    if time is not None and times is not None:
+        dims[time] = dims[time] if is_named(dims[time]) else "time"
+        coords[dims[time]] = _along(dims[time], times)
+    space = [k for k in range(field.ndim) if k != time]
+    placed = _place(field, name, space, [v for v in vectors if v.name != request.time_axis], notes)
+    taken = {basename(name), *dims, *(vector.name for found in placed.values() for vector in found)}
+    spare = (dim for dim in ("x", "y", "z", *(f"axis{k}" for k in range(field.ndim))) if dim not in taken)
+    for axis in space:
+        found = placed[axis]
+        if not is_named(dims[axis]):
+            dims[axis] = next(spare) if not found else found[0].name if len(found) == 1 else "point"
+        coords |= {dims[axis] if len(found) == 1 else v.name: _along(dims[axis], v.array) for v in found}
+        if len(points := [v.name for v in found if v.name != dims[axis]]) > 1:
+            notes.append(f"scattered points at {listing(points)}")
+        elif not found and len(space) == 1 and request.grid is None:
+            size = field.shape[axis]
+            if size > 4 and (side := math.isqrt(size)) ** 2 == size:
+                notes.append(f"{size} points read as a line; if they are a flattened grid, give --shape {side}x{side}")
+
+    for key in str(field.attrs.get("coordinates", "")).split():  # a level, a state's time, a curved grid
+        extra = others.get(key)
+        if extra is not None and key not in dims and extra.ndim != 1 and set(extra.dims) <= set(dims):
+            coords[key] = decode_times(extra, where, notes) if role(key, extra) == "time" else extra
+
+    field = field.copy(deep=False)
+    field.dims, field.attrs = tuple(dims), _unlinked(field)
+    return xr.DataArray(field, coords, name=basename(name)), None if time is None else dims[time]
+
+
+def _unlinked(array: xr.Variable) -> dict:
+    return {key: value for key, value in array.attrs.items() if key not in _LINKS}
+
+
+def _along(dim: str, vector: xr.Variable) -> xr.Variable:
+    return xr.Variable(dim, vector.values, _unlinked(vector))
+
+
+def _times(
+    where: str, field: xr.Variable, axis: int, vectors: list[Vector], request: Request, notes: list[str]
+) -> xr.Variable:
+    dim, fitting = field.dims[axis], [vector for vector in vectors if axis in vector.axes]
+    clocks = [v for v in fitting if v.role == "time"]
+    found = (
+        [v for v in fitting if v.name == request.time_axis]
+        or [v for v in clocks if v.name == dim]
+        or clocks
+        or [v for v in fitting if v.name == dim]
+    )
+    if request.dt is None and found:
+        if not all(np.array_equal(vector.array.values, found[0].array.values) for vector in found[1:]):
+            raise SldoError(
+                f"{where}: the times could be any of {listing(v.name for v in found)}. Choose with --time-axis NAME."
+            )
+        return decode_times(found[0].array, where, notes)
+    if request.dt is None and request.like is None:
+        unknown = listing(v.name for v in fitting if v.role is None)
+        raise SldoError(
+            f"{where} has no times for the {field.shape[axis]} snapshots along axis {axis}. {NEEDS_DT}"
+            + (f" If they are in one of {unknown}, name it with --time-axis NAME." if unknown else "")
+        )
+    if found:
+        notes.append(f"times {request.dt:g} apart from 0: --dt overrides the file's {found[0].name}")
+    return xr.Variable("time", np.arange(field.shape[axis]) * float(request.dt or request.usual_dt))
+
+
+def _flat_axis(where: str, field: xr.Variable, time: int | None, request: Request) -> int | None:
+    """The axis to unflatten, if any."""
+    space, grid = [k for k in range(field.ndim) if k != time], request.grid
+    shape = tuple(field.shape[k] for k in space)
+    if grid is None or long_axes(shape) == long_axes(grid):
+        return None
+    if long_axes(shape) == (math.prod(grid),):
+        return space[shape.index(math.prod(grid))]
+    if request.shape:
+        raise SldoError(
+            f"{where}: --shape {spell(grid)} needs one space axis of {math.prod(grid)} points, and a snapshot is "
+            f"{spell(shape)}. Correct --shape or --time-axis."
+        )
+    return None
+
+
+def _place(
+    field: xr.Variable, name: str, space: list[int], vectors: list[Vector], notes: list[str]
+) -> dict[int, list[Vector]]:
+    """The vectors along each space axis: none, its coordinate, or the positions of scattered points."""
+    placed = {k: [v for v in vectors if v.name == field.dims[k] and k in v.axes] for k in space}
+    loose = [v for v in vectors if v.name not in field.dims and v.array.dtype.kind in "iuf"]
+    scattered = len(long_axes(field.shape[k] for k in space)) == 1
+
+    # A meshgrid knows its axis, so it goes before a plain vector for the same position.
+    seen = {v.role for found in placed.values() for v in found}
+    for kind in (kind for kind in SPACE_ROLES if kind not in seen):
+        for vector in sorted((v for v in loose if v.role == kind), key=lambda v: len(v.axes)):
+            fits = [k for k in vector.axes if k in space]
+            free = [k for k in fits if not placed[k]]
+            if len(free) > 1:
+                notes.append(f"{vector.name} fits axes {listing(free)} alike; taken as axis {free[0]}")
+            if free or (fits and scattered and vector.array.size > 1):
+                placed[(free or fits)[0]].append(vector)
+                break
+
+    listed = str(field.attrs.get("coordinates", "")).split()
+    for axis in space:
+        unknown = [v for v in loose if v.role is None and [k for k in v.axes if k in space] == [axis]]
+        if not any(v.role or v.name != field.dims[axis] for v in placed[axis]):
+            placed[axis] += [v for v in unknown if v.name in listed]
+        if not placed[axis] and not is_named(field.dims[axis]) and field.shape[axis] > 1:
+            # A name like u0 or u_mean is a state of the field, however it rises.
+            rising = [v for v in unknown if not v.name.startswith(basename(name)) and increases(v.array.values)]
+            if len(rising) == 1:
+                notes.append(f"coordinate {rising[0].name}: the only increasing vector as long as axis {axis}")
+                placed[axis] = rising
+    return placed

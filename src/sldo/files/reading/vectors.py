@@ -1,0 +1,94 @@
+"""The arrays beside a field that may be its coordinates, and the axes that each could lie along."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from sldo.data.roles import role
+from sldo.files.reading.arrays import Arrays, basename, is_named, long_axes, unnamed
+
+_POINT_TABLES = ("points", "coords", "coordinates", "nodes", "positions", "xy", "xyz")
+
+
+@dataclass(frozen=True)
+class Vector:
+    name: str
+    array: xr.Variable  # 1-D
+    role: str | None
+    axes: tuple[int, ...]
+
+
+def is_point_table(name: str, array: xr.Variable) -> bool:
+    return basename(name).lower() in _POINT_TABLES and array.ndim == 2 and min(array.shape) in (2, 3)
+
+
+def line(name: str, array: xr.Variable) -> tuple[int, xr.Variable] | None:
+    """The axis and the values of a vector: plain, shaped (1, n), or repeated as by meshgrid."""
+    if array.ndim == 0 or array.size == 0:
+        return None
+
+    def along(axis: int, fraction: float) -> xr.Variable:
+        return array[tuple(slice(None) if k == axis else int(fraction * (n - 1)) for k, n in enumerate(array.shape))]
+
+    if len(long_axes(array.shape)) <= 1:
+        axis = int(np.argmax(array.shape))
+        return axis, along(axis, 0)
+    if role(basename(name), array) is None or array.dtype.kind not in "iufM":
+        return None
+    # A few lines tell a meshgrid from a field called X or T, without reading all of it.
+    varying = [k for k in range(array.ndim) if np.unique(along(k, 0).values).size > 1]
+    if len(varying) == 1 and all(along(varying[0], 0).equals(along(varying[0], at)) for at in (0.4, 1)):
+        return varying[0], along(varying[0], 0)
+    return None
+
+
+def neighbours(arrays: Arrays, field: str) -> Arrays:
+    """The other arrays by their last name. The field's own group comes first, then its parents, then the rest."""
+
+    def distance(name: str) -> int:
+        group = name.removesuffix(basename(name))
+        return -len(group) if field.startswith(group) else 1
+
+    found: Arrays = {}
+    for name in sorted(arrays, key=distance):
+        another_run = distance(name) > 0 and name.removesuffix(basename(name)) + basename(field) in arrays
+        if name == field or another_run:
+            continue
+        array = arrays[name]
+        if is_point_table(name, array):
+            short = array.dims[int(np.argmin(array.shape))]
+            for column in range(array.sizes[short]):
+                found.setdefault("xyz"[column], array.isel({short: column}))
+        else:
+            found.setdefault(basename(name), array)
+    return found
+
+
+def unflattened(others: Arrays, grid: tuple[int, ...]) -> Arrays:
+    """Give flattened positions the grid's shape too, so that they are recognised as a meshgrid."""
+    return {
+        name: xr.Variable(unnamed(len(grid)), array.values.reshape(grid), array.attrs)
+        if long_axes(array.shape) == (np.prod(grid),) and role(name, array) != "time"
+        else array
+        for name, array in others.items()
+    }
+
+
+def find_vectors(others: Arrays, field: xr.Variable) -> list[Vector]:
+    vectors = []
+    for name, array in others.items():
+        if (found := line(name, array)) is None:
+            continue
+        axis, values = found
+        if len(long_axes(array.shape)) > 1:  # a meshgrid fits only where its whole shape does
+            fits = [k + axis for k in range(field.ndim) if field.shape[k : k + array.ndim] == array.shape]
+        else:
+            fits = [k for k, size in enumerate(field.shape) if size == values.size]
+        if is_named(dim := values.dims[0]):
+            fits = [k for k in fits if field.dims[k] == dim or (dim not in field.dims and not is_named(field.dims[k]))]
+        elif name in field.dims:
+            fits = [k for k in fits if field.dims[k] == name]
+        if fits:
+            vectors.append(Vector(name, values, role(name, array), tuple(fits)))
+    return vectors

@@ -1,0 +1,96 @@
+"""Versioned NetCDF files. They go through netCDF4, not xarray, which takes four times as long to import."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from sldo.data.layout import Variable
+from sldo.errors import SldoError
+from sldo.system.atomic import atomic_path
+
+FORMAT_VERSION = 1
+
+_WIDENED = {"bool": "int8", "float16": "float32"}  # NetCDF has neither
+
+
+@contextmanager
+def create(path: str | Path, kind: str, attrs: Mapping[str, Any]) -> Iterator[netCDF4.Dataset]:
+    with atomic_path(path) as partial:
+        try:
+            with netCDF4.Dataset(partial, "w") as file:
+                file.setncatts({"sldo_kind": kind, "format_version": FORMAT_VERSION, **attrs})
+                yield file
+        except RuntimeError as error:  # how netCDF4 reports a full disk
+            raise OSError(str(error)) from None
+
+
+def declare(file: netCDF4.Dataset, name: str, sizes: Mapping[str, int], dtype: Any, **options: Any) -> Any:
+    for dim, size in sizes.items():
+        if dim not in file.dimensions:
+            file.createDimension(dim, size)
+    return file.createVariable(name, dtype, tuple(sizes), **options)
+
+
+def put(file: netCDF4.Dataset, name: str, variable: Variable) -> None:
+    values = np.asarray(variable.values)
+    sizes = dict(zip(variable.dims, values.shape, strict=True))
+    if values.dtype.kind in "OUS":
+        stored = declare(file, name, sizes, str)
+        values = values.astype(str).astype(object)
+    else:
+        values = values.astype(_WIDENED.get(values.dtype.name, values.dtype.name), copy=False)
+        packed = values.dtype.kind == "i" and values.size > 1000
+        stored = declare(file, name, sizes, values.dtype.str[1:], zlib=packed, complevel=1)
+    stored[...] = values
+    stored.setncatts(variable.attrs)
+
+
+def write(path: str | Path, kind: str, variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> None:
+    with create(path, kind, attrs) as file:
+        for name, variable in variables.items():
+            put(file, name, variable)
+
+
+@contextmanager
+def opened(path: str | Path, kind: str) -> Iterator[netCDF4.Dataset]:
+    """Open a file of ours, refusing one that is missing, damaged, of another kind or of a newer format."""
+    if not Path(path).is_file():
+        raise SldoError(f"There is no file {path}. Check the path.")
+    try:
+        with netCDF4.Dataset(Path(path).resolve()) as file:
+            file.set_auto_maskandscale(False)
+            found = attributes(file)
+            if found.get("sldo_kind") != kind:
+                raise SldoError(f"{path} is not an sldo {kind} file. Give a file that sldo wrote as one.")
+            if found["format_version"] > FORMAT_VERSION:
+                raise SldoError(
+                    f"{path} has format version {found['format_version']}, and this sldo reads up to "
+                    f"{FORMAT_VERSION}. Upgrade sldo."
+                )
+            yield file
+    except SldoError:
+        raise
+    except (OSError, RuntimeError, LookupError, AttributeError, TypeError, ValueError) as error:
+        raise damaged(path, str(error)) from None
+
+
+def damaged(path: str | Path, evidence: str) -> SldoError:
+    return SldoError(f"{path} is damaged, or is not NetCDF ({evidence}). Restore it from a copy, or make it again.")
+
+
+def attributes(item: Any) -> dict[str, Any]:
+    return {name: item.getncattr(name) for name in item.ncattrs()}
+
+
+def get(file: netCDF4.Dataset, name: str) -> Variable:
+    stored = file[name]
+    return Variable(stored.dimensions, np.asarray(stored[...]), attributes(stored))
+
+
+def read(path: str | Path, kind: str) -> tuple[dict[str, Variable], dict[str, Any]]:
+    with opened(path, kind) as file:
+        return {name: get(file, name) for name in file.variables}, attributes(file)

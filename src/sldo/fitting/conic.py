@@ -1,0 +1,31 @@
+"""The one way in which Clarabel is called."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+
+from sldo.system.progress import ticking
+
+SOLVED = ("Solved", "AlmostSolved")
+
+
+def run_clarabel(
+    objective: Any, linear: np.ndarray, system: Any, right: np.ndarray, cones: list[Any], hasty: bool = False
+) -> Any:
+    """Minimise ½ xᵀ objective x + linearᵀ x so that right − system x lies in the cones.
+
+    `hasty` halves the time of a large problem: six digits of the objective, and no refinement of each linear solve.
+    """
+    options = clarabel.DefaultSettings()
+    options.verbose = False
+    options.max_threads = 1  # more gain nothing on these factorisations, and would change the rounding
+    options.static_regularization_constant = 1e-11  # the default, 1e-8, stalls on stiff data
+    if hasty:
+        options.iterative_refinement_enable = False
+        options.tol_gap_abs = options.tol_gap_rel = 1e-6
+        options.tol_feas = 1e-7
+    solver = clarabel.DefaultSolver(objective, linear, system, right, cones, options)
+    with ticking("QP iterations") as tick:
+        solver.set_termination_callback(lambda info: bool(tick()))
+        return solver.solve()

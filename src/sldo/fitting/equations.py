@@ -1,0 +1,87 @@
+"""From snapshots to one small least-squares problem a point."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sldo.data.grid import ABSENT
+from sldo.fitting.settings import PAIRINGS
+from sldo.operators.stencils import Stencils
+from sldo.operators.terms import LINEAR
+from sldo.system.progress import progress
+
+_BATCH_BYTES = 8e6  # about the size of the cache
+
+
+def r_factor(matrices: np.ndarray) -> np.ndarray:
+    """R of the QR factorisation of a matrix, or of each in a stack."""
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """At each of `points`, minimise ‖rate + X θ‖₂ over the stencil coefficients θ.
+
+    `values` is snapshots × all points: an array, or anything that answers `values[:, points]`. `steps` holds the time
+    from each snapshot to the next, and NaN from one run to another. An equation that touches a NaN is dropped.
+    """
+
+    values: Any
+    steps: np.ndarray
+    stencils: Stencils
+    points: np.ndarray
+    pairing: str
+
+    def local(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The series that `points` read (snapshots × series), and their neighbour table numbered to match."""
+        table = self.stencils.neighbours[points]
+        read = np.zeros(len(self.stencils.neighbours) + 1, bool)  # ABSENT marks the spare place at the end
+        read[table] = True
+        needed = np.flatnonzero(read[:-1])
+        numbers = np.empty(len(read), np.int32)
+        numbers[needed], numbers[ABSENT] = np.arange(len(needed)), ABSENT
+        return self.columns(needed), numbers[table]
+
+    def columns(self, points: np.ndarray) -> np.ndarray:
+        whole_rows = isinstance(self.values, np.ndarray) and self.values.flags.c_contiguous  # where `take` is quick
+        return np.ascontiguousarray(self.values.take(points, axis=1) if whole_rows else self.values[:, points], float)
+
+    def triangles(self, label: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield, a batch at a time, the points, the R factors of their [X | rate], and their numbers of equations.
+
+        This uses LAPACK alone. `reduction` is its compiled counterpart, which adds windows and sharing.
+        """
+        from scipy.linalg.lapack import dgeqrt
+
+        terms = self.stencils.terms
+        slots = np.append(self.stencils.unknown_slots(), 0)  # the last column is the centre's state, then its rate
+        factors = np.append(self.stencils.for_each_unknown([term.factor for term in terms]), 1)
+        cuts = np.cumsum([0, *map(len, self.stencils.slots)]).tolist()
+        nonlinear = [(term.kind, slice(*cuts[k : k + 2])) for k, term in enumerate(terms) if term.kind != LINEAR]
+        size, later = len(slots), PAIRINGS[self.pairing]
+        batch = max(1, int(_BATCH_BYTES / (8 * (size**2 + 4 * len(self.steps)))))
+        starts = range(0, len(self.points), batch)
+        for start in progress(starts, len(starts), label):
+            points = self.points[start : start + batch]
+            values, table = self.local(points)
+            series = np.ascontiguousarray(values.T)
+            before, after = series[:, :-1], series[:, 1:]
+            states = before if later == 0 else after if later == 1 else (before + after) / 2
+            states = np.vstack([states, np.zeros(len(self.steps))])  # the row that ABSENT selects
+            rates = np.diff(series[table[:, 0]]) / self.steps
+            has_gaps = np.isnan(states).any() or np.isnan(rates).any()
+            triangles, counts = np.zeros((len(points), size, size)), np.full(len(points), len(self.steps))
+            depth = min(size, len(self.steps))
+            for p, neighbours in enumerate(table[:, slots]):
+                columns = states.take(neighbours, axis=0)
+                for kind, own in nonlinear:
+                    columns[own] = kind.columns(columns[own], columns[-1])
+                columns[-1] = rates[p]
+                if has_gaps:
+                    dropped = np.isnan(columns).any(axis=0)
+                    columns[:, dropped] = 0
+                    counts[p] -= dropped.sum()
+                triangles[p, :depth] = dgeqrt(min(depth, 8), columns.T, overwrite_a=True)[0][:depth]
+            yield points, np.triu(triangles) * factors, counts

@@ -1,0 +1,68 @@
+"""All that a fit leaves behind. `sldo.Model` adds the methods that users call."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sldo.data.layout import Layout
+from sldo.fitting.methods import method_origin
+from sldo.fitting.settings import Settings
+from sldo.operators.certificate import Certificate, certify
+from sldo.operators.operator import Operator
+from sldo.operators.stencils import Stencils
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted:
+    """The arrays have a row for each point, in C order of the space dimensions."""
+
+    layout: Layout
+    settings: Settings
+    stencils: Stencils
+    dt: float
+    coefficients: np.ndarray  # every term's unknowns, side by side
+    residuals: np.ndarray  # the sum of squares that each point's regression leaves
+    equations: np.ndarray  # how many equations each point had
+    undetermined: np.ndarray  # where the data leave the row open
+    failed: np.ndarray  # where the solver reported failure
+    reading: dict[str, Any] = field(default_factory=dict)  # the flags with which `sldo fit` read the data
+
+    @property
+    def method(self) -> str:
+        return self.settings.method
+
+    @property
+    def pairing(self) -> str:
+        return self.settings.pairing
+
+    @property
+    def substeps(self) -> int:
+        return self.settings.substeps
+
+    @property
+    def step(self) -> float:
+        """The step that the forecast takes."""
+        return self.dt / self.substeps
+
+    @property
+    def operator(self) -> Operator:
+        settings = self.settings
+        about = (settings.scheme, settings.amplitude or 0.0, settings.equilibrium)
+        return Operator(self.layout.grid, self.stencils, self.coefficients, self.step, *about)
+
+    def certificate(self) -> Certificate:
+        """Which guarantees hold, by what margin and where they are tightest, from the coefficients alone.
+
+        Example:
+            >>> model.certificate().holds
+            True
+        """
+        return certify(self.operator, self.method, method_origin(self.method))
+
+    def __repr__(self) -> str:
+        terms = ", ".join(f"{term.name} {term.shape_text}" for term in self.stencils.terms)
+        return (
+            f"<sldo.Model {self.method} ({method_origin(self.method)}): {terms}; {self.pairing} pairing; "
+            f"{self.layout.grid.size} points; dt {self.dt:.6g}{self.layout.clock.unit}>"
+        )

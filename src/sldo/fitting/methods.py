@@ -1,0 +1,39 @@
+"""The table of methods. A new solver is a row here and a file in `solvers`."""
+
+from dataclasses import dataclass
+
+from sldo.operators.terms import KINDS, LINEAR, Kind
+
+
+@dataclass(frozen=True)
+class Method:
+    solver: str  # its module, by name: a job then imports, and reruns for, only the solver that it uses
+    from_paper: bool
+    options: tuple[str, ...] = ()  # those of `OPTION_DEFAULTS` that it takes
+    kinds: tuple[Kind, ...] = KINDS
+    implicit: bool = False  # steps with the trapezoidal rule, and so needs centred pairing and no search for sub-steps
+    points_stand_alone: bool = True  # no point's fit depends on another's
+
+
+# Settings that only some methods take, with the value that leaves each unused.
+OPTION_DEFAULTS = {"shared": False, "window": 1, "noise": 0.0, "steady": False, "beta": ()}
+
+_SOLVERS = "sldo.fitting.solvers"
+METHODS = {
+    "ldo": Method(f"{_SOLVERS}.ridge", from_paper=True, options=("beta",)),
+    "sldo": Method(f"{_SOLVERS}.slsqp", from_paper=True, points_stand_alone=False),
+    "bounded": Method(f"{_SOLVERS}.bounded", from_paper=False, options=("shared", "window", "noise", "steady")),
+    "energy": Method(
+        f"{_SOLVERS}.energy",
+        from_paper=False,
+        options=("shared", "window", "noise"),
+        kinds=(LINEAR,),
+        implicit=True,
+        points_stand_alone=False,
+    ),
+}
+PAPER_METHODS = tuple(name for name, method in METHODS.items() if method.from_paper)
+
+
+def method_origin(method: str) -> str:
+    return "the paper's" if method in PAPER_METHODS else "ours"

@@ -1,0 +1,117 @@
+"""The paper's S-LDO: minimise ‖rate + X θ‖² under a Gershgorin condition, with SciPy's SLSQP.
+
+With m(v) = v_centre − Σ|v_others| and u⁰ the equilibrium, the constraint takes one of three forms:
+
+    stated     m(J) ≥ 0, where J = A + u⁰ N + u⁰ (Σ N) e_centre is the Jacobian's row: the paper's text
+    separate   m(θ_k) ≥ 0 for each term k: what the authors ran for the linear cases in 1-D
+    summed     Σ factor_k m(θ_k) + 2 u⁰ N_centre ≥ 0 over the linear terms k: what they ran for the other two
+
+Each point starts from the answer of the one before, and stops at the published tolerance, well short of the optimum.
+"""
+
+import numpy as np
+import scipy
+from scipy.optimize import minimize
+
+from sldo.fitting.equations import Equations
+from sldo.fitting.kernels.slsqp_callbacks import backtrack, differentiate, evaluate
+from sldo.fitting.point_by_point import solve_batches
+from sldo.fitting.settings import Settings
+from sldo.fitting.solution import Solution
+from sldo.operators.stencils import Stencils
+
+FTOL, MAXITER = 1e-6, 10000  # the authors'
+
+# The releases in which `run_directly` matches SciPy's private interface. Any other takes the public one.
+_KNOWN_RELEASES = ("1.17.",)
+_WANTS_VALUES, _WANTS_SLOPES = 1, -1
+
+
+def solve(equations: Equations, settings: Settings, step: float) -> Solution:
+    run = run_directly if scipy.__version__.startswith(_KNOWN_RELEASES) else run_minimize
+    form = constraint_form(equations.stencils, settings)
+    guess = np.full(form.shape[1], settings.first_guess)
+
+    def solve_point(triangle: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, bool]:
+        nonlocal guess
+        own_form = form.copy()
+        own_form[1] *= exists
+        found, succeeded = run(triangle, own_form, guess * exists)
+        if np.isfinite(found).all():
+            guess = found
+        return guess, not succeeded
+
+    return solve_batches(equations, settings, solve_point)
+
+
+def constraint_form(stencils: Stencils, settings: Settings) -> np.ndarray:
+    """Any of the three constraints, packed as `kernels.slsqp_callbacks` takes it."""
+    slots = stencils.unknown_slots()
+    owner = stencils.for_each_unknown(range(len(stencils.terms)))
+    power = stencils.for_each_unknown([term.kind.power for term in stencils.terms])
+    gains = stencils.for_each_unknown([term.factor * settings.equilibrium**term.kind.power for term in stencils.terms])
+    centre, each = slots == 0, np.arange(len(slots))
+    if settings.constraint == "stated":
+        return np.vstack([slots, gains, gains * centre + gains * power, each > 0])
+    if settings.constraint == "summed":
+        return np.vstack([each, gains, gains * centre * (1 + power), ~centre & (power == 0)])
+    membership = owner == np.arange(len(stencils.terms))[:, None]
+    return np.vstack([each, np.ones(len(slots)), membership & centre, membership & ~centre])
+
+
+def run_minimize(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, bool]:
+    n, m = len(guess), len(form) // 2 - 1
+    work = np.zeros((2, n + 1))
+
+    def values(x: np.ndarray) -> tuple[float, np.ndarray]:
+        margins = np.empty(m)
+        return evaluate(triangle, form, x, work, margins), margins
+
+    def slopes(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gradient, normals = np.empty(n), np.empty((n, m))
+        values(x)
+        differentiate(triangle, form, work, gradient, normals)
+        return gradient, normals.T
+
+    result = minimize(
+        lambda x: values(x)[0],
+        guess,
+        jac=lambda x: slopes(x)[0],
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": lambda x: values(x)[1], "jac": lambda x: slopes(x)[1]},
+        options={"ftol": FTOL, "maxiter": MAXITER},
+    )
+    return result.x, result.success
+
+
+def run_directly(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The same iterates as `run_minimize`, bit for bit, from the routine that it wraps, several times as fast.
+
+    A call to that routine costs more than a trial point does, so it is not called for trials that it would only reject.
+    """
+    from scipy.optimize._slsqplib import slsqp
+
+    n, m = len(guess), len(form) // 2 - 1
+    state: dict[str, float] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
+    state |= dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "meq", "mode"), 0)
+    state |= {"acc": FTOL, "tol": 10 * FTOL, "itermax": MAXITER, "m": m, "n": n}
+    x, work, no_bound = guess.copy(), np.zeros((2, n + 1)), np.full(n, np.nan)
+    gradient, normals, margins = np.empty(n), np.empty((n, m)), np.empty(m)
+    multipliers, indices = np.zeros(m + 2 * n + 2), np.zeros(m + 2 * n + 2, np.int32)
+    scratch = np.zeros(n * (n + 1) // 2 + 8 * n * n + 3 * m * n + 35 * n + 9 * m + 28)
+    arrays = (gradient, normals.T, margins, x, multipliers, no_bound, no_bound.copy(), scratch, indices)
+
+    callbacks = (triangle, form, x, work, margins, gradient, normals, scratch[n * (n + 1) // 2 :])
+
+    objective = evaluate(triangle, form, x, work, margins)
+    differentiate(triangle, form, work, gradient, normals)
+    while True:
+        slsqp(state, objective, *arrays)
+        if state["mode"] == _WANTS_VALUES:
+            objective, violation, length = backtrack(*callbacks, state["t0"], state["h3"])
+            if violation >= FTOL or (abs(objective - state["f0"]) >= FTOL and length >= 2 * FTOL):
+                state["mode"] = _WANTS_SLOPES  # plainly not converged: on to the next iteration
+            else:
+                state["line"] = 11  # its last trial, which it accepts, and then tests for convergence
+        elif state["mode"] != _WANTS_SLOPES:
+            return x, state["mode"] == 0

@@ -1,0 +1,107 @@
+"""Terms laid on a grid: the one neighbour table that they all read, and which of its columns each one does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sldo.data.grid import ABSENT, Grid
+from sldo.operators.terms import KINDS, LINEAR, Kind, Term
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Stencils:
+    """`neighbours` is points × width, and column 0 is the point itself. `slots[k]` lists term k's columns."""
+
+    terms: tuple[Term, ...]
+    slots: tuple[np.ndarray, ...] = field(repr=False)
+    offsets: np.ndarray = field(repr=False)
+    neighbours: np.ndarray = field(repr=False)
+
+    @classmethod
+    def on(cls, grid: Grid, terms: Sequence[Term]) -> "Stencils":
+        crosses = [[tuple(offset) for offset in grid.cross(term.sizes)] for term in terms]
+        union = sorted(set().union(*crosses), key=lambda offset: (np.abs(offset).sum(), offset))
+        slots = tuple(np.array([union.index(offset) for offset in cross]) for cross in crosses)
+        return cls(tuple(terms), slots, np.array(union), grid.neighbours(np.array(union)))
+
+    @property
+    def width(self) -> int:
+        return self.neighbours.shape[1]
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        """The kinds of term that are present. The linear one always counts, as its matrix may just be zero."""
+        return tuple(kind for kind in KINDS if kind == LINEAR or len(self.union(kind)))
+
+    @property
+    def is_linear(self) -> bool:
+        return self.kinds == (LINEAR,)
+
+    def union(self, kind: Kind) -> np.ndarray:
+        """The columns that any term of this kind reads; the centre comes first."""
+        chosen = [slots for term, slots in zip(self.terms, self.slots, strict=True) if term.kind == kind]
+        return np.unique(np.concatenate(chosen)) if chosen else np.empty(0, int)
+
+    def merged(self) -> "Stencils":
+        """At most one term of each kind: data cannot tell apart terms that share a neighbour."""
+        terms, slots = [], []
+        for kind in KINDS:
+            if sizes := [term.sizes for term in self.terms if term.kind == kind]:
+                terms.append(Term(kind.name, tuple(int(n) for n in np.max(sizes, axis=0)), kind=kind))
+                slots.append(self.union(kind))
+        return replace(self, terms=tuple(terms), slots=tuple(slots))
+
+    def unknown_slots(self) -> np.ndarray:
+        """For each unknown of a point, the column of the table that it multiplies."""
+        return np.concatenate(self.slots)
+
+    def for_each_unknown(self, term_values: Sequence[float] | np.ndarray) -> np.ndarray:
+        """Repeat a value of each term for each of its unknowns."""
+        return np.repeat(term_values, [len(slots) for slots in self.slots])
+
+    def split(self, unknowns: np.ndarray) -> list[np.ndarray]:
+        """Cut the last axis, which runs over every term's unknowns, into a piece for each term."""
+        return np.split(unknowns, np.cumsum([len(slots) for slots in self.slots])[:-1], axis=-1)
+
+    def rows(self, unknowns: np.ndarray, kind: Kind = LINEAR) -> np.ndarray:
+        """The rows of the matrix of one kind of term, laid out like the neighbour table."""
+        rows = np.zeros((len(unknowns), self.width))
+        for term, slots, piece in zip(self.terms, self.slots, self.split(unknowns), strict=True):
+            if term.kind == kind:
+                rows[:, slots] += term.factor * piece
+        return rows
+
+    def sparse(self, rows: np.ndarray, keep: np.ndarray | None = None) -> "csr_array":
+        """The matrix with these rows; it stores the entries in `keep`, by default those that are not zero."""
+        from scipy.sparse import csr_array
+
+        keep = (rows != 0 if keep is None else keep) & (self.neighbours != ABSENT)
+        starts = np.concatenate([[0], np.cumsum(keep.sum(axis=1))])
+        starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
+        return csr_array((rows[keep], self.neighbours[keep], starts), shape=(len(rows), len(rows)))
+
+    def among(self, points: np.ndarray) -> np.ndarray:
+        """The table of the sorted `points`, numbered within them. Any other neighbour is absent."""
+        table = self.neighbours[points]
+        return np.where(np.isin(table, points), np.searchsorted(points, table), ABSENT)
+
+    def neighbourhoods(self, points: np.ndarray) -> np.ndarray:
+        """Number the points by which neighbours they have. Points with one number can share a stencil."""
+        packed = np.packbits(self.neighbours[points] != ABSENT, axis=1)
+        return np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+
+
+def dominance(rows: np.ndarray) -> np.ndarray:
+    """The Gershgorin margin of each row: its centre less the magnitudes of the rest."""
+    return rows[:, 0] - np.abs(rows[:, 1:]).sum(axis=1)
+
+
+def symmetric_dominance(matrix: "csr_array") -> np.ndarray:
+    """The Gershgorin margin of each row of (A + Aᵀ) / 2, for a sparse A."""
+    diagonal = matrix.diagonal()
+    return diagonal + np.abs(diagonal) - abs(matrix + matrix.T).sum(axis=1) / 2

@@ -1,0 +1,1 @@
+"""The shared style of figures, and a model's diagnostic sheet."""

@@ -1,0 +1,100 @@
+"""The one look of every figure."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from string import ascii_lowercase
+from typing import Any
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from sldo.errors import SldoError
+from sldo.system.atomic import atomic_path
+
+WIDTH = 7.2  # inches: a journal's two columns
+PALETTE = sns.color_palette("colorblind")
+STABLE, TRAINING = "#f7dcdc", "0.92"
+
+METHOD_NAMES = {"ldo": "LDO", "sldo": "S-LDO", "bounded": "bounded (ours)", "energy": "energy (ours)"}
+METHOD_COLOURS = {"ldo": "#882255", "sldo": "#b8a22e", "bounded": "#332288", "energy": "#44aa99"}
+_SIZE_COLOURS = dict(zip((3, 5, 7, 11, 21, 41, 9, 13, 15), (0, 1, 2, 3, 4, 9, 5, 6, 8), strict=True))
+
+_RC: Any = dict(sns.axes_style("ticks")) | {
+    "font.family": "DejaVu Sans",
+    "font.size": 7.5,
+    "axes.titlesize": 7.5,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.formatter.limits": (-3, 4),
+    "axes.formatter.use_mathtext": True,
+    "xtick.labelsize": 6.5,
+    "ytick.labelsize": 6.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.0,
+    "legend.frameon": False,
+    "image.cmap": "viridis",
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+}
+
+
+def size_colour(size: int) -> Any:
+    return PALETTE[_SIZE_COLOURS.get(size, 7)]
+
+
+def literal(text: str) -> str:
+    """Users' text, which Matplotlib must not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def image_format(path: str | Path) -> str:
+    if (kind := Path(path).suffix[1:].lower()) not in ("png", "pdf", "svg"):
+        raise SldoError(f"Cannot tell an image format from {path}. End the name in .png, .pdf or .svg.")
+    return kind
+
+
+def stable_half_plane(axes: Axes) -> None:
+    left, right = axes.get_xlim()
+    left, right = min(left, -0.15 * right), max(right, -0.08 * left)
+    axes.axvspan(left, 0, color=STABLE, linewidth=0, zorder=0, label="stable")
+    axes.axvline(0, color="0.4", linewidth=0.5, zorder=1)
+    axes.set(xlim=(left, right), xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+
+
+@contextmanager
+def saved_figure(
+    paths: Sequence[str | Path], height: float, width: float = WIDTH, legend: bool = True
+) -> Iterator[Figure]:
+    """Yield a figure. Then letter its titled panels, gather one legend above them, and save it to each path."""
+    with mpl.rc_context(_RC):
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        _finish(figure, legend)
+        for path in paths:
+            kind = image_format(path)
+            with atomic_path(path) as partial:
+                figure.savefig(partial, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
+            figure.set_layout_engine("none")  # the layout is settled, and costs as much as the drawing
+
+
+def _finish(figure: Figure, legend: bool) -> None:
+    panels: list[Axes] = [axes for axes in figure.axes if axes.get_title("left")]
+    for k, axes in enumerate(panels if len(panels) > 1 else []):
+        axes.set_title(f"({ascii_lowercase[k % 26] * (k // 26 + 1)}) {axes.get_title('left')}")
+    entries: dict[str, Any] = {}
+    for axes in panels:
+        handles, labels = axes.get_legend_handles_labels()
+        entries = entries | dict(zip(labels, handles, strict=True))
+    for rows in range(1, len(entries) + 1) if legend else ():  # as few as fit
+        spacing: dict[str, Any] = {"columnspacing": 1.2, "handlelength": 1.6, "handletextpad": 0.5}
+        columns = -(-len(entries) // rows)
+        drawn = figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns, **spacing)
+        if columns == 1 or drawn.get_window_extent().width <= figure.bbox.width:
+            break
+        drawn.remove()

@@ -1,0 +1,1 @@
+"""Scoring forecasts, choosing settings by those scores, and advice on the result."""

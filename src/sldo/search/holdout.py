@@ -1,0 +1,60 @@
+"""Which snapshots a trial is fitted to, and which it is judged on."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sldo.data.grid import Grid
+from sldo.data.layout import Layout
+from sldo.data.snapshots import Snapshots
+
+HELD_OUT = 0.2  # of each run
+_SAMPLE_VALUES = 4e6  # larger data are judged on a patch of about this size, so that a trial takes under a second
+_LEAST_SIDE = 48  # of a patch: on a smaller one the given edges would do most of the forecasting
+
+
+def held_out_spans(snapshots: Snapshots, kept: Callable[[int], int]) -> list[slice]:
+    """What follows the first `kept(length)` snapshots of each run, from the last one before it that holds any data."""
+    spans = []
+    for run in snapshots.runs():
+        known = [k for k in range(run.start, run.stop) if not np.isnan(snapshots.values[k]).all()]
+        if known:
+            cut = run.start + kept(known[-1] + 1 - run.start)
+            spans.append(slice(max((k for k in known if k < cut), default=known[0]), known[-1] + 1))
+    return [span for span in spans if span.stop - span.start > 1]
+
+
+def hold_out(snapshots: Snapshots, window: int) -> tuple[Snapshots, list[slice]]:
+    """The snapshots with the end of each run cut off, and those ends, each from the last snapshot before it."""
+    steps, spans = snapshots.steps.copy(), []
+    for span in held_out_spans(snapshots, lambda length: length - max(1, int(HELD_OUT * length))):
+        if span.start > window and not np.isnan(steps[span.start - window - 1 : span.start]).any():
+            steps[span.start : span.stop - 1] = np.nan
+            spans.append(span)
+    last = np.flatnonzero(~np.isnan(steps))[-1] + 1
+    return replace(snapshots, values=snapshots.values[: last + 1], steps=steps[:last]), spans
+
+
+def busiest_patch(snapshots: Snapshots) -> Snapshots:
+    """A box round the point that changes most, with fixed edges where it is cut, or all the data if they are small."""
+    grid, values = snapshots.layout.grid, snapshots.values
+    if values.size <= _SAMPLE_VALUES or grid.positions is not None:
+        return snapshots
+    axes = max(1, sum(n > 1 for n in grid.shape))
+    side = max(_LEAST_SIDE, int((_SAMPLE_VALUES / len(values)) ** (1 / axes)))
+    change = np.nan_to_num(np.abs(values[-1] * 1.0 - values[int((1 - HELD_OUT) * len(values)) - 1]), nan=-1)
+    centre = np.unravel_index(np.argmax(change), grid.shape)
+    firsts = [int(np.clip(at - side // 2, 0, max(0, n - side))) for at, n in zip(centre, grid.shape, strict=True)]
+    box = np.arange(grid.size).reshape(grid.shape)[tuple(slice(first, first + side) for first in firsts)]
+    whole = [cut == n for cut, n in zip(box.shape, grid.shape, strict=True)]
+    patch = Grid(
+        grid.dims,
+        box.shape,
+        tuple(kind if kept else "fixed" for kind, kept in zip(grid.boundary, whole, strict=True)),
+        None if grid.mask is None else grid.mask[box.ravel()],
+        tuple(axis for axis in grid.repeated if whole[axis]),
+    )
+    if not patch.learned().any():
+        return snapshots
+    return replace(snapshots, layout=Layout(patch), values=values[:, box.ravel()])

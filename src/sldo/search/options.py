@@ -1,0 +1,95 @@
+"""From what a user asked for to the settings to start from, and the names of those to choose from the data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from sldo.data.grid import Grid
+from sldo.data.outline import per_dimension
+from sldo.data.snapshots import Snapshots
+from sldo.errors import SldoError, require_choice, require_count
+from sldo.fitting import noise
+from sldo.fitting.methods import METHODS
+from sldo.fitting.settings import Settings
+from sldo.operators.terms import LINEAR, QUADRATIC, Term
+
+Auto = Literal["auto"]
+Sizes = int | Sequence[int] | Mapping[str, int]
+
+_CHOOSABLE = ("stencil", "shared", "method", "window", "pairing", "substeps")
+_DEFAULT_SIZE = 3
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The arguments of `sldo.fit`, as given. None is the same as leaving one out."""
+
+    stencil: Sizes | Auto | None = None
+    quadratic: Sizes | None = None
+    method: str | None = None
+    shared: bool | Auto | None = None
+    pairing: str | None = None
+    substeps: int | Auto | None = None
+    steady: bool | None = None
+    amplitude: float | None = None
+    window: int | Auto | None = None
+    noise: float | None = None
+    beta: float | Sequence[float] | None = None
+
+
+def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settings, list[str]]:
+    """The settings, and the names of those among them that are still to be chosen."""
+    grid = snapshots.layout.grid
+    given, free = _given_and_free(options)
+    linear = _sizes("stencil", given.pop("stencil"), grid) if "stencil" in given else grid.sizes_up_to(_DEFAULT_SIZE)
+    terms = [Term(LINEAR.name, linear)]
+    if QUADRATIC.name in given:
+        terms.append(Term(QUADRATIC.name, _sizes(QUADRATIC.name, given.pop(QUADRATIC.name), grid), kind=QUADRATIC))
+        last = snapshots.values[-1:]
+        given["equilibrium"] = 0.0 if np.isnan(last).all() else float(np.nanmean(last, dtype=float))
+    given |= {name: int(given[name]) for name in ("substeps", "window") if isinstance(given.get(name), np.integer)}
+    if "beta" in given:
+        given["beta"] = tuple(np.atleast_1d(given["beta"]).tolist())
+    settings = Settings(tuple(terms), **given)
+    if settings.window > 1 and "noise" not in given:
+        settings = replace(settings, noise=noise.estimate(snapshots.values, snapshots.runs()))
+    if settings.amplitude is not None and settings.amplitude < snapshots.amplitude:
+        raise SldoError(f"The amplitude {settings.amplitude:g} is below the data's, {snapshots.amplitude:g}. Raise it.")
+    if settings.shared and grid.positions is not None:
+        raise SldoError("Scattered points have no common stencil to share. Drop `shared`.")
+    return settings, free
+
+
+def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:
+    free = [name for name, value in vars(options).items() if isinstance(value, str) and value == "auto"]
+    given = {name: value for name, value in vars(options).items() if value is not None and name not in free}
+    if unknown := set(free) - set(_CHOOSABLE):
+        raise SldoError(f"{unknown.pop()} cannot be chosen automatically. Give it a value, or leave it out.")
+    for name in ("shared", "steady"):
+        if not isinstance(given.get(name, False), bool | np.bool_):
+            raise SldoError(f"{name} is {given[name]!r}. Give True or False.")
+    require_choice("method", given.get("method", Settings.method), METHODS)
+    method = METHODS[given.get("method", Settings.method)]
+    if "pairing" not in given:
+        if "window" in method.options and "window" not in given and "noise" not in given:
+            free.append("window")
+        if method.implicit or given.get("substeps", 1) != 1:
+            given["pairing"] = "centred"
+        else:
+            free.append("pairing")
+    if "substeps" not in given and not method.implicit and given.get("pairing", "centred") == "centred":
+        free.append("substeps")
+    return given, list(dict.fromkeys(free))
+
+
+def _sizes(name: str, given: Sizes, grid: Grid) -> tuple[int, ...]:
+    sizes = per_dimension(name, given, grid.dims, default=1)
+    for size in sizes:
+        require_count(name, size)
+    if np.isscalar(given):  # one size for all passes over a dimension of length 1, such as a single level
+        sizes = tuple(size if length > 1 else 1 for size, length in zip(sizes, grid.shape, strict=True))
+    sizes = tuple(map(int, sizes))
+    grid.cross(sizes)
+    return sizes

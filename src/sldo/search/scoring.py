@@ -1,0 +1,43 @@
+"""How well an operator forecasts a span of the data, beside the forecast that nothing changes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.data.snapshots import Snapshots
+from sldo.operators.given_values import fill_gaps, interpolated_edges
+from sldo.operators.operator import Operator
+from sldo.operators.stepping import frames
+from sldo.search.metrics import compare
+
+
+class Score(NamedTuple):
+    """Total errors of a model's forecast, and of keeping the start."""
+
+    model: float
+    persistence: float
+
+
+def forecast_span(operator: Operator, snapshots: Snapshots, span: slice) -> tuple[np.ndarray, Iterator[np.ndarray]]:
+    """The times since the span's first snapshot, and the forecast from it. Fixed edges follow the data."""
+    true, held = snapshots.values[span], operator.grid.held()
+    elapsed = np.append(0, np.cumsum(snapshots.steps[span][: len(true) - 1]))
+    start = fill_gaps(operator, true[0])
+    return elapsed, frames(operator, start, elapsed, interpolated_edges(elapsed, true[:, held], start[held]))
+
+
+def persistence(operator: Operator, true: np.ndarray) -> Iterator[np.ndarray]:
+    """The forecast that keeps the first snapshot. It is told the fixed edges, as the model is."""
+    start, held = fill_gaps(operator, true[0]), operator.grid.held()
+    return (np.where(held, snapshot, start) for snapshot in true)
+
+
+def score(operator: Operator, snapshots: Snapshots, spans: list[slice]) -> Score:
+    totals = []
+    for span in spans:
+        true = snapshots.values[span]
+        forecasts = (forecast_span(operator, snapshots, span)[1], persistence(operator, true))
+        totals.append([compare(forecast, true).total for forecast in forecasts])
+    with np.errstate(over="ignore"):
+        return Score(*np.sqrt(np.mean(np.square(totals), axis=0)).tolist())

@@ -1,0 +1,145 @@
+"""A case of the config, checked against its grid, and the settings of each of its configurations."""
+
+import hashlib
+import json
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from typing import Any, cast
+
+from sldo.data.grid import Grid
+from sldo.errors import SldoError
+from sldo.fitting.methods import METHODS, PAPER_METHODS
+from sldo.fitting.settings import Settings
+from sldo.operators.terms import Term, kind_of
+from sldo.study.planning.schema import Case, Sweep
+from sldo.study.results.configuration import Configuration
+from sldo.study.results.data_file import FileSource
+from sldo.study.simulation import truth
+from sldo.study.simulation.recipe import Recipe
+
+
+class CasePlan:
+    def __init__(self, name: str, spec: Case) -> None:
+        self.name, self.spec = name, spec
+        self.title = spec.title or name
+
+    def check(self) -> None:
+        try:
+            for term in self.spec.terms:
+                if term.axis not in (None, *self.grid.dims):
+                    raise SldoError(f"there is no axis {term.axis!r}. Choose from {', '.join(self.grid.dims)}.")
+            if not self.spec.file:
+                truth.require_stable(self.data)
+            for configuration in self.sweep:
+                self.settings(configuration)
+        except SldoError as error:
+            raise SldoError(f"In the config, at cases.{self.name}: {error}") from None
+
+    @cached_property
+    def data(self) -> Recipe:
+        """All that decides the data of a case with no file."""
+        return cast(Recipe, self.spec.model_dump(include=set(Recipe.__annotations__)))
+
+    @cached_property
+    def source(self) -> FileSource:
+        """The same for a case with a file, apart from the file's contents."""
+        return cast(FileSource, self.spec.model_dump(include=set(FileSource.__annotations__)))
+
+    @cached_property
+    def identity(self) -> str:
+        """Equal for two cases that differ only in their sweeps and labels, so that their results can be compared."""
+        unimportant = {"title", "unseen", "blocks", "extra_sweeps", *Sweep.model_fields}
+        described = self.spec.model_dump(exclude_defaults=True, exclude=unimportant)
+        return "c" + hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:8]
+
+    @cached_property
+    def _extent(self) -> tuple[Grid, int]:
+        if self.spec.file:
+            from sldo.study.planning.user_file import open_case  # it brings in xarray
+
+            reading, layout = open_case(self.source)
+            return layout.grid, reading.data.sizes[layout.time_dim]
+        return truth.grid(self.data), self.data["train_steps"] + 1
+
+    @property
+    def grid(self) -> Grid:
+        return self._extent[0]
+
+    @property
+    def snapshots(self) -> int:
+        """At most this many go into a fit."""
+        return self._extent[1]
+
+    @cached_property
+    def sweep(self) -> list[Configuration]:
+        found = set()
+        for sweep in self.spec.sweeps:
+            for method, sizes in product(sweep.methods, product(*[s for s in (sweep.s1, sweep.s2) if s])):
+                betas = sweep.beta if method == "ldo" else [()]
+                found |= {Configuration(self.name, method, sizes, beta) for beta in betas}
+        return sorted(found, key=lambda run: (list(METHODS).index(run.method), run))
+
+    def pairing(self, method: str) -> str | None:
+        """None where the fit chooses."""
+        if METHODS[method].implicit:
+            return "centred"
+        if self.spec.pairing:
+            return self.spec.pairing
+        if method in PAPER_METHODS:
+            return "backward"
+        return None if self.spec.file else "forward"
+
+    def causes(self, sizes: tuple[int, ...]) -> list[tuple[str, str, Configuration]]:
+        """Pairing crossed with solver."""
+        ridge = Configuration(self.name, "ldo", sizes, self.spec.beta[0])
+        slsqp = Configuration(self.name, "sldo", sizes)
+        solvers = {
+            "ridge": ridge,
+            "least squares": replace(ridge, beta=(0.0,)),
+            "SLSQP as run": slsqp,
+            "SLSQP as stated": replace(slsqp, stated=self.spec.constraint != "stated"),
+            "bounded": Configuration(self.name, "bounded", sizes),
+        }
+        return [
+            (pairing, solver, replace(run, pairing="" if pairing == self.pairing(run.method) else pairing))
+            for pairing in ("backward", "forward")
+            for solver, run in solvers.items()
+        ]
+
+    def settings(self, configuration: Configuration) -> tuple[Settings, list[str]]:
+        """The settings, and the names of those that the fit is to choose from the data."""
+        spec, method, grid = self.spec, configuration.method, self.grid
+        if len(configuration.sizes) != len(spec.terms):
+            raise SldoError(f"{configuration.folder} needs a stencil size for each of its {len(spec.terms)} terms.")
+        if method == "ldo" and not configuration.beta:
+            raise SldoError(f"{configuration.folder} needs a beta. Write it like {configuration.name}_beta0.001.")
+        terms = []
+        for term, size in zip(spec.terms, configuration.sizes, strict=True):
+            along = [term.axis in (None, dim) and n > 1 for dim, n in zip(grid.dims, grid.shape, strict=True)]
+            terms.append(
+                Term(term.name, tuple(size if on else 1 for on in along), term.factor, kind_of(term.quadratic))
+            )
+            grid.cross(terms[-1].sizes)
+
+        pairing = configuration.pairing or self.pairing(method)
+        explicit = pairing in (None, "centred") and not METHODS[method].implicit
+        choose = ["pairing"] * (pairing is None) + ["substeps"] * (explicit and spec.substeps is None)
+        if spec.substeps and pairing is None:
+            pairing, choose = "centred", []
+        own: dict[str, Any] = {"shared": spec.shared}
+        if method in PAPER_METHODS:
+            own = {"normalise": spec.normalise}
+        if method == "sldo":
+            own |= {
+                "first_guess": spec.first_guess,
+                "constraint": "stated" if configuration.stated else spec.constraint,
+            }
+        if spec.blocks > 1 and (not METHODS[method].points_stand_alone or own.get("shared") or choose):
+            raise SldoError(
+                "blocks need fits in which each point stands alone. Use the methods ldo and bounded, no sharing, "
+                "and give the `pairing` (and `substeps`, if it is centred)."
+            )
+        substeps = (spec.substeps or 1) if pairing == "centred" else 1
+        own |= {"beta": configuration.beta, "equilibrium": spec.equilibrium, "substeps": substeps}
+        return Settings(tuple(terms), method, pairing or "forward", **own), choose

@@ -1,0 +1,120 @@
+"""What the config asks for: its cases, the configurations to run, and the figures and tables that they can fill."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, Protocol
+
+from sldo.errors import SldoError, require_choice
+from sldo.fitting.methods import METHODS
+from sldo.study.planning import panels
+from sldo.study.planning.cases import CasePlan
+from sldo.study.planning.config import load_config
+from sldo.study.planning.schema import Config
+from sldo.study.results.configuration import Configuration
+
+# Folders in the results, and names of targets.
+_RESERVED = {"figures", "tables", "logs", "record", "studies", "all", "data", "fits", "spectra", "forecasts"}
+_RESERVED |= {"summary", "causes", "claims", "report", "bundle", "table1", "make_data", "fit", "fit_block"}
+_RESERVED |= {"merge_blocks", "spectrum", "forecast", "figure", "study", "compare", "update_record", "study_figure"}
+
+
+class Wildcards(Protocol):
+    """The parts of an output's path, as Snakemake hands them to a rule's functions."""
+
+    def __getattr__(self, name: str) -> str: ...
+
+    def get(self, name: str, default: str = ...) -> str: ...
+
+
+class Plan:
+    def __init__(self, config: Config, project: Path) -> None:
+        """`project` is the folder of the Snakefile."""
+        self.config, self.project, self.results = config, project, Path(config.results).as_posix()
+        self.cases = {name: CasePlan(name, spec) for name, spec in config.cases.items()}
+        self._check_names()
+        for name in config.case or self.cases:
+            self.cases[name].check()
+        self.runs = self._selected()
+        self.causes = self._causes()
+        self.declared_figures = panels.all_figures(config)
+        self.figures: dict[str, dict[str, Any]] = {
+            name: {"caption": figure.caption, "columns": figure.columns, "panels": shown}
+            for name, figure in self.declared_figures.items()
+            if (shown := panels.resolve(figure, self.cases, self.runs, self.causes, self.describe))
+        }
+        self.table1 = self._table1()
+        self.studies = config.studies.model_dump(exclude_none=True)
+
+    @classmethod
+    def load(cls, project: str | Path, changes: Mapping[str, Any]) -> "Plan":
+        """From the config.yaml in the working folder, or else the one beside the Snakefile."""
+        path = Path("config.yaml")
+        return cls(load_config(path if path.exists() else Path(project, path), changes), Path(project))
+
+    def _check_names(self) -> None:
+        config = self.config
+        if taken := (_RESERVED | set(config.figures)) & set(self.cases) | _RESERVED & set(config.figures):
+            raise SldoError(f"In the config, {taken.pop()!r} is already the name of a target or folder. Rename it.")
+        for name in config.case:
+            require_choice("case", name, self.cases)
+        for name in config.method:
+            require_choice("method", name, METHODS)
+        named = [*config.causes, *([config.table1.case] if config.table1 else [])]
+        named += [panel.case or figure.case or "" for figure in config.figures.values() for panel in figure.panels]
+        for name in named:
+            require_choice("case", name, [*self.cases, *config.dropped_cases])
+
+    def _selected(self) -> list[Configuration]:
+        config = self.config
+        cases = [case for name, case in self.cases.items() if name in (config.case or self.cases)]
+        runs = [run for case in cases for run in case.sweep if run.method in (config.method or METHODS)]
+        if config.configuration and config.case and config.method:  # fully named, so it need not be in the sweep
+            named = [(case.name, method) for case in cases for method in config.method]
+            runs = [self.configuration(*where, name) for where in named for name in dict.fromkeys(config.configuration)]
+        elif config.configuration:
+            for name in config.configuration:
+                require_choice("configuration", name, dict.fromkeys(run.name for run in runs))
+            runs = [run for run in runs if run.name in config.configuration]
+        if not runs:
+            raise SldoError("No configuration is left to run. Check `methods` in the config, and what you selected.")
+        return runs
+
+    def _causes(self) -> list[dict[str, Any]]:
+        config, rows = self.config, []
+        for name, sizes in config.causes.items():
+            if name in (config.case or self.cases) and not config.method and not config.configuration:
+                for pairing, solver, run in self.cases[name].causes(tuple(sizes)):
+                    self.cases[name].settings(run)
+                    rows.append({"case": name, "pairing": pairing, "solver": solver} | self.describe(run))
+        return rows
+
+    def _table1(self) -> dict[str, Any] | None:
+        table = self.config.table1
+        if table is None:
+            return None
+        runs = [run for run in self.runs if run.case == table.case and run.sizes[0] in table.s1]
+        runs = [run for run in runs if run.beta in ((), table.beta)]
+        if not runs:
+            return None
+        spec = self.cases[runs[0].case].spec
+        if len(spec.grid) != 1 or len(spec.terms) != 1:
+            raise SldoError("In the config, table1 needs a case with one term on a 1-D `grid`. Name another.")
+        about = {"spacing": spec.grid[0].spacing} | spec.terms[0].model_dump(include={"factor", "difference"})
+        return about | {"runs": list(map(self.describe, runs))}
+
+    @cache  # noqa: B019  (one plan lives as long as the process)
+    def configuration(self, case: str, method: str, name: str) -> Configuration:
+        run = Configuration.parse(case, method, name)
+        self.cases[case].settings(run)
+        return run
+
+    def asked(self, wildcards: Wildcards) -> Configuration:
+        return self.configuration(wildcards.case, wildcards.method, wildcards.configuration)
+
+    def describe(self, run: Configuration) -> dict[str, Any]:
+        return run.columns() | {"folder": f"{self.results}/{run.folder}", "case_id": self.cases[run.case].identity}
+
+    @property
+    def chosen_cases(self) -> list[str]:
+        return list(dict.fromkeys(run.case for run in self.runs))

@@ -1,0 +1,91 @@
+"""Which files a run makes, and the names by which users ask for them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sldo.study.planning import panels
+from sldo.study.planning.plan import Plan, Wildcards
+
+STAGES = ("operator", "spectrum", "forecast")
+
+
+def one_of(names: Iterable[str]) -> str:
+    """A wildcard constraint."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+@dataclass(frozen=True)
+class Targets:
+    plan: Plan
+
+    def of_sweep(self, *stages: str, case: str | None = None) -> list[str]:
+        plan = self.plan
+        return self.of_runs([plan.describe(run) for run in plan.runs if case in (None, run.case)], *stages)
+
+    @staticmethod
+    def of_runs(runs: Iterable[Mapping[str, Any]], *stages: str) -> list[str]:
+        return list(dict.fromkeys(f"{run['folder']}/{stage}.nc" for run in runs for stage in stages))
+
+    def data(self) -> list[str]:
+        return self._in_results(f"{case}/data.nc" for case in self.plan.chosen_cases)
+
+    def blocks(self, wildcards: Wildcards) -> list[str]:
+        folder, count = self.plan.asked(wildcards).folder, self.plan.cases[wildcards.case].spec.blocks
+        return self._in_results(f"{folder}/block{k}.nc" for k in range(count))
+
+    def cases_in_blocks(self, split: bool) -> str:
+        """A wildcard constraint: the cases whose fits are split into blocks, or the others."""
+        return one_of(name for name, case in self.plan.cases.items() if (case.spec.blocks > 1) == split)
+
+    def figures(self, names: Iterable[str], suffixes: Iterable[str] = ("png", "pdf")) -> list[str]:
+        return self._in_results(f"figures/{name}.{suffix}" for name in names for suffix in suffixes)
+
+    def figure_inputs(self, wildcards: Wildcards) -> list[str]:
+        shown = [panel for panel in self.plan.figures[wildcards.figure]["panels"] if panel["runs"]]
+        return sorted({path for panel in shown for path in self.of_runs(panel["runs"], panels.READS[panel["show"]])})
+
+    def matrices(self) -> list[str]:
+        return self._in_results(f"tables/matrix_{case}.csv" for case in self.plan.chosen_cases)
+
+    def table1(self) -> list[str]:
+        return self._in_results(["tables/table1.csv"] if self.plan.table1 else [])
+
+    def tables(self) -> list[str]:
+        names = ["against_authors", "against_record", *(["causes"] if self.plan.causes else [])]
+        return self.matrices() + self.table1() + self._in_results(f"tables/{name}.csv" for name in names)
+
+    def products(self) -> list[str]:
+        """What a run is for."""
+        top = self._in_results(("summary.csv", "summary.nc", "claims.csv", "report.html"))
+        return top + self.tables() + self.figures(self.plan.figures)
+
+    def everything(self) -> list[str]:
+        intermediates = dict.fromkeys(self.of_sweep(*STAGES) + self.of_runs(self.plan.causes, *STAGES))
+        return [*self.data(), *intermediates, *self.products()]
+
+    def named(self) -> dict[str, list[str]]:
+        """Each stage, case and figure. A numbered figure also goes by its number, as in fig12."""
+        plan = self.plan
+        targets = {
+            "data": self.data(),
+            "fits": self.of_sweep("operator"),
+            "spectra": self.of_sweep("spectrum"),
+            "forecasts": self.of_sweep("forecast"),
+            "tables": self.tables(),
+            "figures": self.figures(plan.figures),
+        }
+        for study in plan.studies:
+            targets[f"study_{study}"] = self._in_results([f"studies/{study}.png"])
+            targets.setdefault("studies", []).extend(targets[f"study_{study}"])
+        for case in plan.chosen_cases:
+            own = [name for name in plan.figures if plan.declared_figures[name].case == case]
+            targets[case] = self.of_sweep(*STAGES, case=case) + self.figures(own)
+        for name in plan.figures:
+            for alias in (name, *re.findall(r"^(fig\d+)_", name)):
+                targets.setdefault(alias, []).extend(self.figures([name]))
+        return targets
+
+    def _in_results(self, names: Iterable[str]) -> list[str]:
+        return [f"{self.plan.results}/{name}" for name in names]

@@ -1,0 +1,73 @@
+"""Which source, packages and machine made a run."""
+
+import json
+import platform
+import subprocess
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from sldo.files.storage import FORMAT_VERSION
+from sldo.study.project import PACKAGE, project_folder
+
+_FILES: tuple[str, ...] = (
+    "Snakefile",
+    "run",
+    "pyproject.toml",
+    "requirements.lock",
+    "environment.yml",
+    "README.md",
+    "LICENSE",
+)
+_FILES += ("CITATION.cff", "CONTRIBUTING.md")
+_SOURCES = (*_FILES, "workflow", "profiles", "results/record", "docs", "tests", "benchmarks")
+
+
+def sources() -> dict[str, Path]:
+    """The project's files as they are now, by their names in a checkout. Other files in the folder stay private."""
+    roots = {name: project_folder() / name for name in _SOURCES} | {"src/sldo": PACKAGE}
+    found = {}
+    for name, root in roots.items():
+        for path in [root] if root.is_file() else sorted(root.rglob("*")):
+            inside = path.relative_to(root)
+            if path.is_file() and not any(part.startswith((".", "__pycache__", "_project")) for part in inside.parts):
+                found[Path(name, inside).as_posix()] = path
+    return found
+
+
+def uncommitted() -> str:
+    """The difference from the commit. Files that git does not track yet are named in `environment`."""
+    return _git("diff", "HEAD") or ""
+
+
+def packages() -> str:
+    pins = {f"{found.name}=={found.version}\n" for found in metadata.distributions() if found.name != "sldo"}
+    return "".join(sorted(pins, key=str.lower))
+
+
+def environment() -> dict[str, Any]:
+    changes = _git("status", "--porcelain", "--", *_SOURCES, "src", "config.yaml")
+    return {
+        "format_version": FORMAT_VERSION,
+        "sldo": metadata.version("sldo"),
+        "commit": (_git("rev-parse", "HEAD") or "").strip() or _inherited_commit(),
+        "uncommitted": None if changes is None else changes.splitlines(),
+        "python": platform.python_version(),
+        "platform": platform.platform(),
+        "machine": platform.machine(),
+    }
+
+
+def _git(*arguments: str) -> str | None:
+    if (project_folder() / ".git").exists():
+        with suppress(OSError, subprocess.CalledProcessError):
+            command = ["git", "-C", str(project_folder()), *arguments]
+            return subprocess.run(command, capture_output=True, check=True, text=True, errors="replace").stdout
+    return None
+
+
+def _inherited_commit() -> str | None:
+    """pip notes the commit when it installs from a git URL."""
+    origin = json.loads(metadata.distribution("sldo").read_text("direct_url.json") or "{}")
+    return origin.get("vcs_info", {}).get("commit_id")

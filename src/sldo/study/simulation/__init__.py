@@ -1,0 +1,1 @@
+"""Data whose true equation is known."""

@@ -1,0 +1,35 @@
+"""The slice of a case from which its data are made. It is plain data, as it travels to a job as JSON."""
+
+from typing import TypedDict
+
+
+class Axis(TypedDict):
+    name: str
+    points: int
+    spacing: float
+
+
+class TrueTerm(TypedDict):
+    factor: float
+    quadratic: bool
+    axis: str | None
+    difference: str
+
+
+class State(TypedDict):
+    shape: str
+    centre: dict[str, float]
+    width: float
+    height: float
+    mean: float
+    seed: int
+
+
+class Recipe(TypedDict):
+    terms: list[TrueTerm]
+    grid: list[Axis]
+    dt: float
+    train_steps: int
+    forecast_steps: int
+    initial: State
+    unseen: State | None

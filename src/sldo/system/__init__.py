@@ -1,0 +1,1 @@
+"""What the machine provides: memory, threads, progress, atomic writes, hashing and the compiler."""

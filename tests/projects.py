@@ -1,0 +1,54 @@
+"""Running the workflow as users do."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).parents[1]
+
+RING = {
+    "terms": [{"factor": 0.5, "difference": "backward"}],
+    "grid": [{"name": "x", "points": 30, "spacing": 0.2}],
+    "dt": 0.1,
+    "train_steps": 40,
+    "forecast_steps": 60,
+    "initial": {"shape": "gaussian", "centre": {"x": 3}},
+    "s1": [3],
+    "beta": ["1e-3"],
+}
+
+
+def write_config(folder, **config):
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "sldo", *map(str, arguments)]
+
+
+def sldo(folder, *arguments, source=None, check=True):
+    """Run the `sldo` command in a folder, perhaps from another copy of the package. Gives all that it printed."""
+    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
+    done = subprocess.run(command(*arguments), cwd=folder, env=environment, capture_output=True, text=True)
+    assert (done.returncode == 0) == check, done.stdout[-2000:] + done.stderr[-4000:]
+    return done.stdout + done.stderr
+
+
+def planned(folder, *arguments, source=None):
+    """What a dry run would make: the first output of each job, relative to the results."""
+    printed = sldo(folder, "reproduce", "--dry-run", *arguments, source=source)
+    return set(re.findall(r"^ +output: [^/]+/([^,\s]+)", printed, re.MULTILINE))
+
+
+def copy_project(folder):
+    """The source and the workflow, with compiled kernels that are still valid."""
+    for name in ("src", "workflow", "profiles", "results/record"):
+        shutil.copytree(ROOT / name, folder / name)
+    for path in ROOT.iterdir():
+        if path.is_file():
+            shutil.copy2(path, folder)
