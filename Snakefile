@@ -5,15 +5,16 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 from sldo.fitting.methods import METHODS
-from sldo.study.planning.orders import Orders, order
+from sldo.study.planning.orders import Orders
 from sldo.study.planning.plan import Plan
 from sldo.study.planning.resources import Needs
 from sldo.study.planning.targets import Targets, one_of
-from sldo.study.running.session import exit_on_bad_input, lock_results, say_if_record_agrees
+from sldo.study.running.session import SESSION, exit_on_bad_input
 from sldo.study.running.worker import execute
 
 plan = exit_on_bad_input(Plan.load)(workflow.basedir, config)
 targets, orders, needs = Targets(plan), Orders(plan), Needs(plan)
+SESSION.attach(workflow, needs)
 RESULTS = plan.results
 CONFIGURATION = f"{RESULTS}/{{case}}/{{method}}/{{configuration}}"
 
@@ -28,11 +29,11 @@ wildcard_constraints:
 
 
 onstart:
-    lock_results(RESULTS)
+    SESSION.start()
 
 
 onsuccess:
-    say_if_record_agrees(RESULTS)
+    SESSION.succeed()
 
 
 rule all:

@@ -8,6 +8,8 @@ case: []
 method: []
 configuration: []
 
+first_rounding: 0  # a case's roundings have the seeds from here on; 100 gives a set that shares none with the record's
+
 # A case is a model du/dt + (sum of terms) = 0, its data, and a sweep.
 #
 #   terms        one or two. Each is a stencil times a known `factor`, and times u if `quadratic`, along one `axis` or
@@ -22,12 +24,13 @@ configuration: []
 #   normalise    ldo and sldo: divide each point's problem by ‖u‖ / steps
 #   constraint   sldo: `stated` in the paper's text, or `separate` or `summed` as the authors ran it (docs/paper.md)
 #   first_guess  sldo: every unknown's start at the first point
+#   roundings    sldo: how many more times to fit, on data changed in the last bit. The verdicts rest on these fits.
 #   equilibrium  the constant state that a quadratic model is linearised about
 #   pairing      by default backward for ldo and sldo, and forward for bounded (chosen from the data, for a file)
 #   substeps     for centred pairing; chosen from the data by default
 #   shared       bounded and energy: one stencil for all points
 #
-# The five cases below have the settings of the authors' scripts, except for `unseen`, which is ours.
+# The five cases below have the settings of the authors' scripts, except for `unseen` and `roundings`, which are ours.
 cases:
   diffusion:
     title: Diffusion
@@ -42,6 +45,7 @@ cases:
     beta: [1e-3, 1, 1e-1, 1e-2, 1e-4, 1e-5]
     normalise: true
     constraint: separate
+    roundings: 24
 
   advection:
     title: Advection
@@ -56,6 +60,7 @@ cases:
     beta: [1e-3, 1, 1e-1, 1e-2, 1e-4, 1e-5]
     constraint: separate
     first_guess: 1
+    roundings: 24
 
   advection_diffusion:
     title: Advection-diffusion
@@ -73,6 +78,7 @@ cases:
     beta: [1e-3, 1e-6]
     constraint: separate
     first_guess: 1
+    roundings: 3
 
   burgers:
     title: Burgers
@@ -99,6 +105,7 @@ cases:
                [0.001, 10], [0.001, 1], [0.001, 0.1], [0.001, 0.01], [0.001, 0.001]]
     constraint: summed
     equilibrium: 0.3
+    roundings: 3
 
   advection_2d:
     title: 2-D advection
@@ -117,11 +124,11 @@ cases:
     constraint: summed
     first_guess: 1
 
-  # A case of your own needs only `file`. The keys var, time_axis, dt and shape are the flags of `sldo fit`.
+  # A case of your own needs only `file`; `sldo init` writes one. The keys var, time_axis, dt and shape are flags of `sldo fit`.
   # mine:
   #   file: snapshots.nc
   #   boundary: periodic   # or fixed, or open (the default), or a list with one for each dimension
-  #   train_steps: 200     # by default half; forecasts start from the first snapshot and run to the last
+  #   train_steps: 200     # by default half; the rest is held out
   #   s1: [3, 5, 7]
   #   blocks: 1            # split each fit into this many jobs, for a file that is larger than memory
 
@@ -147,6 +154,7 @@ table1: {case: advection, s1: [3, 5, 7], beta: 1e-3}
 #         matrix          total errors, with `rows` of s1 or beta1 and colour `limits`
 #         causes          total errors by pairing and solver
 #   unseen: true          from the unseen state, in a profile, field, error or matrix
+#   held_out: true        a matrix of the errors after the training window
 figures:
   fig01_difference_spectra:
     caption: Eigenvalues of −L on 201 periodic points, for the forward and the backward difference.
@@ -293,8 +301,8 @@ figures:
 # Drawn as CASE_NAME for each case that no figure above shows, such as yours.
 case_figures:
   matrices:
-    caption: Total error of each configuration.
-    panels: [{show: matrix, each: method}]
+    caption: Error of each configuration on the snapshots that it was not fitted to.
+    panels: [{show: matrix, each: method, held_out: true}]
   spectra:
     caption: Eigenvalues for each method and stencil size.
     panels: [{show: spectrum, each: [method, beta]}]

@@ -4,9 +4,9 @@ name: sldo
 channels: [conda-forge]
 dependencies:
   - python>=3.11
-  - cftime>=1.6
+  - cftime>=1.6.4
   - clarabel>=0.11
-  - h5py>=3.11
+  - h5py>=3.12.1
   - jinja2>=3.1
   - matplotlib>=3.9
   - netcdf4>=1.7
@@ -15,11 +15,12 @@ dependencies:
   - pandas>=2.2
   - psutil>=6.0
   - pydantic>=2.8
+  - pygments>=2.18
   - pyyaml>=6.0
-  - scipy>=1.16
+  - scipy>=1.17
   - seaborn>=0.13
   - tqdm>=4.66
-  - xarray>=2025.1
+  - xarray>=2025.1.2
   - pip
   - pip:
       - snakemake>=9.27

@@ -14,7 +14,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.equations import Equations
 from sldo.fitting.reduction import Reduction
-from sldo.operators.stepping import euler_stage
+from sldo.operators.euler_stage import euler_stage
 from sldo.study.planning.plan import Plan
 from sldo.study.project import project_folder
 from sldo.study.results.configuration import Configuration

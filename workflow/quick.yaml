@@ -1,12 +1,13 @@
 # Changes to config.yaml that draw every figure from thinned sweeps, and a coarser grid in 2-D.
 results: results-quick
 cases:
-  diffusion: {s1: [3, 5], beta: [1e-3, 1e-1]}
-  advection: {s1: [3, 5], beta: [1e-3, 1e-1]}
-  advection_diffusion: {s1: [5], s2: [3, 5]}
+  diffusion: {s1: [3, 5], beta: [1e-3, 1e-1], roundings: 3}
+  advection: {s1: [3, 5], beta: [1e-3, 1e-1], roundings: 3}
+  advection_diffusion: {s1: [5], s2: [3, 5], roundings: 0}
   burgers:
     s1: [3, 5]
     s2: [5]
+    roundings: 0
     extra_sweeps: [{methods: [ldo], s1: [5], s2: [5], beta: [[0.1, 0.1], [1, 0.1], [1, 0.01]]}]
   advection_2d:
     grid: [{name: y, points: 25, spacing: 0.4}, {name: x, points: 25, spacing: 0.4}]

@@ -27,5 +27,17 @@ def test_the_compiled_forecast_is_scipys(quadratic, threads, monkeypatch):
     expected = model.forecast(u[0], 10)
     monkeypatch.setenv("OMP_NUM_THREADS", threads)
     monkeypatch.setattr(stepping, "_COMPILE_ABOVE", 0)
-    monkeypatch.setattr(stepping, "_THREADS_ABOVE", 0)
+    monkeypatch.setattr("sldo.operators.euler_stage._THREADS_ABOVE", 0)
     np.testing.assert_allclose(model.forecast(u[0], 10), expected, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_slabs_and_calls_of_any_length_give_the_same_states_with_edges_and_between_steps(compiled, monkeypatch):
+    u = hostile("noise", 0, (9, 7))
+    model = sldo.fit(u, 3, quadratic=3, boundary=("fixed", "periodic"), substeps=3)
+    times = [0, 0, 0.01, 0.02, 0.1, 0.11, 0.75, 0.76, 2.0] + 1e-9 * np.arange(9)
+    expected = model.forecast(u[0], times=times, edges=u)
+    monkeypatch.setattr(stepping, "_COMPILE_ABOVE", 0 if compiled else np.inf)
+    monkeypatch.setattr(stepping, "_WORK_A_CALL", 15000)
+    monkeypatch.setattr("sldo.system.slabs._SLAB_VALUES", 3 * 63)
+    np.testing.assert_allclose(model.forecast(u[0], times=times, edges=u), expected, rtol=0, atol=1e-14)

@@ -1,6 +1,7 @@
 rule summary:
     input:
         targets.of_sweep("spectrum", "forecast"),
+        targets.roundings(),
     output:
         csv=report(f"{RESULTS}/summary.csv", category="Tables"),
         nc=f"{RESULTS}/summary.nc",
@@ -8,7 +9,7 @@ rule summary:
     log:
         f"{RESULTS}/logs/summary.log",
     params:
-        order=order("summary", {"runs": list(map(plan.describe, plan.runs))}),
+        order=orders.summary,
     threads: 1
     resources:
         mem_mb=600,
@@ -35,12 +36,13 @@ if plan.table1:
     use rule summary as table1 with:
         input:
             targets.of_runs(plan.table1["runs"], "operator"),
+            targets.roundings(plan.table1["runs"]),
         output:
             csv=report(f"{RESULTS}/tables/table1.csv", category="Tables"),
         log:
             f"{RESULTS}/logs/table1.log",
         params:
-            order=order("table1", plan.table1),
+            order=orders.table1,
 
 
 if plan.causes:
@@ -53,4 +55,4 @@ if plan.causes:
         log:
             f"{RESULTS}/logs/causes.log",
         params:
-            order=order("summary", {"runs": plan.causes}),
+            order=orders.causes,

@@ -9,6 +9,17 @@ use rule summary as bundle with:
         order=orders.bundle,
 
 
+use rule summary as bundle_light with:
+    input:
+        results=targets.light(),
+    output:
+        bundle=f"{RESULTS}/bundle_light.tar.gz",
+    log:
+        f"{RESULTS}/logs/bundle_light.log",
+    params:
+        order=orders.bundle_light,
+
+
 # It declares no output: if a rule owned the record, Snakemake would delete it, or find a fresh clone up to date.
 rule update_record:
     input:
@@ -18,7 +29,7 @@ rule update_record:
     log:
         f"{RESULTS}/logs/update_record.log",
     params:
-        order=order("record", {}),
+        order=orders.record,
     localrule: True
     run:
         execute(params.order, input, output, log, threads)

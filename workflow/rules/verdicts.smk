@@ -1,14 +1,15 @@
 use rule summary as claims with:
     input:
-        # Claims about spectra and errors in time read those files, which the summary already depends on.
+        # Claims about spectra, errors in time and roundings read those files, which the summary already depends on.
         summary=f"{RESULTS}/summary.csv",
         table1=targets.table1(),
     output:
         csv=report(f"{RESULTS}/claims.csv", category="Tables"),
+        measured=f"{RESULTS}/tables/claim_values.csv",
     log:
         f"{RESULTS}/logs/claims.log",
     params:
-        order=order("claims", orders.published()),
+        order=orders.claims,
 
 
 use rule summary as compare with:
@@ -20,13 +21,14 @@ use rule summary as compare with:
     log:
         f"{RESULTS}/logs/compare.log",
     params:
-        order=order("compare", orders.published()),
+        order=orders.compare,
 
 
 use rule summary as report with:
     input:
         summary=f"{RESULTS}/summary.csv",
         claims=f"{RESULTS}/claims.csv",
+        measured=f"{RESULTS}/tables/claim_values.csv",
         table1=targets.table1(),
         authors=f"{RESULTS}/tables/against_authors.csv",
         record=f"{RESULTS}/tables/against_record.csv",
@@ -36,4 +38,4 @@ use rule summary as report with:
     log:
         f"{RESULTS}/logs/report.log",
     params:
-        order=orders.report(),
+        order=orders.report,

@@ -13,7 +13,8 @@ COMMANDS = {
     "fit": "learn a model from a file of snapshots",
     "forecast": "run a model forward",
     "check": "print a model's certificate; exit 1 if it does not hold",
-    "reproduce": "run the workflow in the current folder; takes Snakemake's arguments",
+    "init": "write a config.yaml here, to sweep your own data with `sldo reproduce`",
+    "reproduce": "run the workflow in the current folder; takes Snakemake's arguments, and --snakemake-output",
     "verify": "check a bundle's files and certificates",
 }
 

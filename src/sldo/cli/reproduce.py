@@ -12,6 +12,7 @@ from sldo.study.project import project_folder
 from sldo.system.atomic import write_text
 
 _CONFIG_FLAGS = ("--configfile", "--configfiles")
+_PLAIN_FLAG = "--snakemake-output"
 
 
 def run(arguments: list[str]) -> int:
@@ -30,10 +31,13 @@ def run(arguments: list[str]) -> int:
             configs.append(argument)
         elif before in ("--profile", "--workflow-profile"):
             passed.append(str(_located(argument, project)))
+        elif argument == _PLAIN_FLAG:
+            continue
         elif argument not in _CONFIG_FLAGS or k + 1 == len(arguments):
             passed.append(argument)
     files = [_plain_copy(_located(name, project)) for name in configs]
-    command = [sys.executable, "-P", "-m", "snakemake", *(["--configfile", *files] if files else [])]
+    module = "snakemake" if _PLAIN_FLAG in arguments else "sldo.study.running.launch"
+    command = [sys.executable, "-P", "-m", module, *(["--configfile", *files] if files else [])]
     os.execv(sys.executable, [*command, "--snakefile", str(project / "Snakefile"), *passed])
 
 

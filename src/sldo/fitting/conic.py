@@ -27,5 +27,5 @@ def run_clarabel(
         options.tol_feas = 1e-7
     solver = clarabel.DefaultSolver(objective, linear, system, right, cones, options)
     with ticking("QP iterations") as tick:
-        solver.set_termination_callback(lambda info: bool(tick()))
+        solver.set_termination_callback(lambda info: bool(tick(1)))
         return solver.solve()

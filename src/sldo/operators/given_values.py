@@ -7,8 +7,8 @@ import numpy as np
 from sldo.errors import SldoError
 from sldo.operators.operator import Operator
 
-# From the time since the start to the values on the fixed edges.
-Edges = Callable[[float], np.ndarray]
+# From times since the start, of any shape, to the values on the fixed edges, along one more axis.
+Edges = Callable[[float | np.ndarray], np.ndarray]
 
 
 def fill_gaps(operator: Operator, state: np.ndarray) -> np.ndarray:
@@ -35,9 +35,12 @@ def interpolated_edges(elapsed: np.ndarray, values: np.ndarray, start: np.ndarra
     for k, row in enumerate(values):
         np.copyto(row, values[k - 1] if k else start, where=np.isnan(row))
 
-    def edges(time: float) -> np.ndarray:
-        position = np.interp(time, elapsed, np.arange(len(elapsed)))
-        k = int(position)
-        return values[k] if k == position else values[k] + (position - k) * (values[k + 1] - values[k])
+    numbers = np.arange(len(elapsed), dtype=float)
+
+    def edges(times: float | np.ndarray) -> np.ndarray:
+        positions = np.asarray(np.interp(times, elapsed, numbers))
+        before = positions.astype(int)
+        change = values[np.minimum(before + 1, len(values) - 1)] - values[before]
+        return values[before] + (positions - before)[..., None] * change
 
     return edges

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 FULL_UP_TO = 1500  # points: a dense eigensolver takes a few seconds there
 RESTARTS = 20  # of Arnoldi's iteration: what has not converged by then seldom does soon after
-_VECTORS = 30  # in its Krylov basis
+_VECTORS = 30  # in a Krylov basis
+_MOST_STEPS = 20  # in time, from one of its vectors to the next
+_PROMISING = 1e-5  # the residual of a rough estimate: from a worse one, that many restarts do not converge
 
 
 class Spectrum(NamedTuple):
@@ -43,30 +45,43 @@ def spectrum(operator: Operator, full_up_to: int = FULL_UP_TO, restarts: int = R
         return Spectrum(np.zeros(1, complex), False, True, margin)
 
     from scipy.sparse import eye_array
-    from scipy.sparse.linalg import ArpackError, eigs
 
     # ARPACK's tolerance is relative to the eigenvalue, and the ones we want lie near zero: shift them away from it.
     size = np.abs(rows).sum(axis=1).max()
     shifted = eye_array(len(points), format="csr") - operator.stencils.sparse(rows / size)[points][:, points]
-    start = 1 + np.random.default_rng(0).random(len(points))
+    found, residual, vector = _rough_estimate(shifted, min(restarts, _MOST_STEPS))
+    refined = _arnoldi(shifted, vector, restarts) if residual < _PROMISING or restarts > RESTARTS else None
+    found = found if refined is None else refined
+    return Spectrum(np.sort_complex(size * (found - 1)), False, refined is not None, margin)
+
+
+def _arnoldi(matrix: "csr_array", start: np.ndarray, restarts: int) -> np.ndarray | None:
+    """The two rightmost eigenvalues, or None if they do not converge."""
+    from scipy.sparse.linalg import ArpackError, eigs
+
     try:
-        found, _ = eigs(shifted, 2, which="LR", v0=start, ncv=_VECTORS, maxiter=restarts, tol=1e-8, rng=0)
-        converged = True
-    except ArpackError:  # it then gives no estimate at all
-        found, converged = _rough_estimate(shifted, start, restarts), False
-    return Spectrum(np.sort_complex(size * (found - 1)), False, converged, margin)
+        return eigs(matrix, 2, which="LR", v0=start, ncv=_VECTORS, maxiter=restarts, tol=1e-8, rng=0)[0]
+    except ArpackError:
+        return None
 
 
-def _rough_estimate(matrix: "csr_array", start: np.ndarray, power: int) -> np.ndarray:
-    """The rightmost of the best few Ritz values, on a Krylov space of many time steps, which damp the rest."""
-    basis = np.zeros((_VECTORS, len(start)))
+def _rough_estimate(matrix: "csr_array", steps: int) -> tuple[np.ndarray, float, np.ndarray]:
+    """The rightmost of the best few Ritz values, on a Krylov space of many time steps, which damp the rest.
+
+    Also the residual of the rightmost one, and a vector that is rich in their modes.
+    """
+    vector = 1 + np.random.default_rng(0).random(matrix.shape[0])
+    basis = np.zeros((_VECTORS, len(vector)))
     for k in range(_VECTORS):
         for _ in range(2):
-            start = start - basis[:k].T @ (basis[:k] @ start)
-        start = basis[k] = start / (np.linalg.norm(start) or 1)
-        for _ in range(power):
-            start = (start + matrix @ (matrix @ start)) / 2  # Heun's step: Euler's would favour fast oscillations
+            vector = vector - basis[:k].T @ (basis[:k] @ vector)
+        vector = basis[k] = vector / (np.linalg.norm(vector) or 1)
+        for _ in range(steps):
+            vector = (vector + matrix @ (matrix @ vector)) / 2  # Heun's step: Euler's would favour fast oscillations
     image = matrix @ basis.T
-    values, vectors = np.linalg.eig(basis @ image)
-    residuals = np.linalg.norm((image - basis.T @ (basis @ image)) @ vectors, axis=0)
-    return np.sort_complex(values[residuals.argsort()[: _VECTORS // 5]])[-2:]
+    projected = basis @ image
+    values, modes = np.linalg.eig(projected)
+    residuals = np.linalg.norm((image - basis.T @ projected) @ modes, axis=0)
+    best = residuals.argsort()[: _VECTORS // 5]
+    rightmost = best[np.argsort(values[best])[-2:]]
+    return values[rightmost], float(residuals[rightmost[-1]]), basis.T @ modes[:, best].real.sum(axis=1)

@@ -9,7 +9,9 @@ from typing import Any
 import matplotlib as mpl
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.rcsetup import cycler
 
 from sldo.errors import SldoError
@@ -17,7 +19,7 @@ from sldo.system.atomic import atomic_path
 
 WIDTH = 7.2  # inches: a journal's two columns
 PALETTE = sns.color_palette("colorblind")
-STABLE, TRAINING = "#f7dcdc", "0.92"
+STABLE, TRAINING = "#dfeef0", "0.92"
 
 METHOD_NAMES = {"ldo": "LDO", "sldo": "S-LDO", "bounded": "bounded (ours)", "energy": "energy (ours)"}
 METHOD_COLOURS = {"ldo": "#882255", "sldo": "#b8a22e", "bounded": "#332288", "energy": "#44aa99"}
@@ -73,14 +75,17 @@ def saved_figure(
 ) -> Iterator[Figure]:
     """Yield a figure. Then letter its titled panels, gather one legend above them, and save it to each path."""
     with mpl.rc_context(_RC):
-        figure = Figure(figsize=(width, height), layout="constrained")
+        figure = Figure(figsize=(width, height), dpi=_RC["savefig.dpi"], layout="constrained")
+        FigureCanvasAgg(figure)  # one renderer for the layout and the picture, so that each label is typeset once
         yield figure
         _finish(figure, legend)
+        # Lay it out once, and then drop the engine: with one, each save would first draw the figure an extra time.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         for path in paths:
             kind = image_format(path)
             with atomic_path(path) as partial:
                 figure.savefig(partial, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
-            figure.set_layout_engine("none")  # the layout is settled, and costs as much as the drawing
 
 
 def _finish(figure: Figure, legend: bool) -> None:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_SAFE_SIZE = 1e30  # data in more extreme units are rescaled, so that their squares stay in range
+
 
 class Errors(NamedTuple):
     """Sums of squares over space, one for each time: of the forecast's error, and of the reference."""
@@ -25,17 +27,20 @@ class Errors(NamedTuple):
 
 
 def compare(forecast: Iterable[np.ndarray], reference: Iterable[np.ndarray]) -> Errors:
-    """Compare two series a snapshot at a time, passing over the reference's gaps."""
-    sums, unit = [], 0.0
+    """Compare two series a snapshot at a time, or in equal slabs, passing over the reference's gaps."""
+    wrong, whole, unit = [], [], 0.0
     with np.errstate(over="ignore"):
         for predicted, true in zip(forecast, reference, strict=True):
-            gaps = np.isnan(true)
+            true = np.atleast_2d(np.asarray(true, float))
+            error, gaps = predicted - true, np.isnan(true)
             if gaps.any():
-                predicted, true = predicted[~gaps], true[~gaps]
-            unit = unit or float(np.abs(true).max(initial=0))  # so that squares stay in range in any units
-            error, true = (predicted - true) / (unit or 1), np.asarray(true, float) / (unit or 1)
-            sums.append((np.square(error).sum(), np.square(true).sum()))
-    return Errors(*np.array(sums).T)
+                error, true = np.where(gaps, 0, error), np.where(gaps, 0, true)
+            unit = unit or float(np.abs(true).max(initial=0))
+            if unit and not 1 / _SAFE_SIZE < unit < _SAFE_SIZE:
+                error, true = error / unit, true / unit
+            wrong.append(np.einsum("tp,tp->t", error, error))
+            whole.append(np.einsum("tp,tp->t", true, true))
+    return Errors(np.concatenate(wrong), np.concatenate(whole))
 
 
 def training_error(residuals: np.ndarray) -> float:

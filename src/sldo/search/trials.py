@@ -53,7 +53,7 @@ def choose_settings(snapshots: Snapshots, given: Settings, free: Collection[str]
         def error(settings: Settings) -> float:
             if settings not in scores:
                 scores[settings] = score(fit_coefficients(training, settings).operator, sample, spans)
-                tick()
+                tick(1)
             return max(np.nan_to_num(scores[settings].model, nan=math.inf, posinf=math.inf), _EXACT)
 
         search = _Search(error, free, training, sum(span.stop - span.start for span in spans))

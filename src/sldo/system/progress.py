@@ -7,20 +7,21 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
+Tick = Callable[[int], None]
 
 _QUIET_SECONDS = 2.0  # work that ends sooner shows nothing
 
 
 @contextmanager
-def ticking(label: str, total: int | None = None) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each piece of work. A bar appears on stderr once the work has lasted a while."""
+def ticking(label: str, total: int | None = None) -> Iterator[Tick]:
+    """Yield a function to call with each number of pieces done. A bar appears once the work has lasted a while."""
     started, done, bar = time.monotonic(), 0, None
 
-    def tick() -> None:
+    def tick(pieces: int) -> None:
         nonlocal done, bar
-        done += 1
+        done += pieces
         if bar is not None:
-            bar.update()
+            bar.update(pieces)
         elif label and done != total and time.monotonic() - started > _QUIET_SECONDS:
             from tqdm import tqdm
 
@@ -39,4 +40,4 @@ def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
     with ticking(label, total) as tick:
         for item in items:
             yield item
-            tick()
+            tick(1)

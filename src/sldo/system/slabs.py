@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sldo.system.progress import progress
 
-_SLAB_VALUES = 2e6  # 16 MB: large enough to hide the cost of opening a file, and small beside any job's memory
+_SLAB_VALUES = 1e6  # 8 MB: enough to hide the cost of opening a file, and little beside any job's memory
 
 
 def slab_length(points: int) -> int:

@@ -6,6 +6,7 @@ import sldo
 from sldo.data.grid import Grid
 from sldo.data.survey import checked_snapshots
 from sldo.fitting.coefficients import fit_coefficients
+from sldo.fitting.kernels.slsqp_callbacks import backtrack
 from sldo.fitting.settings import Settings
 from sldo.fitting.solvers import slsqp
 from sldo.operators.stencils import Stencils
@@ -52,12 +53,19 @@ def test_the_direct_driver_gives_what_scipys_minimize_gives(constraint, kind, mo
     u = wave(0, 60, points=30, modes=3) if kind == "smooth" else hostile(kind, 0)
     terms = (Term("a", (11,), 0.5), Term("b", (7,), 0.2, kind=kind_of(kind == "noise")))
     settings = Settings(terms, "sldo", "backward", constraint=constraint, equilibrium=0.3, first_guess=1.0)
-    models = []
-    for known in (("",), ()):
-        monkeypatch.setattr(slsqp, "_KNOWN_RELEASES", known)
+    assert slsqp.direct_driver_works()
+    models = [fit_coefficients(checked_snapshots(u, "periodic")[0], settings)]
+    monkeypatch.setattr(slsqp, "direct_driver_works", lambda: False)
+    with pytest.warns(sldo.SldoWarning, match="cannot take their fast path"):
         models.append(fit_coefficients(checked_snapshots(u, "periodic")[0], settings))
     np.testing.assert_array_equal(models[0].coefficients, models[1].coefficients)
     np.testing.assert_array_equal(models[0].failed, models[1].failed)
+
+
+@pytest.mark.parametrize("changed", [None, lambda *arguments: backtrack(*arguments[:-1], 3 * arguments[-1])])
+def test_the_direct_driver_is_not_trusted_if_it_breaks_or_strays(changed, monkeypatch):
+    monkeypatch.setattr(slsqp, "backtrack", changed)
+    assert not slsqp.direct_driver_works.__wrapped__()
 
 
 def test_the_default_constraint_is_on_the_true_jacobian():

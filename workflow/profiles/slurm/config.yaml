@@ -3,8 +3,11 @@
 executor: slurm
 jobs: 50
 latency-wait: 60
+# This profile replaces profiles/default, so it repeats what that sets.
 scheduler: greedy
+force-use-threads: true
 rerun-incomplete: true
+nolock: true
 # Most jobs take under a second, so submit them in batches: up to 10 configurations' fit, spectrum and forecast in one.
 groups: [fit=configuration, spectrum=configuration, forecast=configuration, figure=drawing]
 group-components: [configuration=10, drawing=6]

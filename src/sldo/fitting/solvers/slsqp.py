@@ -9,26 +9,35 @@ With m(v) = v_centre − Σ|v_others| and u⁰ the equilibrium, the constraint t
 Each point starts from the answer of the one before, and stops at the published tolerance, well short of the optimum.
 """
 
+from functools import cache
+
 import numpy as np
 import scipy
+from scipy.linalg import lapack
 from scipy.optimize import minimize
 
+from sldo.data.grid import Grid
+from sldo.errors import warn
 from sldo.fitting.equations import Equations
 from sldo.fitting.kernels.slsqp_callbacks import backtrack, differentiate, evaluate
 from sldo.fitting.point_by_point import solve_batches
-from sldo.fitting.settings import Settings
+from sldo.fitting.settings import CONSTRAINTS, Settings
 from sldo.fitting.solution import Solution
 from sldo.operators.stencils import Stencils
+from sldo.operators.terms import Term
 
 FTOL, MAXITER = 1e-6, 10000  # the authors'
 
-# The releases in which `run_directly` matches SciPy's private interface. Any other takes the public one.
-_KNOWN_RELEASES = ("1.17.",)
 _WANTS_VALUES, _WANTS_SLOPES = 1, -1
 
 
 def solve(equations: Equations, settings: Settings, step: float) -> Solution:
-    run = run_directly if scipy.__version__.startswith(_KNOWN_RELEASES) else run_minimize
+    run = run_directly if direct_driver_works() else run_minimize
+    if run is run_minimize:
+        warn(
+            f"With SciPy {scipy.__version__}, S-LDO fits cannot take their fast path, and are 3 to 11 times slower. "
+            "The results are the same. For speed, install SciPy 1.17 or 1.18."
+        )
     form = constraint_form(equations.stencils, settings)
     guess = np.full(form.shape[1], settings.first_guess)
 
@@ -42,6 +51,26 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
         return guess, not succeeded
 
     return solve_batches(equations, settings, solve_point)
+
+
+@cache
+def direct_driver_works() -> bool:
+    """Whether `run_directly`, which calls a private routine of SciPy's, matches `minimize` on a few problems."""
+    terms = (Term("first", (5,), 0.5), Term("second", (3,), 0.2))
+    stencils = Stencils.on(Grid(("x",), (9,), ("periodic",)), terms)
+    random = np.random.default_rng(0)
+    for constraint in CONSTRAINTS:
+        # Columns of very different sizes, as in real problems, make the line search backtrack.
+        triangle = np.triu(random.normal(size=(9, 9))) * np.logspace(-2, 2, 9)
+        problem = (triangle, constraint_form(stencils, Settings(terms, "sldo", constraint=constraint)), np.ones(8))
+        try:
+            found, succeeded = run_directly(*problem)
+        except Exception:  # a private interface may change in any way
+            return False
+        expected, expected_success = run_minimize(*problem)
+        if succeeded != expected_success or not np.array_equal(found, expected):
+            return False
+    return True
 
 
 def constraint_form(stencils: Stencils, settings: Settings) -> np.ndarray:
@@ -89,7 +118,7 @@ def run_directly(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> t
 
     A call to that routine costs more than a trial point does, so it is not called for trials that it would only reject.
     """
-    from scipy.optimize._slsqplib import slsqp
+    from scipy.optimize._slsqplib import slsqp  # here, as a later SciPy may lack it
 
     n, m = len(guess), len(form) // 2 - 1
     state: dict[str, float] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
@@ -97,7 +126,8 @@ def run_directly(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> t
     state |= {"acc": FTOL, "tol": 10 * FTOL, "itermax": MAXITER, "m": m, "n": n}
     x, work, no_bound = guess.copy(), np.zeros((2, n + 1)), np.full(n, np.nan)
     gradient, normals, margins = np.empty(n), np.empty((n, m)), np.empty(m)
-    multipliers, indices = np.zeros(m + 2 * n + 2), np.zeros(m + 2 * n + 2, np.int32)
+    multipliers = np.zeros(m + 2 * n + 2)
+    indices = np.zeros(m + 2 * n + 2, np.int64 if getattr(lapack, "HAS_ILP64", False) else np.int32)
     scratch = np.zeros(n * (n + 1) // 2 + 8 * n * n + 3 * m * n + 35 * n + 9 * m + 28)
     arrays = (gradient, normals.T, margins, x, multipliers, no_bound, no_bound.copy(), scratch, indices)
 

@@ -1,4 +1,4 @@
-"""One Euler stage in one pass over the matrices. It rounds exactly as the SciPy version in `stepping` does."""
+"""Explicit steps, with one pass over the matrices a stage. They round exactly as those with SciPy do."""
 
 import numpy as np
 
@@ -36,3 +36,39 @@ def euler_rows(
                 rate += plain[k] * state[columns[k]]
         stepped = state[i] - step * rate
         out[i] = stepped if blend == 1 else base[i] + blend * (stepped - base[i])
+
+
+@kernel()
+def take_steps(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    plain: np.ndarray,
+    times_centre: np.ndarray,
+    step: float,
+    blends: np.ndarray,
+    pinned: np.ndarray,
+    given: np.ndarray,
+    state: np.ndarray,
+    stops: np.ndarray,
+    reached: np.ndarray,
+) -> None:
+    """Advance `state` in place, and copy it to `reached[k]` after `stops[k]` steps.
+
+    `given` (steps × stages × pinned points) holds the values of the fixed edges, and so says how many steps to take.
+    """
+    size, stop = len(state), 0
+    staged, spare = np.empty(size), np.empty(size)
+    for taken in range(len(given)):
+        for stage in range(len(blends)):
+            source = staged if stage else state
+            euler_rows(starts, columns, plain, times_centre, step, source, state, blends[stage], spare, 0, size)
+            staged, spare = spare, staged
+            for k in range(len(pinned)):
+                staged[pinned[k]] = given[taken, stage, k]
+        for i in range(size):
+            state[i] = staged[i]
+        while stops[stop] <= taken:
+            stop += 1
+        if stops[stop] == taken + 1:
+            for i in range(size):
+                reached[stop, i] = state[i]

@@ -4,7 +4,10 @@ import gzip
 import os
 import shutil
 import tarfile
+import tempfile
 import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from sldo.errors import SldoError
@@ -14,15 +17,37 @@ MOST_GIGABYTES = 20.0
 MOST_FILES = 200_000
 
 
+@contextmanager
+def staging(folder: Path | None) -> Iterator[tuple[Path, Callable[[], None]]]:
+    """Yield an empty folder to unpack into, and a function that makes it `folder`. Unless that is called, it goes."""
+    if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise SldoError(f"{folder} is not an empty folder. Unpack into a new one.")
+    # On the same disk as `folder`, so that keeping the files is only a matter of renaming them.
+    nearest = (
+        next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()) if folder else None
+    )
+    try:
+        with tempfile.TemporaryDirectory(prefix=".unpacking.", dir=nearest) as scratch:
+
+            def keep() -> None:
+                if folder:
+                    folder.mkdir(parents=True, exist_ok=True)
+                    for entry in list(Path(scratch).iterdir()):
+                        entry.rename(folder / entry.name)
+
+            yield Path(scratch), keep
+    except OSError as error:
+        raise SldoError(
+            f"Cannot unpack into {folder or 'a scratch folder'}: {error.strerror}. Check the path and the free space."
+        ) from None
+
+
 def unpack(bundle: Path, folder: Path, most_gigabytes: float = MOST_GIGABYTES) -> list[str]:
     """Write the bundle's plain files into the empty `folder`, and nowhere else. Return a line for each refusal."""
     if not bundle.is_file():
         raise SldoError(f"There is no file {bundle}. Check the path.")
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise SldoError(f"{folder} is not an empty folder. Unpack into a new one.")
     refused, total = [], 0
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         with tarfile.open(bundle) as archive, ticking("unpacking") as tick:
             for count, entry in enumerate(archive, 1):
                 total += entry.size
@@ -45,10 +70,12 @@ def unpack(bundle: Path, folder: Path, most_gigabytes: float = MOST_GIGABYTES) -
                         shutil.copyfileobj(source, file)
                     target.chmod(0o755 if entry.mode & 0o100 else 0o644)
                     os.utime(target, (entry.mtime, entry.mtime))
-                tick()
+                tick(1)
     except (tarfile.TarError, EOFError, zlib.error, gzip.BadGzipFile, OverflowError) as error:
         reason = str(error).splitlines()[0]
         raise SldoError(f"{bundle} is damaged, or is no bundle ({reason}). Fetch it again.") from None
     except OSError as error:
-        raise SldoError(f"Cannot unpack into {folder}: {error.strerror}. Check the path and the free space.") from None
+        raise SldoError(
+            f"Cannot unpack {bundle}: {error.strerror}. Check its permissions and the free space."
+        ) from None
     return refused

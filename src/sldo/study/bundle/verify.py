@@ -90,12 +90,16 @@ def rerun(folder: Path, configuration: str) -> tuple[bool, str]:
         if finished.returncode:
             raise SldoError(f"The rerun failed. Its last lines:\n{finished.stderr[-1500:]}")
         places = [Path(root, "results", configuration) for root in (folder, scratch)]
-        old, new = (read_model(place / "operator.nc") for place in places)
         was, now = (storage.read(place / "forecast.nc", "forecast")[1]["total_error"] for place in places)
-    difference = np.abs(new.coefficients - old.coefficients).max() / (np.abs(old.coefficients).max() or 1)
-    agrees = bool(agree(was, now, RATIOS[old.method]))
-    coefficients = (
-        f"coefficients differ by up to {difference:.2g} of the largest" if difference else "identical coefficients"
-    )
+        coefficients = _compare_coefficients(*(place / "operator.nc" for place in places))
+    agrees = bool(agree(was, now, RATIOS[configuration.split("/")[1]]))
     verdict = f"Rerun of {configuration} {'agrees' if agrees else 'DISAGREES'}"
     return agrees, f"{verdict}: total error {now:.6g}, stored {was:.6g}; {coefficients}."
+
+
+def _compare_coefficients(stored: Path, made: Path) -> str:
+    if not stored.exists():
+        return "the bundle holds no coefficients to compare"
+    old, new = read_model(stored).coefficients, read_model(made).coefficients
+    difference = np.abs(new - old).max() / (np.abs(old).max() or 1)
+    return f"coefficients differ by up to {difference:.2g} of the largest" if difference else "identical coefficients"

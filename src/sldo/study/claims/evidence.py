@@ -1,94 +1,96 @@
-"""What a claim may look at, and how its checks become a verdict."""
+"""What a claim may look at: a run's results, in one rounding of the data at a time."""
 
-from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sldo.files import storage
 from sldo.study.results.configuration import Configuration
-from sldo.study.results.published import paper_rows
+from sldo.study.results.published import column_name, paper_rows
+from sldo.study.results.roundings import Roundings, read_roundings
 from sldo.study.results.tables import read_csv
 from sldo.study.simulation.recipe import Axis
-
-VERDICTS = ("reproduced", "in part", "not reproduced", "not run in this configuration")
 
 
 class NotRun(Exception):
     """The run lacks a configuration that the claim is about."""
 
 
-class Finding(NamedTuple):
-    """A statement is reproduced if all its checks pass, in part if some do, and not if none does."""
-
-    checks: Sequence[Any]
-    measured: str
-
-
 class Evidence:
-    """The run's results for those cases that have the paper's settings."""
+    """The results of those cases that have the paper's settings.
+
+    A configuration with roundings answers from the one numbered `rounding`, going round again if it has fewer. Any
+    other answers from its single fit. `roundings_seen` is the most that any configuration asked about has had.
+    """
 
     def __init__(self, summary: pd.DataFrame, results: Path, project: Path, table1: Path | None) -> None:
         self.rows, self.results, self.project, self._table1 = paper_rows(summary, project), results, project, table1
+        self.rounding, self.roundings_seen = 0, 1
+        self._read, self._read_roundings = cache(storage.read), cache(read_roundings)
 
     def values(self, column: str, runs: Iterable[Configuration]) -> np.ndarray:
-        return np.array([self.rows.at[self._folder(run), column] for run in runs], float)
+        """A column of the summary."""
+        return np.array([self._current(self._in_each_rounding(column, run)) for run in runs], float)
+
+    def least(self, column: str, runs: Iterable[Configuration]) -> np.ndarray:
+        """For each configuration, the least in any of its fits."""
+        single = {run: self.rows.at[self._folder(run), column] for run in runs}
+        return np.array([min(value, *self._in_each_rounding(column, run)) for run, value in single.items()])
 
     def eigenvalues(self, run: Configuration) -> np.ndarray:
-        variables, _ = storage.read(self.results / self._folder(run) / "spectrum.nc", "spectrum")
+        """Of the single fit."""
+        variables, _ = self._read(self.results / self._folder(run) / "spectrum.nc", "spectrum")
         return variables["real"].values + 1j * variables["imag"].values
+
+    def spectral_radius(self, run: Configuration) -> float:
+        if found := self._roundings(run):
+            return float(self._current(found.values["spectral_radius"]))
+        return float(np.abs(self.eigenvalues(run)).max())
 
     def errors(self, run: Configuration) -> tuple[np.ndarray, np.ndarray, float]:
         """The times, e_u at each, and the end of the training window."""
-        variables, attrs = storage.read(self.results / self._folder(run) / "forecast.nc", "forecast")
+        if found := self._roundings(run):
+            return found.values["time"], self._current(found.values["error"]).astype(float), found.train_end
+        variables, attrs = self._read(self.results / self._folder(run) / "forecast.nc", "forecast")
         return variables["time"].values, variables["error"].values, attrs["train_end"]
 
     def axis(self, case: str) -> Axis:
         if case not in set(self.rows.case):
             raise NotRun
         folder = self.rows.index[self.rows.case == case][0]
-        x = storage.read(self.results / folder / "forecast.nc", "forecast")[0]["x"].values
+        x = self._read(self.results / folder / "forecast.nc", "forecast")[0]["x"].values
         return {"name": "x", "points": len(x), "spacing": x[1] - x[0]}
 
-    def table1(self) -> pd.DataFrame:
+    def table_row(self, run: Configuration, factor: float) -> pd.Series:
+        """A row of Table 1: the mean stencil without the case's `factor`, times the spacing."""
+        if found := self._roundings(run):
+            scale = self.axis(run.case)["spacing"] / factor
+            names = [column_name(offset) for offset in found.values["offset"][:, 0]]
+            return pd.Series(scale * self._current(found.values["mean_stencil"]), names)
         if self._table1 is None:
             raise NotRun
-        return read_csv(self._table1).set_index(["method", "s"])
+        table = read_csv(self._table1).set_index(["method", "s"])
+        if (run.method, run.sizes[0]) not in table.index:
+            raise NotRun
+        return table.loc[run.method, run.sizes[0]]
+
+    def _in_each_rounding(self, column: str, run: Configuration) -> np.ndarray:
+        found = self._roundings(run)
+        return found.values[column] if found else np.array([self.rows.at[run.folder, column]])
+
+    def _current(self, by_rounding: np.ndarray) -> np.ndarray:
+        self.roundings_seen = max(self.roundings_seen, len(by_rounding))
+        return by_rounding[self.rounding % len(by_rounding)]
+
+    def _roundings(self, run: Configuration) -> Roundings | None:
+        folder = self._folder(run)
+        rounded = "roundings" in self.rows and self.rows.at[folder, "roundings"] > 0
+        return self._read_roundings(self.results / folder) if rounded else None
 
     def _folder(self, run: Configuration) -> str:
         if run.folder not in self.rows.index:
             raise NotRun
         return run.folder
-
-
-class Claim(NamedTuple):
-    source: str
-    statement: str
-    predicate: Callable[[Evidence], Finding]
-
-    def judge(self, evidence: Evidence) -> dict[str, Any]:
-        try:
-            checks, measured = self.predicate(evidence)
-        except NotRun:
-            checks, measured, verdict = [], "", VERDICTS[3]
-        else:
-            verdict = VERDICTS[0 if all(checks) else 1 if any(checks) else 2]
-        described = {"claim": self.predicate.__name__, "source": self.source, "statement": self.statement}
-        passed = f"{sum(map(bool, checks))} of {len(checks)}" if len(checks) else ""
-        return described | {"verdict": verdict, "checks_passed": passed, "measured": measured}
-
-
-def falling(values: Iterable[float]) -> list[bool]:
-    """One check for each step along a series."""
-    return [bool(later < earlier) for earlier, later in pairwise(values)]
-
-
-def listed(values: Iterable[float]) -> str:
-    return ", ".join(f"{value:.3g}" for value in values)
-
-
-def spanned(values: np.ndarray) -> str:
-    return f"{values.min():.3g} to {values.max():.3g}"

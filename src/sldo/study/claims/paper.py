@@ -1,11 +1,13 @@
 """The statements, in our words. Where the paper says "high" or "low", the statement gives the line that we draw."""
 
-from collections.abc import Callable, Iterable
-from itertools import product
+import re
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise, product
 
 import numpy as np
 
-from sldo.study.claims.evidence import Claim, Evidence, Finding, NotRun, falling, listed, spanned
+from sldo.study.claims.evidence import Evidence
+from sldo.study.claims.verdicts import Claim, Finding
 from sldo.study.results import published
 from sldo.study.results.configuration import Configuration
 from sldo.study.simulation import truth
@@ -20,14 +22,21 @@ SIZES: dict[str, list[tuple[int, ...]]] = {
 }
 BETA: dict[str, tuple[float, ...]] = {"burgers": (0.1, 0.01), "advection_2d": (1e-2,)}
 STABLE = 2e-6  # a growth rate within the optimiser's tolerance, times the cases' factors
+TOLERANCE = 1e-6  # the optimiser's, as the paper sets it
+# A is this multiple of the bare operator on which the optimiser is given its constraint; for two terms, at most this.
+FACTORS = {"diffusion": 0.02, "advection": 1.25, "advection_diffusion": 0.2, "advection_2d": 1.0}
+GROWTH, ERROR = "largest real part", "total error"
 
 CLAIMS: list[Claim] = []
 Predicate = Callable[[Evidence], Finding]
 
 
-def claim(source: str, statement: str) -> Callable[[Predicate], Predicate]:
+def claim(source: str, statement: str, figure: int | None = None) -> Callable[[Predicate], Predicate]:
+    """`figure` is needed only where the source names none."""
+    named = re.match(r"Figures? (\d+)", source)
+
     def register(predicate: Predicate) -> Predicate:
-        CLAIMS.append(Claim(source, statement, predicate))
+        CLAIMS.append(Claim(source, statement, predicate, int(named[1]) if named else figure))
         return predicate
 
     return register
@@ -41,48 +50,63 @@ def sldo(case: str, sizes: Iterable[tuple[int, ...]] = ()) -> list[Configuration
     return [Configuration(case, "sldo", size) for size in sizes or SIZES[case]]
 
 
+def falling(values: Iterable[float]) -> list[bool]:
+    """One check for each step along a series."""
+    return [bool(later < earlier) for earlier, later in pairwise(values)]
+
+
+def by_size(values: Iterable[float], sizes: Sequence[int] = S) -> dict[str, float]:
+    return {f"s = {size}": value for size, value in zip(sizes, values, strict=True)}
+
+
+def by_beta(values: Iterable[float], betas: Sequence[float]) -> dict[str, float]:
+    return {f"β = {beta:g}": value for beta, value in zip(betas, values, strict=True)}
+
+
+def spanned(values: np.ndarray) -> dict[str, float]:
+    return {"least": values.min(), "largest": values.max()}
+
+
 def _over_beta(evidence: Evidence, column: str, case: str, sizes: Iterable[int], betas: Iterable[float]) -> np.ndarray:
     return np.array([evidence.values(column, ldo(case, [(s,) for s in sizes], (beta,))) for beta in betas]).T
 
 
 def _stability(evidence: Evidence, runs: list[Configuration], stable: bool) -> Finding:
     rates = evidence.values("abscissa", runs)
-    return Finding(list((rates <= STABLE) == stable), f"largest real parts {spanned(rates)}")
+    return Finding(list((rates <= STABLE) == stable), {GROWTH: spanned(rates)})
 
 
 def _radii_fall(evidence: Evidence, runs: list[Configuration]) -> Finding:
-    radii = [np.abs(evidence.eigenvalues(run)).max() for run in runs]
-    return Finding(falling(radii), f"spectral radii of A: {listed(radii)}")
+    radii = [evidence.spectral_radius(run) for run in runs]
+    return Finding(falling(radii), {"spectral radius of A": by_size(radii)})
 
 
 def _beta_damps(evidence: Evidence, case: str, sizes: tuple[int, ...], betas: tuple[float, ...]) -> Finding:
     rates = _over_beta(evidence, "abscissa", case, sizes, betas)
-    measured = "; ".join(f"s = {s}: {listed(row)}" for s, row in zip(sizes, rates, strict=True))
+    measured = {f"{GROWTH}, s = {size}": by_beta(row, betas) for size, row in zip(sizes, rates, strict=True)}
     checks = [check for row in rates for check in falling(row)] + list(rates.ravel() > STABLE)
-    return Finding(checks, f"largest real parts as β rises: {measured}")
+    return Finding(checks, measured)
 
 
-def _table(evidence: Evidence, method: str, tolerance: float) -> Finding:
-    theirs = published.table1(evidence.project).loc[method]
-    evidence.axis("advection")
-    ours = evidence.table1()
-    if not all((method, s) in ours.index for s in theirs.index):
-        raise NotRun
-    gaps = (ours.loc[method].loc[theirs.index, theirs.columns] - theirs).abs().max(axis=1)
-    return Finding(list(gaps <= tolerance), f"largest differences at s = 3, 5, 7: {listed(gaps)}")
+def _table(evidence: Evidence, runs: list[Configuration], tolerance: float) -> Finding:
+    theirs, gaps = published.table1(evidence.project), []
+    for run in runs:
+        row = theirs.loc[run.method, run.sizes[0]].dropna()
+        gaps.append((evidence.table_row(run, FACTORS[run.case])[row.index] - row).abs().max())
+    return Finding([gap <= tolerance for gap in gaps], {"largest difference": by_size(gaps, S[:3])})
 
 
 @claim("Figure 1", "The backward difference is stable for advection, and the forward difference is not.")
 def upwind_is_stable(evidence: Evidence) -> Finding:
     axis = evidence.axis("advection")
     backward, forward = (-truth.eigenvalues(kind, axis).real.min() for kind in ("backward", "forward"))
-    return Finding([backward <= STABLE, forward > STABLE], f"largest real parts {backward + 0:.3g} and {forward:.3g}")
+    return Finding([backward <= STABLE, forward > STABLE], {GROWTH: {"backward": backward + 0, "forward": forward}})
 
 
 @claim("Figure 2", "Diffusion: the LDO is stable with 3 points, and unstable with more.")
 def diffusion_ldo_unstable(evidence: Evidence) -> Finding:
     rates = evidence.values("abscissa", ldo("diffusion"))
-    return Finding([rates[0] <= STABLE, *(rates[1:] > STABLE)], f"largest real parts {listed(rates)}")
+    return Finding([rates[0] <= STABLE, *(rates[1:] > STABLE)], {GROWTH: by_size(rates)})
 
 
 @claim("Figure 2", "Diffusion: the LDO's eigenvalues shrink as the stencil widens.")
@@ -99,14 +123,14 @@ def diffusion_beta_damps(evidence: Evidence) -> Finding:
 def training_error_rises_with_beta(evidence: Evidence) -> Finding:
     errors = _over_beta(evidence, "training_error", "diffusion", S, B)
     checks = [check for row in errors for check in falling(-row)]
-    return Finding(checks, f"from the least β to the largest it rises {spanned(errors[:, -1] / errors[:, 0])} times")
+    return Finding(checks, {"rise from the least β to the largest": by_size(errors[:, -1] / errors[:, 0])})
 
 
 @claim("Figure 4", "Diffusion: the training error falls as the stencil widens, at every β.")
 def training_error_falls_with_size(evidence: Evidence) -> Finding:
     errors = _over_beta(evidence, "training_error", "diffusion", S, B)
     checks = [check for column in errors.T for check in falling(column)]
-    return Finding(checks, f"from 3 points to 41 it falls {spanned(errors[0] / errors[-1])} times")
+    return Finding(checks, {"fall from 3 points to 41": by_beta(errors[0] / errors[-1], B)})
 
 
 @claim("Figure 5", "Diffusion: every S-LDO is stable.")
@@ -122,13 +146,13 @@ def diffusion_sldo_shrinks(evidence: Evidence) -> Finding:
 @claim("Figure 6", "Diffusion: every S-LDO forecasts better than the best LDO.")
 def diffusion_sldo_wins(evidence: Evidence) -> Finding:
     stable, ridge = (evidence.values("total_error", runs) for runs in (sldo("diffusion"), ldo("diffusion")))
-    return Finding(list(stable < ridge.min()), f"total errors: S-LDO {spanned(stable)}; best LDO {ridge.min():.3g}")
+    return Finding(list(stable < ridge.min()), {f"S-LDO {ERROR}": by_size(stable), f"LDO {ERROR}": by_size(ridge)})
 
 
 @claim("Figure 6", "Diffusion: the LDO's total error is low (under 0.1) only with 21 points or more.")
 def diffusion_ldo_needs_width(evidence: Evidence) -> Finding:
     errors = evidence.values("total_error", ldo("diffusion"))
-    return Finding(list((errors < 0.1) == (np.array(S) >= 21)), f"total errors {listed(errors)}")
+    return Finding(list((errors < 0.1) == (np.array(S) >= 21)), {ERROR: by_size(errors)})
 
 
 @claim("Figure 7", "Advection: every LDO is unstable.")
@@ -140,7 +164,7 @@ def advection_ldo_unstable(evidence: Evidence) -> Finding:
 def advection_ldo_improves(evidence: Evidence) -> Finding:
     rates = evidence.values("abscissa", ldo("advection"))
     growing = evidence.eigenvalues(ldo("advection")[0]).real > 0
-    measured = f"{growing.sum()} of {len(growing)} modes grow; largest real parts {listed(rates)}"
+    measured = {GROWTH: by_size(rates), "share of modes that grow": by_size([growing.mean()], S[:1])}
     return Finding([growing.all(), *falling(rates)], measured)
 
 
@@ -158,43 +182,47 @@ def advection_sldo_stable(evidence: Evidence) -> Finding:
 def advection_ldo_blows_up(evidence: Evidence) -> Finding:
     early = np.array([errors[times <= end].max() for times, errors, end in map(evidence.errors, ldo("advection"))])
     worst = np.array([evidence.errors(run)[1].max() for run in sldo("advection")])
-    return Finding([*(early > 1), *(worst < 1)], f"largest e_u: LDO {spanned(early)}; S-LDO {spanned(worst)}")
+    return Finding([*(early > 1), *(worst < 1)], {"peak LDO error": spanned(early), "peak S-LDO error": spanned(worst)})
 
 
 @claim("Figure 10", "Advection: the S-LDO's error grows linearly in time (a line explains 98% of its variance).")
 def advection_error_is_linear(evidence: Evidence) -> Finding:
     explained = np.array([np.corrcoef(evidence.errors(run)[:2])[0, 1] ** 2 for run in sldo("advection")])
-    return Finding(list(explained >= 0.98), f"R² {listed(explained)}")
+    return Finding(list(explained >= 0.98), {"R²": by_size(explained)})
 
 
 @claim("Figure 10", "Advection: the S-LDO's error is largest with 3 points and least with 5.")
 def advection_five_is_best(evidence: Evidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection"))
-    return Finding([errors.argmax() == 0, errors.argmin() == 1], f"total errors {listed(errors)}")
+    return Finding([errors.argmax() == 0, errors.argmin() == 1], {ERROR: by_size(errors)})
 
 
 @claim("Table 1", "Advection: the LDO's mean stencils are those of the table, within 0.002.")
 def table_ldo(evidence: Evidence) -> Finding:
-    return _table(evidence, "ldo", 0.002)
+    return _table(evidence, ldo("advection")[:3], 0.002)
 
 
 @claim("Table 1", "Advection: the S-LDO's mean stencils are the table's near-upwind ones, within 0.005.")
 def table_sldo(evidence: Evidence) -> Finding:
-    return _table(evidence, "sldo", 0.005)
+    return _table(evidence, sldo("advection")[:3], 0.005)
 
 
-@claim("Section 3.2", "Every linear S-LDO meets the Gershgorin constraint (to rounding, 1e-12).")
+@claim("Section 3.2", "Every linear S-LDO meets the Gershgorin constraint, to the paper's tolerance of 1e-6.", figure=9)
 def constraint_is_met(evidence: Evidence) -> Finding:
-    margins = evidence.values("gershgorin_margin", [run for case in SIZES if case != "burgers" for run in sldo(case)])
-    return Finding(list(margins >= -1e-12), f"smallest margin {margins.min():.3g}")
+    runs = [run for case in FACTORS for run in sldo(case)]
+    factors = np.array([FACTORS[run.case] for run in runs])
+    misses = -evidence.values("gershgorin_margin", runs) / factors
+    worst = (-evidence.least("gershgorin_margin", runs) / factors).max()
+    measured = {"worst miss": {"typical rounding": misses.max(), "any fit": worst}}
+    return Finding(list(misses <= TOLERANCE), measured)
 
 
-@claim("Section 4.1.3", "Advection-diffusion: the LDOs are unstable.")
+@claim("Section 4.1.3", "Advection-diffusion: the LDOs are unstable.", figure=12)
 def mixed_ldo_unstable(evidence: Evidence) -> Finding:
     return _stability(evidence, ldo("advection_diffusion"), False)
 
 
-@claim("Section 4.1.3", "Advection-diffusion: the S-LDOs are stable.")
+@claim("Section 4.1.3", "Advection-diffusion: the S-LDOs are stable.", figure=12)
 def mixed_sldo_stable(evidence: Evidence) -> Finding:
     return _stability(evidence, sldo("advection_diffusion"), True)
 
@@ -207,38 +235,37 @@ def mixed_ldo_needs_width(evidence: Evidence) -> Finding:
     narrow = list(product(S[:-1], repeat=2))
     runs = [run for beta in (1e-3, 1e-6) for run in ldo("advection_diffusion", narrow, (beta,))]
     errors = evidence.values("total_error", runs)
-    return Finding(list(errors > 0.1), f"total errors {spanned(errors)}")
+    return Finding(list(errors > 0.1), {ERROR: spanned(errors)})
 
 
 @claim("Figure 12", "Advection-diffusion: the S-LDO's error is low (under 0.1), except where s₁ = 3 and s₂ ≤ 7.")
 def mixed_sldo_is_accurate(evidence: Evidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection_diffusion"))
-    return Finding(
-        [*(errors[:3] >= 0.1), *(errors[3:] < 0.1)], f"there {spanned(errors[:3])}; elsewhere {spanned(errors[3:])}"
-    )
+    measured = {f"{ERROR} there": spanned(errors[:3]), f"{ERROR} elsewhere": spanned(errors[3:])}
+    return Finding([*(errors[:3] >= 0.1), *(errors[3:] < 0.1)], measured)
 
 
 @claim("Figure 12", "Advection-diffusion: the S-LDO's mean error falls as either stencil widens.")
 def mixed_sldo_improves(evidence: Evidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection_diffusion")).reshape(len(S), len(S))
     first, second = errors.mean(axis=1), errors.mean(axis=0)
-    return Finding(falling(first) + falling(second), f"by s₁: {listed(first)}; by s₂: {listed(second)}")
+    return Finding(falling(first) + falling(second), {"mean error by s₁": by_size(first), "by s₂": by_size(second)})
 
 
-@claim("Section 4.2", "Burgers: the LDOs are linearly unstable.")
+@claim("Section 4.2", "Burgers: the LDOs are linearly unstable.", figure=15)
 def burgers_ldo_unstable(evidence: Evidence) -> Finding:
     return _stability(evidence, ldo("burgers"), False)
 
 
-@claim("Section 4.2", "Burgers: the S-LDOs are linearly stable.")
+@claim("Section 4.2", "Burgers: the S-LDOs are linearly stable.", figure=15)
 def burgers_sldo_stable(evidence: Evidence) -> Finding:
     return _stability(evidence, sldo("burgers"), True)
 
 
-@claim("Section 3.2", "Burgers: the S-LDOs meet the constraint on the Jacobian that the text states.")
+@claim("Section 3.2", "Burgers: the S-LDOs meet the constraint on the Jacobian that the text states.", figure=15)
 def burgers_constraint_is_met(evidence: Evidence) -> Finding:
     margins = evidence.values("gershgorin_margin", sldo("burgers"))
-    return Finding(list(margins >= -STABLE), f"margins {spanned(margins)}")
+    return Finding(list(margins >= -TOLERANCE), {"margin": spanned(margins)})
 
 
 @claim("Figure 13", "Burgers: most pairs of β make the LDO diverge, and (0.1, 0.01) is the best.")
@@ -246,21 +273,21 @@ def burgers_best_beta(evidence: Evidence) -> Finding:
     betas = list(product((10.0, 1.0, 0.1, 0.01, 0.001), repeat=2))
     errors = evidence.values("total_error", [run for beta in betas for run in ldo("burgers", [(5, 5)], beta)])
     best, diverged = betas[errors.argmin()], np.isinf(errors).sum()
-    measured = f"{diverged} of {len(betas)} diverge; the best is {best}, with {errors.min():.3g}"
+    measured = {"pairs of β": {"tried": len(betas), "diverged": diverged, "best β₁": best[0], "best β₂": best[1]}}
     return Finding([2 * diverged > len(betas), best == BETA["burgers"]], measured)
 
 
 @claim("Figures 14, 15", "Burgers: the S-LDO fails at the smallest stencils, and beats the best LDO at all others.")
 def burgers_sldo_wins(evidence: Evidence) -> Finding:
     stable, best = evidence.values("total_error", sldo("burgers")), evidence.values("total_error", ldo("burgers")).min()
-    measured = f"S-LDO {stable[0]:.3g} at 3 × 3, otherwise {spanned(stable[1:])}; best LDO {best:.3g}"
+    measured = {ERROR: {"S-LDO, 3 × 3": stable[0], "worst other S-LDO": stable[1:].max(), "best LDO": best}}
     return Finding([stable[0] > 0.1, *(stable[1:] < best)], measured)
 
 
-@claim("Section 4.3", "2-D advection: every S-LDO is stable, by its Gershgorin bound.")
+@claim("Section 4.3", "2-D advection: every S-LDO is stable, by its Gershgorin bound.", figure=18)
 def plane_sldo_stable(evidence: Evidence) -> Finding:
     bounds = -evidence.values("gershgorin_margin", sldo("advection_2d"))
-    return Finding(list(bounds <= STABLE), f"no real part exceeds {bounds.max():.3g}")
+    return Finding(list(bounds <= STABLE), {"bound on the real parts": spanned(bounds)})
 
 
 @claim("Figures 16, 18", "2-D advection: every LDO's total error is high (over 0.5), and every S-LDO's is below that.")
@@ -269,7 +296,9 @@ def plane_sldo_wins(evidence: Evidence) -> Finding:
         evidence.values("total_error", ldo("advection_2d")),
         evidence.values("total_error", sldo("advection_2d")),
     )
-    return Finding([*(ridge > 0.5), *(stable < 0.5)], f"LDO {spanned(ridge)}; S-LDO {spanned(stable)}")
+    return Finding(
+        [*(ridge > 0.5), *(stable < 0.5)], {f"LDO {ERROR}": spanned(ridge), f"S-LDO {ERROR}": spanned(stable)}
+    )
 
 
 @claim(
@@ -278,7 +307,7 @@ def plane_sldo_wins(evidence: Evidence) -> Finding:
 def plane_error_levels_off(evidence: Evidence) -> Finding:
     series = [evidence.errors(run)[1] for run in sldo("advection_2d") if run.sizes[1] == 7]
     growth = np.array([errors[-1] / errors[len(errors) // 2] for errors in series])
-    return Finding(list(growth < 1.5), f"growth factors {listed(growth)}")
+    return Finding(list(growth < 1.5), {"growth factor": by_size(growth, (3, 7, 11, 21, 41))})
 
 
 @claim(
@@ -290,4 +319,4 @@ def plane_sldo_prefers_narrow(evidence: Evidence) -> Finding:
         evidence.values("total_error", sldo("advection_2d", list(product(sizes, sizes))))
         for sizes in ((3, 7, 11), (21, 41))
     )
-    return Finding(list(wide > narrow.max()), f"narrow {spanned(narrow)}; wide {spanned(wide)}")
+    return Finding(list(wide > narrow.max()), {f"{ERROR}, narrow": spanned(narrow), f"{ERROR}, wide": spanned(wide)})

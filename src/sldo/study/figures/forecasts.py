@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sldo.data.layout import Variable
+from sldo.errors import SldoError
 from sldo.plots import style
 from sldo.study.figures.runs import Panel, Run, name, read, styled, title
 
@@ -53,7 +54,8 @@ def error(axes: Axes, panel: Panel) -> None:
     end = 0.0  # of the last curve to leave the panel
     for run, look in styled(panel):
         variables, attrs = read(run, "forecast")
-        times, errors = variables["time"].values[1:], variables["error" + _suffix(panel)].values[1:]
+        errors = _stored(variables, "error" + _suffix(panel), run).values[1:]
+        times = variables["time"].values[1:]
         errors = np.clip(errors, 1e-17, 1e3 * _LARGEST_ERROR)
         axes.plot(times, errors, **look)
         end = max(end, 1.5 * times[errors < _LARGEST_ERROR].max(initial=times[0]))
@@ -79,6 +81,15 @@ def field(axes: Axes, panel: Panel) -> Any:
     return image, "$u$"
 
 
+def _stored(variables: dict[str, Variable], name: str, run: Run) -> Variable:
+    if name not in variables:
+        raise SldoError(
+            f"{run['folder']}/forecast.nc has no `{name}`: a light bundle keeps only what its own figures show. "
+            "Delete that file, and it will be made again."
+        )
+    return variables[name]
+
+
 def _suffix(panel: Panel) -> str:
     return "_unseen" if panel["unseen"] else ""
 
@@ -90,6 +101,6 @@ def _axis(variables: dict[str, Variable], snapshot: Variable, k: int) -> np.ndar
 
 def _snapshot(panel: Panel, run: Run, which: str) -> tuple[float, Variable, dict[str, Variable]]:
     variables, _ = read(run, "forecast")
-    times, stored = variables["snapshot_time"].values, variables[which + _suffix(panel)]
+    times, stored = variables["snapshot_time"].values, _stored(variables, which + _suffix(panel), run)
     k = np.abs(times - (panel["time"] or times[-1])).argmin()
     return times[k], Variable(stored.dims[1:], stored.values[k]), variables

@@ -48,9 +48,12 @@ def _cells(
 ) -> Any:
     columns = list(dict.fromkeys(map(column, runs)))
     errors = np.full((len(rows), len(columns)), np.nan)
-    for run in runs:
-        attrs = read(run, "forecast")[1]
-        errors[rows.index(row(run)), columns.index(column(run))] = attrs["total_error" + "_unseen" * panel["unseen"]]
+    results = [read(run, "forecast")[1] for run in runs]
+    # A case that trains on all its data holds nothing out.
+    held_out = panel["held_out"] and not np.isnan(results[0].get("held_out_error", np.nan))
+    measure = "held_out_error" if held_out else "total_error" + "_unseen" * panel["unseen"]
+    for run, attrs in zip(runs, results, strict=True):
+        errors[rows.index(row(run)), columns.index(column(run))] = attrs.get(measure, np.nan)
     norm = LogNorm(*(panel["limits"] or _LIMITS))
     # Short of both ends of the map, so that no error looks like the white of a diverged forecast.
     colours = ListedColormap(sns.color_palette("mako", as_cmap=True)(np.linspace(0.2, 0.92, 256)))
@@ -64,7 +67,7 @@ def _cells(
         axes.text(j, i, text, ha="center", va="center", fontsize=size, color="white" if dark else "black")
     axes.set_xticks(np.arange(len(columns)), columns)
     axes.tick_params(length=0)
-    return image, r"total error $\varepsilon_{xt}$"
+    return image, "held-out error" if held_out else r"total error $\varepsilon_{xt}$"
 
 
 def _number(value: float) -> str:

@@ -14,4 +14,12 @@ from sldo.study.results.tables import read_csv, write_csv
 def run(job: Job) -> None:
     summary, table1 = Path(job.inputs["summary"]), next(map(Path, job.inputs["table1"]), None)
     evidence = Evidence(read_csv(summary), summary.parent, project_folder(), table1)
-    write_csv(pd.DataFrame(claim.judge(evidence) for claim in CLAIMS), job.outputs["csv"])
+    judgements = [claim.judge(evidence) for claim in CLAIMS]
+    write_csv(pd.DataFrame(judgement.row for judgement in judgements), job.outputs["csv"])
+    values = [
+        (judgement.row["claim"], quantity, heading, value)
+        for judgement in judgements
+        for quantity, row in judgement.measured.items()
+        for heading, value in row.items()
+    ]
+    write_csv(pd.DataFrame(values, columns=["claim", "quantity", "heading", "value"]), job.outputs["measured"])

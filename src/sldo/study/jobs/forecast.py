@@ -7,11 +7,10 @@ import numpy as np
 from sldo.data.layout import Variable
 from sldo.files import storage
 from sldo.files.model_file import read_model
-from sldo.operators.given_values import fill_gaps
-from sldo.operators.stepping import frames
 from sldo.search.metrics import compare
 from sldo.study.jobs import Job
 from sldo.study.results.data_file import DataFile
+from sldo.study.results.forecasts import from_the_start, held_out_score
 
 
 def run(job: Job) -> None:
@@ -27,18 +26,22 @@ def run(job: Job) -> None:
     def keeping(series: Iterable[np.ndarray], name: str) -> Iterator[np.ndarray]:
         values = np.empty((len(kept), *grid.shape))
         variables[name] = Variable(("snapshot_time", *grid.dims), values)
-        for k, snapshot in enumerate(series):
-            if k in kept:
-                values[kept.index(k)] = snapshot.reshape(grid.shape)
-            yield snapshot
+        first = 0
+        for slab in series:
+            for place, k in enumerate(kept):
+                if first <= k < first + len(slab):
+                    values[place] = slab[k - first].reshape(grid.shape)
+            first += len(slab)
+            yield slab
 
     for name in data.runs:
         suffix = name.removeprefix("u")
-        forecast = frames(operator, fill_gaps(operator, next(data.series(name))), times)
-        errors = compare(keeping(forecast, name), keeping(data.series(name), f"reference{suffix}"))
+        forecast = from_the_start(operator, data, name)
+        errors = compare(keeping(forecast, name), keeping(data.slabs(name), f"reference{suffix}"))
         diverged = times[np.isinf(errors.wrong)]
         variables[f"error{suffix}"] = Variable(("time",), errors.in_time, {"long_name": "relative error in the 2-norm"})
         attrs[f"total_error{suffix}"] = errors.total
         attrs[f"diverged_at{suffix}"] = diverged[0] if len(diverged) else np.nan
         print(f"Total error of {name}: {errors.total:.5g}")
+    attrs["held_out_error"], attrs["persistence_error"] = held_out_score(operator, data)
     storage.write(job.outputs["forecast"], "forecast", variables, attrs)

@@ -1,4 +1,4 @@
-"""One HTML file that needs nothing else: verdicts, the paper's figures, the comparisons, and then our methods."""
+"""One HTML file that needs nothing else. It is about the paper if the run checked any of it, or else its cases."""
 
 import base64
 import re
@@ -9,9 +9,10 @@ import jinja2
 import pandas as pd
 
 from sldo.files.storage import FORMAT_VERSION
-from sldo.study.claims.evidence import VERDICTS
+from sldo.study.claims.verdicts import NOT_RUN, VERDICTS
 from sldo.study.jobs import Job
 from sldo.study.project import project_folder
+from sldo.study.report import conclusions, tables
 from sldo.study.results import published
 from sldo.study.results.tables import read_csv
 from sldo.system.atomic import write_text
@@ -19,31 +20,41 @@ from sldo.system.atomic import write_text
 
 def run(job: Job) -> None:
     project, inputs = project_folder(), job.inputs
-    summary, claims = read_csv(inputs["summary"]), read_csv(inputs["claims"])
-    figures = [
-        _figure(name, caption, path)
-        for (name, caption), path in zip(job.spec["figures"], inputs["figures"], strict=True)
-    ]
-    ranked = claims.fillna("").assign(
-        rank=claims.verdict.map({v: k for k, v in enumerate((*VERDICTS[2::-1], VERDICTS[3]))})
-    )
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["number"] = lambda value: "" if pd.isna(value) else f"{value:.3g}".replace("inf", "diverged")
-    page = environment.from_string(Path(project, job.spec["template"]).read_text(encoding="utf-8")).render(
-        format_version=FORMAT_VERSION,
-        configurations=len(summary),
-        counts={verdict: int((claims.verdict == verdict).sum()) for verdict in VERDICTS},
-        claims=ranked.sort_values("rank", kind="stable").to_dict("records"),
-        paper_figures=[figure for figure in figures if figure["number"]],
-        other_figures=[figure for figure in figures if not figure["number"]],
-        table1=next((read_csv(path).drop(columns="method_origin") for path in inputs["table1"]), None),
-        authors=_comparison(read_csv(inputs["authors"])),
-        record=_comparison(read_csv(inputs["record"])),
-        changed=published.changed_verdicts(claims, project).to_dict("records"),
-        ranges=_ranges(summary),
-        tolerances=published,
-    )
-    write_text(job.outputs["html"], page)
+    summary, claims, authors = (read_csv(inputs[name]) for name in ("summary", "claims", "authors"))
+    captions = job.spec["figures"]
+    figures = [_figure(name, caption, path) for (name, caption), path in zip(captions, inputs["figures"], strict=True)]
+    paper_rows, about_paper = published.paper_rows(summary, project), (claims.verdict != NOT_RUN).any()
+    own_rows = summary[~summary.case.isin(paper_rows.case)] if about_paper else summary
+    results = Path(inputs["summary"]).parent.as_posix()
+    context = {
+        "format_version": FORMAT_VERSION,
+        "cases": [
+            _case(job.spec["titles"][name], rows, results) for name, rows in own_rows.groupby("case", sort=False)
+        ],
+        "figures": figures,
+        "authors": tables.comparison(authors),
+        "record": tables.comparison(read_csv(inputs["record"])),
+        "tolerances": published,
+    }
+    if about_paper:
+        context |= {
+            "conclusions": conclusions.about_the_paper(paper_rows, claims, authors),
+            "configurations": len(summary),
+            "counts": {verdict: int((claims.verdict == verdict).sum()) for verdict in VERDICTS},
+            "claims": tables.verdicts(claims, read_csv(inputs["measured"]), figures),
+            "table1": next((tables.table1(read_csv(path)) for path in inputs["table1"]), None),
+            "changed": published.changed_verdicts(claims, project).to_dict("records"),
+            "ranges": tables.ranges(paper_rows.reset_index(drop=True)),
+        }
+    loader = jinja2.FileSystemLoader(project / "workflow" / "report")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["number"] = _number
+    template = environment.get_template("paper.html" if about_paper else "cases.html")
+    write_text(job.outputs["html"], template.render(context))
+
+
+def _number(value: float) -> str:
+    return "" if pd.isna(value) else re.sub(r"e([-+])0", r"e\1", f"{value:.3g}").replace("inf", "diverged")
 
 
 def _figure(name: str, caption: str, path: str) -> dict[str, Any]:
@@ -52,19 +63,6 @@ def _figure(name: str, caption: str, path: str) -> dict[str, Any]:
     return {"name": name, "caption": caption, "image": image, "number": int(numbered[1]) if numbered else None}
 
 
-def _comparison(table: pd.DataFrame) -> dict[str, Any]:
-    counts = [(method, int(rows.agrees.sum()), len(rows)) for method, rows in table.groupby("method", sort=False)]
-    return {"counts": counts, "outliers": table[~table.agrees.astype(bool)].iloc[:, :5].to_numpy().tolist()}
-
-
-def _ranges(summary: pd.DataFrame) -> list[dict[str, Any]]:
-    grouped = summary.groupby(["case", "method", "method_origin"], sort=False)
-    ranges = grouped.agg(
-        runs=("total_error", "size"),
-        best=("total_error", "min"),
-        worst=("total_error", "max"),
-        unseen=("total_error_unseen", "median"),
-        certified=("certified", "sum"),
-        failed=("failed_points", "sum"),
-    )
-    return ranges.reset_index().to_dict("records")
+def _case(title: str, rows: pd.DataFrame, results: str) -> dict[str, Any]:
+    ranked = tables.ranked(rows)
+    return {"title": title, "conclusions": conclusions.about_a_case(ranked, results), "rows": ranked.to_dict("records")}

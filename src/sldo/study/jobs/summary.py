@@ -10,6 +10,7 @@ from sldo.data.layout import Variable
 from sldo.files import storage
 from sldo.fitting.methods import method_origin
 from sldo.study.jobs import Job
+from sldo.study.results.roundings import low_median_high, read_roundings
 from sldo.study.results.tables import write_csv
 
 MEASURES = [
@@ -36,9 +37,18 @@ def gather(runs: list[dict[str, Any]]) -> pd.DataFrame:
                 found |= storage.attributes(file)
         measured = {name: found.get(name, np.nan) for name in MEASURES}
         named = {"configuration": Path(run["folder"]).name, "method_origin": method_origin(run["method"])}
-        labels = {key: value for key, value in run.items() if key not in ("folder", "case_id")}
-        rows.append(labels | measured | named | {"case_id": run["case_id"]})
+        labels = {key: value for key, value in run.items() if key not in ("folder", "case_id", "rounded")}
+        held_out = {name: found.get(name, np.nan) for name in ("held_out_error", "persistence_error")}
+        spread = _spread(run) if "rounded" in run else {}
+        rows.append(labels | measured | named | {"case_id": run["case_id"]} | held_out | spread)
     return pd.DataFrame(rows).astype({"s2": "Int64", "beta1": float, "beta2": float})
+
+
+def _spread(run: dict[str, Any]) -> dict[str, Any]:
+    """Of the total error over the roundings of the data."""
+    errors = read_roundings(run["folder"]).values["total_error"] if run["rounded"] else np.empty(0)
+    low, median, high = low_median_high(errors) if len(errors) else (np.nan,) * 3
+    return {"roundings": len(errors), "total_error_median": median, "total_error_low": low, "total_error_high": high}
 
 
 def run(job: Job) -> None:

@@ -49,7 +49,7 @@ class CasePlan:
     @cached_property
     def identity(self) -> str:
         """Equal for two cases that differ only in their sweeps and labels, so that their results can be compared."""
-        unimportant = {"title", "unseen", "blocks", "extra_sweeps", *Sweep.model_fields}
+        unimportant = {"title", "unseen", "blocks", "roundings", "extra_sweeps", *Sweep.model_fields}
         described = self.spec.model_dump(exclude_defaults=True, exclude=unimportant)
         return "c" + hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:8]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sldo.errors import SldoError
 from sldo.fitting.methods import METHODS, method_origin
 from sldo.study.planning import fingerprint, panels
 from sldo.study.planning.plan import Plan, Wildcards
@@ -20,6 +21,8 @@ def order(module: str, spec: Mapping[str, Any], *imported_by_name: str) -> str:
 
 @dataclass(frozen=True)
 class Orders:
+    """Rules name these methods and never call them: Snakemake would read braces in a ready-made param as wildcards."""
+
     plan: Plan
 
     def data(self, wildcards: Wildcards) -> str:
@@ -42,20 +45,45 @@ class Orders:
         times = panels.snapshot_times(self.plan.declared_figures, wildcards.case)
         return order("forecast", {"configuration": self._labels(wildcards), "times": times})
 
+    def roundings(self, wildcards: Wildcards) -> str:
+        run = self.plan.asked(wildcards)
+        settings, choose = self.plan.cases[run.case].settings(run)
+        if not (seeds := self.plan.rounding_seeds(run)):
+            raise SldoError(f"{run.folder} has no roundings. Set `roundings` in its case, and ask for the sldo method.")
+        if choose:
+            raise SldoError(f"In the config, the roundings of {run.case} need one model to repeat. Give `substeps`.")
+        return order("roundings", {"settings": settings.to_dict(), "seeds": seeds}, METHODS[run.method].solver)
+
+    def merge(self, wildcards: Wildcards) -> str:
+        return order("merge", {})
+
+    def summary(self, wildcards: Wildcards) -> str:
+        return order("summary", {"runs": list(map(self.plan.with_roundings, self.plan.runs))})
+
+    def causes(self, wildcards: Wildcards) -> str:
+        return order("summary", {"runs": self.plan.causes})
+
+    def table1(self, wildcards: Wildcards) -> str:
+        return order("table1", self.plan.table1 or {})
+
+    def claims(self, wildcards: Wildcards) -> str:
+        return order("claims", self._published())
+
+    def compare(self, wildcards: Wildcards) -> str:
+        return order("compare", self._published())
+
+    def record(self, wildcards: Wildcards) -> str:
+        return order("record", {})
+
     def figure(self, wildcards: Wildcards) -> str:
         return order("figure", self.plan.figures[wildcards.figure])
 
-    def published(self) -> dict[str, str]:
-        """Fingerprints of the files that a run is compared with."""
-        project = self.plan.project
-        paths = [*project.glob("workflow/published/*.csv"), *project.glob("results/record/*.csv")]
-        return {path.relative_to(project).as_posix(): fingerprint.file(path) for path in sorted(paths)}
-
-    def report(self) -> str:
-        template = "workflow/report/report.html"
-        captions = [(name, figure["caption"]) for name, figure in self.plan.figures.items()]
-        fingerprints = self.published() | {template: fingerprint.file(self.plan.project / template)}
-        return order("report", {"figures": captions, "template": template, "fingerprints": fingerprints})
+    def report(self, wildcards: Wildcards) -> str:
+        plan = self.plan
+        templates = {path.name: fingerprint.file(path) for path in sorted(plan.project.glob("workflow/report/*.html"))}
+        captions = [(name, figure["caption"]) for name, figure in plan.figures.items()]
+        titles = {name: plan.cases[name].title for name in plan.chosen_cases}
+        return order("report", {"figures": captions, "titles": titles, "fingerprints": self._published() | templates})
 
     def study(self, wildcards: Wildcards) -> str:
         module = f"sldo.study.experiments.{wildcards.study}"
@@ -63,9 +91,27 @@ class Orders:
         return order("experiment", {"module": module, "settings": self.plan.studies[wildcards.study]}, module, *solvers)
 
     def bundle(self, wildcards: Wildcards) -> str:
+        return order("bundle", self._archived())
+
+    def bundle_light(self, wildcards: Wildcards) -> str:
+        """It also lists which configurations' states and errors in time the figures show."""
+        shown = [panel for figure in self.plan.figures.values() for panel in figure["panels"]]
+        drawn: dict[str, set[str]] = {}
+        for panel in shown:
+            for run in panel["runs"]:
+                drawn.setdefault(run["folder"], set()).update(panels.variables_read(panel))
+        return order("bundle", self._archived() | {"drawn": {folder: sorted(names) for folder, names in drawn.items()}})
+
+    def _archived(self) -> dict[str, Any]:
         config = self.plan.config.model_dump(mode="json", exclude_none=True)
         sources = {name: fingerprint.file(path) for name, path in provenance.sources().items()}
-        return order("bundle", {"config": config, "sources": sources, "environment": provenance.environment()})
+        return {"config": config, "sources": sources, "environment": provenance.environment()}
+
+    def _published(self) -> dict[str, str]:
+        """Fingerprints of the files that a run is compared with."""
+        project = self.plan.project
+        paths = [*project.glob("workflow/published/*.csv"), *project.glob("results/record/*.csv")]
+        return {path.relative_to(project).as_posix(): fingerprint.file(path) for path in sorted(paths)}
 
     def _labels(self, wildcards: Wildcards) -> dict[str, Any]:
         run = self.plan.asked(wildcards)

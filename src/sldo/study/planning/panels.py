@@ -14,6 +14,12 @@ READS = dict.fromkeys(("spectrum", "disc", "training_error"), "spectrum")
 READS |= dict.fromkeys(("profile", "error", "matrix", "field", "causes"), "forecast")
 
 
+def variables_read(panel: Mapping[str, Any]) -> list[str]:
+    """The large variables of forecast.nc that a resolved panel draws."""
+    names = {"profile": ["u", "reference"], "field": ["u", "reference"], "error": ["error"]}.get(panel["show"], [])
+    return [name + "_unseen" * panel["unseen"] for name in names]
+
+
 def all_figures(config: Config) -> dict[str, Figure]:
     """The named figures, and a set of `case_figures` for each case that none of those shows."""
     figures = dict(config.figures)

@@ -17,6 +17,7 @@ from sldo.study.results.configuration import Configuration
 _RESERVED = {"figures", "tables", "logs", "record", "studies", "all", "data", "fits", "spectra", "forecasts"}
 _RESERVED |= {"summary", "causes", "claims", "report", "bundle", "table1", "make_data", "fit", "fit_block"}
 _RESERVED |= {"merge_blocks", "spectrum", "forecast", "figure", "study", "compare", "update_record", "study_figure"}
+_RESERVED |= {"fit_roundings", "bundle_light"}
 
 
 class Wildcards(Protocol):
@@ -101,7 +102,7 @@ class Plan:
         if len(spec.grid) != 1 or len(spec.terms) != 1:
             raise SldoError("In the config, table1 needs a case with one term on a 1-D `grid`. Name another.")
         about = {"spacing": spec.grid[0].spacing} | spec.terms[0].model_dump(include={"factor", "difference"})
-        return about | {"runs": list(map(self.describe, runs))}
+        return about | {"runs": list(map(self.with_roundings, runs))}
 
     @cache  # noqa: B019  (one plan lives as long as the process)
     def configuration(self, case: str, method: str, name: str) -> Configuration:
@@ -114,6 +115,15 @@ class Plan:
 
     def describe(self, run: Configuration) -> dict[str, Any]:
         return run.columns() | {"folder": f"{self.results}/{run.folder}", "case_id": self.cases[run.case].identity}
+
+    def rounding_seeds(self, run: Configuration) -> list[int]:
+        """Only SLSQP's answer moves with the last bit of the data."""
+        count = self.cases[run.case].spec.roundings if run.method == "sldo" else 0
+        return list(range(self.config.first_rounding, self.config.first_rounding + count))
+
+    def with_roundings(self, run: Configuration) -> dict[str, Any]:
+        """`describe`, and whether the configuration has a file of roundings."""
+        return self.describe(run) | {"rounded": bool(self.rounding_seeds(run))}
 
     @property
     def chosen_cases(self) -> list[str]:

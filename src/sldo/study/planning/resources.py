@@ -9,9 +9,14 @@ _IDLE_MEGABYTES = 500  # a process that has imported SciPy, Numba and Matplotlib
 _BYTES_A_VALUE = 10  # of the training data: 8, and the slab being read
 _BYTES_A_POINT, _BYTES_A_COEFFICIENT = 80, 48
 _BYTES_A_COUPLED_COEFFICIENT = 2e4  # in the energy method's QP
-_SECONDS_A_COEFFICIENT = {"sldo": 4e-4, "energy": 1e-3}
-_SECONDS_A_DIRECT_COEFFICIENT = 2e-5  # the other methods
-_SPARE_MINUTES, _SAFETY = 10, 3
+# Seconds on one core of a 2 GHz Xeon, fitted to the logs of a full run. Only their ratios matter to the time left.
+_SECONDS_A_COEFFICIENT = {"sldo": 8e-6, "energy": 1e-3}
+_SECONDS_A_DIRECT_COEFFICIENT = 3.5e-6  # the other methods
+_SLSQP_SECONDS_A_SQUARED_WIDTH = 9e-7  # at each point: every iteration factorises a dense matrix
+_SECONDS_A_POINT = {"spectrum": 4e-5, "forecast": 3.5e-5}
+_SECONDS_A_JOB = {"figure": 1.4, "study": 30.0, "bundle": 15.0, "bundle_light": 8.0, "summary": 2.0, "claims": 2.0}
+_SECONDS_ANY_JOB = 0.07  # files, and Snakemake's own work
+_SPARE_MINUTES, _SAFETY = 10, 10
 _VALUES_READ_A_MINUTE = 1e8
 
 
@@ -27,15 +32,22 @@ class Needs:
             a_point += _BYTES_A_VALUE * case.snapshots / case.spec.blocks
         return _IDLE_MEGABYTES + int(a_point * case.grid.size / 1e6)
 
-    def minutes(self, wildcards: Wildcards) -> int:
+    def minutes(self, wildcards: Wildcards, rule: str = "fit") -> int:
         case = self.plan.cases[wildcards.case]
         reading = case.snapshots * case.grid.size / _VALUES_READ_A_MINUTE
-        return _SPARE_MINUTES + math.ceil(_SAFETY * self.fit_seconds(wildcards) / 60 + reading)
+        return _SPARE_MINUTES + math.ceil(_SAFETY * self.seconds(rule, wildcards) / 60 + reading)
 
-    def fit_seconds(self, wildcards: Wildcards) -> float:
-        """Rough. The longest fits start first, so that no core waits for one at the end."""
-        each = _SECONDS_A_COEFFICIENT.get(wildcards.get("method"), _SECONDS_A_DIRECT_COEFFICIENT)
-        return each * self._width(wildcards) * self.plan.cases[wildcards.case].grid.size
+    def seconds(self, rule: str, wildcards: Wildcards) -> float:
+        """Rough. They give the time left, and the longest fits start first so that no core waits for one at the end."""
+        if not wildcards.get("method"):
+            return _SECONDS_A_JOB.get(rule, _SECONDS_ANY_JOB)
+        case, width = self.plan.cases[wildcards.case], self._width(wildcards)
+        fit = _SECONDS_A_COEFFICIENT.get(wildcards.method, _SECONDS_A_DIRECT_COEFFICIENT) * width
+        if wildcards.method == "sldo":
+            fit += _SLSQP_SECONDS_A_SQUARED_WIDTH * width**2
+        repeats = {"fit": 1, "fit_block": 1 / case.spec.blocks, "fit_roundings": case.spec.roundings}.get(rule, 0)
+        a_point = repeats * fit + _SECONDS_A_POINT.get(rule, 0)
+        return max(1, repeats) * _SECONDS_ANY_JOB + a_point * case.grid.size
 
     def _width(self, wildcards: Wildcards) -> int:
         return sum(self.plan.asked(wildcards).sizes) if wildcards.get("method") else 0

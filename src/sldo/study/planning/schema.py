@@ -125,6 +125,7 @@ class Case(Sweep):
     constraint: Literal["stated", "separate", "summed"] = "stated"
     equilibrium: Number = 0.0
     first_guess: Number = 0.0
+    roundings: Annotated[int, BeforeValidator(_not_yes_or_no), Field(ge=0, le=1000)] = 0
     # Ours.
     pairing: Literal["forward", "backward", "centred"] | None = None
     substeps: Count | None = None
@@ -163,6 +164,7 @@ class Panel(Strict):
     each: Many[Literal["method", "s1", "s2", "beta"]] = []
     time: Positive | None = None
     unseen: bool = False
+    held_out: bool = False
     reference: bool = False
     log: bool = False
     rows: Literal["s1", "beta1"] = "s1"
@@ -213,6 +215,7 @@ class Config(Strict):
     configuration: Names = []
     cases: Annotated[dict[Name, Case], BeforeValidator(_without_nulls), Field(min_length=1)]
     causes: Annotated[dict[str, Many[Size]], BeforeValidator(_without_nulls)] = {}
+    first_rounding: Annotated[int, BeforeValidator(_not_yes_or_no), Field(ge=0, lt=2**31)] = 0
     dropped_cases: list[str] = []
     table1: Table | None = None
     figures: Annotated[dict[Name, Figure], BeforeValidator(_without_nulls)] = {}

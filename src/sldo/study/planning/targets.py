@@ -28,6 +28,11 @@ class Targets:
     def of_runs(runs: Iterable[Mapping[str, Any]], *stages: str) -> list[str]:
         return list(dict.fromkeys(f"{run['folder']}/{stage}.nc" for run in runs for stage in stages))
 
+    def roundings(self, runs: Iterable[Mapping[str, Any]] | None = None) -> list[str]:
+        """Of those among `runs` that have any; by default, of the sweep."""
+        runs = map(self.plan.with_roundings, self.plan.runs) if runs is None else runs
+        return self.of_runs([run for run in runs if run["rounded"]], "roundings")
+
     def data(self) -> list[str]:
         return self._in_results(f"{case}/data.nc" for case in self.plan.chosen_cases)
 
@@ -53,7 +58,7 @@ class Targets:
         return self._in_results(["tables/table1.csv"] if self.plan.table1 else [])
 
     def tables(self) -> list[str]:
-        names = ["against_authors", "against_record", *(["causes"] if self.plan.causes else [])]
+        names = ["claim_values", "against_authors", "against_record", *(["causes"] if self.plan.causes else [])]
         return self.matrices() + self.table1() + self._in_results(f"tables/{name}.csv" for name in names)
 
     def products(self) -> list[str]:
@@ -63,7 +68,13 @@ class Targets:
 
     def everything(self) -> list[str]:
         intermediates = dict.fromkeys(self.of_sweep(*STAGES) + self.of_runs(self.plan.causes, *STAGES))
-        return [*self.data(), *intermediates, *self.products()]
+        return [*self.data(), *intermediates, *self.roundings(), *self.products()]
+
+    def light(self) -> list[str]:
+        """What the figures and tables are made from, and the products other than the figures."""
+        figures = set(self.figures(self.plan.figures))
+        heavy = {*self.data(), *self.of_sweep("operator"), *self.of_runs(self.plan.causes, "operator"), *figures}
+        return [path for path in self.everything() if path not in heavy]
 
     def named(self) -> dict[str, list[str]]:
         """Each stage, case and figure. A numbered figure also goes by its number, as in fig12."""

@@ -103,9 +103,11 @@ class DataFile:
             self.layout, values if points is None else _SomePoints(held, values), self.steps, self.amplitude
         )
 
-    def series(self, run: str) -> Iterator[np.ndarray]:
-        """A run's snapshots at `times`."""
-        for slab in slabs(len(self.times), self.layout.grid.size):
-            with storage.opened(self.path, "data") as file:
-                values = file[run][slab]
-            yield from values.reshape(len(values), -1)
+    def slabs(self, run: str, first: int = 0) -> Iterator[np.ndarray]:
+        """A run's snapshots at `times[first:]`, in the slabs in which a forecast comes."""
+        for slab in slabs(len(self.times) - first, self.layout.grid.size):
+            yield self.snapshots(run, slice(first + slab.start, first + slab.stop))
+
+    def snapshots(self, run: str, which: slice) -> np.ndarray:
+        with storage.opened(self.path, "data") as file:
+            return file[run][which].reshape(-1, self.layout.grid.size)

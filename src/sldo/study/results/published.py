@@ -12,6 +12,10 @@ DIVERGED = 1e6  # two total errors above this agree: their digits are amplified 
 ROUND_OFF = 1e-8  # and so do two below this
 # The ratio within which two total errors agree. SLSQP stops early, so its results move with rounding.
 RATIOS = {"ldo": 1.01, "sldo": 2.0, "bounded": 1.01, "energy": 1.01}
+# With this many roundings in each of two runs, one's median leaves the other's range once in 2000 times by chance.
+MANY_ROUNDINGS = 20
+
+_LABELS = ["case", "method", "configuration"]
 
 
 def agree(first: Any, second: Any, ratio: Any) -> Any:
@@ -21,6 +25,11 @@ def agree(first: Any, second: Any, ratio: Any) -> Any:
 
 def table1(project: Path) -> pd.DataFrame:
     return _read(project, "table1").set_index(["method", "s"])
+
+
+def column_name(offset: int) -> str:
+    """In Table 1."""
+    return f"u[i{offset:+d}]" if offset else "u[i]"
 
 
 def by_folder(summary: pd.DataFrame) -> pd.DataFrame:
@@ -33,7 +42,10 @@ def paper_rows(summary: pd.DataFrame, project: Path) -> pd.DataFrame:
 
 
 def against_authors(summary: pd.DataFrame, project: Path) -> pd.DataFrame:
-    return _compared(paper_rows(summary, project), _read(project, "authors_scripts").set_index("configuration"))
+    """The authors made one fit of each configuration, so it is compared with our single fit."""
+    single = paper_rows(summary, project)[[*_LABELS, "total_error"]]
+    table = _compared(single, _read(project, "authors_scripts").set_index("configuration"))
+    return table[[*_LABELS, "total_error", "other", "agrees"]]
 
 
 def against_record(summary: pd.DataFrame, project: Path) -> pd.DataFrame:
@@ -53,11 +65,28 @@ def changed_verdicts(claims: pd.DataFrame, project: Path) -> pd.DataFrame:
 
 
 def _compared(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
-    table = ours[["case", "method", "configuration", "total_error"]].join(
-        theirs.total_error.rename("other"), how="inner"
-    )
-    agrees = agree(table.total_error, table.other, table.method.map(RATIOS).astype(float))
-    return table.assign(agrees=agrees).reset_index(drop=True)
+    """Two ranges agree if they come within the method's ratio. Many roundings allow a stricter test of the medians."""
+    ours = ours[ours.index.isin(theirs.index)]
+    run, other = _spread(ours), _spread(theirs.loc[ours.index])
+    # If the ranges do not overlap, these are their nearest ends.
+    above, below = np.maximum(run.low, other.low), np.minimum(run.high, other.high)
+    near = (above <= below) | agree(above, below, ours.method.map(RATIOS).astype(float))
+    inside = _within(run.middle, other) & _within(other.middle, run)
+    many = (run.roundings >= MANY_ROUNDINGS) & (other.roundings >= MANY_ROUNDINGS)
+    table = ours[_LABELS].assign(total_error=run.middle, other=other.middle, agrees=inside.where(many, near))
+    ranges = {"low": run.low, "high": run.high, "low_record": other.low, "high_record": other.high}
+    return table.assign(**ranges).reset_index(drop=True)
+
+
+def _spread(rows: pd.DataFrame) -> pd.DataFrame:
+    """The median and the range of each total error. A single fit is a range of one value."""
+    columns = {"total_error_median": "middle", "total_error_low": "low", "total_error_high": "high"}
+    spread = rows.reindex(columns=[*columns, "roundings"]).rename(columns=columns).astype(float)
+    return spread.fillna(dict.fromkeys(columns.values(), rows.total_error) | {"roundings": 0})
+
+
+def _within(errors: pd.Series, spread: pd.DataFrame) -> pd.Series:
+    return agree(errors, errors.clip(spread.low, spread.high), RATIOS["ldo"])
 
 
 def _read(project: Path, name: str) -> pd.DataFrame:

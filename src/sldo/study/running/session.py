@@ -1,19 +1,25 @@
-"""What the Snakefile does around the jobs: refusing bad input plainly, and keeping two runs out of one folder."""
+"""What the Snakefile does around the jobs: refusing bad input, locking the results, and saying how it went."""
 
-import csv
 import fcntl
 import functools
 import os
 import sys
+import time
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from sldo.errors import SldoError
+from sldo.study.planning.resources import Needs
+from sldo.study.running.display import duration
+from sldo.study.running.outcome import findings
 from sldo.system.atomic import PARTIAL_SUFFIX
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+_BUNDLES = ("bundle", "bundle_light")
 
 _locks: list[Any] = []
 
@@ -50,14 +56,45 @@ def lock_results(results: str) -> None:
         partial.unlink()
 
 
-def say_if_record_agrees(results: str) -> None:
-    """If this run compared itself with the record, say how that went."""
-    path = Path(results, "tables", "against_record.csv")
-    if path.exists() and path.stat().st_mtime >= Path(results, ".lock").stat().st_mtime:
-        with path.open(encoding="utf-8") as file:
-            agreements = [row["agrees"] == "True" for row in csv.DictReader(file)]
-        if agreements:
-            print(
-                f"{sum(agreements)} of {len(agreements)} total errors agree with the record; see {path}.",
-                file=sys.stderr,
-            )
+@dataclass
+class Session:
+    """What the Snakefile, the logger and the launcher tell one another. There is one for the process."""
+
+    launched: bool = False  # by `sldo reproduce`, with its own display
+    interrupted: bool = False
+    up_to_date: bool = False
+    failures: int = 0
+    started_at: float = 0.0
+    expected_seconds: dict[int, float] = field(default_factory=dict)
+
+    def attach(self, workflow: Any, needs: Needs) -> None:
+        self._workflow, self._needs, self._results = workflow, needs, needs.plan.results
+
+    def start(self) -> None:
+        lock_results(self._results)
+        dag, self.started_at = self._workflow.dag, time.monotonic()
+        self.expected_seconds = {
+            dag.jobid(job): self._needs.seconds(job.rule.name, job.wildcards) for job in dag.needrun_jobs()
+        }
+
+    def succeed(self) -> None:
+        if not self.launched:  # the launcher waits until the progress bar is gone
+            self.say_outcome()
+
+    def say_outcome(self) -> None:
+        if self.started_at:
+            lines = [f"Finished {len(self.expected_seconds)} jobs in {duration(time.monotonic() - self.started_at)}."]
+        elif self.up_to_date:
+            lines = ["Nothing to be done: all that was asked for is up to date."]
+        else:
+            return
+        rules = {job.rule.name: job for job in self._workflow.dag.jobs}
+        if "report" in rules:
+            lines += findings(Path(self._results))
+        lines += [f"Bundle: {Path(rules[name].output[0]).absolute()}" for name in _BUNDLES if name in rules]
+        if len(lines) == 1:
+            lines.append(f"Results: {Path(self._results).absolute()}")
+        print(*lines, sep="\n", file=sys.stderr)
+
+
+SESSION = Session()

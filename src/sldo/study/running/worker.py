@@ -5,9 +5,12 @@ imports what its jobs need once. A job is a line of JSON on its stdin, and the a
 """
 
 import json
+import logging
 import os
 import queue
+import re
 import resource
+import signal
 import subprocess
 import sys
 import threading
@@ -15,7 +18,9 @@ import time
 import traceback
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from sldo.errors import SldoError, SldoWarning
@@ -23,7 +28,11 @@ from sldo.study.jobs import Job
 
 # BLAS rounds differently on several threads, and results must not depend on the number of cores.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_INTERRUPTED = 130
+_FAILED = "Failed: "  # starts the last line of such a job's log
 
+_failures: dict[Path, str] = {}
+_warned: set[str] = set()
 _idle: queue.LifoQueue[subprocess.Popen[str]] = queue.LifoQueue()
 
 
@@ -38,32 +47,62 @@ def execute(order: str, inputs: Mapping[str, Any], outputs: Mapping[str, Any], l
     assert worker.stdin and worker.stdout
     files = {"inputs": dict(inputs.items()), "outputs": dict(outputs.items()), "log": str(log), "threads": threads}
     print(json.dumps(json.loads(order) | files), file=worker.stdin, flush=True)
-    if not (answer := worker.stdout.readline()):
-        raise SldoError(f"The job's process ended with status {worker.wait()}, perhaps out of memory. See {log}.")
-    _idle.put(worker)
-    if failure := json.loads(answer):
-        raise SldoError(failure)
+    line = worker.stdout.readline()
+    answer: dict[str, Any] = json.loads(line) if line else {"failure": _why_it_ended(worker.wait()), "warnings": []}
+    if line:
+        _idle.put(worker)
+    for message in set(answer["warnings"]) - _warned:
+        _warned.add(message)
+        logging.getLogger("snakemake.logging").warning(f"Warning: {message}")
+    if answer["failure"]:
+        _failures[Path(str(log))] = answer["failure"]
+        with suppress(OSError), open(str(log), "a", encoding="utf-8") as file:  # for a job on another machine
+            print(_FAILED + " ".join(answer["failure"].split()), file=file)
+        raise SldoError(answer["failure"])
 
 
-def _run(request: dict[str, Any]) -> str | None:
-    started = time.monotonic()
+def cause_of_failure(log: Path) -> str | None:
+    """Of the job that has this log, or None if it is not known to have failed."""
+    with suppress(OSError):
+        if log not in _failures and (
+            found := re.search(rf"^{_FAILED}(.*)\n\Z", log.read_text("utf-8", "replace"), re.M)
+        ):
+            return found[1]
+    return _failures.get(log)
+
+
+def _why_it_ended(status: int) -> str:
+    if status in (_INTERRUPTED, -signal.SIGINT, -signal.SIGTERM):
+        return "The job was interrupted."
+    if status == -signal.SIGKILL:
+        return "The job's process was killed, perhaps for want of memory."
+    return f"The job's process ended with status {status}."
+
+
+def _run(request: dict[str, Any]) -> dict[str, Any]:
+    started, failure = time.monotonic(), None
     os.environ["OMP_NUM_THREADS"] = str(request["threads"])
-    try:
-        with open(request["log"], "w") as log:
-            os.dup2(log.fileno(), 1)
-            os.dup2(log.fileno(), 2)
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", SldoWarning)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SldoWarning)
+        try:
+            with open(request["log"], "w") as log:
+                os.dup2(log.fileno(), 1)
+                os.dup2(log.fileno(), 2)
             import_module(request["module"]).run(Job(request["spec"], request["inputs"], request["outputs"]))
-        print(f"Done in {time.monotonic() - started:.2f} s; this process has used up to {_peak_megabytes():.0f} MB.")
-    except SldoError as error:
-        return str(error)
-    except OSError as error:
-        return f"{error}. Check the path and the free disk space."
-    except Exception as error:
-        traceback.print_exc()
-        return f"{type(error).__name__}: {error}. See {request['log']}."
-    return None
+            for message in dict.fromkeys(str(warning.message) for warning in caught):
+                print(f"Warning: {message}")
+            print(
+                f"Done in {time.monotonic() - started:.2f} s; this process has used up to {_peak_megabytes():.0f} MB."
+            )
+        except SldoError as error:
+            failure = str(error)
+        except OSError as error:
+            failure = f"{error}. Check the path and the free disk space."
+        except Exception as error:
+            traceback.print_exc()
+            failure = f"{type(error).__name__}: {error}"
+    ours = [str(warning.message) for warning in caught if warning.category is SldoWarning]
+    return {"failure": failure, "warnings": ours}
 
 
 def _peak_megabytes() -> float:
@@ -89,4 +128,4 @@ if __name__ == "__main__":
     try:
         _serve()
     except KeyboardInterrupt:
-        os._exit(130)
+        os._exit(_INTERRUPTED)

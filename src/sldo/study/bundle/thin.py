@@ -1,0 +1,21 @@
+"""A forecast's file without the states and series that no figure shows, for a light bundle."""
+
+import tempfile
+from collections.abc import Collection
+from pathlib import Path
+
+from sldo.files import storage
+
+_LARGE = ("u", "reference", "error", "u_unseen", "reference_unseen", "error_unseen")
+
+
+def thinned_forecast(path: Path, drawn: Collection[str]) -> bytes:
+    """The attributes, and so every total error, stay."""
+    variables, attrs = storage.read(path, "forecast")
+    dropped = set(_LARGE) - set(drawn)
+    if not any(name.startswith("error") for name in drawn):
+        dropped.add("time")
+    kept = {name: variable for name, variable in variables.items() if name not in dropped}
+    with tempfile.TemporaryDirectory() as scratch:
+        storage.write(Path(scratch, path.name), "forecast", kept, attrs)
+        return Path(scratch, path.name).read_bytes()

@@ -1,0 +1,82 @@
+"""How a statement's checks, over the roundings of the data, become a verdict."""
+
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from sldo.study.claims.evidence import Evidence, NotRun
+
+REPRODUCED, IN_PART, NOT_REPRODUCED, NOT_RUN = VERDICTS = (
+    "reproduced",
+    "in part",
+    "not reproduced",
+    "not run in this configuration",
+)
+# A bare majority would turn a statement that holds in half of all roundings into a toss of a coin.
+MAJORITY = Fraction(2, 3)
+
+# A small table: for each quantity, its value under each heading.
+Measured = Mapping[str, Mapping[str, float]]
+
+
+class Finding(NamedTuple):
+    """What one rounding says about a statement."""
+
+    checks: Sequence[Any]
+    measured: Measured
+
+    @property
+    def verdict(self) -> str:
+        return REPRODUCED if all(self.checks) else IN_PART if any(self.checks) else NOT_REPRODUCED
+
+
+class Judgement(NamedTuple):
+    row: dict[str, Any]  # of claims.csv
+    measured: Measured
+
+
+class Claim(NamedTuple):
+    source: str
+    statement: str
+    predicate: Callable[[Evidence], Finding]
+    figure: int | None = None  # the paper's figure that bears on it most
+
+    def judge(self, evidence: Evidence) -> Judgement:
+        """The verdict of a clear majority of the roundings, or else "in part". The values are of a typical one."""
+        row: dict[str, Any] = {"claim": self.predicate.__name__, "source": self.source, "statement": self.statement}
+        try:
+            findings = self._in_each_rounding(evidence)
+        except NotRun:
+            empty = dict.fromkeys(("checks_passed", "measured", "roundings", "depends_on_rounding"), "")
+            return Judgement(row | {"verdict": NOT_RUN} | empty, {})
+        votes = [finding.verdict for finding in findings]
+        verdict = next((vote for vote in votes if votes.count(vote) >= MAJORITY * len(votes)), IN_PART)
+        agreeing = [finding for finding in findings if finding.verdict == verdict] or findings
+        typical = sorted(agreeing, key=_passed)[len(agreeing) // 2]
+        row |= {
+            "verdict": verdict,
+            "checks_passed": f"{_passed(typical)} of {len(typical.checks)}",
+            "measured": _as_text(typical.measured),
+            "roundings": f"{votes.count(REPRODUCED)} of {len(votes)}",
+            "depends_on_rounding": len(set(votes)) > 1,
+        }
+        return Judgement(row, typical.measured)
+
+    def _in_each_rounding(self, evidence: Evidence) -> list[Finding]:
+        findings: list[Finding] = []
+        evidence.roundings_seen = 1
+        while len(findings) < evidence.roundings_seen:
+            evidence.rounding = len(findings)
+            findings.append(self.predicate(evidence))
+        return findings
+
+
+def _passed(finding: Finding) -> int:
+    return sum(map(bool, finding.checks))
+
+
+def _as_text(measured: Measured) -> str:
+    return "; ".join(
+        f"{quantity}: " + ", ".join(f"{value:.3g} ({heading})" for heading, value in values.items())
+        for quantity, values in measured.items()
+    )

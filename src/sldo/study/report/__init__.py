@@ -1,0 +1,1 @@
+"""What the report says: about the paper, and about users' own cases. The templates are in workflow/report."""

@@ -1,0 +1,33 @@
+"""Forecasts of a case's data, a slab at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sldo.operators.given_values import fill_gaps, interpolated_edges
+from sldo.operators.operator import Operator
+from sldo.operators.stepping import frame_slabs
+from sldo.search.metrics import compare
+from sldo.search.scoring import Score
+from sldo.study.results.data_file import DataFile
+
+
+def from_the_start(operator: Operator, data: DataFile, run: str) -> Iterator[np.ndarray]:
+    """As in the paper: through the training window and beyond it. Fixed edges are held."""
+    return frame_slabs(operator, fill_gaps(operator, data.snapshots(run, slice(1))[0]), data.times, compiled=True)
+
+
+def held_out_score(operator: Operator, data: DataFile) -> Score:
+    """As `sldo fit --train` does: from the last training snapshot, with fixed edges that follow the data."""
+    if data.train + 1 >= len(data.times):
+        return Score(np.nan, np.nan)
+    first = data.train
+    while first and np.isnan(data.snapshots("u", slice(first, first + 1))).all():
+        first -= 1
+    start = fill_gaps(operator, data.snapshots("u", slice(first, first + 1))[0])
+    elapsed, held, edges = data.times[first:] - data.times[first], operator.grid.held(), None
+    if held.any():
+        edges = interpolated_edges(elapsed, np.vstack([slab[:, held] for slab in data.slabs("u", first)]), start[held])
+    forecast = frame_slabs(operator, start, elapsed, edges, compiled=True)
+    kept = (np.where(held, slab, start) for slab in data.slabs("u", first))
+    return Score(*(compare(series, data.slabs("u", first)).total for series in (forecast, kept)))

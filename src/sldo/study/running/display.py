@@ -1,0 +1,47 @@
+"""A run's progress: one bar on a terminal, and a plain line now and then anywhere else."""
+
+import sys
+import threading
+import time
+
+from tqdm import tqdm
+
+from sldo.study.running.time_left import TimeLeft
+
+_BAR_SECONDS, _LINE_SECONDS = 0.5, 30.0
+
+
+def duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return f"{minutes // 60} h {minutes % 60} min"
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+class Display:
+    def __init__(self, work: TimeLeft) -> None:
+        self.work, self._closed = work, threading.Event()
+        self._bar = None
+        if sys.stderr.isatty():
+            self._bar = tqdm(total=1, bar_format="{percentage:3.0f}% |{bar}| {desc}", leave=False, dynamic_ncols=True)
+        else:
+            print(f"Running {len(work.expected)} jobs.", file=sys.stderr, flush=True)
+        self._thread = threading.Thread(target=self._refresh, daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join()
+        if self._bar is not None:
+            self._bar.close()
+
+    def _refresh(self) -> None:
+        while not self._closed.wait(_LINE_SECONDS if self._bar is None else _BAR_SECONDS):
+            share, left = self.work.estimate(time.time())
+            rounded = round(left, -1) if left > 60 else left
+            text = f"{self.work.finished} of {len(self.work.expected)} jobs done, about {duration(rounded)} left"
+            if self._bar is None:
+                print(f"{100 * share:3.0f}%  {text}", file=sys.stderr, flush=True)
+            else:
+                self._bar.n = share
+                self._bar.set_description_str(text)

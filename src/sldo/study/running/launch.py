@@ -1,0 +1,55 @@
+"""Snakemake as `sldo reproduce` runs it: with `quiet_log` for its output, and a last word on how the run ended."""
+
+import io
+import signal
+import sys
+from contextlib import redirect_stderr
+from types import FrameType
+
+from snakemake import cli
+from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
+
+from sldo.study.running import quiet_log
+from sldo.study.running.session import SESSION
+
+_INTERRUPTED = 130
+
+
+def main(arguments: list[str]) -> int:
+    registry = LoggerPluginRegistry()
+    registry.register_plugin(f"{registry.module_prefix}sldo", quiet_log)
+    said = io.StringIO()
+    try:
+        with redirect_stderr(said):  # which profile it uses
+            parser, args = cli.parse_args(arguments)
+    except SystemExit:
+        sys.stderr.write(said.getvalue())
+        raise
+    if not (args.dryrun or args.verbose or args.debug_dag or args.logger):
+        args.logger, SESSION.launched = ["sldo"], True
+    signal.signal(signal.SIGINT, _note_interruption)
+    succeeded = cli.args_to_api(args, parser)
+    if SESSION.interrupted:
+        raise KeyboardInterrupt
+    if SESSION.launched and succeeded and not args.quiet:
+        SESSION.say_outcome()
+    elif SESSION.launched and not succeeded and SESSION.started_at:
+        more = "" if SESSION.failures else " Add --snakemake-output to see why."
+        print(f"The run stopped.{more} What is finished is kept, and the same command resumes.", file=sys.stderr)
+    return 0 if succeeded else 1
+
+
+def _note_interruption(number: int, frame: FrameType | None) -> None:
+    SESSION.interrupted = True  # Snakemake catches the exception, and reports the jobs that it ends as failures
+    raise KeyboardInterrupt
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        print("\nThe run was interrupted. What is finished is kept, and the same command resumes.", file=sys.stderr)
+        sys.exit(_INTERRUPTED)
+    except Exception as error:  # as Snakemake's own entry point does
+        cli.print_exception(error)
+        sys.exit(1)

@@ -1,0 +1,41 @@
+"""The last lines of a run: what it found. Standard library only, as Snakemake's own process prints them."""
+
+import csv
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+
+def findings(results: Path) -> Iterator[str]:
+    claims, summary = _rows(results / "claims.csv"), _rows(results / "summary.csv")
+    judged = [claim for claim in claims if claim["checks_passed"]]
+    if judged:
+        counts = Counter(claim["verdict"] for claim in judged).most_common()
+        if len(judged) < len(claims):
+            counts.append(("not run", len(claims) - len(judged)))
+        listed = ", ".join(f"{count} {verdict}" for verdict, count in counts)
+        yield f"The paper's {len(claims)} statements: {listed}."
+    else:
+        yield from _best_of_each_case(summary)
+    for name, other in (("authors", "the authors' scripts"), ("record", "the record")):
+        if agreements := [row["agrees"] == "True" for row in _rows(results / "tables" / f"against_{name}.csv")]:
+            yield f"{sum(agreements)} of {len(agreements)} total errors agree with {other}."
+    yield f"Report: {(results / 'report.html').absolute()}"
+
+
+def _best_of_each_case(summary: list[dict[str, str]]) -> Iterator[str]:
+    scored = [row for row in summary if math.isfinite(float(row.get("held_out_error") or "nan"))]
+    for case in dict.fromkeys(row["case"] for row in scored):
+        best = min((row for row in scored if row["case"] == case), key=lambda row: float(row["held_out_error"]))
+        yield (
+            f"Best for {case}: {best['method']}/{best['configuration']}, with a held-out error of "
+            f"{float(best['held_out_error']):.2g} (persistence {float(best['persistence_error']):.2g})."
+        )
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    if not path.exists():
+        return []
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
