@@ -39,7 +39,19 @@ def test_reproduce_runs_in_the_current_folder(origin, tmp_path):
     checkout.rename(tmp_path / "gone")
 
     chosen = ("--config", "case=diffusion", "method=ldo", "configuration=s3_beta0.001")
-    printed = sldo(work, "reproduce", "summary", "compare", "--configfile", "workflow/quick.yaml", *chosen, source=site)
+    printed = sldo(
+        work,
+        "reproduce",
+        "summary",
+        "compare",
+        "--configfile",
+        "workflow/quick.yaml",
+        *chosen,
+        "--snakemake-output",
+        source=site,
+    )
     assert str(site / "sldo/_project/Snakefile") in printed
     assert pd.read_csv(work / "results-quick/summary.csv").total_error.item() == pytest.approx(0.10334, rel=0.01)
     assert pd.read_csv(work / "results-quick/tables/against_authors.csv").agrees.item()
+    (work / "own").mkdir()
+    assert "Wrote" in sldo(work / "own", "init", source=site)

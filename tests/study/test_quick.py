@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from projects import planned, sldo
+from rocrate.rocrate import ROCrate
 
 QUICK = ("--configfile", "workflow/quick.yaml")
 
@@ -15,7 +16,7 @@ QUICK = ("--configfile", "workflow/quick.yaml")
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("quick run")
-    sldo(folder, "reproduce", *QUICK, "bundle")
+    (folder / "printed.txt").write_text(sldo(folder, "reproduce", *QUICK, "bundle", "bundle_light"))
     return folder
 
 
@@ -26,6 +27,27 @@ def test_every_figure_is_drawn_and_a_second_run_does_nothing(folder):
         assert all(path.read_bytes().startswith(magic) for path in paths)
     assert not (folder / "results").exists()
     assert not planned(folder, *QUICK, "all", "bundle")
+
+
+def test_a_run_prints_a_few_plain_lines_and_ends_with_what_it_found(folder):
+    printed = (folder / "printed.txt").read_text()
+    assert len(printed.splitlines()) < 30 and not set("\r\x1b") & set(printed) and "Warning" not in printed
+    for said in (printed, sldo(folder, "reproduce", *QUICK)):
+        assert "statements: 1 reproduced, 33 not run" in said and f"Report: {folder}/results-quick/report.html" in said
+    assert "Nothing to be done" in said
+
+
+def test_roundings_give_the_summary_a_range_and_table_1_a_median(folder):
+    results = folder / "results-quick"
+    found = xr.load_dataset(results / "advection/sldo/s5/roundings.nc")
+    row = pd.read_csv(results / "summary.csv").query("case == 'advection' and method == 'sldo' and s1 == 5").iloc[0]
+    assert [row.total_error_low, row.total_error_median, row.total_error_high] == pytest.approx(
+        sorted(found.total_error.values)
+    )
+    assert row.roundings == 3 and row.total_error_low < row.total_error_high
+    cells = pd.read_csv(results / "tables/table1.csv").set_index(["method", "s"]).loc["sldo", 5]
+    centres = sorted(0.05 / 1.25 * found.mean_stencil.values[:, 0])
+    assert list(cells[["u[i] low", "u[i]", "u[i] high"]]) == pytest.approx(centres)
 
 
 def test_results_describe_themselves(folder):
@@ -53,6 +75,9 @@ def test_the_report_stands_alone_and_starts_with_the_verdicts(folder):
     page = (folder / "results-quick/report.html").read_text(encoding="utf-8")
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert page.index('id="verdicts"') < page.index("<img") and page.count("<img") == 22
+    assert page[: page.index('id="verdicts"')].count("<li>") == 5
+    anchors = set(re.findall(r'href="#([^"]*)', page))
+    assert "fig01_difference_spectra" in anchors and anchors <= set(re.findall(r' id="([^"]*)', page))
     assert "not run in this configuration" in set(pd.read_csv(folder / "results-quick/claims.csv").verdict)
 
 
@@ -86,6 +111,31 @@ def test_a_bundle_is_checked_redrawn_and_rerun(folder, tmp_path):
     sldo(unpacked, "reproduce", "fig04", source=unpacked / "src")
     name = "figures/fig04_diffusion_training_error.png"
     assert (unpacked / "results" / name).read_bytes() == (folder / "results-quick" / name).read_bytes()
+
+
+def test_a_light_bundle_draws_the_same_figures_and_reruns(folder, tmp_path):
+    bundle, unpacked = folder / "results-quick/bundle_light.tar.gz", tmp_path / "unpacked"
+    printed = sldo(tmp_path, "verify", bundle, "--unpack", unpacked, "--rerun", "advection/sldo/s3")
+    assert "the bundle is intact" in printed and "agrees" in printed
+    assert not [*unpacked.glob("results/*/data.nc"), *unpacked.glob("results/*/*/*/operator.nc")]
+    assert {name.split("/")[0] for name in planned(unpacked, "figures")} == {"figures"}
+    names = ["fig13_burgers_beta_matrix", "fig16_advection_2d_fields", "methods_unseen"]
+    sldo(unpacked, "reproduce", *names)
+    for name in (f"figures/{name}.png" for name in names):
+        assert (unpacked / "results" / name).read_bytes() == (folder / "results-quick" / name).read_bytes()
+
+
+@pytest.mark.parametrize("name", ["bundle.tar", "bundle_light.tar"])
+def test_an_ro_crate_library_reads_each_bundle(folder, name, tmp_path):
+    bundle = folder / f"results-quick/{name}.gz"
+    assert bundle.read_bytes()[10:].startswith(name.encode() + b"\0")  # the name in the gzip header
+    shutil.unpack_archive(bundle, tmp_path, filter="data")
+    crate = ROCrate(tmp_path)
+    stored = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*") if path.is_file()}
+    assert {file["name"] for file in crate.data_entities} == stored - {"SHA256SUMS", "ro-crate-metadata.json"}
+    assert all(file.source.stat().st_size == int(file["contentSize"]) for file in crate.data_entities)
+    software = crate.root_dataset["mentions"]["instrument"]
+    assert software["name"] == "sldo" and software["version"] and (tmp_path / software["url"]).is_file()
 
 
 def test_the_studies_run(folder):

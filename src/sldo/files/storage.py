@@ -1,7 +1,7 @@
 """Versioned NetCDF files. They go through netCDF4, not xarray, which takes four times as long to import."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -55,27 +55,40 @@ def write(path: str | Path, kind: str, variables: Mapping[str, Variable], attrs:
             put(file, name, variable)
 
 
-@contextmanager
-def opened(path: str | Path, kind: str) -> Iterator[netCDF4.Dataset]:
+def open_file(path: str | Path, kind: str) -> netCDF4.Dataset:
     """Open a file of ours, refusing one that is missing, damaged, of another kind or of a newer format."""
     if not Path(path).is_file():
         raise SldoError(f"There is no file {path}. Check the path.")
+    with blaming(path), ExitStack() as on_failure:
+        file = on_failure.enter_context(netCDF4.Dataset(Path(path).resolve()))
+        file.set_auto_maskandscale(False)
+        found = attributes(file)
+        if found.get("sldo_kind") != kind:
+            raise SldoError(f"{path} is not an sldo {kind} file. Give a file that sldo wrote as one.")
+        if found["format_version"] > FORMAT_VERSION:
+            raise SldoError(
+                f"{path} has format version {found['format_version']}, and this sldo reads up to "
+                f"{FORMAT_VERSION}. Upgrade sldo."
+            )
+        on_failure.pop_all()
+    return file
+
+
+@contextmanager
+def blaming(path: str | Path) -> Iterator[None]:
+    """Whatever goes wrong in reading a file that we wrote means that it is damaged."""
     try:
-        with netCDF4.Dataset(Path(path).resolve()) as file:
-            file.set_auto_maskandscale(False)
-            found = attributes(file)
-            if found.get("sldo_kind") != kind:
-                raise SldoError(f"{path} is not an sldo {kind} file. Give a file that sldo wrote as one.")
-            if found["format_version"] > FORMAT_VERSION:
-                raise SldoError(
-                    f"{path} has format version {found['format_version']}, and this sldo reads up to "
-                    f"{FORMAT_VERSION}. Upgrade sldo."
-                )
-            yield file
+        yield
     except SldoError:
         raise
     except (OSError, RuntimeError, LookupError, AttributeError, TypeError, ValueError) as error:
         raise damaged(path, str(error)) from None
+
+
+@contextmanager
+def opened(path: str | Path, kind: str) -> Iterator[netCDF4.Dataset]:
+    with open_file(path, kind) as file, blaming(path):
+        yield file
 
 
 def damaged(path: str | Path, evidence: str) -> SldoError:

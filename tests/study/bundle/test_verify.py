@@ -91,6 +91,7 @@ def test_unpacking_stays_inside_its_folder(folder, cli, tmp_path):
     ]
     status, printed = cli("verify", packed(folder, *entries), "--unpack", "out")
     assert status == 1 and printed.count("unsafe:") == 3 and not (tmp_path / "escaped").exists()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["bundle", "bundle.tar.gz"]  # and nothing is left
 
 
 def test_refusals(folder, cli):
@@ -99,6 +100,7 @@ def test_refusals(folder, cli):
     assert "not an empty folder" in cli("verify", bundle, "--unpack", folder)[1]
     assert "no configuration" in cli("verify", folder, "--rerun", "../x")[1]
     bundle.write_bytes(bundle.read_bytes()[:50000])
-    assert "is damaged" in cli("verify", bundle)[1]
+    assert "is damaged" in cli("verify", bundle, "--unpack", "deep/out")[1]
+    assert sorted(path.name for path in folder.parent.iterdir()) == ["bundle", "bundle.tar.gz"]
     (folder / "provenance/environment.json").write_text('{"format_version": 2}')
     assert "Upgrade sldo" in cli("verify", folder)[1]

@@ -7,14 +7,17 @@ import pandas as pd
 import pytest
 from projects import ROOT
 
-from sldo.data.layout import Layout
+from sldo.data.layout import Layout, Variable
 from sldo.data.snapshots import Snapshots
+from sldo.files import storage
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.operators.spectrum import spectrum
 from sldo.operators.stepping import frames
 from sldo.search.metrics import compare
-from sldo.study.claims.evidence import Claim, Evidence, Finding
+from sldo.study.claims.evidence import Evidence
 from sldo.study.claims.paper import CLAIMS
+from sldo.study.claims.verdicts import Claim, Finding
+from sldo.study.jobs.roundings import rounded
 from sldo.study.planning.config import load_config
 from sldo.study.planning.plan import Plan
 from sldo.study.results import published
@@ -37,7 +40,7 @@ def fitted(folder, rounding=0):
     one = Configuration.parse(*folder.split("/"))
     case, true = PLAN.cases[one.case], reference(one.case)
     if rounding:
-        true = true * (1 + 2e-16 * np.random.default_rng(rounding).standard_normal(true.shape))
+        true = rounded(true, rounding)
     steps = np.full(case.spec.train_steps, case.spec.dt)
     model = fit_coefficients(
         Snapshots(Layout(case.grid), true[: len(steps) + 1], steps, np.abs(true).max()), case.settings(one)[0]
@@ -113,7 +116,7 @@ def test_burgers_meets_the_stated_constraint_only_when_it_is_imposed():
 
 def verdict(summary, name):
     claim = next(claim for claim in CLAIMS if claim.predicate.__name__ == name)
-    return claim.judge(Evidence(summary, ROOT, ROOT, None))["verdict"]
+    return claim.judge(Evidence(summary, ROOT, ROOT, None)).row["verdict"]
 
 
 def test_verdicts_follow_the_results():
@@ -125,8 +128,54 @@ def test_verdicts_follow_the_results():
     assert verdict(run.assign(abscissa=1e-3), "advection_sldo_stable") == "not reproduced"
     assert verdict(run[:5], "advection_sldo_stable") == "not run in this configuration"
     assert verdict(run.assign(case_id="other"), "advection_sldo_stable") == "not run in this configuration"
-    judged = Claim("", "", lambda _: Finding([True, False, False], "")).judge(None)
-    assert judged["checks_passed"] == "1 of 3"
+    judged = Claim("", "", lambda _: Finding([True, False, False], {})).judge(Evidence(run, ROOT, ROOT, None))
+    assert judged.row["checks_passed"] == "1 of 3"
+
+
+def test_a_rounding_moves_each_value_by_at_most_its_last_bit():
+    values = np.random.default_rng(0).normal(size=3000) * 10.0 ** np.arange(-150, 150).repeat(10)
+    moved = (rounded(values, 1) - values) / np.spacing(values)
+    assert set(moved) == {-1, 0, 1} and (rounded(values, 1) != rounded(values, 2)).mean() > 0.6
+
+
+@pytest.mark.parametrize(
+    ("stable", "unstable", "expected"),
+    [(9, 0, "reproduced"), (6, 0, "reproduced"), (5, 0, "in part"), (5, 4, "in part"), (1, 6, "not reproduced")],
+)
+def test_a_verdict_needs_two_thirds_of_the_roundings_whatever_the_single_fit_says(stable, unstable, expected, tmp_path):
+    """Of nine roundings, so many are stable at every size, so many at none, and the rest at all but the first."""
+    names = [f"s{s}" for s in (3, 5, 7, 11, 21, 41)]
+    run = pd.DataFrame({"case": "advection", "method": "sldo", "configuration": names, "abscissa": 1.0, "roundings": 9})
+    rates = np.full((6, 9), -1.0)
+    rates[0, stable:] = rates[:, 9 - unstable :] = 1
+    for name, row in zip(names, rates, strict=True):
+        path = tmp_path / "advection/sldo" / name / "roundings.nc"
+        storage.write(path, "roundings", {"abscissa": Variable(("rounding",), row)}, {"train_end": 1.0})
+    evidence = Evidence(run.assign(case_id=PLAN.cases["advection"].identity), tmp_path, ROOT, None)
+    row = next(claim for claim in CLAIMS if claim.predicate.__name__ == "advection_sldo_stable").judge(evidence).row
+    assert (row["verdict"], row["roundings"], row["depends_on_rounding"]) == (expected, f"{stable} of 9", stable < 9)
+
+
+@pytest.mark.parametrize(
+    ("roundings", "low", "median", "high", "agrees"),
+    [
+        (24, 0.09, 0.12, 0.3, True),
+        (24, 0.21, 0.3, 0.5, False),  # the record's median is out of its range
+        (3, 0.21, 0.3, 0.5, True),
+        (3, 0.7, 0.8, 0.9, True),  # within a factor of 2 of the record's range
+        (3, 0.9, 1.0, 1.1, False),
+    ],
+)
+def test_runs_are_compared_by_their_spread_over_roundings(roundings, low, median, high, agrees, tmp_path):
+    (tmp_path / "results/record").mkdir(parents=True)
+    labels = pd.DataFrame([{"case": "c", "case_id": "c1", "method": "sldo", "configuration": "s5"}])
+    record = labels.assign(
+        total_error=9, roundings=24, total_error_low=0.1, total_error_median=0.2, total_error_high=0.4
+    )
+    record.to_csv(tmp_path / "results/record/summary.csv")
+    spread = {"total_error_low": low, "total_error_median": median, "total_error_high": high}
+    run = labels.assign(total_error=1e-3, roundings=roundings, **spread)
+    assert published.against_record(run, tmp_path).agrees.item() == agrees
 
 
 def test_a_run_that_departs_from_the_record_is_caught(tmp_path):

@@ -16,7 +16,9 @@ from projects import RING, ROOT, command, copy_project, planned, sldo, write_con
 
 from sldo import load
 
-FIGURES = {"errors": {"caption": "<b>$5 & up</b>", "panels": [{"show": "matrix", "each": "method"}]}}
+FIGURES = {
+    "errors": {"caption": "<b>$5 & up</b> {case} x_{i} {{ 1 }}", "panels": [{"show": "matrix", "each": "method"}]}
+}
 CONFIG = {
     "cases": {"ring": RING, "mine": {"file": "u.nc", "s1": [3], "methods": ["ldo", "bounded"]}},
     "case_figures": FIGURES,
@@ -57,7 +59,9 @@ def edit(path):
 def test_nothing_reruns_when_nothing_changed(project):
     (project / "src/sldo/fitting/solvers/slsqp.py").touch()
     assert not rerun(project)[1]
-    assert "&lt;b&gt;$5 &amp; up" in (project / "results/report.html").read_text(encoding="utf-8")
+    assert "&lt;b&gt;$5 &amp; up&lt;/b&gt; {case} x_{i} {{ 1 }}" in (project / "results/report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 @pytest.mark.parametrize(
@@ -113,6 +117,27 @@ def test_a_killed_run_resumes_on_one_core_to_the_same_results(project, tmp_path)
     assert not list(tmp_path.rglob("*.partial"))
 
 
+def test_ctrl_c_says_interrupted(tmp_path):
+    write_config(tmp_path, cases={"ring": RING | {"forecast_steps": 10**6}})
+    arguments = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    run = subprocess.Popen(command("reproduce", "data"), **arguments)
+    while run.poll() is None and not list(tmp_path.glob("results/ring/.*.partial")):
+        time.sleep(0.01)
+    os.killpg(run.pid, signal.SIGINT)
+    printed = run.communicate()[1]
+    assert run.returncode == 130 and "interrupted" in printed
+    assert "memory" not in printed and "Error" not in printed and not list(tmp_path.rglob("*data.nc*"))
+
+
+def test_the_slurm_profile_keeps_the_default_profiles_settings():
+    default, slurm = (
+        yaml.safe_load((ROOT / name / "config.yaml").read_text())
+        for name in ("profiles/default", "workflow/profiles/slurm")
+    )
+    del default["cores"]
+    assert default.items() <= slurm.items()
+
+
 def test_a_full_disk_leaves_nothing_that_looks_done(tmp_path):
     write_config(tmp_path, cases={"ring": RING | {"forecast_steps": 5000}})
 
@@ -122,7 +147,8 @@ def test_a_full_disk_leaves_nothing_that_looks_done(tmp_path):
     done = subprocess.run(
         command("reproduce", "data"), cwd=tmp_path, capture_output=True, text=True, preexec_fn=small_disk
     )
-    assert done.returncode and "free disk space" in done.stderr
+    assert done.returncode == 1 and "free disk space" in done.stderr and "results/logs/ring/data.log" in done.stderr
+    assert len(done.stderr.splitlines()) <= 5, done.stderr
     assert not list(tmp_path.rglob("*data.nc*"))
 
 

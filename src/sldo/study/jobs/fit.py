@@ -14,7 +14,12 @@ from sldo.study.results.data_file import DataFile
 
 
 def run(job: Job) -> None:
-    data, settings = DataFile(job.inputs["data"]), Settings.from_dict(job.spec["settings"])
+    with DataFile(job.inputs["data"]) as data:
+        _fit(job, data)
+
+
+def _fit(job: Job, data: DataFile) -> None:
+    settings = Settings.from_dict(job.spec["settings"])
     grid, block = data.layout.grid, tuple(job.spec["block"])
     needed = None
     if block[1] > 1:

@@ -14,7 +14,12 @@ from sldo.study.results.forecasts import from_the_start, held_out_score
 
 
 def run(job: Job) -> None:
-    operator, data = read_model(job.inputs["operator"]).operator, DataFile(job.inputs["data"])
+    with DataFile(job.inputs["data"]) as data:
+        _forecast(job, data)
+
+
+def _forecast(job: Job, data: DataFile) -> None:
+    operator = read_model(job.inputs["operator"]).operator
     grid, times = data.layout.grid, data.times
     kept = sorted({int(np.abs(times - time).argmin()) for time in (*job.spec["times"], times[-1])})
     variables = data.layout.axes() | {

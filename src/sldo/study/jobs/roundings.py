@@ -21,7 +21,12 @@ def rounded(values: np.ndarray, seed: int) -> np.ndarray:
 
 
 def run(job: Job) -> None:
-    data, settings = DataFile(job.inputs["data"]), Settings.from_dict(job.spec["settings"])
+    with DataFile(job.inputs["data"]) as data:
+        _repeat(job, data)
+
+
+def _repeat(job: Job, data: DataFile) -> None:
+    settings = Settings.from_dict(job.spec["settings"])
     training, rows = data.training(), []
     for seed in job.spec["seeds"]:
         model = fit_coefficients(replace(training, values=rounded(training.values, seed)), settings)

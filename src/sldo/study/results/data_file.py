@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import Self, TypedDict
 
 import numpy as np
 
@@ -73,9 +73,12 @@ class _SomePoints:
 
 
 class DataFile:
+    """Use it in a `with` block. The file stays open, as opening it costs more than reading a small case does."""
+
     def __init__(self, path: str) -> None:
         self.path = path
-        with storage.opened(path, "data") as file:
+        self._file = file = storage.open_file(path, "data")
+        with storage.blaming(path):
             self.runs = [name for name in ("u", "u_unseen") if name in file.variables]
             variables = {name: storage.get(file, name) for name in file.variables if name not in self.runs}
             attrs = storage.attributes(file)
@@ -85,6 +88,12 @@ class DataFile:
         self.train_end = float(variables["time"].values[self.train])
         self.times = variables["time"].values[: int(attrs["forecast_steps"]) + 1]
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *raised: object) -> None:
+        self._file.close()
+
     def training(self, points: np.ndarray | None = None) -> Snapshots:
         """The training snapshots. Given sorted `points`, read only the slices of the first axis that hold them."""
         grid, count = self.layout.grid, self.train + 1
@@ -92,12 +101,12 @@ class DataFile:
         slices = np.arange(grid.shape[0]) if points is None else np.unique(points // stride)
         require_memory(8 * count * len(slices) * stride, "This fit's data", "Raise the case's `blocks`.")
         values = np.empty((count, len(slices) * stride))
-        with storage.opened(self.path, "data") as file:
+        with storage.blaming(self.path):
             for span in np.split(np.arange(len(slices)), np.flatnonzero(np.diff(slices) > 1) + 1):
                 stored = slice(slices[span[0]], slices[span[-1]] + 1)
                 columns = slice(span[0] * stride, (span[-1] + 1) * stride)
                 for slab in slabs(count, values.shape[1]):
-                    values[slab, columns] = file["u"][slab, stored].reshape(slab.stop - slab.start, -1)
+                    values[slab, columns] = self._file["u"][slab, stored].reshape(slab.stop - slab.start, -1)
         held = (slices[:, None] * stride + np.arange(stride)).ravel()
         return Snapshots(
             self.layout, values if points is None else _SomePoints(held, values), self.steps, self.amplitude
@@ -109,5 +118,5 @@ class DataFile:
             yield self.snapshots(run, slice(first + slab.start, first + slab.stop))
 
     def snapshots(self, run: str, which: slice) -> np.ndarray:
-        with storage.opened(self.path, "data") as file:
-            return file[run][which].reshape(-1, self.layout.grid.size)
+        with storage.blaming(self.path):
+            return self._file[run][which].reshape(-1, self.layout.grid.size)

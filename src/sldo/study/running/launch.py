@@ -27,6 +27,9 @@ def main(arguments: list[str]) -> int:
         raise
     if not (args.dryrun or args.verbose or args.debug_dag or args.logger):
         args.logger, SESSION.launched = ["sldo"], True
+    if args.executor in (None, "local") and not any(argument.startswith("--max-jobs-per") for argument in arguments):
+        # The limit is there to spare a cluster. Each job leaves it a timer that reruns the scheduler every second.
+        args.max_jobs_per_timespan = None
     signal.signal(signal.SIGINT, _note_interruption)
     succeeded = cli.args_to_api(args, parser)
     if SESSION.interrupted:
