@@ -10,6 +10,7 @@ import cftime
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sldo.data.dates import compact_dates
 from sldo.errors import SldoError
 
 # What users may pass as times: one or many numbers, dates, durations, or any of those as text.
@@ -52,6 +53,8 @@ class Clock:
         kind = Clock.of(times).kind
         if self.kind == "date" and kind in ("standard", "proleptic_gregorian"):
             return np.array([time.isoformat() for time in times], "datetime64[us]")
+        if self.kind == "date" and (dates := compact_dates(times, months=True)) is not None:
+            return dates
         if kind != self.kind:
             raise SldoError(f"The time {times[0]} is of the kind {kind!r}, and {self.kind!r} is needed. Convert it.")
         return times

@@ -8,6 +8,7 @@ from sldo.data.roles import SPACE_ROLES, role
 from sldo.errors import SldoError
 
 _UNEVEN = 0.02  # of the mean spacing: more than the rounding of printed coordinates explains
+_EARTH_RADIUS = 6.371e6  # metres
 
 
 def unwrapped(dim: str, coordinate: np.ndarray) -> np.ndarray:
@@ -30,22 +31,69 @@ def require_ordered(dim: str, values: np.ndarray) -> None:
         raise SldoError(f"The coordinate {dim} = {values[k]:g} at index {k} {fault}. Sort by {dim} and drop repeats.")
 
 
+def _positions_along(run: xr.DataArray, dim: str) -> dict[str, xr.Variable]:
+    """By role, the space coordinates along a dimension that is a list of points."""
+    if role(dim) in SPACE_ROLES:
+        return {}
+    along = {str(name): coord.variable for name, coord in run.coords.items() if coord.dims == (dim,) and name != dim}
+    found = {role(name, coord): coord for name, coord in along.items() if coord.dtype.kind in "iuf"}
+    return {kind: found[kind] for kind in SPACE_ROLES if kind in found}
+
+
+def space_dims(run: xr.DataArray, time_dim: str) -> tuple[str, ...]:
+    """Every dimension but time; or only the list of points, where the others have one level."""
+    dims = tuple(str(dim) for dim in run.dims if dim != time_dim)
+    long = tuple(dim for dim in dims if run.sizes[dim] != 1)
+    return long if len(long) == 1 and len(_positions_along(run, long[0])) > 1 else dims
+
+
+def position_notes(run: xr.DataArray, dims: tuple[str, ...]) -> list[str]:
+    """Say so where positions are passed over."""
+    found = {dim: _positions_along(run, dim) for dim in dims}
+    if len(dims) > 1:
+        return [
+            f"The points along {dim} are taken as a line, in their order. For scattered points, pick one level."
+            for dim in dims
+            if len(found[dim]) > 1
+        ]
+    positions = found[dims[0]]
+    if _is_geographic(positions) and not set(positions) <= {"lat", "lon"}:
+        return ["Neighbours are found by latitude and longitude; heights count only where points share both."]
+    return []
+
+
 def scattered_positions(run: xr.DataArray, dims: tuple[str, ...]) -> np.ndarray | None:
     """Where the points are, if the one space dimension is a list of points that have space coordinates."""
-    if len(dims) > 1 or role(dims[0]) in SPACE_ROLES:
-        return None
-    along = {str(name): coord for name, coord in run.coords.items() if coord.dims == dims and coord.dtype.kind in "iuf"}
-    found = {role(name, coord.variable): coord.values.astype(float) for name, coord in along.items() if name != dims[0]}
-    columns = [found[name] for name in SPACE_ROLES if name in found]
+    found = _positions_along(run, dims[0]) if len(dims) == 1 else {}
+    columns = [coord.values.astype(float) for coord in found.values()]
     if not columns or (len(columns) == 1 and (np.diff(columns[0]) > 0).all()):
         return None
-    positions = np.column_stack(columns)
+    positions = _on_sphere(found) if _is_geographic(found) else np.column_stack(columns)
     if not np.isfinite(positions).all():
         raise SldoError("Some points have no position. Drop them, or fill in their coordinates.")
-    if "lat" in found and "lon" in found and len(columns) == 2:  # on the sphere, so that the date line is no edge
-        lat, lon = np.radians(positions.T)
-        positions = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    _, first, counts = np.unique(positions, axis=0, return_index=True, return_counts=True)
-    if counts.max() > 1:
-        raise SldoError(f"The position of point {first[counts.argmax()]} is repeated. Drop or average the repeats.")
+    if (point := _repeated_point(positions)) is not None:
+        raise SldoError(f"The position of point {point} is repeated. Drop or average the repeats.")
     return positions
+
+
+def _is_geographic(found: dict[str, xr.Variable]) -> bool:
+    """Models on a plane may fill their latitudes and longitudes with one value."""
+    angles = [found[kind].values for kind in ("lat", "lon") if kind in found]
+    located = len(angles) == 2 or set(found) in ({"lat", "z"}, {"lon", "z"})
+    return located and any(np.ptp(angle) != 0 for angle in angles)
+
+
+def _on_sphere(found: dict[str, xr.Variable]) -> np.ndarray:
+    """Points on the unit sphere, so that the date line is no edge, and degrees are never added to metres."""
+    angles = (np.radians(found[kind].values.astype(float)) if kind in found else 0.0 for kind in ("lat", "lon"))
+    lat, lon = np.broadcast_arrays(*angles)
+    positions = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    if "z" in found and _repeated_point(positions) is not None:
+        metres = found["z"].values * (1e3 if found["z"].attrs.get("units") == "km" else 1.0)
+        positions *= 1 + metres[:, None].astype(float) / _EARTH_RADIUS
+    return positions
+
+
+def _repeated_point(positions: np.ndarray) -> int | None:
+    _, first, counts = np.unique(positions, axis=0, return_index=True, return_counts=True)
+    return int(first[counts.argmax()]) if counts.max() > 1 else None

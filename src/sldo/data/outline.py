@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.clock import Clock
-from sldo.data.coordinates import require_ordered, scattered_positions, unwrapped
+from sldo.data.coordinates import require_ordered, scattered_positions, space_dims, unwrapped
 from sldo.data.grid import BOUNDARIES, Grid
 from sldo.data.layout import Layout, Variable, storable
 from sldo.data.roles import find_time_dim
@@ -28,7 +28,8 @@ def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) 
     time_dim = time_dim or find_time_dim(run)
     if time_dim is None:
         raise SldoError(f'None of the dimensions {run.dims} is plainly time. Name it: data.rename({{"...": "time"}}).')
-    dims = tuple(str(dim) for dim in run.dims if dim != time_dim)
+    dims = space_dims(run, time_dim)
+    run = run.squeeze([dim for dim in run.dims if dim not in (time_dim, *dims)])
     shape = tuple(run.sizes[dim] for dim in dims)
     if run.dtype.kind not in "biufc":
         raise SldoError(f"The values are of type {run.dtype}. Convert them to numbers.")

@@ -1,4 +1,4 @@
-"""Which names, attributes and values mark a time or a position."""
+"""Which names, attributes and values mark a time, a position or a run."""
 
 import re
 
@@ -13,7 +13,16 @@ _SPACE = {
     "lat": "lat(itude)?s?",
     "lon": "lon(g|gitude)?s?",
 }
-_DEGREES = {"degrees_north": "lat", "degrees_east": "lon"}
+_DEGREES = {"lat": "degrees?_?n(orth)?", "lon": "degrees?_?e(ast)?"}  # every spelling that CF allows
+# Whose position it is, as in mesh2d_face_x, station_lat or CF's projection_x_coordinate.
+_OWNER = re.compile(
+    r"^((mesh[^_]*|face|node|edge|cell|station|site|point|pos(ition)?|coord(inate)?s?|projection|grid|nav)_)+"
+)
+_TIME_UNIT = re.compile(r"(milli|micro)?sec(ond)?s?|ms|minutes?|mins|h(ou)?rs?|days?|weeks?|months?|y(ea)?rs?|doy")
+_RUN = re.compile(
+    r"(n_?|i_?)?(sample|member|run|ens(emble)?(_?member)?|reali[sz]ation|replica(te)?|trial|traj(ectory|ectories)?"
+    r"|sim(ulation)?|experiment|scenario|case|seed|batch)s?(_?(id|no|number|index))?|number"
+)
 _SUFFIX = re.compile(
     r"_?(coord(inate)?s?|grid|vec(tor)?|val(ue)?s|axis|array|points|counter)$"
     r"|_(eval|span|star|utc|[kcm]?m|m?s|sec(onds)?|min(utes)?|h|hours|days|years)$"
@@ -29,6 +38,16 @@ def _stem(name: object) -> str:
 
 def is_time_name(name: object) -> bool:
     return bool(_TIME.fullmatch(_stem(name)))
+
+
+def is_time_unit(name: object) -> bool:
+    """Whether a name is one such as 'day' or 'Hours', which stands for time where nothing is called time."""
+    return bool(_TIME_UNIT.fullmatch(_stem(name)))
+
+
+def is_run_axis(name: object, array: xr.Variable | None = None) -> bool:
+    attrs = {} if array is None else array.attrs
+    return bool(_RUN.fullmatch(_stem(name))) or attrs.get("standard_name") == "realization" or attrs.get("axis") == "E"
 
 
 def _is_marked_time(array: xr.Variable) -> bool:
@@ -50,17 +69,22 @@ def role(name: str, array: xr.Variable | None = None) -> str | None:
     if is_time_name(name) or (array is not None and (_is_marked_time(array) or _holds_dates(array))):
         return "time"
     attrs = {} if array is None else array.attrs
-    clues = (name, attrs.get("standard_name"), _DEGREES.get(str(attrs.get("units"))), attrs.get("axis"))
-    return next((key for clue in clues for key, names in _SPACE.items() if re.fullmatch(names, _stem(clue))), None)
+    for key, spellings in _DEGREES.items():
+        if re.fullmatch(spellings, str(attrs.get("units")).lower()):
+            return key
+    clues = (name, attrs.get("standard_name"), attrs.get("axis"), attrs.get("long_name"))
+    stems = [_OWNER.sub("", _stem(clue)) for clue in clues]
+    return next((key for stem in stems for key, names in _SPACE.items() if re.fullmatch(names, stem)), None)
 
 
 def find_time_dim(data: xr.DataArray) -> str | None:
-    """The one dimension that is time by its name, else by its CF attributes, else by its values."""
+    """The one dimension that is time by its name, else by its CF attributes, else by its values or its unit."""
     coords = {dim: data[dim].variable for dim in data.dims if dim in data.coords}
     for found in (
         [dim for dim in data.dims if is_time_name(dim)],
         [dim for dim, array in coords.items() if _is_marked_time(array)],
         [dim for dim, array in coords.items() if _holds_dates(array)],
+        [dim for dim in data.dims if is_time_unit(dim)],
     ):
         if len(found) == 1:
             return str(found[0])

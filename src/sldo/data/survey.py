@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.clock import Clock, steps_between
+from sldo.data.coordinates import position_notes
 from sldo.data.layout import Layout
 from sldo.data.outline import Boundary, outline
 from sldo.data.periodicity import repeats_end
+from sldo.data.runs import run_dims, separate_runs
 from sldo.data.snapshots import Snapshots, largest_magnitude
 from sldo.data.values import flat, flat_slabs, require_real, require_same_grid
 from sldo.errors import SldoError
@@ -34,19 +36,24 @@ def checked_snapshots(data: Runs, boundary: Boundary, time_dim: str | None = Non
             "The data must be an xarray.DataArray with a time dimension, or a list of them. Pick a Dataset's variable "
             'with data["name"], or wrap an array: xarray.DataArray(values, dims=("time", "x"), coords={"time": t}).'
         )
-    copies = sum(not run.variable._in_memory for run in runs) / len(runs) + (len(runs) > 1)
+    joined = len(runs) > 1 or bool(run_dims(runs[0], time_dim))
+    copies = sum(not run.variable._in_memory for run in runs) / len(runs) + joined
     remedy = "Fit fewer snapshots, or fit the file in blocks as a case of the workflow."
     require_memory(copies * sum(run.nbytes for run in runs), "Holding the data", remedy)
-    runs = [run.compute() for run in runs]
+    separated = [separate_runs(run.compute(), time_dim) for run in runs]
+    runs = [run for found, _ in separated for run in found]
+    if not runs:
+        raise SldoError("The data's dimension of runs is empty. Give at least one run.")
     layout, steps, amplitude, notes = survey(runs, boundary, time_dim)
+    notes = [*(note for _, found in separated for note in found), *notes]
     values = [flat(run, layout).real for run in runs]
     return Snapshots(layout, values[0] if len(runs) == 1 else np.concatenate(values), steps, amplitude), notes
 
 
 def survey(runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = None) -> Survey:
     """Check the runs and describe them, reading a slab at a time."""
-    layout, notes = outline(runs[0], boundary, time_dim), []
-    steps = []
+    layout = outline(runs[0], boundary, time_dim)
+    notes, steps = position_notes(runs[0], layout.grid.dims), []
     for run in runs:
         require_same_grid(run, layout, "Each run")
         if run.sizes.get(layout.time_dim, 0) < 2:

@@ -5,19 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sldo.data.gaps import with_gaps
 from sldo.data.layout import Layout
 from sldo.data.snapshots import largest_magnitude
 from sldo.errors import SldoError
 from sldo.system.slabs import slabs
 
-_IMAGINARY = 1e-6  # of the largest real part: what an FFT-based solver leaves behind is far less
+_IMAGINARY = 1e-4  # of the largest real part: more than an FFT-based solver leaves behind, even in single precision
 _SAME_COORDINATE = 1e-6  # of the largest value: single precision passes
 
 
 def flat(run: xr.DataArray, layout: Layout) -> np.ndarray:
     """The values as snapshots × points."""
-    ordered = run.compute().transpose(layout.time_dim, *layout.grid.dims).values
+    ordered = (
+        with_gaps(_without_lone_levels(run, layout).compute()).transpose(layout.time_dim, *layout.grid.dims).values
+    )
     return ordered.reshape(len(ordered), layout.grid.size)
+
+
+def _without_lone_levels(data: xr.DataArray, layout: Layout) -> xr.DataArray:
+    """Stations at one depth, say, have a dimension that their grid leaves out."""
+    return data.squeeze([dim for dim, size in data.sizes.items() if size == 1 and dim not in layout.dims])
 
 
 def flat_slabs(run: xr.DataArray, layout: Layout, label: str) -> Iterator[np.ndarray]:
@@ -34,6 +42,7 @@ def require_real(amplitude: float, imaginary: float) -> None:
 
 
 def require_same_grid(data: xr.DataArray, layout: Layout, what: str) -> None:
+    data = _without_lone_levels(data, layout)
     expected = dict(zip(layout.grid.dims, layout.grid.shape, strict=True))
     found = {dim: size for dim, size in data.sizes.items() if dim != layout.time_dim}
     if found != expected:

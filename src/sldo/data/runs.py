@@ -1,0 +1,37 @@
+"""From a user's labelled array to its runs, each with only a time dimension and space dimensions."""
+
+from itertools import product
+
+import xarray as xr
+
+from sldo.data.dates import compact_dates, may_be_dates
+from sldo.data.gaps import with_gaps
+from sldo.data.roles import find_time_dim, is_run_axis
+
+
+def run_dims(data: xr.DataArray, time_dim: str | None) -> list[str]:
+    """The dimensions that count samples, members or runs. With no other in space, the "samples" are the points."""
+    dims = [str(dim) for dim in data.dims if dim != time_dim]
+    found = [dim for dim in dims if is_run_axis(dim, data[dim].variable)]
+    return found if any(data.sizes[dim] > 1 for dim in dims if dim not in found) else []
+
+
+def each_run(data: xr.DataArray, dims: list[str]) -> list[xr.DataArray]:
+    places = product(*(range(data.sizes[dim]) for dim in dims))
+    return [data.isel(dict(zip(dims, place, strict=True)), drop=True) for place in places]
+
+
+def separate_runs(data: xr.DataArray, time_dim: str | None) -> tuple[list[xr.DataArray], list[str]]:
+    """The runs in an array that is in memory, and notes on what was found."""
+    time_dim, notes = time_dim or find_time_dim(data), []
+    data = with_gaps(data)
+    if time_dim in data.coords and may_be_dates(data[time_dim].attrs):
+        times = data[time_dim].values
+        if (dates := compact_dates(times)) is not None:
+            notes.append(f"Times such as {times[0]:.0f} are read as dates.")
+            data = data.assign_coords({time_dim: dates})
+    dims = run_dims(data, time_dim)
+    runs = each_run(data, dims)
+    if len(runs) > 1:
+        notes.append(f"{len(runs)} runs along {' and '.join(dims)}: no difference is taken across two.")
+    return runs, notes
