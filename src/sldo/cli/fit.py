@@ -12,7 +12,7 @@ from sldo.fitting.settings import PAIRINGS
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("data", type=Path, nargs="+", metavar="DATA", help="a file of snapshots, or one for each run")
+    add("data", type=Path, nargs="+", metavar="DATA", help="a file of snapshots, or one for each run or snapshot")
     add("-o", "--output", type=Path, required=True, metavar="MODEL.nc")
     add("--train", type=int, metavar="N", help="fit on the first N snapshots, and score a forecast of the rest")
     add("--plot", nargs="?", const="", metavar="FILE", help="write a diagnostic sheet (by default MODEL.png)")
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     from sldo.cli.fit_report import report
     from sldo.data.survey import checked_snapshots
     from sldo.files.model_file import write_model
-    from sldo.files.reading.read import read
+    from sldo.files.reading.read import read_all
     from sldo.search.advice import concerns
     from sldo.search.choose_and_fit import choose_and_fit
     from sldo.search.holdout import held_out_spans
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
         options.require_writable(plot, args.data)
         if plot.resolve() == args.output.resolve():
             raise SldoError(f"The model and the plot would both be {plot}. Choose another name for one.")
-    readings = [read(path, **options.reading(args)) for path in args.data]
+    readings = read_all(args.data, **options.reading(args))
     boundary = args.boundary.split(",") if "," in args.boundary else args.boundary
     everything, notes = checked_snapshots([reading.data for reading in readings], boundary, readings[0].time_dim)
     for note in dict.fromkeys([*(note for reading in readings for note in reading.notes), *notes]):

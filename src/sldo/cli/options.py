@@ -13,7 +13,10 @@ from sldo.files.reading.request import ReadingFlags
 def add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the data, where the file leaves it open")
     group.add_argument("--var", metavar="NAME", help="the variable")
-    group.add_argument("--time-axis", metavar="K", help="the time axis: its index or its name")
+    group.add_argument(
+        "--time-axis", metavar="K", help="the time axis: its index or name, or a table's column of times"
+    )
+    group.add_argument("--run-axis", metavar="K", help="an axis of samples, members or runs: its index or its name")
     group.add_argument("--dt", type=float, help="the time between snapshots")
     group.add_argument("--shape", type=sizes, metavar="NxM", help="the shape of a flattened grid")
 

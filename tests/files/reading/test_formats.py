@@ -1,4 +1,5 @@
 import pickle
+import struct
 import tracemalloc
 import zipfile
 from functools import partial
@@ -59,6 +60,7 @@ NAMED = {
     "netcdf4": netcdf,
     "hdf5": hdf5,
     "mat5": lambda path, arrays: scipy.io.savemat(path, arrays, appendmat=False),
+    "mat4": lambda path, arrays: scipy.io.savemat(path, arrays, appendmat=False, format="4"),
     "mat73": mat73,
     "npz": npz,
 }
@@ -153,6 +155,7 @@ def test_damage_found_only_on_reading(path):
         (b"<html>", "not the format"),
         (pickle.dumps([1]), "pickle"),
         (b"\x1f\x8b\x08", "Unpack"),
+        (b"GRIB\0\0\0\x02\xff", "GRIB. Convert it to NetCDF"),
         (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
     ],
 )
@@ -200,6 +203,23 @@ def test_groups_and_structs(path):
     assert_array_equal(read(path).data.time, T)
     xr.DataArray(U, {"time": T, "x": X}, name="u").to_netcdf(path, group="run")
     assert_array_equal(read(path).data.x, X)
+
+
+def test_matlab_objects_are_skipped(path):
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    def matrix(matlab_class, *parts):
+        return element(14, element(6, struct.pack("<II", matlab_class, 0)) + b"".join(parts))
+
+    reference = matrix(13, element(5, struct.pack("<ii", 6, 1)), element(1, b""), element(6, bytes(24)))
+    NAMED["mat5"](path, {"u": U, "t": T})
+    with path.open("ab") as file:
+        for name, kind in ((b"title", b"string"), (b"when", b"datetime")):
+            file.write(matrix(17, element(1, name), element(1, b"MCOS"), element(1, kind), reference))
+    reading = read(path)
+    assert_array_equal(reading.data, U)
+    assert "skipped MATLAB objects" in reading.notes[0]
 
 
 def test_hdf5_scales_settle_a_square(path):

@@ -20,6 +20,9 @@ pytestmark = pytest.mark.skipif(not FOLDER, reason="SLDO_DATA does not name the 
         ("heat_2d.npy", {"shape": (21, 21), "dt": 1}, {"x": 21, "y": 21, "time": 100}, 0),
         ("reaction.npz", {"var": "Ca", "time_axis": 0}, {"time": 201, "x": 201}, 0),
         ("sst.nc", {}, {"time": 50, "latitude": 18, "longitude": 30}, 50 * 90),
+        ("comsol_burgers.dat", {}, {"time": 11, "x": 101}, 0),
+        ("lake.wtr", {}, {"time": 200, "x": 20}, 0),
+        ("ostia_monthly.nc", {}, {"time": 54, "latitude": 18, "longitude": 432}, 54 * 2055),
     ],
 )
 def test_each_file_needs_just_these_flags(name, flags, sizes, gaps):

@@ -38,6 +38,14 @@ FORMS = {
     "NA": CLEAN.replace(",,", ",NA,"),
     "typeset": CLEAN.replace("-1", "\u22121").replace("1e", "1D"),
     "labelled": '"Time (s)",x=0.0,x=0.5,x=1.5\n' + BODY,
+    "empty column": CLEAN.replace("\n", ",\n").replace("1.5,", "1.5,comment"),
+    "units row": CLEAN.replace("\n", "\ns,K,K,K\n", 1),
+    "prefixed": "hours,wtr_0,wtr_0.5,wtr_1.5\n" + BODY,
+    "units in headers": "Elapsed time [min],T 0m (degC),T 0.5m (degC),T 1.5m (degC)\n" + BODY,
+    "digits in the name": "t_hr,CO2_0,CO2_0p5,CO2_1p5\n" + BODY,
+    "bracketed": "Day,u(0),u(0.5),u(1.5)\n" + BODY,
+    "labels first": "site,step," + CLEAN.replace("\n", "\nS1,7,").removesuffix("S1,7,"),
+    "unsorted headers": "time,u_0,u_1.5,u_0.5\n0.0,3.5,2,-1.25\n0.5,2.5,1e-3,\n2.0,4.5,1,0.75\n",
     "no corner": CLEAN.removeprefix("time"),
     "row numbers": "".join(f"{k - 1 if k else ''},{line}\n" for k, line in enumerate(CLEAN.splitlines())),
 }
@@ -57,6 +65,22 @@ def test_dates_in_any_column(table, first):
     u = table(f"a,DATE,b\n1,{first},2\n3,2024-02-01T06:00Z,4\n")
     assert_array_equal(u.time, np.array(["2024-01-31", "2024-02-01T06"], "M8[h]"))
     assert_array_equal(u, [[1, 2], [3, 4]])
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("Date,Time", "2021-12-31,18:00", "2022-01-01,06:00:00"),
+        ("year,month,day,hour", "2021,12,31,18", "2022,1,1,6"),
+        ("when", "31-Dec-2021 18:00:00", "01-Jan-2022 06:00:00"),
+        ("date,doy", "44561.75,365", "44562.25,1"),
+        ("timestamp", "2021123118", "2022010106"),
+    ],
+)
+def test_everyday_dates(table, header, first, second):
+    u = table(f"{header},a,b\n{first},1.5,2\n{second},3,4\n")
+    assert_array_equal(u.time, np.array(["2021-12-31T18", "2022-01-01T06"], "M8[h]"))
+    assert_array_equal(u, [[1.5, 2], [3, 4]])
 
 
 def test_compact_dates_are_not_numbers(table):
@@ -83,7 +107,9 @@ def test_flags_settle_the_times(table, text, flags, times):
 @pytest.mark.parametrize(
     ("text", "dt", "note"),
     [
-        ("date,a,b\n45293,1,2\n45294,3,4\n", None, "45293 kept as numbers"),
+        ("date,a,b\n45293,1,2\n45294,3,4\n", None, "45293 read as dates: 2024-01-02"),
+        ("date,a,b\n93,1,2\n94,3,4\n", None, "93 kept as numbers"),
+        (CLEAN.rstrip(), None, "no final line end"),
         (BARE.replace("\n", "\n,,\n", 1), 1, "not counted as snapshots"),
         (BARE.replace("\n", ",\n"), 1, "after column 3"),
         ("1,5\n2,4\n7,3\n", 1, "column 1 read as values"),
@@ -109,7 +135,8 @@ def test_one_state(table, text):
         ("0,1,2,3\n5,1,4,2\n4,2,3,1\n", {"dt": 1}, "line 1.*positions or the first snapshot"),
         ("date,time,a\n2024-01-01,1,2\n", {}, "'date', 'time'.*--time-axis"),
         (CLEAN, {"time_axis": "when"}, "no column 'when'"),
-        (CLEAN, {"time_axis": 1}, "row for each time"),
+        (CLEAN, {"time_axis": 2}, "row for each time"),
+        ("time,a,b,c\n" + BODY, {"time_axis": 1}, "times in column 'time'"),
         (CLEAN.replace("0.75", "oops"), {}, "line 4: 'oops' in column 3"),
         (CLEAN.replace("0.0,3.5", "oops,3.5"), {}, "line 2: 'oops' is not a time"),
         (BARE.replace("3.5", "oops"), {"dt": 1}, "--time-axis 'oops'"),
@@ -119,7 +146,12 @@ def test_one_state(table, text):
         ("date,a,b\n01/02/2024,1,2\n02/02/2024,3,4\n", {}, "line 2: '01/02/2024'.*2024-01-31"),
         ("t\ta\tb\n0\t1,234\t5\n1\t2,000\t6\n", {}, "line 2.*'1,234'.*thousands"),
         ("t;a;b\n0;1,5;1.234\n1;2;6\n", {}, "line 2.*thousands"),
-        ("t,x,u\n0,0,1\n0,1,2\n1,0,3\n1,1,4\n", {}, "each time and point"),
+        ("t,x,u\n0,0,1\n0,1,2\n1,0,3\n1,1,4\n0,1,5\n", {}, "lines 3, 6 give different values"),
+        ("t,x,u\n0,0,1\n0,,2\n1,0,3\n1,1,4\n", {}, "line 3: column 'x' has no position"),
+        ("t,x,u\n" + "".join(f"{k // 2},{k},1\n" for k in range(20)), {}, "the points move"),
+        ("x,y,u\n0,0,1\n0,1,2\n1,0,3\n", {}, "one snapshot.*all the files"),
+        ("t,a,b\n0,1,2.125\n1,1,2.250\n2,1,2.500\n3,1,2.750\n4,1,2.8", {}, "line 6.*'2.8'.*truncated"),
+        ("t,a\n" + "".join(f"{k},{k**0.5 / 7 + 0.01}\n" for k in range(1, 9))[:-9], {}, "line 9.*truncated"),
         ("time,a,b\n", {}, "no rows of numbers"),
         ("time\n0\n1\n", {}, "only times"),
     ],

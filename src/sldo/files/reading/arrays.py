@@ -13,6 +13,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from sldo.data import gaps
 from sldo.errors import SldoError
 
 Arrays = dict[str, xr.Variable]  # by path in the file, as in "run1/u"
@@ -20,7 +21,8 @@ Key = tuple[Any, ...]  # a slice for each axis; one of them may be an increasing
 
 UNNAMED = "phony_dim_"  # NetCDF's prefix for an axis that has no name
 LOAD_REMEDY = "Save it as NetCDF, HDF5 or .npy, which are read in pieces."
-_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+_SAMPLED = 16  # places along each axis: enough to tell in which units a valid range is meant
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", *gaps.LIMIT_ATTRS)
 
 
 def unnamed(ndim: int) -> tuple[str, ...]:
@@ -42,6 +44,15 @@ def long_axes(shape: Iterable[int]) -> tuple[int, ...]:
 
 def increases(values: np.ndarray) -> bool:
     return len(values) > 1 and bool(np.all(values[1:] > values[:-1]))
+
+
+def matching(wanted: str, names: list[str]) -> list[str]:
+    """The names equal to `wanted`; failing that, in any group; failing that, in any letter case."""
+    return (
+        [name for name in names if name == wanted]
+        or [name for name in names if basename(name) == wanted]
+        or [name for name in names if wanted.lower() in (name.lower(), basename(name).lower())]
+    )
 
 
 def spell(shape: Iterable[int]) -> str:
@@ -81,6 +92,9 @@ def on_disk(
 ) -> xr.Variable:
     """A lazy array. `fetch` opens the file for each slab, so that nothing holds it open or locked in between."""
     packing = {key: attrs[key] for key in _PACKING if key in attrs and dtype.kind in "iuf"}
+    if gaps.has_doubtful_limits(dtype, packing) and 0 not in shape:
+        sample = np.asarray(fetch(tuple(slice(None, None, size // _SAMPLED + 1) for size in shape)))
+        packing = gaps.without_limits(packing) if gaps.limits_are_unpacked(sample, packing) else packing
     if packing and (dtype.kind != "f" or "scale_factor" in packing or "add_offset" in packing):
         dtype = np.dtype(float)
     names = list(dims)
@@ -115,14 +129,8 @@ def _unpack(path: Path, fetch: Callable[[Key], Any], packing: Mapping[str, Any],
         values = np.asarray(fetch(key))
         if not packing:
             return values
-        # Compare in the stored type: 1e20 as a float32 is not 1e20 as a float64.
-        with np.errstate(over="ignore", invalid="ignore"):
-            marks = [np.asarray(packing[k]).astype(values.dtype) for k in packing if k.lower().endswith("value")]
-        gaps = np.isin(values, np.hstack(marks)) if marks else False
-        if str(packing.get("_Unsigned")).lower() == "true":
-            values = values.view(values.dtype.str.replace("i", "u"))
-        scale, offset = np.float64(packing.get("scale_factor", 1)), np.float64(packing.get("add_offset", 0))
-        values = np.where(gaps, np.nan, values)
+        scale, offset = gaps.scale_and_offset(packing)
+        values = np.where(gaps.is_gap(values, packing), np.nan, gaps.with_sign(values, packing))
         return values if (scale, offset) == (1, 0) else values * scale + offset
 
 

@@ -1,13 +1,14 @@
-"""Pick the field among a file's arrays, and its time axis."""
+"""Pick the field among a file's arrays, its time axis, and any axis of runs."""
 
 import math
 import re
+from collections.abc import Iterable
 
 import xarray as xr
 
-from sldo.data.roles import SPACE_ROLES, find_time_dim, role
+from sldo.data.roles import SPACE_ROLES, find_time_dim, is_run_axis, role
 from sldo.errors import SldoError
-from sldo.files.reading.arrays import Arrays, basename, is_named, listing, long_axes, spell
+from sldo.files.reading.arrays import Arrays, basename, is_named, listing, long_axes, matching, spell
 from sldo.files.reading.request import Request
 from sldo.files.reading.vectors import Vector, find_vectors, is_point_table, line, neighbours
 
@@ -23,7 +24,7 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
         return "; ".join([shown or "no numbers", *notes])
 
     if (var := request.var) is not None:
-        found = _matches(var.strip("/"), list(numeric))
+        found = matching(var.strip("/"), list(numeric))
         if len(found) != 1:
             raise SldoError(
                 f"{request.path} has {'several arrays' if found else 'no array of numbers'} named {var!r}. "
@@ -60,20 +61,11 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
     return found[0]
 
 
-def _matches(wanted: str, names: list[str]) -> list[str]:
-    """The names equal to `wanted`; failing that, in any group; failing that, in any letter case."""
-    return (
-        [name for name in names if name == wanted]
-        or [name for name in names if basename(name) == wanted]
-        or [name for name in names if wanted.lower() in (name.lower(), basename(name).lower())]
-    )
-
-
 def _may_be_field(name: str, array: xr.Variable) -> bool:
     base = basename(name)
     if array.size == 1 or array.dims == (base,) or _BOUNDS.fullmatch(base) or is_point_table(name, array):
         return False
-    return role(base, array) is None or line(name, array) is None
+    return "coordinates" in array.attrs or role(base, array) is None or line(name, array) is None
 
 
 def _is_series(array: xr.Variable) -> bool:
@@ -98,29 +90,60 @@ def _fits_somehow(shape: tuple[int, ...], grid: tuple[int, ...] | None) -> bool:
     return grid is not None and (_fits(shape, grid) or bool(_axes_leaving(shape, grid)))
 
 
+def _axis_choices(field: xr.Variable, axes: Iterable[int]) -> str:
+    names = [f"{dim}, " if is_named(dim) else "" for dim in field.dims]
+    return listing(f"{k} ({names[k]}length {field.shape[k]})" for k in axes)
+
+
+def _asked_axis(where: str, flag: str, asked: int | str, field: xr.Variable, vectors: list[Vector]) -> int:
+    if isinstance(asked, int):
+        found = [asked % field.ndim] if -field.ndim <= asked < field.ndim else []
+    else:
+        names, named = [str(dim) for dim in field.dims], matching(asked, [vector.name for vector in vectors])
+        found = [names.index(name) for name in matching(asked, names)]
+        found = found or [k for vector in vectors if vector.name in named for k in vector.axes]
+    if len(found) != 1:
+        choices = _axis_choices(field, range(field.ndim))
+        raise SldoError(f"{where}: {flag} {asked} does not name one axis. Choose from: {choices}.")
+    return found[0]
+
+
+def choose_run_axes(where: str, field: xr.Variable, vectors: list[Vector], request: Request) -> list[int]:
+    """The axis that --run-axis names, and those named like one, if they leave an axis for space."""
+    timed = {k for k, dim in enumerate(field.dims) if role(str(dim)) == "time"}
+    timed |= {v.axes[0] for v in vectors if v.role == "time" and len(v.axes) == 1}
+    if request.time_axis is not None:
+        timed = {_asked_axis(where, "--time-axis", request.time_axis, field, vectors)}
+    own = {v.name: v.array for v in vectors}
+    runs = {k for k, dim in enumerate(field.dims) if is_run_axis(dim, own.get(str(dim)))} - timed
+    if not any(size > 1 for k, size in enumerate(field.shape) if k not in runs | timed):
+        runs = set()
+    if request.run_axis is not None:
+        asked = _asked_axis(where, "--run-axis", request.run_axis, field, vectors)
+        if field.ndim < (2 if request.like else 3):
+            raise SldoError(f"{where} has no axis for runs beside time and space. Leave out --run-axis.")
+        if timed == {asked} and (request.time_axis is not None or role(str(field.dims[asked])) == "time"):
+            others = _axis_choices(field, (k for k in range(field.ndim) if k != asked))
+            raise SldoError(f"{where}: --run-axis {request.run_axis} is the time axis. Choose from: {others}.")
+        runs.add(asked)
+    return sorted(runs)
+
+
 def choose_time_axis(
-    where: str, field: xr.Variable, vectors: list[Vector], request: Request, notes: list[str]
+    where: str, field: xr.Variable, vectors: list[Vector], runs: list[int], request: Request, notes: list[str]
 ) -> int | None:
     """The index of the time axis, or None for a lone state."""
-    axes, like, grid = list(range(field.ndim)), request.like, request.grid
-    names = [str(dim) for dim in field.dims]
-    choices = listing(f"{k} ({names[k] + ', ' if is_named(names[k]) else ''}length {field.shape[k]})" for k in axes)
+    axes, like, grid = [k for k in range(field.ndim) if k not in runs], request.like, request.grid
+    names, shape = [str(dim) for dim in field.dims], tuple(field.shape[k] for k in axes)
+    choices = _axis_choices(field, axes)
     if field.ndim < 2 and like is None:
         raise SldoError(
             f"{where} has {'one axis' if axes else 'no axes'}, and snapshots need one for time and one for space. "
             "Save such an array, or choose another with --var NAME."
         )
 
-    if (asked := request.time_axis) is not None:
-        if isinstance(asked, int):
-            found = [asked % field.ndim] if -field.ndim <= asked < field.ndim else []
-        else:
-            named = _matches(asked, [vector.name for vector in vectors])
-            found = [names.index(name) for name in _matches(asked, names)]
-            found = found or [k for vector in vectors if vector.name in named for k in vector.axes]
-        if len(found) != 1:
-            raise SldoError(f"{where}: --time-axis {asked} does not name one axis. Choose from: {choices}.")
-        return found[0]
+    if request.time_axis is not None:
+        return _asked_axis(where, "--time-axis", request.time_axis, field, vectors)
 
     coords = {v.name: v.array for v in vectors if v.array.dims == (v.name,) and v.name in names}
     if (dim := find_time_dim(xr.DataArray(field, coords))) is not None:
@@ -128,7 +151,7 @@ def choose_time_axis(
         return names.index(dim)
 
     all_named = all(map(is_named, names))
-    if like and (field.shape in (like, (math.prod(like),)) or (all_named and sorted(field.shape) == sorted(like))):
+    if like and (shape in (like, (math.prod(like),)) or (all_named and sorted(shape) == sorted(like))):
         notes.append("no time axis: the file holds a single state")
         return None
 
@@ -136,7 +159,7 @@ def choose_time_axis(
     clocks = [v for v in vectors if v.role == "time" and (v.array.size > 1 or is_named(v.array.dims[0]))]
     placed = {v.axes[0] for v in vectors if v.role in SPACE_ROLES and len(v.axes) == 1}
     by_space = [k for k in axes if k not in placed and field.shape[k] > 1] if placed and not all_named else []
-    by_grid = _axes_leaving(field.shape, grid) if grid else []
+    by_grid = [axes[k] for k in _axes_leaving(shape, grid)] if grid else []
     for reason, found in (
         (f"it matches {listing(v.name for v in clocks)}", [k for vector in clocks for k in vector.axes]),
         (f"the other axes fit the grid {spell(grid or ())}", by_grid),

@@ -5,12 +5,13 @@ import math
 import numpy as np
 import xarray as xr
 
-from sldo.data.roles import SPACE_ROLES, role
+from sldo.data.roles import SPACE_ROLES, is_run_axis, role
 from sldo.errors import SldoError
 from sldo.files.reading.arrays import Arrays, basename, increases, is_named, listing, long_axes, spell, unflatten
-from sldo.files.reading.choose import NEEDS_DT, choose_time_axis
+from sldo.files.reading.choose import NEEDS_DT, choose_run_axes, choose_time_axis
+from sldo.files.reading.doubts import line_or_grid
 from sldo.files.reading.request import Request
-from sldo.files.reading.times import decode_times
+from sldo.files.reading.times import decode_times, numbers_as_dates
 from sldo.files.reading.vectors import Vector, find_vectors, neighbours, unflattened
 
 # These name variables that are left behind in the file.
@@ -20,22 +21,31 @@ _LINKS = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_var
 def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tuple[xr.DataArray, str | None]:
     field, others, where = arrays[name], neighbours(arrays, name), f"{name} in {request.path}"
     vectors = find_vectors(others, field)
-    time = choose_time_axis(where, field, vectors, request, notes)
+    runs = choose_run_axes(where, field, vectors, request)
+    time = choose_time_axis(where, field, vectors, runs, request, notes)
     times = None if time is None else _times(where, field, time, vectors, request, notes)
 
-    if (flat := _flat_axis(where, field, time, request)) is not None and (grid := request.grid):
+    if (flat := _flat_axis(where, field, [time, *runs], request)) is not None and (grid := request.grid):
         notes.append(f"axis {flat} unflattened to {spell(grid)}, in C order")
         field = unflatten(field, flat, grid)
         vectors = find_vectors(unflattened(others, grid), field)
         if time is not None and time > flat:
             time += len(grid) - 1
+        runs = [k + (len(grid) - 1) * (k > flat) for k in runs]
 
     dims, coords = [str(dim) for dim in field.dims], {}
     if time is not None and times is not None:
         dims[time] = dims[time] if is_named(dims[time]) else "time"
         coords[dims[time]] = _along(dims[time], times)
-    space = [k for k in range(field.ndim) if k != time]
+    for axis in runs:  # the name is what marks an axis of runs from here on
+        if not is_run_axis(dims[axis]):
+            dims[axis] = "member" if "run" in dims else "run"
+    space = [k for k in range(field.ndim) if k != time and k not in runs]
     placed = _place(field, name, space, [v for v in vectors if v.name != request.time_axis], notes)
+    unplaced = [k for k in space if not placed[k] and field.shape[k] > 1 and role(dims[k]) is None]
+    if unplaced and not runs and request.grid is None and len(long_axes(field.shape[k] for k in space)) > 1:
+        flags = " or ".join(f"--run-axis {k}" for k in unplaced)
+        notes.append(f"axis {listing(unplaced)} read as space, with no coordinate; for an axis of runs, give {flags}")
     taken = {basename(name), *dims, *(vector.name for found in placed.values() for vector in found)}
     spare = (dim for dim in ("x", "y", "z", *(f"axis{k}" for k in range(field.ndim))) if dim not in taken)
     for axis in space:
@@ -46,14 +56,12 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
         if len(points := [v.name for v in found if v.name != dims[axis]]) > 1:
             notes.append(f"scattered points at {listing(points)}")
         elif not found and len(space) == 1 and request.grid is None:
-            size = field.shape[axis]
-            if size > 4 and (side := math.isqrt(size)) ** 2 == size:
-                notes.append(f"{size} points read as a line; if they are a flattened grid, give --shape {side}x{side}")
+            notes += line_or_grid(field.shape[axis])
 
     for key in str(field.attrs.get("coordinates", "")).split():  # a level, a state's time, a curved grid
         extra = others.get(key)
         if extra is not None and key not in dims and extra.ndim != 1 and set(extra.dims) <= set(dims):
-            coords[key] = decode_times(extra, where, notes) if role(key, extra) == "time" else extra
+            coords[key] = _decoded(key, extra, where, request, notes) if role(key, extra) == "time" else extra
 
     field = field.copy(deep=False)
     field.dims, field.attrs = tuple(dims), _unlinked(field)
@@ -66,6 +74,11 @@ def _unlinked(array: xr.Variable) -> dict:
 
 def _along(dim: str, vector: xr.Variable) -> xr.Variable:
     return xr.Variable(dim, vector.values, _unlinked(vector))
+
+
+def _decoded(name: str, times: xr.Variable, where: str, request: Request, notes: list[str]) -> xr.Variable:
+    times = decode_times(times, where, notes)
+    return times if request.numeric_times else numbers_as_dates(name, times, notes)
 
 
 def _times(
@@ -84,7 +97,7 @@ def _times(
             raise SldoError(
                 f"{where}: the times could be any of {listing(v.name for v in found)}. Choose with --time-axis NAME."
             )
-        return decode_times(found[0].array, where, notes)
+        return _decoded(found[0].name, found[0].array, where, request, notes)
     if request.dt is None and request.like is None:
         unknown = listing(v.name for v in fitting if v.role is None)
         raise SldoError(
@@ -96,9 +109,9 @@ def _times(
     return xr.Variable("time", np.arange(field.shape[axis]) * float(request.dt or request.usual_dt))
 
 
-def _flat_axis(where: str, field: xr.Variable, time: int | None, request: Request) -> int | None:
+def _flat_axis(where: str, field: xr.Variable, not_space: list[int | None], request: Request) -> int | None:
     """The axis to unflatten, if any."""
-    space, grid = [k for k in range(field.ndim) if k != time], request.grid
+    space, grid = [k for k in range(field.ndim) if k not in not_space], request.grid
     shape = tuple(field.shape[k] for k in space)
     if grid is None or long_axes(shape) == long_axes(grid):
         return None
@@ -107,7 +120,7 @@ def _flat_axis(where: str, field: xr.Variable, time: int | None, request: Reques
     if request.shape:
         raise SldoError(
             f"{where}: --shape {spell(grid)} needs one space axis of {math.prod(grid)} points, and a snapshot is "
-            f"{spell(shape)}. Correct --shape or --time-axis."
+            f"{spell(shape)}. Correct --shape, --time-axis or --run-axis."
         )
     return None
 

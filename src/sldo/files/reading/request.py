@@ -12,17 +12,21 @@ class ReadingFlags(TypedDict, total=False):
     time_axis: int | str
     dt: float
     shape: tuple[int, ...]
+    run_axis: int | str
 
 
 @dataclass(frozen=True)
 class Request:
     path: Path
-    var: str | None
-    time_axis: int | str | None
-    dt: float | None
-    shape: tuple[int, ...] | None
-    like: tuple[int, ...] | None
+    var: str | None = None
+    time_axis: int | str | None = None
+    dt: float | None = None
+    shape: tuple[int, ...] | None = None
+    run_axis: int | str | None = None
+    like: tuple[int, ...] | None = None
     usual_dt: float = 1.0
+    numeric_times: bool = False
+    alone: bool = True  # or one of several files
 
     @property
     def grid(self) -> tuple[int, ...] | None:

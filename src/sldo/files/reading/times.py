@@ -7,17 +7,39 @@ from datetime import UTC, datetime
 import numpy as np
 import xarray as xr
 
+from sldo.data.dates import compact_dates, may_be_dates, serial_dates
 from sldo.errors import SldoError
+
+_NAMED_MONTH = re.compile(r"(\d\d?)[- ]([A-Za-z]{3})[a-z]*[- ](\d{4})")  # 01-Mar-2021, as MATLAB writes
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def parse_date(text: str) -> np.datetime64 | None:
-    """A year-first date, with its time of day if any, in UTC if it names a zone."""
+    """A date that has its year first or its month named, with its time of day if any, in UTC if it names a zone."""
     text = re.sub(r"^(\d{4})[/.](\d\d)[/.](\d\d)", r"\1-\2-\3", text.strip().removesuffix(" UTC"))
+    if (named := _NAMED_MONTH.match(text)) and named[2].lower() in _MONTHS:
+        text = f"{named[3]}-{_MONTHS.index(named[2].lower()) + 1:02}-{named[1]:0>2}{text[named.end() :]}"
     try:
         date = datetime.fromisoformat(text + "-01" if re.fullmatch(r"\d{4}-\d\d", text) else text)
     except ValueError:
         return None
     return np.datetime64(date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date, "us")
+
+
+def numbers_as_dates(name: str, times: xr.Variable, notes: list[str]) -> xr.Variable:
+    """Dates in place of numbers such as 20211231 or, under a name such as 'date', a spreadsheet's 44561."""
+    if times.dtype.kind not in "iuf" or not times.size or not may_be_dates(times.attrs):
+        return times
+    numbers, dated = times.values, "date" in name.lower()
+    dates = compact_dates(numbers, months=dated or "month" in name.lower())
+    if dates is None and dated:
+        dates = serial_dates(numbers)
+    if dates is None:
+        if dated:
+            notes.append(f"times such as {numbers.flat[0]:.15g} kept as numbers; dates are written like 2024-01-31")
+        return times
+    notes.append(f"times such as {numbers.flat[0]:.15g} read as dates: {np.datetime_as_string(dates.flat[0], 'auto')}")
+    return xr.Variable(times.dims, dates)
 
 
 def decode_times(times: xr.Variable, where: str, notes: list[str]) -> xr.Variable:

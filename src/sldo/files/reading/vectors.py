@@ -62,7 +62,18 @@ def neighbours(arrays: Arrays, field: str) -> Arrays:
                 found.setdefault("xyz"[column], array.isel({short: column}))
         else:
             found.setdefault(basename(name), array)
-    return found
+    return found | _mesh_positions(arrays[field], found)
+
+
+def _mesh_positions(field: xr.Variable, others: Arrays) -> Arrays:
+    """UGRID lists a mesh's positions in an attribute, in the order x, y, z. Mark those that do not say so."""
+    mesh = others.get(str(field.attrs.get("mesh")))
+    listed = "" if mesh is None else str(mesh.attrs.get(f"{field.attrs.get('location')}_coordinates", ""))
+    return {
+        name: xr.Variable(others[name].dims, others[name].values, others[name].attrs | {"axis": axis})
+        for name, axis in zip(listed.split(), "XYZ", strict=False)
+        if name in others and role(name, others[name]) is None
+    }
 
 
 def unflattened(others: Arrays, grid: tuple[int, ...]) -> Arrays:

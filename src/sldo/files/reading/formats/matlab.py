@@ -1,7 +1,9 @@
-"""MATLAB's version 5 files (-v6 and -v7), loaded whole. Version 7.3 is HDF5."""
+"""MATLAB's version 4 and 5 files (-v4, -v6 and -v7), loaded whole. Version 7.3 is HDF5."""
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import BinaryIO
 
 import numpy as np
 import scipy.io
@@ -15,17 +17,30 @@ from sldo.system.limits import require_memory
 def load(request: Request, notes: list[str]) -> Arrays:
     path = request.path
     with path.open("rb") as file:
-        listed = [entry for entry in scipy.io.whosmat(file) if entry[2] not in ("logical", "sparse", "cell", "char")]
+        listed = [entry for entry in _listed(file, notes) if entry[2] not in ("logical", "sparse", "cell", "char")]
         # The list tells neither what is complex nor how large a struct is.
         size = max(16 * sum(math.prod(shape) for _, shape, _ in listed), 2 * path.stat().st_size)
         require_memory(size, f"Reading {path}", f"Save it with -v7.3. Or: {LOAD_REMEDY}")
-        contents = scipy.io.loadmat(file)
-    return dict(item for name, _, _ in listed if not name.startswith("__") for item in _walk(name, contents[name]))
+        names = [name for name, _, _ in listed if not name.startswith("__")]
+        contents = scipy.io.loadmat(file, variable_names=names)
+    return dict(item for name in names for item in _walk(name, contents[name]))
+
+
+def _listed(file: BinaryIO, notes: list[str]) -> list[tuple[str, tuple[int, ...], str]]:
+    """Each variable's name, shape and class. An object has no shape, and makes SciPy's list of the whole file fail."""
+    with suppress(TypeError):
+        return scipy.io.whosmat(file)
+    notes.append("skipped MATLAB objects such as string, datetime or table, which only MATLAB can read")
+    listed = []
+    for _, variable in scipy.io.matlab.varmats_from_mat(file):
+        with suppress(TypeError):
+            listed += scipy.io.whosmat(variable)
+    return listed
 
 
 def _walk(name: str, value: object) -> Iterator[tuple[str, xr.Variable]]:
     """A struct's fields are named like the members of a group."""
-    if not isinstance(value, np.ndarray):
+    if not isinstance(value, np.ndarray) or isinstance(value, scipy.io.matlab.MatlabOpaque):
         return
     if value.dtype.names and value.size == 1:
         for field in value.dtype.names:

@@ -8,6 +8,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from sldo.data.gaps import default_fill, without_limits
 from sldo.files.reading.arrays import Arrays, Key, on_disk
 from sldo.files.reading.formats.netcdf3 import require_whole
 from sldo.files.reading.request import Request
@@ -23,12 +24,12 @@ def _walk(path: Path, group: netCDF4.Dataset, prefix: str) -> Iterator[tuple[str
     for name, item in group.variables.items():
         dtype = np.dtype(object if isinstance(item.datatype, netCDF4.VLType) else item.dtype)
         attrs = {key: item.getncattr(key) for key in item.ncattrs()}
+        if item.dimensions == (name,):  # a coordinate has no gaps, whatever range it claims
+            attrs = without_limits(attrs)
         if dtype.names in (("r", "i"), ("real", "imag")):
             dtype = np.dtype(complex)
-        elif dtype.kind in "iuf" and dtype.itemsize > 1:  # cells never written hold this; bytes have no value to spare
-            attrs.setdefault("_FillValue", netCDF4.default_fillvals[dtype.str[1:]])
         fetch = partial(_fetch, path.absolute(), prefix + name)
-        yield prefix + name, on_disk(path, fetch, item.dimensions, item.shape, dtype, attrs)
+        yield prefix + name, on_disk(path, fetch, item.dimensions, item.shape, dtype, default_fill(dtype) | attrs)
     for name, child in group.groups.items():
         yield from _walk(path, child, f"{prefix}{name}/")
 

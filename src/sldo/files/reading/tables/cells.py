@@ -1,23 +1,23 @@
-"""Split delimited text into a header and rows, and read their cells as numbers."""
+"""A table's cells, as text and as numbers."""
 
-import csv
 import re
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from sldo.data.roles import is_time_name
 from sldo.errors import SldoError
-from sldo.files.reading.arrays import listing
-from sldo.files.reading.times import parse_date
-from sldo.files.text import read_text
+from sldo.files.reading.arrays import increases, listing
+from sldo.system.slabs import slabs
 
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none"}
-_COMMENTS = ("#", "%", "//")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
+_VALUES_A_CELL = 20  # a cell is a Python object for a while, so a slab holds fewer of them than of plain values
 
 
 class Row(NamedTuple):
@@ -31,24 +31,81 @@ class Table:
     delimiter: str
     header: Row | None
     rows: list[Row]
+    _codes: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def refuse(self, line: int, message: str) -> SldoError:
         return SldoError(f"{self.path}, line {line}: {message}")
 
+    @property
+    def width(self) -> int:
+        return len(self.rows[0].cells)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The header's cells; empty ones if there is no header."""
+        return self.header.cells if self.header else [""] * self.width
+
+    @cached_property
+    def lines(self) -> np.ndarray:
+        return np.array([row.line for row in self.rows])
+
+    def named(self, columns: Sequence[int]) -> str:
+        """The columns, for a message."""
+        return listing(repr(self.labels[k]) if self.labels[k] else k + 1 for k in columns)
+
+    def column(self, k: int) -> list[str]:
+        return [row.cells[k] for row in self.rows]
+
+    def only(self, keep: np.ndarray) -> "Table":
+        return replace(self, rows=[row for row, kept in zip(self.rows, keep, strict=True) if kept])
+
+    @cached_property
+    def _parsed(self) -> tuple[np.ndarray, np.ndarray]:
+        values = np.empty((len(self.rows), self.width))
+        text = np.empty(values.shape, bool)
+        for slab in slabs(len(self.rows), _VALUES_A_CELL * self.width, "reading numbers"):
+            parsed = [number(cell) for row in self.rows[slab] for cell in row.cells]
+            values[slab] = np.array(parsed, float).reshape(-1, self.width)
+            text[slab] = np.array([value is None for value in parsed]).reshape(-1, self.width)
+        return values, text
+
+    @property
+    def rough(self) -> np.ndarray:
+        """Every cell as a number, for judging rows and columns, with NaN for any text."""
+        return self._parsed[0]
+
+    @property
+    def is_text(self) -> np.ndarray:
+        return self._parsed[1]
+
+    def codes(self, columns: Sequence[int]) -> np.ndarray:
+        """For each row a number from 0 up, equal for rows that agree in all these columns."""
+        combined = np.zeros(len(self.rows), np.int64)
+        for k in columns:
+            if k not in self._codes:
+                cells = np.array(self.column(k), object) if self.is_text[:, k].any() else self.rough[:, k]
+                self._codes[k] = pd.factorize(cells, use_na_sentinel=False)[0]
+            combined = pd.factorize(combined * len(self.rows) + self._codes[k])[0]
+        return combined
+
+    def distinct(self, columns: Sequence[int]) -> int:
+        return int(self.codes(columns).max()) + 1
+
+    def counts_within(self, columns: Sequence[int]) -> np.ndarray:
+        """For each row, how many rows above it agree with it in these columns."""
+        codes = self.codes(columns)
+        return pd.Series(codes).groupby(codes).cumcount().to_numpy()
+
     def numbers(self, columns: list[int]) -> np.ndarray:
         self._check_decimal_marks(columns)
-        values = np.empty((len(self.rows), len(columns)))
-        for target, (line, cells) in zip(values, self.rows, strict=True):
-            parsed = [number(cells[k]) for k in columns]
-            if None in parsed:
-                column = columns[parsed.index(None)]
-                raise self.refuse(
-                    line,
-                    f"{cells[column]!r} in column {column + 1} is not a number. "
-                    "Write a plain number, or leave the cell empty for a gap.",
-                )
-            target[:] = parsed
-        return values
+        if (text := self.is_text[:, columns]).any():
+            row, at = np.unravel_index(text.argmax(), text.shape)
+            raise self.refuse(
+                self.rows[row].line,
+                f"{self.rows[row].cells[columns[at]]!r} in column {columns[at] + 1} is not a number. "
+                "Write a plain number, or leave the cell empty for a gap.",
+            )
+        return self.rough[:, columns]
 
     def _check_decimal_marks(self, columns: list[int]) -> None:
         """`number` takes any comma as the decimal mark, so refuse those that may group thousands."""
@@ -75,66 +132,23 @@ def number(cell: str) -> float | None:
     except ValueError:
         if cell.lower() in _GAPS:
             return np.nan
-    # A typeset minus sign, or Fortran's exponent.
-    mended = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", cell.replace("\u2212", "-"))
+    mended = _FORTRAN_EXPONENT.sub("e", cell.replace("\u2212", "-"))  # or a typeset minus sign
     return None if mended == cell else number(mended)
 
 
-def read_table(path: Path, notes: list[str]) -> Table:
-    lines = [(at, text) for at, text in enumerate(read_text(path).split("\n"), 1) if re.search(r'[^\s,;|"]', text)]
-    body = {at: text for at, text in lines if not _is_comment(text)}
-    delimiter = next((mark for mark in "\t;|," if 2 * sum(mark in text for text in body.values()) >= len(body)), " ")
-    rows = [Row(at, _split(text, delimiter)) for at, text in body.items()]
-    start = next((k for k, row in enumerate(rows) if _is_data(row.cells)), None)
-    if start is None:
-        last = f" Line {rows[-1].line} reads {body[rows[-1].line][:60]!r}." if rows else ""
-        raise SldoError(f"{path} has no rows of numbers.{last} Save a table with a row for each time.")
-    width = Counter(len(row.cells) for row in rows[start:]).most_common(1)[0][0]
-
-    # A header of positions looks like data but for its first cell, which table.py judges.
-    above, rows = rows[:start], rows[start:]
-    headers = [row for row in above if len(row.cells) >= width and 2 * sum(map(bool, row.cells)) >= min(width + 1, 6)]
-    if not headers:  # np.savetxt writes its header as a comment
-        comments = [Row(at, _split(text.lstrip("#%/ "), delimiter)) for at, text in lines if at < rows[0].line]
-        headers = [row for row in comments[-1:] if len(row.cells) == width and is_time_name(row.cells[0])]
-    timed = [row for row in headers if any(map(is_time_name, row.cells))]
-    header = (timed or headers)[-1] if headers else None
-    if header:
-        rows = [row for row in above if row.line > header.line] + rows
-    if titles := [row.line for row in above if header is None or row.line < header.line]:
-        notes.append(f"skipped as a title: line {listing(titles)}")
-
-    table = Table(path, delimiter, header, rows)
-    every = [header, *rows] if header else rows
-    used = max(max((k for k, cell in enumerate(cells, 1) if cell), default=0) for _, cells in every)
-    if used < width and not header:
-        notes.append(f"skipped the empty cells after column {used}; write NaN if they are gaps")
-    for line, cells in every:
-        if len(cells) < min(used, width) or any(cells[width:]):
-            raise table.refuse(
-                line,
-                f"{len(cells)} cells, ending in {cells[-1]!r}, where other rows have {width}. "
-                "Complete or remove the line; the file may be truncated.",
-            )
-        del cells[used:]  # a delimiter at the end of each line
-    return table
+def is_word(cell: str) -> bool:
+    """Whether a cell is text, and no mistyped number, date or spreadsheet error either."""
+    return number(cell) is None and not re.match(r"[-+.\u2212<>~'$€£(]*\d|#", cell)
 
 
-def _is_comment(text: str) -> bool:
-    start = text.lstrip(' "').lower()
-    return start.startswith((*_COMMENTS, "sep=")) and not start.startswith("#n/a")
+def is_even(values: np.ndarray) -> bool:
+    """Whether values rise in equal steps, up to the rounding of printed numbers."""
+    return len(values) > 2 and increases(values) and np.allclose(np.diff(values), np.diff(values).mean(), 1e-2, 0)
 
 
-def _split(text: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        text = " ".join(text.split())
-    return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])]
+def is_monotonic(values: np.ndarray) -> bool:
+    return increases(values) or increases(values[::-1])
 
 
-def _is_data(cells: list[str]) -> bool:
-    """Whether a row starts with a number or a date, and is mostly numbers."""
-    filled = [cell for cell in cells if cell]
-    if not filled or any(map(is_time_name, filled)):
-        return False
-    plain = [number(cell) is not None or parse_date(cell) is not None for cell in filled]
-    return (plain[0] or filled[0][0].isdigit()) and 2 * sum(plain) >= len(plain)
+def is_whole(values: np.ndarray) -> bool:
+    return bool(np.isfinite(values).all() and (values == np.rint(values)).all())

@@ -1,0 +1,67 @@
+"""Reading the data that a model is to start from, or to follow."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from sldo.data.runs import each_run
+from sldo.errors import SldoError
+from sldo.files.reading.formats import TABLE, format_of
+from sldo.files.reading.read import Reading, read_all
+from sldo.files.reading.request import ReadingFlags
+from sldo.model import Model
+
+_INHERITED = ("var", "time_axis", "run_axis")
+
+
+def read_like_model(paths: list[Path], model: Model, flags: ReadingFlags, run: int | None) -> xr.DataArray:
+    """One run, with the model's names for its dimensions. Prints what was chosen."""
+    layout, readings = model.layout, _readings(paths, model, flags)
+    found, data = _one_run(readings, layout.grid.dims, run)
+    for note in found.notes:
+        print(f"Read      {note}")
+    data = data.rename({found.time_dim: layout.time_dim}) if found.time_dim else data
+    space = [dim for dim in data.dims if dim != layout.time_dim]
+    if len(space) == len(layout.grid.dims) and set(space) != set(layout.grid.dims):
+        if set(space) & set(data.coords):
+            return data  # named axes that differ from the model's are refused, not guessed at
+        data = data.rename(dict(zip(space, layout.grid.dims, strict=True)))
+    return data
+
+
+def _readings(paths: list[Path], model: Model, flags: ReadingFlags) -> list[Reading]:
+    """Read with the flags given. If that does not fit the model, add those with which its own data were read."""
+    given: dict[str, Any] = {**flags}
+    inherited = {name: model.reading[name] for name in _INHERITED if name in model.reading} | given
+    attempts = [given] if inherited == given else [given, inherited]
+    if format_of(paths[0].expanduser()) == TABLE:  # a square table reads either way, so the model's way comes first
+        attempts.reverse()
+    grid, numeric = model.layout.grid, model.layout.clock.kind == "number"
+    misfits, errors = [], {}
+    for attempt in attempts:
+        try:
+            readings = read_all(paths, like=grid.shape, usual_dt=model.dt, numeric_times=numeric, **attempt)
+        except SldoError as error:
+            errors[attempt is given] = error
+            continue
+        if math.prod(readings[0].data.sizes[dim] for dim in readings[0].space_dims) == grid.size:
+            return readings
+        misfits.append(readings)
+    if misfits:
+        return misfits[0]  # the forecast says how the grids differ
+    raise errors[True]
+
+
+def _one_run(readings: list[Reading], grid_dims: tuple[str, ...], run: int | None) -> tuple[Reading, xr.DataArray]:
+    runs = [
+        (reading, data)
+        for reading in readings
+        for data in each_run(reading.data, [dim for dim in reading.run_dims if dim not in grid_dims])
+    ]
+    if not -len(runs) <= (run or 0) < len(runs):
+        raise SldoError(f"--run is {run}, and the data hold {len(runs)}. Give from 0 to {len(runs) - 1}.")
+    if run is None and len(runs) > 1:
+        print(f"Read      the first of {len(runs)} runs; choose another with --run K")
+    return runs[run or 0]

@@ -1,0 +1,44 @@
+"""Notes for a reading that stands, where the grid may not be the one that the user means."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from sldo.files.reading.arrays import spell
+
+_FAR_SMOOTHER = 2.0  # noise is as rough in one shape as in another, and a scrambled field several times rougher
+
+
+def line_or_grid(size: int) -> list[str]:
+    side = math.isqrt(size)
+    if size > 4 and side**2 == size:
+        return [f"{size} points read as a line; if they are a flattened grid, give --shape {side}x{side}"]
+    return []
+
+
+def smoother_shape(data: xr.DataArray, time_dim: str, space: list[str]) -> list[str]:
+    """MATLAB and Fortran flatten a grid with its first axis fastest, which in C order is the reverse shape."""
+    shape = tuple(data.sizes[dim] for dim in space)
+    if shape == shape[::-1] or not data.size or data.dtype.kind not in "iufc":
+        return []
+    first_run = data.isel({dim: 0 for dim in data.dims if dim not in (time_dim, *space)})
+    count = data.sizes[time_dim]
+    # A run often starts from noise, or ends at rest.
+    for k in sorted({count // 4, count // 2, count - 1}):
+        state = first_run.isel({time_dim: k}).values.real.astype(float)
+        given, reverse = _roughness(state), _roughness(state.reshape(shape[::-1]))
+        if given > _FAR_SMOOTHER * reverse:
+            return [
+                f"the field is far smoother as {spell(shape[::-1])} than as {spell(shape)}; if MATLAB or Fortran "
+                f"flattened it, as by U(:), give --shape {spell(shape[::-1])}"
+            ]
+    return []
+
+
+def _roughness(state: np.ndarray) -> float:
+    """The mean size of the second differences along all axes."""
+    state = np.where(np.isfinite(state), state, np.nan)
+    bends = np.concatenate([np.abs(np.diff(state, 2, axis)).ravel() for axis in range(state.ndim)])
+    known = bends[~np.isnan(bends)]
+    return float(known.mean()) if known.size else np.nan

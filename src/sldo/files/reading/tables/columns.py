@@ -1,0 +1,159 @@
+"""Sort a table's columns into times, runs, positions, labels and values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sldo.data.roles import is_run_axis
+from sldo.errors import SldoError
+from sldo.files.reading.arrays import listing, matching
+from sldo.files.reading.request import Request
+from sldo.files.reading.tables import names
+from sldo.files.reading.tables.cells import Table, is_even, is_whole, is_word, number
+from sldo.files.reading.tables.headings import name_and_units, parse_heading
+from sldo.files.reading.tables.time_column import REPEATING, named_column, tells_time, time_columns
+
+_SPLITS = 1.5  # a column that makes this many times more rows distinct is a key, and not a slip in a few rows
+_LEAST_COUNTED = 5  # fewer rows of whole numbers may rise evenly by chance
+
+
+@dataclass
+class Columns:
+    """Indices of columns. A layout may move one from `values` to `positions`, once it knows what a row is."""
+
+    time: list[int]
+    run: list[int]
+    positions: dict[str, int]
+    labels: list[int]  # words, counters, and columns with nothing in them
+    values: list[int]
+
+    @property
+    def key(self) -> list[int]:
+        """The columns that say which value a row holds."""
+        return [*self.run, *self.time, *self.positions.values()]
+
+    def make_position(self, name: str, k: int) -> None:
+        self.positions[name] = k
+        self.values.remove(k)
+
+
+def sort_columns(table: Table, request: Request, across: bool) -> Columns:
+    """`across` says that time runs along the rows, so that no column holds it."""
+    run = _asked_run(table, request)
+    time = [named_column(table, request.time_axis, "--time-axis")] if isinstance(request.time_axis, str) else []
+    if run and run == time:
+        raise SldoError(f"{table.path}: --run-axis and --time-axis name the same column. Name another for one.")
+    free = [k for k in range(table.width) if k not in run + time]
+    asked = [k for k in free if request.var in (table.labels[k], name_and_units(table.labels[k])[0])]
+
+    positions: dict[str, int] = {}
+    for k in free:
+        if k not in asked and (name := names.position_name(table.labels[k])) and not _holds_words(table, k):
+            positions.setdefault(name, k)
+    free = [k for k in free if k not in positions.values()]
+    if not time and not across:
+        time = time_columns(table, [k for k in free if k not in asked], list(positions.values()))
+    if not run:
+        named = [k for k in free if k not in asked and is_run_axis(table.labels[k])]
+        run = [k for k in named if 1 < table.distinct([k]) <= len(table.rows) / 2]
+    free = [k for k in free if k not in run + time]
+    whole = all(is_whole(table.rough[:, k]) for k in free)
+    labels = {k for k in free if k not in asked and _is_label(table, k, whole, timed=bool(time))}
+    return Columns(time, run, positions, sorted(labels), [k for k in free if k not in labels])
+
+
+def _asked_run(table: Table, request: Request) -> list[int]:
+    if isinstance(request.run_axis, int):
+        raise SldoError(f"{table.path} is a table, so --run-axis takes the name of a column: {listing(table.labels)}.")
+    return [] if request.run_axis is None else [named_column(table, request.run_axis, "--run-axis")]
+
+
+def _holds_words(table: Table, k: int) -> bool:
+    text = table.is_text[:, k]
+    if not text.any() or not np.isnan(table.rough[:, k]).all():
+        return False
+    return all(is_word(cell) or number(cell) is not None for cell in set(table.column(k)))
+
+
+def _is_label(table: Table, k: int, all_whole: bool, timed: bool) -> bool:
+    label, values = table.labels[k], table.rough[:, k]
+    if number(label) is None and _holds_words(table, k):
+        return True
+    if not label:
+        return False
+    if names.names_bookkeeping(label) or (timed and tells_time(table, k)):
+        return True
+    if names.names_labels(label) or is_run_axis(label):
+        counts = is_whole(values) and not (all_whole and len(label) == 1 and not is_even(values))
+        return counts or bool(table.is_text[:, k].any())
+    empty = np.isnan(values).all() and not any(table.column(k))
+    counter = timed and not all_whole and len(values) >= _LEAST_COUNTED and is_even(values)
+    counter = counter and all(cell.isdecimal() for cell in table.column(k))
+    return (empty or counter) and not parse_heading(label).place
+
+
+def splitting_columns(table: Table, key: list[int], candidates: list[int]) -> list[int]:
+    """Those that tell apart many rows that agree in `key`, and that repeat, as values would not."""
+    rows, known = len(table.rows), table.distinct(key)
+    if _SPLITS * known > rows:
+        return []
+    repeating = [k for k in candidates if table.distinct([k]) <= REPEATING * rows]
+    return [k for k in repeating if table.distinct([*key, k]) >= _SPLITS * known]
+
+
+def settle_positions(table: Table, columns: Columns) -> None:
+    """Take a column such as depth as a position where the rows need it, and leave out any that they do not need."""
+    positions = columns.positions
+    if {"lat", "lon"} <= set(positions) and table.distinct([positions["lat"], positions["lon"]]) > 1:
+        needed = table.distinct(list(positions.values()))
+        for name in "xyz":
+            if name in positions and table.distinct([k for key, k in positions.items() if key != name]) == needed:
+                columns.labels.append(positions.pop(name))
+    for k in [k for k in columns.values if names.loose_position_name(table.labels[k])]:
+        name = str(names.loose_position_name(table.labels[k]))
+        axisymmetric = name == "r" and set(positions) == {"z"} and k < positions["z"]
+        needed_here = not positions or axisymmetric or splitting_columns(table, columns.key, [k])
+        if needed_here and len(columns.values) > 1 and name not in positions:
+            columns.make_position(name, k)
+    columns.positions = dict(sorted(positions.items(), key=lambda item: item[1]))
+
+
+def require_one_run(table: Table, columns: Columns, key: list[int]) -> None:
+    """Refuse rows that only some further column tells apart, since it may hold runs, fields or positions."""
+    for k in splitting_columns(table, key, columns.labels + columns.values[:-1])[:1]:
+        readings = [f"If it tells runs apart, give --run-axis {table.labels[k]!r}."]
+        if columns.positions and table.is_text[:, k].all():
+            readings.append(f"If it names fields, choose one, as with --var {table.rows[0].cells[k]!r}.")
+        elif columns.positions:
+            readings.append(
+                f"If it is a position, head it {next((n for n in 'xyz' if n not in columns.positions), 'z')!r}."
+            )
+        raise SldoError(
+            f"{table.path}: rows with the same {table.named(key)} differ in column {table.named([k])}. "
+            + " ".join(readings)
+        )
+
+
+def choose_name(table: Table, request: Request, fields: list[str], likely: list[str] | None = None) -> str:
+    """The field that --var names; or else the only one, or the only `likely` one."""
+    if request.var is None:
+        found = likely or fields
+    else:
+        found = matching(request.var, fields) or matching(name_and_units(request.var)[0], fields)
+        found = found or [name for name in fields if name_and_units(name)[0].lower() == request.var.lower()]
+    if len(found) == 1:
+        return found[0]
+    if not fields:
+        raise SldoError(
+            f"{table.path} has no column of values, only {table.named(range(table.width))}. Export the field too."
+        )
+    if request.var is None:
+        raise SldoError(f"{table.path} holds several fields: {listing(found)}. Choose one with --var NAME.")
+    raise SldoError(
+        f"{table.path} has no one field named {request.var!r}. Choose with --var NAME from: {listing(fields)}."
+    )
+
+
+def note_skipped(table: Table, skipped: list[int], notes: list[str]) -> None:
+    if skipped:
+        notes.append(f"skipped column {table.named(sorted(skipped))}")

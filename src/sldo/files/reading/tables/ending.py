@@ -1,0 +1,36 @@
+"""Notice a table that was cut short, by a full disk or a broken download."""
+
+import re
+
+from sldo.files.reading.tables.cells import Table, number
+
+_COMPARED_ROWS = 1000
+_LEAST_ROWS = 4  # fewer do not show how a column is written
+_DIGITS_LOST = 3  # printed in full, a number is now and then a digit or two shorter than all the others
+
+
+def check_ending(table: Table, text: str, comments: list[str], notes: list[str]) -> None:
+    for comment in comments:
+        if (stated := re.match(r"%\s*Nodes[:,;\s]+(\d+)", comment)) and int(stated[1]) != len(table.rows):
+            notes.append(f"{table.path} states {stated[1]} nodes, and has {len(table.rows)}; it may be truncated")
+    line, cells = table.rows[-1]
+    last = cells[-1]
+    closed = line <= text.count("\n") or not text.endswith(last) or (not last and not text.endswith(table.delimiter))
+    if closed or (number(last) is None and not last[0].isdigit()):
+        return
+    others = [row.cells[-1] for row in table.rows[-_COMPARED_ROWS - 1 : -1]]
+    if len(others) >= _LEAST_ROWS and last not in cells[-2:-1] and _is_shorter(last, others):
+        raise table.refuse(
+            line,
+            f"the file ends in {last!r} with no line end, below {others[-1]!r}, so it looks truncated. "
+            "Copy it again, or remove that line. If the number is whole, end the line.",
+        )
+    notes.append(f"{table.path} has no final line end; if it was truncated, so may be its last number, {last!r}")
+
+
+def _is_shorter(last: str, others: list[str]) -> bool:
+    """Whether a number lacks digits that all the others in its column have."""
+    decimals = {len(re.sub(r"^[-+]?\d*", "", cell)) for cell in others}
+    if len(decimals) == 1:
+        return len(re.sub(r"^[-+]?\d*", "", last)) < min(decimals) or (not last and all(others))
+    return len(last) <= min(map(len, others)) - _DIGITS_LOST

@@ -1,0 +1,163 @@
+"""Headers that place their column: 0.5, wtr_0.5, T 10cm, u (K) @ t=0.1, u(0.1, 0.2) or 2024-01-31."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sldo.errors import SldoError
+from sldo.files.reading.arrays import listing
+from sldo.files.reading.tables.cells import Table, number
+from sldo.files.reading.tables.names import TimeRank, position_name, time_rank
+from sldo.files.reading.times import parse_date
+
+_NUMBER = r"[-+\u2212]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+_SIZES = {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048}
+_SIZES |= {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_UNIT = rf"(?:[\s_]*\[?({'|'.join(_SIZES)})\]?(?![^\W_]|\s*=))?"
+_SETTING = re.compile(rf"([^\W\d_][^\W_]*)\s*=\s*({_NUMBER}){_UNIT}")  # t=0.1 s
+_NAMED_POSITION = re.compile(rf"(?<![A-Za-z])([xyz]|lat|lon)_?({_NUMBER}){_UNIT}")  # x0.1_y0.2
+_TUPLE = re.compile(r"[(\[]([-+\d.eE]+(?:[,; ]+[-+\d.eE]+){1,2})[)\]]")
+_UNITS = re.compile(r"\s*(?:\((.*)\)|\[(.*)\])\s*$")
+_DATE = re.compile(r"\d{4}[-/.]\d\d.*|\d\d?[- ][A-Za-z]{3,}[- ]\d{4}.*")
+# One number. Digits that are part of the name, as in CO2_0.5, follow a letter and are followed by a separator.
+_NUMBERED = re.compile(rf"((?:[^\d]|(?<=[^\W\d_])\d+(?=[\s_@(\[]))*?)({_NUMBER}){_UNIT}(\D*)")
+_SEPARATORS = " _@:=,;"
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str  # of the quantity; empty if the header is only a place
+    units: str = ""
+    place: dict[str, Any] = field(default_factory=dict)  # numbers by "t", "x", a parameter, or "" if it is not said
+    place_unit: str = ""
+    explicit: bool = False  # as in t=0.1, which cannot be a mere name
+    separated: bool = True  # as in u_1, unlike u1
+
+
+def name_and_units(label: str) -> tuple[str, str]:
+    """'u (m/s)' is u, in m/s."""
+    units = _UNITS.search(label)
+    if units is None or not units.start():
+        return label, ""
+    return label[: units.start()], (units[1] or units[2] or "").strip()
+
+
+def parse_heading(label: str) -> Heading:
+    if (value := number(label)) is not None and math.isfinite(value):
+        return Heading("", place={"": value})
+    if (found := _DATE.search(label)) and (date := parse_date(found[0])) is not None:
+        return Heading(*_quantity(label[: found.start()]), {"t": date}, explicit=True)
+    settings = list(_SETTING.finditer(label))
+    if settings or len(settings := list(_NAMED_POSITION.finditer(label))) > 1:
+        place = {_key(setting[1]): _value(setting[2]) for setting in settings}
+        unit = next((setting[3] for setting in settings if _key(setting[1]) == "t"), settings[0][3])
+        return Heading(*_quantity(label[: settings[0].start()].split("@")[0]), place, unit or "", explicit=True)
+    if found := _TUPLE.search(label):
+        values = [number(text) for text in re.split("[,; ]+", found[1])]
+        if None not in values:
+            name = re.sub(r",?\s*Point:\s*$", "", label[: found.start()])
+            return Heading(*_quantity(name), dict(zip("xyz", values, strict=False)), explicit=True)
+    bare, units = name_and_units(label)
+    if found := _NUMBERED.fullmatch(bare):
+        return _numbered(found, units)
+    if not label.endswith(" (1)") and (found := _NUMBERED.fullmatch(label)):  # COMSOL's mark for no unit
+        return _numbered(found, "") if number(units) is not None or found[3] else Heading(bare, units)
+    return Heading(bare, units)
+
+
+def _numbered(found: re.Match, units: str) -> Heading:
+    before, digits, unit, after = found.groups()
+    if before.endswith(":"):  # ParaView's components of a vector
+        return Heading(found[0], units)
+    name, inner_units = _quantity(before)
+    key = ""
+    if (last := re.search(r"(?:^|[\s_@])([a-z]+|Time|Day)$", name)) and _key(last[1]) in ("t", "x", "y", "z"):
+        key, name = _key(last[1]), name[: last.start()].strip(_SEPARATORS)
+    name = "_".join(filter(None, [name, after.strip(_SEPARATORS + ")]")]))
+    separated = not before[-1:].isalpha() or bool(unit)
+    return Heading(name, units or inner_units, {key: _value(digits)}, unit or "", separated=separated)
+
+
+def _quantity(text: str) -> tuple[str, str]:
+    return name_and_units(text.rstrip(_SEPARATORS + "([").strip())
+
+
+def _key(word: str) -> str:
+    timed = time_rank(word) in (TimeRank.PLAIN, TimeRank.PHRASE, TimeRank.UNIT) and word not in ("s", "h", "ts", "tt")
+    return "t" if timed else position_name(word) or word
+
+
+def _value(digits: str) -> float | None:
+    return number(digits.replace("p", "."))
+
+
+@dataclass(frozen=True)
+class Family:
+    """The columns of one quantity, and where their headers place them."""
+
+    columns: list[int]
+    headings: list[Heading]
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        units = {heading.units for heading in self.headings}
+        return {"units": units.pop()} if len(units) == 1 and "" not in units else {}
+
+    @property
+    def keys(self) -> list[str]:
+        return list(self.headings[0].place)
+
+    @property
+    def states_times(self) -> bool:
+        return self.headings[0].explicit and "t" in self.keys
+
+    @property
+    def counts(self) -> bool:
+        """Whether the numbers may only count the columns, as in u1, u2, u3."""
+        first = self.headings[0]
+        if first.explicit or first.place_unit or not (first.name or self.keys[0]):
+            return False
+        values = sorted(heading.place[self.keys[0]] for heading in self.headings)
+        return values[0] in (0, 1) and values == [values[0] + k for k in range(len(values))]
+
+    @property
+    def place_unit(self) -> str:
+        """The smallest of those in the headers."""
+        return min({heading.place_unit for heading in self.headings} - {""}, key=_SIZES.__getitem__, default="")
+
+    def places(self, key: str) -> np.ndarray:
+        values = np.array([heading.place[key] for heading in self.headings])
+        if unit := self.place_unit:
+            return values * [_SIZES[heading.place_unit or unit] / _SIZES[unit] for heading in self.headings]
+        return values
+
+
+def families(table: Table, columns: list[int]) -> dict[str, Family]:
+    """By quantity, the columns whose headers place them. A lone T2 or CO2 is only a name."""
+    found: dict[str, Family] = {}
+    for k in columns:
+        if (heading := parse_heading(table.labels[k])).place:
+            family = found.setdefault(heading.name, Family([], []))
+            family.columns.append(k)
+            family.headings.append(heading)
+    found = {
+        name: family
+        for name, family in found.items()
+        if len(family.columns) > 1 or family.headings[0].explicit or not (name or family.keys[0])
+    }
+    for family in found.values():
+        _require_alike(table, family)
+    return found
+
+
+def _require_alike(table: Table, family: Family) -> None:
+    def form(heading: Heading) -> tuple:
+        return tuple((key, type(value)) for key, value in heading.place.items())
+
+    for k, heading in zip(family.columns, family.headings, strict=True):
+        if form(heading) != form(family.headings[0]):
+            labels = listing(repr(table.labels[at]) for at in (family.columns[0], k))
+            raise SldoError(f"{table.path}: the headers {labels} are not of one form. Write them all alike.")
