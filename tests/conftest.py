@@ -8,6 +8,7 @@ from samples import drifting
 
 from sldo import SldoWarning, fit
 from sldo.cli import main
+from sldo.errors import Advice
 
 
 @pytest.fixture
@@ -39,7 +40,9 @@ def run_sldo():
 
 @pytest.fixture
 def no_warnings():
+    """Other than advice on the fit."""
     with warnings.catch_warnings(action="error", category=SldoWarning):
+        warnings.simplefilter("ignore", Advice)
         yield
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from samples import FORWARD, assert_recovers, drifting, labelled, random_runs, relative_error, ring
+from samples import FORWARD, assert_recovers, drifting, hostile, labelled, random_runs, relative_error, ring
 from scipy.integrate import solve_ivp
 from scipy.spatial import KDTree
 
@@ -189,3 +189,37 @@ def test_names_that_netcdf_cannot_hold(name, stored, tmp_path):
 
 def test_longitudes_may_cross_the_meridian(no_warnings):
     assert_recovers(U.rename(x="lon").assign_coords(lon=(300 + 5 * np.arange(24)) % 360), drifting()[1], shared=True)
+
+
+def test_a_numpy_array_a_dataset_and_a_path_fit_alike_and_forecast_in_kind(tmp_path):
+    u, matrix = drifting()
+    plain = assert_recovers([u.values, 2 * u.values], matrix, dt=0.1)
+    forecast = plain.forecast(u.values[0], 40)
+    assert isinstance(forecast, np.ndarray) and relative_error(forecast, u) < 1e-10
+    with pytest.raises(sldo.SldoError, match=r"shape \(24,\), not \(41, 24\)"):
+        plain.forecast(u.values, 1)
+
+    dataset = u.to_dataset().assign(depth=("x", np.ones(24)))
+    xr.testing.assert_allclose(assert_recovers(dataset, matrix).forecast(dataset.isel(time=0), 40), u.to_dataset())
+    two = dataset.assign(v=-u)
+    with pytest.raises(sldo.SldoError, match="var= from: u, depth, v"):
+        sldo.fit(two)
+    two.to_netcdf(tmp_path / "two.nc")
+    for data in (two, tmp_path / "two.nc", str(tmp_path / "two.nc")):
+        model = assert_recovers(data, matrix / 2, var="v", dt=0.2)
+        assert model.plot(data).axes[2].get_ylabel() == "v"
+
+
+def test_the_held_out_errors_are_those_that_the_command_prints(cli):
+    u = hostile("offset", 0).rename("u<b>")
+    u.to_netcdf("u.nc")
+    model, printed = sldo.fit(u), cli("fit", "u.nc", "-o", "m.nc")[1]
+    line = f"error {model.held_out.model:.2g}, persistence {model.held_out.persistence:.2g}"
+    assert line in printed and sldo.load("m.nc").held_out == model.held_out
+    page = model._repr_html_()
+    assert line in page and "u&lt;b&gt;" in page and "Certificate holds" in page
+
+
+def test_the_sheet_of_single_precision_data_draws_without_a_warning(no_warnings):
+    u = drifting()[0].astype("f4")
+    assert sldo.fit(u, boundary="periodic").plot(u.T)._repr_png_().startswith(b"\x89PNG")

@@ -1,18 +1,23 @@
 """The functions that users call."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from sldo.data.outline import Boundary
-from sldo.data.survey import Runs, checked_snapshots
 from sldo.files.model_file import read_model
+from sldo.files.reading.request import ReadingFlags
+from sldo.files.reading.sources import Sources, snapshots_from
 from sldo.model import Model
+from sldo.search.advice import advise
 from sldo.search.choose_and_fit import choose_and_fit
+from sldo.search.holdout import last_fifths
 from sldo.search.options import Auto, FitOptions, Sizes
 
 
 def fit(
-    u: Runs,
+    u: Sources,
     stencil: Sizes | Auto | None = None,
     *,
     quadratic: Sizes | None = None,
@@ -26,6 +31,11 @@ def fit(
     window: int | Auto | None = None,
     noise: float | None = None,
     beta: float | Sequence[float] | None = None,
+    dt: float | None = None,
+    var: str | None = None,
+    time_axis: int | str | None = None,
+    run_axis: int | str | None = None,
+    shape: tuple[int, ...] | None = None,
 ) -> Model:
     """Learn du/dt + A u + u ∘ (N u) = 0 from snapshots.
 
@@ -33,8 +43,8 @@ def fit(
     is then fitted to all the data.
 
     Args:
-        u: an `xarray.DataArray` with a time dimension and any number of space dimensions, in any order; or a list of
-            them on one grid, one a run.
+        u: an `xarray.DataArray` with a time dimension and any number of space dimensions, in any order; a Dataset with
+            one such field; a NumPy array of shape (time, space...), with `dt`; or a path. A list is several runs.
         stencil: the size of A's stencil: one odd number, one for each space dimension, or "auto". By default 3. For
             scattered points, the number of nearest points.
         quadratic: the size of N's stencil. By default there is no N.
@@ -49,6 +59,12 @@ def fit(
             pairing is given, and 1 if one is.
         noise: the standard deviation of the noise whose bias is removed. By default estimated if the window is over 1.
         beta: the ridge penalty of "ldo": one, or (linear, quadratic). By default 1e-3.
+        dt: the time between snapshots. It replaces any times that the data have.
+        var: which field to fit, of a Dataset or a file that has several.
+        time_axis, run_axis, shape: what a file leaves open, as for the flags of `sldo fit`.
+
+    Warns:
+        SldoWarning: with the advice that `sldo fit` prints. Each flag that it names is the argument of that name.
 
     Example:
         >>> sldo.fit(u, stencil=3, boundary="periodic")
@@ -67,8 +83,12 @@ def fit(
         noise=noise,
         beta=beta,
     )
-    snapshots, _ = checked_snapshots(u, boundary)
-    return Model._of(choose_and_fit(snapshots, options).model)
+    reading = {"dt": dt, "var": var, "time_axis": time_axis, "run_axis": run_axis, "shape": shape}
+    reading = {name: value for name, value in reading.items() if value is not None}
+    snapshots, _ = snapshots_from(u, boundary, cast(ReadingFlags, reading))
+    outcome = choose_and_fit(snapshots, options)
+    advise(outcome.model, snapshots, last_fifths(snapshots), snapshots, outcome.chosen)
+    return Model._of(replace(outcome.model, reading=reading))
 
 
 def load(path: str | Path) -> Model:

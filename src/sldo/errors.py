@@ -1,5 +1,6 @@
-"""The one error and the one warning that users are meant to see, and the checks of arguments that every layer uses."""
+"""The error and the warnings that users are meant to see, and the checks of arguments that every layer uses."""
 
+import sys
 import warnings
 from collections.abc import Collection
 from numbers import Integral
@@ -13,8 +14,16 @@ class SldoWarning(UserWarning):
     """A result that stands, but deserves a second look."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, SldoWarning, stacklevel=3)
+class Advice(SldoWarning):
+    """What to try because the model does badly, or because the data do not suit its settings."""
+
+
+def warn(message: str, category: type[SldoWarning] = SldoWarning) -> None:
+    """The warning points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sldo."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:

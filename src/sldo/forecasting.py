@@ -8,8 +8,10 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.clock import Times, steps_between
+from sldo.data.kinds import Field, as_data_array, of_same_kind
 from sldo.data.layout import Variable
 from sldo.data.snapshots import largest_magnitude
+from sldo.data.time_rule import in_step_with
 from sldo.data.values import flat, require_real, require_same_grid
 from sldo.errors import SldoError, require_count, warn
 from sldo.files.forecast_file import write_forecast
@@ -17,42 +19,52 @@ from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import method_origin
 from sldo.operators.certificate import HEADROOM
 from sldo.operators.given_values import Edges, fill_gaps, interpolated_edges
-from sldo.operators.stepping import frames
-from sldo.system.limits import require_memory
+from sldo.operators.stepping import frames, require_affordable
+from sldo.system.memory import require_memory
 
 _SAME_TIME = 1e-3  # of dt: times in single precision, or printed, are off by less
 _BYTES_A_TIME = 200  # as a date object, and in the lists that stepping keeps
+_BEYOND_ANY_MEMORY = 10**18  # times: a larger count would not even convert to a float
 
 
 class Forecast:
     """The arguments are those of `Model.forecast`. Nothing is computed until the result is asked for."""
 
     def __init__(
-        self, model: Fitted, initial: xr.DataArray, steps: int | None, times: Times | None, edges: xr.DataArray | None
+        self, model: Fitted, initial: Field, steps: int | None, times: Times | None, edges: Field | None
     ) -> None:
         if (steps is None) == (times is None):
             raise SldoError("Say how far to forecast with either a number of steps or a list of times, not both.")
         self.model, self.layout, self.clock = model, model.layout, model.layout.clock
-        self.start, self.origin = self._start(initial)
+        self.initial = initial
+        self.start, self.origin = self._start(as_data_array(initial, self.layout, "The initial state"))
         if steps is not None:
-            require_count("steps", steps, least=0)
-            steps = int(steps)
-            require_memory(
-                _BYTES_A_TIME * steps, f"A list of {steps} times", "Ask for fewer steps, or for chosen times."
-            )
-            self.elapsed = model.dt * np.arange(steps + 1)
-            self.times = self.clock.after(self.origin, self.elapsed)
+            self._every_step(steps)
         elif times is not None:
-            self.times = self.clock.parse(times)
-            steps_between(self.times, "requested time")
-            self.elapsed = self.clock.since(self.origin, self.times)
-            if self.elapsed[0] < -_SAME_TIME * model.dt:
-                raise SldoError(f"The time {self.times[0]} is before the start, {self.origin}. Ask for later ones.")
-            self.elapsed = np.maximum(self.elapsed, 0)
-        self.edges = None if edges is None else self._edges(edges)
+            self._at_times(times)
+        self.edges = None if edges is None else self._edges(as_data_array(edges, self.layout, "The edges", model.dt))
         self.attrs = self.layout.attrs | {"sldo_method": f"{model.method} ({method_origin(model.method)})"}
 
-    def in_memory(self) -> xr.DataArray:
+    def _every_step(self, steps: int) -> None:
+        require_count("steps", steps, least=0)
+        dt, count = self.model.dt, min(int(steps), _BEYOND_ANY_MEMORY) + 1
+        require_memory(_BYTES_A_TIME * count, f"A list of {steps} times", "Ask for fewer steps, or for chosen times.")
+        require_affordable(self.model.operator, dt * (count - 1))
+        self.elapsed = dt * np.arange(count)
+        self.times = self.clock.after(self.origin, self.elapsed)
+        if self.layout.times is not None:
+            self.times = in_step_with(self.layout.times, self.times, dt)
+
+    def _at_times(self, times: Times) -> None:
+        self.times = self.clock.parse(times)
+        steps_between(self.times, "requested time")
+        elapsed = self.clock.since(self.origin, self.times)
+        if elapsed[0] < -_SAME_TIME * self.model.dt:
+            raise SldoError(f"The time {self.times[0]} is before the start, {self.origin}. Ask for later ones.")
+        require_affordable(self.model.operator, elapsed[-1])
+        self.elapsed = np.maximum(elapsed, 0)
+
+    def in_memory(self) -> Field:
         layout = self.layout
         remedy = "Stream it to a file with `forecast_to`, or ask for chosen `times`."
         require_memory(8.0 * len(self.times) * layout.grid.size, "This forecast", remedy)
@@ -62,7 +74,7 @@ class Forecast:
         coords = layout.coords | {layout.time_dim: Variable((layout.time_dim,), self.times, layout.time_attrs)}
         values = np.moveaxis(values, 0, layout.time_axis)
         labels = {name: tuple(coord) for name, coord in coords.items()}
-        return xr.DataArray(values, labels, layout.dims, layout.name, self.attrs)
+        return of_same_kind(xr.DataArray(values, labels, layout.dims, layout.name, self.attrs), self.initial)
 
     def to_file(self, path: str | Path) -> None:
         write_forecast(path, self.layout, self.times, self._frames(), self.attrs)
@@ -77,8 +89,6 @@ class Forecast:
 
     def _start(self, initial: xr.DataArray) -> tuple[np.ndarray, Any]:
         layout, time_dim = self.layout, self.layout.time_dim
-        if not isinstance(initial, xr.DataArray):
-            raise SldoError(f"The initial state must be an xarray.DataArray with the dimensions {layout.grid.dims}.")
         if initial.sizes.get(time_dim, 1) != 1:
             raise SldoError(f"The initial state has {initial.sizes[time_dim]} times. Pick one: u.isel({time_dim}=-1).")
         require_same_grid(initial, layout, "The initial state")
@@ -93,7 +103,7 @@ class Forecast:
         held = self.layout.grid.held()
         if not held.any():
             raise SldoError("The model has no fixed edges to follow a series. Fit it with the fixed boundary.")
-        if not isinstance(series, xr.DataArray) or self.layout.time_dim not in series.dims:
+        if self.layout.time_dim not in series.dims:
             raise SldoError(f"The edges must be an xarray.DataArray like the data, with dimensions {self.layout.dims}.")
         require_same_grid(series, self.layout, "The edges")
         times = self._times_of(series)

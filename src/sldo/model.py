@@ -2,19 +2,28 @@
 
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeVar, cast
 
 import numpy as np
 import xarray as xr
 
 from sldo.data.clock import Times
+from sldo.data.kinds import Field
+from sldo.errors import SldoError
 from sldo.files.model_file import write_model
+from sldo.files.reading.request import ReadingFlags
+from sldo.files.reading.sources import Sources, snapshots_for
 from sldo.fitting.fitted import Fitted
 from sldo.forecasting import Forecast
 from sldo.operators.terms import kind_of
+from sldo.plots.html import as_html
+from sldo.search.holdout import held_out_spans
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from scipy.sparse import csr_array
+
+SameKind = TypeVar("SameKind", xr.DataArray, xr.Dataset, np.ndarray)
 
 
 class Model(Fitted):
@@ -24,6 +33,8 @@ class Model(Fitted):
 
     Attributes:
         dt: the time between the snapshots that it was fitted to; in days, if their times were dates.
+        held_out: the relative errors `.model` and `.persistence` on snapshots that a fit did not see. None if every
+            setting was given to `sldo.fit`, which then makes no trial fit, or if the data were too short.
         undetermined: shape (points,). True where the data left the stencil open.
         failed: shape (points,). True where the solver reported failure.
     """
@@ -56,39 +67,40 @@ class Model(Fitted):
 
     def forecast(
         self,
-        initial: xr.DataArray,
+        initial: SameKind,
         steps: int | None = None,
         *,
         times: Times | None = None,
-        edges: xr.DataArray | None = None,
-    ) -> xr.DataArray:
+        edges: Field | None = None,
+    ) -> SameKind:
         """Step on from a snapshot.
 
         Args:
-            initial: one snapshot, with the data's space dimensions.
+            initial: one snapshot, with the data's space dimensions: a DataArray, a Dataset, or a NumPy array if the
+                data had no coordinates.
             steps: how many steps of `dt` to take.
             times: in place of `steps`, the increasing times or dates to forecast to.
             edges: an array like the data that covers the forecast's times. Fixed edges follow it, and without it are
                 held.
 
         Returns:
-            An array labelled like the data, with `steps + 1` snapshots (the start included) or one for each time. If
-            it overflows it is inf from then on, and says when in its attribute `diverged_at`.
+            The same kind of array, labelled like the data, with `steps + 1` snapshots (the start included) or one for
+            each time. If it overflows it is inf from then on, and says when in its attribute `diverged_at`.
 
         Example:
             >>> dict(model.forecast(u.isel(time=-1), steps=10).sizes)
             {'time': 11, 'x': 24}
         """
-        return Forecast(self, initial, steps, times, edges).in_memory()
+        return cast(SameKind, Forecast(self, initial, steps, times, edges).in_memory())
 
     def forecast_to(
         self,
         path: str | Path,
-        initial: xr.DataArray,
+        initial: Field,
         steps: int | None = None,
         *,
         times: Times | None = None,
-        edges: xr.DataArray | None = None,
+        edges: Field | None = None,
     ) -> None:
         """Like `forecast`, but stream the result to a NetCDF file, so that its length is not limited by memory.
 
@@ -96,6 +108,25 @@ class Model(Fitted):
             >>> model.forecast_to("forecast.nc", u.isel(time=-1), steps=1000)
         """
         Forecast(self, initial, steps, times, edges).to_file(path)
+
+    def plot(self, data: Sources) -> "Figure":
+        """The diagnostic sheet: the stencils, the spectrum, and a forecast of `data` from its first snapshot.
+
+        Args:
+            data: snapshots on the model's grid, of any kind that `sldo.fit` takes. Of several runs, the first is shown.
+
+        Example:
+            >>> model.plot(u).savefig("model.png")
+        """
+        from sldo.plots import model_sheet
+
+        snapshots = snapshots_for(data, self.layout, self.dt, cast(ReadingFlags, self.reading))
+        if not (spans := held_out_spans(snapshots, lambda _: 1)):
+            raise SldoError("The data have fewer than two snapshots with any values. Give more.")
+        return model_sheet.draw(self, snapshots, spans[0], "these data")
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     def save(self, path: str | Path) -> None:
         """Write one NetCDF file, which `sldo.load` reads.

@@ -84,6 +84,10 @@ def test_gaps_masks_and_open_points_are_reported(cli):
         (["fit", "u.nc", "-o", "m.nc", "--stencil", 4], "odd size"),
         (["fit", "u.nc", "-o", "m.nc", "--plot", "sheet.doc"], "image format"),
         (["forecast", "u.nc", "--initial", "u.nc", "--steps", 1, "-o", "m.nc"], "not an sldo model"),
+        (["fit", "u.nc", "-o", "m.csv"], "End the name in .nc"),
+        (["forecast", "m.nc", "--initial", "u.nc", "--steps", 1, "-o", "f.CSV"], "End the name in .nc"),
+        (["fit", "u.nc", "-o", "m.nc", "--substeps", 10**9], "the limit is"),
+        (["fit", "u.nc", "-o", "m.nc", "--substeps", 10**20], "the limit is"),
         (["check", "none.nc"], "no file"),
     ],
 )

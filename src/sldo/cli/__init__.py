@@ -41,6 +41,7 @@ def main(argv: list[str] | None = None) -> int:
         except MemoryError:
             print("Error: The memory ran out. Use fewer snapshots, or a smaller grid or stencil.", file=sys.stderr)
         except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
             return 130
     return 2
 

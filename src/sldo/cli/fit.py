@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from sldo.cli import options
-from sldo.errors import SldoError, warn
+from sldo.errors import SldoError
 from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import PAIRINGS
 
@@ -36,17 +36,18 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     # These bring in xarray, which `--help` does not need.
     from sldo.cli.fit_report import report
-    from sldo.data.survey import checked_snapshots
     from sldo.files.model_file import write_model
-    from sldo.files.reading.read import read_all
-    from sldo.search.advice import concerns
+    from sldo.files.reading.sources import snapshots_from
+    from sldo.files.storage import require_netcdf_name
+    from sldo.search.advice import advise
     from sldo.search.choose_and_fit import choose_and_fit
-    from sldo.search.holdout import held_out_spans
+    from sldo.search.holdout import held_out_spans, last_fifths
     from sldo.search.options import FitOptions
     from sldo.search.scoring import score
 
     plot = None if args.plot is None else Path(args.plot) if args.plot else args.output.with_suffix(".png")
     options.require_writable(args.output, args.data)
+    require_netcdf_name(args.output)
     if plot:
         from sldo.plots import model_sheet, style
 
@@ -54,10 +55,9 @@ def run(args: argparse.Namespace) -> int:
         options.require_writable(plot, args.data)
         if plot.resolve() == args.output.resolve():
             raise SldoError(f"The model and the plot would both be {plot}. Choose another name for one.")
-    readings = read_all(args.data, **options.reading(args))
     boundary = args.boundary.split(",") if "," in args.boundary else args.boundary
-    everything, notes = checked_snapshots([reading.data for reading in readings], boundary, readings[0].time_dim)
-    for note in dict.fromkeys([*(note for reading in readings for note in reading.notes), *notes]):
+    everything, notes = snapshots_from(args.data, boundary, options.reading(args))
+    for note in notes:
         print(f"Read      {note}", flush=True)
 
     training, spans = everything, []
@@ -74,18 +74,18 @@ def run(args: argparse.Namespace) -> int:
             asked, stencil="auto" if asked.stencil is None else asked.stencil, shared=asked.shared or "auto"
         )
     fit = choose_and_fit(training, asked, always_score=not spans)
-    model = replace(fit.model, reading=dict(options.reading(args)))
+    model, where = replace(fit.model, reading=dict(options.reading(args))), "a trial fit's forecast of the last fifth"
+    if spans:
+        model = replace(model, held_out=score(model.operator, everything, spans))
+        where = f"forecast after snapshot {args.train}"
     write_model(model, args.output)
 
-    held_out, where = fit.choice.score if fit.choice else None, "a trial fit's forecast of the last fifth"
-    if spans:
-        held_out, where = score(model.operator, everything, spans), f"forecast after snapshot {args.train}"
-    print(*report(fit, training, held_out, where), sep="\n")
+    print(*report(fit, training, model.held_out, where), sep="\n")
     if plot:
-        model_sheet.draw(model, everything, (spans or held_out_spans(everything, lambda _: 1))[0], bool(spans), plot)
+        shown = (spans or held_out_spans(everything, lambda _: 1))[0]
+        model_sheet.draw(model, everything, shown, "held-out data" if spans else "training data", [plot])
     print(f"Wrote     {args.output}{f' and {plot}' if plot else ''}")
-    for concern in concerns(model, training, held_out):
-        warn(concern)
+    advise(model, training, spans or last_fifths(everything), everything, fit.chosen)
     return 0
 
 

@@ -5,27 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
-from sldo.fitting.fitted import Fitted
-from sldo.fitting.methods import method_origin
+from sldo.fitting.fitted import Fitted, Score
 from sldo.search.choose_and_fit import Outcome
-from sldo.search.scoring import Score
 
 
 def report(fit: Outcome, training: Snapshots, held_out: Score | None, held_out_on: str) -> Iterator[str]:
     model, settings, layout = fit.model, fit.model.settings, training.layout
     grid = layout.grid
-    space = " × ".join(f"{dim} {n} ({kind})" for dim, n, kind in zip(grid.dims, grid.shape, grid.boundary, strict=True))
     uneven = ", unevenly" if np.nanmax(training.steps) > 1.001 * np.nanmin(training.steps) else ""
     yield f"Data      {layout.name}: {len(training.values)} snapshots {model.dt:.6g}{layout.clock.unit} apart{uneven}"
-    yield f"Grid      {space}{', scattered' if grid.positions is not None else ''}"
-
-    parts = [f"{settings.method} ({method_origin(settings.method)})"]
-    parts += [f"{term.name} stencil {term.shape_text}" for term in model.stencils.terms]
-    parts += ["shared"] * settings.shared + ["steady"] * settings.steady + [f"{settings.pairing} pairing"]
-    parts += [f"{settings.substeps} sub-steps"] * (settings.substeps > 1)
-    parts += [f"window {settings.window}"] * (settings.window > 1)
-    parts += [f"noise {settings.noise:.2g}"] * (settings.noise > 0)
-    yield f"Model     {', '.join(parts)}"
+    yield f"Grid      {grid}"
+    yield f"Model     {settings}"
     if fit.chosen and fit.choice and fit.choice.trials:
         yield f"Chosen    {', '.join(fit.chosen)}, from {fit.choice.trials} trial fits"
 

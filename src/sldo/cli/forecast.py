@@ -26,12 +26,14 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from sldo.api import load
     from sldo.cli.model_data import read_like_model
+    from sldo.files.storage import require_netcdf_name
 
     if args.model is None:  # written after --initial, it was taken for one of its files
         if len(args.initial) < 2:
             raise SldoError("Name the model: sldo forecast MODEL.nc --initial DATA ...")
         args.model = args.initial.pop()
     options.require_writable(args.output, [args.model, *args.initial, *([args.edges] if args.edges else [])])
+    require_netcdf_name(args.output)
     model = load(args.model)
     time_dim, data = model.layout.time_dim, read_like_model(args.initial, model, options.reading(args), args.run)
     if time_dim in data.dims:

@@ -38,7 +38,20 @@ def run(arguments: list[str]) -> int:
     files = [_plain_copy(_located(name, project)) for name in configs]
     module = "snakemake" if _PLAIN_FLAG in arguments else "sldo.study.running.launch"
     command = [sys.executable, "-P", "-m", module, *(["--configfile", *files] if files else [])]
+    _ensure_a_cache()
     os.execv(sys.executable, [*command, "--snakefile", str(project / "Snakefile"), *passed])
+
+
+def _ensure_a_cache() -> None:
+    """Snakemake cannot start without a cache in the user's home, which a container may lack."""
+    try:
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        cache.mkdir(parents=True, exist_ok=True)
+        writable = os.access(cache, os.W_OK)
+    except (OSError, RuntimeError):
+        writable = False
+    if not writable:
+        os.environ["XDG_CACHE_HOME"] = str(Path(".snakemake", "cache").absolute())
 
 
 def _located(name: str, project: Path) -> Path:

@@ -17,6 +17,7 @@ from sldo.errors import SldoError
 Times = ArrayLike | date | timedelta | Sequence[date | timedelta]
 
 _DAY = np.timedelta64(86400, "s")
+_MOST_DAYS = 1e8  # microseconds in 64 bits reach no further
 _NEAR_MEDIAN = 0.15  # months differ by a tenth, and a missing snapshot doubles a step
 
 
@@ -98,6 +99,8 @@ class Clock:
     def after(self, origin: Any, elapsed: np.ndarray) -> np.ndarray:
         if self.kind == "number":
             return float(origin) + elapsed
+        if not np.abs(elapsed).max() < _MOST_DAYS:
+            raise SldoError(f"A span of {np.abs(elapsed).max():.3g} days is more than a date can hold. Ask for less.")
         if self.kind not in ("date", "duration"):
             return np.array([origin + timedelta(days=days) for days in elapsed])
         start = np.asarray(origin)

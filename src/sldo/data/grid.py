@@ -26,6 +26,10 @@ class Grid:
     repeated: tuple[int, ...] = ()
     positions: np.ndarray | None = field(default=None, repr=False)
 
+    def __str__(self) -> str:
+        axes = [f"{dim} {n} ({kind})" for dim, n, kind in zip(self.dims, self.shape, self.boundary, strict=True)]
+        return " × ".join(axes) + (", scattered" if self.positions is not None else "")
+
     @property
     def size(self) -> int:
         return math.prod(self.shape)

@@ -28,6 +28,7 @@ class Layout:
     time_dim: str = "time"
     time_axis: int = 0
     time_attrs: dict[str, Any] = field(default_factory=dict)
+    times: np.ndarray | None = field(default=None, repr=False)  # of the longest run, if they are floats
 
     @property
     def dims(self) -> tuple[str, ...]:

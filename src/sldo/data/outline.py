@@ -12,7 +12,7 @@ from sldo.data.grid import BOUNDARIES, Grid
 from sldo.data.layout import Layout, Variable, storable
 from sldo.data.roles import find_time_dim
 from sldo.errors import SldoError, require_choice
-from sldo.system.limits import require_memory
+from sldo.system.memory import require_memory
 
 T = TypeVar("T")
 Boundary = str | Sequence[str] | Mapping[str, str]

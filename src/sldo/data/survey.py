@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ from sldo.data.runs import run_dims, separate_runs
 from sldo.data.snapshots import Snapshots, largest_magnitude
 from sldo.data.values import flat, flat_slabs, require_real, require_same_grid
 from sldo.errors import SldoError
-from sldo.system.limits import require_memory
+from sldo.system.memory import require_memory
 
 Runs = xr.DataArray | Sequence[xr.DataArray]
 
@@ -30,12 +30,9 @@ class Survey(NamedTuple):
 
 def checked_snapshots(data: Runs, boundary: Boundary, time_dim: str | None = None) -> tuple[Snapshots, list[str]]:
     """The snapshots in a DataArray or a list of them, and notes on what was found. Values are seldom copied."""
-    runs: list[Any] = list(data) if isinstance(data, list | tuple) else [data]
-    if not runs or not all(isinstance(run, xr.DataArray) for run in runs):
-        raise SldoError(
-            "The data must be an xarray.DataArray with a time dimension, or a list of them. Pick a Dataset's variable "
-            'with data["name"], or wrap an array: xarray.DataArray(values, dims=("time", "x"), coords={"time": t}).'
-        )
+    runs = [data] if isinstance(data, xr.DataArray) else list(data)
+    if not runs:
+        raise SldoError("The list of runs is empty. Give at least one.")
     joined = len(runs) > 1 or bool(run_dims(runs[0], time_dim))
     copies = sum(not run.variable._in_memory for run in runs) / len(runs) + joined
     remedy = "Fit fewer snapshots, or fit the file in blocks as a case of the workflow."
@@ -88,4 +85,6 @@ def survey(runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = 
     repeated = tuple(axis for axis in periodic if all(repeats_end(run, grid.dims[axis]) for run in runs))
     notes += [f"The last point along {grid.dims[axis]} repeats the first: they count as one." for axis in repeated]
     grid = replace(grid, mask=mask if mask.any() else None, repeated=repeated)
-    return Survey(replace(layout, grid=grid), np.concatenate(steps[:-1]), float(amplitude), notes)
+    times = max((run[layout.time_dim].values for run in runs), key=len)
+    layout = replace(layout, grid=grid, times=times if times.dtype in (np.float32, np.float64) else None)
+    return Survey(layout, np.concatenate(steps[:-1]), float(amplitude), notes)

@@ -23,6 +23,8 @@ def layout_to_variables(layout: Layout) -> dict[str, Variable]:
         variables["mask"] = Variable(("point",), grid.mask, {"long_name": "1 where there are never data"})
     if grid.positions is not None:
         variables["position"] = Variable(("point", "position_axis"), grid.positions)
+    if layout.times is not None:
+        variables["data_time"] = Variable(("data_time",), layout.times, {"long_name": "times of the data"})
     described = {key: getattr(grid, key) for key in _GRID_FIELDS}
     described |= {key: getattr(layout, key) for key in _PLAIN_FIELDS}
     described["clock"] = layout.clock.kind
@@ -42,4 +44,7 @@ def layout_from_variables(variables: dict[str, Variable]) -> Layout:
         for name, found in variables.items()
         if name.startswith(_PREFIX)
     }
-    return Layout(grid, coords, Clock(described["clock"]), **{key: described[key] for key in _PLAIN_FIELDS})
+    times = variables["data_time"].values if "data_time" in variables else None
+    return Layout(
+        grid, coords, Clock(described["clock"]), times=times, **{key: described[key] for key in _PLAIN_FIELDS}
+    )

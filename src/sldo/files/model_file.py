@@ -10,12 +10,13 @@ import numpy as np
 from sldo.data.layout import Variable
 from sldo.files import storage
 from sldo.files.layout_variables import layout_from_variables, layout_to_variables
-from sldo.fitting.fitted import Fitted
+from sldo.fitting.fitted import Fitted, Score
 from sldo.fitting.methods import method_origin
 from sldo.fitting.settings import Settings
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import Term
 
+_HELD_OUT = "relative error on held-out snapshots: of the model, and of persistence"
 _PER_POINT = {
     "residuals": "sum of squares that the regression leaves",
     "equations": "number of equations",
@@ -46,6 +47,8 @@ def write_model(model: Fitted, path: str | Path) -> None:
         "settings": _dumps(model.settings.to_dict()),
         "reading": _dumps(model.reading),
     }
+    if model.held_out:
+        variables["held_out"] = Variable(("forecaster",), np.array(model.held_out), {"long_name": _HELD_OUT})
     storage.write(path, "model", variables, attrs | {"sha256": _digest(variables, attrs)})
 
 
@@ -68,6 +71,7 @@ def read_model(path: str | Path) -> Fitted:
             values["undetermined"].astype(bool),
             values["failed"].astype(bool),
             json.loads(attrs["reading"]),
+            Score(*values["held_out"].tolist()) if "held_out" in values else None,
         )
 
 

@@ -14,11 +14,22 @@ from sldo.system.atomic import atomic_path
 
 FORMAT_VERSION = 1
 
+_OTHER_FORMATS = """
+    csv tsv txt dat tab wtr json yaml yml toml xml html md npy npz mat pkl pickle joblib pt xls xlsx ods parquet feather
+    zarr zip gz tar bz2 xz png pdf svg jpg jpeg gif tif tiff mp4 vtk vtu vti grib grb grib2 grb2 rds py
+""".split()  # noqa: SIM905
 _WIDENED = {"bool": "int8", "float16": "float32"}  # NetCDF has neither
+
+
+def require_netcdf_name(path: str | Path) -> None:
+    """Other programs would believe the suffix."""
+    if (suffix := Path(path).suffix.lower()).removeprefix(".") in _OTHER_FORMATS:
+        raise SldoError(f"{path} would be a NetCDF file, and not what {suffix} says. End the name in .nc.")
 
 
 @contextmanager
 def create(path: str | Path, kind: str, attrs: Mapping[str, Any]) -> Iterator[netCDF4.Dataset]:
+    require_netcdf_name(path)
     with atomic_path(path) as partial:
         try:
             with netCDF4.Dataset(partial, "w") as file:

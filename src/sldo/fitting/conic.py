@@ -1,11 +1,13 @@
 """The one way in which Clarabel is called."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import clarabel
 import numpy as np
 
-from sldo.system.progress import ticking
+from sldo.system.progress import Tick, ticking
 
 SOLVED = ("Solved", "AlmostSolved")
 
@@ -25,7 +27,20 @@ def run_clarabel(
         options.iterative_refinement_enable = False
         options.tol_gap_abs = options.tol_gap_rel = 1e-6
         options.tol_feas = 1e-7
-    solver = clarabel.DefaultSolver(objective, linear, system, right, cones, options)
-    with ticking("QP iterations") as tick:
-        solver.set_termination_callback(lambda info: bool(tick(1)))
+    stop = threading.Event()
+
+    def solve(tick: Tick) -> Any:
+        def after_iteration(info: Any) -> bool:
+            tick(1)
+            return stop.is_set()
+
+        solver = clarabel.DefaultSolver(objective, linear, system, right, cones, options)
+        solver.set_termination_callback(after_iteration)
         return solver.solve()
+
+    # In a thread, since Ctrl-C strikes the main one: inside the callback, Clarabel would swallow it and carry on.
+    with ticking("QP iterations") as tick, ThreadPoolExecutor(1) as pool:
+        try:
+            return pool.submit(solve, tick).result()
+        finally:
+            stop.set()

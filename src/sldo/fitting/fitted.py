@@ -1,7 +1,7 @@
 """All that a fit leaves behind. `sldo.Model` adds the methods that users call."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,13 @@ from sldo.fitting.settings import Settings
 from sldo.operators.certificate import Certificate, certify
 from sldo.operators.operator import Operator
 from sldo.operators.stencils import Stencils
+
+
+class Score(NamedTuple):
+    """Relative errors over a span of snapshots: of a model's forecast, and of keeping the span's first snapshot."""
+
+    model: float
+    persistence: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +34,7 @@ class Fitted:
     undetermined: np.ndarray  # where the data leave the row open
     failed: np.ndarray  # where the solver reported failure
     reading: dict[str, Any] = field(default_factory=dict)  # the flags with which `sldo fit` read the data
+    held_out: Score | None = None  # on snapshots that were left out of this fit, or of a trial with its settings
 
     @property
     def method(self) -> str:

@@ -6,13 +6,14 @@ from numbers import Real
 from typing import Any
 
 from sldo.errors import SldoError, require_choice, require_count
-from sldo.fitting.methods import METHODS, OPTION_DEFAULTS
+from sldo.fitting.methods import METHODS, OPTION_DEFAULTS, method_origin
 from sldo.operators.operator import Scheme
 from sldo.operators.terms import Term
 
 # Where between two snapshots the state is taken that their difference is regressed on.
 PAIRINGS = {"forward": 0.0, "centred": 0.5, "backward": 1.0}
 CONSTRAINTS = ("stated", "separate", "summed")
+MOST_SUBSTEPS = 10**7  # for a new fit: with more, some thirty snapshots of any grid would pass the limit on work
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,19 @@ class Settings:
             raise SldoError(
                 f"The {self.method} method steps with the trapezoidal rule. Use centred pairing, or give none."
             )
+
+    def __str__(self) -> str:
+        parts = [f"{self.method} ({method_origin(self.method)})"]
+        parts += [f"{term.name} stencil {term.shape_text}" for term in self.terms]
+        extras = {
+            "shared": self.shared,
+            "steady": self.steady,
+            f"{self.pairing} pairing": True,
+            f"{self.substeps} sub-steps": self.substeps > 1,
+            f"window {self.window}": self.window > 1,
+            f"noise {self.noise:.2g}": self.noise > 0,
+        }
+        return ", ".join(parts + [text for text, applies in extras.items() if applies])
 
     def to_dict(self) -> dict[str, Any]:
         described = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -53,11 +53,17 @@ class Certificate:
     def __str__(self) -> str:
         verdict = "holds: the forecast cannot blow up" if self.holds else "does not hold: the forecast may blow up"
         lines = [f"Certificate {verdict}. Method {self.method} ({self.origin})."]
-        lines += [f"  {guarantee}" for guarantee in (self.max_norm, self.energy, self.gershgorin) if guarantee]
-        lines.append(f"  {'yes' if self.constants_steady else 'no '}  constant states are steady")
-        safe = "no Euler step is proven safe"
-        if self.max_step:
+        # Once the forecast is proven bounded, a further property that it lacks is no fault.
+        found = [guarantee for guarantee in (self.max_norm, self.energy, self.gershgorin) if guarantee]
+        lines += [f"  {guarantee}" for guarantee in found if guarantee.holds or not self.holds]
+        if self.constants_steady:
+            lines.append("  yes  constant states are steady")
+        if self.energy:
+            safe = "any step is as safe" if self.holds else "no step is proven safe"
+        elif self.max_step:
             safe = f"the largest safe Euler step is {self.max_step:.6g}"
+        else:
+            safe = "no Euler step is proven safe"
         lines.append(f"  The step is {self.step:.6g}; {safe}.")
         return "\n".join(lines)
 

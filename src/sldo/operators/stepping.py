@@ -7,6 +7,7 @@ import numpy as np
 from sldo.operators.euler_stage import euler_stage, kernel_arrays, useful_threads
 from sldo.operators.given_values import Edges
 from sldo.operators.operator import Operator
+from sldo.system.limits import require_work
 from sldo.system.progress import Tick, ticking
 from sldo.system.slabs import slabs
 
@@ -21,6 +22,7 @@ March = Callable[[np.ndarray, int, np.ndarray], np.ndarray]
 SCHEMES = {"euler": ((1.0, 1.0),), "ssp3": ((1.0, 1.0), (1 / 4, 1 / 2), (2 / 3, 1.0))}
 
 CALL_COST = 10000  # multiplications that take as long as the Python calls of one stage
+_STAGES_A_SOLVE = 3  # an implicit step costs about as much as this many explicit stages
 _COMPILE_ABOVE = 1e9  # multiplications: from here on Numba repays its import
 _WORK_A_CALL = 2e7  # multiplications: a kernel returns this often, so that progress shows and Ctrl-C works
 _ON_A_STEP = 1e-6  # of a step: a time this near one is that step, but for rounding
@@ -47,6 +49,7 @@ def frame_slabs(
     The operator always takes its own step. A time between two steps is interpolated linearly, which keeps every bound.
     With a `label`, a long forecast shows its progress. `compiled` uses Numba even for a short one.
     """
+    require_affordable(operator, elapsed[-1])
     grid = operator.grid
     positions = np.asarray(elapsed, float) / operator.step
     whole = np.floor(positions + _ON_A_STEP).astype(np.int64)
@@ -54,7 +57,7 @@ def frame_slabs(
     if edges is not None:
         state[grid.held()] = edges(0.0)
     with ticking(label, int(whole[-1])) as tick:
-        march = _march(operator, edges, tick, compiled or _repays_compiling(operator, int(whole[-1])))
+        march = _march(operator, edges, tick, compiled or work(operator, elapsed[-1]) > _COMPILE_ABOVE)
         for slab in slabs(len(positions), grid.size):
             if np.isfinite(state).all():
                 states, state = _states_at(march, state, taken, whole[slab], positions[slab] - whole[slab])
@@ -82,9 +85,16 @@ def _states_at(
     return states, states[-1].copy() if overflowed[-1] else last
 
 
-def _repays_compiling(operator: Operator, steps: int) -> bool:
+def work(operator: Operator, elapsed: float) -> float:
+    """Roughly how many multiplications it takes to forecast so far."""
+    stages = len(SCHEMES.get(operator.scheme, ())) or _STAGES_A_SOLVE
     stage = np.count_nonzero(operator.coefficients) + 4 * operator.grid.size + CALL_COST
-    return bool(steps * len(SCHEMES.get(operator.scheme, ())) * float(stage) > _COMPILE_ABOVE)
+    return float(elapsed) / operator.step * stages * float(stage)
+
+
+def require_affordable(operator: Operator, elapsed: float) -> None:
+    what = f"A forecast of {float(elapsed) / operator.step:.3g} steps"
+    require_work(work(operator, elapsed), what, "Ask for an earlier time, or fit with fewer sub-steps.")
 
 
 def _march(operator: Operator, edges: Edges | None, tick: Tick, compiled: bool) -> March:

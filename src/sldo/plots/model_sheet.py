@@ -1,10 +1,11 @@
-"""The diagnostic sheet of `sldo fit --plot`."""
+"""The diagnostic sheet of `sldo fit --plot` and `Model.plot`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.fitted import Fitted
@@ -15,7 +16,7 @@ from sldo.search.metrics import compare
 from sldo.search.scoring import forecast_span, persistence
 
 
-def draw(model: Fitted, snapshots: Snapshots, span: slice, held_out: bool, path: str | Path) -> None:
+def draw(model: Fitted, snapshots: Snapshots, span: slice, data_name: str, paths: Sequence[Path] = ()) -> Figure:
     """Stencils, spectrum, and the forecast over `span` against the data."""
     elapsed, forecast = forecast_span(model.operator, snapshots, span)
     true, last = snapshots.values[span], np.empty(model.layout.grid.size)
@@ -26,19 +27,19 @@ def draw(model: Fitted, snapshots: Snapshots, span: slice, held_out: bool, path:
 
     errors = compare(keeping_last(), true)
     kept = compare(persistence(model.operator, true), true)
-    with style.saved_figure([Path(path)], height=5.6, legend=False) as figure:
+    with style.saved_figure(paths, height=5.6, legend=False) as figure:
         panels = figure.subplots(2, 2).ravel()
         _stencils(panels[0], model.operator)
         _spectrum(panels[1], model.operator)
         _state(panels[2], model, true[0], true[-1], last)
         for series, label, colour in ((errors, "model", style.PALETTE[0]), (kept, "persistence", "0.5")):
             panels[3].semilogy(elapsed[1:], np.clip(series.in_time[1:], 1e-17, 1e6), label=label, color=colour)
-        where = "held-out" if held_out else "training"
-        panels[3].set(title=f"Error on {where} data", xlabel=f"time since the start{model.layout.clock.unit}")
+        panels[3].set(title=f"Error on {data_name}", xlabel=f"time since the start{model.layout.clock.unit}")
         panels[3].set_ylabel("relative error")
         for axes in panels:
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=5, columnspacing=1, handlelength=1.4)
+    return figure
 
 
 def _stencils(axes: Axes, operator: Operator) -> None:
@@ -75,7 +76,7 @@ def _state(axes: Axes, model: Fitted, start: np.ndarray, true: np.ndarray, forec
     x = x if layout.grid.positions is None else np.arange(len(x))
     looks = [("start", "0.75", 0.8), ("data", "0.45", 2.4), ("forecast", style.PALETTE[1], 1.0)]
     for values, (label, colour, width) in zip((start, true, forecast), looks, strict=True):
-        shown = np.clip(values.reshape(shape)[line][order], -1e300, 1e300)
+        shown = np.clip(values.reshape(shape)[line][order].astype(float), -1e300, 1e300)
         axes.plot(x, shown, label=label, color=colour, linewidth=width)
     at = "".join(f", {name}[{i}]" for name, i in zip(layout.grid.dims, line, strict=False))
     units = f" ({layout.attrs['units']})" if "units" in layout.attrs else ""

@@ -1,5 +1,6 @@
 """The one look of every figure."""
 
+import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,7 @@ from sldo.errors import SldoError
 from sldo.system.atomic import atomic_path
 
 WIDTH = 7.2  # inches: a journal's two columns
+_SCREEN_DPI = 120
 PALETTE = sns.color_palette("colorblind")
 STABLE, TRAINING = "#dfeef0", "0.92"
 
@@ -44,6 +46,14 @@ _RC: Any = dict(sns.axes_style("ticks")) | {
     "savefig.dpi": 200,
     "pdf.fonttype": 42,
 }
+
+
+class _ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Notebooks show a plain Figure only once pyplot has been used."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=_SCREEN_DPI)
+        return picture.getvalue()
 
 
 def size_colour(size: int) -> Any:
@@ -75,7 +85,7 @@ def saved_figure(
 ) -> Iterator[Figure]:
     """Yield a figure. Then letter its titled panels, gather one legend above them, and save it to each path."""
     with mpl.rc_context(_RC):
-        figure = Figure(figsize=(width, height), dpi=_RC["savefig.dpi"], layout="constrained")
+        figure = _ShownFigure(figsize=(width, height), dpi=_RC["savefig.dpi"], layout="constrained")
         FigureCanvasAgg(figure)  # one renderer for the layout and the picture, so that each label is typeset once
         yield figure
         _finish(figure, legend)

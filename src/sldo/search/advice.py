@@ -1,56 +1,159 @@
-"""What to try if a model does badly, or if the data do not suit its settings."""
+"""What to try if a model does badly, or if the data do not suit its settings.
 
-from collections.abc import Iterator
+Each test on the data looks only at differences and their ratios, so it says the same in any units and with any offset.
+"""
+
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import xarray as xr
 
+from sldo.data.grid import ABSENT
 from sldo.data.periodicity import looks_periodic
-from sldo.data.snapshots import Snapshots, largest_magnitude
+from sldo.data.snapshots import Snapshots
+from sldo.errors import Advice, warn
 from sldo.fitting import noise
-from sldo.fitting.fitted import Fitted
-from sldo.fitting.methods import PAPER_METHODS
-from sldo.search.scoring import Score
+from sldo.fitting.fitted import Fitted, Score
+from sldo.fitting.methods import METHODS
+from sldo.operators.stepping import work
+from sldo.search.metrics import compare
+from sldo.search.scoring import score
 
+_NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
+_FOLLOWS = 1e-3  # of persistence's error: a model this good does follow the data, whatever they look like
 _GROWTH = 1.1  # less may be the sampling of a peak that moves between the points
-_NO_SKILL = 0.9  # of the error of persistence: the best of several trials gains this much by luck
+_LEAST_SPREAD = 0.01  # of the largest: growth from a uniform state is measured from here
+_NOISE_SPREAD = 8  # standard deviations: noise alone moves the range of a snapshot by less
+# The variance of a point about its neighbours' mean, in units of what the noise gives it. Below the upper end, noise
+# biases a stencil by a quarter or more. Below the lower end, what was taken for noise is smooth in space, and is none.
+_DROWNED = (0.5, 4.0)
+_SAMPLED_POINTS, _SAMPLED_SNAPSHOTS = 500, 200
+_FREE_WORK = 1e10  # multiplications: a forecast that nobody asked for takes no more
 
 
-def concerns(model: Fitted, training: Snapshots, held_out: Score | None) -> Iterator[str]:
+def advise(model: Fitted, training: Snapshots, spans: list[slice], data: Snapshots, chosen: Collection[str]) -> None:
+    """Warn of each concern. `model.held_out`, if any, is for `spans` of `data`; `chosen` names what was searched."""
+    for concern in _concerns(model, training, spans, data, chosen):
+        warn(concern, Advice)
+
+
+def _concerns(
+    model: Fitted, training: Snapshots, spans: list[slice], data: Snapshots, chosen: Collection[str]
+) -> Iterator[str]:
     settings, grid = model.settings, training.layout.grid
-    if held_out is not None and held_out.model >= _NO_SKILL * held_out.persistence > 0:
-        noisy = settings.window == 1 and settings.method not in PAPER_METHODS and noise.noticeable(training)
+    level, errors = noise.noticeable(training), model.held_out or _on_training_data(model, data, spans)
+    baseline = _unbeaten_baseline(errors, training, data, spans) if errors else None
+    if baseline:
+        remedies = _remedies(model, chosen, noisy=level > 0)
+        advice = f"Try {', or '.join(remedies)}. If none helps, no" if remedies else "No"
         yield (
-            "The model is little or no better than persistence. Try --auto, --method auto or a --quadratic term"
-            f"{', and --window auto, as the data look noisy' if noisy else ''}. "
-            "If none helps, no local equation in this one field describes the data."
+            f"The model is little or no better than {baseline}. {advice} local equation in this one field "
+            "describes the data."
         )
-    if settings.method != "ldo" and (growth := _growth(model, training)) > _GROWTH:
-        norm = "2-norm" if settings.method == "energy" else "largest magnitude"
+    elif level and not settings.shared and _DROWNED[0] < _curvature_over_noise(model, training, level) < _DROWNED[1]:
+        shareable = grid.positions is None and "shared" in METHODS[settings.method].options
+        remedy = "If the equation is the same everywhere, sharing one stencil helps: use --shared."
         yield (
-            f"The data's {norm} grows {growth:.3g}-fold, which the constraint forbids. If the growth enters at the "
-            "edges, use --boundary fixed. Otherwise take out the trend or the source, or use --method ldo, which "
-            "guarantees nothing."
+            "Noise hides the differences between neighbours, so the rows of the model are poorly determined, and its "
+            f"coefficients may be far off even where it forecasts well. {remedy if shareable else 'Add more runs.'}"
         )
-    cube = xr.DataArray(training.values.reshape(-1, *grid.shape), dims=(training.layout.time_dim, *grid.dims))
-    for dim, kind in zip(grid.dims, grid.boundary, strict=True):
-        if kind != "periodic" and grid.positions is None and looks_periodic(cube, dim):
-            flags = ",".join("periodic" if d == dim else b for d, b in zip(grid.dims, grid.boundary, strict=True))
-            yield f"The data look periodic along {dim}. If they are, use --boundary {flags}."
+    follows = errors is not None and errors.model <= _FOLLOWS * errors.persistence
+    if settings.method != "ldo" and not follows and (growth := _growth(model, training, level)) > _GROWTH:
+        edges = "If the growth enters at the edges, use --boundary fixed. Otherwise take"
+        yield (
+            f"The spread of the data grows {growth:.3g}-fold, which the constraint is there to prevent. "
+            f"{edges if 'open' in grid.boundary and grid.positions is None else 'Take'} out the trend or the source, "
+            "or use --method ldo, which guarantees nothing."
+        )
+    if joined := _periodic_dims(training, level):
+        kinds = ["periodic" if dim in joined else kind for dim, kind in zip(grid.dims, grid.boundary, strict=True)]
+        yield f"The data look periodic along {' and '.join(joined)}. If they are, use --boundary {','.join(kinds)}."
 
 
-def _growth(model: Fitted, snapshots: Snapshots) -> float:
-    """The most that the guaranteed norm rises above its earlier low, beyond what fixed edges and noise explain."""
+def _on_training_data(model: Fitted, data: Snapshots, spans: list[slice]) -> Score | None:
+    """A model that fails here would fail on held-out data too, and this takes no further fit."""
+    elapsed = sum(data.steps[span.start : span.stop - 1].sum() for span in spans)
+    return score(model.operator, data, spans) if spans and work(model.operator, elapsed) < _FREE_WORK else None
+
+
+def _unbeaten_baseline(errors: Score, training: Snapshots, data: Snapshots, spans: list[slice]) -> str | None:
+    """Pure noise is forecast better by its mean than by persistence, so a model must beat both."""
+    if not errors.model < _NO_SKILL * errors.persistence and errors.persistence > 0:
+        return "persistence"
+    sample = _thinned(training.values)
+    mean = np.nansum(sample, axis=0, dtype=float) / np.maximum(1, (~np.isnan(sample)).sum(axis=0))
+    held = data.layout.grid.held()
+    totals = [
+        compare((np.where(held, row, mean) for row in data.values[span]), data.values[span]).total for span in spans
+    ]
+    of_mean = np.sqrt(np.mean(np.square(totals)))
+    return "the data's mean" if errors.persistence > 0 and errors.model >= _NO_SKILL * of_mean else None
+
+
+def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:
+    """Only what is not in force, and what the method takes."""
+    settings, method = model.settings, METHODS[model.method]
+    shareable = "shared" in method.options and model.layout.grid.positions is None
+    windowed = "window" in chosen or settings.window > 1
+    untried = {
+        "--stencil auto": "stencil" not in chosen,
+        "--shared": shareable and not settings.shared and "shared" not in chosen,
+        "--method auto": "method" not in chosen and model.stencils.is_linear and not (settings.beta or settings.steady),
+        "a --quadratic term": model.stencils.is_linear and len(method.kinds) > 1,
+        "--window auto, as the data look noisy": noisy and "window" in method.options and not windowed,
+    }
+    return [remedy for remedy, applies in untried.items() if applies]
+
+
+def _curvature_over_noise(model: Fitted, snapshots: Snapshots, level: float) -> float:
+    """The median over the points; see `_DROWNED`."""
+    scattered = snapshots.layout.grid.positions is not None
+    distances = np.abs(model.stencils.offsets).sum(axis=1)
+    table = model.stencils.neighbours[:, distances <= (np.inf if scattered else 1)]
+    table = table[(table != ABSENT).all(axis=1)]
+    if table.shape[1] < 2 or not len(table):
+        return np.nan
+    around = _thinned(snapshots.values)[:, table[:: len(table) // _SAMPLED_POINTS + 1]].astype(float) / level
+    departures = np.ma.masked_invalid(around[:, :, 0] - around[:, :, 1:].mean(axis=2))
+    return float(np.ma.median(np.square(departures).mean(axis=0))) / (1 + 1 / (table.shape[1] - 1))
+
+
+def _growth(model: Fitted, snapshots: Snapshots, level: float) -> float:
+    """The most that a snapshot's spread rises above an earlier one's, beyond what fixed edges and noise explain.
+
+    The spread is the range, or for a model that bounds the 2-norm the standard deviation.
+    """
     held, worst = model.layout.grid.held(), 1.0
     for run in snapshots.runs():
-        values = (row for row in snapshots.values[run] if not np.isnan(row).all())
-        if model.settings.method == "energy":
-            sizes = [(np.sqrt(np.nanmean(np.square(row, dtype=float))), row[held]) for row in values]
-        else:
-            sizes = [(largest_magnitude(row), row[held]) for row in values]
-        allowed = np.inf
-        for size, edges in sizes:
-            allowed = max(allowed, np.nanmax(np.abs(edges * 1.0), initial=0))
-            worst = max(worst, size / max(allowed + 4 * model.settings.noise, 0.01 * snapshots.amplitude, 1e-300))
-            allowed = min(allowed, size)
+        rows = [row for row in _thinned(snapshots.values[run]) if not np.isnan(row).all()]
+        if not rows:
+            continue
+        lows, highs = (np.array([extreme(row) for row in rows], float) for extreme in (np.nanmin, np.nanmax))
+        unit = (highs - lows).max()
+        if not unit:
+            continue
+        spreads, slack = (highs - lows) / unit, _NOISE_SPREAD * level / unit
+        if METHODS[model.method].implicit:
+            spreads, slack = np.array([np.nanstd(row.astype(float) / unit) for row in rows]), level / unit
+        edges = np.array([row[held] for row in rows], float)
+        fed = np.fmax.reduce(np.abs(edges - edges[0]), axis=1, initial=0) / unit
+        allowed = np.minimum.accumulate(spreads) + 2 * np.maximum.accumulate(fed) + slack
+        worst = max(worst, (spreads / np.maximum(allowed, _LEAST_SPREAD * spreads.max())).max())
     return worst
+
+
+def _periodic_dims(snapshots: Snapshots, level: float) -> list[str]:
+    """Among the open ones: whoever fixed an edge knows that it is one. Ends that only noise moves say nothing."""
+    layout, grid = snapshots.layout, snapshots.layout.grid
+    cube = xr.DataArray(snapshots.values.reshape(-1, *grid.shape), dims=(layout.time_dim, *grid.dims))
+    joined = []
+    for dim, kind in zip(grid.dims, grid.boundary, strict=True):
+        if kind == "open" and grid.positions is None and looks_periodic(cube, dim):
+            end = np.ma.masked_invalid(cube.isel({dim: 0}).values.astype(float))
+            if np.ma.ptp(end, axis=0).max() > 2 * _NOISE_SPREAD * level:
+                joined.append(dim)
+    return joined
+
+
+def _thinned(values: np.ndarray) -> np.ndarray:
+    return values[:: len(values) // _SAMPLED_SNAPSHOTS + 1]

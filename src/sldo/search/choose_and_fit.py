@@ -1,5 +1,6 @@
 """A user's fit from end to end: choose the settings that were left open, and then fit all the data."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from sldo.data.coordinates import uneven_axes
@@ -10,7 +11,7 @@ from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.fitted import Fitted
 from sldo.search.options import FitOptions, starting_settings
 from sldo.search.trials import Choice, choose_settings
-from sldo.system.limits import require_memory
+from sldo.system.memory import require_memory
 
 _BYTES_A_POINT, _BYTES_A_COEFFICIENT = 60, 28  # measured: the neighbour table, the solution and its copies
 
@@ -36,4 +37,4 @@ def choose_and_fit(snapshots: Snapshots, options: FitOptions, always_score: bool
         warn(f"The solver did not converge at {model.failed.sum()} points (`model.failed`). Check the certificate.")
     if model.settings.shared and (uneven := uneven_axes(snapshots.layout)):
         warn(f"The spacing of {uneven[0]} is uneven, so one stencil cannot suit every point. Consider not sharing it.")
-    return Outcome(model, free, choice)
+    return Outcome(replace(model, held_out=choice.score if choice else None), free, choice)

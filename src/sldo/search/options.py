@@ -12,7 +12,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError, require_choice, require_count
 from sldo.fitting import noise
 from sldo.fitting.methods import METHODS
-from sldo.fitting.settings import Settings
+from sldo.fitting.settings import MOST_SUBSTEPS, Settings
 from sldo.operators.terms import LINEAR, QUADRATIC, Term
 
 Auto = Literal["auto"]
@@ -53,6 +53,10 @@ def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settin
     if "beta" in given:
         given["beta"] = tuple(np.atleast_1d(given["beta"]).tolist())
     settings = Settings(tuple(terms), **given)
+    if settings.substeps > MOST_SUBSTEPS:
+        raise SldoError(
+            f"substeps is {settings.substeps}, and the limit is {MOST_SUBSTEPS}. Give fewer, or leave it out."
+        )
     if settings.window > 1 and "noise" not in given:
         settings = replace(settings, noise=noise.estimate(snapshots.values, snapshots.runs()))
     if settings.amplitude is not None and settings.amplitude < snapshots.amplitude:

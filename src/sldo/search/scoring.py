@@ -1,22 +1,15 @@
 """How well an operator forecasts a span of the data, beside the forecast that nothing changes."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
+from sldo.fitting.fitted import Score
 from sldo.operators.given_values import fill_gaps, interpolated_edges
 from sldo.operators.operator import Operator
 from sldo.operators.stepping import frames
 from sldo.search.metrics import compare
-
-
-class Score(NamedTuple):
-    """Total errors of a model's forecast, and of keeping the start."""
-
-    model: float
-    persistence: float
 
 
 def forecast_span(operator: Operator, snapshots: Snapshots, span: slice) -> tuple[np.ndarray, Iterator[np.ndarray]]:
@@ -24,7 +17,9 @@ def forecast_span(operator: Operator, snapshots: Snapshots, span: slice) -> tupl
     true, held = snapshots.values[span], operator.grid.held()
     elapsed = np.append(0, np.cumsum(snapshots.steps[span][: len(true) - 1]))
     start = fill_gaps(operator, true[0])
-    return elapsed, frames(operator, start, elapsed, interpolated_edges(elapsed, true[:, held], start[held]))
+    return elapsed, frames(
+        operator, start, elapsed, interpolated_edges(elapsed, true[:, held], start[held]), label="scoring"
+    )
 
 
 def persistence(operator: Operator, true: np.ndarray) -> Iterator[np.ndarray]:

@@ -13,16 +13,17 @@ from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.fitting import noise
 from sldo.fitting.coefficients import fit_coefficients
+from sldo.fitting.fitted import Score
 from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import Settings
 from sldo.operators.stepping import CALL_COST
 from sldo.search.holdout import busiest_patch, hold_out
-from sldo.search.scoring import Score, score
+from sldo.search.scoring import score
 from sldo.system.progress import ticking
 
 SIZES = (3, 5, 7, 9, 11)
 WINDOWS = (5, 11, 21, 41)
-MOST_SUBSTEPS = 4096
+_MOST_SUBSTEPS_TRIED = 4096
 
 _BETTER = 0.97  # a costlier candidate must cut the error to this fraction
 _PROGRESS = 1 - 1e-3  # a candidate that cuts it by less than this counts against the patience
@@ -111,7 +112,7 @@ class _Search(NamedTuple):
         if options or settings.pairing == "centred":
             stage_cost = settings.width * self.data.layout.grid.size + CALL_COST
             affordable = _FORECAST_WORK / (3 * self.forecast_steps * stage_cost)
-            powers = range(int(math.log2(max(1, min(MOST_SUBSTEPS, affordable)))) + 1)
+            powers = range(int(math.log2(max(1, min(_MOST_SUBSTEPS_TRIED, affordable)))) + 1)
             counts = [2**power for power in powers] if "substeps" in self.free else [settings.substeps]
             options.append(self.best((replace(settings, pairing="centred", substeps=m) for m in counts), _PATIENCE))
         return self.best(options or [settings])

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sldo.errors import SldoError
+from sldo.system.signals import unwinding_on_termination
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -15,19 +16,19 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and move it into place if the block succeeds."""
     path = Path(path)
     partial = path.parent / f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        with open(partial, "rb+") as file:
-            os.fsync(file.fileno())  # a full disk may show only now
-        partial.replace(path)
-    except OSError as error:
-        raise SldoError(
-            f"Cannot write {path}: {error.strerror or error}. Check the path, its permissions and the free disk space."
-        ) from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+    with unwinding_on_termination():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield partial
+            with open(partial, "rb+") as file:
+                os.fsync(file.fileno())  # a full disk may show only now
+            partial.replace(path)
+        except OSError as error:
+            remedy = "Check the path, its permissions and the free disk space."
+            raise SldoError(f"Cannot write {path}: {error.strerror or error}. {remedy}") from None
+        finally:
+            with suppress(OSError):
+                partial.unlink()
 
 
 def write_text(path: str | Path, text: str) -> None:

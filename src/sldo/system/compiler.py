@@ -5,14 +5,14 @@ Kernels release the GIL, and their callers run them in threads. A kernel may cal
 
 import inspect
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit, types
-from numba.core import event
 from numba.extending import intrinsic
 
 from sldo.system.hashing import sha256
@@ -23,15 +23,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 FUSE = frozenset({"contract"})  # a multiplication and an addition become one instruction
 REORDER = FUSE | {"reassoc"}  # sums may also change their order, which vectorises them
 
+_NOTICEABLE_SECONDS = 0.5
+
 
 def kernel(freedom: frozenset[str] = frozenset()) -> Callable[[Function], Function]:
     """For a function that Python calls, or that allocates. Its machine code is kept on disk."""
 
     def compile_lazily(function: Function) -> Function:
-        compiled: Any = _jit(freedom, cache=True, nogil=True)(function)
+        try:
+            compiled, kept = _jit(freedom, cache=True, nogil=True)(function), True
+        except RuntimeError:  # neither the package's folder nor the user's cache can be written
+            compiled, kept = _jit(freedom, nogil=True)(function), False
         # Numba watches only the function's own file, and would miss an edit to a helper in another.
         with suppress(AttributeError):
             compiled._cache._cache_file._source_stamp = _sources(Path(inspect.getfile(function)).parent)
+        compiled.compile = partial(_compile_aloud, compiled, compiled.compile, kept)
         return compiled
 
     return compile_lazily
@@ -40,6 +46,28 @@ def kernel(freedom: frozenset[str] = frozenset()) -> Callable[[Function], Functi
 def helper(freedom: frozenset[str] = frozenset()) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """For a function that only kernels call. Without reference counting, a call costs next to nothing."""
     return _jit(freedom, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def _compile_aloud(compiled: Any, compile_for: Callable[[Any], Any], kept: bool, signature: Any) -> Any:
+    """Say why the work pauses, unless the machine code is only being loaded."""
+
+    def announce() -> None:
+        if compiled.stats.cache_misses:
+            _announce_once(kept)
+
+    timer = threading.Timer(_NOTICEABLE_SECONDS, announce)
+    timer.start()
+    try:
+        return compile_for(signature)
+    finally:
+        timer.cancel()
+        timer.join()
+
+
+@cache
+def _announce_once(kept: bool) -> None:
+    when = "on first use only" if kept else "each time, until NUMBA_CACHE_DIR names a folder that you may write to"
+    print(f"Compiling sldo's kernels. This takes up to half a minute, {when}.", file=sys.stderr, flush=True)
 
 
 def _jit(freedom: frozenset[str], **options: Any) -> Any:
@@ -63,20 +91,3 @@ def _use_widest_vectors(typing_context: Any) -> Any:
 
 
 use_widest_vectors: Any = intrinsic(_use_widest_vectors)
-
-
-class _Announcer(event.Listener):
-    """Says why the first fit pauses."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("sldo."):
-            self.said = True
-            print("Compiling sldo's kernels. This takes up to half a minute, on first use only.", file=sys.stderr)
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())

@@ -1,34 +1,30 @@
-"""What the machine allows: memory, disk space and threads."""
+"""What the machine allows: work, disk space and threads."""
 
+import math
 import os
 import shutil
 from pathlib import Path
 
 from sldo.errors import SldoError
 
-_ALWAYS_FITS = 64e6  # bytes: asking the system costs more than so small a request risks
+MOST_WORK = 1e13  # multiplications: a few hours on one core
+_HIGHEST_SETTING = 1e18  # with more, steps could not be counted in 64 bits
 
 
-def available_memory() -> float:
-    """Bytes that this process may still take: the least of the machine's, the container's and SLDO_MEMORY_MB."""
-    import psutil
-
-    limits = [float(psutil.virtual_memory().available)]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        path = Path("/sys/fs/cgroup", name)
-        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-            limits.append(float(text))
-    if setting := os.environ.get("SLDO_MEMORY_MB"):
-        if not setting.isdigit():
-            raise SldoError(f"SLDO_MEMORY_MB is {setting!r}. Set it to a whole number of megabytes.")
-        limits.append(1e6 * int(setting))
-    return min(limits)
-
-
-def require_memory(size: float, what: str, remedy: str) -> None:
-    """Refuse `what` before it allocates `size` bytes that are not there."""
-    if size > _ALWAYS_FITS and size > (free := available_memory()):
-        raise SldoError(f"{what} needs about {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB are free. {remedy}")
+def require_work(work: float, what: str, remedy: str) -> None:
+    """Refuse `what` if it takes more multiplications than the limit, which SLDO_MOST_WORK may set."""
+    setting = os.environ.get("SLDO_MOST_WORK") or MOST_WORK
+    try:
+        most = float(setting)
+    except ValueError:
+        most = math.nan
+    if not 0 < most <= _HIGHEST_SETTING:
+        raise SldoError(f"SLDO_MOST_WORK is {setting!r}. Set it to a positive number, up to {_HIGHEST_SETTING:g}.")
+    if not work <= most:
+        raise SldoError(
+            f"{what} would take about {work:.2g} multiplications, and the limit is {most:.2g}. {remedy} "
+            "SLDO_MOST_WORK raises the limit."
+        )
 
 
 def require_disk(size: float, path: str | Path) -> None:

@@ -10,24 +10,32 @@ T = TypeVar("T")
 Tick = Callable[[int], None]
 
 _QUIET_SECONDS = 2.0  # work that ends sooner shows nothing
+_PLAIN_PATIENCE = 10  # times as long, before each line that goes to a file or a pipe
 
 
 @contextmanager
 def ticking(label: str, total: int | None = None) -> Iterator[Tick]:
-    """Yield a function to call with each number of pieces done. A bar appears once the work has lasted a while."""
-    started, done, bar = time.monotonic(), 0, None
+    """Yield a function to call with each number of pieces done.
+
+    Once the work has lasted a while, a terminal or a notebook gets a bar, and anything else a plain line now and then.
+    """
+    watched = sys.stderr is not None and (sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"))
+    wait = _QUIET_SECONDS * (1 if watched else _PLAIN_PATIENCE)
+    due, done, bar = time.monotonic() + wait, 0, None
 
     def tick(pieces: int) -> None:
-        nonlocal done, bar
+        nonlocal due, done, bar
         done += pieces
         if bar is not None:
             bar.update(pieces)
-        elif label and done != total and time.monotonic() - started > _QUIET_SECONDS:
-            from tqdm import tqdm
+        elif label and done != total and time.monotonic() > due:
+            if watched:
+                from tqdm import tqdm
 
-            bar = tqdm(
-                total=total, initial=done, desc=label, leave=False, mininterval=0.2 if sys.stderr.isatty() else 10
-            )
+                bar = tqdm(total=total, initial=done, desc=label, leave=False, mininterval=0.2)
+            else:
+                print(f"{label}: {done}{f' of {total}' if total else ''} done", file=sys.stderr, flush=True)
+                due = time.monotonic() + wait
 
     try:
         yield tick

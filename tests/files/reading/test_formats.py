@@ -184,7 +184,7 @@ def test_never_unpickles(path, save):
 
 @pytest.mark.parametrize("save", [NAMED["mat5"], npz, lambda path, arrays: np.savetxt(path, arrays["u"])])
 def test_too_large_to_load(path, save, monkeypatch):
-    monkeypatch.setattr("sldo.system.limits._ALWAYS_FITS", 0)
+    monkeypatch.setattr("sldo.system.memory._ALWAYS_FITS", 0)
     monkeypatch.setenv("SLDO_MEMORY_MB", "0")
     save(path, {"u": U})
     with pytest.raises(SldoError, match="memory.*NetCDF"):

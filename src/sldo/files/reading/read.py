@@ -22,7 +22,7 @@ from sldo.files.reading.series import series_in
 from sldo.files.reading.tables.assemble import assemble
 from sldo.files.reading.tables.layout import read_records
 from sldo.files.reading.tables.records import Records, joined, lone_snapshot
-from sldo.system.limits import require_memory
+from sldo.system.memory import require_memory
 from sldo.system.progress import progress
 
 

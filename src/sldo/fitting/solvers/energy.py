@@ -16,7 +16,7 @@ from sldo.fitting.reduction import Reduction
 from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solution
 from sldo.operators.stencils import symmetric_dominance
-from sldo.system.limits import require_memory
+from sldo.system.memory import require_memory
 
 # A pull towards zero, relative to the largest data, settles what the data leave open. An interior-point solver cannot
 # resolve the far weaker one of the bounded method.

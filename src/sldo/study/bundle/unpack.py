@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 
 from sldo.errors import SldoError
 from sldo.system.progress import ticking
+from sldo.system.signals import unwinding_on_termination
 
 MOST_GIGABYTES = 20.0
 MOST_FILES = 200_000
@@ -27,7 +28,7 @@ def staging(folder: Path | None) -> Iterator[tuple[Path, Callable[[], None]]]:
         next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()) if folder else None
     )
     try:
-        with tempfile.TemporaryDirectory(prefix=".unpacking.", dir=nearest) as scratch:
+        with unwinding_on_termination(), tempfile.TemporaryDirectory(prefix=".unpacking.", dir=nearest) as scratch:
 
             def keep() -> None:
                 if folder:

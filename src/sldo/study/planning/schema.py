@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from sldo.fitting.methods import METHODS
+from sldo.fitting.settings import MOST_SUBSTEPS
 
 T = TypeVar("T")
 
@@ -128,7 +129,7 @@ class Case(Sweep):
     roundings: Annotated[int, BeforeValidator(_not_yes_or_no), Field(ge=0, le=1000)] = 0
     # Ours.
     pairing: Literal["forward", "backward", "centred"] | None = None
-    substeps: Count | None = None
+    substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
     shared: bool = False
 
     @property

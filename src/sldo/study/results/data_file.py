@@ -13,7 +13,7 @@ from sldo.errors import SldoError
 from sldo.files import storage
 from sldo.files.layout_variables import layout_from_variables, layout_to_variables
 from sldo.study.simulation.recipe import Recipe
-from sldo.system.limits import require_memory
+from sldo.system.memory import require_memory
 from sldo.system.slabs import slabs
 
 

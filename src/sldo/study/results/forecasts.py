@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sldo.fitting.fitted import Score
 from sldo.operators.given_values import fill_gaps, interpolated_edges
 from sldo.operators.operator import Operator
 from sldo.operators.stepping import frame_slabs
 from sldo.search.metrics import compare
-from sldo.search.scoring import Score
 from sldo.study.results.data_file import DataFile
 
 

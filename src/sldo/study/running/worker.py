@@ -101,6 +101,7 @@ def _run(request: dict[str, Any]) -> dict[str, Any]:
         except Exception as error:
             traceback.print_exc()
             failure = f"{type(error).__name__}: {error}"
+    # Advice is left in the log: a sweep is full of settings that are meant to do badly.
     ours = [str(warning.message) for warning in caught if warning.category is SldoWarning]
     return {"failure": failure, "warnings": ours}
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from sldo.files.reading.arrays import LOAD_REMEDY, Arrays, in_memory
 from sldo.files.reading.request import Request
-from sldo.system.limits import require_memory
+from sldo.system.memory import require_memory
 
 
 def load(request: Request, notes: list[str]) -> Arrays:

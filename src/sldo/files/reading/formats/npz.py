@@ -8,7 +8,7 @@ from sldo.errors import SldoError
 from sldo.files.reading.arrays import LOAD_REMEDY, Arrays, in_memory
 from sldo.files.reading.formats.npy import holds_objects
 from sldo.files.reading.request import Request
-from sldo.system.limits import require_memory
+from sldo.system.memory import require_memory
 
 
 def load(request: Request, notes: list[str]) -> Arrays:

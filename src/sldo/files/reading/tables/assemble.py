@@ -12,7 +12,7 @@ from sldo.files.reading.arrays import LOAD_REMEDY, Arrays, listing, spell
 from sldo.files.reading.request import Request
 from sldo.files.reading.tables.points import Space, along_line, arrange, levels
 from sldo.files.reading.tables.records import Records
-from sldo.system.limits import require_memory
+from sldo.system.memory import require_memory
 
 _LEAST_FILLED = 0.2  # of all times and points: with fewer values, hardly a point has two snapshots in a row
 _SAME_VALUE = 1e-9  # of the largest: a node that two domains share is exported twice, equal but for rounding

@@ -13,7 +13,7 @@ from sldo.files.reading.tables.ending import check_ending
 from sldo.files.reading.tables.names import is_known
 from sldo.files.reading.times import parse_date
 from sldo.files.text import read_text
-from sldo.system.limits import require_memory
+from sldo.system.memory import require_memory
 from sldo.system.progress import progress
 
 _COMMENTS = ("#", "%", "//")
