@@ -142,6 +142,7 @@ WIDE, LONG = U.to_pandas(), tidy(U).drop(columns="p")
         (LONG.rename(columns={"time": "T", "x": "depth", "T": "height"}), {}),
         (LONG.set_axis(["Zeit", "Ort", "Wert"], axis=1), {"time_axis": "Zeit"}),
         (LONG.assign(station=LONG.x.map("S{:g}".format), elevation=LONG.x**2), {}),
+        (LONG.rename(columns={"T": "count"})[["x", "time", "count"]], {}),
         (pd.concat([LONG, LONG[:3]]), {}),
     ],
 )
@@ -150,6 +151,19 @@ def test_lines_under_other_names(rows, flags):
     assert_allclose(u, U)
     assert_allclose(u.time, TIMES)
     assert_allclose(u[u.dims[1]], AXES["x"])
+
+
+def test_grid_indices_and_the_order_of_columns():
+    u = field("xy")
+    xr.testing.assert_allclose(read(saved(tidy(u)[["T", "y", "x", "time"]])[0][0]).data, u)
+    rows = u.drop_vars(["x", "y"]).rename(x="i", y="j").to_dataframe("u").reset_index()
+    assert_allclose(read(saved(rows)[0][0]).data, u)
+
+
+def test_var_picks_a_series_beside_the_field():
+    path = saved(WIDE.add_prefix("T_").assign(wind=np.sin(TIMES)), index=True)[0][0]
+    assert_allclose(read(path, var="T").data, U)
+    assert_allclose(read(path, var="wind").data.squeeze(), np.sin(TIMES))
 
 
 def test_points_that_have_only_labels_are_a_line_in_natural_order():
@@ -188,6 +202,14 @@ def test_natural_order(names):
     assert keys == sorted(set(keys))
 
 
+def test_the_components_of_a_vector_are_no_snapshots():
+    for k in range(2):
+        pd.DataFrame({"Points_0": AXES["x"], "U_0": U[k], "U_1": -U[k], "U_2": 0}).to_csv(f"{k}.csv", index=False)
+    assert_allclose(read_all(["0.csv", "1.csv"], dt=1, var="U_1")[0].data, -U[:2])
+    with pytest.raises(SldoError, match="several fields: U_0, U_1, U_2"):
+        read_all(["0.csv", "1.csv"], dt=1)
+
+
 def test_a_missing_file_is_noted_and_netcdf_files_form_a_series_too():
     paths, _ = paraview(tidy(U))
     paths.remove(Path("plate0.5.csv"))
@@ -207,6 +229,8 @@ AMBIGUOUS = {
     "runs or fields": (RUNS, True),
     "two clocks": (WIDE.reset_index().assign(t=2 * TIMES), True),
     "a named column among positions": (WIDE.reset_index().assign(mean=U.mean("x")), True),
+    "a named column among times": (WIDE.T.reset_index().assign(mean=U.mean("time")), True),
+    "two fields or one": (WIDE.set_axis(["a1", "a2", "b1", "b2"], axis=1).reset_index(), True),
     "one snapshot": (pd.DataFrame(U.values, columns=list("xyuv")), True),
     "numbered columns": (WIDE.T.set_axis([f"u{k}" for k in range(12)], axis=1).reset_index(), True),
 }
@@ -223,7 +247,8 @@ def test_every_flag_that_a_refusal_advises_works(case):
     for advice in advised:
         words = shlex.split(advice)
         flags = {flag[2:].replace("-", "_"): value for flag, value in zip(words[::2], words[1::2], strict=True)}
-        u = read("u.csv", **flags | ({"dt": 0.5} if "dt" in flags else {})).data
+        meanings = {"DT": 0.5, "NAME": "a", "4": (4,)}
+        u = read("u.csv", **{name: meanings.get(value, value) for name, value in flags.items()}).data
         assert u.sizes["time"] > 1 and u.notnull().all()
 
 

@@ -142,6 +142,8 @@ def test_one_state(table, text):
         (BARE.replace("3.5", "oops"), {"dt": 1}, "--time-axis 'oops'"),
         (CLEAN.replace("\n0.5,", "\n,"), {}, "line 3: '' is not a time"),
         (CLEAN.replace("1.5", "notes"), {}, "line 1.*'notes'"),
+        (CLEAN.replace("\n0.5,", "\n#DIV/0!,"), {}, "line 3: '#DIV/0!' is not a time"),
+        ("t,x,y\n" + "".join(f"{k // 4},{k % 2},{k // 2 % 2}\n" for k in range(8)), {}, "no column of values"),
         (CLEAN[:-5], {}, "line 4: 3 cells.*truncated"),
         ("date,a,b\n01/02/2024,1,2\n02/02/2024,3,4\n", {}, "line 2: '01/02/2024'.*2024-01-31"),
         ("t\ta\tb\n0\t1,234\t5\n1\t2,000\t6\n", {}, "line 2.*'1,234'.*thousands"),

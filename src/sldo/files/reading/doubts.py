@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from sldo.files.reading.arrays import spell
+from sldo.files.reading.arrays import listing, long_axes, spell
 
 _FAR_SMOOTHER = 2.0  # noise is as rough in one shape as in another, and a scrambled field several times rougher
 
@@ -17,16 +17,19 @@ def line_or_grid(size: int) -> list[str]:
     return []
 
 
-def smoother_shape(data: xr.DataArray, time_dim: str, space: list[str]) -> list[str]:
+def runs_or_space(axes: list[int]) -> list[str]:
+    flags = " or ".join(f"--run-axis {k}" for k in axes)
+    return [f"axis {listing(axes)} read as space, with no coordinate; for runs, give {flags}"] if axes else []
+
+
+def smoother_shape(field: xr.Variable, time: int, space: list[int]) -> list[str]:
     """MATLAB and Fortran flatten a grid with its first axis fastest, which in C order is the reverse shape."""
-    shape = tuple(data.sizes[dim] for dim in space)
-    if shape == shape[::-1] or not data.size or data.dtype.kind not in "iufc":
+    shape, count = long_axes(field.shape[k] for k in space), field.shape[time]
+    if shape == shape[::-1] or not field.size:
         return []
-    first_run = data.isel({dim: 0 for dim in data.dims if dim not in (time_dim, *space)})
-    count = data.sizes[time_dim]
-    # A run often starts from noise, or ends at rest.
-    for k in sorted({count // 4, count // 2, count - 1}):
-        state = first_run.isel({time_dim: k}).values.real.astype(float)
+    for snapshot in sorted({count // 4, count // 2, count - 1}):  # a run may start from noise, or end at rest
+        key = tuple(slice(None) if k in space else snapshot if k == time else 0 for k in range(field.ndim))
+        state = field[key].values.real.astype(float).reshape(shape)
         given, reverse = _roughness(state), _roughness(state.reshape(shape[::-1]))
         if given > _FAR_SMOOTHER * reverse:
             return [

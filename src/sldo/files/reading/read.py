@@ -14,7 +14,6 @@ from sldo.data.runs import run_dims
 from sldo.errors import SldoError
 from sldo.files.reading.arrays import LOAD_REMEDY, basename
 from sldo.files.reading.choose import choose_field
-from sldo.files.reading.doubts import smoother_shape
 from sldo.files.reading.formats import TABLE, format_of, load
 from sldo.files.reading.label import label
 from sldo.files.reading.request import Request
@@ -108,7 +107,8 @@ def _open(request: Request) -> Reading | Records:
     arrays = load(request, notes)
     if isinstance(request.time_axis, str):  # vectors go by their last name
         request = replace(request, time_axis=basename(request.time_axis))
-    return _reading(*label(arrays, choose_field(arrays, request, notes), request, notes), request, notes)
+    data, time_dim = label(arrays, choose_field(arrays, request, notes), request, notes)
+    return Reading(data, time_dim, tuple(notes))
 
 
 def _from_records(records: Records, request: Request) -> Reading:
@@ -117,14 +117,8 @@ def _from_records(records: Records, request: Request) -> Reading:
     notes = list(records.notes)
     arrays, name = assemble(records, request, notes)
     request = replace(request, time_axis="time", run_axis=None)  # the flags named columns, which are now axes
-    return _reading(*label(arrays, name, request, notes), request, notes)
-
-
-def _reading(data: xr.DataArray, time_dim: str | None, request: Request, notes: list[str]) -> Reading:
-    reading = Reading(data, time_dim, tuple(notes))
-    if request.shape and time_dim and not set(reading.space_dims) & set(data.coords):
-        return replace(reading, notes=(*notes, *smoother_shape(data, time_dim, reading.space_dims)))
-    return reading
+    data, time_dim = label(arrays, name, request, notes)
+    return Reading(data, time_dim, tuple(notes))
 
 
 def _table_series(tables: list[Records], request: Request) -> list[Reading]:

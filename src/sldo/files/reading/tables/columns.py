@@ -79,14 +79,14 @@ def _is_label(table: Table, k: int, all_whole: bool, timed: bool) -> bool:
     label, values = table.labels[k], table.rough[:, k]
     if number(label) is None and _holds_words(table, k):
         return True
+    empty = np.isnan(values).all() and not any(table.column(k))
     if not label:
-        return False
+        return bool(empty and table.header)
     if names.names_bookkeeping(label) or (timed and tells_time(table, k)):
         return True
     if names.names_labels(label) or is_run_axis(label):
         counts = is_whole(values) and not (all_whole and len(label) == 1 and not is_even(values))
         return counts or bool(table.is_text[:, k].any())
-    empty = np.isnan(values).all() and not any(table.column(k))
     counter = timed and not all_whole and len(values) >= _LEAST_COUNTED and is_even(values)
     counter = counter and all(cell.isdecimal() for cell in table.column(k))
     return (empty or counter) and not parse_heading(label).place
@@ -115,7 +115,6 @@ def settle_positions(table: Table, columns: Columns) -> None:
         needed_here = not positions or axisymmetric or splitting_columns(table, columns.key, [k])
         if needed_here and len(columns.values) > 1 and name not in positions:
             columns.make_position(name, k)
-    columns.positions = dict(sorted(positions.items(), key=lambda item: item[1]))
 
 
 def require_one_run(table: Table, columns: Columns, key: list[int]) -> None:
@@ -152,6 +151,16 @@ def choose_name(table: Table, request: Request, fields: list[str], likely: list[
     raise SldoError(
         f"{table.path} has no one field named {request.var!r}. Choose with --var NAME from: {listing(fields)}."
     )
+
+
+def require_only_places(table: Table, request: Request, others: list[int], places: str) -> None:
+    """Among headers that are bare numbers, any other may be a mistyped one."""
+    if others and request.var is None and table.header:
+        raise table.refuse(
+            table.header.line,
+            f"the header mixes {places} with {table.labels[others[0]]!r}. Head every column of values with a number, "
+            "or give --var u to read only those that have one.",
+        )
 
 
 def note_skipped(table: Table, skipped: list[int], notes: list[str]) -> None:

@@ -25,7 +25,7 @@ def check_ending(table: Table, text: str, comments: list[str], notes: list[str])
             f"the file ends in {last!r} with no line end, below {others[-1]!r}, so it looks truncated. "
             "Copy it again, or remove that line. If the number is whole, end the line.",
         )
-    notes.append(f"{table.path} has no final line end; if it was truncated, so may be its last number, {last!r}")
+    notes.append("there is no final line end; if the file was cut short, so may be its last number")
 
 
 def _is_shorter(last: str, others: list[str]) -> bool:

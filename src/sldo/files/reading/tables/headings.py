@@ -20,7 +20,7 @@ _UNIT = rf"(?:[\s_]*\[?({'|'.join(_SIZES)})\]?(?![^\W_]|\s*=))?"
 _SETTING = re.compile(rf"([^\W\d_][^\W_]*)\s*=\s*({_NUMBER}){_UNIT}")  # t=0.1 s
 _NAMED_POSITION = re.compile(rf"(?<![A-Za-z])([xyz]|lat|lon)_?({_NUMBER}){_UNIT}")  # x0.1_y0.2
 _TUPLE = re.compile(r"[(\[]([-+\d.eE]+(?:[,; ]+[-+\d.eE]+){1,2})[)\]]")
-_UNITS = re.compile(r"\s*(?:\((.*)\)|\[(.*)\])\s*$")
+_UNITS = re.compile(r"\s+[(\[](.*)[)\]]$|[(\[]([^(\[,]*)[)\]]$")  # u (W/(m*K)) or u[m], but not d(u,x)
 _DATE = re.compile(r"\d{4}[-/.]\d\d.*|\d\d?[- ][A-Za-z]{3,}[- ]\d{4}.*")
 # One number. Digits that are part of the name, as in CO2_0.5, follow a letter and are followed by a separator.
 _NUMBERED = re.compile(rf"((?:[^\d]|(?<=[^\W\d_])\d+(?=[\s_@(\[]))*?)({_NUMBER}){_UNIT}(\D*)")
@@ -122,6 +122,11 @@ class Family:
             return False
         values = sorted(heading.place[self.keys[0]] for heading in self.headings)
         return values[0] in (0, 1) and values == [values[0] + k for k in range(len(values))]
+
+    @property
+    def may_be_vector(self) -> bool:
+        """U_0, U_1 and U_2 may be the components of a vector at one time."""
+        return self.counts and len(self.columns) <= 3 and self.keys != ["t"]
 
     @property
     def place_unit(self) -> str:

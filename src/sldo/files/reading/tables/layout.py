@@ -49,10 +49,9 @@ def _read(table: Table, request: Request, notes: list[str]) -> Records:
         )
 
     columns = sort_columns(table, request, across)
-    if table.header and not table.labels[0] and 0 in columns.values:
-        if columns.key or (not across and (unnamed.is_row_numbers(table) or _has_position_column(table, columns))):
-            columns.values.remove(0)
-            notes.append("skipped column 1: it has no name, and numbers the rows")
+    if _has_row_numbers(table, columns, across):
+        columns.values.remove(0)
+        notes.append("skipped column 1: it has no name, and numbers the rows")
     if across or (request.time_axis is None and not columns.time and _has_row_per_point(table, columns, request)):
         _require_no_time_column(table)
         return row_per_point.read(table, columns, request, notes)
@@ -73,6 +72,13 @@ def _header_holds_times(table: Table) -> bool:
         return True
     timed = names.time_rank(table.labels[0]) == names.TimeRank.PLAIN
     return timed and list(last.place) == [""] and not last.name and all(map(is_word, table.column(0)))
+
+
+def _has_row_numbers(table: Table, columns: Columns, across: bool) -> bool:
+    """Whether a first column with no name is only an index, and not the times or the positions."""
+    if not table.header or table.labels[0] or 0 not in columns.values:
+        return False
+    return bool(columns.key) or (not across and (unnamed.is_row_numbers(table) or _has_position_column(table, columns)))
 
 
 def _require_no_time_column(table: Table) -> None:
@@ -96,6 +102,9 @@ def _has_row_per_point(table: Table, columns: Columns, request: Request) -> bool
     found = families(table, columns.values)
     if any(family.states_times for family in found.values()):
         return True
+    paraview = any(names.names_paraview_position(label) for label in table.labels)
+    if paraview or all(family.may_be_vector for family in found.values()):
+        return False
     named = any(names.names_points(table.labels[k]) and table.distinct([k]) == len(table.rows) for k in columns.labels)
     leading = any(names.loose_position_name(table.labels[k]) for k in columns.values[:1]) and "" in found
     return bool(row_per_time.placing_families(table, columns.values)) and (

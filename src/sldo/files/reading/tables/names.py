@@ -8,17 +8,22 @@ from sldo.data.roles import SPACE_ROLES, is_time_name, is_time_unit, role
 _UNIT = r"(in_)?([kcmunµ]?m|met(er|re)s?|ft|deg(rees)?|[munµ]?s|sec(ond)?s?|min(ute)?s?|h|h(ou)?rs?|d|days?|y(ea)?rs?)"
 _PARAVIEW_POSITION = re.compile(r"(points|coordinates|coords|cell_cent(er|re)s?)_([012])")
 _LOOSE_POSITION = re.compile(
-    r"(depth|height|alt(itude)?|elev(ation)?|level|r|radius|dist(ance)?|pos(ition)?|loc(ation)?|arc_length|chainage)"
+    r"(depth|height|alt(itude)?|elev(ation)?|level|r|radius|dist(ance)?|pos(ition)?|loc(ation)?|chainage)"
     rf"(_{_UNIT})?"
 )
-_TIME_PHRASE = re.compile(rf"(\w+_)?(time|date|datetime|timestamp|elapsed|epoch)(_\w+)?|t_{_UNIT}|day_of_year|\w+_day")
+_TIME_PHRASE = re.compile(
+    rf"(\w+_)?(time|date|datetime|timestamp|elapsed|epoch)(_\w+)?|(t|age)_{_UNIT}|{_UNIT}_since_\w+|day_of_year|\w+_day"
+)
 _NUMBERED = r"(_?(ids?|no|nr|num(ber)?|index|idx|name|label|code))?"
 _STEP = re.compile(rf"(time_?|n_?|i_?)?(step|iter(ation)?|frame|snapshot|cycle)s?{_NUMBERED}")
 _POINT = re.compile(
     rf"(point|node|cell|vertex|element|station|site|sensor|probe|gauge|buoy|well|ch(annel)?){_NUMBERED}"
 )
-_COUNTER = re.compile(r"[ijkn#]|no|nr|idx|index|row|rec(ord)?|count(er)?|scan|name|label|(\w+_)?(ids?|flag|qc|status)")
-_BOOKKEEPING = re.compile(r"vtk_\w+|points_magnitude|structured_coordinates_\d|block_name|cell_type|unnamed_\d+")
+_GRID_INDEX = re.compile(r"[ijk]|i_?[xyz]|row|col(umn)?")
+_COUNTER = re.compile(r"[n#]|no|nr|idx|index|rec(ord)?|count(er)?|scan|name|label|(\w+_)?(ids?|flag|qc|status)")
+_BOOKKEEPING = re.compile(
+    r"vtk_\w+|arc_length|points_magnitude|structured_coordinates_\d|block_name|cell_type|unnamed_\d+"
+)
 _VARIABLE = re.compile(r"(var(iable)?|field|quantity|param(eter)?|species|measure(ment)?|component)(_name)?")
 _TEMPERATURE = re.compile(r"(?i)[(\[]\s*(k|°?\s*[cf]|deg\s*_?[cf]|celsius|kelvin)\s*[)\]]")
 
@@ -61,6 +66,10 @@ def position_name(label: str) -> str | None:
     return found if found in SPACE_ROLES else None
 
 
+def names_paraview_position(label: str) -> bool:
+    return bool(_PARAVIEW_POSITION.fullmatch(_words(label)))
+
+
 def loose_position_name(label: str) -> str | None:
     """A name such as depth, which is a position in one table and the field in another."""
     found = _LOOSE_POSITION.fullmatch(_words(label))
@@ -71,9 +80,13 @@ def names_points(label: str) -> bool:
     return bool(_POINT.fullmatch(_words(label)))
 
 
+def names_grid_index(label: str) -> bool:
+    return bool(_GRID_INDEX.fullmatch(_words(label)))
+
+
 def names_labels(label: str) -> bool:
     words = _words(label)
-    return any(pattern.fullmatch(words) for pattern in (_POINT, _COUNTER, _STEP))
+    return any(pattern.fullmatch(words) for pattern in (_POINT, _GRID_INDEX, _COUNTER, _STEP))
 
 
 def names_bookkeeping(label: str) -> bool:

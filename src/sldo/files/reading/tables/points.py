@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sldo.data.roles import SPACE_ROLES
+
 # Of an axis's extent. Exports print the same coordinate as 0.6 and 0.6000000000000001, or in single precision.
 _SAME_VALUE, _SAME_GRID_LINE = 1e-12, 1e-5
 _FLAT = 1e-9  # of the longest extent: ParaView writes a z for a plane too
@@ -40,11 +42,17 @@ def along_line(order: np.ndarray, positions: dict[str, np.ndarray]) -> Space:
     return Space(index, {dim: len(first)}, coords, len(first))
 
 
+def _axis_order(name: str) -> int:
+    """The same grid, whatever the order of the columns."""
+    known = ("r", *SPACE_ROLES)
+    return known.index(name) if name in known else len(known)
+
+
 def arrange(positions: dict[str, np.ndarray], keep_order: bool) -> Space:
     """Scattered points are sorted, so that the order of the rows does not matter, unless `keep_order`."""
     extents = {name: np.ptp(values) for name, values in positions.items()}
     varying = [name for name, extent in extents.items() if extent > _FLAT * max(extents.values())]
-    positions = {name: positions[name] for name in varying or list(positions)[:1]}
+    positions = {name: positions[name] for name in sorted(varying, key=_axis_order) or list(positions)[:1]}
     index = np.zeros((), np.int64)
     for values in positions.values():
         index, first = levels(index * values.size + levels(values).rank)

@@ -41,9 +41,10 @@ class Records:
 
 
 def lone_snapshot(path: Path, timed: bool) -> SldoError:
+    others = " If each row is a snapshot, give --time-axis 0 --dt DT. If each column is, give --time-axis 1 --dt DT."
     return SldoError(
-        f"{path} holds one snapshot, with a row for each point. Give all the files of the series and no others, as in "
-        "frames/*.csv." + ("" if timed else " If each row is a snapshot, give --time-axis 0 --dt DT.")
+        f"{path} holds one snapshot, with a row for each point. "
+        f"Give all the files of the series and no others, as in frames/*.csv.{'' if timed else others}"
     )
 
 
@@ -75,7 +76,15 @@ def joined(frames: list[Records], notes: list[str]) -> Records:
     def form(frame: Records) -> tuple:
         kinds = None if frame.times is None else frame.times.dtype.kind
         keys = (frame.points is None, frame.runs is None)
-        return frame.name, frame.attrs, set(frame.positions), frame.position_attrs, frame.time_attrs, kinds, keys
+        return (
+            frame.name.lower(),
+            frame.attrs,
+            set(frame.positions),
+            frame.position_attrs,
+            frame.time_attrs,
+            kinds,
+            keys,
+        )
 
     for frame in frames:
         if form(frame) != form(first):

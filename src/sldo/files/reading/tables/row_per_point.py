@@ -7,7 +7,14 @@ import numpy as np
 from sldo.errors import SldoError
 from sldo.files.reading.request import Request
 from sldo.files.reading.tables.cells import Table, is_even
-from sldo.files.reading.tables.columns import Columns, choose_name, note_skipped, require_one_run, settle_positions
+from sldo.files.reading.tables.columns import (
+    Columns,
+    choose_name,
+    note_skipped,
+    require_one_run,
+    require_only_places,
+    settle_positions,
+)
 from sldo.files.reading.tables.headings import Family, families, parse_heading
 from sldo.files.reading.tables.records import Records, row_positions, row_runs
 from sldo.files.reading.tables.unnamed import lattice_columns
@@ -24,6 +31,7 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
     name, family = request.var or "u", None
     if list(found) == [""]:
         family = found[""]
+        require_only_places(table, request, sorted(set(columns.values) - set(family.columns)), "times")
     elif found:
         name = choose_name(table, request, list(found))
         family = found[name]

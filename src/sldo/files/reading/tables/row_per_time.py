@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from sldo.errors import SldoError
+from sldo.files.reading.arrays import listing
 from sldo.files.reading.doubts import line_or_grid
 from sldo.files.reading.request import Request
 from sldo.files.reading.tables import names
 from sldo.files.reading.tables.cells import Table, is_monotonic
-from sldo.files.reading.tables.columns import Columns, choose_name, note_skipped, require_one_run
-from sldo.files.reading.tables.headings import Family, families
+from sldo.files.reading.tables.columns import Columns, choose_name, note_skipped, require_one_run, require_only_places
+from sldo.files.reading.tables.headings import Family, families, name_and_units
 from sldo.files.reading.tables.records import Records, row_runs, with_row_times
 
 
@@ -25,7 +26,7 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
         require_one_run(table, replace(columns, values=[]), columns.key)
     elif table.rows[-1].line - table.rows[0].line >= len(table.rows):
         notes.append("empty lines are not counted as snapshots; write a missing snapshot as a row of NaN")
-    values, family = _field(table, columns.values, request)
+    values, family = _field(table, columns.values, request, notes)
     note_skipped(table, list({*columns.labels, *columns.values} - set(values)), notes)
 
     records = Records(
@@ -51,26 +52,29 @@ def placing_families(table: Table, values: list[int]) -> dict[str, Family]:
     return found if "" in found or 2 * placed > len(values) else {}
 
 
-def _field(table: Table, values: list[int], request: Request) -> tuple[list[int], Family | None]:
+def _field(table: Table, values: list[int], request: Request, notes: list[str]) -> tuple[list[int], Family | None]:
     """The field's columns, and their family if their headers place them."""
     found = placing_families(table, values)
     placed = {k for family in found.values() for k in family.columns}
-    others = {table.labels[k]: k for k in values if k not in placed}
-    if found and request.var in others:
-        return [others[request.var]], None
+    others = [k for k in values if k not in placed]
+    if asked := [k for k in others if request.var in (table.labels[k], name_and_units(table.labels[k])[0])]:
+        return asked, None
     fills_grid = request.grid is not None and math.prod(request.grid) == len(values)
     if not found or (fills_grid and "" not in found and (others or len(found) > 1)):
         return values, None
-    if others and "" in found and request.var is None:
-        raise table.refuse(
-            table.header.line if table.header else 1,
-            f"the header mixes positions with {next(iter(others))!r}. Head every column of values with its position, "
-            "or give --var u to read only those that have one.",
-        )
+    if "" in found:
+        require_only_places(table, request, others, "positions")
     if len(found) == 1:
-        family = next(iter(found.values()))
+        ((name, family),) = found.items()
+        if name and request.var not in (None, name):
+            notes.append(f"the only field is headed {name}; --var names it {request.var}")
     else:
         by_name = {name or "u": family for name, family in found.items()}
+        if request.var is None and all(family.counts for family in found.values()):
+            raise SldoError(
+                f"{table.path} may hold several fields: {listing(by_name)}. Choose one with --var NAME. "
+                f"If all the columns are points of one field, give --shape {len(values)}."
+            )
         family = by_name[choose_name(table, request, list(by_name))]
     return family.columns, family
 

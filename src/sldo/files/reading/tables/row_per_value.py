@@ -25,8 +25,8 @@ from sldo.files.reading.tables.records import Records, lone_snapshot, row_positi
 def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> Records:
     if request.alone and request.like is None and table.distinct(columns.time) == 1:
         raise lone_snapshot(table.path, timed=bool(columns.time))
-    if not columns.values and len(columns.positions) > 1:  # in t,x,y the last is the field
-        columns.values.append(columns.positions.popitem()[1])
+    if not columns.values:
+        _find_values(table, columns)
     table, variable = _one_variable(table, columns, request)
     settle_positions(table, columns)
     point_labels = [] if columns.positions else _find_points(table, columns, notes)
@@ -57,6 +57,17 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
     return with_row_times(records, table, columns.time, notes) if columns.time else records
 
 
+def _find_values(table: Table, columns: Columns) -> None:
+    """A last column named like a counter or a position is the field, as in t,x,count or t,x,y, if no other is."""
+    last = table.width - 1
+    key = [k for k in columns.key + columns.labels if k != last]
+    if last in columns.time or np.isnan(table.rough[:, last]).all() or table.distinct(key) < len(table.rows):
+        return
+    columns.positions = {name: k for name, k in columns.positions.items() if k != last}
+    columns.labels = [k for k in columns.labels if k != last]
+    columns.values = [last]
+
+
 def _one_variable(table: Table, columns: Columns, request: Request) -> tuple[Table, str | None]:
     """Where a column says which field each row holds, the rows of the chosen field, and its name."""
     for k in columns.labels:
@@ -73,8 +84,12 @@ def _one_variable(table: Table, columns: Columns, request: Request) -> tuple[Tab
 
 
 def _find_points(table: Table, columns: Columns, notes: list[str]) -> list[int]:
-    """With no column named as a position: make one of the numbers that tell the points apart, or else return labels."""
+    """With no column named as a position, take numbers that tell the points apart as one; else return labels."""
     candidates = splitting_columns(table, columns.key, columns.labels) if columns.time else columns.labels
+    if len(indices := [k for k in candidates if names.names_grid_index(table.labels[k])]) > 1:
+        columns.positions = dict(zip("xyz", indices, strict=False))
+        columns.labels = [k for k in columns.labels if k not in indices]
+        return []
     if not candidates and (numbered := splitting_columns(table, columns.key, columns.values[:-1])):
         notes.append(f"column {table.named(numbered[:1])} read as the position: it tells the points apart")
         columns.make_position("x", numbered[0])

@@ -17,6 +17,7 @@ from sldo.system.limits import require_memory
 from sldo.system.progress import progress
 
 _COMMENTS = ("#", "%", "//")
+_ERROR_CELL = re.compile(r"#(n/a|(div/0|value|ref|num|null)!|name\?)")  # a spreadsheet's, and no comment
 _FILLED = re.compile(r'[^\s,;|"]')
 # While a table is read, each line and each cell is a Python object.
 _BYTES_A_CHARACTER, _BYTES_A_CELL, _BYTES_A_LINE = 4, 100, 400
@@ -65,8 +66,8 @@ def _lines(path: Path, text: str) -> tuple[dict[int, str], dict[int, str]]:
 
 
 def _is_comment(line: str) -> bool:
-    start = line.lstrip(' "')[:4].lower()
-    return start.startswith((*_COMMENTS, "sep=")) and start != "#n/a"
+    start = line.lstrip(' "')[:10].lower()
+    return start.startswith((*_COMMENTS, "sep=")) and not _ERROR_CELL.match(start)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -116,8 +117,8 @@ def _header(above: list[Row], body: dict[int, str], comments: dict[int, str], de
     """The last full line above the data, or better one that names a time or a position."""
     split = [Row(row.line, _split_header(body[row.line], delimiter, width)) for row in above]
     full = [row for row in split if len(row.cells) >= width and 2 * sum(map(bool, row.cells)) >= min(width + 1, 6)]
-    # COMSOL and np.savetxt write their header as the last comment.
-    for at in list(comments)[-1:]:
+    # COMSOL and np.savetxt write their header as a comment, which a line of units may follow.
+    for at in list(comments)[-2:]:
         cells = _split_header(re.sub(r'^([\s"]*)[#%/]+\s*', r"\1", comments[at]), delimiter, width)
         if len(cells) >= width and not any(cells[width:]) and is_known(cells[0]):
             exact = [row for row in full if not any(row.cells[width:]) and any(map(is_known, row.cells))]

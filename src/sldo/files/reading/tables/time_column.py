@@ -13,6 +13,8 @@ from sldo.files.reading.tables.names import TimeRank, time_rank
 from sldo.files.reading.times import parse_date
 
 _CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?")
+_TIME_TEXT = re.compile(r"\d+([-/:]\w|\.\d+\.)")  # the start of a date in any form, or of a time of day
+_SLIPS = 0.25  # of the steps: if more go backwards, they are no mistyped times
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 REPEATING = 0.75  # a column with at most this many distinct values a row groups the rows; a few repeats are slips
 
@@ -71,7 +73,9 @@ def _rank(table: Table, k: int, positions: list[int]) -> TimeRank | None:
     rank, rows = time_rank(table.labels[k]), len(table.rows)
     if rank is None:
         return TimeRank.PHRASE if _is_date(table.rows[0].cells[k]) else None
-    if rank == TimeRank.PLAIN or (table.is_text[0, k] and table.rows[0].cells[k][0].isdigit()):
+    if table.labels[k] == "t" and positions and min(table.distinct(positions), table.distinct([k])) > REPEATING * rows:
+        return rank if np.mean(np.diff(table.rough[:, k]) < 0) < _SLIPS else None  # or a temperature, in one snapshot
+    if rank == TimeRank.PLAIN or _TIME_TEXT.match(table.rows[0].cells[k]):
         return rank
     if k and _is_letter_unit(table.labels[k]):
         return None
