@@ -10,7 +10,7 @@ from sldo.errors import SldoError
 
 _DECIMAL = r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)"
 _WHOLE = r"(\d+)"
-_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T_ ]\d\d(?:[-:_]?\d\d){0,2})?")
+_DATE = re.compile(r"(?<!\d)(?:19|20)\d\d[-_]?[01]\d[-_]?[0-3]\d(?:[T_ ]\d\d(?:[-:_]?\d\d){0,2})?(?!\d)")  # one number
 
 
 def natural_keys(names: Sequence[str]) -> list[tuple]:

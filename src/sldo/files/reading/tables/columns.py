@@ -144,7 +144,8 @@ def choose_name(table: Table, request: Request, fields: list[str], likely: list[
         return found[0]
     if not fields:
         raise SldoError(
-            f"{table.path} has no column of values, only {table.named(range(table.width))}. Export the field too."
+            f"{table.path} has no column of values: {table.named(range(table.width))} are times, positions, "
+            "labels or empty. Export the field too."
         )
     if request.var is None:
         raise SldoError(f"{table.path} holds several fields: {listing(found)}. Choose one with --var NAME.")

@@ -46,8 +46,8 @@ def name_and_units(label: str) -> tuple[str, str]:
 
 
 def parse_heading(label: str) -> Heading:
-    if (value := number(label)) is not None and math.isfinite(value):
-        return Heading("", place={"": value})
+    if (value := number(label)) is not None:
+        return Heading("", place={"": value}) if math.isfinite(value) else Heading(label)
     if (found := _DATE.search(label)) and (date := parse_date(found[0])) is not None:
         return Heading(*_quantity(label[: found.start()]), {"t": date}, explicit=True)
     settings = list(_SETTING.finditer(label))

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from sldo.errors import SldoError
 from sldo.files.reading.arrays import reading
 from sldo.files.reading.request import Request
@@ -38,15 +36,7 @@ def _read(table: Table, request: Request, notes: list[str]) -> Records:
     across = request.time_axis == 1 or (request.time_axis is None and _header_holds_times(table))
     table = unnamed.with_numeric_header(table, across, notes)
     if table.width == 1 and request.like:  # one state, written as a column
-        state = table.numbers([0]).T
-        return Records(
-            table.path,
-            request.var or "u",
-            state,
-            table.lines[:1, None],
-            np.zeros((1, 1)),
-            points=np.arange(state.size)[None],
-        )
+        return row_per_point.read_one_column(table, request)
 
     columns = sort_columns(table, request, across)
     if _has_row_numbers(table, columns, across):

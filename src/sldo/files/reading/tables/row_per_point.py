@@ -59,6 +59,11 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
     return _with_header_times(records, family, notes) if family else records
 
 
+def read_one_column(table: Table, request: Request) -> Records:
+    state, order = table.numbers([0]), np.arange(len(table.rows))[:, None]
+    return Records(table.path, request.var or "u", state, table.lines[:, None], np.zeros((1, 1)), points=order)
+
+
 def _take_leading_positions(table: Table, columns: Columns, found: dict[str, Family], notes: list[str]) -> None:
     """Columns of any name are positions if they come before those of the times, or if they are laid out like a grid."""
     if found:

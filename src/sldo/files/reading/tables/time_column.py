@@ -73,7 +73,11 @@ def _rank(table: Table, k: int, positions: list[int]) -> TimeRank | None:
     rank, rows = time_rank(table.labels[k]), len(table.rows)
     if rank is None:
         return TimeRank.PHRASE if _is_date(table.rows[0].cells[k]) else None
-    if table.labels[k] == "t" and positions and min(table.distinct(positions), table.distinct([k])) > REPEATING * rows:
+    if (
+        table.labels[k] == "t"
+        and positions
+        and min(table.distinct(positions), table.distinct([k])) > REPEATING * rows > 1
+    ):
         return rank if np.mean(np.diff(table.rough[:, k]) < 0) < _SLIPS else None  # or a temperature, in one snapshot
     if rank == TimeRank.PLAIN or _TIME_TEXT.match(table.rows[0].cells[k]):
         return rank
