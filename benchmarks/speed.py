@@ -13,6 +13,7 @@ from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.equations import Equations
+from sldo.fitting.point_by_point import Problem
 from sldo.fitting.reduction import Reduction
 from sldo.operators.euler_stage import euler_stage
 from sldo.study.planning.plan import Plan
@@ -33,7 +34,9 @@ def compare(size: int) -> None:
     equations = Equations(values, data.steps, model.stencils, np.arange(case.grid.size), "forward")
     bounded = seconds(lambda: fit_coefficients(data, ours), repeats=5)
     compiled_qr = seconds(lambda: Reduction(equations, ours, data.dt, 1.0).apply(lambda *_: ()))
-    lapack_qr = seconds(lambda: sum(1 for _ in equations.triangles("")), repeats=1)
+    lapack_qr = seconds(
+        lambda: [Problem(system.columns, 1, 1, None).triangle()[0, 0] for system in equations.systems("")], repeats=1
+    )
     slsqp = seconds(lambda: fit_coefficients(data, theirs), repeats=1)
     name, ratio = f"{size} × {size}", slsqp / bounded
     report(f"{name} fit", f"bounded {bounded:.2f} s, SLSQP {slsqp:.1f} s: {ratio:.0f} times as fast", "25", ratio >= 25)

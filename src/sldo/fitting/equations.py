@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,14 @@ _BATCH_BYTES = 8e6  # about the size of the cache
 def r_factor(matrices: np.ndarray) -> np.ndarray:
     """R of the QR factorisation of a matrix, or of each in a stack."""
     return np.asarray(np.linalg.qr(matrices, mode="r"))
+
+
+class System(NamedTuple):
+    """One point's equations, without the terms' known factors."""
+
+    columns: np.ndarray  # [X | rate], transposed; the equations that touch a gap are zero
+    exists: np.ndarray  # for each unknown, whether the point has that neighbour
+    kept: int  # equations
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,40 +56,30 @@ class Equations:
         whole_rows = isinstance(self.values, np.ndarray) and self.values.flags.c_contiguous  # where `take` is quick
         return np.ascontiguousarray(self.values.take(points, axis=1) if whole_rows else self.values[:, points], float)
 
-    def triangles(self, label: str) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Yield, a batch at a time, the points, the R factors of their [X | rate], and their numbers of equations.
-
-        This uses LAPACK alone. `reduction` is its compiled counterpart, which adds windows and sharing.
-        """
-        from scipy.linalg.lapack import dgeqrt
-
+    def systems(self, label: str) -> Iterator[System]:
+        """Each point's equations in turn. `reduction` is the compiled counterpart, which adds windows and sharing."""
         terms = self.stencils.terms
         slots = np.append(self.stencils.unknown_slots(), 0)  # the last column is the centre's state, then its rate
-        factors = np.append(self.stencils.for_each_unknown([term.factor for term in terms]), 1)
         cuts = np.cumsum([0, *map(len, self.stencils.slots)]).tolist()
         nonlinear = [(term.kind, slice(*cuts[k : k + 2])) for k, term in enumerate(terms) if term.kind != LINEAR]
-        size, later = len(slots), PAIRINGS[self.pairing]
-        batch = max(1, int(_BATCH_BYTES / (8 * (size**2 + 4 * len(self.steps)))))
+        later = PAIRINGS[self.pairing]
+        batch = max(1, int(_BATCH_BYTES / (32 * len(self.steps))))
         starts = range(0, len(self.points), batch)
         for start in progress(starts, len(starts), label):
-            points = self.points[start : start + batch]
-            values, table = self.local(points)
+            values, table = self.local(self.points[start : start + batch])
             series = np.ascontiguousarray(values.T)
             before, after = series[:, :-1], series[:, 1:]
             states = before if later == 0 else after if later == 1 else (before + after) / 2
             states = np.vstack([states, np.zeros(len(self.steps))])  # the row that ABSENT selects
             rates = np.diff(series[table[:, 0]]) / self.steps
             has_gaps = np.isnan(states).any() or np.isnan(rates).any()
-            triangles, counts = np.zeros((len(points), size, size)), np.full(len(points), len(self.steps))
-            depth = min(size, len(self.steps))
-            for p, neighbours in enumerate(table[:, slots]):
-                columns = states.take(neighbours, axis=0)
+            for neighbours, rate in zip(table[:, slots], rates, strict=True):
+                columns, count = states.take(neighbours, axis=0), len(rate)
                 for kind, own in nonlinear:
                     columns[own] = kind.columns(columns[own], columns[-1])
-                columns[-1] = rates[p]
+                columns[-1] = rate
                 if has_gaps:
                     dropped = np.isnan(columns).any(axis=0)
                     columns[:, dropped] = 0
-                    counts[p] -= dropped.sum()
-                triangles[p, :depth] = dgeqrt(min(depth, 8), columns.T, overwrite_a=True)[0][:depth]
-            yield points, np.triu(triangles) * factors, counts
+                    count -= dropped.sum()
+                yield System(columns, neighbours[:-1] != ABSENT, count)

@@ -1,28 +1,51 @@
-"""What the paper's two methods share: their normalisation, and the walk over batches of points."""
+"""What the paper's two methods share: their known factors and normalisation, and the walk over the points."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrt
 
-from sldo.data.grid import ABSENT
 from sldo.fitting.equations import Equations
 from sldo.fitting.settings import Settings
-from sldo.fitting.solution import Solution, sums_of_squares
+from sldo.fitting.solution import Solution
 
-# From a point's R factor, and which of its unknowns exist, to the unknowns and whether the solver failed.
-PointSolver = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, bool]]
+_PANEL = 8  # columns that LAPACK reflects at once
 
 
-def solve_batches(equations: Equations, settings: Settings, solve: PointSolver) -> Solution:
-    slots = equations.stencils.unknown_slots()
-    parts = []
-    for points, triangles, counts in equations.triangles(settings.method):
-        if settings.normalise:  # over the later snapshots, which the paper regresses on
-            size = np.sqrt(np.nansum(equations.columns(points)[1:] ** 2, axis=0)) / len(equations.steps)
-            triangles /= np.where(size > 0, size, 1)[:, None, None]
-        exists = equations.stencils.neighbours[points][:, slots] != ABSENT
-        unknowns, failed = map(np.array, zip(*map(solve, triangles, exists), strict=True))
-        unknowns *= exists
-        undetermined = (counts < exists.sum(axis=1)) | ~triangles.any(axis=(1, 2))
-        parts.append((unknowns, sums_of_squares(triangles, unknowns), counts, undetermined, failed))
-    return Solution(equations.stencils, *map(np.concatenate, zip(*parts, strict=True)))
+class Problem(NamedTuple):
+    """Minimise ‖([θ; 1] ∘ factors) · columns‖ / divisor."""
+
+    columns: np.ndarray
+    factors: np.ndarray
+    divisor: float
+    exists: np.ndarray
+
+    def triangle(self) -> np.ndarray:
+        """The R factor of [X | rate]."""
+        size, depth = len(self.columns), min(self.columns.shape)
+        triangle = np.zeros((size, size))
+        triangle[:depth] = dgeqrt(min(depth, _PANEL), self.columns.T)[0][:depth]
+        return np.triu(triangle) * self.factors / self.divisor
+
+
+# Gives a point's unknowns, and whether the solver failed.
+PointSolver = Callable[[Problem], tuple[np.ndarray, bool]]
+
+
+def solve_each(equations: Equations, settings: Settings, solve: PointSolver) -> Solution:
+    stencils, count = equations.stencils, len(equations.points)
+    factors = np.append(stencils.for_each_unknown([term.factor for term in stencils.terms]), 1)
+    divisors = np.ones(count)
+    if settings.normalise:  # over the later snapshots, which the paper regresses on
+        sizes = np.sqrt(np.nansum(equations.columns(equations.points)[1:] ** 2, axis=0)) / len(equations.steps)
+        divisors = np.where(sizes > 0, sizes, 1)
+    unknowns, residuals = np.ones((count, len(factors))), np.empty(count)
+    kept, (undetermined, failed) = np.empty(count, np.int64), np.empty((2, count), bool)
+    for p, (columns, exists, kept[p]) in enumerate(equations.systems(settings.method)):
+        found, failed[p] = solve(Problem(columns, factors, divisors[p], exists))
+        unknowns[p, :-1] = found * exists
+        left = (unknowns[p] * factors) @ columns
+        residuals[p] = left @ left / divisors[p] ** 2
+        undetermined[p] = kept[p] < np.count_nonzero(exists) or not (columns[-1].any() or columns.any())
+    return Solution(stencils, unknowns[:, :-1].copy(), residuals, kept, undetermined, failed)

@@ -20,7 +20,7 @@ from sldo.data.grid import Grid
 from sldo.errors import warn
 from sldo.fitting.equations import Equations
 from sldo.fitting.kernels.slsqp_callbacks import backtrack, differentiate, evaluate
-from sldo.fitting.point_by_point import solve_batches
+from sldo.fitting.point_by_point import Problem, solve_each
 from sldo.fitting.settings import CONSTRAINTS, Settings
 from sldo.fitting.solution import Solution
 from sldo.operators.stencils import Stencils
@@ -41,16 +41,16 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
     form = constraint_form(equations.stencils, settings)
     guess = np.full(form.shape[1], settings.first_guess)
 
-    def solve_point(triangle: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, bool]:
+    def solve_point(problem: Problem) -> tuple[np.ndarray, bool]:
         nonlocal guess
         own_form = form.copy()
-        own_form[1] *= exists
-        found, succeeded = run(triangle, own_form, guess * exists)
+        own_form[1] *= problem.exists
+        found, succeeded = run(problem.triangle(), own_form, guess * problem.exists)
         if np.isfinite(found).all():
             guess = found
         return guess, not succeeded
 
-    return solve_batches(equations, settings, solve_point)
+    return solve_each(equations, settings, solve_point)
 
 
 @cache
