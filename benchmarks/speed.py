@@ -31,7 +31,7 @@ def compare(size: int) -> None:
     model = fit_coefficients(data, ours)  # these two load the compiled code
     fit_coefficients(data, theirs, block=(0, 5000))
 
-    equations = Equations(values, data.steps, model.stencils, np.arange(case.grid.size), "forward")
+    equations = Equations(values, data.steps, model.stencils, np.arange(case.grid.size), "forward", case.grid)
     bounded = seconds(lambda: fit_coefficients(data, ours), repeats=5)
     compiled_qr = seconds(lambda: Reduction(equations, ours, data.dt, 1.0).apply(lambda *_: ()))
     lapack_qr = seconds(

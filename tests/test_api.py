@@ -125,7 +125,9 @@ U = drifting()[0]
         (U[[0, 2, 1]], {}, "index 2 is out of order"),
         (U[:, [0, 1, 1, 2, 3]], {}, "x = 0.5 at index 2 is repeated"),
         (U[:, [0, 2, 1, 3, 4]], {}, "x = 0.5 at index 2 is out of order"),
-        (U * (1 + 1j), {}, "are complex"),
+        (xr.Dataset({"u": U, "v": U.rename(x="y")}), {}, "Interpolate the fields to one grid"),
+        (xr.Dataset(dict.fromkeys("abcde", U)), {"cubic": True, "method": "energy"}, "at most 4 real fields"),
+        (U, {"cubic": True, "method": "ldo"}, "takes no cubic term"),
         (U * np.nan, {}, "all NaN"),
         (U.where(U < 1, np.inf), {}, "infinite"),
         (U.where(np.arange(41)[:, None] % 2 == 0), {}, "Every equation touches a gap"),
@@ -160,6 +162,7 @@ def test_refusals_name_the_cause(data, options, message):
         (U[0, :5], {"steps": 1}, "must be on the grid"),
         (U[0, ::-1], {"steps": 1}, "values of x"),
         (U[0].values, {"steps": 1}, "DataArray"),
+        (U[0] * 1j, {"steps": 1}, "are complex"),
         (U[0], {"steps": -1}, "whole number"),
         (U[0], {}, "steps or a list of times"),
         (U[0], {"steps": 1, "edges": U}, "no fixed edges"),
@@ -203,7 +206,7 @@ def test_a_numpy_array_a_dataset_and_a_path_fit_alike_and_forecast_in_kind(tmp_p
     xr.testing.assert_allclose(assert_recovers(dataset, matrix).forecast(dataset.isel(time=0), 40), u.to_dataset())
     two = dataset.assign(v=-u)
     with pytest.raises(sldo.SldoError, match="var= from: u, depth, v"):
-        sldo.fit(two)
+        sldo.fit(two, var="w")
     two.to_netcdf(tmp_path / "two.nc")
     for data in (two, tmp_path / "two.nc", str(tmp_path / "two.nc")):
         model = assert_recovers(data, matrix / 2, var="v", dt=0.2)

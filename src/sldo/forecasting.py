@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.clock import Times, steps_between
+from sldo.data.fields import unstacked
 from sldo.data.kinds import Field, as_data_array, of_same_kind
 from sldo.data.layout import Variable
 from sldo.data.snapshots import largest_magnitude
@@ -18,7 +19,7 @@ from sldo.files.forecast_file import write_forecast
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import method_origin
 from sldo.operators.certificate import HEADROOM
-from sldo.operators.given_values import Edges, fill_gaps, interpolated_edges
+from sldo.operators.given_values import Given, Series, fill_gaps, interpolated
 from sldo.operators.stepping import frames, require_affordable
 from sldo.system.memory import require_memory
 
@@ -43,7 +44,7 @@ class Forecast:
         elif times is not None:
             self._at_times(times)
         self.edges = None if edges is None else self._edges(as_data_array(edges, self.layout, "The edges", model.dt))
-        self.attrs = self.layout.attrs | {"sldo_method": f"{model.method} ({method_origin(model.method)})"}
+        self.attrs: dict[str, Any] = {"sldo_method": f"{model.method} ({method_origin(model.method)})"}
 
     def _every_step(self, steps: int) -> None:
         require_count("steps", steps, least=0)
@@ -72,19 +73,22 @@ class Forecast:
         for k, frame in enumerate(self._frames()):
             values[k] = frame
         coords = layout.coords | {layout.time_dim: Variable((layout.time_dim,), self.times, layout.time_attrs)}
-        values = np.moveaxis(values, 0, layout.time_axis)
-        labels = {name: tuple(coord) for name, coord in coords.items()}
-        return of_same_kind(xr.DataArray(values, labels, layout.dims, layout.name, self.attrs), self.initial)
+        labels, dims = {name: tuple(coord) for name, coord in coords.items()}, layout.of_one_field().dims
+        fields = {
+            named.name: xr.DataArray(part, labels, dims, named.name, named.attrs | self.attrs)
+            for named, part in unstacked(np.moveaxis(values, 0, layout.time_axis), layout)
+        }
+        return of_same_kind(fields, self.initial)
 
     def to_file(self, path: str | Path) -> None:
         write_forecast(path, self.layout, self.times, self._frames(), self.attrs)
 
     def _frames(self) -> Iterator[np.ndarray]:
-        series = frames(self.model.operator, self.start, self.elapsed, self.edges, label="forecast")
+        series = frames(self.model.operator, self.start, self.elapsed, Given(self.edges), label="forecast")
         for time, frame in zip(self.times, series, strict=True):
             if "diverged_at" not in self.attrs and np.isinf(frame).any():
                 self.attrs["diverged_at"] = float(time) if self.clock.kind == "number" else str(time)
-                warn(f"The forecast diverged at time {time}, and is inf from there on. The bounded method cannot.")
+                warn(f"The forecast diverged at time {time}, and is inf from there on. A certified model cannot.")
             yield frame.reshape(self.layout.grid.shape)
 
     def _start(self, initial: xr.DataArray) -> tuple[np.ndarray, Any]:
@@ -99,7 +103,7 @@ class Forecast:
             warn(f"The initial state lacks {gaps} values: each starts from the mean of its neighbours.")
         return fill_gaps(self.model.operator, values), origin
 
-    def _edges(self, series: xr.DataArray) -> Edges | None:
+    def _edges(self, series: xr.DataArray) -> Series | None:
         held = self.layout.grid.held()
         if not held.any():
             raise SldoError("The model has no fixed edges to follow a series. Fit it with the fixed boundary.")
@@ -113,7 +117,7 @@ class Forecast:
                 f"The edges run from {times[0]} to {times[-1]}. Give them from {self.origin} to {self.times[-1]}."
             )
         values = np.array([self._values(series.isel({self.layout.time_dim: [k]}), held)[0] for k in range(len(times))])
-        return interpolated_edges(elapsed, values, self.start[held])
+        return interpolated(elapsed, values, self.start[held])
 
     def _times_of(self, data: xr.DataArray) -> np.ndarray:
         times = self.clock.adopt(data[self.layout.time_dim].values)
@@ -126,8 +130,9 @@ class Forecast:
         require_real(size, largest_magnitude(values.imag))
         if np.isinf(size):
             raise SldoError("A forecast cannot start from infinite values. Use another snapshot.")
-        limit = self.model.settings.amplitude or 0.0
-        if not self.model.stencils.is_linear and size > limit * (1 + HEADROOM / 2):
+        operator = self.model.operator
+        size, limit = largest_magnitude(operator.inward(values.real, points)), operator.amplitude
+        if not operator.stencils.is_linear and operator.scheme != "guarded" and size > limit * (1 + HEADROOM / 2):
             warn(
                 f"Values up to {size:.6g} lie beyond U = {limit:.6g}, so the certificate does not cover this forecast. "
                 "Fit again with a larger amplitude."

@@ -13,6 +13,7 @@ from sldo.errors import SldoError
 from sldo.files.model_file import write_model
 from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import Sources, snapshots_for
+from sldo.fitting.equation_text import Equation, equation_of
 from sldo.fitting.fitted import Fitted
 from sldo.forecasting import Forecast
 from sldo.operators.terms import kind_of
@@ -27,9 +28,9 @@ SameKind = TypeVar("SameKind", xr.DataArray, xr.Dataset, np.ndarray)
 
 
 class Model(Fitted):
-    """A learned equation du/dt + A u + u ∘ (N u) = 0, and how to step it. Made by `sldo.fit` or `sldo.load`.
+    """A learned equation du/dt + A u + Q(u) + C(u) = 0, and how to step it. Made by `sldo.fit` or `sldo.load`.
 
-    Points are numbered in C order of the space dimensions.
+    Points are numbered in C order of the space dimensions, and several fields one after another.
 
     Attributes:
         dt: the time between the snapshots that it was fitted to; in days, if their times were dates.
@@ -64,6 +65,21 @@ class Model(Fitted):
     def jacobian_rows(self) -> np.ndarray:
         """Like `rows`, for the model linearised about the constant state `settings.equilibrium`."""
         return self.operator.jacobian_rows()
+
+    def equation(self) -> Equation:
+        """The differential equation that the stencils amount to, in the data's units, less negligible terms.
+
+        Returns:
+            A mapping from each field to its terms and their coefficients. These are numbers for a shared stencil, and
+            otherwise DataArrays over the space dimensions. It prints as the equation.
+
+        Example:
+            >>> model.equation()
+            u_t = -1.250 u_x + 0.4375 u_xx
+            >>> round(float(model.equation()["u"]["u_xx"].mean()), 4)
+            0.4375
+        """
+        return equation_of(self)
 
     def forecast(
         self,

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from projects import ROOT, sldo
+from equations import solved
+from projects import ROOT, sldo, write_config
 from samples import drifting, relative_error
 
 from sldo import load
@@ -33,3 +34,22 @@ def test_a_users_case_is_ranked_on_what_it_was_not_fitted_to(cli, tmp_path):
     page = Path("results/report.html").read_text(encoding="utf-8")
     assert re.findall(r"<td>(\w+) <span", page) == list(ranked.method) and "not run" not in page
     assert f"Best for mine: {ranked.method.iloc[0]}/" in printed and "statements" not in printed
+
+
+def test_a_case_takes_coupled_fields_and_the_further_terms(tmp_path):
+    solved("wave").to_netcdf(tmp_path / "wave.nc")
+    solved("allen_cahn").to_netcdf(tmp_path / "front.nc")
+    common = {"boundary": "periodic", "shared": True, "s1": [7], "methods": ["energy"]}
+    terms = [{}, {"name": "transport", "quadratic": True}]
+    cases = {
+        "wave": common | {"file": "wave.nc", "var": ["u", "v"], "methods": ["energy", "ldo"]},
+        "front": common | {"file": "front.nc", "cubic": True, "growth": True, "terms": terms, "s2": [3]},
+    }
+    figures = yaml.safe_load((ROOT / "config.yaml").read_text("utf-8"))["case_figures"]
+    write_config(tmp_path, cases=cases, case_figures={"forecasts": figures["forecasts"]})
+    sldo(tmp_path, "reproduce")
+    ours = pd.read_csv(tmp_path / "results/summary.csv").query("method == 'energy'")
+    assert len(ours) == 2 and ours.held_out_error.max() < 1e-4 and ours.certified.all()
+    assert load(tmp_path / "results/front/energy/s7x3/operator.nc").equation()["u"]["u^3"] == pytest.approx(
+        -2, rel=1e-3
+    )

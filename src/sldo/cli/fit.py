@@ -7,7 +7,7 @@ from pathlib import Path
 from sldo.cli import options
 from sldo.errors import SldoError
 from sldo.fitting.methods import METHODS
-from sldo.fitting.settings import PAIRINGS
+from sldo.fitting.settings import INTEGRAL, PAIRINGS
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,12 +19,14 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     options.add_reading(parser)
     add = parser.add_argument_group("the model").add_argument
     add("--stencil", type=_size, metavar="S", help="an odd size, one for each dimension (5x3), or auto; by default 3")
-    add("--quadratic", type=_size, metavar="S", help="add a term u (N u), with this stencil")
+    add("--quadratic", type=_size, metavar="S", help="add a quadratic term such as u u_x, with this stencil")
+    add("--cubic", action="store_true", help="add a pointwise cubic term")
+    add("--growth", action="store_true", help="for energy: let the linear term make the norm grow")
     add("--method", choices=[*METHODS, "auto"], help="by default bounded; auto also tries energy")
     add("--boundary", default="open", metavar="B", help="open (default), periodic or fixed, or a list: open,periodic")
     add("--shared", action="store_const", const=True, help="one stencil for all points")
     add("--auto", action="store_true", help="choose the stencil's size and sharing from the data")
-    add("--pairing", choices=list(PAIRINGS), help="by default chosen from the data")
+    add("--pairing", choices=[*PAIRINGS, INTEGRAL], help="by default chosen from the data")
     add("--substeps", type=int, metavar="M", help="for centred pairing; by default chosen from the data")
     add("--steady", action="store_true", help="make constant states steady")
     add("--amplitude", type=float, metavar="U", help="certify a quadratic model up to this magnitude")

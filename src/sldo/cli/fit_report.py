@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
+from sldo.fitting.equation_text import equation_of
 from sldo.fitting.fitted import Fitted, Score
 from sldo.search.choose_and_fit import Outcome
 
@@ -32,6 +33,8 @@ def report(fit: Outcome, training: Snapshots, held_out: Score | None, held_out_o
     else:
         edges = "; fixed edges follow the data" if grid.held().any() else ""
         yield f"Held out  error {held_out.model:.2g}, persistence {held_out.persistence:.2g} ({held_out_on}{edges})"
+    for k, line in enumerate(str(equation_of(model, with_fields=False)).splitlines()):
+        yield f"{'' if k else 'Equation':10}{line}"
     yield str(model.certificate())
 
 

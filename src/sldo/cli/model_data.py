@@ -6,19 +6,35 @@ from typing import Any
 
 import xarray as xr
 
+from sldo.data.kinds import field_names
 from sldo.data.runs import each_run
 from sldo.errors import SldoError
 from sldo.files.reading.formats import TABLE, format_of
 from sldo.files.reading.read import Reading, read_all
 from sldo.files.reading.request import ReadingFlags
+from sldo.files.reading.sources import together
 from sldo.model import Model
 
 _INHERITED = ("var", "time_axis", "run_axis")
 
 
-def read_like_model(paths: list[Path], model: Model, flags: ReadingFlags, run: int | None) -> xr.DataArray:
-    """One run, with the model's names for its dimensions. Prints what was chosen."""
-    layout, readings = model.layout, _readings(paths, model, flags)
+def read_like_model(paths: list[Path], model: Model, flags: ReadingFlags, run: int | None) -> xr.DataArray | xr.Dataset:
+    """One run, with the model's names for its fields and dimensions. Prints what was chosen."""
+    known = [named.name for named in model.layout.fields]
+    if len(known) < 2:
+        return _read_field(paths, model, flags, run)
+    names = field_names(flags["var"]) if "var" in flags else known
+    if len(names) != len(known):
+        raise SldoError(f"The model has the fields {', '.join(known)}. Name as many with --var, or leave it out.")
+    as_known = names if set(names) == set(known) else known
+    fields = [_read_field(paths, model, flags | {"var": name}, run) for name in names]
+    return together(
+        [array.rename(name) for array, name in zip(fields, as_known, strict=True)], paths[0], distinct=False
+    )
+
+
+def _read_field(paths: list[Path], model: Model, flags: ReadingFlags, run: int | None) -> xr.DataArray:
+    layout, readings = model.layout.of_one_field(), _readings(paths, model, flags)
     found, data = _one_run(readings, layout.grid.dims, run)
     for note in found.notes:
         print(f"Read      {note}")
@@ -38,7 +54,7 @@ def _readings(paths: list[Path], model: Model, flags: ReadingFlags) -> list[Read
     attempts = [given] if inherited == given else [given, inherited]
     if format_of(paths[0].expanduser()) == TABLE:  # a square table reads either way, so the model's way comes first
         attempts.reverse()
-    grid, numeric = model.layout.grid, model.layout.clock.kind == "number"
+    grid, numeric = model.layout.grid.space, model.layout.clock.kind == "number"
     misfits, errors = [], {}
     for attempt in attempts:
         try:

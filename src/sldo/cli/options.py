@@ -12,7 +12,7 @@ from sldo.files.reading.request import ReadingFlags
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the data, where the file leaves it open")
-    group.add_argument("--var", metavar="NAME", help="the variable")
+    group.add_argument("--var", metavar="NAME", help="the variable, or several coupled ones: A,B")
     group.add_argument(
         "--time-axis", metavar="K", help="the time axis: its index or name, or a table's column of times"
     )

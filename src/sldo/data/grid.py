@@ -9,6 +9,7 @@ from sldo.errors import SldoError
 
 BOUNDARIES = ("periodic", "fixed", "open")
 ABSENT = -1
+FIELD_DIM, COUPLED = "field", "coupled"  # the name and the "boundary" of an axis of fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,9 @@ class Grid:
 
     `mask` marks points that never hold data. Along the axes in `repeated`, the last slice is a copy of the first.
     `positions` (points × axes) is set for scattered points only.
+
+    Several fields are one more axis, the first. Along it a stencil has one place, or one for each field: the offset d
+    is the d-th field after the point's own, going round. All fields have the same mask.
     """
 
     dims: tuple[str, ...]
@@ -28,7 +32,41 @@ class Grid:
 
     def __str__(self) -> str:
         axes = [f"{dim} {n} ({kind})" for dim, n, kind in zip(self.dims, self.shape, self.boundary, strict=True)]
+        if self.coupled:
+            axes[0] = f"{self.fields} real fields"
         return " × ".join(axes) + (", scattered" if self.positions is not None else "")
+
+    @property
+    def coupled(self) -> bool:
+        return self.boundary[0] == COUPLED
+
+    @property
+    def fields(self) -> int:
+        return self.shape[0] if self.coupled else 1
+
+    @property
+    def space(self) -> "Grid":
+        """The grid of one field."""
+        if not self.coupled:
+            return self
+        mask = None if self.mask is None else self.mask[: self.size // self.fields]
+        repeated = tuple(axis - 1 for axis in self.repeated)
+        return Grid(self.dims[1:], self.shape[1:], self.boundary[1:], mask, repeated, self.positions)
+
+    @property
+    def is_torus(self) -> bool:
+        """Whether every point has the same surroundings."""
+        space = self.space
+        joined = all(kind == "periodic" or n == 1 for kind, n in zip(space.boundary, space.shape, strict=True))
+        return joined and self.mask is None
+
+    def with_fields(self, count: int) -> "Grid":
+        """Of a grid with one field, and as yet no mask or repeated end."""
+        return Grid((FIELD_DIM, *self.dims), (count, *self.shape), (COUPLED, *self.boundary), positions=self.positions)
+
+    def across_fields(self, sizes: tuple[int, ...], coupling: bool) -> tuple[int, ...]:
+        """From a stencil's sizes in space to its sizes on this grid: it reads every field, or only its own."""
+        return (self.fields if coupling else 1, *sizes) if self.coupled else sizes
 
     @property
     def size(self) -> int:
@@ -68,6 +106,8 @@ class Grid:
 
     def sizes_up_to(self, size: int) -> tuple[int, ...]:
         """`size` along each axis, or the most that fits. Scattered points get twice as many neighbours as a cross."""
+        if self.coupled:
+            return self.across_fields(self.space.sizes_up_to(size), coupling=True)
         if self.positions is not None:
             return (min(self.size, 2 * min(self.positions.shape[1], 3) * (size - 1) + 1),)
         return tuple(min(size, period - 1 + period % 2) for period in self.periods)
@@ -77,6 +117,8 @@ class Grid:
 
         On scattered points an offset is the rank by distance.
         """
+        if self.coupled:
+            return np.array([(shift, *offset) for shift in range(sizes[0]) for offset in self.space.cross(sizes[1:])])
         for dim, size, period in zip(self.dims, sizes, self.periods, strict=True):
             if size < 1 or (size % 2 == 0 and self.positions is None):
                 raise SldoError(f"A stencil of {size} points has no centre. Use an odd size, such as 3 or 5.")
@@ -93,9 +135,21 @@ class Grid:
 
     def neighbours(self, offsets: np.ndarray) -> np.ndarray:
         """The neighbour table (points × width) for `offsets`, whose first row is the centre."""
+        if self.coupled:
+            return self._coupled_neighbours(offsets)
         present = self.present()
         table = self._nearest(len(offsets), present) if self.positions is not None else self._shifted(offsets, present)
         table[~present] = ABSENT
+        table[self.held(), 1:] = ABSENT
+        return table
+
+    def _coupled_neighbours(self, offsets: np.ndarray) -> np.ndarray:
+        space = self.space
+        own = [tuple(offset[1:]) for offset in offsets if offset[0] == 0]
+        in_space = space.neighbours(np.array(own))[:, [own.index(tuple(offset[1:])) for offset in offsets]]
+        fields_read = (np.arange(self.fields)[:, None, None] + offsets[:, 0]) % self.fields
+        table = np.where(in_space == ABSENT, ABSENT, in_space + fields_read * space.size).astype(np.int32)
+        table = table.reshape(self.size, len(offsets))
         table[self.held(), 1:] = ABSENT
         return table
 

@@ -1,7 +1,7 @@
 """What a forecast needs to look like the data: the grid, the clock, names, coordinates and units."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,19 @@ class Variable(NamedTuple):
     attrs: dict[str, Any] = {}
 
 
+class NamedField(NamedTuple):
+    """One of the user's fields, where there are several or it is complex."""
+
+    name: str
+    attrs: dict[str, Any]
+    is_complex: bool
+    size: float  # its root mean square, by which errors in unlike fields are made comparable
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return (f"{self.name}_re", f"{self.name}_im") if self.is_complex else (self.name,)
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     grid: Grid
@@ -29,11 +42,33 @@ class Layout:
     time_axis: int = 0
     time_attrs: dict[str, Any] = field(default_factory=dict)
     times: np.ndarray | None = field(default=None, repr=False)  # of the longest run, if they are floats
+    fields: tuple[NamedField, ...] = ()  # empty for one real field
 
     @property
     def dims(self) -> tuple[str, ...]:
         space = self.grid.dims
         return (*space[: self.time_axis], self.time_dim, *space[self.time_axis :])
+
+    @property
+    def named_fields(self) -> tuple[NamedField, ...]:
+        return self.fields or (NamedField(self.name, self.attrs, False, 1.0),)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The names of the real fields."""
+        return tuple(part for named in self.named_fields for part in named.parts)
+
+    @property
+    def part_sizes(self) -> np.ndarray:
+        return np.array([named.size for named in self.named_fields for _ in named.parts])
+
+    @property
+    def error_weights(self) -> np.ndarray | None:
+        """For each point, what an error there is multiplied by; None if all count alike."""
+        return np.repeat(1 / self.part_sizes, self.grid.space.size) if len(self.fields) > 1 else None
+
+    def of_one_field(self) -> "Layout":
+        return replace(self, grid=self.grid.space, time_axis=self.time_axis - 1, fields=()) if self.fields else self
 
     def axes(self) -> dict[str, Variable]:
         """The coordinates that are dimensions."""

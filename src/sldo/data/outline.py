@@ -1,14 +1,17 @@
 """From a user's labelled array to its layout, without reading its values."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from sldo.data.attributes import portable
 from sldo.data.clock import Clock
 from sldo.data.coordinates import require_ordered, scattered_positions, space_dims, unwrapped
-from sldo.data.grid import BOUNDARIES, Grid
+from sldo.data.fields import fields_of
+from sldo.data.grid import BOUNDARIES, FIELD_DIM, Grid
 from sldo.data.layout import Layout, Variable, storable
 from sldo.data.roles import find_time_dim
 from sldo.errors import SldoError, require_choice
@@ -18,13 +21,14 @@ T = TypeVar("T")
 Boundary = str | Sequence[str] | Mapping[str, str]
 
 _BYTES_A_POINT = 80  # for the masks and index arrays that describing a grid takes
-# Attributes that describe how the input was stored, or its range, and would mislead about a forecast.
-_STORAGE_ATTRS = {"scale_factor", "add_offset", "missing_value", "bounds", "coordinates", "calendar", "diverged_at"}
-_STORAGE_ATTRS |= {"actual_range", "valid_range", "valid_min", "valid_max"}
 
 
 def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) -> Layout:
     """The layout, as far as it can be known without reading the values."""
+    if fields := fields_of(run):
+        single = outline(run.isel({FIELD_DIM: 0}).drop_attrs(deep=False), boundary, time_dim)
+        grid = single.grid.with_fields(run.sizes[FIELD_DIM])
+        return replace(single, grid=grid, time_axis=single.time_axis + 1, fields=fields)
     time_dim = time_dim or find_time_dim(run)
     if time_dim is None:
         raise SldoError(f'None of the dimensions {run.dims} is plainly time. Name it: data.rename({{"...": "time"}}).')
@@ -39,7 +43,7 @@ def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) 
         _BYTES_A_POINT * np.prod(shape, dtype=float), "A grid of this size", "Coarsen it, or cut out a region."
     )
     coords = {
-        str(name): Variable(tuple(map(str, coord.dims)), coord.values, _portable(coord.attrs))
+        str(name): Variable(tuple(map(str, coord.dims)), coord.values, portable(coord.attrs))
         for name, coord in run.coords.items()
         if time_dim not in coord.dims and (coord.dtype.kind in "iufU" or coord.dtype == object and _is_text(coord))
     }
@@ -62,10 +66,10 @@ def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) 
         coords,
         Clock.of(times.values),
         "u" if run.name is None else str(run.name),
-        _portable(run.attrs),
+        portable(run.attrs),
         time_dim,
         run.dims.index(time_dim),
-        _portable(times.attrs),
+        portable(times.attrs),
     )
 
 
@@ -82,17 +86,6 @@ def per_dimension(
     elif len(given) == len(dims):
         return tuple(given)
     raise SldoError(f"{name} is {value!r}, but the space dimensions are {', '.join(dims)}. Give one, or one for each.")
-
-
-def _portable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    """The attributes that both JSON and NetCDF can hold, and that a forecast should inherit."""
-    kept = {}
-    for name, value in attrs.items():
-        value = value.item() if isinstance(value, np.generic) else value
-        wanted = isinstance(name, str) and name.isidentifier() and name[0] != "_" and name not in _STORAGE_ATTRS
-        if wanted and type(value) in (str, int, float):
-            kept[name] = value
-    return kept
 
 
 def _is_text(coord: xr.DataArray) -> bool:

@@ -5,13 +5,15 @@ from itertools import product
 import xarray as xr
 
 from sldo.data.dates import compact_dates, may_be_dates
+from sldo.data.fields import fields_of
 from sldo.data.gaps import with_gaps
+from sldo.data.grid import FIELD_DIM
 from sldo.data.roles import find_time_dim, is_run_axis
 
 
 def run_dims(data: xr.DataArray, time_dim: str | None) -> list[str]:
     """The dimensions that count samples, members or runs. With no other in space, the "samples" are the points."""
-    dims = [str(dim) for dim in data.dims if dim != time_dim]
+    dims = [str(dim) for dim in data.dims if dim != time_dim and not (dim == FIELD_DIM and fields_of(data))]
     found = [dim for dim in dims if is_run_axis(dim, data[dim].variable)]
     return found if any(data.sizes[dim] > 1 for dim in dims if dim not in found) else []
 

@@ -32,6 +32,9 @@ class Snapshots:
         cuts = [0, *(np.flatnonzero(np.isnan(self.steps)) + 1), len(self.steps) + 1]
         return [slice(start, stop) for start, stop in pairwise(cuts)]
 
+    def first_field(self) -> "Snapshots":
+        return replace(self, layout=self.layout.of_one_field(), values=self.values[:, : self.layout.grid.space.size])
+
     def first(self, count: int) -> "Snapshots":
         """The first `count` snapshots of each run."""
         keep = np.concatenate([np.arange(run.start, run.stop)[:count] for run in self.runs()])

@@ -9,6 +9,7 @@ import xarray as xr
 
 from sldo.data.clock import Clock, steps_between
 from sldo.data.coordinates import position_notes
+from sldo.data.fields import stacked_runs
 from sldo.data.layout import Layout
 from sldo.data.outline import Boundary, outline
 from sldo.data.periodicity import repeats_end
@@ -18,7 +19,7 @@ from sldo.data.values import flat, flat_slabs, require_real, require_same_grid
 from sldo.errors import SldoError
 from sldo.system.memory import require_memory
 
-Runs = xr.DataArray | Sequence[xr.DataArray]
+Runs = xr.DataArray | Sequence[xr.DataArray | xr.Dataset]
 
 
 class Survey(NamedTuple):
@@ -30,9 +31,10 @@ class Survey(NamedTuple):
 
 def checked_snapshots(data: Runs, boundary: Boundary, time_dim: str | None = None) -> tuple[Snapshots, list[str]]:
     """The snapshots in a DataArray or a list of them, and notes on what was found. Values are seldom copied."""
-    runs = [data] if isinstance(data, xr.DataArray) else list(data)
-    if not runs:
+    given = [data] if isinstance(data, xr.DataArray) else list(data)
+    if not given:
         raise SldoError("The list of runs is empty. Give at least one.")
+    runs = stacked_runs(given)
     joined = len(runs) > 1 or bool(run_dims(runs[0], time_dim))
     copies = sum(not run.variable._in_memory for run in runs) / len(runs) + joined
     remedy = "Fit fewer snapshots, or fit the file in blocks as a case of the workflow."
@@ -50,7 +52,7 @@ def checked_snapshots(data: Runs, boundary: Boundary, time_dim: str | None = Non
 def survey(runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = None) -> Survey:
     """Check the runs and describe them, reading a slab at a time."""
     layout = outline(runs[0], boundary, time_dim)
-    notes, steps = position_notes(runs[0], layout.grid.dims), []
+    notes, steps = position_notes(runs[0], layout.grid.space.dims), []
     for run in runs:
         require_same_grid(run, layout, "Each run")
         if run.sizes.get(layout.time_dim, 0) < 2:
@@ -68,6 +70,7 @@ def survey(runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = 
         amplitude = np.fmax(amplitude, largest_magnitude(slab))
         missing += np.isnan(slab).sum(axis=0)
     mask = missing == sum(run.sizes[layout.time_dim] for run in runs)
+    mask = np.tile(mask.reshape(layout.grid.fields, -1).any(axis=0), layout.grid.fields)
     if np.isinf(amplitude):
         raise SldoError("The data hold infinite values. Cut the run before it diverges, or replace them by NaN.")
     if mask.all():
@@ -75,6 +78,9 @@ def survey(runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = 
     require_real(amplitude, imaginary)
     if np.iscomplexobj(runs[0]):
         notes.append(f"The values are stored as complex, with imaginary parts up to {imaginary:.1g}: taken as real.")
+    for named in layout.fields:
+        if named.is_complex:
+            notes.append(f"{named.name} is complex: taken as two fields, {' and '.join(named.parts)}.")
     if mask.any():
         notes.append(f"{mask.sum()} of {mask.size} cells are always NaN: masked.")
     if gaps := missing[~mask].sum():

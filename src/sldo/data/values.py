@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from sldo.data.fields import FAINT_IMAGINARY
 from sldo.data.gaps import with_gaps
 from sldo.data.layout import Layout
 from sldo.data.snapshots import largest_magnitude
 from sldo.errors import SldoError
 from sldo.system.slabs import slabs
 
-_IMAGINARY = 1e-4  # of the largest real part: more than an FFT-based solver leaves behind, even in single precision
 _SAME_COORDINATE = 1e-6  # of the largest value: single precision passes
 
 
@@ -34,10 +34,10 @@ def flat_slabs(run: xr.DataArray, layout: Layout, label: str) -> Iterator[np.nda
 
 
 def require_real(amplitude: float, imaginary: float) -> None:
-    if imaginary > _IMAGINARY * amplitude:
+    if imaginary > FAINT_IMAGINARY * amplitude:
         raise SldoError(
             f"The data are complex: imaginary parts reach {imaginary:.3g}, real parts {amplitude:.3g}. "
-            "sldo models one real field. Fit the real part, the imaginary part or the magnitude."
+            "The model is of a real field. Give the real part, or fit a model to complex data."
         )
 
 

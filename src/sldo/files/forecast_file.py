@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sldo.data.fields import unstacked
 from sldo.data.layout import Layout, Variable, storable
 from sldo.files import storage
 from sldo.system.limits import require_disk
@@ -18,30 +19,29 @@ from sldo.system.slabs import slab_length, slabs
 def write_forecast(
     path: str | Path, layout: Layout, times: np.ndarray, frames: Iterator[np.ndarray], attrs: Mapping[str, Any]
 ) -> None:
-    """`frames` yields a state, in the grid's shape, for each time. `attrs` is read after the last one."""
-    layout, points = _with_storable_names(layout), layout.grid.size
-    require_disk(8.0 * len(times) * points, path)
-    time = xr.conventions.encode_cf_variable(xr.Variable(layout.time_dim, times, layout.time_attrs))
+    """`frames` yields a state, in the grid's shape, for each time. `attrs` is read after the last."""
+    require_disk(8.0 * len(times) * layout.grid.size, path)
+    single = replace(layout.of_one_field(), time_dim=storable(layout.time_dim))
+    time = xr.conventions.encode_cf_variable(xr.Variable(single.time_dim, times, single.time_attrs))
     time.attrs.pop("_FillValue", None)
-    coords = layout.coords | {layout.time_dim: Variable((layout.time_dim,), time.values, time.attrs)}
-    lengths = dict(zip(layout.grid.dims, layout.grid.shape, strict=True)) | {layout.time_dim: len(times)}
-    sizes = {dim: lengths[dim] for dim in layout.dims}
+    coords = single.coords | {single.time_dim: Variable((single.time_dim,), time.values, time.attrs)}
+    lengths = dict(zip(single.grid.dims, single.grid.shape, strict=True)) | {single.time_dim: len(times)}
+    sizes = {dim: lengths[dim] for dim in single.dims}
     # With time anywhere but first, only chunks keep the writing of a slab from touching the whole file.
-    slab_sizes = sizes | {layout.time_dim: min(slab_length(points), len(times))}
-    chunks = list(slab_sizes.values()) if layout.time_axis else None
+    slab_sizes = sizes | {single.time_dim: min(slab_length(layout.grid.size), len(times))}
+    chunks = list(slab_sizes.values()) if single.time_axis else None
+    auxiliary = " ".join(name for name in single.coords if name not in single.dims)
     with storage.create(path, "forecast", {}) as file:
         for name, coord in coords.items():
             storage.put(file, name, coord)
-        stored = storage.declare(file, layout.name, sizes, float, fill_value=False, chunksizes=chunks)
-        for slab in slabs(len(times), points):
+        stored = {}
+        for named in layout.named_fields:
+            name = storable(named.name) + "_forecast" * (storable(named.name) in (*sizes, *coords))
+            kind = complex if named.is_complex else float
+            stored[named.name] = storage.declare(file, name, sizes, kind, fill_value=False, chunksizes=chunks)
+        for slab in slabs(len(times), layout.grid.size):
             values = np.stack(list(islice(frames, slab.stop - slab.start)), axis=layout.time_axis)
-            stored[(slice(None),) * layout.time_axis + (slab,)] = values
-        stored.setncatts(dict(attrs))
-        if auxiliary := [name for name in layout.coords if name not in layout.dims]:
-            stored.setncattr("coordinates", " ".join(auxiliary))
-
-
-def _with_storable_names(layout: Layout) -> Layout:
-    name, time_dim = storable(layout.name), storable(layout.time_dim)
-    taken = (time_dim, *layout.grid.dims, *layout.coords)
-    return replace(layout, name=f"{name}_forecast" if name in taken else name, time_dim=time_dim)
+            for named, part in unstacked(values, layout):
+                stored[named.name][(slice(None),) * single.time_axis + (slab,)] = part
+        for named in layout.named_fields:
+            stored[named.name].setncatts(named.attrs | dict(attrs) | ({"coordinates": auxiliary} if auxiliary else {}))

@@ -6,7 +6,7 @@ import numpy as np
 
 from sldo.data.clock import Clock
 from sldo.data.grid import Grid
-from sldo.data.layout import Layout, Variable
+from sldo.data.layout import Layout, NamedField, Variable
 
 _PREFIX = "grid_"  # keeps users' names apart from ours
 _GRID_FIELDS = ("dims", "shape", "boundary", "repeated")
@@ -28,6 +28,8 @@ def layout_to_variables(layout: Layout) -> dict[str, Variable]:
     described = {key: getattr(grid, key) for key in _GRID_FIELDS}
     described |= {key: getattr(layout, key) for key in _PLAIN_FIELDS}
     described["clock"] = layout.clock.kind
+    if layout.fields:
+        described["fields"] = layout.fields
     variables["layout"] = Variable((), np.array(0, np.int8), {"json": json.dumps(described)})
     return variables
 
@@ -44,7 +46,13 @@ def layout_from_variables(variables: dict[str, Variable]) -> Layout:
         for name, found in variables.items()
         if name.startswith(_PREFIX)
     }
+    fields = tuple(NamedField(*named) for named in described.get("fields", ()))
     times = variables["data_time"].values if "data_time" in variables else None
     return Layout(
-        grid, coords, Clock(described["clock"]), times=times, **{key: described[key] for key in _PLAIN_FIELDS}
+        grid,
+        coords,
+        Clock(described["clock"]),
+        times=times,
+        fields=fields,
+        **{key: described[key] for key in _PLAIN_FIELDS},
     )

@@ -14,9 +14,10 @@ from sldo.fitting.fitted import Fitted, Score
 from sldo.fitting.methods import method_origin
 from sldo.fitting.settings import Settings
 from sldo.operators.stencils import Stencils
-from sldo.operators.terms import Term
+from sldo.operators.terms import RowKind, Term
 
 _HELD_OUT = "relative error on held-out snapshots: of the model, and of persistence"
+_WIDER_EQUATION = "dv/dt + A v + v (N v) + M (v v) + C(v) + F g(t) = 0, for v = (u - centre) / scale"
 _PER_POINT = {
     "residuals": "sum of squares that the regression leaves",
     "equations": "number of equations",
@@ -39,7 +40,7 @@ def write_model(model: Fitted, path: str | Path) -> None:
         variables[f"term{k}"] = Variable(("point", f"term{k}_slot"), piece, {"long_name": term.name})
     for name, meaning in _PER_POINT.items():
         variables[name] = Variable(("point",), getattr(model, name), {"long_name": meaning})
-    attrs = {
+    attrs: dict[str, Any] = {
         "equation": "du/dt + sum of factor * term * u[neighbour] (times u, if the term is quadratic) = 0",
         "method": model.method,
         "method_origin": method_origin(model.method),
@@ -49,6 +50,11 @@ def write_model(model: Fitted, path: str | Path) -> None:
     }
     if model.held_out:
         variables["held_out"] = Variable(("forecaster",), np.array(model.held_out), {"long_name": _HELD_OUT})
+    if model.derivative_sizes is not None:
+        about = {"long_name": "root mean square of each derivative of the data"}
+        variables["derivative_size"] = Variable(("real_field", "space_axis", "order"), model.derivative_sizes, about)
+    if _needs_version_2(model):
+        attrs |= {"format_version": 2, "equation": _WIDER_EQUATION}
     storage.write(path, "model", variables, attrs | {"sha256": _digest(variables, attrs)})
 
 
@@ -60,10 +66,11 @@ def read_model(path: str | Path) -> Fitted:
         values = {name: variable.values for name, variable in variables.items()}
         terms = tuple(map(Term.from_dict, json.loads(attrs["terms"])))
         slots = tuple(values[f"term{k}_slot"] for k in range(len(terms)))
+        layout = layout_from_variables(variables)
         return Fitted(
-            layout_from_variables(variables),
+            layout,
             Settings.from_dict(json.loads(attrs["settings"])),
-            Stencils(terms, slots, values["offset"], values["neighbour"]),
+            Stencils(terms, slots, values["offset"], values["neighbour"], layout.grid.fields),
             float(values["dt"]),
             np.hstack([values[f"term{k}"] for k in range(len(terms))]),
             values["residuals"],
@@ -72,7 +79,13 @@ def read_model(path: str | Path) -> Fitted:
             values["failed"].astype(bool),
             json.loads(attrs["reading"]),
             Score(*values["held_out"].tolist()) if "held_out" in values else None,
+            values.get("derivative_size"),
         )
+
+
+def _needs_version_2(model: Fitted) -> bool:
+    plain_terms = all(isinstance(term.kind, RowKind) for term in model.stencils.terms)
+    return model.settings.scheme == "guarded" or model.settings.coupled or not plain_terms
 
 
 def _dumps(value: Any) -> str:

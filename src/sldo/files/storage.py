@@ -13,6 +13,8 @@ from sldo.errors import SldoError
 from sldo.system.atomic import atomic_path
 
 FORMAT_VERSION = 1
+# Version 2 of models and of a case's data adds several fields and further terms. It is written only where needed.
+_NEWEST = {"model": 2, "data": 2}
 
 _OTHER_FORMATS = """
     csv tsv txt dat tab wtr json yaml yml toml xml html md npy npz mat pkl pickle joblib pt xls xlsx ods parquet feather
@@ -32,7 +34,7 @@ def create(path: str | Path, kind: str, attrs: Mapping[str, Any]) -> Iterator[ne
     require_netcdf_name(path)
     with atomic_path(path) as partial:
         try:
-            with netCDF4.Dataset(partial, "w") as file:
+            with netCDF4.Dataset(partial, "w", auto_complex=True) as file:
                 file.setncatts({"sldo_kind": kind, "format_version": FORMAT_VERSION, **attrs})
                 yield file
         except RuntimeError as error:  # how netCDF4 reports a full disk
@@ -76,10 +78,10 @@ def open_file(path: str | Path, kind: str) -> netCDF4.Dataset:
         found = attributes(file)
         if found.get("sldo_kind") != kind:
             raise SldoError(f"{path} is not an sldo {kind} file. Give a file that sldo wrote as one.")
-        if found["format_version"] > FORMAT_VERSION:
+        if found["format_version"] > (newest := _NEWEST.get(kind, FORMAT_VERSION)):
             raise SldoError(
                 f"{path} has format version {found['format_version']}, and this sldo reads up to "
-                f"{FORMAT_VERSION}. Upgrade sldo."
+                f"{newest}. Upgrade sldo."
             )
         on_failure.pop_all()
     return file

@@ -6,11 +6,12 @@ from importlib import import_module
 import numpy as np
 
 from sldo.data.grid import Grid
-from sldo.data.snapshots import Snapshots
+from sldo.data.snapshots import Snapshots, largest_magnitude
 from sldo.errors import SldoError
 from sldo.fitting.equations import Equations
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import METHODS
+from sldo.fitting.scales import field_scales
 from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solver
 from sldo.operators.stencils import Stencils
@@ -27,15 +28,21 @@ def block_points(grid: Grid, block: tuple[int, int]) -> np.ndarray:
 def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int, int] = (0, 1)) -> Fitted:
     """The rows of points outside `block` stay zero."""
     grid = snapshots.layout.grid
-    if settings.amplitude is None:
-        settings = replace(settings, amplitude=snapshots.amplitude)
+    values, amplitude = snapshots.values, snapshots.amplitude
+    if grid.coupled:
+        settings = replace(settings, scales=settings.scales or field_scales(snapshots, settings))
+        values = values / np.repeat(settings.scales, grid.space.size)
+        amplitude = largest_magnitude(values)
+    if settings.amplitude is None or grid.coupled:
+        settings = replace(settings, amplitude=max(amplitude, settings.amplitude or 0.0))
     if settings.window >= snapshots.longest_run:
         raise SldoError(f"A window of {settings.window} steps is longer than the data. Use a shorter one.")
     points = block_points(grid, block)
     stencils = Stencils.on(grid, settings.terms)
-    equations = Equations(snapshots.values, snapshots.steps, stencils, points, settings.pairing)
+    equations = Equations(values, snapshots.steps, stencils, points, settings.pairing, grid)
     solve: Solver = import_module(METHODS[settings.method].solver).solve
-    solution = solve(equations, settings, snapshots.dt / settings.substeps)
+    solution = solve(equations, settings, snapshots.dt / max(1, settings.substeps))
+    settings = replace(settings, substeps=settings.substeps or solution.substeps)
 
     def spread(part: np.ndarray) -> np.ndarray:
         if len(points) == grid.size:
@@ -48,6 +55,8 @@ def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int,
     if settings.shared:  # each point takes its share of the residual of the stencil that it shares
         groups = stencils.neighbourhoods(points)
         residuals = residuals / np.bincount(groups)[groups]
+    if settings.scales:
+        residuals = residuals * np.square(settings.scales)[stencils.field_of(points)]
     rows = (spread(solution.unknowns), spread(residuals), spread(solution.equations))
     flags = (spread(solution.undetermined), spread(solution.failed))
     return Fitted(snapshots.layout, settings, solution.stencils, snapshots.dt, *rows, *flags)

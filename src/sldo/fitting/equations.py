@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sldo.data.grid import ABSENT
+from sldo.data.grid import ABSENT, Grid
 from sldo.fitting.settings import PAIRINGS
 from sldo.operators.stencils import Stencils
-from sldo.operators.terms import LINEAR
+from sldo.operators.terms import RowKind
 from sldo.system.progress import progress
 
 _BATCH_BYTES = 8e6  # about the size of the cache
@@ -41,6 +41,8 @@ class Equations:
     stencils: Stencils
     points: np.ndarray
     pairing: str
+    grid: Grid
+    signals: np.ndarray | None = None  # snapshots × the signals of a source
 
     def local(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The series that `points` read (snapshots × series), and their neighbour table numbered to match."""
@@ -61,7 +63,11 @@ class Equations:
         terms = self.stencils.terms
         slots = np.append(self.stencils.unknown_slots(), 0)  # the last column is the centre's state, then its rate
         cuts = np.cumsum([0, *map(len, self.stencils.slots)]).tolist()
-        nonlinear = [(term.kind, slice(*cuts[k : k + 2])) for k, term in enumerate(terms) if term.kind != LINEAR]
+        nonlinear = [
+            (term.kind, slice(*cuts[k : k + 2]))
+            for k, term in enumerate(terms)
+            if isinstance(term.kind, RowKind) and term.kind.power
+        ]
         later = PAIRINGS[self.pairing]
         batch = max(1, int(_BATCH_BYTES / (32 * len(self.steps))))
         starts = range(0, len(self.points), batch)

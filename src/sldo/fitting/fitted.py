@@ -35,6 +35,7 @@ class Fitted:
     failed: np.ndarray  # where the solver reported failure
     reading: dict[str, Any] = field(default_factory=dict)  # the flags with which `sldo fit` read the data
     held_out: Score | None = None  # on snapshots that were left out of this fit, or of a trial with its settings
+    derivative_sizes: np.ndarray | None = None  # fields × axes × orders, in the data: they say which terms matter
 
     @property
     def method(self) -> str:
@@ -56,7 +57,7 @@ class Fitted:
     @property
     def operator(self) -> Operator:
         settings = self.settings
-        about = (settings.scheme, settings.amplitude or 0.0, settings.equilibrium)
+        about = (settings.scheme, settings.amplitude or 0.0, settings.equilibrium, settings.scales, settings.centres)
         return Operator(self.layout.grid, self.stencils, self.coefficients, self.step, *about)
 
     def certificate(self) -> Certificate:
@@ -69,7 +70,7 @@ class Fitted:
         return certify(self.operator, self.method, method_origin(self.method))
 
     def __repr__(self) -> str:
-        terms = ", ".join(f"{term.name} {term.shape_text}" for term in self.stencils.terms)
+        terms = ", ".join(self.settings.term_texts())
         return (
             f"<sldo.Model {self.method} ({method_origin(self.method)}): {terms}; {self.pairing} pairing; "
             f"{self.layout.grid.size} points; dt {self.dt:.6g}{self.layout.clock.unit}>"

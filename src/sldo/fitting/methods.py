@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sldo.operators.terms import KINDS, LINEAR, Kind
+from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Kind
 
 
 @dataclass(frozen=True)
@@ -10,13 +10,13 @@ class Method:
     solver: str  # its module, by name: a job then imports, and reruns for, only the solver that it uses
     from_paper: bool
     options: tuple[str, ...] = ()  # those of `OPTION_DEFAULTS` that it takes
-    kinds: tuple[Kind, ...] = KINDS
-    implicit: bool = False  # steps with the trapezoidal rule, and so needs centred pairing and no search for sub-steps
+    kinds: tuple[Kind, ...] = (LINEAR, QUADRATIC)
+    implicit: bool = False  # bounds the 2-norm at any step, and so needs no search for its pairing and sub-steps
     points_stand_alone: bool = True  # no point's fit depends on another's
 
 
 # Settings that only some methods take, with the value that leaves each unused.
-OPTION_DEFAULTS = {"shared": False, "window": 1, "noise": 0.0, "steady": False, "beta": ()}
+OPTION_DEFAULTS = {"shared": False, "window": 1, "noise": 0.0, "steady": False, "beta": (), "growth": False}
 
 _SOLVERS = "sldo.fitting.solvers"
 METHODS = {
@@ -26,8 +26,8 @@ METHODS = {
     "energy": Method(
         f"{_SOLVERS}.energy",
         from_paper=False,
-        options=("shared", "window", "noise"),
-        kinds=(LINEAR,),
+        options=("shared", "window", "noise", "growth"),
+        kinds=(LINEAR, QUADRATIC, REACTION),
         implicit=True,
         points_stand_alone=False,
     ),

@@ -1,19 +1,22 @@
 """Everything that decides a fit, apart from the data."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
 from sldo.errors import SldoError, require_choice, require_count
 from sldo.fitting.methods import METHODS, OPTION_DEFAULTS, method_origin
 from sldo.operators.operator import Scheme
-from sldo.operators.terms import Term
+from sldo.operators.terms import LINEAR, PointwiseKind, Term
 
 # Where between two snapshots the state is taken that their difference is regressed on.
 PAIRINGS = {"forward": 0.0, "centred": 0.5, "backward": 1.0}
+# For the energy method there is one more: the difference is set against the rates' integral, to sixth order.
+INTEGRAL = "integral"
 CONSTRAINTS = ("stated", "separate", "summed")
 MOST_SUBSTEPS = 10**7  # for a new fit: with more, some thirty snapshots of any grid would pass the limit on work
+_SINCE_FORMAT_2 = ("growth", "scales", "centres", "coupled")
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,17 @@ class Settings:
     constraint: str = "stated"
     equilibrium: float = 0.0
     first_guess: float = 0.0
+    # Format 1 of the model file has none of the rest.
+    growth: bool = False
+    scales: tuple[float, ...] = ()  # the model is of (u − centre) / scale; the fit sets these where it needs them
+    centres: tuple[float, ...] = ()
+    coupled: bool = False
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
-        require_choice("pairing", self.pairing, PAIRINGS)
+        require_choice("pairing", self.pairing, (*PAIRINGS, INTEGRAL))
         require_choice("constraint", self.constraint, CONSTRAINTS)
-        require_count("substeps", self.substeps)
+        require_count("substeps", self.substeps, least=0 if self.scheme == "guarded" else 1)  # 0: the solver's choice
         require_count("window", self.window)
         for name, values in (("beta", self.beta), ("noise", [self.noise]), ("amplitude", [self.amplitude or 0])):
             for value in values:
@@ -52,23 +60,26 @@ class Settings:
                 raise SldoError(f"The {self.method} method takes no `{name}`. Drop it, or use {takers}.")
         if len(self.beta) not in (0, 1, len(self.terms)):
             raise SldoError(f"There are {len(self.beta)} betas for {len(self.terms)} terms. Give one, or one a term.")
-        if self.substeps > 1 and self.pairing != "centred":
+        if self.substeps > 1 and self.pairing in ("forward", "backward"):
             raise SldoError(f"A {self.pairing} model takes one step a snapshot. Use centred pairing for sub-steps.")
         for kind in {term.kind for term in self.terms} - set(method.kinds):
+            takers = " or ".join(other for other in METHODS if kind in METHODS[other].kinds)
+            raise SldoError(f"The {self.method} method takes no {kind.name} term. Drop it, or use {takers}.")
+        if method.implicit and self.pairing not in ("centred", INTEGRAL):
             raise SldoError(
-                f"The {self.method} method covers linear models only. Drop the {kind.name} term, or use bounded."
+                f"The {self.method} method steps with the trapezoidal rule or a finer one, and not with Euler's. "
+                "Use centred or integral pairing, or give none."
             )
-        if method.implicit and self.pairing != "centred":
-            raise SldoError(
-                f"The {self.method} method steps with the trapezoidal rule. Use centred pairing, or give none."
-            )
+        if self.pairing == INTEGRAL and not method.implicit:
+            raise SldoError(f"The {self.method} method takes no integral pairing. Use centred pairing, or energy.")
 
     def __str__(self) -> str:
         parts = [f"{self.method} ({method_origin(self.method)})"]
-        parts += [f"{term.name} stencil {term.shape_text}" for term in self.terms]
+        parts += self.term_texts(" stencil")
         extras = {
             "shared": self.shared,
             "steady": self.steady,
+            "growth allowed": self.growth,
             f"{self.pairing} pairing": True,
             f"{self.substeps} sub-steps": self.substeps > 1,
             f"window {self.window}": self.window > 1,
@@ -76,8 +87,16 @@ class Settings:
         }
         return ", ".join(parts + [text for text, applies in extras.items() if applies])
 
+    def term_texts(self, noun: str = "") -> list[str]:
+        texts = []
+        for term in self.terms:
+            sizes = " × ".join(map(str, term.sizes[self.coupled :]))
+            texts.append(term.name if isinstance(term.kind, PointwiseKind) else f"{term.name}{noun} {sizes}")
+        return texts
+
     def to_dict(self) -> dict[str, Any]:
         described = {field.name: getattr(self, field.name) for field in fields(self)}
+        described = {name: value for name, value in described.items() if value or name not in _SINCE_FORMAT_2}
         return described | {"terms": [term.to_dict() for term in self.terms]}
 
     @classmethod
@@ -85,15 +104,24 @@ class Settings:
         """Undo `to_dict` and a trip through JSON."""
         restored = described.copy()
         restored.update(terms=tuple(map(Term.from_dict, described["terms"])), beta=tuple(described["beta"]))
+        restored.update({name: tuple(described.get(name, ())) for name in ("scales", "centres")})
         return cls(**restored)
 
     @property
     def width(self) -> int:
         """At least the number of unknowns at a point."""
-        return sum(sum(term.sizes) for term in self.terms)
+        stencils = [term.sizes for term in self.terms if not term.labels]
+        widths = [sizes[0] * sum(sizes[1:]) if self.coupled else sum(sizes) for sizes in stencils]
+        return sum(widths) + sum(len(term.labels) for term in self.terms)
 
     @property
     def scheme(self) -> Scheme:
         if METHODS[self.method].implicit:
-            return "trapezoidal"
+            plain = all(term.kind == LINEAR for term in self.terms) and self.pairing == "centred"
+            return "trapezoidal" if plain and not (self.growth or self.coupled) else "guarded"
         return "ssp3" if self.pairing == "centred" else "euler"
+
+
+def guarded(settings: Settings) -> Settings:
+    """If the model takes guarded steps, with the pairing and the sub-steps that such a model has by default."""
+    return replace(settings, pairing=INTEGRAL, substeps=0) if settings.scheme == "guarded" else settings

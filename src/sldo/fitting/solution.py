@@ -19,6 +19,7 @@ class Solution(NamedTuple):
     equations: np.ndarray  # how many each point kept
     undetermined: np.ndarray
     failed: np.ndarray
+    substeps: int = 0  # where the solver was left to choose them
 
 
 # The last argument is the step that the forecast will take.

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
+from sldo.operators.energy_bound import EnergyBound, energy_bound
 from sldo.operators.operator import Operator
-from sldo.operators.stencils import dominance, symmetric_dominance
+from sldo.operators.stencils import dominance
+from sldo.operators.terms import RowKind
 
 # A quadratic model meets its condition this far beyond U, or rounding could carry a state at ±U over the edge.
 HEADROOM = 1e-6
@@ -34,6 +37,9 @@ class Certificate:
 
     `max_step` is the largest Euler step that keeps the max-norm bound, and 0 if none does. `amplitude` is U for a
     quadratic model, whose bound covers only starts with |u| ≤ U. A guarantee that cannot apply is None.
+
+    Under `energy`, the root mean square grows at most at `growth_rate`, γ, and if `radius` is not None it stays under
+    that or its start. Of several fields, each is first divided by its entry in `weights`.
     """
 
     method: str
@@ -46,20 +52,29 @@ class Certificate:
     max_step: float
     amplitude: float | None
     origin: str = ""  # whose method it is
+    growth_rate: float | None = None
+    radius: float | None = None
+    weights: tuple[float, ...] = (1.0,)
+    centres: tuple[float, ...] = (0.0,)  # of each field: every bound is on the distance from these
 
     def __bool__(self) -> bool:
         return self.holds
 
     def __str__(self) -> str:
         verdict = "holds: the forecast cannot blow up" if self.holds else "does not hold: the forecast may blow up"
+        if not self.holds and self.energy and self.energy.holds:
+            verdict = "does not hold for all time: the forecast may grow, but cannot blow up in finite time"
         lines = [f"Certificate {verdict}. Method {self.method} ({self.origin})."]
+        proven = self.holds or bool(self.energy and self.energy.holds)
         # Once the forecast is proven bounded, a further property that it lacks is no fault.
         found = [guarantee for guarantee in (self.max_norm, self.energy, self.gershgorin) if guarantee]
-        lines += [f"  {guarantee}" for guarantee in found if guarantee.holds or not self.holds]
+        lines += [f"  {guarantee}" for guarantee in found if guarantee.holds or not proven]
+        if len(set(self.weights)) > 1:
+            lines.append(f"  The fields are first divided by {', '.join(f'{weight:.4g}' for weight in self.weights)}.")
         if self.constants_steady:
             lines.append("  yes  constant states are steady")
         if self.energy:
-            safe = "any step is as safe" if self.holds else "no step is proven safe"
+            safe = "the same is true at any other" if proven else "no step is proven safe"
         elif self.max_step:
             safe = f"the largest safe Euler step is {self.max_step:.6g}"
         else:
@@ -78,37 +93,71 @@ def certify(operator: Operator, method: str = "", origin: str = "") -> Certifica
         holds = bool((margins >= -rounding).all() and np.isfinite(margins).all())
         return Guarantee(statement, holds, float(margins[k]), grid.locate(points[k]))
 
-    amplitude = None if stencils.is_linear else operator.amplitude
-    extremes = _extreme_rows(operator, points)
+    guarded = operator.scheme == "guarded"
+    amplitude = None if stencils.is_linear or guarded else operator.amplitude
+    extremes = [operator.rows()[points]] if guarded else _extreme_rows(operator, points)
     # A margin is a sum along a row, so one that is truly zero can come out this far below, relative to the row.
     relative = (2 * stencils.width + 8) * _EPS
     magnitudes = np.max([np.abs(rows).sum(axis=1) for rows in extremes], axis=0)
     rounding = relative * (magnitudes + 1 / step)
 
     max_step = 0.0
-    if all((dominance(rows) >= -rounding).all() for rows in extremes):
+    if not guarded and all((dominance(rows) >= -rounding).all() for rows in extremes):
         max_step = float(2 / magnitudes.max()) if magnitudes.any() else np.inf
 
     about = "" if stencils.is_linear else f" of the Jacobian at u = {operator.equilibrium:.3g}"
     gershgorin = guarantee(f"no eigenvalue{about} grows", dominance(operator.jacobian_rows()[points]), rounding)
 
-    max_norm = energy = None
-    if operator.scheme != "trapezoidal":
-        norms = [np.abs(1 - step * rows[:, 0]) + step * np.abs(rows[:, 1:]).sum(axis=1) for rows in extremes]
-        statement = "the max-norm never grows" if amplitude is None else f"|u| stays within U = {amplitude:.6g}"
-        max_norm = guarantee(statement, 1 - np.max(norms, axis=0), 3 * relative)
-    else:
-        margins = symmetric_dominance(stencils.sparse(operator.rows())[points][:, points])
-        statement = "the 2-norm never grows" + (", beyond what non-zero edges feed in" if grid.held().any() else "")
-        energy = guarantee(statement, margins, relative * magnitudes)
-
     steady = all((np.abs(rows.sum(axis=1)) <= rounding / 4).all() for rows in extremes)
-    holds = any(found.holds for found in (max_norm, energy) if found)
-    return Certificate(method, holds, gershgorin, max_norm, energy, steady, step, max_step, amplitude, origin)
+    steady = steady and not (operator.has_pointwise or grid.coupled or (guarded and not stencils.is_linear))
+    unit = operator.scales[0] if operator.scales else 1.0
+    common: dict[str, Any] = {
+        "method": method,
+        "origin": origin,
+        "gershgorin": gershgorin,
+        "constants_steady": steady,
+        "step": step,
+        "max_step": max_step,
+        "amplitude": amplitude,
+        "weights": tuple(scale / unit for scale in operator.scales) or (1.0,) * grid.fields,
+        "centres": operator.centres or (0.0,) * grid.fields,
+    }
+    if operator.scheme in ("trapezoidal", "guarded"):
+        bound = energy_bound(operator)
+        radius = None if bound.radius is None else unit * bound.radius
+        holds = bound.never_grows or radius is not None
+        # The trapezoidal rule has no guard, and can blow up in one step on a mode that grows.
+        proven = holds or (bound.sound and guarded)
+        statement = _energy_statement(bound if proven else None, radius, operator)
+        energy = Guarantee(statement, proven, bound.margin, grid.locate(bound.tightest))
+        return Certificate(
+            holds=holds, max_norm=None, energy=energy, growth_rate=bound.growth_rate, radius=radius, **common
+        )
+
+    norms = [np.abs(1 - step * rows[:, 0]) + step * np.abs(rows[:, 1:]).sum(axis=1) for rows in extremes]
+    statement = "the max-norm never grows" if amplitude is None else f"|u| stays within U = {amplitude:.6g}"
+    max_norm = guarantee(statement, 1 - np.max(norms, axis=0), 3 * relative)
+    return Certificate(holds=max_norm.holds, max_norm=max_norm, energy=None, **common)
+
+
+def _energy_statement(bound: EnergyBound | None, radius: float | None, operator: Operator) -> str:
+    about = " distance from the data's mean" if any(operator.centres) else ""
+    if bound is None or bound.never_grows:
+        statement = "the 2-norm never grows"
+    elif radius is not None:
+        statement = f"the root mean square{about} stays under {radius:.4g}, or under its start"
+    else:
+        statement = f"the root mean square{about} grows at most at the rate {bound.growth_rate:.4g}"
+        statement += ", and by what the source adds" if bound.source else ""
+    return statement + (", beyond what non-zero edges feed in" if operator.grid.held().any() else "")
 
 
 def _extreme_rows(operator: Operator, points: np.ndarray) -> list[np.ndarray]:
     """A convex condition that holds for each of these holds for the operator frozen at any state that is covered."""
     reach = operator.amplitude * (1 + HEADROOM)
-    by_kind = [kind.extremes(operator.rows(kind)[points], reach) for kind in operator.stencils.kinds]
+    by_kind = [
+        kind.extremes(operator.rows(kind)[points], reach)
+        for kind in operator.stencils.kinds
+        if isinstance(kind, RowKind)
+    ]
     return [sum(shares[1:], shares[0]) for shares in product(*by_kind)]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sldo.operators.operator import Operator
-from sldo.operators.terms import LINEAR, Kind
+from sldo.operators.terms import LINEAR, REACTION, SOURCE, RowKind
 from sldo.system.limits import thread_count
 
 if TYPE_CHECKING:
@@ -47,8 +47,15 @@ def kernel_arrays(operator: Operator) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return starts, columns, by_power[0], by_power.get(1, np.empty(0)), operator.step
 
 
-def _matrices(operator: Operator) -> "dict[Kind, csr_array]":
-    rows = {kind: operator.rows(kind) for kind in operator.stencils.kinds}
+def pointwise_arrays(operator: Operator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For `take_steps`: the reaction's coefficients, its labels padded with −1, and the source's coefficients."""
+    labels = [(*label, -1, -1)[:3] for label in operator.stencils.labels(REACTION)]
+    reaction, source = (np.ascontiguousarray(operator.pointwise(kind)) for kind in (REACTION, SOURCE))
+    return reaction, np.array(labels, np.int64).reshape(-1, 3), source
+
+
+def _matrices(operator: Operator) -> "dict[RowKind, csr_array]":
+    rows = {kind: operator.rows(kind) for kind in operator.stencils.kinds if isinstance(kind, RowKind)}
     stored = np.any(list(rows.values()), axis=0)  # one pattern for all, so that the kernel reads each neighbour once
     return {kind: operator.stencils.sparse(own, stored) for kind, own in rows.items()}
 

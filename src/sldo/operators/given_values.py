@@ -1,21 +1,33 @@
-"""What a forecast is given: a start with no gaps, and the values on its fixed edges."""
+"""What a forecast is given: a start with no gaps, the values on its fixed edges, and the signals of its source."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from sldo.errors import SldoError
 from sldo.operators.operator import Operator
 
-# From times since the start, of any shape, to the values on the fixed edges, along one more axis.
-Edges = Callable[[float | np.ndarray], np.ndarray]
+# From times since the start, of any shape, to values along one more axis.
+Series = Callable[[float | np.ndarray], np.ndarray]
+
+
+class Given(NamedTuple):
+    edges: Series | None = None  # None holds them
+    signals: Series | None = None
+
+    def signals_at(self, times: float | np.ndarray) -> np.ndarray:
+        return np.empty((*np.shape(times), 0)) if self.signals is None else self.signals(times)
 
 
 def fill_gaps(operator: Operator, state: np.ndarray) -> np.ndarray:
     """The state with each gap set to the mean of its known neighbours, working inwards; this keeps its bounds."""
     state, table = np.append(state.astype(float), np.nan), operator.stencils.neighbours  # ABSENT selects the NaN
+    if operator.grid.coupled:
+        table = table[:, operator.stencils.field_shifts == 0]
     gaps = np.flatnonzero(np.isnan(state[:-1]) & operator.grid.present())
-    if np.isnan(state).all():
+    by_field = state[:-1].reshape(operator.grid.fields, -1)
+    if np.isnan(by_field).all(axis=1).any():
         raise SldoError("The initial state is all NaN. Start from another snapshot.")
     while len(gaps):
         around = state[table[gaps]]
@@ -23,12 +35,12 @@ def fill_gaps(operator: Operator, state: np.ndarray) -> np.ndarray:
         if reached.any():
             state[gaps[reached]], gaps = np.nanmean(around[reached], axis=1), gaps[~reached]
         else:
-            state[gaps], gaps = np.nanmean(state), gaps[:0]
+            state[gaps], gaps = np.nanmean(by_field, axis=1)[operator.stencils.field_of(gaps)], gaps[:0]
     return state[:-1]
 
 
-def interpolated_edges(elapsed: np.ndarray, values: np.ndarray, start: np.ndarray) -> Edges | None:
-    """Edges that go linearly from one row of `values` to the next. Across a gap they keep their last value."""
+def interpolated(elapsed: np.ndarray, values: np.ndarray, start: np.ndarray) -> Series | None:
+    """A series that goes linearly from one row of `values` to the next. Across a gap it keeps its last value."""
     if not values.size:
         return None
     values = values.astype(float)
@@ -37,10 +49,10 @@ def interpolated_edges(elapsed: np.ndarray, values: np.ndarray, start: np.ndarra
 
     numbers = np.arange(len(elapsed), dtype=float)
 
-    def edges(times: float | np.ndarray) -> np.ndarray:
+    def series(times: float | np.ndarray) -> np.ndarray:
         positions = np.asarray(np.interp(times, elapsed, numbers))
         before = positions.astype(int)
         change = values[np.minimum(before + 1, len(values) - 1)] - values[before]
         return values[before] + (positions - before)[..., None] * change
 
-    return edges
+    return series

@@ -7,16 +7,18 @@ import numpy as np
 
 from sldo.data.grid import Grid
 from sldo.operators.stencils import Stencils
-from sldo.operators.terms import LINEAR, Kind
+from sldo.operators.terms import LINEAR, REACTION, SOURCE, Kind, PointwiseKind, StencilKind
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Scheme = Literal["euler", "ssp3", "trapezoidal"]
+Scheme = Literal["euler", "ssp3", "trapezoidal", "guarded"]
 
 
 @dataclass(frozen=True, eq=False)
 class Operator:
+    """It acts on (u − centre) / scale, with a centre and a scale for each field. Mostly those are 0 and 1."""
+
     grid: Grid
     stencils: Stencils
     coefficients: np.ndarray  # points × every term's unknowns, side by side
@@ -24,21 +26,47 @@ class Operator:
     scheme: Scheme = "euler"
     amplitude: float = 0.0  # U: a nonlinear operator is certified for |u| ≤ U
     equilibrium: float = 0.0  # the constant state that a nonlinear operator is linearised about
+    scales: tuple[float, ...] = ()
+    centres: tuple[float, ...] = ()
 
     def rows(self, kind: Kind = LINEAR) -> np.ndarray:
         """Points × slots, laid out like the neighbour table."""
         return self.stencils.rows(self.coefficients, kind)
 
+    def pointwise(self, kind: PointwiseKind) -> np.ndarray:
+        """Points × the labels of that kind."""
+        return self.coefficients[:, self.stencils.unknowns_of(kind)]
+
+    @property
+    def has_pointwise(self) -> bool:
+        return bool(self.stencils.labels(REACTION) or self.stencils.labels(SOURCE))
+
+    def inward(self, values: np.ndarray, points: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """From the data's units, along the last axis, which runs over `points`."""
+        if not self.scales:
+            return values
+        return (values - self._by_point(self.centres, 0)[points]) / self._by_point(self.scales, 1)[points]
+
+    def outward(self, values: np.ndarray) -> np.ndarray:
+        return values * self._by_point(self.scales, 1) + self._by_point(self.centres, 0) if self.scales else values
+
+    def _by_point(self, by_field: tuple[float, ...], default: float) -> np.ndarray:
+        return np.repeat(by_field or (default,) * self.grid.fields, self.grid.size // self.grid.fields)
+
     def jacobian_rows(self) -> np.ndarray:
-        """The rows of the operator linearised about `equilibrium`."""
+        """The rows of the operator linearised about `equilibrium`, which is 0 if it has a reaction."""
         jacobian = np.zeros(self.stencils.neighbours.shape)
         for kind in self.stencils.kinds:
             kind.add_derivative(jacobian, self.rows(kind), self.equilibrium)
         return jacobian
 
-    def matrix(self, kind: Kind = LINEAR) -> "csr_array":
-        """Points × points. Masked points and fixed edges have empty rows."""
-        matrix = self.stencils.sparse(self.rows(kind))
+    def matrix(self, kind: StencilKind = LINEAR) -> "csr_array":
+        """Points × points, in the data's units about the centres. Masked points and fixed edges have empty rows."""
+        rows = self.rows(kind)
+        if self.scales:
+            scales = self._by_point(self.scales, 1)
+            rows *= scales[:, None] / scales[self.stencils.neighbours] ** kind.degree
+        matrix = self.stencils.sparse(rows)
         if self.grid.repeated:
             matrix = matrix[self.grid.originals()]
         matrix.sort_indices()

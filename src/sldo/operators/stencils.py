@@ -2,12 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sldo.data.grid import ABSENT, Grid
-from sldo.operators.terms import KINDS, LINEAR, Kind, Term
+from sldo.operators.terms import (
+    LINEAR,
+    QUADRATIC,
+    REACTION,
+    SQUARES,
+    STENCIL_KINDS,
+    Kind,
+    PointwiseKind,
+    StencilKind,
+    Term,
+)
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -15,32 +25,55 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Stencils:
-    """`neighbours` is points × width, and column 0 is the point itself. `slots[k]` lists term k's columns."""
+    """`neighbours` is points × width, and column 0 is the point itself. `slots[k]` lists term k's columns.
+
+    A pointwise term has column 0 once for each of its labels.
+    """
 
     terms: tuple[Term, ...]
     slots: tuple[np.ndarray, ...] = field(repr=False)
     offsets: np.ndarray = field(repr=False)
     neighbours: np.ndarray = field(repr=False)
+    fields: int = 1
 
     @classmethod
     def on(cls, grid: Grid, terms: Sequence[Term]) -> "Stencils":
         crosses = [[tuple(offset) for offset in grid.cross(term.sizes)] for term in terms]
         union = sorted(set().union(*crosses), key=lambda offset: (np.abs(offset).sum(), offset))
-        slots = tuple(np.array([union.index(offset) for offset in cross]) for cross in crosses)
-        return cls(tuple(terms), slots, np.array(union), grid.neighbours(np.array(union)))
+        slots = tuple(
+            np.array([union.index(offset) for offset in cross]).repeat(len(term.labels) or 1)
+            for term, cross in zip(terms, crosses, strict=True)
+        )
+        return cls(tuple(terms), slots, np.array(union), grid.neighbours(np.array(union)), grid.fields)
 
     @property
     def width(self) -> int:
         return self.neighbours.shape[1]
 
     @property
-    def kinds(self) -> tuple[Kind, ...]:
-        """The kinds of term that are present. The linear one always counts, as its matrix may just be zero."""
-        return tuple(kind for kind in KINDS if kind == LINEAR or len(self.union(kind)))
+    def kinds(self) -> tuple[StencilKind, ...]:
+        """The kinds of stencil that are present. The linear one always counts, as its matrix may just be zero."""
+        return tuple(kind for kind in STENCIL_KINDS if kind == LINEAR or len(self.union(kind)))
 
     @property
     def is_linear(self) -> bool:
-        return self.kinds == (LINEAR,)
+        return self.kinds == (LINEAR,) and not self.labels(REACTION)
+
+    @property
+    def space_offsets(self) -> np.ndarray:
+        return self.offsets[:, 1:] if self.fields > 1 else self.offsets
+
+    @property
+    def field_shifts(self) -> np.ndarray:
+        """For each column of the table, how many fields on from the point's own it reads."""
+        return self.offsets[:, 0] if self.fields > 1 else np.zeros(self.width, int)
+
+    def labels(self, kind: PointwiseKind) -> tuple[Any, ...]:
+        return tuple(label for term in self.terms if term.kind == kind for label in term.labels)
+
+    def unknowns_of(self, kind: Kind) -> np.ndarray:
+        """Where, among a point's unknowns, those of this kind are."""
+        return np.flatnonzero(self.for_each_unknown([term.kind == kind for term in self.terms]))
 
     def union(self, kind: Kind) -> np.ndarray:
         """The columns that any term of this kind reads; the centre comes first."""
@@ -50,11 +83,24 @@ class Stencils:
     def merged(self) -> "Stencils":
         """At most one term of each kind: data cannot tell apart terms that share a neighbour."""
         terms, slots = [], []
-        for kind in KINDS:
+        for kind in STENCIL_KINDS:
             if sizes := [term.sizes for term in self.terms if term.kind == kind]:
                 terms.append(Term(kind.name, tuple(int(n) for n in np.max(sizes, axis=0)), kind=kind))
                 slots.append(self.union(kind))
+        for term, own in zip(self.terms, self.slots, strict=True):
+            if isinstance(term.kind, PointwiseKind):
+                terms.append(term)
+                slots.append(own)
         return replace(self, terms=tuple(terms), slots=tuple(slots))
+
+    def conserving(self) -> "Stencils":
+        """Merged, and with a term of squares beside any quadratic one."""
+        merged = self.merged()
+        for term, slots in zip(merged.terms, merged.slots, strict=True):
+            if term.kind == QUADRATIC:
+                squares = Term(SQUARES.name, term.sizes, kind=SQUARES)
+                return replace(merged, terms=(*merged.terms, squares), slots=(*merged.slots, slots)).merged()
+        return merged
 
     def unknown_slots(self) -> np.ndarray:
         """For each unknown of a point, the column of the table that it multiplies."""
@@ -93,7 +139,13 @@ class Stencils:
     def neighbourhoods(self, points: np.ndarray) -> np.ndarray:
         """Number the points by which neighbours they have. Points with one number can share a stencil."""
         packed = np.packbits(self.neighbours[points] != ABSENT, axis=1)
-        return np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+        patterns = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
+        if self.fields == 1:
+            return patterns
+        return np.unique(patterns * self.fields + self.field_of(points), return_inverse=True)[1]
+
+    def field_of(self, points: np.ndarray) -> np.ndarray:
+        return points // (len(self.neighbours) // self.fields)
 
 
 def dominance(rows: np.ndarray) -> np.ndarray:

@@ -1,12 +1,15 @@
 """Stepping an operator in time, on plain arrays."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from sldo.operators.euler_stage import euler_stage, kernel_arrays, useful_threads
-from sldo.operators.given_values import Edges
+from sldo.operators.euler_stage import euler_stage, kernel_arrays, pointwise_arrays, useful_threads
+from sldo.operators.given_values import Given
+from sldo.operators.guard import Guard
 from sldo.operators.operator import Operator
+from sldo.operators.rates import pointwise_rate
 from sldo.system.limits import require_work
 from sldo.system.progress import Tick, ticking
 from sldo.system.slabs import slabs
@@ -22,17 +25,18 @@ March = Callable[[np.ndarray, int, np.ndarray], np.ndarray]
 SCHEMES = {"euler": ((1.0, 1.0),), "ssp3": ((1.0, 1.0), (1 / 4, 1 / 2), (2 / 3, 1.0))}
 
 CALL_COST = 10000  # multiplications that take as long as the Python calls of one stage
-_STAGES_A_SOLVE = 3  # an implicit step costs about as much as this many explicit stages
+_AS_STAGES = {"trapezoidal": 3, "guarded": 20}  # such a step costs about as much as this many explicit stages
 _COMPILE_ABOVE = 1e9  # multiplications: from here on Numba repays its import
 _WORK_A_CALL = 2e7  # multiplications: a kernel returns this often, so that progress shows and Ctrl-C works
+_NOTHING = Given()
 _ON_A_STEP = 1e-6  # of a step: a time this near one is that step, but for rounding
 
 
 def frames(
-    operator: Operator, start: np.ndarray, elapsed: np.ndarray, edges: Edges | None = None, label: str = ""
+    operator: Operator, start: np.ndarray, elapsed: np.ndarray, given: Given = _NOTHING, label: str = ""
 ) -> Iterator[np.ndarray]:
     """The states of `frame_slabs`, one at a time."""
-    for slab in frame_slabs(operator, start, elapsed, edges, label):
+    for slab in frame_slabs(operator, start, elapsed, given, label):
         yield from slab
 
 
@@ -40,28 +44,35 @@ def frame_slabs(
     operator: Operator,
     start: np.ndarray,
     elapsed: np.ndarray,
-    edges: Edges | None = None,
+    given: Given = _NOTHING,
     label: str = "",
     compiled: bool = False,
 ) -> Iterator[np.ndarray]:
     """Yield the states at the increasing times `elapsed`, a slab (times × points) at once; after an overflow, inf.
 
-    The operator always takes its own step. A time between two steps is interpolated linearly, which keeps every bound.
+    The operator always takes its own step. A time between two steps is interpolated linearly, which keeps every bound,
+    or under the guarded scheme is reached by a shorter step. `start`, `given` and the states are in the data's units.
     With a `label`, a long forecast shows its progress. `compiled` uses Numba even for a short one.
     """
     require_affordable(operator, elapsed[-1])
     grid = operator.grid
     positions = np.asarray(elapsed, float) / operator.step
     whole = np.floor(positions + _ON_A_STEP).astype(np.int64)
-    state, taken = np.where(grid.present(), start, 0.0), 0
-    if edges is not None:
-        state[grid.held()] = edges(0.0)
+    state, taken = np.where(grid.present(), operator.inward(start), 0.0), 0
+    if (edges := given.edges) is not None:
+        held = np.flatnonzero(grid.held())
+        given = given._replace(edges=lambda times: operator.inward(edges(times), held))
+        state[held] = operator.inward(edges(0.0), held)
     with ticking(label, int(whole[-1])) as tick:
-        march = _march(operator, edges, tick, compiled or work(operator, elapsed[-1]) > _COMPILE_ABOVE)
+        if operator.scheme == "guarded":
+            states_at = partial(_guarded_states, Guard(operator, given), operator.step, tick)
+        else:
+            compiled = compiled or work(operator, elapsed[-1]) > _COMPILE_ABOVE
+            states_at = partial(_interpolated_states, _march(operator, given, tick, compiled))
         for slab in slabs(len(positions), grid.size):
             if np.isfinite(state).all():
-                states, state = _states_at(march, state, taken, whole[slab], positions[slab] - whole[slab])
-                taken = int(whole[slab][-1])
+                states, state = states_at(state, taken, whole[slab], positions[slab] - whole[slab])
+                states, taken = operator.outward(states), int(whole[slab][-1])
             else:
                 states = np.full((slab.stop - slab.start, grid.size), np.inf)
             if grid.mask is not None:
@@ -70,7 +81,7 @@ def frame_slabs(
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _states_at(
+def _interpolated_states(
     march: March, state: np.ndarray, taken: int, whole: np.ndarray, fractions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The states so many steps and fractions of one from the start, and the state at the last of the whole steps."""
@@ -85,9 +96,24 @@ def _states_at(
     return states, states[-1].copy() if overflowed[-1] else last
 
 
+def _guarded_states(
+    guard: Guard, step: float, tick: Tick, state: np.ndarray, taken: int, whole: np.ndarray, fractions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    states = np.full((len(whole), len(state)), np.inf)
+    for row, target, fraction in zip(states, whole.tolist(), fractions.tolist(), strict=True):
+        while taken < target:
+            state, taken = guard.advance(state, taken * step, step), taken + 1
+            tick(1)
+        reached = guard.advance(state, taken * step, fraction * step) if fraction > _ON_A_STEP else state
+        if not np.isfinite(reached).all():
+            return states, row
+        row[:] = reached
+    return states, state
+
+
 def work(operator: Operator, elapsed: float) -> float:
     """Roughly how many multiplications it takes to forecast so far."""
-    stages = len(SCHEMES.get(operator.scheme, ())) or _STAGES_A_SOLVE
+    stages = len(SCHEMES[operator.scheme]) if operator.scheme in SCHEMES else _AS_STAGES[operator.scheme]
     stage = np.count_nonzero(operator.coefficients) + 4 * operator.grid.size + CALL_COST
     return float(elapsed) / operator.step * stages * float(stage)
 
@@ -97,24 +123,27 @@ def require_affordable(operator: Operator, elapsed: float) -> None:
     require_work(work(operator, elapsed), what, "Ask for an earlier time, or fit with fewer sub-steps.")
 
 
-def _march(operator: Operator, edges: Edges | None, tick: Tick, compiled: bool) -> March:
+def _march(operator: Operator, given: Given, tick: Tick, compiled: bool) -> March:
     held = np.flatnonzero(operator.grid.held())
 
     def pin(state: np.ndarray, position: float) -> np.ndarray:
-        if edges is not None:
-            state[held] = edges(position * operator.step)
+        if given.edges is not None:
+            state[held] = given.edges(position * operator.step)
         return state
 
     if operator.scheme == "trapezoidal":
         return _step_by_step(_trapezoidal(operator, pin), tick)
-    if compiled and useful_threads(operator) == 1:
-        return _compiled_march(operator, edges, tick)
-    stage = euler_stage(operator, compiled)
+    if compiled and (operator.has_pointwise or useful_threads(operator) == 1):
+        return _compiled_march(operator, given, tick)
+    stage, pointwise = euler_stage(operator, compiled), pointwise_rate(operator) if operator.has_pointwise else None
 
     def advance(state: np.ndarray, taken: int) -> np.ndarray:
-        result = state
+        result, reached = state, 0.0
         for blend, fraction in SCHEMES[operator.scheme]:
-            result = pin(stage(result, state, blend), taken + fraction)
+            staged = stage(result, state, blend)
+            if pointwise:
+                staged -= blend * operator.step * pointwise(result, given.signals_at((taken + reached) * operator.step))
+            result, reached = pin(staged, taken + fraction), fraction
         return result
 
     return _step_by_step(advance, tick)
@@ -133,12 +162,13 @@ def _step_by_step(advance: Advance, tick: Tick) -> March:
     return march
 
 
-def _compiled_march(operator: Operator, edges: Edges | None, tick: Tick) -> March:
+def _compiled_march(operator: Operator, given: Given, tick: Tick) -> March:
     """Many steps in one call: on a small grid, Python's share of a step is most of it."""
     from sldo.operators.kernels.euler import take_steps
 
     arrays, (blends, fractions) = kernel_arrays(operator), np.array(SCHEMES[operator.scheme]).T.copy()
-    pinned = np.flatnonzero(operator.grid.held() & (edges is not None))
+    pointwise = pointwise_arrays(operator)
+    pinned = np.flatnonzero(operator.grid.held() & (given.edges is not None))
     steps_a_call = int(_WORK_A_CALL / len(blends) / (operator.coefficients.size + 20 * len(pinned))) + 1
 
     def march(state: np.ndarray, taken: int, stops: np.ndarray) -> np.ndarray:
@@ -146,9 +176,12 @@ def _compiled_march(operator: Operator, edges: Edges | None, tick: Tick) -> Marc
         reached[0] = state  # in case the first stop is here
         for first in range(taken, int(stops[-1]), steps_a_call):
             count = min(steps_a_call, int(stops[-1]) - first)
-            times = (first + np.arange(count)[:, None] + fractions) * operator.step
-            given = edges(times) if edges is not None else np.empty((*times.shape, 0))
-            take_steps(*arrays, blends, pinned, given, state, stops - first, reached)
+            steps = first + np.arange(count)[:, None]
+            edges = np.empty((count, len(blends), 0))
+            if given.edges is not None:
+                edges = given.edges((steps + fractions) * operator.step)
+            signals = np.ascontiguousarray(given.signals_at((steps + np.append(0, fractions[:-1])) * operator.step))
+            take_steps(*arrays, *pointwise, signals, blends, pinned, edges, state, stops - first, reached)
             tick(count)
         return reached
 

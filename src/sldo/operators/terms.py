@@ -1,25 +1,41 @@
-"""The terms of du/dt + A u + u ∘ (N u) = 0. All that differs from one kind of term to another is defined here.
+"""The terms of du/dt + A u + u ∘ (N u) + M (u ∘ u) + C(u) + F g(t) = 0. Each kind is defined here, and only here.
 
 Rows are points × slots, laid out like the neighbour table, so column 0 belongs to the point itself.
 """
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations_with_replacement, product
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from sldo.data.grid import Grid
+from sldo.errors import SldoError
+
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+# How many times a value is differentiated along each axis.
+Derivative = tuple[int, ...]
+# A product in the equation. Each factor is the number of a field, and its derivative.
+Product = tuple[tuple[int, Derivative], ...]
+
+_MOST_CUBIC_FIELDS = 4  # they already have 80 cubic coefficients at each point
 
 
 @dataclass(frozen=True)
 class Kind(ABC):
-    """How a stencil acts on the state."""
-
     name: ClassVar[str]
-    symbol: ClassVar[str]  # of its matrix, in the equation
-    power: ClassVar[int]  # of the point's own value, which multiplies the stencil: all that compiled kernels are told
+    symbol: ClassVar[str]  # of its coefficients, in the equation
+
+
+class StencilKind(Kind):
+    """A term that reads a point's neighbours."""
+
+    degree: ClassVar[int]  # in the state
 
     @abstractmethod
     def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
@@ -34,14 +50,32 @@ class Kind(ABC):
         """Add to the rows of `jacobian` the action's derivative at the constant state `level`."""
 
     @abstractmethod
+    def products(self, own: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+        """What a stencil that takes this derivative of the field `read` amounts to, as multiples of products."""
+
+
+class RowKind(StencilKind):
+    """A stencil times a power of the point's own value. These have a bound in the max-norm, and compiled kernels."""
+
+    power: ClassVar[int]
+
+    @abstractmethod
     def extremes(self, rows: np.ndarray, amplitude: float) -> list[np.ndarray]:
         """Rows whose convex hull holds the term's rows, frozen at any state with |u| ≤ `amplitude`."""
 
 
-class _Linear(Kind):
+class PointwiseKind(Kind):
+    """A term that reads no neighbour. It has a coefficient for each of its labels."""
+
+    @abstractmethod
+    def features(self, labels: tuple[Any, ...], fields: np.ndarray, signals: np.ndarray) -> list[np.ndarray]:
+        """A column for each label, from the fields' values and the known signals. Each has its own along axis 0."""
+
+
+class _Linear(RowKind):
     """A u"""
 
-    name, symbol, power = "linear", "A", 0
+    name, symbol, degree, power = "linear", "A", 1, 0
 
     def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
         return neighbours
@@ -55,11 +89,14 @@ class _Linear(Kind):
     def extremes(self, rows: np.ndarray, amplitude: float) -> list[np.ndarray]:
         return [rows]
 
+    def products(self, own: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+        yield 1, ((read, derivative),)
 
-class _Quadratic(Kind):
+
+class _Quadratic(RowKind):
     """u ∘ (N u)"""
 
-    name, symbol, power = "quadratic", "N", 1
+    name, symbol, degree, power = "quadratic", "N", 2, 1
 
     def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
         return neighbours * centre
@@ -74,14 +111,60 @@ class _Quadratic(Kind):
     def extremes(self, rows: np.ndarray, amplitude: float) -> list[np.ndarray]:
         return [amplitude * rows, -amplitude * rows]
 
-
-LINEAR: Kind = _Linear()
-QUADRATIC: Kind = _Quadratic()
-KINDS = (LINEAR, QUADRATIC)
+    def products(self, own: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+        yield 1, ((own, (0,) * len(derivative)), (read, derivative))
 
 
-def kind_of(quadratic: bool) -> Kind:
-    """Model files, the config and `Model.matrix` name the kind by this flag."""
+class _Squares(StencilKind):
+    """M (u ∘ u). With M = −Nᵀ, it and the quadratic term together neither add to ‖u‖ nor take from it."""
+
+    name, symbol, degree = "squares", "M", 2
+
+    def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        return neighbours * neighbours
+
+    def action(self, matrix: "csr_array", state: np.ndarray) -> np.ndarray:
+        return matrix @ (state * state)
+
+    def add_derivative(self, jacobian: np.ndarray, rows: np.ndarray, level: float) -> None:
+        jacobian += 2 * level * rows
+
+    def products(self, own: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+        for part in product(*(range(order + 1) for order in derivative)):  # Leibniz's rule
+            rest = tuple(order - taken for order, taken in zip(derivative, part, strict=True))
+            yield math.prod(map(math.comb, derivative, part)), ((read, part), (read, rest))
+
+
+class _Reaction(PointwiseKind):
+    """C(u). A label lists the fields that are multiplied, so (0, 1, 1) is u v²."""
+
+    name, symbol = "cubic", "C"
+
+    def features(self, labels: tuple[Any, ...], fields: np.ndarray, signals: np.ndarray) -> list[np.ndarray]:
+        return [math.prod((fields[k] for k in label[1:]), start=fields[label[0]]) for label in labels]
+
+
+class _Source(PointwiseKind):
+    """F g(t). The labels name the signals g, none of which exceeds 1 in magnitude."""
+
+    name, symbol = "source", "F"
+
+    def features(self, labels: tuple[Any, ...], fields: np.ndarray, signals: np.ndarray) -> list[np.ndarray]:
+        return [np.broadcast_to(signal, fields.shape[1:]) for signal in signals]
+
+
+LINEAR, QUADRATIC, SQUARES, REACTION, SOURCE = _Linear(), _Quadratic(), _Squares(), _Reaction(), _Source()
+STENCIL_KINDS: tuple[StencilKind, ...] = (LINEAR, QUADRATIC, SQUARES)
+KINDS: tuple[Kind, ...] = (*STENCIL_KINDS, REACTION, SOURCE)
+
+
+def monomials(fields: int, *degrees: int) -> tuple[tuple[int, ...], ...]:
+    """The labels of a reaction that has every product of these degrees."""
+    return tuple(label for degree in degrees for label in combinations_with_replacement(range(fields), degree))
+
+
+def kind_of(quadratic: bool) -> RowKind:
+    """Format 1 of the model file, the config and `Model.matrix` name the kind by this flag."""
     return QUADRATIC if quadratic else LINEAR
 
 
@@ -93,14 +176,29 @@ class Term:
     sizes: tuple[int, ...]
     factor: float = 1.0
     kind: Kind = LINEAR
+    labels: tuple[Any, ...] = ()  # of a pointwise term, whose sizes are all 1
 
-    @property
-    def shape_text(self) -> str:
-        return " × ".join(map(str, self.sizes))
+    def degrees(self, unknowns: int) -> list[int]:
+        """In the state, of what each of its unknowns multiplies."""
+        if isinstance(self.kind, StencilKind):
+            return [self.kind.degree] * unknowns
+        return [0 if isinstance(label, str) else len(label) for label in self.labels]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "sizes": self.sizes, "factor": self.factor, "quadratic": self.kind == QUADRATIC}
+        described = {"name": self.name, "sizes": self.sizes, "factor": self.factor}
+        if isinstance(self.kind, RowKind):
+            return described | {"quadratic": self.kind == QUADRATIC}
+        return described | {"kind": self.kind.name, "labels": self.labels}
 
     @classmethod
     def from_dict(cls, described: dict[str, Any]) -> "Term":
-        return cls(described["name"], tuple(described["sizes"]), described["factor"], kind_of(described["quadratic"]))
+        by_name = {kind.name: kind for kind in KINDS}
+        kind = by_name[described["kind"]] if "kind" in described else kind_of(described["quadratic"])
+        labels = tuple(label if isinstance(label, str) else tuple(label) for label in described.get("labels", ()))
+        return cls(described["name"], tuple(described["sizes"]), described["factor"], kind, labels)
+
+
+def cubic_term(grid: Grid) -> Term:
+    if grid.fields > _MOST_CUBIC_FIELDS:
+        raise SldoError(f"A cubic term takes at most {_MOST_CUBIC_FIELDS} real fields, not {grid.fields}. Fit fewer.")
+    return Term(REACTION.name, (1,) * len(grid.dims), kind=REACTION, labels=monomials(grid.fields, 3))

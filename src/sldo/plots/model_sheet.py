@@ -25,8 +25,8 @@ def draw(model: Fitted, snapshots: Snapshots, span: slice, data_name: str, paths
         for last[:] in forecast:
             yield last
 
-    errors = compare(keeping_last(), true)
-    kept = compare(persistence(model.operator, true), true)
+    errors = compare(keeping_last(), true, model.layout.error_weights)
+    kept = compare(persistence(model.operator, true), true, model.layout.error_weights)
     with style.saved_figure(paths, height=5.6, legend=False) as figure:
         panels = figure.subplots(2, 2).ravel()
         _stencils(panels[0], model.operator)
@@ -72,17 +72,18 @@ def _state(axes: Axes, model: Fitted, start: np.ndarray, true: np.ndarray, forec
     line = np.unravel_index(np.nan_to_num(np.abs(true)).argmax(), shape)[:-1]
     coord = layout.axes().get(dim)
     x = coord.values if coord and coord.values.dtype.kind in "iuf" else np.arange(shape[-1])
-    order = np.arange(len(x)) if layout.grid.positions is None else np.argsort(true)
+    order = np.arange(len(x)) if layout.grid.positions is None else np.argsort(true.reshape(shape)[line])
     x = x if layout.grid.positions is None else np.arange(len(x))
     looks = [("start", "0.75", 0.8), ("data", "0.45", 2.4), ("forecast", style.PALETTE[1], 1.0)]
     for values, (label, colour, width) in zip((start, true, forecast), looks, strict=True):
         shown = np.clip(values.reshape(shape)[line][order].astype(float), -1e300, 1e300)
         axes.plot(x, shown, label=label, color=colour, linewidth=width)
     at = "".join(f", {name}[{i}]" for name, i in zip(layout.grid.dims, line, strict=False))
+    name = layout.parts[line[0] if layout.fields else 0]
     units = f" ({layout.attrs['units']})" if "units" in layout.attrs else ""
     across = dim if layout.grid.positions is None else "points, in order of the data's value"
     axes.set(
         title=style.literal(f"Last snapshot{at}"),
         xlabel=style.literal(across),
-        ylabel=style.literal(layout.name + units),
+        ylabel=style.literal(name + units),
     )

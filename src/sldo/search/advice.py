@@ -16,6 +16,7 @@ from sldo.fitting import noise
 from sldo.fitting.fitted import Fitted, Score
 from sldo.fitting.methods import METHODS
 from sldo.operators.stepping import work
+from sldo.operators.terms import QUADRATIC, SOURCE
 from sldo.search.metrics import compare
 from sldo.search.scoring import score
 
@@ -47,7 +48,7 @@ def _concerns(
         remedies = _remedies(model, chosen, noisy=level > 0)
         advice = f"Try {', or '.join(remedies)}. If none helps, no" if remedies else "No"
         yield (
-            f"The model is little or no better than {baseline}. {advice} local equation in this one field "
+            f"The model is little or no better than {baseline}. {advice} local equation in these values "
             "describes the data."
         )
     elif level and not settings.shared and _DROWNED[0] < _curvature_over_noise(model, training, level) < _DROWNED[1]:
@@ -58,15 +59,19 @@ def _concerns(
             f"coefficients may be far off even where it forecasts well. {remedy if shareable else 'Add more runs.'}"
         )
     follows = errors is not None and errors.model <= _FOLLOWS * errors.persistence
-    if settings.method != "ldo" and not follows and (growth := _growth(model, training, level)) > _GROWTH:
+    may_grow = settings.method == "ldo" or settings.growth or model.stencils.labels(SOURCE)
+    if not may_grow and not follows and (growth := _growth(model, training.first_field(), level)) > _GROWTH:
         edges = "If the growth enters at the edges, use --boundary fixed. Otherwise take"
         yield (
             f"The spread of the data grows {growth:.3g}-fold, which the constraint is there to prevent. "
             f"{edges if 'open' in grid.boundary and grid.positions is None else 'Take'} out the trend or the source, "
-            "or use --method ldo, which guarantees nothing."
+            f"or allow for it with {'' if settings.method == 'energy' else '--method energy '}--growth."
         )
-    if joined := _periodic_dims(training, level):
-        kinds = ["periodic" if dim in joined else kind for dim, kind in zip(grid.dims, grid.boundary, strict=True)]
+    if joined := _periodic_dims(training.first_field(), level):
+        kinds = [
+            "periodic" if dim in joined else kind
+            for dim, kind in zip(grid.space.dims, grid.space.boundary, strict=True)
+        ]
         yield f"The data look periodic along {' and '.join(joined)}. If they are, use --boundary {','.join(kinds)}."
 
 
@@ -84,7 +89,10 @@ def _unbeaten_baseline(errors: Score, training: Snapshots, data: Snapshots, span
     mean = np.nansum(sample, axis=0, dtype=float) / np.maximum(1, (~np.isnan(sample)).sum(axis=0))
     held = data.layout.grid.held()
     totals = [
-        compare((np.where(held, row, mean) for row in data.values[span]), data.values[span]).total for span in spans
+        compare(
+            (np.where(held, row, mean) for row in data.values[span]), data.values[span], data.layout.error_weights
+        ).total
+        for span in spans
     ]
     of_mean = np.sqrt(np.mean(np.square(totals)))
     return "the data's mean" if errors.persistence > 0 and errors.model >= _NO_SKILL * of_mean else None
@@ -98,8 +106,9 @@ def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:
     untried = {
         "--stencil auto": "stencil" not in chosen,
         "--shared": shareable and not settings.shared and "shared" not in chosen,
-        "--method auto": "method" not in chosen and model.stencils.is_linear and not (settings.beta or settings.steady),
-        "a --quadratic term": model.stencils.is_linear and len(method.kinds) > 1,
+        "--method auto": "method" not in chosen
+        and not (settings.beta or settings.steady or settings.scheme == "guarded"),
+        "a --quadratic term": QUADRATIC not in model.stencils.kinds,
         "--window auto, as the data look noisy": noisy and "window" in method.options and not windowed,
     }
     return [remedy for remedy, applies in untried.items() if applies]
@@ -108,8 +117,9 @@ def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:
 def _curvature_over_noise(model: Fitted, snapshots: Snapshots, level: float) -> float:
     """The median over the points; see `_DROWNED`."""
     scattered = snapshots.layout.grid.positions is not None
-    distances = np.abs(model.stencils.offsets).sum(axis=1)
-    table = model.stencils.neighbours[:, distances <= (np.inf if scattered else 1)]
+    distances = np.abs(model.stencils.space_offsets).sum(axis=1)
+    near = (distances <= (np.inf if scattered else 1)) & (model.stencils.field_shifts == 0)
+    table = model.stencils.neighbours[: snapshots.layout.grid.space.size, near]
     table = table[(table != ABSENT).all(axis=1)]
     if table.shape[1] < 2 or not len(table):
         return np.nan
@@ -123,7 +133,7 @@ def _growth(model: Fitted, snapshots: Snapshots, level: float) -> float:
 
     The spread is the range, or for a model that bounds the 2-norm the standard deviation.
     """
-    held, worst = model.layout.grid.held(), 1.0
+    held, worst = snapshots.layout.grid.held(), 1.0
     for run in snapshots.runs():
         rows = [row for row in _thinned(snapshots.values[run]) if not np.isnan(row).all()]
         if not rows:

@@ -4,11 +4,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sldo.data.coordinates import uneven_axes
+from sldo.data.derivatives import derivative_sizes
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError, warn
 from sldo.fitting import noise
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.fitted import Fitted
+from sldo.operators.equation import HIGHEST_ORDER
 from sldo.search.options import FitOptions, starting_settings
 from sldo.search.trials import Choice, choose_settings
 from sldo.system.memory import require_memory
@@ -37,4 +39,5 @@ def choose_and_fit(snapshots: Snapshots, options: FitOptions, always_score: bool
         warn(f"The solver did not converge at {model.failed.sum()} points (`model.failed`). Check the certificate.")
     if model.settings.shared and (uneven := uneven_axes(snapshots.layout)):
         warn(f"The spacing of {uneven[0]} is uneven, so one stencil cannot suit every point. Consider not sharing it.")
-    return Outcome(replace(model, held_out=choice.score if choice else None), free, choice)
+    sizes = derivative_sizes(snapshots, model.settings.centres, HIGHEST_ORDER)
+    return Outcome(replace(model, held_out=choice.score if choice else None, derivative_sizes=sizes), free, choice)

@@ -45,7 +45,7 @@ def busiest_patch(snapshots: Snapshots) -> Snapshots:
     grid, values = snapshots.layout.grid, snapshots.values
     if values.size <= _SAMPLE_VALUES or grid.positions is not None:
         return snapshots
-    axes = max(1, sum(n > 1 for n in grid.shape))
+    axes = max(1, sum(n > 1 for n in grid.space.shape))
     side = max(_LEAST_SIDE, int((_SAMPLE_VALUES / len(values)) ** (1 / axes)))
     change = np.nan_to_num(np.abs(values[-1] * 1.0 - values[int((1 - HELD_OUT) * len(values)) - 1]), nan=-1)
     centre = np.unravel_index(np.argmax(change), grid.shape)
@@ -61,4 +61,4 @@ def busiest_patch(snapshots: Snapshots) -> Snapshots:
     )
     if not patch.learned().any():
         return snapshots
-    return replace(snapshots, layout=Layout(patch), values=values[:, box.ravel()])
+    return replace(snapshots, layout=Layout(patch, fields=snapshots.layout.fields), values=values[:, box.ravel()])

@@ -26,13 +26,17 @@ class Errors(NamedTuple):
             return float(_relative(self.wrong[1:].sum(), self.reference[1:].sum()))
 
 
-def compare(forecast: Iterable[np.ndarray], reference: Iterable[np.ndarray]) -> Errors:
+def compare(
+    forecast: Iterable[np.ndarray], reference: Iterable[np.ndarray], weights: np.ndarray | None = None
+) -> Errors:
     """Compare two series a snapshot at a time, or in equal slabs, passing over the reference's gaps."""
     wrong, whole, unit = [], [], 0.0
     with np.errstate(over="ignore"):
         for predicted, true in zip(forecast, reference, strict=True):
             true = np.atleast_2d(np.asarray(true, float))
             error, gaps = predicted - true, np.isnan(true)
+            if weights is not None:
+                error, true = error * weights, true * weights
             if gaps.any():
                 error, true = np.where(gaps, 0, error), np.where(gaps, 0, true)
             unit = unit or float(np.abs(true).max(initial=0))

@@ -12,13 +12,14 @@ from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError, require_choice, require_count
 from sldo.fitting import noise
 from sldo.fitting.methods import METHODS
-from sldo.fitting.settings import MOST_SUBSTEPS, Settings
-from sldo.operators.terms import LINEAR, QUADRATIC, Term
+from sldo.fitting.settings import INTEGRAL, MOST_SUBSTEPS, Settings
+from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Term, cubic_term
 
 Auto = Literal["auto"]
 Sizes = int | Sequence[int] | Mapping[str, int]
 
 _CHOOSABLE = ("stencil", "shared", "method", "window", "pairing", "substeps")
+_OWN_CHOICE = ("window", "pairing", "substeps")
 _DEFAULT_SIZE = 3
 
 
@@ -37,33 +38,58 @@ class FitOptions:
     window: int | Auto | None = None
     noise: float | None = None
     beta: float | Sequence[float] | None = None
+    cubic: bool | None = None
+    growth: bool | None = None
 
 
 def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settings, list[str]]:
     """The settings, and the names of those among them that are still to be chosen."""
     grid = snapshots.layout.grid
     given, free = _given_and_free(options)
-    linear = _sizes("stencil", given.pop("stencil"), grid) if "stencil" in given else grid.sizes_up_to(_DEFAULT_SIZE)
+    linear = (
+        _sizes("stencil", given.pop("stencil"), grid, coupling=True)
+        if "stencil" in given
+        else grid.sizes_up_to(_DEFAULT_SIZE)
+    )
     terms = [Term(LINEAR.name, linear)]
     if QUADRATIC.name in given:
-        terms.append(Term(QUADRATIC.name, _sizes(QUADRATIC.name, given.pop(QUADRATIC.name), grid), kind=QUADRATIC))
+        terms.append(
+            Term(
+                QUADRATIC.name, _sizes(QUADRATIC.name, given.pop(QUADRATIC.name), grid, coupling=False), kind=QUADRATIC
+            )
+        )
         last = snapshots.values[-1:]
-        given["equilibrium"] = 0.0 if np.isnan(last).all() else float(np.nanmean(last, dtype=float))
+        if not (grid.coupled or METHODS[given.get("method", Settings.method)].implicit or np.isnan(last).all()):
+            given["equilibrium"] = float(np.nanmean(last, dtype=float))
+    if given.pop(REACTION.name, False):
+        terms.append(cubic_term(grid))
     given |= {name: int(given[name]) for name in ("substeps", "window") if isinstance(given.get(name), np.integer)}
     if "beta" in given:
         given["beta"] = tuple(np.atleast_1d(given["beta"]).tolist())
-    settings = Settings(tuple(terms), **given)
+    if "substeps" in given:
+        require_count("substeps", given["substeps"])
+    settings = Settings(tuple(terms), coupled=grid.coupled, **given)
+    if settings.scheme == "guarded":
+        settings = _for_guarded(settings, snapshots, options, free)
+        free = [name for name in free if name not in _OWN_CHOICE]
     if settings.substeps > MOST_SUBSTEPS:
         raise SldoError(
             f"substeps is {settings.substeps}, and the limit is {MOST_SUBSTEPS}. Give fewer, or leave it out."
         )
     if settings.window > 1 and "noise" not in given:
-        settings = replace(settings, noise=noise.estimate(snapshots.values, snapshots.runs()))
-    if settings.amplitude is not None and settings.amplitude < snapshots.amplitude:
+        settings = replace(settings, noise=noise.estimate(snapshots.first_field().values, snapshots.runs()))
+    if settings.amplitude is not None and not grid.coupled and settings.amplitude < snapshots.amplitude:
         raise SldoError(f"The amplitude {settings.amplitude:g} is below the data's, {snapshots.amplitude:g}. Raise it.")
     if settings.shared and grid.positions is not None:
         raise SldoError("Scattered points have no common stencil to share. Drop `shared`.")
     return settings, free
+
+
+def _for_guarded(settings: Settings, snapshots: Snapshots, options: FitOptions, free: list[str]) -> Settings:
+    """Such a fit chooses its own sub-steps, and its window follows from the noise, so neither needs a trial."""
+    pairing = INTEGRAL if options.pairing in (None, "auto") else settings.pairing
+    settings = replace(settings, pairing=pairing, substeps=settings.substeps * (options.substeps not in (None, "auto")))
+    return noise.with_window(settings, snapshots) if "window" in free else settings
 
 
 def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:
@@ -71,10 +97,13 @@ def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:
     given = {name: value for name, value in vars(options).items() if value is not None and name not in free}
     if unknown := set(free) - set(_CHOOSABLE):
         raise SldoError(f"{unknown.pop()} cannot be chosen automatically. Give it a value, or leave it out.")
-    for name in ("shared", "steady"):
+    for name in ("shared", "steady", "cubic", "growth"):
         if not isinstance(given.get(name, False), bool | np.bool_):
             raise SldoError(f"{name} is {given[name]!r}. Give True or False.")
     require_choice("method", given.get("method", Settings.method), METHODS)
+    if "method" in free and (given.get("growth") or given.get("cubic")):
+        free.remove("method")
+        given["method"] = "energy"
     method = METHODS[given.get("method", Settings.method)]
     if "pairing" not in given:
         if "window" in method.options and "window" not in given and "noise" not in given:
@@ -88,12 +117,13 @@ def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:
     return given, list(dict.fromkeys(free))
 
 
-def _sizes(name: str, given: Sizes, grid: Grid) -> tuple[int, ...]:
-    sizes = per_dimension(name, given, grid.dims, default=1)
+def _sizes(name: str, given: Sizes, grid: Grid, coupling: bool) -> tuple[int, ...]:
+    space = grid.space
+    sizes = per_dimension(name, given, space.dims, default=1)
     for size in sizes:
         require_count(name, size)
     if np.isscalar(given):  # one size for all passes over a dimension of length 1, such as a single level
-        sizes = tuple(size if length > 1 else 1 for size, length in zip(sizes, grid.shape, strict=True))
+        sizes = tuple(size if length > 1 else 1 for size, length in zip(sizes, space.shape, strict=True))
     sizes = tuple(map(int, sizes))
-    grid.cross(sizes)
-    return sizes
+    space.cross(sizes)
+    return grid.across_fields(sizes, coupling)

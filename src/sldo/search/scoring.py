@@ -6,7 +6,7 @@ import numpy as np
 
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.fitted import Score
-from sldo.operators.given_values import fill_gaps, interpolated_edges
+from sldo.operators.given_values import Given, fill_gaps, interpolated
 from sldo.operators.operator import Operator
 from sldo.operators.stepping import frames
 from sldo.search.metrics import compare
@@ -18,7 +18,7 @@ def forecast_span(operator: Operator, snapshots: Snapshots, span: slice) -> tupl
     elapsed = np.append(0, np.cumsum(snapshots.steps[span][: len(true) - 1]))
     start = fill_gaps(operator, true[0])
     return elapsed, frames(
-        operator, start, elapsed, interpolated_edges(elapsed, true[:, held], start[held]), label="scoring"
+        operator, start, elapsed, Given(interpolated(elapsed, true[:, held], start[held])), label="scoring"
     )
 
 
@@ -33,6 +33,6 @@ def score(operator: Operator, snapshots: Snapshots, spans: list[slice]) -> Score
     for span in spans:
         true = snapshots.values[span]
         forecasts = (forecast_span(operator, snapshots, span)[1], persistence(operator, true))
-        totals.append([compare(forecast, true).total for forecast in forecasts])
+        totals.append([compare(forecast, true, snapshots.layout.error_weights).total for forecast in forecasts])
     with np.errstate(over="ignore"):
         return Score(*np.sqrt(np.mean(np.square(totals), axis=0)).tolist())

@@ -15,7 +15,7 @@ from sldo.fitting import noise
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.fitted import Score
 from sldo.fitting.methods import METHODS
-from sldo.fitting.settings import Settings
+from sldo.fitting.settings import Settings, guarded
 from sldo.operators.stepping import CALL_COST
 from sldo.search.holdout import busiest_patch, hold_out
 from sldo.search.scoring import score
@@ -43,8 +43,10 @@ def choose_settings(snapshots: Snapshots, given: Settings, free: Collection[str]
 
     Each method and kind of sharing is tuned one setting at a time, from the cheapest value up, and the best one wins.
     """
-    given = replace(given, amplitude=snapshots.amplitude if given.amplitude is None else given.amplitude)
-    sample = busiest_patch(snapshots)
+    if given.amplitude is None and not given.coupled:
+        given = replace(given, amplitude=snapshots.amplitude)
+    # A patch has edges, and so would not show what a fit on a torus can do.
+    sample = snapshots if given.scheme == "guarded" and snapshots.layout.grid.is_torus else busiest_patch(snapshots)
     training, spans = hold_out(sample, given.window)
     if not spans:
         return Choice(given, None, 0)
@@ -84,9 +86,9 @@ class _Search(NamedTuple):
     def starts(self, given: Settings) -> list[Settings]:
         starts = [given]
         if "method" in self.free:
-            starts += _if_allowed(
-                given, method="energy", pairing="centred" if "pairing" in self.free else given.pairing
-            )
+            pairing = "centred" if "pairing" in self.free else given.pairing
+            for energy in _if_allowed(given, method="energy", pairing=pairing):
+                starts.append(guarded(replace(energy, equilibrium=0.0)) if "pairing" in self.free else energy)
         if "shared" in self.free and self.data.layout.grid.positions is None:
             starts = [shared for start in starts for shared in _if_allowed(start, shared=True)] + starts
         return starts
@@ -129,5 +131,6 @@ def _if_allowed(settings: Settings, **changes: Any) -> list[Settings]:
 def _widened(settings: Settings, grid: Grid) -> Iterable[Settings]:
     for size in SIZES[1:]:
         sizes = grid.sizes_up_to(size)
-        if max(sizes) > max(settings.terms[0].sizes) and (grid.positions is not None or max(sizes) == size):
+        widest = max(sizes[grid.coupled :])
+        if widest > max(settings.terms[0].sizes[grid.coupled :]) and (grid.positions is not None or widest == size):
             yield replace(settings, terms=(replace(settings.terms[0], sizes=sizes), *settings.terms[1:]))

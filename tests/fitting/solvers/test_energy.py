@@ -60,6 +60,14 @@ def test_seven_points_forecast_an_unseen_wave_where_bounded_cannot():
     assert total_error(sldo.fit(training, 7, boundary="periodic", pairing="forward"), unseen) > 0.3
 
 
+def test_one_stencil_on_a_torus_lifts_the_limit_of_second_order_diffusion():
+    training, unseen = (wave(seed, 300, points=48, modes=4, diffusivity=0.02) for seed in (0, 1))
+    exact, dominant = (sldo.fit(training, 7, boundary="periodic", shared=shared, **ENERGY) for shared in (True, False))
+    assert total_error(exact, unseen) < total_error(dominant, unseen) / 20
+    matrix = exact.matrix().toarray()
+    assert exact.certificate().holds and np.linalg.eigvalsh(matrix + matrix.T).min() > -1e-13
+
+
 def test_the_order_of_accuracy_is_at_least_4():
     errors = []
     for points in (100, 200, 300):
@@ -87,8 +95,8 @@ def test_the_answer_does_not_depend_on_units():
 
 def test_refusals():
     u = hostile("noise", 0)
-    with pytest.raises(sldo.SldoError, match="linear models only"):
-        sldo.fit(u, 3, quadratic=3, method="energy")
+    with pytest.raises(sldo.SldoError, match="takes no `growth`. Drop it, or use energy"):
+        sldo.fit(u, 3, growth=True)
     with pytest.raises(sldo.SldoError, match="trapezoidal"):
         sldo.fit(u, 3, method="energy", pairing="forward")
     with pytest.raises(sldo.SldoError, match="at most .* coefficients"):

@@ -10,6 +10,7 @@ Each point starts from the answer of the one before, and stops at the published 
 """
 
 from functools import cache
+from typing import cast
 
 import numpy as np
 import scipy
@@ -24,7 +25,7 @@ from sldo.fitting.point_by_point import Problem, solve_each
 from sldo.fitting.settings import CONSTRAINTS, Settings
 from sldo.fitting.solution import Solution
 from sldo.operators.stencils import Stencils
-from sldo.operators.terms import Term
+from sldo.operators.terms import RowKind, Term
 
 FTOL, MAXITER = 1e-6, 10000  # the authors'
 
@@ -77,8 +78,8 @@ def constraint_form(stencils: Stencils, settings: Settings) -> np.ndarray:
     """Any of the three constraints, packed as `kernels.slsqp_callbacks` takes it."""
     slots = stencils.unknown_slots()
     owner = stencils.for_each_unknown(range(len(stencils.terms)))
-    power = stencils.for_each_unknown([term.kind.power for term in stencils.terms])
-    gains = stencils.for_each_unknown([term.factor * settings.equilibrium**term.kind.power for term in stencils.terms])
+    power = stencils.for_each_unknown([cast(RowKind, term.kind).power for term in stencils.terms])
+    gains = stencils.for_each_unknown([term.factor for term in stencils.terms]) * settings.equilibrium**power
     centre, each = slots == 0, np.arange(len(slots))
     if settings.constraint == "stated":
         return np.vstack([slots, gains, gains * centre + gains * power, each > 0])

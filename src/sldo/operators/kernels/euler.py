@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sldo.system.compiler import kernel
+from sldo.system.compiler import helper, kernel
 
 
 @kernel()
@@ -45,6 +45,10 @@ def take_steps(
     plain: np.ndarray,
     times_centre: np.ndarray,
     step: float,
+    reaction: np.ndarray,
+    labels: np.ndarray,
+    source: np.ndarray,
+    signals: np.ndarray,
     blends: np.ndarray,
     pinned: np.ndarray,
     given: np.ndarray,
@@ -55,13 +59,16 @@ def take_steps(
     """Advance `state` in place, and copy it to `reached[k]` after `stops[k]` steps.
 
     `given` (steps × stages × pinned points) holds the values of the fixed edges, and so says how many steps to take.
+    `signals` is steps × stages × signals.
     """
     size, stop = len(state), 0
     staged, spare = np.empty(size), np.empty(size)
     for taken in range(len(given)):
         for stage in range(len(blends)):
-            source = staged if stage else state
-            euler_rows(starts, columns, plain, times_centre, step, source, state, blends[stage], spare, 0, size)
+            before = staged if stage else state
+            euler_rows(starts, columns, plain, times_centre, step, before, state, blends[stage], spare, 0, size)
+            if len(labels) or source.shape[1]:
+                _take_pointwise(reaction, labels, source, signals[taken, stage], before, blends[stage] * step, spare)
             staged, spare = spare, staged
             for k in range(len(pinned)):
                 staged[pinned[k]] = given[taken, stage, k]
@@ -72,3 +79,30 @@ def take_steps(
         if stops[stop] == taken + 1:
             for i in range(size):
                 reached[stop, i] = state[i]
+
+
+@helper()
+def _take_pointwise(
+    reaction: np.ndarray,
+    labels: np.ndarray,
+    source: np.ndarray,
+    signals: np.ndarray,
+    state: np.ndarray,
+    step: float,
+    out: np.ndarray,
+) -> None:
+    fields = 1
+    for m in range(len(labels)):
+        fields = max(fields, labels[m, 0] + 1)
+    places = len(state) // fields
+    for i in range(len(state)):
+        rate, place = 0.0, i % places
+        for k in range(len(signals)):
+            rate += source[i, k] * signals[k]
+        for m in range(len(labels)):
+            term = reaction[i, m]
+            for factor in range(3):
+                if labels[m, factor] >= 0:
+                    term *= state[labels[m, factor] * places + place]
+            rate += term
+        out[i] -= step * rate

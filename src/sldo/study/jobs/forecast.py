@@ -42,7 +42,9 @@ def _forecast(job: Job, data: DataFile) -> None:
     for name in data.runs:
         suffix = name.removeprefix("u")
         forecast = from_the_start(operator, data, name)
-        errors = compare(keeping(forecast, name), keeping(data.slabs(name), f"reference{suffix}"))
+        errors = compare(
+            keeping(forecast, name), keeping(data.slabs(name), f"reference{suffix}"), data.layout.error_weights
+        )
         diverged = times[np.isinf(errors.wrong)]
         variables[f"error{suffix}"] = Variable(("time",), errors.in_time, {"long_name": "relative error in the 2-norm"})
         attrs[f"total_error{suffix}"] = errors.total

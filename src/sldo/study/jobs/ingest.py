@@ -11,9 +11,9 @@ from sldo.study.results import data_file
 
 def run(job: Job) -> None:
     case = cast(data_file.FileSource, job.spec)
-    reading, outline = open_case(case)
-    layout, steps, _, notes = survey([reading.data], outline.grid.boundary, reading.time_dim)
-    print(*reading.notes, *notes, sep="\n")
-    snapshots = (row for slab in flat_slabs(reading.data, layout, "copying") for row in slab.real.astype(float))
+    data, outline, read_notes = open_case(case)
+    layout, steps, _, notes = survey([data], outline.grid.space.boundary, outline.time_dim)
+    print(*read_notes, *notes, sep="\n")
+    snapshots = (row for slab in flat_slabs(data, layout, "copying") for row in slab.real.astype(float))
     train = case["train_steps"] or (len(steps) + 1) // 2
     data_file.write(job.outputs["data"], case, layout, steps, train, {"u": snapshots})

@@ -10,8 +10,8 @@ from typing import Any, cast
 from sldo.data.grid import Grid
 from sldo.errors import SldoError
 from sldo.fitting.methods import METHODS, PAPER_METHODS
-from sldo.fitting.settings import Settings
-from sldo.operators.terms import Term, kind_of
+from sldo.fitting.settings import INTEGRAL, Settings, guarded
+from sldo.operators.terms import LINEAR, REACTION, Term, cubic_term, kind_of
 from sldo.study.planning.schema import Case, Sweep
 from sldo.study.results.configuration import Configuration
 from sldo.study.results.data_file import FileSource
@@ -27,8 +27,8 @@ class CasePlan:
     def check(self) -> None:
         try:
             for term in self.spec.terms:
-                if term.axis not in (None, *self.grid.dims):
-                    raise SldoError(f"there is no axis {term.axis!r}. Choose from {', '.join(self.grid.dims)}.")
+                if term.axis not in (None, *self.grid.space.dims):
+                    raise SldoError(f"there is no axis {term.axis!r}. Choose from {', '.join(self.grid.space.dims)}.")
             if not self.spec.file:
                 truth.require_stable(self.data)
             for configuration in self.sweep:
@@ -58,8 +58,8 @@ class CasePlan:
         if self.spec.file:
             from sldo.study.planning.user_file import open_case  # it brings in xarray
 
-            reading, layout = open_case(self.source)
-            return layout.grid, reading.data.sizes[layout.time_dim]
+            data, layout, _ = open_case(self.source)
+            return layout.grid, data.sizes[layout.time_dim]
         return truth.grid(self.data), self.data["train_steps"] + 1
 
     @property
@@ -83,8 +83,8 @@ class CasePlan:
     def pairing(self, method: str) -> str | None:
         """None where the fit chooses."""
         if METHODS[method].implicit:
-            return "centred"
-        if self.spec.pairing:
+            return INTEGRAL if self.spec.pairing == INTEGRAL else "centred"
+        if self.spec.pairing and self.spec.pairing != INTEGRAL:
             return self.spec.pairing
         if method in PAPER_METHODS:
             return "backward"
@@ -116,11 +116,14 @@ class CasePlan:
             raise SldoError(f"{configuration.folder} needs a beta. Write it like {configuration.name}_beta0.001.")
         terms = []
         for term, size in zip(spec.terms, configuration.sizes, strict=True):
-            along = [term.axis in (None, dim) and n > 1 for dim, n in zip(grid.dims, grid.shape, strict=True)]
-            terms.append(
-                Term(term.name, tuple(size if on else 1 for on in along), term.factor, kind_of(term.quadratic))
-            )
-            grid.cross(terms[-1].sizes)
+            space, kind = grid.space, kind_of(term.quadratic)
+            along = [term.axis in (None, dim) and n > 1 for dim, n in zip(space.dims, space.shape, strict=True)]
+            sizes = grid.across_fields(tuple(size if on else 1 for on in along), coupling=kind == LINEAR)
+            grid.cross(sizes)
+            terms.append(Term(term.name, sizes, term.factor, kind))
+        # A sweep may set methods side by side, so each takes only the options that it has.
+        if spec.cubic and REACTION in METHODS[method].kinds:
+            terms.append(cubic_term(grid))
 
         pairing = configuration.pairing or self.pairing(method)
         explicit = pairing in (None, "centred") and not METHODS[method].implicit
@@ -135,11 +138,17 @@ class CasePlan:
                 "first_guess": spec.first_guess,
                 "constraint": "stated" if configuration.stated else spec.constraint,
             }
-        if spec.blocks > 1 and (not METHODS[method].points_stand_alone or own.get("shared") or choose):
+        own |= {"coupled": grid.coupled, "growth": spec.growth and "growth" in METHODS[method].options}
+        if spec.blocks > 1 and (not METHODS[method].points_stand_alone or own.get("shared") or choose or grid.coupled):
             raise SldoError(
-                "blocks need fits in which each point stands alone. Use the methods ldo and bounded, no sharing, "
-                "and give the `pairing` (and `substeps`, if it is centred)."
+                "blocks need fits in which each point stands alone. Use the methods ldo and bounded, no sharing "
+                "and one field, and give the `pairing` (and `substeps`, if it is centred)."
             )
         substeps = (spec.substeps or 1) if pairing == "centred" else 1
         own |= {"beta": configuration.beta, "equilibrium": spec.equilibrium, "substeps": substeps}
-        return Settings(tuple(terms), method, pairing or "forward", **own), choose
+        settings = Settings(tuple(terms), method, pairing or "forward", **own)
+        if settings.scheme == "guarded":
+            settings = replace(guarded(settings), equilibrium=0.0, substeps=spec.substeps or 0)
+            if (configuration.pairing or spec.pairing) == "centred":
+                settings = replace(settings, pairing="centred")
+        return settings, choose

@@ -37,6 +37,10 @@ def _comma_separated(value: Any) -> Any:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value or []
 
 
+def _joined(value: Any) -> Any:
+    return ",".join(map(str, value)) if isinstance(value, list) else value
+
+
 def _without_nulls(value: Any) -> Any:
     return (
         {key: item for key, item in value.items() if item not in (None, "null")} if isinstance(value, dict) else value
@@ -116,7 +120,7 @@ class Case(Sweep):
     unseen: State | None = None
     # Data from a file.
     file: str | None = None
-    var: str | None = None
+    var: Annotated[str | None, BeforeValidator(_joined)] = None
     time_axis: int | str | None = None
     shape: list[Count] | None = None
     boundary: Boundary | list[Boundary] | None = None
@@ -128,9 +132,11 @@ class Case(Sweep):
     first_guess: Number = 0.0
     roundings: Annotated[int, BeforeValidator(_not_yes_or_no), Field(ge=0, le=1000)] = 0
     # Ours.
-    pairing: Literal["forward", "backward", "centred"] | None = None
+    pairing: Literal["forward", "backward", "centred", "integral"] | None = None
     substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
     shared: bool = False
+    cubic: bool = False
+    growth: bool = False
 
     @property
     def sweeps(self) -> list[Sweep]:

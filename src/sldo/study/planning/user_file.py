@@ -1,27 +1,37 @@
 """Opening the file of a user's case, which both the plan and the job that copies it do."""
 
+from typing import cast
+
+import xarray as xr
+
+from sldo.data.fields import stacked_runs
 from sldo.data.layout import Layout
 from sldo.data.outline import outline
+from sldo.data.runs import run_dims
 from sldo.errors import SldoError
-from sldo.files.reading.read import Reading, read
+from sldo.files.reading.request import ReadingFlags
+from sldo.files.reading.sources import read_fields
 from sldo.study.results.data_file import FileSource
 
 _ONE_RUN = "A case takes one run: save one to a file of its own, or fit them all with `sldo fit`."
 
 
-def open_case(case: FileSource) -> tuple[Reading, Layout]:
-    """Open the file and check its outline, without reading the values where the format allows."""
+def open_case(case: FileSource) -> tuple[xr.DataArray, Layout, list[str]]:
+    """The data, their outline and notes. One real field is not read yet, where the format allows."""
+    given = {"var": case["var"], "time_axis": case["time_axis"], "dt": case["dt"], "shape": case["shape"]}
+    flags = cast(ReadingFlags, {name: value for name, value in given.items() if value is not None})
     try:
-        reading = read(case["file"], var=case["var"], time_axis=case["time_axis"], dt=case["dt"], shape=case["shape"])
+        runs, time_dim, notes = read_fields([case["file"]], flags)
     except SldoError as error:
         if " --" not in str(error):
             raise
         keys = "In the config, such flags are the keys var, time_axis, dt and shape."
         raise SldoError(f"{error} {keys}{f' {_ONE_RUN}' * ('--run-axis' in str(error))}") from None
-    if dims := [dim for dim in reading.run_dims if reading.data.sizes[dim] > 1]:
-        raise SldoError(f"{case['file']} holds {reading.data.sizes[dims[0]]} runs along {dims[0]!r}. {_ONE_RUN}")
-    steps = reading.data.sizes[reading.time_dim] - 1
+    data = stacked_runs(runs)[0]
+    if dims := [dim for dim in run_dims(data, time_dim) if data.sizes[dim] > 1]:
+        raise SldoError(f"{case['file']} holds {data.sizes[dims[0]]} runs along {dims[0]!r}. {_ONE_RUN}")
+    steps = data.sizes[time_dim] - 1
     for key in ("train_steps", "forecast_steps"):
         if (case[key] or 1) > steps:
             raise SldoError(f"{case['file']} has only {steps} steps. Lower {key}.")
-    return reading, outline(reading.data, case["boundary"] or "open", reading.time_dim)
+    return data, outline(data, case["boundary"] or "open", time_dim), notes

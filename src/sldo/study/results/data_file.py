@@ -40,6 +40,8 @@ def write(
 ) -> None:
     """`runs` yields the snapshots of `u`, and perhaps of `u_unseen`. The first `train` steps of `u` are to fit."""
     attrs = {"settings": json.dumps(spec), "train_steps": train, "forecast_steps": spec["forecast_steps"] or len(steps)}
+    if layout.fields:
+        attrs["format_version"] = 2
     times = np.append(0, np.cumsum(steps)) if np.ptp(steps) else steps[0] * np.arange(len(steps) + 1)
     variables = layout_to_variables(layout) | layout.axes()
     variables["time"] = Variable(("time",), times, {"long_name": f"time since the start{layout.clock.unit}"})

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sldo.fitting.fitted import Score
-from sldo.operators.given_values import fill_gaps, interpolated_edges
+from sldo.operators.given_values import Given, fill_gaps, interpolated
 from sldo.operators.operator import Operator
 from sldo.operators.stepping import frame_slabs
 from sldo.search.metrics import compare
@@ -27,7 +27,9 @@ def held_out_score(operator: Operator, data: DataFile) -> Score:
     start = fill_gaps(operator, data.snapshots("u", slice(first, first + 1))[0])
     elapsed, held, edges = data.times[first:] - data.times[first], operator.grid.held(), None
     if held.any():
-        edges = interpolated_edges(elapsed, np.vstack([slab[:, held] for slab in data.slabs("u", first)]), start[held])
-    forecast = frame_slabs(operator, start, elapsed, edges, compiled=True)
+        edges = interpolated(elapsed, np.vstack([slab[:, held] for slab in data.slabs("u", first)]), start[held])
+    forecast = frame_slabs(operator, start, elapsed, Given(edges), compiled=True)
     kept = (np.where(held, slab, start) for slab in data.slabs("u", first))
-    return Score(*(compare(series, data.slabs("u", first)).total for series in (forecast, kept)))
+    return Score(
+        *(compare(series, data.slabs("u", first), data.layout.error_weights).total for series in (forecast, kept))
+    )

@@ -39,4 +39,6 @@ def _fetch(path: Path, name: str, key: Key) -> np.ndarray:
         item = file[name]
         item.set_auto_maskandscale(False)
         item.set_auto_chartostring(False)
-        return item[key or ...]
+        values = item[key or ...]
+    parts = getattr(getattr(values, "dtype", None), "names", None)
+    return values[parts[0]] + 1j * values[parts[1]] if parts else values

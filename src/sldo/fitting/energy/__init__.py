@@ -1,0 +1,1 @@
+"""The parts of the energy method. `solvers.energy` chooses among them."""

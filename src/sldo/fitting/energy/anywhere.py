@@ -1,0 +1,201 @@
+"""The energy method on any grid, with any terms: one sparse QP, under diagonal dominance.
+
+M is tied to −Nᵀ, so neighbouring rows share unknowns. Rows that use the very same unknowns pool their equations.
+"""
+
+import clarabel
+import numpy as np
+import scipy.sparse as sparse
+
+from sldo.data.clock import typical_step
+from sldo.data.grid import ABSENT
+from sldo.fitting.conic import SOLVED, run_clarabel
+from sldo.fitting.energy.dominance import dominance_constraints, lacking_dominance, ones_at, require_room
+from sldo.fitting.energy.mending import damp_cubic, directions, quartic_rows, raise_centres
+from sldo.fitting.energy.substeps import enough_substeps, usual_intervals
+from sldo.fitting.equations import Equations, r_factor
+from sldo.fitting.row_factors import row_factors
+from sldo.fitting.settings import Settings
+from sldo.fitting.solution import Solution, sums_of_squares
+from sldo.fitting.time_weights import TimeWeights
+from sldo.operators.given_values import Given, interpolated
+from sldo.operators.guard import unguarded_step
+from sldo.operators.operator import Operator
+from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SQUARES
+
+_OPEN = 1e-7  # of a row's largest data: directions that they fix less well are settled by a pull towards zero
+_LEAST_RESIDUAL = 1e-6  # of the rate of change: an interior-point solver resolves no less
+_DIRECTIONS_A_FIELD = 8  # at each point, for the cubic term of several fields; `damp_cubic` sees to those between
+_HASTY_ABOVE = 2e4  # unknowns
+_PROBES = 3  # intervals on which the sub-steps are chosen
+
+
+def solve_anywhere(equations: Equations, settings: Settings, weights: TimeWeights, whole: np.ndarray) -> Solution:
+    stencils, points, dt = equations.stencils, equations.points, typical_step(equations.steps)
+    owners = stencils.neighbourhoods(points) if settings.shared else np.arange(len(points))
+    size = len(stencils.unknown_slots())
+    require_room(3 * (owners.max() + 1) * size)
+    sources, signs = _ties(equations, owners, settings.shared)
+    _, firsts, classes = np.unique(sources * signs + signs, axis=0, return_index=True, return_inverse=True)
+    factors, counts = row_factors(equations, weights, classes.ravel())
+    factors[:, :, -1] *= dt  # the unknowns are then those of a whole interval, and carry no units
+
+    exists = signs[firsts] != 0
+    pulled, undetermined = _pulled(factors * np.append(exists, np.ones((len(exists), 1)), axis=1)[:, None], equations)
+    selection = sparse.csr_array(
+        (signs[firsts].ravel(), (np.arange(exists.size), sources[firsts].ravel())),
+        shape=(exists.size, (owners.max() + 1) * size),
+    )
+    answer, solved = _minimise(pulled, selection, equations, owners, settings.growth)
+    found = (answer[sources] * signs)[np.unique(owners, return_index=True)[1]]
+    if not settings.growth:
+        raise_centres(found, stencils, lacking_dominance(stencils, points, owners, found / dt) * dt)
+    unknowns = answer[sources] * signs
+    linear = stencils.unknowns_of(LINEAR)
+    unknowns[:, linear] = found[owners][:, linear]
+    unknowns /= dt
+    damp_cubic(unknowns, stencils)
+
+    left = sums_of_squares(factors, dt * unknowns[firsts]) / dt**2 / np.bincount(classes.ravel())
+    residuals = left[classes.ravel()] * (np.bincount(owners)[owners] if settings.shared else 1)
+    substeps = settings.substeps or _substeps(equations, unknowns, whole, dt)
+    flags = ((undetermined & exists).any(axis=1)[classes.ravel()], np.full(len(points), not solved))
+    return Solution(stencils, unknowns, residuals, counts, *flags, substeps)
+
+
+def _ties(equations: Equations, owners: np.ndarray, shared: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Points × unknowns: which of the QP's variables each is, and with what sign. The sign 0 leaves it out."""
+    stencils, points = equations.stencils, equations.points
+    slots = stencils.unknown_slots()
+    sources = owners[:, None] * len(slots) + np.arange(len(slots))
+    signs = (stencils.neighbours[points][:, slots] != ABSENT).astype(int)
+    quadratic, squares, table = stencils.unknowns_of(QUADRATIC), stencils.unknowns_of(SQUARES), stencils.among(points)
+    for own, square in zip(quadratic, squares, strict=True):
+        other = table[:, slots[own]]
+        inside = other != ABSENT
+        back = table[other][:, slots[quadratic]] == np.arange(len(points))[:, None]
+        sources[inside, square] = (owners[other] * len(slots) + quadratic[back.argmax(axis=1)])[inside]
+        signs[inside, square] = -1
+        if shared:  # a fixed edge has no N to mirror, so take the point's own
+            opposite = (stencils.offsets[slots[quadratic]] == -stencils.offsets[slots[own]]).all(axis=1)
+            sources[~inside, square] = sources[~inside, quadratic[opposite][0]]
+            signs[~inside, square] *= -signs[~inside, quadratic[opposite][0]].clip(1)
+        one_way = inside & ~back.any(axis=1)  # of scattered points; and the centres would cancel
+        signs[np.ix_(one_way | (slots[own] == 0), [own, square])] = 0
+    return sources, signs
+
+
+def _pulled(factors: np.ndarray, equations: Equations) -> tuple[np.ndarray, np.ndarray]:
+    """Pull far neighbours towards zero: one as large as the near ones costs as much as all that the fit leaves.
+
+    Also which unknowns the data leave open.
+    """
+    stencils, size = equations.stencils, factors.shape[1] - 1
+    reach = np.abs(stencils.space_offsets[stencils.unknown_slots()]).sum(axis=1)
+    far = np.maximum(reach - 1, 0) * (equations.grid.positions is None)
+    largest = np.abs(factors[:, :, :-1]).max(axis=(1, 2))
+    least = _OPEN * np.where(largest > 0, largest, largest.max() or 1)[:, None]
+
+    def with_pull(weights: np.ndarray) -> np.ndarray:
+        return r_factor(np.concatenate([factors, weights[:, :, None] * np.eye(size, size + 1)], axis=1))
+
+    narrow = with_pull(least * np.where(far > 0, _OPEN**-2, 1))
+    typical = np.median(np.abs(np.linalg.solve(narrow[:, :-1, :-1], narrow[:, :-1, -1:])).max(axis=(1, 2)))
+    pulled = with_pull(least * (1 + 10 * far) + np.abs(factors[:, -1, -1:]) * far / (typical or 1))
+    return pulled, np.abs(np.diagonal(factors, axis1=1, axis2=2)[:, :-1]) <= least * _OPEN * (reach >= 0)
+
+
+def _minimise(
+    factors: np.ndarray, selection: sparse.csr_array, equations: Equations, owners: np.ndarray, growth: bool
+) -> tuple[np.ndarray, bool]:
+    """The variables are the unknowns, the bounds of `dominance`, the rate of growth, and the residuals.
+
+    With the residuals as variables, a near-exact fit has a small objective and not a small difference of large ones.
+    """
+    count, size = selection.shape[1], factors.shape[1] - 1
+    rates = factors[:, :-1, -1].ravel()
+    if not rates.any():
+        return np.zeros(count), True
+    used = np.unique(selection.indices[selection.data != 0])
+    compact = ones_at(used, np.arange(len(used)), (count, len(used)))
+    blocks = sparse.bsr_array((factors[:, :-1, :-1], np.arange(len(factors)), np.arange(len(factors) + 1)))
+    fitted = sparse.csr_array(blocks) @ selection @ compact
+    fitted.eliminate_zeros()
+    scale = np.linalg.norm(factors[:, -1, -1]) + _LEAST_RESIDUAL * np.linalg.norm(rates)
+
+    symmetric, diagonal, bounds = dominance_constraints(equations.stencils.among(equations.points), owners)
+    by_slot = _linear_by_slot(equations, owners.max() + 1, size) @ compact
+    pairs, slack = (
+        sparse.eye_array(symmetric.shape[0]),
+        sparse.csr_array(np.full((diagonal.shape[0], 1), -float(growth))),
+    )
+    system = sparse.block_array(
+        [
+            [fitted / scale, None, None, -sparse.eye_array(len(rates))],
+            [symmetric @ by_slot, -pairs, None, None],
+            [-symmetric @ by_slot, -pairs, None, None],
+            [-diagonal @ by_slot, bounds, slack, None],
+            [None, None, -sparse.eye_array(1), None],
+            [-_quartics(equations, owners, size) @ compact, None, None, None],
+        ],
+        format="csc",
+    )
+    others = system.shape[1] - len(rates)
+    objective = sparse.diags_array(np.repeat([0.0, 1.0], [others, len(rates)]), format="csc")
+    # A rate of growth as large as the whole stencil costs as much as all that the fit must leave.
+    linear = np.zeros(system.shape[1])
+    linear[others - 1] = (
+        np.abs(factors[:, :-1, :-1]).max(axis=(1, 2)).sum() / np.abs(factors[:, :-1, -1]).max(axis=1).sum() * 1e-3
+    )
+    right = np.append(-rates / scale, np.zeros(system.shape[0] - len(rates)))
+    cones = [clarabel.ZeroConeT(len(rates)), clarabel.NonnegativeConeT(system.shape[0] - len(rates))]
+    found = run_clarabel(objective, linear, system, right, cones, len(used) > _HASTY_ABOVE)
+    return compact @ np.nan_to_num(np.array(found.x[: len(used)]), posinf=0, neginf=0), str(found.status) in SOLVED
+
+
+def _linear_by_slot(equations: Equations, count: int, size: int) -> sparse.csr_array:
+    """From the QP's variables to each stencil's row of A, laid out like the neighbour table."""
+    stencils = equations.stencils
+    linear, each = stencils.unknowns_of(LINEAR), np.arange(count)[:, None]
+    rows = each * stencils.width + stencils.unknown_slots()[linear]
+    return ones_at(rows.ravel(), (each * size + linear).ravel(), (count * stencils.width, count * size))
+
+
+def _quartics(equations: Equations, owners: np.ndarray, size: int) -> sparse.csr_array:
+    """u · C(u) in some directions, at each place that has stencils of its own."""
+    stencils, count = equations.stencils, (owners.max() + 1) * size
+    if not stencils.labels(REACTION):
+        return sparse.csr_array((0, count))
+    along = directions(stencils.fields)
+    weights = quartic_rows(stencils, along[:, :: max(1, along.shape[1] // (_DIRECTIONS_A_FIELD * stencils.fields**2))])
+    places = np.unique(owners.reshape(stencils.fields, -1).T, axis=0)
+    columns = places[:, None, :, None] * size + stencils.unknowns_of(REACTION)
+    rows = np.arange(len(places) * len(weights)).reshape(len(places), -1, 1, 1)
+    entries, *where = (part.ravel() for part in np.broadcast_arrays(weights, rows, columns))
+    return sparse.csr_array((entries, tuple(where)), shape=(len(places) * len(weights), count))
+
+
+def _substeps(equations: Equations, unknowns: np.ndarray, whole: np.ndarray, dt: float) -> int:
+    grid, held = equations.grid, equations.grid.held()
+    coefficients = np.zeros((grid.size, unknowns.shape[1]))
+    coefficients[equations.points] = unknowns
+    operator, span = Operator(grid, equations.stencils, coefficients, dt), np.array([0, dt])
+    starts = usual_intervals(equations.steps, whole, dt, _PROBES)
+    pairs = [np.where(grid.present(), equations.values[start : start + 2], 0) for start in starts]
+    steps = []
+    for start, pair in zip(starts, pairs, strict=True):
+        signals = (
+            None if equations.signals is None else interpolated(span, equations.signals[start : start + 2], span[0])
+        )
+        steps.append(unguarded_step(operator, Given(interpolated(span, pair[:, held], pair[0, held]), signals)))
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def advance(substeps: int) -> np.ndarray:
+        states = [pair[0] for pair in pairs]
+        for taken in range(substeps):
+            states = [
+                step(state, taken * dt / substeps, dt / substeps) for step, state in zip(steps, states, strict=True)
+            ]
+        return np.array(states)
+
+    return enough_substeps(advance, np.array([pair[1] for pair in pairs]), 10 * grid.size + 2000)

@@ -1,0 +1,48 @@
+"""The energy method for one stencil on a periodic grid: regress in moments, and then polish."""
+
+import numpy as np
+
+from sldo.data.clock import typical_step
+from sldo.fitting.energy.bands import band_weights
+from sldo.fitting.energy.fourier_regression import band_factors, excited_modes
+from sldo.fitting.energy.moments import moment_basis
+from sldo.fitting.energy.polish import Intervals, polished
+from sldo.fitting.energy.substeps import usual_intervals
+from sldo.fitting.energy.torus_problem import TorusProblem
+from sldo.fitting.equations import Equations
+from sldo.fitting.settings import Settings
+from sldo.fitting.solution import Solution
+from sldo.fitting.time_weights import TimeWeights
+from sldo.operators.torus import Torus
+
+_SIGNIFICANT = 0.1  # of the squared residual, which is 5% of the residual
+_REWEIGHTINGS = 2
+_POLISHED_VALUES = 1.2e4  # of the snapshots that the polish forecasts, unless two alone hold more
+_MOST_POLISHED = 4e7  # entries of the polish's Jacobian
+
+
+def solve_on_torus(equations: Equations, settings: Settings, weights: TimeWeights, whole: np.ndarray) -> Solution:
+    """`weights` has only the equations whose snapshots are `whole`, with no gap."""
+    grid, stencils, points = equations.grid, equations.stencils, equations.points
+    torus, basis, noisy = Torus(grid, stencils), moment_basis(stencils), settings.window > 1 or settings.noise > 0
+    modes = excited_modes(torus, equations, np.flatnonzero(whole), noisy)
+    bands = band_factors(torus, basis, equations, weights, modes.used)
+    problem = TorusProblem(torus, basis, modes.excited, settings.growth, _SIGNIFICANT)
+    amounts = problem.solve(regression := bands.joined())
+    for _ in range(_REWEIGHTINGS):
+        amounts = problem.solve(
+            bands.joined(band_weights(bands.squares(amounts), bands.squares(0 * amounts), bands.modes))
+        )
+
+    dt = typical_step(equations.steps)
+    starts = usual_intervals(equations.steps, whole, dt, max(2, int(_POLISHED_VALUES / grid.size)))
+    intervals, substeps = Intervals(problem, equations, starts, dt), settings.substeps
+    if len(starts) and not noisy and len(starts) * grid.size * len(amounts) <= _MOST_POLISHED:
+        amounts, substeps = polished(intervals, amounts, regression, substeps)
+    elif len(starts):
+        substeps = substeps or intervals.enough_substeps(amounts)
+
+    residual = bands.squares(amounts).sum()
+    unknowns, flags = basis.unknowns(amounts)[stencils.field_of(points)], np.zeros(len(points), bool)
+    residuals, counts = np.full(len(points), residual / grid.fields), np.full(len(points), weights.length)
+    return Solution(stencils, unknowns, residuals, counts, flags | (not regression[:, :-1].any()), flags, substeps)

@@ -1,0 +1,88 @@
+"""The inequality d y/dt ≤ s + γ y − c y³ for the root mean square y of the state, from an operator's coefficients."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.operators.operator import Operator
+from sldo.operators.quartic import least_quartic
+from sldo.operators.stencils import symmetric_dominance
+from sldo.operators.terms import QUADRATIC, REACTION, SOURCE, SQUARES
+from sldo.operators.torus import Torus, uniform_unknowns
+
+_EPS = np.finfo(float).eps
+_QUARTIC_ROUNDING = 256 * _EPS  # of the largest cubic coefficient: what a small eigenvalue problem may be off by
+_LARGEST_EXPONENT = 700.0  # beyond it, exp overflows
+
+
+class EnergyBound(NamedTuple):
+    growth_rate: float  # γ
+    damping: float  # c
+    source: float  # s
+    sound: bool  # the quadratic terms conserve the norm, and the cubic one never adds to it
+    margin: float  # the least dissipation of the linear term: −γ, before rounding is allowed for
+    tightest: int  # the point with the least diagonal dominance
+
+    @property
+    def never_grows(self) -> bool:
+        return self.sound and self.growth_rate <= 0 and not self.source
+
+    @property
+    def radius(self) -> float | None:
+        """Beyond it, y falls. None if there is no such value, or if y never grows anyway."""
+        if not self.sound or self.never_grows or (self.damping <= 0 and self.growth_rate >= 0):
+            return None
+        if self.damping <= 0:
+            return self.source / -self.growth_rate
+        # Newton's method from above stays above the root, as the cubic is convex there.
+        y = math.sqrt(max(self.growth_rate, 0) / self.damping) + (self.source / self.damping) ** (1 / 3)
+        for _ in range(100 if self.source else 0):
+            y -= (self.damping * y**3 - self.growth_rate * y - self.source) / (
+                3 * self.damping * y**2 - self.growth_rate
+            )
+        return y
+
+    def after(self, y: float, time: float, radius: float | None) -> float:
+        """The most that y can be after so long. `radius` is this bound's, which is worth computing only once."""
+        if not self.sound:
+            return math.inf
+        exponent = min(self.growth_rate * time, _LARGEST_EXPONENT)
+        fed = self.source * (math.expm1(exponent) / self.growth_rate if self.growth_rate else time)
+        return min(y * math.exp(exponent) + fed, math.inf if radius is None else max(y, radius))
+
+
+def energy_bound(operator: Operator) -> EnergyBound:
+    """The mean is over the places that get a stencil, and |u|² at a place is the sum over the fields."""
+    grid, stencils = operator.grid, operator.stencils
+    points = np.flatnonzero(grid.learned())
+    rows, places = operator.rows(), len(points) // grid.fields
+    margins = symmetric_dominance(stencils.sparse(rows)[points][:, points])
+    # A margin is a sum along a row, so one that is truly zero can come out this far below.
+    rounding = (2 * stencils.width + 8) * _EPS * np.abs(rows[points]).sum(axis=1)
+    margin, within_rounding = float(margins.min()), bool((margins >= -rounding).all())
+    finite = bool(np.isfinite(operator.coefficients).all())
+    if finite and (unknowns := uniform_unknowns(operator)) is not None:
+        margin = max(margin, float(Torus(grid, stencils).dissipation(unknowns)[0].min()))
+        within_rounding = bool(margin >= -rounding.max())
+    growth_rate = 0.0 if within_rounding and margin <= 4 * rounding.max() else -margin
+
+    damping, sound = 0.0, finite and _conserves(operator, points)
+    if labels := stencils.labels(REACTION):
+        cubic = operator.pointwise(REACTION)[points].reshape(grid.fields, places, -1).swapaxes(0, 1)
+        sound = sound and all(len(label) == 3 for label in labels)
+        least = float(least_quartic(cubic, labels).min()) if sound else math.nan
+        doubt = float(_QUARTIC_ROUNDING * np.abs(cubic).max())
+        sound, damping = least >= -doubt, least if least > 4 * doubt else 0.0
+    strongest = np.abs(operator.pointwise(SOURCE)[points]).sum(axis=1)
+    source = float(np.sqrt(np.square(strongest).sum() / places))
+    return EnergyBound(growth_rate, damping, source, sound, margin, int(points[np.argmin(margins)]))
+
+
+def _conserves(operator: Operator, points: np.ndarray) -> bool:
+    """Whether M = −Nᵀ, exactly."""
+    stencils = operator.stencils
+    if not {QUADRATIC, SQUARES} & set(stencils.kinds):
+        return True
+    quadratic, squares = (stencils.sparse(operator.rows(kind))[points][:, points] for kind in (QUADRATIC, SQUARES))
+    return not (quadratic.T + squares).count_nonzero()

@@ -1,0 +1,135 @@
+"""The differential equation that an operator's stencils amount to, by Taylor's theorem."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+
+from sldo.data.grid import ABSENT
+from sldo.operators.operator import Operator
+from sldo.operators.terms import REACTION, SOURCE, Derivative, Product
+
+# A term of the equation: a product of derivatives of fields, or the name of a signal.
+Monomial = Product | str
+Coefficients = dict[Monomial, np.ndarray]
+
+_NEGLIGIBLE = 2e-4  # of the largest term: about what four printed digits of the others leave out
+_ALWAYS_SHOWN = 1e-2  # between the two, a term must exceed the residual, or it may be only the fit's error
+_MOST_POINTS = 80  # percentile: a term of a stencil must matter at more than a few odd points
+HIGHEST_ORDER = 10  # rounding swamps the data's higher derivatives
+_SCATTERED_ORDER = 2  # a few nearest points cannot tell higher derivatives apart
+
+
+def right_hand_side(
+    operator: Operator, field: int, places: np.ndarray, displacements: np.ndarray, sizes: np.ndarray, doubt: float
+) -> Coefficients:
+    """The terms of one field's time derivative that matter, with their coefficients at `places`, in the data's units.
+
+    `displacements` is places × slots × axes. `sizes` is fields × axes × orders: how large each derivative of each field
+    is in the data, where order 0 is the distance from the field's centre. `doubt` is the size of the fit's residual.
+    """
+    grid = operator.grid
+    scales, centres = operator.scales or (1.0,) * grid.fields, operator.centres or (0.0,) * grid.fields
+    points = field * grid.space.size + places
+    complete = (operator.stencils.neighbours[points] != ABSENT).all(axis=1)
+    judged = complete if complete.any() else operator.grid.learned()[points]
+    centred: Coefficients = defaultdict(lambda: np.zeros(len(places)))
+    for monomial, values in _terms(operator, field, points, displacements):
+        divisor = 1.0 if isinstance(monomial, str) else math.prod(scales[read] for read, _ in monomial)
+        centred[monomial] -= values * scales[field] / divisor
+    weights = {monomial: _weight(monomial, values[judged], sizes) for monomial, values in centred.items()}
+    largest = max(weights.values())
+    least = min(max(doubt, _NEGLIGIBLE * largest), _ALWAYS_SHOWN * largest)
+
+    expanded: Coefficients = defaultdict(lambda: np.zeros(len(places)))
+    for monomial in (monomial for monomial, weight in weights.items() if weight > least):
+        for factor, plain in _without_centres(monomial, centres):
+            expanded[plain] += factor * centred[monomial]
+    kept = [monomial for monomial, values in expanded.items() if _weight(monomial, values[judged], sizes) > least]
+    return {monomial: expanded[monomial] for monomial in sorted(kept, key=_order)}
+
+
+def spelt(monomial: Monomial, fields: Sequence[str], dims: Sequence[str]) -> str:
+    """As in `1`, `u_xx`, `u u_x` and `u v^2`."""
+    if isinstance(monomial, str):
+        return monomial
+    words = []
+    for (field, derivative), power in Counter(monomial).items():
+        suffix = "".join(dim * order for dim, order in zip(dims, derivative, strict=True))
+        words.append(fields[field] + f"_{suffix}" * bool(suffix) + f"^{power}" * (power > 1))
+    return " ".join(words) or "1"
+
+
+def _terms(
+    operator: Operator, field: int, points: np.ndarray, displacements: np.ndarray
+) -> Iterator[tuple[Monomial, np.ndarray]]:
+    """As they stand on the left of the equation, in the operator's own variables."""
+    stencils, unknowns = operator.stencils, operator.coefficients[points]
+    undifferentiated = (0,) * displacements.shape[2]
+    for kind in stencils.kinds:
+        rows, slots = stencils.rows(unknowns, kind), stencils.union(kind)
+        for shift in np.unique(stencils.field_shifts[slots]).tolist():
+            own = slots[stencils.field_shifts[slots] == shift]
+            for derivative in _derivatives(operator, own, len(undifferentiated)):
+                powers = np.prod(displacements[:, own] ** np.array(derivative), axis=2)
+                moment = (rows[:, own] * powers).sum(axis=1) / math.prod(map(math.factorial, derivative))
+                for multiple, factors in kind.products(field, (field + shift) % stencils.fields, derivative):
+                    yield tuple(sorted(factors, key=lambda factor: (sum(factor[1]), factor))), multiple * moment
+    for label, values in zip(stencils.labels(REACTION), operator.pointwise(REACTION)[points].T, strict=True):
+        yield tuple((read, undifferentiated) for read in label), values
+    for name, values in zip(stencils.labels(SOURCE), operator.pointwise(SOURCE)[points].T, strict=True):
+        yield () if name == "1" else name, values
+
+
+def _derivatives(operator: Operator, slots: np.ndarray, axes: int) -> list[Derivative]:
+    """Those that the stencil has enough points to tell apart."""
+    if operator.grid.positions is not None:
+        return [
+            orders for orders in product(range(_SCATTERED_ORDER + 1), repeat=axes) if sum(orders) <= _SCATTERED_ORDER
+        ]
+    widths = np.ptp(operator.stencils.space_offsets[slots], axis=0)
+    along = [
+        tuple(order * (k == axis) for k in range(axes))
+        for axis in range(axes)
+        for order in range(1, min(widths[axis], HIGHEST_ORDER) + 1)
+    ]
+    return [(0,) * axes, *along]
+
+
+def _weight(monomial: Monomial, values: np.ndarray, sizes: np.ndarray) -> float:
+    """Roughly, the term's size on the data."""
+    if isinstance(monomial, str) or not monomial:
+        return float(np.abs(values).max(initial=0))
+    size = float(np.percentile(np.abs(values), _MOST_POINTS))
+    for field, derivative in monomial:
+        total, of_field = sum(derivative), sizes[field]
+        # A mixed derivative is taken to be the geometric mean of the pure ones of its order.
+        mixed = (of_field[axis, total] ** (order / total) for axis, order in enumerate(derivative) if order)
+        size *= math.prod(mixed) if total else of_field[0, 0]
+    return size
+
+
+def _without_centres(monomial: Monomial, centres: Sequence[float]) -> Iterator[tuple[float, Monomial]]:
+    """Multiply out each factor u − centre."""
+    if isinstance(monomial, str):
+        yield 1.0, monomial
+        return
+    choices = [(True, False) if centres[field] and not any(derivative) else (True,) for field, derivative in monomial]
+    for keeps in product(*choices):
+        factor = math.prod(-centres[field] for (field, _), keep in zip(monomial, keeps, strict=True) if not keep)
+        yield factor, tuple(part for part, keep in zip(monomial, keeps, strict=True) if keep)
+
+
+def _order(monomial: Monomial) -> tuple[object, ...]:
+    """By the number of derivatives, and then by degree. Signals come last."""
+    if isinstance(monomial, str):
+        return (math.inf,)
+    derivatives = [tuple(-order for order in derivative) for _, derivative in monomial]
+    return (
+        sum(sum(derivative) for _, derivative in monomial),
+        len(monomial),
+        [field for field, _ in monomial],
+        derivatives,
+    )

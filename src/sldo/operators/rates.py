@@ -1,0 +1,49 @@
+"""All of an operator but its linear term, applied to a state."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sldo.operators.operator import Operator
+from sldo.operators.terms import REACTION, SOURCE
+
+# From a state and the signals to that share of −du/dt.
+Rate = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def pointwise_rate(operator: Operator) -> Rate:
+    fields, labels = operator.grid.fields, operator.stencils.labels(REACTION)
+    reaction = operator.pointwise(REACTION).T.reshape(len(labels), fields, operator.grid.size // fields)
+    source = operator.pointwise(SOURCE)
+
+    def rate(state: np.ndarray, signals: np.ndarray) -> np.ndarray:
+        total, features = source @ signals, REACTION.features(labels, state.reshape(fields, -1), signals)
+        for coefficients, feature in zip(reaction, features, strict=True):
+            total += (coefficients * feature).ravel()
+        return total
+
+    return rate
+
+
+def nonlinear_rate(operator: Operator) -> Rate:
+    matrices = {kind: operator.stencils.sparse(operator.rows(kind)) for kind in operator.stencils.kinds[1:]}
+    pointwise = pointwise_rate(operator)
+
+    def rate(state: np.ndarray, signals: np.ndarray) -> np.ndarray:
+        return sum((kind.action(matrix, state) for kind, matrix in matrices.items()), pointwise(state, signals))
+
+    return rate
+
+
+def stiffness(operator: Operator) -> Callable[[np.ndarray], float]:
+    """From a state to a bound on how fast these terms can change it, relative to itself."""
+    fields, kinds = operator.grid.fields, operator.stencils.kinds[1:]
+    quadratic = sum(2 * float(np.abs(operator.rows(kind)).sum(axis=1).max()) for kind in kinds)
+    cubic = 3 * np.abs(operator.pointwise(REACTION)).sum(axis=1).reshape(fields, -1).max(axis=0)
+    has_cubic = cubic.any()
+
+    def bound(state: np.ndarray) -> float:
+        largest = np.abs(state).reshape(fields, -1).max(axis=0) if fields > 1 else np.abs(state)
+        return float(quadratic * largest.max() + ((cubic * largest * largest).max() if has_cubic else 0))
+
+    return bound

@@ -1,0 +1,62 @@
+"""Solutions of periodic PDEs by spectral differences and SciPy's DOP853, made without the library."""
+
+from functools import cache
+
+import numpy as np
+import xarray as xr
+from scipy.integrate import solve_ivp
+
+LENGTH = 20.0
+
+
+def smooth(shape, seed, modes=3):
+    """A complex periodic field of magnitude 1 at most."""
+    random, spectrum = np.random.default_rng(seed), np.zeros(shape, complex)
+    low = np.ix_(*[np.r_[: modes + 1, -modes:0]] * len(shape))
+    spectrum[low] = random.normal(size=spectrum[low].shape) + 1j * random.normal(size=spectrum[low].shape)
+    field = np.fft.ifftn(spectrum)
+    return field / np.abs(field).max()
+
+
+def d(u, order, axis=-1):
+    n = u.shape[axis]
+    factors = (2j * np.pi * np.fft.fftfreq(n, LENGTH / n)) ** order
+    result = np.fft.ifft(np.fft.fft(u, axis=axis) * np.expand_dims(factors, tuple(range(1, -axis))), axis=axis)
+    return result if np.iscomplexobj(u) else result.real
+
+
+RATES = {
+    "burgers": lambda u: -u * d(u, 1) + 0.25 * d(u, 2),
+    "kdv": lambda u: -u * d(u, 1) - 0.3 * d(u, 3),
+    "unstable": lambda u: -u * d(u, 1) - 0.5 * d(u, 2) - 0.2 * d(u, 4),
+    "allen_cahn": lambda u: 0.4 * d(u, 2) + u - 2 * u**3,
+    "schrodinger": lambda u: 0.5j * d(u, 2) + 0.7j * abs(u) ** 2 * u,
+    "ginzburg_landau": lambda u: u + (1 + 0.5j) * (d(u, 2) + d(u, 2, -2)) - (1 - 0.8j) * abs(u) ** 2 * u,
+    "burgers_3d": lambda u: -u * (d(u, 1) + 0.5 * d(u, 1, -3)) + sum(d(u, 2, -k) for k in (1, 2, 3)),
+    "wave": lambda u: np.array([-0.002 * d(u[1], 1), -900 * d(u[0], 1)]),
+}
+SHAPES = {"ginzburg_landau": (40, 40), "burgers_3d": (16, 16, 16), "unstable": (64,)}
+
+
+@cache
+def solved(name, seed=0, dt=0.1, steps=40):
+    shape = SHAPES.get(name, (96,))
+    start = smooth(shape, seed, modes=1 if len(shape) == 3 else 3)
+    start = start if name in ("schrodinger", "ginzburg_landau") else start.real
+    if name == "wave":
+        start = np.array([start, 300 * smooth(shape, seed + 9).real])
+    times = dt * np.arange(steps + 1)
+    found = solve_ivp(
+        lambda _, u: RATES[name](u.reshape(start.shape)).ravel(),
+        (0, times[-1]),
+        start.ravel(),
+        "DOP853",
+        times,
+        rtol=1e-10,
+        atol=1e-11,
+    )
+    values = found.y.T.reshape(-1, *start.shape)
+    coords = {"time": times} | {dim: LENGTH * np.arange(n) / n for dim, n in zip("xyz", shape, strict=False)}
+    if name == "wave":
+        return xr.Dataset({field: xr.DataArray(values[:, k], coords) for k, field in enumerate("uv")})
+    return xr.DataArray(values, coords, name="u")
