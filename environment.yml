@@ -12,7 +12,7 @@ dependencies:
   - netcdf4>=1.7
   - numba>=0.61
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - psutil>=6.0
   - pydantic>=2.8
   - pygments>=2.18

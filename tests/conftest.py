@@ -1,4 +1,5 @@
 import os
+import signal
 import warnings
 from pathlib import Path
 
@@ -9,6 +10,11 @@ from samples import drifting
 from sldo import SldoWarning, fit
 from sldo.cli import main
 from sldo.errors import Advice
+
+
+def pytest_configure():
+    # A shell starts background jobs with Ctrl-C ignored, and several tests send it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
