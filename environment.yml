@@ -14,7 +14,7 @@ dependencies:
   - numpy>=2.0
   - pandas>=2.2.2
   - psutil>=6.0
-  - pydantic>=2.8
+  - pydantic>=2.11
   - pygments>=2.18
   - pyyaml>=6.0
   - scipy>=1.17
