@@ -29,7 +29,7 @@ first_rounding: 0  # a case's roundings have the seeds from here on; 100 gives a
 #   pairing      by default backward for ldo and sldo, and forward for bounded (chosen from the data, for a file)
 #   substeps     for centred pairing; chosen from the data by default
 #   shared       bounded and energy: one stencil for all points
-#   cubic        energy: add a pointwise cubic term
+#   cubic        bounded and energy: add a pointwise cubic term
 #   growth       energy: let the linear term make the norm grow
 #
 # The five cases below have the settings of the authors' scripts, except for `unseen` and `roundings`, which are ours.

@@ -8,8 +8,8 @@ dependencies:
   - clarabel>=0.11
   - h5py>=3.12.1
   - jinja2>=3.1
-  - matplotlib>=3.9
-  - netcdf4>=1.7
+  - matplotlib>=3.10.7
+  - netcdf4>=1.7.2
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2.2

@@ -10,7 +10,7 @@ cases:
     beta: [1e-3]  # the ridge penalties to try, for ldo
     # train_steps: 200  # by default half; the rest is held out, and ranks the models
     # shared: true  # one stencil for all points, for bounded and energy
-    # cubic: true  # for energy: a pointwise cubic term
+    # cubic: true  # for bounded and energy: a pointwise cubic term
     # growth: true  # for energy: let the data grow
     # terms: [{}, {name: transport, quadratic: true}]  # a linear and a quadratic term
     # s2: [3, 5]  # and the sizes of the second one

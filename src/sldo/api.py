@@ -1,20 +1,26 @@
 """The functions that users call."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
+from sldo.data.forcing import Cycle
+from sldo.data.inputs import Inputs, input_names
 from sldo.data.kinds import field_names
 from sldo.data.outline import Boundary
+from sldo.errors import SldoError
 from sldo.files.model_file import read_model
 from sldo.files.reading.request import ReadingFlags
-from sldo.files.reading.sources import Sources, snapshots_from
+from sldo.files.reading.sources import Sources, snapshots_from, with_every_field
 from sldo.model import Model
 from sldo.search.advice import advise
 from sldo.search.choose_and_fit import choose_and_fit
+from sldo.search.discovery.outcome import BUDGET, discover_and_fit, flags
 from sldo.search.holdout import last_fifths
 from sldo.search.options import Auto, FitOptions, Sizes
+from sldo.search.report import report
 
 
 def fit(
@@ -34,15 +40,18 @@ def fit(
     beta: float | Sequence[float] | None = None,
     cubic: bool = False,
     growth: bool = False,
+    source: bool = False,
+    cycle: Cycle | None = None,
+    inputs: Inputs | None = None,
     dt: float | None = None,
     var: str | Sequence[str] | None = None,
     time_axis: int | str | None = None,
     run_axis: int | str | None = None,
     shape: tuple[int, ...] | None = None,
 ) -> Model:
-    """Learn du/dt + A u + Q(u) + C(u) = 0 from snapshots: a linear, a quadratic and a cubic term.
+    """Learn du/dt + A u + Q(u) + C(u) = s from snapshots: a linear, a quadratic and a cubic term, and a source.
 
-    What is left out, or given as "auto", is chosen by the error of a forecast of the last fifth of each run. The model
+    What is left out, or given as "auto", is chosen by the errors of forecasts in the last fifth of each run. The model
     is then fitted to all the data.
 
     Args:
@@ -56,7 +65,7 @@ def fit(
         method: "bounded" or "energy" (ours), "auto" for the better of those, or "ldo" or "sldo" (the paper's).
         boundary: "open", "periodic" or "fixed": one, one for each space dimension, or a dict by dimension.
         shared: one stencil for all points that have the same neighbours; or "auto".
-        pairing: "forward", "centred" or "backward"; or for "energy", "centred" or "integral".
+        pairing: "forward", "centred" or "backward"; or "integral", for "energy" or a cubic term.
         substeps: steps from one snapshot to the next, for centred pairing.
         steady: make every row sum to zero, so that a forecast stays between the extremes of its start.
         amplitude: U, up to which a quadratic model is certified. By default the data's largest magnitude.
@@ -64,8 +73,12 @@ def fit(
             pairing is given, and 1 if one is.
         noise: the standard deviation of the noise whose bias is removed. By default estimated if the window is over 1.
         beta: the ridge penalty of "ldo": one, or (linear, quadratic). By default 1e-3.
-        cubic: add a pointwise cubic term.
+        cubic: add a pointwise cubic term; for "bounded", with squares too.
         growth: for "energy", let the linear term make the norm grow.
+        source: add a source that is constant in time. A cycle or inputs bring one too.
+        cycle: add a source with this period: "day", "year", or a number in the data's units of time.
+        inputs: add a multiple of each of these known series: a DataArray over time, a Dataset or dict of them, an array
+            with a value for each snapshot, or names of variables beside the data. For several runs, also a list.
         dt: the time between snapshots. It replaces any times that the data have.
         var: which fields to fit, of a Dataset or a file: a name, a list of names, or "A,B".
         time_axis, run_axis, shape: what a file leaves open, as for the flags of `sldo fit`.
@@ -91,14 +104,59 @@ def fit(
         beta=beta,
         cubic=cubic,
         growth=growth,
+        source=source,
+        cycle=cycle,
     )
-    var = var if var is None or isinstance(var, str) else ",".join(field_names(var))
-    reading = {"dt": dt, "var": var, "time_axis": time_axis, "run_axis": run_axis, "shape": shape}
-    reading = {name: value for name, value in reading.items() if value is not None}
-    snapshots, _ = snapshots_from(u, boundary, cast(ReadingFlags, reading))
+    reading = _reading({"dt": dt, "var": var, "time_axis": time_axis, "run_axis": run_axis, "shape": shape}, inputs)
+    snapshots, _ = snapshots_from(u, boundary, reading, inputs)
     outcome = choose_and_fit(snapshots, options)
     advise(outcome.model, snapshots, last_fifths(snapshots), snapshots, outcome.chosen)
-    return Model._of(replace(outcome.model, reading=reading))
+    return Model._of(replace(outcome.model, reading=dict(reading)))
+
+
+def discover(
+    u: Sources, stencil: Sizes | Auto | None = None, *, budget: float = BUDGET, quiet: bool = False, **options: Any
+) -> Model:
+    """Choose all that is not given: the boundary, the method, sharing, the stencil, the terms and the noise's handling.
+
+    The simpler model with the stronger guarantee wins, unless another forecasts clearly better. Prints its equation,
+    its guarantee, its skill, the runners-up, and the `sldo fit` command that makes it.
+
+    Args:
+        u: as for `fit`. The fields of a file are coupled, if there are up to four of one shape.
+        stencil, options: any arguments of `fit`. These are kept as they are, so `cubic=False` rules that term out.
+        budget: seconds, after which the search ends with the best model so far. The last fit comes on top.
+        quiet: print nothing.
+
+    Warns:
+        SldoWarning: if no model beats persistence and climatology.
+
+    Example:
+        >>> sldo.discover(u, quiet=True).equation()
+        u_t = -1.250 u_x + 0.4375 u_xx
+    """
+    boundary, inputs = options.pop("boundary", None), options.pop("inputs", None)
+    reading = _reading({name: options.pop(name, None) for name in ReadingFlags.__annotations__}, inputs)
+    if unknown := set(options) - set(FitOptions.__annotations__):
+        raise SldoError(f"There is no option {unknown.pop()!r}. `discover` takes those of `fit`, `budget` and `quiet`.")
+    snapshots, _, reading = with_every_field(u, "open" if boundary in (None, "auto") else boundary, reading, inputs)
+    found = discover_and_fit(snapshots, FitOptions(stencil, **options), boundary in (None, "auto"), budget)
+    if not quiet:
+        paths = [
+            os.fspath(one) for one in (u if isinstance(u, list | tuple) else [u]) if isinstance(one, str | os.PathLike)
+        ]
+        named = {**reading, "inputs": snapshots.inputs.names} if snapshots.inputs else dict(reading)
+        command = [*(paths or ["DATA"]), "-o", "MODEL.nc", *flags(named)]
+        print(*report(found.fit, found.snapshots), *found.summary(command), sep="\n")
+    found.advise()
+    return Model._of(replace(found.fit.model, reading=dict(reading)))
+
+
+def _reading(given: dict[str, Any], inputs: Inputs | None) -> ReadingFlags:
+    if not isinstance(given["var"], str | None):
+        given["var"] = ",".join(field_names(given["var"]))
+    given["inputs"] = input_names(inputs) or None
+    return cast(ReadingFlags, {name: value for name, value in given.items() if value is not None})
 
 
 def load(path: str | Path) -> Model:

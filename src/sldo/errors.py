@@ -10,6 +10,14 @@ class SldoError(ValueError):
     """Bad input. The message names the cause and the remedy."""
 
 
+class SeveralFields(SldoError):
+    """A file holds these fields, and nothing says which to read."""
+
+    def __init__(self, message: str, names: Collection[str] = ()) -> None:
+        super().__init__(message)
+        self.names = tuple(names)
+
+
 class SldoWarning(UserWarning):
     """A result that stands, but deserves a second look."""
 

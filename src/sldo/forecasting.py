@@ -9,6 +9,7 @@ import xarray as xr
 
 from sldo.data.clock import Times, steps_between
 from sldo.data.fields import unstacked
+from sldo.data.inputs import Inputs, by_name, for_model, knots, warn_out_of_range
 from sldo.data.kinds import Field, as_data_array, of_same_kind
 from sldo.data.layout import Variable
 from sldo.data.snapshots import largest_magnitude
@@ -18,8 +19,9 @@ from sldo.errors import SldoError, require_count, warn
 from sldo.files.forecast_file import write_forecast
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import method_origin
+from sldo.operators.box import SNAP
 from sldo.operators.certificate import HEADROOM
-from sldo.operators.given_values import Given, Series, fill_gaps, interpolated
+from sldo.operators.given_values import Given, Series, driven, fill_gaps, interpolated
 from sldo.operators.stepping import frames, require_affordable
 from sldo.system.memory import require_memory
 
@@ -32,7 +34,13 @@ class Forecast:
     """The arguments are those of `Model.forecast`. Nothing is computed until the result is asked for."""
 
     def __init__(
-        self, model: Fitted, initial: Field, steps: int | None, times: Times | None, edges: Field | None
+        self,
+        model: Fitted,
+        initial: Field,
+        steps: int | None,
+        times: Times | None,
+        edges: Field | None,
+        inputs: Inputs | None,
     ) -> None:
         if (steps is None) == (times is None):
             raise SldoError("Say how far to forecast with either a number of steps or a list of times, not both.")
@@ -43,7 +51,8 @@ class Forecast:
             self._every_step(steps)
         elif times is not None:
             self._at_times(times)
-        self.edges = None if edges is None else self._edges(as_data_array(edges, self.layout, "The edges", model.dt))
+        following = None if edges is None else self._edges(as_data_array(edges, self.layout, "The edges", model.dt))
+        self.given = self._driven(following, inputs)
         self.attrs: dict[str, Any] = {"sldo_method": f"{model.method} ({method_origin(model.method)})"}
 
     def _every_step(self, steps: int) -> None:
@@ -84,7 +93,7 @@ class Forecast:
         write_forecast(path, self.layout, self.times, self._frames(), self.attrs)
 
     def _frames(self) -> Iterator[np.ndarray]:
-        series = frames(self.model.operator, self.start, self.elapsed, Given(self.edges), label="forecast")
+        series = frames(self.model.operator, self.start, self.elapsed, self.given, label="forecast")
         for time, frame in zip(self.times, series, strict=True):
             if "diverged_at" not in self.attrs and np.isinf(frame).any():
                 self.attrs["diverged_at"] = float(time) if self.clock.kind == "number" else str(time)
@@ -98,6 +107,9 @@ class Forecast:
         require_same_grid(initial, layout, "The initial state")
         state = initial if time_dim in initial.dims else initial.expand_dims(time_dim)
         origin = self._times_of(state)[0] if time_dim in state.coords else self.clock.zero
+        forcing = self.model.settings.forcing
+        if forcing and forcing.harmonics and time_dim not in state.coords:
+            warn("The initial state has no time, so the model's cycle starts from the time 0.")
         values = self._values(state)[0]
         if gaps := np.isnan(values[layout.grid.present()]).sum():
             warn(f"The initial state lacks {gaps} values: each starts from the mean of its neighbours.")
@@ -119,6 +131,22 @@ class Forecast:
         values = np.array([self._values(series.isel({self.layout.time_dim: [k]}), held)[0] for k in range(len(times))])
         return interpolated(elapsed, values, self.start[held])
 
+    def _driven(self, edges: Series | None, inputs: Inputs | None) -> Given:
+        forcing, until = self.model.settings.forcing, self.elapsed[-1]
+        if inputs is not None and not (forcing and forcing.inputs):
+            raise SldoError("The model has no inputs. Leave them out, or fit it with them.")
+        if forcing is None:
+            return Given(edges)
+        series = for_model({} if inputs is None else by_name(inputs), forcing)
+        found = [
+            knots(name, one, self.clock, self.origin, until, self.model.dt * np.arange(one.size))
+            for name, one in series.items()
+        ]
+        elapsed = np.unique(np.clip(np.concatenate([[0.0], *(times for times, _ in found)]), 0, None))
+        values = np.array([np.interp(elapsed, *own) for own in found]).reshape(len(found), len(elapsed)).T
+        warn_out_of_range(forcing, values)
+        return driven(edges, forcing, self.clock.absolute(np.array([self.origin]))[0], elapsed, values)
+
     def _times_of(self, data: xr.DataArray) -> np.ndarray:
         times = self.clock.adopt(data[self.layout.time_dim].values)
         steps_between(times)
@@ -130,11 +158,24 @@ class Forecast:
         require_real(size, largest_magnitude(values.imag))
         if np.isinf(size):
             raise SldoError("A forecast cannot start from infinite values. Use another snapshot.")
-        operator = self.model.operator
-        size, limit = largest_magnitude(operator.inward(values.real, points)), operator.amplitude
-        if not operator.stencils.is_linear and operator.scheme != "guarded" and size > limit * (1 + HEADROOM / 2):
-            warn(
-                f"Values up to {size:.6g} lie beyond U = {limit:.6g}, so the certificate does not cover this forecast. "
-                "Fit again with a larger amplitude."
-            )
+        self._warn_if_not_covered(values.real, points)
         return values.real.astype(float)
+
+    def _warn_if_not_covered(self, values: np.ndarray, points: np.ndarray | slice) -> None:
+        operator = self.model.operator
+        if operator.stencils.is_linear or operator.scheme == "guarded":
+            return
+        inside = operator.inward(values, points)
+        if operator.box:
+            low, high = np.repeat(np.array(operator.box).T, operator.grid.space.size, axis=1)[:, points]
+            outside = np.abs(inside - np.clip(inside, low, high)) > SNAP * (high - low) / 4
+            if outside.any():
+                warn(
+                    f"The value {values[outside][0]:.6g} lies outside the model's box (`certificate().box`), so the "
+                    "certificate does not cover this forecast. Clip it, or fit on data that reach as far."
+                )
+        elif (size := largest_magnitude(inside)) > operator.amplitude * (1 + HEADROOM / 2):
+            warn(
+                f"Values up to {size:.6g} lie beyond U = {operator.amplitude:.6g}, so the certificate does not cover "
+                "this forecast. Fit again with a larger amplitude."
+            )

@@ -1,5 +1,6 @@
 """The model that users hold: a thin, labelled face on the layers below."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar, cast
@@ -8,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.clock import Times
+from sldo.data.inputs import Inputs
 from sldo.data.kinds import Field
+from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.files.model_file import write_model
 from sldo.files.reading.request import ReadingFlags
@@ -19,6 +22,7 @@ from sldo.forecasting import Forecast
 from sldo.operators.terms import kind_of
 from sldo.plots.html import as_html
 from sldo.search.holdout import held_out_spans
+from sldo.search.skill import score_by_lead
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +32,7 @@ SameKind = TypeVar("SameKind", xr.DataArray, xr.Dataset, np.ndarray)
 
 
 class Model(Fitted):
-    """A learned equation du/dt + A u + Q(u) + C(u) = 0, and how to step it. Made by `sldo.fit` or `sldo.load`.
+    """A learned equation du/dt + A u + Q(u) + C(u) = s, and how to step it. `sldo.fit` and `sldo.load` give one.
 
     Points are numbered in C order of the space dimensions, and several fields one after another.
 
@@ -36,6 +40,8 @@ class Model(Fitted):
         dt: the time between the snapshots that it was fitted to; in days, if their times were dates.
         held_out: the relative errors `.model` and `.persistence` on snapshots that a fit did not see. None if every
             setting was given to `sldo.fit`, which then makes no trial fit, or if the data were too short.
+        uncertainty: of the equation's terms, as a share of their size, from fits to two halves of the data. None as
+            for `held_out`.
         undetermined: shape (points,). True where the data left the stencil open.
         failed: shape (points,). True where the solver reported failure.
     """
@@ -88,6 +94,7 @@ class Model(Fitted):
         *,
         times: Times | None = None,
         edges: Field | None = None,
+        inputs: Inputs | None = None,
     ) -> SameKind:
         """Step on from a snapshot.
 
@@ -98,6 +105,8 @@ class Model(Fitted):
             times: in place of `steps`, the increasing times or dates to forecast to.
             edges: an array like the data that covers the forecast's times. Fixed edges follow it, and without it are
                 held.
+            inputs: for a model that has them, series that cover the forecast's times. One with no times has a value
+                for the start, and one for each `dt` after it.
 
         Returns:
             The same kind of array, labelled like the data, with `steps + 1` snapshots (the start included) or one for
@@ -107,7 +116,7 @@ class Model(Fitted):
             >>> dict(model.forecast(u.isel(time=-1), steps=10).sizes)
             {'time': 11, 'x': 24}
         """
-        return cast(SameKind, Forecast(self, initial, steps, times, edges).in_memory())
+        return cast(SameKind, Forecast(self, initial, steps, times, edges, inputs).in_memory())
 
     def forecast_to(
         self,
@@ -117,26 +126,53 @@ class Model(Fitted):
         *,
         times: Times | None = None,
         edges: Field | None = None,
+        inputs: Inputs | None = None,
     ) -> None:
         """Like `forecast`, but stream the result to a NetCDF file, so that its length is not limited by memory.
 
         Example:
             >>> model.forecast_to("forecast.nc", u.isel(time=-1), steps=1000)
         """
-        Forecast(self, initial, steps, times, edges).to_file(path)
+        Forecast(self, initial, steps, times, edges, inputs).to_file(path)
 
-    def plot(self, data: Sources) -> "Figure":
-        """The diagnostic sheet: the stencils, the spectrum, and a forecast of `data` from its first snapshot.
+    def score(self, data: Sources, leads: Sequence[int] | None = None, *, inputs: Inputs | None = None) -> xr.Dataset:
+        """The error by lead time, over forecasts from every snapshot of `data`, beside persistence and climatology.
+
+        Persistence keeps the start. Climatology is the training data's mean, with their seasons if they show any.
+
+        Args:
+            data: snapshots on the model's grid, of any kind that `sldo.fit` takes. Fixed edges follow them.
+            leads: how many snapshots ahead. By default 1, 2, 5 and so on to 50, up to half the length of the data.
+            inputs: as for `sldo.fit`. By default they are looked for in `data`.
+
+        Returns:
+            `rmse`, the root-mean-square error in the data's units, by `forecaster` and `lead`; and by `field`, if there
+            are several. The coordinate `starts` counts the forecasts.
+
+        Example:
+            >>> model.score(u, leads=[1, 3]).rmse.sel(forecaster="model").values.round(9).tolist()
+            [0.0, 0.0]
+        """
+        return score_by_lead(self, self._snapshots(data, inputs), leads)
+
+    def _snapshots(self, data: Sources, inputs: Inputs | None) -> Snapshots:
+        return snapshots_for(
+            data, self.layout, self.dt, cast(ReadingFlags, self.reading), self.settings.forcing, inputs
+        )
+
+    def plot(self, data: Sources, *, inputs: Inputs | None = None) -> "Figure":
+        """The diagnostic sheet: the stencils, the spectrum, a forecast of `data`, and the error by lead time.
 
         Args:
             data: snapshots on the model's grid, of any kind that `sldo.fit` takes. Of several runs, the first is shown.
+            inputs: as for `score`.
 
         Example:
             >>> model.plot(u).savefig("model.png")
         """
         from sldo.plots import model_sheet
 
-        snapshots = snapshots_for(data, self.layout, self.dt, cast(ReadingFlags, self.reading))
+        snapshots = self._snapshots(data, inputs)
         if not (spans := held_out_spans(snapshots, lambda _: 1)):
             raise SldoError("The data have fewer than two snapshots with any values. Give more.")
         return model_sheet.draw(self, snapshots, spans[0], "these data")

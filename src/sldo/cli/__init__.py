@@ -1,6 +1,7 @@
 """The `sldo` command. Each subcommand is a module with `arguments(parser)` and `run(args) -> exit status`."""
 
 import argparse
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -11,7 +12,9 @@ from sldo.errors import SldoError, SldoWarning
 
 COMMANDS = {
     "fit": "learn a model from a file of snapshots",
+    "discover": "learn a model from a file of snapshots, choosing all that is not given",
     "forecast": "run a model forward",
+    "score": "print a model's error by lead time, beside persistence and climatology",
     "check": "print a model's certificate; exit 1 if it does not hold",
     "init": "write a config.yaml here, to sweep your own data with `sldo reproduce`",
     "reproduce": "run the workflow in the current folder; takes Snakemake's arguments, and --snakemake-output",
@@ -40,6 +43,9 @@ def main(argv: list[str] | None = None) -> int:
             print(f"Error: {error}", file=sys.stderr)
         except MemoryError:
             print("Error: The memory ran out. Use fewer snapshots, or a smaller grid or stencil.", file=sys.stderr)
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return 130

@@ -19,20 +19,23 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     span.add_argument("--steps", type=int, metavar="N", help="take N steps of the model's dt")
     span.add_argument("--times", nargs="+", metavar="T", help="forecast to these times or dates")
     add("--edges", type=Path, metavar="DATA", help="a file like the data, whose edge values the fixed edges follow")
+    add(
+        "--inputs", type=Path, metavar="FILE", help="a file with the model's input series; by default that of --initial"
+    )
     add("-o", "--output", type=Path, required=True, metavar="OUT.nc")
     options.add_reading(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from sldo.api import load
-    from sldo.cli.model_data import read_like_model
+    from sldo.cli.model_data import inputs_for_model, read_like_model
     from sldo.files.storage import require_netcdf_name
 
     if args.model is None:  # written after --initial, it was taken for one of its files
         if len(args.initial) < 2:
             raise SldoError("Name the model: sldo forecast MODEL.nc --initial DATA ...")
         args.model = args.initial.pop()
-    options.require_writable(args.output, [args.model, *args.initial, *([args.edges] if args.edges else [])])
+    options.require_writable(args.output, [args.model, *args.initial, *filter(None, [args.edges, args.inputs])])
     require_netcdf_name(args.output)
     model = load(args.model)
     time_dim, data = model.layout.time_dim, read_like_model(args.initial, model, options.reading(args), args.run)
@@ -41,6 +44,10 @@ def run(args: argparse.Namespace) -> int:
             raise SldoError(f"--start is {args.start}. Give from 0 to {data.sizes[time_dim] - 1}, or -1 for the last.")
         data = data.isel({time_dim: args.start})
     edges = read_like_model([args.edges], model, options.reading(args), args.run) if args.edges else None
-    model.forecast_to(args.output, data, args.steps, times=args.times, edges=edges)
+    own_file = args.initial[(args.run or 0) % len(args.initial)]
+    inputs = inputs_for_model(args.inputs or own_file, model, options.reading(args))
+    if args.inputs and not inputs:
+        raise SldoError("The model has no inputs. Leave out --inputs, or fit it with --input NAME.")
+    model.forecast_to(args.output, data, args.steps, times=args.times, edges=edges, inputs=inputs)
     print(f"Wrote     {args.output}")
     return 0

@@ -22,7 +22,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def reading(args: argparse.Namespace) -> ReadingFlags:
-    given = {name: getattr(args, name) for name in ReadingFlags.__annotations__}
+    given = {name: getattr(args, name) for name in ReadingFlags.__annotations__ if name != "inputs"}
+    given["inputs"] = tuple(name for names in getattr(args, "input", None) or () for name in names.split(",")) or None
     return cast(ReadingFlags, {name: value for name, value in given.items() if value is not None})
 
 

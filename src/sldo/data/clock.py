@@ -96,6 +96,10 @@ class Clock:
             times, start = _in_unit("us", times), _in_unit("us", start)  # nanoseconds span only the years 1678 to 2262
         return (times - start) / _DAY
 
+    def absolute(self, times: np.ndarray) -> np.ndarray:
+        """The time since 0, or for dates since the start of the year 2000. This sets the phase of a cycle."""
+        return self.since(self.zero if self.kind in ("number", "duration") else self.parse("2000-01-01")[0], times)
+
     def after(self, origin: Any, elapsed: np.ndarray) -> np.ndarray:
         if self.kind == "number":
             return float(origin) + elapsed

@@ -26,7 +26,9 @@ _BYTES_A_POINT = 80  # for the masks and index arrays that describing a grid tak
 def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) -> Layout:
     """The layout, as far as it can be known without reading the values."""
     if fields := fields_of(run):
-        single = outline(run.isel({FIELD_DIM: 0}).drop_attrs(deep=False), boundary, time_dim)
+        first = run.isel({FIELD_DIM: 0})
+        first.attrs = {}
+        single = outline(first, boundary, time_dim)
         grid = single.grid.with_fields(run.sizes[FIELD_DIM])
         return replace(single, grid=grid, time_axis=single.time_axis + 1, fields=fields)
     time_dim = time_dim or find_time_dim(run)

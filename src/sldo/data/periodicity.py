@@ -5,6 +5,9 @@ import xarray as xr
 
 _REACH = 4  # slices on each side of the join: enough for the differences that measure its smoothness
 _EQUAL_ENDS = 1e-4  # of the change from one slice to the next: single precision and printed digits pass
+_NOISE_IN_ROUGHNESS = 0.25  # noise alone gives a first difference 0.17 of a fourth
+_PAUSE = 0.25  # of two steps along the axis
+_LARGEST_JOIN = 3.0  # times the steps beside it
 _SAMPLED = 200  # places along each other dimension
 
 
@@ -17,11 +20,13 @@ def repeats_end(run: xr.DataArray, dim: str) -> bool:
         return False
     before, after = _beside_join(run, dim)
     spread = _mean_magnitude(after[1] - after[0]) + _mean_magnitude(before[-1] - before[-2])
-    if not _mean_magnitude(before[-1] - after[0]) < _EQUAL_ENDS * spread:
-        return False
-    smoother_without = _roughness(before[:-1], after) < _roughness(before[1:], after)
-    lopsided = _mean_magnitude(after[1] - before[-2]) > 0.1 * spread
-    return smoother_without or lopsided
+    apart, across = _mean_magnitude(before[-1] - after[0]), _mean_magnitude(after[1] - before[-2])
+    with_last, without_last = _roughness(before[1:], after), _roughness(before[:-1], after)
+    if apart < _EQUAL_ENDS * spread:
+        return without_last < with_last or across > 0.1 * spread
+    # With noise the two ends differ, but by no more than that, and a slope through the join pauses between them.
+    noisy = apart < _NOISE_IN_ROUGHNESS * without_last and without_last < with_last
+    return noisy and apart < _PAUSE * spread and across > (1 - _PAUSE) * spread
 
 
 def looks_periodic(run: xr.DataArray, dim: str) -> bool:
@@ -38,6 +43,13 @@ def looks_periodic(run: xr.DataArray, dim: str) -> bool:
     joined = _mean_magnitude(np.diff(ends[_REACH - 1 : -_REACH + 1], _REACH - 1, axis=0))
     smooth = inside < _mean_magnitude(np.diff(ends[: _REACH + 1], axis=0))
     return not mirrored and smooth and (joined <= inside or repeats_end(run, dim))
+
+
+def could_join(run: xr.DataArray, dim: str) -> bool:
+    """Whether the step across the join is no larger than steps beside it may be. It errs towards yes."""
+    before, after = _beside_join(run, dim)
+    beside = max(_mean_magnitude(np.diff(part, axis=0)) for part in (before, after))
+    return _mean_magnitude(before[-1] - after[0]) <= _LARGEST_JOIN * beside
 
 
 def _beside_join(run: xr.DataArray, dim: str) -> tuple[np.ndarray, np.ndarray]:

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sldo.data.clock import typical_step
+from sldo.data.forcing import Drive, Forcing
 from sldo.data.layout import Layout
+
+if TYPE_CHECKING:
+    from sldo.data.inputs import Known
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +22,8 @@ class Snapshots:
     values: Any  # snapshots × points: an array, or for a block of a fit anything that answers `values[:, points]`
     steps: np.ndarray  # the time from each snapshot to the next; NaN from one run to another
     amplitude: float  # the largest |u|
+    times: np.ndarray | None = None  # of each snapshot, by `Clock.absolute`; a workflow's fits have none
+    inputs: "Known | None" = None
 
     @property
     def dt(self) -> float:
@@ -27,6 +33,11 @@ class Snapshots:
     def longest_run(self) -> int:
         """In snapshots."""
         return max(run.stop - run.start for run in self.runs())
+
+    @property
+    def duration(self) -> float:
+        """Of the longest run."""
+        return max(float(self.steps[run.start : run.stop - 1].sum()) for run in self.runs())
 
     def runs(self) -> list[slice]:
         cuts = [0, *(np.flatnonzero(np.isnan(self.steps)) + 1), len(self.steps) + 1]
@@ -40,7 +51,18 @@ class Snapshots:
         keep = np.concatenate([np.arange(run.start, run.stop)[:count] for run in self.runs()])
         values = self.values[:count] if len(keep) == count else self.values[keep]
         steps = np.where(np.diff(keep) == 1, self.steps[keep[:-1]], np.nan)
-        return replace(self, values=values, steps=steps, amplitude=float(np.nan_to_num(largest_magnitude(values))))
+        return replace(self.only(keep, steps, values), amplitude=float(np.nan_to_num(largest_magnitude(values))))
+
+    def only(self, keep: np.ndarray | slice, steps: np.ndarray, values: Any = None) -> "Snapshots":
+        times = None if self.times is None else self.times[keep]
+        inputs = self.inputs._replace(values=self.inputs.values[keep]) if self.inputs else None
+        values = self.values[keep] if values is None else values
+        return replace(self, values=values, steps=steps, times=times, inputs=inputs)
+
+    def drive(self, forcing: Forcing) -> Drive:
+        count = len(self.steps) + 1
+        inputs = self.inputs.values if self.inputs and forcing.inputs else np.empty((count, 0))
+        return Drive(forcing, np.zeros(count) if self.times is None else self.times, inputs)
 
 
 def largest_magnitude(values: np.ndarray) -> float:

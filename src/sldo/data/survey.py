@@ -10,6 +10,7 @@ import xarray as xr
 from sldo.data.clock import Clock, steps_between
 from sldo.data.coordinates import position_notes
 from sldo.data.fields import stacked_runs
+from sldo.data.inputs import Known, Named, at_snapshots
 from sldo.data.layout import Layout
 from sldo.data.outline import Boundary, outline
 from sldo.data.periodicity import repeats_end
@@ -29,8 +30,13 @@ class Survey(NamedTuple):
     notes: list[str]
 
 
-def checked_snapshots(data: Runs, boundary: Boundary, time_dim: str | None = None) -> tuple[Snapshots, list[str]]:
-    """The snapshots in a DataArray or a list of them, and notes on what was found. Values are seldom copied."""
+def checked_snapshots(
+    data: Runs, boundary: Boundary, time_dim: str | None = None, inputs: Sequence[Named] = ()
+) -> tuple[Snapshots, list[str]]:
+    """The snapshots in a DataArray or a list of them, and notes on what was found. Values are seldom copied.
+
+    `inputs` has the series for each array.
+    """
     given = [data] if isinstance(data, xr.DataArray) else list(data)
     if not given:
         raise SldoError("The list of runs is empty. Give at least one.")
@@ -46,7 +52,18 @@ def checked_snapshots(data: Runs, boundary: Boundary, time_dim: str | None = Non
     layout, steps, amplitude, notes = survey(runs, boundary, time_dim)
     notes = [*(note for _, found in separated for note in found), *notes]
     values = [flat(run, layout).real for run in runs]
-    return Snapshots(layout, values[0] if len(runs) == 1 else np.concatenate(values), steps, amplitude), notes
+    clocks = [run[layout.time_dim].values for run in runs]
+    times = np.concatenate([layout.clock.absolute(own) for own in clocks])
+    for_each_run = [series for series, (found, _) in zip(inputs, separated, strict=False) for _ in found]
+    known = _joined([at_snapshots(*pair, layout.clock) for pair in zip(for_each_run, clocks, strict=False)])
+    joined_values = values[0] if len(runs) == 1 else np.concatenate(values)
+    return Snapshots(layout, joined_values, steps, amplitude, times, known), notes
+
+
+def _joined(runs: list[Known]) -> Known | None:
+    if len({(known.names, known.units) for known in runs}) > 1:
+        raise SldoError("The runs have different inputs. Give each run the same ones, in the same order and units.")
+    return runs[0]._replace(values=np.vstack([known.values for known in runs])) if runs else None
 
 
 def survey(runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = None) -> Survey:

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from sldo.data.forcing import Forcing
 from sldo.data.layout import Variable
 from sldo.files import storage
 from sldo.files.layout_variables import layout_from_variables, layout_to_variables
+from sldo.fitting.climatology import Climatology
 from sldo.fitting.fitted import Fitted, Score
 from sldo.fitting.methods import method_origin
 from sldo.fitting.settings import Settings
@@ -53,6 +55,12 @@ def write_model(model: Fitted, path: str | Path) -> None:
     if model.derivative_sizes is not None:
         about = {"long_name": "root mean square of each derivative of the data"}
         variables["derivative_size"] = Variable(("real_field", "space_axis", "order"), model.derivative_sizes, about)
+    if model.climatology:
+        about = {"long_name": "mean and cycle of the data", "cycle": _dumps(model.climatology.cycle.to_dict())}
+        variables["climatology"] = Variable(("signal", "point"), model.climatology.amounts, about)
+    if model.uncertainty is not None:
+        about = {"long_name": "relative uncertainty of the equation's terms"}
+        variables["uncertainty"] = Variable((), np.array(model.uncertainty), about)
     if _needs_version_2(model):
         attrs |= {"format_version": 2, "equation": _WIDER_EQUATION}
     storage.write(path, "model", variables, attrs | {"sha256": _digest(variables, attrs)})
@@ -80,7 +88,13 @@ def read_model(path: str | Path) -> Fitted:
             json.loads(attrs["reading"]),
             Score(*values["held_out"].tolist()) if "held_out" in values else None,
             values.get("derivative_size"),
+            _climatology(variables["climatology"]) if "climatology" in values else None,
+            float(values["uncertainty"]) if "uncertainty" in values else None,
         )
+
+
+def _climatology(stored: Variable) -> Climatology:
+    return Climatology(Forcing.from_dict(json.loads(stored.attrs["cycle"])), stored.values)
 
 
 def _needs_version_2(model: Fitted) -> bool:

@@ -11,7 +11,7 @@ from sldo.errors import SldoError
 from sldo.fitting.equations import Equations
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import METHODS
-from sldo.fitting.scales import field_scales
+from sldo.fitting.scales import scaled, with_scales
 from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solver
 from sldo.operators.stencils import Stencils
@@ -29,20 +29,21 @@ def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int,
     """The rows of points outside `block` stay zero."""
     grid = snapshots.layout.grid
     values, amplitude = snapshots.values, snapshots.amplitude
-    if grid.coupled:
-        settings = replace(settings, scales=settings.scales or field_scales(snapshots, settings))
-        values = values / np.repeat(settings.scales, grid.space.size)
+    if grid.coupled or settings.boxed or settings.forcing:
+        settings = settings if settings.scales else with_scales(snapshots, settings)
+        values = scaled(snapshots, settings.centres, settings.scales)
         amplitude = largest_magnitude(values)
-    if settings.amplitude is None or grid.coupled:
+    if settings.amplitude is None or settings.scales:
         settings = replace(settings, amplitude=max(amplitude, settings.amplitude or 0.0))
     if settings.window >= snapshots.longest_run:
         raise SldoError(f"A window of {settings.window} steps is longer than the data. Use a shorter one.")
     points = block_points(grid, block)
     stencils = Stencils.on(grid, settings.terms)
-    equations = Equations(values, snapshots.steps, stencils, points, settings.pairing, grid)
+    drive = snapshots.drive(settings.forcing) if settings.forcing else None
+    equations = Equations(values, snapshots.steps, stencils, points, settings.pairing, grid, drive)
     solve: Solver = import_module(METHODS[settings.method].solver).solve
     solution = solve(equations, settings, snapshots.dt / max(1, settings.substeps))
-    settings = replace(settings, substeps=settings.substeps or solution.substeps)
+    settings = replace(settings, substeps=settings.substeps or solution.substeps, box=solution.box)
 
     def spread(part: np.ndarray) -> np.ndarray:
         if len(points) == grid.size:

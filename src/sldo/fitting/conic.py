@@ -7,7 +7,7 @@ from typing import Any
 import clarabel
 import numpy as np
 
-from sldo.system.progress import Tick, ticking
+from sldo.system.progress import OutOfTime, Tick, ticking
 
 SOLVED = ("Solved", "AlmostSolved")
 
@@ -31,7 +31,10 @@ def run_clarabel(
 
     def solve(tick: Tick) -> Any:
         def after_iteration(info: Any) -> bool:
-            tick(1)
+            try:
+                tick(1)
+            except OutOfTime:
+                stop.set()
             return stop.is_set()
 
         solver = clarabel.DefaultSolver(objective, linear, system, right, cones, options)
@@ -41,6 +44,9 @@ def run_clarabel(
     # In a thread, since Ctrl-C strikes the main one: inside the callback, Clarabel would swallow it and carry on.
     with ticking("QP iterations") as tick, ThreadPoolExecutor(1) as pool:
         try:
-            return pool.submit(solve, tick).result()
+            found = pool.submit(solve, tick).result()
+            if stop.is_set():
+                raise OutOfTime
+            return found
         finally:
             stop.set()

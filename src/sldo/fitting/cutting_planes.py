@@ -10,15 +10,18 @@ from scipy.optimize import nnls
 Oracle = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _MOST_ROUNDS = 60
+# Of the largest gap. Two cuts that amount to an equation can leave no point at all, once they are rounded.
+_RELAXATIONS = (0.0, 1e-13, 1e-10, 1e-7)
+_MISSED = 1e-6  # of that gap: a point that misses a cut by more came from such a pair
 _STALLED = 3  # rounds that no longer move the answer: rounding then keeps the last cuts from being met
 
 
-def constrained_least_squares(triangle: np.ndarray, broken: Oracle) -> np.ndarray:
+def constrained_least_squares(triangle: np.ndarray, broken: Oracle, rounds: int = _MOST_ROUNDS) -> np.ndarray:
     """Minimise ‖R [θ; 1]‖, adding the inequalities that each answer breaks. The caller mends what is left over."""
     factor = triangle[:-1, :-1]
     free = answer = solve_triangular(factor, -triangle[:-1, -1], check_finite=False)
     normals, gaps, stalls = np.empty((0, len(free))), np.empty(0), 0
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(rounds):
         rows, bounds = broken(answer)
         if not len(rows) or stalls == _STALLED:
             break
@@ -30,7 +33,8 @@ def constrained_least_squares(triangle: np.ndarray, broken: Oracle) -> np.ndarra
             np.vstack([normals, whitened / lengths[:, None]]),
             np.append(gaps, (bounds - rows @ free) / lengths),
         )
-        if (nearest := _nearest_point(normals, gaps)) is None:
+        relaxed = (_nearest_point(normals, gaps - share * gaps.max()) for share in _RELAXATIONS)
+        if (nearest := next((point for point in relaxed if point is not None), None)) is None:
             break
         moved = free + solve_triangular(factor, nearest, check_finite=False)
         answer, stalls = moved, stalls + 1 if np.allclose(moved, answer, 1e-13, 0) else 0
@@ -46,4 +50,7 @@ def _nearest_point(normals: np.ndarray, gaps: np.ndarray) -> np.ndarray | None:
         residual = system @ nnls(system, target, maxiter=50 * len(target) + len(gaps))[0] - target
     except RuntimeError:
         return None
-    return -unit * residual[:-1] / residual[-1] if residual[-1] < 0 else None
+    if not residual[-1] < 0:
+        return None
+    nearest = -unit * residual[:-1] / residual[-1]
+    return nearest if (normals @ nearest >= gaps - _MISSED * unit).all() else None

@@ -1,17 +1,22 @@
 """A model's differential equation, with the names of the user's fields and dimensions."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from sldo.data.derivatives import assumed_sizes, displacements, space_axes
+from sldo.data.derivatives import assumed_sizes, derivative_sizes, displacements, space_axes
+from sldo.data.forcing import CONSTANT
 from sldo.data.grid import ABSENT
+from sldo.data.snapshots import Snapshots
 from sldo.fitting.fitted import Fitted
 from sldo.operators.equation import HIGHEST_ORDER, right_hand_side, spelt
+from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SOURCE, Kind
 
 _SUMMARISED_PLACES = 2000
 _VARIES = 0.02  # of a coefficient: a wider spread is worth a remark
+_SAYS_NOTHING = 1e-3  # of a coefficient's largest value: a smaller median gives way to a name, such as c1(x)
 _SPREAD = (5, 95)  # percentiles
 
 
@@ -41,8 +46,7 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
     """Without `with_fields`, a sample of the points is enough, and every coefficient is a median."""
     layout, stencils, space = model.layout, model.stencils, model.layout.grid.space
     as_fields = with_fields and not model.settings.shared
-    reads = (stencils.neighbours[: space.size] != ABSENT).sum(axis=1) * space.learned()
-    typical = np.flatnonzero(reads == reads.max())
+    typical = inner_places(model)
     places = np.flatnonzero(space.learned()) if as_fields else typical[:: len(typical) // _SUMMARISED_PLACES + 1]
     steps = displacements(layout, places, stencils.neighbours[places], stencils.space_offsets)
     sizes = model.derivative_sizes
@@ -51,7 +55,7 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
         sizes = assumed_sizes(layout, magnitudes, HIGHEST_ORDER)
     dims, inner = list(space_axes(layout)), np.isin(places, typical)
     terms: dict[str, dict[str, float | xr.DataArray]] = {}
-    lines, remarks = [], []
+    lines, remarks, functions = [], [], 0
     for field, name in enumerate(layout.parts):
         found = right_hand_side(model.operator, field, places, steps, sizes, _doubt(model, field))
         named = {spelt(monomial, layout.parts, dims): values for monomial, values in found.items()}
@@ -59,14 +63,39 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
         terms[name] = (
             {term: _as_field(model, places, values) for term, values in named.items()} if as_fields else {**medians}
         )
-        lines.append(f"{name}_t = {_sum_text(medians)}")
-        for term, values in named.items():
+        shown: dict[str, float | str] = {**medians}
+        for term, values in {} if model.settings.shared else named.items():
             low, high = np.percentile(values[inner], _SPREAD)
-            if not model.settings.shared and high - low > _VARIES * abs(medians[term]):
+            if abs(medians[term]) <= _SAYS_NOTHING * np.abs(values[inner]).max():
+                functions += 1
+                shown[term] = f"c{functions}({', '.join(dims)})"
+                remarks.append(f"  {shown[term]} lies between {values[inner].min():.4g} and {values[inner].max():.4g}.")
+            elif high - low > _VARIES * abs(medians[term]):
                 remarks.append(
                     f"  In {name}_t, the coefficient of {term} varies: {low:.4g} to {high:.4g}, at 90% of points."
                 )
+        lines.append(f"{name}_t = {_sum_text(shown)}")
     return Equation(terms, lines + remarks)
+
+
+def kinds_that_matter(model: Fitted, snapshots: Snapshots) -> set[Kind]:
+    """The kinds of term that the printed equation has."""
+    layout, stencils, places = model.layout, model.stencils, inner_places(model)[:_SUMMARISED_PLACES]
+    steps = displacements(layout, places, stencils.neighbours[places], stencils.space_offsets)
+    sizes = derivative_sizes(snapshots, model.settings.centres, HIGHEST_ORDER)
+    centred = replace(model.operator, centres=())
+    return {
+        SOURCE if isinstance(monomial, str) or not monomial else (LINEAR, QUADRATIC, REACTION)[len(monomial) - 1]
+        for field in range(layout.grid.fields)
+        for monomial in right_hand_side(centred, field, places, steps, sizes, _doubt(model, field))
+    } | ({SOURCE} if any(model.settings.centres) else set())
+
+
+def inner_places(model: Fitted) -> np.ndarray:
+    """Those that have the most neighbours."""
+    space = model.layout.grid.space
+    reads = (model.stencils.neighbours[: space.size] != ABSENT).sum(axis=1) * space.learned()
+    return np.flatnonzero(reads == reads.max())
 
 
 def _doubt(model: Fitted, field: int) -> float:
@@ -78,11 +107,12 @@ def _doubt(model: Fitted, field: int) -> float:
     return float(np.nan_to_num(2 * np.sqrt(squares / max(1, counts))))
 
 
-def _sum_text(coefficients: dict[str, float]) -> str:
+def _sum_text(coefficients: dict[str, float | str]) -> str:
     words = []
     for term, value in coefficients.items():
-        number = f"{abs(value):#.4g}".removesuffix(".")
-        words += ["-" if value < 0 else "+", number if term == "1" else f"{number} {term}"]
+        number = value if isinstance(value, str) else f"{value:#.4g}".removesuffix(".")
+        sign, number = ("-", number[1:]) if number.startswith("-") else ("+", number)
+        words += [sign, number if term == CONSTANT else f"{number} {term}"]
     return ("-" * (words[0] == "-") + " ".join(words[1:])) if words else "0"
 
 

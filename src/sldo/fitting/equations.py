@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sldo.data.forcing import Drive
 from sldo.data.grid import ABSENT, Grid
 from sldo.fitting.settings import PAIRINGS
 from sldo.operators.stencils import Stencils
@@ -42,7 +44,12 @@ class Equations:
     points: np.ndarray
     pairing: str
     grid: Grid
-    signals: np.ndarray | None = None  # snapshots × the signals of a source
+    drive: Drive | None = None
+
+    @cached_property
+    def signals(self) -> np.ndarray:
+        """Snapshots × the signals of the source."""
+        return self.drive.at_snapshots() if self.drive else np.empty((len(self.steps) + 1, 0))
 
     def local(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The series that `points` read (snapshots × series), and their neighbour table numbered to match."""

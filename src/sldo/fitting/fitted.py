@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sldo.data.layout import Layout
+from sldo.fitting.climatology import Climatology
 from sldo.fitting.methods import method_origin
 from sldo.fitting.settings import Settings
 from sldo.operators.certificate import Certificate, certify
@@ -36,6 +37,8 @@ class Fitted:
     reading: dict[str, Any] = field(default_factory=dict)  # the flags with which `sldo fit` read the data
     held_out: Score | None = None  # on snapshots that were left out of this fit, or of a trial with its settings
     derivative_sizes: np.ndarray | None = None  # fields × axes × orders, in the data: they say which terms matter
+    climatology: Climatology | None = None  # of the training data, as a baseline
+    uncertainty: float | None = None  # of the equation's terms, relative to their size
 
     @property
     def method(self) -> str:
@@ -58,7 +61,9 @@ class Fitted:
     def operator(self) -> Operator:
         settings = self.settings
         about = (settings.scheme, settings.amplitude or 0.0, settings.equilibrium, settings.scales, settings.centres)
-        return Operator(self.layout.grid, self.stencils, self.coefficients, self.step, *about)
+        return Operator(
+            self.layout.grid, self.stencils, self.coefficients, self.step, *about, settings.box, settings.forcing
+        )
 
     def certificate(self) -> Certificate:
         """Which guarantees hold, by what margin and where they are tightest, from the coefficients alone.
@@ -67,7 +72,7 @@ class Fitted:
             >>> model.certificate().holds
             True
         """
-        return certify(self.operator, self.method, method_origin(self.method))
+        return certify(self.operator, self.method, method_origin(self.method), self.layout.parts)
 
     def __repr__(self) -> str:
         terms = ", ".join(self.settings.term_texts())

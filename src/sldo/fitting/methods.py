@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Kind
+from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SOURCE, Kind
 
 
 @dataclass(frozen=True)
@@ -11,6 +11,7 @@ class Method:
     from_paper: bool
     options: tuple[str, ...] = ()  # those of `OPTION_DEFAULTS` that it takes
     kinds: tuple[Kind, ...] = (LINEAR, QUADRATIC)
+    reaction_degrees: tuple[int, ...] = (3,)
     implicit: bool = False  # bounds the 2-norm at any step, and so needs no search for its pairing and sub-steps
     points_stand_alone: bool = True  # no point's fit depends on another's
 
@@ -19,15 +20,22 @@ class Method:
 OPTION_DEFAULTS = {"shared": False, "window": 1, "noise": 0.0, "steady": False, "beta": (), "growth": False}
 
 _SOLVERS = "sldo.fitting.solvers"
+_OURS = (LINEAR, QUADRATIC, REACTION, SOURCE)
 METHODS = {
     "ldo": Method(f"{_SOLVERS}.ridge", from_paper=True, options=("beta",)),
     "sldo": Method(f"{_SOLVERS}.slsqp", from_paper=True, points_stand_alone=False),
-    "bounded": Method(f"{_SOLVERS}.bounded", from_paper=False, options=("shared", "window", "noise", "steady")),
+    "bounded": Method(
+        f"{_SOLVERS}.bounded",
+        from_paper=False,
+        options=("shared", "window", "noise", "steady"),
+        kinds=_OURS,
+        reaction_degrees=(2, 3),
+    ),
     "energy": Method(
         f"{_SOLVERS}.energy",
         from_paper=False,
         options=("shared", "window", "noise", "growth"),
-        kinds=(LINEAR, QUADRATIC, REACTION),
+        kinds=_OURS,
         implicit=True,
         points_stand_alone=False,
     ),

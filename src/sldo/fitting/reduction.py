@@ -21,6 +21,7 @@ from sldo.system.progress import progress
 
 T = TypeVar("T")
 
+_NO_NOISE = 1e-6  # of the noise's variance: signals have none, but its Gram matrix must be invertible
 _CHUNK_BYTES = 48e6  # of data and R factors, for each thread
 
 
@@ -29,16 +30,30 @@ class Reduction:
     """R factors for the unknowns (step · A, step · limit · N), which carry no units.
 
     The basis is that of `kernels.qr`: in each term, column 0 multiplies the sum of the row, not its centre.
+    The signals of a source, times `strength`, are read like further neighbours of the linear term.
     """
 
     equations: Equations
     settings: Settings
     step: float
     limit: float
+    strength: float = 1.0
 
     @cached_property
     def linear(self) -> np.ndarray:
-        return self.equations.stencils.union(LINEAR)
+        return np.append(self.equations.stencils.union(LINEAR), self._signal_slots)
+
+    @cached_property
+    def _signal_slots(self) -> np.ndarray:
+        return self.equations.stencils.width + np.arange(self.equations.signals.shape[1])
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        return np.pad(self.equations.stencils.offsets, ((0, len(self._signal_slots)), (0, 0)))
+
+    def _exists(self, points: np.ndarray) -> np.ndarray:
+        found = self.equations.stencils.neighbours[points] != ABSENT
+        return np.pad(found, ((0, 0), (0, len(self._signal_slots))), constant_values=True)
 
     @cached_property
     def quadratic(self) -> np.ndarray:
@@ -62,14 +77,14 @@ class Reduction:
 
         Return, with a row for each point, its number of equations and then each array that `solve` returns.
         """
-        points, stencils = self.equations.points, self.equations.stencils
+        points = self.equations.points
         if self.settings.shared:
             groups, triangles, exists, counts = self.pooled()
             return [counts, *(part[groups] for part in solve(triangles, exists))]
 
         def solve_chunk(chunk: slice) -> tuple[np.ndarray, ...]:
             triangles, counts = self._triangles(chunk, np.arange(len(points[chunk])))
-            exists = stencils.neighbours[points[chunk]] != ABSENT
+            exists = self._exists(points[chunk])
             return counts, *solve(self._unbiased(triangles, exists, counts), exists)
 
         results: list[np.ndarray] = []
@@ -92,7 +107,7 @@ class Reduction:
         for chunk, (found, partial, partial_counts) in self._in_threads(reduce_chunk):
             triangles[found] = r_factor(np.concatenate([triangles[found], partial], axis=1))
             counts[chunk] = partial_counts
-        exists = self.equations.stencils.neighbours[points[np.unique(groups, return_index=True)[1]]] != ABSENT
+        exists = self._exists(points[np.unique(groups, return_index=True)[1]])
         return groups, self._unbiased(triangles, exists, np.bincount(groups, counts)), exists, counts
 
     def residuals(self, triangles: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
@@ -102,6 +117,9 @@ class Reduction:
 
     def _triangles(self, chunk: slice, owners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, table = self.equations.local(self.equations.points[chunk])
+        if count := len(self._signal_slots):
+            table = np.hstack([table, np.tile(values.shape[1] + np.arange(count, dtype=table.dtype), (len(table), 1))])
+            values = np.hstack([values, self.strength * self.equations.signals])
         size = len(self.basis) + 1
         triangles, counts = np.zeros((owners.max() + 1, size, size)), np.zeros(len(table), np.int64)
         triangularise(
@@ -135,11 +153,12 @@ class Reduction:
         kind = (np.arange(len(slots)) >= n).astype(int)
         present = exists[:, slots]
         gram = moments[:, kind][:, :, kind] * (slots[:, None] == slots) * present[:, :, None] * present[:, None, :]
+        gram *= np.where(np.isin(slots, self._signal_slots), _NO_NOISE, 1)
         inverse = np.linalg.inv(self.basis) * present[:, None, :]
         gram = inverse.swapaxes(1, 2) @ gram @ inverse + np.eye(len(slots)) * ~present[:, None, :]
         cross = np.einsum("pi,pij->pj", moments[:, 0, kind] * (slots == 0), inverse) / self.settings.substeps
         samples = np.maximum(counts, 1) * noise.stride(self.settings.window) / self.settings.window
-        weights = noise.reach_penalty(self.equations.stencils.offsets[slots])[:, None] * inverse
+        weights = noise.reach_penalty(self.offsets[slots])[:, None] * inverse
         gram, penalty = variance * energy[:, None, None] * gram, np.sqrt(variance * energy)[:, None, None] * weights
         return noise.unbiased(triangles, gram, covariance * energy[:, None] * cross, samples, penalty)
 

@@ -45,11 +45,10 @@ def _rows(equations: Equations, weights: TimeWeights, points: np.ndarray) -> np.
     series = np.vstack([values.T, np.zeros(len(values))])  # ABSENT selects the zeros
     centre, places = series[table[:, 0]], grid.size // grid.fields
     fields = np.array([equations.columns(points % places + k * places).T for k in range(grid.fields)])
-    signals = np.empty((0, len(values))) if equations.signals is None else equations.signals.T
     features: list[np.ndarray] = []
     for term, slots in zip(stencils.terms, stencils.slots, strict=True):
         if isinstance(term.kind, PointwiseKind):
-            features += term.kind.features(term.labels, fields, signals)
+            features += term.kind.features(term.labels, fields, equations.signals.T[:, None])
         elif isinstance(term.kind, StencilKind):
             features += list(term.kind.columns(series[table[:, slots].T], centre))
     columns = [weights.mean @ feature.T for feature in features] + [weights.change @ centre.T]

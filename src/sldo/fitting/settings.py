@@ -5,18 +5,19 @@ from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
+from sldo.data.forcing import Forcing
 from sldo.errors import SldoError, require_choice, require_count
 from sldo.fitting.methods import METHODS, OPTION_DEFAULTS, method_origin
-from sldo.operators.operator import Scheme
-from sldo.operators.terms import LINEAR, PointwiseKind, Term
+from sldo.operators.operator import Box, Scheme
+from sldo.operators.terms import LINEAR, REACTION, PointwiseKind, Term
 
 # Where between two snapshots the state is taken that their difference is regressed on.
 PAIRINGS = {"forward": 0.0, "centred": 0.5, "backward": 1.0}
-# For the energy method there is one more: the difference is set against the rates' integral, to sixth order.
+# For `energy` and reactions there is one more: the difference is set against the rates' integral, to sixth order.
 INTEGRAL = "integral"
 CONSTRAINTS = ("stated", "separate", "summed")
 MOST_SUBSTEPS = 10**7  # for a new fit: with more, some thirty snapshots of any grid would pass the limit on work
-_SINCE_FORMAT_2 = ("growth", "scales", "centres", "coupled")
+_SINCE_FORMAT_2 = ("growth", "scales", "centres", "coupled", "box", "forcing")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Settings:
     scales: tuple[float, ...] = ()  # the model is of (u − centre) / scale; the fit sets these where it needs them
     centres: tuple[float, ...] = ()
     coupled: bool = False
+    box: Box = ()  # set by the fit too
+    forcing: Forcing | None = None  # the signals of the source term
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
@@ -70,8 +73,10 @@ class Settings:
                 f"The {self.method} method steps with the trapezoidal rule or a finer one, and not with Euler's. "
                 "Use centred or integral pairing, or give none."
             )
-        if self.pairing == INTEGRAL and not method.implicit:
-            raise SldoError(f"The {self.method} method takes no integral pairing. Use centred pairing, or energy.")
+        if self.pairing == INTEGRAL and not (method.implicit or self.reacts):
+            raise SldoError(f"Integral pairing is for energy, or for a cubic term. With {self.method}, use centred.")
+        if self.steady and (self.reacts or self.forcing):
+            raise SldoError("A source or a cubic term moves constant states, so they cannot be steady. Drop `steady`.")
 
     def __str__(self) -> str:
         parts = [f"{self.method} ({method_origin(self.method)})"]
@@ -91,12 +96,14 @@ class Settings:
         texts = []
         for term in self.terms:
             sizes = " × ".join(map(str, term.sizes[self.coupled :]))
-            texts.append(term.name if isinstance(term.kind, PointwiseKind) else f"{term.name}{noun} {sizes}")
+            pointwise = term.name if term.kind == REACTION else str(self.forcing)
+            texts.append(pointwise if isinstance(term.kind, PointwiseKind) else f"{term.name}{noun} {sizes}")
         return texts
 
     def to_dict(self) -> dict[str, Any]:
         described = {field.name: getattr(self, field.name) for field in fields(self)}
         described = {name: value for name, value in described.items() if value or name not in _SINCE_FORMAT_2}
+        described |= {"forcing": self.forcing.to_dict()} if self.forcing else {}
         return described | {"terms": [term.to_dict() for term in self.terms]}
 
     @classmethod
@@ -105,7 +112,18 @@ class Settings:
         restored = described.copy()
         restored.update(terms=tuple(map(Term.from_dict, described["terms"])), beta=tuple(described["beta"]))
         restored.update({name: tuple(described.get(name, ())) for name in ("scales", "centres")})
+        restored.update(box=tuple(map(tuple, described.get("box", ()))))
+        restored.update(forcing=Forcing.from_dict(described["forcing"]) if "forcing" in described else None)
         return cls(**restored)
+
+    @property
+    def reacts(self) -> bool:
+        return any(term.kind == REACTION for term in self.terms)
+
+    @property
+    def boxed(self) -> bool:
+        """Whether the guarantee is a box for each field, which the fit finds."""
+        return not METHODS[self.method].implicit and (self.reacts or self.forcing is not None)
 
     @property
     def width(self) -> int:
@@ -119,7 +137,7 @@ class Settings:
         if METHODS[self.method].implicit:
             plain = all(term.kind == LINEAR for term in self.terms) and self.pairing == "centred"
             return "trapezoidal" if plain and not (self.growth or self.coupled) else "guarded"
-        return "ssp3" if self.pairing == "centred" else "euler"
+        return "ssp3" if self.pairing in ("centred", INTEGRAL) else "euler"
 
 
 def guarded(settings: Settings) -> Settings:

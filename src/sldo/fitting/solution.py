@@ -7,6 +7,7 @@ import numpy as np
 
 from sldo.fitting.equations import Equations
 from sldo.fitting.settings import Settings
+from sldo.operators.operator import Box
 from sldo.operators.stencils import Stencils
 
 
@@ -20,6 +21,7 @@ class Solution(NamedTuple):
     undetermined: np.ndarray
     failed: np.ndarray
     substeps: int = 0  # where the solver was left to choose them
+    box: Box = ()
 
 
 # The last argument is the step that the forecast will take.

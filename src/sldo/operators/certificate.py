@@ -1,13 +1,16 @@
 """What an operator guarantees, computed from its coefficients whatever method made them. See docs/guarantees.md."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from sldo.data.forcing import Input
+from sldo.operators.box import NARROWEST, TOLERANCE, closer_bound, margins
 from sldo.operators.energy_bound import EnergyBound, energy_bound
-from sldo.operators.operator import Operator
+from sldo.operators.operator import Box, Operator
 from sldo.operators.stencils import dominance
 from sldo.operators.terms import RowKind
 
@@ -40,6 +43,9 @@ class Certificate:
 
     Under `energy`, the root mean square grows at most at `growth_rate`, γ, and if `radius` is not None it stays under
     that or its start. Of several fields, each is first divided by its entry in `weights`.
+
+    Under `bounded` with a source or a reaction, a forecast whose start and edges lie in `starts` stays in `box`.
+    Both have the lowest and highest value of each field. Every bound assumes that the `inputs` keep to their ranges.
     """
 
     method: str
@@ -55,7 +61,10 @@ class Certificate:
     growth_rate: float | None = None
     radius: float | None = None
     weights: tuple[float, ...] = (1.0,)
-    centres: tuple[float, ...] = (0.0,)  # of each field: every bound is on the distance from these
+    centres: tuple[float, ...] = (0.0,)  # of each field: the root mean square is of the distance from these
+    box: Box | None = None
+    starts: Box | None = None
+    inputs: tuple[Input, ...] = ()
 
     def __bool__(self) -> bool:
         return self.holds
@@ -69,12 +78,18 @@ class Certificate:
         # Once the forecast is proven bounded, a further property that it lacks is no fault.
         found = [guarantee for guarantee in (self.max_norm, self.energy, self.gershgorin) if guarantee]
         lines += [f"  {guarantee}" for guarantee in found if guarantee.holds or not proven]
-        if len(set(self.weights)) > 1:
+        if len(set(self.weights)) > 1 and not self.box:
             lines.append(f"  The fields are first divided by {', '.join(f'{weight:.4g}' for weight in self.weights)}.")
+        for known in self.inputs:
+            lines.append(
+                f"  This covers {known.name} from {known.low:.6g} to {known.high:.6g} {known.units}".rstrip() + "."
+            )
         if self.constants_steady:
             lines.append("  yes  constant states are steady")
         if self.energy:
             safe = "the same is true at any other" if proven else "no step is proven safe"
+        elif self.box and self.holds:
+            safe = "the same is true at any shorter one"
         elif self.max_step:
             safe = f"the largest safe Euler step is {self.max_step:.6g}"
         else:
@@ -83,26 +98,26 @@ class Certificate:
         return "\n".join(lines)
 
 
-def certify(operator: Operator, method: str = "", origin: str = "") -> Certificate:
-    """`method` and `origin` only label the result."""
+def certify(operator: Operator, method: str = "", origin: str = "", names: Sequence[str] = ("u",)) -> Certificate:
+    """`method`, `origin` and the `names` of the fields only label the result."""
     grid, step, stencils = operator.grid, operator.step, operator.stencils
     points = np.flatnonzero(grid.learned())
 
-    def guarantee(statement: str, margins: np.ndarray, rounding: np.ndarray | float) -> Guarantee:
-        k = int(np.argmin(margins))
-        holds = bool((margins >= -rounding).all() and np.isfinite(margins).all())
-        return Guarantee(statement, holds, float(margins[k]), grid.locate(points[k]))
+    def guarantee(statement: str, left: np.ndarray, rounding: np.ndarray | float) -> Guarantee:
+        k = int(np.argmin(left))
+        holds = bool((left >= -rounding).all() and np.isfinite(left).all())
+        return Guarantee(statement, holds, float(left[k]), grid.locate(points[k]))
 
     guarded = operator.scheme == "guarded"
-    amplitude = None if stencils.is_linear or guarded else operator.amplitude
-    extremes = [operator.rows()[points]] if guarded else _extreme_rows(operator, points)
+    amplitude = None if stencils.is_linear or guarded or operator.box else operator.amplitude
+    extremes = [operator.rows()[points]] if guarded or operator.box else _extreme_rows(operator, points)
     # A margin is a sum along a row, so one that is truly zero can come out this far below, relative to the row.
     relative = (2 * stencils.width + 8) * _EPS
     magnitudes = np.max([np.abs(rows).sum(axis=1) for rows in extremes], axis=0)
     rounding = relative * (magnitudes + 1 / step)
 
     max_step = 0.0
-    if not guarded and all((dominance(rows) >= -rounding).all() for rows in extremes):
+    if not (guarded or operator.box) and all((dominance(rows) >= -rounding).all() for rows in extremes):
         max_step = float(2 / magnitudes.max()) if magnitudes.any() else np.inf
 
     about = "" if stencils.is_linear else f" of the Jacobian at u = {operator.equilibrium:.3g}"
@@ -121,6 +136,7 @@ def certify(operator: Operator, method: str = "", origin: str = "") -> Certifica
         "amplitude": amplitude,
         "weights": tuple(scale / unit for scale in operator.scales) or (1.0,) * grid.fields,
         "centres": operator.centres or (0.0,) * grid.fields,
+        "inputs": operator.forcing.inputs if operator.forcing else (),
     }
     if operator.scheme in ("trapezoidal", "guarded"):
         bound = energy_bound(operator)
@@ -134,14 +150,38 @@ def certify(operator: Operator, method: str = "", origin: str = "") -> Certifica
             holds=holds, max_norm=None, energy=energy, growth_rate=bound.growth_rate, radius=radius, **common
         )
 
+    if operator.box:
+        max_norm = guarantee("", margins(operator, points), TOLERANCE)
+        box = starts = _in_data_units(operator, operator.box)
+        if max_norm.holds and (bound_of_all := closer_bound(operator)):
+            box, starts = (_in_data_units(operator, ((-y, y),) * grid.fields) for y in (bound_of_all, NARROWEST))
+        max_norm = replace(max_norm, statement=_box_statement(names, box, starts))
+        common["max_step"] = step * max_norm.holds
+        return Certificate(holds=max_norm.holds, max_norm=max_norm, energy=None, box=box, starts=starts, **common)
+
     norms = [np.abs(1 - step * rows[:, 0]) + step * np.abs(rows[:, 1:]).sum(axis=1) for rows in extremes]
     statement = "the max-norm never grows" if amplitude is None else f"|u| stays within U = {amplitude:.6g}"
     max_norm = guarantee(statement, 1 - np.max(norms, axis=0), 3 * relative)
     return Certificate(holds=max_norm.holds, max_norm=max_norm, energy=None, **common)
 
 
+def _in_data_units(operator: Operator, box: Box) -> Box:
+    centres = operator.centres or (0.0,) * len(box)
+    return tuple(
+        (centre + scale * low, centre + scale * high)
+        for centre, scale, (low, high) in zip(centres, operator.scales, box, strict=True)
+    )
+
+
+def _box_statement(names: Sequence[str], box: Box, starts: Box) -> str:
+    def spelt(ends: Box) -> str:
+        return " and ".join(f"{low:.6g} ≤ {name} ≤ {high:.6g}" for name, (low, high) in zip(names, ends, strict=True))
+
+    return f"{spelt(box)} at all times, if {'that holds' if box == starts else spelt(starts)} at the start"
+
+
 def _energy_statement(bound: EnergyBound | None, radius: float | None, operator: Operator) -> str:
-    about = " distance from the data's mean" if any(operator.centres) else ""
+    about = f" distance from {', '.join(f'{at:.6g}' for at in operator.centres)}" if any(operator.centres) else ""
     if bound is None or bound.never_grows:
         statement = "the 2-norm never grows"
     elif radius is not None:

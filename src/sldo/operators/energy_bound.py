@@ -1,7 +1,7 @@
 """The inequality d y/dt ≤ s + γ y − c y³ for the root mean square y of the state, from an operator's coefficients."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,14 @@ from sldo.operators.stencils import symmetric_dominance
 from sldo.operators.terms import QUADRATIC, REACTION, SOURCE, SQUARES
 from sldo.operators.torus import Torus, uniform_unknowns
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 _EPS = np.finfo(float).eps
 _QUARTIC_ROUNDING = 256 * _EPS  # of the largest cubic coefficient: what a small eigenvalue problem may be off by
+_MOST_SCALED = 10**5  # points: a larger factorisation is too slow to repeat for each forecast
+_SHIFT = 1e-12  # of the diagonal: keeps a matrix that conserves the mean from being singular
+_INVERSE_ITERATIONS = 4
 _LARGEST_EXPONENT = 700.0  # beyond it, exp overflows
 
 
@@ -57,7 +63,8 @@ def energy_bound(operator: Operator) -> EnergyBound:
     grid, stencils = operator.grid, operator.stencils
     points = np.flatnonzero(grid.learned())
     rows, places = operator.rows(), len(points) // grid.fields
-    margins = symmetric_dominance(stencils.sparse(rows)[points][:, points])
+    interior = stencils.sparse(rows)[points][:, points]
+    margins = symmetric_dominance(interior)
     # A margin is a sum along a row, so one that is truly zero can come out this far below.
     rounding = (2 * stencils.width + 8) * _EPS * np.abs(rows[points]).sum(axis=1)
     margin, within_rounding = float(margins.min()), bool((margins >= -rounding).all())
@@ -65,6 +72,8 @@ def energy_bound(operator: Operator) -> EnergyBound:
     if finite and (unknowns := uniform_unknowns(operator)) is not None:
         margin = max(margin, float(Torus(grid, stencils).dissipation(unknowns)[0].min()))
         within_rounding = bool(margin >= -rounding.max())
+    if finite and within_rounding and stencils.labels(SOURCE):  # it then matters just how fast the norm decays
+        margin = max(margin, _scaled_dominance(interior) - float(rounding.max()))
     growth_rate = 0.0 if within_rounding and margin <= 4 * rounding.max() else -margin
 
     damping, sound = 0.0, finite and _conserves(operator, points)
@@ -77,6 +86,24 @@ def energy_bound(operator: Operator) -> EnergyBound:
     strongest = np.abs(operator.pointwise(SOURCE)[points]).sum(axis=1)
     source = float(np.sqrt(np.square(strongest).sum() / places))
     return EnergyBound(growth_rate, damping, source, sound, margin, int(points[np.argmin(margins)]))
+
+
+def _scaled_dominance(matrix: "csr_array") -> float:
+    """A closer bound on the least eigenvalue of (A + Aᵀ) / 2, which sees that edges drain the whole interior.
+
+    With M that matrix with its off-diagonal entries made negative, min (M w) / w is a bound for any positive w.
+    """
+    from scipy.sparse import diags_array
+    from scipy.sparse.linalg import splu
+
+    diagonal = matrix.diagonal()
+    if not diagonal.min() > 0 or len(diagonal) > _MOST_SCALED:
+        return -math.inf
+    comparison = diags_array(2 * diagonal) - abs(matrix + matrix.T) / 2
+    solve, weights = splu((comparison + diags_array(_SHIFT * diagonal)).tocsc()).solve, np.ones(len(diagonal))
+    for _ in range(_INVERSE_ITERATIONS):
+        weights = solve(weights / weights.max())
+    return float((comparison @ weights / weights).min()) if weights.min() > 0 else -math.inf
 
 
 def _conserves(operator: Operator, points: np.ndarray) -> bool:

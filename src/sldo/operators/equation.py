@@ -7,6 +7,7 @@ from itertools import product
 
 import numpy as np
 
+from sldo.data.forcing import CONSTANT, Input
 from sldo.data.grid import ABSENT
 from sldo.operators.operator import Operator
 from sldo.operators.terms import REACTION, SOURCE, Derivative, Product
@@ -30,25 +31,43 @@ def right_hand_side(
     `displacements` is places × slots × axes. `sizes` is fields × axes × orders: how large each derivative of each field
     is in the data, where order 0 is the distance from the field's centre. `doubt` is the size of the fit's residual.
     """
-    grid = operator.grid
-    scales, centres = operator.scales or (1.0,) * grid.fields, operator.centres or (0.0,) * grid.fields
-    points = field * grid.space.size + places
+    points = field * operator.grid.space.size + places
     complete = (operator.stencils.neighbours[points] != ABSENT).all(axis=1)
     judged = complete if complete.any() else operator.grid.learned()[points]
-    centred: Coefficients = defaultdict(lambda: np.zeros(len(places)))
-    for monomial, values in _terms(operator, field, points, displacements):
-        divisor = 1.0 if isinstance(monomial, str) else math.prod(scales[read] for read, _ in monomial)
-        centred[monomial] -= values * scales[field] / divisor
-    weights = {monomial: _weight(monomial, values[judged], sizes) for monomial, values in centred.items()}
+
+    def weight(monomial: Monomial, values: np.ndarray) -> float:
+        # A source may act at a few points only.
+        share = 100 if isinstance(monomial, str) or not monomial else _MOST_POINTS
+        return float(np.percentile(np.abs(values[judged]), share)) * size_on_data(operator, monomial, sizes)
+
+    centred = centred_terms(operator, field, places, displacements)
+    weights = {monomial: weight(monomial, values) for monomial, values in centred.items()}
     largest = max(weights.values())
     least = min(max(doubt, _NEGLIGIBLE * largest), _ALWAYS_SHOWN * largest)
 
     expanded: Coefficients = defaultdict(lambda: np.zeros(len(places)))
-    for monomial in (monomial for monomial, weight in weights.items() if weight > least):
-        for factor, plain in _without_centres(monomial, centres):
+    for monomial in (monomial for monomial in weights if weights[monomial] > least):
+        for factor, plain in _without_centres(operator, monomial):
             expanded[plain] += factor * centred[monomial]
-    kept = [monomial for monomial, values in expanded.items() if _weight(monomial, values[judged], sizes) > least]
+    kept = [monomial for monomial, values in expanded.items() if weight(monomial, values) > least]
     return {monomial: expanded[monomial] for monomial in sorted(kept, key=_order)}
+
+
+def centred_terms(operator: Operator, field: int, places: np.ndarray, displacements: np.ndarray) -> Coefficients:
+    """Every term, however small, with each field and input counted from its centre."""
+    scales, inputs = operator.scales or (1.0,) * operator.grid.fields, _inputs(operator)
+    centred: Coefficients = defaultdict(lambda: np.zeros(len(places)))
+    for monomial, values in _terms(operator, field, field * operator.grid.space.size + places, displacements):
+        if isinstance(monomial, str):
+            divisor = inputs[monomial].half_range if monomial in inputs else 1.0
+        else:
+            divisor = math.prod(scales[read] for read, _ in monomial)
+        centred[monomial] -= values * scales[field] / divisor
+    return centred
+
+
+def _inputs(operator: Operator) -> dict[str, Input]:
+    return {known.name: known for known in operator.forcing.inputs} if operator.forcing else {}
 
 
 def spelt(monomial: Monomial, fields: Sequence[str], dims: Sequence[str]) -> str:
@@ -59,7 +78,7 @@ def spelt(monomial: Monomial, fields: Sequence[str], dims: Sequence[str]) -> str
     for (field, derivative), power in Counter(monomial).items():
         suffix = "".join(dim * order for dim, order in zip(dims, derivative, strict=True))
         words.append(fields[field] + f"_{suffix}" * bool(suffix) + f"^{power}" * (power > 1))
-    return " ".join(words) or "1"
+    return " ".join(words) or CONSTANT
 
 
 def _terms(
@@ -80,7 +99,7 @@ def _terms(
     for label, values in zip(stencils.labels(REACTION), operator.pointwise(REACTION)[points].T, strict=True):
         yield tuple((read, undifferentiated) for read in label), values
     for name, values in zip(stencils.labels(SOURCE), operator.pointwise(SOURCE)[points].T, strict=True):
-        yield () if name == "1" else name, values
+        yield () if name == CONSTANT else name, values
 
 
 def _derivatives(operator: Operator, slots: np.ndarray, axes: int) -> list[Derivative]:
@@ -98,11 +117,11 @@ def _derivatives(operator: Operator, slots: np.ndarray, axes: int) -> list[Deriv
     return [(0,) * axes, *along]
 
 
-def _weight(monomial: Monomial, values: np.ndarray, sizes: np.ndarray) -> float:
-    """Roughly, the term's size on the data."""
-    if isinstance(monomial, str) or not monomial:
-        return float(np.abs(values).max(initial=0))
-    size = float(np.percentile(np.abs(values), _MOST_POINTS))
+def size_on_data(operator: Operator, monomial: Monomial, sizes: np.ndarray) -> float:
+    """Roughly, of the term without its coefficient."""
+    if isinstance(monomial, str):
+        return known.half_range if (known := _inputs(operator).get(monomial)) else 1.0
+    size = 1.0
     for field, derivative in monomial:
         total, of_field = sum(derivative), sizes[field]
         # A mixed derivative is taken to be the geometric mean of the pure ones of its order.
@@ -111,11 +130,14 @@ def _weight(monomial: Monomial, values: np.ndarray, sizes: np.ndarray) -> float:
     return size
 
 
-def _without_centres(monomial: Monomial, centres: Sequence[float]) -> Iterator[tuple[float, Monomial]]:
+def _without_centres(operator: Operator, monomial: Monomial) -> Iterator[tuple[float, Monomial]]:
     """Multiply out each factor u − centre."""
     if isinstance(monomial, str):
         yield 1.0, monomial
+        if known := _inputs(operator).get(monomial):
+            yield -known.centre, ()
         return
+    centres = operator.centres or (0.0,) * operator.grid.fields
     choices = [(True, False) if centres[field] and not any(derivative) else (True,) for field, derivative in monomial]
     for keeps in product(*choices):
         factor = math.prod(-centres[field] for (field, _), keep in zip(monomial, keeps, strict=True) if not keep)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sldo.data.forcing import Forcing
 from sldo.errors import SldoError
 from sldo.operators.operator import Operator
 
@@ -15,6 +16,7 @@ Series = Callable[[float | np.ndarray], np.ndarray]
 class Given(NamedTuple):
     edges: Series | None = None  # None holds them
     signals: Series | None = None
+    reach: float = 1.0  # the largest magnitude of any signal
 
     def signals_at(self, times: float | np.ndarray) -> np.ndarray:
         return np.empty((*np.shape(times), 0)) if self.signals is None else self.signals(times)
@@ -56,3 +58,17 @@ def interpolated(elapsed: np.ndarray, values: np.ndarray, start: np.ndarray) -> 
         return values[before] + (positions - before)[..., None] * change
 
     return series
+
+
+def driven(
+    edges: Series | None, forcing: Forcing | None, start: float, elapsed: np.ndarray, inputs: np.ndarray
+) -> Given:
+    """For a forecast from the time `start`. `inputs` has a row for each of the times `elapsed` since then."""
+    if forcing is None:
+        return Given(edges)
+    known = interpolated(elapsed, inputs, inputs[0])
+
+    def signals(times: float | np.ndarray) -> np.ndarray:
+        return forcing.signals(start + times, None if known is None else known(times))
+
+    return Given(edges, signals, forcing.reach(inputs))

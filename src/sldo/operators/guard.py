@@ -49,7 +49,8 @@ def unguarded_step(operator: Operator, given: Given) -> Step:
 class Guard:
     def __init__(self, operator: Operator, given: Given) -> None:
         grid = operator.grid
-        self._step, self._bound = unguarded_step(operator, given), energy_bound(operator)
+        self._step, bound = unguarded_step(operator, given), energy_bound(operator)
+        self._bound = bound._replace(source=bound.source * given.reach)
         self._radius, self._stiffness = self._bound.radius, stiffness(operator)
         self._allowed_stiffness = max(
             1.0, _STIFFER * operator.step * self._stiffness(np.full(grid.size, operator.amplitude))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from sldo.data.forcing import Forcing
 from sldo.data.grid import Grid
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import LINEAR, REACTION, SOURCE, Kind, PointwiseKind, StencilKind
@@ -12,6 +13,7 @@ from sldo.operators.terms import LINEAR, REACTION, SOURCE, Kind, PointwiseKind, 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+Box = tuple[tuple[float, float], ...]
 Scheme = Literal["euler", "ssp3", "trapezoidal", "guarded"]
 
 
@@ -28,6 +30,8 @@ class Operator:
     equilibrium: float = 0.0  # the constant state that a nonlinear operator is linearised about
     scales: tuple[float, ...] = ()
     centres: tuple[float, ...] = ()
+    box: Box = ()  # the values, for each field, that explicit steps with a pointwise term never leave
+    forcing: Forcing | None = None
 
     def rows(self, kind: Kind = LINEAR) -> np.ndarray:
         """Points × slots, laid out like the neighbour table."""

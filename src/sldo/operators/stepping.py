@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from sldo.operators.box import SNAP, limits, snap
 from sldo.operators.euler_stage import euler_stage, kernel_arrays, pointwise_arrays, useful_threads
 from sldo.operators.given_values import Given
 from sldo.operators.guard import Guard
@@ -63,6 +64,7 @@ def frame_slabs(
         held = np.flatnonzero(grid.held())
         given = given._replace(edges=lambda times: operator.inward(edges(times), held))
         state[held] = operator.inward(edges(0.0), held)
+    state = snap(state, limits(operator))
     with ticking(label, int(whole[-1])) as tick:
         if operator.scheme == "guarded":
             states_at = partial(_guarded_states, Guard(operator, given), operator.step, tick)
@@ -136,6 +138,7 @@ def _march(operator: Operator, given: Given, tick: Tick, compiled: bool) -> Marc
     if compiled and (operator.has_pointwise or useful_threads(operator) == 1):
         return _compiled_march(operator, given, tick)
     stage, pointwise = euler_stage(operator, compiled), pointwise_rate(operator) if operator.has_pointwise else None
+    ends = limits(operator)
 
     def advance(state: np.ndarray, taken: int) -> np.ndarray:
         result, reached = state, 0.0
@@ -143,6 +146,7 @@ def _march(operator: Operator, given: Given, tick: Tick, compiled: bool) -> Marc
             staged = stage(result, state, blend)
             if pointwise:
                 staged -= blend * operator.step * pointwise(result, given.signals_at((taken + reached) * operator.step))
+                staged = snap(staged, ends)
             result, reached = pin(staged, taken + fraction), fraction
         return result
 
@@ -167,7 +171,7 @@ def _compiled_march(operator: Operator, given: Given, tick: Tick) -> March:
     from sldo.operators.kernels.euler import take_steps
 
     arrays, (blends, fractions) = kernel_arrays(operator), np.array(SCHEMES[operator.scheme]).T.copy()
-    pointwise = pointwise_arrays(operator)
+    pointwise = (*pointwise_arrays(operator), np.ascontiguousarray(limits(operator)), SNAP)
     pinned = np.flatnonzero(operator.grid.held() & (given.edges is not None))
     steps_a_call = int(_WORK_A_CALL / len(blends) / (operator.coefficients.size + 20 * len(pinned))) + 1
 

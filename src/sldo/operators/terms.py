@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from sldo.data.forcing import Forcing
 from sldo.data.grid import Grid
 from sldo.errors import SldoError
 
@@ -198,7 +199,11 @@ class Term:
         return cls(described["name"], tuple(described["sizes"]), described["factor"], kind, labels)
 
 
-def cubic_term(grid: Grid) -> Term:
+def source_term(grid: Grid, forcing: Forcing) -> Term:
+    return Term(SOURCE.name, (1,) * len(grid.dims), kind=SOURCE, labels=forcing.labels)
+
+
+def cubic_term(grid: Grid, degrees: tuple[int, ...] = (3,)) -> Term:
     if grid.fields > _MOST_CUBIC_FIELDS:
         raise SldoError(f"A cubic term takes at most {_MOST_CUBIC_FIELDS} real fields, not {grid.fields}. Fit fewer.")
-    return Term(REACTION.name, (1,) * len(grid.dims), kind=REACTION, labels=monomials(grid.fields, 3))
+    return Term(REACTION.name, (1,) * len(grid.dims), kind=REACTION, labels=monomials(grid.fields, *degrees))

@@ -5,19 +5,26 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import MaxNLocator
 
+from sldo.data.coordinates import unwrapped
+from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
+from sldo.fitting.climatology import climatology
 from sldo.fitting.fitted import Fitted
 from sldo.operators.operator import Operator
 from sldo.operators.spectrum import spectrum
 from sldo.plots import style
 from sldo.search.metrics import compare
 from sldo.search.scoring import forecast_span, persistence
+from sldo.search.skill import FORECASTERS, Skill, short_forecasts, skill
+
+_COLOURS = (style.PALETTE[0], "0.5", style.PALETTE[2])  # of the forecasters
 
 
 def draw(model: Fitted, snapshots: Snapshots, span: slice, data_name: str, paths: Sequence[Path] = ()) -> Figure:
-    """Stencils, spectrum, and the forecast over `span` against the data."""
+    """Stencils, spectrum, the forecast over `span` against the data, and the errors of shorter forecasts within it."""
     elapsed, forecast = forecast_span(model.operator, snapshots, span)
     true, last = snapshots.values[span], np.empty(model.layout.grid.size)
 
@@ -27,19 +34,74 @@ def draw(model: Fitted, snapshots: Snapshots, span: slice, data_name: str, paths
 
     errors = compare(keeping_last(), true, model.layout.error_weights)
     kept = compare(persistence(model.operator, true), true, model.layout.error_weights)
-    with style.saved_figure(paths, height=5.6, legend=False) as figure:
-        panels = figure.subplots(2, 2).ravel()
-        _stencils(panels[0], model.operator)
-        _spectrum(panels[1], model.operator)
-        _state(panels[2], model, true[0], true[-1], last)
-        for series, label, colour in ((errors, "model", style.PALETTE[0]), (kept, "persistence", "0.5")):
-            panels[3].semilogy(elapsed[1:], np.clip(series.in_time[1:], 1e-17, 1e6), label=label, color=colour)
-        panels[3].set(title=f"Error on {data_name}", xlabel=f"time since the start{model.layout.clock.unit}")
-        panels[3].set_ylabel("relative error")
-        for axes in panels:
+    usual = model.climatology or climatology(snapshots)
+    by_lead = skill(model.operator, usual, snapshots, short_forecasts(snapshots, [span]))
+    with style.saved_figure(paths, height=8.2, legend=False) as figure:
+        rows = figure.add_gridspec(3, 1)
+        top, middle, bottom = (figure.add_subfigure(rows[k]) for k in range(3))
+        for drawing, axes in zip((_stencils, _spectrum), top.subplots(1, 2), strict=True):
+            drawing(axes, model.operator)
+        if _plane(model.layout):
+            _maps(middle, model, true[-1], last)
+        else:
+            _state(middle.subplots(), model, true[0], true[-1], last)
+        in_time, leads = bottom.subplots(1, 2)
+        for series, label, colour in zip((errors, kept), FORECASTERS, _COLOURS, strict=False):
+            in_time.semilogy(elapsed[1:], np.clip(series.in_time[1:], 1e-17, 1e6), label=label, color=colour)
+        in_time.set(
+            title=f"One forecast of {data_name}", xlabel=f"{model.layout.clock.unit.strip() or 'time'} since the start"
+        )
+        in_time.set_ylabel("relative error")
+        _by_lead(leads, model.layout, by_lead)
+        for axes in figure.axes:
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=5, columnspacing=1, handlelength=1.4)
     return figure
+
+
+def _by_lead(axes: Axes, layout: Layout, found: Skill) -> None:
+    """Of the first field."""
+    leads, largest = 1 + np.arange(len(found.starts)), np.nanmax(found.errors[1:, :, 0], initial=0) or 1.0
+    for errors, label, colour in zip(found.errors[:, :, 0], FORECASTERS, _COLOURS, strict=True):
+        shown = np.clip(errors, 1e-17 * largest, 1e6 * largest)
+        axes.semilogy(leads, shown, marker="o" if len(leads) < 20 else "", markersize=2, label=label, color=colour)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(title=f"Error by lead, over up to {found.starts.max()} starts", xlabel="snapshots ahead")
+    axes.set_ylabel(style.literal(f"rms error of {_with_units(layout, 0)}"))
+
+
+def _with_units(layout: Layout, part: int, of_part: bool = False) -> str:
+    named = next(named for named in layout.named_fields if layout.parts[part] in named.parts)
+    units = f" ({named.attrs['units']})" if named.attrs.get("units") else ""
+    return (layout.parts[part] if of_part else named.name) + units
+
+
+def _plane(layout: Layout) -> list[int]:
+    """The last two axes that have several points, if there are two."""
+    space = layout.grid.space
+    long = [axis for axis, length in enumerate(space.shape) if length > 1]
+    return long[-2:] if len(long) > 1 else []
+
+
+def _positions(layout: Layout, dim: str, length: int) -> np.ndarray:
+    coord = layout.axes().get(dim)
+    return unwrapped(dim, coord.values) if coord and coord.values.dtype.kind in "iuf" else np.arange(length)
+
+
+def _maps(figure: SubFigure, model: Fitted, true: np.ndarray, forecast: np.ndarray) -> None:
+    """The first field, in the plane through its largest magnitude."""
+    layout, space = model.layout, model.layout.grid.space
+    true, forecast = (values[: space.size].reshape(space.shape).astype(float) for values in (true, forecast))
+    through, plane = np.unravel_index(np.nan_to_num(np.abs(true)).argmax(), space.shape), _plane(layout)
+    cut = tuple(slice(None) if axis in plane else at for axis, at in enumerate(through))
+    y, x = (_positions(layout, space.dims[axis], space.shape[axis]) for axis in plane)
+    low, high = np.nanmin(true[cut]), np.nanmax(true[cut])
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    for axes, values, title in zip(panels, (true, forecast), ("Last snapshot", "Its forecast"), strict=True):
+        mesh = axes.pcolormesh(x, y, np.clip(values[cut], low, high), vmin=low, vmax=high, rasterized=True)
+        axes.set(title=title, xlabel=style.literal(space.dims[plane[1]]))
+    panels[0].set_ylabel(style.literal(space.dims[plane[0]]))
+    figure.colorbar(mesh, ax=panels, label=style.literal(_with_units(layout, 0, of_part=True)))
 
 
 def _stencils(axes: Axes, operator: Operator) -> None:
@@ -66,24 +128,15 @@ def _spectrum(axes: Axes, operator: Operator) -> None:
 
 
 def _state(axes: Axes, model: Fitted, start: np.ndarray, true: np.ndarray, forecast: np.ndarray) -> None:
-    """On a grid of several dimensions, the line along the last one through the data's largest magnitude."""
-    layout = model.layout
-    shape, dim = layout.grid.shape, layout.grid.dims[-1]
-    line = np.unravel_index(np.nan_to_num(np.abs(true)).argmax(), shape)[:-1]
-    coord = layout.axes().get(dim)
-    x = coord.values if coord and coord.values.dtype.kind in "iuf" else np.arange(shape[-1])
-    order = np.arange(len(x)) if layout.grid.positions is None else np.argsort(true.reshape(shape)[line])
-    x = x if layout.grid.positions is None else np.arange(len(x))
+    """The first field, along a line of points."""
+    layout, space = model.layout, model.layout.grid.space
+    across, order = space.dims[int(np.argmax(space.shape))], np.arange(space.size)
+    x = _positions(layout, across, space.size)
+    if space.positions is not None:
+        across, x, order = "points, in order of the data's value", order, np.argsort(true[: space.size])
     looks = [("start", "0.75", 0.8), ("data", "0.45", 2.4), ("forecast", style.PALETTE[1], 1.0)]
     for values, (label, colour, width) in zip((start, true, forecast), looks, strict=True):
-        shown = np.clip(values.reshape(shape)[line][order].astype(float), -1e300, 1e300)
-        axes.plot(x, shown, label=label, color=colour, linewidth=width)
-    at = "".join(f", {name}[{i}]" for name, i in zip(layout.grid.dims, line, strict=False))
-    name = layout.parts[line[0] if layout.fields else 0]
-    units = f" ({layout.attrs['units']})" if "units" in layout.attrs else ""
-    across = dim if layout.grid.positions is None else "points, in order of the data's value"
+        axes.plot(x, np.clip(values[order].astype(float), -1e300, 1e300), label=label, color=colour, linewidth=width)
     axes.set(
-        title=style.literal(f"Last snapshot{at}"),
-        xlabel=style.literal(across),
-        ylabel=style.literal(name + units),
+        title="Last snapshot", xlabel=style.literal(across), ylabel=style.literal(_with_units(layout, 0, of_part=True))
     )

@@ -59,13 +59,13 @@ def _concerns(
             f"coefficients may be far off even where it forecasts well. {remedy if shareable else 'Add more runs.'}"
         )
     follows = errors is not None and errors.model <= _FOLLOWS * errors.persistence
-    may_grow = settings.method == "ldo" or settings.growth or model.stencils.labels(SOURCE)
+    may_grow = settings.method == "ldo" or settings.growth or settings.forcing or settings.boxed
     if not may_grow and not follows and (growth := _growth(model, training.first_field(), level)) > _GROWTH:
-        edges = "If the growth enters at the edges, use --boundary fixed. Otherwise take"
+        edges = "If the growth enters at the edges, use --boundary fixed. Otherwise allow"
         yield (
             f"The spread of the data grows {growth:.3g}-fold, which the constraint is there to prevent. "
-            f"{edges if 'open' in grid.boundary and grid.positions is None else 'Take'} out the trend or the source, "
-            f"or allow for it with {'' if settings.method == 'energy' else '--method energy '}--growth."
+            f"{edges if 'open' in grid.boundary and grid.positions is None else 'Allow'} for what drives it, with "
+            f"--source or {'' if settings.method == 'energy' else '--method energy '}--growth."
         )
     if joined := _periodic_dims(training.first_field(), level):
         kinds = [
@@ -109,6 +109,7 @@ def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:
         "--method auto": "method" not in chosen
         and not (settings.beta or settings.steady or settings.scheme == "guarded"),
         "a --quadratic term": QUADRATIC not in model.stencils.kinds,
+        "--source": settings.forcing is None and SOURCE in method.kinds and not settings.steady,
         "--window auto, as the data look noisy": noisy and "window" in method.options and not windowed,
     }
     return [remedy for remedy, applies in untried.items() if applies]

@@ -8,30 +8,59 @@ from sldo.data.derivatives import derivative_sizes
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError, warn
 from sldo.fitting import noise
+from sldo.fitting.climatology import climatology
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.fitted import Fitted
+from sldo.fitting.settings import Settings
 from sldo.operators.equation import HIGHEST_ORDER
 from sldo.search.options import FitOptions, starting_settings
+from sldo.search.scoring import score
+from sldo.search.skill import Skill, short_forecasts, skill
 from sldo.search.trials import Choice, choose_settings
+from sldo.search.uncertainty import uncertainty
 from sldo.system.memory import require_memory
 
 _BYTES_A_POINT, _BYTES_A_COEFFICIENT = 60, 28  # measured: the neighbour table, the solution and its copies
+_NEARLY = 1.1  # times what the data cover: they show nearly all of a cycle that is no longer
 
 
 class Outcome(NamedTuple):
     model: Fitted
     chosen: list[str]  # the names of the settings that were chosen from the data
-    choice: Choice | None
+    trials: int
+    skill: Skill | None  # on held-out snapshots
 
 
-def choose_and_fit(snapshots: Snapshots, options: FitOptions, always_score: bool = False) -> Outcome:
-    """With `always_score`, a trial fit measures the held-out error even if there is nothing to choose."""
+def choose_and_fit(snapshots: Snapshots, options: FitOptions, always_judge: bool = False) -> Outcome:
+    """With `always_judge`, trial fits measure the held-out error and the uncertainty even with nothing to choose."""
+    settings, free = settings_to_try(snapshots, options)
+    return fit_all(
+        snapshots, settings, free, choose_settings(snapshots, settings, free) if free or always_judge else None
+    )
+
+
+def judged_on(fit: Outcome, snapshots: Snapshots, spans: list[slice]) -> Outcome:
+    """With the errors on these spans, which the fit did not see, in place of a trial's."""
+    model = replace(fit.model, held_out=score(fit.model.operator, snapshots, spans))
+    found = skill(
+        model.operator, model.climatology or climatology(snapshots), snapshots, short_forecasts(snapshots, spans)
+    )
+    return fit._replace(model=model, skill=found)
+
+
+def settings_to_try(snapshots: Snapshots, options: FitOptions) -> tuple[Settings, list[str]]:
     settings, free = starting_settings(snapshots, options)
     size = snapshots.layout.grid.size * (_BYTES_A_POINT + _BYTES_A_COEFFICIENT * settings.width)
     require_memory(size, "A model of this size", "Use a smaller stencil or a coarser grid.")
     if "window" in free and not noise.noticeable(snapshots):
         free.remove("window")
-    choice = choose_settings(snapshots, settings, free) if free or always_score else None
+    return settings, free
+
+
+def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice: Choice | None) -> Outcome:
+    """With the settings of `choice`, if there is one."""
+    verdict = choice.verdict if choice else None
+    held_out = choice.judge.long_forecast(choice.settings) if choice and verdict else None
     model = fit_coefficients(snapshots, choice.settings if choice else settings)
     if not model.equations.any():
         raise SldoError("Every equation touches a gap in the data. Fill the gaps, or use a smaller stencil or window.")
@@ -39,5 +68,13 @@ def choose_and_fit(snapshots: Snapshots, options: FitOptions, always_score: bool
         warn(f"The solver did not converge at {model.failed.sum()} points (`model.failed`). Check the certificate.")
     if model.settings.shared and (uneven := uneven_axes(snapshots.layout)):
         warn(f"The spacing of {uneven[0]} is uneven, so one stencil cannot suit every point. Consider not sharing it.")
-    sizes = derivative_sizes(snapshots, model.settings.centres, HIGHEST_ORDER)
-    return Outcome(replace(model, held_out=choice.score if choice else None, derivative_sizes=sizes), free, choice)
+    if settings.forcing and settings.forcing.period > (span := snapshots.duration + snapshots.dt) * _NEARLY:
+        warn(f"The data cover only {span / settings.forcing.period:.0%} of the cycle, so the rest of it is a guess.")
+    model = replace(
+        model,
+        held_out=held_out,
+        derivative_sizes=derivative_sizes(snapshots, model.settings.centres, HIGHEST_ORDER),
+        climatology=climatology(snapshots, settings.forcing),
+        uncertainty=uncertainty(model, snapshots) if choice else None,
+    )
+    return Outcome(model, chosen, len(choice.judge.verdicts) if choice else 0, verdict.skill if verdict else None)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from sldo.data.grid import Grid
-from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
+from sldo.fitting.settings import Settings
 
 HELD_OUT = 0.2  # of each run
 _SAMPLE_VALUES = 4e6  # larger data are judged on a patch of about this size, so that a trial takes under a second
@@ -37,10 +37,15 @@ def hold_out(snapshots: Snapshots, window: int) -> tuple[Snapshots, list[slice]]
             steps[span.start : span.stop - 1] = np.nan
             spans.append(span)
     last = np.flatnonzero(~np.isnan(steps))[-1] + 1
-    return replace(snapshots, values=snapshots.values[: last + 1], steps=steps[:last]), spans
+    return snapshots.only(slice(last + 1), steps[:last]), spans
 
 
-def busiest_patch(snapshots: Snapshots) -> Snapshots:
+def patch_for(snapshots: Snapshots, settings: Settings) -> Snapshots:
+    """A patch has edges, and so would not show what a fit on a torus can do."""
+    return snapshots if settings.scheme == "guarded" and snapshots.layout.grid.is_torus else _busiest_patch(snapshots)
+
+
+def _busiest_patch(snapshots: Snapshots) -> Snapshots:
     """A box round the point that changes most, with fixed edges where it is cut, or all the data if they are small."""
     grid, values = snapshots.layout.grid, snapshots.values
     if values.size <= _SAMPLE_VALUES or grid.positions is not None:
@@ -61,4 +66,5 @@ def busiest_patch(snapshots: Snapshots) -> Snapshots:
     )
     if not patch.learned().any():
         return snapshots
-    return replace(snapshots, layout=Layout(patch, fields=snapshots.layout.fields), values=values[:, box.ravel()])
+    layout = replace(snapshots.layout, grid=patch, coords={})
+    return replace(snapshots, layout=layout, values=values[:, box.ravel()])

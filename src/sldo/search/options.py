@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sldo.data.forcing import CONSTANT, Cycle, Forcing, cyclic
 from sldo.data.grid import Grid
 from sldo.data.outline import per_dimension
 from sldo.data.snapshots import Snapshots
@@ -13,7 +14,7 @@ from sldo.errors import SldoError, require_choice, require_count
 from sldo.fitting import noise
 from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import INTEGRAL, MOST_SUBSTEPS, Settings
-from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Term, cubic_term
+from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Term, cubic_term, source_term
 
 Auto = Literal["auto"]
 Sizes = int | Sequence[int] | Mapping[str, int]
@@ -40,6 +41,8 @@ class FitOptions:
     beta: float | Sequence[float] | None = None
     cubic: bool | None = None
     growth: bool | None = None
+    source: bool | None = None
+    cycle: Cycle | None = None
 
 
 def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settings, list[str]]:
@@ -51,7 +54,8 @@ def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settin
         if "stencil" in given
         else grid.sizes_up_to(_DEFAULT_SIZE)
     )
-    terms = [Term(LINEAR.name, linear)]
+    terms, method = [Term(LINEAR.name, linear)], METHODS[given.get("method", Settings.method)]
+    forcing = _forcing(snapshots, given.pop("source", False), given.pop("cycle", None))
     if QUADRATIC.name in given:
         terms.append(
             Term(
@@ -59,16 +63,20 @@ def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settin
             )
         )
         last = snapshots.values[-1:]
-        if not (grid.coupled or METHODS[given.get("method", Settings.method)].implicit or np.isnan(last).all()):
+        if not (grid.coupled or method.implicit or forcing or given.get("cubic") or np.isnan(last).all()):
             given["equilibrium"] = float(np.nanmean(last, dtype=float))
     if given.pop(REACTION.name, False):
-        terms.append(cubic_term(grid))
+        terms.append(cubic_term(grid, method.reaction_degrees))
+    if forcing:
+        terms.append(source_term(grid, forcing))
+        if "amplitude" in given:
+            raise SldoError("A model with a source takes its bound from the range of the data. Drop `amplitude`.")
     given |= {name: int(given[name]) for name in ("substeps", "window") if isinstance(given.get(name), np.integer)}
     if "beta" in given:
         given["beta"] = tuple(np.atleast_1d(given["beta"]).tolist())
     if "substeps" in given:
         require_count("substeps", given["substeps"])
-    settings = Settings(tuple(terms), coupled=grid.coupled, **given)
+    settings = Settings(tuple(terms), coupled=grid.coupled, forcing=forcing, **given)
     if settings.scheme == "guarded":
         settings = _for_guarded(settings, snapshots, options, free)
         free = [name for name in free if name not in _OWN_CHOICE]
@@ -85,6 +93,16 @@ def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settin
     return settings, free
 
 
+def _forcing(snapshots: Snapshots, source: bool, cycle: Cycle | None) -> Forcing | None:
+    if not (source or snapshots.inputs) and cycle is None:
+        return None
+    forcing = Forcing() if cycle is None else cyclic(cycle, snapshots.layout, snapshots.dt)
+    forcing = replace(forcing, inputs=snapshots.inputs.ranges()) if snapshots.inputs else forcing
+    if clash := set(forcing.input_names) & {CONSTANT, *snapshots.layout.parts}:
+        raise SldoError(f"An input is named {clash.pop()}, as another term of the equation is. Rename it.")
+    return forcing
+
+
 def _for_guarded(settings: Settings, snapshots: Snapshots, options: FitOptions, free: list[str]) -> Settings:
     """Such a fit chooses its own sub-steps, and its window follows from the noise, so neither needs a trial."""
     pairing = INTEGRAL if options.pairing in (None, "auto") else settings.pairing
@@ -97,11 +115,11 @@ def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:
     given = {name: value for name, value in vars(options).items() if value is not None and name not in free}
     if unknown := set(free) - set(_CHOOSABLE):
         raise SldoError(f"{unknown.pop()} cannot be chosen automatically. Give it a value, or leave it out.")
-    for name in ("shared", "steady", "cubic", "growth"):
+    for name in ("shared", "steady", "cubic", "growth", "source"):
         if not isinstance(given.get(name, False), bool | np.bool_):
             raise SldoError(f"{name} is {given[name]!r}. Give True or False.")
     require_choice("method", given.get("method", Settings.method), METHODS)
-    if "method" in free and (given.get("growth") or given.get("cubic")):
+    if "method" in free and given.get("growth"):
         free.remove("method")
         given["method"] = "energy"
     method = METHODS[given.get("method", Settings.method)]
@@ -109,10 +127,10 @@ def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:
         if "window" in method.options and "window" not in given and "noise" not in given:
             free.append("window")
         if method.implicit or given.get("substeps", 1) != 1:
-            given["pairing"] = "centred"
+            given["pairing"] = INTEGRAL if given.get("cubic") else "centred"
         else:
             free.append("pairing")
-    if "substeps" not in given and not method.implicit and given.get("pairing", "centred") == "centred":
+    if "substeps" not in given and not method.implicit and given.get("pairing", "centred") in ("centred", INTEGRAL):
         free.append("substeps")
     return given, list(dict.fromkeys(free))
 

@@ -6,20 +6,24 @@ import numpy as np
 
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.fitted import Score
-from sldo.operators.given_values import Given, fill_gaps, interpolated
+from sldo.operators.given_values import Given, driven, fill_gaps, interpolated
 from sldo.operators.operator import Operator
 from sldo.operators.stepping import frames
 from sldo.search.metrics import compare
 
 
-def forecast_span(operator: Operator, snapshots: Snapshots, span: slice) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-    """The times since the span's first snapshot, and the forecast from it. Fixed edges follow the data."""
+def forecast_span(
+    operator: Operator, snapshots: Snapshots, span: slice, label: str = "scoring"
+) -> tuple[np.ndarray, Iterator[np.ndarray]]:
+    """The times since the span's first snapshot, and the forecast from it. Fixed edges and inputs follow the data."""
     true, held = snapshots.values[span], operator.grid.held()
     elapsed = np.append(0, np.cumsum(snapshots.steps[span][: len(true) - 1]))
     start = fill_gaps(operator, true[0])
-    return elapsed, frames(
-        operator, start, elapsed, Given(interpolated(elapsed, true[:, held], start[held])), label="scoring"
-    )
+    given = Given(interpolated(elapsed, true[:, held], start[held]))
+    if operator.forcing:
+        forcing, times, inputs = snapshots.drive(operator.forcing)
+        given = driven(given.edges, forcing, times[span.start], elapsed, inputs[span])
+    return elapsed, frames(operator, start, elapsed, given, label)
 
 
 def persistence(operator: Operator, true: np.ndarray) -> Iterator[np.ndarray]:

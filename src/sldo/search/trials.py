@@ -1,25 +1,21 @@
-"""Choosing settings by the error of a forecast of the end of the training data."""
+"""Choosing settings by the errors of forecasts of the end of the training data."""
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from sldo.data.grid import Grid
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.fitting import noise
-from sldo.fitting.coefficients import fit_coefficients
-from sldo.fitting.fitted import Score
 from sldo.fitting.methods import METHODS
-from sldo.fitting.settings import Settings, guarded
+from sldo.fitting.settings import INTEGRAL, Settings, guarded
 from sldo.operators.stepping import CALL_COST
-from sldo.search.holdout import busiest_patch, hold_out
-from sldo.search.scoring import score
-from sldo.system.progress import ticking
+from sldo.operators.terms import REACTION, cubic_term
+from sldo.search.judge import Judge, Verdict
+from sldo.system.progress import Tick, ticking
 
 SIZES = (3, 5, 7, 9, 11)
 WINDOWS = (5, 11, 21, 41)
@@ -28,55 +24,52 @@ _MOST_SUBSTEPS_TRIED = 4096
 _BETTER = 0.97  # a costlier candidate must cut the error to this fraction
 _PROGRESS = 1 - 1e-3  # a candidate that cuts it by less than this counts against the patience
 _PATIENCE = 2  # candidates in a row that gain nothing, before a setting is left as it is
-_EXACT = 1e-10  # errors below this are all rounding
-_FORECAST_WORK = 2e10  # multiplications: no trial's forecast is longer
+_FORECAST_WORK = 2e10  # multiplications: no trial's forecasts take more
 
 
 class Choice(NamedTuple):
     settings: Settings
-    score: Score | None  # None if the data are too short to hold any out
-    trials: int
+    judge: Judge
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """None if the data are too short to hold any out."""
+        return self.judge.verdict(self.settings) if self.judge.spans else None
 
 
-def choose_settings(snapshots: Snapshots, given: Settings, free: Collection[str]) -> Choice:
+def choose_settings(snapshots: Snapshots, given: Settings, free: Collection[str], judge: Judge | None = None) -> Choice:
     """Choose the settings named in `free`: any of method, shared, stencil, window, pairing and substeps.
 
     Each method and kind of sharing is tuned one setting at a time, from the cheapest value up, and the best one wins.
     """
-    if given.amplitude is None and not given.coupled:
-        given = replace(given, amplitude=snapshots.amplitude)
-    # A patch has edges, and so would not show what a fit on a torus can do.
-    sample = snapshots if given.scheme == "guarded" and snapshots.layout.grid.is_torus else busiest_patch(snapshots)
-    training, spans = hold_out(sample, given.window)
-    if not spans:
-        return Choice(given, None, 0)
-    scores: dict[Settings, Score] = {}
+    judge = judge or Judge(snapshots, given)
+    if not judge.spans:
+        return Choice(given, judge)
     with ticking("trying settings") as tick:
-
-        def error(settings: Settings) -> float:
-            if settings not in scores:
-                scores[settings] = score(fit_coefficients(training, settings).operator, sample, spans)
-                tick(1)
-            return max(np.nan_to_num(scores[settings].model, nan=math.inf, posinf=math.inf), _EXACT)
-
-        search = _Search(error, free, training, sum(span.stop - span.start for span in spans))
+        search = _Search(judge, free, tick)
         best = search.best(search.tuned(start) for start in search.starts(given))
-        error(best)
-    return Choice(best, scores[best], len(scores))
+    return Choice(best, judge)
 
 
 class _Search(NamedTuple):
-    error: Callable[[Settings], float]
+    judge: Judge
     free: Collection[str]
-    data: Snapshots
-    forecast_steps: int
+    tick: Tick
+
+    @property
+    def data(self) -> Snapshots:
+        return self.judge.training
+
+    def error(self, settings: Settings) -> float:
+        self.tick(settings not in self.judge.verdicts)
+        return self.judge.error(settings)
 
     def best(self, candidates: Iterable[Settings], patience: float = math.inf) -> Settings:
         """The first candidate, unless a later one is clearly better. Stop after `patience` that gain nothing."""
         iterator = iter(candidates)
         best, misses = next(iterator), 0
         lowest = self.error(best)
-        while misses < patience and lowest > _EXACT and (candidate := next(iterator, None)) is not None:
+        while misses < patience and not self.judge.is_exact(best) and (candidate := next(iterator, None)) is not None:
             error = self.error(candidate)
             best = candidate if error < _BETTER * self.error(best) else best
             misses = 0 if error < _PROGRESS * lowest else misses + 1
@@ -87,7 +80,9 @@ class _Search(NamedTuple):
         starts = [given]
         if "method" in self.free:
             pairing = "centred" if "pairing" in self.free else given.pairing
-            for energy in _if_allowed(given, method="energy", pairing=pairing):
+            grid, degrees = self.data.layout.grid, METHODS["energy"].reaction_degrees
+            terms = tuple(cubic_term(grid, degrees) if term.kind == REACTION else term for term in given.terms)
+            for energy in _if_allowed(given, method="energy", pairing=pairing, terms=terms):
                 starts.append(guarded(replace(energy, equilibrium=0.0)) if "pairing" in self.free else energy)
         if "shared" in self.free and self.data.layout.grid.positions is None:
             starts = [shared for start in starts for shared in _if_allowed(start, shared=True)] + starts
@@ -109,14 +104,16 @@ class _Search(NamedTuple):
         if METHODS[settings.method].implicit:
             return settings
         options = [replace(settings, pairing="forward", substeps=1)] if "pairing" in self.free else []
-        if options and self.error(options[0]) <= _EXACT:
+        if options and self.judge.is_exact(options[0]):
             return options[0]
-        if options or settings.pairing == "centred":
+        if options or settings.scheme == "ssp3":
+            pairing = (INTEGRAL if settings.reacts else "centred") if options else settings.pairing
+            forecast_steps = sum(one.stop - one.start for one in self.judge.forecasts)
             stage_cost = settings.width * self.data.layout.grid.size + CALL_COST
-            affordable = _FORECAST_WORK / (3 * self.forecast_steps * stage_cost)
+            affordable = _FORECAST_WORK / (3 * forecast_steps * stage_cost)
             powers = range(int(math.log2(max(1, min(_MOST_SUBSTEPS_TRIED, affordable)))) + 1)
             counts = [2**power for power in powers] if "substeps" in self.free else [settings.substeps]
-            options.append(self.best((replace(settings, pairing="centred", substeps=m) for m in counts), _PATIENCE))
+            options.append(self.best((replace(settings, pairing=pairing, substeps=m) for m in counts), _PATIENCE))
         return self.best(options or [settings])
 
 

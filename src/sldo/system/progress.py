@@ -1,9 +1,11 @@
-"""Showing the progress of long work on stderr."""
+"""Showing the progress of long work on stderr, and ending it at a deadline."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -11,6 +13,21 @@ Tick = Callable[[int], None]
 
 _QUIET_SECONDS = 2.0  # work that ends sooner shows nothing
 _PLAIN_PATIENCE = 10  # times as long, before each line that goes to a file or a pipe
+_DEADLINE = ContextVar("deadline", default=math.inf)
+
+
+class OutOfTime(Exception):
+    """Raised by a tick that comes after the deadline."""
+
+
+@contextmanager
+def until(deadline: float) -> Iterator[None]:
+    """`deadline` is by `time.monotonic`."""
+    token = _DEADLINE.set(deadline)
+    try:
+        yield
+    finally:
+        _DEADLINE.reset(token)
 
 
 @contextmanager
@@ -21,11 +38,13 @@ def ticking(label: str, total: int | None = None) -> Iterator[Tick]:
     """
     watched = sys.stderr is not None and (sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"))
     wait = _QUIET_SECONDS * (1 if watched else _PLAIN_PATIENCE)
-    due, done, bar = time.monotonic() + wait, 0, None
+    due, done, bar, deadline = time.monotonic() + wait, 0, None, _DEADLINE.get()
 
     def tick(pieces: int) -> None:
         nonlocal due, done, bar
         done += pieces
+        if time.monotonic() > deadline:
+            raise OutOfTime
         if bar is not None:
             bar.update(pieces)
         elif label and done != total and time.monotonic() > due:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import xarray as xr
 
 from sldo.data.roles import SPACE_ROLES, find_time_dim, is_run_axis, role
-from sldo.errors import SldoError
+from sldo.errors import SeveralFields, SldoError
 from sldo.files.reading.arrays import Arrays, basename, is_named, listing, long_axes, matching, spell
 from sldo.files.reading.request import Request
 from sldo.files.reading.vectors import Vector, find_vectors, is_point_table, line, neighbours
@@ -55,7 +55,8 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
     if len(found) > 1:
         timed = all(_has_time(arrays, name) for name in found) or request.time_axis is not None
         also = "" if timed or request.like else " Times may be needed too: --time-axis K and --dt DT."
-        raise SldoError(f"{request.path} holds several fields: {choices(found)}. Choose one with --var NAME.{also}")
+        message = f"{request.path} holds several fields: {choices(found)}. Choose one with --var NAME.{also}"
+        raise SeveralFields(message, found if len({arrays[name].shape for name in found}) == 1 else ())
     if len(arrays) > 1:
         notes.append(f"variable {found[0]}: {reason}")
     return found[0]

@@ -53,6 +53,7 @@ def read_all(
     dt: float | None = None,
     shape: Sequence[int] | None = None,
     run_axis: int | str | None = None,
+    inputs: Sequence[str] = (),
     like: tuple[int, ...] | None = None,
     usual_dt: float = 1.0,
     numeric_times: bool = False,
@@ -64,6 +65,7 @@ def read_all(
     `time_axis` and `run_axis` are an index or a name. `dt` gives the times. `shape` unflattens a single space axis in
     C order. `like` is a model's space shape: it helps to find the time axis, unflattens, and allows a state with no
     times, whose snapshots are then `usual_dt` apart. `numeric_times` keeps numbers that look like dates as numbers.
+    `inputs` names series to pass over.
     """
     if dt is not None and not 0 < dt < math.inf:
         raise SldoError(f"--dt is {dt}. Give the time between snapshots as a positive number.")
@@ -76,6 +78,7 @@ def read_all(
         dt=dt,
         shape=tuple(shape) if shape else None,
         run_axis=_axis(run_axis),
+        inputs=tuple(inputs),
         like=like,
         usual_dt=usual_dt,
         numeric_times=numeric_times,
@@ -104,7 +107,7 @@ def _open(request: Request) -> Reading | Records:
     if format_of(request.path) == TABLE:
         return read_records(request)
     notes: list[str] = []
-    arrays = load(request, notes)
+    arrays = {name: array for name, array in load(request, notes).items() if basename(name) not in request.inputs}
     if isinstance(request.time_axis, str):  # vectors go by their last name
         request = replace(request, time_axis=basename(request.time_axis))
     data, time_dim = label(arrays, choose_field(arrays, request, notes), request, notes)

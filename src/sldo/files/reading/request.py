@@ -13,6 +13,7 @@ class ReadingFlags(TypedDict, total=False):
     dt: float
     shape: tuple[int, ...]
     run_axis: int | str
+    inputs: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Request:
     dt: float | None = None
     shape: tuple[int, ...] | None = None
     run_axis: int | str | None = None
+    inputs: tuple[str, ...] = ()  # variables or columns that are no part of the field
     like: tuple[int, ...] | None = None
     usual_dt: float = 1.0
     numeric_times: bool = False

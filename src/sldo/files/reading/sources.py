@@ -7,8 +7,11 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from sldo.data.forcing import Forcing
+from sldo.data.inputs import Inputs, Named, by_name, for_model, input_names, warn_out_of_range
 from sldo.data.kinds import Field, as_data_array, field_names, labelled
 from sldo.data.layout import Layout
 from sldo.data.outline import Boundary
@@ -16,27 +19,67 @@ from sldo.data.runs import separate_runs
 from sldo.data.snapshots import Snapshots
 from sldo.data.survey import checked_snapshots
 from sldo.data.values import require_same_grid
-from sldo.errors import SldoError
+from sldo.errors import SeveralFields, SldoError
+from sldo.files.reading.inputs import read_inputs
 from sldo.files.reading.read import read_all
 from sldo.files.reading.request import ReadingFlags
 
 Source = Field | str | os.PathLike[str]
 Sources = Source | Sequence[Source]
 
+_MOST_COUPLED = 4  # a file with more fields is seldom one system of equations
 
-def snapshots_from(sources: Sources, boundary: Boundary, flags: ReadingFlags) -> tuple[Snapshots, list[str]]:
-    """The snapshots, and notes on what was found."""
+
+def snapshots_from(
+    sources: Sources, boundary: Boundary, flags: ReadingFlags, inputs: Inputs | None = None
+) -> tuple[Snapshots, list[str]]:
+    """The snapshots, and notes on what was found. Inputs are given as series, or by name in `flags`."""
     given: list[Any] = list(sources) if isinstance(sources, list | tuple) else [sources]
     paths = [os.fspath(source) for source in given if isinstance(source, str | os.PathLike)]
+    series = _inputs_for_each(given, flags.get("inputs") if inputs is None else inputs, flags)
     if paths and len(paths) == len(given):
         runs, time_dim, read_notes = read_fields(paths, flags)
-        snapshots, notes = checked_snapshots(runs, boundary, time_dim)
+        snapshots, notes = checked_snapshots(runs, boundary, time_dim, series)
         return snapshots, list(dict.fromkeys([*read_notes, *notes]))
     if paths:
         raise SldoError("The runs are a mixture of paths and arrays. Give only one or the other.")
-    if unused := [name for name in flags if name not in ("var", "dt")]:
+    if unused := [name for name in flags if name not in ("var", "dt", "inputs")]:
         raise SldoError(f"{unused[0]} is for reading a file. Drop it, and name or reshape the array's dimensions.")
-    return checked_snapshots([labelled(source, flags.get("var"), flags.get("dt")) for source in given], boundary)
+    arrays = [labelled(source, flags.get("var"), flags.get("dt")) for source in given]
+    return checked_snapshots(arrays, boundary, inputs=series)
+
+
+def with_every_field(
+    sources: Sources, boundary: Boundary, flags: ReadingFlags, inputs: Inputs | None = None
+) -> tuple[Snapshots, list[str], ReadingFlags]:
+    """Like `snapshots_from`, but a file's few fields of one shape are coupled. The flags then name them."""
+    try:
+        return *snapshots_from(sources, boundary, flags, inputs), flags
+    except SeveralFields as error:
+        if not 0 < len(error.names) <= _MOST_COUPLED:
+            raise
+        flags = flags | {"var": ",".join(error.names)}
+    snapshots, notes = snapshots_from(sources, boundary, flags, inputs)
+    return snapshots, [f"the fields {flags['var']}, coupled; choose others with --var", *notes], flags
+
+
+def _inputs_for_each(given: list[Any], inputs: Any, flags: ReadingFlags) -> list[Named]:
+    """From names, from series that serve every run, or from a list with the series of each run."""
+    if inputs is None or (isinstance(inputs, list | tuple) and not inputs):
+        return []
+    if names := input_names(inputs):
+        found = [
+            read_inputs(Path(source), names, flags) if isinstance(source, str | os.PathLike) else by_name(names, source)
+            for source in given
+        ]
+        if "dt" in flags:  # it replaces the times of what the data hold
+            return [{name: one.drop_vars(list(one.coords)) for name, one in series.items()} for series in found]
+        return found
+    if not isinstance(inputs, list | tuple) or np.isscalar(inputs[0]):
+        return [by_name(inputs)] * len(given)
+    if len(inputs) != len(given):
+        raise SldoError(f"inputs is a list of {len(inputs)} for {len(given)} runs. Give several inputs as a dict.")
+    return [by_name(series) for series in inputs]
 
 
 def read_fields(
@@ -72,18 +115,44 @@ def together(fields: list[xr.DataArray], path: str | Path, distinct: bool = True
         raise SldoError(f"In {path}, {' and '.join(names)} differ in grid or times. Interpolate them to one.") from None
 
 
-def snapshots_for(sources: Sources, layout: Layout, dt: float, flags: ReadingFlags) -> Snapshots:
-    """Snapshots on a model's grid, with its dimensions in its order. `flags` are those that its data were read with."""
+def snapshots_for(
+    sources: Sources,
+    layout: Layout,
+    dt: float,
+    flags: ReadingFlags,
+    forcing: Forcing | None = None,
+    inputs: Inputs | None = None,
+) -> Snapshots:
+    """Snapshots on a model's grid, with its dimensions in its order. `flags` are those that its data were read with.
+
+    Any inputs that the model needs are taken from the data, unless they are given.
+    """
     given: list[Any] = list(sources) if isinstance(sources, list | tuple) else [sources]
+    series = []
+    if forcing and forcing.inputs:
+        flags = flags | {"inputs": forcing.input_names}
+        found = _inputs_for_each(given, forcing.input_names if inputs is None else inputs, flags)
+        series = [for_model(named, forcing) for named in found]
     if given and all(isinstance(source, str | os.PathLike) for source in given):
+        if "var" not in flags and len(layout.fields) > 1:
+            flags = flags | {"var": ",".join(named.name for named in layout.fields)}
         given = read_fields(given, flags)[0]
     elif "dt" in flags:
         given = [labelled(source, flags.get("var"), flags["dt"]) for source in given]
-    runs = [as_data_array(source, layout, "The data", dt) for source in given]
-    runs = [run for data in runs for run in separate_runs(data.compute(), layout.time_dim)[0]]
-    for run in runs:
-        require_same_grid(run, layout, "The data")
-        if layout.time_dim not in run.dims:
-            raise SldoError(f"The data have no dimension {layout.time_dim!r}. Give a series of snapshots.")
-    ordered = [run.transpose(*layout.dims) for run in runs]
-    return replace(checked_snapshots(ordered, layout.grid.space.boundary, layout.time_dim)[0], layout=layout)
+    arrays = [as_data_array(source, layout, "The data", dt) for source in given]
+    separated = [separate_runs(data.compute(), layout.time_dim)[0] for data in arrays]
+    series = [named for named, runs in zip(series, separated, strict=False) for _ in runs]
+    ordered = [_in_order(run, layout) for runs in separated for run in runs]
+    snapshots = checked_snapshots(ordered, layout.grid.space.boundary, layout.time_dim, series)[0]
+    if forcing and snapshots.inputs:
+        warn_out_of_range(forcing, snapshots.inputs.values)
+    return replace(snapshots, layout=layout)
+
+
+def _in_order(run: xr.DataArray, layout: Layout) -> xr.DataArray:
+    require_same_grid(run, layout, "The data")
+    if layout.time_dim not in run.dims:
+        raise SldoError(f"The data have no dimension {layout.time_dim!r}. Give a series of snapshots.")
+    times = run[layout.time_dim]
+    run = run.assign_coords({layout.time_dim: (layout.time_dim, layout.clock.adopt(times.values), times.attrs)})
+    return run.transpose(*layout.dims, missing_dims="ignore")

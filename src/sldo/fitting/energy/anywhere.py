@@ -18,7 +18,7 @@ from sldo.fitting.row_factors import row_factors
 from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solution, sums_of_squares
 from sldo.fitting.time_weights import TimeWeights
-from sldo.operators.given_values import Given, interpolated
+from sldo.operators.given_values import Given, driven, interpolated
 from sldo.operators.guard import unguarded_step
 from sldo.operators.operator import Operator
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SQUARES
@@ -26,6 +26,7 @@ from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SQUARES
 _OPEN = 1e-7  # of a row's largest data: directions that they fix less well are settled by a pull towards zero
 _LEAST_RESIDUAL = 1e-6  # of the rate of change: an interior-point solver resolves no less
 _DIRECTIONS_A_FIELD = 8  # at each point, for the cubic term of several fields; `damp_cubic` sees to those between
+_COST_OF_GROWTH = 1e-3  # of the squared residual, for growth at the rate at which the data change
 _HASTY_ABOVE = 2e4  # unknowns
 _PROBES = 3  # intervals on which the sub-steps are chosen
 
@@ -102,7 +103,7 @@ def _pulled(factors: np.ndarray, equations: Equations) -> tuple[np.ndarray, np.n
     narrow = with_pull(least * np.where(far > 0, _OPEN**-2, 1))
     typical = np.median(np.abs(np.linalg.solve(narrow[:, :-1, :-1], narrow[:, :-1, -1:])).max(axis=(1, 2)))
     pulled = with_pull(least * (1 + 10 * far) + np.abs(factors[:, -1, -1:]) * far / (typical or 1))
-    return pulled, np.abs(np.diagonal(factors, axis1=1, axis2=2)[:, :-1]) <= least * _OPEN * (reach >= 0)
+    return pulled, np.abs(np.diagonal(factors, axis1=1, axis2=2)[:, :-1]) <= least * _OPEN
 
 
 def _minimise(
@@ -142,11 +143,9 @@ def _minimise(
     )
     others = system.shape[1] - len(rates)
     objective = sparse.diags_array(np.repeat([0.0, 1.0], [others, len(rates)]), format="csc")
-    # A rate of growth as large as the whole stencil costs as much as all that the fit must leave.
+    usual_rate = np.abs(factors[:, :-1, -1]).max(axis=1).sum() / np.abs(factors[:, :-1, :-1]).max(axis=(1, 2)).sum()
     linear = np.zeros(system.shape[1])
-    linear[others - 1] = (
-        np.abs(factors[:, :-1, :-1]).max(axis=(1, 2)).sum() / np.abs(factors[:, :-1, -1]).max(axis=1).sum() * 1e-3
-    )
+    linear[others - 1] = _COST_OF_GROWTH / usual_rate
     right = np.append(-rates / scale, np.zeros(system.shape[0] - len(rates)))
     cones = [clarabel.ZeroConeT(len(rates)), clarabel.NonnegativeConeT(system.shape[0] - len(rates))]
     found = run_clarabel(objective, linear, system, right, cones, len(used) > _HASTY_ABOVE)
@@ -184,10 +183,10 @@ def _substeps(equations: Equations, unknowns: np.ndarray, whole: np.ndarray, dt:
     pairs = [np.where(grid.present(), equations.values[start : start + 2], 0) for start in starts]
     steps = []
     for start, pair in zip(starts, pairs, strict=True):
-        signals = (
-            None if equations.signals is None else interpolated(span, equations.signals[start : start + 2], span[0])
-        )
-        steps.append(unguarded_step(operator, Given(interpolated(span, pair[:, held], pair[0, held]), signals)))
+        given = Given(interpolated(span, pair[:, held], pair[0, held]))
+        if drive := equations.drive:
+            given = driven(given.edges, drive.forcing, drive.times[start], span, drive.inputs[start : start + 2])
+        steps.append(unguarded_step(operator, given))
 
     @np.errstate(over="ignore", invalid="ignore")
     def advance(substeps: int) -> np.ndarray:

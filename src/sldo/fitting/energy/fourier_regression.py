@@ -82,6 +82,6 @@ def _features(
             columns.append(torus.transform(carried)[:, modes] + torus.own_symbol(unknowns, SQUARES)[:, modes] * squared)
         elif moment.kind == REACTION:
             columns.append(torus.transform(REACTION.features((labels[moment.shift],), u, np.empty(0))[0])[:, modes])
-        elif equations.signals is not None:
+        else:
             columns.append(np.outer(equations.signals[snapshots, moment.shift], own[0].size * (modes == 0)))
     return np.stack([*columns, spectrum[field][:, modes]], axis=-1)

@@ -27,7 +27,7 @@ def solve_on_torus(equations: Equations, settings: Settings, weights: TimeWeight
     torus, basis, noisy = Torus(grid, stencils), moment_basis(stencils), settings.window > 1 or settings.noise > 0
     modes = excited_modes(torus, equations, np.flatnonzero(whole), noisy)
     bands = band_factors(torus, basis, equations, weights, modes.used)
-    problem = TorusProblem(torus, basis, modes.excited, settings.growth, _SIGNIFICANT)
+    problem = TorusProblem(torus, basis, modes.excited, settings.growth, _SIGNIFICANT, noisy)
     amounts = problem.solve(regression := bands.joined())
     for _ in range(_REWEIGHTINGS):
         amounts = problem.solve(

@@ -40,12 +40,11 @@ class Intervals:
 
     @np.errstate(over="ignore", invalid="ignore")
     def forecast(self, amounts: np.ndarray, substeps: int) -> np.ndarray:
-        torus, known = self.problem.torus, self.equations.signals
+        torus, drive = self.problem.torus, self.equations.drive
         scheme, modes = Exponential(torus, self.problem.basis.unknowns(amounts)), torus.transform(self.states())
-        before, after = (np.empty((0, 0)) if known is None else known[self.starts + k].T for k in (0, 1))
 
         def signals(taken: int, part: float) -> np.ndarray:
-            return before + (taken + part) / substeps * (after - before)
+            return drive.between(self.starts, (taken + part) / substeps).T if drive else np.empty((0, 0))
 
         for taken in range(substeps):
             modes = scheme.step(modes, self.dt / substeps, partial(signals, taken))

@@ -30,6 +30,7 @@ class TorusProblem:
     excited: np.ndarray
     growth: bool
     significant: float  # of the squared residual: a moment, or more growth, must gain this much to be kept
+    noisy: bool = False
 
     def solve(self, triangle: np.ndarray) -> np.ndarray:
         """The moments of all the fields, end to end."""
@@ -40,8 +41,14 @@ class TorusProblem:
         free[few] = _unconstrained(_restricted(pulled, few))
         slight = (_SLIGHT_GROWTH * np.linalg.norm(pulled[:, -1])) ** 2 * self.growth
         acceptable, tried = _cost(pulled, free) + enough, []
-        for allowed in self._growth_ladder(free):
-            for kept in (few, everything):
+        ladder = self._growth_ladder(free)
+        # On noisy data, moments that only serve to meet the condition are guesses. So allow growth before them.
+        for stage in (
+            [[(allowed, kept) for allowed in ladder] for kept in (few, everything)]
+            if self.noisy
+            else [[(allowed, kept) for kept in (few, everything)] for allowed in ladder]
+        ):
+            for allowed, kept in stage:
                 answer = self._constrained(pulled, kept, allowed)
                 tried.append((_cost(pulled, answer), answer))
                 if tried[-1][0] <= acceptable:

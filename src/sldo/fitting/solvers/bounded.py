@@ -7,25 +7,53 @@ g⁺_j = g⁻_j, and one that only N reads has g⁺_j = −g⁻_j: either spends
 
 import numpy as np
 
-from sldo.fitting.equations import Equations
+from sldo.fitting.box_widths import NONLINEAR_WIDTHS, first_good_enough
+from sldo.fitting.equations import Equations, r_factor
 from sldo.fitting.kernels.hull.minimise import minimise
 from sldo.fitting.kernels.hull.polytope import EPS, MINUS, PLUS, WHOLE, Atoms
 from sldo.fitting.reduction import Reduction
 from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solution
+from sldo.operators.box import NARROWEST
 from sldo.operators.certificate import HEADROOM
+
+# Times the data's extent. The last lets a source act on rows that conserve the mean, at a cost that is only rounding.
+_LINEAR_WIDTHS = (NARROWEST, 4.0, 1e10)
+_SLIGHT = 1e-6  # of a point's own values: a pull that only settles what the data leave open
 
 
 def solve(equations: Equations, settings: Settings, step: float) -> Solution:
-    reduction = Reduction(equations, settings, step, (settings.amplitude or 1.0) * (1 + HEADROOM))
+    if settings.reacts:
+        from sldo.fitting.reaction import solve_with_reaction
+
+        return solve_with_reaction(equations, settings, step)
+    if settings.forcing is None:
+        return _solve_within(equations, settings, step, settings.amplitude or 1.0)
+    widths = _LINEAR_WIDTHS if equations.stencils.is_linear else NONLINEAR_WIDTHS
+    solutions = [_solve_within(equations, settings, step, width) for width in widths]
+    best = first_good_enough(
+        [solution.residuals.sum() for solution in solutions], solutions[0].equations.sum() / step**2
+    )
+    return solutions[best]._replace(box=((-widths[best], widths[best]),) * equations.grid.fields)
+
+
+def _solve_within(equations: Equations, settings: Settings, step: float, width: float) -> Solution:
+    """`width` is U. A signal is one more neighbour, whose values reach that far."""
+    limit = 1.0 if settings.forcing and equations.stencils.is_linear else width
+    reduction = Reduction(equations, settings, step, limit * (1 + HEADROOM), width)
     linear, quadratic = reduction.linear, reduction.quadratic
-    atoms = _atoms(list(linear), list(quadratic), settings.steady, equations.stencils.offsets)
+    atoms = _atoms(list(linear), list(quadratic), settings.steady, reduction.offsets)
     column_slots = np.concatenate([linear, quadratic])
 
     def solve_rows(triangles: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, ...]:
         unknowns = np.zeros((len(triangles), len(column_slots)))
         undetermined, failed = np.zeros((2, len(triangles)), bool)
         minimise(triangles, exists, column_slots, atoms, unknowns, undetermined, failed)
+        if settings.forcing and (loose := undetermined | _nearly_singular(triangles, exists[:, column_slots])).any():
+            again, flags = unknowns[loose], np.zeros((2, loose.sum()), bool)
+            pulled = _favouring_zero_sums(triangles[loose], reduction)
+            minimise(pulled, exists[loose], column_slots, atoms, again, *flags)
+            unknowns[loose] = again
         if not settings.steady:
             _leave_room_for_rounding(unknowns, linear, quadratic)
         return unknowns, reduction.residuals(triangles, unknowns), undetermined, failed
@@ -33,14 +61,31 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
     counts, unknowns, residuals, undetermined, failed = reduction.apply(solve_rows)
     unknowns /= step
     unknowns[:, len(linear) :] /= reduction.limit
+    if signals := equations.signals.shape[1]:
+        own, source, rest = np.split(unknowns, [len(linear) - signals, len(linear)], axis=1)
+        unknowns = np.hstack([own, rest, source * reduction.strength])
     return Solution(equations.stencils.merged(), unknowns, residuals, counts, undetermined, failed)
+
+
+def _nearly_singular(triangles: np.ndarray, exists: np.ndarray) -> np.ndarray:
+    columns = triangles[:, :, :-1]
+    pivots = np.abs(np.diagonal(columns, axis1=1, axis2=2))
+    return ((pivots <= _SLIGHT**2 * np.linalg.norm(columns, axis=1)) & exists).any(axis=1)
+
+
+def _favouring_zero_sums(triangles: np.ndarray, reduction: Reduction) -> np.ndarray:
+    """A neighbour that never moves, as on a fixed edge, acts just like a constant source. Take it for a neighbour."""
+    row_sum, signals = np.zeros(triangles.shape[2]), reduction.equations.signals.shape[1]
+    row_sum[0], row_sum[len(reduction.linear) - signals : len(reduction.linear)] = 1, -1
+    return r_factor(np.concatenate([triangles, _SLIGHT * triangles[:, :1, :1] * row_sum], axis=1))
 
 
 def _atoms(linear: list[int], quadratic: list[int], steady: bool, offsets: np.ndarray) -> Atoms:
     """Each atom puts σ e_j into g⁺, g⁻ or both. Rows that sum to zero leave only σ = +1."""
     n = len(linear)
     rows: list[tuple[int, int, tuple[int, ...], tuple[float, ...]]] = []
-    for slot in sorted({*linear, *quadratic}):
+    is_near = np.abs(offsets).sum(axis=1) <= 1
+    for slot in sorted({*linear, *quadratic}, key=lambda slot: (not is_near[slot], slot)):
         a = linear.index(slot) if slot in linear else 0
         q = n + quadratic.index(slot) if slot in quadratic else 0
         for sign in (1.0,) if steady else (1.0, -1.0):
@@ -58,7 +103,7 @@ def _atoms(linear: list[int], quadratic: list[int], steady: bool, offsets: np.nd
     differenced[:, ::2] += values[:, 1::2]
     differenced[slots == 0, 1::2] = 0
     values[slots == 0] = differenced[slots == 0]
-    origin, near = np.array([0, 1 if quadratic else -1]), int((np.abs(offsets[slots]).sum(axis=1) <= 1).sum())
+    origin, near = np.array([0, 1 if quadratic else -1]), int(is_near[slots].sum())
     return Atoms(columns.astype(np.uint64), values, differenced, groups, slots, origin, near)
 
 

@@ -48,6 +48,8 @@ def take_steps(
     reaction: np.ndarray,
     labels: np.ndarray,
     source: np.ndarray,
+    ends: np.ndarray,
+    snap: float,
     signals: np.ndarray,
     blends: np.ndarray,
     pinned: np.ndarray,
@@ -59,7 +61,7 @@ def take_steps(
     """Advance `state` in place, and copy it to `reached[k]` after `stops[k]` steps.
 
     `given` (steps × stages × pinned points) holds the values of the fixed edges, and so says how many steps to take.
-    `signals` is steps × stages × signals.
+    `signals` is steps × stages × signals. `ends` and `snap` are those of `operators.box`.
     """
     size, stop = len(state), 0
     staged, spare = np.empty(size), np.empty(size)
@@ -69,6 +71,10 @@ def take_steps(
             euler_rows(starts, columns, plain, times_centre, step, before, state, blends[stage], spare, 0, size)
             if len(labels) or source.shape[1]:
                 _take_pointwise(reaction, labels, source, signals[taken, stage], before, blends[stage] * step, spare)
+            for i in range(ends.shape[1]):
+                inside = min(max(spare[i], ends[0, i]), ends[1, i])
+                if abs(spare[i] - inside) <= snap * (ends[1, i] - ends[0, i]):
+                    spare[i] = inside
             staged, spare = spare, staged
             for k in range(len(pinned)):
                 staged[pinned[k]] = given[taken, stage, k]

@@ -123,7 +123,7 @@ class CasePlan:
             terms.append(Term(term.name, sizes, term.factor, kind))
         # A sweep may set methods side by side, so each takes only the options that it has.
         if spec.cubic and REACTION in METHODS[method].kinds:
-            terms.append(cubic_term(grid))
+            terms.append(cubic_term(grid, METHODS[method].reaction_degrees))
 
         pairing = configuration.pairing or self.pairing(method)
         explicit = pairing in (None, "centred") and not METHODS[method].implicit
@@ -139,10 +139,12 @@ class CasePlan:
                 "constraint": "stated" if configuration.stated else spec.constraint,
             }
         own |= {"coupled": grid.coupled, "growth": spec.growth and "growth" in METHODS[method].options}
-        if spec.blocks > 1 and (not METHODS[method].points_stand_alone or own.get("shared") or choose or grid.coupled):
+        if spec.blocks > 1 and (
+            not METHODS[method].points_stand_alone or own.get("shared") or choose or grid.coupled or spec.cubic
+        ):
             raise SldoError(
-                "blocks need fits in which each point stands alone. Use the methods ldo and bounded, no sharing "
-                "and one field, and give the `pairing` (and `substeps`, if it is centred)."
+                "blocks need fits in which each point stands alone. Use the methods ldo and bounded, no sharing, "
+                "no cubic term and one field, and give the `pairing` (and `substeps`, if it is centred)."
             )
         substeps = (spec.substeps or 1) if pairing == "centred" else 1
         own |= {"beta": configuration.beta, "equilibrium": spec.equilibrium, "substeps": substeps}

@@ -59,6 +59,14 @@ class Table:
     def only(self, keep: np.ndarray) -> "Table":
         return replace(self, rows=[row for row, kept in zip(self.rows, keep, strict=True) if kept])
 
+    def without(self, columns: set[int]) -> "Table":
+        def cut(row: Row) -> Row:
+            return Row(row.line, [cell for k, cell in enumerate(row.cells) if k not in columns])
+
+        return (
+            replace(self, header=cut(self.header), rows=list(map(cut, self.rows))) if self.header and columns else self
+        )
+
     @cached_property
     def _parsed(self) -> tuple[np.ndarray, np.ndarray]:
         values = np.empty((len(self.rows), self.width))

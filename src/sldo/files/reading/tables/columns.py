@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sldo.data.roles import is_run_axis
-from sldo.errors import SldoError
+from sldo.errors import SeveralFields, SldoError
 from sldo.files.reading.arrays import listing, matching
 from sldo.files.reading.request import Request
 from sldo.files.reading.tables import names
@@ -148,7 +148,7 @@ def choose_name(table: Table, request: Request, fields: list[str], likely: list[
             "labels or empty. Export the field too."
         )
     if request.var is None:
-        raise SldoError(f"{table.path} holds several fields: {listing(found)}. Choose one with --var NAME.")
+        raise SeveralFields(f"{table.path} holds several fields: {listing(found)}. Choose one with --var NAME.", found)
     raise SldoError(
         f"{table.path} has no one field named {request.var!r}. Choose with --var NAME from: {listing(fields)}."
     )

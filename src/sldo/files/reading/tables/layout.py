@@ -11,7 +11,7 @@ from sldo.files.reading.tables.columns import Columns, sort_columns
 from sldo.files.reading.tables.headings import families, parse_heading
 from sldo.files.reading.tables.records import Records
 from sldo.files.reading.tables.split import read_table
-from sldo.files.reading.tables.time_column import REPEATING
+from sldo.files.reading.tables.time_column import REPEATING, columns_named
 
 _AXES = {0: 0, -2: 0, "rows": 0, 1: 1, -1: 1, "columns": 1}
 
@@ -25,6 +25,7 @@ def read_records(request: Request) -> Records:
     notes: list[str] = []
     with reading(request.path):
         table = read_table(request.path, notes)
+    table = table.without({k for name in request.inputs for k in columns_named(table, name)})
     if request.time_axis in _AXES and request.time_axis not in table.labels:
         request = replace(request, time_axis=_AXES[request.time_axis])
     elif not table.header and names.time_rank(str(request.time_axis)) is not None:  # a model's flag, from another file

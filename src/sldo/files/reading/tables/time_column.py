@@ -19,11 +19,17 @@ _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 REPEATING = 0.75  # a column with at most this many distinct values a row groups the rows; a few repeats are slips
 
 
+def columns_named(table: Table, asked: str) -> list[int]:
+    """By the whole header, or else by the header without its units."""
+    for names in (table.labels, [name_and_units(label)[0] for label in table.labels]):
+        if found := [name for name in names if name == asked] or matching(asked, names):
+            return [k for k, name in enumerate(names) if name in found]
+    return []
+
+
 def named_column(table: Table, asked: str, flag: str) -> int:
-    bare = [name_and_units(label)[0] for label in table.labels]
-    for names in (table.labels, bare):
-        if len(found := [name for name in names if name == asked] or matching(asked, names)) == 1:
-            return names.index(found[0])
+    if len(found := columns_named(table, asked)) == 1:
+        return found[0]
     has = f"It has: {listing(table.labels)}." if table.header else "It has no header."
     raise SldoError(f"{table.path} has {'more than one' if found else 'no'} column {asked!r} for {flag}. {has}")
 

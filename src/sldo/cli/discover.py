@@ -1,0 +1,29 @@
+"""`sldo discover`: like `sldo fit`, but choosing all that it is not given."""
+
+import argparse
+from dataclasses import replace
+
+from sldo.cli import learning, options
+
+
+def arguments(parser: argparse.ArgumentParser) -> None:
+    learning.arguments(parser, discovering=True)
+    about = "end the search after so long with the best model so far; by default 60"
+    parser.add_argument("--budget", type=float, metavar="SECONDS", help=about)
+
+
+def run(args: argparse.Namespace) -> int:
+    from sldo.files.reading.sources import with_every_field
+    from sldo.search.discovery.outcome import BUDGET, discover_and_fit, flags
+
+    plot = learning.check_outputs(args)
+    everything, notes, reading = with_every_field(args.data, learning.boundary(args), options.reading(args))
+    training, spans = learning.split(everything, notes, args.train)
+    budget = BUDGET if args.budget is None else args.budget
+    found = discover_and_fit(training, learning.fit_options(args), args.boundary is None, budget)
+    named = {**reading, "train": args.train} if args.train else dict(reading)
+    summary = tuple(found.summary([*map(str, args.data), "-o", str(args.output), *flags(named)]))
+    data = (replace(everything, layout=found.snapshots.layout), found.snapshots, spans)
+    learning.finish(args, found.fit, data, reading, plot, summary)
+    found.advise()
+    return 0

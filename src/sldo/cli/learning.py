@@ -1,0 +1,145 @@
+"""What `sldo fit` and `sldo discover` share: their flags, and all that they do before and after the fit."""
+
+import argparse
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sldo.cli import options
+from sldo.errors import SldoError
+from sldo.files.reading.request import ReadingFlags
+from sldo.fitting.methods import METHODS
+from sldo.fitting.settings import INTEGRAL, PAIRINGS
+
+if TYPE_CHECKING:  # these bring in xarray, which `--help` does not need
+    from sldo.data.snapshots import Snapshots
+    from sldo.search.choose_and_fit import Outcome
+    from sldo.search.options import FitOptions
+
+
+def arguments(parser: argparse.ArgumentParser, discovering: bool) -> None:
+    def by_default(value: str) -> str:
+        return "" if discovering else f"; by default {value}"
+
+    add = parser.add_argument
+    add("data", type=Path, nargs="+", metavar="DATA", help="a file of snapshots, or one for each run or snapshot")
+    add("-o", "--output", type=Path, required=True, metavar="MODEL.nc")
+    add("--train", type=int, metavar="N", help="fit on the first N snapshots, and score a forecast of the rest")
+    add("--plot", nargs="?", const="", metavar="FILE", help="write a diagnostic sheet (by default MODEL.png)")
+    options.add_reading(parser)
+    add = parser.add_argument_group("the model").add_argument
+
+    def switch(flag: str, about: str) -> None:
+        add(flag, action=argparse.BooleanOptionalAction if discovering else "store_true", default=None, help=about)
+
+    add(
+        "--stencil",
+        type=_size,
+        metavar="S",
+        help=f"an odd size, one for each dimension (5x3), or auto{by_default('3')}",
+    )
+    add("--quadratic", type=_size, metavar="S", help="add a quadratic term such as u u_x, with this stencil")
+    switch("--cubic", "add a pointwise term of up to third degree")
+    switch("--growth", "for energy: let the linear term make the norm grow")
+    switch("--source", "add a source that is constant in time")
+    add("--cycle", type=_cycle, metavar="C", help="add a source with this period: day, year or a number")
+    add("--input", action="append", metavar="NAME", help="add a multiple of this series in DATA; may be repeated")
+    add("--method", choices=[*METHODS, "auto"], help=f"auto tries bounded and energy{by_default('bounded')}")
+    add("--boundary", metavar="B", help=f"open, periodic or fixed, or a list such as open,periodic{by_default('open')}")
+    switch("--shared", "one stencil for all points")
+    add("--auto", action="store_true", help="choose the stencil's size and sharing from the data")
+    add("--pairing", choices=[*PAIRINGS, INTEGRAL], help="by default chosen from the data")
+    add("--substeps", type=int, metavar="M", help="for centred or integral pairing; by default chosen from the data")
+    add("--steady", action="store_true", default=None, help="make constant states steady")
+    add("--amplitude", type=float, metavar="U", help="certify a nonlinear model up to this magnitude")
+    add("--window", type=_size, metavar="W", help="integrate over W steps, against noise, or auto")
+    add("--noise", type=float, metavar="SIGMA", help="the noise's standard deviation; by default estimated")
+    add("--beta", type=float, nargs="+", help="the ridge penalty of ldo: one, or linear and quadratic")
+
+
+def boundary(args: argparse.Namespace) -> str | list[str]:
+    given = "open" if args.boundary is None else args.boundary
+    return given.split(",") if "," in given else given
+
+
+def fit_options(args: argparse.Namespace) -> "FitOptions":
+    from sldo.search.options import FitOptions
+
+    asked = FitOptions(**{option.name: getattr(args, option.name) for option in fields(FitOptions)})
+    if not args.auto:
+        return asked
+    stencil, shared = asked.stencil, asked.shared
+    return replace(asked, stencil="auto" if stencil is None else stencil, shared="auto" if shared is None else shared)
+
+
+def check_outputs(args: argparse.Namespace) -> Path | None:
+    """Refuse before the work, not after it. Gives the path of the sheet, if one is asked for."""
+    from sldo.files.storage import require_netcdf_name
+
+    options.require_writable(args.output, args.data)
+    require_netcdf_name(args.output)
+    if args.plot is None:
+        return None
+    from sldo.plots import style
+
+    plot = Path(args.plot) if args.plot else args.output.with_suffix(".png")
+    style.image_format(plot)
+    options.require_writable(plot, args.data)
+    if plot.resolve() == args.output.resolve():
+        raise SldoError(f"The model and the plot would both be {plot}. Choose another name for one.")
+    return plot
+
+
+def split(everything: "Snapshots", notes: list[str], train: int | None) -> tuple["Snapshots", list[slice]]:
+    """Say what was read. Gives the snapshots to fit, and the spans that `--train` holds out."""
+    from sldo.search.holdout import held_out_spans
+
+    for note in notes:
+        print(f"Read      {note}", flush=True)
+    if train is None:
+        return everything, []
+    longest = everything.longest_run
+    if not 2 <= train <= longest:
+        raise SldoError(f"--train is {train}, and there are {longest} snapshots. Give from 2 to {longest}.")
+    return everything.first(train), held_out_spans(everything, lambda _: train)
+
+
+def finish(
+    args: argparse.Namespace,
+    fit: "Outcome",
+    data: tuple["Snapshots", "Snapshots", list[slice]],
+    reading: ReadingFlags,
+    plot: Path | None,
+    more: tuple[str, ...] = (),
+) -> "Outcome":
+    """Write the files and print the report. `data` is everything, the training part, and the spans held out."""
+    from sldo.files.model_file import write_model
+    from sldo.search.choose_and_fit import judged_on
+    from sldo.search.holdout import held_out_spans
+    from sldo.search.report import ON_A_TRIAL, report
+
+    everything, training, spans = data
+    fit = judged_on(fit, everything, spans) if spans else fit
+    write_model(replace(fit.model, reading=dict(reading)), args.output)
+    print(*report(fit, training, f"forecast after snapshot {args.train}" if spans else ON_A_TRIAL), *more, sep="\n")
+    if plot:
+        from sldo.plots import model_sheet
+
+        shown = (spans or held_out_spans(everything, lambda _: 1))[0]
+        model_sheet.draw(fit.model, everything, shown, "held-out data" if spans else "training data", [plot])
+    print(f"Wrote     {args.output}{f' and {plot}' if plot else ''}")
+    return fit
+
+
+def _size(text: str) -> str | int | tuple[int, ...]:
+    if text == "auto":
+        return text
+    sizes = options.sizes(text)
+    return sizes[0] if len(sizes) == 1 else sizes
+
+
+def _cycle(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text

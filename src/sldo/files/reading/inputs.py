@@ -1,0 +1,62 @@
+"""Input series from a file: variables along time, or columns of a table with a row for each time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from sldo.data.inputs import Named
+from sldo.errors import SldoError
+from sldo.files.reading.arrays import Arrays, listing, long_axes, matching, reading, spell, unnamed
+from sldo.files.reading.formats import TABLE, format_of, load
+from sldo.files.reading.label import label
+from sldo.files.reading.request import ReadingFlags, Request
+from sldo.files.reading.tables.columns import sort_columns
+from sldo.files.reading.tables.headings import name_and_units
+from sldo.files.reading.tables.records import Records, with_row_times
+from sldo.files.reading.tables.split import read_table
+from sldo.files.reading.tables.time_column import named_column
+
+
+def read_inputs(path: str | Path, names: Sequence[str], flags: ReadingFlags, numeric_times: bool = False) -> Named:
+    """Their times are found as a field's are."""
+    column = flags.get("time_axis") if not str(flags.get("time_axis")).removeprefix("-").isdecimal() else None
+    request = Request(Path(path).expanduser(), time_axis=column, dt=flags.get("dt"), numeric_times=numeric_times)
+    arrays = _from_table(request, names) if format_of(request.path) == TABLE else load(request, [])
+    return {name: _series(arrays, name, request) for name in names}
+
+
+def _series(arrays: Arrays, name: str, request: Request) -> xr.DataArray:
+    if len(found := matching(name, list(arrays))) != 1:
+        raise SldoError(f"{request.path} has no one input named {name!r}. It holds: {listing(arrays)}.")
+    array = arrays[found[0]]
+    if len(long_axes(array.shape)) != 1:
+        raise SldoError(
+            f"The input {name} in {request.path} is {spell(array.shape) or 'a scalar'}. Give one value a time."
+        )
+    line = array.squeeze()
+    as_field = xr.Variable((line.dims[0], unnamed(4)[-1]), line.values[:, None], line.attrs)
+    request = request if request.time_axis in arrays else replace(request, time_axis=0)
+    data, time_dim = label(arrays | {found[0]: as_field}, found[0], request, [])
+    return data.isel({dim: 0 for dim in data.dims if dim != time_dim}, drop=True)
+
+
+def _from_table(request: Request, names: Sequence[str]) -> Arrays:
+    """A table with a row for each value repeats an input at each of a time's rows."""
+    with reading(request.path):
+        table = read_table(request.path, [])
+    own = [named_column(table, name, "an input") for name in names]
+    values, rest = table.numbers(own), table.without(set(own))
+    rows, arrays = np.arange(len(values)), {}
+    if rest.width and (time := sort_columns(rest, request, False).time):
+        records = with_row_times(Records(table.path, "", values, table.lines, rows), rest, time, [])
+        _, rows, back = np.unique(records.snapshots[:, 0], return_index=True, return_inverse=True)
+        if not np.array_equal(values, values[rows][back], equal_nan=True):
+            raise SldoError(f"In {table.path}, an input has two values at one time. Give each run a file of its own.")
+        arrays[records.time_name] = xr.Variable("time", records.snapshots[rows, 0], records.time_attrs)
+    for name, k, series in zip(names, own, values[rows].T, strict=True):
+        units = name_and_units(table.labels[k])[1]
+        arrays[name] = xr.Variable("time", series, {"units": units} if units else {})
+    return arrays

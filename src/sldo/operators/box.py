@@ -1,0 +1,126 @@
+"""The condition that an Euler step with pointwise terms keeps every field within a box. See docs/guarantees.md.
+
+A point's new value is a polynomial in the fields at its own place, plus multiples of its neighbours and of the signals.
+A polynomial is an average of its Bernstein coefficients. So it is enough that, with each of those in the polynomial's
+place, the step's row has a 1-norm of at most 1, in units in which the box is [−1, 1].
+"""
+
+import math
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.data.forcing import CONSTANT
+from sldo.operators.operator import Box, Operator
+from sldo.operators.stencils import Stencils
+from sldo.operators.terms import QUADRATIC, REACTION, SOURCE
+from sldo.system.slabs import slabs
+
+NARROWEST = 1.25  # times the data's extent: the first box that a fit tries
+TOLERANCE = 1e-9  # of the box: a step may leave it by this much through rounding, and is then put back
+SNAP = 1e-6  # of the box: a value that lies outside by less is put back. Data printed to six digits pass too
+_WORTH_NARROWING = 4.0  # times the data's extent: a wider box says little, so look for a closer bound
+
+
+class ControlRows(NamedTuple):
+    """The rows (nodes × entries) are `offset + weights @ (h θ)`, for a point's unknowns θ."""
+
+    offset: np.ndarray
+    weights: np.ndarray
+
+    def at(self, scaled: np.ndarray) -> np.ndarray:
+        return self.offset + np.tensordot(scaled, self.weights, (-1, -1))
+
+
+def control_rows(stencils: Stencils, box: Box, field: int) -> ControlRows:
+    """Entry 0 is the polynomial. There is one more for each slot of the neighbour table, and for each signal."""
+    fields, reacts = stencils.fields, bool(stencils.labels(REACTION))
+    variables = range(fields) if reacts else [field]
+    degree = 3 if reacts else 1 + (QUADRATIC in stencils.kinds)
+    nodes = [dict(zip(variables, node, strict=True)) for node in product(range(degree + 1), repeat=len(variables))]
+    middles, radii = np.mean(box, axis=1), np.diff(box)[:, 0] / 2
+
+    def bernstein(*factors: int) -> np.ndarray:
+        return np.array(
+            [math.prod(_power(factors.count(k), degree, at, box[k]) for k, at in node.items()) for node in nodes]
+        )
+
+    read = (field + stencils.field_shifts) % fields
+    in_place = ~stencils.space_offsets.any(axis=1) & np.isin(read, variables)
+    signals = stencils.labels(SOURCE)
+    weights = np.zeros((len(nodes), stencils.width + len(signals), len(stencils.unknown_slots())))
+    for kind in stencils.kinds:
+        own = (field,) * (kind.degree - 1)
+        times_own = bernstein(*own)
+        for unknown, slot in zip(
+            stencils.unknowns_of(kind), stencils.unknown_slots()[stencils.unknowns_of(kind)], strict=True
+        ):
+            if in_place[slot]:
+                weights[:, 0, unknown] = bernstein(*own, read[slot])
+            else:
+                weights[:, 0, unknown] = times_own * middles[read[slot]]
+                weights[:, slot, unknown] = times_own * radii[read[slot]]
+    for unknown, label in zip(stencils.unknowns_of(REACTION), stencils.labels(REACTION), strict=True):
+        weights[:, 0, unknown] = bernstein(*label)
+    for k, (unknown, name) in enumerate(zip(stencils.unknowns_of(SOURCE), signals, strict=True)):
+        weights[:, 0 if name == CONSTANT else stencils.width + k, unknown] = 1
+    offset = np.zeros(weights.shape[:2])
+    offset[:, 0] = bernstein(field) - middles[field]
+    return ControlRows(offset / radii[field], -weights / radii[field])
+
+
+def _power(power: int, degree: int, node: int, ends: tuple[float, float]) -> float:
+    """A Bernstein coefficient of x to this power: the mean product of so many of the node's ends."""
+    arguments = [ends[0]] * (degree - node) + [ends[1]] * node
+    return sum(map(math.prod, combinations(arguments, power))) / math.comb(degree, power)
+
+
+def margins(operator: Operator, points: np.ndarray) -> np.ndarray:
+    """For each point, 1 less the largest 1-norm of its control rows."""
+    found = np.empty(len(points))
+    for field in range(operator.grid.fields):
+        rows = control_rows(operator.stencils, operator.box, field)
+        own = np.flatnonzero(operator.stencils.field_of(points) == field)
+        for slab in slabs(len(own), rows.offset.size):
+            norms = np.abs(rows.at(operator.step * operator.coefficients[points[own[slab]]])).sum(axis=2)
+            found[own[slab]] = 1 - norms.max(axis=1)
+    return found
+
+
+def limits(operator: Operator) -> np.ndarray:
+    """2 × points: the box's ends, for a step to snap to. Without a reaction, the rows leave room for rounding."""
+    if not (operator.box and operator.stencils.labels(REACTION)):
+        return np.empty((2, 0))
+    return np.repeat(np.array(operator.box).T, operator.grid.size // operator.grid.fields, axis=1)
+
+
+def snap(state: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """A concentration that rounding left just below 0 could run away."""
+    if not ends.size:
+        return state
+    inside = np.clip(state, *ends)
+    return np.where(np.abs(state - inside) <= SNAP * (ends[1] - ends[0]), inside, state)
+
+
+def closer_bound(operator: Operator) -> float | None:
+    """For a linear operator whose box is very wide: how far a start within `NARROWEST` can go, if that is less.
+
+    With G = |I − hA|, any w with G w + h Σ|F| ≤ w bounds the state point by point. This finds the least.
+    """
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import splu
+
+    widest, points = np.max(operator.box), np.flatnonzero(operator.grid.learned())
+    if not operator.stencils.is_linear or widest <= _WORTH_NARROWING:
+        return None
+    gains = abs(eye_array(operator.grid.size) - operator.step * operator.stencils.sparse(operator.rows())).tocsr()[
+        points
+    ]
+    fed = operator.step * np.abs(operator.pointwise(SOURCE)[points]).sum(axis=1)
+    excess = np.maximum(fed - NARROWEST * (1 - gains.sum(axis=1)), 0)
+    bound, eps = np.full(operator.grid.size, NARROWEST), np.finfo(float).eps
+    # A point that never moves has a row of exactly 1, so leak as much as rounding does.
+    bound[points] += splu(((1 + 4 * eps) * eye_array(len(points)) - gains[:, points]).tocsc()).solve(excess)
+    holds = (gains @ bound + fed <= bound[points] + 32 * eps * bound.max()).all() and bound.min() > 1
+    return float(bound.max()) if holds and bound.max() < widest else None

@@ -1,0 +1,1 @@
+"""`sldo discover`: choosing the kind of model too, and not just its settings."""

@@ -1,0 +1,51 @@
+"""Which boundaries the data allow."""
+
+from dataclasses import replace
+from itertools import islice, product
+
+import numpy as np
+import xarray as xr
+
+from sldo.data.periodicity import could_join, repeats_end
+from sldo.data.snapshots import Snapshots
+from sldo.fitting import noise
+
+_MOST_TRIED = 4
+_STEADY = 1e-9  # of the most that any point moves
+_STEADY_IN_NOISE = 1.3  # times the noise's standard deviation
+_LEAST_POINTS = 5  # along an axis: on fewer, its edges are most of it
+
+
+def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
+    """The data with each boundary that is worth a trial, the likeliest first.
+
+    Edges are fixed only if they never move. If they do, a forecast would need to be told their future.
+    """
+    layout, grid = snapshots.layout, snapshots.layout.grid
+    if grid.positions is not None:
+        return [snapshots]
+    cube = xr.DataArray(snapshots.values.reshape(-1, *grid.shape), dims=(layout.time_dim, *grid.dims))
+    level, runs = noise.noticeable(snapshots), [cube[run] for run in snapshots.runs()]
+    options = []
+    for dim, length in zip(grid.space.dims, grid.space.shape, strict=True):
+        if length < _LEAST_POINTS:
+            options.append(["open"])
+            continue
+        steady = all(_ends_are_steady(run, dim, level) for run in runs)
+        options.append(["periodic"] * could_join(cube, dim) + ["fixed" if steady else "open"])
+    found = []
+    for kinds in islice(product(*options), _MOST_TRIED):
+        boundary = (*grid.boundary[: grid.coupled], *kinds)
+        periodic = [axis for axis, kind in enumerate(boundary) if kind == "periodic"]
+        repeated = tuple(axis for axis in periodic if all(repeats_end(run, grid.dims[axis]) for run in runs))
+        found.append(
+            replace(snapshots, layout=replace(layout, grid=replace(grid, boundary=boundary, repeated=repeated)))
+        )
+    return found
+
+
+def _ends_are_steady(run: xr.DataArray, dim: str, level: float) -> bool:
+    thinned = run[:: len(run) // 100 + 1]
+    moves = np.ma.masked_invalid(thinned.values.astype(float)).std(axis=0)
+    ends = moves.take([0, -1], run.dims.index(dim) - 1)
+    return bool(ends.count() and ends.mean() <= max(_STEADY * moves.max(), _STEADY_IN_NOISE * level))

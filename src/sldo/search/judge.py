@@ -1,0 +1,86 @@
+"""Judging settings: fit the start of each run, and make many short forecasts of its end.
+
+One long forecast would misjudge chaotic or measured data, whose errors soon saturate whatever the model.
+"""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.data.snapshots import Snapshots
+from sldo.errors import SldoWarning
+from sldo.fitting.climatology import climatology
+from sldo.fitting.coefficients import fit_coefficients
+from sldo.fitting.fitted import Fitted, Score
+from sldo.fitting.settings import Settings
+from sldo.search.holdout import hold_out, patch_for
+from sldo.search.scoring import score
+from sldo.search.skill import Skill, short_forecasts, skill, variation
+
+EXACT = 1e-10  # of the data's variation: errors below this are all rounding
+_ROUNDING = 1e-14  # of the data's size: and so are these, in data that vary little about a large value
+_KEPT = 3  # trial models, beside their verdicts: the best is mostly among the latest
+
+
+class Verdict(NamedTuple):
+    """Each error is against the data's variation, and is a geometric mean over the leads."""
+
+    error: float
+    persistence: float
+    climatology: float
+    skill: Skill
+
+    @property
+    def baseline(self) -> float:
+        return min(self.persistence, self.climatology)
+
+
+class Judge:
+    """For the data that `like` would be judged on: all of them, or a patch."""
+
+    def __init__(self, snapshots: Snapshots, like: Settings) -> None:
+        self.sample = patch_for(snapshots, like)
+        self.training, self.spans = hold_out(self.sample, like.window)
+        self.forecasts = short_forecasts(self.sample, self.spans) if self.spans else []
+        self._usual = climatology(self.training, like.forcing)
+        self._variation = variation(self.training, self._usual)
+        self.exact = max(
+            EXACT,
+            _ROUNDING
+            * float(
+                (self.sample.layout.part_sizes.max() if like.coupled else snapshots.amplitude) / self._variation.max()
+            ),
+        )
+        self._amplitude = None if like.coupled else snapshots.amplitude
+        self.verdicts: dict[Settings, Verdict] = {}
+        self._models: dict[Settings, Fitted] = {}
+
+    def model(self, settings: Settings) -> Fitted:
+        if settings not in self._models:
+            self._models = dict(list(self._models.items())[-_KEPT + 1 :])
+            covering = replace(settings, amplitude=settings.amplitude or self._amplitude)
+            self._models[settings] = fit_coefficients(self.training, covering)
+        return self._models[settings]
+
+    def verdict(self, settings: Settings) -> Verdict:
+        if settings not in self.verdicts:
+            with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
+                found = skill(self.model(settings).operator, self._usual, self.sample, self.forecasts)
+            with np.errstate(over="ignore", invalid="ignore"):
+                relative = np.sqrt(np.square(found.errors[:, found.starts > 0] / self._variation).mean(axis=2))
+                means = np.exp(np.log(np.maximum(relative, self.exact)).mean(axis=1)) if relative.size else np.ones(3)
+            model, *baselines = np.nan_to_num(means, nan=math.inf, posinf=math.inf).tolist()
+            self.verdicts[settings] = Verdict(model, baselines[0], baselines[1], found)
+        return self.verdicts[settings]
+
+    def error(self, settings: Settings) -> float:
+        return self.verdict(settings).error
+
+    def is_exact(self, settings: Settings) -> bool:
+        return self.error(settings) <= 2 * self.exact
+
+    def long_forecast(self, settings: Settings) -> Score:
+        return score(self.model(settings).operator, self.sample, self.spans)
