@@ -14,6 +14,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sldo.files.reading.sources import with_every_field
+    from sldo.search.choose_and_fit import judged_on
     from sldo.search.discovery.outcome import BUDGET, discover_and_fit, flags
 
     plot = learning.check_outputs(args)
@@ -21,9 +22,10 @@ def run(args: argparse.Namespace) -> int:
     training, spans = learning.split(everything, notes, args.train)
     budget = BUDGET if args.budget is None else args.budget
     found = discover_and_fit(training, learning.fit_options(args), args.boundary is None, budget)
+    everything = replace(everything, layout=found.snapshots.layout)
+    found = found._replace(fit=judged_on(found.fit, everything, spans))
     named = {**reading, "train": args.train} if args.train else dict(reading)
     summary = tuple(found.summary([*map(str, args.data), "-o", str(args.output), *flags(named)]))
-    data = (replace(everything, layout=found.snapshots.layout), found.snapshots, spans)
-    learning.finish(args, found.fit, data, reading, plot, summary)
+    learning.finish(args, found.fit, (everything, found.snapshots, spans), reading, plot, summary)
     found.advise()
     return 0

@@ -111,15 +111,13 @@ def finish(
     reading: ReadingFlags,
     plot: Path | None,
     more: tuple[str, ...] = (),
-) -> "Outcome":
+) -> None:
     """Write the files and print the report. `data` is everything, the training part, and the spans held out."""
     from sldo.files.model_file import write_model
-    from sldo.search.choose_and_fit import judged_on
     from sldo.search.holdout import held_out_spans
     from sldo.search.report import ON_A_TRIAL, report
 
     everything, training, spans = data
-    fit = judged_on(fit, everything, spans) if spans else fit
     write_model(replace(fit.model, reading=dict(reading)), args.output)
     print(*report(fit, training, f"forecast after snapshot {args.train}" if spans else ON_A_TRIAL), *more, sep="\n")
     if plot:
@@ -128,7 +126,6 @@ def finish(
         shown = (spans or held_out_spans(everything, lambda _: 1))[0]
         model_sheet.draw(fit.model, everything, shown, "held-out data" if spans else "training data", [plot])
     print(f"Wrote     {args.output}{f' and {plot}' if plot else ''}")
-    return fit
 
 
 def _size(text: str) -> str | int | tuple[int, ...]:

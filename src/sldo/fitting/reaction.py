@@ -13,6 +13,8 @@ from sldo.errors import SldoError
 from sldo.fitting.box_widths import NONLINEAR_WIDTHS, first_good_enough
 from sldo.fitting.cutting_planes import constrained_least_squares
 from sldo.fitting.equations import Equations, r_factor
+from sldo.fitting.outliers import without_outliers
+from sldo.fitting.pruning import SIGNIFICANT, needed, restricted, with_pull
 from sldo.fitting.row_factors import row_factors
 from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solution, sums_of_squares
@@ -42,7 +44,9 @@ def solve_with_reaction(equations: Equations, settings: Settings, step: float) -
     groups = stencils.neighbourhoods(points) if settings.shared else np.arange(len(points))
     firsts = points[np.unique(groups, return_index=True)[1]]
     require_work(_WORK_A_ROW * len(firsts), "A reaction for each point", "Share one stencil, or use a coarser grid.")
-    factors, counts = row_factors(equations, weights, groups)
+    factors, counts = row_factors(
+        equations, without_outliers(equations, weights) if settings.shared else weights, groups
+    )
     factors[:, :, -1] *= step  # the unknowns are then h θ, and carry no units
 
     exists, owners = stencils.neighbours[firsts][:, stencils.unknown_slots()] != ABSENT, stencils.field_of(firsts)
@@ -50,6 +54,11 @@ def solve_with_reaction(equations: Equations, settings: Settings, step: float) -
     pooled = np.array([r_factor(np.vstack(factors[inner & (owners == field)])) for field in range(stencils.fields)])
     box, usual = _usual_rows(pooled, exists[inner][0], equations, counts.sum())
     rows = [control_rows(stencils, box, field) for field in range(stencils.fields)]
+    if settings.shared:
+        for field, (own, row) in enumerate(zip(pooled, usual, strict=True)):
+            kept = _supported(own, exists[inner][0], row, rows[field], stencils)
+            exists[owners == field] &= kept | ~inner[owners == field, None]
+            usual[field] = _solve_row(own, kept, 0 * row, _weak_pull(pooled, stencils), rows[field])[0]
     point_size = np.abs(pooled[:, :, :-1]).max() / np.sqrt(np.bincount(groups)[inner].sum())
 
     unknowns, failed = np.zeros(exists.shape), np.zeros(len(exists), bool)
@@ -77,8 +86,7 @@ def _usual_rows(pooled: np.ndarray, exists: np.ndarray, equations: Equations, co
         )
         for width in NONLINEAR_WIDTHS
     ]
-    reach = np.abs(stencils.space_offsets[stencils.unknown_slots()]).sum(axis=1)
-    pull = _OPEN * (np.abs(pooled[:, :, :-1]).max() or 1.0) * (1 + reach**2)
+    pull = _weak_pull(pooled, stencils)
 
     def rows_within(box: Box) -> np.ndarray:
         conditions = (control_rows(stencils, box, field) for field in range(len(pooled)))
@@ -89,6 +97,30 @@ def _usual_rows(pooled: np.ndarray, exists: np.ndarray, equations: Equations, co
     found = [rows_within(box) for box in boxes]
     best = first_good_enough([sums_of_squares(pooled, rows).sum() for rows in found], count)
     return boxes[best], found[best]
+
+
+def _weak_pull(factors: np.ndarray, stencils: Stencils) -> np.ndarray:
+    reach = np.abs(stencils.space_offsets[stencils.unknown_slots()]).sum(axis=1)
+    return _OPEN * (np.abs(factors[..., :-1]).max() or 1.0) * (1 + reach**2)
+
+
+def _supported(
+    factor: np.ndarray, exists: np.ndarray, row: np.ndarray, rows: ControlRows, stencils: Stencils
+) -> np.ndarray:
+    """Which unknowns to keep: the field's own stencil, and the fewest others that fit about as well as `row` does."""
+    pull, present = _weak_pull(factor, stencils), np.flatnonzero(exists)
+    triangle, own = restricted(with_pull(factor, pull), present), np.zeros(len(exists), bool)
+    linear = stencils.unknowns_of(LINEAR)
+    own[linear] = stencils.field_shifts[stencils.unknown_slots()[linear]] == 0
+
+    def cost(unknowns: np.ndarray) -> float:
+        return float(np.square(triangle @ np.append(unknowns[present], 1)).sum())
+
+    kept = np.isin(
+        np.arange(len(exists)), present[needed(triangle, SIGNIFICANT * cost(row), np.where(own, np.inf, 1)[present])]
+    )
+    allowed = (1 + SIGNIFICANT) ** (exists & ~kept).sum() * cost(row)
+    return kept if cost(_solve_row(factor, kept, 0 * row, pull, rows)[0]) <= allowed else exists
 
 
 def _folded(row: np.ndarray, exists: np.ndarray, stencils: Stencils) -> np.ndarray:
@@ -110,7 +142,7 @@ def _solve_row(
     factor: np.ndarray, exists: np.ndarray, prior: np.ndarray, pull: np.ndarray, rows: ControlRows
 ) -> tuple[np.ndarray, bool]:
     """The unknowns, and whether the solver failed. It then gives the zero row, which keeps any box."""
-    pulled = np.vstack([factor, np.column_stack([np.diag(pull), -pull * prior])])
+    triangle = restricted(with_pull(factor, pull, prior), np.flatnonzero(exists))
     own = ControlRows(rows.offset, rows.weights[:, :, exists])
 
     def broken(answer: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -122,7 +154,7 @@ def _solve_row(
         return normals, np.array([signs @ own.offset[node] - 1 for node, signs in cuts])
 
     answer = np.zeros(len(exists))
-    answer[exists] = constrained_least_squares(r_factor(pulled[:, np.append(exists, True)]), broken, _MOST_ROUNDS)
+    answer[exists] = constrained_least_squares(triangle, broken, _MOST_ROUNDS)
     feasible = np.abs(rows.at(answer)).sum(axis=1).max() <= 1 + TOLERANCE / 2
     return (answer, False) if feasible else (0 * prior, True)
 

@@ -26,7 +26,7 @@ def row_factors(equations: Equations, weights: TimeWeights, classes: np.ndarray)
     starts = range(0, len(used), length)
     for start in progress(starts, len(starts), "regression"):
         chunk = used[start : start + length]
-        rows = _rows(equations, weights, equations.points[chunk])
+        rows = equation_rows(equations, weights, equations.points[chunk])
         dropped = np.isnan(rows).any(axis=2)
         rows[dropped], counts[chunk] = 0, weights.length - dropped.sum(axis=1)
         each = r_factor(rows)
@@ -38,7 +38,7 @@ def row_factors(equations: Equations, weights: TimeWeights, classes: np.ndarray)
     return factors * np.sqrt(members / np.bincount(classes[used]))[:, None, None], counts
 
 
-def _rows(equations: Equations, weights: TimeWeights, points: np.ndarray) -> np.ndarray:
+def equation_rows(equations: Equations, weights: TimeWeights, points: np.ndarray) -> np.ndarray:
     """Points × equations × (unknowns and the rate)."""
     stencils, grid = equations.stencils, equations.grid
     values, table = equations.local(points)

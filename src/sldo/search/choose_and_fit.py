@@ -41,6 +41,8 @@ def choose_and_fit(snapshots: Snapshots, options: FitOptions, always_judge: bool
 
 def judged_on(fit: Outcome, snapshots: Snapshots, spans: list[slice]) -> Outcome:
     """With the errors on these spans, which the fit did not see, in place of a trial's."""
+    if not spans:
+        return fit
     model = replace(fit.model, held_out=score(fit.model.operator, snapshots, spans))
     found = skill(
         model.operator, model.climatology or climatology(snapshots), snapshots, short_forecasts(snapshots, spans)

@@ -37,6 +37,11 @@ def solve_anywhere(equations: Equations, settings: Settings, weights: TimeWeight
     size = len(stencils.unknown_slots())
     require_room(3 * (owners.max() + 1) * size)
     sources, signs = _ties(equations, owners, settings.shared)
+    # An edge alone sees too few states to fix a cubic term, so a shared one is the same at the edges too.
+    reacting = owners
+    if settings.shared:
+        reacting = owners.reshape(stencils.fields, -1)[:, :1].repeat(len(points) // stencils.fields)
+    sources[:, stencils.unknowns_of(REACTION)] += size * (reacting - owners)[:, None]
     _, firsts, classes = np.unique(sources * signs + signs, axis=0, return_index=True, return_inverse=True)
     factors, counts = row_factors(equations, weights, classes.ravel())
     factors[:, :, -1] *= dt  # the unknowns are then those of a whole interval, and carry no units
@@ -47,7 +52,7 @@ def solve_anywhere(equations: Equations, settings: Settings, weights: TimeWeight
         (signs[firsts].ravel(), (np.arange(exists.size), sources[firsts].ravel())),
         shape=(exists.size, (owners.max() + 1) * size),
     )
-    answer, solved = _minimise(pulled, selection, equations, owners, settings.growth)
+    answer, solved = _minimise(pulled, selection, equations, (owners, reacting), settings.growth)
     found = (answer[sources] * signs)[np.unique(owners, return_index=True)[1]]
     if not settings.growth:
         raise_centres(found, stencils, lacking_dominance(stencils, points, owners, found / dt) * dt)
@@ -107,13 +112,18 @@ def _pulled(factors: np.ndarray, equations: Equations) -> tuple[np.ndarray, np.n
 
 
 def _minimise(
-    factors: np.ndarray, selection: sparse.csr_array, equations: Equations, owners: np.ndarray, growth: bool
+    factors: np.ndarray,
+    selection: sparse.csr_array,
+    equations: Equations,
+    owning: tuple[np.ndarray, np.ndarray],
+    growth: bool,
 ) -> tuple[np.ndarray, bool]:
     """The variables are the unknowns, the bounds of `dominance`, the rate of growth, and the residuals.
 
     With the residuals as variables, a near-exact fit has a small objective and not a small difference of large ones.
+    `owning` says whose stencil each point has, and whose cubic term.
     """
-    count, size = selection.shape[1], factors.shape[1] - 1
+    (owners, reacting), count, size = owning, selection.shape[1], factors.shape[1] - 1
     rates = factors[:, :-1, -1].ravel()
     if not rates.any():
         return np.zeros(count), True
@@ -137,7 +147,7 @@ def _minimise(
             [-symmetric @ by_slot, -pairs, None, None],
             [-diagonal @ by_slot, bounds, slack, None],
             [None, None, -sparse.eye_array(1), None],
-            [-_quartics(equations, owners, size) @ compact, None, None, None],
+            [-_quartics(equations, reacting, size, count) @ compact, None, None, None],
         ],
         format="csc",
     )
@@ -160,14 +170,15 @@ def _linear_by_slot(equations: Equations, count: int, size: int) -> sparse.csr_a
     return ones_at(rows.ravel(), (each * size + linear).ravel(), (count * stencils.width, count * size))
 
 
-def _quartics(equations: Equations, owners: np.ndarray, size: int) -> sparse.csr_array:
-    """u · C(u) in some directions, at each place that has stencils of its own."""
-    stencils, count = equations.stencils, (owners.max() + 1) * size
+def _quartics(equations: Equations, owners: np.ndarray, size: int, count: int) -> sparse.csr_array:
+    """u · C(u) in some directions, at each place that has a cubic term of its own."""
+    stencils = equations.stencils
     if not stencils.labels(REACTION):
         return sparse.csr_array((0, count))
     along = directions(stencils.fields)
-    weights = quartic_rows(stencils, along[:, :: max(1, along.shape[1] // (_DIRECTIONS_A_FIELD * stencils.fields**2))])
     places = np.unique(owners.reshape(stencils.fields, -1).T, axis=0)
+    stride = along.shape[1] // (_DIRECTIONS_A_FIELD * stencils.fields**2) if len(places) > 1 else 1
+    weights = quartic_rows(stencils, along[:, :: max(1, stride)])
     columns = places[:, None, :, None] * size + stencils.unknowns_of(REACTION)
     rows = np.arange(len(places) * len(weights)).reshape(len(places), -1, 1, 1)
     entries, *where = (part.ravel() for part in np.broadcast_arrays(weights, rows, columns))

@@ -15,7 +15,6 @@ from sldo.fitting.solution import Solution
 from sldo.fitting.time_weights import TimeWeights
 from sldo.operators.torus import Torus
 
-_SIGNIFICANT = 0.1  # of the squared residual, which is 5% of the residual
 _REWEIGHTINGS = 2
 _POLISHED_VALUES = 1.2e4  # of the snapshots that the polish forecasts, unless two alone hold more
 _MOST_POLISHED = 4e7  # entries of the polish's Jacobian
@@ -27,7 +26,7 @@ def solve_on_torus(equations: Equations, settings: Settings, weights: TimeWeight
     torus, basis, noisy = Torus(grid, stencils), moment_basis(stencils), settings.window > 1 or settings.noise > 0
     modes = excited_modes(torus, equations, np.flatnonzero(whole), noisy)
     bands = band_factors(torus, basis, equations, weights, modes.used)
-    problem = TorusProblem(torus, basis, modes.excited, settings.growth, _SIGNIFICANT, noisy)
+    problem = TorusProblem(torus, basis, modes.excited, settings.growth, noisy)
     amounts = problem.solve(regression := bands.joined())
     for _ in range(_REWEIGHTINGS):
         amounts = problem.solve(

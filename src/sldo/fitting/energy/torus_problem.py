@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from sldo.fitting.cutting_planes import constrained_least_squares
 from sldo.fitting.energy.mending import damp_cubic, directions, quartic_rows, raise_centres
 from sldo.fitting.energy.moments import Basis
-from sldo.fitting.equations import r_factor
+from sldo.fitting.pruning import SIGNIFICANT, needed, restricted, with_pull
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION
 from sldo.operators.torus import Torus
 
@@ -29,16 +29,15 @@ class TorusProblem:
     basis: Basis
     excited: np.ndarray
     growth: bool
-    significant: float  # of the squared residual: a moment, or more growth, must gain this much to be kept
-    noisy: bool = False
+    noisy: bool
 
     def solve(self, triangle: np.ndarray) -> np.ndarray:
         """The moments of all the fields, end to end."""
         pulled = self._pulled(triangle)
-        enough = self.significant * max(pulled[-1, -1] ** 2, (_EXACT * np.linalg.norm(pulled[:, -1])) ** 2)
-        everything, few = np.arange(len(pulled) - 1), self._needed(pulled, enough)
+        enough = SIGNIFICANT * max(pulled[-1, -1] ** 2, (_EXACT * np.linalg.norm(pulled[:, -1])) ** 2)
+        everything, few = np.arange(len(pulled) - 1), needed(pulled, enough, _PREFER_LOW**-self.orders)
         free = np.zeros(len(everything))
-        free[few] = _unconstrained(_restricted(pulled, few))
+        free[few] = _unconstrained(restricted(pulled, few))
         slight = (_SLIGHT_GROWTH * np.linalg.norm(pulled[:, -1])) ** 2 * self.growth
         acceptable, tried = _cost(pulled, free) + enough, []
         ladder = self._growth_ladder(free)
@@ -56,7 +55,7 @@ class TorusProblem:
             if (best := min(tried, key=lambda attempt: attempt[0]))[0] <= acceptable + slight:
                 return best[1]
         least = min(cost for cost, _ in tried)
-        return next(answer for cost, answer in tried if cost <= (1 + self.significant) * least)
+        return next(answer for cost, answer in tried if cost <= (1 + SIGNIFICANT) * least)
 
     @cached_property
     def orders(self) -> np.ndarray:
@@ -67,23 +66,10 @@ class TorusProblem:
         low, lengths = self.orders <= _PHYSICAL_ORDER, np.linalg.norm(triangle[:, :-1], axis=0)
         rate = np.linalg.norm(triangle[:, -1])
         rounding = _EXACT * np.where(lengths > 0, lengths, lengths.max() or 1)
-        rough = _with_pull(triangle, np.where(low, _ROUGH_PULL, 1 / _EXACT) * (lengths.max() or 1))
+        rough = with_pull(triangle, np.where(low, _ROUGH_PULL, 1 / _EXACT) * (lengths.max() or 1))
         size = np.abs(_unconstrained(rough)).max() or 1.0
-        left = max(abs(_with_pull(triangle, rounding)[-1, -1]), _EXACT * rate)
-        return _with_pull(triangle, np.where(low, _SLIGHT_PULL, 1) * left / size + rounding)
-
-    def _needed(self, triangle: np.ndarray, enough: float) -> np.ndarray:
-        """Drop, one at a time, each moment whose loss costs less than `enough`."""
-        kept = np.arange(len(triangle) - 1)
-        while len(kept):
-            inverse = solve_triangular(triangle[:-1, :-1], np.eye(len(kept)), check_finite=False)
-            losses = np.square(inverse @ triangle[:-1, -1]) / np.square(inverse).sum(axis=1)
-            if not (losses <= enough).any():
-                break
-            ranks = np.where(losses <= enough, (losses + enough * 1e-3) / _PREFER_LOW ** self.orders[kept], np.inf)
-            others = np.delete(np.arange(len(kept)), ranks.argmin())
-            triangle, kept = _restricted(triangle, others), kept[others]
-        return kept
+        left = max(abs(with_pull(triangle, rounding)[-1, -1]), _EXACT * rate)
+        return with_pull(triangle, np.where(low, _SLIGHT_PULL, 1) * left / size + rounding)
 
     def _growth_ladder(self, free: np.ndarray) -> list[np.ndarray]:
         """How fast each mode may grow, from the strictest rule up. Modes that the data lack get no more than needed."""
@@ -102,7 +88,7 @@ class TorusProblem:
             return rows[:, kept], bounds
 
         if len(kept):
-            answer[kept] = constrained_least_squares(_restricted(triangle, kept), broken)
+            answer[kept] = constrained_least_squares(restricted(triangle, kept), broken)
         return self._mended(answer, allowed)
 
     def _broken(self, amounts: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -153,14 +139,6 @@ def _worst(margins: np.ndarray) -> np.ndarray:
     """The most negative, and a spread of the other negative ones."""
     negative = np.flatnonzero(margins < 0)
     return negative[np.argsort(margins[negative])][:: len(negative) // _CUTS_A_ROUND + 1]
-
-
-def _with_pull(triangle: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return r_factor(np.vstack([triangle, np.eye(len(weights), len(triangle)) * weights[:, None]]))
-
-
-def _restricted(triangle: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    return r_factor(triangle[:, [*kept, -1]])
 
 
 def _unconstrained(triangle: np.ndarray) -> np.ndarray:

@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.periodicity import could_join, repeats_end
+from sldo.data.roles import role
 from sldo.data.snapshots import Snapshots
 from sldo.fitting import noise
 
 _MOST_TRIED = 4
 _STEADY = 1e-9  # of the most that any point moves
 _STEADY_IN_NOISE = 1.3  # times the noise's standard deviation
+_QUIET = 0.1  # of the most that any point moves
 _LEAST_POINTS = 5  # along an axis: on fewer, its edges are most of it
 
 
@@ -32,7 +34,9 @@ def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
             options.append(["open"])
             continue
         steady = all(_ends_are_steady(run, dim, level) for run in runs)
-        options.append(["periodic"] * could_join(cube, dim) + ["fixed" if steady else "open"])
+        joined = ["periodic"] * (role(dim) != "lat" and could_join(cube, dim))
+        # Ends that noise hides may just be quiet. Ends that never move at all were held.
+        options.append(["fixed", *joined] if steady and not level else [*joined, "fixed" if steady else "open"])
     found = []
     for kinds in islice(product(*options), _MOST_TRIED):
         boundary = (*grid.boundary[: grid.coupled], *kinds)
@@ -48,4 +52,6 @@ def _ends_are_steady(run: xr.DataArray, dim: str, level: float) -> bool:
     thinned = run[:: len(run) // 100 + 1]
     moves = np.ma.masked_invalid(thinned.values.astype(float)).std(axis=0)
     ends = moves.take([0, -1], run.dims.index(dim) - 1)
-    return bool(ends.count() and ends.mean() <= max(_STEADY * moves.max(), _STEADY_IN_NOISE * level))
+    return bool(
+        ends.count() and ends.mean() <= max(_STEADY * moves.max(), min(_STEADY_IN_NOISE * level, _QUIET * moves.max()))
+    )

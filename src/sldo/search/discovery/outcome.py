@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sldo.data.snapshots import Snapshots
 from sldo.errors import Advice, SldoError, warn
 from sldo.fitting.settings import Settings
@@ -19,6 +21,7 @@ from sldo.search.report import headed
 
 BUDGET = 60.0  # seconds
 _RUNNERS_UP = 3
+_NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
 
 
 class Discovered(NamedTuple):
@@ -36,14 +39,27 @@ class Discovered(NamedTuple):
         best, *others = self.ranked
         yield from headed("Others", (_compared(other, best) for other in others[:_RUNNERS_UP]))
         if self.out_of_time:
-            yield "Time      ran out, so this is the best so far. A larger --budget may find a better model."
+            yield "Time      ran out for some kinds of model. A larger --budget may find a better one."
         yield f"Command   {shlex.join(['sldo', 'fit', *command, *flags(_arguments(best))])}"
-        if not best.beats_baselines:
-            yield f"Verdict   {_found_nothing(best)}"
+        if lacking := self._lack_of_skill():
+            yield f"Verdict   {lacking}"
 
     def advise(self) -> None:
-        if not self.ranked[0].beats_baselines:
-            warn(_found_nothing(self.ranked[0]), Advice)
+        if lacking := self._lack_of_skill():
+            warn(lacking, Advice)
+
+    def _lack_of_skill(self) -> str | None:
+        """Persistence is hard to beat at short leads, and climatology at long ones. A useful model beats both at one."""
+        found = self.fit.skill or self.ranked[0].verdict.skill
+        model, *baselines = found.errors[:, found.starts >= found.starts.max() / 2]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = np.nan_to_num(model / np.min(baselines, axis=0), nan=1.0).min(axis=1)
+        if min(ratios[0], np.median(ratios)) < _NO_SKILL:
+            return None
+        return (
+            "Found nothing: no model clearly beats the baselines, persistence and climatology. The best has "
+            f"{np.median(ratios):.3g} times their error, so do not trust its equation."
+        )
 
 
 def discover_and_fit(snapshots: Snapshots, given: FitOptions, choose_boundary: bool, budget: float) -> Discovered:
@@ -112,11 +128,3 @@ def _compared(other: Entry, best: Entry) -> str:
 def _described(settings: Settings) -> str:
     extras = ["shared"] * settings.shared + ["growth"] * settings.growth
     return ", ".join([settings.method, *settings.term_texts(), *extras, f"{settings.pairing} pairing"])
-
-
-def _found_nothing(best: Entry) -> str:
-    baseline = "persistence" if best.verdict.persistence <= best.verdict.climatology else "climatology"
-    return (
-        f"Found nothing: no model clearly beats the baselines. The best has {best.ratio:.2f} times the error of "
-        f"{baseline}, so its equation says nothing about the data."
-    )

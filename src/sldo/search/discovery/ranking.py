@@ -14,7 +14,6 @@ from sldo.search.trials import Choice
 # So it must gain 1.4-fold on a model that is already a million times better than they are.
 _COST, _SHARE = 0.015, 0.02
 _MOST_POINTS = 20
-_NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
 
 
 class Entry(NamedTuple):
@@ -34,10 +33,6 @@ class Entry(NamedTuple):
     def ratio(self) -> float:
         """Of its error to the better baseline's."""
         return self.verdict.error / self.verdict.baseline
-
-    @property
-    def beats_baselines(self) -> bool:
-        return self.ratio < _NO_SKILL
 
     @property
     def rank(self) -> float:

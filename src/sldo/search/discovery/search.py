@@ -6,13 +6,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from sldo.data.forcing import natural_cycles
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.fitting import noise
 from sldo.fitting.equation_text import kinds_that_matter
 from sldo.fitting.settings import INTEGRAL, Settings
-from sldo.operators.terms import QUADRATIC, REACTION, SOURCE
+from sldo.operators.stencils import Stencils
+from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SOURCE, Term
 from sldo.search.choose_and_fit import settings_to_try
 from sldo.search.discovery.ranking import Entry, entry
 from sldo.search.holdout import patch_for
@@ -22,7 +25,11 @@ from sldo.search.trials import choose_settings
 from sldo.system.progress import OutOfTime, Tick, ticking, until
 
 _GUARDED: dict[str, Any] = {"pairing": INTEGRAL, "window": "auto"}
+# Of the budget, for one kind of model: a slow one must not starve the rest. One equation on a torus is worth more.
+_SHARE, _FIRST_SHARE = 0.25, 0.7
+_MOST_NEIGHBOURHOODS = 100  # a ragged coast has more, and a shared stencil then saves little
 _WIDE = 9  # points: enough for a fourth derivative at sixth order
+_PROMISING = 0.9  # of a baseline's error: if every term together does no better, fewer will not
 _SLIGHT_GROWTH = 0.1  # over a whole run
 _GOOD_ENOUGH = 1e-4  # of a baseline's error: only the right kind of model comes so far, so try no other kind
 _NEAR_NOISE = 1.6  # times the noise: a forecast from a noisy start, set against noisy data, can hardly do better
@@ -40,6 +47,7 @@ class Discovery:
         self._tried: dict[Any, Entry | None] = {}
         self._refusals: list[SldoError] = []
         self._tick: Tick = lambda _: None
+        self._budget = self._deadline = math.inf
         self.out_of_time = False
 
     @property
@@ -53,18 +61,16 @@ class Discovery:
 
     def run(self, budget: float) -> None:
         """The clock starts with the first model, so that there is one however long the kernels take to compile."""
-        deadline, stages = math.inf, self._stages()
+        self._budget = budget
         with ticking("kinds of model tried") as self._tick:
-            try:
-                while not self._is_settled():
-                    with until(deadline):
-                        next(stages)
-                    if self.ranked:
-                        deadline = min(deadline, time.monotonic() + budget)
-            except OutOfTime:
-                self.out_of_time = True
-            except StopIteration:
-                pass
+            for _ in self._stages():
+                if self._is_settled():
+                    break
+                if self.ranked:
+                    self._deadline = min(self._deadline, time.monotonic() + budget)
+                if time.monotonic() >= self._deadline:
+                    self.out_of_time = True
+                    break
         if not self.ranked:
             raise self._refusals[0]
 
@@ -79,30 +85,32 @@ class Discovery:
                 for shared in (True, False):
                     yield self._try(data, method="bounded", shared=shared, pairing="forward", **source)
         for data in self._bounded_by:
-            yield from self._one_equation(data)
-            if self._is_good_enough():
-                return
+            if data.layout.grid.is_torus and not self._is_good_enough():
+                yield from self._one_equation(data, (_WIDE, 3, 5, 7))
         data = self.ranked[0].snapshots if self.ranked else self._bounded_by[0]
         cycle = next((one.settings.forcing.period_name for one in self.ranked if one.settings.forcing), "")
         source = {"cycle": cycle} if cycle else {"source": True}
-        for options in self._other_kinds(data, source):
-            yield self._try(data, **options)
-            if self._is_good_enough():
-                return
+        for options in self._bounded_kinds(data, source):
+            if not self._is_good_enough():
+                yield self._try(data, **options)
+        for edged in self._bounded_by:
+            if not edged.layout.grid.is_torus and _has_few_neighbourhoods(edged) and not self._is_good_enough():
+                yield from self._one_equation(edged, (5, 3, _WIDE))
+        for options in self._costly_kinds(data, source):
+            if not self._is_good_enough():
+                yield self._try(data, **options)
 
-    def _one_equation(self, data: Snapshots) -> Iterator[Entry | None]:
-        """Offer `energy` every term, and then fit again with those that matter."""
+    def _one_equation(self, data: Snapshots, sizes: tuple[int, ...]) -> Iterator[Entry | None]:
+        """Offer `energy` every term at the first size. Then fit again with the terms that matter, at each size."""
         grid = data.layout.grid
-        if grid.positions is not None:
-            return
-        wide = grid.space.sizes_up_to(_WIDE)
+        wide = grid.space.sizes_up_to(sizes[0])
         options: dict[str, Any] = {"method": "energy", "shared": True, "stencil": wide} | _GUARDED
         terms = {"quadratic": wide, "cubic": grid.fields <= _MOST_CUBIC_FIELDS, "growth": True}
         yield (rich := self._try(data, **options, **terms))
         if rich and not rich.choice.judge.is_exact(rich.settings) and not self._is_good_enough():
             yield (fed := self._try(data, **options, **terms, source=True))
             rich = fed if fed and fed.rank < rich.rank else rich
-        if not rich:
+        if not (rich and rich.ratio < _PROMISING):
             return
         model = rich.choice.judge.model(rich.settings)
         kinds = kinds_that_matter(model, rich.choice.judge.training)
@@ -118,34 +126,37 @@ class Discovery:
             yield (growing := self._try(data, **options, growth=True))
             options["growth"] = bool(growing and (not strict or growing.rank < strict.rank))
         # Noise hides what a narrow stencil loses, so a trial would pick one by luck.
-        for size in () if self._noise else (3, 5, 7):
-            narrow = grid.space.sizes_up_to(size)
-            yield self._try(data, **options | {"stencil": narrow, "quadratic": options["quadratic"] and narrow})
+        for size in () if self._noise else sizes[1:]:
+            other = grid.space.sizes_up_to(size)
+            yield self._try(data, **options | {"stencil": other, "quadratic": options["quadratic"] and other})
 
-    def _other_kinds(self, data: Snapshots, source: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    def _bounded_kinds(self, data: Snapshots, source: dict[str, Any]) -> Iterator[dict[str, Any]]:
         grid, bounded = data.layout.grid, {"method": "bounded", "shared": "auto"}
         yield bounded | {"stencil": 1, "pairing": "forward"} | source
-        if grid.fields <= _MOST_CUBIC_FIELDS:
-            yield {"method": "bounded", "shared": grid.positions is None, "cubic": True}
+        if grid.fields <= _MOST_CUBIC_FIELDS and _has_few_neighbourhoods(data):
+            yield {"method": "bounded", "shared": True, "cubic": True, "stencil": "auto"}
         yield bounded | {"stencil": "auto"}
         yield bounded | {"stencil": "auto"} | source
+
+    def _costly_kinds(self, data: Snapshots, source: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        grid = data.layout.grid
+        yield {"method": "bounded", "shared": "auto", "quadratic": grid.space.sizes_up_to(3)}
+        if grid.fields <= _MOST_CUBIC_FIELDS and _has_few_neighbourhoods(data):
+            yield {"method": "bounded", "shared": True, "cubic": True} | source
         for size in (3, 5):
             if grid.size * grid.fields * sum(sizes := grid.space.sizes_up_to(size)) <= _MOST_COUPLED_UNKNOWNS:
                 local = {"method": "energy", "shared": False, "stencil": sizes} | _GUARDED
                 yield from (local, local | source, local | source | {"growth": True})
-        yield bounded | {"quadratic": grid.space.sizes_up_to(3)}
-        if grid.fields <= _MOST_CUBIC_FIELDS and grid.positions is None:
-            yield {"method": "bounded", "shared": True, "cubic": True, "source": True}
 
     def _is_good_enough(self) -> bool:
         if not self.ranked:
             return False
         best = self.ranked[0]
-        errors = best.verdict.skill.errors[:, best.verdict.skill.starts > 0, 0]
-        at_noise = (
-            errors[0].max(initial=0) < _NEAR_NOISE * self._noise < errors[1:, -1].min() / 2 if errors.size else False
+        model, *baselines = best.verdict.skill.errors[:, best.verdict.skill.starts > 0, 0]
+        at_noise = len(model) and model.max() < _NEAR_NOISE * self._noise < np.min(baselines, axis=0)[-1] / 2
+        return best.ratio < _GOOD_ENOUGH or bool(
+            at_noise and best.settings.scheme == "guarded" and best.settings.shared
         )
-        return best.ratio < _GOOD_ENOUGH or bool(at_noise and best.settings.shared)
 
     def _try(self, data: Snapshots, **options: Any) -> Entry | None:
         """With what the user gave in place of ours. None if the two do not go together."""
@@ -157,8 +168,12 @@ class Discovery:
         key = (data, repr(asked))
         if key not in self._tried:
             self._tried[key] = None
+            share = _FIRST_SHARE if data.layout.grid.is_torus and options.get("shared") is True else _SHARE
             try:
-                self._tried[key] = self._tuned(data, asked)
+                with until(min(self._deadline, time.monotonic() + share * self._budget) if self.ranked else math.inf):
+                    self._tried[key] = self._tuned(data, asked)
+            except OutOfTime:
+                self.out_of_time = True
             except SldoError as error:
                 self._refusals.append(error)
             self._tick(1)
@@ -177,3 +192,11 @@ class Discovery:
         if key not in self._judges:
             self._judges[key] = Judge(data, replace(settings, window=self._given.get("window", 1)))
         return self._judges[key]
+
+
+def _has_few_neighbourhoods(data: Snapshots) -> bool:
+    space = data.layout.grid.space
+    if space.positions is not None:
+        return False
+    stencils = Stencils.on(space, [Term(LINEAR.name, space.sizes_up_to(5))])
+    return bool(stencils.neighbourhoods(np.flatnonzero(space.learned())).max(initial=0) < _MOST_NEIGHBOURHOODS)
