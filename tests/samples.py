@@ -84,3 +84,13 @@ def assert_recovers(data, matrix, atol=1e-8, **options):
 
 def random_runs(matrix, shape, count=4, steps=8):
     return [stepped(matrix, np.random.default_rng(seed).normal(size=shape), steps) for seed in range(count)]
+
+
+def seasonal(seed=0):
+    """Monthly means at 40 places: a yearly cycle, and weather that keeps 0.7 of itself from one month to the next."""
+    dates, random = xr.date_range("2001-01-01", periods=96, freq="MS"), np.random.default_rng(seed)
+    weather = [np.zeros(40)]
+    for _ in dates[1:]:
+        weather.append(0.7 * weather[-1] + random.normal(0, 0.3, 40))
+    season = 3 * np.cos(2 * np.pi * dates.dayofyear.values[:, None] / 365.25 + np.linspace(0, 2, 40))
+    return labelled(290 + season + weather).assign_coords(time=dates).assign_attrs(units="K")

@@ -72,7 +72,7 @@ def test_a_good_model_gets_none_and_its_certificate_has_no_line_of_no(u, options
 def test_advice_never_names_what_is_in_force():
     u = CASES["noise"][0]
     assert "--stencil auto, or --shared, or --method auto, or a --quadratic" in advice(u)[0]
-    assert "--" not in advice(u, stencil="auto", shared="auto", method="auto", quadratic=3)[0]
+    assert "--" not in advice(u, stencil="auto", shared="auto", method="auto", quadratic=3, source=True)[0]
 
 
 def test_with_every_setting_given_there_is_one_fit_and_still_a_warning(monkeypatch):

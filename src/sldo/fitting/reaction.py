@@ -1,7 +1,7 @@
 """The bounded method with a pointwise reaction: least squares under the condition of `operators.box`.
 
 A point may see few states, as an edge does that a front never reaches. So one row is first fitted to all the inner
-points of each field, and every other row is pulled weakly towards that.
+points of each field, and every other row is pulled towards that: the harder, the better it fits there.
 """
 
 from dataclasses import replace
@@ -29,7 +29,9 @@ from sldo.system.progress import progress
 _OPEN = 1e-8  # of the data's size: directions that they fix less well are settled by the pull
 _MET = 1e-13  # a row that exceeds its norm by less is not cut
 _NODES_A_ROUND = 8
-_MOST_ROUNDS = 300
+_MOST_ROUNDS = 100
+_FIRMNESS = (0.0, 1e-5, 1e-2, 1e2)  # of the problem's size
+_LEEWAY = 10.0  # a row may differ from the usual one by this many times the share of its rate that that leaves
 _WORK_A_ROW = 2e7  # multiplications that take as long as solving for one row
 
 
@@ -65,7 +67,9 @@ def solve_with_reaction(equations: Equations, settings: Settings, step: float) -
     for k in progress(range(len(exists)), len(exists), "reaction"):
         if factors[k, :, -1].any():  # a point that never moves keeps a zero row
             prior = _folded(usual[owners[k]], exists[k], stencils)
-            pull = _OPEN * point_size + abs(factors[k, -1, -1]) / _sizes_by_term(usual[owners[k]], stencils)
+            misfit = np.linalg.norm(factors[k] @ np.append(prior, 1)) / np.linalg.norm(factors[k, :, -1])
+            leeway = np.clip(_LEEWAY * misfit, _OPEN, 1) * _sizes_by_term(usual[owners[k]], stencils)
+            pull = _OPEN * point_size + abs(factors[k, -1, -1]) / leeway
             unknowns[k], failed[k] = _solve_row(factors[k], exists[k], prior, pull, rows[owners[k]])
     pivots = np.abs(np.diagonal(factors, axis1=1, axis2=2)[:, :-1])
     undetermined = ((pivots <= _OPEN * point_size) & exists).any(axis=1)
@@ -133,7 +137,7 @@ def _folded(row: np.ndarray, exists: np.ndarray, stencils: Stencils) -> np.ndarr
 
 
 def _sizes_by_term(row: np.ndarray, stencils: Stencils) -> np.ndarray:
-    """Moving an unknown by the size of its term is to cost as much as all that the fit leaves."""
+    """For each unknown, the largest of its term."""
     sizes = np.array([np.abs(part).max() for part in stencils.split(row)])
     return stencils.for_each_unknown(np.maximum(sizes, SNAP * (sizes.max() or 1.0)))
 
@@ -154,9 +158,13 @@ def _solve_row(
         return normals, np.array([signs @ own.offset[node] - 1 for node, signs in cuts])
 
     answer = np.zeros(len(exists))
-    answer[exists] = constrained_least_squares(triangle, broken, _MOST_ROUNDS)
-    feasible = np.abs(rows.at(answer)).sum(axis=1).max() <= 1 + TOLERANCE / 2
-    return (answer, False) if feasible else (0 * prior, True)
+    # Where the data leave much open, rounding can keep the cuts from being met. Then hold on to the answer so far.
+    for firmness in _FIRMNESS:
+        held = with_pull(triangle, np.full(exists.sum(), firmness * np.abs(triangle).max()), answer[exists])
+        answer[exists] = constrained_least_squares(held, broken, _MOST_ROUNDS)
+        if np.abs(rows.at(answer)).sum(axis=1).max() <= 1 + TOLERANCE / 2:
+            return answer, False
+    return 0 * prior, True
 
 
 def _sign_patterns(entries: np.ndarray) -> list[np.ndarray]:

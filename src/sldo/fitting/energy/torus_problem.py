@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -21,6 +22,15 @@ _ROUGH_PULL = 1e-8  # of the longest column, while that size is being estimated
 _SLIGHT_GROWTH = 1e-6  # of the rate of change: no smaller gain is worth a weaker certificate
 _CUTS_A_ROUND = 24
 _PREFER_LOW = 2.0  # an order: of two moments that the data need alike, the higher goes
+# If the condition costs accuracy whatever is kept, every moment together must cut the squared residual by this factor.
+# They otherwise trade a slight gain on the data for wild terms at wavenumbers that the data lack.
+_DENSE_GAIN = 10.0
+
+
+class _Attempt(NamedTuple):
+    cost: float
+    sparse: bool
+    answer: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,23 +49,20 @@ class TorusProblem:
         free = np.zeros(len(everything))
         free[few] = _unconstrained(restricted(pulled, few))
         slight = (_SLIGHT_GROWTH * np.linalg.norm(pulled[:, -1])) ** 2 * self.growth
-        acceptable, tried = _cost(pulled, free) + enough, []
-        ladder = self._growth_ladder(free)
+        acceptable, ladder = _cost(pulled, free) + enough, self._growth_ladder(free)
         # On noisy data, moments that only serve to meet the condition are guesses. So allow growth before them.
-        for stage in (
-            [[(allowed, kept) for allowed in ladder] for kept in (few, everything)]
-            if self.noisy
-            else [[(allowed, kept) for kept in (few, everything)] for allowed in ladder]
-        ):
+        stages = [[(allowed, kept) for kept in (few, everything)] for allowed in ladder]
+        tried: list[_Attempt] = []
+        for stage in zip(*stages, strict=True) if self.noisy else stages:
             for allowed, kept in stage:
                 answer = self._constrained(pulled, kept, allowed)
-                tried.append((_cost(pulled, answer), answer))
-                if tried[-1][0] <= acceptable:
+                tried.append(_Attempt(_cost(pulled, answer), kept is few, answer))
+                if tried[-1].cost <= acceptable:
                     return answer
-            if (best := min(tried, key=lambda attempt: attempt[0]))[0] <= acceptable + slight:
-                return best[1]
-        least = min(cost for cost, _ in tried)
-        return next(answer for cost, answer in tried if cost <= (1 + SIGNIFICANT) * least)
+            if (best := min(tried, key=lambda attempt: attempt.cost)).cost <= acceptable + slight:
+                return best.answer
+        costs = np.array([attempt.cost * (1 if attempt.sparse else _DENSE_GAIN) for attempt in tried])
+        return tried[int(np.argmax(costs <= (1 + SIGNIFICANT) * costs.min()))].answer
 
     @cached_property
     def orders(self) -> np.ndarray:

@@ -49,7 +49,7 @@ class Discovered(NamedTuple):
             warn(lacking, Advice)
 
     def _lack_of_skill(self) -> str | None:
-        """Persistence is hard to beat at short leads, and climatology at long ones. A useful model beats both at one."""
+        """Persistence is hard to beat at short leads, and climatology at long ones. So either kind of win counts."""
         found = self.fit.skill or self.ranked[0].verdict.skill
         model, *baselines = found.errors[:, found.starts >= found.starts.max() / 2]
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -88,17 +88,21 @@ class Discovery:
             if data.layout.grid.is_torus and not self._is_good_enough():
                 yield from self._one_equation(data, (_WIDE, 3, 5, 7))
         data = self.ranked[0].snapshots if self.ranked else self._bounded_by[0]
-        cycle = next((one.settings.forcing.period_name for one in self.ranked if one.settings.forcing), "")
-        source = {"cycle": cycle} if cycle else {"source": True}
-        for options in self._bounded_kinds(data, source):
-            if not self._is_good_enough():
-                yield self._try(data, **options)
-        for edged in self._bounded_by:
+        forcing = self.ranked[0].settings.forcing if self.ranked else None
+        seasonal = forcing and forcing.period_name
+        source = {"cycle": seasonal} if seasonal else {"source": True}
+
+        def tried(kinds: Iterator[dict[str, Any]]) -> Iterator[Entry | None]:
+            for options in kinds:
+                # Once a cycle at each point has won, no model without one can.
+                if not self._is_good_enough() and not (seasonal and ("cycle" not in options or options.get("cubic"))):
+                    yield self._try(data, **options)
+
+        yield from tried(self._bounded_kinds(data, source))
+        for edged in [] if seasonal else self._bounded_by:
             if not edged.layout.grid.is_torus and _has_few_neighbourhoods(edged) and not self._is_good_enough():
                 yield from self._one_equation(edged, (5, 3, _WIDE))
-        for options in self._costly_kinds(data, source):
-            if not self._is_good_enough():
-                yield self._try(data, **options)
+        yield from tried(self._costly_kinds(data, source))
 
     def _one_equation(self, data: Snapshots, sizes: tuple[int, ...]) -> Iterator[Entry | None]:
         """Offer `energy` every term at the first size. Then fit again with the terms that matter, at each size."""
@@ -152,8 +156,8 @@ class Discovery:
         if not self.ranked:
             return False
         best = self.ranked[0]
-        model, *baselines = best.verdict.skill.errors[:, best.verdict.skill.starts > 0, 0]
-        at_noise = len(model) and model.max() < _NEAR_NOISE * self._noise < np.min(baselines, axis=0)[-1] / 2
+        model = best.verdict.skill.errors[0, best.verdict.skill.starts > 0, 0]
+        at_noise = model.max(initial=0) < _NEAR_NOISE * self._noise and best.ratio < _PROMISING
         return best.ratio < _GOOD_ENOUGH or bool(
             at_noise and best.settings.scheme == "guarded" and best.settings.shared
         )
