@@ -1,6 +1,7 @@
 """The error and the warnings that users are meant to see, and the checks of arguments that every layer uses."""
 
 import sys
+import traceback
 import warnings
 from collections.abc import Collection
 from numbers import Integral
@@ -28,10 +29,9 @@ class Advice(SldoWarning):
 
 def warn(message: str, category: type[SldoWarning] = SldoWarning) -> None:
     """The warning points at the user's own line."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sldo."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())]
+    outermost = max(depth for depth, name in enumerate(modules) if name.startswith("sldo."))
+    warnings.warn(message, category, stacklevel=outermost + 2)
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:

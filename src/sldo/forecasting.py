@@ -137,7 +137,7 @@ class Forecast:
             raise SldoError("The model has no inputs. Leave them out, or fit it with them.")
         if forcing is None:
             return Given(edges)
-        series = for_model({} if inputs is None else by_name(inputs), forcing)
+        series = for_model({} if inputs is None else by_name(inputs, wanted=forcing.input_names), forcing)
         found = [
             knots(name, one, self.clock, self.origin, until, self.model.dt * np.arange(one.size))
             for name, one in series.items()

@@ -46,14 +46,16 @@ def test_it_finds_the_source_and_follows_new_inputs_from_any_time(heated, tmp_pa
     heated.save(tmp_path / "m.nc")
     for model, inputs in ((heated, q), (sldo.load(tmp_path / "m.nc"), q.values), (heated, q.to_pandas().to_frame("q"))):
         np.testing.assert_allclose(model.forecast(true[0], 120, inputs=inputs), true, atol=1e-6)
+    for inputs in (pd.Series(q.values), xr.Dataset({"u": true, "q": q})):  # row numbers are no times
+        np.testing.assert_allclose(heated.forecast(true[0], 120, inputs=inputs), true, atol=1e-6)
     assert "covers q from 20" in str(heated.certificate())
 
 
-@pytest.mark.parametrize("method", ["bounded", "energy"])
-def test_nothing_depends_on_units_or_offset(method):
+@pytest.mark.parametrize("options", [{}, {"window": 5}, {"method": "energy"}])
+def test_nothing_depends_on_units_or_offset(options):
     q, u = heater(0), rod(heater(0)) + 0.01 * np.random.default_rng(1).normal(size=(121, 12))
-    plain = sldo.fit(u, inputs=q, method=method, **HEATED).forecast(u[60], 50, inputs=q)
-    other = sldo.fit(1e-3 * (u - 273), inputs=7 - 1e5 * q, method=method, **HEATED)
+    plain = sldo.fit(u, inputs=q, **options, **HEATED).forecast(u[60], 50, inputs=q)
+    other = sldo.fit(1e-3 * (u - 273), inputs=7 - 1e5 * q, **options, **HEATED)
     np.testing.assert_allclose(
         1e3 * other.forecast(1e-3 * (u[60] - 273), 50, inputs=7 - 1e5 * q) + 273, plain, atol=1e-4
     )

@@ -32,6 +32,12 @@ def test_it_finds_the_equation_and_the_strongest_guarantee(name, noise, no_warni
     assert (model.settings.window > 1) == bool(noise) and model.layout.grid.boundary == ("periodic",)
 
 
+def test_strong_noise_does_not_favour_a_model_that_damps_it():
+    u = solved("kdv")
+    model = sldo.discover(u + 0.05 * float(u.std()) * np.random.default_rng(0).normal(size=u.shape), quiet=True)
+    assert model.equation()["u"] == pytest.approx({"u u_x": -1, "u_xxx": -0.3}, rel=0.05)
+
+
 def test_it_stops_at_the_simplest_model_that_is_exact():
     u, matrix = drifting()
     model = sldo.discover(u, quiet=True)

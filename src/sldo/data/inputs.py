@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sldo.data.clock import Clock, steps_between
@@ -42,26 +43,32 @@ def input_names(inputs: Any) -> tuple[str, ...]:
     return tuple(inputs) if named else ()
 
 
-def by_name(inputs: Any, data: Any = None) -> Named:
-    """Each series as a DataArray of one dimension. Bare names are looked up in `data`."""
+def by_name(inputs: Any, data: Any = None, wanted: Sequence[str] = ()) -> Named:
+    """Each series as a DataArray of one dimension. Bare names are looked up in `data`.
+
+    If `inputs` holds all that are `wanted`, whatever else it holds is passed over.
+    """
     if names := input_names(inputs):
         held = {*getattr(data, "coords", ()), *getattr(data, "data_vars", ())}
         if missing := [name for name in names if name not in held]:
             raise SldoError(f"The data hold no input {missing[0]}. Give its series with inputs=.")
         inputs = {name: data[name] for name in names}
-    elif hasattr(inputs, "to_xarray"):
-        inputs = inputs.to_xarray()
-    if isinstance(inputs, xr.DataArray):
+    elif isinstance(inputs, pd.DataFrame):
+        inputs = dict(inputs.items())
+    if isinstance(inputs, xr.DataArray | pd.Series):
         inputs = {"input" if inputs.name is None else inputs.name: inputs}
     elif not isinstance(inputs, Mapping):
         array = np.asarray(inputs)
         several = array.ndim == 2 and array.shape[1] > 1
         inputs = {f"input{k + 1}": column for k, column in enumerate(array.T)} if several else {"input": array}
+    if wanted and all(name in inputs for name in wanted):
+        inputs = {name: inputs[name] for name in wanted}
     return {str(name): _series(str(name), values) for name, values in inputs.items()}
 
 
 def _series(name: str, values: Any) -> xr.DataArray:
-    series = values.to_xarray() if hasattr(values, "to_xarray") else xr.DataArray(values)
+    numbered = isinstance(values, pd.Series) and isinstance(values.index, pd.RangeIndex)  # its rows, and not times
+    series = xr.DataArray(values.to_numpy() if numbered else values)
     series = series.squeeze(drop=True) if series.ndim > 1 else series
     if series.ndim != 1 or series.dtype.kind not in "biuf" or not series.size:
         raise SldoError(
@@ -102,7 +109,11 @@ def knots(name: str, series: xr.DataArray, clock: Clock, origin: Any, until: flo
         elapsed, values = untimed[: len(values)], values[: len(untimed)]
     slack = _SAME_TIME * np.diff(elapsed).min(initial=until)
     if elapsed[0] > slack or elapsed[-1] < until - slack:
-        has = f"runs from {labels[0]} to {labels[-1]}" if dim in series.coords else f"has {len(labels)} values"
+        has = (
+            f"runs from {labels[0]} to {labels[-1]}"
+            if dim in series.coords
+            else f"has {len(labels)} values, and no times"
+        )
         end = clock.after(origin, np.array([until]))[0]
         raise SldoError(f"The input {name} {has}. Give it at every time from {origin} to {end}, both included.")
     first = max(0, int(np.searchsorted(elapsed, slack, "right")) - 1)

@@ -42,7 +42,8 @@ def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int,
     drive = snapshots.drive(settings.forcing) if settings.forcing else None
     equations = Equations(values, snapshots.steps, stencils, points, settings.pairing, grid, drive)
     solve: Solver = import_module(METHODS[settings.method].solver).solve
-    solution = solve(equations, settings, snapshots.dt / max(1, settings.substeps))
+    in_solver_units = replace(settings, noise=settings.noise / settings.scales[0]) if settings.scales else settings
+    solution = solve(equations, in_solver_units, snapshots.dt / max(1, settings.substeps))
     settings = replace(settings, substeps=settings.substeps or solution.substeps, box=solution.box)
 
     def spread(part: np.ndarray) -> np.ndarray:
@@ -57,7 +58,8 @@ def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int,
         groups = stencils.neighbourhoods(points)
         residuals = residuals / np.bincount(groups)[groups]
     if settings.scales:
-        residuals = residuals * np.square(settings.scales)[stencils.field_of(points)]
+        with np.errstate(over="ignore", invalid="ignore"):  # in extreme units, the squares are out of range
+            residuals = residuals * np.square(settings.scales)[stencils.field_of(points)]
     rows = (spread(solution.unknowns), spread(residuals), spread(solution.equations))
     flags = (spread(solution.undetermined), spread(solution.failed))
     return Fitted(snapshots.layout, settings, solution.stencils, snapshots.dt, *rows, *flags)

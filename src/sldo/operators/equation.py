@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -53,16 +54,17 @@ def right_hand_side(
     return {monomial: expanded[monomial] for monomial in sorted(kept, key=_order)}
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def centred_terms(operator: Operator, field: int, places: np.ndarray, displacements: np.ndarray) -> Coefficients:
     """Every term, however small, with each field and input counted from its centre."""
     scales, inputs = operator.scales or (1.0,) * operator.grid.fields, _inputs(operator)
     centred: Coefficients = defaultdict(lambda: np.zeros(len(places)))
     for monomial, values in _terms(operator, field, field * operator.grid.space.size + places, displacements):
         if isinstance(monomial, str):
-            divisor = inputs[monomial].half_range if monomial in inputs else 1.0
+            divisors = [inputs[monomial].half_range] if monomial in inputs else []
         else:
-            divisor = math.prod(scales[read] for read, _ in monomial)
-        centred[monomial] -= values * scales[field] / divisor
+            divisors = [scales[read] for read, _ in monomial]
+        centred[monomial] -= reduce(np.divide, divisors, values * scales[field])  # their product could underflow
     return centred
 
 

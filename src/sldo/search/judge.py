@@ -12,21 +12,24 @@ import numpy as np
 
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoWarning
+from sldo.fitting import noise
 from sldo.fitting.climatology import climatology
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.fitted import Fitted, Score
 from sldo.fitting.settings import Settings
+from sldo.search.denoising import denoised
 from sldo.search.holdout import hold_out, patch_for
 from sldo.search.scoring import score
 from sldo.search.skill import Skill, short_forecasts, skill, variation
 
 EXACT = 1e-10  # of the data's variation: errors below this are all rounding
 _ROUNDING = 1e-14  # of the data's size: and so are these, in data that vary little about a large value
+_UNSEEN = 0.3  # of the noise: its own share of an error is known no better than this
 _KEPT = 3  # trial models, beside their verdicts: the best is mostly among the latest
 
 
 class Verdict(NamedTuple):
-    """Each error is against the data's variation, and is a geometric mean over the leads."""
+    """Errors against the data's variation, less the noise's own share, as a geometric mean over the leads."""
 
     error: float
     persistence: float
@@ -47,12 +50,12 @@ class Judge:
         self.forecasts = short_forecasts(self.sample, self.spans) if self.spans else []
         self._usual = climatology(self.training, like.forcing)
         self._variation = variation(self.training, self._usual)
-        self.exact = max(
-            EXACT,
-            _ROUNDING
-            * float(
-                (self.sample.layout.part_sizes.max() if like.coupled else snapshots.amplitude) / self._variation.max()
-            ),
+        size = self.sample.layout.part_sizes.max() if like.coupled else snapshots.amplitude
+        self.exact = max(EXACT, _ROUNDING * float(size / self._variation.max()))
+        level = noise.in_space_too(self.training)
+        self._noise, self._starts = (
+            level / self._variation[0],
+            denoised(self.sample, [one.start for one in self.forecasts], level),
         )
         self._amplitude = None if like.coupled else snapshots.amplitude
         self.verdicts: dict[Settings, Verdict] = {}
@@ -68,10 +71,12 @@ class Judge:
     def verdict(self, settings: Settings) -> Verdict:
         if settings not in self.verdicts:
             with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
-                found = skill(self.model(settings).operator, self._usual, self.sample, self.forecasts)
+                found = skill(self.model(settings).operator, self._usual, self.sample, self.forecasts, self._starts)
             with np.errstate(over="ignore", invalid="ignore"):
-                relative = np.sqrt(np.square(found.errors[:, found.starts > 0] / self._variation).mean(axis=2))
-                means = np.exp(np.log(np.maximum(relative, self.exact)).mean(axis=1)) if relative.size else np.ones(3)
+                squares = np.square(found.errors[:, found.starts > 0] / self._variation)
+                squares[:, :, 0] = np.maximum(squares[:, :, 0] - self._noise**2, (_UNSEEN * self._noise) ** 2)
+                logs = np.log(np.maximum(np.sqrt(squares.mean(axis=2)), self.exact))
+                means = np.exp(logs.mean(axis=1)) if logs.size else np.ones(3)
             model, *baselines = np.nan_to_num(means, nan=math.inf, posinf=math.inf).tolist()
             self.verdicts[settings] = Verdict(model, baselines[0], baselines[1], found)
         return self.verdicts[settings]
@@ -81,6 +86,12 @@ class Judge:
 
     def is_exact(self, settings: Settings) -> bool:
         return self.error(settings) <= 2 * self.exact
+
+    def plain_skill(self, settings: Settings) -> Skill:
+        """From the starts as they are, noise and all."""
+        if not self._starts:
+            return self.verdict(settings).skill
+        return skill(self.model(settings).operator, self._usual, self.sample, self.forecasts)
 
     def long_forecast(self, settings: Settings) -> Score:
         return score(self.model(settings).operator, self.sample, self.spans)

@@ -94,6 +94,7 @@ def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settin
 
 
 def _forcing(snapshots: Snapshots, source: bool, cycle: Cycle | None) -> Forcing | None:
+    cycle = None if cycle is False else cycle
     if not (source or snapshots.inputs) and cycle is None:
         return None
     forcing = Forcing() if cycle is None else cyclic(cycle, snapshots.layout, snapshots.dt)

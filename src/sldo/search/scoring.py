@@ -13,12 +13,15 @@ from sldo.search.metrics import compare
 
 
 def forecast_span(
-    operator: Operator, snapshots: Snapshots, span: slice, label: str = "scoring"
+    operator: Operator, snapshots: Snapshots, span: slice, label: str = "scoring", start: np.ndarray | None = None
 ) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-    """The times since the span's first snapshot, and the forecast from it. Fixed edges and inputs follow the data."""
+    """The times since the span's first snapshot, and the forecast from it, or from `start`.
+
+    Fixed edges and inputs follow the data.
+    """
     true, held = snapshots.values[span], operator.grid.held()
     elapsed = np.append(0, np.cumsum(snapshots.steps[span][: len(true) - 1]))
-    start = fill_gaps(operator, true[0])
+    start = fill_gaps(operator, true[0]) if start is None else start
     given = Given(interpolated(elapsed, true[:, held], start[held]))
     if operator.forcing:
         forcing, times, inputs = snapshots.drive(operator.forcing)
@@ -26,10 +29,10 @@ def forecast_span(
     return elapsed, frames(operator, start, elapsed, given, label)
 
 
-def persistence(operator: Operator, true: np.ndarray) -> Iterator[np.ndarray]:
+def persistence(operator: Operator, true: np.ndarray, start: np.ndarray | None = None) -> Iterator[np.ndarray]:
     """The forecast that keeps the first snapshot. It is told the fixed edges, as the model is."""
-    start, held = fill_gaps(operator, true[0]), operator.grid.held()
-    return (np.where(held, snapshot, start) for snapshot in true)
+    kept, held = fill_gaps(operator, true[0]) if start is None else start, operator.grid.held()
+    return (np.where(held, snapshot, kept) for snapshot in true)
 
 
 def score(operator: Operator, snapshots: Snapshots, spans: list[slice]) -> Score:

@@ -3,7 +3,7 @@
 A lead is a number of snapshots ahead. Persistence keeps the start, and climatology gives the usual state at that time.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -58,17 +58,30 @@ def _with_a_start(snapshots: Snapshots, forecasts: list[slice]) -> list[slice]:
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
-def skill(operator: Operator, usual: Climatology, snapshots: Snapshots, forecasts: Sequence[slice]) -> Skill:
-    """Each forecast starts from the first snapshot of its slice. All three forecasters are told the fixed edges."""
+def skill(
+    operator: Operator,
+    usual: Climatology,
+    snapshots: Snapshots,
+    forecasts: Sequence[slice],
+    stand_ins: Mapping[int, np.ndarray] | None = None,
+) -> Skill:
+    """Each forecast starts from the first snapshot of its slice, or from what stands in for that.
+
+    All three forecasters are told the fixed edges.
+    """
     layout, held = snapshots.layout, operator.grid.held()
     horizon, fields = max(one.stop - one.start for one in forecasts) - 1, layout.grid.fields
     squares, counts, starts = np.zeros((3, horizon, fields)), np.zeros((horizon, fields)), np.zeros(horizon, int)
     unit, times = snapshots.amplitude or 1.0, snapshots.drive(usual.cycle).times
     for one in progress(forecasts, len(forecasts), "scoring"):
-        true = snapshots.values[one]
+        true, start = snapshots.values[one], (stand_ins or {}).get(one.start)
         climate = (np.where(held, row, usual.at(time)) for row, time in zip(true, times[one], strict=True))
         series = zip(
-            true, forecast_span(operator, snapshots, one, "")[1], persistence(operator, true), climate, strict=True
+            true,
+            forecast_span(operator, snapshots, one, "", start)[1],
+            persistence(operator, true, start),
+            climate,
+            strict=True,
         )
         next(series)
         for lead, (snapshot, *states) in enumerate(series):

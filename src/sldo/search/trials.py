@@ -14,7 +14,7 @@ from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import INTEGRAL, Settings, guarded
 from sldo.operators.stepping import CALL_COST
 from sldo.operators.terms import REACTION, cubic_term
-from sldo.search.judge import Judge, Verdict
+from sldo.search.judge import Judge
 from sldo.system.progress import Tick, ticking
 
 SIZES = (3, 5, 7, 9, 11)
@@ -30,11 +30,6 @@ _FORECAST_WORK = 2e10  # multiplications: no trial's forecasts take more
 class Choice(NamedTuple):
     settings: Settings
     judge: Judge
-
-    @property
-    def verdict(self) -> Verdict | None:
-        """None if the data are too short to hold any out."""
-        return self.judge.verdict(self.settings) if self.judge.spans else None
 
 
 def choose_settings(snapshots: Snapshots, given: Settings, free: Collection[str], judge: Judge | None = None) -> Choice:

@@ -1,6 +1,7 @@
 """Snapshots from whatever `sldo.fit` is given: arrays of any kind, or paths."""
 
 import os
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -76,7 +77,9 @@ def _inputs_for_each(given: list[Any], inputs: Any, flags: ReadingFlags) -> list
             return [{name: one.drop_vars(list(one.coords)) for name, one in series.items()} for series in found]
         return found
     if not isinstance(inputs, list | tuple) or np.isscalar(inputs[0]):
-        return [by_name(inputs)] * len(given)
+        return [by_name(inputs, wanted=flags.get("inputs", ()))] * len(given)
+    if len(given) == 1 and len(merged := ChainMap(*map(by_name, inputs[::-1]))) == len(inputs):
+        return [dict(merged)]
     if len(inputs) != len(given):
         raise SldoError(f"inputs is a list of {len(inputs)} for {len(given)} runs. Give several inputs as a dict.")
     return [by_name(series) for series in inputs]

@@ -83,7 +83,8 @@ class TorusProblem:
         ladder = [np.zeros(len(self.excited))]
         if self.growth:
             seen = max(0.0, -self.torus.dissipation(self.basis.unknowns(free))[0][self.excited].min())
-            ladder += [np.where(self.excited, np.inf, elsewhere) for elsewhere in (0.0, seen, np.inf)]
+            limits = (0.0, seen) if self.noisy else (0.0, seen, np.inf)  # only a polish would show that to be safe
+            ladder += [np.where(self.excited, np.inf, elsewhere) for elsewhere in limits]
         return ladder
 
     def _constrained(self, triangle: np.ndarray, kept: np.ndarray, allowed: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
         if length < _LEAST_POINTS:
             options.append(["open"])
             continue
-        steady = all(_ends_are_steady(run, dim, level) for run in runs)
+        steady = all(_ends_are_steady(run, dim, level, snapshots.amplitude or 1.0) for run in runs)
         joined = ["periodic"] * (role(dim) != "lat" and could_join(cube, dim))
         # Ends that noise hides may just be quiet. Ends that never move at all were held.
         options.append(["fixed", *joined] if steady and not level else [*joined, "fixed" if steady else "open"])
@@ -48,10 +48,11 @@ def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
     return found
 
 
-def _ends_are_steady(run: xr.DataArray, dim: str, level: float) -> bool:
+def _ends_are_steady(run: xr.DataArray, dim: str, level: float, unit: float) -> bool:
     thinned = run[:: len(run) // 100 + 1]
-    moves = np.ma.masked_invalid(thinned.values.astype(float)).std(axis=0)
+    moves = np.ma.masked_invalid(thinned.values.astype(float) / unit).std(axis=0)
     ends = moves.take([0, -1], run.dims.index(dim) - 1)
     return bool(
-        ends.count() and ends.mean() <= max(_STEADY * moves.max(), min(_STEADY_IN_NOISE * level, _QUIET * moves.max()))
+        ends.count()
+        and ends.mean() <= max(_STEADY * moves.max(), min(_STEADY_IN_NOISE * level / unit, _QUIET * moves.max()))
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
+from sldo.operators.certificate import Certificate
 from sldo.operators.terms import QUADRATIC, REACTION
 from sldo.search.judge import Verdict
 from sldo.search.trials import Choice
@@ -14,6 +15,7 @@ from sldo.search.trials import Choice
 # So it must gain 1.4-fold on a model that is already a million times better than they are.
 _COST, _SHARE = 0.015, 0.02
 _MOST_POINTS = 20
+_VAST = 1e3  # times the size of the data
 
 
 class Entry(NamedTuple):
@@ -43,19 +45,22 @@ class Entry(NamedTuple):
 
 def entry(snapshots: Snapshots, choice: Choice) -> Entry:
     model = choice.judge.model(choice.settings)
-    holds = model.certificate().holds
-    return Entry(snapshots, choice, choice.judge.verdict(choice.settings), _complexity(model, holds), holds)
+    found = model.certificate()
+    return Entry(snapshots, choice, choice.judge.verdict(choice.settings), _complexity(model, found), found.holds)
 
 
-def _complexity(model: Fitted, holds: bool) -> float:
+def _complexity(model: Fitted, found: Certificate) -> float:
     settings, kinds = model.settings, {term.kind for term in model.settings.terms}
+    reach = found.box[0][1] - found.box[0][0] if found.box else found.radius or 0.0
+    size = (settings.scales or (1.0,))[0] * (settings.amplitude or 1.0)
     points = {
         "a bound on the 2-norm, not on every value": 0.5 * (settings.method == "energy"),
         "a stencil for each point": 2 * (not settings.shared),
         "nonlinear terms": len(kinds & {QUADRATIC, REACTION}),
         "a source, and a cycle": bool(settings.forcing) + bool(settings.forcing and settings.forcing.harmonics),
         "growth": 0.5 * settings.growth,
-        "no bound for all time": 3 * (not holds),
+        "no bound for all time": 3 * (not found.holds),
+        "a bound too wide to say much": 2 * (reach > _VAST * size),
         "each further pair of neighbours": 0.1 * max(settings.terms[0].sizes[settings.coupled :]) / 2,
     }
     return float(sum(points.values()))

@@ -32,6 +32,7 @@ _WIDE = 9  # points: enough for a fourth derivative at sixth order
 _PROMISING = 0.9  # of a baseline's error: if every term together does no better, fewer will not
 _SLIGHT_GROWTH = 0.1  # over a whole run
 _GOOD_ENOUGH = 1e-4  # of a baseline's error: only the right kind of model comes so far, so try no other kind
+_GOOD_ON_A_TORUS = 1e-3  # the other kinds are of lower order, so one equation on a torus need not come so far
 _NEAR_NOISE = 1.6  # times the noise: a forecast from a noisy start, set against noisy data, can hardly do better
 _MOST_COUPLED_UNKNOWNS = 2e4  # for `energy` with a stencil for each point: its QP then takes some ten seconds
 _MOST_CUBIC_FIELDS = 3  # a fourth makes each trial several times as slow
@@ -41,7 +42,10 @@ class Discovery:
     """`given` has what the user settled. `bounded_by` has the data with each boundary to try."""
 
     def __init__(self, bounded_by: list[Snapshots], given: FitOptions) -> None:
-        self._bounded_by, self._given = bounded_by, {k: v for k, v in vars(given).items() if v not in (None, "auto")}
+        self._bounded_by, self._given = (
+            bounded_by,
+            {k: v for k, v in vars(given).items() if v is not None and str(v) != "auto"},
+        )
         self._noise = noise.in_space_too(bounded_by[0])
         self._judges: dict[Any, Judge] = {}
         self._tried: dict[Any, Entry | None] = {}
@@ -158,14 +162,16 @@ class Discovery:
         best = self.ranked[0]
         model = best.verdict.skill.errors[0, best.verdict.skill.starts > 0, 0]
         at_noise = model.max(initial=0) < _NEAR_NOISE * self._noise and best.ratio < _PROMISING
-        return best.ratio < _GOOD_ENOUGH or bool(
-            at_noise and best.settings.scheme == "guarded" and best.settings.shared
-        )
+        if best.settings.scheme == "guarded" and best.settings.shared and best.snapshots.layout.grid.is_torus:
+            return bool(at_noise) or best.ratio < _GOOD_ON_A_TORUS
+        return best.ratio < _GOOD_ENOUGH
 
     def _try(self, data: Snapshots, **options: Any) -> Entry | None:
         """With what the user gave in place of ours. None if the two do not go together."""
         if self._given.get("method", options["method"]) != options["method"]:
             options = {name: value for name, value in options.items() if name not in _GUARDED}
+        if self._given.get("source") is False:
+            options.pop("cycle", None)
         if "substeps" in self._given and options.get("pairing") == "forward":
             del options["pairing"]
         asked = FitOptions(**options | self._given)
