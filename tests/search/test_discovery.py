@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from equations import solved
-from samples import drifting, labelled, relative_error, seasonal
+from samples import drifting, labelled, relative_error, ring, seasonal, stepped
 
 import sldo
 from sldo.errors import Advice
@@ -43,6 +43,12 @@ def test_it_stops_at_the_simplest_model_that_is_exact():
     model = sldo.discover(u, quiet=True)
     assert model.method == "bounded" and model.settings.shared and not model.settings.forcing
     np.testing.assert_allclose(model.matrix().toarray(), matrix, atol=1e-9)
+
+
+def test_rough_data_are_not_taken_for_noisy_ones():
+    matrix = ring((-9, 9, 0), 60) * np.linspace(0.9, 1.1, 60)[:, None]
+    u = stepped(matrix, np.random.default_rng(0).normal(size=60), 30)
+    np.testing.assert_allclose(sldo.discover(u, quiet=True).matrix().toarray(), matrix, atol=1e-8)
 
 
 def test_it_finds_the_seasons(capsys):

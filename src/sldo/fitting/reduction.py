@@ -153,7 +153,7 @@ class Reduction:
         kind = (np.arange(len(slots)) >= n).astype(int)
         present = exists[:, slots]
         gram = moments[:, kind][:, :, kind] * (slots[:, None] == slots) * present[:, :, None] * present[:, None, :]
-        gram *= np.where(np.isin(slots, self._signal_slots), _NO_NOISE, 1)
+        gram *= np.where(np.isin(slots, self._signal_slots), _NO_NOISE * self.strength**2, 1)
         inverse = np.linalg.inv(self.basis) * present[:, None, :]
         gram = inverse.swapaxes(1, 2) @ gram @ inverse + np.eye(len(slots)) * ~present[:, None, :]
         cross = np.einsum("pi,pij->pj", moments[:, 0, kind] * (slots == 0), inverse) / self.settings.substeps

@@ -83,8 +83,6 @@ def _on_training_data(model: Fitted, data: Snapshots, spans: list[slice]) -> Sco
 
 def _unbeaten_baseline(errors: Score, training: Snapshots, data: Snapshots, spans: list[slice]) -> str | None:
     """Pure noise is forecast better by its mean than by persistence, so a model must beat both."""
-    if not errors.model < _NO_SKILL * errors.persistence and errors.persistence > 0:
-        return "persistence"
     sample = _thinned(training.values)
     mean = np.nansum(sample, axis=0, dtype=float) / np.maximum(1, (~np.isnan(sample)).sum(axis=0))
     held = data.layout.grid.held()
@@ -95,7 +93,8 @@ def _unbeaten_baseline(errors: Score, training: Snapshots, data: Snapshots, span
         for span in spans
     ]
     of_mean = np.sqrt(np.mean(np.square(totals)))
-    return "the data's mean" if errors.persistence > 0 and errors.model >= _NO_SKILL * of_mean else None
+    name, least = ("the data's mean", of_mean) if of_mean < errors.persistence else ("persistence", errors.persistence)
+    return name if errors.persistence > 0 and not errors.model < _NO_SKILL * least else None
 
 
 def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:

@@ -63,7 +63,7 @@ def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice:
     """With the settings of `choice`, if there is one."""
     held_out = by_lead = None
     if choice and choice.judge.spans:
-        held_out, by_lead = choice.judge.long_forecast(choice.settings), choice.judge.plain_skill(choice.settings)
+        held_out, by_lead = choice.judge.long_forecast(choice.settings), choice.judge.skills[choice.settings]
     model = fit_coefficients(snapshots, choice.settings if choice else settings)
     if not model.equations.any():
         raise SldoError("Every equation touches a gap in the data. Fill the gaps, or use a smaller stencil or window.")
@@ -80,4 +80,4 @@ def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice:
         climatology=climatology(snapshots, settings.forcing),
         uncertainty=uncertainty(model, snapshots) if choice else None,
     )
-    return Outcome(model, chosen, len(choice.judge.verdicts) if choice else 0, by_lead)
+    return Outcome(model, chosen, len(choice.judge.skills) if choice else 0, by_lead)

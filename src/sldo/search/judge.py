@@ -24,8 +24,9 @@ from sldo.search.skill import Skill, short_forecasts, skill, variation
 
 EXACT = 1e-10  # of the data's variation: errors below this are all rounding
 _ROUNDING = 1e-14  # of the data's size: and so are these, in data that vary little about a large value
+_REFUTED = 0.7  # of the noise: if a model comes closer to the data than this, they were only rough, and not noisy
 _UNSEEN = 0.3  # of the noise: its own share of an error is known no better than this
-_KEPT = 3  # trial models, beside their verdicts: the best is mostly among the latest
+_KEPT = 3  # trial models, beside their errors: the best is mostly among the latest
 
 
 class Verdict(NamedTuple):
@@ -34,7 +35,6 @@ class Verdict(NamedTuple):
     error: float
     persistence: float
     climatology: float
-    skill: Skill
 
     @property
     def baseline(self) -> float:
@@ -52,13 +52,11 @@ class Judge:
         self._variation = variation(self.training, self._usual)
         size = self.sample.layout.part_sizes.max() if like.coupled else snapshots.amplitude
         self.exact = max(EXACT, _ROUNDING * float(size / self._variation.max()))
-        level = noise.in_space_too(self.training)
-        self._noise, self._starts = (
-            level / self._variation[0],
-            denoised(self.sample, [one.start for one in self.forecasts], level),
-        )
+        self.noise = noise.in_space_too(self.training)
+        self._starts = denoised(self.sample, [one.start for one in self.forecasts], self.noise)
         self._amplitude = None if like.coupled else snapshots.amplitude
-        self.verdicts: dict[Settings, Verdict] = {}
+        self.skills: dict[Settings, Skill] = {}
+        self._smoothed: dict[Settings, Skill] = {}
         self._models: dict[Settings, Fitted] = {}
 
     def model(self, settings: Settings) -> Fitted:
@@ -69,29 +67,34 @@ class Judge:
         return self._models[settings]
 
     def verdict(self, settings: Settings) -> Verdict:
-        if settings not in self.verdicts:
-            with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
-                found = skill(self.model(settings).operator, self._usual, self.sample, self.forecasts, self._starts)
-            with np.errstate(over="ignore", invalid="ignore"):
-                squares = np.square(found.errors[:, found.starts > 0] / self._variation)
-                squares[:, :, 0] = np.maximum(squares[:, :, 0] - self._noise**2, (_UNSEEN * self._noise) ** 2)
-                logs = np.log(np.maximum(np.sqrt(squares.mean(axis=2)), self.exact))
-                means = np.exp(logs.mean(axis=1)) if logs.size else np.ones(3)
-            model, *baselines = np.nan_to_num(means, nan=math.inf, posinf=math.inf).tolist()
-            self.verdicts[settings] = Verdict(model, baselines[0], baselines[1], found)
-        return self.verdicts[settings]
+        if settings not in self.skills:
+            self._try(settings)
+        found = self._smoothed.get(settings, self.skills[settings]) if self.noise else self.skills[settings]
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares, floor = (
+                np.square(found.errors[:, found.starts > 0] / self._variation),
+                self.noise / self._variation[0],
+            )
+            squares[:, :, 0] = np.maximum(squares[:, :, 0] - floor**2, (_UNSEEN * floor) ** 2)
+            logs = np.log(np.maximum(np.sqrt(squares.mean(axis=2)), self.exact))
+            means = np.exp(logs.mean(axis=1)) if logs.size else np.ones(3)
+        return Verdict(*np.nan_to_num(means, nan=math.inf, posinf=math.inf).tolist())
+
+    def _try(self, settings: Settings) -> None:
+        arguments = (self.model(settings).operator, self._usual, self.sample, self.forecasts)
+        with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
+            plain = skill(*arguments)
+            if plain.errors[0, 0, 0] < _REFUTED * self.noise:
+                self.noise = 0.0
+            if self.noise and self._starts:
+                self._smoothed[settings] = skill(*arguments, self._starts)
+        self.skills[settings] = plain
 
     def error(self, settings: Settings) -> float:
         return self.verdict(settings).error
 
     def is_exact(self, settings: Settings) -> bool:
         return self.error(settings) <= 2 * self.exact
-
-    def plain_skill(self, settings: Settings) -> Skill:
-        """From the starts as they are, noise and all."""
-        if not self._starts:
-            return self.verdict(settings).skill
-        return skill(self.model(settings).operator, self._usual, self.sample, self.forecasts)
 
     def long_forecast(self, settings: Settings) -> Score:
         return score(self.model(settings).operator, self.sample, self.spans)

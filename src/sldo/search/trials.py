@@ -56,7 +56,7 @@ class _Search(NamedTuple):
         return self.judge.training
 
     def error(self, settings: Settings) -> float:
-        self.tick(settings not in self.judge.verdicts)
+        self.tick(settings not in self.judge.skills)
         return self.judge.error(settings)
 
     def best(self, candidates: Iterable[Settings], patience: float = math.inf) -> Settings:

@@ -50,7 +50,7 @@ class Discovered(NamedTuple):
 
     def _lack_of_skill(self) -> str | None:
         """Persistence is hard to beat at short leads, and climatology at long ones. So either kind of win counts."""
-        found = self.fit.skill or self.ranked[0].verdict.skill
+        found = self.fit.skill or self.ranked[0].skill
         model, *baselines = found.errors[:, found.starts >= found.starts.max() / 2]
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = np.nan_to_num(model / np.min(baselines, axis=0), nan=1.0).min(axis=1)

@@ -9,6 +9,7 @@ from sldo.fitting.settings import Settings
 from sldo.operators.certificate import Certificate
 from sldo.operators.terms import QUADRATIC, REACTION
 from sldo.search.judge import Verdict
+from sldo.search.skill import Skill
 from sldo.search.trials import Choice
 
 # Each point of complexity must cut the error by 1.5%, and add 2% to the digits that the model gains on the baselines.
@@ -23,13 +24,20 @@ class Entry(NamedTuple):
 
     snapshots: Snapshots  # with the boundary that it has
     choice: Choice
-    verdict: Verdict
     complexity: float
     holds: bool
 
     @property
     def settings(self) -> Settings:
         return self.choice.settings
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.choice.judge.verdict(self.settings)
+
+    @property
+    def skill(self) -> Skill:
+        return self.choice.judge.skills[self.settings]
 
     @property
     def ratio(self) -> float:
@@ -46,7 +54,7 @@ class Entry(NamedTuple):
 def entry(snapshots: Snapshots, choice: Choice) -> Entry:
     model = choice.judge.model(choice.settings)
     found = model.certificate()
-    return Entry(snapshots, choice, choice.judge.verdict(choice.settings), _complexity(model, found), found.holds)
+    return Entry(snapshots, choice, _complexity(model, found), found.holds)
 
 
 def _complexity(model: Fitted, found: Certificate) -> float:

@@ -11,7 +11,6 @@ import numpy as np
 from sldo.data.forcing import natural_cycles
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
-from sldo.fitting import noise
 from sldo.fitting.equation_text import kinds_that_matter
 from sldo.fitting.settings import INTEGRAL, Settings
 from sldo.operators.stencils import Stencils
@@ -46,7 +45,6 @@ class Discovery:
             bounded_by,
             {k: v for k, v in vars(given).items() if v is not None and str(v) != "auto"},
         )
-        self._noise = noise.in_space_too(bounded_by[0])
         self._judges: dict[Any, Judge] = {}
         self._tried: dict[Any, Entry | None] = {}
         self._refusals: list[SldoError] = []
@@ -61,7 +59,7 @@ class Discovery:
 
     @property
     def trials(self) -> int:
-        return sum(len(judge.verdicts) for judge in self._judges.values())
+        return sum(len(judge.skills) for judge in self._judges.values())
 
     def run(self, budget: float) -> None:
         """The clock starts with the first model, so that there is one however long the kernels take to compile."""
@@ -134,7 +132,7 @@ class Discovery:
             yield (growing := self._try(data, **options, growth=True))
             options["growth"] = bool(growing and (not strict or growing.rank < strict.rank))
         # Noise hides what a narrow stencil loses, so a trial would pick one by luck.
-        for size in () if self._noise else sizes[1:]:
+        for size in () if rich.choice.judge.noise else sizes[1:]:
             other = grid.space.sizes_up_to(size)
             yield self._try(data, **options | {"stencil": other, "quadratic": options["quadratic"] and other})
 
@@ -160,8 +158,8 @@ class Discovery:
         if not self.ranked:
             return False
         best = self.ranked[0]
-        model = best.verdict.skill.errors[0, best.verdict.skill.starts > 0, 0]
-        at_noise = model.max(initial=0) < _NEAR_NOISE * self._noise and best.ratio < _PROMISING
+        model = best.skill.errors[0, best.skill.starts > 0, 0]
+        at_noise = model.max(initial=0) < _NEAR_NOISE * best.choice.judge.noise and best.ratio < _PROMISING
         if best.settings.scheme == "guarded" and best.settings.shared and best.snapshots.layout.grid.is_torus:
             return bool(at_noise) or best.ratio < _GOOD_ON_A_TORUS
         return best.ratio < _GOOD_ENOUGH
