@@ -13,6 +13,7 @@ from sldo.data.periodicity import looks_periodic
 from sldo.data.snapshots import Snapshots
 from sldo.errors import Advice, warn
 from sldo.fitting import noise
+from sldo.fitting.climatology import climatology
 from sldo.fitting.fitted import Fitted, Score
 from sldo.fitting.methods import METHODS
 from sldo.operators.stepping import work
@@ -43,7 +44,8 @@ def _concerns(
 ) -> Iterator[str]:
     settings, grid = model.settings, training.layout.grid
     level, errors = noise.noticeable(training), model.held_out or _on_training_data(model, data, spans)
-    baseline = _unbeaten_baseline(errors, training, data, spans) if errors else None
+    mean = (model.climatology or climatology(training)).amounts[0]
+    baseline = _unbeaten_baseline(errors, mean, data, spans) if errors else None
     if baseline:
         remedies = _remedies(model, chosen, noisy=level > 0)
         advice = f"Try {', or '.join(remedies)}. If none helps, no" if remedies else "No"
@@ -81,10 +83,8 @@ def _on_training_data(model: Fitted, data: Snapshots, spans: list[slice]) -> Sco
     return score(model.operator, data, spans) if spans and work(model.operator, elapsed) < _FREE_WORK else None
 
 
-def _unbeaten_baseline(errors: Score, training: Snapshots, data: Snapshots, spans: list[slice]) -> str | None:
+def _unbeaten_baseline(errors: Score, mean: np.ndarray, data: Snapshots, spans: list[slice]) -> str | None:
     """Pure noise is forecast better by its mean than by persistence, so a model must beat both."""
-    sample = _thinned(training.values)
-    mean = np.nansum(sample, axis=0, dtype=float) / np.maximum(1, (~np.isnan(sample)).sum(axis=0))
     held = data.layout.grid.held()
     totals = [
         compare(

@@ -6,6 +6,7 @@ One long forecast would misjudge chaotic or measured data, whose errors soon sat
 import math
 import warnings
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ _KEPT = 3  # trial models, beside their errors: the best is mostly among the lat
 
 
 class Verdict(NamedTuple):
-    """Errors against the data's variation, less the noise's own share, as a geometric mean over the leads."""
+    """Errors against the data's variation, as a geometric mean over the leads."""
 
     error: float
     persistence: float
@@ -53,7 +54,6 @@ class Judge:
         size = self.sample.layout.part_sizes.max() if like.coupled else snapshots.amplitude
         self.exact = max(EXACT, _ROUNDING * float(size / self._variation.max()))
         self.noise = noise.in_space_too(self.training)
-        self._starts = denoised(self.sample, [one.start for one in self.forecasts], self.noise)
         self._amplitude = None if like.coupled else snapshots.amplitude
         self.skills: dict[Settings, Skill] = {}
         self._smoothed: dict[Settings, Skill] = {}
@@ -66,32 +66,39 @@ class Judge:
             self._models[settings] = fit_coefficients(self.training, covering)
         return self._models[settings]
 
-    def verdict(self, settings: Settings) -> Verdict:
-        if settings not in self.skills:
-            self._try(settings)
-        found = self._smoothed.get(settings, self.skills[settings]) if self.noise else self.skills[settings]
-        with np.errstate(over="ignore", invalid="ignore"):
-            squares, floor = (
-                np.square(found.errors[:, found.starts > 0] / self._variation),
-                self.noise / self._variation[0],
-            )
-            squares[:, :, 0] = np.maximum(squares[:, :, 0] - floor**2, (_UNSEEN * floor) ** 2)
-            logs = np.log(np.maximum(np.sqrt(squares.mean(axis=2)), self.exact))
-            means = np.exp(logs.mean(axis=1)) if logs.size else np.ones(3)
-        return Verdict(*np.nan_to_num(means, nan=math.inf, posinf=math.inf).tolist())
-
-    def _try(self, settings: Settings) -> None:
-        arguments = (self.model(settings).operator, self._usual, self.sample, self.forecasts)
-        with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
-            plain = skill(*arguments)
-            if plain.errors[0, 0, 0] < _REFUTED * self.noise:
-                self.noise = 0.0
-            if self.noise and self._starts:
-                self._smoothed[settings] = skill(*arguments, self._starts)
-        self.skills[settings] = plain
-
     def error(self, settings: Settings) -> float:
-        return self.verdict(settings).error
+        """For choosing among the settings of one kind of model."""
+        if settings not in self.skills:
+            self.skills[settings] = self._skill(settings, {})
+            if self.skills[settings].errors[0, 0, 0] < _REFUTED * self.noise:
+                self.noise = 0.0
+        return self._verdict(self.skills[settings], 0.0).error
+
+    def verdict(self, settings: Settings) -> Verdict:
+        """For ranking kinds of model, which noise would blur: from smoothed starts, and less the noise's own share."""
+        self.error(settings)
+        if not self.noise:
+            return self._verdict(self.skills[settings], 0.0)
+        if settings not in self._smoothed:
+            self._smoothed[settings] = self._skill(settings, self._starts) if self._starts else self.skills[settings]
+        return self._verdict(self._smoothed[settings], self.noise / self._variation[0])
+
+    @cached_property
+    def _starts(self) -> dict[int, np.ndarray]:
+        return denoised(self.sample, [one.start for one in self.forecasts], self.noise)
+
+    def _skill(self, settings: Settings, starts: dict[int, np.ndarray]) -> Skill:
+        operator = self.model(settings).operator
+        with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
+            return skill(operator, self._usual, self.sample, self.forecasts, starts)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _verdict(self, found: Skill, floor: float) -> Verdict:
+        squares = np.square(found.errors[:, found.starts > 0] / self._variation)
+        squares[:, :, 0] = np.maximum(squares[:, :, 0] - floor**2, (_UNSEEN * floor) ** 2)
+        logs = np.log(np.maximum(np.sqrt(squares.mean(axis=2)), self.exact))
+        means = np.exp(logs.mean(axis=1)) if logs.size else np.ones(3)
+        return Verdict(*np.nan_to_num(means, nan=math.inf, posinf=math.inf).tolist())
 
     def is_exact(self, settings: Settings) -> bool:
         return self.error(settings) <= 2 * self.exact

@@ -23,6 +23,7 @@ from sldo.system.progress import progress
 FORECASTERS = ("model", "persistence", "climatology")
 _USUAL_LEADS = (1, 2, 5, 10, 20, 50)
 _MOST_TRIAL_STARTS = 8
+_TRIAL_POINTS = 80_000  # over all starts: a large grid averages out chance with fewer of them
 _LEAST_HORIZON = 3  # snapshots: one step ahead says little about how a model carries on
 
 
@@ -48,8 +49,9 @@ def short_forecasts(snapshots: Snapshots, spans: Sequence[slice]) -> list[slice]
     ]
     longest = max(one.stop - one.start for one in every)
     whole = [one for one in every if one.stop - one.start == longest]
-    usable = _with_a_start(snapshots, whole if len(whole) >= _MOST_TRIAL_STARTS else every)
-    return [usable[k] for k in np.unique(np.linspace(0, len(usable) - 1, _MOST_TRIAL_STARTS).round().astype(int))]
+    count = int(np.clip(_TRIAL_POINTS // snapshots.layout.grid.size, 2, _MOST_TRIAL_STARTS))
+    usable = _with_a_start(snapshots, whole if len(whole) >= count else every)
+    return [usable[k] for k in np.unique(np.linspace(0, len(usable) - 1, count).round().astype(int))]
 
 
 def _with_a_start(snapshots: Snapshots, forecasts: list[slice]) -> list[slice]:

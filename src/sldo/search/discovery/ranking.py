@@ -54,6 +54,7 @@ class Entry(NamedTuple):
 def entry(snapshots: Snapshots, choice: Choice) -> Entry:
     model = choice.judge.model(choice.settings)
     found = model.certificate()
+    choice.judge.verdict(choice.settings)  # while its trial model is still at hand
     return Entry(snapshots, choice, _complexity(model, found), found.holds)
 
 
