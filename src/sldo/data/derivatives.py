@@ -8,7 +8,7 @@ from sldo.data.layout import Layout
 from sldo.data.roles import SPACE_ROLES, role
 from sldo.data.snapshots import Snapshots
 
-_SAMPLE_VALUES = 2e6
+_SAMPLE_VALUES = 1e6
 # High differences mostly measure noise and kinks. So each order may gain only this much more than the second did.
 _SHARPENING = 1.5
 _ASSUMED_LENGTH = 4  # spacings: where the data's derivatives are not known, they are taken to vary over so many
@@ -59,7 +59,8 @@ def assumed_sizes(layout: Layout, magnitudes: np.ndarray, highest: int) -> np.nd
 def derivative_sizes(snapshots: Snapshots, centres: tuple[float, ...], highest: int) -> np.ndarray:
     """Fields × axes × orders: root mean squares. Order 0 is the distance from each field's centre."""
     layout, grid = snapshots.layout, snapshots.layout.grid
-    sample = snapshots.values[:: int(snapshots.values.size / _SAMPLE_VALUES) + 1].astype(float)
+    stride = min(int(snapshots.values.size / _SAMPLE_VALUES) + 1, len(snapshots.values))
+    sample = snapshots.values[stride // 2 :: stride].astype(float, copy=False)
     by_field = sample.reshape(len(sample), grid.fields, *grid.space.shape).swapaxes(0, 1)
     plain = [_root_mean_square(u - centre) for u, centre in zip(by_field, centres or [0] * grid.fields, strict=True)]
     sizes = assumed_sizes(layout, np.array(plain), highest)
