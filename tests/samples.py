@@ -92,5 +92,5 @@ def seasonal(seed=0):
     weather = [np.zeros(40)]
     for _ in dates[1:]:
         weather.append(0.7 * weather[-1] + random.normal(0, 0.3, 40))
-    season = 3 * np.cos(2 * np.pi * dates.dayofyear.values[:, None] / 365.25 + np.linspace(0, 2, 40))
+    season = 3 * np.cos(2 * np.pi * dates.day_of_year.values[:, None] / 365.25 + np.linspace(0, 2, 40))
     return labelled(290 + season + weather).assign_coords(time=dates).assign_attrs(units="K")

@@ -14,10 +14,12 @@ from sldo.fitting.settings import Settings
 from sldo.operators.terms import QUADRATIC
 from sldo.search.choose_and_fit import Outcome, fit_all
 from sldo.search.discovery.boundaries import plausible_boundaries
+from sldo.search.discovery.contest import Contest
 from sldo.search.discovery.ranking import Entry
-from sldo.search.discovery.search import Discovery
+from sldo.search.discovery.stages import run_stages
 from sldo.search.options import FitOptions
 from sldo.search.report import headed
+from sldo.system.progress import ticking
 
 BUDGET = 60.0  # seconds
 _RUNNERS_UP = 3
@@ -65,14 +67,17 @@ class Discovered(NamedTuple):
 def discover_and_fit(snapshots: Snapshots, given: FitOptions, choose_boundary: bool, budget: float) -> Discovered:
     if isinstance(budget, bool) or not isinstance(budget, Real) or not 0 <= float(budget) <= math.inf:
         raise SldoError(f"budget is {budget!r}. Give a number of seconds.")
-    search = Discovery(plausible_boundaries(snapshots) if choose_boundary else [snapshots], given)
-    search.run(budget)
-    best = search.ranked[0]
+    with ticking("kinds of model tried") as tick:
+        contest = Contest(given, budget, tick)
+        run_stages(contest, plausible_boundaries(snapshots) if choose_boundary else [snapshots])
+    if not contest.ranked:
+        raise contest.refusals[0]
+    best = contest.ranked[0]
     chosen = ["boundary"] * choose_boundary + [
         name for name in ("method", "shared", "stencil") if vars(given)[name] is None
     ]
     fit = fit_all(best.snapshots, best.settings, [*chosen, "terms"], best.choice)
-    return Discovered(fit._replace(trials=search.trials), search.ranked, search.out_of_time)
+    return Discovered(fit._replace(trials=contest.trials), contest.ranked, contest.out_of_time)
 
 
 def flags(arguments: dict[str, Any]) -> Iterator[str]:

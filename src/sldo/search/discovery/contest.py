@@ -1,0 +1,91 @@
+"""Trying kinds of model against one another, within a budget of time."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+from sldo.data.snapshots import Snapshots
+from sldo.errors import SldoError
+from sldo.fitting.settings import Settings
+from sldo.search.choose_and_fit import settings_to_try
+from sldo.search.discovery.ranking import Entry, entry
+from sldo.search.holdout import patch_for
+from sldo.search.judge import Judge
+from sldo.search.options import FitOptions
+from sldo.search.trials import choose_settings
+from sldo.system.progress import OutOfTime, Tick, until
+
+# Of the budget, for one kind of model: a slow one must not starve the rest. One equation on a torus is worth more.
+_SHARE, _SHARE_ON_A_TORUS = 0.25, 0.7
+
+
+class Contest:
+    """The clock starts with the first model, so that there is one however long the kernels take to compile."""
+
+    def __init__(self, given: FitOptions, budget: float, tick: Tick) -> None:
+        self._given = {name: value for name, value in vars(given).items() if value is not None and str(value) != "auto"}
+        self._budget, self._deadline, self._tick = budget, math.inf, tick
+        self._judges: dict[tuple[Snapshots, bool], Judge] = {}
+        self._tried: dict[tuple[Snapshots, str], Entry | None] = {}
+        self.refusals: list[SldoError] = []
+        self.out_of_time = False
+
+    @property
+    def ranked(self) -> list[Entry]:
+        entries = {(one.snapshots, one.settings): one for one in self._tried.values() if one}
+        return sorted(entries.values(), key=lambda one: one.rank)
+
+    @property
+    def trials(self) -> int:
+        return sum(len(judge.skills) for judge in self._judges.values())
+
+    def enter(self, data: Snapshots, **options: Any) -> Entry | None:
+        """Try a kind of model. None if it does not go with what the user gave, or if time runs out."""
+        if time.monotonic() >= self._deadline:
+            self.out_of_time = True
+            return None
+        asked = self._with_given(options)
+        key = (data, repr(asked))
+        if key not in self._tried:
+            self._tried[key] = self._in_time(data, asked)
+            self._tick(1)
+            if self._tried[key]:
+                self._deadline = min(self._deadline, time.monotonic() + self._budget)
+        return self._tried[key]
+
+    def _with_given(self, options: dict[str, Any]) -> FitOptions:
+        given, unwanted = self._given, set()
+        if given.get("method", options["method"]) != options["method"]:
+            unwanted |= {"pairing", "window"}
+        if "substeps" in given and options.get("pairing") == "forward":
+            unwanted.add("pairing")
+        if given.get("source") is False:
+            unwanted.add("cycle")
+        return FitOptions(**{name: value for name, value in options.items() if name not in unwanted} | given)
+
+    def _in_time(self, data: Snapshots, asked: FitOptions) -> Entry | None:
+        share = _SHARE_ON_A_TORUS if data.layout.grid.is_torus and asked.shared is True else _SHARE
+        deadline = min(self._deadline, time.monotonic() + share * self._budget) if self.ranked else math.inf
+        try:
+            with until(deadline):
+                return self._tuned(data, asked)
+        except OutOfTime:
+            self.out_of_time = True
+        except SldoError as error:
+            self.refusals.append(error)
+        return None
+
+    def _tuned(self, data: Snapshots, asked: FitOptions) -> Entry:
+        settings, free = settings_to_try(data, asked)
+        judge = self._judge(data, settings)
+        if not judge.spans:
+            raise SldoError("The data are too short to hold any out and compare models. Use `sldo fit`.")
+        return entry(data, choose_settings(data, settings, free, judge))
+
+    def _judge(self, data: Snapshots, settings: Settings) -> Judge:
+        """One for all that are judged on the same snapshots, so that no trial is made twice."""
+        key = (data, patch_for(data, settings) is data)
+        if key not in self._judges:
+            self._judges[key] = Judge(data, replace(settings, window=self._given.get("window", 1)))
+        return self._judges[key]
