@@ -10,6 +10,7 @@ from samples import drifting, labelled, relative_error, ring, seasonal, stepped
 
 import sldo
 from sldo.errors import Advice
+from sldo.files.reading.read import read
 
 EQUATIONS = {
     "burgers": {"u u_x": -1, "u_xx": 0.25},
@@ -96,3 +97,9 @@ def test_edges_are_fixed_only_if_they_never_move():
     for shape, boundary in ((np.sin, "fixed"), (np.cos, "open")):
         u = xr.DataArray(x + sum(np.exp(-(k**2) * t) * shape(np.pi * k * x) for k in (1, 3, 5)), dims=("time", "x"))
         assert sldo.discover(u, quiet=True, budget=0).layout.grid.boundary == (boundary,)
+
+
+def test_faint_diffusion_is_found_through_noise(public):
+    u = read(public / "allen_cahn.mat").data.transpose("time", "x").rename("u")[:101]
+    model = sldo.discover(u + 0.01 * float(u.std()) * np.random.default_rng(0).normal(size=u.shape), quiet=True)
+    assert model.equation()["u"] == pytest.approx({"u": 5, "u^3": -5, "u_xx": 1e-4}, rel=0.01, abs=5e-5)
