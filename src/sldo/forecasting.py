@@ -19,7 +19,7 @@ from sldo.errors import SldoError, require_count, warn
 from sldo.files.forecast_file import write_forecast
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import method_origin
-from sldo.operators.box import SNAP
+from sldo.operators.box import SNAP, ends_by_point
 from sldo.operators.certificate import HEADROOM
 from sldo.operators.given_values import Given, Series, driven, fill_gaps, interpolated
 from sldo.operators.stepping import frames, require_affordable
@@ -167,7 +167,7 @@ class Forecast:
             return
         inside = operator.inward(values, points)
         if operator.box:
-            low, high = np.repeat(np.array(operator.box).T, operator.grid.space.size, axis=1)[:, points]
+            low, high = ends_by_point(operator)[:, points]
             outside = np.abs(inside - np.clip(inside, low, high)) > SNAP * (high - low) / 4
             if outside.any():
                 warn(

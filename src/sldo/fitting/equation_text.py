@@ -44,11 +44,11 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
 
 def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
     """Without `with_fields`, a sample of the points is enough, and every coefficient is a median."""
-    layout, stencils, space = model.layout, model.stencils, model.layout.grid.space
+    layout, space = model.layout, model.layout.grid.space
     as_fields = with_fields and not model.settings.shared
     typical = inner_places(model)
     places = np.flatnonzero(space.learned()) if as_fields else typical[:: len(typical) // _SUMMARISED_PLACES + 1]
-    steps = displacements(layout, places, stencils.neighbours[places], stencils.space_offsets)
+    steps = to_neighbours(model, places)
     sizes = model.derivative_sizes
     if sizes is None:
         magnitudes = (model.settings.amplitude or 1.0) * np.array(model.settings.scales or (1.0,))
@@ -80,8 +80,8 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
 
 def kinds_that_matter(model: Fitted, snapshots: Snapshots) -> set[Kind]:
     """The kinds of term that the printed equation has."""
-    layout, stencils, places = model.layout, model.stencils, inner_places(model)[:_SUMMARISED_PLACES]
-    steps = displacements(layout, places, stencils.neighbours[places], stencils.space_offsets)
+    layout, places = model.layout, inner_places(model)[:_SUMMARISED_PLACES]
+    steps = to_neighbours(model, places)
     sizes = derivative_sizes(snapshots, model.settings.centres, HIGHEST_ORDER)
     centred = replace(model.operator, centres=())
     return {
@@ -89,6 +89,11 @@ def kinds_that_matter(model: Fitted, snapshots: Snapshots) -> set[Kind]:
         for field in range(layout.grid.fields)
         for monomial in right_hand_side(centred, field, places, steps, sizes, _doubt(model, field))
     } | ({SOURCE} if any(model.settings.centres) else set())
+
+
+def to_neighbours(model: Fitted, places: np.ndarray) -> np.ndarray:
+    """Places × slots × axes, in the data's units."""
+    return displacements(model.layout, places, model.stencils.neighbours[places], model.stencils.space_offsets)
 
 
 def inner_places(model: Fitted) -> np.ndarray:

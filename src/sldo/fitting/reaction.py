@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from sldo.data.grid import ABSENT
-from sldo.errors import SldoError
 from sldo.fitting.box_widths import NONLINEAR_WIDTHS, first_good_enough
 from sldo.fitting.cutting_planes import constrained_least_squares
 from sldo.fitting.equations import Equations, r_factor
@@ -41,8 +40,6 @@ def solve_with_reaction(equations: Equations, settings: Settings, step: float) -
         replace(equations, stencils=stencils),
         time_weights(equations.steps, settings.pairing, settings.window),
     )
-    if not weights.length:
-        raise SldoError(f"A window of {settings.window} steps is longer than the data. Use a shorter one.")
     groups = stencils.neighbourhoods(points) if settings.shared else np.arange(len(points))
     firsts = points[np.unique(groups, return_index=True)[1]]
     require_work(_WORK_A_ROW * len(firsts), "A reaction for each point", "Share one stencil, or use a coarser grid.")

@@ -88,11 +88,14 @@ def margins(operator: Operator, points: np.ndarray) -> np.ndarray:
     return found
 
 
+def ends_by_point(operator: Operator) -> np.ndarray:
+    """2 × points: the lowest and the highest value that the box allows."""
+    return np.repeat(np.array(operator.box).T, operator.grid.size // operator.grid.fields, axis=1)
+
+
 def limits(operator: Operator) -> np.ndarray:
     """2 × points: the box's ends, for a step to snap to. Without a reaction, the rows leave room for rounding."""
-    if not (operator.box and operator.stencils.labels(REACTION)):
-        return np.empty((2, 0))
-    return np.repeat(np.array(operator.box).T, operator.grid.size // operator.grid.fields, axis=1)
+    return ends_by_point(operator) if operator.box and operator.stencils.labels(REACTION) else np.empty((2, 0))
 
 
 def snap(state: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from sldo.operators.terms import QUADRATIC, SOURCE
 from sldo.search.metrics import compare
 from sldo.search.scoring import score
 
-_NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
+NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
 _FOLLOWS = 1e-3  # of persistence's error: a model this good does follow the data, whatever they look like
 _GROWTH = 1.1  # less may be the sampling of a peak that moves between the points
 _LEAST_SPREAD = 0.01  # of the largest: growth from a uniform state is measured from here
@@ -94,7 +94,7 @@ def _unbeaten_baseline(errors: Score, mean: np.ndarray, data: Snapshots, spans: 
     ]
     of_mean = np.sqrt(np.mean(np.square(totals)))
     name, least = ("the data's mean", of_mean) if of_mean < errors.persistence else ("persistence", errors.persistence)
-    return name if errors.persistence > 0 and not errors.model < _NO_SKILL * least else None
+    return name if errors.persistence > 0 and not errors.model < NO_SKILL * least else None
 
 
 def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:

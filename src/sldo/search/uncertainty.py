@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sldo.data.derivatives import derivative_sizes, displacements
+from sldo.data.derivatives import derivative_sizes
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.fitting.coefficients import fit_coefficients
-from sldo.fitting.equation_text import inner_places
+from sldo.fitting.equation_text import inner_places, to_neighbours
 from sldo.fitting.fitted import Fitted
 from sldo.operators.equation import HIGHEST_ORDER, centred_terms, size_on_data
 from sldo.search.holdout import patch_for
@@ -30,12 +30,12 @@ def uncertainty(model: Fitted, snapshots: Snapshots) -> float | None:
         fits = [whole, *(fit_coefficients(half, model.settings) for half in halves)]
     except SldoError:
         return None
-    layout, stencils, inner = sample.layout, whole.stencils, inner_places(whole)
+    inner = inner_places(whole)
     places = inner[:: len(inner) // _PLACES + 1]
-    steps = displacements(layout, places, stencils.neighbours[places], stencils.space_offsets)
+    steps = to_neighbours(whole, places)
     sizes, worst = derivative_sizes(sample, model.settings.centres, HIGHEST_ORDER), 0.0
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        for field in range(layout.grid.fields):
+        for field in range(sample.layout.grid.fields):
             found = [centred_terms(fit.operator, field, places, steps) for fit in fits]
             weights = np.array([size_on_data(whole.operator, term, sizes) for term in found[0]])
             terms, first, second = (weights[:, None] * np.array(list(one.values())) for one in found)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sldo.errors import SldoError
 from sldo.fitting.energy.anywhere import solve_anywhere
 from sldo.fitting.energy.linear import solve_linear
 from sldo.fitting.energy.mending import raise_centres
@@ -26,8 +25,6 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
     unit, stencils = 2.0 ** np.frexp(settings.amplitude or 1.0)[1], equations.stencils.conserving()
     equations = replace(equations, values=np.divide(equations.values, unit, dtype=float), stencils=stencils)
     weights, whole = time_weights(equations.steps, settings.pairing, settings.window), _without_gaps(equations)
-    if not weights.length:
-        raise SldoError(f"A window of {settings.window} steps is longer than the data. Use a shorter one.")
     unbroken = np.flatnonzero((abs(weights.mean) + abs(weights.change)) @ ~whole == 0)
     if settings.shared and equations.grid.is_torus and 2 * len(unbroken) >= weights.length:
         solution = solve_on_torus(equations, settings, weights.rows(unbroken), whole)

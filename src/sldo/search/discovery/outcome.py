@@ -12,6 +12,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.errors import Advice, SldoError, warn
 from sldo.fitting.settings import Settings
 from sldo.operators.terms import QUADRATIC
+from sldo.search.advice import NO_SKILL
 from sldo.search.choose_and_fit import Outcome, fit_all
 from sldo.search.discovery.boundaries import plausible_boundaries
 from sldo.search.discovery.contest import Contest
@@ -23,7 +24,6 @@ from sldo.system.progress import ticking
 
 BUDGET = 60.0  # seconds
 _RUNNERS_UP = 3
-_NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
 
 
 class Discovered(NamedTuple):
@@ -56,7 +56,7 @@ class Discovered(NamedTuple):
         model, *baselines = found.errors[:, found.starts >= found.starts.max() / 2]
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = np.nan_to_num(model / np.min(baselines, axis=0), nan=1.0).min(axis=1)
-        if min(ratios[0], np.median(ratios)) < _NO_SKILL:
+        if min(ratios[0], np.median(ratios)) < NO_SKILL:
             return None
         return (
             "Found nothing: no model clearly beats the baselines, persistence and climatology. The best has "
