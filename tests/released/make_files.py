@@ -1,6 +1,8 @@
 """Write the files that pin a release's formats. Run it with that release installed, into a new folder.
 
 python tests/released/make_files.py CHECKOUT_OF_THE_RELEASE NEW_FOLDER
+
+`examples` made the folder version_1, at commit 693e564, and `wider_examples` made version_3, at commit 409ac4b.
 """
 
 import json
@@ -17,6 +19,7 @@ import xarray as xr
 import sldo
 
 STEPS = 6
+HEATER = xr.DataArray(40 + 10 * np.sin(np.arange(30)), {"time": 0.5 * np.arange(30)}, name="q")
 
 
 def smoothed(shape, seed):
@@ -47,12 +50,38 @@ def examples():
     }
 
 
-def write_models(folder):
+def wider_examples():
+    """The kinds of model that formats 2 and 3 added. `rank` asks for a reduced one."""
+    line = examples()["ldo_quadratic"][0]
+    other = line.copy(data=smoothed(12, 3))
+    held = line.where((line.x > 0) & (line.x < 2.75), 2 + line.x)
+    heated, pair = line + 0.3 * line.time, xr.Dataset({"u": line, "v": 40 * other})
+    ring, energy = {"boundary": "periodic", "shared": True}, {"method": "energy"}
+    driven = {"boundary": "fixed", "cycle": 3.0, "inputs": HEATER}
+    return {
+        "bounded_driven": (290 + held, driven | {"pairing": "forward"}),
+        "bounded_heated": (heated, ring | {"source": True, "pairing": "forward"}),
+        "bounded_reaction": (abs(pair), ring | {"cubic": True, "substeps": 2}),
+        "energy_complex": (line + 1j * other, ring | energy | {"cubic": True}),
+        "energy_coupled": (pair, energy | {"boundary": "periodic", "cubic": True, "growth": True}),
+        "energy_driven": (290 + held, energy | driven | {"quadratic": 3}),
+        "energy_heated": (heated, ring | energy | {"source": True}),
+        "energy_quadratic": (line, ring | energy | {"stencil": 5, "quadratic": 5}),
+        "energy_held": (held, energy | {"boundary": "fixed", "source": True, "shared": True}),
+        "reduced_held": (held, energy | {"boundary": "fixed", "quadratic": 3, "rank": 4}),
+        "reduced_cubic": (line, ring | energy | {"cubic": True, "source": True, "rank": 3}),
+    }
+
+
+def write_models(folder, kinds):
     certificates = {}
-    for name, (u, options) in examples().items():
+    for name, (u, options) in kinds.items():
+        rank = options.pop("rank", None)
         model = sldo.fit(u, **options)
+        model = model.reduce(u, rank) if rank else model
         model.save(folder / f"{name}.nc")
-        model.forecast_to(folder / f"{name}_forecast.nc", u.isel(time=-1), STEPS)
+        given = {"inputs": HEATER} if "inputs" in options else {}
+        model.forecast_to(folder / f"{name}_forecast.nc", u.isel(time=-1), STEPS, **given)
         found = model.certificate()
         certificates[name] = {"holds": found.holds, "max_step": found.max_step, "margin": found.gershgorin.margin}
     (folder / "certificates.json").write_text(json.dumps(certificates, indent=1) + "\n")
@@ -62,11 +91,12 @@ def write_bundle(checkout, folder):
     """From a copy of the checkout without its pictures, docs and tests, which would be most of the size."""
     with tempfile.TemporaryDirectory() as scratch:
         project = Path(scratch, "project")
-        left_out = shutil.ignore_patterns(".*", "*.png", "docs", "tests", "benchmarks", "results*")
+        left_out = shutil.ignore_patterns(".*", "*.png", "docs", "tests", "benchmarks", "record", "__pycache__")
         shutil.copytree(checkout, project, ignore=left_out)
         examples()["ldo_quadratic"][0].to_netcdf(project / "u.nc")
         case = {"file": "u.nc", "s1": [3], "methods": ["ldo", "bounded"], "boundary": "periodic"}
-        (project / "config.yaml").write_text(json.dumps({"cases": {"mine": case}}))
+        walled = case | {"methods": ["energy"], "boundary": "fixed"}
+        (project / "config.yaml").write_text(json.dumps({"cases": {"mine": case, "walled": walled}}))
         environment = os.environ | {"PYTHONPATH": str(project / "src")}
         subprocess.run([sys.executable, "-m", "sldo", "reproduce", "bundle"], cwd=project, env=environment, check=True)
         shutil.copy(project / "results/bundle.tar.gz", folder)
@@ -75,5 +105,5 @@ def write_bundle(checkout, folder):
 if __name__ == "__main__":
     release, destination = map(Path, sys.argv[1:])
     destination.mkdir(parents=True, exist_ok=True)
-    write_models(destination)
+    write_models(destination, wider_examples())
     write_bundle(release, destination)

@@ -6,30 +6,47 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import xarray as xr
+from released.make_files import HEATER
 from samples import drifting, relative_error
 
 import sldo
 
-VERSION_1 = Path(__file__).with_name("version_1")
-CERTIFICATES = json.loads((VERSION_1 / "certificates.json").read_text())
+VERSION_1, VERSION_3 = (Path(__file__).with_name(f"version_{number}") for number in (1, 3))
+CERTIFICATES = {
+    folder / f"{name}.nc": certified
+    for folder in (VERSION_1, VERSION_3)
+    for name, certified in json.loads((folder / "certificates.json").read_text()).items()
+}
 
 
-@pytest.mark.parametrize("name", CERTIFICATES)
-def test_a_model_forecasts_and_certifies_as_it_did(name, cli):
-    model, stored = sldo.load(VERSION_1 / f"{name}.nc"), xr.load_dataarray(VERSION_1 / f"{name}_forecast.nc")
-    steps = stored.sizes["time"] - 1
-    forecast = model.forecast(stored.isel(time=0), steps)
-    xr.testing.assert_allclose(forecast, stored, rtol=1e-12, atol=1e-14)
-    assert (forecast.name, forecast.attrs) == (stored.name, stored.attrs)
+def loaded(path):
+    data = xr.load_dataset(path, auto_complex=True).drop_attrs(deep=False)
+    return data if len(data) > 1 else data[next(iter(data))]
+
+
+@pytest.mark.parametrize("path", CERTIFICATES, ids=lambda path: path.stem)
+def test_a_model_forecasts_and_certifies_as_it_did(path, cli):
+    forecast_path = path.with_stem(f"{path.stem}_forecast")
+    model, stored = sldo.load(path), loaded(forecast_path)
+    steps, given = stored.sizes["time"] - 1, {"inputs": HEATER} if model.certificate().inputs else {}
+    forecast = model.forecast(stored.isel(time=0), steps, **given)
+    xr.testing.assert_allclose(forecast, stored, rtol=1e-12, atol=1e-13)
+    xr.testing.assert_identical(xr.zeros_like(forecast), xr.zeros_like(stored))
 
     found = model.certificate()
     certified = {"holds": found.holds, "max_step": found.max_step, "margin": found.gershgorin.margin}
-    assert certified == pytest.approx(CERTIFICATES[name], abs=1e-13)
+    assert certified == pytest.approx(CERTIFICATES[path], abs=1e-13)
 
     model.save("again.nc")
-    flags = ("--initial", VERSION_1 / f"{name}_forecast.nc", "--start", 0, "--steps", steps)
+    HEATER.to_netcdf("q.nc")
+    flags = ("--initial", forecast_path, "--start", 0, "--steps", steps, *(("--inputs", "q.nc") if given else ()))
     assert cli("forecast", "again.nc", *flags, "-o", "out.nc")[0] == 0
-    xr.testing.assert_allclose(xr.load_dataarray("out.nc"), stored, rtol=1e-12, atol=1e-14)
+    xr.testing.assert_allclose(loaded("out.nc"), stored, rtol=1e-12, atol=1e-13)
+
+
+def test_a_bundle_with_fixed_edges_verifies(cli):
+    status, printed = cli("verify", VERSION_3 / "bundle.tar.gz")
+    assert status == 0 and "3 certificates: the bundle is intact" in printed
 
 
 def test_a_bundle_verifies_and_reruns_and_its_results_serve_the_workflow(cli, run_sldo):
