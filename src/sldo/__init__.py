@@ -7,13 +7,13 @@ from sldo.errors import SldoError, SldoWarning
 
 if TYPE_CHECKING:
     from sldo.api import discover, example, fit, load
+    from sldo.dynamics.certificate import Certificate
     from sldo.model import Model
-    from sldo.operators.certificate import Certificate
 
 __all__ = ["Certificate", "Model", "SldoError", "SldoWarning", "discover", "example", "fit", "load"]
 
 # Imported on first use: `sldo --help` and most of the workflow's jobs need none of these, nor xarray.
-_HOMES = {"Certificate": "operators.certificate", "Model": "model"}
+_HOMES = {"Certificate": "dynamics.certificate", "Model": "model"}
 _HOMES |= dict.fromkeys(("discover", "example", "fit", "load"), "api")
 
 

@@ -1,6 +1,7 @@
 """A forecast as users ask for it and get it: labelled like their data, in memory or streamed to a file."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +16,21 @@ from sldo.data.layout import Variable
 from sldo.data.snapshots import largest_magnitude
 from sldo.data.time_rule import in_step_with
 from sldo.data.values import flat, require_real, require_same_grid
+from sldo.dynamics.corrections import Corrections
 from sldo.errors import Advice, SldoError, require_count, warn
-from sldo.files.forecast_file import write_forecast
+from sldo.files.forecast_file import bound_attrs, write_forecast
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import method_origin
-from sldo.operators.box import SNAP, ends_by_point
-from sldo.operators.certificate import HEADROOM
-from sldo.operators.given_values import Given, Series, driven, fill_gaps, interpolated
+from sldo.operators.box import TOLERANCE
+from sldo.operators.forecast_bound import ForecastBound
+from sldo.operators.given_values import Given, Interpolated, driven, fill_gaps, interpolated
 from sldo.operators.stepping import frames, require_affordable
+from sldo.search.bounding import Bound, bound_of
 from sldo.system.memory import require_memory
 
 _BYTES_A_TIME = 200  # as a date object, and in the lists that stepping keeps
 _MOST_LOST, _USUAL_LOSS = 0.05, 3  # of a reduced model's start; and as a multiple of its projection error
+_NOTABLE = 1e-6  # of the state, over a whole forecast: the guard trims less than this from steps that are accurate
 _BEYOND_ANY_MEMORY = 10**18  # times: a larger count would not even convert to a float
 
 
@@ -54,6 +58,7 @@ class Forecast:
             self._at_times(times)
         following = None if edges is None else self._edges(as_data_array(edges, self.layout, "The edges", model.dt))
         self.given = self._driven(following, inputs)
+        self.proof = ForecastBound(model.operator, self.start, self.elapsed, self.given)
         self.attrs: dict[str, Any] = {"sldo_method": f"{model.method} ({method_origin(model.method)})"}
 
     def _every_step(self, steps: int) -> None:
@@ -91,15 +96,50 @@ class Forecast:
         return of_same_kind(fields, self.initial)
 
     def to_file(self, path: str | Path) -> None:
-        write_forecast(path, self.layout, self.times, self._frames(), self.attrs)
+        write_forecast(path, self.layout, self.times, self._frames(), self.attrs, self.bound.by_field, str(self.bound))
+
+    @cached_property
+    def bound(self) -> Bound:
+        return bound_of(self.proof, self.layout, self.times)
+
+    def labelled_bound(self) -> Field:
+        if self.bound.caveat:
+            warn(self.bound.caveat)
+        time_dim, fields = self.layout.time_dim, {}
+        for named in self.layout.named_fields:
+            attrs = bound_attrs(named) | ({"caveat": self.bound.caveat} if self.bound.caveat else {})
+            times = {time_dim: (time_dim, self.times, self.layout.time_attrs)}
+            fields[named.name] = xr.DataArray(self.bound.by_field[named.name], times, time_dim, named.name, attrs)
+        return of_same_kind(fields, self.initial)
 
     def _frames(self) -> Iterator[np.ndarray]:
-        series = frames(self.model.operator, self.start, self.elapsed, self.given, label="forecast")
-        for time, frame in zip(self.times, series, strict=True):
+        if beyond := self.proof.beyond_the_certificate():
+            warn(beyond)
+        corrections, operator = Corrections(TOLERANCE), self.model.operator
+        kept = {"balls": self.proof.to_keep(), "corrections": corrections}
+        series = frames(operator, self.start, self.elapsed, self.given, "forecast", **kept)
+        for count, (time, frame) in enumerate(zip(self.times, series, strict=True), 1):
             if "diverged_at" not in self.attrs and np.isinf(frame).any():
-                self.attrs["diverged_at"] = float(time) if self.clock.kind == "number" else str(time)
+                self.attrs["diverged_at"] = self._as_attribute(time)
                 warn(f"The forecast diverged at time {time}, and is inf from there on. A certified model cannot.")
+            if count == len(self.times):  # a reader may stop at the last frame
+                self._report(corrections, by_the_box=bool(operator.box))
             yield frame.reshape(self.layout.grid.shape)
+
+    def _report(self, corrections: Corrections, by_the_box: bool) -> None:
+        if corrections.began is None or not (by_the_box or corrections.total > _NOTABLE):
+            return
+        began = self._as_attribute(self.clock.after(self.origin, np.array([corrections.began]))[0])
+        self.attrs["corrected_from"] = began
+        what, share = ("box", "its width") if by_the_box else ("guard", "the state's size")
+        remedy = "Clip the start and the edges to it" if by_the_box else "Fit with more sub-steps"
+        warn(
+            f"The {what} changed the forecast from the time {began if isinstance(began, str) else f'{began:.6g}'} on, "
+            f"to keep it within its bound: by {corrections.total:.1g} of {share} in all. {remedy} if that matters."
+        )
+
+    def _as_attribute(self, time: Any) -> float | str:
+        return float(time) if self.clock.kind == "number" else str(time)
 
     def _start(self, initial: xr.DataArray) -> tuple[np.ndarray, Any]:
         layout, time_dim = self.layout, self.layout.time_dim
@@ -126,7 +166,7 @@ class Forecast:
                     Advice,
                 )
 
-    def _edges(self, series: xr.DataArray) -> Series | None:
+    def _edges(self, series: xr.DataArray) -> Interpolated | None:
         held = self.layout.grid.held()
         if not held.any():
             raise SldoError("The model has no fixed edges to follow a series. Fit it with the fixed boundary.")
@@ -142,7 +182,7 @@ class Forecast:
         values = np.array([self._values(series.isel({self.layout.time_dim: [k]}), held)[0] for k in range(len(times))])
         return interpolated(elapsed, values, self.start[held])
 
-    def _driven(self, edges: Series | None, inputs: Inputs | None) -> Given:
+    def _driven(self, edges: Interpolated | None, inputs: Inputs | None) -> Given:
         forcing, until = self.model.settings.forcing, self.elapsed[-1]
         if inputs is not None and not (forcing and forcing.inputs):
             raise SldoError("The model has no inputs. Leave them out, or fit it with them.")
@@ -169,24 +209,4 @@ class Forecast:
         require_real(size, largest_magnitude(values.imag))
         if np.isinf(size):
             raise SldoError("A forecast cannot start from infinite values. Use another snapshot.")
-        self._warn_if_not_covered(values.real, points)
         return values.real.astype(float)
-
-    def _warn_if_not_covered(self, values: np.ndarray, points: np.ndarray | slice) -> None:
-        operator = self.model.operator
-        if operator.stencils.is_linear or operator.scheme == "guarded":
-            return
-        inside = operator.inward(values, points)
-        if operator.box:
-            low, high = ends_by_point(operator)[:, points]
-            outside = np.abs(inside - np.clip(inside, low, high)) > SNAP * (high - low) / 4
-            if outside.any():
-                warn(
-                    f"The value {values[outside][0]:.6g} lies outside the model's box (`certificate().box`), so the "
-                    "certificate does not cover this forecast. Clip it, or fit on data that reach as far."
-                )
-        elif (size := largest_magnitude(inside)) > operator.amplitude * (1 + HEADROOM / 2):
-            warn(
-                f"Values up to {size:.6g} lie beyond U = {operator.amplitude:.6g}, so the certificate does not cover "
-                "this forecast. Fit again with a larger amplitude."
-            )

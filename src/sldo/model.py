@@ -112,7 +112,8 @@ class Model(Fitted):
 
         Returns:
             The same kind of array, labelled like the data, with `steps + 1` snapshots (the start included) or one for
-            each time. If it overflows it is inf from then on, and says when in its attribute `diverged_at`.
+            each time. If it overflows it is inf from then on, and says when in its attribute `diverged_at`. If
+            the box or the guard changed it, its attribute `corrected_from` says from when.
 
         Example:
             >>> dict(model.forecast(u.isel(time=-1), steps=10).sizes)
@@ -132,10 +133,36 @@ class Model(Fitted):
     ) -> None:
         """Like `forecast`, but stream the result to a NetCDF file, so that its length is not limited by memory.
 
+        The file's group `bound` has what `bound` gives.
+
         Example:
             >>> model.forecast_to("forecast.nc", u.isel(time=-1), steps=1000)
         """
         Forecast(self, initial, steps, times, edges, inputs).to_file(path)
+
+    def bound(
+        self,
+        initial: SameKind,
+        steps: int | None = None,
+        *,
+        times: Times | None = None,
+        edges: Field | None = None,
+        inputs: Inputs | None = None,
+    ) -> SameKind:
+        """For each time, a number that the root mean square of that forecast cannot pass. No step is taken.
+
+        The arguments are those of `forecast`. The mean is over all points that are not masked, in the data's units.
+
+        Returns:
+            The same kind of array as `initial`, with only the dimension of time. It is inf if nothing is proven. Then,
+            or if it is too wide to be of use, a warning and its attribute `caveat` say why.
+
+        Example:
+            >>> forecast, bound = model.forecast(u[0], steps=100), model.bound(u[0], steps=100)
+            >>> bool(((forecast**2).mean("x") ** 0.5 <= bound).all())
+            True
+        """
+        return cast(SameKind, Forecast(self, initial, steps, times, edges, inputs).labelled_bound())
 
     def score(self, data: Sources, leads: Sequence[int] | None = None, *, inputs: Inputs | None = None) -> xr.Dataset:
         """The error by lead time, over forecasts from every snapshot of `data`, beside persistence and climatology.

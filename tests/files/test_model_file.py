@@ -41,7 +41,7 @@ def test_bad_model_files_are_refused(model, tmp_path):
             file[name][index] = 99
         refused("checksum")
     with netCDF4.Dataset(path, "a") as file:
-        file.format_version = 4
+        file.format_version = 99
     refused("Upgrade sldo")
     drifting()[0].to_netcdf(path)
     refused("not an sldo model")

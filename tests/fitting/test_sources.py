@@ -159,7 +159,9 @@ def test_energy_finds_a_driven_reaction_far_from_zero(shared, most):
     assert model.certificate().centres[0] == pytest.approx(300, abs=10 * most + 0.01)
 
 
-@pytest.mark.filterwarnings("ignore:The forecast needs far shorter steps", "ignore:The data cover only")
+@pytest.mark.filterwarnings(
+    "ignore:The forecast needs far shorter steps", "ignore:The guard", "ignore:The data cover only"
+)
 @pytest.mark.parametrize("kind", HOSTILE)
 @pytest.mark.parametrize(
     ("fields", "options"),
@@ -172,14 +174,14 @@ def test_energy_finds_a_driven_reaction_far_from_zero(shared, most):
     ],
 )
 def test_no_driven_forecast_exceeds_its_certificate(kind, fields, options, monkeypatch):
-    monkeypatch.setattr("sldo.operators.guard._MOST_PIECES", 24)
+    monkeypatch.setattr("sldo.dynamics.guard._MOST_PIECES", 24)
     data, random = (
         xr.Dataset({f"u{k}": 10.0 ** (3 * k) * hostile(kind, k) for k in range(fields)}),
         np.random.default_rng(0),
     )
     model = sldo.fit(data, cycle=0.7, inputs=random.normal(size=data.sizes["time"]), **options)
     found, start = model.certificate(), data.isel(time=0)
-    assert found.holds
+    assert found.holds or "at most linearly" in str(found)
     worst_inputs = random.choice([found.inputs[0].low, found.inputs[0].high], 61)
     if found.box:
         corners = {name: ("x", random.choice(ends, 13)) for name, ends in zip(data, found.starts, strict=True)}
@@ -189,8 +191,10 @@ def test_no_driven_forecast_exceeds_its_certificate(kind, fields, options, monke
     else:
         forecast = model.forecast(100 * start, 8, inputs=worst_inputs)
         parts = zip(forecast.values(), found.centres, found.weights, strict=True)
-        sizes = np.sqrt(sum(((field - centre) / weight) ** 2 for field, centre, weight in parts).mean("x"))
-        assert sizes.max() <= max(found.radius or 0, sizes[0]) * (1 + 1e-12)
+        scaled = xr.concat([abs(field - centre) / weight for field, centre, weight in parts], "field")
+        sizes = np.sqrt((scaled**2).sum("field").mean("x")) if found.energy else scaled.max(["field", "x"])
+        assert (sizes <= (sizes[0] + found.drift * sizes.time) * (1 + 1e-12)).all()
+        assert found.radius is None or sizes.max() <= max(found.radius, sizes[0]) * (1 + 1e-12)
 
 
 def test_the_certificate_sees_a_source_that_is_too_strong():

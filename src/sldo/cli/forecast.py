@@ -36,6 +36,7 @@ def run(args: argparse.Namespace) -> int:
     from sldo.api import load
     from sldo.files.reading.like_model import inputs_for_model
     from sldo.files.storage import require_netcdf_name
+    from sldo.forecasting import Forecast
 
     if args.model is None:  # written after --initial, it was taken for one of its files
         if len(args.initial) < 2:
@@ -54,7 +55,9 @@ def run(args: argparse.Namespace) -> int:
     inputs = inputs_for_model(args.inputs or own_file, model, options.reading(args))
     if args.inputs and not inputs:
         raise SldoError("The model has no inputs. Leave out --inputs, or fit it with --input NAME.")
-    model.forecast_to(args.output, data, args.steps, times=args.times, edges=edges, inputs=inputs)
+    forecast = Forecast(model, data, args.steps, args.times, edges, inputs)
+    forecast.to_file(args.output)
+    print(f"Bound     {forecast.bound}")
     print(f"Wrote     {args.output}")
     return 0
 

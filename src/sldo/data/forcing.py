@@ -67,9 +67,14 @@ class Forcing:
             columns += [(inputs[..., k] - known.centre) / known.half_range for k, known in enumerate(self.inputs)]
         return np.stack(columns, axis=-1)
 
-    def reach(self, inputs: np.ndarray) -> float:
-        """The largest magnitude of any signal: over 1 if an input leaves its range."""
-        return float(np.abs(self.signals(np.zeros(len(inputs)), inputs)).max())
+    def ranges(self, inputs: np.ndarray | None = None) -> np.ndarray:
+        """The lowest and the highest value of each signal: for these `inputs`, or for any within their own ranges."""
+        found = np.array([[-1.0], [1.0]]).repeat(len(self.labels), axis=1)
+        found[0, 0] = 1
+        if inputs is not None and self.inputs:
+            signals = self.signals(np.zeros(len(inputs)), inputs)[:, -len(self.inputs) :]
+            found[:, -len(self.inputs) :] = signals.min(axis=0), signals.max(axis=0)
+        return found
 
     def __str__(self) -> str:
         parts = ["source"]

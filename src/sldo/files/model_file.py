@@ -71,6 +71,9 @@ def write_model(model: Fitted, path: str | Path) -> None:
     if model.uncertainty is not None:
         about = {"long_name": "relative uncertainty of the equation's terms"}
         variables["uncertainty"] = Variable((), np.array(model.uncertainty), about)
+    if model.edges is not None:
+        about = {"long_name": "lowest and highest value of the data at each point of a fixed edge"}
+        variables["edge_range"] = Variable(("extreme", "edge_point"), model.edges, about)
     if _needs_version_2(model):
         attrs |= {"format_version": 2, "equation": _WIDER_EQUATION}
     if model.projection:
@@ -78,6 +81,8 @@ def write_model(model: Fitted, path: str | Path) -> None:
             values = np.asarray(getattr(model.projection, name))
             variables[f"reduced_{name}"] = Variable(dims, values, {"long_name": meaning})
         attrs["format_version"] = 3  # an older sldo would forecast with the full model, and not say so
+    if model.settings.boxed and not model.settings.box:
+        attrs["format_version"] = 4  # an older sldo would certify it as if it had no source
     storage.write(path, "model", variables, attrs | {"sha256": _digest(variables, attrs)})
 
 
@@ -106,6 +111,7 @@ def read_model(path: str | Path) -> Fitted:
             _climatology(variables["climatology"]) if "climatology" in values else None,
             float(values["uncertainty"]) if "uncertainty" in values else None,
             _projection(values) if "reduced_basis" in values else None,
+            values.get("edge_range"),
         )
 
 

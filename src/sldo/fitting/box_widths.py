@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sldo.operators.box import NARROWEST
+from sldo.operators.box import NARROWEST, WIDEST
 
-NONLINEAR_WIDTHS = (NARROWEST, 2.0, 4.0)  # times the data's extent
+NONLINEAR_WIDTHS = (NARROWEST, 2.0, WIDEST)  # times the data's extent
 _CLEARLY_WORSE = 1.1  # times the least squared residual
 _ROUNDING = 1e-12  # of the box, in each step
 

@@ -62,4 +62,10 @@ def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int,
             residuals = residuals * np.square(settings.scales)[stencils.field_of(points)]
     rows = (spread(solution.unknowns), spread(residuals), spread(solution.equations))
     flags = (spread(solution.undetermined), spread(solution.failed))
-    return Fitted(snapshots.layout, settings, solution.stencils, snapshots.dt, *rows, *flags)
+    edges = _edge_ranges(snapshots) if METHODS[settings.method].implicit and grid.held().any() else None
+    return Fitted(snapshots.layout, settings, solution.stencils, snapshots.dt, *rows, *flags, edges=edges)
+
+
+def _edge_ranges(snapshots: Snapshots) -> np.ndarray:
+    values = np.asarray(snapshots.values[:, np.flatnonzero(snapshots.layout.grid.held())], float)
+    return np.nan_to_num([np.fmin.reduce(values), np.fmax.reduce(values)])

@@ -9,14 +9,14 @@ import numpy as np
 
 from sldo.system.progress import OutOfTime, Tick, ticking
 
-SOLVED = ("Solved", "AlmostSolved")
 HASTY_ABOVE = 2e4  # unknowns: smaller problems take a few seconds at full accuracy
+_MET = 1e-7  # of the largest term in a constraint: what the solver itself asks of a hasty solve
 
 
 def run_clarabel(
     objective: Any, linear: np.ndarray, system: Any, right: np.ndarray, cones: list[Any], hasty: bool = False
-) -> Any:
-    """Minimise ½ xᵀ objective x + linearᵀ x so that right − system x lies in the cones.
+) -> tuple[np.ndarray, bool]:
+    """Minimise ½ xᵀ objective x + linearᵀ x so that right − system x lies in the cones. Say if that worked.
 
     `hasty` halves the time of a large problem: six digits of the objective, and no refinement of each linear solve.
     """
@@ -48,6 +48,32 @@ def run_clarabel(
             found = pool.submit(solve, tick).result()
             if stop.is_set():
                 raise OutOfTime
-            return found
         finally:
             stop.set()
+    answer, status = np.array(found.x), str(found.status)
+    # "Almost" allows constraints to be broken by 1e-4.
+    solved = status == "Solved" or (status == "AlmostSolved" and meets(answer, system, right, cones))
+    return np.nan_to_num(answer, posinf=0, neginf=0), solved
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def meets(answer: np.ndarray, system: Any, right: np.ndarray, cones: list[Any]) -> bool:
+    """Whether right − system x lies in the cones."""
+    slack, sizes = right - system @ answer, abs(system) @ np.abs(answer) + np.abs(right)
+    if not np.isfinite(sizes).all():
+        return False
+    for cone in cones:
+        count = cone.dim * (cone.dim + 1) // 2 if isinstance(cone, clarabel.PSDTriangleConeT) else cone.dim
+        if _outside(slack[:count], cone) > _MET * sizes[:count].max(initial=0):
+            return False
+        slack, sizes = slack[count:], sizes[count:]
+    return True
+
+
+def _outside(slack: np.ndarray, cone: Any) -> float:
+    if isinstance(cone, clarabel.PSDTriangleConeT):  # a triangle of the matrix, with √2 on what is off the diagonal
+        rows, columns = np.tril_indices(cone.dim)
+        lower = np.zeros((cone.dim, cone.dim))
+        lower[rows, columns] = slack / np.where(rows == columns, 1, np.sqrt(2))
+        slack = np.linalg.eigvalsh(lower)
+    return float((np.abs(slack) if isinstance(cone, clarabel.ZeroConeT) else -slack).max(initial=0))

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sldo.data.layout import Layout
+from sldo.dynamics.certificate import Certificate
 from sldo.fitting.climatology import Climatology
 from sldo.fitting.methods import method_origin
 from sldo.fitting.settings import Settings
-from sldo.operators.certificate import Certificate, certify
+from sldo.operators.certificate import certify
 from sldo.operators.operator import Operator
 from sldo.operators.projection import Projection
 from sldo.operators.stencils import Stencils
@@ -41,6 +42,7 @@ class Fitted:
     climatology: Climatology | None = None  # of the training data, as a baseline
     uncertainty: float | None = None  # of the equation's terms, relative to their size
     projection: Projection | None = None  # of a reduced model
+    edges: np.ndarray | None = None  # under `energy`, the lowest and the highest value of the data on the fixed edges
 
     @property
     def method(self) -> str:
@@ -63,8 +65,14 @@ class Fitted:
     def operator(self) -> Operator:
         settings = self.settings
         about = (settings.scheme, settings.amplitude or 0.0, settings.equilibrium, settings.scales, settings.centres)
-        more = (settings.box, settings.forcing, self.projection)
+        more = (settings.box, settings.forcing, self.projection, self._training_edges())
         return Operator(self.layout.grid, self.stencils, self.coefficients, self.step, *about, *more)
+
+    def _training_edges(self) -> np.ndarray | None:
+        """An older file has only their mean, or nothing."""
+        if self.edges is None and self.climatology and "fixed" in self.layout.grid.boundary:
+            return self.climatology.amounts[:1, self.layout.grid.held()].repeat(2, axis=0)
+        return self.edges
 
     def certificate(self) -> Certificate:
         """Which guarantees hold, by what margin and where they are tightest, from the coefficients alone.

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from sldo.data.grid import ABSENT
+from sldo.dynamics.certificate import Box
 from sldo.fitting.box_widths import NONLINEAR_WIDTHS, first_good_enough
 from sldo.fitting.cutting_planes import constrained_least_squares
 from sldo.fitting.equations import Equations, r_factor
@@ -19,7 +20,6 @@ from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solution, sums_of_squares
 from sldo.fitting.time_weights import time_weights
 from sldo.operators.box import SNAP, TOLERANCE, ControlRows, control_rows
-from sldo.operators.operator import Box
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import LINEAR
 from sldo.system.limits import require_work

@@ -7,9 +7,10 @@ from typing import Any
 
 from sldo.data.forcing import Forcing
 from sldo.data.grid import Grid
+from sldo.dynamics.certificate import Box
 from sldo.errors import SldoError, require_choice, require_count
 from sldo.fitting.methods import METHODS, OPTION_DEFAULTS, method_origin
-from sldo.operators.operator import Box, Scheme
+from sldo.operators.operator import Scheme
 from sldo.operators.terms import LINEAR, REACTION, PointwiseKind, Term
 
 # Where between two snapshots the state is taken that their difference is regressed on.

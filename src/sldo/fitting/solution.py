@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sldo.dynamics.certificate import Box
 from sldo.fitting.equations import Equations
 from sldo.fitting.settings import Settings
-from sldo.operators.operator import Box
 from sldo.operators.stencils import Stencils
 
 

@@ -12,16 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sldo.data.forcing import CONSTANT
-from sldo.operators.operator import Box, Operator
+from sldo.dynamics.certificate import Box
+from sldo.operators.operator import Operator
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import QUADRATIC, REACTION, SOURCE
-from sldo.system.rounding import EPS
 from sldo.system.slabs import slabs
 
 NARROWEST = 1.25  # times the data's extent: the first box that a fit tries
+WIDEST = 4.0  # and the last
 TOLERANCE = 1e-9  # of the box: a step may leave it by this much through rounding, and is then put back
 SNAP = 1e-6  # of the box: a value that lies outside by less is put back. Data printed to six digits pass too
-_WORTH_NARROWING = 4.0  # times the data's extent: a wider box says little, so look for a closer bound
+# A quadratic model meets its condition this far beyond U or its box, or rounding could carry a state over the edge.
+HEADROOM = 1e-6
 
 
 class ControlRows(NamedTuple):
@@ -89,6 +91,11 @@ def margins(operator: Operator, points: np.ndarray) -> np.ndarray:
     return found
 
 
+def widened(operator: Operator) -> Box:
+    """The box for which the condition is checked, where no step is put back."""
+    return tuple((low * (1 + HEADROOM), high * (1 + HEADROOM)) for low, high in operator.box)
+
+
 def ends_by_point(operator: Operator) -> np.ndarray:
     """2 × points: the lowest and the highest value that the box allows."""
     return np.repeat(np.array(operator.box).T, operator.grid.size // operator.grid.fields, axis=1)
@@ -99,32 +106,10 @@ def limits(operator: Operator) -> np.ndarray:
     return ends_by_point(operator) if operator.box and operator.stencils.labels(REACTION) else np.empty((2, 0))
 
 
-def snap(state: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """A concentration that rounding left just below 0 could run away."""
+def snap(state: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, float]:
+    """A concentration that rounding left just below 0 could run away. Also gives the largest move, over the width."""
     if not ends.size:
-        return state
+        return state, 0.0
     inside = np.clip(state, *ends)
-    return np.where(np.abs(state - inside) <= SNAP * (ends[1] - ends[0]), inside, state)
-
-
-def closer_bound(operator: Operator) -> float | None:
-    """For a linear operator whose box is very wide: how far a start within `NARROWEST` can go, if that is less.
-
-    With G = |I − hA|, any w with G w + h Σ|F| ≤ w bounds the state point by point. This finds the least.
-    """
-    from scipy.sparse import eye_array
-    from scipy.sparse.linalg import splu
-
-    widest, points = np.max(operator.box), np.flatnonzero(operator.grid.learned())
-    if not operator.stencils.is_linear or widest <= _WORTH_NARROWING:
-        return None
-    gains = abs(eye_array(operator.grid.size) - operator.step * operator.stencils.sparse(operator.rows())).tocsr()[
-        points
-    ]
-    fed = operator.step * np.abs(operator.pointwise(SOURCE)[points]).sum(axis=1)
-    excess = np.maximum(fed - NARROWEST * (1 - gains.sum(axis=1)), 0)
-    bound = np.full(operator.grid.size, NARROWEST)
-    # A point that never moves has a row of exactly 1, so leak as much as rounding does.
-    bound[points] += splu(((1 + 4 * EPS) * eye_array(len(points)) - gains[:, points]).tocsc()).solve(excess)
-    holds = (gains @ bound + fed <= bound[points] + 32 * EPS * bound.max()).all() and bound.min() > 1
-    return float(bound.max()) if holds and bound.max() < widest else None
+    moves = np.abs(state - inside) / (ends[1] - ends[0])
+    return np.where(moves <= SNAP, inside, state), float(moves.max(initial=0, where=moves <= SNAP))

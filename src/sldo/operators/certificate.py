@@ -1,217 +1,164 @@
 """What an operator guarantees, computed from its coefficients whatever method made them. See docs/guarantees.md."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from sldo.data.forcing import Input
-from sldo.operators.box import NARROWEST, TOLERANCE, closer_bound, margins
-from sldo.operators.energy_bound import EnergyBound, energy_bound
-from sldo.operators.galerkin import projected_bound
-from sldo.operators.operator import Box, Operator
-from sldo.operators.projection import Projection
+from sldo.dynamics.certificate import WIDE, Box, Certificate, Guarantee
+from sldo.dynamics.inequality import Ball
+from sldo.operators import statements
+from sldo.operators.bounds.balls import balls
+from sldo.operators.bounds.conditions import Conditions, of_training
+from sldo.operators.bounds.envelopes import envelopes
+from sldo.operators.box import HEADROOM, NARROWEST, TOLERANCE, WIDEST, margins, widened
+from sldo.operators.galerkin import own_bound
+from sldo.operators.operator import Operator
 from sldo.operators.stencils import dominance
-from sldo.operators.terms import RowKind
+from sldo.operators.terms import REACTION, SOURCE, RowKind
 from sldo.system.rounding import rounding_of_sum
-
-# A quadratic model meets its condition this far beyond U, or rounding could carry a state at ±U over the edge.
-HEADROOM = 1e-6
-
-
-@dataclass(frozen=True)
-class Guarantee:
-    """A condition on every row: the smallest margin, and the index of the point that has it."""
-
-    statement: str
-    holds: bool
-    margin: float
-    tightest: dict[str, int]
-
-    def __str__(self) -> str:
-        where = ", ".join(f"{dim}[{index}]" for dim, index in self.tightest.items())
-        return f"{'yes' if self.holds else 'no '}  {self.statement} (margin {self.margin:.2g} at {where})"
-
-
-@dataclass(frozen=True)
-class Certificate:
-    """What is proven about a model's forecast. It prints as a few sentences, and is true if it `holds`.
-
-    Attributes:
-        holds: the computed forecast cannot blow up, as it is bounded in the max-norm or in the 2-norm.
-        gershgorin: the paper's condition, with its `holds`, `margin` and `tightest` point.
-        max_norm: the same for the bound on every value, or None if that cannot apply.
-        energy: the same for the bound on the 2-norm.
-        max_step: the largest Euler step that keeps the max-norm bound, and 0 if none does.
-        amplitude: for a quadratic model, the largest magnitude of a start that the bound covers.
-        growth_rate: under `energy`, the root mean square grows at most at this rate, γ.
-        radius: if it is not None, the root mean square stays under this or under its start.
-        weights: of several fields, each is first divided by its entry.
-        box: under `bounded` with a source or a reaction, the lowest and the highest value that each field can reach.
-        starts: the same for the starts and edges that this covers.
-        inputs: every bound assumes that these keep to their ranges.
-        rank: the number of modes of a reduced model, or None.
-    """
-
-    method: str
-    holds: bool
-    gershgorin: Guarantee
-    max_norm: Guarantee | None
-    energy: Guarantee | None
-    constants_steady: bool
-    step: float
-    max_step: float
-    amplitude: float | None
-    origin: str = ""  # whose method it is
-    growth_rate: float | None = None
-    radius: float | None = None
-    weights: tuple[float, ...] = (1.0,)
-    centres: tuple[float, ...] = (0.0,)  # of each field: the root mean square is of the distance from these
-    box: Box | None = None
-    starts: Box | None = None
-    inputs: tuple[Input, ...] = ()
-    rank: int | None = None
-
-    def __bool__(self) -> bool:
-        return self.holds
-
-    def __str__(self) -> str:
-        verdict = "holds: the forecast cannot blow up" if self.holds else "does not hold: the forecast may blow up"
-        if not self.holds and self.energy and self.energy.holds:
-            verdict = "does not hold for all time: the forecast may grow, but cannot blow up in finite time"
-        reduced = f", reduced to rank {self.rank}" if self.rank else ""
-        lines = [f"Certificate {verdict}. Method {self.method} ({self.origin}){reduced}."]
-        proven = self.holds or bool(self.energy and self.energy.holds)
-        # Once the forecast is proven bounded, a further property that it lacks is no fault.
-        found = [guarantee for guarantee in (self.max_norm, self.energy, self.gershgorin) if guarantee]
-        lines += [f"  {guarantee}" for guarantee in found if guarantee.holds or not proven]
-        if len(set(self.weights)) > 1 and not self.box:
-            lines.append(f"  The fields are first divided by {', '.join(f'{weight:.4g}' for weight in self.weights)}.")
-        for known in self.inputs:
-            lines.append(
-                f"  This covers {known.name} from {known.low:.6g} to {known.high:.6g} {known.units}".rstrip() + "."
-            )
-        if self.constants_steady:
-            lines.append("  yes  constant states are steady")
-        if self.energy:
-            safe = "the same is true at any other" if proven else "no step is proven safe"
-        elif self.box and self.holds:
-            safe = "the same is true at any shorter one"
-        elif self.max_step:
-            safe = f"the largest safe Euler step is {self.max_step:.6g}"
-        else:
-            safe = "no Euler step is proven safe"
-        lines.append(f"  The step is {self.step:.6g}; {safe}.")
-        return "\n".join(lines)
 
 
 def certify(operator: Operator, method: str = "", origin: str = "", names: Sequence[str] = ("u",)) -> Certificate:
     """`method`, `origin` and the `names` of the fields only label the result."""
-    grid, step, stencils = operator.grid, operator.step, operator.stencils
-    common: dict[str, Any] = {
-        "method": method,
-        "origin": origin,
-        "step": step,
-        "weights": tuple(scale / operator.scales[0] for scale in operator.scales) or (1.0,) * grid.fields,
-        "centres": operator.centres or (0.0,) * grid.fields,
-        "inputs": operator.forcing.inputs if operator.forcing else (),
-    }
-    if operator.projection:
-        return _of_projection(operator, operator.projection, common)
-    points = np.flatnonzero(grid.learned())
+    fields = operator.grid.fields
+    found = replace(
+        _of_projection(operator) if operator.projection else _of_rows(operator),
+        method=method,
+        origin=origin,
+        weights=tuple(scale / operator.scales[0] for scale in operator.scales) or (1.0,) * fields,
+        centres=operator.centres or (0.0,) * fields,
+        inputs=operator.forcing.inputs if operator.forcing else (),
+    )
+    found = _by_energy(operator, found) if operator.bounds_energy else _by_max_norm(operator, found, names)
+    return replace(found, remarks=tuple(statements.remarks(operator, found)))
 
-    def guarantee(statement: str, left: np.ndarray, rounding: np.ndarray | float) -> Guarantee:
-        k = int(np.argmin(left))
-        holds = bool((left >= -rounding).all() and np.isfinite(left).all())
-        return Guarantee(statement, holds, float(left[k]), grid.locate(points[k]))
 
+def _of_rows(operator: Operator) -> Certificate:
+    """All that does not depend on which norm is bounded."""
+    grid, stencils, points = operator.grid, operator.stencils, np.flatnonzero(operator.grid.learned())
     guarded = operator.scheme == "guarded"
-    amplitude = None if stencils.is_linear or guarded or operator.box else operator.amplitude
     extremes = [operator.rows()[points]] if guarded or operator.box else _extreme_rows(operator, points)
-    # A margin is a sum along a row, so one that is truly zero can come out this far below, relative to the row.
-    relative = rounding_of_sum(stencils.width)
+    # A margin is a sum along a row, so one that is truly zero can come out this far below.
     magnitudes = np.max([np.abs(rows).sum(axis=1) for rows in extremes], axis=0)
-    rounding = relative * (magnitudes + 1 / step)
+    rounding = rounding_of_sum(stencils.width) * (magnitudes + 1 / operator.step)
 
     max_step = 0.0
     if not (guarded or operator.box) and all((dominance(rows) >= -rounding).all() for rows in extremes):
         max_step = float(2 / magnitudes.max()) if magnitudes.any() else np.inf
 
     about = "" if stencils.is_linear else f" of the Jacobian at u = {operator.equilibrium:.3g}"
-    gershgorin = guarantee(f"no eigenvalue{about} grows", dominance(operator.jacobian_rows()[points]), rounding)
+    gershgorin = _on_every_row(operator, dominance(operator.jacobian_rows()[points]), rounding)
+    gershgorin = replace(gershgorin, statement=f"no eigenvalue{about} grows")
 
     steady = all((np.abs(rows.sum(axis=1)) <= rounding / 4).all() for rows in extremes)
     steady = steady and not (operator.has_pointwise or grid.coupled or (guarded and not stencils.is_linear))
-    common |= {"gershgorin": gershgorin, "constants_steady": steady, "max_step": max_step, "amplitude": amplitude}
-
-    if operator.scheme in ("trapezoidal", "guarded"):
-        bound = energy_bound(operator)
-        return _by_energy(operator, bound, grid.locate(bound.tightest), guarded, common)
-
-    if operator.box:
-        max_norm = guarantee("", margins(operator, points), TOLERANCE)
-        box = starts = _in_data_units(operator, operator.box)
-        if max_norm.holds and (bound_of_all := closer_bound(operator)):
-            box, starts = (_in_data_units(operator, ((-y, y),) * grid.fields) for y in (bound_of_all, NARROWEST))
-        max_norm = replace(max_norm, statement=_box_statement(names, box, starts))
-        common["max_step"] = step * max_norm.holds
-        return Certificate(holds=max_norm.holds, max_norm=max_norm, energy=None, box=box, starts=starts, **common)
-
-    norms = [np.abs(1 - step * rows[:, 0]) + step * np.abs(rows[:, 1:]).sum(axis=1) for rows in extremes]
-    statement = "the max-norm never grows" if amplitude is None else f"|u| stays within U = {amplitude:.6g}"
-    max_norm = guarantee(statement, 1 - np.max(norms, axis=0), 3 * relative)
-    return Certificate(holds=max_norm.holds, max_norm=max_norm, energy=None, **common)
+    amplitude = None if stencils.is_linear or guarded or operator.box else operator.amplitude
+    return Certificate("", False, gershgorin, None, None, steady, operator.step, max_step, amplitude)
 
 
-def _of_projection(operator: Operator, projection: Projection, common: dict[str, Any]) -> Certificate:
-    bound, left = projected_bound(operator, projection), projection.dominance
-    about = "" if operator.stencils.is_linear else " of the Jacobian at u = 0"
+def _of_projection(operator: Operator) -> Certificate:
+    assert operator.projection
+    left, about = operator.projection.dominance, "" if operator.stencils.is_linear else " of the Jacobian at u = 0"
     holds, tightest = bool(left.min() >= 0), {"mode": int(left.argmin())}
     gershgorin = Guarantee(f"no eigenvalue{about} grows", holds, float(left.min()), tightest)
-    own = {"gershgorin": gershgorin, "constants_steady": False, "max_step": 0.0, "amplitude": None}
-    return _by_energy(operator, bound, {"mode": bound.tightest}, True, common | own | {"rank": projection.rank})
+    return Certificate("", False, gershgorin, None, None, False, operator.step, 0.0, None, rank=len(left))
 
 
-def _by_energy(
-    operator: Operator, bound: EnergyBound, tightest: dict[str, int], guarded: bool, common: dict[str, Any]
-) -> Certificate:
-    radius = None if bound.radius is None else (operator.scales or (1.0,))[0] * bound.radius
-    holds = bound.never_grows or radius is not None
-    # With no guard, the trapezoidal rule can blow up in one step on a mode that grows.
-    proven = holds or (bound.sound and guarded)
-    energy = Guarantee(_energy_statement(bound if proven else None, radius, operator), proven, bound.margin, tightest)
-    return Certificate(
-        holds=holds, max_norm=None, energy=energy, growth_rate=bound.growth_rate, radius=radius, **common
+def _on_every_row(operator: Operator, left: np.ndarray, rounding: np.ndarray | float) -> Guarantee:
+    k = int(np.argmin(left))
+    holds = bool((left >= -rounding).all() and np.isfinite(left).all())
+    return Guarantee("", holds, float(left[k]), operator.grid.locate(np.flatnonzero(operator.grid.learned())[k]))
+
+
+def _by_energy(operator: Operator, found: Certificate) -> Certificate:
+    grid, bound, conditions = operator.grid, own_bound(operator), of_training(operator)
+    tightest = {"mode": bound.tightest} if operator.projection else grid.locate(bound.tightest)
+    held, unit = np.flatnonzero(grid.held()), (operator.scales or (1.0,))[0]
+    edges = operator.outward(conditions.edges, held) if len(held) else None
+    found = replace(found, growth_rate=bound.inequality.growth_rate, edges=edges)
+    if not (around := balls(operator, bound, conditions)):
+        return replace(found, energy=Guarantee(statements.NEVER_GROWS, False, bound.margin, tightest))
+
+    plain, best = around[0], min(around, key=lambda ball: ball.extent)
+    found = replace(
+        found,
+        holds=best.radius < math.inf,
+        growth_rate=max(plain.inequality.growth_rate, bound.inequality.growth_rate),
+        drift=unit * plain.inequality.source,
+        radius=unit * plain.radius if 0 < plain.radius < math.inf else None,
+        too_wide=WIDE * (operator.amplitude or 1.0) < best.extent < math.inf,
     )
+    if len(around) > 1 and around[1].radius < math.inf:
+        state = _on_the_grid(operator, around[1], conditions)
+        found = replace(found, steady_state=state, steady_radius=unit * around[1].radius)
+    statement = statements.of_energy(found, operator, about_steady_state=best is not plain, driven=conditions.drive)
+    return replace(found, energy=Guarantee(statement, True, bound.margin, tightest))
+
+
+def _on_the_grid(operator: Operator, ball: Ball, conditions: Conditions) -> np.ndarray:
+    """The ball's centre, in the data's units."""
+    grid, state = operator.grid, np.full(operator.grid.size, np.nan)
+    learned = grid.learned()
+    state[learned] = operator.projection.basis[learned] @ ball.centre if operator.projection else ball.centre
+    state[grid.held()] = conditions.edges.mean(axis=0)
+    return operator.outward(state)[grid.originals()]
+
+
+def max_norm_condition(operator: Operator) -> Guarantee:
+    """That no Euler step leaves the box; or, with no box, that its rows have a 1-norm of at most 1."""
+    points, stencils, step = np.flatnonzero(operator.grid.learned()), operator.stencils, operator.step
+    rounding = 3 * rounding_of_sum(stencils.width + len(stencils.labels(SOURCE)))
+    if stencils.labels(REACTION):  # a step that leaves the box by so little is put back
+        left = margins(operator, points) if operator.box else np.full(len(points), -np.inf)
+        return _on_every_row(operator, left, TOLERANCE)
+    if operator.box:
+        return _on_every_row(operator, margins(replace(operator, box=widened(operator)), points), rounding)
+    rows = _extreme_rows(operator, points)
+    left = 1 - np.max([np.abs(1 - step * own[:, 0]) + step * np.abs(own[:, 1:]).sum(axis=1) for own in rows], axis=0)
+    return _on_every_row(operator, left + 0 * operator.pointwise(SOURCE)[points].sum(axis=1), rounding)
+
+
+def _by_max_norm(operator: Operator, found: Certificate, names: Sequence[str]) -> Certificate:
+    condition, box, starts = max_norm_condition(operator), operator.box, operator.box
+    holds = condition.holds and bool(box or not operator.forcing)
+    if condition.holds and operator.forcing and operator.stencils.is_linear:
+        strongest = np.abs(operator.pointwise(SOURCE)).sum(axis=1).max()
+        found = replace(found, drift=operator.scales[0] * float(strongest))
+        if not box or np.max(box) > WIDEST:
+            narrow = ((-NARROWEST, NARROWEST),) * operator.grid.fields
+            boxes = [(closer, narrow) for closer in _boxes_from_narrow_starts(operator)] + [(box, box)] * bool(box)
+            box, starts = min(boxes, key=lambda pair: np.abs(pair[0]).max(), default=((), ()))
+            holds = bool(box)
+    if box:
+        found = replace(
+            found,
+            box=_in_data_units(operator, box),
+            starts=_in_data_units(operator, starts),
+            too_wide=holds and bool(np.abs(box).max() > WIDE),
+            max_step=operator.step * holds if operator.box else found.max_step,
+        )
+    statement = statements.of_max_norm(found, names, operator)
+    return replace(found, holds=holds, max_norm=replace(condition, statement=statement))
+
+
+def _boxes_from_narrow_starts(operator: Operator) -> Iterator[Box]:
+    grid, ends = operator.grid, np.array([[-NARROWEST], [NARROWEST]])
+    conditions = of_training(operator)._replace(edges=ends.repeat(grid.held().sum(), axis=1))
+    for centre, reach, drift in envelopes(operator, ends.repeat(grid.learned().sum(), axis=1), conditions):
+        if not drift:
+            lows, highs = (side.reshape(grid.fields, -1) for side in (centre - reach, centre + reach))
+            yield tuple(zip(lows.min(axis=1, initial=-NARROWEST), highs.max(axis=1, initial=NARROWEST), strict=True))
 
 
 def _in_data_units(operator: Operator, box: Box) -> Box:
     centres = operator.centres or (0.0,) * len(box)
     return tuple(
-        (centre + scale * low, centre + scale * high)
+        (float(centre + scale * low), float(centre + scale * high))
         for centre, scale, (low, high) in zip(centres, operator.scales, box, strict=True)
     )
-
-
-def _box_statement(names: Sequence[str], box: Box, starts: Box) -> str:
-    def spelt(ends: Box) -> str:
-        return " and ".join(f"{low:.6g} ≤ {name} ≤ {high:.6g}" for name, (low, high) in zip(names, ends, strict=True))
-
-    return f"{spelt(box)} at all times, if {'that holds' if box == starts else spelt(starts)} at the start"
-
-
-def _energy_statement(bound: EnergyBound | None, radius: float | None, operator: Operator) -> str:
-    about = f" distance from {', '.join(f'{at:.6g}' for at in operator.centres)}" if any(operator.centres) else ""
-    if bound is None or bound.never_grows:
-        statement = "the 2-norm never grows"
-    elif radius is not None:
-        statement = f"the root mean square{about} stays under {radius:.4g}, or under its start"
-    else:
-        statement = f"the root mean square{about} grows at most at the rate {bound.growth_rate:.4g}"
-        statement += ", and by what the source adds" if bound.source else ""
-    return statement + (", beyond what non-zero edges feed in" if operator.grid.held().any() else "")
 
 
 def _extreme_rows(operator: Operator, points: np.ndarray) -> list[np.ndarray]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from sldo.dynamics.inequality import Inequality
 from sldo.operators.operator import Operator
 from sldo.operators.quartic import least_quartic
 from sldo.operators.stencils import symmetric_dominance
@@ -19,43 +20,14 @@ _QUARTIC_ROUNDING = 256 * EPS  # of the largest cubic coefficient: what a small 
 _MOST_SCALED = 10**5  # points: a larger factorisation is too slow to repeat for each forecast
 _SHIFT = 1e-12  # of the diagonal: keeps a matrix that conserves the mean from being singular
 _INVERSE_ITERATIONS = 4
-_LARGEST_EXPONENT = 700.0  # beyond it, exp overflows
 
 
 class EnergyBound(NamedTuple):
-    growth_rate: float  # γ
-    damping: float  # c
-    source: float  # s
-    sound: bool  # the quadratic terms conserve the norm, and the cubic one never adds to it
+    """For zero edges. It is sound if the quadratic terms conserve the norm, and the cubic one never adds to it."""
+
+    inequality: Inequality
     margin: float  # the least dissipation of the linear term: −γ, before rounding is allowed for
     tightest: int  # the point with the least diagonal dominance
-
-    @property
-    def never_grows(self) -> bool:
-        return self.sound and self.growth_rate <= 0 and not self.source
-
-    @property
-    def radius(self) -> float | None:
-        """Beyond it, y falls. None if there is no such value, or if y never grows anyway."""
-        if not self.sound or self.never_grows or (self.damping <= 0 and self.growth_rate >= 0):
-            return None
-        if self.damping <= 0:
-            return self.source / -self.growth_rate
-        # Newton's method from above stays above the root, as the cubic is convex there.
-        y = math.sqrt(max(self.growth_rate, 0) / self.damping) + (self.source / self.damping) ** (1 / 3)
-        for _ in range(100 if self.source else 0):
-            y -= (self.damping * y**3 - self.growth_rate * y - self.source) / (
-                3 * self.damping * y**2 - self.growth_rate
-            )
-        return y
-
-    def after(self, y: float, time: float, radius: float | None) -> float:
-        """The most that y can be after so long. `radius` is this bound's, which is worth computing only once."""
-        if not self.sound:
-            return math.inf
-        exponent = min(self.growth_rate * time, _LARGEST_EXPONENT)
-        fed = self.source * (math.expm1(exponent) / self.growth_rate if self.growth_rate else time)
-        return min(y * math.exp(exponent) + fed, math.inf if radius is None else max(y, radius))
 
 
 def energy_bound(operator: Operator) -> EnergyBound:
@@ -73,10 +45,10 @@ def energy_bound(operator: Operator) -> EnergyBound:
         margin = max(margin, float(Torus(grid, stencils).dissipation(unknowns)[0].min()))
         within_rounding = bool(margin >= -rounding.max())
     if finite and within_rounding and stencils.labels(SOURCE):  # it then matters just how fast the norm decays
-        margin = max(margin, _scaled_dominance(interior) - float(rounding.max()))
+        margin = max(margin, scaled_dominance(interior) - float(rounding.max()))
     rate, (damping, damps) = growth_rate(margin, within_rounding, float(rounding.max())), cubic_damping(operator)
     sound = finite and damps and _conserves(operator, points)
-    return EnergyBound(rate, damping, source_size(operator), sound, margin, int(points[np.argmin(margins)]))
+    return EnergyBound(Inequality(rate, damping, source_size(operator), sound), margin, int(points[np.argmin(margins)]))
 
 
 def growth_rate(margin: float, within_rounding: bool, rounding: float) -> float:
@@ -102,10 +74,17 @@ def source_size(operator: Operator) -> float:
     return float(np.sqrt(np.square(strongest).sum() / operator.grid.places))
 
 
-def _scaled_dominance(matrix: "csr_array") -> float:
+def comparison_matrix(matrix: "csr_array") -> "csr_array":
+    """(A + Aᵀ) / 2, for a positive diagonal, with its other entries made negative."""
+    from scipy.sparse import diags_array
+
+    return diags_array(2 * matrix.diagonal()) - abs(matrix + matrix.T) / 2
+
+
+def scaled_dominance(matrix: "csr_array") -> float:
     """A closer bound on the least eigenvalue of (A + Aᵀ) / 2, which sees that edges drain the whole interior.
 
-    With M that matrix with its off-diagonal entries made negative, min (M w) / w is a bound for any positive w.
+    With M its comparison matrix, min (M w) / w is a bound for any positive w.
     """
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import splu
@@ -113,7 +92,7 @@ def _scaled_dominance(matrix: "csr_array") -> float:
     diagonal = matrix.diagonal()
     if not diagonal.min() > 0 or len(diagonal) > _MOST_SCALED:
         return -math.inf
-    comparison = diags_array(2 * diagonal) - abs(matrix + matrix.T) / 2
+    comparison = comparison_matrix(matrix)
     solve, weights = splu((comparison + diags_array(_SHIFT * diagonal)).tocsc()).solve, np.ones(len(diagonal))
     for _ in range(_INVERSE_ITERATIONS):
         weights = solve(weights / weights.max())

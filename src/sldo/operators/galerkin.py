@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from sldo.dynamics.inequality import Inequality
 from sldo.errors import SldoError
 from sldo.operators.energy_bound import EnergyBound, cubic_damping, energy_bound, growth_rate, source_size
 from sldo.operators.operator import Operator
@@ -23,9 +24,9 @@ _COPIES = 4  # of the largest tensor, while it is being made
 
 def require_projectable(operator: Operator, rank: int) -> None:
     """A term of degree d becomes a tensor with d + 1 axes of length `rank`."""
-    if operator.scheme not in ("trapezoidal", "guarded"):
+    if not operator.bounds_energy:
         raise SldoError('Projection keeps a bound on the 2-norm, and no other. Fit with method="energy" to reduce.')
-    if not energy_bound(operator).sound:
+    if not energy_bound(operator).inequality.sound:
         raise SldoError("This model's nonlinear terms can add energy, so there is no bound to keep. Fit it again.")
     degree = 3 if operator.stencils.labels(REACTION) else 2 if QUADRATIC in operator.stencils.kinds else 1
     entries, what = float(rank) ** (degree + 1), f"A term of degree {degree} at rank {rank}"
@@ -36,7 +37,7 @@ def require_projectable(operator: Operator, rank: int) -> None:
 def project(operator: Operator, basis: np.ndarray, largest: float, left_out: float) -> Projection:
     linear = basis.T @ (operator.stencils.sparse(operator.rows()) @ basis)
     # A large A rounds by more than the small one may be off by. Give back the dissipation that this has cost.
-    lacking = -energy_bound(operator).growth_rate - _dissipation(linear)[0]
+    lacking = -energy_bound(operator).inequality.growth_rate - _dissipation(linear)[0]
     linear += max(0.0, lacking) * np.eye(len(linear))
     source = basis.T @ operator.pointwise(SOURCE)
     return Projection(basis, linear, _quadratic(operator, basis), _cubic(operator, basis), source, largest, left_out)
@@ -90,11 +91,16 @@ def with_edges(operator: Operator, projection: Projection, edges: np.ndarray) ->
     return projection._replace(linear=linear), constant
 
 
+def own_bound(operator: Operator) -> EnergyBound:
+    """Of what is stepped: the projection, if there is one."""
+    return projected_bound(operator, operator.projection) if operator.projection else energy_bound(operator)
+
+
 def projected_bound(operator: Operator, projection: Projection) -> EnergyBound:
     """γ is exact, from the small matrix. `tightest` is the mode with the largest share in the least dissipation."""
     arrays = (projection.linear, projection.quadratic, projection.cubic, projection.source)
     if not all(np.isfinite(array).all() for array in arrays):
-        return EnergyBound(math.nan, 0.0, 0.0, False, math.nan, 0)
+        return EnergyBound(Inequality(math.nan, sound=False), math.nan, 0)
     margin, mode = _dissipation(projection.linear)
     rounding = rounding_of_sum(projection.rank) * float(np.abs(projection.linear).sum(axis=1).max())
     damping, damps = cubic_damping(operator)
@@ -102,7 +108,7 @@ def projected_bound(operator: Operator, projection: Projection) -> EnergyBound:
     own_source = float(np.linalg.norm(np.abs(projection.source).sum(axis=1))) / math.sqrt(operator.grid.places)
     source = min(own_source, source_size(operator))
     rate = growth_rate(margin, margin >= -rounding, rounding)
-    return EnergyBound(rate, damping, source, damps and conserves, margin, mode)
+    return EnergyBound(Inequality(rate, damping, source, damps and conserves), margin, mode)
 
 
 def _dissipation(linear: np.ndarray) -> tuple[float, int]:

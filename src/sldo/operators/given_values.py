@@ -13,10 +13,34 @@ from sldo.operators.operator import Operator
 Series = Callable[[float | np.ndarray], np.ndarray]
 
 
+class Interpolated(NamedTuple):
+    """A series that goes linearly from one row of `values` to the next."""
+
+    elapsed: np.ndarray
+    values: np.ndarray
+
+    def __call__(self, times: float | np.ndarray) -> np.ndarray:
+        before = np.maximum(np.searchsorted(self.elapsed, times, "right") - 1, 0)
+        after = np.minimum(before + 1, len(self.elapsed) - 1)
+        gaps = self.elapsed[after] - self.elapsed[before]
+        shares = np.clip((times - self.elapsed[before]) / np.where(gaps > 0, gaps, 1), 0, 1)
+        return self.values[before] + np.asarray(shares)[..., None] * (self.values[after] - self.values[before])
+
+    def extremes(self, until: float) -> np.ndarray:
+        """The lowest and the highest values from the time 0 on."""
+        seen = np.vstack([self(np.array([0, until])), self.values[(self.elapsed > 0) & (self.elapsed < until)]])
+        return np.array([seen.min(axis=0), seen.max(axis=0)])
+
+
 class Given(NamedTuple):
-    edges: Series | None = None  # None holds them
+    edges: Interpolated | None = None  # None holds them
     signals: Series | None = None
-    reach: float = 1.0  # the largest magnitude of any signal
+    signal_ranges: np.ndarray = np.empty((2, 0))  # the lowest and the highest
+
+    @property
+    def reach(self) -> float:
+        """The largest magnitude of any signal: over 1 if an input leaves its range."""
+        return float(np.abs(self.signal_ranges).max(initial=1))
 
     def signals_at(self, times: float | np.ndarray) -> np.ndarray:
         return np.empty((*np.shape(times), 0)) if self.signals is None else self.signals(times)
@@ -41,27 +65,18 @@ def fill_gaps(operator: Operator, state: np.ndarray) -> np.ndarray:
     return state[:-1]
 
 
-def interpolated(elapsed: np.ndarray, values: np.ndarray, start: np.ndarray) -> Series | None:
-    """A series that goes linearly from one row of `values` to the next. Across a gap it keeps its last value."""
+def interpolated(elapsed: np.ndarray, values: np.ndarray, start: np.ndarray) -> Interpolated | None:
+    """Across a gap it keeps its last value."""
     if not values.size:
         return None
     values = values.astype(float)
     for k, row in enumerate(values):
         np.copyto(row, values[k - 1] if k else start, where=np.isnan(row))
-
-    numbers = np.arange(len(elapsed), dtype=float)
-
-    def series(times: float | np.ndarray) -> np.ndarray:
-        positions = np.asarray(np.interp(times, elapsed, numbers))
-        before = positions.astype(int)
-        change = values[np.minimum(before + 1, len(values) - 1)] - values[before]
-        return values[before] + (positions - before)[..., None] * change
-
-    return series
+    return Interpolated(elapsed, values)
 
 
 def driven(
-    edges: Series | None, forcing: Forcing | None, start: float, elapsed: np.ndarray, inputs: np.ndarray
+    edges: Interpolated | None, forcing: Forcing | None, start: float, elapsed: np.ndarray, inputs: np.ndarray
 ) -> Given:
     """For a forecast from the time `start`. `inputs` has a row for each of the times `elapsed` since then."""
     if forcing is None:
@@ -71,10 +86,10 @@ def driven(
     def signals(times: float | np.ndarray) -> np.ndarray:
         return forcing.signals(start + times, None if known is None else known(times))
 
-    return Given(edges, signals, forcing.reach(inputs))
+    return Given(edges, signals, forcing.ranges(inputs))
 
 
-def driven_over(edges: Series | None, drive: Drive | None, first: int, elapsed: np.ndarray) -> Given:
+def driven_over(edges: Interpolated | None, drive: Drive | None, first: int, elapsed: np.ndarray) -> Given:
     """For a forecast of the data's own snapshots, from number `first` on. They lie at the times `elapsed`."""
     if drive is None:
         return Given(edges)

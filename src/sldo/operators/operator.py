@@ -7,6 +7,7 @@ import numpy as np
 
 from sldo.data.forcing import Forcing
 from sldo.data.grid import Grid
+from sldo.dynamics.certificate import Box
 from sldo.operators.projection import Projection
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import LINEAR, REACTION, SOURCE, Kind, PointwiseKind, StencilKind
@@ -14,7 +15,6 @@ from sldo.operators.terms import LINEAR, REACTION, SOURCE, Kind, PointwiseKind, 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Box = tuple[tuple[float, float], ...]
 Scheme = Literal["euler", "ssp3", "trapezoidal", "guarded"]
 
 
@@ -34,6 +34,12 @@ class Operator:
     box: Box = ()  # the values, for each field, that explicit steps with a pointwise term never leave
     forcing: Forcing | None = None
     projection: Projection | None = None  # if there is one, it is what gets stepped and certified
+    edges: np.ndarray | None = None  # 2 × held points, in the data's units: the range that is certified; by default 0
+
+    @property
+    def bounds_energy(self) -> bool:
+        """Whether its scheme keeps a bound on the 2-norm. The others keep one on every value."""
+        return self.scheme in ("trapezoidal", "guarded")
 
     def rows(self, kind: Kind = LINEAR) -> np.ndarray:
         """Points × slots, laid out like the neighbour table."""
@@ -53,8 +59,10 @@ class Operator:
             return values
         return (values - self._by_point(self.centres, 0)[points]) / self._by_point(self.scales, 1)[points]
 
-    def outward(self, values: np.ndarray) -> np.ndarray:
-        return values * self._by_point(self.scales, 1) + self._by_point(self.centres, 0) if self.scales else values
+    def outward(self, values: np.ndarray, points: np.ndarray | slice = slice(None)) -> np.ndarray:
+        if not self.scales:
+            return values
+        return values * self._by_point(self.scales, 1)[points] + self._by_point(self.centres, 0)[points]
 
     def _by_point(self, by_field: tuple[float, ...], default: float) -> np.ndarray:
         return np.repeat(by_field or (default,) * self.grid.fields, self.grid.size // self.grid.fields)

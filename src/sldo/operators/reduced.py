@@ -6,23 +6,23 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from sldo.dynamics.guard import Guard, Step
 from sldo.errors import SldoError
+from sldo.operators.bounds.conditions import STILL
 from sldo.operators.exponential import CoxMatthews
 from sldo.operators.galerkin import projected_bound, with_edges
 from sldo.operators.given_values import Given
-from sldo.operators.guard import Guard, Step
 from sldo.operators.operator import Operator
 from sldo.operators.projection import Projection
 from sldo.operators.terms import monomials
 from sldo.system.slabs import slabs
 
-_STILL = 1e-6  # of the data's amplitude: edges that move by less count as held
 _MOST_LOOKS = 10_000  # at the edges of one forecast
 
 
 def edges_move(operator: Operator, values: np.ndarray) -> bool:
     """`values` is times × the points on fixed edges."""
-    return bool((np.fmax.reduce(values) - np.fmin.reduce(values) > _STILL * operator.amplitude).any())
+    return bool((np.fmax.reduce(values) - np.fmin.reduce(values) > STILL * operator.amplitude).any())
 
 
 class ReducedSystem:
@@ -56,7 +56,7 @@ class ReducedSystem:
 
     def guard(self) -> Guard:
         operator, projection = self._operator, self._projection
-        bound, fed = projected_bound(operator, projection), float(np.linalg.norm(self._constant))
+        bound, fed = projected_bound(operator, projection).inequality, float(np.linalg.norm(self._constant))
         bound = bound._replace(source=bound.source * self._given.reach + fed / math.sqrt(operator.grid.places))
         quadratic, cubic = (
             degree * float(np.linalg.norm(tensor * projection.largest ** (degree - 1)))

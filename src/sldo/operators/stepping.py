@@ -1,15 +1,18 @@
 """Stepping an operator in time, on plain arrays."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from sldo.dynamics.corrections import Corrections
+from sldo.dynamics.guard import Guard
+from sldo.dynamics.inequality import Ball
 from sldo.operators.box import SNAP, limits, snap
 from sldo.operators.euler_stage import euler_stage, kernel_arrays, pointwise_arrays, useful_threads
 from sldo.operators.given_values import Given
-from sldo.operators.guard import GridGuard, Guard
+from sldo.operators.guard import GridGuard
 from sldo.operators.operator import Operator
 from sldo.operators.rates import pointwise_rate
 from sldo.operators.reduced import ReducedSystem, require_held_edges
@@ -36,16 +39,9 @@ _NOTHING = Given()
 _ON_A_STEP = 1e-6  # of a step: a time this near one is that step, but for rounding
 
 
-def frames(
-    operator: Operator,
-    start: np.ndarray,
-    elapsed: np.ndarray,
-    given: Given = _NOTHING,
-    label: str = "",
-    compiled: bool = False,
-) -> Iterator[np.ndarray]:
+def frames(*arguments: Any, **options: Any) -> Iterator[np.ndarray]:
     """The states of `frame_slabs`, one at a time."""
-    for slab in frame_slabs(operator, start, elapsed, given, label, compiled):
+    for slab in frame_slabs(*arguments, **options):
         yield from slab
 
 
@@ -56,33 +52,39 @@ def frame_slabs(
     given: Given = _NOTHING,
     label: str = "",
     compiled: bool = False,
+    balls: Sequence[Ball] = (),
+    corrections: Corrections | None = None,
 ) -> Iterator[np.ndarray]:
     """Yield the states at the increasing times `elapsed`, a slab (times × points) at once; after an overflow, inf.
 
     The operator always takes its own step. A time between two steps is interpolated linearly, which keeps every bound,
     or under the guarded scheme is reached by a shorter step. `start`, `given` and the states are in the data's units.
     With a `label`, a long forecast shows its progress. `compiled` uses Numba even for a short one.
+    A guard also keeps to any `balls`. What it or the box changes is added to `corrections`.
     """
     require_affordable(operator, elapsed[-1])
-    grid = operator.grid
-    positions = np.asarray(elapsed, float) / operator.step
-    whole = np.floor(positions + _ON_A_STEP).astype(np.int64)
-    state, taken = np.where(grid.present(), operator.inward(start), 0.0), 0
-    if (edges := given.edges) is not None:
-        held = np.flatnonzero(grid.held())
-        given = given._replace(edges=lambda times: operator.inward(edges(times), held))
-        state[held] = operator.inward(edges(0.0), held)
-    state = snap(state, limits(operator))
+    grid, corrections = operator.grid, corrections or Corrections()
+    positions, whole = np.asarray(elapsed, float) / operator.step, whole_steps(operator, elapsed)
+    (state, moved), taken = snap(first_state(operator, start, given), limits(operator)), 0
+    corrections.add(0.0, moved)
+    if edges := given.edges:
+        given = given._replace(edges=edges._replace(values=operator.inward(edges.values, np.flatnonzero(grid.held()))))
     with ticking(label, int(whole[-1])) as tick:
+        guard: Guard | None = None
         if operator.projection:
             require_held_edges(operator, given, elapsed[-1])
             system = ReducedSystem(operator, operator.projection, state, given)
-            state, states_at = system.start, partial(_reduced_states, system, system.guard(), operator.step, tick)
+            state, guard = system.start, system.guard()
+            states_at = partial(_reduced_states, system, guard, operator.step, tick)
         elif operator.scheme == "guarded":
-            states_at = partial(_guarded_states, GridGuard(operator, given), operator.step, tick)
+            guard = GridGuard(operator, given)
+            states_at = partial(_guarded_states, guard, operator.step, tick)
         else:
             compiled = compiled or worth_compiling(operator, elapsed[-1])
-            states_at = partial(_interpolated_states, _march(operator, given, tick, compiled))
+            states_at = partial(_interpolated_states, _march(operator, given, tick, compiled, corrections))
+        if guard:
+            guard.corrections = corrections
+            guard.keep_within(balls, state)
         for slab in slabs(len(positions), grid.size):
             if np.isfinite(state).all():
                 states, state = states_at(state, taken, whole[slab], positions[slab] - whole[slab])
@@ -92,6 +94,19 @@ def frame_slabs(
             if grid.mask is not None:
                 states[:, grid.mask] = np.nan
             yield states[:, grid.originals()] if grid.repeated else states
+
+
+def first_state(operator: Operator, start: np.ndarray, given: Given) -> np.ndarray:
+    """In the operator's units, with the edges that are given for the time 0."""
+    state = np.where(operator.grid.present(), operator.inward(start), 0.0)
+    if given.edges:
+        held = np.flatnonzero(operator.grid.held())
+        state[held] = operator.inward(given.edges(0.0), held)
+    return state
+
+
+def whole_steps(operator: Operator, elapsed: np.ndarray) -> np.ndarray:
+    return np.floor(np.asarray(elapsed, float) / operator.step + _ON_A_STEP).astype(np.int64)
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -153,7 +168,7 @@ def require_affordable(operator: Operator, elapsed: float) -> None:
     require_work(work(operator, elapsed), what, "Ask for an earlier time, or fit with fewer sub-steps.")
 
 
-def _march(operator: Operator, given: Given, tick: Tick, compiled: bool) -> March:
+def _march(operator: Operator, given: Given, tick: Tick, compiled: bool, corrections: Corrections) -> March:
     held = np.flatnonzero(operator.grid.held())
 
     def pin(state: np.ndarray, position: float) -> np.ndarray:
@@ -164,7 +179,7 @@ def _march(operator: Operator, given: Given, tick: Tick, compiled: bool) -> Marc
     if operator.scheme == "trapezoidal":
         return _step_by_step(_trapezoidal(operator, pin), tick)
     if compiled and (operator.has_pointwise or useful_threads(operator) == 1):
-        return _compiled_march(operator, given, tick)
+        return _compiled_march(operator, given, tick, corrections)
     stage, pointwise = euler_stage(operator, compiled), pointwise_rate(operator) if operator.has_pointwise else None
     ends = limits(operator)
 
@@ -174,7 +189,8 @@ def _march(operator: Operator, given: Given, tick: Tick, compiled: bool) -> Marc
             staged = stage(result, state, blend)
             if pointwise:
                 staged -= blend * operator.step * pointwise(result, given.signals_at((taken + reached) * operator.step))
-                staged = snap(staged, ends)
+                staged, moved = snap(staged, ends)
+                corrections.add((taken + 1) * operator.step, moved)
             result, reached = pin(staged, taken + fraction), fraction
         return result
 
@@ -194,7 +210,7 @@ def _step_by_step(advance: Advance, tick: Tick) -> March:
     return march
 
 
-def _compiled_march(operator: Operator, given: Given, tick: Tick) -> March:
+def _compiled_march(operator: Operator, given: Given, tick: Tick, corrections: Corrections) -> March:
     """Many steps in one call: on a small grid, Python's share of a step is most of it."""
     from sldo.operators.kernels.euler import take_steps
 
@@ -213,7 +229,10 @@ def _compiled_march(operator: Operator, given: Given, tick: Tick) -> March:
             if given.edges is not None:
                 edges = given.edges((steps + fractions) * operator.step)
             signals = np.ascontiguousarray(given.signals_at((steps + np.append(0, fractions[:-1])) * operator.step))
-            take_steps(*arrays, *pointwise, signals, blends, pinned, edges, state, stops - first, reached)
+            moved = np.zeros(count)
+            take_steps(*arrays, *pointwise, signals, blends, pinned, edges, state, stops - first, reached, moved)
+            for k in np.flatnonzero(moved > corrections.rounding).tolist():
+                corrections.add((first + k + 1) * operator.step, moved[k])
             tick(count)
         return reached
 

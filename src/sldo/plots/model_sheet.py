@@ -11,25 +11,34 @@ from matplotlib.ticker import MaxNLocator
 from sldo.data.coordinates import unwrapped
 from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.inequality import norm
 from sldo.fitting.climatology import climatology
 from sldo.fitting.fitted import Fitted
+from sldo.operators.forecast_bound import ForecastBound
 from sldo.operators.operator import Operator
 from sldo.operators.spectrum import spectrum
+from sldo.operators.stepping import frames
 from sldo.plots import style
+from sldo.search.bounding import Bound, bound_of
 from sldo.search.metrics import compare
-from sldo.search.scoring import forecast_span, persistence
+from sldo.search.scoring import given_over, persistence
 from sldo.search.skill import FORECASTERS, Skill, short_forecasts, skill
 
 _COLOURS = (style.PALETTE[0], "0.5", style.PALETTE[2])  # of the forecasters
+_LARGEST_DRAWN = 1e300  # the range of an axis would overflow
+_ROOM_FOR_A_BOUND = 10  # times the size of the forecast
 
 
 def draw(model: Fitted, snapshots: Snapshots, span: slice, data_name: str, paths: Sequence[Path] = ()) -> Figure:
-    """Stencils, spectrum, the forecast over `span` against the data, and the errors of shorter forecasts within it."""
-    elapsed, forecast = forecast_span(model.operator, snapshots, span)
-    true, last = snapshots.values[span], np.empty(model.layout.grid.size)
+    """Stencils, spectrum, the forecast over `span` with its bound, and the errors of shorter forecasts within it."""
+    start, elapsed, given = given_over(model.operator, snapshots, span)
+    proof = ForecastBound(model.operator, start, elapsed, given)
+    forecast = frames(model.operator, start, elapsed, given, "scoring", balls=proof.to_keep())
+    true, last, sizes = snapshots.values[span], np.empty(model.layout.grid.size), []
 
     def keeping_last() -> Iterator[np.ndarray]:
         for last[:] in forecast:
+            sizes.append(_root_mean_square(model.layout, last))
             yield last
 
     errors = compare(keeping_last(), true, model.layout.error_weights)
@@ -41,22 +50,49 @@ def draw(model: Fitted, snapshots: Snapshots, span: slice, data_name: str, paths
         top, middle, bottom = (figure.add_subfigure(rows[k]) for k in range(3))
         for drawing, axes in zip((_stencils, _spectrum), top.subplots(1, 2), strict=True):
             drawing(axes, model.operator)
+        columns = middle.add_gridspec(1, 2, width_ratios=(2, 1) if _plane(model.layout) else (1, 1))
+        left, right = (middle.add_subfigure(columns[k]) for k in range(2))
         if _plane(model.layout):
-            _maps(middle, model, true[-1], last)
+            _maps(left, model, true[-1], last)
         else:
-            _state(middle.subplots(), model, true[0], true[-1], last)
+            _state(left.subplots(), model, true[0], true[-1], last)
+        _bound(right.subplots(), model.layout, elapsed, np.array(sizes), bound_of(proof, model.layout, elapsed))
         in_time, leads = bottom.subplots(1, 2)
         for series, label, colour in zip((errors, kept), FORECASTERS, _COLOURS, strict=False):
             in_time.semilogy(elapsed[1:], np.clip(series.in_time[1:], 1e-17, 1e6), label=label, color=colour)
-        in_time.set(
-            title=f"One forecast of {data_name}", xlabel=f"{model.layout.clock.unit.strip() or 'time'} since the start"
-        )
+        in_time.set(title=f"One forecast of {data_name}", xlabel=_since_the_start(model.layout))
         in_time.set_ylabel("relative error")
         _by_lead(leads, model.layout, by_lead)
         for axes in figure.axes:
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=5, columnspacing=1, handlelength=1.4)
     return figure
+
+
+def _root_mean_square(layout: Layout, state: np.ndarray) -> float:
+    """Of the first field."""
+    parts = len(layout.named_fields[0].parts)
+    values = state[: parts * layout.grid.space.size]
+    values = values[~np.isnan(values)]
+    return norm(values) * np.sqrt(parts / len(values))
+
+
+def _since_the_start(layout: Layout) -> str:
+    return f"{layout.clock.unit.strip() or 'time'} since the start"
+
+
+def _bound(axes: Axes, layout: Layout, elapsed: np.ndarray, sizes: np.ndarray, found: Bound) -> None:
+    """Of the first field. A bound that is too wide runs off the top."""
+    bound = found.by_field[layout.named_fields[0].name]
+    axes.plot(elapsed, np.minimum(sizes, _LARGEST_DRAWN), label="forecast", color=style.PALETTE[1])
+    if not np.isfinite(bound).any():
+        title = "No bound is proven"
+    else:
+        title = "Bound: too wide to be of use" if found.caveat else "Proven bound"
+        top = _ROOM_FOR_A_BOUND * max(bound[0], np.nanmax(sizes))
+        axes.plot(elapsed, np.minimum(bound, 2 * top), "--", label="bound", color="0.15")
+        axes.set_ylim(*((0, top) if bound.max() > top else axes.get_ylim()))
+    axes.set(title=title, xlabel=_since_the_start(layout), ylabel=style.literal(f"rms of {_with_units(layout, 0)}"))
 
 
 def _by_lead(axes: Axes, layout: Layout, found: Skill) -> None:
@@ -136,7 +172,8 @@ def _state(axes: Axes, model: Fitted, start: np.ndarray, true: np.ndarray, forec
         across, x, order = "points, in order of the data's value", order, np.argsort(true[: space.size])
     looks = [("start", "0.75", 0.8), ("data", "0.45", 2.4), ("forecast", style.PALETTE[1], 1.0)]
     for values, (label, colour, width) in zip((start, true, forecast), looks, strict=True):
-        axes.plot(x, np.clip(values[order].astype(float), -1e300, 1e300), label=label, color=colour, linewidth=width)
+        shown = np.clip(values[order].astype(float), -_LARGEST_DRAWN, _LARGEST_DRAWN)
+        axes.plot(x, shown, label=label, color=colour, linewidth=width)
     axes.set(
         title="Last snapshot", xlabel=style.literal(across), ylabel=style.literal(_with_units(layout, 0, of_part=True))
     )

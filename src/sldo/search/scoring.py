@@ -6,7 +6,7 @@ import numpy as np
 
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.fitted import Score
-from sldo.operators.given_values import driven_over, fill_gaps, interpolated
+from sldo.operators.given_values import Given, driven_over, fill_gaps, interpolated
 from sldo.operators.operator import Operator
 from sldo.operators.stepping import frames
 from sldo.search.metrics import compare
@@ -20,16 +20,20 @@ def forecast_span(
     start: np.ndarray | None = None,
     compiled: bool = False,
 ) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-    """The times since the span's first snapshot, and the forecast from it, or from `start`.
+    """The times since the span's first snapshot, and the forecast from it, or from `start`."""
+    start, elapsed, given = given_over(operator, snapshots, span, start)
+    return elapsed, frames(operator, start, elapsed, given, label, compiled)
 
-    Fixed edges and inputs follow the data.
-    """
+
+def given_over(
+    operator: Operator, snapshots: Snapshots, span: slice, start: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, Given]:
+    """The start, the times since then, and the fixed edges and inputs, which follow the data."""
     true, held = snapshots.values[span], operator.grid.held()
     elapsed = np.append(0, np.cumsum(snapshots.steps[span][: len(true) - 1]))
     start = fill_gaps(operator, true[0]) if start is None else start
     edges = interpolated(elapsed, true[:, held], start[held])
-    given = driven_over(edges, snapshots.drive(operator.forcing), span.start, elapsed)
-    return elapsed, frames(operator, start, elapsed, given, label, compiled)
+    return start, elapsed, driven_over(edges, snapshots.drive(operator.forcing), span.start, elapsed)
 
 
 def persistence(operator: Operator, true: np.ndarray, start: np.ndarray | None = None) -> Iterator[np.ndarray]:

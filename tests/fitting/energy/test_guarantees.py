@@ -12,7 +12,7 @@ import sldo
 from sldo.operators.quartic import least_quartic
 from sldo.operators.terms import REACTION, SQUARES, monomials
 
-pytestmark = pytest.mark.filterwarnings("ignore:The forecast needs far shorter steps")
+pytestmark = pytest.mark.filterwarnings("ignore:The forecast needs far shorter steps", "ignore:The guard changed")
 
 SETUPS = [
     ((13,), 1, {"boundary": "periodic", "shared": True, "quadratic": 5}),
@@ -40,7 +40,7 @@ def assert_within_certificate(model, start, steps=4):
 @pytest.mark.parametrize("kind", HOSTILE)
 @pytest.mark.parametrize(("shape", "fields", "options"), SETUPS)
 def test_no_forecast_exceeds_its_certificate(kind, shape, fields, options, monkeypatch):
-    monkeypatch.setattr("sldo.operators.guard._MOST_PIECES", 24)  # accuracy is not at stake here
+    monkeypatch.setattr("sldo.dynamics.guard._MOST_PIECES", 24)  # accuracy is not at stake here
     data = xr.Dataset({f"u{k}": 10.0 ** (3 * k) * hostile(kind, k, shape) for k in range(fields)})
     if not options.get("shared"):
         data = data.where(data.x != 3.5)

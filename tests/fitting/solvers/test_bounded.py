@@ -71,7 +71,7 @@ def test_quadratic_objective_matches_an_interior_point_solver(kind, linear, quad
         before, change = u.values[:-1], np.diff(u.values[:, point])
         x = np.hstack([around(before, point, linear), before[:, [point]] * around(before, point, quadratic)])
         hessian = sparse.csc_array(np.triu(np.pad(x.T @ x, (0, 10))))
-        best = run_clarabel(hessian, np.pad(x.T @ change, (0, 10)), sparse.csc_array(system), right, cones).x[:n]
+        best = run_clarabel(hessian, np.pad(x.T @ change, (0, 10)), sparse.csc_array(system), right, cones)[0][:n]
         assert found[point] == pytest.approx(((change + x @ best) ** 2).sum(), rel=1e-8, abs=1e-12)
 
 

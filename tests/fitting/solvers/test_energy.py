@@ -14,7 +14,8 @@ ENERGY = {"method": "energy", "pairing": "centred"}
 
 
 def assert_norm_never_grows(model, start):
-    assert model.certificate().holds and model.certificate().energy.margin >= 0
+    found = model.certificate()  # with fixed edges it speaks of the data's, which may feed the norm for ever
+    assert (found.holds or found.edges.any()) and found.energy.holds and found.energy.margin >= 0
     for factor in (1e-3, 1, 1e3, 1e9):
         forecast = replace(model, dt=factor * model.dt).forecast(start, 30).values
         norms = np.sqrt(np.nansum(forecast.reshape(31, -1) ** 2, axis=1))

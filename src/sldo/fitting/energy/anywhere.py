@@ -9,7 +9,7 @@ import scipy.sparse as sparse
 
 from sldo.data.clock import typical_step
 from sldo.data.grid import ABSENT
-from sldo.fitting.conic import HASTY_ABOVE, SOLVED, run_clarabel
+from sldo.fitting.conic import HASTY_ABOVE, run_clarabel
 from sldo.fitting.energy.dominance import dominance_constraints, lacking_dominance, ones_at, require_room
 from sldo.fitting.energy.mending import damp_cubic, directions, quartic_rows, raise_centres
 from sldo.fitting.energy.substeps import substeps_on_probes, usual_intervals
@@ -157,12 +157,12 @@ def _minimise(
     right = np.append(-rates / scale, np.zeros(system.shape[0] - len(rates)))
     cones = [clarabel.ZeroConeT(len(rates)), clarabel.NonnegativeConeT(system.shape[0] - len(rates))]
     hasty = len(used) > HASTY_ABOVE
-    found = run_clarabel(objective, linear, system, right, cones, hasty)
-    if str(found.status) not in SOLVED:
+    found, solved = run_clarabel(objective, linear, system, right, cones, hasty)
+    if not solved:
         # Data that break the constraint leave far more than `scale`. Only the all-zero model's objective is sure.
         most = (np.linalg.norm(rates) / scale) ** 2
-        found = run_clarabel(objective / most, linear / most, system, right, cones, hasty)
-    return compact @ np.nan_to_num(np.array(found.x[: len(used)]), posinf=0, neginf=0), str(found.status) in SOLVED
+        found, solved = run_clarabel(objective / most, linear / most, system, right, cones, hasty)
+    return compact @ found[: len(used)], solved
 
 
 def _linear_by_slot(equations: Equations, count: int, size: int) -> sparse.csr_array:

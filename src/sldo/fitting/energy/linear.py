@@ -7,7 +7,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sparse
 
-from sldo.fitting.conic import HASTY_ABOVE, SOLVED, run_clarabel
+from sldo.fitting.conic import HASTY_ABOVE, run_clarabel
 from sldo.fitting.energy.dominance import dominance_constraints, lacking_dominance, require_room
 from sldo.fitting.equations import Equations, r_factor
 from sldo.fitting.reduction import Reduction
@@ -96,8 +96,8 @@ def minimise(problems: np.ndarray, system: sparse.csc_array) -> tuple[np.ndarray
     hopeful = np.square(squares[:, width, width]).sum() + 1e-6 * unfitted
     for expected, hasty in ((hopeful, start.size > HASTY_ABOVE), (unfitted, False)):
         weight, unit = 100 / expected, np.sqrt(width * expected / np.square(factors).sum())
-        found = run_clarabel(weight * unit**2 * objective, weight * unit * linear, system, right / unit, cones, hasty)
-        if solved := str(found.status) in SOLVED:
+        scaled = (weight * unit**2 * objective, weight * unit * linear, system, right / unit)
+        found, solved = run_clarabel(*scaled, cones, hasty)
+        if solved:
             break
-    change = unit * np.nan_to_num(np.array(found.x[: start.size]), nan=0, posinf=0, neginf=0)
-    return start[:, :, 0] + change.reshape(count, width), solved
+    return start[:, :, 0] + unit * found[: start.size].reshape(count, width), solved

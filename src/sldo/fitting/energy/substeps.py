@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sldo.operators.guard import Step
+from sldo.dynamics.guard import Step
 from sldo.system.sampling import spread_over
 
 _SHARE = 0.25  # of the model's own error over one interval: the stepping may add this much

@@ -5,6 +5,8 @@ hull of ±e_j. In the unknowns α = h A and ν = h U N these are g± = e_centre 
 g⁺_j = g⁻_j, and one that only N reads has g⁺_j = −g⁻_j: either spends both budgets at once.
 """
 
+import math
+
 import numpy as np
 
 from sldo.fitting.box_widths import NONLINEAR_WIDTHS, first_good_enough
@@ -14,11 +16,10 @@ from sldo.fitting.kernels.hull.polytope import EPS, MINUS, PLUS, WHOLE, Atoms
 from sldo.fitting.reduction import Reduction
 from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solution
-from sldo.operators.box import NARROWEST
-from sldo.operators.certificate import HEADROOM
+from sldo.operators.box import HEADROOM, NARROWEST, WIDEST
 
-# Times the data's extent. The last lets a source act on rows that conserve the mean, at a cost that is only rounding.
-_LINEAR_WIDTHS = (NARROWEST, 4.0, 1e10)
+# Times the data's extent. Rows that conserve the mean keep no box if there is a source, so the last leaves that free.
+_LINEAR_WIDTHS = (NARROWEST, WIDEST, math.inf)
 _SLIGHT = 1e-6  # of a point's own values: a pull that only settles what the data leave open
 
 
@@ -34,37 +35,59 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
     best = first_good_enough(
         [solution.residuals.sum() for solution in solutions], solutions[0].equations.sum() / step**2
     )
-    return solutions[best]._replace(box=((-widths[best], widths[best]),) * equations.grid.fields)
+    box = ((-widths[best], widths[best]),) * equations.grid.fields if widths[best] < math.inf else ()
+    return solutions[best]._replace(box=box)
 
 
 def _solve_within(equations: Equations, settings: Settings, step: float, width: float) -> Solution:
     """`width` is U. A signal is one more neighbour, whose values reach that far."""
     limit = 1.0 if settings.forcing and equations.stencils.is_linear else width
-    reduction = Reduction(equations, settings, step, limit * (1 + HEADROOM), width)
-    linear, quadratic = reduction.linear, reduction.quadratic
+    signals = equations.signals.shape[1]
+    free = signals if width == math.inf else 0  # so many of them are no part of the row
+    reduction = Reduction(equations, settings, step, limit * (1 + HEADROOM), 1.0 if free else width)
+    linear, quadratic = reduction.linear[: len(reduction.linear) - free], reduction.quadratic
     atoms = _atoms(list(linear), list(quadratic), settings.steady, reduction.offsets)
     column_slots = np.concatenate([linear, quadratic])
 
-    def solve_rows(triangles: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, ...]:
+    def solve_rows(whole: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, ...]:
+        ordered = _signals_first(whole, free) if free else whole
+        triangles = np.ascontiguousarray(ordered[:, free:, free:])
         unknowns = np.zeros((len(triangles), len(column_slots)))
         undetermined, failed = np.zeros((2, len(triangles)), bool)
         minimise(triangles, exists, column_slots, atoms, unknowns, undetermined, failed)
         if settings.forcing and (loose := undetermined | _nearly_singular(triangles, exists[:, column_slots])).any():
             again, flags = unknowns[loose], np.zeros((2, loose.sum()), bool)
-            pulled = _favouring_zero_sums(triangles[loose], reduction)
+            pulled = _favouring_zero_sums(triangles[loose], slice(len(linear) - signals + free, len(linear)))
             minimise(pulled, exists[loose], column_slots, atoms, again, *flags)
             unknowns[loose] = again
         if not settings.steady:
             _leave_room_for_rounding(unknowns, linear, quadratic)
-        return unknowns, reduction.residuals(triangles, unknowns), undetermined, failed
+        if free:
+            unknowns = np.hstack([unknowns, _best_source(ordered[:, :free], unknowns)])
+        return unknowns, reduction.residuals(whole, unknowns), undetermined, failed
 
     counts, unknowns, residuals, undetermined, failed = reduction.apply(solve_rows)
     unknowns /= step
-    unknowns[:, len(linear) :] /= reduction.limit
-    if signals := equations.signals.shape[1]:
-        own, source, rest = np.split(unknowns, [len(linear) - signals, len(linear)], axis=1)
+    unknowns[:, len(reduction.linear) :] /= reduction.limit
+    if signals:
+        own, source, rest = np.split(unknowns, [len(reduction.linear) - signals, len(reduction.linear)], axis=1)
         unknowns = np.hstack([own, rest, source * reduction.strength])
     return Solution(equations.stencils.merged(), unknowns, residuals, counts, undetermined, failed)
+
+
+def _signals_first(triangles: np.ndarray, count: int) -> np.ndarray:
+    """Past its first `count` rows and columns, this is the problem that is left once the source has done its best."""
+    own, signals, rate = np.split(triangles, [-count - 1, -1], axis=2)
+    signals = signals + own[:, :, :1]  # each was the difference from the point's own value
+    sizes = np.abs(signals).max(axis=(1, 2), keepdims=True)
+    pull = _SLIGHT**2 * np.where(sizes > 0, sizes, 1) * np.eye(count, triangles.shape[2])
+    return r_factor(np.concatenate([np.concatenate([signals, own, rate], axis=2), pull], axis=1))
+
+
+def _best_source(first_rows: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+    count = first_rows.shape[1]
+    in_basis = np.column_stack([unknowns.sum(axis=1), unknowns[:, 1:], np.ones(len(unknowns))])
+    return -np.linalg.solve(first_rows[:, :, :count], first_rows[:, :, count:] @ in_basis[:, :, None])[:, :, 0]
 
 
 def _nearly_singular(triangles: np.ndarray, exists: np.ndarray) -> np.ndarray:
@@ -73,10 +96,10 @@ def _nearly_singular(triangles: np.ndarray, exists: np.ndarray) -> np.ndarray:
     return ((pivots <= _SLIGHT**2 * np.linalg.norm(columns, axis=1)) & exists).any(axis=1)
 
 
-def _favouring_zero_sums(triangles: np.ndarray, reduction: Reduction) -> np.ndarray:
+def _favouring_zero_sums(triangles: np.ndarray, signals: slice) -> np.ndarray:
     """A neighbour that never moves, as on a fixed edge, acts just like a constant source. Take it for a neighbour."""
-    row_sum, signals = np.zeros(triangles.shape[2]), reduction.equations.signals.shape[1]
-    row_sum[0], row_sum[len(reduction.linear) - signals : len(reduction.linear)] = 1, -1
+    row_sum = np.zeros(triangles.shape[2])
+    row_sum[0], row_sum[signals] = 1, -1
     return r_factor(np.concatenate([triangles, _SLIGHT * triangles[:, :1, :1] * row_sum], axis=1))
 
 

@@ -6,15 +6,11 @@ import numpy as np
 
 from sldo.fitting.energy.anywhere import solve_anywhere
 from sldo.fitting.energy.linear import solve_linear
-from sldo.fitting.energy.mending import raise_centres
 from sldo.fitting.energy.on_torus import solve_on_torus
 from sldo.fitting.equations import Equations
 from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solution
 from sldo.fitting.time_weights import time_weights
-from sldo.operators.energy_bound import energy_bound
-
-_LEAST_DECAY = 1e-6  # over the whole of the data
 
 
 def solve(equations: Equations, settings: Settings, step: float) -> Solution:
@@ -35,17 +31,7 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
             solution.unknowns * unit ** (1.0 - np.concatenate(degrees)),
             solution.residuals * unit * unit,
         )
-    if settings.forcing and not settings.growth:
-        _drain(unknowns, equations)
     return solution._replace(unknowns=unknowns, residuals=residuals, substeps=max(1, solution.substeps))
-
-
-def _drain(unknowns: np.ndarray, equations: Equations) -> None:
-    """A source would feed a conserved norm for ever. If nothing else bounds it, add a slight decay."""
-    bound = energy_bound(equations.operator(unknowns, 1.0))
-    if bound.source and bound.radius is None:
-        beyond_rounding = _LEAST_DECAY**2 * np.abs(unknowns).sum(axis=1).max()
-        raise_centres(unknowns, equations.stencils, _LEAST_DECAY / np.nansum(equations.steps) + beyond_rounding)
 
 
 def _without_gaps(equations: Equations) -> np.ndarray:

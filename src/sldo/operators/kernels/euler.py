@@ -57,11 +57,13 @@ def take_steps(
     state: np.ndarray,
     stops: np.ndarray,
     reached: np.ndarray,
+    moved: np.ndarray,
 ) -> None:
     """Advance `state` in place, and copy it to `reached[k]` after `stops[k]` steps.
 
     `given` (steps × stages × pinned points) holds the values of the fixed edges, and so says how many steps to take.
-    `signals` is steps × stages × signals. `ends` and `snap` are those of `operators.box`.
+    `signals` is steps × stages × signals. `ends` and `snap` are those of `operators.box`, and `moved` gets the largest
+    move that they make in each step.
     """
     size, stop = len(state), 0
     staged, spare = np.empty(size), np.empty(size)
@@ -73,8 +75,9 @@ def take_steps(
                 _take_pointwise(reaction, labels, source, signals[taken, stage], before, blends[stage] * step, spare)
             for i in range(ends.shape[1]):
                 inside = min(max(spare[i], ends[0, i]), ends[1, i])
-                if abs(spare[i] - inside) <= snap * (ends[1, i] - ends[0, i]):
-                    spare[i] = inside
+                move = abs(spare[i] - inside) / (ends[1, i] - ends[0, i])
+                if move <= snap:
+                    spare[i], moved[taken] = inside, max(moved[taken], move)
             staged, spare = spare, staged
             for k in range(len(pinned)):
                 staged[pinned[k]] = given[taken, stage, k]

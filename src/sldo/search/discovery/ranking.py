@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.certificate import Certificate
+from sldo.fitting.equation_text import kinds_that_matter
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
-from sldo.operators.certificate import Certificate
 from sldo.operators.terms import QUADRATIC, REACTION
 from sldo.search.judge import Verdict
 from sldo.search.skill import Skill
@@ -16,7 +17,6 @@ from sldo.search.trials import Choice
 # So it must gain 1.4-fold on a model that is already a million times better than they are.
 _COST, _SHARE = 0.015, 0.02
 _MOST_POINTS = 20
-_VAST = 1e3  # times the size of the data
 
 
 class Entry(NamedTuple):
@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     snapshots: Snapshots  # with the boundary that it has
     choice: Choice
     complexity: float
-    holds: bool
+    proven: bool
 
     @property
     def settings(self) -> Settings:
@@ -55,21 +55,20 @@ def entry(snapshots: Snapshots, choice: Choice) -> Entry:
     model = choice.judge.model(choice.settings)
     found = model.certificate()
     choice.judge.verdict(choice.settings)  # while its trial model is still at hand
-    return Entry(snapshots, choice, _complexity(model, found), found.holds)
+    return Entry(snapshots, choice, _complexity(model, found, choice.judge.training), found.proven)
 
 
-def _complexity(model: Fitted, found: Certificate) -> float:
+def _complexity(model: Fitted, found: Certificate, training: Snapshots) -> float:
     settings, kinds = model.settings, {term.kind for term in model.settings.terms}
-    reach = found.box[0][1] - found.box[0][0] if found.box else found.radius or 0.0
-    size = (settings.scales or (1.0,))[0] * (settings.amplitude or 1.0)
+    # A cubic term too slight to show in the equation would win only by the radius that it gives.
+    hidden_cubic = found.radius and REACTION in kinds and REACTION not in kinds_that_matter(model, training)
     points = {
         "a bound on the 2-norm, not on every value": 0.5 * (settings.method == "energy"),
         "a stencil for each point": 2 * (not settings.shared),
         "nonlinear terms": len(kinds & {QUADRATIC, REACTION}),
         "a source, and a cycle": bool(settings.forcing) + bool(settings.forcing and settings.forcing.harmonics),
         "growth": 0.5 * settings.growth,
-        "no bound for all time": 3 * (not found.holds),
-        "a bound too wide to say much": 2 * (reach > _VAST * size),
+        "no useful bound for all time": 3 * bool(not found.holds or found.too_wide or hidden_cubic),
         "each further pair of neighbours": 0.1 * max(settings.terms[0].sizes[settings.coupled :]) / 2,
     }
     return float(sum(points.values()))

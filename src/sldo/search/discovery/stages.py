@@ -39,7 +39,7 @@ def run_stages(contest: Contest, bounded_by: list[Snapshots]) -> None:
     sources: list[Options] = [{}, {"source": True}, *cycles]
     for data, source, shared in product(bounded_by, sources, (True, False)):
         found = contest.enter(data, method="bounded", shared=shared, pairing="forward", **source)
-        if found and found.holds and found.choice.judge.is_exact(found.settings):
+        if found and found.proven and found.choice.judge.is_exact(found.settings):
             return
     for data in bounded_by:
         if data.layout.grid.is_torus and not _is_good_enough(contest):

@@ -51,7 +51,7 @@ def file_faults(folder: Path, listed: dict[str, str]) -> Iterator[str]:
 
 
 def certificate_faults(folder: Path, operators: list[Path]) -> Iterator[str]:
-    """Ours must hold, and each must say what it said when the run was made."""
+    """Ours must prove a bound, and each must say what it said when the run was made."""
     for path in progress(operators, len(operators), "certificates"):
         name = path.relative_to(folder).as_posix()
         try:
@@ -63,7 +63,7 @@ def certificate_faults(folder: Path, operators: list[Path]) -> Iterator[str]:
         same_margin = np.isclose(
             certificate.gershgorin.margin, recorded["gershgorin_margin"], 1e-9, 1e-9 / certificate.step
         )
-        if not certificate.holds and certificate.method not in PAPER_METHODS:
+        if not certificate.proven and certificate.method not in PAPER_METHODS:
             yield f"certificate does not hold: {name}"
         elif certificate.holds != recorded["certified"] or not same_margin:
             yield f"certificate differs from the one recorded: {name}"

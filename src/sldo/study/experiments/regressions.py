@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from sldo.errors import warn
-from sldo.fitting.conic import SOLVED, run_clarabel
+from sldo.fitting.conic import run_clarabel
 from sldo.fitting.equations import r_factor
 
 
@@ -23,7 +23,7 @@ def elastic_net(states: np.ndarray, rates: np.ndarray, pattern: np.ndarray, lass
             continue
         objective = sparse.csc_array(np.triu(2 * np.block([[gram, -gram], [-gram, gram]])))
         linear, cones = np.append(2 * pull, -2 * pull) + lasso, [clarabel.NonnegativeConeT(2 * n)]
-        parts = run_clarabel(objective, linear, -sparse.eye_array(2 * n, format="csc"), np.zeros(2 * n), cones).x
+        parts = run_clarabel(objective, linear, -sparse.eye_array(2 * n, format="csc"), np.zeros(2 * n), cones)[0]
         matrix[i, reads] = np.subtract(parts[:n], parts[n:])
     return matrix
 
@@ -47,12 +47,12 @@ def semidefinite(states: np.ndarray, rates: np.ndarray, pattern: np.ndarray, rid
     system = sparse.block_array([[fitted / scale, -sparse.eye_array(size)], [-triangle, None]], format="csc")
     objective = sparse.diags_array(np.repeat([0.0, 1.0], size), format="csc")
     cones = [clarabel.ZeroConeT(size), clarabel.PSDTriangleConeT(n)]
-    found = run_clarabel(
+    found, solved = run_clarabel(
         objective, np.zeros(2 * size), system, np.append(-right / scale, np.zeros(triangle.shape[0])), cones
     )
     matrix = np.zeros(pattern.shape)
-    matrix[pattern] = found.x[:size]
+    matrix[pattern] = found[:size]
     lacking = max(0, -np.linalg.eigvalsh(matrix + matrix.T).min() / 2)  # what the solver's tolerance leaves
-    if str(found.status) not in SOLVED:
-        warn(f"The semidefinite program on {n} points ended with the status {found.status}.")
+    if not solved:
+        warn(f"The semidefinite program on {n} points did not converge.")
     return matrix + lacking * np.eye(n)

@@ -1,0 +1,121 @@
+"""Stepping that keeps an inequality, at any length of step.
+
+After each step the state is projected on the ball that the inequality allows. The exact solution lies in that ball, so
+this cannot add error. A step that would need much projecting is too long, and is taken again in halves.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sldo.dynamics.corrections import Corrections
+from sldo.dynamics.inequality import Ball, Inequality, norm
+from sldo.errors import warn
+
+# From a state, its time and a length of step to the next state.
+Step = Callable[[np.ndarray, float, float], np.ndarray]
+
+_OVERSHOOT = 1e-4  # of the ball's radius: a step that leaves it by more is too long
+_STIFFER = 1.5  # times the stiffness of the training data: states up to this take the model's own step
+_MOST_HALVINGS = 40
+_PATIENCE = 8  # pieces, at most, before a length that was rejected is tried again
+_MOST_PIECES = 4096  # of one step
+_MOST_PIECES_ONCE_LOST = 16  # there is then no accuracy left to pay for
+
+
+class Guard:
+    """The inequality is for the root mean square over so many `places`, of the `inner` part of the state.
+
+    `stiffness` bounds how fast the nonlinear terms change a state. `usual` is that of the data, times the model's step.
+    """
+
+    def __init__(
+        self,
+        step: Step,
+        inequality: Inequality,
+        places: int,
+        stiffness: Callable[[np.ndarray], float],
+        usual: float,
+        inner: np.ndarray | slice = slice(None),
+    ) -> None:
+        self._step, self._inequality, self._radius = step, inequality, inequality.radius
+        self._stiffness, self._allowed_stiffness = stiffness, max(1.0, _STIFFER * usual)
+        self._inner, self._root_of_places, self._pieces = inner, math.sqrt(places), _MOST_PIECES
+        self._balls: list[tuple[Ball, float]] = []
+        self.corrections = Corrections()
+
+    def keep_within(self, balls: Sequence[Ball], start: np.ndarray) -> None:
+        """Also keep the forecast from `start` in these balls, whose centres need not be 0."""
+        self._balls = [(ball, ball.distance(start[self._inner])) for ball in balls]
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def advance(self, state: np.ndarray, time: float, duration: float) -> np.ndarray:
+        result = self._in_pieces(state, time, duration)
+        for ball, distance in self._balls:
+            self._draw_back(result, state, ball, ball.reach(distance, time + duration), time + duration)
+        return result
+
+    def _in_pieces(self, state: np.ndarray, time: float, duration: float) -> np.ndarray:
+        """In one step if that will do, and otherwise in halves, quarters and so on."""
+        done, whole, rejected = 0, 2**_MOST_HALVINGS, 0
+        for _ in range(self._pieces):
+            needed = duration * self._stiffness(state) / self._allowed_stiffness
+            if not needed < whole:
+                break
+            halvings = min(_MOST_HALVINGS, max(rejected, math.ceil(math.log2(needed)) if needed > 1 else 0))
+            length = math.gcd(whole >> halvings, done)
+            result, overshoot = self._projected(state, time + duration * done / whole, duration * length / whole)
+            if overshoot > _OVERSHOOT:
+                rejected = _MOST_HALVINGS - length.bit_length() + 2
+                continue
+            state, done = result, done + length
+            self.corrections.add(time + duration * done / whole, overshoot)
+            if done % (_PATIENCE * length) == 0:
+                rejected = max(0, rejected - 1)
+            if done == whole:
+                return state
+        if self._pieces == _MOST_PIECES:
+            warn(
+                f"The forecast needs far shorter steps than the model's, from {time:.6g} after its start. "
+                "It keeps its bound, but not its accuracy."
+            )
+        self._pieces = _MOST_PIECES_ONCE_LOST
+        result, overshoot = self._projected(state, time + duration * done / whole, duration * (whole - done) / whole)
+        self.corrections.add(time + duration, min(overshoot, 1.0))
+        return result
+
+    def _projected(self, state: np.ndarray, time: float, h: float) -> tuple[np.ndarray, float]:
+        """The next state, and by what share of the radius the step had left the ball."""
+        result, before = self._step(state, time, h), self._size(state)
+        allowed, size = self._allowed(before, state, time, h), self._size(result)
+        if size <= allowed:
+            return result, 0.0
+        if not math.isfinite(size):
+            if not math.isfinite(allowed):
+                return result, math.inf
+            result[self._inner], size = state[self._inner], before
+            result[self._inner] *= min(1.0, allowed / size) if size else 1.0
+            return result, math.inf
+        result[self._inner] *= allowed / size
+        return result, size / allowed - 1 if allowed else 0.0
+
+    def _draw_back(self, result: np.ndarray, state: np.ndarray, ball: Ball, reach: float, time: float) -> None:
+        """Move `result` towards `state` until it is in the ball. No ball shrinks, so `state` is in all of them."""
+        if ball.distance(result[self._inner]) <= reach or reach == math.inf:
+            return
+        before, change = state[self._inner], result[self._inner] - state[self._inner]
+        length, kept = norm(change), 0.0
+        if reach and 0 < length < math.inf:
+            inside = (before - ball.centre) / (reach * self._root_of_places)
+            along = float(inside @ (change / length))
+            room = math.sqrt(along**2 + max(0.0, 1 - float(inside @ inside))) - along
+            kept = min(1.0, room * reach * self._root_of_places / length)
+        result[self._inner] = before + kept * change if kept else before
+        self.corrections.add(time, min(1.0, (1 - kept) * length / (norm(before) or 1.0)))
+
+    def _allowed(self, size: float, state: np.ndarray, time: float, h: float) -> float:
+        return self._inequality.after(size, h, self._radius)
+
+    def _size(self, state: np.ndarray) -> float:
+        return norm(state[self._inner]) / self._root_of_places

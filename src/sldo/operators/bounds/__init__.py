@@ -1,0 +1,1 @@
+"""What bounds a forecast that has fixed edges or a source. See docs/guarantees.md."""

@@ -1,0 +1,84 @@
+"""The balls that hold the forecast of an `energy` model, each about a reference state."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sldo.dynamics.inequality import Ball, Inequality, norm
+from sldo.operators.bounds.balance import ITERATIONS, Balance, factorised
+from sldo.operators.bounds.conditions import Conditions
+from sldo.operators.energy_bound import EnergyBound, comparison_matrix, growth_rate, scaled_dominance
+from sldo.operators.operator import Operator
+from sldo.operators.stencils import symmetric_dominance
+from sldo.operators.terms import REACTION
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_MOST_DENSE = 400  # unknowns: up to here the exact eigenvalue takes hundredths of a second
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def balls(
+    operator: Operator, bound: EnergyBound, conditions: Conditions, forecast: tuple[np.ndarray, float] | None = None
+) -> list[Ball]:
+    """About 0; then about the steady state, if there is one. None at all if nothing is proven.
+
+    `bound` is the operator's own, for zero edges. Given a start and a duration, there is also one for that `forecast`.
+    """
+    own, places = bound.inequality, operator.grid.places
+    # With no guard, the trapezoidal rule can blow up in one step on a mode that grows.
+    if not own.sound or (operator.scheme == "trapezoidal" and own.growth_rate > 0):
+        return []
+    origin = np.zeros(operator.projection.rank if operator.projection else operator.grid.learned().sum())
+    if not conditions.drive:
+        return [Ball(origin, own, places)]
+    balance, references = Balance(operator, conditions), list[np.ndarray | None]([origin])
+    if not operator.stencils.labels(REACTION):  # a cubic term need not damp the distance from any other state
+        references.append(balance.steady_state())
+        references += [balance.implicit_step(*forecast)] if forecast and forecast[1] else []
+    found = [Ball(at, _about(at, balance, operator, bound), places) for at in references if at is not None]
+    return found if found[0].inequality.sound else []
+
+
+def _about(reference: np.ndarray, balance: Balance, operator: Operator, bound: EnergyBound) -> Inequality:
+    jacobian, forcing = balance.least_jacobian(reference), balance.forcing(reference)
+    if not (np.isfinite(jacobian.data).all() and np.isfinite(forcing).all()):
+        return Inequality(math.nan, sound=False)
+    rounding = balance.rounding * float(abs(jacobian).sum(axis=1).max())
+    least = _least_dissipation(jacobian) - rounding
+    least = max(least, float(symmetric_dominance(jacobian - balance.linear).min()) - bound.inequality.growth_rate)
+    rate, source = growth_rate(least, least >= -2 * rounding, rounding), norm(forcing) / math.sqrt(operator.grid.places)
+    work = source * _against_dissipation(jacobian, forcing) if rate < 0 and source else math.inf
+    radius = min(work / math.sqrt(-rate), source / -rate) if rate < 0 else math.inf
+    if operator.scheme != "trapezoidal":
+        return Inequality(rate, bound.inequality.damping, source, cap=radius)
+    if radius < math.inf:  # the trapezoidal rule does not damp stiff modes, and can overshoot
+        symmetric, skew = (float(abs(jacobian + sign * jacobian.T).sum(axis=1).max()) / 2 for sign in (1, -1))
+        radius += operator.step / 2 * (source + (math.sqrt(symmetric * -rate) + skew) * radius)
+    return Inequality(0.0, source=source, cap=radius)
+
+
+def _least_dissipation(matrix: "csr_array") -> float:
+    """A lower bound on the least eigenvalue of its symmetric part."""
+    if matrix.shape[0] <= _MOST_DENSE:
+        return float(np.linalg.eigvalsh((matrix + matrix.T).toarray() / 2)[0])
+    return max(float(symmetric_dominance(matrix).min()), scaled_dominance(matrix))
+
+
+def _against_dissipation(matrix: "csr_array", forcing: np.ndarray) -> float:
+    """The most that √(rᵀ S⁻¹ r) can be for |r| ≤ `forcing`, over ‖forcing‖. S is the symmetric part, and is definite.
+
+    Edges force only a few points, and strongly. This sees that most of that is dissipated at once.
+    """
+    unit = forcing / norm(forcing)
+    if matrix.shape[0] <= _MOST_DENSE:
+        return math.sqrt(unit @ np.abs(np.linalg.inv((matrix + matrix.T).toarray() / 2)) @ unit)
+    comparison = comparison_matrix(matrix)
+    if not scaled_dominance(matrix) > 0 or (solve := factorised(comparison)) is None:
+        return math.inf
+    response = np.zeros(len(unit))
+    for _ in range(ITERATIONS):
+        response += (change := solve(unit - comparison @ response))
+    return math.sqrt(unit @ response) if norm(change) <= 1e-9 * norm(response) else math.inf

@@ -1,0 +1,56 @@
+"""The ranges of what drives a forecast: the values on its fixed edges, and the signals of its source."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.operators.given_values import Given
+from sldo.operators.operator import Operator
+
+STILL = 1e-6  # of the data's amplitude: edges that move by less count as held
+
+
+class Conditions(NamedTuple):
+    """Each has a row of lowest values and a row of highest, in the operator's units."""
+
+    edges: np.ndarray
+    signals: np.ndarray
+
+    @property
+    def drive(self) -> bool:
+        return bool(self.edges.any() or self.signals.size)
+
+    def covers(self, other: "Conditions", slack: float) -> bool:
+        """With `slack` on the edges, which have units."""
+        return _within(other.edges, self.edges, slack) and _within(other.signals, self.signals, STILL)
+
+
+def _within(inner: np.ndarray, outer: np.ndarray, slack: float) -> bool:
+    return bool((inner[0] >= outer[0] - slack).all() and (inner[1] <= outer[1] + slack).all())
+
+
+def middle(ranges: np.ndarray) -> np.ndarray:
+    return ranges[0] / 2 + ranges[1] / 2
+
+
+def half_width(ranges: np.ndarray) -> np.ndarray:
+    return ranges[1] / 2 - ranges[0] / 2
+
+
+def of_training(operator: Operator) -> Conditions:
+    """What the certificate speaks of."""
+    held, slight = np.flatnonzero(operator.grid.held()), STILL * operator.amplitude
+    given = np.zeros((2, len(held))) if operator.edges is None else operator.edges
+    given = np.where(np.abs(given).max(axis=0) <= slight * min(operator.scales or (1.0,)), 0.0, given)
+    edges = operator.inward(given, held)
+    edges = np.where(half_width(edges) <= slight / 2, middle(edges), edges)
+    return Conditions(edges, operator.forcing.ranges() if operator.forcing else np.empty((2, 0)))
+
+
+def of_forecast(operator: Operator, start: np.ndarray, given: Given, until: float) -> Conditions:
+    """`start` is in the operator's units, with the edges that it starts with."""
+    held = np.flatnonzero(operator.grid.held())
+    if given.edges is None or operator.projection:
+        return Conditions(np.array([start[held]] * 2), given.signal_ranges)
+    # A time between two steps is interpolated, and so needs the step after it.
+    return Conditions(operator.inward(given.edges.extremes(until + operator.step), held), given.signal_ranges)
