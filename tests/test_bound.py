@@ -176,3 +176,34 @@ def test_a_bound_that_grows_exponentially_says_from_when_it_is_too_wide():
     wavenumbers = 2 * np.pi * np.arange(9) / 20
     fastest = (0.5 * wavenumbers**2 - 0.2 * wavenumbers**4).max()
     np.testing.assert_allclose(bound, rms(u[0]) * np.exp(fastest * bound.time), rtol=0.05)
+
+
+def logistic(rate, start, dt=0.1):
+    states = [start]
+    for _ in range(60):
+        states.append(states[-1] + 0.02 * RING @ states[-1] + 0.1 * rate(states[-1]))
+    return labelled(states, dt)
+
+
+def test_a_slow_rate_of_growth_does_not_overflow_into_a_false_bound():
+    u = logistic(lambda u: u - u**3, 0.5 * ROUGH, dt=86400)
+    model = sldo.fit(u, method="energy", cubic=True, growth=True, shared=True, boundary="periodic", substeps=1)
+    assert (model.bound(0 * u[0] + 0.01, 8000)[100:] > 0.99).all()
+
+
+def test_the_certificate_names_the_state_that_it_linearises_about():
+    u = logistic(lambda u: u - u**2, 1 + 0.1 * ROUGH)
+    found = sldo.fit(u, source=True, cubic=True, shared=True, pairing="forward", boundary="periodic").certificate()
+    assert f"Jacobian at u = {found.centres[0]:.6g} grows" in str(found) and found.centres[0] > 0.9
+
+
+def test_edges_that_move_are_not_taken_for_held_ones_beside_a_large_offset():
+    u = 101325 + 0.04 * run(0.05 * SECOND, ROUGH)
+    u[:, 0] += 0.04 * np.sin(9 * u.time)
+    found = sldo.fit(u, method="energy", boundary="fixed", shared=True).certificate()
+    np.testing.assert_array_equal(found.edges[:, 0], [u[:, 0].min(), u[:, 0].max()])
+
+
+def test_a_bound_on_every_value_of_a_complex_field_is_said_to_be_of_its_parts():
+    u = run(RING, ROUGH) + 1j * run(RING, ROUGH[::-1])
+    assert "the modulus may be √2 times" in str(sldo.fit(u, boundary="periodic", pairing="forward").certificate())

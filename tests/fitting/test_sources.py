@@ -159,9 +159,7 @@ def test_energy_finds_a_driven_reaction_far_from_zero(shared, most):
     assert model.certificate().centres[0] == pytest.approx(300, abs=10 * most + 0.01)
 
 
-@pytest.mark.filterwarnings(
-    "ignore:The forecast needs far shorter steps", "ignore:The guard", "ignore:The data cover only"
-)
+@pytest.mark.filterwarnings("ignore:The forecast needs far", "ignore:The guard", "ignore:The data cover only")
 @pytest.mark.parametrize("kind", HOSTILE)
 @pytest.mark.parametrize(
     ("fields", "options"),

@@ -43,7 +43,7 @@ class Inequality(NamedTuple):
             return math.inf
         if (exponent := self.growth_rate * time) > _LARGEST_EXPONENT:
             return max(y, radius) if y or self.source else 0.0
-        fed = self.source * (math.expm1(exponent) / self.growth_rate if self.growth_rate else time)
+        fed = self.source * time * (math.expm1(exponent) / exponent if exponent else 1.0)
         return min(y * math.exp(exponent) + fed, max(y, radius))
 
 
@@ -65,7 +65,8 @@ class Ball:
 
     def reach(self, distance: float, time: float) -> float:
         """The furthest that a state can be up to `time`, if it starts at this distance."""
-        most = max(distance, self.inequality.after(distance, time, self.radius))
+        most = self.inequality.after(distance, time, self.radius)
+        most = math.inf if math.isnan(most) else max(distance, most)
         return most + ROUNDING * (most + self.offset)
 
 

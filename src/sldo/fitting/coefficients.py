@@ -14,6 +14,7 @@ from sldo.fitting.methods import METHODS
 from sldo.fitting.scales import scaled, with_scales
 from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solver
+from sldo.operators.bounds.conditions import STILL, middle
 from sldo.operators.stencils import Stencils
 
 
@@ -67,5 +68,11 @@ def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int,
 
 
 def _edge_ranges(snapshots: Snapshots) -> np.ndarray:
-    values = np.asarray(snapshots.values[:, np.flatnonzero(snapshots.layout.grid.held())], float)
-    return np.nan_to_num([np.fmin.reduce(values), np.fmax.reduce(values)])
+    """Edges that only rounding moves are held, and those that only it keeps from 0 are 0."""
+    grid = snapshots.layout.grid
+    ranges = np.array([np.fmin.reduce(snapshots.values), np.fmax.reduce(snapshots.values)], float)
+    lows, highs = ranges.reshape(2, grid.fields, -1)
+    spreads = np.fmax.reduce(highs, axis=1) - np.fmin.reduce(lows, axis=1)
+    slight, edges = STILL * spreads.repeat(grid.space.size)[grid.held()], np.nan_to_num(ranges[:, grid.held()])
+    edges = np.where(edges[1] - edges[0] <= slight, middle(edges), edges)
+    return np.where(np.abs(edges).max(axis=0) <= slight, 0.0, edges)

@@ -1,12 +1,13 @@
 """All that a fit leaves behind. `sldo.Model` adds the methods that users call."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sldo.data.layout import Layout
 from sldo.dynamics.certificate import Certificate
+from sldo.dynamics.inequality import ROUNDING
 from sldo.fitting.climatology import Climatology
 from sldo.fitting.methods import method_origin
 from sldo.fitting.settings import Settings
@@ -71,7 +72,8 @@ class Fitted:
     def _training_edges(self) -> np.ndarray | None:
         """An older file has only their mean, or nothing."""
         if self.edges is None and self.climatology and "fixed" in self.layout.grid.boundary:
-            return self.climatology.amounts[:1, self.layout.grid.held()].repeat(2, axis=0)
+            means = self.climatology.amounts[:1, self.layout.grid.held()]
+            return np.where(np.abs(means) > ROUNDING * np.abs(self.climatology.amounts).max(), means, 0).repeat(2, 0)
         return self.edges
 
     def certificate(self) -> Certificate:
@@ -81,7 +83,11 @@ class Fitted:
             >>> model.certificate().holds
             True
         """
-        return certify(self.operator, self.method, method_origin(self.method), self.layout.parts)
+        found = certify(self.operator, self.method, method_origin(self.method), self.layout.parts)
+        if found.max_norm and any(named.is_complex for named in self.layout.fields):
+            parts = "This is of the real and the imaginary part, each by itself: the modulus may be √2 times as large."
+            found = replace(found, remarks=(parts, *found.remarks))
+        return found
 
     def __repr__(self) -> str:
         terms = ", ".join(self.settings.term_texts())

@@ -92,7 +92,7 @@ def margins(operator: Operator, points: np.ndarray) -> np.ndarray:
 
 
 def widened(operator: Operator) -> Box:
-    """The box for which the condition is checked, where no step is put back."""
+    """Where no step is put back, the condition must hold for this box too."""
     return tuple((low * (1 + HEADROOM), high * (1 + HEADROOM)) for low, high in operator.box)
 
 

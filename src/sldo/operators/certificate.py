@@ -49,7 +49,7 @@ def _of_rows(operator: Operator) -> Certificate:
     if not (guarded or operator.box) and all((dominance(rows) >= -rounding).all() for rows in extremes):
         max_step = float(2 / magnitudes.max()) if magnitudes.any() else np.inf
 
-    about = "" if stencils.is_linear else f" of the Jacobian at u = {operator.equilibrium:.3g}"
+    about = statements.linearised_at(operator)
     gershgorin = _on_every_row(operator, dominance(operator.jacobian_rows()[points]), rounding)
     gershgorin = replace(gershgorin, statement=f"no eigenvalue{about} grows")
 
@@ -61,7 +61,7 @@ def _of_rows(operator: Operator) -> Certificate:
 
 def _of_projection(operator: Operator) -> Certificate:
     assert operator.projection
-    left, about = operator.projection.dominance, "" if operator.stencils.is_linear else " of the Jacobian at u = 0"
+    left, about = operator.projection.dominance, statements.linearised_at(operator)
     holds, tightest = bool(left.min() >= 0), {"mode": int(left.argmin())}
     gershgorin = Guarantee(f"no eigenvalue{about} grows", holds, float(left.min()), tightest)
     return Certificate("", False, gershgorin, None, None, False, operator.step, 0.0, None, rank=len(left))
@@ -115,7 +115,8 @@ def max_norm_condition(operator: Operator) -> Guarantee:
         left = margins(operator, points) if operator.box else np.full(len(points), -np.inf)
         return _on_every_row(operator, left, TOLERANCE)
     if operator.box:
-        return _on_every_row(operator, margins(replace(operator, box=widened(operator)), points), rounding)
+        left = np.minimum(margins(operator, points), margins(replace(operator, box=widened(operator)), points))
+        return _on_every_row(operator, left, rounding)
     rows = _extreme_rows(operator, points)
     left = 1 - np.max([np.abs(1 - step * own[:, 0]) + step * np.abs(own[:, 1:]).sum(axis=1) for own in rows], axis=0)
     return _on_every_row(operator, left + 0 * operator.pointwise(SOURCE)[points].sum(axis=1), rounding)

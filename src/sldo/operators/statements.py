@@ -40,6 +40,13 @@ def of_max_norm(found: Certificate, names: Sequence[str], operator: Operator) ->
     return f"the max-norm never grows{beyond}"
 
 
+def linearised_at(operator: Operator) -> str:
+    if operator.stencils.is_linear:
+        return ""
+    state = _listed(operator.centres, operator) if any(operator.centres) else f"{operator.equilibrium:.3g}"
+    return f" of the Jacobian at u = {state}"
+
+
 def remarks(operator: Operator, found: Certificate) -> Iterator[str]:
     if found.too_wide and found.drift is not None:
         size = "root-mean-square" if found.energy else "largest"

@@ -7,7 +7,7 @@ import numpy as np
 from sldo.operators.given_values import Given
 from sldo.operators.operator import Operator
 
-STILL = 1e-6  # of the data's amplitude: edges that move by less count as held
+STILL = 1e-6  # of the data's size: edges that move by less count as held
 
 
 class Conditions(NamedTuple):
@@ -39,11 +39,8 @@ def half_width(ranges: np.ndarray) -> np.ndarray:
 
 def of_training(operator: Operator) -> Conditions:
     """What the certificate speaks of."""
-    held, slight = np.flatnonzero(operator.grid.held()), STILL * operator.amplitude
-    given = np.zeros((2, len(held))) if operator.edges is None else operator.edges
-    given = np.where(np.abs(given).max(axis=0) <= slight * min(operator.scales or (1.0,)), 0.0, given)
-    edges = operator.inward(given, held)
-    edges = np.where(half_width(edges) <= slight / 2, middle(edges), edges)
+    held = np.flatnonzero(operator.grid.held())
+    edges = operator.inward(np.zeros((2, len(held))) if operator.edges is None else operator.edges, held)
     return Conditions(edges, operator.forcing.ranges() if operator.forcing else np.empty((2, 0)))
 
 
