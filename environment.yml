@@ -19,6 +19,7 @@ dependencies:
   - pyyaml>=6.0
   - scipy>=1.17
   - seaborn>=0.13
+  - sympy>=1.13
   - tqdm>=4.66
   - xarray>=2025.1.2
   - pip

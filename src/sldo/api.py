@@ -17,9 +17,9 @@ from sldo.files.model_file import read_model
 from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import Sources, paths_among, snapshots_from, with_every_field
 from sldo.model import Model
-from sldo.search.advice import advise
-from sldo.search.choose_and_fit import choose_and_fit
-from sldo.search.discovery.outcome import BUDGET, discover_and_fit, flags
+from sldo.search.any_method import advise_on_any, fit_any
+from sldo.search.discovery.choice import discover_and_fit
+from sldo.search.discovery.outcome import flags
 from sldo.search.holdout import last_fifths
 from sldo.search.options import Auto, FitOptions, Sizes
 from sldo.search.report import report
@@ -50,11 +50,16 @@ def fit(
     time_axis: int | str | None = None,
     run_axis: int | str | None = None,
     shape: tuple[int, ...] | None = None,
+    terms: str | Sequence[str] | None = None,
+    time_order: int | None = None,
 ) -> Model:
     """Learn du/dt + A u + Q(u) + C(u) = s from snapshots: a linear, a quadratic and a cubic term, and a source.
 
     What is left out, or given as "auto", is chosen by the errors of forecasts in the last fifth of each run. The model
     is then fitted to all the data.
+
+    With `method="equation"`, find one differential equation on a periodic grid instead, and test it. That takes `terms`
+    and `time_order`, and none of the stencils' options. Its open axes are joined if the data allow.
 
     Args:
         u: an `xarray.DataArray`, real or complex, with a time dimension and any number of space dimensions; a Dataset
@@ -64,7 +69,8 @@ def fit(
             scattered points, the number of nearest points.
         quadratic: the size of the stencil N of Q, which is u ∘ (N u), and for "energy" also has −Nᵀ (u ∘ u). By default
             there is none.
-        method: "bounded" or "energy" (ours), "auto" for the better of those, or "ldo" or "sldo" (the paper's).
+        method: "bounded" or "energy" (ours), "auto" for the better of those, "ldo" or "sldo" (the paper's), or
+            "equation".
         boundary: "open", "periodic" or "fixed": one, one for each space dimension, or a dict by dimension.
         shared: one stencil for all points that have the same neighbours; or "auto".
         pairing: "forward", "centred" or "backward"; or "integral", for "energy" or a cubic term.
@@ -86,6 +92,9 @@ def fit(
         time_axis: of a file that leaves it open: the axis's index or name, or a table's column of times.
         run_axis: of a file, an axis of several runs: its index or name.
         shape: of a file whose grid is flattened, the grid's shape.
+        terms: for "equation", the terms to choose from, such as ["u_xx", "u u_x", "(u^3)_xx"]. "default" among them
+            stands for the usual ones.
+        time_order: for "equation", 1 for u_t or 2 for u_tt. By default the lowest that passes the test.
 
     Warns:
         SldoWarning: with the advice that `sldo fit` prints. Each flag that it names is the argument of that name.
@@ -110,35 +119,39 @@ def fit(
         growth=growth,
         source=source,
         cycle=cycle,
+        terms=terms,
+        time_order=time_order,
     )
     reading = _reading({"dt": dt, "var": var, "time_axis": time_axis, "run_axis": run_axis, "shape": shape}, inputs)
     snapshots, _ = snapshots_from(u, boundary, reading, inputs)
-    outcome = choose_and_fit(snapshots, options)
-    advise(outcome.model, snapshots, last_fifths(snapshots), snapshots, outcome.chosen)
+    outcome, snapshots = fit_any(snapshots, options)
+    advise_on_any(outcome, snapshots, last_fifths(snapshots), snapshots)
     return Model._of(replace(outcome.model, reading=dict(reading)))
 
 
 def discover(
-    u: Sources, stencil: Sizes | Auto | None = None, *, budget: float = BUDGET, quiet: bool = False, **options: Any
+    u: Sources, stencil: Sizes | Auto | None = None, *, budget: float | None = None, quiet: bool = False, **options: Any
 ) -> Model:
-    """Choose all that is not given: the boundary, the method, sharing, the stencil, the terms and the noise's handling.
+    """Find an equation that explains the data; or else say so, and choose a stencil model.
 
-    The simpler model with the stronger guarantee wins, unless another forecasts clearly better. Prints its equation,
-    its guarantee, its skill, the runners-up, and the `sldo fit` command that makes it.
+    A stencil model also wins if it forecasts clearly better. Among those, the simpler with the stronger guarantee wins.
+    Prints which kind of answer this is, its skill, its equation, its guarantee, and the command that makes it.
 
     Args:
         u: as for `fit`. The fields of a file are coupled, if there are up to four of one shape.
         stencil: as for `fit`.
         options: any other arguments of `fit`. These are kept as they are, so `cubic=False` rules that term out.
-        budget: seconds, after which the search ends with the best model so far. The last fit comes on top.
+            An option of stencil models rules out an equation, and `terms` or `time_order` rules them out.
+        budget: seconds, after which the search ends with the best model so far. The last fit comes on top. By default
+            the search is limited by its work and not by the clock, and so ends alike on every machine.
         quiet: print nothing.
 
     Warns:
-        SldoWarning: if no model beats persistence and climatology.
+        SldoWarning: if no equation explains the data, or no model beats persistence and climatology.
 
     Example:
-        >>> sldo.discover(u, quiet=True).equation()
-        u_t = -1.250 u_x + 0.4375 u_xx
+        >>> sldo.discover(sldo.example("burgers"), quiet=True).equation()
+        u_t = -1.000 u u_x + 0.1000 u_xx
     """
     boundary, inputs = options.pop("boundary", None), options.pop("inputs", None)
     reading = _reading({name: options.pop(name, None) for name in ReadingFlags.__annotations__}, inputs)
@@ -149,7 +162,7 @@ def discover(
     if not quiet:
         named = {**reading, "inputs": snapshots.inputs.names} if snapshots.inputs else dict(reading)
         command = [*(paths_among(u) or ["DATA"]), "-o", "MODEL.nc", *flags(named)]
-        print(*report(found.fit, found.snapshots), *found.summary(command), sep="\n")
+        print(*found.answer(), *report(found.fit, found.snapshots), *found.summary(command), sep="\n")
     found.advise()
     return Model._of(replace(found.fit.model, reading=dict(reading)))
 

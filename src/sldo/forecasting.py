@@ -13,19 +13,17 @@ from sldo.data.fields import unstacked
 from sldo.data.inputs import Inputs, by_name, for_model, knots, warn_out_of_range
 from sldo.data.kinds import Field, as_data_array, of_same_kind
 from sldo.data.layout import Variable
+from sldo.data.other_grid import layout_for
 from sldo.data.snapshots import largest_magnitude
 from sldo.data.time_rule import in_step_with
 from sldo.data.values import flat, require_real, require_same_grid
 from sldo.dynamics.corrections import Corrections
+from sldo.dynamics.given import Given, Interpolated, driven, interpolated
+from sldo.dynamics.learned import Learned, Proof
 from sldo.errors import Advice, SldoError, require_count, warn
 from sldo.files.forecast_file import bound_attrs, write_forecast
-from sldo.fitting.fitted import Fitted
-from sldo.fitting.methods import method_origin
-from sldo.operators.box import TOLERANCE
-from sldo.operators.forecast_bound import ForecastBound
-from sldo.operators.given_values import Given, Interpolated, driven, fill_gaps, interpolated
-from sldo.operators.stepping import frames, require_affordable
 from sldo.search.bounding import Bound, bound_of
+from sldo.system.limits import require_affordable
 from sldo.system.memory import require_memory
 
 _BYTES_A_TIME = 200  # as a date object, and in the lists that stepping keeps
@@ -39,7 +37,7 @@ class Forecast:
 
     def __init__(
         self,
-        model: Fitted,
+        model: Learned,
         initial: Field,
         steps: int | None,
         times: Times | None,
@@ -48,24 +46,34 @@ class Forecast:
     ) -> None:
         if (steps is None) == (times is None):
             raise SldoError("Say how far to forecast with either a number of steps or a list of times, not both.")
-        self.model, self.layout, self.clock = model, model.layout, model.layout.clock
+        start = as_data_array(initial, model.layout, "The initial state", any_shape=model.takes_any_grid)
+        if model.takes_any_grid and (layout := layout_for(start, model.layout)) is not model.layout:
+            model = model.on_grid(layout)
+        self.model, self.dynamics, self.layout, self.clock = model, model.dynamics, model.layout, model.layout.clock
         self.initial = initial
-        self.start, self.origin = self._start(as_data_array(initial, self.layout, "The initial state"))
-        self._warn_if_off_the_modes()
+        self.start, self.origin = self._start(start)
         if steps is not None:
             self._every_step(steps)
         elif times is not None:
             self._at_times(times)
         following = None if edges is None else self._edges(as_data_array(edges, self.layout, "The edges", model.dt))
         self.given = self._driven(following, inputs)
-        self.proof = ForecastBound(model.operator, self.start, self.elapsed, self.given)
-        self.attrs: dict[str, Any] = {"sldo_method": f"{model.method} ({method_origin(model.method)})"}
+        self.attrs: dict[str, Any] = {"sldo_method": f"{model.method} ({model.origin})"}
+
+    @cached_property
+    def proof(self) -> Proof:
+        if np.isnan(self.start[self.layout.grid.size :]).any():
+            raise SldoError(
+                "The equation is of second order in time, so a forecast starts from two or more snapshots. "
+                f"Give them as in u.isel({self.layout.time_dim}=slice(-4, None)); the forecast begins at the last."
+            )
+        return self.dynamics.proof(self.start, self.elapsed, self.given)
 
     def _every_step(self, steps: int) -> None:
         require_count("steps", steps, least=0)
         dt, count = self.model.dt, min(int(steps), _BEYOND_ANY_MEMORY) + 1
         require_memory(_BYTES_A_TIME * count, f"A list of {steps} times", "Ask for fewer steps, or for chosen times.")
-        require_affordable(self.model.operator, dt * (count - 1))
+        require_affordable(self.dynamics.work(dt * (count - 1)), count - 1)
         self.elapsed = dt * np.arange(count)
         self.times = self.clock.after(self.origin, self.elapsed)
         if self.layout.times is not None:
@@ -77,7 +85,7 @@ class Forecast:
         elapsed = self.clock.since(self.origin, self.times)
         if elapsed[0] < -SAME_TIME * self.model.dt:
             raise SldoError(f"The time {self.times[0]} is before the start, {self.origin}. Ask for later ones.")
-        require_affordable(self.model.operator, elapsed[-1])
+        require_affordable(self.dynamics.work(elapsed[-1]), elapsed[-1] / self.model.dt)
         self.elapsed = np.maximum(elapsed, 0)
 
     def in_memory(self) -> Field:
@@ -102,6 +110,18 @@ class Forecast:
     def bound(self) -> Bound:
         return bound_of(self.proof, self.layout, self.times)
 
+    def labelled_rate(self) -> Field:
+        """At the start."""
+        layout, rate = self.layout, self.dynamics.rate(self.start, self.given).reshape(self.layout.grid.shape)
+        labels = {name: tuple(coord) for name, coord in layout.coords.items()}
+        if not isinstance(self.initial, np.ndarray) and layout.time_dim in self.initial.coords:
+            labels[layout.time_dim] = ((), self.origin, layout.time_attrs)
+        fields = {
+            named.name: xr.DataArray(part, labels, layout.grid.space.dims, named.name)
+            for named, part in unstacked(rate, layout)
+        }
+        return of_same_kind(fields, self.initial)
+
     def labelled_bound(self) -> Field:
         if self.bound.caveat:
             warn(self.bound.caveat)
@@ -115,27 +135,31 @@ class Forecast:
     def _frames(self) -> Iterator[np.ndarray]:
         if beyond := self.proof.beyond_the_certificate():
             warn(beyond)
-        corrections, operator = Corrections(TOLERANCE), self.model.operator
-        kept = {"balls": self.proof.to_keep(), "corrections": corrections}
-        series = frames(operator, self.start, self.elapsed, self.given, "forecast", **kept)
+        self._warn_if_off_the_modes()
+        series = self.proof.frames("forecast", corrections := Corrections())
         for count, (time, frame) in enumerate(zip(self.times, series, strict=True), 1):
             if "diverged_at" not in self.attrs and np.isinf(frame).any():
                 self.attrs["diverged_at"] = self._as_attribute(time)
                 warn(f"The forecast diverged at time {time}, and is inf from there on. A certified model cannot.")
             if count == len(self.times):  # a reader may stop at the last frame
-                self._report(corrections, by_the_box=bool(operator.box))
+                self._report(corrections)
             yield frame.reshape(self.layout.grid.shape)
 
-    def _report(self, corrections: Corrections, by_the_box: bool) -> None:
+    def _report(self, corrections: Corrections) -> None:
+        by_the_box = corrections.by_the_box
         if corrections.began is None or not (by_the_box or corrections.total > _NOTABLE):
             return
         began = self._as_attribute(self.clock.after(self.origin, np.array([corrections.began]))[0])
         self.attrs["corrected_from"] = began
         what, share = ("box", "its width") if by_the_box else ("guard", "the state's size")
-        remedy = "Clip the start and the edges to it" if by_the_box else "Fit with more sub-steps"
+        remedy = (
+            "Clip the start and the edges to it, if that matters"
+            if by_the_box
+            else "Its steps are too long, or its grid too coarse"
+        )
         warn(
             f"The {what} changed the forecast from the time {began if isinstance(began, str) else f'{began:.6g}'} on, "
-            f"to keep it within its bound: by {corrections.total:.1g} of {share} in all. {remedy} if that matters."
+            f"to keep it within its bound: by {corrections.total:.1g} of {share} in all. {remedy}."
         )
 
     def _as_attribute(self, time: Any) -> float | str:
@@ -143,22 +167,29 @@ class Forecast:
 
     def _start(self, initial: xr.DataArray) -> tuple[np.ndarray, Any]:
         layout, time_dim = self.layout, self.layout.time_dim
-        if initial.sizes.get(time_dim, 1) != 1:
+        most = self.dynamics.history[1]
+        if most == 1 and initial.sizes.get(time_dim, 1) != 1:
             raise SldoError(f"The initial state has {initial.sizes[time_dim]} times. Pick one: u.isel({time_dim}=-1).")
         require_same_grid(initial, layout, "The initial state")
-        state = initial if time_dim in initial.dims else initial.expand_dims(time_dim)
-        origin = self._times_of(state)[0] if time_dim in state.coords else self.clock.zero
-        forcing = self.model.settings.forcing
+        state = (
+            initial.isel({time_dim: slice(-most, None)}) if time_dim in initial.dims else initial.expand_dims(time_dim)
+        )
+        if time_dim in state.coords:
+            times = self._times_of(state)
+            origin, steps = times[-1], steps_between(times)
+        else:
+            origin, steps = self.clock.zero, np.full(state.sizes[time_dim] - 1, self.model.dt)
+        forcing = self.dynamics.forcing
         if forcing and forcing.harmonics and time_dim not in state.coords:
             warn("The initial state has no time, so the model's cycle starts from the time 0.")
-        values = self._values(state)[0]
-        if gaps := np.isnan(values[layout.grid.present()]).sum():
+        values = self._values(state)
+        if gaps := np.isnan(values[:, layout.grid.present()]).sum():
             warn(f"The initial state lacks {gaps} values: each starts from the mean of its neighbours.")
-        return fill_gaps(self.model.operator, values), origin
+        return self.dynamics.start_from(values, steps), origin
 
     def _warn_if_off_the_modes(self) -> None:
-        if projection := self.model.projection:
-            lost = projection.lost_of(np.where(self.layout.grid.learned(), self.model.operator.inward(self.start), 0))
+        if projection := self.model.reduction:
+            lost = projection.lost_of(self.dynamics.inward(self.start))
             if lost > max(_MOST_LOST, _USUAL_LOSS * projection.left_out):
                 warn(
                     f"The model's {projection.rank} modes leave out {lost:.0%} of the initial state, and so will the "
@@ -180,10 +211,10 @@ class Forecast:
                 f"The edges run from {times[0]} to {times[-1]}. Give them from {self.origin} to {self.times[-1]}."
             )
         values = np.array([self._values(series.isel({self.layout.time_dim: [k]}), held)[0] for k in range(len(times))])
-        return interpolated(elapsed, values, self.start[held])
+        return interpolated(elapsed, values, self.start[: len(held)][held])
 
     def _driven(self, edges: Interpolated | None, inputs: Inputs | None) -> Given:
-        forcing, until = self.model.settings.forcing, self.elapsed[-1]
+        forcing, until = self.dynamics.forcing, self.elapsed[-1]
         if inputs is not None and not (forcing and forcing.inputs):
             raise SldoError("The model has no inputs. Leave them out, or fit it with them.")
         if forcing is None:

@@ -1,9 +1,11 @@
 """The model that users hold: a thin, labelled face on the layers below."""
 
-from collections.abc import Sequence
-from dataclasses import fields
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -12,18 +14,26 @@ from sldo.data.clock import Times
 from sldo.data.inputs import Inputs
 from sldo.data.kinds import Field
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.certificate import Certificate
+from sldo.dynamics.equation import Equation
+from sldo.dynamics.learned import Learned
 from sldo.errors import SldoError
 from sldo.files.model_file import write_model
 from sldo.files.reading.model_snapshots import snapshots_for
 from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import Sources
-from sldo.fitting.equation_text import Equation, equation_of
 from sldo.fitting.fitted import Fitted
+from sldo.fitting.reduced_order import reduced_models
 from sldo.forecasting import Forecast
+from sldo.operators.operator import Operator
+from sldo.operators.stencils import Stencils
 from sldo.operators.terms import kind_of
+from sldo.pde.found import FoundEquation
 from sldo.plots.html import as_html
+from sldo.search.as_stencils import operator_of
 from sldo.search.choose_closure import reduced
 from sldo.search.holdout import held_out_spans
+from sldo.search.reduced_equation import reduced_equations
 from sldo.search.skill import score_by_lead
 
 if TYPE_CHECKING:
@@ -33,27 +43,55 @@ if TYPE_CHECKING:
 SameKind = TypeVar("SameKind", xr.DataArray, xr.Dataset, np.ndarray)
 
 
-class Model(Fitted):
-    """A learned equation du/dt + A u + Q(u) + C(u) = s, and how to step it. `sldo.fit` and `sldo.load` give one.
+class Model(Learned):
+    """An equation, or a stencil model du/dt + A u + Q(u) + C(u) = s. `discover`, `fit` and `load` give one.
 
     Points are numbered in C order of the space dimensions, and several fields one after another.
 
     Attributes:
+        method: "equation", or the method that fitted the stencils.
+        explains: True if this is an equation that passed the test, and False for any other model.
+        misfit: of the best equation that was found: its mean squared residual, over what noise and slight errors would
+            give. About 1 or less passes. None if no equation was looked for.
         dt: the time between the snapshots that it was fitted to; in days, if their times were dates.
         held_out: the relative errors `.model` and `.persistence` on snapshots that a fit did not see. None if every
             setting was given to `sldo.fit`, which then makes no trial fit, or if the data were too short.
-        uncertainty: of the equation's terms, as a share of their size, from fits to two halves of the data. None as
-            for `held_out`.
+        uncertainty: of the equation's terms, as a share of their size: from their standard errors, or for stencils
+            from fits to two halves of the data. None as for `held_out`.
         undetermined: shape (points,). True where the data left the stencil open.
         failed: shape (points,). True where the solver reported failure.
     """
 
-    @classmethod
-    def _of(cls, fitted: Fitted) -> Self:
-        return cls(**{field.name: getattr(fitted, field.name) for field in fields(fitted)})
+    if TYPE_CHECKING:
+
+        @property
+        def operator(self) -> Operator: ...
+
+        settings: Any
+
+    @staticmethod
+    def _of(learned: Learned) -> "Model":
+        kind = _StencilModel if isinstance(learned, Fitted) else _EquationModel
+        return kind(**{field.name: getattr(learned, field.name) for field in fields(learned)})
+
+    @abstractmethod
+    def _reductions(self, snapshots: Snapshots, rank: int) -> tuple[Learned, Iterator[Learned]]:
+        """The full model; and its plain projection, followed by those with closures."""
+
+    def certificate(self) -> Certificate:
+        """Which guarantees hold, by what margin and where they are tightest, from the coefficients alone.
+
+        Example:
+            >>> model.certificate().holds
+            True
+        """
+        return super().certificate()  # type: ignore[safe-super]
 
     def matrix(self, quadratic: bool = False) -> "csr_array":
         """A, or N if `quadratic`, of shape (points, points). Masked points and fixed edges have empty rows.
+
+        An equation has them too, as central differences of its linear terms and of its terms u ∘ (N u). Its forecast
+        does not use them.
 
         Example:
             >>> model.matrix().toarray()[5, 4:7].round(3).tolist()
@@ -75,11 +113,12 @@ class Model(Fitted):
         return self.operator.jacobian_rows()
 
     def equation(self) -> Equation:
-        """The differential equation that the stencils amount to, in the data's units, less negligible terms.
+        """The equation in the data's units. For a stencil model it only describes the stencils, less negligible terms.
 
         Returns:
-            A mapping from each field to its terms and their coefficients. These are numbers for a shared stencil, and
-            otherwise DataArrays over the space dimensions. It prints as the equation.
+            A mapping from each field to its terms and their coefficients. These are numbers, or with a stencil for
+            each point DataArrays over the space dimensions. It prints as the equation. It also has `errors`, `rivals`,
+            `time_order`, `to_sympy()` and `to_latex()`.
 
         Example:
             >>> model.equation()
@@ -87,7 +126,18 @@ class Model(Fitted):
             >>> round(float(model.equation()["u"]["u_xx"].mean()), 4)
             0.4375
         """
-        return equation_of(self)
+        return self.described_equation(with_fields=True)
+
+    def rate(self, state: SameKind, *, inputs: Inputs | None = None) -> SameKind:
+        """The right side of the model's equation on a snapshot, labelled like it. It is 0 on fixed edges.
+
+        `state` and `inputs` are as for `forecast`. A reduced model gives the full model's.
+
+        Example:
+            >>> bool(abs(model.rate(u[0]) - (u[1] - u[0]) / model.dt).max() < 1e-9)
+            True
+        """
+        return cast(SameKind, Forecast(self, state, 0, None, None, inputs).labelled_rate())
 
     def forecast(
         self,
@@ -102,7 +152,8 @@ class Model(Fitted):
 
         Args:
             initial: one snapshot, with the data's space dimensions: a DataArray, a Dataset, or a NumPy array if the
-                data had no coordinates.
+                data had no coordinates. An equation takes it on any periodic grid. One with u_tt takes two or more
+                snapshots, and begins at the last.
             steps: how many steps of `dt` to take.
             times: in place of `steps`, the increasing times or dates to forecast to.
             edges: an array like the data that covers the forecast's times. Fixed edges follow it, and without it are
@@ -186,7 +237,7 @@ class Model(Fitted):
         return score_by_lead(self, self._snapshots(data, inputs), leads)
 
     def reduce(self, data: Sources, rank: int, *, closure: bool = True, inputs: Inputs | None = None) -> "Model":
-        """A small model of an `energy` one: its Galerkin projection on the leading `rank` POD modes of `data`.
+        """A small model of an equation or an `energy` one: its Galerkin projection on `rank` POD modes of `data`.
 
         It has its own certificate, and a step costs the same on any grid. It forecasts, scores and saves like any
         model. A forecast starts from the projection of its start, and holds any fixed edges. `equation`, `matrix` and
@@ -205,23 +256,24 @@ class Model(Fitted):
             >>> small.rank, small.certificate().holds
             (6, True)
         """
-        return Model._of(reduced(self, self._snapshots(data, inputs), rank, closure))
+        snapshots = self._snapshots(data, inputs)
+        return Model._of(reduced(*self._reductions(snapshots, rank), snapshots, closure))
 
     @property
     def rank(self) -> int | None:
         """The number of modes of a reduced model, and None for a full one."""
-        return self.projection.rank if self.projection else None
+        return self.reduction.rank if self.reduction else None
 
     @property
     def projection_error(self) -> float | None:
         """Of a reduced model: the share of the data given to `reduce` that its modes cannot hold."""
-        return float(self.projection.left_out) if self.projection else None
+        return float(self.reduction.left_out) if self.reduction else None
 
     def _snapshots(self, data: Sources, inputs: Inputs | None) -> Snapshots:
         return snapshots_for(data, self, inputs, cast(ReadingFlags, self.reading))
 
     def plot(self, data: Sources, *, inputs: Inputs | None = None) -> "Figure":
-        """The diagnostic sheet: the stencils, the spectrum, a forecast of `data`, and the error by lead time.
+        """The diagnostic sheet: the stencils or terms, the spectrum, a forecast of `data`, its bound, and the errors.
 
         Args:
             data: as for `score`. Of several runs, the first is shown.
@@ -247,3 +299,28 @@ class Model(Fitted):
             >>> model.save("model.nc")
         """
         write_model(self, path)
+
+
+class _StencilModel(Model, Fitted):
+    def _reductions(self, snapshots: Snapshots, rank: int) -> tuple[Learned, Iterator[Learned]]:
+        return replace(self, projection=None), reduced_models(self, snapshots, rank)
+
+
+class _EquationModel(Model, FoundEquation):
+    def _reductions(self, snapshots: Snapshots, rank: int) -> tuple[Learned, Iterator[Learned]]:
+        return replace(self, shapes=None), reduced_equations(self, snapshots, rank)
+
+    @cached_property
+    def operator(self) -> Operator:
+        return operator_of(self)
+
+    @property
+    def stencils(self) -> Stencils:
+        return self.operator.stencils
+
+    @property
+    def undetermined(self) -> np.ndarray:
+        """One equation holds at every point. What the data leave open is in its `rivals`."""
+        return np.zeros(self.layout.grid.size, bool)
+
+    failed = undetermined

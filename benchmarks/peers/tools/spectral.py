@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sldo.operators.exponential import CoxMatthews
+from sldo.dynamics.exponential import CoxMatthews
 
 _SETTLED, _MOST_SUBSTEPS = 1e-11, 256  # of the state, over one interval
 

@@ -16,7 +16,7 @@ class Discovered(NamedTuple):
 
     @property
     def chosen(self) -> str:
-        return str(self.model.settings)
+        return self.model.description()
 
     def __call__(self, start: np.ndarray, steps: int) -> np.ndarray:
         return self.model.forecast(self.like.copy(data=start), steps).values

@@ -13,7 +13,7 @@ from sldo.system.signals import INTERRUPTED
 
 COMMANDS = {
     "fit": "learn a model from a file of snapshots",
-    "discover": "learn a model from a file of snapshots, choosing all that is not given",
+    "discover": "find the equation in a file of snapshots, or else a stencil model",
     "forecast": "run a model forward",
     "score": "print a model's error by lead time, beside persistence and climatology",
     "check": "print a model's certificate; exit 1 if it does not hold",

@@ -8,20 +8,24 @@ from sldo.cli import learning, options
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     learning.arguments(parser, discovering=True)
-    about = "end the search after so long with the best model so far; by default 60"
+    about = "end the search after so long with the best model so far; by default its work is limited, not its time"
     parser.add_argument("--budget", type=float, metavar="SECONDS", help=about)
 
 
 def run(args: argparse.Namespace) -> int:
     from sldo.files.reading.sources import with_every_field
     from sldo.search.choose_and_fit import judged_on
-    from sldo.search.discovery.outcome import BUDGET, discover_and_fit, flags
+    from sldo.search.discovery.choice import discover_and_fit
+    from sldo.search.discovery.outcome import flags
 
     plot = learning.check_outputs(args)
     everything, notes, reading = with_every_field(args.data, learning.boundary(args), options.reading(args))
-    training, spans = learning.split(everything, notes, args.train)
-    budget = BUDGET if args.budget is None else args.budget
-    found = discover_and_fit(training, learning.fit_options(args), args.boundary is None, budget)
+    try:
+        training, spans = learning.split(everything, args.train)
+        found = discover_and_fit(training, learning.fit_options(args), args.boundary is None, args.budget)
+        print(*found.answer(), sep="\n")
+    finally:  # after the answer, which is the first line; but also before an error
+        options.print_notes(notes)
     everything = replace(everything, layout=found.snapshots.layout)
     found = found._replace(fit=judged_on(found.fit, everything, spans))
     named = {**reading, "train": args.train} if args.train else dict(reading)

@@ -1,6 +1,7 @@
 """`sldo fit`: from files of snapshots to a model file."""
 
 import argparse
+from dataclasses import replace
 
 from sldo.cli import learning, options
 
@@ -11,14 +12,20 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sldo.files.reading.sources import snapshots_from
-    from sldo.search.advice import advise
-    from sldo.search.choose_and_fit import choose_and_fit, judged_on
+    from sldo.search.any_method import advise_on_any, fit_any
+    from sldo.search.choose_and_fit import judged_on
     from sldo.search.holdout import last_fifths
+    from sldo.search.report import answer
 
     plot, reading = learning.check_outputs(args), options.reading(args)
     everything, notes = snapshots_from(args.data, learning.boundary(args), reading)
-    training, spans = learning.split(everything, notes, args.train)
-    fit = judged_on(choose_and_fit(training, learning.fit_options(args), always_judge=True), everything, spans)
+    options.print_notes(notes)
+    training, spans = learning.split(everything, args.train)
+    fit, training = fit_any(training, learning.fit_options(args), always_judge=True)
+    everything = replace(everything, layout=training.layout)
+    fit = judged_on(fit, everything, spans)
+    if fit.model.misfit is not None:
+        print(*answer(fit.model), sep="\n")
     learning.finish(args, fit, (everything, training, spans), reading, plot)
-    advise(fit.model, training, spans or last_fifths(everything), everything, fit.chosen)
+    advise_on_any(fit, training, spans or last_fifths(everything), everything)
     return 0

@@ -10,7 +10,7 @@ from sldo.errors import SldoError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from sldo.fitting.fitted import Fitted
+    from sldo.dynamics.learned import Learned
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +49,8 @@ def run(args: argparse.Namespace) -> int:
     if time_dim in data.dims:
         if not -data.sizes[time_dim] <= args.start < data.sizes[time_dim]:
             raise SldoError(f"--start is {args.start}. Give from 0 to {data.sizes[time_dim] - 1}, or -1 for the last.")
-        data = data.isel({time_dim: args.start})
+        last = args.start % data.sizes[time_dim]
+        data = data.isel({time_dim: slice(max(0, last + 1 - model.dynamics.history[1]), last + 1)})
     edges = _one_run([args.edges], model, args) if args.edges else None
     own_file = args.initial[(args.run or 0) % len(args.initial)]
     inputs = inputs_for_model(args.inputs or own_file, model, options.reading(args))
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _one_run(paths: list[Path], model: "Fitted", args: argparse.Namespace) -> "xr.DataArray | xr.Dataset":
+def _one_run(paths: list[Path], model: "Learned", args: argparse.Namespace) -> "xr.DataArray | xr.Dataset":
     from sldo.files.reading.like_model import read_like, runs_in, warn_of_other_times
 
     arrays, notes = read_like(paths, model, options.reading(args))

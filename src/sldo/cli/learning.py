@@ -44,7 +44,11 @@ def arguments(parser: argparse.ArgumentParser, discovering: bool) -> None:
     switch("--source", "add a source that is constant in time")
     add("--cycle", type=_cycle, metavar="C", help="add a source with this period: day, year or a number")
     add("--input", action="append", metavar="NAME", help="add a multiple of this series in DATA; may be repeated")
-    add("--method", choices=[*METHODS, "auto"], help=f"auto tries bounded and energy{by_default('bounded')}")
+    add(
+        "--method", choices=[*METHODS, "equation", "auto"], help=f"auto tries bounded and energy{by_default('bounded')}"
+    )
+    add("--terms", metavar="LIST", help='for equation: those to choose from, as in "u_xx, u u_x" or "default, u^5"')
+    add("--time-order", type=int, metavar="N", help="for equation: 1 for u_t, or 2 for u_tt; by default chosen")
     add("--boundary", metavar="B", help=f"open, periodic or fixed, or a list such as open,periodic{by_default('open')}")
     switch("--shared", "one stencil for all points")
     add("--auto", action="store_true", help="choose the stencil's size and sharing from the data")
@@ -90,11 +94,10 @@ def check_outputs(args: argparse.Namespace) -> Path | None:
     return plot
 
 
-def split(everything: "Snapshots", notes: list[str], train: int | None) -> tuple["Snapshots", list[slice]]:
-    """Say what was read. Gives the snapshots to fit, and the spans that `--train` holds out."""
+def split(everything: "Snapshots", train: int | None) -> tuple["Snapshots", list[slice]]:
+    """The snapshots to fit, and the spans that `--train` holds out."""
     from sldo.search.holdout import held_out_spans
 
-    options.print_notes(notes)
     if train is None:
         return everything, []
     longest = everything.longest_run

@@ -9,7 +9,7 @@ from sldo.errors import SldoError
 
 if TYPE_CHECKING:
     from sldo.data.snapshots import Snapshots
-    from sldo.fitting.fitted import Fitted
+    from sldo.dynamics.learned import Learned
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _snapshots(args: argparse.Namespace, model: "Fitted") -> "Snapshots":
+def _snapshots(args: argparse.Namespace, model: "Learned") -> "Snapshots":
     """Every run, from its snapshot `--start` on."""
     from sldo.files.reading.like_model import inputs_for_model, read_like, with_models_dt
     from sldo.files.reading.model_snapshots import snapshots_for

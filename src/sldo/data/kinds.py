@@ -39,18 +39,21 @@ def labelled(data: Field, var: str | Sequence[str] | None = None, dt: float | No
     return data
 
 
-def as_data_array(data: Field, layout: Layout, what: str, dt: float | None = None) -> xr.DataArray:
-    """A state on a model's grid; or, given `dt`, a series that may be a NumPy array of snapshots so far apart."""
+def as_data_array(
+    data: Field, layout: Layout, what: str, dt: float | None = None, any_shape: bool = False
+) -> xr.DataArray:
+    """A state on a model's grid; or, given `dt`, a series that may be a NumPy array of snapshots so far apart.
+
+    With `any_shape`, a NumPy array may be of any size, and may have a first axis of snapshots.
+    """
     space = layout.grid.space
     # Without labels, nothing would tell a transposed or reversed state on a grid that has them.
     if isinstance(data, np.ndarray) and not layout.coords:
         shape = space.shape if dt is None else (*data.shape[:1], *space.shape)
-        if data.shape != shape:
+        if data.shape != shape and not (any_shape and data.ndim - len(shape) in (0, 1)):
             raise SldoError(f"{what} must have the shape {shape}, not {data.shape}.")
-        if dt is None:
-            data = xr.DataArray(data, dims=space.dims)
-        else:
-            data = xr.DataArray(data, {layout.time_dim: dt * np.arange(len(data))}, (layout.time_dim, *space.dims))
+        times = {} if dt is None else {layout.time_dim: dt * np.arange(len(data))}
+        data = xr.DataArray(data, times, (layout.time_dim, *space.dims)[-data.ndim :])
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise SldoError(f"{what} must be an xarray.DataArray or Dataset with the dimensions {space.dims}.")
     if isinstance(data, xr.Dataset) and len(layout.fields) < 2:

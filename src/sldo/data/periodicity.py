@@ -1,7 +1,11 @@
 """What the data say about the join between the two ends of an axis."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
+
+from sldo.data.snapshots import Snapshots
 
 _REACH = 4  # slices on each side of the join: enough for the differences that measure its smoothness
 _EQUAL_ENDS = 1e-4  # of the change from one slice to the next: single precision and printed digits pass
@@ -27,6 +31,17 @@ def repeats_end(run: xr.DataArray, dim: str) -> bool:
     # With noise the two ends differ, but by no more than that, and a slope through the join pauses between them.
     noisy = apart < _NOISE_IN_ROUGHNESS * without_last and without_last < with_last
     return noisy and apart < _PAUSE * spread and across > (1 - _PAUSE) * spread
+
+
+def with_boundary(snapshots: Snapshots, kinds: tuple[str, ...]) -> Snapshots:
+    """`kinds` has one for each dimension of space."""
+    grid, cube = snapshots.layout.grid, snapshots.cube()
+    boundary, runs = (*grid.boundary[: grid.coupled], *kinds), [cube[run] for run in snapshots.runs()]
+    periodic = [axis for axis, kind in enumerate(boundary) if kind == "periodic"]
+    repeated = tuple(axis for axis in periodic if all(repeats_end(run, grid.dims[axis]) for run in runs))
+    return replace(
+        snapshots, layout=replace(snapshots.layout, grid=replace(grid, boundary=boundary, repeated=repeated))
+    )
 
 
 def looks_periodic(run: xr.DataArray, dim: str) -> bool:

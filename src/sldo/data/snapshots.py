@@ -71,6 +71,15 @@ class Snapshots:
         """Whether it has some value of every field, as the start of a forecast must."""
         return not np.isnan(self.values[snapshot]).reshape(self.layout.grid.fields, -1).all(axis=1).any()
 
+    def history_at(self, snapshot: int, most: int) -> int:
+        """How many snapshots of one run end with this one and can each start a forecast, up to `most`."""
+        first = snapshot
+        while (
+            snapshot - first + 1 < most and first and not np.isnan(self.steps[first - 1]) and self.can_start(first - 1)
+        ):
+            first -= 1
+        return snapshot - first + 1
+
     def drive(self, forcing: Forcing | None) -> Drive | None:
         return self.drive_of(forcing) if forcing else None
 

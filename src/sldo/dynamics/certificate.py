@@ -6,11 +6,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sldo.data.forcing import Input
-from sldo.system.rounding import printed_range
+from sldo.system.rounding import printed_above, printed_range
 
 Box = tuple[tuple[float, float], ...]
 
 WIDE = 100.0  # times the size of the data: a wider bound rules out little but overflow
+NEVER_GROWS = "the 2-norm never grows"
+
+
+def growth_in_words(rate: float | None, drift: float | None) -> str:
+    added = f"by at most {printed_above(drift or 0.0, 4)} in a unit of time"
+    if rate is None or not rate > 0:
+        return f"grows {added}"
+    return f"grows at most at the rate {printed_above(rate, 4)}" + f", and is fed {added}" * bool(drift)
 
 
 @dataclass(frozen=True)

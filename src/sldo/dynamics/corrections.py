@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass
 
+ROUNDING = 1e-9  # one that is no larger does not count
+
 
 @dataclass
 class Corrections:
     """Each is a share of the state's size, or of the box's width."""
 
-    rounding: float = 0.0  # one that is no larger does not count
+    by_the_box: bool = False  # or else by the guard
     began: float | None = None  # the time since the start
     total: float = 0.0
 
     def add(self, time: float, share: float) -> None:
-        if share > self.rounding:
+        if share > ROUNDING:
             self.began = time if self.began is None else min(self.began, time)
             self.total += share

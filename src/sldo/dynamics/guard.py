@@ -12,10 +12,14 @@ import numpy as np
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.inequality import Ball, Inequality, norm
 from sldo.errors import warn
+from sldo.system.progress import Tick
 
 # From a state, its time and a length of step to the next state.
 Step = Callable[[np.ndarray, float, float], np.ndarray]
+# From a state to a bound on how fast the nonlinear terms change it.
+Stiffness = Callable[[np.ndarray], float]
 
+ON_A_STEP = 1e-6  # of a step: a time this near one is that step, but for rounding
 _OVERSHOOT = 1e-4  # of the ball's radius: a step that leaves it by more is too long
 _STIFFER = 1.5  # times the stiffness of the training data: states up to this take the model's own step
 _MOST_HALVINGS = 40
@@ -27,7 +31,7 @@ _MOST_PIECES_ONCE_LOST = 16  # there is then no accuracy left to pay for
 class Guard:
     """The inequality is for the root mean square over so many `places`, of the `inner` part of the state.
 
-    `stiffness` bounds how fast the nonlinear terms change a state. `usual` is that of the data, times the model's step.
+    `usual` is the stiffness of the data, times the model's step.
     """
 
     def __init__(
@@ -35,7 +39,7 @@ class Guard:
         step: Step,
         inequality: Inequality,
         places: int,
-        stiffness: Callable[[np.ndarray], float],
+        stiffness: Stiffness,
         usual: float,
         inner: np.ndarray | slice = slice(None),
     ) -> None:
@@ -75,7 +79,7 @@ class Guard:
                 rejected = max(0, rejected - 1)
             if done == whole:
                 return state
-        if self._pieces == _MOST_PIECES:
+        if self._pieces == _MOST_PIECES and self._inequality.sound:
             warn(
                 f"The forecast needs far shorter steps than the model's, from {time:.6g} after its start. "
                 "It keeps its bound, but not its accuracy."
@@ -119,3 +123,23 @@ class Guard:
 
     def _size(self, state: np.ndarray) -> float:
         return norm(state[self._inner]) / self._root_of_places
+
+
+def whole_steps(step: float, elapsed: np.ndarray) -> np.ndarray:
+    return np.floor(np.asarray(elapsed, float) / step + ON_A_STEP).astype(np.int64)
+
+
+def guarded_states(
+    guard: Guard, step: float, tick: Tick, state: np.ndarray, taken: int, whole: np.ndarray, fractions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The states so many steps and fractions of one from the start, and the state at the last of the whole steps."""
+    states = np.full((len(whole), len(state)), np.inf)
+    for row, target, fraction in zip(states, whole.tolist(), fractions.tolist(), strict=True):
+        while taken < target:
+            state, taken = guard.advance(state, taken * step, step), taken + 1
+            tick(1)
+        reached = guard.advance(state, taken * step, fraction * step) if fraction > ON_A_STEP else state
+        if not np.isfinite(reached).all():
+            return states, row
+        row[:] = reached
+    return states, state

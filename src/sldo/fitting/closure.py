@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from sldo.operators.projection import Projection
 from sldo.system.memory import require_memory
 from sldo.system.progress import progress
 
@@ -17,10 +16,13 @@ MOST_EQUATIONS = 5000  # snapshots times the rank: the regression's matrix is de
 _RIDGES = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13)
 
 
-def closed_projections(projection: Projection, amplitudes: np.ndarray, missing: np.ndarray) -> Iterator[Projection]:
-    """With stronger and stronger closures. `missing` is what the projection lacks of −da/dt at the `amplitudes`."""
+def closures(amplitudes: np.ndarray, missing: np.ndarray, largest: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The linear and the quadratic term of stronger and stronger ones.
+
+    `missing` is what the projection lacks of −da/dt at the `amplitudes`, whose `largest` norm is known.
+    """
     require_memory(3 * 8.0 * amplitudes.size**2, "A closure", "Leave it out.")
-    unit = projection.largest or 1.0
+    unit = largest or 1.0
     scaled = amplitudes / unit
     # No such correction can change the energy, so do not ask it to.
     along = (missing * scaled).sum(axis=1) / np.maximum(np.square(scaled).sum(axis=1), np.finfo(float).tiny)
@@ -33,10 +35,7 @@ def closed_projections(projection: Projection, amplitudes: np.ndarray, missing: 
         except LinAlgError:  # the ridge has sunk below the kernel's rounding
             return
         linear, cube = weights.T @ scaled, np.einsum("ti,tj,tk->ijk", weights, scaled, scaled / unit, optimize=True)
-        yield projection._replace(
-            linear=projection.linear + (linear - linear.T),
-            quadratic=projection.quadratic + (cube - cube.transpose(2, 1, 0)),
-        )
+        yield linear - linear.T, cube - cube.transpose(2, 1, 0)
 
 
 def _kernel(states: np.ndarray) -> np.ndarray:

@@ -16,6 +16,9 @@ from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solver
 from sldo.operators.bounds.conditions import STILL, middle
 from sldo.operators.stencils import Stencils
+from sldo.system.progress import spend
+
+_WORK_A_VALUE = 2  # multiplications, for each pair of unknowns
 
 
 def block_points(grid: Grid, block: tuple[int, int]) -> np.ndarray:
@@ -39,6 +42,7 @@ def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int,
     if settings.window >= snapshots.longest_run:
         raise SldoError(f"A window of {settings.window} steps is longer than the data. Use a shorter one.")
     points = block_points(grid, block)
+    spend(_WORK_A_VALUE * len(snapshots.steps) * len(points) * settings.width**2)
     stencils = Stencils.on(grid, settings.terms)
     drive = snapshots.drive(settings.forcing)
     equations = Equations(values, snapshots.steps, stencils, points, settings.pairing, grid, drive)
@@ -64,7 +68,7 @@ def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int,
     rows = (spread(solution.unknowns), spread(residuals), spread(solution.equations))
     flags = (spread(solution.undetermined), spread(solution.failed))
     edges = _edge_ranges(snapshots) if METHODS[settings.method].implicit and grid.held().any() else None
-    return Fitted(snapshots.layout, settings, solution.stencils, snapshots.dt, *rows, *flags, edges=edges)
+    return Fitted(settings, solution.stencils, *rows, *flags, edges=edges, layout=snapshots.layout, dt=snapshots.dt)
 
 
 def _edge_ranges(snapshots: Snapshots) -> np.ndarray:

@@ -7,9 +7,10 @@ from typing import Any
 import clarabel
 import numpy as np
 
-from sldo.system.progress import OutOfTime, Tick, ticking
+from sldo.system.progress import OutOfTime, Tick, spend, ticking
 
 HASTY_ABOVE = 2e4  # unknowns: smaller problems take a few seconds at full accuracy
+_WORK_AN_ENTRY = 2e4  # multiplications that take as long as a solve does, for each entry of the constraints
 _MET = 1e-7  # of the largest term in a constraint: what the solver itself asks of a hasty solve
 
 
@@ -28,6 +29,7 @@ def run_clarabel(
         options.iterative_refinement_enable = False
         options.tol_gap_abs = options.tol_gap_rel = 1e-6
         options.tol_feas = 1e-7
+    spend(_WORK_AN_ENTRY * system.nnz)
     stop = threading.Event()
 
     def solve(tick: Tick) -> Any:

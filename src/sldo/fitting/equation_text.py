@@ -1,44 +1,22 @@
 """A model's differential equation, with the names of the user's fields and dimensions."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from sldo.data.derivatives import assumed_sizes, derivative_sizes, displacements, space_axes, unmeasured_axes
-from sldo.data.forcing import CONSTANT
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.equation import TIME, Equation, Part, spelt, sum_text, unmeasured
 from sldo.fitting.fitted import Fitted
-from sldo.operators.equation import HIGHEST_ORDER, right_hand_side, spelt
+from sldo.operators.equation import HIGHEST_ORDER, Monomial, right_hand_side
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SOURCE, Kind
 
+DESCRIBES = "  This only describes the stencil. It is not a law that was found in the data and tested."
 _SUMMARISED_PLACES = 2000
 _VARIES = 0.02  # of a coefficient: a wider spread is worth a remark
 _SAYS_NOTHING = 1e-3  # of a coefficient's largest value: a smaller median gives way to a name, such as c1(x)
 _SPREAD = (5, 95)  # percentiles
-
-
-class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
-    """For each field, the terms of its time derivative: `equation["u"]["u_xx"]` is a coefficient in the data's units.
-
-    A shared stencil gives numbers, and a stencil for each point gives fields, which print as their medians.
-    """
-
-    def __init__(self, terms: dict[str, dict[str, "float | xr.DataArray"]], lines: list[str]) -> None:
-        self._terms, self._lines = terms, lines
-
-    def __getitem__(self, field: str) -> dict[str, "float | xr.DataArray"]:
-        return self._terms[field]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._terms)
-
-    def __len__(self) -> int:
-        return len(self._terms)
-
-    def __repr__(self) -> str:
-        return "\n".join(self._lines)
 
 
 def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
@@ -54,10 +32,14 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
         sizes = assumed_sizes(layout, magnitudes, HIGHEST_ORDER)
     dims, inner = list(space_axes(layout)), np.isin(places, typical)
     terms: dict[str, dict[str, float | xr.DataArray]] = {}
-    lines, remarks, functions = [], [], 0
+    lines, remarks, functions, parts = [], [], 0, {}
     for field, name in enumerate(layout.parts):
         found = right_hand_side(model.operator, field, places, steps, sizes, _doubt(model, field))
-        named = {spelt(monomial, layout.parts, dims): values for monomial, values in found.items()}
+        named = {}
+        for monomial, values in found.items():
+            own = _parts(monomial, model, dims)
+            term = monomial if isinstance(monomial, str) else spelt(own)
+            named[term], parts[term] = values, own
         medians = {term: float(np.median(values[inner])) for term, values in named.items()}
         terms[name] = (
             {term: _as_field(model, places, values) for term, values in named.items()} if as_fields else {**medians}
@@ -73,11 +55,9 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
                 remarks.append(
                     f"  In {name}_t, the coefficient of {term} varies: {low:.4g} to {high:.4g}, at 90% of points."
                 )
-        lines.append(f"{name}_t = {_sum_text(shown)}")
-    for dim in unmeasured_axes(layout):
-        if steps[:, :, dims.index(dim)].any():
-            remarks.append(f"  {dim} has no coordinate, so its unit is the distance from one point to the next.")
-    return Equation(terms, lines + remarks)
+        lines.append(f"{name}_t = {sum_text(shown)}")
+    remarks += [unmeasured(dim) for dim in unmeasured_axes(layout) if steps[:, :, dims.index(dim)].any()]
+    return Equation(terms, lines + remarks + [DESCRIBES] * (model.misfit is not None), parts, tuple(dims))
 
 
 def kinds_that_matter(model: Fitted, snapshots: Snapshots) -> set[Kind]:
@@ -111,13 +91,16 @@ def _doubt(model: Fitted, field: int) -> float:
     return float(np.nan_to_num(2 * np.sqrt(squares / max(1, counts))))
 
 
-def _sum_text(coefficients: dict[str, float | str]) -> str:
-    words = []
-    for term, value in coefficients.items():
-        number = value if isinstance(value, str) else f"{value:#.4g}".removesuffix(".")
-        sign, number = ("-", number[1:]) if number.startswith("-") else ("+", number)
-        words += [sign, number if term == CONSTANT else f"{number} {term}"]
-    return ("-" * (words[0] == "-") + " ".join(words[1:])) if words else "0"
+def _parts(monomial: Monomial, model: Fitted, dims: list[str]) -> tuple[Part, ...]:
+    if not isinstance(monomial, str):
+        along = (tuple(np.repeat(dims, derivative).tolist()) for _, derivative in monomial)
+        return tuple(Part(model.layout.parts[field], own) for (field, _), own in zip(monomial, along, strict=True))
+    forcing = model.settings.forcing
+    if forcing is None or monomial in forcing.input_names:
+        return (Part(monomial, in_space=False),)
+    harmonic, is_sine = divmod(forcing.labels.index(monomial) - 1, 2)
+    gain = 2 * np.pi * (harmonic + 1) / forcing.period
+    return (Part(TIME, function="sin" if is_sine else "cos", gain=gain, in_space=False),)
 
 
 def _as_field(model: Fitted, places: np.ndarray, values: np.ndarray) -> xr.DataArray:

@@ -1,53 +1,66 @@
 """All that a fit leaves behind. `sldo.Model` adds the methods that users call."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sldo.data.layout import Layout
 from sldo.dynamics.certificate import Certificate
 from sldo.dynamics.inequality import ROUNDING
-from sldo.fitting.climatology import Climatology
+from sldo.dynamics.learned import Learned
 from sldo.fitting.methods import method_origin
 from sldo.fitting.settings import Settings
 from sldo.operators.certificate import certify
+from sldo.operators.dynamics import StencilDynamics
 from sldo.operators.operator import Operator
 from sldo.operators.projection import Projection
 from sldo.operators.stencils import Stencils
 
-
-class Score(NamedTuple):
-    """Relative errors over a span of snapshots: of a model's forecast, and of keeping the span's first snapshot."""
-
-    model: float
-    persistence: float
+if TYPE_CHECKING:
+    from sldo.dynamics.equation import Equation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fitted:
-    """The arrays have a row for each point, in C order of the space dimensions."""
+class Fitted(Learned):
+    """A stencil model. The arrays have a row for each point, in C order of the space dimensions."""
 
-    layout: Layout
     settings: Settings
     stencils: Stencils
-    dt: float
     coefficients: np.ndarray  # every term's unknowns, side by side
     residuals: np.ndarray  # the sum of squares that each point's regression leaves
     equations: np.ndarray  # how many equations each point had
     undetermined: np.ndarray  # where the data leave the row open
     failed: np.ndarray  # where the solver reported failure
-    reading: dict[str, Any] = field(default_factory=dict)  # the flags with which `sldo fit` read the data
-    held_out: Score | None = None  # on snapshots that were left out of this fit, or of a trial with its settings
     derivative_sizes: np.ndarray | None = None  # fields × axes × orders, in the data: they say which terms matter
-    climatology: Climatology | None = None  # of the training data, as a baseline
-    uncertainty: float | None = None  # of the equation's terms, relative to their size
     projection: Projection | None = None  # of a reduced model
     edges: np.ndarray | None = None  # under `energy`, the lowest and the highest value of the data on the fixed edges
 
     @property
     def method(self) -> str:
         return self.settings.method
+
+    @property
+    def origin(self) -> str:
+        return method_origin(self.method)
+
+    @property
+    def dynamics(self) -> StencilDynamics:
+        return StencilDynamics(self.operator)
+
+    @property
+    def reduction(self) -> Projection | None:
+        return self.projection
+
+    @property
+    def takes_a_closure(self) -> bool:
+        return bool(self.projection and self.projection.quadratic.size)
+
+    def description(self) -> str:
+        return str(self.settings)
+
+    def described_equation(self, with_fields: bool) -> "Equation":
+        return import_module("sldo.fitting.equation_text").equation_of(self, with_fields)  # it needs xarray
 
     @property
     def pairing(self) -> str:
@@ -77,13 +90,7 @@ class Fitted:
         return self.edges
 
     def certificate(self) -> Certificate:
-        """Which guarantees hold, by what margin and where they are tightest, from the coefficients alone.
-
-        Example:
-            >>> model.certificate().holds
-            True
-        """
-        found = certify(self.operator, self.method, method_origin(self.method), self.layout.parts)
+        found = certify(self.operator, self.method, self.origin, self.layout.parts)
         if found.max_norm and any(named.is_complex for named in self.layout.fields):
             parts = "This is of the real and the imaginary part, each by itself: the modulus may be √2 times as large."
             found = replace(found, remarks=(parts, *found.remarks))
@@ -93,6 +100,6 @@ class Fitted:
         terms = ", ".join(self.settings.term_texts())
         reduced = f", reduced to rank {self.projection.rank}" if self.projection else ""
         return (
-            f"<sldo.Model {self.method} ({method_origin(self.method)}): {terms}; {self.pairing} pairing; "
+            f"<sldo.Model {self.method} ({self.origin}): {terms}; {self.pairing} pairing; "
             f"{self.layout.grid.size} points{reduced}; dt {self.dt:.6g}{self.layout.clock.unit}>"
         )

@@ -23,7 +23,7 @@ from sldo.operators.box import SNAP, TOLERANCE, ControlRows, control_rows
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import LINEAR
 from sldo.system.limits import require_work
-from sldo.system.progress import progress
+from sldo.system.progress import progress, spend
 
 _OPEN = 1e-8  # of the data's size: directions that they fix less well are settled by the pull
 _MET = 1e-13  # a row that exceeds its norm by less is not cut
@@ -43,6 +43,7 @@ def solve_with_reaction(equations: Equations, settings: Settings, step: float) -
     groups = stencils.neighbourhoods(points) if settings.shared else np.arange(len(points))
     firsts = points[np.unique(groups, return_index=True)[1]]
     require_work(_WORK_A_ROW * len(firsts), "A reaction for each point", "Share one stencil, or use a coarser grid.")
+    spend(_WORK_A_ROW * len(firsts))
     factors, counts = row_factors(
         equations, without_outliers(equations, weights) if settings.shared else weights, groups
     )

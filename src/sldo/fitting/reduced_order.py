@@ -7,51 +7,42 @@ from itertools import chain
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
-from sldo.errors import SldoError, require_count, warn
-from sldo.fitting.closure import MOST_EQUATIONS, closed_projections
+from sldo.dynamics.given import Given, driven_over
+from sldo.dynamics.modes import leading_modes, require_modes
+from sldo.errors import warn
+from sldo.fitting.closure import MOST_EQUATIONS, closures
 from sldo.fitting.energy.substeps import substeps_on_probes, usual_intervals
 from sldo.fitting.fitted import Fitted
 from sldo.operators.galerkin import project, require_projectable
-from sldo.operators.given_values import Given, driven_over, fill_gaps
+from sldo.operators.gaps import fill_gaps
 from sldo.operators.operator import Operator
 from sldo.operators.projection import Projection
 from sldo.operators.rates import nonlinear_rate
 from sldo.operators.reduced import ReducedSystem, edges_move
 from sldo.operators.terms import SOURCE
-from sldo.system.limits import require_work
-from sldo.system.memory import require_memory
 from sldo.system.sampling import spread_over
 
-_COPIES = 4  # of the data, for their singular value decomposition
 _PROBES = 8  # intervals on which the sub-steps are chosen
 _AS_POINTS = 4000  # a reduced step is given no more sub-steps than one on a grid of this size
 
 
 def reduced_models(model: Fitted, snapshots: Snapshots, rank: int) -> Iterator[Fitted]:
     """The Galerkin projection; and then the same with stronger and stronger closures, which need a quadratic term."""
-    require_count("rank", rank)
     operator, grid = replace(model.operator, projection=None), model.layout.grid
     usable = np.array([snapshots.can_start(k) for k in range(len(snapshots.values))])
-    if rank > (most := min(usable.sum(), grid.learned().sum())):
-        raise SldoError(
-            f"rank is {rank}, but {usable.sum()} snapshots of {grid.learned().sum()} values have only {most} modes. "
-            "Give a lower rank, or more snapshots."
-        )
+    require_modes(rank, int(usable.sum()), int(grid.learned().sum()))
     require_projectable(operator, int(rank))
-    remedy = "Give fewer snapshots."
-    require_memory(8.0 * _COPIES * snapshots.values.size, "Finding the modes", remedy)
-    require_work(_COPIES * float(snapshots.values.size) * most, "Finding the modes", remedy)
 
     states = np.zeros(snapshots.values.shape)
     for k in np.flatnonzero(usable):
         states[k] = np.where(grid.present(), operator.inward(fill_gaps(operator, snapshots.values[k])), 0)
-    if not states[:, grid.learned()].any():
-        raise SldoError("The data are one constant, and so have no modes. Give snapshots like those to forecast.")
+    basis = np.zeros((grid.size, rank))
+    basis[grid.learned()], largest, left_out = leading_modes(states[:, grid.learned()], int(rank))
     if any(
         edges_move(operator, states[run][usable[run]][:, grid.held()]) for run in snapshots.runs() if usable[run].any()
     ):
         warn("The data's fixed edges move, but a reduced model holds them at their start. It cannot follow these data.")
-    projection = project(operator, *_leading_modes(states, grid.learned(), int(rank)))
+    projection = project(operator, basis, largest, left_out)
     for one in chain([projection], _closed(operator, projection, states, np.flatnonzero(usable))):
         substeps = _substeps(operator, one, snapshots, states, usable, model.dt) or model.substeps
         yield replace(model, settings=replace(model.settings, substeps=substeps), projection=one, held_out=None)
@@ -64,21 +55,8 @@ def _closed(operator: Operator, projection: Projection, states: np.ndarray, usab
     full = np.array([linear @ state + rest(state, silent) for state in sample]) @ projection.basis
     systems = (ReducedSystem(operator, projection, state, Given()) for state in sample)
     missing = full - np.array([system.rate(system.start) for system in systems])
-    yield from closed_projections(projection, sample @ projection.basis, missing)
-
-
-def _leading_modes(states: np.ndarray, learned: np.ndarray, rank: int) -> tuple[np.ndarray, float, float]:
-    """The basis, the largest norm of a snapshot on it, and the share of the data that it leaves out.
-
-    The mean stays in: the energy bound is about 0, or about the model's own centres.
-    """
-    inner = states[:, learned]
-    unit = np.abs(inner).max()
-    in_time, sizes, modes = np.linalg.svd(inner / unit, full_matrices=False)
-    basis = np.zeros((len(learned), rank))
-    basis[learned] = modes[:rank].T
-    largest = unit * np.linalg.norm(in_time[:, :rank] * sizes[:rank], axis=1).max()
-    return basis, float(largest), float(np.linalg.norm(sizes[rank:]) / np.linalg.norm(sizes))
+    for added, cube in closures(sample @ projection.basis, missing, projection.largest):
+        yield projection._replace(linear=projection.linear + added, quadratic=projection.quadratic + cube)
 
 
 def _substeps(

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from sldo.dynamics.certificate import WIDE, Box, Certificate, Guarantee
+from sldo.dynamics.certificate import NEVER_GROWS, WIDE, Box, Certificate, Guarantee
 from sldo.dynamics.inequality import Ball
 from sldo.operators import statements
 from sldo.operators.bounds.balls import balls
@@ -80,7 +80,7 @@ def _by_energy(operator: Operator, found: Certificate) -> Certificate:
     edges = operator.outward(conditions.edges, held) if len(held) else None
     found = replace(found, growth_rate=bound.inequality.growth_rate, edges=edges)
     if not (around := balls(operator, bound, conditions)):
-        return replace(found, energy=Guarantee(statements.NEVER_GROWS, False, bound.margin, tightest))
+        return replace(found, energy=Guarantee(NEVER_GROWS, False, bound.margin, tightest))
 
     plain, best = around[0], min(around, key=lambda ball: ball.extent)
     found = replace(

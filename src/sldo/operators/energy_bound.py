@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sldo.dynamics.inequality import Inequality
+from sldo.dynamics.quartic import least_quartic
 from sldo.operators.operator import Operator
-from sldo.operators.quartic import least_quartic
 from sldo.operators.stencils import symmetric_dominance
 from sldo.operators.terms import QUADRATIC, REACTION, SOURCE, SQUARES
 from sldo.operators.torus import Torus, uniform_unknowns

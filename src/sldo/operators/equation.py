@@ -1,8 +1,8 @@
 """The differential equation that an operator's stencils amount to, by Taylor's theorem."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import reduce
 from itertools import product
 
@@ -70,17 +70,6 @@ def centred_terms(operator: Operator, field: int, places: np.ndarray, displaceme
 
 def _inputs(operator: Operator) -> dict[str, Input]:
     return {known.name: known for known in operator.forcing.inputs} if operator.forcing else {}
-
-
-def spelt(monomial: Monomial, fields: Sequence[str], dims: Sequence[str]) -> str:
-    """As in `1`, `u_xx`, `u u_x` and `u v^2`."""
-    if isinstance(monomial, str):
-        return monomial
-    words = []
-    for (field, derivative), power in Counter(monomial).items():
-        suffix = "".join(dim * order for dim, order in zip(dims, derivative, strict=True))
-        words.append(fields[field] + f"_{suffix}" * bool(suffix) + f"^{power}" * (power > 1))
-    return " ".join(words) or CONSTANT
 
 
 def _terms(

@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from sldo.dynamics.certificate import WIDE
+from sldo.dynamics.corrections import Corrections
+from sldo.dynamics.given import Given
+from sldo.dynamics.guard import whole_steps
 from sldo.dynamics.inequality import ROUNDING, Ball, norm
 from sldo.operators.bounds.balls import balls
 from sldo.operators.bounds.conditions import STILL, half_width, middle, of_forecast, of_training
@@ -14,22 +17,24 @@ from sldo.operators.bounds.envelopes import Envelope, envelopes
 from sldo.operators.box import HEADROOM, SNAP, ends_by_point
 from sldo.operators.certificate import max_norm_condition
 from sldo.operators.galerkin import own_bound
-from sldo.operators.given_values import Given
 from sldo.operators.operator import Operator
-from sldo.operators.stepping import first_state, whole_steps
+from sldo.operators.stepping import first_state, frames
 
 
 class ForecastBound:
-    """The arguments are those of `stepping.frames`. Nothing is computed until it is asked for."""
+    """The `Proof` of an operator. Nothing is computed until it is asked for."""
 
     def __init__(self, operator: Operator, start: np.ndarray, elapsed: np.ndarray, given: Given) -> None:
-        self._operator, self._grid = operator, operator.grid
-        self._times = np.maximum(elapsed, operator.step * whole_steps(operator, elapsed))
+        self._operator, self._grid, self._arguments = operator, operator.grid, (operator, start, elapsed, given)
+        self._times = np.maximum(elapsed, operator.step * whole_steps(operator.step, elapsed))
         self._learned, self._held = np.flatnonzero(self._grid.learned()), np.flatnonzero(self._grid.held())
         self._start = first_state(operator, start, given)
         self._conditions = of_forecast(operator, self._start, given, float(self._times[-1]))
 
-    def to_keep(self) -> list[Ball]:
+    def frames(self, label: str, corrections: Corrections | None = None) -> Iterator[np.ndarray]:
+        return frames(*self._arguments, label, balls=self._to_keep(), corrections=corrections)
+
+    def _to_keep(self) -> list[Ball]:
         """The balls that a guard must be told of. It keeps the one for zero edges and no source by itself."""
         guarded = self._operator.scheme == "guarded" or self._operator.projection
         if not (guarded and (self._conditions.drive or len(self._held))):
@@ -41,7 +46,6 @@ class ForecastBound:
         return self._balls + balls(self._operator, own_bound(self._operator), certified)
 
     def beyond_the_certificate(self) -> str:
-        """Why this forecast lacks the lasting bound that the certificate may give others, if it does."""
         operator = self._operator
         if not operator.bounds_energy:
             return "" if operator.stencils.is_linear else self._out_of_range()
@@ -60,7 +64,6 @@ class ForecastBound:
 
     @cached_property
     def lacking(self) -> str:
-        """Why nothing is proven; empty if something is."""
         operator = self._operator
         if not (self._balls if operator.bounds_energy else max_norm_condition(operator).holds):
             return "The model's certificate does not hold, so its forecast may blow up. Fit with bounded or energy."
@@ -72,7 +75,6 @@ class ForecastBound:
 
     @np.errstate(over="ignore", invalid="ignore")
     def of_field(self, parts: np.ndarray) -> np.ndarray:
-        """For each time, a bound on the root mean square over all points of a field that has these real `parts`."""
         if self.lacking:
             return np.full(len(self._times), math.inf)
         operator, grid = self._operator, self._grid
@@ -86,7 +88,6 @@ class ForecastBound:
         return np.hypot(inside, norm(weights[self._held] * edges)) * (1 + ROUNDING)
 
     def wide_from(self, parts: np.ndarray) -> float:
-        """The value beyond which that bound says little."""
         operator = self._operator
         size = max(operator.amplitude, np.abs(self._start).max(), np.abs(self._conditions.edges).max(initial=0))
         centre = norm(np.array(operator.centres)[parts]) if operator.centres else 0.0

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from sldo.dynamics.given import Given
 from sldo.dynamics.guard import Guard, Step
 from sldo.operators.energy_bound import energy_bound
 from sldo.operators.exponential import Exponential
-from sldo.operators.given_values import Given
 from sldo.operators.operator import Operator
 from sldo.operators.rates import stiffness
 from sldo.operators.terms import STENCIL_KINDS

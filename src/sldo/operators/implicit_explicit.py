@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import eye_array
 from scipy.sparse.linalg import splu
 
-from sldo.operators.given_values import Given
+from sldo.dynamics.given import Given
 from sldo.operators.operator import Operator
 from sldo.operators.rates import nonlinear_rate
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sldo.dynamics.modes import lost_of
+
 
 class Projection(NamedTuple):
     """da/dt + linear a + quadratic(a, a) + cubic(a, a, a) + source g(t) = 0, and the state is `basis` a."""
@@ -21,9 +23,7 @@ class Projection(NamedTuple):
         return len(self.linear)
 
     def lost_of(self, state: np.ndarray) -> float:
-        """The share of a state that the basis cannot hold."""
-        state = state / (np.abs(state).max() or 1.0)
-        return float(np.linalg.norm(state - self.basis @ (state @ self.basis)) / (np.linalg.norm(state) or 1.0))
+        return lost_of(self.basis, state)
 
     @property
     def dominance(self) -> np.ndarray:

@@ -6,12 +6,12 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from sldo.dynamics.exponential import CoxMatthews
+from sldo.dynamics.given import Given
 from sldo.dynamics.guard import Guard, Step
 from sldo.errors import SldoError
 from sldo.operators.bounds.conditions import STILL
-from sldo.operators.exponential import CoxMatthews
 from sldo.operators.galerkin import projected_bound, with_edges
-from sldo.operators.given_values import Given
 from sldo.operators.operator import Operator
 from sldo.operators.projection import Projection
 from sldo.operators.terms import monomials

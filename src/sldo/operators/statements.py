@@ -4,11 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from sldo.dynamics.certificate import Box, Certificate
+from sldo.dynamics.certificate import NEVER_GROWS, Box, Certificate, growth_in_words
 from sldo.operators.operator import Operator
 from sldo.system.rounding import digits_to_show, printed_above, printed_below, printed_range
 
-NEVER_GROWS = "the 2-norm never grows"
 _MOST_LISTED = 4  # points on the fixed edges
 
 
@@ -23,7 +22,7 @@ def of_energy(found: Certificate, operator: Operator, about_steady_state: bool, 
         return f"{size} stays under {printed_above(found.radius, 4)}, or under its start"
     if found.holds:
         return f"{size} stays under its start" if driven else NEVER_GROWS
-    return f"{size} {_growth(found)}"
+    return f"{size} {growth_in_words(found.growth_rate, found.drift)}"
 
 
 def of_max_norm(found: Certificate, names: Sequence[str], operator: Operator) -> str:
@@ -36,7 +35,7 @@ def of_max_norm(found: Certificate, names: Sequence[str], operator: Operator) ->
         return f"|u| stays within U = {found.amplitude:.7g}, if it is so {where}"
     beyond = ", beyond the largest on a fixed edge" * edged
     if found.drift is not None:
-        return f"the largest distance{_from_centres(found, operator)} {_growth(found)}{beyond}"
+        return f"the largest distance{_from_centres(found, operator)} {growth_in_words(0, found.drift)}{beyond}"
     return f"the max-norm never grows{beyond}"
 
 
@@ -50,7 +49,8 @@ def linearised_at(operator: Operator) -> str:
 def remarks(operator: Operator, found: Certificate) -> Iterator[str]:
     if found.too_wide and found.drift is not None:
         size = "root-mean-square" if found.energy else "largest"
-        yield f"The {size} distance{_from_centres(found, operator)} also {_growth(found)}."
+        growth = growth_in_words(found.growth_rate, found.drift)
+        yield f"The {size} distance{_from_centres(found, operator)} also {growth}."
     if found.edges is not None and found.proven:
         yield f"This is of the points off the fixed edges, and covers edges {_edges(found.edges, operator)}."
         yield "A forecast with other edges has its own bound."
@@ -69,13 +69,6 @@ def _other_steps(operator: Operator, found: Certificate) -> str:
 
 def _from_centres(found: Certificate, operator: Operator) -> str:
     return f" from {_listed(found.centres, operator)}"
-
-
-def _growth(found: Certificate) -> str:
-    added = f"by at most {printed_above(found.drift or 0.0, 4)} in a unit of time"
-    if not (rate := found.growth_rate or 0.0) > 0:
-        return f"grows {added}"
-    return f"grows at most at the rate {printed_above(rate, 4)}" + f", and is fed {added}" * bool(found.drift)
 
 
 def _ranges(box: Box, names: Sequence[str], inwards: bool) -> str:

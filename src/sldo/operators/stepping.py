@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from sldo.dynamics.corrections import Corrections
-from sldo.dynamics.guard import Guard
+from sldo.dynamics.corrections import ROUNDING, Corrections
+from sldo.dynamics.given import Given
+from sldo.dynamics.guard import ON_A_STEP, Guard, guarded_states, whole_steps
 from sldo.dynamics.inequality import Ball
 from sldo.operators.box import SNAP, limits, snap
 from sldo.operators.euler_stage import euler_stage, kernel_arrays, pointwise_arrays, useful_threads
-from sldo.operators.given_values import Given
 from sldo.operators.guard import GridGuard
 from sldo.operators.operator import Operator
 from sldo.operators.rates import pointwise_rate
 from sldo.operators.reduced import ReducedSystem, require_held_edges
-from sldo.system.limits import require_work
-from sldo.system.progress import Tick, ticking
+from sldo.system.limits import require_affordable
+from sldo.system.progress import Tick, spend, ticking
 from sldo.system.slabs import slabs
 
 # Sets a state's fixed edges to their values after so many steps.
@@ -36,7 +36,6 @@ _REDUCED_STAGES = 4
 _COMPILE_ABOVE = 1e9  # multiplications: from here on Numba repays its import
 _WORK_A_CALL = 2e7  # multiplications: a kernel returns this often, so that progress shows and Ctrl-C works
 _NOTHING = Given()
-_ON_A_STEP = 1e-6  # of a step: a time this near one is that step, but for rounding
 
 
 def frames(*arguments: Any, **options: Any) -> Iterator[np.ndarray]:
@@ -62,10 +61,12 @@ def frame_slabs(
     With a `label`, a long forecast shows its progress. `compiled` uses Numba even for a short one.
     A guard also keeps to any `balls`. What it or the box changes is added to `corrections`.
     """
-    require_affordable(operator, elapsed[-1])
+    require_affordable(work(operator, elapsed[-1]), elapsed[-1] / operator.step)
+    spend(work(operator, elapsed[-1]))
     grid, corrections = operator.grid, corrections or Corrections()
-    positions, whole = np.asarray(elapsed, float) / operator.step, whole_steps(operator, elapsed)
+    positions, whole = np.asarray(elapsed, float) / operator.step, whole_steps(operator.step, elapsed)
     (state, moved), taken = snap(first_state(operator, start, given), limits(operator)), 0
+    corrections.by_the_box = bool(operator.box)
     corrections.add(0.0, moved)
     if edges := given.edges:
         given = given._replace(edges=edges._replace(values=operator.inward(edges.values, np.flatnonzero(grid.held()))))
@@ -78,7 +79,7 @@ def frame_slabs(
             states_at = partial(_reduced_states, system, guard, operator.step, tick)
         elif operator.scheme == "guarded":
             guard = GridGuard(operator, given)
-            states_at = partial(_guarded_states, guard, operator.step, tick)
+            states_at = partial(guarded_states, guard, operator.step, tick)
         else:
             compiled = compiled or worth_compiling(operator, elapsed[-1])
             states_at = partial(_interpolated_states, _march(operator, given, tick, compiled, corrections))
@@ -105,16 +106,12 @@ def first_state(operator: Operator, start: np.ndarray, given: Given) -> np.ndarr
     return state
 
 
-def whole_steps(operator: Operator, elapsed: np.ndarray) -> np.ndarray:
-    return np.floor(np.asarray(elapsed, float) / operator.step + _ON_A_STEP).astype(np.int64)
-
-
 @np.errstate(over="ignore", invalid="ignore")
 def _interpolated_states(
     march: March, state: np.ndarray, taken: int, whole: np.ndarray, fractions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The states so many steps and fractions of one from the start, and the state at the last of the whole steps."""
-    between = fractions > _ON_A_STEP
+    between = fractions > ON_A_STEP
     stops = np.union1d(whole, whole[between] + 1)
     reached, at = march(state, taken, stops), np.searchsorted(stops, whole)
     last = reached[at[-1]].copy()
@@ -125,26 +122,11 @@ def _interpolated_states(
     return states, states[-1].copy() if overflowed[-1] else last
 
 
-def _guarded_states(
-    guard: Guard, step: float, tick: Tick, state: np.ndarray, taken: int, whole: np.ndarray, fractions: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    states = np.full((len(whole), len(state)), np.inf)
-    for row, target, fraction in zip(states, whole.tolist(), fractions.tolist(), strict=True):
-        while taken < target:
-            state, taken = guard.advance(state, taken * step, step), taken + 1
-            tick(1)
-        reached = guard.advance(state, taken * step, fraction * step) if fraction > _ON_A_STEP else state
-        if not np.isfinite(reached).all():
-            return states, row
-        row[:] = reached
-    return states, state
-
-
 def _reduced_states(
     system: ReducedSystem, guard: Guard, step: float, tick: Tick, *stops: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Like `_guarded_states`, where the state that is carried on is the modes' amplitudes."""
-    amplitudes, last = _guarded_states(guard, step, tick, *stops)
+    """Like `guarded_states`, where the state that is carried on is the modes' amplitudes."""
+    amplitudes, last = guarded_states(guard, step, tick, *stops)
     return system.on_grid(amplitudes), last
 
 
@@ -161,11 +143,6 @@ def work(operator: Operator, elapsed: float) -> float:
 def worth_compiling(operator: Operator, elapsed: float) -> bool:
     """For forecasts that cover so much time in all."""
     return work(operator, elapsed) > _COMPILE_ABOVE
-
-
-def require_affordable(operator: Operator, elapsed: float) -> None:
-    what = f"A forecast of {float(elapsed) / operator.step:.3g} steps"
-    require_work(work(operator, elapsed), what, "Ask for an earlier time, or fit with fewer sub-steps.")
 
 
 def _march(operator: Operator, given: Given, tick: Tick, compiled: bool, corrections: Corrections) -> March:
@@ -231,7 +208,7 @@ def _compiled_march(operator: Operator, given: Given, tick: Tick, corrections: C
             signals = np.ascontiguousarray(given.signals_at((steps + np.append(0, fractions[:-1])) * operator.step))
             moved = np.zeros(count)
             take_steps(*arrays, *pointwise, signals, blends, pinned, edges, state, stops - first, reached, moved)
-            for k in np.flatnonzero(moved > corrections.rounding).tolist():
+            for k in np.flatnonzero(moved > ROUNDING).tolist():
                 corrections.add((first + k + 1) * operator.step, moved[k])
             tick(count)
         return reached

@@ -2,16 +2,15 @@
 
 from html import escape
 
-from sldo.fitting.equation_text import equation_of
-from sldo.fitting.fitted import Fitted
+from sldo.dynamics.learned import Learned
 
 
-def as_html(model: Fitted) -> str:
-    rows = {"Field": model.layout.name, "Grid": str(model.layout.grid), "Model": str(model.settings)}
-    if model.projection:
-        rows["Reduced"] = f"to rank {model.projection.rank}"
+def as_html(model: Learned) -> str:
+    rows = {"Field": model.layout.name, "Grid": str(model.layout.grid), "Model": model.description()}
+    if model.reduction:
+        rows["Reduced"] = f"to rank {model.reduction.rank}"
     rows["Time step"] = f"{model.dt:.6g}{model.layout.clock.unit}"
-    rows["Equation"] = str(equation_of(model, with_fields=False))
+    rows["Equation"] = str(model.described_equation(with_fields=False))
     if model.held_out:
         rows["Held out"] = f"error {model.held_out.model:.2g}, persistence {model.held_out.persistence:.2g}"
     rows["Guarantee"] = str(model.certificate())

@@ -11,17 +11,18 @@ from matplotlib.ticker import MaxNLocator
 from sldo.data.coordinates import unwrapped
 from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.climatology import climatology
 from sldo.dynamics.inequality import norm
-from sldo.fitting.climatology import climatology
+from sldo.dynamics.learned import Learned
+from sldo.errors import SldoError
 from sldo.fitting.fitted import Fitted
-from sldo.operators.forecast_bound import ForecastBound
 from sldo.operators.operator import Operator
 from sldo.operators.spectrum import spectrum
-from sldo.operators.stepping import frames
-from sldo.plots import style
+from sldo.pde.found import FoundEquation
+from sldo.plots import equation_panels, style
 from sldo.search.bounding import Bound, bound_of
 from sldo.search.metrics import compare
-from sldo.search.scoring import given_over, persistence
+from sldo.search.scoring import given_over, persistence, with_history
 from sldo.search.skill import FORECASTERS, Skill, short_forecasts, skill
 
 _COLOURS = (style.PALETTE[0], "0.5", style.PALETTE[2])  # of the forecasters
@@ -29,11 +30,14 @@ _LARGEST_DRAWN = 1e300  # the range of an axis would overflow
 _ROOM_FOR_A_BOUND = 10  # times the size of the forecast
 
 
-def draw(model: Fitted, snapshots: Snapshots, span: slice, data_name: str, paths: Sequence[Path] = ()) -> Figure:
+def draw(model: Learned, snapshots: Snapshots, span: slice, data_name: str, paths: Sequence[Path] = ()) -> Figure:
     """Stencils, spectrum, the forecast over `span` with its bound, and the errors of shorter forecasts within it."""
-    start, elapsed, given = given_over(model.operator, snapshots, span)
-    proof = ForecastBound(model.operator, start, elapsed, given)
-    forecast = frames(model.operator, start, elapsed, given, "scoring", balls=proof.to_keep())
+    dynamics = model.dynamics
+    if not (usable := with_history(dynamics, snapshots, [span])):
+        raise SldoError("An equation of second order needs three snapshots to draw a forecast. Give more.")
+    start, elapsed, given = given_over(dynamics, snapshots, span := usable[0])
+    proof = dynamics.proof(start, elapsed, given)
+    forecast = proof.frames("scoring")
     true, last, sizes = snapshots.values[span], np.empty(model.layout.grid.size), []
 
     def keeping_last() -> Iterator[np.ndarray]:
@@ -42,14 +46,19 @@ def draw(model: Fitted, snapshots: Snapshots, span: slice, data_name: str, paths
             yield last
 
     errors = compare(keeping_last(), true, model.layout.error_weights)
-    kept = compare(persistence(model.operator, true), true, model.layout.error_weights)
+    kept = compare(persistence(dynamics, model.layout.grid.held(), true), true, model.layout.error_weights)
     usual = model.climatology or climatology(snapshots)
-    by_lead = skill(model.operator, usual, snapshots, short_forecasts(snapshots, [span]))
+    by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, [span]))
     with style.saved_figure(paths, height=8.2, legend=False) as figure:
         rows = figure.add_gridspec(3, 1)
         top, middle, bottom = (figure.add_subfigure(rows[k]) for k in range(3))
-        for drawing, axes in zip((_stencils, _spectrum), top.subplots(1, 2), strict=True):
-            drawing(axes, model.operator)
+        left_axes, right_axes = top.subplots(1, 2)
+        if isinstance(model, FoundEquation):
+            equation_panels.terms(left_axes, model)
+            equation_panels.growth_rates(right_axes, model)
+        elif isinstance(model, Fitted):
+            _stencils(left_axes, model.operator)
+            _spectrum(right_axes, model.operator)
         columns = middle.add_gridspec(1, 2, width_ratios=(2, 1) if _plane(model.layout) else (1, 1))
         left, right = (middle.add_subfigure(columns[k]) for k in range(2))
         if _plane(model.layout):
@@ -124,7 +133,7 @@ def _positions(layout: Layout, dim: str, length: int) -> np.ndarray:
     return unwrapped(dim, coord.values) if coord and coord.values.dtype.kind in "iuf" else np.arange(length)
 
 
-def _maps(figure: SubFigure, model: Fitted, true: np.ndarray, forecast: np.ndarray) -> None:
+def _maps(figure: SubFigure, model: Learned, true: np.ndarray, forecast: np.ndarray) -> None:
     """The first field, in the plane through its largest magnitude."""
     layout, space = model.layout, model.layout.grid.space
     true, forecast = (values[: space.size].reshape(space.shape).astype(float) for values in (true, forecast))
@@ -163,7 +172,7 @@ def _spectrum(axes: Axes, operator: Operator) -> None:
     style.stable_half_plane(axes)
 
 
-def _state(axes: Axes, model: Fitted, start: np.ndarray, true: np.ndarray, forecast: np.ndarray) -> None:
+def _state(axes: Axes, model: Learned, start: np.ndarray, true: np.ndarray, forecast: np.ndarray) -> None:
     """The first field, along a line of points."""
     layout, space = model.layout, model.layout.grid.space
     across, order = space.dims[int(np.argmax(space.shape))], np.arange(space.size)

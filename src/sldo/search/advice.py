@@ -10,12 +10,12 @@ import numpy as np
 from sldo.data.grid import ABSENT
 from sldo.data.periodicity import looks_periodic
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.climatology import climatology
+from sldo.dynamics.learned import Score
 from sldo.errors import Advice, warn
 from sldo.fitting import noise
-from sldo.fitting.climatology import climatology
-from sldo.fitting.fitted import Fitted, Score
+from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import METHODS
-from sldo.operators.stepping import work
 from sldo.operators.terms import QUADRATIC, SOURCE
 from sldo.search.metrics import compare
 from sldo.search.scoring import score
@@ -79,7 +79,7 @@ def _concerns(
 def _on_training_data(model: Fitted, data: Snapshots, spans: list[slice]) -> Score | None:
     """A model that fails here would fail on held-out data too, and this takes no further fit."""
     elapsed = sum(data.steps[span.start : span.stop - 1].sum() for span in spans)
-    return score(model.operator, data, spans) if spans and work(model.operator, elapsed) < _FREE_WORK else None
+    return score(model.dynamics, data, spans) if spans and model.dynamics.work(elapsed) < _FREE_WORK else None
 
 
 def _unbeaten_baseline(errors: Score, mean: np.ndarray, data: Snapshots, spans: list[slice]) -> str | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sldo.data.layout import Layout
 from sldo.dynamics.certificate import WIDE
-from sldo.operators.forecast_bound import ForecastBound
+from sldo.dynamics.learned import Proof
 from sldo.system.rounding import printed_above
 
 
@@ -26,7 +26,7 @@ class Bound(NamedTuple):
         return " ".join([*stated, self.caveat]).strip()
 
 
-def bound_of(proof: ForecastBound, layout: Layout, times: np.ndarray) -> Bound:
+def bound_of(proof: Proof, layout: Layout, times: np.ndarray) -> Bound:
     parts = [np.flatnonzero(layout.part_owners == owner) for owner in range(len(layout.named_fields))]
     by_field = {named.name: proof.of_field(own) for named, own in zip(layout.named_fields, parts, strict=True)}
     if proof.lacking:

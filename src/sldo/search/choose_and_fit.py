@@ -6,15 +6,15 @@ from typing import NamedTuple
 from sldo.data.coordinates import uneven_axes
 from sldo.data.derivatives import derivative_sizes
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.climatology import climatology
+from sldo.dynamics.learned import Learned
 from sldo.errors import SldoError, warn
 from sldo.fitting import noise
-from sldo.fitting.climatology import climatology
 from sldo.fitting.coefficients import fit_coefficients
-from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
 from sldo.operators.equation import HIGHEST_ORDER
 from sldo.search.options import FitOptions, starting_settings
-from sldo.search.scoring import score
+from sldo.search.scoring import score, with_history
 from sldo.search.skill import Skill, short_forecasts, skill
 from sldo.search.trials import Choice, choose_settings
 from sldo.search.uncertainty import uncertainty
@@ -25,7 +25,7 @@ _NEARLY = 1.1  # times what the data cover: they show nearly all of a cycle that
 
 
 class Outcome(NamedTuple):
-    model: Fitted
+    model: Learned
     chosen: list[str]  # the names of the settings that were chosen from the data
     trials: int
     skill: Skill | None  # on held-out snapshots
@@ -41,11 +41,11 @@ def choose_and_fit(snapshots: Snapshots, options: FitOptions, always_judge: bool
 
 def judged_on(fit: Outcome, snapshots: Snapshots, spans: list[slice]) -> Outcome:
     """With the errors on these spans, which the fit did not see, in place of a trial's."""
-    if not spans:
+    if not (spans := with_history(fit.model.dynamics, snapshots, spans)):
         return fit
-    model = replace(fit.model, held_out=score(fit.model.operator, snapshots, spans))
+    model = replace(fit.model, held_out=score(fit.model.dynamics, snapshots, spans))
     found = skill(
-        model.operator, model.climatology or climatology(snapshots), snapshots, short_forecasts(snapshots, spans)
+        model.dynamics, model.climatology or climatology(snapshots), snapshots, short_forecasts(snapshots, spans)
     )
     return fit._replace(model=model, skill=found)
 

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.climatology import climatology
+from sldo.dynamics.learned import Score
 from sldo.errors import SldoWarning
 from sldo.fitting import noise
-from sldo.fitting.climatology import climatology
 from sldo.fitting.coefficients import fit_coefficients
-from sldo.fitting.fitted import Fitted, Score
+from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
 from sldo.search.denoising import denoised
 from sldo.search.holdout import hold_out, patch_for
@@ -88,9 +89,9 @@ class Judge:
         return denoised(self.sample, [one.start for one in self.forecasts], self.noise)
 
     def _skill(self, settings: Settings, starts: dict[int, np.ndarray]) -> Skill:
-        operator = self.model(settings).operator
+        dynamics = self.model(settings).dynamics
         with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
-            return skill(operator, self._usual, self.sample, self.forecasts, starts)
+            return skill(dynamics, self._usual, self.sample, self.forecasts, starts)
 
     @np.errstate(over="ignore", invalid="ignore")
     def _verdict(self, found: Skill, floor: float) -> Verdict:
@@ -104,4 +105,4 @@ class Judge:
         return self.error(settings) <= 2 * self.exact
 
     def long_forecast(self, settings: Settings) -> Score:
-        return score(self.model(settings).operator, self.sample, self.spans)
+        return score(self.model(settings).dynamics, self.sample, self.spans)

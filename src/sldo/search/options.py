@@ -43,6 +43,8 @@ class FitOptions:
     growth: bool | None = None
     source: bool | None = None
     cycle: Cycle | None = None
+    terms: str | Sequence[str] | None = None
+    time_order: int | None = None
 
 
 def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settings, list[str]]:
@@ -119,7 +121,7 @@ def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:
     for name in ("shared", "steady", "cubic", "growth", "source"):
         if not isinstance(given.get(name, False), bool | np.bool_):
             raise SldoError(f"{name} is {given[name]!r}. Give True or False.")
-    require_choice("method", given.get("method", Settings.method), [*METHODS, "auto"])
+    require_choice("method", given.get("method", Settings.method), [*METHODS, "equation", "auto"])
     if "method" in free and given.get("growth"):
         free.remove("method")
         given["method"] = "energy"

@@ -11,11 +11,9 @@ import xarray as xr
 
 from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.climatology import Climatology, climatology
+from sldo.dynamics.learned import Dynamics, Learned
 from sldo.errors import SldoError, require_count
-from sldo.fitting.climatology import Climatology, climatology
-from sldo.fitting.fitted import Fitted
-from sldo.operators.operator import Operator
-from sldo.operators.stepping import work, worth_compiling
 from sldo.search.scoring import forecast_span, persistence
 from sldo.system.limits import require_work
 from sldo.system.progress import progress
@@ -41,7 +39,7 @@ class Skill(NamedTuple):
         return [leads[k] for k in spread_over(len(leads), most)]
 
 
-def short_forecasts(snapshots: Snapshots, spans: Sequence[slice]) -> list[slice]:
+def short_forecasts(snapshots: Snapshots, spans: Sequence[slice], most: int = _MOST_TRIAL_STARTS) -> list[slice]:
     """A few, spread over the spans and each up to half as long as one."""
     every = [
         slice(start, min(span.stop, start + 1 + max(_LEAST_HORIZON, (span.stop - span.start) // 2)))
@@ -50,7 +48,7 @@ def short_forecasts(snapshots: Snapshots, spans: Sequence[slice]) -> list[slice]
     ]
     longest = max(one.stop - one.start for one in every)
     whole = [one for one in every if one.stop - one.start == longest]
-    count = int(np.clip(_TRIAL_POINTS // snapshots.layout.grid.size, 2, _MOST_TRIAL_STARTS))
+    count = int(np.clip(_TRIAL_POINTS // snapshots.layout.grid.size, 2, most))
     usable = _with_a_start(snapshots, whole if len(whole) >= count else every)
     return [usable[k] for k in spread_over(len(usable), count)]
 
@@ -61,7 +59,7 @@ def _with_a_start(snapshots: Snapshots, forecasts: list[slice]) -> list[slice]:
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def skill(
-    operator: Operator,
+    dynamics: Dynamics,
     usual: Climatology,
     snapshots: Snapshots,
     forecasts: Sequence[slice],
@@ -71,18 +69,18 @@ def skill(
 
     All three forecasters are told the fixed edges.
     """
-    layout, held = snapshots.layout, operator.grid.held()
+    layout, held = snapshots.layout, snapshots.layout.grid.held()
     horizon, fields = max(one.stop - one.start for one in forecasts) - 1, layout.grid.fields
     squares, counts, starts = np.zeros((3, horizon, fields)), np.zeros((horizon, fields)), np.zeros(horizon, int)
     unit, times = snapshots.amplitude or 1.0, snapshots.drive_of(usual.cycle).times
-    compiled = worth_compiling(operator, _time_covered(snapshots, forecasts))
+    covered = _time_covered(snapshots, forecasts)
     for one in progress(forecasts, len(forecasts), "scoring"):
         true, start = snapshots.values[one], (stand_ins or {}).get(one.start)
         climate = (np.where(held, row, usual.at(time)) for row, time in zip(true, times[one], strict=True))
         series = zip(
             true,
-            forecast_span(operator, snapshots, one, "", start, compiled)[1],
-            persistence(operator, true, start),
+            forecast_span(dynamics, snapshots, one, "", start, covered)[1],
+            persistence(dynamics, held, true, start),
             climate,
             strict=True,
         )
@@ -114,20 +112,22 @@ def variation(snapshots: Snapshots, usual: Climatology) -> np.ndarray:
     return np.where(found > 0, found, unit)
 
 
-def score_by_lead(model: Fitted, snapshots: Snapshots, leads: Sequence[int] | int | None) -> xr.Dataset:
+def score_by_lead(model: Learned, snapshots: Snapshots, leads: Sequence[int] | int | None) -> xr.Dataset:
     """From every snapshot that has a later one so far ahead."""
-    reach = snapshots.longest_run - 1
+    needed = model.dynamics.history[0]
+    reach = snapshots.longest_run - needed
     wanted = [lead for lead in _USUAL_LEADS if lead <= max(1, reach // 2)] if leads is None else _checked(leads, reach)
     every = [
         slice(start, min(run.stop, start + max(wanted) + 1))
         for run in snapshots.runs()
         for start in range(run.start, run.stop - min(wanted))
+        if snapshots.history_at(start, needed) == needed
     ]
     if not (forecasts := _with_a_start(snapshots, every)):
         raise SldoError("Every snapshot that could start a forecast is all NaN. Give other data, or shorter leads.")
     elapsed = _time_covered(snapshots, forecasts)
-    require_work(work(model.operator, elapsed), "This score", "Give fewer snapshots, or shorter leads.")
-    found = skill(model.operator, model.climatology or climatology(snapshots), snapshots, forecasts)
+    require_work(model.dynamics.work(elapsed), "This score", "Give fewer snapshots, or shorter leads.")
+    found = skill(model.dynamics, model.climatology or climatology(snapshots), snapshots, forecasts)
     at, layout = np.array(wanted) - 1, model.layout
     missing = max(0, max(wanted) - len(found.starts))
     errors = np.pad(found.errors, ((0, 0), (0, missing), (0, 0)), constant_values=np.nan)[:, at]

@@ -42,3 +42,9 @@ def thread_count() -> int:
     if setting.isdigit() and int(setting) > 0:
         return int(setting)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def require_affordable(work: float, steps: float) -> None:
+    require_work(
+        work, f"A forecast of {float(steps):.3g} steps", "Ask for an earlier time, or fit with fewer sub-steps."
+    )

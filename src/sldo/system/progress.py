@@ -10,10 +10,24 @@ from typing import TypeVar
 
 T = TypeVar("T")
 Tick = Callable[[int], None]
+Clock = Callable[[], float]
 
 _QUIET_SECONDS = 2.0  # work that ends sooner shows nothing
 _PLAIN_PATIENCE = 10  # times as long, before each line that goes to a file or a pipe
-_DEADLINE = ContextVar("deadline", default=math.inf)
+_MULTIPLICATIONS_A_SECOND = 1e9
+
+
+class Meter:
+    """A clock that runs on the work that is reported to `spend`, and so reads the same on every machine."""
+
+    def __init__(self) -> None:
+        self.spent = 0.0
+
+    def __call__(self) -> float:
+        return self.spent / _MULTIPLICATIONS_A_SECOND
+
+
+_DEADLINE: ContextVar[tuple[float, Clock]] = ContextVar("deadline", default=(math.inf, time.monotonic))
 
 
 class OutOfTime(Exception):
@@ -21,13 +35,22 @@ class OutOfTime(Exception):
 
 
 @contextmanager
-def until(deadline: float) -> Iterator[None]:
-    """`deadline` is by `time.monotonic`."""
-    token = _DEADLINE.set(deadline)
+def until(deadline: float, clock: Clock = time.monotonic) -> Iterator[None]:
+    token = _DEADLINE.set((deadline, clock))
     try:
         yield
     finally:
         _DEADLINE.reset(token)
+
+
+def spend(multiplications: float) -> None:
+    """Report work that is about to be done."""
+    deadline, clock = _DEADLINE.get()
+    if isinstance(clock, Meter):
+        clock.spent += multiplications
+        if clock() > deadline:
+            clock.spent = max(deadline * _MULTIPLICATIONS_A_SECOND, clock.spent - multiplications)
+            raise OutOfTime
 
 
 @contextmanager
@@ -38,12 +61,12 @@ def ticking(label: str, total: int | None = None) -> Iterator[Tick]:
     """
     watched = sys.stderr is not None and (sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"))
     wait = _QUIET_SECONDS * (1 if watched else _PLAIN_PATIENCE)
-    due, done, bar, deadline = time.monotonic() + wait, 0, None, _DEADLINE.get()
+    due, done, bar, (deadline, clock) = time.monotonic() + wait, 0, None, _DEADLINE.get()
 
     def tick(pieces: int) -> None:
         nonlocal due, done, bar
         done += pieces
-        if time.monotonic() > deadline:
+        if clock() > deadline:
             raise OutOfTime
         if bar is not None:
             bar.update(pieces)

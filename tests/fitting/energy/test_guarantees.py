@@ -9,7 +9,7 @@ from equations import solved
 from samples import HOSTILE, hostile
 
 import sldo
-from sldo.operators.quartic import least_quartic
+from sldo.dynamics.quartic import least_quartic
 from sldo.operators.terms import REACTION, SQUARES, monomials
 
 pytestmark = pytest.mark.filterwarnings("ignore:The forecast needs far shorter steps", "ignore:The guard changed")

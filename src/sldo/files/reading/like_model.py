@@ -12,24 +12,24 @@ from sldo.data.inputs import Named
 from sldo.data.kinds import field_names
 from sldo.data.layout import Layout
 from sldo.data.runs import each_run, run_dims
+from sldo.dynamics.learned import Learned
 from sldo.errors import SldoError, warn
 from sldo.files.reading.formats import TABLE, format_of
 from sldo.files.reading.inputs import read_inputs
 from sldo.files.reading.read import Reading, read_all
 from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import together
-from sldo.fitting.fitted import Fitted
 
 _INHERITED = ("var", "time_axis", "run_axis")
 _SAME_STEP = 1e-3  # more than the rounding of printed times
 
 
 def read_like(
-    paths: Sequence[Path], model: Fitted, flags: ReadingFlags
+    paths: Sequence[Path], model: Learned, flags: ReadingFlags
 ) -> tuple[list[xr.DataArray | xr.Dataset], list[str]]:
     """An array for each file or series of files, with the model's names for its fields and dimensions; and notes."""
-    if model.settings.forcing:
-        flags = flags | {"inputs": model.settings.forcing.input_names}
+    if model.dynamics.forcing:
+        flags = flags | {"inputs": model.dynamics.forcing.input_names}
     known = [named.name for named in model.layout.fields]
     if len(known) < 2:
         arrays, notes = _read_field(paths, model, flags)
@@ -51,7 +51,7 @@ def runs_in(data: xr.DataArray | xr.Dataset, layout: Layout) -> list[xr.DataArra
     return [data.isel(run, drop=True) for run in each_run(field, dims)]
 
 
-def warn_of_other_times(data: xr.DataArray | xr.Dataset, model: Fitted) -> None:
+def warn_of_other_times(data: xr.DataArray | xr.Dataset, model: Learned) -> None:
     """A forecast keeps its files' times, which may be the very ones that `dt` replaced in the fit."""
     time_dim, dt = model.layout.time_dim, model.reading.get("dt")
     if dt and data.sizes.get(time_dim, 1) > 1 and data[time_dim].dtype.kind in "iuf":
@@ -63,13 +63,13 @@ def warn_of_other_times(data: xr.DataArray | xr.Dataset, model: Fitted) -> None:
             )
 
 
-def with_models_dt(model: Fitted, flags: ReadingFlags) -> ReadingFlags:
+def with_models_dt(model: Learned, flags: ReadingFlags) -> ReadingFlags:
     """If `dt` replaced the times of the model's own data, it replaces those of other series too."""
     return {"dt": model.reading["dt"], **flags} if "dt" in model.reading else flags
 
 
-def inputs_for_model(path: Path, model: Fitted, flags: ReadingFlags) -> Named | None:
-    if not (model.settings.forcing and (names := model.settings.forcing.input_names)):
+def inputs_for_model(path: Path, model: Learned, flags: ReadingFlags) -> Named | None:
+    if not (model.dynamics.forcing and (names := model.dynamics.forcing.input_names)):
         return None
     try:
         return read_inputs(path, names, with_models_dt(model, flags), numeric_times=model.layout.clock.kind == "number")
@@ -79,7 +79,7 @@ def inputs_for_model(path: Path, model: Fitted, flags: ReadingFlags) -> Named | 
         ) from None
 
 
-def _read_field(paths: Sequence[Path], model: Fitted, flags: ReadingFlags) -> tuple[list[xr.DataArray], list[str]]:
+def _read_field(paths: Sequence[Path], model: Learned, flags: ReadingFlags) -> tuple[list[xr.DataArray], list[str]]:
     layout, readings = model.layout.of_one_field(), _readings(paths, model, flags)
     notes = dict.fromkeys(note for reading in readings for note in reading.notes)
     return [_renamed(reading, layout) for reading in readings], list(notes)
@@ -96,7 +96,7 @@ def _renamed(reading: Reading, layout: Layout) -> xr.DataArray:
     return data
 
 
-def _readings(paths: Sequence[Path], model: Fitted, flags: ReadingFlags) -> list[Reading]:
+def _readings(paths: Sequence[Path], model: Learned, flags: ReadingFlags) -> list[Reading]:
     """Read with the flags given. If that does not fit the model, add those with which its own data were read."""
     given: dict[str, Any] = {**flags}
     inherited = {name: model.reading[name] for name in _INHERITED if name in model.reading} | given

@@ -12,16 +12,16 @@ from sldo.data.runs import separate_runs
 from sldo.data.snapshots import Snapshots
 from sldo.data.survey import checked_snapshots
 from sldo.data.values import require_same_grid
+from sldo.dynamics.learned import Learned
 from sldo.errors import SldoError
 from sldo.files.reading.like_model import read_like, with_models_dt
 from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import Sources, each_source, inputs_for_each, paths_among
-from sldo.fitting.fitted import Fitted
 
 
-def snapshots_for(sources: Sources, model: Fitted, inputs: Inputs | None, flags: ReadingFlags) -> Snapshots:
+def snapshots_for(sources: Sources, model: Learned, inputs: Inputs | None, flags: ReadingFlags) -> Snapshots:
     """With the model's dimensions in its order. Any inputs that it needs are taken from the data, unless given."""
-    given, layout, forcing = each_source(sources), model.layout, model.settings.forcing
+    given, layout, forcing = each_source(sources), model.layout, model.dynamics.forcing
     series = []
     if forcing and forcing.inputs:
         named = flags | {"inputs": forcing.input_names}

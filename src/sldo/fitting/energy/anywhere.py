@@ -9,6 +9,7 @@ import scipy.sparse as sparse
 
 from sldo.data.clock import typical_step
 from sldo.data.grid import ABSENT
+from sldo.dynamics.given import driven_over, interpolated
 from sldo.fitting.conic import HASTY_ABOVE, run_clarabel
 from sldo.fitting.energy.dominance import dominance_constraints, lacking_dominance, ones_at, require_room
 from sldo.fitting.energy.mending import damp_cubic, directions, quartic_rows, raise_centres
@@ -18,7 +19,6 @@ from sldo.fitting.row_factors import row_factors
 from sldo.fitting.settings import Settings
 from sldo.fitting.solution import Solution, sums_of_squares
 from sldo.fitting.time_weights import TimeWeights
-from sldo.operators.given_values import driven_over, interpolated
 from sldo.operators.guard import unguarded_step
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SQUARES
 

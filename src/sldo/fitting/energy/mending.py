@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sldo.operators.quartic import least_quartic
+from sldo.dynamics.quartic import least_quartic
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import LINEAR, REACTION
 from sldo.system.rounding import EPS

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sldo.operators.given_values import Given
+from sldo.dynamics.given import Given
 from sldo.operators.operator import Operator
 
 STILL = 1e-6  # of the data's size: edges that move by less count as held

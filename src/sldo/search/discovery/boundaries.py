@@ -1,12 +1,11 @@
 """Which boundaries the data allow."""
 
-from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 import xarray as xr
 
-from sldo.data.periodicity import could_join, repeats_end
+from sldo.data.periodicity import could_join, with_boundary
 from sldo.data.roles import role
 from sldo.data.snapshots import Snapshots
 from sldo.fitting import noise
@@ -23,7 +22,7 @@ def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
 
     Edges are fixed only if they never move. If they do, a forecast would need to be told their future.
     """
-    layout, grid = snapshots.layout, snapshots.layout.grid
+    grid = snapshots.layout.grid
     if grid.positions is not None:
         return [snapshots]
     cube = snapshots.cube()
@@ -37,15 +36,7 @@ def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
         joined = ["periodic"] * (role(dim) != "lat" and could_join(cube, dim))
         # Ends that noise hides may just be quiet. Ends that never move at all were held.
         options.append(["fixed", *joined] if steady and not level else [*joined, "fixed" if steady else "open"])
-    found = []
-    for kinds in islice(product(*options), _MOST_TRIED):
-        boundary = (*grid.boundary[: grid.coupled], *kinds)
-        periodic = [axis for axis, kind in enumerate(boundary) if kind == "periodic"]
-        repeated = tuple(axis for axis in periodic if all(repeats_end(run, grid.dims[axis]) for run in runs))
-        found.append(
-            replace(snapshots, layout=replace(layout, grid=replace(grid, boundary=boundary, repeated=repeated)))
-        )
-    return found
+    return [with_boundary(snapshots, kinds) for kinds in islice(product(*options), _MOST_TRIED)]
 
 
 def _ends_are_steady(run: xr.DataArray, dim: str, level: float, unit: float) -> bool:

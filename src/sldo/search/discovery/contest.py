@@ -1,4 +1,4 @@
-"""Trying kinds of model against one another, within a budget of time."""
+"""Trying kinds of model against one another, within a budget of time or of work."""
 
 import math
 import time
@@ -14,18 +14,23 @@ from sldo.search.holdout import patch_for
 from sldo.search.judge import Judge
 from sldo.search.options import FitOptions
 from sldo.search.trials import choose_settings
-from sldo.system.progress import OutOfTime, Tick, until
+from sldo.system.progress import Clock, Meter, OutOfTime, Tick, until
 
 # Of the budget, for one kind of model: a slow one must not starve the rest. One equation on a torus is worth more.
 _SHARE, _SHARE_ON_A_TORUS = 0.25, 0.7
+_WORK_BUDGET = 100.0  # on a `Meter`: one or two minutes
 
 
 class Contest:
-    """The clock starts with the first model, so that there is one however long the kernels take to compile."""
+    """The clock starts with the first model, so that there is one however long the kernels take to compile.
 
-    def __init__(self, given: FitOptions, budget: float, tick: Tick) -> None:
+    With no `budget` of seconds, the clock is one that counts work.
+    """
+
+    def __init__(self, given: FitOptions, budget: float | None, tick: Tick) -> None:
+        self._clock: Clock = Meter() if budget is None else time.monotonic
         self._given = {name: value for name, value in vars(given).items() if value is not None and str(value) != "auto"}
-        self._budget, self._deadline, self._tick = budget, math.inf, tick
+        self._budget, self._deadline, self._tick = _WORK_BUDGET if budget is None else budget, math.inf, tick
         self._judges: dict[tuple[Snapshots, bool], Judge] = {}
         self._tried: dict[tuple[Snapshots, str], Entry | None] = {}
         self.refusals: list[SldoError] = []
@@ -42,7 +47,7 @@ class Contest:
 
     def enter(self, data: Snapshots, **options: Any) -> Entry | None:
         """Try a kind of model. None if it does not go with what the user gave, or if time runs out."""
-        if time.monotonic() >= self._deadline:
+        if self._clock() >= self._deadline:
             self.out_of_time = True
             return None
         asked = self._with_given(options)
@@ -51,7 +56,7 @@ class Contest:
             self._tried[key] = self._in_time(data, asked)
             self._tick(1)
             if self._tried[key]:
-                self._deadline = min(self._deadline, time.monotonic() + self._budget)
+                self._deadline = min(self._deadline, self._clock() + self._budget)
         return self._tried[key]
 
     def _with_given(self, options: dict[str, Any]) -> FitOptions:
@@ -66,9 +71,9 @@ class Contest:
 
     def _in_time(self, data: Snapshots, asked: FitOptions) -> Entry | None:
         share = _SHARE_ON_A_TORUS if data.layout.grid.is_torus and asked.shared is True else _SHARE
-        deadline = min(self._deadline, time.monotonic() + share * self._budget) if self.ranked else math.inf
+        deadline = min(self._deadline, self._clock() + share * self._budget) if self.ranked else math.inf
         try:
-            with until(deadline):
+            with until(deadline, self._clock):
                 return self._tuned(data, asked)
         except OutOfTime:
             self.out_of_time = True

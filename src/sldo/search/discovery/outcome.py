@@ -1,57 +1,64 @@
-"""A discovery from end to end, and what it has to say."""
+"""What a discovery has to say."""
 
-import math
 import shlex
 from collections.abc import Iterator, Sequence
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
-from sldo.errors import Advice, SldoError, warn
+from sldo.errors import Advice, warn
 from sldo.fitting.settings import Settings
 from sldo.operators.terms import QUADRATIC
+from sldo.pde.settings import EquationSettings
 from sldo.search.advice import NO_SKILL
-from sldo.search.choose_and_fit import Outcome, fit_all
-from sldo.search.discovery.boundaries import plausible_boundaries
-from sldo.search.discovery.contest import Contest
+from sldo.search.choose_and_fit import Outcome
 from sldo.search.discovery.ranking import Entry
-from sldo.search.discovery.stages import run_stages
-from sldo.search.options import FitOptions
-from sldo.search.report import headed
-from sldo.system.progress import ticking
+from sldo.search.equation import advise_on_equation
+from sldo.search.report import answer, headed
 
-BUDGET = 60.0  # seconds
 _RUNNERS_UP = 3
 
 
 class Discovered(NamedTuple):
     fit: Outcome
-    ranked: list[Entry]
-    out_of_time: bool
+    snapshots: Snapshots  # with the boundary that won
+    ranked: Sequence[Entry] = ()  # if the answer is a stencil model
+    out_of_time: bool = False
+    why_no_equation: str = ""
+    unexplained: bool = False  # one was looked for, and none passed the test
+    asked: EquationSettings = EquationSettings()
 
-    @property
-    def snapshots(self) -> Snapshots:
-        """With the boundary that won."""
-        return self.ranked[0].snapshots
+    def answer(self) -> Iterator[str]:
+        return answer(self.fit.model, self.why_no_equation)
 
     def summary(self, command: Sequence[str]) -> Iterator[str]:
         """`command` has the words of `sldo fit` that say what to read and to write."""
-        best, *others = self.ranked
-        yield from headed("Others", (_compared(other, best) for other in others[:_RUNNERS_UP]))
+        others = self.ranked[1 : _RUNNERS_UP + 1]
+        yield from headed("Others", (_compared(other, self.ranked[0]) for other in others))
         if self.out_of_time:
-            yield "Time      ran out for some kinds of model. A larger --budget may find a better one."
-        yield f"Command   {shlex.join(['sldo', 'fit', *command, *flags(_arguments(best))])}"
+            yield "Time      ran out for some kinds of model. With --budget SECONDS, more may find a better one."
+        yield f"Command   {shlex.join(['sldo', 'fit', *command, *flags(self._arguments())])}"
         if lacking := self._lack_of_skill():
             yield f"Verdict   {lacking}"
 
     def advise(self) -> None:
+        if not self.ranked:
+            advise_on_equation(self.fit.model)
+        elif self.unexplained and not self.ranked[0].choice.judge.is_exact(self.ranked[0].settings):
+            warn(f"{self.why_no_equation} This is a stencil model, whose equation only describes it.", Advice)
         if lacking := self._lack_of_skill():
             warn(lacking, Advice)
 
+    def _arguments(self) -> dict[str, Any]:
+        if self.ranked:
+            return _arguments(self.ranked[0])
+        return {"method": self.fit.model.method, "boundary": "periodic"} | self.asked.to_arguments()
+
     def _lack_of_skill(self) -> str | None:
         """Persistence is hard to beat at short leads, and climatology at long ones. So either kind of win counts."""
+        if not self.ranked:
+            return None
         found = self.fit.skill or self.ranked[0].skill
         model, *baselines = found.errors[:, found.starts >= found.starts.max() / 2]
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -62,22 +69,6 @@ class Discovered(NamedTuple):
             "Found nothing: no model clearly beats the baselines, persistence and climatology. The best has "
             f"{np.median(ratios):.3g} times their error, so do not trust its equation."
         )
-
-
-def discover_and_fit(snapshots: Snapshots, given: FitOptions, choose_boundary: bool, budget: float) -> Discovered:
-    if isinstance(budget, bool) or not isinstance(budget, Real) or not 0 <= float(budget) <= math.inf:
-        raise SldoError(f"budget is {budget!r}. Give a number of seconds.")
-    with ticking("kinds of model tried") as tick:
-        contest = Contest(given, budget, tick)
-        run_stages(contest, plausible_boundaries(snapshots) if choose_boundary else [snapshots])
-    if not contest.ranked:
-        raise contest.refusals[0]
-    best = contest.ranked[0]
-    chosen = ["boundary"] * choose_boundary + [
-        name for name in ("method", "shared", "stencil") if vars(given)[name] is None
-    ]
-    fit = fit_all(best.snapshots, best.settings, [*chosen, "terms"], best.choice)
-    return Discovered(fit._replace(trials=contest.trials), contest.ranked, contest.out_of_time)
 
 
 def flags(arguments: dict[str, Any]) -> Iterator[str]:

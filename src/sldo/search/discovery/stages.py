@@ -61,6 +61,12 @@ def run_stages(contest: Contest, bounded_by: list[Snapshots]) -> None:
     enter_each(_costly_kinds(data, source))
 
 
+def run_exact_stencils(contest: Contest, data: Snapshots) -> None:
+    """Euler steps of the narrowest stencils, which is how data like the paper's are made."""
+    for quadratic in (None, data.layout.grid.space.sizes_up_to(3)):
+        contest.enter(data, method="bounded", shared=True, pairing="forward", quadratic=quadratic)
+
+
 def _one_equation(contest: Contest, data: Snapshots, sizes: tuple[int, ...]) -> None:
     """Offer `energy` every term at the first size. Then fit again with the terms that matter, at each size."""
     grid = data.layout.grid

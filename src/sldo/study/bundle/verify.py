@@ -12,7 +12,7 @@ import numpy as np
 
 from sldo.errors import SldoError
 from sldo.files import storage
-from sldo.files.model_file import read_model
+from sldo.files.model_file import read_stencil_model
 from sldo.fitting.methods import PAPER_METHODS
 from sldo.study.bundle import CHECKSUMS, ENVIRONMENT
 from sldo.study.planning.yaml_file import read_yaml
@@ -55,7 +55,7 @@ def certificate_faults(folder: Path, operators: list[Path]) -> Iterator[str]:
     for path in progress(operators, len(operators), "certificates"):
         name = path.relative_to(folder).as_posix()
         try:
-            certificate = read_model(path).certificate()
+            certificate = read_stencil_model(path).certificate()
             _, recorded = storage.read(path.with_name("spectrum.nc"), "spectrum")
         except SldoError as error:
             yield f"unreadable: {str(error).replace(f'{folder}/', '')}"
@@ -100,6 +100,6 @@ def rerun(folder: Path, configuration: str) -> tuple[bool, str]:
 def _compare_coefficients(stored: Path, made: Path) -> str:
     if not stored.exists():
         return "the bundle holds no coefficients to compare"
-    old, new = read_model(stored).coefficients, read_model(made).coefficients
+    old, new = read_stencil_model(stored).coefficients, read_stencil_model(made).coefficients
     difference = np.abs(new - old).max() / (np.abs(old).max() or 1)
     return f"coefficients differ by up to {difference:.2g} of the largest" if difference else "identical coefficients"

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sldo.errors import warn
+from sldo.fitting.fitted import Fitted
 from sldo.model import Model
 from sldo.plots import style
 from sldo.search.metrics import compare
@@ -47,7 +48,7 @@ def _one_equation(name: str, ranks: list[int], count: int, with_opinf: bool) -> 
     for rank in progress(ranks, len(ranks), f"reducing {name}"):
         ours = {OURS: model.reduce(labelled[:count], rank), PLAIN: model.reduce(labelled[:count], rank, closure=False)}
         small = ours[OURS]
-        assert small.projection
+        assert isinstance(small, Fitted) and small.projection
         basis = small.projection.basis
         methods: dict[str, Forecaster] = {PROJECTION: partial(_projected, basis)}
         methods |= {method: partial(forecast_with, one) for method, one in ours.items()}

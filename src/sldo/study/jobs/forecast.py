@@ -6,7 +6,7 @@ import numpy as np
 
 from sldo.data.layout import Variable
 from sldo.files import storage
-from sldo.files.model_file import read_model
+from sldo.files.model_file import read_stencil_model
 from sldo.search.metrics import compare
 from sldo.study.jobs import Job
 from sldo.study.results.data_file import DataFile
@@ -19,7 +19,7 @@ def run(job: Job) -> None:
 
 
 def _forecast(job: Job, data: DataFile) -> None:
-    operator = read_model(job.inputs["operator"]).operator
+    operator = read_stencil_model(job.inputs["operator"]).operator
     grid, times = data.layout.grid, data.times
     kept = sorted({int(np.abs(times - time).argmin()) for time in (*job.spec["times"], times[-1])})
     variables = data.layout.axes() | {

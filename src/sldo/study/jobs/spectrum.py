@@ -4,14 +4,14 @@ import numpy as np
 
 from sldo.data.layout import Variable
 from sldo.files import storage
-from sldo.files.model_file import read_model
+from sldo.files.model_file import read_stencil_model
 from sldo.operators.spectrum import spectrum
 from sldo.search.metrics import training_error
 from sldo.study.jobs import Job
 
 
 def run(job: Job) -> None:
-    model = read_model(job.inputs["operator"])
+    model = read_stencil_model(job.inputs["operator"])
     found, certificate = spectrum(model.operator), model.certificate()
     print(certificate)
     about = "eigenvalue of -A, or of minus the Jacobian at the equilibrium"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sldo.files.model_file import read_model
+from sldo.files.model_file import read_stencil_model
 from sldo.fitting.methods import method_origin
 from sldo.study.jobs import Job
 from sldo.study.results.published import column_name
@@ -45,5 +45,5 @@ def _mean_stencils(configuration: dict[str, Any]) -> tuple[np.ndarray, np.ndarra
     if configuration["rounded"]:
         found = read_roundings(configuration["folder"]).values
         return found["offset"][:, 0], found["mean_stencil"]
-    operator = read_model(Path(configuration["folder"], "operator.nc")).operator
+    operator = read_stencil_model(Path(configuration["folder"], "operator.nc")).operator
     return operator.stencils.offsets[:, 0], operator.rows().mean(axis=0, keepdims=True)

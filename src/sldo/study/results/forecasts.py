@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sldo.fitting.fitted import Score
-from sldo.operators.given_values import Given, fill_gaps, interpolated
+from sldo.dynamics.given import Given, interpolated
+from sldo.dynamics.learned import Score
+from sldo.operators.gaps import fill_gaps
 from sldo.operators.operator import Operator
 from sldo.operators.stepping import frame_slabs
 from sldo.search.metrics import compare

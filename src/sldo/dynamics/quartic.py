@@ -10,8 +10,6 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from sldo.operators.terms import monomials
-
 _SWEEPS = 6  # over the directions in which G is free, where there are several
 _SECTIONS = 80  # golden sections shrink the bracket to rounding
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -36,7 +34,7 @@ def least_quartic(coefficients: np.ndarray, labels: tuple[tuple[int, ...], ...])
 
 def _ways_to_write(fields: int) -> dict[tuple[int, ...], list[np.ndarray]]:
     """For each product of four fields, the simplest matrices G that give it."""
-    pairs, ways = monomials(fields, 2), defaultdict(list)
+    pairs, ways = list(combinations_with_replacement(range(fields), 2)), defaultdict(list)
     scales = [1.0 if first == second else math.sqrt(2) for first, second in pairs]
     for i, j in combinations_with_replacement(range(len(pairs)), 2):
         matrix = np.zeros((len(pairs), len(pairs)))

@@ -1,4 +1,4 @@
-"""What a forecast is given: a start with no gaps, the values on its fixed edges, and the signals of its source."""
+"""What a forecast is given: the values on its fixed edges, and the signals of its source."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sldo.data.forcing import Drive, Forcing
-from sldo.errors import SldoError
-from sldo.operators.operator import Operator
 
 # From times since the start, of any shape, to values along one more axis.
 Series = Callable[[float | np.ndarray], np.ndarray]
@@ -44,25 +42,6 @@ class Given(NamedTuple):
 
     def signals_at(self, times: float | np.ndarray) -> np.ndarray:
         return np.empty((*np.shape(times), 0)) if self.signals is None else self.signals(times)
-
-
-def fill_gaps(operator: Operator, state: np.ndarray) -> np.ndarray:
-    """The state with each gap set to the mean of its known neighbours, working inwards; this keeps its bounds."""
-    state, table = np.append(state.astype(float), np.nan), operator.stencils.neighbours  # ABSENT selects the NaN
-    if operator.grid.coupled:
-        table = table[:, operator.stencils.field_shifts == 0]
-    gaps = np.flatnonzero(np.isnan(state[:-1]) & operator.grid.present())
-    by_field = state[:-1].reshape(operator.grid.fields, -1)
-    if np.isnan(by_field).all(axis=1).any():
-        raise SldoError("The initial state is all NaN. Start from another snapshot.")
-    while len(gaps):
-        around = state[table[gaps]]
-        reached = ~np.isnan(around).all(axis=1)
-        if reached.any():
-            state[gaps[reached]], gaps = np.nanmean(around[reached], axis=1), gaps[~reached]
-        else:
-            state[gaps], gaps = np.nanmean(by_field, axis=1)[operator.stencils.field_of(gaps)], gaps[:0]
-    return state[:-1]
 
 
 def interpolated(elapsed: np.ndarray, values: np.ndarray, start: np.ndarray) -> Interpolated | None:

@@ -1,0 +1,142 @@
+"""A differential equation as users get it: by the names of their fields and dimensions, as text, or for SymPy."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sldo.data.forcing import CONSTANT
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+TIME = "t"
+
+
+class Part(NamedTuple):
+    """One factor of a term: a derivative of what is named, or a function of gain · it + shift."""
+
+    name: str
+    along: tuple[str, ...] = ()  # the dimensions of the derivative
+    function: str = ""
+    gain: float = 1.0
+    shift: float = 0.0
+    in_space: bool = True  # False for an input, which depends on time alone
+
+    def __str__(self) -> str:
+        if not self.function:
+            return self.name + f"_{''.join(self.along)}" * bool(self.along)
+        gain = {"1": "", "-1": "-"}.get(f"{self.gain:.6g}", f"{self.gain:.6g} ")
+        shift = f" {'-' if self.shift < 0 else '+'} {abs(self.shift):.6g}" * bool(self.shift)
+        return f"{self.function}({gain}{self.name}{shift})"
+
+
+def spelt(parts: Sequence[Part]) -> str:
+    """As in `1`, `u_xx`, `u u_x` and `u v^2`."""
+    return " ".join(f"{part}{f'^{power}' * (power > 1)}" for part, power in Counter(parts).items()) or CONSTANT
+
+
+def sum_text(coefficients: Mapping[str, float | str], digits: int = 4) -> str:
+    words = []
+    for term, value in coefficients.items():
+        number = value if isinstance(value, str) else f"{value:#.{digits}g}".removesuffix(".")
+        sign, number = ("-", number[1:]) if number.startswith("-") else ("+", number)
+        words += [sign, number if term == CONSTANT else f"{number} {term}"]
+    return ("-" * (words[0] == "-") + " ".join(words[1:])) if words else "0"
+
+
+def unmeasured(dim: str) -> str:
+    return f"  {dim} has no coordinate, so its unit is the distance from one point to the next."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
+    """For each field, the terms of its time derivative: `equation["u"]["u_xx"]` is a coefficient in the data's units.
+
+    A stencil for each point gives fields of coefficients, which print as their medians.
+
+    Attributes:
+        time_order: 1 if the left side is u_t, and 2 if it is u_tt.
+        rivals: other equations that the data cannot tell from this one, the likeliest first.
+    """
+
+    terms: dict[str, dict[str, "float | xr.DataArray"]]
+    lines: list[str]
+    parts: dict[str, tuple[Part, ...]]  # of each term
+    dims: tuple[str, ...]
+    time_order: int = 1
+    standard_errors: dict[str, dict[str, float]] | None = None
+    rivals: tuple["Equation", ...] = ()
+
+    def __getitem__(self, field: str) -> dict[str, "float | xr.DataArray"]:
+        return self.terms[field]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.terms)
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def __repr__(self) -> str:
+        return "\n".join(self.lines)
+
+    @property
+    def errors(self) -> dict[str, dict[str, float]]:
+        """A standard error for each coefficient, by field and term. NaN for a stencil model, which has none."""
+        return self.standard_errors or {field: dict.fromkeys(own, math.nan) for field, own in self.terms.items()}
+
+    def to_sympy(self) -> dict[str, Any]:
+        """For each field, the right side as a SymPy expression in `Function("u")(t, x, ...)`.
+
+        A coefficient that varies in space is an unknown function: c1(x), c2(x) and so on.
+        """
+        import sympy
+
+        sides, varying = {}, 0
+        for field, own in self.terms.items():
+            sides[field] = sympy.Integer(0)
+            for term, value in own.items():
+                varying += not isinstance(value, float)
+                amount = value if isinstance(value, float) else sympy.Function(f"c{varying}")(*self._variables()[1:])
+                sides[field] += amount * sympy.Mul(*map(self._symbolic, self.parts[term]))
+        return sides
+
+    def to_latex(self) -> str:
+        """A line for each field, with four digits."""
+        import sympy
+
+        def short(side: Any) -> str:
+            parts = {part for parts in self.parts.values() for part in parts}
+            names = {part._replace(function="", gain=1.0, shift=0.0) for part in parts}
+            rounded = side.xreplace({number: sympy.Float(number, 4) for number in side.atoms(sympy.Float)})
+            return str(sympy.latex(rounded.xreplace({self._symbolic(name): _latex_symbol(name) for name in names})))
+
+        return " \\\\\n".join(
+            f"{sympy.latex(_latex_symbol(Part(field, (TIME,) * self.time_order)))} = {short(side)}"
+            for field, side in self.to_sympy().items()
+        )
+
+    def _variables(self) -> list[Any]:
+        import sympy
+
+        return [sympy.Symbol(name) for name in (TIME, *self.dims)]
+
+    def _symbolic(self, part: Part) -> Any:
+        import sympy
+
+        variables = self._variables()[: None if part.in_space else 1]
+        value = variables[0] if part.name == TIME and not part.in_space else sympy.Function(part.name)(*variables)
+        if part.function:
+            gain, shift = (int(number) if number % 1 == 0 else number for number in (part.gain, part.shift))
+            return getattr(sympy, part.function)(gain * value + shift)
+        return value.diff(*map(sympy.Symbol, part.along)) if part.along else value
+
+
+def _latex_symbol(part: Part) -> Any:
+    """Users' names stay text: all but letters and digits is dropped from them."""
+    import sympy
+
+    name, *along = ("".join(c if c.isalnum() else " " for c in text).split() for text in (part.name, *part.along))
+    below = [*name[1:], "".join(word for words in along for word in words)]
+    return sympy.Symbol("_".join([*(name[:1] or ["u"]), *filter(None, below)]))

@@ -1,0 +1,70 @@
+"""Steps that take the linear term exactly, and the rest by the fourth-order scheme of Cox and Matthews (2002)."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+_TAYLOR_TERMS, _TAYLOR_NORM = 12, 0.25  # so many terms reach rounding for a matrix of this norm
+_NO_SIGNALS = np.empty(0)
+
+# From the fraction of the step to the signals, which run along axis 0 and then like the batch.
+SignalsInStep = Callable[[float], np.ndarray]
+Binary = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class CoxMatthews:
+    """For du/dt + `linear` u + `rest`(u, signals) = 0. `linear` is square in its first two axes."""
+
+    def __init__(self, linear: np.ndarray, times: Binary, rest: Binary | None) -> None:
+        """`times` multiplies such a matrix by a state, or by another matrix."""
+        self._linear, self._times, self._rest = linear, times, rest
+        self._weights = lru_cache(maxsize=8)(self._weights_for)
+
+    def step(self, state: np.ndarray, h: float, signals: SignalsInStep = lambda _: _NO_SIGNALS) -> np.ndarray:
+        (half, half_gain, whole, first, middle, last), times, rest = self._weights(h), self._times, self._rest
+        if rest is None:
+            return times(whole, state)
+        at_start, halfway, midway_signals = rest(state, signals(0.0)), times(half, state), signals(0.5)
+        a = halfway + times(half_gain, at_start)
+        at_a = rest(a, midway_signals)
+        at_b = rest(halfway + times(half_gain, at_a), midway_signals)
+        at_c = rest(times(half, a) + times(half_gain, 2 * at_b - at_start), signals(1.0))
+        return times(whole, state) + times(first, at_start) + times(middle, at_a + at_b) + times(last, at_c)
+
+    def _weights_for(self, h: float) -> tuple[np.ndarray, ...]:
+        (half, half_phi, *_), (whole, phi1, phi2, phi3) = _phi_functions(-h * self._linear, self._times)
+        gains = (phi1 - 3 * phi2 + 4 * phi3, 2 * phi2 - 4 * phi3, 4 * phi3 - phi2)
+        return half, -h / 2 * half_phi, whole, *(-h * gain for gain in gains)
+
+
+def at_each_mode(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """At each mode, a matrix (fields × fields) times vectors (fields × batch)."""
+    product = matrices[:, 0, None] * vectors[0]
+    for k in range(1, len(vectors)):
+        product += matrices[:, k, None] * vectors[k]
+    return product
+
+
+def _phi_functions(z: np.ndarray, times: Binary) -> list[tuple[np.ndarray, ...]]:
+    """exp, φ₁, φ₂ and φ₃ of z / 2 and of z, by Taylor series and doubling.
+
+    Carrying exp − 1 keeps the slow modes accurate through the many doublings that the fast ones need.
+    """
+    norm, identity = np.abs(z).sum(axis=1).max(), np.eye(len(z)).reshape(z.shape[:2] + (1,) * (z.ndim - 2))
+    doublings = max(1, math.ceil(math.log2(norm / _TAYLOR_NORM))) if 0 < norm < math.inf else 1
+    z = z / 2.0**doublings
+    phi3 = np.zeros_like(z)
+    for k in range(_TAYLOR_TERMS, 2, -1):
+        phi3 = times(z, phi3) + identity / math.factorial(k)
+    phi2 = times(z, phi3) + identity / 2
+    phi1 = times(z, phi2) + identity
+    change, found = times(z, phi1), []
+    for _ in range(doublings):
+        found = [(identity + change, phi1, phi2, phi3)]
+        phi3 = (2 * phi3 + times(change, phi3) + phi1 / 2 + phi2) / 8
+        phi2 = (2 * phi2 + times(change, phi2) + phi1) / 4
+        phi1 = phi1 + times(change, phi1) / 2
+        change = 2 * change + times(change, change)
+    return [*found, (identity + change, phi1, phi2, phi3)]

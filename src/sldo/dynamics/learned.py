@@ -1,0 +1,145 @@
+"""What every kind of model has. Forecasting, scoring, plots and files need no more than this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from sldo.data.forcing import Forcing
+from sldo.data.layout import Layout
+from sldo.dynamics.certificate import Certificate
+from sldo.dynamics.climatology import Climatology
+from sldo.dynamics.corrections import Corrections
+from sldo.dynamics.given import Given
+
+if TYPE_CHECKING:
+    from sldo.dynamics.equation import Equation
+
+
+class Score(NamedTuple):
+    """Relative errors over a span of snapshots: of a model's forecast, and of keeping the span's first snapshot."""
+
+    model: float
+    persistence: float
+
+
+class Proof(Protocol):
+    """What is proven about one forecast. `parts` numbers the real fields that make up one of the user's."""
+
+    @property
+    def lacking(self) -> str:
+        """Why nothing is proven; empty if something is."""
+
+    def of_field(self, parts: np.ndarray) -> np.ndarray:
+        """For each time, a bound on the field's root mean square over all points."""
+
+    def wide_from(self, parts: np.ndarray) -> float:
+        """The value beyond which that bound says little."""
+
+    def beyond_the_certificate(self) -> str:
+        """Why this forecast lacks the lasting bound that the certificate may give others, if it does."""
+
+    def frames(self, label: str, corrections: Corrections | None = None) -> Iterator[np.ndarray]:
+        """The forecast that this is true of."""
+
+
+class Dynamics(Protocol):
+    """A model on plain arrays. A snapshot has a value for each point, in the data's units."""
+
+    @property
+    def forcing(self) -> Forcing | None: ...
+
+    @property
+    def history(self) -> tuple[int, int]:
+        """How many snapshots a start needs, and the most that it uses."""
+
+    def filled(self, snapshot: np.ndarray) -> np.ndarray:
+        """With its gaps filled from their neighbours."""
+
+    def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """What a forecast starts from: the last snapshot, filled, and then whatever else the model needs."""
+
+    def frames(
+        self, start: np.ndarray, elapsed: np.ndarray, given: Given, label: str = "", covered: float = 0.0
+    ) -> Iterator[np.ndarray]:
+        """The snapshots at these times; after an overflow, inf. `covered` is the time that all such calls cover."""
+
+    def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> Proof: ...
+
+    def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
+        """The right side of the equation."""
+
+    def work(self, elapsed: float) -> float:
+        """Roughly how many multiplications it takes to forecast so far."""
+
+    def inward(self, snapshot: np.ndarray) -> np.ndarray:
+        """Centred and weighted as for the certificate."""
+
+
+class Reduction(Protocol):
+    """The modes of a reduced model."""
+
+    @property
+    def rank(self) -> int: ...
+
+    @property
+    def left_out(self) -> float:
+        """The share of the data that they cannot hold."""
+
+    def lost_of(self, state: np.ndarray) -> float:
+        """The same for one state."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Learned(ABC):
+    layout: Layout
+    dt: float
+    reading: dict[str, Any] = field(default_factory=dict)  # the flags with which `sldo fit` read the data
+    held_out: Score | None = None  # on snapshots that were left out of this fit, or of a trial with its settings
+    climatology: Climatology | None = None  # of the training data, as a baseline
+    uncertainty: float | None = None  # of the equation's terms, relative to their size
+    misfit: float | None = None  # of the best equation that was found in the data, if one was looked for
+    explains: bool = False  # this model is that equation, and it passed the test
+
+    @property
+    @abstractmethod
+    def method(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def origin(self) -> str:
+        """Whose method that is."""
+
+    @property
+    @abstractmethod
+    def dynamics(self) -> Dynamics: ...
+
+    @property
+    @abstractmethod
+    def reduction(self) -> Reduction | None: ...
+
+    @abstractmethod
+    def certificate(self) -> Certificate: ...
+
+    @abstractmethod
+    def description(self) -> str:
+        """The method and its options, in a line."""
+
+    @abstractmethod
+    def described_equation(self, with_fields: bool) -> "Equation":
+        """Without `with_fields`, a coefficient that varies is its median."""
+
+    @property
+    @abstractmethod
+    def takes_a_closure(self) -> bool:
+        """Whether a reduced model has the quadratic term that one needs."""
+
+    @property
+    def takes_any_grid(self) -> bool:
+        return False
+
+    def on_grid(self, layout: Layout) -> Self:
+        """The same model on another grid, if it `takes_any_grid`."""
+        raise NotImplementedError

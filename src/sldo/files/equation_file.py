@@ -1,0 +1,41 @@
+"""The variables of a model file that hold an equation."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from sldo.data.layout import Variable
+from sldo.pde.found import FoundEquation
+from sldo.pde.law import Law
+from sldo.pde.reduced import Shapes
+from sldo.pde.settings import EquationSettings
+
+_SHAPES = {
+    "basis": (("distinct_point", "mode"), "orthonormal modes"),
+    "left_out": ((), "relative error of projecting the data on the modes"),
+    "linear": (("closure_mode", "closure_last_mode"), "linear term of the closure, in -da/dt"),
+    "quadratic": (("closure_mode", "closure_middle_mode", "closure_last_mode"), "its quadratic term"),
+}
+
+
+def stored(model: FoundEquation) -> tuple[dict[str, Variable], dict[str, Any]]:
+    """The attribute `terms` has the law, and then its rivals."""
+    variables = {
+        f"reduced_{name}": Variable(dims, np.asarray(getattr(model.shapes, name)), {"long_name": meaning})
+        for name, (dims, meaning) in (_SHAPES if model.shapes else {}).items()
+        if np.size(getattr(model.shapes, name))
+    }
+    return variables, {
+        "format_version": 5,
+        "equation": str(model.described_equation(with_fields=False)),
+        "terms": json.dumps([law.to_dict() for law in (model.law, *model.rivals)]),
+        "settings": json.dumps(vars(model.settings)),
+    }
+
+
+def restored(values: dict[str, Any], attrs: dict[str, Any], common: dict[str, Any]) -> FoundEquation:
+    law, *rivals = map(Law.from_dict, json.loads(attrs["terms"]))
+    arrays = {name: values[f"reduced_{name}"][()] for name in _SHAPES if f"reduced_{name}" in values}
+    settings = EquationSettings.given(**json.loads(attrs["settings"]))
+    return FoundEquation(settings, law, tuple(rivals), Shapes(**arrays) if arrays else None, **common)

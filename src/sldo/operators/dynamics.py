@@ -1,0 +1,50 @@
+"""An operator behind the interface that every kind of model has."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sldo.data.forcing import Forcing
+from sldo.dynamics.given import Given
+from sldo.operators.forecast_bound import ForecastBound
+from sldo.operators.gaps import fill_gaps
+from sldo.operators.operator import Operator
+from sldo.operators.rates import nonlinear_rate
+from sldo.operators.stepping import first_state, frames, work, worth_compiling
+
+
+@dataclass(frozen=True)
+class StencilDynamics:
+    operator: Operator
+    history = (1, 1)
+
+    @property
+    def forcing(self) -> Forcing | None:
+        return self.operator.forcing
+
+    def filled(self, snapshot: np.ndarray) -> np.ndarray:
+        return fill_gaps(self.operator, snapshot)
+
+    def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return self.filled(snapshots[-1])
+
+    def frames(
+        self, start: np.ndarray, elapsed: np.ndarray, given: Given, label: str = "", covered: float = 0.0
+    ) -> Iterator[np.ndarray]:
+        return frames(self.operator, start, elapsed, given, label, worth_compiling(self.operator, covered))
+
+    def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> ForecastBound:
+        return ForecastBound(self.operator, start, elapsed, given)
+
+    def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
+        operator, state = self.operator, first_state(self.operator, start, given)
+        left = operator.stencils.sparse(operator.rows()) @ state + nonlinear_rate(operator)(state, given.signals_at(0))
+        scales = np.repeat(operator.scales or 1.0, operator.grid.size // max(1, len(operator.scales)))
+        return np.where(operator.grid.present(), 0 - scales * left, np.nan)[operator.grid.originals()]
+
+    def work(self, elapsed: float) -> float:
+        return work(self.operator, elapsed)
+
+    def inward(self, snapshot: np.ndarray) -> np.ndarray:
+        return np.where(self.operator.grid.learned(), self.operator.inward(snapshot), 0)

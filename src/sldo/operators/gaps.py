@@ -1,0 +1,25 @@
+"""A start with no gaps."""
+
+import numpy as np
+
+from sldo.errors import SldoError
+from sldo.operators.operator import Operator
+
+
+def fill_gaps(operator: Operator, state: np.ndarray) -> np.ndarray:
+    """The state with each gap set to the mean of its known neighbours, working inwards; this keeps its bounds."""
+    state, table = np.append(state.astype(float), np.nan), operator.stencils.neighbours  # ABSENT selects the NaN
+    if operator.grid.coupled:
+        table = table[:, operator.stencils.field_shifts == 0]
+    gaps = np.flatnonzero(np.isnan(state[:-1]) & operator.grid.present())
+    by_field = state[:-1].reshape(operator.grid.fields, -1)
+    if np.isnan(by_field).all(axis=1).any():
+        raise SldoError("The initial state is all NaN. Start from another snapshot.")
+    while len(gaps):
+        around = state[table[gaps]]
+        reached = ~np.isnan(around).all(axis=1)
+        if reached.any():
+            state[gaps[reached]], gaps = np.nanmean(around[reached], axis=1), gaps[~reached]
+        else:
+            state[gaps], gaps = np.nanmean(by_field, axis=1)[operator.stencils.field_of(gaps)], gaps[:0]
+    return state[:-1]

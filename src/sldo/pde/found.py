@@ -1,0 +1,71 @@
+"""All that the search for an equation leaves behind. `sldo.Model` adds the methods that users call."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from sldo.data.layout import Layout
+from sldo.dynamics.certificate import Certificate
+from sldo.dynamics.equation import Equation
+from sldo.dynamics.learned import Learned
+from sldo.pde.certificate import certify
+from sldo.pde.dynamics import EquationDynamics
+from sldo.pde.law import Law
+from sldo.pde.reduced import Shapes
+from sldo.pde.settings import METHOD, EquationSettings
+from sldo.pde.text import equation_of
+
+FAILED = "  This equation does not explain the data: it is only the best of those that were tried."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FoundEquation(Learned):
+    settings: EquationSettings
+    law: Law
+    rivals: tuple[Law, ...] = ()
+    shapes: Shapes | None = None  # of a reduced model
+
+    @property
+    def method(self) -> str:
+        return METHOD
+
+    @property
+    def origin(self) -> str:
+        return "ours"
+
+    @cached_property
+    def dynamics(self) -> EquationDynamics:
+        return EquationDynamics(self.law, self.layout, self.dt, self.shapes)
+
+    @property
+    def reduction(self) -> Shapes | None:
+        return self.shapes
+
+    @property
+    def takes_a_closure(self) -> bool:
+        return self.law.time_order == 1 and any(len(piece.factors) == 2 for term in self.law.terms for piece in term)
+
+    @property
+    def takes_any_grid(self) -> bool:
+        return self.shapes is None
+
+    def on_grid(self, layout: Layout) -> Self:
+        return replace(self, layout=layout, climatology=None)
+
+    def certificate(self) -> Certificate:
+        return certify(self.dynamics)
+
+    def description(self) -> str:
+        return str(self.settings)
+
+    def described_equation(self, with_fields: bool) -> Equation:
+        found = equation_of(self.law, self.layout, self.rivals)
+        return found if self.explains else replace(found, lines=[*found.lines, FAILED])
+
+    def __repr__(self) -> str:
+        reduced = f", reduced to rank {self.shapes.rank}" if self.shapes else ""
+        failed = "" if self.explains else ", which fail the test"
+        return (
+            f"<sldo.Model {METHOD} (ours): {len(self.law.terms)} terms{failed}; "
+            f"{self.layout.grid.size} points{reduced}; dt {self.dt:.6g}{self.layout.clock.unit}>"
+        )

@@ -1,0 +1,71 @@
+"""An equation with its coefficients, on no grid in particular."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from sldo.pde.terms import Factor, Piece, Term, as_first_order, combined, substituted
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The terms are of each field over its scale: as it is, or less its centre if the term is `centred`."""
+
+    terms: tuple[Term, ...]
+    centred: tuple[bool, ...]
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    time_order: int
+    centres: np.ndarray
+    scales: np.ndarray
+    tolerance: float  # of the state: the error that one step of a forecast may make
+    aliased_at: tuple[float, ...] = ()  # the data's spacings, if their solver plainly formed products on that grid
+
+    def terms_about(self, centres: np.ndarray, scales: np.ndarray) -> list[Term]:
+        """Each term, in the equation for (u − centres) / scales."""
+        return [
+            substituted(term, (centres - centred * self.centres) / self.scales, scales / self.scales)
+            for term, centred in zip(self.terms, self.centred, strict=True)
+        ]
+
+    def system(self, centres: np.ndarray, axes: int, scales: np.ndarray | None = None) -> Term:
+        """The whole equation, as one of first order in time. Any rates follow the fields, over the same scales."""
+        whole = combined(self.terms_about(centres, self.scales if scales is None else scales), self.coefficients)
+        return as_first_order(whole, len(self.scales), axes) if self.time_order == 2 else whole
+
+    def only(self, kept: np.ndarray) -> "Law":
+        return replace(
+            self,
+            terms=tuple(self.terms[k] for k in kept),
+            centred=tuple(self.centred[k] for k in kept),
+            coefficients=self.coefficients[kept],
+            covariance=self.covariance[np.ix_(kept, kept)],
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        described = {field.name: getattr(self, field.name) for field in fields(self)}
+        described = {name: own.tolist() if isinstance(own, np.ndarray) else own for name, own in described.items()}
+        return described | {"terms": [list(term.items()) for term in self.terms]}
+
+    @classmethod
+    def from_dict(cls, described: dict[str, Any]) -> "Law":
+        """Undo `to_dict` and a trip through JSON."""
+
+        def piece(equation: int, orders: list[int], factors: list[list[Any]]) -> Piece:
+            return Piece(
+                equation, tuple(orders), tuple(Factor(field, tuple(own), *rest) for field, own, *rest in factors)
+            )
+
+        terms = tuple({piece(*own): weight for own, weight in term} for term in described["terms"])
+        return cls(
+            terms,
+            tuple(described["centred"]),
+            np.array(described["coefficients"], float),
+            np.array(described["covariance"], float).reshape(len(terms), len(terms)),
+            described["time_order"],
+            np.array(described["centres"]),
+            np.array(described["scales"]),
+            described["tolerance"],
+            tuple(described["aliased_at"]),
+        )

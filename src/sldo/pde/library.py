@@ -1,0 +1,98 @@
+"""The terms that are offered by default. A new one is a line of `real_terms` or `complex_terms`."""
+
+from collections.abc import Iterator
+from itertools import combinations_with_replacement, product
+from typing import NamedTuple
+
+from sldo.pde.terms import RATE, STREAM, Factor, Orders, Piece, Product, Term, collected
+
+_HIGHEST_LINEAR = {1: 6, 2: 4, 3: 4}  # order of a linear term, by the number of axes
+_HIGHEST_NONLINEAR = 2  # order of a derivative of a product
+_HIGHEST_DEGREE = 3
+
+
+class Offer(NamedTuple):
+    """A term, and its price as a multiple of the plainest term's: a rare one needs more evidence."""
+
+    term: Term
+    price: float
+
+
+def orders_up_to(highest: int, axes: int) -> list[Orders]:
+    return sorted((orders for orders in product(range(highest + 1), repeat=axes) if sum(orders) <= highest), key=sum)
+
+
+def offer(term: Term) -> Offer:
+    """Each further factor or derivative adds a little to the price, and a function adds much."""
+
+    def price(piece: Piece) -> float:
+        inner = sum(sum(factor.orders) for factor in piece.factors)
+        functions = sum(not factor.is_linear for factor in piece.factors)
+        foreign = piece.equation not in {factor.field for factor in piece.factors}
+        steps = max(0, len(piece.factors) - 1) + sum(piece.orders) / 2 + inner + foreign / 2
+        return 1 + 0.1 * steps + 0.4 * functions
+
+    return Offer(term, max(map(price, term), default=1.0))
+
+
+def _polynomials(fields: list[int], axes: int) -> Iterator[tuple[Orders, Product]]:
+    none = (0,) * axes
+    yield none, ()
+    for degree in range(1, _HIGHEST_DEGREE + 1):
+        highest = _HIGHEST_LINEAR[axes] if degree == 1 else _HIGHEST_NONLINEAR
+        for chosen, orders in product(combinations_with_replacement(fields, degree), orders_up_to(highest, axes)):
+            yield orders, tuple(Factor(field, none) for field in chosen)
+
+
+def real_terms(equation: int, fields: int, axes: int, time_order: int) -> Iterator[Term]:
+    none, along = (0,) * axes, orders_up_to(1, axes)[1:]
+
+    def term(orders: Orders, *factors: Factor) -> Term:
+        return collected([(Piece(equation, orders, factors), 1.0)])
+
+    for orders, factors in _polynomials(list(range(fields)), axes):
+        yield term(orders, *factors)
+    for field, step in product(range(fields), along):
+        slope = Factor(field, step)
+        yield term(none, slope, slope)  # u_x²
+        for other in set(range(fields)) - {field}:
+            yield term(none, Factor(other, none), slope)  # u v_x
+            yield term(step, Factor(other, none), slope)  # (u v_x)_x
+    for field, orders in product(range(fields), orders_up_to(2, axes)) if time_order == 2 else ():
+        if field == equation or not any(orders):
+            yield term(orders, Factor(field, none, RATE))
+    for field in range(fields) if axes == 2 else ():  # advection by the flow whose vorticity is that field
+        carried, (y, x) = Factor(equation, none), along
+        flux_x, flux_y = ((carried, Factor(field, step, STREAM)) for step in (y, x))
+        yield collected([(Piece(equation, x, flux_x), 1.0), (Piece(equation, y, flux_y), -1.0)])
+
+
+def complex_terms(real: int, fields: int, axes: int, time_order: int) -> Iterator[Term]:
+    """For the equations of the parts `real` and `real + 1` of u: 1 and i times derivatives of u^a ū^b, and of u_t.
+
+    Tying the two parts keeps what a complex equation conserves. Other fields enter by their own real terms.
+    """
+    none = (0,) * axes
+
+    def multiples(orders: Orders, conjugated: list[bool], kind: str = "") -> Iterator[Term]:
+        for unit in (1, 1j):
+            weighted = []
+            for parts in product((0, 1), repeat=len(conjugated)):
+                weight: complex = unit
+                for part, flipped in zip(parts, conjugated, strict=True):
+                    weight *= (-1j if flipped else 1j) if part else 1
+                factors = tuple(Factor(real + part, none, kind) for part in parts)
+                weighted += [
+                    (Piece(real, orders, factors), weight.real),
+                    (Piece(real + 1, orders, factors), weight.imag),
+                ]
+            yield collected(weighted)
+
+    for orders, factors in _polynomials([0, 1], axes):
+        yield from multiples(orders, [bool(factor.field) for factor in factors])
+    if time_order == 2:
+        yield from multiples(none, [False], RATE)
+    for part in (real, real + 1) if fields > 2 else ():
+        for term in real_terms(part, fields, axes, time_order):
+            if any(factor.field not in (real, real + 1) for piece in term for factor in piece.factors):
+                yield term

@@ -1,0 +1,64 @@
+"""What each field's equation is offered: the default terms and the user's, about 0 and about the data's mean."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.pde.library import Offer, complex_terms, offer, real_terms
+from sldo.pde.record import Record, dims_of
+from sldo.pde.settings import DEFAULT, EquationSettings
+from sldo.pde.terms import RATE, Factor, Piece, Term, substituted
+
+_FAR_FROM_ZERO = 20.0  # spreads: further off, the powers of a field are too alike to be told apart
+_TURNS = (0.25, 10.0)  # spreads over which sin u is offered: with less it is a cubic, and with more it is noise
+
+
+class Shelf(NamedTuple):
+    """Terms of each field over its scale, and less its centre if they are `centred`."""
+
+    offers: list[Offer]
+    centred: bool
+    surcharge: float = 0.0
+
+    def columns(self, record: Record) -> list[Term]:
+        """The same terms, of the record's own states."""
+        centres, scales = record.units
+        origin = (not self.centred) * centres / scales
+        return [substituted(term, origin, np.ones(len(scales))) for term, _ in self.offers]
+
+
+def users_terms(record: Record, settings: EquationSettings) -> list[Term]:
+    """In the data's units, for the first field's equation."""
+    if settings.terms == (DEFAULT,):
+        return []
+    from sldo.pde.parsing import parsed
+
+    layout = record.snapshots.layout
+    return [parsed(text, layout.parts, dims_of(layout)) for text in settings.terms if text != DEFAULT]
+
+
+def reads_a_rate(term: Term) -> bool:
+    return any(factor.kind == RATE for piece in term for factor in piece.factors)
+
+
+def shelves(record: Record, equations: list[int], own: list[Term], with_defaults: bool, time_order: int) -> list[Shelf]:
+    """An equation that is short about 0 is long about the mean. But only the mean does not depend on an offset."""
+    (centres, scales), axes = record.units, len(record.ring.points)
+    fields, none = len(scales), (0,) * axes
+    defaults = []
+    if with_defaults:
+        defaults = list((complex_terms if len(equations) > 1 else real_terms)(equations[0], fields, axes, time_order))
+        for field in (
+            np.flatnonzero((scales > _TURNS[0]) & (scales < _TURNS[1])).tolist() if len(equations) == 1 else ()
+        ):
+            own = [*own, *({Piece(0, none, (Factor(field, none, kind),)): 1.0} for kind in ("sin", "cos"))]
+    placed = [{piece._replace(equation=k): weight for piece, weight in term.items()} for k in equations for term in own]
+
+    def shelf(centred: bool, surcharge: float = 0.0) -> Shelf:
+        offers = [offer(term) for term in defaults if term]
+        offers += [Offer(substituted(term, centred * centres, scales), offer(term).price) for term in placed]
+        return Shelf(offers, centred, surcharge)
+
+    if not with_defaults:
+        return [shelf(False)]
+    return [shelf(True)] if (np.abs(centres) > _FAR_FROM_ZERO * scales).all() else [shelf(False), shelf(True, 1.0)]

@@ -1,0 +1,170 @@
+"""For data with next to no noise: the coefficients that best forecast each snapshot from the one before.
+
+That has no error of quadrature, so it is as accurate as the data are, however far apart the snapshots.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.data.clock import SAME_TIME
+from sldo.pde.control import extrapolated
+from sldo.pde.galerkin import Galerkin
+from sldo.pde.law import Law
+from sldo.pde.record import Record
+from sldo.pde.regression import TOLERATED
+from sldo.system.progress import Tick
+from sldo.system.sampling import spread_over
+
+_VALUES, _INTERVALS = 6000, (2, 24)  # in all the intervals that are forecast; and the least and most of those
+_MOST_WORK = 3e6  # steps × values, for one forecast of them all
+_MOST_STEPS = 1024
+_ROUNDS, _JACOBIANS = 10, 3
+_SHARE = 0.5  # of the residual: the error that the finer steps may have, before they are extrapolated
+_ROUNDING = 1e-14
+_ROUGH = 1e-3  # of the change over an interval: steps with such an error will do for the Jacobian
+_NUDGE = 1e-6  # of a coefficient
+_PROGRESS, _STALLED = 0.1, 0.8  # the residual after a round over that before it: enough to keep a Jacobian; or to stop
+_TOLERANCES = (1e-12, 1e-7)  # of a forecast's steps
+
+
+class Polished(NamedTuple):
+    law: Law
+    trial: Law  # from the `training` snapshots alone
+    misfit: float
+
+
+class _Intervals:
+    """Arrays are intervals × the real numbers that hold the modes of all the fields."""
+
+    def __init__(self, record: Record) -> None:
+        steps, self.dt = record.snapshots.steps, record.snapshots.dt
+        starts = np.concatenate([np.arange(part.start, part.stop - 1) for part in record.stretches])
+        if (usual := np.abs(steps[starts] / self.dt - 1) < SAME_TIME).any():
+            starts = starts[usual]
+        else:
+            self.dt = float(steps[starts[0]])
+            starts = starts[np.abs(steps[starts] / self.dt - 1) < SAME_TIME]
+        count = int(np.clip(_VALUES // record.snapshots.layout.grid.size, *_INTERVALS))
+        self.starts, self.ring = starts[spread_over(len(starts), count + 1)[len(starts) > count :]], record.ring
+        self.before, after = (self.ring.modes(record.states(self.starts + k)) for k in (0, 1))
+        self._after, self.change = after, self._flat(after - self.before)
+        self.steps, self._most = 1, max(2, min(_MOST_STEPS, _MOST_WORK / self.change.size))
+
+    def _flat(self, modes: np.ndarray) -> np.ndarray:
+        weighted = modes * np.sqrt(self.ring.counts)
+        return np.ascontiguousarray(weighted.swapaxes(0, 1)).reshape(modes.shape[1], -1).view(float)
+
+    def _scheme(self, law: Law) -> Galerkin:
+        return Galerkin(
+            law.system(law.centres, len(self.ring.points)), self.ring, len(law.scales), bool(law.aliased_at)
+        )
+
+    def rough(self, law: Law, steps: int) -> np.ndarray:
+        scheme = self._scheme(law)
+        return self._flat(scheme.step(self.before * scheme.kept, self.dt, steps) - self._after)
+
+    def residual(self, law: Law) -> tuple[np.ndarray, int]:
+        """With as many steps as that takes. Also the number that is roughly right."""
+        coarse, enough = self.rough(law, self.steps), 0
+        while True:
+            fine = self.rough(law, 2 * self.steps)
+            better, error = extrapolated(coarse, fine)
+            size = np.median(_sizes(error))
+            enough = enough or 2 * self.steps * bool(size <= _ROUGH * np.median(_sizes(self.change)))
+            if size <= _SHARE * np.median(_sizes(better)) + _ROUNDING or 4 * self.steps > self._most:
+                return better, enough or 2 * self.steps
+            self.steps, coarse = 2 * self.steps, fine
+
+    def jacobian(self, law: Law, steps: int) -> np.ndarray:
+        """By each coefficient, as a share of its value."""
+        base, nudges = self.rough(law, steps), 1 + _NUDGE * np.eye(len(law.terms))
+        moved = (self.rough(replace(law, coefficients=law.coefficients * nudge), steps) for nudge in nudges)
+        return np.stack([(own - base) / _NUDGE for own in moved], axis=-1) / law.coefficients
+
+
+@np.errstate(all="ignore")
+def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Polished | None:
+    """None if the equation cannot be stepped. Terms that then prove needless are dropped."""
+    intervals = _Intervals(record)
+    residual, rough_steps = intervals.residual(law)
+    jacobian, jacobians = None, 0
+    for _ in range(_ROUNDS):
+        tick(1)
+        if not np.isfinite(residual).all():
+            return None
+        law, residual = _with_the_datas_aliases(law, residual, intervals)
+        if jacobian is None:
+            jacobian, jacobians = intervals.jacobian(law, rough_steps), jacobians + 1
+            if not np.isfinite(jacobian).all():
+                return None
+        change, covariance = _least_squares(jacobian, residual)
+        needed = np.abs(law.coefficients + change) > np.sqrt(covariance.diagonal())
+        moved, moved_jacobian = replace(law, coefficients=law.coefficients + change), jacobian
+        if (
+            needed.any()
+            and not needed.all()
+            and _size(residual + jacobian @ change) < _PROGRESS * _size(intervals.change)
+        ):
+            weakest = np.argmin(np.abs(moved.coefficients) / np.sqrt(covariance.diagonal()))
+            kept = np.delete(np.arange(len(needed)), weakest)
+            moved, moved_jacobian = law.only(kept), jacobian[:, :, kept]
+            change = _least_squares(moved_jacobian, residual - jacobian[:, :, weakest] * law.coefficients[weakest])[0]
+            moved = replace(moved, coefficients=moved.coefficients + change)
+        left = intervals.residual(moved)[0]
+        ratio, shorter = _size(left) / _size(residual), len(moved.terms) < len(law.terms)
+        if ratio < (2 if shorter else 1):
+            law, residual, jacobian = moved, left, moved_jacobian
+        if not (ratio < _STALLED or (shorter and ratio < 2)):
+            break
+        if ratio > _PROGRESS and jacobians < _JACOBIANS and _size(residual) > _ROUGH * _size(intervals.change):
+            jacobian = None
+    jacobian = intervals.jacobian(law, rough_steps) if jacobian is None else jacobian
+    tolerance = float(np.clip(_size(residual), *_TOLERANCES))
+    law = replace(law, covariance=_least_squares(jacobian, residual)[1], tolerance=tolerance)
+    early = training[intervals.starts + 1]
+    trial = replace(law, coefficients=law.coefficients + _least_squares(jacobian[early], residual[early])[0])
+    by_field = (
+        np.square(own).reshape(len(own), len(law.scales), -1).sum(axis=2).mean(axis=0)
+        for own in (residual, intervals.change)
+    )
+    squares, changes = by_field
+    allowed = TOLERATED**2 * changes + 2 * record.ring.size * record.mode_noise + _TOLERANCES[0] ** 2
+    return Polished(law, trial, float((squares / allowed).max()))
+
+
+def _with_the_datas_aliases(law: Law, residual: np.ndarray, intervals: _Intervals) -> tuple[Law, np.ndarray]:
+    """Data that their own grid barely resolves carry the aliases of the solver that made them."""
+    if law.aliased_at or all(len(piece.factors) < 2 and piece.is_linear for term in law.terms for piece in term):
+        return law, residual
+    aliased = replace(law, aliased_at=intervals.ring.spacings)
+    shift = intervals.rough(aliased, 2 * intervals.steps) - intervals.rough(law, 2 * intervals.steps)
+    return (aliased, residual + shift) if _size(residual + shift) < _STALLED**2 * _size(residual) else (law, residual)
+
+
+def _least_squares(jacobian: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The change of the coefficients, and their covariance if all that is left were one error, at its worst.
+
+    An interval that fits worse than most counts for less: the data's own solver errs most where they change fastest.
+    """
+    if not len(residual):
+        return np.zeros(jacobian.shape[2]), np.empty(0)
+    weights = 1 / np.maximum(_sizes(residual), np.median(_sizes(residual)) + _ROUNDING)
+    rows, left = (
+        (jacobian * weights[:, None, None]).reshape(-1, jacobian.shape[2]),
+        (residual * weights[:, None]).ravel(),
+    )
+    lengths = np.linalg.norm(rows, axis=0).clip(1e-300)
+    inverse = np.linalg.pinv(rows / lengths, 1e-9) / lengths[:, None]
+    change = -inverse @ left
+    return change, np.square(left + rows @ change).sum() * (inverse @ inverse.T)
+
+
+def _sizes(residual: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(residual, axis=1)
+
+
+def _size(residual: np.ndarray) -> float:
+    """The geometric mean over the intervals, which the weights of `_least_squares` tend to lower."""
+    return float(np.exp(np.log(_sizes(residual) + _ROUNDING / 100).mean()))

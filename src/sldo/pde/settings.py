@@ -1,0 +1,39 @@
+"""What a user may say about the equation that is looked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sldo.errors import SldoError
+
+METHOD, DEFAULT = "equation", "default"
+MOST_OFFERED = 100
+
+
+@dataclass(frozen=True)
+class EquationSettings:
+    terms: tuple[str, ...] = (DEFAULT,)
+    time_order: int | None = None  # None leaves it to the test
+    method = METHOD
+    equilibrium = 0.0  # the state about which `Model.jacobian_rows` linearises
+
+    @classmethod
+    def given(cls, terms: str | Sequence[str] | None, time_order: int | None) -> "EquationSettings":
+        if time_order is not None and (isinstance(time_order, bool) or time_order not in (1, 2)):
+            raise SldoError(f"time_order is {time_order!r}. Give 1 for u_t or 2 for u_tt, or leave it out.")
+        listed = [DEFAULT] if terms is None else terms.split(",") if isinstance(terms, str) else terms
+        if not isinstance(listed, list | tuple | set | frozenset) or not listed:
+            raise SldoError('terms must be a list of at least one, such as ["u_xx", "u u_x"] or ["default", "u^5"].')
+        if len(listed) > MOST_OFFERED:
+            raise SldoError(f"There are {len(listed)} terms, and the limit is {MOST_OFFERED}. Offer fewer.")
+        if not all(isinstance(term, str) for term in listed):
+            raise SldoError('Each of the terms must be text, such as "u_xx"; the constant is "1".')
+        ordered = sorted(listed) if isinstance(listed, set | frozenset) else listed
+        return cls(tuple(dict.fromkeys(term.strip() for term in ordered)), time_order and int(time_order))
+
+    def to_arguments(self) -> dict[str, object]:
+        """Those that differ from the defaults."""
+        return {name: value for name, value in vars(self).items() if value != getattr(EquationSettings, name)}
+
+    def __str__(self) -> str:
+        offered = "the default terms" if self.terms == (DEFAULT,) else f"the terms {', '.join(self.terms)}"
+        return f"{METHOD} (ours), from {offered}"

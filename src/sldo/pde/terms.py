@@ -1,0 +1,110 @@
+"""A term is data: a sum of derivatives of products of factors. Its column, its action and its name follow from that."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+Orders = tuple[int, ...]  # of a derivative, along each axis of space
+
+# What a factor takes of its field: the values, their rate of change, or the solution ψ of −Δψ = field.
+VALUE, RATE, STREAM = "", "rate", "stream"
+FUNCTIONS = {"sin": np.sin, "cos": np.cos, "exp": np.exp, "tanh": np.tanh}
+_CANCELLED = 1e-13  # of the weights that were added: a smaller sum is 0 but for rounding
+
+
+class Factor(NamedTuple):
+    """A derivative of what `kind` takes of a field; or one of `FUNCTIONS`, of gain · field + shift."""
+
+    field: int
+    orders: Orders
+    kind: str = VALUE
+    gain: float = 1.0
+    shift: float = 0.0
+
+    @property
+    def is_linear(self) -> bool:
+        return self.kind not in FUNCTIONS
+
+    @property
+    def is_plain(self) -> bool:
+        return self.kind == VALUE and not any(self.orders)
+
+
+Product = tuple[Factor, ...]
+
+
+class Piece(NamedTuple):
+    """A derivative of a product, on the right side of one field's equation."""
+
+    equation: int
+    orders: Orders
+    factors: Product
+
+    @property
+    def is_linear(self) -> bool:
+        return len(self.factors) == 1 and self.factors[0].is_linear
+
+
+# The weight of each piece. Most terms have one. A whole equation is such a sum too.
+Term = dict[Piece, float]
+
+
+def plus(first: Orders, second: Orders) -> Orders:
+    return tuple(a + b for a, b in zip(first, second, strict=True))
+
+
+def collected(weighted: Iterable[tuple[Piece, float]]) -> Term:
+    """With each piece in its one standard form, and like pieces added."""
+    totals: Term = defaultdict(float)
+    sizes: Term = defaultdict(float)
+    for piece, weight in weighted:
+        if piece.is_linear:
+            (factor,) = piece.factors
+            bare = factor._replace(orders=(0,) * len(piece.orders))
+            piece = Piece(piece.equation, plus(piece.orders, factor.orders), (bare,))
+        if piece.factors or not any(piece.orders):
+            piece = piece._replace(factors=tuple(sorted(piece.factors)))
+            totals[piece] += weight
+            sizes[piece] += abs(weight)
+    return {piece: float(total) for piece, total in totals.items() if not abs(total) <= _CANCELLED * sizes[piece]}
+
+
+def combined(terms: Sequence[Term], coefficients: Iterable[float]) -> Term:
+    pairs = zip(terms, coefficients, strict=True)
+    return collected((piece, amount * weight) for term, amount in pairs for piece, weight in term.items())
+
+
+def substituted(term: Term, centres: Sequence[float] | np.ndarray, scales: Sequence[float] | np.ndarray) -> Term:
+    """The same equation for v, where each field is u = centre + scale · v."""
+
+    def choices(factor: Factor) -> list[tuple[Product, float]]:
+        centre, scale = float(centres[factor.field]), float(scales[factor.field])
+        if not factor.is_linear:
+            return [((factor._replace(gain=factor.gain * scale, shift=factor.shift + factor.gain * centre),), 1.0)]
+        return [((factor,), scale), *([((), centre)] if factor.is_plain and centre else [])]
+
+    return collected(
+        (
+            piece._replace(factors=tuple(factor for factors, _ in chosen for factor in factors)),
+            weight / scales[piece.equation] * math.prod(multiple for _, multiple in chosen),
+        )
+        for piece, weight in term.items()
+        for chosen in product(*map(choices, piece.factors))
+    )
+
+
+def as_first_order(equation: Term, fields: int, axes: int) -> Term:
+    """From u_tt = f to u_t = v and v_t = f. The rates are further fields, after the others."""
+
+    def renamed(factor: Factor) -> Factor:
+        return factor._replace(field=factor.field + fields, kind=VALUE) if factor.kind == RATE else factor
+
+    none = (0,) * axes
+    return {Piece(field, none, (Factor(field + fields, none),)): 1.0 for field in range(fields)} | {
+        Piece(piece.equation + fields, piece.orders, tuple(map(renamed, piece.factors))): weight
+        for piece, weight in equation.items()
+    }
