@@ -1,14 +1,14 @@
 """Reducing a model, with a closure if it cannot repeat the data without one."""
 
 import warnings
-from contextlib import suppress
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
-from sldo.errors import SldoError, SldoWarning
 from sldo.dynamics.learned import Learned
+from sldo.errors import SldoError, SldoWarning
 from sldo.search.holdout import held_out_spans
 from sldo.search.metrics import Errors, compare
 from sldo.search.scoring import forecast_span
