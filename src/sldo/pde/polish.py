@@ -3,6 +3,7 @@
 That has no error of quadrature, so it is as accurate as the data are, however far apart the snapshots.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,8 +22,11 @@ _VALUES, _INTERVALS = 6000, (2, 24)  # in all the intervals that are forecast; a
 _MOST_WORK = 3e6  # steps × values, for one forecast of them all
 _MOST_STEPS = 1024
 _ROUNDS, _JACOBIANS = 10, 3
-_SHARE = 0.5  # of the residual: the error that the finer steps may have, before they are extrapolated
+_SHARE = 1 / 15  # of the residual: the finer steps' estimated error, which for stiff modes may be 15 times too low
 _ROUNDING = 1e-14
+_ROUNDING_OF_STEPS = 1e-13
+_AMPLE, _MANY_STEPS = 1e-8, 32  # an error that is not worth lowering, once that takes so many steps
+_FAR_UNDER_THE_NOISE = 0.1  # of its power: a residual so small shows that what looked like noise is none
 _ROUGH = 1e-3  # of the change over an interval: steps with such an error will do for the Jacobian
 _NUDGE = 1e-6  # of a coefficient
 _PROGRESS, _STALLED = 0.1, 0.8  # the residual after a round over that before it: enough to keep a Jacobian; or to stop
@@ -33,6 +37,7 @@ class Polished(NamedTuple):
     law: Law
     trial: Law  # from the `training` snapshots alone
     misfit: float
+    noiseless: bool  # it forecasts even what looked like noise
 
 
 class _Intervals:
@@ -50,6 +55,7 @@ class _Intervals:
         self.starts, self.ring = starts[spread_over(len(starts), count + 1)[len(starts) > count :]], record.ring
         self.before, after = (self.ring.modes(record.states(self.starts + k)) for k in (0, 1))
         self._after, self.change = after, self._flat(after - self.before)
+        self.error = 0.0  # that the last residual's steps were left with, to save work
         self.steps, self._most = 1, max(2, min(_MOST_STEPS, _MOST_WORK / self.change.size))
 
     def _flat(self, modes: np.ndarray) -> np.ndarray:
@@ -71,9 +77,11 @@ class _Intervals:
         while True:
             fine = self.rough(law, 2 * self.steps)
             better, error = extrapolated(coarse, fine)
-            size = np.median(_sizes(error))
+            size = float(np.median(_sizes(error)))
             enough = enough or 2 * self.steps * bool(size <= _ROUGH * np.median(_sizes(self.change)))
-            if size <= _SHARE * np.median(_sizes(better)) + _ROUNDING or 4 * self.steps > self._most:
+            floor = _AMPLE if self.steps >= _MANY_STEPS else _ROUNDING_OF_STEPS
+            if size <= _SHARE * np.median(_sizes(better)) + floor or 4 * self.steps > self._most:
+                self.error = min(size, floor)
                 return better, enough or 2 * self.steps
             self.steps, coarse = 2 * self.steps, fine
 
@@ -121,7 +129,7 @@ def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Poli
         if ratio > _PROGRESS and jacobians < _JACOBIANS and _size(residual) > _ROUGH * _size(intervals.change):
             jacobian = None
     jacobian = intervals.jacobian(law, rough_steps) if jacobian is None else jacobian
-    tolerance = float(np.clip(_size(residual), *_TOLERANCES))
+    tolerance = float(np.clip(max(_SHARE**2 * _size(residual), intervals.error), *_TOLERANCES))
     law = replace(law, covariance=_least_squares(jacobian, residual)[1], tolerance=tolerance)
     early = training[intervals.starts + 1]
     trial = replace(law, coefficients=law.coefficients + _least_squares(jacobian[early], residual[early])[0])
@@ -130,8 +138,23 @@ def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Poli
         for own in (residual, intervals.change)
     )
     squares, changes = by_field
-    allowed = TOLERATED**2 * changes + 2 * record.ring.size * record.mode_noise + _TOLERANCES[0] ** 2
-    return Polished(law, trial, float((squares / allowed).max()))
+    noise = 2 * record.ring.size * record.mode_noise
+    misfit = float((squares / (TOLERATED**2 * changes + noise + _TOLERANCES[0] ** 2)).max())
+    return Polished(law, trial, misfit, bool((squares < _FAR_UNDER_THE_NOISE * noise).all()))
+
+
+@np.errstate(all="ignore")
+def best_forecaster(laws: Sequence[Law], record: Record, tick: Tick) -> int:
+    """Which would leave least after a polish, if each further term must halve that."""
+    intervals, scores = _Intervals(record), []
+    for law in laws:
+        tick(1)
+        intervals.steps = 1
+        residual, steps = intervals.residual(law)
+        if np.isfinite(residual).all() and np.isfinite(jacobian := intervals.jacobian(law, steps)).all():
+            residual = residual + jacobian @ _least_squares(jacobian, residual)[0]
+        scores.append(_size(residual) * 2 ** len(law.terms))
+    return int(np.argmin(np.nan_to_num(scores, nan=np.inf)))
 
 
 def _with_the_datas_aliases(law: Law, residual: np.ndarray, intervals: _Intervals) -> tuple[Law, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,11 @@ _LEVELS = np.geomspace(
 )  # of such errors, from which the least that accounts for the residual is used
 _ACCOUNTED = 1.15  # the misfit at which it does
 _REWEIGHTINGS = 2
+
+
+class Estimate(NamedTuple):
+    coefficients: np.ndarray
+    covariance: np.ndarray
 
 
 class Regression:
@@ -84,17 +90,32 @@ class Regression:
             found = _inverse(gram[:-1, :-1]) @ gram[:-1, -1]
         return found
 
-    def covariance(self, coefficients: np.ndarray, level: float) -> np.ndarray:
-        """Of the coefficients: from the noise, and from as much error of other kinds as the residual may hide."""
+    def estimate(self) -> Estimate:
+        """With the weights that suit these terms."""
+        start = self.solved(TOLERATED)
+        level = self.level(start)
+        coefficients = self.solved(level, start)
         noise, allowance = self.noise(coefficients), self.allowance(level)
         weights = self.weights(noise + allowance)
-        inverse = _inverse(_corrected(*self.grams(weights))[:-1, :-1])
-        tests = weights[:, :, None] * self.columns[:, :, :-1]
+        plain = self._estimate(weights[:, :, None] * self.columns, self.grams(weights)[1], level)
+        if not self.table.is_noisy or not len(coefficients):
+            return plain
         amounts = self.mixes @ np.append(-coefficients, 1)
-        samples = sum(self.table.scatter(*pair) for pair in zip(tests, amounts, strict=True)) @ inverse
-        squares = float((weights * self.squares(coefficients)).sum())
-        unexplained = max(0.0, squares - _ACCOUNTED * float((weights * noise).sum()))
-        return samples.T @ samples + unexplained * inverse
+        tests, shares = zip(*map(self.table.best_tests, amounts, allowance, self.mixes), strict=True)
+        best = self._estimate(np.array(tests), np.sum(shares, axis=0), level)
+        return min(plain, best, key=lambda own: np.linalg.slogdet(own.covariance)[1])
+
+    def _estimate(self, tests: np.ndarray, share: np.ndarray, level: float) -> Estimate:
+        """The covariance is from the noise, and from as much error of other kinds as the residual may hide."""
+        gram = _corrected(np.einsum("erp,erq->pq", tests.conj(), self.columns).real, share)
+        inverse = _inverse(gram[:-1, :-1])
+        coefficients = inverse @ gram[:-1, -1]
+        amounts = self.mixes @ np.append(-coefficients, 1)
+        samples = sum(self.table.scatter(*pair) for pair in zip(tests[:, :, :-1], amounts, strict=True)) @ inverse
+        noise = self.noise(coefficients)
+        weights = self.weights(noise + self.allowance(level))
+        unexplained = max(0.0, float((weights * (self.squares(coefficients) - _ACCOUNTED * noise)).sum()))
+        return Estimate(coefficients, samples.T @ samples + unexplained * inverse)
 
 
 def _corrected(gram: np.ndarray, share: np.ndarray) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,10 +13,10 @@ from scipy.linalg import block_diag
 from sldo.errors import SldoError
 from sldo.pde.law import Law
 from sldo.pde.offers import Shelf, reads_a_rate, shelves, users_terms
-from sldo.pde.polish import polished
+from sldo.pde.polish import best_forecaster, polished
 from sldo.pde.record import Record
-from sldo.pde.regression import TOLERATED, Regression
-from sldo.pde.selection import Candidate, Catalogue, close_to, ranked
+from sldo.pde.regression import TOLERATED, Estimate, Regression
+from sldo.pde.selection import Candidate, Catalogue, close_to, of_other_sizes, ranked
 from sldo.pde.settings import DEFAULT, EquationSettings
 from sldo.pde.table import Products, Table
 from sldo.pde.terms import Term
@@ -25,7 +26,8 @@ _MOST_FIELDS = 4  # real ones: they already have some 300 terms in 2-D
 _MOST_RIVALS = 6  # for each field
 PASS, _CHANCE = 1.25, 4.0  # a misfit passes up to the first, plus so many of its own standard deviations
 _TELLING = 4.0  # times that: with no terms at all the misfit must be larger, or passing would show nothing
-QUIET, _NEARLY_QUIET = 1e-5, 1e-3  # of the fields: noise under which to polish; and to try that, if the test fails
+_QUIET, _NEARLY_QUIET = 1e-5, 1e-3  # of the fields: noise under which to polish; and to try, as it may be none
+_NEARLY_AS_WELL = 10.0  # times the best misfit
 _OF_THE_NOISE, _TOLERANCES = 1e-4, (1e-9, 1e-6)  # for the error of a step, where there is no polish
 _HOPELESS = 1e4  # a misfit that is not the quadrature's fault: a tenth of the rate of change is unexplained
 
@@ -38,21 +40,29 @@ class Found(NamedTuple):
     limit: float  # of the misfit; 0 if the data change too little for any test
     uncertainty: float
     polished: bool
+    noisy: bool
 
     @property
     def explains(self) -> bool:
         return self.misfit <= self.limit
 
 
-class _Pick(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Pick:
     """For the equations of one of the user's fields."""
 
     terms: list[Term]
     centred: bool
     regression: Regression
     columns: list[Term]
-    coefficients: np.ndarray
-    level: float
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return self.regression.estimate()
+
+    @cached_property
+    def misfit(self) -> float:
+        return self.regression.misfit(self.regression.solved(TOLERATED))
 
 
 def find(record: Record, settings: EquationSettings, training: np.ndarray) -> Found:
@@ -81,52 +91,78 @@ def find(record: Record, settings: EquationSettings, training: np.ndarray) -> Fo
     return found[0]
 
 
-def _picks(
-    table: Table, equations: list[int], offered: list[Shelf], columns: list[list[Term]], tick: Tick
-) -> list[_Pick]:
-    """The best set of terms, and then its rivals."""
+class _Picks(NamedTuple):
+    close: list[_Pick]  # the best set of terms, and then its rivals
+    by_size: list[_Pick]  # the best with other numbers of terms, if they fit nearly as well
+
+
+def _picks(table: Table, equations: list[int], offered: list[Shelf], columns: list[list[Term]], tick: Tick) -> _Picks:
     catalogues = [
         Catalogue(Regression.of(table, equations, own), np.array([price for _, price in shelf.offers]), shelf.surcharge)
         for shelf, own in zip(offered, columns, strict=True)
     ]
-    candidates = close_to(*ranked(catalogues, tick)) if len(table.values) else iter([Candidate(0, 0, ())])
-    picks = []
-    for _, number, chosen in islice(candidates, _MOST_RIVALS + 1):
+
+    def pick(candidate: Candidate) -> _Pick:
+        _, number, chosen = candidate
         regression, shelf = catalogues[number].regression.only(chosen), offered[number]
-        coefficients = regression.solved(TOLERATED)
-        level = regression.level(coefficients)
         terms, own = [shelf.offers[k].term for k in chosen], [columns[number][k] for k in chosen]
-        picks.append(_Pick(terms, shelf.centred, regression, own, regression.solved(level, coefficients), level))
-    return picks
+        return _Pick(terms, shelf.centred, regression, own)
+
+    if not len(table.values):
+        return _Picks([pick(Candidate(0, 0, ()))], [])
+    candidates, price = ranked(catalogues, tick)
+    close = list(map(pick, islice(close_to(candidates, price), _MOST_RIVALS + 1)))
+    others = map(pick, of_other_sizes(candidates))
+    return _Picks(close, [own for own in others if own.misfit < _NEARLY_AS_WELL * close[0].misfit])
 
 
-def _tested(picks: list[list[_Pick]], record: Record, order: int, training: np.ndarray, tick: Tick) -> Found:
-    best = [own[0] for own in picks]
-    law, regressions = _law(best, record, order), [pick.regression for pick in best]
-    misfit = max(pick.regression.misfit(pick.coefficients) for pick in best)
-    limit = PASS + _CHANCE * math.sqrt(2 / max(1, min(own.freedoms for own in regressions)))
-    if not law.terms or max(own.only(()).misfit(np.empty(0)) for own in regressions) < _TELLING * limit:
-        limit = 0.0
-    better, noise = None, record.noise.max()
-    if order == 1 and limit and misfit < _HOPELESS and noise < (QUIET if misfit <= limit else _NEARLY_QUIET):
-        better = polished(law, record, training, tick)
-    sizes = np.concatenate([np.linalg.norm(own.columns[:, :, :-1], axis=(0, 1)) for own in regressions])
-    used = bool(better and (better.misfit <= limit or noise < QUIET))
-    if better and used:
-        sizes = sizes[[law.terms.index(term) for term in better.law.terms]]
-        law, trial, misfit = better
+def _tested(picks: list[_Picks], record: Record, order: int, training: np.ndarray, tick: Tick) -> Found:
+    best, noise = [own.close[0] for own in picks], record.noise.max()
+    misfit, limit = max(pick.misfit for pick in best), _limit(best)
+    better = None
+    if order == 1 and limit and misfit < _HOPELESS and noise < _NEARLY_QUIET:
+        by_forecasts = _by_forecasts(picks, limit, record, tick)
+        better = polished(_law(by_forecasts, record, order), record, training, tick)
+    if better and (noise < _QUIET or better.noiseless or better.misfit <= limit < misfit):
+        found = Found(better.law, better.trial, [], better.misfit, limit, 0.0, True, noise > _QUIET and not better.noiseless)
+        best = by_forecasts
     else:
-        trial = _trial(law, best, training)
-    doubt = float(sizes @ np.sqrt(law.covariance.diagonal())) / (float(sizes @ np.abs(law.coefficients)) or 1.0)
-    return Found(law, trial, list(_rivals(picks, record, order)) if misfit <= limit else [], misfit, limit, doubt, used)
+        law = _law(best, record, order)
+        found = Found(law, _trial(law, best, training), [], misfit, limit, 0.0, False, noise > _QUIET)
+    rivals = list(_rivals([own.close for own in picks], record, order)) if misfit <= limit and found.explains else []
+    return found._replace(rivals=rivals, uncertainty=_uncertainty(found.law, best))
+
+
+def _limit(best: list[_Pick]) -> float:
+    regressions = [pick.regression for pick in best]
+    limit = PASS + _CHANCE * math.sqrt(2 / max(1, min(own.freedoms for own in regressions)))
+    with_no_terms = max(own.only(()).misfit(np.empty(0)) for own in regressions)
+    return limit if any(pick.terms for pick in best) and with_no_terms >= _TELLING * limit else 0.0
+
+
+def _by_forecasts(picks: list[_Picks], limit: float, record: Record, tick: Tick) -> list[_Pick]:
+    """Snapshots may be too far apart for the quadrature. So where a field fails the test, let forecasts choose."""
+    best = [own.close[0] for own in picks]
+    for field, own in enumerate(picks):
+        if best[field].misfit > limit and own.by_size:
+            choices = [[*best[:field], pick, *best[field + 1 :]] for pick in (best[field], *own.by_size)]
+            best = choices[best_forecaster([_law(choice, record, 1) for choice in choices], record, tick)]
+    return best
+
+
+def _uncertainty(law: Law, picks: list[_Pick]) -> float:
+    terms = [term for pick in picks for term in pick.terms]
+    sizes = np.concatenate([np.linalg.norm(pick.regression.columns[:, :, :-1], axis=(0, 1)) for pick in picks])
+    sizes = sizes[[terms.index(term) for term in law.terms]]
+    return float(sizes @ np.sqrt(law.covariance.diagonal())) / (float(sizes @ np.abs(law.coefficients)) or 1.0)
 
 
 def _law(picks: list[_Pick], record: Record, order: int) -> Law:
     return Law(
         tuple(term for pick in picks for term in pick.terms),
         tuple(pick.centred for pick in picks for _ in pick.terms),
-        np.concatenate([pick.coefficients for pick in picks]),
-        block_diag(*(pick.regression.covariance(pick.coefficients, pick.level) for pick in picks)),
+        np.concatenate([pick.estimate.coefficients for pick in picks]),
+        block_diag(*(pick.estimate.covariance for pick in picks)),
         order,
         record.units[0],
         record.units[1],
@@ -147,5 +183,5 @@ def _trial(law: Law, picks: list[_Pick], training: np.ndarray) -> Law:
     if not len(table.values):
         return law
     refitted = [Regression.of(table, pick.regression.equations, pick.columns) for pick in picks]
-    found = [own.solved(pick.level, pick.coefficients) for own, pick in zip(refitted, picks, strict=True)]
+    found = [own.estimate().coefficients for own in refitted]
     return replace(law, coefficients=np.concatenate(found))

@@ -14,6 +14,7 @@ PRICE = 16.0  # of a plain term, in χ²: the best of a hundred needless ones ga
 MOST_TERMS = 14
 _FINALISTS = 2  # of each size, while the weights are still a guess
 _PASSES = 3
+_MORE_TERMS = 2
 _CLOSE = 0.9  # of the price: a further term that gains more than chance mostly does makes a rival
 _CLOSE_WITHOUT_NOISE = 0.35  # of its other part: enough for another term that fits as well
 _ROWS_A_TERM = 4  # with fewer, a set could fit by chance
@@ -55,6 +56,12 @@ def close_to(candidates: list[Candidate], price: float) -> Iterator[Candidate]:
     """The best, and then those that the data cannot tell from it."""
     most = candidates[0].score + _CLOSE * PRICE + _CLOSE_WITHOUT_NOISE * (price - PRICE)
     return (candidate for candidate in candidates if candidate.score <= most)
+
+
+def of_other_sizes(candidates: list[Candidate]) -> list[Candidate]:
+    """The best with each other number of terms, up to a few more than the winner has."""
+    size, by_size = len(candidates[0].chosen), {len(own.chosen): own for own in reversed(candidates)}
+    return [own for count, own in sorted(by_size.items()) if count != size and 0 < count <= size + _MORE_TERMS]
 
 
 def _first_guess(catalogues: Sequence[Catalogue]) -> Candidate:

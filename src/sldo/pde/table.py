@@ -68,6 +68,7 @@ class Table:
         left = [Column(time_order, (0,) * len(ring.points), field) for field in products.fields]
         self.columns = list(dict.fromkeys([*left, *(column_of(piece) for term in terms for piece in term)]))
         self.products, self._covariance = products, products.covariance
+        self.is_noisy = bool(self._covariance.any())
         self._product = np.array([products.products.index(column.product) for column in self.columns])
         self._order = np.array([column.time_order for column in self.columns])
         symbols = {orders: ring.symbol(orders)[products.modes] for orders in {column.orders for column in self.columns}}
@@ -130,27 +131,53 @@ class Table:
 
     def variance(self, amounts: np.ndarray) -> np.ndarray:
         """For each row, what noise gives the squared magnitude of this sum of the columns."""
+        return np.maximum(np.einsum("rab,rab->r", self._noise_of(amounts).real[self.mode], self._gains), 0)
+
+    def _noise_of(self, amounts: np.ndarray) -> np.ndarray:
+        """Modes × orders × orders in time: the covariance of this sum's parts, in one snapshot."""
         used = np.flatnonzero(amounts)
         by_order = self._symbols[:, used, None] * amounts[used, None] * self._is_of_order(used)
         products = self._product[used]
-        by_mode = (by_order.conj().swapaxes(1, 2) @ self._covariance[:, products[:, None], products] @ by_order).real
-        return np.maximum(np.einsum("rab,rab->r", by_mode[self.mode], self._gains), 0)
+        return by_order.conj().swapaxes(1, 2) @ self._covariance[:, products[:, None], products] @ by_order
+
+    def best_tests(self, amounts: np.ndarray, allowance: np.ndarray, mix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Sums of the columns, times the inverse covariance of the residual; and noise's share of their products.
+
+        A mode's rows share their noise. It nearly cancels along a wave, whose speed is then known far better.
+        """
+        noise, tests, first = self._noise_of(amounts), self.values @ mix, 0
+        gains = np.zeros_like(noise)
+        for block in self._blocks:
+            overlaps = np.einsum("aft,bgt->abfg", block.weights, block.weights, optimize=True)
+            for mode in np.unique(block.mode):
+                own = np.flatnonzero(block.mode == mode)
+                rows, among = first + own, overlaps[:, :, block.frequency[own, None], block.frequency[own]]
+                covariance = np.einsum("ba,abfg->fg", noise[mode], among) + np.diag(allowance[rows])
+                weights = self.freedoms[rows[0]] * np.linalg.inv(covariance)
+                tests[rows] = weights @ tests[rows]
+                gains[mode] += np.einsum("fg,abfg->ab", weights, among)
+            first += len(block.mode)
+        return tests, self._share(gains, mix)
 
     def grams(self, weights: np.ndarray, mix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weighted sums of products of these sums of the columns, and what noise is expected to add to them."""
         used = np.flatnonzero(mix.any(axis=1))
-        rows, mix = self.values[:, used] * np.sqrt(weights)[:, None], mix[used]
+        rows = self.values[:, used] * np.sqrt(weights)[:, None]
         rows = np.concatenate([rows.real, rows.imag])
+        gains = np.zeros((len(self._symbols), *self._gains.shape[1:]))
+        np.add.at(gains, self.mode, weights[:, None, None] * self._gains)
+        return mix[used].T @ (rows.T @ rows) @ mix[used], self._share(gains, mix)
+
+    def _share(self, gains: np.ndarray, mix: np.ndarray) -> np.ndarray:
+        used = np.flatnonzero(mix.any(axis=1))
         share = np.zeros((len(used), len(used)))
-        if self._covariance.any():
-            gains = np.zeros((len(self._symbols), *self._gains.shape[1:]))
-            np.add.at(gains, self.mode, weights[:, None, None] * self._gains)
+        if self.is_noisy:
             products, orders = self._product[used], self._order[used]
             for modes in np.array_split(np.arange(len(gains)), int(len(gains) * len(used) ** 2 / 2e5) + 1):
                 symbols, covariance = self._symbols[modes][:, used], self._covariance[modes]
                 pairs = symbols.conj()[:, :, None] * covariance[:, products[:, None], products] * symbols[:, None]
-                share += np.einsum("kpq,kpq->pq", pairs.real, gains[modes][:, orders[:, None], orders])
-        return mix.T @ (rows.T @ rows) @ mix, mix.T @ share @ mix
+                share += np.einsum("kpq,kpq->pq", pairs, gains[modes][:, orders[:, None], orders]).real
+        return mix[used].T @ share @ mix[used]
 
     def scatter(self, tests: np.ndarray, amounts: np.ndarray) -> np.ndarray:
         """Samples of what each snapshot's noise adds to Re Σ conj(tests) · residual. Their squares sum to its variance.

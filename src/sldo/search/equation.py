@@ -74,7 +74,7 @@ def periodic(snapshots: Snapshots) -> Snapshots:
 def attempt_on(snapshots: Snapshots, settings: EquationSettings) -> Attempt:
     from sldo.pde.found import FoundEquation
     from sldo.pde.record import Record
-    from sldo.pde.search import QUIET, find
+    from sldo.pde.search import find
 
     training, record = np.ones(len(snapshots.values), bool), Record(snapshots)
     for span in last_fifths(snapshots):
@@ -91,8 +91,8 @@ def attempt_on(snapshots: Snapshots, settings: EquationSettings) -> Attempt:
         misfit=found.misfit,
         explains=found.explains,
     )
-    trial, noisy = replace(model, law=found.trial), bool(record.noise.max() > QUIET)
-    return Attempt(Outcome(model, [], 0, None), trial, snapshots, noisy, found.polished)
+    trial = replace(model, law=found.trial)
+    return Attempt(Outcome(model, [], 0, None), trial, snapshots, bool(found.noisy), found.polished)
 
 
 def why_not(model: Learned) -> str:
