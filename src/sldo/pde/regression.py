@@ -90,11 +90,16 @@ class Regression:
             found = _inverse(gram[:-1, :-1]) @ gram[:-1, -1]
         return found
 
-    def estimate(self) -> Estimate:
-        """With the weights that suit these terms."""
+    @cached_property
+    def fitted(self) -> tuple[np.ndarray, float]:
+        """The coefficients, and the level of the errors that are not noise."""
         start = self.solved(TOLERATED)
         level = self.level(start)
-        coefficients = self.solved(level, start)
+        return self.solved(level, start), level
+
+    def estimate(self) -> Estimate:
+        """With the weights that suit these terms."""
+        coefficients, level = self.fitted
         noise, allowance = self.noise(coefficients), self.allowance(level)
         weights = self.weights(noise + allowance)
         plain = self._estimate(weights[:, :, None] * self.columns, self.grams(weights)[1], level)

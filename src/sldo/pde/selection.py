@@ -12,8 +12,12 @@ from sldo.system.progress import Tick
 
 PRICE = 16.0  # of a plain term, in χ²: the best of a hundred needless ones gains about 8
 MOST_TERMS = 14
-_FINALISTS = 2  # of each size, while the weights are still a guess
-_PASSES = 3
+_FINALISTS = (2, 6)  # of each size; and of those next to the winner's
+_FARTHEST = 4  # more terms than the winner has
+_TRUSTED = 0.9  # of noise's expected share: with all of it taken out, chance would make some sums negative
+_PASSES = 4
+_MOSTLY_NOISE = 1.5  # a price within so many times the least shows that the residual is
+_CLEAR, _MOST_CHECKED = 0.8, 12  # of its price: the square of a coefficient over its standard error
 _MORE_TERMS = 2
 _CLOSE = 0.9  # of the price: a further term that gains more than chance mostly does makes a rival
 _CLOSE_WITHOUT_NOISE = 0.35  # of its other part: enough for another term that fits as well
@@ -37,25 +41,32 @@ class Candidate(NamedTuple):
 def ranked(catalogues: Sequence[Catalogue], tick: Tick) -> tuple[list[Candidate], float]:
     """Sets of terms, the best first; and the price of a plain term.
 
-    The weights of the rows depend on the equation. So search again with those of each winner, until it stays.
+    The weights of the rows depend on the equation. So search with those of each winner, until it stays.
     """
-    best = _first_guess(catalogues)
+    best = Candidate(0.0, 0, ())
     for _ in range(_PASSES):
         tick(1)
-        regression = catalogues[best.catalogue].regression.only(best.chosen)
-        coefficients = regression.solved(TOLERATED)
-        level = regression.level(coefficients)
-        found, price = _with_weights_of(regression, regression.solved(level, coefficients), level, catalogues)
+        found, price = _near(best, catalogues)
         best, before = found[0], best
         if best[1:] == before[1:]:
             break
-    return found, price
+    if price < _MOSTLY_NOISE * PRICE:
+        best = next((own for own in found[:_MOST_CHECKED] if _stands_clear(own, catalogues[own.catalogue])), best)
+    return [best, *(own for own in found if own is not best)], price
+
+
+def _stands_clear(candidate: Candidate, catalogue: Catalogue) -> bool:
+    """Whether each term is well above its standard error, which unlike a score knows that rows share their noise."""
+    coefficients, covariance = catalogue.regression.only(candidate.chosen).estimate()
+    least = _CLEAR * PRICE * catalogue.prices[list(candidate.chosen)]
+    return bool((coefficients**2 >= least * covariance.diagonal()).all())
 
 
 def close_to(candidates: list[Candidate], price: float) -> Iterator[Candidate]:
     """The best, and then those that the data cannot tell from it."""
-    most = candidates[0].score + _CLOSE * PRICE + _CLOSE_WITHOUT_NOISE * (price - PRICE)
-    return (candidate for candidate in candidates if candidate.score <= most)
+    best = candidates[0]
+    most = best.score + _CLOSE * PRICE + _CLOSE_WITHOUT_NOISE * (price - PRICE)
+    return (own for own in candidates if own.score <= most and len(own.chosen) <= len(best.chosen) + 1)
 
 
 def of_other_sizes(candidates: list[Candidate]) -> list[Candidate]:
@@ -64,37 +75,27 @@ def of_other_sizes(candidates: list[Candidate]) -> list[Candidate]:
     return [own for count, own in sorted(by_size.items()) if count != size and 0 < count <= size + _MORE_TERMS]
 
 
-def _first_guess(catalogues: Sequence[Catalogue]) -> Candidate:
-    """By plain least squares, with each finalist then judged under its own weights."""
-    empty = catalogues[0].regression.only(())
-    noise, allowance = empty.noise(np.empty(0)), empty.allowance(TOLERATED)
-    price, slack = _price(empty, noise, allowance)
-    found = [Candidate(_score(empty.misfit(np.empty(0)) + slack, empty), 0, ())]
-    for number, (regression, prices, surcharge) in enumerate(catalogues):
-        gram = regression.grams(empty.weights(noise + allowance))[0]
-        for sets in best_sets(gram, 0 * gram, PRICE * prices, _most_terms(empty)):
-            for chosen, _ in sets[:_FINALISTS]:
-                own = regression.only(chosen)
-                cost = price * (prices[list(chosen)].sum() + surcharge)
-                found.append(Candidate(_score(own.misfit(own.solved(TOLERATED)) + slack, own) + cost, number, chosen))
-    return min(found)
-
-
-def _with_weights_of(
-    winner: Regression, coefficients: np.ndarray, level: float, catalogues: Sequence[Catalogue]
-) -> tuple[list[Candidate], float]:
+def _near(best: Candidate, catalogues: Sequence[Catalogue]) -> tuple[list[Candidate], float]:
+    """The winner's weights propose sets. But they can flatter a set that is unlike it, so each is judged by its own."""
+    winner = catalogues[best.catalogue].regression.only(best.chosen)
+    coefficients, level = winner.fitted if best.chosen else (np.empty(0), TOLERATED)
     noise, allowance = winner.noise(coefficients), winner.allowance(level)
     weights, (price, slack) = winner.weights(noise + allowance), _price(winner, noise, allowance)
-    # The sums lack noise's share, which for the winner is this.
-    expected, found = float((weights * noise).sum()), []
-    for number, (regression, prices, surcharge) in enumerate(catalogues):
+    proposed = [(0, ()), (best.catalogue, best.chosen)]
+    for number, (regression, prices, _) in enumerate(catalogues):
         gram, share = regression.grams(weights)
-        searched = best_sets(gram, share, PRICE * prices, _most_terms(winner))
-        for chosen, squares in [((), gram[-1, -1] - share[-1, -1]), *(one for sets in searched for one in sets)]:
-            misfit = max(squares + expected, 0) / winner.freedoms + slack
-            cost = price * (prices[list(chosen)].sum() + surcharge)
-            found.append(Candidate(_score(misfit, winner) + cost, number, chosen))
-    return sorted(found), price
+        searched = best_sets(gram, _TRUSTED * share * bool(best.chosen), PRICE * prices, _most_terms(winner))
+        for size, sets in enumerate(searched, 1):
+            near = best.chosen and -1 <= size - len(best.chosen) <= 1
+            if not best.chosen or size <= len(best.chosen) + _FARTHEST:
+                proposed += [(number, chosen) for chosen in sets[: _FINALISTS[bool(near)]]]
+
+    def judged(number: int, chosen: Chosen) -> Candidate:
+        regression, prices, surcharge = catalogues[number]
+        own, cost = regression.only(chosen), price * (prices[list(chosen)].sum() + surcharge)
+        return Candidate(own.freedoms * math.log(own.misfit(own.solved(level), level) + slack) + cost, number, chosen)
+
+    return sorted(judged(*one) for one in dict.fromkeys(proposed)), price
 
 
 def _price(regression: Regression, noise: np.ndarray, allowance: np.ndarray) -> tuple[float, float]:
@@ -104,10 +105,6 @@ def _price(regression: Regression, noise: np.ndarray, allowance: np.ndarray) -> 
     """
     systematic = float((allowance / (noise + allowance)).mean())
     return PRICE + math.log(2) * systematic**2 * regression.freedoms, 0.01 * systematic + 1e-9
-
-
-def _score(misfit: float, regression: Regression) -> float:
-    return regression.freedoms * math.log(misfit)
 
 
 def _most_terms(regression: Regression) -> int:
