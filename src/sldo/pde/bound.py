@@ -47,7 +47,9 @@ def best_frame(law: Law, ring: Ring, owners: np.ndarray) -> Frame:
         own = frame.inequality
         return not own.sound, own.radius * float((frame.scales / law.scales).max()), own.growth_rate
 
-    return min(frames, key=looseness)
+    best = min(frames, key=looseness)
+    # The mean that is taken out is one more term, of unknown sign.
+    return best._replace(inequality=Inequality(best.inequality.growth_rate, sound=False)) if law.held_mean else best
 
 
 def _centres(law: Law, axes: int) -> Iterator[np.ndarray]:

@@ -33,7 +33,9 @@ def certify(dynamics: EquationDynamics) -> Certificate:
     if wave:
         how = "stays under a radius" if wave.confines else "grows at most at a constant speed"
         statement = f"{size} of {dynamics.layout.parts[wave.displacement]} {how}, which the start's energy sets"
-    elif not own.sound or own.never_grows:
+    elif not own.sound:
+        statement = NEVER_GROWS
+    elif own.never_grows:
         statement = f"{size} never grows" if frame.centres.any() else NEVER_GROWS
     elif radius:
         statement = f"{size} stays under {printed_above(radius, 4)}, or under its start"
@@ -57,7 +59,7 @@ def certify(dynamics: EquationDynamics) -> Certificate:
         rate if proven else None,
         radius,
         (1.0,) * len(frame.scales) if wave else tuple((frame.scales / unit).tolist()),
-        tuple(frame.centres.tolist()),
+        tuple((frame.centres if proven else 0 * frame.centres).tolist()),
         rank=dynamics.shapes.rank if dynamics.shapes else None,
         drift=drift if proven else None,
         too_wide=bool(

@@ -53,7 +53,7 @@ class EquationDynamics:
     def _analysis(self) -> tuple[Frame, Wave | None]:
         frame = best_frame(self.law, self.ring, self.layout.part_owners)
         # The shapes of a reduced model mix a pair of fields, and so lose the energy that the pair has.
-        if frame.inequality.radius < math.inf or (self.shapes and self.law.time_order == 1):
+        if frame.inequality.radius < math.inf or self.law.held_mean or (self.shapes and self.law.time_order == 1):
             return frame, None
         for centres in (0 * self.law.centres, self.law.centres):
             own = frame._replace(centres=centres, scales=self.law.scales)
@@ -71,8 +71,7 @@ class EquationDynamics:
         return self._analysis[1]
 
     def _in(self, frame: Frame) -> Galerkin:
-        system = self.law.system(frame.centres, len(self.ring.points), frame.scales)
-        return Galerkin(system, self.ring, self.law.time_order * len(frame.scales))
+        return self.law.scheme(self.ring, frame.centres, frame.scales)
 
     @cached_property
     def in_frame(self) -> Galerkin:

@@ -27,8 +27,9 @@ def linear_symbol(system: Term, ring: Ring, fields: int) -> np.ndarray:
 class Galerkin:
     """States are fields × batch × modes. With `aliased`, products are formed on the grid itself."""
 
-    def __init__(self, system: Term, ring: Ring, fields: int, aliased: bool = False) -> None:
-        self.ring, self.linear = ring, linear_symbol(system, ring, fields)
+    def __init__(self, system: Term, ring: Ring, fields: int, aliased: bool = False, held_mean: bool = False) -> None:
+        moving = ring.numbers.any(axis=0) | (not held_mean)
+        self.ring, self.linear = ring, linear_symbol(system, ring, fields) * moving
         # The products that each equation takes each derivative of, with their weights.
         self.sums: dict[tuple[int, Orders], list[tuple[float, Product]]] = defaultdict(list)
         for piece, weight in system.items():
@@ -48,7 +49,7 @@ class Galerkin:
             self._own = self._places = slice(int(self.kept.sum()))
         self._fields = [factor.field for factor in self.factors]
         self._into = np.array([ring.symbol_of(factor)[self._own] for factor in self.factors])[:, None]
-        self._out_of = np.array([ring.symbol(orders)[self._own] for _, orders in self.sums])[:, None]
+        self._out_of = np.array([(ring.symbol(orders) * moving)[self._own] for _, orders in self.sums])[:, None]
         self._scheme = CoxMatthews(-self.linear, at_each_mode, self._on_the_left if self.sums else None)
 
     def step(self, state: np.ndarray, h: float, count: int = 1) -> np.ndarray:

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from sldo.pde.galerkin import Galerkin
+from sldo.pde.ring import Ring
 from sldo.pde.terms import Factor, Piece, Term, as_first_order, combined, substituted
 
 
@@ -21,6 +23,7 @@ class Law:
     scales: np.ndarray
     tolerance: float  # of the state: the error that one step of a forecast may make
     aliased_at: tuple[float, ...] = ()  # the data's spacings, if their solver plainly formed products on that grid
+    held_mean: bool = False  # the right side is less its mean over space
 
     def terms_about(self, centres: np.ndarray, scales: np.ndarray) -> list[Term]:
         """Each term, in the equation for (u − centres) / scales."""
@@ -33,6 +36,12 @@ class Law:
         """The whole equation, as one of first order in time. Any rates follow the fields, over the same scales."""
         whole = combined(self.terms_about(centres, self.scales if scales is None else scales), self.coefficients)
         return as_first_order(whole, len(self.scales), axes) if self.time_order == 2 else whole
+
+    def scheme(
+        self, ring: Ring, centres: np.ndarray, scales: np.ndarray | None = None, aliased: bool = False
+    ) -> Galerkin:
+        system = self.system(centres, len(ring.points), scales)
+        return Galerkin(system, ring, self.time_order * len(centres), aliased, self.held_mean)
 
     def only(self, kept: np.ndarray) -> "Law":
         return replace(
@@ -68,4 +77,5 @@ class Law:
             np.array(described["scales"]),
             described["tolerance"],
             tuple(described["aliased_at"]),
+            described["held_mean"],
         )

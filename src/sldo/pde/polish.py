@@ -11,8 +11,8 @@ import numpy as np
 
 from sldo.data.clock import SAME_TIME
 from sldo.pde.control import extrapolated
-from sldo.pde.galerkin import Galerkin
 from sldo.pde.law import Law
+from sldo.pde.products import FINEST_TESTED
 from sldo.pde.record import Record
 from sldo.pde.regression import TOLERATED
 from sldo.system.progress import Tick
@@ -54,6 +54,7 @@ class _Intervals:
         count = int(np.clip(_VALUES // record.snapshots.layout.grid.size, *_INTERVALS))
         self.starts, self.ring = starts[spread_over(len(starts), count + 1)[len(starts) > count :]], record.ring
         self.before, after = (self.ring.modes(record.states(self.starts + k)) for k in (0, 1))
+        self.tested = self.ring.fineness <= FINEST_TESTED
         self._after, self.change = after, self._flat(after - self.before)
         self.error = 0.0  # that the last residual's steps were left with, to save work
         self.steps, self._most = 1, max(2, min(_MOST_STEPS, _MOST_WORK / self.change.size))
@@ -62,13 +63,13 @@ class _Intervals:
         weighted = modes * np.sqrt(self.ring.counts)
         return np.ascontiguousarray(weighted.swapaxes(0, 1)).reshape(modes.shape[1], -1).view(float)
 
-    def _scheme(self, law: Law) -> Galerkin:
-        return Galerkin(
-            law.system(law.centres, len(self.ring.points)), self.ring, len(law.scales), bool(law.aliased_at)
-        )
+    def by_field(self, flat: np.ndarray) -> np.ndarray:
+        """The mean square of the tested modes."""
+        modes = flat.view(complex).reshape(len(flat), len(self.before), -1)[:, :, self.tested]
+        return np.square(np.abs(modes)).sum(axis=2).mean(axis=0)
 
     def rough(self, law: Law, steps: int) -> np.ndarray:
-        scheme = self._scheme(law)
+        scheme = law.scheme(self.ring, law.centres, aliased=bool(law.aliased_at))
         return self._flat(scheme.step(self.before * scheme.kept, self.dt, steps) - self._after)
 
     def residual(self, law: Law) -> tuple[np.ndarray, int]:
@@ -133,12 +134,8 @@ def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Poli
     law = replace(law, covariance=_least_squares(jacobian, residual)[1], tolerance=tolerance)
     early = training[intervals.starts + 1]
     trial = replace(law, coefficients=law.coefficients + _least_squares(jacobian[early], residual[early])[0])
-    by_field = (
-        np.square(own).reshape(len(own), len(law.scales), -1).sum(axis=2).mean(axis=0)
-        for own in (residual, intervals.change)
-    )
-    squares, changes = by_field
-    noise = 2 * record.ring.size * record.mode_noise
+    squares, changes = intervals.by_field(residual), intervals.by_field(intervals.change)
+    noise = 2 * record.ring.counts[intervals.tested].sum() * record.mode_noise
     misfit = float((squares / (TOLERATED**2 * changes + noise + _TOLERANCES[0] ** 2)).max())
     return Polished(law, trial, misfit, bool((squares < _FAR_UNDER_THE_NOISE * noise).all()))
 

@@ -13,7 +13,7 @@ from sldo.system.memory import require_memory
 
 _MOST_VALUES = 2e6  # snapshots × modes × products that are kept
 _MODES = (100, 400)  # at least and at most
-_FINEST = 2 / 3  # of the grid's finest mode: aliases gather beyond it
+FINEST_TESTED = 2 / 3  # of the grid's finest mode: aliases gather beyond it
 _DRAWN_VALUES, _MOST_DRAWS = 4e6, 4  # snapshots × modes × products × draws of added noise
 _NUDGE = 1e-4  # of a field: the size of the noise that is added, so that its effect is linear
 NEGLIGIBLE_NOISE = 1e-7  # of a field: less needs no draws
@@ -29,7 +29,7 @@ class Series(NamedTuple):
 def tested_modes(record: Record, products: int) -> np.ndarray:
     """Those on which the equation is tested: the strongest of the band."""
     ring, band = record.ring, record.band
-    modes = band[ring.distinct[band] & (ring.fineness[band] <= _FINEST)]
+    modes = band[ring.distinct[band] & (ring.fineness[band] <= FINEST_TESTED)]
     most = int(np.clip(_MOST_VALUES / (len(record.used) * products), *_MODES))
     strengths = (record.power[:, modes] / record.power.sum(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
     return np.sort(modes[np.argsort(-np.where(modes == 0, np.inf, strengths), kind="stable")[:most]])

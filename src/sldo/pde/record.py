@@ -25,6 +25,7 @@ _MOST_AXES = 3
 _DIFFERENCES = 6  # in time, of the finest modes: what is left is noise
 _MODES_FOR_THE_NOISE = 256
 _FAINTEST = 1e-11  # of a field: a weaker mode is taken for rounding
+_SINGLE_PRECISION = 1e-5  # of a field: what rounding to it may add up to
 _CHANCE = 6.0  # standard deviations: noise alone raises no mode's mean power by so many
 _MARGIN = 1.25  # times the finest mode that is seen: just beyond it, modes still add up to something
 
@@ -122,20 +123,23 @@ class Record:
             yield self.ring.modes(self.states(slice(stretch.start + slab.start, stretch.start + slab.stop)))
 
     @cached_property
-    def _survey(self) -> tuple[np.ndarray, np.ndarray]:
+    def _survey(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         fine = np.flatnonzero((self.ring.fineness > 0.6) & (self.ring.counts == 2))
         fine = fine[spread_over(len(fine), _MODES_FOR_THE_NOISE)]
-        power, changes = 0.0, []
+        power, changes, drifts = 0.0, [], []
         for stretch in self.stretches:
-            finest = []
+            finest, means = [], []
             for modes in self.in_slabs(stretch):
                 power += np.square(np.abs(modes)).sum(axis=1)
                 finest.append(modes[:, :, fine])
+                means.append(modes[:, :, 0].real)
+            drifts.append(np.hstack(means).var(axis=1))
             order = min(_DIFFERENCES, stretch.stop - stretch.start - 2)
             changes.append(np.abs(np.diff(np.hstack(finest), order, axis=1)) ** 2 / math.comb(2 * order, order))
         # The squared magnitude of complex Gaussian noise has a median of ln 2 times its mean.
         variances = self.ring.size * np.median(np.hstack(changes), axis=(1, 2)) / math.log(2)
-        return np.sqrt(variances), np.asarray(power) / sum(part.stop - part.start for part in self.stretches)
+        count = sum(part.stop - part.start for part in self.stretches)
+        return np.sqrt(variances), np.asarray(power) / count, np.mean(drifts, axis=0)
 
     @property
     def noise(self) -> np.ndarray:
@@ -152,6 +156,10 @@ class Record:
     def power(self) -> np.ndarray:
         """Fields × modes: the mean over the snapshots."""
         return self._survey[1]
+
+    @property
+    def holds_its_mean(self) -> bool:
+        return bool((self._survey[2] <= 2 * self.mode_noise + _SINGLE_PRECISION**2).all())
 
     @cached_property
     def band(self) -> np.ndarray:

@@ -27,7 +27,7 @@ _MOST_RIVALS = 6  # for each field
 PASS, _CHANCE = 1.25, 4.0  # a misfit passes up to the first, plus so many of its own standard deviations
 _TELLING = 4.0  # times that: with no terms at all the misfit must be larger, or passing would show nothing
 _QUIET, _NEARLY_QUIET = 1e-5, 1e-3  # of the fields: noise under which to polish; and to try, as it may be none
-_NEARLY_AS_WELL = 10.0  # times the best misfit
+_FAR_BETTER = 10.0  # times less misfit
 _OF_THE_NOISE, _TOLERANCES = 1e-4, (1e-9, 1e-6)  # for the error of a step, where there is no polish
 _HOPELESS = 1e4  # a misfit that is not the quadrature's fault: a tenth of the rate of change is unexplained
 
@@ -78,17 +78,26 @@ def find(record: Record, settings: EquationSettings, training: np.ndarray) -> Fo
     found: list[Found] = []
     products = None
     with ticking("looking for an equation") as tick:
-        for order in [settings.time_order] if settings.time_order else range(lowest, 3):
+        for order, held_mean in _forms(settings, lowest, record):
             offered = [shelves(record, group, own, DEFAULT in settings.terms, order) for group in groups]
             columns = [[shelf.columns(record) for shelf in group] for group in offered]
             everything = [term for group in columns for shelf in group for term in shelf]
             products = products or Products(record, everything)
-            table = Table(products, everything, order)
+            table = Table(products, everything, order, held_mean)
             picks = [_picks(table, *group, tick) for group in zip(groups, offered, columns, strict=True)]
             found.append(_tested(picks, record, order, training, tick))
             if found[-1].explains:
                 return found[-1]
-    return found[0]
+    held = (own for own in found if own.law.held_mean and own.misfit * _FAR_BETTER < found[0].misfit)
+    return next(held, found[0])
+
+
+def _forms(settings: EquationSettings, lowest: int, record: Record) -> Iterator[tuple[int, bool]]:
+    """Orders in time, and whether the mean is held, as it is for a height that is measured from its mean."""
+    for order in [settings.time_order] if settings.time_order else range(lowest, 3):
+        yield order, False
+        if order == 1 and record.holds_its_mean:
+            yield order, True
 
 
 class _Picks(NamedTuple):
@@ -113,7 +122,7 @@ def _picks(table: Table, equations: list[int], offered: list[Shelf], columns: li
     candidates, price = ranked(catalogues, tick)
     close = list(map(pick, islice(close_to(candidates, price), _MOST_RIVALS + 1)))
     others = map(pick, of_other_sizes(candidates))
-    return _Picks(close, [own for own in others if own.misfit < _NEARLY_AS_WELL * close[0].misfit])
+    return _Picks(close, [own for own in others if own.misfit < _FAR_BETTER * close[0].misfit])
 
 
 def _tested(picks: list[_Picks], record: Record, order: int, training: np.ndarray, tick: Tick) -> Found:
@@ -124,7 +133,9 @@ def _tested(picks: list[_Picks], record: Record, order: int, training: np.ndarra
         by_forecasts = _by_forecasts(picks, limit, record, tick)
         better = polished(_law(by_forecasts, record, order), record, training, tick)
     if better and (noise < _QUIET or better.noiseless or better.misfit <= limit < misfit):
-        found = Found(better.law, better.trial, [], better.misfit, limit, 0.0, True, noise > _QUIET and not better.noiseless)
+        found = Found(
+            better.law, better.trial, [], better.misfit, limit, 0.0, True, noise > _QUIET and not better.noiseless
+        )
         best = by_forecasts
     else:
         law = _law(best, record, order)
@@ -167,6 +178,7 @@ def _law(picks: list[_Pick], record: Record, order: int) -> Law:
         record.units[0],
         record.units[1],
         tolerance=float(np.clip(_OF_THE_NOISE * record.noise.max(), *_TOLERANCES)),
+        held_mean=picks[0].regression.table.held_mean,
     )
 
 
@@ -179,7 +191,7 @@ def _rivals(picks: list[list[_Pick]], record: Record, order: int) -> Iterator[La
 
 def _trial(law: Law, picks: list[_Pick], training: np.ndarray) -> Law:
     products = picks[0].regression.table.products
-    table = Table(products, [term for pick in picks for term in pick.columns], law.time_order, training)
+    table = Table(products, [term for pick in picks for term in pick.columns], law.time_order, law.held_mean, training)
     if not len(table.values):
         return law
     refitted = [Regression.of(table, pick.regression.equations, pick.columns) for pick in picks]

@@ -6,7 +6,6 @@ from sldo.dynamics.exponential import CoxMatthews, at_each_mode
 from sldo.dynamics.guard import Guard
 from sldo.dynamics.inequality import Inequality
 from sldo.pde.control import Control
-from sldo.pde.galerkin import Galerkin
 from sldo.pde.law import Law
 from sldo.pde.ring import Ring
 
@@ -26,7 +25,7 @@ class OnGrid:
 
     def __init__(self, law: Law, ring: Ring, dt: float, level: np.ndarray) -> None:
         aliased = len(law.aliased_at) == len(ring.points) and np.allclose(law.aliased_at, ring.spacings, 1e-6, 0)
-        self.scheme = Galerkin(law.system(level, len(ring.points)), ring, law.time_order * len(level), aliased)
+        self.scheme = law.scheme(ring, level, aliased=aliased)
         self._ring, self._dt, self._tolerance = ring, dt, law.tolerance
         self._units = np.repeat(dt ** np.arange(law.time_order), len(level))[:, None, None]
         self._bands = ring.counts * np.array([ring.fineness <= _COARSE, ring.fineness >= 0, ring.fineness > _FINE])

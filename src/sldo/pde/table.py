@@ -13,6 +13,7 @@ from sldo.pde.time_rows import time_rows
 _MOST_ROWS = 8000
 _ABOVE_NOISE = 3.0  # times the noise's power, in the rows beside one: judged by itself, a row's noise would pick it
 _FAR_ABOVE_NOISE = 30.0  # which noise alone never reaches
+_OF_THE_MEAN = 3  # of its lowest frequencies, which are rows whatever their power
 _NEIGHBOURS = 2  # on each side, in frequency
 
 
@@ -58,16 +59,21 @@ class _Block(NamedTuple):
 class Table:
     """`values` is rows × columns, and complex. The first columns are the left sides of the fields' equations.
 
-    With `usable`, only those snapshots are read.
+    With `usable`, only those snapshots are read. With `held_mean`, the mean over space is not tested.
     """
 
     def __init__(
-        self, products: Products, terms: Sequence[Term], time_order: int, usable: np.ndarray | None = None
+        self,
+        products: Products,
+        terms: Sequence[Term],
+        time_order: int,
+        held_mean: bool,
+        usable: np.ndarray | None = None,
     ) -> None:
         record, ring = products.record, products.record.ring
         left = [Column(time_order, (0,) * len(ring.points), field) for field in products.fields]
         self.columns = list(dict.fromkeys([*left, *(column_of(piece) for term in terms for piece in term)]))
-        self.products, self._covariance = products, products.covariance
+        self.products, self._covariance, self.held_mean = products, products.covariance, held_mean
         self.is_noisy = bool(self._covariance.any())
         self._product = np.array([products.products.index(column.product) for column in self.columns])
         self._order = np.array([column.time_order for column in self.columns])
@@ -109,7 +115,11 @@ class Table:
         beside = (distances > 0) & (distances <= _NEIGHBOURS)
         around = beside @ power / beside.sum(axis=1, keepdims=True).clip(1)
         seen = ((around > _ABOVE_NOISE) | (power > _FAR_ABOVE_NOISE)).any(axis=0)
-        return seen * ((around + power) * record.mode_noise[:, None, None]).sum(axis=0)
+        strengths = seen * ((around + power) * record.mode_noise[:, None, None]).sum(axis=0)
+        # That a mean stays as it is tells as much as that it moves.
+        strengths[:_OF_THE_MEAN, 0] = strengths.max()
+        strengths[:, 0] *= not self.held_mean
+        return strengths
 
     def _values(self, block: _Block) -> np.ndarray:
         values = np.empty((len(block.mode), len(self.columns)), complex)

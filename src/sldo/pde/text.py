@@ -58,6 +58,9 @@ def _equation(law: Law, layout: Layout) -> Equation:
         )
     lines = [f"{name}_{TIME * law.time_order} = {sum_text(terms[name], _digits(law))}" for name in names]
     lines += _remarks({factor for _, factors in shares_of for factor in factors}, layout)
+    lines += [
+        "  The mean over space is taken out of the right side: in these data, that mean never changes."
+    ] * law.held_mean
     return Equation(terms, lines, parts, tuple(dims), law.time_order, errors)
 
 
