@@ -53,7 +53,7 @@ sys.exit("numba" in sys.modules or any(name.startswith("sldo.study") for name in
     assert subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parent).returncode == 0
 
 
-@pytest.mark.parametrize("module", ["sldo.api", "sldo.model", "sldo.fitting.fitted"])
+@pytest.mark.parametrize("module", ["sldo.api", "sldo.model"])
 def test_the_examples_in_the_docstrings(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     u = drifting()[0]

@@ -85,7 +85,7 @@ class Forecast:
         elapsed = self.clock.since(self.origin, self.times)
         if elapsed[0] < -SAME_TIME * self.model.dt:
             raise SldoError(f"The time {self.times[0]} is before the start, {self.origin}. Ask for later ones.")
-        require_affordable(self.dynamics.work(elapsed[-1]), elapsed[-1] / self.model.dt)
+        require_affordable(self.dynamics.work(elapsed[-1]), float(elapsed[-1]) / self.model.dt)
         self.elapsed = np.maximum(elapsed, 0)
 
     def in_memory(self) -> Field:

@@ -169,7 +169,7 @@ def test_it_says_how_much_of_a_strange_start_is_lost():
 def test_no_closure_is_sought_where_the_full_model_is_the_limit(monkeypatch):
     u = solved("burgers")
     model = sldo.fit(u, 5, quadratic=5, **TORUS)
-    monkeypatch.setattr("sldo.fitting.reduced_order.closed_projections", None)
+    monkeypatch.setattr("sldo.fitting.reduced_order.closures", None)
     small = model.reduce(u, 25)
     assert relative_error(small.forecast(u[0], 40), u) > 100 * small.projection_error
 

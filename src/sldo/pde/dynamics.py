@@ -211,7 +211,7 @@ class EquationForecast:
 
     def frames(self, label: str, corrections: Corrections | None = None) -> Iterator[np.ndarray]:
         dynamics, frame, dt = self._dynamics, self._frame, self._dynamics.dt
-        require_affordable(dynamics.work(self._elapsed[-1]), self._elapsed[-1] / dt)
+        require_affordable(dynamics.work(self._elapsed[-1]), float(self._elapsed[-1]) / dt)
         guard, state, taken = self._guard(corrections or Corrections()), self._state, 0
         with ticking(label, int(self._whole[-1])) as tick:
             for whole, fraction in zip(self._whole[:, None], (self._elapsed / dt - self._whole)[:, None], strict=True):

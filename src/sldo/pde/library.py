@@ -9,10 +9,11 @@ from sldo.pde.terms import RATE, STREAM, Factor, Orders, Piece, Product, Term, c
 _HIGHEST_LINEAR = {1: 6, 2: 4, 3: 4}  # order of a linear term, by the number of axes
 _HIGHEST_NONLINEAR = 2  # order of a derivative of a product
 _HIGHEST_DEGREE = 3
+_USUAL = 0.7  # the price of a field's own growth, drift and diffusion: among so few, chance has less to pick from
 
 
 class Offer(NamedTuple):
-    """A term, and its price as a multiple of the plainest term's: a rare one needs more evidence."""
+    """A term, and its price as a multiple of a plain term's: a rare one needs more evidence."""
 
     term: Term
     price: float
@@ -30,7 +31,8 @@ def offer(term: Term) -> Offer:
         functions = sum(not factor.is_linear for factor in piece.factors)
         foreign = piece.equation not in {factor.field for factor in piece.factors}
         steps = max(0, len(piece.factors) - 1) + sum(piece.orders) / 2 + inner + foreign / 2
-        return 1 + 0.1 * steps + 0.4 * functions
+        usual = piece.is_linear and not foreign and sum(piece.orders) <= 2
+        return (_USUAL if usual else 1) + 0.1 * steps + 0.4 * functions
 
     return Offer(term, max(map(price, term), default=1.0))
 

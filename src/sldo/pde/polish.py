@@ -136,8 +136,9 @@ def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Poli
     trial = replace(law, coefficients=law.coefficients + _least_squares(jacobian[early], residual[early])[0])
     squares, changes = intervals.by_field(residual), intervals.by_field(intervals.change)
     noise = 2 * record.ring.counts[intervals.tested].sum() * record.mode_noise
-    misfit = float((squares / (TOLERATED**2 * changes + noise + _TOLERANCES[0] ** 2)).max())
-    return Polished(law, trial, misfit, bool((squares < _FAR_UNDER_THE_NOISE * noise).all()))
+    noiseless = bool((squares < _FAR_UNDER_THE_NOISE * noise).all())
+    allowed = TOLERATED**2 * changes + noise * (not noiseless) + _TOLERANCES[0] ** 2
+    return Polished(law, trial, float((squares / allowed).max()), noiseless)
 
 
 @np.errstate(all="ignore")

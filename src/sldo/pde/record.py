@@ -65,6 +65,7 @@ def on_ring(values: np.ndarray, layout: Layout, ring: Ring) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class Record:
     snapshots: Snapshots
+    noiseless: bool = False  # however rough they are
 
     @cached_property
     def ring(self) -> Ring:
@@ -144,7 +145,7 @@ class Record:
     @property
     def noise(self) -> np.ndarray:
         """Each field's standard deviation of noise, over its scale. It counts what is rough in both space and time."""
-        return self._survey[0]
+        return self._survey[0] * (not self.noiseless)
 
     @cached_property
     def mode_noise(self) -> np.ndarray:

@@ -78,6 +78,12 @@ class Regression:
         weights = self.weights(self.noise(coefficients) + self.allowance(level))
         return float((weights * self.squares(coefficients)).sum() / max(1, self.freedoms))
 
+    def over_the_noise(self) -> float:
+        """The residual's power, over what noise alone would give it."""
+        coefficients, level = self.fitted
+        weights = self.weights((noise := self.noise(coefficients)) + self.allowance(level))
+        return float((weights * self.squares(coefficients)).sum() / max(1e-300, (weights * noise).sum()))
+
     def level(self, coefficients: np.ndarray) -> float:
         return next((float(own) for own in _LEVELS if self.misfit(coefficients, own) <= _ACCOUNTED), TOLERATED)
 

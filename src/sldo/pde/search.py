@@ -25,6 +25,7 @@ from sldo.system.progress import Tick, ticking
 _MOST_FIELDS = 4  # real ones: they already have some 300 terms in 2-D
 _MOST_RIVALS = 6  # for each field
 PASS, _CHANCE = 1.25, 4.0  # a misfit passes up to the first, plus so many of its own standard deviations
+_TOO_GOOD = 2.0  # times that: a residual that is so far under the noise shows that there is less of it
 _TELLING = 4.0  # times that: with no terms at all the misfit must be larger, or passing would show nothing
 _QUIET, _NEARLY_QUIET = 1e-5, 1e-3  # of the fields: noise under which to polish; and to try, as it may be none
 _FAR_BETTER = 10.0  # times less misfit
@@ -41,6 +42,7 @@ class Found(NamedTuple):
     uncertainty: float
     polished: bool
     noisy: bool
+    too_good: bool = False  # it leaves far less than the noise that the test allowed for
 
     @property
     def explains(self) -> bool:
@@ -66,6 +68,15 @@ class _Pick:
 
 
 def find(record: Record, settings: EquationSettings, training: np.ndarray) -> Found:
+    """Data that are rough in both space and time look noisy. If they may only look so, they are also taken as exact."""
+    found = _first_to_pass(record, settings, training)
+    if found.noisy and (found.too_good or not found.limit):
+        exact = _first_to_pass(replace(record, noiseless=True), settings, training)
+        return exact if exact.explains or found.explains else found
+    return found
+
+
+def _first_to_pass(record: Record, settings: EquationSettings, training: np.ndarray) -> Found:
     """The equation of the lowest order in time that passes the test; or else the best of the first order."""
     if (fields := record.snapshots.layout.grid.fields) > _MOST_FIELDS:
         raise SldoError(f"An equation takes at most {_MOST_FIELDS} real fields, not {fields}. Choose some with `var`.")
@@ -112,7 +123,7 @@ def _picks(table: Table, equations: list[int], offered: list[Shelf], columns: li
     ]
 
     def pick(candidate: Candidate) -> _Pick:
-        _, number, chosen = candidate
+        _, number, chosen, _ = candidate
         regression, shelf = catalogues[number].regression.only(chosen), offered[number]
         terms, own = [shelf.offers[k].term for k in chosen], [columns[number][k] for k in chosen]
         return _Pick(terms, shelf.centred, regression, own)
@@ -141,7 +152,8 @@ def _tested(picks: list[_Picks], record: Record, order: int, training: np.ndarra
         law = _law(best, record, order)
         found = Found(law, _trial(law, best, training), [], misfit, limit, 0.0, False, noise > _QUIET)
     rivals = list(_rivals([own.close for own in picks], record, order)) if misfit <= limit and found.explains else []
-    return found._replace(rivals=rivals, uncertainty=_uncertainty(found.law, best))
+    too_good = any(_TOO_GOOD * limit * pick.regression.over_the_noise() < 1 for pick in best)
+    return found._replace(rivals=rivals, too_good=too_good, uncertainty=_uncertainty(found.law, best))
 
 
 def _limit(best: list[_Pick]) -> float:

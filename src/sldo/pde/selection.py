@@ -17,9 +17,9 @@ _FARTHEST = 4  # more terms than the winner has
 _TRUSTED = 0.9  # of noise's expected share: with all of it taken out, chance would make some sums negative
 _PASSES = 4
 _MOSTLY_NOISE = 1.5  # a price within so many times the least shows that the residual is
-_CLEAR, _MOST_CHECKED = 0.8, 12  # of its price: the square of a coefficient over its standard error
 _MORE_TERMS = 2
-_CLOSE = 0.9  # of the price: a further term that gains more than chance mostly does makes a rival
+_CLOSE = 0.9  # of the price: a set that scores within so much of the best is its rival
+_BY_CHANCE = 3.0  # in χ²: a further term must gain more than chance mostly does
 _CLOSE_WITHOUT_NOISE = 0.35  # of its other part: enough for another term that fits as well
 _ROWS_A_TERM = 4  # with fewer, a set could fit by chance
 
@@ -36,6 +36,7 @@ class Candidate(NamedTuple):
     score: float  # in χ²; lower is better
     catalogue: int
     chosen: Chosen
+    cost: float = 0.0  # the prices in that score
 
 
 def ranked(catalogues: Sequence[Catalogue], tick: Tick) -> tuple[list[Candidate], float]:
@@ -48,25 +49,33 @@ def ranked(catalogues: Sequence[Catalogue], tick: Tick) -> tuple[list[Candidate]
         tick(1)
         found, price = _near(best, catalogues)
         best, before = found[0], best
-        if best[1:] == before[1:]:
+        if (best.catalogue, best.chosen) == (before.catalogue, before.chosen):
             break
-    if price < _MOSTLY_NOISE * PRICE:
-        best = next((own for own in found[:_MOST_CHECKED] if _stands_clear(own, catalogues[own.catalogue])), best)
-    return [best, *(own for own in found if own is not best)], price
+    while price < _MOSTLY_NOISE * PRICE and best.chosen:
+        both = sorted([*found, *_each_term_dropped(best, catalogues[best.catalogue], price)], reverse=True)
+        found = sorted({(own.catalogue, own.chosen): own for own in both}.values())
+        if found[0] == best:
+            break
+        best = found[0]
+    return found, price
 
 
-def _stands_clear(candidate: Candidate, catalogue: Catalogue) -> bool:
-    """Whether each term is well above its standard error, which unlike a score knows that rows share their noise."""
-    coefficients, covariance = catalogue.regression.only(candidate.chosen).estimate()
-    least = _CLEAR * PRICE * catalogue.prices[list(candidate.chosen)]
-    return bool((coefficients**2 >= least * covariance.diagonal()).all())
+def _each_term_dropped(best: Candidate, catalogue: Catalogue, price: float) -> Iterator[Candidate]:
+    """Scored by that term's standard error, which unlike a misfit knows that rows share their noise."""
+    coefficients, covariance = catalogue.regression.only(best.chosen).estimate()
+    for k, loss in enumerate(coefficients**2 / covariance.diagonal().clip(1e-300)):
+        saved, rest = price * catalogue.prices[best.chosen[k]], best.chosen[:k] + best.chosen[k + 1 :]
+        yield Candidate(best.score + loss - saved, best.catalogue, rest, best.cost - saved)
 
 
 def close_to(candidates: list[Candidate], price: float) -> Iterator[Candidate]:
     """The best, and then those that the data cannot tell from it."""
     best = candidates[0]
     most = best.score + _CLOSE * PRICE + _CLOSE_WITHOUT_NOISE * (price - PRICE)
-    return (own for own in candidates if own.score <= most and len(own.chosen) <= len(best.chosen) + 1)
+    for own in candidates:
+        further, gain = len(own.chosen) - len(best.chosen), (best.score - best.cost) - (own.score - own.cost)
+        if own.score <= most and (further <= 0 or (further == 1 and gain > _BY_CHANCE)):
+            yield own
 
 
 def of_other_sizes(candidates: list[Candidate]) -> list[Candidate]:
@@ -93,7 +102,9 @@ def _near(best: Candidate, catalogues: Sequence[Catalogue]) -> tuple[list[Candid
     def judged(number: int, chosen: Chosen) -> Candidate:
         regression, prices, surcharge = catalogues[number]
         own, cost = regression.only(chosen), price * (prices[list(chosen)].sum() + surcharge)
-        return Candidate(own.freedoms * math.log(own.misfit(own.solved(level), level) + slack) + cost, number, chosen)
+        return Candidate(
+            own.freedoms * math.log(own.misfit(own.solved(level), level) + slack) + cost, number, chosen, cost
+        )
 
     return sorted(judged(*one) for one in dict.fromkeys(proposed)), price
 

@@ -157,11 +157,13 @@ def _minimise(
     right = np.append(-rates / scale, np.zeros(system.shape[0] - len(rates)))
     cones = [clarabel.ZeroConeT(len(rates)), clarabel.NonnegativeConeT(system.shape[0] - len(rates))]
     hasty = len(used) > HASTY_ABOVE
-    found, solved = run_clarabel(objective, linear, system, right, cones, hasty)
-    if not solved:
-        # Data that break the constraint leave far more than `scale`. Only the all-zero model's objective is sure.
-        most = (np.linalg.norm(rates) / scale) ** 2
-        found, solved = run_clarabel(objective / most, linear / most, system, right, cones, hasty)
+    # Data that break the constraint leave far more than `scale`. Only the all-zero model's objective is sure, but to
+    # scale by that at once would cost a near-exact fit its digits.
+    most = (np.linalg.norm(rates) / scale) ** 2
+    for expected in (1.0, np.sqrt(most), most):
+        found, solved = run_clarabel(objective / expected, linear / expected, system, right, cones, hasty)
+        if solved:
+            break
     return compact @ found[: len(used)], solved
 
 
