@@ -6,12 +6,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from sldo.system.progress import spend
+
 _TAYLOR_TERMS, _TAYLOR_NORM = 12, 0.25  # so many terms reach rounding for a matrix of this norm
 _NO_SIGNALS = np.empty(0)
 
 # From the fraction of the step to the signals, which run along axis 0 and then like the batch.
 SignalsInStep = Callable[[float], np.ndarray]
 Binary = Callable[[np.ndarray, np.ndarray], np.ndarray]
+_WORK_A_STEP, _WORK_A_VALUE = 2e5, 300  # multiplications that take as long
 
 
 class CoxMatthews:
@@ -26,6 +29,7 @@ class CoxMatthews:
         (half, half_gain, whole, first, middle, last), times, rest = self._weights(h), self._times, self._rest
         if rest is None:
             return times(whole, state)
+        spend(_WORK_A_STEP + _WORK_A_VALUE * state.size)
         at_start, halfway, midway_signals = rest(state, signals(0.0)), times(half, state), signals(0.5)
         a = halfway + times(half_gain, at_start)
         at_a = rest(a, midway_signals)

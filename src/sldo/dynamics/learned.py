@@ -102,6 +102,7 @@ class Learned(ABC):
     uncertainty: float | None = None  # of the equation's terms, relative to their size
     misfit: float | None = None  # of the best equation that was found in the data, if one was looked for
     explains: bool = False  # this model is that equation, and it passed the test
+    failure: str = ""  # or it is that equation, and this says why it did not pass
 
     @property
     @abstractmethod

@@ -29,6 +29,7 @@ def stored(model: FoundEquation) -> tuple[dict[str, Variable], dict[str, Any]]:
     return variables, {
         "format_version": 5,
         "equation": str(model.described_equation(with_fields=False)),
+        "failure": model.failure,
         "terms": json.dumps([law.to_dict() for law in (model.law, *model.rivals)]),
         "settings": json.dumps(vars(model.settings)),
     }
@@ -38,4 +39,6 @@ def restored(values: dict[str, Any], attrs: dict[str, Any], common: dict[str, An
     law, *rivals = map(Law.from_dict, json.loads(attrs["terms"]))
     arrays = {name: values[f"reduced_{name}"][()] for name in _SHAPES if f"reduced_{name}" in values}
     settings = EquationSettings.given(**json.loads(attrs["settings"]))
-    return FoundEquation(settings, law, tuple(rivals), Shapes(**arrays) if arrays else None, **common)
+    return FoundEquation(
+        settings, law, tuple(rivals), Shapes(**arrays) if arrays else None, failure=attrs["failure"], **common
+    )

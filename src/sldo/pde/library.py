@@ -32,7 +32,7 @@ def offer(term: Term) -> Offer:
         foreign = piece.equation not in {factor.field for factor in piece.factors}
         steps = max(0, len(piece.factors) - 1) + sum(piece.orders) / 2 + inner + foreign / 2
         usual = piece.is_linear and not foreign and sum(piece.orders) <= 2
-        return (_USUAL if usual else 1) + 0.1 * steps + 0.4 * functions
+        return (_USUAL if usual else 1) + 0.1 * steps + 0.6 * functions
 
     return Offer(term, max(map(price, term), default=1.0))
 

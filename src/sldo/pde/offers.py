@@ -1,5 +1,6 @@
 """What each field's equation is offered: the default terms and the user's, about 0 and about the data's mean."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,24 @@ class Shelf(NamedTuple):
     offers: list[Offer]
     centred: bool
     surcharge: float = 0.0
+    functions: range = range(0)  # the places of the default ones
+
+    @property
+    def prices(self) -> np.ndarray:
+        return np.array([price for _, price in self.offers])
+
+    def clashes(self, chosen: Sequence[int]) -> bool:
+        """Beside u² or u³, sin u and cos u would only supply the next powers of some other function's series."""
+        turned = {
+            factor.field
+            for k in chosen
+            if k in self.functions
+            for piece in self.offers[k].term
+            for factor in piece.factors
+        }
+        pieces = (piece for k in chosen if turned for piece in self.offers[k].term)
+        powers = (piece.factors for piece in pieces if len(piece.factors) > 1 and not any(piece.orders))
+        return any(len(set(factors)) == 1 and factors[0].is_plain and factors[0].field in turned for factors in powers)
 
     def columns(self, record: Record) -> list[Term]:
         """The same terms, of the record's own states."""
@@ -45,19 +64,22 @@ def shelves(record: Record, equations: list[int], own: list[Term], with_defaults
     """An equation that is short about 0 is long about the mean. But only the mean does not depend on an offset."""
     (centres, scales), axes = record.units, len(record.ring.points)
     fields, none = len(scales), (0,) * axes
-    defaults = []
+    defaults, functions = [], []
     if with_defaults:
         defaults = list((complex_terms if len(equations) > 1 else real_terms)(equations[0], fields, axes, time_order))
-        for field in (
-            np.flatnonzero((scales > _TURNS[0]) & (scales < _TURNS[1])).tolist() if len(equations) == 1 else ()
-        ):
-            own = [*own, *({Piece(0, none, (Factor(field, none, kind),)): 1.0} for kind in ("sin", "cos"))]
-    placed = [{piece._replace(equation=k): weight for piece, weight in term.items()} for k in equations for term in own]
+        turning = (scales > _TURNS[0]) & (scales < _TURNS[1]) & (len(equations) == 1)
+        factors = (Factor(field, none, kind) for field in np.flatnonzero(turning).tolist() for kind in ("sin", "cos"))
+        functions = [term for factor in factors if (term := {Piece(0, none, (factor,)): 1.0}) not in own]
+    placed = [
+        {piece._replace(equation=k): weight for piece, weight in term.items()}
+        for k in equations
+        for term in (*own, *functions)
+    ]
 
     def shelf(centred: bool, surcharge: float = 0.0) -> Shelf:
         offers = [offer(term) for term in defaults if term]
         offers += [Offer(substituted(term, centred * centres, scales), offer(term).price) for term in placed]
-        return Shelf(offers, centred, surcharge)
+        return Shelf(offers, centred, surcharge, range(len(offers) - len(functions), len(offers)))
 
     if not with_defaults:
         return [shelf(False)]

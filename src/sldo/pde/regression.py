@@ -59,7 +59,7 @@ class Regression:
         record = self.table.products.record
         return (
             float(record.mode_noise.min().clip(max=1e-22))
-            / record.snapshots.dt ** (2 * self.table.columns[0].time_order)
+            / record.snapshots.dt ** (2 * self.table.time_order)
             / TOLERATED**2
         )
 
@@ -78,11 +78,11 @@ class Regression:
         weights = self.weights(self.noise(coefficients) + self.allowance(level))
         return float((weights * self.squares(coefficients)).sum() / max(1, self.freedoms))
 
-    def over_the_noise(self) -> float:
-        """The residual's power, over what noise alone would give it."""
+    def noise_over_residual(self) -> float:
+        """In power."""
         coefficients, level = self.fitted
         weights = self.weights((noise := self.noise(coefficients)) + self.allowance(level))
-        return float((weights * self.squares(coefficients)).sum() / max(1e-300, (weights * noise).sum()))
+        return float((weights * noise).sum() / max(1e-100, (weights * self.squares(coefficients)).sum()))
 
     def level(self, coefficients: np.ndarray) -> float:
         return next((float(own) for own in _LEVELS if self.misfit(coefficients, own) <= _ACCOUNTED), TOLERATED)

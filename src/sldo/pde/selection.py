@@ -1,7 +1,8 @@
 """Choosing the terms of one field's equation: the set that fits best, after a price for each term."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import filterfalse, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,8 @@ class Catalogue(NamedTuple):
 
     regression: Regression
     prices: np.ndarray
-    surcharge: float = 0.0
+    surcharge: float
+    clashes: Callable[[Chosen], bool]  # whether these may not stand together
 
 
 class Candidate(NamedTuple):
@@ -89,18 +91,18 @@ def _near(best: Candidate, catalogues: Sequence[Catalogue]) -> tuple[list[Candid
     winner = catalogues[best.catalogue].regression.only(best.chosen)
     coefficients, level = winner.fitted if best.chosen else (np.empty(0), TOLERATED)
     noise, allowance = winner.noise(coefficients), winner.allowance(level)
-    weights, (price, slack) = winner.weights(noise + allowance), _price(winner, noise, allowance)
+    weights, (price, slack) = winner.weights(noise + allowance), term_price(winner, noise, allowance)
     proposed = [(0, ()), (best.catalogue, best.chosen)]
-    for number, (regression, prices, _) in enumerate(catalogues):
+    for number, (regression, prices, _, clashes) in enumerate(catalogues):
         gram, share = regression.grams(weights)
         searched = best_sets(gram, _TRUSTED * share * bool(best.chosen), PRICE * prices, _most_terms(winner))
         for size, sets in enumerate(searched, 1):
             near = best.chosen and -1 <= size - len(best.chosen) <= 1
             if not best.chosen or size <= len(best.chosen) + _FARTHEST:
-                proposed += [(number, chosen) for chosen in sets[: _FINALISTS[bool(near)]]]
+                proposed += [(number, chosen) for chosen in islice(filterfalse(clashes, sets), _FINALISTS[bool(near)])]
 
     def judged(number: int, chosen: Chosen) -> Candidate:
-        regression, prices, surcharge = catalogues[number]
+        regression, prices, surcharge, _ = catalogues[number]
         own, cost = regression.only(chosen), price * (prices[list(chosen)].sum() + surcharge)
         return Candidate(
             own.freedoms * math.log(own.misfit(own.solved(level), level) + slack) + cost, number, chosen, cost
@@ -109,7 +111,7 @@ def _near(best: Candidate, catalogues: Sequence[Catalogue]) -> tuple[list[Candid
     return sorted(judged(*one) for one in dict.fromkeys(proposed)), price
 
 
-def _price(regression: Regression, noise: np.ndarray, allowance: np.ndarray) -> tuple[float, float]:
+def term_price(regression: Regression, noise: np.ndarray, allowance: np.ndarray) -> tuple[float, float]:
     """That of a term, and the misfit below which no gain counts.
 
     Errors that are not noise do not average out. As far as they make up the residual, a term must halve it.

@@ -73,7 +73,8 @@ class Table:
         record, ring = products.record, products.record.ring
         left = [Column(time_order, (0,) * len(ring.points), field) for field in products.fields]
         self.columns = list(dict.fromkeys([*left, *(column_of(piece) for term in terms for piece in term)]))
-        self.products, self._covariance, self.held_mean = products, products.covariance, held_mean
+        self.products, self._covariance = products, products.covariance
+        self.time_order, self.held_mean = time_order, held_mean
         self.is_noisy = bool(self._covariance.any())
         self._product = np.array([products.products.index(column.product) for column in self.columns])
         self._order = np.array([column.time_order for column in self.columns])

@@ -89,25 +89,17 @@ def attempt_on(snapshots: Snapshots, settings: EquationSettings) -> Attempt:
         climatology=climatology(snapshots),
         uncertainty=found.uncertainty,
         misfit=found.misfit,
-        explains=found.explains,
+        explains=not found.failure,
+        failure=found.failure and f"No equation explains these data: {found.failure}",
     )
     trial = replace(model, law=found.trial)
-    return Attempt(Outcome(model, [], 0, None), trial, snapshots, bool(found.noisy), found.polished)
-
-
-def why_not(model: Learned) -> str:
-    """That the best equation did not pass the test."""
-    from sldo.pde.search import PASS
-
-    if (model.misfit or 0) <= PASS:
-        return "No equation explains these data: they change too little, beside their noise, for any to be tested."
-    return f"No equation explains these data: the best has a misfit of {model.misfit:.3g}, where about 1 passes."
+    return Attempt(Outcome(model, [], 0, None), trial, snapshots, found.noisy, found.polished)
 
 
 def advise_on_equation(model: Learned) -> None:
     if not model.explains:
         remedy = "Offer others with --terms, give any field that is missing, or use a stencil model."
-        warn(f"{why_not(model)} Do not take its terms for a law. {remedy}", Advice)
+        warn(f"{model.failure} Do not take its terms for a law. {remedy}", Advice)
     elif rivals := _without_some_term(model):
         warn(
             f"The data cannot tell this equation from others, such as\n{rivals[0]}\nGive runs from other starts.",

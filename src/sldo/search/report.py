@@ -9,7 +9,6 @@ from sldo.dynamics.learned import Learned
 from sldo.fitting.equation_text import DESCRIBES
 from sldo.fitting.fitted import Fitted
 from sldo.search.choose_and_fit import Outcome
-from sldo.search.equation import why_not
 from sldo.search.skill import table
 
 ON_A_TRIAL = "a trial fit's forecast of the last fifth"
@@ -29,7 +28,7 @@ def answer(model: Learned, why_no_equation: str = "") -> Iterator[str]:
         return headed(
             "Answer", [f"An equation that explains the data. Its misfit is {model.misfit:.2g}; about 1 or less passes."]
         )
-    return headed("Answer", [why_not(model), "What follows is the best that was found, and is only an approximation."])
+    return headed("Answer", [model.failure, "What follows is the best that was found, and is only an approximation."])
 
 
 def report(fit: Outcome, training: Snapshots, held_out_on: str = ON_A_TRIAL) -> Iterator[str]:

@@ -17,7 +17,7 @@ from sldo.search.discovery.boundaries import plausible_boundaries
 from sldo.search.discovery.contest import Contest
 from sldo.search.discovery.outcome import Discovered
 from sldo.search.discovery.stages import run_exact_stencils, run_stages
-from sldo.search.equation import Attempt, attempt_on, equation_settings, periodic, why_not
+from sldo.search.equation import Attempt, attempt_on, equation_settings, periodic
 from sldo.search.options import FitOptions
 from sldo.search.skill import Skill
 from sldo.system.progress import OutOfTime, ticking, until
@@ -75,7 +75,7 @@ def discover_and_fit(
         why = (
             "It forecasts clearly better than the equation that passed the test."
             if explains
-            else why_not(attempt.fit.model)
+            else attempt.fit.model.failure
         )
     return Discovered(fit, best.snapshots, contest.ranked, out_of_time, why, unexplained=bool(attempt) and not explains)
 
