@@ -14,6 +14,8 @@ from sldo.errors import Advice
 LONG_FILES = {
     "test_reruns",
     "test_discovery",
+    "test_found_model",
+    "test_search",
     "test_accuracy",
     "test_manual",
     "test_own_case",

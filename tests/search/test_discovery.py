@@ -21,10 +21,10 @@ EQUATIONS = {
 
 @pytest.mark.parametrize("noise", [0, 0.01])
 @pytest.mark.parametrize("name", EQUATIONS)
-def test_it_finds_the_equation_and_the_strongest_guarantee(name, noise, no_warnings):
+def test_among_stencil_models_it_finds_the_equation_and_the_strongest_guarantee(name, noise, no_warnings):
     u, unseen = solved(name), solved(name, 1)
     noisy = u + noise * float(u.std()) * np.random.default_rng(0).normal(size=u.shape)
-    model = sldo.discover(noisy, quiet=True, budget=np.inf)
+    model = sldo.discover(noisy, method="energy", quiet=True, budget=np.inf)
     # On so coarse a grid, the stencil also has small terms of high order that make up for its own error.
     terms = {term: value for term, value in model.equation()["u"].items() if term.count("x") < 5}
     assert terms == pytest.approx(EQUATIONS[name], rel=0.05 if noise else 2e-3)
@@ -76,7 +76,7 @@ def test_the_printed_command_makes_the_same_model(cli, data):
     command = shlex.split(printed.split("Command")[1].splitlines()[0])
     assert status == 0 and command[:2] == ["sldo", "fit"] and cli(*command[1:])[0] == 0
     assert sldo.load("m.nc").settings == found.settings and found.layout.grid.fields == 1 + (data == "coupled")
-    np.testing.assert_array_equal(sldo.load("m.nc").coefficients, found.coefficients)
+    np.testing.assert_array_equal(sldo.load("m.nc").rows(), found.rows())
 
 
 def test_what_is_given_is_kept():
@@ -104,3 +104,4 @@ def test_faint_diffusion_is_found_through_noise(public):
     u = read(public / "allen_cahn.mat").data.transpose("time", "x").rename("u")[:101]
     model = sldo.discover(u + 0.01 * float(u.std()) * np.random.default_rng(0).normal(size=u.shape), quiet=True)
     assert model.equation()["u"] == pytest.approx({"u": 5, "u^3": -5, "u_xx": 1e-4}, rel=0.01, abs=5e-5)
+    assert model.explains

@@ -19,6 +19,7 @@ from sldo.system.rounding import EPS
 
 _BOUNDED = ("sin", "cos", "tanh")  # by 1
 _CANCELLED = 1e-12  # of the weights in a sum
+_LESS_PLAIN = 2.0  # a bound about another centre than 0 must be so many times closer
 _FAR_FROM_ZERO = 1e3  # spreads: about 0, a field that is further off would lose digits
 
 
@@ -45,7 +46,9 @@ def best_frame(law: Law, ring: Ring, owners: np.ndarray) -> Frame:
 
     def looseness(frame: Frame) -> tuple[bool, float, float]:
         own = frame.inequality
-        return not own.sound, own.radius * float((frame.scales / law.scales).max()), own.growth_rate
+        data = float(np.linalg.norm((np.abs(law.centres - frame.centres) + law.scales) / frame.scales))
+        reach = max(own.radius, data) * float((frame.scales / law.scales).max())
+        return not own.sound, reach * (_LESS_PLAIN if frame.centres.any() else 1), own.growth_rate
 
     best = min(frames, key=looseness)
     # The mean that is taken out is one more term, of unknown sign.

@@ -48,7 +48,7 @@ def _first_to_pass(record: Record, settings: EquationSettings, training: np.ndar
             table = Table(products, everything, order, held_mean)
             picks = [picks_in(table, *group, tick) for group in zip(groups, offered, columns, strict=True)]
             found = tested(picks, record, training, tick)
-            if not found.failure and not (best and _only_imitates(found, best)):
+            if found.fits and not (best and _only_imitates(found, best)):
                 return found
             if not best or (held_mean and _FAR_BETTER * found.misfit < best.misfit):
                 best = found

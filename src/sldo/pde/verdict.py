@@ -25,6 +25,7 @@ class Verdict(NamedTuple):
     trial: Law  # the same terms, fitted to the training snapshots alone
     rivals: list[Law]
     misfit: float
+    fits: bool  # the misfit passes, and that means something
     failure: str  # why it does not explain the data, if it does not
     uncertainty: float
     polished: bool
@@ -59,8 +60,8 @@ def tested(picks: list[Picks], record: Record, training: np.ndarray, tick: Tick)
     noisy = noise > _QUIET and not noiseless
     too_good = any(pick.regression.noise_over_residual() > _TOO_GOOD * limit for pick in best)
     in_doubt, uncertainty = noisy and (too_good or not telling), uncertainty_of(law, best)
-    rivals = [] if failure else rivals
-    return Verdict(law, trial, rivals, misfit, failure, uncertainty, bool(better), noisy, in_doubt, unexplained)
+    rivals, fits = [] if failure else rivals, telling and misfit <= limit
+    return Verdict(law, trial, rivals, misfit, fits, failure, uncertainty, bool(better), noisy, in_doubt, unexplained)
 
 
 def _with_no_terms(pick: Pick) -> float:
