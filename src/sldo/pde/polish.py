@@ -30,7 +30,7 @@ _FAR_UNDER_THE_NOISE = 0.1  # of its power: a residual so small shows that what 
 _ROUGH = 1e-3  # of the change over an interval: steps with such an error will do for the Jacobian
 _NUDGE = 1e-6  # of a coefficient
 _PROGRESS, _STALLED = 0.1, 0.8  # the residual after a round over that before it: enough to keep a Jacobian; or to stop
-_TOLERANCES = (1e-12, 1e-7)  # of a forecast's steps
+_TOLERANCES = (1e-11, 1e-7)  # of a forecast's steps
 
 
 class Polished(NamedTuple):

@@ -46,6 +46,8 @@ class Regression:
 
     def noise(self, coefficients: np.ndarray) -> np.ndarray:
         """Equations × rows: the variance that noise gives the residual."""
+        if not self.table.is_noisy:
+            return np.zeros_like(self._rates)
         return np.array([self.table.variance(mix @ np.append(-coefficients, 1)) for mix in self.mixes])
 
     def allowance(self, level: float) -> np.ndarray:
@@ -90,7 +92,10 @@ class Regression:
     def solved(self, level: float, start: np.ndarray | None = None) -> np.ndarray:
         """By weighted least squares, without noise's share of the sums where that can be told from the terms'."""
         found = np.zeros(self.mixes.shape[2] - 1) if start is None else start
-        for step in range(start is not None, _REWEIGHTINGS + 1):
+        first = (
+            start is not None if self.table.is_noisy else _REWEIGHTINGS
+        )  # without noise, the weights stay as they are
+        for step in range(first, _REWEIGHTINGS + 1):
             gram, share = self.grams(self.weights(self.noise(found) + self.allowance(level)))
             gram = _corrected(gram, share) if step else gram
             found = _inverse(gram[:-1, :-1]) @ gram[:-1, -1]

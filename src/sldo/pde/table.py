@@ -176,7 +176,8 @@ class Table:
         rows = self.values[:, used] * np.sqrt(weights)[:, None]
         rows = np.concatenate([rows.real, rows.imag])
         gains = np.zeros((len(self._symbols), *self._gains.shape[1:]))
-        np.add.at(gains, self.mode, weights[:, None, None] * self._gains)
+        if self.is_noisy:
+            np.add.at(gains, self.mode, weights[:, None, None] * self._gains)
         return mix[used].T @ (rows.T @ rows) @ mix[used], self._share(gains, mix)
 
     def _share(self, gains: np.ndarray, mix: np.ndarray) -> np.ndarray:
