@@ -121,13 +121,9 @@ def test_the_commands_take_an_equation(cli):
     assert status == 0 and "Answer    An equation that explains the data" in printed and "u_tt = " in printed
     assert cli("forecast", "m.nc", "--initial", "u.nc", "-o", "f.nc", "--start", 60, "--steps", 20)[0] == 0
     assert relative_error(xr.load_dataset("f.nc").u, solved("string", steps=80)[60:]) < 1e-5
-    for command in (
-        ("check", "m.nc"),
-        ("score", "m.nc", "u.nc", "--leads", 2),
-        ("plot", "m.nc", "u.nc", "-o", "m.png"),
-    ):
+    for command in (("check", "m.nc"), ("score", "m.nc", "u.nc", "--leads", 2)):
         status, printed = cli(*command)
         assert status == 0, printed
-    assert cli("discover", "u.nc", "-o", "n.nc")[1].startswith("Answer    An equation")
+    assert cli("discover", "u.nc", "-o", "n.nc", "--plot", "n.png")[1].startswith("Answer    An equation")
     status, printed = cli("discover", "u.nc", "-o", "n.nc", "--terms", "u_xx;rm")
     assert status == 2 and "Cannot use the term" in printed and "Traceback" not in printed

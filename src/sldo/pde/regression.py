@@ -11,9 +11,7 @@ from sldo.pde.table import Table
 from sldo.pde.terms import Term
 
 TOLERATED = 1e-3  # of the rate of change: so much may be left unexplained besides the noise, as by a solver's error
-_LEVELS = np.geomspace(
-    3e-5, TOLERATED, 8
-)  # of such errors, from which the least that accounts for the residual is used
+_LEVELS = np.geomspace(3e-5, TOLERATED, 8)  # of such errors: the least that accounts for the residual is used
 _ACCOUNTED = 1.15  # the misfit at which it does
 _REWEIGHTINGS = 2
 
@@ -92,12 +90,11 @@ class Regression:
     def solved(self, level: float, start: np.ndarray | None = None) -> np.ndarray:
         """By weighted least squares, without noise's share of the sums where that can be told from the terms'."""
         found = np.zeros(self.mixes.shape[2] - 1) if start is None else start
-        first = (
-            start is not None if self.table.is_noisy else _REWEIGHTINGS
-        )  # without noise, the weights stay as they are
-        for step in range(first, _REWEIGHTINGS + 1):
+        # Noise's share needs a first guess at the coefficients. Without noise, the weights never change.
+        rounds = [False] * (start is None) + [True] * _REWEIGHTINGS if self.table.is_noisy else [True]
+        for corrects in rounds:
             gram, share = self.grams(self.weights(self.noise(found) + self.allowance(level)))
-            gram = _corrected(gram, share) if step else gram
+            gram = _corrected(gram, share) if corrects else gram
             found = _inverse(gram[:-1, :-1]) @ gram[:-1, -1]
         return found
 
