@@ -101,4 +101,6 @@ def _stacked(arrays: list[xr.DataArray], fields: Sequence[NamedField], what: str
         values = with_gaps(array.compute()).transpose(*first.dims).values
         parts += [values.real, values.imag][: len(named.parts)]
     name = ", ".join(named.name for named in fields)
-    return xr.DataArray(np.stack(parts), first.coords, (FIELD_DIM, *first.dims), name, {_MARK: json.dumps(fields)})
+    # Time mostly comes first. With the fields inside it in memory, the snapshots are then read with no second copy.
+    stacked = np.moveaxis(np.stack(parts, inner := min(1, first.ndim)), inner, 0)
+    return xr.DataArray(stacked, first.coords, (FIELD_DIM, *first.dims), name, {_MARK: json.dumps(fields)})

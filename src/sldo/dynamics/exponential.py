@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -22,8 +22,8 @@ class CoxMatthews:
 
     def __init__(self, linear: np.ndarray, times: Binary, rest: Binary | None) -> None:
         """`times` multiplies such a matrix by a state, or by another matrix."""
-        self._linear, self._times, self._rest = linear, times, rest
-        self._weights = lru_cache(maxsize=8)(self._weights_for)
+        self._times, self._rest = times, rest
+        self._weights = lru_cache(maxsize=8)(partial(_weights, linear, times))
 
     def step(self, state: np.ndarray, h: float, signals: SignalsInStep = lambda _: _NO_SIGNALS) -> np.ndarray:
         (half, half_gain, whole, first, middle, last), times, rest = self._weights(h), self._times, self._rest
@@ -37,10 +37,11 @@ class CoxMatthews:
         at_c = rest(times(half, a) + times(half_gain, 2 * at_b - at_start), signals(1.0))
         return times(whole, state) + times(first, at_start) + times(middle, at_a + at_b) + times(last, at_c)
 
-    def _weights_for(self, h: float) -> tuple[np.ndarray, ...]:
-        (half, half_phi, *_), (whole, phi1, phi2, phi3) = _phi_functions(-h * self._linear, self._times)
-        gains = (phi1 - 3 * phi2 + 4 * phi3, 2 * phi2 - 4 * phi3, 4 * phi3 - phi2)
-        return half, -h / 2 * half_phi, whole, *(-h * gain for gain in gains)
+
+def _weights(linear: np.ndarray, times: Binary, h: float) -> tuple[np.ndarray, ...]:
+    (half, half_phi, *_), (whole, phi1, phi2, phi3) = _phi_functions(-h * linear, times)
+    gains = (phi1 - 3 * phi2 + 4 * phi3, 2 * phi2 - 4 * phi3, 4 * phi3 - phi2)
+    return half, -h / 2 * half_phi, whole, *(-h * gain for gain in gains)
 
 
 def at_each_mode(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 Products are formed on a grid that is fine enough to leave no alias. So integration by parts holds for this system too.
 """
 
+import weakref
 from collections import defaultdict
 
 import numpy as np
@@ -50,7 +51,9 @@ class Galerkin:
         self._fields = [factor.field for factor in self.factors]
         self._into = np.array([ring.symbol_of(factor)[self._own] for factor in self.factors])[:, None]
         self._out_of = np.array([(ring.symbol(orders) * moving)[self._own] for _, orders in self.sums])[:, None]
-        self._scheme = CoxMatthews(-self.linear, at_each_mode, self._on_the_left if self.sums else None)
+        itself = weakref.proxy(self)  # a cycle would keep the large arrays of every trial until the next collection
+        rest = (lambda state, _: -itself.nonlinear(state)) if self.sums else None
+        self._scheme = CoxMatthews(-self.linear, at_each_mode, rest)
 
     def step(self, state: np.ndarray, h: float, count: int = 1) -> np.ndarray:
         """So many steps of fourth order, which together cover the time `h`."""
@@ -88,9 +91,6 @@ class Galerkin:
         modes = np.zeros((*kept.shape[:-1], self.fine.numbers.shape[1]), complex)
         modes[..., self._places] = kept
         return self.fine.values(modes)
-
-    def _on_the_left(self, state: np.ndarray, signals: np.ndarray) -> np.ndarray:
-        return -self.nonlinear(state)
 
 
 def sums_of_products(

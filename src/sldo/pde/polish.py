@@ -89,8 +89,11 @@ class _Intervals:
     def jacobian(self, law: Law, steps: int) -> np.ndarray:
         """By each coefficient, as a share of its value."""
         base, nudges = self.rough(law, steps), 1 + _NUDGE * np.eye(len(law.terms))
-        moved = (self.rough(replace(law, coefficients=law.coefficients * nudge), steps) for nudge in nudges)
-        return np.stack([(own - base) / _NUDGE for own in moved], axis=-1) / law.coefficients
+        columns = np.empty((*base.shape, len(nudges)))
+        for k, nudge in enumerate(nudges):
+            moved = self.rough(replace(law, coefficients=law.coefficients * nudge), steps)
+            columns[..., k] = (moved - base) / (_NUDGE * law.coefficients[k])
+        return columns
 
 
 @np.errstate(all="ignore")
@@ -172,10 +175,10 @@ def _least_squares(jacobian: np.ndarray, residual: np.ndarray) -> tuple[np.ndarr
     if not len(residual):
         return np.zeros(jacobian.shape[2]), np.empty(0)
     weights = 1 / np.maximum(_sizes(residual), np.median(_sizes(residual)) + _ROUNDING)
-    rows, left = (
-        (jacobian * weights[:, None, None]).reshape(-1, jacobian.shape[2]),
-        (residual * weights[:, None]).ravel(),
-    )
+    # A triangle for each interval has the same least squares as its many rows.
+    blocks = zip(jacobian, residual, weights, strict=True)
+    small = np.vstack([weight * np.linalg.qr(np.column_stack([own, left]), mode="r") for own, left, weight in blocks])
+    rows, left = small[:, :-1], small[:, -1]
     lengths = np.linalg.norm(rows, axis=0).clip(1e-300)
     inverse = np.linalg.pinv(rows / lengths, 1e-9) / lengths[:, None]
     change = -inverse @ left

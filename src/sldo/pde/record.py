@@ -133,7 +133,7 @@ class Record:
             for modes in self.in_slabs(stretch):
                 power += np.square(np.abs(modes)).sum(axis=1)
                 finest.append(modes[:, :, fine])
-                means.append(modes[:, :, 0].real)
+                means.append(modes[:, :, 0].real.copy())  # a view would keep all the modes
             drifts.append(np.hstack(means).var(axis=1))
             order = min(_DIFFERENCES, stretch.stop - stretch.start - 2)
             changes.append(np.abs(np.diff(np.hstack(finest), order, axis=1)) ** 2 / math.comb(2 * order, order))

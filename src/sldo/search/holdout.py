@@ -51,7 +51,7 @@ def _busiest_patch(snapshots: Snapshots) -> Snapshots:
     if values.size <= _SAMPLE_VALUES or grid.positions is not None:
         return snapshots
     axes = max(1, sum(n > 1 for n in grid.space.shape))
-    side = max(_LEAST_SIDE, int((_SAMPLE_VALUES / len(values)) ** (1 / axes)))
+    side = max(_LEAST_SIDE, int((_SAMPLE_VALUES / len(values) / grid.fields) ** (1 / axes)))
     change = np.nan_to_num(np.abs(values[-1] * 1.0 - values[int((1 - HELD_OUT) * len(values)) - 1]), nan=-1)
     centre = np.unravel_index(np.argmax(change), grid.shape)
     firsts = [int(np.clip(at - side // 2, 0, max(0, n - side))) for at, n in zip(centre, grid.shape, strict=True)]

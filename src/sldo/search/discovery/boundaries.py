@@ -14,6 +14,7 @@ _MOST_TRIED = 4
 _STEADY = 1e-9  # of the most that any point moves
 _STEADY_IN_NOISE = 1.3  # times the noise's standard deviation
 _QUIET = 0.1  # of the most that any point moves
+_MOST_VALUES, _SNAPSHOTS_READ = 2_000_000, (20, 100)  # to tell whether ends move; and the least and most of those
 _LEAST_POINTS = 5  # along an axis: on fewer, its edges are most of it
 
 
@@ -40,7 +41,7 @@ def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
 
 
 def _ends_are_steady(run: xr.DataArray, dim: str, level: float, unit: float) -> bool:
-    thinned = run[:: len(run) // 100 + 1]
+    thinned = run[:: len(run) // int(np.clip(_MOST_VALUES // run[0].size, *_SNAPSHOTS_READ)) + 1]
     moves = np.ma.masked_invalid(thinned.values.astype(float) / unit).std(axis=0)
     ends = moves.take([0, -1], run.dims.index(dim) - 1)
     return bool(
