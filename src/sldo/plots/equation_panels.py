@@ -40,6 +40,8 @@ def growth_rates(axes: Axes, model: FoundEquation) -> None:
     rates = np.linalg.eigvals(np.moveaxis(symbol, -1, 0)).ravel()
     rates = rates[:: len(rates) // 4000 + 1]
     rates = np.append(rates, rates.conj())
-    axes.plot(rates.real, rates.imag, ".", markersize=3, color="0.15")
+    parts = np.array([rates.real, rates.imag])
+    parts[np.abs(parts) < 1e-12 * np.abs(rates).max()] = 0  # an axis would magnify rounding
+    axes.plot(*parts, ".", markersize=3, color="0.15")
     axes.set_title("Spectrum about the data's mean")
     style.stable_half_plane(axes)
