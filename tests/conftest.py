@@ -21,6 +21,9 @@ LONG_FILES = {
     "test_own_case",
     "test_verify",
     "test_install",
+    "test_bound",
+    "test_bounds",
+    "test_reduced_order",
 }
 
 

@@ -1,4 +1,4 @@
-"""Solutions of periodic PDEs by spectral differences and SciPy's DOP853, made without the library."""
+"""Solutions of periodic PDEs by spectral differences and SciPy's integrators, made without the library."""
 
 from functools import cache
 
@@ -18,10 +18,13 @@ def smooth(shape, seed, modes=3):
     return field / np.abs(field).max()
 
 
+@cache
+def _multipliers(n, order, axis):
+    return np.expand_dims((2j * np.pi * np.fft.fftfreq(n, LENGTH / n)) ** order, tuple(range(1, -axis)))
+
+
 def d(u, order, axis=-1):
-    n = u.shape[axis]
-    factors = (2j * np.pi * np.fft.fftfreq(n, LENGTH / n)) ** order
-    result = np.fft.ifft(np.fft.fft(u, axis=axis) * np.expand_dims(factors, tuple(range(1, -axis))), axis=axis)
+    result = np.fft.ifft(np.fft.fft(u, axis=axis) * _multipliers(u.shape[axis], order, axis), axis=axis)
     return result if np.iscomplexobj(u) else result.real
 
 
@@ -55,6 +58,7 @@ SHAPES = {
     "burgers_3d": (16, 16, 16),
     "unstable": (64,),
 }
+STIFF = {"phases", "unstable"}
 
 
 @cache
@@ -71,7 +75,7 @@ def solved(name, seed=0, dt=0.1, steps=40, shape=None):
         lambda _, u: RATES[name](u.reshape(start.shape)).ravel(),
         (0, times[-1]),
         start.ravel(),
-        "DOP853",
+        "LSODA" if name in STIFF else "DOP853",
         times,
         rtol=1e-10,
         atol=1e-11,

@@ -42,13 +42,13 @@ def test_a_streamed_forecast_is_the_one_in_memory(order, tmp_path, monkeypatch):
     xr.testing.assert_identical(xr.load_dataarray(tmp_path / "out.nc"), expected)
 
 
-def test_only_compiled_paths_import_numba():
+def test_numba_sympy_and_the_study_are_imported_only_where_they_are_needed():
     script = """
 import sys, sldo, samples
 u = samples.drifting()[0]
 model = sldo.fit(u, 3, method="ldo", pairing="forward")
 model.forecast(u[0], 5), model.certificate()
-sys.exit("numba" in sys.modules or any(name.startswith("sldo.study") for name in sys.modules))
+sys.exit(any(name.startswith(("numba", "sympy", "sldo.study")) for name in sys.modules))
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parent).returncode == 0
 

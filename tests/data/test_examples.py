@@ -34,7 +34,8 @@ def test_each_obeys_its_equation_by_a_second_solver(name):
     def rate(_, flat):
         return RATES[name](flat.reshape(values.shape[1:]), lambda u, *how: spectral(u, length, *how)).ravel()
 
-    later = solve_ivp(rate, (0, float(data.time[1])), values[20].ravel(), "DOP853", rtol=1e-9, atol=1e-10).y[:, -1]
+    method = "LSODA" if name == "kuramoto_sivashinsky" else "DOP853"  # that one is stiff
+    later = solve_ivp(rate, (0, float(data.time[1])), values[20].ravel(), method, rtol=1e-9, atol=1e-10).y[:, -1]
     assert np.linalg.norm(later - values[21].ravel()) < 1e-4 * np.linalg.norm(values[21] - values[20])
 
 

@@ -121,6 +121,7 @@ def test_the_commands_take_an_equation(cli):
     assert status == 0 and "Answer    An equation that explains the data" in printed and "u_tt = " in printed
     assert cli("forecast", "m.nc", "--initial", "u.nc", "-o", "f.nc", "--start", 60, "--steps", 20)[0] == 0
     assert relative_error(xr.load_dataset("f.nc").u, solved("string", steps=80)[60:]) < 1e-5
+    solved("string").isel(time=slice(20)).to_netcdf("u.nc")
     for command in (("check", "m.nc"), ("score", "m.nc", "u.nc", "--leads", 2)):
         status, printed = cli(*command)
         assert status == 0, printed

@@ -1,21 +1,24 @@
-"""The algebra of terms, by SymPy. Each factor is a symbol, so every expression is a polynomial."""
+"""The algebra of terms, by SymPy. Each factor is a symbol, so every expression is a polynomial.
+
+SymPy is imported where it is used, so that stencil models and the workflow's jobs do not wait for it.
+"""
 
 from collections import defaultdict
 from functools import cache
 from typing import Any
 
-import sympy
-
 from sldo.pde.terms import Factor, Orders, Piece, Product, Term, collected, plus
 
 Expression = Any
 
-_FACTORS: dict[sympy.Symbol, Factor] = {}
+_FACTORS: dict[Expression, Factor] = {}
 _CANCELLED = 1e-12  # of the largest weight that went into a sum
 
 
 @cache
-def symbol(factor: Factor) -> sympy.Symbol:
+def symbol(factor: Factor) -> Expression:
+    import sympy
+
     _FACTORS[made := sympy.Symbol(repr(tuple(factor)))] = factor
     return made
 
@@ -29,6 +32,8 @@ def _slope(factor: Factor, step: Orders) -> Expression:
 
 
 def derivative(expression: Expression, orders: Orders) -> Expression:
+    import sympy
+
     for axis, order in enumerate(orders):
         step = tuple(int(k == axis) for k in range(len(orders)))
         for _ in range(order):
@@ -38,10 +43,14 @@ def derivative(expression: Expression, orders: Orders) -> Expression:
 
 
 def product_of(factors: Product) -> Expression:
+    import sympy
+
     return sympy.Mul(*map(symbol, factors))
 
 
 def products(expression: Expression) -> dict[Product, float]:
+    import sympy
+
     found = {}
     for monomial, weight in sympy.expand(expression).as_coefficients_dict().items():
         powers = monomial.as_powers_dict().items() if monomial.free_symbols else ()
@@ -71,6 +80,8 @@ def as_term(expression: Expression, equation: int, orders: Orders) -> Term:
 
 def integrates_to_zero(density: dict[Product, float], size: float) -> bool:
     """Over a periodic box, for any fields: its variational derivatives vanish. `size` is that of the weights."""
+    import sympy
+
     expression = sympy.Add(*(weight * product_of(factors) for factors, weight in density.items()))
     variations: dict[tuple[int, str], Expression] = defaultdict(int)
     for own in expression.free_symbols:
