@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import warnings
@@ -32,6 +33,7 @@ def pytest_configure():
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # For the workers, which start later. Each has one core, where BLAS's idle threads would spin on the others'.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # searching the libraries' many objects for cycles takes a fifteenth of the time
 
 
 def pytest_collection_modifyitems(items):

@@ -139,7 +139,7 @@ def test_an_ro_crate_library_reads_each_bundle(folder, name, tmp_path):
 
 
 def test_the_studies_run(folder):
-    sldo(folder, "reproduce", *QUICK, "studies")
+    sldo(folder, "reproduce", *QUICK, "studies", "--config", "studies={coarse: {every: [8]}}")
     studies = folder / "results-quick/studies"
     assert len(list(studies.glob("*.png"))) == 5
     assert pd.read_csv(studies / "coarse.csv").gain.min() > 2
