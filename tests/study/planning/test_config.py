@@ -22,6 +22,12 @@ def plan(**changes):
     return Plan.load(ROOT, changes)
 
 
+def test_a_choice_of_numbers_takes_them_as_the_text_that_the_command_line_gives():
+    assert plan(studies={"coarse": {"every": ["8"]}}).studies["coarse"]["every"] == [8]
+    with pytest.raises(SldoError, match="Use 1, 2, 4, 8 or 16"):
+        plan(studies={"coarse": {"every": ["3"]}})
+
+
 def test_the_shipped_config_is_the_papers():
     found = plan()
     by_method = [one.method for one in found.runs]

@@ -17,6 +17,12 @@ def _odd(size: int) -> int:
     return size
 
 
+def _stride(every: int) -> int:
+    if every not in (1, 2, 4, 8, 16):
+        raise ValueError(f"{every} will not do. Use 1, 2, 4, 8 or 16")
+    return every
+
+
 def _not_negative(beta: float) -> float:
     if beta < 0:
         raise ValueError(f"beta = {beta:g} is negative. Use 0 or more")
@@ -212,7 +218,7 @@ class AlternativesStudy(Strict):
 class CoarseStudy(Strict):
     equations: Many[Literal["burgers", "kdv", "kuramoto_sivashinsky"]]
     stencils: Many[Annotated[Size, Field(ge=5, le=15)]]  # fewer points cannot hold a third or fourth derivative
-    every: Many[Literal[1, 2, 4, 8, 16]]
+    every: Many[Annotated[Count, AfterValidator(_stride)]]
 
 
 class ReducedStudy(Strict):
