@@ -23,28 +23,37 @@ def test_a_terminated_forecast_leaves_no_partial_file(model, tmp_path):
     assert run.wait() == -signal.SIGTERM and sorted(os.listdir(tmp_path)) == ["model.nc", "u.nc"]
 
 
-def test_a_termination_that_a_library_swallows_still_ends_the_work_after_its_cleanup():
-    script = """
+@pytest.mark.parametrize("name, status, last", [("SIGTERM", -signal.SIGTERM, ""), ("SIGINT", 0, "interrupted once\n")])
+def test_a_signal_that_a_library_swallows_still_ends_the_work_after_its_cleanup(name, status, last):
+    script = f"""
 import os, signal, time
 from sldo.system.signals import unwinding_on_termination
-with unwinding_on_termination():
-    try:
-        os.kill(os.getpid(), signal.SIGTERM)
-        time.sleep(10)
-    except BaseException:
-        print("swallowed", flush=True)
-    try:
-        time.sleep(10)
-        print("worked on", flush=True)
-    finally:
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def work():
+    for _ in range(1000):
+        time.sleep(0.01)
+try:
+    with unwinding_on_termination():
         try:
-            os.remove("")
-        except OSError:
-            time.sleep(0.3)
-        print("cleaned up", flush=True)
+            os.kill(os.getpid(), signal.{name})
+            work()
+        except BaseException:
+            print("swallowed", flush=True)
+        try:
+            work()
+            print("worked on", flush=True)
+        finally:
+            try:
+                os.remove("")
+            except OSError:
+                time.sleep(0.3)
+            print("cleaned up", flush=True)
+except KeyboardInterrupt:
+    time.sleep(0.3)
+    print("interrupted once")
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (run.returncode, run.stdout, run.stderr) == (-signal.SIGTERM, "swallowed\ncleaned up\n", "")
+    assert (run.returncode, run.stdout, run.stderr) == (status, "swallowed\ncleaned up\n" + last, "")
 
 
 def test_ctrl_c_ends_an_energy_solve(monkeypatch):
@@ -75,7 +84,8 @@ import os, signal, numba, numpy as np, sldo, threading
 from numba.core import event
 from numba.experimental import jitclass
 def state():
-    return dict(os.environ), signal.getsignal(signal.SIGTERM), np.geterr(), threading.active_count(), {
+    handlers = signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)
+    return dict(os.environ), handlers, np.geterr(), threading.active_count(), {
         kind: len(listeners) for kind, listeners in event._registered.items() if listeners}
 before = state()
 sldo.fit(np.random.default_rng(0).normal(size=(9, 9)), dt=1).save("model.nc")

@@ -4,13 +4,15 @@ import os
 import signal
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import Any
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
-_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_USUAL_HANDLERS: dict[int, Any] = {signal.SIGINT: signal.default_int_handler} | {
+    getattr(signal, name): signal.SIG_DFL for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
+}
 _REPEAT_SECONDS = 0.1
 
 
@@ -20,39 +22,50 @@ class _Terminated(BaseException):
 
 @contextmanager
 def unwinding_on_termination() -> Iterator[None]:
-    """Let the block's `finally` clauses run before such a signal ends the process. A user's own handlers stay."""
+    """Make sure that Ctrl-C or a signal to end leaves the block, through its `finally` clauses.
+
+    A user's own handlers stay.
+    """
     in_main = threading.current_thread() is threading.main_thread()
-    taken = [number for number in _ENDINGS if in_main and signal.getsignal(number) == signal.SIG_DFL]
+    taken = [number for number, usual in _USUAL_HANDLERS.items() if in_main and signal.getsignal(number) == usual]
     received: list[int] = []
+    left = threading.Event()
+
+    def repeat() -> None:
+        # A library's bare `except` or a `__del__` may swallow what the handler raises.
+        while not left.wait(_REPEAT_SECONDS):
+            signal.raise_signal(received[0])
+
+    repeater = threading.Thread(target=repeat, daemon=True)
 
     def unwind(number: int, frame: FrameType | None) -> None:
         received.append(number)
+        if left.is_set():
+            return
         if len(received) == 1:
-            threading.Thread(target=_repeat, args=(number,), daemon=True).start()
+            repeater.start()
         if not _is_unwinding():
-            raise _Terminated
+            raise KeyboardInterrupt if number == signal.SIGINT else _Terminated
 
     try:
         for number in taken:
             signal.signal(number, unwind)
         yield
     finally:
+        left.set()
+        if repeater.is_alive():
+            repeater.join()
         for number in taken:
-            signal.signal(number, signal.SIG_DFL)
-        if received:
-            os.kill(os.getpid(), received[0])
-
-
-def _repeat(number: int) -> None:
-    """Send the signal until the process ends, since a library's bare `except` or a `__del__` may swallow it."""
-    while True:
-        time.sleep(_REPEAT_SECONDS)
-        os.kill(os.getpid(), number)
+            signal.signal(number, _USUAL_HANDLERS[number])
+        for number in set(received) - {signal.SIGINT}:
+            os.kill(os.getpid(), number)
+        if received and not _is_unwinding():
+            raise KeyboardInterrupt
 
 
 def _is_unwinding() -> bool:
     """Whether the code that a signal interrupts is already cleaning up after one, and so must be left to finish."""
     error = sys.exception()
-    while error is not None and not isinstance(error, _Terminated):
+    while error is not None and not isinstance(error, _Terminated | KeyboardInterrupt):
         error = error.__context__
     return error is not None
