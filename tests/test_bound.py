@@ -35,17 +35,18 @@ def rms(u):
     return np.sqrt((abs(u) ** 2).mean("x"))
 
 
-@pytest.mark.parametrize(("offset", "shared", "other_edges"), [(300, True, False), (-40, False, True)])
-def test_the_bound_of_a_heated_rod_is_within_three_times_its_forecast(offset, shared, other_edges, no_warnings):
+@pytest.mark.parametrize(("offset", "shared"), [(0, True), (-40, False), (300, True)])
+def test_the_bound_of_a_heated_rod_is_within_three_times_its_forecast(offset, shared, no_warnings):
     u = run(0.05 * SECOND, offset + 10 + 70 * X + 5 * ROUGH, 30 * INNER)
     model = sldo.fit(u, method="energy", boundary="fixed", source=True, shared=shared)
     found, true = model.certificate(), offset + 10 + 70 * X + 300 * X * (1 - X)
     assert found.holds and not found.too_wide and found.steady_radius == 0
     assert f"edges held at {offset + 10}, {offset + 80}" in str(found)
     np.testing.assert_allclose(found.steady_state, true, atol=1.5 if shared else 5)
-    start = u[0].copy(data=offset + np.r_[-25, np.zeros(N - 2), 140]) if other_edges else u[0]
-    sizes, bound = rms(model.forecast(start, 5000)), model.bound(start, 5000)
-    assert (sizes <= bound).all() and bound.max() < 3 * sizes.max()
+    other_edges = u[0].copy(data=offset + np.r_[-25, np.zeros(N - 2), 140])
+    for start in (u[0], other_edges):
+        sizes, bound = rms(model.forecast(start, 5000)), model.bound(start, 5000)
+        assert (sizes <= bound).all() and bound.max() < 3 * sizes.max()
 
 
 def test_an_edge_that_feeds_a_wave_is_beyond_the_certificate_and_within_the_bound():

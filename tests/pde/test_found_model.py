@@ -53,7 +53,7 @@ def test_its_matrices_are_differences_of_its_terms():
     assert not model.failed.any() and not model.undetermined.any()
 
 
-@pytest.mark.parametrize("name", ["hunt", "schrodinger", "tilted", "string", "height"])
+@pytest.mark.parametrize("name", ["burgers", "hunt", "schrodinger", "tilted", "string", "height"])
 def test_it_scores_reduces_plots_and_saves(name, tmp_path):
     model, data = found(name), solved(name)
     scores = model.score(data.isel(time=slice(9)), leads=[2]).rmse
@@ -95,14 +95,14 @@ def test_the_certificate_follows_from_the_terms(name, holds, statement):
 
 
 @pytest.mark.parametrize(
-    ("seed", "name"),
-    list(enumerate(["burgers", "unstable", "kdv", "phases", "allen_cahn", "schrodinger", "wave", "string"])),
+    "name", ["burgers", "kdv", "unstable", "allen_cahn", "phases", "schrodinger", "wave", "string"]
 )
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.filterwarnings("ignore:The guard changed")
 def test_no_forecast_passes_its_bound(name, seed):
     """From rough starts on another grid, for data with an offset and far from unit scale."""
     random = np.random.default_rng(seed)
-    offset, scale = (0, 1e-4) if seed % 2 else (280, 7)
+    offset, scale = (0, 1e-4) if name == "schrodinger" or seed else (280, 7)
     model = sldo.fit(offset + scale * solved(name), method="equation", boundary="periodic")
     run = solved(name, 1).isel(time=slice(3) if name == "string" else 0, x=slice(None, None, 4))
     shake = lambda u: u * random.uniform(1, 2) + 0.2 * float(u.std()) * random.normal(size=u.shape[-1])  # noqa: E731
