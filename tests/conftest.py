@@ -22,7 +22,8 @@ LONG_FILES = {
     "test_own_case",
     "test_verify",
     "test_install",
-    "test_bound",
+    "test_walls",
+    "test_varying",
     "test_bounds",
     "test_reduced_order",
 }

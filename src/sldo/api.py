@@ -71,7 +71,8 @@ def fit(
             there is none.
         method: "bounded" or "energy" (ours), "auto" for the better of those, "ldo" or "sldo" (the paper's), or
             "equation".
-        boundary: "open", "periodic" or "fixed": one, one for each space dimension, or a dict by dimension.
+        boundary: "open", "periodic" or "fixed": one, one for each space dimension, or a dict by dimension. An
+            equation also takes "slope", and in a dict a pair for the two ends. It reads open ends from the data.
         shared: one stencil for all points that have the same neighbours; or "auto".
         pairing: "forward", "centred" or "backward"; or "integral", for "energy" or a cubic term.
         substeps: steps from one snapshot to the next, for centred pairing.
@@ -87,6 +88,7 @@ def fit(
         cycle: add a source with this period: "day", "year", or a number in the data's units of time.
         inputs: add a multiple of each of these known series: a DataArray over time, a Dataset or dict of them, an array
             with a value for each snapshot, or names of variables beside the data. For several runs, also a list.
+            An equation also takes a number for each run, a map or a moving field, and may multiply any term by one.
         dt: the time between snapshots. It replaces any times that the data have.
         var: which fields to fit, of a Dataset or a file: a name, a list of names, or "A,B".
         time_axis: of a file that leaves it open: the axis's index or name, or a table's column of times.

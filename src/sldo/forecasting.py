@@ -29,6 +29,7 @@ from sldo.system.memory import require_memory
 _BYTES_A_TIME = 200  # as a date object, and in the lists that stepping keeps
 _MOST_LOST, _USUAL_LOSS = 0.05, 3  # of a reduced model's start; and as a multiple of its projection error
 _NOTABLE = 1e-6  # of the state, over a whole forecast: the guard trims less than this from steps that are accurate
+_SPARE = 5  # times of an input beyond those of the forecast, which a smooth curve through it can use
 _BEYOND_ANY_MEMORY = 10**18  # times: a larger count would not even convert to a float
 
 
@@ -220,14 +221,21 @@ class Forecast:
         if forcing is None:
             return Given(edges)
         series = for_model({} if inputs is None else by_name(inputs, wanted=forcing.input_names), forcing)
-        found = [
-            knots(name, one, self.clock, self.origin, until, self.model.dt * np.arange(one.size))
-            for name, one in series.items()
-        ]
-        elapsed = np.unique(np.clip(np.concatenate([[0.0], *(times for times, _ in found)]), 0, None))
-        values = np.array([np.interp(elapsed, *own) for own in found]).reshape(len(found), len(elapsed)).T
-        warn_out_of_range(forcing, values)
-        return driven(edges, forcing, self.clock.absolute(np.array([self.origin]))[0], elapsed, values)
+        found, wider = [], []
+        for name, one in series.items():
+            untimed, is_map = self.model.dt * np.arange(one.size if one.ndim < 2 else len(one)), name in forcing.maps
+            found.append(Interpolated(*knots(name, one, self.layout, self.origin, until, untimed, is_map)))
+            wider.append(Interpolated(*knots(name, one, self.layout, self.origin, until, untimed, is_map, _SPARE)))
+            if found[-1].values.shape[1] > 1 and not is_map:
+                raise SldoError(
+                    f"The input {name} varies in space, and the model's did not. Give one real number for each time."
+                )
+        elapsed = np.unique(np.clip(np.concatenate([[0.0], *(own.elapsed for own in found)]), 0, None))
+        means = [np.interp(elapsed, own.elapsed, own.values.mean(axis=1)) for own in found]
+        warn_out_of_range(forcing, [own.extremes(until) for own in found])
+        start = self.clock.absolute(np.array([self.origin]))[0]
+        given = driven(edges, forcing, start, elapsed, np.reshape(means, (len(found), len(elapsed))).T)
+        return given._replace(inputs=tuple(wider))
 
     def _times_of(self, data: xr.DataArray) -> np.ndarray:
         times = self.clock.adopt(data[self.layout.time_dim].values)

@@ -90,7 +90,7 @@ class Model(Learned):
     def matrix(self, quadratic: bool = False) -> "csr_array":
         """A, or N if `quadratic`, of shape (points, points). Masked points and fixed edges have empty rows.
 
-        An equation has them too, as central differences of its linear terms and of its terms u ∘ (N u). Its forecast
+        An equation has them too, as differences of its linear terms and of its terms u ∘ (N u). Its forecast
         does not use them.
 
         Example:
@@ -116,8 +116,8 @@ class Model(Learned):
         """The equation in the data's units. For a stencil model it only describes the stencils, less negligible terms.
 
         Returns:
-            A mapping from each field to its terms and their coefficients. These are numbers, or with a stencil for
-            each point DataArrays over the space dimensions. It prints as the equation. It also has `errors`, `rivals`,
+            A mapping from each field to its terms and their coefficients. These are numbers, or DataArrays over the
+            space dimensions if they vary. It prints as the equation. It also has `errors`, `rivals`, `walls`,
             `time_order`, `to_sympy()` and `to_latex()`.
 
         Example:
@@ -152,14 +152,14 @@ class Model(Learned):
 
         Args:
             initial: one snapshot, with the data's space dimensions: a DataArray, a Dataset, or a NumPy array if the
-                data had no coordinates. An equation takes it on any periodic grid. One with u_tt takes two or more
+                data had no coordinates. An equation takes it on any grid. One with u_tt takes two or more
                 snapshots, and begins at the last.
             steps: how many steps of `dt` to take.
             times: in place of `steps`, the increasing times or dates to forecast to.
             edges: an array like the data that covers the forecast's times. Fixed edges follow it, and without it are
                 held.
             inputs: for a model that has them, series that cover the forecast's times. One with no times has a value
-                for the start, and one for each `dt` after it.
+                for the start, and one for each `dt` after it. A number or a map holds at all times.
 
         Returns:
             The same kind of array, labelled like the data, with `steps + 1` snapshots (the start included) or one for

@@ -28,7 +28,7 @@ RATES = {
 def test_each_obeys_its_equation_by_a_second_solver(name):
     data = sldo.example(name, seed=3)
     values = data.to_dataarray().transpose("time", ...).values if isinstance(data, xr.Dataset) else data.values
-    values = values[..., ::2] if data.sizes["x"] > 256 else values  # still resolved, and far less stiff
+    values = values[..., :: {"kdv": 2, "kuramoto_sivashinsky": 4}.get(name, 1)]  # still resolved, and far less stiff
     length = float(data.x[1]) * data.sizes["x"]
 
     def rate(_, flat):

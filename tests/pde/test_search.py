@@ -193,6 +193,6 @@ def test_bad_terms_and_options_are_refused(options, cause, tmp_path, monkeypatch
 
 def test_data_that_an_equation_cannot_take_are_refused():
     u = solved("burgers")
-    for data, cause in ((u[:4], "5 snapshots"), (u[:, ::16], "8 points"), (u.where(u.x > 1), "no gaps")):
+    for data, cause in ((u[:4], "5 snapshots"), (u[:, ::16], "8 points"), (u.where(u.x > 1), "no masked")):
         with pytest.raises(sldo.SldoError, match=cause):
             equation_in(data)

@@ -56,11 +56,22 @@ def run(args: argparse.Namespace) -> int:
     inputs = inputs_for_model(args.inputs or own_file, model, options.reading(args))
     if args.inputs and not inputs:
         raise SldoError("The model has no inputs. Leave out --inputs, or fit it with --input NAME.")
+    inputs = inputs and {name: _of_run(own, args.run or 0) for name, own in inputs.items()}
     forecast = Forecast(model, data, args.steps, args.times, edges, inputs)
     forecast.to_file(args.output)
     print(f"Bound     {forecast.bound}")
     print(f"Wrote     {args.output}")
     return 0
+
+
+def _of_run(values: "xr.DataArray", run: int) -> "xr.DataArray":
+    from sldo.data.roles import is_run_axis
+    from sldo.data.runs import each_run
+
+    runs = each_run(values, [str(dim) for dim in values.dims if is_run_axis(dim, values[dim].variable)])
+    if len(runs) > 1 and not -len(runs) <= run < len(runs):
+        raise SldoError(f"--run is {run}, and the inputs hold {len(runs)} runs. Give inputs for each run, or for one.")
+    return values.isel(runs[run % len(runs)], drop=True)
 
 
 def _one_run(paths: list[Path], model: "Learned", args: argparse.Namespace) -> "xr.DataArray | xr.Dataset":

@@ -43,13 +43,23 @@ def arguments(parser: argparse.ArgumentParser, discovering: bool) -> None:
     switch("--growth", "for energy: let the linear term make the norm grow")
     switch("--source", "add a source that is constant in time")
     add("--cycle", type=_cycle, metavar="C", help="add a source with this period: day, year or a number")
-    add("--input", action="append", metavar="NAME", help="add a multiple of this series in DATA; may be repeated")
+    add(
+        "--input",
+        action="append",
+        metavar="NAME",
+        help="a known quantity in DATA that drives the field; may be repeated",
+    )
     add(
         "--method", choices=[*METHODS, "equation", "auto"], help=f"auto tries bounded and energy{by_default('bounded')}"
     )
     add("--terms", metavar="LIST", help='for equation: those to choose from, as in "u_xx, u u_x" or "default, u^5"')
     add("--time-order", type=int, metavar="N", help="for equation: 1 for u_t, or 2 for u_tt; by default chosen")
-    add("--boundary", metavar="B", help=f"open, periodic or fixed, or a list such as open,periodic{by_default('open')}")
+    add(
+        "--boundary",
+        metavar="B",
+        help="open, periodic or fixed, or a list such as open,periodic; for equation also slope, or two ends as in "
+        f"fixed:slope{by_default('open')}",
+    )
     switch("--shared", "one stencil for all points")
     add("--auto", action="store_true", help="choose the stencil's size and sharing from the data")
     add("--pairing", choices=[*PAIRINGS, INTEGRAL], help="by default chosen from the data")

@@ -140,3 +140,12 @@ def typical_step(steps: np.ndarray) -> float:
     median = known[(len(known) - 1) // 2]
     near = known[np.abs(known - median) <= _NEAR_MEDIAN * median]
     return float(median + (near - median).mean())
+
+
+def between(times: np.ndarray | float, elapsed: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """At these times, on straight lines from each row of `values` to the next."""
+    before = np.maximum(np.searchsorted(elapsed, times, "right") - 1, 0)
+    after = np.minimum(before + 1, len(elapsed) - 1)
+    gaps = elapsed[after] - elapsed[before]
+    shares = np.clip((times - elapsed[before]) / np.where(gaps > 0, gaps, 1), 0, 1)
+    return values[before] + np.asarray(shares)[..., None] * (values[after] - values[before])

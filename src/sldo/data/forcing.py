@@ -1,6 +1,7 @@
 """What may drive a model from outside: a constant, a cycle, and known input series. Each gives signals in [−1, 1]."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from numbers import Real
@@ -47,6 +48,7 @@ class Forcing:
     harmonics: int = 0
     period_name: str = ""  # "day" or "year", if it was given so
     inputs: tuple[Input, ...] = ()
+    maps: tuple[str, ...] = ()  # those of an equation's inputs that vary in space
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -83,7 +85,7 @@ class Forcing:
         return ", ".join(parts + [f"input {name}" for name in self.input_names])
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return {name: value for name, value in vars(self).items() if name != "maps"}
 
     @classmethod
     def from_dict(cls, described: dict[str, Any]) -> "Forcing":
@@ -97,13 +99,14 @@ class Drive(NamedTuple):
     forcing: Forcing
     times: np.ndarray
     inputs: np.ndarray  # snapshots × inputs
+    in_full: Sequence[np.ndarray] = ()  # each input as snapshots × points, or × 1
 
     def at_snapshots(self) -> np.ndarray:
         return self.forcing.signals(self.times, self.inputs)
 
     def between(self, snapshots: np.ndarray, fraction: float) -> np.ndarray:
         """The signals so far on the way from these snapshots to the next."""
-        times, inputs = (part[snapshots] + fraction * (part[snapshots + 1] - part[snapshots]) for part in self[1:])
+        times, inputs = (part[snapshots] + fraction * (part[snapshots + 1] - part[snapshots]) for part in self[1:3])
         return self.forcing.signals(times, inputs)
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from sldo.errors import SldoError
 
 BOUNDARIES = ("periodic", "fixed", "open")
+# For an equation a wall may also have a fixed slope, and the two ends may differ, as in "fixed:slope".
+WALLS = ("fixed", "slope", "open")
 ABSENT = -1
 FIELD_DIM, COUPLED = "field", "coupled"  # the name and the "boundary" of an axis of fields
 
@@ -60,6 +62,11 @@ class Grid:
         joined = all(kind == "periodic" or n == 1 for kind, n in zip(space.boundary, space.shape, strict=True))
         return joined and self.mask is None
 
+    @property
+    def has_unlike_ends(self) -> bool:
+        """Whether some boundary is of a kind that only an equation can have."""
+        return not set(self.space.boundary) <= set(BOUNDARIES)
+
     def with_fields(self, count: int) -> "Grid":
         """Of a grid with one field, and as yet no mask or repeated end."""
         return Grid((FIELD_DIM, *self.dims), (count, *self.shape), (COUPLED, *self.boundary), positions=self.positions)
@@ -89,12 +96,17 @@ class Grid:
         distinct = self.originals() == np.arange(self.size)
         return distinct if self.mask is None else distinct & ~self.mask
 
+    def ends(self, axis: int) -> tuple[str, str]:
+        """The boundary at the first point of an axis, and at its last."""
+        kinds = self.boundary[axis].split(":")
+        return kinds[0], kinds[-1]
+
     def held(self) -> np.ndarray:
         """Which points lie on a fixed edge."""
         edge = np.zeros(self.shape, bool)
-        for axis, kind in enumerate(self.boundary):
-            if kind == "fixed" and self.shape[axis] > 1:
-                np.moveaxis(edge, axis, 0)[[0, -1]] = True
+        for axis, count in enumerate(self.shape):
+            for end, kind in enumerate(self.ends(axis)):
+                np.moveaxis(edge, axis, 0)[-end] |= kind == "fixed" and count > 1
         return edge.ravel() & self.present()
 
     def learned(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Known input series, from whatever users hold them in to values at given times."""
+"""Known inputs, from whatever users hold them in to values at given times."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sldo.data.clock import SAME_TIME, Clock, steps_between
+from sldo.data.clock import SAME_TIME, between, steps_between
 from sldo.data.forcing import Forcing, Input
+from sldo.data.layout import Layout
 from sldo.errors import SldoError, warn
 
 # One series, or several by name, or the names of variables beside the data. pandas' Series and DataFrame serve too.
 Inputs = xr.DataArray | xr.Dataset | Mapping[str, Any] | np.ndarray | str | Sequence[Any]
 Named = dict[str, xr.DataArray]
 
+_SAME_PLACE = 0.01  # of a spacing
 _OUT_OF_RANGE = 1e-6  # of an input's range: more than rounding to single precision adds
 
 
@@ -23,10 +25,30 @@ class Known(NamedTuple):
 
     names: tuple[str, ...]
     units: tuple[str, ...]
-    values: np.ndarray  # snapshots × inputs
+    values: np.ndarray  # snapshots × inputs: their means over space
+    maps: tuple[np.ndarray | None, ...]  # snapshots × points, for each that varies in space
 
-    def ranges(self) -> tuple[Input, ...]:
-        lows, highs = self.values.min(axis=0).tolist(), self.values.max(axis=0).tolist()
+    @property
+    def in_space(self) -> tuple[str, ...]:
+        return tuple(name for name, own in zip(self.names, self.maps, strict=True) if own is not None)
+
+    def only(self, keep: np.ndarray | slice) -> "Known":
+        return self._replace(
+            values=self.values[keep], maps=tuple(None if own is None else own[keep] for own in self.maps)
+        )
+
+    @property
+    def by_input(self) -> list[np.ndarray]:
+        """Snapshots × points, or × 1."""
+        return [mean[:, None] if own is None else own for mean, own in zip(self.values.T, self.maps, strict=True)]
+
+    def ranges(self, with_maps: bool = False) -> tuple[Input, ...]:
+        if self.in_space and not with_maps:
+            raise SldoError(
+                f"The input {self.in_space[0]} varies in space, which only the method equation allows. Give one real "
+                "number for each time; a stencil fit finds how strongly it acts at each point."
+            )
+        lows, highs = ([float(extreme(own)) for own in self.by_input] for extreme in (np.min, np.max))
         found = tuple(map(Input, self.names, lows, highs, self.units))
         for known in found:
             if not known.half_range > 0:
@@ -43,7 +65,7 @@ def input_names(inputs: Any) -> tuple[str, ...]:
 
 
 def by_name(inputs: Any, data: Any = None, wanted: Sequence[str] = ()) -> Named:
-    """Each series as a DataArray of one dimension. Bare names are looked up in `data`.
+    """Each input as a DataArray. Bare names are looked up in `data`.
 
     If `inputs` holds all that are `wanted`, whatever else it holds is passed over.
     """
@@ -69,10 +91,10 @@ def _series(name: str, values: Any) -> xr.DataArray:
     numbered = isinstance(values, pd.Series) and isinstance(values.index, pd.RangeIndex)  # its rows, and not times
     series = xr.DataArray(values.to_numpy() if numbered else values)
     series = series.squeeze(drop=True) if series.ndim > 1 else series
-    if series.ndim != 1 or series.dtype.kind not in "biuf" or not series.size:
+    if series.dtype.kind not in "biuf" or not series.size:
         raise SldoError(
             f"The input {name} has the shape {series.shape} and the type {series.dtype}. "
-            "Give one real number for each time; the fit finds how strongly it acts at each point."
+            "Give real numbers: one, one for each time, or a map like the data's."
         )
     return series
 
@@ -93,12 +115,27 @@ def for_model(series: Named, forcing: Forcing) -> Named:
     return {name: series[name] for name in names}
 
 
-def knots(name: str, series: xr.DataArray, clock: Clock, origin: Any, until: float, untimed: np.ndarray) -> np.ndarray:
-    """The times since `origin` and the values (2 × knots) that cover the time `until`.
+def knots(
+    name: str,
+    given: xr.DataArray,
+    layout: Layout,
+    origin: Any,
+    until: float,
+    untimed: np.ndarray,
+    is_map: bool,
+    spare: int = 0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times since `origin` that cover the time `until`, and the values then: times × points, or × 1.
 
-    A series with no times has its values at `untimed`.
+    A series with no times has its values at `untimed`. `is_map` settles what a bare line of numbers is. There are up
+    to `spare` more times at each end.
     """
-    dim, values = series.dims[0], series.values.astype(float)
+    series, clock = _over_time(name, given, layout, is_map), layout.clock
+    if series.ndim == 1:
+        if not np.isfinite(series.values).all():
+            raise SldoError(f"The input {name} has a gap. Give it a value everywhere.")
+        return np.zeros(1), series.values[None].astype(float)
+    dim, values = series.dims[0], series.values
     labels: Any = np.arange(len(values))
     if dim in series.coords:
         labels = clock.adopt(series[dim].values)
@@ -117,27 +154,63 @@ def knots(name: str, series: xr.DataArray, clock: Clock, origin: Any, until: flo
         raise SldoError(f"The input {name} {has}. Give it at every time from {origin} to {end}, both included.")
     first = max(0, int(np.searchsorted(elapsed, slack, "right")) - 1)
     used = slice(first, max(first, int(np.searchsorted(elapsed, until - slack))) + 1)
-    if not np.isfinite(values[used]).all():
-        at = labels[used][np.isfinite(values[used]).argmin()]
-        raise SldoError(f"The input {name} has no value at {at}. Fill its gaps, as with `interpolate_na`.")
-    return np.array([elapsed[used], values[used]])
+    if not (whole := np.isfinite(values[used]).all(axis=1)).all():
+        raise SldoError(
+            f"The input {name} has no value at {labels[used][whole.argmin()]}. Fill its gaps, as with `interpolate_na`."
+        )
+    wider = slice(max(0, used.start - spare), used.stop + spare)
+    used = wider if np.isfinite(values[wider]).all() else used
+    return elapsed[used], values[used].astype(float, copy=False)
 
 
-def at_snapshots(series: Named, times: np.ndarray, clock: Clock) -> Known:
+def _over_time(name: str, given: xr.DataArray, layout: Layout, is_map: bool) -> xr.DataArray:
+    """With a last axis of the grid's points, or of length 1; and before it any axis of time."""
+    space = layout.grid.space
+    sizes = {dim: n for dim, n in zip(space.dims, space.shape, strict=True) if n > 1}
+    bare = not given.coords and given.dims == xr.DataArray(given.values).dims
+    if bare and given.shape[-len(sizes) :] == tuple(sizes.values()) and (given.ndim > 1 or is_map):
+        given = given.rename(dict(zip(given.dims[::-1], list(sizes)[::-1], strict=False)))
+    others, spanned = [dim for dim in given.dims if dim not in sizes], [dim for dim in given.dims if dim in sizes]
+    if len(others) > 1 or any(given.sizes[dim] != sizes[str(dim)] for dim in spanned):
+        raise SldoError(
+            f"The input {name} has the shape {given.shape}. Give one real number for each time, or a map on the grid "
+            f"{sizes}, or such a map for each time."
+        )
+    for dim in map(str, spanned):
+        own = layout.coords.get(dim)
+        if not (own and dim in given.coords and own.values.dtype.kind in "iuf"):
+            continue
+        if np.abs(given[dim].values - own.values).max() > _SAME_PLACE * np.abs(np.diff(own.values)).min():
+            raise SldoError(f"The input {name} has other values of {dim} than the data. Interpolate it to theirs.")
+    if spanned:
+        given = given.expand_dims({dim: n for dim, n in sizes.items() if dim not in spanned})
+    values = given.transpose(*others, *(sizes if spanned else ())).values
+    times = {dim: given[dim].values for dim in others if dim in given.coords}
+    return xr.DataArray(values.reshape(*values.shape[: len(others)], -1), times, (*others, "place on the grid"))
+
+
+def at_snapshots(series: Named, times: np.ndarray, layout: Layout) -> Known:
     """`times` are those of one run, as the data have them."""
-    elapsed, columns = clock.since(times[0], times), []
+    elapsed, found = layout.clock.since(times[0], times), []
     for name, one in series.items():
-        if one.dims[0] not in one.coords and one.size != len(times):
-            raise SldoError(f"The input {name} has {one.size} values and no times. Give {len(times)}, one a snapshot.")
-        columns.append(np.interp(elapsed, *knots(name, one, clock, times[0], elapsed[-1], elapsed)))
+        is_map = one.size != len(times)
+        own = _over_time(name, one, layout, is_map)
+        if own.ndim > 1 and not own.coords and len(own) != len(times):
+            raise SldoError(f"The input {name} has {len(own)} values and no times. Give {len(times)}, one a snapshot.")
+        at, values = knots(name, one, layout, times[0], elapsed[-1], elapsed, is_map)
+        ready = len(at) == 1 or np.array_equal(at, elapsed)
+        found.append(np.broadcast_to(values, (len(times), values.shape[1])) if ready else between(elapsed, at, values))
     units = tuple(str(one.attrs.get("units", "")) for one in series.values())
-    return Known(tuple(series), units, np.column_stack(columns))
+    maps = tuple(own if own.shape[1] > 1 else None for own in found)
+    return Known(tuple(series), units, np.column_stack([own.mean(axis=1) for own in found]), maps)
 
 
-def warn_out_of_range(forcing: Forcing, inputs: np.ndarray) -> None:
-    for known, values in zip(forcing.inputs, inputs.T, strict=True):
-        if np.abs(values - known.centre).max() > known.half_range * (1 + _OUT_OF_RANGE):
+def warn_out_of_range(forcing: Forcing, inputs: Sequence[np.ndarray]) -> None:
+    for known, values in zip(forcing.inputs, inputs, strict=True):
+        low, high = float(values.min()), float(values.max())
+        if max(high - known.centre, known.centre - low) > known.half_range * (1 + _OUT_OF_RANGE):
             warn(
-                f"The input {known.name} goes from {values.min():.6g} to {values.max():.6g}, beyond the range of "
-                f"{known.low:.6g} to {known.high:.6g} that the certificate covers. Fit on data with a wider range."
+                f"The input {known.name} goes from {low:.6g} to {high:.6g}, beyond the range of {known.low:.6g} to "
+                f"{known.high:.6g} that the certificate covers. "
+                "Fit on data with a wider range."
             )

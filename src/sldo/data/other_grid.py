@@ -1,4 +1,4 @@
-"""The layout of a start, for a model that forecasts on any periodic grid."""
+"""The layout of a start, for a model that forecasts on any grid."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -21,7 +21,7 @@ def layout_for(start: xr.DataArray, layout: Layout) -> Layout:
     if set(start.dims) - {layout.time_dim} != set(layout.grid.dims):
         return layout  # the forecast says how they differ
     series = start if layout.time_dim in start.dims else start.expand_dims(layout.time_dim)
-    found = outline(series.transpose(*layout.dims), "periodic", layout.time_dim)
+    found = outline(series.transpose(*layout.dims), layout.grid.space.boundary, layout.time_dim)
     for dim in layout.grid.space.dims:
         if dim in unmeasured_axes(found) and dim not in unmeasured_axes(layout):
             raise SldoError(f"The initial state is on another grid, and has no coordinate {dim}. Give it one.")
@@ -30,6 +30,6 @@ def layout_for(start: xr.DataArray, layout: Layout) -> Layout:
         units, known = (own.coords[dim].attrs.get("units") if dim in own.coords else None for own in (found, layout))
         if units and known and units != known:
             raise SldoError(f"The initial state must have {dim} in {known!r}, not {units!r}. Convert it.")
-    axes = range(layout.grid.coupled, len(layout.grid.dims))
+    axes = [axis for axis, kind in enumerate(layout.grid.boundary) if kind == "periodic"]
     repeated = tuple(axis for axis in axes if repeats_end(series, layout.grid.dims[axis]))
     return replace(layout, grid=replace(found.grid, repeated=repeated), coords=found.coords)

@@ -11,14 +11,14 @@ from sldo.data.attributes import portable
 from sldo.data.clock import Clock
 from sldo.data.coordinates import require_ordered, scattered_positions, space_dims, unwrapped
 from sldo.data.fields import fields_of
-from sldo.data.grid import BOUNDARIES, FIELD_DIM, Grid
+from sldo.data.grid import BOUNDARIES, FIELD_DIM, WALLS, Grid
 from sldo.data.layout import Layout, Variable, storable
 from sldo.data.roles import find_time_dim
 from sldo.errors import SldoError, require_choice
 from sldo.system.memory import require_memory
 
 T = TypeVar("T")
-Boundary = str | Sequence[str] | Mapping[str, str]
+Boundary = str | Sequence[str] | Mapping[str, str | Sequence[str]]
 
 _BYTES_A_POINT = 80  # for the masks and index arrays that describing a grid takes
 
@@ -59,9 +59,7 @@ def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) 
         for dim in dims:
             if dim in coords and coords[dim].values.dtype.kind in "iuf":
                 require_ordered(dim, unwrapped(dim, coords[dim].values))
-    kinds = per_dimension("boundary", boundary, dims, default="open")
-    for kind in kinds:
-        require_choice("boundary", kind, BOUNDARIES)
+    kinds = _kinds(boundary, dims)
     if positions is not None and kinds != ("open",):
         raise SldoError("Scattered points have no edges to fix or join. Use the open boundary.")
     times = run[time_dim]
@@ -75,6 +73,26 @@ def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) 
         run.dims.index(time_dim),
         portable(times.attrs),
     )
+
+
+def _kinds(boundary: Boundary, dims: tuple[str, ...]) -> tuple[str, ...]:
+    """In a mapping, a pair has the two ends of an axis."""
+    given: Any = boundary
+    if isinstance(boundary, Mapping):
+        given = {
+            dim: ":".join(map(str, own)) if isinstance(own, list | tuple) else own for dim, own in boundary.items()
+        }
+    found = []
+    for kind in per_dimension("boundary", given, dims, default="open"):
+        ends = kind.split(":") if isinstance(kind, str) and kind.count(":") == 1 else [kind]
+        for end in ends:
+            require_choice(
+                "boundary" if len(ends) == 1 else "an end's boundary",
+                end,
+                WALLS if len(ends) > 1 or end == "slope" else BOUNDARIES,
+            )
+        found.append(":".join(dict.fromkeys(ends)))
+    return tuple(found)
 
 
 def per_dimension(

@@ -9,6 +9,7 @@ from sldo.data.fields import fields_of
 from sldo.data.gaps import with_gaps
 from sldo.data.grid import FIELD_DIM
 from sldo.data.roles import find_time_dim, is_run_axis
+from sldo.errors import SldoError
 
 
 def run_dims(data: xr.DataArray, time_dim: str | None) -> list[str]:
@@ -21,6 +22,19 @@ def run_dims(data: xr.DataArray, time_dim: str | None) -> list[str]:
 def each_run(data: xr.DataArray, dims: list[str]) -> list[dict[str, int]]:
     """The index of each along these dimensions."""
     return [dict(zip(dims, place, strict=True)) for place in product(*(range(data.sizes[dim]) for dim in dims))]
+
+
+def inputs_by_run(
+    inputs: dict[str, xr.DataArray], data: xr.DataArray, time_dim: str | None
+) -> list[dict[str, xr.DataArray]]:
+    """An input may share the data's dimensions of runs."""
+    runs = each_run(data, dims := run_dims(data, time_dim or find_time_dim(data)))
+    for (name, own), dim in product(inputs.items(), dims):
+        if own.sizes.get(dim, data.sizes[dim]) != data.sizes[dim]:
+            raise SldoError(
+                f"The input {name} has {own.sizes[dim]} values of {dim}. Give {data.sizes[dim]}, one a run."
+            )
+    return [{name: own.isel(run, drop=True, missing_dims="ignore") for name, own in inputs.items()} for run in runs]
 
 
 def separate_runs(data: xr.DataArray, time_dim: str | None) -> tuple[list[xr.DataArray], list[str]]:

@@ -63,7 +63,7 @@ class Snapshots:
 
     def only(self, keep: np.ndarray | slice, steps: np.ndarray, values: Any = None) -> "Snapshots":
         times = None if self.times is None else self.times[keep]
-        inputs = self.inputs._replace(values=self.inputs.values[keep]) if self.inputs else None
+        inputs = self.inputs.only(keep) if self.inputs else None
         values = self.values[keep] if values is None else values
         return replace(self, values=values, steps=steps, times=times, inputs=inputs)
 
@@ -86,7 +86,8 @@ class Snapshots:
     def drive_of(self, forcing: Forcing) -> Drive:
         count = len(self.steps) + 1
         inputs = self.inputs.values if self.inputs and forcing.inputs else np.empty((count, 0))
-        return Drive(forcing, np.zeros(count) if self.times is None else self.times, inputs)
+        tracks = self.inputs.by_input if self.inputs and forcing.inputs else []
+        return Drive(forcing, np.zeros(count) if self.times is None else self.times, inputs, tracks)
 
 
 def runs_of(steps: np.ndarray) -> list[slice]:

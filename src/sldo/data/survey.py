@@ -14,7 +14,7 @@ from sldo.data.inputs import Known, Named, at_snapshots
 from sldo.data.layout import Layout
 from sldo.data.outline import Boundary, outline
 from sldo.data.periodicity import repeats_end
-from sldo.data.runs import run_dims, separate_runs
+from sldo.data.runs import inputs_by_run, run_dims, separate_runs
 from sldo.data.snapshots import Snapshots, largest_magnitude
 from sldo.data.values import flat, flat_slabs, require_real, require_same_grid
 from sldo.errors import SldoError
@@ -45,6 +45,7 @@ def checked_snapshots(
     copies = sum(not run.variable._in_memory for run in runs) / len(runs) + joined
     remedy = "Fit fewer snapshots, or fit the file in blocks as a case of the workflow."
     require_memory(copies * sum(run.nbytes for run in runs), "Holding the data", remedy)
+    for_each_run = [own for pair in zip(inputs, runs, strict=False) for own in inputs_by_run(*pair, time_dim)]
     separated = [separate_runs(run.compute(), time_dim) for run in runs]
     runs = [run for found, _ in separated for run in found]
     if not runs:
@@ -54,8 +55,7 @@ def checked_snapshots(
     values = [flat(run, layout).real for run in runs]
     clocks = [run[layout.time_dim].values for run in runs]
     times = np.concatenate([layout.clock.absolute(own) for own in clocks])
-    for_each_run = [series for series, (found, _) in zip(inputs, separated, strict=False) for _ in found]
-    known = _joined([at_snapshots(*pair, layout.clock) for pair in zip(for_each_run, clocks, strict=False)])
+    known = _joined([at_snapshots(*pair, layout) for pair in zip(for_each_run, clocks, strict=False)])
     joined_values = values[0] if len(runs) == 1 else np.concatenate(values)
     return Snapshots(layout, joined_values, steps, amplitude, times, known), notes
 
@@ -63,7 +63,13 @@ def checked_snapshots(
 def _joined(runs: list[Known]) -> Known | None:
     if len({(known.names, known.units) for known in runs}) > 1:
         raise SldoError("The runs have different inputs. Give each run the same ones, in the same order and units.")
-    return runs[0]._replace(values=np.vstack([known.values for known in runs])) if runs else None
+    if len(runs) < 2:
+        return runs[0] if runs else None
+    maps = []
+    for parts in zip(*(known.by_input for known in runs), strict=True):
+        points = max(own.shape[1] for own in parts)
+        maps.append(np.vstack([np.broadcast_to(own, (len(own), points)) for own in parts]) if points > 1 else None)
+    return runs[0]._replace(values=np.vstack([known.values for known in runs]), maps=tuple(maps))
 
 
 def survey(runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = None) -> Survey:

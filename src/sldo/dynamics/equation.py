@@ -1,5 +1,6 @@
 """A differential equation as users get it: by the names of their fields and dimensions, as text, or for SymPy."""
 
+import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,6 +29,9 @@ class Part(NamedTuple):
         if not self.function:
             return self.name + f"_{''.join(self.along)}" * bool(self.along)
         gain = {"1": "", "-1": "-"}.get(f"{self.gain:.6g}", f"{self.gain:.6g} ")
+        if self.shift and not self.in_space:  # rounding would lose the phase of a distant time
+            origin = -self.shift / self.gain
+            return f"{self.function}({gain}({self.name} {'+' if origin < 0 else '-'} {abs(origin):.12g}))"
         shift = f" {'-' if self.shift < 0 else '+'} {abs(self.shift):.6g}" * bool(self.shift)
         return f"{self.function}({gain}{self.name}{shift})"
 
@@ -59,6 +63,8 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
     Attributes:
         time_order: 1 if the left side is u_t, and 2 if it is u_tt.
         rivals: other equations that the data cannot tell from this one, the likeliest first.
+        walls: for each field and each dimension that has walls, what holds at its two ends: "fixed", "slope", "moving"
+            or "free".
     """
 
     terms: dict[str, dict[str, "float | xr.DataArray"]]
@@ -66,8 +72,9 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
     parts: dict[str, tuple[Part, ...]]  # of each term
     dims: tuple[str, ...]
     time_order: int = 1
-    standard_errors: dict[str, dict[str, float]] | None = None
+    standard_errors: dict[str, dict[str, Any]] | None = None
     rivals: tuple["Equation", ...] = ()
+    walls: dict[str, dict[str, tuple[str, str]]] = dataclasses.field(default_factory=dict)
 
     def __getitem__(self, field: str) -> dict[str, "float | xr.DataArray"]:
         return self.terms[field]
@@ -82,8 +89,8 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
         return "\n".join(self.lines)
 
     @property
-    def errors(self) -> dict[str, dict[str, float]]:
-        """A standard error for each coefficient, by field and term. NaN for a stencil model, which has none."""
+    def errors(self) -> dict[str, dict[str, Any]]:
+        """A standard error for each coefficient, and of its shape. NaN for a stencil model, which has none."""
         return self.standard_errors or {field: dict.fromkeys(own, math.nan) for field, own in self.terms.items()}
 
     def to_sympy(self) -> dict[str, Any]:

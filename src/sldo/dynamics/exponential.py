@@ -37,6 +37,16 @@ class CoxMatthews:
         at_c = rest(times(half, a) + times(half_gain, 2 * at_b - at_start), signals(1.0))
         return times(whole, state) + times(first, at_start) + times(middle, at_a + at_b) + times(last, at_c)
 
+    def steps(self, state: np.ndarray, h: float, count: int = 1, time: float = 0.0) -> np.ndarray:
+        """So many, which together cover the time `h`. `rest` is given the time in place of signals."""
+        for k in range(count):
+            state = self.step(state, h / count, partial(_time_at, time + k * h / count, h / count))
+        return state
+
+
+def _time_at(start: float, h: float, fraction: float) -> np.ndarray:
+    return np.array(start + fraction * h)
+
 
 def _weights(linear: np.ndarray, times: Binary, h: float) -> tuple[np.ndarray, ...]:
     (half, half_phi, *_), (whole, phi1, phi2, phi3) = _phi_functions(-h * linear, times)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sldo.data.clock import between
 from sldo.data.forcing import Drive, Forcing
 
 # From times since the start, of any shape, to values along one more axis.
@@ -18,11 +19,7 @@ class Interpolated(NamedTuple):
     values: np.ndarray
 
     def __call__(self, times: float | np.ndarray) -> np.ndarray:
-        before = np.maximum(np.searchsorted(self.elapsed, times, "right") - 1, 0)
-        after = np.minimum(before + 1, len(self.elapsed) - 1)
-        gaps = self.elapsed[after] - self.elapsed[before]
-        shares = np.clip((times - self.elapsed[before]) / np.where(gaps > 0, gaps, 1), 0, 1)
-        return self.values[before] + np.asarray(shares)[..., None] * (self.values[after] - self.values[before])
+        return between(times, *self)
 
     def extremes(self, until: float) -> np.ndarray:
         """The lowest and the highest values from the time 0 on."""
@@ -34,6 +31,8 @@ class Given(NamedTuple):
     edges: Interpolated | None = None  # None holds them
     signals: Series | None = None
     signal_ranges: np.ndarray = np.empty((2, 0))  # the lowest and the highest
+    origin: float = 0.0  # the time of the start, by `Clock.absolute`
+    inputs: tuple[Interpolated, ...] = ()  # as they were given: each for every point, or for all alike
 
     @property
     def reach(self) -> float:
@@ -65,11 +64,13 @@ def driven(
     def signals(times: float | np.ndarray) -> np.ndarray:
         return forcing.signals(start + times, None if known is None else known(times))
 
-    return Given(edges, signals, forcing.ranges(inputs))
+    return Given(edges, signals, forcing.ranges(inputs), float(start))
 
 
 def driven_over(edges: Interpolated | None, drive: Drive | None, first: int, elapsed: np.ndarray) -> Given:
     """For a forecast of the data's own snapshots, from number `first` on. They lie at the times `elapsed`."""
     if drive is None:
         return Given(edges)
-    return driven(edges, drive.forcing, drive.times[first], elapsed, drive.inputs[first : first + len(elapsed)])
+    span = slice(first, first + len(elapsed))
+    found = driven(edges, drive.forcing, drive.times[first], elapsed, drive.inputs[span])
+    return found._replace(inputs=tuple(Interpolated(elapsed, own[span]) for own in drive.in_full))

@@ -27,7 +27,7 @@ def stored(model: FoundEquation) -> tuple[dict[str, Variable], dict[str, Any]]:
         if np.size(getattr(model.shapes, name))
     }
     return variables, {
-        "format_version": 5,
+        "format_version": 5 if model.law.is_uniform else 6,
         "equation": str(model.described_equation(with_fields=False)),
         "failure": model.failure,
         "terms": json.dumps([law.to_dict() for law in (model.law, *model.rivals)]),

@@ -7,7 +7,7 @@ from collections import defaultdict
 from functools import cache
 from typing import Any
 
-from sldo.pde.terms import Factor, Orders, Piece, Product, Term, collected, plus
+from sldo.pde.terms import SIGNAL, Factor, Orders, Piece, Product, Term, collected, plus
 
 Expression = Any
 
@@ -24,6 +24,8 @@ def symbol(factor: Factor) -> Expression:
 
 
 def _slope(factor: Factor, step: Orders) -> Expression:
+    if factor.kind == SIGNAL:
+        return 0
     if factor.is_linear:
         return symbol(factor._replace(orders=plus(factor.orders, step)))
     sine, cosine = (symbol(factor._replace(kind=kind)) for kind in ("sin", "cos"))
@@ -72,6 +74,12 @@ def carried_out(term: Term) -> dict[tuple[int, Product], float]:
             totals[piece.equation, factors] += weight * multiple
             sizes[piece.equation, factors] += abs(weight * multiple)
     return {key: total for key, total in totals.items() if abs(total) > _CANCELLED * sizes[key]}
+
+
+def multiplied_out(term: Term) -> Term:
+    """`carried_out`, as a term."""
+    none = next((tuple(0 for _ in piece.orders) for piece in term), ())
+    return {Piece(equation, none, factors): weight for (equation, factors), weight in carried_out(term).items()}
 
 
 def as_term(expression: Expression, equation: int, orders: Orders) -> Term:

@@ -17,7 +17,7 @@ from sldo.pde.ring import Ring
 from sldo.pde.terms import Factor, Product, Term, collected
 from sldo.system.rounding import EPS
 
-_BOUNDED = ("sin", "cos", "tanh")  # by 1
+BOUNDED = ("sin", "cos", "tanh")  # by 1
 _CANCELLED = 1e-12  # of the weights in a sum
 _LESS_PLAIN = 2.0  # a bound about another centre than 0 must be so many times closer
 _FAR_FROM_ZERO = 1e3  # spreads: about 0, a field that is further off would lose digits
@@ -34,28 +34,30 @@ class Frame(NamedTuple):
 
 def best_frame(law: Law, ring: Ring, owners: np.ndarray) -> Frame:
     """Of a few, the one that gives the closest bound. If none gives any, its inequality is not sound."""
+    fields = len(law.scales) * law.time_order
+    coupling = np.abs(linear_symbol(law.system(0 * law.centres, len(ring.points)), ring, fields)).max(axis=2)
     frames = [
         Frame(
             centres,
             scales,
-            *_inequality(law.system(centres, len(ring.points), scales), ring, len(scales) * law.time_order),
+            *_inequality(law.system(centres, len(ring.points), scales), ring, fields),
         )
-        for centres in _centres(law, len(ring.points))
-        for scales in _scales(law, ring, owners)
+        for centres in centres_to_try(law, len(ring.points))
+        for scales in scales_to_try(law, coupling, owners)
     ]
-
-    def looseness(frame: Frame) -> tuple[bool, float, float]:
-        own = frame.inequality
-        data = float(np.linalg.norm((np.abs(law.centres - frame.centres) + law.scales) / frame.scales))
-        reach = max(own.radius, data) * float((frame.scales / law.scales).max())
-        return not own.sound, reach * (_LESS_PLAIN if frame.centres.any() else 1), own.growth_rate
-
-    best = min(frames, key=looseness)
+    best = min(frames, key=lambda frame: looseness(law, frame))
     # The mean that is taken out is one more term, of unknown sign.
     return best._replace(inequality=Inequality(best.inequality.growth_rate, sound=False)) if law.held_mean else best
 
 
-def _centres(law: Law, axes: int) -> Iterator[np.ndarray]:
+def looseness(law: Law, frame: Frame) -> tuple[bool, float, float]:
+    own = frame.inequality
+    data = float(np.linalg.norm((np.abs(law.centres - frame.centres) + law.scales) / frame.scales))
+    reach = max(own.radius, data) * float((frame.scales / law.scales).max())
+    return not own.sound, reach * (_LESS_PLAIN if frame.centres.any() else 1), own.growth_rate
+
+
+def centres_to_try(law: Law, axes: int) -> Iterator[np.ndarray]:
     """0 and the data's mean; and for one field, each value about which a cubic has no square."""
     if (np.abs(law.centres) < _FAR_FROM_ZERO * law.scales).all():
         yield 0 * law.centres
@@ -66,15 +68,13 @@ def _centres(law: Law, axes: int) -> Iterator[np.ndarray]:
             yield law.centres - law.scales * system.get(piece._replace(factors=piece.factors[:2]), 0.0) / (3 * cubic)
 
 
-def _scales(law: Law, ring: Ring, owners: np.ndarray) -> Iterator[np.ndarray]:
+def scales_to_try(law: Law, coupling: np.ndarray, owners: np.ndarray) -> Iterator[np.ndarray]:
     """All alike, and the data's own; and for two fields, those at which each acts on the other equally."""
     yield np.full(len(law.scales), law.scales[0])
     if owners.any():
         yield law.scales
-    if owners.tolist() == [0, 1] and law.time_order == 1:
-        symbol = np.abs(linear_symbol(law.system(0 * law.centres, len(ring.points)), ring, 2)).max(axis=2)
-        if symbol[0, 1] and symbol[1, 0]:
-            yield law.scales * [1, math.sqrt(symbol[1, 0] / symbol[0, 1])]
+    if owners.tolist() == [0, 1] and law.time_order == 1 and coupling[0, 1] and coupling[1, 0]:
+        yield law.scales * [1, math.sqrt(coupling[1, 0] / coupling[0, 1])]
 
 
 def _inequality(system: Term, ring: Ring, fields: int) -> tuple[Inequality, int]:
@@ -85,13 +85,17 @@ def _inequality(system: Term, ring: Ring, fields: int) -> tuple[Inequality, int]
     rate, tightest = float(rates.max()), int(rates.argmax())
     sources, others = np.zeros(fields), {}
     for piece, weight in system.items():
-        if not any(piece.orders) and all(factor.kind in _BOUNDED for factor in piece.factors):
+        if not any(piece.orders) and all(factor.kind in BOUNDED for factor in piece.factors):
             sources[piece.equation] += abs(weight)
         elif not piece.is_linear:
             others[piece] = weight
-    if not all(factor.is_linear for piece in others for factor in piece.factors):
-        return Inequality(rate, sound=False), tightest
+    return with_products(rate, others, fields)._replace(source=float(np.linalg.norm(sources))), tightest
 
+
+def with_products(rate: float, others: Term, fields: int, reach: float = 0.0) -> Inequality:
+    """With these nonlinear terms beside linear ones of that rate, about a state whose values are at most `reach`."""
+    if not all(factor.is_linear for piece in others for factor in piece.factors):
+        return Inequality(rate, sound=False)
     size = max(map(abs, others.values()), default=0.0)
     density = {factors: weight for factors, weight in _density(others).items() if abs(weight) > _CANCELLED * size}
     plain = {
@@ -101,10 +105,11 @@ def _inequality(system: Term, ring: Ring, fields: int) -> tuple[Inequality, int]
     }
     undecided = {factors: weight for factors, weight in density.items() if weight > 0 or not _is_square(factors)}
     damping, cubes = _damping(plain, fields), sum(abs(weight) for factors, weight in plain.items() if len(factors) == 3)
+    cubes += 3 * reach * sum(abs(weight) for factors, weight in plain.items() if len(factors) == 4)
     if cubes and damping > 0:  # k |u|³ ≤ c |u|⁴ / 2 + k² |u|² / 2c
         rate, damping, cubes = rate + cubes**2 / (2 * damping), damping / 2, 0.0
     sound = damping >= 0 and not cubes and integrates_to_zero(undecided, size)
-    return Inequality(rate, max(damping, 0), float(np.linalg.norm(sources)), sound), tightest
+    return Inequality(rate, max(damping, 0), sound=sound)
 
 
 def _density(system: Term) -> dict[Product, float]:

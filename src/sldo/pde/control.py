@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-# From a state, a time and a number of steps that cover it, to the next state.
-Steps = Callable[[np.ndarray, float, int], np.ndarray]
+# From a state, a length of time, a number of steps that cover it and the time at its start, to the next state.
+Steps = Callable[[np.ndarray, float, int, float], np.ndarray]
 
 _RICHARDSON = 15  # 2⁴ − 1, for a scheme of fourth order
 _SAFETY = 0.8
@@ -33,12 +33,12 @@ class Control:
     def stiffness(self, state: np.ndarray) -> float:
         return 1 / self._wanted if self._wanted > _SHORTEST * self._longest else math.inf
 
-    def step(self, state: np.ndarray, h: float) -> np.ndarray:
-        coarse = self._steps(state, h, 1)
+    def step(self, state: np.ndarray, h: float, time: float = 0.0) -> np.ndarray:
+        coarse = self._steps(state, h, 1, time)
         if self._rests:
             self._rests -= 1
             return coarse
-        better, error = extrapolated(coarse, self._steps(state, h, 2))
+        better, error = extrapolated(coarse, self._steps(state, h, 2, time))
         excess = self._excess(error, better)
         suits = h * _SAFETY * excess**-0.2 if 0 < excess < math.inf else 0.0 if excess else math.inf
         if excess <= 1:

@@ -1,4 +1,4 @@
-"""An equation on a grid, behind the interface that every kind of model has."""
+"""An equation that is the same everywhere on a ring, behind the interface that every kind of model has."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,23 +11,30 @@ from sldo.data.layout import Layout
 from sldo.dynamics.certificate import WIDE
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.given import Given
-from sldo.dynamics.guard import Guard, Step, Stiffness, guarded_states, whole_steps
+from sldo.dynamics.guard import Step, Stiffness, whole_steps
 from sldo.dynamics.inequality import ROUNDING, Ball, Inequality, norm
 from sldo.errors import SldoError
 from sldo.pde.bound import Frame, best_frame
+from sldo.pde.frames import (
+    MOST_HISTORY,
+    NEEDS_A_RATE,
+    NO_BOUND,
+    WORK_A_CALL,
+    WORK_A_POINT,
+    at_every_point,
+    filled,
+    guard_of,
+    guarded_frames,
+)
 from sldo.pde.galerkin import Galerkin
 from sldo.pde.law import Law
-from sldo.pde.record import on_ring, ring_of
+from sldo.pde.record import on_axes, ring_of
 from sldo.pde.reduced import OnShapes, Shapes
 from sldo.pde.ring import Ring
 from sldo.pde.stepping import OnGrid
-from sldo.pde.terms import RATE
 from sldo.pde.waves import Wave, wave_in
 from sldo.system.limits import require_affordable
-from sldo.system.progress import ticking
 
-_MOST_HISTORY = 6  # snapshots that the rate at a start is taken from
-_WORK_A_POINT, _WORK_A_CALL = 2e3, 3e6  # multiplications that take as long as a usual step does
 _LEVELS = 4  # to a scale: forecasts whose means are so alike share their exponentials
 
 
@@ -47,7 +54,7 @@ class EquationDynamics:
 
     @property
     def history(self) -> tuple[int, int]:
-        return (1, 1) if self.law.time_order == 1 else (2, _MOST_HISTORY)
+        return (1, 1) if self.law.time_order == 1 else (2, MOST_HISTORY)
 
     @cached_property
     def _analysis(self) -> tuple[Frame, Wave | None]:
@@ -57,7 +64,7 @@ class EquationDynamics:
             return frame, None
         for centres in (0 * self.law.centres, self.law.centres):
             own = frame._replace(centres=centres, scales=self.law.scales)
-            if wave := wave_in(self.law.system(centres, len(self.ring.points)), self._in(own)):
+            if wave := wave_in(self.law.system(centres, len(self.ring.points)), self._in(own).linear):
                 return own, wave
         return frame, None
 
@@ -94,39 +101,27 @@ class EquationDynamics:
 
     def variables(self, start: np.ndarray, centres: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """(u − centres) / scales, and then any rates over the scales, each on the ring's axes."""
-        values = on_ring(start.reshape(-1, self.layout.grid.size), self.layout, self.ring).swapaxes(0, 1)
+        values = on_axes(start.reshape(-1, self.layout.grid.size), self.layout.grid).swapaxes(0, 1)
         by_field = (-1, *[1] * len(self.ring.points))
         values[0] -= centres.reshape(by_field)
         return (values / scales.reshape(by_field)).reshape(-1, *self.ring.points)
 
     def at_every_point(self, fields: np.ndarray) -> np.ndarray:
-        """From the ring, with any repeated end filled in."""
-        grid, values = self.layout.grid, fields.ravel()
-        if not grid.repeated:
-            return values
-        everywhere = np.empty(grid.size)
-        everywhere[grid.present()] = values
-        return everywhere[grid.originals()]
+        return at_every_point(fields, self.layout.grid)
 
     def filled(self, snapshot: np.ndarray) -> np.ndarray:
-        values = on_ring(snapshot[None], self.layout, self.ring)[:, 0]
-        if np.isnan(values).reshape(len(values), -1).all(axis=1).any():
-            raise SldoError("The initial state is all NaN. Start from another snapshot.")
-        while (gaps := np.isnan(values)).any():
-            around = np.array([np.roll(values, by, axis)[gaps] for axis in range(1, values.ndim) for by in (1, -1)])
-            values[gaps] = np.ma.masked_invalid(around).mean(axis=0).filled(np.nan)
-        return self.at_every_point(values)
+        return filled(snapshot, self.layout.grid)
 
     def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        filled = [self.filled(snapshot) for snapshot in snapshots[-self.history[1] :]]
+        whole = [self.filled(snapshot) for snapshot in snapshots[-self.history[1] :]]
         if self.law.time_order == 1:
-            return filled[-1]
-        if len(filled) == 1:  # the rates are unknown
-            return np.append(filled[0], np.full(len(filled[0]), np.nan))
-        stepper, level = self.on_grid(filled[-1])
-        states = np.array([self.variables(snapshot, level, self.law.scales) for snapshot in filled])
-        rates = stepper.last_rates(states, steps[1 - len(filled) :]).reshape(len(level), -1)
-        return np.append(filled[-1], self.at_every_point(rates * self.law.scales[:, None]))
+            return whole[-1]
+        if len(whole) == 1:  # the rates are unknown
+            return np.append(whole[0], np.full(len(whole[0]), np.nan))
+        stepper, level = self.on_grid(whole[-1])
+        states = np.array([self.variables(snapshot, level, self.law.scales) for snapshot in whole])
+        rates = stepper.last_rates(states, steps[1 - len(whole) :]).reshape(len(level), -1)
+        return np.append(whole[-1], self.at_every_point(rates * self.law.scales[:, None]))
 
     def frames(
         self, start: np.ndarray, elapsed: np.ndarray, given: Given, label: str = "", covered: float = 0.0
@@ -138,19 +133,15 @@ class EquationDynamics:
 
     def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
         law, (stepper, level) = self.law, self.on_grid(start)
-        if np.isnan(start).any() and any(
-            own.kind == RATE for term in law.terms for piece in term for own in piece.factors
-        ):
-            raise SldoError(
-                "The right side has a time derivative. Give two or more snapshots, of which the last counts."
-            )
+        if np.isnan(start).any() and law.reads_a_rate:
+            raise SldoError(NEEDS_A_RATE)
         state = self.variables(np.nan_to_num(start), level, law.scales)
         rates = self.ring.values(stepper.scheme.rate(self.ring.modes(state[:, None])))[-len(level) :]
         return self.at_every_point(rates.reshape(len(level), -1) * law.scales[:, None])
 
     def work(self, elapsed: float) -> float:
         points = 0 if self.shapes else self.layout.grid.size
-        return float(elapsed) / self.dt * (_WORK_A_POINT * points + _WORK_A_CALL)
+        return float(elapsed) / self.dt * (WORK_A_POINT * points + WORK_A_CALL)
 
     def inward(self, snapshot: np.ndarray) -> np.ndarray:
         return self.variables(snapshot[: self.layout.grid.size], self.frame.centres, self.frame.scales).ravel()
@@ -176,15 +167,15 @@ class EquationForecast:
         if not (wave := self._dynamics.wave):
             return [(slice(None), self._frame.inequality)]
         scheme, half = self._dynamics.in_frame, len(self._state) // 2
-        found = wave.inequalities(scheme, self._ring.modes(self._on_the_ring(self._state)[:, None]))
+        pair = self._ring.modes(self._on_the_ring(self._state))
+        values = scheme.on_fine_grid(pair[wave.displacement, scheme.kept])
+        found = wave.inequalities(pair, self._ring.counts, values, 1 / values.size)
         parts = [slice(half * field, half * (field + 1)) for field in (wave.displacement, wave.velocity)]
         return sorted(zip(parts, found, strict=True), key=lambda pair: pair[0].start)
 
     @property
     def lacking(self) -> str:
-        if self._inequalities[0][1].sound:
-            return ""
-        return "None follows from this equation's terms. A forecast that blows up stops, and says when."
+        return "" if self._inequalities[0][1].sound else NO_BOUND
 
     def beyond_the_certificate(self) -> str:
         return ""
@@ -212,26 +203,15 @@ class EquationForecast:
     def frames(self, label: str, corrections: Corrections | None = None) -> Iterator[np.ndarray]:
         dynamics, frame, dt = self._dynamics, self._frame, self._dynamics.dt
         require_affordable(dynamics.work(self._elapsed[-1]), float(self._elapsed[-1]) / dt)
-        guard, state, taken = self._guard(corrections or Corrections()), self._state, 0
-        with ticking(label, int(self._whole[-1])) as tick:
-            for whole, fraction in zip(self._whole[:, None], (self._elapsed / dt - self._whole)[:, None], strict=True):
-                if np.isfinite(state).all():
-                    (reached,), state = guarded_states(guard, dt, tick, state, taken, whole, fraction)
-                    taken = int(whole[0])
-                if not np.isfinite(state).all():
-                    yield np.full(dynamics.layout.grid.size, np.inf)
-                elif self._basis is None and not (whole or fraction):
-                    yield self._start[: dynamics.layout.grid.size]
-                else:
-                    fields = self._on_the_ring(reached)[: len(frame.scales)].reshape(len(frame.scales), -1)
-                    yield dynamics.at_every_point(fields * frame.scales[:, None] + frame.centres[:, None])
 
-    def _guard(self, corrections: Corrections) -> Guard:
-        step, stiffness = self._steps()
-        for inner, inequality in self._inequalities:
-            guard = Guard(step, inequality, self._ring.size, stiffness, 0.0, inner)
-            guard.corrections, step, stiffness = corrections, guard.advance, _not_stiff
-        return guard
+        def outward(state: np.ndarray, time: float) -> np.ndarray:
+            if self._basis is None and not time:
+                return self._start[: dynamics.layout.grid.size]
+            fields = self._on_the_ring(state)[: len(frame.scales)].reshape(len(frame.scales), -1)
+            return dynamics.at_every_point(fields * frame.scales[:, None] + frame.centres[:, None])
+
+        guard = guard_of(*self._steps(), self._inequalities, self._ring.size, corrections or Corrections())
+        return guarded_frames(guard, self._state, dt, self._elapsed, label, outward)
 
     def _steps(self) -> tuple[Step, Stiffness]:
         if shapes := self._dynamics.on_shapes:
@@ -247,7 +227,3 @@ class EquationForecast:
             return ((self._ring.values(modes)[:, 0] - shifts) / gains).ravel()
 
         return step, control.stiffness
-
-
-def _not_stiff(state: np.ndarray) -> float:
-    return 0.0

@@ -4,11 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from sldo.data.layout import Layout
 from sldo.dynamics.certificate import Certificate
 from sldo.dynamics.equation import Equation
 from sldo.dynamics.learned import Learned
-from sldo.pde.certificate import certify
+from sldo.pde.box_forecast.dynamics import BoxDynamics
+from sldo.pde.certificate import certify, certify_on_a_box
 from sldo.pde.dynamics import EquationDynamics
 from sldo.pde.law import Law
 from sldo.pde.reduced import Shapes
@@ -16,6 +19,12 @@ from sldo.pde.settings import METHOD, EquationSettings
 from sldo.pde.text import equation_of
 
 FAILED = "  This equation does not explain the data: it is only the best of those that were tried."
+
+
+def dynamics_of(
+    law: Law, layout: Layout, dt: float, shapes: Shapes | None = None, usual: np.ndarray | None = None
+) -> EquationDynamics | BoxDynamics:
+    return EquationDynamics(law, layout, dt, shapes) if law.is_uniform else BoxDynamics(law, layout, dt, shapes, usual)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,8 +43,9 @@ class FoundEquation(Learned):
         return "ours"
 
     @cached_property
-    def dynamics(self) -> EquationDynamics:
-        return EquationDynamics(self.law, self.layout, self.dt, self.shapes)
+    def dynamics(self) -> EquationDynamics | BoxDynamics:
+        usual = self.climatology.amounts[0] if self.climatology else None
+        return dynamics_of(self.law, self.layout, self.dt, self.shapes, usual)
 
     @property
     def reduction(self) -> Shapes | None:
@@ -43,7 +53,8 @@ class FoundEquation(Learned):
 
     @property
     def takes_a_closure(self) -> bool:
-        return self.law.time_order == 1 and any(len(piece.factors) == 2 for term in self.law.terms for piece in term)
+        quadratic = any(len(piece.factors) == 2 for term in self.law.terms for piece in term)
+        return quadratic and self.law.time_order == 1 and self.law.is_uniform
 
     @property
     def takes_any_grid(self) -> bool:
@@ -53,13 +64,15 @@ class FoundEquation(Learned):
         return replace(self, layout=layout, climatology=None)
 
     def certificate(self) -> Certificate:
+        if isinstance(self.dynamics, BoxDynamics):
+            return certify_on_a_box(self.dynamics)
         return certify(self.dynamics)
 
     def description(self) -> str:
         return str(self.settings)
 
     def described_equation(self, with_fields: bool) -> Equation:
-        found = equation_of(self.law, self.layout, self.rivals)
+        found = equation_of(self.law, self.layout, self.rivals, with_fields)
         return found if self.explains else replace(found, lines=[*found.lines, FAILED])
 
     def __repr__(self) -> str:

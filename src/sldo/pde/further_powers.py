@@ -1,13 +1,15 @@
 """A few powers of a field can stand in for a function that is not offered. Then further powers fit better."""
 
 import math
+from itertools import product
 
 import numpy as np
 
 from sldo.pde.picks import Pick
-from sldo.pde.regression import Regression
+from sldo.pde.products import Products
+from sldo.pde.regression import TOLERATED, Regression
 from sldo.pde.selection import term_price
-from sldo.pde.table import Products, Table
+from sldo.pde.table import Table
 from sldo.pde.terms import Factor, Piece, Term
 
 _HIGHEST_POWER = 7
@@ -17,12 +19,9 @@ _MOVED = 0.02  # of the rate of change: a solver's error may be a polynomial too
 
 def stand_in_for_a_function(pick: Pick) -> bool:
     """Whether they fit clearly better, and change the picked terms."""
-    table, equations = pick.regression.table, pick.regression.equations
     if not (powers := _further_powers(pick.terms)):
         return False
-    everything = [*pick.columns, *powers]
-    table = Table(Products(table.products.record, everything), everything, table.time_order, table.held_mean)
-    short, long = (Regression.of(table, equations, own) for own in (pick.columns, everything))
+    short, long = _without_and_with(pick, powers)
     (before, level), count = short.fitted, len(pick.terms)
     after = long.solved(level, np.pad(before, (0, len(powers))))
     price, slack = term_price(short, short.noise(before), short.allowance(level))
@@ -31,11 +30,34 @@ def stand_in_for_a_function(pick: Pick) -> bool:
     return bool(gain > _PRICES * price and np.abs(after[:count] - before) @ sizes[:-1] > _MOVED * sizes[-1])
 
 
+def misfit_with_any_function(pick: Pick) -> float:
+    """With every power of each field beside its terms."""
+    fields = [field for (field,) in pick.regression.table.products.fields]
+    pieces = (
+        Piece(equation, field.orders, (field,) * power)
+        for equation, field, power in product(pick.regression.equations, fields, range(_HIGHEST_POWER + 1))
+    )
+    long = _without_and_with(pick, [{piece: 1.0} for piece in pieces] + _further_powers(pick.terms))[1]
+    return long.misfit(long.solved(TOLERATED))
+
+
+def _without_and_with(pick: Pick, powers: list[Term]) -> tuple[Regression, Regression]:
+    table, equations, everything = pick.regression.table, pick.regression.equations, [*pick.columns, *powers]
+    products = Products(table.products.record, everything)
+    table = Table(products, everything, table.time_order, table.held_mean, clearance=table.clearance)
+    return Regression.of(table, equations, pick.columns), Regression.of(table, equations, everything)
+
+
 def _further_powers(terms: list[Term]) -> list[Term]:
     """For each power of one field among the terms: those above the highest, under the same derivative."""
     degrees: dict[tuple[int, tuple[int, ...], Factor], int] = {}
     for piece in (piece for term in terms if len(term) == 1 for piece in term):
-        if len(piece.factors) > 1 and len(set(piece.factors)) == 1 and piece.factors[0].is_linear:
+        if (
+            len(piece.factors) > 1
+            and len(set(piece.factors)) == 1
+            and piece.factors[0].is_linear
+            and not piece.factors[0].is_given
+        ):
             key = (piece.equation, piece.orders, piece.factors[0])
             degrees[key] = max(degrees.get(key, 0), len(piece.factors))
     return [

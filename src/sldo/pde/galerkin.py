@@ -55,11 +55,8 @@ class Galerkin:
         rest = (lambda state, _: -itself.nonlinear(state)) if self.sums else None
         self._scheme = CoxMatthews(-self.linear, at_each_mode, rest)
 
-    def step(self, state: np.ndarray, h: float, count: int = 1) -> np.ndarray:
-        """So many steps of fourth order, which together cover the time `h`."""
-        for _ in range(count):
-            state = self._scheme.step(state, h / count)
-        return state
+    def step(self, state: np.ndarray, h: float, count: int = 1, time: float = 0.0) -> np.ndarray:
+        return self._scheme.steps(state, h, count)
 
     def rate(self, state: np.ndarray) -> np.ndarray:
         return at_each_mode(self.linear, state) + self.nonlinear(state)

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from sldo.pde import givens
+from sldo.pde.box.walls import Ends
 from sldo.pde.galerkin import Galerkin
+from sldo.pde.givens import AnyGiven
 from sldo.pde.ring import Ring
-from sldo.pde.terms import Factor, Piece, Term, as_first_order, combined, substituted
+from sldo.pde.terms import RATE, Factor, Piece, Term, as_first_order, combined, substituted
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,18 @@ class Law:
     tolerance: float  # of the state: the error that one step of a forecast may make
     aliased_at: tuple[float, ...] = ()  # the data's spacings, if their solver plainly formed products on that grid
     held_mean: bool = False  # the right side is less its mean over space
+    trimmed: bool = False  # it passed the test only with slight further terms, which a solver's error accounts for
+    givens: tuple[AnyGiven, ...] = ()
+    walls: tuple[Ends | None, ...] = ()  # for each axis, and None for a periodic one; or empty if all are
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether it is the same at every place and time."""
+        return not (self.walls or self.givens)
+
+    @property
+    def reads_a_rate(self) -> bool:
+        return any(factor.kind == RATE for term in self.terms for piece in term for factor in piece.factors)
 
     def terms_about(self, centres: np.ndarray, scales: np.ndarray) -> list[Term]:
         """Each term, in the equation for (u − centres) / scales."""
@@ -32,9 +47,13 @@ class Law:
             for term, centred in zip(self.terms, self.centred, strict=True)
         ]
 
+    def unsplit(self, centres: np.ndarray, scales: np.ndarray | None = None) -> Term:
+        """The whole right side."""
+        return combined(self.terms_about(centres, self.scales if scales is None else scales), self.coefficients)
+
     def system(self, centres: np.ndarray, axes: int, scales: np.ndarray | None = None) -> Term:
         """The whole equation, as one of first order in time. Any rates follow the fields, over the same scales."""
-        whole = combined(self.terms_about(centres, self.scales if scales is None else scales), self.coefficients)
+        whole = self.unsplit(centres, scales)
         return as_first_order(whole, len(self.scales), axes) if self.time_order == 2 else whole
 
     def scheme(
@@ -55,7 +74,8 @@ class Law:
     def to_dict(self) -> dict[str, Any]:
         described = {field.name: getattr(self, field.name) for field in fields(self)}
         described = {name: own.tolist() if isinstance(own, np.ndarray) else own for name, own in described.items()}
-        return described | {"terms": [list(term.items()) for term in self.terms]}
+        terms = [list(term.items()) for term in self.terms]
+        return described | {"terms": terms, "givens": list(map(givens.described, self.givens))}
 
     @classmethod
     def from_dict(cls, described: dict[str, Any]) -> "Law":
@@ -78,4 +98,7 @@ class Law:
             described["tolerance"],
             tuple(described["aliased_at"]),
             described["held_mean"],
+            described.get("trimmed", False),
+            tuple(map(givens.restored, described.get("givens", ()))),
+            tuple(own and Ends.restored(*own) for own in described.get("walls", ())),
         )

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
-from sldo.pde.terms import RATE, STREAM, Factor, Orders, Piece, Product, Term, collected
+from sldo.pde.algebra import multiplied_out
+from sldo.pde.box.shapes import HIGHEST_AT_WALLS
+from sldo.pde.terms import MAP, RATE, SIGNAL, STREAM, VALUE, Factor, Orders, Piece, Product, Term, collected, times
 
 _HIGHEST_LINEAR = {1: 6, 2: 4, 3: 4}  # order of a linear term, by the number of axes
 _HIGHEST_NONLINEAR = 2  # order of a derivative of a product
@@ -29,8 +31,10 @@ def offer(term: Term) -> Offer:
     def price(piece: Piece) -> float:
         inner = sum(sum(factor.orders) for factor in piece.factors)
         functions = sum(not factor.is_linear for factor in piece.factors)
-        foreign = piece.equation not in {factor.field for factor in piece.factors}
-        steps = max(0, len(piece.factors) - 1) + sum(piece.orders) / 2 + inner + foreign / 2
+        foreign = piece.equation not in {factor.field for factor in piece.factors if not factor.is_given}
+        # Of U u_x and (U u)_x, which a flow with no sources cannot tell apart, the first is the shorter to write.
+        outer = 1.2 if any(factor.kind == MAP for factor in piece.factors) else 0.5
+        steps = max(0, len(piece.factors) - 1) + outer * sum(piece.orders) + inner + foreign / 2
         usual = piece.is_linear and not foreign and sum(piece.orders) <= 2
         return (_USUAL if usual else 1) + 0.1 * steps + 0.6 * functions
 
@@ -98,3 +102,31 @@ def complex_terms(real: int, fields: int, axes: int, time_order: int) -> Iterato
         for term in real_terms(part, fields, axes, time_order):
             if any(factor.field not in (real, real + 1) for piece in term for factor in piece.factors):
                 yield term
+
+
+def suits_walls(term: Term) -> bool:
+    return all(
+        max(piece.orders) <= HIGHEST_AT_WALLS and all(factor.kind != STREAM for factor in piece.factors)
+        for piece in term
+    )
+
+
+def multiples(terms: list[Term], given: Factor) -> Iterator[Term]:
+    """The terms that a given quantity makes with these. A map makes fewer, but may stand inside a derivative or not."""
+    steps = orders_up_to(1, len(given.orders))[1:]
+    for term in terms:
+        piece = next(iter(term))
+        degree, order = len(piece.factors), sum(piece.orders)
+        if any(factor.kind == RATE for factor in piece.factors):
+            continue
+        if given.kind == SIGNAL:
+            yield times(term, given)
+        elif all(factor.kind == VALUE and not any(factor.orders) for factor in piece.factors) and degree + order <= 3:
+            yield times(multiplied_out(term), given)
+            if degree == 1 and order:
+                yield times(term, given)  # (g u)_x
+            if degree == 1 and order == 1:  # (g u_x)_x
+                inside = times(multiplied_out(term), given)
+                yield {own._replace(orders=piece.orders): weight for own, weight in inside.items()}
+            if degree <= 1 and not order:  # g_x u
+                yield from (times(term, given._replace(orders=step)) for step in steps)

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sldo.pde.library import Offer, complex_terms, offer, real_terms
+from sldo.errors import SldoError
+from sldo.pde.givens import Supplied, factor_of
+from sldo.pde.library import Offer, complex_terms, multiples, offer, real_terms, suits_walls
 from sldo.pde.record import Record, dims_of
 from sldo.pde.settings import DEFAULT, EquationSettings
 from sldo.pde.terms import RATE, Factor, Piece, Term, substituted
@@ -41,9 +43,12 @@ class Shelf(NamedTuple):
 
     def columns(self, record: Record) -> list[Term]:
         """The same terms, of the record's own states."""
-        centres, scales = record.units
-        origin = (not self.centred) * centres / scales
-        return [substituted(term, origin, np.ones(len(scales))) for term, _ in self.offers]
+        return [in_states(term, record, self.centred) for term, _ in self.offers]
+
+
+def in_states(term: Term, record: Record, centred: bool) -> Term:
+    centres, scales = record.units
+    return substituted(term, (not centred) * centres / scales, np.ones(len(scales)))
 
 
 def users_terms(record: Record, settings: EquationSettings) -> list[Term]:
@@ -53,7 +58,20 @@ def users_terms(record: Record, settings: EquationSettings) -> list[Term]:
     from sldo.pde.parsing import parsed
 
     layout = record.snapshots.layout
-    return [parsed(text, layout.parts, dims_of(layout)) for text in settings.terms if text != DEFAULT]
+    found = {
+        text: parsed(text, layout.parts, dims_of(layout), _inputs(record)) for text in settings.terms if text != DEFAULT
+    }
+    for text, term in found.items():
+        if record.box.has_walls and not suits_walls(term):
+            raise SldoError(
+                f"Cannot use the term {text!r}: between walls the highest derivative is the fourth. Drop it."
+            )
+    return list(found.values())
+
+
+def _inputs(record: Record) -> dict[str, Factor]:
+    givens, axes = record.givens, len(record.box.axes)
+    return {own.known.name: factor_of(givens, k, axes) for k, own in enumerate(givens) if isinstance(own, Supplied)}
 
 
 def reads_a_rate(term: Term) -> bool:
@@ -62,11 +80,13 @@ def reads_a_rate(term: Term) -> bool:
 
 def shelves(record: Record, equations: list[int], own: list[Term], with_defaults: bool, time_order: int) -> list[Shelf]:
     """An equation that is short about 0 is long about the mean. But only the mean does not depend on an offset."""
-    (centres, scales), axes = record.units, len(record.ring.points)
+    (centres, scales), axes = record.units, len(record.space.points)
     fields, none = len(scales), (0,) * axes
     defaults, functions = [], []
     if with_defaults:
         defaults = list((complex_terms if len(equations) > 1 else real_terms)(equations[0], fields, axes, time_order))
+        defaults = [term for term in defaults if term and (suits_walls(term) or not record.box.has_walls)]
+        defaults += [term for given in _inputs(record).values() for term in multiples(defaults, given)]
         turning = (scales > _TURNS[0]) & (scales < _TURNS[1]) & (len(equations) == 1)
         factors = (Factor(field, none, kind) for field in np.flatnonzero(turning).tolist() for kind in ("sin", "cos"))
         functions = [term for factor in factors if (term := {Piece(0, none, (factor,)): 1.0}) not in own]

@@ -7,7 +7,7 @@ atom     number | name[_axes] | (sum)[_axes] | function(a multiple of a field, p
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import sympy
 
@@ -21,13 +21,13 @@ _MOST_PRODUCTS, _MOST_BRACKETS = 24, 4
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 
 
-def parsed(text: str, fields: Sequence[str], dims: Sequence[str]) -> Term:
+def parsed(text: str, fields: Sequence[str], dims: Sequence[str], inputs: Mapping[str, Factor] = {}) -> Term:
     """For the equation of the first field. A derivative of the whole term stays outside it."""
     if len(text) > MOST_CHARACTERS:
         raise SldoError(
             f"A term has {len(text)} characters, and the limit is {MOST_CHARACTERS}. Split it into several."
         )
-    reader = _Reader(text, fields, dims)
+    reader = _Reader(text, fields, dims, inputs)
     expression = reader.whole()
     inner, orders = (
         reader.last_bracket if reader.last_bracket_span == (0, len(text.strip())) else (expression, reader.none)
@@ -41,9 +41,10 @@ def parsed(text: str, fields: Sequence[str], dims: Sequence[str]) -> Term:
 
 
 class _Reader:
-    def __init__(self, text: str, fields: Sequence[str], dims: Sequence[str]) -> None:
+    def __init__(self, text: str, fields: Sequence[str], dims: Sequence[str], inputs: Mapping[str, Factor]) -> None:
         self._text, self._at, self._depth = text.strip(), 0, 0
         self._fields, self._dims, self.none = list(fields), list(dims), (0,) * len(dims)
+        self._inputs = inputs
         self.last_bracket: tuple[Expression, Orders] = (None, self.none)
         self.last_bracket_span = (0, 0)
 
@@ -101,8 +102,12 @@ class _Reader:
         first = self._at
         if function := self._take_one_of(list(FUNCTIONS), r"(?=\()"):
             return self._function(function, self._bracket())
-        if name := self._take_one_of(self._fields, r"(?![^\W_])"):
+        if name := self._take_one_of([*self._fields, *self._inputs], r"(?![^\W_])"):
             orders, in_time = self._axes()
+            if name in self._inputs and not in_time:
+                return derivative(symbol(self._inputs[name]), orders)
+            if name in self._inputs:
+                raise self.refusal("only a field by itself can have a time derivative")
             return symbol(Factor(self._fields.index(name), orders, RATE if in_time else VALUE))
         if number := self._take(_NUMBER):
             return sympy.Float(float(number))

@@ -12,15 +12,16 @@ import numpy as np
 from sldo.data.clock import SAME_TIME
 from sldo.pde.control import extrapolated
 from sldo.pde.law import Law
-from sldo.pde.products import FINEST_TESTED
-from sldo.pde.record import Record
+from sldo.pde.multipliers import FINEST_TESTED
+from sldo.pde.record import Record, ring_of
 from sldo.pde.regression import TOLERATED
 from sldo.system.progress import Tick
 from sldo.system.sampling import spread_over
 
 _VALUES, _INTERVALS = 6000, (2, 24)  # in all the intervals that are forecast; and the least and most of those
 _MOST_WORK = 3e6  # steps × values, for one forecast of them all
-_MOST_STEPS = 1024
+_MOST_STEPS, _MOST_LENGTHS = 1024, 6
+_EARLY = (1, 2, 4, 8)  # the very first may hold the solver's own start
 _ROUNDS, _JACOBIANS = 10, 3
 _SHARE = 1 / 15  # of the residual: the finer steps' estimated error, which for stiff modes may be 15 times too low
 _ROUNDING = 1e-14
@@ -43,16 +44,23 @@ class Polished(NamedTuple):
 class _Intervals:
     """Arrays are intervals × the real numbers that hold the modes of all the fields."""
 
-    def __init__(self, record: Record) -> None:
-        steps, self.dt = record.snapshots.steps, record.snapshots.dt
+    def __init__(self, record: Record, first: bool = False) -> None:
+        """They are spread over the record, or else lie at the start of its stretches."""
+        steps, dt = record.snapshots.steps, record.snapshots.dt
         starts = np.concatenate([np.arange(part.start, part.stop - 1) for part in record.stretches])
-        if (usual := np.abs(steps[starts] / self.dt - 1) < SAME_TIME).any():
-            starts = starts[usual]
-        else:
-            self.dt = float(steps[starts[0]])
-            starts = starts[np.abs(steps[starts] / self.dt - 1) < SAME_TIME]
+        usual = np.abs(steps / dt - 1) < SAME_TIME
+        if first:
+            starts = np.array(
+                [part.start + k for k in _EARLY for part in record.stretches if part.start + k + 1 < part.stop]
+            )
         count = int(np.clip(_VALUES // record.snapshots.layout.grid.size, *_INTERVALS))
-        self.starts, self.ring = starts[spread_over(len(starts), count + 1)[len(starts) > count :]], record.ring
+        if usual[starts].sum() >= min(count, len(starts) / 2):
+            starts = starts[usual[starts]]
+        else:  # each length is stepped by itself
+            count = min(count, _MOST_LENGTHS)
+        self.starts = starts[spread_over(len(starts), count + 1)[len(starts) > count :]]
+        self._lengths = np.where(usual, dt, steps)[self.starts]
+        self.ring = ring_of(record.snapshots.layout)
         self.before, after = (self.ring.modes(record.states(self.starts + k)) for k in (0, 1))
         self.tested = self.ring.fineness <= FINEST_TESTED
         self._after, self.change = after, self._flat(after - self.before)
@@ -70,7 +78,11 @@ class _Intervals:
 
     def rough(self, law: Law, steps: int) -> np.ndarray:
         scheme = law.scheme(self.ring, law.centres, aliased=bool(law.aliased_at))
-        return self._flat(scheme.step(self.before * scheme.kept, self.dt, steps) - self._after)
+        after = np.empty_like(self._after)
+        for length in np.unique(self._lengths).tolist():
+            own = self._lengths == length
+            after[:, own] = scheme.step(self.before[:, own] * scheme.kept, length, steps)
+        return self._flat(after - self._after)
 
     def residual(self, law: Law) -> tuple[np.ndarray, int]:
         """With as many steps as that takes. Also the number that is roughly right."""
@@ -97,8 +109,11 @@ class _Intervals:
 
 
 @np.errstate(all="ignore")
-def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Polished | None:
-    """None if the equation cannot be stepped. Terms that then prove needless are dropped."""
+def polished(law: Law, record: Record, training: np.ndarray, in_doubt: bool, tick: Tick) -> Polished | None:
+    """None if the equation cannot be stepped. Terms that then prove needless are dropped.
+
+    What decays fast shows only early on. So a law that is `in_doubt` is judged there too.
+    """
     intervals = _Intervals(record)
     residual, rough_steps = intervals.residual(law)
     jacobian, jacobians = None, 0
@@ -138,7 +153,12 @@ def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Poli
     early = training[intervals.starts + 1]
     trial = replace(law, coefficients=law.coefficients + _least_squares(jacobian[early], residual[early])[0])
     squares, changes = intervals.by_field(residual), intervals.by_field(intervals.change)
-    noise = 2 * record.ring.counts[intervals.tested].sum() * record.mode_noise
+    if in_doubt:
+        early_on = _Intervals(record, first=True)
+        share = min(1, len(early_on.starts) / len(record.used))
+        squares = squares + share * early_on.by_field(np.nan_to_num(early_on.residual(law)[0], nan=1e100))
+        changes = changes + share * early_on.by_field(early_on.change)
+    noise = 2 * intervals.ring.counts[intervals.tested].sum() * record.mode_noise
     noiseless = bool((squares < _FAR_UNDER_THE_NOISE * noise).all())
     allowed = TOLERATED**2 * changes + noise * (not noiseless) + _TOLERANCES[0] ** 2
     return Polished(law, trial, float((squares / allowed).max()), noiseless)

@@ -82,16 +82,11 @@ class OnShapes:
         return self.linear @ state + self._nonlinear(state)
 
     def control(self) -> Control:
-        def steps(state: np.ndarray, h: float, count: int) -> np.ndarray:
-            for _ in range(count):
-                state = self._exponential.step(state, h / count)
-            return state
-
         def excess(error: np.ndarray, state: np.ndarray) -> float:
             error, state = error * self._units, state * self._units
             return float(np.linalg.norm(error) / (self._tolerance * np.linalg.norm(state) + 1e-300))
 
-        return Control(steps, excess, self._dt)
+        return Control(self._exponential.steps, excess, self._dt)
 
 
 def _sum_of_outer_products(arrays: list[np.ndarray]) -> np.ndarray:

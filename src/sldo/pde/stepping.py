@@ -1,4 +1,6 @@
-"""Accurate steps of an equation on its grid."""
+"""Accurate steps of an equation: the error that is allowed, the steps on a ring, and the rates at a start."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +19,25 @@ _ROUNDS = 8  # of correcting the rate at a start
 _BLIND = 1e-4  # snapshots that are half a period apart say nothing of a mode's rate
 
 
+class Accuracy:
+    """For states that are fields × 1 × modes, with any rates after the fields. `counts` weighs each mode."""
+
+    def __init__(self, law: Law, dt: float, fineness: np.ndarray, counts: np.ndarray, aliased: bool = False) -> None:
+        self.tolerance = law.tolerance
+        self.units = np.repeat(dt ** np.arange(law.time_order), len(law.scales)).reshape(-1, *[1] * (counts.ndim - 1))
+        bands = np.array([fineness <= _COARSE, fineness >= 0, (fineness > _FINE) & (not aliased)])
+        self._bands = (bands * counts * self.units**2).reshape(3, -1)
+
+    def excess(self, error: np.ndarray, state: np.ndarray) -> float:
+        """A step's error over what is allowed."""
+        errors, sizes = (np.sqrt(self._bands @ np.square(np.abs(own)).ravel()) for own in (error, state))
+        return float(
+            (errors[:2] / (self.tolerance * max(sizes[1], self.least) + _OF_THE_ROUGHNESS * sizes[2] + 1e-300)).max()
+        )
+
+    least = 1e-3  # of the data's spread: a state that has died away needs no more digits than one of this size
+
+
 class OnGrid:
     """States are fields × the ring's axes, and hold (u − `level`) / scale. Any rates follow the fields.
 
@@ -25,53 +46,52 @@ class OnGrid:
 
     def __init__(self, law: Law, ring: Ring, dt: float, level: np.ndarray) -> None:
         aliased = len(law.aliased_at) == len(ring.points) and np.allclose(law.aliased_at, ring.spacings, 1e-6, 0)
-        self.scheme = law.scheme(ring, level, aliased=aliased)
-        self._ring, self._dt, self._tolerance = ring, dt, law.tolerance
-        self._units = np.repeat(dt ** np.arange(law.time_order), len(level))[:, None, None]
-        self._bands = ring.counts * np.array([ring.fineness <= _COARSE, ring.fineness >= 0, ring.fineness > _FINE])
-        self._bands[2] *= not aliased
+        self.scheme, self._ring, self._dt = law.scheme(ring, level, aliased=aliased), ring, dt
+        self._accuracy = Accuracy(law, dt, ring.fineness[None, None], ring.counts[None, None], aliased)
 
     def modes(self, state: np.ndarray) -> np.ndarray:
         return self._ring.modes(state[:, None]) * self.scheme.kept
 
     def control(self) -> Control:
-        return Control(self.scheme.step, self._excess, self._dt)
+        return Control(self.scheme.step, self._accuracy.excess, self._dt)
 
-    def _excess(self, error: np.ndarray, state: np.ndarray) -> float:
-        errors, sizes = (
-            np.sqrt(self._bands @ np.square(np.abs(own * self._units)).sum(axis=(0, 1))) for own in (error, state)
-        )
-        return float((errors[:2] / (self._tolerance * sizes[1] + _OF_THE_ROUGHNESS * sizes[2] + 1e-300)).max())
-
-    @np.errstate(all="ignore")
     def last_rates(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """For u_tt: the rates at the last of these snapshots, on the solution that fits them best."""
-        fields, targets = snapshots.shape[1], self._ring.modes(snapshots) * self.scheme.kept
-        identity = np.eye(2 * fields)[:, :, None] / self._units[:, 0, 0, None] + 0 * self.scheme.linear
-        linear = CoxMatthews(-self.scheme.linear, at_each_mode, None)
-        reached = [linear.step(identity, time)[:fields] for time in np.append(0, np.cumsum(steps))]
-        # Modes × unknowns × snapshots and fields: Newton's method, with only the linear terms in the Jacobian.
-        inverse = np.linalg.pinv(np.nan_to_num(np.concatenate(reached)).transpose(2, 0, 1), _BLIND)
-        first = np.concatenate([targets[0], (targets[1] - targets[0]) / steps[0]])[:, None]
-        least, rates = np.inf, (targets[-1] - targets[-2]) / steps[-1]
-        for _ in range(_ROUNDS):
-            states = self._through(first, steps)
-            misses = np.concatenate(targets - states[:, :fields, 0])
-            change = np.einsum("kij,jk->ik", inverse, misses)[:, None]
-            if not (size := float(np.linalg.norm(change))) < least:
-                break
-            least, rates, first = size, states[-1, fields:, 0], first + change / self._units
-            if size <= self._tolerance * np.linalg.norm(targets[-1]):
-                break
-        return self._ring.values(rates)
+        targets = self._ring.modes(snapshots) * self.scheme.kept
+        return self._ring.values(last_rates(targets, steps, self.scheme.linear, self.control, self._accuracy))
 
-    def _through(self, first: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        control, states = self.control(), [first]
 
-        def step(state: np.ndarray, time: float, h: float) -> np.ndarray:
-            return control.step(state.view(complex).reshape(first.shape), h).ravel().view(float)
+@np.errstate(all="ignore")
+def last_rates(
+    targets: np.ndarray, steps: np.ndarray, linear: np.ndarray, control: Callable[[], Control], accuracy: Accuracy
+) -> np.ndarray:
+    """For u_tt: the rates at the last of some snapshots × fields × modes, on the solution that fits them best."""
+    fields, units = targets.shape[1], accuracy.units
+    identity = np.eye(2 * fields).reshape(2 * fields, 2 * fields, *units.shape[2:]) / units.swapaxes(0, 1) + 0 * linear
+    exact = CoxMatthews(-linear, at_each_mode, None)
+    reached = np.concatenate([exact.step(identity, time)[:fields] for time in np.append(0, np.cumsum(steps))])
+    # Modes × unknowns × snapshots and fields: Newton's method, with only the linear terms in the Jacobian.
+    inverse = np.linalg.pinv(np.moveaxis(np.nan_to_num(reached), (0, 1), (-2, -1)), _BLIND)
+    first = np.concatenate([targets[0], (targets[1] - targets[0]) / steps[0]])[:, None]
+    least, rates = np.inf, (targets[-1] - targets[-2]) / steps[-1]
+    for _ in range(_ROUNDS):
+        states = _through(first, steps, control())
+        misses = np.concatenate(targets - states[:, :fields, 0])
+        change = np.einsum("...ij,j...->i...", inverse, misses)[:, None]
+        if not (size := float(np.linalg.norm(change))) < least:
+            break
+        least, rates, first = size, states[-1, fields:, 0], first + change / units
+        if size <= accuracy.tolerance * np.linalg.norm(targets[-1]):
+            break
+    return rates
 
-        guard = Guard(step, Inequality(0.0, sound=False), 1, control.stiffness, 0.0)
-        for h in steps.tolist():
-            states.append(guard.advance(states[-1].ravel().view(float), 0.0, h).view(complex).reshape(first.shape))
-        return np.array(states)
+
+def _through(first: np.ndarray, steps: np.ndarray, control: Control) -> np.ndarray:
+    """The states after these steps, the last of which ends at the time 0."""
+
+    def step(state: np.ndarray, time: float, h: float) -> np.ndarray:
+        return control.step(state.view(first.dtype).reshape(first.shape), h, time).ravel().view(float)
+
+    guard, states = Guard(step, Inequality(0.0, sound=False), 1, control.stiffness, 0.0), [first]
+    for time, h in zip((np.cumsum(steps) - steps - steps.sum()).tolist(), steps.tolist(), strict=True):
+        states.append(guard.advance(states[-1].ravel().view(float), time, h).view(first.dtype).reshape(first.shape))
+    return np.array(states)

@@ -5,61 +5,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sldo.pde.products import Series, product_series, tested_modes
+from sldo.pde.multipliers import OnBox
+from sldo.pde.products import Column, Products, Series, column_of
 from sldo.pde.record import Record
-from sldo.pde.terms import RATE, VALUE, Factor, Orders, Piece, Product, Term
+from sldo.pde.terms import Term
 from sldo.pde.time_rows import time_rows
 
-_MOST_ROWS = 8000
+_MOST_ROWS, _MOST_ON_A_LINE = 8000, 3000  # the second is for profiles, whose search takes longer
 _ABOVE_NOISE = 3.0  # times the noise's power, in the rows beside one: judged by itself, a row's noise would pick it
 _FAR_ABOVE_NOISE = 30.0  # which noise alone never reaches
 _OF_THE_MEAN = 3  # of its lowest frequencies, which are rows whatever their power
+_PEAKS = 3  # frequencies
 _NEIGHBOURS = 2  # on each side, in frequency
 
 
-class Column(NamedTuple):
-    time_order: int
-    orders: Orders
-    product: Product
-
-
-def column_of(piece: Piece) -> Column:
-    if piece.is_linear and piece.factors[0].kind == RATE:
-        return Column(1, piece.orders, (piece.factors[0]._replace(kind=VALUE),))
-    return Column(0, piece.orders, piece.factors)
-
-
-class Products:
-    """What the tables of any order in time share, for these terms."""
-
-    def __init__(self, record: Record, terms: Iterable[Term]) -> None:
-        none, fields = (0,) * len(record.ring.points), range(record.snapshots.layout.grid.fields)
-        self.record, self.fields = record, [(Factor(field, none),) for field in fields]
-        self.products = list(
-            dict.fromkeys([*self.fields, *(column_of(piece).product for term in terms for piece in term)])
-        )
-        self.modes = tested_modes(record, len(self.products))
-        self.series = product_series(record, self.products, self.modes)
-        self.covariance = np.zeros((len(self.modes), len(self.products), len(self.products)), complex)
-        for own in self.series:
-            by_mode = own.shaken.transpose(3, 1, 0, 2).reshape(len(self.modes), len(self.products), -1)
-            self.covariance += by_mode.conj() @ by_mode.swapaxes(1, 2)
-        self.covariance /= max(1, sum(len(own.shaken) * own.values.shape[1] for own in self.series))
-
-
-class _Block(NamedTuple):
+class Block(NamedTuple):
     """The rows of one stretch."""
 
     series: Series
     weights: np.ndarray  # orders × frequencies × snapshots
+    of_noise: np.ndarray  # the same, for the white noise that the data's is made from
+    snapshots: slice
     frequency: np.ndarray  # of each row
     mode: np.ndarray
+    error: np.ndarray  # of the quadrature, at each frequency
 
 
 class Table:
     """`values` is rows × columns, and complex. The first columns are the left sides of the fields' equations.
 
-    With `usable`, only those snapshots are read. With `held_mean`, the mean over space is not tested.
+    With `usable`, only those snapshots are read. With `held_mean`, the mean over space is not tested. Rows must
+    stand `clearance` times higher above the noise than usual.
     """
 
     def __init__(
@@ -69,60 +45,66 @@ class Table:
         time_order: int,
         held_mean: bool,
         usable: np.ndarray | None = None,
+        clearance: float = 1.0,
     ) -> None:
-        record, ring = products.record, products.record.ring
-        left = [Column(time_order, (0,) * len(ring.points), field) for field in products.fields]
+        record, tests = products.record, products.tests
+        left = [Column(time_order, field[0].orders, field) for field in products.fields]
         self.columns = list(dict.fromkeys([*left, *(column_of(piece) for term in terms for piece in term)]))
         self.products, self._covariance = products, products.covariance
-        self.time_order, self.held_mean = time_order, held_mean
+        self.time_order, self.held_mean, self.clearance = time_order, held_mean, clearance
         self.is_noisy = bool(self._covariance.any())
-        self._product = np.array([products.products.index(column.product) for column in self.columns])
+        self._product = np.array([products.place_of(column) for column in self.columns])
         self._order = np.array([column.time_order for column in self.columns])
-        symbols = {orders: ring.symbol(orders)[products.modes] for orders in {column.orders for column in self.columns}}
+        symbols = {orders: tests.symbol(orders) for orders in {column.orders for column in self.columns}}
         self._symbols = np.array([symbols[column.orders] for column in self.columns]).T
 
-        parts = list(self._parts(record, time_order, usable))
-        strengths = [self._strengths(series, weights) for series, weights, _ in parts]
-        everything = np.concatenate([own.ravel() for own in strengths] + [np.zeros(_MOST_ROWS + 1)])
-        weakest = np.partition(everything, -_MOST_ROWS - 1)[-_MOST_ROWS - 1]
-        self._blocks = [
-            _Block(series, weights, *np.nonzero(own > weakest))
-            for (series, weights, _), own in zip(parts, strengths, strict=True)
-        ]
-        self.mode = np.concatenate([np.empty(0, int), *(block.mode for block in self._blocks)])
-        self.freedoms = np.where(products.modes[self.mode] == 0, 1.0, 2.0)  # the mean is real
-        errors = (error[block.frequency] for block, (_, _, error) in zip(self._blocks, parts, strict=True))
-        self.quadrature_error = np.concatenate([np.empty(0), *errors])
-        gains = (np.einsum("aft,bft->fab", block.weights, block.weights)[block.frequency] for block in self._blocks)
+        blocks = list(self._blocks(record, time_order, usable))
+        strengths = list(map(self._strengths, blocks))
+        most = _MOST_ON_A_LINE if clearance > 1 and len(record.box.axes) == 1 else _MOST_ROWS
+        everything = np.concatenate([own.ravel() for own in strengths] + [np.zeros(most + 1)])
+        weakest = np.partition(everything, -most - 1)[-most - 1]
+        rows = (np.nonzero(own > weakest) for own in strengths)
+        self.blocks = [block._replace(frequency=own[0], mode=own[1]) for block, own in zip(blocks, rows, strict=True)]
+        self.mode = np.concatenate([np.empty(0, int), *(block.mode for block in self.blocks)])
+        self.freedoms = tests.freedoms[self.mode]
+        self.quadrature_error = np.concatenate([np.empty(0), *(block.error[block.frequency] for block in self.blocks)])
+        gains = (np.einsum("aft,bft->fab", own.of_noise, own.of_noise)[own.frequency] for own in self.blocks)
         self._gains = np.concatenate([np.empty((0, time_order + 1, time_order + 1)), *gains])
-        self.values = np.concatenate([np.empty((0, len(self.columns))), *map(self._values, self._blocks)])
+        self.values = np.concatenate([np.empty((0, len(self.columns))), *map(self._values, self.blocks)])
 
-    def _parts(
-        self, record: Record, time_order: int, usable: np.ndarray | None
-    ) -> Iterable[tuple[Series, np.ndarray, np.ndarray]]:
+    def _blocks(self, record: Record, time_order: int, usable: np.ndarray | None) -> Iterable[Block]:
+        """As yet with no rows."""
         for stretch, series in zip(record.stretches, self.products.series, strict=True):
             count = stretch.stop - stretch.start if usable is None else int(np.cumprod(usable[stretch]).sum())
             if count > time_order + 1:
-                weights, error = time_rows(count, time_order)
+                weights, error = time_rows(record.times_of(stretch)[:count], time_order)
                 weights = weights / record.step_of(stretch) ** np.arange(time_order + 1.0)[:, None, None]
-                yield Series(series.values[:, :count], series.shaken[:, :, :count]), weights, error
+                correlations = record.correlations(count)
+                of_noise = weights if correlations is None else weights @ np.linalg.cholesky(correlations)
+                own, none = Series(series.values[:, :count], series.shaken[:, :, :count]), np.empty(0, int)
+                yield Block(own, weights, of_noise, slice(stretch.start, stretch.start + count), none, none, error)
 
-    def _strengths(self, series: Series, weights: np.ndarray) -> np.ndarray:
+    def _strengths(self, block: Block) -> np.ndarray:
         """Frequencies × modes: the power of the rates of change, or 0 where no field stands above the noise."""
-        record, fields = self.products.record, series.values[: len(self.products.fields)]
-        gains = np.square(weights[0]).sum(axis=1)[:, None]
-        power = np.abs(weights[0] @ fields) ** 2 / gains / record.mode_noise[:, None, None]
+        record, fields = self.products.record, block.series.values[: len(self.products.fields)]
+        gains = np.square(block.of_noise[0]).sum(axis=1)[:, None]
+        power = np.abs(block.weights[0] @ fields) ** 2 / gains / record.mode_noise[:, None, None]
         distances = np.abs(np.subtract.outer(*[np.arange(len(gains))] * 2))
         beside = (distances > 0) & (distances <= _NEIGHBOURS)
         around = beside @ power / beside.sum(axis=1, keepdims=True).clip(1)
-        seen = ((around > _ABOVE_NOISE) | (power > _FAR_ABOVE_NOISE)).any(axis=0)
+        seen = ((around > self.clearance * _ABOVE_NOISE) | (power > self.clearance * _FAR_ABOVE_NOISE)).any(axis=0)
         strengths = seen * ((around + power) * record.mode_noise[:, None, None]).sum(axis=0)
         # That a mean stays as it is tells as much as that it moves.
         strengths[:_OF_THE_MEAN, 0] = strengths.max()
+        if (
+            isinstance(self.products.tests, OnBox) and self.clearance > 1
+        ):  # at the frequency of a forcing, a quiet mode shows that it has none of it
+            rates = (power.sum(axis=0) * np.arange(1, len(gains) + 1)[:, None] ** 2 * seen).max(axis=1)
+            strengths[np.argsort(-rates)[:_PEAKS, None], self.products.tests.smoothest] = strengths.max()
         strengths[:, 0] *= not self.held_mean
         return strengths
 
-    def _values(self, block: _Block) -> np.ndarray:
+    def _values(self, block: Block) -> np.ndarray:
         values = np.empty((len(block.mode), len(self.columns)), complex)
         for order, weights in enumerate(block.weights):
             own = np.flatnonzero(self._order == order)
@@ -130,6 +112,14 @@ class Table:
             projected = (weights @ block.series.values[needed])[:, block.frequency, block.mode]
             values[:, own] = projected[back].T * self._symbols[block.mode][:, own]
         return values
+
+    @property
+    def fields(self) -> np.ndarray:
+        """Fields × rows: the fields themselves."""
+        count = len(self.products.fields)
+        return np.hstack(
+            [(own.weights[0] @ own.series.values[:count])[:, own.frequency, own.mode] for own in self.blocks]
+        )
 
     def mix(self, terms: Sequence[Term], equation: int) -> np.ndarray:
         """Columns × (terms, and then the left side): each as a sum of the columns, in one field's equation."""
@@ -158,8 +148,8 @@ class Table:
         """
         noise, tests, first = self._noise_of(amounts), self.values @ mix, 0
         gains = np.zeros_like(noise)
-        for block in self._blocks:
-            overlaps = np.einsum("aft,bgt->abfg", block.weights, block.weights, optimize=True)
+        for block in self.blocks:
+            overlaps = np.einsum("aft,bgt->abfg", block.of_noise, block.of_noise, optimize=True)
             for mode in np.unique(block.mode):
                 own = np.flatnonzero(block.mode == mode)
                 rows, among = first + own, overlaps[:, :, block.frequency[own, None], block.frequency[own]]
@@ -198,7 +188,7 @@ class Table:
         reaches many rows, so the rows' own variances would not do.
         """
         found, first, used = [], 0, np.flatnonzero(amounts)
-        for block in self._blocks:
+        for block in self.blocks:
             draws, _, snapshots, modes = block.series.shaken.shape
             spread = np.zeros((tests.shape[1], block.weights.shape[1], modes), complex)
             spread[:, block.frequency, block.mode] = tests[first : first + len(block.mode)].T
@@ -208,7 +198,7 @@ class Table:
                 own = used[self._order[used] == order]
                 gains = self._symbols[:, own] * amounts[own]
                 moved = np.einsum("dptk,kp->tdk", block.series.shaken[:, self._product[own]], gains)
-                shares += (moved @ (block.weights[order].T @ spread).conj().transpose(1, 2, 0)).real.swapaxes(0, 1)
+                shares += (moved @ (block.of_noise[order].T @ spread).conj().transpose(1, 2, 0)).real.swapaxes(0, 1)
             found.append(shares.reshape(draws * snapshots, tests.shape[1]) / np.sqrt(max(1, draws)))
         return np.concatenate(found)
 

@@ -12,6 +12,8 @@ Orders = tuple[int, ...]  # of a derivative, along each axis of space
 
 # What a factor takes of its field: the values, their rate of change, or the solution ψ of −Δψ = field.
 VALUE, RATE, STREAM = "", "rate", "stream"
+# A factor of one of these kinds is no field, but the given quantity of that number. Only a map varies in space.
+MAP, SIGNAL = "map", "signal"
 FUNCTIONS = {"sin": np.sin, "cos": np.cos, "exp": np.exp, "tanh": np.tanh}
 _CANCELLED = 1e-13  # of the weights that were added: a smaller sum is 0 but for rounding
 
@@ -30,6 +32,10 @@ class Factor(NamedTuple):
         return self.kind not in FUNCTIONS
 
     @property
+    def is_given(self) -> bool:
+        return self.kind in (MAP, SIGNAL)
+
+    @property
     def is_plain(self) -> bool:
         return self.kind == VALUE and not any(self.orders)
 
@@ -46,7 +52,7 @@ class Piece(NamedTuple):
 
     @property
     def is_linear(self) -> bool:
-        return len(self.factors) == 1 and self.factors[0].is_linear
+        return len(self.factors) == 1 and self.factors[0].is_linear and not self.factors[0].is_given
 
 
 # The weight of each piece. Most terms have one. A whole equation is such a sum too.
@@ -82,6 +88,8 @@ def substituted(term: Term, centres: Sequence[float] | np.ndarray, scales: Seque
     """The same equation for v, where each field is u = centre + scale · v."""
 
     def choices(factor: Factor) -> list[tuple[Product, float]]:
+        if factor.is_given:
+            return [((factor,), 1.0)]
         centre, scale = float(centres[factor.field]), float(scales[factor.field])
         if not factor.is_linear:
             return [((factor._replace(gain=factor.gain * scale, shift=factor.shift + factor.gain * centre),), 1.0)]
@@ -95,6 +103,11 @@ def substituted(term: Term, centres: Sequence[float] | np.ndarray, scales: Seque
         for piece, weight in term.items()
         for chosen in product(*map(choices, piece.factors))
     )
+
+
+def times(term: Term, *factors: Factor) -> Term:
+    """With these inside its derivatives."""
+    return collected((piece._replace(factors=(*piece.factors, *factors)), weight) for piece, weight in term.items())
 
 
 def as_first_order(equation: Term, fields: int, axes: int) -> Term:

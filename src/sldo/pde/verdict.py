@@ -10,6 +10,7 @@ from sldo.pde.law import Law
 from sldo.pde.picks import Pick, Picks, law_of, rivals_of, trial_of, uncertainty_of
 from sldo.pde.polish import best_forecaster, polished
 from sldo.pde.record import Record
+from sldo.pde.ring import Ring
 from sldo.system.progress import Tick
 
 _PASS, _CHANCE = 1.25, 4.0  # a misfit passes up to the first, plus so many of its own standard deviations
@@ -32,19 +33,33 @@ class Verdict(NamedTuple):
     noisy: bool
     noise_in_doubt: bool  # what the test allowed for may be the data's own roughness
     unexplained: float  # the share of the rate of change's power
+    moving: bool  # the data change enough for a test
+    picks: list[Pick]
+
+
+def limit_for(picks: list[Pick]) -> float:
+    """The largest misfit that passes."""
+    return _PASS + _CHANCE * math.sqrt(2 / max(1, min(pick.regression.freedoms for pick in picks)))
 
 
 def tested(picks: list[Picks], record: Record, training: np.ndarray, tick: Tick) -> Verdict:
     best, noise = [own.close[0] for own in picks], float(record.noise.max())
     misfit, with_no_terms = max(pick.misfit for pick in best), max(map(_with_no_terms, best))
-    limit = _PASS + _CHANCE * math.sqrt(2 / max(1, min(pick.regression.freedoms for pick in best)))
-    telling = any(pick.terms for pick in best) and with_no_terms >= _TELLING * limit
+    limit = limit_for(best)
+    moving = with_no_terms >= _TELLING * limit
+    telling = moving and any(pick.terms for pick in best)
     rivals, unexplained = list(rivals_of(picks)) if misfit <= limit else [], misfit / (with_no_terms or 1.0)
 
     better = None
-    if best[0].regression.table.time_order == 1 and telling and misfit < _HOPELESS and noise < _NEARLY_QUIET:
+    if (
+        isinstance(record.space, Ring)
+        and best[0].regression.table.time_order == 1
+        and telling
+        and misfit < _HOPELESS
+        and noise < _NEARLY_QUIET
+    ):
         by_forecasts = _by_forecasts(picks, limit, record, tick)
-        better = polished(law_of(by_forecasts), record, training, tick)
+        better = polished(law_of(by_forecasts), record, training, misfit > limit, tick)
     if better and (noise < _QUIET or better.noiseless or better.misfit <= limit < misfit):
         best, (law, trial, misfit, noiseless) = by_forecasts, better
     else:
@@ -59,9 +74,23 @@ def tested(picks: list[Picks], record: Record, training: np.ndarray, tick: Tick)
         failure = "the best only stands in for some other function, since higher powers fit better still."
     noisy = noise > _QUIET and not noiseless
     too_good = any(pick.regression.noise_over_residual() > _TOO_GOOD * limit for pick in best)
-    in_doubt, uncertainty = noisy and (too_good or not telling), uncertainty_of(law, best)
+    in_doubt, uncertainty = noisy and (too_good or not moving), uncertainty_of(law, best)
     rivals, fits = [] if failure else rivals, telling and misfit <= limit
-    return Verdict(law, trial, rivals, misfit, fits, failure, uncertainty, bool(better), noisy, in_doubt, unexplained)
+    return Verdict(
+        law,
+        trial,
+        rivals,
+        misfit,
+        fits,
+        failure,
+        uncertainty,
+        bool(better),
+        noisy,
+        in_doubt,
+        unexplained,
+        moving,
+        best,
+    )
 
 
 def _with_no_terms(pick: Pick) -> float:

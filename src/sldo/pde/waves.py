@@ -7,7 +7,6 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from sldo.dynamics.inequality import Inequality
-from sldo.pde.galerkin import Galerkin
 from sldo.pde.terms import VALUE, Factor, Term
 
 _SPRINGS = 2.0 ** np.arange(-12, 13)  # of the potential's own curvature: each gives a radius, and the least is taken
@@ -28,15 +27,16 @@ class Wave(NamedTuple):
     def confines(self) -> bool:
         return self.potential.degree() > 0
 
-    def inequalities(self, scheme: Galerkin, state: np.ndarray) -> tuple[Inequality, Inequality]:
-        """For u and for v, from this state (fields × 1 × modes)."""
-        u, v = state[self.displacement, 0], state[self.velocity, 0]
-        values = scheme.on_fine_grid(u[scheme.kept])
-        energy = scheme.ring.counts @ (self.gain * np.abs(v) ** 2 + self.stiffness * np.abs(u) ** 2) / 2
-        energy += self.potential(values).mean()
+    def inequalities(
+        self, pair: np.ndarray, counts: np.ndarray, values: np.ndarray, weights: np.ndarray | float
+    ) -> tuple[Inequality, Inequality]:
+        """For u and for v, from both fields' modes, which count so often; and from u at nodes with these weights."""
+        u, v = pair[self.displacement], pair[self.velocity]
+        density = self.potential(values)
         for weight, factor in self.ripples:  # each is raised until its least value is 0
             phases, height = factor.gain * values + factor.shift, weight / factor.gain
-            energy += abs(height) + height * (np.cos(phases) if factor.kind == "sin" else -np.sin(phases)).mean()
+            density += abs(height) + height * (np.cos(phases) if factor.kind == "sin" else -np.sin(phases))
+        energy = counts @ (self.gain * np.abs(v) ** 2 + self.stiffness * np.abs(u) ** 2) / 2 + (density * weights).sum()
         speed, radius = math.sqrt(2 * max(0.0, energy - _least(self.potential)) / self.gain), math.inf
         if self.confines:
             curvature = abs(self.potential.coef[2]) or self.potential.coef[-1]
@@ -46,17 +46,18 @@ class Wave(NamedTuple):
         return Inequality(0.0, source=self.gain * speed, cap=radius), Inequality(0.0, source=1e300, cap=speed)
 
 
-def wave_in(system: Term, scheme: Galerkin) -> Wave | None:
-    if len(scheme.linear) != 2:
+def wave_in(system: Term, linear: np.ndarray) -> Wave | None:
+    """`linear` has its linear terms, as fields × fields × modes."""
+    if len(linear) != 2:
         return None
     for u, v in ((0, 1), (1, 0)):
         own = [(piece, weight) for piece, weight in system.items() if piece.equation == u]
         if len(own) == 1 and (piece := own[0][0]).is_linear and piece.factors[0] == Factor(v, piece.orders):
-            return _as_wave(system, scheme, u, v, own[0][1]) if own[0][1] > 0 and not any(piece.orders) else None
+            return _as_wave(system, linear, u, v, own[0][1]) if own[0][1] > 0 and not any(piece.orders) else None
     return None
 
 
-def _as_wave(system: Term, scheme: Galerkin, u: int, v: int, gain: float) -> Wave | None:
+def _as_wave(system: Term, linear: np.ndarray, u: int, v: int, gain: float) -> Wave | None:
     force, ripples = np.zeros(max(len(piece.factors) for piece in system) + 1), []
     for piece, weight in system.items():
         local = not any(piece.orders) and all(factor.field == u for factor in piece.factors)
@@ -66,9 +67,15 @@ def _as_wave(system: Term, scheme: Galerkin, u: int, v: int, gain: float) -> Wav
             ripples.append((weight, piece.factors[0]))
         elif not (piece.is_linear and piece.factors[0].kind == VALUE):
             return None
-    stiffness, potential = force[1] - scheme.linear[v, u], -Polynomial(force).integ().trim()
-    conserves = not stiffness.imag.any() and stiffness.real.min() >= 0 and scheme.linear[v, v].real.max() <= 0
-    return Wave(u, v, gain, stiffness.real, potential, ripples) if conserves and _least(potential) > -math.inf else None
+    stiffness = force[1] - linear[v, u]
+    least = stiffness.real.min()  # between fixed walls it is positive, and confines as a spring does
+    potential = (-Polynomial(force).integ() + Polynomial([0, 0, least / 2])).trim()
+    conserves = not stiffness.imag.any() and least >= 0 and linear[v, v].real.max() <= 0
+    return (
+        Wave(u, v, gain, stiffness.real - least, potential, ripples)
+        if conserves and _least(potential) > -math.inf
+        else None
+    )
 
 
 def _least(polynomial: Polynomial) -> float:

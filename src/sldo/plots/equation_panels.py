@@ -1,21 +1,27 @@
 """The panels of the diagnostic sheet that show an equation."""
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
+from sldo.data.forcing import CONSTANT
+from sldo.pde.box_forecast.dynamics import BoxDynamics
 from sldo.pde.found import FoundEquation
 from sldo.pde.galerkin import linear_symbol
 from sldo.plots import style
 
-_MOST_SHOWN = 16
+_MOST_SHOWN, _MOST_PROFILES = 16, 3
 
 
 def terms(axes: Axes, model: FoundEquation) -> None:
     """How well each coefficient is known."""
-    found = model.described_equation(with_fields=False)
+    found = model.described_equation(with_fields=True)
     several = len(found) > 1
     rows = [
-        (f"{f'{field}: ' * several}{value:+.4g} {term}", found.errors[field][term] / abs(float(value)))
+        (
+            f"{f'{field}: ' * several}{'varying' if np.ndim(value) else f'{value:+.4g}'} {term}",
+            float(np.median(found.errors[field][term]) / np.abs(value).max()),
+        )
         for field, own in found.items()
         for term, value in own.items()
     ][:_MOST_SHOWN]
@@ -33,15 +39,44 @@ def terms(axes: Axes, model: FoundEquation) -> None:
     axes.set_title("The terms" if model.explains else "The terms: they fail the test")
 
 
+def profiles_of(model: FoundEquation) -> list[tuple[str, xr.DataArray, xr.DataArray]]:
+    """The first few coefficients that vary: each with its title and its error."""
+    found = model.described_equation(with_fields=True)
+    every = ((field, term, own) for field in found for term, own in found[field].items())
+    varying = [(field, term, own) for field, term, own in every if isinstance(own, xr.DataArray)]
+    return [
+        (f"c{number}, {'the source' if term == CONSTANT else f'of {term}'} in {field}", own, found.errors[field][term])
+        for number, (field, term, own) in enumerate(varying[:_MOST_PROFILES], 1)
+    ]
+
+
+def profile(axes: Axes, title: str, values: xr.DataArray, errors: xr.DataArray) -> None:
+    """On a line, with two standard errors each way. In 3-D, the middle plane."""
+    values, errors = values.squeeze(), errors.squeeze()
+    values = values.isel({dim: values.sizes[dim] // 2 for dim in values.dims[:-2]})
+    places = [values[dim].values for dim in values.dims]
+    if values.ndim == 1:
+        axes.fill_between(places[0], values - 2 * errors, values + 2 * errors, color="0.8", linewidth=0)
+        axes.plot(*places, values, color=style.PALETTE[0])
+    else:
+        axes.figure.colorbar(axes.pcolormesh(*places[::-1], values, rasterized=True), ax=axes)
+        axes.set_ylabel(style.literal(str(values.dims[0])))
+    axes.set(title=style.literal(title), xlabel=style.literal(str(values.dims[-1])))
+
+
 def growth_rates(axes: Axes, model: FoundEquation) -> None:
     """Of small ripples on the data's mean."""
-    law, ring = model.law, model.dynamics.ring
-    symbol = linear_symbol(law.system(law.centres, len(ring.points)), ring, law.time_order * len(law.scales))
-    rates = np.linalg.eigvals(np.moveaxis(symbol, -1, 0)).ravel()
+    law, dynamics = model.law, model.dynamics
+    if isinstance(dynamics, BoxDynamics):
+        rates, whole = dynamics.usual().growth_rates()
+    else:
+        system = law.system(law.centres, len(dynamics.ring.points))
+        symbol = linear_symbol(system, dynamics.ring, law.time_order * len(law.scales))
+        rates, whole = np.linalg.eigvals(np.moveaxis(symbol, -1, 0)).ravel(), True
     rates = rates[:: len(rates) // 4000 + 1]
     rates = np.append(rates, rates.conj())
     parts = np.array([rates.real, rates.imag])
     parts[np.abs(parts) < 1e-12 * np.abs(rates).max()] = 0  # an axis would magnify rounding
     axes.plot(*parts, ".", markersize=3, color="0.15")
-    axes.set_title("Spectrum about the data's mean")
+    axes.set_title("Spectrum about the data's mean" if whole else "Spectrum, with each mode taken by itself")
     style.stable_half_plane(axes)

@@ -49,9 +49,10 @@ def draw(model: Learned, snapshots: Snapshots, span: slice, data_name: str, path
     kept = compare(persistence(dynamics, model.layout.grid.held(), true), true, model.layout.error_weights)
     usual = model.climatology or climatology(snapshots)
     by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, [span]))
-    with style.saved_figure(paths, height=8.2, legend=False) as figure:
-        rows = figure.add_gridspec(3, 1)
-        top, middle, bottom = (figure.add_subfigure(rows[k]) for k in range(3))
+    profiles = equation_panels.profiles_of(model) if isinstance(model, FoundEquation) else []
+    with style.saved_figure(paths, height=8.2 + 2.2 * bool(profiles), legend=False) as figure:
+        rows = figure.add_gridspec(3 + bool(profiles), 1)
+        top, *more, middle, bottom = (figure.add_subfigure(rows[k]) for k in range(rows.nrows))
         left_axes, right_axes = top.subplots(1, 2)
         if isinstance(model, FoundEquation):
             equation_panels.terms(left_axes, model)
@@ -59,6 +60,8 @@ def draw(model: Learned, snapshots: Snapshots, span: slice, data_name: str, path
         elif isinstance(model, Fitted):
             _stencils(left_axes, model.operator)
             _spectrum(right_axes, model.operator)
+        for number, profile in enumerate(profiles, 1):
+            equation_panels.profile(more[0].add_subplot(1, len(profiles), number), *profile)
         columns = middle.add_gridspec(1, 2, width_ratios=(2, 1) if _plane(model.layout) else (1, 1))
         left, right = (middle.add_subfigure(columns[k]) for k in range(2))
         if _plane(model.layout):

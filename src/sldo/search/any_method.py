@@ -4,14 +4,14 @@ from sldo.data.snapshots import Snapshots
 from sldo.fitting.fitted import Fitted
 from sldo.search.advice import advise
 from sldo.search.choose_and_fit import Outcome, choose_and_fit
-from sldo.search.equation import advise_on_equation, attempt_on, equation_settings, periodic
+from sldo.search.equation import advise_on_equation, attempt_on, equation_settings
 from sldo.search.options import FitOptions
 
 
 def fit_any(snapshots: Snapshots, options: FitOptions, always_judge: bool = False) -> tuple[Outcome, Snapshots]:
     """Also the snapshots with the boundary that was used: for an equation, an open one is read from the data."""
-    if settings := equation_settings(options, snapshots):
-        attempt = attempt_on(periodic(snapshots), settings).with_errors()
+    if settings := equation_settings(options):
+        attempt = attempt_on(snapshots, settings, may_join=True).with_errors()
         return attempt.fit, attempt.snapshots
     return choose_and_fit(snapshots, options, always_judge), snapshots
 

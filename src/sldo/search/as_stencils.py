@@ -1,8 +1,9 @@
-"""An equation's linear terms and its terms u ∂u as central differences, for users who want its matrices."""
+"""An equation's linear terms and its terms u ∂u as differences, for users who want its matrices."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -11,54 +12,72 @@ from sldo.data.grid import ABSENT, Grid
 from sldo.operators.operator import Operator
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import LINEAR, QUADRATIC, Term
+from sldo.pde.box.axis import Axis
 from sldo.pde.found import FoundEquation
+from sldo.pde.frames import at_every_point
+from sldo.pde.record import box_of
 from sldo.pde.terms import VALUE, Orders
-from sldo.pde.text import in_data_units
+from sldo.pde.text import coefficients_of
 
 _REACH = 4  # points on each side, for a derivative up to the fourth; each two orders more take one more
 Offset = tuple[int, ...]
 
 
 def operator_of(model: FoundEquation) -> Operator:
-    grid, ring, law = model.layout.grid, model.dynamics.ring, model.law
-    weights: dict[Offset, np.ndarray] = defaultdict(lambda: np.zeros((2, grid.fields)))
-    weights[(0,) * (len(ring.points) + 1)] += 0
-    for (equation, factors), shares in in_data_units(law).items():
+    grid, box = model.layout.grid, box_of(model.layout)
+    weights: dict[Offset, np.ndarray] = defaultdict(lambda: np.zeros((2, grid.fields, *box.points)))
+    weights[(0,) * (len(box.axes) + 1)] += 0
+    for (equation, factors), (coefficient, _) in coefficients_of(model.law, model.layout).items():
         if not factors or any(factor.kind != VALUE for factor in factors):
             continue
         *others, read = factors
         if not others or (len(others) == 1 and others[0].is_plain and others[0].field == equation):
-            for offset, weight in _differences(read.orders, ring.points, ring.spacings):
-                place = ((read.field - equation) % grid.fields, *offset)
-                weights[place][len(others), equation] -= weight * (shares @ law.coefficients)
+            for offset, weight in _differences(read.orders, box.axes):
+                weights[(read.field - equation) % grid.fields, *offset][len(others), equation] -= weight * coefficient
     order = sorted(weights, key=lambda offset: (np.abs(offset).sum(), offset))
-    rows = np.array([weights[offset] for offset in order]).transpose(2, 1, 0).reshape(grid.fields, -1)
+    rows = np.array([at_every_point(weights[offset][kind], grid) for kind in (0, 1) for offset in order]).T
     offsets = np.zeros((len(order), 1 + len(grid.space.dims)), int)
     offsets[:, np.array([True, *(n > 1 for n in grid.space.periods)])] = order
     offsets, slots = offsets[:, 1 - grid.coupled :], np.arange(len(order))
     terms = tuple(Term(kind.name, tuple(np.ptp(offsets, axis=0) + 1), kind=kind) for kind in (LINEAR, QUADRATIC))
     stencils = Stencils(terms, (slots, slots), offsets, _neighbours(grid, offsets), grid.fields)
-    return Operator(grid, stencils, rows.repeat(grid.space.size, axis=0) * grid.present()[:, None], model.dt)
+    return Operator(grid, stencils, rows * grid.learned()[:, None], model.dt)
 
 
-def _differences(
-    orders: Orders, points: tuple[int, ...], spacings: tuple[float, ...]
-) -> Iterator[tuple[Offset, float]]:
-    along = []
-    for order, count, spacing in zip(orders, points, spacings, strict=True):
-        reach = min(max(_REACH, (order + 5) // 2), max((count - 1) // 2, (order + 1) // 2)) * bool(order)
-        nodes = np.arange(-reach, reach + 1)
-        moments = math.factorial(order) * (np.arange(len(nodes)) == order)
-        weights = np.linalg.solve(np.vander(nodes.astype(float), increasing=True).T, moments)
-        weights = (weights + (-1) ** order * weights[::-1]) / 2 / spacing**order
-        along.append(list(zip(nodes.tolist(), weights.tolist(), strict=True)))
-    for chosen in product(*along):
-        yield tuple(node for node, _ in chosen), math.prod(weight for _, weight in chosen)
+def _differences(orders: Orders, axes: Sequence[Axis]) -> Iterator[tuple[Offset, np.ndarray]]:
+    """Each offset, and its weight at each point."""
+    for chosen in product(*map(_along, orders, axes)):
+        yield tuple(node for node, _ in chosen), reduce(np.multiply.outer, (weights for _, weights in chosen))
+
+
+def _along(order: int, axis: Axis) -> list[tuple[int, np.ndarray]]:
+    """Near a wall a stencil has only the points that there are."""
+    count, spacing = len(axis.places), axis.length * float(np.diff(axis.places).mean())
+    reach = min(max(_REACH, (order + 5) // 2), max((count - 1) // 2, (order + 1) // 2)) * bool(order)
+    nodes, found = np.arange(-reach, reach + 1), np.zeros((count, 2 * reach + 1))
+
+    def weights(distances: np.ndarray) -> np.ndarray:
+        moments = math.factorial(order) * (np.arange(len(distances)) == order)
+        return np.linalg.solve(np.vander(distances, increasing=True).T, moments) / spacing**order
+
+    if axis.periodic:
+        central = weights(nodes.astype(float))
+        found[:] = (central + (-1) ** order * central[::-1]) / 2
+    for point in () if axis.periodic else range(count):
+        there = (point + nodes >= 0) & (point + nodes < count)
+        found[point, there] = weights(
+            (np.take(axis.places, point + nodes[there]) - axis.places[point]) * axis.length / spacing
+        )
+    return list(zip(nodes.tolist(), found.T, strict=True))
 
 
 def _neighbours(grid: Grid, offsets: np.ndarray) -> np.ndarray:
     """Unlike a cross, these stencils reach diagonally."""
-    index = np.indices(grid.shape).reshape(len(grid.shape), -1)
-    reached = ((index + offset[:, None]) % np.array(grid.periods)[:, None] for offset in offsets)
-    table = np.array([np.ravel_multi_index(tuple(own), grid.shape) for own in reached], np.int32).T
-    return np.where(grid.present()[:, None], table, ABSENT)
+    index, periods = np.indices(grid.shape).reshape(len(grid.shape), -1), np.array(grid.periods)[:, None]
+    joined = np.array([kind == "periodic" for kind in grid.boundary])[:, None]
+    table = np.empty((grid.size, len(offsets)), np.int32)
+    for column, offset in zip(table.T, offsets, strict=True):
+        reached = index + offset[:, None]
+        there = (joined | ((reached >= 0) & (reached < periods))).all(axis=0) & grid.present()
+        column[:] = np.where(there, np.ravel_multi_index(tuple(reached % periods), grid.shape), ABSENT)
+    return table

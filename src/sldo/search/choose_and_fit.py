@@ -51,6 +51,8 @@ def judged_on(fit: Outcome, snapshots: Snapshots, spans: list[slice]) -> Outcome
 
 
 def settings_to_try(snapshots: Snapshots, options: FitOptions) -> tuple[Settings, list[str]]:
+    if snapshots.layout.grid.has_unlike_ends:
+        raise SldoError("Only the method equation takes a slope, or two unlike ends. Give periodic, fixed or open.")
     settings, free = starting_settings(snapshots, options)
     size = snapshots.layout.grid.size * (_BYTES_A_POINT + _BYTES_A_COEFFICIENT * settings.width)
     require_memory(size, "A model of this size", "Use a smaller stencil or a coarser grid.")

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sldo.data.periodicity import could_join, with_boundary
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.equation import Equation
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from sldo.pde.found import FoundEquation
 
 _MOST_FORECAST = 1.5e6  # snapshots × points, for the errors of a trial; a larger span is cut short
+_NEARLY = 1e3  # a misfit that leaves 3% of the rate of change
 _LEAST_SPAN = 7  # snapshots
 _MOST_SPANS, _STARTS = 2, 3
 
@@ -32,7 +32,8 @@ class Attempt(NamedTuple):
     trial: "FoundEquation"  # the same terms, fitted without the end of each run
     snapshots: Snapshots
     noisy: bool
-    nearly: bool  # it was close enough to the data to be polished
+    nearly: bool  # the data are clean, and it leaves little of them unexplained
+    trimmed: bool  # it leaves out a solver's error
 
     def with_errors(self) -> "Attempt":
         snapshots, dynamics = self.snapshots, self.trial.dynamics
@@ -48,7 +49,7 @@ class Attempt(NamedTuple):
         return self._replace(fit=self.fit._replace(model=model, skill=by_lead))
 
 
-def equation_settings(options: FitOptions, snapshots: Snapshots) -> EquationSettings | None:
+def equation_settings(options: FitOptions) -> EquationSettings | None:
     """None unless the options ask for an equation."""
     given = {name: value for name, value in vars(options).items() if value is not None and value is not False}
     if (method := given.pop("method", None)) != METHOD and not {"terms", "time_order"} & set(given):
@@ -56,30 +57,35 @@ def equation_settings(options: FitOptions, snapshots: Snapshots) -> EquationSett
     if method not in (None, METHOD):
         raise SldoError(f"The {method} method takes no `terms` or `time_order`. Drop them, or use the method equation.")
     settings = EquationSettings.given(given.pop("terms", None), given.pop("time_order", None))
-    if others := [*given, *["inputs"] * bool(snapshots.inputs)]:
+    if others := list(given):
         raise SldoError(f"The equation method takes no `{others[0]}`. Drop it, or use bounded or energy.")
     return settings
 
 
-def periodic(snapshots: Snapshots) -> Snapshots:
-    """With each open axis joined, if its ends allow that."""
-    space, cube = snapshots.layout.grid.space, snapshots.cube()
-    if space.positions is not None:
-        return snapshots
-    kinds = zip(space.dims, space.boundary, space.shape, strict=True)
-    joined = ("periodic" if kind == "open" and n > 1 and could_join(cube, dim) else kind for dim, kind, n in kinds)
-    return with_boundary(snapshots, tuple(joined))
-
-
-def attempt_on(snapshots: Snapshots, settings: EquationSettings) -> Attempt:
+def attempt_on(snapshots: Snapshots, settings: EquationSettings, may_join: bool) -> Attempt:
+    """With `may_join`, an open axis may be found to be periodic. Otherwise it has walls, which the data show."""
     from sldo.pde.found import FoundEquation
-    from sldo.pde.record import Record
+    from sldo.pde.reasons import possible_reasons
     from sldo.pde.search import find
+    from sldo.search.confirming import confirmed
+    from sldo.search.records import records_of
+    from sldo.search.walls import walls_that_noise_hid, with_walls
 
-    training, record = np.ones(len(snapshots.values), bool), Record(snapshots)
-    for span in last_fifths(snapshots):
+    snapshots, records = records_of(snapshots, may_join)
+    training = np.ones(len(records[0].snapshots.values), bool)
+    for span in last_fifths(records[0].snapshots):
         training[span.start + 1 : span.stop] = False
-    found = find(record, settings, training)
+    found, record = find(records, settings, training)
+    found = confirmed(found, record, training)
+    if found.noisy and not found.failure and (walled := walls_that_noise_hid(record, found.law, records)):
+        other = confirmed(find([walled], settings, training)[0], walled, training)
+        found, record = (found, record) if other.failure else (other, walled)
+    snapshots = replace(snapshots, layout=with_walls(record.snapshots, found.law.walls).layout)
+    failure = found.failure and followed_by(
+        f"No equation explains these data: {found.failure}", possible_reasons(record)
+    )
+    if (wild := record.repairs.wild) and not failure:
+        warn(f"{wild} of the values are far from all their neighbours, and the equation was found without them.")
     model = FoundEquation(
         settings,
         found.law,
@@ -90,16 +96,27 @@ def attempt_on(snapshots: Snapshots, settings: EquationSettings) -> Attempt:
         uncertainty=found.uncertainty,
         misfit=found.misfit,
         explains=not found.failure,
-        failure=found.failure and f"No equation explains these data: {found.failure}",
+        failure=failure,
     )
     trial = replace(model, law=found.trial)
-    return Attempt(Outcome(model, [], 0, None), trial, snapshots, found.noisy, found.polished)
+    return Attempt(
+        Outcome(model, [], 0, None),
+        trial,
+        snapshots,
+        found.noisy,
+        found.polished or (not found.noisy and found.misfit < _NEARLY),
+        found.law.trimmed,
+    )
+
+
+def followed_by(failure: str, more: str) -> str:
+    return failure + ("\n" if "\n" in failure else " ") + more if more else failure
 
 
 def advise_on_equation(model: Learned) -> None:
     if not model.explains:
         remedy = "Offer others with --terms, give any field that is missing, or use a stencil model."
-        warn(f"{model.failure} Do not take its terms for a law. {remedy}", Advice)
+        warn(followed_by(model.failure, f"Do not take its terms for a law. {remedy}"), Advice)
     elif rivals := _without_some_term(model):
         warn(
             f"The data cannot tell this equation from others, such as\n{rivals[0]}\nGive runs from other starts.",

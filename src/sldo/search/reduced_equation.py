@@ -11,6 +11,7 @@ from sldo.fitting.closure import MOST_EQUATIONS, closures
 from sldo.pde.dynamics import EquationDynamics
 from sldo.pde.found import FoundEquation
 from sldo.pde.reduced import Shapes
+from sldo.system.progress import progress
 from sldo.system.sampling import spread_over
 
 _TOLERANCE = 1e-3  # of what the shapes leave out: no step need be more accurate than that
@@ -20,19 +21,21 @@ def reduced_equations(model: FoundEquation, snapshots: Snapshots, rank: int) -> 
     """The Galerkin projection; and then the same with stronger and stronger closures."""
     usable = [k for k in range(len(snapshots.values)) if snapshots.can_start(k)]
     # Any shapes will do to find the variables in which a reduced model has its bound.
-    dynamics = EquationDynamics(model.law, model.layout, model.dt, Shapes(np.empty((0, 0)), 0.0))
-    ring, fields, scheme = dynamics.ring, len(model.law.scales), dynamics.in_frame
-    require_modes(rank, len(usable), fields * ring.size)
-    states = np.array([dynamics.inward(dynamics.filled(snapshots.values[k])) for k in usable])
-    states = ring.values(ring.modes(states.reshape(len(states), fields, *ring.points)) * scheme.kept).reshape(
-        states.shape
+    dynamics, fields = replace(model, shapes=Shapes(np.empty((0, 0)), 0.0)).dynamics, len(model.law.scales)
+    require_modes(rank, len(usable), int(model.layout.grid.learned().sum()))
+    states = np.array(
+        [dynamics.inward(dynamics.filled(snapshots.values[k])) for k in progress(usable, len(usable), "reading")]
     )
+    if isinstance(dynamics, EquationDynamics):
+        ring, scheme = dynamics.ring, dynamics.in_frame
+        kept = ring.modes(states.reshape(len(states), fields, *ring.points)) * scheme.kept
+        states = ring.values(kept).reshape(states.shape)
     basis, largest, left_out = leading_modes(states, int(rank))
     law = replace(model.law, tolerance=float(np.clip(_TOLERANCE * left_out**2, model.law.tolerance, 1e-7)))
     plain = replace(model, law=law, shapes=Shapes(basis, left_out), held_out=None)
     yield plain
 
-    if small := plain.dynamics.on_shapes:
+    if isinstance(plain.dynamics, EquationDynamics) and (small := plain.dynamics.on_shapes):
         sample = states[spread_over(len(states), max(1, MOST_EQUATIONS // rank))]
         modes = ring.modes(sample.reshape(len(sample), fields, *ring.points).swapaxes(0, 1))
         full = ring.values(scheme.rate(modes)).swapaxes(0, 1).reshape(sample.shape) @ basis

@@ -23,12 +23,15 @@ def headed(heading: str, lines: Iterable[str]) -> Iterator[str]:
 def answer(model: Learned, why_no_equation: str = "") -> Iterator[str]:
     """Which of the two kinds of answer this is."""
     if isinstance(model, Fitted):
-        return headed("Answer", filter(None, ["A stencil model, not an equation.", why_no_equation]))
+        return headed("Answer", ["A stencil model, not an equation.", *why_no_equation.splitlines()])
     if model.explains:
         return headed(
             "Answer", [f"An equation that explains the data. Its misfit is {model.misfit:.2g}; about 1 or less passes."]
         )
-    return headed("Answer", [model.failure, "What follows is the best that was found, and is only an approximation."])
+    return headed(
+        "Answer",
+        [*model.failure.splitlines(), "What follows is the best that was found, and is only an approximation."],
+    )
 
 
 def report(fit: Outcome, training: Snapshots, held_out_on: str = ON_A_TRIAL) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Input series from a file: variables along time, or columns of a table with a row for each time."""
+"""Inputs from a file: variables beside the field, or columns of a table with a row for each time."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.inputs import Named
+from sldo.data.roles import SPACE_ROLES, is_run_axis, role
 from sldo.errors import SldoError
-from sldo.files.reading.arrays import Arrays, listing, long_axes, matching, reading, spell, unnamed
+from sldo.files.reading.arrays import Arrays, is_named, listing, matching, reading, unnamed
 from sldo.files.reading.formats import TABLE, format_of, load
 from sldo.files.reading.label import label
-from sldo.files.reading.request import ReadingFlags, Request
+from sldo.files.reading.request import ReadingFlags, Request, axis_named
 from sldo.files.reading.tables.columns import sort_columns
 from sldo.files.reading.tables.headings import name_and_units
 from sldo.files.reading.tables.records import Records, with_row_times
@@ -22,20 +23,23 @@ from sldo.files.reading.tables.time_column import named_column
 
 def read_inputs(path: str | Path, names: Sequence[str], flags: ReadingFlags, numeric_times: bool = False) -> Named:
     """Their times are found as a field's are."""
-    column = flags.get("time_axis") if not str(flags.get("time_axis")).removeprefix("-").isdecimal() else None
+    column = axis if isinstance(axis := axis_named(flags.get("time_axis")), str) else None
     request = Request(Path(path).expanduser(), time_axis=column, dt=flags.get("dt"), numeric_times=numeric_times)
     arrays = _from_table(request, names) if format_of(request.path) == TABLE else load(request, [])
-    return {name: _series(arrays, name, request) for name in names}
+    return {name: _input(arrays, name, request, axis) for name in names}
 
 
-def _series(arrays: Arrays, name: str, request: Request) -> xr.DataArray:
+def _input(arrays: Arrays, name: str, request: Request, time_axis: int | str | None) -> xr.DataArray:
     if len(found := matching(name, list(arrays))) != 1:
         raise SldoError(f"{request.path} has no one input named {name!r}. It holds: {listing(arrays)}.")
     array = arrays[found[0]]
-    if len(long_axes(array.shape)) != 1:
-        raise SldoError(
-            f"The input {name} in {request.path} is {spell(array.shape) or 'a scalar'}. Give one value a time."
-        )
+    dims = [str(dim) for dim in array.squeeze().dims]
+    if all(role(dim) in SPACE_ROLES or is_run_axis(dim, arrays.get(dim)) for dim in dims):  # numbers, or maps
+        return xr.DataArray(array.squeeze(), {dim: arrays[dim] for dim in dims if dim in arrays})
+    if len(dims) > 1:
+        if array.ndim < max(own.ndim for own in arrays.values()) and not any(map(is_named, dims)):
+            return xr.DataArray(array.squeeze().values, attrs=array.attrs)
+        return label(arrays, found[0], replace(request, time_axis=time_axis), [])[0].compute()
     line = array.squeeze()
     as_field = xr.Variable((line.dims[0], unnamed(4)[-1]), line.values[:, None], line.attrs)
     request = request if request.time_axis in arrays else replace(request, time_axis=0)

@@ -8,7 +8,7 @@ import xarray as xr
 from sldo.data.inputs import Inputs, for_model, warn_out_of_range
 from sldo.data.kinds import as_data_array, labelled
 from sldo.data.layout import Layout
-from sldo.data.runs import separate_runs
+from sldo.data.runs import inputs_by_run, separate_runs
 from sldo.data.snapshots import Snapshots
 from sldo.data.survey import checked_snapshots
 from sldo.data.values import require_same_grid
@@ -33,11 +33,11 @@ def snapshots_for(sources: Sources, model: Learned, inputs: Inputs | None, flags
         given = [labelled(source, flags.get("var"), flags["dt"]) for source in given]
     arrays = [as_data_array(source, layout, "The data", model.dt) for source in given]
     separated = [separate_runs(data.compute(), layout.time_dim)[0] for data in arrays]
-    series = [one for one, runs in zip(series, separated, strict=False) for _ in runs]
+    series = [own for pair in zip(series, arrays, strict=False) for own in inputs_by_run(*pair, layout.time_dim)]
     ordered = [_in_order(run, layout) for runs in separated for run in runs]
     snapshots = checked_snapshots(ordered, layout.grid.space.boundary, layout.time_dim, series)[0]
     if forcing and snapshots.inputs:
-        warn_out_of_range(forcing, snapshots.inputs.values)
+        warn_out_of_range(forcing, snapshots.inputs.by_input)
     return replace(snapshots, layout=layout)
 
 

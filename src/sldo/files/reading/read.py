@@ -16,7 +16,7 @@ from sldo.files.reading.arrays import LOAD_REMEDY, basename
 from sldo.files.reading.choose import choose_field
 from sldo.files.reading.formats import TABLE, format_of, load
 from sldo.files.reading.label import label
-from sldo.files.reading.request import Request
+from sldo.files.reading.request import Request, axis_named
 from sldo.files.reading.series import series_in
 from sldo.files.reading.tables.assemble import assemble
 from sldo.files.reading.tables.layout import read_records
@@ -74,10 +74,10 @@ def read_all(
     request_for = partial(
         Request,
         var=var,
-        time_axis=_axis(time_axis),
+        time_axis=axis_named(time_axis),
         dt=dt,
         shape=tuple(shape) if shape else None,
-        run_axis=_axis(run_axis),
+        run_axis=axis_named(run_axis),
         inputs=tuple(inputs),
         like=like,
         usual_dt=usual_dt,
@@ -96,10 +96,6 @@ def read_all(
     if len(readings) > 1 and all(found.time_dim and found.data.sizes[found.time_dim] == 1 for found in readings):
         return _array_series(readings, requests)
     return readings
-
-
-def _axis(given: int | str | None) -> int | str | None:
-    return int(given) if isinstance(given, str) and given.removeprefix("-").isdecimal() else given
 
 
 def _open(request: Request) -> Reading | Records:

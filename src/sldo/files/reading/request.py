@@ -33,3 +33,8 @@ class Request:
     @property
     def grid(self) -> tuple[int, ...] | None:
         return self.shape or self.like
+
+
+def axis_named(given: int | str | None) -> int | str | None:
+    """An index, even if it is given as text; or a name."""
+    return int(given) if isinstance(given, str) and given.removeprefix("-").isdecimal() else given

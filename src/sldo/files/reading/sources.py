@@ -49,8 +49,13 @@ def snapshots_from(
         raise SldoError("The runs are a mixture of paths and arrays. Give only one or the other.")
     if unused := [name for name in flags if name not in ("var", "dt", "inputs")]:
         raise SldoError(f"{unused[0]} is for reading a file. Drop it, and name or reshape the array's dimensions.")
-    arrays = [labelled(source, flags.get("var"), flags.get("dt")) for source in given]
+    arrays = [labelled(_less(source, flags.get("inputs", ())), flags.get("var"), flags.get("dt")) for source in given]
     return checked_snapshots(arrays, boundary, inputs=series)
+
+
+def _less(data: Any, inputs: Sequence[str]) -> Any:
+    """An input that is a moving field is not one of the fields to fit."""
+    return data.drop_vars(set(inputs) & set(data.data_vars)) if isinstance(data, xr.Dataset) else data
 
 
 def with_every_field(

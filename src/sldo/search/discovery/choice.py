@@ -12,17 +12,18 @@ import numpy as np
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.pde.settings import EquationSettings
+from sldo.search.boundaries import plausible_boundaries
 from sldo.search.choose_and_fit import fit_all
-from sldo.search.discovery.boundaries import plausible_boundaries
 from sldo.search.discovery.contest import Contest
 from sldo.search.discovery.outcome import Discovered
 from sldo.search.discovery.stages import run_exact_stencils, run_stages
-from sldo.search.equation import Attempt, attempt_on, equation_settings, periodic
+from sldo.search.equation import Attempt, attempt_on, equation_settings
 from sldo.search.options import FitOptions
 from sldo.search.skill import Skill
 from sldo.system.progress import OutOfTime, ticking, until
 
 _CLEARLY_BETTER = 1.5  # times less error: the kind of answer that is not the first choice must gain so much
+_FAR_BETTER = 100.0  # if the equation leaves out a solver's error: a stencil must then be all but that solver's own
 _ONLY_EXACT_IS_BETTER = 1e-4  # of the baselines' error: then only the very stencil that made the data could win
 _ROUNDING = 1e-10  # of it: and then nothing could
 
@@ -39,27 +40,28 @@ def discover_and_fit(
     """With no `budget` of seconds, the search is limited by its work, which is the same on every machine."""
     if budget is not None and (isinstance(budget, bool) or not isinstance(budget, Real) or not float(budget) >= 0):
         raise SldoError(f"budget is {budget!r}. Give a number of seconds.")
-    if settings := equation_settings(given, snapshots):
-        only = attempt_on(periodic(snapshots) if choose_boundary else snapshots, settings).with_errors()
+    if settings := equation_settings(given) or _suits_no_stencil(snapshots, given):
+        only = attempt_on(snapshots, settings, choose_boundary).with_errors()
         return Discovered(only.fit, only.snapshots, asked=settings)
-    bounded_by, began = plausible_boundaries(snapshots) if choose_boundary else [snapshots], time.monotonic()
-    equation = _first_an_equation(bounded_by, given, began + (math.inf if budget is None else budget))
+    began = time.monotonic()
+    equation = _first_an_equation(snapshots, given, choose_boundary, began + (math.inf if budget is None else budget))
     attempt = equation.attempt
     explains, error = bool(attempt and attempt.fit.model.explains), _against_baselines(attempt and attempt.fit.skill)
     if attempt and explains and (attempt.noisy or error < _ROUNDING or not attempt.fit.skill):
         return Discovered(attempt.fit, attempt.snapshots)
 
+    bounded_by = plausible_boundaries(snapshots) if choose_boundary else [snapshots]
     with ticking("kinds of model tried") as tick:
         contest = Contest(given, None if budget is None else max(0.0, budget - (time.monotonic() - began)), tick)
         if attempt and explains and error < _ONLY_EXACT_IS_BETTER:
-            run_exact_stencils(contest, attempt.snapshots)
+            run_exact_stencils(contest, attempt.snapshots if attempt.snapshots.layout.grid.is_torus else bounded_by[0])
         else:
             run_stages(contest, bounded_by)
     out_of_time = contest.out_of_time or equation.out_of_time
     if attempt and attempt.fit.skill:
         leads = len(attempt.fit.skill.starts)
         theirs = _against_baselines(contest.ranked[0].skill, leads) if contest.ranked else math.inf
-        if error < theirs * _CLEARLY_BETTER ** (1 if explains else -1):
+        if error < theirs * (_FAR_BETTER if attempt.trimmed else _CLEARLY_BETTER) ** (1 if explains else -1):
             return Discovered(attempt.fit, attempt.snapshots, out_of_time=out_of_time)
     if not contest.ranked:
         raise contest.refusals[0]
@@ -80,14 +82,21 @@ def discover_and_fit(
     return Discovered(fit, best.snapshots, contest.ranked, out_of_time, why, unexplained=bool(attempt) and not explains)
 
 
-def _first_an_equation(bounded_by: list[Snapshots], given: FitOptions, deadline: float) -> _Equation:
-    if any(value is not None and str(value) != "auto" for value in vars(given).values()) or bounded_by[0].inputs:
+def _is_for_stencils(given: FitOptions) -> bool:
+    return any(value is not None and str(value) != "auto" for value in vars(given).values())
+
+
+def _suits_no_stencil(snapshots: Snapshots, given: FitOptions) -> EquationSettings | None:
+    maps, walls = snapshots.inputs and snapshots.inputs.in_space, snapshots.layout.grid.has_unlike_ends
+    return EquationSettings() if (maps or walls) and not _is_for_stencils(given) else None
+
+
+def _first_an_equation(snapshots: Snapshots, given: FitOptions, may_join: bool, deadline: float) -> _Equation:
+    if _is_for_stencils(given):
         return _Equation(None, "No equation was looked for, as the options that were given are for stencil models.")
-    if (data := next((own for own in bounded_by if own.layout.grid.is_torus), None)) is None:
-        return _Equation(None, "No equation was looked for, as that needs a periodic grid with no masked cells.")
     try:
         with suppress(OutOfTime), until(deadline):
-            attempt = attempt_on(data, EquationSettings())
+            attempt = attempt_on(snapshots, EquationSettings(), may_join)
             # One that fails may still forecast best, if the data's only fault is a coarse solver.
             return _Equation(attempt.with_errors() if attempt.fit.model.explains or attempt.nearly else attempt)
     except SldoError as error:

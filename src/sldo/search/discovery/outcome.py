@@ -14,7 +14,7 @@ from sldo.pde.settings import EquationSettings
 from sldo.search.advice import NO_SKILL
 from sldo.search.choose_and_fit import Outcome
 from sldo.search.discovery.ranking import Entry
-from sldo.search.equation import advise_on_equation
+from sldo.search.equation import advise_on_equation, followed_by
 from sldo.search.report import answer, headed
 
 _RUNNERS_UP = 3
@@ -46,14 +46,17 @@ class Discovered(NamedTuple):
         if not self.ranked:
             advise_on_equation(self.fit.model)
         elif self.unexplained and not self.ranked[0].choice.judge.is_exact(self.ranked[0].settings):
-            warn(f"{self.why_no_equation} This is a stencil model, whose equation only describes it.", Advice)
+            warn(
+                followed_by(self.why_no_equation, "This is a stencil model, whose equation only describes it."), Advice
+            )
         if lacking := self._lack_of_skill():
             warn(lacking, Advice)
 
     def _arguments(self) -> dict[str, Any]:
         if self.ranked:
             return _arguments(self.ranked[0])
-        return {"method": self.fit.model.method, "boundary": "periodic"} | self.asked.to_arguments()
+        boundary = _one_if_alike(self.snapshots.layout.grid.space.boundary)
+        return {"method": self.fit.model.method, "boundary": boundary} | self.asked.to_arguments()
 
     def _lack_of_skill(self) -> str | None:
         """Persistence is hard to beat at short leads, and climatology at long ones. So either kind of win counts."""

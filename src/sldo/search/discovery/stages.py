@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sldo.data.forcing import natural_cycles
+from sldo.data.recurrence import period_of
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.equation_text import kinds_that_matter
 from sldo.fitting.settings import INTEGRAL
@@ -35,7 +36,8 @@ _NEAR_NOISE = 1.6  # times the noise: a forecast from a noisy start, set against
 def run_stages(contest: Contest, bounded_by: list[Snapshots]) -> None:
     """`bounded_by` has the data with each boundary to try."""
     data = bounded_by[0]
-    cycles = [{"cycle": cycle} for cycle in natural_cycles(data.layout, data.dt, data.duration)]
+    periods: list[Any] = natural_cycles(data.layout, data.dt, data.duration) or [period_of(data)]
+    cycles = [{"cycle": cycle} for cycle in periods if cycle]
     sources: list[Options] = [{}, {"source": True}, *cycles]
     for data, source, shared in product(bounded_by, sources, (True, False)):
         found = contest.enter(data, method="bounded", shared=shared, pairing="forward", **source)
@@ -124,9 +126,9 @@ def _is_good_enough(contest: Contest) -> bool:
     return best.ratio < (_PROMISING if at_noise else _GOOD_ON_A_TORUS)
 
 
-def _clear_cycle(contest: Contest) -> str:
-    """The name of the cycle that has clearly won so far, if one has."""
-    names = [one.settings.forcing.period_name if one.settings.forcing else "" for one in contest.ranked]
+def _clear_cycle(contest: Contest) -> str | float:
+    """The name or the period of the cycle that has clearly won so far, if one has."""
+    names = [own.period_name or own.period if (own := one.settings.forcing) else "" for one in contest.ranked]
     without = [one.ratio for one, name in zip(contest.ranked, names, strict=True) if not name]
     return names[0] if names and contest.ranked[0].ratio < _SEASONAL * min(without, default=np.inf) else ""
 

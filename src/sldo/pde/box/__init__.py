@@ -1,0 +1,1 @@
+"""A box: its axes, its walls, and the smooth functions on it."""

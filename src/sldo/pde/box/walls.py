@@ -1,0 +1,96 @@
+"""What holds at the walls, and how that is put in words."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sldo.pde.box.axis import Axis
+
+# The value never changes; nor does the slope; neither, so that a forecast must be told the value; or none is needed.
+FIXED, SLOPE, MOVING, FREE = "fixed", "slope", "moving", "free"
+MARGINS = (0.0, 0.5, 1.0)  # spacings: a grid has points on its walls, or at the centres of cells, or only inside
+_SAME_PLACE = 0.02  # of a spacing
+
+
+class Wall(NamedTuple):
+    """For one field."""
+
+    kind: str
+    number: float | None = None  # its value or slope, if that is the same along the wall and in every run
+    further: int = 0  # the order of another derivative that is zero there, as an equation of high order needs
+    noise: float = 0.0  # of the data
+
+    @property
+    def has_a_value(self) -> bool:
+        return self.kind in (FIXED, MOVING)
+
+    @property
+    def orders(self) -> tuple[int, ...]:
+        """Of the derivatives that are prescribed."""
+        return () if self.kind == FREE else (int(self.kind == SLOPE), *[self.further] * bool(self.further))
+
+
+class Ends(NamedTuple):
+    """Of one axis."""
+
+    places: tuple[float, float]  # the coordinates of its walls
+    margins: tuple[float, float]  # how many spacings each wall lies beyond the last point
+    by_field: tuple[tuple[Wall, Wall], ...]
+
+    @classmethod
+    def restored(cls, places: list[float], margins: list[float], by_field: list[list[Any]]) -> "Ends":
+        walls = tuple((Wall(*first), Wall(*last)) for first, last in by_field)
+        return cls((places[0], places[1]), (margins[0], margins[1]), walls)
+
+    def on(self, axis: Axis) -> "Ends":
+        """For another grid. It may run the other way; and if it stops short of the same walls, they stay put."""
+        ends = self
+        if axis.length * (self.places[1] - self.places[0]) < 0:
+            ends = Ends(self.places[::-1], self.margins[::-1], tuple(pair[::-1] for pair in self.by_field))
+        beyond = (np.array(ends.places) - axis.coordinates[[0, -1]]) / (axis.end_spacings * axis.length) * (-1, 1)
+        first, last = (np.round(2 * beyond) / 2).tolist()
+        known = all(wall.number is not None or not wall.has_a_value for pair in ends.by_field for wall in pair)
+        same = {first, last} <= set(MARGINS) and np.abs(beyond - (first, last)).max() < _SAME_PLACE
+        return ends._replace(margins=(first, last)) if known and same else ends
+
+    def are_at_the_ends_of(self, axis: Axis) -> bool:
+        apart = np.subtract(self.places, (axis.origin, axis.origin + axis.length)) / axis.length
+        return bool((np.abs(apart) < np.diff(axis.places)[[0, -1]]).all())
+
+    @property
+    def boundary(self) -> str:
+        """For the grid, on which an end is fixed if a forecast holds its points or follows `edges` there."""
+        kinds = [
+            "fixed" if not margin and any(pair[end].has_a_value for pair in self.by_field) else "open"
+            for end, margin in enumerate(self.margins)
+        ]
+        return ":".join(dict.fromkeys(kinds))
+
+
+def walls_in_words(ends: Ends, dim: str, fields: Sequence[str]) -> Iterator[str]:
+    length = abs(ends.places[1] - ends.places[0])
+    for end, place in enumerate(ends.places):
+        place = round(place / length, 9) * length + 0.0
+        beyond = {0.5: ", half a spacing beyond the grid", 1.0: ", one spacing beyond the grid"}.get(ends.margins[end])
+        each = (_condition(pair[end], field, dim) for field, pair in zip(fields, ends.by_field, strict=True))
+        yield f"  At the wall {dim} = {place:.6g}{beyond or ''}: {'; '.join(each)}."
+
+
+def _condition(wall: Wall, field: str, dim: str) -> str:
+    further = f", and {field}_{dim * wall.further} = 0" * bool(wall.further)
+    if wall.kind == FREE:
+        return f"{field} needs no condition"
+    if wall.kind == MOVING:
+        return f"{field} has neither a fixed value nor a fixed slope, and follows the edges that are given{further}"
+    if wall.number is None:
+        return f"a fixed value of {field}, as the start has it{further}"
+    number = f"{wall.number:.{max(4, _digits_above(wall))}g}"
+    if wall.kind == SLOPE:
+        return f"a fixed slope, {field}_{dim} = {number}{further}"
+    return f"a fixed value, {field} = {number}{further}"
+
+
+def _digits_above(wall: Wall) -> int:
+    """A value in kelvin needs more than four."""
+    return len(f"{abs(wall.number or 0):.0f}") + 3 if abs(wall.number or 0) < 1e6 else 7

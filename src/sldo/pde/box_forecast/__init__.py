@@ -1,0 +1,1 @@
+"""Forecasts of an equation that has walls, profiles or inputs, and their bound."""

@@ -1,0 +1,32 @@
+"""From a user's snapshots to the records that the search for an equation reads."""
+
+from sldo.data.snapshots import Snapshots
+from sldo.errors import SldoError
+from sldo.pde.imperfect.mending import without_gaps, without_wild_values
+from sldo.pde.record import TOO_SHORT, Record, box_of
+from sldo.search.boundaries import joined_or_not
+
+
+def records_of(snapshots: Snapshots, may_join: bool) -> tuple[Snapshots, list[Record]]:
+    """The snapshots with gaps for their wild values; and a record for each likely boundary, the likeliest first."""
+    usable = _on_boxes(joined_or_not(snapshots) if may_join else [snapshots])
+    snapshots, wild = without_wild_values(snapshots)
+    whole, repairs = without_gaps(snapshots)
+    if not len(whole.values):
+        raise SldoError(TOO_SHORT)
+    if whole is not snapshots:
+        usable = _on_boxes(joined_or_not(whole) if may_join else [whole])
+    return snapshots, [Record(own, repairs._replace(wild=wild)) for own in usable]
+
+
+def _on_boxes(options: list[Snapshots]) -> list[Snapshots]:
+    usable, refusals = [], []
+    for own in options:
+        try:
+            box_of(own.layout)
+            usable.append(own)
+        except SldoError as refusal:
+            refusals.append(refusal)
+    if not usable:
+        raise refusals[0]
+    return usable
