@@ -21,7 +21,17 @@ html_show_copyright = html_copy_source = False
 
 PAGES = {
     "Start here": ("concepts", "tutorial", "examples"),
-    "Your own data": ("discovering", "equations", "fitting", "reducing", "files", "commands", "guarantees", "api"),
+    "Your own data": (
+        "discovering",
+        "equations",
+        "domains",
+        "fitting",
+        "reducing",
+        "files",
+        "commands",
+        "guarantees",
+        "api",
+    ),
     "The paper": ("paper", "workflow", "studies"),
     "Evidence": ("comparisons", "measurements"),
 }

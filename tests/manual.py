@@ -16,7 +16,14 @@ from typing import NamedTuple
 from sldo.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = ("README.md", "docs/tutorial.md", "docs/equations.md", "docs/examples.md", "docs/reducing.md")
+PAGES = (
+    "README.md",
+    "docs/tutorial.md",
+    "docs/equations.md",
+    "docs/domains.md",
+    "docs/examples.md",
+    "docs/reducing.md",
+)
 _EXAMPLE = re.compile(r"```(python|sh)\n([^`]*)```\n\n```text\n([^`]*)```")
 
 
