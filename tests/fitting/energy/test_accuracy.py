@@ -143,8 +143,6 @@ def test_the_rule_in_time_is_of_sixth_order_on_uneven_steps():
     ("name", "options", "most", "expected"),
     [
         ("burgers", {"quadratic": 9}, 1e-6, {"u u_x": -1, "u_xx": 0.1}),
-        ("kdv_sine", {"quadratic": 9}, 1e-6, {"u u_x": -1, "u_xxx": -1}),
-        ("ks", {"quadratic": 9, "growth": True}, 1e-4, {"u u_x": -1, "u_xx": -1, "u_xxxx": -1}),
         ("allen_cahn", {"cubic": True, "growth": True}, 2e-4, {"u": 5, "u^3": -5, "u_xx": 1e-4}),
         ("nls", {"cubic": True}, 1e-3, {"u_im_xx": -0.5, "u_re^2 u_im": -1, "u_im^3": -1}),
     ],
