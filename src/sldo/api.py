@@ -12,6 +12,7 @@ from sldo.data.forcing import Cycle
 from sldo.data.inputs import Inputs, input_names
 from sldo.data.kinds import field_names
 from sldo.data.outline import Boundary
+from sldo.data.spacing import checked_spacing
 from sldo.errors import SldoError
 from sldo.files.model_file import read_model
 from sldo.files.reading.request import ReadingFlags
@@ -50,6 +51,7 @@ def fit(
     time_axis: int | str | None = None,
     run_axis: int | str | None = None,
     shape: tuple[int, ...] | None = None,
+    spacing: float | Sequence[float] | None = None,
     terms: str | Sequence[str] | None = None,
     time_order: int | None = None,
 ) -> Model:
@@ -94,6 +96,7 @@ def fit(
         time_axis: of a file that leaves it open: the axis's index or name, or a table's column of times.
         run_axis: of a file, an axis of several runs: its index or name.
         shape: of a file whose grid is flattened, the grid's shape.
+        spacing: the distance between points along the axes that have no coordinate: one number, or one for each.
         terms: for "equation", the terms to choose from, such as ["u_xx", "u u_x", "(u^3)_xx"]. "default" among them
             stands for the usual ones.
         time_order: for "equation", 1 for u_t or 2 for u_tt. By default the lowest that passes the test.
@@ -124,7 +127,8 @@ def fit(
         terms=terms,
         time_order=time_order,
     )
-    reading = _reading({"dt": dt, "var": var, "time_axis": time_axis, "run_axis": run_axis, "shape": shape}, inputs)
+    axes = {"time_axis": time_axis, "run_axis": run_axis, "shape": shape, "spacing": spacing}
+    reading = _reading({"dt": dt, "var": var, **axes}, inputs)
     snapshots, _ = snapshots_from(u, boundary, reading, inputs)
     outcome, snapshots = fit_any(snapshots, options)
     advise_on_any(outcome, snapshots, last_fifths(snapshots), snapshots)
@@ -186,6 +190,8 @@ def example(name: str = "burgers", seed: int = 0) -> xr.DataArray | xr.Dataset:
 def _reading(given: dict[str, Any], inputs: Inputs | None) -> ReadingFlags:
     if not isinstance(given["var"], str | None):
         given["var"] = ",".join(field_names(given["var"]))
+    if given.get("spacing") is not None:
+        given["spacing"] = checked_spacing(given["spacing"])
     given["inputs"] = input_names(inputs) or None
     return cast(ReadingFlags, {name: value for name, value in given.items() if value is not None})
 

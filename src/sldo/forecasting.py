@@ -75,8 +75,7 @@ class Forecast:
         dt, count = self.model.dt, min(int(steps), _BEYOND_ANY_MEMORY) + 1
         require_memory(_BYTES_A_TIME * count, f"A list of {steps} times", "Ask for fewer steps, or for chosen times.")
         require_affordable(self.dynamics.work(dt * (count - 1)), count - 1)
-        self.elapsed = dt * np.arange(count)
-        self.times = self.clock.after(self.origin, self.elapsed)
+        self.times, self.elapsed = self.clock.stepped(self.origin, dt, count)
         if self.layout.times is not None:
             self.times = in_step_with(self.layout.times, self.times, dt)
 
@@ -177,7 +176,7 @@ class Forecast:
         )
         if time_dim in state.coords:
             times = self._times_of(state)
-            origin, steps = times[-1], steps_between(times)
+            origin, steps = times[-1], steps_between(times, clock=self.clock)
         else:
             origin, steps = self.clock.zero, np.full(state.sizes[time_dim] - 1, self.model.dt)
         forcing = self.dynamics.forcing

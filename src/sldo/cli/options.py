@@ -20,6 +20,8 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--run-axis", metavar="K", help="an axis of samples, members or runs: its index or its name")
     group.add_argument("--dt", type=float, help="the time between snapshots")
     group.add_argument("--shape", type=sizes, metavar="NxM", help="the shape of a flattened grid")
+    about = "the distance between points along axes that have no coordinate: one, or one for each"
+    group.add_argument("--spacing", type=_spacing, metavar="DXxDY", help=about)
 
 
 def print_notes(notes: list[str]) -> None:
@@ -37,6 +39,13 @@ def sizes(text: str) -> tuple[int, ...]:
     if not re.fullmatch(r"\d+([x,]\d+)*", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a size. Write one like 5, or 5x3 for two dimensions")
     return tuple(map(int, re.split("[x,]", text)))
+
+
+def _spacing(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, re.split("[x,]", text)))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a spacing. Write one like 0.1, or 0.1x0.2") from None
 
 
 def require_writable(output: Path, inputs: list[Path]) -> None:

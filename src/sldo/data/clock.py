@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
 
@@ -17,6 +17,7 @@ from sldo.errors import SldoError
 Times = ArrayLike | date | timedelta | Sequence[date | timedelta]
 
 SAME_TIME = 1e-3  # of a step: times in single precision, or printed, are off by less
+MEAN_MONTH = 365.2425 / 12  # days
 _DAY = np.timedelta64(86400, "s")
 _MOST_DAYS = 1e8  # microseconds in 64 bits reach no further
 _NEAR_MEDIAN = 0.15  # months differ by a tenth, and a missing snapshot doubles a step
@@ -27,6 +28,9 @@ class Clock:
     """`kind` is number, duration, date, or a cftime calendar. All but numbers are measured in days."""
 
     kind: str = "number"
+    # Where the data's dates keep to the calendar's months: at their starts (0), their middles (0.5) or their ends (1).
+    month_anchor: float | None = field(default=None, compare=False)
+    equal_months: bool = field(default=False, compare=False)  # each counts as `MEAN_MONTH`, whatever its days
 
     @classmethod
     def of(cls, times: np.ndarray) -> "Clock":
@@ -86,6 +90,9 @@ class Clock:
         return np.array([cftime.num2date(0, f"days since {text}", self.kind) for text in given])
 
     def since(self, origin: Any, times: np.ndarray) -> np.ndarray:
+        if self.equal_months:
+            days = Clock(self.kind).since(origin, times)
+            return np.interp(days, *self._months_around(origin, days))
         if self.kind == "number":
             if times.dtype.kind in "iu" and isinstance(origin, np.integer):  # large ones lose digits as floats
                 return (times.astype(np.int64) - int(origin)).astype(float)
@@ -99,27 +106,52 @@ class Clock:
 
     def absolute(self, times: np.ndarray) -> np.ndarray:
         """The time since 0, or for dates since the start of the year 2000. This sets the phase of a cycle."""
-        return self.since(self.zero if self.kind in ("number", "duration") else self.parse("2000-01-01")[0], times)
+        return Clock(self.kind).since(
+            self.zero if self.kind in ("number", "duration") else self.parse("2000-01-01")[0], times
+        )
 
     def after(self, origin: Any, elapsed: np.ndarray) -> np.ndarray:
         if self.kind == "number":
             return float(origin) + elapsed
         if not np.abs(elapsed).max() < _MOST_DAYS:
             raise SldoError(f"A span of {np.abs(elapsed).max():.3g} days is more than a date can hold. Ask for less.")
+        if self.equal_months:
+            days, equal = self._months_around(origin, elapsed)
+            elapsed = np.rint(86400 * np.interp(elapsed, equal, days)) / 86400
         if self.kind not in ("date", "duration"):
             return np.array([origin + timedelta(days=days) for days in elapsed])
         start = np.asarray(origin)
         unit, per_day = ("ns", 86400e9) if start.dtype.name.endswith("[ns]") and elapsed[-1] < 1 else ("us", 86400e6)
         return _in_unit(unit, start) + np.rint(elapsed * per_day).astype(np.int64).astype(f"m8[{unit}]")
 
+    def stepped(self, origin: Any, dt: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """So many times, a step apart, and how long after the origin each is. Monthly ones keep to the calendar."""
+        if self.month_anchor is None:
+            return self.after(origin, dt * np.arange(count)), dt * np.arange(count)
+        months = round(dt / MEAN_MONTH) * np.arange(count)
+        times = Clock(self.kind, self.month_anchor, equal_months=True).after(origin, MEAN_MONTH * months)
+        return times, self.since(origin, times)
+
+    def _months_around(self, origin: Any, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same place in each month as the origin has in its own: in days from it, and with equal months."""
+        counts = np.arange(int(min(0, days.min()) / 28) - 1, int(max(0, days.max()) / 28) + 3)
+        if self.kind == "date":
+            starts = (np.datetime64(origin, "M") + counts).astype("datetime64[D]")
+        else:
+            years, months = np.divmod(12 * origin.year + origin.month - 1 + counts, 12)
+            starts = np.array([origin.replace(year=y, month=m + 1, day=1) for y, m in zip(years, months, strict=True)])
+        edges = Clock(self.kind).since(origin, starts)
+        anchors = edges[:-1] + (self.month_anchor or 0) * np.diff(edges)
+        return anchors - anchors[-counts[0]], MEAN_MONTH * counts[:-1]
+
 
 def _in_unit(unit: str, times: np.ndarray) -> np.ndarray:
     return times.astype(f"{times.dtype.kind}8[{unit}]")
 
 
-def steps_between(times: np.ndarray, what: str = "time") -> np.ndarray:
+def steps_between(times: np.ndarray, what: str = "time", clock: Clock | None = None) -> np.ndarray:
     """The steps from each time to the next. Steps that differ only by the rounding of the times are made equal."""
-    elapsed = Clock.of(times).since(times[0], times)
+    elapsed = (clock or Clock.of(times)).since(times[0], times)
     steps = np.diff(elapsed)
     if not np.isfinite(elapsed).all():
         raise SldoError(f"The {what} at index {np.argmin(np.isfinite(elapsed))} is missing. Drop it, or fill it in.")

@@ -4,22 +4,54 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.layout import Layout
-from sldo.data.roles import SPACE_ROLES, role
+from sldo.data.roles import SPACE_ROLES, names_points, names_position, role
 from sldo.errors import SldoError
 
-_UNEVEN = 0.02  # of the mean spacing: more than the rounding of printed coordinates explains
+UNEVEN = 0.02  # of the mean spacing: more than the rounding of printed coordinates explains
 _EARTH_RADIUS = 6.371e6  # metres
 
 
-def unwrapped(dim: str, coordinate: np.ndarray) -> np.ndarray:
+def is_longitude(name: str, attrs: dict | None = None) -> bool:
+    return role(name, xr.Variable((), 0, attrs)) == "lon"
+
+
+def unwrapped(dim: str, coordinate: np.ndarray, attrs: dict | None = None) -> np.ndarray:
     """A coordinate as floats. Longitudes go on past 360 where they cross the meridian."""
-    return np.unwrap(coordinate.astype(float), period=360) if role(dim) == "lon" else coordinate.astype(float)
+    return np.unwrap(coordinate.astype(float), period=360) if is_longitude(dim, attrs) else coordinate.astype(float)
+
+
+def on_one_arc(name: str, values: np.ndarray, attrs: dict | None = None) -> np.ndarray:
+    """Positions in any order. Longitudes are cut at their widest gap, so that 179 and -179 are 2 apart."""
+    if not is_longitude(name, attrs) or len(distinct := np.unique(values)) < 2 or np.ptp(distinct) > 360:
+        return values
+    widest = np.diff(distinct).argmax()
+    is_cut_inside = distinct[widest + 1] - distinct[widest] > 2 * (360 - np.ptp(distinct)) > 0
+    return np.where(values <= distinct[widest], values + 360, values) if is_cut_inside else values
+
+
+def is_only_numbered(dim: str, values: np.ndarray) -> bool:
+    """Whether a coordinate only tells the points apart, as the numbers or the names of stations do."""
+    return values.dtype.kind not in "iuf" or (names_points(dim) and not (values % 1).any())
+
+
+def measured_axes(layout: Layout) -> dict[str, np.ndarray]:
+    """Where the points lie along each dimension that says so: by its coordinate, or else by one such as x(station)."""
+    found = {}
+    for dim in layout.grid.space.dims:
+        along = {
+            name: own for name, own in layout.coords.items() if own.dims == (dim,) and own.values.dtype.kind in "iuf"
+        }
+        names = [dim] if dim in along and not is_only_numbered(dim, along[dim].values) else []
+        names = names or [name for name in along if names_position(name, xr.Variable(*along[name])) and not role(dim)]
+        values = [unwrapped(name, along[name].values, along[name].attrs) for name in names]
+        if len(values) == 1 and len(set(np.sign(np.diff(values[0])))) <= 1:
+            found[dim] = values[0]
+    return found
 
 
 def uneven_axes(layout: Layout) -> list[str]:
-    axes = {dim: axis.values for dim, axis in layout.axes().items() if axis.values.dtype.kind in "iuf"}
-    spacings = {dim: np.abs(np.diff(unwrapped(dim, values))) for dim, values in axes.items() if len(values) > 2}
-    return [dim for dim, spacing in spacings.items() if np.ptp(spacing) > _UNEVEN * spacing.mean()]
+    spacings = {dim: np.abs(np.diff(values)) for dim, values in measured_axes(layout).items() if len(values) > 2}
+    return [dim for dim, spacing in spacings.items() if np.ptp(spacing) > UNEVEN * spacing.mean()]
 
 
 def require_ordered(dim: str, values: np.ndarray) -> None:

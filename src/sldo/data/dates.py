@@ -5,6 +5,7 @@ import numpy as np
 _YEARS = range(1800, 2200)
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
 _SERIAL_DAYS = (10_000, 80_000)  # 1927 to 2119: smaller numbers are more likely days since a start, or years
+_RECENT_DAYS = (32_874, 51_136)  # 1990 to 2039
 
 
 def compact_dates(numbers: np.ndarray, months: bool = False) -> np.ndarray | None:
@@ -30,11 +31,19 @@ def compact_dates(numbers: np.ndarray, months: bool = False) -> np.ndarray | Non
         return None
 
 
-def serial_dates(numbers: np.ndarray) -> np.ndarray | None:
-    """The dates, to the second, if all could be a spreadsheet's count of days."""
-    if not numbers.size or not np.all((numbers >= _SERIAL_DAYS[0]) & (numbers <= _SERIAL_DAYS[1])):
+def serial_dates(numbers: np.ndarray, surely: bool) -> np.ndarray | None:
+    """The dates, to the second, if all could be a spreadsheet's count of days.
+
+    Unless they are `surely` dates, they may count seconds or ticks, and so must be recent and at most a month apart.
+    """
+    days, (least, most) = numbers.astype(float), _SERIAL_DAYS if surely else _RECENT_DAYS
+    if not np.all((days >= least) & (days <= most)) or (not surely and (np.diff(np.unique(days)) > 31).any()):
         return None
-    return _SERIAL_ORIGIN + np.rint(numbers.astype(float) * 86400).astype(np.int64).astype("m8[s]")
+    seconds, minutes = np.rint(days * 86400), np.rint(days * 1440)
+    # Four decimals of a day are off by up to four seconds.
+    if np.array_equal(np.round(minutes / 1440, 4), days):
+        seconds = 60 * minutes
+    return _SERIAL_ORIGIN + seconds.astype(np.int64).astype("m8[s]")
 
 
 def may_be_dates(attrs: dict) -> bool:

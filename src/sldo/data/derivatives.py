@@ -1,8 +1,9 @@
 """Distances between points in the data's units, and how large the data's derivatives are."""
 
 import numpy as np
+import xarray as xr
 
-from sldo.data.coordinates import unwrapped
+from sldo.data.coordinates import UNEVEN, is_longitude, measured_axes, on_one_arc
 from sldo.data.grid import ABSENT
 from sldo.data.layout import Layout, Variable
 from sldo.data.roles import SPACE_ROLES, role
@@ -17,41 +18,62 @@ _ASSUMED_LENGTH = 4  # spacings: where the data's derivatives are not known, the
 def space_axes(layout: Layout) -> dict[str, np.ndarray]:
     """The coordinate along each axis; without one, the index. For scattered points, their coordinates by name."""
     space = layout.grid.space
-    numeric = _numeric_coords(layout)
     if space.positions is not None:
-        along = {name: coord for name, coord in numeric.items() if coord.dims == space.dims and name != space.dims[0]}
-        named = {name: coord.values.astype(float) for name, coord in along.items() if role(name) in SPACE_ROLES}
+        named = {
+            name: on_one_arc(name, own.values.astype(float), own.attrs) for name, own in _positions(layout).items()
+        }
         return named or dict(zip("xyz", space.positions.T, strict=False))
-    return {
-        dim: unwrapped(dim, numeric[dim].values) if dim in numeric else np.arange(float(length))
-        for dim, length in zip(space.dims, space.shape, strict=True)
-    }
+    measured = measured_axes(layout)
+    return {dim: measured.get(dim, np.arange(float(size))) for dim, size in zip(space.dims, space.shape, strict=True)}
+
+
+def axis_names(layout: Layout) -> list[str]:
+    """Those of `space_axes`, without their values."""
+    space = layout.grid.space
+    return list(space.dims if space.positions is None else _positions(layout) or "xyz"[: space.positions.shape[1]])
+
+
+def _positions(layout: Layout) -> dict[str, Variable]:
+    """Of scattered points: those named as positions, or else marked so."""
+    (dim,) = layout.grid.space.dims
+    along = {name: own for name, own in layout.coords.items() if own.dims == (dim,) and own.values.dtype.kind in "iuf"}
+    named = {name: own for name, own in along.items() if name != dim and role(name) in SPACE_ROLES}
+    marked = {name: own for name, own in along.items() if name != dim and role(name, xr.Variable(*own)) in SPACE_ROLES}
+    return named if len(named) > 1 else marked
 
 
 def unmeasured_axes(layout: Layout) -> list[str]:
     """Those along which `space_axes` can only count points."""
     space = layout.grid.space
-    return [dim for dim in space.dims if space.positions is None and dim not in _numeric_coords(layout)]
-
-
-def _numeric_coords(layout: Layout) -> dict[str, Variable]:
-    return {name: coord for name, coord in layout.coords.items() if coord.values.dtype.kind in "iuf"}
+    return [] if space.positions is not None else [dim for dim in space.dims if dim not in measured_axes(layout)]
 
 
 def displacements(layout: Layout, places: np.ndarray, neighbours: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Places × slots × axes: from each place to each of its neighbours, and 0 where there is none."""
-    space, axes = layout.grid.space, list(space_axes(layout).values())
-    if space.positions is not None:
-        steps = [along[neighbours % space.size] - along[places, None] for along in axes]
-    else:
-        steps = []
-        for along, index, period, offset in zip(
-            axes, np.unravel_index(places, space.shape), space.periods, offsets.T, strict=True
-        ):
-            turns, reached = np.divmod(index[:, None] + offset, period)
-            length = period * (along[-1] - along[0]) / max(1, len(along) - 1)
-            steps.append(along[reached] + turns * length - along[index, None])
-    return np.stack(steps, axis=-1) * (neighbours != ABSENT)[:, :, None]
+    """Places × slots × axes: from each place to each of its neighbours; 0 where there is none, and NaN if unknown."""
+    space, steps = layout.grid.space, []
+    for axis, (name, along) in enumerate(space_axes(layout).items()):
+        turn = 360.0 if name in layout.coords and is_longitude(name, layout.coords[name].attrs) else None
+        if space.positions is not None:
+            step = along[neighbours % space.size] - along[places, None]
+            steps.append(step - turn * np.rint(step / turn) if turn else step)
+        else:
+            index, period = np.unravel_index(places, space.shape)[axis], space.periods[axis]
+            turns, reached = np.divmod(index[:, None] + offsets[:, axis], period)
+            around = np.where(turns, turns * _length_of_ring(along, period, turn), 0)
+            steps.append(along[reached] + around - along[index, None])
+    return np.where((neighbours != ABSENT)[:, :, None], np.stack(steps, axis=-1), 0)
+
+
+def _length_of_ring(along: np.ndarray, points: int, turn: float | None) -> float:
+    """Coordinates do not say how far the last point is from the first. Even or smoothly varying spacings show it."""
+    gaps, span = np.diff(along), along[-1] - along[0]
+    if len(along) > points or len(gaps) < 2 or np.ptp(gaps) <= UNEVEN * abs(gaps.mean()):
+        return points * span / max(1, len(gaps))
+    if turn and turn - abs(span) <= 2 * np.abs(gaps).max():
+        return np.sign(span) * turn
+    seam = (4 * (gaps[0] + gaps[-1]) - gaps[1] - gaps[-2]) / 6
+    bends = np.diff([*gaps[-3:], seam, *gaps[:3]], 3)
+    return span + seam if np.abs(bends).max() <= UNEVEN * abs(seam) else np.nan
 
 
 def spacings(layout: Layout) -> np.ndarray:

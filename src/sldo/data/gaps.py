@@ -1,15 +1,26 @@
 """Which stored values stand for no value, by the rules of the netCDF4 library."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from sldo.data.sentinels import sentinels
+from sldo.errors import warn
+from sldo.system.slabs import slabs
+
 LIMIT_ATTRS = ("valid_range", "valid_min", "valid_max")
-# What the NetCDF library leaves in cells that were never written. Bytes have no value to spare.
+_SAMPLED = 4096  # values, to judge a valid range by
+_MOST_FLAGS = 8  # distinct values: products mark cloud, land and the like by up to so many
+_MANY, _JOINED = 0.02, 0.1  # of all values; and of the range of the valid ones
+# What the NetCDF library leaves in cells that were never written.
 _UNWRITTEN_FLOAT = 9.969209968386869e36
 _UNWRITTEN = {
+    "i1": -127,
+    "u1": 255,
     "i2": -32767,
     "u2": 65535,
     "i4": -2147483647,
@@ -21,9 +32,17 @@ _UNWRITTEN = {
 }
 
 
-def default_fill(dtype: np.dtype) -> dict[str, float]:
-    """The attribute that a NetCDF variable of this type has in effect, if it states none."""
-    return {"_FillValue": _UNWRITTEN[dtype.str[1:]]} if dtype.str[1:] in _UNWRITTEN else {}
+def with_default_fill(attrs: dict[Any, Any], dtype: np.dtype, stored: Any) -> dict[Any, Any]:
+    """With the fill value that a NetCDF variable has in effect, if it states none.
+
+    Bytes have no value to spare, as 255 is also white. So theirs counts only if it fills the whole last record.
+    """
+    fill = _UNWRITTEN.get(dtype.str[1:])
+    if dtype.itemsize == 1 and (
+        "_Unsigned" in attrs or stored.ndim < 2 or not stored.size or np.any(stored[-1] != fill)
+    ):
+        return attrs
+    return attrs if fill is None else {"_FillValue": fill} | attrs
 
 
 def with_sign(stored: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
@@ -63,18 +82,31 @@ def _in_stored_type(attribute: Any, dtype: np.dtype) -> np.ndarray:
     return cast if dtype.kind == "f" or np.array_equal(cast, given) else np.empty(0, dtype)
 
 
-def limits_are_unpacked(stored: np.ndarray, attrs: Mapping[Any, Any]) -> bool:
-    """Whether a writer gave the valid range of packed integers in unpacked units, against the convention.
+def in_force(attrs: Mapping[Any, Any], fetch: Callable[[Any], np.ndarray], shape: tuple[int, ...]) -> dict[Any, Any]:
+    """The attributes, without a valid range that a sample of the stored values shows not to be meant for them.
 
-    Such a range is of floats, and would make gaps of most of the values.
+    Some writers give that of packed integers in unpacked units, and arithmetic leaves an old one behind. Values that a
+    range is meant to mark are flags or are far off. Those beyond a stale one are many, varied, and join the others.
     """
-    written = stored[~is_gap(stored, without_limits(attrs))]
-    return 2 * is_gap(written, attrs).sum() > written.size
-
-
-def has_doubtful_limits(dtype: np.dtype, attrs: Mapping[Any, Any]) -> bool:
+    if not set(LIMIT_ATTRS) & set(attrs):
+        return dict(attrs)
+    most = max(2, round(_SAMPLED ** (1 / max(1, len(shape)))))
+    stored = fetch(tuple(slice(None, None, size // most + 1) for size in shape))
+    written = stored[~is_gap(stored, without_limits(attrs)) & ~np.isnan(stored)]
+    outside = is_gap(written, attrs)
     floats = any(np.asarray(attrs[key]).dtype.kind == "f" for key in LIMIT_ATTRS if key in attrs)
-    return floats and dtype.kind in "iu" and scale_and_offset(attrs) != (1, 0)
+    if floats and stored.dtype.kind in "iu" and scale_and_offset(attrs) != (1, 0) and 2 * outside.sum() > outside.size:
+        return without_limits(attrs)
+    beyond, within = (np.unique(with_sign(part, attrs)).astype(float) for part in (written[outside], written[~outside]))
+    if len(beyond) <= _MOST_FLAGS or outside.mean() < _MANY:
+        return dict(attrs)
+    if len(within) and np.maximum(within[0] - beyond, beyond - within[-1]).min() > _JOINED * np.ptp(within):
+        return dict(attrs)
+    stated = ", ".join(f"{key} = {attrs[key]}" for key in LIMIT_ATTRS if key in attrs)
+    warn(
+        f"{outside.mean():.0%} of the values lie beyond {stated}, which looks stale and is ignored. If not, mask them."
+    )
+    return without_limits(attrs)
 
 
 def without_limits(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -82,27 +114,45 @@ def without_limits(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def with_gaps(data: xr.DataArray) -> xr.DataArray:
-    """Data in memory, with NaN where xarray left a gap unmarked: in unwritten cells, and outside the valid range."""
+    """Data in memory, with NaN where a gap was left unmarked: unwritten, outside the valid range, or a sentinel."""
     values = data.values
     if values.dtype.kind not in "iuf" or not values.size:
         return data
+    gaps = sentinels(values)
     # Arithmetic drops the encoding but may keep the attributes, whose range then no longer applies.
     if "dtype" in data.encoding:
-        gaps = _gaps_as_stored(values, np.dtype(data.encoding["dtype"]), data.attrs | data.encoding)
+        gaps = gaps | _gaps_as_stored(data)
     elif values.dtype.kind == "f" and float(np.fmax.reduce(values, axis=None)) >= _UNWRITTEN_FLOAT:
-        gaps = values == _UNWRITTEN_FLOAT
-    else:
-        return data
-    return (data.copy(data=np.where(gaps, np.nan, values)) if gaps.any() else data).drop_encoding()
+        gaps = gaps | (values == _UNWRITTEN_FLOAT)
+    marked = data.copy(deep=False, data=np.where(gaps, np.nan, values) if gaps.any() else values)
+    marked.encoding = {}
+    return marked
 
 
-def _gaps_as_stored(values: np.ndarray, dtype: np.dtype, attrs: dict[Any, Any]) -> np.ndarray:
+def _gaps_as_stored(data: xr.DataArray) -> np.ndarray:
+    values, dtype, attrs = data.values, np.dtype(data.encoding["dtype"]), data.attrs | data.encoding
     scale, offset = scale_and_offset(attrs)
     stored = values if (scale, offset) == (1, 0) else (values - offset) / scale
     known = ~np.isnan(values)
     if dtype.kind in "iu" and stored.dtype != dtype:
         stored = np.rint(np.where(known, stored, 0)).astype(np.int64).astype(dtype)
-    attrs = default_fill(dtype) | attrs
-    if has_doubtful_limits(dtype, attrs) and limits_are_unpacked(stored[known], attrs):
-        attrs = without_limits(attrs)
-    return is_gap(stored, attrs) & known
+    attrs = with_default_fill(attrs, dtype, stored)
+    gaps = is_gap(stored, without_limits(attrs)) & known
+    if not set(LIMIT_ATTRS) & set(attrs) or not (outside := is_gap(stored, attrs) & known & ~gaps).any():
+        return gaps
+    # Arithmetic in place keeps the encoding too. Only the file can tell whether these are still its values.
+    try:
+        source = Path(attrs["source"])
+        return gaps | (outside & np.isin(stored, _marked_in(source, str(data.name), source.stat().st_mtime_ns)))
+    except (OSError, KeyError, ValueError):
+        return is_gap(stored, in_force(attrs, stored[known].__getitem__, (int(known.sum()),))) & known
+
+
+@lru_cache(maxsize=4)
+def _marked_in(source: Path, name: str, version: int) -> np.ndarray:
+    """The distinct stored values of a file's variable that are gaps."""
+    with xr.open_dataset(source, decode_cf=False) as file:
+        array = file[name].variable
+        attrs = in_force(with_default_fill(array.attrs, array.dtype, array), lambda key: array[key].values, array.shape)
+        parts = (array[slab].values for slab in slabs(len(array), array[0].size))
+        return np.unique(np.concatenate([np.unique(part[is_gap(part, attrs)]) for part in parts]))

@@ -10,6 +10,7 @@ import xarray as xr
 from sldo.data.fields import stacked_like
 from sldo.data.layout import Layout
 from sldo.data.roles import find_time_dim
+from sldo.data.spacing import is_from_spacing, with_spacing
 from sldo.errors import SldoError
 
 Field = xr.DataArray | xr.Dataset | np.ndarray
@@ -17,11 +18,18 @@ Field = xr.DataArray | xr.Dataset | np.ndarray
 _SPACE_NAMES = ("x", "y", "z")
 
 
-def labelled(data: Field, var: str | Sequence[str] | None = None, dt: float | None = None) -> xr.DataArray | xr.Dataset:
-    """Snapshots to fit. `var` picks a Dataset's fields. `dt` gives the times, as a NumPy array has none."""
+def labelled(
+    data: Field,
+    var: str | Sequence[str] | None = None,
+    dt: float | None = None,
+    spacing: Sequence[float] | None = None,
+    inputs: Sequence[str] = (),
+) -> xr.DataArray | xr.Dataset:
+    """Snapshots to fit. `var` picks a Dataset's fields, less `inputs`. `dt` gives the times, which NumPy's lack."""
     if dt is not None and not (isinstance(dt, Real) and 0 < dt < math.inf):
         raise SldoError(f"dt is {dt!r}. Give the time between snapshots as a positive number.")
     if isinstance(data, xr.Dataset):
+        data = data.drop_vars(set(inputs) & set(data.data_vars))
         data = data[_fields_in(data, var)]
     elif isinstance(data, np.ndarray) and data.ndim > 1:
         if dt is None:
@@ -36,7 +44,7 @@ def labelled(data: Field, var: str | Sequence[str] | None = None, dt: float | No
     first = next(iter(data.values())) if isinstance(data, xr.Dataset) else data
     if dt is not None and (time_dim := find_time_dim(first)):
         data = data.assign_coords({time_dim: float(dt) * np.arange(data.sizes[time_dim])})
-    return data
+    return with_spacing(data, find_time_dim(first), spacing)
 
 
 def as_data_array(
@@ -48,7 +56,7 @@ def as_data_array(
     """
     space = layout.grid.space
     # Without labels, nothing would tell a transposed or reversed state on a grid that has them.
-    if isinstance(data, np.ndarray) and not layout.coords:
+    if isinstance(data, np.ndarray) and all(is_from_spacing(coord.attrs) for coord in layout.coords.values()):
         shape = space.shape if dt is None else (*data.shape[:1], *space.shape)
         if data.shape != shape and not (any_shape and data.ndim - len(shape) in (0, 1)):
             raise SldoError(f"{what} must have the shape {shape}, not {data.shape}.")

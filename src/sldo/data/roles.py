@@ -28,6 +28,8 @@ _SUFFIX = re.compile(
     r"|_(eval|span|star|utc|[kcm]?m|m?s|sec(onds)?|min(utes)?|h|hours|days|years)$"
 )
 SPACE_ROLES = tuple(_SPACE)
+LOOSE_POSITION = r"depth|height|alt(itude)?|elev(ation)?|level|r|radius|dist(ance)?|pos(ition)?|loc(ation)?|chainage"
+POINT_LABEL = r"(point|node|cell|vertex|element|station|site|sensor|probe|gauge|buoy|well|ch(annel)?)"
 
 
 def _stem(name: object) -> str:
@@ -48,6 +50,15 @@ def is_time_unit(name: object) -> bool:
 def is_run_axis(name: object, array: xr.Variable | None = None) -> bool:
     attrs = {} if array is None else array.attrs
     return bool(_RUN.fullmatch(_stem(name))) or attrs.get("standard_name") == "realization" or attrs.get("axis") == "E"
+
+
+def names_points(name: object) -> bool:
+    """Whether whole numbers under this name only tell points apart, as in `station_id`."""
+    return bool(re.fullmatch(rf"(n_?)?{POINT_LABEL}s?(_?(ids?|no|nr|num(ber)?|index|idx|code))?|ids?", _stem(name)))
+
+
+def names_position(name: str, array: xr.Variable | None = None) -> bool:
+    return role(name, array) in SPACE_ROLES or bool(re.fullmatch(LOOSE_POSITION, _stem(name)))
 
 
 def _is_marked_time(array: xr.Variable) -> bool:

@@ -61,6 +61,19 @@ class Snapshots:
         steps = np.where(np.diff(keep) == 1, self.steps[keep[:-1]], np.nan)
         return replace(self.only(keep, steps, values), amplitude=float(np.nan_to_num(largest_magnitude(values))))
 
+    def without_empty_end(self, notes: list[str]) -> "Snapshots":
+        """A file that was made longer than it was filled ends in snapshots with no values."""
+        keep = np.ones(len(self.values), bool)
+        for run in self.runs():
+            last = run.stop - 1
+            while last > run.start + 1 and np.isnan(self.values[last]).all():
+                keep[last], last = False, last - 1
+        if keep.all():
+            return self
+        notes.append(f"{(~keep).sum()} snapshots at the end have no values, or were never written: left out.")
+        rows = np.flatnonzero(keep)
+        return self.only(rows, np.where(np.diff(rows) == 1, self.steps[rows[:-1]], np.nan))
+
     def only(self, keep: np.ndarray | slice, steps: np.ndarray, values: Any = None) -> "Snapshots":
         times = None if self.times is None else self.times[keep]
         inputs = self.inputs.only(keep) if self.inputs else None

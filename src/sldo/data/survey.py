@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from sldo.data.clock import Clock, steps_between
+from sldo.data.clock import Clock
 from sldo.data.coordinates import position_notes
 from sldo.data.fields import stacked_runs
 from sldo.data.inputs import Known, Named, at_snapshots
 from sldo.data.layout import Layout
+from sldo.data.months import calendar_clock
 from sldo.data.outline import Boundary, outline
 from sldo.data.periodicity import repeats_end
+from sldo.data.rounded_times import stored_steps
 from sldo.data.runs import inputs_by_run, run_dims, separate_runs
 from sldo.data.snapshots import Snapshots, largest_magnitude
 from sldo.data.values import flat, flat_slabs, require_real, require_same_grid
@@ -31,11 +33,15 @@ class Survey(NamedTuple):
 
 
 def checked_snapshots(
-    data: Runs, boundary: Boundary, time_dim: str | None = None, inputs: Sequence[Named] = ()
+    data: Runs,
+    boundary: Boundary,
+    time_dim: str | None = None,
+    inputs: Sequence[Named] = (),
+    clock: Clock | None = None,
 ) -> tuple[Snapshots, list[str]]:
     """The snapshots in a DataArray or a list of them, and notes on what was found. Values are seldom copied.
 
-    `inputs` has the series for each array.
+    `inputs` has the series for each array. `clock` is that of a model that the data are for.
     """
     given = [data] if isinstance(data, xr.DataArray) else list(data)
     if not given:
@@ -50,7 +56,7 @@ def checked_snapshots(
     runs = [run for found, _ in separated for run in found]
     if not runs:
         raise SldoError("The data's dimension of runs is empty. Give at least one run.")
-    layout, steps, amplitude, notes = survey(runs, boundary, time_dim)
+    layout, steps, amplitude, notes = survey(runs, boundary, time_dim, clock)
     notes = [*(note for _, found in separated for note in found), *notes]
     values = [flat(run, layout).real for run in runs]
     clocks = [run[layout.time_dim].values for run in runs]
@@ -72,17 +78,24 @@ def _joined(runs: list[Known]) -> Known | None:
     return runs[0]._replace(values=np.vstack([known.values for known in runs]), maps=tuple(maps))
 
 
-def survey(runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = None) -> Survey:
+def survey(
+    runs: list[xr.DataArray], boundary: Boundary, time_dim: str | None = None, clock: Clock | None = None
+) -> Survey:
     """Check the runs and describe them, reading a slab at a time."""
     layout = outline(runs[0], boundary, time_dim)
-    notes, steps = position_notes(runs[0], layout.grid.space.dims), []
+    notes = position_notes(runs[0], layout.grid.space.dims)
     for run in runs:
         require_same_grid(run, layout, "Each run")
         if run.sizes.get(layout.time_dim, 0) < 2:
             raise SldoError(f"A run has fewer than 2 snapshots along {layout.time_dim!r}. Give at least two.")
         if Clock.of(run[layout.time_dim].values) != layout.clock:
             raise SldoError("The runs have different kinds of times. Convert them all to numbers, or to one calendar.")
-        steps += [steps_between(run[layout.time_dim].values), np.array([np.nan])]
+    layout = replace(layout, clock=clock or calendar_clock(runs, layout))
+    steps = [
+        own for run in runs for own in (stored_steps(run[layout.time_dim], layout.clock, notes), np.array([np.nan]))
+    ]
+    if layout.clock.equal_months:
+        notes.append("The data change alike in long and in short months, so all months count as equally long.")
     if layout.time_dim not in runs[0].coords:
         notes.append("There are no times, so snapshots count as 1 apart.")
 

@@ -13,6 +13,22 @@ if TYPE_CHECKING:
     import xarray as xr
 
 TIME = "t"
+_DIGITS = 4
+_HARMLESS = 10  # terms that are so many times their sum need no more digits
+
+
+def digits_for(loss: float) -> int:
+    """For coefficients whose terms are this many times larger than their sum."""
+    return _DIGITS + math.ceil(min(13, math.log10(max(1, loss / _HARMLESS))))
+
+
+def axis_letter(dim: str) -> str:
+    """In a derivative, `x-coordinate` and `X [m]` are x."""
+    if dim.isalnum():
+        return dim
+    from sldo.data.roles import SPACE_ROLES, role  # they need xarray
+
+    return str(role(dim)) if role(dim) in SPACE_ROLES else "".join(c for c in dim if c.isalnum() or c == "_")
 
 
 class Part(NamedTuple):
@@ -27,7 +43,7 @@ class Part(NamedTuple):
 
     def __str__(self) -> str:
         if not self.function:
-            return self.name + f"_{''.join(self.along)}" * bool(self.along)
+            return self.name + f"_{''.join(map(axis_letter, self.along))}" * bool(self.along)
         gain = {"1": "", "-1": "-"}.get(f"{self.gain:.6g}", f"{self.gain:.6g} ")
         if self.shift and not self.in_space:  # rounding would lose the phase of a distant time
             origin = -self.shift / self.gain
@@ -41,7 +57,7 @@ def spelt(parts: Sequence[Part]) -> str:
     return " ".join(f"{part}{f'^{power}' * (power > 1)}" for part, power in Counter(parts).items()) or CONSTANT
 
 
-def sum_text(coefficients: Mapping[str, float | str], digits: int = 4) -> str:
+def sum_text(coefficients: Mapping[str, float | str], digits: int = _DIGITS) -> str:
     words = []
     for term, value in coefficients.items():
         number = value if isinstance(value, str) else f"{value:#.{digits}g}".removesuffix(".")
@@ -52,6 +68,22 @@ def sum_text(coefficients: Mapping[str, float | str], digits: int = 4) -> str:
 
 def unmeasured(dim: str) -> str:
     return f"  {dim} has no coordinate, so its unit is the distance from one point to the next."
+
+
+class _Terms(dict[str, Any]):
+    """They also answer to the full names of their axes, as in `u_x_coord`."""
+
+    def __init__(self, terms: Mapping[str, Any], dims: Sequence[str] = ()) -> None:
+        super().__init__(terms)
+        self.dims = dims
+
+    def __missing__(self, term: str) -> Any:
+        short = term
+        for dim in self.dims:
+            short = short.replace(dim, axis_letter(dim))
+        if short not in self:
+            raise KeyError(term)
+        return self[short]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,9 +107,10 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
     standard_errors: dict[str, dict[str, Any]] | None = None
     rivals: tuple["Equation", ...] = ()
     walls: dict[str, dict[str, tuple[str, str]]] = dataclasses.field(default_factory=dict)
+    digits: int = _DIGITS  # that the coefficients need, written as plain powers
 
     def __getitem__(self, field: str) -> dict[str, "float | xr.DataArray"]:
-        return self.terms[field]
+        return self.terms[field] if all(map(str.isalnum, self.dims)) else _Terms(self.terms[field], self.dims)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.terms)
@@ -110,13 +143,13 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
         return sides
 
     def to_latex(self) -> str:
-        """A line for each field, with four digits."""
+        """A line for each field, with four digits, or more where terms nearly cancel."""
         import sympy
 
         def short(side: Any) -> str:
             parts = {part for parts in self.parts.values() for part in parts}
             names = {part._replace(function="", gain=1.0, shift=0.0) for part in parts}
-            rounded = side.xreplace({number: sympy.Float(number, 4) for number in side.atoms(sympy.Float)})
+            rounded = side.xreplace({number: sympy.Float(number, self.digits) for number in side.atoms(sympy.Float)})
             return str(sympy.latex(rounded.xreplace({self._symbolic(name): _latex_symbol(name) for name in names})))
 
         return " \\\\\n".join(
@@ -144,6 +177,8 @@ def _latex_symbol(part: Part) -> Any:
     """Users' names stay text: all but letters and digits is dropped from them."""
     import sympy
 
-    name, *along = ("".join(c if c.isalnum() else " " for c in text).split() for text in (part.name, *part.along))
+    name, *along = (
+        "".join(c if c.isalnum() else " " for c in text).split() for text in (part.name, *map(axis_letter, part.along))
+    )
     below = [*name[1:], "".join(word for words in along for word in words)]
     return sympy.Symbol("_".join([*(name[:1] or ["u"]), *filter(None, below)]))

@@ -28,6 +28,8 @@ def layout_to_variables(layout: Layout) -> dict[str, Variable]:
     described = {key: getattr(grid, key) for key in _GRID_FIELDS}
     described |= {key: getattr(layout, key) for key in _PLAIN_FIELDS}
     described["clock"] = layout.clock.kind
+    if layout.clock.month_anchor is not None:
+        described["months"] = layout.clock.month_anchor, layout.clock.equal_months
     if layout.fields:
         described["fields"] = layout.fields
     variables["layout"] = Variable((), np.array(0, np.int8), {"json": json.dumps(described)})
@@ -51,7 +53,7 @@ def layout_from_variables(variables: dict[str, Variable]) -> Layout:
     return Layout(
         grid,
         coords,
-        Clock(described["clock"]),
+        Clock(described["clock"], *described.get("months", ())),
         times=times,
         fields=fields,
         **{key: described[key] for key in _PLAIN_FIELDS},

@@ -57,6 +57,8 @@ def write_model(model: Learned, path: str | Path) -> None:
     if model.misfit is not None:
         variables["misfit"] = Variable((), np.array(model.misfit), {"long_name": "of the best equation that was found"})
         variables["explains"] = Variable((), np.array(model.explains), {"long_name": "1 if this is it, and it passed"})
+    if model.layout.clock.month_anchor is not None:
+        attrs["format_version"] = 7  # an older sldo would step by mean months, and not say so
     attrs |= {"method": model.method, "method_origin": model.origin, "reading": _dumps(model.reading)}
     storage.write(path, "model", variables, attrs | {"sha256": _digest(variables, attrs)})
 

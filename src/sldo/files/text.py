@@ -13,6 +13,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_REMEDY = "If it is a text file, save it as UTF-8. If it is of another format, convert it to NetCDF or CSV."
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -27,21 +28,25 @@ def read_bytes(path: str | Path, size: int = -1) -> bytes:
         raise SldoError(f"{path} cannot be opened ({error.strerror}). Name a file that you may read.") from None
 
 
-def read_text(path: str | Path) -> str:
-    """A UTF-8, UTF-16 or UTF-32 file's text, with no byte-order mark and with "\\n" for every line end."""
+def read_text(path: str | Path, or_windows: bool = False) -> str:
+    """A UTF-8, UTF-16 or UTF-32 file's text, with no byte-order mark and with "\\n" for every line end.
+
+    With `or_windows`, it may be in Windows' Western encoding too, in which loggers write °C and µm.
+    """
     raw = read_bytes(path)
     try:
-        text = raw.decode(_encoding(raw))
+        encoding = _encoding(raw)
+        western = or_windows and encoding == "utf-8" and not raw.isascii() and raw.decode(errors="ignore").isascii()
+        text = raw.decode("cp1252" if western else encoding)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise SldoError(
-            f"{path}, line {line}: byte {raw[error.start]:#04x} is not {error.encoding.upper()} text. "
-            "If it is a text file, save it as UTF-8."
+            f"{path}, line {line}: byte {raw[error.start]:#04x} is not {error.encoding.upper()} text. {_REMEDY}"
         ) from None
     text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))  # DOS programs end a file with Ctrl-Z
     if found := _CONTROL.search(text):
         line = text.count("\n", 0, found.start()) + 1
-        raise SldoError(f"{path}, line {line}: {found[0]!r} is not text. If it is a text file, save it as UTF-8.")
+        raise SldoError(f"{path}, line {line}: {found[0]!r} is not text. {_REMEDY}")
     return text
 
 

@@ -1,18 +1,42 @@
 """A model's differential equation, with the names of the user's fields and dimensions."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from sldo.data.derivatives import assumed_sizes, derivative_sizes, displacements, space_axes, unmeasured_axes
+from sldo.data.derivatives import (
+    assumed_sizes,
+    axis_names,
+    derivative_sizes,
+    displacements,
+    space_axes,
+    unmeasured_axes,
+)
 from sldo.data.snapshots import Snapshots
-from sldo.dynamics.equation import TIME, Equation, Part, spelt, sum_text, unmeasured
+from sldo.dynamics.equation import TIME, Equation, Part, axis_letter, digits_for, spelt, sum_text, unmeasured
 from sldo.fitting.fitted import Fitted
-from sldo.operators.equation import HIGHEST_ORDER, Monomial, right_hand_side
+from sldo.fitting.settings import PAIRINGS
+from sldo.operators.equation import (
+    HIGHEST_ORDER,
+    Coefficients,
+    Monomial,
+    Origins,
+    centred_terms,
+    centres_of,
+    right_hand_side,
+    size_on_data,
+)
+from sldo.operators.step_bias import Side, second_time_derivative
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SOURCE, Kind
 
 DESCRIBES = "  This only describes the stencil. It is not a law that was found in the data and tested."
+_UNKNOWN_SEAM = "  The uneven axis does not say how far its last point is from its first, so the seam is left out."
+_UNDETERMINED = "  The data do not determine these coefficients: others fit them as well."
+_FAR = 10  # spreads from 0: nearer, four digits of plain powers are still right to three
+_EXACT = 1e-7  # of the largest term: a residual that only rounding leaves
+_BIASED = 0.02  # of a coefficient
 _SUMMARISED_PLACES = 2000
 _VARIES = 0.02  # of a coefficient: a wider spread is worth a remark
 _SAYS_NOTHING = 1e-3  # of a coefficient's largest value: a smaller median gives way to a name, such as c1(x)
@@ -20,44 +44,128 @@ _SPREAD = (5, 95)  # percentiles
 
 
 def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
-    """Without `with_fields`, a sample of the points is enough, and every coefficient is a median."""
+    """Without `with_fields`, a sample of the points is enough, and every coefficient is a median.
+
+    The text counts a field that is far from 0 from a round number near it, since its plain powers would nearly cancel.
+    """
     layout, space = model.layout, model.layout.grid.space
     as_fields = with_fields and not model.settings.shared
     typical = inner_places(model)
     places = np.flatnonzero(space.learned()) if as_fields else typical[:: len(typical) // _SUMMARISED_PLACES + 1]
-    steps = to_neighbours(model, places)
-    sizes = model.derivative_sizes
-    if sizes is None:
-        magnitudes = (model.settings.amplitude or 1.0) * np.array(model.settings.scales or (1.0,))
-        sizes = assumed_sizes(layout, magnitudes, HIGHEST_ORDER)
-    dims, inner = list(space_axes(layout)), np.isin(places, typical)
+    steps, sizes, dims = to_neighbours(model, places), _sizes(model), axis_names(layout)
+    inner, origins = np.isin(places, typical) & np.isfinite(steps).all(axis=(1, 2)), _origins(model, sizes)
+    fields = range(layout.grid.fields)
+    plain = shifted = [right_hand_side(model.operator, k, places, steps, sizes, _doubt(model, k)) for k in fields]
+    if origins:
+        shifted = [right_hand_side(model.operator, k, places, steps, sizes, _doubt(model, k), origins) for k in fields]
+    medians = [{monomial: float(np.median(values[inner])) for monomial, values in side.items()} for side in shifted]
     terms: dict[str, dict[str, float | xr.DataArray]] = {}
-    lines, remarks, functions, parts = [], [], 0, {}
+    lines, remarks, functions = [], [], 0
     for field, name in enumerate(layout.parts):
-        found = right_hand_side(model.operator, field, places, steps, sizes, _doubt(model, field))
-        named = {}
-        for monomial, values in found.items():
-            own = _parts(monomial, model, dims)
-            term = monomial if isinstance(monomial, str) else spelt(own)
-            named[term], parts[term] = values, own
-        medians = {term: float(np.median(values[inner])) for term, values in named.items()}
-        terms[name] = (
-            {term: _as_field(model, places, values) for term, values in named.items()} if as_fields else {**medians}
-        )
-        shown: dict[str, float | str] = {**medians}
-        for term, values in {} if model.settings.shared else named.items():
-            low, high = np.percentile(values[inner], _SPREAD)
-            if abs(medians[term]) <= _SAYS_NOTHING * np.abs(values[inner]).max():
+        terms[name] = {
+            _name(monomial, model): _as_field(model, places, values) if as_fields else float(np.median(values[inner]))
+            for monomial, values in plain[field].items()
+        }
+        shown: dict[str, float | str] = {}
+        for monomial, values in shifted[field].items():
+            term, median, values = _name(monomial, model, origins), medians[field][monomial], values[inner]
+            shown[term], (low, high) = median, np.percentile(values, _SPREAD)
+            if not model.settings.shared and abs(median) <= _SAYS_NOTHING * np.abs(values).max():
                 functions += 1
-                shown[term] = f"c{functions}({', '.join(dims)})"
-                remarks.append(f"  {shown[term]} lies between {values[inner].min():.4g} and {values[inner].max():.4g}.")
-            elif high - low > _VARIES * abs(medians[term]):
+                shown[term] = f"c{functions}({', '.join(map(axis_letter, dims))})"
+                remarks.append(f"  {shown[term]} lies between {values.min():.4g} and {values.max():.4g}.")
+            elif not model.settings.shared and high - low > _VARIES * abs(median):
                 remarks.append(
                     f"  In {name}_t, the coefficient of {term} varies: {low:.4g} to {high:.4g}, at 90% of points."
                 )
-        lines.append(f"{name}_t = {sum_text(shown)}")
+        lines.append(f"{name}_t = {sum_text(shown, _digits(model, shifted, sizes, origins))}")
+        remarks += _step_bias(model, medians, field, shown, origins)
     remarks += [unmeasured(dim) for dim in unmeasured_axes(layout) if steps[:, :, dims.index(dim)].any()]
-    return Equation(terms, lines + remarks + [DESCRIBES] * (model.misfit is not None), parts, tuple(dims))
+    if np.isnan(steps).any():
+        remarks.append(_UNKNOWN_SEAM)
+    if any(plain) and ((model.uncertainty or 0) >= 1 or model.undetermined[typical].mean() > 0.5):
+        remarks.append(_UNDETERMINED)
+    parts = {_name(monomial, model): _parts(monomial, model, dims) for side in plain for monomial in side}
+    text = lines + remarks + [DESCRIBES] * (model.misfit is not None)
+    return Equation(terms, text, parts, tuple(dims), digits=_digits(model, plain, sizes, {}))
+
+
+def weighed_terms(model: Fitted, field: int) -> dict[str, tuple[float, float]]:
+    """For every term about the centres, however small, its median coefficient and its size without that."""
+    inner, sizes = inner_places(model), _sizes(model)
+    places = inner[:: len(inner) // _SUMMARISED_PLACES + 1]
+    return {
+        _name(monomial, model): (float(np.nanmedian(values)), size_on_data(model.operator, monomial, sizes))
+        for monomial, values in centred_terms(model.operator, field, places, to_neighbours(model, places)).items()
+    }
+
+
+def _sizes(model: Fitted) -> np.ndarray:
+    if model.derivative_sizes is not None:
+        return model.derivative_sizes
+    magnitudes = (model.settings.amplitude or 1.0) * np.array(model.settings.scales or (1.0,))
+    return assumed_sizes(model.layout, magnitudes, HIGHEST_ORDER)
+
+
+def _origins(model: Fitted, sizes: np.ndarray) -> Origins:
+    """For each field or input whose centre is far from 0, the roundest number within its spread."""
+    origins = {}
+    for key, centre in centres_of(model.operator).items():
+        spread = size_on_data(model.operator, key, sizes) if isinstance(key, str) else sizes[key, 0, 0]
+        if abs(centre) > _FAR * spread > 0:
+            rounded = (float(f"{centre:.{digits}g}") for digits in range(1, 18))
+            origins[key] = next(number for number in rounded if abs(number - centre) <= spread)
+    return origins
+
+
+def _digits(model: Fitted, sides: list[Coefficients], sizes: np.ndarray, origins: Origins) -> int:
+    """Four, and as many more as are lost where terms differ only by a factor that is far from 0 and hardly varies."""
+    centres, lengths = centres_of(model.operator), [np.ptp(along) for along in space_axes(model.layout).values()]
+    # With no centre, only its slopes tell how little a field varies.
+    spreads = np.fmin(sizes[:, 0, 0], (sizes[:, :, 1] * lengths).max(axis=1) / (2 * np.pi))
+    far = [
+        (abs(centres[k] - origins.get(k, 0)) + sizes[k, 0, 0]) / spread if spread > 0 else 1.0
+        for k, spread in enumerate(spreads)
+    ]
+    losses = [1.0]
+    for products in ([monomial for monomial in side if not isinstance(monomial, str)] for side in sides):
+        derived = [tuple(factor for factor in factors if any(factor[1])) for factors in products]
+        for factors in (factors for factors, own in zip(products, derived, strict=True) if derived.count(own) > 1):
+            losses.append(math.prod(far[read] for read, derivative in factors if not any(derivative)))
+    return digits_for(max(losses))
+
+
+def _step_bias(
+    model: Fitted, sides: list[Side], field: int, shown: dict[str, float | str], origins: Origins
+) -> list[str]:
+    """Nothing, if the data are exact steps of the model: then they are no samples of anything else."""
+    lag = model.dt * (0.5 - PAIRINGS.get(model.pairing, 0.5))
+    rates = [abs(value) * size_on_data(model.operator, own, _sizes(model)) for own, value in sides[field].items()]
+    if not lag or model.residual(field) <= _EXACT * max(rates, default=0):
+        return []
+    biases = {_name(own, model, origins): lag * value for own, value in second_time_derivative(sides, field).items()}
+    notable = [
+        f"{biases[term]:.2g} to the coefficient of {term}"
+        for term, value in shown.items()
+        if isinstance(value, float) and abs(biases.get(term, 0)) > _BIASED * abs(value)
+    ]
+    if not notable:
+        return []
+    return [
+        f"  If time is continuous, the step biases {model.layout.parts[field]}_t: it adds about "
+        f"{', and '.join(notable[:2])}. Centred pairing avoids that."
+    ]
+
+
+def _name(monomial: Monomial, model: Fitted, origins: Origins | None = None) -> str:
+    def counted(name: str, key: int | str) -> str:
+        origin = (origins or {}).get(key, 0)
+        return f"({name} {'-' if origin > 0 else '+'} {abs(origin):.15g})" if origin else name
+
+    if isinstance(monomial, str):
+        return counted(monomial, monomial)
+    parts = zip(_parts(monomial, model, axis_names(model.layout)), monomial, strict=True)
+    return spelt([part if part.along else Part(counted(part.name, read)) for part, (read, _) in parts])
 
 
 def kinds_that_matter(model: Fitted, snapshots: Snapshots) -> set[Kind]:
@@ -84,11 +192,7 @@ def inner_places(model: Fitted) -> np.ndarray:
 
 def _doubt(model: Fitted, field: int) -> float:
     """Twice the root-mean-square residual; or 0 on a torus, where the fit drops what the data do not need."""
-    grid = model.layout.grid
-    if model.settings.is_one_equation_on(grid):
-        return 0.0
-    squares, counts = (part.reshape(grid.fields, -1)[field].sum() for part in (model.residuals, model.equations))
-    return float(np.nan_to_num(2 * np.sqrt(squares / max(1, counts))))
+    return 0.0 if model.settings.is_one_equation_on(model.layout.grid) else 2 * model.residual(field)
 
 
 def _parts(monomial: Monomial, model: Fitted, dims: list[str]) -> tuple[Part, ...]:

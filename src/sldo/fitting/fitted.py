@@ -89,6 +89,12 @@ class Fitted(Learned):
             return np.where(np.abs(means) > ROUNDING * np.abs(self.climatology.amounts).max(), means, 0).repeat(2, 0)
         return self.edges
 
+    def residual(self, field: int) -> float:
+        """The root mean square of what the regression leaves of one real field's rate of change."""
+        fields = self.layout.grid.fields
+        squares, counts = (part.reshape(fields, -1)[field].sum() for part in (self.residuals, self.equations))
+        return float(np.nan_to_num(np.sqrt(squares / max(1, counts))))
+
     def certificate(self) -> Certificate:
         found = certify(self.operator, self.method, self.origin, self.layout.parts)
         if found.max_norm and any(named.is_complex for named in self.layout.fields):

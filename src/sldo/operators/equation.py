@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import reduce
 from itertools import product
 
@@ -16,6 +16,7 @@ from sldo.operators.terms import REACTION, SOURCE, Derivative, Product
 # A term of the equation: a product of derivatives of fields, or the name of a signal.
 Monomial = Product | str
 Coefficients = dict[Monomial, np.ndarray]
+Origins = Mapping[int | str, float]  # what a field or an input is counted from, where that is not 0
 
 _NEGLIGIBLE = 2e-4  # of the largest term: about what four printed digits of the others leave out
 _ALWAYS_SHOWN = 1e-2  # between the two, a term must exceed the residual, or it may be only the fit's error
@@ -25,7 +26,13 @@ _SCATTERED_ORDER = 2  # a few nearest points cannot tell higher derivatives apar
 
 
 def right_hand_side(
-    operator: Operator, field: int, places: np.ndarray, displacements: np.ndarray, sizes: np.ndarray, doubt: float
+    operator: Operator,
+    field: int,
+    places: np.ndarray,
+    displacements: np.ndarray,
+    sizes: np.ndarray,
+    doubt: float,
+    origins: Origins | None = None,
 ) -> Coefficients:
     """The terms of one field's time derivative that matter, with their coefficients at `places`, in the data's units.
 
@@ -35,11 +42,16 @@ def right_hand_side(
     points = field * operator.grid.space.size + places
     complete = (operator.stencils.neighbours[points] != ABSENT).all(axis=1)
     judged = complete if complete.any() else operator.grid.learned()[points]
+    offsets = {key: centre - (origins or {}).get(key, 0) for key, centre in centres_of(operator).items()}
+    from_origins = sizes.copy()
+    from_origins[:, :, 0] = np.hypot(sizes[:, :, 0], [[offsets[k]] for k in range(len(sizes))])
 
-    def weight(monomial: Monomial, values: np.ndarray) -> float:
+    def weight(monomial: Monomial, values: np.ndarray, sizes: np.ndarray = sizes) -> float:
         # A source may act at a few points only.
         share = 100 if isinstance(monomial, str) or not monomial else _MOST_POINTS
-        return float(np.percentile(np.abs(values[judged]), share)) * size_on_data(operator, monomial, sizes)
+        return float(np.percentile(np.abs(np.nan_to_num(values[judged])), share)) * size_on_data(
+            operator, monomial, sizes
+        )
 
     centred = centred_terms(operator, field, places, displacements)
     weights = {monomial: weight(monomial, values) for monomial, values in centred.items()}
@@ -48,9 +60,9 @@ def right_hand_side(
 
     expanded: Coefficients = defaultdict(lambda: np.zeros(len(places)))
     for monomial in (monomial for monomial in weights if weights[monomial] > least):
-        for factor, plain in _without_centres(operator, monomial):
+        for factor, plain in _without_centres(monomial, offsets):
             expanded[plain] += factor * centred[monomial]
-    kept = [monomial for monomial, values in expanded.items() if weight(monomial, values) > least]
+    kept = [monomial for monomial, values in expanded.items() if weight(monomial, values, from_origins) > least]
     return {monomial: expanded[monomial] for monomial in sorted(kept, key=_order)}
 
 
@@ -66,6 +78,16 @@ def centred_terms(operator: Operator, field: int, places: np.ndarray, displaceme
             divisors = [scales[read] for read, _ in monomial]
         centred[monomial] -= reduce(np.divide, divisors, values * scales[field])  # their product could underflow
     return centred
+
+
+def in_order(factors: Iterable[tuple[int, Derivative]]) -> Product:
+    return tuple(sorted(factors, key=lambda factor: (sum(factor[1]), factor)))
+
+
+def centres_of(operator: Operator) -> dict[int | str, float]:
+    """Of each field, by its number, and of each input."""
+    fields: dict[int | str, float] = dict(enumerate(operator.centres or (0.0,) * operator.grid.fields))
+    return fields | {name: known.centre for name, known in _inputs(operator).items()}
 
 
 def _inputs(operator: Operator) -> dict[str, Input]:
@@ -86,7 +108,7 @@ def _terms(
                 powers = np.prod(displacements[:, own] ** np.array(derivative), axis=2)
                 moment = (rows[:, own] * powers).sum(axis=1) / math.prod(map(math.factorial, derivative))
                 for multiple, factors in kind.products(field, (field + shift) % stencils.fields, derivative):
-                    yield tuple(sorted(factors, key=lambda factor: (sum(factor[1]), factor))), multiple * moment
+                    yield in_order(factors), multiple * moment
     for label, values in zip(stencils.labels(REACTION), operator.pointwise(REACTION)[points].T, strict=True):
         yield tuple((read, undifferentiated) for read in label), values
     for name, values in zip(stencils.labels(SOURCE), operator.pointwise(SOURCE)[points].T, strict=True):
@@ -121,14 +143,13 @@ def size_on_data(operator: Operator, monomial: Monomial, sizes: np.ndarray) -> f
     return size
 
 
-def _without_centres(operator: Operator, monomial: Monomial) -> Iterator[tuple[float, Monomial]]:
+def _without_centres(monomial: Monomial, centres: Origins) -> Iterator[tuple[float, Monomial]]:
     """Multiply out each factor u − centre."""
     if isinstance(monomial, str):
         yield 1.0, monomial
-        if known := _inputs(operator).get(monomial):
-            yield -known.centre, ()
+        if monomial in centres:
+            yield -centres[monomial], ()
         return
-    centres = operator.centres or (0.0,) * operator.grid.fields
     choices = [(True, False) if centres[field] and not any(derivative) else (True,) for field, derivative in monomial]
     for keeps in product(*choices):
         factor = math.prod(-centres[field] for (field, _), keep in zip(monomial, keeps, strict=True) if not keep)

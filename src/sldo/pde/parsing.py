@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
-from sldo.dynamics.equation import TIME
+from sldo.dynamics.equation import TIME, axis_letter
 from sldo.errors import SldoError
 from sldo.pde.algebra import Expression, as_term, derivative, products, symbol
 from sldo.pde.terms import FUNCTIONS, RATE, VALUE, Factor, Orders, Term
@@ -136,7 +136,8 @@ class _Reader:
     def _axes(self) -> tuple[Orders, bool]:
         if not self._take("_"):
             return self.none, False
-        named = list(iter(lambda: self._take_one_of([*self._dims, TIME]), ""))
+        spellings = {axis_letter(dim): dim for dim in self._dims} | {dim: dim for dim in (*self._dims, TIME)}
+        named = [spellings[own] for own in iter(lambda: self._take_one_of(list(spellings)), "")]
         in_time = 0 if TIME in self._dims else named.count(TIME)
         if not named or self._text[self._at : self._at + 1].isalnum():
             raise self._unexpected()

@@ -10,7 +10,7 @@ import xarray as xr
 
 from sldo.data.derivatives import unmeasured_axes
 from sldo.data.layout import Layout
-from sldo.dynamics.equation import TIME, Equation, Part, spelt, sum_text, unmeasured
+from sldo.dynamics.equation import TIME, Equation, Part, digits_for, spelt, sum_text, unmeasured
 from sldo.pde.algebra import carried_out
 from sldo.pde.box.walls import walls_in_words
 from sldo.pde.frames import at_every_point
@@ -19,9 +19,7 @@ from sldo.pde.law import Law
 from sldo.pde.record import box_of, dims_of
 from sldo.pde.terms import RATE, STREAM, Factor, Product
 
-_DIGITS = 4
 _CANCELLED = 1e-12  # of the parts that a coefficient is the sum of
-_PLAINLY_SHORT = 10  # times a term as it was fitted: multiplied out, it may be so much larger and need no more digits
 
 
 def equation_of(law: Law, layout: Layout, rivals: Sequence[Law] = (), with_fields: bool = False) -> Equation:
@@ -106,7 +104,7 @@ def _equation(law: Law, layout: Layout, with_fields: bool) -> Equation:
         lines += walls_in_words(ends, dim, names) if ends and law.terms else ()
         for name, (first, last) in zip(names, ends.by_field if ends else (), strict=False):
             walls[name][dim] = first.kind, last.kind
-    return Equation(terms, lines, parts, tuple(dims), law.time_order, errors, walls=walls)
+    return Equation(terms, lines, parts, tuple(dims), law.time_order, errors, walls=walls, digits=_digits(law))
 
 
 def _labelled(values: np.ndarray, layout: Layout) -> xr.DataArray:
@@ -123,7 +121,7 @@ def _digits(law: Law) -> int:
         for piece in term
         if centred and len(piece.factors) > 1
     )
-    return min(17, _DIGITS + max(0, math.ceil(math.log10(max(losses, default=1) / _PLAINLY_SHORT))))
+    return digits_for(max(losses, default=1))
 
 
 def _remarks(factors: set[Factor], layout: Layout) -> Iterator[str]:

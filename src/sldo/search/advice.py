@@ -17,7 +17,9 @@ from sldo.fitting import noise
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import METHODS
 from sldo.operators.terms import QUADRATIC, SOURCE
+from sldo.search.disagreement import disagreement
 from sldo.search.metrics import compare
+from sldo.search.misreadings import doubts_on_reading
 from sldo.search.scoring import score
 
 NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
@@ -45,13 +47,14 @@ def _concerns(
     level, errors = noise.noticeable(training), model.held_out or _on_training_data(model, data, spans)
     mean = (model.climatology or climatology(training)).amounts[0]
     baseline = _unbeaten_baseline(errors, mean, data, spans) if errors else None
+    doubts, misread = doubts_on_reading(data, skill=not baseline)
+    differing = "" if misread else disagreement(model, training, chosen)
     if baseline:
-        remedies = _remedies(model, chosen, noisy=level > 0)
-        advice = f"Try {', or '.join(remedies)}. If none helps, no" if remedies else "No"
-        yield (
-            f"The model is little or no better than {baseline}. {advice} local equation in these values "
-            "describes the data."
-        )
+        remedies = [*_remedies(model, chosen, noisy=level > 0), "`sldo discover`, which also looks for an equation"]
+        advice = "" if misread or differing else f" Try {', or '.join(remedies)}."
+        yield f"{doubts} The model is little or no better than {baseline}.{advice}"
+    elif misread:
+        yield doubts
     elif level and not settings.shared and _DROWNED[0] < _curvature_over_noise(model, training, level) < _DROWNED[1]:
         shareable = grid.positions is None and "shared" in METHODS[settings.method].options
         remedy = "If the equation is the same everywhere, sharing one stencil helps: use --shared."
@@ -59,6 +62,10 @@ def _concerns(
             "Noise hides the differences between neighbours, so the rows of the model are poorly determined, and its "
             f"coefficients may be far off even where it forecasts well. {remedy if shareable else 'Add more runs.'}"
         )
+    if differing:
+        yield differing
+    if misread:
+        return
     follows = errors is not None and errors.model <= _FOLLOWS * errors.persistence
     may_grow = settings.method == "ldo" or settings.growth or settings.forcing or settings.boxed
     if not may_grow and not follows and (growth := _growth(model, training.first_field(), level)) > _GROWTH:
@@ -130,7 +137,8 @@ def _curvature_over_noise(model: Fitted, snapshots: Snapshots, level: float) -> 
 def _growth(model: Fitted, snapshots: Snapshots, level: float) -> float:
     """The most that a snapshot's spread rises above an earlier one's, beyond what fixed edges and noise explain.
 
-    The spread is the range, or for a model that bounds the 2-norm the standard deviation.
+    The spread is the range, or for a model that bounds the 2-norm the standard deviation. Between fixed edges that
+    model bounds the distance from a steady state, whose own spread may be as large as theirs.
     """
     held, worst = snapshots.layout.grid.held(), 1.0
     for run in snapshots.runs():
@@ -146,6 +154,8 @@ def _growth(model: Fitted, snapshots: Snapshots, level: float) -> float:
             spreads, slack = np.array([np.nanstd(row.astype(float) / unit) for row in rows]), level / unit
         edges = np.array([row[held] for row in rows], float)
         fed = np.fmax.reduce(np.abs(edges - edges[0]), axis=1, initial=0) / unit
+        if METHODS[model.method].implicit and np.isfinite(edges[0]).any():
+            slack += (np.nanmax(edges[0]) - np.nanmin(edges[0])) / unit
         allowed = np.minimum.accumulate(spreads) + 2 * np.maximum.accumulate(fed) + slack
         worst = max(worst, (spreads / np.maximum(allowed, _LEAST_SPREAD * spreads.max())).max())
     return worst

@@ -2,9 +2,10 @@
 
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.fitted import Fitted
-from sldo.search.advice import advise
+from sldo.search.advice import NO_SKILL, advise
 from sldo.search.choose_and_fit import Outcome, choose_and_fit
 from sldo.search.equation import advise_on_equation, attempt_on, equation_settings
+from sldo.search.misreadings import warn_of_misreading
 from sldo.search.options import FitOptions
 
 
@@ -20,4 +21,6 @@ def advise_on_any(fit: Outcome, training: Snapshots, spans: list[slice], data: S
     if isinstance(fit.model, Fitted):
         advise(fit.model, training, spans, data, fit.chosen)
     else:
+        errors = fit.model.held_out
+        warn_of_misreading(data, fit.model.explains or not errors or errors.model < NO_SKILL * errors.persistence)
         advise_on_equation(fit.model)

@@ -8,11 +8,12 @@ from sldo.data.derivatives import derivative_sizes
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.learned import Learned
-from sldo.errors import SldoError, warn
+from sldo.errors import Advice, SldoError, warn
 from sldo.fitting import noise
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.settings import Settings
 from sldo.operators.equation import HIGHEST_ORDER
+from sldo.search.ambiguity import alike_terms
 from sldo.search.options import FitOptions, starting_settings
 from sldo.search.scoring import score, with_history
 from sldo.search.skill import Skill, short_forecasts, skill
@@ -81,6 +82,13 @@ def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice:
         derivative_sizes=derivative_sizes(snapshots, model.settings.centres, HIGHEST_ORDER),
         climatology=climatology(snapshots, settings.forcing),
     )
-    if choice:
+    if alike := alike_terms(model, snapshots):
+        model = replace(model, uncertainty=1.0)
+        warn(
+            f"The data cannot tell {', '.join(alike[:-1])} and {alike[-1]} apart, so the equation is only one of many "
+            "that fit them. Give runs from other starts, with more than one shape in them.",
+            Advice,
+        )
+    elif choice:
         model = replace(model, uncertainty=uncertainty(model, snapshots))
     return Outcome(model, chosen, len(choice.judge.skills) if choice else 0, by_lead)

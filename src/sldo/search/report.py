@@ -77,7 +77,9 @@ def _of_the_regression(model: Fitted, training: Snapshots) -> Iterator[str]:
     if model.undetermined.any():
         first = ", ".join(f"{dim}[{i}]" for dim, i in grid.locate(int(model.undetermined.argmax())).items())
         yield f"Open      the data leave {model.undetermined.sum()} stencils undetermined, the first at {first}"
-    if model.uncertainty is not None:
+    if model.uncertainty is not None and model.uncertainty >= 1:
+        yield "Doubt     100% or more in the equation's terms: they are poorly determined"
+    elif model.uncertainty is not None:
         poorly = ": they are poorly determined" if model.uncertainty > _DOUBTFUL else ""
         percent = f"{float(f'{100 * model.uncertainty:.2g}'):g}" if model.uncertainty > _CERTAIN else "under 0.001"
         yield f"Doubt     {percent}% in the equation's terms, by fits to two halves of the data{poorly}"

@@ -21,7 +21,6 @@ Key = tuple[Any, ...]  # a slice for each axis; one of them may be an increasing
 
 UNNAMED = "phony_dim_"  # NetCDF's prefix for an axis that has no name
 LOAD_REMEDY = "Save it as NetCDF, HDF5 or .npy, which are read in pieces."
-_SAMPLED = 16  # places along each axis: enough to tell in which units a valid range is meant
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", *gaps.LIMIT_ATTRS)
 
 
@@ -46,12 +45,18 @@ def increases(values: np.ndarray) -> bool:
     return len(values) > 1 and bool(np.all(values[1:] > values[:-1]))
 
 
+def is_even(values: np.ndarray) -> bool:
+    """Whether values rise in equal steps, up to the rounding of printed numbers."""
+    return len(values) > 2 and increases(values) and np.allclose(np.diff(values), np.diff(values).mean(), 1e-2, 0)
+
+
 def matching(wanted: str, names: list[str]) -> list[str]:
     """The names equal to `wanted`; failing that, in any group; failing that, in any letter case."""
     return (
         [name for name in names if name == wanted]
         or [name for name in names if basename(name) == wanted]
         or [name for name in names if wanted.lower() in (name.lower(), basename(name).lower())]
+        or [name for name in names if basename(name).partition("{")[0] == wanted]  # a cell of MATLAB's
     )
 
 
@@ -71,6 +76,10 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except SldoError:
         raise
+    except ModuleNotFoundError as error:
+        raise SldoError(f"Reading {path} needs a library. Install it: python -m pip install {error.name}") from None
+    except MemoryError:
+        raise SldoError(f"Reading {path} needs more memory than is free. {LOAD_REMEDY}") from None
     except Exception as error:
         raise SldoError(
             f"{path} cannot be read: it is truncated, damaged or still being written ({error or type(error).__name__})."
@@ -92,9 +101,8 @@ def on_disk(
 ) -> xr.Variable:
     """A lazy array. `fetch` opens the file for each slab, so that nothing holds it open or locked in between."""
     packing = {key: attrs[key] for key in _PACKING if key in attrs and dtype.kind in "iuf"}
-    if gaps.has_doubtful_limits(dtype, packing) and 0 not in shape:
-        sample = np.asarray(fetch(tuple(slice(None, None, size // _SAMPLED + 1) for size in shape)))
-        packing = gaps.without_limits(packing) if gaps.limits_are_unpacked(sample, packing) else packing
+    if packing and 0 not in shape:
+        packing = gaps.in_force(packing, lambda key: np.asarray(fetch(key)), shape)
     if packing and (dtype.kind != "f" or "scale_factor" in packing or "add_offset" in packing):
         dtype = np.dtype(float)
     names = list(dims)

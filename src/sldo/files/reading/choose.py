@@ -12,7 +12,7 @@ from sldo.files.reading.arrays import Arrays, basename, is_named, listing, long_
 from sldo.files.reading.request import Request
 from sldo.files.reading.vectors import Vector, find_vectors, is_point_table, line, neighbours
 
-_BOUNDS = re.compile(r"(?i)(bounds|bnds)_.*|.*_(bounds|bnds)")
+_BOUNDS = re.compile(r"(?i)(bounds|bnds)_.*|.*_(bounds|bnds)|topology|connectivity")
 NEEDS_DT = "Give the time between snapshots with --dt DT."
 
 
@@ -42,6 +42,7 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
     reason = "the only field"
     for why, test in (
         (reason, lambda name: arrays[name].ndim > 1 and _is_series(arrays[name])),
+        ("the only field outside MATLAB's cells", lambda name: "{" not in name),
         ("the only field with a time axis", lambda name: _has_time(arrays, name)),
         ("the only field that fits the grid", lambda name: _fits_somehow(arrays[name].shape, request.grid)),
     ):
@@ -131,13 +132,19 @@ def choose_run_axes(where: str, field: xr.Variable, vectors: list[Vector], reque
 
 
 def choose_time_axis(
-    where: str, field: xr.Variable, vectors: list[Vector], runs: list[int], request: Request, notes: list[str]
+    where: str,
+    field: xr.Variable,
+    vectors: list[Vector],
+    runs: list[int],
+    instant: bool,
+    request: Request,
+    notes: list[str],
 ) -> int | None:
-    """The index of the time axis, or None for a lone state."""
+    """The index of the time axis, or None for a lone state: a model's start, or one file of a series."""
     axes, like, grid = [k for k in range(field.ndim) if k not in runs], request.like, request.grid
     names, shape = [str(dim) for dim in field.dims], tuple(field.shape[k] for k in axes)
     choices = _axis_choices(field, axes)
-    if field.ndim < 2 and like is None:
+    if field.ndim < 2 and like is None and not request.may_be_snapshot:
         raise SldoError(
             f"{where} has {'one axis' if axes else 'no axes'}, and snapshots need one for time and one for space. "
             "Save such an array, or choose another with --var NAME."
@@ -158,6 +165,8 @@ def choose_time_axis(
 
     # A vector of one value, such as a final time T, says nothing about the axes unless it names its own.
     clocks = [v for v in vectors if v.role == "time" and (v.array.size > 1 or is_named(v.array.dims[0]))]
+    if request.may_be_snapshot and (field.ndim < 2 or (instant and not clocks)):
+        return None
     placed = {v.axes[0] for v in vectors if v.role in SPACE_ROLES and len(v.axes) == 1}
     by_space = [k for k in axes if k not in placed and field.shape[k] > 1] if placed and not all_named else []
     by_grid = [axes[k] for k in _axes_leaving(shape, grid)] if grid else []
@@ -177,6 +186,8 @@ def choose_time_axis(
         )
     if like and all(field.shape[k] == 1 for k in axes):
         return axes[0]
+    if request.may_be_snapshot and not clocks and not by_grid:
+        return None
     timed = clocks or coords or request.dt or like
     raise SldoError(
         f"{where}: cannot tell which axis is time. Choose with --time-axis K from: {choices}."

@@ -10,22 +10,22 @@ import xarray as xr
 from sldo.data.inputs import Named
 from sldo.data.roles import SPACE_ROLES, is_run_axis, role
 from sldo.errors import SldoError
-from sldo.files.reading.arrays import Arrays, is_named, listing, matching, reading, unnamed
-from sldo.files.reading.formats import TABLE, format_of, load
+from sldo.files.reading.arrays import Arrays, is_named, listing, matching, unnamed
+from sldo.files.reading.formats import TABLES, format_of, load
 from sldo.files.reading.label import label
 from sldo.files.reading.request import ReadingFlags, Request, axis_named
-from sldo.files.reading.tables.columns import sort_columns
-from sldo.files.reading.tables.headings import name_and_units
-from sldo.files.reading.tables.records import Records, with_row_times
-from sldo.files.reading.tables.split import read_table
+from sldo.files.reading.tables.columns import Columns, sort_columns
+from sldo.files.reading.tables.records import records_of, units_of
 from sldo.files.reading.tables.time_column import named_column
 
 
 def read_inputs(path: str | Path, names: Sequence[str], flags: ReadingFlags, numeric_times: bool = False) -> Named:
     """Their times are found as a field's are."""
     column = axis if isinstance(axis := axis_named(flags.get("time_axis")), str) else None
-    request = Request(Path(path).expanduser(), time_axis=column, dt=flags.get("dt"), numeric_times=numeric_times)
-    arrays = _from_table(request, names) if format_of(request.path) == TABLE else load(request, [])
+    request = Request(
+        Path(path).expanduser(), flags.get("var"), column, dt=flags.get("dt"), numeric_times=numeric_times
+    )
+    arrays = _from_table(request, names) if format_of(request.path) in TABLES else load(replace(request, var=None), [])
     return {name: _input(arrays, name, request, axis) for name in names}
 
 
@@ -49,18 +49,15 @@ def _input(arrays: Arrays, name: str, request: Request, time_axis: int | str | N
 
 def _from_table(request: Request, names: Sequence[str]) -> Arrays:
     """A table with a row for each value repeats an input at each of a time's rows."""
-    with reading(request.path):
-        table = read_table(request.path, [])
+    table = load(request, [])[0]
     own = [named_column(table, name, "an input") for name in names]
-    values, rest = table.numbers(own), table.without(set(own))
+    values, rest = table.numbers(own), table.part(without=own)
     rows, arrays = np.arange(len(values)), {}
-    if rest.width and (time := sort_columns(rest, request, False).time):
-        records = with_row_times(Records(table.path, "", values, table.lines, rows), rest, time, [])
-        _, rows, back = np.unique(records.snapshots[:, 0], return_index=True, return_inverse=True)
+    if rest.labels and (time := sort_columns(rest, replace(request, var=None), False).time):
+        records = records_of(rest, Columns(time, [], {}, [], []), [], "", [])
+        times, rows, back = np.unique(records.keys["time"][:, 0], return_index=True, return_inverse=True)
         if not np.array_equal(values, values[rows][back], equal_nan=True):
             raise SldoError(f"In {table.path}, an input has two values at one time. Give each run a file of its own.")
-        arrays[records.time_name] = xr.Variable("time", records.snapshots[rows, 0], records.time_attrs)
-    for name, k, series in zip(names, own, values[rows].T, strict=True):
-        units = name_and_units(table.labels[k])[1]
-        arrays[name] = xr.Variable("time", series, {"units": units} if units else {})
-    return arrays
+        arrays[records.time_name] = xr.Variable("time", times, records.attrs["time"])
+    series = zip(names, own, values[rows].T, strict=True)
+    return arrays | {name: xr.Variable("time", column, units_of(table.labels[k])) for name, k, column in series}

@@ -1,13 +1,24 @@
 """Give the chosen field its dimension names, times and positions."""
 
 import math
+import re
 
 import numpy as np
 import xarray as xr
 
 from sldo.data.roles import SPACE_ROLES, is_run_axis, role
 from sldo.errors import SldoError
-from sldo.files.reading.arrays import Arrays, basename, increases, is_named, listing, long_axes, spell, unflatten
+from sldo.files.reading.arrays import (
+    Arrays,
+    basename,
+    increases,
+    is_even,
+    is_named,
+    listing,
+    long_axes,
+    spell,
+    unflatten,
+)
 from sldo.files.reading.choose import NEEDS_DT, choose_run_axes, choose_time_axis
 from sldo.files.reading.doubts import line_or_grid, runs_or_space, smoother_shape
 from sldo.files.reading.request import Request
@@ -22,8 +33,10 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
     field, others, where = arrays[name], neighbours(arrays, name), f"{name} in {request.path}"
     vectors = find_vectors(others, field)
     runs = choose_run_axes(where, field, vectors, request)
-    time = choose_time_axis(where, field, vectors, runs, request, notes)
-    times = None if time is None else _times(where, field, time, vectors, request, notes)
+    # Beside a series, T is its final time.
+    instants = [key for key, own in others.items() if own.size == 1 and key != "T" and role(key, own) == "time"]
+    time = choose_time_axis(where, field, vectors, runs, bool(instants), request, notes)
+    times = None if time is None else _times(where, field, time, vectors, others, request, notes)
 
     if (flat := _flat_axis(where, field, [time, *runs], request)) is not None and (grid := request.grid):
         notes.append(f"axis {flat} unflattened to {spell(grid)}, in C order")
@@ -42,7 +55,7 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
             dims[axis] = "member" if "run" in dims else "run"
     space = [k for k in range(field.ndim) if k != time and k not in runs]
     placed = _place(field, name, space, [v for v in vectors if v.name != request.time_axis], notes)
-    if not runs and request.grid is None and len(long_axes(field.shape[k] for k in space)) > 1:
+    if time is not None and not runs and request.grid is None and len(long_axes(field.shape[k] for k in space)) > 1:
         notes += runs_or_space([k for k in space if not placed[k] and field.shape[k] > 1 and role(dims[k]) is None])
     if flat is not None and request.shape and time is not None:
         notes += smoother_shape(field, time, space)
@@ -63,9 +76,14 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
         if extra is not None and key not in dims and extra.ndim != 1 and set(extra.dims) <= set(dims):
             coords[key] = _decoded(key, extra, where, request, notes) if role(key, extra) == "time" else extra
 
+    for key in instants[:1] if time is None and request.may_be_snapshot and not set(instants) & set(coords) else ():
+        coords["time"] = _decoded(key, others[key].squeeze(), where, request, notes)
+
     field = field.copy(deep=False)
     field.dims, field.attrs = tuple(dims), _unlinked(field)
-    return xr.DataArray(field, coords, name=basename(name)), None if time is None else dims[time]
+    return xr.DataArray(
+        field, coords, name=re.sub(r"\{(\d+)\}", r"\1", basename(name))
+    ), None if time is None else dims[time]
 
 
 def _unlinked(array: xr.Variable) -> dict:
@@ -73,7 +91,7 @@ def _unlinked(array: xr.Variable) -> dict:
 
 
 def _along(dim: str, vector: xr.Variable) -> xr.Variable:
-    return xr.Variable(dim, vector.values, _unlinked(vector))
+    return xr.Variable(dim, vector.values, _unlinked(vector), vector.encoding)
 
 
 def _decoded(name: str, times: xr.Variable, where: str, request: Request, notes: list[str]) -> xr.Variable:
@@ -82,7 +100,7 @@ def _decoded(name: str, times: xr.Variable, where: str, request: Request, notes:
 
 
 def _times(
-    where: str, field: xr.Variable, axis: int, vectors: list[Vector], request: Request, notes: list[str]
+    where: str, field: xr.Variable, axis: int, vectors: list[Vector], others: Arrays, request: Request, notes: list[str]
 ) -> xr.Variable:
     dim, fitting = field.dims[axis], [vector for vector in vectors if axis in vector.axes]
     clocks = [v for v in fitting if v.role == "time"]
@@ -98,10 +116,16 @@ def _times(
                 f"{where}: the times could be any of {listing(v.name for v in found)}. Choose with --time-axis NAME."
             )
         return _decoded(found[0].name, found[0].array, where, request, notes)
+    misfits = {key: own.squeeze() for key, own in others.items() if role(key, own) == "time" and own.size > 1}
+    for key, own in misfits.items() if request.dt is None else ():
+        if own.shape == (field.shape[axis] + 1,) and own.dtype.kind in "iuf" and is_even(own.values):
+            notes.append(f"{key} has one time more than the snapshots; the spare one is taken to be the last")
+            return _decoded(key, own[:-1], where, request, notes)
     if request.dt is None and request.like is None:
         unknown = listing(v.name for v in fitting if v.role is None)
         raise SldoError(
             f"{where} has no times for the {field.shape[axis]} snapshots along axis {axis}. {NEEDS_DT}"
+            + "".join(f" There are {own.size} in {key}." for key, own in misfits.items())
             + (f" If they are in one of {unknown}, name it with --time-axis NAME." if unknown else "")
         )
     if found:

@@ -14,7 +14,7 @@ from sldo.data.layout import Layout
 from sldo.data.runs import each_run, run_dims
 from sldo.dynamics.learned import Learned
 from sldo.errors import SldoError, warn
-from sldo.files.reading.formats import TABLE, format_of
+from sldo.files.reading.formats import TABLES, format_of
 from sldo.files.reading.inputs import read_inputs
 from sldo.files.reading.read import Reading, read_all
 from sldo.files.reading.request import ReadingFlags
@@ -101,7 +101,7 @@ def _readings(paths: Sequence[Path], model: Learned, flags: ReadingFlags) -> lis
     given: dict[str, Any] = {**flags}
     inherited = {name: model.reading[name] for name in _INHERITED if name in model.reading} | given
     attempts = [given] if inherited == given else [given, inherited]
-    if format_of(paths[0].expanduser()) == TABLE:  # a square table reads either way, so the model's way comes first
+    if format_of(paths[0].expanduser()) in TABLES:  # a square table reads either way, so the model's way comes first
         attempts.reverse()
     grid, numeric = model.layout.grid.space, model.layout.clock.kind == "number"
     misfits, errors = [], {}

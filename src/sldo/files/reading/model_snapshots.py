@@ -35,7 +35,7 @@ def snapshots_for(sources: Sources, model: Learned, inputs: Inputs | None, flags
     separated = [separate_runs(data.compute(), layout.time_dim)[0] for data in arrays]
     series = [own for pair in zip(series, arrays, strict=False) for own in inputs_by_run(*pair, layout.time_dim)]
     ordered = [_in_order(run, layout) for runs in separated for run in runs]
-    snapshots = checked_snapshots(ordered, layout.grid.space.boundary, layout.time_dim, series)[0]
+    snapshots = checked_snapshots(ordered, layout.grid.space.boundary, layout.time_dim, series, layout.clock)[0]
     if forcing and snapshots.inputs:
         warn_out_of_range(forcing, snapshots.inputs.by_input)
     return replace(snapshots, layout=layout)
@@ -46,5 +46,7 @@ def _in_order(run: xr.DataArray, layout: Layout) -> xr.DataArray:
     if layout.time_dim not in run.dims:
         raise SldoError(f"The data have no dimension {layout.time_dim!r}. Give a series of snapshots.")
     times = run[layout.time_dim]
-    run = run.assign_coords({layout.time_dim: (layout.time_dim, layout.clock.adopt(times.values), times.attrs)})
+    run = run.assign_coords(
+        {layout.time_dim: (layout.time_dim, layout.clock.adopt(times.values), times.attrs, times.encoding)}
+    )
     return run.transpose(*layout.dims, missing_dims="ignore")

@@ -1,6 +1,7 @@
 """The one way in which a user's files are read."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,14 +11,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sldo.data.roles import is_run_axis, role
 from sldo.data.runs import run_dims
+from sldo.data.spacing import with_spacing
 from sldo.errors import SldoError
 from sldo.files.reading.arrays import LOAD_REMEDY, basename
 from sldo.files.reading.choose import choose_field
-from sldo.files.reading.formats import TABLE, format_of, load
+from sldo.files.reading.formats import TABLES, format_of, load
 from sldo.files.reading.label import label
 from sldo.files.reading.request import Request, axis_named
 from sldo.files.reading.series import series_in
+from sldo.files.reading.stacks import with_stacks
 from sldo.files.reading.tables.assemble import assemble
 from sldo.files.reading.tables.layout import read_records
 from sldo.files.reading.tables.records import Records, joined, lone_snapshot
@@ -52,6 +56,7 @@ def read_all(
     time_axis: int | str | None = None,
     dt: float | None = None,
     shape: Sequence[int] | None = None,
+    spacing: Sequence[float] | None = None,
     run_axis: int | str | None = None,
     inputs: Sequence[str] = (),
     like: tuple[int, ...] | None = None,
@@ -60,12 +65,12 @@ def read_all(
 ) -> list[Reading]:
     """Read one field's snapshots from each file, or from each series of files that hold one snapshot each.
 
-    NetCDF, HDF5 and .npy values stay on disk until they are indexed.
+    NetCDF, HDF5, Zarr and .npy values stay on disk until they are indexed.
 
     `time_axis` and `run_axis` are an index or a name. `dt` gives the times. `shape` unflattens a single space axis in
     C order. `like` is a model's space shape: it helps to find the time axis, unflattens, and allows a state with no
     times, whose snapshots are then `usual_dt` apart. `numeric_times` keeps numbers that look like dates as numbers.
-    `inputs` names series to pass over.
+    `inputs` names series to pass over. `spacing` gives a coordinate to the axes that have none.
     """
     if dt is not None and not 0 < dt < math.inf:
         raise SldoError(f"--dt is {dt}. Give the time between snapshots as a positive number.")
@@ -83,66 +88,78 @@ def read_all(
         usual_dt=usual_dt,
         numeric_times=numeric_times,
         alone=len(paths) == 1,
+        may_be_snapshot=time_axis is None
+        and len(paths) > 2
+        and not is_run_axis(re.sub(r"[\d_]+$", "", Path(paths[0]).stem)),
     )
     requests = [request_for(Path(path).expanduser()) for path in paths]
     opened = [_open(request) for request in progress(requests, len(requests), "reading files")]
     tables = [found for found in opened if isinstance(found, Records)]
     if len(opened) > 1 and len(tables) == len(opened) and all(table.is_one_snapshot for table in tables):
-        return _table_series(tables, requests[0])
-    readings = [
-        _from_records(found, request) if isinstance(found, Records) else found
-        for found, request in zip(opened, requests, strict=True)
-    ]
-    if len(readings) > 1 and all(found.time_dim and found.data.sizes[found.time_dim] == 1 for found in readings):
-        return _array_series(readings, requests)
-    return readings
+        notes: list[str] = []
+        times = [None if dt else next(np.ravel(table.keys.get("time", [None])).flat) for table in tables]
+        runs = series_in([request.path for request in requests], times, notes)
+        opened = [joined([tables[k] for k in run], notes) for run in runs]
+    readings = [_from_records(found, requests[0]) if isinstance(found, Records) else found for found in opened]
+    if len(readings) > 1 and all(found.data.sizes.get(found.time_dim, 1) == 1 for found in readings):
+        readings = _array_series(readings, requests)
+    return [replace(found, data=with_spacing(found.data, found.time_dim, spacing)) for found in readings]
 
 
 def _open(request: Request) -> Reading | Records:
     """A table is not arranged yet, since it may be one snapshot of a series."""
-    if format_of(request.path) == TABLE:
-        return read_records(request)
     notes: list[str] = []
-    arrays = {name: array for name, array in load(request, notes).items() if basename(name) not in request.inputs}
+    if format_of(request.path) in TABLES:
+        table, request = load(request, notes)
+        return read_records(table, request, notes)
+    arrays = with_stacks(load(request, notes), request, notes)
+    arrays = {name: array for name, array in arrays.items() if basename(name) not in request.inputs}
     if isinstance(request.time_axis, str):  # vectors go by their last name
         request = replace(request, time_axis=basename(request.time_axis))
-    data, time_dim = label(arrays, choose_field(arrays, request, notes), request, notes)
-    return Reading(data, time_dim, tuple(notes))
+    return Reading(*label(arrays, choose_field(arrays, request, notes), request, notes), tuple(notes))
 
 
 def _from_records(records: Records, request: Request) -> Reading:
     if records.is_one_snapshot and request.like is None:
-        raise lone_snapshot(records.path, timed=records.times is not None)
-    notes = list(records.notes)
-    arrays, name = assemble(records, request, notes)
-    request = replace(request, time_axis="time", run_axis=None)  # the flags named columns, which are now axes
-    data, time_dim = label(arrays, name, request, notes)
-    return Reading(data, time_dim, tuple(notes))
-
-
-def _table_series(tables: list[Records], request: Request) -> list[Reading]:
-    notes: list[str] = []
-    times = [None if table.times is None or request.dt else table.times.flat[0] for table in tables]
-    runs = series_in([table.path for table in tables], times, notes)
-    return [_from_records(joined([tables[k] for k in run], notes), request) for run in runs]
+        raise lone_snapshot(records.files[0], timed="time" in records.keys)
+    request = replace(request, path=records.files[0], time_axis="time", run_axis=None)  # columns are now axes
+    return Reading(*label(*assemble(records, request), request, records.notes), tuple(records.notes))
 
 
 def _array_series(readings: list[Reading], requests: list[Request]) -> list[Reading]:
-    notes = [note for reading in readings for note in reading.notes]
-    dim, dt, paths = str(readings[0].time_dim), requests[0].dt, [request.path for request in requests]
+    notes, request, paths = (
+        [note for own in readings for note in own.notes],
+        requests[0],
+        [own.path for own in requests],
+    )
     require_memory(2 * sum(reading.data.nbytes for reading in readings), "Joining the files", LOAD_REMEDY)
-    times = [None if dt else reading.data[reading.time_dim].values[0] for reading in readings]
+    states = [
+        own.data.squeeze(own.time_dim or [d for d in own.data.dims if own.data.sizes[d] == 1]) for own in readings
+    ]
+    instants = [
+        name for name, own in states[0].coords.items() if not own.ndim and role(str(name), own.variable) == "time"
+    ]
+    dim = readings[0].time_dim or str(next(iter(instants), "time"))
+    timed = not request.dt and all(dim in state.coords for state in states)
+    if not (timed or request.dt or request.like):
+        raise SldoError(
+            f"{paths[0]} and the other files have no times. If each is one snapshot, give the time between them with "
+            "--dt DT. If each is a run, give --time-axis K too."
+        )
+    notes += ["each file is taken as one snapshot; if each is a run, give --time-axis K"] * (not instants)
     series = []
-    for run in series_in(paths, times, notes):
-        first = readings[run[0]].data
+    for run in series_in(paths, [state[dim].values[()] if timed else None for state in states], notes):
+        first = states[run[0]]
         for k in run:
-            other = readings[k].data
-            if (other.sizes, other.attrs.get("units")) != (first.sizes, first.attrs.get("units")) or not all(
-                other[name].variable.equals(first[name].variable) for name in first.dims if name != dim
-            ):
+            same = all(
+                states[k][name].variable.equals(first[name].variable) for name in first.dims if name in states[k].dims
+            )
+            if (states[k].sizes, states[k].attrs.get("units")) != (first.sizes, first.attrs.get("units")) or not same:
                 raise SldoError(
                     f"{paths[k]} and {paths[run[0]]} differ in grid or units. Give the files of one series."
                 )
-        data = xr.concat([readings[k].data for k in run], dim, coords="minimal", compat="override", join="override")
-        series.append(data.assign_coords({dim: dt * np.arange(len(run))}) if dt else data)
+        times = xr.Variable(dim, (request.dt or request.usual_dt) * np.arange(len(run)))
+        times = xr.Variable.concat([states[k][dim].variable for k in run], dim) if timed else times
+        values = xr.Variable.concat([states[k].variable for k in run], dim)
+        series.append(xr.DataArray(values, {**first.coords, dim: times}, name=first.name))
     return [Reading(data, dim, tuple(dict.fromkeys(notes))) for data in series]

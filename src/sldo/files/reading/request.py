@@ -12,6 +12,7 @@ class ReadingFlags(TypedDict, total=False):
     time_axis: int | str
     dt: float
     shape: tuple[int, ...]
+    spacing: tuple[float, ...]
     run_axis: int | str
     inputs: tuple[str, ...]
 
@@ -29,6 +30,7 @@ class Request:
     usual_dt: float = 1.0
     numeric_times: bool = False
     alone: bool = True  # or one of several files
+    may_be_snapshot: bool = False  # an array with no time axis, as these files may be a series
 
     @property
     def grid(self) -> tuple[int, ...] | None:

@@ -1,15 +1,16 @@
-"""Put files that each hold one snapshot in order, by the numbers in their names."""
+"""Put files that each hold one snapshot in order, by their times or by the numbers in their names."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from sldo.data.dates import compact_dates
 from sldo.errors import SldoError
 
-_DECIMAL = r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)"
-_WHOLE = r"(\d+)"
+_DECIMAL, _WHOLE = r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)", r"(\d+)"
 _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d[-_]?[01]\d[-_]?[0-3]\d(?:[T_ ]\d\d(?:[-:_]?\d\d){0,2})?(?!\d)")  # one number
 
 
@@ -23,7 +24,7 @@ def natural_keys(names: Sequence[str]) -> list[tuple]:
     return [tuple(float(part) if k % 2 else part for k, part in enumerate(parts)) for parts in split]
 
 
-def series_in(paths: Sequence[Path], times: Sequence[np.ndarray | None], notes: list[str]) -> list[list[int]]:
+def series_in(paths: Sequence[Path], times: Sequence[Any], notes: list[str]) -> list[list[int]]:
     """For each run, the indices of its files in order. `times` holds each file's one time, if it states it.
 
     The last number that varies counts the snapshots. Names that differ in anything else belong to different runs.
@@ -38,32 +39,26 @@ def series_in(paths: Sequence[Path], times: Sequence[np.ndarray | None], notes: 
         by_name.setdefault(keys[k][:counter] + keys[k][counter + 1 :], []).append(k)
     runs = list(by_name.values()) if min(map(len, by_name.values())) > 1 else [order]
     for run in runs:
-        stated = [time for k in run if (time := times[k]) is not None]
-        if len(stated) == len(run):
-            run[:] = _by_time(run, np.array(stated), paths)
-        else:
-            notes += _uneven_numbers([keys[k][counter : counter + 1] for k in run], [paths[k] for k in run])
-        by = "their times" if len(stated) == len(run) else "the numbers in their names"
+        if timed := all(times[k] is not None for k in run):
+            run.sort(key=lambda k: times[k])
+        elif all(len(keys[k]) > counter for k in run):
+            notes += jumps(np.array([keys[k][counter] for k in run]), [paths[k].name for k in run])
+        for first, second in zip(run, run[1:], strict=False):
+            if timed and times[first] == times[second]:
+                raise SldoError(
+                    f"{paths[first]} and {paths[second]} both hold the time {times[first]}. Leave one out, or "
+                    "give --dt DT to order the files by name."
+                )
+        by = "their times" if timed else "the numbers in their names"
         notes.append(f"a file for each of {len(run)} snapshots, ordered by {by}: {paths[run[0]]} to {paths[run[-1]]}")
     return runs
 
 
-def _by_time(run: list[int], times: np.ndarray, paths: Sequence[Path]) -> list[int]:
-    order = np.argsort(times, kind="stable")
-    if (same := np.flatnonzero(times[order][1:] == times[order][:-1])).size:
-        first, second = order[same[0] : same[0] + 2]
-        raise SldoError(
-            f"{paths[run[first]]} and {paths[run[second]]} both hold the time {times[first]}. Leave one out, or "
-            "give --dt DT to order the files by name."
-        )
-    return [run[k] for k in order]
-
-
-def _uneven_numbers(numbers: list[tuple], paths: list[Path]) -> list[str]:
-    if not all(numbers):
-        return []
-    steps = np.diff(np.ravel(numbers))
-    if not (jumps := np.flatnonzero(~np.isclose(steps, np.median(steps), rtol=1e-2, atol=0))).size:
-        return []
-    before, after = paths[jumps[0] : jumps[0] + 2]
-    return [f"the numbers jump from {before.name} to {after.name}, yet all snapshots count as equally far apart"]
+def jumps(numbers: np.ndarray, names: list[str]) -> list[str]:
+    """A note, if the numbers are uneven, both as they stand and as dates."""
+    readings = [np.diff(own).astype(float) for own in (numbers, compact_dates(numbers)) if own is not None]
+    uneven = min((np.flatnonzero(~np.isclose(steps, np.median(steps), 1e-2, 0)) for steps in readings), key=len)
+    return [
+        f"the numbers jump from {names[k]} to {names[k + 1]}, yet all snapshots count as equally far apart"
+        for k in uneven[:1]
+    ]

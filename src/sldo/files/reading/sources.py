@@ -44,18 +44,16 @@ def snapshots_from(
     if paths and len(paths) == len(given):
         runs, time_dim, read_notes = read_fields(paths, flags)
         snapshots, notes = checked_snapshots(runs, boundary, time_dim, series)
-        return snapshots, list(dict.fromkeys([*read_notes, *notes]))
+        return snapshots.without_empty_end(notes), list(dict.fromkeys([*read_notes, *notes]))
     if paths:
         raise SldoError("The runs are a mixture of paths and arrays. Give only one or the other.")
-    if unused := [name for name in flags if name not in ("var", "dt", "inputs")]:
+    if unused := [name for name in flags if name not in ("var", "dt", "spacing", "inputs")]:
         raise SldoError(f"{unused[0]} is for reading a file. Drop it, and name or reshape the array's dimensions.")
-    arrays = [labelled(_less(source, flags.get("inputs", ())), flags.get("var"), flags.get("dt")) for source in given]
-    return checked_snapshots(arrays, boundary, inputs=series)
-
-
-def _less(data: Any, inputs: Sequence[str]) -> Any:
-    """An input that is a moving field is not one of the fields to fit."""
-    return data.drop_vars(set(inputs) & set(data.data_vars)) if isinstance(data, xr.Dataset) else data
+    arrays = [
+        labelled(own, flags.get("var"), flags.get("dt"), flags.get("spacing"), flags.get("inputs", ())) for own in given
+    ]
+    snapshots, notes = checked_snapshots(arrays, boundary, inputs=series)
+    return snapshots.without_empty_end(notes), notes
 
 
 def with_every_field(

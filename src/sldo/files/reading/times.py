@@ -2,28 +2,66 @@
 
 import re
 import warnings
-from datetime import UTC, datetime
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 import xarray as xr
 
 from sldo.data.dates import compact_dates, may_be_dates, serial_dates
-from sldo.errors import SldoError
+from sldo.errors import SldoError, warn
 
-_NAMED_MONTH = re.compile(r"(\d\d?)[- ]([A-Za-z]{3})[a-z]*[- ](\d{4})")  # 01-Mar-2021, as MATLAB writes
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_WRITTEN = re.compile(
+    r"(?i)(\d+|[a-z]+)[-/. ]+(\d+|[a-z]+)[-/., ]+(\d+)"
+    r"(?:[T_ ,]+(?P<hour>[01]?\d|2[0-4])(?P<rest>:[\d:.]+)?\s*(?:(?P<half>[AP])M)?\s*(?P<zone>Z|[-+][\d:]+)?)?"
+)
+_PLAIN_FORMS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%d %b %y")
+_ORDERS = {"day": ("%d %m %Y", "%d %m %y"), "month": ("%m %d %Y", "%m %d %y"), "year": ("%y %m %d",)}
 
 
-def parse_date(text: str) -> np.datetime64 | None:
-    """A date that has its year first or its month named, with its time of day if any, in UTC if it names a zone."""
-    text = re.sub(r"^(\d{4})[/.](\d\d)[/.](\d\d)", r"\1-\2-\3", text.strip().removesuffix(" UTC"))
-    if (named := _NAMED_MONTH.match(text)) and named[2].lower() in _MONTHS:
-        text = f"{named[3]}-{_MONTHS.index(named[2].lower()) + 1:02}-{named[1]:0>2}{text[named.end() :]}"
-    try:
+@lru_cache(maxsize=1024)
+def _day(words: str, first: str | None) -> str:
+    for form in _PLAIN_FORMS + (_ORDERS[first] if first else sum(_ORDERS.values(), ())):
+        with suppress(ValueError):
+            return datetime.strptime(words, form).date().isoformat()
+    return ""
+
+
+def parse_date(text: str, first: str | None = None) -> np.datetime64 | None:
+    """In UTC if it names a zone. `first` says what comes first in 01/05/24; by default, whatever gives a date."""
+    text, hours = text.strip().removesuffix(" UTC"), 0
+    if parts := _WRITTEN.fullmatch(text):
+        hours = int(parts["hour"] or 0)
+        hours = hours % 12 + 12 * (parts["half"] in "Pp") if parts["half"] else hours
+        text = f"{_day(' '.join(parts.group(1, 2, 3)), first)}T00{parts['rest'] or ''}{parts['zone'] or ''}"
+    with suppress(ValueError, OverflowError):
         date = datetime.fromisoformat(text + "-01" if re.fullmatch(r"\d{4}-\d\d", text) else text)
-    except ValueError:
-        return None
-    return np.datetime64(date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date, "us")
+        date = date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date
+        return np.datetime64(date + timedelta(hours=hours), "us")
+    return None
+
+
+def parse_dates(texts: Sequence[str] | np.ndarray, where: str) -> np.ndarray:
+    """NaT for what is no date. All of them together must settle the order of day and month."""
+    words, back = np.unique(np.asarray(texts, str), return_inverse=True)
+    orders = list(_ORDERS) if any(re.match(r"\d\d?[-/. ]+\d", word) for word in words) else ["day"]
+    found = {first: np.array([parse_date(word, first) for word in words], "datetime64[us]") for first in orders}
+    fewest = min(np.isnat(dates).sum() for dates in found.values())
+    found = {first: dates for first, dates in found.items() if np.isnat(dates).sum() == fewest}
+    even = [first for first, dates in found.items() if len(set(np.diff(np.unique(dates)))) == 1]
+    likely = [first for first in even or found if first != "year"] or ["year"]  # few write 24/05/01
+    dates, other = found[likely[0]], found.get("month" if likely[0] == "day" else "day", found[likely[0]])
+    if not fewest and not np.array_equal(dates, other):
+        if len(likely) > 1:
+            raise SldoError(
+                f"{where}: {str(texts[0])!r} may have the day or the month first. No day is past 12, and the steps "
+                "do not settle it. Write the dates like 2024-01-31."
+            )
+        if (other == other.astype("datetime64[M]")).all():
+            warn(f"{where}: the dates are read with the {likely[0]} first. If they are months, write them as 2024-01.")
+    return dates[back]
 
 
 def numbers_as_dates(name: str, times: xr.Variable, notes: list[str]) -> xr.Variable:
@@ -32,24 +70,23 @@ def numbers_as_dates(name: str, times: xr.Variable, notes: list[str]) -> xr.Vari
         return times
     numbers, dated = times.values, "date" in name.lower()
     dates = compact_dates(numbers, months=dated or "month" in name.lower())
-    if dates is None and dated:
-        dates = serial_dates(numbers)
+    if dates is None and (dated or "stamp" in name.lower()):
+        dates = serial_dates(numbers, surely=dated)
     if dates is None:
-        if dated:
-            notes.append(f"times such as {numbers.flat[0]:.15g} kept as numbers; dates are written like 2024-01-31")
+        notes += [f"times such as {numbers.flat[0]:.15g} kept as numbers; dates are written like 2024-01-31"] * dated
         return times
     notes.append(f"times such as {numbers.flat[0]:.15g} read as dates: {np.datetime_as_string(dates.flat[0], 'auto')}")
     return xr.Variable(times.dims, dates)
 
 
 def decode_times(times: xr.Variable, where: str, notes: list[str]) -> xr.Variable:
+    """Dates keep the encoding, which tells how finely they were stored."""
     if times.dtype.kind in "SUO":
         words = [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in times.values.flat]
-        dates = [parse_date(word) for word in words]
-        for word, date in zip(words, dates, strict=True):
-            if date is None:
-                raise SldoError(f"{where}: the time {word!r} is not a date like 2024-01-31T12:00. Give --dt DT.")
-        return xr.Variable(times.dims, np.array(dates).reshape(times.shape))
+        if (wrong := np.isnat(dates := parse_dates(words, where))).any():
+            word = words[wrong.argmax()]
+            raise SldoError(f"{where}: the time {word!r} is not a date like 2024-01-31T12:00. Give --dt DT.")
+        return xr.Variable(times.dims, dates.reshape(times.shape))
     if times.dtype.kind not in "iufMm":
         raise SldoError(f"{where}: the times are of type {times.dtype}, not real numbers or dates. Give --dt DT.")
     units = str(times.attrs.get("units"))
@@ -61,11 +98,7 @@ def decode_times(times: xr.Variable, where: str, notes: list[str]) -> xr.Variabl
         raise SldoError(f"{where}: some of the times are missing. Fill them in, or give --dt DT.")
     stored = times.copy()
     stored.attrs["units"] = re.sub("(?i).* since ", lambda match: match[0].lower(), units)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # xarray announces its fallback to cftime
-            decoded = xr.decode_cf(xr.Dataset({"stored": stored}), decode_timedelta=durations)["stored"].variable
-            return xr.Variable(times.dims, decoded.values, decoded.attrs)
-    except (ValueError, OverflowError):
-        notes.append(f"times kept as numbers: {units!r} cannot be turned into dates")
-        return times
+    with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):  # of a fallback to cftime
+        return xr.decode_cf(xr.Dataset({"stored": stored}), decode_timedelta=durations)["stored"].variable.load()
+    notes.append(f"times kept as numbers: {units!r} cannot be turned into dates")
+    return times

@@ -1,5 +1,6 @@
 """The arrays beside a field that may be its coordinates, and the axes that each could lie along."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from sldo.data.roles import role
 from sldo.files.reading.arrays import Arrays, basename, is_named, long_axes, unnamed
 
-_POINT_TABLES = ("points", "coords", "coordinates", "nodes", "positions", "xy", "xyz")
+_POINT_TABLES = ("points", "coords", "coordinates", "nodes", "positions", "geometry", "xy", "xyz")
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ def neighbours(arrays: Arrays, field: str) -> Arrays:
             short = array.dims[int(np.argmin(array.shape))]
             for column in range(array.sizes[short]):
                 found.setdefault("xyz"[column], array.isel({short: column}))
+        elif cell := re.fullmatch(r"xs\{([1-4])\}", name):  # as in WSINDy's files: the axes in order, with time last
+            found.setdefault("xyzt"[int(cell[1]) - 1] if f"xs{{{int(cell[1]) + 1}}}" in arrays else "t", array)
         else:
             found.setdefault(basename(name), array)
     return found | _mesh_positions(arrays[field], found)

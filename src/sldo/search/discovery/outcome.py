@@ -15,6 +15,7 @@ from sldo.search.advice import NO_SKILL
 from sldo.search.choose_and_fit import Outcome
 from sldo.search.discovery.ranking import Entry
 from sldo.search.equation import advise_on_equation, followed_by
+from sldo.search.misreadings import warn_of_misreading
 from sldo.search.report import answer, headed
 
 _RUNNERS_UP = 3
@@ -43,6 +44,7 @@ class Discovered(NamedTuple):
             yield f"Verdict   {lacking}"
 
     def advise(self) -> None:
+        warn_of_misreading(self.snapshots, skill=not self._lack_of_skill())
         if not self.ranked:
             advise_on_equation(self.fit.model)
         elif self.unexplained and not self.ranked[0].choice.judge.is_exact(self.ranked[0].settings):

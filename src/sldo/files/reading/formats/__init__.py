@@ -1,68 +1,72 @@
-"""Tell a file's format by its first bytes, and load its arrays."""
+"""Tell a file's format by its first bytes, and load its arrays or its table."""
 
 import re
 import struct
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from sldo.errors import SldoError
-from sldo.files.reading.arrays import Arrays, reading
+from sldo.files.reading.arrays import reading
 from sldo.files.reading.request import Request
 from sldo.files.text import read_bytes
 
-_MODULES = {
-    b"CDF\x01": "netcdf",
-    b"CDF\x02": "netcdf",
-    b"CDF\x05": "netcdf",
-    b"MATLAB 7.3": "hdf5",
-    b"MATLAB 5.0": "matlab",
-    b"\x93NUMPY": "npy",
-    b"PK\x03\x04": "npz",
-    b"PK\x05\x06": "npz",
+# The modules in this folder, by how a file begins. Those of `TABLES` load a table, and the others arrays.
+_READ = {
+    "netcdf": rb"CDF[\x01\x02\x05]",
+    "hdf5": rb"MATLAB 7\.3|(|.{512}|.{1024}|.{2048}|.{4096}|.{8192})\x89HDF\r\n\x1a\n",
+    "matlab": rb"MATLAB 5\.0",
+    "npy": rb"\x93NUMPY",
+    "excel": rb"PK\x03\x04(.{26}|.*PK\x03\x04.{26})xl/",
+    "npz": rb"PK(\x03\x04|\x05\x06)(?!.{26}(mimetype|[^.]*/data\.pkl))",
+    "tiff": rb"II[*+]\0|MM\0[*+]",
+    "xdmf": rb"\W*<.*\bXdmf\b",
 }
-_KNOWN = "NetCDF, HDF5, .mat (version 4 to 7.3), .npy, .npz, CSV or TSV"
+TABLES = ("delimited", "excel")
+_KNOWN = "NetCDF, HDF5, Zarr, .mat, .npy, .npz, TIFF, .xlsx or CSV"
 _REFUSED = {
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "is a pickle, which can run code and is never loaded."
-    f" Save the arrays as {_KNOWN}.",
-    (b"\x1f\x8b", b"BZh", b"\xfd7zXZ"): "is compressed. Unpack it first.",
-    (b"\xd0\xcf\x11\xe0",): "is a spreadsheet. Save it as CSV.",
-    (b"version https://git-lfs",): "is a Git LFS pointer, not the data. Run `git lfs pull`.",
-    (b"PAR1\x15", b"ARROW1\0"): "is a Parquet or Arrow table. Save it as CSV.",
-    (b"\x0e\x03\x13\x01",): "is HDF4. Convert it to HDF5, as with `h4toh5`.",
-    (b"# vtk DataFile", b"<VTKFile"): "is a VTK file. In ParaView, save the data as CSV, a file for each time step.",
+    rb"\x80[\x02-\x05]|PK.{28}[^.]*/data\.pkl": "a pickle, which can run code and is never loaded. Save it as .npz.",
+    rb"\x1f\x8b|BZh\d|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a|.{257}ustar *\0": "compressed. Unpack it first.",
+    rb"\xd0\xcf\x11\xe0|PK.{28}mimetype": "an .xls, .ods or locked spreadsheet. Save it as .xlsx or as CSV.",
+    rb"version https://git-lfs": "a Git LFS pointer, not the data. Run `git lfs pull`.",
+    rb"PAR1\x15|ARROW1\0": "a Parquet or Arrow table. Save it as CSV, as with pandas.read_parquet(...).to_csv(...).",
+    rb"\x0e\x03\x13\x01": "HDF4. Convert it to HDF5, as with `h4toh5`.",
+    rb".*GRIB...[\x01\x02]": "GRIB. Convert it to NetCDF, as with `cdo -f nc copy` or `grib_to_netcdf`.",
+    rb"# vtk DataFile|\W*(<\?.*)?<VTKFile": "a VTK file. In ParaView, save the data as CSV, a file for each time step.",
+    rb"#!TDV|\$MeshFormat|(/\*.*)?FoamFile": "a Tecplot, Gmsh or OpenFOAM file. Open it in ParaView, and save CSV.",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|BM.{4}\0{4}": "a PNG, JPEG, GIF or BMP picture. Save it as TIFF, as in ImageJ.",
+    rb"RIFF.{4}AVI |.{4}ftyp|\x1aE\xdf\xa3": "a video. Save its frames as TIFF, as with `ffmpeg -i VIDEO %05d.tif`.",
+    rb".{128}DICM|.{344}n\+1\0|SIMPLE  = ": "a DICOM, NIfTI or FITS image. Convert it to TIFF, as with ImageJ.",
+    rb"TDSm": "a TDMS file. Convert it to HDF5, as with npTDMS's `TdmsFile.as_hdf`.",
+    rb"SQLite format 3\0": "an SQLite database. Export a table as CSV, as with `sqlite3 -csv -header`.",
+    rb'\s*(\{\s*"|\[\s*[\[{])': "JSON. Save it as CSV, as with pandas.read_json(...).to_csv(...).",
 }
-_GRIB = re.compile(rb"GRIB...[\x01\x02]", re.DOTALL)  # with its edition; a bulletin's heading may come first
-TABLE = "table"
-_BINARY_SUFFIXES = {".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".hdf", ".mat", ".npy", ".npz"}
+_BINARY_SUFFIXES = {".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".hdf", ".mat", ".npy", ".npz", ".tif", ".tiff", ".xlsx"}
 
 
-def load(request: Request, notes: list[str]) -> Arrays:
-    """The arrays of any file but a table."""
-    module = import_module(f"{__name__}.{format_of(request.path)}")  # by name, to import only this format's library
-    with reading(request.path):
-        return module.load(request, notes)
+def load(request: Request, notes: list[str]) -> Any:
+    """`Arrays`; or for one of `TABLES`, the `Table` and what is left of the request."""
+    with reading(request.path):  # imported by name, so that only this format's library is needed
+        return import_module(f"{__name__}.{format_of(request.path)}").load(request, notes)
 
 
 def format_of(path: Path) -> str:
-    """The name of a module in this folder, or TABLE."""
-    head = read_bytes(path, 8200)
-    if not head:
+    """The name of a module in this folder."""
+    if any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray")):
+        return "zarr"
+    if path.is_dir():
+        raise SldoError(f"{path} is a folder, which cannot be opened as data. Give its files, as in {path / '*.nc'}.")
+    if not (head := read_bytes(path, 8200)):
         raise SldoError(f"{path} is empty. Copy or save it again.")
-    for magic, module in _MODULES.items():
-        if head.startswith(magic):
-            return module
-    if any(head.startswith(b"\x89HDF\r\n\x1a\n", start) for start in (0, 512, 1024, 2048, 4096, 8192)):
-        return "hdf5"
+    if module := next((module for module, start in _READ.items() if re.match(start, head, re.DOTALL)), None):
+        return module
     if _is_matlab_4(head):
         return "matlab"
-    if _GRIB.search(head):
-        raise SldoError(f"{path} is GRIB. Convert it to NetCDF, as with `cdo -f nc copy` or `grib_to_netcdf`.")
-    for magics, reason in _REFUSED.items():
-        if head.startswith(magics):
-            raise SldoError(f"{path} {reason}")
+    if what := next((what for start, what in _REFUSED.items() if re.match(start, head, re.DOTALL)), None):
+        raise SldoError(f"{path} is {what}")
     if path.suffix.lower() in _BINARY_SUFFIXES:
         raise SldoError(f"{path} is damaged, or not the format that its name says. Save it again as {_KNOWN}.")
-    return TABLE
+    return "delimited"
 
 
 def _is_matlab_4(head: bytes) -> bool:

@@ -17,8 +17,8 @@ from sldo.system.memory import require_memory
 def load(request: Request, notes: list[str]) -> Arrays:
     path = request.path
     with path.open("rb") as file:
-        listed = [entry for entry in _listed(file, notes) if entry[2] not in ("logical", "sparse", "cell", "char")]
-        # The list tells neither what is complex nor how large a struct is.
+        listed = [entry for entry in _listed(file, notes) if entry[2] not in ("logical", "sparse", "char")]
+        # The list tells neither what is complex nor how large a struct or a cell is.
         size = max(16 * sum(math.prod(shape) for _, shape, _ in listed), 2 * path.stat().st_size)
         require_memory(size, f"Reading {path}", f"Save it with -v7.3. Or: {LOAD_REMEDY}")
         names = [name for name, _, _ in listed if not name.startswith("__")]
@@ -39,11 +39,14 @@ def _listed(file: BinaryIO, notes: list[str]) -> list[tuple[str, tuple[int, ...]
 
 
 def _walk(name: str, value: object) -> Iterator[tuple[str, xr.Variable]]:
-    """A struct's fields are named like the members of a group."""
+    """A struct's fields are named like the members of a group, and cells as in MATLAB: run/u, runs{2}/u, U{3}."""
     if not isinstance(value, np.ndarray) or isinstance(value, scipy.io.matlab.MatlabOpaque):
         return
     if value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             yield from _walk(f"{name}/{field}", value[field].item())
+    elif value.dtype.names or value.dtype == object:
+        for k, item in enumerate(value.ravel("F"), 1):
+            yield from _walk(f"{name}{{{k}}}", np.asarray(item) if value.dtype.names else item)
     elif value.dtype.kind in "iufc":
         yield name, in_memory(value)

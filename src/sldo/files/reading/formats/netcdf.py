@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from sldo.data.gaps import default_fill, without_limits
+from sldo.data.gaps import with_default_fill, without_limits
 from sldo.files.reading.arrays import Arrays, Key, on_disk
 from sldo.files.reading.formats.netcdf3 import require_whole
 from sldo.files.reading.request import Request
@@ -26,10 +26,14 @@ def _walk(path: Path, group: netCDF4.Dataset, prefix: str) -> Iterator[tuple[str
         attrs = {key: item.getncattr(key) for key in item.ncattrs()}
         if item.dimensions == (name,):  # a coordinate has no gaps, whatever range it claims
             attrs = without_limits(attrs)
+        item.set_auto_maskandscale(False)
         if dtype.names in (("r", "i"), ("real", "imag")):
             dtype = np.dtype(complex)
         fetch = partial(_fetch, path.absolute(), prefix + name)
-        yield prefix + name, on_disk(path, fetch, item.dimensions, item.shape, dtype, default_fill(dtype) | attrs)
+        yield (
+            prefix + name,
+            on_disk(path, fetch, item.dimensions, item.shape, dtype, with_default_fill(attrs, dtype, item)),
+        )
     for name, child in group.groups.items():
         yield from _walk(path, child, f"{prefix}{name}/")
 

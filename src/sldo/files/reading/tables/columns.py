@@ -6,10 +6,10 @@ import numpy as np
 
 from sldo.data.roles import is_run_axis
 from sldo.errors import SeveralFields, SldoError
-from sldo.files.reading.arrays import listing, matching
+from sldo.files.reading.arrays import is_even, listing, matching
 from sldo.files.reading.request import Request
 from sldo.files.reading.tables import names
-from sldo.files.reading.tables.cells import Table, is_even, is_whole, is_word, number
+from sldo.files.reading.tables.cells import Table, is_whole, is_word, number
 from sldo.files.reading.tables.headings import name_and_units, parse_heading
 from sldo.files.reading.tables.time_column import REPEATING, named_column, tells_time, time_columns
 
@@ -32,34 +32,35 @@ class Columns:
         """The columns that say which value a row holds."""
         return [*self.run, *self.time, *self.positions.values()]
 
-    def make_position(self, name: str, k: int) -> None:
-        self.positions[name] = k
-        self.values.remove(k)
+    def make_positions(self, positions: dict[str, int]) -> None:
+        self.positions |= positions
+        self.labels = [k for k in self.labels if k not in positions.values()]
+        self.values = [k for k in self.values if k not in positions.values()]
 
 
 def sort_columns(table: Table, request: Request, across: bool) -> Columns:
     """`across` says that time runs along the rows, so that no column holds it."""
-    run = _asked_run(table, request)
+    if isinstance(request.run_axis, int):
+        raise SldoError(f"{table.path} is a table, so --run-axis takes the name of a column: {listing(table.labels)}.")
+    run = [] if request.run_axis is None else [named_column(table, request.run_axis, "--run-axis")]
     time = [named_column(table, request.time_axis, "--time-axis")] if isinstance(request.time_axis, str) else []
     if run and run == time:
         raise SldoError(f"{table.path}: --run-axis and --time-axis name the same column. Name another for one.")
-    free = [k for k in range(table.width) if k not in run + time]
-    asked = asked_for(table, free, request)
+    rest = [k for k in range(len(table.labels)) if k not in run + time]
+    free = sorted(set(rest) - set(asked_for(table, rest, request)))
 
     positions: dict[str, int] = {}
     for k in free:
-        if k not in asked and (name := names.position_name(table.labels[k])) and not _holds_words(table, k):
+        if (name := names.position_name(table.labels[k])) and not _holds_words(table, k):
             positions.setdefault(name, k)
     free = [k for k in free if k not in positions.values()]
     if not time and not across:
-        time = time_columns(table, [k for k in free if k not in asked], list(positions.values()))
-    if not run:
-        named = [k for k in free if k not in asked and is_run_axis(table.labels[k])]
-        run = [k for k in named if 1 < table.distinct([k]) <= len(table.rows) / 2]
-    free = [k for k in free if k not in run + time]
-    whole = all(is_whole(table.rough[:, k]) for k in free)
-    labels = {k for k in free if k not in asked and _is_label(table, k, whole, timed=bool(time))}
-    return Columns(time, run, positions, sorted(labels), [k for k in free if k not in labels])
+        time = time_columns(table, free, list(positions.values()))
+    run = run or [k for k in free if is_run_axis(table.labels[k]) and 1 < table.distinct([k]) <= len(table.lines) / 2]
+    rest = [k for k in rest if k not in (*run, *time, *positions.values())]
+    whole = is_whole(table.rough[:, rest])
+    labels = {k for k in set(rest) & set(free) if _is_label(table, k, whole, timed=bool(time))}
+    return Columns(time, run, positions, sorted(labels), [k for k in rest if k not in labels])
 
 
 def asked_for(table: Table, columns: list[int], request: Request) -> list[int]:
@@ -67,43 +68,31 @@ def asked_for(table: Table, columns: list[int], request: Request) -> list[int]:
     return [k for k in columns if request.var in (table.labels[k], name_and_units(table.labels[k])[0])]
 
 
-def _asked_run(table: Table, request: Request) -> list[int]:
-    if isinstance(request.run_axis, int):
-        raise SldoError(f"{table.path} is a table, so --run-axis takes the name of a column: {listing(table.labels)}.")
-    return [] if request.run_axis is None else [named_column(table, request.run_axis, "--run-axis")]
-
-
 def _holds_words(table: Table, k: int) -> bool:
     text = table.is_text[:, k]
-    if not text.any() or not np.isnan(table.rough[:, k]).all():
-        return False
-    return all(is_word(cell) or number(cell) is not None for cell in set(table.column(k)))
+    return bool(text.any() and np.isnan(table.rough[:, k]).all()) and all(map(is_word, set(table.cells[text, k])))
 
 
 def _is_label(table: Table, k: int, all_whole: bool, timed: bool) -> bool:
-    label, values = table.labels[k], table.rough[:, k]
+    label, values, empty = table.labels[k], table.rough[:, k], not any(table.cells[:, k])
     if number(label) is None and _holds_words(table, k):
         return True
-    empty = np.isnan(values).all() and not any(table.column(k))
     if not label:
         return bool(empty and table.header)
-    if names.names_bookkeeping(label) or (timed and tells_time(table, k)):
+    if (kind := names.kind(label)) == "bookkeeping" or (timed and tells_time(table, k)):
         return True
-    if names.names_labels(label) or is_run_axis(label):
+    if kind in names.LABELS or is_run_axis(label):
         counts = is_whole(values) and not (all_whole and len(label) == 1 and not is_even(values))
         return counts or bool(table.is_text[:, k].any())
     counter = timed and not all_whole and len(values) >= _LEAST_COUNTED and is_even(values)
-    counter = counter and all(cell.isdecimal() for cell in table.column(k))
-    return (empty or counter) and not parse_heading(label).place
+    return (empty or (counter and all(map(str.isdecimal, table.cells[:, k])))) and not parse_heading(label).place
 
 
 def splitting_columns(table: Table, key: list[int], candidates: list[int]) -> list[int]:
     """Those that tell apart many rows that agree in `key`, and that repeat, as values would not."""
-    rows, known = len(table.rows), table.distinct(key)
-    if _SPLITS * known > rows:
-        return []
-    repeating = [k for k in candidates if table.distinct([k]) <= REPEATING * rows]
-    return [k for k in repeating if table.distinct([*key, k]) >= _SPLITS * known]
+    rows, enough = len(table.lines), _SPLITS * table.distinct(key)
+    repeating = [k for k in candidates if enough <= rows and table.distinct([k]) <= REPEATING * rows]
+    return [k for k in repeating if table.distinct([*key, k]) >= enough]
 
 
 def settle_positions(table: Table, columns: Columns) -> None:
@@ -114,61 +103,48 @@ def settle_positions(table: Table, columns: Columns) -> None:
         for name in "xyz":
             if name in positions and table.distinct([k for key, k in positions.items() if key != name]) == needed:
                 columns.labels.append(positions.pop(name))
-    for k in [k for k in columns.values if names.loose_position_name(table.labels[k])]:
-        name = str(names.loose_position_name(table.labels[k]))
+    for name, k in [(own, k) for k in columns.values if (own := names.loose_position_name(table.labels[k]))]:
         axisymmetric = name == "r" and set(positions) == {"z"} and k < positions["z"]
         needed_here = not positions or axisymmetric or splitting_columns(table, columns.key, [k])
         if needed_here and len(columns.values) > 1 and name not in positions:
-            columns.make_position(name, k)
+            columns.make_positions({name: k})
 
 
-def require_one_run(table: Table, columns: Columns, key: list[int]) -> None:
-    """Refuse rows that only some further column tells apart, since it may hold runs, fields or positions."""
-    for k in splitting_columns(table, key, columns.labels + columns.values[:-1])[:1]:
-        readings = [f"If it tells runs apart, give --run-axis {table.labels[k]!r}."]
-        if columns.positions and table.is_text[:, k].all():
-            readings.append(f"If it names fields, choose one, as with --var {table.rows[0].cells[k]!r}.")
-        elif columns.positions:
-            readings.append(
-                f"If it is a position, head it {next((n for n in 'xyz' if n not in columns.positions), 'z')!r}."
-            )
+def require_one_run(table: Table, columns: Columns, key: list[int], candidates: list[int]) -> None:
+    """Refuse rows that only one of the candidates tells apart, since it may hold runs, fields or positions."""
+    for k in splitting_columns(table, key, candidates)[:1]:
+        other = f" If it is a position, head it {next((n for n in 'xyz' if n not in columns.positions), 'z')!r}."
+        if table.is_text[:, k].all():
+            other = f" If it names fields, choose one, as with --var {table.cells[0, k]!r}."
         raise SldoError(
             f"{table.path}: rows with the same {table.named(key)} differ in column {table.named([k])}. "
-            + " ".join(readings)
+            f"If it tells runs apart, give --run-axis {table.labels[k]!r}.{other if columns.positions else ''}"
         )
 
 
 def choose_name(table: Table, request: Request, fields: list[str], likely: list[str] | None = None) -> str:
-    """The field that --var names; or else the only one, or the only `likely` one."""
-    if request.var is None:
-        found = likely or fields
-    else:
-        found = matching(request.var, fields) or matching(name_and_units(request.var)[0], fields)
-        found = found or [name for name in fields if name_and_units(name)[0].lower() == request.var.lower()]
+    """The field that --var names, if only by its first words; or else the only one, or the only `likely` one."""
+    found = likely or fields
+    if (var := request.var) is not None:
+        found = matching(var, fields) or matching(name_and_units(var)[0], fields)
+        found = found or [name for name in fields if name_and_units(name)[0].lower() == var.lower()]
+        found = found or [name for name in fields if name.lower().startswith(f"{var.lower()}_")]
     if len(found) == 1:
         return found[0]
     if not fields:
         raise SldoError(
-            f"{table.path} has no column of values: {table.named(range(table.width))} are times, positions, "
+            f"{table.path} has no column of values: {table.named(range(len(table.labels)))} are times, positions, "
             "labels or empty. Export the field too."
         )
-    if request.var is None:
+    if var is None:
         raise SeveralFields(f"{table.path} holds several fields: {listing(found)}. Choose one with --var NAME.", found)
-    raise SldoError(
-        f"{table.path} has no one field named {request.var!r}. Choose with --var NAME from: {listing(fields)}."
-    )
+    raise SldoError(f"{table.path} has no one field named {var!r}. Choose with --var NAME from: {listing(fields)}.")
 
 
 def require_only_places(table: Table, request: Request, others: list[int], places: str) -> None:
     """Among headers that are bare numbers, any other may be a mistyped one."""
-    if others and request.var is None and table.header:
+    if (others := [k for k in others if not names.quantity(table.labels[k])]) and request.var is None:
         raise table.refuse(
-            table.header.line,
             f"the header mixes {places} with {table.labels[others[0]]!r}. Head every column of values with a number, "
-            "or give --var u to read only those that have one.",
+            "or give --var u to read only those that have one."
         )
-
-
-def note_skipped(table: Table, skipped: list[int], notes: list[str]) -> None:
-    if skipped:
-        notes.append(f"skipped column {table.named(sorted(skipped))}")

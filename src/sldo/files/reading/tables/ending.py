@@ -10,20 +10,18 @@ _DIGITS_LOST = 3  # printed in full, a number is now and then a digit or two sho
 
 
 def check_ending(table: Table, text: str, comments: list[str], notes: list[str]) -> None:
-    for comment in comments:
-        if (stated := re.match(r"%\s*Nodes[:,;\s]+(\d+)", comment)) and int(stated[1]) != len(table.rows):
-            notes.append(f"{table.path} states {stated[1]} nodes, and has {len(table.rows)}; it may be truncated")
-    line, cells = table.rows[-1]
-    last = cells[-1]
-    closed = line <= text.count("\n") or not text.endswith(last) or (not last and not text.endswith(table.delimiter))
-    if closed or (number(last) is None and not last[0].isdigit()):
+    for stated in re.findall(r"(?m)^%\s*Nodes[:,;\s]+(\d+)", "\n".join(comments)):
+        if int(stated) != len(table.lines):
+            notes.append(f"{table.path} states {stated} nodes, and has {len(table.lines)}; it may be truncated")
+    *others, last = table.cells[-_COMPARED_ROWS - 1 :, -1]
+    open_ended = table.lines[-1] > text.count("\n") and text.endswith(last or table.delimiter)
+    if not open_ended or (number(last) is None and not last[0].isdigit()):
         return
-    others = [row.cells[-1] for row in table.rows[-_COMPARED_ROWS - 1 : -1]]
-    if len(others) >= _LEAST_ROWS and last not in cells[-2:-1] and _is_shorter(last, others):
+    if len(others) >= _LEAST_ROWS and last not in table.cells[-1, -2:-1] and _is_shorter(last, others):
         raise table.refuse(
-            line,
             f"the file ends in {last!r} with no line end, below {others[-1]!r}, so it looks truncated. "
             "Copy it again, or remove that line. If the number is whole, end the line.",
+            -1,
         )
     notes.append("there is no final line end; if the file was cut short, so may be its last number")
 

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from sldo.errors import SldoError
-from sldo.files.reading.arrays import listing
 from sldo.files.reading.tables.cells import Table, number
 from sldo.files.reading.tables.names import TimeRank, position_name, time_rank
-from sldo.files.reading.times import parse_date
+from sldo.files.reading.times import parse_date, parse_dates
 
 _NUMBER = r"[-+\u2212]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
-_SIZES = {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048}
-_SIZES |= {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_UNIT = rf"(?:[\s_]*\[?({'|'.join(_SIZES)})\]?(?![^\W_]|\s*=))?"
+SIZES = {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048}
+SIZES |= {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_UNIT = rf"(?:[\s_]*\[?({'|'.join(SIZES)})\]?(?![^\W_]|\s*=))?"
 _SETTING = re.compile(rf"([^\W\d_][^\W_]*)\s*=\s*({_NUMBER}){_UNIT}")  # t=0.1 s
 _NAMED_POSITION = re.compile(rf"(?<![A-Za-z])([xyz]|lat|lon)_?({_NUMBER}){_UNIT}")  # x0.1_y0.2
 _TUPLE = re.compile(r"[(\[]([-+\d.eE]+(?:[,; ]+[-+\d.eE]+){1,2})[)\]]")
 _UNITS = re.compile(r"\s+[(\[](.*)[)\]]$|[(\[]([^(\[,]*)[)\]]$")  # u (W/(m*K)) or u[m], but not d(u,x)
-_DATE = re.compile(r"\d{4}[-/.]\d\d.*|\d\d?[- ][A-Za-z]{3,}[- ]\d{4}.*")
+_DATE = re.compile(
+    r"(\d{4}[-/.]\d\d|\d\d?[- ][A-Za-z]{3,}[- ]\d{4}|\d\d?[-/.]\d\d?[-/.]\d{4}|^(\d+[-/.]){2}\d|^\w+ \d+,? \d{4}).*"
+)
 # One number. Digits that are part of the name, as in CO2_0.5, follow a letter and are followed by a separator.
 _NUMBERED = re.compile(rf"((?:[^\d]|(?<=[^\W\d_])\d+(?=[\s_@(\[]))*?)({_NUMBER}){_UNIT}(\D*)")
 _SEPARATORS = " _@:=,;"
@@ -31,7 +31,7 @@ _SEPARATORS = " _@:=,;"
 class Heading:
     name: str  # of the quantity; empty if the header is only a place
     units: str = ""
-    place: dict[str, Any] = field(default_factory=dict)  # numbers by "t", "x", a parameter, or "" if it is not said
+    place: dict[str, Any] = field(default_factory=dict)  # by "t", "x", a parameter, or "" if it is not said
     place_unit: str = ""
     explicit: bool = False  # as in t=0.1, which cannot be a mere name
     separated: bool = True  # as in u_1, unlike u1
@@ -48,8 +48,8 @@ def name_and_units(label: str) -> tuple[str, str]:
 def parse_heading(label: str) -> Heading:
     if (value := number(label)) is not None:
         return Heading("", place={"": value}) if math.isfinite(value) else Heading(label)
-    if (found := _DATE.search(label)) and (date := parse_date(found[0])) is not None:
-        return Heading(*_quantity(label[: found.start()]), {"t": date}, explicit=True)
+    if (found := _DATE.search(label)) and parse_date(found[0]) is not None:
+        return Heading(*_quantity(label[: found.start()]), {"t": found[0]}, explicit=True)
     settings = list(_SETTING.finditer(label))
     if settings or len(settings := list(_NAMED_POSITION.finditer(label))) > 1:
         place = {_key(setting[1]): _value(setting[2]) for setting in settings}
@@ -131,13 +131,17 @@ class Family:
     @property
     def place_unit(self) -> str:
         """The smallest of those in the headers."""
-        return min({heading.place_unit for heading in self.headings} - {""}, key=_SIZES.__getitem__, default="")
+        return min({heading.place_unit for heading in self.headings} - {""}, key=SIZES.__getitem__, default="")
 
-    def places(self, key: str) -> np.ndarray:
+    @property
+    def place_attrs(self) -> dict[str, str]:
+        return {"units": self.place_unit} if self.place_unit else {}
+
+    def places(self, key: str, where: str = "The header") -> np.ndarray:
         values = np.array([heading.place[key] for heading in self.headings])
         if unit := self.place_unit:
-            return values * [_SIZES[heading.place_unit or unit] / _SIZES[unit] for heading in self.headings]
-        return values
+            return values * [SIZES[heading.place_unit or unit] / SIZES[unit] for heading in self.headings]
+        return parse_dates(values, where) if values.dtype.kind == "U" else values
 
 
 def families(table: Table, columns: list[int]) -> dict[str, Family]:
@@ -154,15 +158,7 @@ def families(table: Table, columns: list[int]) -> dict[str, Family]:
         if len(family.columns) > 1 or family.headings[0].explicit or not (name or family.keys[0])
     }
     for family in found.values():
-        _require_alike(table, family)
+        forms = [[(key, type(value)) for key, value in heading.place.items()] for heading in family.headings]
+        for k in [k for k, form in zip(family.columns, forms, strict=True) if form != forms[0]][:1]:
+            raise table.refuse(f"{table.named([family.columns[0], k])} are not of one form. Write them all alike.")
     return found
-
-
-def _require_alike(table: Table, family: Family) -> None:
-    def form(heading: Heading) -> tuple:
-        return tuple((key, type(value)) for key, value in heading.place.items())
-
-    for k, heading in zip(family.columns, family.headings, strict=True):
-        if form(heading) != form(family.headings[0]):
-            labels = listing(repr(table.labels[at]) for at in (family.columns[0], k))
-            raise SldoError(f"{table.path}: the headers {labels} are not of one form. Write them all alike.")

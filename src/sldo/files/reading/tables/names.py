@@ -3,29 +3,37 @@
 import re
 from enum import IntEnum
 
-from sldo.data.roles import SPACE_ROLES, is_time_name, is_time_unit, role
+from sldo.data.roles import LOOSE_POSITION, POINT_LABEL, SPACE_ROLES, is_time_name, is_time_unit, role
 
 _UNIT = r"(in_)?([kcmunµ]?m|met(er|re)s?|ft|deg(rees)?|[munµ]?s|sec(ond)?s?|min(ute)?s?|h|h(ou)?rs?|d|days?|y(ea)?rs?)"
-_PARAVIEW_POSITION = re.compile(r"(points|coordinates|coords|cell_cent(er|re)s?)_([012])")
-_LOOSE_POSITION = re.compile(
-    r"(depth|height|alt(itude)?|elev(ation)?|level|r|radius|dist(ance)?|pos(ition)?|loc(ation)?|chainage)"
-    rf"(_{_UNIT})?"
-)
+_NUMBERED = r"(_?(ids?|no|nr|num(ber)?|index|idx|name|label|code))?"
 _TIME_PHRASE = re.compile(
     rf"(\w+_)?(time|date|datetime|timestamp|elapsed|epoch)(_\w+)?|(t|age)_{_UNIT}|{_UNIT}_since_\w+|day_of_year|\w+_day"
 )
-_NUMBERED = r"(_?(ids?|no|nr|num(ber)?|index|idx|name|label|code))?"
-_STEP = re.compile(rf"(time_?|n_?|i_?)?(step|iter(ation)?|frame|snapshot|cycle)s?{_NUMBERED}")
-_POINT = re.compile(
-    rf"(point|node|cell|vertex|element|station|site|sensor|probe|gauge|buoy|well|ch(annel)?){_NUMBERED}"
-)
-_GRID_INDEX = re.compile(r"[ijk]|i_?[xyz]|row|col(umn)?")
-_COUNTER = re.compile(r"[n#]|no|nr|idx|index|rec(ord)?|count(er)?|scan|name|label|(\w+_)?(ids?|flag|qc|status)")
-_BOOKKEEPING = re.compile(
-    r"vtk_\w+|arc_length|points_magnitude|structured_coordinates_\d|block_name|cell_type|unnamed_\d+"
-)
-_VARIABLE = re.compile(r"(var(iable)?|field|quantity|param(eter)?|species|measure(ment)?|component)(_name)?")
 _TEMPERATURE = re.compile(r"(?i)[(\[]\s*(k|°?\s*[cf]|deg\s*_?[cf]|celsius|kelvin)\s*[)\]]")
+# A name is of the first kind that matches.
+_KINDS = {
+    "bookkeeping": r"vtk_\w+|arc_length|points_magnitude|structured_coordinates_\d|block_name|cell_type|unnamed_\d+",
+    "paraview": r"(points|coordinates|coords|cell_cent(er|re)s?)_[012]",
+    "loose position": rf"({LOOSE_POSITION})(_{_UNIT})?",  # a position in one table, and the field in another
+    "step": rf"(time_?|n_?|i_?)?(step|iter(ation)?|frame|snapshot|cycle)s?{_NUMBERED}",
+    "point": POINT_LABEL + _NUMBERED,
+    "grid index": r"[ijk]|i_?[xyz]|row|col(umn)?",
+    "counter": r"[n#]|no|nr|idx|index|rec(ord)?|count(er)?|scan|name|label|(\w+_)?(ids?|flag|qc|status)",
+    "variable": r"(var(iable)?|field|quantity|param(eter)?|species|measure(ment)?|component)(_name)?",
+}
+LABELS = ("step", "point", "grid index", "counter")
+# What a station records beside a profile.
+_QUANTITIES = {
+    "battery": r"(\w*_|v)?batt?(ery|v)?(_\w+)?",
+    "logger": r"(p|panel|logger)_?temp\w*|rssi",
+    "air": r"air_?t\w*|t(emp)?_?air\w*|ta",
+    "humidity": r"rh(_\w+)?|\w*humid\w*",
+    "wind": r"wind\w*|w[sd](_\w+)?|gust\w*",
+    "pressure": r"(air_|atm_|baro_)?press\w*|baro\w*|bp(_\w+)?",
+    "rain": r"rain\w*|precip\w*",
+    "radiation": r"solar\w*|slr\w*|\w*radiation\w*|[sl]w_(in|out)\w*",
+}
 
 
 class TimeRank(IntEnum):
@@ -44,9 +52,18 @@ def _words(label: str) -> str:
     return "_".join(re.findall(r"[^\W_]+|#", bare.lower()))
 
 
+def kind(label: str, kinds: dict[str, str] = _KINDS) -> str:
+    words = _words(label)
+    return next((name for name, pattern in kinds.items() if re.fullmatch(pattern, words)), "")
+
+
+def quantity(label: str) -> str:
+    return kind(label, _QUANTITIES)
+
+
 def time_rank(label: str) -> TimeRank | None:
     words = _words(label)
-    if _STEP.fullmatch(words):
+    if kind(label) == "step":
         return TimeRank.STEP
     if _TEMPERATURE.search(label):
         return None
@@ -60,46 +77,18 @@ def time_rank(label: str) -> TimeRank | None:
 def position_name(label: str) -> str | None:
     """x, y, z, lat or lon, for a column that is plainly a position."""
     words = _words(label)
-    if paraview := _PARAVIEW_POSITION.fullmatch(words):
-        return "xyz"[int(paraview[3])]
-    found = role(re.sub(rf"_({_UNIT}|pos(ition)?)$", "", words))
+    found = "xyz"[int(words[-1])] if kind(label) == "paraview" else role(re.sub(rf"_({_UNIT}|pos(ition)?)$", "", words))
     return found if found in SPACE_ROLES else None
 
 
-def names_paraview_position(label: str) -> bool:
-    return bool(_PARAVIEW_POSITION.fullmatch(_words(label)))
-
-
 def loose_position_name(label: str) -> str | None:
-    """A name such as depth, which is a position in one table and the field in another."""
-    found = _LOOSE_POSITION.fullmatch(_words(label))
-    return found[1] if found else None
+    return _words(label).split("_")[0] if kind(label) == "loose position" else None
 
 
-def names_points(label: str) -> bool:
-    return bool(_POINT.fullmatch(_words(label)))
-
-
-def names_grid_index(label: str) -> bool:
-    return bool(_GRID_INDEX.fullmatch(_words(label)))
-
-
-def names_labels(label: str) -> bool:
-    words = _words(label)
-    return any(pattern.fullmatch(words) for pattern in (_POINT, _GRID_INDEX, _COUNTER, _STEP))
-
-
-def names_bookkeeping(label: str) -> bool:
-    """What ParaView and pandas add to a table."""
-    return bool(_BOOKKEEPING.fullmatch(_words(label)))
-
-
-def names_variables(label: str) -> bool:
-    return bool(_VARIABLE.fullmatch(_words(label)))
+def names_position(label: str) -> bool:
+    return bool(position_name(label) or loose_position_name(label))
 
 
 def is_known(label: str) -> bool:
     """Whether a cell is a name that only a header would hold."""
-    return time_rank(label) is not None or any(
-        test(label) for test in (position_name, loose_position_name, names_labels)
-    )
+    return time_rank(label) is not None or names_position(label) or kind(label) in LABELS

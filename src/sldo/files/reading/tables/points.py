@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sldo.data.coordinates import on_one_arc
 from sldo.data.roles import SPACE_ROLES
+from sldo.files.reading.tables.cells import Table
 
 # Of an axis's extent. Exports print the same coordinate as 0.6 and 0.6000000000000001, or in single precision.
 _SAME_VALUE, _SAME_GRID_LINE = 1e-12, 1e-5
 _FLAT = 1e-9  # of the longest extent: ParaView writes a z for a plane too
-FILLS_GRID = 0.6  # a disc or an L fills more of its box; a staggered mesh, which has no grid's neighbours, fills half
+_LEAST_LATTICE = 6  # rows: fewer may pair their values by chance
+_FILLS_GRID = 0.6  # a disc or an L fills more of its box; a staggered mesh, which has no grid's neighbours, fills half
 
 
 class Levels(NamedTuple):
@@ -42,27 +45,34 @@ def along_line(order: np.ndarray, positions: dict[str, np.ndarray]) -> Space:
     return Space(index, {dim: len(first)}, coords, len(first))
 
 
-def _axis_order(name: str) -> int:
-    """The same grid, whatever the order of the columns."""
-    known = ("r", *SPACE_ROLES)
-    return known.index(name) if name in known else len(known)
+def lattice_columns(table: Table, values: list[int]) -> list[int]:
+    """The first few columns, if they run through all pairs or triples of their values, as no measurements would."""
+    rows = len(table.lines)
+    for count in range(2, min(len(values), 5) if rows >= _LEAST_LATTICE else 0):
+        sizes = [table.distinct([k]) for k in values[:count]]
+        if sorted(sizes)[-2] > 1 and _FILLS_GRID * math.prod(sizes) <= rows == table.distinct(values[:count]):
+            return values[:count]
+    return []
 
 
 def arrange(positions: dict[str, np.ndarray], keep_order: bool) -> Space:
     """Scattered points are sorted, so that the order of the rows does not matter, unless `keep_order`."""
     extents = {name: np.ptp(values) for name, values in positions.items()}
     varying = [name for name, extent in extents.items() if extent > _FLAT * max(extents.values())]
-    positions = {name: positions[name] for name in sorted(varying, key=_axis_order) or list(positions)[:1]}
+    ordered = dict.fromkeys(
+        name for name in ("r", *SPACE_ROLES, *varying) if name in varying
+    )  # for any order of columns
+    positions = {name: positions[name] for name in ordered or list(positions)[:1]}
     index = np.zeros((), np.int64)
-    for values in positions.values():
-        index, first = levels(index * values.size + levels(values).rank)
+    for name, values in positions.items():
+        index, first = levels(index * values.size + levels(on_one_arc(name, values)).rank)
     points = {name: values.ravel()[first] for name, values in positions.items()}
     if len(points) == 1:
         return along_line(index, positions)
 
-    lines = {name: levels(values, _SAME_GRID_LINE) for name, values in points.items()}
+    lines = {name: levels(on_one_arc(name, values), _SAME_GRID_LINE) for name, values in points.items()}
     sizes = {name: len(line.first) for name, line in lines.items()}
-    if len(first) >= FILLS_GRID * math.prod(sizes.values()):
+    if len(first) >= _FILLS_GRID * math.prod(sizes.values()):
         cells = np.ravel_multi_index([line.rank for line in lines.values()], list(sizes.values()))
         coords = {name: (name, points[name][line.first]) for name, line in lines.items()}
         return Space(cells[index], sizes, coords, len(np.unique(cells)))

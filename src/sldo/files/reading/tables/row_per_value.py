@@ -12,14 +12,14 @@ from sldo.files.reading.tables import names
 from sldo.files.reading.tables.cells import Table
 from sldo.files.reading.tables.columns import (
     Columns,
+    asked_for,
     choose_name,
-    note_skipped,
     require_one_run,
     settle_positions,
     splitting_columns,
 )
 from sldo.files.reading.tables.headings import name_and_units
-from sldo.files.reading.tables.records import Records, lone_snapshot, row_positions, row_runs, with_row_times
+from sldo.files.reading.tables.records import Records, lone_snapshot, records_of, units_of
 
 
 def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> Records:
@@ -30,72 +30,60 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
     table, variable = _one_variable(table, columns, request)
     settle_positions(table, columns)
     point_labels = [] if columns.positions else _find_points(table, columns, notes)
-    key = columns.key + point_labels
-    require_one_run(table, columns, key)
+    require_one_run(table, columns, columns.key + point_labels, columns.labels + columns.values[:-1])
 
-    place = [*columns.run, *columns.positions.values(), *point_labels]
-    column = _value_column(table, columns, place, replace(request, var=None) if variable else request)
-    name, units = name_and_units(table.labels[column])
-    notes.append(
-        f"a row for each value of {variable or name}, at {table.named([*columns.positions.values(), *point_labels])}"
-    )
-    note_skipped(table, [k for k in columns.labels + columns.values if k not in (column, *point_labels)], notes)
-    positions, position_attrs = row_positions(table, columns)
-    records = Records(
-        table.path,
-        variable or name or "u",
-        table.numbers([column]),
-        table.lines[:, None],
-        np.zeros((1, 1)),
-        {"units": units} if units else {},
-        positions=positions,
-        position_attrs=position_attrs,
-        runs=row_runs(table, columns, notes),
-    )
-    if point_labels:
-        records = replace(records, **_labelled_points(table, point_labels[0]))
-    return with_row_times(records, table, columns.time, notes) if columns.time else records
+    place = [*columns.positions.values(), *point_labels]
+    column = _value_column(table, columns, columns.run + place, replace(request, var=None) if variable else request)
+    name = variable or name_and_units(table.labels[column])[0]
+    notes.append(f"a row for each value of {name}, at {table.named(place)}")
+    columns.labels = [k for k in columns.labels if k not in point_labels]
+    records = records_of(table, columns, [column], name, notes)
+    records.attrs["values"] = units_of(table.labels[column])
+    for k in point_labels:
+        labels = order = table.rough[:, [k]]
+        if table.is_text[:, k].any():
+            distinct, index = np.unique(table.cells[:, k].astype(str), return_inverse=True)
+            ranks = np.argsort(sorted(range(len(distinct)), key=natural_keys(distinct.tolist()).__getitem__))
+            labels, order = distinct[index, None], ranks[index, None]
+        dim = storable(table.labels[k]) if names.kind(table.labels[k]) == "point" else "point"
+        records.keys["point"], records.positions[dim] = order, labels
+    return records
 
 
 def _find_values(table: Table, columns: Columns) -> None:
     """A last column named like a counter or a position is the field, as in t,x,count or t,x,y, if no other is."""
-    last = table.width - 1
+    last = len(table.labels) - 1
     key = [k for k in columns.key + columns.labels if k != last]
-    if last in columns.time or np.isnan(table.rough[:, last]).all() or table.distinct(key) < len(table.rows):
-        return
-    columns.positions = {name: k for name, k in columns.positions.items() if k != last}
-    columns.labels = [k for k in columns.labels if k != last]
-    columns.values = [last]
+    if (
+        last not in columns.time
+        and not np.isnan(table.rough[:, last]).all()
+        and table.distinct(key) == len(table.lines)
+    ):
+        columns.positions = {name: k for name, k in columns.positions.items() if k != last}
+        columns.labels, columns.values = [k for k in columns.labels if k != last], [last]
 
 
 def _one_variable(table: Table, columns: Columns, request: Request) -> tuple[Table, str | None]:
     """Where a column says which field each row holds, the rows of the chosen field, and its name."""
-    for k in columns.labels:
-        if not table.is_text[:, k].all():
-            continue
-        cells = table.column(k)
-        fields = list(dict.fromkeys(cells))
-        heads_column = any(name_and_units(table.labels[at])[0] == request.var for at in columns.values)
-        if not heads_column and (names.names_variables(table.labels[k]) or request.var in fields):
+    for k in () if asked_for(table, columns.values, request) else columns.labels:
+        fields = list(dict.fromkeys(table.cells[:, k]))
+        if table.is_text[:, k].all() and (names.kind(table.labels[k]) == "variable" or request.var in fields):
             name = choose_name(table, request, fields)
             columns.labels.remove(k)
-            return table.only(np.array(cells) == name), name
+            return table.part(table.cells[:, k] == name), name
     return table, None
 
 
 def _find_points(table: Table, columns: Columns, notes: list[str]) -> list[int]:
     """With no column named as a position, take numbers that tell the points apart as one; else return labels."""
     candidates = splitting_columns(table, columns.key, columns.labels) if columns.time else columns.labels
-    if len(indices := [k for k in candidates if names.names_grid_index(table.labels[k])]) > 1:
-        columns.positions = dict(zip("xyz", indices, strict=False))
-        columns.labels = [k for k in columns.labels if k not in indices]
+    indices = [k for k in candidates if names.kind(table.labels[k]) == "grid index"]
+    numbered = [] if candidates else splitting_columns(table, columns.key, columns.values[:-1])[:1]
+    if positions := indices if len(indices) > 1 else numbered:
+        notes.append(f"column {table.named(positions)} read as the position: it tells the points apart")
+        columns.make_positions(dict(zip("xyz", positions, strict=False)))
         return []
-    if not candidates and (numbered := splitting_columns(table, columns.key, columns.values[:-1])):
-        notes.append(f"column {table.named(numbered[:1])} read as the position: it tells the points apart")
-        columns.make_position("x", numbered[0])
-        return []
-    found = [k for k in candidates if names.names_points(table.labels[k])] or candidates
-    if not found:
+    if not (found := [k for k in candidates if names.kind(table.labels[k]) == "point"] or candidates):
         raise SldoError(
             f"{table.path}: the times in column {table.named(columns.time)} repeat, and no column tells those rows "
             "apart. Add the positions in a column headed 'x', or remove the repeats."
@@ -104,23 +92,11 @@ def _find_points(table: Table, columns: Columns, notes: list[str]) -> list[int]:
     return found[:1]
 
 
-def _labelled_points(table: Table, k: int) -> dict:
-    name = storable(table.labels[k]) if names.names_points(table.labels[k]) else "point"
-    if not table.is_text[:, k].any():
-        return {"points": table.rough[:, [k]], "positions": {name: table.rough[:, [k]]}}
-    distinct, index = np.unique(table.column(k), return_inverse=True)
-    keys = natural_keys(distinct.tolist())
-    ranks = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
-    return {"points": ranks[index, None], "positions": {name: distinct[index, None]}}
-
-
 def _value_column(table: Table, columns: Columns, place: list[int], request: Request) -> int:
     """A column that never changes at a point, such as a station's height, is read only if it is asked for."""
     fields = {table.labels[k]: k for k in columns.values}
-    changing = None
-    if len(fields) > 1 and columns.time:
-        points = table.distinct(place)
-        changing = [label for label, k in fields.items() if table.distinct([*place, k]) > points]
     if len(fields) < len(columns.values):
         raise SldoError(f"{table.path} has columns of the same name, {table.named(columns.values)}. Rename them.")
+    several = len(fields) > 1 and bool(columns.time)
+    changing = [label for label, k in fields.items() if several and table.distinct([*place, k]) > table.distinct(place)]
     return fields[choose_name(table, request, list(fields), changing)]

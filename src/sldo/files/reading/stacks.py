@@ -1,0 +1,74 @@
+"""Join the arrays of a file that has one for each snapshot, such as step_10/u, U{3} or FEniCSx's Function/u/0_25."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from sldo.data.roles import is_run_axis, role
+from sldo.errors import SldoError
+from sldo.files.reading.arrays import Arrays, Key, basename, long_axes, matching, on_disk, unnamed
+from sldo.files.reading.request import Request
+from sldo.files.reading.series import jumps
+from sldo.files.reading.vectors import is_point_table
+
+_NUMBER = re.compile(r"[{(]?(\d+(?:\.\d+|(?<=/\d)_\d+|_\d+$)?(?:e-?\d+)?)[})]?")
+_LEAST_SNAPSHOTS = 5  # fewer numbered arrays are taken for fields, such as u1, u2 and u3
+
+
+def with_stacks(arrays: Arrays, request: Request, notes: list[str]) -> Arrays:
+    """Unchanged if some array has a time axis of its own, or the flags say that one has."""
+    clocks = {array.size for name, array in arrays.items() if role(basename(name), array) == "time"} - {1}
+    series = (array for array in arrays.values() if len(long_axes(array.shape)) > 1)
+    timed = any(clocks & set(array.shape) or "time" in map(role, map(str, array.dims)) for array in series)
+    if timed or isinstance(request.time_axis, int) or len(matching(request.var or "/", list(arrays))) == 1:
+        return arrays
+    families: dict[tuple[str, str], dict[str, float]] = {}
+    for found in (found for name in arrays for found in _NUMBER.finditer(name)):
+        around = found.string[: found.start()], found.string[found.end() :]
+        families.setdefault(around, {})[found.string] = float(found[1].replace("_", "."))
+    left = dict(arrays)
+    for (before, after), numbers in sorted(families.items(), key=lambda family: -len(family[1])):
+        names, stem = sorted(numbers, key=numbers.__getitem__), re.sub(r"[\W_]+$", "", before)
+        alike = len({arrays[name].shape for name in names}) == 1 and all(name in left for name in names)
+        probes = arrays[names[0]].size in clocks and len(names) not in clocks
+        if len(names) < _LEAST_SNAPSHOTS or not alike or probes or is_run_axis(basename(stem)):
+            continue
+        parts, name = [left.pop(name) for name in names], (stem + after).strip("/") or "u"
+        if is_point_table(name, parts[0]) and not parts[0].equals(parts[-1]):
+            raise SldoError(f"In {request.path}, the points of {name} move. Interpolate the data to one set of points.")
+        left[name] = parts[0] if is_point_table(name, parts[0]) else stacked(request.path, parts)
+        times = np.array([numbers[name] for name in names])
+        if stem.startswith("Function/") or (times % 1).any():
+            left.setdefault(name.removesuffix(basename(name)) + "time", xr.Variable("time", times))
+        elif parts[0].size > 1:
+            notes += jumps(times, names)
+        notes += [f"{name}: the {len(names)} snapshots {names[0]} to {names[-1]}"] * (parts[0].size > 1)
+    return on_the_mesh(left) if len(left) < len(arrays) else arrays
+
+
+def stacked(path: Path, snapshots: list[xr.Variable]) -> xr.Variable:
+    """Lazily, and without axes of size 1."""
+    first = snapshots[0].squeeze()
+    dims, shape = ("time", *unnamed(first.ndim)), (len(snapshots), *first.shape)
+    return on_disk(path, partial(_fetch, snapshots), dims, shape, first.dtype, first.attrs)
+
+
+def _fetch(snapshots: list[xr.Variable], key: Key) -> np.ndarray:
+    return np.array([snapshots[k].squeeze()[key[1:]].values for k in np.arange(len(snapshots))[key[0]]])
+
+
+def on_the_mesh(arrays: Arrays) -> Arrays:
+    """A vector on a mesh's nodes gives a field for each component. The nodes of a line are put in order."""
+    if len(meshes := [name for name, array in arrays.items() if is_point_table(name, array)]) != 1:
+        return arrays
+    points, found = arrays[meshes[0]].values, dict(arrays)
+    axes = np.flatnonzero(np.ptp(points, axis=0))
+    order = np.argsort(points[:, axes[0]]) if len(axes) == 1 else slice(None)
+    for name in [name for name, array in arrays.items() if array.shape[1:2] == points.shape[:1]]:
+        array = found.pop(name)[:, order]
+        found |= {f"{name}{k}": array[..., k] for k in range(array.shape[2])} if array.ndim == 3 else {name: array}
+    del found[meshes[0]]
+    return found | {"xyz"[axis]: xr.Variable(unnamed(1), points[order, axis]) for axis in axes}
