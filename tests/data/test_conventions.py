@@ -154,8 +154,8 @@ def test_a_faint_imaginary_part_is_dropped_with_a_note():
     assert "taken as real" in notes[0]
 
 
-def test_a_grid_that_matlab_flattened_is_pointed_out(tmp_path):
+def test_a_grid_that_matlab_flattened_is_pointed_out(tmp_path, cli):
     x, y, t = np.ogrid[:7, :5, :6]
     scipy.io.savemat(tmp_path / "u.mat", {"U": np.sin(0.5 * x + 0.3 * y - t).reshape(35, 6, order="F"), "t": t.ravel()})
-    assert "give --shape 5x7" in read(tmp_path / "u.mat", shape=(7, 5)).notes[-1]
-    assert "smoother" not in "".join(read(tmp_path / "u.mat", shape=(5, 7)).notes)
+    for shape, is_wrong in (("7x5", True), ("5x7", False)):
+        assert ("give --shape 5x7" in cli("fit", "u.mat", "-o", "m.nc", "--shape", shape)[1]) == is_wrong

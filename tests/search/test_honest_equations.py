@@ -57,7 +57,7 @@ def test_coupled_fields_near_one_level_get_more_digits():
 
 @pytest.mark.parametrize(("pairing", "sign"), [("forward", 1), ("backward", -1)])
 def test_the_bias_of_the_step_is_stated(pairing, sign):
-    u, options = heat(0.1, speed=1, waves=(1, 2)), {"boundary": "periodic", "shared": True, "method": "energy"}
+    u, options = heat(0.2, speed=1, waves=(1, 2)), {"boundary": "periodic", "shared": True}
     equation, unbiased = (sldo.fit(u, pairing=own, **options).equation() for own in (pairing, "centred"))
     stated = float(re.search(r"adds about (\S+) to the coefficient of u_xx", str(equation))[1])
     assert stated == pytest.approx(sign * 0.01, rel=0.1)

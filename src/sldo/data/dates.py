@@ -34,10 +34,11 @@ def compact_dates(numbers: np.ndarray, months: bool = False) -> np.ndarray | Non
 def serial_dates(numbers: np.ndarray, surely: bool) -> np.ndarray | None:
     """The dates, to the second, if all could be a spreadsheet's count of days.
 
-    Unless they are `surely` dates, they may count seconds or ticks, and so must be recent and at most a month apart.
+    Unless they are `surely` dates, they may count seconds or ticks, so they must be recent and have a calendar's steps.
     """
     days, (least, most) = numbers.astype(float), _SERIAL_DAYS if surely else _RECENT_DAYS
-    if not np.all((days >= least) & (days <= most)) or (not surely and (np.diff(np.unique(days)) > 31).any()):
+    step = np.diff(np.unique(days)).min(initial=np.inf)
+    if not np.all((days >= least) & (days <= most)) or not (surely or step <= 1 or step in (7, 14, 28, 29, 30, 31)):
         return None
     seconds, minutes = np.rint(days * 86400), np.rint(days * 1440)
     # Four decimals of a day are off by up to four seconds.

@@ -13,12 +13,16 @@ _SAMPLED_VALUES = 20_000
 _FAR = 10  # times: what is this much rougher, further or better than the rest is no chance
 _UNEXPLAINED = 0.01  # of the change: a reading that leaves less needs no other
 _AS_UNLIKE, _ALIKE = 0.8, 0.4  # of the difference between random pairs: neighbours in no order, and in their own
+_FAR_SMOOTHER = 2.0  # noise is as rough in one shape as in another, and a scrambled field several times rougher
 _REACH = 2  # points to each side, for the regression that judges an axis as time
 
 
 def doubts_on_reading(snapshots: Snapshots, skill: bool = True) -> tuple[str, bool]:
     """What was read and what may be wrong with it, and whether a sign is strong. With `skill`, only those count."""
-    strong, layout = [*_swapped_axes(snapshots), *_unlike_points(snapshots)], snapshots.layout
+    strong, layout = (
+        [*_reversed_shape(snapshots), *_swapped_axes(snapshots), *_unlike_points(snapshots)],
+        snapshots.layout,
+    )
     if skill and not strong:
         return "", False
     runs = f" in {len(snapshots.runs())} runs" * (len(snapshots.runs()) > 1)
@@ -49,6 +53,25 @@ def _cube(snapshots: Snapshots, most: float = np.inf) -> np.ndarray:
         return cube
     cube = cube / (np.nanmax(np.abs(cube)) or 1)
     return (cube - np.nanmean(cube)) / (np.nanstd(cube) or 1)
+
+
+def _reversed_shape(snapshots: Snapshots) -> Iterator[str]:
+    """MATLAB and Fortran flatten a grid with its first axis fastest, which in C order is the reverse shape."""
+    space, count = snapshots.layout.grid.space, len(snapshots.values)
+    if space.shape == space.shape[::-1] or len(_bare_axes(snapshots)) < len(space.dims):
+        return
+    # A run may start from noise, or end at rest.
+    states = snapshots.values[[count // 4, count // 2, count - 1], : space.size].astype(float)
+    given, reverse = (_roughness(states.reshape(-1, *shape)) for shape in (space.shape, space.shape[::-1]))
+    if np.ma.filled(given > _FAR_SMOOTHER * reverse, False).any():
+        shape = "x".join(map(str, space.shape[::-1]))
+        yield f"The field is far smoother as {shape}. If MATLAB or Fortran flattened it, give --shape {shape}."
+
+
+def _roughness(states: np.ndarray) -> np.ma.MaskedArray:
+    """For each, the mean size of the second differences along all axes."""
+    bends = [np.abs(np.diff(states, 2, axis)).reshape(len(states), -1) for axis in range(1, states.ndim)]
+    return np.ma.masked_invalid(np.hstack(bends)).mean(axis=1)
 
 
 def _swapped_axes(snapshots: Snapshots) -> Iterator[str]:

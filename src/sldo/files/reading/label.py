@@ -20,7 +20,7 @@ from sldo.files.reading.arrays import (
     unflatten,
 )
 from sldo.files.reading.choose import NEEDS_DT, choose_run_axes, choose_time_axis
-from sldo.files.reading.doubts import line_or_grid, runs_or_space, smoother_shape
+from sldo.files.reading.doubts import line_or_grid, runs_or_space
 from sldo.files.reading.request import Request
 from sldo.files.reading.times import decode_times, numbers_as_dates
 from sldo.files.reading.vectors import Vector, find_vectors, neighbours, unflattened
@@ -57,8 +57,6 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
     placed = _place(field, name, space, [v for v in vectors if v.name != request.time_axis], notes)
     if time is not None and not runs and request.grid is None and len(long_axes(field.shape[k] for k in space)) > 1:
         notes += runs_or_space([k for k in space if not placed[k] and field.shape[k] > 1 and role(dims[k]) is None])
-    if flat is not None and request.shape and time is not None:
-        notes += smoother_shape(field, time, space)
     taken = {basename(name), *dims, *(vector.name for found in placed.values() for vector in found)}
     spare = (dim for dim in ("x", "y", "z", *(f"axis{k}" for k in range(field.ndim))) if dim not in taken)
     for axis in space:

@@ -18,7 +18,9 @@ from sldo.system.memory import require_memory
 from sldo.system.progress import progress
 
 # A spreadsheet's errors, such as #DIV/0!, are no comments. Nor is a first column that is headed "#".
-_COMMENT = re.compile(r'(?i)(?!"#",)[ "]*(?!#(n/a|(div/0|value|ref|num|null)!|name\?))(#|%|//|sep=)')
+_COMMENT = re.compile(r'(?i)(?!"#",)[ "]*(?!#(n/a|(div/0|value|ref|num|null)!|name\?))(#|%|//|sep=|```)')
+_QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,200}"(?![^,;\t\n])')  # a spreadsheet's cell may hold several lines
+_SUMMARY = re.compile(r"(?i)total|sum|mean|average")
 _FILLED = re.compile(r'[^\s,;|"]')
 # While a table is read, each line and each cell is a Python object.
 _BYTES_A_CHARACTER, _BYTES_A_CELL, _BYTES_A_LINE = 4, 130, 400
@@ -36,6 +38,7 @@ def split_table(path: Path, text: str, notes: list[str]) -> Table:
     count = len(re.findall(r"[^\s,;|]+", middle)) * len(text) / max(len(middle), 1)
     size = _BYTES_A_CHARACTER * len(text) + _BYTES_A_CELL * count + _BYTES_A_LINE * text.count("\n")
     require_memory(size, f"Reading {path}", LOAD_REMEDY)
+    text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text) if '"' in text else text
     body = {at: line for at, line in enumerate(text.split("\n"), 1) if _FILLED.search(line)}
     comments = {at: body.pop(at) for at in list(body) if _COMMENT.match(body[at])}
     delimiter = next((mark for mark in "\t;|," if 2 * sum(mark in line for line in body.values()) >= len(body)), " ")
@@ -54,6 +57,8 @@ def split_table(path: Path, text: str, notes: list[str]) -> Table:
     if others := [at for at in skipped if at != header]:
         notes.append(f"read as a title, units or more of the header: line {listing(others)}")
     rows = {at: cells for at, cells in rows.items() if at >= start or at not in skipped}
+    if _SUMMARY.fullmatch(last := rows[max(rows)][0]) and len(rows) > 1 == sum(own[0] == last for own in rows.values()):
+        notes.append(f"skipped line {rows.popitem()[0]}, {last!r}")
     used = _used_width(path, {header: labels} | rows if header else rows, width)
     if used < width and not header:
         notes.append(f"skipped the empty cells after column {used}; write NaN if they are gaps")

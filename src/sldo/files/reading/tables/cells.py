@@ -13,6 +13,7 @@ from sldo.files.reading.arrays import increases, listing
 
 _GAPS = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--", "---"}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_TYPESET = str.maketrans("\u2212\uff0d\uff0e", "--.")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
 
 
@@ -81,7 +82,7 @@ def number(cell: str) -> float | None:
     try:
         return None if "_" in cell else float(cell.replace(",", "."))  # Python would read the label 1_2 as 12
     except ValueError:
-        mended = _FORTRAN_EXPONENT.sub("e", cell.replace("\u2212", "-"))  # or a typeset minus sign
+        mended = _FORTRAN_EXPONENT.sub("e", cell.translate(_TYPESET))
     return np.nan if cell.lower() in _GAPS else None if mended == cell else number(mended)
 
 

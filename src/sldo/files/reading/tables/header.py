@@ -70,11 +70,10 @@ def find_header(above: Rows, comments: Rows, width: int) -> tuple[int, list[str]
 def _with_places(labels: list[str], above: Rows) -> tuple[list[str], int]:
     """Join a line of quantities to one of positions, as "time,T,T" and "depth (cm),5,10". Also gives the latter."""
     placing = [at for at, own in above.items() if _holds_places(own, is_header=own == labels[: len(own)])]
-    naming = [own for at, own in above.items() if at not in placing and any(map(is_word, own[1:]))]
-    if not placing or not naming:
-        return labels, 0
-    places = above[placing[-1]]
-    if (is_header := places == labels[: len(places)]) and len(set(places)) == len(places) and is_time_name(labels[0]):
+    places = above[placing[-1]] if placing else []
+    is_header = places == labels[: len(places)]
+    naming = [own for at, own in above.items() if placing and at < placing[-1] and any(map(is_word, own[1:]))]
+    if not placing or (is_header and (not naming or (len(set(places)) == len(places) and is_time_name(labels[0])))):
         return labels, 0
     # A spreadsheet's merged cells hold their text once.
     quantities = pd.Series(naming[0] if is_header else labels).replace("", None).ffill().fillna("").tolist()

@@ -95,7 +95,10 @@ def _take_header_positions(records: Records, family: Family, request: Request, n
         records.positions = {key: family.places(key)[None] for key in keys}
         del records.keys["point"]
         return
-    x = family.places((keys or family.keys)[0])
+    if (x := family.places((keys or family.keys)[0])).dtype.kind == "M":
+        raise SldoError(
+            f"{records.files[0]} has dates in its header, so a column for each time. Leave out --time-axis."
+        )
     numbered = (family.counts and not first.separated) or (names.kind(first.name) == "point" and not first.place_unit)
     if numbered and (is_monotonic(x) or not family.counts):
         return
