@@ -89,6 +89,11 @@ def test_longitudes_across_the_date_line():
         assert sldo.fit(source, **EXACT).equation()["u"] == pytest.approx({"u_lon": -0.1, "u_lonlon": 0.15})
 
 
+def test_metres_on_a_map_in_single_precision():
+    model = sldo.fit(U.assign_coords(x=np.float32(5e6 + 0.7 * np.arange(12))), **EXACT)
+    assert model.equation()["u"]["u_x"] == pytest.approx(-0.07, rel=0.02)
+
+
 def test_the_numbers_of_stations_are_no_positions():
     numbered = U.rename(x="station").assign_coords(station=[101, 102, 205, 207, 310, 311, 44, 45, 46, 900, 901, 77])
     equation = sldo.fit(numbered, **EXACT).equation()

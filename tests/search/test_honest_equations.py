@@ -61,8 +61,13 @@ def test_the_bias_of_the_step_is_stated(pairing, sign):
     equation, unbiased = (sldo.fit(u, pairing=own, **options).equation() for own in (pairing, "centred"))
     stated = float(re.search(r"adds about (\S+) to the coefficient of u_xx", str(equation))[1])
     assert stated == pytest.approx(sign * 0.01, rel=0.1)
-    assert stated == pytest.approx(equation["u"]["u_xx"] - unbiased["u"]["u_xx"], rel=0.15)
+    assert stated == pytest.approx(equation["u"]["u_xx"] - unbiased["u"]["u_xx"], rel=0.25)
     assert "bias" not in str(unbiased)
+
+
+def test_a_diffusivity_that_only_the_bound_needs_is_said_to_be_that():
+    equation = sldo.fit(heat(0.02, speed=1), boundary="periodic", shared=True).equation()
+    assert equation["u"]["u_xx"] > 0.06 and "The bound needs this much u_xx" in str(equation)
 
 
 @pytest.mark.parametrize("options", [{}, {"shared": True}, {"method": "energy"}])

@@ -8,6 +8,7 @@ from sldo.data.roles import SPACE_ROLES, names_points, names_position, role
 from sldo.errors import SldoError
 
 UNEVEN = 0.02  # of the mean spacing: more than the rounding of printed coordinates explains
+_ROUGH = 1e-3  # of the spacing: finer rounding does not show in four digits
 _EARTH_RADIUS = 6.371e6  # metres
 
 
@@ -29,6 +30,22 @@ def on_one_arc(name: str, values: np.ndarray, attrs: dict | None = None) -> np.n
     return np.where(values <= distinct[widest], values + 360, values) if is_cut_inside else values
 
 
+def single_resolution(values: np.ndarray) -> float:
+    """How far apart they could be stored, if they are in single precision or were cast from it; else 0."""
+    if values.dtype.kind != "f" or not 0 < (largest := float(np.abs(values).max())) < float(np.finfo(np.float32).max):
+        return 0.0
+    was_cast = (values == values.astype(np.float32)).all() and (largest > 2**24 or (values % 0.25).any())
+    return float(np.spacing(np.float32(largest))) if values.dtype == np.float32 or was_cast else 0.0
+
+
+def _unrounded(values: np.ndarray, resolution: float) -> np.ndarray:
+    """Even positions, if single precision alone makes them look uneven, as it does metres on a map."""
+    if len(values) < 3 or resolution < _ROUGH * np.ptp(values) / len(values):
+        return values
+    even = np.polyval(np.polyfit(np.arange(len(values)), values, 1), np.arange(len(values)))
+    return even if np.abs(values - even).max() <= resolution else values
+
+
 def is_only_numbered(dim: str, values: np.ndarray) -> bool:
     """Whether a coordinate only tells the points apart, as the numbers or the names of stations do."""
     return values.dtype.kind not in "iuf" or (names_points(dim) and not (values % 1).any())
@@ -45,7 +62,7 @@ def measured_axes(layout: Layout) -> dict[str, np.ndarray]:
         names = names or [name for name in along if names_position(name, xr.Variable(*along[name])) and not role(dim)]
         values = [unwrapped(name, along[name].values, along[name].attrs) for name in names]
         if len(values) == 1 and len(set(np.sign(np.diff(values[0])))) <= 1:
-            found[dim] = values[0]
+            found[dim] = _unrounded(values[0], single_resolution(along[names[0]].values))
     return found
 
 
@@ -54,11 +71,16 @@ def uneven_axes(layout: Layout) -> list[str]:
     return [dim for dim, spacing in spacings.items() if np.ptp(spacing) > UNEVEN * spacing.mean()]
 
 
-def require_ordered(dim: str, values: np.ndarray) -> None:
-    steps = np.diff(values)
+def require_ordered(dim: str, values: np.ndarray, attrs: dict) -> None:
+    steps = np.diff(unwrapped(dim, values, attrs))
     wrong = ~(steps * (np.sign(np.median(steps)) or 1) > 0) if len(steps) else steps
     if wrong.any():
         k = int(np.argmax(wrong)) + 1
+        if steps[k - 1] and is_longitude(dim, attrs) and abs(values[k] - values[k - 1]) > 180:
+            raise SldoError(
+                f"{dim} jumps from {values[k - 1]:g} to {values[k]:g}, so the region is cut in two at the end of its "
+                f"range. Join it, as with u.roll({dim}=-{k}, roll_coords=True)."
+            )
         fault = "is repeated" if steps[k - 1] == 0 else f"is out of order after {values[k - 1]:g}"
         raise SldoError(f"The coordinate {dim} = {values[k]:g} at index {k} {fault}. Sort by {dim} and drop repeats.")
 

@@ -6,6 +6,7 @@ _YEARS = range(1800, 2200)
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
 _SERIAL_DAYS = (10_000, 80_000)  # 1927 to 2119: smaller numbers are more likely days since a start, or years
 _RECENT_DAYS = (32_874, 51_136)  # 1990 to 2039
+_PRINTED = ((4, 1440), (3, 288), (2, 24))  # so many decimals still show minutes, five minutes and hours
 
 
 def compact_dates(numbers: np.ndarray, months: bool = False) -> np.ndarray | None:
@@ -40,10 +41,11 @@ def serial_dates(numbers: np.ndarray, surely: bool) -> np.ndarray | None:
     step = np.diff(np.unique(days)).min(initial=np.inf)
     if not np.all((days >= least) & (days <= most)) or not (surely or step <= 1 or step in (7, 14, 28, 29, 30, 31)):
         return None
-    seconds, minutes = np.rint(days * 86400), np.rint(days * 1440)
-    # Four decimals of a day are off by up to four seconds.
-    if np.array_equal(np.round(minutes / 1440, 4), days):
-        seconds = 60 * minutes
+    seconds = np.rint(days * 86400)
+    for decimals, parts in _PRINTED:
+        whole = np.rint(days * parts)
+        if np.array_equal(np.round(whole / parts, decimals), days):
+            seconds = whole * (86400 // parts)
     return _SERIAL_ORIGIN + seconds.astype(np.int64).astype("m8[s]")
 
 

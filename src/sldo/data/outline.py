@@ -9,7 +9,7 @@ import xarray as xr
 
 from sldo.data.attributes import portable
 from sldo.data.clock import Clock
-from sldo.data.coordinates import is_only_numbered, require_ordered, scattered_positions, space_dims, unwrapped
+from sldo.data.coordinates import is_only_numbered, require_ordered, scattered_positions, space_dims
 from sldo.data.fields import fields_of
 from sldo.data.grid import BOUNDARIES, FIELD_DIM, WALLS, Grid
 from sldo.data.layout import Layout, Variable, storable
@@ -58,7 +58,7 @@ def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) 
     if positions is None:
         for dim in dims:
             if dim in coords and not is_only_numbered(dim, coords[dim].values):
-                require_ordered(dim, unwrapped(dim, coords[dim].values, coords[dim].attrs))
+                require_ordered(dim, coords[dim].values.astype(float), coords[dim].attrs)
     kinds = _kinds(boundary, dims)
     if positions is not None and kinds != ("open",):
         raise SldoError("Scattered points have no edges to fix or join. Use the open boundary.")

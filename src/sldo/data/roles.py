@@ -29,6 +29,7 @@ _SUFFIX = re.compile(
 )
 SPACE_ROLES = tuple(_SPACE)
 LOOSE_POSITION = r"depth|height|alt(itude)?|elev(ation)?|level|r|radius|dist(ance)?|pos(ition)?|loc(ation)?|chainage"
+STEP_LABEL = r"(time_?|n_?|i_?)?(step|iter(ation)?|frame|snapshot|cycle)s?"
 POINT_LABEL = r"(point|node|cell|vertex|element|station|site|sensor|probe|gauge|buoy|well|ch(annel)?)"
 
 
@@ -50,6 +51,10 @@ def is_time_unit(name: object) -> bool:
 def is_run_axis(name: object, array: xr.Variable | None = None) -> bool:
     attrs = {} if array is None else array.attrs
     return bool(_RUN.fullmatch(_stem(name))) or attrs.get("standard_name") == "realization" or attrs.get("axis") == "E"
+
+
+def counts_snapshots(name: object) -> bool:
+    return is_time_name(name) or bool(re.fullmatch(rf"{STEP_LABEL}|snap|it|nt|out(put)?|record", _stem(name)))
 
 
 def names_points(name: object) -> bool:

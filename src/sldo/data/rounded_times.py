@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.clock import SAME_TIME, Clock, steps_between
+from sldo.data.coordinates import single_resolution
 from sldo.errors import warn
 
 _DAYS_IN = {"d": 1.0, "h": 1 / 24, "mi": 1 / 1440, "s": 1 / 86400}  # by how a unit's name begins
@@ -35,10 +36,10 @@ def stored_steps(times: xr.DataArray, clock: Clock, notes: list[str]) -> np.ndar
 
 def _resolution(times: xr.DataArray, clock: Clock) -> float:
     """The distance between the numbers that the times could be stored as; 0 unless those are of single precision."""
-    if np.dtype(times.encoding.get("dtype", times.dtype)) != np.float32 and times.dtype != np.float32:
-        return 0.0
     if clock.kind == "number":
-        return float(np.spacing(np.abs(times.values).max().astype(np.float32)))
+        return single_resolution(times.values)
+    if times.encoding.get("dtype") != np.float32:
+        return 0.0
     units = str(times.encoding.get("units"))
     days = next((days for start, days in _DAYS_IN.items() if units.lower().startswith(start)), 0.0)
     ends = xr.Variable("end", times.values[[0, -1]], encoding=times.encoding | {"dtype": float})

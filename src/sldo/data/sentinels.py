@@ -8,8 +8,8 @@ from sldo.errors import warn
 
 # As printed to six digits: nines, those of common loggers, the ends of the integer types, and vast round numbers.
 _SPELLING = re.compile(
-    r"-?(9{2,}(\.9+)?|[678]999|7777|8888|888\.8+|3276[78]|6553[45]|(9\.9+|[1-9]|2\.14748|4\.29497)e\+0[6-9])"
-    r"|-127|-?(9\.9+|1|3\.40282|9\.96921|1\.79769)e\+[1-9]\d+"
+    r"-?(9{2,}(\.9+)?|[678]999|7777|8888|888\.8+|3276[78]|6553[45]|(9\.9+|2\.14748|4\.29497)e\+0[6-9])"
+    r"|-1e\+0[6-9]|-127|-?(9\.9+|1|3\.40282|9\.96921|1\.79769)e\+[1-9]\d+"
 )
 _MOST_KINDS = 3  # at each end of the range
 

@@ -12,11 +12,13 @@ from sldo.data.derivatives import (
     derivative_sizes,
     displacements,
     space_axes,
+    spacings,
     unmeasured_axes,
 )
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.equation import TIME, Equation, Part, axis_letter, digits_for, spelt, sum_text, unmeasured
 from sldo.fitting.fitted import Fitted
+from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import PAIRINGS
 from sldo.operators.equation import (
     HIGHEST_ORDER,
@@ -79,7 +81,7 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
                     f"  In {name}_t, the coefficient of {term} varies: {low:.4g} to {high:.4g}, at 90% of points."
                 )
         lines.append(f"{name}_t = {sum_text(shown, _digits(model, shifted, sizes, origins))}")
-        remarks += _step_bias(model, medians, field, shown, origins)
+        remarks += _biases(model, medians, field, shown, origins)
     remarks += [unmeasured(dim) for dim in unmeasured_axes(layout) if steps[:, :, dims.index(dim)].any()]
     if np.isnan(steps).any():
         remarks.append(_UNKNOWN_SEAM)
@@ -135,14 +137,17 @@ def _digits(model: Fitted, sides: list[Coefficients], sizes: np.ndarray, origins
     return digits_for(max(losses))
 
 
-def _step_bias(
-    model: Fitted, sides: list[Side], field: int, shown: dict[str, float | str], origins: Origins
-) -> list[str]:
-    """Nothing, if the data are exact steps of the model: then they are no samples of anything else."""
+def _biases(model: Fitted, sides: list[Side], field: int, shown: dict[str, float | str], origins: Origins) -> list[str]:
+    """What the bound or the step adds. Nothing, if the data are exact steps, and so no samples of anything else."""
     lag = model.dt * (0.5 - PAIRINGS.get(model.pairing, 0.5))
     rates = [abs(value) * size_on_data(model.operator, own, _sizes(model)) for own, value in sides[field].items()]
-    if not lag or model.residual(field) <= _EXACT * max(rates, default=0):
+    if model.residual(field) <= _EXACT * max(rates, default=0):
         return []
+    if floored := _at_the_floor(model, sides[field], field):
+        return [
+            f"  The bound needs this much {' and '.join(floored)} beside the drift, so the data's may be less. "
+            "The methods energy and equation do not."
+        ]
     biases = {_name(own, model, origins): lag * value for own, value in second_time_derivative(sides, field).items()}
     notable = [
         f"{biases[term]:.2g} to the coefficient of {term}"
@@ -155,6 +160,18 @@ def _step_bias(
         f"  If time is continuous, the step biases {model.layout.parts[field]}_t: it adds about "
         f"{', and '.join(notable[:2])}. Centred pairing avoids that."
     ]
+
+
+def _at_the_floor(model: Fitted, side: Side, field: int) -> list[str]:
+    """The second derivatives whose coefficient is |c| dx / 2, below which a neighbour's weight would change sign."""
+    if METHODS[model.method].implicit or model.method == "ldo" or model.layout.grid.positions is not None:
+        return []
+    found, gaps = [], spacings(model.layout)
+    for axis, gap in enumerate(gaps):
+        drift, diffusion = (((field, tuple(order * (k == axis) for k in range(len(gaps)))),) for order in (1, 2))
+        if drift in side and math.isclose(side.get(diffusion, 0), abs(side[drift]) * gap / 2, rel_tol=_BIASED):
+            found.append(_name(diffusion, model))
+    return found
 
 
 def _name(monomial: Monomial, model: Fitted, origins: Origins | None = None) -> str:

@@ -10,7 +10,7 @@ def imperfections(record: Record) -> Iterator[str]:
     wild, filled, left_out = record.repairs
     if wild:
         yield "wild values"
-    if filled or left_out:
+    if (filled or left_out) and (not wild or filled * record.snapshots.values.size > wild):  # they leave gaps too
         yield "gaps"
     if not all(map(record.is_even, record.stretches)) or len(record.used) < len(record.snapshots.values):
         yield "uneven times"

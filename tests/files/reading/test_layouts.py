@@ -195,6 +195,9 @@ def test_runs_in_a_column_in_the_headers_or_in_file_names():
         ["u_0.csv", "u_5e-05.csv", "u_0.25.csv", "u_0.5.csv", "u_10.csv"],
         ["a0.1.csv", "a0.9.csv", "a0.10.csv"],
         ["2021-12-31.csv", "2022-01-01.csv"],
+        ["u_31-01-2024.nc", "u_01-02-2024.nc"],
+        ["u_Dec2023.nc", "u_Jan2024.nc", "u_Feb2024.nc"],
+        ["u_-2.npy", "u_-1.npy", "u_0p25.npy", "u_0p5.npy"],
     ],
 )
 def test_natural_order(names):

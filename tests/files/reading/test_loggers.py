@@ -64,7 +64,12 @@ def test_columns_with_no_positions_beside_other_quantities():
         read(saved(named, weather()))
     assert_allclose(read("u.csv", var="Ts").data, U)
     assert read("u.csv", shape=(11,)).data.shape == (40, 11)
-    assert_allclose(read(saved(profile("{}", places=["air", "a", "mid1", "mid2", "b", "out"]))).data, U)
+    places = ["Battery Park", "Windsor", "air_top", "mid1 (left)", "mid2 (right)", "Rainham"]
+    assert_allclose(read(saved(profile("{}", places=places))).data, U)
+    probes = (profile(f"{quantity} port {{}}", places="abcdef") for quantity in ("m³/m³ Water", "°C Soil Heat"))
+    with pytest.raises(SldoError, match="different quantities"):
+        read(saved(*probes))
+    assert read("u.csv", var="Soil Heat").data.shape == U.shape
 
 
 def cells(*items):
@@ -77,6 +82,8 @@ HEADERS = {
     + cells("TIMESTAMP", *NAMES)
     + cells("TS", *["Deg C"] * 6)
     + cells("", *["Avg"] * 6),
+    "layers": cells("time", *(f"T_{depth - 2.5:g}-{depth + 2.5:g}cm" for depth in DEPTHS)),
+    "lines in a cell": cells("time", *(f'"T\n{depth} cm"' for depth in DEPTHS)),
     "dashes for units": cells("Date", *NAMES) + cells("UTC", *"------"),
     "depths below": cells("time", *"TTTTTT") + cells("", *DEPTHS),
     "depths below sensors": cells("time", *(f"S{k}" for k in range(6))) + cells("Depth (cm)", *DEPTHS),
@@ -128,9 +135,21 @@ def test_dates_that_could_be_either_are_not_read_in_silence():
         read(saved(profile()[:9], times=pd.date_range("2024-01-01", periods=9, freq="MS"), date_format="%d/%m/%Y"))
 
 
+def test_times_in_several_columns_or_cells():
+    split = {"Date": DATES.normalize(), "Time": DATES.time}
+    pd.concat([pd.DataFrame(split), profile()], axis=1).to_excel("u.xlsx", index=False)
+    assert_is_the_profile(read("u.xlsx").data)
+    buoy = {"#YY": DATES.year, "MM": DATES.month, "DD": DATES.day, "hh": DATES.hour}
+    for parts in ({"Date": DATES.date, "Hour": DATES.hour}, buoy):
+        pd.concat([pd.DataFrame(parts), profile()], axis=1).to_csv("u.csv", index=False)
+        assert_is_the_profile(read("u.csv").data)
+    months = pd.date_range("2020-01-01", periods=40, freq="MS")
+    assert_is_the_profile(read(saved(profile(), times=months, date_format="%d/%m/%Y")).data, times=months)
+
+
 def test_serial_dates():
     serial = 45413 + np.arange(40) / 24
-    for times in (serial, serial.round(4)):
+    for times in (serial, serial.round(4), serial.round(2)):
         assert_is_the_profile(read(saved(profile(), times=times)).data)
     ticks = 40_000 + 100 * np.arange(40)
     assert_is_the_profile(read(saved(profile(), times=ticks)).data, times=ticks)

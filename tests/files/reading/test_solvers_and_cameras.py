@@ -49,25 +49,27 @@ FRAMES = {
     "mat": (lambda path, u, t: scipy.io.savemat(path, {"u": u, "time": t}), True),
     "h5": (lambda path, u, t: hdf5(path, {"fields/u": u}, time=t), True),
     "nc": (lambda path, u, t: xr.DataArray(u, {"time": t}, ("y", "x")[-u.ndim :], "u").to_netcdf(path), True),
+    "csv": (lambda path, u, t: np.savetxt(path, u, delimiter=","), False),
     "zarr": (lambda path, u, t: zarr.save_array(path, u), False),
 }
 
 
 @pytest.mark.parametrize(
-    ("kind", "values"), [(kind, u) for kind in FRAMES for u in (PLATE, LINE) if kind != "tif" or u is PLATE]
+    ("kind", "values"),
+    [(kind, u) for kind in FRAMES for u in (PLATE, LINE) if kind not in ("tif", "csv") or u is PLATE],
 )
 def test_a_file_for_each_snapshot(kind, values):
     save, timed = FRAMES[kind]
     for k, u in enumerate(values):
         save(f"u_{k}.{kind}", u, T[k])
     paths = sorted(Path().glob("u_*"))
-    assert_array_equal(read_all(paths, dt=2)[0].data, values)
+    assert_array_equal(read_all(paths, dt=2, shape=values.shape[1:] if kind == "csv" else None)[0].data, values)
     if timed:
         (reading,) = read_all(paths[::-1])
         assert_array_equal(reading.data, values)
         assert_array_equal(reading.data.time, T)
     else:
-        with pytest.raises(SldoError, match="no times.*--dt"):
+        with pytest.raises(SldoError, match="--dt"):
             read_all(paths)
 
 
@@ -99,6 +101,9 @@ def test_files_named_as_runs_are_no_snapshots():
         np.save(f"run_{k}.npy", LINE)
     with pytest.raises(SldoError, match="--time-axis"):
         read_all(sorted(Path().glob("run*")), dt=1)
+    hdf5("u.h5", {f"nu_0.0{k}/u": LINE for k in range(1, 7)})
+    with pytest.raises(SldoError, match="several fields"):
+        read("u.h5", dt=1)
 
 
 def with_time_attributes(path):
@@ -199,7 +204,7 @@ def test_xdmf():
 def test_zarr_gives_what_xarray_gives(version):
     values = np.where(LINE > 16, np.nan, LINE)
     u = xr.DataArray(values, {"time": pd.date_range("2024-01-01", periods=12), "x": X}, name="u")
-    for encoding in ({"_FillValue": -5.0}, {"dtype": "i2", "scale_factor": 0.01, "_FillValue": -1, "chunks": (5, 4)}):
+    for encoding in ({"_FillValue": -5.0}, {"dtype": "i2", "scale_factor": 0.01, "_FillValue": 0, "chunks": (5, 4)}):
         u.to_zarr("u.zarr", mode="w", zarr_format=version, encoding={"u": encoding})
         xr.testing.assert_allclose(read("u.zarr").data[[7, 1]], xr.load_dataarray("u.zarr", engine="zarr")[[7, 1]])
 

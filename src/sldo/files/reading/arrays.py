@@ -1,7 +1,7 @@
 """What every format yields: arrays by name, whose values are read and unpacked only when indexed."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -69,6 +69,12 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
 
 
+def line_or_grid(size: int) -> list[str]:
+    """A note, if so many points could be a square."""
+    note = f"{size} points read as a line; if they are a flattened grid, give --shape {spell([math.isqrt(size)] * 2)}"
+    return [note] if size > 4 and math.isqrt(size) ** 2 == size else []
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Name the file when a format's library fails on it; damaged bytes make them raise errors of every type."""
@@ -94,7 +100,7 @@ def in_memory(values: np.ndarray) -> xr.Variable:
 def on_disk(
     path: Path,
     fetch: Callable[[Key], Any],
-    dims: Iterable[str],
+    dims: Sequence[str],
     shape: tuple[int, ...],
     dtype: np.dtype,
     attrs: Mapping[str, Any],
@@ -105,9 +111,7 @@ def on_disk(
         packing = gaps.in_force(packing, lambda key: np.asarray(fetch(key)), shape)
     if packing and (dtype.kind != "f" or "scale_factor" in packing or "add_offset" in packing):
         dtype = np.dtype(float)
-    names = list(dims)
-    if len(set(names)) < len(names):  # such as a covariance matrix, which xarray cannot label
-        names = list(unnamed(len(names)))
+    names = dims if len(set(dims)) == len(dims) else unnamed(len(dims))  # xarray cannot label a covariance matrix
     slabs = _Slabs(partial(_unpack, path, fetch, packing), shape, dtype.newbyteorder("="))
     kept = {key: value for key, value in attrs.items() if key not in _PACKING}
     return xr.Variable(names, indexing.LazilyIndexedArray(slabs), kept)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import xarray as xr
 
-from sldo.data.roles import SPACE_ROLES, find_time_dim, is_run_axis, role
+from sldo.data.roles import SPACE_ROLES, counts_snapshots, find_time_dim, is_run_axis, role
 from sldo.errors import SeveralFields, SldoError
 from sldo.files.reading.arrays import Arrays, basename, is_named, listing, long_axes, matching, spell
 from sldo.files.reading.request import Request
@@ -44,7 +44,10 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
         (reason, lambda name: arrays[name].ndim > 1 and _is_series(arrays[name])),
         ("the only field outside MATLAB's cells", lambda name: "{" not in name),
         ("the only field with a time axis", lambda name: _has_time(arrays, name)),
-        ("the only field that fits the grid", lambda name: _fits_somehow(arrays[name].shape, request.grid)),
+        (
+            "the only field that fits the grid",
+            lambda name: _fits(shape := arrays[name].shape, request.grid) or _axes_leaving(shape, request.grid),
+        ),
     ):
         if len(found) > 1:
             found, reason = [name for name in found if test(name)] or found, why
@@ -80,16 +83,12 @@ def _has_time(arrays: Arrays, name: str) -> bool:
     return any(role(str(dim)) == "time" for dim in field.dims) or bool(find_vectors(clocks, field))
 
 
-def _fits(shape: tuple[int, ...], grid: tuple[int, ...]) -> bool:
-    return long_axes(shape) in (long_axes(grid), (math.prod(grid),))
+def _fits(shape: tuple[int, ...], grid: tuple[int, ...] | None) -> bool:
+    return grid is not None and long_axes(shape) in (long_axes(grid), (math.prod(grid),))
 
 
-def _axes_leaving(shape: tuple[int, ...], grid: tuple[int, ...]) -> list[int]:
+def _axes_leaving(shape: tuple[int, ...], grid: tuple[int, ...] | None) -> list[int]:
     return [k for k in range(len(shape)) if _fits(shape[:k] + shape[k + 1 :], grid)]
-
-
-def _fits_somehow(shape: tuple[int, ...], grid: tuple[int, ...] | None) -> bool:
-    return grid is not None and (_fits(shape, grid) or bool(_axes_leaving(shape, grid)))
 
 
 def _axis_choices(field: xr.Variable, axes: Iterable[int]) -> str:
@@ -169,7 +168,7 @@ def choose_time_axis(
         return None
     placed = {v.axes[0] for v in vectors if v.role in SPACE_ROLES and len(v.axes) == 1}
     by_space = [k for k in axes if k not in placed and field.shape[k] > 1] if placed and not all_named else []
-    by_grid = [axes[k] for k in _axes_leaving(shape, grid)] if grid else []
+    by_grid = [axes[k] for k in _axes_leaving(shape, grid)]
     for reason, found in (
         (f"it matches {listing(v.name for v in clocks)}", [k for vector in clocks for k in vector.axes]),
         (f"the other axes fit the grid {spell(grid or ())}", by_grid),
@@ -186,7 +185,7 @@ def choose_time_axis(
         )
     if like and all(field.shape[k] == 1 for k in axes):
         return axes[0]
-    if request.may_be_snapshot and not clocks and not by_grid:
+    if request.may_be_snapshot and not (clocks or by_grid or any(map(counts_snapshots, names))):
         return None
     timed = clocks or coords or request.dt or like
     raise SldoError(

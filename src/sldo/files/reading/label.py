@@ -14,13 +14,13 @@ from sldo.files.reading.arrays import (
     increases,
     is_even,
     is_named,
+    line_or_grid,
     listing,
     long_axes,
     spell,
     unflatten,
 )
 from sldo.files.reading.choose import NEEDS_DT, choose_run_axes, choose_time_axis
-from sldo.files.reading.doubts import line_or_grid, runs_or_space
 from sldo.files.reading.request import Request
 from sldo.files.reading.times import decode_times, numbers_as_dates
 from sldo.files.reading.vectors import Vector, find_vectors, neighbours, unflattened
@@ -55,8 +55,10 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
             dims[axis] = "member" if "run" in dims else "run"
     space = [k for k in range(field.ndim) if k != time and k not in runs]
     placed = _place(field, name, space, [v for v in vectors if v.name != request.time_axis], notes)
-    if time is not None and not runs and request.grid is None and len(long_axes(field.shape[k] for k in space)) > 1:
-        notes += runs_or_space([k for k in space if not placed[k] and field.shape[k] > 1 and role(dims[k]) is None])
+    bare = [k for k in space if not placed[k] and field.shape[k] > 1 and role(dims[k]) is None]
+    if bare and time is not None and not (runs or request.grid) and len(long_axes(field.shape[k] for k in space)) > 1:
+        flags = " or ".join(f"--run-axis {k}" for k in bare)
+        notes.append(f"axis {listing(bare)} read as space, with no coordinate; for runs, give {flags}")
     taken = {basename(name), *dims, *(vector.name for found in placed.values() for vector in found)}
     spare = (dim for dim in ("x", "y", "z", *(f"axis{k}" for k in range(field.ndim))) if dim not in taken)
     for axis in space:

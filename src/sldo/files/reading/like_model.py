@@ -111,7 +111,8 @@ def _readings(paths: Sequence[Path], model: Learned, flags: ReadingFlags) -> lis
         except SldoError as error:
             errors[attempt is given] = error
             continue
-        if math.prod(readings[0].data.sizes[dim] for dim in readings[0].space_dims) == grid.size:
+        sizes, others = readings[0].data.sizes, (readings[0].time_dim, *readings[0].run_dims)
+        if math.prod(sizes[dim] for dim in sizes if dim not in others) == grid.size:
             return readings
         misfits.append(readings)
     if misfits:

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from sldo.data.roles import is_run_axis, role
 from sldo.data.runs import run_dims
 from sldo.data.spacing import with_spacing
 from sldo.errors import SldoError
-from sldo.files.reading.arrays import LOAD_REMEDY, basename
+from sldo.files.reading.arrays import LOAD_REMEDY, basename, spell
 from sldo.files.reading.choose import choose_field
 from sldo.files.reading.formats import TABLES, format_of, load
 from sldo.files.reading.label import label
@@ -38,10 +37,6 @@ class Reading:
     @property
     def run_dims(self) -> list[str]:
         return run_dims(self.data, self.time_dim)
-
-    @property
-    def space_dims(self) -> list[str]:
-        return [str(dim) for dim in self.data.dims if dim not in (self.time_dim, *self.run_dims)]
 
 
 def read(path: str | Path, **options: Any) -> Reading:
@@ -76,8 +71,8 @@ def read_all(
         raise SldoError(f"--dt is {dt}. Give the time between snapshots as a positive number.")
     if shape is not None and min(shape, default=0) < 1:
         raise SldoError(f"--shape is {shape}. Give positive sizes, as in --shape 21x21.")
-    request_for = partial(
-        Request,
+    request = Request(
+        Path(),
         var=var,
         time_axis=axis_named(time_axis),
         dt=dt,
@@ -92,7 +87,7 @@ def read_all(
         and len(paths) > 2
         and not is_run_axis(re.sub(r"[\d_]+$", "", Path(paths[0]).stem)),
     )
-    requests = [request_for(Path(path).expanduser()) for path in paths]
+    requests = [replace(request, path=Path(path).expanduser()) for path in paths]
     opened = [_open(request) for request in progress(requests, len(requests), "reading files")]
     tables = [found for found in opened if isinstance(found, Records)]
     if len(opened) > 1 and len(tables) == len(opened) and all(table.is_one_snapshot for table in tables):
@@ -103,6 +98,10 @@ def read_all(
     readings = [_from_records(found, requests[0]) if isinstance(found, Records) else found for found in opened]
     if len(readings) > 1 and all(found.data.sizes.get(found.time_dim, 1) == 1 for found in readings):
         readings = _array_series(readings, requests)
+    if not like and not all(found.time_dim for found in readings):
+        raise lone_snapshot(
+            next(own.path for own, found in zip(requests, readings, strict=True) if not found.time_dim), timed=True
+        )
     return [replace(found, data=with_spacing(found.data, found.time_dim, spacing)) for found in readings]
 
 
@@ -111,6 +110,14 @@ def _open(request: Request) -> Reading | Records:
     notes: list[str] = []
     if format_of(request.path) in TABLES:
         table, request = load(request, notes)
+        if not table.header and table.cells.shape == request.grid:  # a picture, as cameras export it
+            return Reading(
+                xr.DataArray(table.numbers(list(range(len(table.labels)))), dims=("x", "y"), name=request.var or "u"),
+                None,
+                (),
+            )
+        if request.may_be_snapshot and not table.header:
+            notes.append(f"if each file is one snapshot of a grid, give --shape {spell(table.cells.shape)}")
         return read_records(table, request, notes)
     arrays = with_stacks(load(request, notes), request, notes)
     arrays = {name: array for name, array in arrays.items() if basename(name) not in request.inputs}

@@ -1,7 +1,7 @@
 """Put files that each hold one snapshot in order, by their times or by the numbers in their names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,26 @@ import numpy as np
 from sldo.data.dates import compact_dates
 from sldo.errors import SldoError
 
-_DECIMAL, _WHOLE = r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)", r"(\d+)"
-_DATE = re.compile(r"(?<!\d)(?:19|20)\d\d[-_]?[01]\d[-_]?[0-3]\d(?:[T_ ]\d\d(?:[-:_]?\d\d){0,2})?(?!\d)")  # one number
+_DECIMAL, _WHOLE = r"((?:(?<=[_=])-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)", r"(\d+)"
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+# Each of these becomes one number, which rises with time: 0p25, Jan2024, 2024-01-31T06, 2024_01 and 06-30-00.
+_AS_ONE_NUMBER: dict[str, Callable[[re.Match], str]] = {
+    r"(?<=\d)p(?=\d)": lambda _: ".",
+    rf"(?i)({_MONTHS.replace(' ', '|')})[a-z]*[-_]?(\d{{4}})": lambda at: (
+        f"{at[2]}{_MONTHS.index(at[1].lower()) // 4 + 1:02}"
+    ),
+    r"(?<!\d)((19|20)\d\d([-_.]?[01]\d[-_.]?[0-3]\d(([T_ ]|\.t)\d\d([-:_]?\d\d){0,2})?|[-_](0[1-9]|1[0-2]))"
+    r"|[0-2]\d([-:][0-5]\d){2})(?!\d)": lambda date: re.sub(r"\D", "", date[0]),
+}
+_YEAR_LAST = re.compile(r"(?<!\d)(\d\d)[-_.](\d\d)[-_.]((?:19|20)\d\d)(?!\d)")
 
 
 def natural_keys(names: Sequence[str]) -> list[tuple]:
     """Keys that sort plate_9 before plate_10, and u_0.25 before u_0.5: text and numbers in turn."""
-    names = [_DATE.sub(lambda date: re.sub(r"\D", "", date[0]), name) for name in names]
+    month_first = any(int(second) > 12 for name in names for _, second, _ in _YEAR_LAST.findall(name))
+    names = [_YEAR_LAST.sub(r"\3\1\2" if month_first else r"\3\2\1", name) for name in names]
+    for pattern, number in _AS_ONE_NUMBER.items():
+        names = [re.sub(pattern, number, name) for name in names]
     # ParaView's plate0.9 and plate0.10 are no decimals, which would be padded alike or not at all.
     fractions = [digits for name in names for digits in re.findall(r"\d\.(\d+)", name)[-1:]]
     counted = len(set(map(len, fractions))) > 1 and any(re.fullmatch(r"[1-9]\d*0", digits) for digits in fractions)
@@ -49,7 +62,7 @@ def series_in(paths: Sequence[Path], times: Sequence[Any], notes: list[str]) -> 
                     f"{paths[first]} and {paths[second]} both hold the time {times[first]}. Leave one out, or "
                     "give --dt DT to order the files by name."
                 )
-        by = "their times" if timed else "the numbers in their names"
+        by = "their times" if timed else "their names"
         notes.append(f"a file for each of {len(run)} snapshots, ordered by {by}: {paths[run[0]]} to {paths[run[-1]]}")
     return runs
 

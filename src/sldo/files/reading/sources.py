@@ -95,16 +95,16 @@ def read_fields(
     paths: Sequence[str | Path], flags: ReadingFlags
 ) -> tuple[list[xr.DataArray | xr.Dataset], str | None, list[str]]:
     """The runs, their time dimension and notes. With several names in `var`, each run is a Dataset."""
-    names = field_names(flags["var"]) if "," in flags.get("var", "") else []
-    try:
-        by_field = [read_all(paths, **flags | {"var": name}) for name in names] or [read_all(paths, **flags)]
-    except SldoError as error:
-        try:  # the comma may be part of one name
-            by_field = [read_all(paths, **flags)] if names else []
-        except SldoError:
-            by_field = []
-        if not by_field:
-            raise error from None
+    names, errors = field_names(flags["var"]) if "," in flags.get("var", "") else [], []
+    # The comma may be part of one name.
+    for attempt in filter(None, ([flags | {"var": name} for name in names], [flags])):
+        try:
+            by_field = [read_all(paths, **own) for own in attempt]
+            break
+        except SldoError as error:
+            errors.append(error)
+    else:
+        raise errors[0]
     notes = [note for readings in by_field for reading in readings for note in reading.notes]
     runs = [together([reading.data for reading in run], paths[0]) for run in zip(*by_field, strict=True)]
     return runs, by_field[0][0].time_dim, notes

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from sldo.data.roles import is_run_axis, role
+from sldo.data.roles import counts_snapshots, is_run_axis, is_time_name, role
 from sldo.errors import SldoError
 from sldo.files.reading.arrays import Arrays, Key, basename, long_axes, matching, on_disk, unnamed
 from sldo.files.reading.request import Request
 from sldo.files.reading.series import jumps
 from sldo.files.reading.vectors import is_point_table
 
-_NUMBER = re.compile(r"[{(]?(\d+(?:\.\d+|(?<=/\d)_\d+|_\d+$)?(?:e-?\d+)?)[})]?")
+_NUMBER = re.compile(r"[{(]?(\d+(?:\.\d+|(?<=/\d)_\d+|_\d+$)?(?:[eE][-+]?\d+)?)[})]?")
 _LEAST_SNAPSHOTS = 5  # fewer numbered arrays are taken for fields, such as u1, u2 and u3
 
 
@@ -34,14 +34,19 @@ def with_stacks(arrays: Arrays, request: Request, notes: list[str]) -> Arrays:
         names, stem = sorted(numbers, key=numbers.__getitem__), re.sub(r"[\W_]+$", "", before)
         alike = len({arrays[name].shape for name in names}) == 1 and all(name in left for name in names)
         probes = arrays[names[0]].size in clocks and len(names) not in clocks
-        if len(names) < _LEAST_SNAPSHOTS or not alike or probes or is_run_axis(basename(stem)):
+        # Groups such as nu_0.01 or 0003 may each hold a run, unless the arrays are lines or each has its time.
+        counted = "/" not in after or counts_snapshots(basename(stem)) or is_point_table(names[0], arrays[names[0]])
+        told = len(long_axes(arrays[names[0]].shape)) < 2 or any(
+            own[0] == before and is_time_name(basename(own[1])) for own in families
+        )
+        if len(names) < _LEAST_SNAPSHOTS or not alike or probes or is_run_axis(basename(stem)) or not (counted or told):
             continue
         parts, name = [left.pop(name) for name in names], (stem + after).strip("/") or "u"
         if is_point_table(name, parts[0]) and not parts[0].equals(parts[-1]):
             raise SldoError(f"In {request.path}, the points of {name} move. Interpolate the data to one set of points.")
         left[name] = parts[0] if is_point_table(name, parts[0]) else stacked(request.path, parts)
         times = np.array([numbers[name] for name in names])
-        if stem.startswith("Function/") or (times % 1).any():
+        if stem.startswith("Function/") or (counted and (times % 1).any()):
             left.setdefault(name.removesuffix(basename(name)) + "time", xr.Variable("time", times))
         elif parts[0].size > 1:
             notes += jumps(times, names)

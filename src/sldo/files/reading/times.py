@@ -51,6 +51,7 @@ def parse_dates(texts: Sequence[str] | np.ndarray, where: str) -> np.ndarray:
     fewest = min(np.isnat(dates).sum() for dates in found.values())
     found = {first: dates for first, dates in found.items() if np.isnat(dates).sum() == fewest}
     even = [first for first, dates in found.items() if len(set(np.diff(np.unique(dates)))) == 1]
+    even = even or [first for first, own in found.items() if len(set(own - own.astype("datetime64[M]"))) == 1]  # months
     likely = [first for first in even or found if first != "year"] or ["year"]  # few write 24/05/01
     dates, other = found[likely[0]], found.get("month" if likely[0] == "day" else "day", found[likely[0]])
     if not fewest and not np.array_equal(dates, other):

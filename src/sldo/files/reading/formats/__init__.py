@@ -1,7 +1,6 @@
 """Tell a file's format by its first bytes, and load its arrays or its table."""
 
 import re
-import struct
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,8 @@ from sldo.files.text import read_bytes
 _READ = {
     "netcdf": rb"CDF[\x01\x02\x05]",
     "hdf5": rb"MATLAB 7\.3|(|.{512}|.{1024}|.{2048}|.{4096}|.{8192})\x89HDF\r\n\x1a\n",
-    "matlab": rb"MATLAB 5\.0",
+    # Version 4 starts with a code for the type, the shape, whether it is complex, and a name, in either byte order.
+    "matlab": rb"MATLAB 5\.0|([\0-\x34]\0{3}.{8}[\0\x01]\0{3}.\0{3}|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}.)\w+\0",
     "npy": rb"\x93NUMPY",
     "excel": rb"PK\x03\x04(.{26}|.*PK\x03\x04.{26})xl/",
     "npz": rb"PK(\x03\x04|\x05\x06)(?!.{26}(mimetype|[^.]*/data\.pkl))",
@@ -60,20 +60,8 @@ def format_of(path: Path) -> str:
         raise SldoError(f"{path} is empty. Copy or save it again.")
     if module := next((module for module, start in _READ.items() if re.match(start, head, re.DOTALL)), None):
         return module
-    if _is_matlab_4(head):
-        return "matlab"
     if what := next((what for start, what in _REFUSED.items() if re.match(start, head, re.DOTALL)), None):
         raise SldoError(f"{path} is {what}")
     if path.suffix.lower() in _BINARY_SUFFIXES:
         raise SldoError(f"{path} is damaged, or not the format that its name says. Save it again as {_KNOWN}.")
     return "delimited"
-
-
-def _is_matlab_4(head: bytes) -> bool:
-    """Version 4 has no signature. It starts with a code for the type, the shape, and the first variable's name."""
-    for order, machine in (("<", 0), (">", 1000)):
-        code, rows, columns, imaginary, length = struct.unpack(f"{order}5i", head[:20].ljust(20, b"\0"))
-        named = re.fullmatch(rb"\w+\0", head[20 : 20 + length])
-        if named and 0 <= code - machine <= 52 and min(rows, columns) >= 0 and imaginary in (0, 1):
-            return True
-    return False

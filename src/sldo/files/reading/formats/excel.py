@@ -2,6 +2,7 @@
 
 import zipfile
 from dataclasses import replace
+from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any
 
@@ -11,7 +12,7 @@ from sldo.errors import SldoError
 from sldo.files.reading.arrays import LOAD_REMEDY, listing
 from sldo.files.reading.formats.delimited import split_table
 from sldo.files.reading.request import Request
-from sldo.files.reading.tables.cells import Table
+from sldo.files.reading.tables.cells import Table, is_word
 from sldo.system.memory import require_memory
 from sldo.system.progress import ticking
 
@@ -54,8 +55,14 @@ def load(request: Request, notes: list[str]) -> tuple[Table, Request]:
 
 def _holds_data(sheet: Any) -> bool:
     rows = islice(sheet.iter_rows(values_only=True), _JUDGED_ROWS)
-    return sum(sum(not isinstance(cell, str | None) for cell in row) > 1 for row in rows) >= _LEAST_ROWS
+    return (
+        sum(sum(bool(cell is not None and not is_word(_text(cell))) for cell in row) > 1 for row in rows) >= _LEAST_ROWS
+    )
 
 
 def _text(cell: object) -> str:
+    if isinstance(cell, timedelta):
+        return f"{cell // timedelta(hours=1)}:{cell.seconds // 60 % 60:02}:{cell.total_seconds() % 60:09.6f}"
+    if isinstance(cell, datetime) and cell.time() == time():  # the time of day may be in the next column
+        return cell.date().isoformat()
     return "" if cell is None else " ".join(str(cell).replace('"', "'").split())

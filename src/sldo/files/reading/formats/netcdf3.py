@@ -45,21 +45,19 @@ def _needed_size(file: BinaryIO) -> int:
         skip()
         lengths.append(number())  # 0 for the record dimension
     skip_attributes()
-    ends, slabs = [0], []
+    variables = []
     for _ in entries():
         skip()
         shape = [lengths[number()] for _ in range(number())]
         skip_attributes()
         size = _TYPE_SIZES[number(4)] * math.prod(length for length in shape if length)
         number()  # the size again, which overflows for large variables
-        begin = number(offset_size)
-        if 0 in shape:
-            slabs.append((begin, size))
-        else:
-            ends.append(begin + size)
+        variables.append((number(offset_size), size, 0 in shape))
+    sizes = [size for _, size, is_record in variables if is_record]
     # Records interleave their variables, each padded unless there is only one.
-    stride = sum(_padded(size) if len(slabs) > 1 else size for _, size in slabs)
-    return max(ends + [begin + (records - 1) * stride + size for begin, size in slabs if records])
+    stride = sum(map(_padded, sizes) if len(sizes) > 1 else sizes)
+    written = ((begin + size, is_record) for begin, size, is_record in variables if records or not is_record)
+    return max((end + is_record * (records - 1) * stride for end, is_record in written), default=0)
 
 
 def _padded(size: int) -> int:

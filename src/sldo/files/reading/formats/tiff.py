@@ -15,6 +15,7 @@ from sldo.system.memory import require_memory
 
 _DIMS = {"T": "time", "Z": "z", "Y": "y", "X": "x", "C": "channel", "S": "channel"}
 _MOST_CHANNELS = 4  # ImageJ calls the frames of a plain stack channels or slices
+_FINEST_PRINT = 500  # pixels a centimetre: a coarser resolution, or one in inches, says nothing about the scene
 
 Steps = dict[str, tuple[float | str | None, str | None]]  # by dimension: the step, if it is stated, and its unit
 
@@ -39,8 +40,8 @@ def load(request: Request, notes: list[str]) -> Arrays:
         channels = {f"{name}_c{c}": stack.isel(channel=c) for c in range(stack.sizes.get("channel", 0))}
         arrays |= channels or {name if len(stacks) > 1 else request.var or name: stack}
     for dim, (step, unit) in steps.items():
-        if step and dim in stacks[0].dims:
-            arrays[dim] = xr.Variable(dim, float(step) * np.arange(stacks[0].sizes[dim]), {"units": unit})
+        if float(step or 0) > 0 and dim in stacks[0].dims:
+            arrays[dim] = xr.Variable(dim, float(step or 0) * np.arange(stacks[0].sizes[dim]), {"units": unit})
     return arrays
 
 
@@ -48,7 +49,10 @@ def _labelled(series: tifffile.TiffPageSeries, alone: bool) -> xr.Variable:
     """With no axis marked as time, the pages of a stack are its snapshots, unless it is one picture of many."""
     dims = [_DIMS.get(axis, default) for axis, default in zip(series.axes, unnamed(series.ndim), strict=True)]
     paged = series.axes[0] in "IQ" or (alone and series.axes[0] in "ZC" and series.shape[0] > _MOST_CHANNELS)
-    return xr.Variable(["time", *dims[1:]] if paged and "time" not in dims else dims, series.asarray())
+    values = series.asarray()
+    if "GDAL_NODATA" in series.keyframe.tags:
+        values = np.where(values == series.keyframe.nodata, np.nan, values)
+    return xr.Variable(["time", *dims[1:]] if paged and "time" not in dims else dims, values)
 
 
 def _steps(file: tifffile.TiffFile) -> Steps:
@@ -59,11 +63,9 @@ def _steps(file: tifffile.TiffFile) -> Steps:
             for dim, key in keys.items()
         }
     stated, page = file.imagej_metadata or {}, file.pages.first
-    # A resolution in inches is for printing, and says nothing about the scene.
-    unit = stated.get("unit", "cm" if page.resolutionunit == tifffile.RESUNIT.CENTIMETER else "").replace(
-        r"\u00B5", "µ"
-    )
-    sizes = {"x": 1 / page.resolution[0], "y": 1 / page.resolution[1], "z": stated.get("spacing")} if unit else {}
-    return {dim: (size, unit) for dim, size in sizes.items()} | {
-        "time": (stated.get("finterval"), stated.get("tunit", "s"))
-    }
+    measured = page.resolutionunit == tifffile.RESUNIT.CENTIMETER and page.resolution[0] > _FINEST_PRINT
+    steps: Steps = {"time": (stated.get("finterval"), stated.get("tunit", "s"))}
+    if unit := stated.get("unit", "cm" * measured):
+        for dim, size in {"x": 1 / page.resolution[0], "y": 1 / page.resolution[1], "z": stated.get("spacing")}.items():
+            steps[dim] = size, stated.get(f"{dim}unit", unit).replace(r"\u00B5", "µ")
+    return steps

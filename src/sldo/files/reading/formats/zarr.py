@@ -23,7 +23,8 @@ def _array(request: Request, item: zarr.Array) -> xr.Variable:
     require_memory(2 * size, f"A chunk of {request.path}", "Save it in smaller chunks.")
     attrs: dict = dict(item.attrs)
     # xarray keeps the fill value as the array's own in version 2, and as encoded text in version 3.
-    if "_ARRAY_DIMENSIONS" in attrs and item.fill_value:
+    # For floats, 0 is only Zarr's default.
+    if "_ARRAY_DIMENSIONS" in attrs and item.fill_value is not None and (item.fill_value or item.dtype.kind in "iu"):
         attrs["_FillValue"] = item.fill_value
     if isinstance(attrs.get("_FillValue"), str) and item.dtype.kind == "f":
         attrs["_FillValue"] = np.frombuffer(base64.b64decode(attrs["_FillValue"]), "<f8")[0]

@@ -8,7 +8,7 @@ import pandas as pd
 from sldo.data.roles import is_time_name
 from sldo.files.reading.tables.cells import is_word, number
 from sldo.files.reading.tables.headings import SIZES, name_and_units, parse_heading
-from sldo.files.reading.tables.names import is_known, names_position
+from sldo.files.reading.tables.names import is_known, names_position, unit_in
 from sldo.files.reading.times import parse_date
 
 Rows = dict[int, list[str]]  # by the number of the line
@@ -62,6 +62,13 @@ def find_header(above: Rows, comments: Rows, width: int) -> tuple[int, list[str]
         return 0, [""] * width, list(above)
     line = max(found, key=lambda at: (len(set(found[at])), found[at][0] != "TS", at))  # TS is a logger's unit
     labels, places = _with_places(found[line], {at: own[:width] for at, own in above.items() if len(own) >= width})
+    for units in [own for at, own in above.items() if at > line and len({unit_in(f"({c})") for c in own} - {""}) > 1][
+        :1
+    ]:
+        labels = [
+            f"{name} ({own})" if unit_in(f"({own})") else name
+            for name, own in zip(labels, units + [""] * width, strict=False)
+        ]
     # Below the header, a line with numbers is a row of data, however faulty.
     numeric = [at for at, own in above.items() if any(np.isfinite(number(c) or np.nan) or parse_date(c) for c in own)]
     return line, labels, [at for at in above if at <= line or at == places or at not in numeric]

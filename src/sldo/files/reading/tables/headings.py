@@ -17,6 +17,7 @@ SIZES |= {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0
 _UNIT = rf"(?:[\s_]*\[?({'|'.join(SIZES)})\]?(?![^\W_]|\s*=))?"
 _SETTING = re.compile(rf"([^\W\d_][^\W_]*)\s*=\s*({_NUMBER}){_UNIT}")  # t=0.1 s
 _NAMED_POSITION = re.compile(rf"(?<![A-Za-z])([xyz]|lat|lon)_?({_NUMBER}){_UNIT}")  # x0.1_y0.2
+_LAYER = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)(?= ?[cm]?m(?![a-z]))")  # 0-5cm lies at its middle
 _TUPLE = re.compile(r"[(\[]([-+\d.eE]+(?:[,; ]+[-+\d.eE]+){1,2})[)\]]")
 _UNITS = re.compile(r"\s+[(\[](.*)[)\]]$|[(\[]([^(\[,]*)[)\]]$")  # u (W/(m*K)) or u[m], but not d(u,x)
 _DATE = re.compile(
@@ -50,6 +51,7 @@ def parse_heading(label: str) -> Heading:
         return Heading("", place={"": value}) if math.isfinite(value) else Heading(label)
     if (found := _DATE.search(label)) and parse_date(found[0]) is not None:
         return Heading(*_quantity(label[: found.start()]), {"t": found[0]}, explicit=True)
+    label = _LAYER.sub(lambda ends: f"{(float(ends[1]) + float(ends[2])) / 2:g}", label)
     settings = list(_SETTING.finditer(label))
     if settings or len(settings := list(_NAMED_POSITION.finditer(label))) > 1:
         place = {_key(setting[1]): _value(setting[2]) for setting in settings}

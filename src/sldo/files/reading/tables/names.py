@@ -3,7 +3,7 @@
 import re
 from enum import IntEnum
 
-from sldo.data.roles import LOOSE_POSITION, POINT_LABEL, SPACE_ROLES, is_time_name, is_time_unit, role
+from sldo.data.roles import LOOSE_POSITION, POINT_LABEL, SPACE_ROLES, STEP_LABEL, is_time_name, is_time_unit, role
 
 _UNIT = r"(in_)?([kcmunµ]?m|met(er|re)s?|ft|deg(rees)?|[munµ]?s|sec(ond)?s?|min(ute)?s?|h|h(ou)?rs?|d|days?|y(ea)?rs?)"
 _NUMBERED = r"(_?(ids?|no|nr|num(ber)?|index|idx|name|label|code))?"
@@ -16,24 +16,28 @@ _KINDS = {
     "bookkeeping": r"vtk_\w+|arc_length|points_magnitude|structured_coordinates_\d|block_name|cell_type|unnamed_\d+",
     "paraview": r"(points|coordinates|coords|cell_cent(er|re)s?)_[012]",
     "loose position": rf"({LOOSE_POSITION})(_{_UNIT})?",  # a position in one table, and the field in another
-    "step": rf"(time_?|n_?|i_?)?(step|iter(ation)?|frame|snapshot|cycle)s?{_NUMBERED}",
+    "step": STEP_LABEL + _NUMBERED,
     "point": POINT_LABEL + _NUMBERED,
     "grid index": r"[ijk]|i_?[xyz]|row|col(umn)?",
-    "counter": r"[n#]|no|nr|idx|index|rec(ord)?|count(er)?|scan|name|label|(\w+_)?(ids?|flag|qc|status)",
+    "counter": r"[n#]|yy|no|nr|idx|index|rec(ord)?|count(er)?|scan|name|label|(\w+_)?(ids?|flag|qc|status)",
     "variable": r"(var(iable)?|field|quantity|param(eter)?|species|measure(ment)?|component)(_name)?",
 }
 LABELS = ("step", "point", "grid index", "counter")
 # What a station records beside a profile.
 _QUANTITIES = {
-    "battery": r"(\w*_|v)?batt?(ery|v)?(_\w+)?",
+    "battery": r"(\w*_|v)?batt?(ery|v)?(_(m?v|volt\w*|min|avg|level|percent|pct))*",
     "logger": r"(p|panel|logger)_?temp\w*|rssi",
-    "air": r"air_?t\w*|t(emp)?_?air\w*|ta",
-    "humidity": r"rh(_\w+)?|\w*humid\w*",
-    "wind": r"wind\w*|w[sd](_\w+)?|gust\w*",
-    "pressure": r"(air_|atm_|baro_)?press\w*|baro\w*|bp(_\w+)?",
-    "rain": r"rain\w*|precip\w*",
-    "radiation": r"solar\w*|slr\w*|\w*radiation\w*|[sl]w_(in|out)\w*",
+    "air": r"(air_?t(emp(erature)?|[cf])?|t(emp)?_?air)(_\w+)?|ta(_\d)*",
+    "humidity": r"rh(_\w+)?|\w*humidity\w*",
+    "moisture": r"([sv]wc|\w*water_content|(soil_)?moisture)(_\w+)?",
+    "wind": r"(wind(speed|dir)?|w[sd]|gust)(_\w+)?",
+    "pressure": r"((air_|atm_|baro_)?press(ure)?|baro|bp)(_\w+)?",
+    "rain": r"(rain(fall)?|precip(itation)?)(_\w+)?",
+    "radiation": r"(solar|slr|\w*radiation|[sl]w_(in|out))(_\w+)?",
 }
+_MEASURE = re.compile(
+    r"(?i)(°|deg ?)[cf]\b|%|\w+[\d³²]?/\w+[\d³²]?|(?<=[(\[])([kcfv]|mv|[hk]?pa|m?bar|volts?|ppm)(?=[)\]])"
+)
 
 
 class TimeRank(IntEnum):
@@ -59,6 +63,11 @@ def kind(label: str, kinds: dict[str, str] = _KINDS) -> str:
 
 def quantity(label: str) -> str:
     return kind(label, _QUANTITIES)
+
+
+def unit_in(label: str) -> str:
+    """A unit of measurement anywhere in it, unlike a remark such as (left)."""
+    return found[0].lower() if (found := _MEASURE.search(label)) else ""
 
 
 def time_rank(label: str) -> TimeRank | None:

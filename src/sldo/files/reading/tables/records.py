@@ -69,7 +69,7 @@ def units_of(label: str) -> dict[str, str]:
 def lone_snapshot(path: Path, timed: bool) -> SldoError:
     others = " If each row is a snapshot, give --time-axis 0 --dt DT. If each column is, give --time-axis 1 --dt DT."
     return SldoError(
-        f"{path} holds one snapshot, with a row for each point. "
+        f"{path} holds one snapshot. "
         f"Give all the files of the series and no others, as in frames/*.csv.{'' if timed else others}"
     )
 

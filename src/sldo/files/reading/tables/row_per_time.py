@@ -6,13 +6,12 @@ import re
 import numpy as np
 
 from sldo.errors import SldoError
-from sldo.files.reading.arrays import listing
-from sldo.files.reading.doubts import line_or_grid
+from sldo.files.reading.arrays import line_or_grid, listing
 from sldo.files.reading.request import Request
 from sldo.files.reading.tables import names
 from sldo.files.reading.tables.cells import Table, is_monotonic
 from sldo.files.reading.tables.columns import Columns, asked_for, choose_name, require_one_run, require_only_places
-from sldo.files.reading.tables.headings import Family, families, name_and_units
+from sldo.files.reading.tables.headings import Family, families
 from sldo.files.reading.tables.records import Records, records_of
 
 
@@ -46,7 +45,7 @@ def placing_families(table: Table, values: list[int]) -> dict[str, Family]:
 def _are_unlike(table: Table, values: list[int]) -> bool:
     """Whether the headers name several quantities. The air, say, may also be one end of a profile."""
     quantities = {names.quantity(table.labels[k]) for k in values}
-    units = {name_and_units(table.labels[k])[1] for k in values if not re.search(r"\d\W*$", table.labels[k])}
+    units = {names.unit_in(table.labels[k]) for k in values}
     return len(units - {""}) > 1 or len(quantities - {""}) > 1 or quantities == {"", "battery"}
 
 
@@ -55,8 +54,8 @@ def _field(table: Table, values: list[int], request: Request, notes: list[str]) 
     var, every = request.var, families(table, values)
     found = every if var in every else placing_families(table, values)
     others = sorted(set(values) - {k for family in found.values() for k in family.columns})
-    begun = [k for k in others if var and re.match(rf"{re.escape(var)}[\W_\d]", table.labels[k])]
-    if asked := asked_for(table, others, request) or begun * (len(begun) > 1):
+    worded = [k for k in others if var and re.search(rf"(?<![^\W_]){re.escape(var)}(?![^\W_\d])", table.labels[k])]
+    if asked := asked_for(table, others, request) or worded * (len(worded) > 1):
         return asked, None
     if math.prod(request.grid or [0]) == len(values) and "" not in found and (others or len(found) > 1):
         return values, None
@@ -81,10 +80,10 @@ def _field(table: Table, values: list[int], request: Request, notes: list[str]) 
 def _one_quantity(table: Table, values: list[int]) -> list[int]:
     """All but one that a logger records on the side. With more, the rest may be of any quantities too."""
     rest = [k for k in values if not names.quantity(table.labels[k])]
-    if len(rest) < 2 or len({name_and_units(table.labels[k])[1] for k in rest}) > 1 or len(values) > len(rest) + 1:
+    if len(rest) < 2 or len({names.unit_in(table.labels[k]) for k in rest}) > 1 or len(values) > len(rest) + 1:
         raise table.refuse(
-            f"the columns {table.named(values)} hold different quantities. Choose one field's columns by how their "
-            f"names begin, with --var NAME. If all of them are points of one field, give --shape {len(values)}."
+            f"the columns {table.named(values)} hold different quantities. Choose one field's columns by a word "
+            f"in their names, with --var NAME. If all of them are points of one field, give --shape {len(values)}."
         )
     return rest
 

@@ -17,6 +17,7 @@ _CLOCK = re.compile(r"(?i)(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?( ?[AP]M)?")
 _TIME_TEXT = re.compile(r"\d+([-/:]\w|\.\d+\.)")  # the start of a date in any form, or of a time of day
 _SLIPS = 0.25  # of the steps: if more go backwards, they are no mistyped times
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+_SHORT = {"YY": "year", "YYYY": "year", "MM": "month", "DD": "day", "hh": "hour", "mm": "minute", "ss": "second"}
 REPEATING = 0.75  # a column with at most this many distinct values a row groups the rows; a few repeats are slips
 
 
@@ -37,17 +38,17 @@ def named_column(table: Table, asked: str, flag: str) -> int:
 
 def time_columns(table: Table, candidates: list[int], positions: list[int]) -> list[int]:
     """The column of times; or those of the date and the time of day, or of the year, the month and so on."""
-    if not (ranks := {k: rank for k in candidates if (rank := _rank(table, k, positions)) is not None}):
-        return []
+    ranks = {k: rank for k in candidates if (rank := _rank(table, k, positions)) is not None}
     dates = [k for k in ranks if _holds_dates(table, k)]
     clocks = [k for k in candidates if _CLOCK.fullmatch(table.cells[0, k])]
+    names = [_SHORT.get(label, label.lower()) for label in table.labels]
+    clocks = clocks or [k for k in candidates if names[k] == "hour"]
     if len(dates) == len(clocks) == 1 and ":" not in table.cells[0, dates[0]]:
         return dates + clocks
-    names = [label.lower() for label in table.labels]
-    if min(ranks.values()) > TimeRank.PLAIN and len(parts := list(takewhile(names.__contains__, _CALENDAR))) > 1:
+    if TimeRank.PLAIN not in ranks.values() and len(parts := list(takewhile(names.__contains__, _CALENDAR))) > 1:
         return [names.index(part) for part in parts]
     best = [k for k, rank in ranks.items() if rank == min(ranks.values())]
-    if ranks[best[0]] != TimeRank.STEP and (table.cells[:, best] != table.cells[:, best[:1]]).any():
+    if best and ranks[best[0]] != TimeRank.STEP and (table.cells[:, best] != table.cells[:, best[:1]]).any():
         flags = " or ".join(f"--time-axis {table.labels[k]!r}" for k in best)
         remedy = f"Choose with {flags}." if table.header else "Add a header line that names one 'time'."
         raise table.refuse(f"the times could be in any of {table.named(best)}. {remedy}")
