@@ -4,6 +4,7 @@ The solver is spectral, with Lawson's Runge-Kutta steps. It shares nothing with 
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -81,14 +82,19 @@ EXAMPLES = {
 def example(name: str, seed: int = 0) -> xr.DataArray | xr.Dataset:
     require_choice("example", name, EXAMPLES)
     require_count("seed", seed, least=0)
-    case, random = EXAMPLES[name], np.random.default_rng(seed)
-    start = np.array([_smooth(case.shape, case.modes, random) for _ in case.fields])
-    values = solved(case, start, case.warm_up + case.steps)[case.warm_up :]
+    case, values = EXAMPLES[name], _run(name, seed).copy()
     dims = ("y", "x")[-len(case.shape) :]
     coords = {"time": case.dt * np.arange(len(values))}
     coords |= {dim: case.length * np.arange(n) / n for dim, n in zip(dims, case.shape, strict=True)}
     fields = {field: xr.DataArray(values[:, k], coords, name=field) for k, field in enumerate(case.fields)}
     return (xr.Dataset(fields) if len(fields) > 1 else fields["u"]).assign_attrs(equation=case.equation)
+
+
+@lru_cache(maxsize=8)
+def _run(name: str, seed: int) -> np.ndarray:
+    case, random = EXAMPLES[name], np.random.default_rng(seed)
+    start = np.array([_smooth(case.shape, case.modes, random) for _ in case.fields])
+    return solved(case, start, case.warm_up + case.steps)[case.warm_up :]
 
 
 def _smooth(shape: tuple[int, ...], modes: int, random: np.random.Generator) -> np.ndarray:
@@ -120,10 +126,10 @@ def solved(
         return derivative(angles[-1 - axis], order) * (shape[-1 - axis] / case.length) ** order
 
     def to_modes(u: np.ndarray) -> np.ndarray:
-        return np.fft.rfftn(u, axes=axes)
+        return np.fft.rfftn(u, axes=axes) if len(axes) > 1 else np.fft.rfft(u)  # which has half the overhead
 
     def on_grid(modes: np.ndarray) -> np.ndarray:
-        return np.fft.irfftn(modes, shape, axes)
+        return np.fft.irfftn(modes, shape, axes) if len(axes) > 1 else np.fft.irfft(modes, shape[0])
 
     first_derivatives = [symbol(1, axis) for axis in range(len(shape))]
 

@@ -19,7 +19,7 @@ from sldo.fitting.methods import METHODS
 from sldo.operators.terms import QUADRATIC, SOURCE
 from sldo.search.disagreement import disagreement
 from sldo.search.metrics import compare
-from sldo.search.misreadings import doubts_on_reading
+from sldo.search.misreadings import signs_of_misreading, what_was_read
 from sldo.search.scoring import score
 
 NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
@@ -47,14 +47,14 @@ def _concerns(
     level, errors = noise.noticeable(training), model.held_out or _on_training_data(model, data, spans)
     mean = (model.climatology or climatology(training)).amounts[0]
     baseline = _unbeaten_baseline(errors, mean, data, spans) if errors else None
-    doubts, misread = doubts_on_reading(data, skill=not baseline)
+    signs, misread = signs_of_misreading(data, skill=not baseline)
     differing = "" if misread else disagreement(model, training, chosen)
     if baseline:
         remedies = [*_remedies(model, chosen, noisy=level > 0), "`sldo discover`, which also looks for an equation"]
         advice = "" if misread or differing else f" Try {', or '.join(remedies)}."
-        yield f"{doubts} The model is little or no better than {baseline}.{advice}"
+        yield f"{what_was_read(data, signs)} The model is little or no better than {baseline}.{advice}"
     elif misread:
-        yield doubts
+        yield what_was_read(data, signs)
     elif level and not settings.shared and _DROWNED[0] < _curvature_over_noise(model, training, level) < _DROWNED[1]:
         shareable = grid.positions is None and "shared" in METHODS[settings.method].options
         remedy = "If the equation is the same everywhere, sharing one stencil helps: use --shared."

@@ -17,22 +17,21 @@ _FAR_SMOOTHER = 2.0  # noise is as rough in one shape as in another, and a scram
 _REACH = 2  # points to each side, for the regression that judges an axis as time
 
 
-def doubts_on_reading(snapshots: Snapshots, skill: bool = True) -> tuple[str, bool]:
-    """What was read and what may be wrong with it, and whether a sign is strong. With `skill`, only those count."""
-    strong, layout = (
-        [*_reversed_shape(snapshots), *_swapped_axes(snapshots), *_unlike_points(snapshots)],
-        snapshots.layout,
-    )
-    if skill and not strong:
-        return "", False
-    runs = f" in {len(snapshots.runs())} runs" * (len(snapshots.runs()) > 1)
-    read = f"Check what was read: {len(snapshots.values)} snapshots of {layout.name}{runs}, on {layout.grid}."
-    return " ".join([read, *(strong or [*_weak_signs(snapshots)] or _unlabelled(snapshots))]), bool(strong)
+def signs_of_misreading(snapshots: Snapshots, skill: bool) -> tuple[list[str], bool]:
+    """The signs, and whether they are strong. For a model with `skill`, only those count."""
+    strong = [*_reversed_shape(snapshots), *_swapped_axes(snapshots), *_unlike_points(snapshots)]
+    return strong if strong or skill else [*_weak_signs(snapshots)] or [*_unlabelled(snapshots)], bool(strong)
+
+
+def what_was_read(snapshots: Snapshots, signs: list[str]) -> str:
+    layout, runs = snapshots.layout, len(snapshots.runs())
+    count = f"{len(snapshots.values)} snapshots of {layout.name}" + f" in {runs} runs" * (runs > 1)
+    return " ".join([f"Check what was read: {count}, on {layout.grid}.", *signs])
 
 
 def warn_of_misreading(snapshots: Snapshots, skill: bool) -> None:
-    if doubts := doubts_on_reading(snapshots, skill)[0]:
-        warn(doubts, Advice)
+    if signs := signs_of_misreading(snapshots, skill)[0]:
+        warn(what_was_read(snapshots, signs), Advice)
 
 
 def _bare_axes(snapshots: Snapshots) -> list[str]:

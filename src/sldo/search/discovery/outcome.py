@@ -15,7 +15,7 @@ from sldo.search.advice import NO_SKILL
 from sldo.search.choose_and_fit import Outcome
 from sldo.search.discovery.ranking import Entry
 from sldo.search.equation import advise_on_equation, followed_by
-from sldo.search.misreadings import warn_of_misreading
+from sldo.search.misreadings import signs_of_misreading, warn_of_misreading, what_was_read
 from sldo.search.report import answer, headed
 
 _RUNNERS_UP = 3
@@ -44,15 +44,16 @@ class Discovered(NamedTuple):
             yield f"Verdict   {lacking}"
 
     def advise(self) -> None:
-        warn_of_misreading(self.snapshots, skill=not self._lack_of_skill())
+        if not (lacking := self._lack_of_skill()):
+            warn_of_misreading(self.snapshots, skill=True)
+        else:
+            warn(f"{what_was_read(self.snapshots, signs_of_misreading(self.snapshots, False)[0])} {lacking}", Advice)
         if not self.ranked:
             advise_on_equation(self.fit.model)
         elif self.unexplained and not self.ranked[0].choice.judge.is_exact(self.ranked[0].settings):
             warn(
                 followed_by(self.why_no_equation, "This is a stencil model, whose equation only describes it."), Advice
             )
-        if lacking := self._lack_of_skill():
-            warn(lacking, Advice)
 
     def _arguments(self) -> dict[str, Any]:
         if self.ranked:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Self, TypedDict
 
 import numpy as np
@@ -54,12 +55,14 @@ def write(
         for name, run in runs.items():
             stored = storage.declare(file, name, sizes, float, fill_value=False)
             stored.setncatts(layout.attrs)
-            for k, snapshot in enumerate(run):
-                if np.isinf(snapshot).any():
-                    raise SldoError(f"The data blow up at step {k}. Use a smaller dt.")
-                stored[k] = snapshot.reshape(layout.grid.shape)
-                if name == "u" and k <= train:
-                    amplitude = np.fmax(amplitude, np.fmax.reduce(np.abs(snapshot), axis=None))
+            snapshots = iter(run)
+            for slab in slabs(len(times), layout.grid.size):
+                values = np.array(list(islice(snapshots, slab.stop - slab.start))).reshape(-1, layout.grid.size)
+                for k in np.flatnonzero(np.isinf(values).any(axis=1))[:1]:
+                    raise SldoError(f"The data blow up at step {slab.start + k}. Use a smaller dt.")
+                stored[slab] = values.reshape(-1, *layout.grid.shape)
+                if name == "u" and slab.start <= train:
+                    amplitude = np.fmax(amplitude, np.fmax.reduce(np.abs(values[: train + 1 - slab.start]), axis=None))
         file.setncattr("amplitude", amplitude)
 
 

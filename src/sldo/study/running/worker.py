@@ -4,6 +4,7 @@ Importing SciPy, Numba or Matplotlib takes longer than most of the 1300 jobs do.
 imports what its jobs need once. A job is a line of JSON on its stdin, and the answer a line on its stdout.
 """
 
+import gc
 import json
 import logging
 import os
@@ -111,6 +112,7 @@ def _peak_megabytes() -> float:
 
 
 def _serve() -> None:
+    gc.set_threshold(50_000)  # searching the libraries' many objects for cycles takes a fifteenth of the time
     answers = os.fdopen(os.dup(1), "w")
     sys.stdout = sys.stderr
     requests: queue.Queue[str] = queue.Queue()
