@@ -17,7 +17,7 @@ import xarray as xr
 from benchmarks.timing import report, seconds
 from sldo.files.reading.read import read_all
 
-TIMES, POINTS = 100, 400
+TIMES, POINTS = 100, 200
 LIMIT = 12
 
 

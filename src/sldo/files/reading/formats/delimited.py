@@ -72,7 +72,12 @@ def split_table(path: Path, text: str, notes: list[str]) -> Table:
 
 def _split(line: str, delimiter: str) -> list[str]:
     spaced = " ".join(line.split()) if delimiter == " " else line
-    return [cell.strip() for cell in next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True), [])]
+    cells = (
+        next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
+        if '"' in line
+        else spaced.split(delimiter)
+    )
+    return [cell.strip() for cell in cells]
 
 
 def _split_header(line: str, delimiter: str, width: int) -> list[str]:
