@@ -12,7 +12,7 @@ from scipy.signal import resample
 import sldo
 from benchmarks.samples import ONE_EQUATION, public
 from benchmarks.timing import report, seconds
-from sldo.search.metrics import compare
+from sldo.search.judging.metrics import compare
 from sldo.system.progress import progress
 
 RANKS, MOST_RATIO = range(10, 31), 4.0

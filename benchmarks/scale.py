@@ -10,7 +10,7 @@ import xarray as xr
 
 import sldo
 from benchmarks.timing import report, seconds
-from sldo.operators.euler_stage import euler_stage
+from sldo.operators.steps.euler_stage import euler_stage
 
 
 def field(rows: int, columns: int, snapshots: int) -> xr.DataArray:

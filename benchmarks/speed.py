@@ -12,10 +12,10 @@ from benchmarks.timing import report, seconds
 from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.coefficients import fit_coefficients
-from sldo.fitting.equations import Equations
-from sldo.fitting.point_by_point import Problem
-from sldo.fitting.reduction import Reduction
-from sldo.operators.euler_stage import euler_stage
+from sldo.fitting.paper.point_by_point import Problem
+from sldo.fitting.regression.equations import Equations
+from sldo.fitting.regression.reduction import Reduction
+from sldo.operators.steps.euler_stage import euler_stage
 from sldo.study.planning.plan import Plan
 from sldo.study.project import project_folder
 from sldo.study.results.configuration import Configuration

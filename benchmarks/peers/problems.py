@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from sldo.data.fields import is_complex
+from sldo.data.labelled.fields import is_complex
 from sldo.files.reading.read import read
 from sldo.study.planning.cases import CasePlan
 from sldo.study.planning.config import load_config

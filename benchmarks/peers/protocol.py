@@ -13,8 +13,8 @@ from benchmarks.peers.problems import Prior, Problem, Unsuited, exact_wave
 from benchmarks.peers.tools import Forecaster, Settings, Tool
 from benchmarks.peers.tools.columns import as_real
 from sldo import SldoError
-from sldo.search.holdout import HELD_OUT
-from sldo.search.metrics import compare
+from sldo.search.judging.holdout import HELD_OUT
+from sldo.search.judging.metrics import compare
 
 _EXACT = 1e-10  # no later candidate can beat this by more than rounding
 _DIVERGED = 100  # times the true run's largest magnitude

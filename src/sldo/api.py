@@ -10,9 +10,9 @@ import xarray as xr
 from sldo.data import examples
 from sldo.data.forcing import Cycle
 from sldo.data.inputs import Inputs, input_names
-from sldo.data.kinds import field_names
-from sldo.data.outline import Boundary
-from sldo.data.spacing import checked_spacing
+from sldo.data.labelled.kinds import field_names
+from sldo.data.labelled.outline import Boundary
+from sldo.data.labelled.spacing import checked_spacing
 from sldo.errors import SldoError
 from sldo.files.model_file import read_model
 from sldo.files.reading.request import ReadingFlags
@@ -21,7 +21,7 @@ from sldo.model import Model
 from sldo.search.any_method import advise_on_any, fit_any
 from sldo.search.discovery.choice import discover_and_fit
 from sldo.search.discovery.outcome import flags
-from sldo.search.holdout import last_fifths
+from sldo.search.judging.holdout import last_fifths
 from sldo.search.options import Auto, FitOptions, Sizes
 from sldo.search.report import report
 

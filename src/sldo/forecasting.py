@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.clock import SAME_TIME, Times, steps_between
-from sldo.data.fields import unstacked
 from sldo.data.inputs import Inputs, by_name, for_model, knots, warn_out_of_range
-from sldo.data.kinds import Field, as_data_array, of_same_kind
+from sldo.data.labelled.fields import unstacked
+from sldo.data.labelled.kinds import Field, as_data_array, of_same_kind
+from sldo.data.labelled.other_grid import layout_for
+from sldo.data.labelled.values import flat, require_real, require_same_grid
 from sldo.data.layout import Variable
-from sldo.data.other_grid import layout_for
 from sldo.data.snapshots import largest_magnitude
 from sldo.data.time_rule import in_step_with
-from sldo.data.values import flat, require_real, require_same_grid
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.given import Given, Interpolated, driven, interpolated
 from sldo.dynamics.learned import Learned, Proof

@@ -12,7 +12,7 @@ import xarray as xr
 
 from sldo.data.clock import Times
 from sldo.data.inputs import Inputs
-from sldo.data.kinds import Field
+from sldo.data.labelled.kinds import Field
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.certificate import Certificate
 from sldo.dynamics.equation import Equation
@@ -23,7 +23,7 @@ from sldo.files.reading.model_snapshots import snapshots_for
 from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import Sources
 from sldo.fitting.fitted import Fitted
-from sldo.fitting.reduced_order import reduced_models
+from sldo.fitting.reduced.pod import reduced_models
 from sldo.forecasting import Forecast
 from sldo.operators.operator import Operator
 from sldo.operators.stencils import Stencils
@@ -32,9 +32,9 @@ from sldo.pde.found import FoundEquation
 from sldo.plots.html import as_html
 from sldo.search.as_stencils import operator_of
 from sldo.search.choose_closure import reduced
-from sldo.search.holdout import held_out_spans
+from sldo.search.judging.holdout import held_out_spans
+from sldo.search.judging.skill import score_by_lead
 from sldo.search.reduced_equation import reduced_equations
-from sldo.search.skill import score_by_lead
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from samples import FORWARD, assert_recovers, drifting, random_runs
 from scipy.spatial import KDTree
 
 import sldo
-from sldo.data.survey import checked_snapshots
+from sldo.data.labelled.survey import checked_snapshots
 from sldo.files.reading.read import read
 from sldo.study.planning.user_file import open_case
 

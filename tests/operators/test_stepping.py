@@ -6,7 +6,7 @@ from samples import UPWIND, drifting, hostile, ring, with_rows
 from scipy.linalg import expm
 
 import sldo
-from sldo.operators import stepping
+from sldo.operators.steps import stepping
 
 
 @pytest.mark.parametrize(("method", "order"), [("bounded", 3), ("energy", 2)])
@@ -27,7 +27,7 @@ def test_the_compiled_forecast_is_scipys(quadratic, threads, monkeypatch):
     expected = model.forecast(u[0], 10)
     monkeypatch.setenv("OMP_NUM_THREADS", threads)
     monkeypatch.setattr(stepping, "_COMPILE_ABOVE", 0)
-    monkeypatch.setattr("sldo.operators.euler_stage._THREADS_ABOVE", 0)
+    monkeypatch.setattr("sldo.operators.steps.euler_stage._THREADS_ABOVE", 0)
     np.testing.assert_allclose(model.forecast(u[0], 10), expected, rtol=0, atol=1e-14)
 
 

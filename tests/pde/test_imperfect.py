@@ -9,9 +9,9 @@ from equations import solved, with_noise
 import sldo
 from benchmarks.imperfect import KINDS
 from sldo.errors import Advice
+from sldo.pde.finding.time_rows import time_rows
 from sldo.pde.imperfect.filling import fillings
 from sldo.pde.imperfect.wild import wild_values
-from sldo.pde.time_rows import time_rows
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "white noise of 1%" and "grid, and" not in kind])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sldo.search.metrics import compare
+from sldo.search.judging.metrics import compare
 
 
 def test_errors_are_the_papers():

@@ -26,7 +26,7 @@ def test_size_and_sharing_can_be_chosen():
 
 
 def test_large_data_are_judged_on_a_patch(monkeypatch):
-    monkeypatch.setattr("sldo.search.holdout._SAMPLE_VALUES", 1000)
+    monkeypatch.setattr("sldo.search.judging.holdout._SAMPLE_VALUES", 1000)
     u, matrix = drifting(points=200)
     assert assert_recovers(u, matrix, pairing=None).pairing == "forward"
 

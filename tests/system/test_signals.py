@@ -9,7 +9,7 @@ from projects import command
 from samples import drifting, hostile
 
 import sldo
-from sldo.fitting import conic
+from sldo.fitting.regression import conic
 
 
 def test_a_terminated_forecast_leaves_no_partial_file(model, tmp_path):

@@ -14,7 +14,7 @@ def run(args: argparse.Namespace) -> int:
     from sldo.files.reading.sources import snapshots_from
     from sldo.search.any_method import advise_on_any, fit_any
     from sldo.search.choose_and_fit import judged_on
-    from sldo.search.holdout import last_fifths
+    from sldo.search.judging.holdout import last_fifths
     from sldo.search.report import answer
 
     plot, reading = learning.check_outputs(args), options.reading(args)

@@ -65,8 +65,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _of_run(values: "xr.DataArray", run: int) -> "xr.DataArray":
+    from sldo.data.labelled.runs import each_run
     from sldo.data.roles import is_run_axis
-    from sldo.data.runs import each_run
 
     runs = each_run(values, [str(dim) for dim in values.dims if is_run_axis(dim, values[dim].variable)])
     if len(runs) > 1 and not -len(runs) <= run < len(runs):

@@ -106,7 +106,7 @@ def check_outputs(args: argparse.Namespace) -> Path | None:
 
 def split(everything: "Snapshots", train: int | None) -> tuple["Snapshots", list[slice]]:
     """The snapshots to fit, and the spans that `--train` holds out."""
-    from sldo.search.holdout import held_out_spans
+    from sldo.search.judging.holdout import held_out_spans
 
     if train is None:
         return everything, []
@@ -126,7 +126,7 @@ def finish(
 ) -> None:
     """Write the files and print the report. `data` is everything, the training part, and the spans held out."""
     from sldo.files.model_file import write_model
-    from sldo.search.holdout import held_out_spans
+    from sldo.search.judging.holdout import held_out_spans
     from sldo.search.report import ON_A_TRIAL, report
 
     everything, training, spans = data

@@ -29,7 +29,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sldo.files.model_file import read_model
-    from sldo.search.skill import score_by_lead, table
+    from sldo.search.judging.skill import score_by_lead, table
 
     model = read_model(args.model)
     found = score_by_lead(model, _snapshots(args, model), args.leads)

@@ -8,7 +8,7 @@ import numpy as np
 from sldo.data.layout import Variable
 from sldo.pde.found import FoundEquation
 from sldo.pde.law import Law
-from sldo.pde.reduced import Shapes
+from sldo.pde.ring_forecast.reduced import Shapes
 from sldo.pde.settings import EquationSettings
 
 _SHAPES = {

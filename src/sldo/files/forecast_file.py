@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sldo.data.fields import unstacked
+from sldo.data.labelled.fields import unstacked
 from sldo.data.layout import Layout, NamedField, Variable, storable
 from sldo.files import storage
 from sldo.system.limits import require_disk

@@ -8,12 +8,12 @@ import numpy as np
 from sldo.data.grid import Grid
 from sldo.data.snapshots import Snapshots, largest_magnitude
 from sldo.errors import SldoError
-from sldo.fitting.equations import Equations
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import METHODS
-from sldo.fitting.scales import scaled, with_scales
+from sldo.fitting.regression.equations import Equations
+from sldo.fitting.regression.scales import scaled, with_scales
+from sldo.fitting.regression.solution import Solver
 from sldo.fitting.settings import Settings
-from sldo.fitting.solution import Solver
 from sldo.operators.bounds.conditions import STILL, middle
 from sldo.operators.stencils import Stencils
 from sldo.system.progress import spend

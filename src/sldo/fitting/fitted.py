@@ -11,7 +11,7 @@ from sldo.dynamics.inequality import ROUNDING
 from sldo.dynamics.learned import Learned
 from sldo.fitting.methods import method_origin
 from sldo.fitting.settings import Settings
-from sldo.operators.certificate import certify
+from sldo.operators.bounds.certificate import certify
 from sldo.operators.dynamics import StencilDynamics
 from sldo.operators.operator import Operator
 from sldo.operators.projection import Projection

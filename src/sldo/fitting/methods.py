@@ -1,4 +1,4 @@
-"""The table of methods. A new solver is a row here and a file in `solvers`."""
+"""The table of methods. A new one is a row here, and a folder with a `solution.Solver` in it."""
 
 from dataclasses import dataclass
 
@@ -19,20 +19,19 @@ class Method:
 # Settings that only some methods take, with the value that leaves each unused.
 OPTION_DEFAULTS = {"shared": False, "window": 1, "noise": 0.0, "steady": False, "beta": (), "growth": False}
 
-_SOLVERS = "sldo.fitting.solvers"
 _OURS = (LINEAR, QUADRATIC, REACTION, SOURCE)
 METHODS = {
-    "ldo": Method(f"{_SOLVERS}.ridge", from_paper=True, options=("beta",)),
-    "sldo": Method(f"{_SOLVERS}.slsqp", from_paper=True, points_stand_alone=False),
+    "ldo": Method("sldo.fitting.paper.ldo", from_paper=True, options=("beta",)),
+    "sldo": Method("sldo.fitting.paper.sldo", from_paper=True, points_stand_alone=False),
     "bounded": Method(
-        f"{_SOLVERS}.bounded",
+        "sldo.fitting.bounded.solver",
         from_paper=False,
         options=("shared", "window", "noise", "steady"),
         kinds=_OURS,
         reaction_degrees=(2, 3),
     ),
     "energy": Method(
-        f"{_SOLVERS}.energy",
+        "sldo.fitting.energy.solver",
         from_paper=False,
         options=("shared", "window", "noise", "growth"),
         kinds=_OURS,

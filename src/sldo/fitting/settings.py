@@ -24,7 +24,7 @@ _SINCE_FORMAT_2 = ("growth", "scales", "centres", "coupled", "box", "forcing")
 
 @dataclass(frozen=True)
 class Settings:
-    """`sldo.fit` documents most of these. The rest serve the paper's methods; see `solvers.slsqp`."""
+    """`sldo.fit` documents most of these. The rest serve the paper's methods; see `fitting.paper`."""
 
     terms: tuple[Term, ...]
     method: str = "bounded"

@@ -11,7 +11,7 @@ from sldo.operators.forecast_bound import ForecastBound
 from sldo.operators.gaps import fill_gaps
 from sldo.operators.operator import Operator
 from sldo.operators.rates import nonlinear_rate
-from sldo.operators.stepping import first_state, frames, work, worth_compiling
+from sldo.operators.steps.stepping import first_state, frames, work, worth_compiling
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,13 @@ from sldo.dynamics.given import Given
 from sldo.dynamics.guard import whole_steps
 from sldo.dynamics.inequality import ROUNDING, Ball, norm
 from sldo.operators.bounds.balls import balls
+from sldo.operators.bounds.certificate import max_norm_condition
 from sldo.operators.bounds.conditions import STILL, half_width, middle, of_forecast, of_training
 from sldo.operators.bounds.envelopes import Envelope, envelopes
 from sldo.operators.box import HEADROOM, SNAP, ends_by_point
-from sldo.operators.certificate import max_norm_condition
 from sldo.operators.galerkin import own_bound
 from sldo.operators.operator import Operator
-from sldo.operators.stepping import first_state, frames
+from sldo.operators.steps.stepping import first_state, frames
 
 
 class ForecastBound:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from sldo.dynamics.certificate import NEVER_GROWS, WIDE, Certificate, Guarantee, growth_in_words
-from sldo.pde.bound import Frame
 from sldo.pde.box_forecast.dynamics import BoxDynamics
-from sldo.pde.dynamics import EquationDynamics
 from sldo.pde.law import Law
+from sldo.pde.ring_forecast.bound import Frame
+from sldo.pde.ring_forecast.dynamics import EquationDynamics
+from sldo.pde.ring_forecast.waves import Wave
 from sldo.pde.settings import METHOD
-from sldo.pde.waves import Wave
 from sldo.system.rounding import EPS, digits_to_show, printed_above
 
 _STEPS = "Steps are chosen for accuracy, and the proof holds for any. A start on another grid has its own bound."

@@ -12,9 +12,9 @@ from sldo.dynamics.equation import Equation
 from sldo.dynamics.learned import Learned
 from sldo.pde.box_forecast.dynamics import BoxDynamics
 from sldo.pde.certificate import certify, certify_on_a_box
-from sldo.pde.dynamics import EquationDynamics
 from sldo.pde.law import Law
-from sldo.pde.reduced import Shapes
+from sldo.pde.ring_forecast.dynamics import EquationDynamics
+from sldo.pde.ring_forecast.reduced import Shapes
 from sldo.pde.settings import METHOD, EquationSettings
 from sldo.pde.text import equation_of
 

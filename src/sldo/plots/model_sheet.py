@@ -21,9 +21,9 @@ from sldo.operators.spectrum import spectrum
 from sldo.pde.found import FoundEquation
 from sldo.plots import equation_panels, style
 from sldo.search.bounding import Bound, bound_of
-from sldo.search.metrics import compare
-from sldo.search.scoring import given_over, persistence, with_history
-from sldo.search.skill import FORECASTERS, Skill, short_forecasts, skill
+from sldo.search.judging.metrics import compare
+from sldo.search.judging.scoring import given_over, persistence, with_history
+from sldo.search.judging.skill import FORECASTERS, Skill, short_forecasts, skill
 
 _COLOURS = (style.PALETTE[0], "0.5", style.PALETTE[2])  # of the forecasters
 _LARGEST_DRAWN = 1e300  # the range of an axis would overflow

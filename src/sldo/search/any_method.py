@@ -2,10 +2,10 @@
 
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.fitted import Fitted
-from sldo.search.advice import NO_SKILL, advise
 from sldo.search.choose_and_fit import Outcome, choose_and_fit
+from sldo.search.doubts.advice import NO_SKILL, advise
+from sldo.search.doubts.misreadings import warn_of_misreading
 from sldo.search.equation import advise_on_equation, attempt_on, equation_settings
-from sldo.search.misreadings import warn_of_misreading
 from sldo.search.options import FitOptions
 
 

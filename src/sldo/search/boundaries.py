@@ -9,7 +9,7 @@ from sldo.data.coordinates import uneven_axes
 from sldo.data.periodicity import could_join, with_boundary
 from sldo.data.roles import role
 from sldo.data.snapshots import Snapshots
-from sldo.fitting import noise
+from sldo.fitting.regression import noise
 
 _MOST_TRIED = 4
 _STEADY = 1e-9  # of the most that any point moves

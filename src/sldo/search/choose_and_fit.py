@@ -9,16 +9,16 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.learned import Learned
 from sldo.errors import Advice, SldoError, warn
-from sldo.fitting import noise
 from sldo.fitting.coefficients import fit_coefficients
+from sldo.fitting.regression import noise
 from sldo.fitting.settings import Settings
 from sldo.operators.equation import HIGHEST_ORDER
-from sldo.search.ambiguity import alike_terms
+from sldo.search.doubts.ambiguity import alike_terms
+from sldo.search.doubts.uncertainty import uncertainty
+from sldo.search.judging.scoring import score, with_history
+from sldo.search.judging.skill import Skill, short_forecasts, skill
+from sldo.search.judging.trials import Choice, choose_settings
 from sldo.search.options import FitOptions, starting_settings
-from sldo.search.scoring import score, with_history
-from sldo.search.skill import Skill, short_forecasts, skill
-from sldo.search.trials import Choice, choose_settings
-from sldo.search.uncertainty import uncertainty
 from sldo.system.memory import require_memory
 
 _BYTES_A_POINT, _BYTES_A_COEFFICIENT = 60, 28  # measured: the neighbour table, the solution and its copies

@@ -9,9 +9,9 @@ import numpy as np
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.learned import Learned
 from sldo.errors import SldoError, SldoWarning
-from sldo.search.holdout import held_out_spans
-from sldo.search.metrics import Errors, compare
-from sldo.search.scoring import forecast_span
+from sldo.search.judging.holdout import held_out_spans
+from sldo.search.judging.metrics import Errors, compare
+from sldo.search.judging.scoring import forecast_span
 
 _CLOSE_ENOUGH = 2.0  # times the error of projecting the data, which no model on these modes can beat
 _BETTER = 0.7  # a stronger closure may do worse far from the data, so it must cut the error to this fraction

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sldo.pde.picks import Pick, law_of, trial_of, uncertainty_of
+from sldo.pde.finding.picks import Pick, law_of, trial_of, uncertainty_of
+from sldo.pde.finding.verdict import Verdict, limit_for
 from sldo.pde.record import Record
-from sldo.pde.verdict import Verdict, limit_for
 from sldo.search.walls import best_walls, forecast_error
 
 _SLIGHT, _SMALL = 0.01, 0.05  # of the rate of change

@@ -13,10 +13,10 @@ from sldo.dynamics.learned import Learned
 from sldo.errors import Advice, SldoError, SldoWarning, warn
 from sldo.pde.settings import METHOD, EquationSettings
 from sldo.search.choose_and_fit import Outcome
-from sldo.search.holdout import last_fifths
+from sldo.search.judging.holdout import last_fifths
+from sldo.search.judging.scoring import score
+from sldo.search.judging.skill import short_forecasts, skill
 from sldo.search.options import FitOptions
-from sldo.search.scoring import score
-from sldo.search.skill import short_forecasts, skill
 
 if TYPE_CHECKING:
     from sldo.pde.found import FoundEquation
@@ -64,9 +64,9 @@ def equation_settings(options: FitOptions) -> EquationSettings | None:
 
 def attempt_on(snapshots: Snapshots, settings: EquationSettings, may_join: bool) -> Attempt:
     """With `may_join`, an open axis may be found to be periodic. Otherwise it has walls, which the data show."""
+    from sldo.pde.finding.search import find
     from sldo.pde.found import FoundEquation
     from sldo.pde.reasons import possible_reasons
-    from sldo.pde.search import find
     from sldo.search.confirming import confirmed
     from sldo.search.records import records_of
     from sldo.search.walls import walls_that_noise_hid, with_walls

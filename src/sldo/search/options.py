@@ -8,11 +8,11 @@ import numpy as np
 
 from sldo.data.forcing import CONSTANT, Cycle, Forcing, cyclic
 from sldo.data.grid import Grid
-from sldo.data.outline import per_dimension
+from sldo.data.labelled.outline import per_dimension
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError, require_choice, require_count
-from sldo.fitting import noise
 from sldo.fitting.methods import METHODS
+from sldo.fitting.regression import noise
 from sldo.fitting.settings import INTEGRAL, MOST_SUBSTEPS, Settings
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Term, cubic_term, source_term
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.modes import leading_modes, require_modes
-from sldo.fitting.closure import MOST_EQUATIONS, closures
-from sldo.pde.dynamics import EquationDynamics
+from sldo.fitting.reduced.closure import MOST_EQUATIONS, closures
 from sldo.pde.found import FoundEquation
-from sldo.pde.reduced import Shapes
+from sldo.pde.ring_forecast.dynamics import EquationDynamics
+from sldo.pde.ring_forecast.reduced import Shapes
 from sldo.system.progress import progress
 from sldo.system.sampling import spread_over
 

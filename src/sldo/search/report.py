@@ -9,7 +9,7 @@ from sldo.dynamics.learned import Learned
 from sldo.fitting.equation_text import DESCRIBES
 from sldo.fitting.fitted import Fitted
 from sldo.search.choose_and_fit import Outcome
-from sldo.search.skill import table
+from sldo.search.judging.skill import table
 
 ON_A_TRIAL = "a trial fit's forecast of the last fifth"
 _SHOWN_LEADS, _SHOWN_RIVALS = 4, 3

@@ -11,12 +11,12 @@ from sldo.data.snapshots import Snapshots
 from sldo.errors import Advice, SldoError, SldoWarning, warn
 from sldo.pde.box.axis import Axis
 from sldo.pde.box.walls import Ends
+from sldo.pde.finding.wall_reading import Side, has_steady_ends, sides_to_try
 from sldo.pde.found import dynamics_of
 from sldo.pde.law import Law
 from sldo.pde.library import suits_walls
 from sldo.pde.record import Record, dims_of
-from sldo.pde.wall_reading import Side, has_steady_ends, sides_to_try
-from sldo.search.scoring import score
+from sldo.search.judging.scoring import score
 
 _BETTER = 0.98  # of the error: what a less likely place for a wall must bring it under
 _SETTLING, _SHARE, _STEPS = 0.05, 0.3, (6, 30)  # of a run: where the trial starts and its length; and that in steps

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 import sldo
 from sldo.files.reading.read import read
-from sldo.fitting.time_weights import time_weights
+from sldo.fitting.regression.time_weights import time_weights
 
 TORUS = {"method": "energy", "boundary": "periodic", "shared": True}
 EVERY_TERM = {"quadratic": 9, "cubic": True, "growth": True}

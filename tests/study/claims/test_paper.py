@@ -12,8 +12,8 @@ from sldo.data.snapshots import Snapshots
 from sldo.files import storage
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.operators.spectrum import spectrum
-from sldo.operators.stepping import frames
-from sldo.search.metrics import compare
+from sldo.operators.steps.stepping import frames
+from sldo.search.judging.metrics import compare
 from sldo.study.claims.evidence import Evidence
 from sldo.study.claims.paper import CLAIMS
 from sldo.study.claims.verdicts import Claim, Finding

@@ -57,7 +57,7 @@ def edit(path):
 
 
 def test_nothing_reruns_when_nothing_changed(project):
-    (project / "src/sldo/fitting/solvers/slsqp.py").touch()
+    (project / "src/sldo/fitting/paper/slsqp.py").touch()
     assert not rerun(project)[1]
     assert "&lt;b&gt;$5 &amp; up&lt;/b&gt; {case} x_{i} {{ 1 }}" in (project / "results/report.html").read_text(
         encoding="utf-8"
@@ -83,9 +83,9 @@ def test_a_change_to_a_case_reruns_its_own_configurations_and_the_aggregates(pro
 @pytest.mark.parametrize(
     ("module", "fits"),
     [
-        ("fitting/solvers/slsqp.py", {"ring/sldo/s3"}),
-        ("fitting/solvers/ridge.py", {"ring/ldo/s3_beta0.001", "mine/ldo/s3_beta0.001"}),
-        ("fitting/kernels/hull/edges.py", {"ring/bounded/s3", "mine/bounded/s3"}),
+        ("fitting/paper/slsqp.py", {"ring/sldo/s3"}),
+        ("fitting/paper/ldo.py", {"ring/ldo/s3_beta0.001", "mine/ldo/s3_beta0.001"}),
+        ("fitting/bounded/hull/edges.py", {"ring/bounded/s3", "mine/bounded/s3"}),
         ("study/figures/matrices.py", set()),
     ],
 )

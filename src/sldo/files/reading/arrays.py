@@ -13,7 +13,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from sldo.data import gaps
+from sldo.data.labelled import gaps
 from sldo.errors import SldoError
 
 Arrays = dict[str, xr.Variable]  # by path in the file, as in "run1/u"

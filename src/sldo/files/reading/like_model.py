@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.inputs import Named
-from sldo.data.kinds import field_names
+from sldo.data.labelled.kinds import field_names
+from sldo.data.labelled.runs import each_run, run_dims
 from sldo.data.layout import Layout
-from sldo.data.runs import each_run, run_dims
 from sldo.dynamics.learned import Learned
 from sldo.errors import SldoError, warn
 from sldo.files.reading.formats import TABLES, format_of

@@ -6,12 +6,12 @@ from pathlib import Path
 import xarray as xr
 
 from sldo.data.inputs import Inputs, for_model, warn_out_of_range
-from sldo.data.kinds import as_data_array, labelled
+from sldo.data.labelled.kinds import as_data_array, labelled
+from sldo.data.labelled.runs import inputs_by_run, separate_runs
+from sldo.data.labelled.survey import checked_snapshots
+from sldo.data.labelled.values import require_same_grid
 from sldo.data.layout import Layout
-from sldo.data.runs import inputs_by_run, separate_runs
 from sldo.data.snapshots import Snapshots
-from sldo.data.survey import checked_snapshots
-from sldo.data.values import require_same_grid
 from sldo.dynamics.learned import Learned
 from sldo.errors import SldoError
 from sldo.files.reading.like_model import read_like, with_models_dt

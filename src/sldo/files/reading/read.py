@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sldo.data.labelled.runs import run_dims
+from sldo.data.labelled.spacing import with_spacing
 from sldo.data.roles import is_run_axis, role
-from sldo.data.runs import run_dims
-from sldo.data.spacing import with_spacing
 from sldo.errors import SldoError
 from sldo.files.reading.arrays import LOAD_REMEDY, basename, spell
 from sldo.files.reading.choose import choose_field
@@ -95,13 +95,11 @@ def read_all(
         times = [None if dt else next(np.ravel(table.keys.get("time", [None])).flat) for table in tables]
         runs = series_in([request.path for request in requests], times, notes)
         opened = [joined([tables[k] for k in run], notes) for run in runs]
-    readings = [_from_records(found, requests[0]) if isinstance(found, Records) else found for found in opened]
+    readings = [_from_records(found, request) if isinstance(found, Records) else found for found in opened]
     if len(readings) > 1 and all(found.data.sizes.get(found.time_dim, 1) == 1 for found in readings):
-        readings = _array_series(readings, requests)
+        readings = _array_series(readings, [own.path for own in requests], request)
     if not like and not all(found.time_dim for found in readings):
-        raise lone_snapshot(
-            next(own.path for own, found in zip(requests, readings, strict=True) if not found.time_dim), timed=True
-        )
+        raise lone_snapshot(requests[[found.time_dim for found in readings].index(None)].path, timed=True)
     return [replace(found, data=with_spacing(found.data, found.time_dim, spacing)) for found in readings]
 
 
@@ -133,12 +131,8 @@ def _from_records(records: Records, request: Request) -> Reading:
     return Reading(*label(*assemble(records, request), request, records.notes), tuple(records.notes))
 
 
-def _array_series(readings: list[Reading], requests: list[Request]) -> list[Reading]:
-    notes, request, paths = (
-        [note for own in readings for note in own.notes],
-        requests[0],
-        [own.path for own in requests],
-    )
+def _array_series(readings: list[Reading], paths: list[Path], request: Request) -> list[Reading]:
+    notes = [note for own in readings for note in own.notes]
     require_memory(2 * sum(reading.data.nbytes for reading in readings), "Joining the files", LOAD_REMEDY)
     states = [
         own.data.squeeze(own.time_dim or [d for d in own.data.dims if own.data.sizes[d] == 1]) for own in readings

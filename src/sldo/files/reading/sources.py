@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.inputs import Inputs, Named, by_name, input_names
-from sldo.data.kinds import Field, field_names, labelled
-from sldo.data.outline import Boundary
+from sldo.data.labelled.kinds import Field, field_names, labelled
+from sldo.data.labelled.outline import Boundary
+from sldo.data.labelled.survey import checked_snapshots
 from sldo.data.snapshots import Snapshots
-from sldo.data.survey import checked_snapshots
 from sldo.errors import SeveralFields, SldoError
 from sldo.files.reading.inputs import read_inputs
 from sldo.files.reading.read import read_all

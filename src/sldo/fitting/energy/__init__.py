@@ -1,1 +1,1 @@
-"""The parts of the energy method. `solvers.energy` chooses among them."""
+"""The energy method: the optimum under a bound on the 2-norm. `solver` chooses among its parts."""

@@ -10,16 +10,16 @@ import scipy.sparse as sparse
 from sldo.data.clock import typical_step
 from sldo.data.grid import ABSENT
 from sldo.dynamics.given import driven_over, interpolated
-from sldo.fitting.conic import HASTY_ABOVE, run_clarabel
 from sldo.fitting.energy.dominance import dominance_constraints, lacking_dominance, ones_at, require_room
 from sldo.fitting.energy.mending import damp_cubic, directions, quartic_rows, raise_centres
-from sldo.fitting.energy.substeps import substeps_on_probes, usual_intervals
-from sldo.fitting.equations import Equations, r_factor
-from sldo.fitting.row_factors import row_factors
+from sldo.fitting.regression.conic import HASTY_ABOVE, run_clarabel
+from sldo.fitting.regression.equations import Equations, r_factor
+from sldo.fitting.regression.row_factors import row_factors
+from sldo.fitting.regression.solution import Solution, sums_of_squares
+from sldo.fitting.regression.substeps import substeps_on_probes, usual_intervals
+from sldo.fitting.regression.time_weights import TimeWeights
 from sldo.fitting.settings import Settings
-from sldo.fitting.solution import Solution, sums_of_squares
-from sldo.fitting.time_weights import TimeWeights
-from sldo.operators.guard import unguarded_step
+from sldo.operators.steps.guard import unguarded_step
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SQUARES
 
 _OPEN = 1e-7  # of a row's largest data: directions that they fix less well are settled by a pull towards zero

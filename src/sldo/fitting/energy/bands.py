@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sldo.fitting.equations import r_factor
+from sldo.fitting.regression.equations import r_factor
 from sldo.operators.torus import Torus
 
 _BANDS, _LEAST_MODES = 16, 4

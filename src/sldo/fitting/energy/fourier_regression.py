@@ -7,8 +7,8 @@ from scipy.linalg import block_diag
 
 from sldo.fitting.energy.bands import Bands, bands_of
 from sldo.fitting.energy.moments import Basis
-from sldo.fitting.equations import Equations, r_factor
-from sldo.fitting.time_weights import TimeWeights
+from sldo.fitting.regression.equations import Equations, r_factor
+from sldo.fitting.regression.time_weights import TimeWeights
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SQUARES
 from sldo.operators.torus import Torus
 from sldo.system.progress import progress

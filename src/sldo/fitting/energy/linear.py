@@ -7,12 +7,12 @@ import clarabel
 import numpy as np
 import scipy.sparse as sparse
 
-from sldo.fitting.conic import HASTY_ABOVE, run_clarabel
 from sldo.fitting.energy.dominance import dominance_constraints, lacking_dominance, require_room
-from sldo.fitting.equations import Equations, r_factor
-from sldo.fitting.reduction import Reduction
+from sldo.fitting.regression.conic import HASTY_ABOVE, run_clarabel
+from sldo.fitting.regression.equations import Equations, r_factor
+from sldo.fitting.regression.reduction import Reduction
+from sldo.fitting.regression.solution import Solution
 from sldo.fitting.settings import Settings
-from sldo.fitting.solution import Solution
 from sldo.operators.torus import Torus
 
 # A pull towards zero, relative to the largest data, settles what the data leave open. An interior-point solver cannot

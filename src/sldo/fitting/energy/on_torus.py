@@ -8,12 +8,12 @@ from sldo.fitting.energy.bands import band_weights
 from sldo.fitting.energy.fourier_regression import band_factors, excited_modes
 from sldo.fitting.energy.moments import Moment, moment_basis
 from sldo.fitting.energy.polish import Intervals, polished
-from sldo.fitting.energy.substeps import usual_intervals
 from sldo.fitting.energy.torus_problem import TorusProblem
-from sldo.fitting.equations import Equations, r_factor
+from sldo.fitting.regression.equations import Equations, r_factor
+from sldo.fitting.regression.solution import Solution
+from sldo.fitting.regression.substeps import usual_intervals
+from sldo.fitting.regression.time_weights import TimeWeights, time_weights
 from sldo.fitting.settings import Settings
-from sldo.fitting.solution import Solution
-from sldo.fitting.time_weights import TimeWeights, time_weights
 from sldo.operators.terms import LINEAR
 from sldo.operators.torus import Torus
 

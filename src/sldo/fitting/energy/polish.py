@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from sldo.fitting.energy.bands import band_weights, bands_of
-from sldo.fitting.energy.substeps import enough_substeps
 from sldo.fitting.energy.torus_problem import TorusProblem
-from sldo.fitting.equations import Equations, r_factor
-from sldo.operators.exponential import Exponential
+from sldo.fitting.regression.equations import Equations, r_factor
+from sldo.fitting.regression.substeps import enough_substeps
+from sldo.operators.steps.exponential import Exponential
 from sldo.system.progress import progress
 
 _MOST_ITERATIONS = 12

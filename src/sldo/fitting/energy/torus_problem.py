@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sldo.fitting.cutting_planes import constrained_least_squares
 from sldo.fitting.energy.mending import damp_cubic, directions, quartic_rows, raise_centres
 from sldo.fitting.energy.moments import Basis
-from sldo.fitting.pruning import SIGNIFICANT, needed, restricted, squared_residual, unconstrained, with_pull
+from sldo.fitting.regression.cutting_planes import constrained_least_squares
+from sldo.fitting.regression.pruning import SIGNIFICANT, needed, restricted, squared_residual, unconstrained, with_pull
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION
 from sldo.operators.torus import Torus
 from sldo.system.rounding import EPS

@@ -12,13 +12,13 @@ from scipy.linalg import block_diag
 
 from sldo.dynamics.exponential import at_each_mode
 from sldo.dynamics.inequality import Inequality
-from sldo.pde.bound import BOUNDED, with_products
 from sldo.pde.box.walls import SLOPE
 from sldo.pde.box_forecast.bases import Basis
 from sldo.pde.box_forecast.scheme import Scheme
 from sldo.pde.box_forecast.tracks import Tracks
+from sldo.pde.ring_forecast.bound import BOUNDED, with_products
+from sldo.pde.ring_forecast.waves import Wave, wave_in
 from sldo.pde.terms import SIGNAL, Piece, Term
-from sldo.pde.waves import Wave, wave_in
 from sldo.system.rounding import EPS
 
 MOST_DENSE = 1100  # unknowns, whose matrix is formed

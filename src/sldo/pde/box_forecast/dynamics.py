@@ -20,7 +20,7 @@ from sldo.pde.frames import MOST_HISTORY, NEEDS_A_RATE, WORK_A_CALL, WORK_A_POIN
 from sldo.pde.givens import Oscillation, Profile, Supplied
 from sldo.pde.law import Law
 from sldo.pde.record import box_of, on_axes
-from sldo.pde.reduced import Shapes
+from sldo.pde.ring_forecast.reduced import Shapes
 
 
 @dataclass(frozen=True, eq=False)

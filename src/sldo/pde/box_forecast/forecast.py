@@ -16,7 +16,6 @@ from sldo.dynamics.exponential import CoxMatthews, at_each_mode
 from sldo.dynamics.given import Given
 from sldo.dynamics.guard import whole_steps
 from sldo.dynamics.inequality import ROUNDING, Ball, Inequality, norm
-from sldo.pde.bound import Frame, centres_to_try, looseness, scales_to_try
 from sldo.pde.box.walls import MOVING
 from sldo.pde.box_forecast.bases import Basis
 from sldo.pde.box_forecast.bound import Reference, jacobian_of, references
@@ -26,8 +25,9 @@ from sldo.pde.control import Control
 from sldo.pde.frames import NO_BOUND, at_every_point, guard_of, guarded_frames
 from sldo.pde.law import Law
 from sldo.pde.record import on_axes
-from sldo.pde.reduced import Shapes
-from sldo.pde.stepping import Accuracy, last_rates
+from sldo.pde.ring_forecast.bound import Frame, centres_to_try, looseness, scales_to_try
+from sldo.pde.ring_forecast.reduced import Shapes
+from sldo.pde.ring_forecast.stepping import Accuracy, last_rates
 from sldo.system.limits import require_affordable
 
 _SAME_WALL = 1e-4  # of a field's spread

@@ -18,8 +18,8 @@ from sldo.search.discovery.contest import Contest
 from sldo.search.discovery.outcome import Discovered
 from sldo.search.discovery.stages import run_exact_stencils, run_stages
 from sldo.search.equation import Attempt, attempt_on, equation_settings
+from sldo.search.judging.skill import Skill
 from sldo.search.options import FitOptions
-from sldo.search.skill import Skill
 from sldo.system.progress import OutOfTime, ticking, until
 
 _CLEARLY_BETTER = 1.5  # times less error: the kind of answer that is not the first choice must gain so much

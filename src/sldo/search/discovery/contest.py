@@ -10,10 +10,10 @@ from sldo.errors import SldoError
 from sldo.fitting.settings import Settings
 from sldo.search.choose_and_fit import settings_to_try
 from sldo.search.discovery.ranking import Entry, entry
-from sldo.search.holdout import patch_for
-from sldo.search.judge import Judge
+from sldo.search.judging.holdout import patch_for
+from sldo.search.judging.judge import Judge
+from sldo.search.judging.trials import choose_settings
 from sldo.search.options import FitOptions
-from sldo.search.trials import choose_settings
 from sldo.system.progress import Clock, Meter, OutOfTime, Tick, until
 
 # Of the budget, for one kind of model: a slow one must not starve the rest. One equation on a torus is worth more.

@@ -11,11 +11,11 @@ from sldo.errors import Advice, warn
 from sldo.fitting.settings import Settings
 from sldo.operators.terms import QUADRATIC
 from sldo.pde.settings import EquationSettings
-from sldo.search.advice import NO_SKILL
 from sldo.search.choose_and_fit import Outcome
 from sldo.search.discovery.ranking import Entry
+from sldo.search.doubts.advice import NO_SKILL
+from sldo.search.doubts.misreadings import signs_of_misreading, warn_of_misreading, what_was_read
 from sldo.search.equation import advise_on_equation, followed_by
-from sldo.search.misreadings import signs_of_misreading, warn_of_misreading, what_was_read
 from sldo.search.report import answer, headed
 
 _RUNNERS_UP = 3

@@ -9,9 +9,9 @@ from sldo.fitting.equation_text import kinds_that_matter
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
 from sldo.operators.terms import QUADRATIC, REACTION
-from sldo.search.judge import Verdict
-from sldo.search.skill import Skill
-from sldo.search.trials import Choice
+from sldo.search.judging.judge import Verdict
+from sldo.search.judging.skill import Skill
+from sldo.search.judging.trials import Choice
 
 # Each point of complexity must cut the error by 1.5%, and add 2% to the digits that the model gains on the baselines.
 # So it must gain 1.4-fold on a model that is already a million times better than they are.

@@ -16,7 +16,7 @@ import xarray as xr
 from sldo.api import fit
 from sldo.model import Model
 from sldo.plots import style
-from sldo.search.metrics import compare
+from sldo.search.judging.metrics import compare
 from sldo.study.experiments.regressions import elastic_net, semidefinite
 from sldo.study.experiments.stability_selection import stability_selection
 from sldo.study.simulation.waves import noisy, total_error, wave

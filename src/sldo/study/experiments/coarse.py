@@ -16,7 +16,7 @@ from sldo.data.examples import EXAMPLES, Example, solved, transport
 from sldo.errors import SldoWarning
 from sldo.fitting.energy.moments import differences
 from sldo.plots import style
-from sldo.search.metrics import compare
+from sldo.search.judging.metrics import compare
 from sldo.study.experiments.equations import TITLES, fit_equation, run_of
 from sldo.system.progress import progress
 from sldo.system.sampling import spread_over

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import opinf
 
-from sldo.search.metrics import compare
+from sldo.search.judging.metrics import compare
 
 KINDS, PENALTIES = ("discrete", "continuous"), (1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 _BLOWN_UP = 1e3  # times the largest norm in the training data

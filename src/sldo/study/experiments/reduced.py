@@ -16,7 +16,7 @@ from sldo.errors import warn
 from sldo.fitting.fitted import Fitted
 from sldo.model import Model
 from sldo.plots import style
-from sldo.search.metrics import compare
+from sldo.search.judging.metrics import compare
 from sldo.study.experiments.equations import TITLES, fit_equation, run_of
 from sldo.system.progress import progress
 

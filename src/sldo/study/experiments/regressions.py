@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from sldo.errors import warn
-from sldo.fitting.conic import run_clarabel
-from sldo.fitting.equations import r_factor
+from sldo.fitting.regression.conic import run_clarabel
+from sldo.fitting.regression.equations import r_factor
 
 
 def elastic_net(states: np.ndarray, rates: np.ndarray, pattern: np.ndarray, lasso: float, ridge: float) -> np.ndarray:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sldo.search.holdout import HELD_OUT
+from sldo.search.judging.holdout import HELD_OUT
 
 HALVES, KEPT_IN = 100, 0.8
 THRESHOLDS = (0.0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8)  # of a row's largest coefficient

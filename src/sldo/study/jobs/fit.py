@@ -27,7 +27,11 @@ def _fit(job: Job, data: DataFile) -> None:
         print(f"Reading {len(needed)} of {grid.size} points: the block and its halo.")
     snapshots = data.training(needed)
     if job.spec["choose"]:  # by name, so that fits which choose nothing do not depend on that code
-        settings = import_module("sldo.search.trials").choose_settings(snapshots, settings, job.spec["choose"]).settings
+        settings = (
+            import_module("sldo.search.judging.trials")
+            .choose_settings(snapshots, settings, job.spec["choose"])
+            .settings
+        )
     model = fit_coefficients(snapshots, settings, block)
     print(f"{model}\nThe solver failed at {model.failed.sum()} points; {model.undetermined.sum()} are undetermined.")
     write_model(model, job.outputs["operator"])

@@ -7,7 +7,7 @@ import numpy as np
 from sldo.data.layout import Variable
 from sldo.files import storage
 from sldo.files.model_file import read_stencil_model
-from sldo.search.metrics import compare
+from sldo.search.judging.metrics import compare
 from sldo.study.jobs import Job
 from sldo.study.results.data_file import DataFile
 from sldo.study.results.forecasts import from_the_start, held_out_score

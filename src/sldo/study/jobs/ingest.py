@@ -2,8 +2,8 @@
 
 from typing import cast
 
-from sldo.data.survey import survey
-from sldo.data.values import flat_slabs
+from sldo.data.labelled.survey import survey
+from sldo.data.labelled.values import flat_slabs
 from sldo.study.jobs import Job
 from sldo.study.planning.user_file import open_case
 from sldo.study.results import data_file

@@ -9,7 +9,7 @@ from sldo.files import storage
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.settings import Settings
 from sldo.operators.spectrum import spectrum
-from sldo.search.metrics import compare
+from sldo.search.judging.metrics import compare
 from sldo.study.jobs import Job
 from sldo.study.results.data_file import DataFile
 from sldo.study.results.forecasts import from_the_start

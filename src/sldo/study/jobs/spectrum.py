@@ -6,7 +6,7 @@ from sldo.data.layout import Variable
 from sldo.files import storage
 from sldo.files.model_file import read_stencil_model
 from sldo.operators.spectrum import spectrum
-from sldo.search.metrics import training_error
+from sldo.search.judging.metrics import training_error
 from sldo.study.jobs import Job
 
 

@@ -36,7 +36,7 @@ class Orders:
         case = self.plan.cases[wildcards.case]
         settings, choose = case.settings(self.plan.asked(wildcards))
         block = (int(wildcards.get("block", "0")), case.spec.blocks)
-        modules = [METHODS[settings.method].solver, *(["sldo.search.trials"] if choose else [])]
+        modules = [METHODS[settings.method].solver, *(["sldo.search.judging.trials"] if choose else [])]
         return order("fit", {"settings": settings.to_dict(), "choose": choose, "block": block}, *modules)
 
     def spectrum(self, wildcards: Wildcards) -> str:

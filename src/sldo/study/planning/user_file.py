@@ -4,10 +4,10 @@ from typing import cast
 
 import xarray as xr
 
-from sldo.data.fields import stacked_runs
+from sldo.data.labelled.fields import stacked_runs
+from sldo.data.labelled.outline import outline
+from sldo.data.labelled.runs import run_dims
 from sldo.data.layout import Layout
-from sldo.data.outline import outline
-from sldo.data.runs import run_dims
 from sldo.errors import SldoError
 from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import read_fields

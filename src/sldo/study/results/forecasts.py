@@ -8,8 +8,8 @@ from sldo.dynamics.given import Given, interpolated
 from sldo.dynamics.learned import Score
 from sldo.operators.gaps import fill_gaps
 from sldo.operators.operator import Operator
-from sldo.operators.stepping import frame_slabs
-from sldo.search.metrics import compare
+from sldo.operators.steps.stepping import frame_slabs
+from sldo.search.judging.metrics import compare
 from sldo.study.results.data_file import DataFile
 
 

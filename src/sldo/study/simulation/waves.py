@@ -7,7 +7,7 @@ import xarray as xr
 
 from sldo.errors import SldoWarning
 from sldo.model import Model
-from sldo.search.metrics import compare
+from sldo.search.judging.metrics import compare
 
 LENGTH = 10.0
 

@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from sldo.data.gaps import with_default_fill, without_limits
+from sldo.data.labelled.gaps import with_default_fill, without_limits
 from sldo.files.reading.arrays import Arrays, Key, on_disk
 from sldo.files.reading.formats.netcdf3 import require_whole
 from sldo.files.reading.request import Request

@@ -1,0 +1,1 @@
+"""The bounded method: the exact optimum under a bound on the max-norm. It starts in `solver`."""

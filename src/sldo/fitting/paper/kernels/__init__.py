@@ -1,0 +1,1 @@
+"""What SLSQP calls, compiled."""

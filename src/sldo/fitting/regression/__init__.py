@@ -1,0 +1,1 @@
+"""What the methods share: from snapshots to least-squares problems, and the solvers of small ones."""

@@ -1,0 +1,1 @@
+"""Stepping an operator in time: each scheme, behind `stepping`."""

@@ -1,0 +1,63 @@
+"""Guarded steps of an operator on its grid."""
+
+import math
+
+import numpy as np
+
+from sldo.dynamics.given import Given
+from sldo.dynamics.guard import Guard, Step
+from sldo.operators.energy_bound import energy_bound
+from sldo.operators.operator import Operator
+from sldo.operators.rates import stiffness
+from sldo.operators.steps.exponential import Exponential
+from sldo.operators.terms import STENCIL_KINDS
+from sldo.operators.torus import Torus, uniform_unknowns
+
+
+def unguarded_step(operator: Operator, given: Given) -> Step:
+    if (unknowns := uniform_unknowns(operator)) is None:
+        from sldo.operators.steps.implicit_explicit import implicit_explicit
+
+        return implicit_explicit(operator, given)
+    torus, present = Torus(operator.grid, operator.stencils), operator.grid.present()
+    scheme = Exponential(torus, unknowns)
+
+    def step(state: np.ndarray, time: float, h: float) -> np.ndarray:
+        modes = torus.transform(torus.states(state[None]))
+        result = np.zeros(len(state))
+        result[present] = torus.inverse(scheme.step(modes, h, lambda part: given.signals_at(time + part * h))).ravel()
+        return result
+
+    return step
+
+
+class GridGuard(Guard):
+    """For a state on the grid, whose fixed edges can feed the norm."""
+
+    def __init__(self, operator: Operator, given: Given) -> None:
+        grid, bound, rate_of_change = operator.grid, energy_bound(operator).inequality, stiffness(operator)
+        self._held, self._edges = np.flatnonzero(grid.held()), given.edges
+        super().__init__(
+            unguarded_step(operator, given),
+            bound._replace(source=bound.source * given.reach),
+            grid.places,
+            rate_of_change,
+            operator.step * rate_of_change(np.full(grid.size, operator.amplitude)),
+            slice(None) if grid.learned().all() else np.flatnonzero(grid.learned()),
+        )
+        if len(self._held):
+            matrices = (operator.stencils.sparse(operator.rows(kind)) for kind in STENCIL_KINDS)
+            self._from_edges = [abs(matrix[:, self._held]) for matrix in matrices]
+
+    def _allowed(self, size: float, state: np.ndarray, time: float, h: float) -> float:
+        edges = np.abs(state[self._held])
+        if self._edges is not None:
+            edges = np.maximum(edges, np.abs(self._edges(time + h * np.array([0.5, 2 / 3, 1]))).max(axis=0))
+        if not edges.any():
+            return super()._allowed(size, state, time, h)
+        linear, quadratic, squares = self._from_edges
+        fed = self._inequality._replace(
+            growth_rate=self._inequality.growth_rate + float((quadratic @ edges).max()),
+            source=self._inequality.source + self._size(linear @ edges + squares @ edges**2),
+        )
+        return fed.after(size, h, math.inf)

@@ -1,0 +1,1 @@
+"""The forecast of an equation on a periodic grid, and its bound."""

@@ -1,0 +1,177 @@
+"""What to try if a model does badly, or if the data do not suit its settings.
+
+Each test on the data looks only at differences and their ratios, so it says the same in any units and with any offset.
+"""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from sldo.data.grid import ABSENT
+from sldo.data.periodicity import looks_periodic
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.climatology import climatology
+from sldo.dynamics.learned import Score
+from sldo.errors import Advice, warn
+from sldo.fitting.fitted import Fitted
+from sldo.fitting.methods import METHODS
+from sldo.fitting.regression import noise
+from sldo.operators.terms import QUADRATIC, SOURCE
+from sldo.search.doubts.disagreement import disagreement
+from sldo.search.doubts.misreadings import signs_of_misreading, what_was_read
+from sldo.search.judging.metrics import compare
+from sldo.search.judging.scoring import score
+
+NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
+_FOLLOWS = 1e-3  # of persistence's error: a model this good does follow the data, whatever they look like
+_GROWTH = 1.1  # less may be the sampling of a peak that moves between the points
+_LEAST_SPREAD = 0.01  # of the largest: growth from a uniform state is measured from here
+_NOISE_SPREAD = 8  # standard deviations: noise alone moves the range of a snapshot by less
+# The variance of a point about its neighbours' mean, in units of what the noise gives it. Below the upper end, noise
+# biases a stencil by a quarter or more. Below the lower end, what was taken for noise is smooth in space, and is none.
+_DROWNED = (0.5, 4.0)
+_SAMPLED_POINTS, _SAMPLED_SNAPSHOTS = 500, 200
+_FREE_WORK = 1e10  # multiplications: a forecast that nobody asked for takes no more
+
+
+def advise(model: Fitted, training: Snapshots, spans: list[slice], data: Snapshots, chosen: Collection[str]) -> None:
+    """Warn of each concern. `model.held_out`, if any, is for `spans` of `data`; `chosen` names what was searched."""
+    for concern in _concerns(model, training, spans, data, chosen):
+        warn(concern, Advice)
+
+
+def _concerns(
+    model: Fitted, training: Snapshots, spans: list[slice], data: Snapshots, chosen: Collection[str]
+) -> Iterator[str]:
+    settings, grid = model.settings, training.layout.grid
+    level, errors = noise.noticeable(training), model.held_out or _on_training_data(model, data, spans)
+    mean = (model.climatology or climatology(training)).amounts[0]
+    baseline = _unbeaten_baseline(errors, mean, data, spans) if errors else None
+    signs, misread = signs_of_misreading(data, skill=not baseline)
+    differing = "" if misread else disagreement(model, training, chosen)
+    if baseline:
+        remedies = [*_remedies(model, chosen, noisy=level > 0), "`sldo discover`, which also looks for an equation"]
+        advice = "" if misread or differing else f" Try {', or '.join(remedies)}."
+        yield f"{what_was_read(data, signs)} The model is little or no better than {baseline}.{advice}"
+    elif misread:
+        yield what_was_read(data, signs)
+    elif level and not settings.shared and _DROWNED[0] < _curvature_over_noise(model, training, level) < _DROWNED[1]:
+        shareable = grid.positions is None and "shared" in METHODS[settings.method].options
+        remedy = "If the equation is the same everywhere, sharing one stencil helps: use --shared."
+        yield (
+            "Noise hides the differences between neighbours, so the rows of the model are poorly determined, and its "
+            f"coefficients may be far off even where it forecasts well. {remedy if shareable else 'Add more runs.'}"
+        )
+    if differing:
+        yield differing
+    if misread:
+        return
+    follows = errors is not None and errors.model <= _FOLLOWS * errors.persistence
+    may_grow = settings.method == "ldo" or settings.growth or settings.forcing or settings.boxed
+    if not may_grow and not follows and (growth := _growth(model, training.first_field(), level)) > _GROWTH:
+        edges = "If the growth enters at the edges, use --boundary fixed. Otherwise allow"
+        yield (
+            f"The spread of the data grows {growth:.3g}-fold, which the constraint is there to prevent. "
+            f"{edges if 'open' in grid.boundary and grid.positions is None else 'Allow'} for what drives it, with "
+            f"--source or {'' if settings.method == 'energy' else '--method energy '}--growth."
+        )
+    if joined := _periodic_dims(training.first_field(), level):
+        kinds = [
+            "periodic" if dim in joined else kind
+            for dim, kind in zip(grid.space.dims, grid.space.boundary, strict=True)
+        ]
+        yield f"The data look periodic along {' and '.join(joined)}. If they are, use --boundary {','.join(kinds)}."
+
+
+def _on_training_data(model: Fitted, data: Snapshots, spans: list[slice]) -> Score | None:
+    """A model that fails here would fail on held-out data too, and this takes no further fit."""
+    elapsed = sum(data.steps[span.start : span.stop - 1].sum() for span in spans)
+    return score(model.dynamics, data, spans) if spans and model.dynamics.work(elapsed) < _FREE_WORK else None
+
+
+def _unbeaten_baseline(errors: Score, mean: np.ndarray, data: Snapshots, spans: list[slice]) -> str | None:
+    """Pure noise is forecast better by its mean than by persistence, so a model must beat both."""
+    held = data.layout.grid.held()
+    totals = [
+        compare(
+            (np.where(held, row, mean) for row in data.values[span]), data.values[span], data.layout.error_weights
+        ).total
+        for span in spans
+    ]
+    of_mean = np.sqrt(np.mean(np.square(totals)))
+    name, least = ("the data's mean", of_mean) if of_mean < errors.persistence else ("persistence", errors.persistence)
+    return name if errors.persistence > 0 and not errors.model < NO_SKILL * least else None
+
+
+def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:
+    """Only what is not in force, and what the method takes."""
+    settings, method = model.settings, METHODS[model.method]
+    shareable = "shared" in method.options and model.layout.grid.positions is None
+    windowed = "window" in chosen or settings.window > 1
+    untried = {
+        "--stencil auto": "stencil" not in chosen,
+        "--shared": shareable and not settings.shared and "shared" not in chosen,
+        "--method auto": "method" not in chosen
+        and not (settings.beta or settings.steady or settings.scheme == "guarded"),
+        "a --quadratic term": QUADRATIC not in model.stencils.kinds,
+        "--source": settings.forcing is None and SOURCE in method.kinds and not settings.steady,
+        "--window auto, as the data look noisy": noisy and "window" in method.options and not windowed,
+    }
+    return [remedy for remedy, applies in untried.items() if applies]
+
+
+def _curvature_over_noise(model: Fitted, snapshots: Snapshots, level: float) -> float:
+    """The median over the points; see `_DROWNED`."""
+    scattered = snapshots.layout.grid.positions is not None
+    distances = np.abs(model.stencils.space_offsets).sum(axis=1)
+    near = (distances <= (np.inf if scattered else 1)) & (model.stencils.field_shifts == 0)
+    table = model.stencils.neighbours[: snapshots.layout.grid.space.size, near]
+    table = table[(table != ABSENT).all(axis=1)]
+    if table.shape[1] < 2 or not len(table):
+        return np.nan
+    around = _thinned(snapshots.values)[:, table[:: len(table) // _SAMPLED_POINTS + 1]].astype(float) / level
+    departures = np.ma.masked_invalid(around[:, :, 0] - around[:, :, 1:].mean(axis=2))
+    return float(np.ma.median(np.square(departures).mean(axis=0))) / (1 + 1 / (table.shape[1] - 1))
+
+
+def _growth(model: Fitted, snapshots: Snapshots, level: float) -> float:
+    """The most that a snapshot's spread rises above an earlier one's, beyond what fixed edges and noise explain.
+
+    The spread is the range, or for a model that bounds the 2-norm the standard deviation. Between fixed edges that
+    model bounds the distance from a steady state, whose own spread may be as large as theirs.
+    """
+    held, worst = snapshots.layout.grid.held(), 1.0
+    for run in snapshots.runs():
+        rows = [row for row in _thinned(snapshots.values[run]) if not np.isnan(row).all()]
+        if not rows:
+            continue
+        lows, highs = (np.array([extreme(row) for row in rows], float) for extreme in (np.nanmin, np.nanmax))
+        unit = (highs - lows).max()
+        if not unit:
+            continue
+        spreads, slack = (highs - lows) / unit, _NOISE_SPREAD * level / unit
+        if METHODS[model.method].implicit:
+            spreads, slack = np.array([np.nanstd(row.astype(float) / unit) for row in rows]), level / unit
+        edges = np.array([row[held] for row in rows], float)
+        fed = np.fmax.reduce(np.abs(edges - edges[0]), axis=1, initial=0) / unit
+        if METHODS[model.method].implicit and np.isfinite(edges[0]).any():
+            slack += (np.nanmax(edges[0]) - np.nanmin(edges[0])) / unit
+        allowed = np.minimum.accumulate(spreads) + 2 * np.maximum.accumulate(fed) + slack
+        worst = max(worst, (spreads / np.maximum(allowed, _LEAST_SPREAD * spreads.max())).max())
+    return worst
+
+
+def _periodic_dims(snapshots: Snapshots, level: float) -> list[str]:
+    """Among the open ones: whoever fixed an edge knows that it is one. Ends that only noise moves say nothing."""
+    grid, cube = snapshots.layout.grid, snapshots.cube()
+    joined = []
+    for dim, kind in zip(grid.dims, grid.boundary, strict=True):
+        if kind == "open" and grid.positions is None and looks_periodic(cube, dim):
+            end = np.ma.masked_invalid(cube.isel({dim: 0}).values.astype(float))
+            if np.ma.ptp(end, axis=0).max() > 2 * _NOISE_SPREAD * level:
+                joined.append(dim)
+    return joined
+
+
+def _thinned(values: np.ndarray) -> np.ndarray:
+    return values[:: len(values) // _SAMPLED_SNAPSHOTS + 1]

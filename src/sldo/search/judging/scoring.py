@@ -1,0 +1,68 @@
+"""How well a model forecasts a span of the data, beside the forecast that nothing changes."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.given import Given, driven_over, interpolated
+from sldo.dynamics.learned import Dynamics, Score
+from sldo.search.judging.metrics import compare
+
+
+def forecast_span(
+    dynamics: Dynamics,
+    snapshots: Snapshots,
+    span: slice,
+    label: str = "scoring",
+    stand_in: np.ndarray | None = None,
+    covered: float = 0.0,
+) -> tuple[np.ndarray, Iterator[np.ndarray]]:
+    """The times since the span's first snapshot, and the forecast from it, or from what stands in for it."""
+    start, elapsed, given = given_over(dynamics, snapshots, span, stand_in)
+    return elapsed, dynamics.frames(start, elapsed, given, label, covered)
+
+
+def given_over(
+    dynamics: Dynamics, snapshots: Snapshots, span: slice, stand_in: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, Given]:
+    """The start, the times since then, and the fixed edges and inputs, which follow the data."""
+    true, held = snapshots.values[span], snapshots.layout.grid.held()
+    elapsed = np.append(0, np.cumsum(snapshots.steps[span][: len(true) - 1]))
+    first = span.start + 1 - snapshots.history_at(span.start, dynamics.history[1])
+    earlier = snapshots.values[first : span.start]
+    start = dynamics.start_from(
+        np.vstack([earlier, true[0] if stand_in is None else stand_in]), snapshots.steps[first : span.start]
+    )
+    edges = interpolated(elapsed, true[:, held], start[: len(held)][held])
+    return start, elapsed, driven_over(edges, snapshots.drive(dynamics.forcing), span.start, elapsed)
+
+
+def with_history(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice]) -> list[slice]:
+    """Each from its first snapshot that has as many before it as a start needs."""
+    needed, found = dynamics.history[0], []
+    for span in spans:
+        starts = (
+            k for k in range(span.start, span.stop - 1) if needed == 1 or snapshots.history_at(k, needed) == needed
+        )
+        found += [slice(start, span.stop) for start in islice(starts, 1)]
+    return found
+
+
+def persistence(
+    dynamics: Dynamics, held: np.ndarray, true: np.ndarray, start: np.ndarray | None = None
+) -> Iterator[np.ndarray]:
+    """The forecast that keeps the first snapshot. It is told the fixed edges, as the model is."""
+    kept = dynamics.filled(true[0]) if start is None else start
+    return (np.where(held, snapshot, kept) for snapshot in true)
+
+
+def score(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice]) -> Score:
+    totals, held = [], snapshots.layout.grid.held()
+    for span in with_history(dynamics, snapshots, spans):
+        true = snapshots.values[span]
+        forecasts = (forecast_span(dynamics, snapshots, span)[1], persistence(dynamics, held, true))
+        totals.append([compare(forecast, true, snapshots.layout.error_weights).total for forecast in forecasts])
+    with np.errstate(over="ignore"):
+        return Score(*np.sqrt(np.mean(np.square(totals), axis=0)).tolist())

@@ -1,0 +1,167 @@
+"""The error by lead time over many starts, beside two forecasts that need no model.
+
+A lead is a number of snapshots ahead. Persistence keeps the start, and climatology gives the usual state at that time.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sldo.data.layout import Layout
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.climatology import Climatology, climatology
+from sldo.dynamics.learned import Dynamics, Learned
+from sldo.errors import SldoError, require_count
+from sldo.search.judging.scoring import forecast_span, persistence
+from sldo.system.limits import require_work
+from sldo.system.progress import progress
+from sldo.system.sampling import spread_over
+
+FORECASTERS = ("model", "persistence", "climatology")
+_USUAL_LEADS = (1, 2, 5, 10, 20, 50)
+_MOST_TRIAL_STARTS = 8
+_TRIAL_POINTS = 80_000  # over all starts: a large grid averages out chance with fewer of them
+_LEAST_HORIZON = 3  # snapshots: one step ahead says little about how a model carries on
+
+
+class Skill(NamedTuple):
+    """Root-mean-square errors in the data's units: forecasters × leads (from 1 on) × the user's fields."""
+
+    errors: np.ndarray
+    starts: np.ndarray  # how many each lead had
+
+    def usual_leads(self, most: int = len(_USUAL_LEADS)) -> list[int]:
+        """A few, spread over those that were reached."""
+        longest = int(np.flatnonzero(self.starts).max(initial=0)) + 1
+        leads = sorted({*(lead for lead in _USUAL_LEADS if lead < longest), longest})
+        return [leads[k] for k in spread_over(len(leads), most)]
+
+
+def short_forecasts(snapshots: Snapshots, spans: Sequence[slice], most: int = _MOST_TRIAL_STARTS) -> list[slice]:
+    """A few, spread over the spans and each up to half as long as one."""
+    every = [
+        slice(start, min(span.stop, start + 1 + max(_LEAST_HORIZON, (span.stop - span.start) // 2)))
+        for span in spans
+        for start in range(span.start, span.stop - 1)
+    ]
+    longest = max(one.stop - one.start for one in every)
+    whole = [one for one in every if one.stop - one.start == longest]
+    count = int(np.clip(_TRIAL_POINTS // snapshots.layout.grid.size, 2, most))
+    usable = _with_a_start(snapshots, whole if len(whole) >= count else every)
+    return [usable[k] for k in spread_over(len(usable), count)]
+
+
+def _with_a_start(snapshots: Snapshots, forecasts: list[slice]) -> list[slice]:
+    return [one for one in forecasts if snapshots.can_start(one.start)]
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
+def skill(
+    dynamics: Dynamics,
+    usual: Climatology,
+    snapshots: Snapshots,
+    forecasts: Sequence[slice],
+    stand_ins: Mapping[int, np.ndarray] | None = None,
+) -> Skill:
+    """Each forecast starts from the first snapshot of its slice, or from what stands in for that.
+
+    All three forecasters are told the fixed edges.
+    """
+    layout, held = snapshots.layout, snapshots.layout.grid.held()
+    horizon, fields = max(one.stop - one.start for one in forecasts) - 1, layout.grid.fields
+    squares, counts, starts = np.zeros((3, horizon, fields)), np.zeros((horizon, fields)), np.zeros(horizon, int)
+    unit, times = snapshots.amplitude or 1.0, snapshots.drive_of(usual.cycle).times
+    covered = _time_covered(snapshots, forecasts)
+    for one in progress(forecasts, len(forecasts), "scoring"):
+        true, start = snapshots.values[one], (stand_ins or {}).get(one.start)
+        climate = (np.where(held, row, usual.at(time)) for row, time in zip(true, times[one], strict=True))
+        series = zip(
+            true,
+            forecast_span(dynamics, snapshots, one, "", start, covered)[1],
+            persistence(dynamics, held, true, start),
+            climate,
+            strict=True,
+        )
+        next(series)
+        for lead, (snapshot, *states) in enumerate(series):
+            known = ~np.isnan(snapshot) if layout.grid.mask is None else ~(np.isnan(snapshot) | layout.grid.mask)
+            errors = np.where(known, (np.array(states) - snapshot) / unit, 0).reshape(3, fields, -1)
+            squares[:, lead] += np.einsum("fkp,fkp->fk", errors, errors)
+            counts[lead] += known.reshape(fields, -1).sum(axis=1)
+            starts[lead] += known.any()
+    return Skill(unit * np.sqrt((squares / counts) @ _parts_of_fields(layout)), starts)
+
+
+def _time_covered(snapshots: Snapshots, forecasts: Sequence[slice]) -> float:
+    return float(sum(snapshots.steps[one.start : one.stop - 1].sum() for one in forecasts))
+
+
+def _parts_of_fields(layout: Layout) -> np.ndarray:
+    """Real fields × the user's fields."""
+    return np.eye(len(layout.named_fields))[layout.part_owners]
+
+
+def variation(snapshots: Snapshots, usual: Climatology) -> np.ndarray:
+    """For each of the user's fields, its root-mean-square distance from each point's mean."""
+    layout, unit = snapshots.layout, snapshots.amplitude or 1.0
+    sample = (snapshots.values[:: len(snapshots.values) // 50 + 1] - usual.amounts[0]) / unit
+    by_field = np.ma.masked_invalid(sample).reshape(len(sample), layout.grid.fields, -1)
+    found = unit * np.sqrt(np.ma.filled((by_field**2).mean(axis=(0, 2)), 0) @ _parts_of_fields(layout))
+    return np.where(found > 0, found, unit)
+
+
+def score_by_lead(model: Learned, snapshots: Snapshots, leads: Sequence[int] | int | None) -> xr.Dataset:
+    """From every snapshot that has a later one so far ahead."""
+    needed = model.dynamics.history[0]
+    reach = snapshots.longest_run - needed
+    wanted = [lead for lead in _USUAL_LEADS if lead <= max(1, reach // 2)] if leads is None else _checked(leads, reach)
+    every = [
+        slice(start, min(run.stop, start + max(wanted) + 1))
+        for run in snapshots.runs()
+        for start in range(run.start, run.stop - min(wanted))
+        if snapshots.history_at(start, needed) == needed
+    ]
+    if not (forecasts := _with_a_start(snapshots, every)):
+        raise SldoError("Every snapshot that could start a forecast is all NaN. Give other data, or shorter leads.")
+    elapsed = _time_covered(snapshots, forecasts)
+    require_work(model.dynamics.work(elapsed), "This score", "Give fewer snapshots, or shorter leads.")
+    found = skill(model.dynamics, model.climatology or climatology(snapshots), snapshots, forecasts)
+    at, layout = np.array(wanted) - 1, model.layout
+    missing = max(0, max(wanted) - len(found.starts))
+    errors = np.pad(found.errors, ((0, 0), (0, missing), (0, 0)), constant_values=np.nan)[:, at]
+    coords = {
+        "forecaster": list(FORECASTERS),
+        "lead": ("lead", wanted, {"long_name": "snapshots ahead"}),
+        "lead_time": ("lead", snapshots.dt * (at + 1), {"long_name": f"time ahead{layout.clock.unit and ', in days'}"}),
+        "starts": ("lead", np.pad(found.starts, (0, missing))[at]),
+    }
+    attrs = {"climatology_from": "the training data" if model.climatology else "the data that were scored"}
+    rmse = xr.DataArray(errors, dims=("forecaster", "lead", "field"), attrs={"long_name": "root-mean-square error"})
+    if len(layout.fields) > 1:
+        coords["field"] = [named.name for named in layout.fields]
+    else:
+        units = layout.named_fields[0].attrs.get("units")
+        rmse = rmse.isel(field=0).assign_attrs({"units": units} if units else {})
+    return xr.Dataset({"rmse": rmse}, coords, attrs)
+
+
+def _checked(leads: Sequence[int] | int, reach: int) -> list[int]:
+    given = list(np.atleast_1d(np.asarray(leads, object)))
+    for lead in given or [leads]:
+        require_count("A lead", lead)
+    if max(given) > reach:
+        raise SldoError(f"The data reach only {reach} snapshots ahead, and a lead is {max(given)}. Give shorter leads.")
+    return list(dict.fromkeys(map(int, given)))
+
+
+def table(layout: Layout, leads: Sequence[int], errors: np.ndarray, starts: Sequence[int]) -> Iterator[str]:
+    """Lines of text. `errors` is forecasters × `leads` × fields."""
+    for named, own in zip(layout.named_fields, np.moveaxis(errors, -1, 0), strict=True):
+        units = f" in {named.attrs['units']}" if named.attrs.get("units") else ""
+        yield f"root-mean-square error of {named.name}{units}"
+        yield f"{'snapshots ahead':16}" + "".join(f"{lead:>10}" for lead in leads)
+        for name, row in zip(FORECASTERS, own, strict=True):
+            yield f"{name:16}" + "".join(f"{error:>10.3g}" for error in row)
+    yield f"{'starts':16}" + "".join(f"{count:>10}" for count in starts)

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from samples import drifting, labelled, ring, stepped
+
+import sldo
+from sldo.fitting.regression.noise import estimate
+from sldo.study.simulation.waves import noisy, total_error, wave
+
+
+def test_the_noise_level_is_estimated():
+    u = wave(0, 300)
+    assert estimate(noisy(u, 0.01, 0).values, [slice(0, 301)]) == pytest.approx(0.01 * float(u.std()), rel=0.03)
+    assert estimate(u.values, [slice(0, 301)]) < 1e-7
+
+
+def test_a_window_keeps_exact_data_exact():
+    u, matrix = drifting(steps=60)
+    model = sldo.fit(u, 3, boundary="periodic", pairing="forward", window=9, noise=0.0)
+    np.testing.assert_allclose(model.matrix().toarray(), matrix, atol=1e-8)
+
+
+def test_one_percent_of_noise_on_the_wave():
+    errors = []
+    for seed in range(10, 15):
+        u = wave(seed, 1500)
+        model = sldo.fit(noisy(u[:501], 0.01, seed), 7, method="energy", boundary="periodic")
+        assert model.settings.window > 1
+        errors.append(total_error(model, u))
+    assert np.median(errors) <= 0.1 and max(errors) < 1
+
+
+@pytest.mark.parametrize("quadratic", [None, 3])
+@pytest.mark.parametrize("window", [1, 5])
+def test_the_correction_removes_the_bias_of_bounded(quadratic, window):
+    random, a, n = np.random.default_rng(0), ring((-1, 2, -1), 400), ring((-0.4, 0, 0.4), 400) * bool(quadratic)
+    runs = [stepped(a, random.uniform(-1, 1, 400), 12, quadratic=n) for _ in range(20)]
+    runs = [run + 0.1 * random.normal(size=run.shape) for run in runs]
+
+    def wrong(noise):
+        options = {"boundary": "periodic", "pairing": "forward", "shared": True, "window": window}
+        return np.abs(sldo.fit(runs, 3, quadratic=quadratic, noise=noise, **options).matrix() - a).max()
+
+    assert wrong(0.1) < 0.05 and wrong(0.1) < wrong(0.0) / 3
+
+
+@pytest.mark.parametrize("method", ["bounded", "energy"])
+def test_guarantees_survive_the_correction_at_edges_masks_and_gaps(method):
+    u = labelled(np.random.default_rng(0).normal(size=(60, 6, 7)).cumsum(axis=0))
+    u[:, 2, 2] = u[20, 4, 4] = np.nan
+    model = sldo.fit(u, 3, method=method, pairing="centred", substeps=2, window=5)
+    assert model.settings.noise > 0 and model.certificate().holds
+
+
+def test_the_automatic_choice_picks_the_method_that_suits():
+    assert sldo.fit(wave(0, 200, points=100), 5, method="auto", boundary="periodic").method == "energy"
+    assert sldo.fit(drifting()[0], 3, method="auto", boundary="periodic").method == "bounded"
