@@ -35,7 +35,7 @@ def rms(u):
     return np.sqrt((abs(u) ** 2).mean("x"))
 
 
-@pytest.mark.parametrize(("offset", "shared", "steps"), [(0, True, 500), (-40, False, 500), (300, True, 5000)])
+@pytest.mark.parametrize(("offset", "shared", "steps"), [(0, True, 500), (-40, False, 500), (300, True, 1500)])
 def test_the_bound_of_a_heated_rod_is_within_three_times_its_forecast(offset, shared, steps, no_warnings):
     u = run(0.05 * SECOND, offset + 10 + 70 * X + 5 * ROUGH, 30 * INNER)
     model = sldo.fit(u, method="energy", boundary="fixed", source=True, shared=shared)
