@@ -13,6 +13,7 @@ from sldo.errors import warn
 from sldo.system.slabs import slabs
 
 LIMIT_ATTRS = ("valid_range", "valid_min", "valid_max")
+_MARKED = "sldo_gaps_marked"  # in the encoding, so that the slabs of an array are not judged again, each alone
 _SAMPLED = 4096  # values, to judge a valid range by
 _MOST_FLAGS = 8  # distinct values: products mark cloud, land and the like by up to so many
 _MANY, _JOINED = 0.02, 0.1  # of all values; and of the range of the valid ones
@@ -116,7 +117,7 @@ def without_limits(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
 def with_gaps(data: xr.DataArray) -> xr.DataArray:
     """Data in memory, with NaN where a gap was left unmarked: unwritten, outside the valid range, or a sentinel."""
     values = data.values
-    if values.dtype.kind not in "iuf" or not values.size:
+    if values.dtype.kind not in "iuf" or not values.size or _MARKED in data.encoding:
         return data
     gaps = sentinels(values)
     # Arithmetic drops the encoding but may keep the attributes, whose range then no longer applies.
@@ -125,7 +126,7 @@ def with_gaps(data: xr.DataArray) -> xr.DataArray:
     elif values.dtype.kind == "f" and float(np.fmax.reduce(values, axis=None)) >= _UNWRITTEN_FLOAT:
         gaps = gaps | (values == _UNWRITTEN_FLOAT)
     marked = data.copy(deep=False, data=np.where(gaps, np.nan, values) if gaps.any() else values)
-    marked.encoding = {}
+    marked.encoding = {_MARKED: True}
     return marked
 
 
