@@ -134,6 +134,7 @@ STACKS = {
         path, {f"step_{k}/{name}": own for k in range(12) for name, own in {"u": LINE[k], "t": T[k], "x": X}.items()}
     ),
     "times in names": lambda path: hdf5(path, {f"t={t}/u": u for t, u in zip(T, LINE, strict=True)} | {"x": X}),
+    "two numbers": lambda path: hdf5(path, {f"u1_{k}": u for k, u in enumerate(LINE)} | {"t": T, "x": X}),
     "attributes": with_time_attributes,
     "FEniCSx": lambda path: hdf5(path, FENICSX),
     "cells of snapshots": lambda path: scipy.io.savemat(path, {"U": cell(*LINE), "t": T, "x": X}),
@@ -192,7 +193,8 @@ def test_xdmf():
     xr.testing.assert_equal(read(xdmf(mesh, items)).data, xr.DataArray(LINE, {"time": T, "x": X}))
     box = f'<Geometry GeometryType="ORIGIN_DXDY">{inline(np.array([1, 0]))}{inline(np.array([2, 0.5]))}</Geometry>'
     expected = xr.DataArray(PLATE, {"time": T, "y": 1 + 2 * np.arange(6), "x": X[:5]})
-    xr.testing.assert_equal(read(xdmf(box, map(inline, PLATE))).data, expected)
+    with pytest.warns(SldoWarning, match="along y, x"):
+        xr.testing.assert_equal(read(xdmf(box, map(inline, PLATE))).data, expected)
     with pytest.raises(SldoError, match="is XDMF.*ParaView"):
         read(xdmf(mesh, items, center="Cell"))
     Path("u.h5").unlink()

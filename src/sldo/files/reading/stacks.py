@@ -14,7 +14,8 @@ from sldo.files.reading.request import Request
 from sldo.files.reading.series import jumps
 from sldo.files.reading.vectors import is_point_table
 
-_NUMBER = re.compile(r"[{(]?(\d+(?:\.\d+|(?<=/\d)_\d+|_\d+$)?(?:[eE][-+]?\d+)?)[})]?")
+_NUMBER = re.compile(r"[{(]?(\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)[})]?")
+_FENICSX = re.compile(r"(?<=/)(\d+(?:_\d+)?(?:e[-+]\d+)?)$")  # the time, with _ for its decimal point
 _LEAST_SNAPSHOTS = 5  # fewer numbered arrays are taken for fields, such as u1, u2 and u3
 
 
@@ -26,11 +27,15 @@ def with_stacks(arrays: Arrays, request: Request, notes: list[str]) -> Arrays:
     if timed or isinstance(request.time_axis, int) or len(matching(request.var or "/", list(arrays))) == 1:
         return arrays
     families: dict[tuple[str, str], dict[str, float]] = {}
-    for found in (found for name in arrays for found in _NUMBER.finditer(name)):
+    for found in (
+        own for name in arrays for own in (_FENICSX if name.startswith("Function/") else _NUMBER).finditer(name)
+    ):
         around = found.string[: found.start()], found.string[found.end() :]
         families.setdefault(around, {})[found.string] = float(found[1].replace("_", "."))
     left = dict(arrays)
-    for (before, after), numbers in sorted(families.items(), key=lambda family: -len(family[1])):
+    for (before, after), numbers in sorted(
+        (own for own in families.items() if len(own[1]) >= _LEAST_SNAPSHOTS), key=lambda family: -len(family[1])
+    ):
         names, stem = sorted(numbers, key=numbers.__getitem__), re.sub(r"[\W_]+$", "", before)
         alike = len({arrays[name].shape for name in names}) == 1 and all(name in left for name in names)
         probes = arrays[names[0]].size in clocks and len(names) not in clocks
@@ -39,7 +44,7 @@ def with_stacks(arrays: Arrays, request: Request, notes: list[str]) -> Arrays:
         told = len(long_axes(arrays[names[0]].shape)) < 2 or any(
             own[0] == before and is_time_name(basename(own[1])) for own in families
         )
-        if len(names) < _LEAST_SNAPSHOTS or not alike or probes or is_run_axis(basename(stem)) or not (counted or told):
+        if not alike or probes or is_run_axis(basename(stem)) or not (counted or told):
             continue
         parts, name = [left.pop(name) for name in names], (stem + after).strip("/") or "u"
         if is_point_table(name, parts[0]) and not parts[0].equals(parts[-1]):

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import xarray as xr
 
-from sldo.errors import SldoError
+from sldo.errors import SldoError, warn
 from sldo.files.reading.arrays import Arrays, in_memory
 from sldo.files.reading.formats import hdf5
 from sldo.files.reading.request import Request
@@ -35,9 +35,7 @@ def load(request: Request, notes: list[str]) -> Arrays:
         return arrays_in(file)[name.lstrip("/")]
 
     series: dict[str, dict[float, xr.Variable]] = {}
-    for collection in (
-        root.iterfind(".//Grid[@CollectionType='Temporal']") if root.find(".//Grid/Grid") is not None else root
-    ):
+    for collection in root.iterfind(".//Grid[@CollectionType='Temporal']"):
         listed = collection.find("Time[@TimeType='List']/DataItem")
         times = np.empty(0) if listed is None else values(listed).values.ravel()
         for k, grid in enumerate(collection.iterfind("Grid")):
@@ -62,9 +60,13 @@ def load(request: Request, notes: list[str]) -> Arrays:
 def _placed(path: Path, arrays: Arrays, kind: str, items: list[xr.Variable]) -> Arrays:
     if kind in ("XY", "XYZ") and items[0].ndim == 2:
         return on_the_mesh(arrays | {"geometry": items[0]})
-    # A structured grid has z first, and so have its origin and spacing.
+    # A structured grid has z first. Programs differ on whether its origin and spacing have too.
     shape, dims = next(iter(arrays.values())).shape[1:], ("z", "y", "x")[-next(iter(arrays.values())).ndim + 1 :]
     if kind.startswith("ORIGIN") and len(shape) == items[0].size:
+        if (spacing := items[1].values.tolist()) != spacing[::-1]:
+            warn(
+                f"In {path}, the spacings {spacing} are taken to be along {', '.join(dims)}. Some programs reverse them."
+            )
         axes = [at + step * np.arange(n) for at, step, n in zip(items[0].values, items[1].values, shape, strict=True)]
     else:
         axes = [item.values for item in items[::-1] if item.size > 1] if kind.startswith("VX") else []

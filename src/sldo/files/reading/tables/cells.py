@@ -11,7 +11,7 @@ import pandas as pd
 from sldo.errors import SldoError
 from sldo.files.reading.arrays import increases, listing
 
-_GAPS = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--", "---"}
+GAPS = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--", "---"}
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _TYPESET = str.maketrans("\u2212\uff0d\uff0e", "--.")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
@@ -83,7 +83,7 @@ def number(cell: str) -> float | None:
         return None if "_" in cell else float(cell.replace(",", "."))  # Python would read the label 1_2 as 12
     except ValueError:
         mended = _FORTRAN_EXPONENT.sub("e", cell.translate(_TYPESET))
-    return np.nan if cell.lower() in _GAPS else None if mended == cell else number(mended)
+    return np.nan if cell.lower() in GAPS else None if mended == cell else number(mended)
 
 
 def is_word(cell: str) -> bool:

@@ -2,11 +2,10 @@
 
 from collections import Counter
 
-import numpy as np
 import pandas as pd
 
 from sldo.data.roles import is_time_name
-from sldo.files.reading.tables.cells import is_word, number
+from sldo.files.reading.tables.cells import GAPS, is_word, number
 from sldo.files.reading.tables.headings import SIZES, name_and_units, parse_heading
 from sldo.files.reading.tables.names import is_known, names_position, unit_in
 from sldo.files.reading.times import parse_date
@@ -54,23 +53,20 @@ def find_header(above: Rows, comments: Rows, width: int) -> tuple[int, list[str]
     full = {at: own for at, own in above.items() if len(own) >= width and 2 * sum(map(bool, own)) >= min(width + 1, 6)}
     exact = {at: own for at, own in full.items() if not any(own[width:])}
     # COMSOL and np.savetxt write their header as a comment, which a line of units may follow.
-    commented = {at: own for at, own in comments.items() if len(own) >= width and not any(own[width:])}
+    commented = {
+        at: own for at, own in comments.items() if len(own) >= width and not any(own[width:]) and is_known(own[0])
+    }
     timed = {at: own for at, own in exact.items() if any(map(is_time_name, own))}
     known, loosely = ({at: own for at, own in rows.items() if any(map(is_known, own))} for rows in (exact, full))
-    commented = {at: own for at, own in commented.items() if is_known(own[0])}
     if not (found := timed or known or commented or loosely or dict(list(full.items())[-1:])):
         return 0, [""] * width, list(above)
     line = max(found, key=lambda at: (len(set(found[at])), found[at][0] != "TS", at))  # TS is a logger's unit
     labels, places = _with_places(found[line], {at: own[:width] for at, own in above.items() if len(own) >= width})
-    for units in [own for at, own in above.items() if at > line and len({unit_in(f"({c})") for c in own} - {""}) > 1][
-        :1
-    ]:
-        labels = [
-            f"{name} ({own})" if unit_in(f"({own})") else name
-            for name, own in zip(labels, units + [""] * width, strict=False)
-        ]
+    unlike = (own for at, own in above.items() if at > line and len({unit_in(f"({cell})") for cell in own} - {""}) > 1)
+    units = next(unlike, []) + [""] * len(labels)
+    labels = [f"{name} ({own})" if unit_in(f"({own})") else name for name, own in zip(labels, units, strict=False)]
     # Below the header, a line with numbers is a row of data, however faulty.
-    numeric = [at for at, own in above.items() if any(np.isfinite(number(c) or np.nan) or parse_date(c) for c in own)]
+    numeric = [at for at, own in above.items() if any(_is_plain(cell) and cell.lower() not in GAPS for cell in own)]
     return line, labels, [at for at in above if at <= line or at == places or at not in numeric]
 
 
