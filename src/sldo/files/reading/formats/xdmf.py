@@ -64,9 +64,7 @@ def _placed(path: Path, arrays: Arrays, kind: str, items: list[xr.Variable]) -> 
     shape, dims = next(iter(arrays.values())).shape[1:], ("z", "y", "x")[-next(iter(arrays.values())).ndim + 1 :]
     if kind.startswith("ORIGIN") and len(shape) == items[0].size:
         if (spacing := items[1].values.tolist()) != spacing[::-1]:
-            warn(
-                f"In {path}, the spacings {spacing} are taken to be along {', '.join(dims)}. Some programs reverse them."
-            )
+            warn(f"In {path}, the spacings {spacing} are taken along {', '.join(dims)}. Some programs reverse them.")
         axes = [at + step * np.arange(n) for at, step, n in zip(items[0].values, items[1].values, shape, strict=True)]
     else:
         axes = [item.values for item in items[::-1] if item.size > 1] if kind.startswith("VX") else []
