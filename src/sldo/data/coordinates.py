@@ -55,9 +55,7 @@ def measured_axes(layout: Layout) -> dict[str, np.ndarray]:
     """Where the points lie along each dimension that says so: by its coordinate, or else by one such as x(station)."""
     found = {}
     for dim in layout.grid.space.dims:
-        along = {
-            name: own for name, own in layout.coords.items() if own.dims == (dim,) and own.values.dtype.kind in "iuf"
-        }
+        along = layout.numbers_along(dim)
         names = [dim] if dim in along and not is_only_numbered(dim, along[dim].values) else []
         names = names or [name for name in along if names_position(name, xr.Variable(*along[name])) and not role(dim)]
         values = [unwrapped(name, along[name].values, along[name].attrs) for name in names]

@@ -36,16 +36,18 @@ def axis_names(layout: Layout) -> list[str]:
 def _positions(layout: Layout) -> dict[str, Variable]:
     """Of scattered points: those named as positions, or else marked so."""
     (dim,) = layout.grid.space.dims
-    along = {name: own for name, own in layout.coords.items() if own.dims == (dim,) and own.values.dtype.kind in "iuf"}
-    named = {name: own for name, own in along.items() if name != dim and role(name) in SPACE_ROLES}
-    marked = {name: own for name, own in along.items() if name != dim and role(name, xr.Variable(*own)) in SPACE_ROLES}
+    along = {name: own for name, own in layout.numbers_along(dim).items() if name != dim}
+    named = {name: own for name, own in along.items() if role(name) in SPACE_ROLES}
+    marked = {name: own for name, own in along.items() if role(name, xr.Variable(*own)) in SPACE_ROLES}
     return named if len(named) > 1 else marked
 
 
 def unmeasured_axes(layout: Layout) -> list[str]:
     """Those along which `space_axes` can only count points."""
-    space = layout.grid.space
-    return [] if space.positions is not None else [dim for dim in space.dims if dim not in measured_axes(layout)]
+    if layout.grid.space.positions is not None:
+        return []
+    measured = measured_axes(layout)
+    return [dim for dim in layout.grid.space.dims if dim not in measured]
 
 
 def displacements(layout: Layout, places: np.ndarray, neighbours: np.ndarray, offsets: np.ndarray) -> np.ndarray:

@@ -75,6 +75,10 @@ class Layout:
     def of_one_field(self) -> "Layout":
         return replace(self, grid=self.grid.space, time_axis=self.time_axis - 1, fields=()) if self.fields else self
 
+    def numbers_along(self, dim: str) -> dict[str, Variable]:
+        """The numeric coordinates that lie along this dimension alone."""
+        return {name: own for name, own in self.coords.items() if own.dims == (dim,) and own.values.dtype.kind in "iuf"}
+
     def axes(self) -> dict[str, Variable]:
         """The coordinates that are dimensions."""
         return {name: coord for name, coord in self.coords.items() if coord.dims == (name,)}

@@ -62,7 +62,7 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
         shifted = [right_hand_side(model.operator, k, places, steps, sizes, _doubt(model, k), origins) for k in fields]
     medians = [{monomial: float(np.median(values[inner])) for monomial, values in side.items()} for side in shifted]
     terms: dict[str, dict[str, float | xr.DataArray]] = {}
-    lines, remarks, functions = [], [], 0
+    lines, remarks, functions, digits = [], [], 0, _digits(model, shifted, sizes, origins)
     for field, name in enumerate(layout.parts):
         terms[name] = {
             _name(monomial, model): _as_field(model, places, values) if as_fields else float(np.median(values[inner]))
@@ -80,7 +80,7 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
                 remarks.append(
                     f"  In {name}_t, the coefficient of {term} varies: {low:.4g} to {high:.4g}, at 90% of points."
                 )
-        lines.append(f"{name}_t = {sum_text(shown, _digits(model, shifted, sizes, origins))}")
+        lines.append(f"{name}_t = {sum_text(shown, digits)}")
         remarks += _biases(model, medians, field, shown, origins)
     remarks += [unmeasured(dim) for dim in unmeasured_axes(layout) if steps[:, :, dims.index(dim)].any()]
     if np.isnan(steps).any():
@@ -139,8 +139,8 @@ def _digits(model: Fitted, sides: list[Coefficients], sizes: np.ndarray, origins
 
 def _biases(model: Fitted, sides: list[Side], field: int, shown: dict[str, float | str], origins: Origins) -> list[str]:
     """What the bound or the step adds. Nothing, if the data are exact steps, and so no samples of anything else."""
-    lag = model.dt * (0.5 - PAIRINGS.get(model.pairing, 0.5))
-    rates = [abs(value) * size_on_data(model.operator, own, _sizes(model)) for own, value in sides[field].items()]
+    operator, sizes = model.operator, _sizes(model)
+    rates = [abs(value) * size_on_data(operator, own, sizes) for own, value in sides[field].items()]
     if model.residual(field) <= _EXACT * max(rates, default=0):
         return []
     if floored := _at_the_floor(model, sides[field], field):
@@ -148,6 +148,8 @@ def _biases(model: Fitted, sides: list[Side], field: int, shown: dict[str, float
             f"  The bound needs this much {' and '.join(floored)} beside the drift, so the data's may be less. "
             "The methods energy and equation do not."
         ]
+    if not (lag := model.dt * (0.5 - PAIRINGS.get(model.pairing, 0.5))):
+        return []
     biases = {_name(own, model, origins): lag * value for own, value in second_time_derivative(sides, field).items()}
     notable = [
         f"{biases[term]:.2g} to the coefficient of {term}"

@@ -1,14 +1,17 @@
 """What the forecasts of an equation share, on a ring and on a box."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from sldo.data.grid import Grid
+from sldo.data.layout import Layout
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.guard import Guard, Step, Stiffness, guarded_states, whole_steps
 from sldo.dynamics.inequality import Inequality
 from sldo.errors import SldoError
+from sldo.pde.law import Law
 from sldo.pde.record import on_axes
 from sldo.system.progress import ticking
 
@@ -16,6 +19,17 @@ MOST_HISTORY = 6  # snapshots that the rate at a start is taken from
 NO_BOUND = "None follows from this equation's terms. A forecast that blows up stops, and says when."
 NEEDS_A_RATE = "The right side has a time derivative. Give two or more snapshots, of which the last counts."
 WORK_A_POINT, WORK_A_CALL = 2e3, 3e6  # multiplications that take as long as a usual step does
+
+
+@dataclass(frozen=True, eq=False)
+class LawOnAGrid:
+    law: Law
+    layout: Layout
+    dt: float
+
+    @property
+    def history(self) -> tuple[int, int]:
+        return (1, 1) if self.law.time_order == 1 else (2, MOST_HISTORY)
 
 
 def at_every_point(fields: np.ndarray, grid: Grid) -> np.ndarray:

@@ -9,27 +9,22 @@ from itertools import product, zip_longest
 import numpy as np
 
 from sldo.data.forcing import Forcing
-from sldo.data.layout import Layout
 from sldo.dynamics.given import Given
 from sldo.errors import SldoError
 from sldo.pde.box.axis import Axis
 from sldo.pde.box.walls import FIXED, Ends
 from sldo.pde.box_forecast.bases import Basis
 from sldo.pde.box_forecast.forecast import BoxForecast, Setting
-from sldo.pde.frames import MOST_HISTORY, NEEDS_A_RATE, WORK_A_CALL, WORK_A_POINT, at_every_point, filled
+from sldo.pde.frames import NEEDS_A_RATE, WORK_A_CALL, WORK_A_POINT, LawOnAGrid, at_every_point, filled
 from sldo.pde.givens import Oscillation, Profile, Supplied
-from sldo.pde.law import Law
 from sldo.pde.record import box_of, on_axes
 from sldo.pde.ring_forecast.reduced import Shapes
 
 
 @dataclass(frozen=True, eq=False)
-class BoxDynamics:
+class BoxDynamics(LawOnAGrid):
     """A start is the last snapshot. For u_tt, the earlier ones follow it, and then the steps between them."""
 
-    law: Law
-    layout: Layout
-    dt: float
     shapes: Shapes | None = None
     mean: np.ndarray | None = None  # the data's over time, if this is their grid
 
@@ -70,10 +65,6 @@ class BoxDynamics:
         maps = tuple(given.known.name for given in inputs if given.in_space)
         known = tuple(given.known for given in inputs)
         return Forcing(max(periods, default=0.0), len(periods[:1]), "", known, maps) if inputs or periods else None
-
-    @property
-    def history(self) -> tuple[int, int]:
-        return (1, 1) if self.law.time_order == 1 else (2, MOST_HISTORY)
 
     def filled(self, snapshot: np.ndarray) -> np.ndarray:
         """A gap on a fixed wall gets that wall's value."""

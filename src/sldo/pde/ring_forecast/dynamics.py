@@ -7,7 +7,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sldo.data.layout import Layout
 from sldo.dynamics.certificate import WIDE
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.given import Given
@@ -15,18 +14,17 @@ from sldo.dynamics.guard import Step, Stiffness, whole_steps
 from sldo.dynamics.inequality import ROUNDING, Ball, Inequality, norm
 from sldo.errors import SldoError
 from sldo.pde.frames import (
-    MOST_HISTORY,
     NEEDS_A_RATE,
     NO_BOUND,
     WORK_A_CALL,
     WORK_A_POINT,
+    LawOnAGrid,
     at_every_point,
     filled,
     guard_of,
     guarded_frames,
 )
 from sldo.pde.galerkin import Galerkin
-from sldo.pde.law import Law
 from sldo.pde.record import on_axes, ring_of
 from sldo.pde.ring import Ring
 from sldo.pde.ring_forecast.bound import Frame, best_frame
@@ -39,22 +37,15 @@ _LEVELS = 4  # to a scale: forecasts whose means are so alike share their expone
 
 
 @dataclass(frozen=True, eq=False)
-class EquationDynamics:
+class EquationDynamics(LawOnAGrid):
     """A start has the snapshot's values, and for an equation of second order then their rates."""
 
-    law: Law
-    layout: Layout
-    dt: float
     shapes: Shapes | None = None
     forcing = None
 
     @cached_property
     def ring(self) -> Ring:
         return ring_of(self.layout)
-
-    @property
-    def history(self) -> tuple[int, int]:
-        return (1, 1) if self.law.time_order == 1 else (2, MOST_HISTORY)
 
     @cached_property
     def _analysis(self) -> tuple[Frame, Wave | None]:
