@@ -35,8 +35,8 @@ def rms(u):
     return np.sqrt((abs(u) ** 2).mean("x"))
 
 
-@pytest.mark.parametrize(("offset", "shared", "steps"), [(0, True, 500), (-40, False, 500), (300, True, 1500)])
-def test_the_bound_of_a_heated_rod_is_within_three_times_its_forecast(offset, shared, steps, no_warnings):
+@pytest.mark.parametrize(("offset", "shared"), [(0, True), (-40, False), (300, True)])
+def test_the_bound_of_a_heated_rod_is_within_three_times_its_forecast(offset, shared, no_warnings):
     u = run(0.05 * SECOND, offset + 10 + 70 * X + 5 * ROUGH, 30 * INNER)
     model = sldo.fit(u, method="energy", boundary="fixed", source=True, shared=shared)
     found, true = model.certificate(), offset + 10 + 70 * X + 300 * X * (1 - X)
@@ -44,8 +44,8 @@ def test_the_bound_of_a_heated_rod_is_within_three_times_its_forecast(offset, sh
     assert f"edges held at {offset + 10}, {offset + 80}" in str(found)
     np.testing.assert_allclose(found.steady_state, true, atol=1.5 if shared else 5)
     other_edges = u[0].copy(data=offset + np.r_[-25, np.zeros(N - 2), 140])
-    for start, count in ((u[0], steps), (other_edges, 500)):
-        sizes, bound = rms(model.forecast(start, count)), model.bound(start, count)
+    for start in (u[0], other_edges):
+        sizes, bound = rms(model.forecast(start, 5000)), model.bound(start, 5000)
         assert (sizes <= bound).all() and bound.max() < 3 * sizes.max()
 
 

@@ -64,7 +64,7 @@ def test_it_scores_reduces_plots_and_saves(name, tmp_path):
     small = sldo.load(tmp_path / "small.nc")
     scores = small.score(data.isel(time=slice(9)), leads=[5]).rmse
     assert small.rank == 12 and (scores.sel(forecaster="model") < 0.02 * scores.sel(forecaster="persistence")).all()
-    assert len(model.plot(data.isel(time=slice(9))).axes) >= 4 and "<table" in model._repr_html_()
+    assert len(model.plot(data).axes) >= 4 and "<table" in model._repr_html_()
 
 
 def test_a_forecast_that_blows_up_stops_and_says_when():

@@ -100,7 +100,7 @@ def test_data_that_are_rough_in_space_and_time_are_not_taken_for_noisy():
 
 def test_with_noise_the_terms_are_right_and_the_standard_errors_are_true():
     distances = []
-    for seed, name in enumerate(["kdv", "allen_cahn", "growth", "hunt"] * 2):
+    for seed, name in enumerate(["kdv", "allen_cahn", "growth", "hunt"] * 3):
         with warnings.catch_warnings(action="ignore", category=Advice):
             model = equation_in(with_noise(solved(name, steps=80), 0.03, seed))
         found = model.equation()

@@ -119,7 +119,7 @@ def test_a_light_bundle_draws_the_same_figures_and_reruns(folder, tmp_path):
     assert "the bundle is intact" in printed and "agrees" in printed
     assert not [*unpacked.glob("results/*/data.nc"), *unpacked.glob("results/*/*/*/operator.nc")]
     assert {name.split("/")[0] for name in planned(unpacked, "figures")} == {"figures"}
-    names = ["fig16_advection_2d_fields", "methods_unseen"]
+    names = ["fig13_burgers_beta_matrix", "fig16_advection_2d_fields", "methods_unseen"]
     reproduce(unpacked, *names)
     for name in (f"figures/{name}.png" for name in names):
         assert (unpacked / "results" / name).read_bytes() == (folder / "results-quick" / name).read_bytes()
@@ -139,7 +139,7 @@ def test_an_ro_crate_library_reads_each_bundle(folder, name, tmp_path):
 
 
 def test_the_studies_run(folder):
-    sldo(folder, "reproduce", *QUICK, "studies", "--config", "studies={coarse: {every: [8]}, order: {stencils: [7]}}")
+    sldo(folder, "reproduce", *QUICK, "studies", "--config", "studies={coarse: {every: [8]}}")
     studies = folder / "results-quick/studies"
     assert len(list(studies.glob("*.png"))) == 5
     assert pd.read_csv(studies / "coarse.csv").gain.min() > 2

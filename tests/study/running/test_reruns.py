@@ -106,15 +106,13 @@ def test_a_killed_run_resumes_on_one_core_to_the_same_results(project, tmp_path)
         shutil.copy(project / name, tmp_path)
     for fits in (1, 4):
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        run = subprocess.Popen(
-            command("reproduce", "--cores", 1, "summary"), cwd=tmp_path, start_new_session=True, **quiet
-        )
+        run = subprocess.Popen(command("reproduce", "--cores", 1), cwd=tmp_path, start_new_session=True, **quiet)
         while run.poll() is None and len(list(tmp_path.glob("results/*/*/*/fit.log"))) < fits:
             time.sleep(0.01)
         os.killpg(run.pid, signal.SIGKILL)
         assert run.wait() == -signal.SIGKILL
     (tmp_path / "results/.summary.csv.1.partial").write_text("half")
-    reproduce(tmp_path, "summary")
+    reproduce(tmp_path)
     assert (tmp_path / "results/summary.csv").read_bytes() == (project / "results/summary.csv").read_bytes()
     assert not list(tmp_path.rglob("*.partial"))
 
