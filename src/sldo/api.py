@@ -18,7 +18,7 @@ from sldo.files.model_file import read_model
 from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import Sources, paths_among, snapshots_from, with_every_field
 from sldo.model import Model
-from sldo.search.any_method import advise_on_any, fit_any
+from sldo.search.any_method import fit_any
 from sldo.search.discovery.choice import discover_and_fit
 from sldo.search.discovery.outcome import flags
 from sldo.search.judging.holdout import last_fifths
@@ -130,8 +130,8 @@ def fit(
     axes = {"time_axis": time_axis, "run_axis": run_axis, "shape": shape, "spacing": spacing}
     reading = _reading({"dt": dt, "var": var, **axes}, inputs)
     snapshots, _ = snapshots_from(u, boundary, reading, inputs)
-    outcome, snapshots = fit_any(snapshots, options)
-    advise_on_any(outcome, snapshots, last_fifths(snapshots), snapshots)
+    outcome, snapshots, advise = fit_any(snapshots, options)
+    advise(outcome.model, last_fifths(snapshots), snapshots)
     return Model._of(replace(outcome.model, reading=dict(reading)))
 
 

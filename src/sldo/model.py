@@ -71,7 +71,7 @@ class Model(Learned):
 
     @staticmethod
     def _of(learned: Learned) -> "Model":
-        kind = _StencilModel if isinstance(learned, Fitted) else _EquationModel
+        kind = next(face for face in Model.__subclasses__() if face.storage == learned.storage)
         return kind(**{field.name: getattr(learned, field.name) for field in fields(learned)})
 
     @abstractmethod

@@ -12,7 +12,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from sldo.files.reading.sources import snapshots_from
-    from sldo.search.any_method import advise_on_any, fit_any
+    from sldo.search.any_method import fit_any
     from sldo.search.choose_and_fit import judged_on
     from sldo.search.judging.holdout import last_fifths
     from sldo.search.report import answer
@@ -21,11 +21,11 @@ def run(args: argparse.Namespace) -> int:
     everything, notes = snapshots_from(args.data, learning.boundary(args), reading)
     options.print_notes(notes)
     training, spans = learning.split(everything, args.train)
-    fit, training = fit_any(training, learning.fit_options(args), always_judge=True)
+    fit, training, advise = fit_any(training, learning.fit_options(args), always_judge=True)
     everything = replace(everything, layout=training.layout)
     fit = judged_on(fit, everything, spans)
     if fit.model.misfit is not None:
         print(*answer(fit.model), sep="\n")
     learning.finish(args, fit, (everything, training, spans), reading, plot)
-    advise_on_any(fit, training, spans or last_fifths(everything), everything)
+    advise(fit.model, spans or last_fifths(everything), everything)
     return 0

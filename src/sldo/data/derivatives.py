@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from scipy.linalg import norm
 
 from sldo.data.coordinates import UNEVEN, is_longitude, measured_axes, on_one_arc
 from sldo.data.grid import ABSENT
@@ -9,7 +10,7 @@ from sldo.data.layout import Layout, Variable
 from sldo.data.roles import SPACE_ROLES, role
 from sldo.data.snapshots import Snapshots
 
-_SAMPLE_VALUES = 1e6
+_SAMPLE_VALUES = 1e6  # the sizes only rank terms, and need two digits
 # High differences mostly measure noise and kinks. So each order may gain only this much more than the second did.
 _SHARPENING = 1.5
 _ASSUMED_LENGTH = 4  # spacings: where the data's derivatives are not known, they are taken to vary over so many
@@ -112,6 +113,5 @@ def derivative_sizes(snapshots: Snapshots, centres: tuple[float, ...], highest: 
 
 
 def _root_mean_square(values: np.ndarray) -> float:
-    known = values[np.isfinite(values)]
-    largest = np.abs(known).max(initial=0)
-    return float(largest * np.sqrt(np.mean(np.square(known / largest)))) if largest else 0.0
+    known = values.ravel() if np.isfinite(values).all() else values[np.isfinite(values)]
+    return float(norm(known, check_finite=False) / np.sqrt(known.size or 1))  # BLAS's norm does not overflow

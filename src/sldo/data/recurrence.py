@@ -6,7 +6,7 @@ from scipy.optimize import minimize_scalar
 from sldo.data.snapshots import Snapshots
 from sldo.system.sampling import spread_over
 
-_HARMONICS = 3
+_HARMONICS = 3  # one more than a source has, so that a cycle is found even if it is no sine
 _LEFT = 0.01  # of the variance: what the cycle may leave
 _POINTS, _SERIES, _SNAPSHOTS = 400, 6, 1000  # that are read
 _LONGEST, _SHORTEST = 1.05, 8  # times a run; and in steps

@@ -32,11 +32,12 @@ def climatology(snapshots: Snapshots, forcing: Forcing | None = None) -> Climato
     products = (signals[:, :, None] * signals[:, None]).reshape(len(signals), -1)
     pull, amounts = _SHRINK * np.diag(np.arange(count) > 0), np.zeros((count, size))
     for points in slabs(size, len(signals)):
-        values = snapshots.values[:, points].astype(float)
-        known = ~np.isnan(values)
-        values[~known] = 0
-        gram = (known.T @ products).reshape(-1, count, count) + pull
+        values = snapshots.values[:, points].astype(float, copy=False)
+        gram, sums = products.sum(axis=0), values.T @ signals
+        if np.isnan(sums).any():
+            known = ~np.isnan(values)
+            gram, sums = known.T @ products, np.where(known, values, 0).T @ signals
+        gram = gram.reshape(-1, count, count) + pull
         gram[:, 0, 0] = np.maximum(gram[:, 0, 0], 1)
-        sums = values.T @ signals
         amounts[:, points] = (np.linalg.solve(gram, sums[:, :, None])[:, :, 0] if count > 1 else sums / gram[:, 0]).T
     return Climatology(cycle, amounts)

@@ -3,12 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from sldo.data.forcing import Forcing
 from sldo.data.layout import Layout
+from sldo.data.snapshots import Snapshots
 from sldo.dynamics.certificate import Certificate
 from sldo.dynamics.climatology import Climatology
 from sldo.dynamics.corrections import Corrections
@@ -82,6 +83,10 @@ class Reduction(Protocol):
     """The modes of a reduced model."""
 
     @property
+    def basis(self) -> np.ndarray:
+        """Points × modes."""
+
+    @property
     def rank(self) -> int: ...
 
     @property
@@ -92,8 +97,20 @@ class Reduction(Protocol):
         """The same for one state."""
 
 
+class Weights(NamedTuple):
+    """A model's stencils, to be drawn."""
+
+    offsets: list[str]
+    across: str  # what the offsets are
+    by_term: dict[str, np.ndarray]  # points × offsets
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Learned(ABC):
+    # The module whose `stored` and `restored` write and read it. By name, so that a job loads only its own.
+    storage: ClassVar[str]
+    equation_caveat: ClassVar[str] = ""  # for a report, under the equation
+
     layout: Layout
     dt: float
     reading: dict[str, Any] = field(default_factory=dict)  # the flags with which `sldo fit` read the data
@@ -131,6 +148,22 @@ class Learned(ABC):
     @abstractmethod
     def described_equation(self, with_fields: bool) -> "Equation":
         """Without `with_fields`, a coefficient that varies is its median."""
+
+    @abstractmethod
+    def answer(self) -> list[str]:
+        """Lines that say which kind of answer this is."""
+
+    def fit_remarks(self, training: Snapshots) -> Iterator[str]:
+        """Lines for a report, on how well the data determined it."""
+        return iter(())
+
+    @abstractmethod
+    def growth_rates(self) -> tuple[np.ndarray, str]:
+        """The eigenvalues of small disturbances, and a title that says of what."""
+
+    def drawn_weights(self) -> Weights | None:
+        """None if its terms say more of it than stencils do."""
+        return None
 
     @property
     @abstractmethod

@@ -33,13 +33,12 @@ from sldo.operators.equation import (
 from sldo.operators.step_bias import Side, second_time_derivative
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SOURCE, Kind
 
-DESCRIBES = "  This only describes the stencil. It is not a law that was found in the data and tested."
 _UNKNOWN_SEAM = "  The uneven axis does not say how far its last point is from its first, so the seam is left out."
 _UNDETERMINED = "  The data do not determine these coefficients: others fit them as well."
 _FAR = 10  # spreads from 0: nearer, four digits of plain powers are still right to three
 _EXACT = 1e-7  # of the largest term: a residual that only rounding leaves
 _BIASED = 0.02  # of a coefficient
-_SUMMARISED_PLACES = 2000
+_SUMMARISED_PLACES = 2000  # enough for a median, and quick on any grid
 _VARIES = 0.02  # of a coefficient: a wider spread is worth a remark
 _SAYS_NOTHING = 1e-3  # of a coefficient's largest value: a smaller median gives way to a name, such as c1(x)
 _SPREAD = (5, 95)  # percentiles
@@ -88,7 +87,7 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
     if any(plain) and ((model.uncertainty or 0) >= 1 or model.undetermined[typical].mean() > 0.5):
         remarks.append(_UNDETERMINED)
     parts = {_name(monomial, model): _parts(monomial, model, dims) for side in plain for monomial in side}
-    text = lines + remarks + [DESCRIBES] * (model.misfit is not None)
+    text = lines + remarks + [model.equation_caveat] * (model.misfit is not None)
     return Equation(terms, text, parts, tuple(dims), digits=_digits(model, plain, sizes, {}))
 
 

@@ -1,20 +1,23 @@
 """All that a fit leaves behind. `sldo.Model` adds the methods that users call."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sldo.data.snapshots import Snapshots
 from sldo.dynamics.certificate import Certificate
 from sldo.dynamics.inequality import ROUNDING
-from sldo.dynamics.learned import Learned
+from sldo.dynamics.learned import Learned, Weights
 from sldo.fitting.methods import method_origin
 from sldo.fitting.settings import Settings
 from sldo.operators.bounds.certificate import certify
 from sldo.operators.dynamics import StencilDynamics
 from sldo.operators.operator import Operator
 from sldo.operators.projection import Projection
+from sldo.operators.spectrum import spectrum
 from sldo.operators.stencils import Stencils
 
 if TYPE_CHECKING:
@@ -24,6 +27,9 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False)
 class Fitted(Learned):
     """A stencil model. The arrays have a row for each point, in C order of the space dimensions."""
+
+    storage = "sldo.fitting.stored"
+    equation_caveat = "  This only describes the stencil. It is not a law that was found in the data and tested."
 
     settings: Settings
     stencils: Stencils
@@ -61,6 +67,28 @@ class Fitted(Learned):
 
     def described_equation(self, with_fields: bool) -> "Equation":
         return import_module("sldo.fitting.equation_text").equation_of(self, with_fields)  # it needs xarray
+
+    def answer(self) -> list[str]:
+        return ["A stencil model, not an equation."]
+
+    def fit_remarks(self, training: Snapshots) -> Iterator[str]:
+        return import_module("sldo.fitting.remarks").remarks(self, training)
+
+    def growth_rates(self) -> tuple[np.ndarray, str]:
+        found = spectrum(self.operator)
+        which = (
+            "Spectrum" if found.complete else f"Rightmost eigenvalues{'' if found.converged else ' (not converged)'}"
+        )
+        return found.eigenvalues, f"{which} of {'−A' if self.stencils.is_linear else 'minus the Jacobian'}"
+
+    def drawn_weights(self) -> Weights:
+        grid, offsets = self.layout.grid, self.stencils.offsets
+        order = np.lexsort(offsets.T[::-1])
+        return Weights(
+            [",".join(map(str, offset)) for offset in offsets[order]],
+            "rank by distance" if grid.positions is not None else f"offset in {', '.join(grid.dims)}",
+            {kind.symbol: self.operator.rows(kind)[grid.learned()][:, order] for kind in self.stencils.kinds},
+        )
 
     @property
     def pairing(self) -> str:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _QUARTIC_ROUNDING = 256 * EPS  # of the largest cubic coefficient: what a small eigenvalue problem may be off by
 _MOST_SCALED = 10**5  # points: a larger factorisation is too slow to repeat for each forecast
 _SHIFT = 1e-12  # of the diagonal: keeps a matrix that conserves the mean from being singular
-_INVERSE_ITERATIONS = 4
+_INVERSE_ITERATIONS = 4  # any vector gives a true bound, and more only tighten it
 
 
 class EnergyBound(NamedTuple):

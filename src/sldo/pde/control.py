@@ -9,7 +9,7 @@ import numpy as np
 Steps = Callable[[np.ndarray, float, int, float], np.ndarray]
 
 _RICHARDSON = 15  # 2⁴ − 1, for a scheme of fourth order
-_SAFETY = 0.8
+_SAFETY = 0.8  # the usual margin, so that few steps are rejected
 _RESTS = 4  # steps that go unchecked, after a check has shown that one alone is ample
 _AMPLE = 1 / 100  # of the error that is allowed
 _SHORTEST = 2.0**-24  # of the first step: a forecast that needs less has blown up

@@ -12,6 +12,7 @@ from sldo.dynamics.equation import Equation
 from sldo.dynamics.learned import Learned
 from sldo.pde.box_forecast.dynamics import BoxDynamics
 from sldo.pde.certificate import certify, certify_on_a_box
+from sldo.pde.galerkin import linear_symbol
 from sldo.pde.law import Law
 from sldo.pde.ring_forecast.dynamics import EquationDynamics
 from sldo.pde.ring_forecast.reduced import Shapes
@@ -29,6 +30,8 @@ def dynamics_of(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FoundEquation(Learned):
+    storage = "sldo.pde.stored"
+
     settings: EquationSettings
     law: Law
     rivals: tuple[Law, ...] = ()
@@ -74,6 +77,22 @@ class FoundEquation(Learned):
     def described_equation(self, with_fields: bool) -> Equation:
         found = equation_of(self.law, self.layout, self.rivals, with_fields)
         return found if self.explains else replace(found, lines=[*found.lines, FAILED])
+
+    def answer(self) -> list[str]:
+        if self.explains:
+            return [f"An equation that explains the data. Its misfit is {self.misfit:.2g}; about 1 or less passes."]
+        return [*self.failure.splitlines(), "What follows is the best that was found, and is only an approximation."]
+
+    def growth_rates(self) -> tuple[np.ndarray, str]:
+        law, dynamics = self.law, self.dynamics
+        if isinstance(dynamics, BoxDynamics):
+            rates, whole = dynamics.usual().growth_rates()
+        else:
+            system = law.system(law.centres, len(dynamics.ring.points))
+            symbol = linear_symbol(system, dynamics.ring, law.time_order * len(law.scales))
+            rates, whole = np.linalg.eigvals(np.moveaxis(symbol, -1, 0)).ravel(), True
+        title = "Spectrum about the data's mean" if whole else "Spectrum, with each mode taken by itself"
+        return np.append(rates, rates.conj()), title
 
     def __repr__(self) -> str:
         reduced = f", reduced to rank {self.shapes.rank}" if self.shapes else ""

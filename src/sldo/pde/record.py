@@ -13,12 +13,12 @@ from sldo.data.clock import SAME_TIME
 from sldo.data.coordinates import uneven_axes
 from sldo.data.grid import Grid
 from sldo.data.layout import Layout
+from sldo.data.noise import differenced, usual_square
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.pde.box.axis import axes_of
 from sldo.pde.box.shapes import HIGHEST_AT_WALLS, Box
 from sldo.pde.givens import AnyGiven, Oscillation, Profile, Supplied
-from sldo.pde.imperfect.differences import MEDIAN_SQUARE, differenced
 from sldo.pde.imperfect.mending import Repairs
 from sldo.pde.imperfect.noise import Piece, Texture, correlations, texture_of
 from sldo.pde.ring import Ring
@@ -30,11 +30,10 @@ SHORTEST, _LONGEST = 5, 512  # snapshots in a stretch: a longer one is cut, so t
 _LEAST_POINTS = {True: 8, False: 16}  # along an axis that is periodic, and one that is not
 _MOST_AXES = 3
 _DIFFERENCES = 6  # in time, of the finest modes: what is left is noise
-_MODES_FOR_THE_NOISE = 256
+_MODES_FOR_THE_NOISE = 256  # with some dozens of snapshots, they give its size to 1%
 _FAINTEST = 1e-11  # of a field: a weaker mode is taken for rounding
 _SINGLE_PRECISION = 1e-5  # of a field: what rounding to it may add up to
 _CHANCE = 6.0  # standard deviations: noise alone raises no mode's mean power by so many
-_MEDIAN_SQUARE = {1: MEDIAN_SQUARE, 2: math.log(2)}  # of Gaussian noise, over its mean: if it is real, and if complex
 _LONG_STEP, _STEPS_AROUND = 4.5, 11  # times the median of so many: a longer one ends a stretch
 _PIECES, _SAMPLED_VALUES, _IN_A_ROW = 4, 4e5, 40  # that show the noise's texture; and snapshots in a piece, at least
 _FRONT, _SLIGHT = 10.0, 1e-4  # times the variance at most points; and of a field, noise that no front need explain
@@ -196,10 +195,8 @@ class Record:
                 means.append(modes[:, :, 0].real.copy())  # a view would keep all the modes
             drifts.append(np.hstack(means).var(axis=1))
             order = min(_DIFFERENCES, stretch.stop - stretch.start - 2)
-            changes.append(np.abs(differenced(np.hstack(finest), np.array(self.times_of(stretch)), order, 1)) ** 2)
-        variances = (
-            self.space.size * np.median(np.hstack(changes), axis=(1, 2)) / _MEDIAN_SQUARE[self.space.counts.max()]
-        )
+            changes.append(differenced(np.hstack(finest), np.array(self.times_of(stretch)), order, 1))
+        variances = self.space.size * np.array([usual_square(own) for own in np.hstack(changes)])
         count = sum(part.stop - part.start for part in self.stretches)
         return np.sqrt(variances), np.asarray(power) / count, np.mean(drifts, axis=0)
 

@@ -5,15 +5,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sldo.data.forcing import CONSTANT
-from sldo.pde.box_forecast.dynamics import BoxDynamics
-from sldo.pde.found import FoundEquation
-from sldo.pde.galerkin import linear_symbol
+from sldo.dynamics.learned import Learned
 from sldo.plots import style
 
 _MOST_SHOWN, _MOST_PROFILES = 16, 3
 
 
-def terms(axes: Axes, model: FoundEquation) -> None:
+def terms(axes: Axes, model: Learned) -> None:
     """How well each coefficient is known."""
     found = model.described_equation(with_fields=True)
     several = len(found) > 1
@@ -39,7 +37,7 @@ def terms(axes: Axes, model: FoundEquation) -> None:
     axes.set_title("The terms" if model.explains else "The terms: they fail the test")
 
 
-def profiles_of(model: FoundEquation) -> list[tuple[str, xr.DataArray, xr.DataArray]]:
+def profiles_of(model: Learned) -> list[tuple[str, xr.DataArray, xr.DataArray]]:
     """The first few coefficients that vary: each with its title and its error."""
     found = model.described_equation(with_fields=True)
     every = ((field, term, own) for field in found for term, own in found[field].items())
@@ -62,21 +60,3 @@ def profile(axes: Axes, title: str, values: xr.DataArray, errors: xr.DataArray) 
         axes.figure.colorbar(axes.pcolormesh(*places[::-1], values, rasterized=True), ax=axes)
         axes.set_ylabel(style.literal(str(values.dims[0])))
     axes.set(title=style.literal(title), xlabel=style.literal(str(values.dims[-1])))
-
-
-def growth_rates(axes: Axes, model: FoundEquation) -> None:
-    """Of small ripples on the data's mean."""
-    law, dynamics = model.law, model.dynamics
-    if isinstance(dynamics, BoxDynamics):
-        rates, whole = dynamics.usual().growth_rates()
-    else:
-        system = law.system(law.centres, len(dynamics.ring.points))
-        symbol = linear_symbol(system, dynamics.ring, law.time_order * len(law.scales))
-        rates, whole = np.linalg.eigvals(np.moveaxis(symbol, -1, 0)).ravel(), True
-    rates = rates[:: len(rates) // 4000 + 1]
-    rates = np.append(rates, rates.conj())
-    parts = np.array([rates.real, rates.imag])
-    parts[np.abs(parts) < 1e-12 * np.abs(rates).max()] = 0  # an axis would magnify rounding
-    axes.plot(*parts, ".", markersize=3, color="0.15")
-    axes.set_title("Spectrum about the data's mean" if whole else "Spectrum, with each mode taken by itself")
-    style.stable_half_plane(axes)

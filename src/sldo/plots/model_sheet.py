@@ -13,12 +13,8 @@ from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.inequality import norm
-from sldo.dynamics.learned import Learned
+from sldo.dynamics.learned import Learned, Weights
 from sldo.errors import SldoError
-from sldo.fitting.fitted import Fitted
-from sldo.operators.operator import Operator
-from sldo.operators.spectrum import spectrum
-from sldo.pde.found import FoundEquation
 from sldo.plots import equation_panels, style
 from sldo.search.bounding import Bound, bound_of
 from sldo.search.judging.metrics import compare
@@ -27,6 +23,7 @@ from sldo.search.judging.skill import FORECASTERS, Skill, short_forecasts, skill
 
 _COLOURS = (style.PALETTE[0], "0.5", style.PALETTE[2])  # of the forecasters
 _LARGEST_DRAWN = 1e300  # the range of an axis would overflow
+_MOST_RATES = 8000  # more would only cover one another
 _ROOM_FOR_A_BOUND = 10  # times the size of the forecast
 
 
@@ -49,17 +46,17 @@ def draw(model: Learned, snapshots: Snapshots, span: slice, data_name: str, path
     kept = compare(persistence(dynamics, model.layout.grid.held(), true), true, model.layout.error_weights)
     usual = model.climatology or climatology(snapshots)
     by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, [span]))
-    profiles = equation_panels.profiles_of(model) if isinstance(model, FoundEquation) else []
+    weights = model.drawn_weights()
+    profiles = [] if weights else equation_panels.profiles_of(model)
     with style.saved_figure(paths, height=8.2 + 2.2 * bool(profiles), legend=False) as figure:
         rows = figure.add_gridspec(3 + bool(profiles), 1)
         top, *more, middle, bottom = (figure.add_subfigure(rows[k]) for k in range(rows.nrows))
         left_axes, right_axes = top.subplots(1, 2)
-        if isinstance(model, FoundEquation):
+        if weights:
+            _stencils(left_axes, weights)
+        else:
             equation_panels.terms(left_axes, model)
-            equation_panels.growth_rates(right_axes, model)
-        elif isinstance(model, Fitted):
-            _stencils(left_axes, model.operator)
-            _spectrum(right_axes, model.operator)
+        _spectrum(right_axes, *model.growth_rates())
         for number, profile in enumerate(profiles, 1):
             equation_panels.profile(more[0].add_subplot(1, len(profiles), number), *profile)
         columns = middle.add_gridspec(1, 2, width_ratios=(2, 1) if _plane(model.layout) else (1, 1))
@@ -152,26 +149,24 @@ def _maps(figure: SubFigure, model: Learned, true: np.ndarray, forecast: np.ndar
     figure.colorbar(mesh, ax=panels, label=style.literal(_with_units(layout, 0, of_part=True)))
 
 
-def _stencils(axes: Axes, operator: Operator) -> None:
-    grid, stencils = operator.grid, operator.stencils
-    order = np.lexsort(stencils.offsets.T[::-1])
-    for k, kind in enumerate(stencils.kinds):
-        rows = operator.rows(kind)[grid.learned()][:, order]
+def _stencils(axes: Axes, weights: Weights) -> None:
+    places = np.arange(len(weights.offsets))
+    for k, (symbol, rows) in enumerate(weights.by_term.items()):
         low, middle, high = np.percentile(rows, [5, 50, 95], axis=0)
-        at = np.arange(len(order)) + 0.15 * k
-        axes.errorbar(at, middle, [middle - low, high - middle], fmt="o", markersize=3, label=kind.symbol)
-    every = len(order) // 14 + 1
-    axes.set_xticks(range(0, len(order), every), [",".join(map(str, o)) for o in stencils.offsets[order][::every]])
+        axes.errorbar(places + 0.15 * k, middle, [middle - low, high - middle], fmt="o", markersize=3, label=symbol)
+    every = len(places) // 14 + 1
+    axes.set_xticks(places[::every], weights.offsets[::every])
     axes.axhline(0, color="0.6", linewidth=0.5)
-    across = "rank by distance" if grid.positions is not None else f"offset in {', '.join(grid.dims)}"
-    axes.set(title="Stencils: median, and 5% to 95% of points", xlabel=style.literal(across), ylabel="coefficient")
+    axes.set_title("Stencils: median, and 5% to 95% of points")
+    axes.set(xlabel=style.literal(weights.across), ylabel="coefficient")
 
 
-def _spectrum(axes: Axes, operator: Operator) -> None:
-    found = spectrum(operator)
-    axes.plot(found.eigenvalues.real, found.eigenvalues.imag, ".", markersize=3, color="0.15")
-    which = "Spectrum" if found.complete else f"Rightmost eigenvalues{'' if found.converged else ' (not converged)'}"
-    axes.set_title(f"{which} of {'−A' if operator.stencils.is_linear else 'minus the Jacobian'}")
+def _spectrum(axes: Axes, rates: np.ndarray, title: str) -> None:
+    rates = rates[:: len(rates) // _MOST_RATES + 1]
+    parts = np.array([rates.real, rates.imag])
+    parts[np.abs(parts) < 1e-12 * np.abs(rates).max()] = 0  # an axis would magnify rounding
+    axes.plot(*parts, ".", markersize=3, color="0.15")
+    axes.set_title(title)
     style.stable_half_plane(axes)
 
 

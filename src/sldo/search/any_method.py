@@ -1,7 +1,10 @@
 """`sldo fit` for either kind of model."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 from sldo.data.snapshots import Snapshots
-from sldo.fitting.fitted import Fitted
+from sldo.dynamics.learned import Learned
 from sldo.search.choose_and_fit import Outcome, choose_and_fit
 from sldo.search.doubts.advice import NO_SKILL, advise
 from sldo.search.doubts.misreadings import warn_of_misreading
@@ -9,18 +12,21 @@ from sldo.search.equation import advise_on_equation, attempt_on, equation_settin
 from sldo.search.options import FitOptions
 
 
-def fit_any(snapshots: Snapshots, options: FitOptions, always_judge: bool = False) -> tuple[Outcome, Snapshots]:
-    """Also the snapshots with the boundary that was used: for an equation, an open one is read from the data."""
+class AnyFit(NamedTuple):
+    fit: Outcome
+    snapshots: Snapshots  # with the boundary that was used: for an equation, an open one is read from the data
+    advise: Callable[[Any, list[slice], Snapshots], None]  # from the model, and the spans of the data that judged it
+
+
+def fit_any(snapshots: Snapshots, options: FitOptions, always_judge: bool = False) -> AnyFit:
     if settings := equation_settings(options):
         attempt = attempt_on(snapshots, settings, may_join=True).with_errors()
-        return attempt.fit, attempt.snapshots
-    return choose_and_fit(snapshots, options, always_judge), snapshots
+        return AnyFit(attempt.fit, attempt.snapshots, _advise_on_equation)
+    fit = choose_and_fit(snapshots, options, always_judge)
+    return AnyFit(fit, snapshots, lambda model, spans, data: advise(model, snapshots, spans, data, fit.chosen))
 
 
-def advise_on_any(fit: Outcome, training: Snapshots, spans: list[slice], data: Snapshots) -> None:
-    if isinstance(fit.model, Fitted):
-        advise(fit.model, training, spans, data, fit.chosen)
-    else:
-        errors = fit.model.held_out
-        warn_of_misreading(data, fit.model.explains or not errors or errors.model < NO_SKILL * errors.persistence)
-        advise_on_equation(fit.model)
+def _advise_on_equation(model: Learned, spans: list[slice], data: Snapshots) -> None:
+    errors = model.held_out
+    warn_of_misreading(data, model.explains or not errors or errors.model < NO_SKILL * errors.persistence)
+    advise_on_equation(model)

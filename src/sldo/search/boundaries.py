@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.coordinates import uneven_axes
+from sldo.data.noise import noticeable_noise
 from sldo.data.periodicity import could_join, with_boundary
 from sldo.data.roles import role
 from sldo.data.snapshots import Snapshots
-from sldo.fitting.regression import noise
 
-_MOST_TRIED = 4
+_MOST_TRIED = 4  # all that two axes allow; each costs a search
 _STEADY = 1e-9  # of the most that any point moves
 _STEADY_IN_NOISE = 1.3  # times the noise's standard deviation
 _QUIET = 0.1  # of the most that any point moves
@@ -28,7 +28,7 @@ def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
     if grid.positions is not None:
         return [snapshots]
     cube = snapshots.cube()
-    level, runs = noise.noticeable(snapshots), [cube[run] for run in snapshots.runs()]
+    level, runs = noticeable_noise(snapshots), [cube[run] for run in snapshots.runs()]
     options = []
     for dim, length in zip(grid.space.dims, grid.space.shape, strict=True):
         if length < _LEAST_POINTS:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from sldo.data.coordinates import uneven_axes
 from sldo.data.derivatives import derivative_sizes
+from sldo.data.noise import noticeable_noise
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.learned import Learned
 from sldo.errors import Advice, SldoError, warn
 from sldo.fitting.coefficients import fit_coefficients
-from sldo.fitting.regression import noise
 from sldo.fitting.settings import Settings
 from sldo.operators.equation import HIGHEST_ORDER
 from sldo.search.doubts.ambiguity import alike_terms
@@ -57,7 +57,7 @@ def settings_to_try(snapshots: Snapshots, options: FitOptions) -> tuple[Settings
     settings, free = starting_settings(snapshots, options)
     size = snapshots.layout.grid.size * (_BYTES_A_POINT + _BYTES_A_COEFFICIENT * settings.width)
     require_memory(size, "A model of this size", "Use a smaller stencil or a coarser grid.")
-    if "window" in free and not noise.noticeable(snapshots):
+    if "window" in free and not noticeable_noise(snapshots):
         free.remove("window")
     return settings, free
 

@@ -55,7 +55,7 @@ def _of_picks(found: Verdict, picks: list[Pick], record: Record, training: np.nd
     law = replace(law.only(kept), trimmed=len(kept) < len(law.terms) or not passes)
     return found._replace(
         law=law,
-        trial=trial.only(kept),
+        trial=replace(trial.only(kept), trimmed=law.trimmed),
         rivals=[],
         misfit=misfit if passes else found.misfit,
         uncertainty=uncertainty_of(law, picks),

@@ -16,6 +16,7 @@ from sldo.search.choose_and_fit import Outcome
 from sldo.search.judging.holdout import last_fifths
 from sldo.search.judging.scoring import score
 from sldo.search.judging.skill import short_forecasts, skill
+from sldo.search.judging.trial_score import TrialScore, Yardstick
 from sldo.search.options import FitOptions
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 _MOST_FORECAST = 1.5e6  # snapshots × points, for the errors of a trial; a larger span is cut short
 _NEARLY = 1e3  # a misfit that leaves 3% of the rate of change
 _LEAST_SPAN = 7  # snapshots
-_MOST_SPANS, _STARTS = 2, 3
+_MOST_SPANS, _STARTS = 2, 3  # an accurate forecast is costly, and an equation's errors vary little
 
 
 class Attempt(NamedTuple):
@@ -33,7 +34,7 @@ class Attempt(NamedTuple):
     snapshots: Snapshots
     noisy: bool
     nearly: bool  # the data are clean, and it leaves little of them unexplained
-    trimmed: bool  # it leaves out a solver's error
+    score: TrialScore | None = None  # of the trial, once `with_errors` has made its forecasts
 
     def with_errors(self) -> "Attempt":
         snapshots, dynamics = self.snapshots, self.trial.dynamics
@@ -42,11 +43,14 @@ class Attempt(NamedTuple):
             return self
         longest = max(_LEAST_SPAN, int(_MOST_FORECAST / snapshots.layout.grid.size / len(spans)))
         spans = [slice(span.start, min(span.stop, span.start + longest)) for span in spans]
-        usual = climatology(snapshots.first(spans[0].start + 1))
+        seen = snapshots.first(spans[0].start + 1)
+        usual = climatology(seen)
         with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
             by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, spans, _STARTS))
             model = replace(self.fit.model, held_out=score(dynamics, snapshots, spans))
-        return self._replace(fit=self.fit._replace(model=model, skill=by_lead))
+        return self._replace(
+            fit=self.fit._replace(model=model, skill=by_lead), score=Yardstick(seen, usual).score(by_lead)
+        )
 
 
 def equation_settings(options: FitOptions) -> EquationSettings | None:
@@ -64,9 +68,9 @@ def equation_settings(options: FitOptions) -> EquationSettings | None:
 
 def attempt_on(snapshots: Snapshots, settings: EquationSettings, may_join: bool) -> Attempt:
     """With `may_join`, an open axis may be found to be periodic. Otherwise it has walls, which the data show."""
+    from sldo.pde.finding.reasons import possible_reasons
     from sldo.pde.finding.search import find
     from sldo.pde.found import FoundEquation
-    from sldo.pde.reasons import possible_reasons
     from sldo.search.confirming import confirmed
     from sldo.search.records import records_of
     from sldo.search.walls import walls_that_noise_hid, with_walls
@@ -105,7 +109,6 @@ def attempt_on(snapshots: Snapshots, settings: EquationSettings, may_join: bool)
         snapshots,
         found.noisy,
         found.polished or (not found.noisy and found.misfit < _NEARLY),
-        found.law.trimmed,
     )
 
 

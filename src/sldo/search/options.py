@@ -9,10 +9,11 @@ import numpy as np
 from sldo.data.forcing import CONSTANT, Cycle, Forcing, cyclic
 from sldo.data.grid import Grid
 from sldo.data.labelled.outline import per_dimension
+from sldo.data.noise import noise_level
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError, require_choice, require_count
 from sldo.fitting.methods import METHODS
-from sldo.fitting.regression import noise
+from sldo.fitting.regression.noise import with_window
 from sldo.fitting.settings import INTEGRAL, MOST_SUBSTEPS, Settings
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Term, cubic_term, source_term
 
@@ -87,7 +88,7 @@ def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settin
             f"substeps is {settings.substeps}, and the limit is {MOST_SUBSTEPS}. Give fewer, or leave it out."
         )
     if settings.window > 1 and "noise" not in given:
-        settings = replace(settings, noise=noise.estimate(snapshots.first_field().values, snapshots.runs()))
+        settings = replace(settings, noise=noise_level(snapshots))
     if settings.amplitude is not None and not grid.coupled and settings.amplitude < snapshots.amplitude:
         raise SldoError(f"The amplitude {settings.amplitude:g} is below the data's, {snapshots.amplitude:g}. Raise it.")
     if settings.shared and grid.positions is not None:
@@ -110,7 +111,7 @@ def _for_guarded(settings: Settings, snapshots: Snapshots, options: FitOptions, 
     """Such a fit chooses its own sub-steps, and its window follows from the noise, so neither needs a trial."""
     pairing = INTEGRAL if options.pairing in (None, "auto") else settings.pairing
     settings = replace(settings, pairing=pairing, substeps=settings.substeps * (options.substeps not in (None, "auto")))
-    return noise.with_window(settings, snapshots) if "window" in free else settings
+    return with_window(settings, snapshots) if "window" in free else settings
 
 
 def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:

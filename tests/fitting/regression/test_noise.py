@@ -3,14 +3,22 @@ import pytest
 from samples import drifting, labelled, ring, stepped
 
 import sldo
-from sldo.fitting.regression.noise import estimate
+from sldo.data.labelled.survey import checked_snapshots
+from sldo.data.noise import noise_level
 from sldo.study.simulation.waves import noisy, total_error, wave
 
 
 def test_the_noise_level_is_estimated():
     u = wave(0, 300)
-    assert estimate(noisy(u, 0.01, 0).values, [slice(0, 301)]) == pytest.approx(0.01 * float(u.std()), rel=0.03)
-    assert estimate(u.values, [slice(0, 301)]) < 1e-7
+
+    def level(data):
+        return noise_level(checked_snapshots(data, "open")[0])
+
+    uneven = np.sort(np.random.default_rng(0).permutation(301)[:240])
+    for data in (noisy(u, 0.01, 0), noisy(u, 0.01, 0)[uneven]):
+        assert level(data) == pytest.approx(0.01 * float(u.std()), rel=0.03)
+    assert level(1e200 * (5 + noisy(u, 0.01, 0))) == pytest.approx(1e200 * level(noisy(u, 0.01, 0)))
+    assert level(u) < 1e-7 and level(u[::20]) < 1e-5
 
 
 def test_a_window_keeps_exact_data_exact():

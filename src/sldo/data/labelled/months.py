@@ -10,7 +10,7 @@ from sldo.data.labelled.values import flat
 from sldo.data.layout import Layout
 
 _ON_THE_DATE = 1e-6  # of a month: a few seconds
-_SAMPLED_SNAPSHOTS, _SAMPLED_VALUES = 60, 1e6
+_SAMPLED_SNAPSHOTS, _SAMPLED_VALUES = 60, 1e6  # five years show every length of month
 _CLEARLY = 0.5  # measurements are about as rough either way, and then keep the days that they state
 
 

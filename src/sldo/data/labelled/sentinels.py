@@ -19,9 +19,10 @@ def sentinels(values: np.ndarray) -> np.ndarray:
     rest, suspects = values, []
     for extreme in (np.fmin, np.fmax):
         for _ in range(_MOST_KINDS):
-            if rest.size and _SPELLING.fullmatch(f"{(value := extreme.reduce(rest, axis=None)):.6g}"):
-                rest = rest[rest != value]
-                suspects.append(value)
+            if not (rest.size and _SPELLING.fullmatch(f"{(value := extreme.reduce(rest, axis=None)):.6g}")):
+                break
+            rest = rest[rest != value]
+            suspects.append(value)
     if not suspects or not rest.size:
         return np.zeros((), bool)
     low, high = (float(extreme.reduce(rest, axis=None)) for extreme in (np.fmin, np.fmax))

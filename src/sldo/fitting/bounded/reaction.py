@@ -27,8 +27,8 @@ from sldo.system.progress import progress, spend
 
 _OPEN = 1e-8  # of the data's size: directions that they fix less well are settled by the pull
 _MET = 1e-13  # a row that exceeds its norm by less is not cut
-_NODES_A_ROUND = 8
-_MOST_ROUNDS = 100
+_NODES_A_ROUND = 8  # the worst few: their neighbours are then mostly met too
+_MOST_ROUNDS = 100  # only a guard against cycling
 _FIRMNESS = (0.0, 1e-5, 1e-2, 1e2)  # of the problem's size
 _LEEWAY = 10.0  # a row may differ from the usual one by this many times the share of its rate that that leaves
 _WORK_A_ROW = 2e7  # multiplications that take as long as solving for one row

@@ -11,7 +11,7 @@ import numpy as np
 from sldo.fitting.regression.equations import r_factor
 from sldo.operators.torus import Torus
 
-_BANDS, _LEAST_MODES = 16, 4
+_BANDS, _LEAST_MODES = 16, 4  # with fewer modes, a band's variance would be mostly chance
 _UNEXPLAINED = 0.25  # of a band's squares: if so much is left, the band can only bias the fit
 _LEAST_VARIANCE = 1e-4  # of the mean: no band is trusted more than this allows
 

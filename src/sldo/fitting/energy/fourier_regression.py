@@ -19,7 +19,7 @@ _MOST_EQUATIONS = 4e5  # for each field; a longer series is sampled
 _BLOCK_VALUES = 1e6  # of features held at once
 _ABOVE_NOISE = 4.0  # a mode's power must be this many times the noise's, or its noise would bias the fit
 _EXCITED = 1e-6  # of the strongest mode's power
-_SPECTRUM_SNAPSHOTS = 64
+_SPECTRUM_SNAPSHOTS = 64  # give a noisy mode's power to an eighth
 
 
 class Modes(NamedTuple):

@@ -7,7 +7,7 @@ from sldo.operators.stencils import Stencils
 from sldo.operators.terms import LINEAR, REACTION
 from sldo.system.rounding import EPS
 
-_TRIES = 8
+_TRIES = 8  # each doubles what is added, to outrun rounding
 
 
 def damp_cubic(unknowns: np.ndarray, stencils: Stencils) -> None:

@@ -3,22 +3,19 @@
 import numpy as np
 
 from sldo.data.clock import typical_step
-from sldo.data.snapshots import runs_of
 from sldo.fitting.energy.bands import band_weights
 from sldo.fitting.energy.fourier_regression import band_factors, excited_modes
-from sldo.fitting.energy.moments import Moment, moment_basis
+from sldo.fitting.energy.moments import moment_basis
 from sldo.fitting.energy.polish import Intervals, polished
 from sldo.fitting.energy.torus_problem import TorusProblem
-from sldo.fitting.regression.equations import Equations, r_factor
+from sldo.fitting.regression.equations import Equations
 from sldo.fitting.regression.solution import Solution
 from sldo.fitting.regression.substeps import usual_intervals
-from sldo.fitting.regression.time_weights import TimeWeights, time_weights
+from sldo.fitting.regression.time_weights import TimeWeights
 from sldo.fitting.settings import Settings
-from sldo.operators.terms import LINEAR
 from sldo.operators.torus import Torus
 
-_REWEIGHTINGS = 2
-_LONG_WINDOW = 0.7  # of the longest run
+_REWEIGHTINGS = 2  # the weights follow from the residual, and hardly move after that
 _POLISHED_VALUES = 1.2e4  # of the snapshots that the polish forecasts, unless two alone hold more
 _MOST_POLISHED = 4e7  # entries of the polish's Jacobian
 
@@ -36,9 +33,6 @@ def solve_on_torus(equations: Equations, settings: Settings, weights: TimeWeight
             bands.joined(band_weights(bands.squares(amounts), bands.squares(0 * amounts), bands.modes))
         )
 
-    if noisy and whole.all():
-        amounts = _with_faint_diffusion(problem, equations, settings, modes.used, amounts)
-
     dt = typical_step(equations.steps)
     starts = usual_intervals(equations.steps, whole, dt, max(2, int(_POLISHED_VALUES / grid.size)))
     intervals, substeps = Intervals(problem, equations, starts, dt), settings.substeps
@@ -51,22 +45,3 @@ def solve_on_torus(equations: Equations, settings: Settings, weights: TimeWeight
     unknowns, flags = basis.unknowns(amounts)[stencils.field_of(points)], np.zeros(len(points), bool)
     residuals, counts = np.full(len(points), residual / grid.fields), np.full(len(points), weights.length)
     return Solution(stencils, unknowns, residuals, counts, flags | (not regression[:, :-1].any()), flags, substeps)
-
-
-def _with_faint_diffusion(
-    problem: TorusProblem, equations: Equations, settings: Settings, modes: np.ndarray, amounts: np.ndarray
-) -> np.ndarray:
-    """Look again for diffusion, over a far longer window.
-
-    That leaves few equations, and would let in terms by chance if it were offered them all. Diffusion is the one that
-    is often weak, and yet decides a long forecast.
-    """
-    diffusion = np.resize([moment == Moment(LINEAR, 0, 2) for moment in problem.basis.moments], len(amounts))
-    window = int(_LONG_WINDOW * max(run.stop - run.start - 1 for run in runs_of(equations.steps)))
-    if amounts[diffusion].any() or not amounts.any() or window <= settings.window:
-        return amounts
-    weights = time_weights(equations.steps, settings.pairing, window)
-    triangle = band_factors(problem.torus, problem.basis, equations, weights, modes).joined()
-    offered = (amounts != 0) | diffusion
-    found = problem.solve(r_factor(triangle * np.append(offered, True)))
-    return found if np.array_equal(found != 0, offered) and (found[diffusion] < 0).all() else amounts

@@ -15,13 +15,13 @@ from sldo.fitting.regression.substeps import enough_substeps
 from sldo.operators.steps.exponential import Exponential
 from sldo.system.progress import progress
 
-_MOST_ITERATIONS = 12
+_MOST_ITERATIONS = 12  # only a guard: progress stalls well before
 _WORTH_GOING_ON = 0.8  # an iteration that leaves more of the error than this is the last
 _NEAR = 0.02  # of the change over an interval: a Jacobian from where the error was less serves to the end
 _NUDGE = 1e-6  # of the rate of change: what a moment is moved by, to find its column
 _LARGEST_NUDGE = 1e-2  # its effect on any mode in an interval: one that the data hardly feel must not blow them up
 _ROUGHLY = 1e-2  # of the change over an interval: the stepping behind a Jacobian may be off by this
-_HALVINGS = 4
+_HALVINGS = 4  # a step of a sixteenth would gain too little to go on
 _SLACK = 1.5  # finer sub-steps may raise an error by this factor, as the moments had made up for the coarse ones
 
 

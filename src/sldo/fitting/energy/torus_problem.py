@@ -16,19 +16,16 @@ from sldo.system.rounding import EPS
 
 _EXACT = 1e-12  # of the rate of change: a smaller residual is rounding
 _PHYSICAL_ORDER = 4  # moments up to this one say how large the stencil is, and are pulled towards zero far less
-_SLIGHT_PULL = 1e-2
+_SLIGHT_PULL = 1e-2  # of the pull on a higher moment
 _ROUGH_PULL = 1e-8  # of the longest column, while that size is being estimated
 _SLIGHT_GROWTH = 1e-6  # of the rate of change: no smaller gain is worth a weaker certificate
-_CUTS_A_ROUND = 24
+_CUTS_A_ROUND = 24  # neighbouring modes give nearly the same constraint
 _PREFER_LOW = 2.0  # an order: of two moments that the data need alike, the higher goes
-# If the condition costs accuracy whatever is kept, every moment together must cut the squared residual by this factor.
-# They otherwise trade a slight gain on the data for wild terms at wavenumbers that the data lack.
-_DENSE_GAIN = 10.0
 
 
 class _Attempt(NamedTuple):
     cost: float
-    sparse: bool
+    further: int  # moments beyond those that the data need
     answer: np.ndarray
 
 
@@ -55,12 +52,13 @@ class TorusProblem:
         for stage in zip(*stages, strict=True) if self.noisy else stages:
             for allowed, kept in stage:
                 answer = self._constrained(pulled, kept, allowed)
-                tried.append(_Attempt(squared_residual(pulled, answer), kept is few, answer))
+                tried.append(_Attempt(squared_residual(pulled, answer), len(kept) - len(few), answer))
                 if tried[-1].cost <= acceptable:
                     return answer
             if (best := min(tried, key=lambda attempt: attempt.cost)).cost <= acceptable + slight:
                 return best.answer
-        costs = np.array([attempt.cost * (1 if attempt.sparse else _DENSE_GAIN) for attempt in tried])
+        # The condition costs accuracy whatever is kept. Each further moment must earn its place, as in `needed`.
+        costs = np.array([attempt.cost * (1 + SIGNIFICANT) ** attempt.further for attempt in tried])
         return tried[int(np.argmax(costs <= (1 + SIGNIFICANT) * costs.min()))].answer
 
     @cached_property

@@ -11,7 +11,7 @@ from sldo.fitting.regression.pruning import unconstrained
 # From θ to rows G and bounds h of some inequalities G θ ≥ h that it breaks; none if it breaks none.
 Oracle = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 60  # only a guard against cycling
 # Of the largest gap. Two cuts that amount to an equation can leave no point at all, once they are rounded.
 _RELAXATIONS = (0.0, 1e-13, 1e-10, 1e-7)
 _MISSED = 1e-6  # of that gap: a point that misses a cut by more came from such a pair

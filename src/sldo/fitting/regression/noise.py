@@ -3,20 +3,15 @@
 Noise is taken to be independent from value to value, with one standard deviation throughout.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
+from sldo.data.noise import noticeable_noise
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.regression.equations import r_factor
 from sldo.fitting.settings import PAIRINGS, Settings
 
-_ORDER = 8  # of the differences in time: high enough that smooth signals leave next to nothing
-_SAMPLE_VALUES = 2e5  # give the level to a few parts in a thousand
-_MEDIAN_OF_NORMAL = 0.6745  # the median magnitude of a standard normal variable
-_SAMPLED_POINTS = 200  # for the mean change in a step
-_NOTICEABLE = 0.01  # of that change: less noise does less harm than a window does
 _USUAL_WINDOW = 21  # steps
 _LEAST_SIGNAL = 0.25  # of the noise: any less could be an error in the noise's estimated size
 
@@ -32,45 +27,10 @@ def stride(window: int) -> int:
     return max(1, window // 8)
 
 
-def estimate(values: np.ndarray, runs: list[slice]) -> float:
-    """The noise's standard deviation, from high differences in time. Whatever changes within a few steps counts too."""
-    spread_out = np.linspace(0, values.shape[1] - 1, int(_SAMPLE_VALUES / len(values)) + 1)
-    sample = values[:, np.unique(spread_out.astype(int))]
-    differences = np.concatenate([np.diff(sample[run].astype(float), _ORDER, axis=0).ravel() for run in runs])
-    known = np.abs(differences[~np.isnan(differences)])
-    return float(np.median(known)) / _MEDIAN_OF_NORMAL / math.sqrt(math.comb(2 * _ORDER, _ORDER)) if len(known) else 0.0
-
-
-def noticeable(snapshots: Snapshots) -> float:
-    """The noise's standard deviation, or 0 if it is small beside the change in a step."""
-    snapshots = snapshots.first_field()
-    level = estimate(snapshots.values, snapshots.runs())
-    return level if _is_noticeable(level, snapshots) else 0.0
-
-
-def _is_noticeable(level: float, snapshots: Snapshots) -> bool:
-    sample = snapshots.values[:, :: snapshots.layout.grid.size // _SAMPLED_POINTS + 1].astype(float)
-    changes = np.abs(np.diff(sample, axis=0)[~np.isnan(snapshots.steps)])
-    changes = changes[~np.isnan(changes)]
-    return bool(len(changes) and level > _NOTICEABLE * changes.mean())
-
-
-def in_space_too(snapshots: Snapshots) -> float:
-    """Like `noticeable`, but 0 if the snapshots are smooth in space: they are then far apart in time, and not noisy."""
-    level, grid = noticeable(snapshots), snapshots.layout.grid.space
-    axis = int(np.argmax(grid.shape))
-    if not level or grid.positions is not None or grid.shape[axis] <= 2 * _ORDER:
-        return level
-    sample = snapshots.first_field().values[:: len(snapshots.values) // 8 + 1].reshape(-1, *grid.shape)
-    lines = np.moveaxis(sample, axis + 1, 0).reshape(grid.shape[axis], -1)
-    across = estimate(lines, [slice(None)])
-    return min(level, across) if _is_noticeable(across, snapshots.first_field()) else 0.0
-
-
 def with_window(settings: Settings, snapshots: Snapshots) -> Settings:
     """With a window that suits the noise, if there is any."""
     window = min(_USUAL_WINDOW, snapshots.longest_run // 4)
-    level = in_space_too(snapshots)
+    level = noticeable_noise(snapshots)
     return replace(settings, window=window, noise=level) if level and window > 1 else settings
 
 

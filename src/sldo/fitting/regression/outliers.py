@@ -8,8 +8,8 @@ from sldo.fitting.regression.row_factors import equation_rows
 from sldo.fitting.regression.time_weights import TimeWeights
 
 _OUTLYING = 2.0  # times the median residual
-_ROUNDS = 4
-_SAMPLE_VALUES = 4e6
+_ROUNDS = 4  # of reweighting: the weights hardly move after that
+_SAMPLE_VALUES = 4e6  # 32 MB, whatever the data's size
 _OPEN = 1e-10  # of the largest singular value
 
 

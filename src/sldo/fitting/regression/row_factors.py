@@ -7,7 +7,7 @@ from sldo.fitting.regression.time_weights import TimeWeights
 from sldo.operators.terms import PointwiseKind, StencilKind
 from sldo.system.progress import progress
 
-_CHUNK_BYTES = 16e6
+_CHUNK_BYTES = 16e6  # small enough to stay in the processor's cache
 _MOST_EQUATIONS = 1e6  # for one class: more of its points would cost time, and add nothing
 
 

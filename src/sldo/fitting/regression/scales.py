@@ -23,7 +23,7 @@ from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, SQUARES, cubic_ter
 _OPEN = 1e-9  # singular values below this share of the largest say nothing
 _WEAKEST_COUPLING = 1e-3  # of the strongest term: weights that balanced a weaker one would follow the fit's errors
 _FARTHEST_CENTRE = 4.0  # half ranges of the data, from their middle
-_BALANCING_SWEEPS = 50
+_BALANCING_SWEEPS = 50  # ample for a few fields, and each is cheap
 _MOST_SHIFT = 1e4  # the weights stay within this factor of the fields' sizes
 
 

@@ -10,7 +10,7 @@ from sldo.system.sampling import spread_over
 _SHARE = 0.25  # of the model's own error over one interval: the stepping may add this much
 _NEGLIGIBLE = 3e-10  # of the state: less is not worth twice the time
 _MOST_POINT_STEPS = 4e6  # sub-steps times points, for one interval: about a second
-_MOST_SUBSTEPS = 4096
+_MOST_SUBSTEPS = 4096  # a model that needs more is too slow to be of use
 
 
 def enough_substeps(advance: Callable[[int], np.ndarray], later: np.ndarray, points: int, least: int = 1) -> int:

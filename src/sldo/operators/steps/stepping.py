@@ -32,7 +32,7 @@ SCHEMES = {"euler": ((1.0, 1.0),), "ssp3": ((1.0, 1.0), (1 / 4, 1 / 2), (2 / 3, 
 
 CALL_COST = 10000  # multiplications that take as long as the Python calls of one stage
 _AS_STAGES = {"trapezoidal": 3, "guarded": 20}  # such a step costs about as much as this many explicit stages
-_REDUCED_STAGES = 4
+_REDUCED_STAGES = 4  # of the exponential scheme
 _COMPILE_ABOVE = 1e9  # multiplications: from here on Numba repays its import
 _WORK_A_CALL = 2e7  # multiplications: a kernel returns this often, so that progress shows and Ctrl-C works
 _NOTHING = Given()

@@ -10,7 +10,7 @@ from sldo.data.coordinates import uneven_axes
 from sldo.data.derivatives import space_axes
 from sldo.data.layout import Layout
 
-DEGREE = 7
+DEGREE = 7  # of the splines: a fourth derivative is then still of fourth order
 MOST_FUNCTIONS = 512  # along an axis: more points than that are fitted by least squares
 _MOST_NODES = 12  # in a cell
 

@@ -14,7 +14,7 @@ from sldo.pde.givens import AnyGiven, Oscillation, Profile
 from sldo.pde.record import on_axes
 from sldo.pde.terms import SIGNAL, Factor, Term, collected
 
-_DEGREE = 5
+_DEGREE = 5  # in time: more accurate than the steps, which are of fourth order
 
 
 def through(elapsed: np.ndarray, values: np.ndarray) -> BSpline:

@@ -12,7 +12,7 @@ from sldo.pde.finding.selection import term_price
 from sldo.pde.finding.table import Table
 from sldo.pde.terms import Factor, Piece, Term
 
-_HIGHEST_POWER = 7
+_HIGHEST_POWER = 7  # two more terms of an odd series than a cubic has
 _PRICES = 3.0  # of a plain term: what they must gain together
 _MOVED = 0.02  # of the rate of change: a solver's error may be a polynomial too, but it leaves the terms as they are
 

@@ -20,12 +20,12 @@ from sldo.system.sampling import spread_over
 
 _VALUES, _INTERVALS = 6000, (2, 24)  # in all the intervals that are forecast; and the least and most of those
 _MOST_WORK = 3e6  # steps × values, for one forecast of them all
-_MOST_STEPS, _MOST_LENGTHS = 1024, 6
+_MOST_STEPS, _MOST_LENGTHS = 1024, 6  # limits on work: in one interval; and of unlike intervals
 _EARLY = (1, 2, 4, 8)  # the very first may hold the solver's own start
-_ROUNDS, _JACOBIANS = 10, 3
+_ROUNDS, _JACOBIANS = 10, 3  # limits on work: Gauss-Newton mostly stalls after three rounds
 _SHARE = 1 / 15  # of the residual: the finer steps' estimated error, which for stiff modes may be 15 times too low
-_ROUNDING = 1e-14
-_ROUNDING_OF_STEPS = 1e-13
+_ROUNDING = 1e-14  # of a state of size 1
+_ROUNDING_OF_STEPS = 1e-13  # the same, after some dozens of steps
 _AMPLE, _MANY_STEPS = 1e-8, 32  # an error that is not worth lowering, once that takes so many steps
 _FAR_UNDER_THE_NOISE = 0.1  # of its power: a residual so small shows that what looked like noise is none
 _ROUGH = 1e-3  # of the change over an interval: steps with such an error will do for the Jacobian

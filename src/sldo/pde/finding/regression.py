@@ -13,7 +13,7 @@ from sldo.pde.terms import Term
 TOLERATED = 1e-3  # of the rate of change: so much may be left unexplained besides the noise, as by a solver's error
 _LEVELS = np.geomspace(3e-5, TOLERATED, 8)  # of such errors: the least that accounts for the residual is used
 _ACCOUNTED = 1.15  # the misfit at which it does
-_REWEIGHTINGS = 2
+_REWEIGHTINGS = 2  # the weights follow from the coefficients, and hardly move after that
 
 
 class Estimate(NamedTuple):

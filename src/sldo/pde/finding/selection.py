@@ -12,13 +12,13 @@ from sldo.pde.finding.regression import TOLERATED, Regression
 from sldo.system.progress import Tick
 
 PRICE = 16.0  # of a plain term, in χ²: the best of a hundred needless ones gains about 8
-MOST_TERMS = 14
+MOST_TERMS = 14  # for one field: a longer equation is no longer readable
 _FINALISTS = (2, 6)  # of each size; and of those next to the winner's
 _FARTHEST = 4  # more terms than the winner has
 _TRUSTED = 0.9  # of noise's expected share: with all of it taken out, chance would make some sums negative
-_PASSES = 4
+_PASSES = 4  # only a guard against two sets that take turns to win
 _MOSTLY_NOISE = 1.5  # a price within so many times the least shows that the residual is
-_MORE_TERMS = 2
+_MORE_TERMS = 2  # than the winner has, for sets that a forecast may still choose
 _CLOSE = 0.9  # of the price: a set that scores within so much of the best is its rival
 _BY_CHANCE = 3.0  # in χ²: a further term must gain more than chance mostly does
 _CLOSE_WITHOUT_NOISE = 0.35  # of its other part: enough for another term that fits as well

@@ -16,7 +16,7 @@ _HIGHEST_FREQUENCY = 0.5  # of the highest that the snapshots can show: beyond i
 _SNAPSHOTS_A_NODE = 3  # a shorter stretch gets a quadrature of lower order, which leaves it some rows
 _MOST_GAIN = 4.0  # times the noise: where uneven times would give a rule more, it has a lower degree
 _SMOOTHED_OVER = 10  # snapshots: the sines follow the density of snapshots, but not each uneven step
-_GAUSS_POINTS = 6
+_GAUSS_POINTS = 6  # in an interval: exact to degree 11, twice that of the interpolant
 
 
 class TimeRows(NamedTuple):

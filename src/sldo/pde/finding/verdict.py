@@ -74,22 +74,20 @@ def tested(picks: list[Picks], record: Record, training: np.ndarray, tick: Tick)
         failure = "the best only stands in for some other function, since higher powers fit better still."
     noisy = noise > _QUIET and not noiseless
     too_good = any(pick.regression.noise_over_residual() > _TOO_GOOD * limit for pick in best)
-    in_doubt, uncertainty = noisy and (too_good or not moving), uncertainty_of(law, best)
-    rivals, fits = [] if failure else rivals, telling and misfit <= limit
     return Verdict(
-        law,
-        trial,
-        rivals,
-        misfit,
-        fits,
-        failure,
-        uncertainty,
-        bool(better),
-        noisy,
-        in_doubt,
-        unexplained,
-        moving,
-        best,
+        law=law,
+        trial=trial,
+        rivals=[] if failure else rivals,
+        misfit=misfit,
+        fits=telling and misfit <= limit,
+        failure=failure,
+        uncertainty=uncertainty_of(law, best),
+        polished=bool(better),
+        noisy=noisy,
+        noise_in_doubt=noisy and (too_good or not moving),
+        unexplained=unexplained,
+        moving=moving,
+        picks=best,
     )
 
 

@@ -19,7 +19,7 @@ _DEGREES = (2, 11)  # the least and the most, of a polynomial that is fitted bes
 _SETTLING = 0.03  # of a run: its start may not meet the walls' conditions
 _TOLERATED = 1e-3  # of what the same derivative changes by inside
 _TELLING = 0.4  # of that: with a larger error, a slope would seem fixed whatever it did
-_SIGMAS = 4.0
+_SIGMAS = 4.0  # standard deviations: chance then moves no wall of a record
 
 
 class _Reading(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sldo.pde.imperfect.differences import usual_square
+from sldo.data.noise import usual_square
 from sldo.system.slabs import slabs
 
 _NEAREST, _FEWEST = 12, 4  # values that a polynomial is fitted to

@@ -13,7 +13,7 @@ from sldo.pde.imperfect.filling import fillings
 from sldo.pde.imperfect.wild import wild_values
 
 _USUAL_ERRORS = 10.0  # times the median snapshot's squared error of filling: one with more is left out
-_PASSES, _AROUND = 4, 5
+_PASSES, _AROUND = 4, 5  # of the search for wild values; and the side of a gap's surroundings
 _WORST = 0.01  # of a field's standard deviation: so is one with a larger error, unless the noise is as large
 
 

@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_toeplitz, toeplitz
 
-from sldo.pde.imperfect.differences import MEDIAN_SQUARE, differenced, usual_square
+from sldo.data.noise import MEDIAN_SQUARE, differenced, usual_square
 
 _ORDERS = (6, 10)  # noise gives differences of both the same size, and a smooth field gives the second far less
 _IN_TIME = 2  # the order of a further difference in time, which takes out what stands still
 _ALIKE = 1.3  # times: two measures of one variance may be so far apart
 _LEAST_VALUES = 1500  # with fewer, chance would show a pattern
-_LEAST_CORRELATION, _LAGS = 0.15, 8
+_LEAST_CORRELATION, _LAGS = 0.15, 8  # a weaker one changes a standard error by under a sixth
 _CLIPPED = 4.0  # standard deviations
 _LEAST_GROWTH = 2.0  # of the variance, between the quietest and the noisiest fifth of the values
 _FAINTEST = 1e-10  # a variance: less is rounding, or a solver's error
 _QUIETEST = 0.01  # of the mean variance
-_REWEIGHTINGS = 3
+_REWEIGHTINGS = 3  # a square's variance follows from the fit to it
 
 
 class Piece(NamedTuple):

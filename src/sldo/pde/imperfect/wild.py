@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import binary_dilation
 
-from sldo.pde.imperfect.differences import differenced, usual_square
+from sldo.data.noise import differenced, usual_square
 from sldo.system.slabs import slabs
 
 _NEIGHBOURS = ((-3, -2, -1), (1, 2, 3), (-2, -1, 1, 2))  # each set foretells a value, by the polynomial through it
-_ORDER = 4
+_ORDER = 4  # of differences: low, so that one wild value spoils few of them
 _SUSPECT = 4.0  # times the usual size of a difference
 _SHARP = 0.8  # of its size: what it changes by from one place to the next
 _FAR = 8.0  # times that, and times what the neighbours disagree by

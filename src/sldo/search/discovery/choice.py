@@ -7,25 +7,21 @@ from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
-import numpy as np
-
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.pde.settings import EquationSettings
 from sldo.search.boundaries import plausible_boundaries
 from sldo.search.choose_and_fit import fit_all
-from sldo.search.discovery.contest import Contest
+from sldo.search.discovery.candidates import narrowest
+from sldo.search.discovery.contest import GOOD_ENOUGH, Contest
 from sldo.search.discovery.outcome import Discovered
-from sldo.search.discovery.stages import run_exact_stencils, run_stages
+from sldo.search.discovery.ranking import Entry
 from sldo.search.equation import Attempt, attempt_on, equation_settings
-from sldo.search.judging.skill import Skill
 from sldo.search.options import FitOptions
 from sldo.system.progress import OutOfTime, ticking, until
 
 _CLEARLY_BETTER = 1.5  # times less error: the kind of answer that is not the first choice must gain so much
 _FAR_BETTER = 100.0  # if the equation leaves out a solver's error: a stencil must then be all but that solver's own
-_ONLY_EXACT_IS_BETTER = 1e-4  # of the baselines' error: then only the very stencil that made the data could win
-_ROUNDING = 1e-10  # of it: and then nothing could
 
 
 class _Equation(NamedTuple):
@@ -46,23 +42,21 @@ def discover_and_fit(
     began = time.monotonic()
     equation = _first_an_equation(snapshots, given, choose_boundary, began + (math.inf if budget is None else budget))
     attempt = equation.attempt
-    explains, error = bool(attempt and attempt.fit.model.explains), _against_baselines(attempt and attempt.fit.skill)
-    if attempt and explains and (attempt.noisy or error < _ROUNDING or not attempt.fit.skill):
+    explains, score = bool(attempt and attempt.fit.model.explains), attempt.score if attempt else None
+    if attempt and explains and (attempt.noisy or not score or score.exact):
         return Discovered(attempt.fit, attempt.snapshots)
 
     bounded_by = plausible_boundaries(snapshots) if choose_boundary else [snapshots]
     with ticking("kinds of model tried") as tick:
         contest = Contest(given, None if budget is None else max(0.0, budget - (time.monotonic() - began)), tick)
-        if attempt and explains and error < _ONLY_EXACT_IS_BETTER:
-            run_exact_stencils(contest, attempt.snapshots if attempt.snapshots.layout.grid.is_torus else bounded_by[0])
+        if attempt and explains and score and score.ratio < GOOD_ENOUGH:  # only the data's own stencil could win
+            joined = attempt.snapshots.layout.grid.is_torus
+            contest.enter_each(narrowest(attempt.snapshots if joined else bounded_by[0]))
         else:
-            run_stages(contest, bounded_by)
+            contest.run(bounded_by)
     out_of_time = contest.out_of_time or equation.out_of_time
-    if attempt and attempt.fit.skill:
-        leads = len(attempt.fit.skill.starts)
-        theirs = _against_baselines(contest.ranked[0].skill, leads) if contest.ranked else math.inf
-        if error < theirs * (_FAR_BETTER if attempt.trimmed else _CLEARLY_BETTER) ** (1 if explains else -1):
-            return Discovered(attempt.fit, attempt.snapshots, out_of_time=out_of_time)
+    if attempt and _equation_wins(attempt, contest.ranked):
+        return Discovered(attempt.fit, attempt.snapshots, out_of_time=out_of_time)
     if not contest.ranked:
         raise contest.refusals[0]
     best = contest.ranked[0]
@@ -80,6 +74,16 @@ def discover_and_fit(
             else attempt.fit.model.failure
         )
     return Discovered(fit, best.snapshots, contest.ranked, out_of_time, why, unexplained=bool(attempt) and not explains)
+
+
+def _equation_wins(attempt: Attempt, ranked: list[Entry]) -> bool:
+    """One that explains the data must be clearly beaten, and one that does not must clearly win."""
+    if not (attempt.score and attempt.fit.skill):
+        return False
+    leads = len(attempt.fit.skill.starts)
+    theirs = ranked[0].choice.judge.score(ranked[0].settings, leads).ratio if ranked else math.inf
+    margin = _FAR_BETTER if attempt.trial.law.trimmed else _CLEARLY_BETTER
+    return attempt.score.ratio < theirs * (margin if attempt.fit.model.explains else 1 / margin)
 
 
 def _is_for_stencils(given: FitOptions) -> bool:
@@ -102,13 +106,3 @@ def _first_an_equation(snapshots: Snapshots, given: FitOptions, may_join: bool, 
     except SldoError as error:
         return _Equation(None, f"No equation was looked for. {str(error).partition('. ')[0]}.")
     return _Equation(None, "The time ran out before an equation was found.", out_of_time=True)
-
-
-@np.errstate(all="ignore")
-def _against_baselines(found: Skill | None, leads: int | None = None) -> float:
-    """A model's error over the better baseline's, as a geometric mean over the leads."""
-    if found is None:
-        return math.inf
-    model, *baselines = found.errors[:, :leads][:, found.starts[:leads] > 0]
-    ratios = np.nan_to_num(model / np.min(baselines, axis=0), nan=1.0, posinf=math.inf)
-    return float(np.exp(np.log(np.sqrt(np.square(ratios).mean(axis=1)).clip(1e-300)).mean()))

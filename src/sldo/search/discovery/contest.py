@@ -2,22 +2,26 @@
 
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
+from sldo.fitting.equation_text import kinds_that_matter
 from sldo.fitting.settings import Settings
 from sldo.search.choose_and_fit import settings_to_try
+from sldo.search.discovery.candidates import Candidate, changes_to, richer, simplest
 from sldo.search.discovery.ranking import Entry, entry
 from sldo.search.judging.holdout import patch_for
 from sldo.search.judging.judge import Judge
-from sldo.search.judging.trials import choose_settings
+from sldo.search.judging.trials import Choice, choose_settings
 from sldo.search.options import FitOptions
 from sldo.system.progress import Clock, Meter, OutOfTime, Tick, until
 
 # Of the budget, for one kind of model: a slow one must not starve the rest. One equation on a torus is worth more.
 _SHARE, _SHARE_ON_A_TORUS = 0.25, 0.7
+GOOD_ENOUGH = 1e-4  # of the baselines' error: only the right kind of model comes so far, so no other kind is tried
 _WORK_BUDGET = 100.0  # on a `Meter`: one or two minutes
 
 
@@ -45,19 +49,33 @@ class Contest:
     def trials(self) -> int:
         return sum(len(judge.skills) for judge in self._judges.values())
 
-    def enter(self, data: Snapshots, **options: Any) -> Entry | None:
-        """Try a kind of model. None if it does not go with what the user gave, or if time runs out."""
+    def run(self, bounded_by: list[Snapshots]) -> None:
+        """Every kind of model, and then the best of them with each of its options changed."""
+        self.enter_each(simplest(bounded_by))
+        leader = self.ranked[0].candidate if self.ranked else Candidate(bounded_by[0], {})
+        self.enter_each(richer(bounded_by, leader), GOOD_ENOUGH)
+        for best in self.ranked[:1]:
+            needed = kinds_that_matter(best.choice.judge.model(best.settings), best.choice.judge.training)
+            self.enter_each(self.ranked[0].candidate.changed(**own) for own in changes_to(best.candidate, needed))
+
+    def enter_each(self, candidates: Iterable[Candidate], enough: float = 0.0) -> None:
+        """Until the best is exact, or has less than `enough` of the baselines' error."""
+        for candidate in candidates:
+            if any(best.score.exact or best.score.ratio < enough for best in self.ranked[:1]):
+                return
+            self._enter(candidate)
+
+    def _enter(self, candidate: Candidate) -> None:
         if self._clock() >= self._deadline:
             self.out_of_time = True
-            return None
-        asked = self._with_given(options)
-        key = (data, repr(asked))
+            return
+        asked = self._with_given(candidate.options)
+        key = (candidate.data, repr(asked))
         if key not in self._tried:
-            self._tried[key] = self._in_time(data, asked)
+            self._tried[key] = self._in_time(candidate, asked)
             self._tick(1)
             if self._tried[key]:
                 self._deadline = min(self._deadline, self._clock() + self._budget)
-        return self._tried[key]
 
     def _with_given(self, options: dict[str, Any]) -> FitOptions:
         given, unwanted = self._given, set()
@@ -69,24 +87,24 @@ class Contest:
             unwanted.add("cycle")
         return FitOptions(**{name: value for name, value in options.items() if name not in unwanted} | given)
 
-    def _in_time(self, data: Snapshots, asked: FitOptions) -> Entry | None:
-        share = _SHARE_ON_A_TORUS if data.layout.grid.is_torus and asked.shared is True else _SHARE
+    def _in_time(self, candidate: Candidate, asked: FitOptions) -> Entry | None:
+        share = _SHARE_ON_A_TORUS if candidate.data.layout.grid.is_torus and asked.shared is True else _SHARE
         deadline = min(self._deadline, self._clock() + share * self._budget) if self.ranked else math.inf
         try:
             with until(deadline, self._clock):
-                return self._tuned(data, asked)
+                return entry(candidate, self._tuned(candidate.data, asked))
         except OutOfTime:
             self.out_of_time = True
         except SldoError as error:
             self.refusals.append(error)
         return None
 
-    def _tuned(self, data: Snapshots, asked: FitOptions) -> Entry:
+    def _tuned(self, data: Snapshots, asked: FitOptions) -> Choice:
         settings, free = settings_to_try(data, asked)
         judge = self._judge(data, settings)
         if not judge.spans:
             raise SldoError("The data are too short to hold any out and compare models. Use `sldo fit`.")
-        return entry(data, choose_settings(data, settings, free, judge))
+        return choose_settings(data, settings, free, judge)
 
     def _judge(self, data: Snapshots, settings: Settings) -> Judge:
         """One for all that are judged on the same snapshots, so that no trial is made twice."""

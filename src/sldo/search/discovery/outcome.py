@@ -50,7 +50,7 @@ class Discovered(NamedTuple):
             warn(f"{what_was_read(self.snapshots, signs_of_misreading(self.snapshots, False)[0])} {lacking}", Advice)
         if not self.ranked:
             advise_on_equation(self.fit.model)
-        elif self.unexplained and not self.ranked[0].choice.judge.is_exact(self.ranked[0].settings):
+        elif self.unexplained and not self.ranked[0].score.exact:
             warn(
                 followed_by(self.why_no_equation, "This is a stencil model, whose equation only describes it."), Advice
             )
@@ -124,7 +124,7 @@ def _one_if_alike(values: tuple[Any, ...]) -> Any:
 def _compared(other: Entry, best: Entry) -> str:
     boundary = other.snapshots.layout.grid.space.boundary
     differs = f"{','.join(boundary)} boundary, " if boundary != best.snapshots.layout.grid.space.boundary else ""
-    return f"{other.ratio / best.ratio:.3g} times the error: {differs}{_described(other.settings)}"
+    return f"{other.score.ratio / best.score.ratio:.3g} times the error: {differs}{_described(other.settings)}"
 
 
 def _described(settings: Settings) -> str:

@@ -4,61 +4,57 @@ import math
 from typing import NamedTuple
 
 from sldo.data.snapshots import Snapshots
-from sldo.dynamics.certificate import Certificate
 from sldo.fitting.equation_text import kinds_that_matter
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
 from sldo.operators.terms import QUADRATIC, REACTION
-from sldo.search.judging.judge import Verdict
+from sldo.search.discovery.candidates import Candidate
 from sldo.search.judging.skill import Skill
+from sldo.search.judging.trial_score import TrialScore
 from sldo.search.judging.trials import Choice
 
 # Each point of complexity must cut the error by 1.5%, and add 2% to the digits that the model gains on the baselines.
 # So it must gain 1.4-fold on a model that is already a million times better than they are.
 _COST, _SHARE = 0.015, 0.02
-_MOST_POINTS = 20
+_MOST_POINTS = 20  # so that no complexity cancels more than two fifths of the digits
 
 
 class Entry(NamedTuple):
     """A kind of model with its best settings."""
 
-    snapshots: Snapshots  # with the boundary that it has
+    candidate: Candidate
     choice: Choice
     complexity: float
-    proven: bool
 
     @property
     def settings(self) -> Settings:
         return self.choice.settings
 
     @property
-    def verdict(self) -> Verdict:
-        return self.choice.judge.verdict(self.settings)
+    def snapshots(self) -> Snapshots:
+        return self.candidate.data
+
+    @property
+    def score(self) -> TrialScore:
+        return self.choice.judge.score(self.settings)
 
     @property
     def skill(self) -> Skill:
         return self.choice.judge.skills[self.settings]
 
     @property
-    def ratio(self) -> float:
-        """Of its error to the better baseline's."""
-        return self.verdict.error / self.verdict.baseline
-
-    @property
     def rank(self) -> float:
         """Lower is better."""
-        digits, points = math.log(self.ratio), min(self.complexity, _MOST_POINTS)
+        digits, points = math.log(self.score.ratio), min(self.complexity, _MOST_POINTS)
         return digits * (1 - _SHARE * points * (digits < 0)) + _COST * points
 
 
-def entry(snapshots: Snapshots, choice: Choice) -> Entry:
-    model = choice.judge.model(choice.settings)
+def entry(candidate: Candidate, choice: Choice) -> Entry:
+    return Entry(candidate, choice, _complexity(choice.judge.model(choice.settings), choice.judge.training))
+
+
+def _complexity(model: Fitted, training: Snapshots) -> float:
     found = model.certificate()
-    choice.judge.verdict(choice.settings)  # while its trial model is still at hand
-    return Entry(snapshots, choice, _complexity(model, found, choice.judge.training), found.proven)
-
-
-def _complexity(model: Fitted, found: Certificate, training: Snapshots) -> float:
     settings, kinds = model.settings, {term.kind for term in model.settings.terms}
     # A cubic term too slight to show in the equation would win only by the radius that it gives.
     hidden_cubic = found.radius and REACTION in kinds and REACTION not in kinds_that_matter(model, training)

@@ -4,21 +4,24 @@ Each test on the data looks only at differences and their ratios, so it says the
 """
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from sldo.data.grid import ABSENT
+from sldo.data.noise import noticeable_noise
 from sldo.data.periodicity import looks_periodic
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.learned import Score
 from sldo.errors import Advice, warn
+from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import METHODS
-from sldo.fitting.regression import noise
 from sldo.operators.terms import QUADRATIC, SOURCE
 from sldo.search.doubts.disagreement import disagreement
 from sldo.search.doubts.misreadings import signs_of_misreading, what_was_read
+from sldo.search.judging.holdout import patch_for
 from sldo.search.judging.metrics import compare
 from sldo.search.judging.scoring import score
 
@@ -30,7 +33,7 @@ _NOISE_SPREAD = 8  # standard deviations: noise alone moves the range of a snaps
 # The variance of a point about its neighbours' mean, in units of what the noise gives it. Below the upper end, noise
 # biases a stencil by a quarter or more. Below the lower end, what was taken for noise is smooth in space, and is none.
 _DROWNED = (0.5, 4.0)
-_SAMPLED_POINTS, _SAMPLED_SNAPSHOTS = 500, 200
+_SAMPLED_POINTS, _SAMPLED_SNAPSHOTS = 500, 200  # enough for a median, and quick on any data
 _FREE_WORK = 1e10  # multiplications: a forecast that nobody asked for takes no more
 
 
@@ -44,9 +47,10 @@ def _concerns(
     model: Fitted, training: Snapshots, spans: list[slice], data: Snapshots, chosen: Collection[str]
 ) -> Iterator[str]:
     settings, grid = model.settings, training.layout.grid
-    level, errors = noise.noticeable(training), model.held_out or _on_training_data(model, data, spans)
-    mean = (model.climatology or climatology(training)).amounts[0]
-    baseline = _unbeaten_baseline(errors, mean, data, spans) if errors else None
+    judged, sample = (model, data) if model.held_out else _on_training_data(model, data, spans)
+    level, errors = noticeable_noise(training), judged.held_out
+    mean = (judged.climatology or climatology(sample)).amounts[0]
+    baseline = _unbeaten_baseline(errors, mean, sample, spans) if errors else None
     signs, misread = signs_of_misreading(data, skill=not baseline)
     differing = "" if misread else disagreement(model, training, chosen)
     if baseline:
@@ -83,10 +87,13 @@ def _concerns(
         yield f"The data look periodic along {' and '.join(joined)}. If they are, use --boundary {','.join(kinds)}."
 
 
-def _on_training_data(model: Fitted, data: Snapshots, spans: list[slice]) -> Score | None:
-    """A model that fails here would fail on held-out data too, and this takes no further fit."""
+def _on_training_data(model: Fitted, data: Snapshots, spans: list[slice]) -> tuple[Fitted, Snapshots]:
+    """With its errors on them: one that fails there would fail on held-out data too. Large data give a patch."""
+    sample = patch_for(data, model.settings)
+    judged = model if sample is data else fit_coefficients(sample, model.settings)
     elapsed = sum(data.steps[span.start : span.stop - 1].sum() for span in spans)
-    return score(model.dynamics, data, spans) if spans and model.dynamics.work(elapsed) < _FREE_WORK else None
+    affordable = spans and judged.dynamics.work(elapsed) < _FREE_WORK
+    return replace(judged, held_out=score(judged.dynamics, sample, spans) if affordable else None), sample
 
 
 def _unbeaten_baseline(errors: Score, mean: np.ndarray, data: Snapshots, spans: list[slice]) -> str | None:

@@ -8,7 +8,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.equation import Part
 from sldo.fitting.fitted import Fitted
 
-_PLACES, _SNAPSHOTS = 25, 400
+_PLACES, _SNAPSHOTS = 25, 400  # enough for a majority, and quick on any data
 _SEEN = 100  # times its noise, in variance: a fainter term is lost in the noise, and not confused with another
 _LOST = 4  # times its noise, in variance: a sum of two terms that is no larger could be added unnoticed
 

@@ -16,7 +16,7 @@ from sldo.search.doubts.uncertainty import uncertainty
 from sldo.search.judging.holdout import patch_for
 from sldo.search.judging.trials import choose_settings
 
-_MOST_RUNS = 32
+_MOST_RUNS = 32  # each costs a fit
 _APART = 0.1  # of all the terms' size: a stencil's own error differs by less from one start to another
 _SURE, _SURE_OF_MEDIANS = 4, 1.5  # standard errors of one stencil: the median over the points is surer than that
 

@@ -9,7 +9,7 @@ from sldo.data.labelled.spacing import is_from_spacing
 from sldo.data.snapshots import Snapshots
 from sldo.errors import Advice, warn
 
-_SAMPLED_VALUES = 20_000
+_SAMPLED_VALUES = 20_000  # the signs are gross, and show in a small sample
 _FAR = 10  # times: what is this much rougher, further or better than the rest is no chance
 _UNEXPLAINED = 0.01  # of the change: a reading that leaves less needs no other
 _AS_UNLIKE, _ALIKE = 0.8, 0.4  # of the difference between random pairs: neighbours in no order, and in their own

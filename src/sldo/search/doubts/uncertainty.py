@@ -13,7 +13,7 @@ from sldo.search.judging.holdout import patch_for
 
 _LEAST_BLOCK = 4  # steps, beside those of a window
 _BLOCKS = 16  # of each run, if they are then still twice as long as that
-_PLACES = 500
+_PLACES = 500  # enough for a median
 
 
 def uncertainty(model: Fitted, snapshots: Snapshots) -> float | None:

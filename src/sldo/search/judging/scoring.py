@@ -16,25 +16,19 @@ def forecast_span(
     snapshots: Snapshots,
     span: slice,
     label: str = "scoring",
-    stand_in: np.ndarray | None = None,
     covered: float = 0.0,
 ) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-    """The times since the span's first snapshot, and the forecast from it, or from what stands in for it."""
-    start, elapsed, given = given_over(dynamics, snapshots, span, stand_in)
+    """The times since the span's first snapshot, and the forecast from it."""
+    start, elapsed, given = given_over(dynamics, snapshots, span)
     return elapsed, dynamics.frames(start, elapsed, given, label, covered)
 
 
-def given_over(
-    dynamics: Dynamics, snapshots: Snapshots, span: slice, stand_in: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray, Given]:
+def given_over(dynamics: Dynamics, snapshots: Snapshots, span: slice) -> tuple[np.ndarray, np.ndarray, Given]:
     """The start, the times since then, and the fixed edges and inputs, which follow the data."""
     true, held = snapshots.values[span], snapshots.layout.grid.held()
     elapsed = np.append(0, np.cumsum(snapshots.steps[span][: len(true) - 1]))
     first = span.start + 1 - snapshots.history_at(span.start, dynamics.history[1])
-    earlier = snapshots.values[first : span.start]
-    start = dynamics.start_from(
-        np.vstack([earlier, true[0] if stand_in is None else stand_in]), snapshots.steps[first : span.start]
-    )
+    start = dynamics.start_from(snapshots.values[first : span.start + 1], snapshots.steps[first : span.start])
     edges = interpolated(elapsed, true[:, held], start[: len(held)][held])
     return start, elapsed, driven_over(edges, snapshots.drive(dynamics.forcing), span.start, elapsed)
 
@@ -50,11 +44,9 @@ def with_history(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice]) -
     return found
 
 
-def persistence(
-    dynamics: Dynamics, held: np.ndarray, true: np.ndarray, start: np.ndarray | None = None
-) -> Iterator[np.ndarray]:
+def persistence(dynamics: Dynamics, held: np.ndarray, true: np.ndarray) -> Iterator[np.ndarray]:
     """The forecast that keeps the first snapshot. It is told the fixed edges, as the model is."""
-    kept = dynamics.filled(true[0]) if start is None else start
+    kept = dynamics.filled(true[0])
     return (np.where(held, snapshot, kept) for snapshot in true)
 
 

@@ -3,7 +3,7 @@
 A lead is a number of snapshots ahead. Persistence keeps the start, and climatology gives the usual state at that time.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from sldo.system.sampling import spread_over
 
 FORECASTERS = ("model", "persistence", "climatology")
 _USUAL_LEADS = (1, 2, 5, 10, 20, 50)
-_MOST_TRIAL_STARTS = 8
+_MOST_TRIAL_STARTS = 8  # more would overlap in the last fifth, and add little
 _TRIAL_POINTS = 80_000  # over all starts: a large grid averages out chance with fewer of them
 _LEAST_HORIZON = 3  # snapshots: one step ahead says little about how a model carries on
 
@@ -63,24 +63,20 @@ def skill(
     usual: Climatology,
     snapshots: Snapshots,
     forecasts: Sequence[slice],
-    stand_ins: Mapping[int, np.ndarray] | None = None,
 ) -> Skill:
-    """Each forecast starts from the first snapshot of its slice, or from what stands in for that.
-
-    All three forecasters are told the fixed edges.
-    """
+    """Each forecast starts from the first snapshot of its slice. All three forecasters are told the fixed edges."""
     layout, held = snapshots.layout, snapshots.layout.grid.held()
     horizon, fields = max(one.stop - one.start for one in forecasts) - 1, layout.grid.fields
     squares, counts, starts = np.zeros((3, horizon, fields)), np.zeros((horizon, fields)), np.zeros(horizon, int)
     unit, times = snapshots.amplitude or 1.0, snapshots.drive_of(usual.cycle).times
     covered = _time_covered(snapshots, forecasts)
     for one in progress(forecasts, len(forecasts), "scoring"):
-        true, start = snapshots.values[one], (stand_ins or {}).get(one.start)
+        true = snapshots.values[one]
         climate = (np.where(held, row, usual.at(time)) for row, time in zip(true, times[one], strict=True))
         series = zip(
             true,
-            forecast_span(dynamics, snapshots, one, "", start, covered)[1],
-            persistence(dynamics, held, true, start),
+            forecast_span(dynamics, snapshots, one, "", covered)[1],
+            persistence(dynamics, held, true),
             climate,
             strict=True,
         )

@@ -7,10 +7,10 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from sldo.data.grid import Grid
+from sldo.data.noise import noticeable_noise
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.fitting.methods import METHODS
-from sldo.fitting.regression import noise
 from sldo.fitting.settings import INTEGRAL, Settings, guarded
 from sldo.operators.steps.stepping import CALL_COST
 from sldo.operators.terms import REACTION, cubic_term
@@ -19,7 +19,7 @@ from sldo.system.progress import Tick, ticking
 
 SIZES = (3, 5, 7, 9, 11)
 WINDOWS = (5, 11, 21, 41)
-_MOST_SUBSTEPS_TRIED = 4096
+_MOST_SUBSTEPS_TRIED = 4096  # a model that needs more is too slow to be of use
 
 _BETTER = 0.97  # a costlier candidate must cut the error to this fraction
 _PROGRESS = 1 - 1e-3  # a candidate that cuts it by less than this counts against the patience
@@ -57,14 +57,16 @@ class _Search(NamedTuple):
 
     def error(self, settings: Settings) -> float:
         self.tick(settings not in self.judge.skills)
-        return self.judge.error(settings)
+        return self.judge.score(settings).error
 
     def best(self, candidates: Iterable[Settings], patience: float = math.inf) -> Settings:
         """The first candidate, unless a later one is clearly better. Stop after `patience` that gain nothing."""
         iterator = iter(candidates)
         best, misses = next(iterator), 0
         lowest = self.error(best)
-        while misses < patience and not self.judge.is_exact(best) and (candidate := next(iterator, None)) is not None:
+        while (
+            misses < patience and not self.judge.score(best).exact and (candidate := next(iterator, None)) is not None
+        ):
             error = self.error(candidate)
             best = candidate if error < _BETTER * self.error(best) else best
             misses = 0 if error < _PROGRESS * lowest else misses + 1
@@ -85,7 +87,7 @@ class _Search(NamedTuple):
 
     def tuned(self, settings: Settings) -> Settings:
         settings = self.with_best_step(settings)
-        if "window" in self.free and (level := noise.noticeable(self.data)):
+        if "window" in self.free and (level := noticeable_noise(self.data)):
             longest = self.data.longest_run // 4
             windows = [_if_allowed(settings, window=window, noise=level) for window in WINDOWS if window <= longest]
             settings = self.with_best_step(self.best(chain([settings], *windows), _PATIENCE))
@@ -99,7 +101,7 @@ class _Search(NamedTuple):
         if METHODS[settings.method].implicit:
             return settings
         options = [replace(settings, pairing="forward", substeps=1)] if "pairing" in self.free else []
-        if options and self.judge.is_exact(options[0]):
+        if options and self.judge.score(options[0]).exact:
             return options[0]
         if options or settings.scheme == "ssp3":
             pairing = (INTEGRAL if settings.reacts else "centred") if options else settings.pairing

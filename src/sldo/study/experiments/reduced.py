@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from sldo.errors import warn
-from sldo.fitting.fitted import Fitted
 from sldo.model import Model
 from sldo.plots import style
 from sldo.search.judging.metrics import compare
@@ -47,9 +46,9 @@ def _one_equation(name: str, ranks: list[int], count: int, with_opinf: bool) -> 
     full_seconds = _seconds(partial(forecast_with, model), runs[0])
     for rank in progress(ranks, len(ranks), f"reducing {name}"):
         ours = {OURS: model.reduce(labelled[:count], rank), PLAIN: model.reduce(labelled[:count], rank, closure=False)}
-        small = ours[OURS]
-        assert isinstance(small, Fitted) and small.projection
-        basis = small.projection.basis
+        modes = ours[OURS].reduction
+        assert modes
+        basis = modes.basis
         methods: dict[str, Forecaster] = {PROJECTION: partial(_projected, basis)}
         methods |= {method: partial(forecast_with, one) for method, one in ours.items()}
         extras: dict[str, dict[str, Any]] = {

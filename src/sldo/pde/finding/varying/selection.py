@@ -23,8 +23,8 @@ _OF_A_PROFILE = 1.5  # times the price of a plain term
 _OF_A_FUNCTION = 3.0, 0.004  # in χ²; and where the residual is not noise, a share of it
 _ROWS_A_FUNCTION = 6  # with fewer, profiles could fit by chance
 _MOSTLY_NOISE = 0.01  # of the residual, squared: the share that is not
-_RIDGE = 1e-11
-_NEWTON_STEPS = 4
+_RIDGE = 1e-11  # against columns of length 1: it only keeps the solve regular
+_NEWTON_STEPS = 4  # on a frequency, from a scan that is already near it
 
 Groups = tuple[Group, ...]
 

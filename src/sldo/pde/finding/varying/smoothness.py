@@ -10,7 +10,7 @@ import numpy as np
 
 _REACHES = (0.5, 1.0, 2.0, 4.0, 8.0)  # functions, over which the variance of an amount falls by e
 _SIZES = 10.0 ** np.arange(-4, 3)  # of that variance at the first function, over the profile's mean square
-_ROUNDS = 2
+_ROUNDS = 2  # over the profiles, as each one's choice depends on the others'
 
 
 def precisions(

@@ -1,0 +1,99 @@
+"""The kinds of stencil model that are tried: cheap and likely ones first, as the work is limited."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sldo.data.forcing import natural_cycles
+from sldo.data.recurrence import period_of
+from sldo.data.snapshots import Snapshots
+from sldo.fitting.settings import INTEGRAL
+from sldo.operators.stencils import Stencils
+from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Kind, Term
+
+Options = dict[str, Any]
+
+_EULER: Options = {"method": "bounded", "pairing": "forward"}
+_ENERGY: Options = {"method": "energy", "pairing": INTEGRAL, "window": "auto"}
+_SIZES_ON_A_TORUS = (9, 3, 5, 7)  # the first is enough for a fourth derivative at sixth order
+_SIZES_WITH_EDGES = (5, 3, 9)
+_MOST_NEIGHBOURHOODS = 100  # a ragged coast has more, and a shared stencil then saves little
+_MOST_COUPLED_UNKNOWNS = 2e4  # for `energy` with a stencil for each point: its QP then takes some ten seconds
+_MOST_CUBIC_FIELDS = 3  # a fourth makes each trial several times as slow
+
+
+class Candidate(NamedTuple):
+    data: Snapshots  # with its boundary
+    options: Options  # of `sldo.fit`
+
+    def changed(self, **options: Any) -> "Candidate":
+        return Candidate(
+            self.data, {name: value for name, value in (self.options | options).items() if value is not None}
+        )
+
+
+def narrowest(data: Snapshots) -> list[Candidate]:
+    """Euler steps of one stencil of three points, which is how data like the paper's are made."""
+    linear = Candidate(data, _EULER | {"shared": True})
+    return [linear, linear.changed(quadratic=data.layout.grid.space.sizes_up_to(3))]
+
+
+def simplest(bounded_by: list[Snapshots]) -> Iterator[Candidate]:
+    """Euler steps of three points, with each boundary and each source. `bounded_by` has the data with each boundary."""
+    first = bounded_by[0]
+    periods: list[Any] = natural_cycles(first.layout, first.dt, first.duration) or [period_of(first)]
+    sources: list[Options] = [{}, {"source": True}, *({"cycle": period} for period in periods if period)]
+    for data, source, shared in product(bounded_by, sources, (True, False)):
+        yield Candidate(data, _EULER | source | {"shared": shared})
+
+
+def richer(bounded_by: list[Snapshots], leader: Candidate) -> Iterator[Candidate]:
+    """With the source of the best of the simplest; and with its boundary, unless one stencil can serve every point."""
+    data, grid = leader.data, leader.data.layout.grid
+    source = {name: value for name, value in leader.options.items() if name in ("source", "cycle")}
+    bounded, may_react = Candidate(data, {"method": "bounded"} | source), grid.fields <= _MOST_CUBIC_FIELDS
+    sharing = [own for own in bounded_by if _has_few_neighbourhoods(own)]
+
+    def every_term(on_a_torus: bool) -> Iterator[Candidate]:
+        """Also with no source, which in a simpler model may only have stood in for a term."""
+        for own, fed in product(sharing, ({}, source)):
+            if own.layout.grid.is_torus == on_a_torus:
+                terms = {"stencil": _sizes(own)[0], "quadratic": _sizes(own)[0], "cubic": may_react, "growth": True}
+                yield Candidate(own, _ENERGY | fed | terms | {"shared": True})
+
+    yield from every_term(on_a_torus=True)
+    yield bounded.changed(stencil=1, shared="auto", pairing="forward")
+    yield bounded.changed(stencil="auto", shared="auto")
+    if may_react and data in sharing:
+        yield bounded.changed(shared=True, cubic=True)
+    yield from every_term(on_a_torus=False)
+    yield bounded.changed(shared="auto", quadratic=grid.space.sizes_up_to(3))
+    for sizes in map(grid.space.sizes_up_to, (3, 5)):
+        if grid.size * grid.fields * sum(sizes) <= _MOST_COUPLED_UNKNOWNS:
+            yield Candidate(data, _ENERGY | source | {"shared": False, "stencil": sizes})
+
+
+def changes_to(best: Candidate, needed: set[Kind]) -> Iterator[Options]:
+    """To be tried one after another. `needed` has the kinds of term in its equation, and None leaves an option out."""
+    options = best.options
+    yield {kind.name: None for kind in (QUADRATIC, REACTION) if kind not in needed}
+    yield {"source": None, "cycle": None} if {"source", "cycle"} & set(options) else {"source": True}
+    if options["method"] == "energy":
+        yield {"growth": None if options.get("growth") else True}
+        for sizes in _sizes(best.data)[1:] if options["shared"] else ():
+            yield {"stencil": sizes, "quadratic": sizes if QUADRATIC in needed else None}
+
+
+def _sizes(data: Snapshots) -> list[tuple[int, ...]]:
+    grid = data.layout.grid
+    return list(map(grid.space.sizes_up_to, _SIZES_ON_A_TORUS if grid.is_torus else _SIZES_WITH_EDGES))
+
+
+def _has_few_neighbourhoods(data: Snapshots) -> bool:
+    space = data.layout.grid.space
+    if space.positions is not None:
+        return False
+    stencils = Stencils.on(space, [Term(LINEAR.name, space.sizes_up_to(_SIZES_WITH_EDGES[0]))])
+    return bool(stencils.neighbourhoods(np.flatnonzero(space.learned())).max(initial=0) < _MOST_NEIGHBOURHOODS)
