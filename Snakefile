@@ -1,4 +1,6 @@
-"""Reproduce Prakash and Zhang (arXiv:2405.00198), and run the same sweeps on your own data. See docs/workflow.md."""
+# Reproduce Prakash and Zhang (arXiv:2405.00198), and run the same sweeps on your own data. See docs/workflow.md.
+
+import sys
 
 from snakemake.utils import min_version
 
@@ -9,11 +11,12 @@ from sldo.study.planning.orders import Orders
 from sldo.study.planning.plan import Plan
 from sldo.study.planning.resources import Needs
 from sldo.study.planning.targets import Targets, one_of
+from sldo.study.results.finders import FINDERS
 from sldo.study.running.session import SESSION, exit_on_bad_input
 from sldo.study.running.worker import execute
 
 plan = exit_on_bad_input(Plan.load)(workflow.basedir, config)
-targets, orders, needs = Targets(plan), Orders(plan), Needs(plan)
+targets, orders, needs = Targets(plan, lambda: workflow.dag_settings.targets), Orders(plan), Needs(plan)
 SESSION.attach(workflow, needs)
 RESULTS = plan.results
 CONFIGURATION = f"{RESULTS}/{{case}}/{{method}}/{{configuration}}"
@@ -26,6 +29,11 @@ wildcard_constraints:
     figure=one_of(plan.figures),
     study=one_of(plan.studies),
     block=r"\d+",
+    model="[^/]+",
+    equation=one_of(plan.equation_study.equations),
+    seed=r"\d+",
+    noise=r"[\d.]+(?:e[-+]\d+)?",
+    finder=one_of(FINDERS),
 
 
 onstart:
@@ -46,7 +54,9 @@ include: "workflow/rules/data.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/spectrum.smk"
 include: "workflow/rules/forecast.smk"
+include: "workflow/rules/models.smk"
 include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/verdicts.smk"
 include: "workflow/rules/archive.smk"
 include: "workflow/rules/studies.smk"
+include: "workflow/rules/equations.smk"

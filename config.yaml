@@ -126,12 +126,12 @@ cases:
     constraint: summed
     first_guess: 1
 
-  # A case of your own needs only `file`; `sldo init` writes one. The keys var, time_axis, dt and shape are flags of `sldo fit`.
+  # A case of your own needs only `file`; `sldo init` writes one. Each option of `sldo fit` and `sldo discover` is a key.
   # mine:
   #   file: snapshots.nc
-  #   boundary: periodic   # or fixed, or open (the default), or a list with one for each dimension
-  #   train_steps: 200     # by default half; the rest is held out
-  #   s1: [3, 5, 7]
+  #   methods: [discover]  # or equation; or any of the four above, which are swept over `s1`
+  #   boundary: periodic   # or fixed, or open, or a list with one for each dimension
+  #   train_steps: 200     # the rest is held out; by default a sweep takes half, and `discover` all
   #   blocks: 1            # split each fit into this many jobs, for a file that is larger than memory
 
 # The stencil sizes at which pairing is crossed with solver, in tables/causes.csv. Ridge takes the case's first beta.
@@ -327,3 +327,44 @@ studies:
   coarse: {equations: [burgers, kdv, kuramoto_sivashinsky], stencils: [5, 7, 9], every: [2, 4, 8]}
   # Reduce a model of so many `runs` to each rank, and compare with the package opinf if that is installed.
   reduced: {equations: [burgers, kdv, burgers_2d], ranks: [10, 20, 30, 45, 60], runs: 6}
+
+  # ./run study_equations: each equation below × noise × seed × method. It is no part of ./run studies.
+  #
+  #   rates     for each field, the terms of its rate of change and their coefficients, on a ring of this `length`.
+  #             A term is 1, a product such as u^2 v_xx, or the Hilbert transform of one factor, as in hilbert(u_xx).
+  #   hidden    fields that are not recorded. With one, or with a Hilbert transform, no equation is the right answer.
+  #   duration  of a run, which has 101 `snapshots` of 128 `points` unless you give others
+  #   waves     a start is `mean` (0) plus so many (4) random sines, whose sum has the largest magnitude `height` (0.9)
+  equations:
+    noise: [0, 0.01, 0.1]  # shares of each field's standard deviation
+    seeds: [0, 1, 2]  # each decides the two starts and the noise
+    methods: [discover, sindy_strong, sindy_weak]
+    cases:
+      burgers: {title: Burgers, rates: {u: {u u_x: -1, u_xx: 0.1}}, length: 6, duration: 2}
+      steep_burgers: {title: "Burgers, steep", rates: {u: {u u_x: -1, u_xx: 0.02}}, length: 6, duration: 2}
+      kdv: {title: KdV, rates: {u: {u u_x: -6, u_xxx: -1}}, length: 40, duration: 4, mean: 0.2, height: 0.5}
+      kuramoto_sivashinsky:
+        title: Kuramoto-Sivashinsky
+        rates: {u: {u u_x: -1, u_xx: -1, u_xxxx: -1}}
+        length: 50
+        duration: 25
+        waves: 8
+      allen_cahn: {title: Allen-Cahn, rates: {u: {u: 1, u^3: -1, u_xx: 0.003}}, length: 6, duration: 2}
+      swift_hohenberg:
+        title: Swift-Hohenberg
+        rates: {u: {u: -0.6, u^2: 0.5, u^3: -1, u_xx: -2, u_xxxx: -1}}
+        length: 50
+        duration: 10
+        waves: 10
+      fitzhugh_nagumo:
+        title: FitzHugh-Nagumo
+        rates: {u: {u: 1, v: -1, u^3: -1, u_xx: 0.05}, v: {u: 0.5, v: -0.3, v_xx: 0.2}}
+        length: 12
+        duration: 6
+      hidden_flow:
+        title: A hidden flow
+        rates: {u: {v u_x: -1, u_xx: 0.05}, v: {v v_x: -1, v_xx: 0.1}}
+        hidden: [v]
+        length: 6
+        duration: 2
+      benjamin_ono: {title: Benjamin-Ono, rates: {u: {u u_x: -1, hilbert(u_xx): -0.5}}, length: 20, duration: 5}

@@ -1,24 +1,22 @@
-# A sweep over your own data. Run it with `sldo reproduce`, and then open results/report.html.
+# Models of your own data. Run `sldo reproduce`, and then open results/report.html.
 results: results  # the folder that a run writes
 
 cases:
   mine:  # add more cases beside this one
     file: snapshots.nc
-    boundary: open  # or periodic, or fixed, or a list with one for each dimension
-    methods: [ldo, bounded, energy]  # ldo and sldo are the paper's; bounded and energy guarantee a bounded forecast
+    # discover looks for an equation, and failing that for a stencil model. The others are swept over stencil sizes:
+    # ldo and sldo are the paper's, and bounded and energy guarantee a bounded forecast.
+    methods: [discover, ldo, bounded, energy]
     s1: [3, 5, 7]  # the stencil sizes to try
     beta: [1e-3]  # the ridge penalties to try, for ldo
-    # train_steps: 200  # by default half; the rest is held out, and ranks the models
-    # shared: true  # one stencil for all points, for bounded and energy
-    # cubic: true  # for bounded and energy: a pointwise cubic term
-    # growth: true  # for energy: let the data grow
-    # terms: [{}, {name: transport, quadratic: true}]  # a linear and a quadratic term
-    # s2: [3, 5]  # and the sizes of the second one
+    # train_steps: 200  # the rest is held out; by default a sweep takes half, and discover all
     #
-    # If the file leaves them open, as for `sldo fit`:
+    # Each option of `sldo fit` and `sldo discover` is a key too. Some examples:
+    # boundary: periodic  # or fixed or open, or a list with one for each dimension
     # var: temperature  # or several coupled fields: [u, v]
-    # time_axis: 0
-    # dt: 0.01
+    # dt: 0.01  # if the file has no times
+    # cycle: year  # a source that repeats; this and the next are not for ldo
+    # inputs: [heater]  # known quantities in the file that drive the field
 
 # The figures that each case gets.
 case_figures:

@@ -20,3 +20,14 @@ studies:
   alternatives: {points: [12, 16]}
   coarse: {equations: [kdv], stencils: [5], every: [4, 8]}
   reduced: {equations: [burgers], ranks: [6, 10], runs: 2}
+  equations:
+    noise: [0.01]
+    seeds: [0]
+    cases:
+      steep_burgers: null
+      kdv: null
+      kuramoto_sivashinsky: null
+      allen_cahn: null
+      swift_hohenberg: null
+      fitzhugh_nagumo: null
+      hidden_flow: null

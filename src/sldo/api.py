@@ -19,8 +19,8 @@ from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import Sources, paths_among, snapshots_from, with_every_field
 from sldo.model import Model
 from sldo.search.any_method import fit_any
+from sldo.search.described_options import flags
 from sldo.search.discovery.choice import discover_and_fit
-from sldo.search.discovery.outcome import flags
 from sldo.search.judging.holdout import last_fifths
 from sldo.search.options import Auto, FitOptions, Sizes
 from sldo.search.report import report

@@ -1,4 +1,5 @@
 rule summary:
+    """A row for each configuration, and a matrix of total errors for each case."""
     input:
         targets.of_sweep("spectrum", "forecast"),
         targets.roundings(),
@@ -8,17 +9,18 @@ rule summary:
         matrices=targets.matrices(),
     log:
         f"{RESULTS}/logs/summary.log",
-    params:
-        order=orders.summary,
     threads: 1
     resources:
         mem_mb=600,
         runtime=10,
+    params:
+        order=orders.summary,
     run:
-        execute(params.order, input, output, log, threads)
+        execute("jobs.summary", params.order, input, output, log, threads)
 
 
-use rule summary as figure with:
+rule figure:
+    """One of the config's figures."""
     input:
         targets.figure_inputs,
     output:
@@ -26,14 +28,21 @@ use rule summary as figure with:
         pdf=f"{RESULTS}/figures/{{figure}}.pdf",
     log:
         f"{RESULTS}/logs/figures/{{figure}}.log",
+    threads: 1
+    resources:
+        mem_mb=600,
+        runtime=10,
     params:
         order=orders.figure,
         caption=lambda wildcards: plan.figures[wildcards.figure]["caption"],
+    run:
+        execute("jobs.figure", params.order, input, output, log, threads)
 
 
 if plan.table1:
 
-    use rule summary as table1 with:
+    rule table1:
+        """The paper's Table 1, of mean stencils."""
         input:
             targets.of_runs(plan.table1["runs"], "operator"),
             targets.roundings(plan.table1["runs"]),
@@ -41,18 +50,31 @@ if plan.table1:
             csv=report(f"{RESULTS}/tables/table1.csv", category="Tables"),
         log:
             f"{RESULTS}/logs/table1.log",
+        threads: 1
+        resources:
+            mem_mb=600,
+            runtime=10,
         params:
             order=orders.table1,
+        run:
+            execute("jobs.table1", params.order, input, output, log, threads)
 
 
 if plan.causes:
 
-    use rule summary as causes with:
+    rule causes:
+        """Total errors with each pairing and each solver."""
         input:
             targets.of_runs(plan.causes, "spectrum", "forecast"),
         output:
             csv=report(f"{RESULTS}/tables/causes.csv", category="Tables"),
         log:
             f"{RESULTS}/logs/causes.log",
+        threads: 1
+        resources:
+            mem_mb=600,
+            runtime=10,
         params:
             order=orders.causes,
+        run:
+            execute("jobs.summary", params.order, input, output, log, threads)

@@ -1,4 +1,5 @@
 rule fit:
+    """Fit one configuration."""
     input:
         data=f"{RESULTS}/{{case}}/data.nc",
     output:
@@ -7,41 +8,61 @@ rule fit:
         f"{CONFIGURATION}/fit.log",
     wildcard_constraints:
         case=targets.cases_in_blocks(False),
-    params:
-        order=exit_on_bad_input(orders.fit),
     priority: lambda wildcards: int(needs.seconds("fit", wildcards))
     threads: 1
     resources:
         mem_mb=lambda wildcards: needs.megabytes(wildcards, fitting=True),
         runtime=lambda wildcards: needs.minutes(wildcards),
+    params:
+        order=exit_on_bad_input(orders.fit),
     run:
-        execute(params.order, input, output, log, threads)
+        execute("jobs.fit", params.order, input, output, log, threads)
 
 
-# The same fit again on copies of the data that differ in their last bit, each with its spectrum and forecast.
-use rule fit as fit_roundings with:
+rule fit_roundings:
+    """The same fit on copies of the data that differ in their last bit, each with its spectrum and forecast."""
+    input:
+        data=f"{RESULTS}/{{case}}/data.nc",
     output:
         roundings=f"{CONFIGURATION}/roundings.nc",
     log:
         f"{CONFIGURATION}/roundings.log",
-    params:
-        order=exit_on_bad_input(orders.roundings),
+    wildcard_constraints:
+        case=targets.cases_in_blocks(False),
     priority: lambda wildcards: int(needs.seconds("fit_roundings", wildcards))
+    threads: 1
     resources:
         mem_mb=lambda wildcards: needs.megabytes(wildcards, fitting=True),
         runtime=lambda wildcards: needs.minutes(wildcards, "fit_roundings"),
+    params:
+        order=exit_on_bad_input(orders.roundings),
+    run:
+        execute("jobs.roundings", params.order, input, output, log, threads)
 
 
-use rule fit as fit_block with:
+rule fit_block:
+    """Fit one block of the points, for data that are larger than memory."""
+    input:
+        data=f"{RESULTS}/{{case}}/data.nc",
     output:
         operator=temp(f"{CONFIGURATION}/block{{block}}.nc"),
     log:
         f"{CONFIGURATION}/block{{block}}.log",
     wildcard_constraints:
         case=targets.cases_in_blocks(True),
+    priority: lambda wildcards: int(needs.seconds("fit", wildcards))
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards: needs.megabytes(wildcards, fitting=True),
+        runtime=lambda wildcards: needs.minutes(wildcards),
+    params:
+        order=exit_on_bad_input(orders.fit),
+    run:
+        execute("jobs.fit", params.order, input, output, log, threads)
 
 
 rule merge_blocks:
+    """Join the blocks into one model."""
     input:
         blocks=exit_on_bad_input(targets.blocks),
     output:
@@ -50,13 +71,13 @@ rule merge_blocks:
         f"{CONFIGURATION}/fit.log",
     wildcard_constraints:
         case=targets.cases_in_blocks(True),
-    params:
-        order=orders.merge,
-        # The blocks are deleted once merged, so what would change them has to show here.
-        fit=exit_on_bad_input(orders.fit),
     threads: 1
     resources:
         mem_mb=lambda wildcards: needs.megabytes(wildcards),
         runtime=lambda wildcards: needs.minutes(wildcards),
+    params:
+        order=orders.merge,
+        # The blocks are deleted once merged, so what would change them has to show here.
+        fit=exit_on_bad_input(orders.fit),
     run:
-        execute(params.order, input, output, log, threads)
+        execute("jobs.merge", params.order, input, output, log, threads)

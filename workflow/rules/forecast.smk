@@ -1,4 +1,5 @@
 rule forecast:
+    """Forecast from each of the case's starts, and keep the errors."""
     input:
         operator=f"{CONFIGURATION}/operator.nc",
         data=f"{RESULTS}/{{case}}/data.nc",
@@ -6,11 +7,11 @@ rule forecast:
         forecast=f"{CONFIGURATION}/forecast.nc",
     log:
         f"{CONFIGURATION}/forecast.log",
-    params:
-        order=exit_on_bad_input(orders.forecast),
     threads: 1
     resources:
         mem_mb=lambda wildcards: needs.megabytes(wildcards),
         runtime=lambda wildcards: needs.minutes(wildcards),
+    params:
+        order=exit_on_bad_input(orders.forecast),
     run:
-        execute(params.order, input, output, log, threads)
+        execute("jobs.forecast", params.order, input, output, log, threads)

@@ -1,18 +1,21 @@
-use rule summary as study with:
-    input:
-        [],
+rule study:
+    """Measure one of the short studies, which make their own data."""
     output:
         csv=f"{RESULTS}/studies/{{study}}.csv",
     log:
         f"{RESULTS}/logs/studies/{{study}}.log",
-    params:
-        order=orders.study,
+    threads: 1
     resources:
         mem_mb=2000,
         runtime=60,
+    params:
+        order=orders.study,
+    run:
+        execute("jobs.experiment", params.order, input, output, log, threads)
 
 
-use rule summary as study_figure with:
+rule study_figure:
+    """Draw it."""
     input:
         csv=f"{RESULTS}/studies/{{study}}.csv",
     output:
@@ -20,5 +23,11 @@ use rule summary as study_figure with:
         pdf=f"{RESULTS}/studies/{{study}}.pdf",
     log:
         f"{RESULTS}/logs/studies/{{study}}_figure.log",
+    threads: 1
+    resources:
+        mem_mb=600,
+        runtime=10,
     params:
         order=orders.study,
+    run:
+        execute("jobs.experiment", params.order, input, output, log, threads)

@@ -1,4 +1,4 @@
-"""Names to ask for: each stage, each case and each figure."""
+# Names to ask for: each stage, each case and each figure.
 
 
 for target, files in targets.named().items():

@@ -1,6 +1,7 @@
-use rule summary as claims with:
+# Claims about spectra, errors in time and roundings read those files, which the summary already depends on.
+rule claims:
+    """Judge each of the paper's statements."""
     input:
-        # Claims about spectra, errors in time and roundings read those files, which the summary already depends on.
         summary=f"{RESULTS}/summary.csv",
         table1=targets.table1(),
     output:
@@ -8,11 +9,18 @@ use rule summary as claims with:
         measured=f"{RESULTS}/tables/claim_values.csv",
     log:
         f"{RESULTS}/logs/claims.log",
+    threads: 1
+    resources:
+        mem_mb=600,
+        runtime=10,
     params:
         order=orders.claims,
+    run:
+        execute("jobs.claims", params.order, input, output, log, threads)
 
 
-use rule summary as compare with:
+rule compare:
+    """Compare the total errors with the authors' and with the record's."""
     input:
         summary=f"{RESULTS}/summary.csv",
     output:
@@ -20,22 +28,37 @@ use rule summary as compare with:
         record=f"{RESULTS}/tables/against_record.csv",
     log:
         f"{RESULTS}/logs/compare.log",
+    threads: 1
+    resources:
+        mem_mb=600,
+        runtime=10,
     params:
         order=orders.compare,
+    run:
+        execute("jobs.compare", params.order, input, output, log, threads)
 
 
-use rule summary as report with:
+rule report:
+    """One page with the findings, verdicts, figures and users' models."""
     input:
-        summary=f"{RESULTS}/summary.csv",
-        claims=f"{RESULTS}/claims.csv",
-        measured=f"{RESULTS}/tables/claim_values.csv",
+        summary=targets.if_swept("summary.csv"),
+        claims=targets.if_swept("claims.csv"),
+        measured=targets.if_swept("tables/claim_values.csv"),
+        authors=targets.if_swept("tables/against_authors.csv"),
+        record=targets.if_swept("tables/against_record.csv"),
         table1=targets.table1(),
-        authors=f"{RESULTS}/tables/against_authors.csv",
-        record=f"{RESULTS}/tables/against_record.csv",
         figures=targets.figures(plan.figures, ["png"]),
+        models=targets.models(),
+        study=targets.study_in_report,
     output:
         html=f"{RESULTS}/report.html",
     log:
         f"{RESULTS}/logs/report.log",
+    threads: 1
+    resources:
+        mem_mb=600,
+        runtime=10,
     params:
         order=orders.report,
+    run:
+        execute("jobs.report", params.order, input, output, log, threads)

@@ -1,7 +1,6 @@
 """PySINDy: PDE-FIND in its strong and weak forms, with sequentially thresholded least squares."""
 
 import math
-import re
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -14,6 +13,7 @@ from scipy import sparse
 from benchmarks.peers.problems import Prior, Unsuited
 from benchmarks.peers.tools import Forecaster, Settings, crossed, lines, spectral
 from benchmarks.peers.tools.spectral import Term
+from sldo.study.equations.sindy import factors_of
 
 _SAMPLES = 250_000  # larger data are thinned in time, as in PySINDy's 2-D and 3-D examples
 _SUBDOMAINS = 200
@@ -81,12 +81,9 @@ def _fields(values: np.ndarray) -> np.ndarray:
 
 
 def _terms(model: ps.SINDy, axes: int) -> list[Term]:
-    """From the names of its features, such as `x0^2 x1` and `x0x0_11`."""
     terms = []
     for name, weights in zip(model.get_feature_names(), model.coefficients().T, strict=True):
-        factors: list[tuple[int, tuple[int, ...]]] = []
-        for read, power, along in re.findall(r"x(\d)(?:\^(\d))?(?:_(\d+))?", name):
-            factors += [(int(read), tuple(along.count(str(axis + 1)) for axis in range(axes)))] * int(power or 1)
+        factors = factors_of(name, axes)
         terms += [Term(field, float(weight), tuple(factors)) for field, weight in enumerate(weights) if weight]
     return terms
 

@@ -4,19 +4,18 @@ import argparse
 from dataclasses import replace
 
 from sldo.cli import learning, options
+from sldo.search.described_options import BUDGET, flags
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     learning.arguments(parser, discovering=True)
-    about = "end the search after so long with the best model so far; by default its work is limited, not its time"
-    parser.add_argument("--budget", type=float, metavar="SECONDS", help=about)
+    options.add(parser, BUDGET)
 
 
 def run(args: argparse.Namespace) -> int:
     from sldo.files.reading.sources import with_every_field
     from sldo.search.choose_and_fit import judged_on
     from sldo.search.discovery.choice import discover_and_fit
-    from sldo.search.discovery.outcome import flags
 
     plot = learning.check_outputs(args)
     everything, notes, reading = with_every_field(args.data, learning.boundary(args), options.reading(args))

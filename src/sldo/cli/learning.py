@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 from sldo.cli import options
 from sldo.errors import SldoError
 from sldo.files.reading.request import ReadingFlags
-from sldo.fitting.methods import METHODS
-from sldo.fitting.settings import INTEGRAL, PAIRINGS
+from sldo.search.described_options import MODEL
 
 if TYPE_CHECKING:  # these bring in xarray, which `--help` does not need
     from sldo.data.snapshots import Snapshots
@@ -18,62 +17,19 @@ if TYPE_CHECKING:  # these bring in xarray, which `--help` does not need
 
 
 def arguments(parser: argparse.ArgumentParser, discovering: bool) -> None:
-    def by_default(value: str) -> str:
-        return "" if discovering else f"; by default {value}"
-
     add = parser.add_argument
     add("data", type=Path, nargs="+", metavar="DATA", help="a file of snapshots, or one for each run or snapshot")
     add("-o", "--output", type=Path, required=True, metavar="MODEL.nc")
     add("--train", type=int, metavar="N", help="fit on the first N snapshots, and score a forecast of the rest")
     add("--plot", nargs="?", const="", metavar="FILE", help="write a diagnostic sheet (by default MODEL.png)")
     options.add_reading(parser)
-    add = parser.add_argument_group("the model").add_argument
-
-    def switch(flag: str, about: str) -> None:
-        add(flag, action=argparse.BooleanOptionalAction if discovering else "store_true", default=None, help=about)
-
-    add(
-        "--stencil",
-        type=_size,
-        metavar="S",
-        help=f"an odd size, one for each dimension (5x3), or auto{by_default('3')}",
-    )
-    add("--quadratic", type=_size, metavar="S", help="add a quadratic term such as u u_x, with this stencil")
-    switch("--cubic", "add a pointwise term of up to third degree")
-    switch("--growth", "for energy: let the linear term make the norm grow")
-    switch("--source", "add a source that is constant in time")
-    add("--cycle", type=_cycle, metavar="C", help="add a source with this period: day, year or a number")
-    add(
-        "--input",
-        action="append",
-        metavar="NAME",
-        help="a known quantity in DATA that drives the field; may be repeated",
-    )
-    add(
-        "--method", choices=[*METHODS, "equation", "auto"], help=f"auto tries bounded and energy{by_default('bounded')}"
-    )
-    add("--terms", metavar="LIST", help='for equation: those to choose from, as in "u_xx, u u_x" or "default, u^5"')
-    add("--time-order", type=int, metavar="N", help="for equation: 1 for u_t, or 2 for u_tt; by default chosen")
-    add(
-        "--boundary",
-        metavar="B",
-        help="open, periodic or fixed, or a list such as open,periodic; for equation also slope, or two ends as in "
-        f"fixed:slope{by_default('open')}",
-    )
-    switch("--shared", "one stencil for all points")
-    add("--auto", action="store_true", help="choose the stencil's size and sharing from the data")
-    add("--pairing", choices=[*PAIRINGS, INTEGRAL], help="by default chosen from the data")
-    add("--substeps", type=int, metavar="M", help="for centred or integral pairing; by default chosen from the data")
-    add("--steady", action="store_true", default=None, help="make constant states steady")
-    add("--amplitude", type=float, metavar="U", help="certify a nonlinear model up to this magnitude")
-    add("--window", type=_size, metavar="W", help="integrate over W steps, against noise, or auto")
-    add("--noise", type=float, metavar="SIGMA", help="the noise's standard deviation; by default estimated")
-    add("--beta", type=float, nargs="+", help="the ridge penalty of ldo: one, or linear and quadratic")
+    group = parser.add_argument_group("the model")
+    for option in MODEL:
+        options.add(group, option, discovering)
 
 
 def boundary(args: argparse.Namespace) -> str | list[str]:
-    given = "open" if args.boundary is None else args.boundary
-    return given.split(",") if "," in given else given
+    return "open" if args.boundary is None else args.boundary
 
 
 def fit_options(args: argparse.Namespace) -> "FitOptions":
@@ -138,17 +94,3 @@ def finish(
         shown = (spans or held_out_spans(everything, lambda _: 1))[0]
         model_sheet.draw(fit.model, everything, shown, "held-out data" if spans else "training data", [plot])
     print(f"Wrote     {args.output}{f' and {plot}' if plot else ''}")
-
-
-def _size(text: str) -> str | int | tuple[int, ...]:
-    if text == "auto":
-        return text
-    sizes = options.sizes(text)
-    return sizes[0] if len(sizes) == 1 else sizes
-
-
-def _cycle(text: str) -> str | float:
-    try:
-        return float(text)
-    except ValueError:
-        return text

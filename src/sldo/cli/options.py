@@ -2,26 +2,31 @@
 
 import argparse
 import os
-import re
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from sldo.errors import SldoError
 from sldo.files.reading.request import ReadingFlags
+from sldo.search.described_options import READING, Option, flag_of
 from sldo.system.atomic import nearest_existing
+
+_SEVERAL: dict[str, dict[str, Any]] = {"inputs": {"action": "append"}, "beta": {"nargs": "+"}}
+
+
+def add(group: argparse._ActionsContainer, option: Option, discovering: bool = False) -> None:
+    """`sldo discover` chooses what is not given, so there a switch can also be turned off."""
+    about = f"{option.about}; by default {option.default}" if option.default and not discovering else option.about
+    how: dict[str, Any] = {"type": option.parse, "metavar": option.metavar, "choices": option.choices}
+    if option.parse is None:
+        chosen = discovering and option.name not in ("auto", "steady")
+        how = {"action": argparse.BooleanOptionalAction if chosen else "store_true", "default": None}
+    group.add_argument(flag_of(option.name), help=about, **how, **_SEVERAL.get(option.name, {}))
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the data, where the file leaves it open")
-    group.add_argument("--var", metavar="NAME", help="the variable, or several coupled ones: A,B")
-    group.add_argument(
-        "--time-axis", metavar="K", help="the time axis: its index or name, or a table's column of times"
-    )
-    group.add_argument("--run-axis", metavar="K", help="an axis of samples, members or runs: its index or its name")
-    group.add_argument("--dt", type=float, help="the time between snapshots")
-    group.add_argument("--shape", type=sizes, metavar="NxM", help="the shape of a flattened grid")
-    about = "the distance between points along axes that have no coordinate: one, or one for each"
-    group.add_argument("--spacing", type=_spacing, metavar="DXxDY", help=about)
+    for option in READING:
+        add(group, option)
 
 
 def print_notes(notes: list[str]) -> None:
@@ -33,19 +38,6 @@ def reading(args: argparse.Namespace) -> ReadingFlags:
     given = {name: getattr(args, name) for name in ReadingFlags.__annotations__ if name != "inputs"}
     given["inputs"] = tuple(name for names in getattr(args, "input", None) or () for name in names.split(",")) or None
     return cast(ReadingFlags, {name: value for name, value in given.items() if value is not None})
-
-
-def sizes(text: str) -> tuple[int, ...]:
-    if not re.fullmatch(r"\d+([x,]\d+)*", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a size. Write one like 5, or 5x3 for two dimensions")
-    return tuple(map(int, re.split("[x,]", text)))
-
-
-def _spacing(text: str) -> tuple[float, ...]:
-    try:
-        return tuple(map(float, re.split("[x,]", text)))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a spacing. Write one like 0.1, or 0.1x0.2") from None
 
 
 def require_writable(output: Path, inputs: list[Path]) -> None:

@@ -20,7 +20,7 @@ Origins = Mapping[int | str, float]  # what a field or an input is counted from,
 
 _NEGLIGIBLE = 2e-4  # of the largest term: about what four printed digits of the others leave out
 _ALWAYS_SHOWN = 1e-2  # between the two, a term must exceed the residual, or it may be only the fit's error
-_MOST_POINTS = 80  # percentile: a term of a stencil must matter at more than a few odd points
+_MOST_POINTS = 0.8  # a quantile: a term of a stencil must matter at more than a few odd points
 HIGHEST_ORDER = 10  # rounding swamps the data's higher derivatives
 _SCATTERED_ORDER = 2  # a few nearest points cannot tell higher derivatives apart
 
@@ -48,8 +48,8 @@ def right_hand_side(
 
     def weight(monomial: Monomial, values: np.ndarray, sizes: np.ndarray = sizes) -> float:
         # A source may act at a few points only.
-        share = 100 if isinstance(monomial, str) or not monomial else _MOST_POINTS
-        return float(np.percentile(np.abs(np.nan_to_num(values[judged])), share)) * size_on_data(
+        share = 1 if isinstance(monomial, str) or not monomial else _MOST_POINTS
+        return float(np.quantile(np.abs(np.nan_to_num(values[judged])), share)) * size_on_data(
             operator, monomial, sizes
         )
 

@@ -22,6 +22,7 @@ from sldo.system.progress import Clock, Meter, OutOfTime, Tick, until
 # Of the budget, for one kind of model: a slow one must not starve the rest. One equation on a torus is worth more.
 _SHARE, _SHARE_ON_A_TORUS = 0.25, 0.7
 GOOD_ENOUGH = 1e-4  # of the baselines' error: only the right kind of model comes so far, so no other kind is tried
+_WITHIN_REACH = 10.0  # times the leader's error: changing an option or two seldom gains more
 _WORK_BUDGET = 100.0  # on a `Meter`: one or two minutes
 
 
@@ -50,13 +51,21 @@ class Contest:
         return sum(len(judge.skills) for judge in self._judges.values())
 
     def run(self, bounded_by: list[Snapshots]) -> None:
-        """Every kind of model, and then the best of them with each of its options changed."""
+        """Every kind of model, and then each method's best with each of its options changed."""
         self.enter_each(simplest(bounded_by))
         leader = self.ranked[0].candidate if self.ranked else Candidate(bounded_by[0], {})
         self.enter_each(richer(bounded_by, leader), GOOD_ENOUGH)
-        for best in self.ranked[:1]:
-            needed = kinds_that_matter(best.choice.judge.model(best.settings), best.choice.judge.training)
-            self.enter_each(self.ranked[0].candidate.changed(**own) for own in changes_to(best.candidate, needed))
+        for method in dict.fromkeys(one.settings.method for one in self.ranked):
+            self._refine(method)
+
+    def _refine(self, method: str) -> None:
+        def best() -> Entry:
+            return next(one for one in self.ranked if one.settings.method == method)
+
+        first, judge = best(), best().choice.judge
+        if first.score.ratio <= _WITHIN_REACH * self.ranked[0].score.ratio:
+            needed = kinds_that_matter(judge.model(first.settings), judge.training)
+            self.enter_each(best().candidate.changed(**own) for own in changes_to(first.candidate, needed))
 
     def enter_each(self, candidates: Iterable[Candidate], enough: float = 0.0) -> None:
         """Until the best is exact, or has less than `enough` of the baselines' error."""

@@ -12,6 +12,7 @@ from sldo.fitting.settings import Settings
 from sldo.operators.terms import QUADRATIC
 from sldo.pde.settings import EquationSettings
 from sldo.search.choose_and_fit import Outcome
+from sldo.search.described_options import flags
 from sldo.search.discovery.ranking import Entry
 from sldo.search.doubts.advice import NO_SKILL
 from sldo.search.doubts.misreadings import signs_of_misreading, warn_of_misreading, what_was_read
@@ -75,20 +76,6 @@ class Discovered(NamedTuple):
             "Found nothing: no model clearly beats the baselines, persistence and climatology. The best has "
             f"{np.median(ratios):.3g} times their error, so do not trust its equation."
         )
-
-
-def flags(arguments: dict[str, Any]) -> Iterator[str]:
-    """The flags of `sldo fit` for these arguments of `sldo.fit`."""
-    for name, value in arguments.items():
-        flag = "--input" if name == "inputs" else f"--{name.replace('_', '-')}"
-        if value is True:
-            yield flag
-        elif name == "beta":
-            yield from (flag, *map(str, value))
-        else:
-            parts = value if isinstance(value, tuple | list) else [value]
-            text = ("," if isinstance(parts[0], str) else "x").join(map(str, parts))
-            yield from [f"{flag}={text}"] if text.startswith("-") else [flag, text]
 
 
 def _arguments(found: Entry) -> dict[str, Any]:

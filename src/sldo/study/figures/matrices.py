@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 
 from sldo.plots import style
 from sldo.study.figures.runs import Panel, Run, name, power, read, symbol, title, varying
@@ -54,23 +54,31 @@ def _cells(
     measure = "held_out_error" if held_out else "total_error" + "_unseen" * panel["unseen"]
     for run, attrs in zip(runs, results, strict=True):
         errors[rows.index(row(run)), columns.index(column(run))] = attrs.get(measure, np.nan)
-    norm = LogNorm(*(panel["limits"] or _LIMITS))
-    # Short of both ends of the map, so that no error looks like the white of a diverged forecast.
-    colours = ListedColormap(sns.color_palette("mako", as_cmap=True)(np.linspace(0.2, 0.92, 256)))
-    shown = np.ma.masked_invalid(np.maximum(errors, 1e-300))
-    image = axes.imshow(shown, norm=norm, cmap=colours.with_extremes(bad="white"), aspect="auto")
+    diverged = "div." if len(columns) * panel["columns"] > 10 else "diverged"
+    texts = [["" if np.isnan(value) else number_text(value, diverged) for value in row] for row in errors]
     size = min(6.5, 78 / panel["columns"] / len(columns) + 0.7)
-    for (i, j), value in np.ndenumerate(errors):
-        dark = np.isfinite(value) and norm(max(value, 1e-300)) < 0.55
-        text = _number(value) if np.isfinite(value) else "" if np.isnan(value) else "diverged"
-        text = "div." if text == "diverged" and len(columns) * panel["columns"] > 10 else text
-        axes.text(j, i, text, ha="center", va="center", fontsize=size, color="white" if dark else "black")
+    image = shaded_cells(axes, errors, LogNorm(*(panel["limits"] or _LIMITS)), texts, size)
     axes.set_xticks(np.arange(len(columns)), columns)
-    axes.tick_params(length=0)
     return image, "held-out error" if held_out else r"total error $\varepsilon_{xt}$"
 
 
-def _number(value: float) -> str:
+def shaded_cells(axes: Axes, values: np.ndarray, norm: Normalize, texts: list[list[str]], size: float) -> Any:
+    """The lower a value, the darker its cell."""
+    # Short of both ends of the map, so that no error looks like the white of a diverged forecast.
+    colours = ListedColormap(sns.color_palette("mako", as_cmap=True)(np.linspace(0.2, 0.92, 256)))
+    shown = np.ma.masked_invalid(np.maximum(values, 1e-300))
+    image = axes.imshow(shown, norm=norm, cmap=colours.with_extremes(bad="white"), aspect="auto")
+    dark = np.ma.filled(norm(shown.ravel()) < 0.55, False).reshape(values.shape)
+    for (i, j), is_dark in np.ndenumerate(dark):
+        colour = "white" if is_dark else "black"
+        axes.text(j, i, texts[i][j], ha="center", va="center", fontsize=size, color=colour, in_layout=False)
+    axes.tick_params(length=0)
+    return image
+
+
+def number_text(value: float, diverged: str) -> str:
+    if np.isinf(value):
+        return diverged
     if value == 0 or 1e-3 <= value < 1e3:
         return f"{value:.2g}" if value < 99.5 else f"{value:.0f}"
     mantissa, exponent = f"{value:.0e}".split("e")

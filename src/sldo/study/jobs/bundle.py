@@ -29,14 +29,15 @@ def run(job: Job) -> None:
         if case.get("file"):
             source = Path(case["file"]).expanduser()
             case["file"] = f"data/{name}/{source.name}"
-            members[case["file"]] = source
+            inside = (own for own in (source, *source.glob("**/*")) if own.is_file())  # a Zarr store is a folder
+            members |= {f"data/{name}/{own.relative_to(source.parent).as_posix()}": own for own in inside}
     members |= {
         "config.yaml": yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None).encode(),
         ENVIRONMENT: json.dumps(environment, indent=2).encode(),
         "provenance/packages.txt": provenance.packages().encode(),
         "provenance/uncommitted.diff": provenance.uncommitted().encode(),
     }
-    for path in map(Path, job.inputs["results"]):
+    for path in map(Path, [*job.inputs["results"], *job.inputs["study"]]):
         thin = light and path.name == "forecast.nc"
         content = thinned_forecast(path, job.spec["drawn"].get(path.parent.as_posix(), ())) if thin else path
         members[f"results/{path.relative_to(results).as_posix()}"] = content

@@ -1,9 +1,11 @@
 """A case of the config, checked against its grid, and the settings of each of its configurations."""
 
 import json
+import math
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
+from pathlib import Path
 from typing import Any, cast
 
 from sldo.data.grid import Grid
@@ -11,12 +13,15 @@ from sldo.errors import SldoError
 from sldo.fitting.methods import METHODS, PAPER_METHODS
 from sldo.fitting.settings import INTEGRAL, Settings, guarded
 from sldo.operators.terms import LINEAR, REACTION, Term, cubic_term, kind_of
-from sldo.study.planning.schema import Case, Sweep
+from sldo.study.planning.schema import DISCOVER, Case, Sweep
+from sldo.study.planning.whole_fits import whole_fits
 from sldo.study.results.configuration import Configuration
 from sldo.study.results.data_file import FileSource
 from sldo.study.simulation import truth
 from sldo.study.simulation.recipe import Recipe
 from sldo.system.hashing import sha256
+
+_SHORTEST = 5  # snapshots
 
 
 class CasePlan:
@@ -26,7 +31,9 @@ class CasePlan:
 
     def check(self) -> None:
         try:
-            for term in self.spec.terms:
+            if self.spec.file and not self.sweep and not Path(self.spec.file).expanduser().exists():
+                raise SldoError(f"{self.spec.file} does not exist. Check the path.")
+            for term in self.spec.terms if self.sweep else ():
                 if term.axis not in (None, *self.grid.space.dims):
                     raise SldoError(f"there is no axis {term.axis!r}. Choose from {', '.join(self.grid.space.dims)}.")
             if not self.spec.file:
@@ -51,6 +58,7 @@ class CasePlan:
         """Equal for two cases that differ only in their sweeps and labels, so that their results can be compared."""
         unimportant = {"title", "unseen", "blocks", "roundings", "extra_sweeps", *Sweep.model_fields}
         described = self.spec.model_dump(exclude_defaults=True, exclude=unimportant)
+        described = {key: value for key, value in described.items() if value is not False}  # as good as not given
         return "c" + sha256(json.dumps(described, sort_keys=True).encode())[:8]
 
     @cached_property
@@ -74,11 +82,24 @@ class CasePlan:
     @cached_property
     def sweep(self) -> list[Configuration]:
         found = set()
-        for sweep in self.spec.sweeps:
-            for method, sizes in product(sweep.methods, product(*[s for s in (sweep.s1, sweep.s2) if s])):
+        for sweep in self.spec.sweeps if self.spec.is_swept else ():
+            methods = [method for method in sweep.methods if method in METHODS]
+            for method, sizes in product(methods, product(*[s for s in (sweep.s1, sweep.s2) if s])):
                 betas = sweep.beta if method == "ldo" else [()]
                 found |= {Configuration(self.name, method, sizes, beta) for beta in betas}
         return sorted(found, key=lambda run: (list(METHODS).index(run.method), run))
+
+    @cached_property
+    def models(self) -> dict[str, list[str]]:
+        """See `whole_fits`. Beside a sweep, data that are too short to hold any out get no `discover`."""
+        found = whole_fits(self.spec)
+        if (
+            self.sweep
+            and DISCOVER in found
+            and min(self.snapshots, (self.spec.train_steps or math.inf) + 1) < _SHORTEST
+        ):
+            del found[DISCOVER]
+        return found
 
     def pairing(self, method: str) -> str | None:
         """None where the fit chooses."""
@@ -130,7 +151,7 @@ class CasePlan:
         choose = ["pairing"] * (pairing is None) + ["substeps"] * (explicit and spec.substeps is None)
         if spec.substeps and pairing is None:
             pairing, choose = "centred", []
-        own: dict[str, Any] = {"shared": spec.shared}
+        own: dict[str, Any] = {"shared": bool(spec.shared)}
         if method in PAPER_METHODS:
             own = {"normalise": spec.normalise}
         if method == "sldo":
@@ -138,7 +159,7 @@ class CasePlan:
                 "first_guess": spec.first_guess,
                 "constraint": "stated" if configuration.stated else spec.constraint,
             }
-        own |= {"coupled": grid.coupled, "growth": spec.growth and "growth" in METHODS[method].options}
+        own |= {"coupled": grid.coupled, "growth": bool(spec.growth) and "growth" in METHODS[method].options}
         if spec.blocks > 1 and (
             not METHODS[method].points_stand_alone or own.get("shared") or choose or grid.coupled or spec.cubic
         ):

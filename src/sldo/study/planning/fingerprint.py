@@ -30,6 +30,8 @@ def code(*modules: str) -> str:
 
 def file(path: str | Path) -> str:
     """A hash of the contents. For a large file, the size and the change time, which no copy or edit preserves."""
+    if Path(path).is_dir():  # a Zarr store
+        return sha256(" ".join(file(own) for own in sorted(Path(path).iterdir())).encode())[:16]
     status = Path(path).stat()
     if status.st_size > _HASH_UP_TO:
         return f"{status.st_size}-{status.st_mtime_ns}-{status.st_ctime_ns}"

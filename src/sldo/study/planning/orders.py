@@ -4,19 +4,23 @@ import importlib.util
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sldo.errors import SldoError
+from sldo.errors import SldoError, require_choice
 from sldo.fitting.methods import METHODS, method_origin
 from sldo.study.planning import fingerprint, panels
 from sldo.study.planning.plan import Plan, Wildcards
 from sldo.study.results import provenance
 
+# What a fit may load with no import statement, which is all that a fingerprint follows.
+_USED_BY_NAME = (*(method.solver for method in METHODS.values()), "sldo.pde.stored", "sldo.fitting.remarks")
+
 
 def order(module: str, spec: Mapping[str, Any], *imported_by_name: str) -> str:
-    """For a module in `jobs`: its slice of the config, and a fingerprint of its code."""
-    module = f"sldo.study.jobs.{module}"
+    """For a module in `sldo.study`: its slice of the config, and a fingerprint of its code."""
+    module = f"sldo.study.{module}"
     return json.dumps({"module": module, "spec": spec, "code": fingerprint.code(module, *imported_by_name)})
 
 
@@ -29,22 +33,24 @@ class Orders:
     def data(self, wildcards: Wildcards) -> str:
         case = self.plan.cases[wildcards.case]
         if case.spec.file:
-            return order("ingest", {**case.source, "fingerprint": fingerprint.file(Path(case.spec.file).expanduser())})
-        return order("simulate", case.data)
+            return order(
+                "jobs.ingest", {**case.source, "fingerprint": fingerprint.file(Path(case.spec.file).expanduser())}
+            )
+        return order("jobs.simulate", case.data)
 
     def fit(self, wildcards: Wildcards) -> str:
         case = self.plan.cases[wildcards.case]
         settings, choose = case.settings(self.plan.asked(wildcards))
         block = (int(wildcards.get("block", "0")), case.spec.blocks)
         modules = [METHODS[settings.method].solver, *(["sldo.search.judging.trials"] if choose else [])]
-        return order("fit", {"settings": settings.to_dict(), "choose": choose, "block": block}, *modules)
+        return order("jobs.fit", {"settings": settings.to_dict(), "choose": choose, "block": block}, *modules)
 
     def spectrum(self, wildcards: Wildcards) -> str:
-        return order("spectrum", self._labels(wildcards))
+        return order("jobs.spectrum", self._labels(wildcards))
 
     def forecast(self, wildcards: Wildcards) -> str:
         times = panels.snapshot_times(self.plan.declared_figures, wildcards.case)
-        return order("forecast", {"configuration": self._labels(wildcards), "times": times})
+        return order("jobs.forecast", {"configuration": self._labels(wildcards), "times": times})
 
     def roundings(self, wildcards: Wildcards) -> str:
         run = self.plan.asked(wildcards)
@@ -53,49 +59,83 @@ class Orders:
             raise SldoError(f"{run.folder} has no roundings. Set `roundings` in its case, and ask for the sldo method.")
         if choose:
             raise SldoError(f"In the config, the roundings of {run.case} need one model to repeat. Give `substeps`.")
-        return order("roundings", {"settings": settings.to_dict(), "seeds": seeds}, METHODS[run.method].solver)
+        return order("jobs.roundings", {"settings": settings.to_dict(), "seeds": seeds}, METHODS[run.method].solver)
 
     def merge(self, wildcards: Wildcards) -> str:
-        return order("merge", {})
+        return order("jobs.merge", {})
 
     def summary(self, wildcards: Wildcards) -> str:
-        return order("summary", {"runs": list(map(self.plan.with_roundings, self.plan.runs))})
+        return order("jobs.summary", {"runs": list(map(self.plan.with_roundings, self.plan.runs))})
 
     def causes(self, wildcards: Wildcards) -> str:
-        return order("summary", {"runs": self.plan.causes})
+        return order("jobs.summary", {"runs": self.plan.causes})
 
     def table1(self, wildcards: Wildcards) -> str:
-        return order("table1", self.plan.table1 or {})
+        return order("jobs.table1", self.plan.table1 or {})
 
     def claims(self, wildcards: Wildcards) -> str:
-        return order("claims", self._published())
+        return order("jobs.claims", self._published())
 
     def compare(self, wildcards: Wildcards) -> str:
-        return order("compare", self._published())
+        return order("jobs.compare", self._published())
 
     def record(self, wildcards: Wildcards) -> str:
-        return order("record", {})
+        return order("jobs.record", {})
 
     def figure(self, wildcards: Wildcards) -> str:
-        return order("figure", self.plan.figures[wildcards.figure])
+        return order("jobs.figure", self.plan.figures[wildcards.figure])
 
     def report(self, wildcards: Wildcards) -> str:
         plan = self.plan
-        templates = {path.name: fingerprint.file(path) for path in sorted(plan.project.glob("workflow/report/*.html"))}
         captions = [(name, figure["caption"]) for name, figure in plan.figures.items()]
-        titles = {name: plan.cases[name].title for name in plan.chosen_cases}
-        return order("report", {"figures": captions, "titles": titles, "fingerprints": self._published() | templates})
+        cases = {
+            name: {"title": plan.cases[name].title, "models": plan.model_folders(name)} for name in plan.chosen_cases
+        }
+        spec = {"figures": captions, "cases": cases, "results": plan.results}
+        by_name = ["sldo.study.report.models"] if plan.models else []
+        return order("jobs.report", spec | {"fingerprints": self._published() | self._templates()}, *by_name)
+
+    def model_arguments(self, wildcards: Wildcards) -> list[str]:
+        models = self.plan.cases[wildcards.case].models
+        require_choice(f"model of {wildcards.case}", wildcards.model, models)
+        return models[wildcards.model]
+
+    def model_fingerprints(self, wildcards: Wildcards) -> list[str]:
+        data = fingerprint.file(Path(self.plan.cases[wildcards.case].spec.file or "").expanduser())
+        return [data, fingerprint.code("sldo.cli.discover", "sldo.cli.fit", *_USED_BY_NAME)]
+
+    def equations_data(self, wildcards: Wildcards) -> str:
+        case = self.plan.equation_study.case(wildcards.equation)
+        return order("equations.data", {"case": case, "seed": int(wildcards.seed)})
+
+    def equations_fit(self, wildcards: Wildcards) -> str:
+        case = self.plan.equation_study.case(wildcards.equation)
+        spec = {"case": case, "noise": float(wildcards.noise), "method": wildcards.finder}
+        if wildcards.finder != "discover" and importlib.util.find_spec("pysindy"):
+            spec["pysindy"] = version("pysindy")
+        return order("equations.fit", spec, *_USED_BY_NAME)
+
+    def equations_summary(self, wildcards: Wildcards) -> str:
+        return order("equations.summary", {"fits": self.plan.equation_study.fits})
+
+    def equations_figure(self, wildcards: Wildcards) -> str:
+        return order("equations.figure", {})
+
+    def equations_page(self, wildcards: Wildcards) -> str:
+        return order("equations.page", {"fingerprints": self._templates()})
+
+    def _templates(self) -> dict[str, str]:
+        return {path.name: fingerprint.file(path) for path in sorted(self.plan.project.glob("workflow/report/*.html"))}
 
     def study(self, wildcards: Wildcards) -> str:
         module = f"sldo.study.experiments.{wildcards.study}"
-        solvers = [method.solver for method in METHODS.values()]
         spec = {"module": module, "settings": self.plan.studies[wildcards.study]}
         if wildcards.study == "reduced":  # it measures more once this optional package is there
             spec["with_opinf"] = importlib.util.find_spec("opinf") is not None
-        return order("experiment", spec, module, *solvers)
+        return order("jobs.experiment", spec, module, *_USED_BY_NAME)
 
     def bundle(self, wildcards: Wildcards) -> str:
-        return order("bundle", self._archived())
+        return order("jobs.bundle", self._archived())
 
     def bundle_light(self, wildcards: Wildcards) -> str:
         """It also lists which configurations' states and errors in time the figures show."""
@@ -104,7 +144,9 @@ class Orders:
         for panel in shown:
             for run in panel["runs"]:
                 drawn.setdefault(run["folder"], set()).update(panels.variables_read(panel))
-        return order("bundle", self._archived() | {"drawn": {folder: sorted(names) for folder, names in drawn.items()}})
+        return order(
+            "jobs.bundle", self._archived() | {"drawn": {folder: sorted(names) for folder, names in drawn.items()}}
+        )
 
     def _archived(self) -> dict[str, Any]:
         config = self.plan.config.model_dump(mode="json", exclude_none=True)

@@ -10,14 +10,16 @@ from sldo.fitting.methods import METHODS
 from sldo.study.planning import panels
 from sldo.study.planning.cases import CasePlan
 from sldo.study.planning.config import load_config
-from sldo.study.planning.schema import Config
+from sldo.study.planning.equation_study import EquationStudyPlan
+from sldo.study.planning.schema import CASE_METHODS, Config
 from sldo.study.results.configuration import Configuration
 
 # Folders in the results, and names of targets.
 _RESERVED = {"figures", "tables", "logs", "record", "studies", "all", "data", "fits", "spectra", "forecasts"}
 _RESERVED |= {"summary", "causes", "claims", "report", "bundle", "table1", "make_data", "fit", "fit_block"}
 _RESERVED |= {"merge_blocks", "spectrum", "forecast", "figure", "study", "compare", "update_record", "study_figure"}
-_RESERVED |= {"fit_roundings", "bundle_light"}
+_RESERVED |= {"fit_roundings", "bundle_light", "fit_model", "study_equations"}
+_RESERVED |= {f"equations_{job}" for job in ("data", "fit", "summary", "figure", "page")}
 
 
 class Wildcards(Protocol):
@@ -36,6 +38,7 @@ class Plan:
         self._check_names()
         for name in config.case or self.cases:
             self.cases[name].check()
+        self.models = self._selected_models()
         self.runs = self._selected()
         self.causes = self._causes()
         self.declared_figures = panels.all_figures(config)
@@ -45,7 +48,8 @@ class Plan:
             if (shown := panels.resolve(figure, self.cases, self.runs, self.causes, self.describe))
         }
         self.table1 = self._table1()
-        self.studies = config.studies.model_dump(exclude_none=True)
+        self.studies = config.studies.model_dump(exclude_none=True, exclude={"equations"})
+        self.equation_study = EquationStudyPlan(config.studies.equations, self.results)
 
     @classmethod
     def load(cls, project: str | Path, changes: Mapping[str, Any]) -> "Plan":
@@ -60,24 +64,31 @@ class Plan:
         for name in config.case:
             require_choice("case", name, self.cases)
         for name in config.method:
-            require_choice("method", name, METHODS)
+            require_choice("method", name, CASE_METHODS)
         named = [*config.causes, *([config.table1.case] if config.table1 else [])]
         named += [panel.case or figure.case or "" for figure in config.figures.values() for panel in figure.panels]
         for name in named:
             require_choice("case", name, [*self.cases, *config.dropped_cases])
+
+    def _selected_models(self) -> list[tuple[str, str]]:
+        """The case and the name of each model that one run of `sldo discover` or `sldo fit` makes."""
+        config = self.config
+        every = [(case, name) for case in config.case or self.cases for name in self.cases[case].models]
+        chosen = [(case, name) for case, name in every if name.split("_")[0] in (config.method or CASE_METHODS)]
+        return [] if config.configuration else list(dict.fromkeys(chosen))
 
     def _selected(self) -> list[Configuration]:
         config = self.config
         cases = [case for name, case in self.cases.items() if name in (config.case or self.cases)]
         runs = [run for case in cases for run in case.sweep if run.method in (config.method or METHODS)]
         if config.configuration and config.case and config.method:  # fully named, so it need not be in the sweep
-            named = [(case.name, method) for case in cases for method in config.method]
+            named = [(case.name, method) for case in cases for method in config.method if method in METHODS]
             runs = [self.configuration(*where, name) for where in named for name in dict.fromkeys(config.configuration)]
         elif config.configuration:
             for name in config.configuration:
                 require_choice("configuration", name, dict.fromkeys(run.name for run in runs))
             runs = [run for run in runs if run.name in config.configuration]
-        if not runs:
+        if not runs and not self.models:
             raise SldoError("No configuration is left to run. Check `methods` in the config, and what you selected.")
         return runs
 
@@ -126,5 +137,13 @@ class Plan:
         return self.describe(run) | {"rounded": bool(self.rounding_seeds(run))}
 
     @property
-    def chosen_cases(self) -> list[str]:
+    def swept_cases(self) -> list[str]:
         return list(dict.fromkeys(run.case for run in self.runs))
+
+    @property
+    def chosen_cases(self) -> list[str]:
+        chosen = {*self.swept_cases, *(case for case, _ in self.models)}
+        return [name for name in self.cases if name in chosen]
+
+    def model_folders(self, case: str | None = None) -> list[str]:
+        return [f"{self.results}/{own}/models/{name}" for own, name in self.models if case in (None, own)]

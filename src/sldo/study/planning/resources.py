@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 
 from sldo.study.planning.plan import Plan, Wildcards
 
@@ -15,6 +16,8 @@ _SECONDS_A_DIRECT_COEFFICIENT = 3.5e-6  # the other methods
 _SLSQP_SECONDS_A_SQUARED_WIDTH = 9e-7  # at each point: every iteration factorises a dense matrix
 _SECONDS_A_POINT = {"spectrum": 4e-5, "forecast": 3.5e-5}
 _SECONDS_A_JOB = {"figure": 1.4, "study": 30.0, "bundle": 15.0, "bundle_light": 8.0, "summary": 2.0, "claims": 2.0}
+_SECONDS_A_JOB |= {"fit_model": 15.0, "equations_data": 3.0, "equations_fit": 4.0}
+_COPIES_OF_A_FILE = 6  # in single precision, as floats, and twice that for the search
 _SECONDS_ANY_JOB = 0.07  # files, and Snakemake's own work
 _SPARE_MINUTES, _SAFETY = 10, 10
 _VALUES_READ_A_MINUTE = 1e8
@@ -31,6 +34,11 @@ class Needs:
         if fitting:
             a_point += _BYTES_A_VALUE * case.snapshots / case.spec.blocks
         return _IDLE_MEGABYTES + int(a_point * case.grid.size / 1e6)
+
+    def megabytes_for_a_model(self, wildcards: Wildcards) -> int:
+        path = Path(self.plan.cases[wildcards.case].spec.file or "").expanduser()
+        size = sum(own.stat().st_size for own in (path, *path.glob("**/*")))
+        return 3 * _IDLE_MEGABYTES + int(_COPIES_OF_A_FILE * size / 1e6)
 
     def minutes(self, wildcards: Wildcards, rule: str = "fit") -> int:
         case = self.plan.cases[wildcards.case]

@@ -1,86 +1,93 @@
 """The one typed definition of config.yaml, which documents each key."""
 
-import difflib
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
+from argparse import ArgumentTypeError
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import MOST_SUBSTEPS
+from sldo.search.described_options import OPTIONS, Option, as_text
+from sldo.study.planning.studies import Studies
+from sldo.study.planning.values import (
+    Beta,
+    Count,
+    Many,
+    Name,
+    Named,
+    Names,
+    Number,
+    Positive,
+    Size,
+    Strict,
+    Whole,
+    without_nulls,
+)
 
-T = TypeVar("T")
+DISCOVER = "discover"
+CASE_METHODS = (*METHODS, "equation", "auto", DISCOVER)
+FOR_EQUATIONS = ("terms", "time_order")
+_OF_THE_FILE = ("var", "time_axis", "shape", "spacing", "boundary")
+_OF_ANY_SWEEP = ("dt", "pairing", "substeps", "shared", "cubic", "growth")
+_SWEEPS_TAKE = (*_OF_THE_FILE, *_OF_ANY_SWEEP)
+_READING_ONLY = {*_OF_THE_FILE, "file", "title", "dt", "train_steps"}
+_ONLY_FOR_SWEEPS = ("terms", "extra_sweeps", "blocks", "normalise", "constraint", "first_guess", "roundings")
+# The keys of these options. A case has other uses for `terms` and `beta`, and `methods` for `method`.
+_KEYS = {"terms": "equation_terms", "beta": None, "method": None}
+_OPTION_KEYS = {name: key for name in OPTIONS if (key := _KEYS.get(name, name))}
 
-
-def _odd(size: int) -> int:
-    if size < 1 or size % 2 == 0:
-        raise ValueError(f"a stencil of {size} points has no centre. Use an odd size, such as 3 or 5")
-    return size
-
-
-def _stride(every: int) -> int:
-    if every not in (1, 2, 4, 8, 16):
-        raise ValueError(f"{every} will not do. Use 1, 2, 4, 8 or 16")
-    return every
-
-
-def _not_negative(beta: float) -> float:
-    if beta < 0:
-        raise ValueError(f"beta = {beta:g} is negative. Use 0 or more")
-    return beta + 0.0
-
-
-def _not_yes_or_no(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"{value} is not a number. Give one")
-    return value
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _comma_separated(value: Any) -> Any:
-    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value or []
-
-
-def _joined(value: Any) -> Any:
-    return ",".join(map(str, value)) if isinstance(value, list) else value
-
-
-def _without_nulls(value: Any) -> Any:
-    return (
-        {key: item for key, item in value.items() if item not in (None, "null")} if isinstance(value, dict) else value
-    )
-
-
-Many = Annotated[list[T], BeforeValidator(_listed)]
-Number = Annotated[float, BeforeValidator(_not_yes_or_no)]
-Positive = Annotated[Number, Field(gt=0)]
-Count = Annotated[int, BeforeValidator(_not_yes_or_no), Field(gt=0)]
-Size = Annotated[int, BeforeValidator(_not_yes_or_no), AfterValidator(_odd)]
-Beta = Annotated[tuple[Annotated[Number, AfterValidator(_not_negative)], ...], BeforeValidator(_listed)]
-Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$")]
-Names = Annotated[list[str], BeforeValidator(_comma_separated)]
 if TYPE_CHECKING:
     Method = str
+    CaseMethod = str
 else:
     Method = Literal[*METHODS]
-Boundary = Literal["periodic", "fixed", "open"]
+    CaseMethod = Literal[*CASE_METHODS]
 Difference = Literal["backward", "forward", "centred", "second"]
 
 
-class Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+def _as_its_flag_reads(option: Option, value: Any) -> Any:
+    if value is None or (option.name, value) == ("shared", "auto"):
+        return value
+    if option.parse is None:
+        if str(value).lower() not in ("true", "false"):
+            raise ValueError(f"{value!r} will not do. Give true or false")
+        return str(value).lower() == "true"
+    try:
+        found = None if isinstance(value, bool | dict) or value == [] else option.parse(as_text(value))
+    except (ArgumentTypeError, ValueError):
+        found = None
+    if found is None or found not in (option.choices or [found]):
+        wanted = f"Choose from {', '.join(option.choices)}" if option.choices else f"The key is for: {option.about}"
+        raise ValueError(f"{value!r} will not do. {wanted}")
+    return found
 
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                close = difflib.get_close_matches(str(key), cls.model_fields, n=1)
-                remedy = f"Did you mean {close[0]!r}?" if close else f"The keys here are {', '.join(cls.model_fields)}"
-                raise ValueError(f"there is no key {key!r}. {remedy}")
-        return given
+
+if TYPE_CHECKING:
+
+    class OptionKeys(Strict):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    OptionKeys = create_model(
+        "OptionKeys",
+        __base__=Strict,
+        **{
+            key: (Annotated[Any, BeforeValidator(partial(_as_its_flag_reads, OPTIONS[name]))], None)
+            for name, key in _OPTION_KEYS.items()
+        },
+    )
+
+
+def _beyond_a_sweep(options: dict[str, Any]) -> list[str]:
+    """Those of these options that `sldo fit` takes for a stencil model, and a sweep does not."""
+    return [
+        name
+        for name, value in options.items()
+        if name not in (*FOR_EQUATIONS, "budget")
+        and value not in (None, False)
+        and (name not in _SWEEPS_TAKE or (name, value) == ("shared", "auto"))
+    ]
 
 
 class Axis(Strict):
@@ -113,11 +120,15 @@ class Sweep(Strict):
     beta: Many[Beta] = [(1e-3,)]
 
 
-class Case(Sweep):
+class Case(OptionKeys, Sweep):
+    """Beside these keys, it has one for each option of `sldo fit` and `sldo discover`."""
+
     title: str = ""
+    methods: Many[CaseMethod] = ["ldo", "sldo", "bounded"]
     terms: Annotated[list[TermSpec], Field(min_length=1, max_length=2)] = [TermSpec()]
     extra_sweeps: list[Sweep] = []
     dt: Positive | None = None
+    substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
     train_steps: Count | None = None
     forecast_steps: Count | None = None
     # Data that the workflow makes.
@@ -126,23 +137,44 @@ class Case(Sweep):
     unseen: State | None = None
     # Data from a file.
     file: str | None = None
-    var: Annotated[str | None, BeforeValidator(_joined)] = None
-    time_axis: int | str | None = None
-    shape: list[Count] | None = None
-    boundary: Boundary | list[Boundary] | None = None
     blocks: Count = 1
     # The paper's methods.
     normalise: bool = False
     constraint: Literal["stated", "separate", "summed"] = "stated"
     equilibrium: Number = 0.0
     first_guess: Number = 0.0
-    roundings: Annotated[int, BeforeValidator(_not_yes_or_no), Field(ge=0, le=1000)] = 0
-    # Ours.
-    pairing: Literal["forward", "backward", "centred", "integral"] | None = None
-    substeps: Annotated[Count, Field(le=MOST_SUBSTEPS)] | None = None
-    shared: bool = False
-    cubic: bool = False
-    growth: bool = False
+    roundings: Annotated[Whole, Field(le=1000)] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        """Also take `method` and `terms` as `sldo.fit` does, and fill in the methods that suit the other keys."""
+        if not isinstance(given, dict):
+            return given
+        given, terms = dict(given), given.get("terms")
+        if "method" in given:
+            if "methods" in given:
+                raise ValueError("there are both `method` and `methods`. Keep one")
+            given["methods"] = given.pop("method")
+        if isinstance(terms, str) or (isinstance(terms, list) and terms and all(isinstance(own, str) for own in terms)):
+            given["equation_terms"] = given.pop("terms")
+        if beyond := _beyond_a_sweep({name: given.get(key) for name, key in _OPTION_KEYS.items()}):
+            given = {"methods": ["bounded"] if "s1" in given else [DISCOVER], "s1": []} | given
+        if not beyond and {"equation_terms", "time_order", "budget"} & set(given):
+            given.setdefault("methods", [DISCOVER])
+        if given.get("file") and set(given) <= _READING_ONLY:
+            given["methods"] = [*Sweep().methods, DISCOVER]
+        return cls.refuse_unknown_keys(given)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those of `sldo fit` that are given."""
+        return {name: value for name, key in _OPTION_KEYS.items() if (value := getattr(self, key)) is not None}
+
+    @property
+    def is_swept(self) -> bool:
+        """Whether its stencil methods go through the paper's stages. Otherwise each is one run of `sldo fit`."""
+        return not _beyond_a_sweep(self.options)
 
     @property
     def sweeps(self) -> list[Sweep]:
@@ -151,11 +183,20 @@ class Case(Sweep):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         made = ("grid", "initial", "dt", "train_steps", "forecast_steps")
-        foreign = ("grid", "initial", "unseen") if self.file else ("var", "time_axis", "shape", "boundary")
+        for_files = [key for key in _OPTION_KEYS.values() if key not in _OF_ANY_SWEEP]
+        foreign = ("grid", "initial", "unseen") if self.file else for_files
         if extra := [key for key in foreign if getattr(self, key) not in (None, [])]:
             raise ValueError(f"a case {'with' if self.file else 'without'} a `file` takes no `{extra[0]}`. Remove it")
         if not self.file and (missing := [key for key in made if not getattr(self, key)]):
             raise ValueError(f"the case lacks {', '.join(missing)}. Add that, or name a data `file`")
+        if not self.file and (whole := [method for method in self.methods if method not in METHODS]):
+            raise ValueError(f"the method {whole[0]} is for a case with a `file`. Name one, or remove the method")
+        if beyond := _beyond_a_sweep(self.options):
+            for key in _ONLY_FOR_SWEEPS:
+                if getattr(self, key) != Case.model_fields[key].default:
+                    raise ValueError(f"`{key}` does not go with `{beyond[0]}`. Remove one, or make two cases")
+            if self.s1 and self.stencil:
+                raise ValueError("there are both `s1` and `stencil`. Keep one")
         for term in self.terms:
             if term.factor == 0:
                 raise ValueError(f"the term {term.name!r} has the factor 0. Remove the term")
@@ -199,54 +240,18 @@ class Table(Strict):
     beta: Beta
 
 
-class OrderStudy(Strict):
-    stencils: Many[Size]
-    points: Annotated[list[Count], Field(min_length=2)]
-
-
-class NoiseStudy(Strict):
-    stencil: Size
-    levels: Many[Annotated[Number, Field(ge=0)]]
-    seeds: Many[Annotated[int, Field(ge=0)]]
-
-
-class AlternativesStudy(Strict):
-    stencil: Size
-    points: Many[Count]
-
-
-class CoarseStudy(Strict):
-    equations: Many[Literal["burgers", "kdv", "kuramoto_sivashinsky"]]
-    stencils: Many[Annotated[Size, Field(ge=5, le=15)]]  # fewer points cannot hold a third or fourth derivative
-    every: Many[Annotated[Count, AfterValidator(_stride)]]
-
-
-class ReducedStudy(Strict):
-    equations: Many[Literal["burgers", "kdv", "kuramoto_sivashinsky", "burgers_2d"]]
-    ranks: Many[Count]
-    runs: Count
-
-
-class Studies(Strict):
-    order: OrderStudy | None = None
-    noise: NoiseStudy | None = None
-    alternatives: AlternativesStudy | None = None
-    coarse: CoarseStudy | None = None
-    reduced: ReducedStudy | None = None
-
-
 class Config(Strict):
     results: Annotated[str, Field(pattern=r"^[^{}]+$")] = "results"
     case: Names = []
     method: Names = []
     configuration: Names = []
-    cases: Annotated[dict[Name, Case], BeforeValidator(_without_nulls), Field(min_length=1)]
-    causes: Annotated[dict[str, Many[Size]], BeforeValidator(_without_nulls)] = {}
-    first_rounding: Annotated[int, BeforeValidator(_not_yes_or_no), Field(ge=0, lt=2**31)] = 0
+    cases: Annotated[Named[Case], Field(min_length=1)]
+    causes: Annotated[dict[str, Many[Size]], BeforeValidator(without_nulls)] = {}
+    first_rounding: Annotated[Whole, Field(lt=2**31)] = 0
     dropped_cases: list[str] = []
     table1: Table | None = None
-    figures: Annotated[dict[Name, Figure], BeforeValidator(_without_nulls)] = {}
-    case_figures: Annotated[dict[Name, Figure], BeforeValidator(_without_nulls)] = {}
+    figures: Named[Figure] = {}
+    case_figures: Named[Figure] = {}
     record: list[str] = []
     studies: Studies = Studies()
 
@@ -255,5 +260,5 @@ class Config(Strict):
     def _note_dropped_cases(cls, given: Any) -> Any:
         """Figures may go on naming a case that is set to null."""
         if isinstance(given, dict) and isinstance(cases := given.get("cases"), dict):
-            return {"dropped_cases": sorted(map(str, set(cases) - set(_without_nulls(cases))))} | given
+            return {"dropped_cases": sorted(map(str, set(cases) - set(without_nulls(cases))))} | given
         return given

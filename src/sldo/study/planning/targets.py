@@ -1,14 +1,16 @@
 """Which files a run makes, and the names by which users ask for them."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from sldo.study.planning import panels
 from sldo.study.planning.plan import Plan, Wildcards
 
 STAGES = ("operator", "spectrum", "forecast")
+MODEL_FILES = ("model.nc", "sheet.png", "printed.txt")
 
 
 def one_of(names: Iterable[str]) -> str:
@@ -19,6 +21,7 @@ def one_of(names: Iterable[str]) -> str:
 @dataclass(frozen=True)
 class Targets:
     plan: Plan
+    asked_for: Callable[[], Iterable[str]] = tuple  # the targets on the command line
 
     def of_sweep(self, *stages: str, case: str | None = None) -> list[str]:
         plan = self.plan
@@ -34,7 +37,7 @@ class Targets:
         return self.of_runs([run for run in runs if run["rounded"]], "roundings")
 
     def data(self) -> list[str]:
-        return self._in_results(f"{case}/data.nc" for case in self.plan.chosen_cases)
+        return self._in_results(f"{case}/data.nc" for case in self.plan.swept_cases)
 
     def blocks(self, wildcards: Wildcards) -> list[str]:
         folder, count = self.plan.asked(wildcards).folder, self.plan.cases[wildcards.case].spec.blocks
@@ -52,19 +55,41 @@ class Targets:
         return sorted({path for panel in shown for path in self.of_runs(panel["runs"], panels.READS[panel["show"]])})
 
     def matrices(self) -> list[str]:
-        return self._in_results(f"tables/matrix_{case}.csv" for case in self.plan.chosen_cases)
+        return self._in_results(f"tables/matrix_{case}.csv" for case in self.plan.swept_cases)
 
     def table1(self) -> list[str]:
         return self._in_results(["tables/table1.csv"] if self.plan.table1 else [])
 
     def tables(self) -> list[str]:
         names = ["claim_values", "against_authors", "against_record", *(["causes"] if self.plan.causes else [])]
-        return self.matrices() + self.table1() + self._in_results(f"tables/{name}.csv" for name in names)
+        return self.matrices() + self.table1() + self.if_swept(*(f"tables/{name}.csv" for name in names))
 
     def products(self) -> list[str]:
         """What a run is for."""
-        top = self._in_results(("summary.csv", "summary.nc", "claims.csv", "report.html"))
-        return top + self.tables() + self.figures(self.plan.figures)
+        top = self.if_swept("summary.csv", "summary.nc", "claims.csv") + self._in_results(["report.html"])
+        return top + self.tables() + self.figures(self.plan.figures) + self.models()
+
+    def if_swept(self, *names: str) -> list[str]:
+        """A run may have only models of users' cases, and then has none of the sweep's tables."""
+        return self._in_results(names if self.plan.runs else ())
+
+    def models(self, case: str | None = None) -> list[str]:
+        return [f"{folder}/{name}" for folder in self.plan.model_folders(case) for name in MODEL_FILES]
+
+    def study_in_report(self, wildcards: Wildcards) -> list[str]:
+        return self.plan.equation_study.products("csv", "png") * self._has_the_study()
+
+    def study_in_bundle(self, wildcards: Wildcards) -> list[str]:
+        study = self.plan.equation_study
+        return (study.data() + study.scores() + study.products()) * self._has_the_study()
+
+    def study_in_light_bundle(self, wildcards: Wildcards) -> list[str]:
+        study = self.plan.equation_study
+        return (study.scores() + study.products("csv", "nc")) * self._has_the_study()
+
+    def _has_the_study(self) -> bool:
+        """The study of equations joins the report and the bundles once it has been asked for."""
+        return "study_equations" in self.asked_for() or Path(f"{self.plan.equation_study.stem}.csv").exists()
 
     def everything(self) -> list[str]:
         intermediates = dict.fromkeys(self.of_sweep(*STAGES) + self.of_runs(self.plan.causes, *STAGES))
@@ -90,9 +115,11 @@ class Targets:
         for study in plan.studies:
             targets[f"study_{study}"] = self._in_results([f"studies/{study}.png"])
             targets.setdefault("studies", []).extend(targets[f"study_{study}"])
+        if products := plan.equation_study.products():
+            targets["study_equations"] = products
         for case in plan.chosen_cases:
             own = [name for name in plan.figures if plan.declared_figures[name].case == case]
-            targets[case] = self.of_sweep(*STAGES, case=case) + self.figures(own)
+            targets[case] = self.of_sweep(*STAGES, case=case) + self.figures(own) + self.models(case)
         for name in plan.figures:
             for alias in (name, *re.findall(r"^(fig\d+)_", name)):
                 targets.setdefault(alias, []).extend(self.figures([name]))

@@ -13,19 +13,22 @@ from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import read_fields
 from sldo.study.results.data_file import FileSource
 
-_ONE_RUN = "A case takes one run: save one to a file of its own, or fit them all with `sldo fit`."
+_ONE_RUN = "A sweep takes one run. To fit them all, give the case `methods: [discover]`, or a `run_axis`."
 
 
 def open_case(case: FileSource) -> tuple[xr.DataArray, Layout, list[str]]:
     """The data, their outline and notes. One real field is not read yet, where the format allows."""
-    given = {"var": case["var"], "time_axis": case["time_axis"], "dt": case["dt"], "shape": case["shape"]}
-    flags = cast(ReadingFlags, {name: value for name, value in given.items() if value is not None})
+    given = {name: case.get(name) for name in ("var", "time_axis", "dt", "shape", "spacing")}
+    flags = cast(
+        ReadingFlags,
+        {name: tuple(own) if isinstance(own, list) else own for name, own in given.items() if own is not None},
+    )
     try:
         runs, time_dim, notes = read_fields([case["file"]], flags)
     except SldoError as error:
         if " --" not in str(error):
             raise
-        keys = "In the config, such flags are the keys var, time_axis, dt and shape."
+        keys = "In the config, each such flag is a key, such as time_axis."
         raise SldoError(f"{error} {keys}{f' {_ONE_RUN}' * ('--run-axis' in str(error))}") from None
     data = stacked_runs(runs)[0]
     if dims := [dim for dim in run_dims(data, time_dim) if data.sizes[dim] > 1]:

@@ -25,7 +25,8 @@ class FileSource(TypedDict):
     var: str | None
     time_axis: int | str | None
     dt: float | None
-    shape: list[int] | None
+    shape: tuple[int, ...] | None
+    spacing: tuple[float, ...] | None
     boundary: str | list[str] | None
     train_steps: int | None
     forecast_steps: int | None

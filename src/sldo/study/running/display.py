@@ -38,8 +38,9 @@ class Display:
     def _refresh(self) -> None:
         while not self._closed.wait(_LINE_SECONDS if self._bar is None else _BAR_SECONDS):
             share, left = self.work.estimate(time.time())
-            rounded = round(left, -1) if left > 60 else left
-            text = f"{self.work.finished} of {len(self.work.expected)} jobs done, about {duration(rounded)} left"
+            text = f"{self.work.finished} of {len(self.work.expected)} jobs done"
+            if left is not None:
+                text += f", about {duration(round(left, -1))} left" if left > 60 else ", under a minute left"
             if self._bar is None:
                 print(f"{100 * share:3.0f}%  {text}", file=sys.stderr, flush=True)
             else:

@@ -1,13 +1,27 @@
-"""The last lines of a run: what it found. Standard library only, as Snakemake's own process prints them."""
+"""The last lines of a run: what it found. No heavy library, as Snakemake's own process prints them."""
 
 import csv
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from sldo.study.planning.plan import Plan
 
-def findings(results: Path) -> Iterator[str]:
+
+def findings(plan: Plan) -> Iterator[str]:
+    results = Path(plan.results)
+    if plan.runs:
+        yield from _of_the_sweep(results)
+    for (case, name), folder in zip(plan.models, plan.model_folders(), strict=True):
+        printed = Path(folder, "printed.txt").read_text("utf-8", "replace")
+        answer = re.search(r"^Answer +(.*)", printed, re.MULTILINE)
+        yield f"{case}, by {name}: {answer[1] if answer else 'A stencil model.'}"
+    yield f"Report: {(results / 'report.html').absolute()}"
+
+
+def _of_the_sweep(results: Path) -> Iterator[str]:
     claims, summary = _rows(results / "claims.csv"), _rows(results / "summary.csv")
     judged = [claim for claim in claims if claim["checks_passed"]]
     if judged:
@@ -21,7 +35,6 @@ def findings(results: Path) -> Iterator[str]:
     for name, other in (("authors", "the authors' scripts"), ("record", "the record")):
         if agreements := [row["agrees"] == "True" for row in _rows(results / "tables" / f"against_{name}.csv")]:
             yield f"{sum(agreements)} of {len(agreements)} total errors agree with {other}."
-    yield f"Report: {(results / 'report.html').absolute()}"
 
 
 def _best_of_each_case(summary: list[dict[str, str]]) -> Iterator[str]:

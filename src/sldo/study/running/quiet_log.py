@@ -60,7 +60,7 @@ class LogHandler(LogHandlerBase):
 
     def _progress(self) -> TimeLeft:
         if self._work is None:
-            self._work = TimeLeft(SESSION.expected_seconds)
+            self._work = TimeLeft(SESSION.expected_seconds, SESSION.is_queued)
             self._display = None if self.common_settings.quiet else Display(self._work)
         return self._work
 

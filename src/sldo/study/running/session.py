@@ -68,7 +68,21 @@ class Session:
     expected_seconds: dict[int, float] = field(default_factory=dict)
 
     def attach(self, workflow: Any, needs: Needs) -> None:
+        """Our hooks take the lock, so `--no-hooks` must not skip them. A job on a cluster is under its run's lock."""
         self._workflow, self._needs, self._results = workflow, needs, needs.plan.results
+        execute = workflow.execute
+
+        def with_hooks(*args: Any, **kwargs: Any) -> Any:
+            if workflow.is_main_process:
+                workflow.execution_settings.no_hooks = False
+            return execute(*args, **kwargs)
+
+        workflow.execute = with_hooks
+
+    @property
+    def is_queued(self) -> bool:
+        """Whether jobs wait for a cluster, for a time that nothing here can know."""
+        return bool(self._workflow.non_local_exec)
 
     def start(self) -> None:
         lock_results(self._results)
@@ -90,7 +104,8 @@ class Session:
             return
         rules = {job.rule.name: job for job in self._workflow.dag.jobs}
         if "report" in rules:
-            lines += findings(Path(self._results))
+            lines += findings(self._needs.plan)
+        lines += [f"Study: {Path(job.output[0]).absolute()}" for name, job in rules.items() if name == "equations_page"]
         lines += [f"Bundle: {Path(rules[name].output[0]).absolute()}" for name in _BUNDLES if name in rules]
         if len(lines) == 1:
             lines.append(f"Results: {Path(self._results).absolute()}")

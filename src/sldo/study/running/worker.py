@@ -37,8 +37,11 @@ _warned: set[str] = set()
 _idle: queue.LifoQueue[subprocess.Popen[str]] = queue.LifoQueue()
 
 
-def execute(order: str, inputs: Mapping[str, Any], outputs: Mapping[str, Any], log: Any, threads: int) -> None:
-    """Carry out an order from `planning.orders`, and wait for it."""
+def execute(
+    job: str, order: str, inputs: Mapping[str, Any], outputs: Mapping[str, Any], log: Any, threads: int
+) -> None:
+    """Run the module `job` of `sldo.study` with an order from `planning.orders`, and wait for it."""
+    assert json.loads(order)["module"] == f"sldo.study.{job}", "the order has the fingerprint of another job"
     try:
         worker = _idle.get_nowait()
     except queue.Empty:
@@ -66,7 +69,7 @@ def cause_of_failure(log: Path) -> str | None:
     """Of the job that has this log, or None if it is not known to have failed."""
     with suppress(OSError):
         if log not in _failures and (
-            found := re.search(rf"^{_FAILED}(.*)\n\Z", log.read_text("utf-8", "replace"), re.M)
+            found := re.search(rf"^(?:{_FAILED}|Error: )(.*)\n\Z", log.read_text("utf-8", "replace"), re.M)
         ):
             return found[1]
     return _failures.get(log)

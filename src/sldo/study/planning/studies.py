@@ -1,0 +1,99 @@
+"""The part of config.yaml that sets the studies."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from sldo.study.planning.values import Count, Many, Named, Number, Positive, Size, Strict, Whole, without_nulls
+from sldo.study.results.finders import FINDERS
+from sldo.study.simulation.written_terms import rates_of
+
+
+def _stride(every: int) -> int:
+    if every not in (1, 2, 4, 8, 16):
+        raise ValueError(f"{every} will not do. Use 1, 2, 4, 8 or 16")
+    return every
+
+
+class OrderStudy(Strict):
+    stencils: Many[Size]
+    points: Annotated[list[Count], Field(min_length=2)]
+
+
+class NoiseStudy(Strict):
+    stencil: Size
+    levels: Many[Annotated[Number, Field(ge=0)]]
+    seeds: Many[Annotated[int, Field(ge=0)]]
+
+
+class AlternativesStudy(Strict):
+    stencil: Size
+    points: Many[Count]
+
+
+class CoarseStudy(Strict):
+    equations: Many[Literal["burgers", "kdv", "kuramoto_sivashinsky"]]
+    stencils: Many[Annotated[Size, Field(ge=5, le=15)]]  # fewer points cannot hold a third or fourth derivative
+    every: Many[Annotated[Count, AfterValidator(_stride)]]
+
+
+class ReducedStudy(Strict):
+    equations: Many[Literal["burgers", "kdv", "kuramoto_sivashinsky", "burgers_2d"]]
+    ranks: Many[Count]
+    runs: Count
+
+
+class StudiedEquation(Strict):
+    title: str = ""
+    rates: Annotated[
+        dict[Annotated[str, Field(pattern="^[a-z]+$")], dict[str, Number]], Field(min_length=1, max_length=4)
+    ]
+    hidden: Many[str] = []
+    length: Positive
+    duration: Positive
+    points: Annotated[Count, Field(ge=16, le=4096, multiple_of=2)] = 128
+    snapshots: Annotated[Count, Field(ge=16, le=10_000)] = 101
+    waves: Count = 4
+    mean: Number = 0.0
+    height: Positive = 0.9
+
+    @field_validator("rates", mode="before")
+    @classmethod
+    def _terms_as_text(cls, given: Any) -> Any:
+        """YAML reads the constant term, 1, as a number."""
+        if not isinstance(given, dict) or not all(isinstance(own, dict) for own in given.values()):
+            raise ValueError("give each field its terms and their coefficients, as in {u: {u u_x: -1, u_xx: 0.1}}")
+        return {field: {str(term): value for term, value in without_nulls(own).items()} for field, own in given.items()}
+
+    @model_validator(mode="after")
+    def _solvable(self) -> Self:
+        rates_of(self.rates)
+        if not set(self.hidden) < set(self.rates):
+            raise ValueError(f"`hidden` must name some of {', '.join(self.rates)}, and not all. Change it")
+        if taken := {"x", "t", "time", "field"} & set(self.rates):
+            raise ValueError(f"a field cannot be named {taken.pop()}. Rename it")
+        if 2 * self.waves >= self.points:
+            raise ValueError(f"{self.points} points cannot hold {self.waves} waves. Raise `points`")
+        return self
+
+
+def _method(name: str) -> str:
+    if name not in FINDERS:
+        raise ValueError(f"there is no method {name!r}. Choose from {', '.join(FINDERS)}")
+    return name
+
+
+class EquationStudy(Strict):
+    noise: Annotated[Many[Annotated[Number, Field(ge=0)]], Field(min_length=1)]
+    seeds: Annotated[Many[Whole], Field(min_length=1)]
+    methods: Annotated[Many[Annotated[str, AfterValidator(_method)]], Field(min_length=1)]
+    cases: Annotated[Named[StudiedEquation], Field(min_length=1)]
+
+
+class Studies(Strict):
+    order: OrderStudy | None = None
+    noise: NoiseStudy | None = None
+    alternatives: AlternativesStudy | None = None
+    coarse: CoarseStudy | None = None
+    reduced: ReducedStudy | None = None
+    equations: EquationStudy | None = None

@@ -1,0 +1,32 @@
+"""What the report shows of the models that `sldo discover` and `sldo fit` made of a user's case."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from sldo.files.model_file import read_model
+from sldo.study.report.page import embedded
+
+
+def described(folders: list[str]) -> list[dict[str, Any]]:
+    """An equation that explains the data comes first, and then the least held-out error."""
+    return sorted(map(_described, map(Path, folders)), key=lambda model: (not model["explains"], model["error"]))
+
+
+def _described(folder: Path) -> dict[str, Any]:
+    model, printed = read_model(folder / "model.nc"), (folder / "printed.txt").read_text("utf-8", "replace")
+    equation = model.described_equation(with_fields=False).lines
+    return {
+        "name": folder.name,
+        "path": (folder / "model.nc").as_posix(),
+        "explains": model.explains,
+        "answer": " ".join(model.answer()),
+        "equation": "\n".join(dict.fromkeys([*equation, *model.equation_caveat.splitlines()])),
+        "certificate": str(model.certificate()),
+        "error": model.held_out.model if model.held_out else math.inf,
+        "held_out": model.held_out,
+        "warnings": re.findall(r"^Warning: (.*)", printed, re.MULTILINE),
+        "printed": re.sub(r"^.*: \d+( of \d+)? done\n", "", printed, flags=re.MULTILINE),
+        "sheet": embedded(folder / "sheet.png"),
+    }

@@ -1,0 +1,19 @@
+rule fit_model:
+    """One model of a user's file, by `sldo discover` or `sldo fit`."""
+    output:
+        model=f"{RESULTS}/{{case}}/models/{{model}}/model.nc",
+        sheet=report(f"{RESULTS}/{{case}}/models/{{model}}/sheet.png", category="Figures"),
+        printed=f"{RESULTS}/{{case}}/models/{{model}}/printed.txt",
+    log:
+        f"{RESULTS}/{{case}}/models/{{model}}/fit.log",
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards: needs.megabytes_for_a_model(wildcards),
+        runtime=60,
+    params:
+        arguments=exit_on_bad_input(orders.model_arguments),
+        # Of the data and the code. The file is no input, since its name may hold braces and its time may mislead.
+        fingerprints=orders.model_fingerprints,
+    shell:
+        "{sys.executable:q} -P -m sldo {params.arguments:q} -o {output.model:q} --plot {output.sheet:q} > {log:q} 2>&1"
+        " && cp {log:q} {output.printed:q}"
