@@ -20,6 +20,7 @@ LONG_FILES = {
     "test_accuracy",
     "test_manual",
     "test_own_case",
+    "test_equation_study",
     "test_verify",
     "test_install",
     "test_walls",

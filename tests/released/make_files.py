@@ -3,6 +3,7 @@
 python tests/released/make_files.py CHECKOUT_OF_THE_RELEASE NEW_FOLDER
 
 `examples` made the folder version_1, at commit 693e564, and `wider_examples` made version_3, at commit 409ac4b.
+`newest_examples` made version_7.
 """
 
 import json
@@ -73,6 +74,22 @@ def wider_examples():
     }
 
 
+def newest_examples():
+    """The kinds of model that formats 4 to 7 added."""
+    t, x = xr.DataArray(0.05 * np.arange(20), dims="time"), xr.DataArray(np.arange(24) / 24, dims="x")
+    ring = sum(np.exp(-0.2 * k**2 * t) * np.sin(2 * np.pi * k * (x - 0.3 * t) + k) for k in (1, 2, 3))
+    rod = 20 + sum(np.exp(-0.2 * k**2 * t) * np.sin(np.pi * k * x * 24 / 23) for k in (1, 2, 3, 4))
+    ring, rod = (u.assign_coords(time=t, x=x).rename("u") for u in (ring, rod))
+    monthly = examples()["ldo_quadratic"][0].assign_coords(time=xr.date_range("2001-01-01", periods=20, freq="MS"))
+    return {
+        "bounded_unboxed": wider_examples()["bounded_heated"],
+        "equation_on_a_ring": (ring, {"method": "equation"}),
+        "equation_reduced": (ring, {"method": "equation", "rank": 4}),
+        "equation_with_walls": (rod, {"method": "equation"}),
+        "bounded_monthly": (monthly, {"boundary": "periodic", "pairing": "forward"}),
+    }
+
+
 def write_models(folder, kinds):
     certificates = {}
     for name, (u, options) in kinds.items():
@@ -105,5 +122,5 @@ def write_bundle(checkout, folder):
 if __name__ == "__main__":
     release, destination = map(Path, sys.argv[1:])
     destination.mkdir(parents=True, exist_ok=True)
-    write_models(destination, wider_examples())
+    write_models(destination, newest_examples())
     write_bundle(release, destination)

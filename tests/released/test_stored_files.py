@@ -11,10 +11,10 @@ from samples import drifting, relative_error
 
 import sldo
 
-VERSION_1, VERSION_3 = (Path(__file__).with_name(f"version_{number}") for number in (1, 3))
+VERSION_1, VERSION_3, VERSION_7 = (Path(__file__).with_name(f"version_{number}") for number in (1, 3, 7))
 CERTIFICATES = {
     folder / f"{name}.nc": certified
-    for folder in (VERSION_1, VERSION_3)
+    for folder in (VERSION_1, VERSION_3, VERSION_7)
     for name, certified in json.loads((folder / "certificates.json").read_text()).items()
 }
 
@@ -30,18 +30,24 @@ def test_a_model_forecasts_and_certifies_as_it_did(path, cli):
     model, stored = sldo.load(path), loaded(forecast_path)
     steps, given = stored.sizes["time"] - 1, {"inputs": HEATER} if model.certificate().inputs else {}
     forecast = model.forecast(stored.isel(time=0), steps, **given)
-    xr.testing.assert_allclose(forecast, stored, rtol=1e-12, atol=1e-13)
+    # An equation chooses its steps, and another machine's rounding may choose others.
+    close = {"rtol": 1e-8, "atol": 1e-8} if model.method == "equation" else {"rtol": 1e-12, "atol": 1e-13}
+    xr.testing.assert_allclose(forecast, stored, **close)
     xr.testing.assert_identical(xr.zeros_like(forecast), xr.zeros_like(stored))
 
     found = model.certificate()
     certified = {"holds": found.holds, "max_step": found.max_step, "margin": found.gershgorin.margin}
-    assert certified == pytest.approx(CERTIFICATES[path], abs=1e-13)
+    assert certified == pytest.approx(CERTIFICATES[path], abs=close["atol"])
 
     model.save("again.nc")
     HEATER.to_netcdf("q.nc")
     flags = ("--initial", forecast_path, "--start", 0, "--steps", steps, *(("--inputs", "q.nc") if given else ()))
     assert cli("forecast", "again.nc", *flags, "-o", "out.nc")[0] == 0
-    xr.testing.assert_allclose(loaded("out.nc"), stored, rtol=1e-12, atol=1e-13)
+    xr.testing.assert_allclose(loaded("out.nc"), stored, **close)
+
+
+def test_each_format_of_model_has_a_stored_file():
+    assert {xr.load_dataset(path).attrs["format_version"] for path in CERTIFICATES} == set(range(1, 8))
 
 
 def test_a_bundle_with_fixed_edges_verifies(cli):

@@ -75,7 +75,7 @@ def test_the_report_stands_alone_and_starts_with_the_verdicts(folder):
     page = (folder / "results-quick/report.html").read_text(encoding="utf-8")
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert page.index('id="verdicts"') < page.index("<img") and page.count("<img") == 22
-    assert page[: page.index('id="verdicts"')].count("<li>") == 5
+    assert page[: page.index('id="verdicts"')].count(">not checked<") == 4
     anchors = set(re.findall(r'href="#([^"]*)', page))
     assert "fig01_difference_spectra" in anchors and anchors <= set(re.findall(r' id="([^"]*)', page))
     assert "not run in this configuration" in set(pd.read_csv(folder / "results-quick/claims.csv").verdict)

@@ -1,5 +1,6 @@
 """Change one thing, and only what depends on it runs again. Most of these are dry runs on one small project."""
 
+import fcntl
 import os
 import resource
 import shutil
@@ -115,6 +116,15 @@ def test_a_killed_run_resumes_on_one_core_to_the_same_results(project, tmp_path)
     reproduce(tmp_path)
     assert (tmp_path / "results/summary.csv").read_bytes() == (project / "results/summary.csv").read_bytes()
     assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_a_second_run_is_refused_even_with_no_hooks(tmp_path):
+    write_config(tmp_path, cases={"ring": RING})
+    (tmp_path / "results").mkdir()
+    with open(tmp_path / "results/.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert "Another run is writing" in sldo(tmp_path, "reproduce", "data", "--no-hooks", check=False)
+    assert not list(tmp_path.rglob("data.nc"))
 
 
 def test_ctrl_c_says_interrupted(tmp_path):

@@ -54,7 +54,9 @@ def texture_of(pieces: Sequence[Piece]) -> Texture:
     texture = Texture(usual_square(higher))
     if len(higher) < _LEAST_VALUES or texture.usual < _FAINTEST or not _alike(usual_square(lower), texture.usual):
         return texture
-    values = _joined([_means_beside(own.values[_IN_TIME // 2 :][: len(own.values) - _IN_TIME], highest) for own in pieces])
+    values = _joined(
+        [_means_beside(own.values[_IN_TIME // 2 :][: len(own.values) - _IN_TIME], highest) for own in pieces]
+    )
     if (growth := _growth(values, np.square(higher))) is not None:
         local = np.polyval(growth, _joined([own.values for own in pieces]))
         mean, crowding = float(local.mean()), float(np.square(local / local.mean()).mean())
