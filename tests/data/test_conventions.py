@@ -128,7 +128,7 @@ def test_an_axis_of_runs(cli, dim):
     else:
         assert_recovers(runs, MATRIX)
         case = {"file": "u.nc"} | dict.fromkeys(["var", "time_axis", "dt", "shape"])
-        with pytest.raises(sldo.SldoError, match=f"4 runs along '{dim}'. A case takes one"):
+        with pytest.raises(sldo.SldoError, match=f"4 runs along '{dim}'. A sweep takes one"):
             open_case(case)
     status, printed = cli("fit", "u.nc", "-o", "m.nc", "--boundary", "periodic", "--pairing", "forward", *flags)
     assert status == 0 and "4 runs" in printed

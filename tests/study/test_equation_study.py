@@ -20,7 +20,7 @@ CLOSED_FORMS = {
     "a soliton": ({"u": {"u u_x": -6, "u_xxx": -1}}, [1.125 / np.cosh(0.75 * (X - 19 - 2.25 * T)) ** 2]),
     "Cole and Hopf": ({"u": {"u u_x": -1, "u_xx": 0.5}}, [K * RIPPLE * np.sin(K * X) / (1 + RIPPLE * np.cos(K * X))]),
     "Benjamin and Ono": (
-        {"u": {"u u_x": -1, "hilbert(u_xx)": -1}},
+        {"u": {"u u_x": -1, "hilbert(u_xx)": 1}},
         [2 * K * np.sinh(DEPTH) / (np.cosh(DEPTH) - np.cos(K * (X - K / np.tanh(DEPTH) * T)))],
     ),
     "two fields, and a constant": (

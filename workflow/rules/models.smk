@@ -14,6 +14,8 @@ rule fit_model:
         arguments=exit_on_bad_input(orders.model_arguments),
         # Of the data and the code. The file is no input, since its name may hold braces and its time may mislead.
         fingerprints=orders.model_fingerprints,
-    shell:
-        "{sys.executable:q} -P -m sldo {params.arguments:q} -o {output.model:q} --plot {output.sheet:q} > {log:q} 2>&1"
-        " && cp {log:q} {output.printed:q}"
+    run:
+        shell(
+            "{sys.executable:q} -P -m sldo {params.arguments:q} -o {output.model:q} --plot {output.sheet:q} &> {log:q}"
+        )
+        shell("cp {log:q} {output.printed:q}")
