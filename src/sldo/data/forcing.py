@@ -63,11 +63,13 @@ class Forcing:
     def signals(self, times: float | np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         """One for each label, along a last axis. `inputs` has the shape of `times`, and then an axis of the inputs."""
         phases = 2 * np.pi * (np.asarray(times) / self.period % 1) if self.harmonics else 0
-        columns = [np.ones(np.shape(times))]
-        columns += [wave(k * phases) for k in range(1, self.harmonics + 1) for wave in (np.cos, np.sin)]
+        columns = [wave(k * phases) for k in range(1, self.harmonics + 1) for wave in (np.cos, np.sin)]
         if inputs is not None:
             columns += [(inputs[..., k] - known.centre) / known.half_range for k, known in enumerate(self.inputs)]
-        return np.stack(columns, axis=-1)
+        found = np.ones((*getattr(times, "shape", ()), 1 + len(columns)))  # each stage of a step asks, so no np.stack
+        for k, column in enumerate(columns, 1):
+            found[..., k] = column
+        return found
 
     def ranges(self, inputs: np.ndarray | None = None) -> np.ndarray:
         """The lowest and the highest value of each signal: for these `inputs`, or for any within their own ranges."""

@@ -40,7 +40,7 @@ class Given(NamedTuple):
         return float(np.abs(self.signal_ranges).max(initial=1))
 
     def signals_at(self, times: float | np.ndarray) -> np.ndarray:
-        return np.empty((*np.shape(times), 0)) if self.signals is None else self.signals(times)
+        return np.empty((*getattr(times, "shape", ()), 0)) if self.signals is None else self.signals(times)
 
 
 def interpolated(elapsed: np.ndarray, values: np.ndarray, start: np.ndarray) -> Interpolated | None:

@@ -16,6 +16,9 @@ def pointwise_rate(operator: Operator) -> Rate:
     reaction = operator.pointwise(REACTION).T.reshape(len(labels), fields, operator.grid.size // fields)
     source = operator.pointwise(SOURCE)
 
+    if not labels:
+        return lambda state, signals: source.dot(signals)
+
     def rate(state: np.ndarray, signals: np.ndarray) -> np.ndarray:
         total, features = source @ signals, REACTION.features(labels, state.reshape(fields, -1), signals)
         for coefficients, feature in zip(reaction, features, strict=True):
@@ -28,6 +31,8 @@ def pointwise_rate(operator: Operator) -> Rate:
 def nonlinear_rate(operator: Operator) -> Rate:
     matrices = {kind: operator.stencils.sparse(operator.rows(kind)) for kind in operator.stencils.kinds[1:]}
     pointwise = pointwise_rate(operator)
+    if not matrices:
+        return pointwise
 
     def rate(state: np.ndarray, signals: np.ndarray) -> np.ndarray:
         return sum((kind.action(matrix, state) for kind, matrix in matrices.items()), pointwise(state, signals))

@@ -6,6 +6,7 @@ import numpy as np
 
 from sldo.dynamics.given import Given
 from sldo.dynamics.guard import Guard, Step
+from sldo.dynamics.inequality import Inequality
 from sldo.operators.energy_bound import energy_bound
 from sldo.operators.operator import Operator
 from sldo.operators.rates import stiffness
@@ -48,6 +49,7 @@ class GridGuard(Guard):
         if len(self._held):
             matrices = (operator.stencils.sparse(operator.rows(kind)) for kind in STENCIL_KINDS)
             self._from_edges = [abs(matrix[:, self._held]) for matrix in matrices]
+        self._fed: dict[bytes, Inequality] = {}  # by the latest edges, which are mostly held
 
     def _allowed(self, size: float, state: np.ndarray, time: float, h: float) -> float:
         edges = np.abs(state[self._held])
@@ -55,9 +57,13 @@ class GridGuard(Guard):
             edges = np.maximum(edges, np.abs(self._edges(time + h * np.array([0.5, 2 / 3, 1]))).max(axis=0))
         if not edges.any():
             return super()._allowed(size, state, time, h)
+        if (key := edges.tobytes()) not in self._fed:
+            self._fed = {key: self._fed_by(edges)}
+        return self._fed[key].after(size, h, math.inf)
+
+    def _fed_by(self, edges: np.ndarray) -> Inequality:
         linear, quadratic, squares = self._from_edges
-        fed = self._inequality._replace(
+        return self._inequality._replace(
             growth_rate=self._inequality.growth_rate + float((quadratic @ edges).max()),
             source=self._inequality.source + self._size(linear @ edges + squares @ edges**2),
         )
-        return fed.after(size, h, math.inf)

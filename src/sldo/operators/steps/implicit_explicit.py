@@ -15,12 +15,13 @@ from sldo.operators.operator import Operator
 from sldo.operators.rates import nonlinear_rate
 
 _DIAGONAL = 1 / 2
-# For each stage: the fraction of the step, the weights of the earlier linear rates, and those of the other rates.
-_STAGES = (
-    (1 / 2, (), (1 / 2,)),
-    (2 / 3, (1 / 6,), (11 / 18, 1 / 18)),
-    (1 / 2, (-1 / 2, 1 / 2), (5 / 6, -5 / 6, 1 / 2)),
-    (1.0, (3 / 2, -3 / 2, 1 / 2), (1 / 4, 7 / 4, 3 / 4, -7 / 4)),
+_FRACTIONS = (1 / 2, 2 / 3, 1 / 2, 1.0)  # of the step, at which each stage stands
+# For each stage, the weights of the rates so far. These are those of the other terms and of the linear one, in turn.
+_WEIGHTS = (
+    np.array([1 / 2]),
+    np.array([11 / 18, 1 / 6, 1 / 18]),
+    np.array([5 / 6, -1 / 2, -5 / 6, 1 / 2, 1 / 2]),
+    np.array([1 / 4, 3 / 2, 7 / 4, -3 / 2, 3 / 4, 1 / 2, -7 / 4]),
 )
 
 
@@ -38,18 +39,15 @@ def implicit_explicit(operator: Operator, given: Given) -> Callable[[np.ndarray,
             return lambda right: np.full(len(right), np.nan)
 
     def step(state: np.ndarray, time: float, h: float) -> np.ndarray:
-        staged, reached = state, 0.0
-        linear_rates: list[np.ndarray] = []
-        other_rates: list[np.ndarray] = []
-        for fraction, implicit, explicit in _STAGES:
-            other_rates.append(rest(staged, given.signals_at(time + reached * h)))
-            weighted = zip((*implicit, *explicit), (*linear_rates, *other_rates), strict=True)
-            right = state - h * sum(weight * rate for weight, rate in weighted)
+        staged, reached, rates, solve = state, 0.0, np.empty((2 * len(_WEIGHTS), len(state))), solver(h)
+        for k, (fraction, weights) in enumerate(zip(_FRACTIONS, _WEIGHTS, strict=True)):
+            rates[2 * k] = rest(staged, given.signals_at(time + reached * h))
+            right = state - h * weights.dot(rates[: len(weights)])
             if given.edges is not None:
                 right[held] = given.edges(time + fraction * h)
-            staged, reached = solver(h)(right), fraction
+            staged, reached = solve(right), fraction
             staged[held] = right[held]
-            linear_rates.append((right - staged) / (_DIAGONAL * h))
+            rates[2 * k + 1] = (right - staged) / (_DIAGONAL * h)
         return staged
 
     return step

@@ -1,8 +1,7 @@
 """Fingerprints of code and data. They travel as params, so that Snakemake reruns a job exactly when one changes."""
 
-import ast
 import hashlib
-from collections.abc import Iterator
+import re
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -11,6 +10,8 @@ from sldo.study.project import PACKAGE
 from sldo.system.hashing import sha256
 
 _NUMERICS = ("numpy", "scipy", "numba", "clarabel")
+_IMPORT = re.compile(r"^ *(?:from|import) (sldo[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+_FOR_TYPES = re.compile(r"^if TYPE_CHECKING:.*\n(?:(?: .*)?\n)*", re.MULTILINE)
 _HASH_UP_TO = 500e6  # bytes: hashing more would delay every start by seconds
 
 
@@ -54,16 +55,8 @@ def _source(module: str) -> str:
 
 @cache
 def _imports(module: str) -> list[str]:
-    return list(_walk(ast.parse(_source(module))))
-
-
-def _walk(parent: ast.AST) -> Iterator[str]:
-    for node in ast.iter_child_nodes(parent):
-        if isinstance(node, ast.ImportFrom):
-            yield from (str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names))
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-            continue
-        elif not isinstance(node, ast.expr):
-            yield from _walk(node)
+    """Each module that it imports, and each name that may be one. To parse it all would delay every start."""
+    source, found = _FOR_TYPES.sub("", _source(module)), []
+    for parent, names in _IMPORT.findall(source):
+        found += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+    return found
