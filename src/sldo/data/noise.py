@@ -43,9 +43,10 @@ def noise_level(snapshots: Snapshots) -> float:
     variance, axis = usual_square(np.concatenate([np.empty(0), *in_time])), int(np.argmax(grid.shape))
     if grid.positions is None and grid.shape[axis] > 2 * _ORDER:
         rows = spread_over(len(snapshots.values), int(_SAMPLE_VALUES / grid.size) + 1)
-        states = snapshots.values[rows, : grid.size].reshape(-1, *grid.shape).astype(float) / unit
-        in_space = differenced(states, np.arange(float(grid.shape[axis])), _ORDER, axis + 1)
-        variance = min(variance, usual_square(in_space))
+        states = np.moveaxis(snapshots.values[rows, : grid.size].reshape(-1, *grid.shape), axis + 1, -1)
+        lines = states.reshape(-1, grid.shape[axis])[:: int(states.size / _SAMPLE_VALUES / 2) + 1].astype(float) / unit
+        in_space = usual_square(differenced(lines, np.arange(float(grid.shape[axis])), _ORDER, 1))
+        variance = min(variance, in_space or variance)  # gaps may leave no difference in space
     return unit * variance**0.5
 
 

@@ -104,7 +104,8 @@ def survey(
         if np.iscomplexobj(slab):
             imaginary, slab = np.fmax(imaginary, largest_magnitude(slab.imag)), slab.real
         amplitude = np.fmax(amplitude, largest_magnitude(slab))
-        missing += np.isnan(slab).sum(axis=0)
+        if (absent := np.isnan(slab)).any():
+            missing += absent.sum(axis=0)
     mask = missing == sum(run.sizes[layout.time_dim] for run in runs)
     mask = np.tile(mask.reshape(layout.grid.fields, -1).any(axis=0), layout.grid.fields)
     if np.isinf(amplitude):

@@ -34,6 +34,7 @@ _NOISE_SPREAD = 8  # standard deviations: noise alone moves the range of a snaps
 # biases a stencil by a quarter or more. Below the lower end, what was taken for noise is smooth in space, and is none.
 _DROWNED = (0.5, 4.0)
 _SAMPLED_POINTS, _SAMPLED_SNAPSHOTS = 500, 200  # enough for a median, and quick on any data
+_SAMPLED_VALUES = 10**7  # of a large grid: each pass over them takes some 10 ms
 _FREE_WORK = 1e10  # multiplications: a forecast that nobody asked for takes no more
 
 
@@ -181,4 +182,4 @@ def _periodic_dims(snapshots: Snapshots, level: float) -> list[str]:
 
 
 def _thinned(values: np.ndarray) -> np.ndarray:
-    return values[:: len(values) // _SAMPLED_SNAPSHOTS + 1]
+    return values[:: max(len(values) // _SAMPLED_SNAPSHOTS, min(len(values) // 4, values.size // _SAMPLED_VALUES)) + 1]
