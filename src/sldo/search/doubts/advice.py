@@ -24,6 +24,7 @@ from sldo.search.doubts.misreadings import signs_of_misreading, what_was_read
 from sldo.search.judging.holdout import patch_for
 from sldo.search.judging.metrics import compare
 from sldo.search.judging.scoring import score
+from sldo.system.sampling import spread_over
 
 NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
 _FOLLOWS = 1e-3  # of persistence's error: a model this good does follow the data, whatever they look like
@@ -133,7 +134,8 @@ def _curvature_over_noise(model: Fitted, snapshots: Snapshots, level: float) -> 
     scattered = snapshots.layout.grid.positions is not None
     distances = np.abs(model.stencils.space_offsets).sum(axis=1)
     near = (distances <= (np.inf if scattered else 1)) & (model.stencils.field_shifts == 0)
-    table = model.stencils.neighbours[: snapshots.layout.grid.space.size, near]
+    size = snapshots.layout.grid.space.size
+    table = model.stencils.neighbours[spread_over(size, 20 * _SAMPLED_POINTS)][:, near]
     table = table[(table != ABSENT).all(axis=1)]
     if table.shape[1] < 2 or not len(table):
         return np.nan

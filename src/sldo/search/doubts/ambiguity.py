@@ -1,5 +1,6 @@
 """Terms of a stencil model that the data cannot tell apart, as u and u_xx are in one decaying sine."""
 
+import math
 from itertools import combinations
 
 import numpy as np
@@ -19,8 +20,9 @@ def alike_terms(model: Fitted, snapshots: Snapshots) -> list[str]:
     axes = [axis for axis, size in enumerate(space.shape) if size > 2 and np.ptp(model.stencils.space_offsets[:, axis])]
     if space.positions is not None or not axes:
         return []
-    inner = np.argwhere(np.ones([size - 2 * (axis in axes) for axis, size in enumerate(space.shape)], bool))
-    places = inner[:: len(inner) // _PLACES + 1] + np.isin(range(len(space.shape)), axes)
+    inner = [size - 2 * (axis in axes) for axis, size in enumerate(space.shape)]
+    sample = np.arange(0, math.prod(inner), math.prod(inner) // _PLACES + 1)
+    places = np.column_stack(np.unravel_index(sample, inner)) + np.isin(range(len(space.shape)), axes)
     steps = np.eye(len(space.shape), dtype=int)[axes]
     around = np.stack([places, *(places + sign * step for step in steps for sign in (-1, 1))], axis=1)
     points = np.ravel_multi_index(tuple(np.moveaxis(around, 2, 0)), space.shape)

@@ -55,7 +55,8 @@ def _busiest_patch(snapshots: Snapshots) -> Snapshots:
     change = np.nan_to_num(np.abs(values[-1] * 1.0 - values[int((1 - HELD_OUT) * len(values)) - 1]), nan=-1)
     centre = np.unravel_index(np.argmax(change), grid.shape)
     firsts = [int(np.clip(at - side // 2, 0, max(0, n - side))) for at, n in zip(centre, grid.shape, strict=True)]
-    box = np.arange(grid.size).reshape(grid.shape)[tuple(slice(first, first + side) for first in firsts)]
+    along = (np.arange(first, min(n, first + side)) for first, n in zip(firsts, grid.shape, strict=True))
+    box = np.asarray(np.ravel_multi_index(np.ix_(*along), grid.shape))
     whole = [cut == n for cut, n in zip(box.shape, grid.shape, strict=True)]
     patch = Grid(
         grid.dims,
