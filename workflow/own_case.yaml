@@ -15,8 +15,8 @@ cases:
     # boundary: periodic  # or fixed or open, or a list with one for each dimension
     # var: temperature  # or several coupled fields: [u, v]
     # dt: 0.01  # if the file has no times
-    # cycle: year  # a source that repeats; this and the next are not for ldo
-    # inputs: [heater]  # known quantities in the file that drive the field
+    # cycle: year  # a source that repeats
+    # inputs: [heater]  # known quantities in the file that drive the field; not with ldo
 
 # The figures that each case gets.
 case_figures:

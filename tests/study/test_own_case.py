@@ -92,6 +92,12 @@ def test_each_method_of_a_case_gets_the_options_that_it_has(models, cli):
         "equation": "fit --method equation u.nc --terms u_x,u_xx"
     }
     assert models(cycle=2, cubic=False, budget=5) == {"discover": "discover u.nc --no-cubic --cycle 2.0 --budget 5.0"}
+    assert models(run_axis=0) == {"discover": "discover u.nc --run-axis 0"}
+    assert models(boundary="fixed:slope") == {"discover": "discover u.nc --boundary fixed:slope"}
+    assert models(methods=["ldo", "bounded"], source=True) == {
+        "ldo_beta0.001": "fit --method ldo u.nc --beta 0.001",
+        "bounded": "fit --method bounded u.nc --source",
+    }
     driven = models(methods=["bounded", "energy", "equation"], s1=[5], inputs=["q"], growth=True, train_steps=30)
     assert driven == {
         "bounded_s5": "fit --method bounded u.nc --input q --stencil 5 --train 31",
@@ -109,6 +115,7 @@ def test_each_method_of_a_case_gets_the_options_that_it_has(models, cli):
         ({"pairing": "middle"}, "Choose from forward"),
         ({"cycle": "year", "blocks": 2}, "`blocks` does not go with `cycle`"),
         ({"method": "energy", "methods": ["ldo"]}, "Keep one"),
+        ({"methods": ["ldo"], "terms": ["u_xx"]}, "none of the `methods` takes `terms`"),
         ({"sorce": True}, "Did you mean 'source'"),
     ],
 )

@@ -1,14 +1,12 @@
 """The one typed definition of config.yaml, which documents each key."""
 
-from argparse import ArgumentTypeError
-from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, create_model, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import MOST_SUBSTEPS
-from sldo.search.described_options import OPTIONS, Option, as_text
+from sldo.study.planning.option_keys import OF_ANY_SWEEP, OF_THE_FILE, OPTION_KEYS, OptionKeys, beyond_a_sweep
 from sldo.study.planning.studies import Studies
 from sldo.study.planning.values import (
     Beta,
@@ -27,15 +25,9 @@ from sldo.study.planning.values import (
 
 DISCOVER = "discover"
 CASE_METHODS = (*METHODS, "equation", "auto", DISCOVER)
-FOR_EQUATIONS = ("terms", "time_order")
-_OF_THE_FILE = ("var", "time_axis", "shape", "spacing", "boundary")
-_OF_ANY_SWEEP = ("dt", "pairing", "substeps", "shared", "cubic", "growth")
-_SWEEPS_TAKE = (*_OF_THE_FILE, *_OF_ANY_SWEEP)
-_READING_ONLY = {*_OF_THE_FILE, "file", "title", "dt", "train_steps"}
+_READING_ONLY = {*OF_THE_FILE, "file", "title", "dt", "train_steps"}
 _ONLY_FOR_SWEEPS = ("terms", "extra_sweeps", "blocks", "normalise", "constraint", "first_guess", "roundings")
-# The keys of these options. A case has other uses for `terms` and `beta`, and `methods` for `method`.
-_KEYS = {"terms": "equation_terms", "beta": None, "method": None}
-_OPTION_KEYS = {name: key for name in OPTIONS if (key := _KEYS.get(name, name))}
+_TAKEN_BY = {"equation_terms": {DISCOVER, "equation"}, "time_order": {DISCOVER, "equation"}, "budget": {DISCOVER}}
 
 if TYPE_CHECKING:
     Method = str
@@ -44,50 +36,6 @@ else:
     Method = Literal[*METHODS]
     CaseMethod = Literal[*CASE_METHODS]
 Difference = Literal["backward", "forward", "centred", "second"]
-
-
-def _as_its_flag_reads(option: Option, value: Any) -> Any:
-    if value is None or (option.name, value) == ("shared", "auto"):
-        return value
-    if option.parse is None:
-        if str(value).lower() not in ("true", "false"):
-            raise ValueError(f"{value!r} will not do. Give true or false")
-        return str(value).lower() == "true"
-    try:
-        found = None if isinstance(value, bool | dict) or value == [] else option.parse(as_text(value))
-    except (ArgumentTypeError, ValueError):
-        found = None
-    if found is None or found not in (option.choices or [found]):
-        wanted = f"Choose from {', '.join(option.choices)}" if option.choices else f"The key is for: {option.about}"
-        raise ValueError(f"{value!r} will not do. {wanted}")
-    return found
-
-
-if TYPE_CHECKING:
-
-    class OptionKeys(Strict):
-        def __getattr__(self, name: str) -> Any: ...
-
-else:
-    OptionKeys = create_model(
-        "OptionKeys",
-        __base__=Strict,
-        **{
-            key: (Annotated[Any, BeforeValidator(partial(_as_its_flag_reads, OPTIONS[name]))], None)
-            for name, key in _OPTION_KEYS.items()
-        },
-    )
-
-
-def _beyond_a_sweep(options: dict[str, Any]) -> list[str]:
-    """Those of these options that `sldo fit` takes for a stencil model, and a sweep does not."""
-    return [
-        name
-        for name, value in options.items()
-        if name not in (*FOR_EQUATIONS, "budget")
-        and value not in (None, False)
-        and (name not in _SWEEPS_TAKE or (name, value) == ("shared", "auto"))
-    ]
 
 
 class Axis(Strict):
@@ -158,9 +106,9 @@ class Case(OptionKeys, Sweep):
             given["methods"] = given.pop("method")
         if isinstance(terms, str) or (isinstance(terms, list) and terms and all(isinstance(own, str) for own in terms)):
             given["equation_terms"] = given.pop("terms")
-        if beyond := _beyond_a_sweep({name: given.get(key) for name, key in _OPTION_KEYS.items()}):
+        if beyond_a_sweep({name: given.get(key) for name, key in OPTION_KEYS.items()}):
             given = {"methods": ["bounded"] if "s1" in given else [DISCOVER], "s1": []} | given
-        if not beyond and {"equation_terms", "time_order", "budget"} & set(given):
+        if set(_TAKEN_BY) & set(given):
             given.setdefault("methods", [DISCOVER])
         if given.get("file") and set(given) <= _READING_ONLY:
             given["methods"] = [*Sweep().methods, DISCOVER]
@@ -169,12 +117,12 @@ class Case(OptionKeys, Sweep):
     @property
     def options(self) -> dict[str, Any]:
         """Those of `sldo fit` that are given."""
-        return {name: value for name, key in _OPTION_KEYS.items() if (value := getattr(self, key)) is not None}
+        return {name: value for name, key in OPTION_KEYS.items() if (value := getattr(self, key)) is not None}
 
     @property
     def is_swept(self) -> bool:
         """Whether its stencil methods go through the paper's stages. Otherwise each is one run of `sldo fit`."""
-        return not _beyond_a_sweep(self.options)
+        return not beyond_a_sweep(self.options)
 
     @property
     def sweeps(self) -> list[Sweep]:
@@ -183,20 +131,13 @@ class Case(OptionKeys, Sweep):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         made = ("grid", "initial", "dt", "train_steps", "forecast_steps")
-        for_files = [key for key in _OPTION_KEYS.values() if key not in _OF_ANY_SWEEP]
+        for_files = [key for key in OPTION_KEYS.values() if key not in OF_ANY_SWEEP]
         foreign = ("grid", "initial", "unseen") if self.file else for_files
         if extra := [key for key in foreign if getattr(self, key) not in (None, [])]:
             raise ValueError(f"a case {'with' if self.file else 'without'} a `file` takes no `{extra[0]}`. Remove it")
         if not self.file and (missing := [key for key in made if not getattr(self, key)]):
             raise ValueError(f"the case lacks {', '.join(missing)}. Add that, or name a data `file`")
-        if not self.file and (whole := [method for method in self.methods if method not in METHODS]):
-            raise ValueError(f"the method {whole[0]} is for a case with a `file`. Name one, or remove the method")
-        if beyond := _beyond_a_sweep(self.options):
-            for key in _ONLY_FOR_SWEEPS:
-                if getattr(self, key) != Case.model_fields[key].default:
-                    raise ValueError(f"`{key}` does not go with `{beyond[0]}`. Remove one, or make two cases")
-            if self.s1 and self.stencil:
-                raise ValueError("there are both `s1` and `stencil`. Keep one")
+        self._check_methods_and_options()
         for term in self.terms:
             if term.factor == 0:
                 raise ValueError(f"the term {term.name!r} has the factor 0. Remove the term")
@@ -206,6 +147,19 @@ class Case(OptionKeys, Sweep):
             if bool(sweep.s2) != (len(self.terms) == 2):
                 raise ValueError("s2 sizes the second term. Give two `terms` and `s2`, or neither")
         return self
+
+    def _check_methods_and_options(self) -> None:
+        if not self.file and (whole := [method for method in self.methods if method not in METHODS]):
+            raise ValueError(f"the method {whole[0]} is for a case with a `file`. Name one, or remove the method")
+        for key, takers in _TAKEN_BY.items():
+            if getattr(self, key) is not None and not takers & set(self.methods):
+                raise ValueError(f"none of the `methods` takes `{key.removeprefix('equation_')}`. Add {DISCOVER}")
+        if beyond := beyond_a_sweep(self.options):
+            for key in _ONLY_FOR_SWEEPS:
+                if getattr(self, key) != Case.model_fields[key].default:
+                    raise ValueError(f"`{key}` does not go with `{beyond[0]}`. Remove one, or make two cases")
+        if self.s1 and self.stencil:
+            raise ValueError("there are both `s1` and `stencil`. Keep one")
 
 
 class Panel(Strict):

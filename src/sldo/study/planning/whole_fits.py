@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from sldo.fitting.methods import METHODS, OPTION_DEFAULTS
-from sldo.operators.terms import REACTION
+from sldo.operators.terms import REACTION, SOURCE
 from sldo.search.described_options import READING, flags
-from sldo.study.planning.schema import DISCOVER, FOR_EQUATIONS, Case
+from sldo.study.planning.option_keys import FOR_EQUATIONS
+from sldo.study.planning.schema import DISCOVER, Case
 from sldo.study.results.configuration import Configuration
 
 _FOR_ANY = {*(option.name for option in READING), "boundary", "inputs"}
+_KINDS = {"cubic": REACTION, "source": SOURCE, "cycle": SOURCE}
 
 
 def whole_fits(spec: Case) -> dict[str, list[str]]:
@@ -53,4 +55,4 @@ def _takes(method: str, option: str) -> bool:
         return method == "equation" and option in FOR_EQUATIONS
     if method in METHODS and option in OPTION_DEFAULTS:
         return option in METHODS[method].options
-    return option != REACTION.name or method not in METHODS or REACTION in METHODS[method].kinds
+    return option not in _KINDS or method not in METHODS or _KINDS[option] in METHODS[method].kinds
