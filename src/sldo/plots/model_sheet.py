@@ -164,7 +164,7 @@ def _stencils(axes: Axes, weights: Weights) -> None:
 def _spectrum(axes: Axes, rates: np.ndarray, title: str) -> None:
     rates = rates[:: len(rates) // _MOST_RATES + 1]
     parts = np.array([rates.real, rates.imag])
-    parts[np.abs(parts) < 1e-12 * np.abs(rates).max()] = 0  # an axis would magnify rounding
+    parts[np.abs(parts) < 1e-10 * np.abs(rates).max()] = 0  # an axis would magnify rounding
     axes.plot(*parts, ".", markersize=3, color="0.15")
     axes.set_title(title)
     style.stable_half_plane(axes)
