@@ -25,7 +25,13 @@ def section(csv: str, png: str) -> dict[str, Any]:
         }
         for method, own in table.groupby("method", sort=False)
     ]
-    return {"totals": totals, "losses": _losses(over_seeds(table)), "image": embedded(png)}
+    cells = over_seeds(table)
+    mistakes = [
+        f"{own.title} with {100 * noise:g}% noise ({own.wrongly_claimed} of {own.fits} fits)"
+        for (_, method, noise), own in cells.iterrows()
+        if method == "discover" and own.wrongly_claimed
+    ]
+    return {"totals": totals, "mistakes": mistakes, "losses": _losses(cells), "image": embedded(png)}
 
 
 def _losses(cells: pd.DataFrame) -> list[dict[str, Any]]:
