@@ -80,6 +80,8 @@ def changes_to(best: Candidate, needed: set[Kind]) -> Iterator[Options]:
     options = best.options
     yield {kind.name: None for kind in (QUADRATIC, REACTION) if kind not in needed}
     yield {"source": None, "cycle": None} if {"source", "cycle"} & set(options) else {"source": True}
+    if options["method"] == "bounded" and options.get("cubic"):
+        yield {"stencil": "auto"}  # too costly to try before a reaction has proved itself
     if options["method"] == "energy":
         yield {"growth": None if options.get("growth") else True}
         for sizes in _sizes(best.data)[1:] if options["shared"] else ():
