@@ -36,6 +36,7 @@ _NOISE_SPREAD = 8  # standard deviations: noise alone moves the range of a snaps
 _DROWNED = (0.5, 4.0)
 _SAMPLED_POINTS, _SAMPLED_SNAPSHOTS = 500, 200  # enough for a median, and quick on any data
 _SAMPLED_VALUES = 10**7  # of a large grid: each pass over them takes some 10 ms
+_WORTH_A_REFIT = 0.1  # of the data: to fit a larger patch again would add too much to the fit's own time
 _FREE_WORK = 1e10  # multiplications: a forecast that nobody asked for takes no more
 
 
@@ -90,9 +91,12 @@ def _concerns(
 
 
 def _on_training_data(model: Fitted, data: Snapshots, spans: list[slice]) -> tuple[Fitted, Snapshots]:
-    """With its errors on them: one that fails there would fail on held-out data too. Large data give a patch."""
-    sample = patch_for(data, model.settings)
-    judged = model if sample is data else fit_coefficients(sample, model.settings)
+    """With its errors on them: one that fails there would fail on held-out data too. Vast data give a patch."""
+    judged, sample = model, patch_for(data, model.settings)
+    if sample.values.size > _WORTH_A_REFIT * data.values.size:
+        sample = data
+    else:
+        judged = fit_coefficients(sample, model.settings)
     elapsed = sum(data.steps[span.start : span.stop - 1].sum() for span in spans)
     affordable = spans and judged.dynamics.work(elapsed) < _FREE_WORK
     return replace(judged, held_out=score(judged.dynamics, sample, spans) if affordable else None), sample
