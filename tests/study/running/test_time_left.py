@@ -8,10 +8,12 @@ def test_the_time_left_follows_the_work_and_is_shown_only_once_it_has_settled():
     work = TimeLeft({0: 500.0, 1: 500.0} | dict.fromkeys(range(2, 102), 1.0))
     for job in (0, 1):
         work.start(job, 0)
+    assert work._at_this_pace(100) == pytest.approx((200 / 1100, 450))
     assert work.estimate(100) == (pytest.approx(200 / 1100), None)
     assert all(work.estimate(now)[1] is None for now in range(200, 1500, 100))
     for job in (0, 1):
         work.finish(job, 1500)
+    assert work._at_this_pace(1500) == pytest.approx((1000 / 1100, 150), rel=0.02)
     assert work.estimate(1500) == (pytest.approx(1000 / 1100), None)
 
 
