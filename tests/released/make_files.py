@@ -3,7 +3,7 @@
 python tests/released/make_files.py CHECKOUT_OF_THE_RELEASE NEW_FOLDER
 
 `examples` made the folder version_1, at commit 693e564, and `wider_examples` made version_3, at commit 409ac4b.
-`newest_examples` made version_7.
+`newest_examples` made version_7, whose bundle is of commit 11bfda0.
 """
 
 import json
@@ -21,6 +21,18 @@ import sldo
 
 STEPS = 6
 HEATER = xr.DataArray(40 + 10 * np.sin(np.arange(30)), {"time": 0.5 * np.arange(30)}, name="q")
+MADE = {
+    "terms": [{"factor": 0.1, "difference": "second"}],
+    "grid": [{"name": "x", "points": 12, "spacing": 0.5}],
+    "dt": 0.25,
+    "train_steps": 12,
+    "forecast_steps": 20,
+    "initial": {"shape": "random"},
+    "unseen": {"shape": "box", "centre": {"x": 3}},
+    "methods": ["ldo", "sldo"],
+    "s1": [3],
+    "roundings": 2,
+}
 
 
 def smoothed(shape, seed):
@@ -112,8 +124,9 @@ def write_bundle(checkout, folder):
         shutil.copytree(checkout, project, ignore=left_out)
         examples()["ldo_quadratic"][0].to_netcdf(project / "u.nc")
         case = {"file": "u.nc", "s1": [3], "methods": ["ldo", "bounded"], "boundary": "periodic"}
-        walled = case | {"methods": ["energy"], "boundary": "fixed"}
-        (project / "config.yaml").write_text(json.dumps({"cases": {"mine": case, "walled": walled}}))
+        whole = {"file": "u.nc", "methods": ["bounded"], "source": True, "pairing": "forward"}
+        config = {"cases": {"made": MADE, "mine": case, "whole": whole}}
+        (project / "config.yaml").write_text(json.dumps(config))
         environment = os.environ | {"PYTHONPATH": str(project / "src")}
         subprocess.run([sys.executable, "-m", "sldo", "reproduce", "bundle"], cwd=project, env=environment, check=True)
         shutil.copy(project / "results/bundle.tar.gz", folder)

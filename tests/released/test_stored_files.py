@@ -50,9 +50,10 @@ def test_each_format_of_model_has_a_stored_file():
     assert {xr.load_dataset(path).attrs["format_version"] for path in CERTIFICATES} == set(range(1, 8))
 
 
-def test_a_bundle_with_fixed_edges_verifies(cli):
-    status, printed = cli("verify", VERSION_3 / "bundle.tar.gz")
-    assert status == 0 and "3 certificates: the bundle is intact" in printed
+@pytest.mark.parametrize(("folder", "certificates"), [(VERSION_3, 3), (VERSION_7, 4)])
+def test_a_later_bundle_verifies(folder, certificates, cli):
+    status, printed = cli("verify", folder / "bundle.tar.gz")
+    assert status == 0 and f"{certificates} certificates: the bundle is intact" in printed
 
 
 def test_a_bundle_verifies_and_reruns_and_its_results_serve_the_workflow(cli, run_sldo):
