@@ -7,19 +7,18 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 from sldo.fitting.methods import METHODS
-from sldo.study.planning.orders import Orders
-from sldo.study.planning.plan import Plan
 from sldo.study.planning.resources import Needs
-from sldo.study.planning.targets import Targets, one_of
+from sldo.study.planning.targets import one_of
 from sldo.study.results.finders import FINDERS
 from sldo.study.running.session import SESSION, exit_on_bad_input
-from sldo.study.running.worker import execute
+from sldo.study.running.worker import execute, note_outputs
 
-plan = exit_on_bad_input(Plan.load)(workflow.basedir, config)
-targets, orders, needs = Targets(plan, lambda: workflow.dag_settings.targets), Orders(plan), Needs(plan)
-SESSION.attach(workflow, needs)
+orders = SESSION.attach(workflow, config)
+plan, targets, needs = orders.plan, orders.targets, Needs(orders.plan)
 RESULTS = plan.results
 CONFIGURATION = f"{RESULTS}/{{case}}/{{method}}/{{configuration}}"
+# A rule's one param is its order: all that decides the job that makes this output.
+order_for = lambda output: exit_on_bad_input(orders.param(output))
 
 
 wildcard_constraints:

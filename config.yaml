@@ -3,7 +3,7 @@
 
 results: results  # the folder that a run writes
 
-# Run only some of the sweeps, usually from the command line: --config case=burgers method=ldo,sldo configuration=s5x5
+# Compute only some of the sweeps, usually from the command line: --config case=burgers method=ldo,sldo configuration=s5x5
 case: []
 method: []
 configuration: []
@@ -15,6 +15,8 @@ first_rounding: 0  # a case's roundings have the seeds from here on; 100 gives a
 #   terms        one or two. Each is a stencil times a known `factor`, and times u if `quadratic`, along one `axis` or
 #                all. To make data it needs its true `difference`: backward, forward, centred or second (for −u'').
 #   grid         periodic axes that start at 0; the last varies fastest. Data come from forward Euler steps of `dt`.
+#   rates        take the data from an accurate solver instead, on one axis: an equation for u, written as under
+#                `studies.equations` below. The terms then need no `difference`. See workflow/accurate.yaml.
 #   initial      the state that training and forecasts start from: mean + height · shape((x − centre) / width), for a
 #   unseen       gaussian, box or sine; or random, with height as its deviation. `unseen` is only forecast from.
 #   methods      of ldo and sldo (the paper's), and bounded and energy (ours)
@@ -157,6 +159,7 @@ table1: {case: advection, s1: [3, 5, 7], beta: 1e-3}
 #         causes          total errors by pairing and solver
 #   unseen: true          from the unseen state, in a profile, field, error or matrix
 #   held_out: true        a matrix of the errors after the training window
+#   other_betas: true     only the LDOs with a `beta` of the case that no other panel names, such as one that you add
 figures:
   fig01_difference_spectra:
     caption: Eigenvalues of −L on 201 periodic points, for the forward and the backward difference.
@@ -228,6 +231,7 @@ figures:
       - {show: matrix, method: ldo, beta: 1e-3, limits: [1e-2, 1]}
       - {show: matrix, method: ldo, beta: 1e-6, limits: [1e-2, 1]}
       - {show: matrix, method: sldo, limits: [1e-2, 1]}
+      - {show: matrix, other_betas: true, each: beta, limits: [1e-2, 1]}
   fig13_burgers_beta_matrix:
     caption: Burgers. The LDO's total error over the β of the nonlinear (β₁) and the linear (β₂) term.
     case: burgers
@@ -245,7 +249,9 @@ figures:
   fig15_burgers_matrices:
     caption: Burgers. Total error over the sizes of the nonlinear (s₁) and the linear (s₂) stencil.
     case: burgers
-    panels: [{show: matrix, method: [ldo, sldo], beta: [[0.1, 0.01]], each: method, limits: [5e-3, 0.1]}]
+    panels:  # the paper's colours run from 5e-3 to 0.1, which hides both ends
+      - {show: matrix, method: [ldo, sldo], beta: [[0.1, 0.01]], each: method, limits: [2e-3, 0.5]}
+      - {show: matrix, other_betas: true, each: beta, limits: [2e-3, 0.5]}
   fig16_advection_2d_fields:
     caption: 2-D advection. The reference, and the forecasts of an LDO and an S-LDO.
     case: advection_2d
@@ -259,19 +265,23 @@ figures:
   fig18_advection_2d_matrices:
     caption: 2-D advection. Total error over the sizes of the x (s₁) and the y (s₂) stencil.
     case: advection_2d
-    panels: [{show: matrix, method: [ldo, sldo], beta: 1e-2, each: method, limits: [5e-2, 1]}]
+    panels:
+      - {show: matrix, method: [ldo, sldo], beta: 1e-2, each: method, limits: [5e-2, 1]}
+      - {show: matrix, other_betas: true, each: beta, limits: [5e-2, 1]}
 
   # Ours.
   methods_matrices:
     caption: >-
       Total errors of the three methods. Round-off is within reach of bounded only because these data come from a stencil
-      that it can represent, and it regresses on the earlier state.
+      that it can represent, and it regresses on the earlier state. The last row has the LDO at every β.
     panels:
       - {show: matrix, case: advection_diffusion, beta: 1e-3, each: method, limits: &wide [1e-12, 1]}
       - {show: matrix, case: burgers, beta: [[0.1, 0.01]], each: method, limits: *wide, starts_row: true}
       - {show: matrix, case: advection_2d, beta: 1e-2, each: method, limits: *wide, starts_row: true}
       - {show: matrix, case: diffusion, beta: 1e-3, limits: *wide, starts_row: true}
       - {show: matrix, case: advection, beta: 1e-3, limits: *wide}
+      - {show: matrix, case: diffusion, method: ldo, limits: *wide, starts_row: true}
+      - {show: matrix, case: advection, method: ldo, limits: *wide}
   methods_spectra:
     caption: Eigenvalues times the time step (for Burgers, the Jacobian's), and the disc in which an Euler step is stable.
     columns: 2
@@ -313,6 +323,12 @@ case_figures:
     panels:
       - {show: profile, each: [method, beta]}
       - {show: error, each: [method, beta], starts_row: true}
+
+# How a bundle describes itself. An author is a name, or {name: ..., orcid: ..., affiliation: ...}.
+bundle:
+  title: ""  # by default it names the cases
+  authors: []
+  licence: MIT  # of the results and data: an SPDX name such as CC-BY-4.0, or an address
 
 # The figures that `./run update_record` keeps in results/record.
 record: [fig10_advection_forecasts, fig12_advection_diffusion_matrices, methods_unseen, methods_causes]

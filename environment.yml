@@ -1,4 +1,4 @@
-# For conda users: conda env create --file environment.yml, and conda activate sldo. A test keeps it in step with
+# micromamba create --file environment.yml, or conda env create; then activate sldo. A test keeps it in step with
 # pyproject.toml. Snakemake comes from pip, as its conda package brings far more than this workflow needs.
 name: sldo
 channels: [conda-forge]
@@ -12,6 +12,7 @@ dependencies:
   - netcdf4>=1.7.2
   - numba>=0.61
   - numpy>=2.0
+  - packaging>=24.0
   - pandas>=2.2.2
   - psutil>=6.0
   - pydantic>=2.11
@@ -24,5 +25,5 @@ dependencies:
   - xarray>=2025.1.2
   - pip
   - pip:
-      - snakemake>=9.27
+      - snakemake>=9.27,<10
       - --editable .

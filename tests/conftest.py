@@ -14,6 +14,7 @@ from sldo.errors import Advice
 
 LONG_FILES = {
     "test_reruns",
+    "test_stamps_decide",
     "test_discovery",
     "test_found_model",
     "test_search",

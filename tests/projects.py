@@ -1,5 +1,6 @@
 """Running the workflow as users do."""
 
+import hashlib
 import os
 import re
 import shutil
@@ -24,7 +25,7 @@ RING = {
 
 
 def write_config(folder, **config):
-    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    (folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
 
 
 def command(*arguments):
@@ -57,3 +58,24 @@ def copy_project(folder):
     for path in ROOT.iterdir():
         if path.is_file():
             shutil.copy2(path, folder)
+
+
+def fits_among(jobs):
+    """Those of `planned` that fit anything."""
+    return {job for job in jobs if job.endswith(("operator.nc", "rounded_fits.nc", "model.nc"))}
+
+
+def summary_from_nothing(folder, config, *data):
+    folder.mkdir()
+    for path in data:
+        shutil.copy(path, folder)
+    write_config(folder, **config)
+    reproduce(folder, "summary")
+    return (folder / "results/summary.csv").read_text()
+
+
+def rehash(folder):
+    """Give an unpacked bundle the checksums of its files as they now are."""
+    names = [line[66:] for line in (folder / "SHA256SUMS").read_text().splitlines() if (folder / line[66:]).exists()]
+    lines = [f"{hashlib.sha256((folder / name).read_bytes()).hexdigest()}  {name}\n" for name in names]
+    (folder / "SHA256SUMS").write_text("".join(lines))

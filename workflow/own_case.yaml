@@ -18,6 +18,9 @@ cases:
     # cycle: year  # a source that repeats
     # inputs: [heater]  # known quantities in the file that drive the field; not with ldo
 
+# For `sldo reproduce bundle`, which packs the run with your data:
+# bundle: {authors: [Your Name], licence: CC-BY-4.0}
+
 # The figures that each case gets.
 case_figures:
   matrices:

@@ -6,6 +6,7 @@ import shutil
 
 import pandas as pd
 import pytest
+import scipy
 import xarray as xr
 from projects import planned, reproduce, sldo
 from rocrate.rocrate import ROCrate
@@ -16,7 +17,7 @@ QUICK = ("--configfile", "workflow/quick.yaml")
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("quick run")
-    (folder / "printed.txt").write_text(sldo(folder, "reproduce", *QUICK, "bundle", "bundle_light"))
+    (folder / "printed.txt").write_text(sldo(folder, "reproduce", *QUICK, "bundle", "bundle_light", "bundle_light_zip"))
     return folder
 
 
@@ -81,6 +82,27 @@ def test_the_report_stands_alone_and_starts_with_the_verdicts(folder):
     assert "not run in this configuration" in set(pd.read_csv(folder / "results-quick/claims.csv").verdict)
 
 
+def test_the_report_gives_each_case_and_the_run_and_says_which_case_is_not_the_papers(folder):
+    page = " ".join((folder / "results-quick/report.html").read_text(encoding="utf-8").split())
+    first_screen = page[: page.index("<nav>")]
+    methods = pd.read_csv(folder / "results-quick/summary.csv").query("case != 'advection_2d'").method
+    assert (
+        f"with {(methods != 'bounded').sum()} fits by their two methods, and added {(methods == 'bounded').sum()} "
+        in page
+    )
+    assert (
+        "2-D advection is not set up as in the paper" in first_screen and "grid x points is 25, not 100" in first_screen
+    )
+    assert "unconstrained least squares is exact in 1 of 1" in first_screen
+    assert "u_t = −u u_x + 0.1 u_xx" in page and "x: 128 points, 0.04909 apart</td><td>0.002</td>" in page
+    assert re.search(rf"were made (on|from) 20\d\d-.* scipy {re.escape(scipy.__version__)}", page)
+    captions = dict(re.findall(r"<figcaption><b>Figure (\d+)\.</b>(.*?)</figcaption>", page))
+    assert [number for number, text in captions.items() if "inside the training window" in text] == [
+        str(number) for number in range(13, 19)
+    ]
+    assert [number for number, text in captions.items() if "Not set up as" in text] == ["16", "17", "18"]
+
+
 def test_snakemakes_own_report_and_lint(folder):
     sldo(folder, "reproduce", *QUICK, "fig04", "--report", "snakemake.html")
     assert "fig04_diffusion_training_error" in (folder / "snakemake.html").read_text(encoding="utf-8")
@@ -125,12 +147,17 @@ def test_a_light_bundle_draws_the_same_figures_and_reruns(folder, tmp_path):
         assert (unpacked / "results" / name).read_bytes() == (folder / "results-quick" / name).read_bytes()
 
 
-@pytest.mark.parametrize("name", ["bundle.tar", "bundle_light.tar"])
+@pytest.mark.parametrize("name", ["bundle.tar.gz", "bundle_light.tar.gz", "bundle_light.crate.zip"])
 def test_an_ro_crate_library_reads_each_bundle(folder, name, tmp_path):
-    bundle = folder / f"results-quick/{name}.gz"
-    assert bundle.read_bytes()[10:].startswith(name.encode() + b"\0")  # the name in the gzip header
-    shutil.unpack_archive(bundle, tmp_path, filter="data")
+    bundle = folder / "results-quick" / name
+    if name.endswith(".gz"):
+        assert bundle.read_bytes()[10:].startswith(bundle.stem.encode() + b"\0")  # the name in the gzip header
+        shutil.unpack_archive(bundle, tmp_path, filter="data")
+    else:
+        shutil.unpack_archive(bundle, tmp_path)
     crate = ROCrate(tmp_path)
+    assert crate.mainEntity.id == "Snakefile" and "ComputationalWorkflow" in crate.mainEntity.type
+    assert crate.mainEntity["programmingLanguage"]["name"] == "Snakemake"
     stored = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*") if path.is_file()}
     assert {file["name"] for file in crate.data_entities} == stored - {"SHA256SUMS", "ro-crate-metadata.json"}
     assert all(file.source.stat().st_size == int(file["contentSize"]) for file in crate.data_entities)

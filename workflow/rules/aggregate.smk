@@ -1,8 +1,7 @@
 rule summary:
     """A row for each configuration, and a matrix of total errors for each case."""
     input:
-        targets.of_sweep("spectrum", "forecast"),
-        targets.roundings(),
+        targets.to_compute(targets.read_by_summary()),
     output:
         csv=report(f"{RESULTS}/summary.csv", category="Tables"),
         nc=f"{RESULTS}/summary.nc",
@@ -14,7 +13,7 @@ rule summary:
         mem_mb=600,
         runtime=10,
     params:
-        order=orders.summary,
+        order=order_for(f"{RESULTS}/summary.csv"),
     run:
         execute("jobs.summary", params.order, input, output, log, threads)
 
@@ -33,7 +32,7 @@ rule figure:
         mem_mb=600,
         runtime=10,
     params:
-        order=orders.figure,
+        order=order_for(f"{RESULTS}/figures/{{figure}}.png"),
         caption=lambda wildcards: plan.figures[wildcards.figure]["caption"],
     run:
         execute("jobs.figure", params.order, input, output, log, threads)
@@ -44,8 +43,7 @@ if plan.table1:
     rule table1:
         """The paper's Table 1, of mean stencils."""
         input:
-            targets.of_runs(plan.table1["runs"], "operator"),
-            targets.roundings(plan.table1["runs"]),
+            targets.to_compute(targets.read_by_table1()),
         output:
             csv=report(f"{RESULTS}/tables/table1.csv", category="Tables"),
         log:
@@ -55,7 +53,7 @@ if plan.table1:
             mem_mb=600,
             runtime=10,
         params:
-            order=orders.table1,
+            order=order_for(f"{RESULTS}/tables/table1.csv"),
         run:
             execute("jobs.table1", params.order, input, output, log, threads)
 
@@ -65,7 +63,7 @@ if plan.causes:
     rule causes:
         """Total errors with each pairing and each solver."""
         input:
-            targets.of_runs(plan.causes, "spectrum", "forecast"),
+            targets.to_compute(targets.read_by_causes()),
         output:
             csv=report(f"{RESULTS}/tables/causes.csv", category="Tables"),
         log:
@@ -75,6 +73,6 @@ if plan.causes:
             mem_mb=600,
             runtime=10,
         params:
-            order=orders.causes,
+            order=order_for(f"{RESULTS}/tables/causes.csv"),
         run:
             execute("jobs.summary", params.order, input, output, log, threads)

@@ -1,39 +1,30 @@
-rule bundle:
-    """An archive of the whole run, with its source and config."""
-    input:
-        results=targets.everything(),
-        study=targets.study_in_bundle,
-    output:
-        bundle=f"{RESULTS}/bundle.tar.gz",
-    log:
-        f"{RESULTS}/logs/bundle.log",
-    threads: 1
-    resources:
-        mem_mb=600,
-        runtime=10,
-    params:
-        order=orders.bundle,
-    run:
-        execute("jobs.bundle", params.order, input, output, log, threads)
+# A bundle is an archive of the run, with its source and config. A light one has only what the figures are made from.
+BUNDLES = {
+    "bundle": "bundle.tar.gz",
+    "bundle_light": "bundle_light.tar.gz",
+    "bundle_zip": "bundle.crate.zip",
+    "bundle_light_zip": "bundle_light.crate.zip",
+}
 
+for target, file in BUNDLES.items():
 
-rule bundle_light:
-    """A small archive, with only what the figures and tables are made from."""
-    input:
-        results=targets.light(),
-        study=targets.study_in_light_bundle,
-    output:
-        bundle=f"{RESULTS}/bundle_light.tar.gz",
-    log:
-        f"{RESULTS}/logs/bundle_light.log",
-    threads: 1
-    resources:
-        mem_mb=600,
-        runtime=10,
-    params:
-        order=orders.bundle_light,
-    run:
-        execute("jobs.bundle", params.order, input, output, log, threads)
+    rule:
+        name:
+            target
+        input:
+            lambda wildcards, light="light" in target: targets.archived(light),
+        output:
+            bundle=f"{RESULTS}/{file}",
+        log:
+            f"{RESULTS}/logs/{target}.log",
+        threads: 1
+        resources:
+            mem_mb=1200,
+            runtime=20,
+        params:
+            order=order_for(f"{RESULTS}/{file}"),
+        run:
+            execute("jobs.bundle", params.order, input, output, log, threads)
 
 
 # It declares no output: if a rule owned the record, Snakemake would delete it, or find a fresh clone up to date.

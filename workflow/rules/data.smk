@@ -10,7 +10,7 @@ rule make_data:
         mem_mb=lambda wildcards: needs.megabytes(wildcards),
         runtime=lambda wildcards: needs.minutes(wildcards),
     params:
-        order=exit_on_bad_input(orders.data),
+        order=order_for(f"{RESULTS}/{{case}}/data.nc"),
     run:
         job = "jobs.ingest" if plan.cases[wildcards.case].spec.file else "jobs.simulate"
         execute(job, params.order, input, output, log, threads)

@@ -14,7 +14,7 @@ rule equations_data:
         mem_mb=600,
         runtime=10,
     params:
-        order=orders.equations_data,
+        order=order_for(f"{STUDY}/{{equation}}/seed{{seed}}/data.nc"),
     run:
         execute("equations.data", params.order, input, output, log, threads)
 
@@ -32,7 +32,7 @@ rule equations_fit:
         mem_mb=1500,
         runtime=30,
     params:
-        order=orders.equations_fit,
+        order=order_for(f"{STUDY}/{{equation}}/seed{{seed}}/noise{{noise}}_{{finder}}.nc"),
     run:
         execute("equations.fit", params.order, input, output, log, threads)
 
@@ -51,7 +51,7 @@ rule equations_summary:
         mem_mb=600,
         runtime=10,
     params:
-        order=orders.equations_summary,
+        order=order_for(f"{STUDY}.csv"),
     run:
         execute("equations.summary", params.order, input, output, log, threads)
 
@@ -70,7 +70,7 @@ rule equations_figure:
         mem_mb=600,
         runtime=10,
     params:
-        order=orders.equations_figure,
+        order=order_for(f"{STUDY}.png"),
     run:
         execute("equations.figure", params.order, input, output, log, threads)
 
@@ -89,6 +89,6 @@ rule equations_page:
         mem_mb=600,
         runtime=10,
     params:
-        order=orders.equations_page,
+        order=order_for(f"{STUDY}.html"),
     run:
         execute("equations.page", params.order, input, output, log, threads)

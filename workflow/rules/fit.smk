@@ -14,19 +14,19 @@ rule fit:
         mem_mb=lambda wildcards: needs.megabytes(wildcards, fitting=True),
         runtime=lambda wildcards: needs.minutes(wildcards),
     params:
-        order=exit_on_bad_input(orders.fit),
+        order=order_for(f"{CONFIGURATION}/operator.nc"),
     run:
         execute("jobs.fit", params.order, input, output, log, threads)
 
 
 rule fit_roundings:
-    """The same fit on copies of the data that differ in their last bit, each with its spectrum and forecast."""
+    """The same fit on copies of the data that differ in their last bit, each with its spectrum."""
     input:
         data=f"{RESULTS}/{{case}}/data.nc",
     output:
-        roundings=f"{CONFIGURATION}/roundings.nc",
+        fits=f"{CONFIGURATION}/rounded_fits.nc",
     log:
-        f"{CONFIGURATION}/roundings.log",
+        f"{CONFIGURATION}/rounded_fits.log",
     wildcard_constraints:
         case=targets.cases_in_blocks(False),
     priority: lambda wildcards: int(needs.seconds("fit_roundings", wildcards))
@@ -35,7 +35,7 @@ rule fit_roundings:
         mem_mb=lambda wildcards: needs.megabytes(wildcards, fitting=True),
         runtime=lambda wildcards: needs.minutes(wildcards, "fit_roundings"),
     params:
-        order=exit_on_bad_input(orders.roundings),
+        order=order_for(f"{CONFIGURATION}/rounded_fits.nc"),
     run:
         execute("jobs.roundings", params.order, input, output, log, threads)
 
@@ -56,7 +56,7 @@ rule fit_block:
         mem_mb=lambda wildcards: needs.megabytes(wildcards, fitting=True),
         runtime=lambda wildcards: needs.minutes(wildcards),
     params:
-        order=exit_on_bad_input(orders.fit),
+        order=order_for(f"{CONFIGURATION}/block{{block}}.nc"),
     run:
         execute("jobs.fit", params.order, input, output, log, threads)
 
@@ -76,8 +76,6 @@ rule merge_blocks:
         mem_mb=lambda wildcards: needs.megabytes(wildcards),
         runtime=lambda wildcards: needs.minutes(wildcards),
     params:
-        order=orders.merge,
-        # The blocks are deleted once merged, so what would change them has to show here.
-        fit=exit_on_bad_input(orders.fit),
+        order=order_for(f"{CONFIGURATION}/operator.nc"),
     run:
         execute("jobs.merge", params.order, input, output, log, threads)

@@ -12,6 +12,25 @@ rule forecast:
         mem_mb=lambda wildcards: needs.megabytes(wildcards),
         runtime=lambda wildcards: needs.minutes(wildcards),
     params:
-        order=exit_on_bad_input(orders.forecast),
+        order=order_for(f"{CONFIGURATION}/forecast.nc"),
     run:
         execute("jobs.forecast", params.order, input, output, log, threads)
+
+
+rule forecast_roundings:
+    """The same for the fit to each rounding of the data."""
+    input:
+        fits=f"{CONFIGURATION}/rounded_fits.nc",
+        data=f"{RESULTS}/{{case}}/data.nc",
+    output:
+        roundings=f"{CONFIGURATION}/roundings.nc",
+    log:
+        f"{CONFIGURATION}/roundings.log",
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards: needs.megabytes(wildcards),
+        runtime=lambda wildcards: needs.minutes(wildcards, "forecast_roundings"),
+    params:
+        order=order_for(f"{CONFIGURATION}/roundings.nc"),
+    run:
+        execute("jobs.rounded_forecasts", params.order, input, output, log, threads)

@@ -11,11 +11,11 @@ rule fit_model:
         mem_mb=lambda wildcards: needs.megabytes_for_a_model(wildcards),
         runtime=60,
     params:
-        arguments=exit_on_bad_input(orders.model_arguments),
-        # Of the data and the code. The file is no input, since its name may hold braces and its time may mislead.
-        fingerprints=orders.model_fingerprints,
+        order=order_for(f"{RESULTS}/{{case}}/models/{{model}}/model.nc"),
+        arguments=lambda wildcards: plan.cases[wildcards.case].models[wildcards.model],
     run:
         shell(
             "{sys.executable:q} -P -m sldo {params.arguments:q} -o {output.model:q} --plot {output.sheet:q} &> {log:q}"
         )
         shell("cp {log:q} {output.printed:q}")
+        note_outputs(params.order, output)

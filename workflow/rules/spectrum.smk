@@ -11,6 +11,6 @@ rule spectrum:
         mem_mb=lambda wildcards: needs.megabytes(wildcards),
         runtime=lambda wildcards: needs.minutes(wildcards),
     params:
-        order=exit_on_bad_input(orders.spectrum),
+        order=order_for(f"{CONFIGURATION}/spectrum.nc"),
     run:
         execute("jobs.spectrum", params.order, input, output, log, threads)

@@ -9,7 +9,7 @@ rule study:
         mem_mb=2000,
         runtime=60,
     params:
-        order=orders.study,
+        order=order_for(f"{RESULTS}/studies/{{study}}.csv"),
     run:
         execute("jobs.experiment", params.order, input, output, log, threads)
 
@@ -28,6 +28,6 @@ rule study_figure:
         mem_mb=600,
         runtime=10,
     params:
-        order=orders.study,
+        order=order_for(f"{RESULTS}/studies/{{study}}.png"),
     run:
         execute("jobs.experiment", params.order, input, output, log, threads)

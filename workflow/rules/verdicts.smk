@@ -14,7 +14,7 @@ rule claims:
         mem_mb=600,
         runtime=10,
     params:
-        order=orders.claims,
+        order=order_for(f"{RESULTS}/claims.csv"),
     run:
         execute("jobs.claims", params.order, input, output, log, threads)
 
@@ -33,7 +33,7 @@ rule compare:
         mem_mb=600,
         runtime=10,
     params:
-        order=orders.compare,
+        order=order_for(f"{RESULTS}/tables/against_authors.csv"),
     run:
         execute("jobs.compare", params.order, input, output, log, threads)
 
@@ -41,15 +41,8 @@ rule compare:
 rule report:
     """One page with the findings, verdicts, figures and users' models."""
     input:
-        summary=targets.if_swept("summary.csv"),
-        claims=targets.if_swept("claims.csv"),
-        measured=targets.if_swept("tables/claim_values.csv"),
-        authors=targets.if_swept("tables/against_authors.csv"),
-        record=targets.if_swept("tables/against_record.csv"),
-        table1=targets.table1(),
-        figures=targets.figures(plan.figures, ["png"]),
-        models=targets.models(),
-        study=targets.study_in_report,
+        **{name: targets.to_compute(paths) for name, paths in targets.read_by_report().items()},
+        study=lambda wildcards: targets.study_in_report(),
     output:
         html=f"{RESULTS}/report.html",
     log:
@@ -59,6 +52,6 @@ rule report:
         mem_mb=600,
         runtime=10,
     params:
-        order=orders.report,
+        order=order_for(f"{RESULTS}/report.html"),
     run:
         execute("jobs.report", params.order, input, output, log, threads)

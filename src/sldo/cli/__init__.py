@@ -20,7 +20,7 @@ COMMANDS = {
     "example": "write snapshots of a known equation, to try things on",
     "init": "write a config.yaml here, to sweep your own data with `sldo reproduce`",
     "reproduce": "run the workflow in the current folder; takes Snakemake's arguments, and --snakemake-output",
-    "verify": "check a bundle's files and certificates",
+    "verify": "check a bundle's files, settings and certificates",
 }
 
 

@@ -10,14 +10,19 @@ from sldo.study.bundle.unpack import MOST_GIGABYTES, staging, unpack
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundle", type=Path, metavar="BUNDLE", help="a bundle.tar.gz, or the folder that one was unpacked into")
+    add(
+        "bundle",
+        type=Path,
+        metavar="BUNDLE",
+        help="a bundle, as .tar.gz or .zip, or the folder that one was unpacked into",
+    )
     add("--unpack", type=Path, metavar="FOLDER", help="keep the files in this new folder, if all checks pass")
     add("--rerun", metavar="CASE/METHOD/CONFIGURATION", help="make this configuration again, and compare")
     add("--max-gb", type=float, default=MOST_GIGABYTES, help="the most to unpack (default %(default)g)")
 
 
 def run(args: argparse.Namespace) -> int:
-    from sldo.study.bundle import verify
+    from sldo.study.bundle import mixing, verify
 
     if args.bundle.is_dir() and args.unpack:
         raise SldoError(f"{args.bundle} is already a folder. Drop --unpack.")
@@ -26,6 +31,7 @@ def run(args: argparse.Namespace) -> int:
         faults = [] if args.bundle.is_dir() else unpack(args.bundle, folder, args.max_gb)
         listed, operators = verify.checksums(folder), sorted(folder.glob("results/*/*/*/operator.nc"))
         faults += [*verify.file_faults(folder, listed), *verify.certificate_faults(folder, operators)]
+        faults += mixing.faults(folder, listed, already=faults)
         outcome = f"{len(faults)} faults" if faults else "the bundle is intact"
         print(*faults, f"Checked {len(listed)} files and {len(operators)} certificates: {outcome}.", sep="\n")
         passed = not faults

@@ -22,7 +22,8 @@ from sldo.system.hashing import as_json
 _HELD_OUT = "relative error on held-out snapshots: of the model, and of persistence"
 
 
-def write_model(model: Learned, path: str | Path) -> None:
+def write_model(model: Learned, path: str | Path, labels: dict[str, str] | None = None) -> None:
+    """`labels` are further attributes of the file, and no part of the model."""
     variables, attrs = import_module(model.storage).stored(model)
     variables = layout_to_variables(model.layout) | variables
     variables["dt"] = Variable(
@@ -42,7 +43,7 @@ def write_model(model: Learned, path: str | Path) -> None:
     if model.layout.clock.month_anchor is not None:
         attrs["format_version"] = 7  # an older sldo would step by mean months, and not say so
     attrs |= {"method": model.method, "method_origin": model.origin, "reading": as_json(model.reading)}
-    storage.write(path, "model", variables, attrs | {"sha256": _digest(variables, attrs)})
+    storage.write(path, "model", variables, attrs | (labels or {}) | {"sha256": _digest(variables, attrs)})
 
 
 def read_model(path: str | Path) -> Learned:

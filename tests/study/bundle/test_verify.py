@@ -3,18 +3,27 @@
 import hashlib
 import io
 import json
+import re
 import shutil
 import subprocess
 import tarfile
+import zipfile
 from dataclasses import replace
+from importlib.metadata import version
 
 import pytest
 import samples
-from projects import copy_project, reproduce, sldo, write_config
+from projects import copy_project, planned, reproduce, sldo, write_config
+from rocrate.rocrate import ROCrate
 
 from sldo import load
 
 OPERATOR = "results/mine/bounded/s3/operator.nc"
+ABOUT = {
+    "title": "A <b>ring</b> | *mine*",
+    "authors": ["First Author", {"name": "Second Author", "orcid": "0000-0000-0000-000X", "affiliation": "A lab"}],
+    "licence": "CC-BY-4.0",
+}
 
 
 @pytest.fixture(scope="module")
@@ -23,13 +32,22 @@ def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("project")
     copy_project(folder)
     samples.drifting()[0].to_netcdf(folder / "u.nc")
-    write_config(folder, cases={"mine": {"file": "u.nc", "s1": [3], "methods": ["bounded"], "pairing": "forward"}})
+    case = {"file": "u.nc", "s1": [3], "methods": ["bounded"], "pairing": "forward"}
+    write_config(folder, cases={"mine": case}, bundle=ABOUT)
+    lock = folder / "requirements.lock"  # as if the run were made with other versions than the lock's
+    lock.write_text(
+        re.sub(
+            r"(?m)^(scipy|wrapt)==\S+",
+            lambda pin: {"scipy": "scipy==1.0", "wrapt": "absent==1"}[pin[1]],
+            lock.read_text(),
+        )
+    )
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
     for arguments in (["init"], ["add", "."], ["commit", "-m", "All"]):
         subprocess.run(git + arguments, cwd=folder, check=True, capture_output=True)
     (folder / "README.md").write_text("A change that is not committed\n")
     (folder / "private.txt").write_text("not for the archive")
-    reproduce(folder, "bundle", source=folder / "src")
+    reproduce(folder, "bundle", "bundle_zip", source=folder / "src")
     sldo(folder, "verify", "results/bundle.tar.gz", "--unpack", "unpacked")
     return folder / "unpacked"
 
@@ -54,6 +72,35 @@ def test_it_holds_the_commit_the_change_and_the_users_data(original, cli):
     assert not (original / "private.txt").exists()
     status, printed = cli("verify", original, "--rerun", "mine/bounded/s3")
     assert status == 0 and "identical coefficients" in printed
+
+
+def test_it_describes_itself_from_the_config(original):
+    crate = ROCrate(original)
+    assert crate.name == ABOUT["title"] and crate.license.id == "https://spdx.org/licenses/CC-BY-4.0"
+    authors = crate.root_dataset["author"]
+    assert [author["name"] for author in authors] == ["First Author", "Second Author"]
+    assert authors[1].id == "https://orcid.org/0000-0000-0000-000X" and authors[1]["affiliation"]["name"] == "A lab"
+    readme = (original / "README.md").read_text(encoding="utf-8")
+    assert readme.startswith(r"# A \<b\>ring\</b\> \| \*mine\*") and "| mine | 1 fit by `bounded` |" in readme
+    assert "CC-BY-4.0" in readme and "statements" not in readme
+
+
+def test_its_lock_has_the_versions_that_made_it(original):
+    pins = (original / "requirements.lock").read_text().replace("\\\n", "").splitlines()
+    assert {f"scipy=={version('scipy')}", f"wrapt=={version('wrapt')}"} <= set(pins)
+    assert any(pin.startswith(f"numpy=={version('numpy')}") for pin in pins)
+
+
+def test_the_zip_holds_the_same_and_is_checked_in_the_same_way(original, cli, tmp_path):
+    bundle = shutil.copy(original.parent / "results/bundle.crate.zip", tmp_path)
+    assert cli("verify", bundle, "--unpack", "copy")[0] == 0
+    assert (tmp_path / "copy/SHA256SUMS").read_text() == (original / "SHA256SUMS").read_text()
+    assert (tmp_path / "copy/run").stat().st_mode & 0o100 and not planned(tmp_path / "copy")
+    with zipfile.ZipFile(bundle, "a") as archive:
+        archive.writestr("../escaped", "")
+    assert "unsafe: '../escaped'" in cli("verify", bundle)[1]
+    (tmp_path / "cut.zip").write_bytes((tmp_path / "bundle.crate.zip").read_bytes()[:50000])
+    assert "is damaged" in cli("verify", "cut.zip")[1]
 
 
 def test_missing_altered_and_extra_files_are_named(folder, cli):

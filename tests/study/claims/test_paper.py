@@ -20,6 +20,8 @@ from sldo.study.claims.verdicts import Claim, Finding
 from sldo.study.jobs.roundings import rounded
 from sldo.study.planning.config import load_config
 from sldo.study.planning.plan import Plan
+from sldo.study.report.findings import main_claims
+from sldo.study.report.setups import Setup
 from sldo.study.results import published
 from sldo.study.results.configuration import Configuration
 from sldo.study.results.tables import read_csv
@@ -200,3 +202,46 @@ def test_the_readme_and_the_docs_state_the_recorded_verdicts():
     page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
     for claim in claims.itertuples():
         assert f"| {claim.verdict} | {claim.source} | {claim.statement} |" in page
+
+
+def judged(name, rows, results=ROOT):
+    rows = rows.assign(case_id=[PLAN.cases[case].identity for case in rows.case])
+    return next(claim for claim in CLAIMS if claim.predicate.__name__ == name).judge(
+        Evidence(rows, results, ROOT, None)
+    )
+
+
+def test_a_verdicts_values_are_those_of_its_figure(tmp_path):
+    """Of the single fit and not of a rounding, and without the factor ν = 0.02."""
+    names = [f"s{s}" for s in (3, 5, 7, 11, 21, 41)]
+    run = pd.DataFrame({"case": "diffusion", "method": "sldo", "configuration": names, "roundings": 3})
+    for name in names:
+        rates = {"abscissa": Variable(("rounding",), np.full(3, -7.0))}
+        storage.write(tmp_path / "diffusion/sldo" / name / "roundings.nc", "roundings", rates, {"train_end": 1.0})
+    found = judged("diffusion_sldo_stable", run.assign(abscissa=[-1, -1, -1, -1, -1, 0.5]), tmp_path)
+    assert (found.row["verdict"], found.row["checks_passed"], found.row["roundings"]) == (
+        "reproduced",
+        "5 of 6",
+        "3 of 3",
+    )
+    assert found.measured == {"largest real part (without ν)": {"least": -50, "largest": 25}}
+
+
+def test_a_statement_about_one_beta_says_so_and_says_what_another_does():
+    rows = read_csv(ROOT / "results/record/summary.csv").assign(roundings=0)
+    found = judged("diffusion_sldo_wins", rows).row
+    assert "β = 1e-3" in found["statement"] and "β = 1e-05" in found["caveat"] and "of the 6 S-LDOs" in found["caveat"]
+    assert not judged("diffusion_sldo_wins", rows.query("method == 'sldo' or beta1 == 1e-3")).row["caveat"]
+
+
+def test_the_first_screen_agrees_with_the_statements_and_names_the_worst_repeat():
+    rows, claims = (read_csv(ROOT / f"results/record/{name}.csv") for name in ("summary", "claims"))
+    rows.loc[
+        (rows.case == "advection") & (rows.configuration == "s7") & (rows.method == "sldo"), "total_error_high"
+    ] = 987654
+    setups = {name: Setup(case.title, only_training=name == "burgers") for name, case in PLAN.cases.items()}
+    _, _, better, burgers = main_claims(rows, claims, setups)
+    statement = claims.set_index("claim").loc["burgers_sldo_stable"]
+    assert burgers.verdict == statement.verdict and f"{statement.checks_passed} are stable" in burgers.evidence
+    assert "(Advection, 7 points) has an error of 987,654" in better.evidence
+    assert "For Burgers, the forecasts only retrace" in better.evidence

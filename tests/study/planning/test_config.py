@@ -1,4 +1,5 @@
 import codecs
+import re
 import tomllib
 
 import pytest
@@ -8,6 +9,7 @@ from projects import ROOT, sldo
 from sldo import SldoError
 from sldo.study.planning.plan import Plan
 from sldo.study.results.configuration import Configuration
+from sldo.study.results.published import case_settings
 from sldo.study.results.tables import read_csv
 
 TEXT = (ROOT / "config.yaml").read_text(encoding="utf-8")
@@ -38,6 +40,8 @@ def test_the_shipped_config_is_the_papers():
     assert len(found.causes) == 50
     published = ROOT / "workflow/published"
     assert dict(read_csv(published / "cases.csv").values) == {name: case.identity for name, case in found.cases.items()}
+    settings = {name: case["settings"] for name, case in case_settings(ROOT).items()}
+    assert settings == {name: case.defining_settings for name, case in found.cases.items()}
     assert set(read_csv(published / "authors_scripts.csv").configuration) <= {one.folder for one in found.runs}
 
 
@@ -58,6 +62,9 @@ def test_the_shipped_config_is_the_papers():
         ({"file": "u.nc"}, "takes no `grid`"),
         ({"terms": [{"difference": "centred"}]}, "No dt helps"),
         ({"initial": {"centre": {"q": 1}}}, "no axis"),
+        ({"rates": {"u": {"u_xx": 0.02}}}, "a box start is too sharp"),
+        ({"rates": {"u": {"v_xx": 1}, "v": {}}}, "for one field"),
+        ({"rates": {"u": {"sin(u)": 1}}}, "is no term"),
     ],
 )
 def test_a_bad_case_gets_one_clear_message(change, message):
@@ -113,6 +120,28 @@ def test_the_config_reads_the_same_however_it_is_saved(tmp_path, saved):
     assert plan().config.cases == expected.config.cases and plan().runs == expected.runs
 
 
+@pytest.mark.parametrize(
+    ("case", "figure", "beta"),
+    [
+        ("advection_diffusion", "fig12_advection_diffusion_matrices", (0.5,)),
+        ("burgers", "fig15_burgers_matrices", (0.5, 0.2)),
+        ("advection_2d", "fig18_advection_2d_matrices", (0.5,)),
+    ],
+)
+def test_an_added_beta_is_drawn_after_the_papers_panels(case, figure, beta):
+    papers = plan()
+    wider = plan(cases={case: {"beta": [beta, *papers.cases[case].spec.beta]}})
+    *first, added = wider.figures[figure]["panels"]
+    assert first == papers.figures[figure]["panels"] and len(added["runs"]) == len(first[0]["runs"])
+    assert {(run["method"], run["beta1"]) for run in added["runs"]} == {("ldo", 0.5)}
+
+
+@pytest.mark.parametrize("name", ["requirements.lock", "docs/requirements.lock"])
+def test_each_pin_has_hashes_and_no_host(name):
+    text = (ROOT / name).read_text()
+    assert "://" not in text and all("--hash=sha256:" in pin for pin in text.replace("\\\n", "").splitlines())
+
+
 def test_a_repeated_key_is_named(tmp_path):
     (tmp_path / "config.yaml").write_text("cases: {}\nresults: a\nresults: b\n")
     with pytest.raises(SldoError, match="line 3: the key 'results' is given twice"):
@@ -132,6 +161,6 @@ def test_the_conda_environment_and_the_lock_follow_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     expected = {*project["dependencies"], f"python{project['requires-python']}", "pip", "--editable ."}
     assert {*conda, *pip["pip"]} == expected
-    pins = dict(line.split(" ;")[0].split("==") for line in (ROOT / "requirements.lock").read_text().splitlines())
+    pins = dict(re.findall(r"^(\S+)==(\S+)", (ROOT / "requirements.lock").read_text(), re.MULTILINE))
     for needed in map(Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]):
         assert pins[needed.name] in needed.specifier

@@ -1,4 +1,4 @@
 """Archives of a run. Unpacked, a bundle is a project folder with its results in place."""
 
-CHECKSUMS = "SHA256SUMS"
 ENVIRONMENT = "provenance/environment.json"
+STAGING = ".bundling."  # starts the name of the folder, among the results, in which one is put together

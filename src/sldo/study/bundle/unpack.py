@@ -3,12 +3,17 @@
 import gzip
 import os
 import shutil
+import stat
 import tarfile
 import tempfile
+import time
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
+from typing import Any, Literal, NamedTuple
 
 from sldo.errors import SldoError
 from sldo.system.atomic import nearest_existing
@@ -17,6 +22,8 @@ from sldo.system.signals import unwinding_on_termination
 
 MOST_GIGABYTES = 20.0
 MOST_FILES = 200_000
+# zipfile raises a RuntimeError for a password, or for a compression that it does not know.
+_DAMAGE = (tarfile.TarError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, OverflowError, RuntimeError)
 
 
 @contextmanager
@@ -42,14 +49,43 @@ def staging(folder: Path | None) -> Iterator[tuple[Path, Callable[[], None]]]:
         ) from None
 
 
+class _Entry(NamedTuple):
+    name: str
+    size: int
+    kind: Literal["file", "folder", "other"]
+    mode: int
+    time: float
+    open: Callable[[], Any]
+
+
+def _entries(bundle: Path) -> Iterator[_Entry]:
+    with bundle.open("rb") as file:
+        is_zip = file.read(2) == b"PK"
+    if is_zip:
+        latest = bundle.stat().st_mtime  # a zip has no time zone, and its times must not lie in the future
+        with zipfile.ZipFile(bundle) as zipped:
+            for member in zipped.infolist():
+                mode, made = member.external_attr >> 16, time.mktime((*member.date_time, 0, 0, -1))
+                is_file = stat.S_IFMT(mode) in (0, stat.S_IFREG)
+                kind: Any = "folder" if member.is_dir() else "file" if is_file else "other"
+                yield _Entry(
+                    member.filename, member.file_size, kind, mode, min(made, latest), partial(zipped.open, member)
+                )
+    else:
+        with tarfile.open(bundle) as archive:
+            for entry in archive:
+                kind = "folder" if entry.isdir() else "file" if entry.isfile() else "other"
+                yield _Entry(entry.name, entry.size, kind, entry.mode, entry.mtime, partial(archive.extractfile, entry))
+
+
 def unpack(bundle: Path, folder: Path, most_gigabytes: float = MOST_GIGABYTES) -> list[str]:
     """Write the bundle's plain files into the empty `folder`, and nowhere else. Return a line for each refusal."""
     if not bundle.is_file():
         raise SldoError(f"There is no file {bundle}. Check the path.")
     refused, total = [], 0
     try:
-        with tarfile.open(bundle) as archive, ticking("unpacking") as tick:
-            for count, entry in enumerate(archive, 1):
+        with ticking("unpacking") as tick:
+            for count, entry in enumerate(_entries(bundle), 1):
                 total += entry.size
                 if total > 1e9 * most_gigabytes or count > MOST_FILES:
                     raise SldoError(
@@ -60,18 +96,18 @@ def unpack(bundle: Path, folder: Path, most_gigabytes: float = MOST_GIGABYTES) -
                 target = folder.joinpath(*name.parts)
                 if name.is_absolute() or ".." in name.parts or not target.resolve().is_relative_to(folder.resolve()):
                     refused.append(f"unsafe: {entry.name!r} points outside the bundle")
-                elif entry.isdir():
+                elif entry.kind == "folder":
                     continue
-                elif not entry.isfile() or target.exists():
+                elif entry.kind != "file" or target.exists():
                     refused.append(f"unsafe: {entry.name!r} is a link, a device or a second file of that name")
                 else:
                     target.parent.mkdir(parents=True, exist_ok=True)
-                    with archive.extractfile(entry) as source, target.open("xb") as file:  # type: ignore[union-attr]
+                    with entry.open() as source, target.open("xb") as file:
                         shutil.copyfileobj(source, file)
                     target.chmod(0o755 if entry.mode & 0o100 else 0o644)
-                    os.utime(target, (entry.mtime, entry.mtime))
+                    os.utime(target, (entry.time, entry.time))
                 tick(1)
-    except (tarfile.TarError, EOFError, zlib.error, gzip.BadGzipFile, OverflowError) as error:
+    except _DAMAGE as error:
         reason = str(error).splitlines()[0]
         raise SldoError(f"{bundle} is damaged, or is no bundle ({reason}). Fetch it again.") from None
     except OSError as error:

@@ -14,30 +14,27 @@ from sldo.errors import SldoError
 from sldo.files import storage
 from sldo.files.model_file import read_stencil_model
 from sldo.fitting.methods import PAPER_METHODS
-from sldo.study.bundle import CHECKSUMS, ENVIRONMENT
+from sldo.study.bundle import ENVIRONMENT
 from sldo.study.planning.yaml_file import read_yaml
+from sldo.study.results.checksums import CHECKSUMS, read_checksums
 from sldo.study.results.published import RATIOS, agree
 from sldo.system.atomic import write_text
 from sldo.system.hashing import sha256
 from sldo.system.progress import progress
 
 # What working in an unpacked bundle leaves beside it.
-_SCRATCH = re.compile(r"(\.snakemake|\.venv|results/logs)/.*|results/\.lock|(.*/)?__pycache__/.*")
+_SCRATCH = re.compile(r"(\.snakemake|\.venv|\.python|results/logs)/.*|results/\.lock|(.*/)?__pycache__/.*")
 
 
 def checksums(folder: Path) -> dict[str, str]:
-    if not (folder / CHECKSUMS).is_file():
-        raise SldoError(f"The bundle has no {CHECKSUMS}, so nothing in it can be checked. Give one that sldo made.")
-    lines = (folder / CHECKSUMS).read_text(encoding="utf-8", errors="replace").split("\n")[:-1]
-    if not lines or not all(re.fullmatch(r"[0-9a-f]{64}  .+", line) for line in lines):
-        raise SldoError(f"The bundle's {CHECKSUMS} is damaged. Fetch the bundle again.")
+    listed = read_checksums(folder)
     try:
         newer = json.loads((folder / ENVIRONMENT).read_bytes())["format_version"] > storage.FORMAT_VERSION
     except (OSError, ValueError, LookupError, TypeError):
         newer = False  # the file is then reported as missing or altered
     if newer:
         raise SldoError("The bundle has a newer format than this sldo reads. Upgrade sldo.")
-    return {line[66:]: line[:64] for line in lines}
+    return listed
 
 
 def file_faults(folder: Path, listed: dict[str, str]) -> Iterator[str]:

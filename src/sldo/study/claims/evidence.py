@@ -23,12 +23,14 @@ class Evidence:
     """The results of those cases that have the paper's settings.
 
     A configuration with roundings answers from the one numbered `rounding`, going round again if it has fewer. Any
-    other answers from its single fit. `roundings_seen` is the most that any configuration asked about has had.
+    other answers from its single fit, which the figures show, and so do all while `rounding` is None.
+    `roundings_seen` is the most that any configuration asked about has had.
     """
 
     def __init__(self, summary: pd.DataFrame, results: Path, project: Path, table1: Path | None) -> None:
         self.rows, self.results, self.project, self._table1 = paper_rows(summary, project), results, project, table1
-        self.rounding, self.roundings_seen = 0, 1
+        self.rounding: int | None = None
+        self.roundings_seen = 1
         self._read, self._read_roundings = cache(storage.read), cache(read_roundings)
 
     def values(self, column: str, runs: Iterable[Configuration]) -> np.ndarray:
@@ -37,8 +39,11 @@ class Evidence:
 
     def least(self, column: str, runs: Iterable[Configuration]) -> np.ndarray:
         """For each configuration, the least in any of its fits."""
-        single = {run: self.rows.at[self._folder(run), column] for run in runs}
-        return np.array([min(value, *self._in_each_rounding(column, run)) for run, value in single.items()])
+        least = []
+        for run in runs:
+            repeats = self._all_roundings(run)
+            least.append(min([self.rows.at[run.folder, column], *(repeats.values[column] if repeats else ())]))
+        return np.array(least)
 
     def eigenvalues(self, run: Configuration) -> np.ndarray:
         """Of the single fit."""
@@ -55,6 +60,8 @@ class Evidence:
         if found := self._roundings(run):
             return found.values["time"], self._current(found.values["error"]).astype(float), found.train_end
         variables, attrs = self._read(self.results / self._folder(run) / "forecast.nc", "forecast")
+        if "error" not in variables:  # a light bundle keeps only what its figures show
+            raise NotRun
         return variables["time"].values, variables["error"].values, attrs["train_end"]
 
     def axis(self, case: str) -> Axis:
@@ -65,7 +72,10 @@ class Evidence:
         return {"name": "x", "points": len(x), "spacing": x[1] - x[0]}
 
     def table_row(self, run: Configuration, factor: float) -> pd.Series:
-        """A row of Table 1: the mean stencil without the case's `factor`, times the spacing."""
+        """A row of Table 1: the mean stencil without the case's `factor`, times the spacing.
+
+        Outside any one rounding it is the row that the table prints, which is their median.
+        """
         if found := self._roundings(run):
             scale = self.axis(run.case)["spacing"] / factor
             names = [column_name(offset) for offset in found.values["offset"][:, 0]]
@@ -83,9 +93,13 @@ class Evidence:
 
     def _current(self, by_rounding: np.ndarray) -> np.ndarray:
         self.roundings_seen = max(self.roundings_seen, len(by_rounding))
-        return by_rounding[self.rounding % len(by_rounding)]
+        return by_rounding[(self.rounding or 0) % len(by_rounding)]
 
     def _roundings(self, run: Configuration) -> Roundings | None:
+        found = self._all_roundings(run)
+        return None if self.rounding is None else found
+
+    def _all_roundings(self, run: Configuration) -> Roundings | None:
         folder = self._folder(run)
         rounded = "roundings" in self.rows and self.rows.at[folder, "roundings"] > 0
         return self._read_roundings(self.results / folder) if rounded else None

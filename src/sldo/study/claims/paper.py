@@ -71,19 +71,29 @@ def _over_beta(evidence: Evidence, column: str, case: str, sizes: Iterable[int],
     return np.array([evidence.values(column, ldo(case, [(s,) for s in sizes], (beta,))) for beta in betas]).T
 
 
+def _as_drawn(case: str) -> tuple[float, str]:
+    """The figures of eigenvalues leave a lone term's factor out. That factor, and the words that say so."""
+    symbol = {"diffusion": "ν", "advection": "c"}.get(case)
+    return (FACTORS[case], f" (without {symbol})") if symbol else (1.0, "")
+
+
 def _stability(evidence: Evidence, runs: list[Configuration], stable: bool) -> Finding:
     rates = evidence.values("abscissa", runs)
-    return Finding(list((rates <= STABLE) == stable), {GROWTH: spanned(rates)})
+    factor, without = _as_drawn(runs[0].case)
+    return Finding(list((rates <= STABLE) == stable), {GROWTH + without: spanned(rates / factor)})
 
 
 def _radii_fall(evidence: Evidence, runs: list[Configuration]) -> Finding:
-    radii = [evidence.spectral_radius(run) for run in runs]
-    return Finding(falling(radii), {"spectral radius of A": by_size(radii)})
+    factor, without = _as_drawn(runs[0].case)
+    radii = [evidence.spectral_radius(run) / factor for run in runs]
+    return Finding(falling(radii), {f"largest magnitude{without}": by_size(radii)})
 
 
 def _beta_damps(evidence: Evidence, case: str, sizes: tuple[int, ...], betas: tuple[float, ...]) -> Finding:
     rates = _over_beta(evidence, "abscissa", case, sizes, betas)
-    measured = {f"{GROWTH}, s = {size}": by_beta(row, betas) for size, row in zip(sizes, rates, strict=True)}
+    factor, without = _as_drawn(case)
+    rows = zip(sizes, rates / factor, strict=True)
+    measured = {f"{GROWTH}{without}, s = {size}": by_beta(row, betas) for size, row in rows}
     checks = [check for row in rates for check in falling(row)] + list(rates.ravel() > STABLE)
     return Finding(checks, measured)
 
@@ -103,30 +113,34 @@ def upwind_is_stable(evidence: Evidence) -> Finding:
     return Finding([backward <= STABLE, forward > STABLE], {GROWTH: {"backward": backward + 0, "forward": forward}})
 
 
-@claim("Figure 2", "Diffusion: the LDO is stable with 3 points, and unstable with more.")
+@claim("Figure 2", "Diffusion, at β = 1e-3: the LDO is stable with 3 points, and unstable with more.")
 def diffusion_ldo_unstable(evidence: Evidence) -> Finding:
     rates = evidence.values("abscissa", ldo("diffusion"))
-    return Finding([rates[0] <= STABLE, *(rates[1:] > STABLE)], {GROWTH: by_size(rates)})
+    factor, without = _as_drawn("diffusion")
+    return Finding([rates[0] <= STABLE, *(rates[1:] > STABLE)], {GROWTH + without: by_size(rates / factor)})
 
 
-@claim("Figure 2", "Diffusion: the LDO's eigenvalues shrink as the stencil widens.")
+@claim("Figure 2", "Diffusion, at β = 1e-3: the LDO's largest eigenvalue shrinks in magnitude as the stencil widens.")
 def diffusion_ldo_shrinks(evidence: Evidence) -> Finding:
     return _radii_fall(evidence, ldo("diffusion"))
 
 
-@claim("Figure 3", "Diffusion: a larger β lowers the LDO's growth rate, but never to zero.")
+@claim(
+    "Figure 3",
+    "Diffusion, with 5 or 11 points: β = 1e-5, 1e-3 and 0.1 give the LDO ever lower growth rates, all above 0.",
+)
 def diffusion_beta_damps(evidence: Evidence) -> Finding:
     return _beta_damps(evidence, "diffusion", (5, 11), B[::2])
 
 
-@claim("Figure 4", "Diffusion: the training error rises with β at every stencil size.")
+@claim("Figure 4", "Diffusion: the LDO's training error rises with β, from 1e-5 to 1, at every stencil size.")
 def training_error_rises_with_beta(evidence: Evidence) -> Finding:
     errors = _over_beta(evidence, "training_error", "diffusion", S, B)
     checks = [check for row in errors for check in falling(-row)]
     return Finding(checks, {"rise from the least β to the largest": by_size(errors[:, -1] / errors[:, 0])})
 
 
-@claim("Figure 4", "Diffusion: the training error falls as the stencil widens, at every β.")
+@claim("Figure 4", "Diffusion: the LDO's training error falls as the stencil widens, at each β from 1e-5 to 1.")
 def training_error_falls_with_size(evidence: Evidence) -> Finding:
     errors = _over_beta(evidence, "training_error", "diffusion", S, B)
     checks = [check for column in errors.T for check in falling(column)]
@@ -138,37 +152,53 @@ def diffusion_sldo_stable(evidence: Evidence) -> Finding:
     return _stability(evidence, sldo("diffusion"), True)
 
 
-@claim("Figure 5", "Diffusion: the S-LDO's eigenvalues shrink as the stencil widens.")
+@claim("Figure 5", "Diffusion: the S-LDO's largest eigenvalue shrinks in magnitude as the stencil widens.")
 def diffusion_sldo_shrinks(evidence: Evidence) -> Finding:
     return _radii_fall(evidence, sldo("diffusion"))
 
 
-@claim("Figure 6", "Diffusion: every S-LDO forecasts better than the best LDO.")
+@claim("Figure 6", "Diffusion: every S-LDO forecasts better than the best LDO with β = 1e-3.")
 def diffusion_sldo_wins(evidence: Evidence) -> Finding:
     stable, ridge = (evidence.values("total_error", runs) for runs in (sldo("diffusion"), ldo("diffusion")))
-    return Finding(list(stable < ridge.min()), {f"S-LDO {ERROR}": by_size(stable), f"LDO {ERROR}": by_size(ridge)})
+    measured = {f"S-LDO {ERROR}": by_size(stable), f"LDO {ERROR}": by_size(ridge)}
+    best = evidence.rows.query("case == 'diffusion' and method == 'ldo'").sort_values("total_error").iloc[0]
+    beaten, caveat = int((stable > best.total_error).sum()), ""
+    if beaten and best.total_error < ridge.min():
+        caveat = (
+            f"This is not so at every β. With β = {best.beta1:g} and {best.s1} points an LDO has an error of "
+            f"{best.total_error:.2g}, and beats {beaten} of the {len(stable)} S-LDOs."
+        )
+    return Finding(list(stable < ridge.min()), measured, caveat)
 
 
-@claim("Figure 6", "Diffusion: the LDO's total error is low (under 0.1) only with 21 points or more.")
+@claim("Figure 6", "Diffusion, at β = 1e-3: the LDO's total error is low (under 0.1) just with 21 points or more.")
 def diffusion_ldo_needs_width(evidence: Evidence) -> Finding:
     errors = evidence.values("total_error", ldo("diffusion"))
     return Finding(list((errors < 0.1) == (np.array(S) >= 21)), {ERROR: by_size(errors)})
 
 
-@claim("Figure 7", "Advection: every LDO is unstable.")
+@claim("Figure 7", "Advection, at β = 1e-3: every LDO is unstable.")
 def advection_ldo_unstable(evidence: Evidence) -> Finding:
     return _stability(evidence, ldo("advection"), False)
 
 
-@claim("Figure 7", "Advection: with 3 points every mode of the LDO grows, and a wider stencil grows more slowly.")
+@claim(
+    "Figure 7",
+    "Advection, at β = 1e-3: with 3 points every mode of the LDO grows, and each wider stencil has a lower "
+    "growth rate.",
+)
 def advection_ldo_improves(evidence: Evidence) -> Finding:
     rates = evidence.values("abscissa", ldo("advection"))
     growing = evidence.eigenvalues(ldo("advection")[0]).real > 0
-    measured = {GROWTH: by_size(rates), "share of modes that grow": by_size([growing.mean()], S[:1])}
+    factor, without = _as_drawn("advection")
+    measured = {GROWTH + without: by_size(rates / factor), "share of modes that grow": by_size([growing.mean()], S[:1])}
     return Finding([growing.all(), *falling(rates)], measured)
 
 
-@claim("Figure 8", "Advection: a larger β lowers the LDO's growth rate, but never to zero.")
+@claim(
+    "Figure 8",
+    "Advection, with 3, 5 or 11 points: the LDO's growth rate falls as β rises from 1e-5 to 1, but stays above 0.",
+)
 def advection_beta_damps(evidence: Evidence) -> Finding:
     return _beta_damps(evidence, "advection", (3, 5, 11), B)
 
@@ -178,7 +208,10 @@ def advection_sldo_stable(evidence: Evidence) -> Finding:
     return _stability(evidence, sldo("advection"), True)
 
 
-@claim("Figure 10", "Advection: each LDO's error passes 1 within the training window, and no S-LDO's ever does.")
+@claim(
+    "Figure 10",
+    "Advection: each LDO's error passes 1 within the training window (at β = 1e-3), and no S-LDO's ever does.",
+)
 def advection_ldo_blows_up(evidence: Evidence) -> Finding:
     early = np.array([errors[times <= end].max() for times, errors, end in map(evidence.errors, ldo("advection"))])
     worst = np.array([evidence.errors(run)[1].max() for run in sldo("advection")])
@@ -191,13 +224,13 @@ def advection_error_is_linear(evidence: Evidence) -> Finding:
     return Finding(list(explained >= 0.98), {"R²": by_size(explained)})
 
 
-@claim("Figure 10", "Advection: the S-LDO's error is largest with 3 points and least with 5.")
+@claim("Figure 10", "Advection: the S-LDO's total error is largest with 3 points and least with 5.")
 def advection_five_is_best(evidence: Evidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection"))
     return Finding([errors.argmax() == 0, errors.argmin() == 1], {ERROR: by_size(errors)})
 
 
-@claim("Table 1", "Advection: the LDO's mean stencils are those of the table, within 0.002.")
+@claim("Table 1", "Advection, at β = 1e-3: the LDO's mean stencils are those of the table, within 0.002.")
 def table_ldo(evidence: Evidence) -> Finding:
     return _table(evidence, ldo("advection")[:3], 0.002)
 
@@ -213,23 +246,23 @@ def constraint_is_met(evidence: Evidence) -> Finding:
     factors = np.array([FACTORS[run.case] for run in runs])
     misses = -evidence.values("gershgorin_margin", runs) / factors
     worst = (-evidence.least("gershgorin_margin", runs) / factors).max()
-    measured = {"worst miss": {"typical rounding": misses.max(), "any fit": worst}}
+    measured = {"worst miss": {"as drawn": misses.max(), "in any repeat": worst}}
     return Finding(list(misses <= TOLERANCE), measured)
 
 
-@claim("Section 4.1.3", "Advection-diffusion: the LDOs are unstable.", figure=12)
+@claim("Section 4.1.3", "Advection-diffusion, at β = 1e-3: every LDO is unstable.", figure=12)
 def mixed_ldo_unstable(evidence: Evidence) -> Finding:
     return _stability(evidence, ldo("advection_diffusion"), False)
 
 
-@claim("Section 4.1.3", "Advection-diffusion: the S-LDOs are stable.", figure=12)
+@claim("Section 4.1.3", "Advection-diffusion: every S-LDO is stable.", figure=12)
 def mixed_sldo_stable(evidence: Evidence) -> Finding:
     return _stability(evidence, sldo("advection_diffusion"), True)
 
 
 @claim(
     "Figures 11, 12",
-    "Advection-diffusion: at either β the LDO's error is high (over 0.1) unless a stencil has 41 points.",
+    "Advection-diffusion, at β = 1e-3 and 1e-6: the LDO's total error is high (over 0.1) if no stencil has 41 points.",
 )
 def mixed_ldo_needs_width(evidence: Evidence) -> Finding:
     narrow = list(product(S[:-1], repeat=2))
@@ -238,26 +271,29 @@ def mixed_ldo_needs_width(evidence: Evidence) -> Finding:
     return Finding(list(errors > 0.1), {ERROR: spanned(errors)})
 
 
-@claim("Figure 12", "Advection-diffusion: the S-LDO's error is low (under 0.1), except where s₁ = 3 and s₂ ≤ 7.")
+@claim("Figure 12", "Advection-diffusion: the S-LDO's total error is low (under 0.1), except where s₁ = 3 and s₂ ≤ 7.")
 def mixed_sldo_is_accurate(evidence: Evidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection_diffusion"))
     measured = {f"{ERROR} there": spanned(errors[:3]), f"{ERROR} elsewhere": spanned(errors[3:])}
     return Finding([*(errors[:3] >= 0.1), *(errors[3:] < 0.1)], measured)
 
 
-@claim("Figure 12", "Advection-diffusion: the S-LDO's mean error falls as either stencil widens.")
+@claim(
+    "Figure 12",
+    "Advection-diffusion: as either stencil widens, the S-LDO's total error falls, in the mean over the other's sizes.",
+)
 def mixed_sldo_improves(evidence: Evidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection_diffusion")).reshape(len(S), len(S))
     first, second = errors.mean(axis=1), errors.mean(axis=0)
     return Finding(falling(first) + falling(second), {"mean error by s₁": by_size(first), "by s₂": by_size(second)})
 
 
-@claim("Section 4.2", "Burgers: the LDOs are linearly unstable.", figure=15)
+@claim("Section 4.2", "Burgers, at β = (0.1, 0.01): every LDO is unstable, when linearised about u = 0.3.", figure=15)
 def burgers_ldo_unstable(evidence: Evidence) -> Finding:
     return _stability(evidence, ldo("burgers"), False)
 
 
-@claim("Section 4.2", "Burgers: the S-LDOs are linearly stable.", figure=15)
+@claim("Section 4.2", "Burgers: every S-LDO is stable, when linearised about u = 0.3.", figure=15)
 def burgers_sldo_stable(evidence: Evidence) -> Finding:
     return _stability(evidence, sldo("burgers"), True)
 
@@ -268,7 +304,9 @@ def burgers_constraint_is_met(evidence: Evidence) -> Finding:
     return Finding(list(margins >= -TOLERANCE), {"margin": spanned(margins)})
 
 
-@claim("Figure 13", "Burgers: most pairs of β make the LDO diverge, and (0.1, 0.01) is the best.")
+@claim(
+    "Figure 13", "Burgers, with 5 × 5 points: most of 25 pairs of β make the LDO diverge, and (0.1, 0.01) is the best."
+)
 def burgers_best_beta(evidence: Evidence) -> Finding:
     betas = list(product((10.0, 1.0, 0.1, 0.01, 0.001), repeat=2))
     errors = evidence.values("total_error", [run for beta in betas for run in ldo("burgers", [(5, 5)], beta)])
@@ -277,7 +315,11 @@ def burgers_best_beta(evidence: Evidence) -> Finding:
     return Finding([2 * diverged > len(betas), best == BETA["burgers"]], measured)
 
 
-@claim("Figures 14, 15", "Burgers: the S-LDO fails at the smallest stencils, and beats the best LDO at all others.")
+@claim(
+    "Figures 14, 15",
+    "Burgers, within the training window: the S-LDO's total error is over 0.1 with 3 × 3 points, and at every "
+    "other size is below that of the best LDO with β = (0.1, 0.01).",
+)
 def burgers_sldo_wins(evidence: Evidence) -> Finding:
     stable, best = evidence.values("total_error", sldo("burgers")), evidence.values("total_error", ldo("burgers")).min()
     measured = {ERROR: {"S-LDO, 3 × 3": stable[0], "worst other S-LDO": stable[1:].max(), "best LDO": best}}
@@ -290,7 +332,11 @@ def plane_sldo_stable(evidence: Evidence) -> Finding:
     return Finding(list(bounds <= STABLE), {"bound on the real parts": spanned(bounds)})
 
 
-@claim("Figures 16, 18", "2-D advection: every LDO's total error is high (over 0.5), and every S-LDO's is below that.")
+@claim(
+    "Figures 16, 18",
+    "2-D advection, within the training window: every LDO's total error is high (over 0.5, at β = 0.01), and "
+    "every S-LDO's is under 0.5.",
+)
 def plane_sldo_wins(evidence: Evidence) -> Finding:
     ridge, stable = (
         evidence.values("total_error", ldo("advection_2d")),
@@ -302,7 +348,9 @@ def plane_sldo_wins(evidence: Evidence) -> Finding:
 
 
 @claim(
-    "Figure 17", "2-D advection: the S-LDO's error levels off (it grows by under half in the second half of the run)."
+    "Figure 17",
+    "2-D advection, with s₂ = 7: the S-LDO's error levels off (it grows by under half in the second half of the "
+    "training window).",
 )
 def plane_error_levels_off(evidence: Evidence) -> Finding:
     series = [evidence.errors(run)[1] for run in sldo("advection_2d") if run.sizes[1] == 7]
@@ -312,7 +360,8 @@ def plane_error_levels_off(evidence: Evidence) -> Finding:
 
 @claim(
     "Figure 18",
-    "2-D advection: the S-LDO's error is larger with wide stencils (both 21 or more) than with narrow ones.",
+    "2-D advection: the S-LDO's total error is larger with wide stencils (both 21 or more) than with narrow ones "
+    "(both 11 or fewer).",
 )
 def plane_sldo_prefers_narrow(evidence: Evidence) -> Finding:
     narrow, wide = (

@@ -24,6 +24,7 @@ class Finding(NamedTuple):
 
     checks: Sequence[Any]
     measured: Measured
+    caveat: str = ""  # what this run shows beyond the statement's scope
 
     @property
     def verdict(self) -> str:
@@ -42,25 +43,29 @@ class Claim(NamedTuple):
     figure: int | None = None  # the paper's figure that bears on it most
 
     def judge(self, evidence: Evidence) -> Judgement:
-        """The verdict of a clear majority of the roundings, or else "in part". The values are of a typical one."""
+        """The verdict of a clear majority of the roundings, or else "in part".
+
+        The values, and the count of checks, are those of the single fit that the figures and tables show.
+        """
         row: dict[str, Any] = {"claim": self.predicate.__name__, "source": self.source, "statement": self.statement}
         try:
             findings = self._in_each_rounding(evidence)
+            evidence.rounding = None
+            shown = self.predicate(evidence)
         except NotRun:
-            empty = dict.fromkeys(("checks_passed", "measured", "roundings", "depends_on_rounding"), "")
+            empty = dict.fromkeys(("checks_passed", "measured", "roundings", "depends_on_rounding", "caveat"), "")
             return Judgement(row | {"verdict": NOT_RUN} | empty, {})
         votes = [finding.verdict for finding in findings]
         verdict = next((vote for vote in votes if votes.count(vote) >= MAJORITY * len(votes)), IN_PART)
-        agreeing = [finding for finding in findings if finding.verdict == verdict] or findings
-        typical = sorted(agreeing, key=_passed)[len(agreeing) // 2]
         row |= {
             "verdict": verdict,
-            "checks_passed": f"{_passed(typical)} of {len(typical.checks)}",
-            "measured": _as_text(typical.measured),
+            "checks_passed": f"{sum(map(bool, shown.checks))} of {len(shown.checks)}",
+            "measured": _as_text(shown.measured),
             "roundings": f"{votes.count(REPRODUCED)} of {len(votes)}",
             "depends_on_rounding": len(set(votes)) > 1,
+            "caveat": shown.caveat,
         }
-        return Judgement(row, typical.measured)
+        return Judgement(row, shown.measured)
 
     def _in_each_rounding(self, evidence: Evidence) -> list[Finding]:
         findings: list[Finding] = []
@@ -69,10 +74,6 @@ class Claim(NamedTuple):
             evidence.rounding = len(findings)
             findings.append(self.predicate(evidence))
         return findings
-
-
-def _passed(finding: Finding) -> int:
-    return sum(map(bool, finding.checks))
 
 
 def _as_text(measured: Measured) -> str:

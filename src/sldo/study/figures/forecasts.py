@@ -11,6 +11,7 @@ from sldo.plots import style
 from sldo.study.figures.runs import Panel, Run, name, read, styled, title
 
 _LARGEST_ERROR = 1e3  # shown; beyond it a forecast says nothing more
+_WIDEST_SHARED = 5  # times the narrowest field's range, which then still has a fifth of the colours
 
 
 def training_error(axes: Axes, panel: Panel) -> None:
@@ -72,13 +73,23 @@ def field(axes: Axes, panel: Panel) -> Any:
     time, reference, variables = _snapshot(panel, run, "reference")
     values = reference.values if panel["reference"] else _snapshot(panel, run, "u")[1].values
     middle = tuple(n // 2 for n in values.shape[:-2])
-    limits = {"vmin": np.nanmin(reference.values), "vmax": np.nanmax(reference.values)}
+    shown = np.append(reference.values, values[middle])
+    low, high = shown[np.isfinite(shown)].min(), shown[np.isfinite(shown)].max()
     x, y = _axis(variables, reference, -1), _axis(variables, reference, -2)
-    image = axes.pcolormesh(x, y, values[middle], rasterized=True, **limits)
+    image = axes.pcolormesh(x, y, values[middle], rasterized=True, vmin=low, vmax=high)
     when = f"$t={time:.4g}$"
     axes.set(xlabel=style.literal(reference.dims[-1]), ylabel=style.literal(reference.dims[-2]), aspect="equal")
     axes.set_title(f"Reference\n{when}" if panel["reference"] else f"{title(panel)}\n{when}")
     return image, "$u$"
+
+
+def share_a_scale(fields: list[Any]) -> None:
+    """One that spans all their values. A forecast that would drown the rest keeps its own."""
+    narrowest = min((np.ptp(image.get_clim()) for image in fields), default=0)
+    alike = [image for image in fields if np.ptp(image.get_clim()) <= _WIDEST_SHARED * narrowest]
+    limits = [limit for image in alike for limit in image.get_clim()]
+    for image in alike:
+        image.set_clim(min(limits), max(limits))
 
 
 def _stored(variables: dict[str, Variable], name: str, run: Run) -> Variable:

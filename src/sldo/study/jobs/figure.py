@@ -4,6 +4,7 @@ from typing import Any
 
 from sldo.plots import style
 from sldo.study.figures import PANELS
+from sldo.study.figures.forecasts import share_a_scale
 from sldo.study.jobs import Job
 
 
@@ -21,12 +22,19 @@ def run(job: Job) -> None:
     shared = {"columns": max(columns, 2), "name_case": len({panel["case"] for panel in panels}) > 1}
     with style.saved_figure(list(job.outputs.values()), height, width) as figure:
         cells = figure.add_gridspec(len(rows), columns)
-        scales: dict[tuple[Any, ...], tuple[Any, list[Any]]] = {}
+        images, fields = [], []
         for i, row in enumerate(rows):
             for j, panel in enumerate(row):
-                axes = figure.add_subplot(cells[i, j])
-                if drawn := PANELS[panel["show"]](axes, panel | shared):
-                    image, label = drawn
-                    scales.setdefault((label, *image.get_clim()), (image, []))[1].append(axes)
-        for (label, *_), (image, users) in scales.items():  # panels on one colour scale share its bar
-            figure.colorbar(image, ax=users, label=label, extend="both", pad=0.015, aspect=22 * len(rows), shrink=0.9)
+                if drawn := PANELS[panel["show"]](figure.add_subplot(cells[i, j]), panel | shared):
+                    images.append(drawn)
+                    if panel["show"] == "field":
+                        fields.append(drawn[0])
+        share_a_scale(fields)
+        scales: dict[tuple[Any, ...], list[Any]] = {}
+        for image, label in images:
+            scales.setdefault((label, *image.get_clim()), []).append(image)
+        for (label, *_), alike in scales.items():  # panels on one colour scale share its bar
+            users = [image.axes for image in alike]
+            figure.colorbar(
+                alike[0], ax=users, label=label, extend="both", pad=0.015, aspect=22 * len(rows), shrink=0.9
+            )

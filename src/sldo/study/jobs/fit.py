@@ -34,4 +34,4 @@ def _fit(job: Job, data: DataFile) -> None:
         )
     model = fit_coefficients(snapshots, settings, block)
     print(f"{model}\nThe solver failed at {model.failed.sum()} points; {model.undetermined.sum()} are undetermined.")
-    write_model(model, job.outputs["operator"])
+    write_model(model, job.outputs["operator"], job.stamp)

@@ -51,4 +51,4 @@ def _forecast(job: Job, data: DataFile) -> None:
         attrs[f"diverged_at{suffix}"] = diverged[0] if len(diverged) else np.nan
         print(f"Total error of {name}: {errors.total:.5g}")
     attrs["held_out_error"], attrs["persistence_error"] = held_out_score(operator, data)
-    storage.write(job.outputs["forecast"], "forecast", variables, attrs)
+    storage.write(job.outputs["forecast"], "forecast", variables, attrs | job.stamp)

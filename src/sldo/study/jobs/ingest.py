@@ -16,4 +16,4 @@ def run(job: Job) -> None:
     print(*read_notes, *notes, sep="\n")
     snapshots = (row for slab in flat_slabs(data, layout, "copying") for row in slab.real.astype(float))
     train = case["train_steps"] or (len(steps) + 1) // 2
-    data_file.write(job.outputs["data"], case, layout, steps, train, {"u": snapshots})
+    data_file.write(job.outputs["data"], case, layout, steps, train, {"u": snapshots}, job.stamp)

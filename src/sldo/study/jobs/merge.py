@@ -9,4 +9,4 @@ def run(job: Job) -> None:
     for block in map(read_stencil_model, job.inputs["blocks"][1:]):
         for name in ("coefficients", "residuals", "equations", "undetermined", "failed"):
             getattr(model, name)[...] += getattr(block, name)
-    write_model(model, job.outputs["operator"])
+    write_model(model, job.outputs["operator"], job.stamp)

@@ -19,4 +19,4 @@ def run(job: Job) -> None:
     names = {"initial": "u", "unseen": "u_unseen"}
     runs = {names[which]: truth.run(case, which, steps) for which in truth.starts(case)}
     intervals = np.full(steps, case["dt"])
-    data_file.write(job.outputs["data"], case, Layout(grid, coords), intervals, case["train_steps"], runs)
+    data_file.write(job.outputs["data"], case, Layout(grid, coords), intervals, case["train_steps"], runs, job.stamp)

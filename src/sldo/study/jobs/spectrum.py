@@ -32,4 +32,4 @@ def run(job: Job) -> None:
         "pairing": model.pairing,
         "step": model.step,
     }
-    storage.write(job.outputs["spectrum"], "spectrum", variables, job.spec | attrs)
+    storage.write(job.outputs["spectrum"], "spectrum", variables, job.spec | attrs | job.stamp)

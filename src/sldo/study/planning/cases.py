@@ -56,10 +56,13 @@ class CasePlan:
     @cached_property
     def identity(self) -> str:
         """Equal for two cases that differ only in their sweeps and labels, so that their results can be compared."""
+        return "c" + sha256(json.dumps(self.defining_settings, sort_keys=True).encode())[:8]
+
+    @cached_property
+    def defining_settings(self) -> dict[str, Any]:
         unimportant = {"title", "unseen", "blocks", "roundings", "extra_sweeps", *Sweep.model_fields}
         described = self.spec.model_dump(exclude_defaults=True, exclude=unimportant)
-        described = {key: value for key, value in described.items() if value is not False}  # as good as not given
-        return "c" + sha256(json.dumps(described, sort_keys=True).encode())[:8]
+        return {key: value for key, value in described.items() if value is not False}  # as good as not given
 
     @cached_property
     def _extent(self) -> tuple[Grid, int]:

@@ -20,6 +20,25 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
+def module_config(shipped: Path, given: Mapping[str, Any]) -> Config:
+    """Changes to the shipped config, from another project: all that it passes, or its key `sldo` if it has one.
+
+    If it has only cases of its own, it does not want the paper's.
+    """
+    changes = given.get("sldo", given)
+    if not isinstance(changes, Mapping):
+        raise SldoError("In the config, at sldo: this holds no `key: value` lines. Give it the keys of config.yaml.")
+    cases, papers = changes.get("cases"), read_yaml(shipped)["cases"]
+    if isinstance(cases, Mapping) and cases and not set(cases) & set(papers) and not changes.get("case"):
+        changes = merged({"cases": dict.fromkeys(papers)}, changes)
+    try:
+        return load_config(shipped, changes)
+    except SldoError as error:
+        if "at top level: there is no key" in str(error):
+            raise SldoError(f"{error} To keep your project's keys apart, put ours under the key `sldo`.") from None
+        raise
+
+
 def load_config(path: str | Path, changes: Mapping[str, Any]) -> Config:
     try:
         return Config.model_validate(merged(read_yaml(path), changes))

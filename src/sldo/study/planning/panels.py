@@ -51,12 +51,15 @@ def resolve(
         if panel.show == "difference" and not case.spec.grid:
             raise SldoError(f"In the config, a `difference` panel names {case.name}, which has no `grid`. Use another.")
         matching = [run for run in runs if run.case == case.name and _matches(panel, run)]
+        if panel.other_betas:
+            others = _other_betas(figure, case)
+            matching = [run for run in matching if run.beta in others]
         groups: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
         for run in matching:
             groups.setdefault(tuple(_value(run, key) for key in panel.each), []).append(describe(run))
         if panel.show == "causes":
             groups = {(): [row for row in causes if row["case"] == case.name]}
-        described = panel.model_dump(exclude={"case", "method", "s1", "s2", "beta", "each"}) | {
+        described = panel.model_dump(exclude={"case", "method", "s1", "s2", "beta", "other_betas", "each"}) | {
             "case": case.title,
             "factor": case.spec.terms[0].factor if len(case.spec.terms) == 1 else 1.0,
             "axis": case.spec.grid[0].model_dump() if case.spec.grid else None,
@@ -65,6 +68,12 @@ def resolve(
             shown = [] if panel.show == "difference" else groups[key]
             resolved.append(described | {"runs": shown, "starts_row": panel.starts_row and k == 0})
     return resolved
+
+
+def _other_betas(figure: Figure, case: CasePlan) -> set[tuple[float, ...]]:
+    """Those of the case's own `beta` that no panel of the figure names for it."""
+    named = [beta for panel in figure.panels if (panel.case or figure.case) == case.name for beta in panel.beta or ()]
+    return set(case.spec.beta) - set(named)
 
 
 def _order(key: tuple[Any, ...]) -> list[Any]:

@@ -1,6 +1,8 @@
 """What the config asks for: its cases, the configurations to run, and the figures and tables that they can fill."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
@@ -18,7 +20,8 @@ from sldo.study.results.configuration import Configuration
 _RESERVED = {"figures", "tables", "logs", "record", "studies", "all", "data", "fits", "spectra", "forecasts"}
 _RESERVED |= {"summary", "causes", "claims", "report", "bundle", "table1", "make_data", "fit", "fit_block"}
 _RESERVED |= {"merge_blocks", "spectrum", "forecast", "figure", "study", "compare", "update_record", "study_figure"}
-_RESERVED |= {"fit_roundings", "bundle_light", "fit_model", "study_equations"}
+_RESERVED |= {"fit_roundings", "forecast_roundings", "fit_model", "study_equations"}
+_RESERVED |= {"bundle_light", "bundle_zip", "bundle_light_zip"}
 _RESERVED |= {f"equations_{job}" for job in ("data", "fit", "summary", "figure", "page")}
 
 
@@ -29,8 +32,22 @@ class Wildcards(Protocol):
 
     def get(self, name: str, default: str = ...) -> str: ...
 
+    def items(self) -> Iterable[tuple[str, str]]: ...
+
+
+@dataclass
+class Kept:
+    """What earlier runs left beside the selection."""
+
+    runs: list[Configuration] = field(default_factory=list)
+    models: list[tuple[str, str]] = field(default_factory=list)
+    cause_cases: list[str] = field(default_factory=list)
+    left_out: set[str] = field(default_factory=set)  # folders whose results are out of date
+
 
 class Plan:
+    """`runs`, `models` and `causes` are what the tables cover. Those of `selection` are what is to be computed."""
+
     def __init__(self, config: Config, project: Path) -> None:
         """`project` is the folder of the Snakefile."""
         self.config, self.project, self.results = config, project, Path(config.results).as_posix()
@@ -38,16 +55,13 @@ class Plan:
         self._check_names()
         for name in config.case or self.cases:
             self.cases[name].check()
+        self.selection = self
+        self.left_out: list[str] = []
         self.models = self._selected_models()
         self.runs = self._selected()
-        self.causes = self._causes()
+        self.cause_cases = self._selected_cause_cases()
         self.declared_figures = panels.all_figures(config)
-        self.figures: dict[str, dict[str, Any]] = {
-            name: {"caption": figure.caption, "columns": figure.columns, "panels": shown}
-            for name, figure in self.declared_figures.items()
-            if (shown := panels.resolve(figure, self.cases, self.runs, self.causes, self.describe))
-        }
-        self.table1 = self._table1()
+        self._lay_out()
         self.studies = config.studies.model_dump(exclude_none=True, exclude={"equations"})
         self.equation_study = EquationStudyPlan(config.studies.equations, self.results)
 
@@ -56,6 +70,34 @@ class Plan:
         """From the config.yaml in the working folder, or else the one beside the Snakefile."""
         path = Path("config.yaml")
         return cls(load_config(path if path.exists() else Path(project, path), changes), Path(project))
+
+    def with_kept(self, kept: Kept) -> "Plan":
+        """Everything is in the order of a run with no selection, so that its tables are the same."""
+        wider = copy(self)
+        wider.left_out = sorted(kept.left_out)
+        if kept.runs:
+            names, methods = list(self.cases), list(METHODS)
+            wider.runs = sorted(
+                {*self.runs, *kept.runs}, key=lambda run: (names.index(run.case), methods.index(run.method), run)
+            )
+        if kept.models:
+            models = {*self.models, *kept.models}
+            cases = [case for case in self.cases if case in dict(models)]
+            wider.models = [
+                (case, name) for case in cases for name in self.cases[case].models if (case, name) in models
+            ]
+        wider.cause_cases = [name for name in self.config.causes if name in (*self.cause_cases, *kept.cause_cases)]
+        wider._lay_out()
+        return wider
+
+    def _lay_out(self) -> None:
+        self.causes = self._causes()
+        self.figures: dict[str, dict[str, Any]] = {
+            name: {"caption": figure.caption, "columns": figure.columns, "panels": shown}
+            for name, figure in self.declared_figures.items()
+            if (shown := panels.resolve(figure, self.cases, self.runs, self.causes, self.describe))
+        }
+        self.table1 = self._table1()
 
     def _check_names(self) -> None:
         config = self.config
@@ -92,13 +134,22 @@ class Plan:
             raise SldoError("No configuration is left to run. Check `methods` in the config, and what you selected.")
         return runs
 
+    def _selected_cause_cases(self) -> list[str]:
+        config = self.config
+        if config.method or config.configuration:
+            return []
+        return [name for name in config.causes if name in (config.case or self.cases)]
+
+    def cause_runs(self, case: str) -> list[Configuration]:
+        sizes = self.config.causes.get(case)
+        return [run for _, _, run in self.cases[case].causes(tuple(sizes))] if sizes else []
+
     def _causes(self) -> list[dict[str, Any]]:
-        config, rows = self.config, []
-        for name, sizes in config.causes.items():
-            if name in (config.case or self.cases) and not config.method and not config.configuration:
-                for pairing, solver, run in self.cases[name].causes(tuple(sizes)):
-                    self.cases[name].settings(run)
-                    rows.append({"case": name, "pairing": pairing, "solver": solver} | self.describe(run))
+        rows = []
+        for name in self.cause_cases:
+            for pairing, solver, run in self.cases[name].causes(tuple(self.config.causes[name])):
+                self.cases[name].settings(run)
+                rows.append({"case": name, "pairing": pairing, "solver": solver} | self.describe(run))
         return rows
 
     def _table1(self) -> dict[str, Any] | None:
@@ -110,8 +161,8 @@ class Plan:
         if not runs:
             return None
         spec = self.cases[runs[0].case].spec
-        if len(spec.grid) != 1 or len(spec.terms) != 1:
-            raise SldoError("In the config, table1 needs a case with one term on a 1-D `grid`. Name another.")
+        if len(spec.grid) != 1 or len(spec.terms) != 1 or spec.terms[0].difference is None:
+            raise SldoError("In the config, table1 needs a case with one `difference` on a 1-D `grid`. Name another.")
         about = {"spacing": spec.grid[0].spacing} | spec.terms[0].model_dump(include={"factor", "difference"})
         return about | {"runs": list(map(self.with_roundings, runs))}
 
@@ -125,7 +176,7 @@ class Plan:
         return self.configuration(wildcards.case, wildcards.method, wildcards.configuration)
 
     def describe(self, run: Configuration) -> dict[str, Any]:
-        return run.columns() | {"folder": f"{self.results}/{run.folder}", "case_id": self.cases[run.case].identity}
+        return run.columns() | {"folder": f"{self.results}/{run.folder}"}
 
     def rounding_seeds(self, run: Configuration) -> list[int]:
         """Only SLSQP's answer moves with the last bit of the data."""

@@ -16,6 +16,7 @@ _SECONDS_A_DIRECT_COEFFICIENT = 3.5e-6  # the other methods
 _SLSQP_SECONDS_A_SQUARED_WIDTH = 9e-7  # at each point: every iteration factorises a dense matrix
 _SECONDS_A_POINT = {"spectrum": 4e-5, "forecast": 3.5e-5}
 _SECONDS_A_JOB = {"figure": 1.4, "study": 30.0, "bundle": 15.0, "bundle_light": 8.0, "summary": 2.0, "claims": 2.0}
+_SECONDS_A_JOB |= {"bundle_zip": 15.0, "bundle_light_zip": 8.0}
 _SECONDS_A_JOB |= {"fit_model": 15.0, "equations_data": 3.0, "equations_fit": 4.0}
 _COPIES_OF_A_FILE = 6  # in single precision, as floats, and twice that for the search
 _SECONDS_ANY_JOB = 0.07  # files, and Snakemake's own work
@@ -55,6 +56,8 @@ class Needs:
             fit += _SLSQP_SECONDS_A_SQUARED_WIDTH * width**2
         repeats = {"fit": 1, "fit_block": 1 / case.spec.blocks, "fit_roundings": case.spec.roundings}.get(rule, 0)
         a_point = repeats * fit + _SECONDS_A_POINT.get(rule, 0)
+        if rule == "forecast_roundings":
+            a_point = case.spec.roundings * _SECONDS_A_POINT["forecast"]
         return max(1, repeats) * _SECONDS_ANY_JOB + a_point * case.grid.size
 
     def _width(self, wildcards: Wildcards) -> int:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import MOST_SUBSTEPS
 from sldo.study.planning.option_keys import OF_ANY_SWEEP, OF_THE_FILE, OPTION_KEYS, OptionKeys, beyond_a_sweep
-from sldo.study.planning.studies import Studies
+from sldo.study.planning.studies import Studies, WrittenRates
 from sldo.study.planning.values import (
     Beta,
     Count,
@@ -22,6 +22,7 @@ from sldo.study.planning.values import (
     Whole,
     without_nulls,
 )
+from sldo.study.simulation.written_terms import rates_of
 
 DISCOVER = "discover"
 CASE_METHODS = (*METHODS, "equation", "auto", DISCOVER)
@@ -83,6 +84,7 @@ class Case(OptionKeys, Sweep):
     grid: list[Axis] = []
     initial: State | None = None
     unseen: State | None = None
+    rates: WrittenRates | None = None
     # Data from a file.
     file: str | None = None
     blocks: Count = 1
@@ -132,21 +134,36 @@ class Case(OptionKeys, Sweep):
     def _complete(self) -> Self:
         made = ("grid", "initial", "dt", "train_steps", "forecast_steps")
         for_files = [key for key in OPTION_KEYS.values() if key not in OF_ANY_SWEEP]
-        foreign = ("grid", "initial", "unseen") if self.file else for_files
+        foreign = ("grid", "initial", "unseen", "rates") if self.file else for_files
         if extra := [key for key in foreign if getattr(self, key) not in (None, [])]:
             raise ValueError(f"a case {'with' if self.file else 'without'} a `file` takes no `{extra[0]}`. Remove it")
         if not self.file and (missing := [key for key in made if not getattr(self, key)]):
             raise ValueError(f"the case lacks {', '.join(missing)}. Add that, or name a data `file`")
         self._check_methods_and_options()
+        self._check_rates()
         for term in self.terms:
             if term.factor == 0:
                 raise ValueError(f"the term {term.name!r} has the factor 0. Remove the term")
-            if not self.file and (term.difference is None or (term.axis is None and len(self.grid) > 1)):
+            if not (self.file or self.rates) and (
+                term.difference is None or (term.axis is None and len(self.grid) > 1)
+            ):
                 raise ValueError(f"the term {term.name!r} cannot make data. Give its `difference` and `axis`")
         for sweep in self.sweeps:
             if bool(sweep.s2) != (len(self.terms) == 2):
                 raise ValueError("s2 sizes the second term. Give two `terms` and `s2`, or neither")
         return self
+
+    def _check_rates(self) -> None:
+        if self.rates is None:
+            return
+        if list(self.rates) != ["u"] or len(self.grid) != 1:
+            raise ValueError(
+                "`rates` are for one field, u, on a `grid` of one axis. Change them, or name a data `file`"
+            )
+        rates_of(self.rates)
+        for state in (self.initial, self.unseen):
+            if state and state.shape in ("box", "random"):
+                raise ValueError(f"a {state.shape} start is too sharp to solve `rates` from. Use a gaussian or a sine")
 
     def _check_methods_and_options(self) -> None:
         if not self.file and (whole := [method for method in self.methods if method not in METHODS]):
@@ -169,6 +186,7 @@ class Panel(Strict):
     s1: Many[Size] | None = None
     s2: Many[Size] | None = None
     beta: Many[Beta] | None = None
+    other_betas: bool = False
     each: Many[Literal["method", "s1", "s2", "beta"]] = []
     time: Positive | None = None
     unseen: bool = False
@@ -194,6 +212,23 @@ class Table(Strict):
     beta: Beta
 
 
+class Author(Strict):
+    name: Annotated[str, Field(min_length=1)]
+    orcid: Annotated[str, Field(pattern=r"^(https://orcid\.org/)?\d{4}-\d{4}-\d{4}-\d{3}[\dX]$")] | None = None
+    affiliation: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        return {"name": given} if isinstance(given, str) else cls.refuse_unknown_keys(given)
+
+
+class Bundle(Strict):
+    title: str = ""
+    authors: Many[Author] = []
+    licence: Annotated[str, Field(pattern=r"^([A-Za-z0-9.+-]+|https?://\S+)$")] | None = None
+
+
 class Config(Strict):
     results: Annotated[str, Field(pattern=r"^[^{}]+$")] = "results"
     case: Names = []
@@ -208,6 +243,7 @@ class Config(Strict):
     case_figures: Named[Figure] = {}
     record: list[str] = []
     studies: Studies = Studies()
+    bundle: Bundle = Bundle()
 
     @model_validator(mode="before")
     @classmethod

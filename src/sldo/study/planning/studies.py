@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sldo.study.planning.values import Count, Many, Named, Number, Positive, Size, Strict, Whole, without_nulls
 from sldo.study.results.finders import FINDERS
@@ -43,11 +43,23 @@ class ReducedStudy(Strict):
     runs: Count
 
 
+def _terms_as_text(given: Any) -> Any:
+    """YAML reads the constant term, 1, as a number."""
+    if not isinstance(given, dict) or not all(isinstance(own, dict) for own in given.values()):
+        raise ValueError("give each field its terms and their coefficients, as in {u: {u u_x: -1, u_xx: 0.1}}")
+    return {field: {str(term): value for term, value in without_nulls(own).items()} for field, own in given.items()}
+
+
+WrittenRates = Annotated[
+    dict[Annotated[str, Field(pattern="^[a-z]+$")], dict[str, Number]],
+    Field(min_length=1, max_length=4),
+    BeforeValidator(_terms_as_text),
+]
+
+
 class StudiedEquation(Strict):
     title: str = ""
-    rates: Annotated[
-        dict[Annotated[str, Field(pattern="^[a-z]+$")], dict[str, Number]], Field(min_length=1, max_length=4)
-    ]
+    rates: WrittenRates
     hidden: Many[str] = []
     length: Positive
     duration: Positive
@@ -56,14 +68,6 @@ class StudiedEquation(Strict):
     waves: Count = 4
     mean: Number = 0.0
     height: Positive = 0.9
-
-    @field_validator("rates", mode="before")
-    @classmethod
-    def _terms_as_text(cls, given: Any) -> Any:
-        """YAML reads the constant term, 1, as a number."""
-        if not isinstance(given, dict) or not all(isinstance(own, dict) for own in given.values()):
-            raise ValueError("give each field its terms and their coefficients, as in {u: {u u_x: -1, u_xx: 0.1}}")
-        return {field: {str(term): value for term, value in without_nulls(own).items()} for field, own in given.items()}
 
     @model_validator(mode="after")
     def _solvable(self) -> Self:

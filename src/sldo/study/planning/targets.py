@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -24,20 +25,63 @@ class Targets:
     asked_for: Callable[[], Iterable[str]] = tuple  # the targets on the command line
 
     def of_sweep(self, *stages: str, case: str | None = None) -> list[str]:
-        plan = self.plan
+        """Of the selection."""
+        plan = self.plan.selection
         return self.of_runs([plan.describe(run) for run in plan.runs if case in (None, run.case)], *stages)
 
     @staticmethod
     def of_runs(runs: Iterable[Mapping[str, Any]], *stages: str) -> list[str]:
         return list(dict.fromkeys(f"{run['folder']}/{stage}.nc" for run in runs for stage in stages))
 
-    def roundings(self, runs: Iterable[Mapping[str, Any]] | None = None) -> list[str]:
-        """Of those among `runs` that have any; by default, of the sweep."""
-        runs = map(self.plan.with_roundings, self.plan.runs) if runs is None else runs
+    def roundings(self, runs: Iterable[Mapping[str, Any]]) -> list[str]:
+        """Of those among `runs` that have any."""
         return self.of_runs([run for run in runs if run["rounded"]], "roundings")
 
+    def rounded_fits(self) -> list[str]:
+        runs = map(self.plan.selection.with_roundings, self.plan.selection.runs)
+        return self.of_runs([run for run in runs if run["rounded"]], "rounded_fits")
+
+    def to_compute(self, paths: Iterable[str]) -> list[str]:
+        """A job's inputs, among the files that it reads. The others are only read, and no `--forcerun` reaches them."""
+        return [path for path in paths if not self.is_kept(path)]
+
+    def is_kept(self, path: str) -> bool:
+        return path.rpartition("/")[0] in self.kept_folders and Path(path).exists()
+
+    @cached_property
+    def kept_folders(self) -> set[str]:
+        def folders(plan: Plan) -> set[str]:
+            return {*(run["folder"] for run in (*map(plan.describe, plan.runs), *plan.causes)), *plan.model_folders()}
+
+        return folders(self.plan) - folders(self.plan.selection)
+
+    def read_by_summary(self) -> list[str]:
+        runs = list(map(self.plan.with_roundings, self.plan.runs))
+        return self.of_runs(runs, "spectrum", "forecast") + self.roundings(runs)
+
+    def read_by_causes(self) -> list[str]:
+        return self.of_runs(self.plan.causes, "spectrum", "forecast")
+
+    def read_by_table1(self) -> list[str]:
+        runs = self.plan.table1["runs"] if self.plan.table1 else []
+        return self.of_runs(runs, "operator") + self.roundings(runs)
+
+    def read_by_report(self) -> dict[str, list[str]]:
+        """Apart from the study of equations."""
+        return {
+            "summary": self.if_swept("summary.csv"),
+            "claims": self.if_swept("claims.csv"),
+            "measured": self.if_swept("tables/claim_values.csv"),
+            "authors": self.if_swept("tables/against_authors.csv"),
+            "record": self.if_swept("tables/against_record.csv"),
+            "table1": self.table1(),
+            "causes": self._in_results(["tables/causes.csv"] if self.plan.causes else []),
+            "figures": self.figures(self.plan.figures, ["png"]),
+            "models": self._model_files(self.plan),
+        }
+
     def data(self) -> list[str]:
-        return self._in_results(f"{case}/data.nc" for case in self.plan.swept_cases)
+        return self._in_results(f"{case}/data.nc" for case in self.plan.selection.swept_cases)
 
     def blocks(self, wildcards: Wildcards) -> list[str]:
         folder, count = self.plan.asked(wildcards).folder, self.plan.cases[wildcards.case].spec.blocks
@@ -51,7 +95,10 @@ class Targets:
         return self._in_results(f"figures/{name}.{suffix}" for name in names for suffix in suffixes)
 
     def figure_inputs(self, wildcards: Wildcards) -> list[str]:
-        shown = [panel for panel in self.plan.figures[wildcards.figure]["panels"] if panel["runs"]]
+        return self.to_compute(self.read_by_figure(wildcards.figure))
+
+    def read_by_figure(self, name: str) -> list[str]:
+        shown = [panel for panel in self.plan.figures[name]["panels"] if panel["runs"]]
         return sorted({path for panel in shown for path in self.of_runs(panel["runs"], panels.READS[panel["show"]])})
 
     def matrices(self) -> list[str]:
@@ -65,41 +112,51 @@ class Targets:
         return self.matrices() + self.table1() + self.if_swept(*(f"tables/{name}.csv" for name in names))
 
     def products(self) -> list[str]:
-        """What a run is for."""
-        top = self.if_swept("summary.csv", "summary.nc", "claims.csv") + self._in_results(["report.html"])
-        return top + self.tables() + self.figures(self.plan.figures) + self.models()
+        """What a run is for, each after those that it is made from."""
+        tables = (
+            self.if_swept("summary.csv", "summary.nc") + self.table1() + self.if_swept("claims.csv") + self.tables()
+        )
+        figures, report = self.figures(self.plan.figures), self._in_results(["report.html"])
+        return list(dict.fromkeys(tables + figures + self.models() + report))
 
     def if_swept(self, *names: str) -> list[str]:
         """A run may have only models of users' cases, and then has none of the sweep's tables."""
         return self._in_results(names if self.plan.runs else ())
 
     def models(self, case: str | None = None) -> list[str]:
-        return [f"{folder}/{name}" for folder in self.plan.model_folders(case) for name in MODEL_FILES]
+        """Of the selection."""
+        return self._model_files(self.plan.selection, case)
 
-    def study_in_report(self, wildcards: Wildcards) -> list[str]:
-        return self.plan.equation_study.products("csv", "png") * self._has_the_study()
+    @staticmethod
+    def _model_files(plan: Plan, case: str | None = None) -> list[str]:
+        return [f"{folder}/{name}" for folder in plan.model_folders(case) for name in MODEL_FILES]
 
-    def study_in_bundle(self, wildcards: Wildcards) -> list[str]:
-        study = self.plan.equation_study
-        return (study.data() + study.scores() + study.products()) * self._has_the_study()
+    def study_in_report(self) -> list[str]:
+        return self.plan.equation_study.products("csv", "png") if self.has_the_study() else []
 
-    def study_in_light_bundle(self, wildcards: Wildcards) -> list[str]:
-        study = self.plan.equation_study
-        return (study.scores() + study.products("csv", "nc")) * self._has_the_study()
-
-    def _has_the_study(self) -> bool:
+    def has_the_study(self) -> bool:
         """The study of equations joins the report and the bundles once it has been asked for."""
-        return "study_equations" in self.asked_for() or Path(f"{self.plan.equation_study.stem}.csv").exists()
+        asked = any(target.endswith("study_equations") for target in self.asked_for())  # a module may add a prefix
+        return asked or Path(f"{self.plan.equation_study.stem}.csv").exists()
 
-    def everything(self) -> list[str]:
-        intermediates = dict.fromkeys(self.of_sweep(*STAGES) + self.of_runs(self.plan.causes, *STAGES))
-        return [*self.data(), *intermediates, *self.roundings(), *self.products()]
+    def archived(self, light: bool) -> list[str]:
+        """The results that a bundle needs, each after those that it is made from.
 
-    def light(self) -> list[str]:
-        """What the figures and tables are made from, and the products other than the figures."""
-        figures = set(self.figures(self.plan.figures))
-        heavy = {*self.data(), *self.of_sweep("operator"), *self.of_runs(self.plan.causes, "operator"), *figures}
-        return [path for path in self.everything() if path not in heavy]
+        A light one has only what the figures and tables are made from, and the products other than the figures.
+        """
+        selection, study = self.plan.selection, self.plan.equation_study
+        runs = list(map(selection.with_roundings, selection.runs))
+        stages = [stage for stage in STAGES if not (light and stage == "operator")]
+        paths = [] if light else self.data()
+        paths += self.of_runs([*runs, *selection.causes], *stages) + self.roundings(runs)
+        if self.has_the_study():
+            paths += (
+                study.scores() + study.products("csv", "nc")
+                if light
+                else study.data() + study.scores() + study.products()
+            )
+        drawn_again = set(self.figures(self.plan.figures) if light else ())
+        return paths + [path for path in self.products() if path not in drawn_again]
 
     def named(self) -> dict[str, list[str]]:
         """Each stage, case and figure. A numbered figure also goes by its number, as in fig12."""
@@ -117,7 +174,7 @@ class Targets:
             targets.setdefault("studies", []).extend(targets[f"study_{study}"])
         if products := plan.equation_study.products():
             targets["study_equations"] = products
-        for case in plan.chosen_cases:
+        for case in plan.selection.chosen_cases:
             own = [name for name in plan.figures if plan.declared_figures[name].case == case]
             targets[case] = self.of_sweep(*STAGES, case=case) + self.figures(own) + self.models(case)
         for name in plan.figures:

@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from sldo.study.claims.paper import STABLE
+from sldo.study.results.published import DIVERGED
+
 _CLEAR_SKILL = 0.5  # of persistence's error
 
 
@@ -29,6 +32,22 @@ def about_a_case(ranked: pd.DataFrame, results: str) -> list[str]:
         f"{np.isinf(ranked.total_error).sum()} of the {len(ranked)} forecasts from the first snapshot overflowed.",
         f"To use the best model, load {results}/{best.case}/{name}/operator.nc with sldo.load or sldo forecast.",
     ]
+
+
+def by_method(rows: pd.DataFrame) -> list[str]:
+    """For data from the accurate solver: whether the paper's claim survives them."""
+    sentences = []
+    for method, own in rows.groupby("method", sort=False):
+        errors = own.total_error[own.total_error <= DIVERGED]
+        sentence = (
+            f"Of the {len(own)} fits by {method}, {(own.abscissa > STABLE).sum()} have a mode that grows, "
+            f"and {len(own) - len(errors)} blow up, to an error above {DIVERGED:,.0f}."
+        )
+        if len(errors):
+            which = "Their" if len(errors) == len(own) else "The others'"
+            sentence += f" {which} total errors run from {errors.min():.2g} to {errors.max():.2g}."
+        sentences.append(sentence)
+    return sentences
 
 
 def _skill(error: float, persistence: float) -> str:

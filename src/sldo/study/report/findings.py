@@ -1,12 +1,15 @@
-"""The paper's main claims, each with its verdict, the evidence of this run, and the reason."""
+"""The report's first screen: the paper's main claims with this run's evidence, and what causes the paper's errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from sldo.study.claims.paper import STABLE
-from sldo.study.claims.verdicts import NOT_REPRODUCED, NOT_RUN, REPRODUCED
+from sldo.study.claims.paper import SIZES, STABLE
+from sldo.study.claims.verdicts import IN_PART, NOT_REPRODUCED, NOT_RUN, REPRODUCED
+from sldo.study.report.setups import Setup
+from sldo.study.results.published import DIVERGED, RATIOS, ROUND_OFF
 
 HOLDS, MOSTLY, FAILS, UNCHECKED = "holds", "mostly holds", "does not hold", "not checked"
 _NONLINEAR_CASE = "burgers"
@@ -18,47 +21,82 @@ class Finding(NamedTuple):
     evidence: str
 
 
-def main_claims(rows: pd.DataFrame, claims: pd.DataFrame) -> Iterator[Finding]:
-    """`rows` is the summary of the cases that have the paper's settings."""
-    verdicts = claims.set_index("claim").verdict
-    constrained, nonlinear = rows[rows.method == "sldo"], rows.case == _NONLINEAR_CASE
+def main_claims(rows: pd.DataFrame, claims: pd.DataFrame, setups: Mapping[str, Setup]) -> Iterator[Finding]:
+    """`rows` is the summary of the cases that have the paper's settings. Only its stencil sizes count."""
+    claims, rows = claims.set_index("claim"), rows[[_has_a_size_of_the_paper(row) for row in rows.itertuples()]]
+    plain, constrained = rows[rows.method == "ldo"], rows[rows.method == "sldo"]
+    linear, nonlinear = (
+        constrained[constrained.case != _NONLINEAR_CASE],
+        constrained[constrained.case == _NONLINEAR_CASE],
+    )
 
-    def finding(claim: str, names: str, evidence: str, why_not: str = "") -> Finding:
-        verdict = _overall(verdicts[verdicts.index.str.contains(names)])
+    def finding(claim: str, statements: pd.DataFrame, *evidence: str) -> Finding:
+        verdict = _overall(statements.verdict)
         if verdict == UNCHECKED:
             return Finding(claim, verdict, "This run leaves out some of the fits that it needs.")
-        return Finding(claim, verdict, f"{evidence} {why_not}" if verdict == FAILS else evidence)
+        return Finding(claim, verdict, " ".join(filter(None, evidence)))
+
+    def named(pattern: str) -> pd.DataFrame:
+        return claims[claims.index.str.contains(pattern)]
 
     yield finding(
         "Plain regression learns unstable schemes.",
-        "_ldo_unstable$",
-        f"{_unstable(rows[rows.method == 'ldo'])} have a mode that grows.",
+        named("_ldo_unstable$"),
+        f"{_unstable(plain) or 'None'} of {len(plain)} have a mode that grows, over all the penalties that were tried.",
     )
+    stable = named("^(?:diffusion|advection|mixed|plane)_sldo_stable$|^constraint_is_met$")
     yield finding(
         "For linear equations, the constraint makes them stable.",
-        "^(?:diffusion|advection|mixed|plane)_sldo_stable$|^constraint_is_met$",
-        f"{_unstable(constrained[~nonlinear[constrained.index]])} have a mode that grows.",
+        stable,
+        f"{len(linear) - _unstable(linear)} of {len(linear)} are stable.",
+        _fragility(stable),
     )
-    yield finding("The constrained schemes forecast better.", "_sldo_wins$|_sldo_is_accurate$|_blows_up$", _wins(rows))
+    yield finding(
+        "The constrained schemes forecast better.",
+        named("_sldo_wins$|_sldo_is_accurate$|_blows_up$"),
+        _wins(rows),
+        _only_training(setups[case] for case in rows.case.unique()),
+        _worst_repeat(constrained, setups),
+    )
+    missed = claims.verdict["burgers_constraint_is_met"] == NOT_REPRODUCED
     yield finding(
         "The constraint also stabilises the nonlinear Burgers equation.",
-        "^burgers_(?:sldo_stable|constraint_is_met)$",
-        f"{_unstable(constrained[nonlinear[constrained.index]])} have a mode that grows.",
-        "The authors' code imposes a weaker constraint than their text states, and it does not imply stability.",
+        named("^burgers_sldo_stable$"),
+        f"Only {len(nonlinear) - _unstable(nonlinear)} of {len(nonlinear)} are stable."
+        if _unstable(nonlinear)
+        else f"All {len(nonlinear)} are stable.",
+        "None meets the constraint in the paper's text, as the authors' code imposes a weaker one." if missed else "",
     )
+
+
+def _has_a_size_of_the_paper(row: pd.Series) -> bool:
+    return ((row.s1,) if pd.isna(row.s2) else (row.s1, row.s2)) in SIZES[row.case]
 
 
 def _overall(verdicts: pd.Series) -> str:
+    """Of the statements that make up a claim. A lone one gives the claim its own verdict."""
     if (verdicts == NOT_RUN).any():
         return UNCHECKED
-    if (verdicts == NOT_REPRODUCED).any() or 2 * (verdicts == REPRODUCED).sum() <= len(verdicts):
+    if (verdicts == REPRODUCED).all():
+        return HOLDS
+    if (verdicts == NOT_REPRODUCED).all():
         return FAILS
-    return HOLDS if (verdicts == REPRODUCED).all() else MOSTLY
+    mostly = 2 * (verdicts == REPRODUCED).sum() > len(verdicts) and not (verdicts == NOT_REPRODUCED).any()
+    return MOSTLY if mostly else IN_PART
 
 
-def _unstable(rows: pd.DataFrame) -> str:
-    count = int((rows.abscissa > STABLE).sum())
-    return f"{count or 'None'} of {len(rows)} such schemes"
+def _unstable(rows: pd.DataFrame) -> int:
+    return int((rows.abscissa > STABLE).sum())
+
+
+def _fragility(statements: pd.DataFrame) -> str:
+    fragile = statements[statements.depends_on_rounding.astype(str) == "True"]
+    if fragile.empty:
+        return ""
+    worst = min(fragile.roundings, key=lambda text: int(text.split()[0]) / int(text.split()[-1]))
+    return (
+        f"But the optimiser can fail: when the data's last bit is changed, all the checks pass in only {worst} repeats."
+    )
 
 
 def _wins(rows: pd.DataFrame) -> str:
@@ -67,3 +105,54 @@ def _wins(rows: pd.DataFrame) -> str:
     return (
         f"They beat the best plain scheme of their size in {(both.sldo < both.ldo).sum()} of {len(both)} comparisons."
     )
+
+
+def _only_training(setups: Iterable[Setup]) -> str:
+    titles = [setup.title for setup in setups if setup.only_training]
+    return f"For {_listed(titles)}, the forecasts only retrace the data that were fitted." if titles else ""
+
+
+def _worst_repeat(constrained: pd.DataFrame, setups: Mapping[str, Setup]) -> str:
+    """The scheme that a change in the last bit harms most."""
+    harm = (constrained.total_error_high / constrained.total_error).dropna()
+    if not (harm > RATIOS["sldo"]).any():
+        return ""
+    worst = constrained.loc[harm.idxmax()]
+    size = f"{worst.s1}" if pd.isna(worst.s2) else f"{worst.s1} × {worst.s2:.0f}"
+    outcome = "blows up" if worst.total_error_high > DIVERGED else f"has an error of {_plainly(worst.total_error_high)}"
+    return (
+        f"One repeat of a constrained scheme ({setups[worst.case].title}, {size} points) {outcome}, "
+        f"where the fit that is drawn has {_plainly(worst.total_error)}."
+    )
+
+
+def about_pairing(causes: pd.DataFrame, setups: Mapping[str, Setup]) -> list[str]:
+    """What the table of pairing against solver shows, on the paper's cases. Nothing, if it was not made."""
+    if causes.empty:
+        return []
+    errors = causes.pivot(index="case", columns=["pairing", "solver"], values="total_error")
+    errors = errors.reindex(causes.case.unique()).rename(index=lambda case: setups[case].title)
+    later, earlier = errors["backward"], errors["forward"]
+
+    def exact(solver: str) -> int:
+        return int((earlier[solver] < ROUND_OFF).sum())
+
+    count, blown = len(errors), list(earlier.index[earlier["least squares"] > DIVERGED])
+    cases = "one case" if count == 1 else f"{count} cases"
+    exception = f", though it blows up on {_listed(blown)}" if blown else ""
+    sentences = [
+        f"With that pairing, none of {later.shape[1]} solvers gets an error below {later.min().min():.2g} in {cases}.",
+        f"With the snapshot before, unconstrained least squares is exact in {exact('least squares')} of {count}"
+        f"{exception}, and our constrained solver is exact in {exact('bounded')} of {count}.",
+    ]
+    if not exact("ridge") and not exact("SLSQP as run"):
+        sentences.append("The paper's two solvers still are not, as one has a penalty and the other stops early.")
+    return sentences
+
+
+def _plainly(error: float) -> str:
+    return f"{error:,.0f}" if error >= 100 and np.isfinite(error) else f"{error:.2g}"
+
+
+def _listed(names: list[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]

@@ -25,6 +25,7 @@ def verdicts(claims: pd.DataFrame, measured: pd.DataFrame, figures: list[Row]) -
         }
         row["figure"] = numbers.get(row["claim"])
         row["anchor"] = "table1" if row["source"] == "Table 1" else anchors.get(row["figure"] or -1)
+        row["repeated"] = row["roundings"] not in ("", "1 of 1", "0 of 1")
         row["sensitive"] = str(row["depends_on_rounding"]) == "True"
     return sorted(rows, key=lambda row: (NOT_REPRODUCED, IN_PART, REPRODUCED, NOT_RUN).index(row["verdict"]))
 
@@ -51,6 +52,7 @@ def ranges(summary: pd.DataFrame) -> list[Row]:
         runs=("total_error", "size"),
         best=("total_error", "min"),
         worst=("total_error", "max"),
+        worst_repeat=("total_error_high", "max"),
         unseen=("total_error_unseen", "median"),
         certified=("certified", "sum"),
         failed=("failed_points", "sum"),

@@ -39,6 +39,7 @@ def write(
     steps: np.ndarray,
     train: int,
     runs: Mapping[str, Iterable[np.ndarray]],
+    stamp: Mapping[str, str],
 ) -> None:
     """`runs` yields the snapshots of `u`, and perhaps of `u_unseen`. The first `train` steps of `u` are to fit."""
     attrs = {"settings": json.dumps(spec), "train_steps": train, "forecast_steps": spec["forecast_steps"] or len(steps)}
@@ -50,7 +51,7 @@ def write(
     variables["step"] = Variable(("interval",), steps, {"long_name": "time from each snapshot to the next"})
     sizes = {"time": len(times)} | dict(zip(layout.grid.dims, layout.grid.shape, strict=True))
     amplitude = 0.0
-    with storage.create(path, "data", attrs) as file:
+    with storage.create(path, "data", {**attrs, **stamp}) as file:
         for name, variable in variables.items():
             storage.put(file, name, variable)
         for name, run in runs.items():

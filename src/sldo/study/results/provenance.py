@@ -3,14 +3,18 @@
 import json
 import platform
 import subprocess
+import time
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from sldo.files.storage import FORMAT_VERSION
 from sldo.study.project import PACKAGE, project_folder
+from sldo.study.results.fingerprint import NUMERICS
 
+PROJECT_README = "README_sldo.md"  # its name in a bundle
 _FILES: tuple[str, ...] = (
     "Snakefile",
     "run",
@@ -33,6 +37,8 @@ def sources() -> dict[str, Path]:
             inside = path.relative_to(root)
             if path.is_file() and not any(part.startswith((".", "__pycache__", "_project")) for part in inside.parts):
                 found[Path(name, inside).as_posix()] = path
+    if (project_folder() / PROJECT_README).is_file():  # this is a bundle, whose README is about that
+        found["README.md"] = project_folder() / PROJECT_README
     return found
 
 
@@ -57,6 +63,19 @@ def environment() -> dict[str, Any]:
         "platform": platform.platform(),
         "machine": platform.machine(),
     }
+
+
+def making() -> dict[str, Any]:
+    """For the stamp of a result that is made now."""
+    return {"date": time.strftime("%Y-%m-%d", time.gmtime())} | _software()
+
+
+@cache
+def _software() -> dict[str, Any]:
+    found = environment()
+    versions = {name: found[name] for name in ("sldo", "python")}
+    versions |= {name: metadata.version(name) for name in (*NUMERICS, "snakemake")}
+    return {"commit": found["commit"], "edited": bool(found["uncommitted"]), "versions": versions}
 
 
 def _git(*arguments: str) -> str | None:

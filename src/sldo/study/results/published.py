@@ -1,5 +1,6 @@
 """What the paper and its authors' scripts give, and how a run compares with that and with our own record."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,11 @@ def agree(first: Any, second: Any, ratio: Any) -> Any:
 
 def table1(project: Path) -> pd.DataFrame:
     return _read(project, "table1").set_index(["method", "s"])
+
+
+def case_settings(project: Path) -> dict[str, dict[str, Any]]:
+    """For each of the paper's cases, the `settings` that its authors ran, and perhaps a `note` on its text."""
+    return json.loads((project / "workflow" / "published" / "case_settings.json").read_text(encoding="utf-8"))
 
 
 def column_name(offset: int) -> str:

@@ -5,20 +5,19 @@ import gc
 import io
 import signal
 import sys
+import traceback
 from contextlib import redirect_stderr
 from types import FrameType
 
 from snakemake import cli
-from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
-from sldo.study.running import quiet_log
 from sldo.study.running.session import SESSION
 from sldo.system.signals import INTERRUPTED
 
 
 def main(arguments: list[str]) -> int:
-    registry = LoggerPluginRegistry()
-    registry.register_plugin(f"{registry.module_prefix}sldo", quiet_log)
+    if not _can_be_quiet():
+        return cli.main(arguments) or 0
     said = io.StringIO()
     try:
         with redirect_stderr(said):  # which profile it uses
@@ -43,6 +42,20 @@ def main(arguments: list[str]) -> int:
     return 0 if succeeded else 1
 
 
+def _can_be_quiet() -> bool:
+    """Register our display. That takes Snakemake's internals, and without them it shows its own."""
+    try:
+        from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
+
+        from sldo.study.running import quiet_log
+
+        registry = LoggerPluginRegistry()
+        registry.register_plugin(f"{registry.module_prefix}sldo", quiet_log)
+    except (ImportError, AttributeError, TypeError):
+        return False
+    return hasattr(cli, "parse_args") and hasattr(cli, "args_to_api")
+
+
 def _note_interruption(number: int, frame: FrameType | None) -> None:
     SESSION.interrupted = True  # Snakemake catches the exception, and reports the jobs that it ends as failures
     raise KeyboardInterrupt
@@ -62,5 +75,5 @@ if __name__ == "__main__":
         print("\nThe run was interrupted. What is finished is kept, and the same command resumes.", file=sys.stderr)
         sys.exit(INTERRUPTED)
     except Exception as error:  # as Snakemake's own entry point does
-        cli.print_exception(error)
+        getattr(cli, "print_exception", traceback.print_exception)(error)
         sys.exit(1)

@@ -3,23 +3,31 @@
 import fcntl
 import functools
 import os
+import shutil
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from sldo.errors import SldoError
+from sldo.study.bundle import STAGING
+from sldo.study.freshness.coverage import covering
+from sldo.study.freshness.ledger import Ledger
+from sldo.study.orders.book import Orders
+from sldo.study.planning.config import module_config
+from sldo.study.planning.plan import Plan
 from sldo.study.planning.resources import Needs
+from sldo.study.planning.targets import Targets
+from sldo.study.project import project_folder
+from sldo.study.report.outcome import findings
+from sldo.study.running import internals
 from sldo.study.running.display import duration
-from sldo.study.running.outcome import findings
 from sldo.system.atomic import PARTIAL_SUFFIX
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-_BUNDLES = ("bundle", "bundle_light")
 
 _locks: list[Any] = []
 
@@ -38,7 +46,6 @@ def exit_on_bad_input(function: Callable[P, T]) -> Callable[P, T]:
     return guarded
 
 
-@exit_on_bad_input
 def lock_results(results: str) -> None:
     """Lock the results, and clear what a killed run left half written.
 
@@ -54,6 +61,8 @@ def lock_results(results: str) -> None:
         return  # some cluster file systems have no locks
     for partial in Path(results).rglob(f".*{PARTIAL_SUFFIX}"):
         partial.unlink()
+    for staging in Path(results).glob(f"{STAGING}*"):
+        shutil.rmtree(staging)
 
 
 @dataclass
@@ -66,30 +75,41 @@ class Session:
     failures: int = 0
     started_at: float = 0.0
     expected_seconds: dict[int, float] = field(default_factory=dict)
+    _ledgers: dict[str, Ledger] = field(default_factory=dict)  # by folder: a project may use the module more than once
 
-    def attach(self, workflow: Any, needs: Needs) -> None:
-        """Our hooks take the lock, so `--no-hooks` must not skip them. A job on a cluster is under its run's lock."""
-        self._workflow, self._needs, self._results = workflow, needs, needs.plan.results
-        execute = workflow.execute
-
-        def with_hooks(*args: Any, **kwargs: Any) -> Any:
-            if workflow.is_main_process:
-                workflow.execution_settings.no_hooks = False
-            return execute(*args, **kwargs)
-
-        workflow.execute = with_hooks
+    @exit_on_bad_input
+    def attach(self, workflow: Any, config: Mapping[str, Any]) -> Orders:
+        """Plan the run, and let the results' stamps decide what is made again."""
+        as_module = internals.is_module(workflow)
+        if as_module:
+            settings = module_config(project_folder() / "config.yaml", config)
+            results = internals.taking_the_prefix(workflow, settings.results)
+            selection = Plan(settings.model_copy(update={"results": results}), project_folder())
+        else:
+            selection = Plan.load(workflow.basedir, config)
+        self._plan = covering(selection)
+        orders = Orders(Targets(self._plan, lambda: internals.asked_for(workflow)))
+        if getattr(self, "_workflow", None) is not workflow:
+            self._workflow, self._ledgers = workflow, {}
+            internals.attach(workflow, self._ledgers, self._take_the_results if as_module else None)
+        self._ledgers[self._plan.results] = Ledger(orders)
+        return orders
 
     @property
     def is_queued(self) -> bool:
-        """Whether jobs wait for a cluster, for a time that nothing here can know."""
-        return bool(self._workflow.non_local_exec)
+        return internals.is_queued(self._workflow)
 
     def start(self) -> None:
-        lock_results(self._results)
-        dag, self.started_at = self._workflow.dag, time.monotonic()
-        self.expected_seconds = {
-            dag.jobid(job): self._needs.seconds(job.rule.name, job.wildcards) for job in dag.needrun_jobs()
-        }
+        self._take_the_results()
+        needs, self.started_at = Needs(self._plan), time.monotonic()
+        jobs = internals.jobs_to_run(self._workflow)
+        self.expected_seconds = {number: needs.seconds(job.rule.name, job.wildcards) for number, job in jobs.items()}
+
+    @exit_on_bad_input
+    def _take_the_results(self) -> None:
+        for results, ledger in self._ledgers.items():
+            lock_results(results)
+            ledger.stamp_earlier_results()
 
     def succeed(self) -> None:
         if not self.launched:  # the launcher waits until the progress bar is gone
@@ -102,14 +122,23 @@ class Session:
             lines = ["Nothing to be done: all that was asked for is up to date."]
         else:
             return
-        rules = {job.rule.name: job for job in self._workflow.dag.jobs}
-        if "report" in rules:
-            lines += findings(self._needs.plan)
-        lines += [f"Study: {Path(job.output[0]).absolute()}" for name, job in rules.items() if name == "equations_page"]
-        lines += [f"Bundle: {Path(rules[name].output[0]).absolute()}" for name in _BUNDLES if name in rules]
-        if len(lines) == 1:
-            lines.append(f"Results: {Path(self._results).absolute()}")
+        plan, made = self._plan, internals.outputs_by_rule(self._workflow)
+        if plan.left_out:
+            lines.append(_about_those_left_out(plan.left_out))
+        paths = []
+        if "report" in made:
+            lines += findings(plan)
+            paths.append(("Report", made["report"][0]))
+        if "equations_page" in made:
+            paths.append(("Study", made["equations_page"][0]))
+        paths += [("Bundle", outputs[0]) for rule, outputs in made.items() if rule.startswith("bundle") and outputs]
+        lines += [f"{label}: {Path(path).absolute()}" for label, path in paths or [("Results", plan.results)]]
         print(*lines, sep="\n", file=sys.stderr)
+
+
+def _about_those_left_out(folders: list[str]) -> str:
+    others = f" and {len(folders) - 1} more" if len(folders) > 1 else ""
+    return f"Out of date and not selected, so in no table or report: {folders[0]}{others}."
 
 
 SESSION = Session()

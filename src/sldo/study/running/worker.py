@@ -20,12 +20,15 @@ import traceback
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from sldo.errors import SldoError, SldoWarning
 from sldo.study.jobs import Job
+from sldo.study.results import provenance
+from sldo.study.results.stamps import Stamp, read_stamp, write_note
 from sldo.system.signals import INTERRUPTED
 
 # BLAS rounds differently on several threads, and results must not depend on the number of cores.
@@ -40,7 +43,7 @@ _idle: queue.LifoQueue[subprocess.Popen[str]] = queue.LifoQueue()
 def execute(
     job: str, order: str, inputs: Mapping[str, Any], outputs: Mapping[str, Any], log: Any, threads: int
 ) -> None:
-    """Run the module `job` of `sldo.study` with an order from `planning.orders`, and wait for it."""
+    """Run the module `job` of `sldo.study` with an order from `orders.book`, and wait for it."""
     assert json.loads(order)["module"] == f"sldo.study.{job}", "the order has the fingerprint of another job"
     try:
         worker = _idle.get_nowait()
@@ -92,7 +95,7 @@ def _run(request: dict[str, Any]) -> dict[str, Any]:
             with open(request["log"], "w") as log:
                 os.dup2(log.fileno(), 1)
                 os.dup2(log.fileno(), 2)
-            import_module(request["module"]).run(Job(request["spec"], request["inputs"], request["outputs"]))
+            _run_and_stamp(request)
             for message in dict.fromkeys(str(warning.message) for warning in caught):
                 print(f"Warning: {message}")
             print(
@@ -108,6 +111,30 @@ def _run(request: dict[str, Any]) -> dict[str, Any]:
     # Advice is left in the log: a sweep is full of settings that are meant to do badly.
     ours = [str(warning.message) for warning in caught if warning.category is SldoWarning]
     return {"failure": failure, "warnings": ours}
+
+
+def _run_and_stamp(request: dict[str, Any]) -> None:
+    for path, digest in request["reads"].items():
+        found = read_stamp(request["results"], path)
+        if found is None or found.digest != digest:
+            raise SldoError(f"{path} was not made from the settings in the config. Delete it, and run again.")
+    stamp = _stamp_for(request)
+    job = Job(request["spec"], request["inputs"], request["outputs"], stamp.as_attribute())
+    import_module(request["module"]).run(job)
+    if "reads" in stamp.settings:  # the others are in their files
+        note_outputs(json.dumps(request), job.outputs)
+
+
+def note_outputs(order: str, outputs: Mapping[str, Any]) -> None:
+    """For files that cannot hold their stamp."""
+    request = json.loads(order)
+    for _, named in outputs.items():
+        for path in [named] if isinstance(named, str) else named:
+            write_note(request["results"], path, _stamp_for(request))
+
+
+def _stamp_for(request: dict[str, Any]) -> Stamp:
+    return replace(Stamp.from_dict(request["stamp"]), made=provenance.making())
 
 
 def _peak_megabytes() -> float:

@@ -27,6 +27,7 @@ class State(TypedDict):
 
 class Recipe(TypedDict):
     terms: list[TrueTerm]
+    rates: dict[str, dict[str, float]] | None  # if given, these make the data in place of the terms
     grid: list[Axis]
     dt: float
     train_steps: int

@@ -1,4 +1,4 @@
-"""The true operators, and the periodic forward-Euler data that they make."""
+"""A case's data: forward Euler steps of its true stencils as in the paper, or an accurate solution of its `rates`."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from sldo.data.grid import Grid
 from sldo.errors import SldoError
+from sldo.study.simulation.accurate import FINER, accurate_run
 from sldo.study.simulation.recipe import Axis, Recipe, State, TrueTerm
+from sldo.study.simulation.written_terms import rates_of
 
 # Weights at the offsets −1, 0 and 1, and the power of the spacing that divides them, as they enter du/dt + A u = 0.
 DIFFERENCES = {
@@ -47,7 +49,10 @@ def state(case: Recipe, which: str) -> np.ndarray:
         raise SldoError(
             f"the {which} state is centred on {unknown.pop()!r}, which is no axis. Use {', '.join(coords)}."
         )
-    mesh = np.meshgrid(*(values - spec["centre"].get(name, 0) for name, values in coords.items()), indexing="ij")
+    offsets = [values - spec["centre"].get(name, 0) for name, values in coords.items()]
+    if case["rates"]:  # measured round the ring, so that a bump has no jump at the seam
+        offsets = [(offsets[0] + _length(case) / 2) % _length(case) - _length(case) / 2]
+    mesh = np.meshgrid(*offsets, indexing="ij")
     scaled = np.array(mesh) / spec["width"]
     if spec["shape"] == "random":
         return np.random.RandomState(spec["seed"]).normal(spec["mean"], abs(spec["height"]), mesh[0].shape)
@@ -60,6 +65,22 @@ def state(case: Recipe, which: str) -> np.ndarray:
 
 
 def run(case: Recipe, which: str, steps: int) -> Iterator[np.ndarray]:
+    if not case["rates"]:
+        return _euler_steps(case, which, steps)
+    (axis,) = case["grid"]
+    finer = case.copy()
+    finer["grid"] = [Axis(name=axis["name"], points=FINER * axis["points"], spacing=axis["spacing"] / FINER)]
+    start, times = state(finer, which)[None], case["dt"] * np.arange(steps + 1)
+    return iter(
+        accurate_run(rates_of(case["rates"]), start, _length(case), times, "Use a smaller `dt`, or fewer steps.")[:, 0]
+    )
+
+
+def _length(case: Recipe) -> float:
+    return case["grid"][0]["points"] * case["grid"][0]["spacing"]
+
+
+def _euler_steps(case: Recipe, which: str, steps: int) -> Iterator[np.ndarray]:
     u = state(case, which)
     yield u
     for _ in range(steps):
@@ -76,6 +97,8 @@ def run(case: Recipe, which: str, steps: int) -> Iterator[np.ndarray]:
 def require_stable(case: Recipe) -> None:
     """Von Neumann's test, with a quadratic term frozen at each extreme of the initial states."""
     states = [state(case, which) for which in starts(case)]
+    if case["rates"]:  # that solver chooses its own steps
+        return
     for frozen in (np.min(states), np.max(states)):
         symbol = np.zeros(states[0].shape, complex)
         for term in case["terms"]:

@@ -1,4 +1,4 @@
-"""The last lines of a run: what it found. No heavy library, as Snakemake's own process prints them."""
+"""What a run found, in a few lines. No heavy library, as Snakemake's own process prints them."""
 
 import csv
 import math
@@ -18,7 +18,6 @@ def findings(plan: Plan) -> Iterator[str]:
         printed = Path(folder, "printed.txt").read_text("utf-8", "replace")
         answer = re.search(r"^Answer +(.*)", printed, re.MULTILINE)
         yield f"{case}, by {name}: {answer[1] if answer else 'A stencil model.'}"
-    yield f"Report: {(results / 'report.html').absolute()}"
 
 
 def _of_the_sweep(results: Path) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Fingerprints of code and data. They travel as params, so that Snakemake reruns a job exactly when one changes."""
+"""Fingerprints of code and of files: short hashes that change when those do."""
 
 import hashlib
 import re
@@ -7,12 +7,14 @@ from importlib.metadata import version
 from pathlib import Path
 
 from sldo.study.project import PACKAGE
+from sldo.system.atomic import write_text
 from sldo.system.hashing import sha256
 
-_NUMERICS = ("numpy", "scipy", "numba", "clarabel")
+NUMERICS = ("numpy", "scipy", "numba", "clarabel")
 _IMPORT = re.compile(r"^ *(?:from|import) (sldo[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 _FOR_TYPES = re.compile(r"^if TYPE_CHECKING:.*\n(?:(?: .*)?\n)*", re.MULTILINE)
-_HASH_UP_TO = 500e6  # bytes: hashing more would delay every start by seconds
+_REMEMBERED_FROM = 500e6  # bytes: hashing so many would delay every start by seconds
+_HISTORY = Path(".snakemake")
 
 
 @cache
@@ -30,18 +32,31 @@ def code(*modules: str) -> str:
 
 
 def file(path: str | Path) -> str:
-    """A hash of the contents. For a large file, the size and the change time, which no copy or edit preserves."""
+    """A hash of the contents, which is the same for a copy."""
     if Path(path).is_dir():  # a Zarr store
         return sha256(" ".join(file(own) for own in sorted(Path(path).iterdir())).encode())[:16]
-    status = Path(path).stat()
-    if status.st_size > _HASH_UP_TO:
-        return f"{status.st_size}-{status.st_mtime_ns}-{status.st_ctime_ns}"
-    return sha256(Path(path))[:16]
+    return _contents(Path(path).resolve(), status(path))
+
+
+def status(path: str | Path) -> str:
+    """The size and the times of change, which no edit preserves."""
+    found = Path(path).stat()
+    return f"{found.st_size}-{found.st_mtime_ns}-{found.st_ctime_ns}"
+
+
+@cache
+def _contents(path: Path, its_status: str) -> str:
+    if path.stat().st_size < _REMEMBERED_FROM or not _HISTORY.is_dir():
+        return sha256(path)[:16]
+    remembered = _HISTORY / "fingerprints" / sha256(f"{path} {its_status}".encode())
+    if not remembered.exists():
+        write_text(remembered, sha256(path)[:16])
+    return remembered.read_text()
 
 
 @cache
 def _versions() -> str:
-    return " ".join(version(name) for name in _NUMERICS)
+    return " ".join(version(name) for name in NUMERICS)
 
 
 @cache

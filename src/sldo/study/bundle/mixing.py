@@ -1,0 +1,98 @@
+"""Whether all of a bundle's results were made from its config, and its tables from those results."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import chdir
+from pathlib import Path
+
+from sldo.errors import SldoError
+from sldo.files import storage
+from sldo.study.freshness.ledger import Ledger
+from sldo.study.orders.book import Orders
+from sldo.study.planning.config import load_config
+from sldo.study.planning.plan import Plan
+from sldo.study.planning.targets import Targets
+from sldo.study.project import project_folder
+from sldo.study.results.stamps import note_path, read_stamp
+from sldo.study.results.tables import read_csv
+
+_RESULTS = "results"
+
+
+def faults(folder: Path, listed: Collection[str], already: Collection[str]) -> list[str]:
+    """A file that one of the faults `already` names gets no second."""
+    named = {fault.partition(": ")[2] for fault in already}
+    with chdir(folder):
+        paths = [path for path in listed if path.startswith(f"{_RESULTS}/") and path not in named]
+        paths = [path for path in paths if ".." not in Path(path).parts and Path(path).is_file()]
+        try:
+            ledger = Ledger(Orders(Targets(_plan())))
+        except SldoError as error:
+            return [f"unreadable: the settings of config.yaml. {error}"]
+        return [*_of_the_cases(paths, ledger), *_of_the_products(paths), *_of_the_summary(paths, ledger.orders.plan)]
+
+
+def _plan() -> Plan:
+    config = load_config("config.yaml", {"results": _RESULTS})
+    for name, case in config.cases.items():
+        if case.file and not Path(case.file).expanduser().resolve().is_relative_to(Path.cwd().resolve()):
+            raise SldoError(f"The data of {name} are not in the bundle.")
+    return Plan(config, project_folder())
+
+
+def _of_the_cases(paths: list[str], ledger: Ledger) -> Iterator[str]:
+    """A line for each case, since one change outdates hundreds of files."""
+    wrong: dict[str, list[str]] = {}
+    for path in paths:
+        case, *inside = Path(path).parts[1:]
+        if inside and case not in ("figures", "tables", "studies", "record", ".stamps") and not _matches(path, ledger):
+            wrong.setdefault(case, []).append(path)
+    for first, *others in wrong.values():
+        more = f", nor were {len(others)} more files of its case" if others else ""
+        yield f"other settings: {first} was not made from config.yaml{more}"
+
+
+def _matches(path: str, ledger: Ledger) -> bool:
+    try:
+        return ledger.has_its_settings(path)
+    except (SldoError, LookupError, AttributeError, ValueError):  # the config has no place for it
+        return False
+
+
+def _of_the_products(paths: list[str]) -> Iterator[str]:
+    """Each says which results it was made from. Those of earlier releases say nothing."""
+    for path in paths:
+        stamp = read_stamp(_RESULTS, path)
+        for name, digest in stamp.settings.get("reads", {}).items() if stamp else ():
+            read = f"{_RESULTS}/{name}"
+            found = read_stamp(_RESULTS, read) if read in paths else None
+            if found and found.digest != digest:
+                yield f"other settings: {path} was not made from this {read}"
+                break
+        if stamp is None and note_path(_RESULTS, path).exists():
+            yield f"other settings: {path} is not the file that its stamp describes"
+
+
+def _of_the_summary(paths: list[str], plan: Plan) -> Iterator[str]:
+    """Its contents, which tell on a bundle of an earlier release too."""
+    path = f"{_RESULTS}/summary.csv"
+    if path not in paths:
+        return
+    try:
+        for row in read_csv(path).itertuples():
+            case, forecast = plan.cases[row.case], f"{_RESULTS}/{row.case}/{row.method}/{row.configuration}/forecast.nc"
+            # The `case_id` of a user's file hashes its path, which earlier releases changed on packing.
+            if not case.spec.file and row.case_id != case.identity:
+                yield f"other settings: {path} gives {row.case} another case_id than config.yaml does"
+                return
+            if forecast in paths and not _same_error(row.total_error, forecast):
+                yield f"other settings: {path} has another total error than {forecast}"
+                return
+    except (SldoError, LookupError, AttributeError, ValueError) as error:
+        yield f"unreadable: {path} does not go with config.yaml and the forecasts ({error})"
+
+
+def _same_error(listed: float, forecast: str) -> bool:
+    with storage.opened(forecast, "forecast") as file:
+        stored = float(file.total_error)
+    return math.isclose(listed, stored, rel_tol=1e-9) or (math.isnan(listed) and math.isnan(stored))

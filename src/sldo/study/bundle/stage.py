@@ -1,0 +1,98 @@
+"""The project folder that a bundle unpacks to: its config, its data, and the results of its selection alone.
+
+The results are links to the run's own. A table or figure that covers more there is made again here, by the workflow.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from sldo.errors import SldoError
+from sldo.study.bundle import STAGING
+from sldo.study.freshness.ledger import Ledger
+from sldo.study.orders.book import Orders
+from sldo.study.planning.plan import Plan
+from sldo.study.planning.targets import Targets
+from sldo.study.project import project_folder
+from sldo.study.results.stamps import note_path
+from sldo.system.atomic import write_text
+
+RESULTS = "results"
+
+
+@contextmanager
+def staged(config: dict[str, Any], light: bool, with_study: bool) -> Iterator[tuple[Targets, list[str]]]:
+    """Within the block, that folder is the working one. Gives its targets, and the results to archive."""
+    results = Path(config["results"]).absolute()
+    with tempfile.TemporaryDirectory(prefix=STAGING, dir=results) as folder:
+        _write_config(config, Path(folder))
+        with chdir(folder):
+            targets = Targets(Plan.load(project_folder(), {}), lambda: ["study_equations"] if with_study else [])
+            # Results of earlier releases have no fits to the roundings, and need none.
+            optional = [] if light else targets.rounded_fits()
+            _link_what_is_current([*optional, *targets.archived(light=False)], results, Ledger(Orders(targets)))
+            needed = targets.archived(light)
+            _make([path for path in needed if not Path(path).exists()])
+            data = [] if light else targets.data()
+            yield targets, list(dict.fromkeys([*data, *filter(os.path.exists, optional), *needed]))
+
+
+def _write_config(config: dict[str, Any], folder: Path) -> None:
+    cases = {name: dict(case) for name, case in config["cases"].items()}
+    for name, case in cases.items():
+        if case.get("file"):
+            source = Path(case["file"]).expanduser().absolute()
+            case["file"] = f"data/{name}/{source.name}"
+            (folder / case["file"]).parent.mkdir(parents=True)
+            (folder / case["file"]).symlink_to(source)
+    moved = config | {"results": RESULTS, "cases": cases}
+    write_text(
+        folder / "config.yaml", yaml.safe_dump(moved, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    )
+
+
+def _link_what_is_current(paths: list[str], results: Path, ledger: Ledger) -> None:
+    for path in paths:
+        source = results / Path(path).relative_to(RESULTS)
+        _link(source, Path(path))
+        _link(note_path(results, source), note_path(RESULTS, path))
+    for path in paths:
+        if not ledger.has_its_settings(path):
+            Path(path).unlink(missing_ok=True)
+
+
+def _link(source: Path, target: Path) -> None:
+    if source.exists():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            os.link(source, target)
+        except OSError:  # some file systems have no links
+            shutil.copy2(source, target)
+
+
+def _make(missing: list[str]) -> None:
+    if missing:
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "sldo",
+            "reproduce",
+            *missing,
+            "--cores",
+            "1",
+            "--rerun-triggers",
+            "mtime",
+        ]
+        finished = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+        print(finished.stderr)
+        if finished.returncode:
+            raise SldoError(f"The bundle's own tables could not be made. {finished.stderr[-500:]}")

@@ -1,0 +1,47 @@
+"""A selection says what to compute. The tables, figures and report also cover every other result that is current."""
+
+from pathlib import Path
+
+from sldo.errors import SldoError
+from sldo.study.freshness.ledger import Ledger
+from sldo.study.orders.book import Orders
+from sldo.study.planning.cases import CasePlan
+from sldo.study.planning.plan import Kept, Plan
+from sldo.study.planning.targets import MODEL_FILES, Targets
+from sldo.study.results.configuration import Configuration
+
+
+def covering(selection: Plan) -> Plan:
+    ledger, kept = Ledger(Orders(Targets(selection))), Kept()
+    for case in selection.cases.values():
+        if Path(selection.results, case.name).is_dir():
+            try:
+                _look_through(case, ledger, kept)
+            except SldoError:  # a case that is not selected need not be sound, and its file may be gone
+                kept.left_out.add(case.name)
+    return selection.with_kept(kept)
+
+
+def _look_through(case: CasePlan, ledger: Ledger, kept: Kept) -> None:
+    plan = ledger.orders.plan
+    selected = {*plan.runs, *(plan.cause_runs(case.name) if case.name in plan.cause_cases else [])}
+
+    def are_current(folder: str, names: list[str]) -> bool:
+        paths = [f"{plan.results}/{folder}/{name}" for name in names]
+        current = all(map(ledger.is_current, paths))
+        if not current and all(Path(path).exists() for path in paths):
+            kept.left_out.add(folder)
+        return current
+
+    def is_current(run: Configuration, with_roundings: bool) -> bool:
+        return are_current(run.folder, ["spectrum.nc", "forecast.nc", *(["roundings.nc"] if with_roundings else [])])
+
+    for run in case.sweep:
+        if run not in plan.runs and is_current(run, bool(plan.rounding_seeds(run))):
+            kept.runs.append(run)
+    causes = plan.cause_runs(case.name)
+    if causes and all(run in selected or is_current(run, False) for run in causes):
+        kept.cause_cases.append(case.name)
+    for name in case.models:
+        if (case.name, name) not in plan.models and are_current(f"{case.name}/models/{name}", list(MODEL_FILES)):
+            kept.models.append((case.name, name))

@@ -1,0 +1,170 @@
+"""Whether a result with no stamp, which an earlier release wrote, was made from what the config now says.
+
+There are three witnesses: the file's own contents, Snakemake's history, and the checksums of the bundle that it came
+in. Each says yes, no, or nothing. The result is kept if one says yes, none says no, and the same holds of its inputs.
+"""
+
+import ast
+import base64
+import csv
+import json
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from sldo.errors import SldoError
+from sldo.study.orders.book import Orders
+from sldo.study.orders.order import Order
+from sldo.study.orders.sweep import training_part
+from sldo.study.planning.cases import CasePlan
+from sldo.study.planning.config import load_config
+from sldo.study.planning.plan import Plan
+from sldo.study.planning.targets import Targets
+from sldo.study.results import fingerprint
+from sldo.study.results.checksums import CHECKSUMS, read_checksums
+from sldo.study.results.stamps import plain, read_stamp, text_attribute
+from sldo.system.hashing import sha256
+
+_SET_BY_THE_FIT = {"amplitude", "scales", "centres", "box"}
+_CHEAP_TO_REMAKE = (".png", ".pdf", ".html")
+# A file that cannot be read, or that the config has no place for, is simply not recognised.
+_UNREADABLE = (SldoError, OSError, ValueError, LookupError, TypeError, AttributeError, SyntaxError)
+
+
+class EarlierResults:
+    def __init__(self, orders: Orders) -> None:
+        self._orders, self._results = orders, orders.plan.results
+        self.matches = cache(self._matches)
+        self._stored_data = cache(self._read_stored_data)
+
+    def _matches(self, path: str) -> bool:
+        """Tables, figures and pages are not kept, as their code has changed."""
+        try:
+            order = self._orders.of_file(path)
+            if not self._is_a_result(path, order) or not self._inputs_match(path, order):
+                return False
+            said = {self._by_contents(path, order), self._by_history(path, order), self._by_bundle(path)}
+        except _UNREADABLE:
+            return False
+        return True in said and False not in said
+
+    def _is_a_result(self, path: str, order: Order) -> bool:
+        if order.settings is not None:
+            return True
+        return self._orders.name(path).startswith("studies/") and not path.endswith(_CHEAP_TO_REMAKE)
+
+    def _inputs_match(self, path: str, order: Order) -> bool:
+        """Those releases took a result for stale if an input was newer."""
+        for read in filter(lambda read: Path(read).exists(), order.reads):
+            stamp = read_stamp(self._results, read)
+            if (stamp and stamp.made) or Path(read).stat().st_mtime > Path(path).stat().st_mtime:
+                return False
+            # A fit outlives a change to the part of the data that it did not see, so `_by_contents` judges them.
+            if not self._is_case_data(read) and not self.matches(read):
+                return False
+        return True
+
+    def _is_case_data(self, path: str) -> bool:
+        return self._orders.name(path).split("/")[1:] == ["data.nc"]
+
+    def _by_contents(self, path: str, order: Order) -> bool | None:
+        case, stem = self._orders.name(path).split("/")[0], Path(path).stem
+        if order.settings is None or "arguments" in order.settings or not Path(self._results, case, "data.nc").exists():
+            return None
+        wanted, stored = plain(order.settings), self._data_settings(case)
+        if stem in ("operator", "spectrum"):
+            stored = training_part(stored)
+        elif stem == "roundings":
+            stored.pop("unseen", None)
+        if stored != wanted["data"]:
+            return False
+        if stem == "data":
+            return True
+        if not Path(path).with_name("operator.nc").exists():
+            return None
+        if stem == "operator":
+            return self._has_the_fit(path, wanted["fit"], case)
+        if stem == "forecast":
+            return _has_the_times(path, wanted.get("times", []))
+        if stem == "roundings":
+            return _values(path, "rounding").tolist() == wanted["seeds"] and self._summary_allows(case)
+        return stem == "spectrum"
+
+    def _has_the_fit(self, path: str, fit: dict[str, Any], case: str) -> bool:
+        """The file has what a fit chose, and does not say that it was chosen. So the summary must agree too."""
+        stored, chosen = plain(json.loads(text_attribute(path, "settings") or "")), fit.get("choose", [])
+        ignored = {*_SET_BY_THE_FIT, *chosen}
+        if not fit["settings"]["substeps"]:  # the solver's choice
+            ignored.add("substeps")
+            chosen = [*chosen, "substeps"]
+        same = all(stored.get(key) == fit["settings"].get(key) for key in {*stored, *fit["settings"]} - ignored)
+        return same and (not chosen or self._summary_allows(case))
+
+    def _read_stored_data(self, case: str) -> dict[str, Any]:
+        return plain(json.loads(text_attribute(Path(self._results, case, "data.nc"), "settings") or ""))
+
+    def _data_settings(self, case: str) -> dict[str, Any]:
+        """In the form that a stamp has them."""
+        stored, file = dict(self._stored_data(case)), self._orders.plan.cases[case].spec.file
+        stored.pop("file", None)
+        if file and stored.get("fingerprint") == fingerprint.status(Path(file).expanduser()):
+            stored["fingerprint"] = fingerprint.file(Path(file).expanduser())  # they did not hash a large file
+        return stored
+
+    def _summary_allows(self, case: str) -> bool:
+        """Unless it gives the case another `case_id` than the config would, with the data's own path and length."""
+        then = {key: self._stored_data(case).get(key) for key in ("file", "forecast_steps")}
+        identity = CasePlan(case, self._orders.plan.cases[case].spec.model_copy(update=then)).identity
+        return self._summarised.get(case, identity) == identity
+
+    @cached_property
+    def _summarised(self) -> dict[str, str]:
+        path = Path(self._results, "summary.csv")
+        if not path.exists() or read_stamp(self._results, path):
+            return {}
+        with path.open(encoding="utf-8", newline="") as file:
+            return {row["case"]: row["case_id"] for row in csv.DictReader(file)}
+
+    def _by_history(self, path: str, order: Order) -> bool | None:
+        record = Path(".snakemake", "metadata", base64.urlsafe_b64encode(path.encode()).decode())
+        if len(record.name) > 254 or not record.is_file():
+            return None
+        params = [ast.literal_eval(param) for param in json.loads(record.read_bytes())["params"]]
+        if "arguments" in order.spec:
+            arguments, data = order.spec["arguments"], order.spec["fingerprint"]
+            return arguments in params and any(param[:1] == [data] for param in params)
+        orders = [json.loads(param) for param in params if param.startswith('{"module"')]
+        if not orders or any("stamp" in old for old in orders):  # then the file has lost its stamp, or was replaced
+            return None
+        then, now = plain({key: value for old in orders for key, value in old["spec"].items()}), plain(order.spec)
+        return all(then.get(key) == now.get(key) for key in {*then, *now} - {"file", "fingerprint", "block"})
+
+    def _by_bundle(self, path: str) -> bool | None:
+        if self._bundled is None or self._checksums.get(path) != sha256(Path(path)):
+            return None
+        return self._bundled.stamp(path).digest == self._orders.stamp(path).digest
+
+    @cached_property
+    def _checksums(self) -> dict[str, str]:
+        return read_checksums(Path()) if Path(CHECKSUMS).is_file() else {}
+
+    @cached_property
+    def _bundled(self) -> Orders | None:
+        """The orders of the bundle that this folder is, while its config and data are as they came."""
+        given = [name for name in self._checksums if name == "config.yaml" or name.startswith("data/")]
+        if not given or not all(Path(name).is_file() and sha256(Path(name)) == self._checksums[name] for name in given):
+            return None
+        return Orders(Targets(Plan(load_config("config.yaml", {}), self._orders.plan.project)))
+
+
+def _has_the_times(path: str, wanted: list[float]) -> bool:
+    times = _values(path, "time")
+    nearest = {times[abs(times - time).argmin()] for time in wanted}
+    return nearest <= set(_values(path, "snapshot_time"))
+
+
+def _values(path: str, name: str) -> Any:
+    import h5py
+
+    with h5py.File(path, locking=False) as file:
+        return file[name][...]
