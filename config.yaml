@@ -273,7 +273,8 @@ figures:
   methods_matrices:
     caption: >-
       Total errors of the three methods. Round-off is within reach of bounded only because these data come from a stencil
-      that it can represent, and it regresses on the earlier state. The last row has the LDO at every β.
+      that it can represent, and it regresses on the earlier state. The last row has the LDO at every β, and the one
+      above it at 1e-3.
     panels:
       - {show: matrix, case: advection_diffusion, beta: 1e-3, each: method, limits: &wide [1e-12, 1]}
       - {show: matrix, case: burgers, beta: [[0.1, 0.01]], each: method, limits: *wide, starts_row: true}
@@ -283,7 +284,9 @@ figures:
       - {show: matrix, case: diffusion, method: ldo, limits: *wide, starts_row: true}
       - {show: matrix, case: advection, method: ldo, limits: *wide}
   methods_spectra:
-    caption: Eigenvalues times the time step (for Burgers, the Jacobian's), and the disc in which an Euler step is stable.
+    caption: >-
+      Eigenvalues times the time step (for Burgers, the Jacobian's), and the disc in which an Euler step is stable. The
+      LDO has the β of the paper's forecasts.
     columns: 2
     panels:
       - {show: disc, case: diffusion, s1: 5, beta: 1e-3}
@@ -291,7 +294,9 @@ figures:
       - {show: disc, case: advection_diffusion, s1: 5, s2: 5, beta: 1e-3}
       - {show: disc, case: burgers, s1: 5, s2: 5, beta: [[0.1, 0.01]]}
   methods_unseen:
-    caption: Forecasts from an initial state that was not in the training data, a box or for Burgers a sine.
+    caption: >-
+      Forecasts from an initial state that was not in the training data, a box or for Burgers a sine. The LDO has the β
+      of the paper's forecasts.
     panels:
       - {show: profile, case: diffusion, s1: 5, beta: 1e-3, unseen: true, time: 4}
       - {show: profile, case: advection, s1: 5, beta: 1e-3, unseen: true, time: 20}
@@ -302,7 +307,11 @@ figures:
       - {show: error, case: advection_diffusion, s1: 5, s2: 5, beta: 1e-3, unseen: true, starts_row: true}
       - {show: error, case: advection_2d, s1: 7, s2: 7, beta: 1e-2, unseen: true}
   methods_causes:
-    caption: Total error with each pairing and each solver, which shows what each of the two contributes.
+    caption: >-
+      Total error with each pairing and each solver. Backward pairing explains a change by the snapshot after it, as the
+      authors' code does, and forward pairing by the one before. Ridge is the LDO, and least squares the same with no
+      penalty. SLSQP is the S-LDO, with the constraint of the authors' code (as run) or of their text (as stated). For one
+      term these differ only in scale, which moves where the optimiser stops.
     panels:
       - {show: causes, case: diffusion, limits: *wide}
       - {show: causes, case: advection, limits: *wide}

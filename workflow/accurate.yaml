@@ -43,7 +43,9 @@ figures:
     case: kdv
     panels: [{show: matrix, each: [method, beta], limits: *limits}]
   accurate_causes:
-    caption: Total error with each pairing and each solver.
+    caption: >-
+      Total error with each pairing and each solver. Backward pairing explains a change by the snapshot after it, and
+      forward pairing by the one before. Ridge is the LDO, least squares the same with no penalty, and SLSQP the S-LDO.
     columns: 2
     panels:
       - {show: causes, case: exact_advection, limits: *limits}

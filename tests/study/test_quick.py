@@ -93,7 +93,7 @@ def test_the_report_gives_each_case_and_the_run_and_says_which_case_is_not_the_p
     assert (
         "2-D advection is not set up as in the paper" in first_screen and "grid x points is 25, not 100" in first_screen
     )
-    assert "unconstrained least squares is exact in 1 of 1" in first_screen
+    assert "least squares with no penalty is exact in 1 of 1" in first_screen
     assert "u_t = −u u_x + 0.1 u_xx" in page and "x: 128 points, 0.04909 apart</td><td>0.002</td>" in page
     assert re.search(rf"were made (on|from) 20\d\d-.* scipy {re.escape(scipy.__version__)}", page)
     captions = dict(re.findall(r"<figcaption><b>Figure (\d+)\.</b>(.*?)</figcaption>", page))

@@ -22,6 +22,7 @@ from sldo.study.planning.config import load_config
 from sldo.study.planning.plan import Plan
 from sldo.study.report.findings import main_claims
 from sldo.study.report.setups import Setup
+from sldo.study.report.stability import grows, is_stable
 from sldo.study.results import published
 from sldo.study.results.configuration import Configuration
 from sldo.study.results.tables import read_csv
@@ -245,3 +246,10 @@ def test_the_first_screen_agrees_with_the_statements_and_names_the_worst_repeat(
     assert burgers.verdict == statement.verdict and f"{statement.checks_passed} are stable" in burgers.evidence
     assert "(Advection, 7 points) has an error of 987,654" in better.evidence
     assert "For Burgers, the forecasts only retrace" in better.evidence
+
+
+def test_a_growth_rate_that_did_not_converge_counts_only_through_gershgorins_bound():
+    rows = pd.DataFrame({"abscissa": [-1, 1, -1, 1, 1], "abscissa_converged": [1, 1, 0, 0, 0]})
+    rows["gershgorin_margin"] = [-5, -5, -5, -5, 0]
+    assert list(is_stable(rows)) == [True, False, False, False, True]
+    assert list(grows(rows)) == [False, True, False, False, False]

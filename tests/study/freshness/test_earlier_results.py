@@ -2,8 +2,10 @@
 
 import base64
 import json
+import os
 import shutil
 
+import netCDF4
 import pandas as pd
 import pytest
 import yaml
@@ -108,3 +110,18 @@ def test_verify_finds_the_relabelled_results_that_the_release_called_intact(fold
     rehash(folder)
     status, printed = cli("verify", folder)
     assert status == 1 and "results/made/data.nc was not made from config.yaml, nor were 7 more files" in printed
+
+
+@pytest.mark.parametrize("name", ["u", "u_unseen", "time"])
+def test_a_fit_of_other_data_is_caught_when_all_the_files_have_one_time(folder, name):
+    """As after a partial rerun by that release, and a copy that lost the times."""
+    data, then = folder / "results/made/data.nc", (folder / "results/made/data.nc").stat().st_mtime_ns
+    with netCDF4.Dataset(data, "a") as file:
+        file[name][...] = 1.01 * file[name][...]
+    os.utime(data, ns=(then, then))
+    assert outdated(folder) == stages(LDO) | stages(SLDO, "roundings")
+
+
+def test_fits_of_an_equations_data_are_kept_though_a_copy_made_the_data_look_newer(folder):
+    (folder / "results/made/data.nc").touch()
+    assert outdated(folder) == {f"{SLDO}/roundings"}

@@ -125,6 +125,7 @@ def test_a_selection_says_only_what_to_compute(folder, finished):
     assert "intact" in sldo(folder, "verify", "results/bundle.tar.gz", "--unpack", "copy")
     copy = folder / "copy"
     assert list(pd.read_csv(copy / "results/summary.csv").configuration) == ["s5"]
+    assert not (copy / "data").exists()
     assert [path.parent.name for path in copy.glob("results/*/*/*/forecast.nc")] == ["s5"]
     assert "s3_beta0.001" not in (copy / "results/report.html").read_text(encoding="utf-8") and not planned(copy)
     readme = (copy / "README.md").read_text(encoding="utf-8")

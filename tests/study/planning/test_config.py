@@ -65,6 +65,7 @@ def test_the_shipped_config_is_the_papers():
         ({"rates": {"u": {"u_xx": 0.02}}}, "a box start is too sharp"),
         ({"rates": {"u": {"v_xx": 1}, "v": {}}}, "for one field"),
         ({"rates": {"u": {"sin(u)": 1}}}, "is no term"),
+        ({"rates": {"u": {}}}, "has no term"),
     ],
 )
 def test_a_bad_case_gets_one_clear_message(change, message):
@@ -76,6 +77,7 @@ def test_a_bad_case_gets_one_clear_message(change, message):
     ("changes", "message"),
     [
         ({"case": "burger"}, "no case 'burger'"),
+        ({"bundle": {"licence": "all mine"}}, "Write it like CC-BY-4.0"),
         ({"method": "ridge"}, "no method 'ridge'"),
         ({"configuration": "s9"}, "no configuration 's9'"),
         ({"cases": {"../up": {"file": "u.nc"}}}, "will not do"),

@@ -5,14 +5,17 @@ from collections.abc import Collection, Iterator
 from contextlib import chdir
 from pathlib import Path
 
-from sldo.errors import SldoError
+from sldo.errors import SldoError, warn
 from sldo.files import storage
 from sldo.study.freshness.ledger import Ledger
 from sldo.study.orders.book import Orders
 from sldo.study.planning.config import load_config
+from sldo.study.planning.linked_files import with_linked_files
 from sldo.study.planning.plan import Plan
+from sldo.study.planning.schema import Config
 from sldo.study.planning.targets import Targets
 from sldo.study.project import project_folder
+from sldo.study.results.published import by_folder
 from sldo.study.results.stamps import note_path, read_stamp
 from sldo.study.results.tables import read_csv
 
@@ -26,18 +29,28 @@ def faults(folder: Path, listed: Collection[str], already: Collection[str]) -> l
         paths = [path for path in listed if path.startswith(f"{_RESULTS}/") and path not in named]
         paths = [path for path in paths if ".." not in Path(path).parts and Path(path).is_file()]
         try:
-            ledger = Ledger(Orders(Targets(_plan())))
+            config = _config()
         except SldoError as error:
             return [f"unreadable: the settings of config.yaml. {error}"]
-        return [*_of_the_cases(paths, ledger), *_of_the_products(paths), *_of_the_summary(paths, ledger.orders.plan)]
+        try:
+            plan = Plan(config, project_folder())
+        except SldoError as error:  # such as for want of the library that reads its data
+            warn(f"The results' settings were not checked. {error}")
+            return []
+        ledger = Ledger(Orders(Targets(plan)))
+        return [*_of_the_cases(paths, ledger), *_of_the_products(paths), *_of_the_summary(paths, listed, plan)]
 
 
-def _plan() -> Plan:
+def _config() -> Config:
     config = load_config("config.yaml", {"results": _RESULTS})
     for name, case in config.cases.items():
-        if case.file and not Path(case.file).expanduser().resolve().is_relative_to(Path.cwd().resolve()):
+        if case.file and not (_is_inside(Path(case.file)) and all(map(_is_inside, with_linked_files(Path(case.file))))):
             raise SldoError(f"The data of {name} are not in the bundle.")
-    return Plan(config, project_folder())
+    return config
+
+
+def _is_inside(path: Path) -> bool:
+    return path.expanduser().resolve().is_relative_to(Path.cwd().resolve())
 
 
 def _of_the_cases(paths: list[str], ledger: Ledger) -> Iterator[str]:
@@ -73,19 +86,25 @@ def _of_the_products(paths: list[str]) -> Iterator[str]:
             yield f"other settings: {path} is not the file that its stamp describes"
 
 
-def _of_the_summary(paths: list[str], plan: Plan) -> Iterator[str]:
+def _of_the_summary(paths: list[str], listed: Collection[str], plan: Plan) -> Iterator[str]:
     """Its contents, which tell on a bundle of an earlier release too."""
     path = f"{_RESULTS}/summary.csv"
     if path not in paths:
         return
     try:
-        for row in read_csv(path).itertuples():
+        table = by_folder(read_csv(path))
+        if set(table.index) != {run.folder for run in plan.runs}:
+            yield f"other settings: {path} does not list the configurations of config.yaml"
+            return
+        for row in table.itertuples():
             case, forecast = plan.cases[row.case], f"{_RESULTS}/{row.case}/{row.method}/{row.configuration}/forecast.nc"
             # The `case_id` of a user's file hashes its path, which earlier releases changed on packing.
             if not case.spec.file and row.case_id != case.identity:
                 yield f"other settings: {path} gives {row.case} another case_id than config.yaml does"
                 return
-            if forecast in paths and not _same_error(row.total_error, forecast):
+            if forecast not in listed:
+                yield f"missing: {forecast}"
+            elif forecast in paths and not _same_error(row.total_error, forecast):
                 yield f"other settings: {path} has another total error than {forecast}"
                 return
     except (SldoError, LookupError, AttributeError, ValueError) as error:

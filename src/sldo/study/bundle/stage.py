@@ -19,6 +19,7 @@ from sldo.errors import SldoError
 from sldo.study.bundle import STAGING
 from sldo.study.freshness.ledger import Ledger
 from sldo.study.orders.book import Orders
+from sldo.study.planning.linked_files import with_linked_files
 from sldo.study.planning.plan import Plan
 from sldo.study.planning.targets import Targets
 from sldo.study.project import project_folder
@@ -31,7 +32,7 @@ RESULTS = "results"
 @contextmanager
 def staged(config: dict[str, Any], light: bool, with_study: bool) -> Iterator[tuple[Targets, list[str]]]:
     """Within the block, that folder is the working one. Gives its targets, and the results to archive."""
-    results = Path(config["results"]).absolute()
+    results = Path(os.path.abspath(config["results"]))
     with tempfile.TemporaryDirectory(prefix=STAGING, dir=results) as folder:
         _write_config(config, Path(folder))
         with chdir(folder):
@@ -49,14 +50,27 @@ def _write_config(config: dict[str, Any], folder: Path) -> None:
     cases = {name: dict(case) for name, case in config["cases"].items()}
     for name, case in cases.items():
         if case.get("file"):
-            source = Path(case["file"]).expanduser().absolute()
-            case["file"] = f"data/{name}/{source.name}"
-            (folder / case["file"]).parent.mkdir(parents=True)
-            (folder / case["file"]).symlink_to(source)
+            case["file"] = _link_the_data(Path(case["file"]).expanduser(), folder, f"data/{name}")
     moved = config | {"results": RESULTS, "cases": cases}
     write_text(
         folder / "config.yaml", yaml.safe_dump(moved, sort_keys=False, allow_unicode=True, default_flow_style=None)
     )
+
+
+def _link_the_data(source: Path, folder: Path, place: str) -> str:
+    """With the files that it names, laid out as they were. Gives its new path."""
+    files = with_linked_files(Path(os.path.abspath(source)))
+    top = os.path.commonpath([file.parent for file in files])
+    moved = [f"{place}/{file.relative_to(top).as_posix()}" for file in files]
+    for file, name in zip(files, moved, strict=True):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).symlink_to(file)
+    for file in with_linked_files(folder / moved[0]):
+        if not file.is_relative_to(folder):
+            raise SldoError(
+                f"{source} names {file} by its whole path, so a bundle cannot carry it. Use a relative one."
+            )
+    return moved[0]
 
 
 def _link_what_is_current(paths: list[str], results: Path, ledger: Ledger) -> None:

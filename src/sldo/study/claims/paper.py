@@ -110,7 +110,10 @@ def _table(evidence: Evidence, runs: list[Configuration], tolerance: float) -> F
 def upwind_is_stable(evidence: Evidence) -> Finding:
     axis = evidence.axis("advection")
     backward, forward = (-truth.eigenvalues(kind, axis).real.min() for kind in ("backward", "forward"))
-    return Finding([backward <= STABLE, forward > STABLE], {GROWTH: {"backward": backward + 0, "forward": forward}})
+    return Finding(
+        [backward <= STABLE, forward > STABLE],
+        {f"{GROWTH} (without c)": {"backward": backward + 0, "forward": forward}},
+    )
 
 
 @claim("Figure 2", "Diffusion, at β = 1e-3: the LDO is stable with 3 points, and unstable with more.")
@@ -137,14 +140,14 @@ def diffusion_beta_damps(evidence: Evidence) -> Finding:
 def training_error_rises_with_beta(evidence: Evidence) -> Finding:
     errors = _over_beta(evidence, "training_error", "diffusion", S, B)
     checks = [check for row in errors for check in falling(-row)]
-    return Finding(checks, {"rise from the least β to the largest": by_size(errors[:, -1] / errors[:, 0])})
+    return Finding(checks, {"factor from the least β to the largest": by_size(errors[:, -1] / errors[:, 0])})
 
 
 @claim("Figure 4", "Diffusion: the LDO's training error falls as the stencil widens, at each β from 1e-5 to 1.")
 def training_error_falls_with_size(evidence: Evidence) -> Finding:
     errors = _over_beta(evidence, "training_error", "diffusion", S, B)
     checks = [check for column in errors.T for check in falling(column)]
-    return Finding(checks, {"fall from 3 points to 41": by_beta(errors[0] / errors[-1], B)})
+    return Finding(checks, {"factor from 41 points to 3": by_beta(errors[0] / errors[-1], B)})
 
 
 @claim("Figure 5", "Diffusion: every S-LDO is stable.")
@@ -227,7 +230,11 @@ def advection_error_is_linear(evidence: Evidence) -> Finding:
 @claim("Figure 10", "Advection: the S-LDO's total error is largest with 3 points and least with 5.")
 def advection_five_is_best(evidence: Evidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection"))
-    return Finding([errors.argmax() == 0, errors.argmin() == 1], {ERROR: by_size(errors)})
+    checks, measured = [errors.argmax() == 0, errors.argmin() == 1], {ERROR: by_size(errors)}
+    medians = evidence.rows.reindex(columns=["total_error_median"]).loc[[run.folder for run in sldo("advection")]]
+    if medians.notna().all(axis=None):
+        measured["its median over the repeats"] = by_size(medians.total_error_median)
+    return Finding(checks, measured)
 
 
 @claim("Table 1", "Advection, at β = 1e-3: the LDO's mean stencils are those of the table, within 0.002.")
@@ -246,7 +253,7 @@ def constraint_is_met(evidence: Evidence) -> Finding:
     factors = np.array([FACTORS[run.case] for run in runs])
     misses = -evidence.values("gershgorin_margin", runs) / factors
     worst = (-evidence.least("gershgorin_margin", runs) / factors).max()
-    measured = {"worst miss": {"as drawn": misses.max(), "in any repeat": worst}}
+    measured = {"worst miss (without c or ν)": {"as drawn": misses.max(), "in any repeat": worst}}
     return Finding(list(misses <= TOLERANCE), measured)
 
 

@@ -8,9 +8,12 @@ import ast
 import base64
 import csv
 import json
+import os
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sldo.errors import SldoError
 from sldo.study.orders.book import Orders
@@ -54,15 +57,30 @@ class EarlierResults:
         return self._orders.name(path).startswith("studies/") and not path.endswith(_CHEAP_TO_REMAKE)
 
     def _inputs_match(self, path: str, order: Order) -> bool:
-        """Those releases took a result for stale if an input was newer."""
-        for read in filter(lambda read: Path(read).exists(), order.reads):
+        for read in filter(os.path.exists, order.reads):
             stamp = read_stamp(self._results, read)
-            if (stamp and stamp.made) or Path(read).stat().st_mtime > Path(path).stat().st_mtime:
+            if stamp and stamp.made:  # made since, by this release
                 return False
-            # A fit outlives a change to the part of the data that it did not see, so `_by_contents` judges them.
-            if not self._is_case_data(read) and not self.matches(read):
+            if self._is_case_data(read):
+                # A fit outlives a change to the part of the data that it did not see, so `_by_contents` judges them.
+                if not self._saw_these_data(path, read):
+                    return False
+            elif _is_newer(read, path) or not self.matches(read):
                 return False
         return True
+
+    def _saw_these_data(self, path: str, data: str) -> bool:
+        """Those releases went by the files' times, which a copy may scramble. But a forecast has a few true snapshots.
+
+        They tell all for data that an equation made. A user's file may have changed between them.
+        """
+        forecast = Path(path).with_name("forecast.nc")
+        if not forecast.exists():
+            return not _is_newer(data, path)
+        if not _was_compared_with(forecast, data):
+            return False
+        simulated = "fingerprint" not in self._stored_data(Path(data).parent.name)
+        return (simulated and Path(path).stem != "roundings") or not _is_newer(data, path)
 
     def _is_case_data(self, path: str) -> bool:
         return self._orders.name(path).split("/")[1:] == ["data.nc"]
@@ -87,7 +105,7 @@ class EarlierResults:
         if stem == "forecast":
             return _has_the_times(path, wanted.get("times", []))
         if stem == "roundings":
-            return _values(path, "rounding").tolist() == wanted["seeds"] and self._summary_allows(case)
+            return _seeds(path) == wanted["seeds"] and self._summary_allows(case)
         return stem == "spectrum"
 
     def _has_the_fit(self, path: str, fit: dict[str, Any], case: str) -> bool:
@@ -157,14 +175,38 @@ class EarlierResults:
         return Orders(Targets(Plan(load_config("config.yaml", {}), self._orders.plan.project)))
 
 
+def _is_newer(path: str, other: str) -> bool:
+    return os.path.getmtime(path) > os.path.getmtime(other)
+
+
+def _was_compared_with(forecast: Path, data: str) -> bool:
+    with _opened(forecast) as made, _opened(data) as true:
+        times = true["time"][: true.attrs["forecast_steps"].item() + 1]
+        if made.attrs["train_end"].item() != true["time"][true.attrs["train_steps"].item()]:
+            return False
+        if not np.array_equal(made["time"], times):
+            return False
+        kept = np.searchsorted(times, made["snapshot_time"][...])
+        for name, run in (("reference", "u"), ("reference_unseen", "u_unseen")):
+            if (name in made) != (run in true):
+                return False
+            if run in true and not np.array_equal(made[name], true[run][kept], equal_nan=True):
+                return False
+    return True
+
+
 def _has_the_times(path: str, wanted: list[float]) -> bool:
-    times = _values(path, "time")
-    nearest = {times[abs(times - time).argmin()] for time in wanted}
-    return nearest <= set(_values(path, "snapshot_time"))
+    with _opened(path) as file:
+        times, kept = file["time"][...], file["snapshot_time"][...]
+    return {times[abs(times - time).argmin()] for time in wanted} <= set(kept)
 
 
-def _values(path: str, name: str) -> Any:
+def _seeds(path: str) -> list[int]:
+    with _opened(path) as file:
+        return file["rounding"][...].tolist()
+
+
+def _opened(path: str | Path) -> Any:
     import h5py
 
-    with h5py.File(path, locking=False) as file:
-        return file[name][...]
+    return h5py.File(path, locking=False)

@@ -13,6 +13,7 @@ from sldo.study.bundle.stage import RESULTS, staged
 from sldo.study.bundle.thin import thinned_forecast
 from sldo.study.jobs import Job
 from sldo.study.planning import panels
+from sldo.study.planning.linked_files import with_linked_files
 from sldo.study.planning.plan import Plan
 from sldo.study.results import provenance
 from sldo.study.results.checksums import CHECKSUMS, checksums_text
@@ -53,7 +54,8 @@ def _source(environment: dict[str, Any]) -> dict[str, Content]:
 
 
 def _data(plan: Plan) -> dict[str, Content]:
-    given = [Path(case.spec.file) for case in plan.cases.values() if case.spec.file]
+    named = [Path(case.spec.file) for case in plan.cases.values() if case.spec.file]
+    given = [file for path in named for file in with_linked_files(path)]
     paths = [path for file in given for path in (file, *file.glob("**/*"))]  # a Zarr store is a folder
     return {path.as_posix(): path for path in paths if path.is_file()}
 

@@ -92,5 +92,6 @@ def _case(rows: pd.DataFrame, case: dict[str, Any], results: str) -> dict[str, A
     ranked = tables.ranked(rows)
     sentences = conclusions.about_a_case(ranked, results)
     if "rates" in case["settings"]:
-        sentences += conclusions.by_method(rows)
+        nonlinear = any(term["quadratic"] for term in case["recipe"]["terms"])
+        sentences += conclusions.by_method(rows, case["settings"].get("equilibrium", 0.0) if nonlinear else None)
     return found | {"conclusions": sentences, "rows": ranked.to_dict("records")}

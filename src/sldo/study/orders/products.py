@@ -63,7 +63,7 @@ class Products:
 
     def bundle(self, light: bool) -> Order:
         spec = {
-            "config": self.plan.config.model_dump(mode="json", exclude_none=True),
+            "config": self._config_of_the_selection(),
             "light": light,
             "with_study": self.targets.has_the_study(),
             "sources": {name: fingerprint.file(path) for name, path in provenance.sources().items()},
@@ -71,6 +71,16 @@ class Products:
             "packages": provenance.packages(),
         }
         return Order(job("bundle"), spec, self.targets.archived(light))
+
+    def _config_of_the_selection(self) -> dict[str, Any]:
+        """Without a case that has a user's file and is not selected, so that the bundle does not give that away."""
+        config, chosen = self.plan.config.model_dump(mode="json", exclude_none=True), self.plan.selection.chosen_cases
+        private = [name for name, case in self.plan.cases.items() if case.spec.file and name not in chosen]
+        return config | {
+            "cases": {name: case for name, case in config["cases"].items() if name not in private},
+            "case": [name for name in config["case"] if name not in private],
+            "dropped_cases": config["dropped_cases"] + private,
+        }
 
     def _about_a_figure(self, name: str) -> dict[str, Any]:
         figure = self.plan.figures[name]

@@ -10,8 +10,8 @@ from sldo.fitting.methods import METHODS, method_origin
 from sldo.study.orders.order import USED_BY_NAME, Order, job
 from sldo.study.planning import panels
 from sldo.study.planning.cases import CasePlan
+from sldo.study.planning.linked_files import fingerprint_of_the_data
 from sldo.study.planning.plan import Plan
-from sldo.study.results import fingerprint
 from sldo.study.results.configuration import Configuration
 
 
@@ -45,7 +45,7 @@ def _contents(case: CasePlan) -> str:
     path = Path(case.spec.file or "").expanduser()
     if not path.exists():
         raise SldoError(f"In the config, at cases.{case.name}: {case.spec.file} does not exist. Check the path.")
-    return fingerprint.file(path)
+    return fingerprint_of_the_data(path)
 
 
 @dataclass(frozen=True)

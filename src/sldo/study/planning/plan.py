@@ -128,7 +128,10 @@ class Plan:
             runs = [self.configuration(*where, name) for where in named for name in dict.fromkeys(config.configuration)]
         elif config.configuration:
             for name in config.configuration:
-                require_choice("configuration", name, dict.fromkeys(run.name for run in runs))
+                try:
+                    require_choice("configuration", name, dict.fromkeys(run.name for run in runs))
+                except SldoError as error:
+                    raise SldoError(f"{error} For one outside the sweep, give both `case` and `method`.") from None
             runs = [run for run in runs if run.name in config.configuration]
         if not runs and not self.models:
             raise SldoError("No configuration is left to run. Check `methods` in the config, and what you selected.")

@@ -1,8 +1,9 @@
 """The one typed definition of config.yaml, which documents each key."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import MOST_SUBSTEPS
@@ -160,7 +161,8 @@ class Case(OptionKeys, Sweep):
             raise ValueError(
                 "`rates` are for one field, u, on a `grid` of one axis. Change them, or name a data `file`"
             )
-        rates_of(self.rates)
+        if not rates_of(self.rates)["u"]:
+            raise ValueError("`rates` has no term. Give one, as in {u: {u_xx: 0.1}}")
         for state in (self.initial, self.unseen):
             if state and state.shape in ("box", "random"):
                 raise ValueError(f"a {state.shape} start is too sharp to solve `rates` from. Use a gaussian or a sine")
@@ -212,9 +214,22 @@ class Table(Strict):
     beta: Beta
 
 
+def _written_like(pattern: str, example: str) -> AfterValidator:
+    def checked(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"{text!r} will not do. Write it like {example}")
+        return text
+
+    return AfterValidator(checked)
+
+
+Orcid = Annotated[str, _written_like(r"(https://orcid\.org/)?(\d{4}-){3}\d{3}[\dX]", "0000-0000-0000-000X")]
+Licence = Annotated[str, _written_like(r"[A-Za-z0-9.+-]+|https?://\S+", "CC-BY-4.0, or give its address")]
+
+
 class Author(Strict):
     name: Annotated[str, Field(min_length=1)]
-    orcid: Annotated[str, Field(pattern=r"^(https://orcid\.org/)?\d{4}-\d{4}-\d{4}-\d{3}[\dX]$")] | None = None
+    orcid: Orcid | None = None
     affiliation: str | None = None
 
     @model_validator(mode="before")
@@ -226,7 +241,7 @@ class Author(Strict):
 class Bundle(Strict):
     title: str = ""
     authors: Many[Author] = []
-    licence: Annotated[str, Field(pattern=r"^([A-Za-z0-9.+-]+|https?://\S+)$")] | None = None
+    licence: Licence | None = None
 
 
 class Config(Strict):
@@ -243,7 +258,7 @@ class Config(Strict):
     case_figures: Named[Figure] = {}
     record: list[str] = []
     studies: Studies = Studies()
-    bundle: Bundle = Bundle()
+    bundle: Annotated[Bundle, BeforeValidator(lambda given: given or {})] = Bundle()
 
     @model_validator(mode="before")
     @classmethod

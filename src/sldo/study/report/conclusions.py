@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sldo.study.claims.paper import STABLE
+from sldo.study.report.stability import is_stable
 from sldo.study.results.published import DIVERGED
 
 _CLEAR_SKILL = 0.5  # of persistence's error
@@ -34,18 +34,20 @@ def about_a_case(ranked: pd.DataFrame, results: str) -> list[str]:
     ]
 
 
-def by_method(rows: pd.DataFrame) -> list[str]:
+def by_method(rows: pd.DataFrame, linearised_about: float | None) -> list[str]:
     """For data from the accurate solver: whether the paper's claim survives them."""
+    near = "" if linearised_about is None else f" near u = {linearised_about:g}"
     sentences = []
     for method, own in rows.groupby("method", sort=False):
         errors = own.total_error[own.total_error <= DIVERGED]
         sentence = (
-            f"Of the {len(own)} fits by {method}, {(own.abscissa > STABLE).sum()} have a mode that grows, "
+            f"Of the {len(own)} fits by {method}, {is_stable(own).sum()} are stable{near}, "
             f"and {len(own) - len(errors)} blow up, to an error above {DIVERGED:,.0f}."
         )
         if len(errors):
             which = "Their" if len(errors) == len(own) else "The others'"
-            sentence += f" {which} total errors run from {errors.min():.2g} to {errors.max():.2g}."
+            extremes = dict.fromkeys(f"{error:.2g}" for error in (errors.min(), errors.max()))
+            sentence += f" {which} total errors are {' to '.join(extremes)}."
         sentences.append(sentence)
     return sentences
 

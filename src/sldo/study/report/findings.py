@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sldo.study.claims.paper import SIZES, STABLE
+from sldo.study.claims.paper import SIZES
 from sldo.study.claims.verdicts import IN_PART, NOT_REPRODUCED, NOT_RUN, REPRODUCED
 from sldo.study.report.setups import Setup
+from sldo.study.report.stability import grows, is_stable
 from sldo.study.results.published import DIVERGED, RATIOS, ROUND_OFF
 
 HOLDS, MOSTLY, FAILS, UNCHECKED = "holds", "mostly holds", "does not hold", "not checked"
@@ -39,16 +40,12 @@ def main_claims(rows: pd.DataFrame, claims: pd.DataFrame, setups: Mapping[str, S
     def named(pattern: str) -> pd.DataFrame:
         return claims[claims.index.str.contains(pattern)]
 
-    yield finding(
-        "Plain regression learns unstable schemes.",
-        named("_ldo_unstable$"),
-        f"{_unstable(plain) or 'None'} of {len(plain)} have a mode that grows, over all the penalties that were tried.",
-    )
+    yield finding("Plain regression learns unstable schemes.", named("_ldo_unstable$"), _plain_stability(plain))
     stable = named("^(?:diffusion|advection|mixed|plane)_sldo_stable$|^constraint_is_met$")
     yield finding(
         "For linear equations, the constraint makes them stable.",
         stable,
-        f"{len(linear) - _unstable(linear)} of {len(linear)} are stable.",
+        f"{is_stable(linear).sum()} of {len(linear)} are stable.",
         _fragility(stable),
     )
     yield finding(
@@ -62,10 +59,9 @@ def main_claims(rows: pd.DataFrame, claims: pd.DataFrame, setups: Mapping[str, S
     yield finding(
         "The constraint also stabilises the nonlinear Burgers equation.",
         named("^burgers_sldo_stable$"),
-        f"Only {len(nonlinear) - _unstable(nonlinear)} of {len(nonlinear)} are stable."
-        if _unstable(nonlinear)
-        else f"All {len(nonlinear)} are stable.",
-        "None meets the constraint in the paper's text, as the authors' code imposes a weaker one." if missed else "",
+        f"{is_stable(nonlinear).sum()} of {len(nonlinear)} are stable near u = 0.3.",
+        _from_a_new_start(nonlinear),
+        "None meets the constraint in the paper's text, as the authors' code imposes another." if missed else "",
     )
 
 
@@ -85,18 +81,31 @@ def _overall(verdicts: pd.Series) -> str:
     return MOSTLY if mostly else IN_PART
 
 
-def _unstable(rows: pd.DataFrame) -> int:
-    return int((rows.abscissa > STABLE).sum())
+def _plain_stability(rows: pd.DataFrame) -> str:
+    growing = int(grows(rows).sum())
+    known = growing + int(is_stable(rows).sum())
+    text = f"{growing} of {known} have a mode that grows, over all the penalties that were tried."
+    if known < len(rows):
+        text += f" For {len(rows) - known} more, on large grids, our estimate of the growth does not converge."
+    return text
 
 
 def _fragility(statements: pd.DataFrame) -> str:
     fragile = statements[statements.depends_on_rounding.astype(str) == "True"]
     if fragile.empty:
         return ""
-    worst = min(fragile.roundings, key=lambda text: int(text.split()[0]) / int(text.split()[-1]))
+    counts = [[int(count) for count in text.split(" of ")] for text in fragile.roundings]
+    held, repeats = min(counts, key=lambda pair: pair[0] / pair[1])
     return (
-        f"But the optimiser can fail: when the data's last bit is changed, all the checks pass in only {worst} repeats."
+        f"But when the fits are repeated on data that differ in their last bit, some scheme misses the constraint "
+        f"in {repeats - held} of {repeats} repeats."
     )
+
+
+def _from_a_new_start(rows: pd.DataFrame) -> str:
+    errors = rows.total_error_unseen.dropna()
+    blown = int((errors > DIVERGED).sum())
+    return f"From a start that they were not fitted to, {blown} of {len(errors)} blow up." if blown else ""
 
 
 def _wins(rows: pd.DataFrame) -> str:
@@ -121,7 +130,8 @@ def _worst_repeat(constrained: pd.DataFrame, setups: Mapping[str, Setup]) -> str
     size = f"{worst.s1}" if pd.isna(worst.s2) else f"{worst.s1} × {worst.s2:.0f}"
     outcome = "blows up" if worst.total_error_high > DIVERGED else f"has an error of {_plainly(worst.total_error_high)}"
     return (
-        f"One repeat of a constrained scheme ({setups[worst.case].title}, {size} points) {outcome}, "
+        "And a stable scheme can still blow up, since the constraint does not make its time step stable. "
+        f"The worst repeat ({setups[worst.case].title}, {size} points) {outcome}, "
         f"where the fit that is drawn has {_plainly(worst.total_error)}."
     )
 
@@ -138,15 +148,19 @@ def about_pairing(causes: pd.DataFrame, setups: Mapping[str, Setup]) -> list[str
         return int((earlier[solver] < ROUND_OFF).sum())
 
     count, blown = len(errors), list(earlier.index[earlier["least squares"] > DIVERGED])
-    cases = "one case" if count == 1 else f"{count} cases"
-    exception = f", though it blows up on {_listed(blown)}" if blown else ""
+    cases = "one case" if count == 1 else f"each of {count} cases"
+    exception = f" (it blows up on {_listed(blown)})" if blown else ""
+    gains = later["SLSQP as run"] / earlier["SLSQP as run"]
+    helped = gains[gains > RATIOS["sldo"]]  # less is within what rounding does
     sentences = [
-        f"With that pairing, none of {later.shape[1]} solvers gets an error below {later.min().min():.2g} in {cases}.",
-        f"With the snapshot before, unconstrained least squares is exact in {exact('least squares')} of {count}"
-        f"{exception}, and our constrained solver is exact in {exact('bounded')} of {count}.",
+        f"We tried both pairings with {later.shape[1]} solvers, at one stencil size in {cases}.",
+        f"With the snapshot after, no error is below {later.min().min():.2g}.",
+        f"With the one before, least squares with no penalty is exact in {exact('least squares')} of {count}"
+        f"{exception}, and our constrained solver, “bounded”, in {exact('bounded')} of {count}.",
+        f"That pairing alone more than halves the error of the paper's constrained scheme in {len(helped)} of {count}.",
     ]
     if not exact("ridge") and not exact("SLSQP as run"):
-        sentences.append("The paper's two solvers still are not, as one has a penalty and the other stops early.")
+        sentences.append("It makes neither of the paper's solvers exact: one has a penalty, and the other stops early.")
     return sentences
 
 

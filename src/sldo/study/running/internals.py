@@ -178,6 +178,10 @@ def is_queued(workflow: Any) -> bool:
     return bool(getattr(workflow, "non_local_exec", False))
 
 
+def only_touches(workflow: Any) -> bool:
+    return bool(getattr(workflow, "touch", False))
+
+
 def jobs_to_run(workflow: Any) -> dict[int, Any]:
     try:
         return {workflow.dag.jobid(job): job for job in workflow.dag.needrun_jobs()}

@@ -116,6 +116,9 @@ class Session:
             self.say_outcome()
 
     def say_outcome(self) -> None:
+        if self.started_at and internals.only_touches(self._workflow):
+            print("Only the files' times changed. Any of other settings will still be made again.", file=sys.stderr)
+            return
         if self.started_at:
             lines = [f"Finished {len(self.expected_seconds)} jobs in {duration(time.monotonic() - self.started_at)}."]
         elif self.up_to_date:

@@ -27,4 +27,5 @@ def accurate_run(
 
 def _require_smooth(states: np.ndarray, points: int, size: float) -> None:
     if np.abs(np.fft.rfft(states)[..., -points // 16 :]).max() > _TOLERANCE * points * size:
-        raise SldoError("The solution is too sharp for the grid. Raise its `points`, or use a smoother start.")
+        remedy = "Raise its `points`, use a smoother start, or check the signs of the terms."
+        raise SldoError(f"The solution is too sharp for the grid. {remedy}")

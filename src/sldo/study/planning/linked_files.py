@@ -1,0 +1,69 @@
+"""A data file may keep its values in others. Those decide the results too, and belong in a bundle."""
+
+import importlib.util
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from sldo.study.results import fingerprint
+from sldo.study.results.stamps import digest_of
+
+_HEAD = 8200  # bytes
+
+
+def with_linked_files(path: Path) -> list[Path]:
+    """The file, and then each that it names, directly or through another. A missing one is left to the reader."""
+    found = [path]
+    for file in found:
+        for name in _names_in(file) if file.is_file() else ():
+            linked = Path(os.path.normpath(file.parent / name))
+            if linked.is_file() and linked not in found:
+                found.append(linked)
+    return found
+
+
+def fingerprint_of_the_data(path: Path) -> str:
+    prints = [fingerprint.file(file) for file in with_linked_files(path)]
+    return prints[0] if len(prints) == 1 else digest_of(prints)
+
+
+def _names_in(path: Path) -> list[str]:
+    with suppress(OSError, ValueError):  # the reader says what is wrong with it
+        with path.open("rb") as file:
+            head = file.read(_HEAD)
+        if b"\x89HDF\r\n" in head:
+            return _in_hdf5(path)
+        if re.match(rb"\W*<.*\bXdmf\b", head, re.DOTALL):
+            return re.findall(r"<DataItem[^>]*>\s*([^<>]+):[^<>:]*</DataItem>", path.read_text("utf-8", "replace"))
+        if head[:2] in (b"II", b"MM") and importlib.util.find_spec("tifffile"):
+            return _in_ome_tiff(path)
+    return []
+
+
+def _in_hdf5(path: Path) -> list[str]:
+    import h5py
+
+    def names(group: Any, seen: set[Any]) -> Iterator[str]:
+        for key in group:
+            link = group.get(key, getlink=True)
+            if isinstance(link, h5py.ExternalLink):
+                yield link.filename
+            elif isinstance(link, h5py.HardLink) and (item := group[key]) not in seen:
+                seen.add(item)
+                if isinstance(item, h5py.Group):
+                    yield from names(item, seen)
+                elif isinstance(item, h5py.Dataset) and item.is_virtual:
+                    yield from (source.file_name for source in item.virtual_sources())
+
+    with h5py.File(path, locking=False) as file:
+        return list(names(file, {file}))
+
+
+def _in_ome_tiff(path: Path) -> list[str]:
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        return re.findall(r'FileName="([^"]+)"', file.ome_metadata or "")
