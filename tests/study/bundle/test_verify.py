@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -17,6 +18,7 @@ from projects import copy_project, planned, reproduce, sldo, write_config
 from rocrate.rocrate import ROCrate
 
 from sldo import load
+from sldo.study.results import provenance
 
 OPERATOR = "results/mine/bounded/s3/operator.nc"
 ABOUT = {
@@ -72,6 +74,15 @@ def test_it_holds_the_commit_the_change_and_the_users_data(original, cli):
     assert not (original / "private.txt").exists()
     status, printed = cli("verify", original, "--rerun", "mine/bounded/s3")
     assert status == 0 and "identical coefficients" in printed
+
+
+def test_asking_git_never_writes_its_index(original, monkeypatch):
+    clone = original.parent
+    monkeypatch.setattr(provenance, "project_folder", lambda: clone)
+    os.utime(clone / "LICENSE", (1e9, 1e9))
+    before = (clone / ".git/index").read_bytes()
+    assert provenance.environment()["uncommitted"] == [" M README.md"] and "LICENSE" not in provenance.uncommitted()
+    assert (clone / ".git/index").read_bytes() == before
 
 
 def test_it_describes_itself_from_the_config(original):

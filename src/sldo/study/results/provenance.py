@@ -26,6 +26,8 @@ _FILES: tuple[str, ...] = (
 )
 _FILES += ("CITATION.cff", "CONTRIBUTING.md")
 _SOURCES = (*_FILES, "workflow", "profiles", "results/record", "docs", "tests", "benchmarks")
+# Git locks its index to refresh it, and a run that is killed just then would leave the clone locked.
+_LEAVE_THE_INDEX_ALONE = ("--no-optional-locks", "-c", "diff.autoRefreshIndex=false")
 
 
 def sources() -> dict[str, Path]:
@@ -81,7 +83,7 @@ def _software() -> dict[str, Any]:
 def _git(*arguments: str) -> str | None:
     if (project_folder() / ".git").exists():
         with suppress(OSError, subprocess.CalledProcessError):
-            command = ["git", "-C", str(project_folder()), *arguments]
+            command = ["git", *_LEAVE_THE_INDEX_ALONE, "-C", str(project_folder()), *arguments]
             return subprocess.run(command, capture_output=True, check=True, text=True, errors="replace").stdout
     return None
 
