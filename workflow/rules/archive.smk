@@ -24,7 +24,7 @@ for target, file in BUNDLES.items():
         params:
             order=order_for(f"{RESULTS}/{file}"),
         run:
-            execute("jobs.bundle", params.order, input, output, log, threads)
+            execute("bundle.job", params.order, input, output, log, threads)
 
 
 # It declares no output: if a rule owned the record, Snakemake would delete it, or find a fresh clone up to date.

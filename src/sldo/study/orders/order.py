@@ -16,7 +16,7 @@ class Order:
     spec: Mapping[str, Any]  # its slice of the config
     reads: Sequence[str] = ()  # the results that it is made from
     imported_by_name: Sequence[str] = ()
-    # Of a sweep's job, which writes them into its file. For any other they follow from `spec` and `reads`.
+    # Of a case's result, in readable form. For any other they are a hash of `spec`, and of the stamps of `reads`.
     settings: Mapping[str, Any] | None = None
 
 

@@ -70,7 +70,7 @@ class Products:
             "environment": provenance.environment(),
             "packages": provenance.packages(),
         }
-        return Order(job("bundle"), spec, self.targets.archived(light))
+        return Order("sldo.study.bundle.job", spec, self.targets.archived(light))
 
     def _config_of_the_selection(self) -> dict[str, Any]:
         """Without a case that has a user's file and is not selected, so that the bundle does not give that away."""

@@ -1,4 +1,4 @@
-"""Pack a run with all that is needed to check it."""
+"""The job of the rules for bundles: pack a run with all that is needed to check it."""
 
 import json
 from pathlib import Path
