@@ -174,6 +174,12 @@ def test_without_snakemakes_internals_its_history_decides_and_no_job_mixes_setti
     assert "only its own history decides" in printed and "was not made from the settings in the config" in printed
 
 
+def test_where_our_display_cannot_be_registered_snakemake_shows_its_own(folder):
+    (folder / "sitecustomize.py").write_text("import sys; sys.modules['sldo.study.running.quiet_log'] = None\n")
+    (folder / "results/summary.csv").unlink()
+    assert "rule summary" in reproduce(folder, "summary", source=folder) and summary(folder)
+
+
 EDITS = {
     "terms": [[{"factor": factor, "difference": "second"}] for factor in (0.05, 0.08)],
     "s1": [[3], [3, 5], [5, 7]],

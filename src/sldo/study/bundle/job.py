@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-from sldo.study.bundle import ENVIRONMENT
+from sldo.study.bundle import ENVIRONMENT, RESULTS
 from sldo.study.bundle.crate import CRATE, describe
 from sldo.study.bundle.pack import Content, pack, size_of
 from sldo.study.bundle.pins import as_installed
 from sldo.study.bundle.readme import readme, title
-from sldo.study.bundle.stage import RESULTS, staged
+from sldo.study.bundle.stage import staged
 from sldo.study.bundle.thin import thinned_forecast
 from sldo.study.jobs import Job
 from sldo.study.planning import panels

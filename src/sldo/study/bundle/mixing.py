@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sldo.errors import SldoError, warn
 from sldo.files import storage
+from sldo.study.bundle import RESULTS
 from sldo.study.freshness.ledger import Ledger
 from sldo.study.orders.book import Orders
 from sldo.study.planning.config import load_config
@@ -19,14 +20,12 @@ from sldo.study.results.published import by_folder
 from sldo.study.results.stamps import note_path, read_stamp
 from sldo.study.results.tables import read_csv
 
-_RESULTS = "results"
-
 
 def faults(folder: Path, listed: Collection[str], already: Collection[str]) -> list[str]:
     """A file that one of the faults `already` names gets no second."""
     named = {fault.partition(": ")[2] for fault in already}
     with chdir(folder):
-        paths = [path for path in listed if path.startswith(f"{_RESULTS}/") and path not in named]
+        paths = [path for path in listed if path.startswith(f"{RESULTS}/") and path not in named]
         paths = [path for path in paths if ".." not in Path(path).parts and Path(path).is_file()]
         try:
             config = _config()
@@ -42,7 +41,7 @@ def faults(folder: Path, listed: Collection[str], already: Collection[str]) -> l
 
 
 def _config() -> Config:
-    config = load_config("config.yaml", {"results": _RESULTS})
+    config = load_config("config.yaml", {"results": RESULTS})
     for name, case in config.cases.items():
         if case.file and not (_is_inside(Path(case.file)) and all(map(_is_inside, with_linked_files(Path(case.file))))):
             raise SldoError(f"The data of {name} are not in the bundle.")
@@ -74,21 +73,22 @@ def _matches(path: str, ledger: Ledger) -> bool:
 
 def _of_the_products(paths: list[str]) -> Iterator[str]:
     """Each says which results it was made from. Those of earlier releases say nothing."""
-    for path in paths:
-        stamp = read_stamp(_RESULTS, path)
-        for name, digest in stamp.settings.get("reads", {}).items() if stamp else ():
-            read = f"{_RESULTS}/{name}"
-            found = read_stamp(_RESULTS, read) if read in paths else None
+    stamps = {path: read_stamp(RESULTS, path) for path in paths}
+    for path, stamp in stamps.items():
+        if stamp is None:
+            if note_path(RESULTS, path).exists():
+                yield f"other settings: {path} is not the file that its stamp describes"
+            continue
+        for name, digest in stamp.settings.get("reads", {}).items():
+            found = stamps.get(f"{RESULTS}/{name}")
             if found and found.digest != digest:
-                yield f"other settings: {path} was not made from this {read}"
+                yield f"other settings: {path} was not made from this {RESULTS}/{name}"
                 break
-        if stamp is None and note_path(_RESULTS, path).exists():
-            yield f"other settings: {path} is not the file that its stamp describes"
 
 
 def _of_the_summary(paths: list[str], listed: Collection[str], plan: Plan) -> Iterator[str]:
     """Its contents, which tell on a bundle of an earlier release too."""
-    path = f"{_RESULTS}/summary.csv"
+    path = f"{RESULTS}/summary.csv"
     if path not in paths:
         return
     try:
@@ -97,7 +97,7 @@ def _of_the_summary(paths: list[str], listed: Collection[str], plan: Plan) -> It
             yield f"other settings: {path} does not list the configurations of config.yaml"
             return
         for row in table.itertuples():
-            case, forecast = plan.cases[row.case], f"{_RESULTS}/{row.case}/{row.method}/{row.configuration}/forecast.nc"
+            case, forecast = plan.cases[row.case], f"{RESULTS}/{row.case}/{row.method}/{row.configuration}/forecast.nc"
             # The `case_id` of a user's file hashes its path, which earlier releases changed on packing.
             if not case.spec.file and row.case_id != case.identity:
                 yield f"other settings: {path} gives {row.case} another case_id than config.yaml does"

@@ -5,8 +5,6 @@ The results are links to the run's own. A table or figure that covers more there
 
 import os
 import shutil
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager
@@ -16,7 +14,8 @@ from typing import Any
 import yaml
 
 from sldo.errors import SldoError
-from sldo.study.bundle import STAGING
+from sldo.study.bundle import RESULTS, STAGING
+from sldo.study.bundle.inner_run import reproduce_in
 from sldo.study.freshness.ledger import Ledger
 from sldo.study.orders.book import Orders
 from sldo.study.planning.linked_files import with_linked_files
@@ -25,8 +24,6 @@ from sldo.study.planning.targets import Targets
 from sldo.study.project import project_folder
 from sldo.study.results.stamps import note_path
 from sldo.system.atomic import write_text
-
-RESULTS = "results"
 
 
 @contextmanager
@@ -41,7 +38,9 @@ def staged(config: dict[str, Any], light: bool, with_study: bool) -> Iterator[tu
             optional = [] if light else targets.rounded_fits()
             _link_what_is_current([*optional, *targets.archived(light=False)], results, Ledger(Orders(targets)))
             needed = targets.archived(light)
-            _make([path for path in needed if not Path(path).exists()])
+            if missing := [path for path in needed if not Path(path).exists()]:
+                options = ["--cores", "1", "--rerun-triggers", "mtime"]  # the run has judged the results' code
+                reproduce_in(folder, [*missing, *options], "The run that makes the bundle's own tables failed.")
             data = [] if light else targets.data()
             yield targets, list(dict.fromkeys([*data, *filter(os.path.exists, optional), *needed]))
 
@@ -90,23 +89,3 @@ def _link(source: Path, target: Path) -> None:
             os.link(source, target)
         except OSError:  # some file systems have no links
             shutil.copy2(source, target)
-
-
-def _make(missing: list[str]) -> None:
-    if missing:
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "sldo",
-            "reproduce",
-            *missing,
-            "--cores",
-            "1",
-            "--rerun-triggers",
-            "mtime",
-        ]
-        finished = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
-        print(finished.stderr)
-        if finished.returncode:
-            raise SldoError(f"The bundle's own tables could not be made. {finished.stderr[-500:]}")

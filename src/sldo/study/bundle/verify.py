@@ -2,8 +2,6 @@
 
 import json
 import re
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +13,7 @@ from sldo.files import storage
 from sldo.files.model_file import read_stencil_model
 from sldo.fitting.methods import PAPER_METHODS
 from sldo.study.bundle import ENVIRONMENT
+from sldo.study.bundle.inner_run import reproduce_in
 from sldo.study.planning.yaml_file import read_yaml
 from sldo.study.results.checksums import CHECKSUMS, read_checksums
 from sldo.study.results.published import RATIOS, agree
@@ -82,10 +81,7 @@ def rerun(folder: Path, configuration: str) -> tuple[bool, str]:
             case["file"] = str(folder.absolute() / case["file"])
     with tempfile.TemporaryDirectory() as scratch:
         write_text(Path(scratch, "config.yaml"), json.dumps(config))
-        command = [sys.executable, "-P", "-m", "sldo", "reproduce", f"results/{configuration}/forecast.nc"]
-        finished = subprocess.run(command, cwd=scratch, capture_output=True, text=True)
-        if finished.returncode:
-            raise SldoError(f"The rerun failed. Its last lines:\n{finished.stderr[-1500:]}")
+        reproduce_in(scratch, [f"results/{configuration}/forecast.nc"], "The rerun failed.")
         places = [Path(root, "results", configuration) for root in (folder, scratch)]
         was, now = (storage.read(place / "forecast.nc", "forecast")[1]["total_error"] for place in places)
         coefficients = _compare_coefficients(*(place / "operator.nc" for place in places))

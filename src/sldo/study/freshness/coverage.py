@@ -8,7 +8,8 @@ from sldo.study.orders.book import Orders
 from sldo.study.planning.cases import CasePlan
 from sldo.study.planning.plan import Kept, Plan
 from sldo.study.planning.targets import MODEL_FILES, Targets
-from sldo.study.results.configuration import Configuration
+
+_SUMMARISED = ["spectrum.nc", "forecast.nc"]
 
 
 def covering(selection: Plan) -> Plan:
@@ -24,7 +25,7 @@ def covering(selection: Plan) -> Plan:
 
 def _look_through(case: CasePlan, ledger: Ledger, kept: Kept) -> None:
     plan = ledger.orders.plan
-    selected = {*plan.runs, *(plan.cause_runs(case.name) if case.name in plan.cause_cases else [])}
+    selected = set(plan.runs)
 
     def are_current(folder: str, names: list[str]) -> bool:
         paths = [f"{plan.results}/{folder}/{name}" for name in names]
@@ -33,14 +34,12 @@ def _look_through(case: CasePlan, ledger: Ledger, kept: Kept) -> None:
             kept.left_out.add(folder)
         return current
 
-    def is_current(run: Configuration, with_roundings: bool) -> bool:
-        return are_current(run.folder, ["spectrum.nc", "forecast.nc", *(["roundings.nc"] if with_roundings else [])])
-
     for run in case.sweep:
-        if run not in plan.runs and is_current(run, bool(plan.rounding_seeds(run))):
+        names = _SUMMARISED + ["roundings.nc"] if plan.rounding_seeds(run) else _SUMMARISED
+        if run not in selected and are_current(run.folder, names):
             kept.runs.append(run)
-    causes = plan.cause_runs(case.name)
-    if causes and all(run in selected or is_current(run, False) for run in causes):
+    causes = [] if case.name in plan.cause_cases else plan.cause_runs(case.name)
+    if causes and all(run in selected or are_current(run.folder, _SUMMARISED) for run in causes):
         kept.cause_cases.append(case.name)
     for name in case.models:
         if (case.name, name) not in plan.models and are_current(f"{case.name}/models/{name}", list(MODEL_FILES)):

@@ -25,10 +25,11 @@ from sldo.study.planning.plan import Plan
 from sldo.study.planning.targets import Targets
 from sldo.study.results import fingerprint
 from sldo.study.results.checksums import CHECKSUMS, read_checksums
-from sldo.study.results.stamps import plain, read_stamp, text_attribute
+from sldo.study.results.stamps import opened_as_hdf5, plain, read_stamp, text_attribute
 from sldo.system.hashing import sha256
 
 _SET_BY_THE_FIT = {"amplitude", "scales", "centres", "box"}
+_LONGEST_RECORD_NAME = 254  # Snakemake splits a longer one into folders, which are not followed here
 _CHEAP_TO_REMAKE = (".png", ".pdf", ".html")
 # A file that cannot be read, or that the config has no place for, is simply not recognised.
 _UNREADABLE = (SldoError, OSError, ValueError, LookupError, TypeError, AttributeError, SyntaxError)
@@ -39,6 +40,7 @@ class EarlierResults:
         self._orders, self._results = orders, orders.plan.results
         self.matches = cache(self._matches)
         self._stored_data = cache(self._read_stored_data)
+        self._was_compared_with = cache(_was_compared_with)  # each file of a configuration asks
 
     def _matches(self, path: str) -> bool:
         """Tables, figures and pages are not kept, as their code has changed."""
@@ -77,7 +79,7 @@ class EarlierResults:
         forecast = Path(path).with_name("forecast.nc")
         if not forecast.exists():
             return not _is_newer(data, path)
-        if not _was_compared_with(forecast, data):
+        if not self._was_compared_with(forecast, data):
             return False
         simulated = "fingerprint" not in self._stored_data(Path(data).parent.name)
         return (simulated and Path(path).stem != "roundings") or not _is_newer(data, path)
@@ -100,13 +102,15 @@ class EarlierResults:
             return True
         if not Path(path).with_name("operator.nc").exists():
             return None
+        if stem == "spectrum":  # its operator is judged as its input
+            return True
         if stem == "operator":
             return self._has_the_fit(path, wanted["fit"], case)
         if stem == "forecast":
             return _has_the_times(path, wanted.get("times", []))
         if stem == "roundings":
             return _seeds(path) == wanted["seeds"] and self._summary_allows(case)
-        return stem == "spectrum"
+        return False  # a block that a killed run left
 
     def _has_the_fit(self, path: str, fit: dict[str, Any], case: str) -> bool:
         """The file has what a fit chose, and does not say that it was chosen. So the summary must agree too."""
@@ -145,7 +149,7 @@ class EarlierResults:
 
     def _by_history(self, path: str, order: Order) -> bool | None:
         record = Path(".snakemake", "metadata", base64.urlsafe_b64encode(path.encode()).decode())
-        if len(record.name) > 254 or not record.is_file():
+        if len(record.name) > _LONGEST_RECORD_NAME or not record.is_file():
             return None
         params = [ast.literal_eval(param) for param in json.loads(record.read_bytes())["params"]]
         if "arguments" in order.spec:
@@ -180,7 +184,7 @@ def _is_newer(path: str, other: str) -> bool:
 
 
 def _was_compared_with(forecast: Path, data: str) -> bool:
-    with _opened(forecast) as made, _opened(data) as true:
+    with opened_as_hdf5(forecast) as made, opened_as_hdf5(data) as true:
         times = true["time"][: true.attrs["forecast_steps"].item() + 1]
         if made.attrs["train_end"].item() != true["time"][true.attrs["train_steps"].item()]:
             return False
@@ -196,17 +200,11 @@ def _was_compared_with(forecast: Path, data: str) -> bool:
 
 
 def _has_the_times(path: str, wanted: list[float]) -> bool:
-    with _opened(path) as file:
+    with opened_as_hdf5(path) as file:
         times, kept = file["time"][...], file["snapshot_time"][...]
     return {times[abs(times - time).argmin()] for time in wanted} <= set(kept)
 
 
 def _seeds(path: str) -> list[int]:
-    with _opened(path) as file:
+    with opened_as_hdf5(path) as file:
         return file["rounding"][...].tolist()
-
-
-def _opened(path: str | Path) -> Any:
-    import h5py
-
-    return h5py.File(path, locking=False)

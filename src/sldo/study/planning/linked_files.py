@@ -9,9 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sldo.study.results import fingerprint
-from sldo.study.results.stamps import digest_of
-
-_HEAD = 8200  # bytes
+from sldo.study.results.stamps import digest_of, opened_as_hdf5
 
 
 def with_linked_files(path: Path) -> list[Path]:
@@ -31,14 +29,15 @@ def fingerprint_of_the_data(path: Path) -> str:
 
 
 def _names_in(path: Path) -> list[str]:
+    from sldo.files.reading.formats import format_of  # it brings in xarray
+
     with suppress(OSError, ValueError):  # the reader says what is wrong with it
-        with path.open("rb") as file:
-            head = file.read(_HEAD)
-        if b"\x89HDF\r\n" in head:
+        kind = format_of(path)
+        if kind == "hdf5":
             return _in_hdf5(path)
-        if re.match(rb"\W*<.*\bXdmf\b", head, re.DOTALL):
+        if kind == "xdmf":
             return re.findall(r"<DataItem[^>]*>\s*([^<>]+):[^<>:]*</DataItem>", path.read_text("utf-8", "replace"))
-        if head[:2] in (b"II", b"MM") and importlib.util.find_spec("tifffile"):
+        if kind == "tiff" and importlib.util.find_spec("tifffile"):
             return _in_ome_tiff(path)
     return []
 
@@ -58,7 +57,7 @@ def _in_hdf5(path: Path) -> list[str]:
                 elif isinstance(item, h5py.Dataset) and item.is_virtual:
                     yield from (source.file_name for source in item.virtual_sources())
 
-    with h5py.File(path, locking=False) as file:
+    with opened_as_hdf5(path) as file:
         return list(names(file, {file}))
 
 

@@ -82,12 +82,12 @@ class Plan:
             )
         if kept.models:
             models = {*self.models, *kept.models}
-            cases = [case for case in self.cases if case in dict(models)]
-            wider.models = [
-                (case, name) for case in cases for name in self.cases[case].models if (case, name) in models
-            ]
+            with_models = {case for case, _ in models}
+            every = [(case, name) for case in self.cases if case in with_models for name in self.cases[case].models]
+            wider.models = [model for model in every if model in models]
         wider.cause_cases = [name for name in self.config.causes if name in (*self.cause_cases, *kept.cause_cases)]
-        wider._lay_out()
+        if kept.runs or wider.cause_cases != self.cause_cases:
+            wider._lay_out()
         return wider
 
     def _lay_out(self) -> None:

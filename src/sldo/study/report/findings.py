@@ -151,7 +151,7 @@ def about_pairing(causes: pd.DataFrame, setups: Mapping[str, Setup]) -> list[str
     cases = "one case" if count == 1 else f"each of {count} cases"
     exception = f" (it blows up on {_listed(blown)})" if blown else ""
     gains = later["SLSQP as run"] / earlier["SLSQP as run"]
-    helped = gains[gains > RATIOS["sldo"]]  # less is within what rounding does
+    helped = gains[gains > 2]  # as the sentence says; less is within what rounding does
     sentences = [
         f"We tried both pairings with {later.shape[1]} solvers, at one stencil size in {cases}.",
         f"With the snapshot after, no error is below {later.min().min():.2g}.",

@@ -44,11 +44,17 @@ def describe(name: str, case: dict[str, Any], project: Path) -> Setup:
 
 def _equation(recipe: Recipe) -> str:
     terms = list(recipe["rates"]["u"].items()) if recipe["rates"] else list(_true_terms(recipe))
-    right = ""
-    for term, value in terms:
-        size = "" if abs(value) == 1 and term != "1" else f"{abs(value):g} "
-        right += f" {'−' if value < 0 else '+'} {size}{'' if term == '1' else term}".rstrip()
-    return f"u_t = {right.strip().removeprefix('+ ') or 0}".replace("= − ", "= −")
+    right = " + ".join(_with_coefficient(term, value) for term, value in terms)
+    return f"u_t = {right}".replace("+ −", "− ")
+
+
+def _with_coefficient(term: str, value: float) -> str:
+    sign = "−" if value < 0 else ""
+    if term == "1":
+        return f"{sign}{abs(value):g}"
+    if abs(value) == 1:
+        return f"{sign}{term}"
+    return f"{sign}{abs(value):g} {term}"
 
 
 def _true_terms(recipe: Recipe) -> Iterator[tuple[str, float]]:

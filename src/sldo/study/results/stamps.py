@@ -84,8 +84,15 @@ def note_path(results: str | Path, path: str | Path) -> Path:
     return Path(results, _NOTES, f"{Path(path).relative_to(results)}.json")
 
 
+def opened_as_hdf5(path: str | Path) -> Any:
+    """To read a little of it: h5py opens a NetCDF file four times as fast as netCDF4 does."""
+    import h5py
+
+    return h5py.File(path, locking=False)
+
+
 def text_attribute(path: str | Path, name: str) -> str | None:
-    """Of a NetCDF file, if it has one. Through h5py, which opens a file four times as fast as netCDF4 does."""
+    """Of a NetCDF file, if it has one."""
     if not str(path).endswith(".nc") or not Path(path).is_file():
         return None
     return _attribute(Path(path).resolve(), fingerprint.status(path), name)
@@ -93,9 +100,7 @@ def text_attribute(path: str | Path, name: str) -> str | None:
 
 @cache
 def _attribute(path: Path, its_status: str, name: str) -> str | None:
-    import h5py
-
-    with suppress(OSError, KeyError), h5py.File(path, locking=False) as file:
+    with suppress(OSError, KeyError), opened_as_hdf5(path) as file:
         value = file.attrs[name]
         return value.decode() if isinstance(value, bytes) else str(value[0])
     return None

@@ -101,7 +101,9 @@ class _Steering:
         for job in dag.jobs:
             if job not in self._stale and job not in self._current and (ledger := self._ledger(job)):
                 self._judge(job, ledger)
-        hidden = {job: restore for job in dag.jobs if self._current and (restore := self._hide_the_data(job))}
+        hidden = {}
+        if self._current:  # otherwise there is nothing to keep
+            hidden = {job: restore for job in dag.jobs if (restore := self._hide_the_data(job))}
         try:
             await self._update_needrun(*args, **kwargs)
             while running := [job for job in hidden if dag.needrun(job)]:
@@ -125,14 +127,15 @@ class _Steering:
 
     def _is_forced(self, job: Any) -> bool:
         """By the user, or since a killed run left it unfinished."""
-        forced = job.rule in self._dag.forcerules or not self._dag.forcefiles.isdisjoint(job.output)
-        return forced and job not in self._stale
+        return job.rule in self._dag.forcerules or not self._dag.forcefiles.isdisjoint(job.output)
 
     def _hide_the_data(self, job: Any) -> Callable[[], None] | None:
         """Take the case's data out of the job's inputs, and give a function that puts them back."""
         dag, inputs, ledger = self._dag, job.input, self._ledger(job)
-        data = inputs.get("data") if ledger else None
-        if data is None or job in self._stale or not ledger or not ledger.orders.of_file(str(data)).settings:
+        if ledger is None or job in self._stale:
+            return None
+        data = inputs.get("data")
+        if data is None or ledger.orders.of_file(str(data)).settings is None:  # a study's data are not a case's
             return None
         maker = next((other for other, files in dag._dependencies[job].items() if data in files), None)
         if maker is None or (maker.rule in dag.forcerules):

@@ -75,6 +75,7 @@ class Session:
     failures: int = 0
     started_at: float = 0.0
     expected_seconds: dict[int, float] = field(default_factory=dict)
+    _workflow: Any = None
     _ledgers: dict[str, Ledger] = field(default_factory=dict)  # by folder: a project may use the module more than once
 
     @exit_on_bad_input
@@ -89,7 +90,7 @@ class Session:
             selection = Plan.load(workflow.basedir, config)
         self._plan = covering(selection)
         orders = Orders(Targets(self._plan, lambda: internals.asked_for(workflow)))
-        if getattr(self, "_workflow", None) is not workflow:
+        if self._workflow is not workflow:
             self._workflow, self._ledgers = workflow, {}
             internals.attach(workflow, self._ledgers, self._take_the_results if as_module else None)
         self._ledgers[self._plan.results] = Ledger(orders)

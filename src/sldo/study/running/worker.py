@@ -122,15 +122,19 @@ def _run_and_stamp(request: dict[str, Any]) -> None:
     job = Job(request["spec"], request["inputs"], request["outputs"], stamp.as_attribute())
     import_module(request["module"]).run(job)
     if "reads" in stamp.settings:  # the others are in their files
-        note_outputs(json.dumps(request), job.outputs)
+        _write_notes(request["results"], job.outputs, stamp)
 
 
 def note_outputs(order: str, outputs: Mapping[str, Any]) -> None:
-    """For files that cannot hold their stamp."""
+    """For a rule that makes its files without `execute`."""
     request = json.loads(order)
+    _write_notes(request["results"], outputs, _stamp_for(request))
+
+
+def _write_notes(results: str, outputs: Mapping[str, Any], stamp: Stamp) -> None:
     for _, named in outputs.items():
         for path in [named] if isinstance(named, str) else named:
-            write_note(request["results"], path, _stamp_for(request))
+            write_note(results, path, stamp)
 
 
 def _stamp_for(request: dict[str, Any]) -> Stamp:
