@@ -1,10 +1,11 @@
 """The functions that users call."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
+import pandas as pd
 import xarray as xr
 
 from sldo.data import examples
@@ -12,13 +13,21 @@ from sldo.data.forcing import Cycle
 from sldo.data.inputs import Inputs, input_names
 from sldo.data.labelled.kinds import field_names
 from sldo.data.labelled.outline import Boundary
+from sldo.data.labelled.positions import checked_positions
 from sldo.data.labelled.spacing import checked_spacing
 from sldo.errors import SldoError
 from sldo.files.model_file import read_model
 from sldo.files.reading.request import ReadingFlags
 from sldo.files.reading.sources import Sources, paths_among, snapshots_from, with_every_field
 from sldo.model import Model
+from sldo.pde.formula.statement import equations_in
 from sldo.search.any_method import fit_any
+from sldo.search.calibration.calibrate import advise as advise_on_calibration
+from sldo.search.calibration.calibrate import calibrated
+from sldo.search.calibration.compare import comparison
+from sldo.search.calibration.experiment import experiment_from
+from sldo.search.calibration.options import CalibrationOptions
+from sldo.search.calibration.report import report as calibration_report
 from sldo.search.described_options import flags
 from sldo.search.discovery.choice import discover_and_fit
 from sldo.search.judging.holdout import last_fifths
@@ -54,6 +63,7 @@ def fit(
     spacing: float | Sequence[float] | None = None,
     terms: str | Sequence[str] | None = None,
     time_order: int | None = None,
+    positions: Sequence[float] | None = None,
 ) -> Model:
     """Learn du/dt + A u + Q(u) + C(u) = s from snapshots: a linear, a quadratic and a cubic term, and a source.
 
@@ -100,6 +110,7 @@ def fit(
         terms: for "equation", the terms to choose from, such as ["u_xx", "u u_x", "(u^3)_xx"]. "default" among them
             stands for the usual ones.
         time_order: for "equation", 1 for u_t or 2 for u_tt. By default the lowest that passes the test.
+        positions: where each sensor of a line is, in the order of the data's columns.
 
     Warns:
         SldoWarning: with the advice that `sldo fit` prints. Each flag that it names is the argument of that name.
@@ -127,7 +138,7 @@ def fit(
         terms=terms,
         time_order=time_order,
     )
-    axes = {"time_axis": time_axis, "run_axis": run_axis, "shape": shape, "spacing": spacing}
+    axes = {"time_axis": time_axis, "run_axis": run_axis, "shape": shape, "spacing": spacing, "positions": positions}
     reading = _reading({"dt": dt, "var": var, **axes}, inputs)
     snapshots, _ = snapshots_from(u, boundary, reading, inputs)
     outcome, snapshots, advise = fit_any(snapshots, options)
@@ -173,6 +184,89 @@ def discover(
     return Model._of(replace(found.fit.model, reading=dict(reading)))
 
 
+def calibrate(
+    data: Sources,
+    law: str | Sequence[str],
+    *,
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+    each_run: str | Sequence[str] | None = None,
+    boundary: Boundary | None = None,
+    period: float | Mapping[str, float] | None = None,
+    inputs: Inputs | None = None,
+    noise: float | Mapping[str, float] | None = None,
+    positions: Sequence[float] | None = None,
+    quiet: bool = False,
+    dt: float | None = None,
+    var: str | Sequence[str] | None = None,
+    time_axis: int | str | None = None,
+    run_axis: int | str | None = None,
+    shape: tuple[int, ...] | None = None,
+    spacing: float | Sequence[float] | None = None,
+) -> Model:
+    """Fit the parameters of a known law, by solving it through the readings; and test whether it explains them.
+
+    Prints the verdict, the parameters with their errors, and what those errors allow for.
+
+    Args:
+        data: as for `fit`: three or more sensors on a line, a ring or a rectangle, at three or more times.
+        law: as on paper, such as "u_t = D u_xx + r u (1 - u/K)"; for several fields, a list. Any name that is no field,
+            coordinate, input or function is a parameter.
+        fixed: values for parameters that are not to be fitted.
+        start: values to start from. They are seldom needed.
+        limits: the lowest and the highest value of some parameters. Either may be None.
+        each_run: the parameters that have a value of their own in each run.
+        boundary: "periodic", "fixed", "moving", "slope", or a condition such as "u_x = -h (u - a)": one for all walls,
+            or a dict by dimension, with a pair for its two ends. By default each wall is read from the data.
+        period: the length of a ring whose sensors are unevenly spaced.
+        inputs: as for `fit`. By default, the variables of `data` that the law names.
+        noise: its standard deviation, if that is known. A law that leaves more than this does not explain the data.
+        positions: where each sensor of a line is, in the order of the data's columns.
+        quiet: print nothing.
+        dt: as for `fit`; so are `var`, `time_axis`, `run_axis`, `shape` and `spacing`.
+
+    Warns:
+        SldoWarning: if the law does not describe the readings, or they do not determine a parameter.
+
+    Example:
+        >>> burgers = sldo.calibrate(sldo.example("burgers"), "u_t = -u u_x + nu u_xx", boundary="periodic", quiet=True)
+        >>> burgers.verdict, round(float(burgers.parameters.value["nu"]), 3)
+        ('explains', 0.1)
+    """
+    texts = equations_in(law)
+    axes = {"time_axis": time_axis, "run_axis": run_axis, "shape": shape, "spacing": spacing, "positions": positions}
+    experiment = experiment_from(data, texts, _reading({"dt": dt, "var": var, **axes}, inputs), inputs)
+    model = calibrated(experiment, texts, CalibrationOptions(fixed, start, limits, each_run, boundary, period, noise))
+    if not quiet:
+        print(*(f"Read      {note}" for note in experiment.notes), *calibration_report(model), sep="\n")
+    advise_on_calibration(model)
+    return Model._of(model)
+
+
+def compare(models: Sequence[Model] | Mapping[str, Model]) -> pd.DataFrame:
+    """Set laws that were calibrated to the same readings side by side.
+
+    Args:
+        models: a list of them, or a dict by name.
+
+    Returns:
+        A row for each, the best first, labelled by its place in the list or its name. `residual` is the root mean
+        square of the readings less the solution. `worse_by` is in standard errors, against the best; and
+        `distinguishable` says whether that is more than 3. A further parameter must earn its place.
+
+    Example:
+        >>> heat = sldo.calibrate(sldo.example("burgers"), "u_t = -u u_x + 0.12 u_xx", boundary="periodic", quiet=True)
+        >>> sldo.compare([heat, burgers])[["best", "distinguishable"]].values.tolist()
+        [[True, False], [False, True]]
+    """
+    if isinstance(models, Mapping):
+        return comparison(list(models.values()), list(models))
+    if not isinstance(models, Sequence):
+        raise SldoError("Give the models as a list, as in sldo.compare([a, b]).")
+    return comparison(models, range(len(models)))
+
+
 def example(name: str = "burgers", seed: int = 0) -> xr.DataArray | xr.Dataset:
     """Snapshots of a known equation on a periodic grid, to try things on. The attribute `equation` states it.
 
@@ -192,6 +286,8 @@ def _reading(given: dict[str, Any], inputs: Inputs | None) -> ReadingFlags:
         given["var"] = ",".join(field_names(given["var"]))
     if given.get("spacing") is not None:
         given["spacing"] = checked_spacing(given["spacing"])
+    if given.get("positions") is not None:
+        given["positions"] = checked_positions(given["positions"])
     given["inputs"] = input_names(inputs) or None
     return cast(ReadingFlags, {name: value for name, value in given.items() if value is not None})
 

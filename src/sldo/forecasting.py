@@ -48,6 +48,7 @@ class Forecast:
         if (steps is None) == (times is None):
             raise SldoError("Say how far to forecast with either a number of steps or a list of times, not both.")
         start = as_data_array(initial, model.layout, "The initial state", any_shape=model.takes_any_grid)
+        model = model.for_run({str(name): coord.item() for name, coord in start.coords.items() if not coord.ndim})
         if model.takes_any_grid and (layout := layout_for(start, model.layout)) is not model.layout:
             model = model.on_grid(layout)
         self.model, self.dynamics, self.layout, self.clock = model, model.dynamics, model.layout, model.layout.clock
@@ -182,6 +183,8 @@ class Forecast:
         forcing = self.dynamics.forcing
         if forcing and forcing.harmonics and time_dim not in state.coords:
             warn("The initial state has no time, so the model's cycle starts from the time 0.")
+        if forcing and forcing.reads_the_time and time_dim not in state.coords:
+            warn("The initial state has no time, so the law's t starts from 0.")
         values = self._values(state)
         if gaps := np.isnan(values[:, layout.grid.present()]).sum():
             warn(f"The initial state lacks {gaps} values: each starts from the mean of its neighbours.")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sldo.data.clock import Times
@@ -28,6 +29,8 @@ from sldo.forecasting import Forecast
 from sldo.operators.operator import Operator
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import kind_of
+from sldo.pde.calibrated.labelled import coefficient_table, labelled_residuals, parameter_table, table_of
+from sldo.pde.calibrated.model import CalibratedLaw
 from sldo.pde.found import FoundEquation
 from sldo.plots.html import as_html
 from sldo.search.as_stencils import operator_of
@@ -44,12 +47,15 @@ SameKind = TypeVar("SameKind", xr.DataArray, xr.Dataset, np.ndarray)
 
 
 class Model(Learned):
-    """An equation, or a stencil model du/dt + A u + Q(u) + C(u) = s. `discover`, `fit` and `load` give one.
+    """An equation, or a stencil model du/dt + A u + Q(u) + C(u) = s.
 
-    Points are numbered in C order of the space dimensions, and several fields one after another.
+    `calibrate`, `discover`, `fit` and `load` give one. Points are numbered in C order of the space dimensions, and
+    several fields one after another.
 
     Attributes:
-        method: "equation", or the method that fitted the stencils.
+        method: "calibrated law", "equation", or the method that fitted the stencils.
+        verdict: "explains" if what the law leaves cannot be told from noise; "approximates" if more is left, but it
+            forecasts clearly better than persistence and climatology; and otherwise "none", as for a stencil model.
         explains: True if this is an equation that passed the test, and False for any other model.
         misfit: of the best equation that was found: its mean squared residual, over what noise and slight errors would
             give. About 1 or less passes. None if no equation was looked for.
@@ -58,6 +64,8 @@ class Model(Learned):
             setting was given to `sldo.fit`, which then makes no trial fit, or if the data were too short.
         uncertainty: of the equation's terms, as a share of their size: from their standard errors, or for stencils
             from fits to two halves of the data. None as for `held_out`.
+        residuals: of a calibrated law: the readings, less the solution and any sensors' offsets, labelled like the
+            data. A stencil model has each point's sum of squares here, and a found equation None.
         undetermined: shape (points,). True where the data left the stencil open.
         failed: shape (points,). True where the solver reported failure.
     """
@@ -68,6 +76,9 @@ class Model(Learned):
         def operator(self) -> Operator: ...
 
         settings: Any
+
+        @property
+        def residuals(self) -> Any: ...
 
     @staticmethod
     def _of(learned: Learned) -> "Model":
@@ -127,6 +138,24 @@ class Model(Learned):
             0.4375
         """
         return self.described_equation(with_fields=True)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """By name: the `value`, its standard `error`, and the `low` and `high` end of its 95% interval.
+
+        A fixed parameter has the error 0, and one that the others can make up for exactly has inf. One that differs
+        between runs has a row for each, as in `r[0]`. A found equation has a row for each constant coefficient, by its
+        term; and a stencil model has none.
+        """
+        return table_of({})
+
+    @property
+    def discrepancy(self) -> "float | pd.Series | None":
+        """Of a calibrated law: the root mean square of what it leaves beyond the noise, in the data's units.
+
+        Several fields give a Series by name.
+        """
+        return None
 
     def rate(self, state: SameKind, *, inputs: Inputs | None = None) -> SameKind:
         """The right side of the model's equation on a snapshot, labelled like it. It is 0 on fixed edges.
@@ -310,6 +339,10 @@ class _EquationModel(Model, FoundEquation):
     def _reductions(self, snapshots: Snapshots, rank: int) -> tuple[Learned, Iterator[Learned]]:
         return replace(self, shapes=None), reduced_equations(self, snapshots, rank)
 
+    @property
+    def parameters(self) -> pd.DataFrame:
+        return coefficient_table(self.equation())
+
     @cached_property
     def operator(self) -> Operator:
         return operator_of(self)
@@ -324,3 +357,31 @@ class _EquationModel(Model, FoundEquation):
         return np.zeros(self.layout.grid.size, bool)
 
     failed = undetermined
+    residuals = None
+
+
+class _CalibratedModel(Model, CalibratedLaw):
+    def _reductions(self, snapshots: Snapshots, rank: int) -> tuple[Learned, Iterator[Learned]]:
+        raise SldoError('A calibrated law cannot be reduced. Fit its terms with method="equation", and reduce that.')
+
+    @property
+    def operator(self) -> Operator:
+        raise SldoError("A calibrated law has no stencils. See `equation()` and `rate()`, or use `sldo.fit`.")
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        return parameter_table(self)
+
+    @property
+    def residuals(self) -> xr.DataArray | xr.Dataset:
+        return labelled_residuals(self)
+
+    @property
+    def discrepancy(self) -> "float | pd.Series":
+        sizes = self.outcome.discrepancy
+        return sizes[0] if len(sizes) == 1 else pd.Series(sizes, self.setup.statement.words.fields)
+
+    def plot(self, data: Sources, *, inputs: Inputs | None = None) -> "Figure":
+        from sldo.plots import calibration_sheet
+
+        return calibration_sheet.draw(self, self._snapshots(data, inputs))

@@ -14,6 +14,8 @@ from sldo.system.signals import INTERRUPTED
 COMMANDS = {
     "fit": "learn a model from a file of snapshots",
     "discover": "find the equation in a file of snapshots, or else a stencil model",
+    "calibrate": "fit the parameters of a law that you type to readings, with error bars and a verdict",
+    "compare": "say which of several calibrated laws fits better, and whether they can be told apart",
     "forecast": "run a model forward",
     "score": "print a model's error by lead time, beside persistence and climatology",
     "check": "print a model's certificate; exit 1 if it does not hold",

@@ -49,6 +49,7 @@ class Forcing:
     period_name: str = ""  # "day" or "year", if it was given so
     inputs: tuple[Input, ...] = ()
     maps: tuple[str, ...] = ()  # those of an equation's inputs that vary in space
+    reads_the_time: bool = False  # a typed law has t in it
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -87,7 +88,7 @@ class Forcing:
         return ", ".join(parts + [f"input {name}" for name in self.input_names])
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "maps"}
+        return {name: value for name, value in vars(self).items() if name not in ("maps", "reads_the_time")}
 
     @classmethod
     def from_dict(cls, described: dict[str, Any]) -> "Forcing":

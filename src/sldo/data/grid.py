@@ -19,7 +19,8 @@ class Grid:
     """Points in C order of `dims`.
 
     `mask` marks points that never hold data. Along the axes in `repeated`, the last slice is a copy of the first.
-    `positions` (points × axes) is set for scattered points only.
+    `positions` (points × axes) is set for scattered points only. `on_walls` marks the points of the fixed edges, where
+    `boundary` cannot: a calibrated law's walls are at its outermost live sensors.
 
     Several fields are one more axis, the first. Along it a stencil has one place, or one for each field: the offset d
     is the d-th field after the point's own, going round. All fields have the same mask.
@@ -31,6 +32,7 @@ class Grid:
     mask: np.ndarray | None = field(default=None, repr=False)
     repeated: tuple[int, ...] = ()
     positions: np.ndarray | None = field(default=None, repr=False)
+    on_walls: np.ndarray | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         axes = [f"{dim} {n} ({kind})" for dim, n, kind in zip(self.dims, self.shape, self.boundary, strict=True)]
@@ -103,6 +105,8 @@ class Grid:
 
     def held(self) -> np.ndarray:
         """Which points lie on a fixed edge."""
+        if self.on_walls is not None:
+            return self.on_walls
         edge = np.zeros(self.shape, bool)
         for axis, count in enumerate(self.shape):
             for end, kind in enumerate(self.ends(axis)):

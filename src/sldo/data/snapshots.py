@@ -26,6 +26,7 @@ class Snapshots:
     amplitude: float  # the largest |u|
     times: np.ndarray | None = None  # of each snapshot, by `Clock.absolute`; a workflow's fits have none
     inputs: "Known | None" = None
+    labels: tuple[dict[str, Any], ...] = ()  # of each run, where the data are for a model
 
     @property
     def dt(self) -> float:

@@ -32,7 +32,8 @@ class Guarantee:
 
     def __str__(self) -> str:
         where = ", ".join(f"{dim}[{index}]" for dim, index in self.tightest.items())
-        return f"{'yes' if self.holds else 'no '}  {self.statement} (margin {self.margin:.2g} at {where})"
+        margin = f" (margin {self.margin:.2g} at {where})" if where else ""
+        return f"{'yes' if self.holds else 'no '}  {self.statement}{margin}"
 
 
 @dataclass(frozen=True)

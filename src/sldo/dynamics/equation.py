@@ -96,7 +96,7 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
         time_order: 1 if the left side is u_t, and 2 if it is u_tt.
         rivals: other equations that the data cannot tell from this one, the likeliest first.
         walls: for each field and each dimension that has walls, what holds at its two ends: "fixed", "slope", "moving"
-            or "free".
+            or "free"; or for a calibrated law "typed", if its condition was given.
     """
 
     terms: dict[str, dict[str, "float | xr.DataArray"]]

@@ -19,6 +19,11 @@ if TYPE_CHECKING:
     from sldo.dynamics.equation import Equation
 
 
+EXPLAINS = "explains"
+APPROXIMATES = "approximates"
+NONE = "none"
+
+
 class Score(NamedTuple):
     """Relative errors over a span of snapshots: of a model's forecast, and of keeping the span's first snapshot."""
 
@@ -138,6 +143,11 @@ class Learned(ABC):
     @abstractmethod
     def reduction(self) -> Reduction | None: ...
 
+    @property
+    def verdict(self) -> str:
+        """One of "explains", "approximates" and "none". A stencil model has the last."""
+        return EXPLAINS if self.explains else NONE
+
     @abstractmethod
     def certificate(self) -> Certificate: ...
 
@@ -157,9 +167,9 @@ class Learned(ABC):
         """Lines for a report, on how well the data determined it."""
         return iter(())
 
-    @abstractmethod
     def growth_rates(self) -> tuple[np.ndarray, str]:
-        """The eigenvalues of small disturbances, and a title that says of what."""
+        """The eigenvalues of small disturbances, and a title that says of what: for a sheet that shows them."""
+        raise NotImplementedError
 
     def drawn_weights(self) -> Weights | None:
         """None if its terms say more of it than stencils do."""
@@ -173,6 +183,14 @@ class Learned(ABC):
     @property
     def takes_any_grid(self) -> bool:
         return False
+
+    def for_run(self, labels: dict[str, object]) -> Self:
+        """The model for data with these scalar coordinates, if it differs from run to run."""
+        return self
+
+    def for_runs(self, snapshots: Snapshots) -> list[Self]:
+        """The same for each of their runs."""
+        return [self] * len(snapshots.runs())
 
     def on_grid(self, layout: Layout) -> Self:
         """The same model on another grid, if it `takes_any_grid`."""

@@ -1,6 +1,7 @@
 """A layout as the variables of a NetCDF file, and back."""
 
 import json
+from typing import Any
 
 import numpy as np
 
@@ -38,8 +39,9 @@ def layout_to_variables(layout: Layout) -> dict[str, Variable]:
 
 def layout_from_variables(variables: dict[str, Variable]) -> Layout:
     described = json.loads(variables["layout"].attrs["json"])
+    axes: dict[str, Any] = {key: tuple(described[key]) for key in _GRID_FIELDS}
     grid = Grid(
-        **{key: tuple(described[key]) for key in _GRID_FIELDS},
+        **axes,
         mask=variables["mask"].values.astype(bool) if "mask" in variables else None,
         positions=variables["position"].values if "position" in variables else None,
     )

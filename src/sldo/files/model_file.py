@@ -41,7 +41,9 @@ def write_model(model: Learned, path: str | Path, labels: dict[str, str] | None 
         variables["misfit"] = Variable((), np.array(model.misfit), {"long_name": "of the best equation that was found"})
         variables["explains"] = Variable((), np.array(model.explains), {"long_name": "1 if this is it, and it passed"})
     if model.layout.clock.month_anchor is not None:
-        attrs["format_version"] = 7  # an older sldo would step by mean months, and not say so
+        attrs["format_version"] = max(
+            7, attrs.get("format_version", 1)
+        )  # an older sldo would step by mean months, and not say so
     attrs |= {"method": model.method, "method_origin": model.origin, "reading": as_json(model.reading)}
     storage.write(path, "model", variables, attrs | (labels or {}) | {"sha256": _digest(variables, attrs)})
 
@@ -62,7 +64,9 @@ def read_model(path: str | Path) -> Learned:
             "misfit": float(values["misfit"]) if "misfit" in values else None,
             "explains": bool(values.get("explains", False)),
         }
-        storing = stored_stencils if "neighbour" in values else import_module("sldo.pde.stored")
+        if "neighbour" in values:
+            return stored_stencils.restored(values, attrs, common)
+        storing = import_module("sldo.pde.calibrated.stored" if "residuals" in values else "sldo.pde.stored")
         return storing.restored(values, attrs, common)
 
 

@@ -15,9 +15,10 @@ from sldo.system.atomic import atomic_path
 FORMAT_VERSION = 1
 # Version 2 of models and of a case's data adds several fields and further terms, version 3 reduced models,
 # version 4 a `bounded` model whose source keeps no box, version 5 equations, version 6 those that have
-# walls, profiles, oscillations or inputs, and version 7 a clock that keeps to the calendar's months.
+# walls, profiles, oscillations or inputs, version 7 a clock that keeps to the calendar's months, and version 8
+# calibrated laws.
 # A file is written in the oldest version that can hold it.
-_NEWEST = {"model": 7, "data": 2}
+_NEWEST = {"model": 8, "data": 2}
 
 _OTHER_FORMATS = """
     csv tsv txt dat tab wtr json yaml yml toml xml html md npy npz mat pkl pickle joblib pt xls xlsx ods parquet feather

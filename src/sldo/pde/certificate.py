@@ -20,7 +20,7 @@ _BETWEEN_WALLS = (
     "This covers walls that are held still, at their means in the data. Its sizes are integrals of the spline "
     "through the points. Over the points alone a size may be up to {} times as large; and a rough start's, smaller."
 )
-_NO_BOUND = "No bound follows from these terms. A forecast that blows up stops, and says when."
+NO_BOUND = "No bound follows from these terms. A forecast that blows up stops, and says when."
 
 
 def certify(dynamics: EquationDynamics) -> Certificate:
@@ -92,7 +92,7 @@ def _certificate(
     else:
         statement = f"{size} {growth_in_words(rate, drift)}"
     proven = bool(wave) or own.sound
-    remarks = [_STEPS if proven else _NO_BOUND]
+    remarks = [_STEPS if proven else NO_BOUND]
     if law.time_order == 2 and own.sound and not wave:
         remarks.insert(0, "This is of the fields and their rates of change together.")
     return Certificate(

@@ -39,6 +39,13 @@ def _spacing(text: str) -> tuple[float, ...]:
         raise ArgumentTypeError(f"{text!r} is not a spacing. Write one like 0.1, or 0.1x0.2") from None
 
 
+def _positions(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a list of positions. Write one like 3,8,13") from None
+
+
 def _cycle(text: str) -> str | float:
     try:
         return float(text)
@@ -57,6 +64,7 @@ READING = (
     Option("dt", "the time between snapshots", float),
     Option("shape", "the shape of a flattened grid", sizes, "NxM"),
     Option("spacing", "the distance between points with no coordinate: one, or one for each axis", _spacing, "DXxDY"),
+    Option("positions", "where each sensor is, in the order of a table's columns", _positions, "3,8,13"),
 )
 MODEL = (
     Option("stencil", "an odd size, one for each dimension (5x3), or auto", _size, "S", default="3"),
@@ -108,7 +116,7 @@ def as_text(value: Any) -> str:
 def flags(arguments: Mapping[str, Any]) -> Iterator[str]:
     """The flags for these arguments of `sldo.fit` or `sldo.discover`."""
     for name, value in arguments.items():
-        flag, text = flag_of(name), as_text(value)
+        flag, text = flag_of(name), ",".join(map(str, value)) if name == "positions" else as_text(value)
         if isinstance(value, bool):
             yield flag if value else f"--no-{name}"
         elif name == "beta":

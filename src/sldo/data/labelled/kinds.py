@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.labelled.fields import stacked_like
-from sldo.data.labelled.spacing import is_from_spacing, with_spacing
+from sldo.data.labelled.positions import given_positions, placed_like, with_places
+from sldo.data.labelled.spacing import is_from_spacing
 from sldo.data.layout import Layout
 from sldo.data.roles import find_time_dim
 from sldo.errors import SldoError
@@ -24,6 +25,7 @@ def labelled(
     dt: float | None = None,
     spacing: Sequence[float] | None = None,
     inputs: Sequence[str] = (),
+    positions: Sequence[float] | None = None,
 ) -> xr.DataArray | xr.Dataset:
     """Snapshots to fit. `var` picks a Dataset's fields, less `inputs`. `dt` gives the times, which NumPy's lack."""
     if dt is not None and not (isinstance(dt, Real) and 0 < dt < math.inf):
@@ -44,7 +46,7 @@ def labelled(
     first = next(iter(data.values())) if isinstance(data, xr.Dataset) else data
     if dt is not None and (time_dim := find_time_dim(first)):
         data = data.assign_coords({time_dim: float(dt) * np.arange(data.sizes[time_dim])})
-    return with_spacing(data, find_time_dim(first), spacing)
+    return with_places(data, find_time_dim(first), spacing, positions)
 
 
 def as_data_array(
@@ -56,7 +58,8 @@ def as_data_array(
     """
     space = layout.grid.space
     # Without labels, nothing would tell a transposed or reversed state on a grid that has them.
-    if isinstance(data, np.ndarray) and all(is_from_spacing(coord.attrs) for coord in layout.coords.values()):
+    in_order = (positions := given_positions(layout)) is not None and positions == sorted(positions)
+    if isinstance(data, np.ndarray) and (in_order or all(is_from_spacing(one.attrs) for one in layout.coords.values())):
         shape = space.shape if dt is None else (*data.shape[:1], *space.shape)
         if data.shape != shape and not (any_shape and data.ndim - len(shape) in (0, 1)):
             raise SldoError(f"{what} must have the shape {shape}, not {data.shape}.")
@@ -69,6 +72,7 @@ def as_data_array(
         if len(names) > 1:
             raise SldoError(f"{what} has several fields, and none is the model's, {layout.name}. Pick one.")
         data = data[names[0]]
+    data = placed_like(data, layout)
     return stacked_like(data, layout, what) if layout.fields or isinstance(data, xr.Dataset) else data
 
 

@@ -1,6 +1,7 @@
 """From a user's labelled array to its runs, each with only a time dimension and space dimensions."""
 
 from itertools import product
+from typing import Any
 
 import xarray as xr
 
@@ -22,6 +23,13 @@ def run_dims(data: xr.DataArray, time_dim: str | None) -> list[str]:
 def each_run(data: xr.DataArray, dims: list[str]) -> list[dict[str, int]]:
     """The index of each along these dimensions."""
     return [dict(zip(dims, place, strict=True)) for place in product(*(range(data.sizes[dim]) for dim in dims))]
+
+
+def labels_of_runs(data: xr.DataArray, time_dim: str | None) -> list[dict[str, Any]]:
+    """For each run, its place along the dimensions of runs, and the array's coordinates that have one value."""
+    single = {str(name): coord.item() for name, coord in data.coords.items() if not coord.ndim}
+    places = each_run(data, run_dims(data, time_dim or find_time_dim(data)))
+    return [single | {dim: data[dim][k].item() for dim, k in place.items()} for place in places]
 
 
 def inputs_by_run(
@@ -49,5 +57,5 @@ def separate_runs(data: xr.DataArray, time_dim: str | None) -> tuple[list[xr.Dat
     dims = run_dims(data, time_dim)
     runs = [data.isel(run, drop=True) for run in each_run(data, dims)]
     if len(runs) > 1:
-        notes.append(f"{len(runs)} runs along {' and '.join(dims)}: no difference is taken across two.")
+        notes.append(f"{len(runs)} runs along {' and '.join(dims)}: each has its own start.")
     return runs, notes

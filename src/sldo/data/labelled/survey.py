@@ -121,7 +121,7 @@ def survey(
     if mask.any():
         notes.append(f"{mask.sum()} of {mask.size} cells are always NaN: masked.")
     if gaps := missing[~mask].sum():
-        notes.append(f"{gaps} other values are missing: the equations that touch them are dropped.")
+        notes.append(f"{gaps} other values are missing: the fit does without them.")
 
     grid = layout.grid
     periodic = [axis for axis, kind in enumerate(grid.boundary) if kind == "periodic"]

@@ -1,5 +1,6 @@
 """Inputs from a file: variables beside the field, or columns of a table with a row for each time."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from sldo.files.reading.formats import TABLES, format_of, load
 from sldo.files.reading.label import label
 from sldo.files.reading.request import ReadingFlags, Request, axis_named
 from sldo.files.reading.tables.columns import Columns, sort_columns
+from sldo.files.reading.tables.headings import name_and_units
 from sldo.files.reading.tables.records import records_of, units_of
 from sldo.files.reading.tables.time_column import named_column
 
@@ -27,6 +29,22 @@ def read_inputs(path: str | Path, names: Sequence[str], flags: ReadingFlags, num
     )
     arrays = _from_table(request, names) if format_of(request.path) in TABLES else load(replace(request, var=None), [])
     return {name: _input(arrays, name, request, axis) for name in names}
+
+
+def series_names(source: object, flags: ReadingFlags) -> list[str]:
+    """Of the columns or variables in a file, a Dataset or a DataArray that have more than one value."""
+    if isinstance(source, xr.DataArray | xr.Dataset):
+        held = source.variables if isinstance(source, xr.Dataset) else source.coords
+        return [str(name) for name, array in held.items() if array.size > 1 and name not in source.dims]
+    if not isinstance(source, str | os.PathLike):
+        return []
+    request = Request(Path(source).expanduser(), dt=flags.get("dt"))
+    try:
+        if format_of(request.path) in TABLES:
+            return [name_and_units(label)[0] for label in load(request, [])[0].labels]
+        return [name for name, array in load(request, []).items() if array.size > 1 and name not in array.dims]
+    except (SldoError, OSError):  # reading the field will say why
+        return []
 
 
 def _input(arrays: Arrays, name: str, request: Request, time_axis: int | str | None) -> xr.DataArray:

@@ -99,9 +99,12 @@ def _renamed(reading: Reading, layout: Layout) -> xr.DataArray:
 def _readings(paths: Sequence[Path], model: Learned, flags: ReadingFlags) -> list[Reading]:
     """Read with the flags given. If that does not fit the model, add those with which its own data were read."""
     given: dict[str, Any] = {**flags}
+    is_a_table = format_of(paths[0].expanduser()) in TABLES
     inherited = {name: model.reading[name] for name in _INHERITED if name in model.reading} | given
+    if is_a_table and "positions" in model.reading and "spacing" not in given:
+        inherited.setdefault("positions", model.reading["positions"])
     attempts = [given] if inherited == given else [given, inherited]
-    if format_of(paths[0].expanduser()) in TABLES:  # a square table reads either way, so the model's way comes first
+    if is_a_table:  # a square table reads either way, so the model's way comes first
         attempts.reverse()
     grid, numeric = model.layout.grid.space, model.layout.clock.kind == "number"
     misfits, errors = [], {}

@@ -7,7 +7,7 @@ import xarray as xr
 
 from sldo.data.inputs import Inputs, for_model, warn_out_of_range
 from sldo.data.labelled.kinds import as_data_array, labelled
-from sldo.data.labelled.runs import inputs_by_run, separate_runs
+from sldo.data.labelled.runs import inputs_by_run, labels_of_runs, separate_runs
 from sldo.data.labelled.survey import checked_snapshots
 from sldo.data.labelled.values import require_same_grid
 from sldo.data.layout import Layout
@@ -38,7 +38,8 @@ def snapshots_for(sources: Sources, model: Learned, inputs: Inputs | None, flags
     snapshots = checked_snapshots(ordered, layout.grid.space.boundary, layout.time_dim, series, layout.clock)[0]
     if forcing and snapshots.inputs:
         warn_out_of_range(forcing, snapshots.inputs.by_input)
-    return replace(snapshots, layout=layout)
+    labels = tuple(one for data in arrays for one in labels_of_runs(data, layout.time_dim))
+    return replace(snapshots, layout=layout, labels=labels)
 
 
 def _in_order(run: xr.DataArray, layout: Layout) -> xr.DataArray:

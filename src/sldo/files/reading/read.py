@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sldo.data.labelled.positions import with_places
 from sldo.data.labelled.runs import run_dims
-from sldo.data.labelled.spacing import with_spacing
 from sldo.data.roles import is_run_axis, role
 from sldo.errors import SldoError
 from sldo.files.reading.arrays import LOAD_REMEDY, basename, spell
@@ -52,6 +52,7 @@ def read_all(
     dt: float | None = None,
     shape: Sequence[int] | None = None,
     spacing: Sequence[float] | None = None,
+    positions: Sequence[float] | None = None,
     run_axis: int | str | None = None,
     inputs: Sequence[str] = (),
     like: tuple[int, ...] | None = None,
@@ -65,7 +66,8 @@ def read_all(
     `time_axis` and `run_axis` are an index or a name. `dt` gives the times. `shape` unflattens a single space axis in
     C order. `like` is a model's space shape: it helps to find the time axis, unflattens, and allows a state with no
     times, whose snapshots are then `usual_dt` apart. `numeric_times` keeps numbers that look like dates as numbers.
-    `inputs` names series to pass over. `spacing` gives a coordinate to the axes that have none.
+    `inputs` names series to pass over. `spacing` gives a coordinate to the axes that have none, and `positions`
+    to a line of sensors.
     """
     if dt is not None and not 0 < dt < math.inf:
         raise SldoError(f"--dt is {dt}. Give the time between snapshots as a positive number.")
@@ -82,6 +84,7 @@ def read_all(
         like=like,
         usual_dt=usual_dt,
         numeric_times=numeric_times,
+        has_positions=positions is not None,
         alone=len(paths) == 1,
         may_be_snapshot=time_axis is None
         and len(paths) > 2
@@ -100,7 +103,7 @@ def read_all(
         readings = _array_series(readings, [own.path for own in requests], request)
     if not like and not all(found.time_dim for found in readings):
         raise lone_snapshot(requests[[found.time_dim for found in readings].index(None)].path, timed=True)
-    return [replace(found, data=with_spacing(found.data, found.time_dim, spacing)) for found in readings]
+    return [replace(found, data=with_places(found.data, found.time_dim, spacing, positions)) for found in readings]
 
 
 def _open(request: Request) -> Reading | Records:

@@ -13,6 +13,7 @@ class ReadingFlags(TypedDict, total=False):
     dt: float
     shape: tuple[int, ...]
     spacing: tuple[float, ...]
+    positions: tuple[float, ...]
     run_axis: int | str
     inputs: tuple[str, ...]
 
@@ -29,6 +30,7 @@ class Request:
     like: tuple[int, ...] | None = None
     usual_dt: float = 1.0
     numeric_times: bool = False
+    has_positions: bool = False  # the user gives them, so numbers in a table's header only count its sensors
     alone: bool = True  # or one of several files
     may_be_snapshot: bool = False  # an array with no time axis, as these files may be a series
 

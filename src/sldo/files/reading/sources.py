@@ -5,7 +5,7 @@ from collections import ChainMap
 from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -34,26 +34,34 @@ def paths_among(sources: Sources) -> list[str]:
     return [os.fspath(source) for source in each_source(sources) if isinstance(source, str | os.PathLike)]
 
 
+class Opened(NamedTuple):
+    runs: list[xr.DataArray | xr.Dataset]
+    time_dim: str | None
+    inputs: list[Named]  # for each of the arrays
+    notes: list[str]
+
+
 def snapshots_from(
     sources: Sources, boundary: Boundary, flags: ReadingFlags, inputs: Inputs | None = None
 ) -> tuple[Snapshots, list[str]]:
     """The snapshots, and notes on what was found. Inputs are given as series, or by name in `flags`."""
+    arrays = arrays_from(sources, flags, inputs)
+    snapshots, notes = checked_snapshots(arrays.runs, boundary, arrays.time_dim, arrays.inputs)
+    return snapshots.without_empty_end(notes), list(dict.fromkeys([*arrays.notes, *notes]))
+
+
+def arrays_from(sources: Sources, flags: ReadingFlags, inputs: Inputs | None) -> Opened:
     given = each_source(sources)
     paths = paths_among(given)
     series = inputs_for_each(given, flags.get("inputs") if inputs is None else inputs, flags)
     if paths and len(paths) == len(given):
-        runs, time_dim, read_notes = read_fields(paths, flags)
-        snapshots, notes = checked_snapshots(runs, boundary, time_dim, series)
-        return snapshots.without_empty_end(notes), list(dict.fromkeys([*read_notes, *notes]))
+        runs, time_dim, notes = read_fields(paths, flags)
+        return Opened(runs, time_dim, series, notes)
     if paths:
         raise SldoError("The runs are a mixture of paths and arrays. Give only one or the other.")
-    if unused := [name for name in flags if name not in ("var", "dt", "spacing", "inputs")]:
+    if unused := [name for name in flags if name not in ("var", "dt", "spacing", "positions", "inputs")]:
         raise SldoError(f"{unused[0]} is for reading a file. Drop it, and name or reshape the array's dimensions.")
-    arrays = [
-        labelled(own, flags.get("var"), flags.get("dt"), flags.get("spacing"), flags.get("inputs", ())) for own in given
-    ]
-    snapshots, notes = checked_snapshots(arrays, boundary, inputs=series)
-    return snapshots.without_empty_end(notes), notes
+    return Opened([labelled(source, **flags) for source in given], None, series, [])  # type: ignore[misc]
 
 
 def with_every_field(

@@ -63,8 +63,13 @@ def skill(
     usual: Climatology,
     snapshots: Snapshots,
     forecasts: Sequence[slice],
+    by_run: Sequence[Dynamics] = (),
 ) -> Skill:
-    """Each forecast starts from the first snapshot of its slice. All three forecasters are told the fixed edges."""
+    """Each forecast starts from the first snapshot of its slice. All three forecasters are told the fixed edges.
+
+    `by_run` takes the place of `dynamics`, for a model that differs between runs.
+    """
+    run_of = np.append(0, np.cumsum(np.isnan(snapshots.steps)))
     layout, held = snapshots.layout, snapshots.layout.grid.held()
     horizon, fields = max(one.stop - one.start for one in forecasts) - 1, layout.grid.fields
     squares, counts, starts = np.zeros((3, horizon, fields)), np.zeros((horizon, fields)), np.zeros(horizon, int)
@@ -75,7 +80,7 @@ def skill(
         climate = (np.where(held, row, usual.at(time)) for row, time in zip(true, times[one], strict=True))
         series = zip(
             true,
-            forecast_span(dynamics, snapshots, one, "", covered)[1],
+            forecast_span(by_run[run_of[one.start]] if by_run else dynamics, snapshots, one, "", covered)[1],
             persistence(dynamics, held, true),
             climate,
             strict=True,
@@ -123,7 +128,8 @@ def score_by_lead(model: Learned, snapshots: Snapshots, leads: Sequence[int] | i
         raise SldoError("Every snapshot that could start a forecast is all NaN. Give other data, or shorter leads.")
     elapsed = _time_covered(snapshots, forecasts)
     require_work(model.dynamics.work(elapsed), "This score", "Give fewer snapshots, or shorter leads.")
-    found = skill(model.dynamics, model.climatology or climatology(snapshots), snapshots, forecasts)
+    by_run = [of_run.dynamics for of_run in model.for_runs(snapshots)]
+    found = skill(model.dynamics, model.climatology or climatology(snapshots), snapshots, forecasts, by_run)
     at, layout = np.array(wanted) - 1, model.layout
     missing = max(0, max(wanted) - len(found.starts))
     errors = np.pad(found.errors, ((0, 0), (0, missing), (0, 0)), constant_values=np.nan)[:, at]

@@ -29,7 +29,9 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
     records.keys["point"] = np.arange(len(values))[None]
     if not (columns.time and columns.run):  # in the file's order, so that a mistyped time is refused, not sorted away
         records.keys["snapshot"] = table.counts_within(columns.run)
-    if family:
+    if family and request.has_positions:
+        records.attrs["values"] = family.attrs
+    elif family:
         _take_header_positions(records, family, request, notes)
     return records
 

@@ -1,0 +1,1 @@
+"""A calibrated law as a model: its forecast, its bound, its report and its file."""

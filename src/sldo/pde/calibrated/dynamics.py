@@ -1,0 +1,121 @@
+"""A calibrated law on one grid of sensors, behind the interface that every kind of model has."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sldo.data.forcing import Forcing
+from sldo.data.layout import Layout
+from sldo.dynamics.given import Given
+from sldo.errors import SldoError
+from sldo.pde.calibrated.forecast import LawForecast, Stage
+from sldo.pde.calibrated.setup import Setup
+from sldo.pde.formula.tree import Field, Time, has, walk
+from sldo.pde.frames import NEEDS_A_RATE
+from sldo.pde.judge.measured.readings import axes_with_extent, live_points, ring_length, sensors_at
+from sldo.pde.judge.measured.sensors import Sensors
+
+MOST_HISTORY = 8  # snapshots that the rate at a start is taken from
+
+_WORK_A_NODE = 1e4  # multiplications that take as long as a usual step does
+_WORK_A_STEP = 2e6
+
+
+def _points_of(layout: Layout) -> np.ndarray:
+    space = layout.grid.space
+    return live_points(layout.of_one_field(), np.where(space.present(), 0.0, np.nan))
+
+
+def _sensors_of(layout: Layout, setup: Setup) -> Sensors:
+    """A ring that has the same sensors, or uneven ones, keeps its length."""
+    periods = {}
+    axes = axes_with_extent(layout)
+    if len(axes) != len(setup.spans):
+        raise SldoError(
+            f"The law is for {len(setup.spans)} axes of space, and the start has {len(axes)}. Give another."
+        )
+    for (name, along), span in zip(axes.items(), setup.spans, strict=True):
+        if span.periodic:
+            repeats = name in layout.grid.dims and layout.grid.dims.index(name) in layout.grid.repeated
+            periods[name] = span.length if setup.has_a_stated_period else ring_length(along, repeats) or span.length
+            if np.ptp(along) > periods[name] * (1 + 1e-6):
+                raise SldoError(f"The start is longer along {name} than the law's ring, {span.length:g}. Give another.")
+    return sensors_at(layout, _points_of(layout), periods)
+
+
+def with_walls_marked(layout: Layout, setup: Setup) -> Layout:
+    """A forecast follows `edges` at the sensors on each wall whose value has a history."""
+    sensors, points, grid = _sensors_of(layout, setup), _points_of(layout), layout.grid
+    on_walls = np.zeros((grid.fields, grid.space.size), bool)
+    for rule in setup.rules:
+        if rule.has_a_history and not rule.order and not sensors.are_scattered:
+            on_walls[rule.wall.field, points[sensors.on_wall(*rule.wall[1:])]] = True
+    return replace(layout, grid=replace(grid, on_walls=on_walls.ravel()))
+
+
+@dataclass(frozen=True, eq=False)
+class LawDynamics:
+    """A start is the last snapshot. For u_tt, the earlier ones follow it, and then the steps between them."""
+
+    setup: Setup
+    values: dict[str, float]
+    layout: Layout
+    dt: float
+
+    @cached_property
+    def stage(self) -> Stage:
+        return Stage(
+            self.setup, self.values, self.layout, self.dt, _sensors_of(self.layout, self.setup), _points_of(self.layout)
+        )
+
+    @cached_property
+    def forcing(self) -> Forcing | None:
+        typed = (rule.condition.residual for rule in self.setup.rules if rule.condition)
+        reads_the_time = any(has(node, Time) for node in (*self.setup.statement.rates, *typed))
+        if not (reads_the_time or self.setup.inputs):
+            return None
+        return Forcing(inputs=self.setup.inputs, maps=self.setup.maps, reads_the_time=reads_the_time)
+
+    @property
+    def history(self) -> tuple[int, int]:
+        return (2, MOST_HISTORY) if 2 in self.setup.statement.time_orders else (1, 1)
+
+    def filled(self, snapshot: np.ndarray) -> np.ndarray:
+        values = self.stage.at_sensors(snapshot)
+        if np.isnan(values).all(axis=-1).any():
+            raise SldoError("The initial state is all NaN. Start from another snapshot.")
+        return self.stage.at_points(np.array([self.stage.sensors.filled(field) for field in values]))
+
+    def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Masked points hold 0, so that only an unknown rate is NaN."""
+        *earlier, last = (np.nan_to_num(self.filled(one)) for one in snapshots[-self.history[1] :])
+        if self.history[0] > 1 and not earlier:
+            return np.append(last, np.nan)
+        return np.concatenate([last, *earlier, steps[len(steps) - len(earlier) :]])
+
+    def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> LawForecast:
+        size = self.layout.grid.size
+        count = (len(start) + 1) // (size + 1)
+        snapshots = np.roll(start[: count * size].reshape(count, size), -1, axis=0)
+        return LawForecast(self.stage, snapshots, start[count * size :], np.asarray(elapsed, float), given)
+
+    def frames(
+        self, start: np.ndarray, elapsed: np.ndarray, given: Given, label: str = "", covered: float = 0.0
+    ) -> Iterator[np.ndarray]:
+        return self.proof(start, elapsed, given).frames(label)
+
+    def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
+        leaves = (leaf for rate in self.setup.statement.rates for leaf in walk(rate))
+        if np.isnan(start).any() and any(isinstance(leaf, Field) and leaf.time_order for leaf in leaves):
+            raise SldoError(NEEDS_A_RATE)
+        return self.proof(start[~np.isnan(start)], np.zeros(1), given).rate()
+
+    def work(self, elapsed: float) -> float:
+        return float(elapsed) / self.dt * (_WORK_A_NODE * math.prod(self.setup.nodes) + _WORK_A_STEP)
+
+    def inward(self, snapshot: np.ndarray) -> np.ndarray:
+        centres, spreads, _ = self.setup.units
+        return ((self.stage.at_sensors(snapshot[: self.layout.grid.size]).T - centres) / spreads).T.ravel()

@@ -1,0 +1,293 @@
+"""One forecast of a calibrated law, by the solver that fitted it; and what is proven about it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from sldo.data.layout import Layout
+from sldo.dynamics.certificate import WIDE
+from sldo.dynamics.corrections import Corrections
+from sldo.dynamics.given import Given, Interpolated
+from sldo.dynamics.inequality import ROUNDING
+from sldo.dynamics.learned import Proof
+from sldo.pde.box.axis import along
+from sldo.pde.calibrated.box import MaximumPrinciple
+from sldo.pde.calibrated.energy import Energy
+from sldo.pde.calibrated.setup import Setup
+from sldo.pde.frames import NO_BOUND
+from sldo.pde.judge.last_state import last_state
+from sldo.pde.judge.measured.readings import FAINTEST_NOISE, Readings, Run
+from sldo.pde.judge.measured.sensors import Sensors
+from sldo.pde.judge.problem import input_series, series_through
+from sldo.pde.judge.resolution import forecast_nodes, forecast_tolerance
+from sldo.pde.solver.lines import Line, line_of
+from sldo.pde.solver.stepping import Diverged, states_at
+from sldo.pde.solver.system import Scheme, Series, Surroundings, System
+from sldo.pde.solver.walls import FIXED, Rule
+from sldo.system.progress import ticking
+
+_MOST_SIZE = 1e12  # spreads: a larger forecast has blown up
+_OVERSHOOT = 0.01  # of the box's width: a spectral solution ripples by less, and trimming that changes nothing
+_MOST_STEPS_A_SNAPSHOT = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """What all forecasts on one grid share."""
+
+    setup: Setup
+    values: dict[str, float]
+    layout: Layout
+    dt: float
+    sensors: Sensors
+    points: np.ndarray  # the grid's point for each sensor
+    _schemes: dict[tuple[int, ...], tuple[Scheme, Energy]] = field(default_factory=dict)
+
+    def at_sensors(self, snapshots: np.ndarray) -> np.ndarray:
+        """With last axes of fields and sensors."""
+        return snapshots.reshape(*snapshots.shape[:-1], self.layout.grid.fields, -1)[..., self.points]
+
+    def at_points(self, values: np.ndarray) -> np.ndarray:
+        """One snapshot, with NaN where the grid is masked."""
+        space = self.layout.grid.space
+        result = np.full((len(values), space.size), np.nan)
+        result[:, self.points] = values
+        return result[:, space.originals()].ravel()
+
+    def on_nodes(self, nodes: tuple[int, ...]) -> tuple[Scheme, Energy]:
+        if nodes not in self._schemes:
+            lines = tuple(map(line_of, self.sensors.spans, nodes))
+            scheme = Scheme(self.setup.statement, tuple(self.setup.rules), lines, self.setup.units)
+            self._schemes[nodes] = scheme, Energy(self.setup, self.values, lines, self.dt)
+        return self._schemes[nodes]
+
+    @cached_property
+    def usual_nodes(self) -> tuple[int, ...]:
+        """As close together as those of the fit."""
+        each = zip(self.setup.nodes, self.sensors.spans, self.setup.spans, strict=True)
+        return tuple(round(count * max(1.0, span.length / fitted.length)) for count, span, fitted in each)
+
+
+class LawForecast:
+    """The `Proof` of a calibrated law. `snapshots` end with the start, and have no gaps."""
+
+    def __init__(
+        self, stage: Stage, snapshots: np.ndarray, steps: np.ndarray, elapsed: np.ndarray, given: Given
+    ) -> None:
+        self._stage = stage
+        self._setup = stage.setup
+        self._sensors = stage.sensors
+        self._snapshots = snapshots
+        self._steps = steps
+        self._elapsed = elapsed
+        self._given = given
+        self._origin = given.origin - stage.setup.time_zero
+        self._start = self._scaled(snapshots[-1])
+        noise = self._setup.noise / self._setup.units.spreads
+        self._scheme, self._energy = stage.on_nodes(
+            forecast_nodes(stage.usual_nodes, self._sensors, self._start, noise)
+        )
+
+    @property
+    def _lines(self) -> tuple[Line, ...]:
+        return self._scheme.lines
+
+    def _scaled(self, snapshots: np.ndarray) -> np.ndarray:
+        centres, spreads, _ = self._setup.units
+        return (self._stage.at_sensors(snapshots) - centres[:, None]) / spreads[:, None]
+
+    def _at_sensors(self, given: Interpolated) -> np.ndarray:
+        return given.values[:, self._stage.points] if given.values.shape[1] > 1 else given.values
+
+    @cached_property
+    def _state(self) -> np.ndarray:
+        """Components × the nodes."""
+        fields = self._sensors.at_nodes(self._start, self._lines)
+        rates = len(self._scheme.owners) - len(fields)
+        if not rates or not len(self._steps):
+            return np.concatenate([fields, np.zeros((rates, *fields.shape[1:]))])
+        times = np.append(0, np.cumsum(self._steps)) - self._steps.sum()
+        inputs = tuple(self._at_sensors(Interpolated(times, one(times))) for one in self._given.inputs)
+        run = Run(0, np.arange(len(times)), self._origin + times, self._scaled(self._snapshots), inputs)
+        centres, spreads, _ = self._setup.units
+        noise = np.maximum(self._setup.noise / spreads, FAINTEST_NOISE)
+        readings = Readings(self._sensors, self._stage.points, (run,), centres, spreads, noise)
+        return last_state(readings, self._scheme, self._setup.walls, self._stage.values, self._setup.tolerance)
+
+    def _history(self, rule: Rule) -> Series:
+        """From the edges that are given; or else it stays as the start has it."""
+        number, axis, end = rule.wall
+        edges, held = self._given.edges, self._stage.layout.grid.held()
+        if edges is None or rule.order or self._sensors.are_scattered:
+            line = self._lines[axis]
+            values = along(line.derivative(rule.order)[None, -end], self._state[number], axis - len(self._lines))
+            if not rule.order and not self._sensors.are_scattered:
+                values = self._sensors.along_wall(self._start[number], axis, end, self._lines)
+            return series_through(np.zeros(1), values[None, None, None])
+        snapshots = np.repeat(self._snapshots[-1:], len(edges.elapsed), axis=0)
+        snapshots[:, held] = edges.values
+        values = self._sensors.along_wall(self._scaled(snapshots)[:, number], axis, end, self._lines)
+        return series_through(edges.elapsed, values[:, None, None])
+
+    @cached_property
+    def _surroundings(self) -> Surroundings:
+        histories = {rule: self._history(rule) for rule in self._scheme.rules if rule.has_a_history}
+        inputs = [
+            input_series(one.elapsed, self._at_sensors(one), self._sensors, self._lines) for one in self._given.inputs
+        ]
+        return Surroundings(histories, inputs, self._origin)
+
+    @cached_property
+    def _system(self) -> System:
+        values = {name: np.full((1, 1), value) for name, value in self._stage.values.items()}
+        return System(self._scheme, values, self._surroundings)
+
+    def _readings(self, fields: np.ndarray) -> np.ndarray:
+        """Fields × sensors, in the data's units."""
+        centres, spreads, _ = self._setup.units
+        return centres[:, None] + spreads[:, None] * self._sensors.read(fields, self._lines)
+
+    def rate(self) -> np.ndarray:
+        _, spreads, time_unit = self._setup.units
+        rates, rows = self._system.rate(self._state[None, None], 0.0)[0, 0], []
+        for number, order in enumerate(self._setup.statement.time_orders):
+            component = number if order == 1 else self._scheme.owners.index(number, len(spreads))
+            rows.append(self._sensors.read(rates[component], self._lines) * spreads[number] / time_unit ** (order - 1))
+        return np.where(self._stage.layout.grid.held(), 0.0, self._stage.at_points(np.array(rows)))
+
+    @cached_property
+    def _box(self) -> np.ndarray | None:
+        """The lowest and the highest value at each time."""
+        until = float(self._elapsed[-1])
+        inputs = [(one.extremes(until).min(), one.extremes(until).max()) for one in self._given.inputs]
+        principle = MaximumPrinciple(
+            self._setup, self._stage.values, self._sensors.spans, inputs, (self._origin, self._origin + until)
+        )
+        if not principle.applies:
+            return None
+        centre, spread = self._setup.units.centres[0], self._setup.units.spreads[0]
+        known = [self._stage.at_sensors(self._snapshots[-1]).ravel(), centre + spread * self._state.ravel()]
+        if self._given.edges is not None:
+            known.append(self._given.edges.extremes(until).ravel())
+        values = np.concatenate(known)
+        box = principle.ends((values.min(), values.max()), self._elapsed)
+        return box if np.isfinite(box).all() else None
+
+    @cached_property
+    def _norm(self) -> Proof | None:
+        proof = self._energy.proof(self._state, self._elapsed) if self._box is None else None
+        return proof if proof and not proof.lacking else None
+
+    @cached_property
+    def _radii(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each field's centre; and fields × times, how far from it the root mean square over the sensors can be."""
+        assert self._norm and self._energy.dynamics
+        centres = self._energy.dynamics.frame.centres
+        radii = [self._norm.of_field(np.array([number])) - abs(centre) for number, centre in enumerate(centres)]
+        at_first = np.sqrt(np.square(self._stage.at_sensors(self._snapshots[-1]).T - centres).mean(axis=0))
+        return centres, np.maximum(self._sensors.reach(self._lines) * np.array(radii), at_first[:, None])
+
+    @property
+    def lacking(self) -> str:
+        return NO_BOUND if self._box is None and self._norm is None else ""
+
+    def of_field(self, parts: np.ndarray) -> np.ndarray:
+        if self._box is not None:
+            return np.abs(self._box).max(axis=0) * (1 + ROUNDING)
+        if self._norm is None:
+            return np.full(len(self._elapsed), np.inf)
+        centres, radii = self._radii
+        space = self._stage.layout.grid.space
+        copies = (
+            2 ** len(space.repeated)
+            * len(self._stage.points)
+            / (space.size if space.mask is None else (~space.mask).sum())
+        )
+        with np.errstate(over="ignore"):
+            sizes = np.abs(centres[parts, None]) + math.sqrt(max(1.0, copies)) * radii[parts]
+            return np.hypot.reduce(sizes, axis=0) * (1 + ROUNDING)
+
+    def wide_from(self, parts: np.ndarray) -> float:
+        start = self._stage.at_sensors(self._snapshots[-1])[parts]
+        return WIDE * float(max(np.abs(start).max(), np.abs(self._setup.extremes[parts]).max()))
+
+    def beyond_the_certificate(self) -> str:
+        moving = [
+            rule for rule in self._scheme.rules if rule.has_a_history and self._setup.walls.kind(rule.wall) != FIXED
+        ]
+        if not self._elapsed[-1]:
+            return ""
+        if any(rule.order for rule in self._scheme.rules if rule.has_a_history) or (
+            moving and self._sensors.are_scattered
+        ):
+            return (
+                "What a wall does is not all given by sensors on it, and this forecast holds the rest as the start has "
+                "it. Type the wall's conditions in `boundary`, if you know them."
+            )
+        if moving and self._given.edges is None:
+            return "A wall moved in the data, and this forecast holds it still. Give its values with edges= or --edges."
+        return ""
+
+    def _within_the_bound(self, readings: np.ndarray, k: int, corrections: Corrections) -> np.ndarray:
+        time = float(self._elapsed[k])
+        if self._box is not None:
+            low, high = self._box[:, k]
+            kept = np.clip(readings, low, high)
+            share = np.abs(kept - readings).max() / max(high - low, self._setup.units.spreads[0])
+            corrections.by_the_box |= bool(share > _OVERSHOOT)
+            corrections.add(time, share if share > _OVERSHOOT else 0.0)
+            return kept
+        if self._norm is None:
+            return readings
+        centres, radii = self._radii
+        apart = readings - centres[:, None]
+        shares = np.minimum(1, radii[:, k] / np.sqrt(np.square(apart).mean(axis=1) + 1e-300))
+        corrections.add(time, float(1 - shares.min()))
+        return centres[:, None] + shares[:, None] * apart
+
+    def _solution(self) -> Iterator[np.ndarray | None]:
+        """The fields at each time; None once they have blown up."""
+        edges = self._given.edges
+        # The solver also stops wherever something is given, so that it steps over nothing.
+        given = [one.elapsed for one in (*self._given.inputs, *([edges] if edges is not None else []))]
+        stops = np.unique(np.concatenate([self._elapsed, *given]).clip(0, self._elapsed[-1]))
+        stops = stops[np.isin(stops, self._elapsed) | _stand_clear(stops, self._elapsed, 1e-6 * self._stage.dt)]
+        most = _MOST_STEPS_A_SNAPSHOT * (len(stops) + self._elapsed[-1] / self._stage.dt)
+        states = states_at(
+            self._system, self._state[None, None], stops, forecast_tolerance(self._setup.tolerance), most
+        )
+        done = 0
+        try:
+            for time, state in zip(stops.tolist(), states, strict=True):
+                if not np.abs(state).max() < _MOST_SIZE and self.lacking:
+                    break
+                while done < len(self._elapsed) and self._elapsed[done] == time:
+                    yield np.array(self._system.fields(state, time))[:, 0, 0]
+                    done += 1
+        except Diverged:
+            pass
+        yield from [None] * (len(self._elapsed) - done)
+
+    def frames(self, label: str, corrections: Corrections | None = None) -> Iterator[np.ndarray]:
+        corrections, held = corrections or Corrections(), self._stage.layout.grid.held()
+        start = self._stage.at_points(self._stage.at_sensors(self._snapshots[-1]))
+        with ticking(label, len(self._elapsed)) as tick:
+            for k, (time, fields) in enumerate(zip(self._elapsed.tolist(), self._solution(), strict=True)):
+                tick(1)
+                if not time or fields is None:
+                    yield start if not time else np.full(len(start), np.inf)
+                    continue
+                frame = self._stage.at_points(self._within_the_bound(self._readings(fields), k, corrections))
+                if (
+                    1 not in self._scheme.orders.values()
+                ):  # a law of first order leaves its walls free where the flow goes out
+                    frame[held] = start[held] if self._given.edges is None else self._given.edges(time)
+                yield frame
+
+
+def _stand_clear(times: np.ndarray, others: np.ndarray, distance: float) -> np.ndarray:
+    """Whether each of these times is further than this from all the others."""
+    return np.searchsorted(others, times - distance) == np.searchsorted(others, times + distance)

@@ -1,0 +1,117 @@
+"""All that a calibration leaves behind. `sldo.Model` adds the methods that users call."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sldo.data.layout import Layout
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.certificate import Certificate
+from sldo.dynamics.equation import Equation
+from sldo.dynamics.learned import NONE, Learned
+from sldo.errors import warn
+from sldo.pde.calibrated.certificate import certificate_of
+from sldo.pde.calibrated.dynamics import LawDynamics, with_walls_marked
+from sldo.pde.calibrated.equation import equation_of
+from sldo.pde.calibrated.results import METHOD, Estimate, Leftovers, Outcome
+from sldo.pde.calibrated.setup import Setup
+from sldo.pde.calibrated.text import verdict_in_words
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CalibratedLaw(Learned):
+    storage = "sldo.pde.calibrated.stored"
+
+    setup: Setup
+    estimates: tuple[Estimate, ...]
+    covariance: np.ndarray  # of the estimates
+    outcome: Outcome
+    leftovers: Leftovers
+    run: int | None = None  # whose own parameters it forecasts with. By default it takes their means.
+
+    @property
+    def method(self) -> str:
+        return METHOD
+
+    @property
+    def origin(self) -> str:
+        return "ours"
+
+    @property
+    def verdict(self) -> str:
+        return self.outcome.verdict
+
+    @property
+    def varies_by_run(self) -> list[str]:
+        return list(dict.fromkeys(one.name for one in self.estimates if one.run is not None))
+
+    @property
+    def values(self) -> dict[str, float]:
+        chosen = [one for one in self.estimates if self.run is None or one.run in (None, self.run)]
+        return {one.name: float(np.mean([other.value for other in chosen if other.name == one.name])) for one in chosen}
+
+    def label(self, estimate: Estimate) -> str:
+        """As in D, or D[2] for one run."""
+        return estimate.name if estimate.run is None else f"{estimate.name}[{self.leftovers.run_labels[estimate.run]}]"
+
+    def for_run(self, labels: dict[str, object]) -> Self:
+        if not self.varies_by_run or self.run is not None:
+            return self
+        dim = self.leftovers.run_dim or "run"
+        if labels.get(dim) in self.leftovers.run_labels:
+            return replace(self, run=self.leftovers.run_labels.index(labels[dim]))
+        warn(
+            f"Each run has its own {' and '.join(self.varies_by_run)}, and these data do not say which they are from, "
+            f"so the means are used. To choose a run, give them a coordinate {dim}, "
+            f"such as {self.leftovers.run_labels[0]!r}."
+        )
+        return self
+
+    def for_runs(self, snapshots: Snapshots) -> list[Self]:
+        """As many runs as it was fitted to, with no labels, are taken to be the same ones."""
+        dim, known, count = self.leftovers.run_dim or "run", self.leftovers.run_labels, len(snapshots.runs())
+        labels = snapshots.labels or ({},) * count
+        if count == len(known) and not any(dim in one for one in labels):
+            labels = tuple({dim: label} for label in known)
+        return [self.for_run(one) for one in labels]
+
+    @cached_property
+    def dynamics(self) -> LawDynamics:
+        return LawDynamics(self.setup, self.values, self.layout, self.dt)
+
+    @property
+    def reduction(self) -> None:
+        return None
+
+    @property
+    def takes_a_closure(self) -> bool:
+        return False
+
+    @property
+    def takes_any_grid(self) -> bool:
+        return True
+
+    def on_grid(self, layout: Layout) -> Self:
+        return replace(self, layout=with_walls_marked(layout, self.setup), climatology=None)
+
+    def certificate(self) -> Certificate:
+        return certificate_of(self.dynamics)
+
+    def description(self) -> str:
+        return f"{METHOD} (ours): {'; '.join(self.setup.statement.texts)}"
+
+    def described_equation(self, with_fields: bool) -> Equation:
+        found = equation_of(self.setup, self.values, self.estimates, self.covariance)
+        return (
+            replace(found, lines=[*found.lines, "  This law does not describe the data."])
+            if self.verdict == NONE
+            else found
+        )
+
+    def answer(self) -> list[str]:
+        return verdict_in_words(self.outcome, self.layout, self.setup)
+
+    def __repr__(self) -> str:
+        return f"<sldo.Model {self.description()}; verdict {self.verdict}>"

@@ -1,0 +1,1 @@
+"""Formulas as users type them: read into trees, differentiated, evaluated and printed. They are never run as code."""

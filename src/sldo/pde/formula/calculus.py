@@ -1,0 +1,166 @@
+"""Derivatives of formulas, by the chain rule; and formulas multiplied out into terms."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product as combinations
+
+from sldo.pde.formula.tree import (
+    MINUS_ONE,
+    ONE,
+    ZERO,
+    Call,
+    Coordinate,
+    Derivative,
+    Field,
+    Input,
+    Node,
+    Number,
+    Power,
+    Product,
+    Sum,
+    Time,
+    call,
+    has,
+    is_whole,
+    negative,
+    power,
+    product,
+    rebuilt,
+    total,
+    walk,
+)
+
+_MOST_NODES = 4000  # of a formula with its derivatives carried out
+_MOST_TERMS = 200
+
+# For each function f, its derivative f'(a).
+_SLOPES: dict[str, Callable[[Node], Node]] = {
+    "sin": lambda a: call("cos", a),
+    "cos": lambda a: negative(call("sin", a)),
+    "tan": lambda a: power(call("cos", a), Number(-2.0)),
+    "exp": lambda a: call("exp", a),
+    "log": lambda a: power(a, MINUS_ONE),
+    "sqrt": lambda a: product([Number(0.5), power(call("sqrt", a), MINUS_ONE)]),
+    "sinh": lambda a: call("cosh", a),
+    "cosh": lambda a: call("sinh", a),
+    "tanh": lambda a: total([ONE, negative(power(call("tanh", a), Number(2.0)))]),
+    "abs": lambda a: call("sign", a),
+    "sign": lambda a: ZERO,
+}
+
+
+class TooLarge(Exception):
+    """A formula has grown beyond what is worth writing out."""
+
+
+def _by_chain_rule(node: Node, of_leaf: Callable[[Node], Node]) -> Node:
+    def change(child: Node) -> Node:
+        return _by_chain_rule(child, of_leaf)
+
+    match node:
+        case Sum(terms):
+            return total(map(change, terms))
+        case Product(factors):
+            return total(product([*factors[:k], change(one), *factors[k + 1 :]]) for k, one in enumerate(factors))
+        case Power(base, exponent):
+            through_base = product([exponent, power(base, total([exponent, MINUS_ONE])), change(base)])
+            through_exponent = product([node, Call("log", base), change(exponent)])
+            return total([through_base, through_exponent])
+        case Call(function, argument):
+            return product([_SLOPES[function](argument), change(argument)])
+        case Derivative():
+            return change(carried_out(node))
+    return of_leaf(node)
+
+
+def partial(node: Node, leaf: Node) -> Node:
+    """With all other leaves held still: u and u_x count as unrelated."""
+    return _by_chain_rule(node, lambda other: ONE if other == leaf else ZERO)
+
+
+def slope(node: Node, axis: int) -> Node:
+    """The derivative along an axis of space."""
+
+    def of_leaf(leaf: Node) -> Node:
+        if isinstance(leaf, Field | Input):
+            return replace(leaf, orders=tuple(order + (k == axis) for k, order in enumerate(leaf.orders)))
+        return ONE if leaf == Coordinate(axis) else ZERO
+
+    return _by_chain_rule(node, of_leaf)
+
+
+def carried_out(node: Node) -> Node:
+    """With derivatives only of fields and inputs, as in 2 u u_x for (u^2)_x."""
+    if not isinstance(node, Derivative):
+        return rebuilt(node, carried_out)
+    result = carried_out(node.inner)
+    for axis, order in enumerate(node.orders):
+        for _ in range(order):
+            result = slope(result, axis)
+            if sum(1 for _ in walk(result)) > _MOST_NODES:
+                raise TooLarge
+    return result
+
+
+def varies(node: Node) -> bool:
+    """In space or in time."""
+    return has(node, Field, Input, Coordinate, Time)
+
+
+Factors = frozenset[tuple[Node, float]]  # each base that varies, with its exponent
+
+
+def multiplied_out(node: Node) -> dict[Factors, Node]:
+    """For each product of what varies, its coefficient: a formula in the parameters alone."""
+    if not varies(node):
+        return {frozenset(): node}
+    match node:
+        case Sum(terms):
+            return _collected([pair for term in terms for pair in multiplied_out(term).items()])
+        case Product(factors):
+            result = multiplied_out(ONE)
+            for factor in factors:
+                result = _times(result, multiplied_out(factor))
+            return result
+        case Power(base, Number(exponent)):
+            return _power_of_terms(base, exponent)
+    return {frozenset({(node, 1.0)}): ONE}
+
+
+def _power_of_terms(base: Node, exponent: float) -> dict[Factors, Node]:
+    terms = multiplied_out(base)
+    whole = is_whole(Number(exponent))
+    if whole and len(terms) == 1:
+        ((factors, coefficient),) = terms.items()
+        return {frozenset((one, n * exponent) for one, n in factors): power(coefficient, Number(exponent))}
+    if not whole or exponent < 0:
+        return {frozenset({(base, exponent)}): ONE}
+    if exponent > _MOST_TERMS:
+        raise TooLarge
+    result = terms
+    for _ in range(int(exponent) - 1):
+        result = _times(result, terms)
+    return result
+
+
+def _times(first: dict[Factors, Node], second: dict[Factors, Node]) -> dict[Factors, Node]:
+    if len(first) * len(second) > _MOST_TERMS:
+        raise TooLarge
+    pairs = []
+    for (left, left_coefficient), (right, right_coefficient) in combinations(first.items(), second.items()):
+        exponents = dict(left)
+        for base, exponent in right:
+            exponents[base] = exponents.get(base, 0.0) + exponent
+        factors = frozenset((base, exponent) for base, exponent in exponents.items() if exponent)
+        pairs.append((factors, product([left_coefficient, right_coefficient])))
+    result = _collected(pairs)
+    if sum(1 for coefficient in result.values() for _ in walk(coefficient)) > _MOST_NODES:
+        raise TooLarge
+    return result
+
+
+def _collected(pairs: list[tuple[Factors, Node]]) -> dict[Factors, Node]:
+    result: dict[Factors, Node] = {}
+    for factors, coefficient in pairs:
+        result[factors] = total([result.get(factors, ZERO), coefficient])
+    return {factors: coefficient for factors, coefficient in result.items() if coefficient != ZERO}

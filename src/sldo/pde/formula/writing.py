@@ -1,0 +1,111 @@
+"""A formula as text that reads back as the same formula, and for SymPy."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sldo.dynamics.equation import TIME, axis_letter
+from sldo.pde.formula.calculus import Factors
+from sldo.pde.formula.tree import (
+    ONE,
+    Call,
+    Coordinate,
+    Derivative,
+    Field,
+    Input,
+    Node,
+    Number,
+    Orders,
+    Parameter,
+    Power,
+    Product,
+    Sum,
+    Time,
+    Vocabulary,
+    negative,
+    power,
+    product,
+    walk,
+)
+
+
+def written(node: Node, words: Vocabulary, digits: int = 4) -> str:
+    def text(child: Node) -> str:
+        return written(child, words, digits)
+
+    def bracketed(child: Node, *kinds: type) -> str:
+        return f"({text(child)})" if isinstance(child, kinds) or _is_negative(child) else text(child)
+
+    match node:
+        case Number(value):
+            return f"{value:.{digits}g}"
+        case Parameter(name):
+            return name
+        case Coordinate(axis):
+            return axis_letter(words.axes[axis])
+        case Time():
+            return TIME
+        case Field(number, orders, time_order):
+            return words.fields[number] + _subscript(orders, words, time_order)
+        case Input(number, orders):
+            return words.inputs[number] + _subscript(orders, words)
+        case Call(function, argument):
+            return f"{function}({text(argument)})"
+        case Derivative(inner, orders):
+            return f"({text(inner)}){_subscript(orders, words)}"
+        case Sum(terms):
+            others = (f"- {text(negative(term))}" if _is_negative(term) else f"+ {text(term)}" for term in terms[1:])
+            return " ".join([text(terms[0]), *others])
+        case Power(base, exponent) if not _is_divisor(node):
+            return f"{bracketed(base, Sum, Product, Power)}^{bracketed(exponent, Sum, Product, Power)}"
+    if _is_negative(node):
+        return "-" + bracketed(negative(node), Sum)
+    factors = node.factors if isinstance(node, Product) else (node,)
+    above = [factor for factor in factors if not _is_divisor(factor)] or [ONE]
+    below = [power(one.base, negative(one.exponent)) for one in factors if isinstance(one, Power) and _is_divisor(one)]
+    return "/".join([" ".join(bracketed(one, Sum) for one in above), *(bracketed(one, Sum, Product) for one in below)])
+
+
+def _is_negative(node: Node) -> bool:
+    first = node.factors[0] if isinstance(node, Product) else node
+    return isinstance(first, Number) and first.value < 0
+
+
+def _is_divisor(node: Node) -> bool:
+    return isinstance(node, Power) and isinstance(node.exponent, Number) and node.exponent.value < 0
+
+
+def _subscript(orders: Orders, words: Vocabulary, time_order: int = 0) -> str:
+    letters = "".join(axis_letter(axis) * order for axis, order in zip(words.axes, orders, strict=True))
+    letters += TIME * time_order
+    return f"_{letters}" if letters else ""
+
+
+def term_of(factors: Factors, words: Vocabulary) -> Node:
+    """Their product in the usual order, as in `q u^2 u_x`."""
+
+    def rank(pair: tuple[Node, float]) -> tuple[bool, int, str]:
+        fields = [part for part in walk(pair[0]) if isinstance(part, Field)]
+        return bool(fields), sum(sum(one.orders) + one.time_order for one in fields), written(pair[0], words)
+
+    return product(power(base, Number(exponent)) for base, exponent in sorted(factors, key=rank))
+
+
+def for_sympy(node: Node, of_leaf: Callable[[Node], Any]) -> Any:
+    """Of a formula whose derivatives are carried out."""
+    import sympy
+
+    def converted(child: Node) -> Any:
+        return for_sympy(child, of_leaf)
+
+    match node:
+        case Number(value):
+            return sympy.Integer(int(value)) if float(value).is_integer() and abs(value) < 1e6 else sympy.Float(value)
+        case Sum(terms):
+            return sympy.Add(*map(converted, terms))
+        case Product(factors):
+            return sympy.Mul(*map(converted, factors))
+        case Power(base, exponent):
+            return converted(base) ** converted(exponent)
+        case Call(function, argument):
+            return getattr(sympy, "Abs" if function == "abs" else function)(converted(argument))
+    return of_leaf(node)

@@ -1,0 +1,108 @@
+"""Choosing the noise, its memory and the priors by restricted likelihood: that of the readings with every unknown
+integrated out, in the linear picture.
+
+Its cost, −2 log likelihood, is  n log σ² + log det(noise's correlation) + log det(posterior precision × prior
+covariance) + the least sum of squares. The gradient follows from the posterior's covariance.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeResult, minimize
+
+from sldo.pde.judge.gaussian.linear import Columns, Flaws, Posterior, Rows
+from sldo.pde.judge.gaussian.priors import Key, limits, strangeness, variances
+
+MOST_MEMORY = 0.95  # with more, a law's own slow error would pass for noise
+
+_MOST_EVALUATIONS = 40
+_SETTLED = 0.03  # of the cost: a change that no test could tell
+
+
+class Likeliest(NamedTuple):
+    flaws: Flaws
+    cost: float
+
+
+def cost_and_gradient(rows: Sequence[Rows], flaws: Flaws) -> tuple[float, np.ndarray, dict[Key, np.ndarray]]:
+    """The gradient is by the logarithm of the variance and by the memory; and by each prior."""
+    pairs = [one.gram_and_slope(flaws.memory) for one in rows]
+    solution = Posterior(rows, [gram for gram, _ in pairs], flaws)
+    count, links = sum(len(one.weights) for one in rows), sum(one.links for one in rows)
+    cost = count * math.log(flaws.variance) - 2 * sum(np.log(one.weights).sum() for one in rows)
+    cost += links * math.log(1 - flaws.memory**2) + solution.log_determinant + solution.squares + solution.penalty
+    by_noise = np.array([count - solution.squares, -2 * links * flaws.memory / (1 - flaws.memory**2)])
+    by_prior = {key: np.zeros(len(prior)) for key, prior in flaws.priors.items()}
+
+    def add(columns: Sequence[Columns], expected_squares: np.ndarray) -> None:
+        ends = np.cumsum([len(one.modes) for one in columns])
+        for one, squares in zip(columns, np.split(expected_squares, ends), strict=False):
+            prior, slopes = variances(one.key, flaws.priors[one.key], one.frequencies)
+            by_prior[one.key] += slopes @ (1 - squares / prior)
+
+    for k, (one, (gram, slope)) in enumerate(zip(rows, pairs, strict=True)):
+        covariance, end = solution.covariance(k), np.append(-solution.steps[k], 1)
+        by_noise[0] -= (covariance * gram[:-1, :-1]).sum() / flaws.variance
+        by_noise[1] += ((covariance * slope[:-1, :-1]).sum() + end @ slope @ end) / flaws.variance
+        add(one.private, solution.amounts[k] ** 2 + covariance.diagonal()[one.first_private :])
+    add(rows[0].shared, (solution.shared_amounts**2 + solution.shared_covariance.diagonal())[solution.dials :])
+    for key in keys_in(rows):
+        penalty, pull = strangeness(flaws.priors[key])
+        cost += penalty
+        by_prior[key] += pull
+    return cost, by_noise, by_prior
+
+
+def keys_in(rows: Sequence[Rows]) -> list[Key]:
+    return list(dict.fromkeys(columns.key for one in rows for columns in (*one.shared, *one.private)))
+
+
+def likeliest(
+    rows: Sequence[Rows], flaws: Flaws, least_variance: float, keys: Collection[Key], most_memory: float = MOST_MEMORY
+) -> Likeliest:
+    """From these flaws on. Of the priors, only those of `keys` are changed."""
+    keys = [key for key in keys_in(rows) if key in keys]
+    ends = np.cumsum([2, *(len(flaws.priors[key]) for key in keys)])
+    count = sum(len(one.weights) for one in rows)
+    faint = math.log(flaws.variance / max((one.weights**2).sum() for one in rows))
+    bounds = [(math.log(least_variance), 5.0), (0.0, math.atanh(most_memory))]
+    bounds += [pair for key in keys for pair in limits(flaws.priors[key], faint - 3)]
+    # In these units the cost curves about as much along each, which saves most of the evaluations.
+    units = np.r_[[2 / math.sqrt(count)] * 2, *([1.0, *[0.3] * (len(flaws.priors[key]) - 1)] for key in keys)]
+
+    def flaws_at(point: np.ndarray) -> Flaws:
+        (log_innovation, turned_memory), *priors, _ = np.split(point * units, ends)
+        memory = math.tanh(turned_memory)
+        variance = math.exp(log_innovation) / (1 - memory**2)
+        return flaws._replace(
+            variance=variance, memory=memory, priors=flaws.priors | dict(zip(keys, priors, strict=True))
+        )
+
+    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
+        tried = flaws_at(point)
+        value, (by_variance, by_memory), by_prior = cost_and_gradient(rows, tried)
+        by_turn = (1 - tried.memory**2) * by_memory + 2 * tried.memory * by_variance
+        return value, np.r_[by_variance, by_turn, *(by_prior[key] for key in keys)] * units
+
+    memory = min(flaws.memory, most_memory)
+    first = np.r_[math.log(flaws.variance * (1 - memory**2)), math.atanh(memory), *(flaws.priors[key] for key in keys)]
+    lows, highs = np.array(bounds).T / units
+    costs: list[float] = []
+
+    def stop_once_settled(intermediate_result: OptimizeResult) -> None:
+        costs.append(intermediate_result.fun)
+        if len(costs) > 2 and costs[-3] - costs[-1] < 2 * _SETTLED:
+            raise StopIteration
+
+    found = minimize(
+        cost,
+        np.clip(first / units, lows, highs),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=list(zip(lows, highs, strict=True)),
+        callback=stop_once_settled,
+        options={"maxfun": _MOST_EVALUATIONS, "gtol": 0.1, "ftol": 0.0, "maxcor": 20},
+    )
+    return Likeliest(flaws_at(found.x), float(found.fun))

@@ -1,0 +1,201 @@
+"""The linear problem of one Gauss-Newton step: least squares with a Gaussian prior on every unknown.
+
+Minimise  Σ |W (r − X δ)|² / σ²  +  Σ (a + δ)² / s,  over the steps δ of the amounts a, whose prior variances are s. The
+first sum is over the stretches, and W whitens each sensor's noise, which is a first-order autoregression. Each
+stretch's own unknowns are eliminated, which leaves a small system for those that all share: the dials, and the lasting
+offsets.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sldo.pde.judge.gaussian.priors import Key, variances
+
+DIAL_VARIANCE = 4.0  # of a step of a dial: it only steadies those that the data leave open
+
+_ROUNDING = 1e-13  # of the diagonal, which is raised by this so that rounding cannot make a pivot negative
+
+
+class Columns(NamedTuple):
+    """Those of one unknown."""
+
+    key: Key
+    modes: np.ndarray  # which of its modes they are
+    frequencies: np.ndarray
+    amounts: np.ndarray
+
+
+class Flaws(NamedTuple):
+    """What is assumed about all that the law does not give."""
+
+    variance: float  # of one reading's noise
+    memory: float  # its correlation from one pooled reading to the next
+    priors: dict[Key, np.ndarray]
+    ratios: np.ndarray  # of each field's noise to that variance
+    growth: np.ndarray  # for each field, the share of it that goes with the square of the signal
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Of one stretch. The columns are the dials, the `shared` unknowns, the `private` ones, and last the residuals."""
+
+    matrix: np.ndarray
+    weights: np.ndarray
+    earlier: np.ndarray  # for each row, the one before it of the same sensor; or −1
+    shared: tuple[Columns, ...]
+    private: tuple[Columns, ...]
+
+    @property
+    def first_private(self) -> int:
+        return self.matrix.shape[1] - 1 - sum(len(columns.modes) for columns in self.private)
+
+    @cached_property
+    def links(self) -> int:
+        return int((self.earlier >= 0).sum())
+
+    def whitened(self, values: np.ndarray, memory: float) -> np.ndarray:
+        """Of a vector or a matrix with these rows."""
+        result = (values.T * self.weights).T
+        if memory:
+            later = self.earlier >= 0
+            result[later] = (result[later] - memory * result[self.earlier[later]]) / np.sqrt(1 - memory**2)
+        return result
+
+    def gram(self, memory: float, kept: np.ndarray | slice = slice(None)) -> np.ndarray:
+        white = self.whitened(self.matrix, memory)[kept]
+        return white.T @ white
+
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rows, later = self.whitened(self.matrix, 0.0), self.earlier >= 0
+        last = np.ones(len(rows), bool)
+        last[self.earlier[later]] = False
+        ends = np.vstack([rows[~later], rows[last]])
+        every = rows.T @ rows
+        steps = rows[later] - rows[self.earlier[later]]
+        inner = every - ends.T @ ends
+        return every, every + inner - steps.T @ steps, inner
+
+    def gram_and_slope(self, memory: float) -> tuple[np.ndarray, np.ndarray]:
+        """With its derivative by the memory. This is the quicker way when many memories are tried."""
+        every, lagged, inner = self._moments
+        gram = (every - memory * lagged + memory**2 * inner) / (1 - memory**2)
+        return gram, (2 * memory * (inner + gram) - lagged) / (1 - memory**2)
+
+    def with_columns(self, columns: Columns, matrix: np.ndarray) -> "Rows":
+        wider = np.hstack([self.matrix[:, :-1], matrix, self.matrix[:, -1:]])
+        return replace(self, matrix=wider, private=(*self.private, columns))
+
+
+def amounts_of(columns: Sequence[Columns]) -> np.ndarray:
+    return np.concatenate([np.empty(0), *(one.amounts for one in columns)])
+
+
+def variances_of(columns: Sequence[Columns], priors: Mapping[Key, np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.empty(0), *(variances(one.key, priors[one.key], one.frequencies)[0] for one in columns)])
+
+
+class _Eliminated(NamedTuple):
+    factor: np.ndarray  # Cholesky's, of the private unknowns' precision
+    gains: np.ndarray  # how they follow the shared ones, and in a last column their step if those stay
+
+
+def _cholesky(matrix: np.ndarray, added: np.ndarray) -> np.ndarray:
+    for margin in _ROUNDING * 1e3 ** np.arange(5):
+        raised = matrix.copy()
+        raised.flat[:: len(matrix) + 1] = np.abs(matrix.diagonal()) * (1 + margin) + added
+        factor, failed = lapack.dpotrf(raised.T, overwrite_a=True)
+        if not failed:
+            break
+    return factor
+
+
+def _solved(factor: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    return lapack.dpotrs(factor, sides)[0] if len(factor) else sides
+
+
+def _inverse(factor: np.ndarray) -> np.ndarray:
+    upper = lapack.dpotri(factor)[0] if len(factor) else factor
+    return upper + upper.T - np.diag(upper.diagonal())
+
+
+class Posterior:
+    """The solution. `grams` has one for each of `rows`, and `held` the steps of any dials that are not free."""
+
+    def __init__(
+        self, rows: Sequence[Rows], grams: Sequence[np.ndarray], flaws: Flaws, held: Mapping[int, float] = {}
+    ) -> None:
+        self._rows = rows
+        self._variance = flaws.variance
+        size = rows[0].first_private
+        self.dials = size - len(amounts_of(rows[0].shared))
+        self.shared_variances = np.r_[[DIAL_VARIANCE] * self.dials, variances_of(rows[0].shared, flaws.priors)]
+        shared_amounts = np.r_[np.zeros(self.dials), amounts_of(rows[0].shared)]
+        for dial, step in held.items():
+            self.shared_variances[dial], shared_amounts[dial] = 1e-30, -step
+        self.variances = [variances_of(one.private, flaws.priors) for one in rows]
+        self.information = np.zeros((size, size))  # on the shared unknowns, before their priors
+        side = -shared_amounts / self.shared_variances
+        self._eliminated = []
+        for one, gram, prior in zip(rows, grams, self.variances, strict=True):
+            gram = gram / flaws.variance
+            factor = _cholesky(gram[size:-1, size:-1], 1 / prior)
+            sides = np.column_stack([gram[size:-1, :size], gram[size:-1, -1] - amounts_of(one.private) / prior])
+            self._eliminated.append(_Eliminated(factor, _solved(factor, sides)))
+            taken = gram[:size, size:-1] @ self._eliminated[-1].gains
+            self.information += gram[:size, :size] - taken[:, :-1]
+            side += gram[:size, -1] - taken[:, -1]
+        self._factor = _cholesky(self.information, 1 / self.shared_variances)
+        self.shared_step = _solved(self._factor, side)
+        self.steps = [
+            np.r_[self.shared_step, gains[:, -1] - gains[:, :-1] @ self.shared_step] for _, gains in self._eliminated
+        ]
+        self.shared_amounts = shared_amounts + self.shared_step
+        self.amounts = [amounts_of(one.private) + step[size:] for one, step in zip(rows, self.steps, strict=True)]
+        ends = [np.append(-step, 1) for step in self.steps]
+        self.squares = float(sum(end @ gram @ end for end, gram in zip(ends, grams, strict=True))) / flaws.variance
+
+    @property
+    def penalty(self) -> float:
+        pairs = zip([self.shared_amounts, *self.amounts], [self.shared_variances, *self.variances], strict=True)
+        return float(sum((amounts**2 / prior).sum() for amounts, prior in pairs))
+
+    @property
+    def log_determinant(self) -> float:
+        """Of the posterior's precision times the prior's covariance."""
+        factors = [self._factor, *(one.factor for one in self._eliminated)]
+        pairs = zip(factors, [self.shared_variances, *self.variances], strict=True)
+        return float(sum(np.log(factor.diagonal() ** 2 * prior).sum() for factor, prior in pairs))
+
+    @cached_property
+    def shared_covariance(self) -> np.ndarray:
+        return _inverse(self._factor)
+
+    def covariance(self, stretch: int) -> np.ndarray:
+        """Of all the unknowns in a stretch's rows."""
+        factor, gains = self._eliminated[stretch]
+        size = len(self.shared_step)
+        follows = np.vstack([np.eye(size), -gains[:, :-1]])
+        result = follows @ self.shared_covariance @ follows.T
+        result[size:, size:] += _inverse(factor)
+        return result
+
+    def response(self, stretch: int, white: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """Of the dials, to whitened changes of a stretch's readings. `white` is its whitened matrix."""
+        size = len(self.shared_step)
+        pulls = white[:, :-1].T @ changes / self._variance
+        reduced = pulls[:size] - self._eliminated[stretch].gains[:, :-1].T @ pulls[size:]
+        return (self.shared_covariance @ reduced)[: self.dials]
+
+    def left(self, stretch: int) -> np.ndarray:
+        """The residuals that the step would leave."""
+        return self._rows[stretch].matrix @ np.append(-self.steps[stretch], 1)
+
+
+def posterior(rows: Sequence[Rows], flaws: Flaws, held: Mapping[int, float] = {}) -> Posterior:
+    return Posterior(rows, [one.gram(flaws.memory) for one in rows], flaws, held)

@@ -1,0 +1,137 @@
+"""Fit one law to the readings, and test it. Every candidate, however it was proposed, is treated alike.
+
+1. Read starting values from the smoothed readings (`starts`), and fit by plain least squares (`search`).
+2. Refine the solver's grid and steps until their error is lost in the noise (`resolution`).
+3. Allow for offsets and for the noise's memory, and let the data choose the detail of the starts and walls (`fit`).
+4. See whether any wall is fixed or insulated (`wall_kinds`).
+5. Fit all the stretches, test what is left (`verdict`), and find the parameters' covariance (`uncertainty`).
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.errors import SldoError
+from sldo.pde.formula.statement import Statement
+from sldo.pde.formula.tree import Field, Input, walk
+from sldo.pde.judge.fit import SAMPLED_STRETCHES, Fit, improved, settled, smoothed, with_offsets
+from sldo.pde.judge.measured.readings import Readings
+from sldo.pde.judge.measured.stretches import MOST_KNOTS, knots_of, stretches_of
+from sldo.pde.judge.problem import Problem
+from sldo.pde.judge.resolution import FIRST_TOLERANCE, first_nodes, refined
+from sldo.pde.judge.search import best_rough_fit
+from sldo.pde.judge.starts import Sketch, Wishes, starts_for
+from sldo.pde.judge.uncertainty import Uncertainty, freedoms_used, uncertainty_of
+from sldo.pde.judge.verdict import Findings, findings
+from sldo.pde.judge.wall_kinds import with_walls_read
+from sldo.pde.solver.stepping import Diverged
+from sldo.pde.solver.walls import Wall, Walls
+from sldo.system.progress import Tick, ticking
+from sldo.system.sampling import spread_over
+
+_MOST_MODES = 400  # that are fitted in one stretch
+_ROUNDS = 12
+_REFINEMENTS = 3
+
+
+class Candidate(NamedTuple):
+    statement: Statement
+    walls: Walls
+    open_walls: Mapping[Wall, Collection[str]] = {}  # the kinds, beside moving, that the data may show each to be
+    wishes: Wishes = Wishes()
+    each_run: Collection[str] = ()
+
+    @property
+    def unused_inputs(self) -> list[str]:
+        typed = (condition.residual for conditions in self.walls.conditions.values() for condition in conditions)
+        leaves = (leaf for node in (*self.statement.rates, *typed) for leaf in walk(node))
+        used = {leaf.number for leaf in leaves if isinstance(leaf, Input)}
+        return [name for number, name in enumerate(self.statement.words.inputs) if number not in used]
+
+
+class Judgement(NamedTuple):
+    fit: Fit
+    findings: Findings
+    uncertainty: Uncertainty
+    natural: np.ndarray  # the size of each dial's value at which its term matters
+    solver_error: np.ndarray  # in each field, over its spread
+    converged: bool
+    freedoms_used: float  # how many numbers the starts and the walls took from the readings
+
+
+def judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None = None) -> Judgement:
+    """`noise` is the standard deviation in each field, in the data's units, if the user knows it."""
+    try:
+        with ticking("calibrating") as tick:
+            return _judged(readings, candidate, None if noise is None else noise / readings.spreads, tick)
+    except Diverged:
+        raise SldoError(
+            "The law's solution blows up, or is too rough to follow, for every value of its parameters that was tried. "
+            "Check its signs and its walls, or give values to start from with start= or --start."
+        ) from None
+
+
+def _judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None, tick: Tick) -> Judgement:
+    statement, knots = candidate.statement, knots_of(readings)
+    stretches = tuple(stretches_of(readings, knots, MOST_KNOTS))
+    sketch = Sketch(readings, [stretches[k] for k in spread_over(len(stretches), SAMPLED_STRETCHES)])
+    starts = starts_for(statement, candidate.walls, candidate.wishes, sketch)
+    time_unit = readings.spreads[0] / sketch.size(Field(0, (0,) * readings.sensors.axes, 1))
+    problem = Problem(
+        readings, statement, candidate.walls, starts.dials, stretches, time_unit, first_nodes(sketch), FIRST_TOLERANCE
+    )
+    fit, length = best_rough_fit(problem, knots, starts, tick)
+    if fit.misfit == np.inf:
+        raise Diverged
+    fit = with_offsets(replace(fit, most_modes=_MOST_MODES))
+    if noise is not None:
+        fit = replace(fit, least_variance=float(np.square(noise).mean()))
+    fit, cost, solver_error = _settled_and_refined(fit, tick)
+    fit, cost = with_walls_read(fit, cost, candidate.open_walls, tick)
+    whole, sources = _on_every_stretch(fit, knots, length, candidate.each_run)
+    if whole is not fit:
+        fit, cost = settled(whole, _ROUNDS, tick)
+    last = improved(fit, 0.0) or fit
+    found = findings(fit, last.mean_squares, solver_error, noise)
+    uncertainty = uncertainty_of(fit, found.discrepancy_priors)
+    untaken = fit.settings + fit.posterior.shared_step[: len(sources)] - last.settings
+    converged = bool((untaken**2 <= uncertainty.covariance.diagonal() + 1e-12)[~uncertainty.dependent].all())
+    return Judgement(last, found, uncertainty, starts.natural[sources], solver_error, converged, freedoms_used(fit))
+
+
+def _settled_and_refined(fit: Fit, tick: Tick) -> tuple[Fit, float, np.ndarray]:
+    """A closer fit calls for a finer solution, which may allow a closer fit."""
+    fit, solver_error = refined(fit)
+    for _ in range(_REFINEMENTS):
+        before = fit.misfit
+        fit, cost = settled(fit, _ROUNDS, tick)
+        if fit.misfit > 0.7 * before:
+            return fit, cost, solver_error
+        finer, solver_error = refined(fit)
+        if finer is fit:
+            return fit, cost, solver_error
+        fit = finer
+    return *settled(fit, _ROUNDS, tick), solver_error
+
+
+def _on_every_stretch(
+    fit: Fit, knots: list[np.ndarray], length: int, each_run: Collection[str]
+) -> tuple[Fit, list[int]]:
+    """From a fit on a sample, with one value of each parameter. Also gives the dial that each new one comes from."""
+    old = fit.problem
+    dials, sources = old.dials.for_each_run(each_run, len(old.readings.runs))
+    stretches = tuple(stretches_of(old.readings, knots, length))
+    if len(stretches) == len(old.stretches) and not each_run:
+        return fit, sources
+    problem = replace(old, dials=dials, stretches=stretches)
+    fitted = {
+        (one.run.number, one.part.start): amounts for one, amounts in zip(old.stretches, fit.amounts, strict=True)
+    }
+    amounts = (
+        fitted.get((stretch.run.number, stretch.part.start))
+        or {key: smoothed(problem, key, stretch, fit.flaws.priors[key]) for key in problem.keys}
+        for stretch in stretches
+    )
+    return with_offsets(replace(fit, problem=problem, settings=fit.settings[sources], amounts=tuple(amounts))), sources

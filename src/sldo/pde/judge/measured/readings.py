@@ -1,0 +1,158 @@
+"""Snapshots as the judge reads them: each sensor's values, less their field's centre and over its spread."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sldo.data.coordinates import UNEVEN
+from sldo.data.derivatives import space_axes
+from sldo.data.layout import Layout
+from sldo.data.noise import differenced, usual_square
+from sldo.data.snapshots import Snapshots
+from sldo.errors import SldoError
+from sldo.pde.judge.measured.sensors import Sensors
+from sldo.pde.solver.lines import Span
+from sldo.system.rounding import EPS
+from sldo.system.sampling import spread_over
+
+LEAST_SENSORS = 3  # along an axis
+LEAST_SNAPSHOTS = 3
+MOST_AXES = 2
+FAINTEST_NOISE = 1e-4  # of the spread: no solution is made more accurate than this calls for
+
+_DIFFERENCES = 4  # the order of those that leave only noise
+_USUAL_NOISE = 0.01
+_SAMPLED_VALUES = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    number: int
+    rows: np.ndarray  # its snapshots among the data's
+    times: np.ndarray  # the law's t
+    values: np.ndarray  # times × fields × sensors, with NaN for gaps
+    inputs: tuple[np.ndarray, ...]  # each times × sensors, or × 1
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    sensors: Sensors
+    points: np.ndarray  # the grid's point for each sensor
+    runs: tuple[Run, ...]
+    centres: np.ndarray
+    spreads: np.ndarray
+    noise: np.ndarray  # a first estimate for each field, over its spread
+
+
+def _first_noise(runs: list[Run]) -> np.ndarray:
+    """From what is rough in time, or else in both time and space."""
+    in_time, in_both = [], []
+    for run in runs:
+        count = max(2 * _DIFFERENCES, _SAMPLED_VALUES // len(runs) // run.values[0].size)
+        read = np.flatnonzero(~np.isnan(run.values).all(axis=(1, 2)))
+        rows = read[max(0, len(read) - count) // 2 :][:count]
+        sensors = run.values.shape[2]
+        in_time.append(differenced(run.values[rows], run.times[rows], min(_DIFFERENCES, len(rows) - 1), 0))
+        in_both.append(differenced(in_time[-1], np.arange(float(sensors)), min(_DIFFERENCES, sensors - 1), 2))
+    variances = [
+        [usual_square(field) or np.inf for field in np.concatenate(changes).swapaxes(0, 1)]
+        for changes in (in_time, in_both)
+    ]
+    least = np.min(variances, axis=0)
+    # Coarse rounding or many gaps may leave no difference to go by.
+    return np.sqrt(np.where(least < np.inf, least, _USUAL_NOISE**2)).clip(FAINTEST_NOISE, 1)
+
+
+def axes_with_extent(layout: Layout) -> dict[str, np.ndarray]:
+    """The coordinate of every point of a field, along each axis that has more than one place."""
+    axes = space_axes(layout)
+    if layout.grid.space.positions is None:
+        grids = np.meshgrid(*axes.values(), indexing="ij")
+        axes = {name: grid.ravel() for name, grid in zip(axes, grids, strict=True)}
+    return {name: along for name, along in axes.items() if np.ptp(along) > 0}
+
+
+def ring_length(along: np.ndarray, repeats_its_end: bool) -> float | None:
+    """None if the spacing is uneven, since the gap from the last sensor round to the first is then unknown."""
+    places = np.unique(along)
+    spacings = np.diff(places)
+    if repeats_its_end:
+        return float(np.ptp(places))
+    return float(len(places) * spacings.mean()) if np.ptp(spacings) <= UNEVEN * spacings.mean() else None
+
+
+def require_a_line_or_plane(axes: Collection[str]) -> None:
+    if not 0 < len(axes) <= MOST_AXES:
+        raise SldoError(
+            f"The sensors spread along {len(axes)} axes of space, and a law is calibrated along 1 or {MOST_AXES}. "
+            "Give a line or a plane of them."
+        )
+
+
+def sensors_at(layout: Layout, points: np.ndarray, periods: Mapping[str, float]) -> Sensors:
+    """The walls are at the outermost of these points. `periods` has the length of each ring."""
+    axes = axes_with_extent(layout)
+    spans = []
+    for name, along in axes.items():
+        places = np.unique(along[points])
+        if len(places) < LEAST_SENSORS:
+            raise SldoError(
+                f"There are readings at {len(places)} places along {name}, and a law needs {LEAST_SENSORS} or more. "
+                "Give more sensors."
+            )
+        high = places[0] + periods[name] if name in periods else places[-1]
+        spans.append(Span(float(places[0]), float(high), name in periods))
+    places = np.column_stack([along[points] for along in axes.values()])
+    if np.linalg.matrix_rank((places - places.mean(axis=0)) / np.ptp(places, axis=0), 1e-6) < len(axes):
+        raise SldoError("The sensors lie on one line. Give their distances along it as the only coordinate.")
+    return Sensors(places, tuple(spans))
+
+
+def live_points(layout: Layout, values: np.ndarray) -> np.ndarray:
+    """Those at which some field was ever read, in the order of their places."""
+    space = layout.grid.space
+    read = ~np.isnan(values).reshape(-1, space.size).all(axis=0)
+    points = np.flatnonzero(read & (space.originals() == np.arange(space.size)))
+    places = [along[points] for along in axes_with_extent(layout).values()]
+    return points[np.lexsort(places[::-1])] if places else points
+
+
+def readings_of(snapshots: Snapshots, periods: Mapping[str, float], time_zero: float) -> Readings:
+    """The law's t is the data's time less `time_zero`."""
+    assert snapshots.times is not None
+    layout = snapshots.layout
+    points = live_points(layout, snapshots.values)
+    sensors = sensors_at(layout, points, periods)
+    values = snapshots.values.reshape(len(snapshots.values), layout.grid.fields, -1)[:, :, points].astype(float)
+    centres, spreads = _centres_and_spreads(values, layout)
+    values = (values - centres[:, None]) / spreads[:, None]
+    inputs = snapshots.inputs.by_input if snapshots.inputs else []
+    runs = []
+    for number, run in enumerate(snapshots.runs()):
+        times = (
+            snapshots.times[run.start] - time_zero + np.append(0, np.cumsum(snapshots.steps[run.start : run.stop - 1]))
+        )
+        read = ~np.isnan(values[run]).all(axis=(1, 2))
+        if read.sum() < LEAST_SNAPSHOTS:
+            raise SldoError(
+                f"A run has readings at {read.sum()} times, and a law needs {LEAST_SNAPSHOTS} or more. "
+                "Give more snapshots, or leave that run out."
+            )
+        rows = np.arange(run.start, run.stop)[np.argmax(read) : len(read) - np.argmax(read[::-1])]
+        given = tuple(one[rows][:, points] if one.shape[1] > 1 else one[rows] for one in inputs)
+        runs.append(Run(number, rows, times[rows - run.start], values[rows], given))
+    return Readings(sensors, points, tuple(runs), centres, spreads, _first_noise(runs))
+
+
+def _centres_and_spreads(values: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    centres, spreads = [], []
+    for name, field in zip(layout.parts, values.swapaxes(0, 1), strict=True):
+        known = field[~np.isnan(field)]
+        sample = known[spread_over(len(known), 10 * _SAMPLED_VALUES)]
+        size = np.abs(sample).max() or 1.0
+        centres.append(size * (sample / size).mean())
+        spreads.append(size * (sample / size).std())
+        if not spreads[-1] > 8 * EPS * size:
+            raise SldoError(f"Every reading of {name} is {centres[-1]:g}, which shows no law. Check the variable.")
+    return np.array(centres), np.array(spreads)

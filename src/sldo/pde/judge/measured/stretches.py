@@ -1,0 +1,184 @@
+"""Cutting runs into stretches. Each has a start of its own, so the work is linear in the length of the record.
+
+The solver stops at a stretch's knots. Where a logger reads far faster than the field changes, only every so many of its
+times are knots, and the readings near each are averaged.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import make_lsq_spline
+from scipy.ndimage import median_filter
+
+from sldo.pde.judge.measured.modes import IN_TIME, Modes, through
+from sldo.pde.judge.measured.readings import LEAST_SNAPSHOTS, Readings, Run
+from sldo.pde.judge.measured.sensors import Sensors, pooling
+from sldo.system.sampling import spread_over
+
+MOST_KNOTS = 48  # in a stretch
+
+_LEAST_KNOTS = 96  # averaging leaves a run at least so many
+_PAUSE = 8.0  # times the usual step near it: a longer one ends a stretch, as no wall's history is known across it
+_STEPS_AROUND = 7
+# With knots twice as far apart, a spline loses at most twice as much of noise that has memory, and 256 times as much of
+# a smooth signal.
+_NOISE_LIKE = 2.2
+_MOST_LOST = 0.01  # of the variance, beyond white noise
+_SERIES_SAMPLED = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    run: Run
+    part: slice  # of the run's times
+    knot_rows: np.ndarray  # which of the stretch's own times are knots
+    sensors: Sensors
+
+    @property
+    def origin(self) -> float:
+        return float(self.run.times[self.part.start])
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """Since its start."""
+        return self.run.times[self.part] - self.origin
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.run.values[self.part]
+
+    @cached_property
+    def modes(self) -> Modes:
+        return Modes(self.times[self.knot_rows], IN_TIME)
+
+    @property
+    def knots(self) -> np.ndarray:
+        return self.modes.knots
+
+    @cached_property
+    def _near_knots(self) -> sparse.csr_array:
+        return pooling(np.searchsorted((self.knots[1:] + self.knots[:-1]) / 2, self.times))
+
+    def _sums(self, values: np.ndarray) -> np.ndarray:
+        in_time = (self._near_knots @ values.reshape(len(values), -1)).reshape(-1, values.shape[-1])
+        if self.sensors.cells[-1] + 1 < values.shape[-1]:
+            in_time = (pooling(self.sensors.cells) @ in_time.T).T
+        return in_time.reshape(len(self.knots), values.shape[1], -1)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """Knots × fields × cells: how many readings each has."""
+        return self._sums(1.0 * ~np.isnan(self.values))
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        return self.counts > 0
+
+    def pooled(self, values: np.ndarray) -> np.ndarray:
+        """From values like the readings to their mean for each knot, field and cell that has any, in a row."""
+        return self._sums(np.where(np.isnan(self.values), 0, values))[self.seen] / self.counts[self.seen]
+
+    @cached_property
+    def _between_knots(self) -> np.ndarray | None:
+        if len(self.knots) == len(self.times):
+            return None
+        return through(self.knots, np.eye(len(self.knots)), IN_TIME)(self.times)
+
+    def at_times(self, values: np.ndarray) -> np.ndarray:
+        """From values at the knots."""
+        return values if self._between_knots is None else np.tensordot(self._between_knots, values, 1)
+
+    def averaged(self, values: np.ndarray) -> np.ndarray:
+        """From values at the knots to the means over the times near each."""
+        if self._between_knots is None:
+            return values
+        return np.tensordot(self._near_knots @ self._between_knots / self._near_knots.sum(axis=1)[:, None], values, 1)
+
+    @cached_property
+    def on_lattice(self) -> np.ndarray:
+        """Knots × fields × the lattice's axes: the readings with no gaps, for first guesses."""
+        known = ~np.isnan(self.values)
+        sums, counts = (self._near_knots @ part.reshape(len(part), -1) for part in (np.nan_to_num(self.values), known))
+        means = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
+        for series in (means[:, k] for k in np.flatnonzero((counts == 0).any(axis=0) & (counts > 0).any(axis=0))):
+            gaps = np.isnan(series)
+            series[gaps] = np.interp(self.knots[gaps], self.knots[~gaps], series[~gaps], np.nan, np.nan)
+        whole = [self.sensors.filled(row) for row in means.reshape(-1, known.shape[-1])]
+        return self.sensors.on_lattice(np.reshape(whole, (len(self.knots), *known.shape[1:])))
+
+    @cached_property
+    def earlier(self) -> np.ndarray:
+        """For each pooled reading, the one before it of the same field and cell; or −1."""
+        numbers = np.where(self.seen, np.cumsum(self.seen).reshape(self.seen.shape) - 1, -1)
+        latest = np.maximum.accumulate(numbers, axis=0)
+        return np.concatenate([np.full_like(latest[:1], -1), latest[:-1]])[self.seen]
+
+
+def knots_of(readings: Readings) -> list[np.ndarray]:
+    """For each run, the rows at which the solver stops."""
+    found = []
+    for run in readings.runs:
+        rows = np.flatnonzero(~np.isnan(run.values).all(axis=(1, 2)))
+        stride = _stride(run, rows)
+        parts = _between_pauses(run.times, rows)
+        found.append(
+            np.concatenate([part[spread_over(len(part), max(LEAST_SNAPSHOTS, len(part) // stride))] for part in parts])
+        )
+    return found
+
+
+def _between_pauses(times: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+    steps = np.diff(times[rows])
+    cuts = [0]
+    for cut in np.flatnonzero(steps > _PAUSE * median_filter(steps, _STEPS_AROUND)) + 1:
+        if min(cut - cuts[-1], len(rows) - cut) >= LEAST_SNAPSHOTS:
+            cuts.append(int(cut))
+    return np.split(rows, cuts[1:])
+
+
+def _stride(run: Run, rows: np.ndarray) -> int:
+    """Half the largest at which a spline still loses only noise, of the readings and of the inputs."""
+    if len(rows) < 2 * _LEAST_KNOTS:
+        return 1
+    groups = [*run.values[rows].swapaxes(0, 1), *(given[rows] / (given.std() or 1.0) for given in run.inputs)]
+    groups = [_without_gaps(run.times[rows], one[:, spread_over(one.shape[1], _SERIES_SAMPLED)]) for one in groups]
+    white = lost = _lost(run.times[rows], groups, 2)
+    stride = 1
+    while len(rows) // (2 * stride) >= _LEAST_KNOTS:
+        more = _lost(run.times[rows], groups, 4 * stride)
+        noise_like = (more <= _NOISE_LIKE * lost) & (more <= 1.5 * white + _MOST_LOST) & (white < 0.5)
+        if not (noise_like | (more < 1e-6)).all():
+            break
+        stride, lost = 2 * stride, more
+    return stride
+
+
+def _without_gaps(times: np.ndarray, series: np.ndarray) -> np.ndarray:
+    known = [(times[~np.isnan(one)], one[~np.isnan(one)]) for one in series.T if not np.isnan(one).all()]
+    return np.column_stack([np.interp(times, *pair) for pair in known] or [0 * times])
+
+
+def _lost(times: np.ndarray, groups: list[np.ndarray], stride: int) -> np.ndarray:
+    """For each group of series, the variance about a spline with a knot at every so many times."""
+    inner = times[stride + 1 : -stride - 1 : stride]
+    knots = np.r_[[times[0]] * (IN_TIME + 1), inner, [times[-1]] * (IN_TIME + 1)]
+    freedoms = len(times) - len(inner) - IN_TIME - 1
+    misses = (series - make_lsq_spline(times, series, knots, IN_TIME)(times) for series in groups)
+    return np.array([np.square(miss).sum() / freedoms / miss.shape[1] for miss in misses])
+
+
+def stretches_of(readings: Readings, knots: list[np.ndarray], most: int) -> Iterator[Stretch]:
+    """Of up to so many knots, and of about equal length within a run."""
+    for run, rows in zip(readings.runs, knots, strict=True):
+        for unbroken in _between_pauses(run.times, rows):
+            count = max(1, min(math.ceil(len(unbroken) / most), len(unbroken) // LEAST_SNAPSHOTS))
+            pieces = np.array_split(unbroken, count)
+            # The readings between two stretches' knots are shared out, and the knots at the ends move to cover them.
+            cuts = [unbroken[0], *((a[-1] + b[0] + 1) // 2 for a, b in pairwise(pieces)), unbroken[-1] + 1]
+            for piece, (first, stop) in zip(pieces, pairwise(cuts), strict=True):
+                yield Stretch(run, slice(first, stop), np.r_[first, piece[1:-1], stop - 1] - first, readings.sensors)

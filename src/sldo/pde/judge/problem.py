@@ -1,0 +1,185 @@
+"""One law set against the readings: its unknowns in each stretch, and the solutions that they give."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import Akima1DInterpolator
+
+from sldo.pde.box.axis import along_each
+from sldo.pde.formula.statement import Statement
+from sldo.pde.judge.dials import Dials
+from sldo.pde.judge.gaussian.priors import START, Key, Part
+from sldo.pde.judge.measured.modes import IN_TIME, Modes, through
+from sldo.pde.judge.measured.readings import Readings
+from sldo.pde.judge.measured.sensors import Sensors
+from sldo.pde.judge.measured.stretches import Stretch
+from sldo.pde.solver.lines import Line, line_of
+from sldo.pde.solver.stepping import Diverged, states_at
+from sldo.pde.solver.system import Scheme, Series, Surroundings, System, Units
+from sldo.pde.solver.walls import FIXED, Rule, Walls, rules_of
+
+Amounts = Mapping[Key, np.ndarray]  # of the modes of each unknown, in C order
+
+NUDGE = 1e-6
+_MOST_STEPS_A_KNOT = 200
+_MOST_SIZE = 1e6  # spreads: a larger solution has blown up
+
+
+class Solved(NamedTuple):
+    at_knots: np.ndarray  # knots × fields × sensors
+    effects: np.ndarray  # pooled readings × nudges: the derivatives
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    readings: Readings
+    statement: Statement
+    walls: Walls
+    dials: Dials
+    stretches: tuple[Stretch, ...]
+    time_unit: float
+    nodes: tuple[int, ...]
+    tolerance: float
+
+    @property
+    def sensors(self) -> Sensors:
+        return self.readings.sensors
+
+    @cached_property
+    def lines(self) -> tuple[Line, ...]:
+        return tuple(map(line_of, self.sensors.spans, self.nodes))
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        rules = rules_of(self.statement, self.walls, tuple(span.periodic for span in self.sensors.spans))
+        units = Units(self.readings.centres, self.readings.spreads, self.time_unit)
+        return Scheme(self.statement, tuple(rules), self.lines, units)
+
+    @cached_property
+    def keys(self) -> list[Key]:
+        """The unknowns that the solver needs: the start of each component, and the histories of the walls."""
+        starts = (Part(START, component) for component in range(len(self.scheme.owners)))
+        return [*starts, *(rule for rule in self.scheme.rules if rule.has_a_history)]
+
+    def field_of(self, key: Key) -> int:
+        return key.wall.field if isinstance(key, Rule) else self.scheme.owners[key.number]
+
+    def modes(self, key: Key, stretch: Stretch) -> tuple[Modes, ...]:
+        """A wall's are in time, and then along the wall."""
+        in_space = self.sensors.start_modes
+        if not isinstance(key, Rule):
+            return in_space
+        is_fixed = self.walls.kind(key.wall) == FIXED and not key.order
+        in_time = Modes(np.zeros(1), IN_TIME) if is_fixed else stretch.modes
+        return in_time, *(modes for axis, modes in enumerate(in_space) if axis != key.wall.axis)
+
+    def frequencies(self, key: Key, stretch: Stretch) -> np.ndarray:
+        """Modes × axes."""
+        grids = np.meshgrid(*(modes.frequencies for modes in self.modes(key, stretch)), indexing="ij")
+        return np.column_stack([grid.ravel() for grid in grids])
+
+    def _unit_of(self, rule: Rule) -> float:
+        """A slope is measured by the change that it makes from one sensor to the next."""
+        return (len(self.sensors.lattice[rule.wall.axis]) / self.sensors.spans[rule.wall.axis].length) ** rule.order
+
+    def as_read(self, key: Key, stretch: Stretch) -> np.ndarray:
+        """The amounts of curves through the readings themselves, noise and all."""
+        values, lattice = stretch.on_lattice[:, self.field_of(key)], self.sensors.lattice
+        matrices = [modes.of_values(places) for modes, places in zip(self.sensors.start_modes, lattice, strict=True)]
+        if not isinstance(key, Rule):
+            is_rate = key.number >= len(self.statement.rates)
+            first = self.time_unit * through(stretch.knots, values, IN_TIME)(0.0, 1) if is_rate else values[0]
+            return along_each(matrices, first).ravel()
+        _, axis, end = key.wall
+        place = np.array([self.sensors.spans[axis].high if end else self.sensors.spans[axis].low])
+        matrices[axis] = self.sensors.start_modes[axis].at(place, key.order) @ matrices[axis] / self._unit_of(key)
+        in_time = stretch.modes.vectors.T[: self.modes(key, stretch)[0].count] / len(stretch.knots)
+        return along_each([in_time, *matrices], values).ravel()
+
+    @cached_property
+    def _start_matrices(self) -> list[np.ndarray]:
+        return [modes.on(line) for modes, line in zip(self.sensors.start_modes, self.lines, strict=True)]
+
+    def _history(self, rule: Rule, stretch: Stretch, amounts: np.ndarray) -> Series:
+        in_time, *along_wall = self.modes(rule, stretch)
+        matrices = [matrix for axis, matrix in enumerate(self._start_matrices) if axis != rule.wall.axis]
+        shaped = amounts.reshape(*amounts.shape[:2], in_time.count, *(modes.count for modes in along_wall))
+        values = np.moveaxis(along_each([in_time.vectors * self._unit_of(rule), *matrices], shaped), 2, 0)
+        return series_through(in_time.knots, np.expand_dims(values, 3 + rule.wall.axis))
+
+    def system(self, stretch: Stretch, settings: np.ndarray, amounts: Amounts) -> tuple[System, np.ndarray]:
+        """With its first state. The settings and the amounts have two first axes, of groups and of members."""
+        histories = {key: self._history(key, stretch, amounts[key]) for key in self.keys if isinstance(key, Rule)}
+        inputs = [
+            input_series(stretch.times, one[stretch.part], self.sensors, self.lines) for one in stretch.run.inputs
+        ]
+        values = self.dials.by_name(settings, stretch.run.number)
+        shape = [modes.count for modes in self.sensors.start_modes]
+        starts = [amounts[key] for key in self.keys if isinstance(key, Part)]
+        state = np.empty((*settings.shape[:2], len(starts), *self.scheme.shape))
+        for component, start in enumerate(starts):
+            state[:, :, component] = along_each(self._start_matrices, start.reshape(*start.shape[:2], *shape))
+        return System(self.scheme, values, Surroundings(histories, inputs, stretch.origin)), state
+
+    def fields_at_knots(
+        self, stretch: Stretch, settings: np.ndarray, amounts: Amounts, tolerance: float
+    ) -> Iterator[np.ndarray]:
+        """Each groups × members × fields × the nodes."""
+        system, state = self.system(stretch, settings, amounts)
+        states = states_at(system, state, stretch.knots, tolerance, _MOST_STEPS_A_KNOT * len(stretch.knots))
+        for time, state in zip(stretch.knots.tolist(), states, strict=True):
+            yield np.stack(system.fields(state, time), axis=2)
+
+    @np.errstate(all="ignore")
+    def solved(
+        self, stretch: Stretch, settings: np.ndarray, amounts: Amounts, nudged: Mapping[Key, np.ndarray] | None = None
+    ) -> Solved:
+        """With the effect of each dial of this run, and of these modes, if any are `nudged`. All go in one batch."""
+        dials = [] if nudged is None else self.dials.of_run(stretch.run.number)
+        members = 1 + len(dials) + sum(map(len, (nudged or {}).values()))
+        batches = {key: np.tile(amounts[key], (1, members, 1)) for key in self.keys}
+        turned = np.tile(settings, (1, members, 1))
+        first = 1
+        for batch, chosen in [
+            (turned, np.array(dials, int)),
+            *((batches[key], modes) for key, modes in (nudged or {}).items()),
+        ]:
+            batch[0, first + np.arange(len(chosen)), chosen] += NUDGE
+            first += len(chosen)
+        leading, effects = [], []
+        for fields in self.fields_at_knots(stretch, turned, batches, self.tolerance):
+            leading.append(fields[0, 0].copy())
+            effects.append(self.sensors.read_cells(fields[0, 1:] - fields[0, 0], self.lines) if members > 1 else ())
+        at_knots = self.sensors.read(np.array(leading), self.lines)
+        if members > 1:
+            rows = np.moveaxis(stretch.averaged(np.array(effects)), 1, -1)[stretch.seen] / NUDGE
+        else:
+            rows = np.empty((stretch.seen.sum(), 0))
+        if not (np.abs(at_knots).max() < _MOST_SIZE and np.abs(rows).max(initial=0) < _MOST_SIZE / NUDGE):
+            raise Diverged
+        return Solved(at_knots, rows)
+
+    def only(self, stretches: Sequence[Stretch]) -> "Problem":
+        return replace(self, stretches=tuple(stretches))
+
+
+def series_through(times: np.ndarray, values: np.ndarray) -> Series:
+    """A wall's history, from its values at some times."""
+    return partial(_constant, values[0]) if len(times) == 1 else through(times, values, IN_TIME)
+
+
+def input_series(times: np.ndarray, values: np.ndarray, sensors: Sensors, lines: tuple[Line, ...]) -> Series:
+    """From times × sensors, or × 1. Akima's curves are smooth, but do not ring where a heater is switched."""
+    is_steady = not np.ptp(values, axis=0).any()
+    values = values[:1] if is_steady else values
+    values = sensors.at_nodes(values, lines) if values.shape[1] > 1 else values[:, 0]
+    if is_steady:
+        return partial(_constant, values[0])
+    return Akima1DInterpolator(times, values, method="makima", extrapolate=True)
+
+
+def _constant(value: np.ndarray, time: float) -> np.ndarray:
+    return value

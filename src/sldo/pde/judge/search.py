@@ -1,0 +1,127 @@
+"""From no starting values to the best least-squares fit: several starts, and short stretches before long ones."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from sldo.pde.judge.fit import Fit, first_fit, roughly
+from sldo.pde.judge.gaussian.priors import START, Part
+from sldo.pde.judge.measured.stretches import MOST_KNOTS, stretches_of
+from sldo.pde.judge.problem import Problem
+from sldo.pde.judge.resolution import with_more_nodes
+from sldo.pde.judge.starts import BEST_STARTS, Starts, scaled
+from sldo.system.progress import Tick
+from sldo.system.sampling import spread_over
+
+_ROUGH_MODES = 48  # in a stretch
+_ROUNDS = 25
+_TRIAL_ROUNDS = 8
+_SAMPLED_KNOTS = 150  # over all the stretches on which starts are tried
+_SAMPLED_STRETCHES = 4
+_SHORTEST = 6  # knots in a stretch
+_NEAR_THE_NOISE = 1.5  # times its first estimate: no other start could do much better
+_SCANNED = 48
+_SCANNED_STRETCHES = 2
+_FURTHER_STARTS = 3
+_UNLIKE = 0.7  # in some dial's setting
+_CLEARLY_BETTER = 0.97
+_MOST_GROWTH = (
+    30.0  # of a change to the start, over one stretch: with more, as in chaos, the fit is too far from linear
+)
+
+
+def _sample(problem: Problem, knots: list[np.ndarray], most: int) -> Problem:
+    every = list(stretches_of(problem.readings, knots, most))
+    count = max(1, min(_SAMPLED_STRETCHES, _SAMPLED_KNOTS // len(every[0].knots)) // problem.sensors.axes)
+    return problem.only([every[k] for k in spread_over(len(every), count)])
+
+
+def _is_near_the_noise(fit: Fit) -> bool:
+    return bool((fit.mean_squares < (_NEAR_THE_NOISE * fit.problem.readings.noise) ** 2).all())
+
+
+def _steady_length(fit: Fit) -> int:
+    """How many knots pass before a change to the start has grown too much."""
+    lengths = [MOST_KNOTS]
+    for stretch, rows in zip(fit.problem.stretches, fit.rows, strict=True):
+        first = rows.first_private
+        smooth = first + np.flatnonzero(rows.private[0].modes < 12)
+        assert rows.private[0].key == Part(START, 0)
+        knots = np.nonzero(stretch.seen)[0]
+        sizes = np.sqrt(np.bincount(knots, np.square(rows.matrix[:, smooth]).sum(axis=1)) / np.bincount(knots).clip(1))
+        lengths += np.flatnonzero(sizes > _MOST_GROWTH * sizes[0])[:1].tolist()
+    return max(_SHORTEST // 2, min(lengths))
+
+
+@np.errstate(all="ignore")
+def _scanned(fit: Fit, draws: np.ndarray) -> np.ndarray:
+    """These settings in the order of their misfits, by coarse solutions from the starts that were read."""
+    problem, squares = fit.problem, np.zeros(len(draws))
+    for k in spread_over(len(problem.stretches), _SCANNED_STRETCHES):
+        stretch = problem.stretches[k]
+        amounts = {key: fit.amounts[k][key][None, None] for key in problem.keys}
+        read = np.zeros(stretch.seen.shape)
+        read[stretch.seen] = stretch.pooled(stretch.values)
+        for knot, fields in enumerate(problem.fields_at_knots(stretch, draws[:, None], amounts, np.inf)):
+            misses = problem.sensors.read_cells(fields[:, 0], problem.lines) - read[knot]
+            squares += np.square(misses[:, stretch.seen[knot]]).sum(axis=1)
+    return draws[np.argsort(np.nan_to_num(squares, nan=np.inf), kind="stable")]
+
+
+def _further_starts(fit: Fit, starts: Starts, tried: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """Unlike one another, and unlike those that have been tried."""
+    rng = np.random.default_rng(1)
+    centres = starts.settings[rng.choice([*range(BEST_STARTS), -1], _SCANNED) % len(starts.settings)]
+    factors = rng.choice([1, 1, -1], centres.shape) * 10 ** rng.normal(0, 0.8, centres.shape)
+    draws = np.vstack([starts.settings[: 2 * BEST_STARTS], starts.settings[-1], scaled(starts.dials, centres, factors)])
+    for settings in _scanned(fit, draws):
+        if all(np.abs(settings - other).max(initial=0) > _UNLIKE for other in tried):
+            tried.append(settings)
+            yield settings
+
+
+def _first_try(problem: Problem, starts: Starts) -> Fit:
+    first = first_fit(problem, starts.settings[0], _ROUGH_MODES)
+    if not starts.is_given:
+        unlike = (
+            one for one in starts.settings[1:BEST_STARTS] if np.abs(one - first.settings).max(initial=0) > _UNLIKE
+        )
+        first = min([first, *(replace(first, settings=one) for one in unlike)], key=lambda fit: fit.misfit)
+    if first.misfit == np.inf and with_more_nodes(first).misfit < np.inf:
+        return with_more_nodes(first)
+    return first
+
+
+def best_rough_fit(problem: Problem, knots: list[np.ndarray], starts: Starts, tick: Tick) -> tuple[Fit, int]:
+    """On a sample of the stretches; and how many knots one can have. The misfit is inf if every solution blew up."""
+    first = _first_try(_sample(problem, knots, MOST_KNOTS), starts)
+    best = roughly(first, _ROUNDS, tick)
+    if not _is_near_the_noise(best) and len(best.settings):
+        # Short stretches have fewer false minima, and are quicker.
+        short = first_fit(_sample(first.problem, knots, _SHORTEST), best.settings, _ROUGH_MODES)
+        trials = [roughly(short, _TRIAL_ROUNDS, tick)]
+        for settings in islice(_further_starts(short, starts, [first.settings, best.settings]), _FURTHER_STARTS):
+            trials.append(roughly(replace(short, settings=settings), _TRIAL_ROUNDS, tick, trials[0].settings))
+        tried = [best.settings] if best.misfit < np.inf else []
+        for trial in sorted(trials, key=lambda fit: fit.misfit)[:2]:
+            other = replace(first, settings=trial.settings)
+            if not tried and other.misfit == np.inf:
+                return trial, _SHORTEST
+            if any(np.abs(other.settings - old).max() < _UNLIKE / 2 for old in tried):
+                continue
+            if _grows_too_much(other) and trial.misfit <= trials[0].misfit:
+                best = other
+                break
+            other = roughly(other, _ROUNDS, tick, best.settings if tried else None)
+            tried.append(trial.settings)
+            best = other if other.misfit < _CLEARLY_BETTER * best.misfit else best
+    if best.misfit == np.inf or not _grows_too_much(best):
+        return best, MOST_KNOTS
+    length = _steady_length(best)
+    return roughly(first_fit(_sample(best.problem, knots, length), best.settings, _ROUGH_MODES), _ROUNDS, tick), length
+
+
+def _grows_too_much(fit: Fit) -> bool:
+    return fit.has_derivatives and _steady_length(fit) < MOST_KNOTS

@@ -1,0 +1,372 @@
+"""Values to start a fit from, when the user gives none.
+
+First each parameter gets a natural size: the one at which the terms of each sum are alike, for the data's own sizes and
+slopes. Then the law is matched to the derivatives of the smoothed readings, from several draws about those sizes. That
+needs no solution, and so has few false minima; but it is biased, and is only a start.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.errors import SldoError
+from sldo.pde.box.axis import along_each
+from sldo.pde.formula.calculus import varies
+from sldo.pde.formula.evaluation import evaluated
+from sldo.pde.formula.statement import Statement
+from sldo.pde.formula.tree import (
+    Call,
+    Coordinate,
+    Field,
+    Input,
+    Node,
+    Number,
+    Parameter,
+    Power,
+    Product,
+    Sum,
+    Time,
+    children,
+    negative,
+    parameters_in,
+    total,
+    walk,
+    with_values,
+)
+from sldo.pde.judge.dials import Dials
+from sldo.pde.judge.measured.readings import Readings
+from sldo.pde.judge.measured.stretches import Stretch
+from sldo.pde.solver.walls import Wall, Walls
+from sldo.system.sampling import spread_over
+
+_CLEAR = 3.0  # standard deviations: a smaller amount of a mode is taken for noise
+_SAMPLED_POINTS = 600
+_LEFT_OUT = (0.02, 0.3)
+BEST_STARTS = 1 + len(_LEFT_OUT)  # one from each sketch
+_DRAWS = 16
+_DECADES = 1.0  # the standard deviation of a draw about the natural size
+_ROUNDS = 30
+_WORTH = 30.0  # derivatives of smoothed readings say about as much as so many independent values
+_DOUBT = 4.0  # of a dial's setting, about the natural size
+_LINEAR_BELOW = 0.1  # of the natural size
+_SMALLEST = 1e-6  # of the natural size: for a parameter that must keep its sign
+
+
+class Wishes(NamedTuple):
+    """What the user says about the parameters."""
+
+    fixed: Mapping[str, float] = {}
+    start: Mapping[str, float] = {}
+    limits: Mapping[str, tuple[float, float]] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """The smoothed readings and their derivatives, at a sample of times and places."""
+
+    readings: Readings
+    stretches: Sequence[Stretch]
+    left_out: float = 0.0  # the share of the changes in time that is dropped with the faintest modes, beyond any noise
+
+    @cached_property
+    def _amounts(self) -> list[np.ndarray]:
+        """For each stretch: fields × modes in time × modes along each axis."""
+        sensors, result = self.readings.sensors, []
+        in_space = [
+            modes.of_values(places) for modes, places in zip(sensors.lattice_modes, sensors.lattice, strict=True)
+        ]
+        for stretch in self.stretches:
+            in_time = stretch.modes.vectors.T / len(stretch.knots)
+            amounts = along_each([in_time, *in_space], stretch.on_lattice.swapaxes(0, 1))
+            noise = self.readings.noise / np.sqrt(np.maximum(1, stretch.counts.sum(axis=(0, 2))))
+            result.append(np.array(list(map(self._without_the_smallest, amounts, _CLEAR * noise))))
+        return result
+
+    def _without_the_smallest(self, amounts: np.ndarray, least: float) -> np.ndarray:
+        sizes = np.sort(np.abs(amounts), axis=None)[:-1]
+        dropped = sizes[np.cumsum(sizes**2) < self.left_out * np.square(amounts[1:]).sum()]
+        return np.where(np.abs(amounts) > max(least, dropped.max(initial=0)), amounts, 0)
+
+    def finest_ranks(self, share: float) -> list[int]:
+        """For each axis, how many modes it takes to leave only this share of the variance, or only noise."""
+        ranks = []
+        for axis in range(self.readings.sensors.axes):
+            moved = (np.moveaxis(one, 2 + axis, 1) for one in self._amounts)
+            powers = np.mean([np.square(one).reshape(*one.shape[:2], -1).sum(axis=2) for one in moved], axis=0)
+            beyond = np.cumsum(powers[:, ::-1], axis=1)
+            ranks.append(int((np.maximum(share, 0.15 * self.readings.noise**2) < beyond.T).sum(axis=0).max()))
+        return ranks
+
+    def _places(self, wall: Wall | None) -> list[np.ndarray]:
+        sensors = self.readings.sensors
+        most = round((_SAMPLED_POINTS / 20) ** (1 / sensors.axes)) + 4
+        inner = [
+            along if span.periodic else along[1:-1] for along, span in zip(sensors.lattice, sensors.spans, strict=True)
+        ]
+        places = [along[spread_over(len(along), most)] for along in inner]
+        if wall:
+            places[wall.axis] = sensors.lattice[wall.axis][[-wall.end]]
+        return places
+
+    def values(self, leaf: Node, wall: Wall | None = None) -> np.ndarray:
+        """In the data's units: inside, or on a wall."""
+        places, parts = self._places(wall), []
+        for stretch, amounts in zip(self.stretches, self._amounts, strict=True):
+            rows = 1 + spread_over(len(stretch.knots) - 2, max(8, 24 // len(self.stretches)))
+            shape = (len(rows), *map(len, places))
+            parts.append(np.broadcast_to(self._of_stretch(leaf, stretch, amounts, rows, places), shape).ravel())
+        return np.concatenate(parts)
+
+    def _of_stretch(
+        self, leaf: Node, stretch: Stretch, amounts: np.ndarray, rows: np.ndarray, places: list[np.ndarray]
+    ) -> np.ndarray:
+        sensors, times = self.readings.sensors, stretch.knots[rows]
+        grids = np.meshgrid(stretch.origin + times, *places, indexing="ij", sparse=True)
+        if isinstance(leaf, Coordinate | Time):
+            return grids[1 + leaf.axis] if isinstance(leaf, Coordinate) else grids[0]
+        assert isinstance(leaf, Field | Input)
+        matrices = [
+            modes.at(along, order)
+            for modes, along, order in zip(sensors.lattice_modes, places, leaf.orders, strict=True)
+        ]
+        if isinstance(leaf, Field):
+            centre = 0.0 if leaf.time_order or any(leaf.orders) else self.readings.centres[leaf.number]
+            scaled = along_each([stretch.modes.at(times, leaf.time_order), *matrices], amounts[leaf.number])
+            return centre + self.readings.spreads[leaf.number] * scaled
+        given = stretch.run.inputs[leaf.number][stretch.part][stretch.knot_rows[rows]]
+        if given.shape[1] == 1:
+            return given.reshape(grids[0].shape) * (not any(leaf.orders))
+        each = zip(matrices, sensors.lattice_modes, sensors.lattice, strict=True)
+        return along_each([matrix @ modes.of_values(along) for matrix, modes, along in each], sensors.on_lattice(given))
+
+    def size(self, leaf: Node) -> float:
+        """Its root mean square; and at least that of a change by the spread over the whole record."""
+        size = float(np.sqrt(np.mean(self.values(leaf) ** 2)))
+        if not isinstance(leaf, Field):
+            return size or 1.0
+        lengths = [span.length**order for span, order in zip(self.readings.sensors.spans, leaf.orders, strict=True)]
+        duration = max(stretch.knots[-1] for stretch in self.stretches)
+        return max(size, 0.1 * self.readings.spreads[leaf.number] / math.prod(lengths) / duration**leaf.time_order)
+
+    def leaves(self, node: Node, wall: Wall | None = None) -> dict[Node, np.ndarray]:
+        return {
+            leaf: self.values(leaf, wall) for leaf in dict.fromkeys(walk(node)) if varies(leaf) and not children(leaf)
+        }
+
+
+class _Balance(NamedTuple):
+    """Something that should be 0, and the size of its terms."""
+
+    residual: Node
+    leaves: dict[Node, np.ndarray]
+    size: float
+
+
+def _balances(statement: Statement, walls: Walls, sketch: Sketch) -> list[_Balance]:
+    result, no_orders = [], (0,) * len(statement.words.axes)
+    for number, (rate, order) in enumerate(zip(statement.expanded, statement.time_orders, strict=True)):
+        change = Field(number, no_orders, order)
+        residual = total([rate, negative(change)])
+        result.append(_Balance(residual, sketch.leaves(residual), sketch.size(change)))
+    for wall, conditions in walls.conditions.items():
+        for condition in conditions:
+            prescribed = Field(wall.field, tuple(condition.order * (k == wall.axis) for k in range(len(no_orders))))
+            result.append(
+                _Balance(condition.residual, sketch.leaves(condition.residual, wall), sketch.size(prescribed))
+            )
+    return result
+
+
+def _natural_sizes(
+    balances: list[_Balance], names: Sequence[str], known: Mapping[str, float], sketch: Sketch
+) -> np.ndarray:
+    """The logarithm of a product's size is linear in those of its parameters, so this is linear least squares."""
+    rows = [1e-3 * row for row in np.eye(len(names) + 1)[:-1]]
+
+    def log_size(node: Node) -> np.ndarray:
+        """Its multiples of each parameter's, and then a constant."""
+        constant = np.eye(len(names) + 1)[-1]
+        match node:
+            case Number(value):
+                return constant * math.log(abs(value) or 1.0)
+            case Parameter(name):
+                return np.eye(len(names) + 1)[names.index(name)]
+            case Sum(terms):
+                sizes = np.array([log_size(term) for term in terms])
+                rows.extend(sizes - sizes.mean(axis=0))
+                return sizes.mean(axis=0)
+            case Product(factors):
+                return np.sum([log_size(factor) for factor in factors], axis=0)
+            case Power(base, exponent):
+                rows.extend(100 * log_size(Parameter(name)) for name in parameters_in(exponent) if not varies(exponent))
+                usual = with_values(exponent, dict.fromkeys(names, 1.0))
+                return log_size(base) * (usual.value if isinstance(usual, Number) else 0.0)
+            case Call("sqrt" | "abs" as function, argument):
+                return log_size(argument) * (0.5 if function == "sqrt" else 1.0)
+            case Call(_, argument):
+                rows.append(3 * log_size(argument))
+                return 0 * constant
+        return constant * math.log(sketch.size(node))
+
+    for balance in balances:
+        log_size(with_values(balance.residual, dict(known)))
+    matrix = np.nan_to_num(np.array(rows).reshape(-1, len(names) + 1), posinf=0, neginf=0)
+    return np.exp(np.linalg.lstsq(matrix[:, :-1], -matrix[:, -1])[0].clip(-200, 200))
+
+
+def _signs(statement: Statement, sketch: Sketch, values: dict[str, float], free: Sequence[str]) -> dict[str, float]:
+    """Those that parameters must keep, for the law to have solutions: a diffusivity cannot be negative."""
+    signs: dict[str, float] = {}
+    for number, name in enumerate(statement.words.fields):
+        for axis, axis_name in enumerate(statement.words.axes):
+            order = statement.order(number, axis)
+            if order % 2 or not order:
+                continue
+            coefficient = statement.coefficient(number, number, axis, order)
+            leaves = sketch.leaves(coefficient)
+
+            def damping(
+                changes: dict[str, float], node: Node = coefficient, at: dict = leaves, n: int = order
+            ) -> float:
+                now = {key: value * changes.get(key, 1.0) for key, value in values.items()}
+                return float(np.median(evaluated(with_values(node, now), at))) * (-1) ** (n // 2 + 1)
+
+            usual = damping(signs)
+            factors = [
+                key for key in free if usual and math.isclose(damping(signs | {key: -signs.get(key, 1.0)}), -usual)
+            ]
+            undecided = [key for key in factors if key not in signs]
+            if usual < 0 and undecided:
+                signs[undecided[0]] = -1.0
+            elif usual < 0 and not set(parameters_in(coefficient)) & set(free):
+                raise SldoError(
+                    f"The law makes the finest ripples of {name} along {axis_name} grow fastest, as a negative "
+                    "diffusivity does, so it has no solutions. Check the sign of its highest derivative."
+                )
+            signs = dict.fromkeys(undecided, 1.0) | signs
+    return signs
+
+
+class Starts(NamedTuple):
+    dials: Dials
+    natural: np.ndarray  # the size of each dial's value at which its term matters
+    settings: np.ndarray  # draws × dials, the likeliest first
+    is_given: bool  # whether the first is the user's
+
+
+def starts_for(statement: Statement, walls: Walls, wishes: Wishes, sketch: Sketch) -> Starts:
+    names = [name for name in dict.fromkeys([*statement.parameters, *walls.parameters]) if name not in wishes.fixed]
+    balances = _balances(statement, walls, sketch)
+    powers = (part for one in balances for part in walk(one.residual) if isinstance(part, Power))
+    exponents = {name for part in powers if not varies(part.exponent) for name in parameters_in(part.exponent)}
+    is_exponent = np.array([name in exponents for name in names], bool)
+    dials, natural, usual = _dials(statement, balances, names, is_exponent, wishes, sketch)
+    rng = np.random.default_rng(0)
+    shape = (_DRAWS, len(names))
+    decades = np.where(is_exponent, 0.3, _DECADES) * rng.normal(size=shape)
+    signs = np.where(is_exponent, 1, rng.choice([1, 1, -1], shape))
+    draws = np.vstack([usual, scaled(dials, usual, signs * 10**decades)])
+    # Noise that was missed makes derivatives too large, and so parameters too small. Coarser sketches have less of it.
+    coarser = [_balances(statement, walls, replace(sketch, left_out=share)) for share in _LEFT_OUT]
+    matched = _matched(balances, dials, draws, usual)
+    others = [_matched(one, dials, np.vstack([matched[0], usual]), usual)[0] for one in coarser]
+    matched = np.vstack([matched[0], *others, matched[1:]])
+    if (given := np.array([name in wishes.start for name in names], bool)).any():
+        plain = dials.scales * np.sinh(usual)
+        pinned = replace(dials, lows=np.where(given, plain, dials.lows), highs=np.where(given, plain, dials.highs))
+        matched = np.vstack([_matched(balances, pinned, np.clip(draws, *pinned.limits), usual)[:1], matched])
+    return Starts(dials, natural, np.vstack([matched, usual]), bool(given.any()))
+
+
+def scaled(dials: Dials, settings: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """For values that are so many times as large. A sign that the limits rule out is turned back."""
+    (lows, highs), result = dials.limits, np.arcsinh(np.sinh(settings) * factors)
+    return np.clip(
+        np.where((result < lows) | (result > highs), np.abs(result) * np.sign(settings), result), lows, highs
+    )
+
+
+def _dials(
+    statement: Statement,
+    balances: list[_Balance],
+    names: list[str],
+    is_exponent: np.ndarray,
+    wishes: Wishes,
+    sketch: Sketch,
+) -> tuple[Dials, np.ndarray, np.ndarray]:
+    """With the natural size of each, and the settings that are usual if the readings say nothing."""
+    natural = _natural_sizes(balances, names, wishes.fixed, sketch)
+    lows, highs = np.array([wishes.limits.get(name, (-np.inf, np.inf)) for name in names], float).reshape(-1, 2).T
+    tilts = np.zeros((len(names), len(names)))
+    for k in np.flatnonzero(is_exponent).tolist():
+        sizes = [_natural_sizes(balances, names, {**wishes.fixed, names[k]: n}, sketch) for n in (1.0, 2.0)]
+        has_no_limit = np.isin(lows, (0, -np.inf)) & np.isin(highs, (0, np.inf))
+        tilts[:, k] = np.log(sizes[1] / sizes[0]) * (has_no_limit & ~is_exponent)
+    usual = np.where(highs <= 0, -natural, natural)
+    started = np.array([wishes.start.get(name, np.nan) for name in names], float)
+    usual = np.clip(np.where(is_exponent & ~np.isnan(started), started, usual), lows, highs)
+    usual = np.clip(np.where(np.isnan(started), usual * np.exp(tilts @ (usual - 1)), started), lows, highs)
+    values = dict(zip(names, np.where(usual, usual, natural).tolist(), strict=True))
+    for name, turn in _signs(statement, sketch, {**wishes.fixed, **values}, names).items():
+        k = names.index(name)
+        usual[k] = turn * values[name]
+        least = math.copysign(_SMALLEST * min(natural[k], abs(usual[k])), usual[k])
+        lows[k], highs[k] = _with_sign(name, least, lows[k], highs[k])
+    scales = np.where(is_exponent, 1.0, _LINEAR_BELOW) * natural
+    dials = Dials(tuple(names), (None,) * len(names), scales, tilts, lows, highs, wishes.fixed)
+    return dials, natural, dials.settings(usual)
+
+
+def _with_sign(name: str, least: float, low: float, high: float) -> tuple[float, float]:
+    low, high = (max(low, least), high) if least > 0 else (low, min(high, least))
+    if low > high:
+        raise SldoError(
+            f"The law has no solutions unless {name} is {'positive' if least > 0 else 'negative'}, and its limits "
+            "rule that out. Widen them, or check the sign of the highest derivative."
+        )
+    return low, high
+
+
+@np.errstate(all="ignore")
+def _matched(balances: list[_Balance], dials: Dials, settings: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Each row of settings, moved by the method of Levenberg and Marquardt. The best come first."""
+    count = settings.shape[1]
+
+    def misses(batch: np.ndarray) -> np.ndarray:
+        values = {Parameter(name): value[..., None] for name, value in dials.by_name(batch, 0).items()}
+        parts = []
+        for balance in balances:
+            miss = evaluated(balance.residual, balance.leaves | values) / balance.size
+            parts.append(np.broadcast_to(miss, (*batch.shape[:2], miss.shape[-1])) / math.sqrt(miss.shape[-1]))
+        return np.nan_to_num(np.concatenate(parts, axis=-1), nan=1e6).clip(-1e6, 1e6)
+
+    def costs(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        squares = np.square(misses(batch[:, None])[:, 0]).sum(axis=1) + 1e-12
+        return _WORTH * np.log(squares) + np.square((np.abs(batch) - np.abs(usual)) / _DOUBT).sum(axis=1), squares
+
+    if not count:
+        return settings[:1]
+    cost, squares = costs(settings)
+    damping = np.full(len(settings), 1e-2)
+    for _ in range(_ROUNDS):
+        nudged = misses(settings[:, None] + 1e-6 * np.eye(count + 1, count, -1))
+        weights = np.sqrt(_WORTH / squares)[:, None, None]
+        slopes = weights * (nudged[:, 1:] - nudged[:, :1]) / 1e-6
+        curvature = slopes @ slopes.swapaxes(1, 2) + np.eye(count) / _DOUBT**2
+        pull = (slopes @ (weights * nudged[:, :1]).swapaxes(1, 2))[..., 0]
+        pull += (settings - np.sign(settings) * np.abs(usual)) / _DOUBT**2
+        steps = -np.linalg.solve(curvature * (1 + damping[:, None, None] * np.eye(count)), pull[..., None])[..., 0]
+        tried = np.clip(settings + steps * np.minimum(1, 2 / np.abs(steps).max(axis=1, keepdims=True)), *dials.limits)
+        new_cost, new_squares = costs(tried)
+        gains = np.where(new_cost < cost, cost - new_cost, 0)
+        settings = np.where(gains[:, None] > 0, tried, settings)
+        cost, squares = np.where(gains > 0, [new_cost, new_squares], [cost, squares])
+        damping = np.maximum(1e-9, damping * np.where(gains > 0, 0.1, 10))
+        if (np.abs(steps).max(axis=1) < 0.01).all():
+            break
+    # Of two that fit alike, such as c and −c in c², the one with the usual signs.
+    return settings[np.argsort(cost + 0.5 * (settings * usual < 0).sum(axis=1), kind="stable")]

@@ -1,0 +1,108 @@
+"""The covariance of the fitted parameters, and which of them the readings leave open."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.pde.judge.fit import Fit
+from sldo.pde.judge.gaussian.linear import Posterior, posterior
+from sldo.pde.judge.gaussian.priors import Key, variances
+from sldo.pde.judge.verdict import discrepancy_columns
+
+_DEPENDENT = 1e-7  # an eigenvalue of the dials' scaled information: the nudges' own error is not far below
+_MOST_PATCHES = {1: 12, 2: 3}  # along an axis, by the number of axes
+_PERIODS = 4  # into which a record is cut
+_TAKES_PART = 1e-3  # a dial's share in a combination that nothing determines
+
+
+class Uncertainty(NamedTuple):
+    covariance: np.ndarray  # of the dials' settings
+    dependent: np.ndarray  # for each dial, whether the others can make up for it exactly
+    freedoms: float  # for Student's distribution
+
+
+def uncertainty_of(fit: Fit, discrepancy_priors: Mapping[Key, np.ndarray]) -> Uncertainty:
+    solution, count = posterior(fit.rows, fit.flaws), len(fit.settings)
+    whole = solution.information + np.diag(np.r_[np.zeros(count), 1 / solution.shared_variances[count:]])
+    information = whole[:count, :count] - whole[:count, count:] @ np.linalg.solve(
+        whole[count:, count:], whole[count:, :count]
+    )
+    sizes = np.sqrt(np.maximum(information.diagonal(), 1e-30))
+    strengths, directions = np.linalg.eigh(information / np.outer(sizes, sizes))
+    known = strengths > _DEPENDENT
+    root = directions[:, known] / np.sqrt(strengths[known]) / sizes[:, None]
+    covariance = root @ root.T
+    # A law's error does not average away along a run, as noise does. So its stretches count as one.
+    stretches = Counter(stretch.run.number for stretch in fit.problem.stretches)
+    for k, (stretch, rows) in enumerate(zip(fit.problem.stretches, fit.rows, strict=True)):
+        for key, prior in discrepancy_priors.items():
+            columns, matrix = discrepancy_columns(fit, k, key[1])
+            errors = matrix * np.sqrt(variances(key, prior, columns.frequencies)[0])
+            white, changes = (rows.whitened(one, fit.flaws.memory) for one in (rows.matrix, errors))
+            response = solution.response(k, white, changes)
+            covariance += stretches[stretch.run.number] * response @ response.T
+    if discrepancy_priors and count:
+        for scatter in (_jackknife(fit, _by_place(fit)), _jackknife(fit, _by_time(fit))):
+            covariance = _at_least(covariance, scatter)
+    memory = fit.flaws.memory
+    freedoms = sum(len(rows.weights) for rows in fit.rows) * (1 - memory) / (1 + memory) / 2 - count
+    return Uncertainty(covariance, np.square(directions[:, ~known]).sum(axis=1) > _TAKES_PART, max(2.0, freedoms))
+
+
+def freedoms_used(fit: Fit) -> float:
+    """Each mode of a start or a wall counts by the share of its prior variance that the readings remove."""
+    total = 0.0
+    for k, rows in enumerate(fit.rows):
+        shares = 1 - fit.posterior.covariance(k).diagonal()[rows.first_private :] / fit.posterior.variances[k]
+        is_solved_for = np.concatenate(
+            [[columns.key in fit.problem.keys] * len(columns.modes) for columns in rows.private]
+        )
+        total += float(shares @ is_solved_for)
+    return total
+
+
+def _by_place(fit: Fit) -> list[np.ndarray]:
+    """For each stretch, a label for each pooled reading: its sensor, or its patch of sensors. −1 on a wall."""
+    sensors = fit.problem.sensors
+    inside = ~sensors.cells_on_walls
+    labels = np.zeros(len(inside), int)
+    for along in sensors.cell_places.T:
+        ranks = np.unique(along[inside], return_inverse=True)[1]
+        labels[inside] = labels[inside] * _MOST_PATCHES[sensors.axes] + ranks * _MOST_PATCHES[sensors.axes] // (
+            ranks.max() + 1
+        )
+    return [np.where(inside, labels, -1)[np.nonzero(stretch.seen)[2]] for stretch in fit.problem.stretches]
+
+
+def _by_time(fit: Fit) -> list[np.ndarray]:
+    """The same by the part of its run that each is in."""
+    labels = []
+    for stretch in fit.problem.stretches:
+        knots, _, cells = np.nonzero(stretch.seen)
+        periods = (stretch.part.start + stretch.knot_rows) * _PERIODS // len(stretch.run.times)
+        labels.append(np.where(fit.problem.sensors.cells_on_walls[cells], -1, periods[knots]))
+    return labels
+
+
+def _jackknife(fit: Fit, labels: list[np.ndarray]) -> np.ndarray:
+    """The covariance that follows from how far the dials move when the readings of each label are left out."""
+    groups = np.setdiff1d(np.concatenate(labels), [-1])
+    count, memory = len(fit.settings), fit.flaws.memory
+    if len(groups) < 2:
+        return np.zeros((count, count))
+    whole, turns = [rows.gram(memory) for rows in fit.rows], []
+    for group in groups:
+        each = zip(whole, fit.rows, labels, strict=True)
+        grams = [gram - rows.gram(memory, label == group) for gram, rows, label in each]
+        turns.append(Posterior(fit.rows, grams, fit.flaws).shared_step[:count])
+    deviations = turns - np.mean(turns, axis=0)
+    return (len(groups) - 1) / len(groups) * deviations.T @ deviations
+
+
+def _at_least(covariance: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Widened in each direction in which the other is wider."""
+    sizes = np.sqrt(np.maximum(covariance.diagonal(), other.diagonal())) + 1e-150
+    excess, directions = np.linalg.eigh((other - covariance) / np.outer(sizes, sizes))
+    return covariance + (directions * excess.clip(0)) @ directions.T * np.outer(sizes, sizes)

@@ -1,0 +1,89 @@
+"""Reading from the data whether a wall is held at one value, is insulated, or moves."""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sldo.pde.judge.fit import Fit, settled
+from sldo.pde.judge.gaussian.likelihood import cost_and_gradient
+from sldo.pde.judge.gaussian.priors import silenced
+from sldo.pde.solver.stepping import Diverged
+from sldo.pde.solver.walls import FIXED, SLOPE, Rule, Wall
+from sldo.system.progress import Tick
+
+_SIGNIFICANT_MOTION = 6.0  # in −2 log likelihood
+_STEADY = 2.5  # times the variance of the residuals
+_PLAINLY_WORSE = 2.5  # times the misfit, before any refit
+_BEYOND_HOPE = 20.0  # in −2 log likelihood, by the first linear picture
+_ROUNDS = 4
+
+
+def _reads_steadily(fit: Fit, wall: Wall) -> bool:
+    """Whether the readings there change by little more than the law misses all readings."""
+    changes = [
+        stretch.on_lattice[:, wall.field].take(-wall.end, 1 + wall.axis).var(axis=0)
+        for stretch in fit.problem.stretches
+    ]
+    return bool(np.mean(changes) < _STEADY * fit.mean_squares[wall.field])
+
+
+def _stands_still(fit: Fit, cost: float, wall: Wall) -> bool:
+    """Whether the readings are as likely if the wall's history has only its mean."""
+    rule = Rule(wall, 0)
+    rows = []
+    for one in (fit.rows[k] for k in fit.sample):
+        still = (
+            columns._replace(frequencies=silenced(columns.frequencies)) if columns.key == rule else columns
+            for columns in one.private
+        )
+        rows.append(replace(one, private=tuple(still)))
+    return cost_and_gradient(rows, fit.flaws)[0] < cost + _SIGNIFICANT_MOTION
+
+
+def _held_still(fit: Fit, wall: Wall) -> Fit:
+    rule = Rule(wall, 0)
+    amounts = [
+        {**old, rule: old[rule].reshape(len(stretch.knots), -1)[0]}
+        for old, stretch in zip(fit.amounts, fit.problem.stretches, strict=True)
+    ]
+    return replace(
+        fit, problem=replace(fit.problem, walls=fit.problem.walls.with_kind(wall, FIXED)), amounts=tuple(amounts)
+    )
+
+
+def _insulated(fit: Fit, wall: Wall) -> Fit:
+    problem = replace(fit.problem, walls=fit.problem.walls.with_kind(wall, SLOPE))
+    gone = set(fit.problem.keys) - set(problem.keys)
+    amounts = ({key: values for key, values in old.items() if key not in gone} for old in fit.amounts)
+    return replace(fit, problem=problem, amounts=tuple(amounts))
+
+
+def with_walls_read(fit: Fit, cost: float, open_walls: Mapping[Wall, Collection[str]], tick: Tick) -> tuple[Fit, float]:
+    """From a settled fit in which these walls move. A simpler wall is kept if the readings are then as likely."""
+    walls = [wall for wall in open_walls if Rule(wall, 0) in fit.problem.keys]
+    still = [
+        wall
+        for wall in walls
+        if FIXED in open_walls[wall] and _reads_steadily(fit, wall) and _stands_still(fit, cost, wall)
+    ]
+    for wall in walls:
+        if wall in still or SLOPE not in open_walls[wall] or fit.problem.scheme.orders[wall.field, wall.axis] % 2:
+            continue
+        other = _insulated(fit, wall)
+        if other.misfit > _PLAINLY_WORSE * fit.misfit:
+            continue
+        with suppress(Diverged):
+            other, other_cost = settled(other, _ROUNDS, tick, hopeless=cost + _BEYOND_HOPE)
+            if other_cost < cost:
+                fit, cost = other, other_cost
+    if not still:
+        return fit, cost
+    held = fit
+    for wall in still:
+        held = _held_still(held, wall)
+    try:
+        return settled(held, _ROUNDS, tick)
+    except Diverged:
+        return fit, cost

@@ -1,0 +1,175 @@
+"""Steps in time by a W-method: ROS34PW2, of Rang and Angermann (2005). It is L-stable, and of third order for any W.
+
+Each stage solves (I − γ h W) U = γ h (f + …). On a line W is the Jacobian. On a rectangle the matrix is a product of
+one for each axis, so that no large system is ever solved. All members of a group take the same steps with the same W,
+and so the difference between two of them is a smooth derivative.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from sldo.pde.solver.lines import weights_of
+from sldo.pde.solver.system import System
+from sldo.system.progress import spend
+
+_GAMMA = 0.435866521508459
+_ALPHAS = np.array(
+    [
+        [0, 0, 0, 0],
+        [0.87173304301691801, 0, 0, 0],
+        [0.84457060015369423, -0.11299064236484185, 0, 0],
+        [0, 0, 1, 0],
+    ]
+)
+_GAMMAS = _GAMMA * np.eye(4) + [
+    [0, 0, 0, 0],
+    [-0.87173304301691801, 0, 0, 0],
+    [-0.90338057013044082, 0.054180672388095326, 0, 0],
+    [0.24212380706095346, -1.2232505839045147, 0.54526025533510214, 0],
+]
+_WEIGHTS = np.array([0.24212380706095346, -1.2232505839045147, 1.5452602553351020, _GAMMA])
+_CHECK = np.array([0.37810903145369372, -0.096042292212423178, 0.5, 0.21793326075422950])  # of second order
+
+# The same in the form that needs no product with W (Hairer and Wanner, Solving ODEs II, section IV.7).
+_INVERSE = np.linalg.inv(_GAMMAS)
+_TO_STAGE = _ALPHAS @ _INVERSE
+_TO_SIDE = np.eye(4) / _GAMMA - _INVERSE
+_TO_RESULT = _WEIGHTS @ _INVERSE
+_TO_ERROR = (_WEIGHTS - _CHECK) @ _INVERSE
+_STAGE_TIMES = _ALPHAS.sum(axis=1).tolist()
+_STAGE_GAMMAS = _GAMMAS.sum(axis=1).tolist()
+
+_NUDGE = 1e-6
+_SAFETY = 0.9
+_MOST_GROWTH = 4.0  # of a step, from one to the next
+_LEAST_SHRINKING = 0.2
+_SHORTEST = 1e-9  # of the time to the next snapshot: a solution that needs less has blown up
+_STEPS_A_JACOBIAN = 4
+_KEPT_INVERSES = 16
+_WORK_A_VALUE = 200  # multiplications that take as long as a step does
+_WORK_A_STEP = 3e5
+
+
+class Diverged(Exception):
+    """The solution blew up, or needed more steps than it was allowed."""
+
+
+class _Stepper:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._leaders = system.leaders()
+        self._lines = system.scheme.lines
+        self._projections = [block_diag(*system.projection(axis)) for axis in range(len(self._lines))]
+        self._weights = weights_of(self._lines)
+        self._jacobians: list[np.ndarray] = []
+        self._inverses: dict[float, list[np.ndarray]] = {}
+
+    def linearise(self, state: np.ndarray, time: float) -> None:
+        if self._jacobians and self._system.scheme.has_a_constant_jacobian:
+            return
+        self._jacobians = [self._jacobian(state[:, :1], time, axis) for axis in range(len(self._lines))]
+        self._inverses = {}
+
+    def _jacobian(self, state: np.ndarray, time: float, axis: int) -> np.ndarray:
+        """Groups × changed × affected, along one axis: for changes that are smooth along the others."""
+        components, count = state.shape[2], self._lines[axis].count
+        profile = np.ones(self._weights.shape)
+        for other, line in enumerate(self._lines):
+            if other != axis and not line.span.periodic:
+                bump = np.sin(np.pi * (line.nodes - line.span.low) / line.span.length) ** 2
+                profile *= bump.reshape(-1, *[1] * (len(self._lines) - other - 1))
+        shape = [count if other == axis else 1 for other in range(len(self._lines))]
+        nudges = np.eye(1 + components * count, components * count, -1).reshape(-1, components, *shape)
+        rates = self._leaders.rate(state + _NUDGE * nudges * profile, time)
+        others = tuple(other - len(self._lines) for other in range(len(self._lines)) if other != axis)
+        changes = rates[:, 1:] - rates[:, :1]
+        if others:
+            changes = (changes * profile * self._weights).sum(others) / (profile**2 * self._weights).sum(others)
+        return changes.reshape(len(state), components * count, -1) @ self._projections[axis].T / _NUDGE
+
+    def _inverses_for(self, h: float) -> list[np.ndarray]:
+        key = float(f"{h:.3g}")  # any W will do, so a step that is nearly as long shares it
+        if key not in self._inverses:
+            if len(self._inverses) >= _KEPT_INVERSES:
+                self._inverses = {}
+            self._inverses[key] = [
+                projection.T @ _inverse(np.eye(len(projection)) - _GAMMA * h * jacobian)
+                for projection, jacobian in zip(self._projections, self._jacobians, strict=True)
+            ]
+        return self._inverses[key]
+
+    def step(self, state: np.ndarray, time: float, h: float) -> tuple[np.ndarray, float]:
+        """The next state, and the error of the very first member."""
+        spend(_WORK_A_STEP + _WORK_A_VALUE * state.size)
+        system, inverses = self._system, self._inverses_for(h)
+        rate = system.rate(state, time)
+        drift = (system.rate(state, time + _NUDGE * h) - rate) / _NUDGE if system.changes_in_time else None
+        stages = np.empty((4, state.size))
+        for k in range(4):
+            if k:
+                rate = system.rate(
+                    state + (_TO_STAGE[k, :k] @ stages[:k]).reshape(state.shape), time + _STAGE_TIMES[k] * h
+                )
+                rate += (_TO_SIDE[k, :k] / h @ stages[:k]).reshape(state.shape)
+            if drift is not None:
+                rate += _STAGE_GAMMAS[k] * drift
+            np.multiply(_solved(inverses, rate), _GAMMA * h, out=stages[k].reshape(state.shape))
+        first = state[0, 0]
+        error = (_TO_ERROR @ stages[:, : first.size]).reshape(first.shape)
+        size = max(1.0, float((np.square(first) * self._weights).sum()))
+        relative = math.sqrt((np.square(error) * self._weights).sum() / size)
+        return state + (_TO_RESULT @ stages).reshape(state.shape), relative
+
+
+def _inverse(matrices: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return np.array([_inverse(one) for one in matrices]) if matrices.ndim > 2 else np.full_like(matrices, np.nan)
+
+
+def _solved(inverses: list[np.ndarray], sides: np.ndarray) -> np.ndarray:
+    """Each inverse acts on the components and one axis together."""
+    for axis, inverse in enumerate(inverses):
+        moved = sides if len(inverses) == 1 else np.moveaxis(sides, (2, 3 + axis), (-2, -1))
+        result = (moved.reshape(len(sides), -1, inverse.shape[-1]) @ inverse).reshape(moved.shape)
+        sides = result if len(inverses) == 1 else np.moveaxis(result, (-2, -1), (2, 3 + axis))
+    return sides
+
+
+def states_at(
+    system: System, state: np.ndarray, times: np.ndarray, tolerance: float, most_steps: float = math.inf
+) -> Iterator[np.ndarray]:
+    """From a state at the time 0. `tolerance` is the error of one step, as a share of the spread.
+
+    If it is infinite there is one step to each time, and a group that blows up turns to NaN without stopping the
+    others.
+    """
+    stepper = _Stepper(system)
+    lifetime = 1 if system.scheme.is_quasilinear else _STEPS_A_JACOBIAN
+    time, wanted, taken = 0.0, math.inf, 0
+    for goal in times.tolist():
+        shortest, since_jacobian = _SHORTEST * (goal - time), lifetime
+        while time < goal:
+            count = max(1, math.ceil((goal - time) / wanted - 1e-9))
+            h = (goal - time) / count
+            taken += 1
+            if h < shortest or taken > most_steps:
+                raise Diverged
+            with np.errstate(all="ignore"):
+                if since_jacobian >= lifetime:
+                    stepper.linearise(state, time)
+                    since_jacobian = 0
+                result, error = stepper.step(state, time, h)
+            if tolerance < math.inf:
+                suits = _SAFETY * (tolerance / error) ** (1 / 3) if error > 0 else _MOST_GROWTH if error == 0 else 0.0
+                wanted = h * min(max(suits, _LEAST_SHRINKING), _MOST_GROWTH)
+                if not error <= tolerance:
+                    since_jacobian = lifetime if since_jacobian else 0
+                    continue
+            state, since_jacobian = result, since_jacobian + 1
+            time = goal if count == 1 else time + h
+        yield state

@@ -1,0 +1,99 @@
+"""What is prescribed at each wall. A law of order n along an axis needs n such things, shared between the two ends."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from sldo.errors import SldoError
+from sldo.pde.formula.statement import Condition, Statement
+from sldo.pde.formula.tree import ZERO, parameters_in
+
+# The value follows a history (Dirichlet); it never changes; or the slope is zero (Neumann).
+MOVING = "moving"
+FIXED = "fixed"
+SLOPE = "slope"
+HIGHEST_ORDER = 4
+
+
+class Wall(NamedTuple):
+    """For one field, at one end of one axis."""
+
+    field: int
+    axis: int
+    end: int  # 0 at the low coordinate, and 1 at the high one
+
+
+class Rule(NamedTuple):
+    """It prescribes one derivative across a wall: by a condition, as zero, or else by a history."""
+
+    wall: Wall
+    order: int
+    condition: Condition | None = None
+    is_zero: bool = False
+
+    @property
+    def has_a_history(self) -> bool:
+        return self.condition is None and not self.is_zero
+
+
+@dataclass(frozen=True, eq=False)
+class Walls:
+    """The kind of each wall that is not `MOVING`, and the conditions that were typed for some."""
+
+    kinds: dict[Wall, str]
+    conditions: dict[Wall, tuple[Condition, ...]]
+
+    def kind(self, wall: Wall) -> str:
+        return self.kinds.get(wall, MOVING)
+
+    def with_kind(self, wall: Wall, kind: str) -> "Walls":
+        return replace(self, kinds=self.kinds | {wall: kind})
+
+    @property
+    def parameters(self) -> list[str]:
+        typed = (condition for conditions in self.conditions.values() for condition in conditions)
+        return list(dict.fromkeys(name for condition in typed for name in parameters_in(condition.residual)))
+
+
+def order_at_walls(statement: Statement, field: int, axis: int) -> int:
+    """0 for a field that nothing carries or spreads, and that needs no condition."""
+    order = statement.order(field, axis)
+    if order == 1:
+        carried = (statement.coefficient(field, other, axis, 1) for other in range(len(statement.rates)))
+        return int(any(speed != ZERO for speed in carried))
+    return order
+
+
+def rules_of(statement: Statement, walls: Walls, periodic: tuple[bool, ...]) -> list[Rule]:
+    """For a law of odd order, the last rule of a wall holds only if the law's waves come in there."""
+    return [
+        rule
+        for field in range(len(statement.rates))
+        for axis in range(len(periodic))
+        if not periodic[axis]
+        for end in (0, 1)
+        for rule in _rules_at(statement, walls, Wall(field, axis, end))
+    ]
+
+
+def _rules_at(statement: Statement, walls: Walls, wall: Wall) -> Iterator[Rule]:
+    order = order_at_walls(statement, wall.field, wall.axis)
+    field, axis = statement.words.fields[wall.field], statement.words.axes[wall.axis]
+    if order > HIGHEST_ORDER:
+        raise SldoError(
+            f"The law has a derivative of order {order} along {axis}, and between walls the highest is "
+            f"{HIGHEST_ORDER}. Drop it; or if {axis} is a ring, give the boundary periodic."
+        )
+    needed = (order + 1) // 2
+    rules = {typed.order: Rule(wall, typed.order, typed) for typed in walls.conditions.get(wall, ())}
+    if len(walls.conditions.get(wall, ())) > min(needed, len(rules)) or max(rules, default=-1) >= order:
+        raise SldoError(
+            f"The law is of order {order} in {field} along {axis}, so a wall takes {needed} condition(s) on {field}, "
+            "each on another derivative, and of a lower order than the law. Drop the others."
+        )
+    if walls.kind(wall) == SLOPE:
+        rules = {odd: Rule(wall, odd, is_zero=True) for odd in range(1, order, 2)} | rules
+    for lowest in range(order):
+        if len(rules) < needed:
+            rules.setdefault(lowest, Rule(wall, lowest))
+    yield from (rules[key] for key in sorted(rules))

@@ -1,0 +1,143 @@
+"""From `boundary=` and `period=` to rings, walls and their conditions."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from sldo.data.derivatives import axis_names
+from sldo.data.labelled.outline import Boundary
+from sldo.data.periodicity import with_boundary
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.equation import axis_letter
+from sldo.errors import SldoError, warn
+from sldo.pde.formula.statement import condition_of
+from sldo.pde.formula.tree import Vocabulary
+from sldo.pde.judge.measured.readings import axes_with_extent, ring_length
+from sldo.pde.solver.walls import FIXED, MOVING, SLOPE, Wall, Walls
+
+PERIODIC = "periodic"
+_OPEN = "open"
+# For each word, the kinds beside a moving one that the readings may show the wall to be.
+_ALLOWED = {_OPEN: (FIXED, SLOPE), "auto": (FIXED, SLOPE), FIXED: (FIXED,), MOVING: (), SLOPE: ()}
+
+Ends = tuple[str, str]
+
+
+class Domain(NamedTuple):
+    snapshots: Snapshots  # with their rings joined
+    periods: dict[str, float]  # the length of each ring
+    walls: Walls
+    open_walls: dict[Wall, tuple[str, ...]]
+
+
+def domain_of(
+    snapshots: Snapshots, words: Vocabulary, boundary: Boundary | None, periods: Mapping[str, float]
+) -> Domain:
+    """`periods` are those that the user gave, by the law's names for the axes."""
+    axes = list(axes_with_extent(snapshots.layout))
+    ends = _ends_of_axes(boundary, axes, words, axis_names(snapshots.layout))
+    stated = {axis: periods[word] for axis, word in zip(axes, words.axes, strict=True) if word in periods}
+    rings = [
+        axis
+        for axis, pair in zip(axes, ends, strict=True)
+        if PERIODIC in pair or pair == (_OPEN, _OPEN) and axis in stated
+    ]
+    snapshots, lengths = _joined(snapshots, rings, stated)
+    walls = Walls({}, {})
+    open_walls: dict[Wall, tuple[str, ...]] = {}
+    for axis, (name, pair) in enumerate(zip(axes, ends, strict=True)):
+        for end, text in enumerate(pair if name not in lengths else ()):
+            _read_wall(MOVING if text == PERIODIC else text, words, (axis, end), walls, open_walls)
+    return Domain(snapshots, lengths, walls, open_walls)
+
+
+def _ends_of_axes(boundary: Any, axes: list[str], words: Vocabulary, every_axis: list[str]) -> list[Ends]:
+    given: list[Any]
+    if boundary is None or isinstance(boundary, str):
+        given = [boundary or _OPEN] * len(axes)
+    elif isinstance(boundary, Mapping):
+        names = [{axis, axis_letter(axis), word} for axis, word in zip(axes, words.axes, strict=True)]
+        if unknown := [key for key in boundary if key not in set(every_axis).union(*names)]:
+            raise SldoError(f"The boundary names {unknown[0]!r}, and the axes are {', '.join(axes)}. Use those.")
+        given = [next((boundary[key] for key in boundary if key in spellings), _OPEN) for spellings in names]
+    elif isinstance(boundary, Sequence) and len(boundary) == len(axes):
+        given = list(boundary)
+    elif isinstance(boundary, Sequence) and len(axes) == 1:
+        given = [boundary]
+    else:
+        raise SldoError(f"The boundary is {boundary!r}, but the axes are {', '.join(axes)}. Give one, or one for each.")
+    return [_two_ends(one) for one in given]
+
+
+def _two_ends(given: Any) -> Ends:
+    ends = given.split(":") if isinstance(given, str) else given
+    if not isinstance(ends, Sequence) or len(ends) not in (1, 2):
+        raise SldoError(f"The boundary of an axis is {given!r}. Give one for both of its ends, or a pair.")
+    first, last = (_one_end(end) for end in (ends[0], ends[-1]))
+    if (first == PERIODIC) != (last == PERIODIC):
+        raise SldoError(f"The boundary of an axis is {given!r}, but a ring has no ends. Give periodic alone.")
+    return first, last
+
+
+def _one_end(given: Any) -> str:
+    """Several conditions are joined by semicolons."""
+    if isinstance(given, list | tuple) and all(isinstance(text, str) for text in given):
+        given = ";".join(given)
+    if given is None:
+        return _OPEN
+    if not isinstance(given, str):
+        raise _no_such_wall(given)
+    return given.strip()
+
+
+def _no_such_wall(given: Any) -> SldoError:
+    return SldoError(
+        f"There is no boundary {given!r}. Choose from open, periodic, fixed, moving and slope, or type a condition "
+        'such as "u_x = -h (u - a)".'
+    )
+
+
+def _joined(snapshots: Snapshots, rings: list[str], stated: dict[str, float]) -> tuple[Snapshots, dict[str, float]]:
+    """With the length of each ring for which it is known."""
+    if stray := [axis for axis in stated if axis not in rings]:
+        raise SldoError(f"A period is given for {stray[0]}, which has walls. Give it only for a ring.")
+    axes = axes_with_extent(snapshots.layout)
+    lengths = {}
+    for axis in rings:
+        along, grid = axes[axis], _with_rings(snapshots, [axis]).layout.grid
+        length = stated.get(axis) or ring_length(along, repeats_its_end=bool(grid.repeated))
+        if length is None:
+            warn(
+                f"The sensors are unevenly spaced along {axis}, so the ring's length is unknown, and its outermost "
+                "sensors serve as moving walls. Give the length with period= or --period."
+            )
+        elif along.max() - along.min() > length * (1 + 1e-6):
+            raise SldoError(f"The sensors spread further along {axis} than its period, {length:g}. Check both.")
+        else:
+            lengths[axis] = length
+    return _with_rings(snapshots, list(lengths)), lengths
+
+
+def _with_rings(snapshots: Snapshots, rings: list[str]) -> Snapshots:
+    dims = snapshots.layout.grid.space.dims
+    if snapshots.layout.grid.space.positions is not None:
+        return snapshots
+    return with_boundary(snapshots, tuple(PERIODIC if dim in rings else _OPEN for dim in dims))
+
+
+def _read_wall(
+    text: str, words: Vocabulary, place: tuple[int, int], walls: Walls, open_walls: dict[Wall, tuple[str, ...]]
+) -> None:
+    """Add what this text says of every field there. A word speaks for the fields that have no condition."""
+    parts = [part.strip() for part in text.split(";") if part.strip()]
+    kinds = [part for part in parts if "=" not in part]
+    if len(kinds) > 1 or not set(kinds) <= set(_ALLOWED):
+        raise _no_such_wall(text)
+    conditions = [condition_of(part, words, place[0]) for part in parts if "=" in part]
+    for field in range(len(words.fields)):
+        wall = Wall(field, *place)
+        if typed := tuple(condition for condition in conditions if condition.field == field):
+            walls.conditions[wall] = typed
+        elif kinds == [SLOPE]:
+            walls.kinds[wall] = SLOPE
+        else:
+            open_walls[wall] = _ALLOWED[kinds[0] if kinds else _OPEN]

@@ -1,0 +1,136 @@
+"""A calibration, from the typed law and the data to a model and its warnings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sldo.data.derivatives import unmeasured_axes
+from sldo.data.forcing import Input
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.climatology import climatology
+from sldo.dynamics.learned import EXPLAINS, NONE, Score
+from sldo.errors import Advice, SldoError, warn
+from sldo.pde.calibrated.dynamics import with_walls_marked
+from sldo.pde.calibrated.model import CalibratedLaw
+from sldo.pde.calibrated.results import UNDETERMINED
+from sldo.pde.calibrated.setup import Setup
+from sldo.pde.formula.statement import statement_of, words_for
+from sldo.pde.formula.tree import Vocabulary
+from sldo.pde.judge.judge import Candidate, Judgement, judged
+from sldo.pde.judge.measured.readings import axes_with_extent, readings_of, require_a_line_or_plane
+from sldo.search.calibration.boundary import domain_of
+from sldo.search.calibration.estimates import estimates_of, leftovers_of, outcome_of
+from sldo.search.calibration.experiment import Experiment
+from sldo.search.calibration.options import (
+    CalibrationOptions,
+    names_for_each_run,
+    positive_numbers,
+    stated_noise,
+    wishes_of,
+)
+
+
+def calibrated(experiment: Experiment, texts: Sequence[str], options: CalibrationOptions) -> CalibratedLaw:
+    snapshots = experiment.snapshots
+    axes = tuple(axes_with_extent(snapshots.layout))
+    require_a_line_or_plane(axes)
+    inputs = snapshots.inputs.names if snapshots.inputs else ()
+    words = words_for(texts, Vocabulary(snapshots.layout.parts, axes, inputs))
+    statement = statement_of(texts, words)
+    periods = positive_numbers("period", options.period, words.axes)
+    snapshots, lengths, walls, open_walls = domain_of(snapshots, words, options.boundary, periods)
+    names = list(dict.fromkeys([*statement.parameters, *walls.parameters]))
+    wishes = wishes_of(options, names)
+    each_run = names_for_each_run(options, names, len(snapshots.runs()))
+    noise = stated_noise(options, words.fields)
+    candidate = Candidate(statement, walls, open_walls, wishes, each_run)
+    _require_every_input(candidate)
+    _warn_of_unmeasured_axes(snapshots)
+
+    time_zero = _time_zero(snapshots)
+    judgement = judged(readings_of(snapshots, lengths, time_zero), candidate, noise)
+    setup = _setup(judgement, snapshots, time_zero, has_a_stated_period=bool(periods))
+    outcome = outcome_of(judgement)
+    ratios = judgement.fit.mean_squares / np.maximum(judgement.findings.noise, 1e-3) ** 2
+    return CalibratedLaw(
+        setup,
+        *estimates_of(judgement, names, wishes),
+        outcome,
+        leftovers_of(judgement.fit, experiment._replace(snapshots=snapshots)),
+        layout=with_walls_marked(snapshots.layout, setup),
+        dt=snapshots.dt,
+        reading=dict(experiment.reading),
+        held_out=Score(*outcome.held_out[:2]),
+        climatology=climatology(snapshots),
+        misfit=float(ratios.max()),
+        explains=outcome.verdict == EXPLAINS,
+    )
+
+
+def _require_every_input(candidate: Candidate) -> None:
+    if unused := candidate.unused_inputs:
+        raise SldoError(f"The input {unused[0]} is not in the law. Write it there by that name, or leave it out.")
+
+
+def _warn_of_unmeasured_axes(snapshots: Snapshots) -> None:
+    for axis in set(unmeasured_axes(snapshots.layout)) & set(axes_with_extent(snapshots.layout)):
+        warn(
+            f"The sensors have no positions along {axis}, so they count as 1 apart, and that is the parameters' unit "
+            "of length. Give their places with --positions, or an even distance with --spacing."
+        )
+
+
+def _time_zero(snapshots: Snapshots) -> float:
+    """Dates have no zero, so there the law's t counts from the first reading."""
+    assert snapshots.times is not None
+    return 0.0 if snapshots.layout.clock.kind in ("number", "duration") else float(snapshots.times.min())
+
+
+def _setup(judgement: Judgement, snapshots: Snapshots, time_zero: float, has_a_stated_period: bool) -> Setup:
+    problem = judgement.fit.problem
+    by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1)
+    return Setup(
+        problem.statement,
+        problem.walls,
+        problem.sensors.spans,
+        has_a_stated_period,
+        problem.scheme.units,
+        problem.nodes,
+        problem.tolerance,
+        time_zero,
+        _ranges_of_inputs(snapshots),
+        snapshots.inputs.in_space if snapshots.inputs else (),
+        judgement.findings.noise * problem.readings.spreads,
+        np.column_stack([np.nanmin(by_field, axis=(0, 2)), np.nanmax(by_field, axis=(0, 2))]).astype(float),
+    )
+
+
+def _ranges_of_inputs(snapshots: Snapshots) -> tuple[Input, ...]:
+    """A law may have an input that never changed, such as a heater's power. Its range is not left empty."""
+    if not snapshots.inputs:
+        return ()
+    ranges = []
+    for name, units, values in zip(*snapshots.inputs[:2], snapshots.inputs.by_input, strict=True):
+        low, high = float(values.min()), float(values.max())
+        margin = 0.0 if high > low else 1e-6 * (abs(low) or 1.0)
+        ranges.append(Input(name, low - margin, high + margin, units))
+    return tuple(ranges)
+
+
+def advise(model: CalibratedLaw) -> None:
+    """Warn of all that makes the parameters unsafe to quote."""
+    if model.verdict == NONE:
+        lines = model.answer()
+        warn(f"{lines[0]} {lines[-1]}", Advice)
+    elif not model.outcome.converged:
+        warn(
+            "The fit stopped before its parameters came to rest, so they may be further off than their errors say. "
+            "Try other values to start from, with start= or --start.",
+            Advice,
+        )
+    if open_names := [model.label(one) for one in model.estimates if one.status == UNDETERMINED]:
+        warn(
+            f"These readings do not determine {', '.join(open_names)}. Fix a value with fixed= or --fix, write the law "
+            "with fewer parameters, or add runs under other conditions.",
+            Advice,
+        )

@@ -1,0 +1,95 @@
+"""From the judge's findings, which are scaled, to results in the data's units."""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sldo.pde.calibrated.results import (
+    AT_A_LIMIT,
+    FITTED,
+    HELD,
+    UNDETERMINED,
+    Estimate,
+    Leftovers,
+    Outcome,
+    fingerprint_of,
+)
+from sldo.pde.judge.fit import Fit
+from sldo.pde.judge.judge import Judgement
+from sldo.pde.judge.starts import Wishes
+from sldo.search.calibration.experiment import Experiment
+
+_LEVEL = 0.95
+_ON_A_LIMIT = 1e-6  # of a dial's setting
+
+
+def estimates_of(judgement: Judgement, names: list[str], wishes: Wishes) -> tuple[tuple[Estimate, ...], np.ndarray]:
+    """In the order of these names; and their covariance."""
+    fit, uncertainty = judgement.fit, judgement.uncertainty
+    dials = fit.problem.dials
+    slopes = dials.slopes(fit.settings)
+    of_dials = slopes @ uncertainty.covariance @ slopes.T
+    values = dials.values(fit.settings)
+    reach = float(stdtrit(uncertainty.freedoms, (1 + _LEVEL) / 2))
+    estimates = [Estimate(name, None, value, 0.0, value, value, HELD) for name, value in wishes.fixed.items()]
+    for k, (name, run) in enumerate(zip(dials.names, dials.runs, strict=True)):
+        value, natural = float(values[k]), float(judgement.natural[k])
+        error = math.inf if uncertainty.dependent[k] else math.sqrt(max(0.0, of_dials[k, k]))
+        lowest, highest = wishes.limits.get(name, (-math.inf, math.inf))
+        # A diffusivity is kept just above 0, which is its true limit.
+        lowest = max(lowest, 0.0) if dials.lows[k] >= 0 else lowest
+        highest = min(highest, 0.0) if dials.highs[k] <= 0 else highest
+        if reach * error > min(max(abs(value), natural), highest - lowest):
+            status = UNDETERMINED
+        elif min(abs(fit.settings[k] - limits[k]) for limits in dials.limits) < _ON_A_LIMIT:
+            status = AT_A_LIMIT
+        else:
+            status = FITTED
+        interval = max(lowest, value - reach * error), min(highest, value + reach * error)
+        estimates.append(Estimate(name, run, value, error, *interval, status))
+    covariance = np.pad(of_dials, (len(wishes.fixed), 0))
+    order = sorted(range(len(estimates)), key=lambda k: names.index(estimates[k].name))
+    return tuple(estimates[k] for k in order), covariance[np.ix_(order, order)]
+
+
+def outcome_of(judgement: Judgement) -> Outcome:
+    found, spreads = judgement.findings, judgement.fit.problem.readings.spreads
+    return Outcome(
+        verdict=found.verdict,
+        discrepancy=(found.discrepancy * spreads).tolist(),
+        noise=(found.noise * spreads).tolist(),
+        memory=float(found.memory),
+        offsets=(found.offsets * spreads).tolist(),
+        growth=found.growth.tolist(),
+        held_out=found.held_out.tolist(),
+        shows_a_law=bool(found.shows_a_law),
+        solver_error=(judgement.solver_error * spreads).tolist(),
+        converged=judgement.converged,
+        freedoms_used=judgement.freedoms_used,
+    )
+
+
+def leftovers_of(fit: Fit, experiment: Experiment) -> Leftovers:
+    snapshots, readings = experiment.snapshots, fit.problem.readings
+    grid, spreads = snapshots.layout.grid, readings.spreads[:, None]
+    residuals = np.full((len(snapshots.values), grid.fields, grid.space.size), np.nan)
+    offsets = np.zeros((len(fit.amounts), *residuals.shape[1:]))
+    stretches = np.zeros(len(residuals), np.int32)
+    for k, stretch in enumerate(fit.problem.stretches):
+        rows = stretch.run.rows[stretch.part]
+        residuals[np.ix_(rows, np.arange(grid.fields), readings.points)] = spreads * fit.residuals(k)
+        offsets[k][:, readings.points] = spreads * fit.offsets(k)[:, readings.sensors.cells]
+        stretches[rows] = k
+    originals = grid.space.originals()
+    lengths = [run.stop - run.start for run in snapshots.runs()]
+    return Leftovers(
+        residuals=residuals[:, :, originals].reshape(len(residuals), -1),
+        offsets=offsets[:, :, originals].reshape(len(offsets), -1),
+        stretches=stretches,
+        runs=np.repeat(np.arange(len(lengths), dtype=np.int32), lengths),
+        times=experiment.times,
+        fingerprint=fingerprint_of(snapshots),
+        run_dim=experiment.run_dim,
+        run_labels=experiment.run_labels,
+    )

@@ -1,0 +1,33 @@
+"""The report of a calibration."""
+
+from collections.abc import Iterator
+
+from sldo.data.derivatives import axis_names
+from sldo.dynamics.learned import NONE
+from sldo.pde.calibrated.model import CalibratedLaw
+from sldo.pde.calibrated.text import estimate_in_words, flaws_in_words
+from sldo.search.report import headed
+
+
+def report(model: CalibratedLaw) -> Iterator[str]:
+    layout, leftovers = model.layout, model.leftovers
+    first, *others = model.answer()
+    yield from headed("Verdict", [f"{model.verdict}. {first}", *others])
+    runs = f" in {len(leftovers.run_labels)} runs" if len(leftovers.run_labels) > 1 else ""
+    sensors = int(layout.grid.space.present().sum())
+    yield f"Data      {layout.name}: {len(leftovers.times)} snapshots{runs}, of {sensors} sensors"
+    yield from headed("Law", model.setup.statement.texts)
+    if model.estimates:
+        lines = [estimate_in_words(one, model.label(one), model.verdict != NONE) for one in model.estimates]
+        yield from headed("Fitted", [*lines, _units(model)])
+    yield from headed("Errors", flaws_in_words(model.outcome, layout, model.setup))
+    yield from headed("Equation", model.described_equation(with_fields=False).lines)
+    yield str(model.certificate())
+
+
+def _units(model: CalibratedLaw) -> str:
+    layout = model.layout
+    lengths = [layout.coords[name].attrs.get("units") for name in axis_names(layout) if name in layout.coords]
+    length = " and ".join(dict.fromkeys(unit for unit in lengths if unit)) or "the units of the positions"
+    time = layout.clock.unit.strip() or layout.time_attrs.get("units") or "the units of the data's times"
+    return f"Lengths are in {length}, and times in {time}."
