@@ -42,6 +42,13 @@ class Snapshots:
         """Of the longest run."""
         return max(float(self.steps[run.start : run.stop - 1].sum()) for run in self.runs())
 
+    @property
+    def time_zero(self) -> float:
+        """Where the t of a typed formula is 0. Dates have no zero, so there it is the first of them."""
+        if self.times is None or self.layout.clock.kind in ("number", "duration"):
+            return 0.0
+        return float(self.times.min())
+
     def runs(self) -> list[slice]:
         return runs_of(self.steps)
 

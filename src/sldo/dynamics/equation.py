@@ -3,9 +3,9 @@
 import dataclasses
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from sldo.data.forcing import CONSTANT
 
@@ -31,6 +31,15 @@ def axis_letter(dim: str) -> str:
     return str(role(dim)) if role(dim) in SPACE_ROLES else "".join(c for c in dim if c.isalnum() or c == "_")
 
 
+class Formula(Protocol):
+    @property
+    def leaves(self) -> list["Part"]:
+        """The fields, the inputs and their derivatives in it."""
+
+    def for_sympy(self, of_part: Callable[["Part"], Any], variables: Sequence[Any]) -> Any:
+        """`variables` are the symbols of the time and of the coordinates."""
+
+
 class Part(NamedTuple):
     """One factor of a term: a derivative of what is named, or a function of gain · it + shift."""
 
@@ -40,6 +49,7 @@ class Part(NamedTuple):
     gain: float = 1.0
     shift: float = 0.0
     in_space: bool = True  # False for an input, which depends on time alone
+    formula: "Formula | None" = None  # if it is none of those. Its text is then the name.
 
     def __str__(self) -> str:
         if not self.function:
@@ -53,8 +63,16 @@ class Part(NamedTuple):
 
 
 def spelt(parts: Sequence[Part]) -> str:
-    """As in `1`, `u_xx`, `u u_x` and `u v^2`."""
-    return " ".join(f"{part}{f'^{power}' * (power > 1)}" for part, power in Counter(parts).items()) or CONSTANT
+    """As in `1`, `u_xx`, `u u_x`, `u v^2` and `u_x/u`."""
+    above, below = [], []
+    for part, power in Counter(parts).items():
+        if part.formula and part.name.startswith("1/"):
+            below += [part.name[1:]] * power
+        elif power > 1:
+            above.append(f"({part})^{power}" if part.formula else f"{part}^{power}")
+        else:
+            above.append(str(part))
+    return (" ".join(above) or CONSTANT) + "".join(below)
 
 
 def sum_text(coefficients: Mapping[str, float | str], digits: int = _DIGITS) -> str:
@@ -108,6 +126,7 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
     rivals: tuple["Equation", ...] = ()
     walls: dict[str, dict[str, tuple[str, str]]] = dataclasses.field(default_factory=dict)
     digits: int = _DIGITS  # that the coefficients need, written as plain powers
+    time_orders: dict[str, int] = dataclasses.field(default_factory=dict)  # by field, where they may differ
 
     def __getitem__(self, field: str) -> dict[str, "float | xr.DataArray"]:
         return self.terms[field] if all(map(str.isalnum, self.dims)) else _Terms(self.terms[field], self.dims)
@@ -147,15 +166,17 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
         import sympy
 
         def short(side: Any) -> str:
-            parts = {part for parts in self.parts.values() for part in parts}
+            every = (part for parts in self.parts.values() for part in parts)
+            parts = {leaf for part in every for leaf in (part.formula.leaves if part.formula else [part])}
             names = {part._replace(function="", gain=1.0, shift=0.0) for part in parts}
             rounded = side.xreplace({number: sympy.Float(number, self.digits) for number in side.atoms(sympy.Float)})
             return str(sympy.latex(rounded.xreplace({self._symbolic(name): _latex_symbol(name) for name in names})))
 
-        return " \\\\\n".join(
-            f"{sympy.latex(_latex_symbol(Part(field, (TIME,) * self.time_order)))} = {short(side)}"
-            for field, side in self.to_sympy().items()
-        )
+        def left(field: str) -> str:
+            order = self.time_orders.get(field, self.time_order)
+            return str(sympy.latex(_latex_symbol(Part(field, (TIME,) * order))))
+
+        return " \\\\\n".join(f"{left(field)} = {short(side)}" for field, side in self.to_sympy().items())
 
     def _variables(self) -> list[Any]:
         import sympy
@@ -165,6 +186,8 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
     def _symbolic(self, part: Part) -> Any:
         import sympy
 
+        if part.formula:
+            return part.formula.for_sympy(self._symbolic, self._variables())
         variables = self._variables()[: None if part.in_space else 1]
         value = variables[0] if part.name == TIME and not part.in_space else sympy.Function(part.name)(*variables)
         if part.function:

@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 # Version 2 of models and of a case's data adds several fields and further terms, version 3 reduced models,
 # version 4 a `bounded` model whose source keeps no box, version 5 equations, version 6 those that have
 # walls, profiles, oscillations or inputs, version 7 a clock that keeps to the calendar's months, and version 8
-# calibrated laws.
+# calibrated laws, and equations whose terms have quotients, coordinates or other formulas.
 # A file is written in the oldest version that can hold it.
 _NEWEST = {"model": 8, "data": 2}
 

@@ -7,6 +7,7 @@ from collections import defaultdict
 from functools import cache
 from typing import Any
 
+from sldo.pde.formula.one_variable import slope_of
 from sldo.pde.terms import SIGNAL, Factor, Orders, Piece, Product, Term, collected, plus
 
 Expression = Any
@@ -28,9 +29,12 @@ def _slope(factor: Factor, step: Orders) -> Expression:
         return 0
     if factor.is_linear:
         return symbol(factor._replace(orders=plus(factor.orders, step)))
+    inner = factor.gain * symbol(Factor(factor.field, plus(factor.orders, step)))
+    if factor.is_a_formula:
+        parts = slope_of(factor.kind).items()
+        return inner * sum(weight * (symbol(factor._replace(kind=name)) if name else 1) for name, weight in parts)
     sine, cosine = (symbol(factor._replace(kind=kind)) for kind in ("sin", "cos"))
-    outer = {"sin": cosine, "cos": -sine, "exp": symbol(factor), "tanh": 1 - symbol(factor) ** 2}[factor.kind]
-    return factor.gain * outer * symbol(Factor(factor.field, step))
+    return inner * {"sin": cosine, "cos": -sine, "exp": symbol(factor), "tanh": 1 - symbol(factor) ** 2}[factor.kind]
 
 
 def derivative(expression: Expression, orders: Orders) -> Expression:

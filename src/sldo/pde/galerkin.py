@@ -10,7 +10,7 @@ import numpy as np
 
 from sldo.dynamics.exponential import CoxMatthews, at_each_mode
 from sldo.pde.ring import Ring
-from sldo.pde.terms import FUNCTIONS, Factor, Orders, Product, Term
+from sldo.pde.terms import Factor, Orders, Product, Term
 
 _AS_DEGREE = 3  # no grid is exact for a function such as sin u, so it gets that of a cubic
 
@@ -94,7 +94,7 @@ def sums_of_products(
     sums: dict[tuple[int, Orders], list[tuple[float, Product]]], linear_parts: dict[Factor, np.ndarray], out: np.ndarray
 ) -> None:
     values = {
-        factor: own if factor.is_linear else FUNCTIONS[factor.kind](factor.gain * own + factor.shift)
+        factor: own if factor.is_linear else factor.function(factor.gain * own + factor.shift)
         for factor, own in linear_parts.items()
     }
     for total, own in zip(out, sums.values(), strict=True):

@@ -1,13 +1,18 @@
-"""What an equation's terms may have beside its fields: inputs, oscillations in time, and profiles in space."""
+"""What an equation's terms may have beside its fields: inputs, typed formulas, oscillations and profiles."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sldo.data.forcing import Input
 from sldo.pde.box.axis import Axis, along_each, waves
+from sldo.pde.formula import tree
+from sldo.pde.formula.evaluation import evaluated
+from sldo.pde.formula.reading import read
+from sldo.pde.formula.tree import Coordinate, Node, Time, Vocabulary, has, walk
 from sldo.pde.terms import FUNCTIONS, MAP, SIGNAL, Factor, Orders
 
 
@@ -20,6 +25,43 @@ class Supplied(NamedTuple):
     @property
     def scale(self) -> float:
         return max(abs(self.known.low), abs(self.known.high))
+
+
+class Typed(NamedTuple):
+    """A user's formula of the coordinates, the time and the inputs, which terms have over its `scale`."""
+
+    text: str
+    words: Vocabulary
+    maps: tuple[str, ...]  # the inputs that vary in space
+    time_zero: float  # its t is the time by `Clock.absolute`, less this
+    scale: float = 1.0
+
+    @property
+    def formula(self) -> Node:
+        return _read(self.text, self.words)
+
+    @property
+    def inputs(self) -> list[int]:
+        return sorted({leaf.number for leaf in walk(self.formula) if isinstance(leaf, tree.Input)})
+
+    @property
+    def in_space(self) -> bool:
+        return has(self.formula, Coordinate) or any(self.words.inputs[number] in self.maps for number in self.inputs)
+
+    def leaves(self, places: Sequence[Any], times: Any, inputs: Mapping[int, Any]) -> dict[Node, Any]:
+        """By the formula's own names for them. Each is a value, or else a range."""
+        found: dict[Node, Any] = {Coordinate(axis): along for axis, along in enumerate(places)}
+        found |= {tree.Input(number, (0,) * len(places)): values for number, values in inputs.items()}
+        return found | {Time(): times}
+
+    def at(self, axes: Sequence[Axis], times: Any, inputs: Mapping[int, Any]) -> np.ndarray:
+        """The times and the inputs must broadcast against the grid."""
+        places = np.meshgrid(*(axis.coordinates for axis in axes), indexing="ij", sparse=True)
+        values = evaluated(self.formula, self.leaves(places, times - self.time_zero, inputs)) / self.scale
+        return values * np.ones([len(axis.places) for axis in axes]) if self.in_space else np.asarray(values)
+
+
+_read = cache(read)
 
 
 class Oscillation(NamedTuple):
@@ -70,12 +112,12 @@ class Profile(NamedTuple):
         return all(math.isclose(own, round(own), rel_tol=1e-5) for own in turns)
 
 
-AnyGiven = Supplied | Oscillation | Profile
+AnyGiven = Supplied | Typed | Oscillation | Profile
 
 
 def factor_of(givens: Sequence[AnyGiven], number: int, axes: int) -> Factor:
     given = givens[number]
-    in_space = isinstance(given, Profile) or (isinstance(given, Supplied) and given.in_space)
+    in_space = isinstance(given, Profile) or (isinstance(given, Supplied | Typed) and given.in_space)
     return Factor(number, (0,) * axes, MAP if in_space else SIGNAL)
 
 
@@ -87,6 +129,9 @@ def described(given: AnyGiven) -> dict[str, Any]:
 def restored(found: dict[str, Any]) -> AnyGiven:
     if "known" in found:
         return Supplied(Input(*found["known"]), found["in_space"])
+    if "text" in found:
+        words = Vocabulary(*map(tuple, found["words"]))
+        return Typed(found["text"], words, tuple(found["maps"]), found["time_zero"], found["scale"])
     if "frequency" in found:
         return Oscillation(**found)
     return Profile(

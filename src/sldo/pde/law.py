@@ -8,7 +8,7 @@ import numpy as np
 from sldo.pde import givens
 from sldo.pde.box.walls import Ends
 from sldo.pde.galerkin import Galerkin
-from sldo.pde.givens import AnyGiven
+from sldo.pde.givens import AnyGiven, Typed
 from sldo.pde.ring import Ring
 from sldo.pde.terms import RATE, Factor, Piece, Term, as_first_order, combined, substituted
 
@@ -35,6 +35,11 @@ class Law:
     def is_uniform(self) -> bool:
         """Whether it is the same at every place and time."""
         return not (self.walls or self.givens)
+
+    @property
+    def has_a_formula(self) -> bool:
+        factors = (factor for term in self.terms for piece in term for factor in piece.factors)
+        return any(factor.is_a_formula for factor in factors) or any(isinstance(one, Typed) for one in self.givens)
 
     @property
     def reads_a_rate(self) -> bool:

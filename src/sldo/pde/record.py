@@ -18,7 +18,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.pde.box.axis import axes_of
 from sldo.pde.box.shapes import HIGHEST_AT_WALLS, Box
-from sldo.pde.givens import AnyGiven, Oscillation, Profile, Supplied
+from sldo.pde.givens import AnyGiven, Oscillation, Profile, Supplied, Typed
 from sldo.pde.imperfect.mending import Repairs
 from sldo.pde.imperfect.noise import Piece, Texture, correlations, texture_of
 from sldo.pde.ring import Ring
@@ -92,6 +92,7 @@ class Record:
     fitted: tuple[Oscillation | Profile, ...] = ()  # what terms may have, beside the inputs
     on_a_box: bool = False  # even if a ring would do
     highest_at_walls: int = HIGHEST_AT_WALLS
+    typed: tuple[Typed, ...] = ()  # the formulas in the user's terms
 
     @cached_property
     def box(self) -> Box:
@@ -105,7 +106,7 @@ class Record:
     def givens(self) -> tuple[AnyGiven, ...]:
         inputs = self.snapshots.inputs
         pairs = zip(inputs.ranges(with_maps=True), inputs.maps, strict=True) if inputs else ()
-        return (*(Supplied(known, own is not None) for known, own in pairs), *self.fitted)
+        return (*(Supplied(known, own is not None) for known, own in pairs), *self.typed, *self.fitted)
 
     def given(self, number: int, which: slice) -> np.ndarray:
         """Snapshots × the axes, each of which may have the length 1."""
@@ -115,10 +116,20 @@ class Record:
         if isinstance(given, Oscillation):
             assert snapshots.times is not None
             return given.at(snapshots.times[which]).reshape(uniform)
+        if isinstance(given, Typed):
+            return self.values_of(given, which)
         assert snapshots.inputs
         if (values := snapshots.inputs.maps[number]) is None:
             return snapshots.inputs.values[which, number].reshape(uniform) / given.scale
         return on_axes(values[which], snapshots.layout.grid.space)[0] / given.scale
+
+    def values_of(self, typed: Typed, which: slice) -> np.ndarray:
+        """As for `given`."""
+        assert self.snapshots.times is not None
+        times = self.snapshots.times[which].reshape(-1, *[1] * len(self.box.axes))
+        inputs = {k: self.given(k, which) * one.scale for k, one in enumerate(self.givens) if isinstance(one, Supplied)}
+        values = typed.at(self.box.axes, times, inputs)
+        return values if values.ndim == times.ndim else values.reshape(1, *values.shape or times.shape[1:])
 
     @cached_property
     def stretches(self) -> list[slice]:

@@ -27,12 +27,18 @@ def stored(model: FoundEquation) -> tuple[dict[str, Variable], dict[str, Any]]:
         if np.size(getattr(model.shapes, name))
     }
     return variables, {
-        "format_version": 5 if model.law.is_uniform else 6,
+        "format_version": _format_version(model),
         "equation": str(model.described_equation(with_fields=False)),
         "failure": model.failure,
         "terms": json.dumps([law.to_dict() for law in (model.law, *model.rivals)]),
         "settings": json.dumps(vars(model.settings)),
     }
+
+
+def _format_version(model: FoundEquation) -> int:
+    if any(law.has_a_formula for law in (model.law, *model.rivals)):
+        return 8
+    return 5 if model.law.is_uniform else 6
 
 
 def restored(values: dict[str, Any], attrs: dict[str, Any], common: dict[str, Any]) -> FoundEquation:

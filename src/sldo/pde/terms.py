@@ -2,11 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+
+from sldo.pde.formula.one_variable import function_of
 
 Orders = tuple[int, ...]  # of a derivative, along each axis of space
 
@@ -19,7 +21,10 @@ _CANCELLED = 1e-13  # of the weights that were added: a smaller sum is 0 but for
 
 
 class Factor(NamedTuple):
-    """A derivative of what `kind` takes of a field; or one of `FUNCTIONS`, of gain · field + shift."""
+    """A derivative of what `kind` takes of a field; or a function of gain · that derivative + shift.
+
+    A function is one of `FUNCTIONS`, or is named by its formula, as in `formula.one_variable`.
+    """
 
     field: int
     orders: Orders
@@ -29,7 +34,15 @@ class Factor(NamedTuple):
 
     @property
     def is_linear(self) -> bool:
-        return self.kind not in FUNCTIONS
+        return self.kind in (VALUE, RATE, STREAM, MAP, SIGNAL)
+
+    @property
+    def is_a_formula(self) -> bool:
+        return not self.is_linear and self.kind not in FUNCTIONS
+
+    @property
+    def function(self) -> Callable[[np.ndarray], np.ndarray]:
+        return function_of(self.kind) if self.is_a_formula else FUNCTIONS[self.kind]
 
     @property
     def is_given(self) -> bool:
@@ -92,7 +105,8 @@ def substituted(term: Term, centres: Sequence[float] | np.ndarray, scales: Seque
             return [((factor,), 1.0)]
         centre, scale = float(centres[factor.field]), float(scales[factor.field])
         if not factor.is_linear:
-            return [((factor._replace(gain=factor.gain * scale, shift=factor.shift + factor.gain * centre),), 1.0)]
+            shift = factor.shift if any(factor.orders) else factor.shift + factor.gain * centre
+            return [((factor._replace(gain=factor.gain * scale, shift=shift),), 1.0)]
         return [((factor,), scale), *([((), centre)] if factor.is_plain and centre else [])]
 
     return collected(

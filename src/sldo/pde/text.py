@@ -13,8 +13,12 @@ from sldo.data.layout import Layout
 from sldo.dynamics.equation import TIME, Equation, Part, digits_for, spelt, sum_text, unmeasured
 from sldo.pde.algebra import carried_out
 from sldo.pde.box.walls import walls_in_words
+from sldo.pde.formula.calculus import carried_out as differentiated
+from sldo.pde.formula.one_variable import VARIABLE, formula_of
+from sldo.pde.formula.parts import part_of_formula
+from sldo.pde.formula.tree import Derivative, Field, Vocabulary, substituted
 from sldo.pde.frames import at_every_point
-from sldo.pde.givens import Oscillation, Profile, Supplied
+from sldo.pde.givens import Oscillation, Profile, Supplied, Typed
 from sldo.pde.law import Law
 from sldo.pde.record import box_of, dims_of
 from sldo.pde.terms import RATE, STREAM, Factor, Product
@@ -59,7 +63,7 @@ def coefficients_of(law: Law, layout: Layout) -> dict[tuple[int, Product], tuple
             unit * np.sqrt(max(0, (shares / unit) @ law.covariance @ (shares / unit))),
         )
         for factor in (own for own in factors if own.is_given):
-            if isinstance(given := law.givens[factor.field], Supplied):
+            if isinstance(given := law.givens[factor.field], Supplied | Typed):
                 value, error = value / given.scale, error / given.scale
             elif isinstance(given, Profile):
                 scatter = np.linalg.norm(given.on(axes, factor.orders, of_scatter=True), axis=0)
@@ -142,6 +146,11 @@ def _stream_name(field: int, names: Sequence[str]) -> str:
 def _part(factor: Factor, law: Law, names: Sequence[str], dims: Sequence[str]) -> Part:
     if isinstance(given := law.givens[factor.field] if factor.is_given else None, Oscillation):
         return Part(TIME, (), given.function, given.frequency, -given.frequency * given.origin + 0.0, in_space=False)
+    if isinstance(given, Typed):
+        return part_of_formula(differentiated(Derivative(given.formula, factor.orders)), given.words, given.maps)
+    if factor.is_a_formula:
+        formula = substituted(formula_of(factor.kind), {VARIABLE: Field(factor.field, factor.orders)})
+        return part_of_formula(formula, Vocabulary(tuple(names), tuple(dims)), ())
     if not factor.is_linear:
         return Part(names[factor.field], (), factor.kind, factor.gain, factor.shift)
     along = (*np.repeat(dims, factor.orders).tolist(), *[TIME] * (factor.kind == RATE))
@@ -152,6 +161,8 @@ def _part(factor: Factor, law: Law, names: Sequence[str], dims: Sequence[str]) -
 
 def _rounded(factor: Factor) -> Factor:
     """A change of units and back leaves sin(0.9999999999999999 u)."""
+    if factor.is_a_formula:  # in the data's units, it is of the field itself
+        return factor._replace(gain=1.0, shift=0.0)
     return factor._replace(gain=float(f"{factor.gain:.12g}"), shift=round(factor.shift, 11) + 0.0)
 
 

@@ -49,7 +49,10 @@ def references(
     lift = Scheme({}, bases, tracks).lift(start)
     reach = max(float(np.abs(basis.at_nodes(own)).max()) for basis, own in zip(bases, lift, strict=True))
     reach *= reach > _NEGLIGIBLE
-    if why_none := _obstacle(system, products, moving, walls is not None):
+    why_none = _obstacle(system, products, moving, walls is not None)
+    if not all(tracks.tracks[number].is_bounded for number in moving):
+        why_none = "One of its factors may grow without limit in time."
+    if why_none:
         yield Reference(lift, _UNPROVEN, why_none=why_none)
         return
     if not (moving or walls) and (wave := _wave(tracks.split(system), bases, tracks, lift, bool(reach))):

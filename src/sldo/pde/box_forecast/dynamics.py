@@ -15,8 +15,9 @@ from sldo.pde.box.axis import Axis
 from sldo.pde.box.walls import FIXED, Ends
 from sldo.pde.box_forecast.bases import Basis
 from sldo.pde.box_forecast.forecast import BoxForecast, Setting
+from sldo.pde.formula.tree import Time, has
 from sldo.pde.frames import NEEDS_A_RATE, WORK_A_CALL, WORK_A_POINT, LawOnAGrid, at_every_point, filled
-from sldo.pde.givens import Oscillation, Profile, Supplied
+from sldo.pde.givens import Oscillation, Profile, Supplied, Typed
 from sldo.pde.record import box_of, on_axes
 from sldo.pde.ring_forecast.reduced import Shapes
 
@@ -64,7 +65,10 @@ class BoxDynamics(LawOnAGrid):
         periods = [2 * math.pi / given.frequency for given in self.law.givens if isinstance(given, Oscillation)]
         maps = tuple(given.known.name for given in inputs if given.in_space)
         known = tuple(given.known for given in inputs)
-        return Forcing(max(periods, default=0.0), len(periods[:1]), "", known, maps) if inputs or periods else None
+        reads_the_time = any(isinstance(given, Typed) and has(given.formula, Time) for given in self.law.givens)
+        if not (inputs or periods or reads_the_time):
+            return None
+        return Forcing(max(periods, default=0.0), len(periods[:1]), "", known, maps, reads_the_time)
 
     def filled(self, snapshot: np.ndarray) -> np.ndarray:
         """A gap on a fixed wall gets that wall's value."""

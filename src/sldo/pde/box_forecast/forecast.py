@@ -54,7 +54,7 @@ class BoxForecast:
         self._elapsed, size = np.asarray(elapsed, float), self._layout.grid.size
         count = (len(start) + 1) // (size + 1)
         self._snapshots, self._steps = np.roll(start[: count * size].reshape(count, size), -1, 0), start[count * size :]
-        self.tracks = Tracks.of(self._law.givens, given, plain, self._grid.space)
+        self.tracks = Tracks.of(self._law.givens, given, plain, self._grid.space, float(self._elapsed[-1]))
         by_field = self._snapshots[-1].reshape(len(self._law.scales), -1)
         self._level = by_field.min(axis=1) / 2 + by_field.max(axis=1) / 2
 

@@ -1,6 +1,6 @@
 """The given quantities of one forecast, at any time since its start."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import product
 
@@ -9,8 +9,12 @@ from scipy.interpolate import BSpline, make_interp_spline
 
 from sldo.data.grid import Grid
 from sldo.dynamics.given import Given, Interpolated
+from sldo.errors import SldoError
+from sldo.pde.box.axis import Axis
 from sldo.pde.box_forecast.bases import Basis
-from sldo.pde.givens import AnyGiven, Oscillation, Profile
+from sldo.pde.formula.ranges import ANYTHING, Range, range_of
+from sldo.pde.formula.tree import Time, has
+from sldo.pde.givens import AnyGiven, Oscillation, Profile, Supplied, Typed
 from sldo.pde.record import on_axes
 from sldo.pde.terms import SIGNAL, Factor, Term, collected
 
@@ -35,6 +39,32 @@ class Track:
 
     def __init__(self, at: Callable[[float], np.ndarray], low: float, high: float, moves: bool) -> None:
         self.at, self.low, self.high, self.moves = at, low, high, moves
+        self.is_bounded = True  # if not, `low` and `high` are only near the first values
+
+    @classmethod
+    def of_formula(
+        cls, typed: Typed, axes: Sequence[Axis], inputs: Mapping[int, tuple["Track", float]], times: Range
+    ) -> "Track":
+        """`inputs` have their scales. `times` are the first and the last, by `Clock.absolute`; or else infinite."""
+        origin = times[0] if np.isfinite(times[0]) else typed.time_zero
+
+        def at(time: float) -> np.ndarray:
+            return typed.at(axes, origin + time, {k: scale * track.at(time) for k, (track, scale) in inputs.items()})
+
+        first = at(0.0)
+        if not np.isfinite(first).all():
+            raise SldoError(
+                f"The equation has {typed.text}, which is not finite at this start. Give other places or times."
+            )
+        if not (has(typed.formula, Time) or any(track.moves for track, _ in inputs.values())):
+            return cls.steady(first)
+        places = [(along, along) for along in np.meshgrid(*(axis.coordinates for axis in axes), indexing="ij")]
+        ranges = {k: (scale * track.low, scale * track.high) for k, (track, scale) in inputs.items()}
+        low, high = range_of(typed.formula, typed.leaves(places, np.subtract(times, typed.time_zero), ranges))
+        track = cls(at, float(low.min()) / typed.scale, float(high.max()) / typed.scale, True)
+        if not np.isfinite([track.low, track.high]).all():
+            track.low, track.high, track.is_bounded = float(first.min()) - 1, float(first.max()) + 1, False
+        return track
 
     @classmethod
     def steady(cls, values: np.ndarray) -> "Track":
@@ -61,14 +91,19 @@ class Tracks:
         self._at_nodes = lru_cache(maxsize=4 * 4 * max(1, len(tracks)))(self._deviation)
 
     @classmethod
-    def of(cls, givens: Sequence[AnyGiven], given: Given, plain: Basis, grid: Grid) -> "Tracks":
-        """Inputs that are not given may be anywhere in their ranges."""
-        tracks = []
+    def of(cls, givens: Sequence[AnyGiven], given: Given, plain: Basis, grid: Grid, until: float) -> "Tracks":
+        """Inputs that are not given may be anywhere in their ranges, and with no given time it may be any."""
+        tracks: list[Track] = []
         for number, own in enumerate(givens):
             if isinstance(own, Profile):
                 tracks.append(Track.steady(own.on([line.axis for line in plain.lines])))
             elif isinstance(own, Oscillation):
                 tracks.append(Track(lambda time, own=own: own.at(given.origin + time), -1.0, 1.0, True))  # type: ignore[misc]
+            elif isinstance(own, Typed):
+                scales = {k: one.scale for k, one in enumerate(givens) if isinstance(one, Supplied)}
+                times = (given.origin, given.origin + until) if given.signals else ANYTHING
+                inputs = {k: (tracks[k], scales[k]) for k in own.inputs}
+                tracks.append(Track.of_formula(own, [line.axis for line in plain.lines], inputs, times))
             elif given.inputs:
                 tracks.append(Track.of_series(given.inputs[number], own.scale, grid, own.in_space))
             else:

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,77 +11,62 @@ from sldo.pde.calibrated.results import UNDETERMINED, Estimate
 from sldo.pde.calibrated.setup import Setup
 from sldo.pde.formula.calculus import TooLarge, multiplied_out, partial
 from sldo.pde.formula.evaluation import evaluated
+from sldo.pde.formula.parts import part_of_formula
 from sldo.pde.formula.tree import (
     ONE,
-    Coordinate,
-    Field,
-    Input,
+    ZERO,
     Node,
     Parameter,
-    Vocabulary,
     parameters_in,
-    walk,
+    total,
     with_values,
 )
-from sldo.pde.formula.writing import for_sympy, term_of, written
+from sldo.pde.formula.writing import term_of, written
 from sldo.pde.solver.walls import FIXED, SLOPE, Rule, Wall
 
 TYPED = "typed"  # the kind of a wall whose condition the user gave
 FREE = "free"  # and of one that needs none
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class TypedEquation(Equation):
-    sides: tuple[Node, ...] = ()
-    words: Vocabulary = field(default=Vocabulary((), ()))
-    maps: tuple[str, ...] = ()
-
-    def to_sympy(self) -> dict[str, Any]:
-        return {name: for_sympy(side, self._of_leaf) for name, side in zip(self.terms, self.sides, strict=True)}
-
-    def _of_leaf(self, leaf: Node) -> Any:
-        if isinstance(leaf, Field | Input):
-            return self._symbolic(part_of(leaf, self.words, self.maps))
-        return self._variables()[1 + leaf.axis if isinstance(leaf, Coordinate) else 0]
-
-
-def part_of(leaf: Field | Input, words: Vocabulary, maps: Sequence[str]) -> Part:
-    along = tuple(np.repeat(words.axes, leaf.orders).tolist())
-    if isinstance(leaf, Field):
-        return Part(words.fields[leaf.number], along + (TIME,) * leaf.time_order)
-    return Part(words.inputs[leaf.number], along, in_space=words.inputs[leaf.number] in maps)
+class _Term(NamedTuple):
+    part: Part
+    coefficient: float
+    error: float
 
 
 def _terms(
-    rate: Node, words: Vocabulary, values: dict[str, float], estimates: Sequence[Estimate], covariance: np.ndarray
-) -> tuple[dict[str, Any], dict[str, float]]:
-    """The coefficient of each term, and its error. A parameter that differs between runs counts by its mean."""
+    rate: Node, setup: Setup, values: dict[str, float], estimates: Sequence[Estimate], covariance: np.ndarray
+) -> dict[str, _Term]:
+    """By their text. A parameter that differs between runs counts by its mean."""
+    words = setup.statement.words
     try:
         products = {term_of(factors, words): coefficient for factors, coefficient in multiplied_out(rate).items()}
     except TooLarge:
         products = {rate: ONE}
+    # With their exponents known, two products may turn out to be the same.
+    merged: dict[Node, Node] = {}
+    for term, coefficient in products.items():
+        merged[with_values(term, values)] = total([merged.get(with_values(term, values), ZERO), coefficient])
     known: dict[Node, Any] = {Parameter(name): np.float64(value) for name, value in values.items()}
     names = [estimate.name for estimate in estimates]
-    coefficients: dict[str, float] = {}
-    errors = {}
-    for term, coefficient in products.items():
-        text = written(with_values(term, values), words)
+    unknowable = [[estimate.name] for estimate in estimates if estimate.error == math.inf]
+    terms = {}
+    for term, coefficient in merged.items():
         slopes = np.array(
             [evaluated(partial(coefficient, Parameter(name)), known) / names.count(name) for name in names]
         )
-        coefficients[text] = coefficients.get(text, 0.0) + float(evaluated(coefficient, known))
-        errors[text] = math.sqrt(max(0.0, slopes @ covariance @ slopes)) if len(slopes) else 0.0
+        error = math.sqrt(max(0.0, slopes @ covariance @ slopes)) if names else 0.0
         # Of a b, the readings may determine the product and neither factor. Of a lone one they then say nothing.
-        if len(used := parameters_in(coefficient)) == 1:
-            errors[text] = max(
-                [errors[text], *(math.inf for one in estimates if one.name in used and one.error == math.inf)]
-            )
-    return coefficients, errors
+        if parameters_in(coefficient) in unknowable:
+            error = math.inf
+        part = part_of_formula(term, words, setup.maps)
+        terms[part.name] = _Term(part, float(evaluated(coefficient, known)), error)
+    return terms
 
 
 def equation_of(
     setup: Setup, values: dict[str, float], estimates: Sequence[Estimate], covariance: np.ndarray
-) -> TypedEquation:
+) -> Equation:
     """The text keeps the name of a parameter that has no one value."""
     statement, words = setup.statement, setup.statement.words
     unsettled = {one.name for one in estimates if one.run is not None or one.status == UNDETERMINED}
@@ -92,16 +76,18 @@ def equation_of(
         f"{name}_{TIME * order} = {written(with_values(rate, shown), words, digits)}"
         for name, order, rate in zip(words.fields, statement.time_orders, statement.rates, strict=True)
     ]
-    pairs = [_terms(rate, words, values, estimates, covariance) for rate in statement.expanded]
-    sides = tuple(with_values(rate, values) for rate in statement.expanded)
-    leaves = (leaf for side in sides for leaf in walk(side) if isinstance(leaf, Field | Input))
-    return TypedEquation(
-        {name: coefficients for name, (coefficients, _) in zip(words.fields, pairs, strict=True)},
-        [*lines, *(f"  {line}" for line in walls_in_words(setup))],
-        {str(part): (part,) for part in (part_of(leaf, words, setup.maps) for leaf in leaves)},
-        words.axes,
-        max(statement.time_orders),
-        {name: errors for name, (_, errors) in zip(words.fields, pairs, strict=True)},
+    terms = {
+        field: _terms(rate, setup, values, estimates, covariance)
+        for field, rate in zip(words.fields, statement.expanded, strict=True)
+    }
+    return Equation(
+        terms={field: {text: term.coefficient for text, term in side.items()} for field, side in terms.items()},
+        lines=[*lines, *(f"  {line}" for line in walls_in_words(setup))],
+        parts={text: (term.part,) for side in terms.values() for text, term in side.items()},
+        dims=words.axes,
+        time_order=max(statement.time_orders),
+        time_orders=dict(zip(words.fields, statement.time_orders, strict=True)),
+        standard_errors={field: {text: term.error for text, term in side.items()} for field, side in terms.items()},
         walls={
             name: {
                 dim: (_kind(setup, Wall(number, axis, 0)), _kind(setup, Wall(number, axis, 1)))
@@ -111,9 +97,6 @@ def equation_of(
             for number, name in enumerate(words.fields)
         },
         digits=digits,
-        sides=sides,
-        words=words,
-        maps=setup.maps,
     )
 
 

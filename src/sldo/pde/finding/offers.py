@@ -1,13 +1,17 @@
 """What each field's equation is offered: the default terms and the user's, about 0 and about the data's mean."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sldo.errors import SldoError
-from sldo.pde.givens import Supplied, factor_of
+from sldo.pde.formula.tree import Vocabulary
+from sldo.pde.formula.writing import EXACT, written
+from sldo.pde.givens import Supplied, Typed, factor_of
 from sldo.pde.library import Offer, complex_terms, multiples, offer, real_terms, suits_walls
+from sldo.pde.parsing import formulas_in, parsed
 from sldo.pde.record import Record, dims_of
 from sldo.pde.settings import DEFAULT, EquationSettings
 from sldo.pde.terms import RATE, Factor, Piece, Term, substituted
@@ -51,16 +55,32 @@ def in_states(term: Term, record: Record, centred: bool) -> Term:
     return substituted(term, (not centred) * centres / scales, np.ones(len(scales)))
 
 
+def _words(record: Record) -> Vocabulary:
+    layout, inputs = record.snapshots.layout, record.snapshots.inputs
+    return Vocabulary(layout.parts, tuple(dims_of(layout)), inputs.names if inputs else ())
+
+
+def with_typed_formulas(record: Record, settings: EquationSettings) -> Record:
+    """With those of the coordinates, the time and the inputs that the user's terms have."""
+    words, snapshots = _words(record), record.snapshots
+    formulas = (formula for text in settings.terms if text != DEFAULT for formula in formulas_in(text, words))
+    maps = snapshots.inputs.in_space if snapshots.inputs else ()
+    typed = []
+    for formula in dict.fromkeys(formulas):
+        given = Typed(written(formula, words, EXACT), words, maps, snapshots.time_zero)
+        size = float(np.abs(record.values_of(given, slice(None))).max())
+        if not 0 < size < np.inf:
+            raise SldoError(
+                f"In a term, {written(formula, words)} is {'not finite everywhere' if size else 'always 0'} on these "
+                "data. Leave that term out, or cut the data to where it holds."
+            )
+        typed.append(given._replace(scale=size))
+    return replace(record, typed=tuple(typed)) if typed else record
+
+
 def users_terms(record: Record, settings: EquationSettings) -> list[Term]:
     """In the data's units, for the first field's equation."""
-    if settings.terms == (DEFAULT,):
-        return []
-    from sldo.pde.parsing import parsed
-
-    layout = record.snapshots.layout
-    found = {
-        text: parsed(text, layout.parts, dims_of(layout), _inputs(record)) for text in settings.terms if text != DEFAULT
-    }
+    found = {text: parsed(text, _words(record), record.givens) for text in settings.terms if text != DEFAULT}
     for text, term in found.items():
         if record.box.has_walls and not suits_walls(term):
             raise SldoError(

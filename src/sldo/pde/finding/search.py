@@ -8,14 +8,14 @@ import numpy as np
 
 from sldo.errors import SldoError
 from sldo.pde.box.walls import FIXED, SLOPE
-from sldo.pde.finding.offers import Shelf, reads_a_rate, shelves, users_terms
+from sldo.pde.finding.offers import Shelf, reads_a_rate, shelves, users_terms, with_typed_formulas
 from sldo.pde.finding.picks import picks_in
 from sldo.pde.finding.products import Products
 from sldo.pde.finding.table import Table
 from sldo.pde.finding.varying.search import with_profiles
 from sldo.pde.finding.verdict import Verdict, tested
 from sldo.pde.finding.wall_reading import has_steady_ends, sides_to_try
-from sldo.pde.givens import Supplied
+from sldo.pde.givens import Supplied, Typed
 from sldo.pde.record import Record
 from sldo.pde.settings import DEFAULT, EquationSettings
 from sldo.pde.terms import Term
@@ -45,7 +45,7 @@ def find(records: Sequence[Record], settings: EquationSettings, training: np.nda
     """
     with ticking("looking for an equation") as tick:
         failed: list[list[_Tried]] = []
-        for record in records:
+        for record in (with_typed_formulas(one, settings) for one in records):
             best, others = _constant(record, settings, training, tick)
             if not best.verdict.failure:
                 found = others and with_profiles(others[0].verdict, others[0].shelves, others[0].record, training, tick)
@@ -88,7 +88,7 @@ def _most_profiles(found: Verdict) -> int:
 
     def varies(term: Term) -> bool:
         givens = (found.law.givens[own.field] for piece in term for own in piece.factors if own.is_given)
-        return not all(isinstance(given, Supplied) for given in givens)
+        return not all(isinstance(given, Supplied | Typed) for given in givens)
 
     return max(sum(map(varies, pick.terms)) for pick in found.picks)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sldo.pde.imperfect.noise import Texture
-from sldo.pde.terms import FUNCTIONS, Factor, Product
+from sldo.pde.terms import Factor, Product
 
 Values = np.ndarray | float
 
@@ -46,6 +46,6 @@ class Unbiased:
         values = self._linear(factor)
         if factor.is_linear:
             return values
-        function, spread = FUNCTIONS[factor.kind], factor.gain * np.sqrt(self._covariance(factor, factor))
+        function, spread = factor.function, factor.gain * np.sqrt(self._covariance(factor, factor))
         values = factor.gain * values + factor.shift
         return 2 * function(values) - (function(values + spread) + function(values - spread)) / 2

@@ -27,6 +27,8 @@ from sldo.pde.formula.tree import (
     walk,
 )
 
+EXACT = 17  # digits that give a float back
+
 
 def written(node: Node, words: Vocabulary, digits: int = 4) -> str:
     def text(child: Node) -> str:
@@ -37,7 +39,7 @@ def written(node: Node, words: Vocabulary, digits: int = 4) -> str:
 
     match node:
         case Number(value):
-            return f"{value:.{digits}g}"
+            return repr(float(value)).removesuffix(".0") if digits >= EXACT else f"{value:.{digits}g}"
         case Parameter(name):
             return name
         case Coordinate(axis):

@@ -47,9 +47,8 @@ def calibrated(experiment: Experiment, texts: Sequence[str], options: Calibratio
     _require_every_input(candidate)
     _warn_of_unmeasured_axes(snapshots)
 
-    time_zero = _time_zero(snapshots)
-    judgement = judged(readings_of(snapshots, lengths, time_zero), candidate, noise)
-    setup = _setup(judgement, snapshots, time_zero, has_a_stated_period=bool(periods))
+    judgement = judged(readings_of(snapshots, lengths), candidate, noise)
+    setup = _setup(judgement, snapshots, has_a_stated_period=bool(periods))
     outcome = outcome_of(judgement)
     ratios = judgement.fit.mean_squares / np.maximum(judgement.findings.noise, 1e-3) ** 2
     return CalibratedLaw(
@@ -80,13 +79,7 @@ def _warn_of_unmeasured_axes(snapshots: Snapshots) -> None:
         )
 
 
-def _time_zero(snapshots: Snapshots) -> float:
-    """Dates have no zero, so there the law's t counts from the first reading."""
-    assert snapshots.times is not None
-    return 0.0 if snapshots.layout.clock.kind in ("number", "duration") else float(snapshots.times.min())
-
-
-def _setup(judgement: Judgement, snapshots: Snapshots, time_zero: float, has_a_stated_period: bool) -> Setup:
+def _setup(judgement: Judgement, snapshots: Snapshots, has_a_stated_period: bool) -> Setup:
     problem = judgement.fit.problem
     by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1)
     return Setup(
@@ -97,7 +90,7 @@ def _setup(judgement: Judgement, snapshots: Snapshots, time_zero: float, has_a_s
         problem.scheme.units,
         problem.nodes,
         problem.tolerance,
-        time_zero,
+        snapshots.time_zero,
         _ranges_of_inputs(snapshots),
         snapshots.inputs.in_space if snapshots.inputs else (),
         judgement.findings.noise * problem.readings.spreads,

@@ -118,8 +118,7 @@ def live_points(layout: Layout, values: np.ndarray) -> np.ndarray:
     return points[np.lexsort(places[::-1])] if places else points
 
 
-def readings_of(snapshots: Snapshots, periods: Mapping[str, float], time_zero: float) -> Readings:
-    """The law's t is the data's time less `time_zero`."""
+def readings_of(snapshots: Snapshots, periods: Mapping[str, float]) -> Readings:
     assert snapshots.times is not None
     layout = snapshots.layout
     points = live_points(layout, snapshots.values)
@@ -131,7 +130,9 @@ def readings_of(snapshots: Snapshots, periods: Mapping[str, float], time_zero: f
     runs = []
     for number, run in enumerate(snapshots.runs()):
         times = (
-            snapshots.times[run.start] - time_zero + np.append(0, np.cumsum(snapshots.steps[run.start : run.stop - 1]))
+            snapshots.times[run.start]
+            - snapshots.time_zero
+            + np.append(0, np.cumsum(snapshots.steps[run.start : run.stop - 1]))
         )
         read = ~np.isnan(values[run]).all(axis=(1, 2))
         if read.sum() < LEAST_SNAPSHOTS:

@@ -1,0 +1,39 @@
+"""Functions of one variable, each named by its formula in v, such as `1/(0.4 + v)`. A name is plain data, and so can
+be compared, sorted and stored."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from sldo.pde.formula.calculus import multiplied_out, partial
+from sldo.pde.formula.evaluation import evaluated
+from sldo.pde.formula.reading import read
+from sldo.pde.formula.tree import Field, Node, Number, Vocabulary
+from sldo.pde.formula.writing import EXACT, term_of, written
+
+VARIABLE = Field(0, ())
+
+_WORDS = Vocabulary(("v",), ())
+
+
+def name_of(formula: Node) -> str:
+    return written(formula, _WORDS, EXACT)
+
+
+@cache
+def formula_of(name: str) -> Node:
+    return read(name, _WORDS)
+
+
+def function_of(name: str) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda values: evaluated(formula_of(name), {VARIABLE: values})
+
+
+def slope_of(name: str) -> dict[str, float]:
+    """The derivative, as the weights of other such functions. The empty name stands for 1."""
+    weights = {}
+    for factors, weight in multiplied_out(partial(formula_of(name), VARIABLE)).items():
+        assert isinstance(weight, Number)
+        weights[name_of(term_of(factors, _WORDS)) if factors else ""] = weight.value
+    return weights
