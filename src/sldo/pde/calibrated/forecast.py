@@ -22,7 +22,7 @@ from sldo.pde.judge.last_state import last_state
 from sldo.pde.judge.measured.readings import FAINTEST_NOISE, Readings, Run
 from sldo.pde.judge.measured.sensors import Sensors
 from sldo.pde.judge.problem import input_series, series_through
-from sldo.pde.judge.resolution import forecast_nodes, forecast_tolerance
+from sldo.pde.judge.resolution import forecast_nodes
 from sldo.pde.solver.lines import Line, line_of
 from sldo.pde.solver.stepping import Diverged, states_at
 from sldo.pde.solver.system import Scheme, Series, Surroundings, System
@@ -150,6 +150,7 @@ class LawForecast:
         centres, spreads, _ = self._setup.units
         return centres[:, None] + spreads[:, None] * self._sensors.read(fields, self._lines)
 
+    @np.errstate(all="ignore")
     def rate(self) -> np.ndarray:
         _, spreads, time_unit = self._setup.units
         rates, rows = self._system.rate(self._state[None, None], 0.0)[0, 0], []
@@ -256,9 +257,7 @@ class LawForecast:
         stops = np.unique(np.concatenate([self._elapsed, *given]).clip(0, self._elapsed[-1]))
         stops = stops[np.isin(stops, self._elapsed) | _stand_clear(stops, self._elapsed, 1e-6 * self._stage.dt)]
         most = _MOST_STEPS_A_SNAPSHOT * (len(stops) + self._elapsed[-1] / self._stage.dt)
-        states = states_at(
-            self._system, self._state[None, None], stops, forecast_tolerance(self._setup.tolerance), most
-        )
+        states = states_at(self._system, self._state[None, None], stops, self._setup.tolerance, most)
         done = 0
         try:
             for time, state in zip(stops.tolist(), states, strict=True):

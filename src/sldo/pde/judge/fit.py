@@ -39,6 +39,7 @@ class Fit:
     flaws: Flaws
     most_modes: int  # that are fitted in one stretch. The rest stay as they were read.
     least_variance: float = FAINTEST_NOISE**2 / 10
+    pinned: int | None = None  # a dial that is not turned
 
     def only(self, chosen: Sequence[int] | np.ndarray) -> "Fit":
         if len(chosen) == len(self.amounts):
@@ -131,6 +132,8 @@ class Fit:
         dials = problem.dials.of_run(stretch.run.number)
         of_dials = np.zeros((len(effects), len(self.settings)))
         of_dials[:, dials] = effects[:, : len(dials)]
+        if self.pinned is not None:
+            of_dials[:, self.pinned] = 0
         _, fields, cells = np.nonzero(stretch.seen)
         every_cell = np.arange(stretch.seen.shape[2])
         no_frequencies = np.empty((len(every_cell), 0))
@@ -155,6 +158,16 @@ class Fit:
         if flaws.ratios is not self.flaws.ratios or flaws.growth is not self.flaws.growth:
             rows = [replace(one, weights=self.weights(k, flaws)) for k, one in enumerate(rows)]
         changed.__dict__.update(solutions=self.solutions, rows=rows)
+        return changed
+
+    def with_solver(self, nodes: tuple[int, ...], tolerance: float) -> "Fit":
+        """It keeps the derivatives, so its next step corrects only for the change of the solution."""
+        changed = replace(self, problem=replace(self.problem, nodes=nodes, tolerance=tolerance))
+        residuals = (stretch.pooled(changed.residuals(k)) for k, stretch in enumerate(self.problem.stretches))
+        each = zip(self.rows, residuals, strict=True)
+        changed.__dict__["rows"] = [
+            replace(rows, matrix=np.column_stack([rows.matrix[:, :-1], left])) for rows, left in each
+        ]
         return changed
 
     @cached_property

@@ -4,7 +4,8 @@
 2. Refine the solver's grid and steps until their error is lost in the noise (`resolution`).
 3. Allow for offsets and for the noise's memory, and let the data choose the detail of the starts and walls (`fit`).
 4. See whether any wall is fixed or insulated (`wall_kinds`).
-5. Fit all the stretches, test what is left (`verdict`), and find the parameters' covariance (`uncertainty`).
+5. Fit all the stretches, and look for other values that fit as well (`rivals`).
+6. Test what is left (`verdict`), and find the parameters' covariance (`uncertainty`).
 """
 
 from collections.abc import Collection, Mapping
@@ -20,9 +21,10 @@ from sldo.pde.judge.fit import SAMPLED_STRETCHES, Fit, improved, settled, smooth
 from sldo.pde.judge.measured.readings import Readings
 from sldo.pde.judge.measured.stretches import MOST_KNOTS, knots_of, stretches_of
 from sldo.pde.judge.problem import Problem
-from sldo.pde.judge.resolution import FIRST_TOLERANCE, first_nodes, refined
+from sldo.pde.judge.resolution import FIRST_TOLERANCE, finest, first_nodes, refined
+from sldo.pde.judge.rivals import revived, with_rivals
 from sldo.pde.judge.search import best_rough_fit
-from sldo.pde.judge.starts import Sketch, Wishes, starts_for
+from sldo.pde.judge.starts import Sketch, Wishes, for_each_run, starts_for
 from sldo.pde.judge.uncertainty import Uncertainty, freedoms_used, uncertainty_of
 from sldo.pde.judge.verdict import Findings, findings
 from sldo.pde.judge.wall_kinds import with_walls_read
@@ -32,6 +34,7 @@ from sldo.system.progress import Tick, ticking
 from sldo.system.sampling import spread_over
 
 _MOST_MODES = 400  # that are fitted in one stretch
+_SKETCHED = 2  # stretches of a run that has parameters of its own
 _ROUNDS = 12
 _REFINEMENTS = 3
 
@@ -78,6 +81,11 @@ def _judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None, 
     stretches = tuple(stretches_of(readings, knots, MOST_KNOTS))
     sketch = Sketch(readings, [stretches[k] for k in spread_over(len(stretches), SAMPLED_STRETCHES)])
     starts = starts_for(statement, candidate.walls, candidate.wishes, sketch)
+    if candidate.each_run:
+        by_run = ([one for one in stretches if one.run is run][:_SKETCHED] for run in readings.runs)
+        starts = for_each_run(
+            starts, statement, candidate.walls, candidate.each_run, [Sketch(readings, one) for one in by_run]
+        )
     time_unit = readings.spreads[0] / sketch.size(Field(0, (0,) * readings.sensors.axes, 1))
     problem = Problem(
         readings, statement, candidate.walls, starts.dials, stretches, time_unit, first_nodes(sketch), FIRST_TOLERANCE
@@ -89,16 +97,20 @@ def _judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None, 
     if noise is not None:
         fit = replace(fit, least_variance=float(np.square(noise).mean()))
     fit, cost, solver_error = _settled_and_refined(fit, tick)
+    fit, cost = revived(fit, cost, starts.settings[-1], tick)
     fit, cost = with_walls_read(fit, cost, candidate.open_walls, tick)
-    whole, sources = _on_every_stretch(fit, knots, length, candidate.each_run)
+    whole = _on_every_stretch(fit, knots, length)
     if whole is not fit:
         fit, cost = settled(whole, _ROUNDS, tick)
+    coarse, rivals = with_rivals(fit, tick)
+    fit, count = finest(coarse), len(fit.settings)
     last = improved(fit, 0.0) or fit
     found = findings(fit, last.mean_squares, solver_error, noise)
-    uncertainty = uncertainty_of(fit, found.discrepancy_priors)
-    untaken = fit.settings + fit.posterior.shared_step[: len(sources)] - last.settings
+    turns = fit.posterior.shared_step[:count]
+    uncertainty = uncertainty_of(fit, found.discrepancy_priors, rivals, turns - coarse.posterior.shared_step[:count])
+    untaken = fit.settings + turns - last.settings
     converged = bool((untaken**2 <= uncertainty.covariance.diagonal() + 1e-12)[~uncertainty.dependent].all())
-    return Judgement(last, found, uncertainty, starts.natural[sources], solver_error, converged, freedoms_used(fit))
+    return Judgement(last, found, uncertainty, starts.natural, solver_error, converged, freedoms_used(fit))
 
 
 def _settled_and_refined(fit: Fit, tick: Tick) -> tuple[Fit, float, np.ndarray]:
@@ -116,16 +128,13 @@ def _settled_and_refined(fit: Fit, tick: Tick) -> tuple[Fit, float, np.ndarray]:
     return *settled(fit, _ROUNDS, tick), solver_error
 
 
-def _on_every_stretch(
-    fit: Fit, knots: list[np.ndarray], length: int, each_run: Collection[str]
-) -> tuple[Fit, list[int]]:
-    """From a fit on a sample, with one value of each parameter. Also gives the dial that each new one comes from."""
+def _on_every_stretch(fit: Fit, knots: list[np.ndarray], length: int) -> Fit:
+    """From a fit on a sample of them."""
     old = fit.problem
-    dials, sources = old.dials.for_each_run(each_run, len(old.readings.runs))
     stretches = tuple(stretches_of(old.readings, knots, length))
-    if len(stretches) == len(old.stretches) and not each_run:
-        return fit, sources
-    problem = replace(old, dials=dials, stretches=stretches)
+    if len(stretches) == len(old.stretches):
+        return fit
+    problem = replace(old, stretches=stretches)
     fitted = {
         (one.run.number, one.part.start): amounts for one, amounts in zip(old.stretches, fit.amounts, strict=True)
     }
@@ -134,4 +143,4 @@ def _on_every_stretch(
         or {key: smoothed(problem, key, stretch, fit.flaws.priors[key]) for key in problem.keys}
         for stretch in stretches
     )
-    return with_offsets(replace(fit, problem=problem, settings=fit.settings[sources], amounts=tuple(amounts))), sources
+    return with_offsets(replace(fit, problem=problem, amounts=tuple(amounts)))

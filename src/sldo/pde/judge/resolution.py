@@ -37,7 +37,7 @@ def first_nodes(sketch: Sketch) -> tuple[int, ...]:
 
 
 def forecast_nodes(fitted: tuple[int, ...], sensors: Sensors, start: np.ndarray, noise: np.ndarray) -> tuple[int, ...]:
-    """More than the fit had, as a forecast is not checked against a finer one; and enough for the start."""
+    """As many as the fit had, and enough for all that the start shows."""
     matrices = [modes.of_values(places) for modes, places in zip(sensors.lattice_modes, sensors.lattice, strict=True)]
     amounts = along_each(matrices, sensors.on_lattice(start))
     powers = np.square(amounts.T / np.maximum(noise, FAINTEST_NOISE)).T
@@ -45,15 +45,10 @@ def forecast_nodes(fitted: tuple[int, ...], sensors: Sensors, start: np.ndarray,
     for axis, count in enumerate(fitted):
         by_rank = np.moveaxis(powers, 1 + axis, 1).reshape(len(start), powers.shape[1 + axis], -1).sum(axis=2)
         rank = (np.cumsum(by_rank[:, ::-1], axis=1) > 1).sum(axis=1).max()
-        count = round(_FINER * count)
         while count < _NODES_A_MODE * rank:  # so that few sizes occur, and forecasts share them
             count = round(_FINER * count)
         nodes.append(min(count, MOST_NODES[sensors.axes]))
     return tuple(nodes)
-
-
-def forecast_tolerance(fitted: float) -> float:
-    return max(_LEAST_TOLERANCE, fitted / _TIGHTER)
 
 
 def with_more_nodes(fit: Fit) -> Fit:
@@ -63,8 +58,17 @@ def with_more_nodes(fit: Fit) -> Fit:
 
 
 def _with_shorter_steps(fit: Fit) -> Fit:
-    tolerance = forecast_tolerance(fit.problem.tolerance)
+    tolerance = max(_LEAST_TOLERANCE, fit.problem.tolerance / _TIGHTER)
     return replace(fit, problem=replace(fit.problem, tolerance=tolerance))
+
+
+def finest(fit: Fit) -> Fit:
+    """For the last step. An error that no one reading shows can still, over many, shift the parameters."""
+    problem = _with_shorter_steps(with_more_nodes(fit)).problem
+    try:
+        return fit.with_solver(problem.nodes, problem.tolerance)
+    except Diverged:
+        return fit
 
 
 def _change(fit: Fit, other: Fit, allowed: np.ndarray) -> float:

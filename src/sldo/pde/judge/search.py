@@ -35,7 +35,10 @@ _MOST_GROWTH = (
 def _sample(problem: Problem, knots: list[np.ndarray], most: int) -> Problem:
     every = list(stretches_of(problem.readings, knots, most))
     count = max(1, min(_SAMPLED_STRETCHES, _SAMPLED_KNOTS // len(every[0].knots)) // problem.sensors.axes)
-    return problem.only([every[k] for k in spread_over(len(every), count)])
+    chosen = [every[k] for k in spread_over(len(every), count)]
+    for run in set(problem.dials.runs) - {None} - {stretch.run.number for stretch in chosen}:
+        chosen.append(next(stretch for stretch in every if stretch.run.number == run))
+    return problem.only(sorted(chosen, key=every.index))
 
 
 def _is_near_the_noise(fit: Fit) -> bool:

@@ -6,7 +6,7 @@ needs no solution, and so has few false minima; but it is biased, and is only a 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -280,6 +280,19 @@ def starts_for(statement: Statement, walls: Walls, wishes: Wishes, sketch: Sketc
         pinned = replace(dials, lows=np.where(given, plain, dials.lows), highs=np.where(given, plain, dials.highs))
         matched = np.vstack([_matched(balances, pinned, np.clip(draws, *pinned.limits), usual)[:1], matched])
     return Starts(dials, natural, np.vstack([matched, usual]), bool(given.any()))
+
+
+def for_each_run(
+    starts: Starts, statement: Statement, walls: Walls, names: Collection[str], sketches: Sequence[Sketch]
+) -> Starts:
+    """With a dial for each run of these parameters. Each run is first matched by itself."""
+    dials, sources = starts.dials.for_each_run(names, len(sketches))
+    draws, usual = np.vstack([starts.settings[:BEST_STARTS], starts.settings[-1]]), starts.settings[-1]
+    alone = np.array([_matched(_balances(statement, walls, one), starts.dials, draws, usual)[0] for one in sketches])
+    pairs = zip(sources, dials.runs, strict=True)
+    first = [np.median(alone[:, source]) if run is None else alone[run, source] for source, run in pairs]
+    settings = np.insert(starts.settings[:, sources], int(starts.is_given), first, axis=0)
+    return Starts(dials, starts.natural[sources], settings, starts.is_given)
 
 
 def scaled(dials: Dials, settings: np.ndarray, factors: np.ndarray) -> np.ndarray:

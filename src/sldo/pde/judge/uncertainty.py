@@ -1,7 +1,7 @@
 """The covariance of the fitted parameters, and which of them the readings leave open."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +9,14 @@ import numpy as np
 from sldo.pde.judge.fit import Fit
 from sldo.pde.judge.gaussian.linear import Posterior, posterior
 from sldo.pde.judge.gaussian.priors import Key, variances
+from sldo.pde.judge.rivals import Rival
 from sldo.pde.judge.verdict import discrepancy_columns
 
 _DEPENDENT = 1e-7  # an eigenvalue of the dials' scaled information: the nudges' own error is not far below
 _MOST_PATCHES = {1: 12, 2: 3}  # along an axis, by the number of axes
 _PERIODS = 4  # into which a record is cut
+_LEFT_BY_REFINING = 3.0  # times less than it removed
+_FINEST = 1e-4  # of a value: the solver is never made more accurate than this calls for
 _TAKES_PART = 1e-3  # a dial's share in a combination that nothing determines
 
 
@@ -23,7 +26,10 @@ class Uncertainty(NamedTuple):
     freedoms: float  # for Student's distribution
 
 
-def uncertainty_of(fit: Fit, discrepancy_priors: Mapping[Key, np.ndarray]) -> Uncertainty:
+def uncertainty_of(
+    fit: Fit, discrepancy_priors: Mapping[Key, np.ndarray], rivals: Sequence[Rival], solver_shift: np.ndarray
+) -> Uncertainty:
+    """`solver_shift` is how far the dials moved when the solver was last refined."""
     solution, count = posterior(fit.rows, fit.flaws), len(fit.settings)
     whole = solution.information + np.diag(np.r_[np.zeros(count), 1 / solution.shared_variances[count:]])
     information = whole[:count, :count] - whole[:count, count:] @ np.linalg.solve(
@@ -46,6 +52,12 @@ def uncertainty_of(fit: Fit, discrepancy_priors: Mapping[Key, np.ndarray]) -> Un
     if discrepancy_priors and count:
         for scatter in (_jackknife(fit, _by_place(fit)), _jackknife(fit, _by_time(fit))):
             covariance = _at_least(covariance, scatter)
+    covariance += np.outer(solver_shift, solver_shift) / _LEFT_BY_REFINING**2
+    covariance += np.diag(np.square(_FINEST * np.tanh(fit.settings)))
+    dials = fit.problem.dials
+    for rival in rivals:  # each lies within two standard errors, or as many as its likelihood warrants
+        apart = np.linalg.solve(dials.slopes(fit.settings), dials.values(rival.settings) - dials.values(fit.settings))
+        covariance = _at_least(covariance, np.outer(apart, apart) / max(4.0, rival.excess))
     memory = fit.flaws.memory
     freedoms = sum(len(rows.weights) for rows in fit.rows) * (1 - memory) / (1 + memory) / 2 - count
     return Uncertainty(covariance, np.square(directions[:, ~known]).sum(axis=1) > _TAKES_PART, max(2.0, freedoms))

@@ -42,7 +42,7 @@ from sldo.pde.formula.tree import (
     walk,
 )
 from sldo.pde.solver.lines import Line
-from sldo.pde.solver.walls import Rule, order_at_walls
+from sldo.pde.solver.walls import Rule, is_on_the_axis, order_at_walls
 
 Series = Callable[[float], np.ndarray]  # of the time since the start
 
@@ -122,6 +122,14 @@ class Scheme:
         return {place: order_at_walls(self.statement, *place) for place in places}
 
     @cached_property
+    def centres_of_symmetry(self) -> list[tuple[int, int]]:
+        """The axis and the end of each wall at which the law reads 0/0."""
+        walls = ((axis, end) for axis, line in enumerate(self.lines) for end in (0, 1) if not line.span.periodic)
+        return [
+            (axis, end) for axis, end in walls if is_on_the_axis(self.statement, axis, self.lines[axis].nodes[-end])
+        ]
+
+    @cached_property
     def speeds(self) -> dict[int, list[list[Node]]]:
         """For each axis, the coefficients of the first derivatives: equations × fields."""
         numbers = range(len(self.statement.rates))
@@ -191,7 +199,8 @@ class System:
         spread_out = (..., *[None] * self._axes)
         self._known: dict[Node, Any] = {Parameter(name): value[spread_out] for name, value in values.items()}
         self._known |= scheme.coordinates
-        self._rates = [self._function(rate) for rate in scheme.rates]
+        with np.errstate(all="ignore"):
+            self._rates = [self._function(rate) for rate in scheme.rates]
         self._speeds = {axis: [list(map(self._function, row)) for row in rows] for axis, rows in scheme.speeds.items()}
         self._closures = {place: scheme.closure(self._rules_in_force(*place)) for place in self._projected()}
         self._conditions = {rule: self._condition(rule) for rule in scheme.rules if rule.condition}
@@ -321,6 +330,9 @@ class System:
                 component = self.scheme.owners.index(number, len(fields))
                 rates[:, :, number] = state[:, :, component] / time_unit
                 rates[:, :, component] = function(values) * (time_unit / spreads[number])
+        for axis, end in self.scheme.centres_of_symmetry:  # the rate is even there, and the next node very near
+            along_it = np.moveaxis(rates, axis - self._axes, 0)
+            along_it[-end] = along_it[-2 if end else 1]
         for axis in self._speeds:
             self._draw_to_inflows(rates, fields, values, axis, time)
         return rates

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sldo.errors import SldoError
 from sldo.pde.formula.statement import Condition, Statement
-from sldo.pde.formula.tree import ZERO, parameters_in
+from sldo.pde.formula.tree import ZERO, Coordinate, Number, Power, parameters_in, substituted, walk
 
 # The value follows a history (Dirichlet); it never changes; or the slope is zero (Neumann).
 MOVING = "moving"
@@ -62,6 +62,13 @@ def order_at_walls(statement: Statement, field: int, axis: int) -> int:
         carried = (statement.coefficient(field, other, axis, 1) for other in range(len(statement.rates)))
         return int(any(speed != ZERO for speed in carried))
     return order
+
+
+def is_on_the_axis(statement: Statement, axis: int, place: float) -> bool:
+    """Whether the law divides by this coordinate, and it is 0 here: the centre of a cylinder or a sphere."""
+    parts = (part for rate in statement.expanded for part in walk(rate) if isinstance(part, Power))
+    divisors = (part.base for part in parts if isinstance(part.exponent, Number) and part.exponent.value < 0)
+    return any(substituted(divisor, {Coordinate(axis): Number(place)}) == ZERO for divisor in divisors)
 
 
 def rules_of(statement: Statement, walls: Walls, periodic: tuple[bool, ...]) -> list[Rule]:

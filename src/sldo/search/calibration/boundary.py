@@ -9,10 +9,10 @@ from sldo.data.periodicity import with_boundary
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.equation import axis_letter
 from sldo.errors import SldoError, warn
-from sldo.pde.formula.statement import condition_of
+from sldo.pde.formula.statement import Statement, condition_of
 from sldo.pde.formula.tree import Vocabulary
 from sldo.pde.judge.measured.readings import axes_with_extent, ring_length
-from sldo.pde.solver.walls import FIXED, MOVING, SLOPE, Wall, Walls
+from sldo.pde.solver.walls import FIXED, MOVING, SLOPE, Wall, Walls, is_on_the_axis
 
 PERIODIC = "periodic"
 _OPEN = "open"
@@ -30,10 +30,11 @@ class Domain(NamedTuple):
 
 
 def domain_of(
-    snapshots: Snapshots, words: Vocabulary, boundary: Boundary | None, periods: Mapping[str, float]
+    snapshots: Snapshots, statement: Statement, boundary: Boundary | None, periods: Mapping[str, float]
 ) -> Domain:
     """`periods` are those that the user gave, by the law's names for the axes."""
-    axes = list(axes_with_extent(snapshots.layout))
+    words, places = statement.words, axes_with_extent(snapshots.layout)
+    axes = list(places)
     ends = _ends_of_axes(boundary, axes, words, axis_names(snapshots.layout))
     stated = {axis: periods[word] for axis, word in zip(axes, words.axes, strict=True) if word in periods}
     rings = [
@@ -46,6 +47,8 @@ def domain_of(
     open_walls: dict[Wall, tuple[str, ...]] = {}
     for axis, (name, pair) in enumerate(zip(axes, ends, strict=True)):
         for end, text in enumerate(pair if name not in lengths else ()):
+            if text == _OPEN and is_on_the_axis(statement, axis, places[name].max() if end else places[name].min()):
+                text = SLOPE
             _read_wall(MOVING if text == PERIODIC else text, words, (axis, end), walls, open_walls)
     return Domain(snapshots, lengths, walls, open_walls)
 

@@ -38,7 +38,7 @@ def calibrated(experiment: Experiment, texts: Sequence[str], options: Calibratio
     words = words_for(texts, Vocabulary(snapshots.layout.parts, axes, inputs))
     statement = statement_of(texts, words)
     periods = positive_numbers("period", options.period, words.axes)
-    snapshots, lengths, walls, open_walls = domain_of(snapshots, words, options.boundary, periods)
+    snapshots, lengths, walls, open_walls = domain_of(snapshots, statement, options.boundary, periods)
     names = list(dict.fromkeys([*statement.parameters, *walls.parameters]))
     wishes = wishes_of(options, names)
     each_run = names_for_each_run(options, names, len(snapshots.runs()))
