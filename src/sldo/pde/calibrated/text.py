@@ -8,6 +8,8 @@ from sldo.dynamics.learned import APPROXIMATES, EXPLAINS
 from sldo.pde.calibrated.results import AT_A_LIMIT, HELD, UNDETERMINED, Estimate, Outcome
 from sldo.pde.calibrated.setup import Setup
 
+_FEW_SENSORS = 4
+
 
 def with_error(value: float, error: float, *others: float) -> list[str]:
     """The value, the error and any others, to the error's second digit."""
@@ -86,5 +88,7 @@ def flaws_in_words(outcome: Outcome, layout: Layout, setup: Setup) -> Iterator[s
         yield "The noise grows with the signal, so large readings count for less."
     if outcome.verdict != EXPLAINS and any(outcome.discrepancy):
         yield "The law's own error widens the error bars."
+    if layout.grid.space.present().sum() <= _FEW_SENSORS:
+        yield "With so few sensors, the errors rest on the start being smooth between them."
     if not (any(outcome.offsets) or outcome.memory or any(outcome.growth)):
         yield "The sensors show no offsets, and the noise no memory."

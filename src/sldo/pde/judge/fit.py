@@ -27,6 +27,7 @@ _SLIGHT_GAIN = 0.02  # in the sum of squares, for each reading
 _HALVINGS = 6
 _SAME_SETTING = 0.3
 _GROWTHS = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.92, 0.96, 0.99])
+_MOST_LEVERAGE = 0.9
 _SIGNIFICANT_GROWTH = 8.0  # in −2 log likelihood
 
 
@@ -340,7 +341,8 @@ def _reweighed(fit: Fit) -> Fit:
         _, field, cell = np.nonzero(stretch.seen)
         inside = ~fit.problem.sensors.cells_on_walls[cell]  # a wall follows its own sensor's noise
         unweighted = one.whitened(solution.left(place), flaws.memory) / one.weights
-        squares.append((unweighted**2 * stretch.counts[stretch.seen])[inside])
+        kept = 1 - np.minimum(solution.leverages(place, flaws.memory), _MOST_LEVERAGE)
+        squares.append((unweighted**2 / kept * stretch.counts[stretch.seen])[inside])
         signals.append(fit.signals(k)[inside])
         fields.append(field[inside])
     levels, growth = flaws.variance * flaws.ratios, np.zeros(len(flaws.ratios))

@@ -27,6 +27,7 @@ _SCANNED_STRETCHES = 2
 _FURTHER_STARTS = 3
 _UNLIKE = 0.7  # in some dial's setting
 _CLEARLY_BETTER = 0.97
+_STRAYED = 0.4  # of the misfit, on stretches of half the length
 _MOST_GROWTH = (
     30.0  # of a change to the start, over one stretch: with more, as in chaos, the fit is too far from linear
 )
@@ -122,8 +123,24 @@ def best_rough_fit(problem: Problem, knots: list[np.ndarray], starts: Starts, ti
             best = other if other.misfit < _CLEARLY_BETTER * best.misfit else best
     if best.misfit == np.inf or not _grows_too_much(best):
         return best, MOST_KNOTS
-    length = _steady_length(best)
-    return roughly(first_fit(_sample(best.problem, knots, length), best.settings, _ROUGH_MODES), _ROUNDS, tick), length
+    return _on_steady_stretches(best, knots, tick)
+
+
+def _on_steady_stretches(fit: Fit, knots: list[np.ndarray], tick: Tick) -> tuple[Fit, int]:
+    """A chaotic solution that has strayed from the readings cannot be brought back. So halve the stretches while that
+    helps far more than it would for a wrong law."""
+
+    def on_stretches(length: int) -> Fit:
+        return roughly(first_fit(_sample(fit.problem, knots, length), fit.settings, _ROUGH_MODES), _ROUNDS, tick)
+
+    length = _steady_length(fit)
+    best = on_stretches(length)
+    while length >= 2 * _SHORTEST and not _is_near_the_noise(best):
+        shorter = on_stretches(length // 2)
+        if shorter.misfit > _STRAYED * best.misfit:
+            break
+        best, length = shorter, length // 2
+    return best, length
 
 
 def _grows_too_much(fit: Fit) -> bool:

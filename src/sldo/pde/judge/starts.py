@@ -48,6 +48,7 @@ _SAMPLED_POINTS = 600
 _LEFT_OUT = (0.02, 0.3)
 BEST_STARTS = 1 + len(_LEFT_OUT)  # one from each sketch
 _DRAWS = 16
+_DRAWS_A_WAVE = 12  # times as many: an unknown frequency has many false minima
 _DECADES = 1.0  # the standard deviation of a draw about the natural size
 _ROUNDS = 30
 _WORTH = 30.0  # derivatives of smoothed readings say about as much as so many independent values
@@ -266,7 +267,7 @@ def starts_for(statement: Statement, walls: Walls, wishes: Wishes, sketch: Sketc
     is_exponent = np.array([name in exponents for name in names], bool)
     dials, natural, usual = _dials(statement, balances, names, is_exponent, wishes, sketch)
     rng = np.random.default_rng(0)
-    shape = (_DRAWS, len(names))
+    shape = (_DRAWS * (_DRAWS_A_WAVE if _has_a_free_wave(balances, names) else 1), len(names))
     decades = np.where(is_exponent, 0.3, _DECADES) * rng.normal(size=shape)
     signs = np.where(is_exponent, 1, rng.choice([1, 1, -1], shape))
     draws = np.vstack([usual, scaled(dials, usual, signs * 10**decades)])
@@ -280,6 +281,11 @@ def starts_for(statement: Statement, walls: Walls, wishes: Wishes, sketch: Sketc
         pinned = replace(dials, lows=np.where(given, plain, dials.lows), highs=np.where(given, plain, dials.highs))
         matched = np.vstack([_matched(balances, pinned, np.clip(draws, *pinned.limits), usual)[:1], matched])
     return Starts(dials, natural, np.vstack([matched, usual]), bool(given.any()))
+
+
+def _has_a_free_wave(balances: list[_Balance], names: Sequence[str]) -> bool:
+    calls = (part for one in balances for part in walk(one.residual) if isinstance(part, Call))
+    return any(call.function in ("sin", "cos") and set(parameters_in(call)) & set(names) for call in calls)
 
 
 def for_each_run(

@@ -192,6 +192,11 @@ class Posterior:
         reduced = pulls[:size] - self._eliminated[stretch].gains[:, :-1].T @ pulls[size:]
         return (self.shared_covariance @ reduced)[: self.dials]
 
+    def leverages(self, stretch: int, memory: float) -> np.ndarray:
+        """For each whitened row, the share of its noise's variance that the fit takes up."""
+        white = self._rows[stretch].whitened(self._rows[stretch].matrix[:, :-1], memory)
+        return np.einsum("ij,ij->i", white @ self.covariance(stretch), white) / self._variance
+
     def left(self, stretch: int) -> np.ndarray:
         """The residuals that the step would leave."""
         return self._rows[stretch].matrix @ np.append(-self.steps[stretch], 1)
