@@ -202,6 +202,9 @@ class Forecast:
 
     def _edges(self, series: xr.DataArray) -> Interpolated | None:
         held = self.layout.grid.held()
+        if not held.any() and self.model.reads_its_walls:
+            warn("No wall of this model follows given values, so the edges are not used.")
+            return None
         if not held.any():
             raise SldoError("The model has no fixed edges to follow a series. Fit it with the fixed boundary.")
         if self.layout.time_dim not in series.dims:

@@ -114,6 +114,7 @@ class Weights(NamedTuple):
 class Learned(ABC):
     # The module whose `stored` and `restored` write and read it. By name, so that a job loads only its own.
     storage: ClassVar[str]
+    reads_its_walls: ClassVar[bool] = False  # from the data, so that a user cannot know if it needs `edges`
     equation_caveat: ClassVar[str] = ""  # for a report, under the equation
 
     layout: Layout

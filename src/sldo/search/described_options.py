@@ -41,7 +41,7 @@ def _spacing(text: str) -> tuple[float, ...]:
 
 def _positions(text: str) -> tuple[float, ...]:
     try:
-        return tuple(map(float, text.split(",")))
+        return tuple(map(float, re.split("[x,]", text)))
     except ValueError:
         raise ArgumentTypeError(f"{text!r} is not a list of positions. Write one like 3,8,13") from None
 

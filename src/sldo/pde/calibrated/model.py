@@ -23,6 +23,7 @@ from sldo.pde.calibrated.text import verdict_in_words
 @dataclass(frozen=True, eq=False, repr=False)
 class CalibratedLaw(Learned):
     storage = "sldo.pde.calibrated.stored"
+    reads_its_walls = True
 
     setup: Setup
     estimates: tuple[Estimate, ...]

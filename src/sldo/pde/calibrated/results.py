@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
     shows_a_law: bool
     solver_error: list[float]
     converged: bool
-    freedoms_used: float  # how many numbers the starts and the walls took from the readings
+    freedoms_used: float  # how many numbers the starts, the walls and the offsets took from the readings
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,7 @@ class Judgement(NamedTuple):
     natural: np.ndarray  # the size of each dial's value at which its term matters
     solver_error: np.ndarray  # in each field, over its spread
     converged: bool
-    freedoms_used: float  # how many numbers the starts and the walls took from the readings
+    freedoms_used: float  # how many numbers the starts, the walls and the offsets took from the readings
 
 
 def judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None = None) -> Judgement:

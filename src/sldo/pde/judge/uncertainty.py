@@ -64,15 +64,12 @@ def uncertainty_of(
 
 
 def freedoms_used(fit: Fit) -> float:
-    """Each mode of a start or a wall counts by the share of its prior variance that the readings remove."""
-    total = 0.0
+    """Each offset, and each mode of a start or a wall, counts by the share of its prior variance that is removed."""
+    solution = fit.posterior
+    shares = [1 - (solution.shared_covariance.diagonal() / solution.shared_variances)[solution.dials :]]
     for k, rows in enumerate(fit.rows):
-        shares = 1 - fit.posterior.covariance(k).diagonal()[rows.first_private :] / fit.posterior.variances[k]
-        is_solved_for = np.concatenate(
-            [[columns.key in fit.problem.keys] * len(columns.modes) for columns in rows.private]
-        )
-        total += float(shares @ is_solved_for)
-    return total
+        shares.append(1 - solution.covariance(k).diagonal()[rows.first_private :] / solution.variances[k])
+    return float(np.concatenate(shares).sum())
 
 
 def _by_place(fit: Fit) -> list[np.ndarray]:

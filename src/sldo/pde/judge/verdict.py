@@ -154,6 +154,7 @@ def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, state
     """Of a settled fit. `stated` is the noise that the user gave, if any."""
     rows, flaws = [fit.rows[k] for k in fit.sample], fit.flaws
     cost = cost_and_gradient(rows, flaws)[0]
+    offsets = _offsets(rows, flaws, cost, fit.least_variance)
     shows_a_law = cost + _SIGNIFICANT < _cost_with_no_law(fit)
     wider_rows, wider_flaws, wider_cost = _with_a_discrepancy(fit)
     discrepancy, priors = np.zeros(len(flaws.ratios)), {}
@@ -175,7 +176,6 @@ def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, state
     else:
         verdict = APPROXIMATES if held_out[0] < _CLEARLY_BETTER * held_out[1:].min() else NONE
     beyond_a_solver = (np.sqrt(mean_squares) > WITHIN_A_SOLVER).any()
-    offsets = _offsets(rows, flaws, cost, fit.least_variance)
     return Findings(
         verdict,
         discrepancy,

@@ -47,7 +47,8 @@ from sldo.pde.solver.walls import Rule, is_on_the_axis, order_at_walls
 Series = Callable[[float], np.ndarray]  # of the time since the start
 
 _NUDGE = 1e-4  # of a field's spread
-_NEWTON_ROUNDS = 2  # for a typed condition. It is all but linear in the small change that meets it.
+_MOST_NEWTON_ROUNDS = 20  # to meet the typed conditions. Linear ones take two.
+_MET = 1e-6  # of a field's spread: Newton's next change would be about the square of this
 
 
 class Units(NamedTuple):
@@ -274,13 +275,21 @@ class System:
                 elif rule.condition:
                     misses[one_row] = 0
             fields[number] = fields[number] + along(closure.lifts, misses, place)
-        for _ in range(_NEWTON_ROUNDS if self._conditions else 0):
-            for (number, axis), closure in self._closures.items():
-                for lift, rule in zip(closure.lifts.T, closure.rules, strict=True):
-                    if rule.condition:
-                        shaped = lift.reshape(-1, *[1] * (self._axes - axis - 1))
-                        fields[number] = fields[number] + shaped * self._shortfall(rule, fields, lift, time)
+        for _ in range(_MOST_NEWTON_ROUNDS if self._conditions else 0):
+            if not self._move_towards_the_conditions(fields, time):
+                break
         return fields
+
+    def _move_towards_the_conditions(self, fields: list[np.ndarray], time: float) -> bool:
+        """Gives whether any field had far to move."""
+        moved = False
+        for (number, axis), closure in self._closures.items():
+            for lift, rule in zip(closure.lifts.T, closure.rules, strict=True):
+                if rule.condition:
+                    change = lift.reshape(-1, *[1] * (self._axes - axis - 1)) * self._shortfall(rule, fields, lift, time)
+                    fields[number] = fields[number] + change
+                    moved |= bool((np.abs(change) > _MET).any())
+        return moved
 
     def _shortfall(self, rule: Rule, fields: list[np.ndarray], lift: np.ndarray, time: float) -> np.ndarray:
         """How much of `lift` a field needs to meet a typed condition, by one step of the secant method."""

@@ -28,27 +28,25 @@ _NEIGHBOURS = 3  # frequencies along each axis, over which a spectrum is average
 def comparison(models: Sequence[Learned], names: Sequence[str | int]) -> pd.DataFrame:
     """The best law comes first."""
     laws = _checked(models)
-    sizes = np.min([_sizes(law) for law in laws], axis=0)
-    sizes = np.maximum(sizes, WITHIN_A_SOLVER * laws[0].setup.units.spreads)
-    residuals = [_scaled_residuals(law, sizes) for law in laws]
-    costs = [np.square(left).sum() + 2 * _freedoms(law) for law, left in zip(laws, residuals, strict=True)]
+    costs = _squares(laws, with_offsets=False)[1] + [2 * _freedoms(law) for law in laws]
     order = np.argsort(costs, kind="stable")
-    best = order[0]
+    best = int(order[0])
+    behind = _behind(laws, best, with_offsets=False)
+    if laws[best].verdict != EXPLAINS:  # a wrong law can hide behind the sensors' offsets
+        behind = np.minimum(behind, _behind(laws, best, with_offsets=True))
     rows = []
     for k in order:
         law = laws[k]
-        gap = min(costs[k] - costs[best], np.square(residuals[k]).sum() - np.square(residuals[best]).sum())
-        behind = _standard_errors_behind(gap, residuals[k] - residuals[best], residuals[best], laws[best])
         rows.append(
             {
                 "law": "; ".join(law.setup.statement.texts),
                 "parameters": _fitted_count(law),
                 "verdict": law.verdict,
-                "residual": _in_one_number(_sizes(law), law),
+                "residual": _in_one_number(_sizes(_by_field(law, with_offsets=False)), law),
                 "discrepancy": _in_one_number(np.array(law.outcome.discrepancy), law),
                 "best": bool(k == best),
-                "worse_by": behind,
-                "distinguishable": bool(behind > TOLD_APART),
+                "worse_by": float(behind[k]),
+                "distinguishable": bool(behind[k] > TOLD_APART),
             }
         )
     return pd.DataFrame(rows, pd.Index([names[k] for k in order], name="model"))
@@ -75,13 +73,14 @@ def _freedoms(law: CalibratedLaw) -> float:
     return _fitted_count(law) + law.outcome.freedoms_used
 
 
-def _by_field(law: CalibratedLaw) -> np.ndarray:
-    """Snapshots × fields × points. Offsets count as left, since a wrong law can hide behind them."""
-    return law.leftovers.with_offsets.reshape(len(law.leftovers.runs), law.layout.grid.fields, -1)
+def _by_field(law: CalibratedLaw, with_offsets: bool) -> np.ndarray:
+    """Snapshots × fields × points."""
+    residuals = law.leftovers.with_offsets if with_offsets else law.leftovers.residuals
+    return residuals.reshape(len(residuals), law.layout.grid.fields, -1)
 
 
-def _sizes(law: CalibratedLaw) -> np.ndarray:
-    return np.sqrt(np.nanmean(np.square(_by_field(law)), axis=(0, 2)))
+def _sizes(residuals: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.nanmean(np.square(residuals), axis=(0, 2)))
 
 
 def _in_one_number(sizes: np.ndarray, law: CalibratedLaw) -> float:
@@ -89,8 +88,23 @@ def _in_one_number(sizes: np.ndarray, law: CalibratedLaw) -> float:
     return float(sizes[0] if len(sizes) == 1 else np.sqrt(np.mean(np.square(sizes / law.setup.units.spreads))))
 
 
-def _scaled_residuals(law: CalibratedLaw, sizes: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(_by_field(law) / sizes[:, None])
+def _squares(laws: list[CalibratedLaw], with_offsets: bool) -> tuple[list[np.ndarray], np.ndarray]:
+    """Each law's residuals, over the least that any leaves of each field; and the sums of their squares."""
+    residuals = [_by_field(law, with_offsets) for law in laws]
+    sizes = np.maximum(np.min(list(map(_sizes, residuals)), axis=0), WITHIN_A_SOLVER * laws[0].setup.units.spreads)
+    scaled = [np.nan_to_num(left / sizes[:, None]) for left in residuals]
+    return scaled, np.array([np.square(left).sum() for left in scaled])
+
+
+def _behind(laws: list[CalibratedLaw], best: int, with_offsets: bool) -> np.ndarray:
+    """In standard errors. A law is never told apart by its penalty alone."""
+    residuals, squares = _squares(laws, with_offsets)
+    penalties = np.array([2 * _freedoms(law) for law in laws])
+    gaps = squares - squares[best] + np.minimum(0, penalties - penalties[best])
+    each = zip(gaps, residuals, strict=True)
+    return np.array(
+        [_standard_errors_behind(gap, left - residuals[best], residuals[best], laws[best]) for gap, left in each]
+    )
 
 
 def _standard_errors_behind(gap: float, difference: np.ndarray, left: np.ndarray, best: CalibratedLaw) -> float:

@@ -51,7 +51,8 @@ class CasePlan:
     @cached_property
     def source(self) -> FileSource:
         """The same for a case with a file, apart from the file's contents."""
-        return cast(FileSource, self.spec.model_dump(include=set(FileSource.__annotations__)))
+        unused = {"positions"} if self.spec.positions is None else set()
+        return cast(FileSource, self.spec.model_dump(include=set(FileSource.__annotations__) - unused))
 
     @cached_property
     def identity(self) -> str:

@@ -10,7 +10,7 @@ from sldo.search.described_options import OPTIONS, Option, as_text
 from sldo.study.planning.values import Strict
 
 FOR_EQUATIONS = ("terms", "time_order")
-OF_THE_FILE = ("var", "time_axis", "shape", "spacing", "boundary")
+OF_THE_FILE = ("var", "time_axis", "shape", "spacing", "positions", "boundary")
 OF_ANY_SWEEP = ("dt", "pairing", "substeps", "shared", "cubic", "growth")
 # A case has other uses for `terms` and `beta`, and has `methods` for `method`.
 _RENAMED = {"terms": "equation_terms", "beta": None, "method": None}

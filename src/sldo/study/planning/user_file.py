@@ -18,7 +18,7 @@ _ONE_RUN = "A sweep takes one run. To fit them all, give the case `methods: [dis
 
 def open_case(case: FileSource) -> tuple[xr.DataArray, Layout, list[str]]:
     """The data, their outline and notes. One real field is not read yet, where the format allows."""
-    given = {name: case.get(name) for name in ("var", "time_axis", "dt", "shape", "spacing")}
+    given = {name: case.get(name) for name in ("var", "time_axis", "dt", "shape", "spacing", "positions")}
     flags = cast(
         ReadingFlags,
         {name: tuple(own) if isinstance(own, list) else own for name, own in given.items() if own is not None},

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import Self, TypedDict
+from typing import NotRequired, Self, TypedDict
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class FileSource(TypedDict):
     dt: float | None
     shape: tuple[int, ...] | None
     spacing: tuple[float, ...] | None
+    positions: NotRequired[tuple[float, ...]]  # left out if not given, so that older results keep their stamps
     boundary: str | list[str] | None
     train_steps: int | None
     forecast_steps: int | None
