@@ -14,6 +14,8 @@ from sldo.errors import Advice
 
 LONG_FILES = {
     "test_reruns",
+    "test_known_laws",
+    "test_measurements",
     "test_stamps_decide",
     "test_discovery",
     "test_found_model",

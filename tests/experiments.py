@@ -45,7 +45,9 @@ class Line:
         """Times × fields × places. `rate` takes this line, the time and each field."""
         first = np.concatenate([start(self.x) + 0 * self.x for start in starts])
         how = {"method": "DOP853"}
-        if self.ends:
+        if self.ends and len(starts) == 1:
+            how = {"method": "LSODA", "lband": 3, "uband": 3}
+        elif self.ends:
             band = sparse.diags_array([1.0] * 7, offsets=range(-3, 4), shape=(len(self.x),) * 2)
             how = {"method": "Radau", "jac_sparsity": sparse.kron(np.ones((len(starts),) * 2), band)}
         solution = solve_ivp(
@@ -71,9 +73,9 @@ def value(level):
 INSULATED = ("slope", lambda *_: 0.0)
 
 
-def readings(line, rate, start, times, places, names="u"):
+def readings(line, rate, start, times, places, names="u", tolerance=1e-7):
     """A DataArray, or for several names a Dataset. Starts beyond the names are those of rates of change."""
-    states = line.solve(rate, start if isinstance(start, list) else [start], times, places)
+    states = line.solve(rate, start if isinstance(start, list) else [start], times, places, tolerance)
     fields = {name: (("time", "x"), states[:, k]) for k, name in enumerate(names.split())}
     data = xr.Dataset(fields, {"time": times, "x": places})
     return data if len(fields) > 1 else data[names]

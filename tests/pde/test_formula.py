@@ -46,7 +46,9 @@ FORMULAS = {
     "u log(a/u) + ln(t) - sqrt(1 + u_x²)": u * sympy.log(a / u) + sympy.log(t) - sympy.sqrt(1 + u.diff(x) ** 2),
     "(|u_x| u_x)_y + ||b| - 2|": (u.diff(x) ** 2).diff(y) + 0.7,
     "exp(-a/u)_xx + e^(b t)": sympy.exp(-a / u).diff(x, 2) + sympy.exp(b * t),
-    "(tan(u) + sinh(u) cosh(x) - tanh(u y))_x": (sympy.tan(u) + sympy.sinh(u) * sympy.cosh(x) - sympy.tanh(u * y)).diff(x),
+    "(tan(u) + sinh(u) cosh(x) - tanh(u y))_x": (sympy.tan(u) + sympy.sinh(u) * sympy.cosh(x) - sympy.tanh(u * y)).diff(
+        x
+    ),
     "a·∇²(u**2) − π × [u + q]_x": a * ((u**2).diff(x, 2) + (u**2).diff(y, 2)) - sympy.pi * (u + q).diff(x),
     "(u^x)_x + (q u_y)_y": (u**x).diff(x) + (q * u.diff(y)).diff(y),
 }
@@ -109,7 +111,9 @@ def test_a_bad_or_oversized_law_is_refused_with_its_cause(law, cause):
         statement_of(equations_in(law), WORDS)
 
 
-@pytest.mark.parametrize(("text", "cause"), [("a = 1", "no field"), ("u_y = 0", "only along x"), ("u_t = 1", "along x")])
+@pytest.mark.parametrize(
+    ("text", "cause"), [("a = 1", "no field"), ("u_y = 0", "only along x"), ("u_t = 1", "along x")]
+)
 def test_a_condition_must_be_on_the_field_or_its_slope_across_the_wall(text, cause):
     with pytest.raises(SldoError, match=cause):
         condition_of(text, WORDS, 0)
@@ -117,7 +121,8 @@ def test_a_condition_must_be_on_the_field_or_its_slope_across_the_wall(text, cau
 
 def test_jumbled_text_is_read_or_refused_and_never_crashes():
     rng = np.random.default_rng(0)
-    pieces = "u u u_x u_t u_xx q a b 0 1 2.5 1e99 x t + - - * / ^ ( ( ) ) )_x | sin( log( sqrt( ∇² _ =".split()
+    words = "u u u_x u_t u_xx q a b 0 1 2.5 1e99 x t + - - * / ^ ( ( ) ) )_x | sin( log( sqrt( ∇² _ ="
+    pieces = words.split()
     accepted = 0
     for _ in range(3000):
         try:

@@ -187,7 +187,7 @@ def test_two_fields_of_unlike_size():
     model = assert_finds(measured(animals, 0), law, true, within=0.2, boundary="periodic")
     assert model.discrepancy.to_dict() == {"u": 0, "v": 0}
     for name in "uv":
-        assert model.residuals[name].std() == pytest.approx(0.03 * animals[name].std(), rel=0.15)
+        assert model.residuals[name].std() == pytest.approx(0.03 * float(animals[name].std()), rel=0.15)
         assert abs(model.forecast(animals.isel(time=0), 39) - animals)[name].max() < 0.1 * animals[name].std()
 
 
@@ -230,7 +230,9 @@ def test_a_parameter_may_differ_between_runs():
 
 @pytest.mark.parametrize("scattered", [False, True])
 def test_a_plume_in_a_plane(scattered):
-    x, y = (xr.DataArray(along, {name: along}) for name, along in (("x", uneven(0.3, 2.3, 8)), ("y", uneven(0.2, 2, 7))))
+    x, y = (
+        xr.DataArray(along, {name: along}) for name, along in (("x", uneven(0.3, 2.3, 12)), ("y", uneven(0.2, 2, 11)))
+    )
     if scattered:
         x, y = (xr.DataArray(along, dims="sensor") for along in 0.1 + 2 * np.random.default_rng(0).random((2, 50)))
     dye = measured(plume(np.linspace(0, 1.5, 14), x, y).assign_coords(x=x, y=y), 0, noise=0.02)

@@ -286,7 +286,9 @@ class System:
         for (number, axis), closure in self._closures.items():
             for lift, rule in zip(closure.lifts.T, closure.rules, strict=True):
                 if rule.condition:
-                    change = lift.reshape(-1, *[1] * (self._axes - axis - 1)) * self._shortfall(rule, fields, lift, time)
+                    change = lift.reshape(-1, *[1] * (self._axes - axis - 1)) * self._shortfall(
+                        rule, fields, lift, time
+                    )
                     fields[number] = fields[number] + change
                     moved |= bool((np.abs(change) > _MET).any())
         return moved
