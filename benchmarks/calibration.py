@@ -9,6 +9,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,10 +36,11 @@ def by_calibrate(case: Experiment, data: xr.DataArray) -> Found:
     return found.value.values, found.error.values, model.verdict
 
 
-def by_scipy(case: Experiment, data: xr.DataArray) -> Found:
+def by_scipy(case: Experiment, data: xr.DataArray, tuned: bool) -> Found:
     """`least_squares` round `solve_ivp`, from a spline through the first snapshot.
 
-    Unlike `calibrate`, it is told the true walls, a grid that is just fine enough, and a start within a factor of 1.5.
+    Unlike `calibrate`, it is told the true walls, and a start within a factor of 1.5. Tuned, it also has a grid and
+    tolerances that are only just fine enough for these cases. Otherwise it has 100 cells, as a script usually does.
     """
     times, places, readings = data.time.values, data.x.values, data.values
     ends, low, high = case.line.ends, places[0], places[-1]
@@ -46,22 +48,31 @@ def by_scipy(case: Experiment, data: xr.DataArray) -> Found:
         walls = CubicSpline(times, readings[:, [0, -1]])
         ends = (value(lambda time: walls(time)[0]), value(lambda time: walls(time)[1]))
     if ends:
-        line, start = Line(low, high, ends, cells=60), CubicSpline(places, readings[0])
+        line, start = Line(low, high, ends, cells=60 if tuned else 100), CubicSpline(places, readings[0])
     else:
-        line = Line(low, low + case.line.length, cells=32)
+        line = Line(low, low + case.line.length, cells=32 if tuned else 100)
         closed = np.append(places, low + line.length), np.append(readings[0], readings[0, 0])
         start = CubicSpline(*closed, bc_type="periodic")
 
+    tolerance, enough = (1e-5, 1e-4) if tuned else (1e-6, 1e-8)
+
     def residuals(values: np.ndarray) -> np.ndarray:
         named = dict(zip(case.true, values, strict=True))
-        solution = line.solve(lambda *state: case.rate(*state, **named), [start], times, places, tolerance=1e-5)
+        solution = line.solve(lambda *state: case.rate(*state, **named), [start], times, places, tolerance)
         return (solution[1:, 0] - readings[1:]).ravel()
 
     first = 1.5 * np.array(list(case.true.values()), float)
     signs = np.where(first > 0, 0, -np.inf), np.where(first > 0, np.inf, 0)
-    fit = least_squares(residuals, first, bounds=signs, x_scale=np.abs(first), diff_step=1e-3, ftol=1e-4)
+    fit = least_squares(residuals, first, bounds=signs, x_scale=np.abs(first), diff_step=1e-3, ftol=enough)
     variance = 2 * fit.cost / (len(fit.fun) - len(first))
     return fit.x, np.sqrt(variance * np.linalg.inv(fit.jac.T @ fit.jac).diagonal()), ""
+
+
+METHODS = {
+    "calibrate": by_calibrate,
+    "SciPy": partial(by_scipy, tuned=False),
+    "SciPy, tuned": partial(by_scipy, tuned=True),
+}
 
 
 def _trials(flaws: dict[str, float]) -> pd.DataFrame:
@@ -70,7 +81,7 @@ def _trials(flaws: dict[str, float]) -> pd.DataFrame:
     for number, (name, case) in enumerate(EXPERIMENTS.items()):
         for seed in SEEDS:
             data = measured(truth_of(name), 100 * number + seed, **flaws)
-            for method, fit in (("calibrate", by_calibrate), ("SciPy", by_scipy)):
+            for method, fit in METHODS.items():
                 started = time.perf_counter()
                 values, errors, verdict = fit(case, data)
                 taken = time.perf_counter() - started
@@ -99,13 +110,15 @@ def sensors() -> None:
         report("two errors cover the truth", f"{ours:.1%}", target, met)
         report("the verdict is `explains`", f"{explained:.1%}", "90%", explained >= 0.9)
         report("the median time", f"{taken['calibrate']:.2f} s", "2 s", taken["calibrate"] <= 2)
-        for what, ratio in (
-            ("time", taken["SciPy"] / taken["calibrate"]),
-            ("error", error["SciPy"] / error["calibrate"]),
-        ):
-            report(f"SciPy's median {what} over ours", f"{ratio:.2f}", "over 1", ratio > 1)
-        report("median errors", f"ours {error['calibrate']:.1%}, SciPy's {error['SciPy']:.1%}")
-        report("SciPy's two errors cover", f"{cover['SciPy']:.1%}", "less than ours", cover["SciPy"] < ours)
+        report("the median error", f"{error['calibrate']:.1%}")
+        for peer in list(METHODS)[1:]:
+            report(
+                f"{peer}: the median time", f"{taken[peer]:.2f} s", "more than ours", taken[peer] > taken["calibrate"]
+            )
+            report(
+                f"{peer}: the median error", f"{error[peer]:.1%}", "more than ours", error[peer] > error["calibrate"]
+            )
+            report(f"{peer}: two errors cover", f"{cover[peer]:.1%}", "less than ours", cover[peer] < ours)
 
 
 def _cost(work: Callable[[], object]) -> np.ndarray:

@@ -29,7 +29,8 @@ _MOST_RUNS = 8
 _MOST_PROFILES = 6
 _MOST_DOTS = 400  # for one sensor and run
 _MOST_COLUMNS = 1000  # of the residuals' map
-_ACROSS = 4  # panels
+_SENSORS_ACROSS = 5
+_ACROSS = 4  # panels of parameters
 _TITLE_WIDTH = 125  # characters
 
 
@@ -51,7 +52,7 @@ def draw(model: CalibratedLaw, snapshots: Snapshots, paths: Sequence[Path] = ())
     solution = snapshots.values - model.leftovers.residuals if is_fitted else _forecasts(model, snapshots)
     fields = [_shown(model, snapshots, solution, number) for number in range(model.layout.grid.fields)]
     names = list(dict.fromkeys(one.name for one in model.estimates if one.status != HELD))
-    sensor_rows = math.ceil(min(_MOST_SENSORS, fields[0].readings.shape[1]) / _ACROSS)
+    sensor_rows = _rows_of_sensors(fields[0])
     heights = [0.6 + 0.95 * sensor_rows, 2.3] * len(fields)
     if names:
         heights.append(
@@ -119,14 +120,18 @@ def _shown(model: CalibratedLaw, snapshots: Snapshots, solution: np.ndarray, num
     )
 
 
+def _rows_of_sensors(shown: _Shown) -> int:
+    return math.ceil(min(_MOST_SENSORS, shown.readings.shape[1]) / _SENSORS_ACROSS)
+
+
 def _at_sensors(figure: SubFigure, shown: _Shown, line_name: str) -> None:
     count = shown.readings.shape[1]
     sensors = spread_over(count, _MOST_SENSORS)
     if len(shown.places) > 1:  # where most happens, as a plane is often quiet near its edges
         liveliest = np.argsort(-np.ma.masked_invalid(shown.readings).std(axis=0).filled(0), kind="stable")
         sensors = np.sort(liveliest[spread_over(max(count // 4, min(count, _MOST_SENSORS)), _MOST_SENSORS)])
-    across = min(_ACROSS, len(sensors))
-    panels = figure.subplots(math.ceil(len(sensors) / across), across, sharex=True, sharey=True, squeeze=False).ravel()
+    across = math.ceil(len(sensors) / _rows_of_sensors(shown))
+    panels = figure.subplots(_rows_of_sensors(shown), across, sharex=True, sharey=True, squeeze=False).ravel()
     runs = [list(shown.runs.items())[k] for k in spread_over(len(shown.runs), _MOST_RUNS)]
     for axes, sensor in zip(panels, sensors, strict=False):
         for colour, (name, run) in zip(style.PALETTE, runs, strict=False):

@@ -20,6 +20,7 @@ def test_a_year_in_the_soil_and_its_two_halves_agree(public):
 def test_a_hot_wire_gives_the_diffusivity_of_glycerol(public):
     laws = ("T_t = k (T_rr + T_r/r)", "T_t = k T_rr")
     radial, plane = (sldo.calibrate(public / "wire.nc", law, quiet=True) for law in laws)
+    assert 0 < radial.outcome.noise[0] < radial.discrepancy < 1.5 * float(radial.residuals.std())
     assert 0.09 < radial.parameters.value["k"] < 0.11
     assert sldo.compare([plane, radial]).distinguishable.to_dict() == {1: False, 0: True}
 

@@ -25,6 +25,7 @@ _SIGNIFICANT_FLAW = 7.0  # the same for offsets or a memory, which have one
 _SHAPES = {1: 110, 2: 220}  # of a discrepancy in one stretch, by the number of axes
 _CLEARLY_BETTER = 0.8  # of the better baseline's error
 _HELD_OUT = ((0.4, 0.6), (0.6, 0.8), (0.8, 1.0))  # of each stretch; all before is seen
+_FAINTEST = 0.05  # of the residuals' mean square: a discrepancy that is significant may be lost in the noise's estimate
 _FAINT_MEMORY = 0.1
 _ANY_MEMORY = 0.9999
 
@@ -162,10 +163,13 @@ def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, state
         rows, flaws, cost = wider_rows, wider_flaws, wider_cost
         priors = {key: prior for key, prior in flaws.priors.items() if key not in fit.flaws.priors}
         discrepancy = _size_of_discrepancy(fit, rows, flaws)
-    is_pooled = any(stretch.counts.max() > 1 for stretch in fit.problem.stretches)
-    noise_squares = np.maximum(mean_squares - discrepancy**2, 0) if is_pooled else flaws.variance * flaws.ratios
+    noise_squares = flaws.variance * flaws.ratios
+    if any(stretch.counts.max() > 1 for stretch in fit.problem.stretches):  # that is then the noise of a pool's mean
+        noise_squares = np.clip(mean_squares - discrepancy**2, fit.problem.readings.noise**2, mean_squares)
     if priors:
-        discrepancy = np.sqrt(np.maximum(discrepancy**2, mean_squares - noise_squares))
+        # It is what the residuals hold beyond noise, and as much of the offsets as is smooth.
+        beyond_noise = np.maximum(mean_squares - noise_squares, np.minimum(discrepancy**2, _FAINTEST * mean_squares))
+        discrepancy = np.sqrt(np.clip(discrepancy**2, beyond_noise, beyond_noise + _squares_of_offsets(fit)))
     if stated is not None:
         count = sum(len(one.weights) for one in rows) / len(stated) * (1 - flaws.memory) / (1 + flaws.memory)
         too_large = mean_squares > stated**2 * (1.1 + 3 * math.sqrt(2 / count))
@@ -187,6 +191,10 @@ def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, state
         shows_a_law,
         priors,
     )
+
+
+def _squares_of_offsets(fit: Fit) -> np.ndarray:
+    return np.mean([np.square(fit.offsets(k)).mean(axis=1) for k in range(len(fit.amounts))], axis=0)
 
 
 def _size_of_discrepancy(fit: Fit, rows: list[Rows], flaws: Flaws) -> np.ndarray:

@@ -32,8 +32,10 @@ def comparison(models: Sequence[Learned], names: Sequence[str | int]) -> pd.Data
     order = np.argsort(costs, kind="stable")
     best = int(order[0])
     behind = _behind(laws, best, with_offsets=False)
-    if laws[best].verdict != EXPLAINS:  # a wrong law can hide behind the sensors' offsets
-        behind = np.minimum(behind, _behind(laws, best, with_offsets=True))
+    if laws[best].verdict != EXPLAINS:
+        # A wrong law can hide behind the sensors' offsets. So it must lose whether they are real or its own error.
+        if_real = np.sqrt(np.maximum(0, behind**2 + _cost_of_offsets(laws) - _cost_of_offsets(laws)[best]))
+        behind = np.minimum(if_real * (behind > 0), _behind(laws, best, with_offsets=True))
     rows = []
     for k in order:
         law = laws[k]
@@ -94,6 +96,16 @@ def _squares(laws: list[CalibratedLaw], with_offsets: bool) -> tuple[list[np.nda
     sizes = np.maximum(np.min(list(map(_sizes, residuals)), axis=0), WITHIN_A_SOLVER * laws[0].setup.units.spreads)
     scaled = [np.nan_to_num(left / sizes[:, None]) for left in residuals]
     return scaled, np.array([np.square(left).sum() for left in scaled])
+
+
+def _cost_of_offsets(laws: list[CalibratedLaw]) -> np.ndarray:
+    """In −2 log likelihood, of each law's needing offsets as large as it does. A sensor on a wall shows none."""
+    residuals = np.array([_sizes(_by_field(law, with_offsets=False)) for law in laws])
+    wholes = np.array([_sizes(_by_field(law, with_offsets=True)) for law in laws])
+    offsets_squared = np.maximum(wholes**2 - residuals**2, residuals.max(axis=0) ** 2 + 1e-300)
+    grid = laws[0].layout.grid
+    sensors = grid.space.present().sum() - max(law.layout.grid.held().sum() for law in laws) / grid.fields
+    return sensors * np.log(offsets_squared).sum(axis=1)
 
 
 def _behind(laws: list[CalibratedLaw], best: int, with_offsets: bool) -> np.ndarray:
