@@ -20,8 +20,9 @@ html_title = "sldo"
 html_show_copyright = html_copy_source = False
 
 PAGES = {
-    "Start here": ("concepts", "tutorial", "examples"),
+    "Start here": ("concepts", "tutorial", "calibrating", "examples"),
     "Your own data": (
+        "laws",
         "discovering",
         "equations",
         "domains",

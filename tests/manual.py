@@ -19,6 +19,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = (
     "README.md",
     "docs/tutorial.md",
+    "docs/calibrating.md",
+    "docs/laws.md",
     "docs/equations.md",
     "docs/domains.md",
     "docs/examples.md",

@@ -22,7 +22,9 @@ def test_an_example_prints_what_the_manual_says(name, tmp_path, monkeypatch, no_
     page, example = CASES[name]
     monkeypatch.chdir(tmp_path)
     for found, stated in zip(steady_lines(example.run()), steady_lines(example.printed), strict=True):
-        assert found == stated if "_t = " in stated else NUMBER.sub("#", found) == NUMBER.sub("#", stated)
+        # A calibration stops well within its error bars, at a place that rounding decides.
+        is_exact = "_t = " in stated and "calibrate" not in example.code
+        assert found == stated if is_exact else NUMBER.sub("#", found) == NUMBER.sub("#", stated)
         for ours, theirs in zip(NUMBER.findall(found), NUMBER.findall(stated), strict=True):
             assert float(ours) == pytest.approx(float(theirs), rel=0.3, abs=ROUNDING), found
     assert all(Path(picture).exists() for picture in pictures(page) if picture in example.code)

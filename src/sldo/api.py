@@ -268,10 +268,11 @@ def compare(models: Sequence[Model] | Mapping[str, Model]) -> pd.DataFrame:
 
 
 def example(name: str = "burgers", seed: int = 0) -> xr.DataArray | xr.Dataset:
-    """Snapshots of a known equation on a periodic grid, to try things on. The attribute `equation` states it.
+    """Snapshots of a known equation, to try things on. The attribute `equation` states it.
 
     Args:
-        name: "burgers", "kdv", "kuramoto_sivashinsky", "burgers_2d", or "oscillators", which has two coupled fields.
+        name: on a periodic grid, "burgers", "kdv", "kuramoto_sivashinsky", "burgers_2d", or "oscillators", which has
+            two coupled fields. "soil" has five thermometers, each with noise and an offset.
         seed: decides the random start, so another seed gives another run of the same equation.
 
     Example:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy.integrate import solve_ivp
@@ -39,6 +40,16 @@ def test_each_obeys_its_equation_by_a_second_solver(name):
     assert np.linalg.norm(later - values[21].ravel()) < 1e-4 * np.linalg.norm(values[21] - values[20])
 
 
+def test_the_soil_obeys_the_heat_equation_and_is_written_as_a_table(cli):
+    soil = sldo.example("soil", seed=2)
+    daily = (soil.differentiate("time", datetime_unit="D") * np.exp(2j * np.pi * np.arange(193) / 48)[:, None]).sum(
+        "time"
+    )
+    assert -np.polyfit(soil.z[:4], np.log(abs(daily[:4])), 1)[0] == pytest.approx(np.sqrt(np.pi / 0.04), rel=0.1)
+    assert cli("example", "soil", "--seed", 2)[0] == 0
+    np.testing.assert_allclose(pd.read_csv("soil.csv", index_col=0), soil)
+
+
 def test_the_command(cli):
     assert cli("example", "oscillators", "--seed", 2)[0] == 0
     xr.testing.assert_equal(xr.load_dataset("oscillators.nc"), sldo.example("oscillators", 2))
@@ -47,6 +58,7 @@ def test_the_command(cli):
         (["heat"], "Choose from burgers"),
         (["kdv", "--seed", -1], "whole number"),
         (["kdv", "-o", "kdv.csv"], "End the name in .nc"),
+        (["soil", "-o", "soil.nc"], "End the name in .csv"),
     ):
         status, printed = cli("example", *arguments)
         assert status == 2 and message in printed

@@ -1,4 +1,4 @@
-"""Snapshots of known periodic equations, for the manual and the studies.
+"""Snapshots of known equations, for the manual and the studies: periodic ones, and a logger's record of the soil.
 
 The solver is spectral, with Lawson's Runge-Kutta steps. It shares nothing with the models that are fitted to its runs.
 """
@@ -79,15 +79,35 @@ EXAMPLES = {
 }
 
 
+SOIL = "soil"
+
+
 def example(name: str, seed: int = 0) -> xr.DataArray | xr.Dataset:
-    require_choice("example", name, EXAMPLES)
+    require_choice("example", name, [*EXAMPLES, SOIL])
     require_count("seed", seed, least=0)
+    if name == SOIL:
+        return _soil(seed)
     case, values = EXAMPLES[name], _run(name, seed).copy()
     dims = ("y", "x")[-len(case.shape) :]
     coords = {"time": case.dt * np.arange(len(values))}
     coords |= {dim: case.length * np.arange(n) / n for dim, n in zip(dims, case.shape, strict=True)}
     fields = {field: xr.DataArray(values[:, k], coords, name=field) for k, field in enumerate(case.fields)}
     return (xr.Dataset(fields) if len(fields) > 1 else fields["u"]).assign_attrs(equation=case.equation)
+
+
+def _soil(seed: int) -> xr.DataArray:
+    """A daily and a slower wave of temperature go down into the ground. Each probe has noise, and an offset."""
+    random, diffusivity = np.random.default_rng(seed), 0.04
+    days = np.arange(4 * 48 + 1)[:, None] / 48
+    depths = np.array([0.02, 0.06, 0.11, 0.2, 0.35])
+    readings = 14 + 0.1 * random.normal(size=len(depths)) + 0.05 * random.normal(size=(len(days), len(depths)))
+    for period, height in ((1, 6), (5.3, 3)):
+        lags = depths / np.sqrt(diffusivity * period / np.pi)
+        readings += height * np.exp(-lags) * np.sin(2 * np.pi * (days / period + random.random()) - lags)
+    dates = np.datetime64("2024-05-01", "ns") + np.timedelta64(30, "m") * np.arange(len(days))
+    coords = {"time": dates, "z": ("z", depths, {"units": "m"})}
+    attrs = {"units": "°C", "equation": f"T_t = {diffusivity} T_zz"}
+    return xr.DataArray(readings.round(2), coords, ("time", "z"), "T", attrs)
 
 
 @lru_cache(maxsize=8)

@@ -97,9 +97,10 @@ def _shown(model: CalibratedLaw, snapshots: Snapshots, solution: np.ndarray, num
     points = live_points(layout, snapshots.values)
     columns = number * layout.grid.space.size + points
     places = {}
-    for name, along in axes_with_extent(layout).items():
+    words = model.setup.statement.words
+    for word, (name, along) in zip(words.axes, axes_with_extent(layout).items(), strict=True):
         units = layout.coords[name].attrs.get("units") if name in layout.coords else None
-        places[_with_units(name, units)] = along[points]
+        places[_with_units(word, units)] = along[points]
     times, time_label = snapshots.times, _with_units(layout.time_dim, layout.time_attrs.get("units"))
     if layout.clock.unit:
         times = np.concatenate([times[run] - times[run.start] for run in runs])
@@ -107,7 +108,7 @@ def _shown(model: CalibratedLaw, snapshots: Snapshots, solution: np.ndarray, num
     labels = model.leftovers.run_labels if len(model.leftovers.run_labels) == len(runs) else range(len(runs))
     named = layout.named_fields[layout.part_owners[number]]
     return _Shown(
-        _with_units(layout.parts[number], named.attrs.get("units")),
+        _with_units(words.fields[number], named.attrs.get("units")),
         snapshots.values[:, columns].astype(float),
         solution[:, columns],
         places,

@@ -129,7 +129,8 @@ def test_a_comparison_puts_the_true_law_first(name, true, wrong):
 def test_a_needless_term_is_not_told_apart(flaws):
     for seed in range(4):
         laws = ("u_t = D (u^2)_xx", "u_t = D (u^2)_xx + v u_x + r u")
-        assert not sldo.compare([calibrated("porous", law, seed, **flaws) for law in laws]).distinguishable.any()
+        table = sldo.compare([calibrated("porous", law, seed, **flaws) for law in laws])
+        assert not table.distinguishable.any() and (flaws or table.best[0])
 
 
 def test_only_laws_of_the_same_readings_are_compared(ground, model):

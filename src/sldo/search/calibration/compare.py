@@ -1,7 +1,9 @@
 """Which of several calibrated laws fits the same readings better, and whether the readings can tell them apart.
 
 Laws are ranked by their squared residuals, with a penalty for each number that they took from the readings (Mallows'
-Cp). Each is then tested against the best. Residuals are seldom independent, so the test takes their variance at the
+Cp). A parameter's is larger: it must stand three standard errors from doing nothing.
+
+Each law is then tested against the best. Residuals are seldom independent, so the test takes their variance at the
 frequencies at which the two solutions differ. If the best law explains the readings, it is the likelihood-ratio test.
 If not, both laws are wrong, and it is the more cautious test of Vuong (1989).
 """
@@ -28,7 +30,8 @@ _NEIGHBOURS = 3  # frequencies along each axis, over which a spectrum is average
 def comparison(models: Sequence[Learned], names: Sequence[str | int]) -> pd.DataFrame:
     """The best law comes first."""
     laws = _checked(models)
-    costs = _squares(laws, with_offsets=False)[1] + [2 * _freedoms(law) for law in laws]
+    penalties = [TOLD_APART**2 * _fitted_count(law) + 2 * law.outcome.freedoms_used for law in laws]
+    costs = _squares(laws, with_offsets=False)[1] + penalties
     order = np.argsort(costs, kind="stable")
     best = int(order[0])
     behind = _behind(laws, best, with_offsets=False)

@@ -15,7 +15,8 @@ def report(model: CalibratedLaw) -> Iterator[str]:
     yield from headed("Verdict", [f"{model.verdict}. {first}", *others])
     runs = f" in {len(leftovers.run_labels)} runs" if len(leftovers.run_labels) > 1 else ""
     sensors = int(layout.grid.space.present().sum())
-    yield f"Data      {layout.name}: {len(leftovers.times)} snapshots{runs}, of {sensors} sensors"
+    fields = ", ".join(model.setup.statement.words.fields)
+    yield f"Data      {fields}: {len(leftovers.times)} snapshots{runs}, of {sensors} sensors"
     yield from headed("Law", model.setup.statement.texts)
     if model.estimates:
         lines = [estimate_in_words(one, model.label(one), model.verdict != NONE) for one in model.estimates]
