@@ -40,7 +40,7 @@ def by_scipy(case: Experiment, data: xr.DataArray, tuned: bool) -> Found:
     """`least_squares` round `solve_ivp`, from a spline through the first snapshot.
 
     Unlike `calibrate`, it is told the true walls, and a start within a factor of 1.5. Tuned, it also has a grid and
-    tolerances that are only just fine enough for these cases. Otherwise it has 100 cells, as a script usually does.
+    tolerances that are only just fine enough for these cases. Otherwise it has usual ones.
     """
     times, places, readings = data.time.values, data.x.values, data.values
     ends, low, high = case.line.ends, places[0], places[-1]
@@ -50,7 +50,7 @@ def by_scipy(case: Experiment, data: xr.DataArray, tuned: bool) -> Found:
     if ends:
         line, start = Line(low, high, ends, cells=60 if tuned else 100), CubicSpline(places, readings[0])
     else:
-        line = Line(low, low + case.line.length, cells=32 if tuned else 100)
+        line = Line(low, low + case.line.length, cells=32 if tuned else 64)
         closed = np.append(places, low + line.length), np.append(readings[0], readings[0, 0])
         start = CubicSpline(*closed, bc_type="periodic")
 
