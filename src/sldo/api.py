@@ -244,11 +244,11 @@ def calibrate(
     return Model._of(model)
 
 
-def compare(models: Sequence[Model] | Mapping[str, Model]) -> pd.DataFrame:
+def compare(models: Sequence[Model | str | Path] | Mapping[str, Model | str | Path]) -> pd.DataFrame:
     """Set laws that were calibrated to the same readings side by side.
 
     Args:
-        models: a list of them, or a dict by name.
+        models: a list of them or of their files, or a dict by name.
 
     Returns:
         A row for each, the best first, labelled by its place in the list or its name. `residual` is the root mean
@@ -260,11 +260,10 @@ def compare(models: Sequence[Model] | Mapping[str, Model]) -> pd.DataFrame:
         >>> sldo.compare([heat, burgers])[["best", "distinguishable"]].values.tolist()
         [[True, False], [False, True]]
     """
-    if isinstance(models, Mapping):
-        return comparison(list(models.values()), list(models))
-    if not isinstance(models, Sequence):
+    if isinstance(models, str) or not isinstance(models, Sequence | Mapping):
         raise SldoError("Give the models as a list, as in sldo.compare([a, b]).")
-    return comparison(models, range(len(models)))
+    named: Mapping[Any, Model | str | Path] = models if isinstance(models, Mapping) else dict(enumerate(models))
+    return comparison([load(one) if isinstance(one, str | Path) else one for one in named.values()], list(named))
 
 
 def example(name: str = "burgers", seed: int = 0) -> xr.DataArray | xr.Dataset:

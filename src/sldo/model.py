@@ -335,6 +335,11 @@ class _StencilModel(Model, Fitted):
         return replace(self, projection=None), reduced_models(self, snapshots, rank)
 
 
+def _at_no_point(model: Model) -> np.ndarray:
+    """One equation holds at every point. What the data leave open is in its `rivals`, or its errors."""
+    return np.zeros(model.layout.grid.size, bool)
+
+
 class _EquationModel(Model, FoundEquation):
     def _reductions(self, snapshots: Snapshots, rank: int) -> tuple[Learned, Iterator[Learned]]:
         return replace(self, shapes=None), reduced_equations(self, snapshots, rank)
@@ -351,16 +356,13 @@ class _EquationModel(Model, FoundEquation):
     def stencils(self) -> Stencils:
         return self.operator.stencils
 
-    @property
-    def undetermined(self) -> np.ndarray:
-        """One equation holds at every point. What the data leave open is in its `rivals`."""
-        return np.zeros(self.layout.grid.size, bool)
-
-    failed = undetermined
+    undetermined = failed = property(_at_no_point)
     residuals = None
 
 
 class _CalibratedModel(Model, CalibratedLaw):
+    undetermined = failed = property(_at_no_point)
+
     def _reductions(self, snapshots: Snapshots, rank: int) -> tuple[Learned, Iterator[Learned]]:
         raise SldoError('A calibrated law cannot be reduced. Fit its terms with method="equation", and reduce that.')
 

@@ -60,7 +60,7 @@ def test_the_rate_is_the_laws_right_side(name):
     near = readings(line, lambda *state: case.rate(*state, **case.true), case.start, [0, 0.499, 0.5, 0.501], places)
     model = sldo.calibrate(truth_of(name), case.law, fixed=case.true, quiet=True, **case.options)
     true = (near[3] - near[1]) / 0.002
-    assert abs(model.rate(near[2]) - true).max() < 0.03 * abs(true).max()
+    assert np.linalg.norm(model.rate(near[2]) - true) < 0.015 * np.linalg.norm(true)
 
 
 def test_a_saved_or_pickled_law_is_the_same_law(ground, tmp_path):
@@ -208,6 +208,14 @@ def test_the_commands_go_from_a_loggers_table_to_a_forecast(cli, ground):
     assert "k = 0.05, fixed" in cli("calibrate", "log.csv", "--law", law, *flags)[1]
     status, printed = cli("compare", "fast.nc", "heat.nc")
     assert status == 0 and "heat.nc fits better than fast.nc" in printed
+    assert list(sldo.compare(["fast.nc", "heat.nc"]).index) == [1, 0]
+
+
+def test_a_loggers_column_of_row_numbers_is_no_sensor(cli):
+    table = GROUND.to_pandas().set_axis([f"Temp, °C (S/N: {204 + 7 * k})" for k in range(5)], axis=1)
+    table.reset_index(names="Date Time").to_csv("log.csv", index_label="#")
+    model = sldo.calibrate("log.csv", HEAT, positions=DEPTHS, quiet=True)
+    assert model.parameters.value["k"] == pytest.approx(0.04, rel=0.02) and not model.undetermined.any()
 
 
 def test_the_command_and_python_give_the_same_warning_of_sensors_with_no_places(cli):

@@ -75,8 +75,33 @@ RECORDS = {
 
 
 @pytest.mark.parametrize("name", RECORDS)
-def test_an_imperfect_record_gives_the_diffusivity(name):
+def test_an_imperfect_record_gives_the_diffusivity(name, no_warnings):
     assert_finds(RECORDS[name](), HEAT, {"k": 0.04})
+
+
+@pytest.mark.parametrize(
+    ("rows", "sensors"),
+    [([30], [1]), ([30, 31, 32], [0]), ([1], [2]), ([0], [0, 1, 2, 3, 4]), ([37, 72], [3])],
+    ids=str,
+)
+def test_a_loggers_error_codes_are_set_aside_and_hide_no_wrong_law(rows, sensors):
+    ground = _ground(EVERY_HOUR, noise=0.01)
+    ground[rows, sensors] = 358
+    with pytest.warns(sldo.SldoWarning, match=f"^{len(rows) * len(sensors)} of the readings are far"):
+        assert_finds(ground, HEAT, {"k": 0.04}, within=0.02)
+        assert sldo.calibrate(ground, HEAT, fixed={"k": 0.05}, quiet=True).verdict == "approximates"
+
+
+def test_a_peak_that_passes_in_a_moment_is_no_wild_reading(no_warnings):
+    times, places = np.arange(40.0), 10 + 0.8 * np.arange(12)
+    peak = np.exp(-((places - 1.1 * times[:, None]) ** 2) / 0.7)
+    assert_finds(measured(xr.DataArray(peak, {"time": times, "x": places}), 0, 0.01), "u_t = -c u_x", {"c": 1.1})
+
+
+@pytest.mark.parametrize(("law", "name"), [("k T_zz - rT", "rT"), ("k Tzz", "Tzz"), ("k T_zz + a sin(wt)", "wt")])
+def test_a_missing_space_is_pointed_out(law, name):
+    with pytest.warns(sldo.SldoWarning, match=f"{name} is taken for one parameter"):
+        sldo.calibrate(_ground(EVERY_HOUR[:20]), f"T_t = {law}", quiet=True)
 
 
 def test_three_snapshots_are_enough():
@@ -300,9 +325,13 @@ def test_parameters_that_only_count_together_are_named_and_get_no_digits(capsys)
 
 def test_limits_hold_and_a_stated_noise_is_a_test(capsys):
     ground = _ground(EVERY_HOUR)
-    limited = sldo.calibrate(ground, HEAT, limits={"k": (None, 0.03)}).parameters
-    assert limited.value["k"] == pytest.approx(0.03) and limited.high["k"] == 0.03
+    with pytest.warns(Advice, match="stopped at a limit of k"):
+        limited = sldo.calibrate(ground, HEAT, limits={"k": (None, 0.03)})
+    assert limited.parameters.value["k"] == pytest.approx(0.03) and limited.parameters.high["k"] == 0.03
+    assert limited.verdict == "approximates"
     assert "at its limit" in capsys.readouterr().out
     noise = 0.03 * float(ground.std())
-    assert_finds(ground, HEAT, {"k": 0.04}, noise=noise, start={"k": 40})
+    error = assert_finds(ground, HEAT, {"k": 0.04}, noise=noise, start={"k": 40}).parameters.error["k"]
+    wider = assert_finds(ground, HEAT, {"k": 0.04}, noise=2 * noise)
+    assert wider.parameters.error["k"] == pytest.approx(2 * error, rel=0.1) and not wider.outcome.memory
     assert sldo.calibrate(ground, HEAT, noise=noise / 2, quiet=True).verdict == "approximates"

@@ -57,7 +57,8 @@ def verdict_in_words(outcome: Outcome, layout: Layout, setup: Setup) -> list[str
             f"The law explains the readings: what it leaves {left}.",
             "The parameters and their errors can be quoted.",
         ]
-    missed = f"misses them by {discrepancy} beyond the noise, which is {100 * share:.2g}% of their spread"
+    percent = float(f"{100 * share:.2g}")
+    missed = f"misses them by {discrepancy} beyond the noise, which is {percent:g}% of their spread"
     if outcome.verdict == APPROXIMATES:
         return [
             f"The law approximates the readings. It {missed}.",
@@ -72,7 +73,8 @@ def verdict_in_words(outcome: Outcome, layout: Layout, setup: Setup) -> list[str
     return [
         f"The law does not describe the readings. It {missed}.",
         f"On held-out readings its error is {ratio:.2g} times that of the better of persistence and climatology.",
-        "Do not quote the parameters. Check the positions, the times and the walls, or try another law.",
+        "Do not quote the parameters. Check the positions, the times and the walls, and that no front or peak is too "
+        "narrow for the sensors; or try another law.",
     ]
 
 

@@ -89,6 +89,8 @@ class _Reader:
 
     def _unexpected(self) -> Unreadable:
         rest = self._text[self._at :].strip()
+        if rest.startswith("∂"):
+            return Unreadable("a derivative is written as a subscript")
         return Unreadable(f"it makes no sense from {rest!r} on" if rest else "it ends too soon")
 
     def _take(self, pattern: str) -> str:

@@ -96,7 +96,7 @@ def evolving_names(texts: Sequence[str]) -> list[str]:
 def names_in(texts: Sequence[str]) -> set[str]:
     """Every name, with and without its last subscript."""
     names = {name for text in texts for name in re.findall(NAME, plain(text))}
-    return names | {name.rpartition("_")[0] for name in names}
+    return names | {name.rpartition("_")[0] for name in names if "_" in name}
 
 
 def words_for(texts: Sequence[str], words: Vocabulary) -> Vocabulary:

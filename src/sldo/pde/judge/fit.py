@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sldo.pde.judge.gaussian.likelihood import keys_in, likeliest
+from sldo.pde.judge.gaussian.likelihood import LEAST_VARIANCE, keys_in, likeliest
 from sldo.pde.judge.gaussian.linear import Columns, Flaws, Posterior, Rows, amounts_of, posterior, variances_of
 from sldo.pde.judge.gaussian.priors import LASTING_OFFSETS, OFFSETS, Key, Part, prior_for, usual_prior, variances
 from sldo.pde.judge.measured.readings import FAINTEST_NOISE
@@ -25,6 +25,7 @@ _SPARE_MODES = 4  # beyond those, so that the prior can widen
 _LONGEST_TURN = 1.5  # of a dial, in one step
 _SLIGHT_GAIN = 0.02  # in the sum of squares, for each reading
 _HALVINGS = 6
+_CLEARLY = 2.0  # standard errors
 _SAME_SETTING = 0.3
 _GROWTHS = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.92, 0.96, 0.99])
 _MOST_LEVERAGE = 0.9
@@ -39,8 +40,7 @@ class Fit:
     lasting: Amounts  # the offsets that all stretches share
     flaws: Flaws
     most_modes: int  # that are fitted in one stretch. The rest stay as they were read.
-    least_variance: float = FAINTEST_NOISE**2 / 10
-    pinned: int | None = None  # a dial that is not turned
+    pinned: tuple[int, ...] = ()  # the dials that are not turned
 
     def only(self, chosen: Sequence[int] | np.ndarray) -> "Fit":
         if len(chosen) == len(self.amounts):
@@ -62,11 +62,13 @@ class Fit:
                 result[key.number] += amounts
         return result
 
-    def residuals(self, k: int) -> np.ndarray:
-        """Like a stretch's readings: they, less the solution and the offsets."""
-        stretch = self.problem.stretches[k]
+    def foretold(self, k: int) -> np.ndarray:
+        """Like a stretch's readings: the solution, plus the offsets."""
         offsets = self.offsets(k)[:, self.problem.sensors.cells]
-        return stretch.values - stretch.at_times(self.solutions[k].at_knots) - offsets
+        return self.problem.stretches[k].at_times(self.solutions[k].at_knots) + offsets
+
+    def residuals(self, k: int) -> np.ndarray:
+        return self.problem.stretches[k].values - self.foretold(k)
 
     @cached_property
     def mean_squares(self) -> np.ndarray:
@@ -133,8 +135,7 @@ class Fit:
         dials = problem.dials.of_run(stretch.run.number)
         of_dials = np.zeros((len(effects), len(self.settings)))
         of_dials[:, dials] = effects[:, : len(dials)]
-        if self.pinned is not None:
-            of_dials[:, self.pinned] = 0
+        of_dials[:, list(self.pinned)] = 0
         _, fields, cells = np.nonzero(stretch.seen)
         every_cell = np.arange(stretch.seen.shape[2])
         no_frequencies = np.empty((len(every_cell), 0))
@@ -184,6 +185,14 @@ class Fit:
             if not beyond:
                 return solution
             held[beyond[0]] = allowed[beyond[0]]
+
+    @property
+    def pressed_on_limits(self) -> tuple[int, ...]:
+        """The dials that the readings would clearly take beyond their limits."""
+        free, count = posterior(self.rows, self.flaws), len(self.settings)
+        wanted = self.settings + free.shared_step[:count]
+        beyond = np.abs(wanted - np.clip(wanted, *self.problem.dials.limits))
+        return tuple(np.flatnonzero(beyond > _CLEARLY * np.sqrt(free.shared_covariance.diagonal()[:count])).tolist())
 
     @property
     def dials_are_at_rest(self) -> bool:
@@ -349,7 +358,7 @@ def _reweighed(fit: Fit) -> Fit:
     for field in np.unique(np.concatenate(fields)):
         square, signal = (np.concatenate(part)[np.concatenate(fields) == field] for part in (squares, signals))
         shares = 1 - _GROWTHS[:, None] + np.outer(_GROWTHS, signal)
-        sizes = (square / shares).mean(axis=1) + fit.least_variance
+        sizes = (square / shares).mean(axis=1) + LEAST_VARIANCE
         costs = len(square) * np.log(sizes) + np.log(shares).sum(axis=1) + _SIGNIFICANT_GROWTH * (_GROWTHS > 0)
         levels[field], growth[field] = sizes[costs.argmin()], _GROWTHS[costs.argmin()]
     if len(levels) == 1 and growth == flaws.growth:
@@ -366,7 +375,7 @@ def settled(fit: Fit, rounds: int, tick: Tick, hopeless: float = math.inf) -> tu
         tick(1)
         fit = _reweighed(fit)
         rows = [fit.rows[k] for k in fit.sample]
-        flaws, cost = likeliest(rows, fit.flaws, fit.least_variance, keys_in(rows))
+        flaws, cost = likeliest(rows, fit.flaws, keys_in(rows))
         fit = fit.with_flaws(flaws)
         if not remaining or cost > hopeless:
             break

@@ -94,8 +94,6 @@ def _judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None, 
     if fit.misfit == np.inf:
         raise Diverged
     fit = with_offsets(replace(fit, most_modes=_MOST_MODES))
-    if noise is not None:
-        fit = replace(fit, least_variance=float(np.square(noise).mean()))
     fit, cost, solver_error = _settled_and_refined(fit, tick)
     fit, cost = revived(fit, cost, starts.settings[-1], tick)
     fit, cost = with_walls_read(fit, cost, candidate.open_walls, tick)
@@ -105,9 +103,15 @@ def _judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None, 
     coarse, rivals = with_rivals(fit, tick)
     fit, count = finest(coarse), len(fit.settings)
     last = improved(fit, 0.0) or fit
-    found = findings(fit, last.mean_squares, solver_error, noise)
+    if pressed := fit.pressed_on_limits:  # the test must not give the law a freedom that it lacks
+        held = settled(replace(last, pinned=pressed), _ROUNDS, tick)[0]
+        fit = coarse = last = replace(held, pinned=())
+    found = findings(held if pressed else fit, last.mean_squares, solver_error, noise)
     turns = fit.posterior.shared_step[:count]
     uncertainty = uncertainty_of(fit, found.discrepancy_priors, rivals, turns - coarse.posterior.shared_step[:count])
+    if noise is not None:  # the user may know of more than these readings happen to show
+        widening = max(1.0, float(np.mean(noise**2 / np.maximum(last.mean_squares, 1e-300))))
+        uncertainty = uncertainty._replace(covariance=widening * uncertainty.covariance)
     untaken = fit.settings + turns - last.settings
     converged = bool((untaken**2 <= uncertainty.covariance.diagonal() + 1e-12)[~uncertainty.dependent].all())
     return Judgement(last, found, uncertainty, starts.natural, solver_error, converged, freedoms_used(fit))

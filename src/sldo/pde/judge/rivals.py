@@ -50,7 +50,7 @@ def with_rivals(fit: Fit, tick: Tick) -> tuple[Fit, list[Rival]]:
     held = _profiles(fit, tick)
     best, excess = min(held, key=lambda pair: pair[1], default=(fit, 0.0))
     if excess < -_BETTER:
-        better, cost = _refitted(replace(best, pinned=None), _ROUNDS, tick)
+        better, cost = _refitted(replace(best, pinned=()), _ROUNDS, tick)
         if cost < math.inf:
             fit, held = better, [(fit, -excess), *_profiles(better, tick)]
     return fit, [Rival(other.settings, excess) for other, excess in held]
@@ -80,7 +80,7 @@ def _refitted(fit: Fit, rounds: int, tick: Tick) -> tuple[Fit, float]:
 
 def _profile(fit: Fit, dial: int, tick: Tick) -> Iterator[tuple[Fit, float]]:
     """Fits with this dial held, each with its cost beyond that of holding it where it is."""
-    centre, least = _refitted(replace(fit, pinned=dial), 0, tick)
+    centre, least = _refitted(replace(fit, pinned=(dial,)), 0, tick)
     low, high = (limits[dial] for limits in fit.problem.dials.limits)
     for direction in (-1, 1):
         other, stride = centre, float(np.clip(3 * _errors(fit)[dial], *_STRIDES))

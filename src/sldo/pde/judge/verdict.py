@@ -75,9 +75,9 @@ def _with_a_discrepancy(fit: Fit) -> tuple[list[Rows], Flaws, float]:
     priors: dict[Key, np.ndarray] = {Part(DISCREPANCY, field): usual_prior(axes, levels[field]) for field in fields}
     first = fit.flaws._replace(variance=white, memory=0.0, priors={**fit.flaws.priors, **priors})
     keys = [*priors, *_offset_keys(rows)]
-    found = likeliest(rows, first, fit.least_variance, keys, most_memory=0.0)
+    found = likeliest(rows, first, keys, most_memory=0.0)
     if fit.flaws.memory > _FAINT_MEMORY and not _is_beyond_noise(fit.flaws.memory):
-        found = likeliest(rows, found.flaws, fit.least_variance, keys)
+        found = likeliest(rows, found.flaws, keys)
     return rows, *found
 
 
@@ -90,15 +90,15 @@ def _offset_keys(rows: list[Rows]) -> list[Key]:
     return [key for key in keys_in(rows) if isinstance(key, Part) and key.kind in (OFFSETS, LASTING_OFFSETS)]
 
 
-def _memory(rows: list[Rows], flaws: Flaws, cost: float, least: float) -> float:
+def _memory(rows: list[Rows], flaws: Flaws, cost: float) -> float:
     """0 unless it is significant."""
     if sum(one.links for one in rows) * flaws.memory**2 < _SIGNIFICANT_FLAW:
         return 0.0
-    without = likeliest(rows, flaws, least, _offset_keys(rows), most_memory=0.0).cost
+    without = likeliest(rows, flaws, _offset_keys(rows), most_memory=0.0).cost
     return flaws.memory if without > cost + _SIGNIFICANT_FLAW else 0.0
 
 
-def _offsets(rows: list[Rows], flaws: Flaws, cost: float, least: float) -> np.ndarray:
+def _offsets(rows: list[Rows], flaws: Flaws, cost: float) -> np.ndarray:
     """Their size in each field; 0 unless it is significant."""
     sizes = np.zeros(len(flaws.ratios))
     for field in range(len(sizes)):
@@ -106,7 +106,7 @@ def _offsets(rows: list[Rows], flaws: Flaws, cost: float, least: float) -> np.nd
         none = flaws._replace(priors={**flaws.priors, **dict.fromkeys(keys, np.array([-40.0]))})
         if cost_and_gradient(rows, none)[0] < cost + _SIGNIFICANT_FLAW:
             continue
-        if likeliest(rows, none, least, ()).cost > cost + _SIGNIFICANT_FLAW:
+        if likeliest(rows, none, ()).cost > cost + _SIGNIFICANT_FLAW:
             sizes[field] = math.sqrt(sum(math.exp(flaws.priors[key][0]) for key in keys))
     return sizes
 
@@ -120,7 +120,7 @@ def _cost_with_no_law(fit: Fit) -> float:
         matrix = np.column_stack([old.matrix[:, len(fit.settings) : old.first_private], stretch.pooled(stretch.values)])
         rows.append(Rows(matrix, np.sqrt(stretch.counts[stretch.seen]), old.earlier, (), offsets))
     flaws = fit.flaws._replace(variance=0.5, memory=0.5, priors=dict.fromkeys(keys_in(rows), np.array([-1.0])))
-    return likeliest(rows, flaws, fit.least_variance, keys_in(rows), _ANY_MEMORY).cost
+    return likeliest(rows, flaws, keys_in(rows), _ANY_MEMORY).cost
 
 
 def _held_out_errors(fit: Fit) -> np.ndarray:
@@ -155,7 +155,7 @@ def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, state
     """Of a settled fit. `stated` is the noise that the user gave, if any."""
     rows, flaws = [fit.rows[k] for k in fit.sample], fit.flaws
     cost = cost_and_gradient(rows, flaws)[0]
-    offsets = _offsets(rows, flaws, cost, fit.least_variance)
+    offsets = _offsets(rows, flaws, cost)
     shows_a_law = cost + _SIGNIFICANT < _cost_with_no_law(fit)
     wider_rows, wider_flaws, wider_cost = _with_a_discrepancy(fit)
     discrepancy, priors = np.zeros(len(flaws.ratios)), {}
@@ -184,7 +184,7 @@ def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, state
         verdict,
         discrepancy,
         np.sqrt(noise_squares),
-        _memory(rows, flaws, cost, fit.least_variance) if beyond_a_solver else 0.0,
+        _memory(rows, flaws, cost) if beyond_a_solver else 0.0,
         np.where(offsets > WITHIN_A_SOLVER, offsets, 0),
         flaws.growth * beyond_a_solver,
         held_out,

@@ -1,25 +1,30 @@
 """A calibration, from the typed law and the data to a model and its warnings."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sldo.data.derivatives import unmeasured_axes
 from sldo.data.forcing import Input
-from sldo.data.snapshots import Snapshots
+from sldo.data.snapshots import Snapshots, largest_magnitude
 from sldo.dynamics.climatology import climatology
+from sldo.dynamics.equation import TIME
 from sldo.dynamics.learned import EXPLAINS, NONE, Score
 from sldo.errors import Advice, SldoError, warn
 from sldo.pde.calibrated.dynamics import with_walls_marked
 from sldo.pde.calibrated.model import CalibratedLaw
-from sldo.pde.calibrated.results import UNDETERMINED
+from sldo.pde.calibrated.results import AT_A_LIMIT, UNDETERMINED
 from sldo.pde.calibrated.setup import Setup
-from sldo.pde.formula.statement import statement_of, words_for
-from sldo.pde.formula.tree import Vocabulary
+from sldo.pde.formula.calculus import varies
+from sldo.pde.formula.statement import Statement, statement_of, words_for
+from sldo.pde.formula.tree import Call, Sum, Vocabulary, parameters_in, walk
 from sldo.pde.judge.judge import Candidate, Judgement, judged
 from sldo.pde.judge.measured.readings import axes_with_extent, readings_of, require_a_line_or_plane
+from sldo.pde.judge.measured.wild import jumps_in
 from sldo.search.calibration.boundary import domain_of
-from sldo.search.calibration.estimates import estimates_of, leftovers_of, outcome_of
+from sldo.search.calibration.estimates import estimates_of, leftovers_of, outcome_of, solution_of
 from sldo.search.calibration.experiment import Experiment
 from sldo.search.calibration.options import (
     CalibrationOptions,
@@ -46,24 +51,61 @@ def calibrated(experiment: Experiment, texts: Sequence[str], options: Calibratio
     candidate = Candidate(statement, walls, open_walls, wishes, each_run)
     _require_every_input(candidate)
     _warn_of_unmeasured_axes(snapshots)
+    _warn_of_joined_names(statement)
 
-    judgement = judged(readings_of(snapshots, lengths), candidate, noise)
-    setup = _setup(judgement, snapshots, has_a_stated_period=bool(periods))
+    judgement, tamed = _judged_without_wild_readings(snapshots, lengths, candidate, noise)
+    setup = _setup(judgement, tamed, has_a_stated_period=bool(periods))
     outcome = outcome_of(judgement)
     ratios = judgement.fit.mean_squares / np.maximum(judgement.findings.noise, 1e-3) ** 2
     return CalibratedLaw(
         setup,
         *estimates_of(judgement, names, wishes),
         outcome,
-        leftovers_of(judgement.fit, experiment._replace(snapshots=snapshots)),
+        leftovers_of(judgement.fit, experiment._replace(snapshots=snapshots), tamed),
         layout=with_walls_marked(snapshots.layout, setup),
         dt=snapshots.dt,
         reading=dict(experiment.reading),
         held_out=Score(*outcome.held_out[:2]),
-        climatology=climatology(snapshots),
+        climatology=climatology(tamed),
         misfit=float(ratios.max()),
         explains=outcome.verdict == EXPLAINS,
     )
+
+
+def _judged_without_wild_readings(
+    snapshots: Snapshots, lengths: dict[str, float], candidate: Candidate, noise: np.ndarray | None
+) -> tuple[Judgement, Snapshots]:
+    """With the snapshots, which have gaps in their place. A jump that the law foretells is a true peak."""
+    by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1).astype(float)
+    by_run = ([jumps_in(field) for field in by_field[run].swapaxes(0, 1)] for run in snapshots.runs())
+    jumps = np.concatenate([np.stack(fields, axis=1) for fields in by_run])
+
+    def without(wild: np.ndarray) -> tuple[Judgement, Snapshots]:
+        tamed = snapshots
+        if wild.any():
+            values = np.where(wild.reshape(len(wild), -1), np.nan, snapshots.values)
+            tamed = replace(snapshots, values=values, amplitude=largest_magnitude(values))
+        return judged(readings_of(tamed, lengths), candidate, noise), tamed
+
+    wild = jumps != 0
+    judgement, tamed = without(wild)
+    foretold = np.abs(by_field - solution_of(judgement.fit, tamed)) < np.abs(jumps) / 2
+    if foretold.any():
+        wild &= ~foretold
+        judgement, tamed = without(wild)
+    if wild.any():
+        warn(f"{wild.sum()} of the readings are far from those before and after, and the law was fitted without them.")
+    return judgement, tamed
+
+
+def _warn_of_joined_names(statement: Statement) -> None:
+    """As in `- rT`, `k Tzz` and `sin(wt)`, where a term or an argument that was meant to vary is a constant."""
+    fields, axes = ("|".join(map(re.escape, names)) for names in statement.words[:2])
+    parts = [term for rate in statement.rates for term in (rate.terms if isinstance(rate, Sum) else [rate])]
+    parts += [part.argument for rate in statement.rates for part in walk(rate) if isinstance(part, Call)]
+    for name in dict.fromkeys(name for part in parts if not varies(part) for name in parameters_in(part)):
+        if re.fullmatch(rf"[^\W\d_]({fields}|{axes}|{TIME})|({fields})({axes})+", name):
+            warn(f"The law's {name} is taken for one parameter. For a product or a derivative, put a space or _ in it.")
 
 
 def _require_every_input(candidate: Candidate) -> None:
@@ -122,8 +164,12 @@ def advise(model: CalibratedLaw) -> None:
             Advice,
         )
     if open_names := [model.label(one) for one in model.estimates if one.status == UNDETERMINED]:
-        warn(
-            f"These readings do not determine {', '.join(open_names)}. Fix a value with fixed= or --fix, write the law "
-            "with fewer parameters, or add runs under other conditions.",
-            Advice,
+        remedy = (
+            "Fix a value with fixed= or --fix, write the law with fewer parameters, or add runs under other conditions."
+            if model.verdict == EXPLAINS or any(one.error == np.inf for one in model.estimates)
+            else "The law misses them by too much. Look at the residuals for a faulty sensor or a wrong position."
         )
+        warn(f"These readings do not determine {', '.join(open_names)}. {remedy}", Advice)
+    limited = [model.label(one) for one in model.estimates if one.status == AT_A_LIMIT]
+    if limited and model.verdict != EXPLAINS and not open_names:
+        warn(f"The fit stopped at a limit of {', '.join(limited)}, and the law may fit better beyond it.", Advice)

@@ -97,7 +97,8 @@ def _squares(laws: list[CalibratedLaw], with_offsets: bool) -> tuple[list[np.nda
     """Each law's residuals, over the least that any leaves of each field; and the sums of their squares."""
     residuals = [_by_field(law, with_offsets) for law in laws]
     sizes = np.maximum(np.min(list(map(_sizes, residuals)), axis=0), WITHIN_A_SOLVER * laws[0].setup.units.spreads)
-    scaled = [np.nan_to_num(left / sizes[:, None]) for left in residuals]
+    unread = np.isnan(residuals).any(axis=0)  # one law may have set a reading aside as wild
+    scaled = [np.where(unread, 0, left / sizes[:, None]) for left in residuals]
     return scaled, np.array([np.square(left).sum() for left in scaled])
 
 

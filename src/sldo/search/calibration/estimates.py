@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import stdtrit
 
+from sldo.data.snapshots import Snapshots
 from sldo.pde.calibrated.results import (
     AT_A_LIMIT,
     FITTED,
@@ -70,17 +71,26 @@ def outcome_of(judgement: Judgement) -> Outcome:
     )
 
 
-def leftovers_of(fit: Fit, experiment: Experiment) -> Leftovers:
+def solution_of(fit: Fit, snapshots: Snapshots) -> np.ndarray:
+    """Snapshots × fields × the grid's points, with the sensors' offsets. It is NaN outside the stretches."""
+    readings, grid = fit.problem.readings, snapshots.layout.grid
+    solution = np.full((len(snapshots.values), grid.fields, grid.space.size), np.nan)
+    for k, stretch in enumerate(fit.problem.stretches):
+        places = np.ix_(stretch.run.rows[stretch.part], np.arange(grid.fields), readings.points)
+        solution[places] = readings.centres[:, None] + readings.spreads[:, None] * fit.foretold(k)
+    return solution
+
+
+def leftovers_of(fit: Fit, experiment: Experiment, tamed: Snapshots) -> Leftovers:
+    """`tamed` are the snapshots without their wild readings."""
     snapshots, readings = experiment.snapshots, fit.problem.readings
     grid, spreads = snapshots.layout.grid, readings.spreads[:, None]
-    residuals = np.full((len(snapshots.values), grid.fields, grid.space.size), np.nan)
+    residuals = tamed.values.reshape(len(tamed.values), grid.fields, -1) - solution_of(fit, tamed)
     offsets = np.zeros((len(fit.amounts), *residuals.shape[1:]))
     stretches = np.zeros(len(residuals), np.int32)
     for k, stretch in enumerate(fit.problem.stretches):
-        rows = stretch.run.rows[stretch.part]
-        residuals[np.ix_(rows, np.arange(grid.fields), readings.points)] = spreads * fit.residuals(k)
         offsets[k][:, readings.points] = spreads * fit.offsets(k)[:, readings.sensors.cells]
-        stretches[rows] = k
+        stretches[stretch.run.rows[stretch.part]] = k
     originals = grid.space.originals()
     lengths = [run.stop - run.start for run in snapshots.runs()]
     return Leftovers(

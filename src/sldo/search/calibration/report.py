@@ -6,6 +6,7 @@ from sldo.data.derivatives import axis_names
 from sldo.dynamics.learned import NONE
 from sldo.pde.calibrated.model import CalibratedLaw
 from sldo.pde.calibrated.text import estimate_in_words, flaws_in_words
+from sldo.pde.judge.measured.readings import axes_with_extent
 from sldo.search.report import headed
 
 
@@ -16,7 +17,9 @@ def report(model: CalibratedLaw) -> Iterator[str]:
     runs = f" in {len(leftovers.run_labels)} runs" if len(leftovers.run_labels) > 1 else ""
     sensors = int(layout.grid.space.present().sum())
     fields = ", ".join(model.setup.statement.words.fields)
-    yield f"Data      {fields}: {len(leftovers.times)} snapshots{runs}, of {sensors} sensors"
+    extents = zip(model.setup.statement.words.axes, axes_with_extent(layout).values(), strict=True)
+    places = " and ".join(f"{axis} = {along.min():.6g} to {along.max():.6g}" for axis, along in extents)
+    yield f"Data      {fields}: {len(leftovers.times)} snapshots{runs}, of {sensors} sensors from {places}"
     yield from headed("Law", model.setup.statement.texts)
     if model.estimates:
         lines = [estimate_in_words(one, model.label(one), model.verdict != NONE) for one in model.estimates]

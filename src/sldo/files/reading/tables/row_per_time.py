@@ -103,7 +103,7 @@ def _take_header_positions(records: Records, family: Family, request: Request, n
     numbered = (family.counts and not first.separated) or (names.kind(first.name) == "point" and not first.place_unit)
     if numbered and (is_monotonic(x) or not family.counts):
         return
-    if first.name:
+    if first.name or first.place_unit or (x % 1 == 0).all():  # whole numbers may only be a logger's channels
         notes.append(f"positions from the headers: {x.min():g} to {x.max():g} {family.place_unit}".rstrip())
     if family.counts and request.grid is None:
         notes += line_or_grid(len(x))

@@ -16,6 +16,7 @@ from sldo.pde.judge.gaussian.linear import Columns, Flaws, Posterior, Rows
 from sldo.pde.judge.gaussian.priors import Key, limits, strangeness, variances
 
 MOST_MEMORY = 0.95  # with more, a law's own slow error would pass for noise
+LEAST_VARIANCE = 1e-9  # of a reading, over its field's: no solution is more accurate
 
 _MOST_EVALUATIONS = 40
 _SETTLED = 0.03  # of the cost: a change that no test could tell
@@ -59,15 +60,13 @@ def keys_in(rows: Sequence[Rows]) -> list[Key]:
     return list(dict.fromkeys(columns.key for one in rows for columns in (*one.shared, *one.private)))
 
 
-def likeliest(
-    rows: Sequence[Rows], flaws: Flaws, least_variance: float, keys: Collection[Key], most_memory: float = MOST_MEMORY
-) -> Likeliest:
+def likeliest(rows: Sequence[Rows], flaws: Flaws, keys: Collection[Key], most_memory: float = MOST_MEMORY) -> Likeliest:
     """From these flaws on. Of the priors, only those of `keys` are changed."""
     keys = [key for key in keys_in(rows) if key in keys]
     ends = np.cumsum([2, *(len(flaws.priors[key]) for key in keys)])
     count = sum(len(one.weights) for one in rows)
     faint = math.log(flaws.variance / max((one.weights**2).sum() for one in rows))
-    bounds = [(math.log(least_variance), 5.0), (0.0, math.atanh(most_memory))]
+    bounds = [(math.log(LEAST_VARIANCE), 5.0), (0.0, math.atanh(most_memory))]
     bounds += [pair for key in keys for pair in limits(flaws.priors[key], faint - 3)]
     # In these units the cost curves about as much along each, which saves most of the evaluations.
     units = np.r_[[2 / math.sqrt(count)] * 2, *([1.0, *[0.3] * (len(flaws.priors[key]) - 1)] for key in keys)]
