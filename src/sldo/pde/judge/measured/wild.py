@@ -6,7 +6,7 @@ from scipy.ndimage import find_objects, label, maximum_filter, median_filter
 _AROUND = 7  # readings, so that three wild ones in a row stand out
 _FAR = 7.0  # standard deviations
 _ABRUPT = 3.0  # times the largest step among the readings nearby
-_SHOULDER = 2.0  # times: suspects in a row that are so unlike are a peak and its sides
+_SIDE = 0.05  # of a jump
 _SLIGHT = 0.02  # of the spread: a smaller jump does no harm
 
 
@@ -19,18 +19,25 @@ def jumps_in(run: np.ndarray) -> np.ndarray:
             jumps[known, sensor] = series[known] - median_filter(series[known], _AROUND, mode="mirror")
     if np.isnan(jumps).all():
         return np.zeros(run.shape)
-    # For Gaussian noise, the 95th percentile of a magnitude is two standard deviations.
+    # For Gaussian noise, the 75th percentile of a magnitude is about a standard deviation, and the 95th is two.
+    noise = np.nanpercentile(np.abs(jumps), 75)
     least = max(_FAR * np.nanpercentile(np.abs(jumps), 95) / 2, _SLIGHT * np.nanstd(run - jumps))
     steps = np.abs(np.diff(run, axis=0))
     of_rounding = steps[steps > 0].min(initial=np.inf)
     suspects = np.abs(jumps) > max(least, _ABRUPT * of_rounding if (steps == of_rounding).sum() > _AROUND else 0)
     for sensor in np.flatnonzero(suspects.any(axis=0)).tolist():
         for (group,) in find_objects(label(suspects[:, sensor])[0]):
-            sizes = np.abs(jumps[group, sensor])
-            suspects[group, sensor] = sizes.max() < _SHOULDER * sizes.min()
+            suspects[group, sensor] = not _has_sides(jumps[:, sensor], group, noise)
         others = np.flatnonzero(~np.isnan(run[:, sensor]) & ~suspects[:, sensor])
         if len(others) > 1:
             largest_steps = maximum_filter(np.abs(np.diff(run[others, sensor])), _AROUND - 2)
             nearby = np.interp(np.arange(len(run)), others[1:], largest_steps)
             suspects[:, sensor] &= np.abs(jumps[:, sensor]) > _ABRUPT * nearby
     return np.where(suspects, jumps, 0)
+
+
+def _has_sides(jumps: np.ndarray, group: slice, noise: float) -> bool:
+    """A true peak raises the readings beside its top, by less. An error code leaves them alone, or repeats itself."""
+    top = jumps[group][np.abs(jumps[group]).argmax()]
+    shares = jumps[max(0, group.start - 1) : group.stop + 1] / top
+    return bool(((shares > max(_SIDE, _ABRUPT * noise / abs(top))) & (shares < 0.5)).any())
