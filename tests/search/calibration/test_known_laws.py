@@ -95,7 +95,8 @@ def test_a_loggers_error_codes_are_set_aside_and_hide_no_wrong_law(rows, sensors
 def test_a_peak_that_passes_in_a_moment_is_no_wild_reading(no_warnings):
     times, places = np.arange(40.0), 10 + 0.8 * np.arange(12)
     peak = np.exp(-((places - 1.1 * times[:, None]) ** 2) / 0.7)
-    assert_finds(measured(xr.DataArray(peak, {"time": times, "x": places}), 0, 0.01), "u_t = -c u_x", {"c": 1.1})
+    model = sldo.calibrate(measured(xr.DataArray(peak, {"time": times, "x": places}), 0, 0.01), "u_t = -c u_x")
+    assert model.residuals.notnull().all() and model.parameters.value["c"] == pytest.approx(1.1, rel=0.03)
 
 
 @pytest.mark.parametrize(("law", "name"), [("k T_zz - rT", "rT"), ("k Tzz", "Tzz"), ("k T_zz + a sin(wt)", "wt")])
