@@ -256,8 +256,9 @@ def compare(models: Sequence[Model | str | Path] | Mapping[str, Model | str | Pa
         `distinguishable` says whether that is more than 3. A further parameter must earn its place.
 
     Example:
-        >>> heat = sldo.calibrate(sldo.example("burgers"), "u_t = -u u_x + 0.12 u_xx", boundary="periodic", quiet=True)
-        >>> sldo.compare([heat, burgers])[["best", "distinguishable"]].values.tolist()
+        >>> laws = ["u_t = -u u_x + 0.12 u_xx", "u_t = -u u_x + nu u_xx"]
+        >>> models = [sldo.calibrate(sldo.example("burgers"), law, boundary="periodic", quiet=True) for law in laws]
+        >>> sldo.compare(models)[["best", "distinguishable"]].values.tolist()
         [[True, False], [False, True]]
     """
     if isinstance(models, str) or not isinstance(models, Sequence | Mapping):

@@ -45,6 +45,17 @@ def test_a_typed_term_is_found_saved_and_forecast(term, values, tmp_path):
     assert (np.sqrt(np.square(data[20:]).mean("x")) <= bound).all() and np.isinf(bound[-1]) == bool(caught)
 
 
+@pytest.mark.parametrize("roughness", [1e-12, 1e-8, 1e-5])
+def test_a_stiff_term_does_not_blow_up_the_roughness_of_a_start(roughness):
+    """The term is four times as stiff as the linear one, which alone is stepped exactly."""
+    data = readings(
+        RING, lambda s, t, u: s.d((0.1 + 0.3 * np.sqrt(u)) * s.d(u)), _start, TIMES, RING.x, tolerance=1e-10
+    )
+    model = sldo.fit(data, method="equation", boundary="periodic", terms=["u_xx", "(sqrt(u) u_x)_x"])
+    start = data[20] + roughness * np.random.default_rng(0).normal(size=len(RING.x))
+    assert abs(model.forecast(start, 60) - data[20:]).max() < 1e-5 + 100 * roughness
+
+
 @pytest.mark.parametrize("terms", [["T_rr", "g T_r"], ["T_rr + g T_r"], ["T_rr + T_r/r"], ["(r T_r)_r / r"]])
 def test_a_sum_keeps_the_ratio_of_its_parts(terms):
     """The closed form of heat from a line."""

@@ -7,6 +7,8 @@ import numpy as np
 
 # From a state, a length of time, a number of steps that cover it and the time at its start, to the next state.
 Steps = Callable[[np.ndarray, float, int, float], np.ndarray]
+# From a step's error and the states before and after it, to that error over what is allowed.
+Excess = Callable[[np.ndarray, np.ndarray, np.ndarray], float]
 
 _RICHARDSON = 15  # 2⁴ − 1, for a scheme of fourth order
 _SAFETY = 0.8  # the usual margin, so that few steps are rejected
@@ -22,12 +24,13 @@ def extrapolated(coarse: np.ndarray, fine: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 class Control:
-    """For a `Guard`, which takes a step that gives NaN again in halves, and keeps its steps within 1 / `stiffness`.
+    """For a `Guard`, which takes a step that gives NaN again in halves, and keeps its steps within 1 / `stiffness`."""
 
-    `excess` gives an error over what is allowed, from the error and the new state.
-    """
-
-    def __init__(self, steps: Steps, excess: Callable[[np.ndarray, np.ndarray], float], longest: float) -> None:
+    def __init__(
+        self, steps: Steps, excess: Excess, longest: float, roughens: Callable[[np.ndarray], bool] | None = None
+    ) -> None:
+        """`roughens` tells from the new state that a step needs its check after all."""
+        self._roughens = roughens
         self._steps, self._excess, self._longest, self._wanted, self._rests = steps, excess, longest, longest, 0
 
     def stiffness(self, state: np.ndarray) -> float:
@@ -35,11 +38,12 @@ class Control:
 
     def step(self, state: np.ndarray, h: float, time: float = 0.0) -> np.ndarray:
         coarse = self._steps(state, h, 1, time)
-        if self._rests:
+        if self._rests and not (self._roughens and self._roughens(coarse)):
             self._rests -= 1
             return coarse
+        self._rests = 0
         better, error = extrapolated(coarse, self._steps(state, h, 2, time))
-        excess = self._excess(error, better)
+        excess = self._excess(error, state, better)
         suits = h * _SAFETY * excess**-0.2 if 0 < excess < math.inf else 0.0 if excess else math.inf
         if excess <= 1:
             self._wanted = min(max(suits, h, self._wanted if excess < _AMPLE else 0), 2 * self._wanted, self._longest)

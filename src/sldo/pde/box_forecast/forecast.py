@@ -88,7 +88,7 @@ class BoxForecast:
 
     def _control(self) -> Control:
         scheme, accuracy = self.scheme, self._accuracy
-        return Control(scheme.step, lambda error, state: accuracy.excess(error, state - scheme.lift(state)), self._dt)
+        return accuracy.control(scheme.step, self._dt, lambda state: state - scheme.lift(state))
 
     @cached_property
     def _start(self) -> np.ndarray:
@@ -290,7 +290,7 @@ class BoxForecast:
             np.repeat(self._dt ** np.arange(self._law.time_order), len(linear) // self._law.time_order),
         )
 
-        def excess(error: np.ndarray, state: np.ndarray) -> float:
+        def excess(error: np.ndarray, before: np.ndarray, state: np.ndarray) -> float:
             return norm(error * units) / (self._law.tolerance * max(norm(state * units), 1e-3))
 
         return Control(exponential.steps, excess, self._dt)

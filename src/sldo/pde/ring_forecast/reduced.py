@@ -82,7 +82,7 @@ class OnShapes:
         return self.linear @ state + self._nonlinear(state)
 
     def control(self) -> Control:
-        def excess(error: np.ndarray, state: np.ndarray) -> float:
+        def excess(error: np.ndarray, before: np.ndarray, state: np.ndarray) -> float:
             error, state = error * self._units, state * self._units
             return float(np.linalg.norm(error) / (self._tolerance * np.linalg.norm(state) + 1e-300))
 

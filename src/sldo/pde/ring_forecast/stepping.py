@@ -7,7 +7,7 @@ import numpy as np
 from sldo.dynamics.exponential import CoxMatthews, at_each_mode
 from sldo.dynamics.guard import Guard
 from sldo.dynamics.inequality import Inequality
-from sldo.pde.control import Control
+from sldo.pde.control import Control, Steps
 from sldo.pde.law import Law
 from sldo.pde.ring import Ring
 
@@ -15,6 +15,8 @@ _COARSE, _FINE = 1 / 3, 2 / 3  # of the finest mode
 # What the finest modes hold is noise, or is not resolved. A step may err by the first share of it in the coarse modes,
 # and by the second in all.
 _OF_THE_ROUGHNESS = np.array([1e-3, 0.3])
+_SURE = 0.003  # of a growth of the roughness: the error of a step that makes it accurately
+_FLUCTUATION = 3.0  # times the roughness that is trusted
 _ROUNDS = 8  # of correcting the rate at a start
 _BLIND = 1e-4  # snapshots that are half a period apart say nothing of a mode's rate
 
@@ -28,12 +30,34 @@ class Accuracy:
         bands = np.array([fineness <= _COARSE, fineness >= 0, (fineness > _FINE) & (not aliased)])
         self._bands = (bands * counts * self.units**2).reshape(3, -1)
 
-    def excess(self, error: np.ndarray, state: np.ndarray) -> float:
-        """A step's error over what is allowed."""
-        errors, sizes = (np.sqrt(self._bands @ np.square(np.abs(own)).ravel()) for own in (error, state))
-        return float(
-            (errors[:2] / (self.tolerance * max(sizes[1], self.least) + _OF_THE_ROUGHNESS * sizes[2] + 1e-300)).max()
-        )
+    def _sizes(self, state: np.ndarray) -> np.ndarray:
+        """In the coarse modes, in all, and in the finest."""
+        return np.sqrt(self._bands @ np.square(np.abs(state)).ravel())
+
+    def control(self, steps: Steps, dt: float, moving_part: Callable[[np.ndarray], np.ndarray] = np.asarray) -> Control:
+        """For one forecast. Roughness allows for errors only if the start had it, or accurate steps made it.
+
+        Otherwise an unstable step would excuse itself by the roughness that it makes.
+        """
+        trusted = 0.0
+
+        def excess(error: np.ndarray, before: np.ndarray, after: np.ndarray) -> float:
+            nonlocal trusted
+            errors, sizes = self._sizes(error), self._sizes(moving_part(after))
+            roughness_before = self._sizes(moving_part(before))[2]
+            trusted = trusted or roughness_before
+            growth = sizes[2] - roughness_before
+            if errors[2] < _SURE * growth and growth < roughness_before:  # in a leap, two wrong steps may agree
+                trusted = max(trusted, sizes[2])
+            roughness = min(sizes[2], _FLUCTUATION * trusted)
+            allowed = self.tolerance * max(sizes[1], self.least) + _OF_THE_ROUGHNESS * roughness + 1e-300
+            return float((errors[:2] / allowed).max())
+
+        def roughens(state: np.ndarray) -> bool:
+            _, size, roughness = self._sizes(moving_part(state))
+            return not roughness <= _FLUCTUATION * trusted + self.tolerance * max(size, self.least)
+
+        return Control(steps, excess, dt, roughens)
 
     least = 1e-3  # of the data's spread: a state that has died away needs no more digits than one of this size
 
@@ -53,7 +77,7 @@ class OnGrid:
         return self._ring.modes(state[:, None]) * self.scheme.kept
 
     def control(self) -> Control:
-        return Control(self.scheme.step, self._accuracy.excess, self._dt)
+        return self._accuracy.control(self.scheme.step, self._dt)
 
     def last_rates(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
         targets = self._ring.modes(snapshots) * self.scheme.kept
