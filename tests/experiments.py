@@ -208,6 +208,16 @@ EXPERIMENTS = {
         3,
     )._replace(places=uneven(1, 3.5, 8), whole=False),
 }
+# Those whose terms are among the default ones, multiplied out.
+TERMS = {
+    "burgers": {"u u_x": -1, "u_xx": 0.1},
+    "kdv": {"u u_x": -1, "u_xxx": -0.1},
+    "allen_cahn": {"u_xx": 0.05, "u": 1, "u^3": -1},
+    "porous": {"u u_xx": 0.2, "u_x^2": 0.2},
+    "fisher": {"u_xx": 0.02, "u": 2, "u^2": -2},
+    "pipe": {"u_x": -0.5, "u_xx": 0.03, "u": -0.2},
+    "streambed": {"u_x": -0.6, "u_xx": 0.05},
+}
 
 
 @cache

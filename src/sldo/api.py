@@ -70,7 +70,7 @@ def fit(
     What is left out, or given as "auto", is chosen by the errors of forecasts in the last fifth of each run. The model
     is then fitted to all the data.
 
-    With `method="equation"`, find one differential equation on a periodic grid instead, and test it. That takes `terms`
+    With `method="equation"`, find one differential equation instead, on a grid or at a few sensors. That takes `terms`
     and `time_order`, and none of the stencils' options. Its open axes are joined if the data allow.
 
     Args:
@@ -149,9 +149,9 @@ def fit(
 def discover(
     u: Sources, stencil: Sizes | Auto | None = None, *, budget: float | None = None, quiet: bool = False, **options: Any
 ) -> Model:
-    """Find an equation that explains the data; or else say so, and choose a stencil model.
+    """Find an equation that explains the data; or else say so, and give one that approximates them or a stencil model.
 
-    A stencil model also wins if it forecasts clearly better. Among those, the simpler with the stronger guarantee wins.
+    A stencil model must forecast clearly better. Among those, the simpler with the stronger guarantee wins.
     Prints which kind of answer this is, its skill, its equation, its guarantee, and the command that makes it.
 
     Args:

@@ -64,8 +64,8 @@ class Model(Learned):
             setting was given to `sldo.fit`, which then makes no trial fit, or if the data were too short.
         uncertainty: of the equation's terms, as a share of their size: from their standard errors, or for stencils
             from fits to two halves of the data. None as for `held_out`.
-        residuals: of a calibrated law: the readings, less the solution and any sensors' offsets, labelled like the
-            data. A stencil model has each point's sum of squares here, and a found equation None.
+        residuals: of a law at sensors: the readings, less the solution and any sensors' offsets, labelled like the
+            data. A stencil model has each point's sum of squares here, and an equation on a grid None.
         undetermined: shape (points,). True where the data left the stencil open.
         failed: shape (points,). True where the solver reported failure.
     """
@@ -128,8 +128,8 @@ class Model(Learned):
 
         Returns:
             A mapping from each field to its terms and their coefficients. These are numbers, or DataArrays over the
-            space dimensions if they vary. It prints as the equation. It also has `errors`, `rivals`, `walls`,
-            `time_order`, `to_sympy()` and `to_latex()`.
+            space dimensions if they vary. It prints as the equation. It also has `errors`, `rivals`, `ladder`,
+            `walls`, `time_order`, `to_sympy()` and `to_latex()`.
 
         Example:
             >>> model.equation()
@@ -137,7 +137,7 @@ class Model(Learned):
             >>> round(float(model.equation()["u"]["u_xx"].mean()), 4)
             0.4375
         """
-        return self.described_equation(with_fields=True)
+        return replace(self.described_equation(with_fields=True), ladder=self.ladder)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -151,9 +151,10 @@ class Model(Learned):
 
     @property
     def discrepancy(self) -> "float | pd.Series | None":
-        """Of a calibrated law: the root mean square of what it leaves beyond the noise, in the data's units.
+        """The root mean square of what a law leaves beyond the noise, in the data's units.
 
-        Several fields give a Series by name.
+        Several fields give a Series by name. It is None for a stencil model, and for an equation from a file that has
+        none.
         """
         return None
 
@@ -340,6 +341,10 @@ def _at_no_point(model: Model) -> np.ndarray:
     return np.zeros(model.layout.grid.size, bool)
 
 
+def _by_field(sizes: Sequence[float], fields: Sequence[str]) -> "float | pd.Series":
+    return sizes[0] if len(sizes) == 1 else pd.Series(sizes, fields)
+
+
 class _EquationModel(Model, FoundEquation):
     def _reductions(self, snapshots: Snapshots, rank: int) -> tuple[Learned, Iterator[Learned]]:
         return replace(self, shapes=None), reduced_equations(self, snapshots, rank)
@@ -347,6 +352,10 @@ class _EquationModel(Model, FoundEquation):
     @property
     def parameters(self) -> pd.DataFrame:
         return coefficient_table(self.equation())
+
+    @property
+    def discrepancy(self) -> "float | pd.Series | None":
+        return _by_field(self.discrepancies, self.layout.parts) if self.discrepancies else None
 
     @cached_property
     def operator(self) -> Operator:
@@ -372,7 +381,7 @@ class _CalibratedModel(Model, CalibratedLaw):
 
     @property
     def parameters(self) -> pd.DataFrame:
-        return parameter_table(self)
+        return coefficient_table(self.equation()) if self.settings else parameter_table(self)
 
     @property
     def residuals(self) -> xr.DataArray | xr.Dataset:
@@ -380,8 +389,7 @@ class _CalibratedModel(Model, CalibratedLaw):
 
     @property
     def discrepancy(self) -> "float | pd.Series":
-        sizes = self.outcome.discrepancy
-        return sizes[0] if len(sizes) == 1 else pd.Series(sizes, self.setup.statement.words.fields)
+        return _by_field(self.outcome.discrepancy, self.setup.statement.words.fields)
 
     def plot(self, data: Sources, *, inputs: Inputs | None = None) -> "Figure":
         from sldo.plots import calibration_sheet

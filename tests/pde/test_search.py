@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from equations import LENGTH, solved, with_noise
+from lawless import lawless
 from samples import labelled, relative_error
 
 import sldo
@@ -145,10 +146,11 @@ def test_where_no_equation_explains_the_data_it_says_so(case, noise):
 
 def test_discover_then_gives_a_stencil_model_and_says_so(capsys):
     with pytest.warns(Advice, match="No equation explains these data"):
-        model = sldo.discover(solved("far_reaching"), budget=8)
+        model = sldo.discover(lawless("a lattice", 0)[:40], boundary="periodic")
     printed = capsys.readouterr().out
     assert not model.explains and model.misfit > 100 and model.method != "equation"
     assert printed.startswith("Answer    A stencil model") and "only describes the stencil" in printed
+    assert next(rung.law for rung in model.equation().ladder if rung.chosen) in printed
 
 
 @pytest.mark.parametrize(("name", "noise"), [("quintic", 0.01), ("power_law", 0), ("saturating", 0)])
@@ -197,6 +199,13 @@ def test_bad_terms_and_options_are_refused(options, cause, tmp_path, monkeypatch
 
 def test_data_that_an_equation_cannot_take_are_refused():
     u = solved("burgers")
-    for data, cause in ((u[:4], "5 snapshots"), (u[:, ::16], "8 points"), (u.where(u.x > 1), "no masked")):
+    box = solved("burgers_3d")
+    refused = (
+        (u[:2], "3 or more"),
+        (u[:, ::48], "3 or more"),
+        (box[:4], "5 snapshots"),
+        (box.where(box.x > 1), "masked"),
+    )
+    for data, cause in refused:
         with pytest.raises(sldo.SldoError, match=cause):
             equation_in(data)

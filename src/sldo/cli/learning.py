@@ -12,6 +12,7 @@ from sldo.search.described_options import MODEL
 
 if TYPE_CHECKING:  # these bring in xarray, which `--help` does not need
     from sldo.data.snapshots import Snapshots
+    from sldo.dynamics.learned import Learned
     from sldo.search.choose_and_fit import Outcome
     from sldo.search.options import FitOptions
 
@@ -82,15 +83,23 @@ def finish(
 ) -> None:
     """Write the files and print the report. `data` is everything, the training part, and the spans held out."""
     from sldo.files.model_file import write_model
-    from sldo.search.judging.holdout import held_out_spans
     from sldo.search.report import ON_A_TRIAL, report
 
     everything, training, spans = data
     write_model(replace(fit.model, reading=dict(reading)), args.output)
     print(*report(fit, training, f"forecast after snapshot {args.train}" if spans else ON_A_TRIAL), *more, sep="\n")
     if plot:
-        from sldo.plots import model_sheet
-
-        shown = (spans or held_out_spans(everything, lambda _: 1))[0]
-        model_sheet.draw(fit.model, everything, shown, "held-out data" if spans else "training data", [plot])
+        _draw(fit.model, everything, spans, plot)
     print(f"Wrote     {args.output}{f' and {plot}' if plot else ''}")
+
+
+def _draw(model: "Learned", everything: "Snapshots", spans: list[slice], path: Path) -> None:
+    from sldo.pde.calibrated.model import CalibratedLaw
+    from sldo.plots import calibration_sheet, model_sheet
+    from sldo.search.judging.holdout import held_out_spans
+
+    if isinstance(model, CalibratedLaw):
+        calibration_sheet.draw(model, everything, [path])
+    else:
+        shown = (spans or held_out_spans(everything, lambda _: 1))[0]
+        model_sheet.draw(model, everything, shown, "held-out data" if spans else "training data", [path])

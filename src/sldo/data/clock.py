@@ -19,6 +19,7 @@ Times = ArrayLike | date | timedelta | Sequence[date | timedelta]
 SAME_TIME = 1e-3  # of a step: times in single precision, or printed, are off by less
 MEAN_MONTH = 365.2425 / 12  # days
 _DAY = np.timedelta64(86400, "s")
+_MILLISECONDS_A_DAY = 86400e3
 _MOST_DAYS = 1e8  # microseconds in 64 bits reach no further
 _NEAR_MEDIAN = 0.15  # months differ by a tenth, and a missing snapshot doubles a step
 
@@ -106,9 +107,17 @@ class Clock:
 
     def absolute(self, times: np.ndarray) -> np.ndarray:
         """The time since 0, or for dates since the start of the year 2000. This sets the phase of a cycle."""
-        return Clock(self.kind).since(
-            self.zero if self.kind in ("number", "duration") else self.parse("2000-01-01")[0], times
-        )
+        return Clock(self.kind).since(self._epoch, times)
+
+    def from_absolute(self, times: np.ndarray) -> np.ndarray:
+        """Undo `absolute`. Dates are rounded to milliseconds, which is all that it kept of them."""
+        if self.kind == "number":
+            return times
+        return Clock(self.kind).after(self._epoch, np.round(times * _MILLISECONDS_A_DAY) / _MILLISECONDS_A_DAY)
+
+    @property
+    def _epoch(self) -> Any:
+        return self.zero if self.kind in ("number", "duration") else self.parse("2000-01-01")[0]
 
     def after(self, origin: Any, elapsed: np.ndarray) -> np.ndarray:
         if self.kind == "number":

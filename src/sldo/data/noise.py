@@ -9,6 +9,7 @@ from sldo.system.sampling import spread_over
 MEDIAN_SQUARE = 0.4549364  # of real Gaussian noise, over its mean; for complex noise it is log 2
 _ORDER = 8  # a sine with ten samples to its period then leaves 2e-4 of itself
 _SAMPLE_VALUES = 2e5  # give the level to a few parts in a thousand
+_FEWEST_LEVELS = 8
 _NOTICEABLE = 0.01  # of the mean change in a step: less noise does a stencil less harm than a window does
 
 
@@ -26,6 +27,15 @@ def usual_square(values: np.ndarray) -> float:
     known = np.abs(values[~np.isnan(values)])
     usual = np.log(2) if np.iscomplexobj(values) else MEDIAN_SQUARE
     return float(np.median(np.square(known))) / usual if known.size else 0.0
+
+
+def step_of_rounding(values: np.ndarray) -> float:
+    """The step between the levels that the values keep to, as a logger's do; or 0 if they keep to none."""
+    levels = np.unique(values)
+    if not _FEWEST_LEVELS <= len(levels) < values.size / 2:
+        return 0.0
+    steps = np.diff(levels) / np.median(np.diff(levels))
+    return float(np.median(np.diff(levels))) if np.abs(steps - steps.round()).max() < 0.01 else 0.0
 
 
 def noise_level(snapshots: Snapshots) -> float:

@@ -104,6 +104,22 @@ class _Terms(dict[str, Any]):
         return self[short]
 
 
+class Rung(NamedTuple):
+    """The best law of one length that a search found. Sizes are root mean squares, as shares of the data's spread."""
+
+    law: str
+    terms: dict[str, dict[str, float]]  # as in an `Equation`, with the median of a coefficient that varies
+    length: int  # how many coefficients were fitted
+    residual: float  # what it leaves of the readings; inf if it blows up
+    discrepancy: float  # as much of that as is clearly no noise
+    chosen: bool
+
+    @classmethod
+    def of(cls, equation: "Equation", length: int, residual: float, discrepancy: float, chosen: bool) -> "Rung":
+        terms = {field: {term: float(value) for term, value in side.items()} for field, side in equation.items()}
+        return cls("; ".join(equation.lines[: len(terms)]), terms, length, residual, discrepancy, chosen)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
     """For each field, the terms of its time derivative: `equation["u"]["u_xx"]` is a coefficient in the data's units.
@@ -113,6 +129,9 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
     Attributes:
         time_order: 1 if the left side is u_t, and 2 if it is u_tt.
         rivals: other equations that the data cannot tell from this one, the likeliest first.
+        ladder: if an equation was looked for, the best law of each length, the shortest first. Each has its text as
+            `law`, its `terms`, its `length`, the `residual` that it leaves, the `discrepancy` among that, and whether
+            it was `chosen`. Both sizes are shares of the data's spread.
         walls: for each field and each dimension that has walls, what holds at its two ends: "fixed", "slope", "moving"
             or "free"; or for a calibrated law "typed", if its condition was given.
     """
@@ -127,6 +146,7 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
     walls: dict[str, dict[str, tuple[str, str]]] = dataclasses.field(default_factory=dict)
     digits: int = _DIGITS  # that the coefficients need, written as plain powers
     time_orders: dict[str, int] = dataclasses.field(default_factory=dict)  # by field, where they may differ
+    ladder: tuple[Rung, ...] = ()
 
     def __getitem__(self, field: str) -> dict[str, "float | xr.DataArray"]:
         return self.terms[field] if all(map(str.isalnum, self.dims)) else _Terms(self.terms[field], self.dims)

@@ -16,7 +16,7 @@ from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.given import Given
 
 if TYPE_CHECKING:
-    from sldo.dynamics.equation import Equation
+    from sldo.dynamics.equation import Equation, Rung
 
 
 EXPLAINS = "explains"
@@ -126,6 +126,7 @@ class Learned(ABC):
     misfit: float | None = None  # of the best equation that was found in the data, if one was looked for
     explains: bool = False  # this model is that equation, and it passed the test
     failure: str = ""  # or it is that equation, and this says why it did not pass
+    ladder: tuple["Rung", ...] = ()  # if an equation was looked for
 
     @property
     @abstractmethod

@@ -11,6 +11,7 @@ import numpy as np
 from sldo.data.forcing import Forcing
 from sldo.data.layout import Variable
 from sldo.dynamics.climatology import Climatology
+from sldo.dynamics.equation import Rung
 from sldo.dynamics.learned import Learned, Score
 from sldo.errors import SldoError
 from sldo.files import storage
@@ -40,6 +41,9 @@ def write_model(model: Learned, path: str | Path, labels: dict[str, str] | None 
     if model.misfit is not None:
         variables["misfit"] = Variable((), np.array(model.misfit), {"long_name": "of the best equation that was found"})
         variables["explains"] = Variable((), np.array(model.explains), {"long_name": "1 if this is it, and it passed"})
+    if model.ladder:
+        rungs = np.array([json.dumps(rung._asdict()) for rung in model.ladder])
+        variables["ladder"] = Variable(("rung",), rungs, {"long_name": "the best law of each length, as JSON"})
     if model.layout.clock.month_anchor is not None:
         attrs["format_version"] = max(
             7, attrs.get("format_version", 1)
@@ -63,6 +67,7 @@ def read_model(path: str | Path) -> Learned:
             "uncertainty": float(values["uncertainty"]) if "uncertainty" in values else None,
             "misfit": float(values["misfit"]) if "misfit" in values else None,
             "explains": bool(values.get("explains", False)),
+            "ladder": tuple(Rung(**json.loads(str(text))) for text in values.get("ladder", ())),
         }
         if "neighbour" in values:
             return stored_stencils.restored(values, attrs, common)

@@ -9,17 +9,22 @@ import numpy as np
 from sldo.data.layout import Layout
 from sldo.dynamics.certificate import Certificate
 from sldo.dynamics.equation import Equation
-from sldo.dynamics.learned import Learned
+from sldo.dynamics.learned import APPROXIMATES, Learned
+from sldo.errors import warn
 from sldo.pde.box_forecast.dynamics import BoxDynamics
 from sldo.pde.certificate import certify, certify_on_a_box
 from sldo.pde.galerkin import linear_symbol
 from sldo.pde.law import Law
+from sldo.pde.record import box_of
+from sldo.pde.ring import Ring
 from sldo.pde.ring_forecast.dynamics import EquationDynamics
 from sldo.pde.ring_forecast.reduced import Shapes
-from sldo.pde.settings import METHOD, EquationSettings
+from sldo.pde.settings import CAVEATS, METHOD, EquationSettings
 from sldo.pde.text import equation_of
+from sldo.system.sampling import spread_over
 
-FAILED = "  This equation does not explain the data: it is only the best of those that were tried."
+_SAMPLED_MODES = 2000
+_SLIGHT = 0.01  # of a growth in one step
 
 
 def dynamics_of(
@@ -36,6 +41,8 @@ class FoundEquation(Learned):
     law: Law
     rivals: tuple[Law, ...] = ()
     shapes: Shapes | None = None  # of a reduced model
+    approximates: bool = False
+    discrepancies: tuple[float, ...] = ()  # of each real field, in the data's units; a file may lack them
 
     @property
     def method(self) -> str:
@@ -44,6 +51,10 @@ class FoundEquation(Learned):
     @property
     def origin(self) -> str:
         return "ours"
+
+    @property
+    def verdict(self) -> str:
+        return APPROXIMATES if self.approximates else super().verdict
 
     @cached_property
     def dynamics(self) -> EquationDynamics | BoxDynamics:
@@ -64,7 +75,26 @@ class FoundEquation(Learned):
         return self.shapes is None
 
     def on_grid(self, layout: Layout) -> Self:
-        return replace(self, layout=layout, climatology=None)
+        moved = replace(self, layout=layout, climatology=None)
+        is_finer = any(new < 0.99 * old for old, new in zip(self._spacings(), moved._spacings(), strict=True))
+        if is_finer and moved._fastest_growth() > 2 * max(self._fastest_growth(), 0) + _SLIGHT / self.dt:
+            warn(
+                "This grid is finer than the data's, and the equation makes ripples grow that the data could not show. "
+                "Its highest derivatives may only fit the error of the solver that made the data. Forecast on the "
+                "data's spacing, or fit again with `terms` that leave them out."
+            )
+        return moved
+
+    def _spacings(self) -> list[float]:
+        return [abs(axis.length) / len(axis.places) for axis in box_of(self.layout).axes]
+
+    def _fastest_growth(self) -> float:
+        """By the linear terms, as if there were no walls."""
+        law, box = self.law, box_of(self.layout)
+        ring = Ring(box.points, tuple(axis.length for axis in box.axes))
+        symbol = linear_symbol(law.system(law.centres, len(box.axes)), ring, law.time_order * len(law.scales))
+        blocks = np.moveaxis(symbol, -1, 0)
+        return float(np.linalg.eigvals(blocks[spread_over(len(blocks), _SAMPLED_MODES)]).real.max())
 
     def certificate(self) -> Certificate:
         if isinstance(self.dynamics, BoxDynamics):
@@ -76,7 +106,7 @@ class FoundEquation(Learned):
 
     def described_equation(self, with_fields: bool) -> Equation:
         found = equation_of(self.law, self.layout, self.rivals, with_fields)
-        return found if self.explains else replace(found, lines=[*found.lines, FAILED])
+        return replace(found, lines=[*found.lines, *CAVEATS[self.verdict]])
 
     def answer(self) -> list[str]:
         if self.explains:

@@ -8,6 +8,8 @@ from sldo.pde.algebra import multiplied_out
 from sldo.pde.box.shapes import HIGHEST_AT_WALLS
 from sldo.pde.terms import MAP, RATE, SIGNAL, STREAM, VALUE, Factor, Orders, Piece, Product, Term, collected, times
 
+FAR_FROM_ZERO = 20.0  # spreads: further off, the powers of a field are too alike to be told apart
+
 _HIGHEST_LINEAR = {1: 6, 2: 4, 3: 4}  # order of a linear term, by the number of axes
 _HIGHEST_NONLINEAR = 2  # order of a derivative of a product
 _HIGHEST_DEGREE = 3

@@ -13,21 +13,22 @@ from sldo.data.clock import SAME_TIME
 from sldo.data.coordinates import uneven_axes
 from sldo.data.grid import Grid
 from sldo.data.layout import Layout
-from sldo.data.noise import differenced, usual_square
+from sldo.data.noise import differenced, step_of_rounding, usual_square
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.pde.box.axis import axes_of
 from sldo.pde.box.shapes import HIGHEST_AT_WALLS, Box
 from sldo.pde.givens import AnyGiven, Oscillation, Profile, Supplied, Typed
 from sldo.pde.imperfect.mending import Repairs
-from sldo.pde.imperfect.noise import Piece, Texture, correlations, texture_of
+from sldo.pde.imperfect.noise import Piece, Texture, correlations, has_offsets, texture_of
 from sldo.pde.ring import Ring
 from sldo.system.rounding import EPS
 from sldo.system.sampling import spread_over
 from sldo.system.slabs import slabs
 
 SHORTEST, _LONGEST = 5, 512  # snapshots in a stretch: a longer one is cut, so that the work grows only linearly
-_LEAST_POINTS = {True: 8, False: 16}  # along an axis that is periodic, and one that is not
+LEAST_BETWEEN_WALLS = 16  # points
+_LEAST_POINTS = {True: 8, False: LEAST_BETWEEN_WALLS}  # along an axis that is periodic, and one that is not
 _MOST_AXES = 3
 _DIFFERENCES = 6  # in time, of the finest modes: what is left is noise
 _MODES_FOR_THE_NOISE = 256  # with some dozens of snapshots, they give its size to 1%
@@ -37,6 +38,7 @@ _CHANCE = 6.0  # standard deviations: noise alone raises no mode's mean power by
 _LONG_STEP, _STEPS_AROUND = 4.5, 11  # times the median of so many: a longer one ends a stretch
 _PIECES, _SAMPLED_VALUES, _IN_A_ROW = 4, 4e5, 40  # that show the noise's texture; and snapshots in a piece, at least
 _FRONT, _SLIGHT = 10.0, 1e-4  # times the variance at most points; and of a field, noise that no front need explain
+_FAST_START = 30.0  # times the usual fourth difference in time
 _MARGIN = 1.25  # times the finest mode that is seen: just beyond it, modes still add up to something
 TOO_SHORT = (
     f"An equation needs {SHORTEST} snapshots in a row, with no gaps that are too wide to fill. "
@@ -88,11 +90,24 @@ def on_axes(values: np.ndarray, grid: Grid) -> np.ndarray:
 class Record:
     snapshots: Snapshots  # with no gaps
     repairs: Repairs = Repairs()
-    noiseless: bool = False  # however rough they are
+    skipped: int = 0  # snapshots at the start of each run, which are not read
     fitted: tuple[Oscillation | Profile, ...] = ()  # what terms may have, beside the inputs
     on_a_box: bool = False  # even if a ring would do
     highest_at_walls: int = HIGHEST_AT_WALLS
     typed: tuple[Typed, ...] = ()  # the formulas in the user's terms
+
+    @property
+    def gaps(self) -> np.ndarray | None:
+        """Like the snapshots' values: which of them were filled in."""
+        return self.repairs.gaps
+
+    @cached_property
+    def rounding(self) -> np.ndarray:
+        """For each field, over its scale: the error of rounding, if no noise hides that. It is as smooth as the
+        field."""
+        sample = self.used[spread_over(len(self.used), max(4, int(_SAMPLED_VALUES / 10 / self.box.size)))]
+        sizes = np.array([step_of_rounding(field) / math.sqrt(12) for field in self.states(sample)])
+        return np.where(self.noise < 2 * sizes, sizes, 0)
 
     @cached_property
     def box(self) -> Box:
@@ -135,7 +150,8 @@ class Record:
     def stretches(self) -> list[slice]:
         """Of snapshots that follow one another with no long break."""
         found = []
-        for run in self.snapshots.runs():
+        for whole in self.snapshots.runs():
+            run = slice(min(whole.start + self.skipped, whole.stop - 1), whole.stop)
             steps = self.snapshots.steps[run.start : run.stop - 1]
             breaks = np.flatnonzero(steps > _LONG_STEP * median_filter(steps, _STEPS_AROUND)) + run.start + 1
             for first, stop in pairwise([run.start, *breaks.tolist(), run.stop]):
@@ -148,6 +164,20 @@ class Record:
     @cached_property
     def used(self) -> np.ndarray:
         return np.unique(np.concatenate([np.arange(part.start, part.stop) for part in self.stretches]))
+
+    @cached_property
+    def after_its_start(self) -> "Record | None":
+        """If the fields begin with a change that is far too quick for the snapshots."""
+        stretch = self.stretches[0]
+        states = self.states(slice(stretch.start, stretch.start + min(_IN_A_ROW, stretch.stop - stretch.start)))
+        roughness = np.square(np.diff(states, 4, axis=1)).swapaxes(0, 1).reshape(states.shape[1] - 4, -1).mean(axis=1)
+        skipped = int(np.cumprod(roughness[: len(roughness) // 3] > _FAST_START**2 * np.median(roughness)).sum())
+        return replace(self, skipped=skipped) if skipped and not self.skipped else None
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether its finest modes hold only noise."""
+        return len(self.band) < len(self.space.fineness)
 
     def step_of(self, stretch: slice) -> float:
         return float(self.snapshots.steps[stretch.start : stretch.stop - 1].mean())
@@ -214,8 +244,6 @@ class Record:
     @cached_property
     def textures(self) -> list[Texture]:
         """Of each field's noise."""
-        if self.noiseless:
-            return [Texture(0.0)] * self.snapshots.layout.grid.fields
         chosen = [self.stretches[k] for k in spread_over(len(self.stretches), _PIECES)]
         most, pieces = _SAMPLED_VALUES / len(chosen), []
         for stretch in chosen:
@@ -234,15 +262,20 @@ class Record:
         A gap that is filled has no noise of its own, and makes that of its neighbours count for more.
         """
         sizes = [math.sqrt(own.variance or size**2) for own, size in zip(self.textures, self._survey[0], strict=True)]
-        return np.array(sizes) * (not self.noiseless) / (1 - self.repairs.filled)
+        return np.array(sizes) / (1 - self.repairs.filled)
 
     @property
     def has_a_front(self) -> bool:
         """Whether what counts as noise is at only a few places."""
         each = zip(self.textures, self._survey[0], strict=True)
-        return not self.noiseless and any(
-            not own.variance and size**2 > max(_FRONT * own.usual, _SLIGHT**2) for own, size in each
-        )
+        return any(not own.variance and size**2 > max(_FRONT * own.usual, _SLIGHT**2) for own, size in each)
+
+    @cached_property
+    def has_offsets(self) -> bool:
+        """Whether some field is rough along the last axis as white noise is, in a way that stays as it is."""
+        sample = self.used[spread_over(len(self.used), max(_IN_A_ROW, int(_SAMPLED_VALUES / self.box.size)))]
+        places = np.array(self.box.axes[-1].places)
+        return any(has_offsets(field, places, self.lasting) for field in self.states(sample))
 
     def correlations(self, count: int) -> np.ndarray | None:
         """Of the noise in so many snapshots, if it has any."""

@@ -3,10 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sldo.dynamics.learned import APPROXIMATES, EXPLAINS, NONE
 from sldo.errors import SldoError
 
 METHOD, DEFAULT = "equation", "default"
 MOST_OFFERED = 100
+# What stands under a found equation, by its verdict.
+CAVEATS = {
+    EXPLAINS: [],
+    APPROXIMATES: ["  This equation does not explain the data: it only approximates them."],
+    NONE: ["  This equation does not explain the data: it is only the best of those that were tried."],
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,14 @@ class EquationSettings:
             raise SldoError('Each of the terms must be text, such as "u_xx"; the constant is "1".')
         ordered = sorted(listed) if isinstance(listed, set | frozenset) else listed
         return cls(tuple(dict.fromkeys(term.strip() for term in ordered)), time_order and int(time_order))
+
+    def time_orders(self, lowest: int) -> list[int]:
+        """Those to try, where the terms need at least the `lowest`."""
+        if (self.time_order or 2) < lowest:
+            raise SldoError(
+                "A term has a time derivative, so the left side must be u_tt. Give time_order as 2, or none."
+            )
+        return [self.time_order] if self.time_order else list(range(lowest, 3))
 
     def to_arguments(self) -> dict[str, object]:
         """Those that differ from the defaults."""

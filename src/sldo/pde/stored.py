@@ -26,6 +26,12 @@ def stored(model: FoundEquation) -> tuple[dict[str, Variable], dict[str, Any]]:
         for name, (dims, meaning) in (_SHAPES if model.shapes else {}).items()
         if np.size(getattr(model.shapes, name))
     }
+    if model.discrepancies:
+        about = {"long_name": "what the equation leaves beyond the noise"}
+        variables["discrepancy"] = Variable(("real_field",), np.array(model.discrepancies), about)
+        variables["approximates"] = Variable(
+            (), np.array(model.approximates), {"long_name": "1 if that is its verdict"}
+        )
     return variables, {
         "format_version": _format_version(model),
         "equation": str(model.described_equation(with_fields=False)),
@@ -46,5 +52,12 @@ def restored(values: dict[str, Any], attrs: dict[str, Any], common: dict[str, An
     arrays = {name: values[f"reduced_{name}"][()] for name in _SHAPES if f"reduced_{name}" in values}
     settings = EquationSettings.given(**json.loads(attrs["settings"]))
     return FoundEquation(
-        settings, law, tuple(rivals), Shapes(**arrays) if arrays else None, failure=attrs["failure"], **common
+        settings,
+        law,
+        tuple(rivals),
+        Shapes(**arrays) if arrays else None,
+        approximates=bool(values.get("approximates", False)),
+        discrepancies=tuple(map(float, values.get("discrepancy", ()))),
+        failure=attrs["failure"],
+        **common,
     )

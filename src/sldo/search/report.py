@@ -1,10 +1,11 @@
 """The report of a fit: what was read, what was chosen, and how well the model does."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.equation import Rung
 from sldo.dynamics.learned import Learned
 from sldo.search.choose_and_fit import Outcome
 from sldo.search.judging.skill import table
@@ -48,7 +49,17 @@ def report(fit: Outcome, training: Snapshots, held_out_on: str = ON_A_TRIAL) -> 
         yield from headed("Errors", (_errors(field, own) for field, own in equation.errors.items() if own))
     rivals = (line for rival in equation.rivals[:_SHOWN_RIVALS] for line in rival.lines if line not in equation.lines)
     yield from headed("Rivals", rivals)
+    if not model.explains:
+        yield from headed("Ladder", _ladder(model.ladder))
     yield str(model.certificate())
+
+
+def _ladder(rungs: Sequence[Rung]) -> Iterator[str]:
+    if rungs:
+        yield "The best law of each length, after what it leaves as a share of the spread. * marks the best of all."
+    for rung in rungs:
+        left = f"{rung.residual:.2g}" if np.isfinite(rung.residual) else "blows up"
+        yield f"{'*' if rung.chosen else ' '} {left:9}{rung.law}"
 
 
 def _errors(field: str, errors: dict[str, float]) -> str:

@@ -13,6 +13,9 @@ from sldo.data.layout import Layout
 DEGREE = 7  # of the splines: a fourth derivative is then still of fourth order
 MOST_FUNCTIONS = 512  # along an axis: more points than that are fitted by least squares
 _MOST_NODES = 12  # in a cell
+_POINTS_TO_A_WALL = 6
+_OTHER_MARGIN = 0.01  # spacings
+MARGINS = (0.0, 0.5, 1.0)  # spacings: an even grid has points on its walls, or at the centres of cells, or only inside
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,18 @@ class Axis:
     @property
     def end_spacings(self) -> np.ndarray:
         return np.diff(self.places)[[0, -1]]
+
+    def margins(self, end: int) -> tuple[float, ...]:
+        """How many spacings beyond its last point a wall may lie.
+
+        An uneven grid may be a smooth function of the points' numbers, with its wall half a number further. So it is
+        for the centres of stretched cells, and for the roots of a Chebyshev polynomial.
+        """
+        places = np.array(self.places[:: -1 if end else 1][:_POINTS_TO_A_WALL])
+        curve = np.polynomial.Polynomial.fit(np.arange(len(places)), np.abs(places - places[0]), len(places) - 1)
+        margin = float(-curve(-0.5) / curve(1.0))
+        is_new = 0 < margin < 1 and min(abs(margin - known) for known in MARGINS) > _OTHER_MARGIN
+        return (*MARGINS, margin) if is_new else MARGINS
 
     def widened(self, margins: tuple[float, float]) -> "Axis":
         """With its walls so many spacings beyond the first and the last point."""

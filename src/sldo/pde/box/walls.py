@@ -9,7 +9,6 @@ from sldo.pde.box.axis import Axis
 
 # The value never changes; nor does the slope; neither, so that a forecast must be told the value; or none is needed.
 FIXED, SLOPE, MOVING, FREE = "fixed", "slope", "moving", "free"
-MARGINS = (0.0, 0.5, 1.0)  # spacings: a grid has points on its walls, or at the centres of cells, or only inside
 _SAME_PLACE = 0.02  # of a spacing
 
 
@@ -49,9 +48,9 @@ class Ends(NamedTuple):
         if axis.length * (self.places[1] - self.places[0]) < 0:
             ends = Ends(self.places[::-1], self.margins[::-1], tuple(pair[::-1] for pair in self.by_field))
         beyond = (np.array(ends.places) - axis.coordinates[[0, -1]]) / (axis.end_spacings * axis.length) * (-1, 1)
-        first, last = (np.round(2 * beyond) / 2).tolist()
+        first, last = (min(axis.margins(end), key=lambda margin: abs(margin - beyond[end])) for end in (0, 1))
         known = all(wall.number is not None or not wall.has_a_value for pair in ends.by_field for wall in pair)
-        same = {first, last} <= set(MARGINS) and np.abs(beyond - (first, last)).max() < _SAME_PLACE
+        same = np.abs(beyond - (first, last)).max() < _SAME_PLACE
         return ends._replace(margins=(first, last)) if known and same else ends
 
     def are_at_the_ends_of(self, axis: Axis) -> bool:
@@ -73,6 +72,8 @@ def walls_in_words(ends: Ends, dim: str, fields: Sequence[str]) -> Iterator[str]
     for end, place in enumerate(ends.places):
         place = round(place / length, 9) * length + 0.0
         beyond = {0.5: ", half a spacing beyond the grid", 1.0: ", one spacing beyond the grid"}.get(ends.margins[end])
+        if ends.margins[end] and not beyond:
+            beyond = ", just beyond the grid"
         each = (_condition(pair[end], field, dim) for field, pair in zip(fields, ends.by_field, strict=True))
         yield f"  At the wall {dim} = {place:.6g}{beyond or ''}: {'; '.join(each)}."
 

@@ -192,6 +192,17 @@ class Basis:
                 amounts = amounts + outer([*before, line.of_conditions @ numbers / scale, *after])
         return amounts
 
+    def of_a_change(self, values: np.ndarray) -> np.ndarray:
+        """The amounts of a change that leaves the walls as they are."""
+        values = values.copy()
+        for (axis, line), pair in zip(self._each, self.walls, strict=True):
+            for end, wall in enumerate(pair):
+                if wall.has_a_value and _on_grid(line, end):
+                    values.swapaxes(axis, -1)[..., -end] = 0
+        for axis, line in self._each:
+            values = line.of_points(values, axis)
+        return values * self.free
+
     def at_points(self, amounts: np.ndarray) -> np.ndarray:
         for axis, line in self._each:
             amounts = line.at_points(amounts, axis)

@@ -47,7 +47,7 @@ class BoxDynamics(LawOnAGrid):
         return [ends and ends.on(axis) for axis, ends in zip_longest(box_of(self.layout).axes, self.law.walls)]
 
     @cached_property
-    def _setting(self) -> Setting:
+    def setting(self) -> Setting:
         bases = [Basis(self.axes, self._walls, field) for field in range(len(self.law.scales))]
         return Setting(
             self.law,
@@ -94,7 +94,7 @@ class BoxDynamics(LawOnAGrid):
         return self.proof(start, elapsed, given).frames(label, guarded=False)
 
     def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> BoxForecast:
-        return BoxForecast(self._setting, start, elapsed, given, self.work(elapsed[-1]))
+        return BoxForecast(self.setting, start, elapsed, given, self.work(elapsed[-1]))
 
     def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
         if np.isnan(start).any() and self.law.reads_a_rate:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sldo.dynamics.equation import TIME, Equation, Part, axis_letter, digits_for
+from sldo.dynamics.equation import TIME, Equation, Part, axis_letter, digits_for, sum_text
 from sldo.pde.calibrated.results import UNDETERMINED, Estimate
 from sldo.pde.calibrated.setup import Setup
 from sldo.pde.formula.calculus import TooLarge, multiplied_out, partial
@@ -98,6 +98,12 @@ def equation_of(
         },
         digits=digits,
     )
+
+
+def multiplied_out_lines(equation: Equation) -> list[str]:
+    """As a found equation is printed."""
+    sides = ((field, sum_text(terms, equation.digits)) for field, terms in equation.items())  # type: ignore[arg-type]
+    return [f"{field}_{TIME * equation.time_orders[field]} = {side}" for field, side in sides]
 
 
 def _kind(setup: Setup, wall: Wall) -> str:

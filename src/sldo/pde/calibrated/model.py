@@ -1,5 +1,6 @@
 """All that a calibration leaves behind. `sldo.Model` adds the methods that users call."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -14,10 +15,12 @@ from sldo.dynamics.learned import NONE, Learned
 from sldo.errors import warn
 from sldo.pde.calibrated.certificate import certificate_of
 from sldo.pde.calibrated.dynamics import LawDynamics, with_walls_marked
-from sldo.pde.calibrated.equation import equation_of
+from sldo.pde.calibrated.equation import equation_of, multiplied_out_lines
 from sldo.pde.calibrated.results import METHOD, Estimate, Leftovers, Outcome
 from sldo.pde.calibrated.setup import Setup
-from sldo.pde.calibrated.text import verdict_in_words
+from sldo.pde.calibrated.text import flaws_in_words, verdict_in_words
+from sldo.pde.formula.statement import statement_of
+from sldo.pde.settings import CAVEATS, EquationSettings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,10 +34,12 @@ class CalibratedLaw(Learned):
     outcome: Outcome
     leftovers: Leftovers
     run: int | None = None  # whose own parameters it forecasts with. By default it takes their means.
+    settings: EquationSettings | None = None  # if a search found the law
+    rivals: tuple[tuple[str, ...], ...] = ()  # from that search, each with a text for each field
 
     @property
     def method(self) -> str:
-        return METHOD
+        return self.settings.method if self.settings else METHOD
 
     @property
     def origin(self) -> str:
@@ -101,18 +106,33 @@ class CalibratedLaw(Learned):
         return certificate_of(self.dynamics)
 
     def description(self) -> str:
-        return f"{METHOD} (ours): {'; '.join(self.setup.statement.texts)}"
+        return str(self.settings or f"{METHOD} (ours): {'; '.join(self.setup.statement.texts)}")
 
     def described_equation(self, with_fields: bool) -> Equation:
         found = equation_of(self.setup, self.values, self.estimates, self.covariance)
-        return (
-            replace(found, lines=[*found.lines, "  This law does not describe the data."])
-            if self.verdict == NONE
-            else found
-        )
+        if self.settings:
+            rivals = tuple(self.equation_for(texts) for texts in self.rivals)
+            lines = [*multiplied_out_lines(found), *found.lines[len(found) :], *CAVEATS[self.verdict]]
+            return replace(found, lines=lines, rivals=rivals)
+        if self.verdict == NONE:
+            return replace(found, lines=[*found.lines, "  This law does not describe the data."])
+        return found
+
+    def equation_for(self, texts: tuple[str, ...]) -> Equation:
+        """Another law for the same fields, with no parameters and no word of its walls."""
+        setup = replace(self.setup, statement=statement_of(texts, self.setup.statement.words))
+        found = equation_of(setup, {}, (), np.empty((0, 0)))
+        return replace(found, lines=multiplied_out_lines(found), standard_errors=None)
 
     def answer(self) -> list[str]:
-        return verdict_in_words(self.outcome, self.layout, self.setup)
+        lines = verdict_in_words(self.outcome, self.layout, self.setup)
+        if not self.settings:
+            return lines
+        return ["An equation that explains the data.", lines[0]] if self.explains else self.failure.splitlines()
+
+    def fit_remarks(self, training: Snapshots) -> Iterator[str]:
+        flaws = flaws_in_words(self.outcome, self.layout, self.setup)
+        return (f"{'' if k else 'Sensors':10}{line}" for k, line in enumerate(flaws))
 
     def __repr__(self) -> str:
         return f"<sldo.Model {self.description()}; verdict {self.verdict}>"

@@ -12,6 +12,7 @@ from sldo.pde.calibrated.dynamics import with_walls_marked
 from sldo.pde.calibrated.model import CalibratedLaw
 from sldo.pde.calibrated.results import Estimate, Leftovers, Outcome
 from sldo.pde.calibrated.setup import Setup
+from sldo.pde.settings import EquationSettings
 
 FORMAT_VERSION = 8
 
@@ -60,6 +61,8 @@ def stored(model: CalibratedLaw) -> tuple[dict[str, Variable], dict[str, Any]]:
         "run_labels": leftovers.run_labels,
         "time_type": times.attrs["type"],
     }
+    if model.settings:
+        found["search"] = {"settings": vars(model.settings), "rivals": model.rivals, "failure": model.failure}
     return variables, {
         "format_version": FORMAT_VERSION,
         "equation": str(model.described_equation(with_fields=False)),
@@ -83,5 +86,9 @@ def restored(values: dict[str, Any], attrs: dict[str, Any], common: dict[str, An
         run_labels=tuple(found["run_labels"]),
     )
     common = common | {"layout": with_walls_marked(common["layout"], setup)}
+    if search := found.get("search"):
+        common["settings"] = EquationSettings.given(**search["settings"])
+        common["rivals"] = tuple(map(tuple, search["rivals"]))
+        common["failure"] = search["failure"]
     covariance = values.get("covariance", np.empty((0, 0)))
     return CalibratedLaw(setup, tuple(estimates), covariance, Outcome(**found["outcome"]), leftovers, **common)

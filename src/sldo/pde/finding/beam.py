@@ -7,6 +7,7 @@ import numpy as np
 
 _WIDTH = 40  # sets of each size that are carried on
 _INDEPENDENT = 1e-11  # of a column's squared length: with less left, it is a sum of those that are chosen
+_ROUNDING = 1e-14  # of the same: it keeps a set of nearly dependent columns invertible
 VISIBLE = 0.35  # of what is left of a column: if noise makes up more than the rest, it could seem to explain anything
 
 Chosen = tuple[int, ...]
@@ -30,7 +31,8 @@ def best_sets(gram: np.ndarray, share: np.ndarray, prices: np.ndarray, most: int
 
 def _cut_down(sets: list[Chosen], gram: np.ndarray, unit: float, prices: np.ndarray) -> dict[Chosen, float]:
     columns = np.array(sets)
-    inverses, along = np.linalg.inv(gram[columns[:, :, None], columns[:, None]]), gram[columns, -1]
+    blocks = gram[columns[:, :, None], columns[:, None]]
+    inverses, along = np.linalg.inv(blocks + _ROUNDING * np.eye(columns.shape[1])), gram[columns, -1]
     found = np.einsum("sij,sj->si", inverses, along)
     squares = gram[-1, -1] - (found * along).sum(axis=1)[:, None] + found**2 / inverses.diagonal(axis1=1, axis2=2)
     ranks = unit * squares + prices[columns].sum(axis=1)[:, None] - prices[columns]

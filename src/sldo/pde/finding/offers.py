@@ -10,13 +10,12 @@ from sldo.errors import SldoError
 from sldo.pde.formula.tree import Vocabulary
 from sldo.pde.formula.writing import EXACT, written
 from sldo.pde.givens import Supplied, Typed, factor_of
-from sldo.pde.library import Offer, complex_terms, multiples, offer, real_terms, suits_walls
+from sldo.pde.library import FAR_FROM_ZERO, Offer, complex_terms, multiples, offer, real_terms, suits_walls
 from sldo.pde.parsing import formulas_in, parsed
 from sldo.pde.record import Record, dims_of
 from sldo.pde.settings import DEFAULT, EquationSettings
 from sldo.pde.terms import RATE, Factor, Piece, Term, substituted
 
-_FAR_FROM_ZERO = 20.0  # spreads: further off, the powers of a field are too alike to be told apart
 _TURNS = (0.25, 10.0)  # spreads over which sin u is offered: with less it is a cubic, and with more it is noise
 
 
@@ -123,4 +122,4 @@ def shelves(record: Record, equations: list[int], own: list[Term], with_defaults
 
     if not with_defaults:
         return [shelf(False)]
-    return [shelf(True)] if (np.abs(centres) > _FAR_FROM_ZERO * scales).all() else [shelf(False), shelf(True, 1.0)]
+    return [shelf(True)] if (np.abs(centres) > FAR_FROM_ZERO * scales).all() else [shelf(False), shelf(True, 1.0)]

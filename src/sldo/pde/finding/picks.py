@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 from sldo.pde.finding.offers import Shelf, reads_a_rate
 from sldo.pde.finding.regression import TOLERATED, Estimate, Regression
-from sldo.pde.finding.selection import Candidate, Catalogue, close_to, of_other_sizes, ranked
+from sldo.pde.finding.selection import Candidate, Catalogue, close_to, of_each_size, ranked
 from sldo.pde.finding.table import Table
 from sldo.pde.law import Law
 from sldo.pde.terms import Term
@@ -20,7 +20,6 @@ from sldo.system.progress import Tick
 _MOST_DAMPING = 0.6  # of u_tt
 _MOST_CROWDING = 3.0  # a higher price would lose true terms
 _MOST_RIVALS = 6  # for each field
-_NEARLY_AS_WELL = 10.0  # times the best misfit
 _OF_THE_NOISE, _TOLERANCES = 1e-4, (1e-9, 1e-6)  # for the error of a step, where there is no polish
 
 
@@ -64,17 +63,12 @@ class Pick:
             return False
         force = regression.columns[:, :, :-1] @ (self.estimate.coefficients * ~rates)
         pushes = np.vdot(regression.table.fields[list(regression.equations)], self._weights * force).real > 0
-        return bool(pushes or self.shares[rates].sum() > _MOST_DAMPING)
-
-    def without(self, term: int) -> "Pick":
-        kept = [k for k in range(len(self.terms)) if k != term]
-        terms, columns = ([own[k] for k in kept] for own in (self.terms, self.columns))
-        return Pick(terms, self.centred, self.regression.only(kept), columns)
+        return bool(pushes or self.shares[rates].sum() > _MOST_DAMPING * min(1.0, self.shares.sum()))
 
 
 class Picks(NamedTuple):
     close: list[Pick]  # the best set of terms, and then its rivals
-    by_size: list[Pick]  # the best with other numbers of terms, if they fit nearly as well
+    by_size: list[Pick]  # the best with each number of terms
 
 
 def picks_in(table: Table, equations: list[int], offered: list[Shelf], columns: list[list[Term]], tick: Tick) -> Picks:
@@ -95,8 +89,7 @@ def picks_in(table: Table, equations: list[int], offered: list[Shelf], columns: 
         return Picks([pick(Candidate(0, 0, ()))], [])
     candidates, price = ranked(catalogues, tick)
     close = list(map(pick, islice(close_to(candidates, price), _MOST_RIVALS + 1)))
-    others = map(pick, of_other_sizes(candidates))
-    return Picks(close, [own for own in others if own.misfit < _NEARLY_AS_WELL * close[0].misfit])
+    return Picks(close, list(map(pick, of_each_size(candidates))))
 
 
 def law_of(picks: list[Pick], estimate: Estimate | None = None) -> Law:

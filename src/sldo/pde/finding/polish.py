@@ -3,7 +3,6 @@
 That has no error of quadrature, so it is as accurate as the data are, however far apart the snapshots.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +11,6 @@ import numpy as np
 from sldo.data.clock import SAME_TIME
 from sldo.pde.control import extrapolated
 from sldo.pde.finding.multipliers import FINEST_TESTED
-from sldo.pde.finding.regression import TOLERATED
 from sldo.pde.law import Law
 from sldo.pde.record import Record, ring_of
 from sldo.system.progress import Tick
@@ -21,7 +19,7 @@ from sldo.system.sampling import spread_over
 _VALUES, _INTERVALS = 6000, (2, 24)  # in all the intervals that are forecast; and the least and most of those
 _MOST_WORK = 3e6  # steps × values, for one forecast of them all
 _MOST_STEPS, _MOST_LENGTHS = 1024, 6  # limits on work: in one interval; and of unlike intervals
-_EARLY = (1, 2, 4, 8)  # the very first may hold the solver's own start
+_FAINT = 1e-5  # of the fields: with more noise, the weak form's coefficients are the better ones
 _ROUNDS, _JACOBIANS = 10, 3  # limits on work: Gauss-Newton mostly stalls after three rounds
 _SHARE = 1 / 15  # of the residual: the finer steps' estimated error, which for stiff modes may be 15 times too low
 _ROUNDING = 1e-14  # of a state of size 1
@@ -37,22 +35,15 @@ _TOLERANCES = (1e-11, 1e-7)  # of a forecast's steps
 class Polished(NamedTuple):
     law: Law
     trial: Law  # from the `training` snapshots alone
-    misfit: float
-    noiseless: bool  # it forecasts even what looked like noise
 
 
 class _Intervals:
     """Arrays are intervals × the real numbers that hold the modes of all the fields."""
 
-    def __init__(self, record: Record, first: bool = False) -> None:
-        """They are spread over the record, or else lie at the start of its stretches."""
+    def __init__(self, record: Record) -> None:
         steps, dt = record.snapshots.steps, record.snapshots.dt
         starts = np.concatenate([np.arange(part.start, part.stop - 1) for part in record.stretches])
         usual = np.abs(steps / dt - 1) < SAME_TIME
-        if first:
-            starts = np.array(
-                [part.start + k for k in _EARLY for part in record.stretches if part.start + k + 1 < part.stop]
-            )
         count = int(np.clip(_VALUES // record.snapshots.layout.grid.size, *_INTERVALS))
         if usual[starts].sum() >= min(count, len(starts) / 2):
             starts = starts[usual[starts]]
@@ -109,11 +100,8 @@ class _Intervals:
 
 
 @np.errstate(all="ignore")
-def polished(law: Law, record: Record, training: np.ndarray, in_doubt: bool, tick: Tick) -> Polished | None:
-    """None if the equation cannot be stepped. Terms that then prove needless are dropped.
-
-    What decays fast shows only early on. So a law that is `in_doubt` is judged there too.
-    """
+def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Polished | None:
+    """None if the equation cannot be stepped, or the data prove to have noise. Needless terms are dropped."""
     intervals = _Intervals(record)
     residual, rough_steps = intervals.residual(law)
     jacobian, jacobians = None, 0
@@ -152,30 +140,9 @@ def polished(law: Law, record: Record, training: np.ndarray, in_doubt: bool, tic
     law = replace(law, covariance=_least_squares(jacobian, residual)[1], tolerance=tolerance)
     early = training[intervals.starts + 1]
     trial = replace(law, coefficients=law.coefficients + _least_squares(jacobian[early], residual[early])[0])
-    squares, changes = intervals.by_field(residual), intervals.by_field(intervals.change)
-    if in_doubt:
-        early_on = _Intervals(record, first=True)
-        share = min(1, len(early_on.starts) / len(record.used))
-        squares = squares + share * early_on.by_field(np.nan_to_num(early_on.residual(law)[0], nan=1e100))
-        changes = changes + share * early_on.by_field(early_on.change)
     noise = 2 * intervals.ring.counts[intervals.tested].sum() * record.mode_noise
-    noiseless = bool((squares < _FAR_UNDER_THE_NOISE * noise).all())
-    allowed = TOLERATED**2 * changes + noise * (not noiseless) + _TOLERANCES[0] ** 2
-    return Polished(law, trial, float((squares / allowed).max()), noiseless)
-
-
-@np.errstate(all="ignore")
-def best_forecaster(laws: Sequence[Law], record: Record, tick: Tick) -> int:
-    """Which would leave least after a polish, if each further term must halve that."""
-    intervals, scores = _Intervals(record), []
-    for law in laws:
-        tick(1)
-        intervals.steps = 1
-        residual, steps = intervals.residual(law)
-        if np.isfinite(residual).all() and np.isfinite(jacobian := intervals.jacobian(law, steps)).all():
-            residual = residual + jacobian @ _least_squares(jacobian, residual)[0]
-        scores.append(_size(residual) * 2 ** len(law.terms))
-    return int(np.argmin(np.nan_to_num(scores, nan=np.inf)))
+    is_exact = record.noise.max() < _FAINT or (intervals.by_field(residual) < _FAR_UNDER_THE_NOISE * noise).all()
+    return Polished(law, trial) if is_exact else None
 
 
 def _with_the_datas_aliases(law: Law, residual: np.ndarray, intervals: _Intervals) -> tuple[Law, np.ndarray]:

@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from sldo.data.coordinates import uneven_axes
 from sldo.pde.record import Record
 
+_UNEVEN = 1.01  # the longest step over the shortest
+_FAR_APART = 0.5  # of the fields' spread: a change from one snapshot to the next
 
-def imperfections(record: Record) -> Iterator[str]:
-    wild, filled, left_out = record.repairs
+
+def imperfections(record: Record, steps: np.ndarray, change: float) -> Iterator[str]:
+    wild, filled, left_out, _ = record.repairs
     if wild:
         yield "wild values"
     if (filled or left_out) and (not wild or filled * record.snapshots.values.size > wild):  # they leave gaps too
         yield "gaps"
-    if not all(map(record.is_even, record.stretches)) or len(record.used) < len(record.snapshots.values):
+    if np.nanmax(steps) > _UNEVEN * np.nanmin(steps):
         yield "uneven times"
     if uneven_axes(record.snapshots.layout):
         yield "an uneven grid"
@@ -20,12 +25,18 @@ def imperfections(record: Record) -> Iterator[str]:
         yield "noise that grows with the signal"
     if any(own.memory is not None for own in record.textures):
         yield "noise that is correlated in time"
+    if record.has_offsets:
+        yield "an offset at each point"
+    if change > _FAR_APART:
+        yield "snapshots that are too far apart to follow the change"
     if record.has_a_front:
         yield "a front or a jump that is too sharp for the grid"
 
 
-def possible_reasons(record: Record) -> str:
-    if not (found := list(imperfections(record))):
+def possible_reasons(record: Record, steps: np.ndarray, change: float) -> str:
+    """`steps` are those of the data, before any snapshot was left out. In a usual one the fields `change` by so many
+    spreads."""
+    if not (found := list(imperfections(record, steps, change))):
         return ""
     listed = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
     return f"The record has {listed}, which may be the reason."

@@ -1,4 +1,4 @@
-"""The coefficients of some terms, their errors, and the test of whether they explain the data."""
+"""The coefficients of some terms, their errors, and how well they fit the weak form."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,10 +8,12 @@ import numpy as np
 
 from sldo.pde.finding.beam import VISIBLE
 from sldo.pde.finding.table import Table
+from sldo.pde.judge.verdict import TOLERATED
 from sldo.pde.terms import Term
 
-TOLERATED = 1e-3  # of the rate of change: so much may be left unexplained besides the noise, as by a solver's error
-_LEVELS = np.geomspace(3e-5, TOLERATED, 8)  # of such errors: the least that accounts for the residual is used
+_LEVELS = np.geomspace(
+    3e-5, TOLERATED, 8
+)  # of errors that are no noise, over the rate of change: the least that accounts for the residual is used
 _ACCOUNTED = 1.15  # the misfit at which it does
 _REWEIGHTINGS = 2  # the weights follow from the coefficients, and hardly move after that
 
@@ -77,12 +79,6 @@ class Regression:
         """The mean squared residual, in units of its expected variance."""
         weights = self.weights(self.noise(coefficients) + self.allowance(level))
         return float((weights * self.squares(coefficients)).sum() / max(1, self.freedoms))
-
-    def noise_over_residual(self) -> float:
-        """In power."""
-        coefficients, level = self.fitted
-        weights = self.weights((noise := self.noise(coefficients)) + self.allowance(level))
-        return float((weights * noise).sum() / max(1e-100, (weights * self.squares(coefficients)).sum()))
 
     def level(self, coefficients: np.ndarray) -> float:
         return next((float(own) for own in _LEVELS if self.misfit(coefficients, own) <= _ACCOUNTED), TOLERATED)

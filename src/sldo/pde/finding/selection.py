@@ -9,16 +9,15 @@ import numpy as np
 
 from sldo.pde.finding.beam import Chosen, best_sets
 from sldo.pde.finding.regression import TOLERATED, Regression
+from sldo.pde.judge.verdict import PRICE
 from sldo.system.progress import Tick
 
-PRICE = 16.0  # of a plain term, in χ²: the best of a hundred needless ones gains about 8
 MOST_TERMS = 14  # for one field: a longer equation is no longer readable
 _FINALISTS = (2, 6)  # of each size; and of those next to the winner's
 _FARTHEST = 4  # more terms than the winner has
 _TRUSTED = 0.9  # of noise's expected share: with all of it taken out, chance would make some sums negative
 _PASSES = 4  # only a guard against two sets that take turns to win
 _MOSTLY_NOISE = 1.5  # a price within so many times the least shows that the residual is
-_MORE_TERMS = 2  # than the winner has, for sets that a forecast may still choose
 _CLOSE = 0.9  # of the price: a set that scores within so much of the best is its rival
 _BY_CHANCE = 3.0  # in χ²: a further term must gain more than chance mostly does
 _CLOSE_WITHOUT_NOISE = 0.35  # of its other part: enough for another term that fits as well
@@ -80,10 +79,10 @@ def close_to(candidates: list[Candidate], price: float) -> Iterator[Candidate]:
             yield own
 
 
-def of_other_sizes(candidates: list[Candidate]) -> list[Candidate]:
-    """The best with each other number of terms, up to a few more than the winner has."""
-    size, by_size = len(candidates[0].chosen), {len(own.chosen): own for own in reversed(candidates)}
-    return [own for count, own in sorted(by_size.items()) if count != size and 0 < count <= size + _MORE_TERMS]
+def of_each_size(candidates: list[Candidate]) -> list[Candidate]:
+    """The best with each number of terms."""
+    by_size = {len(one.chosen): one for one in reversed(candidates) if one.chosen}
+    return [by_size[size] for size in sorted(by_size)]
 
 
 def _near(best: Candidate, catalogues: Sequence[Catalogue]) -> tuple[list[Candidate], float]:

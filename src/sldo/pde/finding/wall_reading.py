@@ -1,6 +1,7 @@
 """Reading each wall from the data: where it lies, and whether the value or the slope stays fixed there."""
 
 import math
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.polynomial import legendre
 
 from sldo.errors import SldoError
 from sldo.pde.algebra import carried_out
-from sldo.pde.box.walls import FIXED, FREE, MARGINS, MOVING, SLOPE, Wall
+from sldo.pde.box.axis import MARGINS
+from sldo.pde.box.walls import FIXED, FREE, MOVING, SLOPE, Wall
 from sldo.pde.law import Law
 from sldo.pde.record import Record, dims_of
 from sldo.pde.terms import Product
@@ -53,8 +55,9 @@ class _Beside:
         self._changes, self._count = (sizes[:, None] * shapes)[seen], len(changes)
         self._means = np.vstack([run.mean(axis=0) for run in runs])
         self._noise_of_means = noise / math.sqrt(min(map(len, runs)))
+        self.reading = cache(self._reading)
 
-    def reading(self, order: int, margin: float) -> _Reading:
+    def _reading(self, order: int, margin: float) -> _Reading:
         at, count = -margin * self._distances[1], max(1, len(self._changes))
         inside = np.diff(self._changes, order) / np.diff(self._distances) ** order if order else self._changes
         of_noise = self._noise**2 * (2 * np.mean(np.diff(self._distances) ** -2.0) if order else 1)
@@ -105,7 +108,7 @@ def sides_to_try(record: Record, law: Law) -> dict[tuple[int, int], list[Side]]:
             asked = space.ends(space.dims.index(dim))[end]
             needs = [_highest_order(terms, field, number) for field in range(len(beside))]
             found[number, end] = []
-            for margin, readings in _placed(beside, needs, asked, likely):
+            for margin, readings in _placed(beside, needs, asked, axis.margins(end), likely):
                 inside, outwards = [value.mean for value, _ in readings], np.sign(axis.length) * (2 * end - 1)
                 walls = tuple(
                     Wall(FREE)
@@ -119,12 +122,24 @@ def sides_to_try(record: Record, law: Law) -> dict[tuple[int, int], list[Side]]:
     return found
 
 
+def of_the_other_kind(side: Side) -> Side | None:
+    """With an insulated wall for one that seemed to move, and a moving one for any other. Only for one condition
+    each."""
+    if any(wall.further for wall in side.walls) or all(wall.kind == FREE for wall in side.walls):
+        return None
+    moved = any(wall.kind == MOVING for wall in side.walls)
+    other = Wall(SLOPE, 0.0) if moved else Wall(MOVING)
+    changes = (wall.kind == MOVING if moved else wall.kind != FREE for wall in side.walls)
+    return Side(0.0, tuple(other if change else wall for wall, change in zip(side.walls, changes, strict=True)))
+
+
 def has_steady_ends(record: Record, axis: int) -> bool:
     """Whether every field's value or slope stays as it is, at both of them."""
     every = (own for end in _besides(record, axis) for own in end)
     return all(any(own.reading(order, 0.0).steady for order in (0, 1)) for own in every)
 
 
+@lru_cache(maxsize=3)
 def _besides(record: Record, number: int) -> list[list[_Beside]]:
     """For each end, and each field."""
     places, size = np.array(record.box.axes[number].places), record.snapshots.layout.grid.size
@@ -150,17 +165,22 @@ def _noise_in(runs: list[np.ndarray], record: Record, field: int) -> float:
     return record.noise[field] * math.sqrt(record.lasting * max(own.mean(axis=(0, 1)).max() for own in variances))
 
 
-def _placed(beside: list[_Beside], needs: list[int], asked: str, likely: float) -> list[tuple[float, list[_Pair]]]:
+def _placed(
+    beside: list[_Beside], needs: list[int], asked: str, allowed: tuple[float, ...], likely: float
+) -> list[tuple[float, list[_Pair]]]:
     """The margins at which most fields have something fixed, each with the fields' readings."""
-    by_margin = {margin: [(own.reading(0, margin), own.reading(1, margin)) for own in beside] for margin in MARGINS}
+    by_margin = {margin: [(own.reading(0, margin), own.reading(1, margin)) for own in beside] for margin in allowed}
     unread = {
         margin: sum(bool(need) and not _is_steady(pair, asked, margin) for pair, need in zip(pairs, needs, strict=True))
         for margin, pairs in by_margin.items()
     }
     # A value that moves is known only at a point, and a field with no condition has no use for a margin.
-    margins = [margin for margin in MARGINS if any(needs) and not unread[margin]]
+    margins = [margin for margin in allowed if any(needs) and not unread[margin]]
     margins = margins or [likely if asked == SLOPE else 0.0]
-    return [(margin, by_margin[margin]) for margin in sorted(margins, key=lambda margin: margin != likely)]
+    return [
+        (margin, by_margin[margin])
+        for margin in sorted(margins, key=lambda margin: not math.isclose(margin, likely, abs_tol=1e-3))
+    ]
 
 
 def _is_steady(pair: _Pair, asked: str, margin: float) -> bool:

@@ -21,6 +21,7 @@ class Repairs(NamedTuple):
     wild: int = 0  # values that were set aside
     filled: float = 0.0  # the share of the values that are kept
     left_out: int = 0  # snapshots
+    gaps: np.ndarray | None = None  # like the values that are kept: True where one was filled in
 
 
 def places_along(snapshots: Snapshots, run: slice) -> list[np.ndarray]:
@@ -59,7 +60,9 @@ def without_gaps(snapshots: Snapshots) -> tuple[Snapshots, Repairs]:
         for field in _fields(values[run], places):
             good[run] &= _filled_in_place(field, places)
     kept = gaps[started][good]
-    repairs = Repairs(0, float(kept.mean()) if len(kept) else 0.0, len(gaps) - len(kept))
+    repairs = Repairs(
+        0, float(kept.mean()) if len(kept) else 0.0, len(gaps) - len(kept), np.isnan(snapshots.values[started][good])
+    )
     return _only(replace(some, values=values), good), repairs
 
 

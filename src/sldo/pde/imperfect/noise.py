@@ -8,9 +8,12 @@ from scipy.linalg import solve_toeplitz, toeplitz
 
 from sldo.data.noise import MEDIAN_SQUARE, differenced, usual_square
 
+MOST_MEMORY = 0.95  # with more, a law's own slow error would pass for noise
+
 _ORDERS = (6, 10)  # noise gives differences of both the same size, and a smooth field gives the second far less
 _IN_TIME = 2  # the order of a further difference in time, which takes out what stands still
 _ALIKE = 1.3  # times: two measures of one variance may be so far apart
+_BY_CHANCE = 5.0  # the same, for those of a few dozen values
 _LEAST_VALUES = 1500  # with fewer, chance would show a pattern
 _LEAST_CORRELATION, _LAGS = 0.15, 8  # a weaker one changes a standard error by under a sixth
 _CLIPPED = 4.0  # standard deviations
@@ -63,9 +66,20 @@ def texture_of(pieces: Sequence[Piece]) -> Texture:
         return texture._replace(variance=mean, growth=growth / mean, crowding=crowding)
     variances = [usual_square(_joined(each)) for each in rough]
     memory = _memory(rough[1], _CLIPPED * np.sqrt(variances[1]))
-    if memory[1] > _LEAST_CORRELATION and _alike(*variances):
+    if _LEAST_CORRELATION < memory[1] < MOST_MEMORY and _alike(*variances):
         return texture._replace(variance=variances[1], memory=memory)
     return texture
+
+
+def has_offsets(snapshots: np.ndarray, places: np.ndarray, lasting: float) -> bool:
+    """Of a field whose spread is 1. So many snapshots count as one, for the noise of their mean."""
+    highest, mean = min(_ORDERS[1], len(places) // 3), snapshots.mean(axis=0)
+    lower, steady = (usual_square(differenced(mean, places, order, -1)) for order in (highest // 2 + 1, highest))
+    changes = differenced(snapshots - mean, places, highest, -1)
+    # What changes must be noise, and not a rough field that moves.
+    passing, from_step_to_step = usual_square(changes), usual_square(np.diff(changes, axis=0)) / 2
+    is_clear = steady > max(_BY_CHANCE * passing * lasting / len(snapshots), _FAINTEST)
+    return is_clear and lower < _BY_CHANCE * steady and passing < 2 * lasting * from_step_to_step + steady / 10
 
 
 def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from sldo.pde.formula.statement import Statement
+from sldo.pde.judge.dials import Dials
 from sldo.pde.judge.gaussian.likelihood import LEAST_VARIANCE, keys_in, likeliest
 from sldo.pde.judge.gaussian.linear import Columns, Flaws, Posterior, Rows, amounts_of, posterior, variances_of
 from sldo.pde.judge.gaussian.priors import LASTING_OFFSETS, OFFSETS, Key, Part, prior_for, usual_prior, variances
@@ -61,6 +63,11 @@ class Fit:
             if isinstance(key, Part) and key.kind in (OFFSETS, LASTING_OFFSETS):
                 result[key.number] += amounts
         return result
+
+    @property
+    def squares_of_offsets(self) -> np.ndarray:
+        """The mean for each field."""
+        return np.mean([np.square(self.offsets(k)).mean(axis=1) for k in range(len(self.amounts))], axis=0)
 
     def foretold(self, k: int) -> np.ndarray:
         """Like a stretch's readings: the solution, plus the offsets."""
@@ -161,6 +168,19 @@ class Fit:
             rows = [replace(one, weights=self.weights(k, flaws)) for k, one in enumerate(rows)]
         changed.__dict__.update(solutions=self.solutions, rows=rows)
         return changed
+
+    def with_law(self, statement: Statement, dials: Dials, values: np.ndarray) -> "Fit":
+        """It keeps the starts, the walls and the flaws. A history that only this law needs is read from the data."""
+        problem = replace(self.problem, statement=statement, dials=dials)
+        gone = set(self.problem.keys) - set(problem.keys)
+        priors = {key: _first_prior(problem, key) for key in problem.keys if key not in self.problem.keys}
+        amounts = (
+            {key: known for key, known in old.items() if key not in gone}
+            | {key: smoothed(problem, key, stretch, prior) for key, prior in priors.items()}
+            for old, stretch in zip(self.amounts, problem.stretches, strict=True)
+        )
+        flaws = self.flaws._replace(priors=self.flaws.priors | priors)
+        return replace(self, problem=problem, settings=dials.settings(values), amounts=tuple(amounts), flaws=flaws)
 
     def with_solver(self, nodes: tuple[int, ...], tolerance: float) -> "Fit":
         """It keeps the derivatives, so its next step corrects only for the change of the solution."""
@@ -282,14 +302,17 @@ def first_fit(problem: Problem, settings: np.ndarray, most_modes: int, has_offse
     priors = {key: _first_prior(problem, key) for key in problem.keys}
     noise = problem.readings.noise**2
     amounts = [{key: smoothed(problem, key, stretch, priors[key]) for key in priors} for stretch in problem.stretches]
-    lasting: Amounts = {
-        Part(LASTING_OFFSETS, field): np.zeros(len(problem.sensors.cell_places))
-        for field in range(len(noise))
-        if has_offsets
-    }
-    priors |= {key: usual_prior(0, math.log(noise[key[1]])) for key in lasting}
     flaws = Flaws(float(noise.mean()), 0.0, priors, noise / noise.mean(), np.zeros(len(noise)))
-    return Fit(problem, settings, tuple(amounts), lasting, flaws, most_modes)
+    fit = Fit(problem, settings, tuple(amounts), {}, flaws, most_modes)
+    return with_lasting_offsets(fit) if has_offsets else fit
+
+
+def with_lasting_offsets(fit: Fit) -> Fit:
+    """Each sensor may have one that all the stretches share."""
+    noise, cells = fit.problem.readings.noise**2, len(fit.problem.sensors.cell_places)
+    lasting: Amounts = {Part(LASTING_OFFSETS, field): np.zeros(cells) for field in range(len(noise))}
+    priors = {key: usual_prior(0, math.log(noise[key[1]])) for key in lasting}
+    return replace(fit, lasting=lasting, flaws=fit.flaws._replace(priors=fit.flaws.priors | priors))
 
 
 def with_offsets(fit: Fit) -> Fit:

@@ -5,7 +5,7 @@
 3. Allow for offsets and for the noise's memory, and let the data choose the detail of the starts and walls (`fit`).
 4. See whether any wall is fixed or insulated (`wall_kinds`).
 5. Fit all the stretches, and look for other values that fit as well (`rivals`).
-6. Test what is left (`verdict`), and find the parameters' covariance (`uncertainty`).
+6. Test what is left (`findings`), and find the parameters' covariance (`uncertainty`).
 """
 
 from collections.abc import Collection, Mapping
@@ -17,6 +17,8 @@ import numpy as np
 from sldo.errors import SldoError
 from sldo.pde.formula.statement import Statement
 from sldo.pde.formula.tree import Field, Input, walk
+from sldo.pde.judge.dials import Dials
+from sldo.pde.judge.findings import Findings, findings
 from sldo.pde.judge.fit import SAMPLED_STRETCHES, Fit, improved, settled, smoothed, with_offsets
 from sldo.pde.judge.measured.readings import Readings
 from sldo.pde.judge.measured.stretches import MOST_KNOTS, knots_of, stretches_of
@@ -26,14 +28,13 @@ from sldo.pde.judge.rivals import revived, with_rivals
 from sldo.pde.judge.search import best_rough_fit
 from sldo.pde.judge.starts import Sketch, Wishes, for_each_run, starts_for
 from sldo.pde.judge.uncertainty import Uncertainty, freedoms_used, uncertainty_of
-from sldo.pde.judge.verdict import Findings, findings
 from sldo.pde.judge.wall_kinds import with_walls_read
 from sldo.pde.solver.stepping import Diverged
 from sldo.pde.solver.walls import Wall, Walls
 from sldo.system.progress import Tick, ticking
 from sldo.system.sampling import spread_over
 
-_MOST_MODES = 400  # that are fitted in one stretch
+MOST_MODES = 400  # that are fitted in one stretch
 _SKETCHED = 2  # stretches of a run that has parameters of its own
 _ROUNDS = 12
 _REFINEMENTS = 3
@@ -86,15 +87,12 @@ def _judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None, 
         starts = for_each_run(
             starts, statement, candidate.walls, candidate.each_run, [Sketch(readings, one) for one in by_run]
         )
-    time_unit = readings.spreads[0] / sketch.size(Field(0, (0,) * readings.sensors.axes, 1))
-    problem = Problem(
-        readings, statement, candidate.walls, starts.dials, stretches, time_unit, first_nodes(sketch), FIRST_TOLERANCE
-    )
+    problem = problem_for(statement, candidate.walls, starts.dials, sketch).only(stretches)
     fit, length = best_rough_fit(problem, knots, starts, tick)
     if fit.misfit == np.inf:
         raise Diverged
-    fit = with_offsets(replace(fit, most_modes=_MOST_MODES))
-    fit, cost, solver_error = _settled_and_refined(fit, tick)
+    fit = with_offsets(replace(fit, most_modes=MOST_MODES))
+    fit, cost, solver_error = settled_and_refined(fit, tick)
     fit, cost = revived(fit, cost, starts.settings[-1], tick)
     fit, cost = with_walls_read(fit, cost, candidate.open_walls, tick)
     whole = _on_every_stretch(fit, knots, length)
@@ -117,7 +115,14 @@ def _judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None, 
     return Judgement(last, found, uncertainty, starts.natural, solver_error, converged, freedoms_used(fit))
 
 
-def _settled_and_refined(fit: Fit, tick: Tick) -> tuple[Fit, float, np.ndarray]:
+def problem_for(statement: Statement, walls: Walls, dials: Dials, sketch: Sketch) -> Problem:
+    """On the sketch's stretches, with a coarse solver."""
+    readings, stretches = sketch.readings, tuple(sketch.stretches)
+    time_unit = readings.spreads[0] / sketch.size(Field(0, (0,) * readings.sensors.axes, 1))
+    return Problem(readings, statement, walls, dials, stretches, time_unit, first_nodes(sketch), FIRST_TOLERANCE)
+
+
+def settled_and_refined(fit: Fit, tick: Tick) -> tuple[Fit, float, np.ndarray]:
     """A closer fit calls for a finer solution, which may allow a closer fit."""
     fit, solver_error = refined(fit)
     for _ in range(_REFINEMENTS):

@@ -24,7 +24,7 @@ from sldo.pde.solver.walls import FIXED, Rule, Walls, rules_of
 Amounts = Mapping[Key, np.ndarray]  # of the modes of each unknown, in C order
 
 NUDGE = 1e-6
-_MOST_STEPS_A_KNOT = 200
+MOST_STEPS_A_KNOT = 200
 _MOST_SIZE = 1e6  # spreads: a larger solution has blown up
 
 
@@ -43,6 +43,7 @@ class Problem:
     time_unit: float
     nodes: tuple[int, ...]
     tolerance: float
+    most_steps: int = MOST_STEPS_A_KNOT  # for each knot: a solution that needs more counts as blown up
 
     @property
     def sensors(self) -> Sensors:
@@ -129,7 +130,7 @@ class Problem:
     ) -> Iterator[np.ndarray]:
         """Each groups × members × fields × the nodes."""
         system, state = self.system(stretch, settings, amounts)
-        states = states_at(system, state, stretch.knots, tolerance, _MOST_STEPS_A_KNOT * len(stretch.knots))
+        states = states_at(system, state, stretch.knots, tolerance, self.most_steps * len(stretch.knots))
         for time, state in zip(stretch.knots.tolist(), states, strict=True):
             yield np.stack(system.fields(state, time), axis=2)
 

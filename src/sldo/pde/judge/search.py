@@ -15,7 +15,7 @@ from sldo.pde.judge.starts import BEST_STARTS, Starts, scaled
 from sldo.system.progress import Tick
 from sldo.system.sampling import spread_over
 
-_ROUGH_MODES = 48  # in a stretch
+ROUGH_MODES = 48  # in a stretch
 _ROUNDS = 25
 _TRIAL_ROUNDS = 8
 _SAMPLED_KNOTS = 150  # over all the stretches on which starts are tried
@@ -42,7 +42,7 @@ def _sample(problem: Problem, knots: list[np.ndarray], most: int) -> Problem:
     return problem.only(sorted(chosen, key=every.index))
 
 
-def _is_near_the_noise(fit: Fit) -> bool:
+def is_near_the_noise(fit: Fit) -> bool:
     return bool((fit.mean_squares < (_NEAR_THE_NOISE * fit.problem.readings.noise) ** 2).all())
 
 
@@ -87,7 +87,7 @@ def _further_starts(fit: Fit, starts: Starts, tried: list[np.ndarray]) -> Iterat
 
 
 def _first_try(problem: Problem, starts: Starts) -> Fit:
-    first = first_fit(problem, starts.settings[0], _ROUGH_MODES)
+    first = first_fit(problem, starts.settings[0], ROUGH_MODES)
     if not starts.is_given:
         unlike = (
             one for one in starts.settings[1:BEST_STARTS] if np.abs(one - first.settings).max(initial=0) > _UNLIKE
@@ -102,9 +102,9 @@ def best_rough_fit(problem: Problem, knots: list[np.ndarray], starts: Starts, ti
     """On a sample of the stretches; and how many knots one can have. The misfit is inf if every solution blew up."""
     first = _first_try(_sample(problem, knots, MOST_KNOTS), starts)
     best = roughly(first, _ROUNDS, tick)
-    if not _is_near_the_noise(best) and len(best.settings):
+    if not is_near_the_noise(best) and len(best.settings):
         # Short stretches have fewer false minima, and are quicker.
-        short = first_fit(_sample(first.problem, knots, _SHORTEST), best.settings, _ROUGH_MODES)
+        short = first_fit(_sample(first.problem, knots, _SHORTEST), best.settings, ROUGH_MODES)
         trials = [roughly(short, _TRIAL_ROUNDS, tick)]
         for settings in islice(_further_starts(short, starts, [first.settings, best.settings]), _FURTHER_STARTS):
             trials.append(roughly(replace(short, settings=settings), _TRIAL_ROUNDS, tick, trials[0].settings))
@@ -115,27 +115,27 @@ def best_rough_fit(problem: Problem, knots: list[np.ndarray], starts: Starts, ti
                 return trial, _SHORTEST
             if any(np.abs(other.settings - old).max() < _UNLIKE / 2 for old in tried):
                 continue
-            if _grows_too_much(other) and trial.misfit <= trials[0].misfit:
+            if grows_too_much(other) and trial.misfit <= trials[0].misfit:
                 best = other
                 break
             other = roughly(other, _ROUNDS, tick, best.settings if tried else None)
             tried.append(trial.settings)
             best = other if other.misfit < _CLEARLY_BETTER * best.misfit else best
-    if best.misfit == np.inf or not _grows_too_much(best):
+    if best.misfit == np.inf or not grows_too_much(best):
         return best, MOST_KNOTS
-    return _on_steady_stretches(best, knots, tick)
+    return on_steady_stretches(best, knots, tick)
 
 
-def _on_steady_stretches(fit: Fit, knots: list[np.ndarray], tick: Tick) -> tuple[Fit, int]:
+def on_steady_stretches(fit: Fit, knots: list[np.ndarray], tick: Tick) -> tuple[Fit, int]:
     """A chaotic solution that has strayed from the readings cannot be brought back. So halve the stretches while that
     helps far more than it would for a wrong law."""
 
     def on_stretches(length: int) -> Fit:
-        return roughly(first_fit(_sample(fit.problem, knots, length), fit.settings, _ROUGH_MODES), _ROUNDS, tick)
+        return roughly(first_fit(_sample(fit.problem, knots, length), fit.settings, ROUGH_MODES), _ROUNDS, tick)
 
     length = _steady_length(fit)
     best = on_stretches(length)
-    while length >= 2 * _SHORTEST and not _is_near_the_noise(best):
+    while length >= 2 * _SHORTEST and not is_near_the_noise(best):
         shorter = on_stretches(length // 2)
         if shorter.misfit > _STRAYED * best.misfit:
             break
@@ -143,5 +143,5 @@ def _on_steady_stretches(fit: Fit, knots: list[np.ndarray], tick: Tick) -> tuple
     return best, length
 
 
-def _grows_too_much(fit: Fit) -> bool:
+def grows_too_much(fit: Fit) -> bool:
     return fit.has_derivatives and _steady_length(fit) < MOST_KNOTS

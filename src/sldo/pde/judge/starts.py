@@ -115,6 +115,15 @@ class Sketch:
 
     def values(self, leaf: Node, wall: Wall | None = None) -> np.ndarray:
         """In the data's units: inside, or on a wall."""
+        if (leaf, wall) not in self._known:
+            self._known[leaf, wall] = self._values(leaf, wall)
+        return self._known[leaf, wall]
+
+    @cached_property
+    def _known(self) -> dict[tuple[Node, Wall | None], np.ndarray]:
+        return {}
+
+    def _values(self, leaf: Node, wall: Wall | None) -> np.ndarray:
         places, parts = self._places(wall), []
         for stretch, amounts in zip(self.stretches, self._amounts, strict=True):
             rows = 1 + spread_over(len(stretch.knots) - 2, max(8, 24 // len(self.stretches)))
@@ -281,6 +290,12 @@ def starts_for(statement: Statement, walls: Walls, wishes: Wishes, sketch: Sketc
         pinned = replace(dials, lows=np.where(given, plain, dials.lows), highs=np.where(given, plain, dials.highs))
         matched = np.vstack([_matched(balances, pinned, np.clip(draws, *pinned.limits), usual)[:1], matched])
     return Starts(dials, natural, np.vstack([matched, usual]), bool(given.any()))
+
+
+def dials_for(statement: Statement, sketch: Sketch) -> Dials:
+    """For a law whose parameters are the coefficients of its terms."""
+    names, balances = list(statement.parameters), _balances(statement, Walls({}, {}), sketch)
+    return _dials(statement, balances, names, np.zeros(len(names), bool), Wishes(), sketch)[0]
 
 
 def _has_a_free_wave(balances: list[_Balance], names: Sequence[str]) -> bool:

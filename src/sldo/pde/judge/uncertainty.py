@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sldo.pde.judge.findings import discrepancy_columns
 from sldo.pde.judge.fit import Fit
 from sldo.pde.judge.gaussian.linear import Posterior, posterior
 from sldo.pde.judge.gaussian.priors import Key, variances
 from sldo.pde.judge.rivals import Rival
-from sldo.pde.judge.verdict import discrepancy_columns
 
 _DEPENDENT = 1e-7  # an eigenvalue of the dials' scaled information: the nudges' own error is not far below
 _MOST_PATCHES = {1: 12, 2: 3}  # along an axis, by the number of axes

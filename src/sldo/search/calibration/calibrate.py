@@ -35,7 +35,10 @@ from sldo.search.calibration.options import (
 )
 
 
-def calibrated(experiment: Experiment, texts: Sequence[str], options: CalibrationOptions) -> CalibratedLaw:
+def calibrated(
+    experiment: Experiment, texts: Sequence[str], options: CalibrationOptions, was_typed: bool = True
+) -> CalibratedLaw:
+    """A law that a search found need not use every input."""
     snapshots = experiment.snapshots
     axes = tuple(axes_with_extent(snapshots.layout))
     require_a_line_or_plane(axes)
@@ -49,7 +52,8 @@ def calibrated(experiment: Experiment, texts: Sequence[str], options: Calibratio
     each_run = names_for_each_run(options, names, len(snapshots.runs()))
     noise = stated_noise(options, words.fields)
     candidate = Candidate(statement, walls, open_walls, wishes, each_run)
-    _require_every_input(candidate)
+    if was_typed:
+        _require_every_input(candidate)
     _warn_of_unmeasured_axes(snapshots)
     _warn_of_joined_names(statement)
 
@@ -72,19 +76,29 @@ def calibrated(experiment: Experiment, texts: Sequence[str], options: Calibratio
     )
 
 
+def jumps_of(snapshots: Snapshots) -> np.ndarray:
+    """Snapshots × fields × points: how far each reading that may be wild stands out, and 0 for the rest."""
+    by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1).astype(float)
+    by_run = ([jumps_in(field) for field in by_field[run].swapaxes(0, 1)] for run in snapshots.runs())
+    return np.concatenate([np.stack(fields, axis=1) for fields in by_run])
+
+
+def without_readings(snapshots: Snapshots, wild: np.ndarray) -> Snapshots:
+    if not wild.any():
+        return snapshots
+    values = np.where(wild.reshape(len(wild), -1), np.nan, snapshots.values)
+    return replace(snapshots, values=values, amplitude=largest_magnitude(values))
+
+
 def _judged_without_wild_readings(
     snapshots: Snapshots, lengths: dict[str, float], candidate: Candidate, noise: np.ndarray | None
 ) -> tuple[Judgement, Snapshots]:
     """With the snapshots, which have gaps in their place. A jump that the law foretells is a true peak."""
-    by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1).astype(float)
-    by_run = ([jumps_in(field) for field in by_field[run].swapaxes(0, 1)] for run in snapshots.runs())
-    jumps = np.concatenate([np.stack(fields, axis=1) for fields in by_run])
+    by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1)
+    jumps = jumps_of(snapshots)
 
     def without(wild: np.ndarray) -> tuple[Judgement, Snapshots]:
-        tamed = snapshots
-        if wild.any():
-            values = np.where(wild.reshape(len(wild), -1), np.nan, snapshots.values)
-            tamed = replace(snapshots, values=values, amplitude=largest_magnitude(values))
+        tamed = without_readings(snapshots, wild)
         return judged(readings_of(tamed, lengths), candidate, noise), tamed
 
     wild = jumps != 0

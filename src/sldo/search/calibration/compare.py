@@ -20,7 +20,7 @@ from sldo.dynamics.learned import EXPLAINS, Learned
 from sldo.errors import SldoError
 from sldo.pde.calibrated.model import CalibratedLaw
 from sldo.pde.calibrated.results import HELD
-from sldo.pde.judge.verdict import WITHIN_A_SOLVER
+from sldo.pde.judge.verdict import TOLERATED
 
 TOLD_APART = 3.0  # standard errors
 
@@ -96,7 +96,7 @@ def _in_one_number(sizes: np.ndarray, law: CalibratedLaw) -> float:
 def _squares(laws: list[CalibratedLaw], with_offsets: bool) -> tuple[list[np.ndarray], np.ndarray]:
     """Each law's residuals, over the least that any leaves of each field; and the sums of their squares."""
     residuals = [_by_field(law, with_offsets) for law in laws]
-    sizes = np.maximum(np.min(list(map(_sizes, residuals)), axis=0), WITHIN_A_SOLVER * laws[0].setup.units.spreads)
+    sizes = np.maximum(np.min(list(map(_sizes, residuals)), axis=0), TOLERATED * laws[0].setup.units.spreads)
     unread = np.isnan(residuals).any(axis=0)  # one law may have set a reading aside as wild
     scaled = [np.where(unread, 0, left / sizes[:, None]) for left in residuals]
     return scaled, np.array([np.square(left).sum() for left in scaled])

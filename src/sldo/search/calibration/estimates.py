@@ -58,13 +58,13 @@ def outcome_of(judgement: Judgement) -> Outcome:
     found, spreads = judgement.findings, judgement.fit.problem.readings.spreads
     return Outcome(
         verdict=found.verdict,
-        discrepancy=(found.discrepancy * spreads).tolist(),
+        discrepancy=(found.evidence.discrepancy * spreads).tolist(),
         noise=(found.noise * spreads).tolist(),
         memory=float(found.memory),
         offsets=(found.offsets * spreads).tolist(),
         growth=found.growth.tolist(),
         held_out=found.held_out.tolist(),
-        shows_a_law=bool(found.shows_a_law),
+        shows_a_law=bool(found.evidence.shows_a_law),
         solver_error=(judgement.solver_error * spreads).tolist(),
         converged=judgement.converged,
         freedoms_used=judgement.freedoms_used,

@@ -8,11 +8,13 @@ from numbers import Real
 from typing import NamedTuple
 
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.learned import APPROXIMATES, Learned
 from sldo.errors import SldoError
+from sldo.pde.judge.verdict import CLEARLY_BETTER
 from sldo.pde.settings import EquationSettings
 from sldo.search.boundaries import plausible_boundaries
 from sldo.search.choose_and_fit import fit_all
-from sldo.search.discovery.candidates import narrowest
+from sldo.search.discovery.candidates import narrowest, simplest
 from sldo.search.discovery.contest import GOOD_ENOUGH, Contest
 from sldo.search.discovery.outcome import Discovered
 from sldo.search.discovery.ranking import Entry
@@ -20,8 +22,7 @@ from sldo.search.equation import Attempt, attempt_on, equation_settings
 from sldo.search.options import FitOptions
 from sldo.system.progress import OutOfTime, ticking, until
 
-_CLEARLY_BETTER = 1.5  # times less error: the kind of answer that is not the first choice must gain so much
-_FAR_BETTER = 100.0  # if the equation leaves out a solver's error: a stencil must then be all but that solver's own
+_NEARLY = 1e3  # a misfit that leaves 3% of the rate of change
 
 
 class _Equation(NamedTuple):
@@ -42,16 +43,18 @@ def discover_and_fit(
     began = time.monotonic()
     equation = _first_an_equation(snapshots, given, choose_boundary, began + (math.inf if budget is None else budget))
     attempt = equation.attempt
-    explains, score = bool(attempt and attempt.fit.model.explains), attempt.score if attempt else None
-    if attempt and explains and (attempt.noisy or not score or score.exact):
+    if attempt and _needs_no_contest(attempt):
         return Discovered(attempt.fit, attempt.snapshots)
 
+    explains = bool(attempt and attempt.fit.model.explains)
     bounded_by = plausible_boundaries(snapshots) if choose_boundary else [snapshots]
     with ticking("kinds of model tried") as tick:
         contest = Contest(given, None if budget is None else max(0.0, budget - (time.monotonic() - began)), tick)
-        if attempt and explains and score and score.ratio < GOOD_ENOUGH:  # only the data's own stencil could win
+        if attempt and _is_the_whole_answer(attempt):  # only the data's own stencil could win
             joined = attempt.snapshots.layout.grid.is_torus
             contest.enter_each(narrowest(attempt.snapshots if joined else bounded_by[0]))
+            if attempt.score and attempt.score.ratio > GOOD_ENOUGH:
+                contest.enter_each(simplest(bounded_by))
         else:
             contest.run(bounded_by)
     out_of_time = contest.out_of_time or equation.out_of_time
@@ -64,26 +67,50 @@ def discover_and_fit(
         name for name in ("method", "shared", "stencil") if vars(given)[name] is None
     ]
     fit = fit_all(best.snapshots, best.settings, [*chosen, "terms"], best.choice)
-    misfit = attempt and attempt.fit.model.misfit
-    fit = fit._replace(model=replace(fit.model, misfit=misfit), trials=contest.trials)
-    why = equation.why_none
+    fit, why = fit._replace(trials=contest.trials), equation.why_none
     if attempt:
-        why = (
-            "It forecasts clearly better than the equation that passed the test."
-            if explains
-            else attempt.fit.model.failure
-        )
+        law = attempt.fit.model
+        fit = fit._replace(model=replace(fit.model, misfit=law.misfit, ladder=law.ladder))
+        why = law.failure or "It forecasts clearly better than the equation that passed the test."
     return Discovered(fit, best.snapshots, contest.ranked, out_of_time, why, unexplained=bool(attempt) and not explains)
 
 
-def _equation_wins(attempt: Attempt, ranked: list[Entry]) -> bool:
-    """One that explains the data must be clearly beaten, and one that does not must clearly win."""
-    if not (attempt.score and attempt.fit.skill):
+def _may_be_the_answer(model: Learned) -> bool:
+    """Any oscillation obeys some law for u_tt roughly, and such a law cannot forecast from one snapshot."""
+    if model.verdict != APPROXIMATES:
+        return model.explains
+    return model.dynamics.history[0] == 1 or (model.misfit or 0.0) < _NEARLY
+
+
+def _needs_no_contest(attempt: Attempt) -> bool:
+    """Whether no stencil could win, by the rules of `_equation_wins`."""
+    model, score, found = attempt.fit.model, attempt.score, attempt.found
+    if not _may_be_the_answer(model):
         return False
-    leads = len(attempt.fit.skill.starts)
-    theirs = ranked[0].choice.judge.score(ranked[0].settings, leads).ratio if ranked else math.inf
-    margin = _FAR_BETTER if attempt.trial.law.trimmed else _CLEARLY_BETTER
-    return attempt.score.ratio < theirs * (margin if attempt.fit.model.explains else 1 / margin)
+    if not score:
+        return True
+    if _is_the_whole_answer(attempt):
+        return found.is_noisy or score.exact
+    return found.is_noisy and CLEARLY_BETTER * score.error < found.noise
+
+
+def _is_the_whole_answer(attempt: Attempt) -> bool:
+    """A law may explain data whose noise has memory, and yet forecast them no better than the baselines."""
+    lacks_skill = attempt.score is not None and attempt.score.ratio > CLEARLY_BETTER
+    return attempt.fit.model.explains and not (attempt.found.has_memory and lacks_skill)
+
+
+def _equation_wins(attempt: Attempt, ranked: list[Entry]) -> bool:
+    """A law that explains the data yields only to a stencil that is exact: the very scheme that made them.
+
+    One that approximates them yields to a stencil that forecasts clearly better.
+    """
+    if not (attempt.score and ranked):
+        return attempt.score is not None
+    theirs = ranked[0].choice.judge.score(ranked[0].settings, attempt.leads)
+    if _is_the_whole_answer(attempt):
+        return not theirs.exact
+    return not theirs.ratio < CLEARLY_BETTER * attempt.score.ratio
 
 
 def _is_for_stencils(given: FitOptions) -> bool:
@@ -100,9 +127,8 @@ def _first_an_equation(snapshots: Snapshots, given: FitOptions, may_join: bool, 
         return _Equation(None, "No equation was looked for, as the options that were given are for stencil models.")
     try:
         with suppress(OutOfTime), until(deadline):
-            attempt = attempt_on(snapshots, EquationSettings(), may_join)
-            # One that fails may still forecast best, if the data's only fault is a coarse solver.
-            return _Equation(attempt.with_errors() if attempt.fit.model.explains or attempt.nearly else attempt)
+            attempt = attempt_on(snapshots, EquationSettings(), may_join, is_asked_for=False)
+            return _Equation(attempt.with_errors() if _may_be_the_answer(attempt.fit.model) else attempt)
     except SldoError as error:
         return _Equation(None, f"No equation was looked for. {str(error).partition('. ')[0]}.")
     return _Equation(None, "The time ran out before an equation was found.", out_of_time=True)

@@ -16,7 +16,8 @@ from sldo.search.described_options import flags
 from sldo.search.discovery.ranking import Entry
 from sldo.search.doubts.advice import NO_SKILL
 from sldo.search.doubts.misreadings import signs_of_misreading, warn_of_misreading, what_was_read
-from sldo.search.equation import advise_on_equation, followed_by
+from sldo.search.equation import advise_on_equation
+from sldo.search.laws.finding import followed_by
 from sldo.search.report import answer, headed
 
 _RUNNERS_UP = 3

@@ -14,12 +14,13 @@ _FAR = 10  # times: what is this much rougher, further or better than the rest i
 _UNEXPLAINED = 0.01  # of the change: a reading that leaves less needs no other
 _AS_UNLIKE, _ALIKE = 0.8, 0.4  # of the difference between random pairs: neighbours in no order, and in their own
 _FAR_SMOOTHER = 2.0  # noise is as rough in one shape as in another, and a scrambled field several times rougher
+_WIDEST_HALO = 12  # slices, at both ends together
 _REACH = 2  # points to each side, for the regression that judges an axis as time
 
 
 def signs_of_misreading(snapshots: Snapshots, skill: bool) -> tuple[list[str], bool]:
     """The signs, and whether they are strong. For a model with `skill`, only those count."""
-    strong = [*_reversed_shape(snapshots), *_swapped_axes(snapshots), *_unlike_points(snapshots)]
+    strong = [*_reversed_shape(snapshots), *_swapped_axes(snapshots), *_unlike_points(snapshots), *_halos(snapshots)]
     return strong if strong or skill else [*_weak_signs(snapshots)] or [*_unlabelled(snapshots)], bool(strong)
 
 
@@ -71,6 +72,22 @@ def _roughness(states: np.ndarray) -> np.ma.MaskedArray:
     """For each, the mean size of the second differences along all axes."""
     bends = [np.abs(np.diff(states, 2, axis)).reshape(len(states), -1) for axis in range(1, states.ndim)]
     return np.ma.masked_invalid(np.hstack(bends)).mean(axis=1)
+
+
+def _halos(snapshots: Snapshots) -> Iterator[str]:
+    """A solver on a ring may store a few slices twice, at each end."""
+    space = snapshots.layout.grid.space
+    states = snapshots.values[[len(snapshots.values) // 2, -1], : space.size].reshape(2, *space.shape)
+    for axis, (dim, kind) in enumerate(zip(space.dims, space.boundary, strict=True), 1):
+        slices = np.moveaxis(states, axis, 0).astype(float)
+        for count in range(2, min(_WIDEST_HALO, len(slices) // 3) + 1) if kind != "periodic" else ():
+            first = slices[:count]
+            if _FAR**4 * np.abs(first - slices[-count:]).max() < np.abs(np.diff(first, axis=0)).max():
+                yield (
+                    f"The last {count} slices along {dim} repeat the first {count}, as a solver's halo does. Cut them "
+                    f"off, and {dim} is periodic."
+                )
+                break
 
 
 def _swapped_axes(snapshots: Snapshots) -> Iterator[str]:

@@ -9,14 +9,14 @@ from sldo.pde.finding.further_powers import misfit_with_any_function, stand_in_f
 from sldo.pde.finding.offers import Shelf, in_states
 from sldo.pde.finding.picks import Pick
 from sldo.pde.finding.products import Products
+from sldo.pde.finding.proposal import Proposal, limit_for
 from sldo.pde.finding.regression import TOLERATED, Regression
+from sldo.pde.finding.search import Form
 from sldo.pde.finding.table import Table
 from sldo.pde.finding.varying.assembly import CLEARANCE, FieldFit, assembled, coefficients_of, misfit_of, refitted
 from sldo.pde.finding.varying.columns import Columns, carriers_among, in_place_of_the_mark, unmarked
 from sldo.pde.finding.varying.selection import Choice, Fit, Groups, Problem, choices, thinned
-from sldo.pde.finding.verdict import Verdict, limit_for
 from sldo.pde.law import Law
-from sldo.pde.record import Record
 from sldo.system.progress import Tick
 
 _MOST_STEPS = 4  # each adds a profile or a frequency
@@ -26,10 +26,9 @@ _SMALL = 0.2  # of the rate of change
 _HOPEFUL = 5.0  # times the limit: the weights of the constant equation may be off by so much
 
 
-def with_profiles(
-    failed: Verdict, offered: list[Shelf], record: Record, training: np.ndarray, tick: Tick
-) -> Verdict | None:
-    """None unless it passes. Only the equations that `failed` get profiles, from their field's shelf."""
+def with_profiles(form: Form, tick: Tick) -> Proposal | None:
+    """None unless they fit the weak form. Only the equations that need them get profiles, from their field's shelf."""
+    failed, record, offered, training = form.best, form.record, form.shelves, form.training
     if record.has_a_front:  # the test would allow for noise that is not there, and profiles could hide in that
         return None
     record, order = replace(record, on_a_box=True), failed.law.time_order
@@ -71,17 +70,7 @@ def with_profiles(
         for field in fields
         for own, scatter in zip(field.fit.amounts[1:], field.fit.scatter[1:], strict=True)
     )
-    return failed._replace(
-        law=law,
-        trial=trial,
-        rivals=[],
-        misfit=misfit,
-        fits=True,
-        failure="",
-        uncertainty=uncertainty,
-        polished=False,
-        picks=picks,
-    )
+    return Proposal(law, picks, form.record, uncertainty, training, early_law=trial)
 
 
 def _highest_order(law: Law) -> int:

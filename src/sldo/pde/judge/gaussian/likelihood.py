@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
+from sldo.pde.imperfect.noise import MOST_MEMORY
 from sldo.pde.judge.gaussian.linear import Columns, Flaws, Posterior, Rows
 from sldo.pde.judge.gaussian.priors import Key, limits, strangeness, variances
 
-MOST_MEMORY = 0.95  # with more, a law's own slow error would pass for noise
 LEAST_VARIANCE = 1e-9  # of a reading, over its field's: no solution is more accurate
 
 _MOST_EVALUATIONS = 40

@@ -16,7 +16,10 @@ def records_of(snapshots: Snapshots, may_join: bool) -> tuple[Snapshots, list[Re
         raise SldoError(TOO_SHORT)
     if whole is not snapshots:
         usable = _on_boxes(joined_or_not(whole) if may_join else [whole])
-    return snapshots, [Record(own, repairs._replace(wild=wild)) for own in usable]
+    records = [Record(own, repairs._replace(wild=wild)) for own in usable]
+    if not records[0].stretches:
+        raise SldoError(TOO_SHORT)
+    return snapshots, records
 
 
 def _on_boxes(options: list[Snapshots]) -> list[Snapshots]:

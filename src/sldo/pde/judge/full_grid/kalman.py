@@ -1,0 +1,185 @@
+"""Solving a law through the readings, by a Kalman filter. What it leaves are the innovations: each reading, less what
+the law foretold of it from all the earlier ones.
+
+The state is stepped by the whole law. Its covariance is kept for each mode by itself, and is stepped by the linear
+terms. A little process noise makes the filter forget over the time in which the fields change by their spread, so that
+even chaos is followed.
+
+The filter runs for a batch. The first member has the readings. The second has a clock that is fast by the tolerated
+error. The others have further noise. So their differences from the first show what a solver's error, or noise alone,
+would leave.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.dynamics.exponential import at_each_mode
+from sldo.pde.judge.full_grid.marching import Marching, marching, size_of
+from sldo.pde.judge.full_grid.sample import Piece, Sample
+from sldo.pde.judge.verdict import TOLERATED
+from sldo.pde.law import Law
+from sldo.pde.solver.stepping import Diverged
+
+_FAINTEST = 1e-16  # the variance of a mode's noise, where the data have none
+_CHANCE = 6.0  # standard deviations: noise alone raises no mode's mean power by so many
+_MARGIN = 1.25  # times the finest mode that stands above the noise: beyond it the law is left to itself
+_AMPLE = 4.0  # times a mode's power, as its prior variance: the draws cannot show the bias of a tight one
+_MOST_FORGETTING = 0.5  # in one step
+_OF_A_RATE = 4.0  # times slower for u_tt, where the filter would otherwise follow any trend
+_OF_THE_TOLERATED = 0.2  # the error that the solver may make itself
+_CHECKED_EVERY = 8  # steps
+_STRONG = 10.0  # times the noise's power, in a mode that must be stepped accurately
+_MOST_SUBSTEPS = 1000  # in a piece
+_MOST_WORK = 5e6  # substeps × values
+_MOST_SIZE = 1e3  # spreads: a larger state has blown up
+
+
+class Followed(NamedTuple):
+    """Arrays are the judged snapshots × fields × the axes, with 0 in gaps."""
+
+    innovations: np.ndarray
+    of_the_clock: np.ndarray
+    of_noise: np.ndarray  # for each draw, along a further first axis
+    substeps: list[int]
+    solver_error: float  # in a step, over the tolerated one
+
+
+class _Gains:
+    """The covariance is modes × components × components."""
+
+    def __init__(self, march: Marching, sample: Sample, piece: Piece, components: int) -> None:
+        self._fields, self._shape = len(march.free), march.free.shape[2:]
+        self._steps, dt = march.linear_steps(), sample.record.snapshots.dt
+        amounts = march.amounts(piece.readings)
+        powers = self._by_mode(np.abs(amounts - march.at_rest(amounts)) ** 2)
+        changes = self._by_mode(np.abs(np.diff(amounts, axis=1)) ** 2).mean(axis=0)
+        self._noise = np.tile(sample.record.mode_noise + _FAINTEST, (len(changes), 1))
+        signal = np.maximum(powers.mean(axis=0) - self._noise, powers[0] - _CHANCE * self._noise)
+        signal = np.maximum(signal, self._noise / math.sqrt(len(powers)))
+        fineness, free = self._by_mode(march.fineness)[0], self._by_mode(march.free)[0]
+        count = len(powers) / sample.record.lasting
+        seen = free & (signal > _CHANCE * (1 / math.sqrt(count) + 2 / count) * self._noise)
+        followed = free & (fineness <= _MARGIN * fineness[seen].max(initial=0) + 2 / max(self._shape))
+        self.strong = (signal > _STRONG * self._noise).T.reshape(march.free.shape)
+        forgetting = min(_MOST_FORGETTING, sample.change) / (_OF_A_RATE if components > self._fields else 1)
+        wandering = forgetting**2 * np.minimum(self._noise, signal) + TOLERATED**2 * changes
+        variances, process = [_AMPLE * signal], [wandering]
+        if components > self._fields:
+            stiffness = np.abs(march.scheme.linear[self._fields :]).sum(axis=1)[:, None]
+            variances.append(4 * changes / dt**2 + self._by_mode(stiffness)[0] * signal)
+            process.append(forgetting**2 * wandering / dt**2)
+        self._followed = np.tile(followed, len(variances))
+        self._covariance = _diagonal(np.hstack(variances) * self._followed)
+        self._process = _diagonal(np.hstack(process) * self._followed)
+        identity = np.eye(components).reshape(components, components, *[1] * len(self._shape))
+        self._identity = identity + 0 * march.scheme.linear
+
+    def _by_mode(self, values: np.ndarray) -> np.ndarray:
+        """From fields × any × the modes' axes to any × modes × fields."""
+        return np.moveaxis(values.reshape(*values.shape[:2], -1), 0, -1)
+
+    def advance(self, h: float) -> None:
+        matrices = self._steps.step(self._identity, h)
+        matrices = np.moveaxis(matrices.reshape(*matrices.shape[:2], -1), -1, 0)
+        matrices = np.where(self._followed[:, :, None], matrices, 0)
+        self._covariance = matrices @ self._covariance @ matrices.conj().swapaxes(1, 2) + self._process
+
+    def corrections(self, misses: np.ndarray) -> np.ndarray:
+        """From the amounts of an innovation to the change of the state."""
+        across = self._covariance[:, :, : self._fields]
+        whole = across[:, : self._fields] + _diagonal(self._noise)
+        gains = across / whole if self._fields == 1 else across @ np.linalg.inv(whole)
+        kept = np.eye(gains.shape[1]) - np.pad(gains, ((0, 0), (0, 0), (0, gains.shape[1] - self._fields)))
+        # Joseph's form, which rounding cannot make negative.
+        self._covariance = kept @ self._covariance @ kept.conj().swapaxes(1, 2)
+        self._covariance += (gains * self._noise[:, None]) @ gains.conj().swapaxes(1, 2)
+        return at_each_mode(np.moveaxis(gains, 0, -1).reshape(*gains.shape[1:], *self._shape), misses)
+
+
+def _diagonal(values: np.ndarray) -> np.ndarray:
+    return values[:, :, None] * np.eye(values.shape[1])
+
+
+class _Stepper:
+    """It takes as many substeps as keep its own error well within what is tolerated, or what the noise hides."""
+
+    def __init__(self, march: Marching, sample: Sample, piece: Piece, strong: np.ndarray) -> None:
+        self._march, self._strong, self._warm_up = march, strong, sample.warm_up
+        self._noise = float(sample.record.noise.max())
+        # What would add up, before the filter forgets it, to the noise in a hundred smooth functions.
+        self._hidden = 10 * self._noise * min(1.0, sample.change) / math.sqrt(piece.readings.size) + 1e-12
+        self._most = min(_MOST_SUBSTEPS / (len(piece.elapsed) - 1), _MOST_WORK / piece.readings.size)
+        self._count = 1
+        self.substeps: list[int] = []
+        self.error = 0.0  # the largest in a step, over the tolerated one
+
+    def step(self, state: np.ndarray, h: float, time: float) -> np.ndarray:
+        taken = len(self.substeps)
+        is_due = taken % _CHECKED_EVERY == 0 or taken <= self._warm_up + 2
+        after = state if is_due else self._march.scheme.step(state, h, self._count, time)
+        if is_due or not np.isfinite(after).all():
+            after, error = self._checked(state, h, time)
+            self.error = max(self.error, error if taken >= self._warm_up else 0.0)
+        self.substeps.append(self._count)
+        return after
+
+    def _checked(self, state: np.ndarray, h: float, time: float) -> tuple[np.ndarray, float]:
+        march, fields = self._march, len(self._strong)
+        self._count = max(1, self._count // 2)
+        coarse = march.scheme.step(state, h, self._count, time)
+        while True:
+            fine = march.scheme.step(state, h, 2 * self._count, time)
+            tolerated = max(TOLERATED * size_of(march.values((fine - state)[:, :1])), self._hidden)
+            apart = (fine - coarse)[:fields, :1]
+            # The modes that hold little but noise need only stay in bounds.
+            error = max(
+                size_of(march.values(apart * self._strong)) / tolerated,
+                size_of(march.values(apart)) / max(tolerated, self._noise / 10),
+            )
+            if error <= _OF_THE_TOLERATED and np.isfinite(coarse).all():
+                return fine, error
+            self._count *= 2
+            if self._count > self._most:
+                return fine, error / 4
+            coarse = fine
+
+
+@np.errstate(all="ignore")
+def followed(
+    law: Law, sample: Sample, piece: Piece, substeps: Sequence[int] = (), blind_from: float = math.inf
+) -> Followed:
+    """With the `substeps` of an earlier run there is no batch. From the step `blind_from` on, no reading is used.
+
+    Raises `Diverged` if the law blows up.
+    """
+    is_alone = bool(substeps) or blind_from < math.inf
+    readings = piece.readings[None]
+    if not is_alone:
+        readings = np.concatenate([readings, readings, readings + piece.draws])
+    march = marching(law, sample, piece, readings)
+    fields = len(law.scales)
+    gains = _Gains(march, sample, piece, law.time_order * fields)
+    first = march.amounts(readings[:, 0])
+    state = np.concatenate([march.at_rest(first), 0 * first][: law.time_order])
+    state = state + gains.corrections(first - state[:fields])
+    stepper, innovations = _Stepper(march, sample, piece, gains.strong), []
+    for k, (time, h) in enumerate(zip(piece.elapsed.tolist(), np.diff(piece.elapsed).tolist(), strict=False)):
+        before = state
+        state = march.scheme.step(before, h, substeps[k], time) if substeps else stepper.step(before, h, time)
+        if not is_alone:
+            hurried = slice(-fields, None)  # the rates, if there are any
+            state[hurried, 1] += TOLERATED * (state - before)[hurried, 1] * march.free[:, 0]
+        misses = (readings[:, k + 1] - march.values(state)) * piece.known[k + 1]
+        if not size_of(misses) < _MOST_SIZE:
+            raise Diverged
+        innovations.append(misses)
+        gains.advance(h)
+        if k + 1 < blind_from:
+            state = state + gains.corrections(march.changes(misses))
+    found = np.stack(innovations[sample.warm_up :], axis=1)
+    effects = found[1:] - found[0]
+    clock = effects[0] if len(effects) else 0 * found[0]
+    return Followed(found[0], clock, effects[1:], stepper.substeps, stepper.error)

@@ -1,0 +1,124 @@
+"""A law's own forecast solver, for a batch of states. A state is components × batch × the solver's modes."""
+
+import math
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from sldo.dynamics.exponential import CoxMatthews, at_each_mode
+from sldo.dynamics.given import driven_over
+from sldo.pde.box.walls import MOVING
+from sldo.pde.box_forecast.dynamics import BoxDynamics
+from sldo.pde.box_forecast.scheme import Scheme
+from sldo.pde.box_forecast.tracks import Tracks, through
+from sldo.pde.galerkin import Galerkin
+from sldo.pde.judge.full_grid.sample import Piece, Sample
+from sldo.pde.law import Law
+from sldo.pde.record import Record, ring_of
+from sldo.pde.ring_forecast.stepping import OnGrid
+
+
+class _Marching:
+    """Values are batch × fields × the axes, less the law's centres and over its scales."""
+
+    scheme: Galerkin | Scheme
+    fineness: np.ndarray  # fields × 1 × modes
+    free: np.ndarray  # the same shape: False for what the walls set
+
+    def amounts(self, values: np.ndarray) -> np.ndarray:
+        """Of the fields alone."""
+        raise NotImplementedError
+
+    def values(self, state: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def at_rest(self, amounts: np.ndarray) -> np.ndarray:
+        """The smoothest fields that have the same walls."""
+        return np.zeros_like(amounts)
+
+    def changes(self, values: np.ndarray) -> np.ndarray:
+        """The amounts of a change that leaves the walls as they are."""
+        return self.amounts(values)
+
+    def linear_steps(self) -> CoxMatthews:
+        """Of each mode by itself, under the linear terms alone."""
+        return CoxMatthews(-self.scheme.linear, at_each_mode, None)
+
+
+class OnARing(_Marching):
+    def __init__(self, law: Law, record: Record) -> None:
+        self._ring, self._fields = ring_of(record.snapshots.layout), len(law.scales)
+        self._galerkin = self.scheme = OnGrid(law, self._ring, record.snapshots.dt, law.centres).scheme
+        self.fineness = np.tile(self._ring.fineness, (self._fields, 1, 1))
+        self.free = np.tile(self._galerkin.kept, (self._fields, 1, 1))
+
+    def amounts(self, values: np.ndarray) -> np.ndarray:
+        return self._ring.modes(values.swapaxes(0, 1)) * self._galerkin.kept
+
+    def values(self, state: np.ndarray) -> np.ndarray:
+        return self._ring.values(state[: self._fields]).swapaxes(0, 1)
+
+
+class OnABox(_Marching):
+    """Each member's walls follow its own `readings`, which are members × snapshots × fields × the axes."""
+
+    def __init__(self, law: Law, sample: Sample, piece: Piece, readings: np.ndarray) -> None:
+        snapshots = sample.record.snapshots
+        dynamics = BoxDynamics(law, snapshots.layout, snapshots.dt)
+        _, _, _, bases, plain, *_ = dynamics.setting
+        self._law, self._bases = law, bases[: len(law.scales)]
+        self.fineness = np.array([basis.fineness for basis in self._bases])[:, None]
+        self.free = np.array([basis.free for basis in self._bases])[:, None]
+        given = driven_over(None, snapshots.drive(dynamics.forcing), piece.snapshots.start, piece.elapsed)
+        tracks = Tracks.of(law.givens, given, plain, snapshots.layout.grid.space, float(piece.elapsed[-1]))
+        history = self._history(sample, piece, readings)
+        system = tracks.split(law.system(law.centres, len(plain.lines)))
+        self._on_the_box = self.scheme = Scheme(system, bases, tracks, history)
+
+    def _walls(self, readings: np.ndarray) -> np.ndarray:
+        """From snapshots × members × fields × the axes, to snapshots × a state."""
+        amounts = self.amounts(readings.reshape(-1, *readings.shape[2:])) * ~self.free
+        walls = amounts.reshape(len(amounts), *readings.shape[:2], *amounts.shape[2:]).swapaxes(0, 1)
+        return np.concatenate([walls, 0 * walls][: self._law.time_order], axis=1)
+
+    def _history(self, sample: Sample, piece: Piece, readings: np.ndarray) -> BSpline | None:
+        """Where all are fixed, they are held at the mean of their readings. None if no wall has a value."""
+        walls = [wall for ends in self._law.walls if ends for pair in ends.by_field for wall in pair]
+        if not any(wall.has_a_value for wall in walls):
+            return None
+        if not any(wall.kind == MOVING for wall in walls):
+            held = self._walls(readings.mean(axis=1)[None])
+            return through(piece.elapsed[[0, -1]], np.concatenate([held, held]))
+        elapsed, more, inner = sample.around(piece)
+        every = np.repeat(more[:, None], len(readings), axis=1)
+        every[inner] = readings.swapaxes(0, 1)
+        return through(elapsed, self._walls(every))
+
+    def amounts(self, values: np.ndarray) -> np.ndarray:
+        each = zip(self._bases, values.swapaxes(0, 1), self._law.centres, self._law.scales, strict=True)
+        found = [basis.of_points(centre + scale * field, centre, scale) for basis, field, centre, scale in each]
+        return np.array(found, complex if any(map(np.iscomplexobj, found)) else float)
+
+    def values(self, state: np.ndarray) -> np.ndarray:
+        return np.stack([basis.at_points(field) for basis, field in zip(self._bases, state, strict=False)], axis=1)
+
+    def at_rest(self, amounts: np.ndarray) -> np.ndarray:
+        return np.array([basis.lift(field) for basis, field in zip(self._bases, amounts, strict=True)])
+
+    def changes(self, values: np.ndarray) -> np.ndarray:
+        return np.array(
+            [basis.of_a_change(field) for basis, field in zip(self._bases, values.swapaxes(0, 1), strict=True)]
+        )
+
+
+Marching = OnARing | OnABox
+
+
+def marching(law: Law, sample: Sample, piece: Piece, readings: np.ndarray) -> Marching:
+    return OnARing(law, sample.record) if law.is_uniform else OnABox(law, sample, piece, readings)
+
+
+def size_of(values: np.ndarray) -> float:
+    """The root mean square; inf if there is none."""
+    size = math.sqrt(np.square(values).mean())
+    return size if math.isfinite(size) else math.inf

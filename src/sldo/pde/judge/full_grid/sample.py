@@ -1,0 +1,153 @@
+"""The snapshots on which every candidate is tried, and seeded draws of noise like theirs."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from sldo.data.coordinates import UNEVEN
+from sldo.pde.judge.verdict import TOLERATED
+from sldo.pde.record import Record, on_axes
+from sldo.system.sampling import spread_over
+
+_BEYOND_NOISE = 30.0  # times the noise, which a curve through uneven points can swell by less
+_FINEST = 2 / 3  # of the finest mode
+_MOST_STEPS = 120  # in all the stretches
+_LEAST_STEPS = 12
+_MOST_VALUES = 4e5  # steps × points
+_STRETCHES = 4
+_SHORTEST = 3  # steps
+_WARM_UP = 3  # steps, in which the filter finds the rates of u_tt, or what lay in a gap
+_AROUND = 5  # snapshots, which show how a wall moves between those of a short piece
+_DRAWS = (4, 2)  # on a line; and on a larger grid, which has more readings to go by
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Snapshots in a row. Arrays are snapshots × fields × the axes, over the fields' spreads."""
+
+    snapshots: slice
+    elapsed: np.ndarray
+    readings: np.ndarray
+    known: np.ndarray  # False where a gap was filled
+    draws: np.ndarray  # of noise, along a further first axis
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    record: Record
+    time_order: int
+    usable: np.ndarray | None = None  # the snapshots that pieces may have, if not all
+
+    @cached_property
+    def change(self) -> float:
+        """Of the fields in a usual step, over their spreads and apart from the noise."""
+        record = self.record
+        starts = np.concatenate([np.arange(part.start, part.stop - 1) for part in record.stretches])
+        starts = starts[spread_over(len(starts), max(4, int(_MOST_VALUES / 4 / record.snapshots.layout.grid.size)))]
+        changes = record.space.modes(record.states(starts + 1) - record.states(starts))[:, :, record.band]
+        powers = np.square(np.abs(changes)).mean(axis=1) - 2 * record.mode_noise[:, None] / record.lasting
+        in_a_step = float((powers * record.space.counts[record.band]).sum(axis=1).max())
+        # Noise may hide that. But the fields took some time to spread as far as they do.
+        longest = max(part.stop - part.start for part in record.stretches)
+        return math.sqrt(max(in_a_step, float(record.noise.max() / longest) ** 2, 1e-30))
+
+    @cached_property
+    def count(self) -> int:
+        """Of the readings of a field that are judged."""
+        return int(sum(piece.known[1 + self.warm_up :, 0].sum() for piece in self.pieces))
+
+    @cached_property
+    def unresolved(self) -> np.ndarray:
+        """For each field, about how much a step misses because the grid is too coarse.
+
+        That is how much the finest modes change, or keep, beyond their noise; or what is in doubt between uneven
+        points.
+        """
+        record = self.record
+        finest = record.space.fineness > _FINEST
+        counts = record.space.counts[finest]
+
+        def power_of(snapshots: np.ndarray) -> np.ndarray:
+            return np.square(np.abs(record.space.modes(snapshots.swapaxes(0, 1))[:, :, finest])).mean(axis=1) @ counts
+
+        of_noise = 1.5 * record.mode_noise * counts.sum()
+        changing = power_of(np.concatenate([np.diff(piece.readings, axis=0) for piece in self.pieces])) - 2 * of_noise
+        means = np.array([piece.readings.mean(axis=0) for piece in self.pieces])
+        lasting = power_of(means) - of_noise * min(
+            1.0, 2 * record.lasting / min(len(one.elapsed) for one in self.pieces)
+        )
+        squares = np.maximum(changing, lasting)
+        snapshots = np.array([piece.readings[0] for piece in self.pieces])
+        for axis, line in enumerate(record.box.axes, 2):
+            places = np.array(line.places)
+            if np.ptp(np.diff(places)) > UNEVEN * np.diff(places).mean():
+                middles = (places[1:] + places[:-1]) / 2
+                lower, higher = (make_interp_spline(places, snapshots, k, axis=axis)(middles) for k in (5, 7))
+                doubt = np.square(higher - lower).swapaxes(0, 1).reshape(len(squares), -1).mean(axis=1)
+                squares = np.maximum(squares, doubt * (doubt > (_BEYOND_NOISE * record.noise) ** 2))
+        return np.sqrt(np.maximum(0, squares))
+
+    @property
+    def warm_up(self) -> int:
+        """The first steps of each piece, which are not judged."""
+        shortest = min(part.stop - part.start for part in self.record.stretches)
+        return min(_WARM_UP, shortest - 3) if self.time_order == 2 or self.record.repairs.filled else 0
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        """Each is just so long that a tolerated error would grow past the noise in it, if there is room for that."""
+        record = self.record
+        budget = int(np.clip(_MOST_VALUES / record.snapshots.layout.grid.size, _LEAST_STEPS, _MOST_STEPS))
+        steps = int(np.clip(record.noise.max() / (TOLERATED * self.change), _SHORTEST, budget))
+        every = []
+        for stretch in map(self._usable_part, record.stretches):
+            # The very first snapshot may not meet the walls' conditions, or may hold the start of the data's solver.
+            first = stretch.start + (stretch.stop - stretch.start > _SHORTEST + self.warm_up + 2)
+            length = min(steps + self.warm_up + 1, stretch.stop - first)
+            count = max(1, (stretch.stop - first) // length)
+            starts = np.linspace(first, stretch.stop - length, count).round().astype(int)
+            every += [slice(start, start + length) for start in starts.tolist()]
+        longest = max(part.stop - part.start for part in every)
+        chosen = spread_over(len(every), int(np.clip(budget // (longest - self.warm_up - 1), 1, _STRETCHES)))
+        return [self.piece(every[k]) for k in chosen]
+
+    def _usable_part(self, stretch: slice) -> slice:
+        if self.usable is None:
+            return stretch
+        count = max(int(np.cumprod(self.usable[stretch]).sum()), self.warm_up + 2)
+        return slice(stretch.start, stretch.start + count)
+
+    def piece(self, which: slice) -> Piece:
+        record = self.record
+        readings = record.states(which).swapaxes(0, 1)
+        known = np.ones(readings.shape, bool)
+        if record.gaps is not None:
+            known = on_axes(record.gaps[which], record.snapshots.layout.grid).swapaxes(0, 1) == 0
+        elapsed = np.append(0, np.cumsum(record.snapshots.steps[which.start : which.stop - 1]))
+        return Piece(which, elapsed, readings, known, self._draws(readings, which.start))
+
+    def around(self, piece: Piece) -> tuple[np.ndarray, np.ndarray, slice]:
+        """The times and the readings of a few more snapshots on both sides, and where the piece lies among them."""
+        record, which = self.record, piece.snapshots
+        run = next(run for run in record.snapshots.runs() if run.start <= which.start < run.stop)
+        first, stop = (
+            max(run.start + (which.start > run.start), which.start - _AROUND),
+            min(run.stop, which.stop + _AROUND),
+        )
+        elapsed = np.append(0, np.cumsum(record.snapshots.steps[first : stop - 1]))
+        inner = slice(which.start - first, which.stop - first)
+        return elapsed - elapsed[inner.start], record.states(slice(first, stop)).swapaxes(0, 1), inner
+
+    def _draws(self, readings: np.ndarray, seed: int) -> np.ndarray:
+        """With the size, the memory and the growth with the signal that the record's noise has."""
+        record = self.record
+        count = _DRAWS[len(record.box.axes) > 1] if record.noise.max() > TOLERATED * self.change / 30 else 0
+        draws = np.random.default_rng(seed).normal(size=(count, *readings.shape))
+        if (correlations := record.correlations(len(readings))) is not None:
+            draws = np.einsum("ts,ds...->dt...", np.linalg.cholesky(correlations), draws)
+        for field, (size, texture) in enumerate(zip(record.noise, record.textures, strict=True)):
+            draws[:, :, field] *= size * np.sqrt(texture.relative_variance(readings[:, field]))
+        return draws

@@ -1,0 +1,210 @@
+"""One law's trial on a full grid: what it leaves of the readings, and its coefficients fitted to that."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from sldo.pde.judge.full_grid.kalman import Followed, followed
+from sldo.pde.judge.full_grid.marching import size_of
+from sldo.pde.judge.full_grid.sample import Sample
+from sldo.pde.judge.full_grid.smooth_part import SmoothPart, cosines_of, smooth_part
+from sldo.pde.judge.verdict import TOLERATED, Evidence
+from sldo.pde.law import Law
+from sldo.pde.solver.stepping import Diverged
+from sldo.system.progress import Tick
+
+_MOST_SOLVER_ERROR = 5.0  # times the tolerated one: a law that is harder to solve gets no more allowance
+_MOST_GRID_ERROR = 30.0  # the same, for a grid that is too coarse
+_MOST_NOISE = {1: 5.0, 2: 10.0}  # by the order in time: the variance of innovations, over that of the noise
+_ALIKE = 1.15  # times what another law leaves
+_ROUNDS = 5
+_STALLED = 0.8  # the discrepancy after a round, over that before it
+_WORTHWHILE = 0.98
+_CLEARLY = 2.0  # times the significance that the test asks of a discrepancy
+_NUDGE = 1e-5
+_FEWEST_BLIND = 2  # steps
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    law: Law
+    sample: Sample
+    tolerated: float = TOLERATED  # the share of the rate of change that the solver of the data may have missed
+    least_left: np.ndarray | float = math.inf  # of each field, by any law so far: the noise can be no larger
+
+    @cached_property
+    def pieces(self) -> list[Followed]:
+        """Empty if the law blows up."""
+        try:
+            return [followed(self.law, self.sample, piece) for piece in self.sample.pieces]
+        except Diverged:
+            return []
+
+    @cached_property
+    def _parts(self) -> list[SmoothPart]:
+        record = self.sample.record
+        floors = record.mode_noise * record.box.size * (not len(self.sample.pieces[0].draws)) + 1e-24
+        return [smooth_part(self.pieces, field, floor) for field, floor in enumerate(floors)]
+
+    def _mean_squares(self, values: list[np.ndarray]) -> np.ndarray:
+        joined = np.concatenate(values).swapaxes(0, 1)
+        return np.square(joined).reshape(len(joined), -1).mean(axis=1)
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        """For each field, over its spread; like the next two."""
+        if not self.pieces:
+            return np.full(len(self.law.scales), np.inf)
+        return np.sqrt(self._mean_squares([one.innovations for one in self.pieces]))
+
+    @cached_property
+    def discrepancy(self) -> np.ndarray:
+        """0 unless it is significant."""
+        if not self.pieces:
+            return self.residual
+        smooth = [part.beyond_noise * (part.significance > 1) for part in self._parts]
+        # A law that blows the noise up must not hide in it.
+        most_noise = _MOST_NOISE[self.law.time_order] * self.sample.record.mode_noise * self.sample.record.space.size
+        most_noise = np.minimum(most_noise, (_ALIKE * self.least_left) ** 2)
+        return np.sqrt(np.maximum(smooth, self.residual**2 - most_noise))
+
+    @cached_property
+    def allowed(self) -> np.ndarray:
+        """The discrepancy that the data's solver, ours, their grid or their rounding may cause."""
+        if not self.pieces:
+            return np.zeros(len(self.law.scales))
+        clock = self._mean_squares([one.of_the_clock for one in self.pieces])
+        ours = min(_MOST_SOLVER_ERROR, max(one.solver_error for one in self.pieces))
+        owners = self.sample.record.snapshots.layout.part_owners
+        clock = np.array([clock[owners == owner].max() for owner in owners])
+        of_solvers = clock * ((self.tolerated / TOLERATED) ** 2 + ours**2)
+        of_the_grid = np.minimum(self.sample.unresolved**2, _MOST_GRID_ERROR**2 * clock)
+        return np.sqrt(of_solvers + of_the_grid + self.sample.record.rounding**2 + 1e-22)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        count = self.sample.count
+        noise = np.sqrt([part.noise for part in self._parts]) if self.pieces else self.sample.record.noise
+        has_memory = self.sample.record.lasting > 1
+        return Evidence(self.discrepancy, self.allowed, noise / math.sqrt(count), _shows_a_law(self.sample), has_memory)
+
+    @cached_property
+    def misfit(self) -> float:
+        """What is left, over what noise and a solver's error would leave: in all; or where it is smooth, if that
+        tells."""
+        if not self.pieces:
+            return math.inf
+        misfits = self.residual**2 / (np.array([part.noise for part in self._parts]) + self.allowed**2)
+        if not self.evidence.leaves_only_noise:
+            each = zip(self._parts, self.allowed, strict=True)
+            misfits = np.append(misfits, [min(part.significance, part.beyond_noise / most**2) for part, most in each])
+        return float(misfits.max())
+
+    @property
+    def share_missed(self) -> float:
+        """Of the rate of change."""
+        if not self.pieces:
+            return math.inf
+        clock = self._mean_squares([one.of_the_clock for one in self.pieces]).max()
+        return float(TOLERATED * self.discrepancy.max() / math.sqrt(clock + 1e-300))
+
+    def residual_of(self, other: Law) -> np.ndarray:
+        """Quickly: on the first piece alone, and with this law's steps unless they are too long for the other."""
+        piece = self.sample.pieces[0]
+        for substeps in (*(one.substeps for one in self.pieces[:1]), []):
+            with suppress(Diverged):
+                left = self._mean_squares([followed(other, self.sample, piece, substeps).innovations])
+                if not self.pieces:
+                    return np.sqrt(left)
+                beyond = left - self._mean_squares([self.pieces[0].innovations])
+                return np.sqrt(np.maximum(self.residual**2 + beyond, 0))
+        return np.full(len(other.scales), np.inf)
+
+    def gain_over(self, other: "Trial") -> float:
+        """In χ², on the same readings."""
+        if not (self.pieces and other.pieces):
+            return math.inf if self.pieces else 0.0
+        count = self.sample.count
+        return float(2 * count * np.log((other.residual + 1e-13) / (self.residual + 1e-13)).sum())
+
+    def refitted(self, tick: Tick) -> "Trial":
+        """By Gauss-Newton steps on the innovations, which have no error of quadrature."""
+        best = self
+        for _ in range(_ROUNDS):
+            tick(1)
+            if not best.pieces or not len(best.law.terms):
+                break
+            try:
+                other = replace(best, law=best._stepped())
+            except Diverged:
+                break
+            before, after = (np.hypot(trial.discrepancy, trial.allowed).prod() for trial in (best, other))
+            if after < _WORTHWHILE * before or other.evidence.leaves_only_noise:
+                best = other
+            if not after < _STALLED * before or best.evidence.leaves_only_noise:
+                break
+        return best
+
+    def early_law(self, training: np.ndarray) -> Law:
+        """After one step of such a fit to the `training` snapshots alone."""
+        early = replace(self, sample=replace(self.sample, usable=training))
+        with suppress(Diverged):
+            return early._stepped() if early.pieces else self.law
+        return self.law
+
+    def _whitened(self, law: Law) -> np.ndarray:
+        each = zip(self.sample.pieces, self.pieces, strict=True)
+        innovations = [followed(law, self.sample, piece, earlier.substeps).innovations for piece, earlier in each]
+        fields = enumerate(self._parts)
+        return np.concatenate([cosines_of(innovations, field) * np.sqrt(part.weights) for field, part in fields])
+
+    def _stepped(self) -> Law:
+        law, left = self.law, self._whitened(self.law)
+        nudges = _NUDGE * np.diag(np.abs(law.coefficients).clip(1e-300))
+        moved = np.column_stack([self._whitened(replace(law, coefficients=law.coefficients + one)) for one in nudges])
+        columns = (moved - left[:, None]) / nudges.diagonal()
+        lengths = np.linalg.norm(columns, axis=0).clip(1e-300)
+        inverse = np.linalg.pinv(columns / lengths, 1e-7) / lengths[:, None]
+        change = -inverse @ left
+        # What is left beyond noise is one error, and does not average out.
+        noise = sum(part.noise * part.weights.sum() for part in self._parts)
+        variance = 1 + max(0.0, float(np.square(left + columns @ change).sum()) - 1.1 * noise)
+        return replace(law, coefficients=law.coefficients + change, covariance=variance * inverse @ inverse.T)
+
+
+@lru_cache(maxsize=4)
+def _shows_a_law(sample: Sample) -> bool:
+    """Whether the fields clearly do more than stand still."""
+    centres, scales = sample.record.units
+    nothing = Trial(Law((), (), np.empty(0), np.empty((0, 0)), 1, centres, scales, 1e-6), sample)
+    return any(part.significance > _CLEARLY for part in nothing._parts) and bool(
+        (nothing.discrepancy > nothing.allowed).any()
+    )
+
+
+def held_out_errors(law: Law, sample: Sample, training: np.ndarray) -> np.ndarray:
+    """Of the law, of persistence and of climatology, from the last snapshot of `training` in some stretches.
+
+    The forecasts last until the fields have changed by about their spread.
+    """
+    record, squares = sample.record, []
+    history = sample.pieces[0].elapsed.size - 1
+    for stretch in record.stretches[-2:]:
+        seen = stretch.start + int(np.cumprod(training[stretch]).sum())
+        seen = max(min(seen, stretch.stop - 1), stretch.start + sample.warm_up + 1)
+        ahead = int(np.clip(1 / sample.change, _FEWEST_BLIND, max(history, 10)))
+        first = max(stretch.start, seen - history)
+        piece = sample.piece(slice(first, min(stretch.stop, seen + ahead)))
+        later = piece.readings[seen - first :]
+        try:
+            misses = followed(law, sample, piece, blind_from=seen - first).innovations[-len(later) :]
+        except Diverged:
+            misses = np.full(later.shape, np.inf)
+        usual = record.states(np.linspace(stretch.start, seen - 1, history).astype(int)).mean(axis=1)
+        known = piece.known[seen - first :]
+        baselines = (later - piece.readings[seen - first - 1]) * known, (later - usual) * known
+        squares.append([size_of(errors) ** 2 for errors in (misses, *baselines)])
+    return np.sqrt(np.mean(squares, axis=0))

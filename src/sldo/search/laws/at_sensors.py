@@ -1,0 +1,205 @@
+"""The choice among the laws that the ladder proposes for a few sensors. The best is then calibrated like a typed
+one."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from sldo.data.periodicity import could_join
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.equation import Rung
+from sldo.errors import SldoError, SldoWarning
+from sldo.pde.calibrated.model import CalibratedLaw
+from sldo.pde.calibrated.text import verdict_in_words
+from sldo.pde.formula.statement import MOST_EQUATIONS
+from sldo.pde.formula.tree import Vocabulary
+from sldo.pde.judge.findings import findings
+from sldo.pde.judge.measured.readings import axes_with_extent, readings_of, require_a_line_or_plane, ring_length
+from sldo.pde.judge.verdict import PRICE, Evidence
+from sldo.pde.ladder.climb import Ladder, Step
+from sldo.pde.ladder.terms import menus_for
+from sldo.pde.settings import EquationSettings
+from sldo.search.calibration.boundary import PERIODIC, domain_of
+from sldo.search.calibration.calibrate import calibrated, jumps_of, without_readings
+from sldo.search.calibration.experiment import Experiment
+from sldo.search.calibration.options import CalibrationOptions
+from sldo.search.laws.finding import NO_EQUATION, Finding
+from sldo.system.progress import Meter, Tick, until
+
+_MOST_WORK = 40.0  # on a `Meter`
+_NOISY = 1e-3  # of the spread
+_CLOSE = 0.6  # of a term's price: a set that costs so little more than the best is its rival
+_MOST_RIVALS = 3
+
+Boundary = tuple[str, ...]  # for each axis that has an extent
+
+
+@dataclass(frozen=True, eq=False)
+class _Form:
+    """The ladder for one boundary and one order in time."""
+
+    ladder: Ladder
+    snapshots: Snapshots
+    boundary: Boundary
+    seed: Step | None = None  # if given, it climbs only from this law
+
+    @cached_property
+    def close_steps(self) -> list[Step]:
+        """The best first, if some law leaves only noise. Otherwise there are none."""
+        steps = self.rough_steps
+        closest = min(steps, key=lambda step: step.fit.misfit, default=None)
+        for step in {step.chosen: step for step in (*steps[:1], closest) if step}.values():
+            if (settled := self.ladder.settled(step)) and _evidence_of(settled).leaves_only_noise:
+                return self.ladder.climbed([settled], closely=True)
+        return []
+
+    @cached_property
+    def rough_steps(self) -> list[Step]:
+        if self.seed is None:
+            return self.ladder.rough_steps
+        step = self.ladder.step_for(self.seed.chosen, self.seed.values)
+        return self.ladder.climbed([step], closely=False) if step and step.cost < self.seed.cost + PRICE else []
+
+    @cached_property
+    def best(self) -> Step | None:
+        if self.close_steps:
+            return self.close_steps[0]
+        return min(self.rough_steps, key=self.ladder.cost_as_an_approximation, default=None)
+
+    @property
+    def cost(self) -> float:
+        return self.ladder.cost_as_an_approximation(self.best) if self.best else np.inf
+
+    @property
+    def first_cost(self) -> float:
+        """Before any climb."""
+        return min(map(self.ladder.cost_as_an_approximation, self.ladder.first_steps), default=np.inf)
+
+    @property
+    def is_likely(self) -> bool:
+        """Whether the readings are about as smooth across the join of each ring as they are beside it."""
+        axes = axes_with_extent(self.snapshots.layout)
+        rings = (axis for axis, kind in zip(axes, self.boundary, strict=True) if kind == PERIODIC)
+        return all(could_join(self.snapshots.cube(), axis) for axis in rings if axis in self.snapshots.layout.dims)
+
+    def texts(self, step: Step) -> tuple[str, ...]:
+        return self.ladder.menu.statement(step.chosen, step.values.tolist()).texts
+
+    @property
+    def rivals(self) -> list[Step]:
+        others = self.close_steps[1:]
+        return [step for step in others if step.cost < self.close_steps[0].cost + _CLOSE * PRICE][:_MOST_RIVALS]
+
+    @property
+    def rungs(self) -> list[Step]:
+        """The best of each length."""
+        rough = sorted(self.rough_steps, key=self.ladder.cost_as_an_approximation)
+        by_length = {len(step.chosen): step for step in reversed([*self.close_steps[:1], *rough, *self.close_steps])}
+        return [by_length[length] for length in sorted(by_length)]
+
+
+def _evidence_of(step: Step) -> Evidence:
+    return findings(step.fit, step.fit.mean_squares, 0 * step.fit.mean_squares, None).evidence
+
+
+def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick) -> Finding:
+    meter = Meter()
+    with until(np.inf, meter):
+        best = _best_form(_forms_by_order(snapshots, settings, may_join, tick, lambda: meter() > _MOST_WORK))
+    if best is None or best.best is None:
+        raise SldoError(
+            "No law of these terms could be solved through the readings. Offer other terms, or use a stencil model."
+        )
+    with warnings.catch_warnings(record=True, action="always", category=SldoWarning) as caught:
+        model = _model(snapshots, best, best.best, settings)
+    due = [one.message for one in caught or () if isinstance(one.message, SldoWarning)]
+    noise = float((model.outcome.noise / model.setup.units.spreads).max())
+    return Finding(
+        model, None, replace(snapshots, layout=model.layout), noise, noise > _NOISY, due, bool(model.outcome.memory)
+    )
+
+
+def _best_form(forms_by_order: Iterator[list[_Form]]) -> _Form | None:
+    """The first with a law that leaves only noise; or else the one that approximates best."""
+    tried: list[_Form] = []
+    for forms in forms_by_order:
+        least, ladder = min((one.cost for one in tried), default=np.inf), forms[0].ladder
+        if tried and (ladder.is_spent() or PRICE * (ladder.menu.price(()) + 1) > least):
+            break
+        for form in sorted(forms, key=lambda form: form.first_cost):
+            to_beat = least if form.is_likely else min((one.cost for one in tried), default=np.inf)
+            if form.first_cost < to_beat + PRICE:
+                if form.close_steps:
+                    return _with_more_rings(form, forms[: forms.index(form)])
+                tried.append(form)
+    return min(tried, key=lambda form: form.cost, default=None)
+
+
+def _with_more_rings(best: _Form, others: list[_Form]) -> _Form:
+    """Walls that move can stand in for a ring, which is the simpler."""
+    seeded = (replace(other, seed=best.rough_steps[0]) for other in others)
+    return next((form for form in seeded if form.close_steps), best)
+
+
+def _forms_by_order(
+    snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick, is_spent: Callable[[], bool]
+) -> Iterator[list[_Form]]:
+    """One for each likely boundary. Those for u_t come first."""
+    layout = snapshots.layout
+    require_a_line_or_plane(axes := tuple(axes_with_extent(layout)))
+    if len(layout.parts) > MOST_EQUATIONS:
+        raise SldoError(f"An equation takes at most {MOST_EQUATIONS} real fields here. Choose some with `var`.")
+    words = Vocabulary(layout.parts, axes, snapshots.inputs.names if snapshots.inputs else ())
+    tamed = without_readings(snapshots, jumps_of(snapshots) != 0)
+    with warnings.catch_warnings(action="ignore", category=SldoWarning):  # the last fit gives them
+        nothing = next(menus_for(readings_of(tamed, {}), words, settings)).statement(())
+        domains = {boundary: domain_of(tamed, nothing, boundary, {}) for boundary in _boundaries(snapshots, may_join)}
+    for menu in menus_for(readings_of(tamed, {}), words, settings):
+        forms = []
+        for boundary, domain in domains.items():
+            ladder = Ladder(readings_of(domain.snapshots, domain.periods), domain.walls, menu, tick, is_spent)
+            forms.append(_Form(ladder, snapshots, boundary))
+        yield forms
+
+
+def _boundaries(snapshots: Snapshots, may_join: bool) -> Iterator[Boundary]:
+    space = snapshots.layout.grid.space
+    given = dict(zip(space.dims, space.boundary, strict=True))
+    options = []
+    for axis, places in axes_with_extent(snapshots.layout).items():
+        kind = given.get(axis, "open")
+        is_even = axis in given and ring_length(places, repeats_its_end=False) is not None
+        joins = may_join and kind == "open" and is_even and len(set(places)) > 5
+        options.append([PERIODIC, kind] if joins else [kind])
+    return product(*options)
+
+
+def _model(snapshots: Snapshots, form: _Form, best: Step, settings: EquationSettings) -> CalibratedLaw:
+    statement = form.ladder.menu.statement(best.chosen)
+    start = dict(zip(statement.parameters, best.values.tolist(), strict=True))
+    assert snapshots.times is not None
+    times = snapshots.layout.clock.from_absolute(snapshots.times)
+    experiment = Experiment(snapshots, times, "", tuple(range(len(snapshots.runs()))), {}, [])
+    options = CalibrationOptions(start=start, boundary=form.boundary)
+    model = calibrated(experiment, statement.texts, options, was_typed=False)
+    rungs = tuple(_rung(model, form, step, step is best) for step in form.rungs)
+    failure = ""
+    if not model.explains:
+        lines = verdict_in_words(model.outcome, model.layout, model.setup)[:-1]
+        failure = f"{NO_EQUATION}. {' '.join(lines).replace('The law', 'The best', 1)}"
+    rivals = tuple(map(form.texts, form.rivals)) if model.explains else ()
+    return replace(model, settings=settings, rivals=rivals, failure=failure, ladder=rungs)
+
+
+def _rung(model: CalibratedLaw, form: _Form, step: Step, chosen: bool) -> Rung:
+    """Each has what its fit left in the search, so that all are compared alike."""
+    squares = step.fit.mean_squares + step.fit.squares_of_offsets
+    noise = np.square(model.outcome.noise / model.setup.units.spreads)
+    noise += np.square(model.outcome.offsets / model.setup.units.spreads) * model.explains
+    beyond = 0.0 if chosen and model.explains else float(np.sqrt(np.maximum(squares - noise, 0).mean()))
+    equation = model.described_equation(with_fields=False) if chosen else model.equation_for(form.texts(step))
+    return Rung.of(equation, len(step.chosen), float(np.sqrt(squares.mean())), beyond, chosen)

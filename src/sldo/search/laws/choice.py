@@ -1,0 +1,77 @@
+"""Which way laws are proposed: by the weak form on a full grid, by the ladder at a few sensors, or by both."""
+
+from contextlib import suppress
+
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.learned import APPROXIMATES, EXPLAINS, NONE
+from sldo.errors import SldoError, warn
+from sldo.pde.judge.measured.readings import MOST_AXES, axes_with_extent
+from sldo.pde.record import LEAST_BETWEEN_WALLS, Record
+from sldo.pde.settings import EquationSettings
+from sldo.search.laws.at_sensors import found_at_sensors
+from sldo.search.laws.finding import Finding
+from sldo.search.laws.grid_model import found_on_a_grid
+from sldo.search.laws.records import records_of
+from sldo.system.progress import Tick, ticking
+
+_FEW_SNAPSHOTS = 10  # in a run
+_FEW_SENSORS = 32  # on a line: they may not resolve the field
+_MOST_ON_A_PLANE = 200  # sensors, for a ladder that was not asked for: a larger one takes many minutes
+_RANKS = [NONE, APPROXIMATES, EXPLAINS]
+
+
+def best_law(snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool) -> Finding:
+    """With `may_join`, an open axis may be found to be periodic. Otherwise it has walls, which the data show."""
+    with ticking("looking for an equation") as tick:
+        found = _best_law(snapshots, settings, may_join, is_asked_for, tick)
+    for warning in found.warnings:
+        warn(str(warning), type(warning))
+    return found
+
+
+def _best_law(
+    snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool, tick: Tick
+) -> Finding:
+    axes, sensors = len(axes_with_extent(snapshots.layout)), int(snapshots.layout.grid.space.present().sum())
+    is_affordable = axes == 1 or (axes == MOST_AXES and sensors <= _MOST_ON_A_PLANE)
+    try:
+        mended, records = records_of(snapshots, may_join)
+    except SldoError:
+        if is_affordable or (is_asked_for and axes == MOST_AXES):
+            return found_at_sensors(snapshots, settings, may_join, tick)
+        raise
+    on_a_grid = found_on_a_grid(mended, records, settings, tick)
+    if is_affordable and _needs_the_ladder(on_a_grid, records[0]):
+        with suppress(SldoError):
+            at_sensors = found_at_sensors(snapshots, settings, may_join, tick)
+            if _is_better(at_sensors, on_a_grid, records[0]):
+                return at_sensors
+    return on_a_grid
+
+
+def _is_sparse(record: Record) -> bool:
+    return min(record.box.points) < LEAST_BETWEEN_WALLS or record.snapshots.longest_run < _FEW_SNAPSHOTS
+
+
+def _needs_the_ladder(found: Finding, record: Record) -> bool:
+    is_a_line = len(record.box.axes) == 1
+    if is_a_line and record.has_offsets:
+        return True
+    if _is_sparse(record):
+        return found.is_noisy or found.has_profiles or not found.model.explains
+    is_coarse = is_a_line and record.box.size <= _FEW_SENSORS and not record.is_resolved
+    return is_coarse and found.is_noisy and not found.model.explains
+
+
+def _is_better(at_sensors: Finding, on_a_grid: Finding, record: Record) -> bool:
+    """A sparse record tests a law better at its sensors. But for the same law, the grid's model can do more."""
+    gain = _RANKS.index(at_sensors.model.verdict) - _RANKS.index(on_a_grid.model.verdict)
+    if gain:
+        return gain > 0
+    if record.has_offsets and at_sensors.model.explains:
+        return True
+    return _is_sparse(record) and (on_a_grid.has_profiles or _terms_of(at_sensors) != _terms_of(on_a_grid))
+
+
+def _terms_of(found: Finding) -> list[set[str]]:
+    return [set(side) for side in found.model.described_equation(with_fields=False).values()]

@@ -1,0 +1,135 @@
+"""From a full grid to the equation that the judge prefers, with its verdict and its ladder."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.climatology import climatology
+from sldo.dynamics.equation import Rung
+from sldo.dynamics.learned import APPROXIMATES, EXPLAINS
+from sldo.errors import Advice, SldoError, SldoWarning
+from sldo.pde.finding.reasons import possible_reasons
+from sldo.pde.found import FoundEquation
+from sldo.pde.judge.full_grid.trial import held_out_errors
+from sldo.pde.judge.verdict import verdict_of
+from sldo.pde.law import Law
+from sldo.pde.record import Record
+from sldo.pde.settings import DEFAULT, EquationSettings
+from sldo.pde.text import equation_of
+from sldo.search.judging.holdout import last_fifths
+from sldo.search.laws.finding import NO_EQUATION, Finding, followed_by
+from sldo.search.laws.on_a_grid import GridSearch, Tried
+from sldo.search.laws.walls import with_walls
+from sldo.system.progress import Tick
+
+_NOISY = 1e-5  # of the fields
+_MOST_RUNS = 8  # that are searched one by one
+_WILD = "of the values are far from all their neighbours, and the equation was found without them."
+_RING_OR_WALLS = (
+    "The ends are taken to be joined, but so little happens there that walls would fit too. If there are walls, say so "
+    "with `boundary`, as in fixed or slope."
+)
+
+
+def found_on_a_grid(snapshots: Snapshots, records: list[Record], settings: EquationSettings, tick: Tick) -> Finding:
+    """`snapshots` still have their gaps, which the records have filled."""
+    training = np.ones(len(records[0].snapshots.values), bool)
+    for span in last_fifths(records[0].snapshots):
+        training[span.start + 1 : span.stop] = False
+    search = GridSearch(records, settings, training, tick)
+    proposal, trial, _ = search.winner
+    record, law = proposal.record, proposal.law
+    held_out = cache(lambda: held_out_errors(search.early_law, trial.sample, training))
+    verdict = verdict_of(trial.evidence, held_out)
+    snapshots = replace(snapshots, layout=with_walls(record.snapshots, law.walls).layout)
+    failure = ""
+    if verdict != EXPLAINS:
+        reasons = possible_reasons(record, snapshots.steps, trial.sample.change)
+        failure = followed_by(f"{NO_EQUATION}: {_why_not(search, verdict, held_out())}", reasons)
+    warnings = []
+    if (wild := record.repairs.wild) and not failure:
+        warnings.append(SldoWarning(f"{wild} {_WILD}"))
+    if search.walls_would_fit_too:
+        warnings.append(Advice(_RING_OR_WALLS))
+    model = FoundEquation(
+        settings,
+        law,
+        () if failure else tuple(proposal.rivals),
+        approximates=verdict == APPROXIMATES,
+        discrepancies=tuple((trial.discrepancy * law.scales).tolist()),
+        layout=snapshots.layout,
+        dt=snapshots.dt,
+        climatology=climatology(snapshots),
+        uncertainty=proposal.uncertainty,
+        misfit=trial.misfit,
+        explains=not failure,
+        failure=failure,
+        ladder=tuple(_rung(*one, search.winner) for one in search.ladder()),
+    )
+    noise = float(np.minimum(record.noise, trial.residual).max())
+    is_noisy = noise > _NOISY and not search.winner.leaves_less_than_the_noise
+    has_profiles = len(law.givens) > len(record.givens)
+    return Finding(
+        model,
+        replace(model, law=search.early_law),
+        snapshots,
+        noise,
+        is_noisy,
+        warnings,
+        trial.evidence.has_memory,
+        has_profiles,
+    )
+
+
+def _rung(law: Law, residual: np.ndarray, winner: Tried) -> Rung:
+    proposal, trial, _ = winner
+    noise_squares = trial.residual**2 - trial.discrepancy**2 if trial.pieces else 0.0
+    discrepancy = math.sqrt(np.maximum(residual**2 - noise_squares, 0).mean())
+    equation = equation_of(law, proposal.record.snapshots.layout)
+    return Rung.of(equation, len(law.terms), math.sqrt(np.square(residual).mean()), discrepancy, law is proposal.law)
+
+
+def _why_not(search: GridSearch, verdict: str, held_out: np.ndarray) -> str:
+    trial = search.winner.trial
+    if not trial.pieces:
+        why = "the best fits them, but its forecast of them blows up."
+    elif trial.evidence.leaves_only_noise and trial.evidence.shows_a_law:
+        why = "the best leaves what looks like noise with memory, but it forecasts no better than the baselines."
+    elif trial.evidence.leaves_only_noise:
+        why = "they change too little, beside their noise, for any to be tested."
+    elif not (why := _runs_that_disagree(search)):
+        why = f"the best has a misfit of {trial.misfit:.3g}, where about 1 passes."
+        if verdict == APPROXIMATES:
+            why += (
+                f" It approximates them: on held-out snapshots its error is {held_out[0] / min(held_out[1:]):.2g} "
+                "times that of the better of persistence and climatology."
+            )
+    return why
+
+
+def _runs_that_disagree(search: GridSearch) -> str:
+    """Why no equation explains them all, if one explains each."""
+    record, settings = search.winner.proposal.record, search.settings
+    snapshots, lines = replace(record.snapshots, inputs=None), []
+    if len(runs := snapshots.runs()) < 2 or (record.givens and settings.terms != (DEFAULT,)):
+        return ""
+    for number, run in enumerate(runs[:_MOST_RUNS]):
+        gaps = None if record.gaps is None else record.gaps[run]
+        alone = Record(
+            snapshots.only(run, snapshots.steps[run.start : run.stop - 1]), record.repairs._replace(gaps=gaps)
+        )
+        try:
+            found = GridSearch([alone], settings, np.ones(run.stop - run.start, bool), search.tick).best_with_constants
+        except SldoError:  # it is too short
+            continue
+        if not (found.passes and found.trial.evidence.shows_a_law):
+            return ""
+        law = found.proposal.law
+        lines += [f"run {number}: {line}" for line in equation_of(law, snapshots.layout).lines[: len(law.scales)]]
+    if not lines:
+        return ""
+    remedy = "If something was set differently in each run, give it as an input."
+    return "\n".join([f"the runs disagree, though an equation explains each by itself. {remedy}", *lines])

@@ -1,0 +1,274 @@
+"""The choice among the laws that the weak form proposes for a full grid.
+
+They go to the judge in the order of their prices: constant coefficients before profiles, and u_t before u_tt. The
+search stops at the first that leaves only noise. If none does, longer and shorter ones are tried, and the cheapest
+wins.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sldo.pde.finding.further_powers import stand_in_for_a_function
+from sldo.pde.finding.offers import with_typed_formulas
+from sldo.pde.finding.polish import polished
+from sldo.pde.finding.proposal import Proposal, completions
+from sldo.pde.finding.search import Form, forms_of
+from sldo.pde.finding.varying.search import with_profiles
+from sldo.pde.finding.wall_reading import has_steady_ends
+from sldo.pde.judge.full_grid.sample import Sample
+from sldo.pde.judge.full_grid.trial import Trial, held_out_errors
+from sldo.pde.judge.verdict import CLEARLY_BETTER, PRICE, TOLERATED, cost_of
+from sldo.pde.law import Law
+from sldo.pde.record import Record
+from sldo.pde.settings import EquationSettings
+from sldo.search.laws.walls import with_the_best_walls
+from sldo.system.progress import Tick
+
+_FINALISTS = 2
+_LONGEST = 5  # terms for a field, on the ladder of a law that is shorter
+_NEAR = 0.3  # of the rate of change: a law that misses less may only have poor coefficients
+_QUIET = 1e-3  # of the fields: with less noise, which may be none, the coefficients are polished
+_FAR_LESS = 0.5
+_EXACT = 0.01  # of what is allowed
+_HOPELESS = 1e4  # a misfit of the weak form that is not the fault of its sums
+
+
+class Tried(NamedTuple):
+    proposal: Proposal
+    trial: Trial
+    is_improved: bool = False
+
+    @property
+    def passes(self) -> bool:
+        """With a free rate of change, the filter may follow the readings under any law for u_tt at all."""
+        evidence = self.trial.evidence
+        return evidence.leaves_only_noise and (evidence.shows_a_law or self.proposal.law.time_order == 1)
+
+    @property
+    def leaves_less_than_the_noise(self) -> bool:
+        """Fields that are rough in both space and time only look noisy."""
+        noise = self.proposal.record.noise
+        return bool(noise.max() > _QUIET and (self.trial.residual < _FAR_LESS * noise).all())
+
+
+@dataclass
+class GridSearch:
+    """`records` are the same data with different boundaries, the likeliest first."""
+
+    records: Sequence[Record]
+    settings: EquationSettings
+    training: np.ndarray
+    tick: Tick
+    _tried: list[Tried] = field(default_factory=list)
+    _forms: list[Form] = field(default_factory=list)
+    _samples: dict[tuple[Record, int], Sample] = field(default_factory=dict)
+    _blind_errors: dict[Trial, float] = field(default_factory=dict)
+
+    @cached_property
+    def winner(self) -> Tried:
+        if self.best_with_constants.trial.evidence.shows_a_law:
+            for form in self._forms_for_profiles():
+                if proposal := with_profiles(form, self.tick):
+                    self._try(proposal, tries_other_walls=True)
+        return self._best()
+
+    @cached_property
+    def best_with_constants(self) -> Tried:
+        for record in self.records:
+            if not self._has_a_law or self._may_hide_walls(record):
+                self._try_each_form(record)
+        for record in self.records:
+            if not self._has_a_law and (later := record.after_its_start):
+                self._try_each_form(later)
+        for form in self._forms:
+            self._try_the_ladder(form)
+        if not self._has_a_law and self._ranked(1):
+            self._improve_the_best(1)
+        if not self._has_a_law and self._best().proposal.law.time_order == 2:
+            self._improve_the_best(2)
+        best = self._best()
+        if best.passes and not best.proposal.close and not best.is_improved:
+            self._improve(best)
+        return self._best()
+
+    @cached_property
+    def early_law(self) -> Law:
+        """The winner's terms, fitted to the `training` snapshots alone."""
+        proposal, trial, _ = self.winner
+        return trial.early_law(self.training) if proposal.is_refitted else proposal.early
+
+    @property
+    def walls_would_fit_too(self) -> bool:
+        """Where a ring won."""
+        rings = sum(axis.periodic for axis in self.winner.proposal.record.box.axes)
+        others = (one for one in self._tried if one.passes and self._cost(one) <= self._cost(self.winner))
+        return any(sum(axis.periodic for axis in one.proposal.record.box.axes) < rings for one in others)
+
+    @property
+    def _has_a_law(self) -> bool:
+        return any(one.passes for one in self._tried)
+
+    def _cost(self, one: Tried) -> float:
+        """Every law's error is set against the same noise and the same tolerance."""
+        if one.passes:
+            return PRICE * one.proposal.price
+        sample = self._tried[0].trial.sample
+        allowed = np.full(len(sample.record.noise), TOLERATED * sample.change)
+        evidence = one.trial.evidence._replace(allowed=allowed, noise=sample.record.noise / math.sqrt(sample.count))
+        if evidence.leaves_only_noise:  # but it fails, so it counts as just too large
+            evidence = evidence._replace(discrepancy=np.maximum(allowed, evidence.noise))
+        return cost_of(evidence, one.proposal.price)
+
+    def _ranked(self, time_order: int) -> list[Tried]:
+        """Of two that cost alike, the one with the likelier boundary comes first, unless the other leaves clearly less.
+
+        A law with no terms comes last, if it fails and any other leaves less.
+        """
+        alike = [one for one in self._tried if one.proposal.law.time_order == time_order]
+        least = min((one.trial.residual.prod() for one in alike), default=0.0)
+
+        def rank(one: Tried) -> tuple[bool, float, float]:
+            residual = float(one.trial.residual.prod())
+            is_idle = not (one.proposal.law.terms or one.passes) and least < residual
+            is_less_likely = one.proposal.record.snapshots is not self.records[0].snapshots
+            misses = 2 * self._tried[0].trial.sample.count * math.log(residual + 1e-300)
+            return is_idle, round(self._cost(one), 6), misses + PRICE * is_less_likely
+
+        return sorted(alike, key=rank)
+
+    def _best(self) -> Tried:
+        """The filter leaves less of any law for u_tt. So one that fails must be a wave, and must forecast better."""
+        first_order, second_order = self._ranked(1), self._ranked(2)
+        if not (first_order and second_order):
+            return (first_order or second_order)[0]
+        best = first_order[0]
+        for other in second_order:
+            if other.passes:
+                return min(best, other, key=self._cost)
+            if not best.passes and other.proposal.law.terms and not other.proposal.is_a_time_derivative:
+                return other if self._blind_error(other) < CLEARLY_BETTER**2 * self._blind_error(best) else best
+        return best
+
+    def _blind_error(self, one: Tried) -> float:
+        if one.trial not in self._blind_errors:
+            self._blind_errors[one.trial] = held_out_errors(one.trial.law, one.trial.sample, self.training)[0]
+        return self._blind_errors[one.trial]
+
+    def _may_hide_walls(self, record: Record) -> bool:
+        """Two walls with alike values can pass for a ring."""
+        ring = self._best().proposal.record
+        each = enumerate(zip(ring.box.axes, record.box.axes, strict=True))
+        opened = [axis for axis, (joined, other) in each if joined.periodic and not other.periodic]
+        return bool(opened) and ring.noise.max() > _QUIET and all(has_steady_ends(ring, axis) for axis in opened)
+
+    def _try_each_form(self, record: Record) -> None:
+        for form in forms_of(with_typed_formulas(record, self.settings), self.settings, self.training, self.tick):
+            self._forms.append(form)
+            tried = self._try(self._polished(form.best), tries_other_walls=form.fits)
+            if (form.fits and not tried.passes) or tried.leaves_less_than_the_noise:
+                tried = self._improve(tried)
+            if tried.passes:
+                return
+
+    def _try_the_ladder(self, form: Form) -> None:
+        """The weak form cannot tell a law's error from that of its own sums, and so may have picked too few terms."""
+        done, least = [pick.terms for pick in form.best.picks], math.inf
+        for rung in form.rungs(max(_LONGEST, *(len(terms) + 1 for terms in done))):
+            if self._has_a_law or PRICE * rung.price > min(map(self._cost, self._tried)):
+                return
+            misfit = math.prod(pick.misfit for pick in rung.picks)
+            if misfit < CLEARLY_BETTER * least and [pick.terms for pick in rung.picks] != done:
+                self._try(rung, tries_other_walls=False)
+            least = min(least, misfit)
+
+    def _improve_the_best(self, time_order: int) -> None:
+        """A longer law may only seem worse for its poor coefficients, and the weak form may have missed a usual
+        term."""
+        for one in self._ranked(time_order)[:_FINALISTS]:
+            if not (self._has_a_law or one.is_improved):
+                self._improve(one)
+        best = self._ranked(time_order)[0].proposal
+        alike = (one for one in self._ranked(time_order) if one.proposal.record is best.record and not one.is_improved)
+        longer = next((one for one in alike if len(one.proposal.law.terms) > len(best.law.terms)), None)
+        if longer and not self._has_a_law:
+            self._improve(longer)
+        proposal, trial, _ = self._ranked(time_order)[0]
+        for completed in completions(proposal, trial.sample.change):
+            if not self._has_a_law:
+                self._improve(self._try(completed, tries_other_walls=False), is_near=True)
+
+    def _forms_for_profiles(self) -> Iterator[Form]:
+        """A law for u_tt may be the time derivative of one for u_t with a steady source."""
+        for form in sorted(self._forms, key=lambda form: form.best.law.time_order):
+            best, law = self._best(), form.best.law
+            if best.passes and not (law.time_order == 1 and best.proposal.is_a_time_derivative):
+                return
+            if law.time_order > best.proposal.law.time_order and best.trial.share_missed < _NEAR:
+                return
+            if not law.held_mean and not form.record.skipped:
+                yield form
+
+    def _trial_of(self, proposal: Proposal, tries_other_walls: bool) -> Trial:
+        key = proposal.record, proposal.law.time_order
+        sample = self._samples.setdefault(key, Sample(*key))
+        least = np.min([one.trial.residual for one in self._tried], axis=0) if self._tried else math.inf
+        return with_the_best_walls(Trial(proposal.law, sample, proposal.tolerated, least), tries_other_walls)
+
+    def _try(self, proposal: Proposal, tries_other_walls: bool) -> Tried:
+        self.tick(1)
+        trial = self._trial_of(proposal, tries_other_walls)
+        is_tolerated = trial.evidence.leaves_only_noise and (trial.discrepancy > _EXACT * trial.allowed).any()
+        if is_tolerated and any(map(stand_in_for_a_function, proposal.picks)):  # then no solver made what is left
+            trial = replace(trial, tolerated=0.0)
+        self._tried.append(Tried(replace(proposal, law=trial.law), trial))
+        return self._tried[-1]
+
+    def _improve(self, old: Tried, is_near: bool = False) -> Tried:
+        """With the best walls, and with coefficients that are fitted to the readings themselves."""
+        proposal, trial, _ = old
+        if is_near or trial.share_missed < _NEAR:
+            trial = with_the_best_walls(trial, by_trials=True, of_any_kind=not is_near)
+            proposal = replace(proposal, law=trial.law)
+            if not trial.evidence.leaves_only_noise and (refitted := trial.refitted(self.tick)) is not trial:
+                proposal, trial = replace(proposal, law=refitted.law, is_refitted=True), refitted
+        is_clean = old.leaves_less_than_the_noise
+        needs_a_polish = is_clean or (trial.evidence.leaves_only_noise and (proposal.is_refitted or not proposal.close))
+        if needs_a_polish and (better := self._polished(proposal, is_clean)) is not proposal:
+            proposal, trial = better, replace(trial, law=better.law)
+        new = Tried(proposal, trial, is_improved=True)
+        self._tried[self._tried.index(old)] = new
+        return new
+
+    def _polished(self, proposal: Proposal, is_clean: bool = False) -> Proposal:
+        record, law = proposal.record, proposal.law
+        suits = law.is_uniform and not record.box.has_walls and law.time_order == 1 and law.terms
+        is_hopeless = not proposal.is_refitted and max(pick.misfit for pick in proposal.picks) > _HOPELESS
+        if not suits or is_hopeless or not (is_clean or record.noise.max() < _QUIET):
+            return proposal
+        better = polished(law, record, self.training, self.tick)
+        return replace(proposal, law=better.law, early_law=better.trial, is_refitted=False) if better else proposal
+
+    def ladder(self) -> Iterator[tuple[Law, np.ndarray]]:
+        """The best law of each length that is of the winner's kind, with what it leaves of each field."""
+        proposal, trial, _ = self.winner
+        kind = proposal.law.time_order, proposal.law.held_mean
+        forms = (form for form in self._forms if form.record is proposal.record)
+        form = next(form for form in forms if (form.best.law.time_order, form.best.law.held_mean) == kind)
+        size = len(proposal.law.terms)
+        rungs = {size: (proposal.law, trial.residual)}
+        for rung in form.rungs(max(2, size + 1)):
+            if len(rung.law.terms) not in rungs:
+                rungs[len(rung.law.terms)] = self._left_by(rung)
+        return (rungs[length] for length in sorted(rungs))
+
+    def _left_by(self, rung: Proposal) -> tuple[Law, np.ndarray]:
+        for proposal, trial, _ in self._tried:
+            if proposal.record is rung.record and proposal.law.terms == rung.law.terms:
+                return proposal.law, trial.residual
+        law = self._trial_of(rung, tries_other_walls=False).law
+        return law, self.winner.trial.residual_of(law)
