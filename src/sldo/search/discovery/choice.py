@@ -22,8 +22,6 @@ from sldo.search.equation import Attempt, attempt_on, equation_settings
 from sldo.search.options import FitOptions
 from sldo.system.progress import OutOfTime, ticking, until
 
-_NEARLY = 1e3  # a misfit that leaves 3% of the rate of change
-
 
 class _Equation(NamedTuple):
     attempt: Attempt | None
@@ -77,9 +75,7 @@ def discover_and_fit(
 
 def _may_be_the_answer(model: Learned) -> bool:
     """Any oscillation obeys some law for u_tt roughly, and such a law cannot forecast from one snapshot."""
-    if model.verdict != APPROXIMATES:
-        return model.explains
-    return model.dynamics.history[0] == 1 or (model.misfit or 0.0) < _NEARLY
+    return model.explains or (model.verdict == APPROXIMATES and model.dynamics.history[0] == 1)
 
 
 def _needs_no_contest(attempt: Attempt) -> bool:

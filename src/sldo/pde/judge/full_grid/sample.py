@@ -76,9 +76,8 @@ class Sample:
         of_noise = 1.5 * record.mode_noise * counts.sum()
         changing = power_of(np.concatenate([np.diff(piece.readings, axis=0) for piece in self.pieces])) - 2 * of_noise
         means = np.array([piece.readings.mean(axis=0) for piece in self.pieces])
-        lasting = power_of(means) - of_noise * min(
-            1.0, 2 * record.lasting / min(len(one.elapsed) for one in self.pieces)
-        )
+        shortest = min(len(piece.elapsed) for piece in self.pieces)
+        lasting = power_of(means) - of_noise * min(1.0, 2 * record.lasting / shortest)
         squares = np.maximum(changing, lasting)
         snapshots = np.array([piece.readings[0] for piece in self.pieces])
         for axis, line in enumerate(record.box.axes, 2):

@@ -16,8 +16,8 @@ from scipy.ndimage import uniform_filter
 from sldo.pde.judge.full_grid.kalman import Followed
 
 _FEWEST = 6  # cosines
-_SIGMAS = 4.5
-_MISJUDGED = 0.15  # the share by which the noise in the smooth cosines may differ from that in the rest
+_SIGMAS = 5.0
+_MISJUDGED = 0.25  # the share by which the noise in the smooth cosines may differ from that in the rest
 _MOST_NOISE = 1.6  # times the variance that the record showed
 _IN_TIME = 7  # cosines, over which the power of the draws is averaged
 _IN_SPACE = 3
