@@ -12,7 +12,7 @@ from sldo.errors import Advice, SldoError, SldoWarning, warn
 from sldo.pde.settings import METHOD, EquationSettings
 from sldo.search.choose_and_fit import Outcome
 from sldo.search.judging.holdout import last_fifths
-from sldo.search.judging.scoring import score
+from sldo.search.judging.scoring import forecast_span, score
 from sldo.search.judging.skill import short_forecasts, skill
 from sldo.search.judging.trial_score import TrialScore, Yardstick
 from sldo.search.laws.finding import Finding, followed_by
@@ -43,10 +43,13 @@ class Attempt(NamedTuple):
         seen = snapshots.first(spans[0].start + 1)
         usual = climatology(seen)
         with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
-            by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, spans, _STARTS))
-            fit = self.fit
+            made, fit = {}, self.fit
             if self.found.early:
-                fit = fit._replace(model=replace(fit.model, held_out=score(dynamics, snapshots, spans)), skill=by_lead)
+                made = {span.start: list(forecast_span(dynamics, snapshots, span)[1]) for span in spans}
+            by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, spans, _STARTS), made=made)
+            if self.found.early:
+                held_out = score(dynamics, snapshots, spans, made)
+                fit = fit._replace(model=replace(fit.model, held_out=held_out), skill=by_lead)
         return self._replace(fit=fit, score=Yardstick(seen, usual).score(by_lead), leads=len(by_lead.starts))
 
 

@@ -1,6 +1,6 @@
 """How well a model forecasts a span of the data, beside the forecast that nothing changes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 
 import numpy as np
@@ -9,6 +9,8 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.given import Given, driven_over, interpolated
 from sldo.dynamics.learned import Dynamics, Score
 from sldo.search.judging.metrics import compare
+
+Made = Mapping[int, list[np.ndarray]]  # forecasts that need not be made again, by the snapshot that each starts from
 
 
 def forecast_span(
@@ -50,11 +52,15 @@ def persistence(dynamics: Dynamics, held: np.ndarray, true: np.ndarray) -> Itera
     return (np.where(held, snapshot, kept) for snapshot in true)
 
 
-def score(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice]) -> Score:
+def score(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice], made: Made | None = None) -> Score:
     totals, held = [], snapshots.layout.grid.held()
     for span in with_history(dynamics, snapshots, spans):
         true = snapshots.values[span]
-        forecasts = (forecast_span(dynamics, snapshots, span)[1], persistence(dynamics, held, true))
+        if made and span.start in made:
+            forecast = iter(made[span.start])
+        else:
+            forecast = forecast_span(dynamics, snapshots, span)[1]
+        forecasts = (forecast, persistence(dynamics, held, true))
         totals.append([compare(forecast, true, snapshots.layout.error_weights).total for forecast in forecasts])
     with np.errstate(over="ignore"):
         return Score(*np.sqrt(np.mean(np.square(totals), axis=0)).tolist())

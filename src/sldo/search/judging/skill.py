@@ -14,7 +14,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import Climatology, climatology
 from sldo.dynamics.learned import Dynamics, Learned
 from sldo.errors import SldoError, require_count
-from sldo.search.judging.scoring import forecast_span, persistence
+from sldo.search.judging.scoring import Made, forecast_span, persistence
 from sldo.system.limits import require_work
 from sldo.system.progress import progress
 from sldo.system.sampling import spread_over
@@ -64,6 +64,7 @@ def skill(
     snapshots: Snapshots,
     forecasts: Sequence[slice],
     by_run: Sequence[Dynamics] = (),
+    made: Made | None = None,
 ) -> Skill:
     """Each forecast starts from the first snapshot of its slice. All three forecasters are told the fixed edges.
 
@@ -78,9 +79,13 @@ def skill(
     for one in progress(forecasts, len(forecasts), "scoring"):
         true = snapshots.values[one]
         climate = (np.where(held, row, usual.at(time)) for row, time in zip(true, times[one], strict=True))
+        if made and one.start in made:
+            forecast = iter(made[one.start][: len(true)])
+        else:
+            forecast = forecast_span(by_run[run_of[one.start]] if by_run else dynamics, snapshots, one, "", covered)[1]
         series = zip(
             true,
-            forecast_span(by_run[run_of[one.start]] if by_run else dynamics, snapshots, one, "", covered)[1],
+            forecast,
             persistence(dynamics, held, true),
             climate,
             strict=True,
