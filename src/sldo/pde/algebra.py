@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any
 
 from sldo.pde.formula.one_variable import slope_of
-from sldo.pde.terms import SIGNAL, Factor, Orders, Piece, Product, Term, collected, plus
+from sldo.pde.terms import SIGNAL, Factor, Orders, Piece, Product, Term, plus
 
 Expression = Any
 
@@ -84,10 +84,6 @@ def multiplied_out(term: Term) -> Term:
     """`carried_out`, as a term."""
     none = next((tuple(0 for _ in piece.orders) for piece in term), ())
     return {Piece(equation, none, factors): weight for (equation, factors), weight in carried_out(term).items()}
-
-
-def as_term(expression: Expression, equation: int, orders: Orders) -> Term:
-    return collected((Piece(equation, orders, factors), weight) for factors, weight in products(expression).items())
 
 
 def integrates_to_zero(density: dict[Product, float], size: float) -> bool:
