@@ -7,7 +7,7 @@ import pytest
 from equations import solved, with_noise
 
 import sldo
-from benchmarks.imperfect import KINDS
+from benchmarks.imperfect import KINDS, cases, outcome
 from sldo.errors import Advice
 from sldo.pde.finding.time_rows import time_rows
 from sldo.pde.imperfect.filling import fillings
@@ -24,6 +24,12 @@ def test_each_kind_gives_the_true_terms_with_true_errors(kind):
     assert all(abs(found["u"][term] - true[term]) < 4 * found.errors["u"][term] + 1e-6 for term in true)
     assert "noise" not in kind or 0.6 < model.misfit < 1.4
     assert any("far from all their neighbours" in str(own.message) for own in caught) == ("wild" in kind)
+
+
+def test_wild_values_beside_one_another_on_a_clean_rod():
+    rod, true = cases()[3]
+    with pytest.warns(sldo.SldoWarning, match="far from all their neighbours"):
+        assert outcome(KINDS["0.5% wild values"](rod, np.random.default_rng(0)), true) == "right"
 
 
 def test_where_no_equation_passes_the_records_faults_are_named():

@@ -19,6 +19,7 @@ from sldo.pde.terms import Factor, Piece, plus
 _FITS = 1.25  # a misfit of the weak form that needs no further term, plus so many of its own standard deviations:
 _CHANCE = 4.0
 _OF_A_PROFILE = 2.0  # plain terms, times the root of the number of its functions
+_OF_A_DAMPED_WAVE = 3  # terms, and one more for each axis
 _FAINT = 0.01  # of the rate of change: where the fit of a further term starts
 _SMALL = 0.05  # of the rate of change
 _FURTHER_ORDERS = 3.0  # times a solver's leading error: the most that the rest of it adds, at a wall above all
@@ -57,6 +58,14 @@ class Proposal:
     @property
     def is_a_time_derivative(self) -> bool:
         return any(pick.is_a_time_derivative for pick in self.picks)
+
+    @property
+    def is_a_long_imitation(self) -> bool:
+        """Under noise, the time derivative of a law for u_t passes sooner. Then it has more terms than a damped
+        wave."""
+        most = _OF_A_DAMPED_WAVE + len(self.record.box.axes)
+        is_noisy = self.record.noise.max() > TOLERATED
+        return bool(is_noisy) and any(pick.is_a_time_derivative and len(pick.terms) > most for pick in self.picks)
 
     @property
     def price(self) -> float:

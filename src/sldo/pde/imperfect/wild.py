@@ -14,7 +14,7 @@ _SUSPECT = 4.0  # times the usual size of a difference
 _SHARP = 0.8  # of its size: what it changes by from one place to the next
 _FAR = 8.0  # times that, and times what the neighbours disagree by
 _FORETOLD = 0.25  # of the usual miss: a set that comes so near shows a sharp peak, which the others cannot follow
-_NO_PEAK = 0.1  # of the values' range: with a larger miss, such a set only holds another wild value
+_NO_PEAK = 100.0  # times the disagreement: where most sets agree so well, that set only holds another wild value
 _ROUNDING = 1e-5  # of the values' range
 _ENOUGH, _GROSS = 5, 0.02  # sets: fewer may agree by chance, so the value must then be off by so much of the range
 
@@ -32,7 +32,7 @@ def wild_values(run: np.ndarray, places: Sequence[np.ndarray]) -> np.ndarray:
         disagreement = np.ma.median(np.abs(misses - miss), axis=0)
         wild = np.abs(miss) > np.maximum(_FAR * np.maximum(disagreement, usual), _GROSS * span * (count < _ENOUGH))
         wild &= (np.abs(misses / gains).max(axis=0) > _FAR * usual) & (count > 1)
-        wild &= (np.abs(misses).min(axis=0) > _FORETOLD * np.abs(miss)) | (np.abs(miss) > _NO_PEAK * span)
+        wild &= (np.abs(misses).min(axis=0) > _FORETOLD * np.abs(miss)) | (np.abs(miss) > _NO_PEAK * disagreement)
         found.append(suspects[wild.filled(False)] + slab.start * run[0].size)
     return np.concatenate(found)
 

@@ -87,7 +87,8 @@ def _needs_no_contest(attempt: Attempt) -> bool:
         return True
     if _is_the_whole_answer(attempt):
         return found.is_noisy or score.exact
-    return found.is_noisy and CLEARLY_BETTER * score.error < found.noise
+    # An error far under the noise shows that it is none.
+    return found.noise / 2 < score.error < found.noise / CLEARLY_BETTER
 
 
 def _is_the_whole_answer(attempt: Attempt) -> bool:

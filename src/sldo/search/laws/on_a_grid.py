@@ -47,7 +47,9 @@ class Tried(NamedTuple):
     def passes(self) -> bool:
         """With a free rate of change, the filter may follow the readings under any law for u_tt at all."""
         evidence = self.trial.evidence
-        return evidence.leaves_only_noise and (evidence.shows_a_law or self.proposal.law.time_order == 1)
+        if self.proposal.law.time_order == 1:
+            return evidence.leaves_only_noise
+        return evidence.leaves_only_noise and evidence.shows_a_law and not self.proposal.is_a_long_imitation
 
     @property
     def leaves_less_than_the_noise(self) -> bool:
