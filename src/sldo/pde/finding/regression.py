@@ -11,9 +11,8 @@ from sldo.pde.finding.table import Table
 from sldo.pde.judge.verdict import TOLERATED
 from sldo.pde.terms import Term
 
-_LEVELS = np.geomspace(
-    3e-5, TOLERATED, 8
-)  # of errors that are no noise, over the rate of change: the least that accounts for the residual is used
+# Of errors that are no noise, over the rate of change. The least that accounts for the residual is used.
+_LEVELS = np.geomspace(3e-5, TOLERATED, 8)
 _ACCOUNTED = 1.15  # the misfit at which it does
 _REWEIGHTINGS = 2  # the weights follow from the coefficients, and hardly move after that
 

@@ -11,9 +11,8 @@ NO_EQUATION = "No equation explains these data"
 
 class Finding(NamedTuple):
     model: Learned
-    early: (
-        Learned | None
-    )  # the same terms, fitted without the end of each run; None if the model has its own such errors
+    # The same terms, fitted without the end of each run. None if the model already has its held-out errors.
+    early: Learned | None
     snapshots: Snapshots  # with the boundary that was found
     noise: float  # as a share of the spread, in the field that has most
     is_noisy: bool  # or else they are a simulation's

@@ -73,7 +73,7 @@ class OnABox(_Marching):
         tracks = Tracks.of(law.givens, given, plain, snapshots.layout.grid.space, float(piece.elapsed[-1]))
         history = self._history(sample, piece, readings)
         system = tracks.split(law.system(law.centres, len(plain.lines)))
-        self._on_the_box = self.scheme = Scheme(system, bases, tracks, history)
+        self.scheme = Scheme(system, bases, tracks, history)
 
     def _walls(self, readings: np.ndarray) -> np.ndarray:
         """From snapshots × members × fields × the axes, to snapshots × a state."""

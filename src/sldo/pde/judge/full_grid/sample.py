@@ -132,10 +132,8 @@ class Sample:
         """The times and the readings of a few more snapshots on both sides, and where the piece lies among them."""
         record, which = self.record, piece.snapshots
         run = next(run for run in record.snapshots.runs() if run.start <= which.start < run.stop)
-        first, stop = (
-            max(run.start + (which.start > run.start), which.start - _AROUND),
-            min(run.stop, which.stop + _AROUND),
-        )
+        first = max(run.start + (which.start > run.start), which.start - _AROUND)
+        stop = min(run.stop, which.stop + _AROUND)
         elapsed = np.append(0, np.cumsum(record.snapshots.steps[first : stop - 1]))
         inner = slice(which.start - first, which.stop - first)
         return elapsed - elapsed[inner.start], record.states(slice(first, stop)).swapaxes(0, 1), inner
