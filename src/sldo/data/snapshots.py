@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
     from sldo.data.inputs import Known
 
+_UNEVEN = 1.001  # the longest step over the shortest
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshots:
@@ -31,6 +33,10 @@ class Snapshots:
     @property
     def dt(self) -> float:
         return typical_step(self.steps)
+
+    @property
+    def has_uneven_times(self) -> bool:
+        return bool(np.nanmax(self.steps) > _UNEVEN * np.nanmin(self.steps))
 
     @property
     def longest_run(self) -> int:

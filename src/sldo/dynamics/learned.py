@@ -1,7 +1,7 @@
 """What every kind of model has. Forecasting, scoring, plots and files need no more than this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 EXPLAINS = "explains"
 APPROXIMATES = "approximates"
 NONE = "none"
+
+
+def headed(heading: str, lines: Iterable[str]) -> Iterator[str]:
+    """A part of a report, with its heading beside the first line."""
+    return (f"{'' if k else heading:10}{line}" for k, line in enumerate(lines))
 
 
 class Score(NamedTuple):

@@ -34,12 +34,12 @@ _DIFFERENCES = 6  # in time, of the finest modes: what is left is noise
 _MODES_FOR_THE_NOISE = 256  # with some dozens of snapshots, they give its size to 1%
 _FAINTEST = 1e-11  # of a field: a weaker mode is taken for rounding
 _SINGLE_PRECISION = 1e-5  # of a field: what rounding to it may add up to
-_CHANCE = 6.0  # standard deviations: noise alone raises no mode's mean power by so many
+CHANCE = 6.0  # standard deviations: noise alone raises no mode's mean power by so many
 _LONG_STEP, _STEPS_AROUND = 4.5, 11  # times the median of so many: a longer one ends a stretch
 _PIECES, _SAMPLED_VALUES, _IN_A_ROW = 4, 4e5, 40  # that show the noise's texture; and snapshots in a piece, at least
 _FRONT, _SLIGHT = 10.0, 1e-4  # times the variance at most points; and of a field, noise that no front need explain
 _FAST_START = 30.0  # times the usual fourth difference in time
-_MARGIN = 1.25  # times the finest mode that is seen: just beyond it, modes still add up to something
+MARGIN = 1.25  # times the finest mode that is seen: just beyond it, modes still add up to something
 TOO_SHORT = (
     f"An equation needs {SHORTEST} snapshots in a row, with no gaps that are too wide to fill. "
     "Give more, or use a method that fits stencils, such as bounded or energy."
@@ -64,6 +64,11 @@ def box_of(layout: Layout) -> Box:
             f"{_LEAST_POINTS[False]} between walls. Use a finer grid, or a method that fits stencils."
         )
     return Box(axes)
+
+
+def power_by_chance(count: float) -> float:
+    """By how much noise alone may raise a mode's mean power over so many snapshots, as a share of its own."""
+    return CHANCE * (1 / math.sqrt(count) + 2 / count)
 
 
 def ring_of(layout: Layout) -> Ring:
@@ -148,7 +153,7 @@ class Record:
 
     @cached_property
     def stretches(self) -> list[slice]:
-        """Of snapshots that follow one another with no long break."""
+        """Of snapshots that follow one another with no long break. A record that has none cannot be searched."""
         found = []
         for whole in self.snapshots.runs():
             run = slice(min(whole.start + self.skipped, whole.stop - 1), whole.stop)
@@ -157,8 +162,6 @@ class Record:
             for first, stop in pairwise([run.start, *breaks.tolist(), run.stop]):
                 cuts = np.linspace(first, stop, (stop - first - 1) // _LONGEST + 2).astype(int).tolist()
                 found += [slice(*ends) for ends in pairwise(cuts) if ends[1] - ends[0] >= SHORTEST]
-        if not found:
-            raise SldoError(TOO_SHORT)
         return found
 
     @cached_property
@@ -172,7 +175,8 @@ class Record:
         states = self.states(slice(stretch.start, stretch.start + min(_IN_A_ROW, stretch.stop - stretch.start)))
         roughness = np.square(np.diff(states, 4, axis=1)).swapaxes(0, 1).reshape(states.shape[1] - 4, -1).mean(axis=1)
         skipped = int(np.cumprod(roughness[: len(roughness) // 3] > _FAST_START**2 * np.median(roughness)).sum())
-        return replace(self, skipped=skipped) if skipped and not self.skipped else None
+        later = replace(self, skipped=skipped)
+        return later if skipped and not self.skipped and later.stretches else None
 
     @property
     def is_resolved(self) -> bool:
@@ -308,9 +312,7 @@ class Record:
     def band(self) -> np.ndarray:
         """The modes that are kept: an ellipse round those that stand above the noise. The rest hold only noise."""
         count, numbers = len(self.used) * self.space.counts.max() / 2 / self.lasting, np.abs(self.space.numbers)
-        seen = (self.power / self.mode_noise[:, None]).max(axis=0) > 1 + _CHANCE / math.sqrt(
-            count
-        ) + 2 * _CHANCE / count
+        seen = (self.power / self.mode_noise[:, None]).max(axis=0) > 1 + power_by_chance(count)
         reach = numbers[:, seen].max(axis=1, initial=0)[:, None] + 1.0
         radii = np.linalg.norm(numbers / reach, axis=0)
-        return np.flatnonzero(radii <= _MARGIN * radii[seen].max(initial=1))
+        return np.flatnonzero(radii <= MARGIN * radii[seen].max(initial=1))

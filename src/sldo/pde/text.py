@@ -99,10 +99,10 @@ def _equation(law: Law, layout: Layout, with_fields: bool) -> Equation:
             )
     lines = [f"{name}_{TIME * law.time_order} = {sum_text(printed[name], _digits(law))}" for name in names]
     lines += [*remarks, *_remarks({factor for _, factors in coefficients for factor in factors}, layout)]
-    lines += [
-        "  The mean over space is taken out of the right side: in these data, that mean never changes."
-    ] * law.held_mean
-    lines += ["  Slight terms that a solver's error accounts for are left out. The misfit is with them."] * law.trimmed
+    if law.held_mean:
+        lines.append("  The mean over space is taken out of the right side: in these data, that mean never changes.")
+    if law.trimmed:
+        lines.append("  Slight terms that a solver's error accounts for are left out.")
     walls: dict[str, dict[str, tuple[str, str]]] = {name: {} for name in names}
     for dim, ends in zip(dims, law.walls, strict=False):
         lines += walls_in_words(ends, dim, names) if ends and law.terms else ()

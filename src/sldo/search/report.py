@@ -1,21 +1,17 @@
 """The report of a fit: what was read, what was chosen, and how well the model does."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.equation import Rung
-from sldo.dynamics.learned import Learned
+from sldo.dynamics.learned import Learned, headed
 from sldo.search.choose_and_fit import Outcome
 from sldo.search.judging.skill import table
 
 ON_A_TRIAL = "a trial fit's forecast of the last fifth"
 _SHOWN_LEADS, _SHOWN_RIVALS = 4, 3
-
-
-def headed(heading: str, lines: Iterable[str]) -> Iterator[str]:
-    return (f"{'' if k else heading:10}{line}" for k, line in enumerate(lines))
 
 
 def answer(model: Learned, why_no_equation: str = "") -> Iterator[str]:
@@ -25,7 +21,7 @@ def answer(model: Learned, why_no_equation: str = "") -> Iterator[str]:
 
 def report(fit: Outcome, training: Snapshots, held_out_on: str = ON_A_TRIAL) -> Iterator[str]:
     model, layout = fit.model, training.layout
-    uneven = ", unevenly" if np.nanmax(training.steps) > 1.001 * np.nanmin(training.steps) else ""
+    uneven = ", unevenly" if training.has_uneven_times else ""
     yield f"Data      {layout.name}: {len(training.values)} snapshots {model.dt:.6g}{layout.clock.unit} apart{uneven}"
     yield f"Grid      {layout.grid}"
     yield f"Model     {model.description()}"

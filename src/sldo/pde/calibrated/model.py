@@ -11,7 +11,7 @@ from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.certificate import Certificate
 from sldo.dynamics.equation import Equation
-from sldo.dynamics.learned import NONE, Learned
+from sldo.dynamics.learned import NONE, Learned, headed
 from sldo.errors import warn
 from sldo.pde.calibrated.certificate import certificate_of
 from sldo.pde.calibrated.dynamics import LawDynamics, with_walls_marked
@@ -131,8 +131,7 @@ class CalibratedLaw(Learned):
         return ["An equation that explains the data.", lines[0]] if self.explains else self.failure.splitlines()
 
     def fit_remarks(self, training: Snapshots) -> Iterator[str]:
-        flaws = flaws_in_words(self.outcome, self.layout, self.setup)
-        return (f"{'' if k else 'Sensors':10}{line}" for k, line in enumerate(flaws))
+        return headed("Sensors", flaws_in_words(self.outcome, self.layout, self.setup))
 
     def __repr__(self) -> str:
         return f"<sldo.Model {self.description()}; verdict {self.verdict}>"

@@ -1,13 +1,12 @@
 """A few powers of a field can stand in for a function that is not offered. Then further powers fit better."""
 
 import math
-from itertools import product
 
 import numpy as np
 
 from sldo.pde.finding.picks import Pick
 from sldo.pde.finding.products import Products
-from sldo.pde.finding.regression import TOLERATED, Regression
+from sldo.pde.finding.regression import Regression
 from sldo.pde.finding.selection import term_price
 from sldo.pde.finding.table import Table
 from sldo.pde.terms import Factor, Piece, Term
@@ -28,17 +27,6 @@ def stand_in_for_a_function(pick: Pick) -> bool:
     gain = short.freedoms * math.log((short.misfit(before, level) + slack) / (long.misfit(after, level) + slack))
     sizes = np.linalg.norm(short.columns, axis=(0, 1))
     return bool(gain > _PRICES * price and np.abs(after[:count] - before) @ sizes[:-1] > _MOVED * sizes[-1])
-
-
-def misfit_with_any_function(pick: Pick) -> float:
-    """With every power of each field beside its terms."""
-    fields = [field for (field,) in pick.regression.table.products.fields]
-    pieces = (
-        Piece(equation, field.orders, (field,) * power)
-        for equation, field, power in product(pick.regression.equations, fields, range(_HIGHEST_POWER + 1))
-    )
-    long = _without_and_with(pick, [{piece: 1.0} for piece in pieces] + _further_powers(pick.terms))[1]
-    return long.misfit(long.solved(TOLERATED))
 
 
 def _without_and_with(pick: Pick, powers: list[Term]) -> tuple[Regression, Regression]:

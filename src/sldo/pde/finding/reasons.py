@@ -2,22 +2,20 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from sldo.data.coordinates import uneven_axes
+from sldo.data.snapshots import Snapshots
 from sldo.pde.record import Record
 
-_UNEVEN = 1.01  # the longest step over the shortest
 _FAR_APART = 0.5  # of the fields' spread: a change from one snapshot to the next
 
 
-def imperfections(record: Record, steps: np.ndarray, change: float) -> Iterator[str]:
+def imperfections(record: Record, data: Snapshots, change: float) -> Iterator[str]:
     wild, filled, left_out, _ = record.repairs
     if wild:
         yield "wild values"
     if (filled or left_out) and (not wild or filled * record.snapshots.values.size > wild):  # they leave gaps too
         yield "gaps"
-    if np.nanmax(steps) > _UNEVEN * np.nanmin(steps):
+    if data.has_uneven_times:
         yield "uneven times"
     if uneven_axes(record.snapshots.layout):
         yield "an uneven grid"
@@ -33,10 +31,9 @@ def imperfections(record: Record, steps: np.ndarray, change: float) -> Iterator[
         yield "a front or a jump that is too sharp for the grid"
 
 
-def possible_reasons(record: Record, steps: np.ndarray, change: float) -> str:
-    """`steps` are those of the data, before any snapshot was left out. In a usual one the fields `change` by so many
-    spreads."""
-    if not (found := list(imperfections(record, steps, change))):
+def possible_reasons(record: Record, data: Snapshots, change: float) -> str:
+    """`data` still have every snapshot. In a usual step the fields `change` by so many spreads."""
+    if not (found := list(imperfections(record, data, change))):
         return ""
     listed = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
     return f"The record has {listed}, which may be the reason."

@@ -42,16 +42,16 @@ MOST_TERMS = 5  # for each field
 
 _LEFT_OUT = (0.0, 0.05)  # of the changes, in each sketch that is matched
 _FIRST_TERMS = 3  # for each field, in a first set
-_FIRST_SETS = 2
-_EARLY_KNOTS = 7
+_FIRST_SETS = 2  # that are fitted; the others were only solved
+_EARLY_KNOTS = 7  # of the record's beginning, in which a poor law has not yet strayed far
 # Of the spread. Sensors' gains and places are seldom known better, so a term that mends less may only be mending them.
 _OF_SENSORS = 0.03
-_SAMPLED_KNOTS = 200
+_SAMPLED_KNOTS = 200  # in all the stretches that the search reads; only the last fit reads the rest
 _MOST_STEPS = 12  # of a rough solution, for each knot: wrong laws are often hard to solve
 _HOPELESS = 0.5  # of the spread: what the best law leaves
-_ROUGH_ROUNDS = 6
-_ROUNDS = 3
-_CLIMBS = 5
+_ROUGH_ROUNDS = 6  # Gauss-Newton steps of plain least squares
+_ROUNDS = 3  # and of a fit with the sensors' flaws, which starts near its end
+_CLIMBS = 5  # times that the linear picture is drawn anew
 _BEAM = 6  # sets of each size that the linear picture ranks
 _MOST_FORETOLD = 0.05  # of the residual's square: the least that the picture is trusted to leave
 _FINALISTS = 2  # sets of each size

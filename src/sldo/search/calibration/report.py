@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 from sldo.data.derivatives import axis_names
-from sldo.dynamics.learned import NONE
+from sldo.dynamics.learned import NONE, headed
 from sldo.pde.calibrated.model import CalibratedLaw
 from sldo.pde.calibrated.text import estimate_in_words, flaws_in_words
 from sldo.pde.judge.measured.readings import axes_with_extent
-from sldo.search.report import headed
 
 
 def report(model: CalibratedLaw) -> Iterator[str]:

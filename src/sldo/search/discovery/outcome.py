@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.learned import headed
 from sldo.errors import Advice, warn
 from sldo.fitting.settings import Settings
 from sldo.operators.terms import QUADRATIC
@@ -18,7 +19,7 @@ from sldo.search.doubts.advice import NO_SKILL
 from sldo.search.doubts.misreadings import signs_of_misreading, warn_of_misreading, what_was_read
 from sldo.search.equation import advise_on_equation
 from sldo.search.laws.finding import followed_by
-from sldo.search.report import answer, headed
+from sldo.search.report import answer
 
 _RUNNERS_UP = 3
 

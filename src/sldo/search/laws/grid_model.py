@@ -10,7 +10,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.equation import Rung
 from sldo.dynamics.learned import APPROXIMATES, EXPLAINS
-from sldo.errors import Advice, SldoError, SldoWarning
+from sldo.errors import Advice, SldoWarning
 from sldo.pde.finding.reasons import possible_reasons
 from sldo.pde.found import FoundEquation
 from sldo.pde.judge.full_grid.trial import held_out_errors
@@ -47,7 +47,7 @@ def found_on_a_grid(snapshots: Snapshots, records: list[Record], settings: Equat
     snapshots = replace(snapshots, layout=with_walls(record.snapshots, law.walls).layout)
     failure = ""
     if verdict != EXPLAINS:
-        reasons = possible_reasons(record, snapshots.steps, trial.sample.change)
+        reasons = possible_reasons(record, snapshots, trial.sample.change)
         failure = followed_by(f"{NO_EQUATION}: {_why_not(search, verdict, held_out())}", reasons)
     warnings = []
     if (wild := record.repairs.wild) and not failure:
@@ -121,10 +121,9 @@ def _runs_that_disagree(search: GridSearch) -> str:
         alone = Record(
             snapshots.only(run, snapshots.steps[run.start : run.stop - 1]), record.repairs._replace(gaps=gaps)
         )
-        try:
-            found = GridSearch([alone], settings, np.ones(run.stop - run.start, bool), search.tick).best_with_constants
-        except SldoError:  # it is too short
+        if not alone.stretches:
             continue
+        found = GridSearch([alone], settings, np.ones(run.stop - run.start, bool), search.tick).best_with_constants
         if not (found.passes and found.trial.evidence.shows_a_law):
             return ""
         law = found.proposal.law

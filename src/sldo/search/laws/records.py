@@ -16,7 +16,7 @@ def records_of(snapshots: Snapshots, may_join: bool) -> tuple[Snapshots, list[Re
         raise SldoError(TOO_SHORT)
     if whole is not snapshots:
         usable = _on_boxes(joined_or_not(whole) if may_join else [whole])
-    records = [Record(own, repairs._replace(wild=wild)) for own in usable]
+    records = [Record(option, repairs._replace(wild=wild)) for option in usable]
     if not records[0].stretches:
         raise SldoError(TOO_SHORT)
     return snapshots, records
@@ -24,10 +24,10 @@ def records_of(snapshots: Snapshots, may_join: bool) -> tuple[Snapshots, list[Re
 
 def _on_boxes(options: list[Snapshots]) -> list[Snapshots]:
     usable, refusals = [], []
-    for own in options:
+    for option in options:
         try:
-            box_of(own.layout)
-            usable.append(own)
+            box_of(option.layout)
+            usable.append(option)
         except SldoError as refusal:
             refusals.append(refusal)
     if not usable:

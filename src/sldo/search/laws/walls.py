@@ -31,13 +31,16 @@ def with_the_best_walls(trial: Trial, by_trials: bool, of_any_kind: bool = False
     options = sides_to_try(record, trial.law)
     chosen = {place: sides[0] for place, sides in options.items()}
     best = between(chosen)
-    for place, sides in options.items() if by_trials else ():
-        for side in sides[1:]:
-            other = between(chosen | {place: side})
-            if other.gain_over(best) > _LIKELIER:
-                chosen[place], best = side, other
-    for (axis, end), side in chosen.items() if of_any_kind else ():
-        space = record.snapshots.layout.grid.space
+    if by_trials:
+        for place, sides in options.items():
+            for side in sides[1:]:
+                other = between(chosen | {place: side})
+                if other.gain_over(best) > _LIKELIER:
+                    chosen[place], best = side, other
+    if not of_any_kind:
+        return best
+    space = record.snapshots.layout.grid.space
+    for (axis, end), side in chosen.items():
         is_open = space.ends(space.dims.index(dims_of(record.snapshots.layout)[axis]))[end] == "open"
         if is_open and not best.evidence.leaves_only_noise and (other_side := of_the_other_kind(side)):
             other = between(chosen | {(axis, end): other_side})

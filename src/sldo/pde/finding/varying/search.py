@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sldo.pde.finding.further_powers import misfit_with_any_function, stand_in_for_a_function
 from sldo.pde.finding.offers import Shelf, in_states
 from sldo.pde.finding.picks import Pick
 from sldo.pde.finding.products import Products
@@ -14,14 +13,13 @@ from sldo.pde.finding.regression import TOLERATED, Regression
 from sldo.pde.finding.search import Form
 from sldo.pde.finding.table import Table
 from sldo.pde.finding.varying.assembly import CLEARANCE, FieldFit, assembled, coefficients_of, misfit_of, refitted
-from sldo.pde.finding.varying.columns import Columns, carriers_among, in_place_of_the_mark, unmarked
+from sldo.pde.finding.varying.columns import Columns, carriers_among, unmarked
 from sldo.pde.finding.varying.selection import Choice, Fit, Groups, Problem, choices, thinned
 from sldo.pde.law import Law
 from sldo.system.progress import Tick
 
 _MOST_STEPS = 4  # each adds a profile or a frequency
 _LEAST_GAINS = (1.25, 2.0)  # times less misfit: the search ends after one step that gains less, or two
-_CUT_TO = 0.03  # of what constants leave, noise apart: profiles can imitate any slight error nearly so well
 _SMALL = 0.2  # of the rate of change
 _HOPEFUL = 5.0  # times the limit: the weights of the constant equation may be off by so much
 
@@ -49,8 +47,6 @@ def with_profiles(form: Form, tick: Tick) -> Proposal | None:
     if not any(own.fit.groups for own in fields):
         return None
     law, picks = assembled(fields, table)
-    if any(pick.is_a_time_derivative for pick in picks):
-        return None
     if all(factor.is_given for term in law.terms for piece in term for factor in piece.factors):
         return None  # any record that repeats itself obeys such an equation
     if record.box.has_walls and (highest := _highest_order(law)) < record.highest_at_walls:
@@ -58,19 +54,15 @@ def with_profiles(form: Form, tick: Tick) -> Proposal | None:
         table = Table(Products(nearer, [], table.products.most), [], order, False, clearance=CLEARANCE)
         fields = [refitted(*pair, resized=True) for pair in zip(fields, assembled(fields, table)[1], strict=True)]
         law, picks = assembled(fields, table)
-    misfit = max(misfit_of(field, pick) for field, pick in zip(fields, picks, strict=True))
-    early, trial = assembled(fields, table, training)[1], law
+    early, early_law = assembled(fields, table, training)[1], law
     if len(early[0].regression.table.values):
-        # Enough profiles can imitate what a field that was not recorded does, but not what it goes on to do.
-        trial, later = assembled(tried := [refitted(*pair) for pair in zip(fields, early, strict=True)], table)
-        if max(misfit, *map(misfit_of, tried, later)) > limit_for(picks):
-            return None
+        early_law = assembled([refitted(*pair) for pair in zip(fields, early, strict=True)], table)[0]
     uncertainty = max(
         float(np.linalg.norm(scatter) / np.linalg.norm(own))
         for field in fields
         for own, scatter in zip(field.fit.amounts[1:], field.fit.scatter[1:], strict=True)
     )
-    return Proposal(law, picks, form.record, uncertainty, training, early_law=trial)
+    return Proposal(law, picks, form.record, uncertainty, training, early_law=early_law)
 
 
 def _highest_order(law: Law) -> int:
@@ -132,18 +124,9 @@ def _varied(pick: Pick, shelf: Shelf, tick: Tick) -> FieldFit | None:
             field, whole = pruned(
                 thinned(problem, problem.resized(field.fit.groups, choice.constants)[1], shelf), level
             )
-            if misfit_of(field, whole, TOLERATED * min(1, _CUT_TO * math.sqrt(pick.misfit))) <= limit:
-                return None if _has_another_cause(field, whole, limit) else field
+            if misfit_of(field, whole, TOLERATED) <= limit:
+                return field
         gains, before = [*gains, before / misfit], misfit
         if gains[-1] < _LEAST_GAINS[0] or (len(gains) > 1 and max(gains[-2:]) < _LEAST_GAINS[1]):
             break
     return None
-
-
-def _has_another_cause(field: FieldFit, whole: Pick, limit: float) -> bool:
-    """Whether a function that is not offered would do in place of the profiles, or is imitated beside them."""
-    table, pick = whole.regression.table, field.pick
-    terms = [term for group in field.fit.groups if (term := in_place_of_the_mark(field.carriers[group.carrier], []))]
-    columns = [*pick.columns, *(in_states(term, table.products.record, pick.centred) for term in terms)]
-    constant = replace(pick, terms=[*pick.terms, *terms], columns=columns)
-    return misfit_with_any_function(constant) <= limit or stand_in_for_a_function(whole)

@@ -21,11 +21,10 @@ from sldo.pde.judge.full_grid.marching import Marching, marching, size_of
 from sldo.pde.judge.full_grid.sample import Piece, Sample
 from sldo.pde.judge.verdict import TOLERATED
 from sldo.pde.law import Law
+from sldo.pde.record import CHANCE, MARGIN, power_by_chance
 from sldo.pde.solver.stepping import Diverged
 
 _FAINTEST = 1e-16  # the variance of a mode's noise, where the data have none
-_CHANCE = 6.0  # standard deviations: noise alone raises no mode's mean power by so many
-_MARGIN = 1.25  # times the finest mode that stands above the noise: beyond it the law is left to itself
 _AMPLE = 4.0  # times a mode's power, as its prior variance: the draws cannot show the bias of a tight one
 _MOST_FORGETTING = 0.5  # in one step
 _OF_A_RATE = 4.0  # times slower for u_tt, where the filter would otherwise follow any trend
@@ -57,12 +56,12 @@ class _Gains:
         powers = self._by_mode(np.abs(amounts - march.at_rest(amounts)) ** 2)
         changes = self._by_mode(np.abs(np.diff(amounts, axis=1)) ** 2).mean(axis=0)
         self._noise = np.tile(sample.record.mode_noise + _FAINTEST, (len(changes), 1))
-        signal = np.maximum(powers.mean(axis=0) - self._noise, powers[0] - _CHANCE * self._noise)
+        signal = np.maximum(powers.mean(axis=0) - self._noise, powers[0] - CHANCE * self._noise)
         signal = np.maximum(signal, self._noise / math.sqrt(len(powers)))
         fineness, free = self._by_mode(march.fineness)[0], self._by_mode(march.free)[0]
         count = len(powers) / sample.record.lasting
-        seen = free & (signal > _CHANCE * (1 / math.sqrt(count) + 2 / count) * self._noise)
-        followed = free & (fineness <= _MARGIN * fineness[seen].max(initial=0) + 2 / max(self._shape))
+        seen = free & (signal > power_by_chance(count) * self._noise)
+        followed = free & (fineness <= MARGIN * fineness[seen].max(initial=0) + 2 / max(self._shape))
         self.strong = (signal > _STRONG * self._noise).T.reshape(march.free.shape)
         forgetting = min(_MOST_FORGETTING, sample.change) / (_OF_A_RATE if components > self._fields else 1)
         wandering = forgetting**2 * np.minimum(self._noise, signal) + TOLERATED**2 * changes
