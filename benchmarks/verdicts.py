@@ -3,41 +3,24 @@
 python -m benchmarks.verdicts [lawless] [true] [sensors] [speed]    # the last needs the clone's history
 """
 
-import os
-import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 import warnings
 from collections import Counter
-from io import BytesIO
 from multiprocessing import Pool
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 import sldo
 from benchmarks.equations import CASES, solved
+from benchmarks.release import RELEASE, worker
 from benchmarks.timing import report
 from tests.experiments import TERMS, measured, truth_of
 from tests.lawless import KINDS, lawless
 
 SEEDS = range(5)
 LEVELS = (0.03, 0.1, 0.3)
-RELEASE = "11bfda0"
-ROOT = Path(__file__).parents[1]
-
-# It answers each file's name with the seconds that `discover` took.
-_TIMER = """
-import sys, time, warnings, sldo, xarray
-warnings.simplefilter("ignore")
-for path in sys.stdin:
-    data, started = xarray.load_dataset(path.strip()), time.process_time()
-    sldo.discover(data, quiet=True)
-    print(time.process_time() - started, flush=True)
-"""
 
 
 def _noisy(data: xr.Dataset, level: float, seed: int) -> xr.Dataset:
@@ -97,35 +80,17 @@ def sensors() -> None:
     report("Seconds", f"{np.median(seconds):.1f} in the median, {seconds.max():.1f} at most", "15", seconds.max() <= 15)
 
 
-def _timer(source: Path) -> subprocess.Popen[str]:
-    environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
-    pipe = subprocess.PIPE
-    return subprocess.Popen([sys.executable, "-c", _TIMER], stdin=pipe, stdout=pipe, text=True, env=environment)
-
-
-def _seconds(timer: subprocess.Popen[str], path: Path) -> float:
-    assert timer.stdin and timer.stdout
-    print(path, file=timer.stdin, flush=True)
-    return float(timer.stdout.readline())
-
-
 def speed() -> None:
     """The two take turns, so that both meet the same load."""
-    archive = subprocess.run(["git", "archive", RELEASE, "src"], cwd=ROOT, capture_output=True, check=True).stdout
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=BytesIO(archive)) as sources:
-        sources.extractall(folder, filter="data")
-        path = Path(folder, "data.nc")
-        with _timer(ROOT / "src") as ours, _timer(Path(folder, "src")) as theirs:
-            for level, target in ((0.0, 1.0), (0.01, 3.0), (0.1, 3.0)):
-                ratios = []
-                for name in CASES:
-                    _noisy(solved(name), level, 0).to_netcdf(path)
-                    times = np.array([[_seconds(timer, path) for timer in (ours, theirs)] for _ in range(2)]).min(
-                        axis=0
-                    )
-                    ratios.append(times[0] / times[1])
-                text = f"{np.median(ratios):.2f} times that of {RELEASE}, from {min(ratios):.2f} to {max(ratios):.2f}"
-                report(f"The median time with {level:.0%} noise", text, f"{target:g}", np.median(ratios) <= target)
+    with worker(of_the_release=False) as ours, worker(of_the_release=True) as theirs:
+        for level, target in ((0.0, 1.0), (0.01, 3.0), (0.1, 3.0)):
+            ratios = []
+            for name in CASES:
+                data = _noisy(solved(name), level, 0)
+                times = np.min([[one.discover(data).seconds for one in (ours, theirs)] for _ in range(2)], axis=0)
+                ratios.append(times[0] / times[1])
+            text = f"{np.median(ratios):.2f} times that of {RELEASE}, from {min(ratios):.2f} to {max(ratios):.2f}"
+            report(f"The median time with {level:.0%} noise", text, f"{target:g}", np.median(ratios) <= target)
 
 
 if __name__ == "__main__":

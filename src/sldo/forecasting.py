@@ -19,12 +19,16 @@ from sldo.data.snapshots import largest_magnitude
 from sldo.data.time_rule import in_step_with
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.given import Given, Interpolated, driven, interpolated
-from sldo.dynamics.learned import Learned, Proof
+from sldo.dynamics.learned import Learned
+from sldo.dynamics.protocols import Proof
+from sldo.dynamics.starting.history import MOST_SNAPSHOTS, History
 from sldo.errors import Advice, SldoError, require_count, warn
-from sldo.files.forecast_file import bound_attrs, write_forecast
+from sldo.files.forecast_file import bound_attrs, side_dimension, write_forecast
+from sldo.search.bands.band import SIDES, band_in_words, caveat_of, checked_level, half_widths, sides_of, why_no_band
 from sldo.search.bounding import Bound, bound_of
 from sldo.system.limits import require_affordable
 from sldo.system.memory import require_memory
+from sldo.system.progress import progress
 
 _BYTES_A_TIME = 200  # as a date object, and in the lists that stepping keeps
 _MOST_LOST, _USUAL_LOSS = 0.05, 3  # of a reduced model's start; and as a multiple of its projection error
@@ -34,7 +38,7 @@ _BEYOND_ANY_MEMORY = 10**18  # times: a larger count would not even convert to a
 
 
 class Forecast:
-    """The arguments are those of `Model.forecast`. Nothing is computed until the result is asked for."""
+    """The arguments are those of `Model.forecast`. No step is taken until the result is asked for."""
 
     def __init__(
         self,
@@ -51,15 +55,20 @@ class Forecast:
         model = model.for_run({str(name): coord.item() for name, coord in start.coords.items() if not coord.ndim})
         if model.takes_any_grid and (layout := layout_for(start, model.layout)) is not model.layout:
             model = model.on_grid(layout)
-        self.model, self.dynamics, self.layout, self.clock = model, model.dynamics, model.layout, model.layout.clock
+        self.model, self.layout, self.clock = model, model.layout, model.layout.clock
         self.initial = initial
-        self.start, self.origin = self._start(start)
+        snapshots, history_steps, self.origin = self._snapshots(start)
         if steps is not None:
             self._every_step(steps)
         elif times is not None:
             self._at_times(times)
+        given = self._driven(inputs, self.origin, float(self.elapsed[-1]))
+        self.beginning = model.start_from(self._history(snapshots, history_steps, inputs, given))
+        self.dynamics, self.start = self.beginning.dynamics, self.beginning.state
+        self._warn_of_gaps()
         following = None if edges is None else self._edges(as_data_array(edges, self.layout, "The edges", model.dt))
-        self.given = self._driven(following, inputs)
+        self.given = given._replace(edges=following)
+        self.band_in_words = ""
         self.attrs: dict[str, Any] = {"sldo_method": f"{model.method} ({model.origin})"}
 
     @cached_property
@@ -75,7 +84,7 @@ class Forecast:
         require_count("steps", steps, least=0)
         dt, count = self.model.dt, min(int(steps), _BEYOND_ANY_MEMORY) + 1
         require_memory(_BYTES_A_TIME * count, f"A list of {steps} times", "Ask for fewer steps, or for chosen times.")
-        require_affordable(self.dynamics.work(dt * (count - 1)), count - 1)
+        require_affordable(self.model.dynamics.work(dt * (count - 1)), count - 1)
         self.times, self.elapsed = self.clock.stepped(self.origin, dt, count)
         if self.layout.times is not None:
             self.times = in_step_with(self.layout.times, self.times, dt)
@@ -86,26 +95,63 @@ class Forecast:
         elapsed = self.clock.since(self.origin, self.times)
         if elapsed[0] < -SAME_TIME * self.model.dt:
             raise SldoError(f"The time {self.times[0]} is before the start, {self.origin}. Ask for later ones.")
-        require_affordable(self.dynamics.work(elapsed[-1]), float(elapsed[-1]) / self.model.dt)
+        require_affordable(self.model.dynamics.work(elapsed[-1]), float(elapsed[-1]) / self.model.dt)
         self.elapsed = np.maximum(elapsed, 0)
 
     def in_memory(self) -> Field:
+        return self._labelled(self._frames(), ())
+
+    def labelled_band(self, level: float) -> Field:
+        return self._labelled((sides for _, sides in self._frames_with_a_band(level)), SIDES)
+
+    def _labelled(self, frames: Iterator[np.ndarray], sides: tuple[str, ...]) -> Field:
+        """With any `sides`, each frame has a first axis of them."""
         layout = self.layout
         remedy = "Stream it to a file with `forecast_to`, or ask for chosen `times`."
-        require_memory(8.0 * len(self.times) * layout.grid.size, "This forecast", remedy)
-        values = np.empty((len(self.times), *layout.grid.shape))
-        for k, frame in enumerate(self._frames()):
-            values[k] = frame
+        require_memory(8.0 * (1 + len(sides)) * len(self.times) * layout.grid.size, "This forecast", remedy)
+        values = np.empty((len(sides) or 1, len(self.times), *layout.grid.shape))
+        for k, frame in enumerate(frames):
+            values[:, k] = frame
         coords = layout.coords | {layout.time_dim: Variable((layout.time_dim,), self.times, layout.time_attrs)}
         labels, dims = {name: tuple(coord) for name, coord in coords.items()}, layout.of_one_field().dims
-        fields = {
-            named.name: xr.DataArray(part, labels, dims, named.name, named.attrs | self.attrs)
-            for named, part in unstacked(np.moveaxis(values, 0, layout.time_axis), layout)
-        }
-        return of_same_kind(fields, self.initial)
+        by_side = [
+            {
+                named.name: xr.DataArray(part, labels, dims, named.name, named.attrs | self.attrs)
+                for named, part in unstacked(np.moveaxis(side, 0, layout.time_axis), layout)
+            }
+            for side in values
+        ]
+        if not sides:
+            return of_same_kind(by_side[0], self.initial)
+        along = xr.DataArray(list(sides), dims=side_dimension(layout))
+        joined = {name: xr.concat([side[name] for side in by_side], along) for name in by_side[0]}
+        return of_same_kind(joined, self.initial)
 
-    def to_file(self, path: str | Path) -> None:
-        write_forecast(path, self.layout, self.times, self._frames(), self.attrs, self.bound.by_field, str(self.bound))
+    def to_file(self, path: str | Path, level: float | None = None) -> None:
+        if level is None:
+            frames = (frame[None] for frame in self._frames())
+        else:
+            frames = (np.array([frame, *sides]) for frame, sides in self._frames_with_a_band(level))
+        sides = () if level is None else SIDES
+        write_forecast(path, self.layout, self.times, frames, self.attrs, self.bound.by_field, str(self.bound), sides)
+
+    def _frames_with_a_band(self, level: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """It refuses at once, and then yields each frame with the band's sides."""
+        self.attrs["band_level"] = level = checked_level(level)
+        if lacking := why_no_band(self.model):
+            raise SldoError(lacking)
+        if caveat := caveat_of(self.model, self.elapsed):
+            self.attrs["band_caveat"] = caveat
+            warn(caveat)
+        flat_frames, shape = (frame.ravel() for frame in self._frames()), self.layout.grid.shape
+
+        def frames() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            reaches = half_widths(self.model, self.beginning, flat_frames, self.elapsed, self.given, level)
+            for frame, reach in progress(reaches, len(self.times), "band"):
+                self.band_in_words = band_in_words(level, reach, self.layout)
+                yield frame.reshape(shape), sides_of(frame, reach).reshape(len(SIDES), *shape)
+
+        return frames()
 
     @cached_property
     def bound(self) -> Bound:
@@ -166,29 +212,52 @@ class Forecast:
     def _as_attribute(self, time: Any) -> float | str:
         return float(time) if self.clock.kind == "number" else str(time)
 
-    def _start(self, initial: xr.DataArray) -> tuple[np.ndarray, Any]:
+    def _snapshots(self, initial: xr.DataArray) -> tuple[np.ndarray, np.ndarray, Any]:
+        """The last few that have any values, the steps between them, and the time of the last."""
         layout, time_dim = self.layout, self.layout.time_dim
-        most = self.dynamics.history[1]
-        if most == 1 and initial.sizes.get(time_dim, 1) != 1:
-            raise SldoError(f"The initial state has {initial.sizes[time_dim]} times. Pick one: u.isel({time_dim}=-1).")
         require_same_grid(initial, layout, "The initial state")
-        state = (
-            initial.isel({time_dim: slice(-most, None)}) if time_dim in initial.dims else initial.expand_dims(time_dim)
-        )
+        state = initial if time_dim in initial.dims else initial.expand_dims(time_dim)
+        state = state.isel({time_dim: slice(-MOST_SNAPSHOTS, None)})
+        if not state.sizes[time_dim]:
+            raise SldoError("The initial state has no snapshot. Give one or more.")
         if time_dim in state.coords:
             times = self._times_of(state)
             origin, steps = times[-1], steps_between(times, clock=self.clock)
         else:
             origin, steps = self.clock.zero, np.full(state.sizes[time_dim] - 1, self.model.dt)
-        forcing = self.dynamics.forcing
+        forcing = self.model.dynamics.forcing
         if forcing and forcing.harmonics and time_dim not in state.coords:
             warn("The initial state has no time, so the model's cycle starts from the time 0.")
         if forcing and forcing.reads_the_time and time_dim not in state.coords:
             warn("The initial state has no time, so the law's t starts from 0.")
         values = self._values(state)
-        if gaps := np.isnan(values[:, layout.grid.present()]).sum():
+        is_empty = np.isnan(values).reshape(len(values), layout.grid.fields, -1).all(axis=2).any(axis=1)
+        if is_empty[-1]:
+            return values[-1:], steps[:0], origin
+        if is_empty.any():
+            return values[~is_empty], np.diff(np.append(0, np.cumsum(steps))[~is_empty]), origin
+        return values, steps, origin
+
+    def _history(self, snapshots: np.ndarray, steps: np.ndarray, inputs: Inputs | None, given: Given) -> History:
+        """`given` is the forecast's. With no earlier inputs, it keeps only the snapshots that a start needs."""
+        duration = float(steps.sum())
+        history = History(snapshots, steps, given.from_time(-duration))
+        if inputs is None or not duration:
+            return history
+        try:
+            first = self.clock.after(self.origin, np.array([-duration]))[0]
+            return history._replace(given=self._driven(inputs, first, duration, is_earlier=True))
+        except SldoError:
+            needed = history.last(self.model.dynamics.history[1])
+            if len(needed.snapshots) < len(snapshots) and self.model.start_from(history).is_estimated:
+                warn("The inputs do not cover the earlier snapshots, so those cannot help to estimate the state.")
+            return needed
+
+    def _warn_of_gaps(self) -> None:
+        used = self.beginning.history.last(self.dynamics.history[1]).snapshots
+        gaps = np.isnan(used[:, self.layout.grid.present()]).sum()
+        if gaps and not self.beginning.is_estimated:
             warn(f"The initial state lacks {gaps} values: each starts from the mean of its neighbours.")
-        return self.dynamics.start_from(values, steps), origin
 
     def _warn_if_off_the_modes(self) -> None:
         if projection := self.model.reduction:
@@ -219,27 +288,30 @@ class Forecast:
         values = np.array([self._values(series.isel({self.layout.time_dim: [k]}), held)[0] for k in range(len(times))])
         return interpolated(elapsed, values, self.start[: len(held)][held])
 
-    def _driven(self, edges: Interpolated | None, inputs: Inputs | None) -> Given:
-        forcing, until = self.dynamics.forcing, self.elapsed[-1]
+    def _driven(self, inputs: Inputs | None, origin: Any, until: float, is_earlier: bool = False) -> Given:
+        """For so long from `origin`; which `is_earlier` than the start by just that, if it is for the history."""
+        forcing = self.model.dynamics.forcing
         if inputs is not None and not (forcing and forcing.inputs):
             raise SldoError("The model has no inputs. Leave them out, or fit it with them.")
         if forcing is None:
-            return Given(edges)
+            return Given()
         series = for_model({} if inputs is None else by_name(inputs, wanted=forcing.input_names), forcing)
         found, wider = [], []
         for name, one in series.items():
-            untimed, is_map = self.model.dt * np.arange(one.size if one.ndim < 2 else len(one)), name in forcing.maps
-            found.append(Interpolated(*knots(name, one, self.layout, self.origin, until, untimed, is_map)))
-            wider.append(Interpolated(*knots(name, one, self.layout, self.origin, until, untimed, is_map, _SPARE)))
+            untimed = until * is_earlier + self.model.dt * np.arange(one.size if one.ndim < 2 else len(one))
+            is_map = name in forcing.maps
+            found.append(Interpolated(*knots(name, one, self.layout, origin, until, untimed, is_map)))
+            wider.append(Interpolated(*knots(name, one, self.layout, origin, until, untimed, is_map, _SPARE)))
             if found[-1].values.shape[1] > 1 and not is_map:
                 raise SldoError(
                     f"The input {name} varies in space, and the model's did not. Give one real number for each time."
                 )
         elapsed = np.unique(np.clip(np.concatenate([[0.0], *(own.elapsed for own in found)]), 0, None))
         means = [np.interp(elapsed, own.elapsed, own.values.mean(axis=1)) for own in found]
-        warn_out_of_range(forcing, [own.extremes(until) for own in found])
-        start = self.clock.absolute(np.array([self.origin]))[0]
-        given = driven(edges, forcing, start, elapsed, np.reshape(means, (len(found), len(elapsed))).T)
+        if not is_earlier:
+            warn_out_of_range(forcing, [own.extremes(until) for own in found])
+        start = self.clock.absolute(np.array([origin]))[0]
+        given = driven(None, forcing, start, elapsed, np.reshape(means, (len(found), len(elapsed))).T)
         return given._replace(inputs=tuple(wider))
 
     def _times_of(self, data: xr.DataArray) -> np.ndarray:

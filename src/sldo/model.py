@@ -34,10 +34,11 @@ from sldo.pde.calibrated.model import CalibratedLaw
 from sldo.pde.found import FoundEquation
 from sldo.plots.html import as_html
 from sldo.search.as_stencils import operator_of
+from sldo.search.bands.measuring import on_all_the_data, with_misses
 from sldo.search.choose_closure import reduced
 from sldo.search.judging.holdout import held_out_spans
-from sldo.search.judging.skill import score_by_lead
 from sldo.search.reduced_equation import reduced_equations
+from sldo.search.score import score_by_lead
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -182,8 +183,8 @@ class Model(Learned):
 
         Args:
             initial: one snapshot, with the data's space dimensions: a DataArray, a Dataset, or a NumPy array if the
-                data had no coordinates. An equation takes it on any grid. One with u_tt takes two or more
-                snapshots, and begins at the last.
+                data had no coordinates. An equation takes it on any grid. From several snapshots, the forecast begins
+                at the last, and if they are noisy it estimates that state from them all. A law for u_tt needs two.
             steps: how many steps of `dt` to take.
             times: in place of `steps`, the increasing times or dates to forecast to.
             edges: an array like the data that covers the forecast's times. Fixed edges follow it, and without it are
@@ -202,6 +203,31 @@ class Model(Learned):
         """
         return cast(SameKind, Forecast(self, initial, steps, times, edges, inputs).in_memory())
 
+    def band(
+        self,
+        initial: SameKind,
+        steps: int | None = None,
+        level: float = 0.9,
+        *,
+        times: Times | None = None,
+        edges: Field | None = None,
+        inputs: Inputs | None = None,
+    ) -> SameKind:
+        """Round that forecast, the band that should hold the share `level` of what sensors will read.
+
+        The other arguments are those of `forecast`. For a law that explains its data, the band allows for the doubt in
+        the parameters and in the start, and for the noise. Any other model takes it from its errors on its own data.
+
+        Returns:
+            Like the forecast, with a first dimension `side`: "low" and "high". A complex field has those of its real
+            and its imaginary part.
+
+        Example:
+            >>> dict(model.band(u.isel(time=-1), steps=3).sizes)
+            {'side': 2, 'time': 4, 'x': 24}
+        """
+        return cast(SameKind, Forecast(self, initial, steps, times, edges, inputs).labelled_band(level))
+
     def forecast_to(
         self,
         path: str | Path,
@@ -211,15 +237,16 @@ class Model(Learned):
         times: Times | None = None,
         edges: Field | None = None,
         inputs: Inputs | None = None,
+        band: float | None = None,
     ) -> None:
         """Like `forecast`, but stream the result to a NetCDF file, so that its length is not limited by memory.
 
-        The file's group `bound` has what `bound` gives.
+        The file's group `bound` has what `bound` gives. With a level for `band`, the group `band` has that too.
 
         Example:
             >>> model.forecast_to("forecast.nc", u.isel(time=-1), steps=1000)
         """
-        Forecast(self, initial, steps, times, edges, inputs).to_file(path)
+        Forecast(self, initial, steps, times, edges, inputs).to_file(path, band)
 
     def bound(
         self,
@@ -245,26 +272,30 @@ class Model(Learned):
         """
         return cast(SameKind, Forecast(self, initial, steps, times, edges, inputs).labelled_bound())
 
-    def score(self, data: Sources, leads: Sequence[int] | None = None, *, inputs: Inputs | None = None) -> xr.Dataset:
+    def score(
+        self, data: Sources, leads: Sequence[int] | None = None, *, inputs: Inputs | None = None, level: float = 0.9
+    ) -> xr.Dataset:
         """The error by lead time, over forecasts from every snapshot of `data`, beside persistence and climatology.
 
         Persistence keeps the start. Climatology is the training data's mean, with their seasons if they show any.
 
         Args:
             data: snapshots on the model's grid: a DataArray, a Dataset, a path, or a list of those. A NumPy array will
-                do if the model's data had no coordinates. Fixed edges follow them.
+                do if the model's data had no coordinates. Fixed edges follow them, and do not count.
             leads: how many snapshots ahead. By default 1, 2, 5 and so on to 50, up to half the length of the data.
             inputs: as for `sldo.fit`. By default they are looked for in `data`.
+            level: of the band.
 
         Returns:
             `rmse`, the root-mean-square error in the data's units, by `forecaster` and `lead`; and by `field`, if there
-            are several. The coordinate `starts` counts the forecasts.
+            are several. The coordinate `starts` counts the forecasts. If the model has a band, `coverage` is the share
+            of the readings that it holds, and `band_reach` its mean half width.
 
         Example:
             >>> model.score(u, leads=[1, 3]).rmse.sel(forecaster="model").values.round(9).tolist()
             [0.0, 0.0]
         """
-        return score_by_lead(self, self._snapshots(data, inputs), leads)
+        return score_by_lead(self, self._snapshots(data, inputs), leads, level)
 
     def reduce(self, data: Sources, rank: int, *, closure: bool = True, inputs: Inputs | None = None) -> "Model":
         """A small model of an equation or an `energy` one: its Galerkin projection on `rank` POD modes of `data`.
@@ -287,7 +318,8 @@ class Model(Learned):
             (6, True)
         """
         snapshots = self._snapshots(data, inputs)
-        return Model._of(reduced(*self._reductions(snapshots, rank), snapshots, closure))
+        small = reduced(*self._reductions(snapshots, rank), snapshots, closure)
+        return Model._of(with_misses(small, snapshots, [on_all_the_data(small, snapshots)]))
 
     @property
     def rank(self) -> int | None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sldo.cli import options
-from sldo.errors import SldoError
+from sldo.errors import SldoError, require_count
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,6 +27,20 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add("--edges", type=Path, metavar="DATA", help="a file like the data, whose edge values the fixed edges follow")
     add(
         "--inputs", type=Path, metavar="FILE", help="a file with the model's input series; by default that of --initial"
+    )
+    add(
+        "--band",
+        type=float,
+        nargs="?",
+        const=0.9,
+        metavar="LEVEL",
+        help="also write a band that holds this share, such as 0.9",
+    )
+    add(
+        "--history",
+        type=int,
+        metavar="N",
+        help="estimate the state from N snapshots; by default, for an equation, from all",
     )
     add("-o", "--output", type=Path, required=True, metavar="OUT.nc")
     options.add_reading(parser)
@@ -50,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
         if not -data.sizes[time_dim] <= args.start < data.sizes[time_dim]:
             raise SldoError(f"--start is {args.start}. Give from 0 to {data.sizes[time_dim] - 1}, or -1 for the last.")
         last = args.start % data.sizes[time_dim]
-        data = data.isel({time_dim: slice(max(0, last + 1 - model.dynamics.history[1]), last + 1)})
+        data = data.isel({time_dim: slice(max(0, last + 1 - _history(model, args)), last + 1)})
     edges = _one_run([args.edges], model, args) if args.edges else None
     own_file = args.initial[(args.run or 0) % len(args.initial)]
     inputs = inputs_for_model(args.inputs or own_file, model, options.reading(args))
@@ -58,10 +72,23 @@ def run(args: argparse.Namespace) -> int:
         raise SldoError("The model has no inputs. Leave out --inputs, or fit it with --input NAME.")
     inputs = inputs and {name: _of_run(own, args.run or 0) for name, own in inputs.items()}
     forecast = Forecast(model, data, args.steps, args.times, edges, inputs)
-    forecast.to_file(args.output)
+    forecast.to_file(args.output, args.band)
     print(f"Bound     {forecast.bound}")
+    if args.band is not None:
+        print(f"Band      {forecast.band_in_words}")
     print(f"Wrote     {args.output}")
     return 0
+
+
+def _history(model: "Learned", args: argparse.Namespace) -> int:
+    """A stencil model was judged by forecasts from one snapshot."""
+    from sldo.dynamics.starting.history import MOST_SNAPSHOTS
+    from sldo.fitting.fitted import Fitted
+
+    if args.history is None:
+        return 1 if isinstance(model, Fitted) else MOST_SNAPSHOTS
+    require_count("--history", args.history)
+    return args.history
 
 
 def _of_run(values: "xr.DataArray", run: int) -> "xr.DataArray":

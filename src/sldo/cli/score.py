@@ -24,18 +24,17 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--leads", type=_leads, metavar="1,3,6", help="how many snapshots ahead; by default 1, 2, 5 and so on")
     add("--start", type=int, default=0, metavar="K", help="start only from snapshot K on (0 is the first)")
+    add("--band", type=float, default=0.9, metavar="LEVEL", help="of the band whose coverage is given; by default 0.9")
     options.add_reading(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from sldo.files.model_file import read_model
-    from sldo.search.judging.skill import score_by_lead, table
+    from sldo.search.score import score_by_lead, score_in_words
 
     model = read_model(args.model)
-    found = score_by_lead(model, _snapshots(args, model), args.leads)
-    errors = found.rmse.values.reshape(*found.rmse.shape[:2], -1)
-    print(*table(model.layout, found.lead.values.tolist(), errors, found.starts.values.tolist()), sep="\n")
-    print(f"The climatology is that of {found.attrs['climatology_from']}.")
+    found = score_by_lead(model, _snapshots(args, model), args.leads, args.band)
+    print(*score_in_words(found, model.layout), sep="\n")
     return 0
 
 

@@ -39,6 +39,16 @@ class Given(NamedTuple):
         """The largest magnitude of any signal: over 1 if an input leaves its range."""
         return float(np.abs(self.signal_ranges).max(initial=1))
 
+    def from_time(self, time: float) -> "Given":
+        """For a forecast that begins so much later."""
+        signals = self.signals
+        return self._replace(
+            edges=self.edges and self.edges._replace(elapsed=self.edges.elapsed - time),
+            signals=signals and (lambda times: signals(times + time)),
+            origin=self.origin + time,
+            inputs=tuple(one._replace(elapsed=one.elapsed - time) for one in self.inputs),
+        )
+
     def signals_at(self, times: float | np.ndarray) -> np.ndarray:
         return np.empty((*getattr(times, "shape", ()), 0)) if self.signals is None else self.signals(times)
 

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from sldo.data.forcing import Forcing
 from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.certificate import Certificate
 from sldo.dynamics.climatology import Climatology
-from sldo.dynamics.corrections import Corrections
-from sldo.dynamics.given import Given
+from sldo.dynamics.protocols import Dynamics
+from sldo.dynamics.scatter import Scatter
+from sldo.dynamics.starting.history import History
+from sldo.dynamics.starting.start import FilteredStart, Start
 
 if TYPE_CHECKING:
     from sldo.dynamics.equation import Equation, Rung
@@ -34,59 +35,6 @@ class Score(NamedTuple):
 
     model: float
     persistence: float
-
-
-class Proof(Protocol):
-    """What is proven about one forecast. `parts` numbers the real fields that make up one of the user's."""
-
-    @property
-    def lacking(self) -> str:
-        """Why nothing is proven; empty if something is."""
-
-    def of_field(self, parts: np.ndarray) -> np.ndarray:
-        """For each time, a bound on the field's root mean square over all points."""
-
-    def wide_from(self, parts: np.ndarray) -> float:
-        """The value beyond which that bound says little."""
-
-    def beyond_the_certificate(self) -> str:
-        """Why this forecast lacks the lasting bound that the certificate may give others, if it does."""
-
-    def frames(self, label: str, corrections: Corrections | None = None) -> Iterator[np.ndarray]:
-        """The forecast that this is true of."""
-
-
-class Dynamics(Protocol):
-    """A model on plain arrays. A snapshot has a value for each point, in the data's units."""
-
-    @property
-    def forcing(self) -> Forcing | None: ...
-
-    @property
-    def history(self) -> tuple[int, int]:
-        """How many snapshots a start needs, and the most that it uses."""
-
-    def filled(self, snapshot: np.ndarray) -> np.ndarray:
-        """With its gaps filled from their neighbours."""
-
-    def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """What a forecast starts from: the last snapshot, filled, and then whatever else the model needs."""
-
-    def frames(
-        self, start: np.ndarray, elapsed: np.ndarray, given: Given, label: str = "", covered: float = 0.0
-    ) -> Iterator[np.ndarray]:
-        """The snapshots at these times; after an overflow, inf. `covered` is the time that all such calls cover."""
-
-    def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> Proof: ...
-
-    def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
-        """The right side of the equation."""
-
-    def work(self, elapsed: float) -> float:
-        """Roughly how many multiplications it takes to forecast so far."""
-
-    def inward(self, snapshot: np.ndarray) -> np.ndarray:
-        """Centred and weighted as for the certificate."""
 
 
 class Reduction(Protocol):
@@ -132,6 +80,7 @@ class Learned(ABC):
     explains: bool = False  # this model is that equation, and it passed the test
     failure: str = ""  # or it is that equation, and this says why it did not pass
     ladder: tuple["Rung", ...] = ()  # if an equation was looked for
+    scatter: Scatter | None = None  # for bands
 
     @property
     @abstractmethod
@@ -154,6 +103,19 @@ class Learned(ABC):
     def verdict(self) -> str:
         """One of "explains", "approximates" and "none". A stencil model has the last."""
         return EXPLAINS if self.explains else NONE
+
+    @property
+    def solver_error(self) -> float:
+        """That one step of a forecast may make, as a share of the fields' spread."""
+        return 0.0
+
+    def start_from(self, history: History) -> Start:
+        noise = self.scatter.noise if self.scatter else None
+        return FilteredStart(self.dynamics, self.layout.grid, self.dt, history, noise, not self.reduction, self.varied)
+
+    def varied(self, random: np.random.Generator) -> Dynamics:
+        """With parameters that are drawn from their covariance, if they have one."""
+        return self.dynamics
 
     @abstractmethod
     def certificate(self) -> Certificate: ...

@@ -16,6 +16,7 @@ from sldo.dynamics.learned import Learned, Score
 from sldo.errors import SldoError
 from sldo.files import storage
 from sldo.files.layout_variables import layout_from_variables, layout_to_variables
+from sldo.files.scatter_variables import scatter_from, scatter_to_variables
 from sldo.fitting import stored as stored_stencils
 from sldo.fitting.fitted import Fitted
 from sldo.system.hashing import as_json
@@ -44,10 +45,11 @@ def write_model(model: Learned, path: str | Path, labels: dict[str, str] | None 
     if model.ladder:
         rungs = np.array([json.dumps(rung._asdict()) for rung in model.ladder])
         variables["ladder"] = Variable(("rung",), rungs, {"long_name": "the best law of each length, as JSON"})
+    if model.scatter:
+        variables |= scatter_to_variables(model.scatter)
     if model.layout.clock.month_anchor is not None:
-        attrs["format_version"] = max(
-            7, attrs.get("format_version", 1)
-        )  # an older sldo would step by mean months, and not say so
+        # An older sldo would step by mean months, and not say so.
+        attrs["format_version"] = max(7, attrs.get("format_version", 1))
     attrs |= {"method": model.method, "method_origin": model.origin, "reading": as_json(model.reading)}
     storage.write(path, "model", variables, attrs | (labels or {}) | {"sha256": _digest(variables, attrs)})
 
@@ -68,6 +70,7 @@ def read_model(path: str | Path) -> Learned:
             "misfit": float(values["misfit"]) if "misfit" in values else None,
             "explains": bool(values.get("explains", False)),
             "ladder": tuple(Rung(**json.loads(str(text))) for text in values.get("ladder", ())),
+            "scatter": scatter_from(values),
         }
         if "neighbour" in values:
             return stored_stencils.restored(values, attrs, common)

@@ -62,6 +62,13 @@ class FoundEquation(Learned):
         return dynamics_of(self.law, self.layout, self.dt, self.shapes, usual)
 
     @property
+    def solver_error(self) -> float:
+        return self.law.tolerance
+
+    def varied(self, random: np.random.Generator) -> EquationDynamics | BoxDynamics:
+        return replace(self, law=self.law.drawn(random)).dynamics
+
+    @property
     def reduction(self) -> Shapes | None:
         return self.shapes
 
@@ -75,7 +82,7 @@ class FoundEquation(Learned):
         return self.shapes is None
 
     def on_grid(self, layout: Layout) -> Self:
-        moved = replace(self, layout=layout, climatology=None)
+        moved = replace(self, layout=layout, climatology=None, scatter=self.scatter and self.scatter.for_any_grid())
         is_finer = any(new < 0.99 * old for old, new in zip(self._spacings(), moved._spacings(), strict=True))
         if is_finer and moved._fastest_growth() > 2 * max(self._fastest_growth(), 0) + _SLIGHT / self.dt:
             warn(

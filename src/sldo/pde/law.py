@@ -8,9 +8,10 @@ import numpy as np
 from sldo.pde import givens
 from sldo.pde.box.walls import Ends
 from sldo.pde.galerkin import Galerkin
-from sldo.pde.givens import AnyGiven, Typed
+from sldo.pde.givens import AnyGiven, Profile, Typed
 from sldo.pde.ring import Ring
 from sldo.pde.terms import RATE, Factor, Piece, Term, as_first_order, combined, substituted
+from sldo.system.sampling import gaussian_draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,18 @@ class Law:
     ) -> Galerkin:
         system = self.system(centres, len(ring.points), scales)
         return Galerkin(system, ring, self.time_order * len(centres), aliased, self.held_mean)
+
+    def drawn(self, random: np.random.Generator) -> "Law":
+        """With coefficients and profiles that are drawn from their covariances."""
+
+        def varied(given: AnyGiven) -> AnyGiven:
+            if not isinstance(given, Profile):
+                return given
+            change = np.tensordot(random.normal(size=len(given.scatter)), given.scatter, 1)
+            return given._replace(amounts=given.amounts + change)
+
+        (change,) = gaussian_draws(self.covariance, 1, random)
+        return replace(self, coefficients=self.coefficients + change, givens=tuple(map(varied, self.givens)))
 
     def only(self, kept: np.ndarray) -> "Law":
         return replace(

@@ -21,7 +21,7 @@ class AnyFit(NamedTuple):
 def fit_any(snapshots: Snapshots, options: FitOptions, always_judge: bool = False) -> AnyFit:
     if settings := equation_settings(options):
         attempt = attempt_on(snapshots, settings, may_join=True).with_errors()
-        return AnyFit(attempt.fit, attempt.snapshots, _advise_on_equation)
+        return AnyFit(attempt.answer, attempt.snapshots, _advise_on_equation)
     fit = choose_and_fit(snapshots, options, always_judge)
     return AnyFit(fit, snapshots, lambda model, spans, data: advise(model, snapshots, spans, data, fit.chosen))
 

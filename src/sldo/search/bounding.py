@@ -6,7 +6,7 @@ import numpy as np
 
 from sldo.data.layout import Layout
 from sldo.dynamics.certificate import WIDE
-from sldo.dynamics.learned import Proof
+from sldo.dynamics.protocols import Proof
 from sldo.system.rounding import printed_above
 
 

@@ -13,6 +13,7 @@ from sldo.errors import Advice, SldoError, warn
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.settings import Settings
 from sldo.operators.equation import HIGHEST_ORDER
+from sldo.search.bands.stencil_trials import with_held_out_misses
 from sldo.search.doubts.ambiguity import alike_terms
 from sldo.search.doubts.uncertainty import uncertainty
 from sldo.search.judging.scoring import score, with_history
@@ -67,7 +68,8 @@ def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice:
     held_out = by_lead = None
     if choice and choice.judge.spans:
         held_out, by_lead = choice.judge.long_forecast(choice.settings), choice.judge.skills[choice.settings]
-    model = fit_coefficients(snapshots, choice.settings if choice else settings)
+    settings = choice.settings if choice else settings
+    model = fit_coefficients(snapshots, settings)
     if not model.equations.any():
         raise SldoError("Every equation touches a gap in the data. Fill the gaps, or use a smaller stencil or window.")
     if model.failed.any():
@@ -82,6 +84,7 @@ def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice:
         derivative_sizes=derivative_sizes(snapshots, model.settings.centres, HIGHEST_ORDER),
         climatology=climatology(snapshots, settings.forcing),
     )
+    model = with_held_out_misses(model, snapshots, settings, choice.judge if choice else None)
     if alike := alike_terms(model, snapshots):
         model = replace(model, uncertainty=1.0)
         warn(

@@ -10,6 +10,7 @@ from sldo.dynamics.equation import Equation
 from sldo.dynamics.learned import APPROXIMATES, Learned
 from sldo.errors import Advice, SldoError, SldoWarning, warn
 from sldo.pde.settings import METHOD, EquationSettings
+from sldo.search.bands.measuring import ready_for_bands
 from sldo.search.choose_and_fit import Outcome
 from sldo.search.judging.holdout import last_fifths
 from sldo.search.judging.scoring import forecast_span, score
@@ -32,6 +33,11 @@ class Attempt(NamedTuple):
     @property
     def snapshots(self) -> Snapshots:
         return self.found.snapshots
+
+    @property
+    def answer(self) -> Outcome:
+        """With what its band needs."""
+        return self.fit._replace(model=ready_for_bands(self.fit.model, self.snapshots))
 
     def with_errors(self) -> "Attempt":
         snapshots, dynamics = self.snapshots, (self.found.early or self.fit.model).dynamics

@@ -6,3 +6,11 @@ import numpy as np
 def spread_over(length: int, count: int) -> np.ndarray:
     """Up to `count` distinct indices below `length`, evenly spread from the first to the last."""
     return np.unique(np.linspace(0, length - 1, min(count, length)).round().astype(int))
+
+
+def gaussian_draws(covariance: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """Draws × variables, which may differ in size by many orders. The symmetric root is the same on every machine."""
+    errors = np.sqrt(np.abs(covariance.diagonal()))
+    units = np.where(errors > 0, errors, 1)
+    sizes, directions = np.linalg.eigh(np.nan_to_num(covariance / units / units[:, None]))
+    return random.normal(size=(count, len(errors))) @ (directions * np.sqrt(sizes.clip(0)) @ directions.T) * errors

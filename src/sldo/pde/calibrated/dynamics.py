@@ -64,6 +64,7 @@ class LawDynamics:
     values: dict[str, float]
     layout: Layout
     dt: float
+    estimate: np.ndarray | None = None  # components × nodes: the state to start from, in place of the snapshot's
 
     @cached_property
     def stage(self) -> Stage:
@@ -100,7 +101,9 @@ class LawDynamics:
         size = self.layout.grid.size
         count = (len(start) + 1) // (size + 1)
         snapshots = np.roll(start[: count * size].reshape(count, size), -1, axis=0)
-        return LawForecast(self.stage, snapshots, start[count * size :], np.asarray(elapsed, float), given)
+        return LawForecast(
+            self.stage, snapshots, start[count * size :], np.asarray(elapsed, float), given, self.estimate
+        )
 
     def frames(
         self, start: np.ndarray, elapsed: np.ndarray, given: Given, label: str = "", covered: float = 0.0

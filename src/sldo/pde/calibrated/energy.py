@@ -9,7 +9,7 @@ import numpy as np
 from sldo.data.grid import Grid
 from sldo.data.layout import Layout, NamedField, Variable
 from sldo.dynamics.given import Given
-from sldo.dynamics.learned import Proof
+from sldo.dynamics.protocols import Proof
 from sldo.pde.calibrated.setup import Setup
 from sldo.pde.formula.calculus import TooLarge, multiplied_out
 from sldo.pde.formula.tree import Field, Number, with_values

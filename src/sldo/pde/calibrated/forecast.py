@@ -1,7 +1,7 @@
 """One forecast of a calibrated law, by the solver that fitted it; and what is proven about it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,20 +12,22 @@ from sldo.dynamics.certificate import WIDE
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.given import Given, Interpolated
 from sldo.dynamics.inequality import ROUNDING
-from sldo.dynamics.learned import Proof
+from sldo.dynamics.protocols import Proof
+from sldo.dynamics.starting.history import History
 from sldo.pde.box.axis import along
 from sldo.pde.calibrated.box import MaximumPrinciple
 from sldo.pde.calibrated.energy import Energy
 from sldo.pde.calibrated.setup import Setup
 from sldo.pde.frames import NO_BOUND
-from sldo.pde.judge.last_state import last_state
+from sldo.pde.judge.fit import Fit
+from sldo.pde.judge.last_state import last_state, rough_fit
 from sldo.pde.judge.measured.readings import FAINTEST_NOISE, Readings, Run
 from sldo.pde.judge.measured.sensors import Sensors
 from sldo.pde.judge.problem import input_series, series_through
 from sldo.pde.judge.resolution import forecast_nodes
 from sldo.pde.solver.lines import Line, line_of
 from sldo.pde.solver.stepping import Diverged, states_at
-from sldo.pde.solver.system import Scheme, Series, Surroundings, System
+from sldo.pde.solver.system import Scheme, Surroundings, System
 from sldo.pde.solver.walls import FIXED, Rule
 from sldo.system.progress import ticking
 
@@ -70,12 +72,47 @@ class Stage:
         each = zip(self.setup.nodes, self.sensors.spans, self.setup.spans, strict=True)
         return tuple(round(count * max(1.0, span.length / fitted.length)) for count, span, fitted in each)
 
+    def scaled(self, snapshots: np.ndarray) -> np.ndarray:
+        centres, spreads, _ = self.setup.units
+        return (self.at_sensors(snapshots) - centres[:, None]) / spreads[:, None]
+
+    def input_at_sensors(self, given: Interpolated) -> np.ndarray:
+        return given.values[:, self.points] if given.values.shape[1] > 1 else given.values
+
+    def read(self, fields: np.ndarray, lines: tuple[Line, ...]) -> np.ndarray:
+        """From values at the nodes to fields × sensors, in the data's units."""
+        centres, spreads, _ = self.setup.units
+        return centres[:, None] + spreads[:, None] * self.sensors.read(fields, lines)
+
+    def snapshot_of(self, state: np.ndarray, lines: tuple[Line, ...]) -> np.ndarray:
+        return self.at_points(self.read(state[: self.layout.grid.fields], lines))
+
+    def nodes_for(self, snapshot: np.ndarray) -> tuple[int, ...]:
+        whole = np.array([self.sensors.filled(field) for field in self.scaled(snapshot)])
+        return forecast_nodes(self.usual_nodes, self.sensors, whole, self.setup.noise / self.setup.units.spreads)
+
+    def rough_fit(self, history: History, noise: np.ndarray) -> Fit:
+        """Of one solution to these snapshots. `noise` is over the spread."""
+        given, times = history.given, history.elapsed
+        inputs = tuple(self.input_at_sensors(Interpolated(times, one(times))) for one in given.inputs)
+        origin, (centres, spreads, _) = given.origin - self.setup.time_zero, self.setup.units
+        run = Run(0, np.arange(len(times)), origin + times, self.scaled(history.snapshots), inputs)
+        readings = Readings(self.sensors, self.points, (run,), centres, spreads, noise)
+        scheme = self.on_nodes(self.nodes_for(history.snapshots[-1]))[0]
+        return rough_fit(readings, scheme, self.setup.walls, self.values, self.setup.tolerance)
+
 
 class LawForecast:
     """The `Proof` of a calibrated law. `snapshots` end with the start, and have no gaps."""
 
     def __init__(
-        self, stage: Stage, snapshots: np.ndarray, steps: np.ndarray, elapsed: np.ndarray, given: Given
+        self,
+        stage: Stage,
+        snapshots: np.ndarray,
+        steps: np.ndarray,
+        elapsed: np.ndarray,
+        given: Given,
+        estimate: np.ndarray | None,
     ) -> None:
         self._stage = stage
         self._setup = stage.setup
@@ -85,70 +122,60 @@ class LawForecast:
         self._elapsed = elapsed
         self._given = given
         self._origin = given.origin - stage.setup.time_zero
-        self._start = self._scaled(snapshots[-1])
-        noise = self._setup.noise / self._setup.units.spreads
-        self._scheme, self._energy = stage.on_nodes(
-            forecast_nodes(stage.usual_nodes, self._sensors, self._start, noise)
-        )
+        self._estimate = estimate
+        self._start = stage.scaled(snapshots[-1])
+        nodes = stage.nodes_for(snapshots[-1]) if estimate is None else estimate.shape[1:]
+        self._scheme, self._energy = stage.on_nodes(nodes)
 
     @property
     def _lines(self) -> tuple[Line, ...]:
         return self._scheme.lines
 
-    def _scaled(self, snapshots: np.ndarray) -> np.ndarray:
-        centres, spreads, _ = self._setup.units
-        return (self._stage.at_sensors(snapshots) - centres[:, None]) / spreads[:, None]
-
-    def _at_sensors(self, given: Interpolated) -> np.ndarray:
-        return given.values[:, self._stage.points] if given.values.shape[1] > 1 else given.values
-
     @cached_property
     def _state(self) -> np.ndarray:
         """Components × the nodes."""
+        if self._estimate is not None:
+            return self._estimate
         fields = self._sensors.at_nodes(self._start, self._lines)
         rates = len(self._scheme.owners) - len(fields)
         if not rates or not len(self._steps):
             return np.concatenate([fields, np.zeros((rates, *fields.shape[1:]))])
-        times = np.append(0, np.cumsum(self._steps)) - self._steps.sum()
-        inputs = tuple(self._at_sensors(Interpolated(times, one(times))) for one in self._given.inputs)
-        run = Run(0, np.arange(len(times)), self._origin + times, self._scaled(self._snapshots), inputs)
-        centres, spreads, _ = self._setup.units
-        noise = np.maximum(self._setup.noise / spreads, FAINTEST_NOISE)
-        readings = Readings(self._sensors, self._stage.points, (run,), centres, spreads, noise)
-        return last_state(readings, self._scheme, self._setup.walls, self._stage.values, self._setup.tolerance)
+        history = History(self._snapshots, self._steps, self._given.from_time(-float(self._steps.sum())))
+        noise = np.maximum(self._setup.noise / self._setup.units.spreads, FAINTEST_NOISE)
+        return last_state(self._stage.rough_fit(history, noise))
 
-    def _history(self, rule: Rule) -> Series:
-        """From the edges that are given; or else it stays as the start has it."""
+    def _wall_values(self, rule: Rule, state: np.ndarray, edges: Interpolated | None) -> np.ndarray:
+        """From the edges that are given, with a row for each of their times; or else one row, as the start has it."""
         number, axis, end = rule.wall
-        edges, held = self._given.edges, self._stage.layout.grid.held()
-        if edges is None or rule.order or self._sensors.are_scattered:
-            line = self._lines[axis]
-            values = along(line.derivative(rule.order)[None, -end], self._state[number], axis - len(self._lines))
-            if not rule.order and not self._sensors.are_scattered:
-                values = self._sensors.along_wall(self._start[number], axis, end, self._lines)
-            return series_through(np.zeros(1), values[None, None, None])
-        snapshots = np.repeat(self._snapshots[-1:], len(edges.elapsed), axis=0)
-        snapshots[:, held] = edges.values
-        values = self._sensors.along_wall(self._scaled(snapshots)[:, number], axis, end, self._lines)
-        return series_through(edges.elapsed, values[:, None, None])
+        is_read = not (rule.order or self._sensors.are_scattered)
+        if is_read and edges is not None:
+            snapshots = np.repeat(self._snapshots[-1:], len(edges.elapsed), axis=0)
+            snapshots[:, self._stage.layout.grid.held()] = edges.values
+            return self._sensors.along_wall(self._stage.scaled(snapshots)[:, number], axis, end, self._lines)
+        if is_read and self._estimate is None:
+            return self._sensors.along_wall(self._start[number], axis, end, self._lines)[None]
+        return along(self._lines[axis].derivative(rule.order)[None, -end], state[number], axis - len(self._lines))[None]
 
-    @cached_property
-    def _surroundings(self) -> Surroundings:
-        histories = {rule: self._history(rule) for rule in self._scheme.rules if rule.has_a_history}
+    def _system_for(
+        self, states: np.ndarray, values: dict[str, np.ndarray], edges: Sequence[Interpolated | None]
+    ) -> System:
+        """For a batch, each of whose members has a state, its edges, and its own of these `values`."""
+        histories = {}
+        for rule in self._scheme.rules:
+            if rule.has_a_history:
+                walls = np.stack([self._wall_values(rule, *one) for one in zip(states, edges, strict=True)], axis=1)
+                times = edges[0].elapsed if edges[0] and len(walls) > 1 else np.zeros(1)
+                histories[rule] = series_through(times, walls[:, None])
         inputs = [
-            input_series(one.elapsed, self._at_sensors(one), self._sensors, self._lines) for one in self._given.inputs
+            input_series(one.elapsed, self._stage.input_at_sensors(one), self._sensors, self._lines)
+            for one in self._given.inputs
         ]
-        return Surroundings(histories, inputs, self._origin)
+        every = {name: np.reshape(values.get(name, value), (1, -1)) for name, value in self._stage.values.items()}
+        return System(self._scheme, every, Surroundings(histories, inputs, self._origin))
 
     @cached_property
     def _system(self) -> System:
-        values = {name: np.full((1, 1), value) for name, value in self._stage.values.items()}
-        return System(self._scheme, values, self._surroundings)
-
-    def _readings(self, fields: np.ndarray) -> np.ndarray:
-        """Fields × sensors, in the data's units."""
-        centres, spreads, _ = self._setup.units
-        return centres[:, None] + spreads[:, None] * self._sensors.read(fields, self._lines)
+        return self._system_for(self._state[None], {}, [self._given.edges])
 
     @np.errstate(all="ignore")
     def rate(self) -> np.ndarray:
@@ -249,22 +276,22 @@ class LawForecast:
         corrections.add(time, float(1 - shares.min()))
         return centres[:, None] + shares[:, None] * apart
 
-    def _solution(self) -> Iterator[np.ndarray | None]:
-        """The fields at each time; None once they have blown up."""
+    def _solution(self, system: System, first: np.ndarray) -> Iterator[np.ndarray | None]:
+        """Members × fields × the nodes at each time; None once they have blown up."""
         edges = self._given.edges
         # The solver also stops wherever something is given, so that it steps over nothing.
         given = [one.elapsed for one in (*self._given.inputs, *([edges] if edges is not None else []))]
         stops = np.unique(np.concatenate([self._elapsed, *given]).clip(0, self._elapsed[-1]))
         stops = stops[np.isin(stops, self._elapsed) | _stand_clear(stops, self._elapsed, 1e-6 * self._stage.dt)]
         most = _MOST_STEPS_A_SNAPSHOT * (len(stops) + self._elapsed[-1] / self._stage.dt)
-        states = states_at(self._system, self._state[None, None], stops, self._setup.tolerance, most)
+        states = states_at(system, first[None], stops, self._setup.tolerance, most)
         done = 0
         try:
             for time, state in zip(stops.tolist(), states, strict=True):
                 if not np.abs(state).max() < _MOST_SIZE and self.lacking:
                     break
                 while done < len(self._elapsed) and self._elapsed[done] == time:
-                    yield np.array(self._system.fields(state, time))[:, 0, 0]
+                    yield np.stack(system.fields(state, time), axis=2)[0]
                     done += 1
         except Diverged:
             pass
@@ -274,17 +301,28 @@ class LawForecast:
         corrections, held = corrections or Corrections(), self._stage.layout.grid.held()
         start = self._stage.at_points(self._stage.at_sensors(self._snapshots[-1]))
         with ticking(label, len(self._elapsed)) as tick:
-            for k, (time, fields) in enumerate(zip(self._elapsed.tolist(), self._solution(), strict=True)):
+            solution = self._solution(self._system, self._state[None])
+            for k, (time, fields) in enumerate(zip(self._elapsed.tolist(), solution, strict=True)):
                 tick(1)
                 if not time or fields is None:
                     yield start if not time else np.full(len(start), np.inf)
                     continue
-                frame = self._stage.at_points(self._within_the_bound(self._readings(fields), k, corrections))
-                if (
-                    1 not in self._scheme.orders.values()
-                ):  # a law of first order leaves its walls free where the flow goes out
+                readings = self._within_the_bound(self._stage.read(fields[0], self._lines), k, corrections)
+                frame = self._stage.at_points(readings)
+                # A law of first order leaves its walls free where the flow goes out.
+                if 1 not in self._scheme.orders.values():
                     frame[held] = start[held] if self._given.edges is None else self._given.edges(time)
                 yield frame
+
+    def ensemble(
+        self, states: np.ndarray, values: dict[str, np.ndarray], edges: Sequence[Interpolated | None]
+    ) -> Iterator[np.ndarray]:
+        """Members × points at each time. The arguments are as for `_system_for`."""
+        for members in self._solution(self._system_for(states, values, edges), states):
+            if members is None:
+                yield np.full((len(states), self._stage.layout.grid.size), np.inf)
+            else:
+                yield np.array([self._stage.snapshot_of(fields, self._lines) for fields in members])
 
 
 def _stand_clear(times: np.ndarray, others: np.ndarray, distance: float) -> np.ndarray:

@@ -12,15 +12,19 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.certificate import Certificate
 from sldo.dynamics.equation import Equation
 from sldo.dynamics.learned import NONE, Learned, headed
+from sldo.dynamics.starting.history import History
+from sldo.dynamics.starting.start import Start
 from sldo.errors import warn
 from sldo.pde.calibrated.certificate import certificate_of
 from sldo.pde.calibrated.dynamics import LawDynamics, with_walls_marked
 from sldo.pde.calibrated.equation import equation_of, multiplied_out_lines
-from sldo.pde.calibrated.results import METHOD, Estimate, Leftovers, Outcome
+from sldo.pde.calibrated.results import HELD, METHOD, Estimate, Leftovers, Outcome
 from sldo.pde.calibrated.setup import Setup
+from sldo.pde.calibrated.start import FittedStart
 from sldo.pde.calibrated.text import flaws_in_words, verdict_in_words
 from sldo.pde.formula.statement import statement_of
 from sldo.pde.settings import CAVEATS, EquationSettings
+from sldo.system.sampling import gaussian_draws
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +91,24 @@ class CalibratedLaw(Learned):
     def dynamics(self) -> LawDynamics:
         return LawDynamics(self.setup, self.values, self.layout, self.dt)
 
+    def start_from(self, history: History) -> Start:
+        """One solution cannot follow readings that the law only approximates. A filter can."""
+        if not (self.explains and self.scatter and self.scatter.noise):
+            return super().start_from(history)
+        return FittedStart(self.dynamics, history, self.scatter.noise, np.array(self.outcome.growth), self.drawn_values)
+
+    def drawn_values(self, count: int, random: np.random.Generator) -> dict[str, np.ndarray]:
+        """Of the parameters that are in doubt. With no run chosen, each draw is for any one of the runs."""
+        values = np.array([one.value for one in self.estimates]) + gaussian_draws(self.covariance, count, random)
+        runs = random.integers(len(self.leftovers.run_labels) or 1, size=count) if self.run is None else self.run
+        drawn: dict[str, np.ndarray] = {}
+        for one, column in zip(self.estimates, values.T, strict=True):
+            if one.status != HELD:
+                keeps_its_sign = one.low * one.high >= 0 and one.value  # a diffusivity must
+                column = np.where(keeps_its_sign and column * one.value < 0, -column, column)
+                drawn[one.name] = np.where(one.run is None or runs == one.run, column, drawn.get(one.name, column))
+        return drawn
+
     @property
     def reduction(self) -> None:
         return None
@@ -100,7 +122,12 @@ class CalibratedLaw(Learned):
         return True
 
     def on_grid(self, layout: Layout) -> Self:
-        return replace(self, layout=with_walls_marked(layout, self.setup), climatology=None)
+        return replace(
+            self,
+            layout=with_walls_marked(layout, self.setup),
+            climatology=None,
+            scatter=self.scatter and self.scatter.for_any_grid(),
+        )
 
     def certificate(self) -> Certificate:
         return certificate_of(self.dynamics)

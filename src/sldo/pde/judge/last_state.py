@@ -1,36 +1,93 @@
-"""The whole state at the last of some snapshots, for a law whose parameters are known: rates of change included."""
+"""The whole state at the last of some snapshots, for a law whose parameters are known: rates of change included.
+
+It is the end of the solution that fits them best (4D-Var). The linear picture of that fit also gives the state's doubt.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from sldo.errors import SldoError
 from sldo.pde.judge.dials import Dials
-from sldo.pde.judge.fit import first_fit, roughly
+from sldo.pde.judge.fit import Fit, first_fit, improved, roughly, with_lasting_offsets
+from sldo.pde.judge.gaussian.likelihood import likeliest
+from sldo.pde.judge.gaussian.linear import Flaws, posterior
+from sldo.pde.judge.gaussian.priors import usual_prior
 from sldo.pde.judge.measured.readings import Readings
 from sldo.pde.judge.measured.stretches import Stretch
-from sldo.pde.judge.problem import Problem
+from sldo.pde.judge.problem import Amounts, Problem
 from sldo.pde.solver.stepping import states_at
 from sldo.pde.solver.system import Scheme
 from sldo.pde.solver.walls import Walls
 
 _MOST_MODES = 400
 _ROUNDS = 6
+_LINEAR = 10.0  # times a parameter's size: a dial with this scale is linear in it
 
 
-def last_state(
-    readings: Readings, scheme: Scheme, walls: Walls, values: dict[str, float], tolerance: float
-) -> np.ndarray:
-    """Components × the scheme's nodes, on the solution that fits the readings' one run best."""
+def _dials(names: tuple[str, ...], values: dict[str, float], errors: np.ndarray) -> Dials:
+    scales = _LINEAR * (np.abs([values[name] for name in names]) + errors)
+    endless = np.full(len(names), np.inf)
+    fixed = {name: value for name, value in values.items() if name not in names}
+    return Dials(names, (None,) * len(names), scales, np.zeros((len(names),) * 2), -endless, endless, fixed)
+
+
+def rough_fit(readings: Readings, scheme: Scheme, walls: Walls, values: dict[str, float], tolerance: float) -> Fit:
+    """Of the readings' one run, by plain least squares. Its misfit is inf if the law blows up."""
     (run,) = readings.runs
     stretch = Stretch(run, slice(0, len(run.times)), np.arange(len(run.times)), readings.sensors)
-    nothing = np.empty(0)
-    dials = Dials((), (), nothing, np.empty((0, 0)), nothing, nothing, values)
+    dials = _dials((), values, np.empty(0))
     problem = Problem(readings, scheme.statement, walls, dials, (stretch,), scheme.units.time, scheme.shape, tolerance)
-    fit = roughly(first_fit(problem, nothing, _MOST_MODES, has_offsets=False), _ROUNDS, lambda _: None)
+    return roughly(first_fit(problem, np.empty(0), _MOST_MODES, has_offsets=False), _ROUNDS, lambda _: None)
+
+
+def with_known_flaws(fit: Fit, memory: float, offsets: np.ndarray, growth: np.ndarray) -> Fit:
+    """With the sensors as a calibration found them. Only the detail of the start and the walls is estimated anew."""
+    variances = fit.problem.readings.noise**2
+    if offsets.any():
+        fit = with_lasting_offsets(fit)
+    priors = fit.flaws.priors | {key: usual_prior(0, np.log(offsets[key[1]] ** 2 + 1e-20)) for key in fit.lasting}
+    fit = replace(fit, flaws=Flaws(float(variances.mean()), memory, priors, variances / variances.mean(), growth))
+    for _ in range(_ROUNDS):
+        fit = fit.with_flaws(likeliest(fit.rows, fit.flaws, fit.problem.keys, holds_the_noise=True).flaws)
+        better = improved(fit, 0.1)
+        if better is None or not better.has_derivatives:
+            break
+        fit = better
+    return fit
+
+
+def _last_states(problem: Problem, settings: np.ndarray, amounts: Amounts) -> np.ndarray:
+    """Members × components × the nodes. The settings and the amounts have a first axis of members."""
+    (stretch,) = problem.stretches
+    system, state = problem.system(stretch, settings[None], {key: one[None] for key, one in amounts.items()})
+    *_, state = states_at(system, state, stretch.knots, problem.tolerance)
+    fields = np.stack(system.fields(state, float(stretch.knots[-1])), axis=2)
+    return np.concatenate([fields[0], state[0, :, fields.shape[2] :]], axis=1)
+
+
+def last_state(fit: Fit) -> np.ndarray:
+    """Components × the nodes."""
     if fit.misfit == np.inf:
         raise SldoError("The law blows up between the snapshots of the start. Give snapshots that are closer together.")
-    system, state = problem.system(
-        stretch, nothing[None, None], {key: one[None, None] for key, one in fit.amounts[0].items()}
-    )
-    *_, state = states_at(system, state, stretch.knots, tolerance)
-    fields = system.fields(state, float(stretch.knots[-1]))
-    return np.concatenate([np.array(fields)[:, 0, 0], state[0, 0, len(fields) :]])
+    return _last_states(fit.problem, fit.settings[None], {key: one[None] for key, one in fit.amounts[0].items()})[0]
+
+
+def drawn_states(fit: Fit, drawn: dict[str, np.ndarray], count: int, random: np.random.Generator) -> np.ndarray:
+    """For so many members, each with the `drawn` values of the parameters: a state that the readings then allow."""
+    values, names = dict(fit.problem.dials.fixed), tuple(drawn)
+    members = np.reshape([drawn[name] for name in names], (len(names), count)).T
+    dials = _dials(names, values, members.std(axis=0) + 1e-300)
+    centre = dials.settings(np.array([values[name] for name in names]))
+    wide = replace(fit, problem=replace(fit.problem, dials=dials), settings=centre)
+    (rows,), settings = wide.rows, np.array([dials.settings(member) for member in members])
+    solutions = [posterior([rows], wide.flaws, dict(enumerate(turns))) for turns in settings - centre]
+    private = slice(rows.first_private, None)
+    sizes, directions = np.linalg.eigh(solutions[0].covariance(0)[private, private])
+    steps = np.array([one.steps[0][private] for one in solutions])
+    steps += random.normal(size=steps.shape) * np.sqrt(sizes.clip(0)) @ directions.T
+    amounts = {key: np.tile(one, (count, 1)) for key, one in fit.amounts[0].items()}
+    ends = np.cumsum([len(columns.modes) for columns in rows.private])
+    for columns, step in zip(rows.private, np.split(steps, ends, axis=1), strict=False):
+        amounts[columns.key][:, columns.modes] += step
+    return _last_states(wide.problem, settings, amounts)

@@ -12,6 +12,7 @@ from sldo.data.snapshots import Snapshots, largest_magnitude
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.equation import TIME
 from sldo.dynamics.learned import EXPLAINS, NONE, Score
+from sldo.dynamics.scatter import Scatter
 from sldo.errors import Advice, SldoError, warn
 from sldo.pde.calibrated.dynamics import with_walls_marked
 from sldo.pde.calibrated.model import CalibratedLaw
@@ -23,8 +24,9 @@ from sldo.pde.formula.tree import Call, Sum, Vocabulary, parameters_in, walk
 from sldo.pde.judge.judge import Candidate, Judgement, judged
 from sldo.pde.judge.measured.readings import axes_with_extent, readings_of, require_a_line_or_plane
 from sldo.pde.judge.measured.wild import jumps_in
+from sldo.search.bands.measuring import edge_changes, ready_for_bands
 from sldo.search.calibration.boundary import domain_of
-from sldo.search.calibration.estimates import estimates_of, leftovers_of, outcome_of, solution_of
+from sldo.search.calibration.estimates import estimates_of, leftovers_of, noise_of, outcome_of, solution_of
 from sldo.search.calibration.experiment import Experiment
 from sldo.search.calibration.options import (
     CalibrationOptions,
@@ -38,7 +40,7 @@ from sldo.search.calibration.options import (
 def calibrated(
     experiment: Experiment, texts: Sequence[str], options: CalibrationOptions, was_typed: bool = True
 ) -> CalibratedLaw:
-    """A law that a search found need not use every input."""
+    """A law that a search found need not use every input, and gets its band only if it is the answer."""
     snapshots = experiment.snapshots
     axes = tuple(axes_with_extent(snapshots.layout))
     require_a_line_or_plane(axes)
@@ -61,19 +63,22 @@ def calibrated(
     setup = _setup(judgement, tamed, has_a_stated_period=bool(periods))
     outcome = outcome_of(judgement)
     ratios = judgement.fit.mean_squares / np.maximum(judgement.findings.noise, 1e-3) ** 2
-    return CalibratedLaw(
+    marked = replace(tamed, layout=with_walls_marked(snapshots.layout, setup))
+    model = CalibratedLaw(
         setup,
         *estimates_of(judgement, names, wishes),
         outcome,
         leftovers_of(judgement.fit, experiment._replace(snapshots=snapshots), tamed),
-        layout=with_walls_marked(snapshots.layout, setup),
+        layout=marked.layout,
         dt=snapshots.dt,
         reading=dict(experiment.reading),
         held_out=Score(*outcome.held_out[:2]),
         climatology=climatology(tamed),
         misfit=float(ratios.max()),
         explains=outcome.verdict == EXPLAINS,
+        scatter=Scatter(edge_changes(marked), noise_of(outcome, setup.units)),
     )
+    return ready_for_bands(model, marked) if was_typed else model
 
 
 def jumps_of(snapshots: Snapshots) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sldo.data.snapshots import Snapshots
+from sldo.dynamics.scatter import Noise
 from sldo.pde.calibrated.results import (
     AT_A_LIMIT,
     FITTED,
@@ -19,6 +20,7 @@ from sldo.pde.calibrated.results import (
 from sldo.pde.judge.fit import Fit
 from sldo.pde.judge.judge import Judgement
 from sldo.pde.judge.starts import Wishes
+from sldo.pde.solver.system import Units
 from sldo.search.calibration.experiment import Experiment
 
 _LEVEL = 0.95
@@ -69,6 +71,15 @@ def outcome_of(judgement: Judgement) -> Outcome:
         converged=judgement.converged,
         freedoms_used=judgement.freedoms_used,
     )
+
+
+def noise_of(outcome: Outcome, units: Units) -> Noise:
+    """Its variance goes as 1 − g + g u² / mean(u²), where g is the growth."""
+    sizes, shares, shifts = np.array(outcome.noise), np.array(outcome.growth), units.centres / units.spreads
+    growth = shares / (1 + shifts**2) * np.array([np.ones(len(shifts)), 2 * shifts, shifts**2])
+    growth[-1] += 1 - shares
+    memory = np.full(len(sizes), outcome.memory)
+    return Noise(sizes, np.array(outcome.offsets), memory, growth.T, units.centres, units.spreads)
 
 
 def solution_of(fit: Fit, snapshots: Snapshots) -> np.ndarray:

@@ -37,12 +37,12 @@ def discover_and_fit(
         raise SldoError(f"budget is {budget!r}. Give a number of seconds.")
     if settings := equation_settings(given) or _suits_no_stencil(snapshots, given):
         only = attempt_on(snapshots, settings, choose_boundary).with_errors()
-        return Discovered(only.fit, only.snapshots, asked=settings)
+        return Discovered(only.answer, only.snapshots, asked=settings)
     began = time.monotonic()
     equation = _first_an_equation(snapshots, given, choose_boundary, began + (math.inf if budget is None else budget))
     attempt = equation.attempt
     if attempt and _needs_no_contest(attempt):
-        return Discovered(attempt.fit, attempt.snapshots)
+        return Discovered(attempt.answer, attempt.snapshots)
 
     explains = bool(attempt and attempt.fit.model.explains)
     bounded_by = plausible_boundaries(snapshots) if choose_boundary else [snapshots]
@@ -57,7 +57,7 @@ def discover_and_fit(
             contest.run(bounded_by)
     out_of_time = contest.out_of_time or equation.out_of_time
     if attempt and _equation_wins(attempt, contest.ranked):
-        return Discovered(attempt.fit, attempt.snapshots, out_of_time=out_of_time)
+        return Discovered(attempt.answer, attempt.snapshots, out_of_time=out_of_time)
     if not contest.ranked:
         raise contest.refusals[0]
     best = contest.ranked[0]

@@ -25,14 +25,18 @@ def held_out_spans(snapshots: Snapshots, kept: Callable[[int], int]) -> list[sli
     return [span for span in spans if span.stop - span.start > 1]
 
 
+def _last_parts(snapshots: Snapshots, share: float) -> list[slice]:
+    return held_out_spans(snapshots, lambda length: length - max(1, int(share * length)))
+
+
 def last_fifths(snapshots: Snapshots) -> list[slice]:
-    return held_out_spans(snapshots, lambda length: length - max(1, int(HELD_OUT * length)))
+    return _last_parts(snapshots, HELD_OUT)
 
 
-def hold_out(snapshots: Snapshots, window: int) -> tuple[Snapshots, list[slice]]:
+def hold_out(snapshots: Snapshots, window: int, share: float = HELD_OUT) -> tuple[Snapshots, list[slice]]:
     """The snapshots with the end of each run cut off, and those ends, each from the last snapshot before it."""
     steps, spans = snapshots.steps.copy(), []
-    for span in last_fifths(snapshots):
+    for span in _last_parts(snapshots, share):
         if span.start > window and not np.isnan(steps[span.start - window - 1 : span.start]).any():
             steps[span.start : span.stop - 1] = np.nan
             spans.append(span)

@@ -37,9 +37,11 @@ class Judge:
     def model(self, settings: Settings) -> Fitted:
         if settings not in self._models:
             self._models = dict(list(self._models.items())[-_KEPT + 1 :])
-            covering = replace(settings, amplitude=settings.amplitude or self._amplitude)
-            self._models[settings] = fit_coefficients(self.training, covering)
+            self._models[settings] = self.fitted(settings, self.training)
         return self._models[settings]
+
+    def fitted(self, settings: Settings, training: Snapshots) -> Fitted:
+        return fit_coefficients(training, replace(settings, amplitude=settings.amplitude or self._amplitude))
 
     def score(self, settings: Settings, leads: int | None = None) -> TrialScore:
         if settings not in self.skills:

@@ -7,7 +7,9 @@ import numpy as np
 
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.given import Given, driven_over, interpolated
-from sldo.dynamics.learned import Dynamics, Score
+from sldo.dynamics.learned import Score
+from sldo.dynamics.protocols import Dynamics
+from sldo.dynamics.starting.history import History
 from sldo.search.judging.metrics import compare
 
 Made = Mapping[int, list[np.ndarray]]  # forecasts that need not be made again, by the snapshot that each starts from
@@ -19,18 +21,33 @@ def forecast_span(
     span: slice,
     label: str = "scoring",
     covered: float = 0.0,
+    made: Made | None = None,
 ) -> tuple[np.ndarray, Iterator[np.ndarray]]:
     """The times since the span's first snapshot, and the forecast from it."""
+    if made and span.start in made:
+        steps = snapshots.steps[span.start : span.stop - 1]
+        return np.append(0, np.cumsum(steps)), iter(made[span.start][: len(steps) + 1])
     start, elapsed, given = given_over(dynamics, snapshots, span)
     return elapsed, dynamics.frames(start, elapsed, given, label, covered)
 
 
-def given_over(dynamics: Dynamics, snapshots: Snapshots, span: slice) -> tuple[np.ndarray, np.ndarray, Given]:
+def history_before(dynamics: Dynamics, snapshots: Snapshots, last: int) -> History:
+    """This snapshot; and for u_tt, those that give its rate of change."""
+    first = last + 1 - snapshots.history_at(last, dynamics.history[1])
+    steps = snapshots.steps[first:last]
+    given = driven_over(None, snapshots.drive(dynamics.forcing), first, np.append(0, np.cumsum(steps)))
+    return History(snapshots.values[first : last + 1].astype(float), steps, given)
+
+
+def given_over(
+    dynamics: Dynamics, snapshots: Snapshots, span: slice, start: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, Given]:
     """The start, the times since then, and the fixed edges and inputs, which follow the data."""
     true, held = snapshots.values[span], snapshots.layout.grid.held()
     elapsed = np.append(0, np.cumsum(snapshots.steps[span][: len(true) - 1]))
-    first = span.start + 1 - snapshots.history_at(span.start, dynamics.history[1])
-    start = dynamics.start_from(snapshots.values[first : span.start + 1], snapshots.steps[first : span.start])
+    if start is None:
+        history = history_before(dynamics, snapshots, span.start)
+        start = dynamics.start_from(history.snapshots, history.steps)
     edges = interpolated(elapsed, true[:, held], start[: len(held)][held])
     return start, elapsed, driven_over(edges, snapshots.drive(dynamics.forcing), span.start, elapsed)
 
@@ -56,10 +73,7 @@ def score(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice], made: Ma
     totals, held = [], snapshots.layout.grid.held()
     for span in with_history(dynamics, snapshots, spans):
         true = snapshots.values[span]
-        if made and span.start in made:
-            forecast = iter(made[span.start])
-        else:
-            forecast = forecast_span(dynamics, snapshots, span)[1]
+        forecast = forecast_span(dynamics, snapshots, span, made=made)[1]
         forecasts = (forecast, persistence(dynamics, held, true))
         totals.append([compare(forecast, true, snapshots.layout.error_weights).total for forecast in forecasts])
     with np.errstate(over="ignore"):

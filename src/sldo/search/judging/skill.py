@@ -7,20 +7,17 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
-from sldo.dynamics.climatology import Climatology, climatology
-from sldo.dynamics.learned import Dynamics, Learned
-from sldo.errors import SldoError, require_count
+from sldo.dynamics.climatology import Climatology
+from sldo.dynamics.protocols import Dynamics
 from sldo.search.judging.scoring import Made, forecast_span, persistence
-from sldo.system.limits import require_work
 from sldo.system.progress import progress
 from sldo.system.sampling import spread_over
 
 FORECASTERS = ("model", "persistence", "climatology")
-_USUAL_LEADS = (1, 2, 5, 10, 20, 50)
+USUAL_LEADS = (1, 2, 5, 10, 20, 50)
 _MOST_TRIAL_STARTS = 8  # more would overlap in the last fifth, and add little
 _TRIAL_POINTS = 80_000  # over all starts: a large grid averages out chance with fewer of them
 _LEAST_HORIZON = 3  # snapshots: one step ahead says little about how a model carries on
@@ -32,10 +29,10 @@ class Skill(NamedTuple):
     errors: np.ndarray
     starts: np.ndarray  # how many each lead had
 
-    def usual_leads(self, most: int = len(_USUAL_LEADS)) -> list[int]:
+    def usual_leads(self, most: int = len(USUAL_LEADS)) -> list[int]:
         """A few, spread over those that were reached."""
         longest = int(np.flatnonzero(self.starts).max(initial=0)) + 1
-        leads = sorted({*(lead for lead in _USUAL_LEADS if lead < longest), longest})
+        leads = sorted({*(lead for lead in USUAL_LEADS if lead < longest), longest})
         return [leads[k] for k in spread_over(len(leads), most)]
 
 
@@ -49,11 +46,11 @@ def short_forecasts(snapshots: Snapshots, spans: Sequence[slice], most: int = _M
     longest = max(one.stop - one.start for one in every)
     whole = [one for one in every if one.stop - one.start == longest]
     count = int(np.clip(_TRIAL_POINTS // snapshots.layout.grid.size, 2, most))
-    usable = _with_a_start(snapshots, whole if len(whole) >= count else every)
+    usable = with_a_start(snapshots, whole if len(whole) >= count else every)
     return [usable[k] for k in spread_over(len(usable), count)]
 
 
-def _with_a_start(snapshots: Snapshots, forecasts: list[slice]) -> list[slice]:
+def with_a_start(snapshots: Snapshots, forecasts: list[slice]) -> list[slice]:
     return [one for one in forecasts if snapshots.can_start(one.start)]
 
 
@@ -66,7 +63,7 @@ def skill(
     by_run: Sequence[Dynamics] = (),
     made: Made | None = None,
 ) -> Skill:
-    """Each forecast starts from the first snapshot of its slice. All three forecasters are told the fixed edges.
+    """Each forecast starts from the first snapshot of its slice. Fixed edges are given, and so do not count.
 
     `by_run` takes the place of `dynamics`, for a model that differs between runs.
     """
@@ -75,24 +72,17 @@ def skill(
     horizon, fields = max(one.stop - one.start for one in forecasts) - 1, layout.grid.fields
     squares, counts, starts = np.zeros((3, horizon, fields)), np.zeros((horizon, fields)), np.zeros(horizon, int)
     unit, times = snapshots.amplitude or 1.0, snapshots.drive_of(usual.cycle).times
-    covered = _time_covered(snapshots, forecasts)
+    is_forecast = layout.grid.learned()[layout.grid.originals()]
+    covered = time_covered(snapshots, forecasts)
     for one in progress(forecasts, len(forecasts), "scoring"):
         true = snapshots.values[one]
-        climate = (np.where(held, row, usual.at(time)) for row, time in zip(true, times[one], strict=True))
-        if made and one.start in made:
-            forecast = iter(made[one.start][: len(true)])
-        else:
-            forecast = forecast_span(by_run[run_of[one.start]] if by_run else dynamics, snapshots, one, "", covered)[1]
-        series = zip(
-            true,
-            forecast,
-            persistence(dynamics, held, true),
-            climate,
-            strict=True,
-        )
+        climate = map(usual.at, times[one])
+        of_run = by_run[run_of[one.start]] if by_run else dynamics
+        forecast = forecast_span(of_run, snapshots, one, "", covered, made)[1]
+        series = zip(true, forecast, persistence(dynamics, held, true), climate, strict=True)
         next(series)
         for lead, (snapshot, *states) in enumerate(series):
-            known = ~np.isnan(snapshot) if layout.grid.mask is None else ~(np.isnan(snapshot) | layout.grid.mask)
+            known = is_forecast & ~np.isnan(snapshot)
             errors = np.where(known, (np.array(states) - snapshot) / unit, 0).reshape(3, fields, -1)
             squares[:, lead] += np.einsum("fkp,fkp->fk", errors, errors)
             counts[lead] += known.reshape(fields, -1).sum(axis=1)
@@ -100,7 +90,7 @@ def skill(
     return Skill(unit * np.sqrt((squares / counts) @ _parts_of_fields(layout)), starts)
 
 
-def _time_covered(snapshots: Snapshots, forecasts: Sequence[slice]) -> float:
+def time_covered(snapshots: Snapshots, forecasts: Sequence[slice]) -> float:
     return float(sum(snapshots.steps[one.start : one.stop - 1].sum() for one in forecasts))
 
 
@@ -116,51 +106,6 @@ def variation(snapshots: Snapshots, usual: Climatology) -> np.ndarray:
     by_field = np.ma.masked_invalid(sample).reshape(len(sample), layout.grid.fields, -1)
     found = unit * np.sqrt(np.ma.filled((by_field**2).mean(axis=(0, 2)), 0) @ _parts_of_fields(layout))
     return np.where(found > 0, found, unit)
-
-
-def score_by_lead(model: Learned, snapshots: Snapshots, leads: Sequence[int] | int | None) -> xr.Dataset:
-    """From every snapshot that has a later one so far ahead."""
-    needed = model.dynamics.history[0]
-    reach = snapshots.longest_run - needed
-    wanted = [lead for lead in _USUAL_LEADS if lead <= max(1, reach // 2)] if leads is None else _checked(leads, reach)
-    every = [
-        slice(start, min(run.stop, start + max(wanted) + 1))
-        for run in snapshots.runs()
-        for start in range(run.start, run.stop - min(wanted))
-        if snapshots.history_at(start, needed) == needed
-    ]
-    if not (forecasts := _with_a_start(snapshots, every)):
-        raise SldoError("Every snapshot that could start a forecast is all NaN. Give other data, or shorter leads.")
-    elapsed = _time_covered(snapshots, forecasts)
-    require_work(model.dynamics.work(elapsed), "This score", "Give fewer snapshots, or shorter leads.")
-    by_run = [of_run.dynamics for of_run in model.for_runs(snapshots)]
-    found = skill(model.dynamics, model.climatology or climatology(snapshots), snapshots, forecasts, by_run)
-    at, layout = np.array(wanted) - 1, model.layout
-    missing = max(0, max(wanted) - len(found.starts))
-    errors = np.pad(found.errors, ((0, 0), (0, missing), (0, 0)), constant_values=np.nan)[:, at]
-    coords = {
-        "forecaster": list(FORECASTERS),
-        "lead": ("lead", wanted, {"long_name": "snapshots ahead"}),
-        "lead_time": ("lead", snapshots.dt * (at + 1), {"long_name": f"time ahead{layout.clock.unit and ', in days'}"}),
-        "starts": ("lead", np.pad(found.starts, (0, missing))[at]),
-    }
-    attrs = {"climatology_from": "the training data" if model.climatology else "the data that were scored"}
-    rmse = xr.DataArray(errors, dims=("forecaster", "lead", "field"), attrs={"long_name": "root-mean-square error"})
-    if len(layout.fields) > 1:
-        coords["field"] = [named.name for named in layout.fields]
-    else:
-        units = layout.named_fields[0].attrs.get("units")
-        rmse = rmse.isel(field=0).assign_attrs({"units": units} if units else {})
-    return xr.Dataset({"rmse": rmse}, coords, attrs)
-
-
-def _checked(leads: Sequence[int] | int, reach: int) -> list[int]:
-    given = list(np.atleast_1d(np.asarray(leads, object)))
-    for lead in given or [leads]:
-        require_count("A lead", lead)
-    if max(given) > reach:
-        raise SldoError(f"The data reach only {reach} snapshots ahead, and a lead is {max(given)}. Give shorter leads.")
-    return list(dict.fromkeys(map(int, given)))
 
 
 def table(layout: Layout, leads: Sequence[int], errors: np.ndarray, starts: Sequence[int]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.equation import Rung
 from sldo.dynamics.learned import APPROXIMATES, EXPLAINS
+from sldo.dynamics.scatter import Noise, Scatter
 from sldo.errors import Advice, SldoWarning
 from sldo.pde.finding.reasons import possible_reasons
 from sldo.pde.found import FoundEquation
@@ -19,6 +20,7 @@ from sldo.pde.law import Law
 from sldo.pde.record import Record
 from sldo.pde.settings import DEFAULT, EquationSettings
 from sldo.pde.text import equation_of
+from sldo.search.bands.measuring import edge_changes
 from sldo.search.judging.holdout import last_fifths
 from sldo.search.laws.finding import NO_EQUATION, Finding, followed_by
 from sldo.search.laws.on_a_grid import GridSearch, Tried
@@ -69,6 +71,7 @@ def found_on_a_grid(snapshots: Snapshots, records: list[Record], settings: Equat
         failure=failure,
         ladder=tuple(_rung(*one, search.winner) for one in search.ladder()),
     )
+    model = replace(model, scatter=Scatter(edge_changes(snapshots), _noise_of(record, trial.residual)))
     noise = float(np.minimum(record.noise, trial.residual).max())
     is_noisy = noise > _NOISY and not search.winner.leaves_less_than_the_noise
     has_profiles = len(law.givens) > len(record.givens)
@@ -82,6 +85,17 @@ def found_on_a_grid(snapshots: Snapshots, records: list[Record], settings: Equat
         trial.evidence.has_memory,
         has_profiles,
     )
+
+
+def _noise_of(record: Record, residual: np.ndarray) -> Noise:
+    """It can be no larger than the `residual`. Rounding counts as noise."""
+    centres, scales = record.units
+    sizes = np.maximum(np.minimum(record.noise, residual), record.rounding) * scales
+    memory = np.array([0.0 if one.memory is None else one.memory[1] for one in record.textures])
+    polynomials = [np.ones(1) if one.growth is None else one.growth for one in record.textures]
+    count = max(map(len, polynomials))
+    growth = np.array([np.pad(one, (count - len(one), 0)) for one in polynomials])
+    return Noise(sizes, 0 * sizes, memory, growth, centres, scales)
 
 
 def _rung(law: Law, residual: np.ndarray, winner: Tried) -> Rung:

@@ -60,7 +60,13 @@ def keys_in(rows: Sequence[Rows]) -> list[Key]:
     return list(dict.fromkeys(columns.key for one in rows for columns in (*one.shared, *one.private)))
 
 
-def likeliest(rows: Sequence[Rows], flaws: Flaws, keys: Collection[Key], most_memory: float = MOST_MEMORY) -> Likeliest:
+def likeliest(
+    rows: Sequence[Rows],
+    flaws: Flaws,
+    keys: Collection[Key],
+    most_memory: float = MOST_MEMORY,
+    holds_the_noise: bool = False,
+) -> Likeliest:
     """From these flaws on. Of the priors, only those of `keys` are changed."""
     keys = [key for key in keys_in(rows) if key in keys]
     ends = np.cumsum([2, *(len(flaws.priors[key]) for key in keys)])
@@ -87,6 +93,8 @@ def likeliest(rows: Sequence[Rows], flaws: Flaws, keys: Collection[Key], most_me
 
     memory = min(flaws.memory, most_memory)
     first = np.r_[math.log(flaws.variance * (1 - memory**2)), math.atanh(memory), *(flaws.priors[key] for key in keys)]
+    if holds_the_noise:
+        bounds[:2] = zip(first[:2], first[:2], strict=True)
     lows, highs = np.array(bounds).T / units
     costs: list[float] = []
 

@@ -1,0 +1,1 @@
+"""From the last few snapshots to the state that a forecast starts from."""

@@ -1,0 +1,139 @@
+"""The state at the last of some noisy snapshots, by a Kalman filter that needs only the model's forecasts.
+
+    state = forecast + K (readings − forecast)
+
+The gain K is a number for each cosine of space. It starts as that of a running mean, 1/2, 1/3 and so on; or for u_tt,
+that of a running straight line. The filter forgets over the time in which the fields change by their spread, so that
+it can follow chaos. Where a forecast misses by more than the noise explains, the model is at fault, and K rises to 1.
+
+Variances are in units of the noise's.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.fft import dctn, idctn
+from scipy.ndimage import uniform_filter
+
+from sldo.data.grid import Grid
+from sldo.dynamics.given import Given, Interpolated, interpolated
+from sldo.dynamics.protocols import Dynamics
+from sldo.dynamics.scatter import Noise
+from sldo.dynamics.starting.history import History
+
+_MOST_FORGETTING = 0.5  # in a step
+_NEIGHBOURS = 9  # cosines along each axis, over which the misses are pooled
+_CHANCE = 2.0  # standard deviations of that pool's mean square
+_WILD = 3.5  # standard deviations of one cosine's miss
+
+
+class _Gains:
+    """For the state, and for u_tt also its rate of change."""
+
+    def __init__(self, order: int, first_step: float, shape: tuple[int, ...]) -> None:
+        first = np.array([[1, 1 / first_step], [1 / first_step, 2 / first_step**2]])[:order, :order]
+        self._covariance = np.broadcast_to(first, (*shape, order, order))
+        self._window = [1, *(min(_NEIGHBOURS, count) for count in shape[1:])]
+        self._excesses = np.zeros(shape)
+        self._count = 0
+
+    def after(self, step: float, change: float, misses: np.ndarray) -> np.ndarray:
+        """Along a last axis, for the state and its rate. The fields `change` by so many spreads in this step."""
+        order = self._covariance.shape[-1]
+        moving = np.array([[1, step], [0, 1]])[:order, :order]
+        covariance = moving @ self._covariance @ moving.T * (1 + min(_MOST_FORGETTING, change))
+        expected, self._count = covariance[..., 0, 0], self._count + 1
+        self._excesses += uniform_filter(misses**2, self._window) / (1 + expected)
+        ratios = self._excesses / self._count - _CHANCE * math.sqrt(2 / self._count / math.prod(self._window))
+        shown = np.maximum(ratios * (1 + expected), misses**2 * (misses**2 > _WILD**2 * (1 + expected))) - 1
+        covariance = covariance * np.maximum(1, shown / expected)[..., None, None]
+        gains = covariance[..., 0] / (covariance[..., :1, 0] + 1)
+        self._covariance = covariance - gains[..., :, None] * covariance[..., None, 0, :]
+        return gains
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    dynamics: Dynamics
+    grid: Grid
+    history: History
+    noise: Noise
+    follows_edges: bool  # a reduced model cannot
+
+    @cached_property
+    def _moving_edges(self) -> np.ndarray:
+        """Among the fixed edges. The others are taken at the mean of their readings."""
+        held = self.grid.held()
+        readings = np.ma.masked_invalid(self.history.snapshots[:, held] / self._units[held])
+        limit = 1 + _WILD * math.sqrt(2 / len(readings)) + self.noise.memory.max()
+        return (readings.var(axis=0, ddof=1) > limit).filled(False)
+
+    @cached_property
+    def _units(self) -> np.ndarray:
+        """The noise at each point."""
+        spreads = np.abs(np.nan_to_num(self.history.snapshots[-1])).reshape(self.grid.fields, -1).max(axis=1)
+        return np.maximum(self.noise.sizes, 1e-12 * spreads + 1e-300).repeat(self.grid.space.size)
+
+    @cached_property
+    def _first_pass(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        gains: list[np.ndarray] = []
+        return self._followed(self.dynamics, self.history.snapshots, gains), gains
+
+    @property
+    def estimate(self) -> np.ndarray:
+        """The last snapshot without its noise; for u_tt, the last two."""
+        return self._first_pass[0]
+
+    def estimate_by(self, dynamics: Dynamics, readings: np.ndarray) -> np.ndarray:
+        """The same for another model and other readings, with the same gains."""
+        return self._followed(dynamics, readings, self._first_pass[1])
+
+    def _cosines(self, values: np.ndarray, transform: Any = dctn) -> np.ndarray:
+        shaped = values.reshape(self.grid.fields, *self.grid.space.shape)
+        return transform(shaped, axes=range(1, shaped.ndim), norm="ortho")
+
+    def _edges(self, readings: np.ndarray, first: np.ndarray) -> Interpolated | None:
+        held = self.grid.held()
+        edges = interpolated(self.history.elapsed, readings[:, held], first[held])
+        if edges is None or not self.follows_edges:
+            return None
+        return edges._replace(values=np.where(self._moving_edges, edges.values, edges.values.mean(axis=0)))
+
+    def _givens(self, edges: Interpolated | None) -> Iterator[Given]:
+        """For each step."""
+        for k, time in enumerate(self.history.elapsed[:-1].tolist()):
+            near = slice(max(0, k - 1), k + 3)
+            given = self.history.given._replace(edges=edges and Interpolated(edges.elapsed[near], edges.values[near]))
+            yield given.from_time(time)
+
+    def _change(self, before: np.ndarray, after: np.ndarray) -> float:
+        fields = np.nan_to_num(np.array([before, after]) / self._units).reshape(2, self.grid.fields, -1)
+        return float(((fields[1] - fields[0]).std(axis=1) / (fields[0].std(axis=1) + 1)).max())
+
+    @np.errstate(all="ignore")
+    def _followed(self, dynamics: Dynamics, readings: np.ndarray, gains: list[np.ndarray]) -> np.ndarray:
+        """It adds to `gains` those that it lacks."""
+        order, steps, held = dynamics.history[0], self.history.steps, self.grid.held()
+        states = np.array([dynamics.filled(snapshot) for snapshot in readings[:order]])
+        edges = self._edges(readings, states[0])
+        if edges is not None:
+            states[:, held] = edges.values[:order]
+        source = _Gains(order, float(steps[0]), (self.grid.fields, *self.grid.space.shape))
+        for k, given in list(enumerate(self._givens(edges)))[order - 1 :]:
+            start = dynamics.start_from(states, steps[k + 1 - order : k])
+            *_, forecast = dynamics.frames(start, np.array([0, steps[k]]), given)
+            if np.isinf(forecast).any():
+                forecast = states[-1]
+            misses = self._cosines(np.nan_to_num((readings[k + 1] - forecast) / self._units))
+            if len(gains) <= k + 1 - order:
+                gains.append(source.after(float(steps[k]), self._change(states[-1], forecast), misses))
+            weights = gains[k + 1 - order] @ np.array([[1, 1], [-steps[k], 0]])[:order, -order:]
+            changes = [self._cosines(weights[..., j] * misses, idctn).ravel() for j in range(order)]
+            states = np.vstack([states, forecast])[-order:] + self._units * np.array(changes)
+            if edges is not None:
+                states[:, held] = edges.values[k + 2 - order : k + 2]
+        return states[:, self.grid.originals()]

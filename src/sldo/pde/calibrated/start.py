@@ -1,0 +1,75 @@
+"""The start of a forecast by a law that explains its readings: the end of the solution that fits the history."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sldo.dynamics.given import Given
+from sldo.dynamics.scatter import Noise
+from sldo.dynamics.starting.history import History
+from sldo.dynamics.starting.start import with_other_noise
+from sldo.pde.calibrated.dynamics import LawDynamics
+from sldo.pde.judge.fit import Fit
+from sldo.pde.judge.last_state import drawn_states, last_state, with_known_flaws
+from sldo.pde.judge.measured.readings import FAINTEST_NOISE
+from sldo.pde.solver.stepping import Diverged
+
+_MEMBERS = 64  # they are solved in one batch
+_STRAYS = 1.5  # times the noise: a solution that leaves more has lost the readings, as in chaos it may
+
+
+@dataclass(frozen=True, eq=False)
+class FittedStart:
+    plain: LawDynamics
+    history: History
+    known_noise: Noise
+    growth: np.ndarray  # for each field, the share of the noise's variance that goes with the square of the signal
+    drawn_values: Callable[[int, np.random.Generator], dict[str, np.ndarray]]
+
+    @cached_property
+    def noise(self) -> Noise:
+        """A few sensors that are read a few times say less of it than the calibration did, unless it is far more."""
+        shown = self.history.noise(self.plain.layout.grid, self.known_noise).sizes
+        is_larger = shown > 2 * _STRAYS * self.known_noise.sizes
+        return self.known_noise._replace(sizes=np.where(is_larger, shown, self.known_noise.sizes))
+
+    @cached_property
+    def _fit(self) -> Fit:
+        """To as much of the history as one solution can follow."""
+        needed, spreads = self.plain.history[0], self.plain.setup.units.spreads
+        history = self.history
+        noise, offsets = np.maximum(self.noise.sizes / spreads, FAINTEST_NOISE), self.noise.offsets / spreads
+        while True:
+            fit = self.plain.stage.rough_fit(history, noise)
+            if fit.has_derivatives:
+                fit = with_known_flaws(fit, float(self.noise.memory[0]), offsets, self.growth)
+            follows = (fit.mean_squares < (_STRAYS * noise) ** 2 + self.plain.setup.tolerance**2).all()
+            if follows or len(history.snapshots) <= needed:
+                return fit
+            history = history.last(max(needed, len(history.snapshots) // 2))
+
+    @cached_property
+    def is_estimated(self) -> bool:
+        return len(self.history.snapshots) > 1 and len(self._fit.problem.stretches[0].knots) > 1
+
+    @cached_property
+    def dynamics(self) -> LawDynamics:
+        return replace(self.plain, estimate=last_state(self._fit)) if self.is_estimated else self.plain
+
+    @cached_property
+    def state(self) -> np.ndarray:
+        if self.dynamics.estimate is None:
+            return self.plain.start_from(self.history.snapshots, self.history.steps)
+        return np.nan_to_num(self.plain.stage.snapshot_of(self.dynamics.estimate, self._fit.problem.lines))
+
+    def ensemble(self, elapsed: np.ndarray, given: Given, random: np.random.Generator) -> Iterator[np.ndarray]:
+        values, grid = self.drawn_values(_MEMBERS, random), self.plain.layout.grid
+        try:
+            states = drawn_states(self._fit, values, _MEMBERS, random)
+        except Diverged:
+            return (np.full((_MEMBERS, grid.size), np.inf) for _ in elapsed)
+        edges = [with_other_noise(given, grid, self.noise, random).edges for _ in range(_MEMBERS)]
+        forecast = replace(self.plain, estimate=states[0]).proof(self.state, elapsed, given)
+        return forecast.ensemble(states, values, edges)

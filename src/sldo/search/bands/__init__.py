@@ -1,0 +1,1 @@
+"""How far a forecast may be from what a sensor would read."""

@@ -1,0 +1,151 @@
+"""The band round a forecast, which holds a stated share of what sensors would read.
+
+For a law that explains its data it is  forecast ± t √(spread² + noise²).  The spread is that of an ensemble about the
+forecast, and t is Student's, since an ensemble is small.
+
+Any other model has errors of its own, which no covariance holds. Its band is a quantile of its errors on held-out
+snapshots, scaled for each lead and point (split conformal prediction).
+"""
+
+from collections.abc import Iterator
+from numbers import Real
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from sldo.data.layout import Layout
+from sldo.dynamics.given import Given
+from sldo.dynamics.learned import Learned
+from sldo.dynamics.scatter import GAUSSIAN_SCORES, Misses, Noise, Scatter
+from sldo.dynamics.starting.start import Start
+from sldo.errors import SldoError
+
+USUAL_LEVEL = 0.9
+SIDES = ("low", "high")
+
+_FREEDOMS = np.geomspace(1, 1e4, 80)  # at which Student's t is tabulated
+_OF_STEADY_EDGES = 3.0  # times the noise's variance: it alone changes an edge by two
+_FEW_LEADS = 4  # they show no trend, and errors then grow at least as a random walk does
+_SEED = 0
+
+
+def checked_level(level: object) -> float:
+    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise SldoError(f"The band's level is {level!r}. Give a number between 0 and 1, such as 0.9 for 90%.")
+    return float(level)
+
+
+def why_no_band(model: Learned) -> str:
+    if model.scatter is not None:
+        return ""
+    return (
+        "This model does not hold the errors that a band needs: it is from an earlier release or a workflow's sweep, "
+        "or its data were too short to hold any out. Make it again with `discover`, `fit` or `calibrate`."
+    )
+
+
+def caveat_of(model: Learned, elapsed: np.ndarray) -> str:
+    if not (model.scatter and model.scatter.misses):
+        return ""
+    measured = len(model.scatter.misses.by_lead)
+    if elapsed[-1] < (measured + 0.5) * model.dt:
+        return ""
+    return (
+        f"The model's errors were measured up to {measured} snapshots ahead. Beyond that the band only continues "
+        "their trend. Fit it to a longer record, if you need to rely on it there."
+    )
+
+
+def band_in_words(level: float, reach: np.ndarray, layout: Layout) -> str:
+    """`reach` is that at the last time."""
+    by_field = np.ma.masked_array(reach, ~layout.grid.learned()).reshape(layout.grid.fields, -1).mean(axis=1)
+    sizes = ", ".join(f"±{size:.3g} in {name}" for name, size in zip(layout.parts, by_field.tolist(), strict=True))
+    return f"it should hold {100 * level:g}% of the readings. At the last time it reaches {sizes}, on average."
+
+
+def half_widths(
+    model: Learned, start: Start, frames: Iterator[np.ndarray], elapsed: np.ndarray, given: Given, level: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each of the forecast's `frames`, with the band's reach on either side of it."""
+    assert model.scatter
+    scatter, grid, score = model.scatter, model.layout.grid, float(ndtri((1 + level) / 2))
+    leads = np.maximum(elapsed / model.dt, 1)
+    if scatter.misses:
+        of_model = _from_misses(scatter.misses, frames, leads, grid.held(), score)
+    else:
+        of_model = _from_an_ensemble(model, start, frames, elapsed, given, level)
+    for lead, (frame, reach) in zip(leads.tolist(), of_model, strict=True):
+        if given.edges is None and scatter.edge_changes.size:
+            reach = np.hypot(reach, score * _of_held_edges(scatter, lead, grid.held()))
+        yield frame, np.where(np.isnan(reach), np.inf, reach)
+
+
+def sides_of(frame: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Low and high. A forecast that has blown up says nothing."""
+    is_known = ~np.isinf(frame)
+    centre, reach = np.where(is_known, frame, 0), np.where(is_known, reach, np.inf)
+    return np.array([centre - reach, centre + reach])
+
+
+@np.errstate(all="ignore")
+def _at_lead(table: np.ndarray, lead: float) -> np.ndarray:
+    """Beyond its last row, a table goes on as the power of the lead that its second half shows."""
+    count = len(table)
+    if lead <= count:
+        return np.array([np.interp(lead, np.arange(1, count + 1), column) for column in table.T])
+    middle = (count + 1) // 2
+    powers = np.nan_to_num(np.log(table[-1] / table[middle - 1]) / np.log(count / middle))
+    return table[-1] * (lead / count) ** np.clip(powers, 0.5 if count < _FEW_LEADS else 0, 1)
+
+
+def _from_misses(
+    misses: Misses, frames: Iterator[np.ndarray], leads: np.ndarray, held: np.ndarray, score: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    last = GAUSSIAN_SCORES[len(misses.quantiles) - 1]
+    quantile = np.interp(score, GAUSSIAN_SCORES[: len(misses.quantiles)], misses.quantiles) * max(1, score / last)
+    points = len(held) // misses.by_lead.shape[1]
+    by_point = misses.by_point if misses.by_point.size else 1.0
+    for frame, lead in zip(frames, leads.tolist(), strict=True):
+        sizes = by_point * _at_lead(misses.by_lead, lead).repeat(points)
+        yield frame, quantile * np.where(held, misses.by_lead[0].repeat(points), sizes)
+
+
+def _of_held_edges(scatter: Scatter, lead: float, held: np.ndarray) -> np.ndarray:
+    """An edge that the forecast holds may move as it did in the data, and take any point with it."""
+    changes = _at_lead(scatter.edge_changes, lead)
+    noise = scatter.noise.sizes if scatter.noise else scatter.edge_changes[0] / np.sqrt(2)
+    with np.errstate(all="ignore"):
+        beyond_noise = changes * np.sqrt(np.fmax(0, 1 - _OF_STEADY_EDGES * (noise / changes) ** 2))
+    on_edges = changes if scatter.misses else beyond_noise  # an ensemble has their noise already
+    points = len(held) // len(changes)
+    return np.where(held, on_edges.repeat(points), beyond_noise.repeat(points))
+
+
+def _from_an_ensemble(
+    model: Learned, start: Start, frames: Iterator[np.ndarray], elapsed: np.ndarray, given: Given, level: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    assert model.scatter and model.scatter.noise
+    noise = model.scatter.noise._replace(sizes=np.maximum(model.scatter.noise.sizes, start.noise.sizes))
+    students = stdtrit(_FREEDOMS, (1 + level) / 2)
+    ensemble = start.ensemble(np.append(0, elapsed) if elapsed[0] else elapsed, given, np.random.default_rng(_SEED))
+    first = next(ensemble)
+    last_errors = np.nan_to_num(start.history.snapshots[-1] - first)
+    for frame, time in zip(frames, elapsed.tolist(), strict=True):
+        members = next(ensemble) if time else first
+        with np.errstate(all="ignore"):
+            of_a_sensor, lasting = _sensor_errors(noise, frame, max(1.0, time / model.dt))
+            unit = noise.spreads.repeat(len(frame) // len(noise.sizes))
+            spread = np.square((members + lasting * last_errors - frame) / unit).mean(axis=0)
+            whole = spread + (1 - lasting**2) * (of_a_sensor / unit) ** 2 + (model.solver_error * time / model.dt) ** 2
+            freedoms = len(members) * np.nan_to_num(whole / spread, nan=1.0) ** 2
+            reach = np.interp(freedoms, _FREEDOMS, students) * unit * np.sqrt(whole)
+        yield frame, reach
+
+
+def _sensor_errors(noise: Noise, frame: np.ndarray, lead: float) -> tuple[np.ndarray, np.ndarray]:
+    """At each point: their standard deviation, and their correlation with those of the start."""
+    points = len(frame) // len(noise.sizes)
+    fresh, offsets = noise.at(frame), noise.offsets.repeat(points)
+    whole = np.hypot(fresh, offsets)
+    lasting = (offsets / whole) ** 2 + (fresh / whole) ** 2 * noise.memory.repeat(points) ** lead
+    return whole, np.nan_to_num(lasting)

@@ -1,0 +1,132 @@
+"""Measuring, when a model is fitted, what its bands will need."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.special import erf
+
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.learned import Learned
+from sldo.dynamics.protocols import Dynamics
+from sldo.dynamics.scatter import GAUSSIAN_SCORES, Misses, Scatter
+from sldo.errors import SldoError, SldoWarning
+from sldo.search.judging.holdout import held_out_spans
+from sldo.search.judging.scoring import forecast_span, with_history
+from sldo.system.sampling import spread_over
+
+AnyModel = TypeVar("AnyModel", bound=Learned)
+
+_MOST_LEADS = 100
+_LEAST_LEADS = 5
+_STARTS = (2, 10)  # the fewest and the most, for one trial
+_WORK = 1e9  # multiplications, for the forecasts of one trial
+_MOST_VALUES = 2e6  # errors that are kept of them
+_OF_ITS_OWN = 0.5  # the weight of a point's own errors, beside its field's: what made them may have moved on
+_LEAST_BEYOND = 5  # errors, for a quantile to be trusted
+
+
+class Trial(NamedTuple):
+    dynamics: Dynamics
+    spans: Sequence[slice]  # that it forecasts
+
+
+def ready_for_bands(law: AnyModel, snapshots: Snapshots) -> AnyModel:
+    """A law that does not explain its data has so few parameters that its forecasts of them show its errors."""
+    return law if law.explains else with_misses(law, snapshots, [on_all_the_data(law, snapshots)])
+
+
+def on_all_the_data(model: Learned, snapshots: Snapshots) -> list[Trial]:
+    spans = held_out_spans(snapshots, lambda _: 1)
+    with warnings.catch_warnings(action="ignore", category=SldoWarning):
+        by_run = model.for_runs(snapshots)
+    if all(one is model for one in by_run):
+        return [Trial(model.dynamics, spans)]
+    each = zip(by_run, snapshots.runs(), strict=True)
+    return [Trial(one.dynamics, [span for span in spans if run.start <= span.start < run.stop]) for one, run in each]
+
+
+def with_misses(model: AnyModel, snapshots: Snapshots, groups: Sequence[Sequence[Trial]]) -> AnyModel:
+    """The trials of a group are pooled, and at each lead the worst group counts. `snapshots` may be a patch."""
+    with warnings.catch_warnings(action="ignore", category=SldoWarning), np.errstate(all="ignore"):
+        errors = [[one for trial in group for one in _errors(trial, snapshots)] for group in groups]
+        misses = _misses([group for group in errors if group], snapshots) if any(errors) else None
+    if misses is None:
+        return replace(model, scatter=None)
+    if snapshots.layout.grid.size != model.layout.grid.size:
+        misses = misses._replace(by_point=np.empty(0))
+    changes = edge_changes(snapshots) if model.layout.grid.held().any() else np.empty((0, 0))
+    return replace(model, scatter=Scatter(changes, model.scatter.noise if model.scatter else None, misses))
+
+
+def _unit(snapshots: Snapshots) -> float:
+    return snapshots.amplitude or 1.0
+
+
+def _root_mean_squares(by_lead: Sequence[np.ndarray]) -> np.ndarray:
+    """From any × fields × points for each lead, to leads × fields. They never fall, as no later time is surer."""
+    squares = [np.square(values, dtype=float) for values in by_lead]
+    means = [np.nansum(values, axis=(0, 2)) / np.maximum(1, (~np.isnan(values)).sum(axis=(0, 2))) for values in squares]
+    return np.maximum.accumulate(np.sqrt(means))
+
+
+def edge_changes(snapshots: Snapshots) -> np.ndarray:
+    grid = snapshots.layout.grid
+    held = grid.held().reshape(grid.fields, -1)
+    places = np.flatnonzero(held.any(axis=0))
+    if not len(places):
+        return np.empty((0, 0))
+    places = places[spread_over(len(places), int(_MOST_VALUES / _MOST_LEADS / len(snapshots.values)) + 2)]
+    points = places + held.shape[1] * np.arange(grid.fields)[:, None]
+    values = np.where(held[:, places], snapshots.values[:, points] / _unit(snapshots), np.nan)
+    runs = [values[run] for run in snapshots.runs()]
+    leads = range(1, min(_MOST_LEADS + 1, snapshots.longest_run))
+    changes = [np.concatenate([run[lead:] - run[:-lead] for run in runs]) for lead in leads]
+    return _unit(snapshots) * _root_mean_squares(changes)
+
+
+def _errors(trial: Trial, snapshots: Snapshots) -> Iterator[np.ndarray]:
+    """For each of a few forecasts: leads × fields × points, with NaN where nothing is forecast or nothing was read."""
+    dynamics, grid, dt = trial.dynamics, snapshots.layout.grid, snapshots.dt
+    spans = with_history(dynamics, snapshots, list(trial.spans))
+    every = [slice(k, span.stop) for span in spans for k in range(span.start, span.stop - 1) if snapshots.can_start(k)]
+    steps = min(_WORK / dynamics.work(dt), _MOST_VALUES / grid.size)
+    longest = max((one.stop - one.start - 1 for one in every), default=1)
+    leads = int(min(longest, np.clip(steps / _STARTS[0], _LEAST_LEADS, _MOST_LEADS)))
+    count = int(np.clip(2 * steps / leads, *_STARTS))
+    for k in np.unique(np.arange(count) * len(every) // count)[: len(every)].tolist():
+        span = slice(every[k].start, min(every[k].stop, every[k].start + leads + 1))
+        with suppress(SldoError):  # a reduced model cannot follow edges that move
+            elapsed, frames = forecast_span(dynamics, snapshots, span, "")
+            errors = np.where(grid.learned(), (np.array(list(frames)) - snapshots.values[span]), np.nan)
+            # Where times are uneven, a lead takes the first snapshot that lies about so far ahead or further.
+            rows = np.searchsorted(elapsed, dt * (np.arange(1, min(elapsed[-1] / dt + 0.5, leads + 1)) - 0.5))
+            if len(rows):
+                yield (errors[rows] / _unit(snapshots)).reshape(len(rows), grid.fields, -1)
+
+
+def _by_lead(forecasts: Sequence[np.ndarray]) -> list[np.ndarray]:
+    leads = range(max(map(len, forecasts)))
+    return [np.array([errors[lead] for errors in forecasts if lead < len(errors)]) for lead in leads]
+
+
+def _misses(groups: list[list[np.ndarray]], snapshots: Snapshots) -> Misses | None:
+    by_group = [_by_lead(group) for group in groups]
+    tables = [_root_mean_squares(errors) for errors in by_group]
+    longest = max(map(len, tables))
+    by_lead = np.max([np.pad(table, ((0, longest - len(table)), (0, 0)), "edge") for table in tables], axis=0)
+    # The shape of the errors is from the first group. Short and long leads count alike in it.
+    leads = np.unique(np.geomspace(1, len(tables[0]), 8).astype(int)) - 1
+    scaled = np.concatenate([by_group[0][lead] / (tables[0][lead][:, None] + 1e-300) for lead in leads])
+    scaled = np.ma.masked_invalid(scaled.reshape(len(scaled), -1))
+    if not scaled.count():
+        return None
+    by_point = np.sqrt(_OF_ITS_OWN * (scaled**2).mean(axis=0).filled(1) + 1 - _OF_ITS_OWN)
+    magnitudes = np.abs(scaled / by_point).compressed()
+    shares = erf(GAUSSIAN_SCORES / np.sqrt(2))
+    shares = shares[: max(2, int(((1 - shares) * len(magnitudes) >= _LEAST_BEYOND).sum()))]
+    by_point = by_point[snapshots.layout.grid.originals()]
+    return Misses(_unit(snapshots) * by_lead, by_point, np.quantile(magnitudes, shares, method="higher"))

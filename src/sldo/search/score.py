@@ -1,0 +1,92 @@
+"""A user's score of a model: its error by lead, beside the baselines, and how well its band holds the readings."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sldo.data.layout import Layout
+from sldo.data.snapshots import Snapshots
+from sldo.dynamics.climatology import climatology
+from sldo.dynamics.learned import Learned
+from sldo.errors import SldoError, require_count
+from sldo.search.bands.band import USUAL_LEVEL, checked_level, why_no_band
+from sldo.search.bands.coverage import coverage
+from sldo.search.judging.skill import FORECASTERS, USUAL_LEADS, skill, table, time_covered, with_a_start
+from sldo.system.limits import require_work
+
+
+def score_by_lead(
+    model: Learned, snapshots: Snapshots, leads: Sequence[int] | int | None, level: float = USUAL_LEVEL
+) -> xr.Dataset:
+    """From every snapshot that has a later one so far ahead."""
+    level = checked_level(level)
+    needed = model.dynamics.history[0]
+    reach = snapshots.longest_run - needed
+    wanted = [lead for lead in USUAL_LEADS if lead <= max(1, reach // 2)] if leads is None else _checked(leads, reach)
+    every = [
+        slice(start, min(run.stop, start + max(wanted) + 1))
+        for run in snapshots.runs()
+        for start in range(run.start, run.stop - min(wanted))
+        if snapshots.history_at(start, needed) == needed
+    ]
+    if not (forecasts := with_a_start(snapshots, every)):
+        raise SldoError("Every snapshot that could start a forecast is all NaN. Give other data, or shorter leads.")
+    elapsed = time_covered(snapshots, forecasts)
+    require_work(model.dynamics.work(elapsed), "This score", "Give fewer snapshots, or shorter leads.")
+    by_run = [of_run.dynamics for of_run in model.for_runs(snapshots)]
+    found = skill(model.dynamics, model.climatology or climatology(snapshots), snapshots, forecasts, by_run)
+    at, layout = np.array(wanted) - 1, model.layout
+    missing = max(0, max(wanted) - len(found.starts))
+    errors = np.pad(found.errors, ((0, 0), (0, missing), (0, 0)), constant_values=np.nan)[:, at]
+    coords = {
+        "forecaster": list(FORECASTERS),
+        "lead": ("lead", wanted, {"long_name": "snapshots ahead"}),
+        "lead_time": ("lead", snapshots.dt * (at + 1), {"long_name": f"time ahead{layout.clock.unit and ', in days'}"}),
+        "starts": ("lead", np.pad(found.starts, (0, missing))[at]),
+    }
+    attrs: dict[str, Any] = {
+        "climatology_from": "the training data" if model.climatology else "the data that were scored"
+    }
+    units = layout.named_fields[0].attrs.get("units") if len(layout.fields) < 2 else None
+    in_units = {"units": units} if units else {}
+    parts: dict[str, Any] = {
+        "rmse": (("forecaster", "lead", "field"), errors, {"long_name": "root-mean-square error"} | in_units)
+    }
+    if lacking := why_no_band(model):
+        attrs["no_band"] = lacking
+    else:
+        held = coverage(model, snapshots, forecasts, level)
+        shares, reaches = np.pad(held, ((0, 0), (0, missing), (0, 0)), constant_values=np.nan)[:, at]
+        parts["coverage"] = (("lead", "field"), shares, {"long_name": "share of the readings within the band"})
+        parts["band_reach"] = (("lead", "field"), reaches, {"long_name": "mean half width of the band"} | in_units)
+        attrs["level"] = level
+    scored = xr.Dataset(parts, coords, attrs)
+    if len(layout.fields) > 1:
+        return scored.assign_coords(field=[named.name for named in layout.fields])
+    return scored.isel(field=0)
+
+
+def _checked(leads: Sequence[int] | int, reach: int) -> list[int]:
+    given = list(np.atleast_1d(np.asarray(leads, object)))
+    for lead in given or [leads]:
+        require_count("A lead", lead)
+    if max(given) > reach:
+        raise SldoError(f"The data reach only {reach} snapshots ahead, and a lead is {max(given)}. Give shorter leads.")
+    return list(dict.fromkeys(map(int, given)))
+
+
+def score_in_words(found: xr.Dataset, layout: Layout) -> Iterator[str]:
+    leads = found.lead.values.tolist()
+    errors = found.rmse.values.reshape(len(FORECASTERS), len(leads), -1)
+    yield from table(layout, leads, errors, found.starts.values.tolist())
+    if "coverage" in found:
+        shares, reaches = (found[name].values.reshape(len(leads), -1).T for name in ("coverage", "band_reach"))
+        for named, of_field, reach in zip(layout.named_fields, shares, reaches, strict=True):
+            yield f"the {100 * found.attrs['level']:g}% band of {named.name}"
+            yield f"{'reaches ±':16}" + "".join(f"{size:>10.3g}" for size in reach)
+            yield f"{'coverage':16}" + "".join(f"{share:>10.0%}" for share in of_field)
+    else:
+        yield found.attrs["no_band"]
+    yield f"The climatology is that of {found.attrs['climatology_from']}."
