@@ -24,6 +24,7 @@ from sldo.pde.text import equation_of
 from sldo.system.sampling import spread_over
 
 _SAMPLED_MODES = 2000
+_OF_THE_NOISE = 0.003  # the error of a member's step
 _SLIGHT = 0.01  # of a growth in one step
 
 
@@ -66,7 +67,12 @@ class FoundEquation(Learned):
         return self.law.tolerance
 
     def varied(self, random: np.random.Generator) -> EquationDynamics | BoxDynamics:
-        return replace(self, law=self.law.drawn(random)).dynamics
+        """A member of an ensemble need only be solved to well within the noise."""
+        law = self.law.drawn(random)
+        if self.scatter and self.scatter.noise:
+            hidden = _OF_THE_NOISE * float((self.scatter.noise.sizes / law.scales).min())
+            law = replace(law, tolerance=max(law.tolerance, hidden))
+        return replace(self, law=law).dynamics
 
     @property
     def reduction(self) -> Shapes | None:

@@ -29,6 +29,7 @@ _MOST_FORGETTING = 0.5  # in a step
 _NEIGHBOURS = 9  # cosines along each axis, over which the misses are pooled
 _CHANCE = 2.0  # standard deviations of that pool's mean square
 _WILD = 3.5  # standard deviations of one cosine's miss
+_CERTAIN = 1e8  # a larger power gives a gain of 1 too, and a running sum would lose the faint ones beside it
 
 
 class _Gains:
@@ -37,7 +38,7 @@ class _Gains:
     def __init__(self, order: int, first_step: float, shape: tuple[int, ...]) -> None:
         first = np.array([[1, 1 / first_step], [1 / first_step, 2 / first_step**2]])[:order, :order]
         self._covariance = np.broadcast_to(first, (*shape, order, order))
-        self._window = [1, *(min(_NEIGHBOURS, count) for count in shape[1:])]
+        self._window = _window(shape)
         self._excesses = np.zeros(shape)
         self._count = 0
 
@@ -47,13 +48,35 @@ class _Gains:
         moving = np.array([[1, step], [0, 1]])[:order, :order]
         covariance = moving @ self._covariance @ moving.T * (1 + min(_MOST_FORGETTING, change))
         expected, self._count = covariance[..., 0, 0], self._count + 1
-        self._excesses += uniform_filter(misses**2, self._window) / (1 + expected)
+        self._excesses += uniform_filter(np.minimum(misses**2, _CERTAIN), self._window) / (1 + expected)
         ratios = self._excesses / self._count - _CHANCE * math.sqrt(2 / self._count / math.prod(self._window))
         shown = np.maximum(ratios * (1 + expected), misses**2 * (misses**2 > _WILD**2 * (1 + expected))) - 1
         covariance = covariance * np.maximum(1, shown / expected)[..., None, None]
         gains = covariance[..., 0] / (covariance[..., :1, 0] + 1)
         self._covariance = covariance - gains[..., :, None] * covariance[..., None, 0, :]
         return gains
+
+
+def _cosines(values: np.ndarray, grid: Grid, transform: Any = dctn) -> np.ndarray:
+    shaped = values.reshape(grid.fields, *grid.space.shape)
+    return transform(shaped, axes=range(1, shaped.ndim), norm="ortho")
+
+
+def _window(shape: tuple[int, ...]) -> list[int]:
+    return [1, *(min(_NEIGHBOURS, count) for count in shape[1:])]
+
+
+@np.errstate(all="ignore")
+def behind_the_noise(snapshot: np.ndarray, errors: np.ndarray, grid: Grid, noise: Noise) -> np.ndarray:
+    """A state that one snapshot allows, for one draw of `errors`: by Wiener's filter, with the doubt that it leaves."""
+    units = np.maximum(noise.sizes, 1e-300).repeat(grid.space.size)
+    means = np.nanmean(snapshot.reshape(grid.fields, -1), axis=1).repeat(grid.space.size)
+    amounts, draws = (_cosines(np.nan_to_num(values / units), grid) for values in (snapshot - means, errors))
+    window = _window(amounts.shape)
+    powers = np.minimum(amounts**2, _CERTAIN)
+    signal = np.maximum(0, uniform_filter(powers, window) - 1 - _CHANCE * math.sqrt(2 / math.prod(window)))
+    gains = signal / (signal + 1)
+    return snapshot + units * _cosines((gains - 1) * amounts + np.sqrt(gains) * draws, grid, idctn).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +115,6 @@ class Filter:
         """The same for another model and other readings, with the same gains."""
         return self._followed(dynamics, readings, self._first_pass[1])
 
-    def _cosines(self, values: np.ndarray, transform: Any = dctn) -> np.ndarray:
-        shaped = values.reshape(self.grid.fields, *self.grid.space.shape)
-        return transform(shaped, axes=range(1, shaped.ndim), norm="ortho")
-
     def _edges(self, readings: np.ndarray, first: np.ndarray) -> Interpolated | None:
         held = self.grid.held()
         edges = interpolated(self.history.elapsed, readings[:, held], first[held])
@@ -128,11 +147,11 @@ class Filter:
             *_, forecast = dynamics.frames(start, np.array([0, steps[k]]), given)
             if np.isinf(forecast).any():
                 forecast = states[-1]
-            misses = self._cosines(np.nan_to_num((readings[k + 1] - forecast) / self._units))
+            misses = _cosines(np.nan_to_num((readings[k + 1] - forecast) / self._units), self.grid)
             if len(gains) <= k + 1 - order:
                 gains.append(source.after(float(steps[k]), self._change(states[-1], forecast), misses))
             weights = gains[k + 1 - order] @ np.array([[1, 1], [-steps[k], 0]])[:order, -order:]
-            changes = [self._cosines(weights[..., j] * misses, idctn).ravel() for j in range(order)]
+            changes = [_cosines(weights[..., j] * misses, self.grid, idctn).ravel() for j in range(order)]
             states = np.vstack([states, forecast])[-order:] + self._units * np.array(changes)
             if edges is not None:
                 states[:, held] = edges.values[k + 2 - order : k + 2]

@@ -11,11 +11,11 @@ from sldo.data.grid import Grid
 from sldo.dynamics.given import Given
 from sldo.dynamics.protocols import Dynamics
 from sldo.dynamics.scatter import Noise
-from sldo.dynamics.starting.filter import Filter
+from sldo.dynamics.starting.filter import Filter, behind_the_noise
 from sldo.dynamics.starting.history import History
 
 _NOTICEABLE = 0.01  # of the mean change in a step: the filter's own errors could outweigh less noise
-_MEMBERS = (8, 32)  # the fewest and the most
+_MEMBERS = (8, 24)  # the fewest and the most
 _WORK_A_STEP = 2e8  # multiplications, for all of them
 
 
@@ -92,13 +92,20 @@ class FilteredStart:
     def state(self) -> np.ndarray:
         return self._state_from(self.dynamics, self._filter.estimate if self._filter else self.history.snapshots)
 
+    def _other_snapshots(self, dynamics: Dynamics, random: np.random.Generator) -> np.ndarray:
+        snapshots = self.history.snapshots
+        errors = self.noise.drawn(snapshots, random)
+        if self._filter:
+            return self._filter.estimate_by(dynamics, snapshots + errors)
+        if dynamics.history[0] > 1:
+            return snapshots + errors
+        # Other parameters would move the ripples of the noise too, and so the members must not share those.
+        return behind_the_noise(dynamics.filled(snapshots[-1]), errors[-1], self.grid, self.noise)[None]
+
     def ensemble(self, elapsed: np.ndarray, given: Given, random: np.random.Generator) -> Iterator[np.ndarray]:
         members = []
         for _ in range(int(np.clip(_WORK_A_STEP / self.dynamics.work(self.dt), *_MEMBERS))):
             dynamics = self.varied(random)
-            snapshots = self.history.snapshots + self.noise.drawn(self.history.snapshots, random)
-            if self._filter:
-                snapshots = self._filter.estimate_by(dynamics, snapshots)
-            state = self._state_from(dynamics, snapshots)
+            state = self._state_from(dynamics, self._other_snapshots(dynamics, random))
             members.append(dynamics.frames(state, elapsed, with_other_noise(given, self.grid, self.noise, random)))
         return map(np.array, zip(*members, strict=True))

@@ -13,7 +13,7 @@ from sldo.pde.box.walls import SLOPE, Ends, Wall
 from sldo.pde.terms import STREAM, Factor, Orders
 
 _HIDDEN = 0.1  # its root mean square on the points, over that between the walls
-_SMOOTHNESS = 3  # the order of the derivative that is then kept small
+_SMOOTHNESS = 4  # the order of the derivative that is then kept small
 
 Conditions = tuple[tuple[int, ...], tuple[int, ...]]  # the orders of the derivatives that each wall prescribes
 
@@ -43,9 +43,10 @@ class Splines:
             lru_cache(lambda n: axis.at(nodes, n) @ self._vectors),
         )
         self._of_nodes = self._at_nodes(0).T * self.weights
-        inside, set_by_walls = _tame_inverse(self._at_points[:, self.free]), np.linalg.inv(prescribed @ every @ outer)
+        inside, of_walls = _tame_inverse(self._at_points, axis.measure(_SMOOTHNESS) @ self._vectors, self.free)
+        set_by_walls = np.linalg.inv(prescribed @ every @ outer)
         self._of_points = np.vstack([inside, np.zeros((len(self.rows), len(axis.places)))])
-        self.of_conditions = np.vstack([-inside @ self._at_points[:, ~self.free] @ set_by_walls, set_by_walls])
+        self.of_conditions = np.vstack([of_walls @ set_by_walls, set_by_walls])
         for column, (end, order) in zip(self.of_conditions.T, self.rows, strict=True):
             if not order and self.has_a_point_on(end):
                 self._of_points[:, -end] += column
@@ -75,13 +76,17 @@ class Splines:
         return along(self._of_nodes, values, axis)
 
 
-def _tame_inverse(at_points: np.ndarray) -> np.ndarray:
-    """Of ever rougher functions. A sum that is large only between uneven points takes whatever amount is smoothest."""
-    left, sizes, right = np.linalg.svd(at_points, full_matrices=False)
+def _tame_inverse(at_points: np.ndarray, roughness: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The free amounts that fit values at the points; and those that must go with the amounts that the walls set.
+
+    A sum that is large only between uneven points takes whatever amount makes the whole smoothest, walls and all.
+    """
+    left, sizes, right = np.linalg.svd(at_points[:, free], full_matrices=False)
     seen = sizes > _HIDDEN * math.sqrt(len(at_points))
     inverse, hidden = (right[seen].T / sizes[seen]) @ left.T[seen], right[~seen].T
-    roughness = (np.arange(1, len(right) + 1)[:, None] / len(right)) ** _SMOOTHNESS
-    return inverse - hidden @ np.linalg.pinv(roughness * hidden) @ (roughness * inverse)
+    smoothing = hidden @ np.linalg.pinv(roughness[:, free] @ hidden)
+    inverse -= smoothing @ (roughness[:, free] @ inverse)
+    return inverse, -inverse @ at_points[:, ~free] - smoothing @ roughness[:, ~free]
 
 
 class Waves:

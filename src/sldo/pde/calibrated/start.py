@@ -30,22 +30,21 @@ class FittedStart:
 
     @cached_property
     def noise(self) -> Noise:
-        """A few sensors that are read a few times say less of it than the calibration did, unless it is far more."""
-        shown = self.history.noise(self.plain.layout.grid, self.known_noise).sizes
-        is_larger = shown > 2 * _STRAYS * self.known_noise.sizes
-        return self.known_noise._replace(sizes=np.where(is_larger, shown, self.known_noise.sizes))
+        """As the fit to the history has it."""
+        flaws = self._fit.flaws
+        return self.known_noise._replace(sizes=np.sqrt(flaws.variance * flaws.ratios) * self.plain.setup.units.spreads)
 
     @cached_property
     def _fit(self) -> Fit:
         """To as much of the history as one solution can follow."""
-        needed, spreads = self.plain.history[0], self.plain.setup.units.spreads
-        history = self.history
-        noise, offsets = np.maximum(self.noise.sizes / spreads, FAINTEST_NOISE), self.noise.offsets / spreads
+        history, known, spreads = self.history, self.known_noise, self.plain.setup.units.spreads
+        needed, noise = self.plain.history[0], np.maximum(known.sizes / spreads, FAINTEST_NOISE)
+        rough = np.maximum(noise, history.noise(self.plain.layout.grid, known).sizes / spreads)
         while True:
             fit = self.plain.stage.rough_fit(history, noise)
             if fit.has_derivatives:
-                fit = with_known_flaws(fit, float(self.noise.memory[0]), offsets, self.growth)
-            follows = (fit.mean_squares < (_STRAYS * noise) ** 2 + self.plain.setup.tolerance**2).all()
+                fit = with_known_flaws(fit, float(known.memory[0]), known.offsets / spreads, self.growth)
+            follows = (fit.mean_squares < (_STRAYS * rough) ** 2 + self.plain.setup.tolerance**2).all()
             if follows or len(history.snapshots) <= needed:
                 return fit
             history = history.last(max(needed, len(history.snapshots) // 2))

@@ -22,6 +22,7 @@ from sldo.pde.solver.walls import Walls
 
 _MOST_MODES = 400
 _ROUNDS = 6
+_CLEARLY = 4.0  # in −2 log likelihood: two standard errors
 _LINEAR = 10.0  # times a parameter's size: a dial with this scale is linear in it
 
 
@@ -42,14 +43,18 @@ def rough_fit(readings: Readings, scheme: Scheme, walls: Walls, values: dict[str
 
 
 def with_known_flaws(fit: Fit, memory: float, offsets: np.ndarray, growth: np.ndarray) -> Fit:
-    """With the sensors as a calibration found them. Only the detail of the start and the walls is estimated anew."""
+    """With the sensors as a calibration found them, unless these readings clearly have another size of noise."""
     variances = fit.problem.readings.noise**2
     if offsets.any():
         fit = with_lasting_offsets(fit)
     priors = fit.flaws.priors | {key: usual_prior(0, np.log(offsets[key[1]] ** 2 + 1e-20)) for key in fit.lasting}
     fit = replace(fit, flaws=Flaws(float(variances.mean()), memory, priors, variances / variances.mean(), growth))
     for _ in range(_ROUNDS):
-        fit = fit.with_flaws(likeliest(fit.rows, fit.flaws, fit.problem.keys, holds_the_noise=True).flaws)
+        held = likeliest(
+            fit.rows, fit.flaws._replace(variance=variances.mean()), fit.problem.keys, held=("variance", "memory")
+        )
+        free = likeliest(fit.rows, held.flaws, fit.problem.keys, held=("memory",))
+        fit = fit.with_flaws(free.flaws if free.cost < held.cost - _CLEARLY else held.flaws)
         better = improved(fit, 0.1)
         if better is None or not better.has_derivatives:
             break

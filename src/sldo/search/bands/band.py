@@ -25,6 +25,7 @@ SIDES = ("low", "high")
 
 _FREEDOMS = np.geomspace(1, 1e4, 80)  # at which Student's t is tabulated
 _OF_STEADY_EDGES = 3.0  # times the noise's variance: it alone changes an edge by two
+_CLEAN = 0.25  # of the known noise: a start with less was not read by sensors, and so says nothing of them
 _FEW_LEADS = 4  # they show no trend, and errors then grow at least as a random walk does
 _SEED = 0
 
@@ -125,7 +126,8 @@ def _from_an_ensemble(
     model: Learned, start: Start, frames: Iterator[np.ndarray], elapsed: np.ndarray, given: Given, level: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     assert model.scatter and model.scatter.noise
-    noise = model.scatter.noise._replace(sizes=np.maximum(model.scatter.noise.sizes, start.noise.sizes))
+    known = model.scatter.noise
+    noise = known._replace(sizes=np.where(start.noise.sizes > _CLEAN * known.sizes, start.noise.sizes, known.sizes))
     students = stdtrit(_FREEDOMS, (1 + level) / 2)
     ensemble = start.ensemble(np.append(0, elapsed) if elapsed[0] else elapsed, given, np.random.default_rng(_SEED))
     first = next(ensemble)

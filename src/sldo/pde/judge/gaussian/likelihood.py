@@ -65,9 +65,10 @@ def likeliest(
     flaws: Flaws,
     keys: Collection[Key],
     most_memory: float = MOST_MEMORY,
-    holds_the_noise: bool = False,
+    held: Collection[str] = (),
 ) -> Likeliest:
-    """From these flaws on. Of the priors, only those of `keys` are changed."""
+    """From these flaws on. Of the priors, only those of `keys` are changed. The variance or the memory may be
+    `held`."""
     keys = [key for key in keys_in(rows) if key in keys]
     ends = np.cumsum([2, *(len(flaws.priors[key]) for key in keys)])
     count = sum(len(one.weights) for one in rows)
@@ -93,8 +94,9 @@ def likeliest(
 
     memory = min(flaws.memory, most_memory)
     first = np.r_[math.log(flaws.variance * (1 - memory**2)), math.atanh(memory), *(flaws.priors[key] for key in keys)]
-    if holds_the_noise:
-        bounds[:2] = zip(first[:2], first[:2], strict=True)
+    for k, name in enumerate(("variance", "memory")):
+        if name in held:
+            bounds[k] = first[k], first[k]
     lows, highs = np.array(bounds).T / units
     costs: list[float] = []
 
