@@ -183,6 +183,9 @@ class Forecast:
         if beyond := self.proof.beyond_the_certificate():
             warn(beyond)
         self._warn_if_off_the_modes()
+        scatter, is_held = self.model.scatter, self.given.edges is None and self.elapsed[-1]
+        if is_held and scatter and scatter.needs_edges and not self.model.reads_its_walls and not beyond:
+            warn("The edges moved in the data, and this forecast holds them still. Give them with edges= or --edges.")
         series = self.proof.frames("forecast", corrections := Corrections())
         for count, (time, frame) in enumerate(zip(self.times, series, strict=True), 1):
             if "diverged_at" not in self.attrs and np.isinf(frame).any():

@@ -41,7 +41,7 @@ class Noise(NamedTuple):
 class Misses(NamedTuple):
     """Of forecasts of the model's own data. An error is by_lead × by_point × a draw from one distribution."""
 
-    by_lead: np.ndarray  # root mean squares: leads (from 1 on) × real fields
+    by_lead: np.ndarray  # root mean squares, widened where few were seen: leads (from 1 on) × real fields
     by_point: np.ndarray  # empty if all points count alike
     quantiles: np.ndarray  # of the magnitude of that draw, at the probabilities of `GAUSSIAN_SCORES`
 
@@ -55,6 +55,15 @@ class Scatter(NamedTuple):
     edge_changes: np.ndarray  # root mean squares: leads × real fields; empty if no edge is fixed
     noise: Noise | None = None
     misses: Misses | None = None
+
+    @property
+    def needs_edges(self) -> bool:
+        """Whether the fixed edges drifted by more than the model errs, so that a forecast must be given them."""
+        if not (self.misses and self.edge_changes.size):
+            return False
+        leads = min(len(self.edge_changes), len(self.misses.by_lead))
+        drift, errors = self.edge_changes[leads - 1], self.misses.by_lead[leads - 1]
+        return bool((drift > np.maximum(2 * self.edge_changes[0], errors)).any())
 
     def for_any_grid(self) -> "Scatter":
         return self._replace(misses=self.misses and self.misses._replace(by_point=np.empty(0)))

@@ -41,6 +41,7 @@ _BIASED = 0.02  # of a coefficient
 _SUMMARISED_PLACES = 2000  # enough for a median, and quick on any grid
 _VARIES = 0.02  # of a coefficient: a wider spread is worth a remark
 _SAYS_NOTHING = 1e-3  # of a coefficient's largest value: a smaller median gives way to a name, such as c1(x)
+_NEARLY_ALL = 0.995  # of the rate of change: it would be printed as 100%
 _SPREAD = (5, 95)  # percentiles
 
 
@@ -55,10 +56,8 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
     places = np.flatnonzero(space.learned()) if as_fields else typical[:: len(typical) // _SUMMARISED_PLACES + 1]
     steps, sizes, dims = to_neighbours(model, places), _sizes(model), axis_names(layout)
     inner, origins = np.isin(places, typical) & np.isfinite(steps).all(axis=(1, 2)), _origins(model, sizes)
-    fields = range(layout.grid.fields)
-    plain = shifted = [right_hand_side(model.operator, k, places, steps, sizes, _doubt(model, k)) for k in fields]
-    if origins:
-        shifted = [right_hand_side(model.operator, k, places, steps, sizes, _doubt(model, k), origins) for k in fields]
+    plain = described_terms(model, places)
+    shifted = described_terms(model, places, origins) if origins else plain
     medians = [{monomial: float(np.median(values[inner])) for monomial, values in side.items()} for side in shifted]
     terms: dict[str, dict[str, float | xr.DataArray]] = {}
     lines, remarks, functions, digits = [], [], 0, _digits(model, shifted, sizes, origins)
@@ -80,6 +79,7 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
                     f"  In {name}_t, the coefficient of {term} varies: {low:.4g} to {high:.4g}, at 90% of points."
                 )
         lines.append(f"{name}_t = {sum_text(shown, digits)}")
+        remarks += _share_given(model, field)
         remarks += _biases(model, medians, field, shown, origins)
     remarks += [unmeasured(dim) for dim in unmeasured_axes(layout) if steps[:, :, dims.index(dim)].any()]
     if np.isnan(steps).any():
@@ -89,6 +89,21 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
     parts = {_name(monomial, model): _parts(monomial, model, dims) for side in plain for monomial in side}
     text = lines + remarks + [model.equation_caveat] * (model.misfit is not None)
     return Equation(terms, text, parts, tuple(dims), digits=_digits(model, plain, sizes, {}))
+
+
+def described_terms(model: Fitted, places: np.ndarray, origins: Origins | None = None) -> list[Coefficients]:
+    """For each real field."""
+    steps, sizes, fields = to_neighbours(model, places), _sizes(model), range(model.layout.grid.fields)
+    return [right_hand_side(model.operator, k, places, steps, sizes, _doubt(model, k), origins) for k in fields]
+
+
+def _share_given(model: Fitted, field: int) -> list[str]:
+    if model.described_shares is None or not model.described_shares[field] < _NEARLY_ALL:
+        return []
+    return [
+        f"  These leading terms give {model.described_shares[field]:.0%} of the model's rate of change of "
+        f"{model.layout.parts[field]}, in the mean square. The rest acts on finer detail."
+    ]
 
 
 def weighed_terms(model: Fitted, field: int) -> dict[str, tuple[float, float]]:
@@ -195,7 +210,7 @@ def kinds_that_matter(model: Fitted, snapshots: Snapshots) -> set[Kind]:
     return {
         SOURCE if isinstance(monomial, str) or not monomial else (LINEAR, QUADRATIC, REACTION)[len(monomial) - 1]
         for field in range(layout.grid.fields)
-        for monomial in right_hand_side(centred, field, places, steps, sizes, _doubt(model, field))
+        for monomial in right_hand_side(centred, field, places, steps, sizes, _doubt(model, field), leading_only=False)
     } | ({SOURCE} if any(model.settings.centres) else set())
 
 

@@ -41,6 +41,7 @@ class Fitted(Learned):
     derivative_sizes: np.ndarray | None = None  # fields × axes × orders, in the data: they say which terms matter
     projection: Projection | None = None  # of a reduced model
     edges: np.ndarray | None = None  # under `energy`, the lowest and the highest value of the data on the fixed edges
+    described_shares: np.ndarray | None = None  # of each real field's rate, that the terms which are printed give
 
     @property
     def method(self) -> str:
@@ -69,7 +70,10 @@ class Fitted(Learned):
         return import_module("sldo.fitting.equation_text").equation_of(self, with_fields)  # it needs xarray
 
     def answer(self) -> list[str]:
-        return ["A stencil model, not an equation."]
+        lines = ["A stencil model, not an equation."]
+        if self.scatter and self.scatter.needs_edges:
+            lines.append("The ends drive the rest, so a forecast needs their later values: edges= or --edges.")
+        return lines
 
     def fit_remarks(self, training: Snapshots) -> Iterator[str]:
         return import_module("sldo.fitting.remarks").remarks(self, training)

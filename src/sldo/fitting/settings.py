@@ -123,6 +123,10 @@ class Settings:
         return any(term.kind == REACTION for term in self.terms)
 
     @property
+    def reaches_neighbours(self) -> bool:
+        return any(max(term.sizes[self.coupled :]) > 1 for term in self.terms if not term.labels)
+
+    @property
     def boxed(self) -> bool:
         """Whether the guarantee is a box for each field, which the fit finds."""
         return not METHODS[self.method].implicit and (self.reacts or self.forcing is not None)

@@ -52,6 +52,9 @@ def stored(model: Fitted) -> tuple[dict[str, Variable], dict[str, Any]]:
     if model.derivative_sizes is not None:
         about = {"long_name": "root mean square of each derivative of the data"}
         variables["derivative_size"] = Variable(("real_field", "space_axis", "order"), model.derivative_sizes, about)
+    if model.described_shares is not None:
+        about = {"long_name": "share of the rate of change that the printed terms give"}
+        variables["described_share"] = Variable(("real_field",), model.described_shares, about)
     if model.edges is not None:
         about = {"long_name": "lowest and highest value of the data at each point of a fixed edge"}
         variables["edge_range"] = Variable(("extreme", "edge_point"), model.edges, about)
@@ -81,6 +84,7 @@ def restored(values: dict[str, Any], attrs: dict[str, Any], common: dict[str, An
         values.get("derivative_size"),
         _projection(values) if "reduced_basis" in values else None,
         values.get("edge_range"),
+        described_shares=values.get("described_share"),
         **common,
     )
 

@@ -20,6 +20,10 @@ Origins = Mapping[int | str, float]  # what a field or an input is counted from,
 
 _NEGLIGIBLE = 2e-4  # of the largest term: about what four printed digits of the others leave out
 _ALWAYS_SHOWN = 1e-2  # between the two, a term must exceed the residual, or it may be only the fit's error
+_LEADING = 0.05  # of the largest term
+_POOR = 0.5  # the same, for twice the residual
+_MOST_LEADING = 6
+_USUAL_ORDER = 4  # a higher derivative that is slight only makes up for the stencil's own error
 _MOST_POINTS = 0.8  # a quantile: a term of a stencil must matter at more than a few odd points
 HIGHEST_ORDER = 10  # rounding swamps the data's higher derivatives
 _SCATTERED_ORDER = 2  # a few nearest points cannot tell higher derivatives apart
@@ -33,20 +37,20 @@ def right_hand_side(
     sizes: np.ndarray,
     doubt: float,
     origins: Origins | None = None,
+    leading_only: bool = True,
 ) -> Coefficients:
     """The terms of one field's time derivative that matter, with their coefficients at `places`, in the data's units.
 
     `displacements` is places × slots × axes. `sizes` is fields × axes × orders: how large each derivative of each field
     is in the data, where order 0 is the distance from the field's centre. `doubt` is the size of the fit's residual.
+    With `leading_only`, a series that does not converge on the data gives just its first few terms.
     """
     points = field * operator.grid.space.size + places
     complete = (operator.stencils.neighbours[points] != ABSENT).all(axis=1)
     judged = complete if complete.any() else operator.grid.learned()[points]
     offsets = {key: centre - (origins or {}).get(key, 0) for key, centre in centres_of(operator).items()}
-    from_origins = sizes.copy()
-    from_origins[:, :, 0] = np.hypot(sizes[:, :, 0], [[offsets[k]] for k in range(len(sizes))])
 
-    def weight(monomial: Monomial, values: np.ndarray, sizes: np.ndarray = sizes) -> float:
+    def weight(monomial: Monomial, values: np.ndarray, sizes: np.ndarray) -> float:
         # A source may act at a few points only.
         share = 1 if isinstance(monomial, str) or not monomial else _MOST_POINTS
         return float(np.quantile(np.abs(np.nan_to_num(values[judged])), share)) * size_on_data(
@@ -54,9 +58,20 @@ def right_hand_side(
         )
 
     centred = centred_terms(operator, field, places, displacements)
-    weights = {monomial: weight(monomial, values) for monomial, values in centred.items()}
+    weights = {monomial: weight(monomial, values, sizes) for monomial, values in centred.items()}
     largest = max(weights.values())
     least = min(max(doubt, _NEGLIGIBLE * largest), _ALWAYS_SHOWN * largest)
+    if leading_only and _is_too_rough(weights, doubt):
+        sizes = _of_long_waves(sizes, displacements)
+        weights = {monomial: weight(monomial, values, sizes) for monomial, values in centred.items()}
+        ranked = sorted(weights.values(), reverse=True)
+        least = max([_LEADING * ranked[0], *ranked[_MOST_LEADING:]])
+    elif leading_only:
+        weights = {
+            one: size for one, size in weights.items() if _highest(one) <= _USUAL_ORDER or size > _LEADING * largest
+        }
+    from_origins = sizes.copy()
+    from_origins[:, :, 0] = np.hypot(sizes[:, :, 0], [[offsets[k]] for k in range(len(sizes))])
 
     expanded: Coefficients = defaultdict(lambda: np.zeros(len(places)))
     for monomial in (monomial for monomial in weights if weights[monomial] > least):
@@ -64,6 +79,26 @@ def right_hand_side(
             expanded[plain] += factor * centred[monomial]
     kept = [monomial for monomial, values in expanded.items() if weight(monomial, values, from_origins) > least]
     return {monomial: expanded[monomial] for monomial in sorted(kept, key=_order)}
+
+
+def _highest(monomial: Monomial) -> int:
+    """Of its derivatives' orders."""
+    return 0 if isinstance(monomial, str) else max((sum(orders) for _, orders in monomial), default=0)
+
+
+def _is_too_rough(weights: dict[Monomial, float], doubt: float) -> bool:
+    """For Taylor's series: its last terms are still large, or it has many and fits the data poorly."""
+    leading = [monomial for monomial, size in weights.items() if size > _LEADING * max(weights.values())]
+    last = max(_USUAL_ORDER + 1, max(map(_highest, weights)) - 1)
+    is_poor = doubt > _POOR * max(weights.values())
+    highest = max(map(_highest, leading), default=0)
+    return highest >= last or (is_poor and (len(leading) > _MOST_LEADING or highest > 2))
+
+
+def _of_long_waves(sizes: np.ndarray, displacements: np.ndarray) -> np.ndarray:
+    """The sizes of the derivatives, if the data had no feature that is narrower than the stencil."""
+    reach = np.nan_to_num(np.abs(displacements)).max(axis=(0, 1))
+    return np.fmin(sizes, sizes[:, :, :1] / np.where(reach > 0, reach, 1)[:, None] ** np.arange(sizes.shape[2]))
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -16,16 +16,20 @@ from matplotlib.ticker import MaxNLocator
 
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.learned import NONE
+from sldo.dynamics.starting.history import MOST_SNAPSHOTS
 from sldo.pde.calibrated.model import CalibratedLaw
 from sldo.pde.calibrated.results import HELD, UNDETERMINED, Estimate, fingerprint_of
 from sldo.pde.calibrated.text import with_error
 from sldo.pde.judge.measured.readings import axes_with_extent, live_points
 from sldo.plots import style
+from sldo.search.bands.band import USUAL_LEVEL, sides_of
+from sldo.search.bands.coverage import band_over
 from sldo.search.judging.scoring import forecast_span, with_history
 from sldo.system.sampling import spread_over
 
 _MOST_SENSORS = 16
 _MOST_RUNS = 8
+_MOST_AHEAD = 200  # snapshots, for a band
 _MOST_PROFILES = 6
 _MOST_DOTS = 400  # for one sensor and run
 _MOST_COLUMNS = 1000  # of the residuals' map
@@ -40,6 +44,7 @@ class _Shown(NamedTuple):
     label: str
     readings: np.ndarray
     solution: np.ndarray  # with the sensors' offsets
+    band: np.ndarray  # with a first axis of low and high; NaN where none is drawn
     places: dict[str, np.ndarray]  # by the label of each axis
     times: np.ndarray
     time_label: str
@@ -50,7 +55,8 @@ def draw(model: CalibratedLaw, snapshots: Snapshots, paths: Sequence[Path] = ())
     """For other data than the law was fitted to, the solution is a forecast from the start of each run."""
     is_fitted = fingerprint_of(snapshots) == model.leftovers.fingerprint
     solution = snapshots.values - model.leftovers.residuals if is_fitted else _forecasts(model, snapshots)
-    fields = [_shown(model, snapshots, solution, number) for number in range(model.layout.grid.fields)]
+    band = _band(model, snapshots, is_fitted)
+    fields = [_shown(model, snapshots, solution, band, number) for number in range(model.layout.grid.fields)]
     names = list(dict.fromkeys(one.name for one in model.estimates if one.status != HELD))
     sensor_rows = _rows_of_sensors(fields[0])
     heights = [0.6 + 0.95 * sensor_rows, 2.3] * len(fields)
@@ -87,11 +93,26 @@ def _forecasts(model: CalibratedLaw, snapshots: Snapshots) -> np.ndarray:
     return np.where(np.isfinite(solution), solution, np.nan)
 
 
+def _band(model: CalibratedLaw, snapshots: Snapshots, is_fitted: bool) -> np.ndarray:
+    """Of a forecast of each run; or of the end of one that the law was fitted to, from all that came before."""
+    band, runs, by_run = np.full((2, *snapshots.values.shape), np.nan), snapshots.runs(), model.for_runs(snapshots)
+    if model.scatter is None:
+        return band
+    for k in spread_over(len(runs), _MOST_RUNS):
+        ahead = min(_MOST_AHEAD, max(1, (runs[k].stop - runs[k].start) // 3))
+        begin = runs[k].stop - 1 - ahead if is_fitted else runs[k].start
+        first = next((row for row in range(begin, runs[k].stop) if snapshots.can_start(row)), runs[k].stop)
+        for span in with_history(by_run[k].dynamics, snapshots, [slice(first, runs[k].stop)]):
+            frames = band_over(by_run[k], snapshots, span, USUAL_LEVEL, MOST_SNAPSHOTS if is_fitted else 0)
+            band[:, span] = np.stack([sides_of(*pair) for pair in frames], axis=1)
+    return np.where(np.isfinite(band), band, np.nan)
+
+
 def _with_units(name: str, units: object) -> str:
     return style.literal(f"{name} ({units})" if units else name)
 
 
-def _shown(model: CalibratedLaw, snapshots: Snapshots, solution: np.ndarray, number: int) -> _Shown:
+def _shown(model: CalibratedLaw, snapshots: Snapshots, solution: np.ndarray, band: np.ndarray, number: int) -> _Shown:
     assert snapshots.times is not None
     layout, runs = model.layout, snapshots.runs()
     points = live_points(layout, snapshots.values)
@@ -111,6 +132,7 @@ def _shown(model: CalibratedLaw, snapshots: Snapshots, solution: np.ndarray, num
         _with_units(words.fields[number], named.attrs.get("units")),
         snapshots.values[:, columns].astype(float),
         solution[:, columns],
+        band[:, :, columns],
         places,
         times,
         time_label,
@@ -146,13 +168,15 @@ def _at_sensors(figure: SubFigure, shown: _Shown, line_name: str) -> None:
                 color=colour if runs[1:] else "0.45",
             )
             axes.plot(shown.times[known], shown.solution[known, sensor], color=colour, linewidth=0.8, label=name)
+            axes.fill_between(shown.times[run], *shown.band[:, run, sensor], color=colour, alpha=0.3, linewidth=0)
         where = ", ".join(f"{label.partition(' (')[0]} = {along[sensor]:.4g}" for label, along in shown.places.items())
         axes.set_title(where, loc="center", fontsize=6.5, pad=2)
     for spare in range(len(sensors), len(panels)):
         panels[spare].set_visible(False)
         panels[spare - across].tick_params(labelbottom=True)
     some = f"{len(sensors)} of the {count} sensors" if len(sensors) < count else "each sensor"
-    figure.suptitle(f"Readings (dots) and {line_name} (lines) at {some}", fontsize=7.5)
+    shaded = "" if np.isnan(shown.band).all() else f". Shaded: the {USUAL_LEVEL:.0%} band of a forecast"
+    figure.suptitle(f"Readings (dots) and {line_name} (lines) at {some}{shaded}", fontsize=7.5)
     figure.supxlabel(shown.time_label, fontsize=7.5)
     figure.supylabel(shown.label, fontsize=7.5)
     if runs[1:]:

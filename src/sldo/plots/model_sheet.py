@@ -16,12 +16,15 @@ from sldo.dynamics.inequality import norm
 from sldo.dynamics.learned import Learned, Weights
 from sldo.errors import SldoError
 from sldo.plots import equation_panels, style
+from sldo.search.bands.band import USUAL_LEVEL, sides_of
+from sldo.search.bands.coverage import band_over
 from sldo.search.bounding import Bound, bound_of
 from sldo.search.judging.metrics import compare
 from sldo.search.judging.scoring import given_over, persistence, with_history
 from sldo.search.judging.skill import FORECASTERS, Skill, short_forecasts, skill
 
 _COLOURS = (style.PALETTE[0], "0.5", style.PALETTE[2])  # of the forecasters
+_BAND = f"{USUAL_LEVEL:.0%} band"
 _LARGEST_DRAWN = 1e300  # the range of an axis would overflow
 _MOST_RATES = 8000  # more would only cover one another
 _ROOM_FOR_A_BOUND = 10  # times the size of the forecast
@@ -46,6 +49,9 @@ def draw(model: Learned, snapshots: Snapshots, span: slice, data_name: str, path
     kept = compare(persistence(dynamics, model.layout.grid.held(), true), true, model.layout.error_weights)
     usual = model.climatology or climatology(snapshots)
     by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, [span]))
+    reach = None
+    if model.scatter:
+        *_, (_, reach) = band_over(model, snapshots, span, USUAL_LEVEL)
     weights = model.drawn_weights()
     profiles = [] if weights else equation_panels.profiles_of(model)
     with style.saved_figure(paths, height=8.2 + 2.2 * bool(profiles), legend=False) as figure:
@@ -59,12 +65,12 @@ def draw(model: Learned, snapshots: Snapshots, span: slice, data_name: str, path
         _spectrum(right_axes, *model.growth_rates())
         for number, profile in enumerate(profiles, 1):
             equation_panels.profile(more[0].add_subplot(1, len(profiles), number), *profile)
-        columns = middle.add_gridspec(1, 2, width_ratios=(2, 1) if _plane(model.layout) else (1, 1))
+        columns = middle.add_gridspec(1, 2, width_ratios=(3, 1) if _plane(model.layout) else (1, 1))
         left, right = (middle.add_subfigure(columns[k]) for k in range(2))
         if _plane(model.layout):
-            _maps(left, model, true[-1], last)
+            _maps(left, model, true[-1], last, reach)
         else:
-            _state(left.subplots(), model, true[0], true[-1], last)
+            _state(left.subplots(), model, true[0], true[-1], last, reach)
         _bound(right.subplots(), model.layout, elapsed, np.array(sizes), bound_of(proof, model.layout, elapsed))
         in_time, leads = bottom.subplots(1, 2)
         for series, label, colour in zip((errors, kept), FORECASTERS, _COLOURS, strict=False):
@@ -133,7 +139,7 @@ def _positions(layout: Layout, dim: str, length: int) -> np.ndarray:
     return unwrapped(dim, coord.values) if coord and coord.values.dtype.kind in "iuf" else np.arange(length)
 
 
-def _maps(figure: SubFigure, model: Learned, true: np.ndarray, forecast: np.ndarray) -> None:
+def _maps(figure: SubFigure, model: Learned, true: np.ndarray, forecast: np.ndarray, reach: np.ndarray | None) -> None:
     """The first field, in the plane through its largest magnitude."""
     layout, space = model.layout, model.layout.grid.space
     true, forecast = (values[: space.size].reshape(space.shape).astype(float) for values in (true, forecast))
@@ -141,12 +147,16 @@ def _maps(figure: SubFigure, model: Learned, true: np.ndarray, forecast: np.ndar
     cut = tuple(slice(None) if axis in plane else at for axis, at in enumerate(through))
     y, x = (_positions(layout, space.dims[axis], space.shape[axis]) for axis in plane)
     low, high = np.nanmin(true[cut]), np.nanmax(true[cut])
-    panels = figure.subplots(1, 2, sharex=True, sharey=True)
-    for axes, values, title in zip(panels, (true, forecast), ("Last snapshot", "Its forecast"), strict=True):
+    panels = figure.subplots(1, 2 if reach is None else 3, sharex=True, sharey=True)
+    for axes, values, title in zip(panels, (true, forecast), ("Last snapshot", "Its forecast"), strict=False):
         mesh = axes.pcolormesh(x, y, np.clip(values[cut], low, high), vmin=low, vmax=high, rasterized=True)
         axes.set(title=title, xlabel=style.literal(space.dims[plane[1]]))
     panels[0].set_ylabel(style.literal(space.dims[plane[0]]))
-    figure.colorbar(mesh, ax=panels, label=style.literal(_with_units(layout, 0, of_part=True)))
+    figure.colorbar(mesh, ax=panels[:2], label=style.literal(_with_units(layout, 0, of_part=True)))
+    if reach is not None:
+        shown = np.where(np.isnan(true), np.nan, np.minimum(reach[: space.size], _LARGEST_DRAWN).reshape(space.shape))
+        figure.colorbar(panels[2].pcolormesh(x, y, shown[cut], vmin=0, cmap="Greys", rasterized=True), ax=panels[2])
+        panels[2].set(title=f"{_BAND}, ±", xlabel=style.literal(space.dims[plane[1]]))
 
 
 def _stencils(axes: Axes, weights: Weights) -> None:
@@ -170,7 +180,9 @@ def _spectrum(axes: Axes, rates: np.ndarray, title: str) -> None:
     style.stable_half_plane(axes)
 
 
-def _state(axes: Axes, model: Learned, start: np.ndarray, true: np.ndarray, forecast: np.ndarray) -> None:
+def _state(
+    axes: Axes, model: Learned, start: np.ndarray, true: np.ndarray, forecast: np.ndarray, reach: np.ndarray | None
+) -> None:
     """The first field, along a line of points."""
     layout, space = model.layout, model.layout.grid.space
     across, order = space.dims[int(np.argmax(space.shape))], np.arange(space.size)
@@ -181,6 +193,8 @@ def _state(axes: Axes, model: Learned, start: np.ndarray, true: np.ndarray, fore
     for values, (label, colour, width) in zip((start, true, forecast), looks, strict=True):
         shown = np.clip(values[order].astype(float), -_LARGEST_DRAWN, _LARGEST_DRAWN)
         axes.plot(x, shown, label=label, color=colour, linewidth=width)
+    if reach is not None and not (np.abs(sides := sides_of(forecast, reach)[:, order]) > _LARGEST_DRAWN).any():
+        axes.fill_between(x, *sides, label=_BAND, color=style.PALETTE[1], alpha=0.25, linewidth=0)
     axes.set(
         title="Last snapshot", xlabel=style.literal(across), ylabel=style.literal(_with_units(layout, 0, of_part=True))
     )

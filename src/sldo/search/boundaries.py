@@ -22,7 +22,7 @@ _LEAST_POINTS = 5  # along an axis: on fewer, its edges are most of it
 def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
     """The data with each boundary that is worth a trial, the likeliest first.
 
-    Edges are fixed only if they never move. If they do, a forecast would need to be told their future.
+    Edges are fixed only if they never move, so that a forecast needs nothing but its start.
     """
     grid = snapshots.layout.grid
     if grid.positions is not None:
@@ -39,6 +39,14 @@ def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
         # Ends that noise hides may just be quiet. Ends that never move at all were held.
         options.append(["fixed", *joined] if steady and not level else [*joined, "fixed" if steady else "open"])
     return [with_boundary(snapshots, kinds) for kinds in islice(product(*options), _MOST_TRIED)]
+
+
+def with_measured_edges(snapshots: Snapshots) -> Snapshots | None:
+    """With the ends of each open axis fixed, so that they can drive the rest. None if there is no such axis."""
+    space = snapshots.layout.grid.space
+    each = zip(space.boundary, space.shape, strict=True)
+    kinds = tuple("fixed" if kind == "open" and length >= _LEAST_POINTS else kind for kind, length in each)
+    return with_boundary(snapshots, kinds) if space.positions is None and kinds != space.boundary else None
 
 
 def joined_or_not(snapshots: Snapshots) -> list[Snapshots]:

@@ -11,6 +11,7 @@ from sldo.dynamics.climatology import climatology
 from sldo.dynamics.learned import Learned
 from sldo.errors import Advice, SldoError, warn
 from sldo.fitting.coefficients import fit_coefficients
+from sldo.fitting.described_share import described_shares
 from sldo.fitting.settings import Settings
 from sldo.operators.equation import HIGHEST_ORDER
 from sldo.search.bands.stencil_trials import with_held_out_misses
@@ -74,7 +75,7 @@ def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice:
         raise SldoError("Every equation touches a gap in the data. Fill the gaps, or use a smaller stencil or window.")
     if model.failed.any():
         warn(f"The solver did not converge at {model.failed.sum()} points (`model.failed`). Check the certificate.")
-    if model.settings.shared and (uneven := uneven_axes(snapshots.layout)):
+    if settings.shared and settings.reaches_neighbours and (uneven := uneven_axes(snapshots.layout)):
         warn(f"The spacing of {uneven[0]} is uneven, so one stencil cannot suit every point. Consider not sharing it.")
     if settings.forcing and settings.forcing.period > (span := snapshots.duration + snapshots.dt) * _NEARLY:
         warn(f"The data cover only {span / settings.forcing.period:.0%} of the cycle, so the rest of it is a guess.")
@@ -84,6 +85,7 @@ def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice:
         derivative_sizes=derivative_sizes(snapshots, model.settings.centres, HIGHEST_ORDER),
         climatology=climatology(snapshots, settings.forcing),
     )
+    model = replace(model, described_shares=described_shares(model, snapshots))
     model = with_held_out_misses(model, snapshots, settings, choice.judge if choice else None)
     if alike := alike_terms(model, snapshots):
         model = replace(model, uncertainty=1.0)

@@ -16,6 +16,8 @@ from sldo.dynamics.starting.history import History
 
 _NOTICEABLE = 0.01  # of the mean change in a step: the filter's own errors could outweigh less noise
 _MEMBERS = (8, 24)  # the fewest and the most
+_CLEAN = 1e-5  # of the spread
+_WITHOUT_NOISE = 3  # members: each must then be solved to many digits, for a band that is hardly seen
 _WORK_A_STEP = 2e8  # multiplications, for all of them
 
 
@@ -104,7 +106,9 @@ class FilteredStart:
 
     def ensemble(self, elapsed: np.ndarray, given: Given, random: np.random.Generator) -> Iterator[np.ndarray]:
         members = []
-        for _ in range(int(np.clip(_WORK_A_STEP / self.dynamics.work(self.dt), *_MEMBERS))):
+        is_clean = self.known_noise is not None and (self.noise.sizes < _CLEAN * self.known_noise.spreads).all()
+        count = _WITHOUT_NOISE if is_clean else int(np.clip(_WORK_A_STEP / self.dynamics.work(self.dt), *_MEMBERS))
+        for _ in range(count):
             dynamics = self.varied(random)
             state = self._state_from(dynamics, self._other_snapshots(dynamics, random))
             members.append(dynamics.frames(state, elapsed, with_other_noise(given, self.grid, self.noise, random)))

@@ -8,10 +8,10 @@ Meissner and Glasner (arXiv:2406.06707) also fit states and terms together.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ from sldo.pde.judge.search import ROUGH_MODES, grows_too_much, is_near_the_noise
 from sldo.pde.judge.starts import Sketch, dials_for
 from sldo.pde.judge.uncertainty import freedoms_used
 from sldo.pde.judge.verdict import PRICE, TOLERATED, WORTH_OF_AN_ERROR, Evidence, cost_of
+from sldo.pde.ladder.effort import Effort
 from sldo.pde.ladder.terms import Chosen, Menu
 from sldo.pde.solver.stepping import Diverged
 from sldo.pde.solver.walls import Walls
@@ -91,7 +92,7 @@ class Ladder:
     walls: Walls
     menu: Menu
     tick: Tick
-    is_spent: Callable[[], bool]  # whether the work that is allowed has been done
+    effort: Effort
 
     @cached_property
     def _knots(self) -> list[np.ndarray]:
@@ -122,7 +123,10 @@ class Ladder:
 
     @cached_property
     def first_steps(self) -> list[Step]:
-        return self._first_steps(self._sketch.stretches)
+        steps = self.effort.within_the_pace(lambda: self._first_steps(self._sketch.stretches)) or []
+        if steps:
+            self.effort.set_the_pace()
+        return steps
 
     @cached_property
     def rough_steps(self) -> list[Step]:
@@ -130,7 +134,7 @@ class Ladder:
         steps = self.climbed(self.first_steps, closely=False)
         beginning = next(stretches_of(self.readings, self._knots, _EARLY_KNOTS))
         if (
-            self.is_spent()
+            self.effort.is_spent
             or (steps and is_near_the_noise(steps[0].fit))
             or len(beginning.knots) == len(self._sketch.stretches[0].knots)
         ):
@@ -221,13 +225,14 @@ class Ladder:
         counts by its likelihood. Otherwise it must cut the residual clearly."""
         steps: dict[Chosen, Step | None] = {step.chosen: step for step in reversed(first)}
         for _ in range(_CLIMBS):
-            if not first or self.is_spent():
+            if not first or self.effort.is_spent:
                 break
             best = _ranked(steps.values())[0]
             with suppress(Diverged):
                 for chosen, values in self._promising(best, closely):
-                    if chosen not in steps and not self.is_spent():
-                        steps[chosen] = self._near(best, chosen, values, closely)
+                    if chosen not in steps and not self.effort.is_spent:
+                        fit = partial(self._near, best, chosen, values, closely)
+                        steps[chosen] = fit() if closely else self.effort.within_the_pace(fit)
             leader = _ranked(steps.values())[0]
             if leader is best or leader.fit.misfit > _HOPELESS:
                 break

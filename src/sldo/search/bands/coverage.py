@@ -16,9 +16,11 @@ _MOST_ENSEMBLES = 12
 _WORK = 5e9  # multiplications, for the forecasts of any other model
 
 
-def band_over(model: Learned, snapshots: Snapshots, span: slice, level: float) -> Iterator[tuple[np.ndarray, ...]]:
-    """The forecast of these snapshots from the first, and the band's reach."""
-    start = model.start_from(history_before(model.dynamics, snapshots, span.start))
+def band_over(
+    model: Learned, snapshots: Snapshots, span: slice, level: float, history: int = 0
+) -> Iterator[tuple[np.ndarray, ...]]:
+    """The forecast of these snapshots from the first, or from a `history` that ends there; and the band's reach."""
+    start = model.start_from(history_before(model.dynamics, snapshots, span.start, history))
     _, elapsed, given = given_over(model.dynamics, snapshots, span, start.state)
     return half_widths(model, start, start.dynamics.frames(start.state, elapsed, given), elapsed, given, level)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.special import erf
+from scipy.special import erf, ndtri, stdtrit
 
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.learned import Learned
@@ -26,6 +26,8 @@ _STARTS = (2, 10)  # the fewest and the most, for one trial
 _WORK = 1e9  # multiplications, for the forecasts of one trial
 _MOST_VALUES = 2e6  # errors that are kept of them
 _OF_ITS_OWN = 0.5  # the weight of a point's own errors, beside its field's: what made them may have moved on
+_SHAPE_LEADS = 8  # that show the errors' distribution; short and long ones count alike
+_USUAL_SIDE = 0.95  # the upper side of a band of 90%
 _LEAST_BEYOND = 5  # errors, for a quantile to be trusted
 
 
@@ -53,7 +55,8 @@ def with_misses(model: AnyModel, snapshots: Snapshots, groups: Sequence[Sequence
     """The trials of a group are pooled, and at each lead the worst group counts. `snapshots` may be a patch."""
     with warnings.catch_warnings(action="ignore", category=SldoWarning), np.errstate(all="ignore"):
         errors = [[one for trial in group for one in _errors(trial, snapshots)] for group in groups]
-        misses = _misses([group for group in errors if group], snapshots) if any(errors) else None
+        held_out = max((sum(span.stop - span.start for span in trial.spans) for trial in groups[0]), default=0)
+        misses = _misses([group for group in errors if group], snapshots, held_out) if any(errors) else None
     if misses is None:
         return replace(model, scatter=None)
     if snapshots.layout.grid.size != model.layout.grid.size:
@@ -113,14 +116,30 @@ def _by_lead(forecasts: Sequence[np.ndarray]) -> list[np.ndarray]:
     return [np.array([errors[lead] for errors in forecasts if lead < len(errors)]) for lead in leads]
 
 
-def _misses(groups: list[list[np.ndarray]], snapshots: Snapshots) -> Misses | None:
+def _for_few_samples(scaled: np.ndarray, snapshots: int, leads: int) -> np.ndarray:
+    """For each lead, Student's quantile over Gauss's: the size of the errors is itself in doubt.
+
+    So many snapshots hold few separate forecasts of a long lead, and each shows only a few patterns in space.
+    """
+    gram = scaled @ scaled.T
+    patterns = np.trace(gram) ** 2 / np.square(gram).sum() if gram.any() else 1.0
+    freedoms = 1 + patterns * np.maximum(1, snapshots / np.arange(1, leads + 1))
+    return stdtrit(freedoms, _USUAL_SIDE) / ndtri(_USUAL_SIDE)
+
+
+def _misses(groups: list[list[np.ndarray]], snapshots: Snapshots, held_out: int) -> Misses | None:
+    """The first group forecast so many `held_out` snapshots."""
     by_group = [_by_lead(group) for group in groups]
     tables = [_root_mean_squares(errors) for errors in by_group]
     longest = max(map(len, tables))
     by_lead = np.max([np.pad(table, ((0, longest - len(table)), (0, 0)), "edge") for table in tables], axis=0)
-    # The shape of the errors is from the first group. Short and long leads count alike in it.
-    leads = np.unique(np.geomspace(1, len(tables[0]), 8).astype(int)) - 1
-    scaled = np.concatenate([by_group[0][lead] / (tables[0][lead][:, None] + 1e-300) for lead in leads])
+    scaled = np.concatenate(
+        [
+            errors[lead] / (table[lead][:, None] + 1e-300)
+            for errors, table in zip(by_group, tables, strict=True)
+            for lead in np.unique(np.geomspace(1, len(table), _SHAPE_LEADS).astype(int)) - 1
+        ]
+    )
     scaled = np.ma.masked_invalid(scaled.reshape(len(scaled), -1))
     if not scaled.count():
         return None
@@ -129,4 +148,5 @@ def _misses(groups: list[list[np.ndarray]], snapshots: Snapshots) -> Misses | No
     shares = erf(GAUSSIAN_SCORES / np.sqrt(2))
     shares = shares[: max(2, int(((1 - shares) * len(magnitudes) >= _LEAST_BEYOND).sum()))]
     by_point = by_point[snapshots.layout.grid.originals()]
+    by_lead *= _for_few_samples(scaled.filled(0), held_out, longest)[:, None]
     return Misses(_unit(snapshots) * by_lead, by_point, np.quantile(magnitudes, shares, method="higher"))

@@ -39,4 +39,6 @@ def with_held_out_misses(model: Fitted, snapshots: Snapshots, settings: Settings
                 trials.append(Trial(judge.fitted(settings, training).dynamics, spans))
     if not trials:
         return model
-    return with_misses(model, judge.sample, [trials, on_all_the_data(first, judge.sample)])
+    return with_misses(
+        model, judge.sample, [*([one] for one in reversed(trials)), on_all_the_data(first, judge.sample)]
+    )

@@ -12,6 +12,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.fitting.settings import INTEGRAL
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Kind, Term
+from sldo.search.judging.trials import can_share
 
 Options = dict[str, Any]
 
@@ -27,11 +28,11 @@ _MOST_CUBIC_FIELDS = 3  # a fourth makes each trial several times as slow
 class Candidate(NamedTuple):
     data: Snapshots  # with its boundary
     options: Options  # of `sldo.fit`
+    needs_edges: bool = False  # they are fixed, but move, and so a forecast must be given them
 
     def changed(self, **options: Any) -> "Candidate":
-        return Candidate(
-            self.data, {name: value for name, value in (self.options | options).items() if value is not None}
-        )
+        every = self.options | options
+        return self._replace(options={name: value for name, value in every.items() if value is not None})
 
 
 def narrowest(data: Snapshots) -> list[Candidate]:
@@ -45,7 +46,7 @@ def simplest(bounded_by: list[Snapshots]) -> Iterator[Candidate]:
     first = bounded_by[0]
     periods: list[Any] = natural_cycles(first.layout, first.dt, first.duration) or [period_of(first)]
     sources: list[Options] = [{}, {"source": True}, *({"cycle": period} for period in periods if period)]
-    for data, source, shared in product(bounded_by, sources, (True, False)):
+    for data, source, shared in product(bounded_by, sources, (True, False) if can_share(first.layout) else (False,)):
         yield Candidate(data, _EULER | source | {"shared": shared})
 
 
@@ -95,7 +96,7 @@ def _sizes(data: Snapshots) -> list[tuple[int, ...]]:
 
 def _has_few_neighbourhoods(data: Snapshots) -> bool:
     space = data.layout.grid.space
-    if space.positions is not None:
+    if not can_share(data.layout):
         return False
     stencils = Stencils.on(space, [Term(LINEAR.name, space.sizes_up_to(_SIZES_WITH_EDGES[0]))])
     return bool(stencils.neighbourhoods(np.flatnonzero(space.learned())).max(initial=0) < _MOST_NEIGHBOURHOODS)

@@ -12,15 +12,17 @@ from sldo.dynamics.learned import APPROXIMATES, Learned
 from sldo.errors import SldoError
 from sldo.pde.judge.verdict import CLEARLY_BETTER
 from sldo.pde.settings import EquationSettings
-from sldo.search.boundaries import plausible_boundaries
+from sldo.search.boundaries import plausible_boundaries, with_measured_edges
 from sldo.search.choose_and_fit import fit_all
 from sldo.search.discovery.candidates import narrowest, simplest
-from sldo.search.discovery.contest import GOOD_ENOUGH, Contest
+from sldo.search.discovery.contest import CLOSE, GOOD_ENOUGH, Contest
 from sldo.search.discovery.outcome import Discovered
 from sldo.search.discovery.ranking import Entry
 from sldo.search.equation import Attempt, attempt_on, equation_settings
 from sldo.search.options import FitOptions
 from sldo.system.progress import OutOfTime, ticking, until
+
+_FAR_BETTER = 0.1  # of a law's error
 
 
 class _Equation(NamedTuple):
@@ -47,14 +49,15 @@ def discover_and_fit(
     explains = bool(attempt and attempt.fit.model.explains)
     bounded_by = plausible_boundaries(snapshots) if choose_boundary else [snapshots]
     with ticking("kinds of model tried") as tick:
-        contest = Contest(given, None if budget is None else max(0.0, budget - (time.monotonic() - began)), tick)
+        left = None if budget is None else max(0.0, budget - (time.monotonic() - began))
+        contest = Contest(given, left, tick, attempt.score.ratio if attempt and attempt.score else math.inf)
         if attempt and _is_the_whole_answer(attempt):  # only the data's own stencil could win
             joined = attempt.snapshots.layout.grid.is_torus
             contest.enter_each(narrowest(attempt.snapshots if joined else bounded_by[0]))
             if attempt.score and attempt.score.ratio > GOOD_ENOUGH:
                 contest.enter_each(simplest(bounded_by))
         else:
-            contest.run(bounded_by)
+            contest.run(bounded_by, with_measured_edges(bounded_by[-1]) if choose_boundary else None)
     out_of_time = contest.out_of_time or equation.out_of_time
     if attempt and _equation_wins(attempt, contest.ranked):
         return Discovered(attempt.answer, attempt.snapshots, out_of_time=out_of_time)
@@ -100,14 +103,16 @@ def _is_the_whole_answer(attempt: Attempt) -> bool:
 def _equation_wins(attempt: Attempt, ranked: list[Entry]) -> bool:
     """A law that explains the data yields only to a stencil that is exact: the very scheme that made them.
 
-    One that approximates them yields to a stencil that forecasts clearly better.
+    One that approximates them yields to a stencil that forecasts clearly better; or far better, if it all but
+    explains them.
     """
     if not (attempt.score and ranked):
         return attempt.score is not None
     theirs = ranked[0].choice.judge.score(ranked[0].settings, attempt.leads)
     if _is_the_whole_answer(attempt):
         return not theirs.exact
-    return not theirs.ratio < CLEARLY_BETTER * attempt.score.ratio
+    is_close = attempt.score.ratio < CLOSE
+    return not theirs.ratio < (_FAR_BETTER if is_close else CLEARLY_BETTER) * attempt.score.ratio
 
 
 def _is_for_stencils(given: FitOptions) -> bool:

@@ -1,11 +1,18 @@
-"""Trying kinds of model against one another, within a budget of time or of work."""
+"""A race between kinds of stencil model, within a budget of time or of work.
+
+The simplest go first, and set a pace. On large data a richer one must keep up with the leader on a small patch before
+it is tried on all. Only the kinds near the lead are refined, and the race ends once the leader has only noise left.
+"""
 
 import math
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
+from sldo.data.noise import noticeable_noise
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.fitting.equation_text import kinds_that_matter
@@ -13,31 +20,47 @@ from sldo.fitting.settings import Settings
 from sldo.search.choose_and_fit import settings_to_try
 from sldo.search.discovery.candidates import Candidate, changes_to, richer, simplest
 from sldo.search.discovery.ranking import Entry, entry
-from sldo.search.judging.holdout import patch_for
+from sldo.search.judging.holdout import patch_for, small_patch_for
 from sldo.search.judging.judge import Judge
 from sldo.search.judging.trials import Choice, choose_settings
 from sldo.search.options import FitOptions
 from sldo.system.progress import Clock, Meter, OutOfTime, Tick, until
 
-# Of the budget, for one kind of model: a slow one must not starve the rest. One equation on a torus is worth more.
-_SHARE, _SHARE_ON_A_TORUS = 0.25, 0.7
-GOOD_ENOUGH = 1e-4  # of the baselines' error: only the right kind of model comes so far, so no other kind is tried
-_WITHIN_REACH = 10.0  # times the leader's error: changing an option or two seldom gains more
 _WORK_BUDGET = 100.0  # on a `Meter`: one or two minutes
+# Shares of the budget, for one kind of model: a slow one must not starve the rest.
+_SHARE = 0.25
+_SHARE_ON_A_TORUS = 0.7  # for one shared stencil, which may be the whole equation
+_SHARE_BESIDE_A_LAW = 0.02  # that is `CLOSE`
+
+# Errors, over that of the baselines.
+GOOD_ENOUGH = 1e-4  # only the right kind of model comes so far, so no other kind is tried
+CLOSE = 0.01
+_LITTLE_SKILL = 1 / 3
+
+_WITHIN_REACH = 10.0  # times the leader's error: changing an option or two seldom gains more
+_KEEPS_UP = 1.1  # times the leader's error
+_NEAR_THE_LEAD = 0.5  # in rank, which is the logarithm of an error
+_NOISE_FLOOR = 1.1  # times the noise, which no forecast of readings can get under
 
 
 class Contest:
     """The clock starts with the first model, so that there is one however long the kernels take to compile.
 
-    With no `budget` of seconds, the clock is one that counts work.
+    With no `budget` of seconds, the clock is one that counts work. `of_a_law` is the error of a law that may be the
+    answer, over that of the baselines.
     """
 
-    def __init__(self, given: FitOptions, budget: float | None, tick: Tick) -> None:
+    def __init__(self, given: FitOptions, budget: float | None, tick: Tick, of_a_law: float = math.inf) -> None:
         self._clock: Clock = Meter() if budget is None else time.monotonic
         self._given = {name: value for name, value in vars(given).items() if value is not None and str(value) != "auto"}
-        self._budget, self._deadline, self._tick = _WORK_BUDGET if budget is None else budget, math.inf, tick
+        self._budget = _WORK_BUDGET if budget is None else budget
+        self._deadline = math.inf
+        self._tick = tick
+        self._of_a_law = of_a_law
         self._judges: dict[tuple[Snapshots, bool], Judge] = {}
         self._tried: dict[tuple[Snapshots, str], Entry | None] = {}
+        self._small_patch = cache(small_patch_for)
+        self._noise = cache(noticeable_noise)
         self.refusals: list[SldoError] = []
         self.out_of_time = False
 
@@ -50,38 +73,67 @@ class Contest:
     def trials(self) -> int:
         return sum(len(judge.skills) for judge in self._judges.values())
 
-    def run(self, bounded_by: list[Snapshots]) -> None:
-        """Every kind of model, and then each method's best with each of its options changed."""
-        self.enter_each(simplest(bounded_by))
-        leader = self.ranked[0].candidate if self.ranked else Candidate(bounded_by[0], {})
-        self.enter_each(richer(bounded_by, leader), GOOD_ENOUGH)
-        for method in dict.fromkeys(one.settings.method for one in self.ranked):
-            self._refine(method)
+    @property
+    def _to_beat(self) -> float:
+        return min([self._of_a_law, *(one.score.ratio for one in self.ranked[:1])])
 
-    def _refine(self, method: str) -> None:
+    def run(self, bounded_by: list[Snapshots], with_edges: Snapshots | None) -> None:
+        """`with_edges` are the data with their moving ends fixed, for use if the others find little."""
+        self._run(bounded_by, needs_edges=False)
+        if with_edges and self.ranked and self._to_beat > _LITTLE_SKILL and not self._is_at_the_noise_floor:
+            self._run([with_edges], needs_edges=True)
+
+    def _run(self, bounded_by: list[Snapshots], needs_edges: bool) -> None:
+        """Every kind of model, and then each method's best with each of its options changed."""
+
+        def ours() -> list[Entry]:
+            return [one for one in self.ranked if one.candidate.needs_edges == needs_edges]
+
+        self.enter_each(one._replace(needs_edges=needs_edges) for one in simplest(bounded_by))
+        if needs_edges and not (ours() and ours()[0].rank < self.ranked[0].rank + _NEAR_THE_LEAD):
+            return
+        for candidate in richer(bounded_by, ours()[0].candidate if ours() else Candidate(bounded_by[0], {})):
+            if not self._is_at_the_noise_floor:
+                self.enter_each([candidate._replace(needs_edges=needs_edges)], GOOD_ENOUGH, must_keep_up=True)
+        for method in dict.fromkeys(one.settings.method for one in ours()):
+            self._refine(method, needs_edges)
+
+    def _refine(self, method: str, needs_edges: bool) -> None:
         def best() -> Entry:
-            return next(one for one in self.ranked if one.settings.method == method)
+            alike = (one for one in self.ranked if one.candidate.needs_edges == needs_edges)
+            return next(one for one in alike if one.settings.method == method)
 
         first, judge = best(), best().choice.judge
-        if first.score.ratio <= _WITHIN_REACH * self.ranked[0].score.ratio:
+        # A change seldom doubles the digits that a model gains on the baselines.
+        reach = min(_WITHIN_REACH * self._to_beat, _KEEPS_UP * max(self._to_beat, math.sqrt(self._to_beat)))
+        if first.score.ratio <= reach:
             needed = kinds_that_matter(judge.model(first.settings), judge.training)
-            self.enter_each(best().candidate.changed(**own) for own in changes_to(first.candidate, needed))
+            changed = (best().candidate.changed(**options) for options in changes_to(first.candidate, needed))
+            self.enter_each(changed, must_keep_up=True)
 
-    def enter_each(self, candidates: Iterable[Candidate], enough: float = 0.0) -> None:
+    @property
+    def _is_at_the_noise_floor(self) -> bool:
+        """Even at the longest lead. The noise is known only for the first field."""
+        if not self.ranked or self.ranked[0].snapshots.layout.grid.fields > 1:
+            return False
+        leader = self.ranked[0]
+        return bool(leader.skill.errors[0, -1, 0] < _NOISE_FLOOR * self._noise(leader.snapshots))
+
+    def enter_each(self, candidates: Iterable[Candidate], enough: float = 0.0, must_keep_up: bool = False) -> None:
         """Until the best is exact, or has less than `enough` of the baselines' error."""
         for candidate in candidates:
             if any(best.score.exact or best.score.ratio < enough for best in self.ranked[:1]):
                 return
-            self._enter(candidate)
+            self._enter(candidate, must_keep_up)
 
-    def _enter(self, candidate: Candidate) -> None:
+    def _enter(self, candidate: Candidate, must_keep_up: bool) -> None:
         if self._clock() >= self._deadline:
             self.out_of_time = True
             return
         asked = self._with_given(candidate.options)
         key = (candidate.data, repr(asked))
         if key not in self._tried:
-            self._tried[key] = self._in_time(candidate, asked)
+            self._tried[key] = self._in_time(candidate, asked, must_keep_up)
             self._tick(1)
             if self._tried[key]:
                 self._deadline = min(self._deadline, self._clock() + self._budget)
@@ -96,28 +148,49 @@ class Contest:
             unwanted.add("cycle")
         return FitOptions(**{name: value for name, value in options.items() if name not in unwanted} | given)
 
-    def _in_time(self, candidate: Candidate, asked: FitOptions) -> Entry | None:
+    def _in_time(self, candidate: Candidate, asked: FitOptions, must_keep_up: bool) -> Entry | None:
+        has_a_close_law = self._of_a_law < CLOSE and isinstance(self._clock, Meter)
         share = _SHARE_ON_A_TORUS if candidate.data.layout.grid.is_torus and asked.shared is True else _SHARE
+        share = _SHARE_BESIDE_A_LAW if has_a_close_law else share
         deadline = min(self._deadline, self._clock() + share * self._budget) if self.ranked else math.inf
         try:
             with until(deadline, self._clock):
+                if must_keep_up and self._falls_behind(candidate.data, asked):
+                    return None
                 return entry(candidate, self._tuned(candidate.data, asked))
         except OutOfTime:
-            self.out_of_time = True
+            self.out_of_time |= not has_a_close_law
         except SldoError as error:
             self.refusals.append(error)
         return None
 
+    def _falls_behind(self, data: Snapshots, asked: FitOptions) -> bool:
+        """The leader, on a small patch. False if the data have none, or if it cannot tell."""
+        if not self.ranked:
+            return False
+        leader, settings = self.ranked[0], settings_to_try(data, asked)[0]
+        if settings.is_one_equation_on(data.layout.grid) or leader.settings.is_one_equation_on(
+            leader.snapshots.layout.grid
+        ):
+            return False  # a patch has edges, and so would not show what they can do
+        patch, of_the_leader = self._small_patch(data), self._small_patch(leader.snapshots)
+        if patch is data:
+            return False
+        with suppress(SldoError):
+            pace = self._judge(of_the_leader, leader.settings).score(leader.settings).ratio
+            choice = self._tuned(patch, asked)
+            return not choice.judge.score(choice.settings).ratio < _KEEPS_UP * pace
+        return False
+
     def _tuned(self, data: Snapshots, asked: FitOptions) -> Choice:
         settings, free = settings_to_try(data, asked)
-        judge = self._judge(data, settings)
-        if not judge.spans:
-            raise SldoError("The data are too short to hold any out and compare models. Use `sldo fit`.")
-        return choose_settings(data, settings, free, judge)
+        return choose_settings(data, settings, free, self._judge(data, settings))
 
     def _judge(self, data: Snapshots, settings: Settings) -> Judge:
         """One for all that are judged on the same snapshots, so that no trial is made twice."""
         key = (data, patch_for(data, settings) is data)
         if key not in self._judges:
             self._judges[key] = Judge(data, replace(settings, window=self._given.get("window", 1)))
+        if not self._judges[key].spans:
+            raise SldoError("The data are too short to hold any out and compare models. Use `sldo fit`.")
         return self._judges[key]

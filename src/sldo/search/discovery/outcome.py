@@ -69,7 +69,7 @@ class Discovered(NamedTuple):
         if not self.ranked:
             return None
         found = self.fit.skill or self.ranked[0].skill
-        model, *baselines = found.errors[:, found.starts >= found.starts.max() / 2]
+        model, *baselines = found.errors[:, found.starts >= found.starts[:2].min() / 2]
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = np.nan_to_num(model / np.min(baselines, axis=0), nan=1.0).min(axis=1)
         if min(ratios[0], np.median(ratios)) < NO_SKILL:

@@ -16,6 +16,7 @@ from sldo.search.judging.trials import Choice
 # Each point of complexity must cut the error by 1.5%, and add 2% to the digits that the model gains on the baselines.
 # So it must gain 1.4-fold on a model that is already a million times better than they are.
 _COST, _SHARE = 0.015, 0.02
+_OF_EDGES = math.log(2)  # a model that must be given its edges must halve the error
 _MOST_POINTS = 20  # so that no complexity cancels more than two fifths of the digits
 
 
@@ -46,7 +47,7 @@ class Entry(NamedTuple):
     def rank(self) -> float:
         """Lower is better."""
         digits, points = math.log(self.score.ratio), min(self.complexity, _MOST_POINTS)
-        return digits * (1 - _SHARE * points * (digits < 0)) + _COST * points
+        return digits * (1 - _SHARE * points * (digits < 0)) + _COST * points + _OF_EDGES * self.candidate.needs_edges
 
 
 def entry(candidate: Candidate, choice: Choice) -> Entry:

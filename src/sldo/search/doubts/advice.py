@@ -24,6 +24,7 @@ from sldo.search.doubts.misreadings import signs_of_misreading, what_was_read
 from sldo.search.judging.holdout import patch_for
 from sldo.search.judging.metrics import compare
 from sldo.search.judging.scoring import score
+from sldo.search.judging.trials import can_share
 from sldo.system.sampling import spread_over
 
 NO_SKILL = 0.9  # of a baseline's error: the best of several trials gains this much by luck
@@ -63,7 +64,7 @@ def _concerns(
     elif misread:
         yield what_was_read(data, signs)
     elif level and not settings.shared and _DROWNED[0] < _curvature_over_noise(model, training, level) < _DROWNED[1]:
-        shareable = grid.positions is None and "shared" in METHODS[settings.method].options
+        shareable = can_share(model.layout) and "shared" in METHODS[settings.method].options
         remedy = "If the equation is the same everywhere, sharing one stencil helps: use --shared."
         yield (
             "Noise hides the differences between neighbours, so the rows of the model are poorly determined, and its "
@@ -119,7 +120,7 @@ def _unbeaten_baseline(errors: Score, mean: np.ndarray, data: Snapshots, spans: 
 def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:
     """Only what is not in force, and what the method takes."""
     settings, method = model.settings, METHODS[model.method]
-    shareable = "shared" in method.options and model.layout.grid.positions is None
+    shareable = "shared" in method.options and can_share(model.layout)
     windowed = "window" in chosen or settings.window > 1
     untried = {
         "--stencil auto": "stencil" not in chosen,

@@ -11,6 +11,8 @@ from sldo.fitting.settings import Settings
 
 HELD_OUT = 0.2  # of each run
 _SAMPLE_VALUES = 4e6  # larger data are judged on a patch of about this size, so that a trial takes under a second
+_SMALL_VALUES = 2e4
+_WORTH_A_PATCH = 4
 _LEAST_SIDE = 48  # of a patch: on a smaller one the given edges would do most of the forecasting
 
 
@@ -46,16 +48,24 @@ def hold_out(snapshots: Snapshots, window: int, share: float = HELD_OUT) -> tupl
 
 def patch_for(snapshots: Snapshots, settings: Settings) -> Snapshots:
     """A patch has edges, and so would not show what a fit on a torus can do."""
-    return snapshots if settings.scheme == "guarded" and snapshots.layout.grid.is_torus else _busiest_patch(snapshots)
+    if settings.scheme == "guarded" and snapshots.layout.grid.is_torus:
+        return snapshots
+    return _busiest_patch(snapshots, _SAMPLE_VALUES, _LEAST_SIDE)
 
 
-def _busiest_patch(snapshots: Snapshots) -> Snapshots:
+def small_patch_for(snapshots: Snapshots) -> Snapshots:
+    """For a first look at a costly model; or the data themselves, unless they are several times as large."""
+    patch = _busiest_patch(snapshots, _SMALL_VALUES, _LEAST_SIDE // 2)
+    return patch if _WORTH_A_PATCH * patch.values.size < snapshots.values.size else snapshots
+
+
+def _busiest_patch(snapshots: Snapshots, most_values: float, least_side: int) -> Snapshots:
     """A box round the point that changes most, with fixed edges where it is cut, or all the data if they are small."""
     grid, values = snapshots.layout.grid, snapshots.values
-    if values.size <= _SAMPLE_VALUES or grid.positions is not None:
+    if values.size <= most_values or grid.positions is not None:
         return snapshots
     axes = max(1, sum(n > 1 for n in grid.space.shape))
-    side = max(_LEAST_SIDE, int((_SAMPLE_VALUES / len(values) / grid.fields) ** (1 / axes)))
+    side = max(least_side, int((most_values / len(values) / grid.fields) ** (1 / axes)))
     change = np.nan_to_num(np.abs(values[-1] * 1.0 - values[int((1 - HELD_OUT) * len(values)) - 1]), nan=-1)
     centre = np.unravel_index(np.argmax(change), grid.shape)
     firsts = [int(np.clip(at - side // 2, 0, max(0, n - side))) for at, n in zip(centre, grid.shape, strict=True)]

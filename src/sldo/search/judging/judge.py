@@ -15,7 +15,7 @@ from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
 from sldo.search.judging.holdout import hold_out, patch_for
 from sldo.search.judging.scoring import score
-from sldo.search.judging.skill import Skill, short_forecasts, skill
+from sldo.search.judging.skill import Skill, skill, trial_forecasts
 from sldo.search.judging.trial_score import TrialScore, Yardstick
 
 _KEPT = 3  # trial models, beside their errors: the best is mostly among the latest
@@ -27,7 +27,7 @@ class Judge:
     def __init__(self, snapshots: Snapshots, like: Settings) -> None:
         self.sample = patch_for(snapshots, like)
         self.training, self.spans = hold_out(self.sample, like.window)
-        self.forecasts = short_forecasts(self.sample, self.spans) if self.spans else []
+        self.forecasts = trial_forecasts(self.sample, self.spans) if self.spans else []
         self._usual = climatology(self.training, like.forcing)
         self._yardstick = Yardstick(self.training, self._usual)
         self._amplitude = None if like.coupled else snapshots.amplitude

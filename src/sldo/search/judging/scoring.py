@@ -31,9 +31,9 @@ def forecast_span(
     return elapsed, dynamics.frames(start, elapsed, given, label, covered)
 
 
-def history_before(dynamics: Dynamics, snapshots: Snapshots, last: int) -> History:
-    """This snapshot; and for u_tt, those that give its rate of change."""
-    first = last + 1 - snapshots.history_at(last, dynamics.history[1])
+def history_before(dynamics: Dynamics, snapshots: Snapshots, last: int, most: int = 0) -> History:
+    """By default this snapshot alone; and for u_tt, those that give its rate of change."""
+    first = last + 1 - snapshots.history_at(last, most or dynamics.history[1])
     steps = snapshots.steps[first:last]
     given = driven_over(None, snapshots.drive(dynamics.forcing), first, np.append(0, np.cumsum(steps)))
     return History(snapshots.values[first : last + 1].astype(float), steps, given)

@@ -50,6 +50,15 @@ def short_forecasts(snapshots: Snapshots, spans: Sequence[slice], most: int = _M
     return [usable[k] for k in spread_over(len(usable), count)]
 
 
+def trial_forecasts(snapshots: Snapshots, spans: Sequence[slice]) -> list[slice]:
+    """Those, and some of one step from among the other snapshots: close rivals often differ most there."""
+    longer = short_forecasts(snapshots, spans)
+    taken = {one.start for one in longer}
+    others = [slice(k, k + 2) for span in spans for k in range(span.start, span.stop - 1) if k not in taken]
+    others = with_a_start(snapshots, others)
+    return longer + [others[k] for k in spread_over(len(others), 2 * len(longer))]
+
+
 def with_a_start(snapshots: Snapshots, forecasts: list[slice]) -> list[slice]:
     return [one for one in forecasts if snapshots.can_start(one.start)]
 

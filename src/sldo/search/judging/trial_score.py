@@ -14,7 +14,7 @@ _ROUNDING = 1e-14  # of the data's size: some fifty roundings, which data that v
 
 
 class TrialScore(NamedTuple):
-    """Errors against the data's variation, as a geometric mean over the leads."""
+    """Errors against the data's variation, as a geometric mean in which each doubling of the lead counts alike."""
 
     error: float
     baseline: float  # the better of persistence and climatology
@@ -37,7 +37,8 @@ class Yardstick:
     def score(self, found: Skill, leads: int | None = None) -> TrialScore:
         """Over the first so many leads, or all."""
         errors = found.errors[:, :leads][:, found.starts[:leads] > 0] / self._variation
+        weights = 1 / (1 + np.flatnonzero(found.starts[:leads]))
         logs = np.log(np.maximum(np.sqrt(np.square(errors).mean(axis=2)), self._least))
-        means = np.exp(logs.mean(axis=1)) if logs.size else np.ones(3)
+        means = np.exp(np.average(logs, axis=1, weights=weights)) if logs.size else np.ones(3)
         error, *baselines = np.nan_to_num(means, nan=math.inf, posinf=math.inf).tolist()
         return TrialScore(error, min(baselines), error <= 2 * self._least)

@@ -6,7 +6,9 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 
+from sldo.data.coordinates import uneven_axes
 from sldo.data.grid import Grid
+from sldo.data.layout import Layout
 from sldo.data.noise import noticeable_noise
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
@@ -18,11 +20,13 @@ from sldo.search.judging.judge import Judge
 from sldo.system.progress import Tick, ticking
 
 SIZES = (3, 5, 7, 9, 11)
+_WIDER = (15, 21)  # along a line, if the widest of those is the best
 WINDOWS = (5, 11, 21, 41)
 _MOST_SUBSTEPS_TRIED = 4096  # a model that needs more is too slow to be of use
 
 _BETTER = 0.97  # a costlier candidate must cut the error to this fraction
 _PROGRESS = 1 - 1e-3  # a candidate that cuts it by less than this counts against the patience
+_IN_THE_RACE = 1.25  # times the leader's error
 _PATIENCE = 2  # candidates in a row that gain nothing, before a setting is left as it is
 _FORECAST_WORK = 2e10  # multiplications: no trial's forecasts take more
 
@@ -35,15 +39,20 @@ class Choice(NamedTuple):
 def choose_settings(snapshots: Snapshots, given: Settings, free: Collection[str], judge: Judge | None = None) -> Choice:
     """Choose the settings named in `free`: any of method, shared, stencil, window, pairing and substeps.
 
-    Each method and kind of sharing is tuned one setting at a time, from the cheapest value up, and the best one wins.
+    The methods and kinds of sharing race on a few trials. Those near the lead are then tuned, one setting at a time.
     """
     judge = judge or Judge(snapshots, given)
     if not judge.spans:
         return Choice(given, judge)
     with ticking("trying settings") as tick:
         search = _Search(judge, free, tick)
-        best = search.best(search.tuned(start) for start in search.starts(given))
+        best = search.winner(search.starts(given))
     return Choice(best, judge)
+
+
+def can_share(layout: Layout, reaches_neighbours: bool = True) -> bool:
+    """Whether one stencil can suit every point."""
+    return layout.grid.positions is None and not (reaches_neighbours and uneven_axes(layout))
 
 
 class _Search(NamedTuple):
@@ -81,20 +90,36 @@ class _Search(NamedTuple):
             terms = tuple(cubic_term(grid, degrees) if term.kind == REACTION else term for term in given.terms)
             for energy in _if_allowed(given, method="energy", pairing=pairing, terms=terms):
                 starts.append(guarded(replace(energy, equilibrium=0.0)) if "pairing" in self.free else energy)
-        if "shared" in self.free and self.data.layout.grid.positions is None:
+        if "shared" in self.free and can_share(self.data.layout, "stencil" in self.free or given.reaches_neighbours):
             starts = [shared for start in starts for shared in _if_allowed(start, shared=True)] + starts
         return starts
 
+    def winner(self, starts: list[Settings]) -> Settings:
+        runners = [self.with_best_size(self.with_best_step(start)) for start in starts]
+        least = min(map(self.error, runners))
+        has_a_window = "window" in self.free and noticeable_noise(self.data)  # that may gain any amount
+        return self.best(self.tuned(one) for one in runners if has_a_window or self.error(one) <= _IN_THE_RACE * least)
+
     def tuned(self, settings: Settings) -> Settings:
-        settings = self.with_best_step(settings)
+        settings = self.best([settings, self.with_best_step(settings)])
         if "window" in self.free and (level := noticeable_noise(self.data)):
             longest = self.data.longest_run // 4
             windows = [_if_allowed(settings, window=window, noise=level) for window in WINDOWS if window <= longest]
-            settings = self.with_best_step(self.best(chain([settings], *windows), _PATIENCE))
-        if "stencil" in self.free:
-            wider = (self.with_best_step(widened) for widened in _widened(settings, self.data.layout.grid))
-            settings = self.best(chain([settings], wider), _PATIENCE)
+            windowed = self.best(chain([settings], *windows), _PATIENCE)
+            if windowed is not settings:
+                settings = self.with_best_step(self.with_best_size(self.with_best_step(windowed)))
         return settings
+
+    def with_best_size(self, settings: Settings) -> Settings:
+        """With the step as it is. A wave may cross several points in it, so narrow stencils that fail prove nothing."""
+        if "stencil" not in self.free:
+            return settings
+        grid = self.data.layout.grid
+        usual = list(_sized(settings, grid, SIZES))
+        best = self.best(usual or [settings], math.inf if settings.scheme == "euler" else _PATIENCE)
+        if len(usual) == len(SIZES) and best is usual[-1] and len(grid.space.shape) == 1:
+            return self.best(chain([best], _sized(settings, grid, _WIDER)), 1)
+        return best
 
     def with_best_step(self, settings: Settings) -> Settings:
         """Choose the pairing and the sub-steps."""
@@ -122,9 +147,9 @@ def _if_allowed(settings: Settings, **changes: Any) -> list[Settings]:
         return []
 
 
-def _widened(settings: Settings, grid: Grid) -> Iterable[Settings]:
-    for size in SIZES[1:]:
+def _sized(settings: Settings, grid: Grid, choices: tuple[int, ...]) -> Iterable[Settings]:
+    """With each size of the linear stencil that the grid has room for."""
+    for size in choices:
         sizes = grid.sizes_up_to(size)
-        widest = max(sizes[grid.coupled :])
-        if widest > max(settings.terms[0].sizes[grid.coupled :]) and (grid.positions is not None or widest == size):
+        if size == SIZES[0] or grid.positions is not None or max(sizes[grid.coupled :]) == size:
             yield replace(settings, terms=(replace(settings.terms[0], sizes=sizes), *settings.terms[1:]))

@@ -2,7 +2,7 @@
 one."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -21,6 +21,7 @@ from sldo.pde.judge.findings import findings
 from sldo.pde.judge.measured.readings import axes_with_extent, readings_of, require_a_line_or_plane, ring_length
 from sldo.pde.judge.verdict import PRICE, Evidence
 from sldo.pde.ladder.climb import Ladder, Step
+from sldo.pde.ladder.effort import Effort
 from sldo.pde.ladder.terms import menus_for
 from sldo.pde.settings import EquationSettings
 from sldo.search.calibration.boundary import PERIODIC, domain_of
@@ -28,9 +29,8 @@ from sldo.search.calibration.calibrate import calibrated, jumps_of, without_read
 from sldo.search.calibration.experiment import Experiment
 from sldo.search.calibration.options import CalibrationOptions
 from sldo.search.laws.finding import NO_EQUATION, Finding
-from sldo.system.progress import Meter, Tick, until
+from sldo.system.progress import Tick, until
 
-_MOST_WORK = 40.0  # on a `Meter`
 _NOISY = 1e-3  # of the spread
 _CLOSE = 0.6  # of a term's price: a set that costs so little more than the best is its rival
 _MOST_RIVALS = 3
@@ -50,11 +50,16 @@ class _Form:
     @cached_property
     def close_steps(self) -> list[Step]:
         """The best first, if some law leaves only noise. Otherwise there are none."""
-        steps = self.rough_steps
-        closest = min(steps, key=lambda step: step.fit.misfit, default=None)
-        for step in {step.chosen: step for step in (*steps[:1], closest) if step}.values():
-            if (settled := self.ladder.settled(step)) and _evidence_of(settled).leaves_only_noise:
-                return self.ladder.climbed([settled], closely=True)
+        if not self.rough_steps:
+            return []
+        first, closest = self.rough_steps[0], min(self.rough_steps, key=lambda step: step.fit.misfit)
+        to_mend = 0.0  # the square of the discrepancy
+        for step in {first.chosen: first, closest.chosen: closest}.values():
+            if first.fit.misfit**2 - step.fit.misfit**2 >= to_mend / 2 and (settled := self.ladder.settled(step)):
+                evidence = _evidence_of(settled)
+                if evidence.leaves_only_noise:
+                    return self.ladder.climbed([settled], closely=True)
+                to_mend = float(np.square(evidence.discrepancy).min())
         return []
 
     @cached_property
@@ -107,9 +112,9 @@ def _evidence_of(step: Step) -> Evidence:
 
 
 def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick) -> Finding:
-    meter = Meter()
-    with until(np.inf, meter):
-        best = _best_form(_forms_by_order(snapshots, settings, may_join, tick, lambda: meter() > _MOST_WORK))
+    effort = Effort()
+    with until(np.inf, effort.meter):
+        best = _best_form(_forms_by_order(snapshots, settings, may_join, tick, effort))
     if best is None or best.best is None:
         raise SldoError(
             "No law of these terms could be solved through the readings. Offer other terms, or use a stencil model."
@@ -128,7 +133,7 @@ def _best_form(forms_by_order: Iterator[list[_Form]]) -> _Form | None:
     tried: list[_Form] = []
     for forms in forms_by_order:
         least, ladder = min((one.cost for one in tried), default=np.inf), forms[0].ladder
-        if tried and (ladder.is_spent() or PRICE * (ladder.menu.price(()) + 1) > least):
+        if tried and (ladder.effort.is_spent or PRICE * (ladder.menu.price(()) + 1) > least):
             break
         for form in sorted(forms, key=lambda form: form.first_cost):
             to_beat = least if form.is_likely else min((one.cost for one in tried), default=np.inf)
@@ -146,7 +151,7 @@ def _with_more_rings(best: _Form, others: list[_Form]) -> _Form:
 
 
 def _forms_by_order(
-    snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick, is_spent: Callable[[], bool]
+    snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick, effort: Effort
 ) -> Iterator[list[_Form]]:
     """One for each likely boundary. Those for u_t come first."""
     layout = snapshots.layout
@@ -161,7 +166,7 @@ def _forms_by_order(
     for menu in menus_for(readings_of(tamed, {}), words, settings):
         forms = []
         for boundary, domain in domains.items():
-            ladder = Ladder(readings_of(domain.snapshots, domain.periods), domain.walls, menu, tick, is_spent)
+            ladder = Ladder(readings_of(domain.snapshots, domain.periods), domain.walls, menu, tick, effort)
             forms.append(_Form(ladder, snapshots, boundary))
         yield forms
 

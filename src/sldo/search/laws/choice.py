@@ -17,6 +17,7 @@ from sldo.system.progress import Tick, ticking
 _FEW_SNAPSHOTS = 10  # in a run
 _FEW_SENSORS = 32  # on a line: they may not resolve the field
 _MOST_ON_A_PLANE = 200  # sensors, for a ladder that was not asked for: a larger one takes many minutes
+_NOISY = 0.01  # of the spread
 _RANKS = [NONE, APPROXIMATES, EXPLAINS]
 
 
@@ -40,7 +41,9 @@ def _best_law(
         if is_affordable or (is_asked_for and axes == MOST_AXES):
             return found_at_sensors(snapshots, settings, may_join, tick)
         raise
-    on_a_grid = found_on_a_grid(mended, records, settings, tick)
+    # The ladder will try longer and shorter laws, and so few noisy readings could not show a profile.
+    is_brief = is_affordable and _is_sparse(records[0]) and records[0].noise.max() > _NOISY
+    on_a_grid = found_on_a_grid(mended, records, settings, tick, is_brief)
     if is_affordable and _needs_the_ladder(on_a_grid, records[0]):
         with suppress(SldoError):
             at_sensors = found_at_sensors(snapshots, settings, may_join, tick)
@@ -68,6 +71,8 @@ def _is_better(at_sensors: Finding, on_a_grid: Finding, record: Record) -> bool:
     gain = _RANKS.index(at_sensors.model.verdict) - _RANKS.index(on_a_grid.model.verdict)
     if gain:
         return gain > 0
+    if not any(_terms_of(on_a_grid)) and not on_a_grid.model.explains:
+        return True
     if record.has_offsets and at_sensors.model.explains:
         return True
     return _is_sparse(record) and (on_a_grid.has_profiles or _terms_of(at_sensors) != _terms_of(on_a_grid))

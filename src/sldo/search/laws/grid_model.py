@@ -36,12 +36,14 @@ _RING_OR_WALLS = (
 )
 
 
-def found_on_a_grid(snapshots: Snapshots, records: list[Record], settings: EquationSettings, tick: Tick) -> Finding:
+def found_on_a_grid(
+    snapshots: Snapshots, records: list[Record], settings: EquationSettings, tick: Tick, is_brief: bool
+) -> Finding:
     """`snapshots` still have their gaps, which the records have filled."""
     training = np.ones(len(records[0].snapshots.values), bool)
     for span in last_fifths(records[0].snapshots):
         training[span.start + 1 : span.stop] = False
-    search = GridSearch(records, settings, training, tick)
+    search = GridSearch(records, settings, training, tick, is_brief)
     proposal, trial, _ = search.winner
     record, law = proposal.record, proposal.law
     held_out = cache(lambda: held_out_errors(search.early_law, trial.sample, training))
@@ -114,7 +116,7 @@ def _why_not(search: GridSearch, verdict: str, held_out: np.ndarray) -> str:
         why = "the best leaves what looks like noise with memory, but it forecasts no better than the baselines."
     elif trial.evidence.leaves_only_noise:
         why = "they change too little, beside their noise, for any to be tested."
-    elif not (why := _runs_that_disagree(search)):
+    elif search.is_brief or not (why := _runs_that_disagree(search)):
         why = f"the best has a misfit of {trial.misfit:.3g}, where about 1 passes."
         if verdict == APPROXIMATES:
             why += (

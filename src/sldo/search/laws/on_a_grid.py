@@ -66,6 +66,7 @@ class GridSearch:
     settings: EquationSettings
     training: np.ndarray
     tick: Tick
+    is_brief: bool = False  # then only the weak form's first choices are tried
     _tried: list[Tried] = field(default_factory=list)
     _forms: list[Form] = field(default_factory=list)
     _samples: dict[tuple[Record, int], Sample] = field(default_factory=dict)
@@ -73,7 +74,7 @@ class GridSearch:
 
     @cached_property
     def winner(self) -> Tried:
-        if self.best_with_constants.trial.evidence.shows_a_law:
+        if self.best_with_constants.trial.evidence.shows_a_law and not self.is_brief:
             for form in self._forms_for_profiles():
                 if proposal := with_profiles(form, self.tick):
                     self._try(proposal, tries_other_walls=True)
@@ -87,6 +88,8 @@ class GridSearch:
         for record in self.records:
             if not self._has_a_law and (later := record.after_its_start):
                 self._try_each_form(later)
+        if self.is_brief and not self._has_a_law:
+            return self._best()
         for form in self._forms:
             self._try_the_ladder(form)
         if not self._has_a_law and self._ranked(1):

@@ -207,4 +207,5 @@ def held_out_errors(law: Law, sample: Sample, training: np.ndarray) -> np.ndarra
         known = piece.known[seen - first :]
         baselines = (later - piece.readings[seen - first - 1]) * known, (later - usual) * known
         squares.append([size_of(errors) ** 2 for errors in (misses, *baselines)])
-    return np.sqrt(np.mean(squares, axis=0))
+    errors = np.sqrt(np.mean(squares, axis=0))
+    return errors if law.terms else errors[[1, 1, 2]]  # with no terms it is persistence, however its filter smooths
