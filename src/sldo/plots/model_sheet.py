@@ -25,6 +25,7 @@ from sldo.search.judging.skill import FORECASTERS, Skill, short_forecasts, skill
 
 _COLOURS = (style.PALETTE[0], "0.5", style.PALETTE[2])  # of the forecasters
 _BAND = f"{USUAL_LEVEL:.0%} band"
+_ROOM_FOR_A_BAND = 1.3  # times its widest, on the scale of colours
 _LARGEST_DRAWN = 1e300  # the range of an axis would overflow
 _MOST_RATES = 8000  # more would only cover one another
 _ROOM_FOR_A_BOUND = 10  # times the size of the forecast
@@ -155,7 +156,9 @@ def _maps(figure: SubFigure, model: Learned, true: np.ndarray, forecast: np.ndar
     figure.colorbar(mesh, ax=panels[:2], label=style.literal(_with_units(layout, 0, of_part=True)))
     if reach is not None:
         shown = np.where(np.isnan(true), np.nan, np.minimum(reach[: space.size], _LARGEST_DRAWN).reshape(space.shape))
-        figure.colorbar(panels[2].pcolormesh(x, y, shown[cut], vmin=0, cmap="Greys", rasterized=True), ax=panels[2])
+        top = _ROOM_FOR_A_BAND * np.nanmax(shown[cut])
+        mesh = panels[2].pcolormesh(x, y, shown[cut], vmin=0, vmax=top, cmap="Oranges", rasterized=True)
+        figure.colorbar(mesh, ax=panels[2])
         panels[2].set(title=f"{_BAND}, ±", xlabel=style.literal(space.dims[plane[1]]))
 
 

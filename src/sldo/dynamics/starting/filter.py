@@ -3,8 +3,9 @@
     state = forecast + K (readings − forecast)
 
 The gain K is a number for each cosine of space. It starts as that of a running mean, 1/2, 1/3 and so on; or for u_tt,
-that of a running straight line. The filter forgets over the time in which the fields change by their spread, so that
-it can follow chaos. Where a forecast misses by more than the noise explains, the model is at fault, and K rises to 1.
+that of a running straight line. An error may grow e-fold in the time in which the fields change by their spread, and
+the filter forgets as fast, so that it can follow chaos. Where a forecast misses by more than the noise explains, the
+model is at fault, and K rises to 1.
 
 Variances are in units of the noise's.
 """
@@ -27,8 +28,8 @@ from sldo.dynamics.starting.history import History
 
 _MOST_FORGETTING = 0.5  # in a step
 _NEIGHBOURS = 9  # cosines along each axis, over which the misses are pooled
-_CHANCE = 2.0  # standard deviations of that pool's mean square
-_WILD = 3.5  # standard deviations of one cosine's miss
+_CHANCE = 3.0  # standard deviations of that pool's mean square
+_WILD = 5.0  # standard deviations of one cosine's miss, among many thousands
 _CERTAIN = 1e8  # a larger power gives a gain of 1 too, and a running sum would lose the faint ones beside it
 
 
@@ -46,7 +47,7 @@ class _Gains:
         """Along a last axis, for the state and its rate. The fields `change` by so many spreads in this step."""
         order = self._covariance.shape[-1]
         moving = np.array([[1, step], [0, 1]])[:order, :order]
-        covariance = moving @ self._covariance @ moving.T * (1 + min(_MOST_FORGETTING, change))
+        covariance = moving @ self._covariance @ moving.T * (1 + min(_MOST_FORGETTING, 2 * change))
         expected, self._count = covariance[..., 0, 0], self._count + 1
         self._excesses += uniform_filter(np.minimum(misses**2, _CERTAIN), self._window) / (1 + expected)
         ratios = self._excesses / self._count - _CHANCE * math.sqrt(2 / self._count / math.prod(self._window))
@@ -92,7 +93,7 @@ class Filter:
         """Among the fixed edges. The others are taken at the mean of their readings."""
         held = self.grid.held()
         readings = np.ma.masked_invalid(self.history.snapshots[:, held] / self._units[held])
-        limit = 1 + _WILD * math.sqrt(2 / len(readings)) + self.noise.memory.max()
+        limit = 1 + _CHANCE * math.sqrt(2 / len(readings)) + self.noise.memory.max()
         return (readings.var(axis=0, ddof=1) > limit).filled(False)
 
     @cached_property

@@ -14,7 +14,10 @@ MOST_SNAPSHOTS = 48  # earlier ones would add little to an estimate of the state
 _IN_SPACE = 6  # the order of the differences that leave only noise
 _IN_TIME = 4
 _LEAST_POINTS = 3 * _IN_SPACE  # along an axis
-_ALIKE = 1.5  # times: a few snapshots tell their noise no better
+# By how much two estimates of the same noise may differ.
+_CHANCE = 6.0  # over the root of the number of readings
+_OF_THE_ESTIMATE = 0.03
+_OF_GROWTH = 0.5  # where the noise grows with the signal, a median is too low
 
 
 class History(NamedTuple):
@@ -36,7 +39,9 @@ class History(NamedTuple):
         shown = np.array([self._noise_of(field, grid.space, has_memory) for field in self._by_field(grid)])
         if known is None:
             return Noise.white(np.nan_to_num(shown))
-        is_unlike = (shown > _ALIKE * known.sizes) | (shown < known.sizes / _ALIKE)
+        alike = 1 + _CHANCE / np.sqrt(self.snapshots.size / grid.fields)
+        alike += _OF_GROWTH * known.growth[:, :-1].any(axis=1) + _OF_THE_ESTIMATE
+        is_unlike = (shown > alike * known.sizes) | (shown < known.sizes / alike)
         return known._replace(sizes=np.where(is_unlike, shown, known.sizes))
 
     def _by_field(self, grid: Grid) -> np.ndarray:

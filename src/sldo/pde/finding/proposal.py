@@ -52,6 +52,11 @@ class Proposal:
         return replace(self.law, coefficients=coefficients[[every.index(term) for term in self.law.terms]])
 
     @property
+    def fits(self) -> bool:
+        """Whether the weak form leaves only noise."""
+        return all(pick.misfit <= limit_for([pick]) for pick in self.picks)
+
+    @property
     def rivals(self) -> list[Law]:
         return list(rivals_of(self.close)) if self.close else []
 

@@ -32,11 +32,6 @@ class Form:
     def best(self) -> Proposal:
         return proposal_of([field.close[0] for field in self.picks], self.record, self.training, self.picks)
 
-    @property
-    def fits(self) -> bool:
-        """Whether the weak form leaves only noise."""
-        return all(pick.misfit <= limit_for([pick]) for pick in self.best.picks)
-
     def rungs(self, most: int) -> Iterator[Proposal]:
         """The best law with each number of terms for a field. Beside a field that needs more, one that fits keeps its
         own."""

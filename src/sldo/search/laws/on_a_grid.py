@@ -26,6 +26,7 @@ from sldo.pde.judge.verdict import CLEARLY_BETTER, PRICE, TOLERATED, cost_of
 from sldo.pde.law import Law
 from sldo.pde.record import Record
 from sldo.pde.settings import EquationSettings
+from sldo.search.laws.records import with_repeated_ends
 from sldo.search.laws.walls import with_the_best_walls
 from sldo.system.progress import Tick
 
@@ -85,6 +86,10 @@ class GridSearch:
         for record in self.records:
             if not self._has_a_law or self._may_hide_walls(record):
                 self._try_each_form(record)
+        best = self._best()
+        if best.passes and not best.proposal.fits and best.proposal.record.noise.max() > _QUIET:
+            for record in with_repeated_ends(best.proposal.record):
+                self._try_each_form(record)
         for record in self.records:
             if not self._has_a_law and (later := record.after_its_start):
                 self._try_each_form(later)
@@ -130,19 +135,25 @@ class GridSearch:
         return cost_of(evidence, one.proposal.price)
 
     def _ranked(self, time_order: int) -> list[Tried]:
-        """Of two that cost alike, the one with the likelier boundary comes first, unless the other leaves clearly less.
+        """Of two that cost alike, one that also fits the weak form comes first; and then the one with the likelier
+        boundary, unless the other leaves clearly less.
 
         A law with no terms comes last, if it fails and any other leaves less.
         """
         alike = [one for one in self._tried if one.proposal.law.time_order == time_order]
         least = min((one.trial.residual.prod() for one in alike), default=0.0)
 
-        def rank(one: Tried) -> tuple[bool, float, float]:
+        def rank(one: Tried) -> tuple[bool, float, bool, float]:
             residual = float(one.trial.residual.prod())
             is_idle = not (one.proposal.law.terms or one.passes) and least < residual
             is_less_likely = one.proposal.record.snapshots is not self.records[0].snapshots
             misses = 2 * self._tried[0].trial.sample.count * math.log(residual + 1e-300)
-            return is_idle, round(self._cost(one), 6), misses + PRICE * is_less_likely
+            return (
+                is_idle,
+                round(self._cost(one), 6),
+                one.passes and not one.proposal.fits,
+                misses + PRICE * is_less_likely,
+            )
 
         return sorted(alike, key=rank)
 
@@ -174,8 +185,8 @@ class GridSearch:
     def _try_each_form(self, record: Record) -> None:
         for form in forms_of(with_typed_formulas(record, self.settings), self.settings, self.training, self.tick):
             self._forms.append(form)
-            tried = self._try(self._polished(form.best), tries_other_walls=form.fits)
-            if (form.fits and not tried.passes) or tried.leaves_less_than_the_noise:
+            tried = self._try(self._polished(form.best), tries_other_walls=form.best.fits)
+            if (form.best.fits and not tried.passes) or tried.leaves_less_than_the_noise:
                 tried = self._improve(tried)
             if tried.passes:
                 return

@@ -1,5 +1,8 @@
 """From a user's snapshots to the records that the search for an equation reads."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.pde.imperfect.mending import without_gaps, without_wild_values
@@ -20,6 +23,18 @@ def records_of(snapshots: Snapshots, may_join: bool) -> tuple[Snapshots, list[Re
     if not records[0].stretches:
         raise SldoError(TOO_SHORT)
     return snapshots, records
+
+
+def with_repeated_ends(record: Record) -> list[Record]:
+    """With the last point of each ring taken for the first again, if it is not yet. Noise can hide that at the join."""
+    snapshots, grid = record.snapshots, record.snapshots.layout.grid
+    rings = tuple(axis for axis, kind in enumerate(grid.boundary) if kind == "periodic" and grid.shape[axis] > 1)
+    if rings == grid.repeated:
+        return []
+    layout = replace(snapshots.layout, grid=replace(grid, repeated=rings))
+    with suppress(SldoError):
+        return [replace(record, snapshots=_on_boxes([replace(snapshots, layout=layout)])[0])]
+    return []
 
 
 def _on_boxes(options: list[Snapshots]) -> list[Snapshots]:
