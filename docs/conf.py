@@ -27,6 +27,7 @@ PAGES = {
         "equations",
         "domains",
         "fitting",
+        "forecasts",
         "reducing",
         "files",
         "commands",

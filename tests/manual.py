@@ -23,6 +23,7 @@ PAGES = (
     "docs/laws.md",
     "docs/equations.md",
     "docs/domains.md",
+    "docs/forecasts.md",
     "docs/examples.md",
     "docs/reducing.md",
 )

@@ -158,7 +158,7 @@ def test_refusals_name_the_cause(data, options, message):
 @pytest.mark.parametrize(
     ("start", "options", "message"),
     [
-        (U, {"steps": 1}, "Pick one"),
+        (U[:0], {"steps": 1}, "no snapshot"),
         (U[0, :5], {"steps": 1}, "must be on the grid"),
         (U[0, ::-1], {"steps": 1}, "values of x"),
         (U[0].values, {"steps": 1}, "DataArray"),

@@ -188,3 +188,28 @@ def test_a_degenerate_record_gives_a_model_or_a_refusal(kind, seed):
         return
     assert model.verdict == "none" or kind not in ("constant", "steady")
     assert all(np.isfinite(list(side.values())).all() for side in model.described_equation(False).values())
+
+
+def test_a_repeated_end_that_the_noise_hides_is_found():
+    u = sldo.example("kuramoto_sivashinsky")[:100]
+    closed = xr.concat([u, u[:, :1].assign_coords(x=[2 * u.x[-1] - u.x[-2]])], "x")
+    model, _ = found_in(with_noise(closed, 0.1))
+    assert model.explains and (model.parameters.error < 0.01).all()
+    assert np.abs(model.forecast(closed[80], 10) - closed).max() < 0.03
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_heat_between_walls_on_a_ragged_grid_is_explained_and_forecast(seed):
+    kept = np.r_[True, np.random.default_rng(seed).random(79) < 0.7, True]
+    x, t = np.linspace(1, 4, 81)[kept], np.linspace(0, 1, 60)[:, None]
+    waves = sum(np.exp(-0.3 * k**2 * t) * np.sin(k * (x - 1)) / k for k in np.pi / 3 * np.arange(1, 4))
+    u = field(30 - 10 * x + waves, t[:, 0], x)
+    model, _ = found_in(u)
+    assert model.explains and model.equation()["u"] == pytest.approx({"u_xx": 0.3}, rel=1e-4)
+    assert np.abs(model.forecast(u[0], 59) - u).max() < 1e-4
+
+
+def test_a_law_with_no_terms_never_approximates():
+    drift = np.random.default_rng(0).normal(size=(60, 40))
+    model, _ = found_in(labelled(20 + 0.05 * drift.cumsum(axis=0) + np.random.default_rng(1).normal(size=(60, 40))))
+    assert model.verdict == "none"

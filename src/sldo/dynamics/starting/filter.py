@@ -3,17 +3,17 @@
     state = forecast + K (readings − forecast)
 
 The gain K is a number for each cosine of space. It starts as that of a running mean, 1/2, 1/3 and so on; or for u_tt,
-that of a running straight line. An error may grow e-fold in the time in which the fields change by their spread, and
-the filter forgets as fast, so that it can follow chaos. Where a forecast misses by more than the noise explains, the
+that of a running fit of a wave. The filter forgets over the time in which the fields change by their spread, so that
+it can follow chaos. Where a forecast misses by more than the noise explains, the
 model is at fault, and K rises to 1.
 
 Variances are in units of the noise's.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -28,33 +28,32 @@ from sldo.dynamics.starting.history import History
 
 _MOST_FORGETTING = 0.5  # in a step
 _NEIGHBOURS = 9  # cosines along each axis, over which the misses are pooled
+_PROBED_NEIGHBOURS = 3  # a wave's frequency changes quickly from one cosine to the next
 _CHANCE = 3.0  # standard deviations of that pool's mean square
 _WILD = 5.0  # standard deviations of one cosine's miss, among many thousands
 _CERTAIN = 1e8  # a larger power gives a gain of 1 too, and a running sum would lose the faint ones beside it
 
 
 class _Gains:
-    """For the state, and for u_tt also its rate of change."""
+    """For the last snapshot; and for u_tt, first for the one before it."""
 
-    def __init__(self, order: int, first_step: float, shape: tuple[int, ...]) -> None:
-        first = np.array([[1, 1 / first_step], [1 / first_step, 2 / first_step**2]])[:order, :order]
-        self._covariance = np.broadcast_to(first, (*shape, order, order))
+    def __init__(self, order: int, shape: tuple[int, ...]) -> None:
+        self._covariance = np.broadcast_to(np.eye(order), (*shape, order, order))
         self._window = _window(shape)
         self._excesses = np.zeros(shape)
         self._count = 0
 
-    def after(self, step: float, change: float, misses: np.ndarray) -> np.ndarray:
-        """Along a last axis, for the state and its rate. The fields `change` by so many spreads in this step."""
-        order = self._covariance.shape[-1]
-        moving = np.array([[1, step], [0, 1]])[:order, :order]
-        covariance = moving @ self._covariance @ moving.T * (1 + min(_MOST_FORGETTING, 2 * change))
-        expected, self._count = covariance[..., 0, 0], self._count + 1
+    def after(self, moving: np.ndarray, change: float, misses: np.ndarray) -> np.ndarray:
+        """`moving` steps each cosine's snapshots, and the fields `change` by so many spreads in that step."""
+        covariance = moving @ self._covariance @ moving.swapaxes(-1, -2) * (1 + min(_MOST_FORGETTING, change))
+        expected = covariance[..., -1, -1]
+        self._count += 1
         self._excesses += uniform_filter(np.minimum(misses**2, _CERTAIN), self._window) / (1 + expected)
         ratios = self._excesses / self._count - _CHANCE * math.sqrt(2 / self._count / math.prod(self._window))
         shown = np.maximum(ratios * (1 + expected), misses**2 * (misses**2 > _WILD**2 * (1 + expected))) - 1
-        covariance = covariance * np.maximum(1, shown / expected)[..., None, None]
-        gains = covariance[..., 0] / (covariance[..., :1, 0] + 1)
-        self._covariance = covariance - gains[..., :, None] * covariance[..., None, 0, :]
+        covariance = covariance * np.clip(shown / expected, 1, _CERTAIN)[..., None, None]
+        gains = covariance[..., -1] / (covariance[..., -1:, -1] + 1)
+        self._covariance = covariance - gains[..., :, None] * covariance[..., None, -1, :]
         return gains
 
 
@@ -134,26 +133,48 @@ class Filter:
         fields = np.nan_to_num(np.array([before, after]) / self._units).reshape(2, self.grid.fields, -1)
         return float(((fields[1] - fields[0]).std(axis=1) / (fields[0].std(axis=1) + 1)).max())
 
+    def _moving(self, step: Callable[[np.ndarray], np.ndarray], states: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+        """For u_tt, a cosine's next amount is a sum of its last two. Steps of slightly other states show their
+        weights."""
+        if len(states) == 1:
+            return np.ones((1, 1))
+        probe = np.random.default_rng(0).normal(size=states.shape[1]) * self.grid.learned()
+        probe = _cosines(np.sign(_cosines(probe, self.grid)), self.grid, idctn).ravel() * self.grid.learned()
+        amounts, factors = _cosines(probe, self.grid), []
+        window = [min(size, _PROBED_NEIGHBOURS) for size in _window(amounts.shape)]
+        for nudge in np.eye(2)[:, :, None] * probe * self._units:
+            response = _cosines(np.nan_to_num((step(states + nudge) - forecast) / self._units), self.grid)
+            factors.append(uniform_filter(response * amounts, window) / (uniform_filter(amounts**2, window) + 1e-9))
+        shifting = np.broadcast_to([0.0, 1.0], (*amounts.shape, 2))
+        return np.stack([shifting, np.stack(factors, axis=-1)], axis=-2)
+
     @np.errstate(all="ignore")
     def _followed(self, dynamics: Dynamics, readings: np.ndarray, gains: list[np.ndarray]) -> np.ndarray:
         """It adds to `gains` those that it lacks."""
-        order, steps, held = dynamics.history[0], self.history.steps, self.grid.held()
+        order, held = dynamics.history[0], self.grid.held()
         states = np.array([dynamics.filled(snapshot) for snapshot in readings[:order]])
         edges = self._edges(readings, states[0])
         if edges is not None:
             states[:, held] = edges.values[:order]
-        source = _Gains(order, float(steps[0]), (self.grid.fields, *self.grid.space.shape))
-        for k, given in list(enumerate(self._givens(edges)))[order - 1 :]:
-            start = dynamics.start_from(states, steps[k + 1 - order : k])
-            *_, forecast = dynamics.frames(start, np.array([0, steps[k]]), given)
-            if np.isinf(forecast).any():
-                forecast = states[-1]
-            misses = _cosines(np.nan_to_num((readings[k + 1] - forecast) / self._units), self.grid)
-            if len(gains) <= k + 1 - order:
-                gains.append(source.after(float(steps[k]), self._change(states[-1], forecast), misses))
-            weights = gains[k + 1 - order] @ np.array([[1, 1], [-steps[k], 0]])[:order, -order:]
-            changes = [_cosines(weights[..., j] * misses, self.grid, idctn).ravel() for j in range(order)]
+        source, moving = _Gains(order, (self.grid.fields, *self.grid.space.shape)), {}
+        for number, given in enumerate(list(self._givens(edges))[order - 1 :]):
+            steps = self.history.steps[number : number + order]
+            step = partial(_stepped, dynamics, steps, given)
+            forecast = step(states)
+            misses = _cosines(np.nan_to_num((readings[number + order] - forecast) / self._units), self.grid)
+            if number == len(gains):
+                kind = tuple(np.round(steps / self.history.steps[0], 3).tolist())
+                if kind not in moving:
+                    moving[kind] = self._moving(step, states, forecast)
+                gains.append(source.after(moving[kind], self._change(states[-1], forecast), misses))
+            changes = [_cosines(gains[number][..., k] * misses, self.grid, idctn).ravel() for k in range(order)]
             states = np.vstack([states, forecast])[-order:] + self._units * np.array(changes)
             if edges is not None:
-                states[:, held] = edges.values[k + 2 - order : k + 2]
+                states[:, held] = edges.values[number + 1 : number + 1 + order]
         return states[:, self.grid.originals()]
+
+
+def _stepped(dynamics: Dynamics, steps: np.ndarray, given: Given, states: np.ndarray) -> np.ndarray:
+    """The next snapshot, by the last of these steps. If the model blows up, nothing changes."""
+    *_, forecast = dynamics.frames(dynamics.start_from(states, steps[:-1]), np.array([0, steps[-1]]), given)
+    return states[-1] if np.isinf(forecast).any() else forecast

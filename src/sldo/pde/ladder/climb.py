@@ -123,7 +123,7 @@ class Ladder:
 
     @cached_property
     def first_steps(self) -> list[Step]:
-        steps = self.effort.within_the_pace(lambda: self._first_steps(self._sketch.stretches)) or []
+        steps = self.effort.within_the_pace(lambda: self._first_steps(self._sketch.stretches), _FIRST_SETS + 1) or []
         if steps:
             self.effort.set_the_pace()
         return steps

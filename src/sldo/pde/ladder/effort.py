@@ -28,8 +28,9 @@ class Effort:
         """By the work so far, unless it is already set."""
         self._allowed = min(self._allowed, max(_LEAST_ALLOWED, _TIMES_THE_FIRST * self.meter()))
 
-    def within_the_pace(self, fit: Callable[[], T]) -> T | None:
-        limit = self.meter() + self._allowed
+    def within_the_pace(self, fit: Callable[[], T], count: int = 1) -> T | None:
+        """For so many fits."""
+        limit = self.meter() + count * self._allowed
         try:
             with until(limit, self.meter):
                 return fit()

@@ -76,7 +76,7 @@ def calibrated(
         climatology=climatology(tamed),
         misfit=float(ratios.max()),
         explains=outcome.verdict == EXPLAINS,
-        scatter=Scatter(edge_changes(marked), noise_of(outcome, setup.units)),
+        scatter=Scatter(edge_changes(marked), noise_of(outcome, judgement.fit)),
     )
     return ready_for_bands(model, marked) if was_typed else model
 

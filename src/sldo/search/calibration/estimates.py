@@ -18,9 +18,9 @@ from sldo.pde.calibrated.results import (
     fingerprint_of,
 )
 from sldo.pde.judge.fit import Fit
+from sldo.pde.judge.gaussian.priors import LASTING_OFFSETS, OFFSETS, Part
 from sldo.pde.judge.judge import Judgement
 from sldo.pde.judge.starts import Wishes
-from sldo.pde.solver.system import Units
 from sldo.search.calibration.experiment import Experiment
 
 _LEVEL = 0.95
@@ -73,13 +73,17 @@ def outcome_of(judgement: Judgement) -> Outcome:
     )
 
 
-def noise_of(outcome: Outcome, units: Units) -> Noise:
-    """Its variance goes as 1 − g + g u² / mean(u²), where g is the growth."""
+def noise_of(outcome: Outcome, fit: Fit) -> Noise:
+    """Its variance goes as 1 − g + g u² / mean(u²), where g is the growth. Offsets count even if they are in doubt."""
+    units, offsets = fit.problem.scheme.units, np.zeros(len(outcome.noise))
+    for key, prior in fit.flaws.priors.items():
+        if isinstance(key, Part) and key.kind in (OFFSETS, LASTING_OFFSETS):
+            offsets[key.number] += math.exp(prior[0])
     sizes, shares, shifts = np.array(outcome.noise), np.array(outcome.growth), units.centres / units.spreads
     growth = shares / (1 + shifts**2) * np.array([np.ones(len(shifts)), 2 * shifts, shifts**2])
     growth[-1] += 1 - shares
     memory = np.full(len(sizes), outcome.memory)
-    return Noise(sizes, np.array(outcome.offsets), memory, growth.T, units.centres, units.spreads)
+    return Noise(sizes, units.spreads * np.sqrt(offsets), memory, growth.T, units.centres, units.spreads)
 
 
 def solution_of(fit: Fit, snapshots: Snapshots) -> np.ndarray:

@@ -96,9 +96,9 @@ class Contest:
             if not self._is_at_the_noise_floor:
                 self.enter_each([candidate._replace(needs_edges=needs_edges)], GOOD_ENOUGH, must_keep_up=True)
         for method in dict.fromkeys(one.settings.method for one in ours()):
-            self._refine(method, needs_edges)
+            self._refine(method, bounded_by, needs_edges)
 
-    def _refine(self, method: str, needs_edges: bool) -> None:
+    def _refine(self, method: str, bounded_by: list[Snapshots], needs_edges: bool) -> None:
         def best() -> Entry:
             alike = (one for one in self.ranked if one.candidate.needs_edges == needs_edges)
             return next(one for one in alike if one.settings.method == method)
@@ -110,6 +110,8 @@ class Contest:
             needed = kinds_that_matter(judge.model(first.settings), judge.training)
             changed = (best().candidate.changed(**options) for options in changes_to(first.candidate, needed))
             self.enter_each(changed, must_keep_up=True)
+            if method == "bounded":  # its boundary was that of a narrow stencil, to which it hardly mattered
+                self.enter_each([best().candidate._replace(data=bounded_by[-1])], must_keep_up=True)
 
     @property
     def _is_at_the_noise_floor(self) -> bool:

@@ -65,6 +65,9 @@ def with_walls(snapshots: Snapshots, walls: Walls) -> Snapshots:
     """With the boundary that says which points a forecast holds."""
     space = snapshots.layout.grid.space
     kinds = {dim: ends.boundary for dim, ends in zip(dims_of(snapshots.layout), walls, strict=False) if ends}
-    return with_boundary(
-        snapshots, tuple(kinds.get(dim, kind) for dim, kind in zip(space.dims, space.boundary, strict=True))
+    boundary = tuple(kinds.get(dim, kind) for dim, kind in zip(space.dims, space.boundary, strict=True))
+    layout = with_boundary(snapshots, boundary).layout
+    # The law was found on these rings, whatever their joins alone would say.
+    return replace(
+        snapshots, layout=replace(layout, grid=replace(layout.grid, repeated=snapshots.layout.grid.repeated))
     )
