@@ -86,10 +86,8 @@ class GridSearch:
         for record in self.records:
             if not self._has_a_law or self._may_hide_walls(record):
                 self._try_each_form(record)
-        best = self._best()
-        if best.passes and not best.proposal.fits and best.proposal.record.noise.max() > _QUIET:
-            for record in with_repeated_ends(best.proposal.record):
-                self._try_each_form(record)
+        if not any(one.passes and one.proposal.fits for one in self._tried):
+            self._try_repeated_ends()
         for record in self.records:
             if not self._has_a_law and (later := record.after_its_start):
                 self._try_each_form(later)
@@ -190,6 +188,16 @@ class GridSearch:
                 tried = self._improve(tried)
             if tried.passes:
                 return
+
+    def _try_repeated_ends(self) -> None:
+        """A ring that is one point too long nearly fits. The shorter one counts only if it does."""
+        first = self._tried[0]
+        if first.trial.share_missed < _NEAR and first.proposal.record.noise.max() > _QUIET:
+            for record in with_repeated_ends(first.proposal.record):
+                form = next(forms_of(record, self.settings, self.training, self.tick))
+                if form.best.fits:
+                    self._forms.append(form)
+                    self._try(form.best, tries_other_walls=True)
 
     def _try_the_ladder(self, form: Form) -> None:
         """The weak form cannot tell a law's error from that of its own sums, and so may have picked too few terms."""
