@@ -12,7 +12,7 @@ import numpy as np
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.inequality import Ball, Inequality, norm
 from sldo.errors import warn
-from sldo.system.progress import Tick
+from sldo.system.progress import Tick, spend
 
 # From a state, its time and a length of step to the next state.
 Step = Callable[[np.ndarray, float, float], np.ndarray]
@@ -22,6 +22,8 @@ Stiffness = Callable[[np.ndarray], float]
 ON_A_STEP = 1e-6  # of a step: a time this near one is that step, but for rounding
 _OVERSHOOT = 1e-4  # of the ball's radius: a step that leaves it by more is too long
 _STIFFER = 1.5  # times the stiffness of the training data: states up to this take the model's own step
+_WORK_A_PIECE = 3e5  # multiplications that take as long as its calls
+_WORK_A_VALUE = 100
 _MOST_HALVINGS = 40  # a shorter piece would be lost in the rounding of the time
 _PATIENCE = 8  # pieces, at most, before a length that was rejected is tried again
 _MOST_PIECES = 4096  # of one step
@@ -69,6 +71,8 @@ class Guard:
                 break
             halvings = min(_MOST_HALVINGS, max(rejected, math.ceil(math.log2(needed)) if needed > 1 else 0))
             length = math.gcd(whole >> halvings, done)
+            if length < whole:  # the work of whole steps is counted beforehand
+                spend(_WORK_A_PIECE + _WORK_A_VALUE * state.size)
             result, overshoot = self._projected(state, time + duration * done / whole, duration * length / whole)
             if overshoot > _OVERSHOOT:
                 rejected = _MOST_HALVINGS - length.bit_length() + 2

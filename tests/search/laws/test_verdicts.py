@@ -213,3 +213,11 @@ def test_a_law_with_no_terms_never_approximates():
     drift = np.random.default_rng(0).normal(size=(60, 40))
     model, _ = found_in(labelled(20 + 0.05 * drift.cumsum(axis=0) + np.random.default_rng(1).normal(size=(60, 40))))
     assert model.verdict == "none"
+
+
+def test_fast_ripples_are_not_taken_for_offsets():
+    x, k, t = np.arange(64) * 20 / 64, np.pi / 10 * np.arange(33), np.arange(60) * 0.2
+    amounts = np.fft.rfft(np.exp(-(((x - 10) / 8) ** 2)) * np.cos(np.pi * x / 5) + 0.3 * np.sin(np.pi * x / 2))
+    amounts[-1] = 0
+    model, _ = found_in(field(7 + np.fft.irfft(amounts * np.exp(1j * k**3 * t[:, None])), t, x))
+    assert model.explains and model.equation()["u"] == pytest.approx({"u_xxx": -1}, rel=1e-3)

@@ -30,7 +30,9 @@ _WORK_BUDGET = 100.0  # on a `Meter`: one or two minutes
 # Shares of the budget, for one kind of model: a slow one must not starve the rest.
 _SHARE = 0.25
 _SHARE_ON_A_TORUS = 0.7  # for one shared stencil, which may be the whole equation
-_SHARE_BESIDE_A_LAW = 0.02  # that is `CLOSE`
+# Beside a law that may be the answer, a kind of model gets a unit of work for so many values; or 1 in all, if the law
+# is `CLOSE`. One that needs more is stiff, and such fits are wild.
+_VALUES_FOR_A_UNIT = 4000
 
 # Errors, over that of the baselines.
 GOOD_ENOUGH = 1e-4  # only the right kind of model comes so far, so no other kind is tried
@@ -151,17 +153,19 @@ class Contest:
         return FitOptions(**{name: value for name, value in options.items() if name not in unwanted} | given)
 
     def _in_time(self, candidate: Candidate, asked: FitOptions, must_keep_up: bool) -> Entry | None:
-        has_a_close_law = self._of_a_law < CLOSE and isinstance(self._clock, Meter)
         share = _SHARE_ON_A_TORUS if candidate.data.layout.grid.is_torus and asked.shared is True else _SHARE
-        share = _SHARE_BESIDE_A_LAW if has_a_close_law else share
-        deadline = min(self._deadline, self._clock() + share * self._budget) if self.ranked else math.inf
+        allowed, has_a_law = share * self._budget, self._of_a_law < math.inf and isinstance(self._clock, Meter)
+        if has_a_law:
+            values = candidate.data.values.size if self._of_a_law > CLOSE else 0
+            allowed = min(allowed, max(1.0, values / _VALUES_FOR_A_UNIT))
+        deadline = min(self._deadline, self._clock() + allowed) if self.ranked else math.inf
         try:
             with until(deadline, self._clock):
                 if must_keep_up and self._falls_behind(candidate.data, asked):
                     return None
                 return entry(candidate, self._tuned(candidate.data, asked))
         except OutOfTime:
-            self.out_of_time |= not has_a_close_law
+            self.out_of_time |= not has_a_law
         except SldoError as error:
             self.refusals.append(error)
         return None

@@ -74,7 +74,7 @@ def _is_better(at_sensors: Finding, on_a_grid: Finding, record: Record) -> bool:
     if not any(_terms_of(on_a_grid)) and not on_a_grid.model.explains:
         return True
     if record.has_offsets and at_sensors.model.explains:
-        return True
+        return sum(map(len, _terms_of(at_sensors))) <= sum(map(len, _terms_of(on_a_grid)))
     return _is_sparse(record) and (on_a_grid.has_profiles or _terms_of(at_sensors) != _terms_of(on_a_grid))
 
 

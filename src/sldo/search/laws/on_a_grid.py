@@ -84,7 +84,7 @@ class GridSearch:
     @cached_property
     def best_with_constants(self) -> Tried:
         for record in self.records:
-            if not self._has_a_law or self._may_hide_walls(record):
+            if not self._has_a_law or (record.noise.max() > _QUIET and self._may_hide_walls(record)):
                 self._try_each_form(record)
         if not any(one.passes and one.proposal.fits for one in self._tried):
             self._try_repeated_ends()
@@ -178,7 +178,7 @@ class GridSearch:
         ring = self._best().proposal.record
         each = enumerate(zip(ring.box.axes, record.box.axes, strict=True))
         opened = [axis for axis, (joined, other) in each if joined.periodic and not other.periodic]
-        return bool(opened) and ring.noise.max() > _QUIET and all(has_steady_ends(ring, axis) for axis in opened)
+        return bool(opened) and all(has_steady_ends(ring, axis) for axis in opened)
 
     def _try_each_form(self, record: Record) -> None:
         for form in forms_of(with_typed_formulas(record, self.settings), self.settings, self.training, self.tick):
@@ -231,7 +231,11 @@ class GridSearch:
         for form in sorted(self._forms, key=lambda form: form.best.law.time_order):
             best, law = self._best(), form.best.law
             if best.passes and not (law.time_order == 1 and best.proposal.is_a_time_derivative):
-                return
+                # A profile must join round a false ring, and needs further terms to make up for that.
+                has_profiles = len(best.proposal.law.givens) > len(best.proposal.record.givens)
+                is_alike = law.time_order == best.proposal.law.time_order
+                if not (has_profiles and is_alike and self._may_hide_walls(form.record)):
+                    continue
             if law.time_order > best.proposal.law.time_order and best.trial.share_missed < _NEAR:
                 return
             if not law.held_mean and not form.record.skipped:
