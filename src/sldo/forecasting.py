@@ -71,13 +71,16 @@ class Forecast:
         self.band_in_words = ""
         self.attrs: dict[str, Any] = {"sldo_method": f"{model.method} ({model.origin})"}
 
-    @cached_property
-    def proof(self) -> Proof:
+    def _require_a_rate(self) -> None:
         if np.isnan(self.start[self.layout.grid.size :]).any():
             raise SldoError(
                 "The equation is of second order in time, so a forecast starts from two or more snapshots. "
                 f"Give them as in u.isel({self.layout.time_dim}=slice(-4, None)); the forecast begins at the last."
             )
+
+    @cached_property
+    def proof(self) -> Proof:
+        self._require_a_rate()
         return self.dynamics.proof(self.start, self.elapsed, self.given)
 
     def _every_step(self, steps: int) -> None:
@@ -140,6 +143,7 @@ class Forecast:
         self.attrs["band_level"] = level = checked_level(level)
         if lacking := why_no_band(self.model):
             raise SldoError(lacking)
+        self._require_a_rate()
         if caveat := caveat_of(self.model, self.elapsed):
             self.attrs["band_caveat"] = caveat
             warn(caveat)

@@ -31,7 +31,7 @@ _USUAL_SIDE = 0.95  # the upper side of a band of 90%
 _LEAST_BEYOND = 5  # errors, for a quantile to be trusted
 
 
-class Trial(NamedTuple):
+class Backtest(NamedTuple):
     dynamics: Dynamics
     spans: Sequence[slice]  # that it forecasts
 
@@ -41,17 +41,17 @@ def ready_for_bands(law: AnyModel, snapshots: Snapshots) -> AnyModel:
     return law if law.explains else with_misses(law, snapshots, [on_all_the_data(law, snapshots)])
 
 
-def on_all_the_data(model: Learned, snapshots: Snapshots) -> list[Trial]:
+def on_all_the_data(model: Learned, snapshots: Snapshots) -> list[Backtest]:
     spans = held_out_spans(snapshots, lambda _: 1)
     with warnings.catch_warnings(action="ignore", category=SldoWarning):
         by_run = model.for_runs(snapshots)
     if all(one is model for one in by_run):
-        return [Trial(model.dynamics, spans)]
+        return [Backtest(model.dynamics, spans)]
     each = zip(by_run, snapshots.runs(), strict=True)
-    return [Trial(one.dynamics, [span for span in spans if run.start <= span.start < run.stop]) for one, run in each]
+    return [Backtest(one.dynamics, [span for span in spans if run.start <= span.start < run.stop]) for one, run in each]
 
 
-def with_misses(model: AnyModel, snapshots: Snapshots, groups: Sequence[Sequence[Trial]]) -> AnyModel:
+def with_misses(model: AnyModel, snapshots: Snapshots, groups: Sequence[Sequence[Backtest]]) -> AnyModel:
     """The trials of a group are pooled, and at each lead the worst group counts. `snapshots` may be a patch."""
     with warnings.catch_warnings(action="ignore", category=SldoWarning), np.errstate(all="ignore"):
         errors = [[one for trial in group for one in _errors(trial, snapshots)] for group in groups]
@@ -91,7 +91,7 @@ def edge_changes(snapshots: Snapshots) -> np.ndarray:
     return _unit(snapshots) * _root_mean_squares(changes)
 
 
-def _errors(trial: Trial, snapshots: Snapshots) -> Iterator[np.ndarray]:
+def _errors(trial: Backtest, snapshots: Snapshots) -> Iterator[np.ndarray]:
     """For each of a few forecasts: leads × fields × points, with NaN where nothing is forecast or nothing was read."""
     dynamics, grid, dt = trial.dynamics, snapshots.layout.grid, snapshots.dt
     spans = with_history(dynamics, snapshots, list(trial.spans))

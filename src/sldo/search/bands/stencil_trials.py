@@ -13,7 +13,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError, SldoWarning
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
-from sldo.search.bands.measuring import Trial, on_all_the_data, with_misses
+from sldo.search.bands.measuring import Backtest, on_all_the_data, with_misses
 from sldo.search.judging.holdout import hold_out
 from sldo.search.judging.judge import Judge
 from sldo.system.progress import Meter, until
@@ -32,13 +32,12 @@ def with_held_out_misses(model: Fitted, snapshots: Snapshots, settings: Settings
     meter, trials = Meter(), []
     with suppress(SldoError), until(np.inf, meter), warnings.catch_warnings(action="ignore", category=SldoWarning):
         first = judge.model(settings)
-        trials.append(Trial(first.dynamics, judge.spans))
+        trials.append(Backtest(first.dynamics, judge.spans))
         for share in shares:
             training, spans = hold_out(judge.sample, settings.window, share)
             if spans and meter() < _MOST_WORK:
-                trials.append(Trial(judge.fitted(settings, training).dynamics, spans))
+                trials.append(Backtest(judge.fitted(settings, training).dynamics, spans))
     if not trials:
         return model
-    return with_misses(
-        model, judge.sample, [*([one] for one in reversed(trials)), on_all_the_data(first, judge.sample)]
-    )
+    each_alone = [[trial] for trial in reversed(trials)]
+    return with_misses(model, judge.sample, [*each_alone, on_all_the_data(first, judge.sample)])

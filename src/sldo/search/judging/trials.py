@@ -95,7 +95,8 @@ class _Search(NamedTuple):
         return starts
 
     def winner(self, starts: list[Settings]) -> Settings:
-        runners = [self.with_best_size(self.with_best_step(start)) for start in starts]
+        # A start mostly takes Euler steps, with which every size is quick to try.
+        runners = [self.best(map(self.with_best_size, (start, self.with_best_step(start)))) for start in starts]
         least = min(map(self.error, runners))
         has_a_window = "window" in self.free and noticeable_noise(self.data)  # that may gain any amount
         return self.best(self.tuned(one) for one in runners if has_a_window or self.error(one) <= _IN_THE_RACE * least)
