@@ -22,8 +22,10 @@ from sldo.dynamics.given import Given, Interpolated, driven, interpolated
 from sldo.dynamics.learned import Learned
 from sldo.dynamics.protocols import Proof
 from sldo.dynamics.starting.history import MOST_SNAPSHOTS, History
+from sldo.dynamics.starting.start import Start
 from sldo.errors import Advice, SldoError, require_count, warn
 from sldo.files.forecast_file import bound_attrs, side_dimension, write_forecast
+from sldo.pde.judge.measured.wild import jumps_in
 from sldo.search.bands.band import SIDES, band_in_words, caveat_of, checked_level, half_widths, sides_of, why_no_band
 from sldo.search.bounding import Bound, bound_of
 from sldo.system.limits import require_affordable
@@ -63,7 +65,7 @@ class Forecast:
         elif times is not None:
             self._at_times(times)
         given = self._driven(inputs, self.origin, float(self.elapsed[-1]))
-        self.beginning = model.start_from(self._history(snapshots, history_steps, inputs, given))
+        self.beginning = self._beginning(self._history(snapshots, history_steps, inputs, given))
         self.dynamics, self.start = self.beginning.dynamics, self.beginning.state
         self._warn_of_gaps()
         following = None if edges is None else self._edges(as_data_array(edges, self.layout, "The edges", model.dt))
@@ -259,6 +261,17 @@ class Forecast:
             if len(needed.snapshots) < len(snapshots) and self.model.start_from(history).is_estimated:
                 warn("The inputs do not cover the earlier snapshots, so those cannot help to estimate the state.")
             return needed
+
+    def _beginning(self, history: History) -> Start:
+        """An estimate of the state does without any wild readings."""
+        start = self.model.start_from(history)
+        if not start.is_estimated:
+            return start
+        wild = np.hstack([jumps_in(field) for field in np.hsplit(history.snapshots, self.layout.grid.fields)]) != 0
+        if wild.any():
+            warn(f"{wild.sum()} readings of the history are far from those before and after, and are left out.")
+            return self.model.start_from(history._replace(snapshots=np.where(wild, np.nan, history.snapshots)))
+        return start
 
     def _warn_of_gaps(self) -> None:
         used = self.beginning.history.last(self.dynamics.history[1]).snapshots

@@ -110,6 +110,30 @@ def test_a_history_may_have_gaps_and_uneven_times(drift, no_warnings):
     assert forecast.time[0] == T[16] and rms(forecast - truth) < 0.5 * 20
 
 
+def test_a_wild_reading_does_not_spoil_the_history(drift):
+    truth = waves(3, drifting)
+    history = noisy(truth, 20, 3)[:20]
+    history[12, 40] += 5000
+    with pytest.warns(sldo.SldoWarning, match="1 readings of the history"):
+        assert rms(drift.forecast(history, 10) - truth) < 0.4 * 20
+
+
+@pytest.mark.filterwarnings("ignore::sldo.SldoWarning")
+def test_a_band_for_no_run_in_particular_covers_them_all_and_one_snapshot_keeps_the_known_noise():
+    x, t = np.linspace(2, 3, 12), 0.05 * np.arange(30)
+
+    def run(k):
+        parts = (np.exp(-k * n**2 * t[:, None]) * np.sin(n * (x - 2)) for n in np.pi * np.arange(1, 3))
+        return xr.DataArray(9 + sum(parts), {"time": t, "x": x}, name="u")
+
+    runs = [noisy(run(k), 0.02, seed) for seed, k in enumerate((0.02, 0.05, 0.1))]
+    model = sldo.calibrate(runs, "u_t = k u_xx", each_run="k", quiet=True)
+    band = model.band(runs[1][0], 29)
+    assert reach(band).max() < 1 and np.mean([held(band, one).mean() for one in runs]) > 0.85
+    starts = (noisy(run(0.05), 0.02, seed)[10].assign_coords(run=1) for seed in range(12))
+    assert min(reach(model.band(start, 1)).min() for start in starts) > 0.9 * GAUSS * 0.02
+
+
 def test_a_clean_history_starts_from_its_last_snapshot(drift):
     truth = waves(3, drifting)
     xr.testing.assert_identical(drift.forecast(truth[:9], 5), drift.forecast(truth[8], 5))

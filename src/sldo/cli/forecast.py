@@ -40,7 +40,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         "--history",
         type=int,
         metavar="N",
-        help="estimate the state from N snapshots; by default, for an equation, from all",
+        help="estimate the state from N snapshots; by default 48, or 1 for stencils",
     )
     add("-o", "--output", type=Path, required=True, metavar="OUT.nc")
     options.add_reading(parser)

@@ -159,18 +159,18 @@ class LawForecast:
     def _system_for(
         self, states: np.ndarray, values: dict[str, np.ndarray], edges: Sequence[Interpolated | None]
     ) -> System:
-        """For a batch, each of whose members has a state, its edges, and its own of these `values`."""
+        """For a batch of groups, each of which has a state, its edges, and its own of these `values`."""
         histories = {}
         for rule in self._scheme.rules:
             if rule.has_a_history:
                 walls = np.stack([self._wall_values(rule, *one) for one in zip(states, edges, strict=True)], axis=1)
                 times = edges[0].elapsed if edges[0] and len(walls) > 1 else np.zeros(1)
-                histories[rule] = series_through(times, walls[:, None])
+                histories[rule] = series_through(times, walls[:, :, None])
         inputs = [
             input_series(one.elapsed, self._stage.input_at_sensors(one), self._sensors, self._lines)
             for one in self._given.inputs
         ]
-        every = {name: np.reshape(values.get(name, value), (1, -1)) for name, value in self._stage.values.items()}
+        every = {name: np.reshape(values.get(name, value), (-1, 1)) for name, value in self._stage.values.items()}
         return System(self._scheme, every, Surroundings(histories, inputs, self._origin))
 
     @cached_property
@@ -284,14 +284,14 @@ class LawForecast:
         stops = np.unique(np.concatenate([self._elapsed, *given]).clip(0, self._elapsed[-1]))
         stops = stops[np.isin(stops, self._elapsed) | _stand_clear(stops, self._elapsed, 1e-6 * self._stage.dt)]
         most = _MOST_STEPS_A_SNAPSHOT * (len(stops) + self._elapsed[-1] / self._stage.dt)
-        states = states_at(system, first[None], stops, self._setup.tolerance, most)
+        states = states_at(system, first[:, None], stops, self._setup.tolerance, most)
         done = 0
         try:
             for time, state in zip(stops.tolist(), states, strict=True):
                 if not np.abs(state).max() < _MOST_SIZE and self.lacking:
                     break
                 while done < len(self._elapsed) and self._elapsed[done] == time:
-                    yield np.stack(system.fields(state, time), axis=2)[0]
+                    yield np.stack(system.fields(state, time), axis=2)[:, 0]
                     done += 1
         except Diverged:
             pass

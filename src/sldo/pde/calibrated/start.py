@@ -16,7 +16,7 @@ from sldo.pde.judge.last_state import drawn_states, last_state, with_known_flaws
 from sldo.pde.judge.measured.readings import FAINTEST_NOISE
 from sldo.pde.solver.stepping import Diverged
 
-_MEMBERS = 64  # they are solved in one batch
+_MEMBERS = {1: 48, 2: 12}  # by the number of axes; they are solved in one batch
 _STRAYS = 1.5  # times the noise: a solution that leaves more has lost the readings, as in chaos it may
 
 
@@ -64,11 +64,12 @@ class FittedStart:
         return np.nan_to_num(self.plain.stage.snapshot_of(self.dynamics.estimate, self._fit.problem.lines))
 
     def ensemble(self, elapsed: np.ndarray, given: Given, random: np.random.Generator) -> Iterator[np.ndarray]:
-        values, grid = self.drawn_values(_MEMBERS, random), self.plain.layout.grid
+        count, grid = _MEMBERS[len(self.plain.setup.spans)], self.plain.layout.grid
+        values = self.drawn_values(count, random)
         try:
-            states = drawn_states(self._fit, values, _MEMBERS, random)
+            states = drawn_states(self._fit, values, count, random)
         except Diverged:
-            return (np.full((_MEMBERS, grid.size), np.inf) for _ in elapsed)
-        edges = [with_other_noise(given, grid, self.noise, random).edges for _ in range(_MEMBERS)]
+            return (np.full((count, grid.size), np.inf) for _ in elapsed)
+        edges = [with_other_noise(given, grid, self.noise, random).edges for _ in range(count)]
         forecast = replace(self.plain, estimate=states[0]).proof(self.state, elapsed, given)
         return forecast.ensemble(states, values, edges)

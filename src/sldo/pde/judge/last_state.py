@@ -22,7 +22,8 @@ from sldo.pde.solver.walls import Walls
 
 _MOST_MODES = 400
 _ROUNDS = 6
-_CLEARLY = 4.0  # in −2 log likelihood: two standard errors
+_CLEARLY = 9.0  # in −2 log likelihood: three standard errors
+_TELLING = 4  # snapshots: with fewer, the start itself can take up nearly all the noise
 _LINEAR = 10.0  # times a parameter's size: a dial with this scale is linear in it
 
 
@@ -49,12 +50,13 @@ def with_known_flaws(fit: Fit, memory: float, offsets: np.ndarray, growth: np.nd
         fit = with_lasting_offsets(fit)
     priors = fit.flaws.priors | {key: usual_prior(0, np.log(offsets[key[1]] ** 2 + 1e-20)) for key in fit.lasting}
     fit = replace(fit, flaws=Flaws(float(variances.mean()), memory, priors, variances / variances.mean(), growth))
+    is_telling = len(fit.problem.stretches[0].knots) >= _TELLING
     for _ in range(_ROUNDS):
         held = likeliest(
             fit.rows, fit.flaws._replace(variance=variances.mean()), fit.problem.keys, held=("variance", "memory")
         )
         free = likeliest(fit.rows, held.flaws, fit.problem.keys, held=("memory",))
-        fit = fit.with_flaws(free.flaws if free.cost < held.cost - _CLEARLY else held.flaws)
+        fit = fit.with_flaws(free.flaws if is_telling and free.cost < held.cost - _CLEARLY else held.flaws)
         better = improved(fit, 0.1)
         if better is None or not better.has_derivatives:
             break
@@ -65,10 +67,11 @@ def with_known_flaws(fit: Fit, memory: float, offsets: np.ndarray, growth: np.nd
 def _last_states(problem: Problem, settings: np.ndarray, amounts: Amounts) -> np.ndarray:
     """Members × components × the nodes. The settings and the amounts have a first axis of members."""
     (stretch,) = problem.stretches
-    system, state = problem.system(stretch, settings[None], {key: one[None] for key, one in amounts.items()})
+    # Each is a group of its own, since a group shares one Jacobian and must be all but alike.
+    system, state = problem.system(stretch, settings[:, None], {key: one[:, None] for key, one in amounts.items()})
     *_, state = states_at(system, state, stretch.knots, problem.tolerance)
     fields = np.stack(system.fields(state, float(stretch.knots[-1])), axis=2)
-    return np.concatenate([fields[0], state[0, :, fields.shape[2] :]], axis=1)
+    return np.concatenate([fields[:, 0], state[:, 0, fields.shape[2] :]], axis=1)
 
 
 def last_state(fit: Fit) -> np.ndarray:

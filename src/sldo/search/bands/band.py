@@ -59,7 +59,8 @@ def caveat_of(model: Learned, elapsed: np.ndarray) -> str:
 
 def band_in_words(level: float, reach: np.ndarray, layout: Layout) -> str:
     """`reach` is that at the last time."""
-    by_field = np.ma.masked_array(reach, ~layout.grid.learned()).reshape(layout.grid.fields, -1).mean(axis=1)
+    learned = layout.grid.learned().reshape(layout.grid.fields, -1)
+    by_field = reach.reshape(learned.shape).mean(axis=1, where=learned)
     sizes = ", ".join(f"±{size:.3g} in {name}" for name, size in zip(layout.parts, by_field.tolist(), strict=True))
     return f"it should hold {100 * level:g}% of the readings. At the last time it reaches {sizes}, on average."
 
