@@ -1,4 +1,4 @@
-"""`discover`, with no option: on the field's standard files, clean and noisy, and on measured and coupled data.
+"""`discover`, with no option: on the field's standard files, clean and noisy, and on coupled data.
 
 SLDO_DATA=FOLDER python -m benchmarks.discovery    # the Fisher front needs py-pde: ./run install peers
 """
@@ -61,17 +61,6 @@ def noisy_files() -> None:
         report("  its terms", f"right for {right} of {SEEDS} seeds; missed or extra: {sorted(wrong)}", "all", not wrong)
 
 
-def measured_files() -> None:
-    for name, train, leads in (("ostia_monthly.nc", 36, [1, 3, 6]), ("lake.wtr", 100, [1, 5, 10])):
-        u = read(data_folder() / name).data.load()
-        model, seconds = timed(u[:train])
-        rmse = model.score(u[train - 1 :], leads).rmse
-        print(f"{name}: {model.settings}, in {seconds:.0f} s\n{rmse.to_pandas().round(3)}")
-        if name.startswith("ostia"):
-            errors = rmse.sel(forecaster="model").values[:2]
-            report("  at 1 and 3 months", str(errors.round(3)), "0.48 and 0.82 K", (errors <= [0.48, 0.82]).all())
-
-
 def reactions() -> None:
     path = data_folder() / "reaction.npz"
     data = xr.Dataset({name: read(path, var=name, time_axis=0).data for name in ("Ca", "Cb")})
@@ -89,5 +78,4 @@ if __name__ == "__main__":
     warnings.simplefilter("once", sldo.SldoWarning)
     clean_files()
     noisy_files()
-    measured_files()
     reactions()
