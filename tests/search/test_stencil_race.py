@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 from experiments import measured, soil
 from samples import labelled, ring
 
@@ -67,7 +66,7 @@ def test_a_score_counts_only_the_points_that_are_forecast():
     u = labelled(np.random.default_rng(0).normal(size=(20, 5)).cumsum(axis=0))
     model = sldo.fit(u, 3, boundary="fixed", pairing="forward")
     expected = np.sqrt(np.square(u.diff("time")[:, 1:-1]).mean())
-    xr.testing.assert_allclose(model.score(u, [1]).rmse.sel(forecaster="persistence").squeeze(drop=True), expected)
+    assert model.score(u, [1]).rmse.sel(forecaster="persistence").item() == pytest.approx(float(expected))
 
 
 def test_an_uneven_grid_gets_no_shared_stencil(recwarn):
