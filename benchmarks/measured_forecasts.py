@@ -21,6 +21,7 @@ FILES = {
     "traffic.nc": (90, [1, 5, 10]),
     "ostia_monthly.nc": (36, [1, 3, 6]),
 }
+OSTIA_TARGETS = [0.48, 0.82]  # K, at its first two leads
 
 
 def _errors(
@@ -62,6 +63,9 @@ def main() -> None:
         print(f"{name}, at the leads {leads}: {model.description()}; {model.layout.grid.held().sum()} points are given")
         errors = f"{ours.round(4)}; persistence {persistence.round(4)}, autoregression {ridge.round(4)}"
         report("  errors", errors, "within 5% of both", (ours <= 1.05 * np.minimum(persistence, ridge)).all())
+        if name == "ostia_monthly.nc":
+            met = (ours[:2] <= OSTIA_TARGETS).all()
+            report("  at 1 and 3 months", str(ours[:2].round(3)), f"{OSTIA_TARGETS} K", met)
         held = scored.coverage.values
         report("  a 90% band holds", str(held.round(2)), "0.8 to 0.97", ((held >= 0.8) & (held <= 0.97)).all())
 

@@ -40,7 +40,7 @@ _BEYOND_ANY_MEMORY = 10**18  # times: a larger count would not even convert to a
 
 
 class Forecast:
-    """The arguments are those of `Model.forecast`. No step is taken until the result is asked for."""
+    """The arguments are those of `Model.forecast`. It estimates the start at once, and steps only when asked."""
 
     def __init__(
         self,
@@ -153,8 +153,9 @@ class Forecast:
 
         def frames() -> Iterator[tuple[np.ndarray, np.ndarray]]:
             reaches = half_widths(self.model, self.beginning, flat_frames, self.elapsed, self.given, level)
-            for frame, reach in progress(reaches, len(self.times), "band"):
-                self.band_in_words = band_in_words(level, reach, self.layout)
+            for count, (frame, reach) in enumerate(progress(reaches, len(self.times), "band"), 1):
+                if count == len(self.times):  # a reader may stop at the last frame
+                    self.band_in_words = band_in_words(level, reach, self.layout)
                 yield frame.reshape(shape), sides_of(frame, reach).reshape(len(SIDES), *shape)
 
         return frames()
@@ -317,8 +318,9 @@ class Forecast:
             return Given()
         series = for_model({} if inputs is None else by_name(inputs, wanted=forcing.input_names), forcing)
         found, wider = [], []
+        lag = until if is_earlier else 0.0  # an input with no times begins at the forecast's start
         for name, one in series.items():
-            untimed = until * is_earlier + self.model.dt * np.arange(one.size if one.ndim < 2 else len(one))
+            untimed = lag + self.model.dt * np.arange(one.size if one.ndim < 2 else len(one))
             is_map = name in forcing.maps
             found.append(Interpolated(*knots(name, one, self.layout, origin, until, untimed, is_map)))
             wider.append(Interpolated(*knots(name, one, self.layout, origin, until, untimed, is_map, _SPARE)))

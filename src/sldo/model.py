@@ -62,7 +62,7 @@ class Model(Learned):
             give. About 1 or less passes. None if no equation was looked for.
         dt: the time between the snapshots that it was fitted to; in days, if their times were dates.
         held_out: the relative errors `.model` and `.persistence` on snapshots that a fit did not see. None if every
-            setting was given to `sldo.fit`, which then makes no trial fit, or if the data were too short.
+            setting was given to `sldo.fit`, which then compares no settings, or if the data were too short.
         uncertainty: of the equation's terms, as a share of their size: from their standard errors, or for stencils
             from fits to two halves of the data. None as for `held_out`.
         residuals: of a law at sensors: the readings, less the solution and any sensors' offsets, labelled like the

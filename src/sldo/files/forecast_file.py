@@ -67,7 +67,8 @@ def write_forecast(
             storage.put(group, name, Variable((single.time_dim,), bounds[named.name], bound_attrs(named)))
             if band_group:
                 options: dict[str, Any] = {"fill_value": False, "chunksizes": chunks and [1, *chunks]}
-                name += "_band" * (name == side)
+                if name == side:
+                    name += "_band"
                 bands[named.name] = storage.declare(band_group, name, {side: len(sides)} | sizes, kind, **options)
         for slab in slabs(len(times), layout.grid.size):
             forecast, *by_side = np.stack(list(islice(frames, slab.stop - slab.start)), axis=1 + layout.time_axis)
@@ -79,5 +80,6 @@ def write_forecast(
                     bands[named.name][(number, *where)] = part
         for named in layout.named_fields:
             every = named.attrs | dict(attrs) | ({"coordinates": auxiliary} if auxiliary else {})
-            for variables in filter(None, (stored, bands)):
-                variables[named.name].setncatts(every)
+            stored[named.name].setncatts(every)
+            if bands:
+                bands[named.name].setncatts(every)

@@ -44,7 +44,7 @@ def described_shares(model: Fitted, snapshots: Snapshots) -> np.ndarray:
         for field, side in enumerate(sides):
             terms = sum(values * _value(monomial, derivatives, signals) for monomial, values in side.items())
             both = np.array([rates[field] - terms, rates[field]]) * model.dt / (snapshots.amplitude or 1.0)
-            squares[:, field] += np.nansum(both**2 + 0 * both[0], axis=1)
+            squares[:, field] += np.square(both[:, ~np.isnan(both[0])]).sum(axis=1)
     return np.clip(1 - squares[0] / squares[1], 0, 1)
 
 

@@ -4,8 +4,7 @@
 
 The gain K is a number for each cosine of space. It starts as that of a running mean, 1/2, 1/3 and so on; or for u_tt,
 that of a running fit of a wave. The filter forgets over the time in which the fields change by their spread, so that
-it can follow chaos. Where a forecast misses by more than the noise explains, the
-model is at fault, and K rises to 1.
+it can follow chaos. Where a forecast misses by more than the noise explains, the model is at fault, and K rises to 1.
 
 Variances are in units of the noise's.
 """
@@ -29,7 +28,7 @@ from sldo.dynamics.starting.history import History
 _MOST_FORGETTING = 0.5  # in a step
 _NEIGHBOURS = 9  # cosines along each axis, over which the misses are pooled
 _PROBED_NEIGHBOURS = 3  # a wave's frequency changes quickly from one cosine to the next
-_CHANCE = 3.0  # standard deviations of that pool's mean square
+_CHANCE = 3.0  # standard deviations of the mean square of pooled misses
 _WILD = 5.0  # standard deviations of one cosine's miss, among many thousands
 _CERTAIN = 1e8  # a larger power gives a gain of 1 too, and a running sum would lose the faint ones beside it
 
@@ -50,7 +49,8 @@ class _Gains:
         self._count += 1
         self._excesses += uniform_filter(np.minimum(misses**2, _CERTAIN), self._window) / (1 + expected)
         ratios = self._excesses / self._count - _CHANCE * math.sqrt(2 / self._count / math.prod(self._window))
-        shown = np.maximum(ratios * (1 + expected), misses**2 * (misses**2 > _WILD**2 * (1 + expected))) - 1
+        wild = np.where(misses**2 > _WILD**2 * (1 + expected), misses**2, 0)
+        shown = np.maximum(ratios * (1 + expected), wild) - 1
         covariance = covariance * np.clip(shown / expected, 1, _CERTAIN)[..., None, None]
         gains = covariance[..., -1] / (covariance[..., -1:, -1] + 1)
         self._covariance = covariance - gains[..., :, None] * covariance[..., None, -1, :]

@@ -19,6 +19,7 @@ from sldo.pde.judge.problem import Amounts, Problem
 from sldo.pde.solver.stepping import states_at
 from sldo.pde.solver.system import Scheme
 from sldo.pde.solver.walls import Walls
+from sldo.system.sampling import gaussian_draws
 
 _MOST_MODES = 400
 _ROUNDS = 6
@@ -55,8 +56,8 @@ def with_known_flaws(fit: Fit, memory: float, offsets: np.ndarray, growth: np.nd
         held = likeliest(
             fit.rows, fit.flaws._replace(variance=variances.mean()), fit.problem.keys, held=("variance", "memory")
         )
-        free = likeliest(fit.rows, held.flaws, fit.problem.keys, held=("memory",))
-        fit = fit.with_flaws(free.flaws if is_telling and free.cost < held.cost - _CLEARLY else held.flaws)
+        free = likeliest(fit.rows, held.flaws, fit.problem.keys, held=("memory",)) if is_telling else held
+        fit = fit.with_flaws(free.flaws if free.cost < held.cost - _CLEARLY else held.flaws)
         better = improved(fit, 0.1)
         if better is None or not better.has_derivatives:
             break
@@ -91,9 +92,8 @@ def drawn_states(fit: Fit, drawn: dict[str, np.ndarray], count: int, random: np.
     (rows,), settings = wide.rows, np.array([dials.settings(member) for member in members])
     solutions = [posterior([rows], wide.flaws, dict(enumerate(turns))) for turns in settings - centre]
     private = slice(rows.first_private, None)
-    sizes, directions = np.linalg.eigh(solutions[0].covariance(0)[private, private])
     steps = np.array([one.steps[0][private] for one in solutions])
-    steps += random.normal(size=steps.shape) * np.sqrt(sizes.clip(0)) @ directions.T
+    steps += gaussian_draws(solutions[0].covariance(0)[private, private], count, random)
     amounts = {key: np.tile(one, (count, 1)) for key, one in fit.amounts[0].items()}
     ends = np.cumsum([len(columns.modes) for columns in rows.private])
     for columns, step in zip(rows.private, np.split(steps, ends, axis=1), strict=False):

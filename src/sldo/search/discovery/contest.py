@@ -165,7 +165,8 @@ class Contest:
                     return None
                 return entry(candidate, self._tuned(candidate.data, asked))
         except OutOfTime:
-            self.out_of_time |= not has_a_law
+            if not has_a_law:
+                self.out_of_time = True
         except SldoError as error:
             self.refusals.append(error)
         return None

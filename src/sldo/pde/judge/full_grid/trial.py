@@ -208,4 +208,6 @@ def held_out_errors(law: Law, sample: Sample, training: np.ndarray) -> np.ndarra
         baselines = (later - piece.readings[seen - first - 1]) * known, (later - usual) * known
         squares.append([size_of(errors) ** 2 for errors in (misses, *baselines)])
     errors = np.sqrt(np.mean(squares, axis=0))
-    return errors if law.terms else errors[[1, 1, 2]]  # with no terms it is persistence, however its filter smooths
+    if not law.terms:  # it is persistence then, however its filter smooths
+        errors[0] = errors[1]
+    return errors
