@@ -17,6 +17,8 @@ _WRITTEN = re.compile(
     r"(?i)(\d+|[a-z]+)[-/. ]+(\d+|[a-z]+)[-/., ]+(\d+)"
     r"(?:[T_ ,]+(?P<hour>[01]?\d|2[0-4])(?P<rest>:[\d:.]+)?\s*(?:(?P<half>[AP])M)?\s*(?P<zone>Z|[-+][\d:]+)?)?"
 )
+FROM_1904 = {"serial_origin": "1904"}  # an attribute of times from a workbook that counts its days so
+_DAYS_TO_1904 = 1462
 _PLAIN_FORMS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%d %b %y")
 _ORDERS = {"day": ("%d %m %Y", "%d %m %y"), "month": ("%m %d %Y", "%m %d %y"), "year": ("%y %m %d",)}
 
@@ -71,13 +73,28 @@ def numbers_as_dates(name: str, times: xr.Variable, notes: list[str]) -> xr.Vari
         return times
     numbers, dated = times.values, "date" in name.lower()
     dates = compact_dates(numbers, months=dated or "month" in name.lower())
+    days = numbers + _DAYS_TO_1904 if FROM_1904.items() <= times.attrs.items() else numbers
     if dates is None and (dated or "stamp" in name.lower()):
-        dates = serial_dates(numbers, surely=dated)
+        dates = serial_dates(days, surely=dated)
+    elif dates is None and _are_hours_of_days(days):
+        warn(
+            f"Times such as {numbers.flat[0]:.15g} are kept as numbers, though they look like a spreadsheet's dates. "
+            "If they are, they count days; name them 'date' to read them as dates."
+        )
     if dates is None:
         notes += [f"times such as {numbers.flat[0]:.15g} kept as numbers; dates are written like 2024-01-31"] * dated
         return times
     notes.append(f"times such as {numbers.flat[0]:.15g} read as dates: {np.datetime_as_string(dates.flat[0], 'auto')}")
     return xr.Variable(times.dims, dates)
+
+
+def _are_hours_of_days(numbers: np.ndarray) -> bool:
+    """Whether they are recent serial dates whole minutes apart, by a step that is no round number, as 1/24 is not."""
+    steps = np.diff(np.unique(numbers))
+    if not steps.size or serial_dates(numbers, surely=False) is None:
+        return False
+    minutes = np.median(steps) * 1440
+    return bool(0 < round(minutes) < 1440 and abs(minutes - round(minutes)) < 0.05 and round(minutes) % 9)
 
 
 def decode_times(times: xr.Variable, where: str, notes: list[str]) -> xr.Variable:

@@ -12,6 +12,8 @@ from sldo.errors import SldoError
 from sldo.files.reading.arrays import increases, listing
 
 GAPS = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "missing", "-", "--", "---"}
+UNCOMPUTED = "="  # in place of a spreadsheet's formula that has no saved value
+COMPUTE_REMEDY = "Open the workbook in Excel or LibreOffice and save it, which computes them."
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _TYPESET = str.maketrans("\u2212\uff0d\uff0e", "--.")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
@@ -27,6 +29,8 @@ class Table:
     cells: np.ndarray
     rough: np.ndarray  # every cell as a number, for judging rows and columns, with NaN for any text
     is_text: np.ndarray
+    is_merged: np.ndarray | None = None  # in a spreadsheet: the cell only repeats one that spans it
+    counts_from_1904: bool = False  # as the dates of some workbooks do
 
     def refuse(self, message: str, row: int | np.integer | None = None) -> SldoError:
         """At a row, or else at the header."""
@@ -39,7 +43,8 @@ class Table:
 
     def part(self, rows: np.ndarray | slice = slice(None), without: Sequence[int] = ()) -> "Table":
         kept = np.setdiff1d(range(len(self.labels)), without)
-        arrays = {name: getattr(self, name)[rows][:, kept] for name in ("cells", "rough", "is_text")}
+        by_cell = {name: getattr(self, name) for name in ("cells", "rough", "is_text", "is_merged")}
+        arrays = {name: array[rows][:, kept] for name, array in by_cell.items() if array is not None}
         return replace(self, labels=[self.labels[k] for k in kept], lines=self.lines[rows], **arrays)
 
     def codes(self, columns: Sequence[int]) -> np.ndarray:
@@ -57,8 +62,15 @@ class Table:
         """As a column: for each row, how many rows above it agree with it in these columns."""
         return pd.Series(self.lines).groupby(self.codes(columns)).cumcount().to_numpy()[:, None]
 
+    def require_computed(self, columns: list[int]) -> None:
+        for row, at in np.argwhere(self.cells[:, columns] == UNCOMPUTED)[:1]:
+            raise self.refuse(
+                f"column {self.named([columns[at]])} has formulas with no saved value. {COMPUTE_REMEDY}", row
+            )
+
     def numbers(self, columns: list[int]) -> np.ndarray:
         """`number` takes any comma as the decimal mark, so this refuses those that may group thousands."""
+        self.require_computed(columns)
         for row, at in np.argwhere(self.is_text[:, columns])[:1]:
             raise self.refuse(
                 f"{self.cells[row, columns[at]]!r} in column {columns[at] + 1} is not a number. "

@@ -12,12 +12,15 @@ from sldo.files.reading.tables.names import TimeRank, position_name, time_rank
 from sldo.files.reading.times import parse_date, parse_dates
 
 _NUMBER = r"[-+\u2212]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
-SIZES = {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048}
-SIZES |= {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+LENGTHS = {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048}
+SIZES = LENGTHS | {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _UNIT = rf"(?:[\s_]*\[?({'|'.join(SIZES)})\]?(?![^\W_]|\s*=))?"
 _SETTING = re.compile(rf"([^\W\d_][^\W_]*)\s*=\s*({_NUMBER}){_UNIT}")  # t=0.1 s
 _NAMED_POSITION = re.compile(rf"(?<![A-Za-z])([xyz]|lat|lon)_?({_NUMBER}){_UNIT}")  # x0.1_y0.2
-_LAYER = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)(?= ?[cm]?m(?![a-z]))")  # 0-5cm lies at its middle
+_LAYER = re.compile(
+    r"(?<![\d.])(\d+(?:\.\d+)?)[-\u2013](\d+(?:\.\d+)?)(?= ?[cm]?m(?![a-z]))"
+)  # 0-5cm lies at its middle
+_LENGTH_IN_CAPITALS = re.compile(r"(?<=\d)[ _]?[CMK]?M(?![^\W_])")
 _TUPLE = re.compile(r"[(\[]([-+\d.eE]+(?:[,; ]+[-+\d.eE]+){1,2})[)\]]")
 _UNITS = re.compile(r"\s+[(\[](.*)[)\]]$|[(\[]([^(\[,]*)[)\]]$")  # u (W/(m*K)) or u[m], but not d(u,x)
 _DATE = re.compile(
@@ -51,6 +54,8 @@ def parse_heading(label: str) -> Heading:
         return Heading("", place={"": value}) if math.isfinite(value) else Heading(label)
     if (found := _DATE.search(label)) and parse_date(found[0]) is not None:
         return Heading(*_quantity(label[: found.start()]), {"t": found[0]}, explicit=True)
+    if label.isupper():
+        label = _LENGTH_IN_CAPITALS.sub(lambda unit: unit[0].lower(), label)
     label = _LAYER.sub(lambda ends: f"{(float(ends[1]) + float(ends[2])) / 2:g}", label)
     settings = list(_SETTING.finditer(label))
     if settings or len(settings := list(_NAMED_POSITION.finditer(label))) > 1:

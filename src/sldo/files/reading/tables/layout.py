@@ -19,8 +19,10 @@ from sldo.files.reading.arrays import increases, is_even, listing
 from sldo.files.reading.request import Request
 from sldo.files.reading.tables import names, row_per_point, row_per_time, row_per_value
 from sldo.files.reading.tables.cells import Table, is_monotonic, is_word, number
+from sldo.files.reading.tables.clock_times import with_clock_headers
 from sldo.files.reading.tables.columns import Columns, sort_columns
 from sldo.files.reading.tables.headings import families, parse_heading
+from sldo.files.reading.tables.placing_text import with_layers_in_the_header, with_positions_from_text
 from sldo.files.reading.tables.points import lattice_columns
 from sldo.files.reading.tables.records import Records, records_of
 from sldo.files.reading.tables.time_column import REPEATING, columns_named
@@ -30,14 +32,17 @@ _AXES = {0: 0, -2: 0, "rows": 0, 1: 1, -1: 1, "columns": 1}
 
 def read_records(table: Table, request: Request, notes: list[str]) -> Records:
     table = table.part(without=[k for name in request.inputs for k in columns_named(table, name)])
+    table = with_clock_headers(table, notes)
     request = replace(request, time_axis=_time_axis(table, request.time_axis))
     across = request.time_axis == 1 or (request.time_axis is None and _header_holds_times(table))
-    table = _with_numeric_header(table, across, notes)
+    table = with_layers_in_the_header(_with_numeric_header(table, across, notes))
     if len(table.labels) == 1 and request.like:  # one state, written as a column
         records = records_of(table, Columns([], [], {}, [], []), [0], request.var or "", notes)
         return replace(records, keys=records.keys | {"point": table.counts_within([])})
 
     columns = sort_columns(table, request, across)
+    if (placed := with_positions_from_text(table, columns, across, notes)) is not table:
+        table, columns = placed, sort_columns(placed, request, across)
     if _has_row_numbers(table, columns, across):
         columns.values.remove(0)
         notes.append("skipped column 1: it has no name, and numbers the rows")

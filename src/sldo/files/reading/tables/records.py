@@ -1,17 +1,22 @@
 """What every layout of a table yields: values, each with its time, its place and its run."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from sldo.errors import SldoError
-from sldo.files.reading.tables.cells import Table
+from sldo.errors import SldoError, warn
+from sldo.files.reading.arrays import listing
+from sldo.files.reading.tables.cells import COMPUTE_REMEDY, UNCOMPUTED, Table
+from sldo.files.reading.tables.clock_times import days_passed, past_midnight
 from sldo.files.reading.tables.columns import Columns
 from sldo.files.reading.tables.headings import name_and_units
 from sldo.files.reading.tables.names import TimeRank, time_rank
 from sldo.files.reading.tables.time_column import read_times
+from sldo.files.reading.times import FROM_1904
 
 
 @dataclass(eq=False)
@@ -37,12 +42,16 @@ class Records:
         return self.values.shape[1] == 1 < len(self.values) and len(np.unique(self.keys["snapshot"])) == 1
 
 
-def records_of(table: Table, columns: Columns, values: list[int], name: str, notes: list[str]) -> Records:
+def records_of(
+    table: Table, columns: Columns, values: list[int], name: str, notes: list[str], point_labels: Sequence[int] = ()
+) -> Records:
     """The columns `values`, with all that the rows say about them."""
+    table.require_computed([*columns.run, *point_labels])
     if skipped := sorted({*columns.labels, *columns.values} - set(values)):
         notes.append(f"skipped column {table.named(skipped)}")
     keys = {"line": table.lines[:, None], "snapshot": np.zeros((1, 1))}
     records = Records([table.path], name or "u", table.numbers(values), keys, {}, {}, notes)
+    _warn_of_spreadsheet_cells(table, values, columns.values)
     for key, k in columns.positions.items():
         records.positions[key], records.attrs[key] = table.numbers([k]), units_of(table.labels[k])
         for row in np.flatnonzero(~np.isfinite(records.positions[key]))[:1]:
@@ -52,6 +61,10 @@ def records_of(table: Table, columns: Columns, values: list[int], name: str, not
         keys["run"] = table.codes(run)[:, None] if len(run) > 1 or table.is_text[:, run].any() else table.rough[:, run]
     if columns.time:
         times, records.attrs["time"] = read_times(table, columns.time)
+        if table.is_text[0, columns.time[0]] and times.dtype.kind == "f":
+            times = _counted_on(table, times, columns.run, [*columns.positions.values(), *point_labels], notes)
+        elif table.counts_from_1904 and times.dtype.kind == "f":
+            records.attrs["time"] |= FROM_1904
         keys["snapshot"] = keys["time"] = times[:, None]
         label = table.labels[columns.time[0]]
         records.time_name = (
@@ -60,6 +73,30 @@ def records_of(table: Table, columns: Columns, values: list[int], name: str, not
         counted = "; they count steps, so give --dt DT for rates in real time" * (time_rank(label) == TimeRank.STEP)
         notes += [f"times from column {columns.time[0] + 1}, {table.named(columns.time)}{counted}"] * bool(label)
     return records
+
+
+def _warn_of_spreadsheet_cells(table: Table, values: list[int], candidates: list[int]) -> None:
+    if table.is_merged is None:
+        return
+    if (lines := table.lines[table.is_merged[:, values].any(axis=1)]).size:
+        warn(
+            f"In {table.path}, merged cells give one value for several times or points, and it is used for each: "
+            f"row {listing(lines, most=4)}. If the others are gaps, unmerge the cells."
+        )
+    if skipped := [k for k in candidates if k not in values and (table.cells[:, k] == UNCOMPUTED).any()]:
+        warn(f"In {table.path}, column {table.named(skipped)} has formulas with no saved value. {COMPUTE_REMEDY}")
+
+
+def _counted_on(table: Table, seconds: np.ndarray, run: list[int], place: list[int], notes: list[str]) -> np.ndarray:
+    """Times of day, with a day more for each midnight. Every point must then begin on the first day."""
+    days = days_passed(seconds, series := table.codes(run + place))
+    starts = pd.Series(seconds).groupby(series).transform("first")
+    if days.any() and starts.groupby(table.codes(run)).nunique().max() > 1:
+        raise table.refuse(
+            "the times of day pass midnight, and the points begin at different times. Add a column of dates.",
+            days.argmax(),
+        )
+    return past_midnight(seconds, days, notes)
 
 
 def units_of(label: str) -> dict[str, str]:

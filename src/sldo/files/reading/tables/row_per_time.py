@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from sldo.errors import SldoError
-from sldo.files.reading.arrays import line_or_grid, listing
+from sldo.errors import SldoError, warn
+from sldo.files.reading.arrays import increases, line_or_grid, listing
 from sldo.files.reading.request import Request
 from sldo.files.reading.tables import names
 from sldo.files.reading.tables.cells import Table, is_monotonic
@@ -29,11 +29,39 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
     records.keys["point"] = np.arange(len(values))[None]
     if not (columns.time and columns.run):  # in the file's order, so that a mistyped time is refused, not sorted away
         records.keys["snapshot"] = table.counts_within(columns.run)
+    if request.has_positions:
+        notes.append(f"the positions are those of column {table.named(values)}, in this order")
+    if not family and request.var is None and request.grid is None:
+        _warn_if_grouped(table, values)
     if family and request.has_positions:
+        _warn_if_out_of_order(table, family)
         records.attrs["values"] = family.attrs
     elif family:
         _take_header_positions(records, family, request, notes)
     return records
+
+
+def _warn_if_grouped(table: Table, values: list[int]) -> None:
+    """T_top, T_low, RH_top and RH_low are likelier two fields than one line; so are T, T, RH and RH."""
+    split = [re.split(r"[_ ]", table.labels[k], maxsplit=1) for k in values]
+    groups: dict[str, list[str]] = {}
+    for first, *rest in split:
+        groups.setdefault(first, []).append("".join(rest))
+    members = next(iter(groups.values()))
+    if len(groups) > 1 and len(members) > 1 and all(sorted(one) == sorted(members) for one in groups.values()):
+        warn(
+            f"In {table.path}, the columns of {listing(groups)} are read as one line of {len(values)} points. "
+            f"If they are different fields, choose with --var NAME. If not, say so with --shape {len(values)}."
+        )
+
+
+def _warn_if_out_of_order(table: Table, family: Family) -> None:
+    """--positions go by the columns, but a user may well list them by the numbers in the headers."""
+    if len(family.keys) == 1 and family.keys != ["t"] and not increases(family.places(family.keys[0])):
+        warn(
+            f"In {table.path}, --positions are taken to be those of {table.named(family.columns)}: "
+            "the order of the columns, not that of their numbers. Check that they are."
+        )
 
 
 def placing_families(table: Table, values: list[int]) -> dict[str, Family]:

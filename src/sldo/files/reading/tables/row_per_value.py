@@ -1,11 +1,13 @@
 """Tables with a row for each value: tidy data, or one snapshot as ParaView exports it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from sldo.data.layout import storable
-from sldo.errors import SldoError
+from sldo.errors import SldoError, warn
+from sldo.files.reading.arrays import listing
 from sldo.files.reading.request import Request
 from sldo.files.reading.series import natural_keys
 from sldo.files.reading.tables import names
@@ -37,7 +39,7 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
     name = variable or name_and_units(table.labels[column])[0]
     notes.append(f"a row for each value of {name}, at {table.named(place)}")
     columns.labels = [k for k in columns.labels if k not in point_labels]
-    records = records_of(table, columns, [column], name, notes)
+    records = records_of(table, columns, [column], name, notes, point_labels)
     records.attrs["values"] = units_of(table.labels[column])
     for k in point_labels:
         labels = order = table.rough[:, [k]]
@@ -45,9 +47,25 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
             distinct, index = np.unique(table.cells[:, k].astype(str), return_inverse=True)
             ranks = np.argsort(sorted(range(len(distinct)), key=natural_keys(distinct.tolist()).__getitem__))
             labels, order = distinct[index, None], ranks[index, None]
+        if request.has_positions:
+            order = _order_for_positions(table, k, order, notes)
         dim = storable(table.labels[k]) if names.kind(table.labels[k]) == "point" else "point"
         records.keys["point"], records.positions[dim] = order, labels
     return records
+
+
+def _order_for_positions(table: Table, k: int, by_label: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Labels that count, as S1, S2 or A, B do, keep their order. The alphabet says nothing of top and bottom."""
+    as_listed = table.codes([k])[:, None]
+    listed = list(dict.fromkeys(table.cells[:, k]))
+    in_order = list(dict.fromkeys(table.cells[np.argsort(by_label[:, 0], kind="stable"), k]))
+    counts = len({re.sub(r"[-+]?[\d.]+|(?<![^\W_])[A-Za-z](?![^\W_])", "", label) for label in listed}) == 1
+    used, other = (in_order, listed) if counts else (listed, in_order)
+    notes.append(f"the positions are those of {listing(used)}, in this order")
+    if used != other:
+        source = "the order of their labels, not that of the rows" if counts else "the order in which they first appear"
+        warn(f"In {table.path}, --positions are taken to be those of {listing(used)}: {source}. Check that they are.")
+    return by_label if counts else as_listed
 
 
 def _find_values(table: Table, columns: Columns) -> None:

@@ -9,11 +9,11 @@ import pandas as pd
 from sldo.errors import SldoError
 from sldo.files.reading.arrays import listing, matching
 from sldo.files.reading.tables.cells import Table, is_monotonic, is_whole
+from sldo.files.reading.tables.clock_times import CLOCK, seconds_in
 from sldo.files.reading.tables.headings import name_and_units
 from sldo.files.reading.tables.names import TimeRank, time_rank
 from sldo.files.reading.times import parse_date, parse_dates
 
-_CLOCK = re.compile(r"(?i)(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?( ?[AP]M)?")
 _TIME_TEXT = re.compile(r"\d+([-/:]\w|\.\d+\.)")  # the start of a date in any form, or of a time of day
 _SLIPS = 0.25  # of the steps: if more go backwards, they are no mistyped times
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
@@ -40,7 +40,7 @@ def time_columns(table: Table, candidates: list[int], positions: list[int]) -> l
     """The column of times; or those of the date and the time of day, or of the year, the month and so on."""
     ranks = {k: rank for k in candidates if (rank := _rank(table, k, positions)) is not None}
     dates = [k for k in ranks if _holds_dates(table, k)]
-    clocks = [k for k in candidates if _CLOCK.fullmatch(table.cells[0, k])]
+    clocks = [k for k in candidates if CLOCK.fullmatch(table.cells[0, k])]
     names = [_SHORT.get(label, label.lower()) for label in table.labels]
     clocks = clocks or [k for k in candidates if names[k] == "hour"]
     if len(dates) == len(clocks) == 1 and ":" not in table.cells[0, dates[0]]:
@@ -48,6 +48,8 @@ def time_columns(table: Table, candidates: list[int], positions: list[int]) -> l
     if TimeRank.PLAIN not in ranks.values() and len(parts := list(takewhile(names.__contains__, _CALENDAR))) > 1:
         return [names.index(part) for part in parts]
     best = [k for k, rank in ranks.items() if rank == min(ranks.values())]
+    if len(best) > 1:  # beside the time, t may be a temperature
+        best = [k for k in best if table.labels[k] != "t" or not _is_measured(table, k)] or best
     if best and ranks[best[0]] != TimeRank.STEP and (table.cells[:, best] != table.cells[:, best[:1]]).any():
         flags = " or ".join(f"--time-axis {table.labels[k]!r}" for k in best)
         remedy = f"Choose with {flags}." if table.header else "Add a header line that names one 'time'."
@@ -58,13 +60,20 @@ def time_columns(table: Table, candidates: list[int], positions: list[int]) -> l
 def tells_time(table: Table, k: int) -> bool:
     """Whether a column other than the chosen one is about time too, as the day of the year is beside the date."""
     if time_rank(table.labels[k]) in (None, TimeRank.CAPITAL_T):
-        return _holds_dates(table, k)
+        return _holds_dates(table, k) and np.isnan(table.rough[:, k]).all()  # or one value was turned into a date
+    if table.labels[k] == "t" and _is_measured(table, k):
+        return False
     behaves = table.is_text[:, k].all() or is_whole(table.rough[:, k]) or (np.diff(table.rough[:, k]) >= 0).all()
     return bool(behaves) and not _is_letter_unit(table.labels[k])
 
 
 def _holds_dates(table: Table, k: int) -> bool:
     return bool(table.is_text[0, k]) and parse_date(table.cells[0, k]) is not None
+
+
+def _is_measured(table: Table, k: int) -> bool:
+    """Whether a column's numbers go up and down, as no times do."""
+    return len(table.lines) > 1 and bool(np.mean(np.diff(table.rough[:, k]) < 0) >= _SLIPS)
 
 
 def _is_letter_unit(label: str) -> bool:
@@ -80,7 +89,7 @@ def _rank(table: Table, k: int, positions: list[int]) -> TimeRank | None:
     repeats = table.distinct([k]) <= REPEATING * rows
     one_snapshot = bool(positions) and table.distinct(positions) > REPEATING * rows
     if label == "t" and one_snapshot and not repeats and rows > 1:
-        behaves = bool(np.mean(np.diff(values) < 0) < _SLIPS)  # or it is a temperature
+        behaves = not _is_measured(table, k)  # or it is a temperature
     elif rank == TimeRank.PLAIN or _TIME_TEXT.match(table.cells[0, k]):
         behaves = True
     elif one_snapshot:
@@ -92,12 +101,13 @@ def _rank(table: Table, k: int, positions: list[int]) -> TimeRank | None:
 
 def read_times(table: Table, columns: list[int]) -> tuple[np.ndarray, dict[str, str]]:
     """A time for each row, and their attributes."""
+    table.require_computed(columns)
     first, attrs = columns[0], {}
     texts = [" ".join(cells) for cells in table.cells[:, columns]]
-    if table.is_text[0, first] and not _CLOCK.fullmatch(texts[0]):
+    if table.is_text[0, first] and not CLOCK.fullmatch(texts[0]):
         times = parse_dates(texts, f"{table.path}, line {table.lines[0]}")
     elif table.is_text[0, first]:
-        times, attrs = np.array([_seconds(text) for text in texts]), {"units": "s"}
+        times, attrs = np.array([seconds_in(text) for text in texts]), {"units": "s"}
     elif len(columns) > 1:
         parts = dict(zip(_CALENDAR, table.numbers(columns).T, strict=False))
         times = pd.to_datetime(pd.DataFrame({"day": 1} | parts), errors="coerce").to_numpy("datetime64[us]")
@@ -106,12 +116,7 @@ def read_times(table: Table, columns: list[int]) -> tuple[np.ndarray, dict[str, 
         attrs = {"units": units[1]} if (units := re.search(r"[(\[](.+)[)\]]", table.labels[first])) else {}
     for row in np.flatnonzero(~np.isfinite(times))[:1]:
         remedy = "Write all times as numbers, or all as dates like 2024-01-31T12:00."
+        if not texts[row].strip():
+            remedy = "Write a time in each row, also where it is that of the row above."
         raise table.refuse(f"{texts[row]!r} is not a time. {remedy}", row)
     return times, attrs
-
-
-def _seconds(text: str) -> float:
-    if not (clock := _CLOCK.fullmatch(text)):
-        return np.nan
-    hours = int(clock[1]) % 12 + 12 * ("p" in clock[4].lower()) if clock[4] else int(clock[1])
-    return 3600 * hours + 60 * int(clock[2]) + float(clock[3] or 0)
