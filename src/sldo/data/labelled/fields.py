@@ -8,6 +8,7 @@ import xarray as xr
 
 from sldo.data.grid import FIELD_DIM
 from sldo.data.labelled.attributes import portable
+from sldo.data.labelled.components import as_fields
 from sldo.data.labelled.gaps import with_gaps
 from sldo.data.layout import Layout, NamedField
 from sldo.data.snapshots import largest_magnitude
@@ -24,11 +25,12 @@ def is_complex(array: xr.DataArray) -> bool:
     return largest_magnitude(array.values.imag) > FAINT_IMAGINARY * largest_magnitude(array.values.real)
 
 
-def stacked_runs(runs: Sequence[xr.DataArray | xr.Dataset]) -> list[xr.DataArray]:
+def stacked_runs(runs: Sequence[xr.DataArray | xr.Dataset], time_dim: str | None = None) -> list[xr.DataArray]:
     """Each Dataset holds just the fields of one run. One real field is left as it is."""
-    first = runs[0]
-    if isinstance(first, xr.DataArray) and fields_of(first):
+    if isinstance(runs[0], xr.DataArray) and fields_of(runs[0]):
         return [run for run in runs if isinstance(run, xr.DataArray)]
+    runs = [as_fields(run, time_dim) for run in runs]
+    first = runs[0]
     names = [str(name) for name in first.data_vars] if isinstance(first, xr.Dataset) else [str(first.name or "u")]
     arrays = [_arrays_of(run, names, "Each run") for run in runs]
     complex_ones = [any(is_complex(run[k]) for run in arrays) for k in range(len(names))]

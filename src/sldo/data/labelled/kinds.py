@@ -3,16 +3,19 @@
 import math
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sldo.data.labelled.fields import stacked_like
+from sldo.data.labelled.component_axes import Axis, likely_components
+from sldo.data.labelled.components import as_fields, split_like, with_components_named
+from sldo.data.labelled.fields import fields_of, stacked_like
 from sldo.data.labelled.positions import given_positions, placed_like, with_places
 from sldo.data.labelled.spacing import is_from_spacing
 from sldo.data.layout import Layout
 from sldo.data.roles import find_time_dim
-from sldo.errors import SldoError
+from sldo.errors import SldoError, warn
 
 Field = xr.DataArray | xr.Dataset | np.ndarray
 
@@ -31,11 +34,19 @@ def labelled(
     if dt is not None and not (isinstance(dt, Real) and 0 < dt < math.inf):
         raise SldoError(f"dt is {dt!r}. Give the time between snapshots as a positive number.")
     if isinstance(data, xr.Dataset):
-        data = data.drop_vars(set(inputs) & set(data.data_vars))
-        data = data[_fields_in(data, var)]
+        data = _chosen_fields(data.drop_vars(set(inputs) & set(data.data_vars)), var)
+    elif isinstance(data, xr.DataArray) and not fields_of(data):
+        name, data = str(data.name), as_fields(with_components_named(data))
+        if isinstance(data, xr.Dataset) and var not in (None, name):
+            data = data[_fields_in(data, var)]
     elif isinstance(data, np.ndarray) and data.ndim > 1:
         if dt is None:
             raise SldoError("A NumPy array has no times. Put time first, and give the time between snapshots as dt=.")
+        for axis in likely_components([Axis("", size) for size in data.shape[1:]])[:1]:
+            warn(
+                f"Axis {axis + 1} has only {data.shape[axis + 1]} points, and is taken for space. If it holds "
+                "components, give an xarray.DataArray in which it is named 'component'."
+            )
         spare = (f"axis{k}" for k in range(len(_SPACE_NAMES), data.ndim))
         data = xr.DataArray(data, dims=("time", *_SPACE_NAMES, *spare)[: data.ndim], name="u")
     if not isinstance(data, xr.DataArray | xr.Dataset):
@@ -67,6 +78,7 @@ def as_data_array(
         data = xr.DataArray(data, times, (layout.time_dim, *space.dims)[-data.ndim :])
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise SldoError(f"{what} must be an xarray.DataArray or Dataset with the dimensions {space.dims}.")
+    data = split_like(data, layout)
     if isinstance(data, xr.Dataset) and len(layout.fields) < 2:
         names = [layout.name] if layout.name in data else _fields_in(data, None)
         if len(names) > 1:
@@ -78,7 +90,7 @@ def as_data_array(
 
 def of_same_kind(forecast: dict[str, xr.DataArray], initial: Field) -> Field:
     first, *_ = forecast.values()
-    if isinstance(initial, xr.Dataset):
+    if isinstance(initial, xr.Dataset) or len(forecast) > 1:
         return xr.Dataset(forecast)
     return first if isinstance(initial, xr.DataArray) else first.values
 
@@ -89,6 +101,15 @@ def field_names(var: str | Sequence[str]) -> list[str]:
     if not names or len(set(names)) < len(names) or not all(names):
         raise SldoError(f"The fields are given as {var!r}. Name each of them once, as in A,B.")
     return names
+
+
+def _chosen_fields(data: xr.Dataset, var: str | Sequence[str] | None) -> xr.DataArray | xr.Dataset:
+    """`var` names whole variables, or components."""
+    is_whole = var is None or (isinstance(var, str) and var in data) or set(field_names(var)) <= set(data)
+    if is_whole:
+        data = data[_fields_in(data, var)]
+    fields: Any = as_fields(xr.Dataset({name: with_components_named(array) for name, array in data.items()}))
+    return fields if is_whole else fields[_fields_in(fields, var)]
 
 
 def _fields_in(data: xr.Dataset, var: str | Sequence[str] | None) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.coordinates import is_only_numbered
-from sldo.data.labelled.runs import run_dims
+from sldo.data.labelled.runs import dims_of_space
 from sldo.data.labelled.spacing import Labelled, with_spacing
 from sldo.data.layout import Layout
 from sldo.data.roles import find_time_dim, names_position
@@ -27,11 +27,6 @@ def checked_positions(positions: Any) -> tuple[float, ...]:
     return tuple(map(float, values))
 
 
-def _space_dims(field: xr.DataArray, time_dim: str | None) -> list[str]:
-    others = (time_dim, *run_dims(field, time_dim))
-    return [str(dim) for dim in field.dims if dim not in others and field.sizes[dim] > 1]
-
-
 def _first_field(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
     return max(data.values(), key=np.ndim) if isinstance(data, xr.Dataset) else data
 
@@ -41,7 +36,7 @@ def with_positions(data: Labelled, time_dim: str | None, positions: Any) -> Labe
     if positions is None:
         return data
     field, places = _first_field(data), np.array(checked_positions(positions))
-    dims = _space_dims(field, time_dim)
+    dims = dims_of_space(field, time_dim)
     if len(dims) != 1:
         raise SldoError(
             f"--positions is for one line of sensors, and the data have {len(dims)} axes of space. Leave it out."
@@ -78,7 +73,7 @@ def placed_like(data: Labelled, layout: Layout) -> Labelled:
     if (positions := given_positions(layout)) is None:
         return data
     field = _first_field(data)
-    dims = _space_dims(field, find_time_dim(field))
+    dims = dims_of_space(field, find_time_dim(field))
     if len(dims) != 1 or field.sizes[dims[0]] != len(positions):
         return data
     if dims[0] in field.coords and not is_only_numbered(dims[0], (values := field[dims[0]].values)):

@@ -7,6 +7,7 @@ import xarray as xr
 
 from sldo.data.dates import compact_dates, may_be_dates
 from sldo.data.grid import FIELD_DIM
+from sldo.data.labelled.components import component_dims
 from sldo.data.labelled.fields import fields_of
 from sldo.data.labelled.gaps import with_gaps
 from sldo.data.roles import find_time_dim, is_run_axis
@@ -18,6 +19,12 @@ def run_dims(data: xr.DataArray, time_dim: str | None) -> list[str]:
     dims = [str(dim) for dim in data.dims if dim != time_dim and not (dim == FIELD_DIM and fields_of(data))]
     found = [dim for dim in dims if is_run_axis(dim, data[dim].variable)]
     return found if any(data.sizes[dim] > 1 for dim in dims if dim not in found) else []
+
+
+def dims_of_space(data: xr.DataArray, time_dim: str | None) -> list[str]:
+    """Those with more than one point."""
+    others = (time_dim, *run_dims(data, time_dim), *component_dims(data, time_dim))
+    return [str(dim) for dim in data.dims if dim not in others and data.sizes[dim] > 1]
 
 
 def each_run(data: xr.DataArray, dims: list[str]) -> list[dict[str, int]]:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.coordinates import is_only_numbered
-from sldo.data.labelled.runs import run_dims
+from sldo.data.labelled.runs import dims_of_space
 from sldo.data.roles import names_position
 from sldo.errors import SldoError
 
@@ -32,11 +32,10 @@ def with_spacing(data: Labelled, time_dim: str | None, spacing: Any) -> Labelled
     if spacing is None:
         return data
     field: Any = next(iter(data.values())) if isinstance(data, xr.Dataset) else data
-    space = [dim for dim in field.dims if dim not in (time_dim, *run_dims(field, time_dim)) and field.sizes[dim] > 1]
     placed = {dim for name, own in field.coords.items() if names_position(name, own.variable) for dim in own.dims}
     bare = [
         dim
-        for dim in space
+        for dim in dims_of_space(field, time_dim)
         if dim not in placed and (dim not in field.coords or is_only_numbered(dim, field[dim].values))
     ]
     if not bare:

@@ -46,7 +46,7 @@ def checked_snapshots(
     given = [data] if isinstance(data, xr.DataArray) else list(data)
     if not given:
         raise SldoError("The list of runs is empty. Give at least one.")
-    runs = stacked_runs(given)
+    runs = stacked_runs(given, time_dim)
     joined = len(runs) > 1 or bool(run_dims(runs[0], time_dim))
     copies = sum(not run.variable._in_memory for run in runs) / len(runs) + joined
     remedy = "Fit fewer snapshots, or fit the file in blocks as a case of the workflow."

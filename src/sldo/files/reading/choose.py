@@ -9,6 +9,7 @@ import xarray as xr
 from sldo.data.roles import SPACE_ROLES, counts_snapshots, find_time_dim, is_run_axis, role
 from sldo.errors import SeveralFields, SldoError
 from sldo.files.reading.arrays import Arrays, basename, is_named, listing, long_axes, matching, spell
+from sldo.files.reading.components import may_hold, plain_name, stated_axes
 from sldo.files.reading.request import Request
 from sldo.files.reading.vectors import Vector, find_vectors, is_point_table, line, neighbours
 
@@ -24,7 +25,7 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
         return "; ".join([shown or "no numbers", *notes])
 
     if (var := request.var) is not None:
-        found = matching(var.strip("/"), list(numeric))
+        found = arrays_named(var, list(numeric)) or [name for name in numeric if may_hold(arrays, name, var)]
         if len(found) != 1:
             raise SldoError(
                 f"{request.path} has {'several arrays' if found else 'no array of numbers'} named {var!r}. "
@@ -39,10 +40,12 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
         for word in str(array.attrs.get(key, "")).split()
     }
     found = [name for name, array in numeric.items() if basename(name) not in helpers and _may_be_field(name, array)]
-    reason = "the only field"
+    reason, possible = "the only field", found
+    in_cells = _better_in_cells(arrays, found)
     for why, test in (
         (reason, lambda name: arrays[name].ndim > 1 and _is_series(arrays[name])),
-        ("the only field outside MATLAB's cells", lambda name: "{" not in name),
+        ("the only field outside MATLAB's cells", lambda name: "{" not in name and not in_cells),
+        ("the field that best matches the times and the coordinates", lambda name: name in in_cells),
         ("the only field with a time axis", lambda name: _has_time(arrays, name)),
         (
             "the only field that fits the grid",
@@ -59,11 +62,40 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
     if len(found) > 1:
         timed = all(_has_time(arrays, name) for name in found) or request.time_axis is not None
         also = "" if timed or request.like else " Times may be needed too: --time-axis K and --dt DT."
+        if cells := [name for name in possible if "{" in name and name not in found and _is_series(arrays[name])]:
+            also += f" Its cells also hold {listing(cells)}."
         message = f"{request.path} holds several fields: {choices(found)}. Choose one with --var NAME.{also}"
-        raise SeveralFields(message, found if len({arrays[name].shape for name in found}) == 1 else ())
+        may_couple = len({arrays[name].shape for name in found}) == 1 and len(set(map(plain_name, found))) == len(found)
+        raise SeveralFields(message, found if may_couple else ())
     if len(arrays) > 1:
         notes.append(f"variable {found[0]}: {reason}")
     return found[0]
+
+
+def arrays_named(var: str, names: list[str]) -> list[str]:
+    """Also as MATLAB writes it, runs(2).u; as it is stored, runs/u{2}; or as a model calls it, U2 for U{2}."""
+    var = var.strip("/")
+    as_path = re.sub(r"\((\d+)\)", r"{\1}", var).replace(".", "/")
+    as_element = re.sub(r"(/\w+)(\{\d+\})$", r"\2\1", var)
+    found = matching(var, names) or matching(as_path, names) or matching(as_element, names)
+    return found or [name for name in names if plain_name(name) == var]
+
+
+def _better_in_cells(arrays: Arrays, names: list[str]) -> list[str]:
+    """The arrays in MATLAB's cells, if they match the times and the coordinates better than any outside them."""
+    in_cells = [name for name in names if "{" in name]
+    if len(in_cells) in (0, len(names)):
+        return []
+    scores = {name: _matched_axes(arrays, name) for name in names if _is_series(arrays[name])}
+    best = [name for name, score in scores.items() if score == max(scores.values())]
+    return best if set(best) <= set(in_cells) else []
+
+
+def _matched_axes(arrays: Arrays, name: str) -> tuple[bool, bool]:
+    """Whether an array has an axis for the times, and one for a coordinate."""
+    known = {key: array for key, array in neighbours(arrays, name).items() if array.size > 1 and role(key, array)}
+    roles = {vector.role for vector in find_vectors(known, arrays[name])}
+    return "time" in roles, bool(roles - {"time"})
 
 
 def _may_be_field(name: str, array: xr.Variable) -> bool:
@@ -109,12 +141,35 @@ def _asked_axis(where: str, flag: str, asked: int | str, field: xr.Variable, vec
     return found[0]
 
 
+def _timed_axes(where: str, field: xr.Variable, vectors: list[Vector], request: Request) -> set[int]:
+    if request.time_axis is not None:
+        return {_asked_axis(where, "--time-axis", request.time_axis, field, vectors)}
+    timed = {k for k, dim in enumerate(field.dims) if role(str(dim)) == "time"}
+    return timed | {v.axes[0] for v in vectors if v.role == "time" and len(v.axes) == 1}
+
+
+def choose_component_axes(
+    where: str, field: xr.Variable, vectors: list[Vector], runs: list[int], request: Request
+) -> list[int]:
+    """Those that say so, if they leave axes for time and space, and are no part of a grid that is known."""
+    timed = _timed_axes(where, field, vectors, request)
+    axes = [k for k in range(field.ndim) if k not in runs and k not in timed]
+    found = stated_axes(field, axes, vectors)
+    needed = 1 if timed or request.like or request.may_be_snapshot else 2
+    if len(axes) - len(found) < needed or is_the_grid(field, axes, request):
+        return []
+    return found
+
+
+def is_the_grid(field: xr.Variable, axes: list[int], request: Request) -> bool:
+    """Whether these axes, in any order, are those of --shape or of a model."""
+    sizes = long_axes(field.shape[k] for k in axes)
+    return request.grid is not None and sorted(sizes) == sorted(long_axes(request.grid))
+
+
 def choose_run_axes(where: str, field: xr.Variable, vectors: list[Vector], request: Request) -> list[int]:
     """The axis that --run-axis names, and those named like one, if they leave an axis for space."""
-    timed = {k for k, dim in enumerate(field.dims) if role(str(dim)) == "time"}
-    timed |= {v.axes[0] for v in vectors if v.role == "time" and len(v.axes) == 1}
-    if request.time_axis is not None:
-        timed = {_asked_axis(where, "--time-axis", request.time_axis, field, vectors)}
+    timed = _timed_axes(where, field, vectors, request)
     own = {v.name: v.array for v in vectors}
     runs = {k for k, dim in enumerate(field.dims) if is_run_axis(dim, own.get(str(dim)))} - timed
     if not any(size > 1 for k, size in enumerate(field.shape) if k not in runs | timed):
@@ -134,13 +189,13 @@ def choose_time_axis(
     where: str,
     field: xr.Variable,
     vectors: list[Vector],
-    runs: list[int],
+    excluded: list[int],
     instant: bool,
     request: Request,
     notes: list[str],
 ) -> int | None:
     """The index of the time axis, or None for a lone state: a model's start, or one file of a series."""
-    axes, like, grid = [k for k in range(field.ndim) if k not in runs], request.like, request.grid
+    axes, like, grid = [k for k in range(field.ndim) if k not in excluded], request.like, request.grid
     names, shape = [str(dim) for dim in field.dims], tuple(field.shape[k] for k in axes)
     choices = _axis_choices(field, axes)
     if field.ndim < 2 and like is None and not request.may_be_snapshot:
@@ -190,5 +245,10 @@ def choose_time_axis(
     timed = clocks or coords or request.dt or like
     raise SldoError(
         f"{where}: cannot tell which axis is time. Choose with --time-axis K from: {choices}."
-        + ("" if timed else f" It has no times either. {NEEDS_DT}")
+        + ("" if timed else f" It has no times either. {NEEDS_DT}{skipped_in(notes)}")
     )
+
+
+def skipped_in(notes: list[str]) -> str:
+    """For a refusal, since the times may be among the objects that could not be read."""
+    return "".join(f" The reader {note}." for note in notes if note.startswith(("skipped MATLAB", "skipped sparse")))

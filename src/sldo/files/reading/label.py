@@ -1,11 +1,11 @@
 """Give the chosen field its dimension names, times and positions."""
 
 import math
-import re
 
 import numpy as np
 import xarray as xr
 
+from sldo.data.labelled.components import spare_component_dims
 from sldo.data.roles import SPACE_ROLES, is_run_axis, role
 from sldo.errors import SldoError
 from sldo.files.reading.arrays import (
@@ -20,9 +20,19 @@ from sldo.files.reading.arrays import (
     spell,
     unflatten,
 )
-from sldo.files.reading.choose import NEEDS_DT, choose_run_axes, choose_time_axis
+from sldo.files.reading.choose import (
+    NEEDS_DT,
+    arrays_named,
+    choose_component_axes,
+    choose_run_axes,
+    choose_time_axis,
+    is_the_grid,
+    skipped_in,
+)
+from sldo.files.reading.components import may_hold, plain_name, unstated_axes, with_components
+from sldo.files.reading.formats import format_of
 from sldo.files.reading.request import Request
-from sldo.files.reading.times import decode_times, numbers_as_dates
+from sldo.files.reading.times import FROM_1904, decode_times, numbers_as_dates
 from sldo.files.reading.vectors import Vector, find_vectors, neighbours, unflattened
 
 # These name variables that are left behind in the file.
@@ -33,18 +43,30 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
     field, others, where = arrays[name], neighbours(arrays, name), f"{name} in {request.path}"
     vectors = find_vectors(others, field)
     runs = choose_run_axes(where, field, vectors, request)
+    stated = choose_component_axes(where, field, vectors, runs, request)
     # Beside a series, T is its final time.
     instants = [key for key, own in others.items() if own.size == 1 and key != "T" and role(key, own) == "time"]
-    time = choose_time_axis(where, field, vectors, runs, bool(instants), request, notes)
+    time = choose_time_axis(where, field, vectors, runs + stated, bool(instants), request, notes)
     times = None if time is None else _times(where, field, time, vectors, others, request, notes)
 
-    if (flat := _flat_axis(where, field, [time, *runs], request)) is not None and (grid := request.grid):
+    space = [k for k in range(field.ndim) if k not in (time, *runs, *stated)]
+    title, asked = _name_and_component(arrays, name, request)
+    unstated = []
+    if not is_the_grid(field, space, request):
+        unstated = unstated_axes(field, space, vectors, asked is not None and not stated, request)
+    if title != plain_name(name) and not unstated:  # the digit is part of the name after all
+        title, asked = plain_name(name), None
+
+    flat = _flat_axis(where, field, [time, *runs, *stated, *unstated], request)
+    if flat is not None and (grid := request.grid):
         notes.append(f"axis {flat} unflattened to {spell(grid)}, in C order")
         field = unflatten(field, flat, grid)
         vectors = find_vectors(unflattened(others, grid), field)
         if time is not None and time > flat:
             time += len(grid) - 1
-        runs = [k + (len(grid) - 1) * (k > flat) for k in runs]
+        runs, stated, unstated = (
+            [k + len(grid) - 1 if k > flat else k for k in axes] for axes in (runs, stated, unstated)
+        )
 
     dims, coords = [str(dim) for dim in field.dims], {}
     if time is not None and times is not None:
@@ -53,7 +75,12 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
     for axis in runs:  # the name is what marks an axis of runs from here on
         if not is_run_axis(dims[axis]):
             dims[axis] = "member" if "run" in dims else "run"
-    space = [k for k in range(field.ndim) if k != time and k not in runs]
+    for axis, dim in zip(unstated, spare_component_dims(dims, len(unstated)), strict=True):
+        dims[axis] = dim
+    for vector in (v for v in vectors if v.array.dtype.kind in "SUO"):
+        coords |= {dims[k]: _along(dims[k], vector.array) for k in stated + unstated if field.dims[k] == vector.name}
+    component_dims = [dims[axis] for axis in sorted(stated + unstated)]
+    space = [k for k in range(field.ndim) if k not in (time, *runs, *stated, *unstated)]
     placed = _place(field, name, space, [v for v in vectors if v.name != request.time_axis], notes)
     bare = [k for k in space if not placed[k] and field.shape[k] > 1 and role(dims[k]) is None]
     if bare and time is not None and not (runs or request.grid) and len(long_axes(field.shape[k] for k in space)) > 1:
@@ -81,13 +108,22 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
 
     field = field.copy(deep=False)
     field.dims, field.attrs = tuple(dims), _unlinked(field)
-    return xr.DataArray(
-        field, coords, name=re.sub(r"\{(\d+)\}", r"\1", basename(name))
-    ), None if time is None else dims[time]
+    data = with_components(xr.DataArray(field, coords, name=title), component_dims, asked, where, notes)
+    return data, None if time is None else dims[time]
+
+
+def _name_and_component(arrays: Arrays, name: str, request: Request) -> tuple[str, str | None]:
+    """The field's name, and that of the component that --var asks for, if it does."""
+    if request.var is None:
+        return plain_name(name), None
+    if request.var[-1:].isdecimal() and format_of(request.path) == "npy":  # its array takes whatever name is asked for
+        return request.var[:-1], request.var
+    is_component = may_hold(arrays, name, request.var) and not arrays_named(request.var, [name])
+    return plain_name(name), request.var if is_component else None
 
 
 def _unlinked(array: xr.Variable) -> dict:
-    return {key: value for key, value in array.attrs.items() if key not in _LINKS}
+    return {key: value for key, value in array.attrs.items() if key not in (*_LINKS, *FROM_1904)}
 
 
 def _along(dim: str, vector: xr.Variable) -> xr.Variable:
@@ -127,6 +163,7 @@ def _times(
             f"{where} has no times for the {field.shape[axis]} snapshots along axis {axis}. {NEEDS_DT}"
             + "".join(f" There are {own.size} in {key}." for key, own in misfits.items())
             + (f" If they are in one of {unknown}, name it with --time-axis NAME." if unknown else "")
+            + skipped_in(notes)
         )
     if found:
         notes.append(f"times {request.dt:g} apart from 0: --dt overrides the file's {found[0].name}")

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,8 @@ import numpy as np
 import xarray as xr
 
 from sldo.data.inputs import Named
+from sldo.data.labelled.component_axes import COMPONENT_DIM
+from sldo.data.labelled.components import component_dims, owners_in, split_like
 from sldo.data.labelled.kinds import field_names
 from sldo.data.labelled.runs import each_run, run_dims
 from sldo.data.layout import Layout
@@ -33,7 +37,10 @@ def read_like(
     known = [named.name for named in model.layout.fields]
     if len(known) < 2:
         arrays, notes = _read_field(paths, model, flags)
-        return [*arrays], notes
+        return [split_like(array, model.layout) for array in arrays], notes
+    if owners_in(model.layout):
+        with suppress(SldoError):  # the components may also be variables of their own, as in a forecast
+            return _read_components(paths, model, flags)
     names = field_names(flags["var"]) if "var" in flags else known
     if len(names) != len(known):
         raise SldoError(f"The model has the fields {', '.join(known)}. Name as many with --var, or leave it out.")
@@ -43,6 +50,28 @@ def read_like(
         together([array.rename(name) for array, name in zip(run, as_known, strict=True)], paths[0], distinct=False)
         for run in zip(*fields, strict=True)
     ], [note for notes in notes_by_field for note in notes]
+
+
+def _read_components(
+    paths: Sequence[Path], model: Learned, flags: ReadingFlags
+) -> tuple[list[xr.DataArray | xr.Dataset], list[str]]:
+    """From files that hold a model's fields as its own data did: along an axis of one array, or of each of several."""
+    owners = owners_in(model.layout)
+    components = {name for names in owners.values() for name in names.values()}
+    known = [*owners, *(named.name for named in model.layout.fields if named.name not in components)]
+    names = field_names(flags["var"]) if "var" in flags else known
+    if len(names) != len(known):
+        raise SldoError(f"The model's data were {', '.join(known)}. Name as many with --var, or leave it out.")
+    by_name, notes = {}, []
+    for name, as_known in zip(names, names if set(names) == set(known) else known, strict=True):
+        named = flags if len(known) == 1 else flags | {"var": name}
+        by_name[as_known], found = _read_field(paths, model, named, len(owners.get(as_known, [as_known])))
+        notes += found
+    runs: list[xr.DataArray | xr.Dataset] = []
+    for run in zip(*by_name.values(), strict=True):
+        whole = together([array.rename(name) for array, name in zip(run, by_name, strict=True)], paths[0], False)
+        runs.append(split_like(whole, model.layout))
+    return runs, notes
 
 
 def runs_in(data: xr.DataArray | xr.Dataset, layout: Layout) -> list[xr.DataArray | xr.Dataset]:
@@ -79,16 +108,22 @@ def inputs_for_model(path: Path, model: Learned, flags: ReadingFlags) -> Named |
         ) from None
 
 
-def _read_field(paths: Sequence[Path], model: Learned, flags: ReadingFlags) -> tuple[list[xr.DataArray], list[str]]:
-    layout, readings = model.layout.of_one_field(), _readings(paths, model, flags)
+def _read_field(
+    paths: Sequence[Path], model: Learned, flags: ReadingFlags, components: int = 1
+) -> tuple[list[xr.DataArray], list[str]]:
+    layout = model.layout.of_one_field()
+    if components > 1:
+        readings = _readings_with_components(paths, model, flags, components)
+    else:
+        readings = _readings(paths, model, flags, layout.grid.shape)
     notes = dict.fromkeys(note for reading in readings for note in reading.notes)
     return [_renamed(reading, layout) for reading in readings], list(notes)
 
 
 def _renamed(reading: Reading, layout: Layout) -> xr.DataArray:
     data = reading.data.rename({reading.time_dim: layout.time_dim}) if reading.time_dim else reading.data
-    runs = set(reading.run_dims) - set(layout.grid.dims)
-    space = [dim for dim in data.dims if dim != layout.time_dim and dim not in runs]
+    others = {*reading.run_dims, *component_dims(data, layout.time_dim)} - set(layout.grid.dims)
+    space = [dim for dim in data.dims if dim != layout.time_dim and dim not in others]
     if len(space) == len(layout.grid.dims) and set(space) != set(layout.grid.dims):
         if set(space) & set(data.coords):
             return data  # named axes that differ from the model's are refused, not guessed at
@@ -96,7 +131,25 @@ def _renamed(reading: Reading, layout: Layout) -> xr.DataArray:
     return data
 
 
-def _readings(paths: Sequence[Path], model: Learned, flags: ReadingFlags) -> list[Reading]:
+def _readings_with_components(paths: Sequence[Path], model: Learned, flags: ReadingFlags, count: int) -> list[Reading]:
+    """With no times and no names, only the shape of a state tells their axis. So each place for it is tried."""
+    shape = model.layout.grid.space.shape
+    with suppress(SldoError):
+        readings = _readings(paths, model, flags, shape)
+        if component_dims(readings[0].data, readings[0].time_dim):
+            return readings
+    for place in range(len(shape) + 1):
+        like = (*shape[:place], count, *shape[place:])
+        with suppress(SldoError):
+            readings = _readings(paths, model, flags, like)
+            data, others = readings[0].data, (readings[0].time_dim, *readings[0].run_dims)
+            dims = [dim for dim in data.dims if dim not in others]
+            if tuple(data.sizes[dim] for dim in dims) == like:
+                return [replace(one, data=one.data.rename({dims[place]: COMPONENT_DIM})) for one in readings]
+    raise SldoError(f"{paths[0]} has no axis of {count} components. Give data like those that the model was fitted to.")
+
+
+def _readings(paths: Sequence[Path], model: Learned, flags: ReadingFlags, like: tuple[int, ...]) -> list[Reading]:
     """Read with the flags given. If that does not fit the model, add those with which its own data were read."""
     given: dict[str, Any] = {**flags}
     is_a_table = format_of(paths[0].expanduser()) in TABLES
@@ -106,16 +159,16 @@ def _readings(paths: Sequence[Path], model: Learned, flags: ReadingFlags) -> lis
     attempts = [given] if inherited == given else [given, inherited]
     if is_a_table:  # a square table reads either way, so the model's way comes first
         attempts.reverse()
-    grid, numeric = model.layout.grid.space, model.layout.clock.kind == "number"
+    numeric = model.layout.clock.kind == "number"
     misfits, errors = [], {}
     for attempt in attempts:
         try:
-            readings = read_all(paths, like=grid.shape, usual_dt=model.dt, numeric_times=numeric, **attempt)
+            readings = read_all(paths, like=like, usual_dt=model.dt, numeric_times=numeric, **attempt)
         except SldoError as error:
             errors[attempt is given] = error
             continue
         sizes, others = readings[0].data.sizes, (readings[0].time_dim, *readings[0].run_dims)
-        if math.prod(sizes[dim] for dim in sizes if dim not in others) == grid.size:
+        if math.prod(sizes[dim] for dim in sizes if dim not in others) == math.prod(like):
             return readings
         misfits.append(readings)
     if misfits:

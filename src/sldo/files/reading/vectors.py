@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from os.path import commonprefix
 
 import numpy as np
 import xarray as xr
@@ -47,13 +48,15 @@ def line(name: str, array: xr.Variable) -> tuple[int, xr.Variable] | None:
 def neighbours(arrays: Arrays, field: str) -> Arrays:
     """The other arrays by their last name. The field's own group comes first, then its parents, then the rest."""
 
-    def distance(name: str) -> int:
+    def distance(name: str) -> tuple[bool, int]:
+        """Of the rest, runs{2}/grid/x is nearer to runs{2}/u than runs{1}/grid/x is."""
         group = name.removesuffix(basename(name))
-        return -len(group) if field.startswith(group) else 1
+        return not field.startswith(group), -len(commonprefix([group.split("/")[:-1], field.split("/")]))
 
     found: Arrays = {}
+    cell_index = basename(field).removeprefix(basename(field).partition("{")[0])  # t{2} and x{2} go with U{2}
     for name in sorted(arrays, key=distance):
-        another_run = distance(name) > 0 and name.removesuffix(basename(name)) + basename(field) in arrays
+        another_run = distance(name)[0] and name.removesuffix(basename(name)) + basename(field) in arrays
         if name == field or another_run:
             continue
         array = arrays[name]
@@ -63,6 +66,8 @@ def neighbours(arrays: Arrays, field: str) -> Arrays:
                 found.setdefault("xyz"[column], array.isel({short: column}))
         elif cell := re.fullmatch(r"xs\{([1-4])\}", name):  # as in WSINDy's files: the axes in order, with time last
             found.setdefault("xyzt"[int(cell[1]) - 1] if f"xs{{{int(cell[1]) + 1}}}" in arrays else "t", array)
+        elif cell_index and name.endswith(cell_index) and role(stem := basename(name).removesuffix(cell_index)):
+            found.setdefault(stem, array)
         else:
             found.setdefault(basename(name), array)
     return found | _mesh_positions(arrays[field], found)

@@ -8,6 +8,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from sldo.data.labelled.component_axes import Axis, real_part
 from sldo.data.labelled.gaps import with_default_fill, without_limits
 from sldo.files.reading.arrays import Arrays, Key, on_disk
 from sldo.files.reading.formats.netcdf3 import require_whole
@@ -20,6 +21,13 @@ def load(request: Request, notes: list[str]) -> Arrays:
         return dict(_walk(request.path, file, ""))
 
 
+def complex_parts(dtype: np.dtype) -> tuple[str, str] | None:
+    """The names of a compound type's real and imaginary members, if it is a complex number."""
+    names = dtype.names or ()
+    real = real_part(Axis("", len(names), names))
+    return None if real is None else (names[real], names[1 - real])
+
+
 def _walk(path: Path, group: netCDF4.Dataset, prefix: str) -> Iterator[tuple[str, xr.Variable]]:
     for name, item in group.variables.items():
         dtype = np.dtype(object if isinstance(item.datatype, netCDF4.VLType) else item.dtype)
@@ -27,7 +35,7 @@ def _walk(path: Path, group: netCDF4.Dataset, prefix: str) -> Iterator[tuple[str
         if item.dimensions == (name,):  # a coordinate has no gaps, whatever range it claims
             attrs = without_limits(attrs)
         item.set_auto_maskandscale(False)
-        if dtype.names in (("r", "i"), ("real", "imag")):
+        if complex_parts(dtype):
             dtype = np.dtype(complex)
         fetch = partial(_fetch, path.absolute(), prefix + name)
         yield (
@@ -44,5 +52,5 @@ def _fetch(path: Path, name: str, key: Key) -> np.ndarray:
         item.set_auto_maskandscale(False)
         item.set_auto_chartostring(False)
         values = item[key or ...]
-    parts = getattr(getattr(values, "dtype", None), "names", None)
+    parts = complex_parts(values.dtype) if hasattr(values, "dtype") else None
     return values[parts[0]] + 1j * values[parts[1]] if parts else values
