@@ -14,13 +14,14 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from sldo.data.labelled import gaps
-from sldo.errors import SldoError
+from sldo.errors import SldoError, SldoWarning
 
 Arrays = dict[str, xr.Variable]  # by path in the file, as in "run1/u"
 Key = tuple[Any, ...]  # a slice for each axis; one of them may be an increasing array of indices instead
 
 UNNAMED = "phony_dim_"  # NetCDF's prefix for an axis that has no name
 LOAD_REMEDY = "Save it as NetCDF, HDF5 or .npy, which are read in pieces."
+SAME_PLACE = 1e-6  # of a mesh's extent: the rounding of single precision
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", *gaps.LIMIT_ATTRS)
 
 
@@ -48,6 +49,14 @@ def increases(values: np.ndarray) -> bool:
 def is_even(values: np.ndarray) -> bool:
     """Whether values rise in equal steps, up to the rounding of printed numbers."""
     return len(values) > 2 and increases(values) and np.allclose(np.diff(values), np.diff(values).mean(), 1e-2, 0)
+
+
+def same_places(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two arrays of positions agree, up to rounding."""
+    if first.shape != second.shape:
+        return False
+    extent = np.nan_to_num(np.ptp(first, axis=0)).max()
+    return np.allclose(first, second, rtol=0, atol=SAME_PLACE * extent, equal_nan=True)
 
 
 def matching(wanted: str, names: list[str]) -> list[str]:
@@ -80,7 +89,7 @@ def reading(path: Path) -> Iterator[None]:
     """Name the file when a format's library fails on it; damaged bytes make them raise errors of every type."""
     try:
         yield
-    except SldoError:
+    except (SldoError, SldoWarning):  # a warning is raised where the user has asked for that
         raise
     except ModuleNotFoundError as error:
         raise SldoError(f"Reading {path} needs a library. Install it: python -m pip install {error.name}") from None

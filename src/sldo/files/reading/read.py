@@ -12,11 +12,11 @@ import xarray as xr
 
 from sldo.data.labelled.positions import with_places
 from sldo.data.labelled.runs import run_dims
-from sldo.data.roles import is_run_axis, role
+from sldo.data.roles import SPACE_ROLES, is_run_axis, role
 from sldo.errors import SldoError
-from sldo.files.reading.arrays import LOAD_REMEDY, basename, spell
+from sldo.files.reading.arrays import LOAD_REMEDY, basename, same_places, spell
 from sldo.files.reading.choose import choose_field
-from sldo.files.reading.formats import TABLES, format_of, load
+from sldo.files.reading.formats import TABLES, format_of, load, one_of_each_set
 from sldo.files.reading.label import label
 from sldo.files.reading.request import Request, axis_named
 from sldo.files.reading.series import series_in
@@ -73,6 +73,9 @@ def read_all(
         raise SldoError(f"--dt is {dt}. Give the time between snapshots as a positive number.")
     if shape is not None and min(shape, default=0) < 1:
         raise SldoError(f"--shape is {shape}. Give positive sizes, as in --shape 21x21.")
+    files = [Path(path).expanduser() for path in paths]
+    if len(files) > 1:
+        files = one_of_each_set(files)
     request = Request(
         Path(),
         var=var,
@@ -85,12 +88,10 @@ def read_all(
         usual_dt=usual_dt,
         numeric_times=numeric_times,
         has_positions=positions is not None,
-        alone=len(paths) == 1,
-        may_be_snapshot=time_axis is None
-        and len(paths) > 2
-        and not is_run_axis(re.sub(r"[\d_]+$", "", Path(paths[0]).stem)),
+        alone=len(files) == 1,
+        may_be_snapshot=time_axis is None and len(files) > 2 and not is_run_axis(re.sub(r"[\d_]+$", "", files[0].stem)),
     )
-    requests = [replace(request, path=Path(path).expanduser()) for path in paths]
+    requests = [replace(request, path=path) for path in files]
     opened = [_open(request) for request in progress(requests, len(requests), "reading files")]
     tables = [found for found in opened if isinstance(found, Records)]
     if len(opened) > 1 and len(tables) == len(opened) and all(table.is_one_snapshot for table in tables):
@@ -155,10 +156,7 @@ def _array_series(readings: list[Reading], paths: list[Path], request: Request) 
     for run in series_in(paths, [state[dim].values[()] if timed else None for state in states], notes):
         first = states[run[0]]
         for k in run:
-            same = all(
-                states[k][name].variable.equals(first[name].variable) for name in first.dims if name in states[k].dims
-            )
-            if (states[k].sizes, states[k].attrs.get("units")) != (first.sizes, first.attrs.get("units")) or not same:
+            if not _same_grid(states[k], first) or states[k].attrs.get("units") != first.attrs.get("units"):
                 raise SldoError(
                     f"{paths[k]} and {paths[run[0]]} differ in grid or units. Give the files of one series."
                 )
@@ -167,3 +165,13 @@ def _array_series(readings: list[Reading], paths: list[Path], request: Request) 
         values = xr.Variable.concat([states[k].variable for k in run], dim)
         series.append(xr.DataArray(values, {**first.coords, dim: times}, name=first.name))
     return [Reading(data, dim, tuple(dict.fromkeys(notes))) for data in series]
+
+
+def _same_grid(state: xr.DataArray, first: xr.DataArray) -> bool:
+    if state.sizes != first.sizes or not all(state[dim].variable.equals(first[dim].variable) for dim in first.dims):
+        return False
+    return all(  # scattered points
+        same_places(positions.values, state[name].values)
+        for name, positions in first.coords.items()
+        if name in state.coords and positions.ndim and positions.dtype.kind == "f" and role(str(name)) in SPACE_ROLES
+    )

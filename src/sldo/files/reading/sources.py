@@ -129,4 +129,7 @@ def together(fields: list[xr.DataArray], path: str | Path, distinct: bool = True
     try:
         return xr.Dataset(dict(zip(names, xr.align(*fields, join="exact", copy=False), strict=True)))
     except ValueError:
-        raise SldoError(f"In {path}, {' and '.join(names)} differ in grid or times. Interpolate them to one.") from None
+        raise SldoError(
+            f"In {path}, {' and '.join(names)} differ in grid or times. Interpolate them to one, or choose one field "
+            "with --var."
+        ) from None

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from sldo.data.roles import counts_snapshots, is_run_axis, is_time_name, role
+from sldo.data.roles import SPACE_ROLES, counts_snapshots, is_run_axis, is_time_name, role
 from sldo.errors import SldoError
-from sldo.files.reading.arrays import Arrays, Key, basename, long_axes, matching, on_disk, unnamed
+from sldo.files.reading.arrays import Arrays, Key, basename, long_axes, matching, on_disk, same_places, unnamed
 from sldo.files.reading.request import Request
 from sldo.files.reading.series import jumps
 from sldo.files.reading.vectors import is_point_table
@@ -47,7 +47,7 @@ def with_stacks(arrays: Arrays, request: Request, notes: list[str]) -> Arrays:
         if not alike or probes or is_run_axis(basename(stem)) or not (counted or told):
             continue
         parts, name = [left.pop(name) for name in names], (stem + after).strip("/") or "u"
-        if is_point_table(name, parts[0]) and not parts[0].equals(parts[-1]):
+        if is_point_table(name, parts[0]) and _move(parts):
             raise SldoError(f"In {request.path}, the points of {name} move. Interpolate the data to one set of points.")
         left[name] = parts[0] if is_point_table(name, parts[0]) else stacked(request.path, parts)
         times = np.array([numbers[name] for name in names])
@@ -56,29 +56,41 @@ def with_stacks(arrays: Arrays, request: Request, notes: list[str]) -> Arrays:
         elif parts[0].size > 1:
             notes += jumps(times, names)
         notes += [f"{name}: the {len(names)} snapshots {names[0]} to {names[-1]}"] * (parts[0].size > 1)
-    return on_the_mesh(left) if len(left) < len(arrays) else arrays
+    if len(left) == len(arrays):
+        return arrays
+    meshes = [name for name, array in left.items() if is_point_table(name, array)]
+    if len(meshes) != 1:
+        return left
+    points = left.pop(meshes[0]).values
+    return on_the_mesh(left, points)
+
+
+def _move(tables: list[xr.Variable]) -> bool:
+    """Every table of points counts, since they may move and come back."""
+    first = tables[0].values
+    return not all(same_places(first, table.values) for table in tables[1:])
 
 
 def stacked(path: Path, snapshots: list[xr.Variable]) -> xr.Variable:
     """Lazily, and without axes of size 1."""
     first = snapshots[0].squeeze()
-    dims, shape = ("time", *unnamed(first.ndim)), (len(snapshots), *first.shape)
-    return on_disk(path, partial(_fetch, snapshots), dims, shape, first.dtype, first.attrs)
+    is_placed = all(role(str(dim)) in SPACE_ROLES for dim in first.dims)
+    dims = ("time", *map(str, first.dims if is_placed else unnamed(first.ndim)))
+    types = {snapshot.dtype for snapshot in snapshots}  # a start may be stored as integers
+    dtype = np.result_type(*types) if all(found.kind in "iufc" for found in types) else first.dtype
+    return on_disk(path, partial(_fetch, snapshots), dims, (len(snapshots), *first.shape), dtype, first.attrs)
 
 
 def _fetch(snapshots: list[xr.Variable], key: Key) -> np.ndarray:
     return np.array([snapshots[k].squeeze()[key[1:]].values for k in np.arange(len(snapshots))[key[0]]])
 
 
-def on_the_mesh(arrays: Arrays) -> Arrays:
+def on_the_mesh(arrays: Arrays, points: np.ndarray) -> Arrays:
     """A vector on a mesh's nodes gives a field for each component. The nodes of a line are put in order."""
-    if len(meshes := [name for name, array in arrays.items() if is_point_table(name, array)]) != 1:
-        return arrays
-    points, found = arrays[meshes[0]].values, dict(arrays)
+    found = dict(arrays)
     axes = np.flatnonzero(np.ptp(points, axis=0))
     order = np.argsort(points[:, axes[0]]) if len(axes) == 1 else slice(None)
     for name in [name for name, array in arrays.items() if array.shape[1:2] == points.shape[:1]]:
         array = found.pop(name)[:, order]
         found |= {f"{name}{k}": array[..., k] for k in range(array.shape[2])} if array.ndim == 3 else {name: array}
-    del found[meshes[0]]
     return found | {"xyz"[axis]: xr.Variable(unnamed(1), points[order, axis]) for axis in axes}

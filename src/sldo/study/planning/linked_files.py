@@ -1,8 +1,6 @@
 """A data file may keep its values in others. Those decide the results too, and belong in a bundle."""
 
-import importlib.util
 import os
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,8 +14,8 @@ def with_linked_files(path: Path) -> list[Path]:
     """The file, and then each that it names, directly or through another. A missing one is left to the reader."""
     found = [path]
     for file in found:
-        for name in _names_in(file) if file.is_file() else ():
-            linked = Path(os.path.normpath(file.parent / name))
+        for named in _named_in(file) if file.is_file() else ():
+            linked = Path(os.path.normpath(named))
             if linked.is_file() and linked not in found:
                 found.append(linked)
     return found
@@ -28,17 +26,13 @@ def fingerprint_of_the_data(path: Path) -> str:
     return prints[0] if len(prints) == 1 else digest_of(prints)
 
 
-def _names_in(path: Path) -> list[str]:
-    from sldo.files.reading.formats import format_of  # it brings in xarray
+def _named_in(path: Path) -> list[Path]:
+    from sldo.files.reading.formats import format_of, linked_files  # it brings in xarray
 
     with suppress(OSError, ValueError):  # the reader says what is wrong with it
-        kind = format_of(path)
-        if kind == "hdf5":
-            return _in_hdf5(path)
-        if kind == "xdmf":
-            return re.findall(r"<DataItem[^>]*>\s*([^<>]+):[^<>:]*</DataItem>", path.read_text("utf-8", "replace"))
-        if kind == "tiff" and importlib.util.find_spec("tifffile"):
-            return _in_ome_tiff(path)
+        if format_of(path) == "hdf5":
+            return [path.parent / name for name in _in_hdf5(path)]
+        return linked_files(path)
     return []
 
 
@@ -59,10 +53,3 @@ def _in_hdf5(path: Path) -> list[str]:
 
     with opened_as_hdf5(path) as file:
         return list(names(file, {file}))
-
-
-def _in_ome_tiff(path: Path) -> list[str]:
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
-        return re.findall(r'FileName="([^"]+)"', file.ome_metadata or "")

@@ -1,6 +1,8 @@
 """Tell a file's format by its first bytes, and load its arrays or its table."""
 
+import os
 import re
+from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from sldo.files.reading.arrays import reading
 from sldo.files.reading.request import Request
 from sldo.files.text import read_bytes
 
+_ZARR_MEMBER = rb"(\.zgroup|\.zarray|\.zattrs|zarr\.json)"
 # The modules in this folder, by how a file begins. Those of `TABLES` load a table, and the others arrays.
 _READ = {
     "netcdf": rb"CDF[\x01\x02\x05]",
@@ -18,7 +21,7 @@ _READ = {
     "matlab": rb"MATLAB 5\.0|([\0-\x34]\0{3}.{8}[\0\x01]\0{3}.\0{3}|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}.)\w+\0",
     "npy": rb"\x93NUMPY",
     "excel": rb"PK\x03\x04(.{26}|.*PK\x03\x04.{26})xl/",
-    "npz": rb"PK(\x03\x04|\x05\x06)(?!.{26}(mimetype|[^.]*/data\.pkl))",
+    "npz": rb"PK(\x03\x04|\x05\x06)(?!.{26}(mimetype|[^.]*/data\.pkl))(?!.*" + _ZARR_MEMBER + rb")",
     "tiff": rb"II[*+]\0|MM\0[*+]",
     "xdmf": rb"\W*<.*\bXdmf\b",
 }
@@ -28,6 +31,8 @@ _REFUSED = {
     rb"\x80[\x02-\x05]|PK.{28}[^.]*/data\.pkl": "a pickle, which can run code and is never loaded. Save it as .npz.",
     rb"\x1f\x8b|BZh\d|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a|.{257}ustar *\0": "compressed. Unpack it first.",
     rb"\xd0\xcf\x11\xe0|PK.{28}mimetype": "an .xls, .ods or locked spreadsheet. Save it as .xlsx or as CSV.",
+    rb"PK.*" + _ZARR_MEMBER: "a Zarr store in a zip file. Unpack it, and give the folder.",
+    rb"\W*<.*<OME\b": "the OME metadata of a set of TIFF files. Give one of those.",
     rb"version https://git-lfs": "a Git LFS pointer, not the data. Run `git lfs pull`.",
     rb"PAR1\x15|ARROW1\0": "a Parquet or Arrow table. Save it as CSV, as with pandas.read_parquet(...).to_csv(...).",
     rb"\x0e\x03\x13\x01": "HDF4. Convert it to HDF5, as with `h4toh5`.",
@@ -48,6 +53,29 @@ def load(request: Request, notes: list[str]) -> Any:
     """`Arrays`; or for one of `TABLES`, the `Table` and what is left of the request."""
     with reading(request.path):  # imported by name, so that only this format's library is needed
         return import_module(f"{__name__}.{format_of(request.path)}").load(request, notes)
+
+
+def linked_files(path: Path) -> list[Path]:
+    """The other files that a TIFF or XDMF file is read from, whether they are there or not."""
+    if (module := format_of(path)) not in ("tiff", "xdmf"):
+        return []
+    with reading(path):
+        return import_module(f"{__name__}.{module}").linked_files(path)
+
+
+def one_of_each_set(paths: Iterable[Path]) -> list[Path]:
+    """Any file of an OME-TIFF set gives all of its frames, so the others would repeat them."""
+    kept: list[Path] = []
+    covered: set[str] = set()
+    for path in paths:
+        if os.path.abspath(path) in covered:
+            continue
+        others = set(map(os.path.abspath, linked_files(path))) if format_of(path) == "tiff" else set()
+        if others:
+            kept = [earlier for earlier in kept if os.path.abspath(earlier) not in others]
+        kept.append(path)
+        covered |= others
+    return kept
 
 
 def format_of(path: Path) -> str:
