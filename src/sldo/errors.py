@@ -3,7 +3,9 @@
 import sys
 import traceback
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 
 
@@ -27,8 +29,25 @@ class Advice(SldoWarning):
     """What to try because the model does badly, or because the data do not suit its settings."""
 
 
+_WITHHELD: ContextVar[list[SldoWarning] | None] = ContextVar("withheld", default=None)
+
+
+@contextmanager
+def withholding_warnings() -> Iterator[list[SldoWarning]]:
+    """Our warnings go to this list, and not to the user. Unlike Python's filters, it leaves other threads alone."""
+    withheld: list[SldoWarning] = []
+    token = _WITHHELD.set(withheld)
+    try:
+        yield withheld
+    finally:
+        _WITHHELD.reset(token)
+
+
 def warn(message: str, category: type[SldoWarning] = SldoWarning) -> None:
     """The warning points at the user's own line."""
+    if (withheld := _WITHHELD.get()) is not None:
+        withheld.append(category(message))
+        return
     modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())]
     outermost = max(depth for depth, name in enumerate(modules) if name.startswith("sldo."))
     warnings.warn(message, category, stacklevel=outermost + 2)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -81,6 +81,10 @@ class Learned(ABC):
     failure: str = ""  # or it is that equation, and this says why it did not pass
     ladder: tuple["Rung", ...] = ()  # if an equation was looked for
     scatter: Scatter | None = None  # for bands
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For pickles and copies: without what a forecast has cached, which may be large, or hold local functions."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @property
     @abstractmethod

@@ -11,6 +11,7 @@ import numpy as np
 from sldo.data.layout import Variable
 from sldo.errors import SldoError
 from sldo.system.atomic import atomic_path
+from sldo.system.netcdf_lock import netcdf_lock
 
 FORMAT_VERSION = 1
 # Version 2 of models and of a case's data adds several fields and further terms, version 3 reduced models,
@@ -35,12 +36,19 @@ def require_netcdf_name(path: str | Path) -> None:
 
 @contextmanager
 def create(path: str | Path, kind: str, attrs: Mapping[str, Any]) -> Iterator[netCDF4.Dataset]:
+    """The caller takes `netcdf_lock` as it writes, so that other threads need not wait while it computes."""
     require_netcdf_name(path)
     with atomic_path(path) as partial:
         try:
-            with netCDF4.Dataset(partial, "w", auto_complex=True) as file:
-                file.setncatts({"sldo_kind": kind, "format_version": FORMAT_VERSION, **attrs})
+            with netcdf_lock():
+                file = netCDF4.Dataset(partial, "w", auto_complex=True)
+            try:
+                with netcdf_lock():
+                    file.setncatts({"sldo_kind": kind, "format_version": FORMAT_VERSION, **attrs})
                 yield file
+            finally:
+                with netcdf_lock():
+                    file.close()
         except RuntimeError as error:  # how netCDF4 reports a full disk
             raise OSError(str(error)) from None
 
@@ -67,7 +75,7 @@ def put(file: netCDF4.Dataset, name: str, variable: Variable) -> None:
 
 
 def write(path: str | Path, kind: str, variables: Mapping[str, Variable], attrs: Mapping[str, Any]) -> None:
-    with create(path, kind, attrs) as file:
+    with create(path, kind, attrs) as file, netcdf_lock():
         for name, variable in variables.items():
             put(file, name, variable)
 
@@ -104,7 +112,7 @@ def blaming(path: str | Path) -> Iterator[None]:
 
 @contextmanager
 def opened(path: str | Path, kind: str) -> Iterator[netCDF4.Dataset]:
-    with open_file(path, kind) as file, blaming(path):
+    with netcdf_lock(), open_file(path, kind) as file, blaming(path):
         yield file
 
 

@@ -139,8 +139,9 @@ class FoundEquation(Learned):
 
     def __repr__(self) -> str:
         reduced = f", reduced to rank {self.shapes.rank}" if self.shapes else ""
-        failed = "" if self.explains else ", which fail the test"
+        count = len(self.law.terms)
+        terms = "1 term" if count == 1 else f"{count} terms"
         return (
-            f"<sldo.Model {METHOD} (ours): {len(self.law.terms)} terms{failed}; "
+            f"<sldo.Model {METHOD} (ours): {terms}; verdict {self.verdict}; "
             f"{self.layout.grid.size} points{reduced}; dt {self.dt:.6g}{self.layout.clock.unit}>"
         )

@@ -9,7 +9,7 @@ from sldo.data.grid import Grid
 from sldo.data.layout import Layout
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.guard import Guard, Step, Stiffness, guarded_states, whole_steps
-from sldo.dynamics.inequality import Inequality
+from sldo.dynamics.inequality import Ball, Inequality
 from sldo.errors import SldoError
 from sldo.pde.law import Law
 from sldo.pde.record import on_axes
@@ -64,6 +64,23 @@ def guard_of(
         guard = Guard(step, inequality, places, stiffness, 0.0, inner)
         guard.corrections, step, stiffness = corrections, guard.advance, lambda state: 0.0
     return guard
+
+
+def furthest(
+    kept: Sequence[tuple[slice, Inequality]], parts: np.ndarray, state: np.ndarray, places: int, times: np.ndarray
+) -> np.ndarray:
+    """For each time, a bound on the size of these real fields together, from the guard's first `state`.
+
+    One inequality holds for all the fields at once; or, as for a wave, each field has its own.
+    """
+    covering = kept if len(kept) == 1 else [kept[part] for part in parts]
+    reaches = []
+    for inner, inequality in covering:
+        ball = Ball(np.zeros(len(state[inner])), inequality, places)
+        distance = ball.distance(state[inner])
+        reaches.append([ball.reach(distance, time) for time in times.tolist()])
+    with np.errstate(over="ignore"):
+        return np.asarray(np.hypot.reduce(reaches, axis=0))
 
 
 def guarded_frames(

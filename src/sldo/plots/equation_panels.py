@@ -34,7 +34,7 @@ def terms(axes: Axes, model: Learned) -> None:
         min([1e-2, *(max(share, 1e-17) / 10 for _, share in rows)]), max([1, *(2 * share for _, share in rows)])
     )
     axes.grid(axis="y", color="0.9")
-    axes.set_title("The terms" if model.explains else "The terms: they fail the test")
+    axes.set_title(f"The terms (verdict: {model.verdict})")
 
 
 def profiles_of(model: Learned) -> list[tuple[str, xr.DataArray, xr.DataArray]]:

@@ -1,6 +1,5 @@
 """Reducing a model, with a closure if it cannot repeat the data without one."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.learned import Learned
-from sldo.errors import SldoError, SldoWarning
+from sldo.errors import SldoError, withholding_warnings
 from sldo.search.judging.holdout import held_out_spans
 from sldo.search.judging.metrics import Errors, compare
 from sldo.search.judging.scoring import forecast_span
@@ -26,7 +25,7 @@ def reduced(full: Learned, candidates: Iterator[Learned], snapshots: Snapshots, 
         return best
     enough = _CLOSE_ENOUGH * best.reduction.left_out
     # The plain projection stands if the data's edges move, or if a closure would not fit in memory.
-    with suppress(SldoError), warnings.catch_warnings(action="ignore", category=SldoWarning):
+    with suppress(SldoError), withholding_warnings():
         least = _error(best, snapshots, runs)
         if least > enough:  # a closure imitates the full model, and so cannot beat that either
             enough = max(enough, _CLOSE_ENOUGH * _error(full, snapshots, runs))

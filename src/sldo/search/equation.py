@@ -1,6 +1,5 @@
 """A user's search for an equation from end to end, with its errors on held-out snapshots."""
 
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.equation import Equation
 from sldo.dynamics.learned import APPROXIMATES, Learned
-from sldo.errors import Advice, SldoError, SldoWarning, warn
+from sldo.errors import Advice, SldoError, warn, withholding_warnings
 from sldo.pde.settings import METHOD, EquationSettings
 from sldo.search.bands.measuring import ready_for_bands
 from sldo.search.choose_and_fit import Outcome
@@ -48,7 +47,7 @@ class Attempt(NamedTuple):
         spans = [slice(span.start, min(span.stop, span.start + longest)) for span in spans]
         seen = snapshots.first(spans[0].start + 1)
         usual = climatology(seen)
-        with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
+        with withholding_warnings():  # its error says all about a trial
             made, fit = {}, self.fit
             if self.found.early:
                 made = {span.start: list(forecast_span(dynamics, snapshots, span)[1]) for span in spans}

@@ -1,6 +1,7 @@
 """Writing a file so that it is either whole or absent."""
 
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ PARTIAL_SUFFIX = ".partial"
 def atomic_path(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path beside `path`, and move it into place if the block succeeds."""
     path = Path(path)
-    partial = path.parent / f".{path.name}.{os.getpid()}{PARTIAL_SUFFIX}"
+    partial = path.parent / f".{path.name}.{os.getpid()}.{threading.get_ident()}{PARTIAL_SUFFIX}"
     with unwinding_on_termination():
         try:
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from sldo.data.labelled.sentinels import sentinels
 from sldo.errors import warn
+from sldo.system.netcdf_lock import OUR_TURN
 from sldo.system.slabs import slabs
 
 LIMIT_ATTRS = ("valid_range", "valid_min", "valid_max")
@@ -152,7 +153,7 @@ def _gaps_as_stored(data: xr.DataArray) -> np.ndarray:
 @lru_cache(maxsize=4)
 def _marked_in(source: Path, name: str, version: int) -> np.ndarray:
     """The distinct stored values of a file's variable that are gaps."""
-    with xr.open_dataset(source, decode_cf=False) as file:
+    with OUR_TURN, xr.open_dataset(source, decode_cf=False) as file:
         array = file[name].variable
         attrs = in_force(with_default_fill(array.attrs, array.dtype, array), lambda key: array[key].values, array.shape)
         parts = (array[slab].values for slab in slabs(len(array), array[0].size))

@@ -116,7 +116,8 @@ def decode_times(times: xr.Variable, where: str, notes: list[str]) -> xr.Variabl
         raise SldoError(f"{where}: some of the times are missing. Fill them in, or give --dt DT.")
     stored = times.copy()
     stored.attrs["units"] = re.sub("(?i).* since ", lambda match: match[0].lower(), units)
-    with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):  # of a fallback to cftime
+    falls_back_to_cftime = warnings.catch_warnings(action="ignore", category=xr.SerializationWarning)
+    with suppress(ValueError, OverflowError), falls_back_to_cftime:
         return xr.decode_cf(xr.Dataset({"stored": stored}), decode_timedelta=durations)["stored"].variable.load()
     notes.append(f"times kept as numbers: {units!r} cannot be turned into dates")
     return times

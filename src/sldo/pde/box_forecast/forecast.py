@@ -15,14 +15,14 @@ from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.exponential import CoxMatthews, at_each_mode
 from sldo.dynamics.given import Given
 from sldo.dynamics.guard import whole_steps
-from sldo.dynamics.inequality import ROUNDING, Ball, Inequality, norm
+from sldo.dynamics.inequality import ROUNDING, Inequality, norm
 from sldo.pde.box.walls import MOVING
 from sldo.pde.box_forecast.bases import Basis
 from sldo.pde.box_forecast.bound import Reference, jacobian_of, references
 from sldo.pde.box_forecast.scheme import Scheme
 from sldo.pde.box_forecast.tracks import Tracks, through
 from sldo.pde.control import Control
-from sldo.pde.frames import NO_BOUND, at_every_point, guard_of, guarded_frames
+from sldo.pde.frames import NO_BOUND, at_every_point, furthest, guard_of, guarded_frames
 from sldo.pde.law import Law
 from sldo.pde.record import on_axes
 from sldo.pde.ring_forecast.bound import Frame, centres_to_try, looseness, scales_to_try
@@ -229,10 +229,9 @@ class BoxForecast:
         return math.sqrt(copies) * max(math.prod(line.reach for line in basis.lines) for basis in self._bases)
 
     def of_field(self, parts: np.ndarray) -> np.ndarray:
-        inner, inequality = self._inequalities[parts[0] if self.proven[1].wave else 0]
-        ball, times = Ball(0 * self._first[inner], inequality, 1), self._elapsed
+        times = self._elapsed
         latest = np.maximum(times, self._dt * whole_steps(self._dt, times))
-        reach = np.array([ball.reach(norm(self._first[inner]), time) for time in latest.tolist()])
+        reach = furthest(self._inequalities, parts, self._first, 1, latest)
         sizes = [self._size(self.reference_snapshot(time), parts) for time in (times if self.scheme.walls else [0.0])]
         with np.errstate(over="ignore"):
             bound = np.array(sizes) + self.proven[0].scales[parts].max() * self.reach * reach

@@ -11,7 +11,7 @@ from sldo.dynamics.certificate import WIDE
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.given import Given
 from sldo.dynamics.guard import Step, Stiffness, whole_steps
-from sldo.dynamics.inequality import ROUNDING, Ball, Inequality, norm
+from sldo.dynamics.inequality import ROUNDING, Inequality, norm
 from sldo.errors import SldoError
 from sldo.pde.frames import (
     NEEDS_A_RATE,
@@ -21,6 +21,7 @@ from sldo.pde.frames import (
     LawOnAGrid,
     at_every_point,
     filled,
+    furthest,
     guard_of,
     guarded_frames,
 )
@@ -172,10 +173,8 @@ class EquationForecast:
         return ""
 
     def of_field(self, parts: np.ndarray) -> np.ndarray:
-        inner, inequality = self._inequalities[parts[0] if self._dynamics.wave else 0]
-        ball = Ball(np.zeros(len(self._state[inner])), inequality, self._ring.size)
-        distance, times = ball.distance(self._state[inner]), np.maximum(self._elapsed, self._dynamics.dt * self._whole)
-        reach = np.array([ball.reach(distance, time) for time in times.tolist()])
+        latest = np.maximum(self._elapsed, self._dynamics.dt * self._whole)
+        reach = furthest(self._inequalities, parts, self._state, self._ring.size, latest)
         space = self._dynamics.layout.grid.space
         copies = 2 ** len(space.repeated) * self._ring.size / space.size  # a repeated end counts twice
         with np.errstate(over="ignore"):

@@ -1,6 +1,5 @@
 """Measuring, when a model is fitted, what its bands will need."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +12,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.learned import Learned
 from sldo.dynamics.protocols import Dynamics
 from sldo.dynamics.scatter import GAUSSIAN_SCORES, Misses, Scatter
-from sldo.errors import SldoError, SldoWarning
+from sldo.errors import SldoError, withholding_warnings
 from sldo.search.judging.holdout import held_out_spans
 from sldo.search.judging.scoring import forecast_span, with_history
 from sldo.system.sampling import spread_over
@@ -43,7 +42,7 @@ def ready_for_bands(law: AnyModel, snapshots: Snapshots) -> AnyModel:
 
 def on_all_the_data(model: Learned, snapshots: Snapshots) -> list[Backtest]:
     spans = held_out_spans(snapshots, lambda _: 1)
-    with warnings.catch_warnings(action="ignore", category=SldoWarning):
+    with withholding_warnings():
         by_run = model.for_runs(snapshots)
     if all(one is model for one in by_run):
         return [Backtest(model.dynamics, spans)]
@@ -53,7 +52,7 @@ def on_all_the_data(model: Learned, snapshots: Snapshots) -> list[Backtest]:
 
 def with_misses(model: AnyModel, snapshots: Snapshots, groups: Sequence[Sequence[Backtest]]) -> AnyModel:
     """The trials of a group are pooled, and at each lead the worst group counts. `snapshots` may be a patch."""
-    with warnings.catch_warnings(action="ignore", category=SldoWarning), np.errstate(all="ignore"):
+    with withholding_warnings(), np.errstate(all="ignore"):
         errors = [[one for trial in group for one in _errors(trial, snapshots)] for group in groups]
         held_out = max((sum(span.stop - span.start for span in trial.spans) for trial in groups[0]), default=0)
         misses = _misses([group for group in errors if group], snapshots, held_out) if any(errors) else None

@@ -4,13 +4,12 @@ Each is fitted to the beginning of every run, and forecasts the rest. Earlier cu
 the ways in which a record changes. Forecasts of the training part count too, as a record may be liveliest there.
 """
 
-import warnings
 from contextlib import suppress
 
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
-from sldo.errors import SldoError, SldoWarning
+from sldo.errors import SldoError, withholding_warnings
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
 from sldo.search.bands.measuring import Backtest, on_all_the_data, with_misses
@@ -30,7 +29,7 @@ def with_held_out_misses(model: Fitted, snapshots: Snapshots, settings: Settings
     if not judge.spans:
         return model
     meter, trials = Meter(), []
-    with suppress(SldoError), until(np.inf, meter), warnings.catch_warnings(action="ignore", category=SldoWarning):
+    with suppress(SldoError), until(np.inf, meter), withholding_warnings():
         first = judge.model(settings)
         trials.append(Backtest(first.dynamics, judge.spans))
         for share in shares:

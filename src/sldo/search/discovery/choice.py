@@ -15,14 +15,12 @@ from sldo.pde.settings import EquationSettings
 from sldo.search.boundaries import plausible_boundaries, with_measured_edges
 from sldo.search.choose_and_fit import fit_all
 from sldo.search.discovery.candidates import narrowest, simplest
-from sldo.search.discovery.contest import CLOSE, GOOD_ENOUGH, Contest
+from sldo.search.discovery.contest import GOOD_ENOUGH, Contest
 from sldo.search.discovery.outcome import Discovered
 from sldo.search.discovery.ranking import Entry
 from sldo.search.equation import Attempt, attempt_on, equation_settings
 from sldo.search.options import FitOptions
 from sldo.system.progress import OutOfTime, ticking, until
-
-_FAR_BETTER = 0.1  # of a law's error
 
 
 class _Equation(NamedTuple):
@@ -103,16 +101,14 @@ def _is_the_whole_answer(attempt: Attempt) -> bool:
 def _equation_wins(attempt: Attempt, ranked: list[Entry]) -> bool:
     """A law that explains the data yields only to a stencil that is exact: the very scheme that made them.
 
-    One that approximates them yields to a stencil that forecasts clearly better; or far better, if it all but
-    explains them.
+    One that approximates them yields to a stencil that forecasts clearly better.
     """
     if not (attempt.score and ranked):
         return attempt.score is not None
     theirs = ranked[0].choice.judge.score(ranked[0].settings, attempt.leads)
     if _is_the_whole_answer(attempt):
         return not theirs.exact
-    is_close = attempt.score.ratio < CLOSE
-    return not theirs.ratio < (_FAR_BETTER if is_close else CLEARLY_BETTER) * attempt.score.ratio
+    return not theirs.ratio < CLEARLY_BETTER * attempt.score.ratio
 
 
 def _is_for_stencils(given: FitOptions) -> bool:

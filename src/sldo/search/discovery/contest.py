@@ -30,13 +30,12 @@ _WORK_BUDGET = 100.0  # on a `Meter`: one or two minutes
 # Shares of the budget, for one kind of model: a slow one must not starve the rest.
 _SHARE = 0.25
 _SHARE_ON_A_TORUS = 0.7  # for one shared stencil, which may be the whole equation
-# Beside a law that may be the answer, a kind of model gets a unit of work for so many values; or 1 in all, if the law
-# is `CLOSE`. One that needs more is stiff, and such fits are wild.
+# Beside a law that may be the answer, a kind of model gets a unit of work for so many values. One that needs more
+# is stiff, and such fits are wild.
 _VALUES_FOR_A_UNIT = 4000
 
 # Errors, over that of the baselines.
 GOOD_ENOUGH = 1e-4  # only the right kind of model comes so far, so no other kind is tried
-CLOSE = 0.01
 _LITTLE_SKILL = 1 / 3
 
 _WITHIN_REACH = 10.0  # times the leader's error: changing an option or two seldom gains more
@@ -156,8 +155,7 @@ class Contest:
         share = _SHARE_ON_A_TORUS if candidate.data.layout.grid.is_torus and asked.shared is True else _SHARE
         allowed, has_a_law = share * self._budget, self._of_a_law < math.inf and isinstance(self._clock, Meter)
         if has_a_law:
-            values = candidate.data.values.size if self._of_a_law > CLOSE else 0
-            allowed = min(allowed, max(1.0, values / _VALUES_FOR_A_UNIT))
+            allowed = min(allowed, max(1.0, candidate.data.values.size / _VALUES_FOR_A_UNIT))
         deadline = min(self._deadline, self._clock() + allowed) if self.ranked else math.inf
         try:
             with until(deadline, self._clock):

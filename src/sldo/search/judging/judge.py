@@ -3,13 +3,12 @@
 One long forecast would misjudge chaotic or measured data, whose errors soon saturate whatever the model.
 """
 
-import warnings
 from dataclasses import replace
 
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.learned import Score
-from sldo.errors import SldoWarning
+from sldo.errors import withholding_warnings
 from sldo.fitting.coefficients import fit_coefficients
 from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
@@ -46,7 +45,7 @@ class Judge:
     def score(self, settings: Settings, leads: int | None = None) -> TrialScore:
         if settings not in self.skills:
             dynamics = self.model(settings).dynamics
-            with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all about a trial
+            with withholding_warnings():  # its error says all about a trial
                 self.skills[settings] = skill(dynamics, self._usual, self.sample, self.forecasts)
         return self._yardstick.score(self.skills[settings], leads)
 

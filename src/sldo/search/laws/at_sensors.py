@@ -1,7 +1,6 @@
 """The choice among the laws that the ladder proposes for a few sensors. The best is then calibrated like a typed
 one."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ import numpy as np
 from sldo.data.periodicity import could_join
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.equation import Rung
-from sldo.errors import SldoError, SldoWarning
+from sldo.errors import SldoError, withholding_warnings
 from sldo.pde.calibrated.model import CalibratedLaw
 from sldo.pde.calibrated.text import verdict_in_words
 from sldo.pde.formula.statement import MOST_EQUATIONS
@@ -119,9 +118,8 @@ def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join:
         raise SldoError(
             "No law of these terms could be solved through the readings. Offer other terms, or use a stencil model."
         )
-    with warnings.catch_warnings(record=True, action="always", category=SldoWarning) as caught:
+    with withholding_warnings() as due:
         model = _model(snapshots, best, best.best, settings)
-    due = [one.message for one in caught or () if isinstance(one.message, SldoWarning)]
     noise = float((model.outcome.noise / model.setup.units.spreads).max())
     return Finding(
         model, None, replace(snapshots, layout=model.layout), noise, noise > _NOISY, due, bool(model.outcome.memory)
@@ -160,7 +158,7 @@ def _forms_by_order(
         raise SldoError(f"An equation takes at most {MOST_EQUATIONS} real fields here. Choose some with `var`.")
     words = Vocabulary(layout.parts, axes, snapshots.inputs.names if snapshots.inputs else ())
     tamed = without_readings(snapshots, jumps_of(snapshots) != 0)
-    with warnings.catch_warnings(action="ignore", category=SldoWarning):  # the last fit gives them
+    with withholding_warnings():  # the last fit gives them
         nothing = next(menus_for(readings_of(tamed, {}), words, settings)).statement(())
         domains = {boundary: domain_of(tamed, nothing, boundary, {}) for boundary in _boundaries(snapshots, may_join)}
     for menu in menus_for(readings_of(tamed, {}), words, settings):

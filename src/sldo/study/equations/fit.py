@@ -3,7 +3,6 @@
 import importlib.util
 import math
 import time
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import xarray as xr
 
 from sldo.api import discover
 from sldo.data.layout import Variable
-from sldo.errors import SldoError, SldoWarning
+from sldo.errors import SldoError, withholding_warnings
 from sldo.files import storage
 from sldo.study.equations.data import RUNS
 from sldo.study.jobs import Job
@@ -66,7 +65,7 @@ def run(job: Job) -> None:
 
 def _by_discover(noisy: xr.Dataset, unseen: xr.Dataset) -> Found:
     """Like the others, it is told that the grid is periodic."""
-    with warnings.catch_warnings(action="ignore", category=SldoWarning):
+    with withholding_warnings():
         started = time.perf_counter()
         model = discover(noisy, boundary="periodic", quiet=True)
         seconds, equation = time.perf_counter() - started, model.equation()

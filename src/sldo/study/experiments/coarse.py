@@ -4,7 +4,6 @@ The textbook stencil is told the true equation. It has the most accurate centred
 whichever of three forms of u u_x does best on the test.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from itertools import product
@@ -13,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sldo.data.examples import EXAMPLES, Example, solved, transport
-from sldo.errors import SldoWarning
+from sldo.errors import withholding_warnings
 from sldo.fitting.energy.moments import differences
 from sldo.plots import style
 from sldo.search.judging.metrics import compare
@@ -34,7 +33,7 @@ def measure(equations: list[str], stencils: list[int], every: list[int]) -> pd.D
         training, unseen = (u.isel(x=slice(None, None, stride)) for u in fine[name])
         tests = [unseen[k : k + HORIZON + 1] for k in spread_over(len(unseen) - HORIZON, STARTS)]
         true = [test.values for test in tests]
-        with warnings.catch_warnings(action="ignore", category=SldoWarning):  # its error says all
+        with withholding_warnings():  # its error says all
             model = fit_equation(name, [training], size)
             learned = _error([model.forecast(test[0], HORIZON).values for test in tests], true)
         textbook = {

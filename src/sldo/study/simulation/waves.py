@@ -1,11 +1,9 @@
 """Exact travelling waves u = f(x − t) on a periodic line of length 10, where f is a sum of random Fourier modes."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
-from sldo.errors import SldoWarning
+from sldo.errors import withholding_warnings
 from sldo.model import Model
 from sldo.search.judging.metrics import compare
 
@@ -31,5 +29,5 @@ def noisy(u: xr.DataArray, level: float, seed: int) -> xr.DataArray:
 
 def total_error(model: Model, u: xr.DataArray) -> float:
     """Of the forecast from the first snapshot; inf if it diverges."""
-    with warnings.catch_warnings(action="ignore", category=SldoWarning):
+    with withholding_warnings():
         return compare(model.forecast(u[0], len(u) - 1).values, u.values).total

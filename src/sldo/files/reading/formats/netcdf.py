@@ -13,11 +13,12 @@ from sldo.data.labelled.gaps import with_default_fill, without_limits
 from sldo.files.reading.arrays import Arrays, Key, on_disk
 from sldo.files.reading.formats.netcdf3 import require_whole
 from sldo.files.reading.request import Request
+from sldo.system.netcdf_lock import netcdf_lock
 
 
 def load(request: Request, notes: list[str]) -> Arrays:
     require_whole(request.path)
-    with netCDF4.Dataset(request.path.absolute()) as file:
+    with netcdf_lock(), netCDF4.Dataset(request.path.absolute()) as file:
         return dict(_walk(request.path, file, ""))
 
 
@@ -47,7 +48,7 @@ def _walk(path: Path, group: netCDF4.Dataset, prefix: str) -> Iterator[tuple[str
 
 
 def _fetch(path: Path, name: str, key: Key) -> np.ndarray:
-    with netCDF4.Dataset(path) as file:
+    with netcdf_lock(), netCDF4.Dataset(path) as file:
         item = file[name]
         item.set_auto_maskandscale(False)
         item.set_auto_chartostring(False)

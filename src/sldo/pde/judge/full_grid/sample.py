@@ -13,7 +13,6 @@ from sldo.pde.record import Record, on_axes
 from sldo.system.sampling import spread_over
 
 _BEYOND_NOISE = 30.0  # times the noise, which a curve through uneven points can swell by less
-_FINEST = 2 / 3  # of the finest mode
 _MOST_STEPS = 120  # in all the stretches
 _LEAST_STEPS = 12
 _MOST_VALUES = 4e5  # steps × points
@@ -60,25 +59,10 @@ class Sample:
         return int(sum(piece.known[1 + self.warm_up :, 0].sum() for piece in self.pieces))
 
     @cached_property
-    def unresolved(self) -> np.ndarray:
-        """For each field, about how much a step misses because the grid is too coarse.
-
-        That is how much the finest modes change, or keep, beyond their noise; or what is in doubt between uneven
-        points.
-        """
+    def doubt_between_points(self) -> np.ndarray:
+        """For each field, how far two curves through uneven points lie apart. The solver must start from one."""
         record = self.record
-        finest = record.space.fineness > _FINEST
-        counts = record.space.counts[finest]
-
-        def power_of(snapshots: np.ndarray) -> np.ndarray:
-            return np.square(np.abs(record.space.modes(snapshots.swapaxes(0, 1))[:, :, finest])).mean(axis=1) @ counts
-
-        of_noise = 1.5 * record.mode_noise * counts.sum()
-        changing = power_of(np.concatenate([np.diff(piece.readings, axis=0) for piece in self.pieces])) - 2 * of_noise
-        means = np.array([piece.readings.mean(axis=0) for piece in self.pieces])
-        shortest = min(len(piece.elapsed) for piece in self.pieces)
-        lasting = power_of(means) - of_noise * min(1.0, 2 * record.lasting / shortest)
-        squares = np.maximum(changing, lasting)
+        squares = np.zeros(len(record.noise))
         snapshots = np.array([piece.readings[0] for piece in self.pieces])
         for axis, line in enumerate(record.box.axes, 2):
             places = np.array(line.places)
@@ -87,7 +71,7 @@ class Sample:
                 lower, higher = (make_interp_spline(places, snapshots, k, axis=axis)(middles) for k in (5, 7))
                 doubt = np.square(higher - lower).swapaxes(0, 1).reshape(len(squares), -1).mean(axis=1)
                 squares = np.maximum(squares, doubt * (doubt > (_BEYOND_NOISE * record.noise) ** 2))
-        return np.sqrt(np.maximum(0, squares))
+        return np.sqrt(squares)
 
     @property
     def warm_up(self) -> int:

@@ -17,7 +17,7 @@ from sldo.pde.solver.stepping import Diverged
 from sldo.system.progress import Tick
 
 _MOST_SOLVER_ERROR = 5.0  # times the tolerated one: a law that is harder to solve gets no more allowance
-_MOST_GRID_ERROR = 30.0  # the same, for a grid that is too coarse
+_MOST_GRID_ERROR = 30.0  # the same, for the curve through the points of an uneven grid
 _MOST_NOISE = {1: 5.0, 2: 10.0}  # by the order in time: the variance of innovations, over that of the noise
 _ALIKE = 1.15  # times what another law leaves
 _ROUNDS = 5
@@ -81,7 +81,7 @@ class Trial:
         owners = self.sample.record.snapshots.layout.part_owners
         clock = np.array([clock[owners == owner].max() for owner in owners])
         of_solvers = clock * ((self.tolerated / TOLERATED) ** 2 + ours**2)
-        of_the_grid = np.minimum(self.sample.unresolved**2, _MOST_GRID_ERROR**2 * clock)
+        of_the_grid = np.minimum(self.sample.doubt_between_points**2, _MOST_GRID_ERROR**2 * clock)
         return np.sqrt(of_solvers + of_the_grid + self.sample.record.rounding**2 + 1e-22)
 
     @cached_property

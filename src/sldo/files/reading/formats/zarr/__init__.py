@@ -45,7 +45,8 @@ def _opened(path: Path) -> zarr.Array | zarr.Group:
 
 def _members(root: zarr.Group) -> dict[str, zarr.Array | zarr.Group]:
     """Each array's own metadata count first, since a consolidated copy goes stale when snapshots are appended."""
-    with warnings.catch_warnings(action="ignore"):  # of files that are no part of the store
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="zarr")  # of files that are no part of the store
         members = dict(root.members(max_depth=None))
         if root.metadata.consolidated_metadata is not None:
             members |= zarr.open_group(root.store, mode="r", use_consolidated=False).members(max_depth=None)
