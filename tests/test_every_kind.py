@@ -3,6 +3,7 @@
 import copy
 import os
 import pickle
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import scipy.linalg
 import xarray as xr
 
 import sldo
+from sldo.errors import warn, withholding_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::sldo.SldoWarning")
 
@@ -205,3 +207,42 @@ def test_threads_share_a_model_and_its_file(kind, tmp_path):
         stored = xr.load_dataset(tmp_path / f"{float(start.time[0])}.nc", auto_complex=True)
         for forecast in *forecasts, stored:
             np.testing.assert_allclose(as_array(forecast).values.reshape(alone.shape), alone, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("kind", "points"),
+    [
+        ("second order on a ring", 400_000),
+        ("profiles", 50_000),
+        ("second order on a plate", 600),
+        ("calibrated between walls", 600_000),
+    ],
+)
+def test_too_large_a_forecast_is_refused_before_it_allocates(kind, points, monkeypatch):
+    model, truth = drawn(kind, 0)
+    start = truth.isel(time=slice(2))
+    for dim in start.dims[1:]:
+        start = start.interp({dim: np.linspace(float(start[dim][0]), float(start[dim][-1]), points)})
+    monkeypatch.setenv("SLDO_MEMORY_MB", "200")
+    tracemalloc.start()
+    try:
+        with pytest.raises(sldo.SldoError, match=r"needs about .* GB of memory.*coarser grid"):
+            model.forecast(start, 1)
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_memory_that_runs_out_all_the_same_is_named(monkeypatch):
+    model, truth = drawn("second order on a ring", 0)
+    monkeypatch.setattr("sldo.pde.ring_forecast.dynamics.guarded_frames", lambda *_: np.empty(2**57))
+    with pytest.raises(sldo.SldoError, match="needs more memory than is free"):
+        model.forecast(truth.isel(time=slice(4)), 1)
+
+
+def test_a_fit_in_one_thread_does_not_silence_another():
+    with pytest.warns(sldo.SldoWarning) as seen, withholding_warnings() as withheld, ThreadPoolExecutor(1) as pool:
+        warn("of a trial")
+        pool.submit(warn, "for the user").result()
+    assert [str(one.message) for one in seen] == ["for the user"]
+    assert list(map(str, withheld)) == ["of a trial"]

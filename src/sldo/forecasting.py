@@ -14,7 +14,7 @@ from sldo.data.labelled.fields import unstacked
 from sldo.data.labelled.kinds import Field, as_data_array, of_same_kind
 from sldo.data.labelled.other_grid import layout_for
 from sldo.data.labelled.values import flat, require_real, require_same_grid
-from sldo.data.layout import Variable
+from sldo.data.layout import Layout, Variable
 from sldo.data.snapshots import largest_magnitude
 from sldo.data.time_rule import in_step_with
 from sldo.dynamics.corrections import Corrections
@@ -29,7 +29,7 @@ from sldo.pde.judge.measured.wild import jumps_in
 from sldo.search.bands.band import SIDES, band_in_words, caveat_of, checked_level, half_widths, sides_of, why_no_band
 from sldo.search.bounding import Bound, bound_of
 from sldo.system.limits import require_affordable
-from sldo.system.memory import require_memory
+from sldo.system.memory import refusing_if_memory_runs_out, require_memory
 from sldo.system.progress import progress
 
 _BYTES_A_TIME = 200  # as a date object, and in the lists that stepping keeps
@@ -37,11 +37,23 @@ _MOST_LOST, _USUAL_LOSS = 0.05, 3  # of a reduced model's start; and as a multip
 _NOTABLE = 1e-6  # of the state, over a whole forecast: the guard trims less than this from steps that are accurate
 _SPARE = 5  # times of an input beyond those of the forecast, which a smooth curve through it can use
 _BEYOND_ANY_MEMORY = 10**18  # times: a larger count would not even convert to a float
+_BYTES_A_VALUE = 450  # that an equation's solver works with, for each order in time
+_COPIES_FOR_A_BAND = 3
+_COARSER = "Start from a coarser grid."
+
+_within_memory = refusing_if_memory_runs_out("This forecast", f"{_COARSER} Or ask for fewer times.")
+
+
+def _require_room(model: Learned, layout: Layout, copies: int = 1) -> None:
+    time_order = model.dynamics.history[0]
+    size = _BYTES_A_VALUE * copies * time_order * layout.grid.size
+    require_memory(size, f"A forecast on {layout.grid.space.size} points", _COARSER)
 
 
 class Forecast:
     """The arguments are those of `Model.forecast`. It estimates the start at once, and steps only when asked."""
 
+    @_within_memory
     def __init__(
         self,
         model: Learned,
@@ -56,6 +68,7 @@ class Forecast:
         start = as_data_array(initial, model.layout, "The initial state", any_shape=model.takes_any_grid)
         model = model.for_run({str(name): coord.item() for name, coord in start.coords.items() if not coord.ndim})
         if model.takes_any_grid and (layout := layout_for(start, model.layout)) is not model.layout:
+            _require_room(model, layout)
             model = model.on_grid(layout)
         self.model, self.layout, self.clock = model, model.layout, model.layout.clock
         self.initial = initial
@@ -109,6 +122,7 @@ class Forecast:
     def labelled_band(self, level: float) -> Field:
         return self._labelled((sides for _, sides in self._frames_with_a_band(level)), SIDES)
 
+    @_within_memory
     def _labelled(self, frames: Iterator[np.ndarray], sides: tuple[str, ...]) -> Field:
         """With any `sides`, each frame has a first axis of them."""
         layout = self.layout
@@ -132,6 +146,7 @@ class Forecast:
         joined = {name: xr.concat([side[name] for side in by_side], along) for name in by_side[0]}
         return of_same_kind(joined, self.initial)
 
+    @_within_memory
     def to_file(self, path: str | Path, level: float | None = None) -> None:
         if level is None:
             frames = (frame[None] for frame in self._frames())
@@ -146,6 +161,8 @@ class Forecast:
         if lacking := why_no_band(self.model):
             raise SldoError(lacking)
         self._require_a_rate()
+        if self.model.takes_any_grid:
+            _require_room(self.model, self.layout, _COPIES_FOR_A_BAND)
         if caveat := caveat_of(self.model, self.elapsed):
             self.attrs["band_caveat"] = caveat
             warn(caveat)
@@ -164,6 +181,7 @@ class Forecast:
     def bound(self) -> Bound:
         return bound_of(self.proof, self.layout, self.times)
 
+    @_within_memory
     def labelled_rate(self) -> Field:
         """At the start."""
         layout, rate = self.layout, self.dynamics.rate(self.start, self.given).reshape(self.layout.grid.shape)
@@ -176,6 +194,7 @@ class Forecast:
         }
         return of_same_kind(fields, self.initial)
 
+    @_within_memory
     def labelled_bound(self) -> Field:
         if self.bound.caveat:
             warn(self.bound.caveat)

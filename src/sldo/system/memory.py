@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sldo.errors import SldoError
@@ -24,6 +24,15 @@ def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse `what` before it allocates `size` bytes that are not there."""
     if size > _ALWAYS_FITS and size > (free := available_memory()):
         raise SldoError(f"{what} needs about {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB are free. {remedy}")
+
+
+@contextmanager
+def refusing_if_memory_runs_out(what: str, remedy: str) -> Iterator[None]:
+    """For work whose size `require_memory` could only estimate."""
+    try:
+        yield
+    except MemoryError:
+        raise SldoError(f"{what} needs more memory than is free. {remedy}") from None
 
 
 def available_memory() -> float:

@@ -143,6 +143,7 @@ def test_one_state(table, text):
         (CLEAN.replace("\n0.5,", "\n,"), {}, "line 3: '' is not a time"),
         (CLEAN.replace("1.5", "notes"), {}, "line 1.*'notes'"),
         (CLEAN.replace("\n0.5,", "\n#DIV/0!,"), {}, "line 3: '#DIV/0!' is not a time"),
+        (CLEAN.replace("\n0.5,", "\n#SPILL!,"), {}, "line 3: '#SPILL!' is not a time"),
         ("t,x,y\n" + "".join(f"{k // 4},{k % 2},{k // 2 % 2}\n" for k in range(8)), {}, "no column of values"),
         (CLEAN[:-5], {}, "line 4: 3 cells.*truncated"),
         ("date,a,b\n01/02/2024,1,2\n02/02/2024,3,4\n", {}, "line 2: '01/02/2024'.*2024-01-31"),

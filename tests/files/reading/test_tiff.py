@@ -258,3 +258,12 @@ def test_files_beside_a_map_and_its_mask():
 def test_the_command_warns_as_python_does(cli):
     described("u.tif", STACK[:5], ome_xml(image('<TiffData IFD="0" PlaneCount="5"/>')))
     assert "lacks 1 of its 6 frames" in "".join(map(str, cli("fit", "u.tif", "-o", "m.nc", "--method", "ldo")))
+
+
+def test_a_spacing_that_is_given_replaces_the_pixel_size():
+    path = imagej(tags={"resolution": (4, 4)}, unit="um")
+    assert_allclose(read(path).data.x, 0.25 * np.arange(7))
+    data = read(path, spacing=(2, 3)).data
+    assert_allclose(data.y, 2 * np.arange(5))
+    assert_allclose(data.x, 3 * np.arange(7))
+    assert "units" not in data.x.attrs

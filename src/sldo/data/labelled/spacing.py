@@ -14,6 +14,8 @@ from sldo.errors import SldoError
 Labelled = TypeVar("Labelled", bound=xr.DataArray | xr.Dataset)
 
 _MARK = {"comment": "from the spacing that was given"}
+# For a coordinate that a reader worked out, as from a pixel's size. A spacing that is given may replace it.
+FROM_METADATA = {"comment": "from the file's metadata"}
 
 
 def checked_spacing(spacing: Any) -> tuple[float, ...]:
@@ -28,7 +30,7 @@ def checked_spacing(spacing: Any) -> tuple[float, ...]:
 
 
 def with_spacing(data: Labelled, time_dim: str | None, spacing: Any) -> Labelled:
-    """One spacing serves all the axes that have no coordinate."""
+    """One spacing serves all the axes that have no coordinate; or else those that have it from metadata."""
     if spacing is None:
         return data
     field: Any = next(iter(data.values())) if isinstance(data, xr.Dataset) else data
@@ -38,9 +40,13 @@ def with_spacing(data: Labelled, time_dim: str | None, spacing: Any) -> Labelled
         for dim in dims_of_space(field, time_dim)
         if dim not in placed and (dim not in field.coords or is_only_numbered(dim, field[dim].values))
     ]
+    steps = checked_spacing(spacing)
+    is_worked_out = {dim: FROM_METADATA.items() <= field[dim].attrs.items() for dim in dims_of_space(field, time_dim)}
+    if not bare or len(steps) > len(bare):
+        bare = [dim for dim in is_worked_out if is_worked_out[dim] or dim in bare]
     if not bare:
         raise SldoError("--spacing is for axes that have no coordinate, and these data have theirs. Leave it out.")
-    if len(steps := checked_spacing(spacing)) not in (1, len(bare)):
+    if len(steps) not in (1, len(bare)):
         raise SldoError(f"--spacing has {len(steps)} numbers. Give one, or one for each of the axes {', '.join(bare)}.")
     pairs = zip(bare, np.broadcast_to(steps, len(bare)), strict=True)
     return data.assign_coords({dim: (dim, step * np.arange(field.sizes[dim]), _MARK) for dim, step in pairs})  # type: ignore[return-value]

@@ -11,9 +11,11 @@ from scipy.linalg import null_space, orth
 from sldo.pde.box.axis import Axis, along, density_of_nodes, waves
 from sldo.pde.box.walls import SLOPE, Ends, Wall
 from sldo.pde.terms import STREAM, Factor, Orders
+from sldo.system.memory import require_memory
 
 _HIDDEN = 0.1  # its root mean square on the points, over that between the walls
 _SMOOTHNESS = 4  # the order of the derivative that is then kept small
+_DENSE_ARRAYS = 6  # of points × functions, while a fit to the points is worked out
 
 Conditions = tuple[tuple[int, ...], tuple[int, ...]]  # the orders of the derivatives that each wall prescribes
 
@@ -25,6 +27,8 @@ class Splines:
     """
 
     def __init__(self, axis: Axis, conditions: Conditions, density: int) -> None:
+        size = 8.0 * _DENSE_ARRAYS * len(axis.places) * axis.count
+        require_memory(size, f"An axis of {len(axis.places)} points between walls", "Use a coarser grid.")
         self.axis, (nodes, self.weights), self.order = axis, axis.quadrature(density), 2 * max(1, *map(len, conditions))
         self.rows = [(end, order) for end, orders in enumerate(conditions) for order in orders]
         prescribed = np.array([axis.at((end,), order)[0] for end, order in self.rows]).reshape(-1, axis.count)

@@ -18,7 +18,8 @@ from sldo.system.memory import require_memory
 from sldo.system.progress import progress
 
 # A spreadsheet's errors, such as #DIV/0!, are no comments. Nor is a first column that is headed "#".
-_COMMENT = re.compile(r'(?i)(?!"#",|#,"?[a-z])[ "]*(?!#(n/a|(div/0|value|ref|num|null)!|name\?))(#|%|//|sep=|```)')
+_CELL_ERROR = r"#(n/a|name\?|(div/0|value|ref|num|null|spill|calc|field|blocked|connect|busy|unknown|python|error)!)"
+_COMMENT = re.compile(rf'(?i)(?!"#",|#,"?[a-z])[ "]*(?!{_CELL_ERROR})(#|%|//|sep=|```)')
 _QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,200}"(?![^,;\t\n])')  # a spreadsheet's cell may hold several lines
 _SUMMARY = re.compile(r"(?i)total|sum|mean|average")
 _FILLED = re.compile(r'[^\s,;|"]')

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from sldo.data.labelled.spacing import FROM_METADATA
 from sldo.errors import warn
 from sldo.files.reading.arrays import Arrays
 
@@ -34,7 +35,8 @@ _METRES = {
 
 
 def coordinate(dim: str, positions: np.ndarray, unit: str | None) -> xr.Variable:
-    return xr.Variable(dim, positions, {"units": unit} if unit else {})
+    attrs = {"units": unit} if unit else {}
+    return xr.Variable(dim, positions, attrs if dim == "time" else attrs | FROM_METADATA)
 
 
 def by_channel(name: str, image: xr.Variable) -> Arrays:

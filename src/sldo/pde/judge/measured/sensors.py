@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from sldo.pde.box.axis import along_each
 from sldo.pde.judge.measured.modes import Modes, modes_between
 from sldo.pde.solver.lines import Line, Span
+from sldo.system.memory import require_memory
 
 # Along an axis, by the number of axes. More sensors than this are averaged in groups of neighbours.
 _MOST_ON_THE_LATTICE = {1: 512, 2: 96}
@@ -20,6 +21,7 @@ _FEW = {1: 24, 2: 10}  # along an axis: between fewer sensors, a start has knots
 _MOST_PARTS = 4
 _SPARSE = 0.5  # of a lattice's points: with fewer sensors on them, the sensors are scattered
 _NEIGHBOURS = 30  # that a point with no sensor is interpolated from
+_COPIES_OF_ROWS = 2  # while they are worked out
 
 
 def pooling(groups: np.ndarray) -> sparse.csr_array:
@@ -156,6 +158,8 @@ class Sensors:
     def _rows_for(self, lines: tuple[Line, ...]) -> list[np.ndarray]:
         """For each axis, sensors × nodes."""
         if lines not in self._rows:
+            size = 8.0 * _COPIES_OF_ROWS * len(self.places) * sum(line.count for line in lines)
+            require_memory(size, f"Reading a solution at {len(self.places)} points", "Use a coarser grid.")
             self._rows[lines] = [line.at(along) for line, along in zip(lines, self.places.T, strict=True)]
         return self._rows[lines]
 

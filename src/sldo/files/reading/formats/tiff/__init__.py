@@ -2,10 +2,10 @@
 
 import logging
 import re
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tifffile
@@ -66,8 +66,17 @@ def linked_files(path: Path) -> list[Path]:
 @contextmanager
 def _kept_log() -> Iterator[list[logging.LogRecord]]:
     """Of a broken file, tifffile logs the fault and gives the pages that it can."""
-    faults, log = list[logging.LogRecord](), logging.getLogger("tifffile")
-    keep: Any = faults.append
+    faults: list[logging.LogRecord] = []
+    log = logging.getLogger("tifffile")
+    our_thread = threading.get_ident()
+
+    def keep(record: logging.LogRecord) -> bool:
+        """Another thread may be reading another file."""
+        if record.thread != our_thread:
+            return True
+        faults.append(record)
+        return False
+
     log.addFilter(keep)
     try:
         yield faults

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 
 import xarray as xr
 
+from sldo.data.labelled.spacing import FROM_METADATA
 from sldo.errors import SldoError, warn
 from sldo.files.reading.arrays import Arrays, listing, long_axes, matching, spell, unnamed
 from sldo.files.reading.formats.placed import Placed, side_by_side
@@ -98,7 +99,8 @@ def _field(items: Items, name: str, steps: list[Step], request: Request, notes: 
     fields = {key: stack} if stack.ndim == len(dims) else {f"{key}{k}": stack[..., k] for k in range(stack.shape[-1])}
     for array in fields.values():
         array.dims = dims
-    return Placed(fields, clock | {dim: xr.Variable(dim, positions) for dim, positions in mesh.axes.items()})
+    coordinates = {dim: xr.Variable(dim, positions, FROM_METADATA) for dim, positions in mesh.axes.items()}
+    return Placed(fields, clock | coordinates)
 
 
 def _stored(items: Items, name: str, step: Step) -> xr.Variable:
