@@ -82,6 +82,9 @@ def test_geometries_with_nodes_cells_and_vectors(kind):
         values = (U[..., None] * np.arange(np.prod(shape) // 20)).reshape(6, *shape)
         path = series([GRIDS[kind] + attribute(v, "v", name) for v in values])
         xr.testing.assert_equal(read(path, var="v1").data, PLATE)
+        xr.testing.assert_equal(read(path, var="v/v1").data, PLATE)
+        for var in (None, "v"):
+            xr.testing.assert_equal(read(path, var=var).data.isel(component=1, drop=True), PLATE)
 
 
 def test_axes_in_another_order_or_curved():

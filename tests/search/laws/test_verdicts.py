@@ -13,6 +13,7 @@ from scipy.special import j0, jn_zeros
 
 import sldo
 from sldo.errors import Advice
+from sldo.files.reading.read import read
 
 X = 3 + 5 * np.arange(64) / 64
 
@@ -221,3 +222,10 @@ def test_fast_ripples_are_not_taken_for_offsets():
     amounts[-1] = 0
     model, _ = found_in(field(7 + np.fft.irfft(amounts * np.exp(1j * k**3 * t[:, None])), t, x))
     assert model.explains and model.equation()["u"] == pytest.approx({"u_xxx": -1}, rel=1e-3)
+
+
+def test_a_law_that_runs_wild_does_not_excuse_itself(public):
+    """With a fourth derivative of the wrong sign, its own rate of change would allow it any error."""
+    steepening = read(public / "comsol_burgers.dat").data.isel(time=slice(5))
+    model, _ = found_in(steepening)
+    assert model.verdict == "approximates" and set(model.equation()["u"]) == {"u u_x", "u_xx"}

@@ -72,14 +72,23 @@ class Trial:
         return np.sqrt(np.maximum(smooth, self.residual**2 - most_noise))
 
     @cached_property
+    def _of_the_clock(self) -> np.ndarray:
+        """The mean square that the tolerated error leaves of each field.
+
+        It is at most that share of the readings' own change, or a law that runs wild would excuse itself.
+        """
+        steps = max(len(piece.elapsed) - 1 for piece in self.sample.pieces)
+        most = TOLERATED * steps * self.sample.change
+        return np.minimum(self._mean_squares([one.of_the_clock for one in self.pieces]), most**2)
+
+    @cached_property
     def allowed(self) -> np.ndarray:
         """The discrepancy that the data's solver, ours, their grid or their rounding may cause."""
         if not self.pieces:
             return np.zeros(len(self.law.scales))
-        clock = self._mean_squares([one.of_the_clock for one in self.pieces])
         ours = min(_MOST_SOLVER_ERROR, max(one.solver_error for one in self.pieces))
         owners = self.sample.record.snapshots.layout.part_owners
-        clock = np.array([clock[owners == owner].max() for owner in owners])
+        clock = np.array([self._of_the_clock[owners == owner].max() for owner in owners])
         of_solvers = clock * ((self.tolerated / TOLERATED) ** 2 + ours**2)
         of_the_grid = np.minimum(self.sample.doubt_between_points**2, _MOST_GRID_ERROR**2 * clock)
         return np.sqrt(of_solvers + of_the_grid + self.sample.record.rounding**2 + 1e-22)
@@ -108,8 +117,7 @@ class Trial:
         """Of the rate of change."""
         if not self.pieces:
             return math.inf
-        clock = self._mean_squares([one.of_the_clock for one in self.pieces]).max()
-        return float(TOLERATED * self.discrepancy.max() / math.sqrt(clock + 1e-300))
+        return float(TOLERATED * self.discrepancy.max() / math.sqrt(self._of_the_clock.max() + 1e-300))
 
     def residual_of(self, other: Law) -> np.ndarray:
         """Quickly: on the first piece alone, and with this law's steps unless they are too long for the other."""

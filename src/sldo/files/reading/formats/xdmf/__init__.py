@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 
 import xarray as xr
 
+from sldo.data.labelled.component_axes import COMPONENT_DIM
 from sldo.data.labelled.spacing import FROM_METADATA
 from sldo.errors import SldoError, warn
 from sldo.files.reading.arrays import Arrays, listing, long_axes, matching, spell, unnamed
@@ -36,6 +37,9 @@ def load(request: Request, notes: list[str]) -> Arrays:
         raise next(iter(failures.values()))
     for name, failure in failures.items():
         warn(f"The field {name} is passed over: {failure}")
+    is_whole = request.var is None or matching(request.var, [f"{name}/{name}" for name in placed])
+    if len(placed) > 1 or not is_whole:
+        placed = {name: _by_component(one) for name, one in placed.items()}
     return side_by_side(placed)
 
 
@@ -95,12 +99,20 @@ def _field(items: Items, name: str, steps: list[Step], request: Request, notes: 
         arrays = on_the_mesh({key: stack}, mesh.points)
         positions = {dim: arrays.pop(dim) for dim in "xyz" if dim in arrays}
         return Placed(arrays, clock | positions)
-    dims = ("time", *mesh.axes)
-    fields = {key: stack} if stack.ndim == len(dims) else {f"{key}{k}": stack[..., k] for k in range(stack.shape[-1])}
-    for array in fields.values():
-        array.dims = dims
+    stack.dims = ("time", *mesh.axes, COMPONENT_DIM)[: stack.ndim]
     coordinates = {dim: xr.Variable(dim, positions, FROM_METADATA) for dim, positions in mesh.axes.items()}
-    return Placed(fields, clock | coordinates)
+    return Placed({key: stack}, clock | coordinates)
+
+
+def _by_component(placed: Placed) -> Placed:
+    """A vector's components then have the shape of a scalar field, and can be coupled with it."""
+    fields: Arrays = {}
+    for key, stack in placed.fields.items():
+        if COMPONENT_DIM in stack.dims:
+            fields |= {f"{key}{k}": stack[..., k] for k in range(stack.shape[-1])}
+        else:
+            fields[key] = stack
+    return placed._replace(fields=fields)
 
 
 def _stored(items: Items, name: str, step: Step) -> xr.Variable:
