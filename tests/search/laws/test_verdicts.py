@@ -224,8 +224,9 @@ def test_fast_ripples_are_not_taken_for_offsets():
     assert model.explains and model.equation()["u"] == pytest.approx({"u_xxx": -1}, rel=1e-3)
 
 
-def test_a_law_that_runs_wild_does_not_excuse_itself(public):
-    """With a fourth derivative of the wrong sign, its own rate of change would allow it any error."""
-    steepening = read(public / "comsol_burgers.dat").data.isel(time=slice(5))
+@pytest.mark.parametrize("snapshots", [5, 7])
+def test_a_shock_that_the_grid_cannot_resolve_excuses_no_wrong_law(public, snapshots):
+    """One law runs wild, so that its own rate of change would allow any error. Another takes the shock for noise."""
+    steepening = read(public / "comsol_burgers.dat").data.isel(time=slice(snapshots))
     model, _ = found_in(steepening)
-    assert model.verdict == "approximates" and set(model.equation()["u"]) == {"u u_x", "u_xx"}
+    assert model.verdict == "approximates" and model.equation()["u"]["u u_x"] == pytest.approx(-1, abs=0.04)

@@ -27,7 +27,7 @@ _HOPEFUL = 5.0  # times the limit: the weights of the constant equation may be o
 def with_profiles(form: Form, tick: Tick) -> Proposal | None:
     """None unless they fit the weak form. Only the equations that need them get profiles, from their field's shelf."""
     failed, record, offered, training = form.best, form.record, form.shelves, form.training
-    if record.has_a_front:  # the test would allow for noise that is not there, and profiles could hide in that
+    if record.has_a_front:  # the weak form would allow for noise that is not there, and any profile would fit
         return None
     record, order = replace(record, on_a_box=True), failed.law.time_order
     everything = [term for shelf in offered for term in shelf.columns(record)]

@@ -66,9 +66,12 @@ class Trial:
         if not self.pieces:
             return self.residual
         smooth = [part.beyond_noise * (part.significance > 1) for part in self._parts]
-        # A law that blows the noise up must not hide in it.
-        most_noise = _MOST_NOISE[self.law.time_order] * self.sample.record.mode_noise * self.sample.record.space.size
-        most_noise = np.minimum(most_noise, (_ALIKE * self.least_left) ** 2)
+        # A law that blows the noise up must not hide in it. Nor is a front that the grid cannot resolve noise.
+        record = self.sample.record
+        variance = record.mode_noise * record.space.size
+        if record.has_a_front:
+            variance = np.array([texture.variance or texture.usual for texture in record.textures])
+        most_noise = np.minimum(_MOST_NOISE[self.law.time_order] * variance, (_ALIKE * self.least_left) ** 2)
         return np.sqrt(np.maximum(smooth, self.residual**2 - most_noise))
 
     @cached_property
