@@ -9,7 +9,6 @@ min_version("9.27")
 from sldo.fitting.methods import METHODS
 from sldo.study.planning.resources import Needs
 from sldo.study.planning.targets import one_of
-from sldo.study.results.finders import FINDERS
 from sldo.study.running.session import SESSION, exit_on_bad_input
 from sldo.study.running.worker import execute, note_outputs
 
@@ -29,10 +28,7 @@ wildcard_constraints:
     study=one_of(plan.studies),
     block=r"\d+",
     model="[^/]+",
-    equation=one_of(plan.equation_study.equations),
     seed=r"\d+",
-    noise=r"[\d.]+(?:e[-+]\d+)?",
-    finder=one_of(FINDERS),
 
 
 onstart:
@@ -58,4 +54,4 @@ include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/verdicts.smk"
 include: "workflow/rules/archive.smk"
 include: "workflow/rules/studies.smk"
-include: "workflow/rules/equations.smk"
+include: "workflow/rules/comparisons.smk"

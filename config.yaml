@@ -393,3 +393,58 @@ studies:
         length: 6
         duration: 2
       benjamin_ono: {title: Benjamin-Ono, rates: {u: {u u_x: -1, hilbert(u_xx): -0.5}}, length: 20, duration: 5}
+      fractional_burgers:
+        title: Fractional Burgers
+        rates: {u: {u u_x: -1, hilbert(u_x): -0.6, u_xx: 0.02}}
+        length: 6
+        duration: 2
+      hidden_predator:
+        title: A hidden predator
+        rates: {u: {u: 1, u^2: -0.3, u v: -1, u_xx: 0.03}, v: {v: -1, u v: 1, v_xx: 0.1}}
+        hidden: [v]
+        length: 6
+        duration: 4
+        mean: 1
+        height: 0.7
+
+  # ./run study_sensors: each law below × sensors × noise × seed × method. It too is no part of ./run studies.
+  #
+  #   law         for u_t along x, as `sldo calibrate` takes it; `parameters` are its true values
+  #   boundary    periodic (the default); or at both ends fixed or insulated, for a law whose highest derivative is u_xx
+  #   duration    of a run, which has 25 `snapshots` unless you give others
+  #   waves       a start is `mean` (0) plus so many (3) random waves, whose sum has the largest magnitude `height` (1)
+  sensors:
+    sensors: [4, 6, 10, 16]  # evenly spaced: all round a ring, or from one end of a rod to the other
+    noise: [0.01, 0.05]  # shares of the readings' standard deviation
+    offsets: 0.01  # the same, for a constant error of each sensor
+    seeds: [0, 1, 2]  # each decides the start, the noise and the offsets
+    methods: [calibrate, least_squares, discover, sindy]
+    cases:
+      heat:
+        title: Heat
+        law: u_t = k u_xx
+        parameters: {k: 0.05}
+        boundary: fixed
+        length: 2
+        duration: 3
+        mean: 20
+        height: 5
+      transport: {title: Transport, law: u_t = -v u_x + D u_xx, parameters: {v: 0.6, D: 0.05}, length: 6, duration: 4}
+      burgers: {title: Burgers, law: u_t = -a u u_x + nu u_xx, parameters: {a: 1, nu: 0.15}, length: 6, duration: 2}
+      fisher:
+        title: Fisher
+        law: u_t = D u_xx + r u (1 - u/K)
+        parameters: {D: 0.02, r: 2, K: 1}
+        boundary: insulated
+        length: 2
+        duration: 2
+        mean: 0.4
+        height: 0.3
+      uptake:
+        title: Uptake
+        law: u_t = D u_xx - V u/(K + u)
+        parameters: {D: 0.05, V: 0.8, K: 0.4}
+        length: 6
+        duration: 3
+        mean: 1
+        height: 0.8

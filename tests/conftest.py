@@ -24,6 +24,7 @@ LONG_FILES = {
     "test_manual",
     "test_own_case",
     "test_equation_study",
+    "test_sensor_study",
     "test_verify",
     "test_install",
     "test_walls",

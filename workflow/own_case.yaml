@@ -17,6 +17,10 @@ cases:
     # dt: 0.01  # if the file has no times
     # cycle: year  # a source that repeats
     # inputs: [heater]  # known quantities in the file that drive the field; not with ldo
+    #
+    # To fit the parameters of a law that you know, add calibrate to `methods`. Each option of `sldo.calibrate` is a key.
+    # law: u_t = D u_xx + r u (1 - u/K)
+    # fixed: {K: 1700}
 
 # For `sldo reproduce bundle`, which packs the run with your data:
 # bundle: {authors: [Your Name], licence: CC-BY-4.0}

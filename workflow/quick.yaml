@@ -31,3 +31,6 @@ studies:
       swift_hohenberg: null
       fitzhugh_nagumo: null
       hidden_flow: null
+      fractional_burgers: null
+      hidden_predator: null
+  sensors: {sensors: [6, 10], noise: [0.01], seeds: [0], cases: {heat: null, burgers: null, uptake: null}}

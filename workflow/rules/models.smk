@@ -1,5 +1,5 @@
 rule fit_model:
-    """One model of a user's file, by `sldo discover` or `sldo fit`."""
+    """One model of a user's file, by `sldo calibrate`, `discover` or `fit`."""
     output:
         model=f"{RESULTS}/{{case}}/models/{{model}}/model.nc",
         sheet=report(f"{RESULTS}/{{case}}/models/{{model}}/sheet.png", category="Figures"),

@@ -42,7 +42,8 @@ rule report:
     """One page with the findings, verdicts, figures and users' models."""
     input:
         **{name: targets.to_compute(paths) for name, paths in targets.read_by_report().items()},
-        study=lambda wildcards: targets.study_in_report(),
+        study_tables=lambda wildcards: targets.of_joined_studies("csv"),
+        study_figures=lambda wildcards: targets.of_joined_studies("png"),
     output:
         html=f"{RESULTS}/report.html",
     log:

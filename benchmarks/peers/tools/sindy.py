@@ -13,7 +13,7 @@ from scipy import sparse
 from benchmarks.peers.problems import Prior, Unsuited
 from benchmarks.peers.tools import Forecaster, Settings, crossed, lines, spectral
 from benchmarks.peers.tools.spectral import Term
-from sldo.study.equations.sindy import factors_of
+from sldo.study.comparing.sindy import factors_of
 
 _SAMPLES = 250_000  # larger data are thinned in time, as in PySINDy's 2-D and 3-D examples
 _SUBDOMAINS = 200

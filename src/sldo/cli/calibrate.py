@@ -1,6 +1,8 @@
 """`sldo calibrate`: fit the parameters of a typed law to readings."""
 
 import argparse
+import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +24,24 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add("--each-run", type=_names, action="extend", metavar="NAME", help="fit this parameter for each run apart")
     add(
         "--boundary",
-        type=_names,
+        type=_or_by_name(_names),
         metavar="B",
         help='periodic, fixed, moving, slope or a condition; two ends as in "slope:u_x = -h (u - a)"; '
         "commas between axes; by default read from the data",
     )
-    add("--period", type=_numbers, metavar="L", help="the length of a ring whose sensors are unevenly spaced")
+    add(
+        "--period",
+        type=_or_by_name(_numbers),
+        metavar="L",
+        help="the length of a ring whose sensors are unevenly spaced",
+    )
     add("--input", type=str, action="append", metavar="NAME", help="a known quantity in DATA that the law names")
-    add("--noise", type=_numbers, metavar="SIGMA", help="the noise's standard deviation; by default estimated")
+    add(
+        "--noise",
+        type=_or_by_name(_numbers),
+        metavar="SIGMA",
+        help="the noise's standard deviation; by default estimated",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -65,8 +77,22 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _one_or_all(values: list[Any] | None) -> Any:
-    return values[0] if values and len(values) == 1 else values
+def _one_or_all(values: Any) -> Any:
+    return values[0] if isinstance(values, list) and len(values) == 1 else values
+
+
+def _or_by_name(parse: Callable[[str], list[Any]]) -> Callable[[str], Any]:
+    """What Python takes as a dict by axis or by field, the command takes as JSON."""
+
+    def parsed(text: str) -> Any:
+        if not text.lstrip().startswith("{"):
+            return parse(text)
+        try:
+            return json.loads(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f'{text!r} is not JSON. Write it like {{"x": 0.5}}') from None
+
+    return parsed
 
 
 def _names(text: str) -> list[str]:

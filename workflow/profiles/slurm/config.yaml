@@ -10,6 +10,6 @@ rerun-incomplete: true
 nolock: true
 # Most jobs take under a second, so submit them in batches: up to 10 configurations' fit, spectrum and forecast in one.
 groups: [fit=configuration, spectrum=configuration, forecast=configuration, fit_roundings=rounding,
-         forecast_roundings=rounding, figure=drawing, equations_fit=finding]
+         forecast_roundings=rounding, figure=drawing, equations_fit=finding, sensors_fit=finding]
 group-components: [configuration=10, drawing=6, finding=9]
 cores: 1

@@ -22,12 +22,12 @@ from sldo.system.hashing import sha256
 
 
 def run(job: Job) -> None:
-    light, with_study = job.spec["light"], job.spec["with_study"]
+    light, studies = job.spec["light"], job.spec["studies"]
     environment, path = provenance.environment() | {"light": light}, Path(job.outputs["bundle"]).absolute()
-    with staged(job.spec["config"], light, with_study) as (targets, results):
+    with staged(job.spec["config"], light, studies) as (targets, results):
         plan = targets.plan
         members = _source(environment) | _data(plan) | _results(plan, results, light)
-        members |= {"config.yaml": Path("config.yaml"), "README.md": readme(plan, environment, with_study).encode()}
+        members |= {"config.yaml": Path("config.yaml"), "README.md": readme(plan, environment, studies).encode()}
         digests = {name: sha256(content) for name, content in members.items()}
         sizes = {name: size_of(content) for name, content in members.items()}
         crate = describe(title(plan), plan.config.bundle, sizes, digests, environment)

@@ -16,11 +16,11 @@ def title(plan: Plan) -> str:
     return plan.config.bundle.title or f"A run of the sldo workflow: {titles}"
 
 
-def readme(plan: Plan, environment: dict[str, Any], with_study: bool) -> str:
-    return "\n".join(_lines(plan, environment, with_study)) + "\n"
+def readme(plan: Plan, environment: dict[str, Any], studies: list[str]) -> str:
+    return "\n".join(_lines(plan, environment, studies)) + "\n"
 
 
-def _lines(plan: Plan, environment: dict[str, Any], with_study: bool) -> Iterator[str]:
+def _lines(plan: Plan, environment: dict[str, Any], studies: list[str]) -> Iterator[str]:
     about = plan.config.bundle
     yield f"# {_text(title(plan))}\n"
     yield "This is an archive of one run of the sldo workflow, with the source and the config that made it."
@@ -40,8 +40,8 @@ def _lines(plan: Plan, environment: dict[str, Any], with_study: bool) -> Iterato
     for key in ("case", "method", "configuration"):
         if chosen := getattr(plan.config, key):
             yield f"- It is a selection from `config.yaml`, by {key}: {_text(', '.join(chosen))}."
-    if with_study:
-        yield "- It has the study of equations, in `results/studies`."
+    for study in studies:
+        yield f"- It has the study of {study}, in `results/studies`."
     if environment["light"]:
         yield "- It is light: the snapshots, the sweep's operators and the figures are left out, to be made again."
     yield from (f"- {_text(line)}" for line in findings(plan))

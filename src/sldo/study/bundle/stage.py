@@ -27,13 +27,13 @@ from sldo.system.atomic import write_text
 
 
 @contextmanager
-def staged(config: dict[str, Any], light: bool, with_study: bool) -> Iterator[tuple[Targets, list[str]]]:
+def staged(config: dict[str, Any], light: bool, studies: list[str]) -> Iterator[tuple[Targets, list[str]]]:
     """Within the block, that folder is the working one. Gives its targets, and the results to archive."""
     results = Path(os.path.abspath(config["results"]))
     with tempfile.TemporaryDirectory(prefix=STAGING, dir=results) as folder:
         _write_config(config, Path(folder))
         with chdir(folder):
-            targets = Targets(Plan.load(project_folder(), {}), lambda: ["study_equations"] if with_study else [])
+            targets = Targets(Plan.load(project_folder(), {}), lambda: [f"study_{name}" for name in studies])
             # Results of earlier releases have no fits to the roundings, and need none.
             optional = [] if light else targets.rounded_fits()
             _link_what_is_current([*optional, *targets.archived(light=False)], results, Ledger(Orders(targets)))

@@ -15,18 +15,26 @@ import xarray as xr
 from sldo.fitting.regression.equations import r_factor
 from sldo.study.simulation.written_terms import Rates, Term
 
-_SPACE = {"spectral": ps.SpectralDerivative, "differences": partial(ps.FiniteDifference, order=4, periodic=True)}
-# The derivatives in space, and in time.
-_STRONG = {
-    "spectral, eighth order in time": (_SPACE["spectral"], ps.FiniteDifference(order=8, axis=1)),
-    "differences, second order in time": (_SPACE["differences"], ps.FiniteDifference(order=2, axis=1)),
+# The ways to differentiate, in space and in time.
+_SECOND_ORDER = ps.FiniteDifference(order=2, axis=1)
+_SMOOTHED = ps.SmoothedFiniteDifference(axis=1)
+_ON_A_RING = {
+    "spectral, eighth order in time": (ps.SpectralDerivative, ps.FiniteDifference(order=8, axis=1)),
+    "differences, second order in time": (partial(ps.FiniteDifference, order=4, periodic=True), _SECOND_ORDER),
     "smoothed differences": (
         partial(ps.SmoothedFiniteDifference, periodic=True, smoother_kws={"mode": "wrap"}),
-        ps.SmoothedFiniteDifference(axis=1),
+        _SMOOTHED,
     ),
 }
-_HALF_WIDTHS, _SUBDOMAINS = (1 / 20, 1 / 10, 1 / 5), 200  # of the weak form: shares of each axis; and how many
-_MOST_FACTORS, _HIGHEST_ORDERS = (2, 3), (2, 4)
+_ON_A_ROD = {
+    "differences, second order in time": (partial(ps.FiniteDifference, order=4), _SECOND_ORDER),
+    "differences, smoothed in time": (ps.FiniteDifference, _SMOOTHED),
+    "smoothed differences": (ps.SmoothedFiniteDifference, _SMOOTHED),
+}
+_HALF_WIDTHS = (1 / 20, 1 / 10, 1 / 5)  # of the weak form's subdomains, as shares of each axis
+_SUBDOMAINS = 200
+_MOST_FACTORS = (2, 3)
+_HIGHEST_ORDERS = (2, 4)
 _THRESHOLDS = np.geomspace(1e-4, 0.5, 12)  # of the norm of the rate of change
 _ENDS = 4  # snapshots at each end of a run, where one-sided differences in time are far less accurate
 
@@ -37,13 +45,20 @@ class Fit(NamedTuple):
     seconds: float  # for these settings alone
 
 
-def fits(data: xr.Dataset, weak: bool) -> Iterator[Fit]:
+def fits(data: xr.Dataset, weak: bool, periodic: bool) -> Iterator[Fit]:
+    """With each of the settings that the data have enough points for."""
     fields = list(map(str, data))
-    settings: Any = _HALF_WIDTHS if weak else _STRONG
+    strong = _ON_A_RING if periodic else _ON_A_ROD
+    settings: Any = _HALF_WIDTHS if weak else strong
     for setting in settings:
         started = time.perf_counter()
-        with warnings.catch_warnings(action="ignore"):
-            names, columns, rate = _weak(data, setting) if weak else _strong(data, *_STRONG[setting])
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                names, columns, rate = _weak(data, setting, periodic) if weak else _strong(data, *strong[setting])
+        except (ValueError, IndexError):
+            continue
+        if not (np.isfinite(columns).all() and columns.any(axis=0).all()):  # as if a subdomain holds no point
+            continue
         terms = [Term(tuple(sorted((fields[k], order) for k, (order,) in factors_of(name, 1)))) for name in names]
         # A triangle has the same least squares as the many rows.
         triangle = r_factor(np.hstack([columns, rate]))
@@ -81,14 +96,14 @@ def _strong(data: xr.Dataset, in_space: Any, in_time: Any) -> tuple[list[str], n
     return library.get_feature_names(), columns.reshape(-1, columns.shape[-1]), rate[inner].reshape(-1, len(data))
 
 
-def _weak(data: xr.Dataset, half_width: Any) -> tuple[list[str], np.ndarray, np.ndarray]:
+def _weak(data: xr.Dataset, half_width: Any, periodic: bool) -> tuple[list[str], np.ndarray, np.ndarray]:
     np.random.seed(0)  # the subdomains are drawn from the global generator
     values, axes = _values(data), (data.x.values, data.time.values)
     library = ps.WeakPDELibrary(
         spatiotemporal_grid=np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1),
         K=_SUBDOMAINS,
         H_xt=half_width * np.array([np.ptp(axis) for axis in axes]),
-        differentiation_method=_SPACE["spectral"],
+        differentiation_method=ps.SpectralDerivative if periodic else ps.FiniteDifference,
         **_features(),
     )
     columns = np.asarray(library.fit_transform(values))

@@ -1,21 +1,20 @@
 """Gather the scores into one table, with a row for each fit."""
 
-import numpy as np
 import pandas as pd
 
-from sldo.data.layout import Variable
 from sldo.files import storage
 from sldo.study.jobs import Job
-from sldo.study.results.tables import write_csv
+from sldo.study.results.scores import KIND, TEXTS
+from sldo.study.results.tables import write_csv, write_netcdf
 
 
 def run(job: Job) -> None:
     rows = []
     for labels, path in zip(job.spec["fits"], job.inputs["scores"], strict=True):
-        scores, attrs = storage.read(path, "equation score")
-        measured = {name: own.values.item() for name, own in scores.items()}
-        rows.append(labels | measured | {name: attrs[name] for name in ("found", "settings")})
+        scores, attrs = storage.read(path, KIND)
+        measured = {name: score.values.item() for name, score in scores.items()}
+        texts = {name: attrs.get(name, "") for name in TEXTS}  # earlier releases stored no verdict
+        rows.append(labels | measured | texts)
     table = pd.DataFrame(rows)
     write_csv(table, job.outputs["csv"])
-    variables = {str(name): Variable(("row",), np.array(column.tolist())) for name, column in table.items()}
-    storage.write(job.outputs["nc"], "summary", {"row": Variable(("row",), np.arange(len(table)))} | variables, {})
+    write_netcdf(table, job.outputs["nc"])

@@ -1,4 +1,4 @@
 """The study of equations: which method finds the true one through noise, and which knows when there is none.
 
-`data`, `fit`, `summary`, `figure` and `page` are its jobs.
+`data`, `fit` and `figure` are its own jobs.
 """

@@ -1,6 +1,5 @@
 """Fit one noisy run by one method, and score what it finds against the truth."""
 
-import importlib.util
 import math
 import time
 from typing import NamedTuple
@@ -9,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from sldo.api import discover
-from sldo.data.layout import Variable
-from sldo.errors import SldoError, withholding_warnings
+from sldo.errors import withholding_warnings
 from sldo.files import storage
+from sldo.study.comparing.sindy_if_installed import sindy_fits
 from sldo.study.equations.data import RUNS
 from sldo.study.jobs import Job
+from sldo.study.results.scores import write_scores
 from sldo.study.simulation.on_a_ring import solution
 from sldo.study.simulation.written_terms import Rates, Term, rates_of, term_of, text_of, visible_part
 
@@ -28,6 +28,7 @@ class Found(NamedTuple):
     seconds: float
     text: str
     settings: str
+    verdict: str = ""
 
 
 def run(job: Job) -> None:
@@ -58,9 +59,7 @@ def run(job: Job) -> None:
         "diverged": not error < DIVERGED,
         "seconds": found.seconds,
     }
-    print(found.text, found.settings, scores, sep="\n")
-    variables = {name: Variable((), np.array(value)) for name, value in scores.items()}
-    storage.write(job.outputs["score"], "equation score", variables, {"found": found.text, "settings": found.settings})
+    write_scores(job.outputs["score"], scores, found.verdict, found.text, found.settings)
 
 
 def _by_discover(noisy: xr.Dataset, unseen: xr.Dataset) -> Found:
@@ -83,17 +82,14 @@ def _by_discover(noisy: xr.Dataset, unseen: xr.Dataset) -> Found:
             field: {term_of(text) or Term(((text, 0),)): float(value) for text, value in own.items()}
             for field, own in equation.items()
         }
-    return Found(rates, model.explains, forecast, seconds, "; ".join(equation.lines[: len(noisy)]), model.description())
+    text = "; ".join(equation.lines[: len(noisy)])
+    return Found(rates, model.explains, forecast, seconds, text, model.description(), model.verdict)
 
 
 def _by_sindy(noisy: xr.Dataset, unseen: xr.DataArray, truth: Rates, weak: bool, length: float, level: float) -> Found:
     """With hindsight: the settings whose equation is nearest the true one. It has no test, and so always claims it."""
-    if not importlib.util.find_spec("pysindy"):
-        raise SldoError("PySINDy is not installed. Run `pip install pysindy`, or keep only discover in `methods`.")
-    from sldo.study.equations import sindy
-
     best = min(
-        sindy.fits(noisy, weak),
+        sindy_fits(noisy, weak, periodic=True),
         key=lambda fit: (not _has_the_terms(fit.rates, truth), _coefficient_error(fit.rates, truth)),
     )
     forecast, _ = solution(best.rates, unseen.values[0], length, unseen.time.values, max(1e-8, 1e-4 * level))

@@ -12,11 +12,11 @@ from sldo.study.claims.verdicts import NOT_RUN, VERDICTS
 from sldo.study.jobs import Job
 from sldo.study.project import project_folder
 from sldo.study.report import conclusions, tables
-from sldo.study.report.equations import section
 from sldo.study.report.findings import about_pairing, main_claims
 from sldo.study.report.making import makings
 from sldo.study.report.page import embedded, write_page
 from sldo.study.report.setups import Setup, describe
+from sldo.study.report.studies import section
 from sldo.study.results import published
 from sldo.study.results.tables import read_csv
 
@@ -25,7 +25,8 @@ def run(job: Job) -> None:
     inputs, results = job.inputs, job.spec["results"]
     setups = {name: describe(name, case, project_folder()) for name, case in job.spec["cases"].items()}
     figures = [_figure(about, path, setups) for about, path in zip(job.spec["figures"], inputs["figures"], strict=True)]
-    context: dict[str, Any] = {"figures": figures, "study": section(*inputs["study"]) if inputs["study"] else None}
+    studies = [section(*paths) for paths in zip(inputs["study_tables"], inputs["study_figures"], strict=True)]
+    context: dict[str, Any] = {"figures": figures, "studies": studies}
     summary = (
         read_csv(inputs["summary"][0])
         if inputs["summary"]

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sldo.data.layout import Variable
 from sldo.files import storage
 from sldo.fitting.methods import method_origin
 from sldo.study.jobs import Job
 from sldo.study.results.roundings import low_median_high, read_roundings
-from sldo.study.results.tables import write_csv
+from sldo.study.results.tables import write_csv, write_netcdf
 
 MEASURES = [
     "total_error",
@@ -56,9 +55,7 @@ def run(job: Job) -> None:
     write_csv(table, job.outputs["csv"])
     if "nc" not in job.outputs:
         return
-    columns = table.astype({"s2": float})
-    variables = {str(name): Variable(("row",), column.to_numpy()) for name, column in columns.items()}
-    storage.write(job.outputs["nc"], "summary", {"row": Variable(("row",), np.arange(len(table)))} | variables, {})
+    write_netcdf(table.astype({"s2": float}), job.outputs["nc"])
     for (_, case), path in zip(table.groupby("case", sort=False), job.outputs["matrices"], strict=True):
         across = case.assign(s2=[f"s2={s2}" if pd.notna(s2) else "total_error" for s2 in case.s2])
         keys = ["method", "method_origin", "beta1", "beta2", "s1"]

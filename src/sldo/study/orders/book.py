@@ -70,12 +70,12 @@ class Orders:
                 return self._table(file.stem)
             case ("figures",):
                 return self._products.figure(file.stem)
-            case ("studies",) if file.stem == "equations":
-                return studies.equation_product(plan, file.suffix[1:])
+            case ("studies",) if file.stem in plan.comparisons:
+                return studies.compared_product(plan, plan.comparisons[file.stem], file.suffix[1:])
             case ("studies",):
                 return studies.short_study(plan, file.stem, file.suffix[1:])
-            case ("studies", "equations", equation, seed):
-                return studies.equation_result(plan, equation, seed, file.stem)
+            case ("studies", study, case, seed):
+                return studies.compared_result(plan.comparisons[study], case, seed, file.stem)
             case (case,):
                 return sweep.data(plan.cases[case])
             case (case, "models", name):

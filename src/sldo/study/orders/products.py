@@ -59,13 +59,13 @@ class Products:
         }
         reads = [path for paths in self.targets.read_by_report().values() for path in paths]
         by_name = ["sldo.study.report.models"] if plan.models else []
-        return Order(job("report"), spec, reads + self.targets.study_in_report(), by_name)
+        return Order(job("report"), spec, reads + self.targets.of_joined_studies("csv", "png"), by_name)
 
     def bundle(self, light: bool) -> Order:
         spec = {
             "config": self._config_of_the_selection(),
             "light": light,
-            "with_study": self.targets.has_the_study(),
+            "studies": [study.name for study in self.targets.joined_studies()],
             "sources": {name: fingerprint.file(path) for name, path in provenance.sources().items()},
             "environment": provenance.environment(),
             "packages": provenance.packages(),

@@ -5,9 +5,10 @@ from importlib.metadata import version
 
 from sldo.study.orders.order import USED_BY_NAME, Order, job
 from sldo.study.orders.products import templates
+from sldo.study.planning.comparisons import Comparison
 from sldo.study.planning.plan import Plan
 
-_EQUATIONS = "sldo.study.equations"
+_STUDY = "sldo.study"
 
 
 def short_study(plan: Plan, name: str, suffix: str) -> Order:
@@ -19,22 +20,20 @@ def short_study(plan: Plan, name: str, suffix: str) -> Order:
     return Order(job("experiment"), spec, reads, (module, *USED_BY_NAME))
 
 
-def equation_result(plan: Plan, equation: str, seed: str, stem: str) -> Order:
+def compared_result(study: Comparison, case: str, seed: str, stem: str) -> Order:
     """For `data`, or for a score such as `noise0.01_discover`, in the folder `seed`."""
-    case = plan.equation_study.case(equation)
+    spec = {"case": study.case(case)}
     if stem == "data":
-        return Order(f"{_EQUATIONS}.data", {"case": case, "seed": int(seed.removeprefix("seed"))})
-    noise, finder = stem.removeprefix("noise").split("_", 1)
-    spec = {"case": case, "noise": float(noise), "method": finder}
-    if finder != "discover" and importlib.util.find_spec("pysindy"):
-        spec["pysindy"] = version("pysindy")
-    return Order(f"{_EQUATIONS}.fit", spec, [f"{plan.equation_study.stem}/{equation}/{seed}/data.nc"], USED_BY_NAME)
+        return Order(f"{_STUDY}.{study.name}.data", spec | {"seed": int(seed.removeprefix("seed"))})
+    settings = study.settings_of(stem)
+    if "sindy" in settings["method"] and importlib.util.find_spec("pysindy"):
+        settings["pysindy"] = version("pysindy")
+    return Order(f"{_STUDY}.{study.name}.fit", spec | settings, [f"{study.stem}/{case}/{seed}/data.nc"], USED_BY_NAME)
 
 
-def equation_product(plan: Plan, suffix: str) -> Order:
-    study = plan.equation_study
+def compared_product(plan: Plan, study: Comparison, suffix: str) -> Order:
     if suffix in ("csv", "nc"):
-        return Order(f"{_EQUATIONS}.summary", {"fits": study.fits}, study.scores())
+        return Order(f"{_STUDY}.comparing.summary", {"fits": study.fits}, study.scores())
     if suffix == "html":
-        return Order(f"{_EQUATIONS}.page", {"fingerprints": templates(plan)}, study.products("csv", "png"))
-    return Order(f"{_EQUATIONS}.figure", {}, study.products("csv"))
+        return Order(f"{_STUDY}.comparing.page", {"fingerprints": templates(plan)}, study.products("csv", "png"))
+    return Order(f"{_STUDY}.{study.name}.figure", {}, study.products("csv"))

@@ -36,7 +36,7 @@ def whole_fit(case: CasePlan, name: str) -> Order:
     return Order(
         "sldo.cli.fit",
         {"arguments": arguments, "fingerprint": contents},
-        imported_by_name=("sldo.cli.discover", *USED_BY_NAME),
+        imported_by_name=("sldo.cli.discover", "sldo.cli.calibrate", "sldo.pde.calibrated.stored", *USED_BY_NAME),
         settings={"data": contents, "arguments": options},
     )
 

@@ -20,6 +20,8 @@ OPTION_KEYS = {name: key for name in OPTIONS if (key := _RENAMED.get(name, name)
 def _as_its_flag_reads(option: Option, value: Any) -> Any:
     if value is None or (option.name, value) == ("shared", "auto"):
         return value
+    if option.name in ("boundary", "noise") and value and isinstance(value, dict):  # for `sldo calibrate` to check
+        return value
     if option.parse is None:
         if str(value).lower() not in ("true", "false"):
             raise ValueError(f"{value!r} will not do. Give true or false")

@@ -11,8 +11,8 @@ from sldo.errors import SldoError, require_choice
 from sldo.fitting.methods import METHODS
 from sldo.study.planning import panels
 from sldo.study.planning.cases import CasePlan
+from sldo.study.planning.comparisons import JOBS, comparisons_in
 from sldo.study.planning.config import load_config
-from sldo.study.planning.equation_study import EquationStudyPlan
 from sldo.study.planning.schema import CASE_METHODS, Config
 from sldo.study.results.configuration import Configuration
 
@@ -20,9 +20,8 @@ from sldo.study.results.configuration import Configuration
 _RESERVED = {"figures", "tables", "logs", "record", "studies", "all", "data", "fits", "spectra", "forecasts"}
 _RESERVED |= {"summary", "causes", "claims", "report", "bundle", "table1", "make_data", "fit", "fit_block"}
 _RESERVED |= {"merge_blocks", "spectrum", "forecast", "figure", "study", "compare", "update_record", "study_figure"}
-_RESERVED |= {"fit_roundings", "forecast_roundings", "fit_model", "study_equations"}
+_RESERVED |= {"fit_roundings", "forecast_roundings", "fit_model"}
 _RESERVED |= {"bundle_light", "bundle_zip", "bundle_light_zip"}
-_RESERVED |= {f"equations_{job}" for job in ("data", "fit", "summary", "figure", "page")}
 
 
 class Wildcards(Protocol):
@@ -52,6 +51,7 @@ class Plan:
         """`project` is the folder of the Snakefile."""
         self.config, self.project, self.results = config, project, Path(config.results).as_posix()
         self.cases = {name: CasePlan(name, spec) for name, spec in config.cases.items()}
+        self.comparisons = comparisons_in(config.studies, self.results)
         self._check_names()
         for name in config.case or self.cases:
             self.cases[name].check()
@@ -62,8 +62,7 @@ class Plan:
         self.cause_cases = self._selected_cause_cases()
         self.declared_figures = panels.all_figures(config)
         self._lay_out()
-        self.studies = config.studies.model_dump(exclude_none=True, exclude={"equations"})
-        self.equation_study = EquationStudyPlan(config.studies.equations, self.results)
+        self.studies = config.studies.model_dump(exclude_none=True, exclude=set(self.comparisons))
 
     @classmethod
     def load(cls, project: str | Path, changes: Mapping[str, Any]) -> "Plan":
@@ -101,7 +100,10 @@ class Plan:
 
     def _check_names(self) -> None:
         config = self.config
-        if taken := (_RESERVED | set(config.figures)) & set(self.cases) | _RESERVED & set(config.figures):
+        reserved = set(_RESERVED)
+        for study in self.comparisons:
+            reserved |= {f"study_{study}", *(f"{study}_{job}" for job in JOBS)}
+        if taken := (reserved | set(config.figures)) & set(self.cases) | reserved & set(config.figures):
             raise SldoError(f"In the config, {taken.pop()!r} is already the name of a target or folder. Rename it.")
         for name in config.case:
             require_choice("case", name, self.cases)
@@ -113,7 +115,7 @@ class Plan:
             require_choice("case", name, [*self.cases, *config.dropped_cases])
 
     def _selected_models(self) -> list[tuple[str, str]]:
-        """The case and the name of each model that one run of `sldo discover` or `sldo fit` makes."""
+        """The case and the name of each model that one run of `sldo calibrate`, `discover` or `fit` makes."""
         config = self.config
         every = [(case, name) for case in config.case or self.cases for name in self.cases[case].models]
         chosen = [(case, name) for case, name in every if name.split("_")[0] in (config.method or CASE_METHODS)]

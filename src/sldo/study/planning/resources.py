@@ -18,6 +18,7 @@ _SECONDS_A_POINT = {"spectrum": 4e-5, "forecast": 3.5e-5}
 _SECONDS_A_JOB = {"figure": 1.4, "study": 30.0, "bundle": 15.0, "bundle_light": 8.0, "summary": 2.0, "claims": 2.0}
 _SECONDS_A_JOB |= {"bundle_zip": 15.0, "bundle_light_zip": 8.0}
 _SECONDS_A_JOB |= {"fit_model": 15.0, "equations_data": 3.0, "equations_fit": 4.0}
+_SECONDS_A_JOB |= {"sensors_data": 1.0, "sensors_fit": 3.0}
 _COPIES_OF_A_FILE = 6  # in single precision, as floats, and twice that for the search
 _SECONDS_ANY_JOB = 0.07  # files, and Snakemake's own work
 _SPARE_MINUTES, _SAFETY = 10, 10

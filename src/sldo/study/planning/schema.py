@@ -7,6 +7,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import MOST_SUBSTEPS
+from sldo.pde.formula.statement import equations_in
+from sldo.search.described_options import READING
 from sldo.study.planning.option_keys import OF_ANY_SWEEP, OF_THE_FILE, OPTION_KEYS, OptionKeys, beyond_a_sweep
 from sldo.study.planning.studies import Studies, WrittenRates
 from sldo.study.planning.values import (
@@ -26,7 +28,10 @@ from sldo.study.planning.values import (
 from sldo.study.simulation.written_terms import rates_of
 
 DISCOVER = "discover"
-CASE_METHODS = (*METHODS, "equation", "auto", DISCOVER)
+CALIBRATE = "calibrate"
+CASE_METHODS = (*METHODS, "equation", "auto", DISCOVER, CALIBRATE)
+OF_A_LAW = ("law", "fixed", "start", "limits", "each_run", "period")  # the keys that only `sldo calibrate` has
+SHARED_WITH_A_LAW = (*(option.name for option in READING), "boundary", "inputs", "noise")
 _READING_ONLY = {*OF_THE_FILE, "file", "title", "dt", "train_steps"}
 _ONLY_FOR_SWEEPS = ("terms", "extra_sweeps", "blocks", "normalise", "constraint", "first_guess", "roundings")
 _TAKEN_BY = {"equation_terms": {DISCOVER, "equation"}, "time_order": {DISCOVER, "equation"}, "budget": {DISCOVER}}
@@ -89,6 +94,13 @@ class Case(OptionKeys, Sweep):
     # Data from a file.
     file: str | None = None
     blocks: Count = 1
+    # A law to calibrate.
+    law: Many[str] | None = None
+    fixed: dict[str, Number] | None = None
+    start: dict[str, Number] | None = None
+    limits: dict[str, tuple[Number | None, Number | None]] | None = None
+    each_run: Many[str] | None = None
+    period: Many[Positive] | dict[str, Positive] | None = None
     # The paper's methods.
     normalise: bool = False
     constraint: Literal["stated", "separate", "summed"] = "stated"
@@ -109,6 +121,8 @@ class Case(OptionKeys, Sweep):
             given["methods"] = given.pop("method")
         if isinstance(terms, str) or (isinstance(terms, list) and terms and all(isinstance(own, str) for own in terms)):
             given["equation_terms"] = given.pop("terms")
+        if given.get("law") is not None:
+            given.setdefault("methods", [CALIBRATE])
         if beyond_a_sweep({name: given.get(key) for name, key in OPTION_KEYS.items()}):
             given = {"methods": ["bounded"] if "s1" in given else [DISCOVER], "s1": []} | given
         if set(_TAKEN_BY) & set(given):
@@ -140,6 +154,7 @@ class Case(OptionKeys, Sweep):
             raise ValueError(f"a case {'with' if self.file else 'without'} a `file` takes no `{extra[0]}`. Remove it")
         if not self.file and (missing := [key for key in made if not getattr(self, key)]):
             raise ValueError(f"the case lacks {', '.join(missing)}. Add that, or name a data `file`")
+        self._check_law()
         self._check_methods_and_options()
         self._check_rates()
         for term in self.terms:
@@ -153,6 +168,23 @@ class Case(OptionKeys, Sweep):
             if bool(sweep.s2) != (len(self.terms) == 2):
                 raise ValueError("s2 sizes the second term. Give two `terms` and `s2`, or neither")
         return self
+
+    def _check_law(self) -> None:
+        by_name = [key for key in ("boundary", "noise") if isinstance(getattr(self, key), dict)]
+        if by_name and set(self.methods) != {CALIBRATE}:
+            raise ValueError(f"only {CALIBRATE} takes `{by_name[0]}` by name. Give it as a list, or make two cases")
+        if CALIBRATE not in self.methods:
+            if given := [key for key in OF_A_LAW if getattr(self, key) is not None]:
+                raise ValueError(f"none of the `methods` takes `{given[0]}`. Add {CALIBRATE}, with a `law`")
+            return
+        if self.law is None:
+            raise ValueError(f"the method {CALIBRATE} needs a `law`. Give one, as in T_t = k T_zz")
+        equations_in(self.law)
+        unused = [name for name in self.options if name not in SHARED_WITH_A_LAW]
+        if self.train_steps:
+            unused.append("train_steps")
+        if unused and set(self.methods) == {CALIBRATE}:
+            raise ValueError(f"{CALIBRATE} takes no `{unused[0]}`. Remove it, or add a method that does")
 
     def _check_rates(self) -> None:
         if self.rates is None:

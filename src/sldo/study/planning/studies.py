@@ -1,11 +1,12 @@
 """The part of config.yaml that sets the studies."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from sldo.study.planning.values import Count, Many, Named, Number, Positive, Size, Strict, Whole, without_nulls
-from sldo.study.results.finders import FINDERS
+from sldo.study.results.compared_methods import FOR_EQUATIONS, FOR_SENSORS
+from sldo.study.simulation.typed_law import TypedLaw
 from sldo.study.simulation.written_terms import rates_of
 
 
@@ -81,17 +82,58 @@ class StudiedEquation(Strict):
         return self
 
 
-def _method(name: str) -> str:
-    if name not in FINDERS:
-        raise ValueError(f"there is no method {name!r}. Choose from {', '.join(FINDERS)}")
-    return name
+class StudiedLaw(Strict):
+    title: str = ""
+    law: str
+    parameters: Annotated[dict[str, Number], Field(min_length=1)]
+    boundary: Literal["periodic", "fixed", "insulated"] = "periodic"
+    length: Positive
+    duration: Positive
+    snapshots: Annotated[Count, Field(ge=12, le=1000)] = 25
+    waves: Annotated[Count, Field(le=8)] = 3
+    mean: Number = 0.0
+    height: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _solvable(self) -> Self:
+        law = TypedLaw(self.law)
+        if set(law.parameters) != set(self.parameters):
+            raise ValueError(f"the law's parameters are {', '.join(law.parameters) or 'none'}. Give a value for each")
+        if not all(self.parameters.values()):
+            raise ValueError("a parameter of 0 has no relative error. Leave its term out")
+        if self.boundary != "periodic" and law.order != 2:
+            raise ValueError("between walls the highest derivative must be u_xx. Change the law, or the `boundary`")
+        return self
 
 
-class EquationStudy(Strict):
+class _ComparisonOfMethods(Strict):
+    known_methods: ClassVar[dict[str, str]]
+
     noise: Annotated[Many[Annotated[Number, Field(ge=0)]], Field(min_length=1)]
     seeds: Annotated[Many[Whole], Field(min_length=1)]
-    methods: Annotated[Many[Annotated[str, AfterValidator(_method)]], Field(min_length=1)]
+    methods: Annotated[Many[str], Field(min_length=1)]
+
+    @field_validator("methods")
+    @classmethod
+    def _known(cls, methods: list[str]) -> list[str]:
+        for name in methods:
+            if name not in cls.known_methods:
+                raise ValueError(f"there is no method {name!r}. Choose from {', '.join(cls.known_methods)}")
+        return methods
+
+
+class EquationStudy(_ComparisonOfMethods):
+    known_methods = FOR_EQUATIONS
+
     cases: Annotated[Named[StudiedEquation], Field(min_length=1)]
+
+
+class SensorStudy(_ComparisonOfMethods):
+    known_methods = FOR_SENSORS
+
+    sensors: Annotated[Many[Annotated[Count, Field(ge=3, le=256)]], Field(min_length=1)]
+    offsets: Annotated[Number, Field(ge=0)] = 0.0
+    cases: Annotated[Named[StudiedLaw], Field(min_length=1)]
 
 
 class Studies(Strict):
@@ -101,3 +143,4 @@ class Studies(Strict):
     coarse: CoarseStudy | None = None
     reduced: ReducedStudy | None = None
     equations: EquationStudy | None = None
+    sensors: SensorStudy | None = None

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sldo.study.planning import panels
+from sldo.study.planning.comparisons import Comparison
 from sldo.study.planning.plan import Plan, Wildcards
 
 STAGES = ("operator", "spectrum", "forecast")
@@ -67,7 +68,7 @@ class Targets:
         return self.of_runs(runs, "operator") + self.roundings(runs)
 
     def read_by_report(self) -> dict[str, list[str]]:
-        """Apart from the study of equations."""
+        """Apart from the studies."""
         return {
             "summary": self.if_swept("summary.csv"),
             "claims": self.if_swept("claims.csv"),
@@ -131,30 +132,33 @@ class Targets:
     def _model_files(plan: Plan, case: str | None = None) -> list[str]:
         return [f"{folder}/{name}" for folder in plan.model_folders(case) for name in MODEL_FILES]
 
-    def study_in_report(self) -> list[str]:
-        return self.plan.equation_study.products("csv", "png") if self.has_the_study() else []
+    def joined_studies(self) -> list[Comparison]:
+        """The study of equations, or of sensors, joins the report and the bundles once it has been asked for."""
 
-    def has_the_study(self) -> bool:
-        """The study of equations joins the report and the bundles once it has been asked for."""
-        asked = any(target.endswith("study_equations") for target in self.asked_for())  # a module may add a prefix
-        return asked or Path(f"{self.plan.equation_study.stem}.csv").exists()
+        def is_asked_for(name: str) -> bool:
+            return any(target.endswith(f"study_{name}") for target in self.asked_for())  # a module may add a prefix
+
+        studies = self.plan.comparisons.values()
+        return [study for study in studies if is_asked_for(study.name) or Path(f"{study.stem}.csv").exists()]
+
+    def of_joined_studies(self, *suffixes: str) -> list[str]:
+        return [path for study in self.joined_studies() for path in study.products(*suffixes)]
 
     def archived(self, light: bool) -> list[str]:
         """The results that a bundle needs, each after those that it is made from.
 
         A light one has only what the figures and tables are made from, and the products other than the figures.
         """
-        selection, study = self.plan.selection, self.plan.equation_study
+        selection = self.plan.selection
         runs = list(map(selection.with_roundings, selection.runs))
         stages = [stage for stage in STAGES if not (light and stage == "operator")]
         paths = [] if light else self.data()
         paths += self.of_runs([*runs, *selection.causes], *stages) + self.roundings(runs)
-        if self.has_the_study():
-            paths += (
-                study.scores() + study.products("csv", "nc")
-                if light
-                else study.data() + study.scores() + study.products()
-            )
+        for study in self.joined_studies():
+            if light:
+                paths += study.scores() + study.products("csv", "nc")
+            else:
+                paths += study.data() + study.scores() + study.products()
         drawn_again = set(self.figures(self.plan.figures) if light else ())
         return paths + [path for path in self.products() if path not in drawn_again]
 
@@ -172,8 +176,8 @@ class Targets:
         for study in plan.studies:
             targets[f"study_{study}"] = self._in_results([f"studies/{study}.png"])
             targets.setdefault("studies", []).extend(targets[f"study_{study}"])
-        if products := plan.equation_study.products():
-            targets["study_equations"] = products
+        for name, comparison in plan.comparisons.items():
+            targets[f"study_{name}"] = comparison.products()
         for case in plan.selection.chosen_cases:
             own = [name for name in plan.figures if plan.declared_figures[name].case == case]
             targets[case] = self.of_sweep(*STAGES, case=case) + self.figures(own) + self.models(case)

@@ -1,11 +1,14 @@
-"""What the report shows of the models that `sldo discover` and `sldo fit` made of a user's case."""
+"""What the report shows of the models that `sldo calibrate`, `discover` and `fit` made of a user's case."""
 
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from sldo.files.model_file import read_model
+from sldo.pde.calibrated.model import CalibratedLaw
+from sldo.pde.calibrated.results import HELD
 from sldo.study.report.page import embedded
 
 
@@ -23,6 +26,8 @@ def _described(folder: Path) -> dict[str, Any]:
         "explains": model.explains,
         "answer": " ".join(model.answer()),
         "equation": "\n".join(dict.fromkeys([*equation, *model.equation_caveat.splitlines()])),
+        "is_calibrated": isinstance(model, CalibratedLaw),
+        "parameters": list(_parameters(model)) if isinstance(model, CalibratedLaw) else [],
         "certificate": str(model.certificate()),
         "error": model.held_out.model if model.held_out else math.inf,
         "held_out": model.held_out,
@@ -30,3 +35,12 @@ def _described(folder: Path) -> dict[str, Any]:
         "printed": re.sub(r"^.*: \d+( of \d+)? done\n", "", printed, flags=re.MULTILINE),
         "sheet": embedded(folder / "sheet.png"),
     }
+
+
+def _parameters(model: CalibratedLaw) -> Iterator[dict[str, str]]:
+    for estimate in model.estimates:
+        row = {"name": model.label(estimate), "value": f"{estimate.value:.4g}"}
+        if estimate.status == HELD:
+            yield row | {"error": "fixed", "interval": ""}
+        else:
+            yield row | {"error": f"{estimate.error:.2g}", "interval": f"{estimate.low:.4g} to {estimate.high:.4g}"}

@@ -1,16 +1,25 @@
-"""CSV tables. Each carries its format version as its last column, where it disturbs no reader."""
+"""Tables. A CSV file carries its format version as its last column, where it disturbs no reader."""
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from sldo.data.layout import Variable
 from sldo.errors import SldoError
+from sldo.files import storage
 from sldo.files.storage import FORMAT_VERSION
 from sldo.system.atomic import write_text
 
 
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
     write_text(path, table.assign(format_version=FORMAT_VERSION).to_csv(index=False, lineterminator="\n"))
+
+
+def write_netcdf(table: pd.DataFrame, path: str | Path) -> None:
+    """A variable for each column."""
+    columns = {str(name): Variable(("row",), column.to_numpy()) for name, column in table.items()}
+    storage.write(path, "summary", {"row": Variable(("row",), np.arange(len(table)))} | columns, {})
 
 
 def read_csv(path: str | Path) -> pd.DataFrame:

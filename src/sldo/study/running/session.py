@@ -133,8 +133,7 @@ class Session:
         if "report" in made:
             lines += findings(plan)
             paths.append(("Report", made["report"][0]))
-        if "equations_page" in made:
-            paths.append(("Study", made["equations_page"][0]))
+        paths += [("Study", made[f"{study}_page"][0]) for study in plan.comparisons if f"{study}_page" in made]
         paths += [("Bundle", outputs[0]) for rule, outputs in made.items() if rule.startswith("bundle") and outputs]
         lines += [f"{label}: {Path(path).absolute()}" for label, path in paths or [("Results", plan.results)]]
         print(*lines, sep="\n", file=sys.stderr)

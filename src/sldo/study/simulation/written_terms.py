@@ -51,11 +51,13 @@ def visible_part(rates: Rates, hidden: list[str]) -> Rates:
     }
 
 
-def text_of(rates: Rates) -> str:
-    def product(term: Term) -> str:
-        return " ".join(field + f"_{'x' * order}" * bool(order) for field, order in term.factors)
+def text_of_a_term(term: Term) -> str:
+    return " ".join(f"{field}_{'x' * order}" if order else field for field, order in term.factors) or "1"
 
+
+def text_of(rates: Rates) -> str:
     sides = {
-        field: " ".join(f"{value:+.6g} {product(term)}" for term, value in own.items()) for field, own in rates.items()
+        field: " ".join(f"{value:+.6g} {text_of_a_term(term)}" for term, value in terms.items())
+        for field, terms in rates.items()
     }
     return "; ".join(f"{field}_t = {side or 0}" for field, side in sides.items())
