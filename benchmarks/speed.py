@@ -12,7 +12,7 @@ from benchmarks.timing import report, seconds
 from sldo.data.layout import Layout
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.coefficients import fit_coefficients
-from sldo.fitting.paper.point_by_point import Problem
+from sldo.fitting.paper.point_by_point import PointProblem
 from sldo.fitting.regression.equations import Equations
 from sldo.fitting.regression.reduction import Reduction
 from sldo.operators.steps.euler_stage import euler_stage
@@ -35,7 +35,8 @@ def compare(size: int) -> None:
     bounded = seconds(lambda: fit_coefficients(data, ours), repeats=5)
     compiled_qr = seconds(lambda: Reduction(equations, ours, data.dt, 1.0).apply(lambda *_: ()))
     lapack_qr = seconds(
-        lambda: [Problem(system.columns, 1, 1, None).triangle()[0, 0] for system in equations.systems("")], repeats=1
+        lambda: [PointProblem(system.columns, 1, 1, None).triangle()[0, 0] for system in equations.systems("")],
+        repeats=1,
     )
     slsqp = seconds(lambda: fit_coefficients(data, theirs), repeats=1)
     name, ratio = f"{size} × {size}", slsqp / bounded

@@ -5,12 +5,12 @@ import pytest
 
 from sldo.data.grid import Grid
 from sldo.operators.stencils import Stencils
-from sldo.operators.terms import STENCIL_KINDS, RowKind, Term
+from sldo.operators.terms import STENCIL_KINDS, RowKind, StencilTerm
 
 
 @pytest.mark.parametrize("kind", STENCIL_KINDS, ids=lambda kind: kind.name)
 def test_columns_action_derivative_and_extremes_describe_one_term(kind):
-    stencils = Stencils.on(Grid(("x",), (7,), ("periodic",)), [Term(kind.name, (3,), kind=kind)])
+    stencils = Stencils.on(Grid(("x",), (7,), ("periodic",)), [StencilTerm(kind.name, (3,), kind=kind)])
     random = np.random.default_rng(0)
     rows, state, direction = random.normal(size=(7, 3)), random.uniform(-2, 2, 7), random.normal(size=7)
     matrix, around = stencils.sparse(rows), state[stencils.neighbours]

@@ -10,7 +10,7 @@ from sldo.pde.formula.tree import Vocabulary
 from sldo.pde.solver.lines import Span, line_of
 from sldo.pde.solver.stepping import Diverged, states_at
 from sldo.pde.solver.system import Scheme, Surroundings, System, Units
-from sldo.pde.solver.walls import Wall, Walls, rules_of
+from sldo.pde.solver.walls import WallPlace, Walls, rules_of
 
 CENTRE, SPREAD = 290.0, 4.0
 ROD = Span(1.0, 3.0)
@@ -20,7 +20,7 @@ def error_of(law, exact, spans, conditions=(), nodes=24, until=1.0, tolerance=1e
     """The largest, over the spread. A wall with no condition follows the exact solution. Any u_t begins at 0."""
     words = Vocabulary(("u",), ("x", "y")[: len(spans)])
     statement = statement_of([law], words)
-    typed = {Wall(0, 0, end): (condition_of(text, words, 0),) for end, text in enumerate(conditions) if text}
+    typed = {WallPlace(0, 0, end): (condition_of(text, words, 0),) for end, text in enumerate(conditions) if text}
     rules = rules_of(statement, Walls({}, typed), tuple(span.periodic for span in spans))
     lines = tuple(line_of(span, nodes) for span in spans)
     scheme = Scheme(statement, tuple(rules), lines, Units(np.array([CENTRE]), np.array([SPREAD]), 0.5))

@@ -13,7 +13,7 @@ from sldo.study.planning.plan import Plan
 from sldo.study.report.studies import section
 from sldo.study.results.tables import write_csv
 from sldo.study.sensors.least_squares import fitted
-from sldo.study.simulation.collocation import Line, Unsolvable, solution
+from sldo.study.simulation.collocation import CollocationLine, Unsolvable, solution
 from sldo.study.simulation.typed_law import TypedLaw
 
 T = np.linspace(0, 2, 21)
@@ -39,13 +39,13 @@ CLOSED_FORMS = {
 @pytest.mark.parametrize("boundary", CLOSED_FORMS)
 def test_the_solver_gives_the_closed_form_between_its_nodes(boundary):
     text, exact = CLOSED_FORMS[boundary]
-    law, line, places = TypedLaw(text), Line(boundary, 3.0, 65), np.array([0.13, 1.7, 2.95])
+    law, line, places = TypedLaw(text), CollocationLine(boundary, 3.0, 65), np.array([0.13, 1.7, 2.95])
     found = solution(law.rate({"k": 0.2}, line.nodes[line.inner]), law.order, line, exact(0, line.nodes), T, 1e-9)
     np.testing.assert_allclose(found @ line.matrix(places).T, exact(T[:, None], places), atol=2e-6)
 
 
 def test_a_solution_that_blows_up_is_unsolvable():
-    line = Line("periodic", 1.0, 5)
+    line = CollocationLine("periodic", 1.0, 5)
     with pytest.raises(Unsolvable):
         solution(TypedLaw("u_t = u^2").rate({}, line.nodes), 0, line, np.ones(5), T, 1e-6)
 
@@ -57,7 +57,7 @@ def test_a_law_is_multiplied_out():
 
 def test_least_squares_is_a_fair_rival():
     """Where its first snapshot is exact, as it assumes, its intervals are honest."""
-    line, held = Line("fixed", 3.0, 17), 0
+    line, held = CollocationLine("fixed", 3.0, 17), 0
     exact = xr.DataArray(rod(T[:, None], line.even_places(24)), {"time": T, "x": line.even_places(24)})
     for seed in range(12):
         readings = exact + 0.1 * np.random.default_rng(seed).normal(size=exact.shape) * (exact.time > 0).values[:, None]

@@ -11,7 +11,7 @@ from sldo.dynamics.certificate import Box
 from sldo.errors import SldoError, require_choice, require_count
 from sldo.fitting.methods import METHODS, OPTION_DEFAULTS, method_origin
 from sldo.operators.operator import Scheme
-from sldo.operators.terms import LINEAR, REACTION, PointwiseKind, Term
+from sldo.operators.terms import LINEAR, REACTION, PointwiseKind, StencilTerm
 
 # Where between two snapshots the state is taken that their difference is regressed on.
 PAIRINGS = {"forward": 0.0, "centred": 0.5, "backward": 1.0}
@@ -26,7 +26,7 @@ _SINCE_FORMAT_2 = ("growth", "scales", "centres", "coupled", "box", "forcing")
 class Settings:
     """`sldo.fit` documents most of these. The rest serve the paper's methods; see `fitting.paper`."""
 
-    terms: tuple[Term, ...]
+    terms: tuple[StencilTerm, ...]
     method: str = "bounded"
     pairing: str = "forward"
     substeps: int = 1
@@ -112,7 +112,7 @@ class Settings:
     def from_dict(cls, described: dict[str, Any]) -> "Settings":
         """Undo `to_dict` and a trip through JSON."""
         restored = described.copy()
-        restored.update(terms=tuple(map(Term.from_dict, described["terms"])), beta=tuple(described["beta"]))
+        restored.update(terms=tuple(map(StencilTerm.from_dict, described["terms"])), beta=tuple(described["beta"]))
         restored.update({name: tuple(described.get(name, ())) for name in ("scales", "centres")})
         restored.update(box=tuple(map(tuple, described.get("box", ()))))
         restored.update(forcing=Forcing.from_dict(described["forcing"]) if "forcing" in described else None)

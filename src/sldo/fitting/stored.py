@@ -10,7 +10,7 @@ from sldo.fitting.fitted import Fitted
 from sldo.fitting.settings import Settings
 from sldo.operators.projection import Projection
 from sldo.operators.stencils import Stencils
-from sldo.operators.terms import RowKind, Term
+from sldo.operators.terms import RowKind, StencilTerm
 from sldo.system.hashing import as_json
 
 _WIDER_EQUATION = "dv/dt + A v + v (N v) + M (v v) + C(v) + F g(t) = 0, for v = (u - centre) / scale"
@@ -71,7 +71,7 @@ def stored(model: Fitted) -> tuple[dict[str, Variable], dict[str, Any]]:
 
 
 def restored(values: dict[str, Any], attrs: dict[str, Any], common: dict[str, Any]) -> Fitted:
-    terms = tuple(map(Term.from_dict, json.loads(attrs["terms"])))
+    terms = tuple(map(StencilTerm.from_dict, json.loads(attrs["terms"])))
     slots = tuple(values[f"term{k}_slot"] for k in range(len(terms)))
     return Fitted(
         Settings.from_dict(json.loads(attrs["settings"])),

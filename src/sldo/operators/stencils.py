@@ -16,7 +16,7 @@ from sldo.operators.terms import (
     Kind,
     PointwiseKind,
     StencilKind,
-    Term,
+    StencilTerm,
 )
 
 if TYPE_CHECKING:
@@ -30,14 +30,14 @@ class Stencils:
     A pointwise term has column 0 once for each of its labels.
     """
 
-    terms: tuple[Term, ...]
+    terms: tuple[StencilTerm, ...]
     slots: tuple[np.ndarray, ...] = field(repr=False)
     offsets: np.ndarray = field(repr=False)
     neighbours: np.ndarray = field(repr=False)
     fields: int = 1
 
     @classmethod
-    def on(cls, grid: Grid, terms: Sequence[Term]) -> "Stencils":
+    def on(cls, grid: Grid, terms: Sequence[StencilTerm]) -> "Stencils":
         crosses = [[tuple(offset) for offset in grid.cross(term.sizes)] for term in terms]
         union = sorted(set().union(*crosses), key=lambda offset: (np.abs(offset).sum(), offset))
         slots = tuple(
@@ -85,7 +85,7 @@ class Stencils:
         terms, slots = [], []
         for kind in STENCIL_KINDS:
             if sizes := [term.sizes for term in self.terms if term.kind == kind]:
-                terms.append(Term(kind.name, tuple(int(n) for n in np.max(sizes, axis=0)), kind=kind))
+                terms.append(StencilTerm(kind.name, tuple(int(n) for n in np.max(sizes, axis=0)), kind=kind))
                 slots.append(self.union(kind))
         for term, own in zip(self.terms, self.slots, strict=True):
             if isinstance(term.kind, PointwiseKind):
@@ -98,7 +98,7 @@ class Stencils:
         merged = self.merged()
         for term, slots in zip(merged.terms, merged.slots, strict=True):
             if term.kind == QUADRATIC:
-                squares = Term(SQUARES.name, term.sizes, kind=SQUARES)
+                squares = StencilTerm(SQUARES.name, term.sizes, kind=SQUARES)
                 return replace(merged, terms=(*merged.terms, squares), slots=(*merged.slots, slots)).merged()
         return merged
 

@@ -170,7 +170,7 @@ def kind_of(quadratic: bool) -> RowKind:
 
 
 @dataclass(frozen=True)
-class Term:
+class StencilTerm:
     """A cross-shaped stencil, with a size along each axis, times a known factor."""
 
     name: str
@@ -192,18 +192,18 @@ class Term:
         return described | {"kind": self.kind.name, "labels": self.labels}
 
     @classmethod
-    def from_dict(cls, described: dict[str, Any]) -> "Term":
+    def from_dict(cls, described: dict[str, Any]) -> "StencilTerm":
         by_name = {kind.name: kind for kind in KINDS}
         kind = by_name[described["kind"]] if "kind" in described else kind_of(described["quadratic"])
         labels = tuple(label if isinstance(label, str) else tuple(label) for label in described.get("labels", ()))
         return cls(described["name"], tuple(described["sizes"]), described["factor"], kind, labels)
 
 
-def source_term(grid: Grid, forcing: Forcing) -> Term:
-    return Term(SOURCE.name, (1,) * len(grid.dims), kind=SOURCE, labels=forcing.labels)
+def source_term(grid: Grid, forcing: Forcing) -> StencilTerm:
+    return StencilTerm(SOURCE.name, (1,) * len(grid.dims), kind=SOURCE, labels=forcing.labels)
 
 
-def cubic_term(grid: Grid, degrees: tuple[int, ...] = (3,)) -> Term:
+def cubic_term(grid: Grid, degrees: tuple[int, ...] = (3,)) -> StencilTerm:
     if grid.fields > _MOST_CUBIC_FIELDS:
         raise SldoError(f"A cubic term takes at most {_MOST_CUBIC_FIELDS} real fields, not {grid.fields}. Fit fewer.")
-    return Term(REACTION.name, (1,) * len(grid.dims), kind=REACTION, labels=monomials(grid.fields, *degrees))
+    return StencilTerm(REACTION.name, (1,) * len(grid.dims), kind=REACTION, labels=monomials(grid.fields, *degrees))

@@ -20,7 +20,7 @@ from sldo.pde.box.axis import axes_of
 from sldo.pde.box.shapes import HIGHEST_AT_WALLS, Box
 from sldo.pde.givens import AnyGiven, Oscillation, Profile, Supplied, Typed
 from sldo.pde.imperfect.mending import Repairs
-from sldo.pde.imperfect.noise import Piece, Texture, correlations, has_offsets, texture_of
+from sldo.pde.imperfect.noise import Excerpt, Texture, correlations, has_offsets, texture_of
 from sldo.pde.ring import Ring
 from sldo.system.rounding import EPS
 from sldo.system.sampling import spread_over
@@ -256,7 +256,7 @@ class Record:
             lines = lines.reshape(len(lines), count, -1, self.box.points[-1])
             lines = lines[:, :, spread_over(lines.shape[2], max(1, int(most / count / lines.shape[3])))]
             times, places = np.array(self.times_of(stretch)[:count]), np.array(self.box.axes[-1].places)
-            pieces.append([Piece(own, times, places) for own in lines])
+            pieces.append([Excerpt(own, times, places) for own in lines])
         return [texture_of(own) for own in zip(*pieces, strict=True)]
 
     @cached_property

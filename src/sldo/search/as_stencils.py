@@ -11,7 +11,7 @@ import numpy as np
 from sldo.data.grid import ABSENT, Grid
 from sldo.operators.operator import Operator
 from sldo.operators.stencils import Stencils
-from sldo.operators.terms import LINEAR, QUADRATIC, Term
+from sldo.operators.terms import LINEAR, QUADRATIC, StencilTerm
 from sldo.pde.box.axis import Axis
 from sldo.pde.found import FoundEquation
 from sldo.pde.frames import at_every_point
@@ -39,7 +39,7 @@ def operator_of(model: FoundEquation) -> Operator:
     offsets = np.zeros((len(order), 1 + len(grid.space.dims)), int)
     offsets[:, np.array([True, *(n > 1 for n in grid.space.periods)])] = order
     offsets, slots = offsets[:, 1 - grid.coupled :], np.arange(len(order))
-    terms = tuple(Term(kind.name, tuple(np.ptp(offsets, axis=0) + 1), kind=kind) for kind in (LINEAR, QUADRATIC))
+    terms = tuple(StencilTerm(kind.name, tuple(np.ptp(offsets, axis=0) + 1), kind=kind) for kind in (LINEAR, QUADRATIC))
     stencils = Stencils(terms, (slots, slots), offsets, _neighbours(grid, offsets), grid.fields)
     return Operator(grid, stencils, rows * grid.learned()[:, None], model.dt)
 

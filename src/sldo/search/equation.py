@@ -15,7 +15,7 @@ from sldo.search.judging.holdout import last_fifths
 from sldo.search.judging.scoring import forecast_span, score
 from sldo.search.judging.skill import short_forecasts, skill
 from sldo.search.judging.trial_score import TrialScore, Yardstick
-from sldo.search.laws.finding import Finding, followed_by
+from sldo.search.laws.finding import FoundLaw, followed_by
 from sldo.search.options import FitOptions
 
 _MOST_FORECAST = 1.5e6  # snapshots × points, for the errors of a trial; a larger span is cut short
@@ -25,7 +25,7 @@ _MOST_SPANS, _STARTS = 2, 2  # an accurate forecast is costly, and an equation's
 
 class Attempt(NamedTuple):
     fit: Outcome
-    found: Finding
+    found: FoundLaw
     score: TrialScore | None = None  # of the law's early fit, once `with_errors` has made its forecasts
     leads: int = 0  # that the score is over
 

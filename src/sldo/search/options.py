@@ -15,7 +15,7 @@ from sldo.errors import SldoError, require_choice, require_count
 from sldo.fitting.methods import METHODS
 from sldo.fitting.regression.noise import with_window
 from sldo.fitting.settings import INTEGRAL, MOST_SUBSTEPS, Settings
-from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Term, cubic_term, source_term
+from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, StencilTerm, cubic_term, source_term
 
 Auto = Literal["auto"]
 Sizes = int | Sequence[int] | Mapping[str, int]
@@ -57,11 +57,11 @@ def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settin
         if "stencil" in given
         else grid.sizes_up_to(_DEFAULT_SIZE)
     )
-    terms, method = [Term(LINEAR.name, linear)], METHODS[given.get("method", Settings.method)]
+    terms, method = [StencilTerm(LINEAR.name, linear)], METHODS[given.get("method", Settings.method)]
     forcing = _forcing(snapshots, given.pop("source", False), given.pop("cycle", None))
     if QUADRATIC.name in given:
         terms.append(
-            Term(
+            StencilTerm(
                 QUADRATIC.name, _sizes(QUADRATIC.name, given.pop(QUADRATIC.name), grid, coupling=False), kind=QUADRATIC
             )
         )

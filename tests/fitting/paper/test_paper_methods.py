@@ -11,7 +11,7 @@ from sldo.fitting.paper.gershgorin import constraint_form
 from sldo.fitting.paper.kernels.slsqp_callbacks import backtrack
 from sldo.fitting.settings import Settings
 from sldo.operators.stencils import Stencils
-from sldo.operators.terms import Term, kind_of
+from sldo.operators.terms import StencilTerm, kind_of
 from sldo.study.simulation.waves import wave
 
 
@@ -30,7 +30,7 @@ def margin(row):
 
 @pytest.mark.parametrize("constraint", ["stated", "separate", "summed"])
 def test_constraints_and_their_gradients_are_the_formulas(constraint):
-    terms = (Term("n", (3,), 1.0, kind=kind_of(constraint != "separate")), Term("l", (5,), 0.1))
+    terms = (StencilTerm("n", (3,), 1.0, kind=kind_of(constraint != "separate")), StencilTerm("l", (5,), 0.1))
     stencils = Stencils.on(Grid(("x",), (9,), ("periodic",)), terms)
     form = constraint_form(stencils, Settings(terms, "sldo", constraint=constraint, equilibrium=0.3))
 
@@ -52,7 +52,7 @@ def test_constraints_and_their_gradients_are_the_formulas(constraint):
 @pytest.mark.parametrize("kind", ["growing", "noise", "smooth"])
 def test_the_direct_driver_gives_what_scipys_minimize_gives(constraint, kind, monkeypatch):
     u = wave(0, 60, points=30, modes=3) if kind == "smooth" else hostile(kind, 0)
-    terms = (Term("a", (11,), 0.5), Term("b", (7,), 0.2, kind=kind_of(kind == "noise")))
+    terms = (StencilTerm("a", (11,), 0.5), StencilTerm("b", (7,), 0.2, kind=kind_of(kind == "noise")))
     settings = Settings(terms, "sldo", "backward", constraint=constraint, equilibrium=0.3, first_guess=1.0)
     assert slsqp.direct_driver_works()
     models = [fit_coefficients(checked_snapshots(u, "periodic")[0], settings)]

@@ -14,7 +14,7 @@ from sldo.fitting.coefficients import fit_coefficients
 from sldo.operators.spectrum import spectrum
 from sldo.operators.steps.stepping import frames
 from sldo.search.judging.metrics import compare
-from sldo.study.claims.evidence import Evidence
+from sldo.study.claims.evidence import RunEvidence
 from sldo.study.claims.paper import CLAIMS
 from sldo.study.claims.verdicts import Claim, Finding
 from sldo.study.jobs.roundings import rounded
@@ -119,7 +119,7 @@ def test_burgers_meets_the_stated_constraint_only_when_it_is_imposed():
 
 def verdict(summary, name):
     claim = next(claim for claim in CLAIMS if claim.predicate.__name__ == name)
-    return claim.judge(Evidence(summary, ROOT, ROOT, None)).row["verdict"]
+    return claim.judge(RunEvidence(summary, ROOT, ROOT, None)).row["verdict"]
 
 
 def test_verdicts_follow_the_results():
@@ -131,7 +131,7 @@ def test_verdicts_follow_the_results():
     assert verdict(run.assign(abscissa=1e-3), "advection_sldo_stable") == "not reproduced"
     assert verdict(run[:5], "advection_sldo_stable") == "not run in this configuration"
     assert verdict(run.assign(case_id="other"), "advection_sldo_stable") == "not run in this configuration"
-    judged = Claim("", "", lambda _: Finding([True, False, False], {})).judge(Evidence(run, ROOT, ROOT, None))
+    judged = Claim("", "", lambda _: Finding([True, False, False], {})).judge(RunEvidence(run, ROOT, ROOT, None))
     assert judged.row["checks_passed"] == "1 of 3"
 
 
@@ -154,7 +154,7 @@ def test_a_verdict_needs_two_thirds_of_the_roundings_whatever_the_single_fit_say
     for name, row in zip(names, rates, strict=True):
         path = tmp_path / "advection/sldo" / name / "roundings.nc"
         storage.write(path, "roundings", {"abscissa": Variable(("rounding",), row)}, {"train_end": 1.0})
-    evidence = Evidence(run.assign(case_id=PLAN.cases["advection"].identity), tmp_path, ROOT, None)
+    evidence = RunEvidence(run.assign(case_id=PLAN.cases["advection"].identity), tmp_path, ROOT, None)
     row = next(claim for claim in CLAIMS if claim.predicate.__name__ == "advection_sldo_stable").judge(evidence).row
     assert (row["verdict"], row["roundings"], row["depends_on_rounding"]) == (expected, f"{stable} of 9", stable < 9)
 
@@ -208,7 +208,7 @@ def test_the_readme_and_the_docs_state_the_recorded_verdicts():
 def judged(name, rows, results=ROOT):
     rows = rows.assign(case_id=[PLAN.cases[case].identity for case in rows.case])
     return next(claim for claim in CLAIMS if claim.predicate.__name__ == name).judge(
-        Evidence(rows, results, ROOT, None)
+        RunEvidence(rows, results, ROOT, None)
     )
 
 

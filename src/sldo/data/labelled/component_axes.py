@@ -30,7 +30,7 @@ _MOST_DIRECTIONS = 3
 _LEAST_POINTS = 8  # beside fewer, a short axis may as well belong to a small grid
 
 
-class Axis(NamedTuple):
+class DescribedAxis(NamedTuple):
     name: str  # empty if it has none
     size: int
     labels: tuple[str, ...] = ()  # empty unless they are text
@@ -46,20 +46,20 @@ def labels_in(coordinate: xr.Variable | None) -> tuple[str, ...]:
     return tuple(label.strip() for label in labels) if all(isinstance(label, str) for label in labels) else ()
 
 
-def described_axis(name: str, size: int, along: Mapping[str, xr.Variable]) -> Axis:
+def described_axis(name: str, size: int, along: Mapping[str, xr.Variable]) -> DescribedAxis:
     """From the coordinates that lie along it."""
     numbers = {key: coord for key, coord in along.items() if coord.dtype.kind in "iuf"}
     is_placed = any(key == name or names_position(key, coord) for key, coord in numbers.items())
     is_measured = name in numbers and not np.array_equal(numbers[name], np.rint(numbers[name]))
-    return Axis(name, size, labels_in(along.get(name)), is_placed, is_measured)
+    return DescribedAxis(name, size, labels_in(along.get(name)), is_placed, is_measured)
 
 
-def axis_of(data: xr.DataArray, dim: str) -> Axis:
+def axis_of(data: xr.DataArray, dim: str) -> DescribedAxis:
     along = {str(name): coord.variable for name, coord in data.coords.items() if dim in coord.dims}
     return described_axis(dim, data.sizes[dim], along)
 
 
-def real_part(axis: Axis) -> int | None:
+def real_part(axis: DescribedAxis) -> int | None:
     """Its index, if the axis holds a real and an imaginary part."""
     if axis.size != 2:
         return None
@@ -70,7 +70,7 @@ def real_part(axis: Axis) -> int | None:
     return 0 if _PARTS.fullmatch(axis.name.lower()) else None
 
 
-def stated_components(axes: Sequence[Axis]) -> list[int]:
+def stated_components(axes: Sequence[DescribedAxis]) -> list[int]:
     """Among axes that are neither time nor runs, those that say that they are no space. One must be left for it."""
     found = [k for k, axis in enumerate(axes) if _is_named_as_components(axis) or real_part(axis) is not None]
     longest = max((axis.size for k, axis in enumerate(axes) if k not in found), default=1)
@@ -80,24 +80,24 @@ def stated_components(axes: Sequence[Axis]) -> list[int]:
     return sorted(found) if longest > 1 else []
 
 
-def _is_named_as_components(axis: Axis) -> bool:
+def _is_named_as_components(axis: DescribedAxis) -> bool:
     return bool(_COMPONENTS.fullmatch(axis.name.lower())) and not axis.is_measured
 
 
-def _holds_channels(axis: Axis) -> bool:
+def _holds_channels(axis: DescribedAxis) -> bool:
     return bool(_CHANNELS.fullmatch(axis.name.lower())) and axis.size <= _MOST_CHANNELS and not axis.is_measured
 
 
-def _is_labelled_like_a_vector(axis: Axis) -> bool:
+def _is_labelled_like_a_vector(axis: DescribedAxis) -> bool:
     vector = all(_DIRECTIONS.fullmatch(label) or label in ("u", "v", "w") for label in map(str.lower, axis.labels))
     return bool(axis.labels) and vector and not _is_named_as_space(axis)
 
 
-def _is_named_as_space(axis: Axis) -> bool:
+def _is_named_as_space(axis: DescribedAxis) -> bool:
     return names_position(axis.name) or names_points(axis.name) or bool(_GRID_INDEX.fullmatch(axis.name.lower()))
 
 
-def short_axes(axes: Sequence[Axis]) -> list[int]:
+def short_axes(axes: Sequence[DescribedAxis]) -> list[int]:
     """Those that could hold a vector's components, since nothing says that they are space."""
     found = [
         k
@@ -107,7 +107,7 @@ def short_axes(axes: Sequence[Axis]) -> list[int]:
     return found if math.prod(axis.size for k, axis in enumerate(axes) if k not in found) >= _LEAST_POINTS else []
 
 
-def likely_components(axes: Sequence[Axis]) -> list[int]:
+def likely_components(axes: Sequence[DescribedAxis]) -> list[int]:
     """The short axes, unless the data could be a strip of three rows with no coordinates at all."""
     short = short_axes(axes)
     others = [axis for k, axis in enumerate(axes) if k not in short and axis.size > 1]

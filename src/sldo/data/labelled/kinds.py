@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sldo.data.labelled.component_axes import Axis, likely_components
+from sldo.data.labelled.component_axes import DescribedAxis, likely_components
 from sldo.data.labelled.components import as_fields, split_like, with_components_named
 from sldo.data.labelled.fields import fields_of, stacked_like
 from sldo.data.labelled.positions import given_positions, placed_like, with_places
@@ -42,7 +42,7 @@ def labelled(
     elif isinstance(data, np.ndarray) and data.ndim > 1:
         if dt is None:
             raise SldoError("A NumPy array has no times. Put time first, and give the time between snapshots as dt=.")
-        for axis in likely_components([Axis("", size) for size in data.shape[1:]])[:1]:
+        for axis in likely_components([DescribedAxis("", size) for size in data.shape[1:]])[:1]:
             warn(
                 f"Axis {axis + 1} has only {data.shape[axis + 1]} points, and is taken for space. If it holds "
                 "components, give an xarray.DataArray in which it is named 'component'."

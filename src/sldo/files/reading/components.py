@@ -5,7 +5,7 @@ from itertools import product
 import xarray as xr
 
 from sldo.data.labelled.component_axes import (
-    Axis,
+    DescribedAxis,
     component_name,
     described_axis,
     labels_in,
@@ -20,7 +20,7 @@ from sldo.files.reading.request import Request
 from sldo.files.reading.vectors import Vector
 
 
-def _axes(field: xr.Variable, among: list[int], vectors: list[Vector]) -> list[Axis]:
+def _axes(field: xr.Variable, among: list[int], vectors: list[Vector]) -> list[DescribedAxis]:
     axes = []
     for k in among:
         name = str(field.dims[k]) if is_named(field.dims[k]) else ""

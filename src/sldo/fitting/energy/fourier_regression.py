@@ -22,12 +22,12 @@ _EXCITED = 1e-6  # of the strongest mode's power
 _SPECTRUM_SNAPSHOTS = 64  # give a noisy mode's power to an eighth
 
 
-class Modes(NamedTuple):
+class FourierModes(NamedTuple):
     used: np.ndarray  # their numbers
     excited: np.ndarray  # for every mode, whether the data show how it grows
 
 
-def excited_modes(torus: Torus, equations: Equations, whole: np.ndarray, noisy: bool) -> Modes:
+def excited_modes(torus: Torus, equations: Equations, whole: np.ndarray, noisy: bool) -> FourierModes:
     """`whole` lists the snapshots that have no gap. The noise's power is that of the weakest quarter of the modes."""
     sample = whole[:: len(whole) // _SPECTRUM_SNAPSHOTS + 1]
     power = np.zeros((torus.grid.fields, len(torus.angles)))
@@ -38,7 +38,7 @@ def excited_modes(torus: Torus, equations: Equations, whole: np.ndarray, noisy: 
     strength = np.where(power >= floor, power / np.where(varying > 0, varying, 1), 0).max(axis=0)
     strength[0] = max(strength[0], 1.0)  # the mean
     used = np.argsort(-strength, kind="stable")[: min(_MOST_MODES, np.count_nonzero(strength))]
-    return Modes(used, strength > _EXCITED)
+    return FourierModes(used, strength > _EXCITED)
 
 
 def band_factors(torus: Torus, basis: Basis, equations: Equations, weights: TimeWeights, modes: np.ndarray) -> Bands:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dposv, dtpqrt, dtrtrs
 
-from sldo.fitting.paper.point_by_point import Problem, solve_each
+from sldo.fitting.paper.point_by_point import PointProblem, solve_each
 from sldo.fitting.regression.equations import Equations
 from sldo.fitting.regression.solution import Solution
 from sldo.fitting.settings import Settings
@@ -19,7 +19,7 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
     n, regularised = len(betas), betas.all()
     penalty, added, least = np.diag(np.append(np.sqrt(betas), 0)), np.diag(betas), betas.min()
 
-    def solve_point(problem: Problem) -> tuple[np.ndarray, bool]:
+    def solve_point(problem: PointProblem) -> tuple[np.ndarray, bool]:
         scales = problem.factors / problem.divisor
         gram = problem.columns @ problem.columns.T * scales * scales[:, None]
         if regularised and gram.trace() - gram[n, n] < _WELL_CONDITIONED * least:

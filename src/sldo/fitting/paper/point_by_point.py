@@ -13,7 +13,7 @@ from sldo.fitting.settings import Settings
 _PANEL = 8  # columns that LAPACK reflects at once
 
 
-class Problem(NamedTuple):
+class PointProblem(NamedTuple):
     """Minimise ‖([θ; 1] ∘ factors) · columns‖ / divisor."""
 
     columns: np.ndarray
@@ -30,7 +30,7 @@ class Problem(NamedTuple):
 
 
 # Gives a point's unknowns, and whether the solver failed.
-PointSolver = Callable[[Problem], tuple[np.ndarray, bool]]
+PointSolver = Callable[[PointProblem], tuple[np.ndarray, bool]]
 
 
 def solve_each(equations: Equations, settings: Settings, solve: PointSolver) -> Solution:
@@ -43,7 +43,7 @@ def solve_each(equations: Equations, settings: Settings, solve: PointSolver) -> 
     unknowns, residuals = np.ones((count, len(factors))), np.empty(count)
     kept, (undetermined, failed) = np.empty(count, np.int64), np.empty((2, count), bool)
     for p, (columns, exists, kept[p]) in enumerate(equations.systems(settings.method)):
-        found, failed[p] = solve(Problem(columns, factors, divisors[p], exists))
+        found, failed[p] = solve(PointProblem(columns, factors, divisors[p], exists))
         unknowns[p, :-1] = found * exists
         left = (unknowns[p] * factors) @ columns
         residuals[p] = left @ left / divisors[p] ** 2

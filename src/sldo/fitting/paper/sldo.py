@@ -8,7 +8,7 @@ import scipy
 
 from sldo.errors import warn
 from sldo.fitting.paper.gershgorin import constraint_form
-from sldo.fitting.paper.point_by_point import Problem, solve_each
+from sldo.fitting.paper.point_by_point import PointProblem, solve_each
 from sldo.fitting.paper.slsqp import direct_driver_works, run_directly, run_minimize
 from sldo.fitting.regression.equations import Equations
 from sldo.fitting.regression.solution import Solution
@@ -25,7 +25,7 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
     form = constraint_form(equations.stencils, settings)
     guess = np.full(form.shape[1], settings.first_guess)
 
-    def solve_point(problem: Problem) -> tuple[np.ndarray, bool]:
+    def solve_point(problem: PointProblem) -> tuple[np.ndarray, bool]:
         nonlocal guess
         own_form = form.copy()
         own_form[1] *= problem.exists

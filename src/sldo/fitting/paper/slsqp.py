@@ -11,7 +11,7 @@ from sldo.fitting.paper.gershgorin import constraint_form
 from sldo.fitting.paper.kernels.slsqp_callbacks import backtrack, differentiate, evaluate
 from sldo.fitting.settings import CONSTRAINTS, Settings
 from sldo.operators.stencils import Stencils
-from sldo.operators.terms import Term
+from sldo.operators.terms import StencilTerm
 
 FTOL, MAXITER = 1e-6, 10000  # the authors'
 
@@ -21,7 +21,7 @@ _WANTS_VALUES, _WANTS_SLOPES = 1, -1
 @cache
 def direct_driver_works() -> bool:
     """Whether `run_directly`, which calls a private routine of SciPy's, matches `minimize` on a few problems."""
-    terms = (Term("first", (5,), 0.5), Term("second", (3,), 0.2))
+    terms = (StencilTerm("first", (5,), 0.5), StencilTerm("second", (3,), 0.2))
     stencils = Stencils.on(Grid(("x",), (9,), ("periodic",)), terms)
     random = np.random.default_rng(0)
     for constraint in CONSTRAINTS:

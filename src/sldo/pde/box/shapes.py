@@ -12,7 +12,7 @@ HIGHEST_AT_WALLS = 4  # order of a derivative that can be moved over to the test
 _WILD = 3.0  # a shape's size over the box, against that on the points
 
 
-class Line:
+class AxisShapes:
     """One axis. Its shapes are orthonormal over the grid's points, and so white noise has white amounts of them.
 
     Its tests vanish at the walls, with their derivatives below the `highest`. So no wall's condition need be known.
@@ -47,8 +47,8 @@ class Line:
 
 
 @lru_cache(maxsize=6)
-def _line(axis: Axis, density: int, highest: int) -> Line:
-    return Line(axis, density, highest)
+def _line(axis: Axis, density: int, highest: int) -> AxisShapes:
+    return AxisShapes(axis, density, highest)
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Box:
     highest: int = HIGHEST_AT_WALLS  # with a lower order, the tests see more of what is near a wall
 
     @cached_property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[AxisShapes]:
         return [_line(axis, density_of_nodes(len(self.axes)), self.highest) for axis in self.axes]
 
     @property

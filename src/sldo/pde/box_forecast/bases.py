@@ -131,16 +131,16 @@ class Waves:
         return fft.ifft(padded, norm="forward", overwrite_x=True)
 
 
-Line = Splines | Waves
+AxisBasis = Splines | Waves
 
 
 @lru_cache(maxsize=12)
-def _line(axis: Axis, conditions: Conditions, density: int) -> Line:
+def _line(axis: Axis, conditions: Conditions, density: int) -> AxisBasis:
     return Waves(axis) if axis.periodic else Splines(axis, conditions, density)
 
 
 @lru_cache(maxsize=64)
-def matrix(tests: Line, line: Line, order: int) -> np.ndarray:
+def matrix(tests: AxisBasis, line: AxisBasis, order: int) -> np.ndarray:
     """Of a derivative, from the amounts of `line` to those of `tests`. A diagonal one is only its diagonal."""
     if isinstance(line, Waves):
         return line.symbol(order)
@@ -253,7 +253,7 @@ class Basis:
         return walls if self.free.all() else walls - inverse * sum(applied(term, walls) for term in terms)
 
 
-def _on_grid(line: Line, end: int) -> bool:
+def _on_grid(line: AxisBasis, end: int) -> bool:
     return isinstance(line, Splines) and line.has_a_point_on(end)
 
 

@@ -14,7 +14,7 @@ from sldo.dynamics.exponential import at_each_mode
 from sldo.dynamics.inequality import Inequality
 from sldo.pde.box.walls import SLOPE
 from sldo.pde.box_forecast.bases import Basis
-from sldo.pde.box_forecast.scheme import Scheme
+from sldo.pde.box_forecast.scheme import BoxScheme
 from sldo.pde.box_forecast.tracks import Tracks
 from sldo.pde.ring_forecast.bound import BOUNDED, with_products
 from sldo.pde.ring_forecast.waves import Wave, wave_in
@@ -46,7 +46,7 @@ def references(
     moving = sorted(
         {own.field for piece in system for own in piece.factors if own.is_given and tracks.tracks[own.field].moves}
     )
-    lift = Scheme({}, bases, tracks).lift(start)
+    lift = BoxScheme({}, bases, tracks).lift(start)
     reach = max(float(np.abs(basis.at_nodes(own)).max()) for basis, own in zip(bases, lift, strict=True))
     reach *= reach > _NEGLIGIBLE
     why_none = _obstacle(system, products, moving, walls is not None)
@@ -65,7 +65,7 @@ def references(
     corners = [tracks.split(polynomial, dict(zip(moving, corner, strict=True))) for corner in product(*ranges)]
     # About 0, products have no share in the linear term.
     schemes = [
-        Scheme({own: weight for own, weight in corner.items() if reach or _degree(own) < 2}, bases, tracks)
+        BoxScheme({own: weight for own, weight in corner.items() if reach or _degree(own) < 2}, bases, tracks)
         for corner in corners
     ]
     rates = [_growth_rate(scheme, lift) for scheme in schemes]
@@ -88,7 +88,9 @@ def references(
         []
         if products
         else [
-            _steady(Scheme(tracks.split(polynomial, {k: tracks.tracks[k].level for k in moving}), bases, tracks), lift)
+            _steady(
+                BoxScheme(tracks.split(polynomial, {k: tracks.tracks[k].level for k in moving}), bases, tracks), lift
+            )
         ]
     )
     for state in (lift, *steady):
@@ -143,13 +145,13 @@ def _is_admitted(piece: Piece, bases: Sequence[Basis], shifted: bool) -> bool:
     return True
 
 
-def _changes(scheme: Scheme, state: np.ndarray, directions: np.ndarray) -> np.ndarray:
+def _changes(scheme: BoxScheme, state: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """Of `rest`, to first order. The differences are exact up to the fourth degree."""
     near, far = (scheme.rest(state + k * directions, 0.0) - scheme.rest(state - k * directions, 0.0) for k in (1, 2))
     return (8 * near - far) / 12
 
 
-def _probes(scheme: Scheme) -> tuple[np.ndarray, np.ndarray]:
+def _probes(scheme: BoxScheme) -> tuple[np.ndarray, np.ndarray]:
     """A few random states, in which stiff functions count no more than others; and those functions' rates."""
     sizes = np.abs(scheme.linear).sum(axis=(0, 1))
     sizes = sizes + np.min(sizes, where=sizes > _NEGLIGIBLE * sizes.max(), initial=sizes.max() or 1.0)
@@ -158,7 +160,7 @@ def _probes(scheme: Scheme) -> tuple[np.ndarray, np.ndarray]:
     return np.array(states) * scheme.free / np.sqrt(sizes / sizes.min()), sizes
 
 
-def _growth_rate(scheme: Scheme, state: np.ndarray) -> float | None:
+def _growth_rate(scheme: BoxScheme, state: np.ndarray) -> float | None:
     """The largest eigenvalue of the Jacobian's symmetric part; or None, if that would take too long."""
     probes, sizes = _probes(scheme)
     energies = (probes.conj() * _changes(scheme, state, probes)).real.swapaxes(0, 1).reshape(probes.shape[1], -1)
@@ -174,12 +176,12 @@ def _growth_rate(scheme: Scheme, state: np.ndarray) -> float | None:
     return rate if abs(rate) > 1e3 * EPS * sizes.max() else 0.0
 
 
-def _directions(scheme: Scheme) -> np.ndarray:
+def _directions(scheme: BoxScheme) -> np.ndarray:
     """Unknowns × the entries of a state: orthonormal, and each a real function."""
     return block_diag(*(reduce(np.kron, [line.directions for line in basis.lines]) for basis in scheme.bases)).T
 
 
-def jacobian_of(scheme: Scheme, state: np.ndarray) -> np.ndarray | None:
+def jacobian_of(scheme: BoxScheme, state: np.ndarray) -> np.ndarray | None:
     if scheme.free.sum() > MOST_DENSE:
         return None
     directions, columns = _directions(scheme), []
@@ -190,7 +192,7 @@ def jacobian_of(scheme: Scheme, state: np.ndarray) -> np.ndarray | None:
     return (directions.conj() @ np.vstack(columns).T).real
 
 
-def _steady(scheme: Scheme, state: np.ndarray) -> np.ndarray:
+def _steady(scheme: BoxScheme, state: np.ndarray) -> np.ndarray:
     """Of a linear equation. On a large box it is only nearly steady, unless the linear terms are diagonal."""
     rate = scheme.rate(state, 0.0)
     if (jacobian := jacobian_of(scheme, state)) is None:
@@ -202,7 +204,7 @@ def _steady(scheme: Scheme, state: np.ndarray) -> np.ndarray:
     return state - (change @ directions).reshape(state.shape)
 
 
-def _size_of_rate(scheme: Scheme, states: np.ndarray) -> float:
+def _size_of_rate(scheme: BoxScheme, states: np.ndarray) -> float:
     """The largest of any of them, or 0 if that is only rounding."""
     rates, exact = (
         np.abs(own).swapaxes(0, 1).reshape(own.shape[1], -1)
@@ -212,7 +214,7 @@ def _size_of_rate(scheme: Scheme, states: np.ndarray) -> float:
     return size if size > 1e3 * EPS * (float(np.linalg.norm(exact)) + np.abs(scheme.linear).max()) else 0.0
 
 
-def _motion(scheme: Scheme, walls: BSpline, lift: np.ndarray) -> tuple[np.ndarray, float]:
+def _motion(scheme: BoxScheme, walls: BSpline, lift: np.ndarray) -> tuple[np.ndarray, float]:
     """States whose averages the lift moves by, and its top speed. A spline averages its coefficients."""
     places, speeds = (scheme.lift(own.c[:, :, 0].swapaxes(0, 1)) for own in (walls, walls.derivative()))
     speed = math.sqrt(
@@ -229,7 +231,7 @@ def _wave(system: Term, bases: Sequence[Basis], tracks: Tracks, lift: np.ndarray
         or any(own.is_given for piece in system for own in piece.factors)
     ):
         return None
-    scheme = Scheme({piece: weight for piece, weight in system.items() if piece.is_linear}, bases, tracks)
+    scheme = BoxScheme({piece: weight for piece, weight in system.items() if piece.is_linear}, bases, tracks)
     probes, sizes = _probes(scheme)
     if np.linalg.norm(scheme.rest(probes, 0.0)) > _NEGLIGIBLE * np.linalg.norm(sizes * probes):
         return None

@@ -19,7 +19,7 @@ from sldo.dynamics.inequality import ROUNDING, Inequality, norm
 from sldo.pde.box.walls import MOVING
 from sldo.pde.box_forecast.bases import Basis
 from sldo.pde.box_forecast.bound import Reference, jacobian_of, references
-from sldo.pde.box_forecast.scheme import Scheme
+from sldo.pde.box_forecast.scheme import BoxScheme
 from sldo.pde.box_forecast.tracks import Tracks, through
 from sldo.pde.control import Control
 from sldo.pde.frames import NO_BOUND, at_every_point, furthest, guard_of, guarded_frames
@@ -77,9 +77,9 @@ class BoxForecast:
         return self._law.system(centres, len(self._bases[0].lines), scales)
 
     @cached_property
-    def scheme(self) -> Scheme:
+    def scheme(self) -> BoxScheme:
         system = self.tracks.split(self._system(self._level, self._law.scales))
-        return Scheme(system, self._bases, self.tracks, self._walls(self._level, self._law.scales))
+        return BoxScheme(system, self._bases, self.tracks, self._walls(self._level, self._law.scales))
 
     @cached_property
     def _accuracy(self) -> Accuracy:

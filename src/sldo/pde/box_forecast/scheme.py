@@ -17,7 +17,7 @@ from sldo.pde.galerkin import sums_of_products
 from sldo.pde.terms import Orders, Product, Term
 
 
-class Scheme:
+class BoxScheme:
     """States are fields × batch × the bases' axes. `walls` gives a state with the walls at a time, if they move."""
 
     def __init__(

@@ -22,7 +22,7 @@ from sldo.pde.formula.tree import (
     with_values,
 )
 from sldo.pde.formula.writing import term_of, written
-from sldo.pde.solver.walls import FIXED, SLOPE, Rule, Wall
+from sldo.pde.solver.walls import FIXED, SLOPE, Rule, WallPlace
 
 TYPED = "typed"  # the kind of a wall whose condition the user gave
 FREE = "free"  # and of one that needs none
@@ -90,7 +90,7 @@ def equation_of(
         standard_errors={field: {text: term.error for text, term in side.items()} for field, side in terms.items()},
         walls={
             name: {
-                dim: (_kind(setup, Wall(number, axis, 0)), _kind(setup, Wall(number, axis, 1)))
+                dim: (_kind(setup, WallPlace(number, axis, 0)), _kind(setup, WallPlace(number, axis, 1)))
                 for axis, dim in enumerate(words.axes)
                 if not setup.spans[axis].periodic
             }
@@ -106,7 +106,7 @@ def multiplied_out_lines(equation: Equation) -> list[str]:
     return [f"{field}_{TIME * equation.time_orders[field]} = {side}" for field, side in sides]
 
 
-def _kind(setup: Setup, wall: Wall) -> str:
+def _kind(setup: Setup, wall: WallPlace) -> str:
     rules = [rule for rule in setup.rules if rule.wall == wall]
     if not rules:
         return FREE

@@ -18,7 +18,7 @@ from sldo.errors import warn
 from sldo.pde.calibrated.certificate import certificate_of
 from sldo.pde.calibrated.dynamics import LawDynamics, with_walls_marked
 from sldo.pde.calibrated.equation import equation_of, multiplied_out_lines
-from sldo.pde.calibrated.results import HELD, METHOD, Estimate, Leftovers, Outcome
+from sldo.pde.calibrated.results import HELD, METHOD, CalibrationOutcome, Estimate, Leftovers
 from sldo.pde.calibrated.setup import Setup
 from sldo.pde.calibrated.start import FittedStart
 from sldo.pde.calibrated.text import flaws_in_words, verdict_in_words
@@ -35,7 +35,7 @@ class CalibratedLaw(Learned):
     setup: Setup
     estimates: tuple[Estimate, ...]
     covariance: np.ndarray  # of the estimates
-    outcome: Outcome
+    outcome: CalibrationOutcome
     leftovers: Leftovers
     run: int | None = None  # whose own parameters it forecasts with. By default it takes their means.
     settings: EquationSettings | None = None  # if a search found the law

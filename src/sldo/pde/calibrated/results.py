@@ -27,7 +27,7 @@ class Estimate(NamedTuple):
     status: str
 
 
-class Outcome(NamedTuple):
+class CalibrationOutcome(NamedTuple):
     """Sizes are for each field."""
 
     verdict: str

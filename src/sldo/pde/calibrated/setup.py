@@ -10,7 +10,7 @@ from sldo.pde.formula.statement import Statement, condition_of, statement_of
 from sldo.pde.formula.tree import Vocabulary
 from sldo.pde.solver.lines import Span
 from sldo.pde.solver.system import Units
-from sldo.pde.solver.walls import Rule, Wall, Walls, rules_of
+from sldo.pde.solver.walls import Rule, WallPlace, Walls, rules_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +57,12 @@ class Setup:
         """Undo `to_dict` and a trip through JSON. The law is read again, as it was typed."""
         words = Vocabulary(*map(tuple, described["words"]))
         conditions = {
-            Wall(*wall): tuple(condition_of(text, words, Wall(*wall).axis) for text in texts)
+            WallPlace(*wall): tuple(condition_of(text, words, WallPlace(*wall).axis) for text in texts)
             for wall, texts in described["conditions"]
         }
         return cls(
             statement_of(described["law"], words),
-            Walls({Wall(*wall): kind for wall, kind in described["kinds"]}, conditions),
+            Walls({WallPlace(*wall): kind for wall, kind in described["kinds"]}, conditions),
             tuple(Span(*span) for span in described["spans"]),
             described["has_a_stated_period"],
             Units(np.array(described["centres"]), np.array(described["spreads"]), described["time_unit"]),

@@ -10,7 +10,7 @@ from sldo.data.clock import Clock
 from sldo.data.layout import Variable
 from sldo.pde.calibrated.dynamics import with_walls_marked
 from sldo.pde.calibrated.model import CalibratedLaw
-from sldo.pde.calibrated.results import Estimate, Leftovers, Outcome
+from sldo.pde.calibrated.results import CalibrationOutcome, Estimate, Leftovers
 from sldo.pde.calibrated.setup import Setup
 from sldo.pde.settings import EquationSettings
 
@@ -91,4 +91,6 @@ def restored(values: dict[str, Any], attrs: dict[str, Any], common: dict[str, An
         common["rivals"] = tuple(map(tuple, search["rivals"]))
         common["failure"] = search["failure"]
     covariance = values.get("covariance", np.empty((0, 0)))
-    return CalibratedLaw(setup, tuple(estimates), covariance, Outcome(**found["outcome"]), leftovers, **common)
+    return CalibratedLaw(
+        setup, tuple(estimates), covariance, CalibrationOutcome(**found["outcome"]), leftovers, **common
+    )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from sldo.data.layout import Layout
 from sldo.dynamics.learned import APPROXIMATES, EXPLAINS
-from sldo.pde.calibrated.results import AT_A_LIMIT, HELD, UNDETERMINED, Estimate, Outcome
+from sldo.pde.calibrated.results import AT_A_LIMIT, HELD, UNDETERMINED, CalibrationOutcome, Estimate
 from sldo.pde.calibrated.setup import Setup
 
 _FEW_SENSORS = 4
@@ -46,7 +46,7 @@ def sizes_in_words(sizes: Sequence[float], layout: Layout, setup: Setup) -> str:
     )
 
 
-def verdict_in_words(outcome: Outcome, layout: Layout, setup: Setup) -> list[str]:
+def verdict_in_words(outcome: CalibrationOutcome, layout: Layout, setup: Setup) -> list[str]:
     discrepancy, noise = (sizes_in_words(sizes, layout, setup) for sizes in (outcome.discrepancy, outcome.noise))
     share = max(size / spread for size, spread in zip(outcome.discrepancy, setup.units.spreads, strict=True))
     law, *baselines = outcome.held_out
@@ -78,7 +78,7 @@ def verdict_in_words(outcome: Outcome, layout: Layout, setup: Setup) -> list[str
     ]
 
 
-def flaws_in_words(outcome: Outcome, layout: Layout, setup: Setup) -> Iterator[str]:
+def flaws_in_words(outcome: CalibrationOutcome, layout: Layout, setup: Setup) -> Iterator[str]:
     """What the errors allow for."""
     yield f"Noise of {sizes_in_words(outcome.noise, layout, setup)}."
     if any(outcome.offsets):

@@ -8,7 +8,7 @@ from sldo.pde.finding.picks import Pick
 from sldo.pde.finding.products import Products
 from sldo.pde.finding.regression import Regression
 from sldo.pde.finding.selection import term_price
-from sldo.pde.finding.table import Table
+from sldo.pde.finding.table import WeakForm
 from sldo.pde.terms import Factor, Piece, Term
 
 _HIGHEST_POWER = 7  # two more terms of an odd series than a cubic has
@@ -32,7 +32,7 @@ def stand_in_for_a_function(pick: Pick) -> bool:
 def _without_and_with(pick: Pick, powers: list[Term]) -> tuple[Regression, Regression]:
     table, equations, everything = pick.regression.table, pick.regression.equations, [*pick.columns, *powers]
     products = Products(table.products.record, everything)
-    table = Table(products, everything, table.time_order, table.held_mean, clearance=table.clearance)
+    table = WeakForm(products, everything, table.time_order, table.held_mean, clearance=table.clearance)
     return Regression.of(table, equations, pick.columns), Regression.of(table, equations, everything)
 
 

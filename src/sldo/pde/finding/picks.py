@@ -11,8 +11,8 @@ from scipy.linalg import block_diag
 
 from sldo.pde.finding.offers import Shelf, reads_a_rate
 from sldo.pde.finding.regression import TOLERATED, Estimate, Regression
-from sldo.pde.finding.selection import Candidate, Catalogue, close_to, of_each_size, ranked
-from sldo.pde.finding.table import Table
+from sldo.pde.finding.selection import Catalogue, TermSet, close_to, of_each_size, ranked
+from sldo.pde.finding.table import WeakForm
 from sldo.pde.law import Law
 from sldo.pde.terms import Term
 from sldo.system.progress import Tick
@@ -71,7 +71,9 @@ class Picks(NamedTuple):
     by_size: list[Pick]  # the best with each number of terms
 
 
-def picks_in(table: Table, equations: list[int], offered: list[Shelf], columns: list[list[Term]], tick: Tick) -> Picks:
+def picks_in(
+    table: WeakForm, equations: list[int], offered: list[Shelf], columns: list[list[Term]], tick: Tick
+) -> Picks:
     # Noise that grows with the signal lies where the terms are large, and so lends a needless one more by chance.
     crowding = min(_MOST_CROWDING, max(own.crowding for own in table.products.record.textures))
     catalogues = [
@@ -79,14 +81,14 @@ def picks_in(table: Table, equations: list[int], offered: list[Shelf], columns: 
         for shelf, own in zip(offered, columns, strict=True)
     ]
 
-    def pick(candidate: Candidate) -> Pick:
+    def pick(candidate: TermSet) -> Pick:
         _, number, chosen, _ = candidate
         regression, shelf = catalogues[number].regression.only(chosen), offered[number]
         terms, own = [shelf.offers[k].term for k in chosen], [columns[number][k] for k in chosen]
         return Pick(terms, shelf.centred, regression, own)
 
     if not len(table.values):
-        return Picks([pick(Candidate(0, 0, ()))], [])
+        return Picks([pick(TermSet(0, 0, ()))], [])
     candidates, price = ranked(catalogues, tick)
     close = list(map(pick, islice(close_to(candidates, price), _MOST_RIVALS + 1)))
     return Picks(close, list(map(pick, of_each_size(candidates))))
@@ -126,7 +128,9 @@ def rivals_of(picks: list[Picks]) -> Iterator[Law]:
 def trial_of(picks: list[Pick], training: np.ndarray) -> Law:
     """The same terms, fitted to the `training` snapshots alone."""
     law, products = law_of(picks), picks[0].regression.table.products
-    table = Table(products, [term for pick in picks for term in pick.columns], law.time_order, law.held_mean, training)
+    table = WeakForm(
+        products, [term for pick in picks for term in pick.columns], law.time_order, law.held_mean, training
+    )
     if not len(table.values):
         return law
     refitted = (Regression.of(table, pick.regression.equations, pick.columns).estimate() for pick in picks)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sldo.pde.finding.beam import VISIBLE
-from sldo.pde.finding.table import Table
+from sldo.pde.finding.table import WeakForm
 from sldo.pde.judge.verdict import TOLERATED
 from sldo.pde.terms import Term
 
@@ -25,13 +25,13 @@ class Estimate(NamedTuple):
 class Regression:
     """For the equations of one field: one, or two if it is complex. Each has its own mix of the table's columns."""
 
-    def __init__(self, table: Table, equations: Sequence[int], mixes: np.ndarray) -> None:
+    def __init__(self, table: WeakForm, equations: Sequence[int], mixes: np.ndarray) -> None:
         self.table, self.equations, self.mixes = table, equations, mixes
         self.freedoms = len(equations) * float(table.freedoms.sum())
         self._rates = np.abs(table.values[:, equations].T) ** 2
 
     @classmethod
-    def of(cls, table: Table, equations: Sequence[int], terms: Sequence[Term]) -> "Regression":
+    def of(cls, table: WeakForm, equations: Sequence[int], terms: Sequence[Term]) -> "Regression":
         return cls(table, equations, np.array([table.mix(terms, equation) for equation in equations]))
 
     def only(self, chosen: Sequence[int]) -> "Regression":

@@ -11,7 +11,7 @@ from sldo.pde.finding.offers import Shelf, reads_a_rate, shelves, users_terms
 from sldo.pde.finding.picks import Pick, Picks, picks_in
 from sldo.pde.finding.products import Products
 from sldo.pde.finding.proposal import Proposal, limit_for, proposal_of
-from sldo.pde.finding.table import Table
+from sldo.pde.finding.table import WeakForm
 from sldo.pde.record import Record
 from sldo.pde.settings import DEFAULT, EquationSettings
 from sldo.system.progress import Tick
@@ -63,7 +63,7 @@ def forms_of(record: Record, settings: EquationSettings, training: np.ndarray, t
         columns = [[shelf.columns(record) for shelf in group] for group in offered]
         everything = [term for group in columns for shelf in group for term in shelf]
         products = products or Products(record, everything)
-        table = Table(products, everything, order, held_mean)
+        table = WeakForm(products, everything, order, held_mean)
         picks = [picks_in(table, *group, tick) for group in zip(groups, offered, columns, strict=True)]
         yield Form(picks, record, [group[0] for group in offered], training)
 

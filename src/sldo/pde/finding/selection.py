@@ -33,19 +33,19 @@ class Catalogue(NamedTuple):
     clashes: Callable[[Chosen], bool]  # whether these may not stand together
 
 
-class Candidate(NamedTuple):
+class TermSet(NamedTuple):
     score: float  # in χ²; lower is better
     catalogue: int
     chosen: Chosen
     cost: float = 0.0  # the prices in that score
 
 
-def ranked(catalogues: Sequence[Catalogue], tick: Tick) -> tuple[list[Candidate], float]:
+def ranked(catalogues: Sequence[Catalogue], tick: Tick) -> tuple[list[TermSet], float]:
     """Sets of terms, the best first; and the price of a plain term.
 
     The weights of the rows depend on the equation. So search with those of each winner, until it stays.
     """
-    best = Candidate(0.0, 0, ())
+    best = TermSet(0.0, 0, ())
     for _ in range(_PASSES):
         tick(1)
         found, price = _near(best, catalogues)
@@ -61,15 +61,15 @@ def ranked(catalogues: Sequence[Catalogue], tick: Tick) -> tuple[list[Candidate]
     return found, price
 
 
-def _each_term_dropped(best: Candidate, catalogue: Catalogue, price: float) -> Iterator[Candidate]:
+def _each_term_dropped(best: TermSet, catalogue: Catalogue, price: float) -> Iterator[TermSet]:
     """Scored by that term's standard error, which unlike a misfit knows that rows share their noise."""
     coefficients, covariance = catalogue.regression.only(best.chosen).estimate()
     for k, loss in enumerate(coefficients**2 / covariance.diagonal().clip(1e-300)):
         saved, rest = price * catalogue.prices[best.chosen[k]], best.chosen[:k] + best.chosen[k + 1 :]
-        yield Candidate(best.score + loss - saved, best.catalogue, rest, best.cost - saved)
+        yield TermSet(best.score + loss - saved, best.catalogue, rest, best.cost - saved)
 
 
-def close_to(candidates: list[Candidate], price: float) -> Iterator[Candidate]:
+def close_to(candidates: list[TermSet], price: float) -> Iterator[TermSet]:
     """The best, and then those that the data cannot tell from it."""
     best = candidates[0]
     most = best.score + _CLOSE * PRICE + _CLOSE_WITHOUT_NOISE * (price - PRICE)
@@ -79,13 +79,13 @@ def close_to(candidates: list[Candidate], price: float) -> Iterator[Candidate]:
             yield own
 
 
-def of_each_size(candidates: list[Candidate]) -> list[Candidate]:
+def of_each_size(candidates: list[TermSet]) -> list[TermSet]:
     """The best with each number of terms."""
     by_size = {len(one.chosen): one for one in reversed(candidates) if one.chosen}
     return [by_size[size] for size in sorted(by_size)]
 
 
-def _near(best: Candidate, catalogues: Sequence[Catalogue]) -> tuple[list[Candidate], float]:
+def _near(best: TermSet, catalogues: Sequence[Catalogue]) -> tuple[list[TermSet], float]:
     """The winner's weights propose sets. But they can flatter a set that is unlike it, so each is judged by its own."""
     winner = catalogues[best.catalogue].regression.only(best.chosen)
     coefficients, level = winner.fitted if best.chosen else (np.empty(0), TOLERATED)
@@ -100,10 +100,10 @@ def _near(best: Candidate, catalogues: Sequence[Catalogue]) -> tuple[list[Candid
             if not best.chosen or size <= len(best.chosen) + _FARTHEST:
                 proposed += [(number, chosen) for chosen in islice(filterfalse(clashes, sets), _FINALISTS[bool(near)])]
 
-    def judged(number: int, chosen: Chosen) -> Candidate:
+    def judged(number: int, chosen: Chosen) -> TermSet:
         regression, prices, surcharge, _ = catalogues[number]
         own, cost = regression.only(chosen), price * (prices[list(chosen)].sum() + surcharge)
-        return Candidate(
+        return TermSet(
             own.freedoms * math.log(own.misfit(own.solved(level), level) + slack) + cost, number, chosen, cost
         )
 

@@ -31,7 +31,7 @@ class Block(NamedTuple):
     error: np.ndarray  # of the quadrature, at each frequency
 
 
-class Table:
+class WeakForm:
     """`values` is rows × columns, and complex. The first columns are the left sides of the fields' equations.
 
     With `usable`, only those snapshots are read. With `held_mean`, the mean over space is not tested. Rows must

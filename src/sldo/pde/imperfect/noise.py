@@ -23,7 +23,7 @@ _QUIETEST = 0.01  # of the mean variance
 _REWEIGHTINGS = 3  # a square's variance follows from the fit to it
 
 
-class Piece(NamedTuple):
+class Excerpt(NamedTuple):
     """Consecutive snapshots of one field, with their times and the places along their last axis."""
 
     values: np.ndarray
@@ -44,7 +44,7 @@ class Texture(NamedTuple):
         return 1.0 if self.growth is None else np.polyval(self.growth, values).clip(_QUIETEST)
 
 
-def texture_of(pieces: Sequence[Piece]) -> Texture:
+def texture_of(pieces: Sequence[Excerpt]) -> Texture:
     highest = min(_ORDERS[1], len(pieces[0].places) // 2)
     rough = [
         [differenced(own.values, own.places, order, -1) for own in pieces]

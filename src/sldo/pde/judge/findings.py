@@ -14,7 +14,7 @@ from sldo.pde.imperfect.noise import MOST_MEMORY
 from sldo.pde.judge.fit import Fit
 from sldo.pde.judge.gaussian.likelihood import cost_and_gradient, keys_in, likeliest
 from sldo.pde.judge.gaussian.linear import Columns, Flaws, Posterior, Rows, posterior
-from sldo.pde.judge.gaussian.priors import DISCREPANCY, LASTING_OFFSETS, OFFSETS, Key, Part, usual_prior
+from sldo.pde.judge.gaussian.priors import DISCREPANCY, LASTING_OFFSETS, OFFSETS, Key, PriorPart, usual_prior
 from sldo.pde.judge.verdict import TOLERATED, Evidence, verdict_of
 from sldo.pde.solver.walls import MOVING, Rule
 
@@ -54,7 +54,7 @@ def discrepancy_columns(fit: Fit, k: int, field: int) -> tuple[Columns, np.ndarr
     for modes, along, rank in zip(every[1:], sensors.cell_places.T, ranks.T[1:], strict=True):
         matrix *= modes.at(along)[:, rank][cell]
     frequencies = np.column_stack([modes.frequencies[rank] for modes, rank in zip(every, ranks.T, strict=True)])
-    return Columns(Part(DISCREPANCY, field), np.arange(len(ranks)), frequencies, np.zeros(len(ranks))), matrix
+    return Columns(PriorPart(DISCREPANCY, field), np.arange(len(ranks)), frequencies, np.zeros(len(ranks))), matrix
 
 
 def _with_a_discrepancy(fit: Fit) -> tuple[list[Rows], Flaws, float]:
@@ -68,7 +68,9 @@ def _with_a_discrepancy(fit: Fit) -> tuple[list[Rows], Flaws, float]:
     pooled = np.mean([np.mean(one.weights**2) for one in rows])
     levels = np.log((fit.flaws.variance - 0.8 * white) * fit.flaws.ratios / pooled / 3)
     axes = 1 + fit.problem.sensors.axes
-    priors: dict[Key, np.ndarray] = {Part(DISCREPANCY, field): usual_prior(axes, levels[field]) for field in fields}
+    priors: dict[Key, np.ndarray] = {
+        PriorPart(DISCREPANCY, field): usual_prior(axes, levels[field]) for field in fields
+    }
     first = fit.flaws._replace(variance=white, memory=0.0, priors={**fit.flaws.priors, **priors})
     keys = [*priors, *_offset_keys(rows)]
     found = likeliest(rows, first, keys, most_memory=0.0)
@@ -83,7 +85,7 @@ def _is_beyond_noise(memory: float) -> bool:
 
 
 def _offset_keys(rows: list[Rows]) -> list[Key]:
-    return [key for key in keys_in(rows) if isinstance(key, Part) and key.kind in (OFFSETS, LASTING_OFFSETS)]
+    return [key for key in keys_in(rows) if isinstance(key, PriorPart) and key.kind in (OFFSETS, LASTING_OFFSETS)]
 
 
 def _memory(rows: list[Rows], flaws: Flaws, cost: float) -> float:

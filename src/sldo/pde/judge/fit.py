@@ -11,7 +11,7 @@ from sldo.pde.formula.statement import Statement
 from sldo.pde.judge.dials import Dials
 from sldo.pde.judge.gaussian.likelihood import LEAST_VARIANCE, keys_in, likeliest
 from sldo.pde.judge.gaussian.linear import Columns, Flaws, Posterior, Rows, amounts_of, posterior, variances_of
-from sldo.pde.judge.gaussian.priors import LASTING_OFFSETS, OFFSETS, Key, Part, prior_for, usual_prior, variances
+from sldo.pde.judge.gaussian.priors import LASTING_OFFSETS, OFFSETS, Key, PriorPart, prior_for, usual_prior, variances
 from sldo.pde.judge.measured.readings import FAINTEST_NOISE
 from sldo.pde.judge.measured.stretches import Stretch
 from sldo.pde.judge.problem import Amounts, Problem, Solved
@@ -60,7 +60,7 @@ class Fit:
         """Fields × cells, in a stretch."""
         result = np.zeros(self.problem.stretches[k].seen.shape[1:])
         for key, amounts in (*self.amounts[k].items(), *self.lasting.items()):
-            if isinstance(key, Part) and key.kind in (OFFSETS, LASTING_OFFSETS):
+            if isinstance(key, PriorPart) and key.kind in (OFFSETS, LASTING_OFFSETS):
                 result[key.number] += amounts
         return result
 
@@ -310,7 +310,7 @@ def first_fit(problem: Problem, settings: np.ndarray, most_modes: int, has_offse
 def with_lasting_offsets(fit: Fit) -> Fit:
     """Each sensor may have one that all the stretches share."""
     noise, cells = fit.problem.readings.noise**2, len(fit.problem.sensors.cell_places)
-    lasting: Amounts = {Part(LASTING_OFFSETS, field): np.zeros(cells) for field in range(len(noise))}
+    lasting: Amounts = {PriorPart(LASTING_OFFSETS, field): np.zeros(cells) for field in range(len(noise))}
     priors = {key: usual_prior(0, math.log(noise[key[1]])) for key in lasting}
     return replace(fit, lasting=lasting, flaws=fit.flaws._replace(priors=fit.flaws.priors | priors))
 
@@ -319,7 +319,7 @@ def with_offsets(fit: Fit) -> Fit:
     """Over several stretches, a sensor may have a further offset in each."""
     if len(fit.amounts) == 1:
         return fit
-    within: Amounts = {Part(OFFSETS, key[1]): 0 * amounts for key, amounts in fit.lasting.items()}
+    within: Amounts = {PriorPart(OFFSETS, key[1]): 0 * amounts for key, amounts in fit.lasting.items()}
     priors = {key: usual_prior(0, math.log(fit.flaws.variance * fit.flaws.ratios[key[1]] / 10)) for key in within}
     amounts = tuple({**within, **old} for old in fit.amounts)
     return replace(fit, amounts=amounts, flaws=fit.flaws._replace(priors={**priors, **fit.flaws.priors}))

@@ -30,7 +30,7 @@ from sldo.pde.judge.starts import Sketch, Wishes, for_each_run, starts_for
 from sldo.pde.judge.uncertainty import Uncertainty, freedoms_used, uncertainty_of
 from sldo.pde.judge.wall_kinds import with_walls_read
 from sldo.pde.solver.stepping import Diverged
-from sldo.pde.solver.walls import Wall, Walls
+from sldo.pde.solver.walls import WallPlace, Walls
 from sldo.system.progress import Tick, ticking
 from sldo.system.sampling import spread_over
 
@@ -40,10 +40,10 @@ _ROUNDS = 12
 _REFINEMENTS = 3
 
 
-class Candidate(NamedTuple):
+class CandidateLaw(NamedTuple):
     statement: Statement
     walls: Walls
-    open_walls: Mapping[Wall, Collection[str]] = {}  # the kinds, beside moving, that the data may show each to be
+    open_walls: Mapping[WallPlace, Collection[str]] = {}  # the kinds, beside moving, that the data may show each to be
     wishes: Wishes = Wishes()
     each_run: Collection[str] = ()
 
@@ -65,7 +65,7 @@ class Judgement(NamedTuple):
     freedoms_used: float  # how many numbers the starts, the walls and the offsets took from the readings
 
 
-def judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None = None) -> Judgement:
+def judged(readings: Readings, candidate: CandidateLaw, noise: np.ndarray | None = None) -> Judgement:
     """`noise` is the standard deviation in each field, in the data's units, if the user knows it."""
     try:
         with ticking("calibrating") as tick:
@@ -77,7 +77,7 @@ def judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None = 
         ) from None
 
 
-def _judged(readings: Readings, candidate: Candidate, noise: np.ndarray | None, tick: Tick) -> Judgement:
+def _judged(readings: Readings, candidate: CandidateLaw, noise: np.ndarray | None, tick: Tick) -> Judgement:
     statement, knots = candidate.statement, knots_of(readings)
     stretches = tuple(stretches_of(readings, knots, MOST_KNOTS))
     sketch = Sketch(readings, [stretches[k] for k in spread_over(len(stretches), SAMPLED_STRETCHES)])

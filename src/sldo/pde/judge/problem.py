@@ -11,7 +11,7 @@ from scipy.interpolate import Akima1DInterpolator
 from sldo.pde.box.axis import along_each
 from sldo.pde.formula.statement import Statement
 from sldo.pde.judge.dials import Dials
-from sldo.pde.judge.gaussian.priors import START, Key, Part
+from sldo.pde.judge.gaussian.priors import START, Key, PriorPart
 from sldo.pde.judge.measured.modes import IN_TIME, Modes, through
 from sldo.pde.judge.measured.readings import Readings
 from sldo.pde.judge.measured.sensors import Sensors
@@ -62,7 +62,7 @@ class Problem:
     @cached_property
     def keys(self) -> list[Key]:
         """The unknowns that the solver needs: the start of each component, and the histories of the walls."""
-        starts = (Part(START, component) for component in range(len(self.scheme.owners)))
+        starts = (PriorPart(START, component) for component in range(len(self.scheme.owners)))
         return [*starts, *(rule for rule in self.scheme.rules if rule.has_a_history)]
 
     def field_of(self, key: Key) -> int:
@@ -119,7 +119,7 @@ class Problem:
         ]
         values = self.dials.by_name(settings, stretch.run.number)
         shape = [modes.count for modes in self.sensors.start_modes]
-        starts = [amounts[key] for key in self.keys if isinstance(key, Part)]
+        starts = [amounts[key] for key in self.keys if isinstance(key, PriorPart)]
         state = np.empty((*settings.shape[:2], len(starts), *self.scheme.shape))
         for component, start in enumerate(starts):
             state[:, :, component] = along_each(self._start_matrices, start.reshape(*start.shape[:2], *shape))

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from sldo.pde.judge.fit import Fit, first_fit, roughly
-from sldo.pde.judge.gaussian.priors import START, Part
+from sldo.pde.judge.gaussian.priors import START, PriorPart
 from sldo.pde.judge.measured.stretches import MOST_KNOTS, stretches_of
 from sldo.pde.judge.problem import Problem
 from sldo.pde.judge.resolution import with_more_nodes
@@ -52,7 +52,7 @@ def _steady_length(fit: Fit) -> int:
     for stretch, rows in zip(fit.problem.stretches, fit.rows, strict=True):
         first = rows.first_private
         smooth = first + np.flatnonzero(rows.private[0].modes < 12)
-        assert rows.private[0].key == Part(START, 0)
+        assert rows.private[0].key == PriorPart(START, 0)
         knots = np.nonzero(stretch.seen)[0]
         sizes = np.sqrt(np.bincount(knots, np.square(rows.matrix[:, smooth]).sum(axis=1)) / np.bincount(knots).clip(1))
         lengths += np.flatnonzero(sizes > _MOST_GROWTH * sizes[0])[:1].tolist()

@@ -40,7 +40,7 @@ from sldo.pde.formula.tree import (
 from sldo.pde.judge.dials import Dials
 from sldo.pde.judge.measured.readings import Readings
 from sldo.pde.judge.measured.stretches import Stretch
-from sldo.pde.solver.walls import Wall, Walls
+from sldo.pde.solver.walls import WallPlace, Walls
 from sldo.system.sampling import spread_over
 
 _CLEAR = 3.0  # standard deviations: a smaller amount of a mode is taken for noise
@@ -102,7 +102,7 @@ class Sketch:
             ranks.append(int((np.maximum(share, 0.15 * self.readings.noise**2) < beyond.T).sum(axis=0).max()))
         return ranks
 
-    def _places(self, wall: Wall | None) -> list[np.ndarray]:
+    def _places(self, wall: WallPlace | None) -> list[np.ndarray]:
         sensors = self.readings.sensors
         most = round((_SAMPLED_POINTS / 20) ** (1 / sensors.axes)) + 4
         inner = [
@@ -113,17 +113,17 @@ class Sketch:
             places[wall.axis] = sensors.lattice[wall.axis][[-wall.end]]
         return places
 
-    def values(self, leaf: Node, wall: Wall | None = None) -> np.ndarray:
+    def values(self, leaf: Node, wall: WallPlace | None = None) -> np.ndarray:
         """In the data's units: inside, or on a wall."""
         if (leaf, wall) not in self._known:
             self._known[leaf, wall] = self._values(leaf, wall)
         return self._known[leaf, wall]
 
     @cached_property
-    def _known(self) -> dict[tuple[Node, Wall | None], np.ndarray]:
+    def _known(self) -> dict[tuple[Node, WallPlace | None], np.ndarray]:
         return {}
 
-    def _values(self, leaf: Node, wall: Wall | None) -> np.ndarray:
+    def _values(self, leaf: Node, wall: WallPlace | None) -> np.ndarray:
         places, parts = self._places(wall), []
         for stretch, amounts in zip(self.stretches, self._amounts, strict=True):
             rows = 1 + spread_over(len(stretch.knots) - 2, max(8, 24 // len(self.stretches)))
@@ -162,7 +162,7 @@ class Sketch:
         duration = max(stretch.knots[-1] for stretch in self.stretches)
         return max(size, 0.1 * self.readings.spreads[leaf.number] / math.prod(lengths) / duration**leaf.time_order)
 
-    def leaves(self, node: Node, wall: Wall | None = None) -> dict[Node, np.ndarray]:
+    def leaves(self, node: Node, wall: WallPlace | None = None) -> dict[Node, np.ndarray]:
         return {
             leaf: self.values(leaf, wall) for leaf in dict.fromkeys(walk(node)) if varies(leaf) and not children(leaf)
         }

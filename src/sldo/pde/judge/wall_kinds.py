@@ -10,7 +10,7 @@ from sldo.pde.judge.fit import Fit, settled
 from sldo.pde.judge.gaussian.likelihood import cost_and_gradient
 from sldo.pde.judge.gaussian.priors import silenced
 from sldo.pde.solver.stepping import Diverged
-from sldo.pde.solver.walls import FIXED, SLOPE, Rule, Wall
+from sldo.pde.solver.walls import FIXED, SLOPE, Rule, WallPlace
 from sldo.system.progress import Tick
 
 _SIGNIFICANT_MOTION = 6.0  # in −2 log likelihood
@@ -20,7 +20,7 @@ _BEYOND_HOPE = 20.0  # in −2 log likelihood, by the first linear picture
 _ROUNDS = 4
 
 
-def _reads_steadily(fit: Fit, wall: Wall) -> bool:
+def _reads_steadily(fit: Fit, wall: WallPlace) -> bool:
     """Whether the readings there change by little more than the law misses all readings."""
     changes = [
         stretch.on_lattice[:, wall.field].take(-wall.end, 1 + wall.axis).var(axis=0)
@@ -29,7 +29,7 @@ def _reads_steadily(fit: Fit, wall: Wall) -> bool:
     return bool(np.mean(changes) < _STEADY * fit.mean_squares[wall.field])
 
 
-def _stands_still(fit: Fit, cost: float, wall: Wall) -> bool:
+def _stands_still(fit: Fit, cost: float, wall: WallPlace) -> bool:
     """Whether the readings are as likely if the wall's history has only its mean."""
     rule = Rule(wall, 0)
     rows = []
@@ -42,7 +42,7 @@ def _stands_still(fit: Fit, cost: float, wall: Wall) -> bool:
     return cost_and_gradient(rows, fit.flaws)[0] < cost + _SIGNIFICANT_MOTION
 
 
-def _held_still(fit: Fit, wall: Wall) -> Fit:
+def _held_still(fit: Fit, wall: WallPlace) -> Fit:
     rule = Rule(wall, 0)
     amounts = [
         {**old, rule: old[rule].reshape(len(stretch.knots), -1)[0]}
@@ -53,14 +53,16 @@ def _held_still(fit: Fit, wall: Wall) -> Fit:
     )
 
 
-def _insulated(fit: Fit, wall: Wall) -> Fit:
+def _insulated(fit: Fit, wall: WallPlace) -> Fit:
     problem = replace(fit.problem, walls=fit.problem.walls.with_kind(wall, SLOPE))
     gone = set(fit.problem.keys) - set(problem.keys)
     amounts = ({key: values for key, values in old.items() if key not in gone} for old in fit.amounts)
     return replace(fit, problem=problem, amounts=tuple(amounts))
 
 
-def with_walls_read(fit: Fit, cost: float, open_walls: Mapping[Wall, Collection[str]], tick: Tick) -> tuple[Fit, float]:
+def with_walls_read(
+    fit: Fit, cost: float, open_walls: Mapping[WallPlace, Collection[str]], tick: Tick
+) -> tuple[Fit, float]:
     """From a settled fit in which these walls move. A simpler wall is kept if the readings are then as likely."""
     walls = [wall for wall in open_walls if Rule(wall, 0) in fit.problem.keys]
     still = [

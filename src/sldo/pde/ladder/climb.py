@@ -60,7 +60,7 @@ _PROMISING = 1.0  # prices: by the linear picture, a set that is so far behind t
 _FAR_BEHIND = 1.3  # times the misfit of the best: such a fit is not settled
 
 
-class Step(NamedTuple):
+class FittedSet(NamedTuple):
     """One set of terms, fitted."""
 
     chosen: Chosen
@@ -112,7 +112,7 @@ class Ladder:
             return set()
         return {k for k, option in enumerate(self.menu.options) if option.is_a_diffusion}
 
-    def _first_steps(self, stretches: Sequence[Stretch]) -> list[Step]:
+    def _first_steps(self, stretches: Sequence[Stretch]) -> list[FittedSet]:
         """The matched sets whose solutions begin nearest to the readings."""
         fits = {}
         for chosen, values in self._matched.items():
@@ -122,14 +122,14 @@ class Ladder:
         return _ranked(self._rough(chosen, fits[chosen]) for chosen in nearest[:_FIRST_SETS])
 
     @cached_property
-    def first_steps(self) -> list[Step]:
+    def first_steps(self) -> list[FittedSet]:
         steps = self.effort.within_the_pace(lambda: self._first_steps(self._sketch.stretches), _FIRST_SETS + 1) or []
         if steps:
             self.effort.set_the_pace()
         return steps
 
     @cached_property
-    def rough_steps(self) -> list[Step]:
+    def rough_steps(self) -> list[FittedSet]:
         """The best first. Over a long time a nonlinear law has false minima, so the record's beginning proposes too."""
         steps = self.climbed(self.first_steps, closely=False)
         beginning = next(stretches_of(self.readings, self._knots, _EARLY_KNOTS))
@@ -147,7 +147,7 @@ class Ladder:
             )
         return steps
 
-    def step_for(self, chosen: Chosen, values: np.ndarray) -> Step | None:
+    def step_for(self, chosen: Chosen, values: np.ndarray) -> FittedSet | None:
         """For a law that was found with another boundary."""
         with suppress(SldoError):
             return self._rough(chosen, self._first_fit(chosen, values, self._sketch.stretches))
@@ -159,26 +159,26 @@ class Ladder:
         problem = replace(problem_for(statement, self.walls, dials, self._sketch), most_steps=_MOST_STEPS)
         return first_fit(problem.only(stretches), dials.settings(values), ROUGH_MODES, has_offsets=False)
 
-    def _on_the_whole(self, step: Step) -> Step | None:
+    def _on_the_whole(self, step: FittedSet) -> FittedSet | None:
         problem = step.fit.problem.only(self._sketch.stretches)
         fit = first_fit(problem, step.fit.settings, ROUGH_MODES, has_offsets=False)
         if grows_too_much(fit):
             fit = on_steady_stretches(fit, self._knots, self.tick)[0]
         return self._rough(step.chosen, fit, 3 * _ROUGH_ROUNDS)
 
-    def _rough(self, chosen: Chosen, fit: Fit, rounds: int = _ROUGH_ROUNDS) -> Step | None:
+    def _rough(self, chosen: Chosen, fit: Fit, rounds: int = _ROUGH_ROUNDS) -> FittedSet | None:
         """By plain least squares. All that is left counts as one error."""
         fit = roughly(fit, rounds, self.tick)
         if not fit.has_derivatives:
             return None
-        return Step(chosen, fit, _cost(fit.mean_squares, TOLERATED, self.menu.price(chosen)))
+        return FittedSet(chosen, fit, _cost(fit.mean_squares, TOLERATED, self.menu.price(chosen)))
 
-    def cost_as_an_approximation(self, step: Step) -> float:
+    def cost_as_an_approximation(self, step: FittedSet) -> float:
         """By what it would leave of further readings (generalised cross-validation)."""
         used = freedoms_used(step.fit) / sum(len(rows.weights) for rows in step.fit.rows)
         return _cost(step.fit.mean_squares / max(0.1, 1 - used) ** 2, _OF_SENSORS, self.menu.price(step.chosen))
 
-    def _close(self, chosen: Chosen, fit: Fit, misses: float) -> Step:
+    def _close(self, chosen: Chosen, fit: Fit, misses: float) -> FittedSet:
         """`misses` is the cost by the restricted likelihood. That has a price of its own for each dial, which is taken
         out.
 
@@ -186,7 +186,7 @@ class Ladder:
         """
         covariance = fit.posterior.shared_covariance[: len(chosen), : len(chosen)]
         misses += np.linalg.slogdet(covariance / DIAL_VARIANCE)[1]
-        return Step(chosen, fit, PRICE * self.menu.price(chosen) + (-1e9 if fit.misfit < TOLERATED else misses))
+        return FittedSet(chosen, fit, PRICE * self.menu.price(chosen) + (-1e9 if fit.misfit < TOLERATED else misses))
 
     @cached_property
     def _matched(self) -> dict[Chosen, np.ndarray]:
@@ -220,10 +220,10 @@ class Ladder:
             values = np.linalg.lstsq(columns[:, needed] / lengths, change)[0] / lengths
             yield {places[k]: value for k, value in zip(needed, values.tolist(), strict=True)}
 
-    def climbed(self, first: list[Step], closely: bool) -> list[Step]:
+    def climbed(self, first: list[FittedSet], closely: bool) -> list[FittedSet]:
         """Every set that was fitted, the best first. `closely` is for a law that leaves only noise: a further term then
         counts by its likelihood. Otherwise it must cut the residual clearly."""
-        steps: dict[Chosen, Step | None] = {step.chosen: step for step in reversed(first)}
+        steps: dict[Chosen, FittedSet | None] = {step.chosen: step for step in reversed(first)}
         for _ in range(_CLIMBS):
             if not first or self.effort.is_spent:
                 break
@@ -243,7 +243,7 @@ class Ladder:
                     steps[shorter] = self._near(best, shorter, np.delete(best.values, place), closely)
         return _ranked(steps.values())
 
-    def settled(self, step: Step) -> Step | None:
+    def settled(self, step: FittedSet) -> FittedSet | None:
         """With the sensors' flaws, and a solver that is fine enough. None if the law is too poor for that."""
         if step.fit.misfit > max(_HOPELESS, 2 * self.readings.noise.max()):
             return None
@@ -256,7 +256,7 @@ class Ladder:
             return self._close(step.chosen, fit, misses)
         return None
 
-    def _near(self, best: Step, chosen: Chosen, values: np.ndarray, closely: bool) -> Step | None:
+    def _near(self, best: FittedSet, chosen: Chosen, values: np.ndarray, closely: bool) -> FittedSet | None:
         """From the starts and the walls of the best. None if the law cannot be solved."""
         with suppress(SldoError, Diverged):
             statement = self.menu.statement(chosen)
@@ -268,7 +268,7 @@ class Ladder:
             return self._close(chosen, *settled(fit, _ROUNDS * (fit.misfit < _FAR_BEHIND * best.fit.misfit), self.tick))
         return None
 
-    def _promising(self, best: Step, closely: bool) -> Iterator[tuple[Chosen, np.ndarray]]:
+    def _promising(self, best: FittedSet, closely: bool) -> Iterator[tuple[Chosen, np.ndarray]]:
         """Sets with their coefficients, by the linear picture about this law."""
         picture, fields = self._picture(best), len(self.menu.words.fields)
         prices = PRICE * np.array([self.menu.options[k].price for k in picture.places])
@@ -297,7 +297,7 @@ class Ladder:
                 if cost(chosen) < reach or (not rank and not closely and size <= len(best.chosen) + 1):
                     yield chosen, picture.solved(chosen)[0]
 
-    def _picture(self, best: Step) -> Picture:
+    def _picture(self, best: FittedSet) -> Picture:
         """Of the options that need no more conditions at the walls than this law has."""
         options = self.menu.options
         highest = max(2, *(options[k].order for k in best.chosen)) if self._diffusions else math.inf
@@ -321,7 +321,7 @@ def _cost(mean_squares: np.ndarray, allowed: float, price: float) -> float:
     return cost_of(Evidence(sizes, np.full(len(sizes), allowed), np.zeros(len(sizes)), True), price)
 
 
-def _ranked(steps: Iterable[Step | None]) -> list[Step]:
+def _ranked(steps: Iterable[FittedSet | None]) -> list[FittedSet]:
     return sorted((step for step in steps if step), key=lambda step: step.cost)
 
 

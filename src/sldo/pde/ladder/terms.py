@@ -37,7 +37,7 @@ _HIGHEST_ORDER = {1: 4, 2: 2}  # by the number of axes: a few sensors show no hi
 Chosen = tuple[int, ...]
 
 
-class Option(NamedTuple):
+class OfferedTerm(NamedTuple):
     """A term in one field's equation."""
 
     equation: int
@@ -61,7 +61,7 @@ class Option(NamedTuple):
 class Menu:
     """All that is offered, for one order in time."""
 
-    options: tuple[Option, ...]
+    options: tuple[OfferedTerm, ...]
     words: Vocabulary
     time_order: int
 
@@ -94,10 +94,10 @@ def menus_for(readings: Readings, words: Vocabulary, settings: EquationSettings)
     typed = [_typed(text, words) for text in settings.terms if text != DEFAULT]
     lowest = 1 + max((one.time_order for term in typed for one in fields_in(term)), default=0)
     for time_order in settings.time_orders(lowest):
-        options: dict[tuple[int, Node], Option] = {}
+        options: dict[tuple[int, Node], OfferedTerm] = {}
         for equation in range(len(words.fields)):
             defaults = _defaults(readings, words, equation, time_order) if DEFAULT in settings.terms else ()
-            for option in (*defaults, *(Option(equation, term, 1.0) for term in typed)):
+            for option in (*defaults, *(OfferedTerm(equation, term, 1.0) for term in typed)):
                 options.setdefault((equation, option.formula), option)
         yield Menu(tuple(options.values()), words, time_order)
 
@@ -112,18 +112,18 @@ def _typed(text: str, words: Vocabulary) -> Node:
     return term
 
 
-def _defaults(readings: Readings, words: Vocabulary, equation: int, time_order: int) -> Iterator[Option]:
+def _defaults(readings: Readings, words: Vocabulary, equation: int, time_order: int) -> Iterator[OfferedTerm]:
     """Those of the weak form, up to a lower order. An input is a source, or changes the field's growth or drift."""
     axes = len(words.axes)
     for term in real_terms(equation, len(words.fields), axes, time_order):
         piece = next(iter(term), None)
         if piece and sum(piece.orders) <= _HIGHEST_ORDER[axes] and all(one.kind != STREAM for one in piece.factors):
             formula, price = _formula(piece, readings), offer(term).price
-            yield Option(equation, formula, price)
+            yield OfferedTerm(equation, formula, price)
             is_own = piece.is_linear and piece.factors[0] == Factor(equation, (0,) * axes)
             if not piece.factors or (is_own and sum(piece.orders) <= 1):
                 given = (Input(number, (0,) * axes) for number in range(len(words.inputs)))
-                yield from (Option(equation, product([one, formula]), 1.0) for one in given)
+                yield from (OfferedTerm(equation, product([one, formula]), 1.0) for one in given)
 
 
 def _formula(piece: Piece, readings: Readings) -> Node:

@@ -15,7 +15,7 @@ SLOPE = "slope"
 HIGHEST_ORDER = 4
 
 
-class Wall(NamedTuple):
+class WallPlace(NamedTuple):
     """For one field, at one end of one axis."""
 
     field: int
@@ -26,7 +26,7 @@ class Wall(NamedTuple):
 class Rule(NamedTuple):
     """It prescribes one derivative across a wall: by a condition, as zero, or else by a history."""
 
-    wall: Wall
+    wall: WallPlace
     order: int
     condition: Condition | None = None
     is_zero: bool = False
@@ -40,13 +40,13 @@ class Rule(NamedTuple):
 class Walls:
     """The kind of each wall that is not `MOVING`, and the conditions that were typed for some."""
 
-    kinds: dict[Wall, str]
-    conditions: dict[Wall, tuple[Condition, ...]]
+    kinds: dict[WallPlace, str]
+    conditions: dict[WallPlace, tuple[Condition, ...]]
 
-    def kind(self, wall: Wall) -> str:
+    def kind(self, wall: WallPlace) -> str:
         return self.kinds.get(wall, MOVING)
 
-    def with_kind(self, wall: Wall, kind: str) -> "Walls":
+    def with_kind(self, wall: WallPlace, kind: str) -> "Walls":
         return replace(self, kinds=self.kinds | {wall: kind})
 
     @property
@@ -79,11 +79,11 @@ def rules_of(statement: Statement, walls: Walls, periodic: tuple[bool, ...]) -> 
         for axis in range(len(periodic))
         if not periodic[axis]
         for end in (0, 1)
-        for rule in _rules_at(statement, walls, Wall(field, axis, end))
+        for rule in _rules_at(statement, walls, WallPlace(field, axis, end))
     ]
 
 
-def _rules_at(statement: Statement, walls: Walls, wall: Wall) -> Iterator[Rule]:
+def _rules_at(statement: Statement, walls: Walls, wall: WallPlace) -> Iterator[Rule]:
     order = order_at_walls(statement, wall.field, wall.axis)
     field, axis = statement.words.fields[wall.field], statement.words.axes[wall.axis]
     if order > HIGHEST_ORDER:

@@ -12,7 +12,7 @@ from sldo.errors import SldoError, warn
 from sldo.pde.formula.statement import Statement, condition_of
 from sldo.pde.formula.tree import Vocabulary
 from sldo.pde.judge.measured.readings import axes_with_extent, ring_length
-from sldo.pde.solver.walls import FIXED, MOVING, SLOPE, Wall, Walls, is_on_the_axis
+from sldo.pde.solver.walls import FIXED, MOVING, SLOPE, WallPlace, Walls, is_on_the_axis
 
 PERIODIC = "periodic"
 _OPEN = "open"
@@ -26,7 +26,7 @@ class Domain(NamedTuple):
     snapshots: Snapshots  # with their rings joined
     periods: dict[str, float]  # the length of each ring
     walls: Walls
-    open_walls: dict[Wall, tuple[str, ...]]
+    open_walls: dict[WallPlace, tuple[str, ...]]
 
 
 def domain_of(
@@ -44,7 +44,7 @@ def domain_of(
     ]
     snapshots, lengths = _joined(snapshots, rings, stated)
     walls = Walls({}, {})
-    open_walls: dict[Wall, tuple[str, ...]] = {}
+    open_walls: dict[WallPlace, tuple[str, ...]] = {}
     for axis, (name, pair) in enumerate(zip(axes, ends, strict=True)):
         for end, text in enumerate(pair if name not in lengths else ()):
             if text == _OPEN and is_on_the_axis(statement, axis, places[name].max() if end else places[name].min()):
@@ -128,7 +128,7 @@ def _with_rings(snapshots: Snapshots, rings: list[str]) -> Snapshots:
 
 
 def _read_wall(
-    text: str, words: Vocabulary, place: tuple[int, int], walls: Walls, open_walls: dict[Wall, tuple[str, ...]]
+    text: str, words: Vocabulary, place: tuple[int, int], walls: Walls, open_walls: dict[WallPlace, tuple[str, ...]]
 ) -> None:
     """Add what this text says of every field there. A word speaks for the fields that have no condition."""
     parts = [part.strip() for part in text.split(";") if part.strip()]
@@ -137,7 +137,7 @@ def _read_wall(
         raise _no_such_wall(text)
     conditions = [condition_of(part, words, place[0]) for part in parts if "=" in part]
     for field in range(len(words.fields)):
-        wall = Wall(field, *place)
+        wall = WallPlace(field, *place)
         if typed := tuple(condition for condition in conditions if condition.field == field):
             walls.conditions[wall] = typed
         elif kinds == [SLOPE]:

@@ -21,7 +21,7 @@ from sldo.pde.calibrated.setup import Setup
 from sldo.pde.formula.calculus import varies
 from sldo.pde.formula.statement import Statement, statement_of, words_for
 from sldo.pde.formula.tree import Call, Sum, Vocabulary, parameters_in, walk
-from sldo.pde.judge.judge import Candidate, Judgement, judged
+from sldo.pde.judge.judge import CandidateLaw, Judgement, judged
 from sldo.pde.judge.measured.readings import axes_with_extent, readings_of, require_a_line_or_plane
 from sldo.pde.judge.measured.wild import jumps_in
 from sldo.search.bands.measuring import edge_changes, ready_for_bands
@@ -53,7 +53,7 @@ def calibrated(
     wishes = wishes_of(options, names)
     each_run = names_for_each_run(options, names, len(snapshots.runs()))
     noise = stated_noise(options, words.fields)
-    candidate = Candidate(statement, walls, open_walls, wishes, each_run)
+    candidate = CandidateLaw(statement, walls, open_walls, wishes, each_run)
     if was_typed:
         _require_every_input(candidate)
     _warn_of_unmeasured_axes(snapshots)
@@ -96,7 +96,7 @@ def without_readings(snapshots: Snapshots, wild: np.ndarray) -> Snapshots:
 
 
 def _judged_without_wild_readings(
-    snapshots: Snapshots, lengths: dict[str, float], candidate: Candidate, noise: np.ndarray | None
+    snapshots: Snapshots, lengths: dict[str, float], candidate: CandidateLaw, noise: np.ndarray | None
 ) -> tuple[Judgement, Snapshots]:
     """With the snapshots, which have gaps in their place. A jump that the law foretells is a true peak."""
     by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1)
@@ -127,7 +127,7 @@ def _warn_of_joined_names(statement: Statement) -> None:
             warn(f"The law's {name} is taken for one parameter. For a product or a derivative, put a space or _ in it.")
 
 
-def _require_every_input(candidate: Candidate) -> None:
+def _require_every_input(candidate: CandidateLaw) -> None:
     if unused := candidate.unused_inputs:
         raise SldoError(f"The input {unused[0]} is not in the law. Write it there by that name, or leave it out.")
 

@@ -12,13 +12,13 @@ from sldo.pde.calibrated.results import (
     FITTED,
     HELD,
     UNDETERMINED,
+    CalibrationOutcome,
     Estimate,
     Leftovers,
-    Outcome,
     fingerprint_of,
 )
 from sldo.pde.judge.fit import Fit
-from sldo.pde.judge.gaussian.priors import LASTING_OFFSETS, OFFSETS, Part
+from sldo.pde.judge.gaussian.priors import LASTING_OFFSETS, OFFSETS, PriorPart
 from sldo.pde.judge.judge import Judgement
 from sldo.pde.judge.starts import Wishes
 from sldo.search.calibration.experiment import Experiment
@@ -56,9 +56,9 @@ def estimates_of(judgement: Judgement, names: list[str], wishes: Wishes) -> tupl
     return tuple(estimates[k] for k in order), covariance[np.ix_(order, order)]
 
 
-def outcome_of(judgement: Judgement) -> Outcome:
+def outcome_of(judgement: Judgement) -> CalibrationOutcome:
     found, spreads = judgement.findings, judgement.fit.problem.readings.spreads
-    return Outcome(
+    return CalibrationOutcome(
         verdict=found.verdict,
         discrepancy=(found.evidence.discrepancy * spreads).tolist(),
         noise=(found.noise * spreads).tolist(),
@@ -73,11 +73,11 @@ def outcome_of(judgement: Judgement) -> Outcome:
     )
 
 
-def noise_of(outcome: Outcome, fit: Fit) -> Noise:
+def noise_of(outcome: CalibrationOutcome, fit: Fit) -> Noise:
     """Its variance goes as 1 − g + g u² / mean(u²), where g is the growth. Offsets count even if they are in doubt."""
     units, offsets = fit.problem.scheme.units, np.zeros(len(outcome.noise))
     for key, prior in fit.flaws.priors.items():
-        if isinstance(key, Part) and key.kind in (OFFSETS, LASTING_OFFSETS):
+        if isinstance(key, PriorPart) and key.kind in (OFFSETS, LASTING_OFFSETS):
             offsets[key.number] += math.exp(prior[0])
     sizes, shares, shifts = np.array(outcome.noise), np.array(outcome.growth), units.centres / units.spreads
     growth = shares / (1 + shifts**2) * np.array([np.ones(len(shifts)), 2 * shifts, shifts**2])

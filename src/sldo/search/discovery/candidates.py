@@ -11,7 +11,7 @@ from sldo.data.recurrence import period_of
 from sldo.data.snapshots import Snapshots
 from sldo.fitting.settings import INTEGRAL
 from sldo.operators.stencils import Stencils
-from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Kind, Term
+from sldo.operators.terms import LINEAR, QUADRATIC, REACTION, Kind, StencilTerm
 from sldo.search.judging.trials import can_share
 
 Options = dict[str, Any]
@@ -98,5 +98,5 @@ def _has_few_neighbourhoods(data: Snapshots) -> bool:
     space = data.layout.grid.space
     if not can_share(data.layout):
         return False
-    stencils = Stencils.on(space, [Term(LINEAR.name, space.sizes_up_to(_SIZES_WITH_EDGES[0]))])
+    stencils = Stencils.on(space, [StencilTerm(LINEAR.name, space.sizes_up_to(_SIZES_WITH_EDGES[0]))])
     return bool(stencils.neighbourhoods(np.flatnonzero(space.learned())).max(initial=0) < _MOST_NEIGHBOURHOODS)

@@ -19,7 +19,7 @@ from sldo.pde.formula.tree import Vocabulary
 from sldo.pde.judge.findings import findings
 from sldo.pde.judge.measured.readings import axes_with_extent, readings_of, require_a_line_or_plane, ring_length
 from sldo.pde.judge.verdict import PRICE, Evidence
-from sldo.pde.ladder.climb import Ladder, Step
+from sldo.pde.ladder.climb import FittedSet, Ladder
 from sldo.pde.ladder.effort import Effort
 from sldo.pde.ladder.terms import menus_for
 from sldo.pde.settings import EquationSettings
@@ -27,7 +27,7 @@ from sldo.search.calibration.boundary import PERIODIC, domain_of
 from sldo.search.calibration.calibrate import calibrated, jumps_of, without_readings
 from sldo.search.calibration.experiment import Experiment
 from sldo.search.calibration.options import CalibrationOptions
-from sldo.search.laws.finding import NO_EQUATION, Finding
+from sldo.search.laws.finding import NO_EQUATION, FoundLaw
 from sldo.system.progress import Tick, until
 
 _NOISY = 1e-3  # of the spread
@@ -44,10 +44,10 @@ class _Form:
     ladder: Ladder
     snapshots: Snapshots
     boundary: Boundary
-    seed: Step | None = None  # if given, it climbs only from this law
+    seed: FittedSet | None = None  # if given, it climbs only from this law
 
     @cached_property
-    def close_steps(self) -> list[Step]:
+    def close_steps(self) -> list[FittedSet]:
         """The best first, if some law leaves only noise. Otherwise there are none."""
         if not self.rough_steps:
             return []
@@ -62,14 +62,14 @@ class _Form:
         return []
 
     @cached_property
-    def rough_steps(self) -> list[Step]:
+    def rough_steps(self) -> list[FittedSet]:
         if self.seed is None:
             return self.ladder.rough_steps
         step = self.ladder.step_for(self.seed.chosen, self.seed.values)
         return self.ladder.climbed([step], closely=False) if step and step.cost < self.seed.cost + PRICE else []
 
     @cached_property
-    def best(self) -> Step | None:
+    def best(self) -> FittedSet | None:
         if self.close_steps:
             return self.close_steps[0]
         return min(self.rough_steps, key=self.ladder.cost_as_an_approximation, default=None)
@@ -90,27 +90,27 @@ class _Form:
         rings = (axis for axis, kind in zip(axes, self.boundary, strict=True) if kind == PERIODIC)
         return all(could_join(self.snapshots.cube(), axis) for axis in rings if axis in self.snapshots.layout.dims)
 
-    def texts(self, step: Step) -> tuple[str, ...]:
+    def texts(self, step: FittedSet) -> tuple[str, ...]:
         return self.ladder.menu.statement(step.chosen, step.values.tolist()).texts
 
     @property
-    def rivals(self) -> list[Step]:
+    def rivals(self) -> list[FittedSet]:
         others = self.close_steps[1:]
         return [step for step in others if step.cost < self.close_steps[0].cost + _CLOSE * PRICE][:_MOST_RIVALS]
 
     @property
-    def rungs(self) -> list[Step]:
+    def rungs(self) -> list[FittedSet]:
         """The best of each length."""
         rough = sorted(self.rough_steps, key=self.ladder.cost_as_an_approximation)
         by_length = {len(step.chosen): step for step in reversed([*self.close_steps[:1], *rough, *self.close_steps])}
         return [by_length[length] for length in sorted(by_length)]
 
 
-def _evidence_of(step: Step) -> Evidence:
+def _evidence_of(step: FittedSet) -> Evidence:
     return findings(step.fit, step.fit.mean_squares, 0 * step.fit.mean_squares, None).evidence
 
 
-def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick) -> Finding:
+def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick) -> FoundLaw:
     effort = Effort()
     with until(np.inf, effort.meter):
         best = _best_form(_forms_by_order(snapshots, settings, may_join, tick, effort))
@@ -121,7 +121,7 @@ def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join:
     with withholding_warnings() as due:
         model = _model(snapshots, best, best.best, settings)
     noise = float((model.outcome.noise / model.setup.units.spreads).max())
-    return Finding(
+    return FoundLaw(
         model, None, replace(snapshots, layout=model.layout), noise, noise > _NOISY, due, bool(model.outcome.memory)
     )
 
@@ -181,7 +181,7 @@ def _boundaries(snapshots: Snapshots, may_join: bool) -> Iterator[Boundary]:
     return product(*options)
 
 
-def _model(snapshots: Snapshots, form: _Form, best: Step, settings: EquationSettings) -> CalibratedLaw:
+def _model(snapshots: Snapshots, form: _Form, best: FittedSet, settings: EquationSettings) -> CalibratedLaw:
     statement = form.ladder.menu.statement(best.chosen)
     start = dict(zip(statement.parameters, best.values.tolist(), strict=True))
     assert snapshots.times is not None
@@ -198,7 +198,7 @@ def _model(snapshots: Snapshots, form: _Form, best: Step, settings: EquationSett
     return replace(model, settings=settings, rivals=rivals, failure=failure, ladder=rungs)
 
 
-def _rung(model: CalibratedLaw, form: _Form, step: Step, chosen: bool) -> Rung:
+def _rung(model: CalibratedLaw, form: _Form, step: FittedSet, chosen: bool) -> Rung:
     """Each has what its fit left in the search, so that all are compared alike."""
     squares = step.fit.mean_squares + step.fit.squares_of_offsets
     noise = np.square(model.outcome.noise / model.setup.units.spreads)

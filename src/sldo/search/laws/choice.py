@@ -9,7 +9,7 @@ from sldo.pde.judge.measured.readings import MOST_AXES, axes_with_extent
 from sldo.pde.record import LEAST_BETWEEN_WALLS, Record
 from sldo.pde.settings import EquationSettings
 from sldo.search.laws.at_sensors import found_at_sensors
-from sldo.search.laws.finding import Finding
+from sldo.search.laws.finding import FoundLaw
 from sldo.search.laws.grid_model import found_on_a_grid
 from sldo.search.laws.records import records_of
 from sldo.system.progress import Tick, ticking
@@ -21,7 +21,7 @@ _NOISY = 0.01  # of the spread
 _RANKS = [NONE, APPROXIMATES, EXPLAINS]
 
 
-def best_law(snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool) -> Finding:
+def best_law(snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool) -> FoundLaw:
     """With `may_join`, an open axis may be found to be periodic. Otherwise it has walls, which the data show."""
     with ticking("looking for an equation") as tick:
         found = _best_law(snapshots, settings, may_join, is_asked_for, tick)
@@ -32,7 +32,7 @@ def best_law(snapshots: Snapshots, settings: EquationSettings, may_join: bool, i
 
 def _best_law(
     snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool, tick: Tick
-) -> Finding:
+) -> FoundLaw:
     axes, sensors = len(axes_with_extent(snapshots.layout)), int(snapshots.layout.grid.space.present().sum())
     is_affordable = axes == 1 or (axes == MOST_AXES and sensors <= _MOST_ON_A_PLANE)
     try:
@@ -56,7 +56,7 @@ def _is_sparse(record: Record) -> bool:
     return min(record.box.points) < LEAST_BETWEEN_WALLS or record.snapshots.longest_run < _FEW_SNAPSHOTS
 
 
-def _needs_the_ladder(found: Finding, record: Record) -> bool:
+def _needs_the_ladder(found: FoundLaw, record: Record) -> bool:
     is_a_line = len(record.box.axes) == 1
     if is_a_line and record.has_offsets:
         return True
@@ -66,7 +66,7 @@ def _needs_the_ladder(found: Finding, record: Record) -> bool:
     return is_coarse and found.is_noisy and not found.model.explains
 
 
-def _is_better(at_sensors: Finding, on_a_grid: Finding, record: Record) -> bool:
+def _is_better(at_sensors: FoundLaw, on_a_grid: FoundLaw, record: Record) -> bool:
     """A sparse record tests a law better at its sensors. But for the same law, the grid's model can do more."""
     gain = _RANKS.index(at_sensors.model.verdict) - _RANKS.index(on_a_grid.model.verdict)
     if gain:
@@ -78,5 +78,5 @@ def _is_better(at_sensors: Finding, on_a_grid: Finding, record: Record) -> bool:
     return _is_sparse(record) and (on_a_grid.has_profiles or _terms_of(at_sensors) != _terms_of(on_a_grid))
 
 
-def _terms_of(found: Finding) -> list[set[str]]:
+def _terms_of(found: FoundLaw) -> list[set[str]]:
     return [set(side) for side in found.model.described_equation(with_fields=False).values()]

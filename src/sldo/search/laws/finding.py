@@ -9,7 +9,7 @@ from sldo.errors import SldoWarning
 NO_EQUATION = "No equation explains these data"
 
 
-class Finding(NamedTuple):
+class FoundLaw(NamedTuple):
     model: Learned
     # The same terms, fitted without the end of each run. None if the model already has its held-out errors.
     early: Learned | None

@@ -22,7 +22,7 @@ from sldo.pde.settings import DEFAULT, EquationSettings
 from sldo.pde.text import equation_of
 from sldo.search.bands.measuring import edge_changes
 from sldo.search.judging.holdout import last_fifths
-from sldo.search.laws.finding import NO_EQUATION, Finding, followed_by
+from sldo.search.laws.finding import NO_EQUATION, FoundLaw, followed_by
 from sldo.search.laws.on_a_grid import GridSearch, Tried
 from sldo.search.laws.walls import with_walls
 from sldo.system.progress import Tick
@@ -38,7 +38,7 @@ _RING_OR_WALLS = (
 
 def found_on_a_grid(
     snapshots: Snapshots, records: list[Record], settings: EquationSettings, tick: Tick, is_brief: bool
-) -> Finding:
+) -> FoundLaw:
     """`snapshots` still have their gaps, which the records have filled."""
     training = np.ones(len(records[0].snapshots.values), bool)
     for span in last_fifths(records[0].snapshots):
@@ -77,7 +77,7 @@ def found_on_a_grid(
     noise = float(np.minimum(record.noise, trial.residual).max())
     is_noisy = noise > _NOISY and not search.winner.leaves_less_than_the_noise
     has_profiles = len(law.givens) > len(record.givens)
-    return Finding(
+    return FoundLaw(
         model,
         replace(model, law=search.early_law),
         snapshots,

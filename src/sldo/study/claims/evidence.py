@@ -12,14 +12,14 @@ from sldo.study.results.configuration import Configuration
 from sldo.study.results.published import column_name, paper_rows
 from sldo.study.results.roundings import Roundings, read_roundings
 from sldo.study.results.tables import read_csv
-from sldo.study.simulation.recipe import Axis
+from sldo.study.simulation.recipe import AxisRecipe
 
 
 class NotRun(Exception):
     """The run lacks a configuration that the claim is about."""
 
 
-class Evidence:
+class RunEvidence:
     """The results of those cases that have the paper's settings.
 
     A configuration with roundings answers from the one numbered `rounding`, going round again if it has fewer. Any
@@ -64,7 +64,7 @@ class Evidence:
             raise NotRun
         return variables["time"].values, variables["error"].values, attrs["train_end"]
 
-    def axis(self, case: str) -> Axis:
+    def axis(self, case: str) -> AxisRecipe:
         if case not in set(self.rows.case):
             raise NotRun
         folder = self.rows.index[self.rows.case == case][0]

@@ -6,7 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from sldo.study.claims.evidence import Evidence
+from sldo.study.claims.evidence import RunEvidence
 from sldo.study.claims.verdicts import Claim, Finding
 from sldo.study.results import published
 from sldo.study.results.configuration import Configuration
@@ -28,7 +28,7 @@ FACTORS = {"diffusion": 0.02, "advection": 1.25, "advection_diffusion": 0.2, "ad
 GROWTH, ERROR = "largest real part", "total error"
 
 CLAIMS: list[Claim] = []
-Predicate = Callable[[Evidence], Finding]
+Predicate = Callable[[RunEvidence], Finding]
 
 
 def claim(source: str, statement: str, figure: int | None = None) -> Callable[[Predicate], Predicate]:
@@ -67,7 +67,9 @@ def spanned(values: np.ndarray) -> dict[str, float]:
     return {"least": values.min(), "largest": values.max()}
 
 
-def _over_beta(evidence: Evidence, column: str, case: str, sizes: Iterable[int], betas: Iterable[float]) -> np.ndarray:
+def _over_beta(
+    evidence: RunEvidence, column: str, case: str, sizes: Iterable[int], betas: Iterable[float]
+) -> np.ndarray:
     return np.array([evidence.values(column, ldo(case, [(s,) for s in sizes], (beta,))) for beta in betas]).T
 
 
@@ -77,19 +79,19 @@ def _as_drawn(case: str) -> tuple[float, str]:
     return (FACTORS[case], f" (without {symbol})") if symbol else (1.0, "")
 
 
-def _stability(evidence: Evidence, runs: list[Configuration], stable: bool) -> Finding:
+def _stability(evidence: RunEvidence, runs: list[Configuration], stable: bool) -> Finding:
     rates = evidence.values("abscissa", runs)
     factor, without = _as_drawn(runs[0].case)
     return Finding(list((rates <= STABLE) == stable), {GROWTH + without: spanned(rates / factor)})
 
 
-def _radii_fall(evidence: Evidence, runs: list[Configuration]) -> Finding:
+def _radii_fall(evidence: RunEvidence, runs: list[Configuration]) -> Finding:
     factor, without = _as_drawn(runs[0].case)
     radii = [evidence.spectral_radius(run) / factor for run in runs]
     return Finding(falling(radii), {f"largest magnitude{without}": by_size(radii)})
 
 
-def _beta_damps(evidence: Evidence, case: str, sizes: tuple[int, ...], betas: tuple[float, ...]) -> Finding:
+def _beta_damps(evidence: RunEvidence, case: str, sizes: tuple[int, ...], betas: tuple[float, ...]) -> Finding:
     rates = _over_beta(evidence, "abscissa", case, sizes, betas)
     factor, without = _as_drawn(case)
     rows = zip(sizes, rates / factor, strict=True)
@@ -98,7 +100,7 @@ def _beta_damps(evidence: Evidence, case: str, sizes: tuple[int, ...], betas: tu
     return Finding(checks, measured)
 
 
-def _table(evidence: Evidence, runs: list[Configuration], tolerance: float) -> Finding:
+def _table(evidence: RunEvidence, runs: list[Configuration], tolerance: float) -> Finding:
     theirs, gaps = published.table1(evidence.project), []
     for run in runs:
         row = theirs.loc[run.method, run.sizes[0]].dropna()
@@ -107,7 +109,7 @@ def _table(evidence: Evidence, runs: list[Configuration], tolerance: float) -> F
 
 
 @claim("Figure 1", "The backward difference is stable for advection, and the forward difference is not.")
-def upwind_is_stable(evidence: Evidence) -> Finding:
+def upwind_is_stable(evidence: RunEvidence) -> Finding:
     axis = evidence.axis("advection")
     backward, forward = (-truth.eigenvalues(kind, axis).real.min() for kind in ("backward", "forward"))
     return Finding(
@@ -117,14 +119,14 @@ def upwind_is_stable(evidence: Evidence) -> Finding:
 
 
 @claim("Figure 2", "Diffusion, at β = 1e-3: the LDO is stable with 3 points, and unstable with more.")
-def diffusion_ldo_unstable(evidence: Evidence) -> Finding:
+def diffusion_ldo_unstable(evidence: RunEvidence) -> Finding:
     rates = evidence.values("abscissa", ldo("diffusion"))
     factor, without = _as_drawn("diffusion")
     return Finding([rates[0] <= STABLE, *(rates[1:] > STABLE)], {GROWTH + without: by_size(rates / factor)})
 
 
 @claim("Figure 2", "Diffusion, at β = 1e-3: the LDO's largest eigenvalue shrinks in magnitude as the stencil widens.")
-def diffusion_ldo_shrinks(evidence: Evidence) -> Finding:
+def diffusion_ldo_shrinks(evidence: RunEvidence) -> Finding:
     return _radii_fall(evidence, ldo("diffusion"))
 
 
@@ -132,36 +134,36 @@ def diffusion_ldo_shrinks(evidence: Evidence) -> Finding:
     "Figure 3",
     "Diffusion, with 5 or 11 points: β = 1e-5, 1e-3 and 0.1 give the LDO ever lower growth rates, all above 0.",
 )
-def diffusion_beta_damps(evidence: Evidence) -> Finding:
+def diffusion_beta_damps(evidence: RunEvidence) -> Finding:
     return _beta_damps(evidence, "diffusion", (5, 11), B[::2])
 
 
 @claim("Figure 4", "Diffusion: the LDO's training error rises with β, from 1e-5 to 1, at every stencil size.")
-def training_error_rises_with_beta(evidence: Evidence) -> Finding:
+def training_error_rises_with_beta(evidence: RunEvidence) -> Finding:
     errors = _over_beta(evidence, "training_error", "diffusion", S, B)
     checks = [check for row in errors for check in falling(-row)]
     return Finding(checks, {"factor from the least β to the largest": by_size(errors[:, -1] / errors[:, 0])})
 
 
 @claim("Figure 4", "Diffusion: the LDO's training error falls as the stencil widens, at each β from 1e-5 to 1.")
-def training_error_falls_with_size(evidence: Evidence) -> Finding:
+def training_error_falls_with_size(evidence: RunEvidence) -> Finding:
     errors = _over_beta(evidence, "training_error", "diffusion", S, B)
     checks = [check for column in errors.T for check in falling(column)]
     return Finding(checks, {"factor from 41 points to 3": by_beta(errors[0] / errors[-1], B)})
 
 
 @claim("Figure 5", "Diffusion: every S-LDO is stable.")
-def diffusion_sldo_stable(evidence: Evidence) -> Finding:
+def diffusion_sldo_stable(evidence: RunEvidence) -> Finding:
     return _stability(evidence, sldo("diffusion"), True)
 
 
 @claim("Figure 5", "Diffusion: the S-LDO's largest eigenvalue shrinks in magnitude as the stencil widens.")
-def diffusion_sldo_shrinks(evidence: Evidence) -> Finding:
+def diffusion_sldo_shrinks(evidence: RunEvidence) -> Finding:
     return _radii_fall(evidence, sldo("diffusion"))
 
 
 @claim("Figure 6", "Diffusion: every S-LDO forecasts better than the best LDO with β = 1e-3.")
-def diffusion_sldo_wins(evidence: Evidence) -> Finding:
+def diffusion_sldo_wins(evidence: RunEvidence) -> Finding:
     stable, ridge = (evidence.values("total_error", runs) for runs in (sldo("diffusion"), ldo("diffusion")))
     measured = {f"S-LDO {ERROR}": by_size(stable), f"LDO {ERROR}": by_size(ridge)}
     best = evidence.rows.query("case == 'diffusion' and method == 'ldo'").sort_values("total_error").iloc[0]
@@ -175,13 +177,13 @@ def diffusion_sldo_wins(evidence: Evidence) -> Finding:
 
 
 @claim("Figure 6", "Diffusion, at β = 1e-3: the LDO's total error is low (under 0.1) just with 21 points or more.")
-def diffusion_ldo_needs_width(evidence: Evidence) -> Finding:
+def diffusion_ldo_needs_width(evidence: RunEvidence) -> Finding:
     errors = evidence.values("total_error", ldo("diffusion"))
     return Finding(list((errors < 0.1) == (np.array(S) >= 21)), {ERROR: by_size(errors)})
 
 
 @claim("Figure 7", "Advection, at β = 1e-3: every LDO is unstable.")
-def advection_ldo_unstable(evidence: Evidence) -> Finding:
+def advection_ldo_unstable(evidence: RunEvidence) -> Finding:
     return _stability(evidence, ldo("advection"), False)
 
 
@@ -190,7 +192,7 @@ def advection_ldo_unstable(evidence: Evidence) -> Finding:
     "Advection, at β = 1e-3: with 3 points every mode of the LDO grows, and each wider stencil has a lower "
     "growth rate.",
 )
-def advection_ldo_improves(evidence: Evidence) -> Finding:
+def advection_ldo_improves(evidence: RunEvidence) -> Finding:
     rates = evidence.values("abscissa", ldo("advection"))
     growing = evidence.eigenvalues(ldo("advection")[0]).real > 0
     factor, without = _as_drawn("advection")
@@ -202,12 +204,12 @@ def advection_ldo_improves(evidence: Evidence) -> Finding:
     "Figure 8",
     "Advection, with 3, 5 or 11 points: the LDO's growth rate falls as β rises from 1e-5 to 1, but stays above 0.",
 )
-def advection_beta_damps(evidence: Evidence) -> Finding:
+def advection_beta_damps(evidence: RunEvidence) -> Finding:
     return _beta_damps(evidence, "advection", (3, 5, 11), B)
 
 
 @claim("Figure 9", "Advection: every S-LDO is stable.")
-def advection_sldo_stable(evidence: Evidence) -> Finding:
+def advection_sldo_stable(evidence: RunEvidence) -> Finding:
     return _stability(evidence, sldo("advection"), True)
 
 
@@ -215,20 +217,20 @@ def advection_sldo_stable(evidence: Evidence) -> Finding:
     "Figure 10",
     "Advection: each LDO's error passes 1 within the training window (at β = 1e-3), and no S-LDO's ever does.",
 )
-def advection_ldo_blows_up(evidence: Evidence) -> Finding:
+def advection_ldo_blows_up(evidence: RunEvidence) -> Finding:
     early = np.array([errors[times <= end].max() for times, errors, end in map(evidence.errors, ldo("advection"))])
     worst = np.array([evidence.errors(run)[1].max() for run in sldo("advection")])
     return Finding([*(early > 1), *(worst < 1)], {"peak LDO error": spanned(early), "peak S-LDO error": spanned(worst)})
 
 
 @claim("Figure 10", "Advection: the S-LDO's error grows linearly in time (a line explains 98% of its variance).")
-def advection_error_is_linear(evidence: Evidence) -> Finding:
+def advection_error_is_linear(evidence: RunEvidence) -> Finding:
     explained = np.array([np.corrcoef(evidence.errors(run)[:2])[0, 1] ** 2 for run in sldo("advection")])
     return Finding(list(explained >= 0.98), {"R²": by_size(explained)})
 
 
 @claim("Figure 10", "Advection: the S-LDO's total error is largest with 3 points and least with 5.")
-def advection_five_is_best(evidence: Evidence) -> Finding:
+def advection_five_is_best(evidence: RunEvidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection"))
     checks, measured = [errors.argmax() == 0, errors.argmin() == 1], {ERROR: by_size(errors)}
     medians = evidence.rows.reindex(columns=["total_error_median"]).loc[[run.folder for run in sldo("advection")]]
@@ -238,17 +240,17 @@ def advection_five_is_best(evidence: Evidence) -> Finding:
 
 
 @claim("Table 1", "Advection, at β = 1e-3: the LDO's mean stencils are those of the table, within 0.002.")
-def table_ldo(evidence: Evidence) -> Finding:
+def table_ldo(evidence: RunEvidence) -> Finding:
     return _table(evidence, ldo("advection")[:3], 0.002)
 
 
 @claim("Table 1", "Advection: the S-LDO's mean stencils are the table's near-upwind ones, within 0.005.")
-def table_sldo(evidence: Evidence) -> Finding:
+def table_sldo(evidence: RunEvidence) -> Finding:
     return _table(evidence, sldo("advection")[:3], 0.005)
 
 
 @claim("Section 3.2", "Every linear S-LDO meets the Gershgorin constraint, to the paper's tolerance of 1e-6.", figure=9)
-def constraint_is_met(evidence: Evidence) -> Finding:
+def constraint_is_met(evidence: RunEvidence) -> Finding:
     runs = [run for case in FACTORS for run in sldo(case)]
     factors = np.array([FACTORS[run.case] for run in runs])
     misses = -evidence.values("gershgorin_margin", runs) / factors
@@ -258,12 +260,12 @@ def constraint_is_met(evidence: Evidence) -> Finding:
 
 
 @claim("Section 4.1.3", "Advection-diffusion, at β = 1e-3: every LDO is unstable.", figure=12)
-def mixed_ldo_unstable(evidence: Evidence) -> Finding:
+def mixed_ldo_unstable(evidence: RunEvidence) -> Finding:
     return _stability(evidence, ldo("advection_diffusion"), False)
 
 
 @claim("Section 4.1.3", "Advection-diffusion: every S-LDO is stable.", figure=12)
-def mixed_sldo_stable(evidence: Evidence) -> Finding:
+def mixed_sldo_stable(evidence: RunEvidence) -> Finding:
     return _stability(evidence, sldo("advection_diffusion"), True)
 
 
@@ -271,7 +273,7 @@ def mixed_sldo_stable(evidence: Evidence) -> Finding:
     "Figures 11, 12",
     "Advection-diffusion, at β = 1e-3 and 1e-6: the LDO's total error is high (over 0.1) if no stencil has 41 points.",
 )
-def mixed_ldo_needs_width(evidence: Evidence) -> Finding:
+def mixed_ldo_needs_width(evidence: RunEvidence) -> Finding:
     narrow = list(product(S[:-1], repeat=2))
     runs = [run for beta in (1e-3, 1e-6) for run in ldo("advection_diffusion", narrow, (beta,))]
     errors = evidence.values("total_error", runs)
@@ -279,7 +281,7 @@ def mixed_ldo_needs_width(evidence: Evidence) -> Finding:
 
 
 @claim("Figure 12", "Advection-diffusion: the S-LDO's total error is low (under 0.1), except where s₁ = 3 and s₂ ≤ 7.")
-def mixed_sldo_is_accurate(evidence: Evidence) -> Finding:
+def mixed_sldo_is_accurate(evidence: RunEvidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection_diffusion"))
     measured = {f"{ERROR} there": spanned(errors[:3]), f"{ERROR} elsewhere": spanned(errors[3:])}
     return Finding([*(errors[:3] >= 0.1), *(errors[3:] < 0.1)], measured)
@@ -289,24 +291,24 @@ def mixed_sldo_is_accurate(evidence: Evidence) -> Finding:
     "Figure 12",
     "Advection-diffusion: as either stencil widens, the S-LDO's total error falls, in the mean over the other's sizes.",
 )
-def mixed_sldo_improves(evidence: Evidence) -> Finding:
+def mixed_sldo_improves(evidence: RunEvidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection_diffusion")).reshape(len(S), len(S))
     first, second = errors.mean(axis=1), errors.mean(axis=0)
     return Finding(falling(first) + falling(second), {"mean error by s₁": by_size(first), "by s₂": by_size(second)})
 
 
 @claim("Section 4.2", "Burgers, at β = (0.1, 0.01): every LDO is unstable, when linearised about u = 0.3.", figure=15)
-def burgers_ldo_unstable(evidence: Evidence) -> Finding:
+def burgers_ldo_unstable(evidence: RunEvidence) -> Finding:
     return _stability(evidence, ldo("burgers"), False)
 
 
 @claim("Section 4.2", "Burgers: every S-LDO is stable, when linearised about u = 0.3.", figure=15)
-def burgers_sldo_stable(evidence: Evidence) -> Finding:
+def burgers_sldo_stable(evidence: RunEvidence) -> Finding:
     return _stability(evidence, sldo("burgers"), True)
 
 
 @claim("Section 3.2", "Burgers: the S-LDOs meet the constraint on the Jacobian that the text states.", figure=15)
-def burgers_constraint_is_met(evidence: Evidence) -> Finding:
+def burgers_constraint_is_met(evidence: RunEvidence) -> Finding:
     margins = evidence.values("gershgorin_margin", sldo("burgers"))
     return Finding(list(margins >= -TOLERANCE), {"margin": spanned(margins)})
 
@@ -314,7 +316,7 @@ def burgers_constraint_is_met(evidence: Evidence) -> Finding:
 @claim(
     "Figure 13", "Burgers, with 5 × 5 points: most of 25 pairs of β make the LDO diverge, and (0.1, 0.01) is the best."
 )
-def burgers_best_beta(evidence: Evidence) -> Finding:
+def burgers_best_beta(evidence: RunEvidence) -> Finding:
     betas = list(product((10.0, 1.0, 0.1, 0.01, 0.001), repeat=2))
     errors = evidence.values("total_error", [run for beta in betas for run in ldo("burgers", [(5, 5)], beta)])
     best, diverged = betas[errors.argmin()], np.isinf(errors).sum()
@@ -327,14 +329,14 @@ def burgers_best_beta(evidence: Evidence) -> Finding:
     "Burgers, within the training window: the S-LDO's total error is over 0.1 with 3 × 3 points, and at every "
     "other size is below that of the best LDO with β = (0.1, 0.01).",
 )
-def burgers_sldo_wins(evidence: Evidence) -> Finding:
+def burgers_sldo_wins(evidence: RunEvidence) -> Finding:
     stable, best = evidence.values("total_error", sldo("burgers")), evidence.values("total_error", ldo("burgers")).min()
     measured = {ERROR: {"S-LDO, 3 × 3": stable[0], "worst other S-LDO": stable[1:].max(), "best LDO": best}}
     return Finding([stable[0] > 0.1, *(stable[1:] < best)], measured)
 
 
 @claim("Section 4.3", "2-D advection: every S-LDO is stable, by its Gershgorin bound.", figure=18)
-def plane_sldo_stable(evidence: Evidence) -> Finding:
+def plane_sldo_stable(evidence: RunEvidence) -> Finding:
     bounds = -evidence.values("gershgorin_margin", sldo("advection_2d"))
     return Finding(list(bounds <= STABLE), {"bound on the real parts": spanned(bounds)})
 
@@ -344,7 +346,7 @@ def plane_sldo_stable(evidence: Evidence) -> Finding:
     "2-D advection, within the training window: every LDO's total error is high (over 0.5, at β = 0.01), and "
     "every S-LDO's is under 0.5.",
 )
-def plane_sldo_wins(evidence: Evidence) -> Finding:
+def plane_sldo_wins(evidence: RunEvidence) -> Finding:
     ridge, stable = (
         evidence.values("total_error", ldo("advection_2d")),
         evidence.values("total_error", sldo("advection_2d")),
@@ -359,7 +361,7 @@ def plane_sldo_wins(evidence: Evidence) -> Finding:
     "2-D advection, with s₂ = 7: the S-LDO's error levels off (it grows by under half in the second half of the "
     "training window).",
 )
-def plane_error_levels_off(evidence: Evidence) -> Finding:
+def plane_error_levels_off(evidence: RunEvidence) -> Finding:
     series = [evidence.errors(run)[1] for run in sldo("advection_2d") if run.sizes[1] == 7]
     growth = np.array([errors[-1] / errors[len(errors) // 2] for errors in series])
     return Finding(list(growth < 1.5), {"growth factor": by_size(growth, (3, 7, 11, 21, 41))})
@@ -370,7 +372,7 @@ def plane_error_levels_off(evidence: Evidence) -> Finding:
     "2-D advection: the S-LDO's total error is larger with wide stencils (both 21 or more) than with narrow ones "
     "(both 11 or fewer).",
 )
-def plane_sldo_prefers_narrow(evidence: Evidence) -> Finding:
+def plane_sldo_prefers_narrow(evidence: RunEvidence) -> Finding:
     narrow, wide = (
         evidence.values("total_error", sldo("advection_2d", list(product(sizes, sizes))))
         for sizes in ((3, 7, 11), (21, 41))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from sldo.study.claims.evidence import Evidence, NotRun
+from sldo.study.claims.evidence import NotRun, RunEvidence
 
 REPRODUCED, IN_PART, NOT_REPRODUCED, NOT_RUN = VERDICTS = (
     "reproduced",
@@ -39,10 +39,10 @@ class Judgement(NamedTuple):
 class Claim(NamedTuple):
     source: str
     statement: str
-    predicate: Callable[[Evidence], Finding]
+    predicate: Callable[[RunEvidence], Finding]
     figure: int | None = None  # the paper's figure that bears on it most
 
-    def judge(self, evidence: Evidence) -> Judgement:
+    def judge(self, evidence: RunEvidence) -> Judgement:
         """The verdict of a clear majority of the roundings, or else "in part".
 
         The values, and the count of checks, are those of the single fit that the figures and tables show.
@@ -67,7 +67,7 @@ class Claim(NamedTuple):
         }
         return Judgement(row, shown.measured)
 
-    def _in_each_rounding(self, evidence: Evidence) -> list[Finding]:
+    def _in_each_rounding(self, evidence: RunEvidence) -> list[Finding]:
         findings: list[Finding] = []
         evidence.roundings_seen = 1
         while len(findings) < evidence.roundings_seen:

@@ -13,7 +13,7 @@ import pysindy as ps
 import xarray as xr
 
 from sldo.fitting.regression.equations import r_factor
-from sldo.study.simulation.written_terms import Rates, Term
+from sldo.study.simulation.written_terms import Rates, WrittenTerm
 
 # The ways to differentiate, in space and in time.
 _SECOND_ORDER = ps.FiniteDifference(order=2, axis=1)
@@ -39,13 +39,13 @@ _THRESHOLDS = np.geomspace(1e-4, 0.5, 12)  # of the norm of the rate of change
 _ENDS = 4  # snapshots at each end of a run, where one-sided differences in time are far less accurate
 
 
-class Fit(NamedTuple):
+class SindyFit(NamedTuple):
     rates: Rates
     settings: str
     seconds: float  # for these settings alone
 
 
-def fits(data: xr.Dataset, weak: bool, periodic: bool) -> Iterator[Fit]:
+def fits(data: xr.Dataset, weak: bool, periodic: bool) -> Iterator[SindyFit]:
     """With each of the settings that the data have enough points for."""
     fields = list(map(str, data))
     strong = _ON_A_RING if periodic else _ON_A_ROD
@@ -59,7 +59,9 @@ def fits(data: xr.Dataset, weak: bool, periodic: bool) -> Iterator[Fit]:
             continue
         if not (np.isfinite(columns).all() and columns.any(axis=0).all()):  # as if a subdomain holds no point
             continue
-        terms = [Term(tuple(sorted((fields[k], order) for k, (order,) in factors_of(name, 1)))) for name in names]
+        terms = [
+            WrittenTerm(tuple(sorted((fields[k], order) for k, (order,) in factors_of(name, 1)))) for name in names
+        ]
         # A triangle has the same least squares as the many rows.
         triangle = r_factor(np.hstack([columns, rate]))
         shared = time.perf_counter() - started
@@ -77,7 +79,7 @@ def fits(data: xr.Dataset, weak: bool, periodic: bool) -> Iterator[Fit]:
                 rates[field] = {terms[k]: float(value) for k, value in zip(kept, found, strict=True) if value}
             form = f"half-width {setting:g}" if weak else setting
             about = f"{form}; {most} factors; order {highest}; threshold {threshold:.2g}"
-            yield Fit(rates, about, shared + time.perf_counter() - started)
+            yield SindyFit(rates, about, shared + time.perf_counter() - started)
 
 
 def factors_of(name: str, axes: int) -> list[tuple[int, tuple[int, ...]]]:

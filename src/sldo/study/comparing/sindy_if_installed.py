@@ -9,10 +9,10 @@ import xarray as xr
 from sldo.errors import SldoError
 
 if TYPE_CHECKING:
-    from sldo.study.comparing.sindy import Fit
+    from sldo.study.comparing.sindy import SindyFit
 
 
-def sindy_fits(data: xr.Dataset, weak: bool, periodic: bool) -> Iterator["Fit"]:
+def sindy_fits(data: xr.Dataset, weak: bool, periodic: bool) -> Iterator["SindyFit"]:
     if not importlib.util.find_spec("pysindy"):
         raise SldoError(
             "PySINDy is not installed. Run `pip install pysindy`, or leave it out of the study's `methods`."

@@ -15,7 +15,7 @@ from sldo.study.equations.data import RUNS
 from sldo.study.jobs import Job
 from sldo.study.results.scores import write_scores
 from sldo.study.simulation.on_a_ring import solution
-from sldo.study.simulation.written_terms import Rates, Term, rates_of, term_of, text_of, visible_part
+from sldo.study.simulation.written_terms import Rates, WrittenTerm, rates_of, term_of, text_of, visible_part
 
 DIVERGED = 10.0  # a total error
 _HISTORY = 3  # snapshots, from which an equation for u_tt starts
@@ -79,7 +79,7 @@ def _by_discover(noisy: xr.Dataset, unseen: xr.Dataset) -> Found:
         and not any(np.ndim(v) for own in equation.values() for v in own.values())
     ):
         rates = {
-            field: {term_of(text) or Term(((text, 0),)): float(value) for text, value in own.items()}
+            field: {term_of(text) or WrittenTerm(((text, 0),)): float(value) for text, value in own.items()}
             for field, own in equation.items()
         }
     text = "; ".join(equation.lines[: len(noisy)])

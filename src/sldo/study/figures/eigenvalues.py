@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from sldo.plots import style
-from sldo.study.figures.runs import Panel, Run, read, styled, title
+from sldo.study.figures.runs import Panel, RunLabels, read, styled, title
 from sldo.study.simulation import truth
 
 _DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
@@ -50,6 +50,6 @@ def disc(axes: Axes, panel: Panel) -> None:
     axes.set_aspect("equal", adjustable="datalim")
 
 
-def _eigenvalues(run: Run) -> tuple[np.ndarray, dict[str, Any]]:
+def _eigenvalues(run: RunLabels) -> tuple[np.ndarray, dict[str, Any]]:
     variables, attrs = read(run, "spectrum")
     return variables["real"].values + 1j * variables["imag"].values, attrs

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from sldo.data.layout import Variable
 from sldo.errors import SldoError
 from sldo.plots import style
-from sldo.study.figures.runs import Panel, Run, name, read, styled, title
+from sldo.study.figures.runs import Panel, RunLabels, name, read, styled, title
 
 _LARGEST_ERROR = 1e3  # shown; beyond it a forecast says nothing more
 _WIDEST_SHARED = 5  # times the narrowest field's range, which then still has a fifth of the colours
@@ -92,7 +92,7 @@ def share_a_scale(fields: list[Any]) -> None:
         image.set_clim(min(limits), max(limits))
 
 
-def _stored(variables: dict[str, Variable], name: str, run: Run) -> Variable:
+def _stored(variables: dict[str, Variable], name: str, run: RunLabels) -> Variable:
     if name not in variables:
         raise SldoError(
             f"{run['folder']}/forecast.nc has no `{name}`: a light bundle keeps only what its own figures show. "
@@ -110,7 +110,7 @@ def _axis(variables: dict[str, Variable], snapshot: Variable, k: int) -> np.ndar
     return coord.values if coord and coord.values.dtype.kind in "iuf" else np.arange(snapshot.values.shape[k])
 
 
-def _snapshot(panel: Panel, run: Run, which: str) -> tuple[float, Variable, dict[str, Variable]]:
+def _snapshot(panel: Panel, run: RunLabels, which: str) -> tuple[float, Variable, dict[str, Variable]]:
     variables, _ = read(run, "forecast")
     times, stored = variables["snapshot_time"].values, _stored(variables, which + _suffix(panel), run)
     k = np.abs(times - (panel["time"] or times[-1])).argmin()

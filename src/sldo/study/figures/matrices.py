@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 
 from sldo.plots import style
-from sldo.study.figures.runs import Panel, Run, name, power, read, symbol, title, varying
+from sldo.study.figures.runs import Panel, RunLabels, name, power, read, symbol, title, varying
 
 _LIMITS = (1e-3, 1.0)
 
@@ -21,7 +21,7 @@ def matrix(axes: Axes, panel: Panel) -> Any:
     numeric = len(across) == 1 and across != ["method"]
     runs = sorted(runs, key=lambda run: run[across[0]]) if numeric else runs
 
-    def column(run: Run) -> str:
+    def column(run: RunLabels) -> str:
         if numeric:
             return f"${power(run[across[0]])}$"
         return name(run, across).replace(", ", "\n").replace(" (", "\n(")
@@ -44,7 +44,12 @@ def causes(axes: Axes, panel: Panel) -> Any:
 
 
 def _cells(
-    axes: Axes, panel: Panel, runs: list[Run], rows: list[Any], row: Callable[[Run], Any], column: Callable[[Run], str]
+    axes: Axes,
+    panel: Panel,
+    runs: list[RunLabels],
+    rows: list[Any],
+    row: Callable[[RunLabels], Any],
+    column: Callable[[RunLabels], str],
 ) -> Any:
     columns = list(dict.fromkeys(map(column, runs)))
     errors = np.full((len(rows), len(columns)), np.nan)

@@ -11,13 +11,13 @@ from sldo.data.layout import Variable
 from sldo.files import storage
 from sldo.plots import style
 
-Run = dict[str, Any]
+RunLabels = dict[str, Any]
 Panel = dict[str, Any]
 
 KEYS = ("method", "s1", "s2", "beta1", "beta2")
 
 
-def read(run: Run, kind: str) -> tuple[dict[str, Variable], dict[str, Any]]:
+def read(run: RunLabels, kind: str) -> tuple[dict[str, Variable], dict[str, Any]]:
     return storage.read(Path(run["folder"], f"{kind}.nc"), kind)
 
 
@@ -27,16 +27,16 @@ def power(value: float) -> str:
     return f"10^{{{exponent:.0f}}}" if exponent < -2 and exponent == round(exponent) else f"{value:g}"
 
 
-def varying(runs: list[Run]) -> list[str]:
+def varying(runs: list[RunLabels]) -> list[str]:
     return [key for key in KEYS if len({run[key] for run in runs} - {None}) > 1]
 
 
-def symbol(key: str, run: Run) -> str:
+def symbol(key: str, run: RunLabels) -> str:
     """A lone stencil size or β has no index."""
     return ("s" if key[0] == "s" else r"\beta") + (f"_{key[-1]}" if run[key[:-1] + "2"] is not None else "")
 
 
-def name(run: Run, keys: list[str]) -> str:
+def name(run: RunLabels, keys: list[str]) -> str:
     parts = [style.METHOD_NAMES[run["method"]]] if "method" in keys else []
     numbers = [key for key in keys if key != "method" and run[key] is not None]
     return ", ".join(parts + [f"${symbol(key, run)}={power(run[key])}$" for key in numbers])
@@ -52,7 +52,7 @@ def title(panel: Panel, *more: str) -> str:
     return ", ".join(parts) or style.literal(panel["case"])
 
 
-def styled(panel: Panel) -> Iterator[tuple[Run, dict[str, Any]]]:
+def styled(panel: Panel) -> Iterator[tuple[RunLabels, dict[str, Any]]]:
     """Each configuration with its colour and legend entry."""
     keys = varying(panel["runs"])
     colour: Any

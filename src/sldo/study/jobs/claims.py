@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sldo.study.claims.evidence import Evidence
+from sldo.study.claims.evidence import RunEvidence
 from sldo.study.claims.paper import CLAIMS
 from sldo.study.jobs import Job
 from sldo.study.project import project_folder
@@ -13,7 +13,7 @@ from sldo.study.results.tables import read_csv, write_csv
 
 def run(job: Job) -> None:
     summary, table1 = Path(job.inputs["summary"]), next(map(Path, job.inputs["table1"]), None)
-    evidence = Evidence(read_csv(summary), summary.parent, project_folder(), table1)
+    evidence = RunEvidence(read_csv(summary), summary.parent, project_folder(), table1)
     judgements = [claim.judge(evidence) for claim in CLAIMS]
     write_csv(pd.DataFrame(judgement.row for judgement in judgements), job.outputs["csv"])
     values = [

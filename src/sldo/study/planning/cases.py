@@ -12,7 +12,7 @@ from sldo.data.grid import Grid
 from sldo.errors import SldoError
 from sldo.fitting.methods import METHODS, PAPER_METHODS
 from sldo.fitting.settings import INTEGRAL, Settings, guarded
-from sldo.operators.terms import LINEAR, REACTION, Term, cubic_term, kind_of
+from sldo.operators.terms import LINEAR, REACTION, StencilTerm, cubic_term, kind_of
 from sldo.study.planning.schema import DISCOVER, Case, Sweep
 from sldo.study.planning.whole_fits import whole_fits
 from sldo.study.results.configuration import Configuration
@@ -145,7 +145,7 @@ class CasePlan:
             along = [term.axis in (None, dim) and n > 1 for dim, n in zip(space.dims, space.shape, strict=True)]
             sizes = grid.across_fields(tuple(size if on else 1 for on in along), coupling=kind == LINEAR)
             grid.cross(sizes)
-            terms.append(Term(term.name, sizes, term.factor, kind))
+            terms.append(StencilTerm(term.name, sizes, term.factor, kind))
         # A sweep may set methods side by side, so each takes only the options that it has.
         if spec.cubic and REACTION in METHODS[method].kinds:
             terms.append(cubic_term(grid, METHODS[method].reaction_degrees))

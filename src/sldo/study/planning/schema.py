@@ -45,7 +45,7 @@ else:
 Difference = Literal["backward", "forward", "centred", "second"]
 
 
-class Axis(Strict):
+class AxisSpec(Strict):
     name: Name
     points: Count
     spacing: Positive
@@ -87,7 +87,7 @@ class Case(OptionKeys, Sweep):
     train_steps: Count | None = None
     forecast_steps: Count | None = None
     # Data that the workflow makes.
-    grid: list[Axis] = []
+    grid: list[AxisSpec] = []
     initial: State | None = None
     unseen: State | None = None
     rates: WrittenRates | None = None
@@ -240,7 +240,7 @@ class Figure(Strict):
     panels: list[Panel]
 
 
-class Table(Strict):
+class Table1Spec(Strict):
     case: str
     s1: Many[Size]
     beta: Beta
@@ -285,7 +285,7 @@ class Config(Strict):
     causes: Annotated[dict[str, Many[Size]], BeforeValidator(without_nulls)] = {}
     first_rounding: Annotated[Whole, Field(lt=2**31)] = 0
     dropped_cases: list[str] = []
-    table1: Table | None = None
+    table1: Table1Spec | None = None
     figures: Named[Figure] = {}
     case_figures: Named[Figure] = {}
     record: list[str] = []

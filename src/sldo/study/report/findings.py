@@ -16,13 +16,13 @@ HOLDS, MOSTLY, FAILS, UNCHECKED = "holds", "mostly holds", "does not hold", "not
 _NONLINEAR_CASE = "burgers"
 
 
-class Finding(NamedTuple):
+class Headline(NamedTuple):
     claim: str
     verdict: str
     evidence: str
 
 
-def main_claims(rows: pd.DataFrame, claims: pd.DataFrame, setups: Mapping[str, Setup]) -> Iterator[Finding]:
+def main_claims(rows: pd.DataFrame, claims: pd.DataFrame, setups: Mapping[str, Setup]) -> Iterator[Headline]:
     """`rows` is the summary of the cases that have the paper's settings. Only its stencil sizes count."""
     claims, rows = claims.set_index("claim"), rows[[_has_a_size_of_the_paper(row) for row in rows.itertuples()]]
     plain, constrained = rows[rows.method == "ldo"], rows[rows.method == "sldo"]
@@ -31,11 +31,11 @@ def main_claims(rows: pd.DataFrame, claims: pd.DataFrame, setups: Mapping[str, S
         constrained[constrained.case == _NONLINEAR_CASE],
     )
 
-    def finding(claim: str, statements: pd.DataFrame, *evidence: str) -> Finding:
+    def finding(claim: str, statements: pd.DataFrame, *evidence: str) -> Headline:
         verdict = _overall(statements.verdict)
         if verdict == UNCHECKED:
-            return Finding(claim, verdict, "This run leaves out some of the fits that it needs.")
-        return Finding(claim, verdict, " ".join(filter(None, evidence)))
+            return Headline(claim, verdict, "This run leaves out some of the fits that it needs.")
+        return Headline(claim, verdict, " ".join(filter(None, evidence)))
 
     def named(pattern: str) -> pd.DataFrame:
         return claims[claims.index.str.contains(pattern)]

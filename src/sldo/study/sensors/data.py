@@ -8,7 +8,7 @@ from sldo.data.layout import Variable
 from sldo.errors import SldoError
 from sldo.files import storage
 from sldo.study.jobs import Job
-from sldo.study.simulation.collocation import Line, Unsolvable, solution
+from sldo.study.simulation.collocation import CollocationLine, Unsolvable, solution
 from sldo.study.simulation.typed_law import TypedLaw
 
 KIND = "sensor data"
@@ -20,8 +20,8 @@ _AGREEMENT = 1e-3  # of the standard deviation, between those two solutions
 _PLACES_OF_THE_CHECK = 100
 
 
-def line_of(case: dict[str, Any], size: int = _NODES) -> Line:
-    return Line(case["boundary"], case["length"], size)
+def line_of(case: dict[str, Any], size: int = _NODES) -> CollocationLine:
+    return CollocationLine(case["boundary"], case["length"], size)
 
 
 def run(job: Job) -> None:
@@ -44,7 +44,7 @@ def run(job: Job) -> None:
     storage.write(job.outputs["data"], KIND, variables, {"seed": seed})
 
 
-def _solved(case: dict[str, Any], seed: int, line: Line, times: np.ndarray) -> np.ndarray:
+def _solved(case: dict[str, Any], seed: int, line: CollocationLine, times: np.ndarray) -> np.ndarray:
     law = TypedLaw(case["law"])
     rate = law.rate(case["parameters"], line.nodes[line.inner])
     largest = np.abs(_waves(case, seed, line.even_places(_PLACES_OF_THE_CHECK))).max()

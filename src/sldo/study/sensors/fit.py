@@ -17,7 +17,7 @@ from sldo.study.jobs import Job
 from sldo.study.results.scores import write_scores
 from sldo.study.sensors import least_squares
 from sldo.study.sensors.truth import Truth
-from sldo.study.simulation.collocation import Line
+from sldo.study.simulation.collocation import CollocationLine
 from sldo.study.simulation.written_terms import text_of_a_term
 
 _FAR_OFF = 2.0  # times the reach of a 95% interval: about four standard errors
@@ -96,7 +96,7 @@ class _Refusal(Exception):
     """One of our methods declines the readings. That is a result of the study, and no failure of the job."""
 
 
-def _told_of(line: Line) -> str | None:
+def _told_of(line: CollocationLine) -> str | None:
     """Our methods are told of a ring, and read any walls from the data."""
     return "periodic" if line.is_a_ring else None
 
@@ -113,7 +113,7 @@ def _by_calibrate(readings: xr.DataArray, truth: Truth) -> Answer:
 def _by_least_squares(readings: xr.DataArray, truth: Truth) -> Answer:
     """It has no test, and so always claims its answer."""
     started = time.perf_counter()
-    line = Line(truth.line.boundary, truth.line.length, least_squares.NODES)
+    line = CollocationLine(truth.line.boundary, truth.line.length, least_squares.NODES)
     parameters = least_squares.fitted(readings, truth.law, line, truth.values, truth.walls)
     return Answer(time.perf_counter() - started, claimed=True, parameters=parameters)
 

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import optimize, stats
 from scipy.interpolate import CubicSpline
 
-from sldo.study.simulation.collocation import Line, Unsolvable, solution
+from sldo.study.simulation.collocation import CollocationLine, Unsolvable, solution
 from sldo.study.simulation.typed_law import TypedLaw
 
 NODES = 33
@@ -24,7 +24,7 @@ _MOST_SOLUTIONS = 40  # apart from the nudged ones
 _FAR_OFF = 1e3  # standard deviations of the readings: the residual of a solution that blows up
 
 
-def between_sensors(readings: xr.DataArray, line: Line, places: np.ndarray) -> np.ndarray:
+def between_sensors(readings: xr.DataArray, line: CollocationLine, places: np.ndarray) -> np.ndarray:
     """Times × places, by a cubic spline along x."""
     sensors, values = readings.x.values, readings.values
     if line.is_a_ring:
@@ -35,7 +35,11 @@ def between_sensors(readings: xr.DataArray, line: Line, places: np.ndarray) -> n
 
 
 def fitted(
-    readings: xr.DataArray, law: TypedLaw, line: Line, true_values: Mapping[str, float], true_walls: np.ndarray
+    readings: xr.DataArray,
+    law: TypedLaw,
+    line: CollocationLine,
+    true_values: Mapping[str, float],
+    true_walls: np.ndarray,
 ) -> pd.DataFrame:
     """Like `Model.parameters`. `true_walls` has the values at both ends, which count if the walls are fixed."""
     start = between_sensors(readings, line, line.nodes)[0]

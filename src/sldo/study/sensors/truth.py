@@ -12,13 +12,13 @@ from sldo.errors import SldoError
 from sldo.files import storage
 from sldo.study.sensors.data import KIND, line_of
 from sldo.study.simulation.typed_law import TypedLaw
-from sldo.study.simulation.written_terms import Term, term_of
+from sldo.study.simulation.written_terms import WrittenTerm, term_of
 
 _PLACES = 50  # evenly spaced, at which laws are compared
 _HIGHEST_ORDER = 6  # of a derivative that a search may offer
 
 
-def _in_one_spelling(terms: Mapping[str, float]) -> set[Term | str]:
+def _in_one_spelling(terms: Mapping[str, float]) -> set[WrittenTerm | str]:
     return {term_of(text) or text for text in terms}
 
 

@@ -21,7 +21,7 @@ class Unsolvable(Exception):
 
 
 @dataclass(frozen=True)
-class Line:
+class CollocationLine:
     """From 0 to `length`."""
 
     boundary: str  # periodic; or at both ends fixed (Dirichlet) or insulated (Neumann)
@@ -75,7 +75,7 @@ class Line:
 def solution(
     rate: Callable[[list[np.ndarray], float], np.ndarray],
     order: int,
-    line: Line,
+    line: CollocationLine,
     start: np.ndarray,
     times: np.ndarray,
     tolerance: float,

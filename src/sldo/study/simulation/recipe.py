@@ -3,7 +3,7 @@
 from typing import TypedDict
 
 
-class Axis(TypedDict):
+class AxisRecipe(TypedDict):
     name: str
     points: int
     spacing: float
@@ -28,7 +28,7 @@ class State(TypedDict):
 class Recipe(TypedDict):
     terms: list[TrueTerm]
     rates: dict[str, dict[str, float]] | None  # if given, these make the data in place of the terms
-    grid: list[Axis]
+    grid: list[AxisRecipe]
     dt: float
     train_steps: int
     forecast_steps: int

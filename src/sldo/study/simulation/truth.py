@@ -7,7 +7,7 @@ import numpy as np
 from sldo.data.grid import Grid
 from sldo.errors import SldoError
 from sldo.study.simulation.accurate import FINER, accurate_run
-from sldo.study.simulation.recipe import Axis, Recipe, State, TrueTerm
+from sldo.study.simulation.recipe import AxisRecipe, Recipe, State, TrueTerm
 from sldo.study.simulation.written_terms import rates_of
 
 # Weights at the offsets −1, 0 and 1, and the power of the spacing that divides them, as they enter du/dt + A u = 0.
@@ -24,7 +24,7 @@ def weights(difference: str, spacing: float) -> np.ndarray:
     return np.array(bare) / spacing**power
 
 
-def eigenvalues(difference: str, axis: Axis) -> np.ndarray:
+def eigenvalues(difference: str, axis: AxisRecipe) -> np.ndarray:
     """Those of the periodic difference along an axis, one for each wavenumber."""
     angles = 2 * np.pi * np.arange(axis["points"]) / axis["points"]
     return np.exp(1j * np.outer(angles, [-1, 0, 1])) @ weights(difference, axis["spacing"])
@@ -69,7 +69,7 @@ def run(case: Recipe, which: str, steps: int) -> Iterator[np.ndarray]:
         return _euler_steps(case, which, steps)
     (axis,) = case["grid"]
     finer = case.copy()
-    finer["grid"] = [Axis(name=axis["name"], points=FINER * axis["points"], spacing=axis["spacing"] / FINER)]
+    finer["grid"] = [AxisRecipe(name=axis["name"], points=FINER * axis["points"], spacing=axis["spacing"] / FINER)]
     start, times = state(finer, which)[None], case["dt"] * np.arange(steps + 1)
     return iter(
         accurate_run(rates_of(case["rates"]), start, _length(case), times, "Use a smaller `dt`, or fewer steps.")[:, 0]

@@ -8,22 +8,22 @@ _FACTOR = re.compile(r"(?P<field>[a-z]+)(?:_(?P<along>x+))?(?:\^(?P<power>[1-9])
 _HILBERT = re.compile(r"hilbert\((\S+)\)")
 
 
-class Term(NamedTuple):
+class WrittenTerm(NamedTuple):
     factors: tuple[tuple[str, int], ...]  # each field, and how often it is differentiated
     hilbert: bool = False  # the Hilbert transform of its one factor, which is not local
 
 
-Rates = dict[str, dict[Term, float]]
+Rates = dict[str, dict[WrittenTerm, float]]
 
 
-def term_of(text: str) -> Term | None:
+def term_of(text: str) -> WrittenTerm | None:
     """From the likes of `1`, `u^2 v_x` and `hilbert(u_xx)`. None for anything else."""
     inside, factors = _HILBERT.fullmatch(text), []
     for word in [inside[1]] if inside else [] if text == "1" else text.split() or [""]:
         if not (found := _FACTOR.fullmatch(word)):
             return None
         factors += [(found["field"], len(found["along"] or ""))] * int(found["power"] or 1)
-    return None if inside and len(factors) > 1 else Term(tuple(sorted(factors)), bool(inside))
+    return None if inside and len(factors) > 1 else WrittenTerm(tuple(sorted(factors)), bool(inside))
 
 
 def rates_of(written: Mapping[str, Mapping[str, float]]) -> Rates:
@@ -51,7 +51,7 @@ def visible_part(rates: Rates, hidden: list[str]) -> Rates:
     }
 
 
-def text_of_a_term(term: Term) -> str:
+def text_of_a_term(term: WrittenTerm) -> str:
     return " ".join(f"{field}_{'x' * order}" if order else field for field, order in term.factors) or "1"
 
 

@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from sldo.data.labelled.component_axes import Axis, real_part
+from sldo.data.labelled.component_axes import DescribedAxis, real_part
 from sldo.data.labelled.gaps import with_default_fill, without_limits
 from sldo.files.reading.arrays import Arrays, Key, on_disk
 from sldo.files.reading.formats.netcdf3 import require_whole
@@ -25,7 +25,7 @@ def load(request: Request, notes: list[str]) -> Arrays:
 def complex_parts(dtype: np.dtype) -> tuple[str, str] | None:
     """The names of a compound type's real and imaginary members, if it is a complex number."""
     names = dtype.names or ()
-    real = real_part(Axis("", len(names), names))
+    real = real_part(DescribedAxis("", len(names), names))
     return None if real is None else (names[real], names[1 - real])
 
 

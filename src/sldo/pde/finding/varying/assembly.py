@@ -11,9 +11,9 @@ from sldo.pde.finding.offers import in_states
 from sldo.pde.finding.picks import Pick, law_of
 from sldo.pde.finding.products import Products
 from sldo.pde.finding.regression import TOLERATED, Estimate, Regression
-from sldo.pde.finding.table import Table
+from sldo.pde.finding.table import WeakForm
 from sldo.pde.finding.varying.columns import Columns, extents_of, in_place_of_the_mark
-from sldo.pde.finding.varying.selection import Fit, Problem
+from sldo.pde.finding.varying.selection import ProfileFit, ProfileProblem
 from sldo.pde.givens import AnyGiven, Oscillation, Profile, factor_of
 from sldo.pde.law import Law
 from sldo.pde.terms import Term
@@ -26,10 +26,10 @@ class FieldFit(NamedTuple):
 
     pick: Pick  # of its constant terms
     carriers: list[Term]
-    fit: Fit
+    fit: ProfileFit
 
 
-def assembled(fields: list[FieldFit], table: Table, usable: np.ndarray | None = None) -> tuple[Law, list[Pick]]:
+def assembled(fields: list[FieldFit], table: WeakForm, usable: np.ndarray | None = None) -> tuple[Law, list[Pick]]:
     """The law; and for each field all its terms, in a table that has the profiles as given quantities."""
     record, axes = table.products.record, len(table.products.record.box.axes)
     extents = extents_of(record)
@@ -59,7 +59,7 @@ def assembled(fields: list[FieldFit], table: Table, usable: np.ndarray | None = 
         [in_states(term, record, field.pick.centred) for term in own] for field, own in zip(fields, terms, strict=True)
     ]
     everything = [term for own in columns for term in own]
-    table = Table(
+    table = WeakForm(
         Products(record, everything, table.products.most), everything, table.time_order, False, usable, CLEARANCE
     )
     picks = [
@@ -94,6 +94,6 @@ def refitted(field: FieldFit, pick: Pick, resized: bool = False) -> FieldFit:
         Columns(regression.table, list(regression.equations), carriers),
         tuple(range(len(field.pick.terms))),
     )
-    problem = Problem(regression.only(chosen), columns, regression, coefficients, regression.level(coefficients))
+    problem = ProfileProblem(regression.only(chosen), columns, regression, coefficients, regression.level(coefficients))
     groups = problem.resized(groups, chosen)[1] if resized else groups
     return field._replace(fit=problem.fit(groups, chosen, final=True))

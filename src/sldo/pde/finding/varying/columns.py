@@ -8,7 +8,7 @@ import numpy as np
 
 from sldo.pde.box.axis import along_each
 from sldo.pde.finding.multipliers import OnBox, Tested
-from sldo.pde.finding.table import Table
+from sldo.pde.finding.table import WeakForm
 from sldo.pde.givens import Extent, Oscillation
 from sldo.pde.library import multiples
 from sldo.pde.record import Record
@@ -65,7 +65,7 @@ def extents_of(record: Record) -> tuple[Extent, ...]:
 class Columns:
     """For the rows of a table, one equation after another."""
 
-    def __init__(self, table: Table, equations: list[int], carriers: list[Term]) -> None:
+    def __init__(self, table: WeakForm, equations: list[int], carriers: list[Term]) -> None:
         self.record: Record = table.products.record
         assert isinstance(tests := table.products.tests, OnBox)
         self._table, self._tests, self._equations, self._carriers = table, tests, equations, carriers

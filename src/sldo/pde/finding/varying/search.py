@@ -11,10 +11,10 @@ from sldo.pde.finding.products import Products
 from sldo.pde.finding.proposal import Proposal, limit_for
 from sldo.pde.finding.regression import TOLERATED, Regression
 from sldo.pde.finding.search import Form
-from sldo.pde.finding.table import Table
+from sldo.pde.finding.table import WeakForm
 from sldo.pde.finding.varying.assembly import CLEARANCE, FieldFit, assembled, coefficients_of, misfit_of, refitted
 from sldo.pde.finding.varying.columns import Columns, carriers_among, unmarked
-from sldo.pde.finding.varying.selection import Choice, Fit, Groups, Problem, choices, thinned
+from sldo.pde.finding.varying.selection import Groups, ProfileChoice, ProfileFit, ProfileProblem, choices, thinned
 from sldo.pde.law import Law
 from sldo.system.progress import Tick
 
@@ -32,7 +32,7 @@ def with_profiles(form: Form, tick: Tick) -> Proposal | None:
     record, order = replace(record, on_a_box=True), failed.law.time_order
     everything = [term for shelf in offered for term in shelf.columns(record)]
     everything += [term for pick in failed.picks for term in pick.columns]
-    table = Table(Products(record, everything), everything, order, False, clearance=CLEARANCE)
+    table = WeakForm(Products(record, everything), everything, order, False, clearance=CLEARANCE)
     if not len(table.values):
         return None
     picks = [
@@ -51,7 +51,7 @@ def with_profiles(form: Form, tick: Tick) -> Proposal | None:
         return None  # any record that repeats itself obeys such an equation
     if record.box.has_walls and (highest := _highest_order(law)) < record.highest_at_walls:
         nearer = replace(record, highest_at_walls=highest)
-        table = Table(Products(nearer, [], table.products.most), [], order, False, clearance=CLEARANCE)
+        table = WeakForm(Products(nearer, [], table.products.most), [], order, False, clearance=CLEARANCE)
         fields = [refitted(*pair, resized=True) for pair in zip(fields, assembled(fields, table)[1], strict=True)]
         law, picks = assembled(fields, table)
     early, early_law = assembled(fields, table, training)[1], law
@@ -76,14 +76,14 @@ def _varied(pick: Pick, shelf: Shelf, tick: Tick) -> FieldFit | None:
     if pick.misfit <= limit:
         amounts, covariance = pick.estimate
         sizes, directions = np.linalg.eigh(covariance)
-        return FieldFit(pick, [], Fit((), [amounts], [(directions * np.sqrt(sizes.clip(0))).T]))
+        return FieldFit(pick, [], ProfileFit((), [amounts], [(directions * np.sqrt(sizes.clip(0))).T]))
     record, terms = table.products.record, [offer.term for offer in shelf.offers]
     carriers, states = carriers_among(terms, len(record.box.axes)), shelf.columns(record)
     columns = Columns(table, equations, [in_states(term, record, shelf.centred) for term in carriers])
     constants = Regression.of(table, equations, states)
     sources = [k for k, term in enumerate(carriers) if not any(map(unmarked, term))]
 
-    def judged(choice: Choice) -> tuple[FieldFit, Pick]:
+    def judged(choice: ProfileChoice) -> tuple[FieldFit, Pick]:
         own = Pick(
             [terms[k] for k in choice.constants],
             shelf.centred,
@@ -93,7 +93,7 @@ def _varied(pick: Pick, shelf: Shelf, tick: Tick) -> FieldFit | None:
         field = FieldFit(own, carriers, problem.fit(choice.groups, choice.constants, final=True))
         return field, assembled([field], table)[1][0]
 
-    def pruned(choice: Choice, level: float) -> tuple[FieldFit, Pick]:
+    def pruned(choice: ProfileChoice, level: float) -> tuple[FieldFit, Pick]:
         """With fixed weights, a term can gain just by cancelling the noise of another. Its own weights show that."""
         field, whole = judged(choice)
         small = [(share, k) for share, k in zip(whole.shares, choice.constants, strict=False) if share < _SMALL]
@@ -107,7 +107,7 @@ def _varied(pick: Pick, shelf: Shelf, tick: Tick) -> FieldFit | None:
         return field, whole
 
     problem, before = (
-        Problem(constants, columns, pick.regression, pick.regression.solved(TOLERATED), TOLERATED),
+        ProfileProblem(constants, columns, pick.regression, pick.regression.solved(TOLERATED), TOLERATED),
         pick.misfit,
     )
     beam: list[Groups] = [()]
@@ -117,10 +117,10 @@ def _varied(pick: Pick, shelf: Shelf, tick: Tick) -> FieldFit | None:
         if not choice:
             break
         field, whole = judged(choice)
-        problem = Problem(constants, columns, whole.regression, coefficients_of(field), TOLERATED)
+        problem = ProfileProblem(constants, columns, whole.regression, coefficients_of(field), TOLERATED)
         if (misfit := misfit_of(field, whole)) <= _HOPEFUL * limit:
             level = whole.regression.level(coefficients_of(field))
-            problem = Problem(constants, columns, whole.regression, coefficients_of(field), level)
+            problem = ProfileProblem(constants, columns, whole.regression, coefficients_of(field), level)
             field, whole = pruned(
                 thinned(problem, problem.resized(field.fit.groups, choice.constants)[1], shelf), level
             )

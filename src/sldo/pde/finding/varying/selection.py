@@ -29,20 +29,20 @@ _NEWTON_STEPS = 4  # on a frequency, from a scan that is already near it
 Groups = tuple[Group, ...]
 
 
-class Choice(NamedTuple):
+class ProfileChoice(NamedTuple):
     score: float
     groups: Groups
     constants: Chosen
     misfit: float
 
 
-class Fit(NamedTuple):
+class ProfileFit(NamedTuple):
     groups: Groups
     amounts: list[np.ndarray]  # of the constant terms, and then of each group's functions
     scatter: list[np.ndarray]  # likewise, with a first axis of changes whose squares sum to their covariance
 
 
-class Problem:
+class ProfileProblem:
     """Weighted least squares on the terms of `constants` and on groups. The weights suit the `guide`, at this level."""
 
     def __init__(
@@ -86,7 +86,7 @@ class Problem:
             score, groups = self.sizer(groups[1:], chosen)(groups[0])
         return score, groups
 
-    def fit(self, groups: Groups, chosen: Chosen | None, final: bool = False) -> Fit:
+    def fit(self, groups: Groups, chosen: Chosen | None, final: bool = False) -> ProfileFit:
         """Gauss-Newton steps find the frequencies. A `final` fit allows for what noise does."""
         frequencies, slopes = list(dict.fromkeys(own.oscillation.frequency for own in groups if own.oscillation)), []
         for _ in range(_NEWTON_STEPS * bool(frequencies)):
@@ -97,7 +97,7 @@ class Problem:
             groups, frequencies = tuple(_retuned(group, moved) for group in groups), list(moved.values())
         amounts, scatter = self._solved(groups, chosen, [], final)
         scatter = self._solved(groups, chosen, slopes, final)[1] if slopes else scatter
-        return Fit(groups, amounts[:-1], scatter[:-1])
+        return ProfileFit(groups, amounts[:-1], scatter[:-1])
 
     def _solved(
         self, groups: Groups, chosen: Chosen | None, more: list, final: bool = False
@@ -136,7 +136,7 @@ class Problem:
 class _Sizer:
     """Gives a further group the detail that scores best beside these others."""
 
-    def __init__(self, problem: Problem, others: Groups, rows: np.ndarray) -> None:
+    def __init__(self, problem: ProfileProblem, others: Groups, rows: np.ndarray) -> None:
         self._problem, self._others, self._span = problem, others, _span_of(rows[:, :-1])
         self._left = rows[:, -1] - self._span @ (self._span.T @ rows[:, -1])
 
@@ -171,8 +171,8 @@ def _retuned(group: Group, moved: dict[float, float]) -> Group:
 
 
 def choices(
-    problem: Problem, beam: list[Groups], shelf: Shelf, carriers: int, sources: list[int], tick: Tick
-) -> tuple[Choice | None, list[Groups]]:
+    problem: ProfileProblem, beam: list[Groups], shelf: Shelf, carriers: int, sources: list[int], tick: Tick
+) -> tuple[ProfileChoice | None, list[Groups]]:
     """The best with one more profile or frequency than a set of the beam, and the next beam.
 
     Profiles are added beside every constant term. Then the constants are thinned out, and the profiles too.
@@ -187,7 +187,9 @@ def choices(
     return min((thinned(problem, groups, shelf) for groups in beam), key=lambda own: own.score, default=None), beam
 
 
-def _grown(problem: Problem, groups: Groups, carriers: int, sources: list[int]) -> Iterator[tuple[float, Groups]]:
+def _grown(
+    problem: ProfileProblem, groups: Groups, carriers: int, sources: list[int]
+) -> Iterator[tuple[float, Groups]]:
     sized, used = problem.sizer(groups), {group.carrier for group in groups if not group.oscillation}
     yield from (sized(Group(carrier)) for carrier in range(carriers) if carrier not in used)
     if not sources or len({group.oscillation.frequency for group in groups if group.oscillation}) >= _MOST_FREQUENCIES:
@@ -199,7 +201,7 @@ def _grown(problem: Problem, groups: Groups, carriers: int, sources: list[int]) 
         yield problem.resized((*more, *groups))
 
 
-def thinned(problem: Problem, groups: Groups, shelf: Shelf) -> Choice:
+def thinned(problem: ProfileProblem, groups: Groups, shelf: Shelf) -> ProfileChoice:
     best = _with_constants(problem, groups, shelf)
     while len(best.groups) > 1:
         fewer = (
@@ -211,7 +213,7 @@ def thinned(problem: Problem, groups: Groups, shelf: Shelf) -> Choice:
     return _with_constants(problem, problem.resized(best.groups, best.constants)[1], shelf)
 
 
-def _with_constants(problem: Problem, groups: Groups, shelf: Shelf) -> Choice:
+def _with_constants(problem: ProfileProblem, groups: Groups, shelf: Shelf) -> ProfileChoice:
     span, whole = _span_of(np.hstack(list(map(problem.of, groups)))), problem.constants
     rows = whole - span @ (span.T @ whole)
     rows[:, :-1] *= (np.linalg.norm(rows, axis=0) > 1e-5 * np.linalg.norm(whole, axis=0))[:-1]  # else a profile has it
@@ -221,7 +223,7 @@ def _with_constants(problem: Problem, groups: Groups, shelf: Shelf) -> Choice:
         own = _span_of(rows[:, list(chosen)])
         squares = float(np.square(rows[:, -1] - own @ (own.T @ rows[:, -1])).sum())
         found.append(
-            Choice(
+            ProfileChoice(
                 problem.score(squares, groups, shelf.prices[list(chosen)].sum()), groups, chosen, squares / len(rows)
             )
         )

@@ -18,7 +18,7 @@ import numpy as np
 
 from sldo.dynamics.exponential import at_each_mode
 from sldo.pde.judge.full_grid.marching import Marching, marching, size_of
-from sldo.pde.judge.full_grid.sample import Piece, Sample
+from sldo.pde.judge.full_grid.sample import Sample, Segment
 from sldo.pde.judge.verdict import TOLERATED
 from sldo.pde.law import Law
 from sldo.pde.record import CHANCE, MARGIN, power_by_chance
@@ -49,7 +49,7 @@ class Followed(NamedTuple):
 class _Gains:
     """The covariance is modes × components × components."""
 
-    def __init__(self, march: Marching, sample: Sample, piece: Piece, components: int) -> None:
+    def __init__(self, march: Marching, sample: Sample, piece: Segment, components: int) -> None:
         self._fields, self._shape = len(march.free), march.free.shape[2:]
         self._steps, dt = march.linear_steps(), sample.record.snapshots.dt
         amounts = march.amounts(piece.readings)
@@ -105,7 +105,7 @@ def _diagonal(values: np.ndarray) -> np.ndarray:
 class _Stepper:
     """It takes as many substeps as keep its own error well within what is tolerated, or what the noise hides."""
 
-    def __init__(self, march: Marching, sample: Sample, piece: Piece, strong: np.ndarray) -> None:
+    def __init__(self, march: Marching, sample: Sample, piece: Segment, strong: np.ndarray) -> None:
         self._march, self._strong, self._warm_up = march, strong, sample.warm_up
         self._noise = float(sample.record.noise.max())
         # What would add up, before the filter forgets it, to the noise in a hundred smooth functions.
@@ -148,7 +148,7 @@ class _Stepper:
 
 @np.errstate(all="ignore")
 def followed(
-    law: Law, sample: Sample, piece: Piece, substeps: Sequence[int] = (), blind_from: float = math.inf
+    law: Law, sample: Sample, piece: Segment, substeps: Sequence[int] = (), blind_from: float = math.inf
 ) -> Followed:
     """With the `substeps` of an earlier run there is no batch. From the step `blind_from` on, no reading is used.
 

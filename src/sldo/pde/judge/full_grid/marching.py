@@ -9,10 +9,10 @@ from sldo.dynamics.exponential import CoxMatthews, at_each_mode
 from sldo.dynamics.given import driven_over
 from sldo.pde.box.walls import MOVING
 from sldo.pde.box_forecast.dynamics import BoxDynamics
-from sldo.pde.box_forecast.scheme import Scheme
+from sldo.pde.box_forecast.scheme import BoxScheme
 from sldo.pde.box_forecast.tracks import Tracks, through
 from sldo.pde.galerkin import Galerkin
-from sldo.pde.judge.full_grid.sample import Piece, Sample
+from sldo.pde.judge.full_grid.sample import Sample, Segment
 from sldo.pde.law import Law
 from sldo.pde.record import Record, ring_of
 from sldo.pde.ring_forecast.stepping import OnGrid
@@ -21,7 +21,7 @@ from sldo.pde.ring_forecast.stepping import OnGrid
 class _Marching:
     """Values are batch × fields × the axes, less the law's centres and over its scales."""
 
-    scheme: Galerkin | Scheme
+    scheme: Galerkin | BoxScheme
     fineness: np.ndarray  # fields × 1 × modes
     free: np.ndarray  # the same shape: False for what the walls set
 
@@ -62,7 +62,7 @@ class OnARing(_Marching):
 class OnABox(_Marching):
     """Each member's walls follow its own `readings`, which are members × snapshots × fields × the axes."""
 
-    def __init__(self, law: Law, sample: Sample, piece: Piece, readings: np.ndarray) -> None:
+    def __init__(self, law: Law, sample: Sample, piece: Segment, readings: np.ndarray) -> None:
         snapshots = sample.record.snapshots
         dynamics = BoxDynamics(law, snapshots.layout, snapshots.dt)
         _, _, _, bases, plain, *_ = dynamics.setting
@@ -73,7 +73,7 @@ class OnABox(_Marching):
         tracks = Tracks.of(law.givens, given, plain, snapshots.layout.grid.space, float(piece.elapsed[-1]))
         history = self._history(sample, piece, readings)
         system = tracks.split(law.system(law.centres, len(plain.lines)))
-        self.scheme = Scheme(system, bases, tracks, history)
+        self.scheme = BoxScheme(system, bases, tracks, history)
 
     def _walls(self, readings: np.ndarray) -> np.ndarray:
         """From snapshots × members × fields × the axes, to snapshots × a state."""
@@ -81,7 +81,7 @@ class OnABox(_Marching):
         walls = amounts.reshape(len(amounts), *readings.shape[:2], *amounts.shape[2:]).swapaxes(0, 1)
         return np.concatenate([walls, 0 * walls][: self._law.time_order], axis=1)
 
-    def _history(self, sample: Sample, piece: Piece, readings: np.ndarray) -> BSpline | None:
+    def _history(self, sample: Sample, piece: Segment, readings: np.ndarray) -> BSpline | None:
         """Where all are fixed, they are held at the mean of their readings. None if no wall has a value."""
         walls = [wall for ends in self._law.walls if ends for pair in ends.by_field for wall in pair]
         if not any(wall.has_a_value for wall in walls):
@@ -114,7 +114,7 @@ class OnABox(_Marching):
 Marching = OnARing | OnABox
 
 
-def marching(law: Law, sample: Sample, piece: Piece, readings: np.ndarray) -> Marching:
+def marching(law: Law, sample: Sample, piece: Segment, readings: np.ndarray) -> Marching:
     return OnARing(law, sample.record) if law.is_uniform else OnABox(law, sample, piece, readings)
 
 

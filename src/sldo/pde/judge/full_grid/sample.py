@@ -24,7 +24,7 @@ _DRAWS = (4, 2)  # on a line; and on a larger grid, which has more readings to g
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Segment:
     """Snapshots in a row. Arrays are snapshots × fields × the axes, over the fields' spreads."""
 
     snapshots: slice
@@ -80,7 +80,7 @@ class Sample:
         return min(_WARM_UP, shortest - 3) if self.time_order == 2 or self.record.repairs.filled else 0
 
     @cached_property
-    def pieces(self) -> list[Piece]:
+    def pieces(self) -> list[Segment]:
         """Each is just so long that a tolerated error would grow past the noise in it, if there is room for that."""
         record = self.record
         budget = int(np.clip(_MOST_VALUES / record.snapshots.layout.grid.size, _LEAST_STEPS, _MOST_STEPS))
@@ -103,16 +103,16 @@ class Sample:
         count = max(int(np.cumprod(self.usable[stretch]).sum()), self.warm_up + 2)
         return slice(stretch.start, stretch.start + count)
 
-    def piece(self, which: slice) -> Piece:
+    def piece(self, which: slice) -> Segment:
         record = self.record
         readings = record.states(which).swapaxes(0, 1)
         known = np.ones(readings.shape, bool)
         if record.gaps is not None:
             known = on_axes(record.gaps[which], record.snapshots.layout.grid).swapaxes(0, 1) == 0
         elapsed = np.append(0, np.cumsum(record.snapshots.steps[which.start : which.stop - 1]))
-        return Piece(which, elapsed, readings, known, self._draws(readings, which.start))
+        return Segment(which, elapsed, readings, known, self._draws(readings, which.start))
 
-    def around(self, piece: Piece) -> tuple[np.ndarray, np.ndarray, slice]:
+    def around(self, piece: Segment) -> tuple[np.ndarray, np.ndarray, slice]:
         """The times and the readings of a few more snapshots on both sides, and where the piece lies among them."""
         record, which = self.record, piece.snapshots
         run = next(run for run in record.snapshots.runs() if run.start <= which.start < run.stop)

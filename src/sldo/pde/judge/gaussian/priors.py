@@ -27,14 +27,14 @@ _USUAL_WIDTH = (-1.5, 2.0)
 _USUAL_SHAPE = (0.5, 0.5)
 
 
-class Part(NamedTuple):
+class PriorPart(NamedTuple):
     """A kind of unknown other than a wall's history, for one field or component."""
 
     kind: str
     number: int
 
 
-Key = Part | Rule
+Key = PriorPart | Rule
 
 
 def has_a_free_mean(key: Key) -> bool:

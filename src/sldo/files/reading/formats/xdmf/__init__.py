@@ -18,7 +18,7 @@ from sldo.files.reading.formats.placed import Placed, side_by_side
 from sldo.files.reading.formats.xdmf.document import Document, kind_of
 from sldo.files.reading.formats.xdmf.items import Items, can_reshape, heavy_file, reshaped
 from sldo.files.reading.formats.xdmf.meshes import Mesh, mesh_of
-from sldo.files.reading.formats.xdmf.steps import Step, in_order, steps_by_field
+from sldo.files.reading.formats.xdmf.steps import TimeStep, in_order, steps_by_field
 from sldo.files.reading.request import Request
 from sldo.files.reading.stacks import on_the_mesh, stacked
 
@@ -51,7 +51,7 @@ def linked_files(path: Path) -> list[Path]:
     return included + [document.file_named(name, item) for item in items if (name := heavy_file(item))]
 
 
-def _wanted(fields: dict[str, list[Step]], request: Request) -> list[str]:
+def _wanted(fields: dict[str, list[TimeStep]], request: Request) -> list[str]:
     """The field that is asked for, itself or by a component. Else those of nodes, if there are any."""
     if request.var is not None:
         paths = {f"{name}/{name}": name for name in fields}
@@ -70,7 +70,7 @@ def _wanted(fields: dict[str, list[Step]], request: Request) -> list[str]:
     return [name for name in fields if name not in of_cells]
 
 
-def _field(items: Items, name: str, steps: list[Step], request: Request, notes: list[str]) -> Placed:
+def _field(items: Items, name: str, steps: list[TimeStep], request: Request, notes: list[str]) -> Placed:
     path, centre = request.path, steps[0].centre
     if centre not in ("Node", "Cell") or steps[0].attribute.get("ItemType") == "FiniteElementFunction":
         where = "finite elements' own points" if centre in ("Other", "Node", "Cell") else f"{centre.lower()}s"
@@ -115,14 +115,14 @@ def _by_component(placed: Placed) -> Placed:
     return placed._replace(fields=fields)
 
 
-def _stored(items: Items, name: str, step: Step) -> xr.Variable:
+def _stored(items: Items, name: str, step: TimeStep) -> xr.Variable:
     arrays = items.inside(step.attribute)
     if len(arrays) != 1 or kind_of(step.grid) == "SUBSET":
         raise items.document.refusal(f"with {name} on a subset of a mesh, or not in one DataItem")
     return arrays[0]
 
 
-def _fixed_mesh(items: Items, name: str, steps: list[Step], stored_shape: tuple[int, ...]) -> Mesh:
+def _fixed_mesh(items: Items, name: str, steps: list[TimeStep], stored_shape: tuple[int, ...]) -> Mesh:
     """Every step's mesh is compared, since one may move and come back."""
     document, of_cells = items.document, steps[0].centre == "Cell"
     data_shape = stored_shape if kind_of(steps[0].attribute, "Scalar") == "SCALAR" else stored_shape[:-1]
@@ -144,7 +144,9 @@ def _fixed_mesh(items: Items, name: str, steps: list[Step], stored_shape: tuple[
     return first
 
 
-def _distinct_meshes(document: Document, steps: list[Step]) -> Iterator[tuple[float | None, Element, Element | None]]:
+def _distinct_meshes(
+    document: Document, steps: list[TimeStep]
+) -> Iterator[tuple[float | None, Element, Element | None]]:
     """Each geometry and topology, once, with its first time. A grid that states no geometry may have any."""
     every, seen = document.everywhere("Geometry"), set()
     digest = cache(lambda element: None if element is None else hash(ElementTree.tostring(element)))
@@ -156,7 +158,7 @@ def _distinct_meshes(document: Document, steps: list[Step]) -> Iterator[tuple[fl
                 yield step.time, geometry, topology
 
 
-def _fitted(items: Items, name: str, step: Step, stored: xr.Variable, mesh: Mesh) -> xr.Variable:
+def _fitted(items: Items, name: str, step: TimeStep, stored: xr.Variable, mesh: Mesh) -> xr.Variable:
     """In the mesh's shape, with any components along a last axis."""
     shape, places = long_axes(stored.shape), math.prod(mesh.shape)
     components = stored.size // places

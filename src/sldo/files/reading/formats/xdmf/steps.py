@@ -12,7 +12,7 @@ from sldo.files.reading.formats.xdmf.document import kind_of
 from sldo.files.reading.formats.xdmf.items import Items
 
 
-class Step(NamedTuple):
+class TimeStep(NamedTuple):
     time: float | None
     grid: Element
     attribute: Element
@@ -23,23 +23,23 @@ class Step(NamedTuple):
         return self.attribute.get("Center", "Node").capitalize()
 
 
-def steps_by_field(items: Items) -> dict[str, list[Step]]:
+def steps_by_field(items: Items) -> dict[str, list[TimeStep]]:
     """In the order that they were written. Beside a series, a grid with no time is only its mesh."""
     document = items.document
     steps = [
-        Step(time, grid, attribute, in_series)
+        TimeStep(time, grid, attribute, in_series)
         for domain in document.children(document.root, "Domain") or [document.root]
         for time, grid, in_series in _grids(items, domain)
         for attribute in document.children(grid, "Attribute")
     ]
     steps = [step for step in steps if step.centre != "Grid"]  # one value for the whole grid is no field
-    fields: dict[str, list[Step]] = {}
+    fields: dict[str, list[TimeStep]] = {}
     for step in [step for step in steps if step.in_series] or steps:
         fields.setdefault(step.attribute.get("Name", "u"), []).append(step)
     return dict(_apart_by_centre(fields))
 
 
-def _apart_by_centre(fields: dict[str, list[Step]]) -> Iterator[tuple[str, list[Step]]]:
+def _apart_by_centre(fields: dict[str, list[TimeStep]]) -> Iterator[tuple[str, list[TimeStep]]]:
     """A field of cells may have the name of one of nodes."""
     for name, steps in fields.items():
         centres = dict.fromkeys(step.centre for step in steps)
@@ -96,7 +96,7 @@ def _listed_times(items: Items, collection: Element, count: int) -> np.ndarray |
 
 
 def in_order(
-    items: Items, name: str, steps: list[Step], snapshots: list[xr.Variable], has_dt: bool, notes: list[str]
+    items: Items, name: str, steps: list[TimeStep], snapshots: list[xr.Variable], has_dt: bool, notes: list[str]
 ) -> tuple[list[int], list[float] | None]:
     """The steps to keep, in order, and their times; or all and None, where only --dt can give times."""
     document, every = items.document, list(range(len(steps)))
