@@ -35,8 +35,13 @@ class Clock:
 
     @classmethod
     def of(cls, times: np.ndarray) -> "Clock":
-        if times.dtype.kind in "iufmM":
-            return cls({"m": "duration", "M": "date"}.get(times.dtype.kind, "number"))
+        """The clock of the kind that these times have."""
+        if times.dtype.kind in "iuf":
+            return cls("number")
+        if times.dtype.kind == "m":
+            return cls("duration")
+        if times.dtype.kind == "M":
+            return cls("date")
         if times.size and hasattr(times.flat[0], "calendar"):
             return cls(times.flat[0].calendar)
         raise SldoError(
@@ -91,6 +96,7 @@ class Clock:
         return np.array([cftime.num2date(0, f"days since {text}", self.kind) for text in given])
 
     def since(self, origin: Any, times: np.ndarray) -> np.ndarray:
+        """The time from `origin` to each of the `times`, as floats: in days, unless they are plain numbers."""
         if self.equal_months:
             days = Clock(self.kind).since(origin, times)
             return np.interp(days, *self._months_around(origin, days))
@@ -120,6 +126,7 @@ class Clock:
         return self.zero if self.kind in ("number", "duration") else self.parse("2000-01-01")[0]
 
     def after(self, origin: Any, elapsed: np.ndarray) -> np.ndarray:
+        """The times that lie `elapsed` after `origin`, in this clock's kind. It undoes `since`."""
         if self.kind == "number":
             return float(origin) + elapsed
         if not np.abs(elapsed).max() < _MOST_DAYS:
@@ -130,11 +137,14 @@ class Clock:
         if self.kind not in ("date", "duration"):
             return np.array([origin + timedelta(days=days) for days in elapsed])
         start = np.asarray(origin)
-        unit, per_day = ("ns", 86400e9) if start.dtype.name.endswith("[ns]") and elapsed[-1] < 1 else ("us", 86400e6)
+        if start.dtype.name.endswith("[ns]") and elapsed[-1] < 1:
+            unit, per_day = "ns", 86400e9
+        else:
+            unit, per_day = "us", 86400e6
         return _in_unit(unit, start) + np.rint(elapsed * per_day).astype(np.int64).astype(f"m8[{unit}]")
 
     def stepped(self, origin: Any, dt: float, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """So many times, a step apart, and how long after the origin each is. Monthly ones keep to the calendar."""
+        """`count` times, `dt` apart, and how long after the origin each is. Monthly ones keep to the calendar."""
         if self.month_anchor is None:
             return self.after(origin, dt * np.arange(count)), dt * np.arange(count)
         months = round(dt / MEAN_MONTH) * np.arange(count)
@@ -155,6 +165,7 @@ class Clock:
 
 
 def _in_unit(unit: str, times: np.ndarray) -> np.ndarray:
+    """Dates or durations, cast to a NumPy unit such as "us"."""
     return times.astype(f"{times.dtype.kind}8[{unit}]")
 
 
@@ -184,7 +195,7 @@ def typical_step(steps: np.ndarray) -> float:
 
 
 def between(times: np.ndarray | float, elapsed: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """At these times, on straight lines from each row of `values` to the next."""
+    """Interpolate linearly, at `times`, the rows of `values` that are given at `elapsed`. The ends are held."""
     before = np.maximum(np.searchsorted(elapsed, times, "right") - 1, 0)
     after = np.minimum(before + 1, len(elapsed) - 1)
     gaps = elapsed[after] - elapsed[before]

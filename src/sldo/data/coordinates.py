@@ -23,7 +23,10 @@ def unwrapped(dim: str, coordinate: np.ndarray, attrs: dict | None = None) -> np
 
 def on_one_arc(name: str, values: np.ndarray, attrs: dict | None = None) -> np.ndarray:
     """Positions in any order. Longitudes are cut at their widest gap, so that 179 and -179 are 2 apart."""
-    if not is_longitude(name, attrs) or len(distinct := np.unique(values)) < 2 or np.ptp(distinct) > 360:
+    if not is_longitude(name, attrs):
+        return values
+    distinct = np.unique(values)
+    if len(distinct) < 2 or np.ptp(distinct) > 360:
         return values
     widest = np.diff(distinct).argmax()
     is_cut_inside = distinct[widest + 1] - distinct[widest] > 2 * (360 - np.ptp(distinct)) > 0
@@ -31,8 +34,11 @@ def on_one_arc(name: str, values: np.ndarray, attrs: dict | None = None) -> np.n
 
 
 def single_resolution(values: np.ndarray) -> float:
-    """How far apart they could be stored, if they are in single precision or were cast from it; else 0."""
-    if values.dtype.kind != "f" or not 0 < (largest := float(np.abs(values).max())) < float(np.finfo(np.float32).max):
+    """The gap between single-precision numbers of this size, if the values are such or were cast from such; else 0."""
+    if values.dtype.kind != "f":
+        return 0.0
+    largest = float(np.abs(values).max())
+    if not 0 < largest < float(np.finfo(np.float32).max):
         return 0.0
     was_cast = (values == values.astype(np.float32)).all() and (largest > 2**24 or (values % 0.25).any())
     return float(np.spacing(np.float32(largest))) if values.dtype == np.float32 or was_cast else 0.0
@@ -53,15 +59,17 @@ def is_only_numbered(dim: str, values: np.ndarray) -> bool:
 
 def measured_axes(layout: Layout) -> dict[str, np.ndarray]:
     """Where the points lie along each dimension that says so: by its coordinate, or else by one such as x(station)."""
-    found = {}
+    axes = {}
     for dim in layout.grid.space.dims:
         along = layout.numbers_along(dim)
-        names = [dim] if dim in along and not is_only_numbered(dim, along[dim].values) else []
-        names = names or [name for name in along if names_position(name, xr.Variable(*along[name])) and not role(dim)]
+        if dim in along and not is_only_numbered(dim, along[dim].values):
+            names = [dim]
+        else:
+            names = [name for name in along if names_position(name, xr.Variable(*along[name])) and not role(dim)]
         values = [unwrapped(name, along[name].values, along[name].attrs) for name in names]
         if len(values) == 1 and len(set(np.sign(np.diff(values[0])))) <= 1:
-            found[dim] = _unrounded(values[0], single_resolution(along[names[0]].values))
-    return found
+            axes[dim] = _unrounded(values[0], single_resolution(along[names[0]].values))
+    return axes
 
 
 def uneven_axes(layout: Layout) -> list[str]:
@@ -70,8 +78,12 @@ def uneven_axes(layout: Layout) -> list[str]:
 
 
 def require_ordered(dim: str, values: np.ndarray, attrs: dict) -> None:
+    """Refuse a coordinate that does not strictly rise or strictly fall, and say where it fails."""
     steps = np.diff(unwrapped(dim, values, attrs))
-    wrong = ~(steps * (np.sign(np.median(steps)) or 1) > 0) if len(steps) else steps
+    if not len(steps):
+        return
+    direction = np.sign(np.median(steps)) or 1
+    wrong = ~(steps * direction > 0)
     if wrong.any():
         k = int(np.argmax(wrong)) + 1
         if steps[k - 1] and is_longitude(dim, attrs) and abs(values[k] - values[k - 1]) > 180:
@@ -88,8 +100,8 @@ def _positions_along(run: xr.DataArray, dim: str) -> dict[str, xr.Variable]:
     if role(dim) in SPACE_ROLES:
         return {}
     along = {str(name): coord.variable for name, coord in run.coords.items() if coord.dims == (dim,) and name != dim}
-    found = {role(name, coord): coord for name, coord in along.items() if coord.dtype.kind in "iuf"}
-    return {kind: found[kind] for kind in SPACE_ROLES if kind in found}
+    by_role = {role(name, coord): coord for name, coord in along.items() if coord.dtype.kind in "iuf"}
+    return {kind: by_role[kind] for kind in SPACE_ROLES if kind in by_role}
 
 
 def space_dims(run: xr.DataArray, time_dim: str) -> tuple[str, ...]:
@@ -100,15 +112,15 @@ def space_dims(run: xr.DataArray, time_dim: str) -> tuple[str, ...]:
 
 
 def position_notes(run: xr.DataArray, dims: tuple[str, ...]) -> list[str]:
-    """Say so where positions are passed over."""
-    found = {dim: _positions_along(run, dim) for dim in dims}
+    """Notes for the user on coordinates that the search for neighbours passes over."""
+    by_role = {dim: _positions_along(run, dim) for dim in dims}
     if len(dims) > 1:
         return [
             f"The points along {dim} are taken as a line, in their order. For scattered points, pick one level."
             for dim in dims
-            if len(found[dim]) > 1
+            if len(by_role[dim]) > 1
         ]
-    positions = found[dims[0]]
+    positions = by_role[dims[0]]
     if _is_geographic(positions) and not set(positions) <= {"lat", "lon"}:
         return ["Neighbours are found by latitude and longitude; heights count only where points share both."]
     return []
@@ -116,11 +128,11 @@ def position_notes(run: xr.DataArray, dims: tuple[str, ...]) -> list[str]:
 
 def scattered_positions(run: xr.DataArray, dims: tuple[str, ...]) -> np.ndarray | None:
     """Where the points are, if the one space dimension is a list of points that have space coordinates."""
-    found = _positions_along(run, dims[0]) if len(dims) == 1 else {}
-    columns = [coord.values.astype(float) for coord in found.values()]
+    by_role = _positions_along(run, dims[0]) if len(dims) == 1 else {}
+    columns = [coord.values.astype(float) for coord in by_role.values()]
     if not columns or (len(columns) == 1 and (np.diff(columns[0]) > 0).all()):
         return None
-    positions = _on_sphere(found) if _is_geographic(found) else np.column_stack(columns)
+    positions = _on_sphere(by_role) if _is_geographic(by_role) else np.column_stack(columns)
     if not np.isfinite(positions).all():
         raise SldoError("Some points have no position. Drop them, or fill in their coordinates.")
     if (point := _repeated_point(positions)) is not None:
@@ -128,24 +140,25 @@ def scattered_positions(run: xr.DataArray, dims: tuple[str, ...]) -> np.ndarray 
     return positions
 
 
-def _is_geographic(found: dict[str, xr.Variable]) -> bool:
-    """Models on a plane may fill their latitudes and longitudes with one value."""
-    angles = [found[kind].values for kind in ("lat", "lon") if kind in found]
-    located = len(angles) == 2 or set(found) in ({"lat", "z"}, {"lon", "z"})
+def _is_geographic(by_role: dict[str, xr.Variable]) -> bool:
+    """Whether the points lie on a globe. Models on a plane may fill their latitudes and longitudes with one value."""
+    angles = [by_role[kind].values for kind in ("lat", "lon") if kind in by_role]
+    located = len(angles) == 2 or set(by_role) in ({"lat", "z"}, {"lon", "z"})
     return located and any(np.ptp(angle) != 0 for angle in angles)
 
 
-def _on_sphere(found: dict[str, xr.Variable]) -> np.ndarray:
+def _on_sphere(by_role: dict[str, xr.Variable]) -> np.ndarray:
     """Points on the unit sphere, so that the date line is no edge, and degrees are never added to metres."""
-    angles = (np.radians(found[kind].values.astype(float)) if kind in found else 0.0 for kind in ("lat", "lon"))
+    angles = (np.radians(by_role[kind].values.astype(float)) if kind in by_role else 0.0 for kind in ("lat", "lon"))
     lat, lon = np.broadcast_arrays(*angles)
     positions = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    if "z" in found and _repeated_point(positions) is not None:
-        metres = found["z"].values * (1e3 if found["z"].attrs.get("units") == "km" else 1.0)
+    if "z" in by_role and _repeated_point(positions) is not None:
+        metres = by_role["z"].values * (1e3 if by_role["z"].attrs.get("units") == "km" else 1.0)
         positions *= 1 + metres[:, None].astype(float) / _EARTH_RADIUS
     return positions
 
 
 def _repeated_point(positions: np.ndarray) -> int | None:
+    """The index of a point whose position occurs more than once, or None."""
     _, first, counts = np.unique(positions, axis=0, return_index=True, return_counts=True)
     return int(first[counts.argmax()]) if counts.max() > 1 else None

@@ -19,7 +19,8 @@ def compact_dates(numbers: np.ndarray, months: bool = False) -> np.ndarray | Non
     if np.any(numbers % 1):
         return None
     texts = [str(int(number)) for number in numbers.flat]
-    years, lengths = {int(text[:4]) for text in texts}, set(map(len, texts))
+    years = {int(text[:4]) for text in texts}
+    lengths = set(map(len, texts))
     if lengths not in ({6}, {8}, {10}, {12}, {14}) or not all(year in _YEARS for year in years):
         return None
     if lengths == {6} and not months and not (len(years) > 1 and any(text.endswith("12") for text in texts)):
@@ -37,9 +38,11 @@ def serial_dates(numbers: np.ndarray, surely: bool) -> np.ndarray | None:
 
     Unless they are `surely` dates, they may count seconds or ticks, so they must be recent and have a calendar's steps.
     """
-    days, (least, most) = numbers.astype(float), _SERIAL_DAYS if surely else _RECENT_DAYS
+    days = numbers.astype(float)
+    least, most = _SERIAL_DAYS if surely else _RECENT_DAYS
     step = np.diff(np.unique(days)).min(initial=np.inf)
-    if not np.all((days >= least) & (days <= most)) or not (surely or step <= 1 or step in (7, 14, 28, 29, 30, 31)):
+    has_calendar_step = step <= 1 or step in (7, 14, 28, 29, 30, 31)
+    if not np.all((days >= least) & (days <= most)) or not (surely or has_calendar_step):
         return None
     seconds = np.rint(days * 86400)
     for decimals, parts in _PRINTED:

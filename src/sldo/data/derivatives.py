@@ -21,7 +21,8 @@ def space_axes(layout: Layout) -> dict[str, np.ndarray]:
     space = layout.grid.space
     if space.positions is not None:
         named = {
-            name: on_one_arc(name, own.values.astype(float), own.attrs) for name, own in _positions(layout).items()
+            name: on_one_arc(name, coord.values.astype(float), coord.attrs)
+            for name, coord in _positions(layout).items()
         }
         return named or dict(zip("xyz", space.positions.T, strict=False))
     measured = measured_axes(layout)
@@ -29,22 +30,24 @@ def space_axes(layout: Layout) -> dict[str, np.ndarray]:
 
 
 def axis_names(layout: Layout) -> list[str]:
-    """Those of `space_axes`, without their values."""
+    """The names of the axes that `space_axes` gives."""
     space = layout.grid.space
-    return list(space.dims if space.positions is None else _positions(layout) or "xyz"[: space.positions.shape[1]])
+    if space.positions is None:
+        return list(space.dims)
+    return list(_positions(layout) or "xyz"[: space.positions.shape[1]])
 
 
 def _positions(layout: Layout) -> dict[str, Variable]:
-    """Of scattered points: those named as positions, or else marked so."""
+    """The coordinates of scattered points: those named as positions, or else those marked so by attributes."""
     (dim,) = layout.grid.space.dims
-    along = {name: own for name, own in layout.numbers_along(dim).items() if name != dim}
-    named = {name: own for name, own in along.items() if role(name) in SPACE_ROLES}
-    marked = {name: own for name, own in along.items() if role(name, xr.Variable(*own)) in SPACE_ROLES}
+    along = {name: coord for name, coord in layout.numbers_along(dim).items() if name != dim}
+    named = {name: coord for name, coord in along.items() if role(name) in SPACE_ROLES}
+    marked = {name: coord for name, coord in along.items() if role(name, xr.Variable(*coord)) in SPACE_ROLES}
     return named if len(named) > 1 else marked
 
 
 def unmeasured_axes(layout: Layout) -> list[str]:
-    """Those along which `space_axes` can only count points."""
+    """The axes that have no usable coordinate, along which `space_axes` can only count points."""
     if layout.grid.space.positions is not None:
         return []
     measured = measured_axes(layout)
@@ -53,14 +56,16 @@ def unmeasured_axes(layout: Layout) -> list[str]:
 
 def displacements(layout: Layout, places: np.ndarray, neighbours: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Places × slots × axes: from each place to each of its neighbours; 0 where there is none, and NaN if unknown."""
-    space, steps = layout.grid.space, []
+    space = layout.grid.space
+    steps = []
     for axis, (name, along) in enumerate(space_axes(layout).items()):
         turn = 360.0 if name in layout.coords and is_longitude(name, layout.coords[name].attrs) else None
         if space.positions is not None:
             step = along[neighbours % space.size] - along[places, None]
             steps.append(step - turn * np.rint(step / turn) if turn else step)
         else:
-            index, period = np.unravel_index(places, space.shape)[axis], space.periods[axis]
+            index = np.unravel_index(places, space.shape)[axis]
+            period = space.periods[axis]
             turns, reached = np.divmod(index[:, None] + offsets[:, axis], period)
             around = np.where(turns, turns * _length_of_ring(along, period, turn), 0)
             steps.append(along[reached] + around - along[index, None])
@@ -68,8 +73,12 @@ def displacements(layout: Layout, places: np.ndarray, neighbours: np.ndarray, of
 
 
 def _length_of_ring(along: np.ndarray, points: int, turn: float | None) -> float:
-    """Coordinates do not say how far the last point is from the first. Even or smoothly varying spacings show it."""
-    gaps, span = np.diff(along), along[-1] - along[0]
+    """The length of a periodic axis with these coordinates, or NaN. `turn` is 360 for longitudes.
+
+    Coordinates do not say how far the last point is from the first. Even or smoothly varying spacings show it.
+    """
+    gaps = np.diff(along)
+    span = along[-1] - along[0]
     if len(along) > points or len(gaps) < 2 or np.ptp(gaps) <= UNEVEN * abs(gaps.mean()):
         return points * span / max(1, len(gaps))
     if turn and turn - abs(span) <= 2 * np.abs(gaps).max():
@@ -80,26 +89,31 @@ def _length_of_ring(along: np.ndarray, points: int, turn: float | None) -> float
 
 
 def spacings(layout: Layout) -> np.ndarray:
-    space, axes = layout.grid.space, space_axes(layout).values()
+    """The mean spacing along each axis. Scattered points count as a grid with as many points along every axis."""
+    space = layout.grid.space
+    axes = space_axes(layout).values()
     counts = [space.size ** (1 / len(axes)) if space.positions is not None else len(along) for along in axes]
     return np.array([(np.ptp(along) or 1) / max(1, count - 1) for along, count in zip(axes, counts, strict=True)])
 
 
 def assumed_sizes(layout: Layout, magnitudes: np.ndarray, highest: int) -> np.ndarray:
-    """Like `derivative_sizes`, from each field's magnitude alone."""
+    """A guess at `derivative_sizes` (fields × axes × orders), from each field's magnitude and the spacings alone."""
     return magnitudes[:, None, None] * (_ASSUMED_LENGTH * spacings(layout)[:, None]) ** -np.arange(highest + 1.0)
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def derivative_sizes(snapshots: Snapshots, centres: tuple[float, ...], highest: int) -> np.ndarray:
     """Fields × axes × orders: root mean squares. Order 0 is the distance from each field's centre."""
-    layout, grid = snapshots.layout, snapshots.layout.grid
+    layout = snapshots.layout
+    grid = layout.grid
     stride = min(int(snapshots.values.size / _SAMPLE_VALUES) + 1, len(snapshots.values))
     sample = snapshots.values[stride // 2 :: stride].astype(float, copy=False)
     by_field = sample.reshape(len(sample), grid.fields, *grid.space.shape).swapaxes(0, 1)
     plain = [_root_mean_square(u - centre) for u, centre in zip(by_field, centres or [0] * grid.fields, strict=True)]
     sizes = assumed_sizes(layout, np.array(plain), highest)
-    for field, u in enumerate(by_field if grid.positions is None else ()):
+    if grid.positions is not None:
+        return sizes
+    for field, u in enumerate(by_field):
         for axis, spacing in enumerate(spacings(layout)):
             differences = u
             for order in range(1, min(highest + 1, u.shape[axis + 1])):

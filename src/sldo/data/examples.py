@@ -1,6 +1,7 @@
 """Snapshots of known equations, for the manual and the studies: periodic ones, and a logger's record of the soil.
 
-The solver is spectral, with Lawson's Runge-Kutta steps. It shares nothing with the models that are fitted to its runs.
+For u_t = L u + N(u), the solver is Fourier pseudo-spectral, with Lawson's (integrating factor) fourth-order Runge-Kutta
+steps. It shares nothing with the models that are fitted to its runs.
 """
 
 from collections.abc import Callable
@@ -20,10 +21,12 @@ Nonlinear = Callable[[np.ndarray, Callable[..., np.ndarray]], np.ndarray]
 
 
 def transport(u: np.ndarray, slope: Callable[..., np.ndarray]) -> np.ndarray:
+    """Burgers' nonlinear term, −u (u_x + u_y + ...)."""
     return -u * sum(slope(u, axis) for axis in range(u.ndim - 1))
 
 
 def _oscillation(fields: np.ndarray, slope: Callable[..., np.ndarray]) -> np.ndarray:
+    """The cubic reaction terms of the example "oscillators"."""
     u, v = fields
     return (u * u + v * v) * np.array([0.5 * v - u, -0.5 * u - v])
 
@@ -83,11 +86,13 @@ SOIL = "soil"
 
 
 def example(name: str, seed: int = 0) -> xr.DataArray | xr.Dataset:
+    """The snapshots of the example `name`, with its equation as an attribute. `seed` draws the random parts."""
     require_choice("example", name, [*EXAMPLES, SOIL])
     require_count("seed", seed, least=0)
     if name == SOIL:
         return _soil(seed)
-    case, values = EXAMPLES[name], _run(name, seed).copy()
+    case = EXAMPLES[name]
+    values = _run(name, seed).copy()
     dims = ("y", "x")[-len(case.shape) :]
     coords = {"time": case.dt * np.arange(len(values))}
     coords |= {dim: case.length * np.arange(n) / n for dim, n in zip(dims, case.shape, strict=True)}
@@ -97,7 +102,8 @@ def example(name: str, seed: int = 0) -> xr.DataArray | xr.Dataset:
 
 def _soil(seed: int) -> xr.DataArray:
     """A daily and a slower wave of temperature go down into the ground. Each probe has noise, and an offset."""
-    random, diffusivity = np.random.default_rng(seed), 0.04
+    random = np.random.default_rng(seed)
+    diffusivity = 0.04
     days = np.arange(4 * 48 + 1)[:, None] / 48
     depths = np.array([0.02, 0.06, 0.11, 0.2, 0.35])
     readings = 14 + 0.1 * random.normal(size=len(depths)) + 0.05 * random.normal(size=(len(days), len(depths)))
@@ -112,14 +118,17 @@ def _soil(seed: int) -> xr.DataArray:
 
 @lru_cache(maxsize=8)
 def _run(name: str, seed: int) -> np.ndarray:
-    case, random = EXAMPLES[name], np.random.default_rng(seed)
+    """Snapshots × fields × space of a periodic example, from a random smooth start and after its warm-up."""
+    case = EXAMPLES[name]
+    random = np.random.default_rng(seed)
     start = np.array([_smooth(case.shape, case.modes, random) for _ in case.fields])
     return solved(case, start, case.warm_up + case.steps)[case.warm_up :]
 
 
 def _smooth(shape: tuple[int, ...], modes: int, random: np.random.Generator) -> np.ndarray:
-    """Random, with a mean of 0 and a largest magnitude of 1."""
-    spectrum, low = np.zeros(shape, complex), np.ix_(*[np.r_[: modes + 1, -modes:0]] * len(shape))
+    """A random field of wavenumbers up to `modes`, with a mean of 0 and a largest magnitude of 1."""
+    spectrum = np.zeros(shape, complex)
+    low = np.ix_(*[np.r_[: modes + 1, -modes:0]] * len(shape))
     spectrum[low] = random.normal(size=(*spectrum[low].shape, 2)) @ [1, 1j]
     spectrum.flat[0] = 0
     field = np.fft.ifftn(spectrum).real
@@ -127,6 +136,7 @@ def _smooth(shape: tuple[int, ...], modes: int, random: np.random.Generator) -> 
 
 
 def exact_derivative(angles: np.ndarray, order: int) -> np.ndarray:
+    """The Fourier symbol of a derivative, for a spacing of 1."""
     return (1j * angles) ** order
 
 
@@ -138,7 +148,9 @@ def solved(
     derivative: Callable[[np.ndarray, int], np.ndarray] = exact_derivative,
 ) -> np.ndarray:
     """Snapshots × fields × space, on the grid of `start`. `derivative` is for a spacing of 1, at angles per point."""
-    shape, axes, h = start.shape[1:], tuple(range(1, start.ndim)), case.dt / case.substeps
+    shape = start.shape[1:]
+    axes = tuple(range(1, start.ndim))
+    h = case.dt / case.substeps
     along = [np.fft.fftfreq(n) for n in shape[:-1]] + [np.fft.rfftfreq(shape[-1])]
     angles = [2 * np.pi * part for part in np.meshgrid(*along, indexing="ij")]
 
@@ -153,7 +165,7 @@ def solved(
 
     first_derivatives = [symbol(1, axis) for axis in range(len(shape))]
 
-    def rest(modes: np.ndarray) -> np.ndarray:
+    def nonlinear_change(modes: np.ndarray) -> np.ndarray:
         field = on_grid(modes)
 
         def slope(u: np.ndarray, axis: int = 0) -> np.ndarray:
@@ -161,13 +173,16 @@ def solved(
 
         return h * to_modes(case.nonlinear(field, slope))
 
-    half, modes, snapshots = np.exp(h / 2 * case.linear(symbol)), to_modes(start), [start]
+    half = np.exp(h / 2 * case.linear(symbol))  # half a step of the linear part
+    modes = to_modes(start)
+    snapshots = [start]
     for _ in progress(range(steps), steps, "solving"):
         for _ in range(case.substeps):
-            midway, first = half * modes, half * rest(modes)
-            second = rest(midway + first / 2)
-            third = rest(midway + second / 2)
-            last = rest(half * (midway + third))
+            midway = half * modes
+            first = half * nonlinear_change(modes)
+            second = nonlinear_change(midway + first / 2)
+            third = nonlinear_change(midway + second / 2)
+            last = nonlinear_change(half * (midway + third))
             modes = half * (midway + (first + 2 * second + 2 * third) / 6) + last / 6
         snapshots.append(on_grid(modes))
     return np.array(snapshots)

@@ -53,6 +53,7 @@ class Forcing:
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The name of each signal: the constant, the cycle's cosines and sines, and the inputs."""
         period = self.period_name or f"{self.period:.6g}"
         waves = [f"{f}({2 * k} pi t/{period})" for k in range(1, self.harmonics + 1) for f in ("cos", "sin")]
         return (CONSTANT, *waves, *self.input_names)
@@ -62,29 +63,30 @@ class Forcing:
         return tuple(known.name for known in self.inputs)
 
     def signals(self, times: float | np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
-        """One for each label, along a last axis. `inputs` has the shape of `times`, and then an axis of the inputs."""
+        """The signals, along a last axis. `inputs` has the shape of `times`, and then an axis of the inputs."""
         phases = 2 * np.pi * (np.asarray(times) / self.period % 1) if self.harmonics else 0
         columns = [wave(k * phases) for k in range(1, self.harmonics + 1) for wave in (np.cos, np.sin)]
         if inputs is not None:
             columns += [(inputs[..., k] - known.centre) / known.half_range for k, known in enumerate(self.inputs)]
-        found = np.ones((*getattr(times, "shape", ()), 1 + len(columns)))  # each stage of a step asks, so no np.stack
+        signals = np.ones((*getattr(times, "shape", ()), 1 + len(columns)))  # each stage of a step asks, so no np.stack
         for k, column in enumerate(columns, 1):
-            found[..., k] = column
-        return found
+            signals[..., k] = column
+        return signals
 
     def ranges(self, inputs: np.ndarray | None = None) -> np.ndarray:
         """The lowest and the highest value of each signal: for these `inputs`, or for any within their own ranges."""
-        found = np.array([[-1.0], [1.0]]).repeat(len(self.labels), axis=1)
-        found[0, 0] = 1
+        limits = np.array([[-1.0], [1.0]]).repeat(len(self.labels), axis=1)
+        limits[0, 0] = 1
         if inputs is not None and self.inputs:
             signals = self.signals(np.zeros(len(inputs)), inputs)[:, -len(self.inputs) :]
-            found[:, -len(self.inputs) :] = signals.min(axis=0), signals.max(axis=0)
-        return found
+            limits[:, -len(self.inputs) :] = signals.min(axis=0), signals.max(axis=0)
+        return limits
 
     def __str__(self) -> str:
         parts = ["source"]
         if self.harmonics:
-            parts.append(f"cycle of {'a ' + self.period_name if self.period_name else f'{self.period:.6g}'}")
+            period = f"a {self.period_name}" if self.period_name else f"{self.period:.6g}"
+            parts.append(f"cycle of {period}")
         return ", ".join(parts + [f"input {name}" for name in self.input_names])
 
     def to_dict(self) -> dict[str, Any]:
@@ -108,13 +110,15 @@ class Drive(NamedTuple):
         return self.forcing.signals(self.times, self.inputs)
 
     def between(self, snapshots: np.ndarray, fraction: float) -> np.ndarray:
-        """The signals so far on the way from these snapshots to the next."""
-        times, inputs = (part[snapshots] + fraction * (part[snapshots + 1] - part[snapshots]) for part in self[1:3])
+        """The signals at a `fraction` of the way from these snapshots to the next."""
+        times, inputs = (
+            part[snapshots] + fraction * (part[snapshots + 1] - part[snapshots]) for part in (self.times, self.inputs)
+        )
         return self.forcing.signals(times, inputs)
 
 
 def cyclic(cycle: Cycle, layout: Layout, dt: float) -> Forcing:
-    """With as many harmonics as snapshots `dt` apart can show."""
+    """The forcing by a cycle, with as many harmonics as snapshots `dt` apart can show."""
     name = cycle if isinstance(cycle, str) and cycle in ("day", "year") else ""
     period = _period(cycle, layout)
     harmonics = min(_MOST_HARMONICS, math.ceil(period / (2 * dt) - _ROUNDING) - 1)
@@ -127,25 +131,29 @@ def cyclic(cycle: Cycle, layout: Layout, dt: float) -> Forcing:
 
 
 def natural_cycles(layout: Layout, dt: float, longest: float) -> list[str]:
-    """Those that dated snapshots can show, and that a run of length `longest` goes round about twice."""
+    """Which of "year" and "day" dated snapshots can show, and a run of length `longest` goes round about twice."""
     if layout.clock.kind in ("number", "duration"):
         return []
     return [name for name in ("year", "day") if 2.5 * dt < _period(name, layout) < (longest + dt) / 1.9]
 
 
 def _period(cycle: Cycle, layout: Layout) -> float:
+    """The length of a cycle, in the data's units of time."""
     if isinstance(cycle, timedelta | np.timedelta64):
         period = float(np.timedelta64(cycle, "us") / np.timedelta64(1, "D")) / _days_in_unit(cycle, layout)
     elif isinstance(cycle, str) and cycle in ("day", "year"):
         period = (1.0 if cycle == "day" else _YEARS.get(layout.clock.kind, _YEAR)) / _days_in_unit(cycle, layout)
+    elif isinstance(cycle, Real) and not isinstance(cycle, bool):
+        period = float(cycle)
     else:
-        period = float(cycle) if isinstance(cycle, Real) and not isinstance(cycle, bool) else math.nan
+        period = math.nan
     if not 0 < period < math.inf:
         raise SldoError(f"cycle is {cycle!r}. Give day, year, or a positive period in the data's units of time.")
     return period
 
 
 def _days_in_unit(cycle: Cycle, layout: Layout) -> float:
+    """The days in one unit of the data's time. `cycle` is only for the error, if that unit is unknown."""
     if layout.clock.kind != "number":
         return 1.0
     unit = str(layout.time_attrs.get("units", "")).strip().lower().partition(" ")[0]

@@ -7,11 +7,13 @@ import numpy as np
 
 from sldo.errors import SldoError
 
+# Fixed is a Dirichlet boundary, and slope a Neumann one.
 BOUNDARIES = ("periodic", "fixed", "open")
 # For an equation a wall may also have a fixed slope, and the two ends may differ, as in "fixed:slope".
 WALLS = ("fixed", "slope", "open")
 ABSENT = -1
-FIELD_DIM, COUPLED = "field", "coupled"  # the name and the "boundary" of an axis of fields
+FIELD_DIM = "field"  # the name of an axis of fields
+COUPLED = "coupled"  # its "boundary"
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,7 @@ class Grid:
         return not set(self.space.boundary) <= set(BOUNDARIES)
 
     def with_fields(self, count: int) -> "Grid":
-        """Of a grid with one field, and as yet no mask or repeated end."""
+        """This grid with a first axis of `count` fields. It must have one field, and as yet no mask or repeated end."""
         return Grid((FIELD_DIM, *self.dims), (count, *self.shape), (COUPLED, *self.boundary), positions=self.positions)
 
     def across_fields(self, sizes: tuple[int, ...], coupling: bool) -> tuple[int, ...]:
@@ -84,7 +86,7 @@ class Grid:
     @property
     def periods(self) -> tuple[int, ...]:
         """The number of distinct points along each axis."""
-        return tuple(n - (axis in self.repeated) for axis, n in enumerate(self.shape))
+        return tuple(n - 1 if axis in self.repeated else n for axis, n in enumerate(self.shape))
 
     def originals(self) -> np.ndarray:
         """For each point, the point that it is a copy of: itself, except on a repeated end."""
@@ -110,7 +112,8 @@ class Grid:
         edge = np.zeros(self.shape, bool)
         for axis, count in enumerate(self.shape):
             for end, kind in enumerate(self.ends(axis)):
-                np.moveaxis(edge, axis, 0)[-end] |= kind == "fixed" and count > 1
+                if kind == "fixed" and count > 1:
+                    np.moveaxis(edge, axis, 0)[-end] = True
         return edge.ravel() & self.present()
 
     def learned(self) -> np.ndarray:
@@ -165,9 +168,11 @@ class Grid:
         return table
 
     def _coupled_neighbours(self, offsets: np.ndarray) -> np.ndarray:
+        """The neighbour table of several fields: that of space, shifted to the field that each offset reads."""
         space = self.space
-        own = [tuple(offset[1:]) for offset in offsets if offset[0] == 0]
-        in_space = space.neighbours(np.array(own))[:, [own.index(tuple(offset[1:])) for offset in offsets]]
+        within_field = [tuple(offset[1:]) for offset in offsets if offset[0] == 0]
+        slots = [within_field.index(tuple(offset[1:])) for offset in offsets]
+        in_space = space.neighbours(np.array(within_field))[:, slots]
         fields_read = (np.arange(self.fields)[:, None, None] + offsets[:, 0]) % self.fields
         table = np.where(in_space == ABSENT, ABSENT, in_space + fields_read * space.size).astype(np.int32)
         table = table.reshape(self.size, len(offsets))
@@ -175,23 +180,27 @@ class Grid:
         return table
 
     def _shifted(self, offsets: np.ndarray, present: np.ndarray) -> np.ndarray:
+        """The neighbour table of a regular grid, with ABSENT beyond an edge or a masked cell."""
         index = np.where(present, np.arange(self.size, dtype=np.int32), ABSENT).reshape(self.shape)
         table = np.empty((self.size, len(offsets)), np.int32)
         table[:, 0] = index.ravel()
         for slot, offset in enumerate(offsets[1:], 1):
             axis = int(np.flatnonzero(offset)[0])
-            found, reachable = index, np.ones(self.shape, bool)
+            reached = index
+            reachable = np.ones(self.shape, bool)
+            distance = abs(offset[axis])
             # A stencil stops at the first masked cell: it does not reach across land.
-            for step in range(1, abs(offset[axis]) + 1) if self.mask is not None else [abs(offset[axis])]:
+            for step in range(1, distance + 1) if self.mask is not None else [distance]:
                 along = np.arange(self.shape[axis]) + step * np.sign(offset[axis])
-                found = index.take(along % self.periods[axis], axis)
+                reached = index.take(along % self.periods[axis], axis)
                 if self.boundary[axis] != "periodic":
-                    np.moveaxis(found, axis, 0)[(along < 0) | (along >= self.shape[axis])] = ABSENT
-                reachable &= found != ABSENT
-            table[:, slot] = np.where(reachable, found, ABSENT).ravel()
+                    np.moveaxis(reached, axis, 0)[(along < 0) | (along >= self.shape[axis])] = ABSENT
+                reachable &= reached != ABSENT
+            table[:, slot] = np.where(reachable, reached, ABSENT).ravel()
         return table
 
     def _nearest(self, count: int, present: np.ndarray) -> np.ndarray:
+        """The neighbour table of scattered points: the `count` nearest that are present, by distance."""
         from scipy.spatial import KDTree
 
         assert self.positions is not None

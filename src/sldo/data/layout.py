@@ -77,7 +77,11 @@ class Layout:
 
     def numbers_along(self, dim: str) -> dict[str, Variable]:
         """The numeric coordinates that lie along this dimension alone."""
-        return {name: own for name, own in self.coords.items() if own.dims == (dim,) and own.values.dtype.kind in "iuf"}
+        return {
+            name: coord
+            for name, coord in self.coords.items()
+            if coord.dims == (dim,) and coord.values.dtype.kind in "iuf"
+        }
 
     def axes(self) -> dict[str, Variable]:
         """The coordinates that are dimensions."""

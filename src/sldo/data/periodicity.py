@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from sldo.data.grid import COUPLED, Grid
 from sldo.data.snapshots import Snapshots
 
 _REACH = 4  # slices on each side of the join: enough for the differences that measure its smoothness
@@ -24,8 +25,10 @@ def repeats_end(run: xr.DataArray, dim: str) -> bool:
         return False
     before, after = _beside_join(run, dim)
     spread = _mean_magnitude(after[1] - after[0]) + _mean_magnitude(before[-1] - before[-2])
-    apart, across = _mean_magnitude(before[-1] - after[0]), _mean_magnitude(after[1] - before[-2])
-    with_last, without_last = _roughness(before[1:], after), _roughness(before[:-1], after)
+    apart = _mean_magnitude(before[-1] - after[0])
+    across = _mean_magnitude(after[1] - before[-2])
+    with_last = _roughness(before[1:], after)
+    without_last = _roughness(before[:-1], after)
     if apart < _EQUAL_ENDS * spread:
         return without_last < with_last or across > 0.1 * spread
     # With noise the two ends differ, but by no more than that, and a slope through the join pauses between them.
@@ -34,14 +37,19 @@ def repeats_end(run: xr.DataArray, dim: str) -> bool:
 
 
 def with_boundary(snapshots: Snapshots, kinds: tuple[str, ...]) -> Snapshots:
-    """`kinds` has one for each dimension of space."""
-    grid, cube = snapshots.layout.grid, snapshots.cube()
-    boundary, runs = (*grid.boundary[: grid.coupled], *kinds), [cube[run] for run in snapshots.runs()]
-    periodic = [axis for axis, kind in enumerate(boundary) if kind == "periodic"]
-    repeated = tuple(axis for axis in periodic if all(repeats_end(run, grid.dims[axis]) for run in runs))
-    return replace(
-        snapshots, layout=replace(snapshots.layout, grid=replace(grid, boundary=boundary, repeated=repeated))
-    )
+    """The snapshots with these boundaries, one for each dimension of space, and with any repeated ends marked."""
+    grid = snapshots.layout.grid
+    cube = snapshots.cube()
+    boundary = (COUPLED, *kinds) if grid.coupled else tuple(kinds)
+    grid = replace(grid, boundary=boundary)
+    grid = replace(grid, repeated=repeated_axes(grid, [cube[run] for run in snapshots.runs()]))
+    return replace(snapshots, layout=replace(snapshots.layout, grid=grid))
+
+
+def repeated_axes(grid: Grid, runs: list[xr.DataArray]) -> tuple[int, ...]:
+    """The periodic axes along which the last slice repeats the first, in every run."""
+    periodic = [axis for axis, kind in enumerate(grid.boundary) if kind == "periodic"]
+    return tuple(axis for axis in periodic if all(repeats_end(run, grid.dims[axis]) for run in runs))
 
 
 def looks_periodic(run: xr.DataArray, dim: str) -> bool:
@@ -76,6 +84,7 @@ def _beside_join(run: xr.DataArray, dim: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _roughness(before: np.ndarray, after: np.ndarray) -> float:
+    """The mean size of the fourth differences across the join of these slices."""
     return _mean_magnitude(np.diff(np.concatenate([before, after[:_REACH]]), _REACH, axis=0))
 
 

@@ -96,12 +96,12 @@ def role(name: str, array: xr.Variable | None = None) -> str | None:
 def find_time_dim(data: xr.DataArray) -> str | None:
     """The one dimension that is time by its name, else by its CF attributes, else by its values or its unit."""
     coords = {dim: data[dim].variable for dim in data.dims if dim in data.coords}
-    for found in (
+    for candidates in (
         [dim for dim in data.dims if is_time_name(dim)],
         [dim for dim, array in coords.items() if _is_marked_time(array)],
         [dim for dim, array in coords.items() if _holds_dates(array)],
         [dim for dim in data.dims if is_time_unit(dim)],
     ):
-        if len(found) == 1:
-            return str(found[0])
+        if len(candidates) == 1:
+            return str(candidates[0])
     return None

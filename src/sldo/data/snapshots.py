@@ -40,12 +40,12 @@ class Snapshots:
 
     @property
     def longest_run(self) -> int:
-        """In snapshots."""
+        """The number of snapshots in the longest run."""
         return max(run.stop - run.start for run in self.runs())
 
     @property
     def duration(self) -> float:
-        """Of the longest run."""
+        """The time that the longest run spans."""
         return max(float(self.steps[run.start : run.stop - 1].sum()) for run in self.runs())
 
     @property
@@ -76,12 +76,13 @@ class Snapshots:
         return replace(self.only(keep, steps, values), amplitude=float(np.nan_to_num(largest_magnitude(values))))
 
     def without_empty_end(self, notes: list[str]) -> "Snapshots":
-        """A file that was made longer than it was filled ends in snapshots with no values."""
+        """Drop the snapshots with no values that end a run, as in a file made longer than it was filled; note it."""
         keep = np.ones(len(self.values), bool)
         for run in self.runs():
             last = run.stop - 1
             while last > run.start + 1 and np.isnan(self.values[last]).all():
-                keep[last], last = False, last - 1
+                keep[last] = False
+                last -= 1
         if keep.all():
             return self
         notes.append(f"{(~keep).sum()} snapshots at the end have no values, or were never written: left out.")
@@ -89,6 +90,7 @@ class Snapshots:
         return self.only(rows, np.where(np.diff(rows) == 1, self.steps[rows[:-1]], np.nan))
 
     def only(self, keep: np.ndarray | slice, steps: np.ndarray, values: Any = None) -> "Snapshots":
+        """The snapshots `keep`, with these `steps` between them. `values` are theirs, if already at hand."""
         times = None if self.times is None else self.times[keep]
         inputs = self.inputs.only(keep) if self.inputs else None
         values = self.values[keep] if values is None else values
@@ -111,9 +113,14 @@ class Snapshots:
         return self.drive_of(forcing) if forcing else None
 
     def drive_of(self, forcing: Forcing) -> Drive:
+        """The forcing over these snapshots, with their times and the inputs that it reads."""
         count = len(self.steps) + 1
-        inputs = self.inputs.values if self.inputs and forcing.inputs else np.empty((count, 0))
-        tracks = self.inputs.by_input if self.inputs and forcing.inputs else []
+        if self.inputs and forcing.inputs:
+            inputs = self.inputs.values
+            tracks = self.inputs.by_input
+        else:
+            inputs = np.empty((count, 0))
+            tracks = []
         return Drive(forcing, np.zeros(count) if self.times is None else self.times, inputs, tracks)
 
 
@@ -124,6 +131,6 @@ def runs_of(steps: np.ndarray) -> list[slice]:
 
 
 def largest_magnitude(values: np.ndarray) -> float:
-    """Passing over NaN, and without a copy of the values."""
+    """The largest |value|, passing over NaN, and without a copy of the values."""
     highest, lowest = float(np.fmax.reduce(values, axis=None)), float(np.fmin.reduce(values, axis=None))
     return float(np.fmax(highest, -lowest))

@@ -37,6 +37,7 @@ def in_step_with(known: np.ndarray, times: np.ndarray, dt: float) -> np.ndarray:
 
 
 def _recipe_for(known: np.ndarray) -> Recipe:
+    """The first recipe that gives the known times exactly; or else multiples of their mean step."""
     mean_step = (float(known[-1]) - float(known[0])) / (len(known) - 1)
     for recipe in _recipes(known, mean_step):
         # A few times rule out most recipes cheaply.
@@ -80,10 +81,12 @@ def _exact(start: float, step: Fraction, count: int) -> np.ndarray:
 
 
 def _solver_steps(start: float, step: float, every: int, count: int) -> np.ndarray:
+    """The times of a solver that multiplies its step by a counter, and saves one step in `every`."""
     return step * (round(start / step) + every * np.arange(count, dtype=float))
 
 
 def _running_sum(start: float, step: float, every: int, count: int) -> np.ndarray:
+    """The times of a solver that adds its step again and again, and saves one step in `every`."""
     if every * count > _MOST_TIMES:
         return _multiples(start, step * every, count)
     terms = np.full(every * (count - 1) + 1, step)
@@ -92,4 +95,5 @@ def _running_sum(start: float, step: float, every: int, count: int) -> np.ndarra
 
 
 def _printed(start: float, step: float, form: str, count: int) -> np.ndarray:
+    """Even times, as they read after printing in the format `form`."""
     return np.array([float(format(time, form)) for time in _multiples(start, step, count)])

@@ -39,6 +39,7 @@ class DescribedAxis(NamedTuple):
 
 
 def labels_in(coordinate: xr.Variable | None) -> tuple[str, ...]:
+    """A coordinate's values as stripped text; empty unless they all are text."""
     if coordinate is None or coordinate.dtype.kind not in "SUO":
         return ()
     values = coordinate.values.ravel().tolist()
@@ -47,7 +48,7 @@ def labels_in(coordinate: xr.Variable | None) -> tuple[str, ...]:
 
 
 def described_axis(name: str, size: int, along: Mapping[str, xr.Variable]) -> DescribedAxis:
-    """From the coordinates that lie along it."""
+    """Describe an axis by the coordinates that lie `along` it."""
     numbers = {key: coord for key, coord in along.items() if coord.dtype.kind in "iuf"}
     is_placed = any(key == name or names_position(key, coord) for key, coord in numbers.items())
     is_measured = name in numbers and not np.array_equal(numbers[name], np.rint(numbers[name]))
@@ -60,7 +61,7 @@ def axis_of(data: xr.DataArray, dim: str) -> DescribedAxis:
 
 
 def real_part(axis: DescribedAxis) -> int | None:
-    """Its index, if the axis holds a real and an imaginary part."""
+    """The index of the real part, if the axis holds a real and an imaginary part; else None."""
     if axis.size != 2:
         return None
     labels = [label.lower() for label in axis.labels]
@@ -72,12 +73,12 @@ def real_part(axis: DescribedAxis) -> int | None:
 
 def stated_components(axes: Sequence[DescribedAxis]) -> list[int]:
     """Among axes that are neither time nor runs, those that say that they are no space. One must be left for it."""
-    found = [k for k, axis in enumerate(axes) if _is_named_as_components(axis) or real_part(axis) is not None]
-    longest = max((axis.size for k, axis in enumerate(axes) if k not in found), default=1)
+    stated = [k for k, axis in enumerate(axes) if _is_named_as_components(axis) or real_part(axis) is not None]
+    longest = max((axis.size for k, axis in enumerate(axes) if k not in stated), default=1)
     for k, axis in enumerate(axes):
-        if k not in found and axis.size < longest and (_holds_channels(axis) or _is_labelled_like_a_vector(axis)):
-            found.append(k)
-    return sorted(found) if longest > 1 else []
+        if k not in stated and axis.size < longest and (_holds_channels(axis) or _is_labelled_like_a_vector(axis)):
+            stated.append(k)
+    return sorted(stated) if longest > 1 else []
 
 
 def _is_named_as_components(axis: DescribedAxis) -> bool:
@@ -98,13 +99,13 @@ def _is_named_as_space(axis: DescribedAxis) -> bool:
 
 
 def short_axes(axes: Sequence[DescribedAxis]) -> list[int]:
-    """Those that could hold a vector's components, since nothing says that they are space."""
-    found = [
+    """The indices of the axes that could hold a vector's components, since nothing says that they are space."""
+    short = [
         k
         for k, axis in enumerate(axes)
         if 1 < axis.size <= _MOST_DIRECTIONS and not axis.is_placed and not _is_named_as_space(axis)
     ]
-    return found if math.prod(axis.size for k, axis in enumerate(axes) if k not in found) >= _LEAST_POINTS else []
+    return short if math.prod(axis.size for k, axis in enumerate(axes) if k not in short) >= _LEAST_POINTS else []
 
 
 def likely_components(axes: Sequence[DescribedAxis]) -> list[int]:
@@ -117,7 +118,7 @@ def likely_components(axes: Sequence[DescribedAxis]) -> list[int]:
 
 
 def component_name(field: str, label: str) -> str:
-    """As u0 or ux, since u_x is a derivative. A label that is a name stands alone."""
+    """The name of a component's field, as u0 or ux, since u_x is a derivative. A label that is a name stands alone."""
     if label.isidentifier() and not _DIRECTIONS.fullmatch(label.lower()):
         return label
     return field + re.sub(r"\W+", "_", label)

@@ -30,15 +30,18 @@ def _beside_time_and_runs(data: xr.DataArray, time_dim: str | None) -> list[str]
 
 
 def component_dims(data: xr.DataArray, time_dim: str | None = None) -> list[str]:
-    """Those that say so by their name or their labels."""
+    """The dimensions that hold components, as their names or their labels say."""
     dims = _beside_time_and_runs(data, time_dim)
     return [dims[k] for k in stated_components([axis_of(data, dim) for dim in dims])]
 
 
 def with_parts_joined(data: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
-    """Complex, if one of these dimensions holds real and imaginary parts."""
+    """The data as complex numbers, if one of these dimensions holds real and imaginary parts; else as they are."""
     for dim in dims:
-        if data.dtype.kind in "iuf" and (real := real_part(axis_of(data, dim))) is not None:
+        if data.dtype.kind not in "iuf":
+            break
+        real = real_part(axis_of(data, dim))
+        if real is not None:
             parts = with_gaps(data.compute())
             whole = parts.isel({dim: real}, drop=True).astype(complex)
             whole.values.imag = parts.isel({dim: 1 - real}).values  # a product with 1j would turn inf into nan
@@ -47,36 +50,37 @@ def with_parts_joined(data: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
 
 
 def _by_label(data: xr.DataArray, dims: Sequence[str]) -> dict[str, xr.DataArray]:
-    """A tensor's labels are joined, as in xy or 01."""
+    """Each component along `dims`, by its label or index. A tensor's labels are joined, as in xy or 01."""
     axes = [axis_of(data, dim) for dim in dims]
-    found = {}
+    fields = {}
     for index in product(*(range(axis.size) for axis in axes)):
         label = "".join(axis.labels[k] if axis.labels else str(k) for axis, k in zip(axes, index, strict=True))
-        if label in found:
+        if label in fields:
             raise SldoError(f"Two components along {' and '.join(dims)} are labelled {label!r}. Label each otherwise.")
-        found[label] = data.isel(dict(zip(dims, index, strict=True)), drop=True)
-    return found
+        fields[label] = data.isel(dict(zip(dims, index, strict=True)), drop=True)
+    return fields
 
 
 def components(data: xr.DataArray, dims: Sequence[str]) -> dict[str, xr.DataArray]:
     """The fields along these dimensions, by their names."""
-    data, owner = with_parts_joined(data, dims), str(data.name or "u")
+    data = with_parts_joined(data, dims)
+    owner = str(data.name or "u")
     dims = [dim for dim in dims if dim in data.dims]
     if all(data.sizes[dim] == 1 for dim in dims):
         return {owner: data.squeeze(dims, drop=True)}
-    found: dict[str, xr.DataArray] = {}
+    fields: dict[str, xr.DataArray] = {}
     for label, field in _by_label(data, dims).items():
         name = component_name(owner, label)
-        if name in found or name in field.dims or name in field.coords:
-            name = f"{owner}{name}{len(found)}"
-        found[name] = field.rename(name).assign_attrs({_OWNER: owner, _LABEL: label})
-    return found
+        if name in fields or name in field.dims or name in field.coords:
+            name = f"{owner}{name}{len(fields)}"
+        fields[name] = field.rename(name).assign_attrs({_OWNER: owner, _LABEL: label})
+    return fields
 
 
 def _component_dims_of_series(data: xr.DataArray, time_dim: str | None) -> list[str]:
-    """Even if it is not known which dimension is time, one must be left for it, beside space."""
-    found = component_dims(data, time_dim)
-    return found if data.ndim - len(found) > 1 else []
+    """The dimensions of components, unless that would not leave one for time and one for space."""
+    dims = component_dims(data, time_dim)
+    return dims if data.ndim - len(dims) > 1 else []
 
 
 def as_fields(data: xr.DataArray | xr.Dataset, time_dim: str | None = None) -> xr.DataArray | xr.Dataset:
@@ -85,12 +89,12 @@ def as_fields(data: xr.DataArray | xr.Dataset, time_dim: str | None = None) -> x
     dims = [_component_dims_of_series(array, time_dim) for array in arrays]
     if not any(dims):
         return data
-    found = [item for array, along in zip(arrays, dims, strict=True) for item in components(array, along).items()]
-    if len(dict(found)) < len(found):  # several arrays have the same labels
-        found = [(field.attrs.get(_OWNER, name) + field.attrs.get(_LABEL, ""), field) for name, field in found]
-    if len(dict(found)) < len(found):
-        raise SldoError(f"The fields would be named {', '.join(name for name, _ in found)}, which clash. Rename one.")
-    return found[0][1] if isinstance(data, xr.DataArray) and len(found) == 1 else xr.Dataset(dict(found))
+    named = [item for array, along in zip(arrays, dims, strict=True) for item in components(array, along).items()]
+    if len(dict(named)) < len(named):  # several arrays have the same labels
+        named = [(field.attrs.get(_OWNER, name) + field.attrs.get(_LABEL, ""), field) for name, field in named]
+    if len(dict(named)) < len(named):
+        raise SldoError(f"The fields would be named {', '.join(name for name, _ in named)}, which clash. Rename one.")
+    return named[0][1] if isinstance(data, xr.DataArray) and len(named) == 1 else xr.Dataset(dict(named))
 
 
 def spare_component_dims(taken: Sequence[object], count: int) -> list[str]:
@@ -103,9 +107,13 @@ def with_components_named(data: xr.DataArray) -> xr.DataArray:
     stated = component_dims(data)
     dims = [dim for dim in _beside_time_and_runs(data, None) if dim not in stated]
     axes = [axis_of(data, dim) for dim in dims]
-    if not find_time_dim(data) or not (short := [dims[k] for k in short_axes(axes)]):
+    if not find_time_dim(data):
         return data
-    if not (likely := [dims[k] for k in likely_components(axes)]):
+    short = [dims[k] for k in short_axes(axes)]
+    if not short:
+        return data
+    likely = [dims[k] for k in likely_components(axes)]
+    if not likely:
         warn(
             f"The dimension {short[0]!r} has only {data.sizes[short[0]]} points, and is taken for space. "
             f"If it holds components, name it {COMPONENT_DIM!r}."
@@ -129,7 +137,7 @@ def owners_in(layout: Layout) -> dict[str, dict[str, str]]:
 
 
 def _dims_beyond(data: xr.DataArray, layout: Layout) -> list[str]:
-    """Those that the model's grid lacks. There are none if the grid is another one altogether."""
+    """The dimensions, beside time and runs, that the model's grid lacks; none if the data are on another grid."""
     if not set(layout.grid.space.dims) <= set(data.dims):
         return []
     return [dim for dim in _beside_time_and_runs(data, layout.time_dim) if dim not in layout.grid.space.dims]
@@ -149,18 +157,18 @@ def split_like(data: xr.DataArray | xr.Dataset, layout: Layout) -> xr.DataArray 
 
 
 def _like_the_model(data: xr.DataArray, names: dict[str, str], layout: Layout) -> dict[str, xr.DataArray]:
-    """Components are matched by their labels, or by their order where either side has none."""
+    """The components under the model's `names`: matched by label, or by order where either side has no labels."""
     data = with_parts_joined(data, _dims_beyond(data, layout))
     dims = _dims_beyond(data, layout)
     if not names or all(data.sizes[dim] == 1 for dim in dims):
         return components(data, [dim for dim in component_dims(data, layout.time_dim) if dim in dims])
-    found = _by_label(data, dims)
-    by_order = len(found) == len(names) and (all(map(str.isdecimal, found)) or all(map(str.isdecimal, names)))
+    fields = _by_label(data, dims)
+    by_order = len(fields) == len(names) and (all(map(str.isdecimal, fields)) or all(map(str.isdecimal, names)))
     if by_order:
-        return {name: field.rename(name) for name, field in zip(names.values(), found.values(), strict=True)}
-    if not set(names) <= set(found):
+        return {name: field.rename(name) for name, field in zip(names.values(), fields.values(), strict=True)}
+    if not set(names) <= set(fields):
         raise SldoError(
-            f"The model has the components {', '.join(names)}, and the data have {', '.join(found)} along "
+            f"The model has the components {', '.join(names)}, and the data have {', '.join(fields)} along "
             f"{' and '.join(dims)}. Give the model's."
         )
-    return {name: found[label].rename(name) for label, name in names.items()}
+    return {name: fields[label].rename(name) for label, name in names.items()}

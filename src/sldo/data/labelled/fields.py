@@ -20,13 +20,17 @@ _MARK = "sldo_fields"  # the attribute in which a stacked array describes its fi
 
 
 def is_complex(array: xr.DataArray) -> bool:
+    """Whether the imaginary parts are more than rounding leaves."""
     if array.dtype.kind != "c" or not array.size:
         return False
     return largest_magnitude(array.values.imag) > FAINT_IMAGINARY * largest_magnitude(array.values.real)
 
 
 def stacked_runs(runs: Sequence[xr.DataArray | xr.Dataset], time_dim: str | None = None) -> list[xr.DataArray]:
-    """Each Dataset holds just the fields of one run. One real field is left as it is."""
+    """Each run as one array, its fields stacked along a first axis. One real field is left as it is.
+
+    A Dataset must hold just the fields of one run.
+    """
     if isinstance(runs[0], xr.DataArray) and fields_of(runs[0]):
         return [run for run in runs if isinstance(run, xr.DataArray)]
     runs = [as_fields(run, time_dim) for run in runs]
@@ -47,11 +51,12 @@ def stacked_runs(runs: Sequence[xr.DataArray | xr.Dataset], time_dim: str | None
 
 
 def stacked_like(data: xr.DataArray | xr.Dataset, layout: Layout, what: str) -> xr.DataArray:
+    """The model's fields in `data`, stacked as its layout has them. `what` names the data in errors."""
     return _stacked(_arrays_of(data, [named.name for named in layout.fields], what), layout.fields, what)
 
 
 def fields_of(array: xr.DataArray) -> tuple[NamedField, ...]:
-    """Empty unless the array is stacked."""
+    """The fields that a stacked array holds; empty for any other array."""
     return tuple(NamedField(*described) for described in json.loads(array.attrs.get(_MARK, "[]")))
 
 
@@ -76,6 +81,7 @@ def _arrays_of(data: xr.DataArray | xr.Dataset, names: list[str], what: str) -> 
 
 
 def _size(runs: list[xr.DataArray]) -> float:
+    """The root mean square of a field over all runs, scaled so as not to overflow; 1 if it is 0 or not finite."""
     magnitudes = [np.abs(with_gaps(run.compute()).values).astype(float, copy=False) for run in runs]
     largest = float(np.fmax.reduce([largest_magnitude(part) for part in magnitudes]))
     if not 0 < largest < np.inf:
@@ -85,7 +91,9 @@ def _size(runs: list[xr.DataArray]) -> float:
 
 
 def _stacked(arrays: list[xr.DataArray], fields: Sequence[NamedField], what: str) -> xr.DataArray:
-    first, parts = arrays[0], []
+    """One real array with a first axis of fields, in which a complex field takes two places."""
+    first = arrays[0]
+    parts = []
     if FIELD_DIM in (*first.dims, *first.coords):
         raise SldoError(f"Several fields cannot have a dimension or coordinate named {FIELD_DIM!r}. Rename it.")
     require_memory(2.0 * sum(array.nbytes for array in arrays), "Joining the fields", "Fit fewer snapshots.")
@@ -95,14 +103,18 @@ def _stacked(arrays: list[xr.DataArray], fields: Sequence[NamedField], what: str
                 f"{named.name} must hold numbers with the dimensions of {fields[0].name}, {first.dims}. "
                 "Interpolate the fields to one grid."
             )
-        units, known = array.attrs.get("units"), named.attrs.get("units")
+        units = array.attrs.get("units")
+        known = named.attrs.get("units")
         if units is not None and known is not None and units != known:
             raise SldoError(f"{what} must have {named.name} in {known!r}, not {units!r}. Convert it.")
         if not named.is_complex and is_complex(array):
             raise SldoError(f"{what} has complex values of {named.name}, which the model has as real.")
         values = with_gaps(array.compute()).transpose(*first.dims).values
-        parts += [values.real, values.imag][: len(named.parts)]
+        parts.append(values.real)
+        if named.is_complex:
+            parts.append(values.imag)
     name = ", ".join(named.name for named in fields)
     # Time mostly comes first. With the fields inside it in memory, the snapshots are then read with no second copy.
-    stacked = np.moveaxis(np.stack(parts, inner := min(1, first.ndim)), inner, 0)
+    inner = min(1, first.ndim)
+    stacked = np.moveaxis(np.stack(parts, inner), inner, 0)
     return xr.DataArray(stacked, first.coords, (FIELD_DIM, *first.dims), name, {_MARK: json.dumps(fields)})

@@ -17,7 +17,8 @@ LIMIT_ATTRS = ("valid_range", "valid_min", "valid_max")
 _MARKED = "sldo_gaps_marked"  # in the encoding, so that the slabs of an array are not judged again, each alone
 _SAMPLED = 4096  # values, to judge a valid range by
 _MOST_FLAGS = 8  # distinct values: products mark cloud, land and the like by up to so many
-_MANY, _JOINED = 0.02, 0.1  # of all values; and of the range of the valid ones
+_MANY = 0.02  # of all values: at least so many lie beyond a stale range
+_JOINED = 0.1  # of the range of the valid values: those beyond a stale range come this near
 # What the NetCDF library leaves in cells that were never written.
 _UNWRITTEN_FLOAT = 9.969209968386869e36
 _UNWRITTEN = {
@@ -35,7 +36,7 @@ _UNWRITTEN = {
 
 
 def with_default_fill(attrs: dict[Any, Any], dtype: np.dtype, stored: Any) -> dict[Any, Any]:
-    """With the fill value that a NetCDF variable has in effect, if it states none.
+    """The attributes, with the fill value that a NetCDF variable has in effect if it states none.
 
     Bytes have no value to spare, as 255 is also white. So theirs counts only if it fills the whole last record.
     """
@@ -48,7 +49,7 @@ def with_default_fill(attrs: dict[Any, Any], dtype: np.dtype, stored: Any) -> di
 
 
 def with_sign(stored: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
-    """NetCDF 3 has no unsigned integers, and marks them by an attribute."""
+    """The values as unsigned integers, if `_Unsigned` says so: NetCDF 3 has no such type."""
     unsigned = str(attrs.get("_Unsigned")).lower() == "true"
     return stored.view(stored.dtype.str.replace("i", "u")) if unsigned else stored
 
@@ -75,7 +76,10 @@ def is_gap(stored: np.ndarray, attrs: Mapping[Any, Any]) -> np.ndarray:
 
 
 def _in_stored_type(attribute: Any, dtype: np.dtype) -> np.ndarray:
-    """Nothing, if the type cannot hold it: 1e20 would become the integer 0. Floats are rounded, as the data were."""
+    """An attribute's numbers in the data's type. Floats are rounded, as the data were.
+
+    It is empty if the type cannot hold them: 1e20 would become the integer 0.
+    """
     given = np.ravel(attribute)
     if given.dtype.kind not in "iuf":
         return np.empty(0, dtype)
@@ -132,7 +136,10 @@ def with_gaps(data: xr.DataArray) -> xr.DataArray:
 
 
 def _gaps_as_stored(data: xr.DataArray) -> np.ndarray:
-    values, dtype, attrs = data.values, np.dtype(data.encoding["dtype"]), data.attrs | data.encoding
+    """Where decoded data had a fill value or lay outside the valid range, judged by packing them again."""
+    values = data.values
+    dtype = np.dtype(data.encoding["dtype"])
+    attrs = data.attrs | data.encoding
     scale, offset = scale_and_offset(attrs)
     stored = values if (scale, offset) == (1, 0) else (values - offset) / scale
     known = ~np.isnan(values)
@@ -140,7 +147,10 @@ def _gaps_as_stored(data: xr.DataArray) -> np.ndarray:
         stored = np.rint(np.where(known, stored, 0)).astype(np.int64).astype(dtype)
     attrs = with_default_fill(attrs, dtype, stored)
     gaps = is_gap(stored, without_limits(attrs)) & known
-    if not set(LIMIT_ATTRS) & set(attrs) or not (outside := is_gap(stored, attrs) & known & ~gaps).any():
+    if not set(LIMIT_ATTRS) & set(attrs):
+        return gaps
+    outside = is_gap(stored, attrs) & known & ~gaps
+    if not outside.any():
         return gaps
     # Arithmetic in place keeps the encoding too. Only the file can tell whether these are still its values.
     try:

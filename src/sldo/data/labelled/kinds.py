@@ -36,19 +36,12 @@ def labelled(
     if isinstance(data, xr.Dataset):
         data = _chosen_fields(data.drop_vars(set(inputs) & set(data.data_vars)), var)
     elif isinstance(data, xr.DataArray) and not fields_of(data):
-        name, data = str(data.name), as_fields(with_components_named(data))
+        name = str(data.name)
+        data = as_fields(with_components_named(data))
         if isinstance(data, xr.Dataset) and var not in (None, name):
             data = data[_fields_in(data, var)]
     elif isinstance(data, np.ndarray) and data.ndim > 1:
-        if dt is None:
-            raise SldoError("A NumPy array has no times. Put time first, and give the time between snapshots as dt=.")
-        for axis in likely_components([DescribedAxis("", size) for size in data.shape[1:]])[:1]:
-            warn(
-                f"Axis {axis + 1} has only {data.shape[axis + 1]} points, and is taken for space. If it holds "
-                "components, give an xarray.DataArray in which it is named 'component'."
-            )
-        spare = (f"axis{k}" for k in range(len(_SPACE_NAMES), data.ndim))
-        data = xr.DataArray(data, dims=("time", *_SPACE_NAMES, *spare)[: data.ndim], name="u")
+        data = _from_numpy(data, dt)
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise SldoError(
             "The data must be an xarray.DataArray or Dataset with a time dimension, a NumPy array of shape "
@@ -60,6 +53,20 @@ def labelled(
     return with_places(data, find_time_dim(first), spacing, positions)
 
 
+def _from_numpy(values: np.ndarray, dt: float | None) -> xr.DataArray:
+    """Name the axes time, x, y and so on, and warn of one that looks like components."""
+    if dt is None:
+        raise SldoError("A NumPy array has no times. Put time first, and give the time between snapshots as dt=.")
+    if likely := likely_components([DescribedAxis("", size) for size in values.shape[1:]]):
+        axis = likely[0] + 1
+        warn(
+            f"Axis {axis} has only {values.shape[axis]} points, and is taken for space. If it holds "
+            "components, give an xarray.DataArray in which it is named 'component'."
+        )
+    spare = (f"axis{k}" for k in range(len(_SPACE_NAMES), values.ndim))
+    return xr.DataArray(values, dims=("time", *_SPACE_NAMES, *spare)[: values.ndim], name="u")
+
+
 def as_data_array(
     data: Field, layout: Layout, what: str, dt: float | None = None, any_shape: bool = False
 ) -> xr.DataArray:
@@ -69,8 +76,11 @@ def as_data_array(
     """
     space = layout.grid.space
     # Without labels, nothing would tell a transposed or reversed state on a grid that has them.
-    in_order = (positions := given_positions(layout)) is not None and positions == sorted(positions)
-    if isinstance(data, np.ndarray) and (in_order or all(is_from_spacing(one.attrs) for one in layout.coords.values())):
+    positions = given_positions(layout)
+    in_order = positions is not None and positions == sorted(positions)
+    if isinstance(data, np.ndarray) and (
+        in_order or all(is_from_spacing(coord.attrs) for coord in layout.coords.values())
+    ):
         shape = space.shape if dt is None else (*data.shape[:1], *space.shape)
         if data.shape != shape and not (any_shape and data.ndim - len(shape) in (0, 1)):
             raise SldoError(f"{what} must have the shape {shape}, not {data.shape}.")
@@ -89,6 +99,7 @@ def as_data_array(
 
 
 def of_same_kind(forecast: dict[str, xr.DataArray], initial: Field) -> Field:
+    """The forecast's fields in the type that the initial state had; a Dataset if there are several."""
     first, *_ = forecast.values()
     if isinstance(initial, xr.Dataset) or len(forecast) > 1:
         return xr.Dataset(forecast)
@@ -96,7 +107,7 @@ def of_same_kind(forecast: dict[str, xr.DataArray], initial: Field) -> Field:
 
 
 def field_names(var: str | Sequence[str]) -> list[str]:
-    """From "A,B", or from a list."""
+    """The names in a text such as "A,B", or in a list. Each must occur once."""
     names = [name.strip() for name in var.split(",")] if isinstance(var, str) else [str(name) for name in var]
     if not names or len(set(names)) < len(names) or not all(names):
         raise SldoError(f"The fields are given as {var!r}. Name each of them once, as in A,B.")
@@ -104,7 +115,7 @@ def field_names(var: str | Sequence[str]) -> list[str]:
 
 
 def _chosen_fields(data: xr.Dataset, var: str | Sequence[str] | None) -> xr.DataArray | xr.Dataset:
-    """`var` names whole variables, or components."""
+    """The fields that `var` names, as whole variables or as components; without it, all that look like fields."""
     is_whole = var is None or (isinstance(var, str) and var in data) or set(field_names(var)) <= set(data)
     if is_whole:
         data = data[_fields_in(data, var)]
@@ -113,15 +124,15 @@ def _chosen_fields(data: xr.Dataset, var: str | Sequence[str] | None) -> xr.Data
 
 
 def _fields_in(data: xr.Dataset, var: str | Sequence[str] | None) -> list[str]:
-    """Those named, or else every one that has a time and a space dimension."""
+    """The names in `var`, checked; or else those of all the variables that have a time and a space dimension."""
     names = [str(name) for name in data.data_vars]
     if var is None:
         bounds = {array.attrs.get("bounds") or array.encoding.get("bounds") for array in data.variables.values()}
         fields = [name for name in names if name not in bounds]
-        found = [name for name in fields if data[name].ndim > 1 and find_time_dim(data[name])] or fields
+        chosen = [name for name in fields if data[name].ndim > 1 and find_time_dim(data[name])] or fields
     else:
-        found = [var] if isinstance(var, str) and var in names else field_names(var)
-    if not found or not set(found) <= set(names):
-        fault = f"lacks one of {', '.join(found)}" if found else "holds no field"
+        chosen = [var] if isinstance(var, str) and var in names else field_names(var)
+    if not chosen or not set(chosen) <= set(names):
+        fault = f"lacks one of {', '.join(chosen)}" if chosen else "holds no field"
         raise SldoError(f"The Dataset {fault}. Choose with var= from: {', '.join(names) or 'nothing'}.")
-    return found
+    return chosen

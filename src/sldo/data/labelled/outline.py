@@ -49,7 +49,7 @@ def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) 
     coords = {
         str(name): Variable(tuple(map(str, coord.dims)), coord.values, portable(coord.attrs))
         for name, coord in run.coords.items()
-        if time_dim not in coord.dims and (coord.dtype.kind in "iufU" or coord.dtype == object and _is_text(coord))
+        if time_dim not in coord.dims and (coord.dtype.kind in "iufU" or (coord.dtype == object and _is_text(coord)))
     }
     for name in (*dims, *coords):
         if storable(name) != name:
@@ -76,23 +76,22 @@ def outline(run: xr.DataArray, boundary: Boundary, time_dim: str | None = None) 
 
 
 def _kinds(boundary: Boundary, dims: tuple[str, ...]) -> tuple[str, ...]:
-    """In a mapping, a pair has the two ends of an axis."""
+    """The checked boundary of each dimension, such as "open" or "fixed:slope". In a mapping, a pair has two ends."""
     given: Any = boundary
     if isinstance(boundary, Mapping):
         given = {
-            dim: ":".join(map(str, own)) if isinstance(own, list | tuple) else own for dim, own in boundary.items()
+            dim: ":".join(map(str, kind)) if isinstance(kind, list | tuple) else kind for dim, kind in boundary.items()
         }
-    found = []
+    kinds = []
     for kind in per_dimension("boundary", given, dims, default="open"):
         ends = kind.split(":") if isinstance(kind, str) and kind.count(":") == 1 else [kind]
         for end in ends:
-            require_choice(
-                "boundary" if len(ends) == 1 else "an end's boundary",
-                end,
-                WALLS if len(ends) > 1 or end == "slope" else BOUNDARIES,
-            )
-        found.append(":".join(dict.fromkeys(ends)))
-    return tuple(found)
+            if len(ends) > 1:
+                require_choice("an end's boundary", end, WALLS)
+            else:
+                require_choice("boundary", end, WALLS if end == "slope" else BOUNDARIES)
+        kinds.append(":".join(dict.fromkeys(ends)))
+    return tuple(kinds)
 
 
 def per_dimension(

@@ -27,15 +27,20 @@ def checked_positions(positions: Any) -> tuple[float, ...]:
     return tuple(map(float, values))
 
 
-def _first_field(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
+def _fullest_field(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """The array itself, or the first variable of a Dataset that has the most dimensions."""
     return max(data.values(), key=np.ndim) if isinstance(data, xr.Dataset) else data
 
 
 def with_positions(data: Labelled, time_dim: str | None, positions: Any) -> Labelled:
-    """They replace whatever told the sensors apart. The axis is called x, unless its name is that of a position."""
+    """The data with `positions` in place of whatever told the sensors apart, sorted unless they rise or fall.
+
+    The axis is called x, unless its name is that of a position.
+    """
     if positions is None:
         return data
-    field, places = _first_field(data), np.array(checked_positions(positions))
+    field = _fullest_field(data)
+    places = np.array(checked_positions(positions))
     dims = dims_of_space(field, time_dim)
     if len(dims) != 1:
         raise SldoError(
@@ -57,26 +62,28 @@ def with_positions(data: Labelled, time_dim: str | None, positions: Any) -> Labe
 
 
 def with_places(data: Labelled, time_dim: str | None, spacing: Any, positions: Any) -> Labelled:
-    """By whichever of the two is given."""
+    """The data with coordinates from the spacing or from the positions, whichever is given."""
     if spacing is not None and positions is not None:
         raise SldoError("Both --spacing and --positions say where the sensors are. Give only one.")
     return with_positions(with_spacing(data, time_dim, spacing), time_dim, positions)
 
 
 def given_positions(layout: Layout) -> list[float] | None:
+    """The positions that the user gave for the layout's sensors, in the order given; None if there were none."""
     marks = [coord.attrs[_MARK] for coord in layout.coords.values() if _MARK in coord.attrs]
     return [float(place) for place in marks[0].split(",")] if marks else None
 
 
 def placed_like(data: Labelled, layout: Layout) -> Labelled:
-    """With the positions that a model's own data were given, if these are the same sensors and still have none."""
+    """The data with the positions that a model's data were given, if they are the same sensors and have none."""
     if (positions := given_positions(layout)) is None:
         return data
-    field = _first_field(data)
+    field = _fullest_field(data)
     dims = dims_of_space(field, find_time_dim(field))
     if len(dims) != 1 or field.sizes[dims[0]] != len(positions):
         return data
-    if dims[0] in field.coords and not is_only_numbered(dims[0], (values := field[dims[0]].values)):
+    if dims[0] in field.coords and not is_only_numbered(dims[0], field[dims[0]].values):
+        values = field[dims[0]].values
         counts_them = values[0] in (0, 1) and (np.diff(values) == 1).all()
         if not counts_them or _MARK in field[dims[0]].attrs:
             return data

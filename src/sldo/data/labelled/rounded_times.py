@@ -16,7 +16,8 @@ _HARMFUL = 0.01  # of a step
 
 def stored_steps(times: xr.DataArray, clock: Clock, notes: list[str]) -> np.ndarray:
     """The steps between the times. If whole numbers of one round step give those times, they are the steps."""
-    elapsed, resolution = clock.since(times.values[0], times.values), _resolution(times, clock)
+    elapsed = clock.since(times.values[0], times.values)
+    resolution = _resolution(times, clock)
     steps = np.diff(elapsed)
     if not (steps >= 0).all() or not elapsed[-1] > 0 or resolution <= SAME_TIME * steps.mean() or np.ptp(steps) == 0:
         return steps_between(times.values, clock=clock)
@@ -47,7 +48,7 @@ def _resolution(times: xr.DataArray, clock: Clock) -> float:
 
 
 def _round_steps(step: float, clock: Clock) -> Iterator[float]:
-    """Those near it that people choose, the roundest first, and then itself."""
+    """The round steps near `step` that people choose, the roundest first, and then `step` itself."""
     if clock.kind != "number":
         yield from (round(86400 * step / unit) * unit / 86400 for unit in _USUAL_SECONDS if 86400 * step > unit / 2)
     for digits in (1, 2, 3):

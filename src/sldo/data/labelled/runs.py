@@ -17,18 +17,18 @@ from sldo.errors import SldoError
 def run_dims(data: xr.DataArray, time_dim: str | None) -> list[str]:
     """The dimensions that count samples, members or runs. With no other in space, the "samples" are the points."""
     dims = [str(dim) for dim in data.dims if dim != time_dim and not (dim == FIELD_DIM and fields_of(data))]
-    found = [dim for dim in dims if is_run_axis(dim, data[dim].variable)]
-    return found if any(data.sizes[dim] > 1 for dim in dims if dim not in found) else []
+    of_runs = [dim for dim in dims if is_run_axis(dim, data[dim].variable)]
+    return of_runs if any(data.sizes[dim] > 1 for dim in dims if dim not in of_runs) else []
 
 
 def dims_of_space(data: xr.DataArray, time_dim: str | None) -> list[str]:
-    """Those with more than one point."""
+    """The dimensions with more than one point that are not time, runs or components."""
     others = (time_dim, *run_dims(data, time_dim), *component_dims(data, time_dim))
     return [str(dim) for dim in data.dims if dim not in others and data.sizes[dim] > 1]
 
 
 def each_run(data: xr.DataArray, dims: list[str]) -> list[dict[str, int]]:
-    """The index of each along these dimensions."""
+    """For each run, its index along these dimensions."""
     return [dict(zip(dims, place, strict=True)) for place in product(*(range(data.sizes[dim]) for dim in dims))]
 
 
@@ -42,19 +42,23 @@ def labels_of_runs(data: xr.DataArray, time_dim: str | None) -> list[dict[str, A
 def inputs_by_run(
     inputs: dict[str, xr.DataArray], data: xr.DataArray, time_dim: str | None
 ) -> list[dict[str, xr.DataArray]]:
-    """An input may share the data's dimensions of runs."""
-    runs = each_run(data, dims := run_dims(data, time_dim or find_time_dim(data)))
-    for (name, own), dim in product(inputs.items(), dims):
-        if own.sizes.get(dim, data.sizes[dim]) != data.sizes[dim]:
+    """The inputs of each run in `data`. An input may share the data's dimensions of runs, or serve them all."""
+    dims = run_dims(data, time_dim or find_time_dim(data))
+    runs = each_run(data, dims)
+    for (name, series), dim in product(inputs.items(), dims):
+        if series.sizes.get(dim, data.sizes[dim]) != data.sizes[dim]:
             raise SldoError(
-                f"The input {name} has {own.sizes[dim]} values of {dim}. Give {data.sizes[dim]}, one a run."
+                f"The input {name} has {series.sizes[dim]} values of {dim}. Give {data.sizes[dim]}, one a run."
             )
-    return [{name: own.isel(run, drop=True, missing_dims="ignore") for name, own in inputs.items()} for run in runs]
+    return [
+        {name: series.isel(run, drop=True, missing_dims="ignore") for name, series in inputs.items()} for run in runs
+    ]
 
 
 def separate_runs(data: xr.DataArray, time_dim: str | None) -> tuple[list[xr.DataArray], list[str]]:
     """The runs in an array that is in memory, and notes on what was found."""
-    time_dim, notes = time_dim or find_time_dim(data), []
+    time_dim = time_dim or find_time_dim(data)
+    notes = []
     data = with_gaps(data)
     if time_dim in data.coords and may_be_dates(data[time_dim].attrs):
         times = data[time_dim].values

@@ -16,20 +16,24 @@ _MOST_KINDS = 3  # at each end of the range
 
 def sentinels(values: np.ndarray) -> np.ndarray:
     """Where values are spelt like a sentinel, and are further from all the others than those are from each other."""
-    rest, suspects = values, []
+    rest = values
+    suspects = []
     for extreme in (np.fmin, np.fmax):
         for _ in range(_MOST_KINDS):
-            if not (rest.size and _SPELLING.fullmatch(f"{(value := extreme.reduce(rest, axis=None)):.6g}")):
+            if not rest.size:
+                break
+            value = extreme.reduce(rest, axis=None)
+            if not _SPELLING.fullmatch(f"{value:.6g}"):
                 break
             rest = rest[rest != value]
             suspects.append(value)
     if not suspects or not rest.size:
         return np.zeros((), bool)
     low, high = (float(extreme.reduce(rest, axis=None)) for extreme in (np.fmin, np.fmax))
-    found = [value for value in suspects if max(low - float(value), float(value) - high) > high - low > 0]
-    if found:
+    far_off = [value for value in suspects if max(low - float(value), float(value) - high) > high - low > 0]
+    if far_off:
         warn(
-            f"The value {' and '.join(f'{value:.6g}' for value in found)} is far from all others, and is read as a "
+            f"The value {' and '.join(f'{value:.6g}' for value in far_off)} is far from all others, and is read as a "
             "gap, as loggers mean it. If it is a true value, give the data in other units."
         )
-    return np.isin(values, found)
+    return np.isin(values, far_off)

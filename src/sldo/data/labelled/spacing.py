@@ -30,11 +30,14 @@ def checked_spacing(spacing: Any) -> tuple[float, ...]:
 
 
 def with_spacing(data: Labelled, time_dim: str | None, spacing: Any) -> Labelled:
-    """One spacing serves all the axes that have no coordinate; or else those that have it from metadata."""
+    """The data with even coordinates along the axes that have none; or else along those that have them from metadata.
+
+    `spacing` is one number for all those axes, or one for each.
+    """
     if spacing is None:
         return data
     field: Any = next(iter(data.values())) if isinstance(data, xr.Dataset) else data
-    placed = {dim for name, own in field.coords.items() if names_position(name, own.variable) for dim in own.dims}
+    placed = {dim for name, coord in field.coords.items() if names_position(name, coord.variable) for dim in coord.dims}
     bare = [
         dim
         for dim in dims_of_space(field, time_dim)
@@ -53,5 +56,5 @@ def with_spacing(data: Labelled, time_dim: str | None, spacing: Any) -> Labelled
 
 
 def is_from_spacing(attrs: Mapping[str, Any]) -> bool:
-    """Such a coordinate says nothing about which axis is which, or which way it runs."""
+    """Whether `with_spacing` made the coordinate, which then tells neither which axis it is nor which way it runs."""
     return attrs.get("comment") == _MARK["comment"]

@@ -17,7 +17,7 @@ from sldo.data.labelled.rounded_times import stored_steps
 from sldo.data.labelled.runs import inputs_by_run, run_dims, separate_runs
 from sldo.data.labelled.values import flat, flat_slabs, require_real, require_same_grid
 from sldo.data.layout import Layout
-from sldo.data.periodicity import repeats_end
+from sldo.data.periodicity import repeated_axes
 from sldo.data.snapshots import Snapshots, largest_magnitude
 from sldo.errors import SldoError
 from sldo.system.memory import require_memory
@@ -47,34 +47,38 @@ def checked_snapshots(
     if not given:
         raise SldoError("The list of runs is empty. Give at least one.")
     runs = stacked_runs(given, time_dim)
-    joined = len(runs) > 1 or bool(run_dims(runs[0], time_dim))
-    copies = sum(not run.variable._in_memory for run in runs) / len(runs) + joined
+    copies = sum(not run.variable._in_memory for run in runs) / len(runs)
+    if len(runs) > 1 or run_dims(runs[0], time_dim):
+        copies += 1  # to join the runs
     remedy = "Fit fewer snapshots, or fit the file in blocks as a case of the workflow."
     require_memory(copies * sum(run.nbytes for run in runs), "Holding the data", remedy)
-    for_each_run = [own for pair in zip(inputs, runs, strict=False) for own in inputs_by_run(*pair, time_dim)]
+    for_each_run = [named for pair in zip(inputs, runs, strict=False) for named in inputs_by_run(*pair, time_dim)]
     separated = [separate_runs(run.compute(), time_dim) for run in runs]
-    runs = [run for found, _ in separated for run in found]
+    runs = [run for of_array, _ in separated for run in of_array]
     if not runs:
         raise SldoError("The data's dimension of runs is empty. Give at least one run.")
     layout, steps, amplitude, notes = survey(runs, boundary, time_dim, clock)
-    notes = [*(note for _, found in separated for note in found), *notes]
+    notes = [*(note for _, of_array in separated for note in of_array), *notes]
     values = [flat(run, layout).real for run in runs]
-    clocks = [run[layout.time_dim].values for run in runs]
-    times = np.concatenate([layout.clock.absolute(own) for own in clocks])
-    known = _joined([at_snapshots(*pair, layout) for pair in zip(for_each_run, clocks, strict=False)])
+    times_by_run = [run[layout.time_dim].values for run in runs]
+    times = np.concatenate([layout.clock.absolute(run_times) for run_times in times_by_run])
+    known = _joined([at_snapshots(*pair, layout) for pair in zip(for_each_run, times_by_run, strict=False)])
     joined_values = values[0] if len(runs) == 1 else np.concatenate(values)
     return Snapshots(layout, joined_values, steps, amplitude, times, known), notes
 
 
 def _joined(runs: list[Known]) -> Known | None:
+    """The inputs of several runs, end to end; None if there are none."""
     if len({(known.names, known.units) for known in runs}) > 1:
         raise SldoError("The runs have different inputs. Give each run the same ones, in the same order and units.")
     if len(runs) < 2:
         return runs[0] if runs else None
     maps = []
     for parts in zip(*(known.by_input for known in runs), strict=True):
-        points = max(own.shape[1] for own in parts)
-        maps.append(np.vstack([np.broadcast_to(own, (len(own), points)) for own in parts]) if points > 1 else None)
+        points = max(track.shape[1] for track in parts)
+        maps.append(
+            np.vstack([np.broadcast_to(track, (len(track), points)) for track in parts]) if points > 1 else None
+        )
     return runs[0]._replace(values=np.vstack([known.values for known in runs]), maps=tuple(maps))
 
 
@@ -91,21 +95,15 @@ def survey(
         if Clock.of(run[layout.time_dim].values) != layout.clock:
             raise SldoError("The runs have different kinds of times. Convert them all to numbers, or to one calendar.")
     layout = replace(layout, clock=clock or calendar_clock(runs, layout))
-    steps = [
-        own for run in runs for own in (stored_steps(run[layout.time_dim], layout.clock, notes), np.array([np.nan]))
-    ]
+    steps = []
+    for run in runs:
+        steps += [stored_steps(run[layout.time_dim], layout.clock, notes), np.array([np.nan])]
     if layout.clock.equal_months:
         notes.append("The data change alike in long and in short months, so all months count as equally long.")
     if layout.time_dim not in runs[0].coords:
         notes.append("There are no times, so snapshots count as 1 apart.")
 
-    missing, amplitude, imaginary = np.zeros(layout.grid.size, np.int64), 0.0, 0.0
-    for slab in (slab for run in runs for slab in flat_slabs(run, layout, "reading")):
-        if np.iscomplexobj(slab):
-            imaginary, slab = np.fmax(imaginary, largest_magnitude(slab.imag)), slab.real
-        amplitude = np.fmax(amplitude, largest_magnitude(slab))
-        if (absent := np.isnan(slab)).any():
-            missing += absent.sum(axis=0)
+    missing, amplitude, imaginary = _scan(runs, layout)
     mask = missing == sum(run.sizes[layout.time_dim] for run in runs)
     mask = np.tile(mask.reshape(layout.grid.fields, -1).any(axis=0), layout.grid.fields)
     if np.isinf(amplitude):
@@ -124,10 +122,25 @@ def survey(
         notes.append(f"{gaps} other values are missing: the fit does without them.")
 
     grid = layout.grid
-    periodic = [axis for axis, kind in enumerate(grid.boundary) if kind == "periodic"]
-    repeated = tuple(axis for axis in periodic if all(repeats_end(run, grid.dims[axis]) for run in runs))
+    repeated = repeated_axes(grid, runs)
     notes += [f"The last point along {grid.dims[axis]} repeats the first: they count as one." for axis in repeated]
     grid = replace(grid, mask=mask if mask.any() else None, repeated=repeated)
     times = max((run[layout.time_dim].values for run in runs), key=len)
     layout = replace(layout, grid=grid, times=times if times.dtype in (np.float32, np.float64) else None)
     return Survey(layout, np.concatenate(steps[:-1]), float(amplitude), notes)
+
+
+def _scan(runs: list[xr.DataArray], layout: Layout) -> tuple[np.ndarray, float, float]:
+    """How many values each point lacks, the largest real part, and the largest imaginary part."""
+    missing = np.zeros(layout.grid.size, np.int64)
+    amplitude = imaginary = 0.0
+    for run in runs:
+        for slab in flat_slabs(run, layout, "reading"):
+            if np.iscomplexobj(slab):
+                imaginary = np.fmax(imaginary, largest_magnitude(slab.imag))
+                slab = slab.real
+            amplitude = np.fmax(amplitude, largest_magnitude(slab))
+            absent = np.isnan(slab)
+            if absent.any():
+                missing += absent.sum(axis=0)
+    return missing, amplitude, imaginary

@@ -17,14 +17,13 @@ _SAME_COORDINATE = 1e-6  # of the largest value: single precision passes
 
 def flat(run: xr.DataArray, layout: Layout) -> np.ndarray:
     """The values as snapshots × points."""
-    ordered = (
-        with_gaps(_without_lone_levels(run, layout).compute()).transpose(layout.time_dim, *layout.grid.dims).values
-    )
+    marked = with_gaps(_without_lone_levels(run, layout).compute())
+    ordered = marked.transpose(layout.time_dim, *layout.grid.dims).values
     return ordered.reshape(len(ordered), layout.grid.size)
 
 
 def _without_lone_levels(data: xr.DataArray, layout: Layout) -> xr.DataArray:
-    """Stations at one depth, say, have a dimension that their grid leaves out."""
+    """The data without dimensions of length 1 that the grid leaves out, as stations at one depth have."""
     return data.squeeze([dim for dim, size in data.sizes.items() if size == 1 and dim not in layout.dims])
 
 
@@ -42,11 +41,12 @@ def require_real(amplitude: float, imaginary: float) -> None:
 
 
 def require_same_grid(data: xr.DataArray, layout: Layout, what: str) -> None:
+    """Refuse data whose sizes, units or coordinates differ from the layout's. `what` names them in the error."""
     data = _without_lone_levels(data, layout)
     expected = dict(zip(layout.grid.dims, layout.grid.shape, strict=True))
-    found = {dim: size for dim, size in data.sizes.items() if dim != layout.time_dim}
-    if found != expected:
-        raise SldoError(f"{what} must be on the grid {expected}, not on {found}. Rename or interpolate it.")
+    sizes = {dim: size for dim, size in data.sizes.items() if dim != layout.time_dim}
+    if sizes != expected:
+        raise SldoError(f"{what} must be on the grid {expected}, not on {sizes}. Rename or interpolate it.")
     times = data[layout.time_dim].attrs if layout.time_dim in data.coords else {}
     for name, given, known in (("values", data.attrs, layout.attrs), ("times", times, layout.time_attrs)):
         if "units" in given and "units" in known and given["units"] != known["units"]:
