@@ -19,12 +19,13 @@ from sldo.system.slabs import slab_length, slabs
 
 
 def bound_attrs(named: NamedField) -> dict[str, Any]:
+    """The attributes of the variable that holds a field's bound."""
     units = {"units": named.attrs["units"]} if "units" in named.attrs else {}
     return {"long_name": f"proven bound on the root mean square of {named.name}"} | units
 
 
 def side_dimension(layout: Layout) -> str:
-    """Of a band."""
+    """The name of the dimension along which a band's sides lie; not "side" if the data use that name."""
     return "band_side" if "side" in (*layout.dims, *layout.coords) else "side"
 
 
@@ -85,7 +86,8 @@ def _declare(
         for name, coord in (coords | {side: Variable((side,), np.array(sides))}).items():
             storage.put(band_group, name, coord)
 
-    stored, bands = {}, {}
+    stored = {}
+    bands = {}
     for named in layout.named_fields:
         name = storable(named.name)
         if name in (*sizes, *coords):
@@ -96,7 +98,7 @@ def _declare(
         stored[named.name].setncatts(attrs)
         storage.put(bound_group, name, Variable((single.time_dim,), bounds[named.name], bound_attrs(named)))
         if sides:
-            options: dict[str, Any] = {"fill_value": False, "chunksizes": chunks and [1, *chunks]}
+            options: dict[str, Any] = {"fill_value": False, "chunksizes": [1, *chunks] if chunks else None}
             if name == side:
                 name += "_band"
             bands[named.name] = storage.declare(band_group, name, {side: len(sides)} | sizes, kind, **options)

@@ -46,8 +46,8 @@ def layout_from_variables(variables: dict[str, Variable]) -> Layout:
         positions=variables["position"].values if "position" in variables else None,
     )
     coords = {
-        name.removeprefix(_PREFIX): found._replace(dims=tuple(dim.removeprefix(_PREFIX) for dim in found.dims))
-        for name, found in variables.items()
+        name.removeprefix(_PREFIX): coord._replace(dims=tuple(dim.removeprefix(_PREFIX) for dim in coord.dims))
+        for name, coord in variables.items()
         if name.startswith(_PREFIX)
     }
     fields = tuple(NamedField(*named) for named in described.get("fields", ()))

@@ -55,8 +55,10 @@ def write_model(model: Learned, path: str | Path, labels: dict[str, str] | None 
 
 
 def read_model(path: str | Path) -> Learned:
+    """The model in a file, of whichever kind. A file that does not match its checksum is refused."""
     with storage.opened(path, "model") as file:
-        variables, attrs = {name: storage.get(file, name) for name in file.variables}, storage.attributes(file)
+        variables = {name: storage.get(file, name) for name in file.variables}
+        attrs = storage.attributes(file)
         if attrs["sha256"] != _digest(variables, attrs):
             raise storage.damaged(path, "its contents do not match its checksum")
         values = {name: variable.values for name, variable in variables.items()}
@@ -79,7 +81,8 @@ def read_model(path: str | Path) -> Learned:
 
 
 def read_stencil_model(path: str | Path) -> Fitted:
-    if not isinstance(model := read_model(path), Fitted):
+    model = read_model(path)
+    if not isinstance(model, Fitted):
         raise SldoError(f"{path} holds an equation, and a stencil model is needed here. Make the file again.")
     return model
 
@@ -91,8 +94,8 @@ def _climatology(stored: Variable) -> Climatology:
 def _digest(variables: dict[str, Variable], attrs: dict[str, Any]) -> str:
     """A checksum of the contents, which does not depend on how NetCDF types or orders them."""
     digest = hashlib.sha256(as_json([attrs[name] for name in ("terms", "settings", "reading")]).encode())
-    for name, (dims, values, own) in sorted(variables.items()):
-        digest.update(as_json([name, dims, sorted(own.items())]).encode())
+    for name, (dims, values, variable_attrs) in sorted(variables.items()):
+        digest.update(as_json([name, dims, sorted(variable_attrs.items())]).encode())
         if values.dtype.kind in "OU":
             digest.update(as_json(values.tolist()).encode())
         else:

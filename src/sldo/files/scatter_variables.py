@@ -23,12 +23,12 @@ _EDGES = (("band_edge_lead", _FIELD), "root-mean-square change of the fixed edge
 
 
 def scatter_to_variables(scatter: Scatter) -> dict[str, Variable]:
-    every: list[tuple[str, np.ndarray, tuple[tuple[str, ...], str]]]
-    every = [("band_edge_changes", scatter.edge_changes, _EDGES)]
+    entries: list[tuple[str, np.ndarray, tuple[tuple[str, ...], str]]]
+    entries = [("band_edge_changes", scatter.edge_changes, _EDGES)]
     for prefix, part, table in (("noise", scatter.noise, _OF_THE_NOISE), ("misses", scatter.misses, _OF_THE_MISSES)):
         if part:
-            every += [(f"band_{prefix}_{name}", getattr(part, name), about) for name, about in table.items()]
-    return {name: Variable(dims, values, {"long_name": text}) for name, values, (dims, text) in every if values.size}
+            entries += [(f"band_{prefix}_{name}", getattr(part, name), about) for name, about in table.items()]
+    return {name: Variable(dims, values, {"long_name": text}) for name, values, (dims, text) in entries if values.size}
 
 
 def scatter_from(values: dict[str, np.ndarray]) -> Scatter | None:

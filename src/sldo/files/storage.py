@@ -29,14 +29,18 @@ _WIDENED = {"bool": "int8", "float16": "float32"}  # NetCDF has neither
 
 
 def require_netcdf_name(path: str | Path) -> None:
-    """Other programs would believe the suffix."""
-    if (suffix := Path(path).suffix.lower()).removeprefix(".") in _OTHER_FORMATS:
+    """Refuse a name whose suffix is that of another format, since other programs would believe it."""
+    suffix = Path(path).suffix.lower()
+    if suffix.removeprefix(".") in _OTHER_FORMATS:
         raise SldoError(f"{path} would be a NetCDF file, and not what {suffix} says. End the name in .nc.")
 
 
 @contextmanager
 def create(path: str | Path, kind: str, attrs: Mapping[str, Any]) -> Iterator[netCDF4.Dataset]:
-    """The caller takes `netcdf_lock` as it writes, so that other threads need not wait while it computes."""
+    """A new file of ours, which appears at `path` only once it is complete.
+
+    The caller takes `netcdf_lock` as it writes, so that other threads need not wait while it computes.
+    """
     require_netcdf_name(path)
     with atomic_path(path) as partial:
         try:
@@ -54,6 +58,7 @@ def create(path: str | Path, kind: str, attrs: Mapping[str, Any]) -> Iterator[ne
 
 
 def declare(file: netCDF4.Dataset, name: str, sizes: Mapping[str, int], dtype: Any, **options: Any) -> Any:
+    """Create an empty variable, and those of its dimensions that the file lacks."""
     for dim, size in sizes.items():
         if dim not in file.dimensions:
             file.createDimension(dim, size)
@@ -61,6 +66,7 @@ def declare(file: netCDF4.Dataset, name: str, sizes: Mapping[str, int], dtype: A
 
 
 def put(file: netCDF4.Dataset, name: str, variable: Variable) -> None:
+    """Write a variable with its attributes, in a type that NetCDF has. Long arrays of integers are compressed."""
     values = np.asarray(variable.values)
     sizes = dict(zip(variable.dims, values.shape, strict=True))
     if values.dtype.kind in "OUS":
@@ -87,12 +93,13 @@ def open_file(path: str | Path, kind: str) -> netCDF4.Dataset:
     with blaming(path), ExitStack() as on_failure:
         file = on_failure.enter_context(netCDF4.Dataset(Path(path).resolve()))
         file.set_auto_maskandscale(False)
-        found = attributes(file)
-        if found.get("sldo_kind") != kind:
+        attrs = attributes(file)
+        if attrs.get("sldo_kind") != kind:
             raise SldoError(f"{path} is not an sldo {kind} file. Give a file that sldo wrote as one.")
-        if found["format_version"] > (newest := _NEWEST.get(kind, FORMAT_VERSION)):
+        newest = _NEWEST.get(kind, FORMAT_VERSION)
+        if attrs["format_version"] > newest:
             raise SldoError(
-                f"{path} has format version {found['format_version']}, and this sldo reads up to "
+                f"{path} has format version {attrs['format_version']}, and this sldo reads up to "
                 f"{newest}. Upgrade sldo."
             )
         on_failure.pop_all()

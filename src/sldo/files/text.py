@@ -44,9 +44,9 @@ def read_text(path: str | Path, or_windows: bool = False) -> str:
             f"{path}, line {line}: byte {raw[error.start]:#04x} is not {error.encoding.upper()} text. {_REMEDY}"
         ) from None
     text = re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))  # DOS programs end a file with Ctrl-Z
-    if found := _CONTROL.search(text):
-        line = text.count("\n", 0, found.start()) + 1
-        raise SldoError(f"{path}, line {line}: {found[0]!r} is not text. {_REMEDY}")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise SldoError(f"{path}, line {line}: {control[0]!r} is not text. {_REMEDY}")
     return text
 
 

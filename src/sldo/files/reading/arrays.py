@@ -70,10 +70,12 @@ def matching(wanted: str, names: list[str]) -> list[str]:
 
 
 def spell(shape: Iterable[int]) -> str:
+    """A shape as text, such as 21x21."""
     return "x".join(map(str, shape))
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
+    """The first `most` items with commas between, and a count of the rest."""
     words = [str(item) for item in items]
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
 
@@ -138,14 +140,19 @@ def unflatten(array: xr.Variable, axis: int, grid: tuple[int, ...]) -> xr.Variab
 
 
 def _fetch_rows(array: xr.Variable, axis: int, grid: tuple[int, ...], key: Key) -> np.ndarray:
-    before, (first, *others), after = key[:axis], key[axis : axis + len(grid)], key[axis + len(grid) :]
-    rows, stride = np.arange(grid[0])[first], math.prod(grid[1:])
+    """Index `array` as if its `axis` had the shape `grid`, reading only the span of the grid's rows that is needed."""
+    before = key[:axis]
+    first, *others = key[axis : axis + len(grid)]
+    after = key[axis + len(grid) :]
+    rows = np.arange(grid[0])[first]
+    stride = math.prod(grid[1:])
     block = array[(*before, slice(rows[0] * stride, (rows[-1] + 1) * stride), *after)].values
     block = block.reshape(block.shape[:axis] + (-1, *grid[1:]) + block.shape[axis + 1 :])
     return block.take(rows - rows[0], axis)[(*[slice(None)] * (axis + 1), *others)]
 
 
 def _unpack(path: Path, fetch: Callable[[Key], Any], packing: Mapping[str, Any], key: Key) -> np.ndarray:
+    """Fetch a slab, turn its fill values into NaN, and apply the scale and the offset."""
     with reading(path):
         values = np.asarray(fetch(key))
         if not packing:
@@ -166,12 +173,14 @@ class _Slabs(BackendArray):
 
     def _read(self, key: Key) -> np.ndarray:
         # The libraries disagree on integers beside an array, and on empty slices, so they are given neither.
-        single = [isinstance(part, int | np.integer) for part in key]
+        are_indices = [isinstance(part, int | np.integer) for part in key]
         picks = [
             range(size)[part] if isinstance(part, slice) else part for part, size in zip(key, self.shape, strict=True)
         ]
-        shape = [len(pick) for pick, one in zip(picks, single, strict=True) if not one]
+        shape = [len(pick) for pick, is_index in zip(picks, are_indices, strict=True) if not is_index]
         if 0 in shape:
             return np.empty(shape, self.dtype)
-        key = tuple(slice(part, part + 1 or None) if one else part for part, one in zip(key, single, strict=True))
+        key = tuple(
+            slice(part, part + 1 or None) if is_index else part for part, is_index in zip(key, are_indices, strict=True)
+        )
         return np.asarray(self.fetch(key), self.dtype).reshape(shape)

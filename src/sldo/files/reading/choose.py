@@ -18,6 +18,7 @@ NEEDS_DT = "Give the time between snapshots with --dt DT."
 
 
 def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
+    """The name of the array that --var names, or else of the only one that looks like snapshots of a field."""
     numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "iufc" and array.size}
 
     def choices(names: list[str]) -> str:
@@ -25,13 +26,13 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
         return "; ".join([shown or "no numbers", *notes])
 
     if (var := request.var) is not None:
-        found = arrays_named(var, list(numeric)) or [name for name in numeric if may_hold(arrays, name, var)]
-        if len(found) != 1:
+        candidates = arrays_named(var, list(numeric)) or [name for name in numeric if may_hold(arrays, name, var)]
+        if len(candidates) != 1:
             raise SldoError(
-                f"{request.path} has {'several arrays' if found else 'no array of numbers'} named {var!r}. "
-                f"Choose with --var NAME from: {choices(found or list(numeric))}."
+                f"{request.path} has {'several arrays' if candidates else 'no array of numbers'} named {var!r}. "
+                f"Choose with --var NAME from: {choices(candidates or list(numeric))}."
             )
-        return found[0]
+        return candidates[0]
 
     helpers = {
         word
@@ -39,9 +40,12 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
         for key in ("bounds", "climatology", "coordinates", "ancillary_variables")
         for word in str(array.attrs.get(key, "")).split()
     }
-    found = [name for name, array in numeric.items() if basename(name) not in helpers and _may_be_field(name, array)]
-    reason, possible = "the only field", found
-    in_cells = _better_in_cells(arrays, found)
+    candidates = [
+        name for name, array in numeric.items() if basename(name) not in helpers and _may_be_field(name, array)
+    ]
+    reason = "the only field"
+    possible = candidates
+    in_cells = _better_in_cells(arrays, candidates)
     for why, test in (
         (reason, lambda name: arrays[name].ndim > 1 and _is_series(arrays[name])),
         ("the only field outside MATLAB's cells", lambda name: "{" not in name and not in_cells),
@@ -49,36 +53,42 @@ def choose_field(arrays: Arrays, request: Request, notes: list[str]) -> str:
         ("the only field with a time axis", lambda name: _has_time(arrays, name)),
         (
             "the only field that fits the grid",
-            lambda name: _fits(shape := arrays[name].shape, request.grid) or _axes_leaving(shape, request.grid),
+            lambda name: _fits(arrays[name].shape, request.grid) or _axes_leaving(arrays[name].shape, request.grid),
         ),
     ):
-        if len(found) > 1:
-            found, reason = [name for name in found if test(name)] or found, why
-    if not found:
+        if len(candidates) > 1:
+            candidates = [name for name in candidates if test(name)] or candidates
+            reason = why
+    if not candidates:
         raise SldoError(
             f"{request.path} holds no snapshots, only: {choices(list(numeric))}. "
             "Save an array with a time axis and a space axis, or name one with --var NAME."
         )
-    if len(found) > 1:
-        timed = all(_has_time(arrays, name) for name in found) or request.time_axis is not None
+    if len(candidates) > 1:
+        timed = all(_has_time(arrays, name) for name in candidates) or request.time_axis is not None
         also = "" if timed or request.like else " Times may be needed too: --time-axis K and --dt DT."
-        if cells := [name for name in possible if "{" in name and name not in found and _is_series(arrays[name])]:
+        if cells := [name for name in possible if "{" in name and name not in candidates and _is_series(arrays[name])]:
             also += f" Its cells also hold {listing(cells)}."
-        message = f"{request.path} holds several fields: {choices(found)}. Choose one with --var NAME.{also}"
-        may_couple = len({arrays[name].shape for name in found}) == 1 and len(set(map(plain_name, found))) == len(found)
-        raise SeveralFields(message, found if may_couple else ())
+        message = f"{request.path} holds several fields: {choices(candidates)}. Choose one with --var NAME.{also}"
+        may_couple = len({arrays[name].shape for name in candidates}) == 1 and len(
+            set(map(plain_name, candidates))
+        ) == len(candidates)
+        raise SeveralFields(message, candidates if may_couple else ())
     if len(arrays) > 1:
-        notes.append(f"variable {found[0]}: {reason}")
-    return found[0]
+        notes.append(f"variable {candidates[0]}: {reason}")
+    return candidates[0]
 
 
 def arrays_named(var: str, names: list[str]) -> list[str]:
-    """Also as MATLAB writes it, runs(2).u; as it is stored, runs/u{2}; or as a model calls it, U2 for U{2}."""
+    """The names that `var` matches, directly or in another spelling.
+
+    Those are MATLAB's, runs(2).u; the stored one, runs/u{2}; and a model's, U2 for U{2}.
+    """
     var = var.strip("/")
     as_path = re.sub(r"\((\d+)\)", r"{\1}", var).replace(".", "/")
     as_element = re.sub(r"(/\w+)(\{\d+\})$", r"\2\1", var)
-    found = matching(var, names) or matching(as_path, names) or matching(as_element, names)
-    return found or [name for name in names if plain_name(name) == var]
+    matches = matching(var, names) or matching(as_path, names) or matching(as_element, names)
+    return matches or [name for name in names if plain_name(name) == var]
 
 
 def _better_in_cells(arrays: Arrays, names: list[str]) -> list[str]:
@@ -99,6 +109,7 @@ def _matched_axes(arrays: Arrays, name: str) -> tuple[bool, bool]:
 
 
 def _may_be_field(name: str, array: xr.Variable) -> bool:
+    """Whether an array is none of these: a scalar, a coordinate, cells' bounds, or a part of a mesh."""
     base = basename(name)
     if array.size == 1 or array.dims == (base,) or _BOUNDS.fullmatch(base) or is_point_table(name, array):
         return False
@@ -110,16 +121,19 @@ def _is_series(array: xr.Variable) -> bool:
 
 
 def _has_time(arrays: Arrays, name: str) -> bool:
+    """Whether an array has a dimension named as time, or an axis that fits a vector of times beside it."""
     field = arrays[name]
     clocks = {key: array for key, array in neighbours(arrays, name).items() if role(key, array) == "time"}
     return any(role(str(dim)) == "time" for dim in field.dims) or bool(find_vectors(clocks, field))
 
 
 def _fits(shape: tuple[int, ...], grid: tuple[int, ...] | None) -> bool:
+    """Whether a shape is the grid's, or the flattened grid's, but for axes of size 1."""
     return grid is not None and long_axes(shape) in (long_axes(grid), (math.prod(grid),))
 
 
 def _axes_leaving(shape: tuple[int, ...], grid: tuple[int, ...] | None) -> list[int]:
+    """The axes without which the shape would fit the grid."""
     return [k for k in range(len(shape)) if _fits(shape[:k] + shape[k + 1 :], grid)]
 
 
@@ -129,19 +143,22 @@ def _axis_choices(field: xr.Variable, axes: Iterable[int]) -> str:
 
 
 def _asked_axis(where: str, flag: str, asked: int | str, field: xr.Variable, vectors: list[Vector]) -> int:
+    """The axis that a flag names: by its index, by its dimension, or by a vector that lies along it."""
     if isinstance(asked, int):
-        found = [asked % field.ndim] if -field.ndim <= asked < field.ndim else []
+        axes = [asked % field.ndim] if -field.ndim <= asked < field.ndim else []
     else:
-        names, named = [str(dim) for dim in field.dims], matching(asked, [vector.name for vector in vectors])
-        found = [names.index(name) for name in matching(asked, names)]
-        found = found or [k for vector in vectors if vector.name in named for k in vector.axes]
-    if len(found) != 1:
+        names = [str(dim) for dim in field.dims]
+        named = matching(asked, [vector.name for vector in vectors])
+        axes = [names.index(name) for name in matching(asked, names)]
+        axes = axes or [k for vector in vectors if vector.name in named for k in vector.axes]
+    if len(axes) != 1:
         choices = _axis_choices(field, range(field.ndim))
         raise SldoError(f"{where}: {flag} {asked} does not name one axis. Choose from: {choices}.")
-    return found[0]
+    return axes[0]
 
 
 def _timed_axes(where: str, field: xr.Variable, vectors: list[Vector], request: Request) -> set[int]:
+    """The axis that --time-axis names; or else those that a name or a vector of times marks as time."""
     if request.time_axis is not None:
         return {_asked_axis(where, "--time-axis", request.time_axis, field, vectors)}
     timed = {k for k, dim in enumerate(field.dims) if role(str(dim)) == "time"}
@@ -151,14 +168,14 @@ def _timed_axes(where: str, field: xr.Variable, vectors: list[Vector], request: 
 def choose_component_axes(
     where: str, field: xr.Variable, vectors: list[Vector], runs: list[int], request: Request
 ) -> list[int]:
-    """Those that say so, if they leave axes for time and space, and are no part of a grid that is known."""
+    """The axes that say they hold components, if they leave axes for time and space, and are not in a known grid."""
     timed = _timed_axes(where, field, vectors, request)
     axes = [k for k in range(field.ndim) if k not in runs and k not in timed]
-    found = stated_axes(field, axes, vectors)
+    stated = stated_axes(field, axes, vectors)
     needed = 1 if timed or request.like or request.may_be_snapshot else 2
-    if len(axes) - len(found) < needed or is_the_grid(field, axes, request):
+    if len(axes) - len(stated) < needed or is_the_grid(field, axes, request):
         return []
-    return found
+    return stated
 
 
 def is_the_grid(field: xr.Variable, axes: list[int], request: Request) -> bool:
@@ -170,8 +187,8 @@ def is_the_grid(field: xr.Variable, axes: list[int], request: Request) -> bool:
 def choose_run_axes(where: str, field: xr.Variable, vectors: list[Vector], request: Request) -> list[int]:
     """The axis that --run-axis names, and those named like one, if they leave an axis for space."""
     timed = _timed_axes(where, field, vectors, request)
-    own = {v.name: v.array for v in vectors}
-    runs = {k for k, dim in enumerate(field.dims) if is_run_axis(dim, own.get(str(dim)))} - timed
+    coords = {v.name: v.array for v in vectors}
+    runs = {k for k, dim in enumerate(field.dims) if is_run_axis(dim, coords.get(str(dim)))} - timed
     if not any(size > 1 for k, size in enumerate(field.shape) if k not in runs | timed):
         runs = set()
     if request.run_axis is not None:
@@ -195,8 +212,11 @@ def choose_time_axis(
     notes: list[str],
 ) -> int | None:
     """The index of the time axis, or None for a lone state: a model's start, or one file of a series."""
-    axes, like, grid = [k for k in range(field.ndim) if k not in excluded], request.like, request.grid
-    names, shape = [str(dim) for dim in field.dims], tuple(field.shape[k] for k in axes)
+    axes = [k for k in range(field.ndim) if k not in excluded]
+    like = request.like
+    grid = request.grid
+    names = [str(dim) for dim in field.dims]
+    shape = tuple(field.shape[k] for k in axes)
     choices = _axis_choices(field, axes)
     if field.ndim < 2 and like is None and not request.may_be_snapshot:
         raise SldoError(
@@ -224,13 +244,13 @@ def choose_time_axis(
     placed = {v.axes[0] for v in vectors if v.role in SPACE_ROLES and len(v.axes) == 1}
     by_space = [k for k in axes if k not in placed and field.shape[k] > 1] if placed and not all_named else []
     by_grid = [axes[k] for k in _axes_leaving(shape, grid)]
-    for reason, found in (
+    for reason, suggested in (
         (f"it matches {listing(v.name for v in clocks)}", [k for vector in clocks for k in vector.axes]),
         (f"the other axes fit the grid {spell(grid or ())}", by_grid),
         ("the other axes match the coordinates", by_space),
     ):
-        axes = [k for k in axes if k in found] or axes
-        if found and len(axes) == 1:
+        axes = [k for k in axes if k in suggested] or axes
+        if suggested and len(axes) == 1:
             notes.append(f"time axis {axes[0]}: {reason}")
             return axes[0]
     if like and not by_grid:
@@ -250,5 +270,5 @@ def choose_time_axis(
 
 
 def skipped_in(notes: list[str]) -> str:
-    """For a refusal, since the times may be among the objects that could not be read."""
+    """The notes on skipped objects, as sentences for a refusal, since the times may be among those objects."""
     return "".join(f" The reader {note}." for note in notes if note.startswith(("skipped MATLAB", "skipped sparse")))

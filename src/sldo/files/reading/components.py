@@ -30,29 +30,35 @@ def _axes(field: xr.Variable, among: list[int], vectors: list[Vector]) -> list[D
 
 
 def stated_axes(field: xr.Variable, among: list[int], vectors: list[Vector]) -> list[int]:
+    """Those of the axes `among` whose names or labels say that they hold components."""
     return [among[k] for k in stated_components(_axes(field, among, vectors))]
 
 
 def unstated_axes(
     field: xr.Variable, space: list[int], vectors: list[Vector], is_asked_for: bool, request: Request
 ) -> list[int]:
-    """Short axes with no coordinate. That is a guess, and is warned of, unless --var or a model says so too."""
+    """The short axes with no coordinate that are taken for components.
+
+    That is a guess, and is warned of, unless --var or a model says so too.
+    """
     axes = _axes(field, space, vectors)
-    short, likely = ([space[k] for k in found(axes)] for found in (short_axes, likely_components))
+    short = [space[k] for k in short_axes(axes)]
+    likely = [space[k] for k in likely_components(axes)]
     if is_asked_for or not short:
         return short
     if request.like:
         return short if len(request.like) == 1 else likely
-    axis, grid = (likely or short)[0], spell(field.shape[k] for k in space)
-    found = f"Axis {axis} has {field.shape[axis]} entries and no positions"
+    axis = (likely or short)[0]
+    grid = spell(field.shape[k] for k in space)
+    finding = f"Axis {axis} has {field.shape[axis]} entries and no positions"
     if likely:
         warn(
-            f"{found}, so it is taken for components: a field each. "
+            f"{finding}, so it is taken for components: a field each. "
             f"If it counts runs, give --run-axis {axis}. If it is space, give --shape {grid}."
         )
     else:
         warn(
-            f"{found}, and is taken for space; --shape {grid} says so. If it holds components, name them by the "
+            f"{finding}, and is taken for space; --shape {grid} says so. If it holds components, name them by the "
             f"array's name and their index, as in --var u0,u1,u2. If it counts runs, give --run-axis {axis}."
         )
     return likely
@@ -60,10 +66,11 @@ def unstated_axes(
 
 def may_hold(arrays: Arrays, name: str, component: str) -> bool:
     """Whether this could be the name of one of an array's components, whichever axes hold them."""
-    array, owner = arrays[name], plain_name(name)
+    array = arrays[name]
+    owner = plain_name(name)
     coords = {basename(key): coord for key, coord in arrays.items() if coord.ndim == 1}
     labels = [labels_in(coords.get(str(dim))) for dim in array.dims]
-    joined = [*(label for found in labels for label in found), *map("".join, product(*filter(None, labels)))]
+    joined = [*(label for along_dim in labels for label in along_dim), *map("".join, product(*filter(None, labels)))]
     is_numbered = component.startswith(owner) and component.removeprefix(owner).isdecimal()
     return array.ndim > 1 and (is_numbered or any(component == component_name(owner, label) for label in joined))
 

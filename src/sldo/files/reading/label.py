@@ -40,12 +40,15 @@ _LINKS = ("bounds", "climatology", "coordinates", "grid_mapping", "ancillary_var
 
 
 def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tuple[xr.DataArray, str | None]:
-    field, others, where = arrays[name], neighbours(arrays, name), f"{name} in {request.path}"
+    """The array `name` with named dimensions and coordinates, and its time dimension: None for a lone state."""
+    field = arrays[name]
+    others = neighbours(arrays, name)
+    where = f"{name} in {request.path}"
     vectors = find_vectors(others, field)
     runs = choose_run_axes(where, field, vectors, request)
     stated = choose_component_axes(where, field, vectors, runs, request)
     # Beside a series, T is its final time.
-    instants = [key for key, own in others.items() if own.size == 1 and key != "T" and role(key, own) == "time"]
+    instants = [key for key, array in others.items() if array.size == 1 and key != "T" and role(key, array) == "time"]
     time = choose_time_axis(where, field, vectors, runs + stated, bool(instants), request, notes)
     times = None if time is None else _times(where, field, time, vectors, others, request, notes)
 
@@ -55,7 +58,8 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
     if not is_the_grid(field, space, request):
         unstated = unstated_axes(field, space, vectors, asked is not None and not stated, request)
     if title != plain_name(name) and not unstated:  # the digit is part of the name after all
-        title, asked = plain_name(name), None
+        title = plain_name(name)
+        asked = None
 
     flat = _flat_axis(where, field, [time, *runs, *stated, *unstated], request)
     if flat is not None and (grid := request.grid):
@@ -68,7 +72,8 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
             [k + len(grid) - 1 if k > flat else k for k in axes] for axes in (runs, stated, unstated)
         )
 
-    dims, coords = [str(dim) for dim in field.dims], {}
+    dims = [str(dim) for dim in field.dims]
+    coords = {}
     if time is not None and times is not None:
         dims[time] = dims[time] if is_named(dims[time]) else "time"
         coords[dims[time]] = _along(dims[time], times)
@@ -86,30 +91,49 @@ def label(arrays: Arrays, name: str, request: Request, notes: list[str]) -> tupl
     if bare and time is not None and not (runs or request.grid) and len(long_axes(field.shape[k] for k in space)) > 1:
         flags = " or ".join(f"--run-axis {k}" for k in bare)
         notes.append(f"axis {listing(bare)} read as space, with no coordinate; for runs, give {flags}")
-    taken = {basename(name), *dims, *(vector.name for found in placed.values() for vector in found)}
-    spare = (dim for dim in ("x", "y", "z", *(f"axis{k}" for k in range(field.ndim))) if dim not in taken)
-    for axis in space:
-        found = placed[axis]
-        if not is_named(dims[axis]):
-            dims[axis] = next(spare) if not found else found[0].name if len(found) == 1 else "point"
-        coords |= {dims[axis] if len(found) == 1 else v.name: _along(dims[axis], v.array) for v in found}
-        if len(points := [v.name for v in found if v.name != dims[axis]]) > 1:
-            notes.append(f"scattered points at {listing(points)}")
-        elif not found and len(space) == 1 and request.grid is None:
-            notes += line_or_grid(field.shape[axis])
+    _name_space_axes(field, name, placed, dims, coords, request, notes)
 
     for key in str(field.attrs.get("coordinates", "")).split():  # a level, a state's time, a curved grid
         extra = others.get(key)
         if extra is not None and key not in dims and extra.ndim != 1 and set(extra.dims) <= set(dims):
             coords[key] = _decoded(key, extra, where, request, notes) if role(key, extra) == "time" else extra
 
-    for key in instants[:1] if time is None and request.may_be_snapshot and not set(instants) & set(coords) else ():
-        coords["time"] = _decoded(key, others[key].squeeze(), where, request, notes)
+    if instants and time is None and request.may_be_snapshot and not set(instants) & set(coords):
+        coords["time"] = _decoded(instants[0], others[instants[0]].squeeze(), where, request, notes)
 
     field = field.copy(deep=False)
-    field.dims, field.attrs = tuple(dims), _unlinked(field)
+    field.attrs = _unlinked(field)
+    field.dims = tuple(dims)
     data = with_components(xr.DataArray(field, coords, name=title), component_dims, asked, where, notes)
     return data, None if time is None else dims[time]
+
+
+def _name_space_axes(
+    field: xr.Variable,
+    name: str,
+    placed: dict[int, list[Vector]],
+    dims: list[str],
+    coords: dict[str, xr.Variable],
+    request: Request,
+    notes: list[str],
+) -> None:
+    """Name the unnamed axes of space in `dims`, and add the vectors that are `placed` along them to `coords`."""
+    taken = {basename(name), *dims, *(vector.name for vectors in placed.values() for vector in vectors)}
+    spare = (dim for dim in ("x", "y", "z", *(f"axis{k}" for k in range(field.ndim))) if dim not in taken)
+    for axis, vectors in placed.items():
+        if not is_named(dims[axis]):
+            if not vectors:
+                dims[axis] = next(spare)
+            elif len(vectors) == 1:
+                dims[axis] = vectors[0].name
+            else:
+                dims[axis] = "point"
+        coords |= {dims[axis] if len(vectors) == 1 else v.name: _along(dims[axis], v.array) for v in vectors}
+        positions = [v.name for v in vectors if v.name != dims[axis]]
+        if len(positions) > 1:
+            notes.append(f"scattered points at {listing(positions)}")
+        elif not vectors and len(placed) == 1 and request.grid is None:
+            notes += line_or_grid(field.shape[axis])
 
 
 def _name_and_component(arrays: Arrays, name: str, request: Request) -> tuple[str, str | None]:
@@ -123,6 +147,7 @@ def _name_and_component(arrays: Arrays, name: str, request: Request) -> tuple[st
 
 
 def _unlinked(array: xr.Variable) -> dict:
+    """The attributes, without those that name other variables of the file or say how its days are counted."""
     return {key: value for key, value in array.attrs.items() if key not in (*_LINKS, *FROM_1904)}
 
 
@@ -138,41 +163,45 @@ def _decoded(name: str, times: xr.Variable, where: str, request: Request, notes:
 def _times(
     where: str, field: xr.Variable, axis: int, vectors: list[Vector], others: Arrays, request: Request, notes: list[str]
 ) -> xr.Variable:
-    dim, fitting = field.dims[axis], [vector for vector in vectors if axis in vector.axes]
+    """The times along `axis`: from the file's vector that fits it best, or evenly spaced by --dt or a model's step."""
+    dim = field.dims[axis]
+    fitting = [vector for vector in vectors if axis in vector.axes]
     clocks = [v for v in fitting if v.role == "time"]
-    found = (
+    best = (
         [v for v in fitting if v.name == request.time_axis]
         or [v for v in clocks if v.name == dim]
         or clocks
         or [v for v in fitting if v.name == dim]
     )
-    if request.dt is None and found:
-        if not all(np.array_equal(vector.array.values, found[0].array.values) for vector in found[1:]):
+    if request.dt is None and best:
+        if not all(np.array_equal(vector.array.values, best[0].array.values) for vector in best[1:]):
             raise SldoError(
-                f"{where}: the times could be any of {listing(v.name for v in found)}. Choose with --time-axis NAME."
+                f"{where}: the times could be any of {listing(v.name for v in best)}. Choose with --time-axis NAME."
             )
-        return _decoded(found[0].name, found[0].array, where, request, notes)
-    misfits = {key: own.squeeze() for key, own in others.items() if role(key, own) == "time" and own.size > 1}
-    for key, own in misfits.items() if request.dt is None else ():
-        if own.shape == (field.shape[axis] + 1,) and own.dtype.kind in "iuf" and is_even(own.values):
-            notes.append(f"{key} has one time more than the snapshots; the spare one is taken to be the last")
-            return _decoded(key, own[:-1], where, request, notes)
+        return _decoded(best[0].name, best[0].array, where, request, notes)
+    misfits = {key: array.squeeze() for key, array in others.items() if role(key, array) == "time" and array.size > 1}
+    if request.dt is None:
+        for key, array in misfits.items():
+            if array.shape == (field.shape[axis] + 1,) and array.dtype.kind in "iuf" and is_even(array.values):
+                notes.append(f"{key} has one time more than the snapshots; the spare one is taken to be the last")
+                return _decoded(key, array[:-1], where, request, notes)
     if request.dt is None and request.like is None:
         unknown = listing(v.name for v in fitting if v.role is None)
         raise SldoError(
             f"{where} has no times for the {field.shape[axis]} snapshots along axis {axis}. {NEEDS_DT}"
-            + "".join(f" There are {own.size} in {key}." for key, own in misfits.items())
+            + "".join(f" There are {array.size} in {key}." for key, array in misfits.items())
             + (f" If they are in one of {unknown}, name it with --time-axis NAME." if unknown else "")
             + skipped_in(notes)
         )
-    if found:
-        notes.append(f"times {request.dt:g} apart from 0: --dt overrides the file's {found[0].name}")
+    if best:
+        notes.append(f"times {request.dt:g} apart from 0: --dt overrides the file's {best[0].name}")
     return xr.Variable("time", np.arange(field.shape[axis]) * float(request.dt or request.usual_dt))
 
 
 def _flat_axis(where: str, field: xr.Variable, not_space: list[int | None], request: Request) -> int | None:
     """The axis to unflatten, if any."""
-    space, grid = [k for k in range(field.ndim) if k not in not_space], request.grid
+    space = [k for k in range(field.ndim) if k not in not_space]
+    grid = request.grid
     shape = tuple(field.shape[k] for k in space)
     if grid is None or long_axes(shape) == long_axes(grid):
         return None
@@ -195,7 +224,7 @@ def _place(
     scattered = len(long_axes(field.shape[k] for k in space)) == 1
 
     # A meshgrid knows its axis, so it goes before a plain vector for the same position.
-    seen = {v.role for found in placed.values() for v in found}
+    seen = {v.role for along_axis in placed.values() for v in along_axis}
     for kind in (kind for kind in SPACE_ROLES if kind not in seen):
         for vector in sorted((v for v in loose if v.role == kind), key=lambda v: len(v.axes)):
             fits = [k for k in vector.axes if k in space]

@@ -55,18 +55,19 @@ def read_like(
 def _read_components(
     paths: Sequence[Path], model: Learned, flags: ReadingFlags
 ) -> tuple[list[xr.DataArray | xr.Dataset], list[str]]:
-    """From files that hold a model's fields as its own data did: along an axis of one array, or of each of several."""
+    """Like `read_like`, from files that hold a model's fields as its own data did: along an axis of an array."""
     owners = owners_in(model.layout)
     components = {name for names in owners.values() for name in names.values()}
     known = [*owners, *(named.name for named in model.layout.fields if named.name not in components)]
     names = field_names(flags["var"]) if "var" in flags else known
     if len(names) != len(known):
         raise SldoError(f"The model's data were {', '.join(known)}. Name as many with --var, or leave it out.")
-    by_name, notes = {}, []
+    by_name = {}
+    notes = []
     for name, as_known in zip(names, names if set(names) == set(known) else known, strict=True):
         named = flags if len(known) == 1 else flags | {"var": name}
-        by_name[as_known], found = _read_field(paths, model, named, len(owners.get(as_known, [as_known])))
-        notes += found
+        by_name[as_known], field_notes = _read_field(paths, model, named, len(owners.get(as_known, [as_known])))
+        notes += field_notes
     runs: list[xr.DataArray | xr.Dataset] = []
     for run in zip(*by_name.values(), strict=True):
         whole = together([array.rename(name) for array, name in zip(run, by_name, strict=True)], paths[0], False)
@@ -81,8 +82,9 @@ def runs_in(data: xr.DataArray | xr.Dataset, layout: Layout) -> list[xr.DataArra
 
 
 def warn_of_other_times(data: xr.DataArray | xr.Dataset, model: Learned) -> None:
-    """A forecast keeps its files' times, which may be the very ones that `dt` replaced in the fit."""
-    time_dim, dt = model.layout.time_dim, model.reading.get("dt")
+    """Warn if the data's times are not the model's `dt` apart: they may be the ones that it replaced in the fit."""
+    time_dim = model.layout.time_dim
+    dt = model.reading.get("dt")
     if dt and data.sizes.get(time_dim, 1) > 1 and data[time_dim].dtype.kind in "iuf":
         step = float(np.median(np.diff(data[time_dim].values.astype(float))))
         if not math.isclose(step, dt, rel_tol=_SAME_STEP):
@@ -93,13 +95,16 @@ def warn_of_other_times(data: xr.DataArray | xr.Dataset, model: Learned) -> None
 
 
 def with_models_dt(model: Learned, flags: ReadingFlags) -> ReadingFlags:
-    """If `dt` replaced the times of the model's own data, it replaces those of other series too."""
+    """The flags with the model's `dt`, if that replaced the times of its own data and no other is given."""
     return {"dt": model.reading["dt"], **flags} if "dt" in model.reading else flags
 
 
 def inputs_for_model(path: Path, model: Learned, flags: ReadingFlags) -> Named | None:
-    if not (model.dynamics.forcing and (names := model.dynamics.forcing.input_names)):
+    """The inputs that drive the model, read from a file; None if it has none."""
+    forcing = model.dynamics.forcing
+    if not forcing or not forcing.input_names:
         return None
+    names = forcing.input_names
     try:
         return read_inputs(path, names, with_models_dt(model, flags), numeric_times=model.layout.clock.kind == "number")
     except SldoError as error:
@@ -121,6 +126,7 @@ def _read_field(
 
 
 def _renamed(reading: Reading, layout: Layout) -> xr.DataArray:
+    """The data with the model's name for time, and for the axes of space if those have no coordinates."""
     data = reading.data.rename({reading.time_dim: layout.time_dim}) if reading.time_dim else reading.data
     others = {*reading.run_dims, *component_dims(data, layout.time_dim)} - set(layout.grid.dims)
     space = [dim for dim in data.dims if dim != layout.time_dim and dim not in others]
@@ -132,7 +138,10 @@ def _renamed(reading: Reading, layout: Layout) -> xr.DataArray:
 
 
 def _readings_with_components(paths: Sequence[Path], model: Learned, flags: ReadingFlags, count: int) -> list[Reading]:
-    """With no times and no names, only the shape of a state tells their axis. So each place for it is tried."""
+    """Read files that have an axis of `count` components.
+
+    With no times and no names, only the shape of a state tells that axis. So each place for it is tried.
+    """
     shape = model.layout.grid.space.shape
     with suppress(SldoError):
         readings = _readings(paths, model, flags, shape)
@@ -142,10 +151,13 @@ def _readings_with_components(paths: Sequence[Path], model: Learned, flags: Read
         like = (*shape[:place], count, *shape[place:])
         with suppress(SldoError):
             readings = _readings(paths, model, flags, like)
-            data, others = readings[0].data, (readings[0].time_dim, *readings[0].run_dims)
+            data = readings[0].data
+            others = (readings[0].time_dim, *readings[0].run_dims)
             dims = [dim for dim in data.dims if dim not in others]
             if tuple(data.sizes[dim] for dim in dims) == like:
-                return [replace(one, data=one.data.rename({dims[place]: COMPONENT_DIM})) for one in readings]
+                return [
+                    replace(reading, data=reading.data.rename({dims[place]: COMPONENT_DIM})) for reading in readings
+                ]
     raise SldoError(f"{paths[0]} has no axis of {count} components. Give data like those that the model was fitted to.")
 
 
@@ -160,14 +172,16 @@ def _readings(paths: Sequence[Path], model: Learned, flags: ReadingFlags, like: 
     if is_a_table:  # a square table reads either way, so the model's way comes first
         attempts.reverse()
     numeric = model.layout.clock.kind == "number"
-    misfits, errors = [], {}
+    misfits = []
+    errors = {}
     for attempt in attempts:
         try:
             readings = read_all(paths, like=like, usual_dt=model.dt, numeric_times=numeric, **attempt)
         except SldoError as error:
             errors[attempt is given] = error
             continue
-        sizes, others = readings[0].data.sizes, (readings[0].time_dim, *readings[0].run_dims)
+        sizes = readings[0].data.sizes
+        others = (readings[0].time_dim, *readings[0].run_dims)
         if math.prod(sizes[dim] for dim in sizes if dim not in others) == math.prod(like):
             return readings
         misfits.append(readings)

@@ -20,29 +20,33 @@ from sldo.files.reading.sources import Sources, each_source, inputs_for_each, pa
 
 
 def snapshots_for(sources: Sources, model: Learned, inputs: Inputs | None, flags: ReadingFlags) -> Snapshots:
-    """With the model's dimensions in its order. Any inputs that it needs are taken from the data, unless given."""
-    given, layout, forcing = each_source(sources), model.layout, model.dynamics.forcing
+    """The snapshots, with the model's dimensions in its order. Its inputs are taken from the data, unless given."""
+    given = each_source(sources)
+    layout = model.layout
+    forcing = model.dynamics.forcing
     series = []
     if forcing and forcing.inputs:
         named = flags | {"inputs": forcing.input_names}
-        found = inputs_for_each(given, forcing.input_names if inputs is None else inputs, named)
-        series = [for_model(one, forcing) for one in found]
-    if given and len(paths := paths_among(given)) == len(given):
+        by_source = inputs_for_each(given, forcing.input_names if inputs is None else inputs, named)
+        series = [for_model(held, forcing) for held in by_source]
+    paths = paths_among(given)
+    if given and len(paths) == len(given):
         given = read_like([Path(path) for path in paths], model, with_models_dt(model, {}))[0]
     elif "dt" in flags:
         given = [labelled(source, flags.get("var"), flags["dt"]) for source in given]
     arrays = [as_data_array(source, layout, "The data", model.dt) for source in given]
     separated = [separate_runs(data.compute(), layout.time_dim)[0] for data in arrays]
-    series = [own for pair in zip(series, arrays, strict=False) for own in inputs_by_run(*pair, layout.time_dim)]
+    series = [of_run for pair in zip(series, arrays, strict=False) for of_run in inputs_by_run(*pair, layout.time_dim)]
     ordered = [_in_order(run, layout) for runs in separated for run in runs]
     snapshots = checked_snapshots(ordered, layout.grid.space.boundary, layout.time_dim, series, layout.clock)[0]
     if forcing and snapshots.inputs:
         warn_out_of_range(forcing, snapshots.inputs.by_input)
-    labels = tuple(one for data in arrays for one in labels_of_runs(data, layout.time_dim))
+    labels = tuple(of_run for data in arrays for of_run in labels_of_runs(data, layout.time_dim))
     return replace(snapshots, layout=layout, labels=labels)
 
 
 def _in_order(run: xr.DataArray, layout: Layout) -> xr.DataArray:
+    """A run, checked against the layout, with its kind of times and its order of dimensions."""
     require_same_grid(run, layout, "The data")
     if layout.time_dim not in run.dims:
         raise SldoError(f"The data have no dimension {layout.time_dim!r}. Give a series of snapshots.")

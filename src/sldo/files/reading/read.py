@@ -93,22 +93,24 @@ def read_all(
     )
     requests = [replace(request, path=path) for path in files]
     opened = [_open(request) for request in progress(requests, len(requests), "reading files")]
-    tables = [found for found in opened if isinstance(found, Records)]
+    tables = [content for content in opened if isinstance(content, Records)]
     if len(opened) > 1 and len(tables) == len(opened) and all(table.is_one_snapshot for table in tables):
         notes: list[str] = []
         times = [None if dt else next(np.ravel(table.keys.get("time", [None])).flat) for table in tables]
         runs = series_in([request.path for request in requests], times, notes)
         opened = [joined([tables[k] for k in run], notes) for run in runs]
-    readings = [_from_records(found, request) if isinstance(found, Records) else found for found in opened]
-    if len(readings) > 1 and all(found.data.sizes.get(found.time_dim, 1) == 1 for found in readings):
-        readings = _array_series(readings, [own.path for own in requests], request)
-    if not like and not all(found.time_dim for found in readings):
-        raise lone_snapshot(requests[[found.time_dim for found in readings].index(None)].path, timed=True)
-    return [replace(found, data=with_places(found.data, found.time_dim, spacing, positions)) for found in readings]
+    readings = [_from_records(content, request) if isinstance(content, Records) else content for content in opened]
+    if len(readings) > 1 and all(reading.data.sizes.get(reading.time_dim, 1) == 1 for reading in readings):
+        readings = _array_series(readings, files, request)
+    if not like and not all(reading.time_dim for reading in readings):
+        raise lone_snapshot(requests[[reading.time_dim for reading in readings].index(None)].path, timed=True)
+    return [
+        replace(reading, data=with_places(reading.data, reading.time_dim, spacing, positions)) for reading in readings
+    ]
 
 
 def _open(request: Request) -> Reading | Records:
-    """A table is not arranged yet, since it may be one snapshot of a series."""
+    """Read one file. A table is left as records, not arranged yet, since it may be one snapshot of a series."""
     notes: list[str] = []
     if format_of(request.path) in TABLES:
         table, request = load(request, notes)
@@ -136,13 +138,15 @@ def _from_records(records: Records, request: Request) -> Reading:
 
 
 def _array_series(readings: list[Reading], paths: list[Path], request: Request) -> list[Reading]:
-    notes = [note for own in readings for note in own.notes]
+    """Join files that hold one snapshot each into a reading for each run."""
+    notes = [note for reading in readings for note in reading.notes]
     require_memory(2 * sum(reading.data.nbytes for reading in readings), "Joining the files", LOAD_REMEDY)
     states = [
-        own.data.squeeze(own.time_dim or [d for d in own.data.dims if own.data.sizes[d] == 1]) for own in readings
+        reading.data.squeeze(reading.time_dim or [d for d in reading.data.dims if reading.data.sizes[d] == 1])
+        for reading in readings
     ]
     instants = [
-        name for name, own in states[0].coords.items() if not own.ndim and role(str(name), own.variable) == "time"
+        name for name, coord in states[0].coords.items() if not coord.ndim and role(str(name), coord.variable) == "time"
     ]
     dim = readings[0].time_dim or str(next(iter(instants), "time"))
     timed = not request.dt and all(dim in state.coords for state in states)
@@ -151,7 +155,8 @@ def _array_series(readings: list[Reading], paths: list[Path], request: Request) 
             f"{paths[0]} and the other files have no times. If each is one snapshot, give the time between them with "
             "--dt DT. If each is a run, give --time-axis K too."
         )
-    notes += ["each file is taken as one snapshot; if each is a run, give --time-axis K"] * (not instants)
+    if not instants:
+        notes.append("each file is taken as one snapshot; if each is a run, give --time-axis K")
     series = []
     for run in series_in(paths, [state[dim].values[()] if timed else None for state in states], notes):
         first = states[run[0]]
@@ -160,8 +165,10 @@ def _array_series(readings: list[Reading], paths: list[Path], request: Request) 
                 raise SldoError(
                     f"{paths[k]} and {paths[run[0]]} differ in grid or units. Give the files of one series."
                 )
-        times = xr.Variable(dim, (request.dt or request.usual_dt) * np.arange(len(run)))
-        times = xr.Variable.concat([states[k][dim].variable for k in run], dim) if timed else times
+        if timed:
+            times = xr.Variable.concat([states[k][dim].variable for k in run], dim)
+        else:
+            times = xr.Variable(dim, (request.dt or request.usual_dt) * np.arange(len(run)))
         values = xr.Variable.concat([states[k].variable for k in run], dim)
         series.append(xr.DataArray(values, {**first.coords, dim: times}, name=first.name))
     return [Reading(data, dim, tuple(dict.fromkeys(notes))) for data in series]

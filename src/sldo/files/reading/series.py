@@ -10,7 +10,8 @@ import numpy as np
 from sldo.data.dates import compact_dates
 from sldo.errors import SldoError
 
-_DECIMAL, _WHOLE = r"((?:(?<=[_=])-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)", r"(\d+)"
+_DECIMAL = r"((?:(?<=[_=])-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)"
+_WHOLE = r"(\d+)"
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 # Each of these becomes one number, which rises with time: 0p25, Jan2024, 2024-01-31T06, 2024_01 and 06-30-00.
 _AS_ONE_NUMBER: dict[str, Callable[[re.Match], str]] = {
@@ -52,7 +53,8 @@ def series_in(paths: Sequence[Path], times: Sequence[Any], notes: list[str]) -> 
         by_name.setdefault(keys[k][:counter] + keys[k][counter + 1 :], []).append(k)
     runs = list(by_name.values()) if min(map(len, by_name.values())) > 1 else [order]
     for run in runs:
-        if timed := all(times[k] is not None for k in run):
+        timed = all(times[k] is not None for k in run)
+        if timed:
             run.sort(key=lambda k: times[k])
         elif all(len(keys[k]) > counter for k in run):
             notes += jumps(np.array([keys[k][counter] for k in run]), [paths[k].name for k in run])
@@ -69,9 +71,9 @@ def series_in(paths: Sequence[Path], times: Sequence[Any], notes: list[str]) -> 
 
 def jumps(numbers: np.ndarray, names: list[str]) -> list[str]:
     """A note, if the numbers are uneven, both as they stand and as dates."""
-    readings = [np.diff(own).astype(float) for own in (numbers, compact_dates(numbers)) if own is not None]
+    readings = [np.diff(values).astype(float) for values in (numbers, compact_dates(numbers)) if values is not None]
     uneven = min((np.flatnonzero(~np.isclose(steps, np.median(steps), 1e-2, 0)) for steps in readings), key=len)
-    return [
-        f"the numbers jump from {names[k]} to {names[k + 1]}, yet all snapshots count as equally far apart"
-        for k in uneven[:1]
-    ]
+    if not len(uneven):
+        return []
+    k = uneven[0]
+    return [f"the numbers jump from {names[k]} to {names[k + 1]}, yet all snapshots count as equally far apart"]

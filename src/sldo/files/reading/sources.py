@@ -51,6 +51,7 @@ def snapshots_from(
 
 
 def arrays_from(sources: Sources, flags: ReadingFlags, inputs: Inputs | None) -> Opened:
+    """The labelled arrays and their inputs, from paths or from arrays, before their values are checked."""
     given = each_source(sources)
     paths = paths_among(given)
     series = inputs_for_each(given, flags.get("inputs") if inputs is None else inputs, flags)
@@ -79,21 +80,25 @@ def with_every_field(
 
 
 def inputs_for_each(given: list[Any], inputs: Any, flags: ReadingFlags) -> list[Named]:
-    """From names, from series that serve every run, or from a list with the series of each run."""
+    """The inputs of each source: from names, from series that serve every run, or from a list with those of each."""
     if inputs is None or (isinstance(inputs, list | tuple) and not inputs):
         return []
     if names := input_names(inputs):
-        found = [
+        by_source = [
             read_inputs(Path(source), names, flags) if isinstance(source, str | os.PathLike) else by_name(names, source)
             for source in given
         ]
         if "dt" in flags:  # it replaces the times of what the data hold
-            return [{name: one.drop_vars(list(one.coords)) for name, one in series.items()} for series in found]
-        return found
+            return [
+                {name: track.drop_vars(list(track.coords)) for name, track in series.items()} for series in by_source
+            ]
+        return by_source
     if not isinstance(inputs, list | tuple) or np.isscalar(inputs[0]):
         return [by_name(inputs, wanted=flags.get("inputs", ()))] * len(given)
-    if len(given) == 1 and len(merged := ChainMap(*map(by_name, inputs[::-1]))) == len(inputs):
-        return [dict(merged)]
+    if len(given) == 1:
+        merged = ChainMap(*map(by_name, inputs[::-1]))
+        if len(merged) == len(inputs):
+            return [dict(merged)]
     if len(inputs) != len(given):
         raise SldoError(f"inputs is a list of {len(inputs)} for {len(given)} runs. Give several inputs as a dict.")
     return [by_name(series) for series in inputs]
@@ -103,11 +108,13 @@ def read_fields(
     paths: Sequence[str | Path], flags: ReadingFlags
 ) -> tuple[list[xr.DataArray | xr.Dataset], str | None, list[str]]:
     """The runs, their time dimension and notes. With several names in `var`, each run is a Dataset."""
-    names, errors = field_names(flags["var"]) if "," in flags.get("var", "") else [], []
-    # The comma may be part of one name.
-    for attempt in filter(None, ([flags | {"var": name} for name in names], [flags])):
+    attempts = [[flags]]
+    if "," in flags.get("var", ""):  # the comma parts several names, or else is part of one
+        attempts.insert(0, [flags | {"var": name} for name in field_names(flags["var"])])
+    errors = []
+    for attempt in attempts:
         try:
-            by_field = [read_all(paths, **own) for own in attempt]
+            by_field = [read_all(paths, **field_flags) for field_flags in attempt]
             break
         except SldoError as error:
             errors.append(error)
@@ -119,7 +126,10 @@ def read_fields(
 
 
 def together(fields: list[xr.DataArray], path: str | Path, distinct: bool = True) -> xr.DataArray | xr.Dataset:
-    """A format with one array gives it for any name, so fields that are to be fitted must be `distinct`."""
+    """One field as it is, or several as a Dataset, if they share their grid and times.
+
+    A format with one array gives it for any name, so fields that are to be fitted must be `distinct`.
+    """
     if len(fields) == 1:
         return fields[0]
     names = [str(array.name) for array in fields]

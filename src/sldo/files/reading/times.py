@@ -25,6 +25,7 @@ _ORDERS = {"day": ("%d %m %Y", "%d %m %y"), "month": ("%m %d %Y", "%m %d %y"), "
 
 @lru_cache(maxsize=1024)
 def _day(words: str, first: str | None) -> str:
+    """The ISO date for three words such as "31 01 2024", with the part `first` first; empty if they are none."""
     for form in _PLAIN_FORMS + (_ORDERS[first] if first else sum(_ORDERS.values(), ())):
         with suppress(ValueError):
             return datetime.strptime(words, form).date().isoformat()
@@ -33,10 +34,14 @@ def _day(words: str, first: str | None) -> str:
 
 def parse_date(text: str, first: str | None = None) -> np.datetime64 | None:
     """In UTC if it names a zone. `first` says what comes first in 01/05/24; by default, whatever gives a date."""
-    text, hours = text.strip().removesuffix(" UTC"), 0
+    text = text.strip().removesuffix(" UTC")
+    hours = 0
     if parts := _WRITTEN.fullmatch(text):
         hours = int(parts["hour"] or 0)
-        hours = hours % 12 + 12 * (parts["half"] in "Pp") if parts["half"] else hours
+        if parts["half"]:
+            hours %= 12
+            if parts["half"] in "Pp":
+                hours += 12
         text = f"{_day(' '.join(parts.group(1, 2, 3)), first)}T00{parts['rest'] or ''}{parts['zone'] or ''}"
     with suppress(ValueError, OverflowError):
         date = datetime.fromisoformat(text + "-01" if re.fullmatch(r"\d{4}-\d\d", text) else text)
@@ -46,16 +51,19 @@ def parse_date(text: str, first: str | None = None) -> np.datetime64 | None:
 
 
 def parse_dates(texts: Sequence[str] | np.ndarray, where: str) -> np.ndarray:
-    """NaT for what is no date. All of them together must settle the order of day and month."""
+    """The dates in the texts, with NaT for what is none. Together they must settle the order of day and month."""
     words, back = np.unique(np.asarray(texts, str), return_inverse=True)
     orders = list(_ORDERS) if any(re.match(r"\d\d?[-/. ]+\d", word) for word in words) else ["day"]
-    found = {first: np.array([parse_date(word, first) for word in words], "datetime64[us]") for first in orders}
-    fewest = min(np.isnat(dates).sum() for dates in found.values())
-    found = {first: dates for first, dates in found.items() if np.isnat(dates).sum() == fewest}
-    even = [first for first, dates in found.items() if len(set(np.diff(np.unique(dates)))) == 1]
-    even = even or [first for first, own in found.items() if len(set(own - own.astype("datetime64[M]"))) == 1]  # months
-    likely = [first for first in even or found if first != "year"] or ["year"]  # few write 24/05/01
-    dates, other = found[likely[0]], found.get("month" if likely[0] == "day" else "day", found[likely[0]])
+    by_order = {first: np.array([parse_date(word, first) for word in words], "datetime64[us]") for first in orders}
+    fewest = min(np.isnat(dates).sum() for dates in by_order.values())
+    by_order = {first: dates for first, dates in by_order.items() if np.isnat(dates).sum() == fewest}
+    even = [first for first, dates in by_order.items() if len(set(np.diff(np.unique(dates)))) == 1]
+    even = even or [
+        first for first, dates in by_order.items() if len(set(dates - dates.astype("datetime64[M]"))) == 1
+    ]  # months
+    likely = [first for first in even or by_order if first != "year"] or ["year"]  # few write 24/05/01
+    dates = by_order[likely[0]]
+    other = by_order.get("month" if likely[0] == "day" else "day", dates)
     if not fewest and not np.array_equal(dates, other):
         if len(likely) > 1:
             raise SldoError(
@@ -71,7 +79,8 @@ def numbers_as_dates(name: str, times: xr.Variable, notes: list[str]) -> xr.Vari
     """Dates in place of numbers such as 20211231 or, under a name such as 'date', a spreadsheet's 44561."""
     if times.dtype.kind not in "iuf" or not times.size or not may_be_dates(times.attrs):
         return times
-    numbers, dated = times.values, "date" in name.lower()
+    numbers = times.values
+    dated = "date" in name.lower()
     dates = compact_dates(numbers, months=dated or "month" in name.lower())
     days = numbers + _DAYS_TO_1904 if FROM_1904.items() <= times.attrs.items() else numbers
     if dates is None and (dated or "stamp" in name.lower()):
@@ -82,7 +91,8 @@ def numbers_as_dates(name: str, times: xr.Variable, notes: list[str]) -> xr.Vari
             "If they are, they count days; name them 'date' to read them as dates."
         )
     if dates is None:
-        notes += [f"times such as {numbers.flat[0]:.15g} kept as numbers; dates are written like 2024-01-31"] * dated
+        if dated:
+            notes.append(f"times such as {numbers.flat[0]:.15g} kept as numbers; dates are written like 2024-01-31")
         return times
     notes.append(f"times such as {numbers.flat[0]:.15g} read as dates: {np.datetime_as_string(dates.flat[0], 'auto')}")
     return xr.Variable(times.dims, dates)
@@ -98,10 +108,15 @@ def _are_hours_of_days(numbers: np.ndarray) -> bool:
 
 
 def decode_times(times: xr.Variable, where: str, notes: list[str]) -> xr.Variable:
-    """Dates keep the encoding, which tells how finely they were stored."""
+    """Dates or durations from text or from CF's units; other numbers stay as they are.
+
+    Dates keep the encoding, which tells how finely they were stored.
+    """
     if times.dtype.kind in "SUO":
         words = [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in times.values.flat]
-        if (wrong := np.isnat(dates := parse_dates(words, where))).any():
+        dates = parse_dates(words, where)
+        wrong = np.isnat(dates)
+        if wrong.any():
             word = words[wrong.argmax()]
             raise SldoError(f"{where}: the time {word!r} is not a date like 2024-01-31T12:00. Give --dt DT.")
         return xr.Variable(times.dims, dates.reshape(times.shape))

@@ -53,7 +53,7 @@ def neighbours(arrays: Arrays, field: str) -> Arrays:
         group = name.removesuffix(basename(name))
         return not field.startswith(group), -len(commonprefix([group.split("/")[:-1], field.split("/")]))
 
-    found: Arrays = {}
+    by_name: Arrays = {}
     cell_index = basename(field).removeprefix(basename(field).partition("{")[0])  # t{2} and x{2} go with U{2}
     for name in sorted(arrays, key=distance):
         another_run = distance(name)[0] and name.removesuffix(basename(name)) + basename(field) in arrays
@@ -63,14 +63,14 @@ def neighbours(arrays: Arrays, field: str) -> Arrays:
         if is_point_table(name, array):
             short = array.dims[int(np.argmin(array.shape))]
             for column in range(array.sizes[short]):
-                found.setdefault("xyz"[column], array.isel({short: column}))
+                by_name.setdefault("xyz"[column], array.isel({short: column}))
         elif cell := re.fullmatch(r"xs\{([1-4])\}", name):  # as in WSINDy's files: the axes in order, with time last
-            found.setdefault("xyzt"[int(cell[1]) - 1] if f"xs{{{int(cell[1]) + 1}}}" in arrays else "t", array)
+            by_name.setdefault("xyzt"[int(cell[1]) - 1] if f"xs{{{int(cell[1]) + 1}}}" in arrays else "t", array)
         elif cell_index and name.endswith(cell_index) and role(stem := basename(name).removesuffix(cell_index)):
-            found.setdefault(stem, array)
+            by_name.setdefault(stem, array)
         else:
-            found.setdefault(basename(name), array)
-    return found | _mesh_positions(arrays[field], found)
+            by_name.setdefault(basename(name), array)
+    return by_name | _mesh_positions(arrays[field], by_name)
 
 
 def _mesh_positions(field: xr.Variable, others: Arrays) -> Arrays:
@@ -95,16 +95,19 @@ def unflattened(others: Arrays, grid: tuple[int, ...]) -> Arrays:
 
 
 def find_vectors(others: Arrays, field: xr.Variable) -> list[Vector]:
+    """The arrays that could be coordinates of the field, each with the axes that it fits."""
     vectors = []
     for name, array in others.items():
-        if (found := line(name, array)) is None:
+        as_line = line(name, array)
+        if as_line is None:
             continue
-        axis, values = found
+        axis, values = as_line
         if len(long_axes(array.shape)) > 1:  # a meshgrid fits only where its whole shape does
             fits = [k + axis for k in range(field.ndim) if field.shape[k : k + array.ndim] == array.shape]
         else:
             fits = [k for k, size in enumerate(field.shape) if size == values.size]
-        if is_named(dim := values.dims[0]):
+        dim = values.dims[0]
+        if is_named(dim):
             fits = [k for k in fits if field.dims[k] == dim or (dim not in field.dims and not is_named(field.dims[k]))]
         elif name in field.dims:
             fits = [k for k in fits if field.dims[k] == name]

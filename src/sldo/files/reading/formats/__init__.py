@@ -64,7 +64,7 @@ def linked_files(path: Path) -> list[Path]:
 
 
 def one_of_each_set(paths: Iterable[Path]) -> list[Path]:
-    """Any file of an OME-TIFF set gives all of its frames, so the others would repeat them."""
+    """The paths with only one file of each OME-TIFF set, since any of them gives all the frames of its set."""
     kept: list[Path] = []
     covered: set[str] = set()
     for path in paths:
@@ -79,17 +79,20 @@ def one_of_each_set(paths: Iterable[Path]) -> list[Path]:
 
 
 def format_of(path: Path) -> str:
-    """The name of a module in this folder."""
+    """The name of the module in this folder that reads the file. Formats that none reads are refused."""
     if any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray")):
         return "zarr"
     if path.is_dir():
         raise SldoError(f"{path} is a folder, which cannot be opened as data. Give its files, as in {path / '*.nc'}.")
-    if not (head := read_bytes(path, 8200)):
+    head = read_bytes(path, 8200)
+    if not head:
         raise SldoError(f"{path} is empty. Copy or save it again.")
-    if module := next((module for module, start in _READ.items() if re.match(start, head, re.DOTALL)), None):
-        return module
-    if what := next((what for start, what in _REFUSED.items() if re.match(start, head, re.DOTALL)), None):
-        raise SldoError(f"{path} is {what}")
+    for module, start in _READ.items():
+        if re.match(start, head, re.DOTALL):
+            return module
+    for signature, what in _REFUSED.items():
+        if re.match(signature, head, re.DOTALL):
+            raise SldoError(f"{path} is {what}")
     if path.suffix.lower() in _BINARY_SUFFIXES:
         raise SldoError(f"{path} is damaged, or not the format that its name says. Save it again as {_KNOWN}.")
     return "delimited"

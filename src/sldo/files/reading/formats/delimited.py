@@ -24,7 +24,9 @@ _QUOTED = re.compile(r'(?<![^,;\t\n])"[^"]{0,200}"(?![^,;\t\n])')  # a spreadshe
 _SUMMARY = re.compile(r"(?i)total|sum|mean|average")
 _FILLED = re.compile(r'[^\s,;|"]')
 # While a table is read, each line and each cell is a Python object.
-_BYTES_A_CHARACTER, _BYTES_A_CELL, _BYTES_A_LINE = 4, 130, 400
+_BYTES_A_CHARACTER = 4
+_BYTES_A_CELL = 130
+_BYTES_A_LINE = 400
 # In a header split by spaces, these stay with their name: "u (K) @ t=0.1, k=2", "Time [s]" or "x = 0.5".
 _SPACED_LABEL = re.compile(r"(?:\s*\([^)]*\)|\s*\[[^]]*]|\s*@\s*(?:\d+:\s*)?|\s*=\s*|,\s+|\S)+")
 
@@ -35,10 +37,8 @@ def load(request: Request, notes: list[str]) -> tuple[Table, Request]:
 
 
 def split_table(path: Path, text: str, notes: list[str]) -> Table:
-    middle = text[len(text) // 2 :][:10_000]
-    count = len(re.findall(r"[^\s,;|]+", middle)) * len(text) / max(len(middle), 1)
-    size = _BYTES_A_CHARACTER * len(text) + _BYTES_A_CELL * count + _BYTES_A_LINE * text.count("\n")
-    require_memory(size, f"Reading {path}", LOAD_REMEDY)
+    """Split text into a table: find its delimiter and its header, and drop comments, titles and a line of totals."""
+    _require_memory_for(path, text)
     text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text) if '"' in text else text
     body = {at: line for at, line in enumerate(text.split("\n"), 1) if _FILLED.search(line)}
     comments = {at: body.pop(at) for at in list(body) if _COMMENT.match(body[at])}
@@ -58,39 +58,48 @@ def split_table(path: Path, text: str, notes: list[str]) -> Table:
     if others := [at for at in skipped if at != header]:
         notes.append(f"read as a title, units or more of the header: line {listing(others)}")
     rows = {at: cells for at, cells in rows.items() if at >= start or at not in skipped}
-    if _SUMMARY.fullmatch(last := rows[max(rows)][0]) and len(rows) > 1 == sum(own[0] == last for own in rows.values()):
+    last = rows[max(rows)][0]
+    if _SUMMARY.fullmatch(last) and len(rows) > 1 and sum(row[0] == last for row in rows.values()) == 1:
         notes.append(f"skipped line {rows.popitem()[0]}, {last!r}")
     used = _used_width(path, {header: labels} | rows if header else rows, width)
     if used < width and not header:
         notes.append(f"skipped the empty cells after column {used}; write NaN if they are gaps")
-    cells = np.array([own[:used] for own in rows.values()], object)
-    parsed = np.array([list(map(number, own)) for own in progress(cells, len(cells), "reading numbers")], object)
-    numbers, is_text = parsed.astype(float), np.equal(parsed, np.array(None))
+    cells = np.array([row[:used] for row in rows.values()], object)
+    parsed = np.array([list(map(number, row)) for row in progress(cells, len(cells), "reading numbers")], object)
+    numbers = parsed.astype(float)
+    is_text = np.equal(parsed, np.array(None))
     table = Table(path, delimiter, header, labels[:used], np.array(list(rows)), cells, numbers, is_text)
     check_ending(table, text, list(comments.values()), notes)
     return table
 
 
+def _require_memory_for(path: Path, text: str) -> None:
+    """Refuse a table that is too large to split. Its cells are counted in a sample from the middle."""
+    middle = text[len(text) // 2 :][:10_000]
+    count = len(re.findall(r"[^\s,;|]+", middle)) * len(text) / max(len(middle), 1)
+    size = _BYTES_A_CHARACTER * len(text) + _BYTES_A_CELL * count + _BYTES_A_LINE * text.count("\n")
+    require_memory(size, f"Reading {path}", LOAD_REMEDY)
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     spaced = " ".join(line.split()) if delimiter == " " else line
-    cells = (
-        next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
-        if '"' in line
-        else spaced.split(delimiter)
-    )
+    if '"' in line:
+        cells = next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = spaced.split(delimiter)
     return [cell.strip() for cell in cells]
 
 
 def _split_header(line: str, delimiter: str, width: int) -> list[str]:
-    """Where spaces delimit the cells, a name may hold spaces too."""
+    """Split a header into `width` cells if possible. Where spaces delimit the cells, a name may hold spaces too."""
     splits = [_split(line, delimiter)]
     if delimiter == " ":
         splits += [re.split(r"\s{2,}|\t", line.strip()), [cell.strip() for cell in _SPACED_LABEL.findall(line)]]
-    return next((found for found in splits if len(found) == width), splits[0])
+    return next((cells for cells in splits if len(cells) == width), splits[0])
 
 
 def _used_width(path: Path, rows: Rows, width: int) -> int:
-    """Without the empty cells that a delimiter at the end of each line leaves. Refuses a ragged table."""
+    """The width without the empty cells that a delimiter at the end of each line leaves. Refuses a ragged table."""
     used = next((k for k in range(width, 0, -1) if any(any(cells[k - 1 : k]) for cells in rows.values())), 0)
     for line, cells in rows.items():
         if len(cells) < used or any(cells[width:]):

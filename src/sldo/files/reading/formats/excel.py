@@ -30,7 +30,7 @@ _TO_BE_COMPUTED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
 def load(request: Request, notes: list[str]) -> tuple[Table, Request]:
-    """The sheet is the only one with data, or the one that --var names, as SHEET or as SHEET/NAME."""
+    """The table on the only sheet with data, or on the one that --var names, as SHEET or as SHEET/NAME."""
     path = request.path
     with zipfile.ZipFile(path) as archive:
         if not {"[Content_Types].xml", "xl/workbook.xml"} <= set(archive.namelist()):
@@ -46,10 +46,12 @@ def load(request: Request, notes: list[str]) -> tuple[Table, Request]:
         if title in sheets:
             request = replace(request, var=var or None)
         else:
-            found = [title for title in sheets if _holds_data(read_cells(sheets[title], False, _JUDGED_ROWS))]
-            if len(found) > 1:
-                raise SldoError(f"{path} has several sheets of data: {listing(found)}. Choose one with --var SHEET.")
-            title = (found or list(sheets))[0]
+            with_data = [title for title in sheets if _holds_data(read_cells(sheets[title], False, _JUDGED_ROWS))]
+            if len(with_data) > 1:
+                raise SldoError(
+                    f"{path} has several sheets of data: {listing(with_data)}. Choose one with --var SHEET."
+                )
+            title = (with_data or list(sheets))[0]
         cells = read_cells(sheets[title], is_to_be_computed)
     if len(sheets) > 1:
         notes.append(f"sheet {title}")
@@ -64,11 +66,13 @@ def _holds_data(cells: Cells) -> bool:
 
 
 def _table(path: Path, cells: Cells, notes: list[str]) -> Table:
-    """Its lines and columns are those of the sheet."""
-    width, height = max((max(texts, default=0) for texts in cells.rows.values()), default=0), max(cells.rows, default=0)
+    """A sheet's cells as a table, with the sheet's own numbers for its lines and columns."""
+    width = max((max(texts, default=0) for texts in cells.rows.values()), default=0)
+    height = max(cells.rows, default=0)
     require_memory(8.0 * width * height, f"Reading {path}", "Remove any stray cells far to the right.")
     copies = _fill_merged(cells)
-    columns, rows = range(1, width + 1), (cells.rows.get(row) for row in range(1, height + 1))
+    columns = range(1, width + 1)
+    rows = (cells.rows.get(row) for row in range(1, height + 1))
     text = "".join("\t".join(texts.get(k, "") for k in columns) + "\n" if texts else "\n" for texts in rows)
     try:
         table = split_table(path, text, notes)
@@ -91,7 +95,10 @@ def _table(path: Path, cells: Cells, notes: list[str]) -> Table:
 
 
 def _fill_merged(cells: Cells) -> list[Place]:
-    """A merged cell holds for all that it spans, but for rows and columns that are only there to make room."""
+    """Copy each merged cell's text to all that it spans, and return the places of the copies.
+
+    Rows and columns that are only there to make room get none.
+    """
     used_rows = {row for row, texts in cells.rows.items() if texts}
     used_columns = {column for texts in cells.rows.values() for column in texts}
     for rows, columns in cells.merged:  # some programs keep the values that a merge hides
@@ -114,7 +121,7 @@ def _fill_merged(cells: Cells) -> list[Place]:
 
 
 def _is_a_title(row: dict[int, str]) -> bool:
-    """Or a remark with its value. Repeated across the table, it would look like a header."""
+    """Whether a row is a title, or a remark with its value. Repeated across the table, it would look like a header."""
     return len(row) < 2 or (len(row) == 2 and any(map(is_word, row.values())))
 
 
@@ -128,10 +135,11 @@ def _named(places: Collection[Place]) -> str:
 
 
 def _mark_errors(table: Table, errors: dict[Place, str], inside: dict[Place, Place]) -> None:
-    """They are gaps. #N/A is meant as one, and needs no warning."""
+    """Warn of cells with errors, which are gaps, and refuse one in the header. #N/A is meant as a gap, and passes."""
     faults = {place: error for place, error in errors.items() if error != "#N/A"}
-    for place in [place for place in faults if place[0] == table.header][:1]:
-        raise table.refuse(f"the header has the error {faults[place]} in cell {_named([place])}. Mend its formula.")
+    for place, error in faults.items():
+        if place[0] == table.header:
+            raise table.refuse(f"the header has the error {error} in cell {_named([place])}. Mend its formula.")
     if places := [place for place in faults if place in inside]:
         for place in places:
             table.cells[inside[place]] = faults[place]
@@ -139,10 +147,16 @@ def _mark_errors(table: Table, errors: dict[Place, str], inside: dict[Place, Pla
 
 
 def _mark_uncomputed(table: Table, uncomputed: list[Place], inside: dict[Place, Place]) -> None:
-    """The table refuses them once they are used. Those that cannot be part of it are left out, with a warning."""
+    """Mark the formulas with no saved value, which the table refuses once they are used.
+
+    Those that cannot be part of it are left out, with a warning.
+    """
     filled = [k for k in range(len(table.labels)) if any(table.cells[:, k])]
-    first_line, last_line = table.header or table.lines[0] - 1, table.lines[-1]
-    lines, needed, left_out = set(table.lines.tolist()), [], []
+    first_line = table.header or table.lines[0] - 1
+    last_line = table.lines[-1]
+    lines = set(table.lines.tolist())
+    needed = []
+    left_out = []
     for line, column in uncomputed:
         label = table.labels[column - 1] if column <= len(table.labels) else ""
         is_aside = column - 1 not in filled and not is_known(label) and not parse_heading(label).place

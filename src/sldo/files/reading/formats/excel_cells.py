@@ -39,6 +39,7 @@ class _Parser(WorkSheetParser):
 
 
 def _parsed(sheet: Any, most_rows: int | None, merged: list[tuple[range, range]]) -> Iterator[dict[str, Any]]:
+    """Yield a sheet's cells. Once all are read, its merged ranges are added to `merged`."""
     with sheet._get_source() as source, ticking("reading rows") as tick:
         parser = _Parser(source, sheet._shared_strings, data_only=True)
         for row, cells in parser.parse():
@@ -46,17 +47,21 @@ def _parsed(sheet: Any, most_rows: int | None, merged: list[tuple[range, range]]
                 return
             yield from cells
             tick(1)
-    for block in parser.merged_cells.mergeCell if parser.merged_cells else ():
-        merged.append((range(block.min_row, block.max_row + 1), range(block.min_col, block.max_col + 1)))
+    if parser.merged_cells:
+        for block in parser.merged_cells.mergeCell:
+            merged.append((range(block.min_row, block.max_row + 1), range(block.min_col, block.max_col + 1)))
 
 
 def read_cells(sheet: Any, is_to_be_computed: bool, most_rows: int | None = None) -> Cells:
-    """`is_to_be_computed` says that the workbook asks to be computed when it is opened."""
-    found, formats = Cells(), {}
+    """A sheet's cells as text. `is_to_be_computed` says that the workbook asks to be computed when it is opened."""
+    cells = Cells()
+    formats = {}
     formulas: dict[Place, object] = {}
     serials: dict[str, dict[Place, float]] = {}
-    for cell in _parsed(sheet, most_rows, found.merged):
-        place, value, style = (cell["row"], cell["column"]), cell["value"], cell["style_id"] or 0
+    for cell in _parsed(sheet, most_rows, cells.merged):
+        place = (cell["row"], cell["column"])
+        value = cell["value"]
+        style = cell["style_id"] or 0
         if cell["is_formula"]:
             formulas[place] = "" if value is None and cell["data_type"] != "n" else value
         if value is None:
@@ -64,29 +69,29 @@ def read_cells(sheet: Any, is_to_be_computed: bool, most_rows: int | None = None
         if style not in formats:
             formats[style] = _date_format(sheet, style)
         if cell["data_type"] == "e":
-            found.errors[place] = value
+            cells.errors[place] = value
             value = "#N/A"
         if cell["data_type"] == "n" and formats[style]:
             serials.setdefault(formats[style], {})[place] = value
         if text := _text(value):
-            found.rows.setdefault(place[0], {})[place[1]] = text
+            cells.rows.setdefault(place[0], {})[place[1]] = text
 
     for form, by_place in serials.items():
         counts_time = _counts_time(form, min(by_place.values()), max(by_place.values()))
         for (row, column), days in by_place.items():
-            found.rows[row][column] = _serial_text(days, form, counts_time, sheet.parent.epoch)
+            cells.rows[row][column] = _serial_text(days, form, counts_time, sheet.parent.epoch)
     # XlsxWriter saves 0 for every formula, and openpyxl saves nothing.
     has_placeholders = is_to_be_computed and not any(formulas.values())
-    found.uncomputed = [
+    cells.uncomputed = [
         place for place, value in formulas.items() if value is None or (has_placeholders and value == 0)
     ]
-    for row, column in found.uncomputed:
-        found.rows.get(row, {}).pop(column, None)
-    return found
+    for row, column in cells.uncomputed:
+        cells.rows.get(row, {}).pop(column, None)
+    return cells
 
 
 def _date_format(sheet: Any, style: int) -> str:
-    """Empty for a format of plain numbers."""
+    """A style's number format, if it shows dates or times; else empty."""
     if not style:
         return ""
     cell = ReadOnlyCell(sheet, 1, 1, None, style_id=style)

@@ -28,15 +28,17 @@ _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 def load(request: Request, notes: list[str]) -> Arrays:
     matlab = read_bytes(request.path, 7) == b"MATLAB "  # not every writer states the version rightly
     with h5py.File(request.path, "r") as file:
-        found = dict(_walk(file, "", request.path, {file}))
-        if any(mark in item.attrs for item in (file, *found.values()) for mark in _NETCDF_MARKS):
+        items = dict(_walk(file, "", request.path, {file}))
+        if any(mark in item.attrs for item in (file, *items.values()) for mark in _NETCDF_MARKS):
             return netcdf.load(request, notes)
-        skipped = {name: kind for name, item in found.items() if (kind := _unread_kind(item))}
-        empty = [name for name, item in found.items() if "MATLAB_empty" in item.attrs]
-        usable = {name: item for name, item in found.items() if _is_usable(item)}
+        skipped = {name: kind for name, item in items.items() if (kind := _unread_kind(item))}
+        empty = [name for name, item in items.items() if "MATLAB_empty" in item.attrs]
+        usable = {name: item for name, item in items.items() if _is_usable(item)}
         # Of a field's several names, the one that is asked for counts, or else its own.
-        own = sorted(usable, key=lambda name: (name in matching(request.var or "/", [name]), _is_own(file, name)))
-        chosen = {usable[name]: name for name in own}
+        by_preference = sorted(
+            usable, key=lambda name: (name in matching(request.var or "/", [name]), _is_original_name(file, name))
+        )
+        chosen = {usable[name]: name for name in by_preference}
         labels = _labels_of_namesakes(usable.values())
         arrays = {
             f"{name}/{labels[item]}" if item in labels else name: _array(item, matlab, labels)
@@ -45,7 +47,7 @@ def load(request: Request, notes: list[str]) -> Arrays:
         }
         times = {
             f"{name}/{key}".lstrip("/"): in_memory(np.asarray(value))
-            for name, item in ({"": file} | found).items()
+            for name, item in ({"": file} | items).items()
             for key in filter(is_time_name, item.attrs)
             if isinstance(value := _plain(item.attrs[key]), np.number)
         }
@@ -55,7 +57,10 @@ def load(request: Request, notes: list[str]) -> Arrays:
 
 
 def _walk(group: h5py.Group, prefix: str, path: Path, above: Above) -> Iterator[tuple[str, h5py.HLObject]]:
-    """Through links, also to other files. MATLAB keeps what its cells refer to under "#refs#"."""
+    """Yield all that a group holds, by name, following links to other files too.
+
+    What MATLAB keeps under "#refs#" is reached through its cells instead.
+    """
     for name, item in ((prefix + key, group.get(key)) for key in group if not key.startswith("#")):
         if item is None:
             warn(f"In {path}, the link {name} leads nowhere, and is passed over. Copy the file that it names too.")
@@ -64,7 +69,10 @@ def _walk(group: h5py.Group, prefix: str, path: Path, above: Above) -> Iterator[
 
 
 def _contents(item: h5py.HLObject, name: str, path: Path, above: Above) -> Iterator[tuple[str, h5py.HLObject]]:
-    """Named as in MATLAB's older formats. Its cells, and the fields of its struct arrays, refer to their contents."""
+    """Yield an item and all within it, named as in MATLAB's older formats.
+
+    MATLAB's cells, and the fields of its struct arrays, only refer to their contents.
+    """
     if item in above:
         return
     if _holds_references(item) and "MATLAB_class" in item.attrs:
@@ -90,20 +98,21 @@ def _holds_references(item: h5py.HLObject) -> bool:
 
 
 def _is_struct_array(group: h5py.Group) -> bool:
-    """Its fields have no class, unlike the cells in a single struct."""
+    """Whether a group is a struct array of MATLAB's: its fields have no class, unlike the cells in a single struct."""
     return "MATLAB_class" in group.attrs and all(
         _holds_references(field) and "MATLAB_class" not in field.attrs for field in group.values()
     )
 
 
 def _unread_kind(item: h5py.HLObject) -> str:
-    """That of a MATLAB variable whose stored numbers are not its values."""
+    """The class of a MATLAB variable whose stored numbers are not its values; empty for any other."""
     if "MATLAB_sparse" in item.attrs:
         return "sparse"
     return _plain(item.attrs.get("MATLAB_class", "object")) if "MATLAB_object_decode" in item.attrs else ""
 
 
-def _is_own(file: h5py.File, name: str) -> bool:
+def _is_original_name(file: h5py.File, name: str) -> bool:
+    """Whether a name reaches its item with no soft or external link."""
     steps = accumulate(name.split("/"), "{}/{}".format)
     return "{" in name or all(isinstance(file.get(step, getlink=True), h5py.HardLink) for step in steps)
 
@@ -120,7 +129,7 @@ def _is_usable(item: h5py.HLObject) -> bool:
 
 
 def _labels_of_namesakes(items: Iterable[h5py.Dataset]) -> dict[h5py.Dataset, str]:
-    """Dedalus 2 keeps its scales as x/1.0 and z/1.0. Scales of one name go by the labels of their axes."""
+    """The labels of the axes of dimension scales that share a name, as Dedalus 2's x/1.0 and z/1.0 do."""
     labels: dict[h5py.Dataset, str] = {}
     for item in (item for item in items if "DIMENSION_LIST" in item.attrs):
         scales = {dim[0]: dim.label for dim in item.dims if len(dim) and dim.label}
@@ -141,12 +150,13 @@ def _array(item: h5py.Dataset, matlab: bool, labels: dict[h5py.Dataset, str]) ->
     if item.is_scale and item.ndim == 1:
         dims = [labels.get(item, basename(item.name))]
     dtype = np.dtype(complex) if netcdf.complex_parts(item.dtype) else item.dtype
-    fetch = partial(_fetch, path := Path(item.file.filename).absolute(), item.name, matlab)
+    path = Path(item.file.filename).absolute()
+    fetch = partial(_fetch, path, item.name, matlab)
     return on_disk(path, fetch, dims, item.shape[::-1] if matlab else item.shape, dtype, attrs)
 
 
 def _plain(value: Any) -> Any:
-    """Fortran and C writers store a scalar attribute as an array of one, and text as bytes."""
+    """An attribute as a plain value. Fortran and C writers store a scalar as an array of one, and text as bytes."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.flat[0]
     return value.decode(errors="replace") if isinstance(value, bytes) else value

@@ -19,9 +19,9 @@ from sldo.system.memory import require_memory
 def load(request: Request, notes: list[str]) -> Arrays:
     path = request.path
     with path.open("rb") as file:
-        every = _listed(file, notes)
-        skipped = {name: kind for name, _, kind in every if kind in ("sparse", "function")}
-        listed = [entry for entry in every if entry[2] not in ("logical", "sparse", "function", "char")]
+        variables = _listed(file, notes)
+        skipped = {name: kind for name, _, kind in variables if kind in ("sparse", "function")}
+        listed = [entry for entry in variables if entry[2] not in ("logical", "sparse", "function", "char")]
         # The list tells neither what is complex nor how large a struct or a cell is.
         size = max(16 * sum(math.prod(shape) for _, shape, _ in listed), 2 * path.stat().st_size)
         require_memory(size, f"Reading {path}", f"Save it with -v7.3. Or: {LOAD_REMEDY}")

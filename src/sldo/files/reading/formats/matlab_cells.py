@@ -14,7 +14,7 @@ _MOST_LOST = 0.4  # for each filled cell: with more, only every so many steps we
 
 
 def skipped_notes(kinds: dict[str, str]) -> list[str]:
-    """From the class of each, by its name."""
+    """Notes on the variables that were not read, from the class of each by its name."""
     notes = []
     if sparse := [name for name, kind in kinds.items() if kind == "sparse"]:
         notes.append(f"skipped sparse matrices, {listing(sparse)}; to read one, save full(A)")
@@ -27,13 +27,16 @@ def skipped_notes(kinds: dict[str, str]) -> list[str]:
 
 
 def without_empty_cells(path: Path, arrays: Arrays, empty: list[str]) -> Arrays:
-    """But a few among snapshots become gaps, or the later snapshots would be given the wrong times."""
+    """The arrays without the empty cells.
+
+    A few among snapshots become gaps instead, or the later snapshots would be given the wrong times.
+    """
     is_empty = set(empty)
     filled = {name: array for name, array in arrays.items() if name not in is_empty}
     series: dict[tuple[str, str], dict[int, str]] = {}
     for name in (*filled, *empty):
-        if found := _LAST_INDEX.fullmatch(name):
-            series.setdefault((found[1], found[3]), {})[int(found[2])] = name
+        if indexed := _LAST_INDEX.fullmatch(name):
+            series.setdefault((indexed[1], indexed[3]), {})[int(indexed[2])] = name
     # An element with an empty time as well is left out whole.
     empty_fields = Counter(name.rpartition("}")[0] for name in empty)
     for names in series.values():

@@ -14,17 +14,20 @@ def require_whole(path: Path) -> None:
         if file.read(3) != b"CDF":
             return
         needed = _needed_size(file)
-    if (size := path.stat().st_size) < needed:
+    size = path.stat().st_size
+    if size < needed:
         raise SldoError(f"{path} is truncated: it has {size} of its {needed} bytes. Copy or save it again.")
 
 
 def _needed_size(file: BinaryIO) -> int:
     """Where the last value ends, by the header of the classic format (CDF-1, CDF-2 and CDF-5)."""
     version = file.read(1)
-    count_size, offset_size = (8 if version == b"\x05" else 4), (4 if version == b"\x01" else 8)
+    count_size = 8 if version == b"\x05" else 4
+    offset_size = 4 if version == b"\x01" else 8
 
     def number(size: int = count_size) -> int:
-        if len(raw := file.read(size)) < size:
+        raw = file.read(size)
+        if len(raw) < size:
             raise EOFError("the header ends early")
         return int.from_bytes(raw, "big")
 
@@ -40,7 +43,8 @@ def _needed_size(file: BinaryIO) -> int:
             skip()
             skip(_TYPE_SIZES[number(4)])
 
-    records, lengths = number(), []
+    records = number()
+    lengths = []
     for _ in entries():
         skip()
         lengths.append(number())  # 0 for the record dimension
@@ -57,7 +61,7 @@ def _needed_size(file: BinaryIO) -> int:
     # Records interleave their variables, each padded unless there is only one.
     stride = sum(map(_padded, sizes) if len(sizes) > 1 else sizes)
     written = ((begin + size, is_record) for begin, size, is_record in variables if records or not is_record)
-    return max((end + is_record * (records - 1) * stride for end, is_record in written), default=0)
+    return max((end + (records - 1) * stride if is_record else end for end, is_record in written), default=0)
 
 
 def _padded(size: int) -> int:

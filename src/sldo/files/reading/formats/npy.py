@@ -14,12 +14,14 @@ PICKLED = b"'|O'"  # in the header of an array of Python objects
 
 
 def load(request: Request, notes: list[str]) -> Arrays:
-    if PICKLED in read_bytes(path := request.path, 64):
+    path = request.path
+    if PICKLED in read_bytes(path, 64):
         raise SldoError(
             f"{path} holds pickled objects, which can run code and are never loaded. "
             "Save plain arrays, as in np.savez(name, u=u, t=t, x=x)."
         )
-    array, fetch = np.load(path, mmap_mode="r"), partial(_fetch, path.absolute())
+    array = np.load(path, mmap_mode="r")
+    fetch = partial(_fetch, path.absolute())
     return {request.var or "u": on_disk(path, fetch, unnamed(array.ndim), array.shape, array.dtype, {})}
 
 

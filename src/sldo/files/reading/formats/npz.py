@@ -11,7 +11,8 @@ from sldo.system.memory import require_memory
 
 def load(request: Request, notes: list[str]) -> Arrays:
     with request.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-        if not (members := [member for member in archive.zip.infolist() if member.filename.endswith(".npy")]):
+        members = [member for member in archive.zip.infolist() if member.filename.endswith(".npy")]
+        if not members:
             raise SldoError(f"{request.path} is a zip archive with no NumPy arrays. Unpack it, or save it as CSV.")
         require_memory(sum(member.file_size for member in members), f"Reading {request.path}", LOAD_REMEDY)
         pickled = {member.filename[:-4]: PICKLED in archive.zip.open(member).read(64) for member in members}

@@ -20,15 +20,19 @@ _SAME_VALUE = 1e-9  # of the largest: a node that two domains share is exported 
 
 def assemble(records: Records, request: Request) -> tuple[Arrays, str]:
     """The field and its coordinates, and the field's name."""
-    keys, notes, path = records.keys, records.notes, records.files[0]
+    keys = records.keys
+    notes = records.notes
+    path = records.files[0]
     if "point" in keys:
         space = along_line(keys["point"], records.positions)
     else:
         space = arrange(records.positions, keep_order=len(request.grid or ()) > 1)
-    snapshots, runs = levels(keys["snapshot"]), levels(keys.get("run", np.zeros((1, 1))))
+    snapshots = levels(keys["snapshot"])
+    runs = levels(keys.get("run", np.zeros((1, 1))))
     sizes = {"run": len(runs.first), "time": len(snapshots.first)} | space.sizes
     places = math.prod(space.sizes.values())
-    if records.values.size < _LEAST_FILLED * (count := sizes["run"] * sizes["time"]) * space.points:
+    count = sizes["run"] * sizes["time"]
+    if records.values.size < _LEAST_FILLED * count * space.points:
         raise SldoError(
             f"{path}: {records.values.size} values are spread over {count} snapshots and {space.points} "
             "points, so the points move or each has its own times. Interpolate them to one set of points and times."
@@ -60,7 +64,7 @@ def assemble(records: Records, request: Request) -> tuple[Arrays, str]:
 
 
 def _coordinates(records: Records, space: Space) -> Arrays:
-    """A position of scattered points that is named like r or depth is marked as the axis that is left."""
+    """The coordinates of the points. If they are scattered, one named like r or depth is marked as a spare axis."""
     spare = [axis for axis in "XYZ" if axis.lower() not in space.coords]
     coords = {}
     for name, (dim, values) in space.coords.items():
@@ -72,6 +76,7 @@ def _coordinates(records: Records, space: Space) -> Arrays:
 
 
 def _require_repeats_equal(records: Records, cells: np.ndarray, field: np.ndarray) -> None:
+    """Refuse records that give different values for one cell of the field."""
     values = records.values
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
     differs = ~np.isclose(field[cells], values, rtol=0, atol=_SAME_VALUE * largest, equal_nan=True)

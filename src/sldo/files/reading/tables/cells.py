@@ -33,7 +33,7 @@ class Table:
     counts_from_1904: bool = False  # as the dates of some workbooks do
 
     def refuse(self, message: str, row: int | np.integer | None = None) -> SldoError:
-        """At a row, or else at the header."""
+        """An error to raise, which names the line of `row`, or else of the header."""
         line = self.header if row is None and self.header else self.lines[row or 0]
         return SldoError(f"{self.path}, line {line}: {message}")
 
@@ -42,6 +42,7 @@ class Table:
         return listing(repr(self.labels[k]) if self.labels[k] else k + 1 for k in columns)
 
     def part(self, rows: np.ndarray | slice = slice(None), without: Sequence[int] = ()) -> "Table":
+        """A table of these rows, `without` these columns."""
         kept = np.setdiff1d(range(len(self.labels)), without)
         by_cell = {name: getattr(self, name) for name in ("cells", "rough", "is_text", "is_merged")}
         arrays = {name: array[rows][:, kept] for name, array in by_cell.items() if array is not None}
@@ -51,11 +52,12 @@ class Table:
         """For each row a number from 0 up, equal for rows that agree in all these columns."""
         combined = np.zeros(len(self.lines), np.int64)
         for k in columns:
-            own = (self.cells if self.is_text[:, k].any() else self.rough)[:, k]
-            combined = pd.factorize(combined * len(own) + pd.factorize(own, use_na_sentinel=False)[0])[0]
+            column = (self.cells if self.is_text[:, k].any() else self.rough)[:, k]
+            combined = pd.factorize(combined * len(column) + pd.factorize(column, use_na_sentinel=False)[0])[0]
         return combined
 
     def distinct(self, columns: Sequence[int]) -> int:
+        """How many different rows there are, judged by these columns."""
         return int(self.codes(columns).max()) + 1
 
     def counts_within(self, columns: Sequence[int]) -> np.ndarray:
@@ -63,15 +65,19 @@ class Table:
         return pd.Series(self.lines).groupby(self.codes(columns)).cumcount().to_numpy()[:, None]
 
     def require_computed(self, columns: list[int]) -> None:
-        for row, at in np.argwhere(self.cells[:, columns] == UNCOMPUTED)[:1]:
+        uncomputed = np.argwhere(self.cells[:, columns] == UNCOMPUTED)
+        if len(uncomputed):
+            row, at = uncomputed[0]
             raise self.refuse(
                 f"column {self.named([columns[at]])} has formulas with no saved value. {COMPUTE_REMEDY}", row
             )
 
     def numbers(self, columns: list[int]) -> np.ndarray:
-        """`number` takes any comma as the decimal mark, so this refuses those that may group thousands."""
+        """These columns as rows × columns of numbers. Text is refused, and so is a comma that may group thousands."""
         self.require_computed(columns)
-        for row, at in np.argwhere(self.is_text[:, columns])[:1]:
+        texts = np.argwhere(self.is_text[:, columns])
+        if len(texts):
+            row, at = texts[0]
             raise self.refuse(
                 f"{self.cells[row, columns[at]]!r} in column {columns[at] + 1} is not a number. "
                 "Write a plain number, or leave the cell empty for a gap.",
@@ -95,7 +101,9 @@ def number(cell: str) -> float | None:
         return None if "_" in cell else float(cell.replace(",", "."))  # Python would read the label 1_2 as 12
     except ValueError:
         mended = _FORTRAN_EXPONENT.sub("e", cell.translate(_TYPESET))
-    return np.nan if cell.lower() in GAPS else None if mended == cell else number(mended)
+    if cell.lower() in GAPS:
+        return np.nan
+    return None if mended == cell else number(mended)
 
 
 def is_word(cell: str) -> bool:

@@ -16,11 +16,15 @@ _DAY = 86400.0
 
 
 def seconds_in(text: str) -> float:
-    """NaN for any other text."""
+    """The seconds in a time of day or a duration, such as 6:30 PM; NaN for any other text."""
     if not (clock := CLOCK.fullmatch(text)):
         return np.nan
     sign, hours, minutes, seconds, half = clock.groups()
-    hour = int(hours) % 12 + 12 * ("p" in half.lower()) if half else int(hours)
+    hour = int(hours)
+    if half:
+        hour %= 12
+        if "p" in half.lower():
+            hour += 12
     total = 3600 * hour + 60 * int(minutes) + float(seconds or 0)
     return -total if sign else total
 
@@ -31,7 +35,8 @@ def days_passed(seconds: np.ndarray, series: np.ndarray) -> np.ndarray:
     A step back is midnight only if every such step is then about as long as the others.
     """
     steps = pd.Series(seconds).groupby(series).diff().to_numpy()
-    is_back, forward = steps < 0, steps[steps > 0]
+    is_back = steps < 0
+    forward = steps[steps > 0]
     is_of_day = ((seconds >= 0) & (seconds < _DAY)).all()
     if not is_of_day or not forward.size or (steps[is_back] + _DAY > min(_DAY / 2, 3 * np.median(forward))).any():
         return np.zeros(len(seconds))
@@ -46,14 +51,14 @@ def past_midnight(seconds: np.ndarray, days: np.ndarray, notes: list[str]) -> np
 
 def with_clock_headers(table: Table, notes: list[str]) -> Table:
     """6:00 becomes t=21600 s. After a name it may be no time, and counts only if no column holds the times."""
-    clocks = {k: found for k, label in enumerate(table.labels) if (found := _LAST_CLOCK.search(label))}
-    clocks = {k: found for k, found in clocks.items() if not parse_heading(table.labels[k]).explicit}  # or has a date
+    clocks = {k: match for k, label in enumerate(table.labels) if (match := _LAST_CLOCK.search(label))}
+    clocks = {k: match for k, match in clocks.items() if not parse_heading(table.labels[k]).explicit}  # or has a date
     if any(time_rank(label) is not None for label in table.labels):
-        clocks = {k: found for k, found in clocks.items() if not found.start()}
-    quantities = [table.labels[k][: found.start()] for k, found in clocks.items()]
+        clocks = {k: match for k, match in clocks.items() if not match.start()}
+    quantities = [table.labels[k][: match.start()] for k, match in clocks.items()]
     if len(set(quantities)) == len(quantities):
         return table
-    seconds = np.array([seconds_in(found[0]) for found in clocks.values()])
+    seconds = np.array([seconds_in(match[0]) for match in clocks.values()])
     seconds = past_midnight(seconds, days_passed(seconds, pd.factorize(np.array(quantities))[0]), notes)
     labels = list(table.labels)
     for k, quantity, time in zip(clocks, quantities, seconds, strict=True):

@@ -39,7 +39,7 @@ class Columns:
 
 
 def sort_columns(table: Table, request: Request, across: bool) -> Columns:
-    """`across` says that time runs along the rows, so that no column holds it."""
+    """Tell what each column holds. `across` says that time runs along the rows, so that no column holds it."""
     if isinstance(request.run_axis, int):
         raise SldoError(f"{table.path} is a table, so --run-axis takes the name of a column: {listing(table.labels)}.")
     run = [] if request.run_axis is None else [named_column(table, request.run_axis, "--run-axis")]
@@ -64,7 +64,7 @@ def sort_columns(table: Table, request: Request, across: bool) -> Columns:
 
 
 def asked_for(table: Table, columns: list[int], request: Request) -> list[int]:
-    """Those that --var names, with or without their units."""
+    """Those of the columns that --var names, with or without their units."""
     return [k for k in columns if request.var in (table.labels[k], name_and_units(table.labels[k])[0])]
 
 
@@ -74,12 +74,19 @@ def _holds_words(table: Table, k: int) -> bool:
 
 
 def _is_label(table: Table, k: int, all_whole: bool, timed: bool) -> bool:
-    label, values, empty = table.labels[k], table.rough[:, k], not any(table.cells[:, k])
+    """Whether column `k` holds words, a counter, bookkeeping or nothing, and so no values of a field.
+
+    `all_whole` says that all the unsorted columns hold whole numbers, and `timed` that a column of times is known.
+    """
+    label = table.labels[k]
+    values = table.rough[:, k]
+    empty = not any(table.cells[:, k])
     if number(label) is None and _holds_words(table, k):
         return True
     if not label:
         return bool(empty and table.header)
-    if (kind := names.kind(label)) == "bookkeeping" or (timed and tells_time(table, k)):
+    kind = names.kind(label)
+    if kind == "bookkeeping" or (timed and tells_time(table, k)):
         return True
     if kind in names.LABELS or is_run_axis(label):
         counts = is_whole(values) and not (all_whole and len(label) == 1 and not is_even(values))
@@ -89,8 +96,9 @@ def _is_label(table: Table, k: int, all_whole: bool, timed: bool) -> bool:
 
 
 def splitting_columns(table: Table, key: list[int], candidates: list[int]) -> list[int]:
-    """Those that tell apart many rows that agree in `key`, and that repeat, as values would not."""
-    rows, enough = len(table.lines), _SPLITS * table.distinct(key)
+    """The candidates that tell apart many rows that agree in `key`, and that repeat, as values would not."""
+    rows = len(table.lines)
+    enough = _SPLITS * table.distinct(key)
     repeating = [k for k in candidates if enough <= rows and table.distinct([k]) <= REPEATING * rows]
     return [k for k in repeating if table.distinct([*key, k]) >= enough]
 
@@ -103,16 +111,20 @@ def settle_positions(table: Table, columns: Columns) -> None:
         for name in "xyz":
             if name in positions and table.distinct([k for key, k in positions.items() if key != name]) == needed:
                 columns.labels.append(positions.pop(name))
-    for name, k in [(own, k) for k in columns.values if (own := names.loose_position_name(table.labels[k]))]:
-        axisymmetric = name == "r" and set(positions) == {"z"} and k < positions["z"]
+    for k in list(columns.values):
+        loose = names.loose_position_name(table.labels[k])
+        if not loose:
+            continue
+        axisymmetric = loose == "r" and set(positions) == {"z"} and k < positions["z"]
         needed_here = not positions or axisymmetric or splitting_columns(table, columns.key, [k])
-        if needed_here and len(columns.values) > 1 and name not in positions:
-            columns.make_positions({name: k})
+        if needed_here and len(columns.values) > 1 and loose not in positions:
+            columns.make_positions({loose: k})
 
 
 def require_one_run(table: Table, columns: Columns, key: list[int], candidates: list[int]) -> None:
     """Refuse rows that only one of the candidates tells apart, since it may hold runs, fields or positions."""
-    for k in splitting_columns(table, key, candidates)[:1]:
+    if splitting := splitting_columns(table, key, candidates):
+        k = splitting[0]
         other = f" If it is a position, head it {next((n for n in 'xyz' if n not in columns.positions), 'z')!r}."
         if table.is_text[:, k].all():
             other = f" If it names fields, choose one, as with --var {table.cells[0, k]!r}."
@@ -124,26 +136,32 @@ def require_one_run(table: Table, columns: Columns, key: list[int], candidates: 
 
 def choose_name(table: Table, request: Request, fields: list[str], likely: list[str] | None = None) -> str:
     """The field that --var names, if only by its first words; or else the only one, or the only `likely` one."""
-    found = likely or fields
+    matches = likely or fields
     if (var := request.var) is not None:
-        found = matching(var, fields) or matching(name_and_units(var)[0], fields)
-        found = found or [name for name in fields if name_and_units(name)[0].lower() == var.lower()]
-        found = found or [name for name in fields if name.lower().startswith(f"{var.lower()}_")]
-    if len(found) == 1:
-        return found[0]
+        matches = matching(var, fields) or matching(name_and_units(var)[0], fields)
+        matches = matches or [name for name in fields if name_and_units(name)[0].lower() == var.lower()]
+        matches = matches or [name for name in fields if name.lower().startswith(f"{var.lower()}_")]
+    if len(matches) == 1:
+        return matches[0]
     if not fields:
         raise SldoError(
             f"{table.path} has no column of values: {table.named(range(len(table.labels)))} are times, positions, "
             "labels or empty. Export the field too."
         )
     if var is None:
-        raise SeveralFields(f"{table.path} holds several fields: {listing(found)}. Choose one with --var NAME.", found)
+        raise SeveralFields(
+            f"{table.path} holds several fields: {listing(matches)}. Choose one with --var NAME.", matches
+        )
     raise SldoError(f"{table.path} has no one field named {var!r}. Choose with --var NAME from: {listing(fields)}.")
 
 
 def require_only_places(table: Table, request: Request, others: list[int], places: str) -> None:
-    """Among headers that are bare numbers, any other may be a mistyped one."""
-    if (others := [k for k in others if not names.quantity(table.labels[k])]) and request.var is None:
+    """Refuse the `others` beside headers that are bare numbers, since they may be mistyped ones.
+
+    Known quantities, such as a battery's voltage, pass. So do all, if --var is given.
+    """
+    others = [k for k in others if not names.quantity(table.labels[k])]
+    if others and request.var is None:
         raise table.refuse(
             f"the header mixes {places} with {table.labels[others[0]]!r}. Head every column of values with a number, "
             "or give --var u to read only those that have one."

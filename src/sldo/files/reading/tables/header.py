@@ -19,23 +19,27 @@ def _is_plain(cell: str) -> bool:
 
 
 def first_data_line(rows: Rows) -> int:
-    """The first that, but for any columns of words, starts with a number or a date and is mostly numbers; or 0."""
-    every = list(rows.values())
-    last = every[len(every) // 2 :][-_JUDGED_ROWS:]
+    """The first line that, but for any columns of words, starts with a number or a date and is mostly numbers; or 0."""
+    all_rows = list(rows.values())
+    last = all_rows[len(all_rows) // 2 :][-_JUDGED_ROWS:]
     words = Counter(k for cells in last for k, cell in enumerate(cells) if is_word(cell) and not _is_plain(cell))
     worded = {k for k, count in words.items() if 2 * count > len(last)}
     for at, (line, cells) in enumerate(rows.items()):
         filled = [cell for k, cell in enumerate(cells) if cell.strip("-") and k not in worded]
         plain = [_is_plain(cell) for cell in filled]
         numeric = filled and (plain[0] or filled[0][0].isdigit()) and 2 * sum(plain) >= len(plain)
-        if numeric and not any(map(is_time_name, filled)) and not _is_numeric_header(every, at, worded):
+        if numeric and not any(map(is_time_name, filled)) and not _is_numeric_header(all_rows, at, worded):
             return line
     return 0
 
 
 def _is_numeric_header(rows: list[list[str]], at: int, worded: set[int]) -> bool:
-    """As ",5,10" is below "time,T,T"; or "station,0.0,0.5" above words, unless a header came before it."""
-    cells, before = rows[at], rows[at - 1] if at else []
+    """Whether a row of numbers is a header.
+
+    So is ",5,10" below "time,T,T"; and "station,0.0,0.5" above words, unless a header came before it.
+    """
+    cells = rows[at]
+    before = rows[at - 1] if at else []
     if len(before) == len(cells) and not cells[0] and len(set(before)) < len(before) and is_word(before[1]):
         return all(row[0] for row in rows[at + 1 :])
     known = [(k, cell) for k, cell in enumerate(cells) if k in worded and is_known(cell)]
@@ -49,47 +53,65 @@ def find_header(above: Rows, comments: Rows, width: int) -> tuple[int, list[str]
     Of the full lines, those that name a time come first, then those with any known name, and else the last one counts.
     Names are told from units in that they differ from one another.
     """
-    full = {at: own for at, own in above.items() if len(own) >= width and 2 * sum(map(bool, own)) >= min(width + 1, 6)}
-    exact = {at: own for at, own in full.items() if not any(own[width:])}
+    full = {
+        at: cells
+        for at, cells in above.items()
+        if len(cells) >= width and 2 * sum(map(bool, cells)) >= min(width + 1, 6)
+    }
+    exact = {at: cells for at, cells in full.items() if not any(cells[width:])}
     # COMSOL and np.savetxt write their header as a comment, which a line of units may follow.
     commented = {
-        at: own for at, own in comments.items() if len(own) >= width and not any(own[width:]) and is_known(own[0])
+        at: cells
+        for at, cells in comments.items()
+        if len(cells) >= width and not any(cells[width:]) and is_known(cells[0])
     }
-    timed = {at: own for at, own in exact.items() if any(map(is_time_name, own))}
-    known, loosely = ({at: own for at, own in rows.items() if any(map(is_known, own))} for rows in (exact, full))
-    if not (found := timed or known or commented or loosely or dict(list(full.items())[-1:])):
+    timed = {at: cells for at, cells in exact.items() if any(map(is_time_name, cells))}
+    known, loosely = ({at: cells for at, cells in rows.items() if any(map(is_known, cells))} for rows in (exact, full))
+    candidates = timed or known or commented or loosely or dict(list(full.items())[-1:])
+    if not candidates:
         return 0, [""] * width, list(above)
-    line = max(found, key=lambda at: (len(set(found[at])), found[at][0] != "TS", at))  # TS is a logger's unit
-    labels, places = _with_places(found[line], {at: own[:width] for at, own in above.items() if len(own) >= width})
+    line = max(
+        candidates, key=lambda at: (len(set(candidates[at])), candidates[at][0] != "TS", at)
+    )  # TS is a logger's unit
     lines = {at: cells[:width] for at, cells in above.items() if len(cells) >= width}
+    labels, places = _with_places(candidates[line], lines)
     labels = _crossed(labels, list(lines.values()))
     labels[0] = _corner(labels, lines, line)
-    unlike = (own for at, own in above.items() if at > line and len({unit_in(f"({cell})") for cell in own} - {""}) > 1)
+    unlike = (
+        cells for at, cells in above.items() if at > line and len({unit_in(f"({cell})") for cell in cells} - {""}) > 1
+    )
     units = next(unlike, []) + [""] * len(labels)
-    labels = [f"{name} ({own})" if unit_in(f"({own})") else name for name, own in zip(labels, units, strict=False)]
+    labels = [f"{name} ({unit})" if unit_in(f"({unit})") else name for name, unit in zip(labels, units, strict=False)]
     # Below the header, a line with numbers is a row of data, however faulty.
-    numeric = [at for at, own in above.items() if any(_is_plain(cell) and cell.lower() not in GAPS for cell in own)]
+    numeric = [at for at, cells in above.items() if any(_is_plain(cell) and cell.lower() not in GAPS for cell in cells)]
     return line, labels, [at for at in above if at <= line or at == places or at not in numeric]
 
 
 def _with_places(labels: list[str], above: Rows) -> tuple[list[str], int]:
-    """Join a line of quantities to one of positions, as "time,T,T" and "depth (cm),5,10". Also gives the latter."""
-    placing = [at for at, own in above.items() if _holds_places(own, is_header=own == labels[: len(own)])]
+    """Join a line of quantities to one of positions, as "time,T,T" and "depth (cm),5,10".
+
+    Returns the labels, and the number of the line of positions: 0 if there is none.
+    """
+    placing = [at for at, cells in above.items() if _holds_places(cells, is_header=cells == labels[: len(cells)])]
     places = above[placing[-1]] if placing else []
     is_header = places == labels[: len(places)]
-    naming = [own for at, own in above.items() if placing and at < placing[-1] and any(map(is_word, own[1:]))]
+    naming = [cells for at, cells in above.items() if placing and at < placing[-1] and any(map(is_word, cells[1:]))]
     if not placing or (is_header and (not naming or (len(set(places)) == len(places) and is_time_name(labels[0])))):
         return labels, 0
     quantities = _repeated_rightwards(naming[0] if is_header else labels)
-    shared = len({name for name, at in zip(quantities[1:], places[1:], strict=False) if at}) < sum(
-        map(bool, places[1:])
-    )
+    columns = list(zip(quantities[1:], places[1:], strict=False))
+    shared = len({name for name, place in columns if place}) < sum(map(bool, places[1:]))
     unit = name_and_units(places[0])[1]
-    joined = [
-        f"{name_and_units(name)[0] * shared} {at}{unit * (unit in SIZES and at[-1].isdigit())}".strip() if at else name
-        for name, at in zip(quantities[1:], places[1:], strict=False)
-    ]
-    return [next((own[0] for own in above.values() if is_time_name(own[0])), labels[0]), *joined], placing[-1]
+    joined = []
+    for name, place in columns:
+        if not place:
+            joined.append(name)
+            continue
+        quantity = name_and_units(name)[0] if shared else ""
+        suffix = unit if unit in SIZES and place[-1].isdigit() else ""
+        joined.append(f"{quantity} {place}{suffix}".strip())
+    corner = next((cells[0] for cells in above.values() if is_time_name(cells[0])), labels[0])
+    return [corner, *joined], placing[-1]
 
 
 def _corner(labels: list[str], lines: Rows, header: int) -> str:
@@ -127,7 +149,7 @@ def _crossed(labels: list[str], lines: list[list[str]]) -> list[str]:
 
 
 def _joined(cells: tuple[str, str], corners: tuple[str, str]) -> str:
-    """The name comes before the place. Two numbers are named by the first cells of their lines."""
+    """One label from a column's two header cells: the name before the place. Two numbers are named by `corners`."""
     if not all(cells) or cells[0] == cells[1]:
         return cells[0] if not cells[1] else cells[1]
     places = [cell for cell in cells if not is_word(cell) or _is_plain(cell)]
@@ -140,7 +162,7 @@ def _joined(cells: tuple[str, str], corners: tuple[str, str]) -> str:
 
 
 def _repeated_rightwards(cells: list[str]) -> list[str]:
-    """A spreadsheet's merged cells hold their text once."""
+    """Fill each empty cell from its left, since a spreadsheet's merged cells hold their text once."""
     repeated = cells[:1]
     for cell in cells[1:]:
         repeated.append(cell or repeated[-1])
@@ -148,6 +170,7 @@ def _repeated_rightwards(cells: list[str]) -> list[str]:
 
 
 def _holds_places(cells: list[str], is_header: bool) -> bool:
+    """Whether a line above the data holds bare positions, as "depth (cm),5,10" does."""
     headings = [parse_heading(cell) for cell in cells[1:] if cell]
     bare = len(headings) > 1 and all(list(heading.place) == [""] and not heading.name for heading in headings)
     return bare and (is_header or not cells[0] or names_position(cells[0]) or bool(headings[0].place_unit))

@@ -17,9 +17,8 @@ SIZES = LENGTHS | {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "m
 _UNIT = rf"(?:[\s_]*\[?({'|'.join(SIZES)})\]?(?![^\W_]|\s*=))?"
 _SETTING = re.compile(rf"([^\W\d_][^\W_]*)\s*=\s*({_NUMBER}){_UNIT}")  # t=0.1 s
 _NAMED_POSITION = re.compile(rf"(?<![A-Za-z])([xyz]|lat|lon)_?({_NUMBER}){_UNIT}")  # x0.1_y0.2
-_LAYER = re.compile(
-    r"(?<![\d.])(\d+(?:\.\d+)?)[-\u2013](\d+(?:\.\d+)?)(?= ?[cm]?m(?![a-z]))"
-)  # 0-5cm lies at its middle
+# A layer such as 0-5cm, which lies at its middle.
+_LAYER = re.compile(r"(?<![\d.])(\d+(?:\.\d+)?)[-\u2013](\d+(?:\.\d+)?)(?= ?[cm]?m(?![a-z]))")
 _LENGTH_IN_CAPITALS = re.compile(r"(?<=\d)[ _]?[CMK]?M(?![^\W_])")
 _TUPLE = re.compile(r"[(\[]([-+\d.eE]+(?:[,; ]+[-+\d.eE]+){1,2})[)\]]")
 _UNITS = re.compile(r"\s+[(\[](.*)[)\]]$|[(\[]([^(\[,]*)[)\]]$")  # u (W/(m*K)) or u[m], but not d(u,x)
@@ -50,39 +49,44 @@ def name_and_units(label: str) -> tuple[str, str]:
 
 
 def parse_heading(label: str) -> Heading:
+    """The quantity, the units and the place or time that a column's header states."""
     if (value := number(label)) is not None:
         return Heading("", place={"": value}) if math.isfinite(value) else Heading(label)
-    if (found := _DATE.search(label)) and parse_date(found[0]) is not None:
-        return Heading(*_quantity(label[: found.start()]), {"t": found[0]}, explicit=True)
+    if (match := _DATE.search(label)) and parse_date(match[0]) is not None:
+        return Heading(*_quantity(label[: match.start()]), {"t": match[0]}, explicit=True)
     if label.isupper():
         label = _LENGTH_IN_CAPITALS.sub(lambda unit: unit[0].lower(), label)
     label = _LAYER.sub(lambda ends: f"{(float(ends[1]) + float(ends[2])) / 2:g}", label)
     settings = list(_SETTING.finditer(label))
-    if settings or len(settings := list(_NAMED_POSITION.finditer(label))) > 1:
+    if not settings and len(positions := list(_NAMED_POSITION.finditer(label))) > 1:
+        settings = positions
+    if settings:
         place = {_key(setting[1]): _value(setting[2]) for setting in settings}
         unit = next((setting[3] for setting in settings if _key(setting[1]) == "t"), settings[0][3])
         return Heading(*_quantity(label[: settings[0].start()].split("@")[0]), place, unit or "", explicit=True)
-    if found := _TUPLE.search(label):
-        values = [number(text) for text in re.split("[,; ]+", found[1])]
+    if match := _TUPLE.search(label):
+        values = [number(text) for text in re.split("[,; ]+", match[1])]
         if None not in values:
-            name = re.sub(r",?\s*Point:\s*$", "", label[: found.start()])
+            name = re.sub(r",?\s*Point:\s*$", "", label[: match.start()])
             return Heading(*_quantity(name), dict(zip("xyz", values, strict=False)), explicit=True)
     bare, units = name_and_units(label)
-    if found := _NUMBERED.fullmatch(bare):
-        return _numbered(found, units)
-    if not label.endswith(" (1)") and (found := _NUMBERED.fullmatch(label)):  # COMSOL's mark for no unit
-        return _numbered(found, "") if number(units) is not None or found[3] else Heading(bare, units)
+    if match := _NUMBERED.fullmatch(bare):
+        return _numbered(match, units)
+    if not label.endswith(" (1)") and (match := _NUMBERED.fullmatch(label)):  # COMSOL's mark for no unit
+        return _numbered(match, "") if number(units) is not None or match[3] else Heading(bare, units)
     return Heading(bare, units)
 
 
-def _numbered(found: re.Match, units: str) -> Heading:
-    before, digits, unit, after = found.groups()
+def _numbered(match: re.Match, units: str) -> Heading:
+    """The heading for a match of `_NUMBERED`: a header with one number, such as T_10cm."""
+    before, digits, unit, after = match.groups()
     if before.endswith(":"):  # ParaView's components of a vector
-        return Heading(found[0], units)
+        return Heading(match[0], units)
     name, inner_units = _quantity(before)
     key = ""
     if (last := re.search(r"(?:^|[\s_@])([a-z]+|Time|Day)$", name)) and _key(last[1]) in ("t", "x", "y", "z"):
-        key, name = _key(last[1]), name[: last.start()].strip(_SEPARATORS)
+        key = _key(last[1])
+        name = name[: last.start()].strip(_SEPARATORS)
     name = "_".join(filter(None, [name, after.strip(_SEPARATORS + ")]")]))
     separated = not before[-1:].isalpha() or bool(unit)
     return Heading(name, units or inner_units, {key: _value(digits)}, unit or "", separated=separated)
@@ -93,6 +97,7 @@ def _quantity(text: str) -> tuple[str, str]:
 
 
 def _key(word: str) -> str:
+    """What a word in a header sets: "t" for a time, a position's usual name, or else the word itself."""
     timed = time_rank(word) in (TimeRank.PLAIN, TimeRank.PHRASE, TimeRank.UNIT) and word not in ("s", "h", "ts", "tt")
     return "t" if timed else position_name(word) or word
 
@@ -137,7 +142,7 @@ class Family:
 
     @property
     def place_unit(self) -> str:
-        """The smallest of those in the headers."""
+        """The smallest of the units in which the headers give their places; empty if they have none."""
         return min({heading.place_unit for heading in self.headings} - {""}, key=SIZES.__getitem__, default="")
 
     @property
@@ -145,6 +150,7 @@ class Family:
         return {"units": self.place_unit} if self.place_unit else {}
 
     def places(self, key: str, where: str = "The header") -> np.ndarray:
+        """Each column's value of `key`: numbers in the unit `place_unit`, or dates."""
         values = np.array([heading.place[key] for heading in self.headings])
         if unit := self.place_unit:
             return values * [SIZES[heading.place_unit or unit] / SIZES[unit] for heading in self.headings]
@@ -153,19 +159,20 @@ class Family:
 
 def families(table: Table, columns: list[int]) -> dict[str, Family]:
     """By quantity, the columns whose headers place them. A lone T2 or CO2 is only a name."""
-    found: dict[str, Family] = {}
+    by_name: dict[str, Family] = {}
     for k in columns:
         if (heading := parse_heading(table.labels[k])).place:
-            family = found.setdefault(heading.name, Family([], []))
+            family = by_name.setdefault(heading.name, Family([], []))
             family.columns.append(k)
             family.headings.append(heading)
-    found = {
+    by_name = {
         name: family
-        for name, family in found.items()
+        for name, family in by_name.items()
         if len(family.columns) > 1 or family.headings[0].explicit or not (name or family.keys[0])
     }
-    for family in found.values():
+    for family in by_name.values():
         forms = [[(key, type(value)) for key, value in heading.place.items()] for heading in family.headings]
-        for k in [k for k, form in zip(family.columns, forms, strict=True) if form != forms[0]][:1]:
-            raise table.refuse(f"{table.named([family.columns[0], k])} are not of one form. Write them all alike.")
-    return found
+        for k, form in zip(family.columns, forms, strict=True):
+            if form != forms[0]:
+                raise table.refuse(f"{table.named([family.columns[0], k])} are not of one form. Write them all alike.")
+    return by_name

@@ -31,6 +31,7 @@ _AXES = {0: 0, -2: 0, "rows": 0, 1: 1, -1: 1, "columns": 1}
 
 
 def read_records(table: Table, request: Request, notes: list[str]) -> Records:
+    """A table's values with their times and places, by whichever layout the rules above give."""
     table = table.part(without=[k for name in request.inputs for k in columns_named(table, name)])
     table = with_clock_headers(table, notes)
     request = replace(request, time_axis=_time_axis(table, request.time_axis))
@@ -41,8 +42,10 @@ def read_records(table: Table, request: Request, notes: list[str]) -> Records:
         return replace(records, keys=records.keys | {"point": table.counts_within([])})
 
     columns = sort_columns(table, request, across)
-    if (placed := with_positions_from_text(table, columns, across, notes)) is not table:
-        table, columns = placed, sort_columns(placed, request, across)
+    placed = with_positions_from_text(table, columns, across, notes)
+    if placed is not table:
+        table = placed
+        columns = sort_columns(table, request, across)
     if _has_row_numbers(table, columns, across):
         columns.values.remove(0)
         notes.append("skipped column 1: it has no name, and numbers the rows")
@@ -62,6 +65,7 @@ def read_records(table: Table, request: Request, notes: list[str]) -> Records:
 
 
 def _time_axis(table: Table, asked: int | str | None) -> int | str | None:
+    """What --time-axis means here: 0 for a row for each time, 1 for a column for each, a column's name, or None."""
     if asked in _AXES and asked not in table.labels:
         return _AXES[asked]
     if isinstance(asked, int):
@@ -74,7 +78,8 @@ def _time_axis(table: Table, asked: int | str | None) -> int | str | None:
 
 def _header_holds_times(table: Table) -> bool:
     """Whether the headers are dates or say t=0.1; or a first row is labelled as time, above labels of points."""
-    last, timed = parse_heading(table.labels[-1]), names.time_rank(table.labels[0]) == names.TimeRank.PLAIN
+    last = parse_heading(table.labels[-1])
+    timed = names.time_rank(table.labels[0]) == names.TimeRank.PLAIN
     labelled = timed and list(last.place) == [""] and not last.name and all(map(is_word, table.cells[:, 0]))
     return labelled or (last.explicit and "t" in last.place)
 
@@ -99,7 +104,8 @@ def _with_numeric_header(table: Table, across: bool, notes: list[str]) -> Table:
 
 def _has_row_numbers(table: Table, columns: Columns, across: bool) -> bool:
     """Whether a first column with no name is only an index, as pandas or R writes, and not times or positions."""
-    first, unnamed = table.rough[:, 0], table.header and not table.labels[0] and 0 in columns.values
+    first = table.rough[:, 0]
+    unnamed = table.header and not table.labels[0] and 0 in columns.values
     counts = first[0] in (0, 1) and np.array_equal(first - first[0], np.arange(len(first)))
     return bool(unnamed and (columns.key or (not across and (counts or _has_position_column(table, columns)))))
 
@@ -112,12 +118,13 @@ def _has_position_column(table: Table, columns: Columns) -> bool:
 def _has_row_per_point(table: Table, columns: Columns, request: Request) -> bool:
     if request.var in table.labels:  # one column is the field
         return False
-    found, kinds = families(table, columns.values), [names.kind(label) for label in table.labels]
-    vectors = "paraview" in kinds or all(family.may_be_vector for family in found.values())
+    by_name = families(table, columns.values)
+    kinds = [names.kind(label) for label in table.labels]
+    vectors = "paraview" in kinds or all(family.may_be_vector for family in by_name.values())
     named = any(kinds[k] == "point" and table.distinct([k]) == len(table.lines) for k in columns.labels)
-    leading = "" in found and kinds[columns.values[0]] == "loose position"
+    leading = "" in by_name and kinds[columns.values[0]] == "loose position"
     placed = not vectors and (named or leading or _has_position_column(table, columns))
-    return any(family.states_times for family in found.values()) or (
+    return any(family.states_times for family in by_name.values()) or (
         placed and bool(row_per_time.placing_families(table, columns.values))
     )
 
@@ -132,7 +139,10 @@ def _has_row_per_value(table: Table, columns: Columns, request: Request) -> bool
 
 
 def _first_column_is_time(table: Table, columns: Columns, request: Request, notes: list[str]) -> bool:
-    """For a row for each time, where no column is named as time."""
+    """Whether column 1 holds the times, in a table with a row for each time and no column named as time.
+
+    Where it could as well hold values or positions, the table is refused.
+    """
     if request.time_axis is None and (lattice := lattice_columns(table, columns.values)):
         named = " or ".join(f"--time-axis {table.labels[k]!r}" for k in lattice)
         remedy = f"If one holds the times, give {named}; head positions x, y, z."
@@ -141,19 +151,23 @@ def _first_column_is_time(table: Table, columns: Columns, request: Request, note
             f"{remedy if table.header else 'Add a header line, such as t,x,u or x,y,u.'} "
             "If they are values, give --time-axis 0 --dt DT."
         )
-    (label, *others), first = table.labels, table.rough[:, 0]
+    label, *others = table.labels
+    first = table.rough[:, 0]
     corner = len(others) > 1 and number(label) is None and all(others) and None not in map(number, others)
     if 0 not in columns.values and not (corner and 0 in columns.positions.values()):
         return False
-    points, regular = math.prod(request.grid or [-1]), corner or is_even(first)
+    points = math.prod(request.grid or [-1])
+    regular = corner or is_even(first)
     doubtful = points != len(table.labels) and (regular or (increases(first) and request.dt is None))
+    hint = "; if it holds positions, give --time-axis 1" if corner else ""
     reasons = {
-        "it labels the rows" + "; if it holds positions, give --time-axis 1" * corner: table.header and not label,
+        f"it labels the rows{hint}": table.header and not label,
         "it holds dates": table.is_text[0, 0],
         "the other columns fit the grid": points == len(others) and (increases(first) or len(first) == 1),
         "--time-axis gives a row for each time": doubtful and request.time_axis == 0,
     }
-    if not (reason := next((reason for reason, holds in reasons.items() if holds), "")) and doubtful:
+    reason = next((reason for reason, holds in reasons.items() if holds), "")
+    if not reason and doubtful:
         times = f"--time-axis {label!r}" if table.header else "--time-axis 0, or a header line that names it 'time'"
         positions = f"For positions, with a column for each time, give --time-axis 1{'' if corner else ' --dt DT'}."
         raise table.refuse(
@@ -161,7 +175,8 @@ def _first_column_is_time(table: Table, columns: Columns, request: Request, note
             + (f"For values, add a column headed 'time'. {positions}" if regular else "For values, give --dt DT."),
             0,
         )
-    notes += (
-        [f"times from column 1: {reason}"] if reason else ["column 1 read as values, not as times"] * increases(first)
-    )
+    if reason:
+        notes.append(f"times from column 1: {reason}")
+    elif increases(first):
+        notes.append("column 1 read as values, not as times")
     return bool(reason)

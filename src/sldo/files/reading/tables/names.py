@@ -57,17 +57,20 @@ def _words(label: str) -> str:
 
 
 def kind(label: str, kinds: dict[str, str] = _KINDS) -> str:
+    """The first of the `kinds` whose pattern matches a column's name; empty if none does."""
     words = _words(label)
     return next((name for name, pattern in kinds.items() if re.fullmatch(pattern, words)), "")
 
 
 def quantity(label: str) -> str:
+    """Which of a station's side records, such as "battery", a column's name says that it holds; or empty."""
     return kind(label, _QUANTITIES)
 
 
 def unit_in(label: str) -> str:
-    """A unit of measurement anywhere in it, unlike a remark such as (left)."""
-    return found[0].lower() if (found := _MEASURE.search(label)) else ""
+    """A unit of measurement anywhere in a label, unlike a remark such as (left); empty if there is none."""
+    match = _MEASURE.search(label)
+    return match[0].lower() if match else ""
 
 
 def time_rank(label: str) -> TimeRank | None:
@@ -86,8 +89,10 @@ def time_rank(label: str) -> TimeRank | None:
 def position_name(label: str) -> str | None:
     """x, y, z, lat or lon, for a column that is plainly a position."""
     words = _words(label)
-    found = "xyz"[int(words[-1])] if kind(label) == "paraview" else role(re.sub(rf"_({_UNIT}|pos(ition)?)$", "", words))
-    return found if found in SPACE_ROLES else None
+    if kind(label) == "paraview":
+        return "xyz"[int(words[-1])]
+    name = role(re.sub(rf"_({_UNIT}|pos(ition)?)$", "", words))
+    return name if name in SPACE_ROLES else None
 
 
 def loose_position_name(label: str) -> str | None:

@@ -24,25 +24,28 @@ def _middles(texts: list[str]) -> dict[str, str]:
 
     Layers do not overlap. After a name and with no unit, most must also touch, or they may number sensors.
     """
-    found = {text: match for text in texts if (match := _RANGE.search(text))}
-    ends = {text: sorted(number(end) or 0.0 for end in match.groups()) for text, match in found.items()}
+    ranges = {text: match for text in texts if (match := _RANGE.search(text))}
+    ends = {text: sorted(number(end) or 0.0 for end in match.groups()) for text, match in ranges.items()}
     layers = sorted({(low, high) for low, high in ends.values()})
     spaces = [upper[0] - lower[1] for lower, upper in pairwise(layers)]
     if not spaces or min(spaces) < 0 or any(low == high for low, high in layers):
         return {}
-    middles = {text: _RANGE.sub(f"{sum(ends[text]) / 2:.12g}", text, count=1) for text in found}
+    middles = {text: _RANGE.sub(f"{sum(ends[text]) / 2:.12g}", text, count=1) for text in ranges}
     may_number = any(heading.name and not heading.place_unit for heading in map(parse_heading, middles.values()))
     return {} if may_number and 2 * spaces.count(0) < len(spaces) else middles
 
 
 def with_layers_in_the_header(table: Table) -> Table:
-    """Those with a unit, as in T_0-5cm, place their column as they are."""
+    """The table with layers such as 0-20 in its header replaced by their middles. `parse_heading` reads T_0-5cm."""
     middles = _middles([label for label in table.labels if not parse_heading(label).place])
     return replace(table, labels=[middles.get(label, label) for label in table.labels])
 
 
 def with_positions_from_text(table: Table, columns: Columns, across: bool, notes: list[str]) -> Table:
-    """Where the rows are points or values, and only a column of such text says where they are."""
+    """The table with a column of such text turned into positions; or the same table, if there is none to turn.
+
+    That is done where the rows are points or values, and no other column says where they are.
+    """
     is_row_per_time = columns.time and table.distinct(columns.run + columns.time) > REPEATING * len(table.lines)
     texts = [k for k in columns.labels + columns.values + [*columns.positions.values()] if table.is_text[:, k].all()]
     placed = [k for k, label in enumerate(table.labels) if names.names_position(label) and k not in texts]
@@ -52,15 +55,20 @@ def with_positions_from_text(table: Table, columns: Columns, across: bool, notes
         name, units = name_and_units(table.labels[k])
         is_position = names.names_position(name)
         is_of_layers = across or is_position or bool(_LAYER_NAME.fullmatch(name))
-        if (found := _positions(list(dict.fromkeys(table.cells[:, k])), is_of_layers)) is None:
+        positions = _positions(list(dict.fromkeys(table.cells[:, k])), is_of_layers)
+        if positions is None:
             continue
-        places, unit = found
+        places, unit = positions
         first = table.cells[0, k]
         notes.append(f"positions from the text in column {table.named([k])}: {first!r} is {places[first]:g}")
-        name, units = name if is_position else "x", unit or units
-        labels, rough, is_text = list(table.labels), table.rough.copy(), table.is_text.copy()
+        name = name if is_position else "x"
+        units = unit or units
+        labels = list(table.labels)
         labels[k] = f"{name} ({units})" if units else name
-        rough[:, k], is_text[:, k] = [places[cell] for cell in table.cells[:, k]], False
+        rough = table.rough.copy()
+        rough[:, k] = [places[cell] for cell in table.cells[:, k]]
+        is_text = table.is_text.copy()
+        is_text[:, k] = False
         cells = table.cells.copy()
         cells[:, k] = [f"{place:.12g}" for place in rough[:, k]]
         return replace(table, labels=labels, cells=cells, rough=rough, is_text=is_text)
@@ -68,7 +76,7 @@ def with_positions_from_text(table: Table, columns: Columns, across: bool, notes
 
 
 def _positions(texts: list[str], is_of_layers: bool) -> tuple[dict[str, float], str] | None:
-    """By text, and their unit. Without one, only layers count, and only where layers are expected."""
+    """The position of each text, and their unit; or None. With no unit, only layers count, if `is_of_layers`."""
     middles = _middles(texts)
     headings = [parse_heading(middles.get(text, text)) for text in texts]
     forms = {(heading.name, *heading.place) for heading in headings}

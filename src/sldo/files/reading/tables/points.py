@@ -10,7 +10,8 @@ from sldo.data.roles import SPACE_ROLES
 from sldo.files.reading.tables.cells import Table
 
 # Of an axis's extent. Exports print the same coordinate as 0.6 and 0.6000000000000001, or in single precision.
-_SAME_VALUE, _SAME_GRID_LINE = 1e-12, 1e-5
+_SAME_VALUE = 1e-12
+_SAME_GRID_LINE = 1e-5
 _FLAT = 1e-9  # of the longest extent: ParaView writes a z for a plane too
 _LEAST_LATTICE = 6  # rows: fewer may pair their values by chance
 _FILLS_GRID = 0.6  # a disc or an L fills more of its box; a staggered mesh, which has no grid's neighbours, fills half
@@ -33,7 +34,8 @@ def levels(values: np.ndarray, tolerance: float = _SAME_VALUE) -> Levels:
     distinct, first, index = np.unique(values.ravel(), return_index=True, return_inverse=True)
     if values.dtype.kind == "f" and np.isfinite(distinct).all():
         starts = np.diff(distinct, prepend=-np.inf) > tolerance * np.ptp(distinct)
-        index, first = (np.cumsum(starts) - 1)[index], first[starts]
+        index = (np.cumsum(starts) - 1)[index]
+        first = first[starts]
     return Levels(index.reshape(values.shape), first)
 
 
@@ -48,7 +50,9 @@ def along_line(order: np.ndarray, positions: dict[str, np.ndarray]) -> Space:
 def lattice_columns(table: Table, values: list[int]) -> list[int]:
     """The first few columns, if they run through all pairs or triples of their values, as no measurements would."""
     rows = len(table.lines)
-    for count in range(2, min(len(values), 5) if rows >= _LEAST_LATTICE else 0):
+    if rows < _LEAST_LATTICE:
+        return []
+    for count in range(2, min(len(values), 5)):
         sizes = [table.distinct([k]) for k in values[:count]]
         if sorted(sizes)[-2] > 1 and _FILLS_GRID * math.prod(sizes) <= rows == table.distinct(values[:count]):
             return values[:count]
@@ -56,12 +60,14 @@ def lattice_columns(table: Table, values: list[int]) -> list[int]:
 
 
 def arrange(positions: dict[str, np.ndarray], keep_order: bool) -> Space:
-    """Scattered points are sorted, so that the order of the rows does not matter, unless `keep_order`."""
+    """The listed points as a line, as a grid if they fill enough of one, or else as scattered points.
+
+    Scattered points are sorted, so that the order of the rows does not matter, unless `keep_order`.
+    """
     extents = {name: np.ptp(values) for name, values in positions.items()}
     varying = [name for name, extent in extents.items() if extent > _FLAT * max(extents.values())]
-    ordered = dict.fromkeys(
-        name for name in ("r", *SPACE_ROLES, *varying) if name in varying
-    )  # for any order of columns
+    # A fixed order of the axes, whatever that of the columns.
+    ordered = dict.fromkeys(name for name in ("r", *SPACE_ROLES, *varying) if name in varying)
     positions = {name: positions[name] for name in ordered or list(positions)[:1]}
     index = np.zeros((), np.int64)
     for name, values in positions.items():

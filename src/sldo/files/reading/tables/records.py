@@ -53,9 +53,11 @@ def records_of(
     records = Records([table.path], name or "u", table.numbers(values), keys, {}, {}, notes)
     _warn_of_spreadsheet_cells(table, values, columns.values)
     for key, k in columns.positions.items():
-        records.positions[key], records.attrs[key] = table.numbers([k]), units_of(table.labels[k])
-        for row in np.flatnonzero(~np.isfinite(records.positions[key]))[:1]:
-            raise table.refuse(f"column {table.named([k])} has no position. Fill it in, or remove the line.", row)
+        records.positions[key] = table.numbers([k])
+        records.attrs[key] = units_of(table.labels[k])
+        rows = np.flatnonzero(~np.isfinite(records.positions[key]))
+        if rows.size:
+            raise table.refuse(f"column {table.named([k])} has no position. Fill it in, or remove the line.", rows[0])
     if run := columns.run:
         notes.append(f"runs from column {table.named(run)}")
         keys["run"] = table.codes(run)[:, None] if len(run) > 1 or table.is_text[:, run].any() else table.rough[:, run]
@@ -67,18 +69,27 @@ def records_of(
             records.attrs["time"] |= FROM_1904
         keys["snapshot"] = keys["time"] = times[:, None]
         label = table.labels[columns.time[0]]
-        records.time_name = (
-            "date" if re.search("(?i)date", label) else "timestamp" if "stamp" in label.lower() else "time"
-        )
-        counted = "; they count steps, so give --dt DT for rates in real time" * (time_rank(label) == TimeRank.STEP)
-        notes += [f"times from column {columns.time[0] + 1}, {table.named(columns.time)}{counted}"] * bool(label)
+        records.time_name = _time_name(label)
+        if label:
+            note = f"times from column {columns.time[0] + 1}, {table.named(columns.time)}"
+            if time_rank(label) == TimeRank.STEP:
+                note += "; they count steps, so give --dt DT for rates in real time"
+            notes.append(note)
     return records
+
+
+def _time_name(label: str) -> str:
+    """The name for the times under this header, which later tells whether their numbers may be dates."""
+    if re.search("(?i)date", label):
+        return "date"
+    return "timestamp" if "stamp" in label.lower() else "time"
 
 
 def _warn_of_spreadsheet_cells(table: Table, values: list[int], candidates: list[int]) -> None:
     if table.is_merged is None:
         return
-    if (lines := table.lines[table.is_merged[:, values].any(axis=1)]).size:
+    lines = table.lines[table.is_merged[:, values].any(axis=1)]
+    if lines.size:
         warn(
             f"In {table.path}, merged cells give one value for several times or points, and it is used for each: "
             f"row {listing(lines, most=4)}. If the others are gaps, unmerge the cells."
@@ -89,7 +100,8 @@ def _warn_of_spreadsheet_cells(table: Table, values: list[int], candidates: list
 
 def _counted_on(table: Table, seconds: np.ndarray, run: list[int], place: list[int], notes: list[str]) -> np.ndarray:
     """Times of day, with a day more for each midnight. Every point must then begin on the first day."""
-    days = days_passed(seconds, series := table.codes(run + place))
+    series = table.codes(run + place)
+    days = days_passed(seconds, series)
     starts = pd.Series(seconds).groupby(series).transform("first")
     if days.any() and starts.groupby(table.codes(run)).nunique().max() > 1:
         raise table.refuse(
@@ -100,7 +112,8 @@ def _counted_on(table: Table, seconds: np.ndarray, run: list[int], place: list[i
 
 
 def units_of(label: str) -> dict[str, str]:
-    return {"units": units} if (units := name_and_units(label)[1]) else {}
+    units = name_and_units(label)[1]
+    return {"units": units} if units else {}
 
 
 def lone_snapshot(path: Path, timed: bool) -> SldoError:
@@ -121,7 +134,7 @@ def joined(frames: list[Records], notes: list[str]) -> Records:
     def stacked(by_frame: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
         pairs = list(zip(by_frame, frames, strict=True))
         return {
-            key: np.concatenate([np.broadcast_to(own[key], frame.values.shape) for own, frame in pairs])
+            key: np.concatenate([np.broadcast_to(arrays[key], frame.values.shape) for arrays, frame in pairs])
             for key in by_frame[0]
         }
 

@@ -19,17 +19,19 @@ from sldo.files.reading.tables.records import Records, records_of
 
 
 def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> Records:
-    found = families(table, columns.values)
+    by_name = families(table, columns.values)
     settle_positions(table, columns)
-    if not columns.positions and 0 < len(leading := _leading_columns(table, columns.values, found)) <= 3:
-        notes.append(f"column {table.named(leading)} read as the position")
-        columns.make_positions(dict(zip("xyz", leading, strict=False)))
+    if not columns.positions:
+        leading = _leading_columns(table, columns.values, by_name)
+        if 0 < len(leading) <= 3:
+            notes.append(f"column {table.named(leading)} read as the position")
+            columns.make_positions(dict(zip("xyz", leading, strict=False)))
     if columns.positions:
         require_one_run(table, columns, columns.key, columns.labels)
 
-    name = choose_name(table, request, list(found)) if any(found) else ""
-    values = found[name].columns if found else columns.values
-    if found and not any(found):
+    name = choose_name(table, request, list(by_name)) if any(by_name) else ""
+    values = by_name[name].columns if by_name else columns.values
+    if by_name and not any(by_name):
         require_only_places(table, request, sorted(set(columns.values) - set(values)), "times")
     if not values:
         raise SldoError(f"{table.path} holds only positions. Export the field too.")
@@ -44,20 +46,22 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
             records.positions["x"] = np.array([[heading.place["x"]] for heading in headings])
         else:
             records.keys["point"] = table.counts_within(columns.run)
-    if found:
-        _take_header_times(records, found[name], notes)
+    if by_name:
+        _take_header_times(records, by_name[name], notes)
     return records
 
 
-def _leading_columns(table: Table, values: list[int], found: dict[str, Family]) -> list[int]:
+def _leading_columns(table: Table, values: list[int], by_name: dict[str, Family]) -> list[int]:
     """Columns of any name are positions if they come before those of the times, or if they are laid out like a grid."""
-    if found:
-        return values[: values.index(min(family.columns[0] for family in found.values()))]
+    if by_name:
+        return values[: values.index(min(family.columns[0] for family in by_name.values()))]
     return lattice_columns(table, values) or [k for k in values[:1] if is_even(table.rough[:, k])]
 
 
 def _take_header_times(records: Records, family: Family, notes: list[str]) -> None:
-    key, keys = "t" if "t" in family.keys else family.keys[0], records.keys
+    """Give the records the order, the times and any runs that the family's headers state."""
+    key = "t" if "t" in family.keys else family.keys[0]
+    keys = records.keys
     times = keys["snapshot"] = family.places(key, str(records.files[0]))[None]
     records.attrs["values"] = family.attrs
     # A parameter sweep heads its columns "u @ t=0.1, k=2".
@@ -66,6 +70,7 @@ def _take_header_times(records: Records, family: Family, notes: list[str]) -> No
         runs = np.unique([family.places(other) for other in swept], axis=1, return_inverse=True)[1].reshape(1, -1)
         keys["run"] = runs + runs.size * np.unique(keys.get("run", 0), return_inverse=True)[1].reshape(-1, 1)
     if key == "t" or not family.counts:
-        keys["time"], records.attrs["time"] = times, family.place_attrs
+        keys["time"] = times
+        records.attrs["time"] = family.place_attrs
         if not family.states_times:
             notes.append(f"times from the numbers in the headers: {times.min():g} to {times.max():g}")

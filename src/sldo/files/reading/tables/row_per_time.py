@@ -17,7 +17,8 @@ from sldo.files.reading.tables.records import Records, records_of
 
 def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> Records:
     # With a row for each time, x, y and z are points like any other.
-    columns.values, columns.positions = sorted({*columns.values, *columns.positions.values()} - set(columns.time)), {}
+    columns.values = sorted({*columns.values, *columns.positions.values()} - set(columns.time))
+    columns.positions = {}
     if not columns.values:
         raise SldoError(f"{table.path} holds only times. Save a row for each time and a column for each point.")
     if columns.time:
@@ -48,7 +49,7 @@ def _warn_if_grouped(table: Table, values: list[int]) -> None:
     for first, *rest in split:
         groups.setdefault(first, []).append("".join(rest))
     members = next(iter(groups.values()))
-    if len(groups) > 1 and len(members) > 1 and all(sorted(one) == sorted(members) for one in groups.values()):
+    if len(groups) > 1 and len(members) > 1 and all(sorted(group) == sorted(members) for group in groups.values()):
         warn(
             f"In {table.path}, the columns of {listing(groups)} are read as one line of {len(values)} points. "
             f"If they are different fields, choose with --var NAME. If not, say so with --shape {len(values)}."
@@ -66,10 +67,10 @@ def _warn_if_out_of_order(table: Table, family: Family) -> None:
 
 def placing_families(table: Table, values: list[int]) -> dict[str, Family]:
     """The families of headers, unless they are a few names among others, as mid1 and mid2 between inlet and outlet."""
-    found = families(table, values)
-    most = 2 * sum(len(family.columns) for family in found.values()) > len(values)
-    profile = any(len(family.columns) > 2 and not family.counts for family in found.values())
-    return found if "" in found or most or profile or _are_unlike(table, values) else {}
+    placing = families(table, values)
+    most = 2 * sum(len(family.columns) for family in placing.values()) > len(values)
+    profile = any(len(family.columns) > 2 and not family.counts for family in placing.values())
+    return placing if "" in placing or most or profile or _are_unlike(table, values) else {}
 
 
 def _are_unlike(table: Table, values: list[int]) -> bool:
@@ -81,24 +82,28 @@ def _are_unlike(table: Table, values: list[int]) -> bool:
 
 def _field(table: Table, values: list[int], request: Request, notes: list[str]) -> tuple[list[int], Family | None]:
     """The field's columns, and their family if their headers place them."""
-    var, every = request.var, families(table, values)
-    found = every if var in every else placing_families(table, values)
-    others = sorted(set(values) - {k for family in found.values() for k in family.columns})
+    var = request.var
+    all_families = families(table, values)
+    placing = all_families if var in all_families else placing_families(table, values)
+    others = sorted(set(values) - {k for family in placing.values() for k in family.columns})
     worded = [k for k in others if var and re.search(rf"(?<![^\W_]){re.escape(var)}(?![^\W_\d])", table.labels[k])]
-    if asked := asked_for(table, others, request) or worded * (len(worded) > 1):
+    if asked := asked_for(table, others, request):
         return asked, None
-    if math.prod(request.grid or [0]) == len(values) and "" not in found and (others or len(found) > 1):
+    if len(worded) > 1:
+        return worded, None
+    if math.prod(request.grid or [0]) == len(values) and "" not in placing and (others or len(placing) > 1):
         return values, None
-    if not found:
+    if not placing:
         return _one_quantity(table, values) if _are_unlike(table, values) else values, None
-    if "" in found and not found[""].place_attrs:
+    if "" in placing and not placing[""].place_attrs:
         require_only_places(table, request, others, "positions")
-    if len(found) == 1:
-        ((name, family),) = found.items()
-        notes += [f"the only field is headed {name}; --var names it {var}"] * bool(name and var not in (None, name))
+    if len(placing) == 1:
+        ((name, family),) = placing.items()
+        if name and var not in (None, name):
+            notes.append(f"the only field is headed {name}; --var names it {var}")
         return family.columns, family
-    by_name = {name or "u": family for name, family in found.items()}
-    if var is None and all(family.counts for family in found.values()):
+    by_name = {name or "u": family for name, family in placing.items()}
+    if var is None and all(family.counts for family in placing.values()):
         raise SldoError(
             f"{table.path} may hold several fields: {listing(by_name)}. Choose one with --var NAME. "
             f"If all the columns are points of one field, give --shape {len(values)}."
@@ -108,7 +113,7 @@ def _field(table: Table, values: list[int], request: Request, notes: list[str]) 
 
 
 def _one_quantity(table: Table, values: list[int]) -> list[int]:
-    """All but one that a logger records on the side. With more, the rest may be of any quantities too."""
+    """The columns without the one that a logger records on the side. With more, the rest may differ too: refused."""
     rest = [k for k in values if not names.quantity(table.labels[k])]
     if len(rest) < 2 or len({names.unit_in(table.labels[k]) for k in rest}) > 1 or len(values) > len(rest) + 1:
         raise table.refuse(
@@ -119,12 +124,16 @@ def _one_quantity(table: Table, values: list[int]) -> list[int]:
 
 
 def _take_header_positions(records: Records, family: Family, request: Request, notes: list[str]) -> None:
-    first, records.attrs["values"] = family.headings[0], family.attrs
-    if len(keys := [key for key in family.keys if names.position_name(key)]) > 1:
+    """Give the records the positions that the family's headers state, unless those only number the points."""
+    first = family.headings[0]
+    records.attrs["values"] = family.attrs
+    keys = [key for key in family.keys if names.position_name(key)]
+    if len(keys) > 1:
         records.positions = {key: family.places(key)[None] for key in keys}
         del records.keys["point"]
         return
-    if (x := family.places((keys or family.keys)[0])).dtype.kind == "M":
+    x = family.places((keys or family.keys)[0])
+    if x.dtype.kind == "M":
         raise SldoError(
             f"{records.files[0]} has dates in its header, so a column for each time. Leave out --time-axis."
         )
@@ -138,4 +147,5 @@ def _take_header_positions(records: Records, family: Family, request: Request, n
     if not is_monotonic(x) and len(x) > 1 and not request.shape:
         notes.append("the columns are sorted by position")
         del records.keys["point"]
-    records.positions["x"], records.attrs["x"] = x[None], family.place_attrs
+    records.positions["x"] = x[None]
+    records.attrs["x"] = family.place_attrs

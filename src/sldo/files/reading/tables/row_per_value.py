@@ -46,16 +46,22 @@ def read(table: Table, columns: Columns, request: Request, notes: list[str]) -> 
         if table.is_text[:, k].any():
             distinct, index = np.unique(table.cells[:, k].astype(str), return_inverse=True)
             ranks = np.argsort(sorted(range(len(distinct)), key=natural_keys(distinct.tolist()).__getitem__))
-            labels, order = distinct[index, None], ranks[index, None]
+            labels = distinct[index, None]
+            order = ranks[index, None]
         if request.has_positions:
             order = _order_for_positions(table, k, order, notes)
         dim = storable(table.labels[k]) if names.kind(table.labels[k]) == "point" else "point"
-        records.keys["point"], records.positions[dim] = order, labels
+        records.keys["point"] = order
+        records.positions[dim] = labels
     return records
 
 
 def _order_for_positions(table: Table, k: int, by_label: np.ndarray, notes: list[str]) -> np.ndarray:
-    """Labels that count, as S1, S2 or A, B do, keep their order. The alphabet says nothing of top and bottom."""
+    """For each row, the rank of its point in the order that --positions is taken to follow.
+
+    Labels that count, as S1, S2 or A, B do, keep their order. The alphabet says nothing of top and bottom, so other
+    labels go as they first appear.
+    """
     as_listed = table.codes([k])[:, None]
     listed = list(dict.fromkeys(table.cells[:, k]))
     in_order = list(dict.fromkeys(table.cells[np.argsort(by_label[:, 0], kind="stable"), k]))
@@ -78,12 +84,15 @@ def _find_values(table: Table, columns: Columns) -> None:
         and table.distinct(key) == len(table.lines)
     ):
         columns.positions = {name: k for name, k in columns.positions.items() if k != last}
-        columns.labels, columns.values = [k for k in columns.labels if k != last], [last]
+        columns.labels = [k for k in columns.labels if k != last]
+        columns.values = [last]
 
 
 def _one_variable(table: Table, columns: Columns, request: Request) -> tuple[Table, str | None]:
     """Where a column says which field each row holds, the rows of the chosen field, and its name."""
-    for k in () if asked_for(table, columns.values, request) else columns.labels:
+    if asked_for(table, columns.values, request):
+        return table, None
+    for k in columns.labels:
         fields = list(dict.fromkeys(table.cells[:, k]))
         if table.is_text[:, k].all() and (names.kind(table.labels[k]) == "variable" or request.var in fields):
             name = choose_name(table, request, fields)
@@ -97,21 +106,23 @@ def _find_points(table: Table, columns: Columns, notes: list[str]) -> list[int]:
     candidates = splitting_columns(table, columns.key, columns.labels) if columns.time else columns.labels
     indices = [k for k in candidates if names.kind(table.labels[k]) == "grid index"]
     numbered = [] if candidates else splitting_columns(table, columns.key, columns.values[:-1])[:1]
-    if positions := indices if len(indices) > 1 else numbered:
+    positions = indices if len(indices) > 1 else numbered
+    if positions:
         notes.append(f"column {table.named(positions)} read as the position: it tells the points apart")
         columns.make_positions(dict(zip("xyz", positions, strict=False)))
         return []
-    if not (found := [k for k in candidates if names.kind(table.labels[k]) == "point"] or candidates):
+    labels = [k for k in candidates if names.kind(table.labels[k]) == "point"] or candidates
+    if not labels:
         raise SldoError(
             f"{table.path}: the times in column {table.named(columns.time)} repeat, and no column tells those rows "
             "apart. Add the positions in a column headed 'x', or remove the repeats."
         )
-    notes.append(f"the points have no positions, so they are a line in the order of {table.named(found[:1])}")
-    return found[:1]
+    notes.append(f"the points have no positions, so they are a line in the order of {table.named(labels[:1])}")
+    return labels[:1]
 
 
 def _value_column(table: Table, columns: Columns, place: list[int], request: Request) -> int:
-    """A column that never changes at a point, such as a station's height, is read only if it is asked for."""
+    """The field's column. One that never changes at a point, such as a station's height, is not preferred."""
     fields = {table.labels[k]: k for k in columns.values}
     if len(fields) < len(columns.values):
         raise SldoError(f"{table.path} has columns of the same name, {table.named(columns.values)}. Rename them.")

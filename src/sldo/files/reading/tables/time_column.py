@@ -22,18 +22,19 @@ REPEATING = 0.75  # a column with at most this many distinct values a row groups
 
 
 def columns_named(table: Table, asked: str) -> list[int]:
-    """By the whole header, or else by the header without its units."""
+    """The columns with this name: by the whole header, or else by the header without its units."""
     for names in (table.labels, [name_and_units(label)[0] for label in table.labels]):
-        if found := matching(asked, names):
-            return [k for k, name in enumerate(names) if name in found]
+        if matches := matching(asked, names):
+            return [k for k, name in enumerate(names) if name in matches]
     return []
 
 
 def named_column(table: Table, asked: str, flag: str) -> int:
-    if len(found := columns_named(table, asked)) == 1:
-        return found[0]
+    matches = columns_named(table, asked)
+    if len(matches) == 1:
+        return matches[0]
     has = f"It has: {listing(table.labels)}." if table.header else "It has no header."
-    raise SldoError(f"{table.path} has {'more than one' if found else 'no'} column {asked!r} for {flag}. {has}")
+    raise SldoError(f"{table.path} has {'more than one' if matches else 'no'} column {asked!r} for {flag}. {has}")
 
 
 def time_columns(table: Table, candidates: list[int], positions: list[int]) -> list[int]:
@@ -45,7 +46,8 @@ def time_columns(table: Table, candidates: list[int], positions: list[int]) -> l
     clocks = clocks or [k for k in candidates if names[k] == "hour"]
     if len(dates) == len(clocks) == 1 and ":" not in table.cells[0, dates[0]]:
         return dates + clocks
-    if TimeRank.PLAIN not in ranks.values() and len(parts := list(takewhile(names.__contains__, _CALENDAR))) > 1:
+    parts = list(takewhile(names.__contains__, _CALENDAR))
+    if TimeRank.PLAIN not in ranks.values() and len(parts) > 1:
         return [names.index(part) for part in parts]
     best = [k for k, rank in ranks.items() if rank == min(ranks.values())]
     if len(best) > 1:  # beside the time, t may be a temperature
@@ -77,14 +79,17 @@ def _is_measured(table: Table, k: int) -> bool:
 
 
 def _is_letter_unit(label: str) -> bool:
-    """s and h are as often an arc length and a height."""
+    """Whether a column is named s or h, which are as often an arc length and a height as units of time."""
     return name_and_units(label)[0].lower() in ("s", "h")
 
 
 def _rank(table: Table, k: int, positions: list[int]) -> TimeRank | None:
-    """Any name but a plain one counts only if the column behaves like time."""
-    label, values, rows = table.labels[k], table.rough[:, k], len(table.lines)
-    if (rank := time_rank(label)) is None:
+    """How surely column `k` holds the times, or None. Any name but a plain one counts only if it behaves like time."""
+    label = table.labels[k]
+    values = table.rough[:, k]
+    rows = len(table.lines)
+    rank = time_rank(label)
+    if rank is None:
         return TimeRank.PHRASE if _holds_dates(table, k) else None
     repeats = table.distinct([k]) <= REPEATING * rows
     one_snapshot = bool(positions) and table.distinct(positions) > REPEATING * rows
@@ -102,19 +107,24 @@ def _rank(table: Table, k: int, positions: list[int]) -> TimeRank | None:
 def read_times(table: Table, columns: list[int]) -> tuple[np.ndarray, dict[str, str]]:
     """A time for each row, and their attributes."""
     table.require_computed(columns)
-    first, attrs = columns[0], {}
+    first = columns[0]
+    attrs = {}
     texts = [" ".join(cells) for cells in table.cells[:, columns]]
     if table.is_text[0, first] and not CLOCK.fullmatch(texts[0]):
         times = parse_dates(texts, f"{table.path}, line {table.lines[0]}")
     elif table.is_text[0, first]:
-        times, attrs = np.array([seconds_in(text) for text in texts]), {"units": "s"}
+        times = np.array([seconds_in(text) for text in texts])
+        attrs = {"units": "s"}
     elif len(columns) > 1:
         parts = dict(zip(_CALENDAR, table.numbers(columns).T, strict=False))
         times = pd.to_datetime(pd.DataFrame({"day": 1} | parts), errors="coerce").to_numpy("datetime64[us]")
     else:
         times = table.rough[:, first] if table.is_text[:, first].any() else table.numbers(columns)[:, 0]
-        attrs = {"units": units[1]} if (units := re.search(r"[(\[](.+)[)\]]", table.labels[first])) else {}
-    for row in np.flatnonzero(~np.isfinite(times))[:1]:
+        if units := re.search(r"[(\[](.+)[)\]]", table.labels[first]):
+            attrs = {"units": units[1]}
+    unread = np.flatnonzero(~np.isfinite(times))
+    if unread.size:
+        row = unread[0]
         remedy = "Write all times as numbers, or all as dates like 2024-01-31T12:00."
         if not texts[row].strip():
             remedy = "Write a time in each row, also where it is that of the row above."

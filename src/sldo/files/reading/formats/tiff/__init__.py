@@ -47,7 +47,7 @@ def load(request: Request, notes: list[str]) -> Arrays:
     if len(images) == 1:
         stack, coordinates = images[0]
         return by_channel("u" if CHANNEL in stack.dims else request.var or "u", stack) | coordinates
-    groups = {f"u{k}": Placed(by_channel(f"u{k}", stack), found) for k, (stack, found) in enumerate(images)}
+    groups = {f"u{k}": Placed(by_channel(f"u{k}", stack), axes) for k, (stack, axes) in enumerate(images)}
     shared = shared_coordinates(list(groups.values()))
     if any(len(group.coordinates) > len(shared) for group in groups.values()):
         groups = {
@@ -65,7 +65,7 @@ def linked_files(path: Path) -> list[Path]:
 
 @contextmanager
 def _kept_log() -> Iterator[list[logging.LogRecord]]:
-    """Of a broken file, tifffile logs the fault and gives the pages that it can."""
+    """Collect what tifffile logs in this thread. Of a broken file, it logs the fault and gives the pages it can."""
     faults: list[logging.LogRecord] = []
     log = logging.getLogger("tifffile")
     our_thread = threading.get_ident()

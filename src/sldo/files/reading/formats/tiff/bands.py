@@ -33,21 +33,22 @@ def unpacked(file: tifffile.TiffFile, series: tifffile.TiffPageSeries, path: Pat
     """The values, and their unit if all bands share one."""
     first = series.keyframe
     by_page = _bands_by_page(series, path)
-    if (nodata := by_page[0][0].nodata) is not None:
+    nodata = by_page[0][0].nodata
+    if nodata is not None:
         # It fills the tiles that are left out. tifffile takes 0 for a text such as -9999.0 on integers.
         with np.errstate(all="ignore"):
             first.nodata = np.array(nodata).astype(first.dtype).item()
     values = stored_values(series)
-    every = [band for bands in by_page for band in bands]
-    unit = every[0].unit if len({band.unit for band in every}) == 1 else None
+    all_bands = [band for bands in by_page for band in bands]
+    unit = all_bands[0].unit if len({band.unit for band in all_bands}) == 1 else None
     # A page is (planes, depth, rows, columns, samples), and its bands are either its planes or its samples.
     stored = values.reshape(len(by_page), -1, *first.shaped)
     hidden = _hidden(file, first, stored, path)
-    if hidden is None and not any(band.is_scaled or band.nodata is not None for band in every):
+    if hidden is None and not any(band.is_scaled or band.nodata is not None for band in all_bands):
         return values, unit
 
     true = as_floats(stored, path)
-    if any(band.is_scaled for band in every):
+    if any(band.is_scaled for band in all_bands):
         true = true.astype(np.result_type(true, float), copy=False)
     for page, bands in enumerate(by_page):
         for k, band in enumerate(bands):
@@ -60,8 +61,9 @@ def unpacked(file: tifffile.TiffFile, series: tifffile.TiffPageSeries, path: Pat
 
 
 def _bands_by_page(series: tifffile.TiffPageSeries, path: Path) -> list[list[_Band]]:
-    """Only the first page's, where it speaks for all."""
-    first, auxiliary = series.keyframe, auxiliary_xml(path)
+    """The bands of each page; or only those of the first, where it speaks for all."""
+    first = series.keyframe
+    auxiliary = auxiliary_xml(path)
     pages = [first]
     if ("GDAL_METADATA" in first.tags or "GDAL_NODATA" in first.tags) and len(series) * first.size == series.size:
         pages = [first if page is None else page.aspage() for page in series]
@@ -94,7 +96,7 @@ def _bands(page: tifffile.TiffPage, first: tifffile.TiffPage, auxiliary: Element
 
 
 def _warn_of_loose_packing(items: list[Element], path: Path) -> None:
-    """Metadata that were copied from another format may or may not still apply."""
+    """Warn of a scale or offset that is no band's. Copied from another format, it may or may not still apply."""
     for item in items:
         neutral = _NO_PACKING.get(item.get("name", "").lower())
         if neutral and not re.fullmatch(neutral, (item.text or "").strip()):

@@ -20,7 +20,7 @@ def as_floats(values: np.ndarray, path: Path) -> np.ndarray:
 
 
 def check_pages_alike(stacks: list[tifffile.TiffPageSeries], path: Path) -> None:
-    """With no metadata, tifffile compares only a few pages, and then decodes all as it does the first."""
+    """Refuse or warn of unlike pages. With no metadata, tifffile compares only a few, and decodes all as the first."""
     remedy = "Save them all alike, as with ImageJ."
     if stacks[0].kind == "uniform":
         pages = (page.aspage() for page in stacks[0] if page is not None)
@@ -31,7 +31,7 @@ def check_pages_alike(stacks: list[tifffile.TiffPageSeries], path: Path) -> None
 
 
 def stored_values(series: tifffile.TiffPageSeries) -> np.ndarray:
-    """In the shape that the metadata promise, with zeros for frames that are missing."""
+    """A stack's values in the shape that the metadata promise, with zeros for frames that are missing."""
     values = series.asarray()
     if values.size < series.size:
         values = np.pad(values.ravel(), (0, series.size - values.size))
@@ -39,7 +39,7 @@ def stored_values(series: tifffile.TiffPageSeries) -> np.ndarray:
 
 
 def _pages(series: tifffile.TiffPageSeries) -> list[Any]:
-    """None for a page that is missing. Frames that lie in one block have only their first page."""
+    """A stack's pages, with None for a missing one. Frames that lie in one block have only their first page."""
     if series.dataoffset is not None and len(series) in (1, series.size // series.keyframe.size):
         return [series.keyframe]
     return [*series, *[None] * (series.size // series.keyframe.size - len(series))]
@@ -48,7 +48,9 @@ def _pages(series: tifffile.TiffPageSeries) -> list[Any]:
 def with_missing_frames(
     file: tifffile.TiffFile, series: tifffile.TiffPageSeries, values: np.ndarray, path: Path
 ) -> np.ndarray:
-    pages, tags = _pages(series), series.keyframe.tags
+    """The values with NaN in the frames that were never written, and a warning if there are any."""
+    pages = _pages(series)
+    tags = series.keyframe.tags
     # GDAL leaves out tiles that hold only its value for gaps, or only zeros if it has none.
     may_be_sparse = "GDAL_NODATA" in tags or series.keyframe.is_geotiff
     missing = np.array([page is None or not (may_be_sparse or any(page.databytecounts)) for page in pages])

@@ -29,7 +29,8 @@ def coordinates(page: tifffile.TiffPage, sizes: dict[str, int], path: Path) -> A
         return {}
     if abs(across[1]) > _SQUARE * width:
         warn(f"The grid of {path} is turned on the map: x and y run along its rows and columns. {_WARP}")
-        steps, start = (width, height), np.zeros(2)
+        steps = (width, height)
+        start = np.zeros(2)
     else:
         steps = (across[0], down[1])
     units = [_LINEAR_UNITS.get(keys.get("ProjLinearUnitsGeoKey", 0))] * 2
@@ -40,18 +41,21 @@ def coordinates(page: tifffile.TiffPage, sizes: dict[str, int], path: Path) -> A
 
 def _transform(page: tifffile.TiffPage, keys: dict[str, Any], path: Path) -> np.ndarray | None:
     """The 2 × 3 matrix that takes (column, row, 1) to the x and y of that pixel's centre."""
-    matrix, scale = page.tags.valueof("ModelTransformationTag"), page.tags.valueof("ModelPixelScaleTag")
+    matrix = page.tags.valueof("ModelTransformationTag")
+    scale = page.tags.valueof("ModelPixelScaleTag")
     tie = page.tags.valueof("ModelTiepointTag")
     to_centre = 0.0 if keys.get("GTRasterTypeGeoKey") == _PIXEL_IS_POINT else 0.5
     if text := auxiliary_xml(path).findtext("GeoTransform"):
-        transform, to_centre = np.array(text.split(","), float).reshape(2, 3)[:, [1, 2, 0]], 0.5
+        transform = np.array(text.split(","), float).reshape(2, 3)[:, [1, 2, 0]]
+        to_centre = 0.5
     elif scale is not None and scale[0] and scale[1]:
         column, row, _, x, y, _ = np.zeros(6) if tie is None else tie[:6]
         transform = np.array([[scale[0], 0, x - column * scale[0]], [0, -scale[1], y + row * scale[1]]])
     elif matrix is not None:
         transform = np.reshape(matrix, (4, 4))[:2, [0, 1, 3]]
     elif world := world_file(path):
-        transform, to_centre = np.array(world.read_text().split()[:6], float).reshape(3, 2).T, 0.0
+        transform = np.array(world.read_text().split()[:6], float).reshape(3, 2).T
+        to_centre = 0.0
     else:
         if tie is not None:
             warn(f"{path} is placed on the map by control points only, so its pixels have no size. {_WARP}")

@@ -38,7 +38,8 @@ _SIGNED_SHIFT = 32768  # ImageJ holds signed 16-bit values as unsigned ones, so 
 
 def calibrated(file: tifffile.TiffFile, values: np.ndarray, path: Path) -> tuple[np.ndarray, str | None]:
     """The values as ImageJ shows them, and their unit."""
-    stated, page = file.imagej_metadata or {}, file.pages.first
+    stated = file.imagej_metadata or {}
+    page = file.pages.first
     unit = _text(stated.get("vunit", "")).replace("Gray Value", "") or None
     if stated.get("cf", _NO_FUNCTION) == _NO_FUNCTION:
         return values, unit
@@ -76,9 +77,10 @@ def _true_values(levels: np.ndarray, stated: dict[str, Any], inverted: bool, pat
 
 
 def coordinates(file: tifffile.TiffFile, sizes: dict[str, int]) -> Arrays:
-    stated, found = file.imagej_metadata or {}, {}
+    stated = file.imagej_metadata or {}
+    axes = {}
     if "time" in sizes and (interval := float(stated.get("finterval") or 0)) > 0:
-        found["time"] = coordinate("time", interval * np.arange(sizes["time"]), _text(stated.get("tunit", "s")))
+        axes["time"] = coordinate("time", interval * np.arange(sizes["time"]), _text(stated.get("tunit", "s")))
     for dim, step in _steps(stated, file.pages.first).items():
         if dim not in sizes or not step:
             continue
@@ -86,12 +88,15 @@ def coordinates(file: tifffile.TiffFile, sizes: dict[str, int]) -> Arrays:
         pixels = np.arange(sizes[dim]) - origin
         if dim == "y" and stated.get("inverty"):
             pixels = -pixels if origin else pixels[::-1]
-        found[dim] = coordinate(dim, step * pixels, _text(stated.get(f"{dim}unit", stated.get("unit", ""))))
-    return found
+        axes[dim] = coordinate(dim, step * pixels, _text(stated.get(f"{dim}unit", stated.get("unit", ""))))
+    return axes
 
 
 def _steps(stated: dict[str, Any], page: tifffile.TiffPage) -> dict[str, float]:
-    """With no unit, a resolution is the scene's only if it is not in inches or centimetres either."""
+    """The size of a pixel along each axis, if the file states one.
+
+    With no unit, a resolution is the scene's only if it is not in inches or centimetres either.
+    """
     scaled = page.resolutionunit == tifffile.RESUNIT.NONE and page.resolution != (1, 1)
     if not (stated.get("unit") or scaled):
         return {}
@@ -102,5 +107,5 @@ def _steps(stated: dict[str, Any], page: tifffile.TiffPage) -> dict[str, float]:
 
 
 def _text(value: object) -> str:
-    """Without Java's escapes, such as \\u00B5 for µ."""
+    """A value as text, with Java's escapes, such as \\u00B5 for µ, decoded."""
     return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda escape: chr(int(escape[1], 16)), str(value))

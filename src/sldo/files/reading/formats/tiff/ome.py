@@ -19,7 +19,7 @@ _CONVERT = "Open it with Bio-Formats in Fiji, and save it as one TIFF."
 
 
 def opened(path: Path) -> tifffile.TiffFile:
-    """With the metadata of its whole set, which may be kept in another file."""
+    """Open a TIFF with the metadata of its whole set, which may be kept in another file."""
     with tifffile.TiffFile(path) as file:
         keeper = _metadata_file(_root(file), path)
     if keeper is None:
@@ -33,7 +33,7 @@ def opened(path: Path) -> tifffile.TiffFile:
 
 
 def series_of(file: tifffile.TiffFile, path: Path) -> list[tifffile.TiffPageSeries]:
-    """Refused where tifffile gives up on the XML, and the plain order of the pages would mix channels with times."""
+    """Its stacks. Refused where tifffile gives up on the XML, and the pages' order would mix channels and times."""
     try:
         series = file.series
     except ValueError:
@@ -49,7 +49,7 @@ def series_of(file: tifffile.TiffFile, path: Path) -> list[tifffile.TiffPageSeri
 
 
 def other_files(file: tifffile.TiffFile, path: Path) -> list[Path]:
-    """Those that its XML names. A file that was renamed is known by its UUID."""
+    """The other files that its XML names. A file that was renamed knows itself by its UUID."""
     root = _root(file)
     keeper = _metadata_file(root, path)
     others = [keeper] if keeper else []
@@ -86,20 +86,21 @@ def coordinates(
     request: Request,
     notes: list[str],
 ) -> Arrays:
-    if (pixels := _pixels_of(file, index, request.path)) is None:
+    pixels = _pixels_of(file, index, request.path)
+    if pixels is None:
         return {}
     if series.is_multifile:
         notes.append(f"the frames are in a set of files, which is read as a whole; {request.path.name} is one of them")
-    found = {}
+    axes = {}
     for dim in "xyz":
         key = f"PhysicalSize{dim.upper()}"
         if dim in sizes and (step := float(pixels.get(key) or 0)) > 0:
-            found[dim] = coordinate(dim, step * np.arange(sizes[dim]), pixels.get(f"{key}Unit", "µm"))
-    if found and (bare := [dim for dim in "xyz" if dim in sizes and dim not in found]):
+            axes[dim] = coordinate(dim, step * np.arange(sizes[dim]), pixels.get(f"{key}Unit", "µm"))
+    if axes and (bare := [dim for dim in "xyz" if dim in sizes and dim not in axes]):
         notes.append(f"no pixel size is stated along {listing(bare)}; it counts as 1, unless --spacing gives it")
     if "time" not in sizes:
-        return found
-    return found | _times(pixels, sizes["time"], request, notes)
+        return axes
+    return axes | _times(pixels, sizes["time"], request, notes)
 
 
 def _pixels_of(file: tifffile.TiffFile, index: int, path: Path) -> Element | None:
@@ -147,9 +148,9 @@ def _times(pixels: Element, length: int, request: Request, notes: list[str]) -> 
         )
     if interval > 0:
         notes.append(f"times from the frames' stamps, which do not keep to the stated interval of {interval:g} {unit}")
-    every = np.arange(length)
-    beyond = every - np.clip(every, frames[0], frames[-1])
-    times = np.interp(every, frames, stamps) + beyond * np.median(np.diff(stamps) / np.diff(frames))
+    all_frames = np.arange(length)
+    beyond = all_frames - np.clip(all_frames, frames[0], frames[-1])
+    times = np.interp(all_frames, frames, stamps) + beyond * np.median(np.diff(stamps) / np.diff(frames))
     return {"time": coordinate("time", times, unit)}
 
 
@@ -157,7 +158,8 @@ def _time_stamps(planes: list[Element], unit: str, path: Path) -> tuple[np.ndarr
     """The snapshots that have a stamp, and that of each one's first plane."""
     first: dict[int, float] = {}
     for plane in planes:
-        stamp, stated_unit = float(plane.attrib["DeltaT"]), plane.get("DeltaTUnit", "s")
+        stamp = float(plane.attrib["DeltaT"])
+        stated_unit = plane.get("DeltaTUnit", "s")
         if stated_unit != unit:
             if not {stated_unit, unit} <= set(_SECONDS):
                 raise SldoError(f"{path} has times in both {unit} and {stated_unit}. {_CONVERT}")

@@ -17,7 +17,7 @@ def _auxiliary_file(path: Path) -> Path | None:
 
 
 def auxiliary_xml(path: Path) -> Element:
-    """Empty if there is none. What it states overrides the TIFF's own tags."""
+    """The root of the .aux.xml file, or an empty element. What it states overrides the TIFF's own tags."""
     file = _auxiliary_file(path)
     return ElementTree.parse(file).getroot() if file else Element("PAMDataset")
 

@@ -25,9 +25,11 @@ from sldo.files.reading.stacks import on_the_mesh, stacked
 
 def load(request: Request, notes: list[str]) -> Arrays:
     items = Items(Document(request.path), notes)
-    if not (fields := steps_by_field(items)):
+    fields = steps_by_field(items)
+    if not fields:
         raise items.document.refusal("that has no values on a mesh")
-    placed, failures = {}, {}
+    placed = {}
+    failures = {}
     for name in _wanted(fields, request):
         try:
             placed[name] = _field(items, name, fields[name], request, notes)
@@ -39,7 +41,7 @@ def load(request: Request, notes: list[str]) -> Arrays:
         warn(f"The field {name} is passed over: {failure}")
     is_whole = request.var is None or matching(request.var, [f"{name}/{name}" for name in placed])
     if len(placed) > 1 or not is_whole:
-        placed = {name: _by_component(one) for name, one in placed.items()}
+        placed = {name: _by_component(group) for name, group in placed.items()}
     return side_by_side(placed)
 
 
@@ -56,8 +58,8 @@ def _wanted(fields: dict[str, list[TimeStep]], request: Request) -> list[str]:
     if request.var is not None:
         paths = {f"{name}/{name}": name for name in fields}
         for var in (request.var, re.sub(r"\d$", "", request.var), re.sub(r"\d+$", "", request.var)):
-            if found := matching(var, list(paths)):
-                return [paths[path] for path in found]
+            if matches := matching(var, list(paths)):
+                return [paths[path] for path in matches]
         return list(fields)
     of_nodes = [name for name, steps in fields.items() if steps[0].centre == "Node"]
     of_cells = [name for name, steps in fields.items() if steps[0].centre == "Cell"]
@@ -71,7 +73,8 @@ def _wanted(fields: dict[str, list[TimeStep]], request: Request) -> list[str]:
 
 
 def _field(items: Items, name: str, steps: list[TimeStep], request: Request, notes: list[str]) -> Placed:
-    path, centre = request.path, steps[0].centre
+    path = request.path
+    centre = steps[0].centre
     if centre not in ("Node", "Cell") or steps[0].attribute.get("ItemType") == "FiniteElementFunction":
         where = "finite elements' own points" if centre in ("Other", "Node", "Cell") else f"{centre.lower()}s"
         raise items.document.refusal(f"with {name} on {where}, and only nodes and cells are read")
@@ -105,7 +108,7 @@ def _field(items: Items, name: str, steps: list[TimeStep], request: Request, not
 
 
 def _by_component(placed: Placed) -> Placed:
-    """A vector's components then have the shape of a scalar field, and can be coupled with it."""
+    """Split each vector into a field for each component, which can then be coupled with a scalar field."""
     fields: Arrays = {}
     for key, stack in placed.fields.items():
         if COMPONENT_DIM in stack.dims:
@@ -123,8 +126,9 @@ def _stored(items: Items, name: str, step: TimeStep) -> xr.Variable:
 
 
 def _fixed_mesh(items: Items, name: str, steps: list[TimeStep], stored_shape: tuple[int, ...]) -> Mesh:
-    """Every step's mesh is compared, since one may move and come back."""
-    document, of_cells = items.document, steps[0].centre == "Cell"
+    """The one mesh that a field lies on. Every step's mesh is compared, since one may move and come back."""
+    document = items.document
+    of_cells = steps[0].centre == "Cell"
     data_shape = stored_shape if kind_of(steps[0].attribute, "Scalar") == "SCALAR" else stored_shape[:-1]
     first = None
     for time, geometry, topology in _distinct_meshes(document, steps):
@@ -148,19 +152,22 @@ def _distinct_meshes(
     document: Document, steps: list[TimeStep]
 ) -> Iterator[tuple[float | None, Element, Element | None]]:
     """Each geometry and topology, once, with its first time. A grid that states no geometry may have any."""
-    every, seen = document.everywhere("Geometry"), set()
+    all_geometries = document.everywhere("Geometry")
+    seen = set()
     digest = cache(lambda element: None if element is None else hash(ElementTree.tostring(element)))
     for step in steps:
         topology = document.child(step.grid, "Topology")
-        for geometry in document.children(step.grid, "Geometry") or every:
-            if (key := (digest(geometry), digest(topology))) not in seen:
+        for geometry in document.children(step.grid, "Geometry") or all_geometries:
+            key = (digest(geometry), digest(topology))
+            if key not in seen:
                 seen.add(key)
                 yield step.time, geometry, topology
 
 
 def _fitted(items: Items, name: str, step: TimeStep, stored: xr.Variable, mesh: Mesh) -> xr.Variable:
-    """In the mesh's shape, with any components along a last axis."""
-    shape, places = long_axes(stored.shape), math.prod(mesh.shape)
+    """A step's values in the mesh's shape, with any components along a last axis."""
+    shape = long_axes(stored.shape)
+    places = math.prod(mesh.shape)
     components = stored.size // places
     leading = [shape[:k] for k in range(len(shape) + 1) if math.prod(shape[:k]) == places]
     if leading:

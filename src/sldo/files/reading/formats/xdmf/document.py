@@ -15,7 +15,7 @@ _STEP = re.compile(r"(//?)([\w*]+)((?:\[[^\]]*\])*)")  # of an XPath: its axis, 
 
 
 def kind_of(element: Element, default: str = "") -> str:
-    """In capitals. A Geometry has it under GeometryType or Type, and so on."""
+    """An element's type, in capitals. A Geometry has it under GeometryType or Type, and so on."""
     key = f"{element.tag.removeprefix('Data')}Type"
     return (element.get(key) or element.get("Type") or default).upper()
 
@@ -38,25 +38,25 @@ class Document:
         return next(iter(self.children(parent, tag)), None)
 
     def everywhere(self, tag: str) -> list[Element]:
-        """In the files that have been included so far."""
+        """All elements with this tag, but for references, in the files that have been included so far."""
         return [element for top in self._tops.values() for element in top.iter(tag) if not element.get("Reference")]
 
     def file_named(self, name: str, element: Element) -> Path:
-        """Beside the main file, or else beside the included one that names it."""
+        """The path of a file that an element names: beside the main file, or else beside the element's own."""
         beside_main = self.path.parent / name
         return beside_main if beside_main.is_file() else self._files[element].parent / name
 
     def included_files(self) -> list[Path]:
-        """Those that are there, directly or through another. They are parsed, unless they are included as text."""
-        found = []
+        """The existing files that are included, directly or through another. They are parsed, unless they are text."""
+        files = []
         waiting = [self.root]
         for root in waiting:
             for link in filter(_is_link_to_file, root.iter()):
-                if (file := self._target(link)).is_file() and file not in found:
-                    found.append(file)
+                if (file := self._target(link)).is_file() and file not in files:
+                    files.append(file)
                     if link.get("parse") != "text":
                         waiting.append(self._top(file))
-        return found
+        return files
 
     def _target(self, link: Element) -> Path:
         return Path(os.path.normpath(self._files[link].parent / link.attrib["href"]))
@@ -86,46 +86,50 @@ class Document:
         pointer = link.get("xpointer", "element(/1)").strip()
         if steps := re.fullmatch(r"element\(((/\d+)+)\)", pointer):
             pointer = re.sub(r"\d+", r"*[\g<0>]", steps[1])
-        found = self._select(file, re.sub(r"^xpointer\((.*)\)$", r"\1", pointer))
+        elements = self._select(file, re.sub(r"^xpointer\((.*)\)$", r"\1", pointer))
         # A grid with no geometry takes the only one that there is.
-        if not found and not re.search("Geometry|Topology", pointer):
+        if not elements and not re.search("Geometry|Topology", pointer):
             raise self.refusal(f"that includes {pointer}, which is not there")
         holder = Element("included")
-        holder.extend(found)
+        holder.extend(elements)
         return list(self._expanded(holder))
 
     def _referred(self, element: Element) -> Element:
-        if not (reference := element.get("Reference")):
+        reference = element.get("Reference")
+        if not reference:
             return element
         xpath = (element.text or "").strip() if reference.upper() == "XML" else reference
-        if not (found := self._select(self._files[element], xpath)):
+        elements = self._select(self._files[element], xpath)
+        if not elements:
             raise self.refusal(f"that refers to {xpath}, which is not there")
-        return self._referred(found[0])
+        return self._referred(elements[0])
 
     def _select(self, file: Path, xpath: str) -> list[Element]:
-        """ElementTree's own XPath has no `self::`, and counts positions before it filters."""
+        """The elements that an XPath selects. ElementTree's has no `self::`, and counts positions before it filters."""
         if (file, xpath) not in self._found:
             if _STEP.sub("", xpath).strip():
                 raise self.refusal(f"with the XPath {xpath}, which is not understood")
-            found = [self._top(file)]
+            elements = [self._top(file)]
             for axis, tag, predicates in _STEP.findall(xpath):
-                parents = found if axis == "/" else list(dict.fromkeys(at for above in found for at in above.iter()))
-                found = [child for parent in parents for child in self._matching(parent, tag, predicates)]
-            self._found[file, xpath] = found
+                parents = (
+                    elements if axis == "/" else list(dict.fromkeys(at for above in elements for at in above.iter()))
+                )
+                elements = [child for parent in parents for child in self._matching(parent, tag, predicates)]
+            self._found[file, xpath] = elements
         return self._found[file, xpath]
 
     def _matching(self, parent: Element, tag: str, predicates: str) -> list[Element]:
-        found = [child for child in parent if tag in ("*", child.tag)]
+        elements = [child for child in parent if tag in ("*", child.tag)]
         for predicate in map(str.strip, re.findall(r"\[([^\]]*)\]", predicates)):
             if predicate.isdecimal():
-                found = found[int(predicate) - 1 : int(predicate)]
+                elements = elements[int(predicate) - 1 : int(predicate)]
             elif test := re.fullmatch(r"""@(\w+)\s*=\s*(["'])([^"']*)\2""", predicate):
-                found = [child for child in found if child.get(test[1]) == test[3]]
+                elements = [child for child in elements if child.get(test[1]) == test[3]]
             elif re.fullmatch(r"self::\w+(\s+or\s+self::\w+)*", predicate):
-                found = [child for child in found if child.tag in re.findall(r"self::(\w+)", predicate)]
+                elements = [child for child in elements if child.tag in re.findall(r"self::(\w+)", predicate)]
             else:
                 raise self.refusal(f"with the XPath test [{predicate}], which is not understood")
-        return found
+        return elements
 
 
 def _is_link_to_file(element: Element) -> bool:

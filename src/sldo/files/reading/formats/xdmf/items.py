@@ -23,7 +23,8 @@ def dimensions_of(element: Element) -> tuple[int, ...]:
 
 def heavy_file(item: Element) -> str | None:
     """The name of the file that holds the values, unless the XML does."""
-    text, form = (item.text or "").strip(), item.get("Format", "XML").upper()
+    text = (item.text or "").strip()
+    form = item.get("Format", "XML").upper()
     if form.startswith("HDF"):
         return text.rpartition(":")[0].strip()
     return text if form == "BINARY" else None
@@ -36,7 +37,7 @@ def can_reshape(stored: tuple[int, ...], wanted: tuple[int, ...]) -> bool:
 
 
 def reshaped(path: Path, array: xr.Variable, shape: tuple[int, ...]) -> xr.Variable:
-    """In C order and without reading any values. Axes of size 1 may be lost."""
+    """The array in another shape, in C order and without reading any values. Axes of size 1 may be lost."""
     if long_axes(array.shape) == long_axes(shape):
         return array
     return on_disk(path, partial(_fetch_reshaped, array, shape), unnamed(len(shape)), shape, array.dtype, array.attrs)
@@ -60,7 +61,8 @@ class Items:
         return [self._values(item) for item in self.document.children(parent, "DataItem")]
 
     def _values(self, item: Element) -> xr.Variable:
-        kind, form = kind_of(item, "Uniform"), item.get("Format", "XML").upper()
+        kind = kind_of(item, "Uniform")
+        form = item.get("Format", "XML").upper()
         if kind == "HYPERSLAB":
             array = self._slab(item)
         elif kind not in ("UNIFORM", *_NUMBER_TYPES):  # some writers put the numbers' type under Type
@@ -81,12 +83,13 @@ class Items:
                 f"that gives the Dimensions {spell(shape)} for data stored as {spell(array.shape)}",
                 "Correct them: the axis that varies fastest comes last.",
             )
-        return (
-            array if len(long_axes(array.shape)) > len(long_axes(shape)) else reshaped(self.document.path, array, shape)
-        )
+        if len(long_axes(array.shape)) > len(long_axes(shape)):
+            return array
+        return reshaped(self.document.path, array, shape)
 
     def _from_text(self, item: Element) -> xr.Variable:
-        values, shape = np.array((item.text or "").split(), float), dimensions_of(item)
+        values = np.array((item.text or "").split(), float)
+        shape = dimensions_of(item)
         if shape and values.size != math.prod(shape):
             raise self.document.refusal(
                 f"with {values.size} numbers where its Dimensions are {spell(shape)}", "Write it again."
@@ -95,12 +98,14 @@ class Items:
 
     def _file(self, item: Element) -> Path:
         name = heavy_file(item) or ""
-        if not (file := self.document.file_named(name, item)).is_file():
+        file = self.document.file_named(name, item)
+        if not file.is_file():
             raise self.document.refusal(f"with its data in {name}, which is missing", "Copy that beside it.")
         return file
 
     def _from_hdf5(self, item: Element) -> xr.Variable:
-        file, name = self._file(item), (item.text or "").rpartition(":")[2].strip().lstrip("/")
+        file = self._file(item)
+        name = (item.text or "").rpartition(":")[2].strip().lstrip("/")
         if file not in self._hdf5_files:
             self._hdf5_files[file] = hdf5.load(Request(file), self._notes)
         arrays = self._hdf5_files[file]
@@ -114,7 +119,9 @@ class Items:
         return arrays[name]
 
     def _from_binary(self, item: Element) -> xr.Variable:
-        file, shape, start = self._file(item), dimensions_of(item), int(item.get("Seek", 0))
+        file = self._file(item)
+        shape = dimensions_of(item)
+        start = int(item.get("Seek", 0))
         code = _NUMBER_TYPES[(item.get("NumberType") or item.get("DataType") or item.get("Type") or "Float").upper()]
         if len(code) == 1:
             code += item.get("Precision", "4")

@@ -34,12 +34,13 @@ class Mesh:
 def mesh_of(
     items: Items, geometry: Element, topology: Element | None, of_cells: bool, data_shape: tuple[int, ...]
 ) -> Mesh:
-    """`data_shape` is that of a snapshot, for a grid whose topology is not stated."""
-    kind, parts = kind_of(geometry, "XYZ"), [array.values for array in items.inside(geometry)]
+    """The mesh of nodes, or of the centres of cells. `data_shape` is a snapshot's, for a grid that states no shape."""
+    kind = kind_of(geometry, "XYZ")
+    parts = [array.values for array in items.inside(geometry)]
     is_grid = topology is not None and kind_of(topology).endswith("MESH")
     shape = dimensions_of(topology) if topology is not None and is_grid else ()
     if kind.startswith("ORIGIN") and len(parts) == 2:
-        shape = shape or tuple(size + of_cells for size in data_shape)
+        shape = shape or tuple(size + 1 if of_cells else size for size in data_shape)
         return _even_grid(items, parts[0].ravel(), parts[1].ravel(), shape, of_cells)
     if kind.startswith("VX") and len(parts) in (1, 2, 3):
         return _grid({dim: part.ravel() for dim, part in reversed(list(zip("xyz", parts, strict=False)))}, of_cells)
@@ -60,7 +61,7 @@ def _grid(axes: dict[str, np.ndarray], of_cells: bool, spacings: tuple[float, ..
 
 
 def _even_grid(items: Items, origin: np.ndarray, spacing: np.ndarray, shape: tuple[int, ...], of_cells: bool) -> Mesh:
-    """As in VTK, the origin and the spacing have the order of the Dimensions, with z first."""
+    """An evenly spaced grid. As in VTK, the origin and the spacing have the order of the Dimensions, with z first."""
     if len(shape) > len(spacing) and shape[0] == 1:
         shape = shape[1:]
     if not 0 < len(shape) <= min(len(origin), len(spacing), 3):
@@ -86,7 +87,8 @@ def _points(items: Items, kind: str, parts: list[np.ndarray]) -> np.ndarray:
 
 def _curved_grid(nodes: np.ndarray, of_cells: bool) -> Mesh:
     """A grid, if each of its axes runs along x, y or z. Otherwise its points are scattered."""
-    shape, axes = nodes.shape[:-1], {}
+    shape = nodes.shape[:-1]
+    axes = {}
     rounding = SAME_PLACE * np.ptp(nodes.reshape(-1, nodes.shape[-1]), axis=0).max()
     for axis in range(len(shape)):
         varying = np.flatnonzero(np.ptp(nodes, axis=axis).reshape(-1, nodes.shape[-1]).max(axis=0) > rounding)
@@ -94,8 +96,9 @@ def _curved_grid(nodes: np.ndarray, of_cells: bool) -> Mesh:
             axes["xyz"[varying[0]]] = np.moveaxis(nodes[..., varying[0]], axis, 0).reshape(shape[axis], -1)[:, 0]
     if len(axes) == len(shape):
         return _grid(axes, of_cells)
-    for axis in range(len(shape)) if of_cells else ():
-        nodes = (np.delete(nodes, 0, axis) + np.delete(nodes, -1, axis)) / 2
+    if of_cells:
+        for axis in range(len(shape)):
+            nodes = (np.delete(nodes, 0, axis) + np.delete(nodes, -1, axis)) / 2
     return Mesh(nodes.shape[:-1], points=nodes.reshape(-1, nodes.shape[-1]))
 
 

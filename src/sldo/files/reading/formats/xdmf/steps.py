@@ -24,7 +24,7 @@ class TimeStep(NamedTuple):
 
 
 def steps_by_field(items: Items) -> dict[str, list[TimeStep]]:
-    """In the order that they were written. Beside a series, a grid with no time is only its mesh."""
+    """Each field's steps, in the order of writing. Beside a series, a grid with no time is only its mesh."""
     document = items.document
     steps = [
         TimeStep(time, grid, attribute, in_series)
@@ -40,7 +40,7 @@ def steps_by_field(items: Items) -> dict[str, list[TimeStep]]:
 
 
 def _apart_by_centre(fields: dict[str, list[TimeStep]]) -> Iterator[tuple[str, list[TimeStep]]]:
-    """A field of cells may have the name of one of nodes."""
+    """Split a field whose steps are on both nodes and cells. The part on cells is named as u_cell is."""
     for name, steps in fields.items():
         centres = dict.fromkeys(step.centre for step in steps)
         for centre in centres:
@@ -80,7 +80,7 @@ def _single_time(items: Items, grid: Element) -> float | None:
 
 
 def _listed_times(items: Items, collection: Element, count: int) -> np.ndarray | None:
-    """A Range gives only the first time and the last, and so is no list."""
+    """The times that a collection lists for its `count` steps, or None. A Range has only two, and is no list."""
     element = items.document.child(collection, "Time")
     if element is None or kind_of(element) not in ("LIST", "HYPERSLAB"):
         return None
@@ -99,7 +99,8 @@ def in_order(
     items: Items, name: str, steps: list[TimeStep], snapshots: list[xr.Variable], has_dt: bool, notes: list[str]
 ) -> tuple[list[int], list[float] | None]:
     """The steps to keep, in order, and their times; or all and None, where only --dt can give times."""
-    document, every = items.document, list(range(len(steps)))
+    document = items.document
+    indices = list(range(len(steps)))
     times = [step.time for step in steps if step.time is not None]
     if len(times) < len(steps):
         if times and not has_dt:
@@ -107,9 +108,9 @@ def in_order(
                 f"in which {len(steps) - len(times)} of the {len(steps)} steps of {name} have no time",
                 "Give each a Time, or give --dt DT to take them in the order that they were written.",
             )
-        return every, None
+        return indices, None
     last = {time: k for k, time in enumerate(times)}
-    repeats = [k for k in every if last[times[k]] != k]
+    repeats = [k for k in indices if last[times[k]] != k]
     differing = [k for k in repeats if not snapshots[k].equals(snapshots[last[times[k]]])]
     if differing and times == sorted(times):
         if not has_dt:
@@ -119,7 +120,7 @@ def in_order(
                 "If the times are rounded, give --dt DT to take the steps in the order that they were written.",
             )
         notes.append(f"the times of {name} are repeated, so its {len(steps)} steps keep the order of the file")
-        return every, None
+        return indices, None
     if differing:
         warn(
             f"In {document.path}, the times of {name} go back, and {len(repeats)} are repeated, as after a restart. "

@@ -44,7 +44,7 @@ def _opened(path: Path) -> zarr.Array | zarr.Group:
 
 
 def _members(root: zarr.Group) -> dict[str, zarr.Array | zarr.Group]:
-    """Each array's own metadata count first, since a consolidated copy goes stale when snapshots are appended."""
+    """All groups and arrays by path. Their own metadata count first: a consolidated copy goes stale on appending."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="zarr")  # of files that are no part of the store
         members = dict(root.members(max_depth=None))
@@ -85,7 +85,8 @@ def _attributes(name: str, item: zarr.Array) -> dict:
 def _array(path: Path, name: str, item: zarr.Array) -> xr.Variable:
     size = np.prod(item.chunks, dtype=float) * item.dtype.itemsize
     require_memory(2 * size, f"A chunk of {path}", "Save it in smaller chunks.")
-    attrs, fetch = _attributes(name, item), partial(_fetch, item)
+    attrs = _attributes(name, item)
+    fetch = partial(_fetch, item)
     dtype = np.dtype(object) if item.dtype.kind == "T" else item.dtype
     watched = ZerosAsGaps(fetch, f"{name} in {path}") if zero_is_default_fill(item, attrs) else fetch
     return on_disk(path, watched, _dims(item), item.shape, dtype, attrs)

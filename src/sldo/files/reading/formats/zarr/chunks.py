@@ -38,7 +38,7 @@ def warn_of_unwritten_chunks(store: Path, name: str, item: zarr.Array, attrs: di
 
 
 def _stored_chunks(folder: Path, item: zarr.Array) -> Iterator[np.ndarray]:
-    """Their indices in the grid of chunks."""
+    """Yield the index of each stored chunk, in the grid of chunks."""
     for parent, _, files in os.walk(folder, followlinks=True):
         for file in (Path(parent, name) for name in files):
             key = file.relative_to(folder).as_posix()

@@ -38,7 +38,7 @@ def with_fill_values(item: zarr.Array, is_coordinate: bool) -> dict[str, Any]:
 
 
 def _number(text: str) -> float | None:
-    """JSON has no NaN, so writers spell it out, and xarray encodes the bytes of a double."""
+    """A fill value from text, or None. JSON has no NaN, so writers spell it out; xarray encodes a double's bytes."""
     try:
         return float(np.frombuffer(base64.b64decode(text), "<f8")[0]) if text.endswith("=") else float(text)
     except ValueError:

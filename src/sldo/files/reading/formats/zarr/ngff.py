@@ -26,7 +26,7 @@ class Image(NamedTuple):
 
 
 def multiscales_in(attrs: dict[str, Any]) -> dict[str, Any] | None:
-    """The first, which is the default. Other conventions use the same key, and have no datasets."""
+    """The first entry of `multiscales`, which is the default; or None. Other conventions' have no datasets."""
     ome = attrs.get("ome")
     listed = (ome if isinstance(ome, dict) else attrs).get("multiscales")
     return listed[0] if isinstance(listed, list) and listed and "datasets" in listed[0] else None
@@ -36,9 +36,11 @@ def images_in(groups: dict[str, dict[str, Any]], arrays: list[str], request: Req
     """The images; and the arrays to pass over: coarser copies and labels, unless they are asked for."""
     var = (request.var or "/").strip("/")
     asked = matching(var, arrays) or matching(re.sub(r"_c\d+$", "", var), arrays)
-    images, spare = [], set()
+    images = []
+    spare = set()
     for group, attrs in groups.items():
-        if (stated := multiscales_in(attrs)) is None:
+        stated = multiscales_in(attrs)
+        if stated is None:
             continue
         levels = {f"{group}/{level['path']}".strip("/"): level for level in stated["datasets"]}
         path = next((path for path in levels if path in asked), next(iter(levels)))
@@ -59,7 +61,7 @@ def images_in(groups: dict[str, dict[str, Any]], arrays: list[str], request: Req
 
 
 def _axes(stated: dict[str, Any]) -> list[dict[str, Any]]:
-    """Before version 0.4 they are only names, and before 0.3 always the same five. From 0.6 a system has them."""
+    """An image's axes. Before NGFF 0.4 they are only names, and before 0.3 always five. From 0.6 a system has them."""
     systems = stated.get("coordinateSystems") or [stated]
     axes = systems[0].get("axes") or "tczyx"
     return [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
@@ -70,10 +72,12 @@ def placed(image: Image, array: xr.Variable, store: Path, notes: list[str]) -> P
         raise SldoError(
             f"{store} is OME-Zarr that names {len(image.axes)} axes for the {array.ndim} of {image.path}. {_REMEDY}"
         )
-    scale, start = np.ones(array.ndim), np.zeros(array.ndim)
+    scale = np.ones(array.ndim)
+    start = np.zeros(array.ndim)
     for kind, numbers in _steps(image.transforms, array.ndim, store):
         if kind == "scale":
-            scale, start = scale * numbers, start * numbers
+            scale = scale * numbers
+            start = start * numbers
         else:
             start = start + numbers
     array = array.copy(deep=False)
