@@ -17,15 +17,19 @@ from sldo.operators.terms import RowKind
 
 
 def constraint_form(stencils: Stencils, settings: Settings) -> np.ndarray:
-    """Any of the three constraints, packed as `kernels.slsqp_callbacks` takes it."""
+    """The form that `settings` asks for, as the constraints C θ − W |z| ≥ 0 of `kernels.slsqp_callbacks`.
+
+    There is a column for each unknown. The rows are the entry of z that it adds to, its gain there, C, and then W.
+    """
     slots = stencils.unknown_slots()
-    owner = stencils.for_each_unknown(range(len(stencils.terms)))
+    term_number = stencils.for_each_unknown(range(len(stencils.terms)))
     power = stencils.for_each_unknown([cast(RowKind, term.kind).power for term in stencils.terms])
     gains = stencils.for_each_unknown([term.factor for term in stencils.terms]) * settings.equilibrium**power
-    centre, each = slots == 0, np.arange(len(slots))
+    is_centre = slots == 0
+    numbers = np.arange(len(slots))
     if settings.constraint == "stated":
-        return np.vstack([slots, gains, gains * centre + gains * power, each > 0])
+        return np.vstack([slots, gains, gains * is_centre + gains * power, numbers > 0])
     if settings.constraint == "summed":
-        return np.vstack([each, gains, gains * centre * (1 + power), ~centre & (power == 0)])
-    membership = owner == np.arange(len(stencils.terms))[:, None]
-    return np.vstack([each, np.ones(len(slots)), membership & centre, membership & ~centre])
+        return np.vstack([numbers, gains, gains * is_centre * (1 + power), ~is_centre & (power == 0)])
+    in_term = term_number == np.arange(len(stencils.terms))[:, None]
+    return np.vstack([numbers, np.ones(len(slots)), in_term & is_centre, in_term & ~is_centre])

@@ -14,16 +14,20 @@ _WELL_CONDITIONED = 1e7
 
 
 def solve(equations: Equations, settings: Settings, step: float) -> Solution:
+    """Ridge regression at each point: by the normal equations where they are well conditioned, or else by QR."""
     stencils = equations.stencils
     betas = stencils.for_each_unknown(np.broadcast_to(settings.beta or DEFAULT_BETA, len(stencils.terms)))
-    n, regularised = len(betas), betas.all()
-    penalty, added, least = np.diag(np.append(np.sqrt(betas), 0)), np.diag(betas), betas.min()
+    n = len(betas)
+    regularised = betas.all()
+    least_beta = betas.min()
+    ridge = np.diag(betas)
+    penalty = np.diag(np.append(np.sqrt(betas), 0))  # the same ridge, as further rows of [X | rate]
 
     def solve_point(problem: PointProblem) -> tuple[np.ndarray, bool]:
         scales = problem.factors / problem.divisor
         gram = problem.columns @ problem.columns.T * scales * scales[:, None]
-        if regularised and gram.trace() - gram[n, n] < _WELL_CONDITIONED * least:
-            return dposv(gram[:n, :n] + added, -gram[:n, n])[1], False
+        if regularised and gram.trace() - gram[n, n] < _WELL_CONDITIONED * least_beta:
+            return dposv(gram[:n, :n] + ridge, -gram[:n, n])[1], False
         penalised = dtpqrt(n + 1, min(n + 1, 16), problem.triangle(), penalty)[0]  # the R factor of [R; penalty]
         if regularised:
             return dtrtrs(penalised[:n, :n], -penalised[:n, n])[0], False

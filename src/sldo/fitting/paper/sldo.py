@@ -16,6 +16,7 @@ from sldo.fitting.settings import Settings
 
 
 def solve(equations: Equations, settings: Settings, step: float) -> Solution:
+    """Run SLSQP at each point in turn. A point whose answer is not finite takes the last answer that was."""
     run = run_directly if direct_driver_works() else run_minimize
     if run is run_minimize:
         warn(
@@ -27,11 +28,11 @@ def solve(equations: Equations, settings: Settings, step: float) -> Solution:
 
     def solve_point(problem: PointProblem) -> tuple[np.ndarray, bool]:
         nonlocal guess
-        own_form = form.copy()
-        own_form[1] *= problem.exists
-        found, succeeded = run(problem.triangle(), own_form, guess * problem.exists)
-        if np.isfinite(found).all():
-            guess = found
+        point_form = form.copy()
+        point_form[1] *= problem.exists  # an absent neighbour has no gain
+        answer, succeeded = run(problem.triangle(), point_form, guess * problem.exists)
+        if np.isfinite(answer).all():
+            guess = answer
         return guess, not succeeded
 
     return solve_each(equations, settings, solve_point)

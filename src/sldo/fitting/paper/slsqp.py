@@ -13,9 +13,13 @@ from sldo.fitting.settings import CONSTRAINTS, Settings
 from sldo.operators.stencils import Stencils
 from sldo.operators.terms import StencilTerm
 
-FTOL, MAXITER = 1e-6, 10000  # the authors'
+# The authors' settings.
+FTOL = 1e-6
+MAXITER = 10000
 
-_WANTS_VALUES, _WANTS_SLOPES = 1, -1
+# The modes in which SciPy's routine returns to ask for more.
+_WANTS_VALUES = 1
+_WANTS_SLOPES = -1
 
 
 @cache
@@ -29,17 +33,19 @@ def direct_driver_works() -> bool:
         triangle = np.triu(random.normal(size=(9, 9))) * np.logspace(-2, 2, 9)
         problem = (triangle, constraint_form(stencils, Settings(terms, "sldo", constraint=constraint)), np.ones(8))
         try:
-            found, succeeded = run_directly(*problem)
+            answer, succeeded = run_directly(*problem)
         except Exception:  # a private interface may change in any way
             return False
         expected, expected_success = run_minimize(*problem)
-        if succeeded != expected_success or not np.array_equal(found, expected):
+        if succeeded != expected_success or not np.array_equal(answer, expected):
             return False
     return True
 
 
 def run_minimize(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, bool]:
-    n, m = len(guess), len(form) // 2 - 1
+    """Minimise ‖R [θ; 1]‖² from `guess`, under the constraints packed in `form`. Return θ, and whether it converged."""
+    n = len(guess)  # unknowns
+    m = len(form) // 2 - 1  # constraints
     work = np.zeros((2, n + 1))
 
     def values(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -47,8 +53,9 @@ def run_minimize(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> t
         return evaluate(triangle, form, x, work, margins), margins
 
     def slopes(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gradient, normals = np.empty(n), np.empty((n, m))
-        values(x)
+        gradient = np.empty(n)
+        normals = np.empty((n, m))
+        values(x)  # leaves in `work` what `differentiate` reads
         differentiate(triangle, form, work, gradient, normals)
         return gradient, normals.T
 
@@ -70,25 +77,31 @@ def run_directly(triangle: np.ndarray, form: np.ndarray, guess: np.ndarray) -> t
     """
     from scipy.optimize._slsqplib import slsqp  # here, as a later SciPy may lack it
 
-    n, m = len(guess), len(form) // 2 - 1
+    n = len(guess)  # unknowns
+    m = len(form) // 2 - 1  # constraints
     state: dict[str, float] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
     state |= dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "meq", "mode"), 0)
     state |= {"acc": FTOL, "tol": 10 * FTOL, "itermax": MAXITER, "m": m, "n": n}
-    x, work, no_bound = guess.copy(), np.zeros((2, n + 1)), np.full(n, np.nan)
-    gradient, normals, margins = np.empty(n), np.empty((n, m)), np.empty(m)
+    x = guess.copy()
+    work = np.zeros((2, n + 1))
+    no_bound = np.full(n, np.nan)
+    gradient = np.empty(n)
+    normals = np.empty((n, m))
+    margins = np.empty(m)
     multipliers = np.zeros(m + 2 * n + 2)
     indices = np.zeros(m + 2 * n + 2, np.int64 if getattr(lapack, "HAS_ILP64", False) else np.int32)
     scratch = np.zeros(n * (n + 1) // 2 + 8 * n * n + 3 * m * n + 35 * n + 9 * m + 28)
     arrays = (gradient, normals.T, margins, x, multipliers, no_bound, no_bound.copy(), scratch, indices)
 
-    callbacks = (triangle, form, x, work, margins, gradient, normals, scratch[n * (n + 1) // 2 :])
+    line = scratch[n * (n + 1) // 2 :]  # the routine keeps its line search after the packed factor of the Hessian
+    search_arrays = (triangle, form, x, work, margins, gradient, normals, line)
 
     objective = evaluate(triangle, form, x, work, margins)
     differentiate(triangle, form, work, gradient, normals)
     while True:
         slsqp(state, objective, *arrays)
         if state["mode"] == _WANTS_VALUES:
-            objective, violation, length = backtrack(*callbacks, state["t0"], state["h3"])
+            objective, violation, length = backtrack(*search_arrays, state["t0"], state["h3"])
             if violation >= FTOL or (abs(objective - state["f0"]) >= FTOL and length >= 2 * FTOL):
                 state["mode"] = _WANTS_SLOPES  # plainly not converged: on to the next iteration
             else:
