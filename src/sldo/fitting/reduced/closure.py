@@ -17,16 +17,18 @@ _RIDGES = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13)
 
 
 def closures(amplitudes: np.ndarray, missing: np.ndarray, largest: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The linear and the quadratic term of stronger and stronger ones.
+    """Yield the linear and the quadratic term of a closure for each ridge, from the weakest closure to the strongest.
 
-    `missing` is what the projection lacks of −da/dt at the `amplitudes`, whose `largest` norm is known.
+    `missing` is what the projection lacks of −da/dt at the `amplitudes`. Both are snapshots × modes, and `largest` is
+    the largest norm of the amplitudes.
     """
     require_memory(3 * 8.0 * amplitudes.size**2, "A closure", "Leave it out.")
     unit = largest or 1.0
     scaled = amplitudes / unit
     # No such correction can change the energy, so do not ask it to.
     along = (missing * scaled).sum(axis=1) / np.maximum(np.square(scaled).sum(axis=1), np.finfo(float).tiny)
-    target, kernel = (missing - along[:, None] * scaled).ravel(), _kernel(scaled)
+    target = (missing - along[:, None] * scaled).ravel()
+    kernel = _kernel(scaled)
     for ridge in progress(_RIDGES, len(_RIDGES), "closure"):
         penalised = kernel.copy()
         penalised.flat[:: len(kernel) + 1] += ridge
@@ -34,13 +36,15 @@ def closures(amplitudes: np.ndarray, missing: np.ndarray, largest: float) -> Ite
             weights = cho_solve(cho_factor(penalised.T, overwrite_a=True), target).reshape(scaled.shape) / unit
         except LinAlgError:  # the ridge has sunk below the kernel's rounding
             return
-        linear, cube = weights.T @ scaled, np.einsum("ti,tj,tk->ijk", weights, scaled, scaled / unit, optimize=True)
+        linear = weights.T @ scaled
+        cube = np.einsum("ti,tj,tk->ijk", weights, scaled, scaled / unit, optimize=True)
         yield linear - linear.T, cube - cube.transpose(2, 1, 0)
 
 
 def _kernel(states: np.ndarray) -> np.ndarray:
-    """The regression in its dual form, which has an unknown for each equation and not for each of K's entries."""
-    dots, rank = states @ states.T, states.shape[1]
+    """The Gram matrix of the regression's dual form, with an unknown for each equation and not for each entry of K."""
+    dots = states @ states.T
+    rank = states.shape[1]
     kernel = -states.T[None, :, :, None] * states[:, None, None, :]
     for mode in range(rank):
         kernel[:, mode, :, mode] += dots
