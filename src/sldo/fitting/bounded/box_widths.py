@@ -1,4 +1,4 @@
-"""How wide a box to take. A narrow one says more, and a wide one may let the model fit better."""
+"""How wide a box, or range of values, the bound is to keep. A narrow one says more, and a wide one may fit better."""
 
 from collections.abc import Sequence
 
@@ -12,6 +12,9 @@ _ROUNDING = 1e-12  # of the box, in each step
 
 
 def first_good_enough(squares: Sequence[float], equations: float) -> int:
-    """Of fits in order of preference. `equations` is the sum of squares that an error of 1 in each step would give."""
-    found = np.nan_to_num(np.array(squares), nan=np.inf)
-    return int(np.argmax(found <= _CLEARLY_WORSE * found.min() + _ROUNDING**2 * equations))
+    """The number of the first fit whose squared residual, in `squares`, is not clearly worse than the least.
+
+    `equations` is the sum of squares that an error of 1 in each step would give.
+    """
+    costs = np.nan_to_num(np.array(squares), nan=np.inf)
+    return int(np.argmax(costs <= _CLEARLY_WORSE * costs.min() + _ROUNDING**2 * equations))

@@ -11,14 +11,19 @@ _MOST_STALLS = 8  # steps in a row that gain nothing: rounding then decides the 
 
 @helper()
 def descend(work: Work, active: int, rows: int, count: int, floor: float) -> tuple[int, bool]:
-    """From the active vertices to the optimum over `count` atoms. Return how many are active, and if it was reached."""
+    """Descend from the active vertices to the optimum over the first `count` atoms, or to a residual of `floor`.
+
+    The residual has `rows` entries. Return how many vertices are then active, and whether the descent converged.
+    """
     kept = np.int64(1)
     for v in range(1, active):
         work.vertices[kept, 0], work.vertices[kept, 1] = work.vertices[v, 0], work.vertices[v, 1]
         if append_edge(work, kept, rows):
             work.weights[kept] = work.weights[v]
             kept += 1
-    active, best, stalls = _settle(work, kept, rows), np.inf, 0
+    active = _settle(work, kept, rows)
+    best = np.inf
+    stalls = 0
     for _ in range(100 * len(work.weights)):
         distance = square(work.residual, rows)
         stalls = stalls + 1 if distance >= best else 0
@@ -48,7 +53,8 @@ def _find_better(work: Work, active: int, count: int) -> bool:
     best_whole = best_plus = best_minus = -1
     for a in range(count):
         if work.usable[a]:
-            score, group = _score(work, a, 4 * EPS), work.atoms.groups[a]
+            score = _score(work, a, 4 * EPS)
+            group = work.atoms.groups[a]
             if group == WHOLE and score < whole:
                 whole, best_whole = score, a
             elif group == PLUS and score < plus:
@@ -67,9 +73,11 @@ def _find_better(work: Work, active: int, count: int) -> bool:
 @helper(REORDER)
 def _score(work: Work, a: int, caution: float) -> float:
     """The residual's slope along atom a, plus `caution` times the size of what was summed."""
-    score, size = 0.0, np.uint64(len(work.slopes))
+    score = 0.0
+    size = np.uint64(len(work.slopes))
     for place in range(4):
-        column, differenced = work.atoms.columns[a, place], work.atoms.differenced[a, place]
+        column = work.atoms.columns[a, place]
+        differenced = work.atoms.differenced[a, place]
         pulled = work.pull[0] * work.atoms.values[a, place] * work.residual[size + column]
         score += differenced * work.slopes[column, 0] + pulled
         score += caution * (abs(differenced) * work.slopes[column, 1] + abs(pulled))
@@ -78,7 +86,10 @@ def _score(work: Work, a: int, caution: float) -> float:
 
 @helper()
 def _settle(work: Work, active: int, rows: int) -> int:
-    """Move to the nearest point of the active vertices' affine hull, dropping each vertex whose weight runs out."""
+    """Move to the nearest point of the active vertices' affine hull, dropping each vertex whose weight runs out.
+
+    Return how many vertices are left.
+    """
     weights, affine = work.weights, work.affine
     while True:
         for i in range(rows):

@@ -8,7 +8,7 @@ from sldo.system.compiler import REORDER, helper
 
 @helper()
 def append_edge(work: Work, v: int, rows: int) -> bool:
-    """Extend the QR factors by the edge to vertex v, unless it depends on the others."""
+    """Extend the QR factors by the edge to vertex v, unless it depends on the others. Say whether it was added."""
     edge = work.basis[v]
     for i in range(rows):
         edge[i] = 0.0
@@ -30,6 +30,7 @@ def append_edge(work: Work, v: int, rows: int) -> bool:
 
 @helper()
 def remove_vertex(work: Work, leaving: int, active: int, rows: int) -> None:
+    """Take vertex `leaving` out of the active ones, and update the QR factors of the edges between the rest."""
     factor, basis = work.factor, work.basis
     for v in range(leaving, active - 1):
         work.vertices[v, 0], work.vertices[v, 1] = work.vertices[v + 1, 0], work.vertices[v + 1, 1]
@@ -69,6 +70,7 @@ def project_out(basis: np.ndarray, stop: int, vector: np.ndarray, rows: int, par
 
 @helper(REORDER)
 def square(vector: np.ndarray, length: int) -> float:
+    """The sum of the squares of the first `length` entries."""
     total = 0.0
     for i in range(length):
         total += vector[i] * vector[i]

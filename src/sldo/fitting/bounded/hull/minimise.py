@@ -23,36 +23,39 @@ def minimise(
     undetermined: np.ndarray,
     failed: np.ndarray,
 ) -> None:
-    """Minimise ‖R [θ; 1]‖ for each R.
+    """For each R in `triangles`, fill `unknowns` with the θ in the polytope of `atoms` that minimises ‖R [θ; 1]‖.
 
     Where many θ do so, set `undetermined` and take the shortest, from the near atoms alone if they fit as well.
     """
-    size, count = unknowns.shape[1], len(atoms.groups)
-    most, long = size + 2, 2 * size
+    size = unknowns.shape[1]
+    count = len(atoms.groups)
+    most_active = size + 2
+    pulled_rows = 2 * size  # of the residual, once there is a pull
     work = Work(
         atoms,
         np.zeros(count, np.bool_),
         np.zeros((size + 1, size)),
-        np.zeros(long),
+        np.zeros(pulled_rows),
         np.zeros(1),
-        np.zeros((most, 2), np.int64),
-        np.zeros(most),
-        np.zeros(most),
-        np.zeros((most, long)),
-        np.zeros((most, most)),
-        np.zeros(long),
-        np.zeros(most),
+        np.zeros((most_active, 2), np.int64),
+        np.zeros(most_active),
+        np.zeros(most_active),
+        np.zeros((most_active, pulled_rows)),
+        np.zeros((most_active, most_active)),
+        np.zeros(pulled_rows),
+        np.zeros(most_active),
         np.zeros((size, 2)),
     )
     probed = np.zeros(size)
     for p in range(len(triangles)):
-        own, deficient = _load(work, triangles[p], exists[p], column_slots)
-        floor, among = 4 * EPS * own, atoms.near
+        data_size, deficient = _load(work, triangles[p], exists[p], column_slots)
+        floor = 4 * EPS * data_size
+        among = atoms.near
         active, converged = descend(work, np.int64(1), size, among, floor)
         if among < count:
             near = np.sqrt(square(work.residual, size))
             active, converged = descend(work, active, size, count, floor)
-            if not deficient or near - np.sqrt(square(work.residual, size)) > 0.01 * OPEN * own:
+            if not deficient or near - np.sqrt(square(work.residual, size)) > 0.01 * OPEN * data_size:
                 among = count
             else:  # the near atoms fit as well alone, so go back to them
                 _load(work, triangles[p], exists[p], column_slots)
@@ -62,17 +65,18 @@ def minimise(
             for i in range(size):
                 work.offset[i] -= work.residual[i]
                 work.offset[size + i] = 0.0
-            work.pull[0] = OPEN * own
-            active, _ = descend(work, active, long, among, 0.0)
+            work.pull[0] = OPEN * data_size
+            active, _ = descend(work, active, pulled_rows, among, 0.0)
         combine(work, active, unknowns[p])
         if deficient:
             # To find any other optimum, pull away from zero, and a little in a direction with no pattern.
             length = np.sqrt(square(unknowns[p], size))
             for i in range(size):
-                outwards = unknowns[p, i] / length if length > _MOVED else 1.0 * (i == 0)
+                first_axis = 1.0 if i == 0 else 0.0
+                outwards = unknowns[p, i] / length if length > _MOVED else first_axis
                 patternless = 0.1 * (i * i * 0.618034 % 1 - 0.43)
                 work.offset[size + i] = -work.pull[0] * (unknowns[p, i] + outwards + patternless)
-            active, _ = descend(work, active, long, count, 0.0)
+            active, _ = descend(work, active, pulled_rows, count, 0.0)
             combine(work, active, probed)
             for i in range(size):
                 undetermined[p] |= abs(probed[i] - unknowns[p, i]) > _MOVED
@@ -80,8 +84,13 @@ def minimise(
 
 @helper()
 def _load(work: Work, triangle: np.ndarray, exists: np.ndarray, column_slots: np.ndarray) -> tuple[float, bool]:
-    """Set up at unit scale. Return the size of the point's own values, and whether R is nearly singular."""
-    matrix, size, largest = work.matrix, work.matrix.shape[1], 0.0
+    """Put one R factor into `work`, scaled to a largest entry of 1, and start from the vertex at which θ is zero.
+
+    Return the size of the point's own values, and whether R is nearly singular.
+    """
+    matrix = work.matrix
+    size = matrix.shape[1]
+    largest = 0.0
     for i in range(size):
         for j in range(i, size + 1):
             largest = max(largest, abs(triangle[i, j]))
@@ -93,11 +102,12 @@ def _load(work: Work, triangle: np.ndarray, exists: np.ndarray, column_slots: np
     for a in range(len(work.usable)):
         work.usable[a] = exists[work.atoms.slots[a]]
     work.vertices[0, 0], work.vertices[0, 1] = work.atoms.origin[0], work.atoms.origin[1]
-    work.weights[0], work.pull[0] = 1.0, 0.0
-    own = np.sqrt(max(matrix[0, 0] ** 2, square(matrix[size], size)))
-    own = own if own > 1e-100 else 1.0
+    work.weights[0] = 1.0
+    work.pull[0] = 0.0
+    data_size = np.sqrt(max(matrix[0, 0] ** 2, square(matrix[size], size)))
+    data_size = data_size if data_size > 1e-100 else 1.0
     for j in range(size):
-        reference = max(own, np.sqrt(square(matrix[j], j + 1)))
+        reference = max(data_size, np.sqrt(square(matrix[j], j + 1)))
         if exists[column_slots[j]] and abs(matrix[j, j]) <= _NEARLY_DEPENDENT * reference:
-            return own, True
-    return own, False
+            return data_size, True
+    return data_size, False
