@@ -1,6 +1,9 @@
-"""The energy method on any grid, with any terms: one sparse QP, under diagonal dominance.
+"""The energy method on any grid, with any terms: one sparse quadratic program (QP), under diagonal dominance.
 
-M is tied to −Nᵀ, so neighbouring rows share unknowns. Rows that use the very same unknowns pool their equations.
+Minimise Σᵢ ‖rateᵢ + Xᵢ θᵢ‖² so that (A + Aᵀ) / 2 is diagonally dominant, the cubic term has u · C(u) ≥ 0, and M = −Nᵀ,
+where N and M are the matrices of the quadratic term and of the term of squares.
+
+That last tie makes neighbouring rows share unknowns. Rows that use the very same unknowns pool their equations.
 """
 
 import clarabel
@@ -30,73 +33,91 @@ _PROBES = 3  # intervals on which the sub-steps are chosen
 
 
 def solve_anywhere(equations: Equations, settings: Settings, weights: TimeWeights, whole: np.ndarray) -> Solution:
-    stencils, points, dt = equations.stencils, equations.points, typical_step(equations.steps)
+    """Set up the QP, solve it, and mend what the solver's tolerance leaves. `whole` marks snapshots with no gap."""
+    stencils, points = equations.stencils, equations.points
+    dt = typical_step(equations.steps)
     owners = stencils.neighbourhoods(points) if settings.shared else np.arange(len(points))
     size = len(stencils.unknown_slots())
     require_room(3 * (owners.max() + 1) * size)
     sources, signs = _ties(equations, owners, settings.shared)
     # An edge alone sees too few states to fix a cubic term, so a shared one is the same at the edges too.
-    reacting = owners
+    cubic_owners = owners
     if settings.shared:
-        reacting = owners.reshape(stencils.fields, -1)[:, :1].repeat(len(points) // stencils.fields)
-    sources[:, stencils.unknowns_of(REACTION)] += size * (reacting - owners)[:, None]
+        cubic_owners = owners.reshape(stencils.fields, -1)[:, :1].repeat(len(points) // stencils.fields)
+    sources[:, stencils.unknowns_of(REACTION)] += size * (cubic_owners - owners)[:, None]
+
+    # A class is the points that use the same variables with the same signs.
     _, firsts, classes = np.unique(sources * signs + signs, axis=0, return_index=True, return_inverse=True)
-    factors, counts = row_factors(equations, weights, classes.ravel())
+    classes = classes.ravel()
+    factors, counts = row_factors(equations, weights, classes)
     factors[:, :, -1] *= dt  # the unknowns are then those of a whole interval, and carry no units
 
     exists = signs[firsts] != 0
-    pulled, undetermined = _pulled(factors * np.append(exists, np.ones((len(exists), 1)), axis=1)[:, None], equations)
+    columns_kept = np.append(exists, np.ones((len(exists), 1)), axis=1)
+    pulled, left_open = _pulled(factors * columns_kept[:, None], equations)
     selection = sparse.csr_array(
         (signs[firsts].ravel(), (np.arange(exists.size), sources[firsts].ravel())),
         shape=(exists.size, (owners.max() + 1) * size),
     )
-    answer, solved = _minimise(pulled, selection, equations, (owners, reacting), settings.growth)
-    found = (answer[sources] * signs)[np.unique(owners, return_index=True)[1]]
+    answer, solved = _minimise(pulled, selection, equations, owners, cubic_owners, settings.growth)
+
+    by_stencil = (answer[sources] * signs)[np.unique(owners, return_index=True)[1]]
     if not settings.growth:
-        raise_centres(found, stencils, lacking_dominance(stencils, points, owners, found / dt) * dt)
+        raise_centres(by_stencil, stencils, lacking_dominance(stencils, points, owners, by_stencil / dt) * dt)
     unknowns = answer[sources] * signs
     linear = stencils.unknowns_of(LINEAR)
-    unknowns[:, linear] = found[owners][:, linear]
+    unknowns[:, linear] = by_stencil[owners][:, linear]
     unknowns /= dt
     damp_cubic(unknowns, stencils)
 
-    left = sums_of_squares(factors, dt * unknowns[firsts]) / dt**2 / np.bincount(classes.ravel())
-    residuals = left[classes.ravel()] * (np.bincount(owners)[owners] if settings.shared else 1)
+    mean_squares = sums_of_squares(factors, dt * unknowns[firsts]) / dt**2 / np.bincount(classes)
+    residuals = mean_squares[classes]
+    if settings.shared:
+        residuals = residuals * np.bincount(owners)[owners]
     substeps = settings.substeps or _substeps(equations, unknowns, whole, dt)
-    flags = ((undetermined & exists).any(axis=1)[classes.ravel()], np.full(len(points), not solved))
-    return Solution(stencils, unknowns, residuals, counts, *flags, substeps)
+    undetermined = (left_open & exists).any(axis=1)[classes]
+    failed = np.full(len(points), not solved)
+    return Solution(stencils, unknowns, residuals, counts, undetermined, failed, substeps)
 
 
 def _ties(equations: Equations, owners: np.ndarray, shared: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Points × unknowns: which of the QP's variables each is, and with what sign. The sign 0 leaves it out."""
+    """Two arrays of points × unknowns: which of the QP's variables each unknown is, and with what sign.
+
+    This is what makes M = −Nᵀ. The sign 0 leaves an unknown out. `owners` numbers the stencil that each point has.
+    """
     stencils, points = equations.stencils, equations.points
     slots = stencils.unknown_slots()
     sources = owners[:, None] * len(slots) + np.arange(len(slots))
     signs = (stencils.neighbours[points][:, slots] != ABSENT).astype(int)
-    quadratic, squares, table = stencils.unknowns_of(QUADRATIC), stencils.unknowns_of(SQUARES), stencils.among(points)
-    for own, square in zip(quadratic, squares, strict=True):
-        other = table[:, slots[own]]
+    quadratic = stencils.unknowns_of(QUADRATIC)
+    squares = stencils.unknowns_of(SQUARES)
+    table = stencils.among(points)
+    for in_n, in_m in zip(quadratic, squares, strict=True):
+        other = table[:, slots[in_n]]
         inside = other != ABSENT
+        # Points × entries of N: which one, in the neighbour's row, reads this point.
         back = table[other][:, slots[quadratic]] == np.arange(len(points))[:, None]
-        sources[inside, square] = (owners[other] * len(slots) + quadratic[back.argmax(axis=1)])[inside]
-        signs[inside, square] = -1
-        if shared:  # a fixed edge has no N to mirror, so take the point's own
-            opposite = (stencils.offsets[slots[quadratic]] == -stencils.offsets[slots[own]]).all(axis=1)
-            sources[~inside, square] = sources[~inside, quadratic[opposite][0]]
-            signs[~inside, square] *= -signs[~inside, quadratic[opposite][0]].clip(1)
+        sources[inside, in_m] = (owners[other] * len(slots) + quadratic[back.argmax(axis=1)])[inside]
+        signs[inside, in_m] = -1
+        if shared:  # a fixed (Dirichlet) edge has no N to mirror, so take the point's own
+            opposite = (stencils.offsets[slots[quadratic]] == -stencils.offsets[slots[in_n]]).all(axis=1)
+            sources[~inside, in_m] = sources[~inside, quadratic[opposite][0]]
+            signs[~inside, in_m] *= -signs[~inside, quadratic[opposite][0]].clip(1)
         one_way = inside & ~back.any(axis=1)  # of scattered points; and the centres would cancel
-        signs[np.ix_(one_way | (slots[own] == 0), [own, square])] = 0
+        signs[np.ix_(one_way | (slots[in_n] == 0), [in_n, in_m])] = 0
     return sources, signs
 
 
 def _pulled(factors: np.ndarray, equations: Equations) -> tuple[np.ndarray, np.ndarray]:
-    """Pull far neighbours towards zero: one as large as the near ones costs as much as all that the fit leaves.
+    """The R factors with a ridge that pulls far neighbours towards zero; and which unknowns the data leave open.
 
-    Also which unknowns the data leave open.
+    A far coefficient as large as the near ones costs as much as all that the fit leaves.
     """
-    stencils, size = equations.stencils, factors.shape[1] - 1
+    stencils = equations.stencils
+    size = factors.shape[1] - 1
     reach = np.abs(stencils.space_offsets[stencils.unknown_slots()]).sum(axis=1)
-    far = np.maximum(reach - 1, 0) * (equations.grid.positions is None)
+    is_scattered = equations.grid.positions is not None
+    far = np.zeros_like(reach) if is_scattered else np.maximum(reach - 1, 0)
     largest = np.abs(factors[:, :, :-1]).max(axis=(1, 2))
     least = _OPEN * np.where(largest > 0, largest, largest.max() or 1)[:, None]
 
@@ -113,15 +134,18 @@ def _minimise(
     factors: np.ndarray,
     selection: sparse.csr_array,
     equations: Equations,
-    owning: tuple[np.ndarray, np.ndarray],
+    owners: np.ndarray,
+    cubic_owners: np.ndarray,
     growth: bool,
 ) -> tuple[np.ndarray, bool]:
-    """The variables are the unknowns, the bounds of `dominance`, the rate of growth, and the residuals.
+    """Solve the QP. Return the coefficients, which `selection` maps to each class's unknowns, and whether it converged.
 
-    With the residuals as variables, a near-exact fit has a small objective and not a small difference of large ones.
-    `owning` says whose stencil each point has, and whose cubic term.
+    Its variables are the coefficients, the bounds of `dominance`, the rate of growth, and the residuals. With the
+    residuals as variables, a near-exact fit has a small objective and not a small difference of large ones.
+    `owners` says whose stencil each point has, and `cubic_owners` whose cubic term.
     """
-    (owners, reacting), count, size = owning, selection.shape[1], factors.shape[1] - 1
+    count = selection.shape[1]
+    size = factors.shape[1] - 1
     rates = factors[:, :-1, -1].ravel()
     if not rates.any():
         return np.zeros(count), True
@@ -134,26 +158,24 @@ def _minimise(
 
     symmetric, diagonal, bounds = dominance_constraints(equations.stencils.among(equations.points), owners)
     by_slot = _linear_by_slot(equations, owners.max() + 1, size) @ compact
-    pairs, slack = (
-        sparse.eye_array(symmetric.shape[0]),
-        sparse.csr_array(np.full((diagonal.shape[0], 1), -float(growth))),
-    )
+    pairs = sparse.eye_array(symmetric.shape[0])
+    slack = sparse.csr_array(np.full((diagonal.shape[0], 1), -float(growth)))
     system = sparse.block_array(
         [
-            [fitted / scale, None, None, -sparse.eye_array(len(rates))],
-            [symmetric @ by_slot, -pairs, None, None],
-            [-symmetric @ by_slot, -pairs, None, None],
-            [-diagonal @ by_slot, bounds, slack, None],
-            [None, None, -sparse.eye_array(1), None],
-            [-_quartics(equations, reacting, size, count) @ compact, None, None, None],
+            [fitted / scale, None, None, -sparse.eye_array(len(rates))],  # defines the residuals
+            [symmetric @ by_slot, -pairs, None, None],  # S a ≤ t
+            [-symmetric @ by_slot, -pairs, None, None],  # −S a ≤ t
+            [-diagonal @ by_slot, bounds, slack, None],  # D a ≥ B t, less any growth
+            [None, None, -sparse.eye_array(1), None],  # growth ≥ 0
+            [-_quartics(equations, cubic_owners, size, count) @ compact, None, None, None],  # u · C(u) ≥ 0
         ],
         format="csc",
     )
-    others = system.shape[1] - len(rates)
-    objective = sparse.diags_array(np.repeat([0.0, 1.0], [others, len(rates)]), format="csc")
+    before_residuals = system.shape[1] - len(rates)
+    objective = sparse.diags_array(np.repeat([0.0, 1.0], [before_residuals, len(rates)]), format="csc")
     usual_rate = np.abs(factors[:, :-1, -1]).max(axis=1).sum() / np.abs(factors[:, :-1, :-1]).max(axis=(1, 2)).sum()
     linear = np.zeros(system.shape[1])
-    linear[others - 1] = _COST_OF_GROWTH / usual_rate
+    linear[before_residuals - 1] = _COST_OF_GROWTH / usual_rate
     right = np.append(-rates / scale, np.zeros(system.shape[0] - len(rates)))
     cones = [clarabel.ZeroConeT(len(rates)), clarabel.NonnegativeConeT(system.shape[0] - len(rates))]
     hasty = len(used) > HASTY_ABOVE
@@ -161,22 +183,23 @@ def _minimise(
     # scale by that at once would cost a near-exact fit its digits.
     most = (np.linalg.norm(rates) / scale) ** 2
     for expected in (1.0, np.sqrt(most), most):
-        found, solved = run_clarabel(objective / expected, linear / expected, system, right, cones, hasty)
+        variables, solved = run_clarabel(objective / expected, linear / expected, system, right, cones, hasty)
         if solved:
             break
-    return compact @ found[: len(used)], solved
+    return compact @ variables[: len(used)], solved
 
 
 def _linear_by_slot(equations: Equations, count: int, size: int) -> sparse.csr_array:
-    """From the QP's variables to each stencil's row of A, laid out like the neighbour table."""
+    """The matrix from the QP's coefficients to the row of A of each of `count` stencils, slot by slot."""
     stencils = equations.stencils
-    linear, each = stencils.unknowns_of(LINEAR), np.arange(count)[:, None]
-    rows = each * stencils.width + stencils.unknown_slots()[linear]
-    return ones_at(rows.ravel(), (each * size + linear).ravel(), (count * stencils.width, count * size))
+    linear = stencils.unknowns_of(LINEAR)
+    numbers = np.arange(count)[:, None]
+    rows = numbers * stencils.width + stencils.unknown_slots()[linear]
+    return ones_at(rows.ravel(), (numbers * size + linear).ravel(), (count * stencils.width, count * size))
 
 
 def _quartics(equations: Equations, owners: np.ndarray, size: int, count: int) -> sparse.csr_array:
-    """u · C(u) in some directions, at each place that has a cubic term of its own."""
+    """The matrix from the QP's coefficients to u · C(u) in some directions u, for each distinct cubic term."""
     stencils = equations.stencils
     if not stencils.labels(REACTION):
         return sparse.csr_array((0, count))
@@ -191,8 +214,11 @@ def _quartics(equations: Equations, owners: np.ndarray, size: int, count: int) -
 
 
 def _substeps(equations: Equations, unknowns: np.ndarray, whole: np.ndarray, dt: float) -> int:
-    grid, held = equations.grid, equations.grid.held()
-    operator, span = equations.operator(unknowns, dt), np.array([0, dt])
+    """How many sub-steps the fitted model needs in `dt`, judged by its forecasts over a few of the data's intervals."""
+    grid = equations.grid
+    held = grid.held()
+    operator = equations.operator(unknowns, dt)
+    span = np.array([0, dt])
     probes, later = [], []
     for start in usual_intervals(equations.steps, whole, dt, _PROBES):
         pair = np.where(grid.present(), equations.values[start : start + 2], 0)

@@ -17,6 +17,7 @@ _BYTES_AN_UNKNOWN = 7e3  # measured on 2-D grids, where the factorisation fills 
 
 
 def require_room(unknowns: int) -> None:
+    """Refuse a QP with so many unknowns that it would take too long, or more memory than is free."""
     remedy = "Share one stencil, use a smaller stencil or grid, or use the bounded method."
     if unknowns > MOST_UNKNOWNS:
         raise SldoError(f"The energy method takes at most {MOST_UNKNOWNS:.0f} coefficients, not {unknowns}. {remedy}")
@@ -26,27 +27,32 @@ def require_room(unknowns: int) -> None:
 def dominance_constraints(
     table: np.ndarray, owners: np.ndarray
 ) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
-    """Sparse S, D and B that write the condition as |S a| ≤ t and D a ≥ B t. Shared stencils give each row once."""
+    """Sparse S, D and B that write the condition as |S a| ≤ t and D a ≥ B t. Shared stencils give each row once.
+
+    `table` is the neighbour table, `owners` numbers each point's stencil, and a has the stencils end to end.
+    """
     count, width = table.shape
     size = (owners.max() + 1) * width
     point, slot = np.nonzero((table != ABSENT) & (np.arange(width) > 0))
-    other, unknown = table[point, slot].astype(np.int64), owners[point] * width + slot
+    other = table[point, slot].astype(np.int64)
+    unknown = owners[point] * width + slot
     # Each entry's partner is the entry of the transpose, which scattered points may lack.
     numbered = sparse.csr_array((unknown + 1, (point, other)), shape=(count, count))
     partner = (numbered[other, point] if len(point) else unknown) - 1
-    pairs, pair = np.unique(
-        np.maximum(unknown, partner) * (size + 1) + np.minimum(unknown, partner) + 1, return_inverse=True
-    )
+    pair_codes = np.maximum(unknown, partner) * (size + 1) + np.minimum(unknown, partner) + 1
+    pairs, pair = np.unique(pair_codes, return_inverse=True)
     first, second = pairs // (size + 1), pairs % (size + 1) - 1
-    each, both = np.arange(len(pairs)), second >= 0
-    symmetric = ones_at(each, first, (len(pairs), size)) + ones_at(each[both], second[both], (len(pairs), size))
+    rows = np.arange(len(pairs))
+    both = second >= 0
+    symmetric = ones_at(rows, first, (len(pairs), size)) + ones_at(rows[both], second[both], (len(pairs), size))
 
     lone = partner < 0
     bounds = ones_at(np.append(point, other[lone]), np.append(pair, pair[lone]), (count, len(pairs)))
     distinct = np.arange(count)
     if not lone.any():
         signatures = np.full(table.shape, -1)
-        signatures[:, 0], signatures[point, slot] = owners, pair
+        signatures[:, 0] = owners
+        signatures[point, slot] = pair
         distinct = np.unique(signatures, axis=0, return_index=True)[1]
     diagonal = ones_at(np.arange(count), owners * width, (count, size))
     return symmetric / 2, diagonal[distinct], bounds[distinct]
@@ -57,7 +63,7 @@ def ones_at(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sp
 
 
 def lacking_dominance(stencils: Stencils, points: np.ndarray, owners: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
-    """For each stencil, the most that any point that has it lacks."""
+    """How far each stencil's centre must rise for (A + Aᵀ) / 2 to be diagonally dominant at every point that has it."""
     rows = np.zeros(stencils.neighbours.shape)
     rows[points] = stencils.rows(unknowns)[owners]
     lacking = np.zeros(len(unknowns))

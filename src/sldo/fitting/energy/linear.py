@@ -21,7 +21,9 @@ PULL = 1e-7
 
 
 def solve_linear(equations: Equations, settings: Settings, step: float) -> Solution:
-    stencils, points = equations.stencils.merged(), equations.points
+    """Solve the QP: under the exact condition for a shared stencil on a periodic domain, or else under dominance."""
+    stencils = equations.stencils.merged()
+    points = equations.points
     if not settings.shared:
         require_room(len(points) * stencils.width)
     reduction = Reduction(equations, settings, step, settings.amplitude or 1.0)
@@ -53,6 +55,7 @@ def solve_linear(equations: Equations, settings: Settings, step: float) -> Solut
 
 
 def _dominant(table: np.ndarray, owners: np.ndarray) -> sparse.csc_array:
+    """The matrix G for which G [a; t] ≤ 0 makes (A + Aᵀ) / 2 diagonally dominant. See `dominance`."""
     symmetric, diagonal, bounds = dominance_constraints(table, owners)
     identity = sparse.eye_array(symmetric.shape[0])
     return sparse.block_array([[symmetric, -identity], [-symmetric, -identity], [-diagonal, bounds]], format="csc")
@@ -63,7 +66,8 @@ def _on_the_symbol(torus: Torus) -> sparse.csc_array:
 
     A cross's symbol is the sum of the row and a part for each axis, so each axis needs only a bound t on its own part.
     """
-    offsets, axes = torus.stencils.offsets, len(torus.periods)
+    offsets = torus.stencils.offsets
+    axes = len(torus.periods)
     rows = [np.append(-np.ones(len(offsets)), np.ones(axes))]
     for axis, period in enumerate(torus.periods):
         angles = 2 * np.pi * np.arange(period // 2 + 1) / period
@@ -73,7 +77,8 @@ def _on_the_symbol(torus: Torus) -> sparse.csc_array:
 
 def minimise(problems: np.ndarray, system: sparse.csc_array) -> tuple[np.ndarray, bool]:
     """Minimise Σ ‖problem [a; 1]‖² + ‖pull · a‖² so that system [a; t] ≤ 0 for some t; say if the solver converged."""
-    count, width = len(problems), problems.shape[2] - 1
+    count = len(problems)
+    width = problems.shape[2] - 1
     pulled = np.broadcast_to(PULL * np.eye(width, width + 1), (count, width, width + 1))
     squares = r_factor(np.hstack([problems / (np.abs(problems).max() or 1), pulled]))
     factors, rates = squares[:, :width, :width], squares[:, :width, width:]
@@ -88,16 +93,19 @@ def minimise(problems: np.ndarray, system: sparse.csc_array) -> tuple[np.ndarray
     hessian = sparse.bsr_array((factors.swapaxes(1, 2) @ factors, np.arange(count), np.arange(count + 1)))
 
     pairs = system.shape[1] - start.size
-    right, cones = -system[:, : start.size] @ start.ravel(), [clarabel.NonnegativeConeT(system.shape[0])]
+    right = -system[:, : start.size] @ start.ravel()
+    cones = [clarabel.NonnegativeConeT(system.shape[0])]
     objective = sparse.triu(sparse.block_diag([hessian, sparse.csc_array((pairs, pairs))]), format="csc")
+    linear = np.append(gradient, np.zeros(pairs))
     # Clarabel starts from, and sets its tolerances by, quantities of size 1. So scale the objective and the change by
     # their expected sizes: first as for the unconstrained fit, and if that does not converge, as for no fit at all.
-    unfitted, linear = np.square(rates).sum(), np.append(gradient, np.zeros(pairs))
+    unfitted = np.square(rates).sum()
     hopeful = np.square(squares[:, width, width]).sum() + 1e-6 * unfitted
     for expected, hasty in ((hopeful, start.size > HASTY_ABOVE), (unfitted, False)):
-        weight, unit = 100 / expected, np.sqrt(width * expected / np.square(factors).sum())
+        weight = 100 / expected
+        unit = np.sqrt(width * expected / np.square(factors).sum())
         scaled = (weight * unit**2 * objective, weight * unit * linear, system, right / unit)
-        found, solved = run_clarabel(*scaled, cones, hasty)
+        change, solved = run_clarabel(*scaled, cones, hasty)
         if solved:
             break
-    return start[:, :, 0] + unit * found[: start.size].reshape(count, width), solved
+    return start[:, :, 0] + unit * change[: start.size].reshape(count, width), solved

@@ -12,12 +12,13 @@ _TRIES = 8  # each doubles what is added, to outrun rounding
 
 def damp_cubic(unknowns: np.ndarray, stencils: Stencils) -> None:
     """Add the least multiple of |u|² u that makes u · C(u) ≥ 0. `unknowns` has each field's rows, one after another."""
-    if not (labels := stencils.labels(REACTION)):
+    labels = stencils.labels(REACTION)
+    if not labels:
         return
-    fields, columns = stencils.fields, stencils.unknowns_of(REACTION)
-    isotropic = np.array(
-        [[label in {tuple(sorted((own, k, k))) for k in range(fields)} for label in labels] for own in range(fields)]
-    )
+    fields = stencils.fields
+    columns = stencils.unknowns_of(REACTION)
+    monomials_by_field = [{tuple(sorted((field, k, k))) for k in range(fields)} for field in range(fields)]
+    isotropic = np.array([[label in monomials for label in labels] for monomials in monomials_by_field])  # |u|² u
     cubic = unknowns[:, columns].reshape(fields, -1, len(labels)).swapaxes(0, 1)
     for attempt in range(_TRIES):
         lacking = np.maximum(-least_quartic(cubic, labels), 0)

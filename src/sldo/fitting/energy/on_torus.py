@@ -21,27 +21,36 @@ _MOST_POLISHED = 4e7  # entries of the polish's Jacobian
 
 
 def solve_on_torus(equations: Equations, settings: Settings, weights: TimeWeights, whole: np.ndarray) -> Solution:
-    """`weights` has only the equations whose snapshots are `whole`, with no gap."""
+    """Regress in Fourier space, reweight the bands, and polish by Gauss-Newton if the data are clean and few enough.
+
+    `weights` has only the equations whose snapshots are `whole`, with no gap.
+    """
     grid, stencils, points = equations.grid, equations.stencils, equations.points
-    torus, basis, noisy = Torus(grid, stencils), moment_basis(stencils), settings.window > 1 or settings.noise > 0
+    torus = Torus(grid, stencils)
+    basis = moment_basis(stencils)
+    noisy = settings.window > 1 or settings.noise > 0
     modes = excited_modes(torus, equations, np.flatnonzero(whole), noisy)
     bands = band_factors(torus, basis, equations, weights, modes.used)
     problem = TorusProblem(torus, basis, modes.excited, settings.growth, noisy)
-    amounts = problem.solve(regression := bands.joined())
+    regression = bands.joined()
+    amounts = problem.solve(regression)
     for _ in range(_REWEIGHTINGS):
-        amounts = problem.solve(
-            bands.joined(band_weights(bands.squares(amounts), bands.squares(0 * amounts), bands.modes))
-        )
+        by_band = band_weights(bands.squares(amounts), bands.squares(0 * amounts), bands.modes)
+        amounts = problem.solve(bands.joined(by_band))
 
     dt = typical_step(equations.steps)
     starts = usual_intervals(equations.steps, whole, dt, max(2, int(_POLISHED_VALUES / grid.size)))
-    intervals, substeps = Intervals(problem, equations, starts, dt), settings.substeps
+    intervals = Intervals(problem, equations, starts, dt)
+    substeps = settings.substeps
     if len(starts) and not noisy and len(starts) * grid.size * len(amounts) <= _MOST_POLISHED:
         amounts, substeps = polished(intervals, amounts, regression, substeps)
     elif len(starts):
         substeps = substeps or intervals.enough_substeps(amounts)
 
     residual = bands.squares(amounts).sum()
-    unknowns, flags = basis.unknowns(amounts)[stencils.field_of(points)], np.zeros(len(points), bool)
-    residuals, counts = np.full(len(points), residual / grid.fields), np.full(len(points), weights.length)
-    return Solution(stencils, unknowns, residuals, counts, flags | (not regression[:, :-1].any()), flags, substeps)
+    unknowns = basis.unknowns(amounts)[stencils.field_of(points)]
+    residuals = np.full(len(points), residual / grid.fields)
+    counts = np.full(len(points), weights.length)
+    undetermined = np.full(len(points), not regression[:, :-1].any())
+    failed = np.zeros(len(points), bool)
+    return Solution(stencils, unknowns, residuals, counts, undetermined, failed, substeps)

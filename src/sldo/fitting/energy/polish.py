@@ -36,12 +36,16 @@ class Intervals:
     weights: np.ndarray | float = 1.0  # of each mode
 
     def states(self, after: int = 0) -> np.ndarray:
+        """The snapshots that start the intervals, or with `after=1` those that end them."""
         return self.problem.torus.states(self.equations.values[self.starts + after].astype(float))
 
     @np.errstate(over="ignore", invalid="ignore")
     def forecast(self, amounts: np.ndarray, substeps: int) -> np.ndarray:
-        torus, drive = self.problem.torus, self.equations.drive
-        scheme, modes = Exponential(torus, self.problem.basis.unknowns(amounts)), torus.transform(self.states())
+        """The state at the end of each interval, for a model with these amounts of the moments."""
+        torus = self.problem.torus
+        drive = self.equations.drive
+        scheme = Exponential(torus, self.problem.basis.unknowns(amounts))
+        modes = torus.transform(self.states())
 
         def signals(taken: int, part: float) -> np.ndarray:
             return drive.between(self.starts, (taken + part) / substeps).T if drive else np.empty((0, 0))
@@ -51,62 +55,78 @@ class Intervals:
         return torus.inverse(modes)
 
     def errors(self, amounts: np.ndarray, substeps: int) -> np.ndarray:
+        """The residual that the polish minimises: the forecasts less the data, as `weighted` gives them."""
         return self.weighted(self.forecast(amounts, substeps) - self.states(1))
 
     def weighted(self, states: np.ndarray) -> np.ndarray:
+        """The Fourier modes of `states` times their weights, as one vector of real and imaginary parts."""
         return (self.problem.torus.transform(states) * self.weights).ravel().view(float)
 
     def reweighted(self, amounts: np.ndarray, substeps: int) -> "Intervals":
-        """By the error that these moments leave in each band."""
-        torus, later = self.problem.torus, self.states(1)
-        members, weights = bands_of(torus, np.arange(len(torus.angles))), np.empty(len(torus.angles))
+        """The same intervals, with each band of modes weighted by the error that these moments leave in it."""
+        torus = self.problem.torus
+        later = self.states(1)
+        members = bands_of(torus, np.arange(len(torus.angles)))
 
         def by_band(states: np.ndarray) -> np.ndarray:
             power = np.square(np.abs(torus.transform(states))).sum(axis=(0, 1))
-            return np.array([power[own].sum() for own in members])
+            return np.array([power[band].sum() for band in members])
 
-        left, whole = by_band(self.forecast(amounts, substeps) - later), by_band(later - self.states())
-        for own, weight in zip(members, band_weights(left, whole, np.array(list(map(len, members)))), strict=True):
-            weights[own] = weight
+        left = by_band(self.forecast(amounts, substeps) - later)
+        whole = by_band(later - self.states())
+        counts = np.array([len(band) for band in members])
+        weights = np.empty(len(torus.angles))
+        for band, weight in zip(members, band_weights(left, whole, counts), strict=True):
+            weights[band] = weight
         return replace(self, weights=weights)
 
     def enough_substeps(self, amounts: np.ndarray, least: int = 1) -> int:
-        later, points = self.weighted(self.states(1)), self.problem.torus.grid.size
+        later = self.weighted(self.states(1))
+        points = self.problem.torus.grid.size
         return enough_substeps(lambda substeps: self.weighted(self.forecast(amounts, substeps)), later, points, least)
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def polished(intervals: Intervals, amounts: np.ndarray, regression: np.ndarray, given: int) -> tuple[np.ndarray, int]:
-    """The moments, and the sub-steps that they were polished for: those `given`, or else enough.
+    """Improve the `amounts` of the moments by Gauss-Newton steps that each keep the constraints.
 
-    `regression` is the R factor from which `amounts` came.
+    Return them, and the sub-steps that they were polished for: those `given`, or if that is 0, enough. `regression` is
+    the R factor from which `amounts` came.
     """
     substeps = given or intervals.enough_substeps(amounts)
     intervals = intervals.reweighted(amounts, substeps)
     substeps = given or intervals.enough_substeps(amounts, substeps)
     change = float(np.linalg.norm(intervals.weighted(intervals.states(1) - intervals.states())))
-    residual, jacobian, trusted = intervals.errors(amounts, substeps), np.empty(0), False
+    residual = intervals.errors(amounts, substeps)
+    jacobian = np.empty(0)
+    trusted = False
     for _ in range(_MOST_ITERATIONS):
         error = float(np.linalg.norm(residual))
         if not (0 < error < np.inf and amounts.any()):
             break
         if not trusted:
             coarse = _coarse_substeps(intervals, amounts, substeps, residual, change)
-            jacobian, trusted = _jacobian(intervals, amounts, regression, coarse), error < _NEAR * change
+            jacobian = _jacobian(intervals, amounts, regression, coarse)
+            trusted = error < _NEAR * change
         if not np.isfinite(jacobian).all():
             break
         linearised = _square_factor(np.column_stack([jacobian, residual - jacobian @ amounts]))
         # Far from the optimum, new moments mostly fit what the linearisation leaves out. So try without them too.
         in_use = r_factor(linearised * np.append(amounts != 0, True))
         targets = [intervals.problem.solve(triangle) for triangle in (in_use, linearised)]
-        if (better := _towards(intervals, amounts, targets, substeps, error)) is None:
+        better = _towards(intervals, amounts, targets, substeps, error)
+        if better is None:
             break
         trial, left = better
         finer = given or intervals.enough_substeps(trial, substeps)
-        if finer > substeps and not np.linalg.norm(left := intervals.errors(trial, finer)) < _SLACK * error:
-            break  # it only looked better with too few sub-steps
+        if finer > substeps:
+            left = intervals.errors(trial, finer)
+            if not np.linalg.norm(left) < _SLACK * error:
+                break  # it only looked better with too few sub-steps
         last = finer == substeps and np.linalg.norm(left) > _WORTH_GOING_ON * error
-        amounts, residual, substeps = trial, left, finer
+        amounts = trial
+        residual = left
+        substeps = finer
         if last:
             break
     return amounts, substeps
@@ -115,7 +135,10 @@ def polished(intervals: Intervals, amounts: np.ndarray, regression: np.ndarray, 
 def _towards(
     intervals: Intervals, amounts: np.ndarray, targets: list[np.ndarray], substeps: int, error: float
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The best target, or point on the way to one, that has less error; and its residual. All meet the constraints."""
+    """Backtrack from the `targets` towards `amounts` until one has less than `error`. Return the best and its residual.
+
+    The constraints are convex, so every point on the way meets them.
+    """
     for _ in range(_HALVINGS):
         residuals = [intervals.errors(target, substeps) for target in targets]
         errors = np.nan_to_num(np.linalg.norm(residuals, axis=1), nan=np.inf)
@@ -126,6 +149,7 @@ def _towards(
 
 
 def _jacobian(intervals: Intervals, amounts: np.ndarray, regression: np.ndarray, substeps: int) -> np.ndarray:
+    """Errors × moments: the derivative of the forecasts' errors, by forward differences."""
     lengths = np.maximum(np.linalg.norm(regression[:, :-1], axis=0), np.finfo(float).tiny)
     strongest = np.resize(np.abs(intervals.problem.basis.matrix).sum(axis=0), len(amounts)) * intervals.dt
     nudges = np.minimum(_NUDGE * np.linalg.norm(regression[:, -1]) / lengths, _LARGEST_NUDGE / strongest)
@@ -137,6 +161,7 @@ def _jacobian(intervals: Intervals, amounts: np.ndarray, regression: np.ndarray,
 
 
 def _coarse_substeps(intervals: Intervals, amounts: np.ndarray, most: int, residual: np.ndarray, change: float) -> int:
+    """The fewest sub-steps, a power of two or else `most`, that give roughly the same errors as `residual` has."""
     coarse = 1
     while coarse < most and not np.linalg.norm(intervals.errors(amounts, coarse) - residual) < _ROUGHLY * change:
         coarse *= 2
@@ -144,4 +169,5 @@ def _coarse_substeps(intervals: Intervals, amounts: np.ndarray, most: int, resid
 
 
 def _square_factor(matrix: np.ndarray) -> np.ndarray:
+    """The R factor of `matrix`, made square with rows of zeros if it has too few."""
     return r_factor(np.vstack([r_factor(matrix), np.zeros((matrix.shape[1],) * 2)]))

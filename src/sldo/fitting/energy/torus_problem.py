@@ -1,4 +1,8 @@
-"""From a least-squares problem in moments to its answer: few moments, under the exact condition on the symbol."""
+"""From a least-squares problem in moments to its answer: few moments, under the exact condition on the symbol.
+
+Minimise ‖R [m; 1]‖ over the moments m, so that no Fourier mode of the linear term grows faster than is allowed, and the
+cubic term has u · C(u) ≥ 0. A mode's dissipation is the least eigenvalue of the Hermitian part of the symbol there.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,31 +35,42 @@ class _Attempt(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TorusProblem:
+    """The constraints on one stencil for each field of a periodic domain, and a sparse fit under them."""
+
     torus: Torus
     basis: Basis
-    excited: np.ndarray
-    growth: bool
+    excited: np.ndarray  # for each mode, whether the data show how it grows
+    growth: bool  # whether any mode may grow
     noisy: bool
 
     def solve(self, triangle: np.ndarray) -> np.ndarray:
-        """The moments of all the fields, end to end."""
+        """The moments of all the fields, end to end, for the regression with this R factor.
+
+        Try few moments and no growth first, and relax those until the fit is nearly as good as an unconstrained one.
+        """
         pulled = self._pulled(triangle)
-        enough = SIGNIFICANT * max(pulled[-1, -1] ** 2, (_EXACT * np.linalg.norm(pulled[:, -1])) ** 2)
-        everything, few = np.arange(len(pulled) - 1), needed(pulled, enough, _PREFER_LOW**-self.orders)
+        rate = np.linalg.norm(pulled[:, -1])
+        enough = SIGNIFICANT * max(pulled[-1, -1] ** 2, (_EXACT * rate) ** 2)
+        everything = np.arange(len(pulled) - 1)
+        few = needed(pulled, enough, _PREFER_LOW**-self.orders)
         free = np.zeros(len(everything))
         free[few] = unconstrained(restricted(pulled, few))
-        slight = (_SLIGHT_GROWTH * np.linalg.norm(pulled[:, -1])) ** 2 * self.growth
-        acceptable, ladder = squared_residual(pulled, free) + enough, self._growth_ladder(free)
-        # On noisy data, moments that only serve to meet the condition are guesses. So allow growth before them.
-        stages = [[(allowed, kept) for kept in (few, everything)] for allowed in ladder]
+        slight = (_SLIGHT_GROWTH * rate) ** 2 if self.growth else 0.0
+        acceptable = squared_residual(pulled, free) + enough
+        ladder = self._growth_ladder(free)
+        if self.noisy:  # moments that only serve to meet the condition are then guesses, so allow growth before them
+            stages = [[(allowed, kept) for allowed in ladder] for kept in (few, everything)]
+        else:
+            stages = [[(allowed, kept) for kept in (few, everything)] for allowed in ladder]
         tried: list[_Attempt] = []
-        for stage in zip(*stages, strict=True) if self.noisy else stages:
+        for stage in stages:
             for allowed, kept in stage:
                 answer = self._constrained(pulled, kept, allowed)
                 tried.append(_Attempt(squared_residual(pulled, answer), len(kept) - len(few), answer))
                 if tried[-1].cost <= acceptable:
                     return answer
-            if (best := min(tried, key=lambda attempt: attempt.cost)).cost <= acceptable + slight:
+            best = min(tried, key=lambda attempt: attempt.cost)
+            if best.cost <= acceptable + slight:
                 return best.answer
         # The condition costs accuracy whatever is kept. Each further moment must earn its place, as in `needed`.
         costs = np.array([attempt.cost * (1 + SIGNIFICANT) ** attempt.further for attempt in tried])
@@ -63,11 +78,16 @@ class TorusProblem:
 
     @cached_property
     def orders(self) -> np.ndarray:
+        """The order of the derivative of each moment, for all the fields end to end."""
         return np.tile([moment.order for moment in self.basis.moments], self.torus.grid.fields)
 
     def _pulled(self, triangle: np.ndarray) -> np.ndarray:
-        """Moving a high moment by the size of the whole stencil costs as much as all that the fit leaves."""
-        low, lengths = self.orders <= _PHYSICAL_ORDER, np.linalg.norm(triangle[:, :-1], axis=0)
+        """The R factor with a ridge penalty that pulls the moments towards zero, the high ones most.
+
+        Moving a high moment by the size of the whole stencil costs as much as all that the fit leaves.
+        """
+        low = self.orders <= _PHYSICAL_ORDER
+        lengths = np.linalg.norm(triangle[:, :-1], axis=0)
         rate = np.linalg.norm(triangle[:, -1])
         rounding = _EXACT * np.where(lengths > 0, lengths, lengths.max() or 1)
         rough = with_pull(triangle, np.where(low, _ROUGH_PULL, 1 / _EXACT) * (lengths.max() or 1))
@@ -85,6 +105,7 @@ class TorusProblem:
         return ladder
 
     def _constrained(self, triangle: np.ndarray, kept: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        """The best amounts of the moments in `kept`, with the rest zero, if modes grow at most as `allowed`."""
         answer = np.zeros(len(triangle) - 1)
 
         def broken(part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +118,9 @@ class TorusProblem:
         return self._mended(answer, allowed)
 
     def _broken(self, amounts: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        torus, basis, fields = self.torus, self.basis, self.torus.grid.fields
+        """Rows G and bounds h of some of the constraints G m ≥ h that these amounts break: the next cutting planes."""
+        torus, basis = self.torus, self.basis
+        fields = torus.grid.fields
         unknowns = basis.unknowns(amounts)
         least, mixes = torus.dissipation(unknowns)
         modes = _worst(least + allowed + self._rounding(unknowns))
@@ -108,32 +131,35 @@ class TorusProblem:
         if len(self._quartic):
             quartics = self._quartic.reshape(len(self._quartic), -1) @ amounts
             along = _worst(quartics + 16 * EPS * np.abs(quartics).max())
-            rows, bounds = np.vstack([rows, self._quartic[along]]), np.append(bounds, np.zeros(len(along)))
+            rows = np.vstack([rows, self._quartic[along]])
+            bounds = np.append(bounds, np.zeros(len(along)))
         return rows.reshape(len(rows), len(amounts)), bounds
 
     def _mended(self, amounts: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        """The centre of a stencil and the cubic coefficients are moments as they stand."""
+        """The amounts, with centres raised and the cubic term damped by what the cutting planes left unmet."""
         unknowns = self.basis.unknowns(amounts)
-        mended, lacking = unknowns.copy(), -(self.torus.dissipation(unknowns)[0] + allowed).min()
+        mended = unknowns.copy()
+        lacking = -(self.torus.dissipation(unknowns)[0] + allowed).min()
         raise_centres(mended, self.torus.stencils, lacking if lacking > self._rounding(unknowns) else 0.0)
         damp_cubic(mended, self.torus.stencils)
+        # The centre of a stencil and the cubic coefficients are moments as they stand.
         plain = np.array([moment.order == 0 and moment.kind != QUADRATIC for moment in self.basis.moments])
         return amounts + ((mended - unknowns) @ (self.basis.matrix * plain)).ravel()
 
     def _rounding(self, unknowns: np.ndarray) -> float:
-        """A symbol that should be 0 can come out this far below, and that must not forbid diffusion."""
+        """How far below 0 rounding can put a symbol that should be 0. So much must not forbid diffusion."""
         return float(4 * EPS * np.abs(self.torus.stencils.rows(unknowns, LINEAR)).sum(axis=1).max())
 
     @cached_property
     def _symbols(self) -> np.ndarray:
-        """Moments × modes, of their linear part."""
+        """Moments × modes: the Fourier symbol of each moment's linear stencil."""
         symbols = self.torus.own_symbol(self.basis.matrix.T, LINEAR)
         symbols[self.orders[: len(symbols)] > 0, 0] = 0  # no derivative acts on the mean
         return symbols
 
     @cached_property
     def _quartic(self) -> np.ndarray:
-        """Directions × fields × moments."""
+        """Directions × fields × moments: each moment's share of u · C(u). Empty if there is no cubic term."""
         stencils = self.torus.stencils
         if not stencils.labels(REACTION):
             return np.empty(0)
@@ -141,6 +167,6 @@ class TorusProblem:
 
 
 def _worst(margins: np.ndarray) -> np.ndarray:
-    """The most negative, and a spread of the other negative ones."""
+    """The places of the most negative margin, and of a spread of the other negative ones."""
     negative = np.flatnonzero(margins < 0)
     return negative[np.argsort(margins[negative])][:: len(negative) // _CUTS_A_ROUND + 1]
