@@ -1,4 +1,4 @@
-"""The one way in which Clarabel is called."""
+"""The one way in which Clarabel, an interior-point solver of quadratic programs (QPs) over cones, is called."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -47,12 +47,13 @@ def run_clarabel(
     # In a thread, since Ctrl-C strikes the main one: inside the callback, Clarabel would swallow it and carry on.
     with ticking("QP iterations") as tick, ThreadPoolExecutor(1) as pool:
         try:
-            found = pool.submit(solve, tick).result()
+            result = pool.submit(solve, tick).result()
             if stop.is_set():
                 raise OutOfTime
         finally:
             stop.set()
-    answer, status = np.array(found.x), str(found.status)
+    answer = np.array(result.x)
+    status = str(result.status)
     # "Almost" allows constraints to be broken by 1e-4.
     solved = status == "Solved" or (status == "AlmostSolved" and meets(answer, system, right, cones))
     return np.nan_to_num(answer, posinf=0, neginf=0), solved
@@ -61,7 +62,8 @@ def run_clarabel(
 @np.errstate(over="ignore", invalid="ignore")
 def meets(answer: np.ndarray, system: Any, right: np.ndarray, cones: list[Any]) -> bool:
     """Whether right − system x lies in the cones."""
-    slack, sizes = right - system @ answer, abs(system) @ np.abs(answer) + np.abs(right)
+    slack = right - system @ answer
+    sizes = abs(system) @ np.abs(answer) + np.abs(right)
     if not np.isfinite(sizes).all():
         return False
     for cone in cones:
@@ -73,9 +75,11 @@ def meets(answer: np.ndarray, system: Any, right: np.ndarray, cones: list[Any]) 
 
 
 def _outside(slack: np.ndarray, cone: Any) -> float:
+    """How far `slack` lies outside the cone: its worst entry, or for a semidefinite cone its worst eigenvalue."""
     if isinstance(cone, clarabel.PSDTriangleConeT):  # a triangle of the matrix, with √2 on what is off the diagonal
         rows, columns = np.tril_indices(cone.dim)
         lower = np.zeros((cone.dim, cone.dim))
         lower[rows, columns] = slack / np.where(rows == columns, 1, np.sqrt(2))
         slack = np.linalg.eigvalsh(lower)
-    return float((np.abs(slack) if isinstance(cone, clarabel.ZeroConeT) else -slack).max(initial=0))
+    violations = np.abs(slack) if isinstance(cone, clarabel.ZeroConeT) else -slack
+    return float(violations.max(initial=0))

@@ -1,4 +1,7 @@
-"""Small least-squares problems under very many inequalities, of which few matter."""
+"""Minimise ‖R [θ; 1]‖ so that G θ ≥ h, by cutting planes: for few unknowns and very many inequalities.
+
+Few of the inequalities matter. Each round adds some that the last answer breaks, and solves exactly under all so far.
+"""
 
 from collections.abc import Callable
 
@@ -22,7 +25,9 @@ def constrained_least_squares(triangle: np.ndarray, broken: Oracle, rounds: int 
     """Minimise ‖R [θ; 1]‖, adding the inequalities that each answer breaks. The caller mends what is left over."""
     factor = triangle[:-1, :-1]
     free = answer = unconstrained(triangle)
-    normals, gaps, stalls = np.empty((0, len(free))), np.empty(0), 0
+    normals = np.empty((0, len(free)))
+    gaps = np.empty(0)
+    stalls = 0
     for _ in range(rounds):
         rows, bounds = broken(answer)
         if not len(rows) or stalls == _STALLED:
@@ -31,23 +36,28 @@ def constrained_least_squares(triangle: np.ndarray, broken: Oracle, rounds: int 
         whitened = solve_triangular(factor, rows.T, trans="T", check_finite=False).T
         lengths = np.linalg.norm(whitened, axis=1)
         lengths[lengths == 0] = np.inf
-        normals, gaps = (
-            np.vstack([normals, whitened / lengths[:, None]]),
-            np.append(gaps, (bounds - rows @ free) / lengths),
-        )
+        normals = np.vstack([normals, whitened / lengths[:, None]])
+        gaps = np.append(gaps, (bounds - rows @ free) / lengths)
         relaxed = (_nearest_point(normals, gaps - share * gaps.max()) for share in _RELAXATIONS)
-        if (nearest := next((point for point in relaxed if point is not None), None)) is None:
+        nearest = next((point for point in relaxed if point is not None), None)
+        if nearest is None:
             break
         moved = free + solve_triangular(factor, nearest, check_finite=False)
-        answer, stalls = moved, stalls + 1 if np.allclose(moved, answer, 1e-13, 0) else 0
+        stalls = stalls + 1 if np.allclose(moved, answer, rtol=1e-13, atol=0) else 0
+        answer = moved
     return answer
 
 
 def _nearest_point(normals: np.ndarray, gaps: np.ndarray) -> np.ndarray | None:
-    """Minimise ‖z‖ with normals · z ≥ gaps, by the reduction to NNLS of Lawson and Hanson (1974)."""
-    if not (unit := gaps.max()) > 0:
+    """Minimise ‖z‖ with normals · z ≥ gaps, by the reduction to NNLS of Lawson and Hanson (1974).
+
+    Return None if that fails, or if the origin already meets them all.
+    """
+    unit = gaps.max()
+    if not unit > 0:
         return None
-    system, target = np.vstack([normals.T, gaps / unit]), np.eye(normals.shape[1] + 1)[-1]
+    system = np.vstack([normals.T, gaps / unit])
+    target = np.eye(normals.shape[1] + 1)[-1]
     try:
         residual = system @ nnls(system, target, maxiter=50 * len(target) + len(gaps))[0] - target
     except RuntimeError:

@@ -53,7 +53,7 @@ class Equations:
         return self.drive.at_snapshots() if self.drive else np.empty((len(self.steps) + 1, 0))
 
     def operator(self, unknowns: np.ndarray, step: float) -> Operator:
-        """With a row of `unknowns` at each of `points`."""
+        """The operator that has a row of `unknowns` at each of `points`, and zeros elsewhere."""
         coefficients = np.zeros((self.grid.size, unknowns.shape[1]))
         coefficients[self.points] = unknowns
         return Operator(self.grid, self.stencils, coefficients, step)
@@ -65,10 +65,12 @@ class Equations:
         read[table] = True
         needed = np.flatnonzero(read[:-1])
         numbers = np.empty(len(read), np.int32)
-        numbers[needed], numbers[ABSENT] = np.arange(len(needed)), ABSENT
+        numbers[needed] = np.arange(len(needed))
+        numbers[ABSENT] = ABSENT
         return self.columns(needed), numbers[table]
 
     def columns(self, points: np.ndarray) -> np.ndarray:
+        """The values at `points`, as a contiguous array of floats: snapshots × points."""
         whole_rows = isinstance(self.values, np.ndarray) and self.values.flags.c_contiguous  # where `take` is quick
         return np.ascontiguousarray(self.values.take(points, axis=1) if whole_rows else self.values[:, points], float)
 
@@ -88,18 +90,28 @@ class Equations:
         for start in progress(starts, len(starts), label):
             values, table = self.local(self.points[start : start + batch])
             series = np.ascontiguousarray(values.T)
-            before, after = series[:, :-1], series[:, 1:]
-            states = before if later == 0 else after if later == 1 else (before + after) / 2
+            states = _paired_states(series, later)
             states = np.vstack([states, np.zeros(len(self.steps))])  # the row that ABSENT selects
             rates = np.diff(series[table[:, 0]]) / self.steps
             has_gaps = np.isnan(states).any() or np.isnan(rates).any()
             for neighbours, rate in zip(table[:, slots], rates, strict=True):
-                columns, count = states.take(neighbours, axis=0), len(rate)
-                for kind, own in nonlinear:
-                    columns[own] = kind.columns(columns[own], columns[-1])
+                columns = states.take(neighbours, axis=0)
+                count = len(rate)
+                for kind, of_term in nonlinear:
+                    columns[of_term] = kind.columns(columns[of_term], columns[-1])
                 columns[-1] = rate
                 if has_gaps:
                     dropped = np.isnan(columns).any(axis=0)
                     columns[:, dropped] = 0
                     count -= dropped.sum()
                 yield System(columns, neighbours[:-1] != ABSENT, count)
+
+
+def _paired_states(series: np.ndarray, later: float) -> np.ndarray:
+    """Series × steps: the state that goes with each step's rate. `later` is the later snapshot's share: 0, ½ or 1."""
+    before, after = series[:, :-1], series[:, 1:]
+    if later == 0:
+        return before
+    if later == 1:
+        return after
+    return (before + after) / 2

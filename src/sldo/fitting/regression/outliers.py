@@ -14,14 +14,18 @@ _OPEN = 1e-10  # of the largest singular value
 
 
 def without_outliers(equations: Equations, weights: TimeWeights) -> TimeWeights:
-    """Judged by one unconstrained row for all the inner points of each field."""
-    stencils, points = equations.stencils, equations.points
-    inner, trust = stencils.innermost(points), np.ones(weights.length)
+    """`weights`, scaled down at the times that have outlying residuals, by iteratively reweighted least squares.
+
+    The residuals are those of one unconstrained row, fitted to all the inner points of each field.
+    """
+    stencils = equations.stencils
+    inner = stencils.innermost(equations.points)
     stride = int(len(inner) * weights.length * len(stencils.unknown_slots()) / _SAMPLE_VALUES) + 1
     by_field = [
         np.nan_to_num(equation_rows(equations, weights, inner[stencils.field_of(inner) == field][::stride]))
         for field in range(stencils.fields)
     ]
+    trust = np.ones(weights.length)
     for _ in range(_ROUNDS):
         excess = np.max([_relative_residuals(rows, trust) for rows in by_field], axis=0)
         trust = 1 / np.maximum(excess / _OUTLYING, 1) ** 2
@@ -29,7 +33,10 @@ def without_outliers(equations: Equations, weights: TimeWeights) -> TimeWeights:
 
 
 def _relative_residuals(rows: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """At each time, over the median of those at which anything moves. `rows` is points × times × columns."""
+    """Each time's residual in a fit weighted by `trust`, over the median of the times at which anything moves.
+
+    `rows` is points × times × columns.
+    """
     weighted = (rows * trust[:, None]).reshape(-1, rows.shape[2])
     unknowns = np.linalg.lstsq(weighted[:, :-1], -weighted[:, -1], _OPEN)[0]
     residuals = np.linalg.norm(rows @ np.append(unknowns, 1), axis=0)

@@ -16,19 +16,24 @@ _MOST_SUBSTEPS = 4096  # a model that needs more is too slow to be of use
 def enough_substeps(advance: Callable[[int], np.ndarray], later: np.ndarray, points: int, least: int = 1) -> int:
     """`advance(m)` gives the model's forecast, in m sub-steps, of the snapshots `later`. Double m until it settles."""
     most = min(_MOST_SUBSTEPS, _MOST_POINT_STEPS / points)
-    substeps, coarse = least, advance(least)
+    substeps = least
+    coarse = advance(least)
     with np.errstate(over="ignore", invalid="ignore"):
         while 2 * substeps <= max(most, 2):
             fine = advance(2 * substeps)
             allowed = _SHARE * np.linalg.norm(fine - later) + _NEGLIGIBLE * np.linalg.norm(later)
             if np.linalg.norm(fine - coarse) <= allowed < np.inf:
                 break
-            substeps, coarse = 2 * substeps, fine
+            substeps *= 2
+            coarse = fine
     return substeps
 
 
 def substeps_on_probes(probes: list[tuple[Step, np.ndarray]], later: np.ndarray, dt: float, points: int) -> int:
-    """Each probe is a way to step, and a state. A time `dt` on, the data have the states `later`."""
+    """Enough sub-steps for a time `dt`, judged on probes. Each is a way to step, and a state to start from.
+
+    `later` has the states that the data reach from them.
+    """
 
     @np.errstate(over="ignore", invalid="ignore")
     def advance(substeps: int) -> np.ndarray:

@@ -13,7 +13,7 @@ _NODES = 6  # snapshots through which the rate is interpolated over a step, whic
 
 
 class TimeWeights(NamedTuple):
-    """Both are equations × snapshots."""
+    """Weights on the snapshots, for the rate of change and for the mean state. Both are equations × snapshots."""
 
     change: csr_array
     mean: csr_array
@@ -27,15 +27,19 @@ class TimeWeights(NamedTuple):
 
 
 def time_weights(steps: np.ndarray, pairing: str, window: int) -> TimeWeights:
-    """`steps` is NaN from one run to the next. A window averages so many consecutive equations."""
-    count, runs = len(steps) + 1, [(run.start, run.stop) for run in runs_of(steps) if run.stop - run.start > 1]
-    each = np.flatnonzero(~np.isnan(steps))
-    change = _banded(each, each, np.outer(1 / steps[each], [-1, 1]), (len(steps), count))
+    """The weights of each equation. `steps` is NaN from one run to the next, and no equation crosses that.
+
+    A `window` above 1 gives the weak form in time: each equation is a tapered mean of so many consecutive steps.
+    """
+    count = len(steps) + 1
+    runs = [(run.start, run.stop) for run in runs_of(steps) if run.stop - run.start > 1]
+    in_runs = np.flatnonzero(~np.isnan(steps))
+    change = _banded(in_runs, in_runs, np.outer(1 / steps[in_runs], [-1, 1]), (len(steps), count))
     if pairing == INTEGRAL:
         mean = sum((_quadrature(steps, *run) for run in runs), csr_array(change.shape))
     else:
         later = PAIRINGS[pairing]
-        mean = _banded(each, each, np.tile([1 - later, later], (len(each), 1)), change.shape)
+        mean = _banded(in_runs, in_runs, np.tile([1 - later, later], (len(in_runs), 1)), change.shape)
     starts = np.array([k for first, stop in runs for k in range(first, stop - window, noise.stride(window))], int)
     tapers = np.tile(noise.taper(window), (len(starts), 1))
     averaging = _banded(np.arange(len(starts)), starts, tapers, (len(starts), len(steps)))
@@ -43,17 +47,19 @@ def time_weights(steps: np.ndarray, pairing: str, window: int) -> TimeWeights:
 
 
 def _quadrature(steps: np.ndarray, first: int, stop: int) -> csr_array:
-    """The mean, over each step of one run, of the polynomial through the nearest snapshots."""
-    each, nodes = np.arange(first, stop - 1), min(_NODES, stop - first)
-    earliest = np.clip(each + 1 - nodes // 2, first, stop - nodes)
-    times = np.append(0, np.cumsum(steps[each]))
-    places = (times[earliest[:, None] - first + np.arange(nodes)] - times[:-1, None]) / steps[each, None]
+    """Steps × snapshots: the mean, over each step of one run, of the polynomial through the nearest snapshots."""
+    in_run = np.arange(first, stop - 1)
+    nodes = min(_NODES, stop - first)
+    earliest = np.clip(in_run + 1 - nodes // 2, first, stop - nodes)
+    times = np.append(0, np.cumsum(steps[in_run]))
+    places = (times[earliest[:, None] - first + np.arange(nodes)] - times[:-1, None]) / steps[in_run, None]
     powers = np.arange(nodes)[:, None]
     weights = np.linalg.solve(places[:, None, :] ** powers, (1 / (powers + 1))[None])[:, :, 0]
-    return _banded(each, earliest, weights, (len(steps), len(steps) + 1))
+    return _banded(in_run, earliest, weights, (len(steps), len(steps) + 1))
 
 
 def _banded(rows: np.ndarray, firsts: np.ndarray, weights: np.ndarray, shape: tuple[int, int]) -> csr_array:
+    """The sparse matrix that has `weights[k]` in row `rows[k]`, in consecutive columns from `firsts[k]` on."""
     columns = firsts[:, None] + np.arange(weights.shape[1])
     matrix = csr_array((weights.ravel(), (rows.repeat(weights.shape[1]), columns.ravel())), shape=shape)
     matrix.eliminate_zeros()

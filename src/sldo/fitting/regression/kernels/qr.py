@@ -58,7 +58,7 @@ def triangularise(
 
 @kernel()
 def _aligned(rows: int, length: int) -> np.ndarray:
-    """Zeros, with each row starting on a cache line."""
+    """An array of zeros, with rows of at least `length` that each start on a cache line."""
     length = (length + 7) // 8 * 8
     room = np.zeros(rows * length + 8)
     skip = (8 - np.int64(room.ctypes.data) // 8 % 8) % 8
@@ -67,7 +67,7 @@ def _aligned(rows: int, length: int) -> np.ndarray:
 
 @helper(REORDER)
 def _transpose(values: np.ndarray, scale: float, series: np.ndarray) -> bool:
-    """Divide by `scale`, a power of two, on the way. Say whether any value is NaN."""
+    """Fill `series` with the transpose of `values` over `scale`, a power of two. Say whether any value is NaN."""
     has_gaps, factor = False, 1 / scale
     for first in range(0, len(series), 8):
         for k in range(len(values)):
@@ -91,32 +91,34 @@ def _gather(
     length: int,
     raw: np.ndarray,
 ) -> None:
+    """Fill the rows of `raw` with one point's columns (see `triangularise`), for `length` steps from `start` on."""
     use_widest_vectors()
     centre, steps, size = neighbours[0], range(np.uint64(length)), len(linear) + len(quadratic)
     # The state is the mean of these two snapshots, which are the same one unless the pairing is centred.
-    one, other = np.uint64(start + (later == 1)), np.uint64(start + (later > 0))
+    early, late = np.uint64(start + (later == 1)), np.uint64(start + (later > 0))
     for column in range(size):
         slot = linear[column] if column < len(linear) else quadratic[column - len(linear)]
         source = centre if neighbours[slot] < 0 else neighbours[slot]
         if column == 0:
             for k in steps:
-                raw[0, k] = 0.5 * (series[centre, one + k] + series[centre, other + k])
-        elif one == other:
+                raw[0, k] = 0.5 * (series[centre, early + k] + series[centre, late + k])
+        elif early == late:
             for k in steps:
-                raw[column, k] = series[source, one + k] - raw[0, k]
+                raw[column, k] = series[source, early + k] - raw[0, k]
         else:
             for k in steps:
-                raw[column, k] = 0.5 * (series[source, one + k] + series[source, other + k]) - raw[0, k]
+                raw[column, k] = 0.5 * (series[source, early + k] + series[source, late + k]) - raw[0, k]
         if column >= len(linear):
             for k in steps:
                 raw[column, k] = quadratic_factor * raw[0, k] * (raw[0, k] if slot == 0 else raw[column, k])
-    one, other = np.uint64(start), np.uint64(start + 1)
+    early, late = np.uint64(start), np.uint64(start + 1)
     for k in steps:
-        raw[size, k] = (series[centre, other + k] - series[centre, one + k]) * rate_factors[one + k]
+        raw[size, k] = (series[centre, late + k] - series[centre, early + k]) * rate_factors[early + k]
 
 
 @helper(REORDER)
 def _integrate(raw: np.ndarray, taper: np.ndarray, stride: int, rows: int, block: np.ndarray) -> None:
+    """Fill `block` with the sums of `raw` over `rows` windows, weighted by `taper`. One starts every `stride` steps."""
     for column in range(len(block)):
         for row in range(rows):
             total, first = 0.0, np.uint64(row * stride)
@@ -127,6 +129,7 @@ def _integrate(raw: np.ndarray, taper: np.ndarray, stride: int, rows: int, block
 
 @helper(REORDER)
 def _drop_gaps(block: np.ndarray, rows: int) -> int:
+    """Set to zero each of the first `rows` equations that holds a NaN, and return how many there were."""
     dropped = 0
     for row in range(rows):
         total = 0.0
@@ -203,6 +206,7 @@ def _weights(
 
 @helper(REORDER)
 def _dot(block: np.ndarray, i: int, j: int, rows: int) -> float:
+    """The dot product of `block[i]` and `block[j]`, over their first `rows` entries."""
     use_widest_vectors()
     total = 0.0
     for r in range(rows):
