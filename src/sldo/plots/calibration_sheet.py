@@ -34,12 +34,12 @@ _MOST_PROFILES = 6
 _MOST_DOTS = 400  # for one sensor and run
 _MOST_COLUMNS = 1000  # of the residuals' map
 _SENSORS_ACROSS = 5
-_ACROSS = 4  # panels of parameters
+_PARAMETERS_ACROSS = 4
 _TITLE_WIDTH = 125  # characters
 
 
 class _Shown(NamedTuple):
-    """One field. The arrays are snapshots × sensors."""
+    """What the sheet shows of one field. The readings and the solution are snapshots × sensors."""
 
     label: str
     readings: np.ndarray
@@ -52,20 +52,22 @@ class _Shown(NamedTuple):
 
 
 def draw(model: CalibratedLaw, snapshots: Snapshots, paths: Sequence[Path] = ()) -> Figure:
-    """For other data than the law was fitted to, the solution is a forecast from the start of each run."""
+    """Draw the sheet, and save it to each path. It has two rows for each field, and then the fitted parameters.
+
+    For other data than the law was fitted to, the solution is a forecast from the start of each run.
+    """
     is_fitted = fingerprint_of(snapshots) == model.leftovers.fingerprint
     solution = snapshots.values - model.leftovers.residuals if is_fitted else _forecasts(model, snapshots)
     band = _band(model, snapshots, is_fitted)
     fields = [_shown(model, snapshots, solution, band, number) for number in range(model.layout.grid.fields)]
-    names = list(dict.fromkeys(one.name for one in model.estimates if one.status != HELD))
+    names = list(dict.fromkeys(estimate.name for estimate in model.estimates if estimate.status != HELD))
     sensor_rows = _rows_of_sensors(fields[0])
     heights = [0.6 + 0.95 * sensor_rows, 2.3] * len(fields)
     if names:
-        heights.append(
-            (0.75 + 0.13 * len(model.leftovers.run_labels) * bool(model.varies_by_run))
-            * math.ceil(len(names) / _ACROSS)
-            + 0.3
-        )
+        panel_height = 0.75
+        if model.varies_by_run:
+            panel_height += 0.13 * len(model.leftovers.run_labels)
+        heights.append(panel_height * math.ceil(len(names) / _PARAMETERS_ACROSS) + 0.3)
     with style.saved_figure(paths, height=sum(heights) + 0.6, legend=False) as figure:
         title = [*model.setup.statement.texts, *textwrap.wrap(model.answer()[0], _TITLE_WIDTH)]
         figure.suptitle(style.literal("\n".join(title)), fontsize=8)
@@ -85,25 +87,37 @@ def draw(model: CalibratedLaw, snapshots: Snapshots, paths: Sequence[Path] = ())
 
 
 def _forecasts(model: CalibratedLaw, snapshots: Snapshots) -> np.ndarray:
+    """Snapshots × points: a forecast of each run from as early as it can start, and NaN where there is none."""
     solution = np.full(snapshots.values.shape, np.nan)
     for run, of_run in zip(snapshots.runs(), model.for_runs(snapshots), strict=True):
-        first = next((k for k in range(run.start, run.stop) if snapshots.can_start(k)), run.stop)
-        for span in with_history(of_run.dynamics, snapshots, [slice(first, run.stop)]):
+        for span in with_history(of_run.dynamics, snapshots, [_from_first_start(snapshots, run.start, run.stop)]):
             solution[span] = list(forecast_span(of_run.dynamics, snapshots, span)[1])
     return np.where(np.isfinite(solution), solution, np.nan)
 
 
+def _from_first_start(snapshots: Snapshots, begin: int, stop: int) -> slice:
+    """The snapshots from `begin` to `stop`, less those before the first that a forecast can start from."""
+    first = next((k for k in range(begin, stop) if snapshots.can_start(k)), stop)
+    return slice(first, stop)
+
+
 def _band(model: CalibratedLaw, snapshots: Snapshots, is_fitted: bool) -> np.ndarray:
-    """Of a forecast of each run; or of the end of one that the law was fitted to, from all that came before."""
-    band, runs, by_run = np.full((2, *snapshots.values.shape), np.nan), snapshots.runs(), model.for_runs(snapshots)
+    """2 × snapshots × points: the low and the high side of a forecast's band, and NaN where none is drawn.
+
+    The forecast is of a whole run; or, if the law was fitted to it, of its end, from what came before.
+    """
+    band = np.full((2, *snapshots.values.shape), np.nan)
+    runs = snapshots.runs()
+    by_run = model.for_runs(snapshots)
     if model.scatter is None:
         return band
+    history = MOST_SNAPSHOTS if is_fitted else 0
     for k in spread_over(len(runs), _MOST_RUNS):
-        ahead = min(_MOST_AHEAD, max(1, (runs[k].stop - runs[k].start) // 3))
-        begin = runs[k].stop - 1 - ahead if is_fitted else runs[k].start
-        first = next((row for row in range(begin, runs[k].stop) if snapshots.can_start(row)), runs[k].stop)
-        for span in with_history(by_run[k].dynamics, snapshots, [slice(first, runs[k].stop)]):
-            frames = band_over(by_run[k], snapshots, span, USUAL_LEVEL, MOST_SNAPSHOTS if is_fitted else 0)
+        run = runs[k]
+        ahead = min(_MOST_AHEAD, max(1, (run.stop - run.start) // 3))
+        begin = run.stop - 1 - ahead if is_fitted else run.start
+        for span in with_history(by_run[k].dynamics, snapshots, [_from_first_start(snapshots, begin, run.stop)]):
+            frames = band_over(by_run[k], snapshots, span, USUAL_LEVEL, history)
             band[:, span] = np.stack([sides_of(*pair) for pair in frames], axis=1)
     return np.where(np.isfinite(band), band, np.nan)
 
@@ -113,8 +127,10 @@ def _with_units(name: str, units: object) -> str:
 
 
 def _shown(model: CalibratedLaw, snapshots: Snapshots, solution: np.ndarray, band: np.ndarray, number: int) -> _Shown:
+    """Gather what is drawn of field `number`, at the points that have readings, with its labels."""
     assert snapshots.times is not None
-    layout, runs = model.layout, snapshots.runs()
+    layout = model.layout
+    runs = snapshots.runs()
     points = live_points(layout, snapshots.values)
     columns = number * layout.grid.space.size + points
     places = {}
@@ -122,11 +138,14 @@ def _shown(model: CalibratedLaw, snapshots: Snapshots, solution: np.ndarray, ban
     for word, (name, along) in zip(words.axes, axes_with_extent(layout).items(), strict=True):
         units = layout.coords[name].attrs.get("units") if name in layout.coords else None
         places[_with_units(word, units)] = along[points]
-    times, time_label = snapshots.times, _with_units(layout.time_dim, layout.time_attrs.get("units"))
+    times = snapshots.times
+    time_label = _with_units(layout.time_dim, layout.time_attrs.get("units"))
     if layout.clock.unit:
         times = np.concatenate([times[run] - times[run.start] for run in runs])
         time_label = "days since the start"
     labels = model.leftovers.run_labels if len(model.leftovers.run_labels) == len(runs) else range(len(runs))
+    run_word = model.leftovers.run_dim or "run"
+    runs_by_name = {style.literal(f"{run_word} {label}"): run for label, run in zip(labels, runs, strict=True)}
     named = layout.named_fields[layout.part_owners[number]]
     return _Shown(
         _with_units(words.fields[number], named.attrs.get("units")),
@@ -136,10 +155,7 @@ def _shown(model: CalibratedLaw, snapshots: Snapshots, solution: np.ndarray, ban
         places,
         times,
         time_label,
-        {
-            style.literal(f"{model.leftovers.run_dim or 'run'} {label}"): run
-            for label, run in zip(labels, runs, strict=True)
-        },
+        runs_by_name,
     )
 
 
@@ -147,30 +163,26 @@ def _rows_of_sensors(shown: _Shown) -> int:
     return math.ceil(min(_MOST_SENSORS, shown.readings.shape[1]) / _SENSORS_ACROSS)
 
 
-def _at_sensors(figure: SubFigure, shown: _Shown, line_name: str) -> None:
+def _chosen_sensors(shown: _Shown) -> np.ndarray:
+    """The sensors that get a panel: evenly spread on a line, or among the liveliest quarter of a plane."""
     count = shown.readings.shape[1]
-    sensors = spread_over(count, _MOST_SENSORS)
-    if len(shown.places) > 1:  # where most happens, as a plane is often quiet near its edges
-        liveliest = np.argsort(-np.ma.masked_invalid(shown.readings).std(axis=0).filled(0), kind="stable")
-        sensors = np.sort(liveliest[spread_over(max(count // 4, min(count, _MOST_SENSORS)), _MOST_SENSORS)])
+    if len(shown.places) <= 1:
+        return spread_over(count, _MOST_SENSORS)
+    # A plane is often quiet near its edges.
+    liveliest = np.argsort(-np.ma.masked_invalid(shown.readings).std(axis=0).filled(0), kind="stable")
+    candidates = max(count // 4, min(count, _MOST_SENSORS))
+    return np.sort(liveliest[spread_over(candidates, _MOST_SENSORS)])
+
+
+def _at_sensors(figure: SubFigure, shown: _Shown, line_name: str) -> None:
+    """Draw a grid of panels, one for each of a few sensors. `line_name` is what the title calls the solution."""
+    count = shown.readings.shape[1]
+    sensors = _chosen_sensors(shown)
     across = math.ceil(len(sensors) / _rows_of_sensors(shown))
     panels = figure.subplots(_rows_of_sensors(shown), across, sharex=True, sharey=True, squeeze=False).ravel()
     runs = [list(shown.runs.items())[k] for k in spread_over(len(shown.runs), _MOST_RUNS)]
     for axes, sensor in zip(panels, sensors, strict=False):
-        for colour, (name, run) in zip(style.PALETTE, runs, strict=False):
-            dots = run.start + spread_over(run.stop - run.start, _MOST_DOTS)
-            known = run.start + np.flatnonzero(~np.isnan(shown.solution[run, sensor]))
-            axes.plot(
-                shown.times[dots],
-                shown.readings[dots, sensor],
-                ".",
-                markersize=2.5,
-                color=colour if runs[1:] else "0.45",
-            )
-            axes.plot(shown.times[known], shown.solution[known, sensor], color=colour, linewidth=0.8, label=name)
-            axes.fill_between(shown.times[run], *shown.band[:, run, sensor], color=colour, alpha=0.3, linewidth=0)
-        where = ", ".join(f"{label.partition(' (')[0]} = {along[sensor]:.4g}" for label, along in shown.places.items())
-        axes.set_title(where, loc="center", fontsize=6.5, pad=2)
+        _at_sensor(axes, shown, sensor, runs)
     for spare in range(len(sensors), len(panels)):
         panels[spare].set_visible(False)
         panels[spare - across].tick_params(labelbottom=True)
@@ -179,34 +191,52 @@ def _at_sensors(figure: SubFigure, shown: _Shown, line_name: str) -> None:
     figure.suptitle(f"Readings (dots) and {line_name} (lines) at {some}{shaded}", fontsize=7.5)
     figure.supxlabel(shown.time_label, fontsize=7.5)
     figure.supylabel(shown.label, fontsize=7.5)
-    if runs[1:]:
+    if len(runs) > 1:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", fontsize=6.5, handlelength=1)
 
 
+def _at_sensor(axes: Axes, shown: _Shown, sensor: int, runs: list[tuple[str, slice]]) -> None:
+    """Plot one sensor's readings, solution and band against time, with a colour for each of the named runs."""
+    for colour, (name, run) in zip(style.PALETTE, runs, strict=False):
+        dots = run.start + spread_over(run.stop - run.start, _MOST_DOTS)
+        known = run.start + np.flatnonzero(~np.isnan(shown.solution[run, sensor]))
+        dot_colour = colour if len(runs) > 1 else "0.45"
+        axes.plot(shown.times[dots], shown.readings[dots, sensor], ".", markersize=2.5, color=dot_colour)
+        axes.plot(shown.times[known], shown.solution[known, sensor], color=colour, linewidth=0.8, label=name)
+        axes.fill_between(shown.times[run], *shown.band[:, run, sensor], color=colour, alpha=0.3, linewidth=0)
+    where = ", ".join(f"{label.partition(' (')[0]} = {along[sensor]:.4g}" for label, along in shown.places.items())
+    axes.set_title(where, loc="center", fontsize=6.5, pad=2)
+
+
 def _profiles(axes: Axes, shown: _Shown) -> None:
+    """Plot the readings and the solution along the one axis of space, at a few times of the first run."""
     ((label, places),) = shown.places.items()
     name, run = next(iter(shown.runs.items()))
     rows = run.start + np.flatnonzero(~np.isnan(shown.solution[run]).all(axis=1))
     colours = ScalarMappable(Normalize(shown.times[run][0], shown.times[run][-1]), mpl.colormaps["viridis"])
     for row in rows[spread_over(len(rows), _MOST_PROFILES)]:
-        colour, known = colours.to_rgba(shown.times[row]), ~np.isnan(shown.solution[row])
+        colour = colours.to_rgba(shown.times[row])
+        known = ~np.isnan(shown.solution[row])
         axes.plot(places, shown.readings[row], ".", markersize=3, color=colour)
         axes.plot(places[known], shown.solution[row, known], linewidth=0.8, color=colour)
     axes.figure.colorbar(colours, ax=axes, label=shown.time_label)
-    axes.set(title=f"Profiles{f', {name}' if len(shown.runs) > 1 else ''}", xlabel=label, ylabel=shown.label)
+    title = f"Profiles, {name}" if len(shown.runs) > 1 else "Profiles"
+    axes.set(title=title, xlabel=label, ylabel=shown.label)
 
 
 def _reach(residuals: np.ndarray) -> float:
+    """Where a scale of colours ends: at the magnitude that all but a few residuals lie within."""
     known = np.abs(residuals[~np.isnan(residuals)])
     return float(np.percentile(known, 99.5)) if known.any() else 1.0
 
 
 def _residuals_in_time(axes: Axes, shown: _Shown) -> None:
-    """Several runs stand side by side."""
+    """Map the residuals over time and the one axis of space. Several runs stand side by side."""
     ((label, places),) = shown.places.items()
     residuals = shown.readings - shown.solution
     across = shown.times if len(shown.runs) == 1 else np.arange(len(residuals))
-    rows, reach = spread_over(len(residuals), _MOST_COLUMNS), _reach(residuals)
+    rows = spread_over(len(residuals), _MOST_COLUMNS)
+    reach = _reach(residuals)
     mesh = axes.pcolormesh(
         across[rows], places, residuals[rows].T, cmap="RdBu_r", vmin=-reach, vmax=reach, rasterized=True
     )
@@ -219,10 +249,11 @@ def _residuals_in_time(axes: Axes, shown: _Shown) -> None:
 
 
 def _planes(left: Axes, right: Axes, shown: _Shown) -> None:
-    """The residuals at one time; and their size over all times."""
+    """Map the residuals at the middle time on the left, and their root mean square over all times on the right."""
     residuals = np.ma.masked_invalid(shown.readings - shown.solution)
     rows = np.flatnonzero(residuals.count(axis=1))
-    row, reach = rows[len(rows) // 2] if len(rows) else 0, _reach(residuals.filled(np.nan))
+    row = rows[len(rows) // 2] if len(rows) else 0
+    reach = _reach(residuals.filled(np.nan))
     _plane(left, shown, residuals[row].filled(np.nan), "RdBu_r", Normalize(-reach, reach))
     left.set_title(f"Residuals at the time {shown.times[row]:.4g}")
     _plane(right, shown, np.ma.sqrt((residuals**2).mean(axis=0)).filled(np.nan), "viridis", Normalize(0))
@@ -230,6 +261,7 @@ def _planes(left: Axes, right: Axes, shown: _Shown) -> None:
 
 
 def _plane(axes: Axes, shown: _Shown, values: np.ndarray, colours: str, scale: Normalize) -> None:
+    """Map a value for each sensor: as cells if they fill at least half of a grid, or else as dots."""
     (up_label, up), (across_label, across) = shown.places.items()
     (ys, rows), (xs, columns) = (np.unique(along, return_inverse=True) for along in (up, across))
     drawn: ScalarMappable
@@ -244,31 +276,36 @@ def _plane(axes: Axes, shown: _Shown, values: np.ndarray, colours: str, scale: N
 
 
 def _parameters(figure: SubFigure, model: CalibratedLaw, names: list[str]) -> None:
+    """Draw a panel for each of the named parameters."""
     doubt = ", of a law that does not hold" if model.verdict == NONE else ", with their 95% intervals"
     figure.suptitle(f"Parameters{doubt}", fontsize=7.5)
-    across = min(_ACROSS, len(names))
+    across = min(_PARAMETERS_ACROSS, len(names))
     for number, name in enumerate(names, 1):
         axes = figure.add_subplot(math.ceil(len(names) / across), across, number)
-        _parameter(axes, model, [one for one in model.estimates if one.name == name])
+        _parameter(axes, model, [estimate for estimate in model.estimates if estimate.name == name])
 
 
 def _parameter(axes: Axes, model: CalibratedLaw, estimates: list[Estimate]) -> None:
-    """One estimate, or one for each run."""
+    """Plot one parameter with its interval: a single estimate, or one for each run."""
     first = estimates[0]
-    for height, one in enumerate(estimates):
-        if one.status == UNDETERMINED:
+    for height, estimate in enumerate(estimates):
+        if estimate.status == UNDETERMINED:
             axes.text(0.5, height, "not determined", transform=axes.get_yaxis_transform(), ha="center", va="center")
         else:
-            reaches = [[max(0.0, one.value - one.low)], [max(0.0, one.high - one.value)]]
+            reaches = [[max(0.0, estimate.value - estimate.low)], [max(0.0, estimate.high - estimate.value)]]
             colour = style.PALETTE[height % len(style.PALETTE)]
-            axes.errorbar(one.value, height, xerr=reaches, fmt="o", markersize=3, capsize=2, color=colour)
+            axes.errorbar(estimate.value, height, xerr=reaches, fmt="o", markersize=3, capsize=2, color=colour)
     title = first.name
     if first.run is None and first.status != UNDETERMINED:
         title += " = {} ± {}".format(*with_error(first.value, first.error))
     axes.set_title(style.literal(title), loc="center")
-    labels = [style.literal(str(model.leftovers.run_labels[one.run])) for one in estimates if one.run is not None]
+    labels = [
+        style.literal(str(model.leftovers.run_labels[estimate.run]))
+        for estimate in estimates
+        if estimate.run is not None
+    ]
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylim(len(estimates) - 0.4, -0.6)
     axes.xaxis.set_major_locator(MaxNLocator(3))
-    if all(one.status == UNDETERMINED for one in estimates):
+    if all(estimate.status == UNDETERMINED for estimate in estimates):
         axes.set_xticks([])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +15,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.climatology import climatology
 from sldo.dynamics.inequality import norm
 from sldo.dynamics.learned import Learned, Weights
+from sldo.dynamics.protocols import Dynamics, Proof
 from sldo.errors import SldoError
 from sldo.plots import equation_panels, style
 from sldo.search.bands.band import USUAL_LEVEL, sides_of
@@ -23,6 +25,8 @@ from sldo.search.judging.metrics import compare
 from sldo.search.judging.scoring import given_over, persistence, with_history
 from sldo.search.judging.skill import FORECASTERS, Skill, short_forecasts, skill
 
+_HEIGHT = 8.2  # inches
+_HEIGHT_OF_PROFILES = 2.2  # inches more, for a row of coefficients that vary
 _COLOURS = (style.PALETTE[0], "0.5", style.PALETTE[2])  # of the forecasters
 _BAND = f"{USUAL_LEVEL:.0%} band"
 _ROOM_FOR_A_BAND = 1.3  # times its widest, on the scale of colours
@@ -31,33 +35,39 @@ _MOST_RATES = 8000  # more would only cover one another
 _ROOM_FOR_A_BOUND = 10  # times the size of the forecast
 
 
+class _Trial(NamedTuple):
+    """One forecast of the data, and how it went."""
+
+    span: slice  # of the snapshots
+    elapsed: np.ndarray
+    proof: Proof
+    true: np.ndarray  # times × points
+    last: np.ndarray  # the state that it ends in
+    sizes: np.ndarray  # the root mean square of its first field at each time
+    errors: tuple[np.ndarray, np.ndarray]  # at each time: its relative error, and that of persistence
+
+
 def draw(model: Learned, snapshots: Snapshots, span: slice, data_name: str, paths: Sequence[Path] = ()) -> Figure:
-    """Stencils, spectrum, the forecast over `span` with its bound, and the errors of shorter forecasts within it."""
-    dynamics = model.dynamics
-    if not (usable := with_history(dynamics, snapshots, [span])):
-        raise SldoError("An equation of second order needs three snapshots to draw a forecast. Give more.")
-    start, elapsed, given = given_over(dynamics, snapshots, span := usable[0])
-    proof = dynamics.proof(start, elapsed, given)
-    forecast = proof.frames("scoring")
-    true, last, sizes = snapshots.values[span], np.empty(model.layout.grid.size), []
+    """Draw the sheet, and save it to each path.
 
-    def keeping_last() -> Iterator[np.ndarray]:
-        for last[:] in forecast:
-            sizes.append(_root_mean_square(model.layout, last))
-            yield last
-
-    errors = compare(keeping_last(), true, model.layout.error_weights)
-    kept = compare(persistence(dynamics, model.layout.grid.held(), true), true, model.layout.error_weights)
+    It has the stencils or the terms, the spectrum, the forecast over `span` with its bound, and the errors of that
+    forecast and of shorter ones within it.
+    """
+    dynamics, layout = model.dynamics, model.layout
+    trial = _trial(dynamics, layout, snapshots, span)
     usual = model.climatology or climatology(snapshots)
-    by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, [span]))
-    reach = None
+    by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, [trial.span]))
+    reach = None  # of the band, at the last snapshot
     if model.scatter:
-        *_, (_, reach) = band_over(model, snapshots, span, USUAL_LEVEL)
+        *_, (_, reach) = band_over(model, snapshots, trial.span, USUAL_LEVEL)
     weights = model.drawn_weights()
     profiles = [] if weights else equation_panels.profiles_of(model)
-    with style.saved_figure(paths, height=8.2 + 2.2 * bool(profiles), legend=False) as figure:
-        rows = figure.add_gridspec(3 + bool(profiles), 1)
-        top, *more, middle, bottom = (figure.add_subfigure(rows[k]) for k in range(rows.nrows))
+    row_count = 4 if profiles else 3
+    height = _HEIGHT + _HEIGHT_OF_PROFILES if profiles else _HEIGHT
+    with style.saved_figure(paths, height=height, legend=False) as figure:
+        rows = figure.add_gridspec(row_count, 1)
+        top, *more, middle, bottom = (figure.add_subfigure(rows[k]) for k in range(row_count))
+
         left_axes, right_axes = top.subplots(1, 2)
         if weights:
             _stencils(left_axes, weights)
@@ -66,27 +76,58 @@ def draw(model: Learned, snapshots: Snapshots, span: slice, data_name: str, path
         _spectrum(right_axes, *model.growth_rates())
         for number, profile in enumerate(profiles, 1):
             equation_panels.profile(more[0].add_subplot(1, len(profiles), number), *profile)
-        columns = middle.add_gridspec(1, 2, width_ratios=(3, 1) if _plane(model.layout) else (1, 1))
+
+        columns = middle.add_gridspec(1, 2, width_ratios=(3, 1) if _plane(layout) else (1, 1))
         left, right = (middle.add_subfigure(columns[k]) for k in range(2))
-        if _plane(model.layout):
-            _maps(left, model, true[-1], last, reach)
+        if _plane(layout):
+            _maps(left, model, trial.true[-1], trial.last, reach)
         else:
-            _state(left.subplots(), model, true[0], true[-1], last, reach)
-        _bound(right.subplots(), model.layout, elapsed, np.array(sizes), bound_of(proof, model.layout, elapsed))
+            _state(left.subplots(), model, trial.true[0], trial.true[-1], trial.last, reach)
+        _bound(right.subplots(), layout, trial.elapsed, trial.sizes, bound_of(trial.proof, layout, trial.elapsed))
+
         in_time, leads = bottom.subplots(1, 2)
-        for series, label, colour in zip((errors, kept), FORECASTERS, _COLOURS, strict=False):
-            in_time.semilogy(elapsed[1:], np.clip(series.in_time[1:], 1e-17, 1e6), label=label, color=colour)
-        in_time.set(title=f"One forecast of {data_name}", xlabel=_since_the_start(model.layout))
-        in_time.set_ylabel("relative error")
-        _by_lead(leads, model.layout, by_lead)
+        _errors_in_time(in_time, layout, trial, data_name)
+        _by_lead(leads, layout, by_lead)
         for axes in figure.axes:
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=5, columnspacing=1, handlelength=1.4)
     return figure
 
 
+def _trial(dynamics: Dynamics, layout: Layout, snapshots: Snapshots, span: slice) -> _Trial:
+    """Forecast `span`, from its first snapshot that has the history that the model needs."""
+    usable = with_history(dynamics, snapshots, [span])
+    if not usable:
+        raise SldoError("An equation of second order needs three snapshots to draw a forecast. Give more.")
+    span = usable[0]
+    start, elapsed, given = given_over(dynamics, snapshots, span)
+    proof = dynamics.proof(start, elapsed, given)
+    forecast = proof.frames("scoring")
+    true = snapshots.values[span]
+    last = np.empty(layout.grid.size)
+    sizes = []
+
+    def keeping_last() -> Iterator[np.ndarray]:
+        for state in forecast:
+            last[:] = state
+            sizes.append(_root_mean_square(layout, last))
+            yield last
+
+    of_model = compare(keeping_last(), true, layout.error_weights)
+    of_persistence = compare(persistence(dynamics, layout.grid.held(), true), true, layout.error_weights)
+    return _Trial(span, elapsed, proof, true, last, np.array(sizes), (of_model.in_time, of_persistence.in_time))
+
+
+def _errors_in_time(axes: Axes, layout: Layout, trial: _Trial, data_name: str) -> None:
+    """Plot the relative error of one forecast against time, beside that of persistence."""
+    for errors, label, colour in zip(trial.errors, FORECASTERS, _COLOURS, strict=False):
+        axes.semilogy(trial.elapsed[1:], np.clip(errors[1:], 1e-17, 1e6), label=label, color=colour)
+    axes.set(title=f"One forecast of {data_name}", xlabel=_since_the_start(layout))
+    axes.set_ylabel("relative error")
+
+
 def _root_mean_square(layout: Layout, state: np.ndarray) -> float:
-    """Of the first field."""
+    """The root mean square of the first field of `state`, over the points that have a value."""
     parts = len(layout.named_fields[0].parts)
     values = state[: parts * layout.grid.space.size]
     values = values[~np.isnan(values)]
@@ -97,32 +138,35 @@ def _since_the_start(layout: Layout) -> str:
     return f"{layout.clock.unit.strip() or 'time'} since the start"
 
 
-def _bound(axes: Axes, layout: Layout, elapsed: np.ndarray, sizes: np.ndarray, found: Bound) -> None:
-    """Of the first field. A bound that is too wide runs off the top."""
-    bound = found.by_field[layout.named_fields[0].name]
+def _bound(axes: Axes, layout: Layout, elapsed: np.ndarray, sizes: np.ndarray, proven: Bound) -> None:
+    """Plot the size of the forecast's first field, and its proven bound. A bound that is too wide runs off the top."""
+    bound = proven.by_field[layout.named_fields[0].name]
     axes.plot(elapsed, np.minimum(sizes, _LARGEST_DRAWN), label="forecast", color=style.PALETTE[1])
     if not np.isfinite(bound).any():
         title = "No bound is proven"
     else:
-        title = "Bound: too wide to be of use" if found.caveat else "Proven bound"
+        title = "Bound: too wide to be of use" if proven.caveat else "Proven bound"
         top = _ROOM_FOR_A_BOUND * max(bound[0], np.nanmax(sizes))
         axes.plot(elapsed, np.minimum(bound, 2 * top), "--", label="bound", color="0.15")
-        axes.set_ylim(*((0, top) if bound.max() > top else axes.get_ylim()))
+        limits = (0, top) if bound.max() > top else axes.get_ylim()
+        axes.set_ylim(*limits)
     axes.set(title=title, xlabel=_since_the_start(layout), ylabel=style.literal(f"rms of {_with_units(layout, 0)}"))
 
 
-def _by_lead(axes: Axes, layout: Layout, found: Skill) -> None:
-    """Of the first field."""
-    leads, largest = 1 + np.arange(len(found.starts)), np.nanmax(found.errors[1:, :, 0], initial=0) or 1.0
-    for errors, label, colour in zip(found.errors[:, :, 0], FORECASTERS, _COLOURS, strict=True):
+def _by_lead(axes: Axes, layout: Layout, by_lead: Skill) -> None:
+    """Plot each forecaster's error in the first field against the number of snapshots ahead."""
+    leads = 1 + np.arange(len(by_lead.starts))
+    largest = np.nanmax(by_lead.errors[1:, :, 0], initial=0) or 1.0
+    for errors, label, colour in zip(by_lead.errors[:, :, 0], FORECASTERS, _COLOURS, strict=True):
         shown = np.clip(errors, 1e-17 * largest, 1e6 * largest)
         axes.semilogy(leads, shown, marker="o" if len(leads) < 20 else "", markersize=2, label=label, color=colour)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(title=f"Error by lead, over up to {found.starts.max()} starts", xlabel="snapshots ahead")
+    axes.set(title=f"Error by lead, over up to {by_lead.starts.max()} starts", xlabel="snapshots ahead")
     axes.set_ylabel(style.literal(f"rms error of {_with_units(layout, 0)}"))
 
 
 def _with_units(layout: Layout, part: int, of_part: bool = False) -> str:
+    """The name and units of the field that this part belongs to. With `of_part`, the name is that of the part."""
     named = next(named for named in layout.named_fields if layout.parts[part] in named.parts)
     units = f" ({named.attrs['units']})" if named.attrs.get("units") else ""
     return (layout.parts[part] if of_part else named.name) + units
@@ -136,15 +180,20 @@ def _plane(layout: Layout) -> list[int]:
 
 
 def _positions(layout: Layout, dim: str, length: int) -> np.ndarray:
+    """Where to draw the points along `dim`: at its coordinates if those are numbers, or else at 0, 1, 2 and so on."""
     coord = layout.axes().get(dim)
     return unwrapped(dim, coord.values) if coord and coord.values.dtype.kind in "iuf" else np.arange(length)
 
 
 def _maps(figure: SubFigure, model: Learned, true: np.ndarray, forecast: np.ndarray, reach: np.ndarray | None) -> None:
-    """The first field, in the plane through its largest magnitude."""
+    """Map the last snapshot, its forecast, and the band's `reach` if there is one.
+
+    They show the first field, in the plane through its largest magnitude.
+    """
     layout, space = model.layout, model.layout.grid.space
     true, forecast = (values[: space.size].reshape(space.shape).astype(float) for values in (true, forecast))
-    through, plane = np.unravel_index(np.nan_to_num(np.abs(true)).argmax(), space.shape), _plane(layout)
+    through = np.unravel_index(np.nan_to_num(np.abs(true)).argmax(), space.shape)
+    plane = _plane(layout)
     cut = tuple(slice(None) if axis in plane else at for axis, at in enumerate(through))
     y, x = (_positions(layout, space.dims[axis], space.shape[axis]) for axis in plane)
     low, high = np.nanmin(true[cut]), np.nanmax(true[cut])
@@ -163,6 +212,7 @@ def _maps(figure: SubFigure, model: Learned, true: np.ndarray, forecast: np.ndar
 
 
 def _stencils(axes: Axes, weights: Weights) -> None:
+    """Plot each term's coefficients against their offset: the median over the points, and the range of most of them."""
     places = np.arange(len(weights.offsets))
     for k, (symbol, rows) in enumerate(weights.by_term.items()):
         low, middle, high = np.percentile(rows, [5, 50, 95], axis=0)
@@ -175,6 +225,7 @@ def _stencils(axes: Axes, weights: Weights) -> None:
 
 
 def _spectrum(axes: Axes, rates: np.ndarray, title: str) -> None:
+    """Plot the growth rates in the complex plane, with its stable half shaded."""
     rates = rates[:: len(rates) // _MOST_RATES + 1]
     parts = np.array([rates.real, rates.imag])
     parts[np.abs(parts) < 1e-10 * np.abs(rates).max()] = 0  # an axis would magnify rounding
@@ -186,18 +237,23 @@ def _spectrum(axes: Axes, rates: np.ndarray, title: str) -> None:
 def _state(
     axes: Axes, model: Learned, start: np.ndarray, true: np.ndarray, forecast: np.ndarray, reach: np.ndarray | None
 ) -> None:
-    """The first field, along a line of points."""
+    """Plot the first field along a line of points: the start, the last snapshot, its forecast, and any band."""
     layout, space = model.layout, model.layout.grid.space
-    across, order = space.dims[int(np.argmax(space.shape))], np.arange(space.size)
+    across = space.dims[int(np.argmax(space.shape))]
+    order = np.arange(space.size)
     x = _positions(layout, across, space.size)
-    if space.positions is not None:
-        across, x, order = "points, in order of the data's value", order, np.argsort(true[: space.size])
+    if space.positions is not None:  # scattered points lie along no line
+        across = "points, in order of the data's value"
+        x = np.arange(space.size)
+        order = np.argsort(true[: space.size])
     looks = [("start", "0.75", 0.8), ("data", "0.45", 2.4), ("forecast", style.PALETTE[1], 1.0)]
     for values, (label, colour, width) in zip((start, true, forecast), looks, strict=True):
         shown = np.clip(values[order].astype(float), -_LARGEST_DRAWN, _LARGEST_DRAWN)
         axes.plot(x, shown, label=label, color=colour, linewidth=width)
-    if reach is not None and not (np.abs(sides := sides_of(forecast, reach)[:, order]) > _LARGEST_DRAWN).any():
-        axes.fill_between(x, *sides, label=_BAND, color=style.PALETTE[1], alpha=0.25, linewidth=0)
+    if reach is not None:
+        sides = sides_of(forecast, reach)[:, order]
+        if not (np.abs(sides) > _LARGEST_DRAWN).any():
+            axes.fill_between(x, *sides, label=_BAND, color=style.PALETTE[1], alpha=0.25, linewidth=0)
     axes.set(
         title="Last snapshot", xlabel=style.literal(across), ylabel=style.literal(_with_units(layout, 0, of_part=True))
     )

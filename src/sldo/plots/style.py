@@ -1,6 +1,7 @@
 """The one look of every figure."""
 
 import io
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,11 +23,13 @@ WIDTH = 7.2  # inches: a journal's two columns
 _SCREEN_DPI = 120
 PALETTE = sns.color_palette("colorblind")
 MARKERS = "osD^v<>PX"
-STABLE, TRAINING = "#dfeef0", "0.92"
+STABLE = "#dfeef0"  # the shade of the stable half-plane
+TRAINING = "0.92"  # the shade of the time that the training data cover
 
 METHOD_NAMES = {"ldo": "LDO", "sldo": "S-LDO", "bounded": "bounded (ours)", "energy": "energy (ours)"}
 METHOD_COLOURS = {"ldo": "#882255", "sldo": "#b8a22e", "bounded": "#332288", "energy": "#44aa99"}
-_SIZE_COLOURS = dict(zip((3, 5, 7, 11, 21, 41, 9, 13, 15), (0, 1, 2, 3, 4, 9, 5, 6, 8), strict=True))
+# From a stencil's size to its place in the palette.
+_SIZE_COLOURS = {3: 0, 5: 1, 7: 2, 11: 3, 21: 4, 41: 9, 9: 5, 13: 6, 15: 8}
 
 _RC: Any = dict(sns.axes_style("ticks")) | {
     "font.family": "DejaVu Sans",
@@ -51,13 +54,14 @@ _RC: Any = dict(sns.axes_style("ticks")) | {
 
 class _ShownFigure(Figure):
     def _repr_png_(self) -> bytes:
-        """Notebooks show a plain Figure only once pyplot has been used."""
+        """The figure as a PNG, for notebooks, which show a plain Figure only once pyplot has been used."""
         picture = io.BytesIO()
         self.savefig(picture, format="png", dpi=_SCREEN_DPI)
         return picture.getvalue()
 
 
 def size_colour(size: int) -> Any:
+    """The colour that a stencil of this size has in every figure."""
     return PALETTE[_SIZE_COLOURS.get(size, 7)]
 
 
@@ -69,17 +73,20 @@ def ticks_at(axes: Axes, values: Iterable[float]) -> None:
 
 
 def literal(text: str) -> str:
-    """Users' text, which Matplotlib must not read as mathematics."""
+    """Escape a user's text, so that Matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
 def image_format(path: str | Path) -> str:
-    if (kind := Path(path).suffix[1:].lower()) not in ("png", "pdf", "svg"):
+    """The format that the path's suffix names. Any but PNG, PDF and SVG is refused."""
+    kind = Path(path).suffix[1:].lower()
+    if kind not in ("png", "pdf", "svg"):
         raise SldoError(f"Cannot tell an image format from {path}. End the name in .png, .pdf or .svg.")
     return kind
 
 
 def stable_half_plane(axes: Axes) -> None:
+    """Shade Re λ < 0 on a plot of eigenvalues, with some of each half-plane in view, and label the axes."""
     left, right = axes.get_xlim()
     left, right = min(left, -0.15 * right), max(right, -0.08 * left)
     axes.axvspan(left, 0, color=STABLE, linewidth=0, zorder=0, label="stable")
@@ -96,7 +103,11 @@ def saved_figure(
         figure = _ShownFigure(figsize=(width, height), dpi=_RC["savefig.dpi"], layout="constrained")
         FigureCanvasAgg(figure)  # one renderer for the layout and the picture, so that each label is typeset once
         yield figure
-        _finish(figure, legend)
+        panels: list[Axes] = [axes for axes in figure.axes if axes.get_title("left")]
+        if len(panels) > 1:
+            _letter(panels)
+        if legend:
+            _gather_legend(figure, panels)
         # Lay it out once, and then drop the engine: with one, each save would first draw the figure an extra time.
         ConstrainedLayoutEngine().execute(figure)
         figure.set_layout_engine(None)
@@ -106,17 +117,22 @@ def saved_figure(
                 figure.savefig(partial, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
 
 
-def _finish(figure: Figure, legend: bool) -> None:
-    panels: list[Axes] = [axes for axes in figure.axes if axes.get_title("left")]
-    for k, axes in enumerate(panels if len(panels) > 1 else []):
-        axes.set_title(f"({ascii_lowercase[k % 26] * (k // 26 + 1)}) {axes.get_title('left')}")
+def _letter(panels: list[Axes]) -> None:
+    """Put (a), (b) and so on before the titles. After (z) comes (aa)."""
+    for k, axes in enumerate(panels):
+        letters = ascii_lowercase[k % 26] * (k // 26 + 1)
+        axes.set_title(f"({letters}) {axes.get_title('left')}")
+
+
+def _gather_legend(figure: Figure, panels: list[Axes]) -> None:
+    """Draw one legend above the panels, with each of their labels once, in as few rows as fit."""
     entries: dict[str, Any] = {}
     for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
-        entries = entries | dict(zip(labels, handles, strict=True))
-    for rows in range(1, len(entries) + 1) if legend else ():  # as few as fit
-        spacing: dict[str, Any] = {"columnspacing": 1.2, "handlelength": 1.6, "handletextpad": 0.5}
-        columns = -(-len(entries) // rows)
+        entries.update(zip(labels, handles, strict=True))
+    spacing: dict[str, Any] = {"columnspacing": 1.2, "handlelength": 1.6, "handletextpad": 0.5}
+    for rows in range(1, len(entries) + 1):
+        columns = math.ceil(len(entries) / rows)
         drawn = figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns, **spacing)
         if columns == 1 or drawn.get_window_extent().width <= figure.bbox.width:
             break
