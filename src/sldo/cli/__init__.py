@@ -11,6 +11,8 @@ from typing import Any
 from sldo.errors import SldoError, SldoWarning
 from sldo.system.signals import INTERRUPTED
 
+_BROKEN_PIPE = 141  # the exit status that SIGPIPE would give
+
 COMMANDS = {
     "fit": "learn a model from a file of snapshots",
     "discover": "find the equation in a file of snapshots, or else a stencil model",
@@ -27,13 +29,14 @@ COMMANDS = {
 
 
 def main(argv: list[str] | None = None) -> int:
+    """Run the subcommand that `argv` names, and return the exit status. A refusal is printed, and gives 2."""
     argv = sys.argv[1:] if argv is None else argv
     parser = argparse.ArgumentParser("sldo", description="Stable learned differential operators.")
     parser.add_argument("--version", action="version", version=version("sldo"))
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     parsers = {name: subparsers.add_parser(name, help=about, description=about) for name, about in COMMANDS.items()}
     if not argv or argv[0] not in COMMANDS:
-        parser.parse_args(argv)
+        parser.parse_args(argv)  # prints the help, the version or an error, and exits
     command = import_module(f"sldo.cli.{argv[0]}")
     with warnings.catch_warnings():
         warnings.simplefilter("default", SldoWarning)
@@ -49,7 +52,7 @@ def main(argv: list[str] | None = None) -> int:
             print("Error: The memory ran out. Use fewer snapshots, or a smaller grid or stencil.", file=sys.stderr)
         except BrokenPipeError:  # the reader, such as `head`, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 141
+            return _BROKEN_PIPE
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return INTERRUPTED

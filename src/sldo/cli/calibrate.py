@@ -45,6 +45,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Calibrate the law, write the model and any sheet, and print the report and then the advice."""
     from sldo.files.model_file import write_model
     from sldo.pde.formula.statement import equations_in
     from sldo.search.calibration.calibrate import advise, calibrated
@@ -72,17 +73,18 @@ def run(args: argparse.Namespace) -> int:
         from sldo.plots import calibration_sheet
 
         calibration_sheet.draw(model, experiment.snapshots, [plot])
-    print(f"Wrote     {args.output}{f' and {plot}' if plot else ''}")
+    learning.print_written(args.output, plot)
     advise(model)
     return 0
 
 
 def _one_or_all(values: Any) -> Any:
+    """The only entry of a list of one; anything else as it is."""
     return values[0] if isinstance(values, list) and len(values) == 1 else values
 
 
 def _or_by_name(parse: Callable[[str], list[Any]]) -> Callable[[str], Any]:
-    """What Python takes as a dict by axis or by field, the command takes as JSON."""
+    """A parser like `parse` that also reads a JSON object, where Python would take a dict by axis or by field."""
 
     def parsed(text: str) -> Any:
         if not text.lstrip().startswith("{"):
@@ -107,6 +109,7 @@ def _numbers(text: str) -> list[float]:
 
 
 def _values(text: str) -> list[tuple[str, float]]:
+    """Read "a=1,b=2" as pairs of a name and a value."""
     try:
         return [(name.strip(), float(value)) for name, value in (pair.split("=") for pair in text.split(","))]
     except ValueError:
@@ -114,11 +117,12 @@ def _values(text: str) -> list[tuple[str, float]]:
 
 
 def _limits(text: str) -> list[tuple[str, tuple[float | None, ...]]]:
-    found = []
+    """Read "a=0:4,b=1:" as pairs of a name and its two limits. An empty end is None."""
+    limits = []
     try:
         for name, ends in (pair.split("=") for pair in text.split(",")):
             low, high = ends.split(":")
-            found.append((name.strip(), tuple(float(end) if end.strip() else None for end in (low, high))))
+            limits.append((name.strip(), tuple(float(end) if end.strip() else None for end in (low, high))))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a name with limits. Write one like m=0:4") from None
-    return found
+    return limits

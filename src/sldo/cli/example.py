@@ -26,7 +26,8 @@ def run(args: argparse.Namespace) -> int:
     from sldo.data.examples import SOIL, example
 
     is_a_table = args.name == SOIL
-    path = args.output or Path(f"{args.name}.{'csv' if is_a_table else 'nc'}")
+    suffix = "csv" if is_a_table else "nc"
+    path = args.output or Path(f"{args.name}.{suffix}")
     if not args.output and path.exists():
         raise SldoError(f"There is already a {path} here. Name the file to write with -o.")
     options.require_writable(path, [])
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _write_as_a_logger_does(data: Any, path: Path) -> None:
-    """Its columns only number the probes."""
+    """Write a CSV with a row for each time. Its columns only number the probes, and do not give their depths."""
     if path.suffix != ".csv":
         raise SldoError(f"The example is a table, and {path} is not named like one. End the name in .csv.")
     table = data.to_pandas()
@@ -56,5 +57,8 @@ def _write_netcdf(data: Any, path: Path) -> None:
 
     storage.require_netcdf_name(path)
     fields = data if isinstance(data, xr.Dataset) else data.to_dataset()
-    variables = {str(name): Variable(tuple(map(str, one.dims)), one.values) for name, one in fields.variables.items()}
+    variables = {
+        str(name): Variable(tuple(map(str, variable.dims)), variable.values)
+        for name, variable in fields.variables.items()
+    }
     storage.write(path, "example", variables, data.attrs)

@@ -11,13 +11,15 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Fit a model and judge it, write the files, and print the report and then the advice."""
     from sldo.files.reading.sources import snapshots_from
     from sldo.search.any_method import fit_any
     from sldo.search.choose_and_fit import judged_on
     from sldo.search.judging.holdout import last_fifths
     from sldo.search.report import answer
 
-    plot, reading = learning.check_outputs(args), options.reading(args)
+    plot = learning.check_outputs(args)
+    reading = options.reading(args)
     everything, notes = snapshots_from(args.data, learning.boundary(args), reading)
     options.print_notes(notes)
     training, spans = learning.split(everything, args.train)

@@ -47,6 +47,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Read the start and any edges and inputs, write the forecast, and print its bound."""
     from sldo.api import load
     from sldo.files.reading.like_model import inputs_for_model
     from sldo.files.storage import require_netcdf_name
@@ -59,18 +60,14 @@ def run(args: argparse.Namespace) -> int:
     options.require_writable(args.output, [args.model, *args.initial, *filter(None, [args.edges, args.inputs])])
     require_netcdf_name(args.output)
     model = load(args.model)
-    time_dim, data = model.layout.time_dim, _one_run(args.initial, model, args)
-    if time_dim in data.dims:
-        if not -data.sizes[time_dim] <= args.start < data.sizes[time_dim]:
-            raise SldoError(f"--start is {args.start}. Give from 0 to {data.sizes[time_dim] - 1}, or -1 for the last.")
-        last = args.start % data.sizes[time_dim]
-        data = data.isel({time_dim: slice(max(0, last + 1 - _history(model, args)), last + 1)})
+    data = _up_to_the_start(_one_run(args.initial, model, args), model, args)
     edges = _one_run([args.edges], model, args) if args.edges else None
-    own_file = args.initial[(args.run or 0) % len(args.initial)]
-    inputs = inputs_for_model(args.inputs or own_file, model, options.reading(args))
+    file_of_run = args.initial[(args.run or 0) % len(args.initial)]
+    inputs = inputs_for_model(args.inputs or file_of_run, model, options.reading(args))
     if args.inputs and not inputs:
         raise SldoError("The model has no inputs. Leave out --inputs, or fit it with --input NAME.")
-    inputs = inputs and {name: _of_run(own, args.run or 0) for name, own in inputs.items()}
+    if inputs:
+        inputs = {name: _of_run(values, args.run or 0) for name, values in inputs.items()}
     forecast = Forecast(model, data, args.steps, args.times, edges, inputs)
     forecast.to_file(args.output, args.band)
     print(f"Bound     {forecast.bound}")
@@ -80,8 +77,22 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _up_to_the_start(
+    data: "xr.DataArray | xr.Dataset", model: "Learned", args: argparse.Namespace
+) -> "xr.DataArray | xr.Dataset":
+    """The snapshot `--start`, after as many earlier ones as the state is estimated from."""
+    time_dim = model.layout.time_dim
+    if time_dim not in data.dims:
+        return data
+    count = data.sizes[time_dim]
+    if not -count <= args.start < count:
+        raise SldoError(f"--start is {args.start}. Give from 0 to {count - 1}, or -1 for the last.")
+    last = args.start % count
+    return data.isel({time_dim: slice(max(0, last + 1 - _history(model, args)), last + 1)})
+
+
 def _history(model: "Learned", args: argparse.Namespace) -> int:
-    """A stencil model was judged by forecasts from one snapshot."""
+    """How many snapshots to estimate the state from. A stencil model was judged from one, so that is its default."""
     from sldo.dynamics.starting.history import MOST_SNAPSHOTS
     from sldo.fitting.fitted import Fitted
 
@@ -92,6 +103,7 @@ def _history(model: "Learned", args: argparse.Namespace) -> int:
 
 
 def _of_run(values: "xr.DataArray", run: int) -> "xr.DataArray":
+    """An input's values in this run. An input that has only one run serves for all."""
     from sldo.data.labelled.runs import each_run
     from sldo.data.roles import is_run_axis
 
@@ -102,15 +114,17 @@ def _of_run(values: "xr.DataArray", run: int) -> "xr.DataArray":
 
 
 def _one_run(paths: list[Path], model: "Learned", args: argparse.Namespace) -> "xr.DataArray | xr.Dataset":
+    """Read the files like the model's own data, and return the run that `--run` names, by default the first."""
     from sldo.files.reading.like_model import read_like, runs_in, warn_of_other_times
 
     arrays, notes = read_like(paths, model, options.reading(args))
     options.print_notes(notes)
     runs = [run for data in arrays for run in runs_in(data, model.layout)]
-    if not -len(runs) <= (args.run or 0) < len(runs):
+    number = args.run or 0
+    if not -len(runs) <= number < len(runs):
         raise SldoError(f"--run is {args.run}, and the data hold {len(runs)}. Give from 0 to {len(runs) - 1}.")
     if args.run is None and len(runs) > 1:
         options.print_notes([f"the first of {len(runs)} runs; choose another with --run K"])
     if args.dt is None:
-        warn_of_other_times(runs[args.run or 0], model)
-    return runs[args.run or 0]
+        warn_of_other_times(runs[number], model)
+    return runs[number]

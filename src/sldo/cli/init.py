@@ -25,5 +25,6 @@ def run(args: argparse.Namespace) -> int:
     if args.data:
         text = text.replace(_PLACEHOLDER, json.dumps(str(args.data), ensure_ascii=False), 1)
     write_text(path, text)
-    print(f"Wrote     {path}. {'Look it over' if args.data else 'Put your file in it'}, and then run: sldo reproduce")
+    next_step = "Look it over" if args.data else "Put your file in it"
+    print(f"Wrote     {path}. {next_step}, and then run: sldo reproduce")
     return 0

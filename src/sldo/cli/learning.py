@@ -30,21 +30,26 @@ def arguments(parser: argparse.ArgumentParser, discovering: bool) -> None:
 
 
 def boundary(args: argparse.Namespace) -> str | list[str]:
+    """What `--boundary` gives, by default "open"."""
     return "open" if args.boundary is None else args.boundary
 
 
 def fit_options(args: argparse.Namespace) -> "FitOptions":
+    """The model's flags as options. With `--auto`, the stencil and its sharing are chosen unless they are given."""
     from sldo.search.options import FitOptions
 
     asked = FitOptions(**{option.name: getattr(args, option.name) for option in fields(FitOptions)})
     if not args.auto:
         return asked
-    stencil, shared = asked.stencil, asked.shared
-    return replace(asked, stencil="auto" if stencil is None else stencil, shared="auto" if shared is None else shared)
+    return replace(
+        asked,
+        stencil="auto" if asked.stencil is None else asked.stencil,
+        shared="auto" if asked.shared is None else asked.shared,
+    )
 
 
 def check_outputs(args: argparse.Namespace) -> Path | None:
-    """Refuse before the work, not after it. Gives the path of the sheet, if one is asked for."""
+    """Refuse a model file or a sheet that could not be written, before the work. Return the sheet's path, if any."""
     from sldo.files.storage import require_netcdf_name
 
     options.require_writable(args.output, args.data)
@@ -87,13 +92,20 @@ def finish(
 
     everything, training, spans = data
     write_model(replace(fit.model, reading=dict(reading)), args.output)
-    print(*report(fit, training, f"forecast after snapshot {args.train}" if spans else ON_A_TRIAL), *more, sep="\n")
+    judged_by = f"forecast after snapshot {args.train}" if spans else ON_A_TRIAL
+    print(*report(fit, training, judged_by), *more, sep="\n")
     if plot:
         _draw(fit.model, everything, spans, plot)
-    print(f"Wrote     {args.output}{f' and {plot}' if plot else ''}")
+    print_written(args.output, plot)
+
+
+def print_written(model: Path, plot: Path | None) -> None:
+    files = f"{model} and {plot}" if plot else model
+    print(f"Wrote     {files}")
 
 
 def _draw(model: "Learned", everything: "Snapshots", spans: list[slice], path: Path) -> None:
+    """Write the sheet that suits the model. A forecast is of the first held-out span, or else of training data."""
     from sldo.pde.calibrated.model import CalibratedLaw
     from sldo.plots import calibration_sheet, model_sheet
     from sldo.search.judging.holdout import held_out_spans

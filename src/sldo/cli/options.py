@@ -14,7 +14,7 @@ _SEVERAL: dict[str, dict[str, Any]] = {"inputs": {"action": "append"}, "beta": {
 
 
 def add(group: argparse._ActionsContainer, option: Option, discovering: bool = False) -> None:
-    """`sldo discover` chooses what is not given, so there a switch can also be turned off."""
+    """Add the flag of one option. `sldo discover` chooses what is not given, so there a switch can be turned off."""
     about = f"{option.about}; by default {option.default}" if option.default and not discovering else option.about
     how: dict[str, Any] = {"type": option.parse, "metavar": option.metavar, "choices": option.choices}
     if option.parse is None:
@@ -35,13 +35,15 @@ def print_notes(notes: list[str]) -> None:
 
 
 def reading(args: argparse.Namespace) -> ReadingFlags:
+    """The flags that were given on how to read the data. `--input` may be repeated, and may hold several names."""
     given = {name: getattr(args, name) for name in ReadingFlags.__annotations__ if name != "inputs"}
-    given["inputs"] = tuple(name for names in getattr(args, "input", None) or () for name in names.split(",")) or None
+    lists_of_inputs = getattr(args, "input", None) or ()
+    given["inputs"] = tuple(name for names in lists_of_inputs for name in names.split(",")) or None
     return cast(ReadingFlags, {name: value for name, value in given.items() if value is not None})
 
 
 def require_writable(output: Path, inputs: list[Path]) -> None:
-    """Refuse before the work, not after it."""
+    """Refuse an output that is one of the inputs, or that cannot be written. Call it before the work, not after."""
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
         raise SldoError(f"{output} is also an input, and would be overwritten. Choose another name.")
     folder = nearest_existing(output.parent)

@@ -16,18 +16,41 @@ _PLAIN_FLAG = "--snakemake-output"
 
 
 def run(arguments: list[str]) -> int:
+    """Replace this process by Snakemake, run on the package's workflow with these arguments."""
     if os.name != "posix":
         raise SldoError("The workflow runs on Linux and macOS. On Windows, use WSL.")
     project = project_folder()
-    arguments = [
-        part for given in arguments for part in (given.split("=", 1) if given.startswith("--configfile") else [given])
-    ]
-    passed: list[str] = []
+    arguments = _with_config_flags_split(arguments)
+    configs, passed = _configs_and_the_rest(arguments, project)
+    files = [_plain_copy(_located(name, project)) for name in configs]
+    module = "snakemake" if _PLAIN_FLAG in arguments else "sldo.study.running.launch"
+    command = [sys.executable, "-P", "-m", module]
+    if files:
+        command += ["--configfile", *files]
+    _ensure_a_cache()
+    os.execv(sys.executable, [*command, "--snakefile", str(project / "Snakefile"), *passed])
+
+
+def _with_config_flags_split(arguments: list[str]) -> list[str]:
+    """The arguments, with each "--configfile=NAME" as two."""
+    split = []
+    for argument in arguments:
+        if argument.startswith("--configfile"):
+            split += argument.split("=", 1)
+        else:
+            split.append(argument)
+    return split
+
+
+def _configs_and_the_rest(arguments: list[str], project: Path) -> tuple[list[str], list[str]]:
+    """The names of the config files, and the other arguments as Snakemake is to get them."""
     configs: list[str] = []
+    passed: list[str] = []
     for k, argument in enumerate(arguments):
         before = arguments[k - 1] if k else ""
         # Snakemake would take a target after --configfile for one more file.
-        if before in _CONFIG_FLAGS or (configs[-1:] == [before] and argument.endswith((".yaml", ".yml", ".json"))):
+        is_another_config = configs[-1:] == [before] and argument.endswith((".yaml", ".yml", ".json"))
+        if before in _CONFIG_FLAGS or is_another_config:
             configs.append(argument)
         elif before in ("--profile", "--workflow-profile"):
             passed.append(str(_located(argument, project)))
@@ -35,15 +58,11 @@ def run(arguments: list[str]) -> int:
             continue
         elif argument not in _CONFIG_FLAGS or k + 1 == len(arguments):
             passed.append(argument)
-    files = [_plain_copy(_located(name, project)) for name in configs]
-    module = "snakemake" if _PLAIN_FLAG in arguments else "sldo.study.running.launch"
-    command = [sys.executable, "-P", "-m", module, *(["--configfile", *files] if files else [])]
-    _ensure_a_cache()
-    os.execv(sys.executable, [*command, "--snakefile", str(project / "Snakefile"), *passed])
+    return configs, passed
 
 
 def _ensure_a_cache() -> None:
-    """Snakemake cannot start without a cache in the user's home, which a container may lack."""
+    """Point Snakemake to a cache in the current folder, if the user's is not writable. It cannot start without one."""
     try:
         cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         cache.mkdir(parents=True, exist_ok=True)
@@ -60,7 +79,10 @@ def _located(name: str, project: Path) -> Path:
 
 
 def _plain_copy(path: Path) -> str:
-    """Snakemake reads only UTF-8 and lets a repeated key pass, so it gets what our reader makes of the file."""
+    """Write what our reader makes of a config file as JSON, and return that copy's path.
+
+    Snakemake's own reader takes only UTF-8, and lets a repeated key pass.
+    """
     text = json.dumps(read_yaml(path), default=str)
     copy = Path(".snakemake", "configs", f"{sha256(text.encode())[:16]}.json").absolute()
     write_text(copy, text)

@@ -33,26 +33,28 @@ def run(args: argparse.Namespace) -> int:
     from sldo.search.score import score_by_lead, score_in_words
 
     model = read_model(args.model)
-    found = score_by_lead(model, _snapshots(args, model), args.leads, args.band)
-    print(*score_in_words(found, model.layout), sep="\n")
+    scores = score_by_lead(model, _snapshots(args, model), args.leads, args.band)
+    print(*score_in_words(scores, model.layout), sep="\n")
     return 0
 
 
 def _snapshots(args: argparse.Namespace, model: "Learned") -> "Snapshots":
-    """Every run, from its snapshot `--start` on."""
+    """Every run in the files, from its snapshot `--start` on, read like the model's own data and with its inputs."""
     from sldo.files.reading.like_model import inputs_for_model, read_like, with_models_dt
     from sldo.files.reading.model_snapshots import snapshots_for
 
-    flags, time_dim = with_models_dt(model, options.reading(args)), model.layout.time_dim
+    flags = with_models_dt(model, options.reading(args))
+    time_dim = model.layout.time_dim
     arrays, notes = read_like(args.data, model, flags)
     options.print_notes(notes)
-    if (shortest := min(data.sizes.get(time_dim, 1) for data in arrays)) < 2:
+    shortest = min(data.sizes.get(time_dim, 1) for data in arrays)
+    if shortest < 2:
         raise SldoError(f"{args.data[0]} holds one snapshot. Give a series of them.")
     if not 0 <= args.start < shortest - 1:
         raise SldoError(f"--start is {args.start}, and there are {shortest} snapshots. Give from 0 to {shortest - 2}.")
     inputs = [inputs_for_model(path, model, flags) for path in args.data]
     later = [data.isel({time_dim: slice(args.start, None)}) for data in arrays]
-    return snapshots_for(later, model, inputs if inputs[1:] else inputs[0], {})
+    return snapshots_for(later, model, inputs if len(inputs) > 1 else inputs[0], {})
 
 
 def _leads(text: str) -> list[int]:

@@ -22,6 +22,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print each fault of the bundle, and the result of any rerun. Return 0 if all is well, and otherwise 1."""
     from sldo.study.bundle import mixing, verify
 
     if args.bundle.is_dir() and args.unpack:
@@ -29,7 +30,8 @@ def run(args: argparse.Namespace) -> int:
     with staging(args.unpack) as (scratch, keep):
         folder = args.bundle if args.bundle.is_dir() else scratch
         faults = [] if args.bundle.is_dir() else unpack(args.bundle, folder, args.max_gb)
-        listed, operators = verify.checksums(folder), sorted(folder.glob("results/*/*/*/operator.nc"))
+        listed = verify.checksums(folder)
+        operators = sorted(folder.glob("results/*/*/*/operator.nc"))
         faults += [*verify.file_faults(folder, listed), *verify.certificate_faults(folder, operators)]
         faults += mixing.faults(folder, listed, already=faults)
         outcome = f"{len(faults)} faults" if faults else "the bundle is intact"
