@@ -35,9 +35,10 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
 def nearest_existing(path: str | Path) -> Path:
     """The path, or the closest folder above it that is already there."""
     whole = Path(path).absolute()
-    return next(one for one in (whole, *whole.parents) if one.exists())
+    return next(candidate for candidate in (whole, *whole.parents) if candidate.exists())
 
 
 def write_text(path: str | Path, text: str) -> None:
+    """Write `text` in UTF-8 with Unix line ends, so that the file is either whole or absent."""
     with atomic_path(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")

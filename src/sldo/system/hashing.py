@@ -15,5 +15,5 @@ def sha256(content: Path | bytes) -> str:
 
 
 def as_json(value: Any) -> str:
-    """NumPy's numbers are written as Python's."""
+    """`value` as JSON text, in which NumPy's numbers are written as Python's."""
     return json.dumps(value, default=lambda number: number.item())

@@ -29,8 +29,10 @@ def require_work(work: float, what: str, remedy: str) -> None:
 
 
 def require_disk(size: float, path: str | Path) -> None:
+    """Refuse to write `size` bytes to `path` if its disk has less free."""
     folder = nearest_existing(Path(path).resolve().parent)
-    if size > (free := shutil.disk_usage(folder).free):
+    free = shutil.disk_usage(folder).free
+    if size > free:
         raise SldoError(
             f"{path} would take {size / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free. Ask for fewer times."
         )
@@ -41,10 +43,13 @@ def thread_count() -> int:
     setting = os.environ.get("OMP_NUM_THREADS", "")
     if setting.isdigit() and int(setting) > 0:
         return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def require_affordable(work: float, steps: float) -> None:
+    """Refuse a forecast of so many `steps` if its `work`, in multiplications, is over the limit."""
     require_work(
         work, f"A forecast of {float(steps):.3g} steps", "Ask for an earlier time, or fit with fewer sub-steps."
     )

@@ -22,13 +22,16 @@ _CGROUPS = {
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     """Refuse `what` before it allocates `size` bytes that are not there."""
-    if size > _ALWAYS_FITS and size > (free := available_memory()):
+    if not size > _ALWAYS_FITS:
+        return
+    free = available_memory()
+    if size > free:
         raise SldoError(f"{what} needs about {size / 1e9:.3g} GB of memory, and {free / 1e9:.3g} GB are free. {remedy}")
 
 
 @contextmanager
 def refusing_if_memory_runs_out(what: str, remedy: str) -> Iterator[None]:
-    """For work whose size `require_memory` could only estimate."""
+    """Turn a MemoryError in the block into a refusal, for work whose size `require_memory` could only estimate."""
     try:
         yield
     except MemoryError:
@@ -42,7 +45,10 @@ def available_memory() -> float:
     room = [float(psutil.virtual_memory().available), *cgroup_room()]
     process = psutil.Process()
     for limit, used in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
-        if hasattr(psutil, limit) and (most := process.rlimit(getattr(psutil, limit))[0]) > 0:
+        if not hasattr(psutil, limit):
+            continue
+        most = process.rlimit(getattr(psutil, limit))[0]
+        if most > 0:
             room.append(most - getattr(process.memory_info(), used, 0))
     if setting := os.environ.get("SLDO_MEMORY_MB"):
         if not setting.isdecimal():
@@ -58,14 +64,14 @@ def cgroup_room(root: Path = Path("/")) -> Iterator[float]:
             _, controllers, group = line.split(":", 2)
             for controller in set(controllers.split(",")) & set(_CGROUPS):
                 mount, limit, usage, cache = _CGROUPS[controller]
-                own = Path(group.lstrip("/"))
-                for folder in (own, *own.parents):
+                innermost = Path(group.lstrip("/"))
+                for folder in (innermost, *innermost.parents):
                     with suppress(OSError, ValueError):  # not mounted here, or "max" for no limit
                         yield _room_in(root / "sys/fs/cgroup" / mount / folder, limit, usage, cache)
 
 
 def _room_in(folder: Path, limit: str, usage: str, cache: tuple[str, ...]) -> float:
-    """The cache of files counts as used, but the kernel gives it up when asked."""
+    """The bytes left in one control group. Its file cache counts as free, as the kernel gives that up when asked."""
     room = float((folder / limit).read_text())
     with suppress(OSError):
         room -= float((folder / usage).read_text())

@@ -16,14 +16,17 @@ if hasattr(os, "register_at_fork"):  # or a child of multiprocessing could wait 
 
 
 def _lock_of_xarray() -> Any:
-    """A user's other threads may read through xarray. If it is not loaded they do not, and it is slow to import."""
+    """The lock that a user's other threads take to read through xarray, or a dummy if xarray is not loaded.
+
+    They cannot be reading then, and it is slow to import.
+    """
     backend = sys.modules.get("xarray.backends.netCDF4_")
     return getattr(backend, "NETCDF4_PYTHON_LOCK", nullcontext())
 
 
 @contextmanager
 def netcdf_lock() -> Iterator[None]:
-    """For direct calls of netCDF4. Blocks may nest, but must not read a file through xarray."""
+    """Hold our lock and xarray's, for direct calls of netCDF4. Blocks may nest, but must not read through xarray."""
     if getattr(_thread, "has_the_lock", False):
         yield
         return

@@ -36,6 +36,7 @@ class OutOfTime(Exception):
 
 @contextmanager
 def until(deadline: float, clock: Clock = time.monotonic) -> Iterator[None]:
+    """Within the block, raise OutOfTime from a tick, or from `spend` on a `Meter`, once `clock` passes `deadline`."""
     token = _DEADLINE.set((deadline, clock))
     try:
         yield
@@ -44,7 +45,7 @@ def until(deadline: float, clock: Clock = time.monotonic) -> Iterator[None]:
 
 
 def spend(multiplications: float) -> None:
-    """Report work that is about to be done."""
+    """Report work that is about to be done. If the deadline is on a `Meter` and the work would pass it, raise."""
     deadline, clock = _DEADLINE.get()
     if isinstance(clock, Meter):
         clock.spent += multiplications
@@ -60,8 +61,11 @@ def ticking(label: str, total: int | None = None) -> Iterator[Tick]:
     Once the work has lasted a while, a terminal or a notebook gets a bar, and anything else a plain line now and then.
     """
     watched = sys.stderr is not None and (sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"))
-    wait = _QUIET_SECONDS * (1 if watched else _PLAIN_PATIENCE)
-    due, done, bar, (deadline, clock) = time.monotonic() + wait, 0, None, _DEADLINE.get()
+    wait = _QUIET_SECONDS if watched else _QUIET_SECONDS * _PLAIN_PATIENCE
+    due = time.monotonic() + wait
+    deadline, clock = _DEADLINE.get()
+    done = 0
+    bar = None
 
     def tick(pieces: int) -> None:
         nonlocal due, done, bar
@@ -76,7 +80,8 @@ def ticking(label: str, total: int | None = None) -> Iterator[Tick]:
 
                 bar = tqdm(total=total, initial=done, desc=label, leave=False, mininterval=0.2)
             else:
-                print(f"{label}: {done}{f' of {total}' if total else ''} done", file=sys.stderr, flush=True)
+                of_total = f" of {total}" if total else ""
+                print(f"{label}: {done}{of_total} done", file=sys.stderr, flush=True)
                 due = time.monotonic() + wait
 
     try:
@@ -87,6 +92,7 @@ def ticking(label: str, total: int | None = None) -> Iterator[Tick]:
 
 
 def progress(items: Iterable[T], total: int, label: str) -> Iterator[T]:
+    """Yield the items, and tick after each: this shows a long loop's progress, and ends it at the deadline."""
     with ticking(label, total) as tick:
         for item in items:
             yield item

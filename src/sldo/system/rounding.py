@@ -9,12 +9,12 @@ _SLIGHT = 1e-13  # so that 1 + 2e-16 still prints as 1
 
 
 def rounding_of_sum(terms: int) -> float:
-    """Of a sum of so many products, relative to the sum of their magnitudes, with room to spare."""
+    """A bound on the rounding error of a sum of so many products, relative to the sum of their magnitudes."""
     return (2 * terms + 8) * EPS
 
 
 def printed_above(bound: float, digits: int) -> str:
-    """A printed upper bound must not be rounded down, unless by no more than its own rounding."""
+    """An upper bound as text, rounded up to so many significant digits. Only its own rounding error may be dropped."""
     if not math.isfinite(bound):
         return str(bound)
     rounded = Context(digits, ROUND_CEILING).create_decimal_from_float(float(bound - _SLIGHT * abs(bound)))
@@ -22,17 +22,18 @@ def printed_above(bound: float, digits: int) -> str:
 
 
 def printed_below(bound: float, digits: int) -> str:
+    """A lower bound as text, rounded down to so many significant digits."""
     return f"{0 - float(printed_above(-bound, digits)):.{digits}g}"
 
 
 def digits_to_show(value: float, spread: float) -> int:
-    """Six, or as many more as it takes to show differences of a thousandth of `spread`."""
+    """How many digits of `value` to print: six, or as many as show differences of a thousandth of `spread`."""
     ratio = abs(value) / spread if spread > 0 else 0.0
     return min(17, 4 + int(math.log10(ratio))) if 100 < ratio < math.inf else 6
 
 
 def printed_range(low: float, high: float, inwards: bool) -> tuple[str, str]:
-    """What is promised is rounded outwards, and what is asked for inwards."""
+    """The two ends of a range as text. What is promised is rounded outwards, and what is asked for `inwards`."""
     digits = digits_to_show(max(abs(low), abs(high)), high - low)
     if inwards:
         return printed_above(low, digits), printed_below(high, digits)

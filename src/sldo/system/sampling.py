@@ -9,8 +9,13 @@ def spread_over(length: int, count: int) -> np.ndarray:
 
 
 def gaussian_draws(covariance: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-    """Draws × variables, which may differ in size by many orders. The symmetric root is the same on every machine."""
+    """Draws × variables, from the normal distribution with mean 0 and this covariance.
+
+    The variables may differ in size by many orders, so it is the correlation whose root is taken. The symmetric root is
+    the same on every machine.
+    """
     errors = np.sqrt(np.abs(covariance.diagonal()))
     units = np.where(errors > 0, errors, 1)
     sizes, directions = np.linalg.eigh(np.nan_to_num(covariance / units / units[:, None]))
-    return random.normal(size=(count, len(errors))) @ (directions * np.sqrt(sizes.clip(0)) @ directions.T) * errors
+    root = directions * np.sqrt(sizes.clip(0)) @ directions.T
+    return random.normal(size=(count, len(errors))) @ root * errors

@@ -17,7 +17,7 @@ _REPEAT_SECONDS = 0.1
 
 
 class _Terminated(BaseException):
-    pass
+    """What SIGTERM and SIGHUP raise, as Ctrl-C raises KeyboardInterrupt."""
 
 
 @contextmanager

@@ -8,6 +8,7 @@ _SLAB_VALUES = 1e6  # 8 MB: enough to hide the cost of opening a file, and littl
 
 
 def slab_length(points: int) -> int:
+    """How many snapshots of so many points make a slab."""
     return max(1, int(_SLAB_VALUES / points))
 
 
