@@ -12,19 +12,22 @@ RUNS = ("training", "unseen")
 
 
 def run(job: Job) -> None:
-    case, rates = job.spec["case"], rates_of(job.spec["case"]["rates"])
-    times, points = np.linspace(0, case["duration"], case["snapshots"]), FINER * case["points"]
-    shown = [k for k, field in enumerate(rates) if field not in case["hidden"]]
+    """Write both runs, as time × field × x. Each starts from a random sum of the longest Fourier modes."""
+    case = job.spec["case"]
+    rates = rates_of(case["rates"])
+    times = np.linspace(0, case["duration"], case["snapshots"])
+    fine_points = FINER * case["points"]
+    recorded = [k for k, field in enumerate(rates) if field not in case["hidden"]]
     variables = {
         "time": Variable(("time",), times),
         "x": Variable(("x",), case["length"] * np.arange(case["points"]) / case["points"]),
-        "field": Variable(("field",), np.array(list(rates))[shown]),
+        "field": Variable(("field",), np.array(list(rates))[recorded]),
     }
     random = np.random.default_rng(job.spec["seed"])
     for name in RUNS:
         waves = random.normal(size=(len(rates), case["waves"], 2)) @ [1, 1j]
-        start = np.fft.irfft(np.pad(waves, ((0, 0), (1, 0))), points)
+        start = np.fft.irfft(np.pad(waves, ((0, 0), (1, 0))), fine_points)
         start = case["mean"] + case["height"] * start / np.abs(start).max()
         states = accurate_run(rates, start, case["length"], times, "Shorten its `duration`, or add `snapshots`.")
-        variables[name] = Variable(("time", "field", "x"), states[:, shown])
+        variables[name] = Variable(("time", "field", "x"), states[:, recorded])
     storage.write(job.outputs["data"], "equation data", variables, {"seed": job.spec["seed"]})

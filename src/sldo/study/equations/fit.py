@@ -22,6 +22,8 @@ _HISTORY = 3  # snapshots, from which an equation for u_tt starts
 
 
 class Found(NamedTuple):
+    """What one method made of the noisy run."""
+
     rates: Rates  # empty if the answer is no equation for u_t with constant coefficients
     claimed: bool  # as the equation of the data
     forecast: np.ndarray  # of the unseen run
@@ -32,7 +34,9 @@ class Found(NamedTuple):
 
 
 def run(job: Job) -> None:
-    case, level = job.spec["case"], job.spec["noise"]
+    """Add noise to the training run, fit it by the job's method, and write the scores."""
+    case = job.spec["case"]
+    level = job.spec["noise"]
     stored, attrs = storage.read(job.inputs["data"], "equation data")
     coords = {name: stored[name].values for name in stored[RUNS[0]].dims}
     training, unseen = (xr.DataArray(stored[name].values, coords) for name in RUNS)
@@ -41,53 +45,62 @@ def run(job: Job) -> None:
 
     rates = rates_of(case["rates"])
     truth = visible_part(rates, case["hidden"])
-    explainable = all(own == rates[field] for field, own in truth.items())
+    explainable = all(terms == rates[field] for field, terms in truth.items())
     if job.spec["method"] == "discover":
-        found = _by_discover(noisy, unseen.to_dataset("field"))
+        answer = _by_discover(noisy, unseen.to_dataset("field"))
     else:
-        found = _by_sindy(noisy, unseen, truth, job.spec["method"] == "sindy_weak", case["length"], level)
+        weak = job.spec["method"] == "sindy_weak"
+        answer = _by_sindy(noisy, unseen, truth, weak, case["length"], level)
+
     with np.errstate(over="ignore", invalid="ignore"):
-        error = float(np.linalg.norm((found.forecast - unseen.values)[1:]) / np.linalg.norm(unseen.values[1:]))
-    right = explainable and found.claimed and _has_the_terms(found.rates, truth)
+        error = float(np.linalg.norm((answer.forecast - unseen.values)[1:]) / np.linalg.norm(unseen.values[1:]))
+    right = explainable and answer.claimed and _has_the_terms(answer.rates, truth)
     scores = {
         "explainable": explainable,
-        "claimed": found.claimed,
+        "claimed": answer.claimed,
         "true_terms": right,
-        "wrongly_claimed": found.claimed and not right,
-        "coefficient_error": _coefficient_error(found.rates, truth) if explainable and found.claimed else math.nan,
+        "wrongly_claimed": answer.claimed and not right,
+        "coefficient_error": _coefficient_error(answer.rates, truth) if explainable and answer.claimed else math.nan,
         "unseen_error": error if error < DIVERGED else math.inf,
         "diverged": not error < DIVERGED,
-        "seconds": found.seconds,
+        "seconds": answer.seconds,
     }
-    write_scores(job.outputs["score"], scores, found.verdict, found.text, found.settings)
+    write_scores(job.outputs["score"], scores, answer.verdict, answer.text, answer.settings)
 
 
 def _by_discover(noisy: xr.Dataset, unseen: xr.Dataset) -> Found:
-    """Like the others, it is told that the grid is periodic."""
+    """Run `sldo.discover`, and forecast the unseen run. Like the others, it is told that the grid is periodic."""
     with withholding_warnings():
         started = time.perf_counter()
         model = discover(noisy, boundary="periodic", quiet=True)
-        seconds, equation = time.perf_counter() - started, model.equation()
-        given = unseen.isel(time=slice(_HISTORY if equation.time_order == 2 else 1))
-        start = given if equation.time_order == 2 else given.isel(time=0)
+        seconds = time.perf_counter() - started
+        equation = model.equation()
+        if equation.time_order == 2:
+            start = given = unseen.isel(time=slice(_HISTORY))
+        else:
+            given = unseen.isel(time=slice(1))
+            start = given.isel(time=0)
         later = model.forecast(start, times=unseen.time[given.sizes["time"] :])
     forecast = xr.concat([given, later], "time").to_dataarray("field").transpose("time", "field", "x").values
     rates: Rates = {}
     if (
         model.explains
         and equation.time_order == 1
-        and not any(np.ndim(v) for own in equation.values() for v in own.values())
+        and not any(np.ndim(value) for terms in equation.values() for value in terms.values())
     ):
         rates = {
-            field: {term_of(text) or WrittenTerm(((text, 0),)): float(value) for text, value in own.items()}
-            for field, own in equation.items()
+            field: {term_of(text) or WrittenTerm(((text, 0),)): float(value) for text, value in terms.items()}
+            for field, terms in equation.items()
         }
     text = "; ".join(equation.lines[: len(noisy)])
     return Found(rates, model.explains, forecast, seconds, text, model.description(), model.verdict)
 
 
 def _by_sindy(noisy: xr.Dataset, unseen: xr.DataArray, truth: Rates, weak: bool, length: float, level: float) -> Found:
-    """With hindsight: the settings whose equation is nearest the true one. It has no test, and so always claims it."""
+    """Run PySINDy with hindsight: keep the settings whose equation is nearest the true one.
+
+    It has no test of its answer, and so always claims it.
+    """
     best = min(
         sindy_fits(noisy, weak, periodic=True),
         key=lambda fit: (not _has_the_terms(fit.rates, truth), _coefficient_error(fit.rates, truth)),
@@ -96,17 +109,16 @@ def _by_sindy(noisy: xr.Dataset, unseen: xr.DataArray, truth: Rates, weak: bool,
     return Found(best.rates, True, forecast, best.seconds, text_of(best.rates), best.settings)
 
 
-def _has_the_terms(found: Rates, truth: Rates) -> bool:
-    return all(set(found.get(field, ())) == set(own) for field, own in truth.items())
+def _has_the_terms(fitted: Rates, truth: Rates) -> bool:
+    """Whether each field has exactly its true terms, whatever their coefficients."""
+    return all(set(fitted.get(field, ())) == set(terms) for field, terms in truth.items())
 
 
-def _coefficient_error(found: Rates, truth: Rates) -> float:
+def _coefficient_error(fitted: Rates, truth: Rates) -> float:
     """The 2-norm of the error in all the coefficients, over that of the true ones."""
-    pairs = np.array(
-        [
-            (own.get(term, 0.0), found.get(field, {}).get(term, 0.0))
-            for field, own in truth.items()
-            for term in own | found.get(field, {})
-        ]
-    ).reshape(-1, 2)
-    return float(np.linalg.norm(pairs[:, 1] - pairs[:, 0]) / (np.linalg.norm(pairs[:, 0]) or 1))
+    pairs = []
+    for field, true_terms in truth.items():
+        fitted_terms = fitted.get(field, {})
+        pairs += [(true_terms.get(term, 0.0), fitted_terms.get(term, 0.0)) for term in true_terms | fitted_terms]
+    true_values, fitted_values = np.array(pairs).reshape(-1, 2).T
+    return float(np.linalg.norm(fitted_values - true_values) / (np.linalg.norm(true_values) or 1))

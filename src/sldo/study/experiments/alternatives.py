@@ -22,53 +22,72 @@ from sldo.study.experiments.stability_selection import stability_selection
 from sldo.study.simulation.waves import noisy, total_error, wave
 from sldo.system.progress import progress
 
-TRAINING_STEPS, FORECAST_STEPS, DT, MODES = 500, 1500, 0.02, 4
-PENALTY, SLIGHT = 1e-3, 1e-10  # the paper's β; and one that only settles what the data leave open
+TRAINING_STEPS = 500
+FORECAST_STEPS = 1500
+DT = 0.02
+MODES = 4
+PENALTY = 1e-3  # the paper's β
+SLIGHT = 1e-10  # a penalty that only settles what the data leave open
 PROBLEMS = {"exact wave": (0.0, 0.0), "damped wave": (0.02, 0.0), "wave, 1% noise": (0.0, 0.01)}  # diffusivity, noise
 
 
 def measure(stencil: int, points: list[int]) -> pd.DataFrame:
+    """Each method's error on an unseen wave, growth rate and time to fit, for each problem and grid."""
     rows: list[tuple[Any, ...]] = []
     runs = list(product(PROBLEMS, points))
     for problem, count in progress(runs, len(runs), "alternatives"):
         diffusivity, level = PROBLEMS[problem]
         make = partial(wave, points=count, dt=DT, modes=MODES, diffusivity=diffusivity)
-        training, unseen = noisy(make(0, TRAINING_STEPS), level, 0), make(1, FORECAST_STEPS)
+        training = noisy(make(0, TRAINING_STEPS), level, 0)
+        unseen = make(1, FORECAST_STEPS)
         for name, learn in _methods(training, stencil).items():
             if name not in {row[2] for row in rows}:
                 learn()  # loading libraries and compiled code is no part of the time
             started = time.process_time()
-            found = learn()
+            learned = learn()
             seconds = time.process_time() - started
-            matrix = found.matrix().toarray() if isinstance(found, Model) else found
-            error = (
-                total_error(found, unseen) if isinstance(found, Model) else _trapezoidal_error(matrix, unseen.values)
-            )
-            rows.append((problem, count, name, error, -np.linalg.eigvals(matrix).real.min(), seconds))
+            if isinstance(learned, Model):
+                matrix = learned.matrix().toarray()
+                error = total_error(learned, unseen)
+            else:
+                matrix = learned
+                error = _trapezoidal_error(matrix, unseen.values)
+            abscissa = -np.linalg.eigvals(matrix).real.min()
+            rows.append((problem, count, name, error, abscissa, seconds))
     return pd.DataFrame(rows, columns=["problem", "points", "method", "total_error", "abscissa", "fit_seconds"])
 
 
 def _methods(u: xr.DataArray, size: int) -> dict[str, Callable[[], Any]]:
-    data = ((u.values[1:] + u.values[:-1]) / 2, np.diff(u.values, axis=0) / DT)
-    apart = np.abs(np.subtract.outer(*[np.arange(u.shape[1])] * 2))
-    banded, dense = np.minimum(apart, u.shape[1] - apart) <= size // 2, np.ones(apart.shape, bool)
+    """For each method, a function that fits `u` and gives a `Model`, or the matrix A of du/dt + A u = 0."""
+    states = (u.values[1:] + u.values[:-1]) / 2
+    rates = np.diff(u.values, axis=0) / DT
+    indices = np.arange(u.shape[1])
+    apart = np.abs(np.subtract.outer(indices, indices))
+    banded = np.minimum(apart, u.shape[1] - apart) <= size // 2
+    dense = np.ones(apart.shape, bool)
     return {
-        "ridge": partial(elastic_net, *data, banded, 0, PENALTY),
-        "lasso": partial(elastic_net, *data, banded, PENALTY, 0),
-        "elastic net": partial(elastic_net, *data, banded, PENALTY / 2, PENALTY / 2),
+        "ridge": partial(elastic_net, states, rates, banded, 0, PENALTY),
+        "lasso": partial(elastic_net, states, rates, banded, PENALTY, 0),
+        "elastic net": partial(elastic_net, states, rates, banded, PENALTY / 2, PENALTY / 2),
         "stability selection": partial(
-            stability_selection, *data, banded, lambda matrix, first: _trapezoidal_error(matrix, u.values[first:])
+            stability_selection,
+            states,
+            rates,
+            banded,
+            lambda matrix, first: _trapezoidal_error(matrix, u.values[first:]),
         ),
-        "dense ridge": partial(elastic_net, *data, dense, 0, PENALTY),
-        "dense SDP": partial(semidefinite, *data, dense, SLIGHT),
-        "banded SDP": partial(semidefinite, *data, banded, SLIGHT),
+        "dense ridge": partial(elastic_net, states, rates, dense, 0, PENALTY),
+        "dense SDP": partial(semidefinite, states, rates, dense, SLIGHT),
+        "banded SDP": partial(semidefinite, states, rates, banded, SLIGHT),
         "energy (ours)": partial(fit, u, size, method="energy", boundary="periodic", pairing="centred"),
         "bounded (ours)": partial(fit, u, size, boundary="periodic", pairing="forward"),
     }
 
 
 def _trapezoidal_error(matrix: np.ndarray, true: np.ndarray) -> float:
-    identity, states = np.eye(len(matrix)), [true[0]]
+    """The total error of du/dt + A u = 0, stepped by the trapezoidal rule from `true[0]`; inf if it overflows."""
+    identity = np.eye(len(matrix))
+    states = [true[0]]
     step = np.linalg.solve(identity + DT / 2 * matrix, identity - DT / 2 * matrix)
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in true[1:]:
@@ -77,6 +96,7 @@ def _trapezoidal_error(matrix: np.ndarray, true: np.ndarray) -> float:
 
 
 def draw(table: pd.DataFrame, paths: list[str]) -> None:
+    """Draw the errors against the number of points, with a panel for each problem, and the times to fit."""
     with style.saved_figure(paths, height=5.0) as figure:
         *panels, times = figure.subplots(2, 2).ravel()
         for k, (method, runs) in enumerate(table.groupby("method", sort=False)):

@@ -20,14 +20,17 @@ from sldo.study.experiments.equations import TITLES, fit_equation, run_of
 from sldo.system.progress import progress
 from sldo.system.sampling import spread_over
 
-HORIZON, STARTS = 20, 4  # snapshots in each forecast of the unseen run; and how many forecasts
+HORIZON = 20  # snapshots in each forecast of the unseen run
+STARTS = 4  # how many forecasts
 # The share of (u²/2)_x, beside u u_x. With two thirds, the sum conserves energy.
 CONSERVATIVE_SHARES = {"advective": 0.0, "skew": 2 / 3, "conservative": 1.0}
 COLUMNS = ["equation", "s", "every", "points", "learned_error", "textbook_error", "textbook_form"]
 
 
 def measure(equations: list[str], stencils: list[int], every: list[int]) -> pd.DataFrame:
-    rows, runs = [], list(product(equations, stencils, every))
+    """The errors of the learned and the best textbook stencil, for each equation, stencil size and coarsening."""
+    rows = []
+    runs = list(product(equations, stencils, every))
     fine = {name: (run_of(name, 0), run_of(name, 1)) for name in equations}
     for name, size, stride in progress(runs, len(runs), "coarse grids"):
         training, unseen = (u.isel(x=slice(None, None, stride)) for u in fine[name])
@@ -46,6 +49,7 @@ def measure(equations: list[str], stencils: list[int], every: list[int]) -> pd.D
 
 
 def textbook_forecast(case: Example, size: int, share: float, start: np.ndarray, steps: int) -> np.ndarray:
+    """Solve the true equation by centred differences of this width, with this `share` of u u_x taken as (u²/2)_x."""
     offsets = np.arange(size) - size // 2
     weights = differences(offsets)
 
@@ -56,6 +60,7 @@ def textbook_forecast(case: Example, size: int, share: float, start: np.ndarray,
 
 
 def _blended(share: float, u: np.ndarray, slope: Callable[..., np.ndarray]) -> np.ndarray:
+    """The term −u u_x, with this share of it in the conservative form −(u²/2)_x."""
     return (1 - share) * transport(u, slope) - share * slope(u * u / 2)
 
 
@@ -67,6 +72,7 @@ def _error(forecasts: list[np.ndarray], true: list[np.ndarray]) -> float:
 
 
 def draw(table: pd.DataFrame, paths: list[str]) -> None:
+    """Draw both errors against the coarsening, with a panel for each equation."""
     by_equation = table.groupby("equation", sort=False)
     with style.saved_figure(paths, height=2.9) as figure:
         panels = figure.subplots(1, len(by_equation), squeeze=False)[0]

@@ -22,5 +22,5 @@ def run_of(name: str, seed: int) -> xr.DataArray:
 
 
 def fit_equation(name: str, runs: list[xr.DataArray], size: int) -> Model:
-    """One linear and one quadratic stencil of this size, for the whole grid."""
+    """Fit the runs with one linear and one quadratic stencil of this size, shared by the whole grid."""
     return fit(runs, size, quadratic=size, growth=name == "kuramoto_sivashinsky", **_ONE_EQUATION)

@@ -10,7 +10,8 @@ from sldo.plots import style
 from sldo.study.simulation.waves import noisy, total_error, wave
 from sldo.system.progress import progress
 
-TRAINING_STEPS, FORECAST_STEPS = 500, 1500
+TRAINING_STEPS = 500
+FORECAST_STEPS = 1500
 DIVERGED = 10.0  # total error
 
 VARIANTS: dict[str, dict[str, Any]] = {
@@ -26,7 +27,9 @@ VARIANTS: dict[str, dict[str, Any]] = {
 
 
 def measure(stencil: int, levels: list[float], seeds: list[int]) -> pd.DataFrame:
-    rows, runs = [], list(product(VARIANTS, levels, seeds))
+    """The total error of the forecast, for each variant of the fit, level of noise and seed."""
+    rows = []
+    runs = list(product(VARIANTS, levels, seeds))
     for variant, level, seed in progress(runs, len(runs), "noise"):
         u = wave(seed, FORECAST_STEPS)
         training = noisy(u[: TRAINING_STEPS + 1], level, seed)
@@ -37,13 +40,15 @@ def measure(stencil: int, levels: list[float], seeds: list[int]) -> pd.DataFrame
 
 
 def draw(table: pd.DataFrame, paths: list[str]) -> None:
+    """Draw each variant's errors, and its share of forecasts that diverged, against the noise."""
     levels = sorted(set(table.noise))
     with style.saved_figure(paths, height=3.3) as figure:
         errors, shares = figure.subplots(1, 2)
         for k, (variant, runs) in enumerate(table.groupby("variant", sort=False)):
             by_level = runs.assign(total_error=runs.total_error.clip(upper=1e6)).groupby("noise")
             look = {"color": style.PALETTE[k], "marker": style.MARKERS[k], "markersize": 5.5 - 0.4 * k}
-            at, spread = range(len(levels)), by_level.total_error
+            at = range(len(levels))
+            spread = by_level.total_error
             errors.semilogy(at, spread.median(), label=variant, **look)
             errors.fill_between(at, spread.min(), spread.max(), color=look["color"], alpha=0.15, linewidth=0)
             shares.plot(at, 100 * by_level.diverged.mean(), **look)

@@ -12,11 +12,15 @@ from sldo.plots import style
 from sldo.study.simulation.waves import LENGTH, total_error, wave
 from sldo.system.progress import progress
 
-COURANT, TRAINING_TIME, FORECAST_TIME = 0.4, 10.0, 1.0
+COURANT = 0.4
+TRAINING_TIME = 10.0
+FORECAST_TIME = 1.0
 
 
 def measure(stencils: list[int], points: list[int]) -> pd.DataFrame:
-    rows, runs = [], list(product(METHODS, stencils, points))
+    """The total error for each method, stencil size and grid, with the order that those of each stencil show."""
+    rows = []
+    runs = list(product(METHODS, stencils, points))
     for method, size, count in progress(runs, len(runs), "order"):
         dt = FORECAST_TIME / round(FORECAST_TIME * count / (COURANT * LENGTH))
         training = wave(0, round(TRAINING_TIME / dt), count, dt)
@@ -30,11 +34,12 @@ def measure(stencils: list[int], points: list[int]) -> pd.DataFrame:
 
 
 def slope(spacings: ArrayLike, errors: ArrayLike) -> float:
-    """Of the best line through the logarithms; NaN if a forecast is worthless."""
+    """The slope of the best line through log error against log spacing; NaN if a forecast is worthless."""
     return float(np.polyfit(np.log(spacings), np.log(errors), 1)[0]) if np.max(errors) < 10 else np.nan
 
 
 def draw(table: pd.DataFrame, paths: list[str]) -> None:
+    """Draw the error against the spacing, with a panel for each method."""
     with style.saved_figure(paths, height=4.9) as figure:
         panels = figure.subplots(2, 2, sharey=True).ravel()
         for axes, (method, runs) in zip(panels, table.groupby("method", sort=False), strict=True):

@@ -19,8 +19,13 @@ from sldo.search.judging.metrics import compare
 from sldo.study.experiments.equations import TITLES, fit_equation, run_of
 from sldo.system.progress import progress
 
-STENCIL, UNSEEN_RUNS, DIVERGED = 9, 3, 10.0  # the last is a total error
-PROJECTION, OURS, PLAIN, OPINF = "projection on the modes", "reduce (ours)", "reduce, with no closure", "opinf"
+STENCIL = 9
+UNSEEN_RUNS = 3
+DIVERGED = 10.0  # a total error
+PROJECTION = "projection on the modes"
+OURS = "reduce (ours)"
+PLAIN = "reduce, with no closure"
+OPINF = "opinf"
 _TIMINGS = 3
 
 # From a run (snapshots × points) to its forecast.
@@ -28,6 +33,7 @@ Forecaster = Callable[[np.ndarray], np.ndarray]
 
 
 def measure(equations: list[str], ranks: list[int], runs: int) -> pd.DataFrame:
+    """A row of scores for each equation, rank and method, with models made from so many training runs."""
     with_opinf = importlib.util.find_spec("opinf") is not None
     if not with_opinf:
         warn("The study of reduced models leaves out opinf, which is not installed. `./run install peers` adds it.")
@@ -35,46 +41,51 @@ def measure(equations: list[str], ranks: list[int], runs: int) -> pd.DataFrame:
 
 
 def _one_equation(name: str, ranks: list[int], count: int, with_opinf: bool) -> list[dict[str, Any]]:
+    """The table's rows for one equation, whose models are made from `count` runs."""
     labelled = [run_of(name, seed) for seed in range(count + UNSEEN_RUNS)]
     runs = [np.asarray(u).reshape(len(u), -1) for u in labelled]
-    model, rows = fit_equation(name, labelled[:count], STENCIL), []
+    model = fit_equation(name, labelled[:count], STENCIL)
+    tested = [runs[0], *runs[count:]]
 
     def forecast_with(chosen: Model, run: np.ndarray) -> np.ndarray:
         start = labelled[0][0].copy(data=run[0].reshape(model.layout.grid.shape))
         return chosen.forecast(start, len(run) - 1).values.reshape(run.shape)
 
     full_seconds = _seconds(partial(forecast_with, model), runs[0])
+    rows = []
     for rank in progress(ranks, len(ranks), f"reducing {name}"):
         ours = {OURS: model.reduce(labelled[:count], rank), PLAIN: model.reduce(labelled[:count], rank, closure=False)}
         modes = ours[OURS].reduction
         assert modes
         basis = modes.basis
         methods: dict[str, Forecaster] = {PROJECTION: partial(_projected, basis)}
-        methods |= {method: partial(forecast_with, one) for method, one in ours.items()}
+        methods |= {method: partial(forecast_with, reduced) for method, reduced in ours.items()}
         extras: dict[str, dict[str, Any]] = {
-            method: {"certified": one.certificate().holds} for method, one in ours.items()
+            method: {"certified": reduced.certificate().holds} for method, reduced in ours.items()
         }
         if with_opinf:
             from sldo.study.experiments.inference import best_inferred
 
             methods[OPINF], extras[OPINF] = best_inferred(runs[:count], basis, model.dt, DIVERGED)
         for method, forecaster in methods.items():
-            tested = [runs[0], *runs[count:]]
             forecasts = [forecaster(run) for run in tested]
-            seen, *unseen = errors = [compare(*pair).total for pair in zip(forecasts, tested, strict=True)]
-            row = {
-                "equation": name,
-                "rank": rank,
-                "method": method,
-                "seen_error": seen,
-                "unseen_error": np.median(unseen),
-            }
-            row |= {"forecasts": len(errors), "diverged": sum(not error <= DIVERGED for error in errors)}
+            row = {"equation": name, "rank": rank, "method": method} | _errors(forecasts, tested)
             if method != PROJECTION:
-                row |= {"speed_up": full_seconds / _seconds(forecaster, runs[0])}
-                row |= {"largest_growth": max(map(_largest_growth, forecasts))}
+                row["speed_up"] = full_seconds / _seconds(forecaster, runs[0])
+                row["largest_growth"] = max(map(_largest_growth, forecasts))
             rows.append(row | extras.get(method, {}))
     return rows
+
+
+def _errors(forecasts: list[np.ndarray], runs: list[np.ndarray]) -> dict[str, Any]:
+    """The columns for the total errors of forecasts of these runs, of which only the first was trained on."""
+    errors = [compare(forecast, run).total for forecast, run in zip(forecasts, runs, strict=True)]
+    return {
+        "seen_error": errors[0],
+        "unseen_error": np.median(errors[1:]),
+        "forecasts": len(errors),
+        "diverged": sum(not error <= DIVERGED for error in errors),
+    }
 
 
 def _projected(basis: np.ndarray, run: np.ndarray) -> np.ndarray:
@@ -83,12 +94,13 @@ def _projected(basis: np.ndarray, run: np.ndarray) -> np.ndarray:
 
 @np.errstate(over="ignore", invalid="ignore")
 def _largest_growth(forecast: np.ndarray) -> float:
-    """Of the 2-norm, over its value at the start."""
+    """The largest 2-norm of a forecast's snapshots, over that of its first."""
     norms = np.linalg.norm(forecast, axis=1)
     return float(norms.max() / norms[0])
 
 
 def _seconds(forecaster: Forecaster, run: np.ndarray) -> float:
+    """The least processor time of a few forecasts of this run."""
     taken = []
     for _ in range(_TIMINGS):
         started = time.process_time()
@@ -98,6 +110,7 @@ def _seconds(forecaster: Forecaster, run: np.ndarray) -> float:
 
 
 def draw(table: pd.DataFrame, paths: list[str]) -> None:
+    """Draw the errors and the speed-up against the rank, with a column of panels for each equation."""
     by_equation = table.groupby("equation", sort=False)
     looks: dict[str, dict[str, Any]] = {
         PROJECTION: {"color": "0.75", "linewidth": 4},

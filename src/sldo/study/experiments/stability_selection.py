@@ -10,7 +10,8 @@ import numpy as np
 
 from sldo.search.judging.holdout import HELD_OUT
 
-HALVES, KEPT_IN = 100, 0.8
+HALVES = 100  # random halves of the equations
+KEPT_IN = 0.8  # the share of them whose fits must keep a neighbour
 THRESHOLDS = (0.0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8)  # of a row's largest coefficient
 _ROUNDS = 4
 _SLIGHT = 1e-12  # of the Gram matrix: a ridge that only keeps it from being singular
@@ -19,7 +20,11 @@ _SLIGHT = 1e-12  # of the Gram matrix: a ridge that only keeps it from being sin
 def stability_selection(
     states: np.ndarray, rates: np.ndarray, pattern: np.ndarray, error_from: Callable[[np.ndarray, int], float]
 ) -> np.ndarray:
-    """As in `regressions`. `error_from(A, k)` is the error of a forecast from snapshot k to the end."""
+    """The matrix A of du/dt + A u = 0, by least squares on the neighbours that are selected.
+
+    `states` and `rates` are equations × points, and row i of `pattern` says which points row i of A may read.
+    `error_from(A, k)` is the error of a forecast from snapshot k to the end.
+    """
     split = len(states) - int(HELD_OUT * len(states))
     reads = np.array([np.flatnonzero(row) for row in pattern])
     columns = states[:, reads].swapaxes(0, 1)  # rows × equations × neighbours
@@ -39,10 +44,11 @@ def stable_supports(columns: np.ndarray, rates: np.ndarray) -> list[np.ndarray]:
     """For each threshold, the neighbours (rows × neighbours) that thresholded least squares keeps in most halves."""
     random = np.random.default_rng(0)
     halves = [random.permutation(len(rates))[: len(rates) // 2] for _ in range(HALVES)]
-    grams, pulls = map(
-        np.array, zip(*(_normal_equations(columns[:, half], rates[half]) for half in halves), strict=True)
-    )
-    whole, supports = _solved(grams, pulls, np.ones(pulls.shape, bool)), []
+    systems = [_normal_equations(columns[:, half], rates[half]) for half in halves]
+    grams = np.array([gram for gram, _ in systems])
+    pulls = np.array([pull for _, pull in systems])
+    whole = _solved(grams, pulls, np.ones(pulls.shape, bool))
+    supports = []
     for threshold in THRESHOLDS:
         least = threshold * np.abs(whole).max(axis=-1, keepdims=True)
         kept = np.abs(whole) >= least
@@ -53,6 +59,7 @@ def stable_supports(columns: np.ndarray, rates: np.ndarray) -> list[np.ndarray]:
 
 
 def _normal_equations(columns: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """XᵀX and Xᵀ rate for each row of A, where X is that row's `columns`: equations × neighbours."""
     return columns.swapaxes(1, 2) @ columns, np.einsum("ren,er->rn", columns, rates)
 
 

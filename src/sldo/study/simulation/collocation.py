@@ -1,7 +1,7 @@
 """The method of lines: u_t = f(u, u_x, ...) is made to hold at some nodes, and SciPy integrates that.
 
-The field is a Fourier series round a ring, and a Chebyshev series on a rod. This shares no code with the solver of
-`calibrate`, which is judged on its solutions.
+The field is a Fourier series round a ring (a periodic domain), and a Chebyshev series on a rod (a bounded one).
+This shares no code with the solver of `calibrate`, which is judged on its solutions.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ class Unsolvable(Exception):
 
 @dataclass(frozen=True)
 class CollocationLine:
-    """From 0 to `length`."""
+    """The collocation nodes from 0 to `length`: evenly spaced on a ring, and Chebyshev points on a rod."""
 
     boundary: str  # periodic; or at both ends fixed (Dirichlet) or insulated (Neumann)
     length: float
@@ -33,7 +33,7 @@ class CollocationLine:
         return self.boundary == "periodic"
 
     def even_places(self, number: int) -> np.ndarray:
-        """All round a ring, or from one end of a rod to the other."""
+        """Evenly spaced places, all round a ring or from one end of a rod to the other."""
         return np.linspace(0, self.length, number, endpoint=not self.is_a_ring)
 
     @cached_property
@@ -43,7 +43,7 @@ class CollocationLine:
         return self.length * (1 + chebyshev.chebpts2(self.size)) / 2
 
     def _functions(self, places: np.ndarray, order: int) -> np.ndarray:
-        """Places × the series' functions: a derivative of each."""
+        """The derivative of this order of each basis function of the series: places × functions."""
         if self.is_a_ring:
             wavenumbers = 2j * np.pi * (np.arange(self.size) - self.size // 2) / self.length
             return np.asarray(wavenumbers**order * np.exp(np.outer(places, wavenumbers)))
@@ -51,8 +51,10 @@ class CollocationLine:
         return np.asarray(chebyshev.chebval(2 * places / self.length - 1, series).T)
 
     def matrix(self, places: np.ndarray, order: int = 0) -> np.ndarray:
-        """From the values at the nodes to a derivative at these places."""
-        return np.linalg.solve(self._functions(self.nodes, 0).T, self._functions(places, order).T).T.real
+        """The matrix (places × nodes) that takes the values at the nodes to a derivative at these places."""
+        at_nodes = self._functions(self.nodes, 0)
+        at_places = self._functions(places, order)
+        return np.linalg.solve(at_nodes.T, at_places.T).T.real
 
     @property
     def inner(self) -> slice:
@@ -80,7 +82,10 @@ def solution(
     times: np.ndarray,
     tolerance: float,
 ) -> np.ndarray:
-    """Times × nodes. `rate` is at the inner nodes, from the derivatives up to this `order` there."""
+    """Integrate u_t = rate by BDF from `start`, which is given at the nodes, and return times × nodes.
+
+    `rate` takes the derivatives of u up to this `order` at the inner nodes, and the time. It gives u_t there.
+    """
     to_all_nodes, walls = line.with_walls(start)
     derivatives = [line.matrix(line.nodes[line.inner], k) for k in range(order + 1)]
     evaluations = count()
@@ -93,9 +98,11 @@ def solution(
         return rates
 
     span = times[0], times[-1]
-    least_error = tolerance * np.abs(start).max()
+    absolute_tolerance = tolerance * np.abs(start).max()
     with np.errstate(all="ignore"):
-        found = solve_ivp(inner_rate, span, start[line.inner], "BDF", times, rtol=tolerance, atol=least_error)
-    if not found.success:
+        integration = solve_ivp(
+            inner_rate, span, start[line.inner], "BDF", times, rtol=tolerance, atol=absolute_tolerance
+        )
+    if not integration.success:
         raise Unsolvable
-    return np.asarray(found.y.T @ to_all_nodes.T + walls)
+    return np.asarray(integration.y.T @ to_all_nodes.T + walls)

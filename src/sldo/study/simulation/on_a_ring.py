@@ -1,7 +1,7 @@
-"""Solving the study's equations on a ring, by spectral derivatives and exponential steps.
+"""Solving u_t = L u + N(u) on a ring (a periodic domain), by spectral derivatives and exponential steps.
 
-It shares no code with `pde`, which is judged on its runs. So it has its own fourth-order scheme, whose weights are
-contour integrals, after Kassam and Trefethen (2005).
+The scheme is ETDRK4, whose weights are contour integrals, after Kassam and Trefethen (2005). It shares no code with
+`pde`, which is judged on its runs.
 """
 
 import math
@@ -20,59 +20,76 @@ _CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 def solution(
     rates: Rates, start: np.ndarray, length: float, times: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, float]:
-    """Snapshots × fields × points, with inf from where it blows up; and the largest error of an interval.
+    """The states (snapshots × fields × points), with inf from where they blow up; and the worst error of an interval.
 
     The times are evenly spaced. The steps are halved until that changes an interval by under `tolerance` of the start.
     """
-    stepper, size = _Stepper(rates, start.shape[1], length, float(times[1] - times[0])), np.abs(start).max()
-    states, substeps, worst = np.full((len(times), *start.shape), np.inf), 1, 0.0
+    stepper = _Stepper(rates, start.shape[1], length, float(times[1] - times[0]))
+    amplitude = np.abs(start).max()
+    states = np.full((len(times), *start.shape), np.inf)
     states[0] = start
+    substeps = 1
+    worst_error = 0.0
     for k, state in enumerate(states[:-1]):
-        coarse, fine = stepper.advanced(state, substeps), stepper.advanced(state, 2 * substeps)
-        while not (error := np.abs(coarse - fine).max() / size) <= tolerance and 2 * substeps < _MOST_SUBSTEPS:
+        coarse = stepper.advanced(state, substeps)
+        while True:
+            fine = stepper.advanced(state, 2 * substeps)
+            error = np.abs(coarse - fine).max() / amplitude
+            if error <= tolerance or 2 * substeps >= _MOST_SUBSTEPS:
+                break
             substeps *= 2
-            coarse, fine = fine, stepper.advanced(state, 2 * substeps)
-        if not np.abs(fine).max() < _BLOWN_UP * size:
+            coarse = fine
+        if not np.abs(fine).max() < _BLOWN_UP * amplitude:
             return states, math.inf
-        states[k + 1], worst = fine, max(worst, float(error))
+        states[k + 1] = fine
+        worst_error = max(worst_error, float(error))
         if error < tolerance / 32:  # half as many steps would err 16 times as much
             substeps = max(1, substeps // 2)
-    return states, worst
+    return states, worst_error
 
 
 class _Stepper:
-    """What each field does to itself, linearly, is stepped exactly."""
+    """ETDRK4 in Fourier space. L, what each field does to itself linearly, is stepped exactly. N is the rest."""
 
     def __init__(self, rates: Rates, points: int, length: float, interval: float) -> None:
-        slope, fields = 2j * np.pi * np.fft.rfftfreq(points, length / points), list(rates)
-        hilbert = -1j * np.sign(slope.imag)
-        self._points, self._interval, self._weights = points, interval, cache(self._weights_for)
+        self._points = points
+        self._interval = interval
+        self._weights = cache(self._weights_for)
+        fields = list(rates)
+        slope = 2j * np.pi * np.fft.rfftfreq(points, length / points)  # the Fourier symbol of d/dx
+        hilbert = -1j * np.sign(slope.imag)  # and that of the Hilbert transform
         self._linear = np.zeros((len(fields), len(slope)), complex)
+        # For each term of N: the row of its equation, its coefficient, and the numbers of its factors.
         self._products: list[tuple[int, float, list[int]]] = []
-        factors: dict[tuple[str, int, bool], int] = {}
+        factors: dict[tuple[str, int, bool], int] = {}  # numbered, so that terms share their transforms
         for row, field in enumerate(fields):
             for term, value in rates[field].items():
                 if [read for read, _ in term.factors] == [field]:
-                    self._linear[row] += value * slope ** term.factors[0][1] * hilbert**term.hilbert
+                    order = term.factors[0][1]
+                    self._linear[row] += value * slope**order * (hilbert if term.hilbert else 1)
                 else:
                     numbers = [factors.setdefault((*factor, term.hilbert), len(factors)) for factor in term.factors]
                     self._products.append((row, value, numbers))
         self._reads = [fields.index(read) for read, _, _ in factors]
-        symbols = [slope**order * hilbert**transformed for _, order, transformed in factors]
+        symbols = [slope**order * (hilbert if transformed else 1) for _, order, transformed in factors]
         self._symbols = np.array(symbols).reshape(-1, len(slope))
 
     def advanced(self, state: np.ndarray, substeps: int) -> np.ndarray:
-        modes, (half, to_half, first, middle, last) = np.fft.rfft(state), self._weights(substeps)
+        """The state (fields × points) one interval later, by so many steps."""
+        modes = np.fft.rfft(state)
+        half, to_half, first, middle, last = self._weights(substeps)
         for _ in range(substeps):
-            at_start, halfway = self._rest(modes), half * modes
+            at_start = self._nonlinear(modes)
+            halfway = half * modes
             a = halfway + to_half * at_start
-            at_a = self._rest(a)
-            at_b = self._rest(halfway + to_half * at_a)
-            at_end = self._rest(half * a + to_half * (2 * at_b - at_start))
+            at_a = self._nonlinear(a)
+            at_b = self._nonlinear(halfway + to_half * at_a)
+            at_end = self._nonlinear(half * a + to_half * (2 * at_b - at_start))
             modes = half * halfway + first * at_start + middle * (at_a + at_b) + last * at_end
         return np.fft.irfft(modes, self._points)
 
-    def _rest(self, modes: np.ndarray) -> np.ndarray:
+    def _nonlinear(self, modes: np.ndarray) -> np.ndarray:
+        """The Fourier modes of N(u), from those of u. The products are taken on the grid."""
         factors = np.fft.irfft(self._symbols * modes[self._reads], self._points)
         total = np.zeros((len(modes), self._points))
         for row, value, numbers in self._products:
@@ -80,7 +97,10 @@ class _Stepper:
         return np.fft.rfft(total)
 
     def _weights_for(self, substeps: int) -> tuple[np.ndarray, ...]:
-        """Each is a mean over a circle about its argument, as the formula itself cancels near 0."""
+        """exp(hL/2), and then the weights of N: in a half step, and at the start, middle and end of a whole one.
+
+        Each weight is a mean over a circle about hL, as the formula itself cancels near 0.
+        """
         h = self._interval / substeps
         z = h * self._linear[..., None] + _CIRCLE
         gains = (

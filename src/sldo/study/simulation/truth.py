@@ -20,12 +20,13 @@ DIFFERENCES = {
 
 
 def weights(difference: str, spacing: float) -> np.ndarray:
+    """The three weights of one of the `DIFFERENCES`, at this spacing."""
     bare, power = DIFFERENCES[difference]
     return np.array(bare) / spacing**power
 
 
 def eigenvalues(difference: str, axis: AxisRecipe) -> np.ndarray:
-    """Those of the periodic difference along an axis, one for each wavenumber."""
+    """The eigenvalues of a periodic difference along an axis, one for each wavenumber."""
     angles = 2 * np.pi * np.arange(axis["points"]) / axis["points"]
     return np.exp(1j * np.outer(angles, [-1, 0, 1])) @ weights(difference, axis["spacing"])
 
@@ -40,18 +41,22 @@ def coordinates(case: Recipe) -> dict[str, np.ndarray]:
 
 
 def starts(case: Recipe) -> dict[str, State]:
+    """The descriptions of the case's `initial` state, and of its `unseen` one if it has that."""
     return {"initial": case["initial"]} | ({"unseen": case["unseen"]} if case["unseen"] else {})
 
 
 def state(case: Recipe, which: str) -> np.ndarray:
-    spec, coords = starts(case)[which], coordinates(case)
+    """The values on the grid of the start named `which`: "initial" or "unseen"."""
+    spec = starts(case)[which]
+    coords = coordinates(case)
     if unknown := set(spec["centre"]) - set(coords):
         raise SldoError(
             f"the {which} state is centred on {unknown.pop()!r}, which is no axis. Use {', '.join(coords)}."
         )
     offsets = [values - spec["centre"].get(name, 0) for name, values in coords.items()]
     if case["rates"]:  # measured round the ring, so that a bump has no jump at the seam
-        offsets = [(offsets[0] + _length(case) / 2) % _length(case) - _length(case) / 2]
+        length = _length(case)
+        offsets = [(offsets[0] + length / 2) % length - length / 2]
     mesh = np.meshgrid(*offsets, indexing="ij")
     scaled = np.array(mesh) / spec["width"]
     if spec["shape"] == "random":
@@ -65,15 +70,16 @@ def state(case: Recipe, which: str) -> np.ndarray:
 
 
 def run(case: Recipe, which: str, steps: int) -> Iterator[np.ndarray]:
+    """The `steps + 1` snapshots from the start named `which`."""
     if not case["rates"]:
         return _euler_steps(case, which, steps)
     (axis,) = case["grid"]
     finer = case.copy()
     finer["grid"] = [AxisRecipe(name=axis["name"], points=FINER * axis["points"], spacing=axis["spacing"] / FINER)]
-    start, times = state(finer, which)[None], case["dt"] * np.arange(steps + 1)
-    return iter(
-        accurate_run(rates_of(case["rates"]), start, _length(case), times, "Use a smaller `dt`, or fewer steps.")[:, 0]
-    )
+    start = state(finer, which)[None]
+    times = case["dt"] * np.arange(steps + 1)
+    states = accurate_run(rates_of(case["rates"]), start, _length(case), times, "Use a smaller `dt`, or fewer steps.")
+    return iter(states[:, 0])
 
 
 def _length(case: Recipe) -> float:
@@ -81,6 +87,7 @@ def _length(case: Recipe) -> float:
 
 
 def _euler_steps(case: Recipe, which: str, steps: int) -> Iterator[np.ndarray]:
+    """Yield the start, and then each step u ← u − dt A(u), where A is the sum of the case's periodic stencils."""
     u = state(case, which)
     yield u
     for _ in range(steps):
@@ -95,7 +102,7 @@ def _euler_steps(case: Recipe, which: str, steps: int) -> Iterator[np.ndarray]:
 
 
 def require_stable(case: Recipe) -> None:
-    """Von Neumann's test, with a quadratic term frozen at each extreme of the initial states."""
+    """Refuse a `dt` that fails von Neumann's test, with a quadratic term frozen at each extreme of the starts."""
     states = [state(case, which) for which in starts(case)]
     if case["rates"]:  # that solver chooses its own steps
         return
@@ -103,8 +110,8 @@ def require_stable(case: Recipe) -> None:
         symbol = np.zeros(states[0].shape, complex)
         for term in case["terms"]:
             axis = _axis(case, term)
-            along = term["factor"] * (frozen if term["quadratic"] else 1)
-            np.moveaxis(symbol, axis, -1)[...] += along * eigenvalues(term["difference"], case["grid"][axis])
+            coefficient = term["factor"] * (frozen if term["quadratic"] else 1)
+            np.moveaxis(symbol, axis, -1)[...] += coefficient * eigenvalues(term["difference"], case["grid"][axis])
         growing = symbol[np.abs(1 - case["dt"] * symbol) > 1 + 1e-9]
         if len(growing):
             limit = (2 * growing.real / np.abs(growing) ** 2).min()
@@ -113,4 +120,5 @@ def require_stable(case: Recipe) -> None:
 
 
 def _axis(case: Recipe, term: TrueTerm) -> int:
+    """The index of the axis along which a term acts: the first, if it names none."""
     return [axis["name"] for axis in case["grid"]].index(term["axis"]) if term["axis"] else 0

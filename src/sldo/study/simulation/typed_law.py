@@ -19,6 +19,8 @@ Rate = Callable[[list[np.ndarray], Any], np.ndarray]
 
 
 class TypedLaw:
+    """A law that has been parsed, and can be evaluated for any values of its parameters."""
+
     def __init__(self, text: str) -> None:
         statement = statement_of(equations_in(text), _WORDS)
         if statement.time_orders != (1,):
@@ -33,13 +35,13 @@ class TypedLaw:
         function = as_function(self._right_side, known | {Coordinate(0): places})
 
         def rate(derivatives: list[np.ndarray], time: Any) -> np.ndarray:
-            leaves: dict[Node, Any] = {Field(0, (order,)): one for order, one in enumerate(derivatives)}
+            leaves: dict[Node, Any] = {Field(0, (order,)): derivative for order, derivative in enumerate(derivatives)}
             return np.broadcast_to(function(leaves | {Time(): time}), derivatives[0].shape)
 
         return rate
 
     def terms(self, values: Mapping[str, float]) -> dict[str, float]:
-        """Multiplied out, each with its coefficient."""
+        """The coefficient of each term, by its text, once the right side is expanded with these parameters."""
         products = multiplied_out(with_values(self._right_side, dict(values)))
         return {
             written(term_of(factors, _WORDS), _WORDS): float(as_function(coefficient, {})({}))
