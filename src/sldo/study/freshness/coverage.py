@@ -13,7 +13,9 @@ _SUMMARISED = ["spectrum.nc", "forecast.nc"]
 
 
 def covering(selection: Plan) -> Plan:
-    ledger, kept = Ledger(Orders(Targets(selection))), Kept()
+    """The plan that covers the selection, and every other result on disk that is current."""
+    ledger = Ledger(Orders(Targets(selection)))
+    kept = Kept()
     for case in selection.cases.values():
         if Path(selection.results, case.name).is_dir():
             try:
@@ -24,6 +26,7 @@ def covering(selection: Plan) -> Plan:
 
 
 def _look_through(case: CasePlan, ledger: Ledger, kept: Kept) -> None:
+    """Add to `kept` the case's unselected results that are current, and note those that are out of date."""
     plan = ledger.orders.plan
     selected = set(plan.runs)
 

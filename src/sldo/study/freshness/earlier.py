@@ -36,29 +36,34 @@ _UNREADABLE = (SldoError, OSError, ValueError, LookupError, TypeError, Attribute
 
 
 class EarlierResults:
+    """`matches(path)` says whether a result with no stamp can be kept."""
+
     def __init__(self, orders: Orders) -> None:
-        self._orders, self._results = orders, orders.plan.results
+        self._orders = orders
+        self._results = orders.plan.results
         self.matches = cache(self._matches)
         self._stored_data = cache(self._read_stored_data)
         self._was_compared_with = cache(_was_compared_with)  # each file of a configuration asks
 
     def _matches(self, path: str) -> bool:
-        """Tables, figures and pages are not kept, as their code has changed."""
+        """Whether the witnesses agree that this file was made from the config as it now is."""
         try:
             order = self._orders.of_file(path)
             if not self._is_a_result(path, order) or not self._inputs_match(path, order):
                 return False
-            said = {self._by_contents(path, order), self._by_history(path, order), self._by_bundle(path)}
+            answers = {self._by_contents(path, order), self._by_history(path, order), self._by_bundle(path)}
         except _UNREADABLE:
             return False
-        return True in said and False not in said
+        return True in answers and False not in answers
 
     def _is_a_result(self, path: str, order: Order) -> bool:
+        """Whether it is a case's or a study's result. Tables, figures and pages are not kept: their code changed."""
         if order.settings is not None:
             return True
         return self._orders.name(path).startswith("studies/") and not path.endswith(_CHEAP_TO_REMAKE)
 
     def _inputs_match(self, path: str, order: Order) -> bool:
+        """Whether each input on disk is itself a matching earlier result, and the one that this file was made from."""
         for read in filter(os.path.exists, order.reads):
             stamp = read_stamp(self._results, read)
             if stamp and stamp.made:  # made since, by this release
@@ -72,9 +77,10 @@ class EarlierResults:
         return True
 
     def _saw_these_data(self, path: str, data: str) -> bool:
-        """Those releases went by the files' times, which a copy may scramble. But a forecast has a few true snapshots.
+        """Whether the file at `path` was made from the case's data as they now are.
 
-        They tell all for data that an equation made. A user's file may have changed between them.
+        Those releases went by the files' times, which a copy may scramble. But a forecast has a few true snapshots, and
+        they tell all for data that an equation made. A user's file may have changed between them.
         """
         forecast = Path(path).with_name("forecast.nc")
         if not forecast.exists():
@@ -88,10 +94,13 @@ class EarlierResults:
         return self._orders.name(path).split("/")[1:] == ["data.nc"]
 
     def _by_contents(self, path: str, order: Order) -> bool | None:
-        case, stem = self._orders.name(path).split("/")[0], Path(path).stem
+        """Whether the settings that the file and its case's data hold are the order's. None if they cannot tell."""
+        case = self._orders.name(path).split("/")[0]
+        stem = Path(path).stem
         if order.settings is None or "arguments" in order.settings or not Path(self._results, case, "data.nc").exists():
             return None
-        wanted, stored = plain(order.settings), self._data_settings(case)
+        wanted = plain(order.settings)
+        stored = self._data_settings(case)
         if stem in ("operator", "spectrum"):
             stored = training_part(stored)
         elif stem == "roundings":
@@ -113,8 +122,12 @@ class EarlierResults:
         return False  # a block that a killed run left
 
     def _has_the_fit(self, path: str, fit: dict[str, Any], case: str) -> bool:
-        """The file has what a fit chose, and does not say that it was chosen. So the summary must agree too."""
-        stored, chosen = plain(json.loads(text_attribute(path, "settings") or "")), fit.get("choose", [])
+        """Whether an operator's file holds the settings of this fit, apart from those that the fit sets or chooses.
+
+        The file has what a fit chose, and does not say that it was chosen. So the summary must agree too.
+        """
+        stored = _stored_settings(path)
+        chosen = fit.get("choose", [])
         ignored = {*_SET_BY_THE_FIT, *chosen}
         if not fit["settings"]["substeps"]:  # the solver's choice
             ignored.add("substeps")
@@ -123,24 +136,29 @@ class EarlierResults:
         return same and (not chosen or self._summary_allows(case))
 
     def _read_stored_data(self, case: str) -> dict[str, Any]:
-        return plain(json.loads(text_attribute(Path(self._results, case, "data.nc"), "settings") or ""))
+        return _stored_settings(Path(self._results, case, "data.nc"))
 
     def _data_settings(self, case: str) -> dict[str, Any]:
-        """In the form that a stamp has them."""
-        stored, file = dict(self._stored_data(case)), self._orders.plan.cases[case].spec.file
+        """The settings that the case's data.nc holds, in the form that a stamp has them."""
+        stored = dict(self._stored_data(case))
+        file = self._orders.plan.cases[case].spec.file
         stored.pop("file", None)
         if file and stored.get("fingerprint") == fingerprint.status(Path(file).expanduser()):
             stored["fingerprint"] = fingerprint.file(Path(file).expanduser())  # they did not hash a large file
         return stored
 
     def _summary_allows(self, case: str) -> bool:
-        """Unless it gives the case another `case_id` than the config would, with the data's own path and length."""
+        """Whether the earlier summary, if it lists the case, gives it the `case_id` that the config would.
+
+        The file's path and the forecast's length are taken from the stored data, and not from the config.
+        """
         then = {key: self._stored_data(case).get(key) for key in ("file", "forecast_steps")}
         identity = CasePlan(case, self._orders.plan.cases[case].spec.model_copy(update=then)).identity
         return self._summarised.get(case, identity) == identity
 
     @cached_property
     def _summarised(self) -> dict[str, str]:
+        """The `case_id` of each case in a summary.csv of an earlier release. Empty if there is no such file."""
         path = Path(self._results, "summary.csv")
         if not path.exists() or read_stamp(self._results, path):
             return {}
@@ -148,20 +166,24 @@ class EarlierResults:
             return {row["case"]: row["case_id"] for row in csv.DictReader(file)}
 
     def _by_history(self, path: str, order: Order) -> bool | None:
+        """Whether the params that Snakemake recorded for the file are the order's. None if they cannot tell."""
         record = Path(".snakemake", "metadata", base64.urlsafe_b64encode(path.encode()).decode())
         if len(record.name) > _LONGEST_RECORD_NAME or not record.is_file():
             return None
         params = [ast.literal_eval(param) for param in json.loads(record.read_bytes())["params"]]
         if "arguments" in order.spec:
-            arguments, data = order.spec["arguments"], order.spec["fingerprint"]
+            arguments = order.spec["arguments"]
+            data = order.spec["fingerprint"]
             return arguments in params and any(param[:1] == [data] for param in params)
         orders = [json.loads(param) for param in params if param.startswith('{"module"')]
         if not orders or any("stamp" in old for old in orders):  # then the file has lost its stamp, or was replaced
             return None
-        then, now = plain({key: value for old in orders for key, value in old["spec"].items()}), plain(order.spec)
+        then = plain({key: value for old in orders for key, value in old["spec"].items()})
+        now = plain(order.spec)
         return all(then.get(key) == now.get(key) for key in {*then, *now} - {"file", "fingerprint", "block"})
 
     def _by_bundle(self, path: str) -> bool | None:
+        """Whether the config of the file's bundle gives it the settings wanted now. None unless it is as it came."""
         if self._bundled is None or self._checksums.get(path) != sha256(Path(path)):
             return None
         return self._bundled.stamp(path).digest == self._orders.stamp(path).digest
@@ -179,11 +201,17 @@ class EarlierResults:
         return Orders(Targets(Plan(load_config("config.yaml", {}), self._orders.plan.project)))
 
 
+def _stored_settings(path: str | Path) -> dict[str, Any]:
+    """The settings that a NetCDF file holds as JSON. A ValueError if it has none."""
+    return plain(json.loads(text_attribute(path, "settings") or ""))
+
+
 def _is_newer(path: str, other: str) -> bool:
     return os.path.getmtime(path) > os.path.getmtime(other)
 
 
 def _was_compared_with(forecast: Path, data: str) -> bool:
+    """Whether a forecast's times, training window and reference snapshots are those of this data file."""
     with opened_as_hdf5(forecast) as made, opened_as_hdf5(data) as true:
         times = true["time"][: true.attrs["forecast_steps"].item() + 1]
         if made.attrs["train_end"].item() != true["time"][true.attrs["train_steps"].item()]:
@@ -200,8 +228,10 @@ def _was_compared_with(forecast: Path, data: str) -> bool:
 
 
 def _has_the_times(path: str, wanted: list[float]) -> bool:
+    """Whether a forecast kept the snapshot nearest to each wanted time."""
     with opened_as_hdf5(path) as file:
-        times, kept = file["time"][...], file["snapshot_time"][...]
+        times = file["time"][...]
+        kept = file["snapshot_time"][...]
     return {times[abs(times - time).argmin()] for time in wanted} <= set(kept)
 
 

@@ -9,24 +9,30 @@ from sldo.study.results.stamps import Stamp, read_stamp, write_note
 
 
 class Ledger:
-    """It reads each file once, and so describes the results as they were before the run."""
+    """Says which results are current. It reads each file once, and so describes them as they were before the run."""
 
     def __init__(self, orders: Orders) -> None:
-        self.orders, self._results = orders, orders.plan.results
+        self.orders = orders
+        self._results = orders.plan.results
         self._earlier = EarlierResults(orders)
         self._recognised: dict[str, Stamp] = {}
         self.stamp = cache(self._stamp)
 
     def has_its_settings(self, path: str) -> bool:
-        found = self.stamp(path)
-        return found is not None and found.digest == self.orders.stamp(path).digest
+        """Whether the file was made from what the config now says, by any code."""
+        stamp = self.stamp(path)
+        return stamp is not None and stamp.digest == self.orders.stamp(path).digest
 
     def is_current(self, path: str) -> bool:
-        found = self.stamp(path)
-        return found is not None and self.has_its_settings(path) and found.code == self.orders.stamp(path).code
+        """Whether the file was made from what the config now says, by the code that is now here."""
+        stamp = self.stamp(path)
+        return stamp is not None and self.has_its_settings(path) and stamp.code == self.orders.stamp(path).code
 
     def stamp_earlier_results(self) -> None:
-        """Before any job runs. The evidence for such a result is in its case's data, which a job may replace."""
+        """Write a note for each result of an earlier release that is found to be current.
+
+        Call it before any job runs. The evidence for such a result is in its case's data, which a job may replace.
+        """
         folders = set(self.orders.targets.kept_folders)
         for case in self.orders.plan.cases:
             data = f"{self._results}/{case}/data.nc"
@@ -40,9 +46,10 @@ class Ledger:
             write_note(self._results, recognised, stamp)
 
     def _stamp(self, path: str) -> Stamp | None:
+        """The stamp that a file has, if any. A matching result of an earlier release is given that of its order."""
         if not Path(path).exists():
             return None
-        found = read_stamp(self._results, path)
-        if found is None and self._earlier.matches(path):
-            found = self._recognised[path] = self.orders.stamp(path)
-        return found
+        stamp = read_stamp(self._results, path)
+        if stamp is None and self._earlier.matches(path):
+            stamp = self._recognised[path] = self.orders.stamp(path)
+        return stamp

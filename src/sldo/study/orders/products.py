@@ -13,11 +13,12 @@ from sldo.study.results import fingerprint, provenance
 
 
 def templates(plan: Plan) -> dict[str, str]:
+    """The fingerprints of the report's templates."""
     return _fingerprints(plan, plan.project.glob("workflow/report/*.html"))
 
 
 def _published(plan: Plan) -> dict[str, str]:
-    """Of the files that a run is compared with."""
+    """The fingerprints of the files that a run is compared with."""
     return _fingerprints(plan, [*plan.project.glob("workflow/published/*"), *plan.project.glob("results/record/*.csv")])
 
 
@@ -27,6 +28,8 @@ def _fingerprints(plan: Plan, paths: Iterable[Path]) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Products:
+    """The order for each product of a plan."""
+
     plan: Plan
     targets: Targets
 
@@ -73,8 +76,9 @@ class Products:
         return Order("sldo.study.bundle.job", spec, self.targets.archived(light))
 
     def _config_of_the_selection(self) -> dict[str, Any]:
-        """Without a case that has a user's file and is not selected, so that the bundle does not give that away."""
-        config, chosen = self.plan.config.model_dump(mode="json", exclude_none=True), self.plan.selection.chosen_cases
+        """The config without any unselected case that has a user's file, so that a bundle does not give that away."""
+        config = self.plan.config.model_dump(mode="json", exclude_none=True)
+        chosen = self.plan.selection.chosen_cases
         private = [name for name, case in self.plan.cases.items() if case.spec.file and name not in chosen]
         return config | {
             "cases": {name: case for name, case in config["cases"].items() if name not in private},
@@ -83,6 +87,7 @@ class Products:
         }
 
     def _about_a_figure(self, name: str) -> dict[str, Any]:
+        """A figure's name and caption, its cases, and those for which it shows a forecast of the training run."""
         figure = self.plan.figures[name]
         cases = {run["case"] for panel in figure["panels"] for run in panel["runs"]}
         forecasts = [
@@ -101,4 +106,5 @@ class Products:
         }
 
     def _identified(self, runs: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+        """The runs, each with the `case_id` of its case."""
         return [run | {"case_id": self.plan.cases[run["case"]].identity} for run in runs]

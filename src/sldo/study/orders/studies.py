@@ -12,6 +12,7 @@ _STUDY = "sldo.study"
 
 
 def short_study(plan: Plan, name: str, suffix: str) -> Order:
+    """The order for the table (`csv`) or the figure of one of the studies in `experiments`."""
     module = f"sldo.study.experiments.{name}"
     spec = {"module": module, "settings": plan.studies[name]}
     if name == "reduced":  # it measures more once this optional package is there
@@ -21,7 +22,7 @@ def short_study(plan: Plan, name: str, suffix: str) -> Order:
 
 
 def compared_result(study: Comparison, case: str, seed: str, stem: str) -> Order:
-    """For `data`, or for a score such as `noise0.01_discover`, in the folder `seed`."""
+    """The order for `data`, or for a score such as `noise0.01_discover`, in the folder `seed` of a study's case."""
     spec = {"case": study.case(case)}
     if stem == "data":
         return Order(f"{_STUDY}.{study.name}.data", spec | {"seed": int(seed.removeprefix("seed"))})
@@ -32,6 +33,7 @@ def compared_result(study: Comparison, case: str, seed: str, stem: str) -> Order
 
 
 def compared_product(plan: Plan, study: Comparison, suffix: str) -> Order:
+    """The order for the table, page or figure of a study that compares methods, by the file's suffix."""
     if suffix in ("csv", "nc"):
         return Order(f"{_STUDY}.comparing.summary", {"fits": study.fits}, study.scores())
     if suffix == "html":

@@ -16,6 +16,7 @@ from sldo.study.results.configuration import Configuration
 
 
 def data(case: CasePlan) -> Order:
+    """The order for a case's data.nc: to simulate it, or to copy it from the user's file."""
     if not case.spec.file:
         return Order(job("simulate"), case.data, settings={"data": case.data})
     source = {**case.source, "fingerprint": _contents(case)}
@@ -23,14 +24,18 @@ def data(case: CasePlan) -> Order:
 
 
 def training_part(data_settings: Mapping[str, Any]) -> dict[str, Any]:
-    """What a fit's snapshots depend on."""
+    """The settings of a case's data that its training snapshots depend on."""
     return {key: value for key, value in data_settings.items() if key not in ("forecast_steps", "unseen")}
 
 
 def whole_fit(case: CasePlan, name: str) -> Order:
-    """The file is no input of the job, since its name may hold braces and its time may mislead."""
+    """The order for a model that one `sldo` command makes of a user's file.
+
+    The file is no input of the job, since its name may hold braces and its time may mislead.
+    """
     require_choice(f"model of {case.name}", name, case.models)
-    arguments, contents = case.models[name], _contents(case)
+    arguments = case.models[name]
+    contents = _contents(case)
     path = Path(case.spec.file or "").expanduser()
     options = [argument for argument in arguments if Path(argument) != path]
     return Order(
@@ -42,6 +47,7 @@ def whole_fit(case: CasePlan, name: str) -> Order:
 
 
 def _contents(case: CasePlan) -> str:
+    """The fingerprint of the case's file, which must exist."""
     path = Path(case.spec.file or "").expanduser()
     if not path.exists():
         raise SldoError(f"In the config, at cases.{case.name}: {case.spec.file} does not exist. Check the path.")
@@ -62,6 +68,7 @@ class Stages:
         return getattr(self, stem)()
 
     def operator(self) -> Order:
+        """The order to fit all the points at once, or to merge the blocks if the case has several."""
         count = self._case.spec.blocks
         if count == 1:
             return replace(self.block(0), settings=self._fitted())
@@ -69,7 +76,8 @@ class Stages:
         return Order(job("merge"), self._fit(), blocks, settings=self._fitted())
 
     def block(self, number: int) -> Order:
-        fit, block = self._fit(), {"block": (number, self._case.spec.blocks)}
+        fit = self._fit()
+        block = {"block": (number, self._case.spec.blocks)}
         modules = [METHODS[self.run.method].solver]
         if fit["choose"]:
             modules.append("sldo.search.judging.trials")
@@ -85,7 +93,8 @@ class Stages:
         return Order(job("forecast"), spec, [self._path("operator"), self._data], settings=settings)
 
     def rounded_fits(self) -> Order:
-        spec, solver = self._repeats(), METHODS[self.run.method].solver
+        spec = self._repeats()
+        solver = METHODS[self.run.method].solver
         return Order(job("roundings"), spec, [self._data], [solver], self._fitted() | {"seeds": spec["seeds"]})
 
     def roundings(self) -> Order:
@@ -113,7 +122,10 @@ class Stages:
         return {"data": training_part(self.data_settings), "fit": self._fit()}
 
     def _repeats(self) -> dict[str, Any]:
-        run, fit, seeds = self.run, self._fit(), self.plan.rounding_seeds(self.run)
+        """The settings and the seeds with which the fit is repeated on rounded data."""
+        run = self.run
+        fit = self._fit()
+        seeds = self.plan.rounding_seeds(run)
         if not seeds:
             raise SldoError(f"{run.folder} has no roundings. Set `roundings` in its case, and ask for the sldo method.")
         if fit["choose"]:
@@ -121,5 +133,6 @@ class Stages:
         return {"settings": fit["settings"], "seeds": seeds}
 
     def _labels(self) -> dict[str, Any]:
+        """What names the configuration, as attributes for its files."""
         labels = {key: value for key, value in self.run.columns().items() if value is not None}
         return labels | {"configuration": self.run.name, "method_origin": method_origin(self.run.method)}

@@ -11,7 +11,7 @@ _SCORE = re.compile(r"(?:sensors(?P<sensors>\d+)_)?noise(?P<noise>[\d.]+(?:e[-+]
 
 
 class Comparison:
-    """It has a file of data for each case and seed, and one of scores for each fit."""
+    """One such study. It has a file of data for each case and seed, and one of scores for each fit."""
 
     def __init__(self, name: str, spec: EquationStudy | SensorStudy, results: str) -> None:
         self.name = name
@@ -25,7 +25,7 @@ class Comparison:
 
     @property
     def fits(self) -> list[dict[str, Any]]:
-        """The labels of each, in the order of the summary's rows."""
+        """The labels of each fit (case, method, noise, seed and so on), in the order of the summary's rows."""
         spec = self._spec
         axes: dict[str, Any] = {"method": spec.methods, "noise": sorted(spec.noise), "seed": spec.seeds}
         if isinstance(spec, SensorStudy):
@@ -37,17 +37,17 @@ class Comparison:
         ]
 
     def case(self, name: str) -> dict[str, Any]:
-        """All that decides its data and its truth."""
+        """All that decides the data and the truth of this case."""
         return self._spec.cases[name].model_dump(exclude={"title"})
 
     @property
     def score_pattern(self) -> str:
-        """For the names of files of scores, whether or not the config lists their sensors and noise."""
+        """A regular expression for the names of files of scores, even for sensors and noise that the config lacks."""
         sensors = r"sensors\d+_" if isinstance(self._spec, SensorStudy) else ""
         return rf"{sensors}noise[\d.]+(?:e[-+]\d+)?_(?:{'|'.join(self._spec.known_methods)})"
 
     def settings_of(self, score: str) -> dict[str, Any]:
-        """Of the fit whose file has a name such as `noise0.01_discover`."""
+        """The settings of the fit whose file of scores has this name, such as `noise0.01_discover`."""
         parts = _SCORE.fullmatch(score)
         assert parts, "the rule takes only names of `score_pattern`"
         settings = {"noise": float(parts["noise"]), "method": parts["method"]}
@@ -56,12 +56,15 @@ class Comparison:
         return settings
 
     def data(self) -> list[str]:
+        """The paths of the files of data."""
         return list(dict.fromkeys(f"{self._folder(fit)}/data.nc" for fit in self.fits))
 
     def scores(self) -> list[str]:
+        """The paths of the files of scores, in the order of `fits`."""
         return [f"{self._folder(fit)}/{_score_name(fit)}.nc" for fit in self.fits]
 
     def products(self, *suffixes: str) -> list[str]:
+        """The paths of the study's tables, figures and page: those with these suffixes, or else all."""
         return [f"{self.stem}.{suffix}" for suffix in suffixes or ("csv", "nc", "png", "pdf", "html")]
 
     def _folder(self, fit: dict[str, Any]) -> str:
@@ -69,7 +72,8 @@ class Comparison:
 
 
 def _score_name(fit: dict[str, Any]) -> str:
-    noise = repr(fit["noise"] + 0.0).removesuffix(".0")
+    """The stem of a fit's file of scores, such as `sensors8_noise0.01_discover`."""
+    noise = repr(fit["noise"] + 0.0).removesuffix(".0")  # adding 0.0 turns -0.0 into 0.0
     name = f"noise{noise}_{fit['method']}"
     return f"sensors{fit['sensors']}_{name}" if "sensors" in fit else name
 

@@ -12,25 +12,27 @@ from sldo.study.planning.yaml_file import read_yaml
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """As Snakemake merges: mappings key by key, and anything else replaced whole."""
+    """`base` with these changes, as Snakemake merges: mappings key by key, and anything else replaced whole."""
     result = dict(base)
     for key, value in changes.items():
-        both = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = merged(result[key], value) if both else value
+        both_are_mappings = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both_are_mappings else value
     return result
 
 
 def module_config(shipped: Path, given: Mapping[str, Any]) -> Config:
-    """Changes to the shipped config, from another project: all that it passes, or its key `sldo` if it has one.
+    """The config when another project uses the workflow as a module: the shipped one, with that project's changes.
 
-    If it has only cases of its own, it does not want the paper's.
+    The changes are all that it passes, or its key `sldo` if it has one. If it has only cases of its own, it does not
+    want the paper's.
     """
     changes = given.get("sldo", given)
     if not isinstance(changes, Mapping):
         raise SldoError("In the config, at sldo: this holds no `key: value` lines. Give it the keys of config.yaml.")
-    cases, papers = changes.get("cases"), read_yaml(shipped)["cases"]
-    if isinstance(cases, Mapping) and cases and not set(cases) & set(papers) and not changes.get("case"):
-        changes = merged({"cases": dict.fromkeys(papers)}, changes)
+    cases = changes.get("cases")
+    paper_cases = read_yaml(shipped)["cases"]
+    if isinstance(cases, Mapping) and cases and not set(cases) & set(paper_cases) and not changes.get("case"):
+        changes = merged({"cases": dict.fromkeys(paper_cases)}, changes)
     try:
         return load_config(shipped, changes)
     except SldoError as error:
@@ -40,6 +42,7 @@ def module_config(shipped: Path, given: Mapping[str, Any]) -> Config:
 
 
 def load_config(path: str | Path, changes: Mapping[str, Any]) -> Config:
+    """Read a config file, apply the changes and validate it. The first fault becomes an error that names its key."""
     try:
         return Config.model_validate(merged(read_yaml(path), changes))
     except ValidationError as error:

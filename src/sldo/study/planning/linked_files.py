@@ -12,21 +12,25 @@ from sldo.study.results.stamps import digest_of, opened_as_hdf5
 
 def with_linked_files(path: Path) -> list[Path]:
     """The file, and then each that it names, directly or through another. A missing one is left to the reader."""
-    found = [path]
-    for file in found:
-        for named in _named_in(file) if file.is_file() else ():
+    files = [path]
+    for file in files:  # the list grows as it is walked
+        if not file.is_file():
+            continue
+        for named in _named_in(file):
             linked = Path(os.path.normpath(named))
-            if linked.is_file() and linked not in found:
-                found.append(linked)
-    return found
+            if linked.is_file() and linked not in files:
+                files.append(linked)
+    return files
 
 
 def fingerprint_of_the_data(path: Path) -> str:
-    prints = [fingerprint.file(file) for file in with_linked_files(path)]
-    return prints[0] if len(prints) == 1 else digest_of(prints)
+    """A hash of the contents of a data file, and of the files that it links to."""
+    fingerprints = [fingerprint.file(file) for file in with_linked_files(path)]
+    return fingerprints[0] if len(fingerprints) == 1 else digest_of(fingerprints)
 
 
 def _named_in(path: Path) -> list[Path]:
+    """The files that this one links to directly."""
     from sldo.files.reading.formats import format_of, linked_files  # it brings in xarray
 
     with suppress(OSError, ValueError):  # the reader says what is wrong with it
@@ -37,6 +41,7 @@ def _named_in(path: Path) -> list[Path]:
 
 
 def _in_hdf5(path: Path) -> list[str]:
+    """The names of the files behind an HDF5 file's external links and virtual datasets."""
     import h5py
 
     def names(group: Any, seen: set[Any]) -> Iterator[str]:
@@ -44,7 +49,10 @@ def _in_hdf5(path: Path) -> list[str]:
             link = group.get(key, getlink=True)
             if isinstance(link, h5py.ExternalLink):
                 yield link.filename
-            elif isinstance(link, h5py.HardLink) and (item := group[key]) not in seen:
+            elif isinstance(link, h5py.HardLink):
+                item = group[key]
+                if item in seen:
+                    continue
                 seen.add(item)
                 if isinstance(item, h5py.Group):
                     yield from names(item, seen)

@@ -18,6 +18,7 @@ OPTION_KEYS = {name: key for name in OPTIONS if (key := _RENAMED.get(name, name)
 
 
 def _as_its_flag_reads(option: Option, value: Any) -> Any:
+    """Parse a value in the config as the option's flag would on the command line, or raise a ValueError."""
     if value is None or (option.name, value) == ("shared", "auto"):
         return value
     if option.name in ("boundary", "noise") and value and isinstance(value, dict):  # for `sldo calibrate` to check
@@ -27,13 +28,13 @@ def _as_its_flag_reads(option: Option, value: Any) -> Any:
             raise ValueError(f"{value!r} will not do. Give true or false")
         return str(value).lower() == "true"
     try:
-        found = None if isinstance(value, bool | dict) or value == [] else option.parse(as_text(value))
+        parsed = None if isinstance(value, bool | dict) or value == [] else option.parse(as_text(value))
     except (ArgumentTypeError, ValueError):
-        found = None
-    if found is None or found not in (option.choices or [found]):
+        parsed = None
+    if parsed is None or (option.choices and parsed not in option.choices):
         wanted = f"Choose from {', '.join(option.choices)}" if option.choices else f"The key is for: {option.about}"
         raise ValueError(f"{value!r} will not do. {wanted}")
-    return found
+    return parsed
 
 
 if TYPE_CHECKING:

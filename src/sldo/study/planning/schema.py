@@ -75,6 +75,13 @@ class Sweep(Strict):
     beta: Many[Beta] = [(1e-3,)]
 
 
+def _are_terms_of_an_equation(terms: Any) -> bool:
+    """Whether `terms` is text or a list of texts, as `sldo.fit` takes it, and not a list of stencil terms."""
+    if isinstance(terms, list):
+        return bool(terms) and all(isinstance(term, str) for term in terms)
+    return isinstance(terms, str)
+
+
 class Case(OptionKeys, Sweep):
     """Beside these keys, it has one for each option of `sldo fit` and `sldo discover`."""
 
@@ -114,12 +121,12 @@ class Case(OptionKeys, Sweep):
         """Also take `method` and `terms` as `sldo.fit` does, and fill in the methods that suit the other keys."""
         if not isinstance(given, dict):
             return given
-        given, terms = dict(given), given.get("terms")
+        given = dict(given)
         if "method" in given:
             if "methods" in given:
                 raise ValueError("there are both `method` and `methods`. Keep one")
             given["methods"] = given.pop("method")
-        if isinstance(terms, str) or (isinstance(terms, list) and terms and all(isinstance(own, str) for own in terms)):
+        if _are_terms_of_an_equation(given.get("terms")):
             given["equation_terms"] = given.pop("terms")
         if given.get("law") is not None:
             given.setdefault("methods", [CALIBRATE])
@@ -133,8 +140,9 @@ class Case(OptionKeys, Sweep):
 
     @property
     def options(self) -> dict[str, Any]:
-        """Those of `sldo fit` that are given."""
-        return {name: value for name, key in OPTION_KEYS.items() if (value := getattr(self, key)) is not None}
+        """The options of `sldo fit` that the case gives, by their names there."""
+        values = {name: getattr(self, key) for name, key in OPTION_KEYS.items()}
+        return {name: value for name, value in values.items() if value is not None}
 
     @property
     def is_swept(self) -> bool:
@@ -147,29 +155,39 @@ class Case(OptionKeys, Sweep):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        made = ("grid", "initial", "dt", "train_steps", "forecast_steps")
+        """Refuse keys that are each valid, but do not go together."""
+        self._check_source_of_data()
+        self._check_law()
+        self._check_methods_and_options()
+        self._check_rates()
+        self._check_terms()
+        return self
+
+    def _check_source_of_data(self) -> None:
+        """A case either names a file or says how to make its data, and has no key of the other kind."""
+        needed_to_make = ("grid", "initial", "dt", "train_steps", "forecast_steps")
         for_files = [key for key in OPTION_KEYS.values() if key not in OF_ANY_SWEEP]
         foreign = ("grid", "initial", "unseen", "rates") if self.file else for_files
         if extra := [key for key in foreign if getattr(self, key) not in (None, [])]:
             raise ValueError(f"a case {'with' if self.file else 'without'} a `file` takes no `{extra[0]}`. Remove it")
-        if not self.file and (missing := [key for key in made if not getattr(self, key)]):
+        missing = [key for key in needed_to_make if not getattr(self, key)]
+        if missing and not self.file:
             raise ValueError(f"the case lacks {', '.join(missing)}. Add that, or name a data `file`")
-        self._check_law()
-        self._check_methods_and_options()
-        self._check_rates()
+
+    def _check_terms(self) -> None:
+        terms_make_the_data = not (self.file or self.rates)
         for term in self.terms:
             if term.factor == 0:
                 raise ValueError(f"the term {term.name!r} has the factor 0. Remove the term")
-            if not (self.file or self.rates) and (
-                term.difference is None or (term.axis is None and len(self.grid) > 1)
-            ):
+            lacks_an_axis = term.axis is None and len(self.grid) > 1
+            if terms_make_the_data and (term.difference is None or lacks_an_axis):
                 raise ValueError(f"the term {term.name!r} cannot make data. Give its `difference` and `axis`")
         for sweep in self.sweeps:
             if bool(sweep.s2) != (len(self.terms) == 2):
                 raise ValueError("s2 sizes the second term. Give two `terms` and `s2`, or neither")
-        return self
 
     def _check_law(self) -> None:
+        """The keys of a law need the method `calibrate`, which needs a law and takes few other options."""
         by_name = [key for key in ("boundary", "noise") if isinstance(getattr(self, key), dict)]
         if by_name and set(self.methods) != {CALIBRATE}:
             raise ValueError(f"only {CALIBRATE} takes `{by_name[0]}` by name. Give it as a list, or make two cases")
@@ -187,6 +205,7 @@ class Case(OptionKeys, Sweep):
             raise ValueError(f"{CALIBRATE} takes no `{unused[0]}`. Remove it, or add a method that does")
 
     def _check_rates(self) -> None:
+        """`rates` must be an equation in u along one axis, with smooth starts."""
         if self.rates is None:
             return
         if list(self.rates) != ["u"] or len(self.grid) != 1:
@@ -200,8 +219,10 @@ class Case(OptionKeys, Sweep):
                 raise ValueError(f"a {state.shape} start is too sharp to solve `rates` from. Use a gaussian or a sine")
 
     def _check_methods_and_options(self) -> None:
-        if not self.file and (whole := [method for method in self.methods if method not in METHODS]):
-            raise ValueError(f"the method {whole[0]} is for a case with a `file`. Name one, or remove the method")
+        """Each method must suit the case's data, and each option its methods and the other options."""
+        for_files = [method for method in self.methods if method not in METHODS]
+        if for_files and not self.file:
+            raise ValueError(f"the method {for_files[0]} is for a case with a `file`. Name one, or remove the method")
         for key, takers in _TAKEN_BY.items():
             if getattr(self, key) is not None and not takers & set(self.methods):
                 raise ValueError(f"none of the `methods` takes `{key.removeprefix('equation_')}`. Add {DISCOVER}")
@@ -247,6 +268,8 @@ class Table1Spec(Strict):
 
 
 def _written_like(pattern: str, example: str) -> AfterValidator:
+    """A validator that refuses text unless it matches the pattern, and then shows the example."""
+
     def checked(text: str) -> str:
         if not re.fullmatch(pattern, text):
             raise ValueError(f"{text!r} will not do. Write it like {example}")
@@ -296,6 +319,7 @@ class Config(Strict):
     @classmethod
     def _note_dropped_cases(cls, given: Any) -> Any:
         """Figures may go on naming a case that is set to null."""
-        if isinstance(given, dict) and isinstance(cases := given.get("cases"), dict):
+        cases = given.get("cases") if isinstance(given, dict) else None
+        if isinstance(cases, dict):
             return {"dropped_cases": sorted(map(str, set(cases) - set(without_nulls(cases))))} | given
         return given

@@ -45,10 +45,10 @@ class ReducedStudy(Strict):
 
 
 def _terms_as_text(given: Any) -> Any:
-    """YAML reads the constant term, 1, as a number."""
-    if not isinstance(given, dict) or not all(isinstance(own, dict) for own in given.values()):
+    """The rates with every term as text and none that is null. YAML reads the constant term, 1, as a number."""
+    if not isinstance(given, dict) or not all(isinstance(terms, dict) for terms in given.values()):
         raise ValueError("give each field its terms and their coefficients, as in {u: {u u_x: -1, u_xx: 0.1}}")
-    return {field: {str(term): value for term, value in without_nulls(own).items()} for field, own in given.items()}
+    return {field: {str(term): value for term, value in without_nulls(terms).items()} for field, terms in given.items()}
 
 
 WrittenRates = Annotated[

@@ -16,29 +16,33 @@ MODEL_FILES = ("model.nc", "sheet.png", "printed.txt")
 
 
 def one_of(names: Iterable[str]) -> str:
-    """A wildcard constraint."""
+    """A wildcard constraint that matches any of these names, and nothing if there are none."""
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
 @dataclass(frozen=True)
 class Targets:
+    """The paths that the rules of a plan make and read."""
+
     plan: Plan
     asked_for: Callable[[], Iterable[str]] = tuple  # the targets on the command line
 
     def of_sweep(self, *stages: str, case: str | None = None) -> list[str]:
-        """Of the selection."""
+        """The files of these stages for each selected configuration: of this case, or of all."""
         plan = self.plan.selection
         return self.of_runs([plan.describe(run) for run in plan.runs if case in (None, run.case)], *stages)
 
     @staticmethod
     def of_runs(runs: Iterable[Mapping[str, Any]], *stages: str) -> list[str]:
+        """The files of these stages in the folder of each run, with none twice."""
         return list(dict.fromkeys(f"{run['folder']}/{stage}.nc" for run in runs for stage in stages))
 
     def roundings(self, runs: Iterable[Mapping[str, Any]]) -> list[str]:
-        """Of those among `runs` that have any."""
+        """The roundings.nc of each of these runs that has one."""
         return self.of_runs([run for run in runs if run["rounded"]], "roundings")
 
     def rounded_fits(self) -> list[str]:
+        """The rounded_fits.nc of each selected configuration that has one."""
         runs = map(self.plan.selection.with_roundings, self.plan.selection.runs)
         return self.of_runs([run for run in runs if run["rounded"]], "rounded_fits")
 
@@ -47,10 +51,13 @@ class Targets:
         return [path for path in paths if not self.is_kept(path)]
 
     def is_kept(self, path: str) -> bool:
+        """Whether this file is one that an earlier run left beside the selection."""
         return path.rpartition("/")[0] in self.kept_folders and Path(path).exists()
 
     @cached_property
     def kept_folders(self) -> set[str]:
+        """The folders of the results that the tables cover, but that are not selected."""
+
         def folders(plan: Plan) -> set[str]:
             return {*(run["folder"] for run in (*map(plan.describe, plan.runs), *plan.causes)), *plan.model_folders()}
 
@@ -68,7 +75,7 @@ class Targets:
         return self.of_runs(runs, "operator") + self.roundings(runs)
 
     def read_by_report(self) -> dict[str, list[str]]:
-        """Apart from the studies."""
+        """The files that the report reads, apart from the studies', by the names that its job knows them by."""
         return {
             "summary": self.if_swept("summary.csv"),
             "claims": self.if_swept("claims.csv"),
@@ -85,7 +92,9 @@ class Targets:
         return self._in_results(f"{case}/data.nc" for case in self.plan.selection.swept_cases)
 
     def blocks(self, wildcards: Wildcards) -> list[str]:
-        folder, count = self.plan.asked(wildcards).folder, self.plan.cases[wildcards.case].spec.blocks
+        """The files of the blocks that the fit with these wildcards is split into."""
+        folder = self.plan.asked(wildcards).folder
+        count = self.plan.cases[wildcards.case].spec.blocks
         return self._in_results(f"{folder}/block{k}.nc" for k in range(count))
 
     def cases_in_blocks(self, split: bool) -> str:
@@ -103,13 +112,16 @@ class Targets:
         return sorted({path for panel in shown for path in self.of_runs(panel["runs"], panels.READS[panel["show"]])})
 
     def matrices(self) -> list[str]:
+        """The table of total errors of each swept case."""
         return self._in_results(f"tables/matrix_{case}.csv" for case in self.plan.swept_cases)
 
     def table1(self) -> list[str]:
         return self._in_results(["tables/table1.csv"] if self.plan.table1 else [])
 
     def tables(self) -> list[str]:
-        names = ["claim_values", "against_authors", "against_record", *(["causes"] if self.plan.causes else [])]
+        names = ["claim_values", "against_authors", "against_record"]
+        if self.plan.causes:
+            names.append("causes")
         return self.matrices() + self.table1() + self.if_swept(*(f"tables/{name}.csv" for name in names))
 
     def products(self) -> list[str]:
@@ -117,15 +129,16 @@ class Targets:
         tables = (
             self.if_swept("summary.csv", "summary.nc") + self.table1() + self.if_swept("claims.csv") + self.tables()
         )
-        figures, report = self.figures(self.plan.figures), self._in_results(["report.html"])
+        figures = self.figures(self.plan.figures)
+        report = self._in_results(["report.html"])
         return list(dict.fromkeys(tables + figures + self.models() + report))
 
     def if_swept(self, *names: str) -> list[str]:
-        """A run may have only models of users' cases, and then has none of the sweep's tables."""
+        """The paths of these results, or none if the run has no sweep, but only models of users' cases."""
         return self._in_results(names if self.plan.runs else ())
 
     def models(self, case: str | None = None) -> list[str]:
-        """Of the selection."""
+        """The files of the selected whole fits: of this case, or of all."""
         return self._model_files(self.plan.selection, case)
 
     @staticmethod
@@ -133,7 +146,7 @@ class Targets:
         return [f"{folder}/{name}" for folder in plan.model_folders(case) for name in MODEL_FILES]
 
     def joined_studies(self) -> list[Comparison]:
-        """The study of equations, or of sensors, joins the report and the bundles once it has been asked for."""
+        """The studies of equations or sensors that join the report and the bundles: those asked for, now or before."""
 
         def is_asked_for(name: str) -> bool:
             return any(target.endswith(f"study_{name}") for target in self.asked_for())  # a module may add a prefix
@@ -163,7 +176,7 @@ class Targets:
         return paths + [path for path in self.products() if path not in drawn_again]
 
     def named(self) -> dict[str, list[str]]:
-        """Each stage, case and figure. A numbered figure also goes by its number, as in fig12."""
+        """The files of each target: a stage, study, case or figure. A figure also goes by its number, as in fig12."""
         plan = self.plan
         targets = {
             "data": self.data(),
@@ -179,8 +192,8 @@ class Targets:
         for name, comparison in plan.comparisons.items():
             targets[f"study_{name}"] = comparison.products()
         for case in plan.selection.chosen_cases:
-            own = [name for name in plan.figures if plan.declared_figures[name].case == case]
-            targets[case] = self.of_sweep(*STAGES, case=case) + self.figures(own) + self.models(case)
+            case_figures = [name for name in plan.figures if plan.declared_figures[name].case == case]
+            targets[case] = self.of_sweep(*STAGES, case=case) + self.figures(case_figures) + self.models(case)
         for name in plan.figures:
             for alias in (name, *re.findall(r"^(fig\d+)_", name)):
                 targets.setdefault(alias, []).extend(self.figures([name]))

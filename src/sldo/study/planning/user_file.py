@@ -19,17 +19,17 @@ _ONE_RUN = "A sweep takes one run. To fit them all, give the case `methods: [dis
 def open_case(case: FileSource) -> tuple[xr.DataArray, Layout, list[str]]:
     """The data, their outline and notes. One real field is not read yet, where the format allows."""
     given = {name: case.get(name) for name in ("var", "time_axis", "dt", "shape", "spacing", "positions")}
-    flags = cast(
-        ReadingFlags,
-        {name: tuple(own) if isinstance(own, list) else own for name, own in given.items() if own is not None},
-    )
+    given = {name: tuple(value) if isinstance(value, list) else value for name, value in given.items()}
+    flags = cast(ReadingFlags, {name: value for name, value in given.items() if value is not None})
     try:
         runs, time_dim, notes = read_fields([case["file"]], flags)
     except SldoError as error:
         if " --" not in str(error):
             raise
-        keys = "In the config, each such flag is a key, such as time_axis."
-        raise SldoError(f"{error} {keys}{f' {_ONE_RUN}' * ('--run-axis' in str(error))}") from None
+        message = f"{error} In the config, each such flag is a key, such as time_axis."
+        if "--run-axis" in str(error):
+            message += f" {_ONE_RUN}"
+        raise SldoError(message) from None
     data = stacked_runs(runs)[0]
     if dims := [dim for dim in run_dims(data, time_dim) if data.sizes[dim] > 1]:
         raise SldoError(f"{case['file']} holds {data.sizes[dims[0]]} runs along {dims[0]!r}. {_ONE_RUN}")

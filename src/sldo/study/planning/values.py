@@ -17,7 +17,7 @@ def _odd(size: int) -> int:
 def _not_negative(beta: float) -> float:
     if beta < 0:
         raise ValueError(f"beta = {beta:g} is negative. Use 0 or more")
-    return beta + 0.0
+    return beta + 0.0  # this turns -0.0 into 0.0
 
 
 def _not_yes_or_no(value: Any) -> Any:
@@ -31,13 +31,16 @@ def _listed(value: Any) -> Any:
 
 
 def _comma_separated(value: Any) -> Any:
-    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value or []
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",")]
+    return value or []
 
 
 def without_nulls(value: Any) -> Any:
-    return (
-        {key: item for key, item in value.items() if item not in (None, "null")} if isinstance(value, dict) else value
-    )
+    """A mapping without the keys that are set to null, which is how a config removes one. Anything else as it is."""
+    if not isinstance(value, dict):
+        return value
+    return {key: item for key, item in value.items() if item not in (None, "null")}
 
 
 Many = Annotated[list[T], BeforeValidator(_listed)]
@@ -62,7 +65,10 @@ class Strict(BaseModel):
 
     @classmethod
     def refuse_unknown_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
+        """Give back the input, unless it has a key that the model lacks. The error then suggests the nearest one."""
+        if not isinstance(given, dict):
+            return given
+        for key in given:
             if key not in cls.model_fields:
                 close = difflib.get_close_matches(str(key), cls.model_fields, n=1)
                 remedy = f"Did you mean {close[0]!r}?" if close else f"The keys here are {', '.join(cls.model_fields)}"

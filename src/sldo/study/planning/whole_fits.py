@@ -18,20 +18,21 @@ _KINDS = {"cubic": REACTION, "source": SOURCE, "cycle": SOURCE}
 
 
 def whole_fits(spec: Case) -> dict[str, list[str]]:
-    """By the name of each, the arguments of the `sldo` command, but for its outputs."""
+    """The arguments of the `sldo` command, but for its outputs, for each of the case's fits by its name."""
     return {
-        name: _for_calibrate(spec) if method == CALIBRATE else _arguments(spec, method, own)
-        for name, method, own in _variants(spec)
+        name: _for_calibrate(spec) if method == CALIBRATE else _arguments(spec, method, variant_options)
+        for name, method, variant_options in _variants(spec)
     }
 
 
 def _path_of(spec: Case) -> str:
-    """So that it cannot be taken for a flag."""
+    """The path of the case's file, written so that it cannot be taken for a flag."""
     path = str(Path(spec.file or "").expanduser())
     return f"./{path}" if path.startswith("-") else path
 
 
 def _for_calibrate(spec: Case) -> list[str]:
+    """The arguments of `sldo calibrate` for the case's law."""
     arguments = [CALIBRATE, _path_of(spec), *(f"--law={equation}" for equation in spec.law or ())]
     arguments += [f"--fix={name}={value!r}" for name, value in (spec.fixed or {}).items()]
     arguments += [f"--start={name}={value!r}" for name, value in (spec.start or {}).items()]
@@ -46,23 +47,29 @@ def _for_calibrate(spec: Case) -> list[str]:
 
 
 def _variants(spec: Case) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """The name, method and further options of each fit. A stencil method has one for each size and β."""
     for method in dict.fromkeys(spec.methods):
         if method not in METHODS:
             yield method, method, {}
         elif not spec.is_swept:
-            for size, beta in product(spec.s1 or [0], spec.beta if method == "ldo" else [()]):
+            betas = spec.beta if method == "ldo" else [()]
+            for size, beta in product(spec.s1 or [0], betas):  # the size 0 stands for none given
                 name = f"{method}_{Configuration('', method, (size,), beta).name}".replace("_s0", "")
                 yield name, method, {key: value for key, value in (("stencil", size), ("beta", beta)) if value}
 
 
-def _arguments(spec: Case, method: str, own: dict[str, Any]) -> list[str]:
-    """Each method gets only the options that it takes. One that none takes goes to all, which refuse it."""
-    options = {
-        name: value
-        for name, value in spec.options.items()
-        if (_takes(method, name) or not any(_takes(other, name) for other in spec.methods))
-        and (value is not False or (method == DISCOVER and name not in ("auto", "steady")))
-    } | own
+def _arguments(spec: Case, method: str, variant_options: dict[str, Any]) -> list[str]:
+    """The arguments of `sldo discover` or `sldo fit` for one fit.
+
+    Each method gets only the options that it takes. One that none takes goes to all, which refuse it.
+    """
+    options = {}
+    for name, value in spec.options.items():
+        is_for_others = not _takes(method, name) and any(_takes(other, name) for other in spec.methods)
+        can_be_turned_off = method == DISCOVER and name not in ("auto", "steady")
+        if not is_for_others and (value is not False or can_be_turned_off):
+            options[name] = value
+    options |= variant_options
     if options.get("shared") == "auto":
         del options["shared"]
         options = {"auto": True, "stencil": 3} | options
@@ -72,6 +79,7 @@ def _arguments(spec: Case, method: str, own: dict[str, Any]) -> list[str]:
 
 
 def _takes(method: str, option: str) -> bool:
+    """Whether this method has a use for this option."""
     if method == CALIBRATE:
         return option in SHARED_WITH_A_LAW
     if method == DISCOVER or option in _FOR_ANY:
