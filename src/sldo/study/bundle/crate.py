@@ -21,6 +21,7 @@ Entity = dict[str, Any]
 def describe(
     title: str, about: Bundle, sizes: dict[str, int], digests: dict[str, str], environment: dict[str, Any]
 ) -> dict[str, Any]:
+    """The contents of ro-crate-metadata.json, as JSON-LD, for files with these sizes and digests."""
     files = {name: _file(name, size, digests[name]) for name, size in sizes.items()}
     people = [_person(author, number) for number, author in enumerate(about.authors, 1)]
     licence = _licence(about.licence) if about.licence else None
@@ -51,7 +52,8 @@ def describe(
     }
     if people:
         root["author"] = [_link(person["@id"]) for person in people]
-    context = [source_licence, *([licence] if licence else []), *people, *_organisations(about), *_the_run(environment)]
+    licences = [source_licence, licence] if licence else [source_licence]
+    context = [*licences, *people, *_organisations(about), *_the_run(environment)]
     graph = {entity["@id"]: entity for entity in (descriptor, root, *context, *files.values())}
     return {
         "@context": ["https://w3id.org/ro/crate/1.1/context", {"sha256": "http://schema.org/sha256"}],
@@ -93,6 +95,7 @@ def _organisations(about: Bundle) -> list[Entity]:
 
 
 def _the_run(environment: dict[str, Any]) -> list[Entity]:
+    """The entities for the workflow's language, the paper, the software and the run itself."""
     paper = "Data-driven identification of stable differential operators using constrained regression"
     version = f"{environment['sldo']}, commit {environment['commit'] or 'unknown'}"
     language = {

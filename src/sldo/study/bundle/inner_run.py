@@ -8,6 +8,7 @@ from sldo.errors import SldoError
 
 
 def reproduce_in(folder: str | Path, arguments: list[str], if_it_fails: str) -> None:
+    """Run `sldo reproduce` in a folder. A failure is an error that starts with `if_it_fails`."""
     command = [sys.executable, "-P", "-m", "sldo", "reproduce", *arguments]
     finished = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     if finished.returncode:

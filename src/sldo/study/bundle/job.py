@@ -22,8 +22,11 @@ from sldo.system.hashing import sha256
 
 
 def run(job: Job) -> None:
-    light, studies = job.spec["light"], job.spec["studies"]
-    environment, path = provenance.environment() | {"light": light}, Path(job.outputs["bundle"]).absolute()
+    """Pack the source, the data and the results, with a README, an RO-Crate description and checksums."""
+    light = job.spec["light"]
+    studies = job.spec["studies"]
+    environment = provenance.environment() | {"light": light}
+    path = Path(job.outputs["bundle"]).absolute()
     with staged(job.spec["config"], light, studies) as (targets, results):
         plan = targets.plan
         members = _source(environment) | _data(plan) | _results(plan, results, light)
@@ -39,6 +42,7 @@ def run(job: Job) -> None:
 
 
 def _source(environment: dict[str, Any]) -> dict[str, Content]:
+    """The members for the project's files, with its locks at the installed versions, and for their provenance."""
     files = provenance.sources()
     members: dict[str, Content] = dict(files)
     if "README.md" in files:
@@ -54,6 +58,7 @@ def _source(environment: dict[str, Any]) -> dict[str, Content]:
 
 
 def _data(plan: Plan) -> dict[str, Content]:
+    """The members for users' data files, and for the files that those link to."""
     named = [Path(case.spec.file) for case in plan.cases.values() if case.spec.file]
     given = [file for path in named for file in with_linked_files(path)]
     paths = [path for file in given for path in (file, *file.glob("**/*"))]  # a Zarr store is a folder
@@ -61,6 +66,7 @@ def _data(plan: Plan) -> dict[str, Content]:
 
 
 def _results(plan: Plan, paths: list[str], light: bool) -> dict[str, Content]:
+    """The members for these results and their stamps. A light bundle's forecasts keep only what its figures draw."""
     drawn: dict[str, set[str]] = {}
     for panel in (panel for figure in plan.figures.values() for panel in figure["panels"]):
         for shown in panel["runs"]:

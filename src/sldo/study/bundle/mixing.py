@@ -22,7 +22,10 @@ from sldo.study.results.tables import read_csv
 
 
 def faults(folder: Path, listed: Collection[str], already: Collection[str]) -> list[str]:
-    """A file that one of the faults `already` names gets no second."""
+    """A line for each sign that the `listed` results of an unpacked bundle do not go with its config.
+
+    A file that one of the faults `already` names gets no second.
+    """
     named = {fault.partition(": ")[2] for fault in already}
     with chdir(folder):
         paths = [path for path in listed if path.startswith(f"{RESULTS}/") and path not in named]
@@ -41,6 +44,7 @@ def faults(folder: Path, listed: Collection[str], already: Collection[str]) -> l
 
 
 def _config() -> Config:
+    """The config of the bundle in the working folder. One that names data outside the bundle is refused."""
     config = load_config("config.yaml", {"results": RESULTS})
     for name, case in config.cases.items():
         if case.file and not (_is_inside(Path(case.file)) and all(map(_is_inside, with_linked_files(Path(case.file))))):
@@ -53,7 +57,7 @@ def _is_inside(path: Path) -> bool:
 
 
 def _of_the_cases(paths: list[str], ledger: Ledger) -> Iterator[str]:
-    """A line for each case, since one change outdates hundreds of files."""
+    """A fault for each case that has results of other settings. One change outdates hundreds of its files."""
     wrong: dict[str, list[str]] = {}
     for path in paths:
         case, *inside = Path(path).parts[1:]
@@ -72,7 +76,10 @@ def _matches(path: str, ledger: Ledger) -> bool:
 
 
 def _of_the_products(paths: list[str]) -> Iterator[str]:
-    """Each says which results it was made from. Those of earlier releases say nothing."""
+    """A fault for each product that is not what its stamp describes, or was made from other results than these.
+
+    Those of earlier releases have no stamp, and pass.
+    """
     stamps = {path: read_stamp(RESULTS, path) for path in paths}
     for path, stamp in stamps.items():
         if stamp is None:
@@ -80,14 +87,14 @@ def _of_the_products(paths: list[str]) -> Iterator[str]:
                 yield f"other settings: {path} is not the file that its stamp describes"
             continue
         for name, digest in stamp.settings.get("reads", {}).items():
-            found = stamps.get(f"{RESULTS}/{name}")
-            if found and found.digest != digest:
+            input_stamp = stamps.get(f"{RESULTS}/{name}")
+            if input_stamp and input_stamp.digest != digest:
                 yield f"other settings: {path} was not made from this {RESULTS}/{name}"
                 break
 
 
 def _of_the_summary(paths: list[str], listed: Collection[str], plan: Plan) -> Iterator[str]:
-    """Its contents, which tell on a bundle of an earlier release too."""
+    """Faults where summary.csv disagrees with the config or the forecasts. This needs no stamps."""
     path = f"{RESULTS}/summary.csv"
     if path not in paths:
         return
@@ -97,7 +104,8 @@ def _of_the_summary(paths: list[str], listed: Collection[str], plan: Plan) -> It
             yield f"other settings: {path} does not list the configurations of config.yaml"
             return
         for row in table.itertuples():
-            case, forecast = plan.cases[row.case], f"{RESULTS}/{row.case}/{row.method}/{row.configuration}/forecast.nc"
+            case = plan.cases[row.case]
+            forecast = f"{RESULTS}/{row.case}/{row.method}/{row.configuration}/forecast.nc"
             # The `case_id` of a user's file hashes its path, which earlier releases changed on packing.
             if not case.spec.file and row.case_id != case.identity:
                 yield f"other settings: {path} gives {row.case} another case_id than config.yaml does"
@@ -112,6 +120,7 @@ def _of_the_summary(paths: list[str], listed: Collection[str], plan: Plan) -> It
 
 
 def _same_error(listed: float, forecast: str) -> bool:
+    """Whether the total error that the summary lists is the one in this forecast's file."""
     with storage.opened(forecast, "forecast") as file:
         stored = float(file.total_error)
     return math.isclose(listed, stored, rel_tol=1e-9) or (math.isnan(listed) and math.isnan(stored))

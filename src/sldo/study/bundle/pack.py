@@ -20,7 +20,10 @@ _SECONDS_BEHIND_UTC = 12 * 3600
 
 
 def pack(members: dict[str, Content], path: Path, level: int) -> None:
-    """All get one time, so that Snakemake finds no result older than its inputs."""
+    """Write the members, by name, as a zip or a gzipped tar, at this level of compression.
+
+    All get one time, so that Snakemake finds no result older than its inputs.
+    """
     now = int(time.time())
     with atomic_path(path) as partial, partial.open("wb") as file:
         counted = progress(members.items(), len(members), "packing")
@@ -40,7 +43,9 @@ def _as_tar(members: Iterable[tuple[str, Content]], file: gzip.GzipFile, now: in
     with tarfile.open(fileobj=file, mode="w") as archive:
         for name, content in members:
             entry = tarfile.TarInfo(name)
-            entry.size, entry.mtime, entry.mode = size_of(content), now, _mode(name)
+            entry.size = size_of(content)
+            entry.mtime = now
+            entry.mode = _mode(name)
             with _opened(content) as source:
                 archive.addfile(entry, source)
 
@@ -49,7 +54,8 @@ def _as_zip(members: Iterable[tuple[str, Content]], file: IO[bytes], level: int,
     with zipfile.ZipFile(file, "w") as archive:
         for name, content in members:
             entry = zipfile.ZipInfo(name, time.gmtime(now - _SECONDS_BEHIND_UTC)[:6])
-            entry.file_size, entry.external_attr = size_of(content), (stat.S_IFREG | _mode(name)) << 16
+            entry.file_size = size_of(content)
+            entry.external_attr = (stat.S_IFREG | _mode(name)) << 16
             entry.compress_type = zipfile.ZIP_DEFLATED
             entry._compresslevel = level  # type: ignore[attr-defined]  # it has no public name before Python 3.13
             with _opened(content) as source, archive.open(entry, "w") as target:
@@ -57,6 +63,7 @@ def _as_zip(members: Iterable[tuple[str, Content]], file: IO[bytes], level: int,
 
 
 def _mode(name: str) -> int:
+    """The permissions of a member. Only the script `run` is executable."""
     return 0o755 if name == "run" else 0o644
 
 

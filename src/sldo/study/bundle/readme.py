@@ -21,6 +21,7 @@ def readme(plan: Plan, environment: dict[str, Any], studies: list[str]) -> str:
 
 
 def _lines(plan: Plan, environment: dict[str, Any], studies: list[str]) -> Iterator[str]:
+    """The lines of the README, in Markdown."""
     about = plan.config.bundle
     yield f"# {_text(title(plan))}\n"
     yield "This is an archive of one run of the sldo workflow, with the source and the config that made it."
@@ -57,9 +58,10 @@ def _lines(plan: Plan, environment: dict[str, Any], studies: list[str]) -> Itera
 
 
 def _results_of(plan: Plan, case: str) -> str:
+    """What the bundle holds of a case, in words: its fits by each method, and its models."""
     methods = Counter(run.method for run in plan.runs if run.case == case)
     parts = [f"{count} {'fit' if count == 1 else 'fits'} by `{method}`" for method, count in methods.items()]
-    parts += [f"the model `{name}`" for own, name in plan.models if own == case]
+    parts += [f"the model `{name}`" for model_case, name in plan.models if model_case == case]
     return ", ".join(parts)
 
 
@@ -69,5 +71,5 @@ def _credit(author: Author) -> str:
 
 
 def _text(given: str) -> str:
-    """Users' text, which Markdown must show as it is."""
+    """Users' text on one line, escaped so that Markdown shows it as it is."""
     return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(given.split()))

@@ -28,7 +28,10 @@ from sldo.system.atomic import write_text
 
 @contextmanager
 def staged(config: dict[str, Any], light: bool, studies: list[str]) -> Iterator[tuple[Targets, list[str]]]:
-    """Within the block, that folder is the working one. Gives its targets, and the results to archive."""
+    """Lay out the bundle's project in a scratch folder, which is the working one within the block.
+
+    Yields its targets, and the paths of the results to archive.
+    """
     results = Path(os.path.abspath(config["results"]))
     with tempfile.TemporaryDirectory(prefix=STAGING, dir=results) as folder:
         _write_config(config, Path(folder))
@@ -46,6 +49,7 @@ def staged(config: dict[str, Any], light: bool, studies: list[str]) -> Iterator[
 
 
 def _write_config(config: dict[str, Any], folder: Path) -> None:
+    """Write the bundle's config.yaml into the folder, with each user's file linked under `data` and named there."""
     cases = {name: dict(case) for name, case in config["cases"].items()}
     for name, case in cases.items():
         if case.get("file"):
@@ -57,7 +61,7 @@ def _write_config(config: dict[str, Any], folder: Path) -> None:
 
 
 def _link_the_data(source: Path, folder: Path, place: str) -> str:
-    """With the files that it names, laid out as they were. Gives its new path."""
+    """Link a data file and those that it names into `folder/place`, laid out as they were. Returns its new path."""
     files = with_linked_files(Path(os.path.abspath(source)))
     top = os.path.commonpath([file.parent for file in files])
     moved = [f"{place}/{file.relative_to(top).as_posix()}" for file in files]
@@ -73,6 +77,7 @@ def _link_the_data(source: Path, folder: Path, place: str) -> str:
 
 
 def _link_what_is_current(paths: list[str], results: Path, ledger: Ledger) -> None:
+    """Link these results and their notes from the run's folder, and drop those of other settings."""
     for path in paths:
         source = results / Path(path).relative_to(RESULTS)
         _link(source, Path(path))
@@ -83,6 +88,7 @@ def _link_what_is_current(paths: list[str], results: Path, ledger: Ledger) -> No
 
 
 def _link(source: Path, target: Path) -> None:
+    """Make a hard link, or else a copy, if the source exists."""
     if source.exists():
         target.parent.mkdir(parents=True, exist_ok=True)
         try:

@@ -11,7 +11,10 @@ _LARGE = ("u", "reference", "error", "u_unseen", "reference_unseen", "error_unse
 
 
 def thinned_forecast(path: Path, drawn: Collection[str], stamp: Stamp) -> bytes:
-    """The attributes, and so every total error, stay. A note would no longer fit the file, so it holds its stamp."""
+    """The bytes of a copy of a forecast's file that has, of its large variables, only those that are `drawn`.
+
+    The attributes, and so every total error, stay. A note would no longer fit the file, so it holds its stamp.
+    """
     variables, attrs = storage.read(path, "forecast")
     dropped = set(_LARGE) - set(drawn)
     if not any(name.startswith("error") for name in drawn):

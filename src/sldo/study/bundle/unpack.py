@@ -49,45 +49,64 @@ def staging(folder: Path | None) -> Iterator[tuple[Path, Callable[[], None]]]:
         ) from None
 
 
+_Kind = Literal["file", "folder", "other"]
+
+
 class _Entry(NamedTuple):
     name: str
     size: int
-    kind: Literal["file", "folder", "other"]
+    kind: _Kind
     mode: int
     time: float
     open: Callable[[], Any]
 
 
 def _entries(bundle: Path) -> Iterator[_Entry]:
+    """The members of a zip or a tar archive, which its first bytes tell apart."""
     with bundle.open("rb") as file:
         is_zip = file.read(2) == b"PK"
     if is_zip:
         latest = bundle.stat().st_mtime  # a zip has no time zone, and its times must not lie in the future
         with zipfile.ZipFile(bundle) as zipped:
             for member in zipped.infolist():
-                mode, made = member.external_attr >> 16, time.mktime((*member.date_time, 0, 0, -1))
+                mode = member.external_attr >> 16
+                made = min(time.mktime((*member.date_time, 0, 0, -1)), latest)
                 is_file = stat.S_IFMT(mode) in (0, stat.S_IFREG)
-                kind: Any = "folder" if member.is_dir() else "file" if is_file else "other"
-                yield _Entry(
-                    member.filename, member.file_size, kind, mode, min(made, latest), partial(zipped.open, member)
-                )
+                kind = _kind(member.is_dir(), is_file)
+                yield _Entry(member.filename, member.file_size, kind, mode, made, partial(zipped.open, member))
     else:
         with tarfile.open(bundle) as archive:
             for entry in archive:
-                kind = "folder" if entry.isdir() else "file" if entry.isfile() else "other"
+                kind = _kind(entry.isdir(), entry.isfile())
                 yield _Entry(entry.name, entry.size, kind, entry.mode, entry.mtime, partial(archive.extractfile, entry))
+
+
+def _kind(is_folder: bool, is_file: bool) -> _Kind:
+    if is_folder:
+        return "folder"
+    return "file" if is_file else "other"
+
+
+def _extract(entry: _Entry, target: Path) -> None:
+    """Write a new file with the entry's contents and time. Of its permissions, only being executable is kept."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with entry.open() as source, target.open("xb") as file:
+        shutil.copyfileobj(source, file)
+    target.chmod(0o755 if entry.mode & 0o100 else 0o644)
+    os.utime(target, (entry.time, entry.time))
 
 
 def unpack(bundle: Path, folder: Path, most_gigabytes: float = MOST_GIGABYTES) -> list[str]:
     """Write the bundle's plain files into the empty `folder`, and nowhere else. Return a line for each refusal."""
     if not bundle.is_file():
         raise SldoError(f"There is no file {bundle}. Check the path.")
-    refused, total = [], 0
+    refused = []
+    total_bytes = 0
     try:
         with ticking("unpacking") as tick:
             for count, entry in enumerate(_entries(bundle), 1):
-                total += entry.size
-                if total > 1e9 * most_gigabytes or count > MOST_FILES:
+                total_bytes += entry.size
+                if total_bytes > 1e9 * most_gigabytes or count > MOST_FILES:
                     raise SldoError(
                         f"{bundle} unpacks to more than {most_gigabytes:g} GB or {MOST_FILES} files. "
                         "If you trust it, raise the size with --max-gb."
@@ -101,11 +120,7 @@ def unpack(bundle: Path, folder: Path, most_gigabytes: float = MOST_GIGABYTES) -
                 elif entry.kind != "file" or target.exists():
                     refused.append(f"unsafe: {entry.name!r} is a link, a device or a second file of that name")
                 else:
-                    target.parent.mkdir(parents=True, exist_ok=True)
-                    with entry.open() as source, target.open("xb") as file:
-                        shutil.copyfileobj(source, file)
-                    target.chmod(0o755 if entry.mode & 0o100 else 0o644)
-                    os.utime(target, (entry.time, entry.time))
+                    _extract(entry, target)
                 tick(1)
     except _DAMAGE as error:
         reason = str(error).splitlines()[0]

@@ -26,6 +26,7 @@ _SCRATCH = re.compile(r"(\.snakemake|\.venv|\.python|results/logs)/.*|results/\.
 
 
 def checksums(folder: Path) -> dict[str, str]:
+    """The digests that the bundle lists, by name. A bundle of a newer format is refused."""
     listed = read_checksums(folder)
     try:
         newer = json.loads((folder / ENVIRONMENT).read_bytes())["format_version"] > storage.FORMAT_VERSION
@@ -37,6 +38,7 @@ def checksums(folder: Path) -> dict[str, str]:
 
 
 def file_faults(folder: Path, listed: dict[str, str]) -> Iterator[str]:
+    """A line for each file that is missing, altered or not listed."""
     present = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
     for name, digest in progress(listed.items(), len(listed), "checksums"):
         if name not in present:
@@ -47,7 +49,10 @@ def file_faults(folder: Path, listed: dict[str, str]) -> Iterator[str]:
 
 
 def certificate_faults(folder: Path, operators: list[Path]) -> Iterator[str]:
-    """Ours must prove a bound, and each must say what it said when the run was made."""
+    """A line for each operator whose certificate, worked out again, is not the one that the run recorded.
+
+    That of one of our own methods must also prove a bound.
+    """
     for path in progress(operators, len(operators), "certificates"):
         name = path.relative_to(folder).as_posix()
         try:
@@ -91,8 +96,10 @@ def rerun(folder: Path, configuration: str) -> tuple[bool, str]:
 
 
 def _compare_coefficients(stored: Path, made: Path) -> str:
+    """A few words on how far the coefficients in two operators' files differ."""
     if not stored.exists():
         return "the bundle holds no coefficients to compare"
-    old, new = read_stencil_model(stored).coefficients, read_stencil_model(made).coefficients
+    old = read_stencil_model(stored).coefficients
+    new = read_stencil_model(made).coefficients
     difference = np.abs(new - old).max() / (np.abs(old).max() or 1)
     return f"coefficients differ by up to {difference:.2g} of the largest" if difference else "identical coefficients"

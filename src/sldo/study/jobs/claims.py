@@ -12,7 +12,9 @@ from sldo.study.results.tables import read_csv, write_csv
 
 
 def run(job: Job) -> None:
-    summary, table1 = Path(job.inputs["summary"]), next(map(Path, job.inputs["table1"]), None)
+    """Write a verdict for each claim, and a long table of the values that were measured for them."""
+    summary = Path(job.inputs["summary"])
+    table1 = Path(job.inputs["table1"][0]) if job.inputs["table1"] else None
     evidence = RunEvidence(read_csv(summary), summary.parent, project_folder(), table1)
     judgements = [claim.judge(evidence) for claim in CLAIMS]
     write_csv(pd.DataFrame(judgement.row for judgement in judgements), job.outputs["csv"])

@@ -7,7 +7,8 @@ from sldo.study.results.tables import read_csv, write_csv
 
 
 def run(job: Job) -> None:
-    summary, project = read_csv(job.inputs["summary"]), project_folder()
+    summary = read_csv(job.inputs["summary"])
+    project = project_folder()
     for name, table in (
         ("authors", published.against_authors(summary, project)),
         ("record", published.against_record(summary, project)),

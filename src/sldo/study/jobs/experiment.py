@@ -8,6 +8,7 @@ from sldo.study.results.tables import read_csv, write_csv
 
 
 def run(job: Job) -> None:
+    """Measure the study if the job's output is its table, and otherwise draw it."""
     experiment = import_module(job.spec["module"])
     if "csv" in job.outputs:
         if empty := [key for key, values in job.spec["settings"].items() if values == []]:

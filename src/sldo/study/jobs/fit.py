@@ -19,19 +19,18 @@ def run(job: Job) -> None:
 
 
 def _fit(job: Job, data: DataFile) -> None:
+    """Fit the job's block of points, after choosing any settings that are left to the data, and write the model."""
     settings = Settings.from_dict(job.spec["settings"])
-    grid, block = data.layout.grid, tuple(job.spec["block"])
+    grid = data.layout.grid
+    block = tuple(job.spec["block"])  # its number, and how many there are
     needed = None
     if block[1] > 1:
         needed = np.setdiff1d(Stencils.on(grid, settings.terms).neighbours[block_points(grid, block)], [ABSENT])
         print(f"Reading {len(needed)} of {grid.size} points: the block and its halo.")
     snapshots = data.training(needed)
     if job.spec["choose"]:  # by name, so that fits which choose nothing do not depend on that code
-        settings = (
-            import_module("sldo.search.judging.trials")
-            .choose_settings(snapshots, settings, job.spec["choose"])
-            .settings
-        )
+        trials = import_module("sldo.search.judging.trials")
+        settings = trials.choose_settings(snapshots, settings, job.spec["choose"]).settings
     model = fit_coefficients(snapshots, settings, block)
     print(f"{model}\nThe solver failed at {model.failed.sum()} points; {model.undetermined.sum()} are undetermined.")
     write_model(model, job.outputs["operator"], job.stamp)

@@ -19,8 +19,10 @@ def run(job: Job) -> None:
 
 
 def _forecast(job: Job, data: DataFile) -> None:
+    """Write forecast.nc: the errors of a forecast of each run, some snapshots of both, and the held-out error."""
     operator = read_stencil_model(job.inputs["operator"]).operator
-    grid, times = data.layout.grid, data.times
+    grid = data.layout.grid
+    times = data.times
     kept = sorted({int(np.abs(times - time).argmin()) for time in (*job.spec["times"], times[-1])})
     variables = data.layout.axes() | {
         "time": Variable(("time",), times),
@@ -29,6 +31,7 @@ def _forecast(job: Job, data: DataFile) -> None:
     attrs = job.spec["configuration"] | {"train_end": data.train_end}
 
     def keeping(series: Iterable[np.ndarray], name: str) -> Iterator[np.ndarray]:
+        """Pass on the slabs of a series, and meanwhile store the snapshots to be kept, as the variable `name`."""
         values = np.empty((len(kept), *grid.shape))
         variables[name] = Variable(("snapshot_time", *grid.dims), values)
         first = 0

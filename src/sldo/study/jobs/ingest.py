@@ -10,6 +10,7 @@ from sldo.study.results import data_file
 
 
 def run(job: Job) -> None:
+    """Check the user's file and copy it to data.nc. Unless the case says otherwise, its first half is for training."""
     case = cast(data_file.FileSource, job.spec)
     data, outline, read_notes = open_case(case)
     layout, steps, _, notes = survey([data], outline.grid.space.boundary, outline.time_dim)

@@ -22,22 +22,21 @@ from sldo.study.results.tables import read_csv
 
 
 def run(job: Job) -> None:
-    inputs, results = job.inputs, job.spec["results"]
+    """Gather what the templates show, and write the page."""
+    inputs = job.inputs
+    results = job.spec["results"]
     setups = {name: describe(name, case, project_folder()) for name, case in job.spec["cases"].items()}
     figures = [_figure(about, path, setups) for about, path in zip(job.spec["figures"], inputs["figures"], strict=True)]
     studies = [section(*paths) for paths in zip(inputs["study_tables"], inputs["study_figures"], strict=True)]
     context: dict[str, Any] = {"figures": figures, "studies": studies}
-    summary = (
-        read_csv(inputs["summary"][0])
-        if inputs["summary"]
-        else pd.DataFrame(columns=["case", "method", "configuration"])
-    )
-    own_rows = summary
     if inputs["summary"]:
+        summary = read_csv(inputs["summary"][0])
         paths = {name: paths[0] for name, paths in inputs.items() if paths}
-        own_rows, about_the_sweep = _about_the_sweep(summary, paths, figures, setups)
+        users_rows, about_the_sweep = _about_the_sweep(summary, paths, figures, setups)
         context |= about_the_sweep
-    cases = [_case(own_rows[own_rows.case == name], case, results) for name, case in job.spec["cases"].items()]
+    else:
+        summary = users_rows = pd.DataFrame(columns=["case", "method", "configuration"])
+    cases = [_case(users_rows[users_rows.case == name], case, results) for name, case in job.spec["cases"].items()]
     folders = [f"{results}/{folder}" for folder in published.by_folder(summary).index]
     folders += [folder for case in job.spec["cases"].values() for folder in case["models"]]
     context |= {
@@ -52,7 +51,8 @@ def _about_the_sweep(
     summary: pd.DataFrame, paths: dict[str, str], figures: list[dict[str, Any]], setups: dict[str, Setup]
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The rows of users' own cases, and all that the templates say of the rest."""
-    project, claims = project_folder(), read_csv(paths["claims"])
+    project = project_folder()
+    claims = read_csv(paths["claims"])
     context: dict[str, Any] = {name: tables.comparison(read_csv(paths[name])) for name in ("authors", "record")}
     context["tolerances"] = published
     if (claims.verdict == NOT_RUN).all():
@@ -75,6 +75,7 @@ def _about_the_sweep(
 
 
 def _figure(about: dict[str, Any], path: str, setups: dict[str, Setup]) -> dict[str, Any]:
+    """What the templates show of a figure: its image, its number, and the cases that need a caveat."""
     numbered = re.match(r"fig(\d+)_", about["name"])
     return about | {
         "image": embedded(path),
@@ -85,14 +86,15 @@ def _figure(about: dict[str, Any], path: str, setups: dict[str, Setup]) -> dict[
 
 
 def _case(rows: pd.DataFrame, case: dict[str, Any], results: str) -> dict[str, Any]:
+    """What the templates show of a user's case: its models, and its sweep's rows and conclusions if it has any."""
     # By name, so that a report with no such models neither loads that code nor reruns when it changes.
     models = import_module("sldo.study.report.models").described(case["models"]) if case["models"] else []
-    found = {"title": case["title"], "models": models, "rows": []}
+    shown = {"title": case["title"], "models": models, "rows": []}
     if rows.empty:
-        return found
+        return shown
     ranked = tables.ranked(rows)
     sentences = conclusions.about_a_case(ranked, results)
     if "rates" in case["settings"]:
         nonlinear = any(term["quadratic"] for term in case["recipe"]["terms"])
         sentences += conclusions.by_method(rows, case["settings"].get("equilibrium", 0.0) if nonlinear else None)
-    return found | {"conclusions": sentences, "rows": ranked.to_dict("records")}
+    return shown | {"conclusions": sentences, "rows": ranked.to_dict("records")}

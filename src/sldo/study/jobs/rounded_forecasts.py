@@ -17,6 +17,7 @@ from sldo.study.results.forecasts import from_the_start
 
 
 def run(job: Job) -> None:
+    """Write roundings.nc: what was measured of each fit, with its forecast's errors in place of its coefficients."""
     variables, attrs = storage.read(job.inputs["fits"], "rounded fits")
     fits = zip(variables.pop("settings").values, variables.pop("coefficients").values, strict=True)
     errors = []
@@ -35,6 +36,7 @@ def run(job: Job) -> None:
 
 
 def _operator(settings: Settings, coefficients: np.ndarray, layout: Layout, dt: float) -> Operator:
+    """The operator that has these stored coefficients."""
     stencils = Stencils.on(layout.grid, settings.terms)
     how_the_fit_went = np.zeros((4, layout.grid.size))  # a forecast does not ask
     residuals, equations, undetermined, failed = how_the_fit_went

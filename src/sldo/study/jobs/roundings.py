@@ -20,26 +20,29 @@ def rounded(values: np.ndarray, seed: int) -> np.ndarray:
 
 
 def run(job: Job) -> None:
+    """Fit each seed's copy of the training data, and write the coefficients and what the claims measure of them."""
     with DataFile(job.inputs["data"]) as data:
         training = data.training()
-    settings, rows = Settings.from_dict(job.spec["settings"]), []
+    settings = Settings.from_dict(job.spec["settings"])
+    rows = []
     for seed in job.spec["seeds"]:
         model = fit_coefficients(replace(training, values=rounded(training.values, seed)), settings)
-        found = spectrum(model.operator)
+        analysed = spectrum(model.operator)
         print(f"Rounding {seed}: the solver failed at {model.failed.sum()} points.")
         measured = {
-            "abscissa": found.abscissa,
-            "gershgorin_margin": found.margin,
-            "spectral_radius": np.abs(found.eigenvalues).max(),
+            "abscissa": analysed.abscissa,
+            "gershgorin_margin": analysed.margin,
+            "spectral_radius": np.abs(analysed.eigenvalues).max(),
             "failed_points": model.failed.sum(),
             "mean_stencil": model.operator.rows().mean(axis=0),
             "coefficients": model.coefficients,
             "settings": as_json(model.settings.to_dict()),
         }
         rows.append(measured)
-    along = {"mean_stencil": ("slot",), "coefficients": ("point", "unknown")}
+    further_dims = {"mean_stencil": ("slot",), "coefficients": ("point", "unknown")}
     variables = {
-        name: Variable(("rounding", *along.get(name, ())), np.array([row[name] for row in rows])) for name in rows[0]
+        name: Variable(("rounding", *further_dims.get(name, ())), np.array([row[name] for row in rows]))
+        for name in rows[0]
     }
     variables["rounding"] = Variable(("rounding",), np.array(job.spec["seeds"]), {"long_name": "seed"})
     variables["offset"] = Variable(("slot", "axis"), model.stencils.offsets)

@@ -12,19 +12,20 @@ from sldo.study.jobs import Job
 
 def run(job: Job) -> None:
     model = read_stencil_model(job.inputs["operator"])
-    found, certificate = spectrum(model.operator), model.certificate()
+    analysed = spectrum(model.operator)
+    certificate = model.certificate()
     print(certificate)
     about = "eigenvalue of -A, or of minus the Jacobian at the equilibrium"
     variables = {
-        "mode": Variable(("mode",), np.arange(len(found.eigenvalues))),
-        "real": Variable(("mode",), found.eigenvalues.real, {"long_name": f"real part of an {about}"}),
-        "imag": Variable(("mode",), found.eigenvalues.imag, {"long_name": f"imaginary part of an {about}"}),
+        "mode": Variable(("mode",), np.arange(len(analysed.eigenvalues))),
+        "real": Variable(("mode",), analysed.eigenvalues.real, {"long_name": f"real part of an {about}"}),
+        "imag": Variable(("mode",), analysed.eigenvalues.imag, {"long_name": f"imaginary part of an {about}"}),
     }
     attrs = {
-        "complete": int(found.complete),
-        "abscissa": found.abscissa,
-        "abscissa_converged": int(found.converged),
-        "gershgorin_margin": found.margin,
+        "complete": int(analysed.complete),
+        "abscissa": analysed.abscissa,
+        "abscissa_converged": int(analysed.converged),
+        "gershgorin_margin": analysed.margin,
         "certified": int(certificate.holds),
         "training_error": training_error(model.residuals),
         "failed_points": int(model.failed.sum()),

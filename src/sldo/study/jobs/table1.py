@@ -16,14 +16,19 @@ from sldo.study.simulation import truth
 
 
 def run(job: Job) -> None:
-    """A row with roundings gives their median, and their range in the columns that end in `low` and `high`."""
+    """Write the table, with a row for each run and one for the true stencil.
+
+    A row with roundings gives their median, and their range in the columns that end in `low` and `high`.
+    """
     spec = job.spec
     true, power = truth.DIFFERENCES[spec["difference"]]
     scale = spec["spacing"] ** power / spec["factor"]
-    rows, reach = [], 1
+    rows = []
+    reach = 1  # the largest offset of any stencil
     for configuration in spec["runs"]:
         offsets, means = _mean_stencils(configuration)
-        method, names = configuration["method"], [column_name(offset) for offset in offsets]
+        method = configuration["method"]
+        names = [column_name(offset) for offset in offsets]
         low, median, high = low_median_high(scale * means)
         row = {"method": method, "s": configuration["s1"], "method_origin": method_origin(method)}
         row |= dict(zip(names, median, strict=True))
@@ -43,7 +48,7 @@ def run(job: Job) -> None:
 def _mean_stencils(configuration: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     """The offsets, and a mean stencil for each rounding or else for the one fit."""
     if configuration["rounded"]:
-        found = read_roundings(configuration["folder"]).values
-        return found["offset"][:, 0], found["mean_stencil"]
+        roundings = read_roundings(configuration["folder"]).values
+        return roundings["offset"][:, 0], roundings["mean_stencil"]
     operator = read_stencil_model(Path(configuration["folder"], "operator.nc")).operator
     return operator.stencils.offsets[:, 0], operator.rows().mean(axis=0, keepdims=True)

@@ -14,6 +14,7 @@ def checksums_text(digests: Mapping[str, str]) -> str:
 
 
 def read_checksums(folder: Path) -> dict[str, str]:
+    """The SHA-256 digest of each file, by its name, as the bundle in this folder lists them."""
     if not (folder / CHECKSUMS).is_file():
         raise SldoError(f"The bundle has no {CHECKSUMS}, so nothing in it can be checked. Give one that sldo made.")
     lines = (folder / CHECKSUMS).read_text(encoding="utf-8", errors="replace").split("\n")[:-1]

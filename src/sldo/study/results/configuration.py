@@ -15,7 +15,10 @@ _PATTERN = re.compile(
 
 @dataclass(frozen=True, order=True)
 class Configuration:
-    """`pairing` and `stated` are set only where they depart from what the case and the method use."""
+    """A case, a method, a stencil size for each term, and any ridge penalties β.
+
+    `pairing` and `stated` are set only where they depart from what the case and the method use.
+    """
 
     case: str
     method: str
@@ -26,20 +29,28 @@ class Configuration:
 
     @classmethod
     def parse(cls, case: str, method: str, name: str) -> "Configuration":
-        if not (found := _PATTERN.fullmatch(name)):
+        """Read a name such as `s5x5_beta0.1x0.01`. Any spelling other than that of `name` is refused."""
+        parts = _PATTERN.fullmatch(name)
+        if not parts:
             raise SldoError(f"{name!r} is not a configuration. Write one like s5, s7x3 or s5x5_beta0.1x0.01.")
-        sizes = tuple(map(int, found["sizes"].split("x")))
-        beta = tuple(map(float, found["beta"].split("x"))) if found["beta"] else ()
-        parsed = cls(case, method, sizes, beta, found["pairing"] or "", bool(found["stated"]))
+        sizes = tuple(map(int, parts["sizes"].split("x")))
+        beta = tuple(map(float, parts["beta"].split("x"))) if parts["beta"] else ()
+        parsed = cls(case, method, sizes, beta, parts["pairing"] or "", bool(parts["stated"]))
         if parsed.name != name:
             raise SldoError(f"The configuration {name} is spelt {parsed.name} in paths. Ask for that.")
         return parsed
 
     @property
     def name(self) -> str:
-        beta = "x".join(repr(float(value)).removesuffix(".0").replace("+", "") for value in self.beta)
-        parts = ["s" + "x".join(map(str, self.sizes)), beta and f"beta{beta}", self.pairing, self.stated and "stated"]
-        return "_".join(part for part in parts if part)
+        """Its spelling in paths, such as `s5x5_beta0.1x0.01`."""
+        parts = ["s" + "x".join(map(str, self.sizes))]
+        if self.beta:
+            parts.append("beta" + "x".join(repr(float(beta)).removesuffix(".0").replace("+", "") for beta in self.beta))
+        if self.pairing:
+            parts.append(self.pairing)
+        if self.stated:
+            parts.append("stated")
+        return "_".join(parts)
 
     @property
     def folder(self) -> str:
@@ -47,5 +58,6 @@ class Configuration:
 
     def columns(self) -> dict[str, Any]:
         """The summary's first columns."""
-        (s1, s2, *_), (beta1, beta2, *_) = (*self.sizes, None), (*self.beta, None, None)
+        s1, s2, *_ = (*self.sizes, None)
+        beta1, beta2, *_ = (*self.beta, None, None)
         return {"case": self.case, "method": self.method, "s1": s1, "s2": s2, "beta1": beta1, "beta2": beta2}

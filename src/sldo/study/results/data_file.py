@@ -42,11 +42,16 @@ def write(
     runs: Mapping[str, Iterable[np.ndarray]],
     stamp: Mapping[str, str],
 ) -> None:
-    """`runs` yields the snapshots of `u`, and perhaps of `u_unseen`. The first `train` steps of `u` are to fit."""
+    """Write a data.nc, a slab at a time. `steps` are the times from each snapshot to the next.
+
+    `runs` yields the snapshots of `u`, and perhaps of `u_unseen`. The first `train` steps of `u` are to fit, and their
+    largest magnitude is stored as `amplitude`.
+    """
     attrs = {"settings": json.dumps(spec), "train_steps": train, "forecast_steps": spec["forecast_steps"] or len(steps)}
     if layout.fields:
         attrs["format_version"] = 2
-    times = np.append(0, np.cumsum(steps)) if np.ptp(steps) else steps[0] * np.arange(len(steps) + 1)
+    uneven = np.ptp(steps) != 0  # a sum of even steps would only gather rounding
+    times = np.append(0, np.cumsum(steps)) if uneven else steps[0] * np.arange(len(steps) + 1)
     variables = layout_to_variables(layout) | layout.axes()
     variables["time"] = Variable(("time",), times, {"long_name": f"time since the start{layout.clock.unit}"})
     variables["step"] = Variable(("interval",), steps, {"long_name": "time from each snapshot to the next"})
@@ -61,11 +66,13 @@ def write(
             snapshots = iter(run)
             for slab in slabs(len(times), layout.grid.size):
                 values = np.array(list(islice(snapshots, slab.stop - slab.start))).reshape(-1, layout.grid.size)
-                for k in np.flatnonzero(np.isinf(values).any(axis=1))[:1]:
-                    raise SldoError(f"The data blow up at step {slab.start + k}. Use a smaller dt.")
+                blown_up = np.flatnonzero(np.isinf(values).any(axis=1))
+                if len(blown_up):
+                    raise SldoError(f"The data blow up at step {slab.start + blown_up[0]}. Use a smaller dt.")
                 stored[slab] = values.reshape(-1, *layout.grid.shape)
                 if name == "u" and slab.start <= train:
-                    amplitude = np.fmax(amplitude, np.fmax.reduce(np.abs(values[: train + 1 - slab.start]), axis=None))
+                    training = values[: train + 1 - slab.start]
+                    amplitude = np.fmax(amplitude, np.fmax.reduce(np.abs(training), axis=None))
         file.setncattr("amplitude", amplitude)
 
 
@@ -81,7 +88,10 @@ class _SomePoints:
 
 
 class DataFile:
-    """Use it in a `with` block. The file stays open, as opening it costs more than reading a small case does."""
+    """A data.nc that is open for reading. Use it in a `with` block.
+
+    The file stays open, as opening it costs more than reading a small case does.
+    """
 
     def __init__(self, path: str) -> None:
         self.path = path
@@ -90,7 +100,8 @@ class DataFile:
             self.runs = [name for name in ("u", "u_unseen") if name in file.variables]
             variables = {name: storage.get(file, name) for name in file.variables if name not in self.runs}
             attrs = storage.attributes(file)
-        self.layout, self.amplitude = layout_from_variables(variables), float(attrs["amplitude"])
+        self.layout = layout_from_variables(variables)
+        self.amplitude = float(attrs["amplitude"])
         self.train = int(attrs["train_steps"])
         self.steps = variables["step"].values[: self.train]
         self.train_end = float(variables["time"].values[self.train])
@@ -104,13 +115,15 @@ class DataFile:
 
     def training(self, points: np.ndarray | None = None) -> Snapshots:
         """The training snapshots. Given sorted `points`, read only the slices of the first axis that hold them."""
-        grid, count = self.layout.grid, self.train + 1
+        grid = self.layout.grid
+        count = self.train + 1
         stride = grid.size // grid.shape[0]
         slices = np.arange(grid.shape[0]) if points is None else np.unique(points // stride)
         require_memory(8 * count * len(slices) * stride, "This fit's data", "Raise the case's `blocks`.")
         values = np.empty((count, len(slices) * stride))
         with storage.blaming(self.path):
-            for span in np.split(np.arange(len(slices)), np.flatnonzero(np.diff(slices) > 1) + 1):
+            after_gaps = np.flatnonzero(np.diff(slices) > 1) + 1
+            for span in np.split(np.arange(len(slices)), after_gaps):  # adjacent slices are read together
                 stored = slice(slices[span[0]], slices[span[-1]] + 1)
                 columns = slice(span[0] * stride, (span[-1] + 1) * stride)
                 for slab in slabs(count, values.shape[1]):
@@ -126,5 +139,6 @@ class DataFile:
             yield self.snapshots(run, slice(first + slab.start, first + slab.stop))
 
     def snapshots(self, run: str, which: slice) -> np.ndarray:
+        """Some snapshots of a run, as snapshots × points."""
         with storage.blaming(self.path):
             return self._file[run][which].reshape(-1, self.layout.grid.size)

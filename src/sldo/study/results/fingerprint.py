@@ -20,13 +20,15 @@ _HISTORY = Path(".snakemake")
 @cache
 def code(*modules: str) -> str:
     """A hash of these modules, of all in `sldo` that they import, and of the numerical libraries' versions."""
-    found, waiting = set(), list(modules)
+    reached = set()
+    waiting = list(modules)
     while waiting:
-        if (module := waiting.pop()) not in found and _source(module):
-            found.add(module)
+        module = waiting.pop()
+        if module not in reached and _source(module):
+            reached.add(module)
             waiting += _imports(module)
     digest = hashlib.sha256(_versions().encode())
-    for module in sorted(found):
+    for module in sorted(reached):
         digest.update(_source(module).encode())
     return digest.hexdigest()[:16]
 
@@ -34,18 +36,19 @@ def code(*modules: str) -> str:
 def file(path: str | Path) -> str:
     """A hash of the contents, which is the same for a copy."""
     if Path(path).is_dir():  # a Zarr store
-        return sha256(" ".join(file(own) for own in sorted(Path(path).iterdir())).encode())[:16]
+        return sha256(" ".join(file(entry) for entry in sorted(Path(path).iterdir())).encode())[:16]
     return _contents(Path(path).resolve(), status(path))
 
 
 def status(path: str | Path) -> str:
-    """The size and the times of change, which no edit preserves."""
-    found = Path(path).stat()
-    return f"{found.st_size}-{found.st_mtime_ns}-{found.st_ctime_ns}"
+    """A file's size and times of change as text, which no edit preserves."""
+    stat = Path(path).stat()
+    return f"{stat.st_size}-{stat.st_mtime_ns}-{stat.st_ctime_ns}"
 
 
 @cache
 def _contents(path: Path, its_status: str) -> str:
+    """The hash of a file, cached for as long as its status stays the same. That of a large one is kept on disk."""
     if path.stat().st_size < _REMEMBERED_FROM or not _HISTORY.is_dir():
         return sha256(path)[:16]
     remembered = _HISTORY / "fingerprints" / sha256(f"{path} {its_status}".encode())
@@ -61,6 +64,7 @@ def _versions() -> str:
 
 @cache
 def _source(module: str) -> str:
+    """The text of a module of `sldo`, or "" if the name is not one."""
     stem = PACKAGE.joinpath(*module.split(".")[1:])
     for path in (stem / "__init__.py", stem.with_suffix(".py")):
         if module.startswith("sldo.") and path.is_file():
@@ -71,7 +75,8 @@ def _source(module: str) -> str:
 @cache
 def _imports(module: str) -> list[str]:
     """Each module that it imports, and each name that may be one. To parse it all would delay every start."""
-    source, found = _FOR_TYPES.sub("", _source(module)), []
+    source = _FOR_TYPES.sub("", _source(module))
+    imported = []
     for parent, names in _IMPORT.findall(source):
-        found += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
-    return found
+        imported += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+    return imported

@@ -14,23 +14,33 @@ from sldo.study.results.data_file import DataFile
 
 
 def from_the_start(operator: Operator, data: DataFile, run: str) -> Iterator[np.ndarray]:
-    """As in the paper: through the training window and beyond it. Fixed edges are held."""
+    """Forecast a run from its first snapshot, through the training window and beyond it, as the paper does.
+
+    It yields slabs of snapshots × points. Fixed (Dirichlet) edges keep their first values.
+    """
     return frame_slabs(operator, fill_gaps(operator, data.snapshots(run, slice(1))[0]), data.times, compiled=True)
 
 
 def held_out_score(operator: Operator, data: DataFile) -> Score:
-    """As `sldo fit --train` does: from the last training snapshot, with fixed edges that follow the data."""
+    """The total errors of the model and of persistence after the training window; NaN if nothing is held out.
+
+    As in `sldo fit --train`, both start from the last training snapshot, with fixed edges that follow the data.
+    """
     if data.train + 1 >= len(data.times):
         return Score(np.nan, np.nan)
     first = data.train
     while first and np.isnan(data.snapshots("u", slice(first, first + 1))).all():
         first -= 1
     start = fill_gaps(operator, data.snapshots("u", slice(first, first + 1))[0])
-    elapsed, held, edges = data.times[first:] - data.times[first], operator.grid.held(), None
+    elapsed = data.times[first:] - data.times[first]
+    held = operator.grid.held()
+    edges = None
     if held.any():
         edges = interpolated(elapsed, np.vstack([slab[:, held] for slab in data.slabs("u", first)]), start[held])
     forecast = frame_slabs(operator, start, elapsed, Given(edges), compiled=True)
-    kept = (np.where(held, slab, start) for slab in data.slabs("u", first))
-    return Score(
-        *(compare(series, data.slabs("u", first), data.layout.error_weights).total for series in (forecast, kept))
-    )
+    persistence = (np.where(held, slab, start) for slab in data.slabs("u", first))
+
+    def total_error(series: Iterator[np.ndarray]) -> float:
+        return compare(series, data.slabs("u", first), data.layout.error_weights).total
+
+    return Score(total_error(forecast), total_error(persistence))

@@ -15,7 +15,7 @@ from sldo.study.project import PACKAGE, project_folder
 from sldo.study.results.fingerprint import NUMERICS
 
 PROJECT_README = "README_sldo.md"  # its name in a bundle
-_FILES: tuple[str, ...] = (
+_FILES = (
     "Snakefile",
     "run",
     "pyproject.toml",
@@ -23,8 +23,9 @@ _FILES: tuple[str, ...] = (
     "environment.yml",
     "README.md",
     "LICENSE",
+    "CITATION.cff",
+    "CONTRIBUTING.md",
 )
-_FILES += ("CITATION.cff", "CONTRIBUTING.md")
 _SOURCES = (*_FILES, "workflow", "profiles", "results/record", "docs", "tests", "benchmarks")
 # Git locks its index to refresh it, and a run that is killed just then would leave the clone locked.
 _LEAVE_THE_INDEX_ALONE = ("--no-optional-locks", "-c", "diff.autoRefreshIndex=false")
@@ -33,15 +34,15 @@ _LEAVE_THE_INDEX_ALONE = ("--no-optional-locks", "-c", "diff.autoRefreshIndex=fa
 def sources() -> dict[str, Path]:
     """The project's files as they are now, by their names in a checkout. Other files in the folder stay private."""
     roots = {name: project_folder() / name for name in _SOURCES} | {"src/sldo": PACKAGE}
-    found = {}
+    files = {}
     for name, root in roots.items():
         for path in [root] if root.is_file() else sorted(root.rglob("*")):
             inside = path.relative_to(root)
             if path.is_file() and not any(part.startswith((".", "__pycache__", "_project")) for part in inside.parts):
-                found[Path(name, inside).as_posix()] = path
+                files[Path(name, inside).as_posix()] = path
     if (project_folder() / PROJECT_README).is_file():  # this is a bundle, whose README is about that
-        found["README.md"] = project_folder() / PROJECT_README
-    return found
+        files["README.md"] = project_folder() / PROJECT_README
+    return files
 
 
 def uncommitted() -> str:
@@ -50,11 +51,13 @@ def uncommitted() -> str:
 
 
 def packages() -> str:
-    pins = {f"{found.name}=={found.version}\n" for found in metadata.distributions() if found.name != "sldo"}
+    """A line `name==version` for each installed package but sldo."""
+    pins = {f"{package.name}=={package.version}\n" for package in metadata.distributions() if package.name != "sldo"}
     return "".join(sorted(pins, key=str.lower))
 
 
 def environment() -> dict[str, Any]:
+    """The version and commit of sldo, the files that differ from that commit, and the Python and machine in use."""
     changes = _git("status", "--porcelain", "--", *_SOURCES, "src", "config.yaml")
     return {
         "format_version": FORMAT_VERSION,
@@ -68,19 +71,20 @@ def environment() -> dict[str, Any]:
 
 
 def making() -> dict[str, Any]:
-    """For the stamp of a result that is made now."""
+    """The date, commit and versions, for the stamp of a result that is made now."""
     return {"date": time.strftime("%Y-%m-%d", time.gmtime())} | _software()
 
 
 @cache
 def _software() -> dict[str, Any]:
-    found = environment()
-    versions = {name: found[name] for name in ("sldo", "python")}
+    current = environment()
+    versions = {name: current[name] for name in ("sldo", "python")}
     versions |= {name: metadata.version(name) for name in (*NUMERICS, "snakemake")}
-    return {"commit": found["commit"], "edited": bool(found["uncommitted"]), "versions": versions}
+    return {"commit": current["commit"], "edited": bool(current["uncommitted"]), "versions": versions}
 
 
 def _git(*arguments: str) -> str | None:
+    """What a git command prints in the project's folder, or None if that is no clone or the command fails."""
     if (project_folder() / ".git").exists():
         with suppress(OSError, subprocess.CalledProcessError):
             command = ["git", *_LEAVE_THE_INDEX_ALONE, "-C", str(project_folder()), *arguments]
@@ -89,6 +93,6 @@ def _git(*arguments: str) -> str | None:
 
 
 def _inherited_commit() -> str | None:
-    """pip notes the commit when it installs from a git URL."""
+    """The commit that pip noted, if it installed sldo from a git URL."""
     origin = json.loads(metadata.distribution("sldo").read_text("direct_url.json") or "{}")
     return origin.get("vcs_info", {}).get("commit_id")

@@ -20,11 +20,13 @@ _LABELS = ["case", "method", "configuration"]
 
 
 def agree(first: Any, second: Any, ratio: Any) -> Any:
+    """Whether total errors agree, elementwise: within this ratio, or both diverged, or both at round-off."""
     low, high = np.minimum(first, second), np.maximum(first, second)
     return (low > DIVERGED) | (high < ROUND_OFF) | (high <= ratio * low)
 
 
 def table1(project: Path) -> pd.DataFrame:
+    """The paper's Table 1, indexed by method and stencil size."""
     return _read(project, "table1").set_index(["method", "s"])
 
 
@@ -34,11 +36,12 @@ def case_settings(project: Path) -> dict[str, dict[str, Any]]:
 
 
 def column_name(offset: int) -> str:
-    """In Table 1."""
+    """The heading, in Table 1, of the stencil's weight at this offset."""
     return f"u[i{offset:+d}]" if offset else "u[i]"
 
 
 def by_folder(summary: pd.DataFrame) -> pd.DataFrame:
+    """The summary, indexed by each row's folder: case/method/configuration."""
     return summary.set_index(summary.case + "/" + summary.method + "/" + summary.configuration)
 
 
@@ -48,13 +51,17 @@ def paper_rows(summary: pd.DataFrame, project: Path) -> pd.DataFrame:
 
 
 def against_authors(summary: pd.DataFrame, project: Path) -> pd.DataFrame:
-    """The authors made one fit of each configuration, so it is compared with our single fit."""
+    """Our total errors beside those of the authors' scripts, and whether they agree.
+
+    The authors made one fit of each configuration, so it is compared with our single fit.
+    """
     single = paper_rows(summary, project)[[*_LABELS, "total_error"]]
     table = _compared(single, _read(project, "authors_scripts").set_index("configuration"))
     return table[[*_LABELS, "total_error", "other", "agrees"]]
 
 
 def against_record(summary: pd.DataFrame, project: Path) -> pd.DataFrame:
+    """This run's total errors beside those of the committed record, for the cases that have the same settings."""
     path = project / "results" / "record" / "summary.csv"
     record = read_csv(path) if path.exists() else summary[:0]
     same_cases = summary.merge(record[["case", "case_id"]].drop_duplicates())
@@ -62,20 +69,25 @@ def against_record(summary: pd.DataFrame, project: Path) -> pd.DataFrame:
 
 
 def changed_verdicts(claims: pd.DataFrame, project: Path) -> pd.DataFrame:
+    """The judged claims whose verdict is not that of the committed record, which is in the column `recorded`."""
     path = project / "results" / "record" / "claims.csv"
-    recorded = (read_csv(path) if path.exists() else claims)[["claim", "verdict"]].rename(
-        columns={"verdict": "recorded"}
-    )
+    record = read_csv(path) if path.exists() else claims
+    recorded = record[["claim", "verdict"]].rename(columns={"verdict": "recorded"})
     both = claims.dropna(subset="measured").merge(recorded)
     return both[both.verdict != both.recorded]
 
 
 def _compared(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
-    """Two ranges agree if they come within the method's ratio. Many roundings allow a stricter test of the medians."""
+    """For each configuration in both tables, the two total errors, their ranges, and whether they agree.
+
+    Two ranges agree if they come within the method's ratio. Many roundings allow a stricter test of the medians.
+    """
     ours = ours[ours.index.isin(theirs.index)]
-    run, other = _spread(ours), _spread(theirs.loc[ours.index])
+    run = _spread(ours)
+    other = _spread(theirs.loc[ours.index])
     # If the ranges do not overlap, these are their nearest ends.
-    above, below = np.maximum(run.low, other.low), np.minimum(run.high, other.high)
+    above = np.maximum(run.low, other.low)
+    below = np.minimum(run.high, other.high)
     near = (above <= below) | agree(above, below, ours.method.map(RATIOS).astype(float))
     inside = _within(run.middle, other) & _within(other.middle, run)
     many = (run.roundings >= MANY_ROUNDINGS) & (other.roundings >= MANY_ROUNDINGS)
@@ -92,6 +104,7 @@ def _spread(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _within(errors: pd.Series, spread: pd.DataFrame) -> pd.Series:
+    """Whether each error lies in its range, or as near it as two fits by ridge regression must be."""
     return agree(errors, errors.clip(spread.low, spread.high), RATIOS["ldo"])
 
 

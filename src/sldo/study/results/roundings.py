@@ -19,5 +19,5 @@ def read_roundings(folder: str | Path) -> Roundings:
 
 
 def low_median_high(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Over the first axis."""
+    """The least, the median and the largest of the values, over the first axis."""
     return values.min(axis=0), np.median(values, axis=0), values.max(axis=0)

@@ -21,7 +21,10 @@ def write_scores(path: str, scores: Mapping[str, float], verdict: str, found: st
 
 
 def over_seeds(table: pd.DataFrame, rows: Sequence[str]) -> pd.DataFrame:
-    """By these columns, and then the method and the noise. `fits` counts the seeds."""
+    """The scores summed, or their medians taken, over the seeds. The column `fits` counts those.
+
+    The result is indexed by the columns `rows`, and then the method and the noise.
+    """
     ways = dict.fromkeys(_COUNTS, "sum") | dict.fromkeys(_MEDIANS, "median") | {"title": "first"}
     cells = table.groupby([*rows, "method", "noise"], sort=False)
     return cells.agg({column: way for column, way in ways.items() if column in table}).assign(fits=cells.size())

@@ -30,7 +30,7 @@ class Stamp:
 
     @cached_property
     def digest(self) -> str:
-        """Of the settings."""
+        """A short hash of the settings."""
         return digest_of(self.settings)
 
     def to_dict(self) -> dict[str, Any]:
@@ -47,7 +47,7 @@ class Stamp:
 
 
 def plain(value: Any) -> Any:
-    """As JSON gives it back, and without empty keys, so that a new optional key outdates no result."""
+    """The value as JSON gives it back, and without empty keys, so that a new optional key outdates no result."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items() if item not in (None, [], ())}
     if isinstance(value, list | tuple):
@@ -64,7 +64,10 @@ def holds_its_stamp(path: str | Path) -> bool:
 
 
 def read_stamp(results: str | Path, path: str | Path) -> Stamp | None:
-    """None if the file is missing or damaged, has no stamp, or is not the one that its note describes."""
+    """A result's stamp, from the file itself or from its note.
+
+    None if the file is missing or damaged, has no stamp, or is not the one that its note describes.
+    """
     try:
         if held := text_attribute(path, _ATTRIBUTE):
             return Stamp.from_dict(json.loads(held))
@@ -77,6 +80,7 @@ def read_stamp(results: str | Path, path: str | Path) -> Stamp | None:
 
 
 def write_note(results: str | Path, path: str | Path, stamp: Stamp) -> None:
+    """Record a file's stamp in its note, with the fingerprint that ties the note to its contents."""
     write_text(note_path(results, path), json.dumps(stamp.to_dict() | {"fingerprint": fingerprint.file(path)}))
 
 
@@ -85,14 +89,14 @@ def note_path(results: str | Path, path: str | Path) -> Path:
 
 
 def opened_as_hdf5(path: str | Path) -> Any:
-    """To read a little of it: h5py opens a NetCDF file four times as fast as netCDF4 does."""
+    """Open a file with h5py, to read a little of it. For NetCDF that is four times as fast as netCDF4."""
     import h5py
 
     return h5py.File(path, locking=False)
 
 
 def text_attribute(path: str | Path, name: str) -> str | None:
-    """Of a NetCDF file, if it has one."""
+    """The global attribute of this name, or None unless the path is a NetCDF file that has it."""
     if not str(path).endswith(".nc") or not Path(path).is_file():
         return None
     return _attribute(Path(path).resolve(), fingerprint.status(path), name)
@@ -100,6 +104,7 @@ def text_attribute(path: str | Path, name: str) -> str | None:
 
 @cache
 def _attribute(path: Path, its_status: str, name: str) -> str | None:
+    """Read a text attribute. `its_status` is only there so that the cache forgets a file that changes."""
     with suppress(OSError, KeyError), opened_as_hdf5(path) as file:
         value = file.attrs[name]
         return value.decode() if isinstance(value, bytes) else str(value[0])

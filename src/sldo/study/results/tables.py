@@ -17,7 +17,7 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
 
 
 def write_netcdf(table: pd.DataFrame, path: str | Path) -> None:
-    """A variable for each column."""
+    """Write a table as NetCDF, with a variable for each column."""
     columns = {str(name): Variable(("row",), column.to_numpy()) for name, column in table.items()}
     storage.write(path, "summary", {"row": Variable(("row",), np.arange(len(table)))} | columns, {})
 

@@ -8,10 +8,12 @@ from tqdm import tqdm
 
 from sldo.study.running.time_left import TimeLeft
 
-_BAR_SECONDS, _LINE_SECONDS = 0.5, 30.0
+_BAR_SECONDS = 0.5  # between two refreshes of the bar
+_LINE_SECONDS = 30.0  # between two plain lines
 
 
 def duration(seconds: float) -> str:
+    """A time in words, such as "3 min 20 s"."""
     minutes, rest = divmod(round(seconds), 60)
     if minutes >= 60:
         return f"{minutes // 60} h {minutes % 60} min"
@@ -19,8 +21,11 @@ def duration(seconds: float) -> str:
 
 
 class Display:
+    """Shows the progress of the work on stderr, from a thread of its own, until it is closed."""
+
     def __init__(self, work: TimeLeft) -> None:
-        self.work, self._closed = work, threading.Event()
+        self.work = work
+        self._closed = threading.Event()
         self._bar = None
         if sys.stderr.isatty():
             self._bar = tqdm(total=1, bar_format="{percentage:3.0f}% |{bar}| {desc}", leave=False, dynamic_ncols=True)

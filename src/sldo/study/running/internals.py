@@ -31,7 +31,10 @@ def _has(owner: Any, names: Iterable[str]) -> bool:
 
 
 def attach(workflow: Any, ledgers: Mapping[str, Ledger], before_the_jobs: Callable[[], None] | None) -> None:
-    """`ledgers` are by folder of results, and may yet grow. A module has no `onstart`, so gives `before_the_jobs`."""
+    """Hook into the workflow, so that once its graph of jobs is built, the stamps decide which of them run.
+
+    `ledgers` are by folder of results, and may yet grow. A module has no `onstart`, so gives `before_the_jobs`.
+    """
     if not hasattr(workflow, "_prepare_dag"):
         _say_that_stamps_cannot_decide()
         return
@@ -54,6 +57,7 @@ def attach(workflow: Any, ledgers: Mapping[str, Ledger], before_the_jobs: Callab
 
 
 def _run_first(workflow: Any, ours: Callable[[], None]) -> None:
+    """Put our function before the workflow's `onstart` handler."""
     theirs = getattr(workflow, "_onstart", lambda log: None)
 
     def both(log: Any) -> None:
@@ -64,8 +68,12 @@ def _run_first(workflow: Any, ours: Callable[[], None]) -> None:
 
 
 class _Steering:
+    """Replaces Snakemake's test of which jobs need to run, for our jobs, by one of their outputs' stamps."""
+
     def __init__(self, workflow: Any, ledgers: Mapping[str, Ledger]) -> None:
-        self._dag, self._history, self._ledgers = workflow.dag, workflow.persistence, ledgers
+        self._dag = workflow.dag
+        self._history = workflow.persistence
+        self._ledgers = ledgers
         self._update_needrun = self._dag.update_needrun
         self._code_counts = any(trigger.name in ("CODE", "PARAMS") for trigger in workflow.rerun_triggers)
         self._stale: set[Any] = set()
@@ -78,6 +86,7 @@ class _Steering:
         self._answer_for_our_jobs("has_metadata", True)
 
     def _answer_for_our_jobs(self, name: str, answer: Any) -> None:
+        """Patch the method `name` of Snakemake's history to give this answer for our jobs, and its own for others."""
         if usual := getattr(self._history, name, None):
 
             def answering(job: Any, *args: Any, **kwargs: Any) -> Any:
@@ -86,24 +95,29 @@ class _Steering:
             setattr(self._history, name, answering)
 
     def _ledger(self, job: Any) -> Ledger | None:
-        """None for a job that is not ours."""
+        """The ledger of the results' folder that the job writes to, or None for a job that is not ours."""
         if not job.output or "order" not in job.rule.params.keys():  # noqa: SIM118  (a list, with names)
             return None
         folders = [results for results in self._ledgers if str(job.output[0]).startswith(f"{results}/")]
         return self._ledgers[max(folders, key=len)] if folders else None
 
     async def _decide_what_runs(self, *args: Any, **kwargs: Any) -> None:
-        """A case's data may be made again with a longer run, or another unseen start, and that outdates no fit.
+        """Force the jobs whose outputs are stale, and let Snakemake work out what else must run.
 
-        So Snakemake decides as if no job read them. Any that has to run regardless gets its data back.
+        A case's data may be made again with a longer run, or another unseen start, and that outdates no fit. So
+        Snakemake decides as if no job read them. Any that has to run regardless gets its data back.
         """
         dag = self._dag
         for job in dag.jobs:
-            if job not in self._stale and job not in self._current and (ledger := self._ledger(job)):
+            if job in self._stale or job in self._current:
+                continue
+            if ledger := self._ledger(job):
                 self._judge(job, ledger)
-        hidden = {}
+        hidden: dict[Any, Callable[[], None]] = {}  # for each job, the function that gives it its data back
         if self._current:  # otherwise there is nothing to keep
-            hidden = {job: restore for job in dag.jobs if (restore := self._hide_the_data(job))}
+            for job in dag.jobs:
+                if restore := self._hide_the_data(job):
+                    hidden[job] = restore
         try:
             await self._update_needrun(*args, **kwargs)
             while running := [job for job in hidden if dag.needrun(job)]:
@@ -115,6 +129,7 @@ class _Steering:
                 restore()
 
     def _judge(self, job: Any, ledger: Ledger) -> None:
+        """Note whether the outputs that a job already has are current or stale, and force it if they are stale."""
         present = [str(path) for path in job.output if os.path.exists(path)]
         if not present or self._is_forced(job):
             return
@@ -126,12 +141,14 @@ class _Steering:
             self._dag.forcefiles.update(job.output)
 
     def _is_forced(self, job: Any) -> bool:
-        """By the user, or since a killed run left it unfinished."""
+        """Whether the job must run anyway: by the user's wish, or since a killed run left it unfinished."""
         return job.rule in self._dag.forcerules or not self._dag.forcefiles.isdisjoint(job.output)
 
     def _hide_the_data(self, job: Any) -> Callable[[], None] | None:
         """Take the case's data out of the job's inputs, and give a function that puts them back."""
-        dag, inputs, ledger = self._dag, job.input, self._ledger(job)
+        dag = self._dag
+        inputs = job.input
+        ledger = self._ledger(job)
         if ledger is None or job in self._stale:
             return None
         data = inputs.get("data")
@@ -141,16 +158,22 @@ class _Steering:
         if maker is None or (maker.rule in dag.forcerules):
             return None
         job.input = type(inputs)(toclone=[path for path in inputs if path != data])
-        needed, given = dag._dependencies[job].pop(maker), dag.depending[maker].pop(job)
+        needed = dag._dependencies[job].pop(maker)
+        given = dag.depending[maker].pop(job)
 
         def restore() -> None:
-            job.input, dag._dependencies[job][maker], dag.depending[maker][job] = inputs, needed, given
+            job.input = inputs
+            dag._dependencies[job][maker] = needed
+            dag.depending[maker][job] = given
 
         return restore
 
 
 def _reads_a_newer_kept_result(path: str, ledger: Ledger) -> bool:
-    """Those are no inputs, so Snakemake does not look at their times."""
+    """Whether a file is older than a kept result that it is made from.
+
+    Those are no inputs, so Snakemake does not look at their times.
+    """
     kept = filter(ledger.orders.targets.is_kept, ledger.orders.of_file(path).reads)
     return any(os.path.getmtime(read) > os.path.getmtime(path) for read in kept)
 
@@ -182,10 +205,12 @@ def is_queued(workflow: Any) -> bool:
 
 
 def only_touches(workflow: Any) -> bool:
+    """Whether the run was started with `--touch`."""
     return bool(getattr(workflow, "touch", False))
 
 
 def jobs_to_run(workflow: Any) -> dict[int, Any]:
+    """The jobs that need to run, by their numbers."""
     try:
         return {workflow.dag.jobid(job): job for job in workflow.dag.needrun_jobs()}
     except AttributeError:
@@ -193,7 +218,7 @@ def jobs_to_run(workflow: Any) -> dict[int, Any]:
 
 
 def outputs_by_rule(workflow: Any) -> dict[str, list[str]]:
-    """Of one job for each rule that the targets need."""
+    """The outputs of one job for each rule that the targets need."""
     try:
         return {job.rule.name: list(job.output) for job in workflow.dag.jobs}
     except AttributeError:

@@ -16,6 +16,7 @@ from sldo.system.signals import INTERRUPTED
 
 
 def main(arguments: list[str]) -> int:
+    """Run Snakemake with these command-line arguments, and return the exit status."""
     if not _can_be_quiet():
         return cli.main(arguments) or 0
     said = io.StringIO()
@@ -26,7 +27,8 @@ def main(arguments: list[str]) -> int:
         sys.stderr.write(said.getvalue())
         raise
     if not (args.dryrun or args.verbose or args.debug_dag or args.logger):
-        args.logger, SESSION.launched = ["sldo"], True
+        args.logger = ["sldo"]
+        SESSION.launched = True
     if args.executor in (None, "local") and not any(argument.startswith("--max-jobs-per") for argument in arguments):
         # The limit is there to spare a cluster. Each job leaves it a timer that reruns the scheduler every second.
         args.max_jobs_per_timespan = None
@@ -43,7 +45,7 @@ def main(arguments: list[str]) -> int:
 
 
 def _can_be_quiet() -> bool:
-    """Register our display. That takes Snakemake's internals, and without them it shows its own."""
+    """Register our display, and say whether that worked. It takes Snakemake's internals."""
     try:
         from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 

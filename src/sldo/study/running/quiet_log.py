@@ -23,8 +23,11 @@ _ECHOES = ("RuleException", "Exiting because a job", "At least one job did not",
 
 
 class LogHandler(LogHandlerBase):
-    writes_to_stream, writes_to_file, needs_rulegraph = True, False, False
-    has_filter, has_formatter = True, False
+    writes_to_stream = True
+    writes_to_file = False
+    needs_rulegraph = False
+    has_filter = True
+    has_formatter = False
 
     def __post_init__(self) -> None:
         self._display: Display | None = None
@@ -33,7 +36,9 @@ class LogHandler(LogHandlerBase):
         self._reported: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        event, details = getattr(record, "event", None), vars(record)
+        """Count a job's start or end, show a failure or a warning, and keep quiet about the rest."""
+        event = getattr(record, "event", None)
+        details = vars(record)
         if event == LogEvent.JOB_INFO:
             self._progress().start(details["jobid"], record.created)
         elif event == LogEvent.JOB_FINISHED:
@@ -55,16 +60,19 @@ class LogHandler(LogHandlerBase):
             self._display.close()
         if self._work is None and not SESSION.up_to_date and not self.common_settings.quiet:
             sys.stderr.writelines(f"{line}\n" for line in self._held_back)
-        self._display, self._held_back = None, []
+        self._display = None
+        self._held_back = []
         super().close()
 
     def _progress(self) -> TimeLeft:
+        """The tally of the run's work. The first call makes it, and starts the display."""
         if self._work is None:
             self._work = TimeLeft(SESSION.expected_seconds, SESSION.is_queued)
             self._display = None if self.common_settings.quiet else Display(self._work)
         return self._work
 
     def _report_failure(self, job: Mapping[str, Any]) -> None:
+        """Say, once for each job, what it failed to make, why, and where its log is."""
         log = next(map(str, job["log"]), "")
         if log in self._reported:
             return

@@ -91,7 +91,8 @@ class Session:
         self._plan = covering(selection)
         orders = Orders(Targets(self._plan, lambda: internals.asked_for(workflow)))
         if self._workflow is not workflow:
-            self._workflow, self._ledgers = workflow, {}
+            self._workflow = workflow
+            self._ledgers = {}
             internals.attach(workflow, self._ledgers, self._take_the_results if as_module else None)
         self._ledgers[self._plan.results] = Ledger(orders)
         return orders
@@ -101,13 +102,16 @@ class Session:
         return internals.is_queued(self._workflow)
 
     def start(self) -> None:
+        """Lock the results, start the clock, and estimate the time of each job."""
         self._take_the_results()
-        needs, self.started_at = Needs(self._plan), time.monotonic()
+        needs = Needs(self._plan)
+        self.started_at = time.monotonic()
         jobs = internals.jobs_to_run(self._workflow)
         self.expected_seconds = {number: needs.seconds(job.rule.name, job.wildcards) for number, job in jobs.items()}
 
     @exit_on_bad_input
     def _take_the_results(self) -> None:
+        """Lock each folder of results, and stamp the current ones that an earlier release left in it."""
         for results, ledger in self._ledgers.items():
             lock_results(results)
             ledger.stamp_earlier_results()
@@ -117,6 +121,7 @@ class Session:
             self.say_outcome()
 
     def say_outcome(self) -> None:
+        """Print how long the run took, what it found, and where its products are."""
         if self.started_at and internals.only_touches(self._workflow):
             print("Only the files' times changed. Any of other settings will still be made again.", file=sys.stderr)
             return
@@ -126,7 +131,8 @@ class Session:
             lines = ["Nothing to be done: all that was asked for is up to date."]
         else:
             return
-        plan, made = self._plan, internals.outputs_by_rule(self._workflow)
+        plan = self._plan
+        made = internals.outputs_by_rule(self._workflow)
         if plan.left_out:
             lines.append(_about_those_left_out(plan.left_out))
         paths = []

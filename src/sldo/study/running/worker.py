@@ -45,19 +45,17 @@ def execute(
 ) -> None:
     """Run the module `job` of `sldo.study` with an order from `orders.book`, and wait for it."""
     assert json.loads(order)["module"] == f"sldo.study.{job}", "the order has the fingerprint of another job"
-    try:
-        worker = _idle.get_nowait()
-    except queue.Empty:
-        command = [sys.executable, "-P", "-m", __name__]
-        pipe = subprocess.PIPE
-        worker = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | _ONE_THREAD)
+    worker = _free_worker()
     assert worker.stdin and worker.stdout
     files = {"inputs": dict(inputs.items()), "outputs": dict(outputs.items()), "log": str(log), "threads": threads}
     print(json.dumps(json.loads(order) | files), file=worker.stdin, flush=True)
     line = worker.stdout.readline()
-    answer: dict[str, Any] = json.loads(line) if line else {"failure": _why_it_ended(worker.wait()), "warnings": []}
+    answer: dict[str, Any]
     if line:
+        answer = json.loads(line)
         _idle.put(worker)
+    else:
+        answer = {"failure": _why_it_ended(worker.wait()), "warnings": []}
     for message in set(answer["warnings"]) - _warned:
         _warned.add(message)
         logging.getLogger("snakemake.logging").warning(f"Warning: {message}")
@@ -68,13 +66,23 @@ def execute(
         raise SldoError(answer["failure"])
 
 
+def _free_worker() -> subprocess.Popen[str]:
+    """An idle worker process, or else a new one."""
+    try:
+        return _idle.get_nowait()
+    except queue.Empty:
+        command = [sys.executable, "-P", "-m", __name__]
+        pipe = subprocess.PIPE
+        return subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | _ONE_THREAD)
+
+
 def cause_of_failure(log: Path) -> str | None:
-    """Of the job that has this log, or None if it is not known to have failed."""
-    with suppress(OSError):
-        if log not in _failures and (
-            found := re.search(rf"^(?:{_FAILED}|Error: )(.*)\n\Z", log.read_text("utf-8", "replace"), re.M)
-        ):
-            return found[1]
+    """Why the job that has this log failed, or None if it is not known to have."""
+    if log not in _failures:
+        with suppress(OSError):
+            last_line = re.search(rf"^(?:{_FAILED}|Error: )(.*)\n\Z", log.read_text("utf-8", "replace"), re.M)
+            if last_line:
+                return last_line[1]
     return _failures.get(log)
 
 
@@ -87,7 +95,9 @@ def _why_it_ended(status: int) -> str:
 
 
 def _run(request: dict[str, Any]) -> dict[str, Any]:
-    started, failure = time.monotonic(), None
+    """Run one job in this process, with its output in its log. The answer has its `failure` and its `warnings`."""
+    started = time.monotonic()
+    failure = None
     os.environ["OMP_NUM_THREADS"] = str(request["threads"])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SldoWarning)
@@ -114,9 +124,10 @@ def _run(request: dict[str, Any]) -> dict[str, Any]:
 
 
 def _run_and_stamp(request: dict[str, Any]) -> None:
+    """Check the stamps of the job's inputs, run it, and stamp its outputs."""
     for path, digest in request["reads"].items():
-        found = read_stamp(request["results"], path)
-        if found is None or found.digest != digest:
+        input_stamp = read_stamp(request["results"], path)
+        if input_stamp is None or input_stamp.digest != digest:
             raise SldoError(f"{path} was not made from the settings in the config. Delete it, and run again.")
     stamp = _stamp_for(request)
     job = Job(request["spec"], request["inputs"], request["outputs"], stamp.as_attribute())
@@ -126,7 +137,7 @@ def _run_and_stamp(request: dict[str, Any]) -> None:
 
 
 def note_outputs(order: str, outputs: Mapping[str, Any]) -> None:
-    """For a rule that makes its files without `execute`."""
+    """Stamp the outputs of a rule that makes its files without `execute`."""
     request = json.loads(order)
     _write_notes(request["results"], outputs, _stamp_for(request))
 
@@ -146,6 +157,7 @@ def _peak_megabytes() -> float:
 
 
 def _serve() -> None:
+    """The worker's loop: run each request on stdin and answer it on stdout, until stdin closes."""
     gc.set_threshold(50_000)  # searching the libraries' many objects for cycles takes a fifteenth of the time
     answers = os.fdopen(os.dup(1), "w")
     sys.stdout = sys.stderr
