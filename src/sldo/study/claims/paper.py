@@ -12,12 +12,13 @@ from sldo.study.results import published
 from sldo.study.results.configuration import Configuration
 from sldo.study.simulation import truth
 
-S, B = (3, 5, 7, 11, 21, 41), (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
+STENCILS = (3, 5, 7, 11, 21, 41)  # the paper's stencil sizes
+PENALTIES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)  # and the ridge penalties β that it tries
 SIZES: dict[str, list[tuple[int, ...]]] = {
-    "diffusion": [(s,) for s in S],
-    "advection": [(s,) for s in S],
-    "advection_diffusion": list(product(S, S)),
-    "burgers": list(product(S[:4], S[:4])),
+    "diffusion": [(s,) for s in STENCILS],
+    "advection": [(s,) for s in STENCILS],
+    "advection_diffusion": list(product(STENCILS, STENCILS)),
+    "burgers": list(product(STENCILS[:4], STENCILS[:4])),
     "advection_2d": list(product((3, 7, 11, 21, 41), repeat=2)),
 }
 BETA: dict[str, tuple[float, ...]] = {"burgers": (0.1, 0.01), "advection_2d": (1e-2,)}
@@ -25,14 +26,15 @@ STABLE = 2e-6  # a growth rate within the optimiser's tolerance, times the cases
 TOLERANCE = 1e-6  # the optimiser's, as the paper sets it
 # A is this multiple of the bare operator on which the optimiser is given its constraint; for two terms, at most this.
 FACTORS = {"diffusion": 0.02, "advection": 1.25, "advection_diffusion": 0.2, "advection_2d": 1.0}
-GROWTH, ERROR = "largest real part", "total error"
+GROWTH = "largest real part"
+ERROR = "total error"
 
 CLAIMS: list[Claim] = []
 Predicate = Callable[[RunEvidence], Finding]
 
 
 def claim(source: str, statement: str, figure: int | None = None) -> Callable[[Predicate], Predicate]:
-    """`figure` is needed only where the source names none."""
+    """A decorator that adds a predicate to `CLAIMS`. `figure` is needed only where the source names none."""
     named = re.match(r"Figures? (\d+)", source)
 
     def register(predicate: Predicate) -> Predicate:
@@ -43,19 +45,21 @@ def claim(source: str, statement: str, figure: int | None = None) -> Callable[[P
 
 
 def ldo(case: str, sizes: Iterable[tuple[int, ...]] = (), beta: tuple[float, ...] = ()) -> list[Configuration]:
+    """A case's configurations by ridge regression (the LDO): by default, at the paper's sizes and β."""
     return [Configuration(case, "ldo", size, beta or BETA.get(case, (1e-3,))) for size in sizes or SIZES[case]]
 
 
 def sldo(case: str, sizes: Iterable[tuple[int, ...]] = ()) -> list[Configuration]:
+    """A case's configurations by constrained regression (the S-LDO): by default, at the paper's sizes."""
     return [Configuration(case, "sldo", size) for size in sizes or SIZES[case]]
 
 
 def falling(values: Iterable[float]) -> list[bool]:
-    """One check for each step along a series."""
+    """For each step along a series, whether it goes down."""
     return [bool(later < earlier) for earlier, later in pairwise(values)]
 
 
-def by_size(values: Iterable[float], sizes: Sequence[int] = S) -> dict[str, float]:
+def by_size(values: Iterable[float], sizes: Sequence[int] = STENCILS) -> dict[str, float]:
     return {f"s = {size}": value for size, value in zip(sizes, values, strict=True)}
 
 
@@ -70,6 +74,7 @@ def spanned(values: np.ndarray) -> dict[str, float]:
 def _over_beta(
     evidence: RunEvidence, column: str, case: str, sizes: Iterable[int], betas: Iterable[float]
 ) -> np.ndarray:
+    """A column of the summary for a case's LDOs, as sizes × betas."""
     return np.array([evidence.values(column, ldo(case, [(s,) for s in sizes], (beta,))) for beta in betas]).T
 
 
@@ -80,18 +85,21 @@ def _as_drawn(case: str) -> tuple[float, str]:
 
 
 def _stability(evidence: RunEvidence, runs: list[Configuration], stable: bool) -> Finding:
+    """Check that each run is stable, or that each is unstable, by the largest real part of its eigenvalues."""
     rates = evidence.values("abscissa", runs)
     factor, without = _as_drawn(runs[0].case)
     return Finding(list((rates <= STABLE) == stable), {GROWTH + without: spanned(rates / factor)})
 
 
 def _radii_fall(evidence: RunEvidence, runs: list[Configuration]) -> Finding:
+    """Check that the spectral radius falls from each run to the next."""
     factor, without = _as_drawn(runs[0].case)
     radii = [evidence.spectral_radius(run) / factor for run in runs]
     return Finding(falling(radii), {f"largest magnitude{without}": by_size(radii)})
 
 
 def _beta_damps(evidence: RunEvidence, case: str, sizes: tuple[int, ...], betas: tuple[float, ...]) -> Finding:
+    """Check that at each size the LDO's growth rate falls as β rises, and yet stays positive."""
     rates = _over_beta(evidence, "abscissa", case, sizes, betas)
     factor, without = _as_drawn(case)
     rows = zip(sizes, rates / factor, strict=True)
@@ -101,11 +109,13 @@ def _beta_damps(evidence: RunEvidence, case: str, sizes: tuple[int, ...], betas:
 
 
 def _table(evidence: RunEvidence, runs: list[Configuration], tolerance: float) -> Finding:
-    theirs, gaps = published.table1(evidence.project), []
+    """Check that each run's mean stencil is within the tolerance of its row in the paper's Table 1."""
+    theirs = published.table1(evidence.project)
+    gaps = []
     for run in runs:
         row = theirs.loc[run.method, run.sizes[0]].dropna()
         gaps.append((evidence.table_row(run, FACTORS[run.case])[row.index] - row).abs().max())
-    return Finding([gap <= tolerance for gap in gaps], {"largest difference": by_size(gaps, S[:3])})
+    return Finding([gap <= tolerance for gap in gaps], {"largest difference": by_size(gaps, STENCILS[:3])})
 
 
 @claim("Figure 1", "The backward difference is stable for advection, and the forward difference is not.")
@@ -135,21 +145,21 @@ def diffusion_ldo_shrinks(evidence: RunEvidence) -> Finding:
     "Diffusion, with 5 or 11 points: β = 1e-5, 1e-3 and 0.1 give the LDO ever lower growth rates, all above 0.",
 )
 def diffusion_beta_damps(evidence: RunEvidence) -> Finding:
-    return _beta_damps(evidence, "diffusion", (5, 11), B[::2])
+    return _beta_damps(evidence, "diffusion", (5, 11), PENALTIES[::2])
 
 
 @claim("Figure 4", "Diffusion: the LDO's training error rises with β, from 1e-5 to 1, at every stencil size.")
 def training_error_rises_with_beta(evidence: RunEvidence) -> Finding:
-    errors = _over_beta(evidence, "training_error", "diffusion", S, B)
+    errors = _over_beta(evidence, "training_error", "diffusion", STENCILS, PENALTIES)
     checks = [check for row in errors for check in falling(-row)]
     return Finding(checks, {"factor from the least β to the largest": by_size(errors[:, -1] / errors[:, 0])})
 
 
 @claim("Figure 4", "Diffusion: the LDO's training error falls as the stencil widens, at each β from 1e-5 to 1.")
 def training_error_falls_with_size(evidence: RunEvidence) -> Finding:
-    errors = _over_beta(evidence, "training_error", "diffusion", S, B)
+    errors = _over_beta(evidence, "training_error", "diffusion", STENCILS, PENALTIES)
     checks = [check for column in errors.T for check in falling(column)]
-    return Finding(checks, {"factor from 41 points to 3": by_beta(errors[0] / errors[-1], B)})
+    return Finding(checks, {"factor from 41 points to 3": by_beta(errors[0] / errors[-1], PENALTIES)})
 
 
 @claim("Figure 5", "Diffusion: every S-LDO is stable.")
@@ -167,7 +177,8 @@ def diffusion_sldo_wins(evidence: RunEvidence) -> Finding:
     stable, ridge = (evidence.values("total_error", runs) for runs in (sldo("diffusion"), ldo("diffusion")))
     measured = {f"S-LDO {ERROR}": by_size(stable), f"LDO {ERROR}": by_size(ridge)}
     best = evidence.rows.query("case == 'diffusion' and method == 'ldo'").sort_values("total_error").iloc[0]
-    beaten, caveat = int((stable > best.total_error).sum()), ""
+    beaten = int((stable > best.total_error).sum())
+    caveat = ""
     if beaten and best.total_error < ridge.min():
         caveat = (
             f"This is not so at every β. With β = {best.beta1:g} and {best.s1} points an LDO has an error of "
@@ -179,7 +190,7 @@ def diffusion_sldo_wins(evidence: RunEvidence) -> Finding:
 @claim("Figure 6", "Diffusion, at β = 1e-3: the LDO's total error is low (under 0.1) just with 21 points or more.")
 def diffusion_ldo_needs_width(evidence: RunEvidence) -> Finding:
     errors = evidence.values("total_error", ldo("diffusion"))
-    return Finding(list((errors < 0.1) == (np.array(S) >= 21)), {ERROR: by_size(errors)})
+    return Finding(list((errors < 0.1) == (np.array(STENCILS) >= 21)), {ERROR: by_size(errors)})
 
 
 @claim("Figure 7", "Advection, at β = 1e-3: every LDO is unstable.")
@@ -196,7 +207,10 @@ def advection_ldo_improves(evidence: RunEvidence) -> Finding:
     rates = evidence.values("abscissa", ldo("advection"))
     growing = evidence.eigenvalues(ldo("advection")[0]).real > 0
     factor, without = _as_drawn("advection")
-    measured = {GROWTH + without: by_size(rates / factor), "share of modes that grow": by_size([growing.mean()], S[:1])}
+    measured = {
+        GROWTH + without: by_size(rates / factor),
+        "share of modes that grow": by_size([growing.mean()], STENCILS[:1]),
+    }
     return Finding([growing.all(), *falling(rates)], measured)
 
 
@@ -205,7 +219,7 @@ def advection_ldo_improves(evidence: RunEvidence) -> Finding:
     "Advection, with 3, 5 or 11 points: the LDO's growth rate falls as β rises from 1e-5 to 1, but stays above 0.",
 )
 def advection_beta_damps(evidence: RunEvidence) -> Finding:
-    return _beta_damps(evidence, "advection", (3, 5, 11), B)
+    return _beta_damps(evidence, "advection", (3, 5, 11), PENALTIES)
 
 
 @claim("Figure 9", "Advection: every S-LDO is stable.")
@@ -232,7 +246,8 @@ def advection_error_is_linear(evidence: RunEvidence) -> Finding:
 @claim("Figure 10", "Advection: the S-LDO's total error is largest with 3 points and least with 5.")
 def advection_five_is_best(evidence: RunEvidence) -> Finding:
     errors = evidence.values("total_error", sldo("advection"))
-    checks, measured = [errors.argmax() == 0, errors.argmin() == 1], {ERROR: by_size(errors)}
+    checks = [errors.argmax() == 0, errors.argmin() == 1]
+    measured = {ERROR: by_size(errors)}
     medians = evidence.rows.reindex(columns=["total_error_median"]).loc[[run.folder for run in sldo("advection")]]
     if medians.notna().all(axis=None):
         measured["its median over the repeats"] = by_size(medians.total_error_median)
@@ -274,7 +289,7 @@ def mixed_sldo_stable(evidence: RunEvidence) -> Finding:
     "Advection-diffusion, at β = 1e-3 and 1e-6: the LDO's total error is high (over 0.1) if no stencil has 41 points.",
 )
 def mixed_ldo_needs_width(evidence: RunEvidence) -> Finding:
-    narrow = list(product(S[:-1], repeat=2))
+    narrow = list(product(STENCILS[:-1], repeat=2))
     runs = [run for beta in (1e-3, 1e-6) for run in ldo("advection_diffusion", narrow, (beta,))]
     errors = evidence.values("total_error", runs)
     return Finding(list(errors > 0.1), {ERROR: spanned(errors)})
@@ -292,9 +307,10 @@ def mixed_sldo_is_accurate(evidence: RunEvidence) -> Finding:
     "Advection-diffusion: as either stencil widens, the S-LDO's total error falls, in the mean over the other's sizes.",
 )
 def mixed_sldo_improves(evidence: RunEvidence) -> Finding:
-    errors = evidence.values("total_error", sldo("advection_diffusion")).reshape(len(S), len(S))
-    first, second = errors.mean(axis=1), errors.mean(axis=0)
-    return Finding(falling(first) + falling(second), {"mean error by s₁": by_size(first), "by s₂": by_size(second)})
+    errors = evidence.values("total_error", sldo("advection_diffusion")).reshape(len(STENCILS), len(STENCILS))
+    by_s1 = errors.mean(axis=1)
+    by_s2 = errors.mean(axis=0)
+    return Finding(falling(by_s1) + falling(by_s2), {"mean error by s₁": by_size(by_s1), "by s₂": by_size(by_s2)})
 
 
 @claim("Section 4.2", "Burgers, at β = (0.1, 0.01): every LDO is unstable, when linearised about u = 0.3.", figure=15)
@@ -319,7 +335,8 @@ def burgers_constraint_is_met(evidence: RunEvidence) -> Finding:
 def burgers_best_beta(evidence: RunEvidence) -> Finding:
     betas = list(product((10.0, 1.0, 0.1, 0.01, 0.001), repeat=2))
     errors = evidence.values("total_error", [run for beta in betas for run in ldo("burgers", [(5, 5)], beta)])
-    best, diverged = betas[errors.argmin()], np.isinf(errors).sum()
+    best = betas[errors.argmin()]
+    diverged = np.isinf(errors).sum()
     measured = {"pairs of β": {"tried": len(betas), "diverged": diverged, "best β₁": best[0], "best β₂": best[1]}}
     return Finding([2 * diverged > len(betas), best == BETA["burgers"]], measured)
 
@@ -330,7 +347,8 @@ def burgers_best_beta(evidence: RunEvidence) -> Finding:
     "other size is below that of the best LDO with β = (0.1, 0.01).",
 )
 def burgers_sldo_wins(evidence: RunEvidence) -> Finding:
-    stable, best = evidence.values("total_error", sldo("burgers")), evidence.values("total_error", ldo("burgers")).min()
+    stable = evidence.values("total_error", sldo("burgers"))
+    best = evidence.values("total_error", ldo("burgers")).min()
     measured = {ERROR: {"S-LDO, 3 × 3": stable[0], "worst other S-LDO": stable[1:].max(), "best LDO": best}}
     return Finding([stable[0] > 0.1, *(stable[1:] < best)], measured)
 
@@ -347,10 +365,8 @@ def plane_sldo_stable(evidence: RunEvidence) -> Finding:
     "every S-LDO's is under 0.5.",
 )
 def plane_sldo_wins(evidence: RunEvidence) -> Finding:
-    ridge, stable = (
-        evidence.values("total_error", ldo("advection_2d")),
-        evidence.values("total_error", sldo("advection_2d")),
-    )
+    ridge = evidence.values("total_error", ldo("advection_2d"))
+    stable = evidence.values("total_error", sldo("advection_2d"))
     return Finding(
         [*(ridge > 0.5), *(stable < 0.5)], {f"LDO {ERROR}": spanned(ridge), f"S-LDO {ERROR}": spanned(stable)}
     )

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 from sldo.study.claims.evidence import NotRun, RunEvidence
 
-REPRODUCED, IN_PART, NOT_REPRODUCED, NOT_RUN = VERDICTS = (
-    "reproduced",
-    "in part",
-    "not reproduced",
-    "not run in this configuration",
-)
+REPRODUCED = "reproduced"
+IN_PART = "in part"
+NOT_REPRODUCED = "not reproduced"
+NOT_RUN = "not run in this configuration"
+VERDICTS = (REPRODUCED, IN_PART, NOT_REPRODUCED, NOT_RUN)
 # A bare majority would turn a statement that holds in half of all roundings into a toss of a coin.
 MAJORITY = Fraction(2, 3)
 
@@ -28,7 +27,9 @@ class Finding(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        return REPRODUCED if all(self.checks) else IN_PART if any(self.checks) else NOT_REPRODUCED
+        if all(self.checks):
+            return REPRODUCED
+        return IN_PART if any(self.checks) else NOT_REPRODUCED
 
 
 class Judgement(NamedTuple):
@@ -68,6 +69,7 @@ class Claim(NamedTuple):
         return Judgement(row, shown.measured)
 
     def _in_each_rounding(self, evidence: RunEvidence) -> list[Finding]:
+        """The finding in each rounding. How many there are is known only once the predicate has read its evidence."""
         findings: list[Finding] = []
         evidence.roundings_seen = 1
         while len(findings) < evidence.roundings_seen:

@@ -14,6 +14,7 @@ _DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 
 
 
 def difference(axes: Axes, panel: Panel) -> None:
+    """Draw the eigenvalues of −A, where A is one of the textbook differences."""
     values = -truth.eigenvalues(panel["difference"], panel["axis"])
     axes.plot(values.real, values.imag, color="0.15", markersize=2.2, **_DOTS)
     axes.set(
@@ -23,8 +24,9 @@ def difference(axes: Axes, panel: Panel) -> None:
 
 
 def spectrum(axes: Axes, panel: Panel) -> None:
-    """As in the paper, a lone term is shown bare, without its factor."""
-    count, complete = len(panel["runs"]), True
+    """Draw the eigenvalues of each run. As in the paper, a lone term is shown bare, without its factor."""
+    count = len(panel["runs"])
+    complete = True
     for k, (run, look) in enumerate(styled(panel)):
         values, attrs = _eigenvalues(run)
         values = values / abs(panel["factor"])
@@ -40,6 +42,7 @@ def spectrum(axes: Axes, panel: Panel) -> None:
 
 
 def disc(axes: Axes, panel: Panel) -> None:
+    """Draw each run's eigenvalues times its time step, over the disc in which a forward Euler step is stable."""
     axes.add_patch(Circle((-1, 0), 1, color=style.STABLE, linewidth=0, zorder=0, label="Euler step is stable"))
     for k, (run, look) in enumerate(styled(panel)):
         values, attrs = _eigenvalues(run)
@@ -51,5 +54,6 @@ def disc(axes: Axes, panel: Panel) -> None:
 
 
 def _eigenvalues(run: RunLabels) -> tuple[np.ndarray, dict[str, Any]]:
+    """A run's complex eigenvalues, and the attributes of its spectrum's file."""
     variables, attrs = read(run, "spectrum")
     return variables["real"].values + 1j * variables["imag"].values, attrs

@@ -15,6 +15,7 @@ _WIDEST_SHARED = 5  # times the narrowest field's range, which then still has a 
 
 
 def training_error(axes: Axes, panel: Panel) -> None:
+    """Draw the training error against β, with a line for each stencil size."""
     for size in sorted({run["s1"] for run in panel["runs"]}):
         runs = [run for run in panel["runs"] if run["s1"] == size and run["beta1"]]
         errors = [read(run, "spectrum")[1]["training_error"] for run in runs]
@@ -24,14 +25,19 @@ def training_error(axes: Axes, panel: Panel) -> None:
 
 
 def profile(axes: Axes, panel: Panel) -> None:
-    """On a grid of several dimensions, the line along the last one through the reference's peak."""
+    """Draw each forecast over the reference, at one time. One that is far off is named in the title instead.
+
+    On a grid of several dimensions, this is the line along the last one through the reference's peak.
+    """
     time, reference, variables = _snapshot(panel, panel["runs"][0], "reference")
     dim = reference.dims[-1]
     line = np.unravel_index(np.nanargmax(np.abs(reference.values)), reference.values.shape)[:-1]
-    true, x = reference.values[line], _axis(variables, reference, -1)
+    true = reference.values[line]
+    x = _axis(variables, reference, -1)
     axes.plot(x, true, color="0.72", linewidth=3.2, label="reference")
     low, high = np.nanmin(true), np.nanmax(true)
-    room, lost = (high - low) or 1.0, []
+    room = (high - low) or 1.0
+    lost = []
     bottom, top = low, high
     for run, look in styled(panel):
         values = _snapshot(panel, run, "u")[1].values[line]
@@ -44,13 +50,19 @@ def profile(axes: Axes, panel: Panel) -> None:
     bottom, top = max(bottom, low - 0.6 * room), min(top, high + 0.6 * room)
     heading = title(panel, f"$t={time:.4g}$")
     if lost:
-        one_method = len({run["method"] for run in panel["runs"]}) == 1
-        names = dict.fromkeys(str(run["s1"]) if one_method else name(run, ["method"]) for run in lost)
-        heading += f"\noff the scale: {'size ' * one_method}{', '.join(names)}"
+        heading += f"\noff the scale: {_names_of(lost, panel)}"
     axes.set(title=heading, xlabel=style.literal(dim), ylabel="$u$", ylim=(bottom - 0.05 * room, top + 0.05 * room))
 
 
+def _names_of(runs: list[RunLabels], panel: Panel) -> str:
+    """Some of a panel's runs in words: by their sizes if it has one method, and otherwise by their methods."""
+    if len({run["method"] for run in panel["runs"]}) == 1:
+        return "size " + ", ".join(dict.fromkeys(str(run["s1"]) for run in runs))
+    return ", ".join(dict.fromkeys(name(run, ["method"]) for run in runs))
+
+
 def error(axes: Axes, panel: Panel) -> None:
+    """Draw each forecast's relative error against time, with the training window shaded."""
     smallest = largest = np.nan
     end = 0.0  # of the last curve to leave the panel
     for run, look in styled(panel):
@@ -69,13 +81,18 @@ def error(axes: Axes, panel: Panel) -> None:
 
 
 def field(axes: Axes, panel: Panel) -> Any:
+    """Draw a 2-D state of the first run, or of the reference. Returns the image and the label of its colour bar.
+
+    With more dimensions, it is the middle slice along each of the leading ones.
+    """
     run = panel["runs"][0]
     time, reference, variables = _snapshot(panel, run, "reference")
     values = reference.values if panel["reference"] else _snapshot(panel, run, "u")[1].values
     middle = tuple(n // 2 for n in values.shape[:-2])
     shown = np.append(reference.values, values[middle])
     low, high = shown[np.isfinite(shown)].min(), shown[np.isfinite(shown)].max()
-    x, y = _axis(variables, reference, -1), _axis(variables, reference, -2)
+    x = _axis(variables, reference, -1)
+    y = _axis(variables, reference, -2)
     image = axes.pcolormesh(x, y, values[middle], rasterized=True, vmin=low, vmax=high)
     when = f"$t={time:.4g}$"
     axes.set(xlabel=style.literal(reference.dims[-1]), ylabel=style.literal(reference.dims[-2]), aspect="equal")
@@ -84,7 +101,7 @@ def field(axes: Axes, panel: Panel) -> Any:
 
 
 def share_a_scale(fields: list[Any]) -> None:
-    """One that spans all their values. A forecast that would drown the rest keeps its own."""
+    """Give the images one colour scale that spans all their values. One that would drown the rest keeps its own."""
     narrowest = min((np.ptp(image.get_clim()) for image in fields), default=0)
     alike = [image for image in fields if np.ptp(image.get_clim()) <= _WIDEST_SHARED * narrowest]
     limits = [limit for image in alike for limit in image.get_clim()]
@@ -93,6 +110,7 @@ def share_a_scale(fields: list[Any]) -> None:
 
 
 def _stored(variables: dict[str, Variable], name: str, run: RunLabels) -> Variable:
+    """A variable of a run's forecast, or an error that says why a light bundle lacks it."""
     if name not in variables:
         raise SldoError(
             f"{run['folder']}/forecast.nc has no `{name}`: a light bundle keeps only what its own figures show. "
@@ -106,12 +124,15 @@ def _suffix(panel: Panel) -> str:
 
 
 def _axis(variables: dict[str, Variable], snapshot: Variable, k: int) -> np.ndarray:
+    """The coordinates along axis k of a snapshot, or its indices if it has none that are numbers."""
     coord = variables.get(snapshot.dims[k])
     return coord.values if coord and coord.values.dtype.kind in "iuf" else np.arange(snapshot.values.shape[k])
 
 
 def _snapshot(panel: Panel, run: RunLabels, which: str) -> tuple[float, Variable, dict[str, Variable]]:
+    """The time and state of `which` ("u" or "reference") nearest the panel's time; and all the file's variables."""
     variables, _ = read(run, "forecast")
-    times, stored = variables["snapshot_time"].values, _stored(variables, which + _suffix(panel), run)
+    times = variables["snapshot_time"].values
+    stored = _stored(variables, which + _suffix(panel), run)
     k = np.abs(times - (panel["time"] or times[-1])).argmin()
     return times[k], Variable(stored.dims[1:], stored.values[k]), variables

@@ -15,11 +15,13 @@ _LIMITS = (1e-3, 1.0)
 
 
 def matrix(axes: Axes, panel: Panel) -> Any:
-    """Rows are `panel["rows"]`, and columns whatever else varies."""
-    runs, down = panel["runs"], panel["rows"]
+    """Draw the runs' errors as a matrix. Its rows are `panel["rows"]`, and its columns whatever else varies."""
+    runs = panel["runs"]
+    down = panel["rows"]
     across = [key for key in varying(runs) if key != down]
     numeric = len(across) == 1 and across != ["method"]
-    runs = sorted(runs, key=lambda run: run[across[0]]) if numeric else runs
+    if numeric:
+        runs = sorted(runs, key=lambda run: run[across[0]])
 
     def column(run: RunLabels) -> str:
         if numeric:
@@ -35,6 +37,7 @@ def matrix(axes: Axes, panel: Panel) -> Any:
 
 
 def causes(axes: Axes, panel: Panel) -> Any:
+    """Draw a case's errors with a row for each solver, and a column for each pairing."""
     runs = panel["runs"]
     rows = list(dict.fromkeys(run["solver"] for run in runs))
     drawn = _cells(axes, panel, runs, rows, lambda run: run["solver"], lambda run: run["pairing"])
@@ -51,16 +54,22 @@ def _cells(
     row: Callable[[RunLabels], Any],
     column: Callable[[RunLabels], str],
 ) -> Any:
+    """Draw each run's error in the cell that `row` and `column` give. Returns the image and its colour bar's label."""
     columns = list(dict.fromkeys(map(column, runs)))
     errors = np.full((len(rows), len(columns)), np.nan)
     results = [read(run, "forecast")[1] for run in runs]
     # A case that trains on all its data holds nothing out.
     held_out = panel["held_out"] and not np.isnan(results[0].get("held_out_error", np.nan))
-    measure = "held_out_error" if held_out else "total_error" + "_unseen" * panel["unseen"]
+    if held_out:
+        measure = "held_out_error"
+    elif panel["unseen"]:
+        measure = "total_error_unseen"
+    else:
+        measure = "total_error"
     for run, attrs in zip(runs, results, strict=True):
         errors[rows.index(row(run)), columns.index(column(run))] = attrs.get(measure, np.nan)
     diverged = "div." if len(columns) * panel["columns"] > 10 else "diverged"
-    texts = [["" if np.isnan(value) else number_text(value, diverged) for value in row] for row in errors]
+    texts = [["" if np.isnan(value) else number_text(value, diverged) for value in line] for line in errors]
     size = min(6.5, 78 / panel["columns"] / len(columns) + 0.7)
     image = shaded_cells(axes, errors, LogNorm(*(panel["limits"] or _LIMITS)), texts, size)
     axes.set_xticks(np.arange(len(columns)), columns)
@@ -68,7 +77,7 @@ def _cells(
 
 
 def shaded_cells(axes: Axes, values: np.ndarray, norm: Normalize, texts: list[list[str]], size: float) -> Any:
-    """The lower a value, the darker its cell."""
+    """Draw a matrix with a text in each cell, and return the image. The lower a value, the darker its cell."""
     # Short of both ends of the map, so that no error looks like the white of a diverged forecast.
     colours = ListedColormap(sns.color_palette("mako", as_cmap=True)(np.linspace(0.2, 0.92, 256)))
     shown = np.ma.masked_invalid(np.maximum(values, 1e-300))
@@ -82,6 +91,7 @@ def shaded_cells(axes: Axes, values: np.ndarray, norm: Normalize, texts: list[li
 
 
 def number_text(value: float, diverged: str) -> str:
+    """A number short enough for a cell, such as 0.25 or 3e-5. For inf it is the word `diverged`."""
     if np.isinf(value):
         return diverged
     if value == 0 or 1e-3 <= value < 1e3:

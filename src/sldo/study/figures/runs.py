@@ -18,6 +18,7 @@ KEYS = ("method", "s1", "s2", "beta1", "beta2")
 
 
 def read(run: RunLabels, kind: str) -> tuple[dict[str, Variable], dict[str, Any]]:
+    """The variables and attributes of a run's "spectrum" or "forecast"."""
     return storage.read(Path(run["folder"], f"{kind}.nc"), kind)
 
 
@@ -28,22 +29,26 @@ def power(value: float) -> str:
 
 
 def varying(runs: list[RunLabels]) -> list[str]:
+    """Those of the `KEYS` in which the runs differ."""
     return [key for key in KEYS if len({run[key] for run in runs} - {None}) > 1]
 
 
 def symbol(key: str, run: RunLabels) -> str:
-    """A lone stencil size or β has no index."""
-    return ("s" if key[0] == "s" else r"\beta") + (f"_{key[-1]}" if run[key[:-1] + "2"] is not None else "")
+    """The TeX symbol for a key such as `s1` or `beta2`. A lone stencil size or β has no index."""
+    stem, index = key[:-1], key[-1]
+    letter = "s" if stem == "s" else r"\beta"
+    return letter if run[f"{stem}2"] is None else f"{letter}_{index}"
 
 
 def name(run: RunLabels, keys: list[str]) -> str:
+    """A run's label, which gives its values of these keys."""
     parts = [style.METHOD_NAMES[run["method"]]] if "method" in keys else []
     numbers = [key for key in keys if key != "method" and run[key] is not None]
     return ", ".join(parts + [f"${symbol(key, run)}={power(run[key])}$" for key in numbers])
 
 
 def title(panel: Panel, *more: str) -> str:
-    """What the panel's configurations have in common."""
+    """A panel's title: what its configurations have in common, and then any `more`."""
     runs = panel["runs"]
     common = [key for key in KEYS if key not in varying(runs) and all(run[key] is not None for run in runs)]
     parts = [part for part in (name(runs[0], common), *more) if part]

@@ -10,9 +10,11 @@ _CLEAR_SKILL = 0.5  # of persistence's error
 
 
 def about_a_case(ranked: pd.DataFrame, results: str) -> list[str]:
-    """`ranked` is one case's summary, best first."""
-    best, held_out = ranked.iloc[0], ranked.held_out_error.notna().any()
-    name, measure = f"{best.method}/{best.configuration}", "held_out_error" if held_out else "total_error"
+    """Sentences on a case's best model: its error, skill, certificate and file. `ranked` is its rows, best first."""
+    best = ranked.iloc[0]
+    name = f"{best.method}/{best.configuration}"
+    held_out = ranked.held_out_error.notna().any()
+    measure = "held_out_error" if held_out else "total_error"
     where = "on the snapshots that it was not fitted to" if held_out else "on its training data"
     certified = ranked[ranked.certified == 1]
     if best.certified:
@@ -35,17 +37,20 @@ def about_a_case(ranked: pd.DataFrame, results: str) -> list[str]:
 
 
 def by_method(rows: pd.DataFrame, linearised_about: float | None) -> list[str]:
-    """For data from the accurate solver: whether the paper's claim survives them."""
+    """A sentence for each method: how many of its fits are stable, how many blow up, and the others' errors.
+
+    On data from the accurate solver, these say whether the paper's claim survives.
+    """
     near = "" if linearised_about is None else f" near u = {linearised_about:g}"
     sentences = []
-    for method, own in rows.groupby("method", sort=False):
-        errors = own.total_error[own.total_error <= DIVERGED]
+    for method, fits in rows.groupby("method", sort=False):
+        errors = fits.total_error[fits.total_error <= DIVERGED]
         sentence = (
-            f"Of the {len(own)} fits by {method}, {is_stable(own).sum()} are stable{near}, "
-            f"and {len(own) - len(errors)} blow up, to an error above {DIVERGED:,.0f}."
+            f"Of the {len(fits)} fits by {method}, {is_stable(fits).sum()} are stable{near}, "
+            f"and {len(fits) - len(errors)} blow up, to an error above {DIVERGED:,.0f}."
         )
         if len(errors):
-            which = "Their" if len(errors) == len(own) else "The others'"
+            which = "Their" if len(errors) == len(fits) else "The others'"
             extremes = dict.fromkeys(f"{error:.2g}" for error in (errors.min(), errors.max()))
             sentence += f" {which} total errors are {' to '.join(extremes)}."
         sentences.append(sentence)
@@ -53,6 +58,7 @@ def by_method(rows: pd.DataFrame, linearised_about: float | None) -> list[str]:
 
 
 def _skill(error: float, persistence: float) -> str:
+    """A sentence that sets a model's held-out error against that of persistence."""
     if np.isnan(error):
         return "No snapshots were held out, so that error says little about a forecast: lower train_steps."
     baseline = f"Assuming that nothing changes (persistence) has an error of {persistence:.2g}"

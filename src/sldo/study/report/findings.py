@@ -12,7 +12,10 @@ from sldo.study.report.setups import Setup
 from sldo.study.report.stability import grows, is_stable
 from sldo.study.results.published import DIVERGED, RATIOS, ROUND_OFF
 
-HOLDS, MOSTLY, FAILS, UNCHECKED = "holds", "mostly holds", "does not hold", "not checked"
+HOLDS = "holds"
+MOSTLY = "mostly holds"
+FAILS = "does not hold"
+UNCHECKED = "not checked"
 _NONLINEAR_CASE = "burgers"
 
 
@@ -23,13 +26,16 @@ class Headline(NamedTuple):
 
 
 def main_claims(rows: pd.DataFrame, claims: pd.DataFrame, setups: Mapping[str, Setup]) -> Iterator[Headline]:
-    """`rows` is the summary of the cases that have the paper's settings. Only its stencil sizes count."""
-    claims, rows = claims.set_index("claim"), rows[[_has_a_size_of_the_paper(row) for row in rows.itertuples()]]
-    plain, constrained = rows[rows.method == "ldo"], rows[rows.method == "sldo"]
-    linear, nonlinear = (
-        constrained[constrained.case != _NONLINEAR_CASE],
-        constrained[constrained.case == _NONLINEAR_CASE],
-    )
+    """The paper's four main claims, each with its verdict and this run's evidence.
+
+    `rows` is the summary of the cases that have the paper's settings. Only the paper's stencil sizes count.
+    """
+    claims = claims.set_index("claim")
+    rows = rows[[_has_a_size_of_the_paper(row) for row in rows.itertuples()]]
+    plain = rows[rows.method == "ldo"]
+    constrained = rows[rows.method == "sldo"]
+    linear = constrained[constrained.case != _NONLINEAR_CASE]
+    nonlinear = constrained[constrained.case == _NONLINEAR_CASE]
 
     def finding(claim: str, statements: pd.DataFrame, *evidence: str) -> Headline:
         verdict = _overall(statements.verdict)
@@ -66,11 +72,12 @@ def main_claims(rows: pd.DataFrame, claims: pd.DataFrame, setups: Mapping[str, S
 
 
 def _has_a_size_of_the_paper(row: pd.Series) -> bool:
-    return ((row.s1,) if pd.isna(row.s2) else (row.s1, row.s2)) in SIZES[row.case]
+    sizes = (row.s1,) if pd.isna(row.s2) else (row.s1, row.s2)
+    return sizes in SIZES[row.case]
 
 
 def _overall(verdicts: pd.Series) -> str:
-    """Of the statements that make up a claim. A lone one gives the claim its own verdict."""
+    """A claim's verdict, from those of the statements that make it up."""
     if (verdicts == NOT_RUN).any():
         return UNCHECKED
     if (verdicts == REPRODUCED).all():
@@ -82,6 +89,7 @@ def _overall(verdicts: pd.Series) -> str:
 
 
 def _plain_stability(rows: pd.DataFrame) -> str:
+    """A sentence on how many of these unconstrained fits have a growing mode."""
     growing = int(grows(rows).sum())
     known = growing + int(is_stable(rows).sum())
     text = f"{growing} of {known} have a mode that grows, over all the penalties that were tried."
@@ -91,6 +99,7 @@ def _plain_stability(rows: pd.DataFrame) -> str:
 
 
 def _fragility(statements: pd.DataFrame) -> str:
+    """A sentence on the statement that fails in the largest share of roundings, or "" if none depends on them."""
     fragile = statements[statements.depends_on_rounding.astype(str) == "True"]
     if fragile.empty:
         return ""
@@ -103,12 +112,14 @@ def _fragility(statements: pd.DataFrame) -> str:
 
 
 def _from_a_new_start(rows: pd.DataFrame) -> str:
+    """A sentence on how many forecasts from the unseen start blow up, or "" if none does."""
     errors = rows.total_error_unseen.dropna()
     blown = int((errors > DIVERGED).sum())
     return f"From a start that they were not fitted to, {blown} of {len(errors)} blow up." if blown else ""
 
 
 def _wins(rows: pd.DataFrame) -> str:
+    """A sentence on how often the constrained scheme beats the best plain one of its case and size."""
     best = rows.fillna({"s2": 0}).pivot_table("total_error", ["case", "s1", "s2"], "method", "min")
     both = best.reindex(columns=["ldo", "sldo"]).dropna()
     return (
@@ -117,12 +128,13 @@ def _wins(rows: pd.DataFrame) -> str:
 
 
 def _only_training(setups: Iterable[Setup]) -> str:
+    """A sentence that names the cases whose forecasts end with the training window, or "" if there are none."""
     titles = [setup.title for setup in setups if setup.only_training]
     return f"For {_listed(titles)}, the forecasts only retrace the data that were fitted." if titles else ""
 
 
 def _worst_repeat(constrained: pd.DataFrame, setups: Mapping[str, Setup]) -> str:
-    """The scheme that a change in the last bit harms most."""
+    """Sentences on the scheme that a change in the last bit harms most, or "" if none is harmed much."""
     harm = (constrained.total_error_high / constrained.total_error).dropna()
     if not (harm > RATIOS["sldo"]).any():
         return ""
@@ -142,12 +154,14 @@ def about_pairing(causes: pd.DataFrame, setups: Mapping[str, Setup]) -> list[str
         return []
     errors = causes.pivot(index="case", columns=["pairing", "solver"], values="total_error")
     errors = errors.reindex(causes.case.unique()).rename(index=lambda case: setups[case].title)
-    later, earlier = errors["backward"], errors["forward"]
+    later = errors["backward"]  # the errors when a time difference is paired with the snapshot after it
+    earlier = errors["forward"]
 
     def exact(solver: str) -> int:
         return int((earlier[solver] < ROUND_OFF).sum())
 
-    count, blown = len(errors), list(earlier.index[earlier["least squares"] > DIVERGED])
+    count = len(errors)
+    blown = list(earlier.index[earlier["least squares"] > DIVERGED])
     cases = "one case" if count == 1 else f"each of {count} cases"
     exception = f" (it blows up on {_listed(blown)})" if blown else ""
     gains = later["SLSQP as run"] / earlier["SLSQP as run"]

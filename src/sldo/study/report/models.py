@@ -13,12 +13,13 @@ from sldo.study.report.page import embedded
 
 
 def described(folders: list[str]) -> list[dict[str, Any]]:
-    """An equation that explains the data comes first, and then the least held-out error."""
+    """What is shown of the model in each folder. Those that explain the data come first, then by held-out error."""
     return sorted(map(_described, map(Path, folders)), key=lambda model: (not model["explains"], model["error"]))
 
 
 def _described(folder: Path) -> dict[str, Any]:
-    model, printed = read_model(folder / "model.nc"), (folder / "printed.txt").read_text("utf-8", "replace")
+    model = read_model(folder / "model.nc")
+    printed = (folder / "printed.txt").read_text("utf-8", "replace")
     equation = model.described_equation(with_fields=False).lines
     return {
         "name": folder.name,
@@ -38,6 +39,7 @@ def _described(folder: Path) -> dict[str, Any]:
 
 
 def _parameters(model: CalibratedLaw) -> Iterator[dict[str, str]]:
+    """A row of text for each parameter: its name, value, standard error and interval."""
     for estimate in model.estimates:
         row = {"name": model.label(estimate), "value": f"{estimate.value:.4g}"}
         if estimate.status == HELD:

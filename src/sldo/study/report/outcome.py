@@ -11,6 +11,7 @@ from sldo.study.planning.plan import Plan
 
 
 def findings(plan: Plan) -> Iterator[str]:
+    """Lines that sum up the sweep, and then a line with the answer of each whole fit."""
     results = Path(plan.results)
     if plan.runs:
         yield from _of_the_sweep(results)
@@ -21,7 +22,9 @@ def findings(plan: Plan) -> Iterator[str]:
 
 
 def _of_the_sweep(results: Path) -> Iterator[str]:
-    claims, summary = _rows(results / "claims.csv"), _rows(results / "summary.csv")
+    """The count of each verdict, or else each case's best model; and how many errors agree with earlier ones."""
+    claims = _rows(results / "claims.csv")
+    summary = _rows(results / "summary.csv")
     judged = [claim for claim in claims if claim["checks_passed"]]
     if judged:
         counts = Counter(claim["verdict"] for claim in judged).most_common()
@@ -37,6 +40,7 @@ def _of_the_sweep(results: Path) -> Iterator[str]:
 
 
 def _best_of_each_case(summary: list[dict[str, str]]) -> Iterator[str]:
+    """A line for each case, on the configuration with the least held-out error."""
     scored = [row for row in summary if math.isfinite(float(row.get("held_out_error") or "nan"))]
     for case in dict.fromkeys(row["case"] for row in scored):
         best = min((row for row in scored if row["case"] == case), key=lambda row: float(row["held_out_error"]))

@@ -21,8 +21,10 @@ def write_page(template: str, context: dict[str, Any], path: str) -> None:
 
 
 def embedded(png: str | Path) -> str:
+    """A PNG file as a data URL."""
     return "data:image/png;base64," + base64.b64encode(Path(png).read_bytes()).decode()
 
 
 def _number(value: float) -> str:
+    """A number to three digits, for a table: blank for NaN, and "diverged" for inf."""
     return "" if pd.isna(value) else re.sub(r"e([-+])0", r"e\1", f"{value:.3g}").replace("inf", "diverged")

@@ -21,8 +21,9 @@ class Setup(NamedTuple):
 
 
 def describe(name: str, case: dict[str, Any], project: Path) -> Setup:
-    papers = published.case_settings(project).get(name)
-    differences = tuple(_differences(case["settings"], papers["settings"], "")) if papers else ()
+    """A case's setup in words, from what the report's order says of it."""
+    in_the_paper = published.case_settings(project).get(name)
+    differences = tuple(_differences(case["settings"], in_the_paper["settings"], "")) if in_the_paper else ()
     recipe: Recipe | None = case["recipe"]
     if recipe is None:
         return Setup(case["title"], data=f"The file {Path(case['settings']['file']).name}", differences=differences)
@@ -38,11 +39,12 @@ def describe(name: str, case: dict[str, Any], project: Path) -> Setup:
         steps=f"{recipe['train_steps']} / {recipe['forecast_steps']}",
         only_training=recipe["forecast_steps"] <= recipe["train_steps"],
         differences=differences,
-        note=papers.get("note", "") if papers and not differences else "",
+        note=in_the_paper.get("note", "") if in_the_paper and not differences else "",
     )
 
 
 def _equation(recipe: Recipe) -> str:
+    """The equation that makes a case's data, as `u_t = ...`."""
     terms = list(recipe["rates"]["u"].items()) if recipe["rates"] else list(_true_terms(recipe))
     right = " + ".join(_with_coefficient(term, value) for term, value in terms)
     return f"u_t = {right}".replace("+ −", "− ")
@@ -58,14 +60,24 @@ def _with_coefficient(term: str, value: float) -> str:
 
 
 def _true_terms(recipe: Recipe) -> Iterator[tuple[str, float]]:
-    """On the right side. The config has them on the left, where a second difference stands for −u''."""
+    """The text and coefficient of each term, on the right side of u_t.
+
+    The config has them on the left, where a second difference stands for −u''.
+    """
     for term in recipe["terms"]:
-        axis, second = term["axis"] or recipe["grid"][0]["name"], term["difference"] == "second"
-        derivative = f"u_{axis}{axis}" if second else f"u_{axis}"
-        yield f"u {derivative}" if term["quadratic"] else derivative, term["factor"] if second else -term["factor"]
+        axis = term["axis"] or recipe["grid"][0]["name"]
+        if term["difference"] == "second":
+            derivative = f"u_{axis}{axis}"
+            coefficient = term["factor"]
+        else:
+            derivative = f"u_{axis}"
+            coefficient = -term["factor"]
+        text = f"u {derivative}" if term["quadratic"] else derivative
+        yield text, coefficient
 
 
 def _differences(ours: Any, theirs: Any, key: str) -> Iterator[str]:
+    """A phrase for each place where two nested settings differ. `key` names where they are in the case."""
     if isinstance(ours, dict) and isinstance(theirs, dict):
         for name in ours | theirs:
             yield from _differences(ours.get(name), theirs.get(name), f"{key} {name}".strip())

@@ -12,16 +12,16 @@ Row = dict[str, Any]
 
 
 def verdicts(claims: pd.DataFrame, measured: pd.DataFrame, figures: list[Row]) -> list[Row]:
-    """The worst first, each with its table of values, and the anchor of its figure if the run drew that."""
+    """The claims, the worst verdict first. Each has its table of values, and its figure's anchor if that was drawn."""
     anchors = {figure["number"]: figure["name"] for figure in figures}
     numbers = {claim.predicate.__name__: claim.figure for claim in CLAIMS}
     rows = claims.fillna("").to_dict("records")
     for row in rows:
-        own = measured[measured.claim == row["claim"]]
-        row["headings"] = list(own.heading.unique())
+        measurements = measured[measured.claim == row["claim"]]
+        row["headings"] = list(measurements.heading.unique())
         row["quantities"] = {
             quantity: values.set_index("heading").value.reindex(row["headings"]).tolist()
-            for quantity, values in own.groupby("quantity", sort=False)
+            for quantity, values in measurements.groupby("quantity", sort=False)
         }
         row["figure"] = numbers.get(row["claim"])
         row["anchor"] = "table1" if row["source"] == "Table 1" else anchors.get(row["figure"] or -1)
@@ -31,7 +31,7 @@ def verdicts(claims: pd.DataFrame, measured: pd.DataFrame, figures: list[Row]) -
 
 
 def table1(table: pd.DataFrame) -> Row:
-    """The paper's rows. Each cell is its value, and its range over the roundings or NaN."""
+    """Table 1's headings, and the rows that the paper has. A cell is a value and its range over any roundings."""
     names = [name for name in table.columns if name.endswith("]")]
     rows = [
         row for row in table.to_dict("records") if row["method"] not in METHODS or METHODS[row["method"]].from_paper
@@ -42,13 +42,15 @@ def table1(table: pd.DataFrame) -> Row:
 
 
 def comparison(table: pd.DataFrame) -> Row:
+    """How many total errors agree, and out of how many, for each method; and the rows of those that do not."""
     counts = [(method, int(rows.agrees.sum()), len(rows)) for method, rows in table.groupby("method", sort=False)]
     return {"counts": counts, "outliers": table[~table.agrees.astype(bool)].iloc[:, :5].to_numpy().tolist()}
 
 
 def ranges(summary: pd.DataFrame) -> list[Row]:
+    """A row for each case and method: the range of its total errors, and counts of its runs and their outcomes."""
     grouped = summary.groupby(["case", "method", "method_origin"], sort=False)
-    found = grouped.agg(
+    table = grouped.agg(
         runs=("total_error", "size"),
         best=("total_error", "min"),
         worst=("total_error", "max"),
@@ -57,7 +59,7 @@ def ranges(summary: pd.DataFrame) -> list[Row]:
         certified=("certified", "sum"),
         failed=("failed_points", "sum"),
     )
-    return found.reset_index().to_dict("records")
+    return table.reset_index().to_dict("records")
 
 
 def ranked(rows: pd.DataFrame) -> pd.DataFrame:
