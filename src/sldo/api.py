@@ -170,18 +170,21 @@ def discover(
         >>> sldo.discover(sldo.example("burgers"), quiet=True).equation()
         u_t = -1.000 u u_x + 0.1000 u_xx
     """
-    boundary, inputs = options.pop("boundary", None), options.pop("inputs", None)
+    boundary = options.pop("boundary", None)
+    inputs = options.pop("inputs", None)
     reading = _reading({name: options.pop(name, None) for name in ReadingFlags.__annotations__}, inputs)
     if unknown := set(options) - set(FitOptions.__annotations__):
         raise SldoError(f"There is no option {unknown.pop()!r}. `discover` takes those of `fit`, `budget` and `quiet`.")
-    snapshots, _, reading = with_every_field(u, "open" if boundary in (None, "auto") else boundary, reading, inputs)
-    found = discover_and_fit(snapshots, FitOptions(stencil, **options), boundary in (None, "auto"), budget)
+    choose_boundary = boundary in (None, "auto")
+    snapshots, _, reading = with_every_field(u, "open" if choose_boundary else boundary, reading, inputs)
+    discovered = discover_and_fit(snapshots, FitOptions(stencil, **options), choose_boundary, budget)
     if not quiet:
         named = {**reading, "inputs": snapshots.inputs.names} if snapshots.inputs else dict(reading)
         command = [*(paths_among(u) or ["DATA"]), "-o", "MODEL.nc", *flags(named)]
-        print(*found.answer(), *report(found.fit, found.snapshots), *found.summary(command), sep="\n")
-    found.advise()
-    return Model._of(replace(found.fit.model, reading=dict(reading)))
+        lines = [*discovered.answer(), *report(discovered.fit, discovered.snapshots), *discovered.summary(command)]
+        print(*lines, sep="\n")
+    discovered.advise()
+    return Model._of(replace(discovered.fit.model, reading=dict(reading)))
 
 
 def calibrate(
@@ -264,7 +267,8 @@ def compare(models: Sequence[Model | str | Path] | Mapping[str, Model | str | Pa
     if isinstance(models, str) or not isinstance(models, Sequence | Mapping):
         raise SldoError("Give the models as a list, as in sldo.compare([a, b]).")
     named: Mapping[Any, Model | str | Path] = models if isinstance(models, Mapping) else dict(enumerate(models))
-    return comparison([load(one) if isinstance(one, str | Path) else one for one in named.values()], list(named))
+    loaded = [load(model) if isinstance(model, str | Path) else model for model in named.values()]
+    return comparison(loaded, list(named))
 
 
 def example(name: str = "burgers", seed: int = 0) -> xr.DataArray | xr.Dataset:
@@ -283,6 +287,7 @@ def example(name: str = "burgers", seed: int = 0) -> xr.DataArray | xr.Dataset:
 
 
 def _reading(given: dict[str, Any], inputs: Inputs | None) -> ReadingFlags:
+    """The flags that say how to read the data: those `given` that are not None, checked, and the inputs' names."""
     if not isinstance(given["var"], str | None):
         given["var"] = ",".join(field_names(given["var"]))
     if given.get("spacing") is not None:

@@ -34,7 +34,10 @@ _WITHHELD: ContextVar[list[SldoWarning] | None] = ContextVar("withheld", default
 
 @contextmanager
 def withholding_warnings() -> Iterator[list[SldoWarning]]:
-    """Our warnings go to this list, and not to the user. Unlike Python's filters, it leaves other threads alone."""
+    """Collect our warnings in the list that this yields, and do not show them.
+
+    Unlike Python's filters, it leaves other threads alone.
+    """
     withheld: list[SldoWarning] = []
     token = _WITHHELD.set(withheld)
     try:
@@ -44,7 +47,7 @@ def withholding_warnings() -> Iterator[list[SldoWarning]]:
 
 
 def warn(message: str, category: type[SldoWarning] = SldoWarning) -> None:
-    """The warning points at the user's own line."""
+    """Give a warning that points at the user's own line, unless warnings are being withheld."""
     if (withheld := _WITHHELD.get()) is not None:
         withheld.append(category(message))
         return
@@ -54,10 +57,12 @@ def warn(message: str, category: type[SldoWarning] = SldoWarning) -> None:
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Raise unless the argument `name` is one of these strings."""
     if not isinstance(value, str) or value not in choices:
         raise SldoError(f"There is no {name} {value!r}. Choose from {', '.join(choices)}.")
 
 
 def require_count(name: str, value: object, least: int = 1) -> None:
+    """Raise unless the argument `name` is a whole number, and no less than `least`. A bool is none."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise SldoError(f"{name} is {value!r}. Give a whole number, {least} or more.")

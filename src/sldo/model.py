@@ -83,6 +83,7 @@ class Model(Learned):
 
     @staticmethod
     def _of(learned: Learned) -> "Model":
+        """Wrap a model of the layers below in the subclass of `Model` for its kind."""
         kind = next(face for face in Model.__subclasses__() if face.storage == learned.storage)
         return kind(**{field.name: getattr(learned, field.name) for field in fields(learned)})
 
@@ -332,6 +333,7 @@ class Model(Learned):
         return float(self.reduction.left_out) if self.reduction else None
 
     def _snapshots(self, data: Sources, inputs: Inputs | None) -> Snapshots:
+        """Read data as the model's own were read, and check that they suit it."""
         return snapshots_for(data, self, inputs, cast(ReadingFlags, self.reading))
 
     def plot(self, data: Sources, *, inputs: Inputs | None = None) -> "Figure":
@@ -369,11 +371,15 @@ class _StencilModel(Model, Fitted):
 
 
 def _at_no_point(model: Model) -> np.ndarray:
-    """One equation holds at every point. What the data leave open is in its `rivals`, or its errors."""
+    """A mask that is False at every point, for an equation's `undetermined` and `failed`.
+
+    One equation holds at every point. What the data leave open is in its `rivals`, or its errors.
+    """
     return np.zeros(model.layout.grid.size, bool)
 
 
 def _by_field(sizes: Sequence[float], fields: Sequence[str]) -> "float | pd.Series":
+    """A number for one field, and a Series by name for several."""
     return sizes[0] if len(sizes) == 1 else pd.Series(sizes, fields)
 
 

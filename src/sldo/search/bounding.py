@@ -27,11 +27,17 @@ class Bound(NamedTuple):
 
 
 def bound_of(proof: Proof, layout: Layout, times: np.ndarray) -> Bound:
-    parts = [np.flatnonzero(layout.part_owners == owner) for owner in range(len(layout.named_fields))]
-    by_field = {named.name: proof.of_field(own) for named, own in zip(layout.named_fields, parts, strict=True)}
+    """The proven bound on each field at these times, with a caveat if there is none or it grows too wide to use."""
+    parts_by_field = [np.flatnonzero(layout.part_owners == owner) for owner in range(len(layout.named_fields))]
+    by_field = {
+        named.name: proof.of_field(parts) for named, parts in zip(layout.named_fields, parts_by_field, strict=True)
+    }
     if proof.lacking:
         return Bound(by_field, f"No bound is proven. {proof.lacking}")
-    wide = np.any([values > proof.wide_from(own) for values, own in zip(by_field.values(), parts, strict=True)], axis=0)
+    wide = np.any(
+        [values > proof.wide_from(parts) for values, parts in zip(by_field.values(), parts_by_field, strict=True)],
+        axis=0,
+    )
     if not wide.any():
         return Bound(by_field, "")
     return Bound(

@@ -23,11 +23,15 @@ from sldo.search.judging.trials import Choice, choose_settings
 from sldo.search.options import FitOptions, starting_settings
 from sldo.system.memory import require_memory
 
-_BYTES_A_POINT, _BYTES_A_COEFFICIENT = 60, 28  # measured: the neighbour table, the solution and its copies
+# Measured: the neighbour table, the solution and its copies.
+_BYTES_A_POINT = 60
+_BYTES_A_COEFFICIENT = 28
 _NEARLY = 1.1  # times what the data cover: they show nearly all of a cycle that is no longer
 
 
 class Outcome(NamedTuple):
+    """A fitted model, with what its report says of the search for it."""
+
     model: Learned
     chosen: list[str]  # the names of the settings that were chosen from the data
     trials: int
@@ -35,25 +39,27 @@ class Outcome(NamedTuple):
 
 
 def choose_and_fit(snapshots: Snapshots, options: FitOptions, always_judge: bool = False) -> Outcome:
-    """With `always_judge`, trial fits measure the held-out error and the uncertainty even with nothing to choose."""
+    """Choose by trial fits the settings that the options leave open, and fit a stencil model to all the data.
+
+    With `always_judge`, trial fits measure the held-out error and the uncertainty even with nothing to choose.
+    """
     settings, free = settings_to_try(snapshots, options)
-    return fit_all(
-        snapshots, settings, free, choose_settings(snapshots, settings, free) if free or always_judge else None
-    )
+    choice = choose_settings(snapshots, settings, free) if free or always_judge else None
+    return fit_all(snapshots, settings, free, choice)
 
 
 def judged_on(fit: Outcome, snapshots: Snapshots, spans: list[slice]) -> Outcome:
-    """With the errors on these spans, which the fit did not see, in place of a trial's."""
+    """Score a fit on these spans of snapshots, which it did not see, and put those errors in place of a trial's."""
     if not (spans := with_history(fit.model.dynamics, snapshots, spans)):
         return fit
     model = replace(fit.model, held_out=score(fit.model.dynamics, snapshots, spans))
-    found = skill(
-        model.dynamics, model.climatology or climatology(snapshots), snapshots, short_forecasts(snapshots, spans)
-    )
-    return fit._replace(model=model, skill=found)
+    usual = model.climatology or climatology(snapshots)
+    by_lead = skill(model.dynamics, usual, snapshots, short_forecasts(snapshots, spans))
+    return fit._replace(model=model, skill=by_lead)
 
 
 def settings_to_try(snapshots: Snapshots, options: FitOptions) -> tuple[Settings, list[str]]:
+    """The settings to start from, and the names of those to choose. Raises if no such stencil model can be fitted."""
     if snapshots.layout.grid.has_unlike_ends:
         raise SldoError("Only the method equation takes a slope, or two unlike ends. Give periodic, fixed or open.")
     settings, free = starting_settings(snapshots, options)
@@ -65,20 +71,22 @@ def settings_to_try(snapshots: Snapshots, options: FitOptions) -> tuple[Settings
 
 
 def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice: Choice | None) -> Outcome:
-    """With the settings of `choice`, if there is one."""
+    """Fit a stencil model to all the data, and add its held-out errors, its band and its uncertainty.
+
+    If there is a `choice`, its settings replace those given. `chosen` names the settings that were chosen from the
+    data.
+    """
     held_out = by_lead = None
     if choice and choice.judge.spans:
-        held_out, by_lead = choice.judge.long_forecast(choice.settings), choice.judge.skills[choice.settings]
+        held_out = choice.judge.long_forecast(choice.settings)
+        by_lead = choice.judge.skills[choice.settings]
     settings = choice.settings if choice else settings
     model = fit_coefficients(snapshots, settings)
     if not model.equations.any():
         raise SldoError("Every equation touches a gap in the data. Fill the gaps, or use a smaller stencil or window.")
     if model.failed.any():
         warn(f"The solver did not converge at {model.failed.sum()} points (`model.failed`). Check the certificate.")
-    if settings.shared and settings.reaches_neighbours and (uneven := uneven_axes(snapshots.layout)):
-        warn(f"The spacing of {uneven[0]} is uneven, so one stencil cannot suit every point. Consider not sharing it.")
-    if settings.forcing and settings.forcing.period > (span := snapshots.duration + snapshots.dt) * _NEARLY:
-        warn(f"The data cover only {span / settings.forcing.period:.0%} of the cycle, so the rest of it is a guess.")
+    _warn_of_unsuited(settings, snapshots)
     model = replace(
         model,
         held_out=held_out,
@@ -97,3 +105,19 @@ def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice:
     elif choice:
         model = replace(model, uncertainty=uncertainty(model, snapshots))
     return Outcome(model, chosen, len(choice.judge.skills) if choice else 0, by_lead)
+
+
+def _warn_of_unsuited(settings: Settings, snapshots: Snapshots) -> None:
+    """Warn of a shared stencil on an uneven grid, and of a cycle that is longer than the data."""
+    if settings.shared and settings.reaches_neighbours:
+        uneven = uneven_axes(snapshots.layout)
+        if uneven:
+            warn(
+                f"The spacing of {uneven[0]} is uneven, so one stencil cannot suit every point. "
+                "Consider not sharing it."
+            )
+    if settings.forcing:
+        period = settings.forcing.period
+        covered = snapshots.duration + snapshots.dt
+        if period > covered * _NEARLY:
+            warn(f"The data cover only {covered / period:.0%} of the cycle, so the rest of it is a guess.")

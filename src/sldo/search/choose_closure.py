@@ -17,10 +17,15 @@ _BETTER = 0.7  # a stronger closure may do worse far from the data, so it must c
 
 
 def reduced(full: Learned, candidates: Iterator[Learned], snapshots: Snapshots, closure: bool) -> Learned:
-    """The `candidates` are the plain projection of the `full` model, and then any with closures."""
+    """Choose the plain Galerkin projection, unless a reduced model with a closure repeats the data far better.
+
+    The `candidates` are the projection of the `full` model, and then any with stronger and stronger closures:
+    corrections that stand in for the missing modes. Those are tried only with `closure`, and until one is close enough.
+    """
     if not isinstance(closure, bool | np.bool_):
         raise SldoError(f"closure is {closure!r}. Give True or False.")
-    best, runs = next(candidates), held_out_spans(snapshots, lambda _: 1)
+    best = next(candidates)
+    runs = held_out_spans(snapshots, lambda _: 1)
     if not (closure and runs and best.reduction and best.takes_a_closure):
         return best
     enough = _CLOSE_ENOUGH * best.reduction.left_out
@@ -29,20 +34,25 @@ def reduced(full: Learned, candidates: Iterator[Learned], snapshots: Snapshots, 
         least = _error(best, snapshots, runs)
         if least > enough:  # a closure imitates the full model, and so cannot beat that either
             enough = max(enough, _CLOSE_ENOUGH * _error(full, snapshots, runs))
-        while least > enough and (candidate := next(candidates, None)):
+        while least > enough:
+            candidate = next(candidates, None)
+            if candidate is None:
+                break
             error = _error(candidate, snapshots, runs)
             if error < _BETTER * least:
-                best, least = candidate, error
+                best = candidate
+                least = error
             elif error > least / _BETTER:
                 break
     return best
 
 
 def _error(model: Learned, snapshots: Snapshots, runs: list[slice]) -> float:
-    """Of forecasting each run from its start, measured as the projection's error is."""
-    dynamics, found = model.dynamics, []
+    """The relative error of forecasting each run from its start, in the same variables as the projection's error."""
+    dynamics = model.dynamics
+    by_run = []
     for run in runs:
         series = (forecast_span(dynamics, snapshots, run, "checking")[1], snapshots.values[run])
         forecast, true = (map(dynamics.inward, states) for states in series)
-        found.append(compare(forecast, true))
-    return Errors(*map(np.concatenate, zip(*found, strict=True))).total
+        by_run.append(compare(forecast, true))
+    return Errors(*map(np.concatenate, zip(*by_run, strict=True))).total

@@ -11,6 +11,8 @@ from sldo.fitting.settings import INTEGRAL, PAIRINGS
 
 
 class Option(NamedTuple):
+    """One option, with its help text and the way to read its flag."""
+
     name: str  # in Python and in the config
     about: str
     parse: Callable[[str], Any] | None = None  # from the flag's text; None for a switch
@@ -20,16 +22,18 @@ class Option(NamedTuple):
 
 
 def sizes(text: str) -> tuple[int, ...]:
+    """Parse a flag's whole numbers, as in 5, 5x3 or 5,3."""
     if not re.fullmatch(r"\d+([x,]\d+)*", text):
         raise ArgumentTypeError(f"{text!r} is not a size. Write one like 5, or 5x3 for two dimensions")
     return tuple(map(int, re.split("[x,]", text)))
 
 
 def _size(text: str) -> str | int | tuple[int, ...]:
+    """Parse a flag that is auto, one size, or a size for each dimension."""
     if text == "auto":
         return text
-    found = sizes(text)
-    return found[0] if len(found) == 1 else found
+    numbers = sizes(text)
+    return numbers[0] if len(numbers) == 1 else numbers
 
 
 def _spacing(text: str) -> tuple[float, ...]:
@@ -47,6 +51,7 @@ def _positions(text: str) -> tuple[float, ...]:
 
 
 def _cycle(text: str) -> str | float:
+    """Parse a period: a number, or else a name such as year."""
     try:
         return float(text)
     except ValueError:
@@ -54,6 +59,7 @@ def _cycle(text: str) -> str | float:
 
 
 def _boundary(text: str) -> str | list[str]:
+    """Parse one boundary for all axes, or a list with commas."""
     return text.split(",") if "," in text else text
 
 
@@ -104,11 +110,12 @@ OPTIONS = {option.name: option for option in (*READING, *MODEL, BUDGET)}
 
 
 def flag_of(name: str) -> str:
+    """The command line's flag for the option that has this name in Python."""
     return "--input" if name == "inputs" else f"--{name.replace('_', '-')}"
 
 
 def as_text(value: Any) -> str:
-    """As it stands after its flag."""
+    """A value as it stands after its flag. Numbers are joined by x, as in 5x3, and words by commas."""
     parts = value if isinstance(value, tuple | list) else [value]
     return ("," if any(isinstance(part, str) for part in parts) else "x").join(map(str, parts))
 
@@ -116,10 +123,13 @@ def as_text(value: Any) -> str:
 def flags(arguments: Mapping[str, Any]) -> Iterator[str]:
     """The flags for these arguments of `sldo.fit` or `sldo.discover`."""
     for name, value in arguments.items():
-        flag, text = flag_of(name), ",".join(map(str, value)) if name == "positions" else as_text(value)
+        flag = flag_of(name)
+        text = ",".join(map(str, value)) if name == "positions" else as_text(value)
         if isinstance(value, bool):
             yield flag if value else f"--no-{name}"
         elif name == "beta":
             yield from (flag, *map(str, value))
+        elif text.startswith("-"):  # by itself it would be taken for a flag
+            yield f"{flag}={text}"
         else:
-            yield from [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+            yield from (flag, text)

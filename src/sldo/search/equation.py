@@ -20,10 +20,14 @@ from sldo.search.options import FitOptions
 
 _MOST_FORECAST = 1.5e6  # snapshots × points, for the errors of a trial; a larger span is cut short
 _LEAST_SPAN = 7  # snapshots
-_MOST_SPANS, _STARTS = 2, 2  # an accurate forecast is costly, and an equation's errors vary little
+# An accurate forecast is costly, and an equation's errors vary little.
+_MOST_SPANS = 2
+_MOST_STARTS = 2
 
 
 class Attempt(NamedTuple):
+    """The best law that a search found, whether or not it explains the data."""
+
     fit: Outcome
     found: FoundLaw
     score: TrialScore | None = None  # of the law's early fit, once `with_errors` has made its forecasts
@@ -35,11 +39,17 @@ class Attempt(NamedTuple):
 
     @property
     def answer(self) -> Outcome:
-        """With what its band needs."""
+        """The fit as the user gets it: its model has the errors that a band needs."""
         return self.fit._replace(model=ready_for_bands(self.fit.model, self.snapshots))
 
     def with_errors(self) -> "Attempt":
-        snapshots, dynamics = self.snapshots, (self.found.early or self.fit.model).dynamics
+        """Score the law by forecasts of the last fifth of a few runs. If they are too short, it stays unscored.
+
+        Where the law has an early fit, which did not see those snapshots, that one forecasts and gives the held-out
+        errors.
+        """
+        snapshots = self.snapshots
+        dynamics = (self.found.early or self.fit.model).dynamics
         spans = [span for span in last_fifths(snapshots) if snapshots.history_at(span.start, 3) == 3][:_MOST_SPANS]
         if not spans:
             return self
@@ -48,10 +58,11 @@ class Attempt(NamedTuple):
         seen = snapshots.first(spans[0].start + 1)
         usual = climatology(seen)
         with withholding_warnings():  # its error says all about a trial
-            made, fit = {}, self.fit
+            made = {}
+            fit = self.fit
             if self.found.early:
                 made = {span.start: list(forecast_span(dynamics, snapshots, span)[1]) for span in spans}
-            by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, spans, _STARTS), made=made)
+            by_lead = skill(dynamics, usual, snapshots, short_forecasts(snapshots, spans, _MOST_STARTS), made=made)
             if self.found.early:
                 held_out = score(dynamics, snapshots, spans, made)
                 fit = fit._replace(model=replace(fit.model, held_out=held_out), skill=by_lead)
@@ -59,9 +70,10 @@ class Attempt(NamedTuple):
 
 
 def equation_settings(options: FitOptions) -> EquationSettings | None:
-    """None unless the options ask for an equation."""
+    """The settings of a search for an equation, or None if the options ask for none. Raises if they mix both kinds."""
     given = {name: value for name, value in vars(options).items() if value is not None and value is not False}
-    if (method := given.pop("method", None)) != METHOD and not {"terms", "time_order"} & set(given):
+    method = given.pop("method", None)
+    if method != METHOD and not {"terms", "time_order"} & set(given):
         return None
     if method not in (None, METHOD):
         raise SldoError(f"The {method} method takes no `terms` or `time_order`. Drop them, or use the method equation.")
@@ -72,13 +84,15 @@ def equation_settings(options: FitOptions) -> EquationSettings | None:
 
 
 def attempt_on(snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool = True) -> Attempt:
+    """Search for the best law, and leave it unscored. With `may_join`, an open axis may be found to be periodic."""
     from sldo.search.laws.choice import best_law  # slow to import, and a stencil model does without it
 
-    found = best_law(snapshots, settings, may_join, is_asked_for)
-    return Attempt(Outcome(found.model, [], 0, None), found)
+    law = best_law(snapshots, settings, may_join, is_asked_for)
+    return Attempt(Outcome(law.model, [], 0, None), law)
 
 
 def advise_on_equation(model: Learned) -> None:
+    """Warn if the equation does not explain its data, or they cannot tell it from one without some of its terms."""
     if model.verdict == APPROXIMATES:
         remedy = "Offer others with --terms, or give any field or input that is missing."
         warn(followed_by(model.failure, f"Take its coefficients as effective values. {remedy}"), Advice)
@@ -93,6 +107,9 @@ def advise_on_equation(model: Learned) -> None:
 
 
 def _without_some_term(model: Learned) -> list[Equation]:
-    """The rivals that put one of its terms in doubt. With noise, a further faint term is always possible."""
-    found = model.described_equation(with_fields=False)
-    return [rival for rival in found.rivals if any(set(found[field]) - set(rival[field]) for field in found)]
+    """The rival equations that lack one of the model's terms, and so put it in doubt.
+
+    Those that only add a term do not count: with noise, a further faint term is always possible.
+    """
+    equation = model.described_equation(with_fields=False)
+    return [rival for rival in equation.rivals if any(set(equation[field]) - set(rival[field]) for field in equation)]

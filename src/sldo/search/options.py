@@ -21,7 +21,7 @@ Auto = Literal["auto"]
 Sizes = int | Sequence[int] | Mapping[str, int]
 
 _CHOOSABLE = ("stencil", "shared", "method", "window", "pairing", "substeps")
-_OWN_CHOICE = ("window", "pairing", "substeps")
+_CHOSEN_BY_A_GUARDED_FIT = ("window", "pairing", "substeps")
 _DEFAULT_SIZE = 3
 
 
@@ -49,22 +49,19 @@ class FitOptions:
 
 
 def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settings, list[str]]:
-    """The settings, and the names of those among them that are still to be chosen."""
+    """Check the user's options, and turn them into settings and the names of those that are still to be chosen."""
     grid = snapshots.layout.grid
     given, free = _given_and_free(options)
-    linear = (
-        _sizes("stencil", given.pop("stencil"), grid, coupling=True)
-        if "stencil" in given
-        else grid.sizes_up_to(_DEFAULT_SIZE)
-    )
-    terms, method = [StencilTerm(LINEAR.name, linear)], METHODS[given.get("method", Settings.method)]
+    if "stencil" in given:
+        linear = _sizes("stencil", given.pop("stencil"), grid, coupling=True)
+    else:
+        linear = grid.sizes_up_to(_DEFAULT_SIZE)
+    terms = [StencilTerm(LINEAR.name, linear)]
+    method = METHODS[given.get("method", Settings.method)]
     forcing = _forcing(snapshots, given.pop("source", False), given.pop("cycle", None))
     if QUADRATIC.name in given:
-        terms.append(
-            StencilTerm(
-                QUADRATIC.name, _sizes(QUADRATIC.name, given.pop(QUADRATIC.name), grid, coupling=False), kind=QUADRATIC
-            )
-        )
+        quadratic = _sizes(QUADRATIC.name, given.pop(QUADRATIC.name), grid, coupling=False)
+        terms.append(StencilTerm(QUADRATIC.name, quadratic, kind=QUADRATIC))
         last = snapshots.values[-1:]
         if not (grid.coupled or method.implicit or forcing or given.get("cubic") or np.isnan(last).all()):
             given["equilibrium"] = float(np.nanmean(last, dtype=float))
@@ -82,7 +79,7 @@ def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settin
     settings = Settings(tuple(terms), coupled=grid.coupled, forcing=forcing, **given)
     if settings.scheme == "guarded":
         settings = _for_guarded(settings, snapshots, options, free)
-        free = [name for name in free if name not in _OWN_CHOICE]
+        free = [name for name in free if name not in _CHOSEN_BY_A_GUARDED_FIT]
     if settings.substeps > MOST_SUBSTEPS:
         raise SldoError(
             f"substeps is {settings.substeps}, and the limit is {MOST_SUBSTEPS}. Give fewer, or leave it out."
@@ -97,24 +94,36 @@ def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settin
 
 
 def _forcing(snapshots: Snapshots, source: bool, cycle: Cycle | None) -> Forcing | None:
-    cycle = None if cycle is False else cycle
+    """The source term's signals: a constant, any cycle, and the data's inputs. None if there is no source."""
+    if cycle is False:
+        cycle = None
     if not (source or snapshots.inputs) and cycle is None:
         return None
     forcing = Forcing() if cycle is None else cyclic(cycle, snapshots.layout, snapshots.dt)
-    forcing = replace(forcing, inputs=snapshots.inputs.ranges()) if snapshots.inputs else forcing
+    if snapshots.inputs:
+        forcing = replace(forcing, inputs=snapshots.inputs.ranges())
     if clash := set(forcing.input_names) & {CONSTANT, *snapshots.layout.parts}:
         raise SldoError(f"An input is named {clash.pop()}, as another term of the equation is. Rename it.")
     return forcing
 
 
 def _for_guarded(settings: Settings, snapshots: Snapshots, options: FitOptions, free: list[str]) -> Settings:
-    """Such a fit chooses its own sub-steps, and its window follows from the noise, so neither needs a trial."""
+    """Fill in the pairing, the sub-steps and the window of a fit with the guarded scheme, where the user gave none.
+
+    Such a fit chooses its own sub-steps, which 0 asks for, and its window follows from the noise. So neither needs a
+    trial.
+    """
     pairing = INTEGRAL if options.pairing in (None, "auto") else settings.pairing
-    settings = replace(settings, pairing=pairing, substeps=settings.substeps * (options.substeps not in (None, "auto")))
+    substeps = 0 if options.substeps in (None, "auto") else settings.substeps
+    settings = replace(settings, pairing=pairing, substeps=substeps)
     return with_window(settings, snapshots) if "window" in free else settings
 
 
 def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:
+    """Split the options into a dict of those with a value, and the names of those to choose from the data.
+
+    The latter are any that are "auto"; and the window, pairing and sub-steps, if they are left out and the rest allow.
+    """
     free = [name for name, value in vars(options).items() if isinstance(value, str) and value == "auto"]
     given = {name: value for name, value in vars(options).items() if value is not None and name not in free}
     if unknown := set(free) - set(_CHOOSABLE):
@@ -140,6 +149,10 @@ def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:
 
 
 def _sizes(name: str, given: Sizes, grid: Grid, coupling: bool) -> tuple[int, ...]:
+    """Check the sizes given for the stencil `name`, and return one for each axis of the grid.
+
+    With `coupling`, the stencil also reaches across the fields.
+    """
     space = grid.space
     sizes = per_dimension(name, given, space.dims, default=1)
     for size in sizes:

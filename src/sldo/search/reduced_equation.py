@@ -1,4 +1,4 @@
-"""A reduced model of an equation."""
+"""A reduced model of an equation du/dt = f(u): its Galerkin projection da/dt = Vᵀ f(V a) on the POD modes V."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,16 +18,22 @@ _TOLERANCE = 1e-3  # of what the shapes leave out: no step need be more accurate
 
 
 def reduced_equations(model: FoundEquation, snapshots: Snapshots, rank: int) -> Iterator[FoundEquation]:
-    """The Galerkin projection; and then the same with stronger and stronger closures."""
+    """Yield the Galerkin projection of an equation on the first `rank` POD modes of the snapshots.
+
+    Where the model allows, it then yields the same with stronger and stronger closures. Those are fitted to the
+    difference between the reduced rate and the projection of the full one.
+    """
     usable = [k for k in range(len(snapshots.values)) if snapshots.can_start(k)]
     # Any shapes will do to find the variables in which a reduced model has its bound.
-    dynamics, fields = replace(model, shapes=Shapes(np.empty((0, 0)), 0.0)).dynamics, len(model.law.scales)
+    dynamics = replace(model, shapes=Shapes(np.empty((0, 0)), 0.0)).dynamics
+    fields = len(model.law.scales)
     require_modes(rank, len(usable), int(model.layout.grid.learned().sum()))
     states = np.array(
         [dynamics.inward(dynamics.filled(snapshots.values[k])) for k in progress(usable, len(usable), "reading")]
     )
     if isinstance(dynamics, EquationDynamics):
-        ring, scheme = dynamics.ring, dynamics.in_frame
+        ring = dynamics.ring
+        scheme = dynamics.in_frame
         kept = ring.modes(states.reshape(len(states), fields, *ring.points)) * scheme.kept
         states = ring.values(kept).reshape(states.shape)
     basis, largest, left_out = leading_modes(states, int(rank))
@@ -35,7 +41,8 @@ def reduced_equations(model: FoundEquation, snapshots: Snapshots, rank: int) -> 
     plain = replace(model, law=law, shapes=Shapes(basis, left_out), held_out=None)
     yield plain
 
-    if isinstance(plain.dynamics, EquationDynamics) and (small := plain.dynamics.on_shapes):
+    small = plain.dynamics.on_shapes if isinstance(plain.dynamics, EquationDynamics) else None
+    if small:
         sample = states[spread_over(len(states), max(1, MOST_EQUATIONS // rank))]
         modes = ring.modes(sample.reshape(len(sample), fields, *ring.points).swapaxes(0, 1))
         full = ring.values(scheme.rate(modes)).swapaxes(0, 1).reshape(sample.shape) @ basis

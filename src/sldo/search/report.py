@@ -11,16 +11,22 @@ from sldo.search.choose_and_fit import Outcome
 from sldo.search.judging.skill import table
 
 ON_A_TRIAL = "a trial fit's forecast of the last fifth"
-_SHOWN_LEADS, _SHOWN_RIVALS = 4, 3
+_SHOWN_LEADS = 4
+_SHOWN_RIVALS = 3
 
 
 def answer(model: Learned, why_no_equation: str = "") -> Iterator[str]:
-    """Which of the two kinds of answer this is."""
+    """The lines that say whether the model is an equation or a stencil model, and why no equation won."""
     return headed("Answer", [*model.answer(), *why_no_equation.splitlines()])
 
 
 def report(fit: Outcome, training: Snapshots, held_out_on: str = ON_A_TRIAL) -> Iterator[str]:
-    model, layout = fit.model, training.layout
+    """The lines of a fit's report: the data, the settings, the held-out errors, the equation and the certificate.
+
+    `held_out_on` says in words which forecast the held-out error is of.
+    """
+    model = fit.model
+    layout = training.layout
     uneven = ", unevenly" if training.has_uneven_times else ""
     yield f"Data      {layout.name}: {len(training.values)} snapshots {model.dt:.6g}{layout.clock.unit} apart{uneven}"
     yield f"Grid      {layout.grid}"
@@ -42,7 +48,7 @@ def report(fit: Outcome, training: Snapshots, held_out_on: str = ON_A_TRIAL) -> 
     caveat = [line for line in model.equation_caveat.splitlines() if line not in equation.lines]
     yield from headed("Equation", [*equation.lines, *caveat])
     if equation.standard_errors:
-        yield from headed("Errors", (_errors(field, own) for field, own in equation.errors.items() if own))
+        yield from headed("Errors", (_errors(field, errors) for field, errors in equation.errors.items() if errors))
     rivals = (line for rival in equation.rivals[:_SHOWN_RIVALS] for line in rival.lines if line not in equation.lines)
     yield from headed("Rivals", rivals)
     if not model.explains:
@@ -51,6 +57,7 @@ def report(fit: Outcome, training: Snapshots, held_out_on: str = ON_A_TRIAL) -> 
 
 
 def _ladder(rungs: Sequence[Rung]) -> Iterator[str]:
+    """A heading, and a line for the best law of each length, with its residual."""
     if rungs:
         yield "The best law of each length, after what it leaves as a share of the spread. * marks the best of all."
     for rung in rungs:
@@ -59,4 +66,5 @@ def _ladder(rungs: Sequence[Rung]) -> Iterator[str]:
 
 
 def _errors(field: str, errors: dict[str, float]) -> str:
+    """A line with the standard error of each term in a field's equation."""
     return f"{field}: " + ", ".join(f"±{error:.1e} {term}" for term, error in errors.items())

@@ -20,31 +20,37 @@ from sldo.system.limits import require_work
 def score_by_lead(
     model: Learned, snapshots: Snapshots, leads: Sequence[int] | int | None, level: float = USUAL_LEVEL
 ) -> xr.Dataset:
-    """From every snapshot that has a later one so far ahead."""
+    """Forecast from every snapshot that can be a start, and give the Dataset of `Model.score`.
+
+    It has the errors of the model and the baselines at these `leads`, and the coverage of the band at this `level`.
+    """
     level = checked_level(level)
     needed = model.dynamics.history[0]
     reach = snapshots.longest_run - needed
-    wanted = [lead for lead in USUAL_LEADS if lead <= max(1, reach // 2)] if leads is None else _checked(leads, reach)
-    every = [
+    longest_usual = max(1, reach // 2)
+    wanted = [lead for lead in USUAL_LEADS if lead <= longest_usual] if leads is None else _checked(leads, reach)
+    possible = [
         slice(start, min(run.stop, start + max(wanted) + 1))
         for run in snapshots.runs()
         for start in range(run.start, run.stop - min(wanted))
         if snapshots.history_at(start, needed) == needed
     ]
-    if not (forecasts := with_a_start(snapshots, every)):
+    if not (forecasts := with_a_start(snapshots, possible)):
         raise SldoError("Every snapshot that could start a forecast is all NaN. Give other data, or shorter leads.")
     elapsed = time_covered(snapshots, forecasts)
     require_work(model.dynamics.work(elapsed), "This score", "Give fewer snapshots, or shorter leads.")
     by_run = [of_run.dynamics for of_run in model.for_runs(snapshots)]
-    found = skill(model.dynamics, model.climatology or climatology(snapshots), snapshots, forecasts, by_run)
-    at, layout = np.array(wanted) - 1, model.layout
-    missing = max(0, max(wanted) - len(found.starts))
-    errors = np.pad(found.errors, ((0, 0), (0, missing), (0, 0)), constant_values=np.nan)[:, at]
+    by_lead = skill(model.dynamics, model.climatology or climatology(snapshots), snapshots, forecasts, by_run)
+    layout = model.layout
+    at = np.array(wanted) - 1
+    in_days = ", in days" if layout.clock.unit else ""
+    missing = max(0, max(wanted) - len(by_lead.starts))
+    errors = np.pad(by_lead.errors, ((0, 0), (0, missing), (0, 0)), constant_values=np.nan)[:, at]
     coords = {
         "forecaster": list(FORECASTERS),
         "lead": ("lead", wanted, {"long_name": "snapshots ahead"}),
-        "lead_time": ("lead", snapshots.dt * (at + 1), {"long_name": f"time ahead{layout.clock.unit and ', in days'}"}),
-        "starts": ("lead", np.pad(found.starts, (0, missing))[at]),
+        "lead_time": ("lead", snapshots.dt * (at + 1), {"long_name": f"time ahead{in_days}"}),
+        "starts": ("lead", np.pad(by_lead.starts, (0, missing))[at]),
     }
     attrs: dict[str, Any] = {
         "climatology_from": "the training data" if model.climatology else "the data that were scored"
@@ -69,6 +75,7 @@ def score_by_lead(
 
 
 def _checked(leads: Sequence[int] | int, reach: int) -> list[int]:
+    """The leads as distinct integers. Raises unless each is a whole number from 1 to `reach`."""
     given = list(np.atleast_1d(np.asarray(leads, object)))
     for lead in given or [leads]:
         require_count("A lead", lead)
@@ -77,16 +84,17 @@ def _checked(leads: Sequence[int] | int, reach: int) -> list[int]:
     return list(dict.fromkeys(map(int, given)))
 
 
-def score_in_words(found: xr.Dataset, layout: Layout) -> Iterator[str]:
-    leads = found.lead.values.tolist()
-    errors = found.rmse.values.reshape(len(FORECASTERS), len(leads), -1)
-    yield from table(layout, leads, errors, found.starts.values.tolist())
-    if "coverage" in found:
-        shares, reaches = (found[name].values.reshape(len(leads), -1).T for name in ("coverage", "band_reach"))
+def score_in_words(scored: xr.Dataset, layout: Layout) -> Iterator[str]:
+    """The lines that `sldo score` prints for a Dataset from `score_by_lead`."""
+    leads = scored.lead.values.tolist()
+    errors = scored.rmse.values.reshape(len(FORECASTERS), len(leads), -1)
+    yield from table(layout, leads, errors, scored.starts.values.tolist())
+    if "coverage" in scored:
+        shares, reaches = (scored[name].values.reshape(len(leads), -1).T for name in ("coverage", "band_reach"))
         for named, of_field, reach in zip(layout.named_fields, shares, reaches, strict=True):
-            yield f"the {100 * found.attrs['level']:g}% band of {named.name}"
+            yield f"the {100 * scored.attrs['level']:g}% band of {named.name}"
             yield f"{'reaches ±':16}" + "".join(f"{size:>10.3g}" for size in reach)
             yield f"{'coverage':16}" + "".join(f"{share:>10.0%}" for share in of_field)
     else:
-        yield found.attrs["no_band"]
-    yield f"The climatology is that of {found.attrs['climatology_from']}."
+        yield scored.attrs["no_band"]
+    yield f"The climatology is that of {scored.attrs['climatology_from']}."

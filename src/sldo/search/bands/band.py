@@ -31,12 +31,14 @@ _SEED = 0
 
 
 def checked_level(level: object) -> float:
+    """The share of readings that a band should hold, as a float. Raises unless it is strictly between 0 and 1."""
     if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
         raise SldoError(f"The band's level is {level!r}. Give a number between 0 and 1, such as 0.9 for 90%.")
     return float(level)
 
 
 def why_no_band(model: Learned) -> str:
+    """A message that says why this model can give no band, which is empty if it can."""
     if model.scatter is not None:
         return ""
     return (
@@ -46,6 +48,7 @@ def why_no_band(model: Learned) -> str:
 
 
 def caveat_of(model: Learned, elapsed: np.ndarray) -> str:
+    """A warning if a forecast to these times goes past the leads at which the model's errors were measured; or ""."""
     if not (model.scatter and model.scatter.misses):
         return ""
     measured = len(model.scatter.misses.by_lead)
@@ -58,7 +61,7 @@ def caveat_of(model: Learned, elapsed: np.ndarray) -> str:
 
 
 def band_in_words(level: float, reach: np.ndarray, layout: Layout) -> str:
-    """`reach` is that at the last time."""
+    """Describe a band by its level and each field's mean half width. `reach` is the half width at the last time."""
     learned = layout.grid.learned().reshape(layout.grid.fields, -1)
     by_field = reach.reshape(learned.shape).mean(axis=1, where=learned)
     sizes = ", ".join(f"±{size:.3g} in {name}" for name, size in zip(layout.parts, by_field.tolist(), strict=True))
@@ -68,30 +71,40 @@ def band_in_words(level: float, reach: np.ndarray, layout: Layout) -> str:
 def half_widths(
     model: Learned, start: Start, frames: Iterator[np.ndarray], elapsed: np.ndarray, given: Given, level: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each of the forecast's `frames`, with the band's reach on either side of it."""
+    """Yield each of the forecast's `frames` with its reach: the half width, at each point, of the band at this `level`.
+
+    It comes from the model's measured errors if it has them, and otherwise from an ensemble. It is wider if the
+    forecast holds edges that moved in the data.
+    """
     assert model.scatter
-    scatter, grid, score = model.scatter, model.layout.grid, float(ndtri((1 + level) / 2))
+    scatter = model.scatter
+    grid = model.layout.grid
+    z_score = float(ndtri((1 + level) / 2))
     leads = np.maximum(elapsed / model.dt, 1)
     if scatter.misses:
-        of_model = _from_misses(scatter.misses, frames, leads, grid.held(), score)
+        of_model = _from_misses(scatter.misses, frames, leads, grid.held(), z_score)
     else:
         of_model = _from_an_ensemble(model, start, frames, elapsed, given, level)
     for lead, (frame, reach) in zip(leads.tolist(), of_model, strict=True):
         if given.edges is None and scatter.edge_changes.size:
-            reach = np.hypot(reach, score * _of_held_edges(scatter, lead, grid.held()))
+            reach = np.hypot(reach, z_score * _of_held_edges(scatter, lead, grid.held()))
         yield frame, np.where(np.isnan(reach), np.inf, reach)
 
 
 def sides_of(frame: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """Low and high. A forecast that has blown up says nothing."""
+    """The band's low and high side, frame ∓ reach, as 2 × points. It is unbounded where the forecast has blown up."""
     is_known = ~np.isinf(frame)
-    centre, reach = np.where(is_known, frame, 0), np.where(is_known, reach, np.inf)
+    centre = np.where(is_known, frame, 0)
+    reach = np.where(is_known, reach, np.inf)
     return np.array([centre - reach, centre + reach])
 
 
 @np.errstate(all="ignore")
 def _at_lead(table: np.ndarray, lead: float) -> np.ndarray:
-    """Beyond its last row, a table goes on as the power of the lead that its second half shows."""
+    """Interpolate a table of leads (from 1 on) × fields at this lead.
+
+    Beyond its last row, a table goes on as the power of the lead that its second half shows, and at most linearly.
+    """
     count = len(table)
     if lead <= count:
         return np.array([np.interp(lead, np.arange(1, count + 1), column) for column in table.T])
@@ -101,10 +114,15 @@ def _at_lead(table: np.ndarray, lead: float) -> np.ndarray:
 
 
 def _from_misses(
-    misses: Misses, frames: Iterator[np.ndarray], leads: np.ndarray, held: np.ndarray, score: float
+    misses: Misses, frames: Iterator[np.ndarray], leads: np.ndarray, held: np.ndarray, z_score: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    last = GAUSSIAN_SCORES[len(misses.quantiles) - 1]
-    quantile = np.interp(score, GAUSSIAN_SCORES[: len(misses.quantiles)], misses.quantiles) * max(1, score / last)
+    """Yield each frame with a half width that is a quantile of the model's measured errors, scaled by lead and point.
+
+    `z_score` is the Gaussian quantile of the band's level. Beyond the measured quantiles, the width grows in proportion
+    to it. Points that are `held` keep the error of the first lead.
+    """
+    measured = GAUSSIAN_SCORES[: len(misses.quantiles)]
+    quantile = np.interp(z_score, measured, misses.quantiles) * max(1, z_score / measured[-1])
     points = len(held) // misses.by_lead.shape[1]
     by_point = misses.by_point if misses.by_point.size else 1.0
     for frame, lead in zip(frames, leads.tolist(), strict=True):
@@ -113,7 +131,10 @@ def _from_misses(
 
 
 def _of_held_edges(scatter: Scatter, lead: float, held: np.ndarray) -> np.ndarray:
-    """An edge that the forecast holds may move as it did in the data, and take any point with it."""
+    """The standard deviation, at each point, of the error that comes from holding the edges still for so many leads.
+
+    An edge that the forecast holds may move as it did in the data, and take any point with it.
+    """
     changes = _at_lead(scatter.edge_changes, lead)
     noise = scatter.noise.sizes if scatter.noise else scatter.edge_changes[0] / np.sqrt(2)
     with np.errstate(all="ignore"):
@@ -126,11 +147,18 @@ def _of_held_edges(scatter: Scatter, lead: float, held: np.ndarray) -> np.ndarra
 def _from_an_ensemble(
     model: Learned, start: Start, frames: Iterator[np.ndarray], elapsed: np.ndarray, given: Given, level: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield each frame with the half width t √(spread² + noise² + solver's error²), from an ensemble of forecasts.
+
+    The share of the start's sensor errors that lasts is added to each member. Student's t has Welch and Satterthwaite's
+    degrees of freedom, since only the spread is estimated from the few members.
+    """
     assert model.scatter and model.scatter.noise
     known = model.scatter.noise
-    noise = known._replace(sizes=np.where(start.noise.sizes > _CLEAN * known.sizes, start.noise.sizes, known.sizes))
+    is_from_sensors = start.noise.sizes > _CLEAN * known.sizes
+    noise = known._replace(sizes=np.where(is_from_sensors, start.noise.sizes, known.sizes))
     students = stdtrit(_FREEDOMS, (1 + level) / 2)
-    ensemble = start.ensemble(np.append(0, elapsed) if elapsed[0] else elapsed, given, np.random.default_rng(_SEED))
+    from_the_start = np.append(0, elapsed) if elapsed[0] else elapsed
+    ensemble = start.ensemble(from_the_start, given, np.random.default_rng(_SEED))
     first = next(ensemble)
     last_errors = np.nan_to_num(start.history.snapshots[-1] - first)
     for frame, time in zip(frames, elapsed.tolist(), strict=True):
@@ -139,16 +167,22 @@ def _from_an_ensemble(
             of_a_sensor, lasting = _sensor_errors(noise, frame, max(1.0, time / model.dt))
             unit = noise.spreads.repeat(len(frame) // len(noise.sizes))
             spread = np.square((members + lasting * last_errors - frame) / unit).mean(axis=0)
-            whole = spread + (1 - lasting**2) * (of_a_sensor / unit) ** 2 + (model.solver_error * time / model.dt) ** 2
-            freedoms = len(members) * np.nan_to_num(whole / spread, nan=1.0) ** 2
-            reach = np.interp(freedoms, _FREEDOMS, students) * unit * np.sqrt(whole)
+            from_noise = (1 - lasting**2) * (of_a_sensor / unit) ** 2
+            from_solver = (model.solver_error * time / model.dt) ** 2
+            variance = spread + from_noise + from_solver
+            freedoms = len(members) * np.nan_to_num(variance / spread, nan=1.0) ** 2
+            reach = np.interp(freedoms, _FREEDOMS, students) * unit * np.sqrt(variance)
         yield frame, reach
 
 
 def _sensor_errors(noise: Noise, frame: np.ndarray, lead: float) -> tuple[np.ndarray, np.ndarray]:
-    """At each point: their standard deviation, and their correlation with those of the start."""
+    """At each point, the standard deviation of a sensor's error, and its correlation with that `lead` snapshots ago.
+
+    The error is a lasting offset, plus noise whose correlation falls geometrically, as in an AR(1) process.
+    """
     points = len(frame) // len(noise.sizes)
-    fresh, offsets = noise.at(frame), noise.offsets.repeat(points)
+    fresh = noise.at(frame)
+    offsets = noise.offsets.repeat(points)
     whole = np.hypot(fresh, offsets)
     lasting = (offsets / whole) ** 2 + (fresh / whole) ** 2 * noise.memory.repeat(points) ** lead
     return whole, np.nan_to_num(lasting)

@@ -1,4 +1,8 @@
-"""Measuring, when a model is fitted, what its bands will need."""
+"""Measuring, when a model is fitted, what its bands will need.
+
+A forecast's error is taken to be (a size for its lead) × (a factor for its point) × (a draw from one distribution). All
+three are estimated from backtests: forecasts of the model's own data.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -21,39 +25,51 @@ AnyModel = TypeVar("AnyModel", bound=Learned)
 
 _MOST_LEADS = 100
 _LEAST_LEADS = 5
-_STARTS = (2, 10)  # the fewest and the most, for one trial
+_LEAST_STARTS = 2  # for one trial
+_MOST_STARTS = 10
 _WORK = 1e9  # multiplications, for the forecasts of one trial
 _MOST_VALUES = 2e6  # errors that are kept of them
-_OF_ITS_OWN = 0.5  # the weight of a point's own errors, beside its field's: what made them may have moved on
+_WEIGHT_OF_A_POINT = 0.5  # of the errors at that point, beside its field's: what made them may have moved on
 _SHAPE_LEADS = 8  # that show the errors' distribution; short and long ones count alike
 _USUAL_SIDE = 0.95  # the upper side of a band of 90%
 _LEAST_BEYOND = 5  # errors, for a quantile to be trusted
 
 
 class Backtest(NamedTuple):
+    """A model, and the snapshots on which its errors are to be measured."""
+
     dynamics: Dynamics
     spans: Sequence[slice]  # that it forecasts
 
 
 def ready_for_bands(law: AnyModel, snapshots: Snapshots) -> AnyModel:
-    """A law that does not explain its data has so few parameters that its forecasts of them show its errors."""
+    """Add to a law its errors on the data, for its band; unless it explains them, and so has a band from their noise.
+
+    A law has so few parameters that its forecasts of its own data show its errors.
+    """
     return law if law.explains else with_misses(law, snapshots, [on_all_the_data(law, snapshots)])
 
 
 def on_all_the_data(model: Learned, snapshots: Snapshots) -> list[Backtest]:
+    """Backtests of the model over the whole of every run: one in all, or one a run if it differs between runs."""
     spans = held_out_spans(snapshots, lambda _: 1)
     with withholding_warnings():
         by_run = model.for_runs(snapshots)
-    if all(one is model for one in by_run):
+    if all(of_run is model for of_run in by_run):
         return [Backtest(model.dynamics, spans)]
-    each = zip(by_run, snapshots.runs(), strict=True)
-    return [Backtest(one.dynamics, [span for span in spans if run.start <= span.start < run.stop]) for one, run in each]
+    return [
+        Backtest(of_run.dynamics, [span for span in spans if run.start <= span.start < run.stop])
+        for of_run, run in zip(by_run, snapshots.runs(), strict=True)
+    ]
 
 
 def with_misses(model: AnyModel, snapshots: Snapshots, groups: Sequence[Sequence[Backtest]]) -> AnyModel:
-    """The trials of a group are pooled, and at each lead the worst group counts. `snapshots` may be a patch."""
+    """Run these groups of backtests, and return the model with the errors that its band needs, or with no band.
+
+    The trials of a group are pooled, and at each lead the worst group counts. `snapshots` may be a patch.
+    """
     with withholding_warnings(), np.errstate(all="ignore"):
-        errors = [[one for trial in group for one in _errors(trial, snapshots)] for group in groups]
+        errors = [[of_forecast for trial in group for of_forecast in _errors(trial, snapshots)] for group in groups]
         held_out = max((sum(span.stop - span.start for span in trial.spans) for trial in groups[0]), default=0)
         misses = _misses([group for group in errors if group], snapshots, held_out) if any(errors) else None
     if misses is None:
@@ -65,17 +81,22 @@ def with_misses(model: AnyModel, snapshots: Snapshots, groups: Sequence[Sequence
 
 
 def _unit(snapshots: Snapshots) -> float:
+    """The size by which errors are divided, so that their squares stay in range."""
     return snapshots.amplitude or 1.0
 
 
 def _root_mean_squares(by_lead: Sequence[np.ndarray]) -> np.ndarray:
-    """From any × fields × points for each lead, to leads × fields. They never fall, as no later time is surer."""
+    """The root mean square for each lead and field, from an array of samples × fields × points for each lead.
+
+    NaN does not count. The result never falls with the lead, as no later time is surer.
+    """
     squares = [np.square(values, dtype=float) for values in by_lead]
     means = [np.nansum(values, axis=(0, 2)) / np.maximum(1, (~np.isnan(values)).sum(axis=(0, 2))) for values in squares]
     return np.maximum.accumulate(np.sqrt(means))
 
 
 def edge_changes(snapshots: Snapshots) -> np.ndarray:
+    """The root-mean-square change of the fixed edges over each lead, as leads × fields. Empty if no edge is fixed."""
     grid = snapshots.layout.grid
     held = grid.held().reshape(grid.fields, -1)
     places = np.flatnonzero(held.any(axis=0))
@@ -91,34 +112,48 @@ def edge_changes(snapshots: Snapshots) -> np.ndarray:
 
 
 def _errors(trial: Backtest, snapshots: Snapshots) -> Iterator[np.ndarray]:
-    """For each of a few forecasts: leads × fields × points, with NaN where nothing is forecast or nothing was read."""
-    dynamics, grid, dt = trial.dynamics, snapshots.layout.grid, snapshots.dt
+    """Yield the errors of a few forecasts, spread over the backtest's spans, as shares of the data's amplitude.
+
+    Each is leads × fields × points, with NaN where nothing is forecast or nothing was read.
+    """
+    dynamics = trial.dynamics
+    grid = snapshots.layout.grid
+    dt = snapshots.dt
     spans = with_history(dynamics, snapshots, list(trial.spans))
-    every = [slice(k, span.stop) for span in spans for k in range(span.start, span.stop - 1) if snapshots.can_start(k)]
-    steps = min(_WORK / dynamics.work(dt), _MOST_VALUES / grid.size)
-    longest = max((one.stop - one.start - 1 for one in every), default=1)
-    leads = int(min(longest, np.clip(steps / _STARTS[0], _LEAST_LEADS, _MOST_LEADS)))
-    count = int(np.clip(2 * steps / leads, *_STARTS))
-    for k in np.unique(np.arange(count) * len(every) // count)[: len(every)].tolist():
-        span = slice(every[k].start, min(every[k].stop, every[k].start + leads + 1))
+    possible = [
+        slice(start, span.stop)
+        for span in spans
+        for start in range(span.start, span.stop - 1)
+        if snapshots.can_start(start)
+    ]
+    affordable_steps = min(_WORK / dynamics.work(dt), _MOST_VALUES / grid.size)
+    longest = max((span.stop - span.start - 1 for span in possible), default=1)
+    leads = int(min(longest, np.clip(affordable_steps / _LEAST_STARTS, _LEAST_LEADS, _MOST_LEADS)))
+    count = int(np.clip(2 * affordable_steps / leads, _LEAST_STARTS, _MOST_STARTS))
+    chosen = np.unique(np.arange(count) * len(possible) // count)[: len(possible)]
+    for k in chosen.tolist():
+        span = slice(possible[k].start, min(possible[k].stop, possible[k].start + leads + 1))
         with suppress(SldoError):  # a reduced model cannot follow edges that move
             elapsed, frames = forecast_span(dynamics, snapshots, span, "")
             errors = np.where(grid.learned(), (np.array(list(frames)) - snapshots.values[span]), np.nan)
             # Where times are uneven, a lead takes the first snapshot that lies about so far ahead or further.
-            rows = np.searchsorted(elapsed, dt * (np.arange(1, min(elapsed[-1] / dt + 0.5, leads + 1)) - 0.5))
+            reached = np.arange(1, min(elapsed[-1] / dt + 0.5, leads + 1))
+            rows = np.searchsorted(elapsed, dt * (reached - 0.5))
             if len(rows):
                 yield (errors[rows] / _unit(snapshots)).reshape(len(rows), grid.fields, -1)
 
 
 def _by_lead(forecasts: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Regroup the errors of forecasts of unequal lengths: for each lead, those that reach it × fields × points."""
     leads = range(max(map(len, forecasts)))
     return [np.array([errors[lead] for errors in forecasts if lead < len(errors)]) for lead in leads]
 
 
 def _for_few_samples(scaled: np.ndarray, snapshots: int, leads: int) -> np.ndarray:
-    """For each lead, Student's quantile over Gauss's: the size of the errors is itself in doubt.
+    """For each lead, the factor that widens a band because the errors' size is in doubt: Student's t over Gauss's z.
 
-    So many snapshots hold few separate forecasts of a long lead, and each shows only a few patterns in space.
+    So many `snapshots` hold few separate forecasts of a long lead, and each shows only a few patterns in space. Their
+    effective number comes from the Gram matrix of the `scaled` errors, which are samples × points.
     """
     gram = scaled @ scaled.T
     patterns = np.trace(gram) ** 2 / np.square(gram).sum() if gram.any() else 1.0
@@ -127,7 +162,10 @@ def _for_few_samples(scaled: np.ndarray, snapshots: int, leads: int) -> np.ndarr
 
 
 def _misses(groups: list[list[np.ndarray]], snapshots: Snapshots, held_out: int) -> Misses | None:
-    """The first group forecast so many `held_out` snapshots."""
+    """Factor the errors of these groups of forecasts into a size by lead, one by point, and the quantiles of the rest.
+
+    The first group forecast so many `held_out` snapshots. None if no error is finite.
+    """
     by_group = [_by_lead(group) for group in groups]
     tables = [_root_mean_squares(errors) for errors in by_group]
     longest = max(map(len, tables))
@@ -142,10 +180,11 @@ def _misses(groups: list[list[np.ndarray]], snapshots: Snapshots, held_out: int)
     scaled = np.ma.masked_invalid(scaled.reshape(len(scaled), -1))
     if not scaled.count():
         return None
-    by_point = np.sqrt(_OF_ITS_OWN * (scaled**2).mean(axis=0).filled(1) + 1 - _OF_ITS_OWN)
+    by_point = np.sqrt(_WEIGHT_OF_A_POINT * (scaled**2).mean(axis=0).filled(1) + 1 - _WEIGHT_OF_A_POINT)
     magnitudes = np.abs(scaled / by_point).compressed()
     shares = erf(GAUSSIAN_SCORES / np.sqrt(2))
-    shares = shares[: max(2, int(((1 - shares) * len(magnitudes) >= _LEAST_BEYOND).sum()))]
+    is_trusted = (1 - shares) * len(magnitudes) >= _LEAST_BEYOND
+    shares = shares[: max(2, int(is_trusted.sum()))]
     by_point = by_point[snapshots.layout.grid.originals()]
     by_lead *= _for_few_samples(scaled.filled(0), held_out, longest)[:, None]
     return Misses(_unit(snapshots) * by_lead, by_point, np.quantile(magnitudes, shares, method="higher"))

@@ -1,4 +1,8 @@
-"""From `boundary=` and `period=` to rings, walls and their conditions."""
+"""From `boundary=` and `period=` to rings (periodic axes), walls (boundaries) and their conditions.
+
+A wall is fixed (Dirichlet, with a constant value), moving (Dirichlet, with a value that follows the readings), or slope
+(Neumann); or it has a condition that the user typed, such as Robin's.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -23,6 +27,8 @@ Ends = tuple[str, str]
 
 
 class Domain(NamedTuple):
+    """Where a law is solved. `open_walls` are those whose kind the readings must show, with the kinds allowed."""
+
     snapshots: Snapshots  # with their rings joined
     periods: dict[str, float]  # the length of each ring
     walls: Walls
@@ -32,21 +38,28 @@ class Domain(NamedTuple):
 def domain_of(
     snapshots: Snapshots, statement: Statement, boundary: Boundary | None, periods: Mapping[str, float]
 ) -> Domain:
-    """`periods` are those that the user gave, by the law's names for the axes."""
-    words, places = statement.words, axes_with_extent(snapshots.layout)
+    """Work out from the user's `boundary` which axes are periodic, and what is known of each wall of the others.
+
+    `periods` are those that the user gave, by the law's names for the axes. An open end on the axis of a cylinder or a
+    sphere has a Neumann condition.
+    """
+    words = statement.words
+    places = axes_with_extent(snapshots.layout)
     axes = list(places)
     ends = _ends_of_axes(boundary, axes, words, axis_names(snapshots.layout))
     stated = {axis: periods[word] for axis, word in zip(axes, words.axes, strict=True) if word in periods}
     rings = [
         axis
         for axis, pair in zip(axes, ends, strict=True)
-        if PERIODIC in pair or pair == (_OPEN, _OPEN) and axis in stated
+        if PERIODIC in pair or (pair == (_OPEN, _OPEN) and axis in stated)
     ]
     snapshots, lengths = _joined(snapshots, rings, stated)
     walls = Walls({}, {})
     open_walls: dict[WallPlace, tuple[str, ...]] = {}
     for axis, (name, pair) in enumerate(zip(axes, ends, strict=True)):
-        for end, text in enumerate(pair if name not in lengths else ()):
+        if name in lengths:
+            continue
+        for end, text in enumerate(pair):
             if text == _OPEN and is_on_the_axis(statement, axis, places[name].max() if end else places[name].min()):
                 text = SLOPE
             _read_wall(MOVING if text == PERIODIC else text, words, (axis, end), walls, open_walls)
@@ -54,6 +67,10 @@ def domain_of(
 
 
 def _ends_of_axes(boundary: Any, axes: list[str], words: Vocabulary, every_axis: list[str]) -> list[Ends]:
+    """The texts for the two ends of each of the `axes`, from one boundary for all, a list, or a dict by axis.
+
+    A dict may name an axis as the data or the law do. It may also name any other in `every_axis`, to no effect.
+    """
     given: list[Any]
     if boundary is None or isinstance(boundary, str):
         given = [boundary or _OPEN] * len(axes)
@@ -68,10 +85,11 @@ def _ends_of_axes(boundary: Any, axes: list[str], words: Vocabulary, every_axis:
         given = [boundary]
     else:
         raise SldoError(f"The boundary is {boundary!r}, but the axes are {', '.join(axes)}. Give one, or one for each.")
-    return [_two_ends(one) for one in given]
+    return [_two_ends(of_axis) for of_axis in given]
 
 
 def _two_ends(given: Any) -> Ends:
+    """The texts for the first and the last end of an axis, from one for both, a pair, or "first:last"."""
     ends = given.split(":") if isinstance(given, str) else given
     if not isinstance(ends, Sequence) or len(ends) not in (1, 2):
         raise SldoError(f"The boundary of an axis is {given!r}. Give one for both of its ends, or a pair.")
@@ -82,7 +100,7 @@ def _two_ends(given: Any) -> Ends:
 
 
 def _one_end(given: Any) -> str:
-    """Several conditions are joined by semicolons."""
+    """The text for one end of an axis. None is open, and a list of conditions is joined by semicolons."""
     if isinstance(given, list | tuple) and all(isinstance(text, str) for text in given):
         given = ";".join(given)
     if given is None:
@@ -100,13 +118,17 @@ def _no_such_wall(given: Any) -> SldoError:
 
 
 def _joined(snapshots: Snapshots, rings: list[str], stated: dict[str, float]) -> tuple[Snapshots, dict[str, float]]:
-    """With the length of each ring for which it is known."""
+    """Make the axes in `rings` periodic. Returns the snapshots, and the period of each: `stated`, or from its spacing.
+
+    An axis whose period is unknown stays open, with a warning.
+    """
     if stray := [axis for axis in stated if axis not in rings]:
         raise SldoError(f"A period is given for {stray[0]}, which has walls. Give it only for a ring.")
     axes = axes_with_extent(snapshots.layout)
     lengths = {}
     for axis in rings:
-        along, grid = axes[axis], _with_rings(snapshots, [axis]).layout.grid
+        along = axes[axis]
+        grid = _with_rings(snapshots, [axis]).layout.grid
         length = stated.get(axis) or ring_length(along, repeats_its_end=bool(grid.repeated))
         if length is None:
             warn(
@@ -121,6 +143,7 @@ def _joined(snapshots: Snapshots, rings: list[str], stated: dict[str, float]) ->
 
 
 def _with_rings(snapshots: Snapshots, rings: list[str]) -> Snapshots:
+    """The snapshots with these axes periodic and the others open. Scattered points are left as they are."""
     dims = snapshots.layout.grid.space.dims
     if snapshots.layout.grid.space.positions is not None:
         return snapshots
@@ -130,7 +153,11 @@ def _with_rings(snapshots: Snapshots, rings: list[str]) -> Snapshots:
 def _read_wall(
     text: str, words: Vocabulary, place: tuple[int, int], walls: Walls, open_walls: dict[WallPlace, tuple[str, ...]]
 ) -> None:
-    """Add what this text says of every field there. A word speaks for the fields that have no condition."""
+    """Add to `walls` or `open_walls` what this text says of each field at the `place`, which is (axis, end).
+
+    The text has typed conditions and at most one word, such as fixed, which speaks for the fields that have no
+    condition.
+    """
     parts = [part.strip() for part in text.split(";") if part.strip()]
     kinds = [part for part in parts if "=" not in part]
     if len(kinds) > 1 or not set(kinds) <= set(_ALLOWED):

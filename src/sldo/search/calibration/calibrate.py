@@ -40,7 +40,11 @@ from sldo.search.calibration.options import (
 def calibrated(
     experiment: Experiment, texts: Sequence[str], options: CalibrationOptions, was_typed: bool = True
 ) -> CalibratedLaw:
-    """A law that a search found need not use every input, and gets its band only if it is the answer."""
+    """Fit the parameters of the law in `texts` by solving it through the readings, and make a model with its verdict.
+
+    A law that a search found, and that so was not typed, need not use every input, and gets its band only if it is the
+    answer.
+    """
     snapshots = experiment.snapshots
     axes = tuple(axes_with_extent(snapshots.layout))
     require_a_line_or_plane(axes)
@@ -89,6 +93,7 @@ def jumps_of(snapshots: Snapshots) -> np.ndarray:
 
 
 def without_readings(snapshots: Snapshots, wild: np.ndarray) -> Snapshots:
+    """The snapshots with gaps (NaN) wherever the mask `wild` is True."""
     if not wild.any():
         return snapshots
     values = np.where(wild.reshape(len(wild), -1), np.nan, snapshots.values)
@@ -98,7 +103,10 @@ def without_readings(snapshots: Snapshots, wild: np.ndarray) -> Snapshots:
 def _judged_without_wild_readings(
     snapshots: Snapshots, lengths: dict[str, float], candidate: CandidateLaw, noise: np.ndarray | None
 ) -> tuple[Judgement, Snapshots]:
-    """With the snapshots, which have gaps in their place. A jump that the law foretells is a true peak."""
+    """Fit and judge the law without any outliers. Returns the judgement, and the snapshots with gaps in their place.
+
+    A jump that the law foretells is a true peak, so it is put back and the law is fitted again.
+    """
     by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1)
     jumps = jumps_of(snapshots)
 
@@ -118,7 +126,10 @@ def _judged_without_wild_readings(
 
 
 def _warn_of_joined_names(statement: Statement) -> None:
-    """As in `- rT`, `k Tzz` and `sin(wt)`, where a term or an argument that was meant to vary is a constant."""
+    """Warn of a parameter whose name looks like a product or a derivative that was typed without a space or _.
+
+    Examples are `- rT`, `k Tzz` and `sin(wt)`, where a term or an argument that was meant to vary is a constant.
+    """
     fields, axes = ("|".join(map(re.escape, names)) for names in statement.words[:2])
     parts = [term for rate in statement.rates for term in (rate.terms if isinstance(rate, Sum) else [rate])]
     parts += [part.argument for rate in statement.rates for part in walk(rate) if isinstance(part, Call)]
@@ -133,6 +144,7 @@ def _require_every_input(candidate: CandidateLaw) -> None:
 
 
 def _warn_of_unmeasured_axes(snapshots: Snapshots) -> None:
+    """Warn of each axis along which the sensors have no positions, as the parameters' units depend on those."""
     for axis in set(unmeasured_axes(snapshots.layout)) & set(axes_with_extent(snapshots.layout)):
         warn(
             f"The sensors have no positions along {axis}, so they count as 1 apart, and that is the parameters' unit "
@@ -141,6 +153,7 @@ def _warn_of_unmeasured_axes(snapshots: Snapshots) -> None:
 
 
 def _setup(judgement: Judgement, snapshots: Snapshots, has_a_stated_period: bool) -> Setup:
+    """Gather what a calibrated model needs to solve its law again: walls, resolution, units, and the data's ranges."""
     problem = judgement.fit.problem
     by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1)
     return Setup(
@@ -160,7 +173,10 @@ def _setup(judgement: Judgement, snapshots: Snapshots, has_a_stated_period: bool
 
 
 def _ranges_of_inputs(snapshots: Snapshots) -> tuple[Input, ...]:
-    """A law may have an input that never changed, such as a heater's power. Its range is not left empty."""
+    """Each input's name, units and range in the data.
+
+    A law may have an input that never changed, such as a heater's power. Its range is not left empty.
+    """
     if not snapshots.inputs:
         return ()
     ranges = []
@@ -182,13 +198,13 @@ def advise(model: CalibratedLaw) -> None:
             "Try other values to start from, with start= or --start.",
             Advice,
         )
-    if open_names := [model.label(one) for one in model.estimates if one.status == UNDETERMINED]:
+    if open_names := [model.label(estimate) for estimate in model.estimates if estimate.status == UNDETERMINED]:
         remedy = (
             "Fix a value with fixed= or --fix, write the law with fewer parameters, or add runs under other conditions."
-            if model.verdict == EXPLAINS or any(one.error == np.inf for one in model.estimates)
+            if model.verdict == EXPLAINS or any(estimate.error == np.inf for estimate in model.estimates)
             else "The law misses them by too much. Look at the residuals for a faulty sensor or a wrong position."
         )
         warn(f"These readings do not determine {', '.join(open_names)}. {remedy}", Advice)
-    limited = [model.label(one) for one in model.estimates if one.status == AT_A_LIMIT]
+    limited = [model.label(estimate) for estimate in model.estimates if estimate.status == AT_A_LIMIT]
     if limited and model.verdict != EXPLAINS and not open_names:
         warn(f"The fit stopped at a limit of {', '.join(limited)}, and the law may fit better beyond it.", Advice)

@@ -28,7 +28,7 @@ _NEIGHBOURS = 3  # frequencies along each axis, over which a spectrum is average
 
 
 def comparison(models: Sequence[Learned], names: Sequence[str | int]) -> pd.DataFrame:
-    """The best law comes first."""
+    """A table with a row for each law, the best first by Mallows' Cp, that says how far each is behind the best."""
     laws = _checked(models)
     penalties = [TOLD_APART**2 * _fitted_count(law) + 2 * law.outcome.freedoms_used for law in laws]
     costs = _squares(laws, with_offsets=False)[1] + penalties
@@ -58,6 +58,7 @@ def comparison(models: Sequence[Learned], names: Sequence[str | int]) -> pd.Data
 
 
 def _checked(models: Sequence[Learned]) -> list[CalibratedLaw]:
+    """The models, which must be two or more laws that were calibrated to the same readings."""
     laws = [model for model in models if isinstance(model, CalibratedLaw)]
     if len(laws) < len(models):
         raise SldoError(
@@ -71,25 +72,28 @@ def _checked(models: Sequence[Learned]) -> list[CalibratedLaw]:
 
 
 def _fitted_count(law: CalibratedLaw) -> int:
+    """How many parameters were fitted, and not held at a given value."""
     return sum(estimate.status != HELD for estimate in law.estimates)
 
 
 def _freedoms(law: CalibratedLaw) -> float:
+    """The degrees of freedom that the fit used: its parameters, and its other unknowns, such as the starts."""
     return _fitted_count(law) + law.outcome.freedoms_used
 
 
 def _by_field(law: CalibratedLaw, with_offsets: bool) -> np.ndarray:
-    """Snapshots × fields × points."""
+    """The readings less the law's solution, as snapshots × fields × points; with or without the sensors' offsets."""
     residuals = law.leftovers.with_offsets if with_offsets else law.leftovers.residuals
     return residuals.reshape(len(residuals), law.layout.grid.fields, -1)
 
 
 def _sizes(residuals: np.ndarray) -> np.ndarray:
+    """Each field's root mean square, from residuals of snapshots × fields × points. NaN does not count."""
     return np.sqrt(np.nanmean(np.square(residuals), axis=(0, 2)))
 
 
 def _in_one_number(sizes: np.ndarray, law: CalibratedLaw) -> float:
-    """In the data's units; or for several fields, as a share of their spreads."""
+    """Combine the fields' sizes: one stays in the data's units, and several count as shares of their spreads."""
     return float(sizes[0] if len(sizes) == 1 else np.sqrt(np.mean(np.square(sizes / law.setup.units.spreads))))
 
 
@@ -103,7 +107,10 @@ def _squares(laws: list[CalibratedLaw], with_offsets: bool) -> tuple[list[np.nda
 
 
 def _cost_of_offsets(laws: list[CalibratedLaw]) -> np.ndarray:
-    """In −2 log likelihood, of each law's needing offsets as large as it does. A sensor on a wall shows none."""
+    """For each law, the cost in −2 log likelihood of needing sensor offsets as large as it does.
+
+    The offsets are taken as Gaussian, and as no smaller than any law's residuals. A sensor on a wall shows none.
+    """
     residuals = np.array([_sizes(_by_field(law, with_offsets=False)) for law in laws])
     wholes = np.array([_sizes(_by_field(law, with_offsets=True)) for law in laws])
     offsets_squared = np.maximum(wholes**2 - residuals**2, residuals.max(axis=0) ** 2 + 1e-300)
@@ -113,22 +120,32 @@ def _cost_of_offsets(laws: list[CalibratedLaw]) -> np.ndarray:
 
 
 def _behind(laws: list[CalibratedLaw], best: int, with_offsets: bool) -> np.ndarray:
-    """In standard errors. A law is never told apart by its penalty alone."""
+    """For each law, by how many standard errors it fits worse than the one at the index `best`.
+
+    A law is never told apart by its penalty alone.
+    """
     residuals, squares = _squares(laws, with_offsets)
     penalties = np.array([2 * _freedoms(law) for law in laws])
     gaps = squares - squares[best] + np.minimum(0, penalties - penalties[best])
-    each = zip(gaps, residuals, strict=True)
     return np.array(
-        [_standard_errors_behind(gap, left - residuals[best], residuals[best], laws[best]) for gap, left in each]
+        [
+            _standard_errors_behind(gap, left - residuals[best], residuals[best], laws[best])
+            for gap, left in zip(gaps, residuals, strict=True)
+        ]
     )
 
 
 def _standard_errors_behind(gap: float, difference: np.ndarray, left: np.ndarray, best: CalibratedLaw) -> float:
-    """`gap` is in the sum of squares, and `left` is what the best law leaves."""
+    """The test statistic of a law against the best: the likelihood ratio's, or Vuong's if the best is wrong too.
+
+    `gap` is its excess in the sum of squares. `left` is the best law's residual, and `difference` the other's less
+    that. The variance is the spectrum of `left`, by a cosine transform, averaged with that of `difference` as weights.
+    """
     apart = float(np.square(difference).sum())
     if gap <= 0 or not apart:
         return 0.0
-    shape, runs = best.layout.grid.space.shape, best.leftovers.runs
+    shape = best.layout.grid.space.shape
+    runs = best.leftovers.runs
     weighted = 0.0
     for run in np.unique(runs):
         for field in range(left.shape[1]):
@@ -143,6 +160,7 @@ def _standard_errors_behind(gap: float, difference: np.ndarray, left: np.ndarray
 
 
 def in_words(table: pd.DataFrame) -> list[str]:
+    """A sentence for each law after the best in a comparison's table: whether the readings tell the two apart."""
     best, *others = table.index
     lines = []
     for name, row in zip(others, list(table.itertuples())[1:], strict=True):

@@ -28,28 +28,36 @@ _ON_A_LIMIT = 1e-6  # of a dial's setting
 
 
 def estimates_of(judgement: Judgement, names: list[str], wishes: Wishes) -> tuple[tuple[Estimate, ...], np.ndarray]:
-    """In the order of these names; and their covariance."""
-    fit, uncertainty = judgement.fit, judgement.uncertainty
+    """Each parameter's value, standard error, 95% interval and status, in the order of `names`; and their covariance.
+
+    The fit's unknowns are dials, which are transformed parameters, so errors are carried over by the delta method. A
+    parameter is undetermined if its interval reaches further than its value and natural size, or its allowed range.
+    """
+    fit = judgement.fit
+    uncertainty = judgement.uncertainty
     dials = fit.problem.dials
     slopes = dials.slopes(fit.settings)
     of_dials = slopes @ uncertainty.covariance @ slopes.T
     values = dials.values(fit.settings)
-    reach = float(stdtrit(uncertainty.freedoms, (1 + _LEVEL) / 2))
+    students_t = float(stdtrit(uncertainty.freedoms, (1 + _LEVEL) / 2))
     estimates = [Estimate(name, None, value, 0.0, value, value, HELD) for name, value in wishes.fixed.items()]
     for k, (name, run) in enumerate(zip(dials.names, dials.runs, strict=True)):
-        value, natural = float(values[k]), float(judgement.natural[k])
+        value = float(values[k])
+        natural = float(judgement.natural[k])
         error = math.inf if uncertainty.dependent[k] else math.sqrt(max(0.0, of_dials[k, k]))
         lowest, highest = wishes.limits.get(name, (-math.inf, math.inf))
         # A diffusivity is kept just above 0, which is its true limit.
-        lowest = max(lowest, 0.0) if dials.lows[k] >= 0 else lowest
-        highest = min(highest, 0.0) if dials.highs[k] <= 0 else highest
-        if reach * error > min(max(abs(value), natural), highest - lowest):
+        if dials.lows[k] >= 0:
+            lowest = max(lowest, 0.0)
+        if dials.highs[k] <= 0:
+            highest = min(highest, 0.0)
+        if students_t * error > min(max(abs(value), natural), highest - lowest):
             status = UNDETERMINED
         elif min(abs(fit.settings[k] - limits[k]) for limits in dials.limits) < _ON_A_LIMIT:
             status = AT_A_LIMIT
         else:
             status = FITTED
-        interval = max(lowest, value - reach * error), min(highest, value + reach * error)
+        interval = max(lowest, value - students_t * error), min(highest, value + students_t * error)
         estimates.append(Estimate(name, run, value, error, *interval, status))
     covariance = np.pad(of_dials, (len(wishes.fixed), 0))
     order = sorted(range(len(estimates)), key=lambda k: names.index(estimates[k].name))
@@ -57,16 +65,18 @@ def estimates_of(judgement: Judgement, names: list[str], wishes: Wishes) -> tupl
 
 
 def outcome_of(judgement: Judgement) -> CalibrationOutcome:
-    found, spreads = judgement.findings, judgement.fit.problem.readings.spreads
+    """The verdict, and the sizes of the noise and of the other errors, in the data's units and as plain numbers."""
+    findings = judgement.findings
+    spreads = judgement.fit.problem.readings.spreads
     return CalibrationOutcome(
-        verdict=found.verdict,
-        discrepancy=(found.evidence.discrepancy * spreads).tolist(),
-        noise=(found.noise * spreads).tolist(),
-        memory=float(found.memory),
-        offsets=(found.offsets * spreads).tolist(),
-        growth=found.growth.tolist(),
-        held_out=found.held_out.tolist(),
-        shows_a_law=bool(found.evidence.shows_a_law),
+        verdict=findings.verdict,
+        discrepancy=(findings.evidence.discrepancy * spreads).tolist(),
+        noise=(findings.noise * spreads).tolist(),
+        memory=float(findings.memory),
+        offsets=(findings.offsets * spreads).tolist(),
+        growth=findings.growth.tolist(),
+        held_out=findings.held_out.tolist(),
+        shows_a_law=bool(findings.evidence.shows_a_law),
         solver_error=(judgement.solver_error * spreads).tolist(),
         converged=judgement.converged,
         freedoms_used=judgement.freedoms_used,
@@ -74,21 +84,32 @@ def outcome_of(judgement: Judgement) -> CalibrationOutcome:
 
 
 def noise_of(outcome: CalibrationOutcome, fit: Fit) -> Noise:
-    """Its variance goes as 1 − g + g u² / mean(u²), where g is the growth. Offsets count even if they are in doubt."""
-    units, offsets = fit.problem.scheme.units, np.zeros(len(outcome.noise))
+    """The sensors' noise and offsets that the fit found, in the form that a forecast's band needs.
+
+    The noise's variance goes as 1 − g + g u² / mean(u²), where g is the growth. Offsets count even if they are in
+    doubt.
+    """
+    units = fit.problem.scheme.units
+    offset_variances = np.zeros(len(outcome.noise))
     for key, prior in fit.flaws.priors.items():
         if isinstance(key, PriorPart) and key.kind in (OFFSETS, LASTING_OFFSETS):
-            offsets[key.number] += math.exp(prior[0])
-    sizes, shares, shifts = np.array(outcome.noise), np.array(outcome.growth), units.centres / units.spreads
+            offset_variances[key.number] += math.exp(prior[0])
+    sizes = np.array(outcome.noise)
+    shares = np.array(outcome.growth)
+    shifts = units.centres / units.spreads
     growth = shares / (1 + shifts**2) * np.array([np.ones(len(shifts)), 2 * shifts, shifts**2])
     growth[-1] += 1 - shares
     memory = np.full(len(sizes), outcome.memory)
-    return Noise(sizes, units.spreads * np.sqrt(offsets), memory, growth.T, units.centres, units.spreads)
+    return Noise(sizes, units.spreads * np.sqrt(offset_variances), memory, growth.T, units.centres, units.spreads)
 
 
 def solution_of(fit: Fit, snapshots: Snapshots) -> np.ndarray:
-    """Snapshots × fields × the grid's points, with the sensors' offsets. It is NaN outside the stretches."""
-    readings, grid = fit.problem.readings, snapshots.layout.grid
+    """The fitted solution plus the sensors' offsets, in the data's units, as snapshots × fields × the grid's points.
+
+    It is NaN outside the stretches of time that were fitted.
+    """
+    readings = fit.problem.readings
+    grid = snapshots.layout.grid
     solution = np.full((len(snapshots.values), grid.fields, grid.space.size), np.nan)
     for k, stretch in enumerate(fit.problem.stretches):
         places = np.ix_(stretch.run.rows[stretch.part], np.arange(grid.fields), readings.points)
@@ -97,9 +118,14 @@ def solution_of(fit: Fit, snapshots: Snapshots) -> np.ndarray:
 
 
 def leftovers_of(fit: Fit, experiment: Experiment, tamed: Snapshots) -> Leftovers:
-    """`tamed` are the snapshots without their wild readings."""
-    snapshots, readings = experiment.snapshots, fit.problem.readings
-    grid, spreads = snapshots.layout.grid, readings.spreads[:, None]
+    """The fit's residuals and sensor offsets in the data's units, with the time and the run of each snapshot.
+
+    `tamed` are the snapshots without their wild readings.
+    """
+    snapshots = experiment.snapshots
+    grid = snapshots.layout.grid
+    readings = fit.problem.readings
+    spreads = readings.spreads[:, None]
     residuals = tamed.values.reshape(len(tamed.values), grid.fields, -1) - solution_of(fit, tamed)
     offsets = np.zeros((len(fit.amounts), *residuals.shape[1:]))
     stretches = np.zeros(len(residuals), np.int32)

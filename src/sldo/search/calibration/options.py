@@ -31,6 +31,7 @@ class CalibrationOptions:
 
 
 def wishes_of(options: CalibrationOptions, parameters: Sequence[str]) -> Wishes:
+    """Check the user's fixed values, starting values and limits against the law's `parameters`, and gather them."""
     if len(parameters) > MOST_PARAMETERS:
         raise SldoError(
             f"The law has {len(parameters)} parameters, and the limit is {MOST_PARAMETERS}. Write some as numbers."
@@ -46,6 +47,7 @@ def wishes_of(options: CalibrationOptions, parameters: Sequence[str]) -> Wishes:
 
 
 def names_for_each_run(options: CalibrationOptions, parameters: Sequence[str], runs: int) -> list[str]:
+    """The parameters that the user wants fitted for each run apart, once checked. With one run there are none."""
     given = options.each_run or []
     if isinstance(given, str):
         given = [name.strip() for name in given.split(",")]
@@ -58,20 +60,24 @@ def names_for_each_run(options: CalibrationOptions, parameters: Sequence[str], r
 
 
 def positive_numbers(option: str, given: ForEach | None, names: tuple[str, ...]) -> dict[str, float]:
-    """For those of these fields or axes that have one."""
+    """Read an option that has one positive number, or one for each of these fields or axes, into a dict by name.
+
+    A name that is given none is left out.
+    """
     if given is None:
         return {}
     try:
         values = per_dimension(option, given, names, default=None)
     except ValueError:
         values = (math.nan,) * len(names)
-    found = {name: value for name, value in zip(names, values, strict=True) if value is not None}
-    if not all(_is_a_number(value) and 0 < value < math.inf for value in found.values()):
+    by_name = {name: value for name, value in zip(names, values, strict=True) if value is not None}
+    if not all(_is_a_number(value) and 0 < value < math.inf for value in by_name.values()):
         raise SldoError(f"{option} is {given!r}. Give a positive number, or one for each of {', '.join(names)}.")
-    return {name: float(value) for name, value in found.items()}
+    return {name: float(value) for name, value in by_name.items()}
 
 
 def stated_noise(options: CalibrationOptions, fields: tuple[str, ...]) -> np.ndarray | None:
+    """The noise's standard deviation in each field as the user gave it, or None. It must be given for all or none."""
     sizes = positive_numbers("noise", options.noise, fields)
     if sizes and len(sizes) < len(fields):
         raise SldoError(f"The noise is given for only some fields. Give it for each of {', '.join(fields)}.")
@@ -83,6 +89,7 @@ def _is_a_number(value: Any) -> bool:
 
 
 def _require_parameters(option: str, names: Collection[str], parameters: Sequence[str]) -> None:
+    """Raise unless all the `names` in this option are parameters of the law."""
     for name in names:
         if name not in parameters:
             has = f"Its parameters are {', '.join(parameters)}" if parameters else "It has none"
@@ -90,24 +97,27 @@ def _require_parameters(option: str, names: Collection[str], parameters: Sequenc
 
 
 def _by_name(option: str, given: Any, parameters: Sequence[str]) -> dict[str, Any]:
+    """An option as a dict, whose keys must be parameters of the law. None gives an empty one."""
     if given is None:
         return {}
     if not hasattr(given, "items"):
         raise SldoError(f"{option} is {given!r}. Give a dict by the parameters' names.")
-    found = dict(given.items())
-    _require_parameters(option, found, parameters)
-    return found
+    by_name = dict(given.items())
+    _require_parameters(option, by_name, parameters)
+    return by_name
 
 
 def _numbers(option: str, given: Any, parameters: Sequence[str]) -> dict[str, float]:
-    found = _by_name(option, given, parameters)
-    for name, value in found.items():
+    """An option as a dict from parameters of the law to finite floats."""
+    by_name = _by_name(option, given, parameters)
+    for name, value in by_name.items():
         if not _is_a_number(value) or not math.isfinite(value):
             raise SldoError(f"In {option}, {name} is {value!r}. Give a finite number.")
-    return {name: float(value) for name, value in found.items()}
+    return {name: float(value) for name, value in by_name.items()}
 
 
 def _range(name: str, pair: Any) -> tuple[float, float]:
+    """A parameter's limits as two floats, the lower first. None stands for no limit, and becomes infinite."""
     if isinstance(pair, list | tuple | np.ndarray) and len(pair) == 2:
         low = -math.inf if pair[0] is None else pair[0]
         high = math.inf if pair[1] is None else pair[1]

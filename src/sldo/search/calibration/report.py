@@ -10,7 +10,9 @@ from sldo.pde.judge.measured.readings import axes_with_extent
 
 
 def report(model: CalibratedLaw) -> Iterator[str]:
-    layout, leftovers = model.layout, model.leftovers
+    """The lines that `calibrate` prints: the verdict, the data, the law, its parameters, and its certificate."""
+    layout = model.layout
+    leftovers = model.leftovers
     first, *others = model.answer()
     yield from headed("Verdict", [f"{model.verdict}. {first}", *others])
     runs = f" in {len(leftovers.run_labels)} runs" if len(leftovers.run_labels) > 1 else ""
@@ -21,7 +23,9 @@ def report(model: CalibratedLaw) -> Iterator[str]:
     yield f"Data      {fields}: {len(leftovers.times)} snapshots{runs}, of {sensors} sensors from {places}"
     yield from headed("Law", model.setup.statement.texts)
     if model.estimates:
-        lines = [estimate_in_words(one, model.label(one), model.verdict != NONE) for one in model.estimates]
+        lines = [
+            estimate_in_words(estimate, model.label(estimate), model.verdict != NONE) for estimate in model.estimates
+        ]
         yield from headed("Fitted", [*lines, _units(model)])
     yield from headed("Errors", flaws_in_words(model.outcome, layout, model.setup))
     yield from headed("Equation", model.described_equation(with_fields=False).lines)
@@ -29,6 +33,7 @@ def report(model: CalibratedLaw) -> Iterator[str]:
 
 
 def _units(model: CalibratedLaw) -> str:
+    """A sentence that says in which units of length and time the parameters are."""
     layout = model.layout
     lengths = [layout.coords[name].attrs.get("units") for name in axis_names(layout) if name in layout.coords]
     length = " and ".join(dict.fromkeys(unit for unit in lengths if unit)) or "the units of the positions"

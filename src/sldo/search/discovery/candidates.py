@@ -26,43 +26,62 @@ _MOST_CUBIC_FIELDS = 3  # a fourth makes each trial several times as slow
 
 
 class Candidate(NamedTuple):
+    """A kind of stencil model to try."""
+
     data: Snapshots  # with its boundary
     options: Options  # of `sldo.fit`
     needs_edges: bool = False  # they are fixed, but move, and so a forecast must be given them
 
     def changed(self, **options: Any) -> "Candidate":
-        every = self.options | options
-        return self._replace(options={name: value for name, value in every.items() if value is not None})
+        """The same candidate with these options set. None removes an option."""
+        merged = self.options | options
+        return self._replace(options={name: value for name, value in merged.items() if value is not None})
 
 
 def narrowest(data: Snapshots) -> list[Candidate]:
-    """Euler steps of one stencil of three points, which is how data like the paper's are made."""
+    """Two candidates, linear and quadratic, that take Euler steps with one shared stencil of three points.
+
+    That is how data like the paper's are made.
+    """
     linear = Candidate(data, _EULER | {"shared": True})
     return [linear, linear.changed(quadratic=data.layout.grid.space.sizes_up_to(3))]
 
 
 def simplest(bounded_by: list[Snapshots]) -> Iterator[Candidate]:
-    """Euler steps of three points, with each boundary and each source. `bounded_by` has the data with each boundary."""
+    """Yield linear candidates with Euler steps of three points: with each boundary and source, shared or not.
+
+    `bounded_by` has the data with each boundary.
+    """
     first = bounded_by[0]
     periods: list[Any] = natural_cycles(first.layout, first.dt, first.duration) or [period_of(first)]
     sources: list[Options] = [{}, {"source": True}, *({"cycle": period} for period in periods if period)]
-    for data, source, shared in product(bounded_by, sources, (True, False) if can_share(first.layout) else (False,)):
+    sharing = (True, False) if can_share(first.layout) else (False,)
+    for data, source, shared in product(bounded_by, sources, sharing):
         yield Candidate(data, _EULER | source | {"shared": shared})
 
 
 def richer(bounded_by: list[Snapshots], leader: Candidate) -> Iterator[Candidate]:
-    """With the source of the best of the simplest; and with its boundary, unless one stencil can serve every point."""
-    data, grid = leader.data, leader.data.layout.grid
+    """Yield candidates with wider stencils, nonlinear terms or the energy method, in the order to try them.
+
+    They have the source of the `leader` among the simplest; and its boundary, unless one stencil can serve every point.
+    """
+    data = leader.data
+    grid = data.layout.grid
     source = {name: value for name, value in leader.options.items() if name in ("source", "cycle")}
-    bounded, may_react = Candidate(data, {"method": "bounded"} | source), grid.fields <= _MOST_CUBIC_FIELDS
-    sharing = [own for own in bounded_by if _has_few_neighbourhoods(own)]
+    bounded = Candidate(data, {"method": "bounded"} | source)
+    may_react = grid.fields <= _MOST_CUBIC_FIELDS
+    sharing = [snapshots for snapshots in bounded_by if _has_few_neighbourhoods(snapshots)]
 
     def every_term(on_a_torus: bool) -> Iterator[Candidate]:
-        """Also with no source, which in a simpler model may only have stood in for a term."""
-        for own, fed in product(sharing, ({}, source)):
-            if own.layout.grid.is_torus == on_a_torus:
-                terms = {"stencil": _sizes(own)[0], "quadratic": _sizes(own)[0], "cubic": may_react, "growth": True}
-                yield Candidate(own, _ENERGY | fed | terms | {"shared": True})
+        """Shared energy models with every kind of term, on the data that are fully periodic, or on those that are not.
+
+        They are also tried with no source, which in a simpler model may only have stood in for a term.
+        """
+        for snapshots, forcing in product(sharing, ({}, source)):
+            if snapshots.layout.grid.is_torus == on_a_torus:
+                first_size = _sizes(snapshots)[0]
+                terms = {"stencil": first_size, "quadratic": first_size, "cubic": may_react, "growth": True}
+                yield Candidate(snapshots, _ENERGY | forcing | terms | {"shared": True})
 
     yield from every_term(on_a_torus=True)
     yield bounded.changed(stencil=1, shared="auto", pairing="forward")
@@ -77,7 +96,10 @@ def richer(bounded_by: list[Snapshots], leader: Candidate) -> Iterator[Candidate
 
 
 def changes_to(best: Candidate, needed: set[Kind]) -> Iterator[Options]:
-    """To be tried one after another. `needed` has the kinds of term in its equation, and None leaves an option out."""
+    """Yield changes of options that may improve a candidate: drop idle terms, switch the source or growth, resize.
+
+    They are tried one after another. `needed` has the kinds of term in its equation, and None leaves an option out.
+    """
     options = best.options
     yield {kind.name: None for kind in (QUADRATIC, REACTION) if kind not in needed}
     yield {"source": None, "cycle": None} if {"source", "cycle"} & set(options) else {"source": True}
@@ -85,16 +107,19 @@ def changes_to(best: Candidate, needed: set[Kind]) -> Iterator[Options]:
         yield {"stencil": "auto"}  # too costly to try before a reaction has proved itself
     if options["method"] == "energy":
         yield {"growth": None if options.get("growth") else True}
-        for sizes in _sizes(best.data)[1:] if options["shared"] else ():
-            yield {"stencil": sizes, "quadratic": sizes if QUADRATIC in needed else None}
+        if options["shared"]:
+            for sizes in _sizes(best.data)[1:]:
+                yield {"stencil": sizes, "quadratic": sizes if QUADRATIC in needed else None}
 
 
 def _sizes(data: Snapshots) -> list[tuple[int, ...]]:
+    """The sizes to try for a shared energy stencil, each with an entry for every axis. The first is the usual one."""
     grid = data.layout.grid
     return list(map(grid.space.sizes_up_to, _SIZES_ON_A_TORUS if grid.is_torus else _SIZES_WITH_EDGES))
 
 
 def _has_few_neighbourhoods(data: Snapshots) -> bool:
+    """Whether a shared stencil is worth a trial: the grid is even, and its edges and mask cut it in few ways."""
     space = data.layout.grid.space
     if not can_share(data.layout):
         return False

@@ -24,6 +24,8 @@ from sldo.system.progress import OutOfTime, ticking, until
 
 
 class _Equation(NamedTuple):
+    """How the search for an equation ended."""
+
     attempt: Attempt | None
     why_none: str = ""  # if there is no attempt
     out_of_time: bool = False
@@ -32,19 +34,23 @@ class _Equation(NamedTuple):
 def discover_and_fit(
     snapshots: Snapshots, given: FitOptions, choose_boundary: bool, budget: float | None
 ) -> Discovered:
-    """With no `budget` of seconds, the search is limited by its work, which is the same on every machine."""
+    """Look for an equation, race stencil models against it if any could win, and return the winner.
+
+    With no `budget` of seconds, the search is limited by its work, which is the same on every machine.
+    """
     if budget is not None and (isinstance(budget, bool) or not isinstance(budget, Real) or not float(budget) >= 0):
         raise SldoError(f"budget is {budget!r}. Give a number of seconds.")
-    if settings := equation_settings(given) or _suits_no_stencil(snapshots, given):
+    settings = equation_settings(given) or _suits_no_stencil(snapshots, given)
+    if settings:
         only = attempt_on(snapshots, settings, choose_boundary).with_errors()
         return Discovered(only.answer, only.snapshots, asked=settings)
     began = time.monotonic()
-    equation = _first_an_equation(snapshots, given, choose_boundary, began + (math.inf if budget is None else budget))
+    deadline = math.inf if budget is None else began + budget
+    equation = _first_an_equation(snapshots, given, choose_boundary, deadline)
     attempt = equation.attempt
     if attempt and _needs_no_contest(attempt):
         return Discovered(attempt.answer, attempt.snapshots)
 
-    explains = bool(attempt and attempt.fit.model.explains)
     bounded_by = plausible_boundaries(snapshots) if choose_boundary else [snapshots]
     with ticking("kinds of model tried") as tick:
         left = None if budget is None else max(0.0, budget - (time.monotonic() - began))
@@ -61,66 +67,88 @@ def discover_and_fit(
         return Discovered(attempt.answer, attempt.snapshots, out_of_time=out_of_time)
     if not contest.ranked:
         raise contest.refusals[0]
+    return _stencil_answer(contest, equation, given, choose_boundary, out_of_time)
+
+
+def _stencil_answer(
+    contest: Contest, equation: _Equation, given: FitOptions, choose_boundary: bool, out_of_time: bool
+) -> Discovered:
+    """Fit the contest's winner to all the data, and say why the answer is not an equation."""
     best = contest.ranked[0]
-    chosen = ["boundary"] * choose_boundary + [
-        name for name in ("method", "shared", "stencil") if vars(given)[name] is None
-    ]
+    chosen = ["boundary"] if choose_boundary else []
+    chosen += [name for name in ("method", "shared", "stencil") if vars(given)[name] is None]
     fit = fit_all(best.snapshots, best.settings, [*chosen, "terms"], best.choice)
-    fit, why = fit._replace(trials=contest.trials), equation.why_none
-    if attempt:
-        law = attempt.fit.model
+    fit = fit._replace(trials=contest.trials)
+    why = equation.why_none
+    unexplained = False
+    if equation.attempt:
+        law = equation.attempt.fit.model
+        unexplained = not law.explains
         fit = fit._replace(model=replace(fit.model, misfit=law.misfit, ladder=law.ladder))
         why = law.failure or "It forecasts clearly better than the equation that passed the test."
-    return Discovered(fit, best.snapshots, contest.ranked, out_of_time, why, unexplained=bool(attempt) and not explains)
+    return Discovered(fit, best.snapshots, contest.ranked, out_of_time, why, unexplained)
 
 
 def _may_be_the_answer(model: Learned) -> bool:
-    """Any oscillation obeys some law for u_tt roughly, and such a law cannot forecast from one snapshot."""
+    """Whether a law explains the data, or approximates them and is of first order in time.
+
+    Any oscillation obeys some law for u_tt roughly, and such a law cannot forecast from one snapshot.
+    """
     return model.explains or (model.verdict == APPROXIMATES and model.dynamics.history[0] == 1)
 
 
 def _needs_no_contest(attempt: Attempt) -> bool:
     """Whether no stencil could win, by the rules of `_equation_wins`."""
-    model, score, found = attempt.fit.model, attempt.score, attempt.found
-    if not _may_be_the_answer(model):
+    score = attempt.score
+    law = attempt.found
+    if not _may_be_the_answer(attempt.fit.model):
         return False
     if not score:
         return True
     if _is_the_whole_answer(attempt):
-        return found.is_noisy or score.exact
+        return law.is_noisy or score.exact
     # An error far under the noise shows that it is none.
-    return found.noise / 2 < score.error < found.noise / CLEARLY_BETTER
+    return law.noise / 2 < score.error < law.noise / CLEARLY_BETTER
 
 
 def _is_the_whole_answer(attempt: Attempt) -> bool:
-    """A law may explain data whose noise has memory, and yet forecast them no better than the baselines."""
+    """Whether the law explains the data, and has skill too if their noise is correlated in time.
+
+    A law may explain data whose noise has memory, and yet forecast them no better than the baselines.
+    """
     lacks_skill = attempt.score is not None and attempt.score.ratio > CLEARLY_BETTER
     return attempt.fit.model.explains and not (attempt.found.has_memory and lacks_skill)
 
 
 def _equation_wins(attempt: Attempt, ranked: list[Entry]) -> bool:
-    """A law that explains the data yields only to a stencil that is exact: the very scheme that made them.
+    """Whether the law is the answer, and not the best of the `ranked` stencil models.
 
-    One that approximates them yields to a stencil that forecasts clearly better.
+    A law that explains the data yields only to a stencil that is exact: the very scheme that made them. One that
+    approximates them yields to a stencil that forecasts clearly better.
     """
     if not (attempt.score and ranked):
         return attempt.score is not None
-    theirs = ranked[0].choice.judge.score(ranked[0].settings, attempt.leads)
+    stencil_score = ranked[0].choice.judge.score(ranked[0].settings, attempt.leads)
     if _is_the_whole_answer(attempt):
-        return not theirs.exact
-    return not theirs.ratio < CLEARLY_BETTER * attempt.score.ratio
+        return not stencil_score.exact
+    return not stencil_score.ratio < CLEARLY_BETTER * attempt.score.ratio
 
 
 def _is_for_stencils(given: FitOptions) -> bool:
+    """Whether the user set any option, and so asked for a stencil model. Those of equations are dealt with before."""
     return any(value is not None and str(value) != "auto" for value in vars(given).values())
 
 
 def _suits_no_stencil(snapshots: Snapshots, given: FitOptions) -> EquationSettings | None:
-    maps, walls = snapshots.inputs and snapshots.inputs.in_space, snapshots.layout.grid.has_unlike_ends
-    return EquationSettings() if (maps or walls) and not _is_for_stencils(given) else None
+    """The default settings of an equation, if the data have inputs or walls that no stencil model takes; else None."""
+    has_maps = snapshots.inputs and snapshots.inputs.in_space
+    if (has_maps or snapshots.layout.grid.has_unlike_ends) and not _is_for_stencils(given):
+        return EquationSettings()
+    return None
 
 
 def _first_an_equation(snapshots: Snapshots, given: FitOptions, may_join: bool, deadline: float) -> _Equation:
+    """Look for an equation until the `deadline`, and score it if it may be the answer; or say why there is none."""
     if _is_for_stencils(given):
         return _Equation(None, "No equation was looked for, as the options that were given are for stencil models.")
     try:

@@ -45,10 +45,11 @@ _NOISE_FLOOR = 1.1  # times the noise, which no forecast of readings can get und
 
 
 class Contest:
-    """The clock starts with the first model, so that there is one however long the kernels take to compile.
+    """Tunes and ranks candidate stencil models until its budget is spent.
 
-    With no `budget` of seconds, the clock is one that counts work. `of_a_law` is the error of a law that may be the
-    answer, over that of the baselines.
+    The clock starts with the first model, so that there is one however long the kernels take to compile. With no
+    `budget` of seconds, the clock is one that counts work. `of_a_law` is the error of a law that may be the answer,
+    over that of the baselines.
     """
 
     def __init__(self, given: FitOptions, budget: float | None, tick: Tick, of_a_law: float = math.inf) -> None:
@@ -67,44 +68,62 @@ class Contest:
 
     @property
     def ranked(self) -> list[Entry]:
-        entries = {(one.snapshots, one.settings): one for one in self._tried.values() if one}
-        return sorted(entries.values(), key=lambda one: one.rank)
+        """The entries so far, the best first. Candidates that came to the same settings count once."""
+        entries = {(entrant.snapshots, entrant.settings): entrant for entrant in self._tried.values() if entrant}
+        return sorted(entries.values(), key=lambda entrant: entrant.rank)
 
     @property
     def trials(self) -> int:
+        """How many trial fits have been scored."""
         return sum(len(judge.skills) for judge in self._judges.values())
 
     @property
     def _to_beat(self) -> float:
-        return min([self._of_a_law, *(one.score.ratio for one in self.ranked[:1])])
+        """The error of the leader or of the law, whichever is less, over that of the baselines."""
+        if not self.ranked:
+            return self._of_a_law
+        return min(self._of_a_law, self.ranked[0].score.ratio)
 
     def run(self, bounded_by: list[Snapshots], with_edges: Snapshots | None) -> None:
-        """`with_edges` are the data with their moving ends fixed, for use if the others find little."""
+        """Run the whole race on `bounded_by`, which has the data with each boundary.
+
+        `with_edges` are the data with their moving ends fixed, for use if the others find little.
+        """
         self._run(bounded_by, needs_edges=False)
         if with_edges and self.ranked and self._to_beat > _LITTLE_SKILL and not self._is_at_the_noise_floor:
             self._run([with_edges], needs_edges=True)
 
     def _run(self, bounded_by: list[Snapshots], needs_edges: bool) -> None:
-        """Every kind of model, and then each method's best with each of its options changed."""
+        """Enter the simplest kinds of model, then the richer ones, and then refine the best of each method.
+
+        Models that must be given their edges go past the simplest only if one of those is near the lead.
+        """
 
         def ours() -> list[Entry]:
-            return [one for one in self.ranked if one.candidate.needs_edges == needs_edges]
+            return self._ranked_among(needs_edges)
 
-        self.enter_each(one._replace(needs_edges=needs_edges) for one in simplest(bounded_by))
+        self.enter_each(candidate._replace(needs_edges=needs_edges) for candidate in simplest(bounded_by))
         if needs_edges and not (ours() and ours()[0].rank < self.ranked[0].rank + _NEAR_THE_LEAD):
             return
-        for candidate in richer(bounded_by, ours()[0].candidate if ours() else Candidate(bounded_by[0], {})):
+        leader = ours()[0].candidate if ours() else Candidate(bounded_by[0], {})
+        for candidate in richer(bounded_by, leader):
             if not self._is_at_the_noise_floor:
                 self.enter_each([candidate._replace(needs_edges=needs_edges)], GOOD_ENOUGH, must_keep_up=True)
-        for method in dict.fromkeys(one.settings.method for one in ours()):
+        for method in dict.fromkeys(entrant.settings.method for entrant in ours()):
             self._refine(method, bounded_by, needs_edges)
 
-    def _refine(self, method: str, bounded_by: list[Snapshots], needs_edges: bool) -> None:
-        def best() -> Entry:
-            alike = (one for one in self.ranked if one.candidate.needs_edges == needs_edges)
-            return next(one for one in alike if one.settings.method == method)
+    def _ranked_among(self, needs_edges: bool) -> list[Entry]:
+        """The entries that must be given their edges, or those that need not; the best first."""
+        return [entrant for entrant in self.ranked if entrant.candidate.needs_edges == needs_edges]
 
-        first, judge = best(), best().choice.judge
+    def _refine(self, method: str, bounded_by: list[Snapshots], needs_edges: bool) -> None:
+        """If this method's best entry is within reach of the lead, enter it again with each of its options changed."""
+
+        def best() -> Entry:
+            return next(entrant for entrant in self._ranked_among(needs_edges) if entrant.settings.method == method)
+
+        first = best()
+        judge = first.choice.judge
         # A change seldom doubles the digits that a model gains on the baselines.
         reach = min(_WITHIN_REACH * self._to_beat, _KEEPS_UP * max(self._to_beat, math.sqrt(self._to_beat)))
         if first.score.ratio <= reach:
@@ -116,20 +135,28 @@ class Contest:
 
     @property
     def _is_at_the_noise_floor(self) -> bool:
-        """Even at the longest lead. The noise is known only for the first field."""
+        """Whether the leader's error is hardly more than the noise, even at the longest lead.
+
+        It is False for several fields, as the noise is known only for the first.
+        """
         if not self.ranked or self.ranked[0].snapshots.layout.grid.fields > 1:
             return False
         leader = self.ranked[0]
         return bool(leader.skill.errors[0, -1, 0] < _NOISE_FLOOR * self._noise(leader.snapshots))
 
     def enter_each(self, candidates: Iterable[Candidate], enough: float = 0.0, must_keep_up: bool = False) -> None:
-        """Until the best is exact, or has less than `enough` of the baselines' error."""
+        """Try the candidates in turn, until the leader is exact, or has less than `enough` of the baselines' error.
+
+        With `must_keep_up`, one that falls behind the leader on a small patch is not tried on all the data.
+        """
         for candidate in candidates:
-            if any(best.score.exact or best.score.ratio < enough for best in self.ranked[:1]):
+            ranked = self.ranked
+            if ranked and (ranked[0].score.exact or ranked[0].score.ratio < enough):
                 return
             self._enter(candidate, must_keep_up)
 
     def _enter(self, candidate: Candidate, must_keep_up: bool) -> None:
+        """Tune and record a candidate, unless it was tried or the time is up. The first entry sets the deadline."""
         if self._clock() >= self._deadline:
             self.out_of_time = True
             return
@@ -142,7 +169,9 @@ class Contest:
                 self._deadline = min(self._deadline, self._clock() + self._budget)
 
     def _with_given(self, options: dict[str, Any]) -> FitOptions:
-        given, unwanted = self._given, set()
+        """Lay the user's options over a candidate's, and drop those of the candidate that would clash with them."""
+        given = self._given
+        unwanted = set()
         if given.get("method", options["method"]) != options["method"]:
             unwanted |= {"pairing", "window"}
         if "substeps" in given and options.get("pairing") == "forward":
@@ -152,8 +181,10 @@ class Contest:
         return FitOptions(**{name: value for name, value in options.items() if name not in unwanted} | given)
 
     def _in_time(self, candidate: Candidate, asked: FitOptions, must_keep_up: bool) -> Entry | None:
+        """Tune a candidate within its share of the budget. None if it falls behind, runs out of time or is refused."""
         share = _SHARE_ON_A_TORUS if candidate.data.layout.grid.is_torus and asked.shared is True else _SHARE
-        allowed, has_a_law = share * self._budget, self._of_a_law < math.inf and isinstance(self._clock, Meter)
+        allowed = share * self._budget
+        has_a_law = self._of_a_law < math.inf and isinstance(self._clock, Meter)
         if has_a_law:
             allowed = min(allowed, max(1.0, candidate.data.values.size / _VALUES_FOR_A_UNIT))
         deadline = min(self._deadline, self._clock() + allowed) if self.ranked else math.inf
@@ -170,29 +201,34 @@ class Contest:
         return None
 
     def _falls_behind(self, data: Snapshots, asked: FitOptions) -> bool:
-        """The leader, on a small patch. False if the data have none, or if it cannot tell."""
+        """Whether a model with these options forecasts a small patch of the data clearly worse than the leader does.
+
+        It is False if the data are too small to have a patch, or if a patch cannot tell.
+        """
         if not self.ranked:
             return False
-        leader, settings = self.ranked[0], settings_to_try(data, asked)[0]
-        if settings.is_one_equation_on(data.layout.grid) or leader.settings.is_one_equation_on(
-            leader.snapshots.layout.grid
-        ):
+        leader = self.ranked[0]
+        leaders_grid = leader.snapshots.layout.grid
+        settings, _ = settings_to_try(data, asked)
+        if settings.is_one_equation_on(data.layout.grid) or leader.settings.is_one_equation_on(leaders_grid):
             return False  # a patch has edges, and so would not show what they can do
-        patch, of_the_leader = self._small_patch(data), self._small_patch(leader.snapshots)
+        patch = self._small_patch(data)
+        leaders_patch = self._small_patch(leader.snapshots)
         if patch is data:
             return False
         with suppress(SldoError):
-            pace = self._judge(of_the_leader, leader.settings).score(leader.settings).ratio
+            pace = self._judge(leaders_patch, leader.settings).score(leader.settings).ratio
             choice = self._tuned(patch, asked)
             return not choice.judge.score(choice.settings).ratio < _KEEPS_UP * pace
         return False
 
     def _tuned(self, data: Snapshots, asked: FitOptions) -> Choice:
+        """Choose, by trial fits, the settings that these options leave open."""
         settings, free = settings_to_try(data, asked)
         return choose_settings(data, settings, free, self._judge(data, settings))
 
     def _judge(self, data: Snapshots, settings: Settings) -> Judge:
-        """One for all that are judged on the same snapshots, so that no trial is made twice."""
+        """The judge for these data. All settings that are judged on the same snapshots share it, and so its trials."""
         key = (data, patch_for(data, settings) is data)
         if key not in self._judges:
             self._judges[key] = Judge(data, replace(settings, window=self._given.get("window", 1)))

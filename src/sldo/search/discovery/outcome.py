@@ -25,6 +25,8 @@ _RUNNERS_UP = 3
 
 
 class Discovered(NamedTuple):
+    """The winner of a discovery, with what its report and its warnings need."""
+
     fit: Outcome
     snapshots: Snapshots  # with the boundary that won
     ranked: Sequence[Entry] = ()  # if the answer is a stencil model
@@ -34,10 +36,14 @@ class Discovered(NamedTuple):
     asked: EquationSettings = EquationSettings()
 
     def answer(self) -> Iterator[str]:
+        """The report's first lines: which kind of answer this is, and if it is no equation, why."""
         return answer(self.fit.model, self.why_no_equation)
 
     def summary(self, command: Sequence[str]) -> Iterator[str]:
-        """`command` has the words of `sldo fit` that say what to read and to write."""
+        """The report's last lines: the runners-up, the command that makes this model, and any lack of skill.
+
+        `command` has the words of `sldo fit` that say what to read and to write.
+        """
         others = self.ranked[1 : _RUNNERS_UP + 1]
         yield from headed("Others", (_compared(other, self.ranked[0]) for other in others))
         if self.out_of_time:
@@ -47,10 +53,12 @@ class Discovered(NamedTuple):
             yield f"Verdict   {lacking}"
 
     def advise(self) -> None:
-        if not (lacking := self._lack_of_skill()):
-            warn_of_misreading(self.snapshots, skill=True)
+        """Warn if the data may have been misread, if the model has no skill, or if no equation explains the data."""
+        if lacking := self._lack_of_skill():
+            signs, _ = signs_of_misreading(self.snapshots, skill=False)
+            warn(f"{what_was_read(self.snapshots, signs)} {lacking}", Advice)
         else:
-            warn(f"{what_was_read(self.snapshots, signs_of_misreading(self.snapshots, False)[0])} {lacking}", Advice)
+            warn_of_misreading(self.snapshots, skill=True)
         if not self.ranked:
             advise_on_equation(self.fit.model)
         elif self.unexplained and not self.ranked[0].score.exact:
@@ -59,17 +67,22 @@ class Discovered(NamedTuple):
             )
 
     def _arguments(self) -> dict[str, Any]:
+        """The arguments with which `sldo.fit` makes this model again."""
         if self.ranked:
             return _arguments(self.ranked[0])
         boundary = _one_if_alike(self.snapshots.layout.grid.space.boundary)
         return {"method": self.fit.model.method, "boundary": boundary} | self.asked.to_arguments()
 
     def _lack_of_skill(self) -> str | None:
-        """Persistence is hard to beat at short leads, and climatology at long ones. So either kind of win counts."""
+        """A message if the answer is a stencil model that does not clearly beat the baselines; or else None.
+
+        Persistence is hard to beat at short leads, and climatology at long ones. So either kind of win counts.
+        """
         if not self.ranked:
             return None
-        found = self.fit.skill or self.ranked[0].skill
-        model, *baselines = found.errors[:, found.starts >= found.starts[:2].min() / 2]
+        by_lead = self.fit.skill or self.ranked[0].skill
+        has_enough_starts = by_lead.starts >= by_lead.starts[:2].min() / 2
+        model, *baselines = by_lead.errors[:, has_enough_starts]
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = np.nan_to_num(model / np.min(baselines, axis=0), nan=1.0).min(axis=1)
         if min(ratios[0], np.median(ratios)) < NO_SKILL:
@@ -80,42 +93,53 @@ class Discovered(NamedTuple):
         )
 
 
-def _arguments(found: Entry) -> dict[str, Any]:
-    """Those that leave `sldo.fit` nothing to choose."""
-    settings, forcing = found.settings, found.settings.forcing
-    sizes = {term.kind: _one_if_alike(term.sizes[settings.coupled :]) for term in settings.terms}
+def _arguments(winner: Entry) -> dict[str, Any]:
+    """The arguments that give `sldo.fit` a stencil model's settings, and leave it nothing to choose."""
+    settings = winner.settings
+    forcing = settings.forcing
+    first_space_axis = 1 if settings.coupled else 0
+    sizes = {term.kind: _one_if_alike(term.sizes[first_space_axis:]) for term in settings.terms}
     arguments = {
         "method": settings.method,
-        "boundary": _one_if_alike(found.snapshots.layout.grid.space.boundary),
+        "boundary": _one_if_alike(winner.snapshots.layout.grid.space.boundary),
         "stencil": sizes[settings.terms[0].kind],
         "quadratic": sizes.get(QUADRATIC),
         "cubic": settings.reacts,
         "growth": settings.growth,
         "source": bool(forcing),
-        "cycle": forcing and (forcing.period_name or forcing.period),
+        "cycle": (forcing.period_name or forcing.period) if forcing else None,
         "shared": settings.shared,
         "steady": settings.steady,
         "amplitude": settings.amplitude,
         "beta": settings.beta,
         "pairing": settings.pairing,
-        "substeps": settings.substeps * (settings.scheme != "euler"),
-        "window": settings.window * (settings.window > 1),
+        "substeps": None if settings.scheme == "euler" else settings.substeps,
+        "window": settings.window if settings.window > 1 else None,
         "noise": settings.noise,
     }
     given = {name: value for name, value in arguments.items() if value}
-    return given | {"noise": settings.noise} if settings.window > 1 else given
+    if settings.window > 1:  # even a noise of 0 must be given, or the fit would estimate it
+        given["noise"] = settings.noise
+    return given
 
 
 def _one_if_alike(values: tuple[Any, ...]) -> Any:
+    """The single value if all are equal, and otherwise the whole tuple."""
     return values[0] if len(set(values)) == 1 else values
 
 
 def _compared(other: Entry, best: Entry) -> str:
+    """A line on a runner-up: its error over the winner's, its boundary if that differs, and its settings."""
     boundary = other.snapshots.layout.grid.space.boundary
     differs = f"{','.join(boundary)} boundary, " if boundary != best.snapshots.layout.grid.space.boundary else ""
     return f"{other.score.ratio / best.score.ratio:.3g} times the error: {differs}{_described(other.settings)}"
 
 
 def _described(settings: Settings) -> str:
-    extras = ["shared"] * settings.shared + ["growth"] * settings.growth
-    return ", ".join([settings.method, *settings.term_texts(), *extras, f"{settings.pairing} pairing"])
+    """The settings in a few words: the method, the terms, any sharing or growth, and the pairing."""
+    words = [settings.method, *settings.term_texts()]
+    if settings.shared:
+        words.append("shared")
+    if settings.growth:
+        words.append("growth")
+    return ", ".join([*words, f"{settings.pairing} pairing"])

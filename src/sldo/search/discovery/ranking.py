@@ -1,4 +1,7 @@
-"""Which of two models is the better: the simpler one with the stronger guarantee, unless the other clearly wins."""
+"""Which of two models is the better: the simpler one with the stronger guarantee, unless the other clearly wins.
+
+The rank is the logarithm of the held-out error over that of the baselines, with a penalty for complexity.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,7 +18,8 @@ from sldo.search.judging.trials import Choice
 
 # Each point of complexity must cut the error by 1.5%, and add 2% to the digits that the model gains on the baselines.
 # So it must gain 1.4-fold on a model that is already a million times better than they are.
-_COST, _SHARE = 0.015, 0.02
+_COST_OF_A_POINT = 0.015
+_SHARE_OF_THE_DIGITS = 0.02
 _OF_EDGES = math.log(2)  # a model that must be given its edges must halve the error
 _MOST_POINTS = 20  # so that no complexity cancels more than two fifths of the digits
 
@@ -45,27 +49,39 @@ class Entry(NamedTuple):
 
     @property
     def rank(self) -> float:
-        """Lower is better."""
-        digits, points = math.log(self.score.ratio), min(self.complexity, _MOST_POINTS)
-        return digits * (1 - _SHARE * points * (digits < 0)) + _COST * points + _OF_EDGES * self.candidate.needs_edges
+        """The logarithm of the error over the baselines', with penalties for complexity. Lower is better."""
+        rank = math.log(self.score.ratio)
+        points = min(self.complexity, _MOST_POINTS)
+        if rank < 0:
+            rank *= 1 - _SHARE_OF_THE_DIGITS * points
+        rank += _COST_OF_A_POINT * points
+        if self.candidate.needs_edges:
+            rank += _OF_EDGES
+        return rank
 
 
 def entry(candidate: Candidate, choice: Choice) -> Entry:
+    """The entry of a tuned candidate, with the complexity of its trial fit."""
     return Entry(candidate, choice, _complexity(choice.judge.model(choice.settings), choice.judge.training))
 
 
 def _complexity(model: Fitted, training: Snapshots) -> float:
-    found = model.certificate()
-    settings, kinds = model.settings, {term.kind for term in model.settings.terms}
+    """The points that count against a model: for each thing that makes it less simple, or its guarantee weaker."""
+    certificate = model.certificate()
+    settings = model.settings
+    kinds = {term.kind for term in settings.terms}
     # A cubic term too slight to show in the equation would win only by the radius that it gives.
-    hidden_cubic = found.radius and REACTION in kinds and REACTION not in kinds_that_matter(model, training)
-    points = {
-        "a bound on the 2-norm, not on every value": 0.5 * (settings.method == "energy"),
-        "a stencil for each point": 2 * (not settings.shared),
-        "nonlinear terms": len(kinds & {QUADRATIC, REACTION}),
-        "a source, and a cycle": bool(settings.forcing) + bool(settings.forcing and settings.forcing.harmonics),
-        "growth": 0.5 * settings.growth,
-        "no useful bound for all time": 3 * bool(not found.holds or found.too_wide or hidden_cubic),
-        "each further pair of neighbours": 0.1 * max(settings.terms[0].sizes[settings.coupled :]) / 2,
-    }
-    return float(sum(points.values()))
+    hidden_cubic = certificate.radius and REACTION in kinds and REACTION not in kinds_that_matter(model, training)
+    points: float = len(kinds & {QUADRATIC, REACTION})
+    if settings.method == "energy":  # it bounds the 2-norm, and not every value
+        points += 0.5
+    if not settings.shared:
+        points += 2
+    if settings.forcing:
+        points += 2 if settings.forcing.harmonics else 1
+    if settings.growth:
+        points += 0.5
+    if not certificate.holds or certificate.too_wide or hidden_cubic:  # no useful bound for all time
+        points += 3
+    space_sizes = settings.terms[0].sizes[1:] if settings.coupled else settings.terms[0].sizes
+    return float(points + 0.1 * max(space_sizes) / 2)  # for each further pair of neighbours

@@ -34,8 +34,9 @@ _LEAST_SPREAD = 0.01  # of the largest: growth from a uniform state is measured 
 _NOISE_SPREAD = 8  # standard deviations: noise alone moves the range of a snapshot by less
 # The variance of a point about its neighbours' mean, in units of what the noise gives it. Below the upper end, noise
 # biases a stencil by a quarter or more. Below the lower end, what was taken for noise is smooth in space, and is none.
-_DROWNED = (0.5, 4.0)
-_SAMPLED_POINTS, _SAMPLED_SNAPSHOTS = 500, 200  # enough for a median, and quick on any data
+_DROWNED_ABOVE, _DROWNED_BELOW = 0.5, 4.0
+_SAMPLED_POINTS = 500  # enough for a median, and quick on any data
+_SAMPLED_SNAPSHOTS = 200
 _SAMPLED_VALUES = 10**7  # of a large grid: each pass over them takes some 10 ms
 _WORTH_A_REFIT = 0.1  # of the data: to fit a larger patch again would add too much to the fit's own time
 _FREE_WORK = 1e10  # multiplications: a forecast that nobody asked for takes no more
@@ -50,9 +51,15 @@ def advise(model: Fitted, training: Snapshots, spans: list[slice], data: Snapsho
 def _concerns(
     model: Fitted, training: Snapshots, spans: list[slice], data: Snapshots, chosen: Collection[str]
 ) -> Iterator[str]:
-    settings, grid = model.settings, training.layout.grid
+    """Yield a message for each doubt about a stencil model.
+
+    They are: no skill, misread data, too much noise, runs that disagree, forbidden growth, and periodic data.
+    """
+    settings = model.settings
+    grid = training.layout.grid
     judged, sample = (model, data) if model.held_out else _on_training_data(model, data, spans)
-    level, errors = noticeable_noise(training), judged.held_out
+    level = noticeable_noise(training)
+    errors = judged.held_out
     mean = (judged.climatology or climatology(sample)).amounts[0]
     baseline = _unbeaten_baseline(errors, mean, sample, spans) if errors else None
     signs, misread = signs_of_misreading(data, skill=not baseline)
@@ -63,26 +70,16 @@ def _concerns(
         yield f"{what_was_read(data, signs)} The model is little or no better than {baseline}.{advice}"
     elif misread:
         yield what_was_read(data, signs)
-    elif level and not settings.shared and _DROWNED[0] < _curvature_over_noise(model, training, level) < _DROWNED[1]:
-        shareable = can_share(model.layout) and "shared" in METHODS[settings.method].options
-        remedy = "If the equation is the same everywhere, sharing one stencil helps: use --shared."
-        yield (
-            "Noise hides the differences between neighbours, so the rows of the model are poorly determined, and its "
-            f"coefficients may be far off even where it forecasts well. {remedy if shareable else 'Add more runs.'}"
-        )
+    elif level and not settings.shared:
+        yield from _on_noise(model, training, level)
     if differing:
         yield differing
     if misread:
         return
     follows = errors is not None and errors.model <= _FOLLOWS * errors.persistence
     may_grow = settings.method == "ldo" or settings.growth or settings.forcing or settings.boxed
-    if not may_grow and not follows and (growth := _growth(model, training.first_field(), level)) > _GROWTH:
-        edges = "If the growth enters at the edges, use --boundary fixed. Otherwise allow"
-        yield (
-            f"The spread of the data grows {growth:.3g}-fold, which the constraint is there to prevent. "
-            f"{edges if 'open' in grid.boundary and grid.positions is None else 'Allow'} for what drives it, with "
-            f"--source or {'' if settings.method == 'energy' else '--method energy '}--growth."
-        )
+    if not may_grow and not follows:
+        yield from _on_growth(model, training, level)
     if joined := _periodic_dims(training.first_field(), level):
         kinds = [
             "periodic" if dim in joined else kind
@@ -91,11 +88,42 @@ def _concerns(
         yield f"The data look periodic along {' and '.join(joined)}. If they are, use --boundary {','.join(kinds)}."
 
 
+def _on_noise(model: Fitted, training: Snapshots, level: float) -> Iterator[str]:
+    """Yield advice if noise of this standard deviation drowns the differences between neighbouring points."""
+    if _DROWNED_ABOVE < _curvature_over_noise(model, training, level) < _DROWNED_BELOW:
+        shareable = can_share(model.layout) and "shared" in METHODS[model.settings.method].options
+        remedy = "If the equation is the same everywhere, sharing one stencil helps: use --shared."
+        yield (
+            "Noise hides the differences between neighbours, so the rows of the model are poorly determined, and its "
+            f"coefficients may be far off even where it forecasts well. {remedy if shareable else 'Add more runs.'}"
+        )
+
+
+def _on_growth(model: Fitted, training: Snapshots, level: float) -> Iterator[str]:
+    """Yield advice if the first field spreads by more than its noise `level` explains, which the model forbids."""
+    growth = _growth(model, training.first_field(), level)
+    if growth > _GROWTH:
+        grid = training.layout.grid
+        allow = "Allow"
+        if "open" in grid.boundary and grid.positions is None:
+            allow = "If the growth enters at the edges, use --boundary fixed. Otherwise allow"
+        flags = "--growth" if model.settings.method == "energy" else "--method energy --growth"
+        yield (
+            f"The spread of the data grows {growth:.3g}-fold, which the constraint is there to prevent. "
+            f"{allow} for what drives it, with --source or {flags}."
+        )
+
+
 def _on_training_data(model: Fitted, data: Snapshots, spans: list[slice]) -> tuple[Fitted, Snapshots]:
-    """With its errors on them: one that fails there would fail on held-out data too. Vast data give a patch."""
-    judged, sample = model, patch_for(data, model.settings)
+    """Score a model that has no held-out error on its own training data. Returns it with that score, and those data.
+
+    One that fails there would fail on held-out data too. Vast data give a patch, to which it is fitted again. There is
+    no score if the forecast would be too costly.
+    """
+    sample = patch_for(data, model.settings)
     if sample.values.size > _WORTH_A_REFIT * data.values.size:
         sample = data
+        judged = model
     else:
         judged = fit_coefficients(sample, model.settings)
     elapsed = sum(data.steps[span.start : span.stop - 1].sum() for span in spans)
@@ -104,22 +132,25 @@ def _on_training_data(model: Fitted, data: Snapshots, spans: list[slice]) -> tup
 
 
 def _unbeaten_baseline(errors: Score, mean: np.ndarray, data: Snapshots, spans: list[slice]) -> str | None:
-    """Pure noise is forecast better by its mean than by persistence, so a model must beat both."""
+    """The name of the better baseline, persistence or the `mean`, unless the model clearly beats it on these spans.
+
+    Pure noise is forecast better by its mean than by persistence, so a model must beat both.
+    """
     held = data.layout.grid.held()
-    totals = [
-        compare(
-            (np.where(held, row, mean) for row in data.values[span]), data.values[span], data.layout.error_weights
-        ).total
-        for span in spans
-    ]
+    totals = []
+    for span in spans:
+        true = data.values[span]
+        forecast = (np.where(held, snapshot, mean) for snapshot in true)
+        totals.append(compare(forecast, true, data.layout.error_weights).total)
     of_mean = np.sqrt(np.mean(np.square(totals)))
     name, least = ("the data's mean", of_mean) if of_mean < errors.persistence else ("persistence", errors.persistence)
     return name if errors.persistence > 0 and not errors.model < NO_SKILL * least else None
 
 
 def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:
-    """Only what is not in force, and what the method takes."""
-    settings, method = model.settings, METHODS[model.method]
+    """The flags to suggest for a poor model: those that its method takes, and that were neither set nor searched."""
+    settings = model.settings
+    method = METHODS[model.method]
     shareable = "shared" in method.options and can_share(model.layout)
     windowed = "window" in chosen or settings.window > 1
     untried = {
@@ -135,7 +166,10 @@ def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:
 
 
 def _curvature_over_noise(model: Fitted, snapshots: Snapshots, level: float) -> float:
-    """The median over the points; see `_DROWNED`."""
+    """The mean square of a point less its neighbours' mean, over what noise of this `level` alone would give.
+
+    It is the median over a sample of points, and NaN if none has all its neighbours.
+    """
     scattered = snapshots.layout.grid.positions is not None
     distances = np.abs(model.stencils.space_offsets).sum(axis=1)
     near = (distances <= (np.inf if scattered else 1)) & (model.stencils.field_shifts == 0)
@@ -155,7 +189,9 @@ def _growth(model: Fitted, snapshots: Snapshots, level: float) -> float:
     The spread is the range, or for a model that bounds the 2-norm the standard deviation. Between fixed edges that
     model bounds the distance from a steady state, whose own spread may be as large as theirs.
     """
-    held, worst = snapshots.layout.grid.held(), 1.0
+    held = snapshots.layout.grid.held()
+    bounds_the_norm = METHODS[model.method].implicit
+    worst = 1.0
     for run in snapshots.runs():
         rows = [row for row in _thinned(snapshots.values[run]) if not np.isnan(row).all()]
         if not rows:
@@ -164,12 +200,15 @@ def _growth(model: Fitted, snapshots: Snapshots, level: float) -> float:
         unit = (highs - lows).max()
         if not unit:
             continue
-        spreads, slack = (highs - lows) / unit, _NOISE_SPREAD * level / unit
-        if METHODS[model.method].implicit:
-            spreads, slack = np.array([np.nanstd(row.astype(float) / unit) for row in rows]), level / unit
+        if bounds_the_norm:
+            spreads = np.array([np.nanstd(row.astype(float) / unit) for row in rows])
+            slack = level / unit
+        else:
+            spreads = (highs - lows) / unit
+            slack = _NOISE_SPREAD * level / unit
         edges = np.array([row[held] for row in rows], float)
         fed = np.fmax.reduce(np.abs(edges - edges[0]), axis=1, initial=0) / unit
-        if METHODS[model.method].implicit and np.isfinite(edges[0]).any():
+        if bounds_the_norm and np.isfinite(edges[0]).any():
             slack += (np.nanmax(edges[0]) - np.nanmin(edges[0])) / unit
         allowed = np.minimum.accumulate(spreads) + 2 * np.maximum.accumulate(fed) + slack
         worst = max(worst, (spreads / np.maximum(allowed, _LEAST_SPREAD * spreads.max())).max())
@@ -177,8 +216,12 @@ def _growth(model: Fitted, snapshots: Snapshots, level: float) -> float:
 
 
 def _periodic_dims(snapshots: Snapshots, level: float) -> list[str]:
-    """Among the open ones: whoever fixed an edge knows that it is one. Ends that only noise moves say nothing."""
-    grid, cube = snapshots.layout.grid, snapshots.cube()
+    """The open dimensions along which the data look periodic.
+
+    Whoever fixed an edge knows that it is one. Ends that only noise of this `level` moves say nothing.
+    """
+    grid = snapshots.layout.grid
+    cube = snapshots.cube()
     joined = []
     for dim, kind in zip(grid.dims, grid.boundary, strict=True):
         if kind == "open" and grid.positions is None and looks_periodic(cube, dim):
@@ -189,4 +232,7 @@ def _periodic_dims(snapshots: Snapshots, level: float) -> list[str]:
 
 
 def _thinned(values: np.ndarray) -> np.ndarray:
-    return values[:: max(len(values) // _SAMPLED_SNAPSHOTS, min(len(values) // 4, values.size // _SAMPLED_VALUES)) + 1]
+    """Evenly spaced snapshots from among these, few enough for a quick pass; and fewer on a large grid."""
+    for_their_number = len(values) // _SAMPLED_SNAPSHOTS
+    for_their_size = min(len(values) // 4, values.size // _SAMPLED_VALUES)
+    return values[:: max(for_their_number, for_their_size) + 1]

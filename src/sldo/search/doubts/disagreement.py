@@ -18,11 +18,16 @@ from sldo.search.judging.trials import choose_settings
 
 _MOST_RUNS = 32  # each costs a fit
 _APART = 0.1  # of all the terms' size: a stencil's own error differs by less from one start to another
-_SURE, _SURE_OF_MEDIANS = 4, 1.5  # standard errors of one stencil: the median over the points is surer than that
+_SURE = 4  # standard errors of a shared stencil
+_SURE_OF_MEDIANS = 1.5  # standard errors of one point's stencil: the median over the points is surer than that
 
 
 def disagreement(model: Fitted, snapshots: Snapshots, chosen: Collection[str]) -> str:
-    """The term on which two runs differ most, if they differ by more than their own fits are in doubt."""
+    """Fit each run alone, and name in a message the term on which two runs differ most.
+
+    The message is empty unless they differ by more than their fits are in doubt. `chosen` names the settings that were
+    chosen from the data.
+    """
     settings = model.settings
     if len(snapshots.runs()) < 2 or (settings.forcing and settings.forcing.inputs):
         return ""
@@ -37,8 +42,8 @@ def disagreement(model: Fitted, snapshots: Snapshots, chosen: Collection[str]) -
             if apart > _APART and _is_beyond_doubt(apart, [(fits[k], alone[k]) for k in pair]):
                 # The step that suits both runs together may bend what one of them gives.
                 free = [name for name in ("pairing", "substeps") if name in chosen]
-                own = {k: _fit(alone[k], choose_settings(alone[k], settings, free).settings, model) for k in pair}
-                values = (f"run {k + 1} gives {weighed_terms(own[k], field)[term][0]:.4g} {term}" for k in pair)
+                tuned = {k: _fit(alone[k], choose_settings(alone[k], settings, free).settings, model) for k in pair}
+                values = (f"run {k + 1} gives {weighed_terms(tuned[k], field)[term][0]:.4g} {term}" for k in pair)
                 return (
                     f"The runs disagree: alone, {' and '.join(values)}. The model is a compromise. Fit them apart; "
                     "or give what differs as an input, to --method equation."
@@ -49,19 +54,25 @@ def disagreement(model: Fitted, snapshots: Snapshots, chosen: Collection[str]) -
 
 
 def _fit(run: Snapshots, settings: Settings, like: Fitted) -> Fitted:
+    """Fit one run, with the derivatives' sizes of the model `like`, so that all runs weigh their terms alike."""
     return replace(fit_coefficients(run, settings), derivative_sizes=like.derivative_sizes)
 
 
 def _furthest_apart(fits: dict[int, Fitted], field: int) -> tuple[str, list[int], float]:
-    """A term, the two runs that differ most on it, and by what share of all the terms' size."""
-    found = [weighed_terms(fit, field) for fit in fits.values()]
-    parts = np.array([[value * size for value, size in own.values()] for own in found])
+    """The term of this field on which the runs' fits differ most, the two runs furthest apart on it, and their gap.
+
+    A term counts by its size on the data, and the gap is a share of the size of all the terms.
+    """
+    terms_by_run = [weighed_terms(fit, field) for fit in fits.values()]
+    parts = np.array([[value * size for value, size in terms.values()] for terms in terms_by_run])  # runs × terms
     term = int(np.ptp(parts, axis=0).argmax())
     pair = sorted(list(fits)[k] for k in (parts[:, term].argmin(), parts[:, term].argmax()))
-    return list(found[0])[term], pair, np.ptp(parts[:, term]) / (np.abs(parts).mean(axis=0).sum() or np.inf)
+    whole = np.abs(parts).mean(axis=0).sum() or np.inf
+    return list(terms_by_run[0])[term], pair, np.ptp(parts[:, term]) / whole
 
 
 def _is_beyond_doubt(apart: float, pair: list[tuple[Fitted, Snapshots]]) -> bool:
+    """Whether two runs each determine their fit, and the gap `apart` between those fits is well over their errors."""
     if any(fit.undetermined.mean() > 0.5 or alike_terms(fit, run) for fit, run in pair):
         return False
     doubts = np.array([uncertainty(fit, run) for fit, run in pair], float)

@@ -33,14 +33,15 @@ def uncertainty(model: Fitted, snapshots: Snapshots) -> float | None:
     inner = inner_places(whole)
     places = inner[:: len(inner) // _PLACES + 1]
     steps = to_neighbours(whole, places)
-    sizes, worst = model.derivative_sizes, 0.0
+    sizes = model.derivative_sizes
     if sizes is None or sample is not snapshots:
         sizes = derivative_sizes(sample, model.settings.centres, HIGHEST_ORDER)
+    worst = 0.0
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         for field in range(sample.layout.grid.fields):
-            found = [centred_terms(fit.operator, field, places, steps) for fit in fits]
-            weights = np.array([size_on_data(whole.operator, term, sizes) for term in found[0]])
-            terms, first, second = (weights[:, None] * np.array(list(one.values())) for one in found)
+            terms_by_fit = [centred_terms(fit.operator, field, places, steps) for fit in fits]
+            weights = np.array([size_on_data(whole.operator, term, sizes) for term in terms_by_fit[0]])
+            terms, first, second = (weights[:, None] * np.array(list(of_fit.values())) for of_fit in terms_by_fit)
             errors = np.sqrt(np.abs(first - terms)) * np.sqrt(np.abs(second - terms))
             ratios = errors.sum(axis=0) / np.abs(terms).sum(axis=0)
             ratios = ratios[np.isfinite(ratios)]
@@ -49,17 +50,21 @@ def uncertainty(model: Fitted, snapshots: Snapshots) -> float | None:
 
 
 def _alternate_blocks(snapshots: Snapshots, window: int) -> list[Snapshots]:
-    """Two sets of blocks of steps. They alternate, as early and late data may differ in kind."""
-    owners = np.full(len(snapshots.steps), -1)
+    """Split the data in two halves, each of every other block of steps; or give none, if they are too short.
+
+    The blocks alternate, as early and late data may differ in kind. Each is longer than the fit's `window`.
+    """
+    half_of_step = np.full(len(snapshots.steps), -1)
     for number, run in enumerate(snapshots.runs()):
         count = run.stop - run.start - 1
         room = count // (window + _LEAST_BLOCK)
         if blocks := min(room, max(2, min(_BLOCKS, 2 * (room // 4)))):
-            owners[run.start : run.stop - 1] = (np.arange(count) * blocks // count + number) % 2
-    if not {0, 1} <= set(owners.tolist()):
+            half_of_step[run.start : run.stop - 1] = (np.arange(count) * blocks // count + number) % 2
+    if not {0, 1} <= set(half_of_step.tolist()):
         return []
     halves = []
-    for own in (owners == 0, owners == 1):
-        keep = np.flatnonzero(np.append(own, False) | np.append(False, own))
-        halves.append(snapshots.only(keep, np.where(own[keep[:-1]], snapshots.steps[keep[:-1]], np.nan)))
+    for in_half in (half_of_step == 0, half_of_step == 1):
+        keep = np.flatnonzero(np.append(in_half, False) | np.append(False, in_half))
+        steps = np.where(in_half[keep[:-1]], snapshots.steps[keep[:-1]], np.nan)
+        halves.append(snapshots.only(keep, steps))
     return halves

@@ -21,7 +21,10 @@ _KEPT = 3  # trial models, beside their errors: the best is mostly among the lat
 
 
 class Judge:
-    """For the data that `like` would be judged on: all of them, or a patch."""
+    """Scores the settings of stencil models on one split into training and held-out snapshots, and caches the errors.
+
+    The settings `like` decide the split, and whether it is of all the data or of a patch.
+    """
 
     def __init__(self, snapshots: Snapshots, like: Settings) -> None:
         self.sample = patch_for(snapshots, like)
@@ -34,15 +37,18 @@ class Judge:
         self._models: dict[Settings, Fitted] = {}
 
     def model(self, settings: Settings) -> Fitted:
+        """The fit to the training snapshots with these settings. The latest few are cached."""
         if settings not in self._models:
             self._models = dict(list(self._models.items())[-_KEPT + 1 :])
             self._models[settings] = self.fitted(settings, self.training)
         return self._models[settings]
 
     def fitted(self, settings: Settings, training: Snapshots) -> Fitted:
+        """Fit `training`. Unless the settings have an amplitude, a single field takes that of all the data."""
         return fit_coefficients(training, replace(settings, amplitude=settings.amplitude or self._amplitude))
 
     def score(self, settings: Settings, leads: int | None = None) -> TrialScore:
+        """Score these settings by short forecasts of held-out snapshots, over the first `leads` leads or all."""
         if settings not in self.skills:
             dynamics = self.model(settings).dynamics
             with withholding_warnings():  # its error says all about a trial
@@ -50,4 +56,5 @@ class Judge:
         return self._yardstick.score(self.skills[settings], leads)
 
     def long_forecast(self, settings: Settings) -> Score:
+        """The relative errors of the trial fit and of persistence, in one forecast of each held-out span."""
         return score(self.model(settings).dynamics, self.sample, self.spans)

@@ -29,22 +29,29 @@ class Errors(NamedTuple):
 def compare(
     forecast: Iterable[np.ndarray], reference: Iterable[np.ndarray], weights: np.ndarray | None = None
 ) -> Errors:
-    """Compare two series a snapshot at a time, or in equal slabs, passing over the reference's gaps."""
-    wrong, whole, unit = [], [], 0.0
+    """The sums of squares of a forecast's error and of the reference, at each time.
+
+    Both come a snapshot at a time, or in equal slabs of times × points. The reference's gaps (NaN) do not count, and
+    `weights` multiplies each point's values.
+    """
+    error_squares, reference_squares = [], []
+    unit = 0.0
     with np.errstate(over="ignore"):
         for predicted, true in zip(forecast, reference, strict=True):
             true = np.atleast_2d(np.asarray(true, float))
-            error, gaps = predicted - true, np.isnan(true)
+            error = predicted - true
+            gaps = np.isnan(true)
             if weights is not None:
                 error, true = error * weights, true * weights
             if gaps.any():
                 error, true = np.where(gaps, 0, error), np.where(gaps, 0, true)
-            unit = unit or float(np.abs(true).max(initial=0))
+            if not unit:
+                unit = float(np.abs(true).max(initial=0))
             if unit and not 1 / _SAFE_SIZE < unit < _SAFE_SIZE:
                 error, true = error / unit, true / unit
-            wrong.append(np.einsum("tp,tp->t", error, error))
-            whole.append(np.einsum("tp,tp->t", true, true))
-    return Errors(np.concatenate(wrong), np.concatenate(whole))
+            error_squares.append(np.einsum("tp,tp->t", error, error))
+            reference_squares.append(np.einsum("tp,tp->t", true, true))
+    return Errors(np.concatenate(error_squares), np.concatenate(reference_squares))
 
 
 def training_error(residuals: np.ndarray) -> float:
@@ -53,5 +60,6 @@ def training_error(residuals: np.ndarray) -> float:
 
 
 def _relative(wrong: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The ratio of two norms, from their sums of squares. It is 0 where there is no error, even against 0."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(wrong == 0, 0.0, np.sqrt(wrong) / np.sqrt(reference))

@@ -1,7 +1,6 @@
 """How well a model forecasts a span of the data, beside the forecast that nothing changes."""
 
 from collections.abc import Iterator, Mapping
-from itertools import islice
 
 import numpy as np
 
@@ -23,7 +22,11 @@ def forecast_span(
     covered: float = 0.0,
     made: Made | None = None,
 ) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-    """The times since the span's first snapshot, and the forecast from it."""
+    """Forecast a span of the data from its first snapshot. Returns the times since then, and the forecast's frames.
+
+    A forecast that is in `made` is reused. `label` names the progress bar, and `covered` is the time that all the
+    forecasts of a batch cover together.
+    """
     if made and span.start in made:
         steps = snapshots.steps[span.start : span.stop - 1]
         return np.append(0, np.cumsum(steps)), iter(made[span.start][: len(steps) + 1])
@@ -32,7 +35,10 @@ def forecast_span(
 
 
 def history_before(dynamics: Dynamics, snapshots: Snapshots, last: int, most: int = 0) -> History:
-    """By default this snapshot alone; and for u_tt, those that give its rate of change."""
+    """The snapshots of one run that end at the index `last`, up to `most` of them, for a forecast to start from.
+
+    By default that is this snapshot alone; and for a law for u_tt, those that give its rate of change.
+    """
     first = last + 1 - snapshots.history_at(last, most or dynamics.history[1])
     steps = snapshots.steps[first:last]
     given = driven_over(None, snapshots.drive(dynamics.forcing), first, np.append(0, np.cumsum(steps)))
@@ -42,8 +48,12 @@ def history_before(dynamics: Dynamics, snapshots: Snapshots, last: int, most: in
 def given_over(
     dynamics: Dynamics, snapshots: Snapshots, span: slice, start: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, Given]:
-    """The start, the times since then, and the fixed edges and inputs, which follow the data."""
-    true, held = snapshots.values[span], snapshots.layout.grid.held()
+    """What a forecast of this span needs: its start, the times since then, and the data's fixed edges and inputs.
+
+    Unless it is given, the start is made from the snapshots that lead up to the span.
+    """
+    true = snapshots.values[span]
+    held = snapshots.layout.grid.held()
     elapsed = np.append(0, np.cumsum(snapshots.steps[span][: len(true) - 1]))
     if start is None:
         history = history_before(dynamics, snapshots, span.start)
@@ -53,14 +63,15 @@ def given_over(
 
 
 def with_history(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice]) -> list[slice]:
-    """Each from its first snapshot that has as many before it as a start needs."""
-    needed, found = dynamics.history[0], []
+    """Trim each span to begin where the model has as many snapshots as its start needs. Drop it if there is none."""
+    needed = dynamics.history[0]
+    trimmed = []
     for span in spans:
-        starts = (
-            k for k in range(span.start, span.stop - 1) if needed == 1 or snapshots.history_at(k, needed) == needed
-        )
-        found += [slice(start, span.stop) for start in islice(starts, 1)]
-    return found
+        for start in range(span.start, span.stop - 1):
+            if needed == 1 or snapshots.history_at(start, needed) == needed:
+                trimmed.append(slice(start, span.stop))
+                break
+    return trimmed
 
 
 def persistence(dynamics: Dynamics, held: np.ndarray, true: np.ndarray) -> Iterator[np.ndarray]:
@@ -70,11 +81,13 @@ def persistence(dynamics: Dynamics, held: np.ndarray, true: np.ndarray) -> Itera
 
 
 def score(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice], made: Made | None = None) -> Score:
-    totals, held = [], snapshots.layout.grid.held()
+    """The relative errors of the model and of persistence in one forecast of each span, as root mean squares."""
+    held = snapshots.layout.grid.held()
+    totals = []
     for span in with_history(dynamics, snapshots, spans):
         true = snapshots.values[span]
         forecast = forecast_span(dynamics, snapshots, span, made=made)[1]
         forecasts = (forecast, persistence(dynamics, held, true))
-        totals.append([compare(forecast, true, snapshots.layout.error_weights).total for forecast in forecasts])
+        totals.append([compare(frames, true, snapshots.layout.error_weights).total for frames in forecasts])
     with np.errstate(over="ignore"):
         return Score(*np.sqrt(np.mean(np.square(totals), axis=0)).tolist())

@@ -30,37 +30,44 @@ class Skill(NamedTuple):
     starts: np.ndarray  # how many each lead had
 
     def usual_leads(self, most: int = len(USUAL_LEADS)) -> list[int]:
-        """A few, spread over those that were reached."""
+        """Up to `most` leads to show in a table: round numbers, and the longest that any forecast reached."""
         longest = int(np.flatnonzero(self.starts).max(initial=0)) + 1
         leads = sorted({*(lead for lead in USUAL_LEADS if lead < longest), longest})
         return [leads[k] for k in spread_over(len(leads), most)]
 
 
 def short_forecasts(snapshots: Snapshots, spans: Sequence[slice], most: int = _MOST_TRIAL_STARTS) -> list[slice]:
-    """A few, spread over the spans and each up to half as long as one."""
-    every = [
+    """Choose up to `most` slices of snapshots to forecast, spread over the spans and each about half as long as one.
+
+    Slices that the end of a span cuts short are used only if there are too few others.
+    """
+    possible = [
         slice(start, min(span.stop, start + 1 + max(_LEAST_HORIZON, (span.stop - span.start) // 2)))
         for span in spans
         for start in range(span.start, span.stop - 1)
     ]
-    longest = max(one.stop - one.start for one in every)
-    whole = [one for one in every if one.stop - one.start == longest]
+    longest = max(forecast.stop - forecast.start for forecast in possible)
+    full_length = [forecast for forecast in possible if forecast.stop - forecast.start == longest]
     count = int(np.clip(_TRIAL_POINTS // snapshots.layout.grid.size, 2, most))
-    usable = with_a_start(snapshots, whole if len(whole) >= count else every)
+    usable = with_a_start(snapshots, full_length if len(full_length) >= count else possible)
     return [usable[k] for k in spread_over(len(usable), count)]
 
 
 def trial_forecasts(snapshots: Snapshots, spans: Sequence[slice]) -> list[slice]:
-    """Those, and some of one step from among the other snapshots: close rivals often differ most there."""
+    """The slices of snapshots that a trial fit forecasts: the `short_forecasts`, and up to twice as many of one step.
+
+    Close rivals often differ most in a single step.
+    """
     longer = short_forecasts(snapshots, spans)
-    taken = {one.start for one in longer}
-    others = [slice(k, k + 2) for span in spans for k in range(span.start, span.stop - 1) if k not in taken]
-    others = with_a_start(snapshots, others)
-    return longer + [others[k] for k in spread_over(len(others), 2 * len(longer))]
+    taken = {forecast.start for forecast in longer}
+    single_steps = [slice(k, k + 2) for span in spans for k in range(span.start, span.stop - 1) if k not in taken]
+    single_steps = with_a_start(snapshots, single_steps)
+    return longer + [single_steps[k] for k in spread_over(len(single_steps), 2 * len(longer))]
 
 
 def with_a_start(snapshots: Snapshots, forecasts: list[slice]) -> list[slice]:
-    return [one for one in forecasts if snapshots.can_start(one.start)]
+    """Keep the slices whose first snapshot has some value of every field, so that a forecast can start there."""
+    return [forecast for forecast in forecasts if snapshots.can_start(forecast.start)]
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -72,57 +79,76 @@ def skill(
     by_run: Sequence[Dynamics] = (),
     made: Made | None = None,
 ) -> Skill:
-    """Each forecast starts from the first snapshot of its slice. Fixed edges are given, and so do not count.
+    """The root-mean-square errors of the model, of persistence and of the climatology `usual`, at each lead.
 
-    `by_run` takes the place of `dynamics`, for a model that differs between runs.
+    Each of `forecasts` is a slice of snapshots, and is forecast from its first. Fixed edges are given, and so do not
+    count. `by_run` takes the place of `dynamics`, for a model that differs between runs.
     """
-    run_of = np.append(0, np.cumsum(np.isnan(snapshots.steps)))
-    layout, held = snapshots.layout, snapshots.layout.grid.held()
-    horizon, fields = max(one.stop - one.start for one in forecasts) - 1, layout.grid.fields
-    squares, counts, starts = np.zeros((3, horizon, fields)), np.zeros((horizon, fields)), np.zeros(horizon, int)
-    unit, times = snapshots.amplitude or 1.0, snapshots.drive_of(usual.cycle).times
+    layout = snapshots.layout
+    held = layout.grid.held()
+    fields = layout.grid.fields
+    run_of = run_numbers(snapshots)
+    horizon = longest_lead(forecasts)
+    squares = np.zeros((len(FORECASTERS), horizon, fields))
+    counts = np.zeros((horizon, fields))
+    starts = np.zeros(horizon, int)
+    unit = snapshots.amplitude or 1.0
+    times = snapshots.drive_of(usual.cycle).times
     is_forecast = layout.grid.learned()[layout.grid.originals()]
     covered = time_covered(snapshots, forecasts)
-    for one in progress(forecasts, len(forecasts), "scoring"):
-        true = snapshots.values[one]
-        climate = map(usual.at, times[one])
-        of_run = by_run[run_of[one.start]] if by_run else dynamics
-        forecast = forecast_span(of_run, snapshots, one, "", covered, made)[1]
-        series = zip(true, forecast, persistence(dynamics, held, true), climate, strict=True)
-        next(series)
+    for span in progress(forecasts, len(forecasts), "scoring"):
+        true = snapshots.values[span]
+        climate = map(usual.at, times[span])
+        of_run = by_run[run_of[span.start]] if by_run else dynamics
+        _, frames = forecast_span(of_run, snapshots, span, "", covered, made)
+        series = zip(true, frames, persistence(dynamics, held, true), climate, strict=True)
+        next(series)  # the start is no forecast
         for lead, (snapshot, *states) in enumerate(series):
             known = is_forecast & ~np.isnan(snapshot)
-            errors = np.where(known, (np.array(states) - snapshot) / unit, 0).reshape(3, fields, -1)
+            errors = np.where(known, (np.array(states) - snapshot) / unit, 0).reshape(len(FORECASTERS), fields, -1)
             squares[:, lead] += np.einsum("fkp,fkp->fk", errors, errors)
             counts[lead] += known.reshape(fields, -1).sum(axis=1)
-            starts[lead] += known.any()
+            if known.any():
+                starts[lead] += 1
     return Skill(unit * np.sqrt((squares / counts) @ _parts_of_fields(layout)), starts)
 
 
+def run_numbers(snapshots: Snapshots) -> np.ndarray:
+    """For each snapshot, the index of its run. A step of NaN parts one run from the next."""
+    return np.append(0, np.cumsum(np.isnan(snapshots.steps)))
+
+
+def longest_lead(forecasts: Sequence[slice]) -> int:
+    """How many snapshots ahead of its start the longest of these slices reaches."""
+    return max(span.stop - span.start for span in forecasts) - 1
+
+
 def time_covered(snapshots: Snapshots, forecasts: Sequence[slice]) -> float:
-    return float(sum(snapshots.steps[one.start : one.stop - 1].sum() for one in forecasts))
+    """The total time that these slices of snapshots span, in the data's units."""
+    return float(sum(snapshots.steps[span.start : span.stop - 1].sum() for span in forecasts))
 
 
 def _parts_of_fields(layout: Layout) -> np.ndarray:
-    """Real fields × the user's fields."""
+    """A matrix of 0 and 1, real fields × the user's fields, that sums the two parts of each complex field."""
     return np.eye(len(layout.named_fields))[layout.part_owners]
 
 
 def variation(snapshots: Snapshots, usual: Climatology) -> np.ndarray:
     """For each of the user's fields, its root-mean-square distance from each point's mean."""
-    layout, unit = snapshots.layout, snapshots.amplitude or 1.0
+    layout = snapshots.layout
+    unit = snapshots.amplitude or 1.0
     sample = (snapshots.values[:: len(snapshots.values) // 50 + 1] - usual.amounts[0]) / unit
     by_field = np.ma.masked_invalid(sample).reshape(len(sample), layout.grid.fields, -1)
-    found = unit * np.sqrt(np.ma.filled((by_field**2).mean(axis=(0, 2)), 0) @ _parts_of_fields(layout))
-    return np.where(found > 0, found, unit)
+    distances = unit * np.sqrt(np.ma.filled((by_field**2).mean(axis=(0, 2)), 0) @ _parts_of_fields(layout))
+    return np.where(distances > 0, distances, unit)
 
 
 def table(layout: Layout, leads: Sequence[int], errors: np.ndarray, starts: Sequence[int]) -> Iterator[str]:
-    """Lines of text. `errors` is forecasters × `leads` × fields."""
-    for named, own in zip(layout.named_fields, np.moveaxis(errors, -1, 0), strict=True):
+    """The lines of a table of each forecaster's error by lead. `errors` is forecasters × `leads` × fields."""
+    for named, of_field in zip(layout.named_fields, np.moveaxis(errors, -1, 0), strict=True):
         units = f" in {named.attrs['units']}" if named.attrs.get("units") else ""
         yield f"root-mean-square error of {named.name}{units}"
         yield f"{'snapshots ahead':16}" + "".join(f"{lead:>10}" for lead in leads)
-        for name, row in zip(FORECASTERS, own, strict=True):
+        for name, row in zip(FORECASTERS, of_field, strict=True):
             yield f"{name:16}" + "".join(f"{error:>10.3g}" for error in row)
     yield f"{'starts':16}" + "".join(f"{count:>10}" for count in starts)

@@ -1,4 +1,9 @@
-"""The one score of a trial, for settings, kinds of stencil model and equations alike."""
+"""The one score of a trial, for settings, kinds of stencil model and equations alike.
+
+    score = exp(Σ w_k log e_k / Σ w_k),   w_k = 1 / k
+
+Here e_k is the root-mean-square error k snapshots ahead, as a share of how much the field varies.
+"""
 
 import math
 from typing import NamedTuple
@@ -22,6 +27,7 @@ class TrialScore(NamedTuple):
 
     @property
     def ratio(self) -> float:
+        """The error over that of the better baseline. Under 1, the model has skill."""
         return self.error / self.baseline
 
 
@@ -29,15 +35,16 @@ class Yardstick:
     """How much each field of these data varies, and the least error that rounding allows."""
 
     def __init__(self, snapshots: Snapshots, usual: Climatology) -> None:
-        layout, self._variation = snapshots.layout, variation(snapshots, usual)
+        layout = snapshots.layout
+        self._variation = variation(snapshots, usual)
         size = layout.part_sizes.max() if layout.grid.coupled else snapshots.amplitude
         self._least = max(EXACT, _ROUNDING * float(size / self._variation.max()))
 
     @np.errstate(over="ignore", invalid="ignore")
-    def score(self, found: Skill, leads: int | None = None) -> TrialScore:
-        """Over the first so many leads, or all."""
-        errors = found.errors[:, :leads][:, found.starts[:leads] > 0] / self._variation
-        weights = 1 / (1 + np.flatnonzero(found.starts[:leads]))
+    def score(self, by_lead: Skill, leads: int | None = None) -> TrialScore:
+        """Reduce the errors by lead to one weighted geometric mean, over the first `leads` leads or all."""
+        errors = by_lead.errors[:, :leads][:, by_lead.starts[:leads] > 0] / self._variation
+        weights = 1 / (1 + np.flatnonzero(by_lead.starts[:leads]))
         logs = np.log(np.maximum(np.sqrt(np.square(errors).mean(axis=2)), self._least))
         means = np.exp(np.average(logs, axis=1, weights=weights)) if logs.size else np.ones(3)
         error, *baselines = np.nan_to_num(means, nan=math.inf, posinf=math.inf).tolist()

@@ -32,6 +32,8 @@ _FORECAST_WORK = 2e10  # multiplications: no trial's forecasts take more
 
 
 class Choice(NamedTuple):
+    """The settings that won, and the judge that holds their trials."""
+
     settings: Settings
     judge: Judge
 
@@ -56,6 +58,8 @@ def can_share(layout: Layout, reaches_neighbours: bool = True) -> bool:
 
 
 class _Search(NamedTuple):
+    """A coordinate search over the `free` settings. A trial is a fit, scored by its held-out forecasts."""
+
     judge: Judge
     free: Collection[str]
     tick: Tick
@@ -65,28 +69,37 @@ class _Search(NamedTuple):
         return self.judge.training
 
     def error(self, settings: Settings) -> float:
-        self.tick(settings not in self.judge.skills)
+        """The held-out error with these settings. Only a new trial counts as progress."""
+        self.tick(0 if settings in self.judge.skills else 1)
         return self.judge.score(settings).error
 
     def best(self, candidates: Iterable[Settings], patience: float = math.inf) -> Settings:
-        """The first candidate, unless a later one is clearly better. Stop after `patience` that gain nothing."""
-        iterator = iter(candidates)
-        best, misses = next(iterator), 0
+        """The first candidate, unless a later one has a clearly smaller held-out error.
+
+        Stop at one that is exact, or after `patience` in a row that gain nothing.
+        """
+        remaining = iter(candidates)
+        best = next(remaining)
         lowest = self.error(best)
-        while (
-            misses < patience and not self.judge.score(best).exact and (candidate := next(iterator, None)) is not None
-        ):
+        misses = 0
+        while misses < patience and not self.judge.score(best).exact:
+            candidate = next(remaining, None)
+            if candidate is None:
+                break
             error = self.error(candidate)
-            best = candidate if error < _BETTER * self.error(best) else best
+            if error < _BETTER * self.error(best):
+                best = candidate
             misses = 0 if error < _PROGRESS * lowest else misses + 1
             lowest = min(lowest, error)
         return best
 
     def starts(self, given: Settings) -> list[Settings]:
+        """The settings to race: those given, and where these are free, the energy method and a shared stencil."""
         starts = [given]
         if "method" in self.free:
             pairing = "centred" if "pairing" in self.free else given.pairing
-            grid, degrees = self.data.layout.grid, METHODS["energy"].reaction_degrees
+            grid = self.data.layout.grid
+            degrees = METHODS["energy"].reaction_degrees
             terms = tuple(cubic_term(grid, degrees) if term.kind == REACTION else term for term in given.terms)
             for energy in _if_allowed(given, method="energy", pairing=pairing, terms=terms):
                 starts.append(guarded(replace(energy, equilibrium=0.0)) if "pairing" in self.free else energy)
@@ -95,13 +108,17 @@ class _Search(NamedTuple):
         return starts
 
     def winner(self, starts: list[Settings]) -> Settings:
+        """Give each start its best stencil size and time step, tune those near the lead, and return the best."""
         # A start mostly takes Euler steps, with which every size is quick to try.
         runners = [self.best(map(self.with_best_size, (start, self.with_best_step(start)))) for start in starts]
         least = min(map(self.error, runners))
         has_a_window = "window" in self.free and noticeable_noise(self.data)  # that may gain any amount
-        return self.best(self.tuned(one) for one in runners if has_a_window or self.error(one) <= _IN_THE_RACE * least)
+        return self.best(
+            self.tuned(runner) for runner in runners if has_a_window or self.error(runner) <= _IN_THE_RACE * least
+        )
 
     def tuned(self, settings: Settings) -> Settings:
+        """Choose the time step, and for noisy data the window. If a window helps, choose size and step again."""
         settings = self.best([settings, self.with_best_step(settings)])
         if "window" in self.free and (level := noticeable_noise(self.data)):
             longest = self.data.longest_run // 4
@@ -112,7 +129,10 @@ class _Search(NamedTuple):
         return settings
 
     def with_best_size(self, settings: Settings) -> Settings:
-        """With the step as it is. A wave may cross several points in it, so narrow stencils that fail prove nothing."""
+        """Choose the size of the linear stencil, if it is free, and leave the time step as it is.
+
+        A wave may cross several points in a step, so narrow stencils that fail prove nothing.
+        """
         if "stencil" not in self.free:
             return settings
         grid = self.data.layout.grid
@@ -123,25 +143,37 @@ class _Search(NamedTuple):
         return best
 
     def with_best_step(self, settings: Settings) -> Settings:
-        """Choose the pairing and the sub-steps."""
+        """Choose how an explicit method steps in time: by one forward Euler step, or by Runge-Kutta sub-steps."""
         if METHODS[settings.method].implicit:
             return settings
-        options = [replace(settings, pairing="forward", substeps=1)] if "pairing" in self.free else []
-        if options and self.judge.score(options[0]).exact:
-            return options[0]
-        if options or settings.scheme == "ssp3":
-            pairing = (INTEGRAL if settings.reacts else "centred") if options else settings.pairing
-            forecast_steps = sum(one.stop - one.start for one in self.judge.forecasts)
-            stage_cost = settings.width * self.data.layout.grid.size + CALL_COST
-            affordable = _FORECAST_WORK / (3 * forecast_steps * stage_cost)
-            powers = range(int(math.log2(max(1, min(_MOST_SUBSTEPS_TRIED, affordable)))) + 1)
-            counts = [2**power for power in powers] if "substeps" in self.free else [settings.substeps]
-            options.append(self.best((replace(settings, pairing=pairing, substeps=m) for m in counts), _PATIENCE))
-        return self.best(options or [settings])
+        options = []
+        if "pairing" in self.free:
+            euler = replace(settings, pairing="forward", substeps=1)
+            if self.judge.score(euler).exact:
+                return euler
+            options.append(euler)
+            pairing = INTEGRAL if settings.reacts else "centred"
+        elif settings.scheme == "ssp3":
+            pairing = settings.pairing
+        else:
+            return self.best([settings])
+        counts = self._substep_counts(settings)
+        options.append(self.best((replace(settings, pairing=pairing, substeps=count) for count in counts), _PATIENCE))
+        return self.best(options)
+
+    def _substep_counts(self, settings: Settings) -> list[int]:
+        """The numbers of sub-steps to try: the one given, or else the powers of two that a trial can afford."""
+        if "substeps" not in self.free:
+            return [settings.substeps]
+        forecast_steps = sum(span.stop - span.start for span in self.judge.forecasts)
+        stage_cost = settings.width * self.data.layout.grid.size + CALL_COST
+        affordable = _FORECAST_WORK / (3 * forecast_steps * stage_cost)
+        highest_power = int(math.log2(max(1, min(_MOST_SUBSTEPS_TRIED, affordable))))
+        return [2**power for power in range(highest_power + 1)]
 
 
 def _if_allowed(settings: Settings, **changes: Any) -> list[Settings]:
-    """The changed settings, or nothing if the method does not take them."""
+    """A list of the settings with these changes, which is empty if their method does not take them."""
     try:
         return [replace(settings, **changes)]
     except SldoError:
@@ -149,7 +181,7 @@ def _if_allowed(settings: Settings, **changes: Any) -> list[Settings]:
 
 
 def _sized(settings: Settings, grid: Grid, choices: tuple[int, ...]) -> Iterable[Settings]:
-    """With each size of the linear stencil that the grid has room for."""
+    """Yield the settings with each size of the linear stencil, among `choices`, that the grid has room for."""
     for size in choices:
         sizes = grid.sizes_up_to(size)
         if size == SIZES[0] or grid.positions is not None or max(sizes[grid.coupled :]) == size:

@@ -1,5 +1,8 @@
-"""The choice among the laws that the ladder proposes for a few sensors. The best is then calibrated like a typed
-one."""
+"""The choice among the laws that the ladder proposes for a few sensors.
+
+The ladder is a stepwise search over sets of terms, each of which is solved through the readings: first roughly, and
+then closely, with the sensors' flaws. The best set is then calibrated like a typed law.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -47,14 +50,20 @@ class _Form:
     seed: FittedSet | None = None  # if given, it climbs only from this law
 
     @cached_property
-    def close_steps(self) -> list[FittedSet]:
-        """The best first, if some law leaves only noise. Otherwise there are none."""
-        if not self.rough_steps:
+    def close_sets(self) -> list[FittedSet]:
+        """The sets of terms that were fitted closely, the best first; or none, if no law leaves only noise.
+
+        The close search starts from the best rough set, or else from the one with the least misfit.
+        """
+        if not self.rough_sets:
             return []
-        first, closest = self.rough_steps[0], min(self.rough_steps, key=lambda step: step.fit.misfit)
+        first = self.rough_sets[0]
+        closest = min(self.rough_sets, key=lambda rough: rough.fit.misfit)
         to_mend = 0.0  # the square of the discrepancy
-        for step in {first.chosen: first, closest.chosen: closest}.values():
-            if first.fit.misfit**2 - step.fit.misfit**2 >= to_mend / 2 and (settled := self.ladder.settled(step)):
+        for rough in {first.chosen: first, closest.chosen: closest}.values():
+            gains_enough = first.fit.misfit**2 - rough.fit.misfit**2 >= to_mend / 2
+            settled = self.ladder.settled(rough) if gains_enough else None
+            if settled:
                 evidence = _evidence_of(settled)
                 if evidence.leaves_only_noise:
                     return self.ladder.climbed([settled], closely=True)
@@ -62,25 +71,30 @@ class _Form:
         return []
 
     @cached_property
-    def rough_steps(self) -> list[FittedSet]:
+    def rough_sets(self) -> list[FittedSet]:
+        """The sets of terms of the rough search. With a seed there are none, unless it fits about as well here."""
         if self.seed is None:
             return self.ladder.rough_steps
-        step = self.ladder.step_for(self.seed.chosen, self.seed.values)
-        return self.ladder.climbed([step], closely=False) if step and step.cost < self.seed.cost + PRICE else []
+        refitted = self.ladder.step_for(self.seed.chosen, self.seed.values)
+        if refitted and refitted.cost < self.seed.cost + PRICE:
+            return self.ladder.climbed([refitted], closely=False)
+        return []
 
     @cached_property
     def best(self) -> FittedSet | None:
-        if self.close_steps:
-            return self.close_steps[0]
-        return min(self.rough_steps, key=self.ladder.cost_as_an_approximation, default=None)
+        """The best set that leaves only noise; or else the one that approximates best, if any could be solved."""
+        if self.close_sets:
+            return self.close_sets[0]
+        return min(self.rough_sets, key=self.ladder.cost_as_an_approximation, default=None)
 
     @property
     def cost(self) -> float:
+        """The best set's cost in χ² as an approximation, by which forms are compared."""
         return self.ladder.cost_as_an_approximation(self.best) if self.best else np.inf
 
     @property
     def first_cost(self) -> float:
-        """Before any climb."""
+        """The least cost among the sets that the search starts from: a cheap guess at how well this form will do."""
         return min(map(self.ladder.cost_as_an_approximation, self.ladder.first_steps), default=np.inf)
 
     @property
@@ -90,27 +104,33 @@ class _Form:
         rings = (axis for axis, kind in zip(axes, self.boundary, strict=True) if kind == PERIODIC)
         return all(could_join(self.snapshots.cube(), axis) for axis in rings if axis in self.snapshots.layout.dims)
 
-    def texts(self, step: FittedSet) -> tuple[str, ...]:
-        return self.ladder.menu.statement(step.chosen, step.values.tolist()).texts
+    def texts(self, fitted: FittedSet) -> tuple[str, ...]:
+        """The equation of each field as text, with the fitted values written in."""
+        return self.ladder.menu.statement(fitted.chosen, fitted.values.tolist()).texts
 
     @property
     def rivals(self) -> list[FittedSet]:
-        others = self.close_steps[1:]
-        return [step for step in others if step.cost < self.close_steps[0].cost + _CLOSE * PRICE][:_MOST_RIVALS]
+        """A few other sets that cost so little more than the best that the readings cannot rule them out."""
+        others = self.close_sets[1:]
+        return [other for other in others if other.cost < self.close_sets[0].cost + _CLOSE * PRICE][:_MOST_RIVALS]
 
     @property
     def rungs(self) -> list[FittedSet]:
-        """The best of each length."""
-        rough = sorted(self.rough_steps, key=self.ladder.cost_as_an_approximation)
-        by_length = {len(step.chosen): step for step in reversed([*self.close_steps[:1], *rough, *self.close_steps])}
+        """The best set for each number of terms, the shortest first."""
+        rough = sorted(self.rough_sets, key=self.ladder.cost_as_an_approximation)
+        by_length = {
+            len(fitted.chosen): fitted for fitted in reversed([*self.close_sets[:1], *rough, *self.close_sets])
+        }
         return [by_length[length] for length in sorted(by_length)]
 
 
-def _evidence_of(step: FittedSet) -> Evidence:
-    return findings(step.fit, step.fit.mean_squares, 0 * step.fit.mean_squares, None).evidence
+def _evidence_of(fitted: FittedSet) -> Evidence:
+    """What the judge needs for a verdict on this fit: chiefly, how much it leaves beyond the noise."""
+    return findings(fitted.fit, fitted.fit.mean_squares, 0 * fitted.fit.mean_squares, None).evidence
 
 
 def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick) -> FoundLaw:
+    """Search for a law by solving sets of terms through the readings, and calibrate the best into a model."""
     effort = Effort()
     with until(np.inf, effort.meter):
         best = _best_form(_forms_by_order(snapshots, settings, may_join, tick, effort))
@@ -127,40 +147,52 @@ def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join:
 
 
 def _best_form(forms_by_order: Iterator[list[_Form]]) -> _Form | None:
-    """The first with a law that leaves only noise; or else the one that approximates best."""
+    """The first form with a law that leaves only noise; or else the one that approximates best.
+
+    A higher order in time is tried only if there is effort left, and if its penalty alone does not rule it out.
+    """
     tried: list[_Form] = []
     for forms in forms_by_order:
-        least, ladder = min((one.cost for one in tried), default=np.inf), forms[0].ladder
+        least = _least_cost(tried)
+        ladder = forms[0].ladder
         if tried and (ladder.effort.is_spent or PRICE * (ladder.menu.price(()) + 1) > least):
             break
         for form in sorted(forms, key=lambda form: form.first_cost):
-            to_beat = least if form.is_likely else min((one.cost for one in tried), default=np.inf)
+            to_beat = least if form.is_likely else _least_cost(tried)
             if form.first_cost < to_beat + PRICE:
-                if form.close_steps:
+                if form.close_sets:
                     return _with_more_rings(form, forms[: forms.index(form)])
                 tried.append(form)
     return min(tried, key=lambda form: form.cost, default=None)
 
 
+def _least_cost(forms: list[_Form]) -> float:
+    return min((form.cost for form in forms), default=np.inf)
+
+
 def _with_more_rings(best: _Form, others: list[_Form]) -> _Form:
-    """Walls that move can stand in for a ring, which is the simpler."""
-    seeded = (replace(other, seed=best.rough_steps[0]) for other in others)
-    return next((form for form in seeded if form.close_steps), best)
+    """The first of the `others`, which have more periodic axes, in which the best law passes too; or else `best`.
+
+    Walls that move can stand in for a ring, which is the simpler.
+    """
+    seeded = (replace(other, seed=best.rough_sets[0]) for other in others)
+    return next((form for form in seeded if form.close_sets), best)
 
 
 def _forms_by_order(
     snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick, effort: Effort
 ) -> Iterator[list[_Form]]:
-    """One for each likely boundary. Those for u_t come first."""
+    """For each order in time, u_t first, yield a list of forms: one for each likely boundary."""
     layout = snapshots.layout
-    require_a_line_or_plane(axes := tuple(axes_with_extent(layout)))
+    axes = tuple(axes_with_extent(layout))
+    require_a_line_or_plane(axes)
     if len(layout.parts) > MOST_EQUATIONS:
         raise SldoError(f"An equation takes at most {MOST_EQUATIONS} real fields here. Choose some with `var`.")
     words = Vocabulary(layout.parts, axes, snapshots.inputs.names if snapshots.inputs else ())
     tamed = without_readings(snapshots, jumps_of(snapshots) != 0)
     with withholding_warnings():  # the last fit gives them
-        nothing = next(menus_for(readings_of(tamed, {}), words, settings)).statement(())
-        domains = {boundary: domain_of(tamed, nothing, boundary, {}) for boundary in _boundaries(snapshots, may_join)}
+        empty_law = next(menus_for(readings_of(tamed, {}), words, settings)).statement(())
+        domains = {boundary: domain_of(tamed, empty_law, boundary, {}) for boundary in _boundaries(snapshots, may_join)}
     for menu in menus_for(readings_of(tamed, {}), words, settings):
         forms = []
         for boundary, domain in domains.items():
@@ -170,6 +202,7 @@ def _forms_by_order(
 
 
 def _boundaries(snapshots: Snapshots, may_join: bool) -> Iterator[Boundary]:
+    """Every boundary to try. With `may_join`, an open axis of many evenly spaced sensors may also be periodic."""
     space = snapshots.layout.grid.space
     given = dict(zip(space.dims, space.boundary, strict=True))
     options = []
@@ -182,6 +215,7 @@ def _boundaries(snapshots: Snapshots, may_join: bool) -> Iterator[Boundary]:
 
 
 def _model(snapshots: Snapshots, form: _Form, best: FittedSet, settings: EquationSettings) -> CalibratedLaw:
+    """Calibrate the `best` set of terms as if it were typed, and add the search's ladder, rivals and any failure."""
     statement = form.ladder.menu.statement(best.chosen)
     start = dict(zip(statement.parameters, best.values.tolist(), strict=True))
     assert snapshots.times is not None
@@ -189,7 +223,7 @@ def _model(snapshots: Snapshots, form: _Form, best: FittedSet, settings: Equatio
     experiment = Experiment(snapshots, times, "", tuple(range(len(snapshots.runs()))), {}, [])
     options = CalibrationOptions(start=start, boundary=form.boundary)
     model = calibrated(experiment, statement.texts, options, was_typed=False)
-    rungs = tuple(_rung(model, form, step, step is best) for step in form.rungs)
+    rungs = tuple(_rung(model, form, fitted, fitted is best) for fitted in form.rungs)
     failure = ""
     if not model.explains:
         lines = verdict_in_words(model.outcome, model.layout, model.setup)[:-1]
@@ -198,11 +232,14 @@ def _model(snapshots: Snapshots, form: _Form, best: FittedSet, settings: Equatio
     return replace(model, settings=settings, rivals=rivals, failure=failure, ladder=rungs)
 
 
-def _rung(model: CalibratedLaw, form: _Form, step: FittedSet, chosen: bool) -> Rung:
-    """Each has what its fit left in the search, so that all are compared alike."""
-    squares = step.fit.mean_squares + step.fit.squares_of_offsets
+def _rung(model: CalibratedLaw, form: _Form, fitted: FittedSet, chosen: bool) -> Rung:
+    """One row of the report's ladder: a set of terms, its residual, and the part of that beyond the `model`'s noise.
+
+    Each has what its fit left in the search, so that all are compared alike.
+    """
+    squares = fitted.fit.mean_squares + fitted.fit.squares_of_offsets
     noise = np.square(model.outcome.noise / model.setup.units.spreads)
     noise += np.square(model.outcome.offsets / model.setup.units.spreads) * model.explains
     beyond = 0.0 if chosen and model.explains else float(np.sqrt(np.maximum(squares - noise, 0).mean()))
-    equation = model.described_equation(with_fields=False) if chosen else model.equation_for(form.texts(step))
-    return Rung.of(equation, len(step.chosen), float(np.sqrt(squares.mean())), beyond, chosen)
+    equation = model.described_equation(with_fields=False) if chosen else model.equation_for(form.texts(fitted))
+    return Rung.of(equation, len(fitted.chosen), float(np.sqrt(squares.mean())), beyond, chosen)

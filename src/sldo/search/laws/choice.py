@@ -22,18 +22,24 @@ _RANKS = [NONE, APPROXIMATES, EXPLAINS]
 
 
 def best_law(snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool) -> FoundLaw:
-    """With `may_join`, an open axis may be found to be periodic. Otherwise it has walls, which the data show."""
+    """Search for the equation that best describes the data, and give the warnings that are due for it.
+
+    With `may_join`, an open axis may be found to be periodic. Otherwise it has walls, which the data show.
+    `is_asked_for` says that the user wants an equation, and so will wait for a slow search.
+    """
     with ticking("looking for an equation") as tick:
-        found = _best_law(snapshots, settings, may_join, is_asked_for, tick)
-    for warning in found.warnings:
+        law = _best_law(snapshots, settings, may_join, is_asked_for, tick)
+    for warning in law.warnings:
         warn(str(warning), type(warning))
-    return found
+    return law
 
 
 def _best_law(
     snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool, tick: Tick
 ) -> FoundLaw:
-    axes, sensors = len(axes_with_extent(snapshots.layout)), int(snapshots.layout.grid.space.present().sum())
+    """Search by the weak form on the grid. Where that cannot be done or is in doubt, search at the sensors too."""
+    axes = len(axes_with_extent(snapshots.layout))
+    sensors = int(snapshots.layout.grid.space.present().sum())
     is_affordable = axes == 1 or (axes == MOST_AXES and sensors <= _MOST_ON_A_PLANE)
     try:
         mended, records = records_of(snapshots, may_join)
@@ -53,21 +59,29 @@ def _best_law(
 
 
 def _is_sparse(record: Record) -> bool:
+    """Whether the record has few points along some axis, or few snapshots in every run."""
     return min(record.box.points) < LEAST_BETWEEN_WALLS or record.snapshots.longest_run < _FEW_SNAPSHOTS
 
 
-def _needs_the_ladder(found: FoundLaw, record: Record) -> bool:
+def _needs_the_ladder(on_a_grid: FoundLaw, record: Record) -> bool:
+    """Whether the weak form's law is in enough doubt to search again, by solving laws through the sensors.
+
+    That is so if the sensors of a line have offsets, or if the readings are too few or too coarse to trust the law.
+    """
     is_a_line = len(record.box.axes) == 1
     if is_a_line and record.has_offsets:
         return True
     if _is_sparse(record):
-        return found.is_noisy or found.has_profiles or not found.model.explains
+        return on_a_grid.is_noisy or on_a_grid.has_profiles or not on_a_grid.model.explains
     is_coarse = is_a_line and record.box.size <= _FEW_SENSORS and not record.is_resolved
-    return is_coarse and found.is_noisy and not found.model.explains
+    return is_coarse and on_a_grid.is_noisy and not on_a_grid.model.explains
 
 
 def _is_better(at_sensors: FoundLaw, on_a_grid: FoundLaw, record: Record) -> bool:
-    """A sparse record tests a law better at its sensors. But for the same law, the grid's model can do more."""
+    """Whether to prefer the law found at the sensors to the weak form's. The better verdict wins.
+
+    In a tie, a sparse record tests a law better at its sensors. But for the same law, the grid's model can do more.
+    """
     gain = _RANKS.index(at_sensors.model.verdict) - _RANKS.index(on_a_grid.model.verdict)
     if gain:
         return gain > 0
@@ -78,5 +92,6 @@ def _is_better(at_sensors: FoundLaw, on_a_grid: FoundLaw, record: Record) -> boo
     return _is_sparse(record) and (on_a_grid.has_profiles or _terms_of(at_sensors) != _terms_of(on_a_grid))
 
 
-def _terms_of(found: FoundLaw) -> list[set[str]]:
-    return [set(side) for side in found.model.described_equation(with_fields=False).values()]
+def _terms_of(law: FoundLaw) -> list[set[str]]:
+    """For each field, the names of the terms on the right side of its equation."""
+    return [set(side) for side in law.model.described_equation(with_fields=False).values()]

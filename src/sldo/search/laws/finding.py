@@ -10,6 +10,8 @@ NO_EQUATION = "No equation explains these data"
 
 
 class FoundLaw(NamedTuple):
+    """The best law of a search, with what it showed of the data's boundary and noise."""
+
     model: Learned
     # The same terms, fitted without the end of each run. None if the model already has its held-out errors.
     early: Learned | None
@@ -22,4 +24,8 @@ class FoundLaw(NamedTuple):
 
 
 def followed_by(failure: str, more: str) -> str:
-    return failure + ("\n" if "\n" in failure else " ") + more if more else failure
+    """Append `more` to a message: after a space, or on a new line if the message has several."""
+    if not more:
+        return failure
+    separator = "\n" if "\n" in failure else " "
+    return failure + separator + more

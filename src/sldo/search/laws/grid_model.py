@@ -39,13 +39,17 @@ _RING_OR_WALLS = (
 def found_on_a_grid(
     snapshots: Snapshots, records: list[Record], settings: EquationSettings, tick: Tick, is_brief: bool
 ) -> FoundLaw:
-    """`snapshots` still have their gaps, which the records have filled."""
+    """Search a full grid for a law, and make a model of the winner, with its verdict and any reason why it fails.
+
+    `snapshots` still have their gaps, which the records have filled. The last fifth of each run is held out.
+    """
     training = np.ones(len(records[0].snapshots.values), bool)
     for span in last_fifths(records[0].snapshots):
         training[span.start + 1 : span.stop] = False
     search = GridSearch(records, settings, training, tick, is_brief)
     proposal, trial, _ = search.winner
-    record, law = proposal.record, proposal.law
+    record = proposal.record
+    law = proposal.law
     held_out = cache(lambda: held_out_errors(search.early_law, trial.sample, training))
     verdict = verdict_of(trial.evidence, held_out)
     snapshots = replace(snapshots, layout=with_walls(record.snapshots, law.walls).layout)
@@ -54,8 +58,8 @@ def found_on_a_grid(
         reasons = possible_reasons(record, snapshots, trial.sample.change)
         failure = followed_by(f"{NO_EQUATION}: {_why_not(search, verdict, held_out())}", reasons)
     warnings = []
-    if (wild := record.repairs.wild) and not failure:
-        warnings.append(SldoWarning(f"{wild} {_WILD}"))
+    if record.repairs.wild and not failure:
+        warnings.append(SldoWarning(f"{record.repairs.wild} {_WILD}"))
     if search.walls_would_fit_too:
         warnings.append(Advice(_RING_OR_WALLS))
     model = FoundEquation(
@@ -71,7 +75,7 @@ def found_on_a_grid(
         misfit=trial.misfit,
         explains=not failure,
         failure=failure,
-        ladder=tuple(_rung(*one, search.winner) for one in search.ladder()),
+        ladder=tuple(_rung(rung_law, residual, search.winner) for rung_law, residual in search.ladder()),
     )
     model = replace(model, scatter=Scatter(edge_changes(snapshots), _noise_of(record, trial.residual)))
     noise = float(np.minimum(record.noise, trial.residual).max())
@@ -90,17 +94,21 @@ def found_on_a_grid(
 
 
 def _noise_of(record: Record, residual: np.ndarray) -> Noise:
-    """It can be no larger than the `residual`. Rounding counts as noise."""
+    """The record's noise in the data's units, for a forecast's band.
+
+    It can be no larger than the law's `residual`, and no smaller than the rounding of the values.
+    """
     centres, scales = record.units
     sizes = np.maximum(np.minimum(record.noise, residual), record.rounding) * scales
-    memory = np.array([0.0 if one.memory is None else one.memory[1] for one in record.textures])
-    polynomials = [np.ones(1) if one.growth is None else one.growth for one in record.textures]
+    memory = np.array([0.0 if texture.memory is None else texture.memory[1] for texture in record.textures])
+    polynomials = [np.ones(1) if texture.growth is None else texture.growth for texture in record.textures]
     count = max(map(len, polynomials))
-    growth = np.array([np.pad(one, (count - len(one), 0)) for one in polynomials])
+    growth = np.array([np.pad(polynomial, (count - len(polynomial), 0)) for polynomial in polynomials])
     return Noise(sizes, 0 * sizes, memory, growth, centres, scales)
 
 
 def _rung(law: Law, residual: np.ndarray, winner: Tried) -> Rung:
+    """One row of the report's ladder: a law, its residual, and how much of that is beyond the winner's noise."""
     proposal, trial, _ = winner
     noise_squares = trial.residual**2 - trial.discrepancy**2 if trial.pieces else 0.0
     discrepancy = math.sqrt(np.maximum(residual**2 - noise_squares, 0).mean())
@@ -109,29 +117,38 @@ def _rung(law: Law, residual: np.ndarray, winner: Tried) -> Rung:
 
 
 def _why_not(search: GridSearch, verdict: str, held_out: np.ndarray) -> str:
+    """The end of the sentence that says why no equation explains the data.
+
+    `held_out` has the errors of the best law, of persistence and of climatology.
+    """
     trial = search.winner.trial
     if not trial.pieces:
-        why = "the best fits them, but its forecast of them blows up."
-    elif trial.evidence.leaves_only_noise and trial.evidence.shows_a_law:
-        why = "the best leaves what looks like noise with memory, but it forecasts no better than the baselines."
-    elif trial.evidence.leaves_only_noise:
-        why = "they change too little, beside their noise, for any to be tested."
-    elif search.is_brief or not (why := _runs_that_disagree(search)):
-        why = f"the best has a misfit of {trial.misfit:.3g}, where about 1 passes."
-        if verdict == APPROXIMATES:
-            why += (
-                f" It approximates them: on held-out snapshots its error is {held_out[0] / min(held_out[1:]):.2g} "
-                "times that of the better of persistence and climatology."
-            )
+        return "the best fits them, but its forecast of them blows up."
+    if trial.evidence.leaves_only_noise and trial.evidence.shows_a_law:
+        return "the best leaves what looks like noise with memory, but it forecasts no better than the baselines."
+    if trial.evidence.leaves_only_noise:
+        return "they change too little, beside their noise, for any to be tested."
+    disagreement = "" if search.is_brief else _runs_that_disagree(search)
+    if disagreement:
+        return disagreement
+    why = f"the best has a misfit of {trial.misfit:.3g}, where about 1 passes."
+    if verdict == APPROXIMATES:
+        why += (
+            f" It approximates them: on held-out snapshots its error is {held_out[0] / min(held_out[1:]):.2g} "
+            "times that of the better of persistence and climatology."
+        )
     return why
 
 
 def _runs_that_disagree(search: GridSearch) -> str:
-    """Why no equation explains them all, if one explains each."""
-    record, settings = search.winner.proposal.record, search.settings
-    snapshots, lines = replace(record.snapshots, inputs=None), []
-    if len(runs := snapshots.runs()) < 2 or (record.givens and settings.terms != (DEFAULT,)):
+    """Search each run alone. If an equation explains each, return a text that lists them; or else an empty one."""
+    record = search.winner.proposal.record
+    settings = search.settings
+    snapshots = replace(record.snapshots, inputs=None)
+    runs = snapshots.runs()
+    if len(runs) < 2 or (record.givens and settings.terms != (DEFAULT,)):
         return ""
+    lines = []
     for number, run in enumerate(runs[:_MOST_RUNS]):
         gaps = None if record.gaps is None else record.gaps[run]
         alone = Record(
@@ -139,10 +156,10 @@ def _runs_that_disagree(search: GridSearch) -> str:
         )
         if not alone.stretches:
             continue
-        found = GridSearch([alone], settings, np.ones(run.stop - run.start, bool), search.tick).best_with_constants
-        if not (found.passes and found.trial.evidence.shows_a_law):
+        best = GridSearch([alone], settings, np.ones(run.stop - run.start, bool), search.tick).best_with_constants
+        if not (best.passes and best.trial.evidence.shows_a_law):
             return ""
-        law = found.proposal.law
+        law = best.proposal.law
         lines += [f"run {number}: {line}" for line in equation_of(law, snapshots.layout).lines[: len(law.scales)]]
     if not lines:
         return ""

@@ -1,8 +1,8 @@
 """The choice among the laws that the weak form proposes for a full grid.
 
-They go to the judge in the order of their prices: constant coefficients before profiles, and u_t before u_tt. The
-search stops at the first that leaves only noise. If none does, longer and shorter ones are tried, and the cheapest
-wins.
+They go to the judge in the order of their prices (penalties for complexity): constant coefficients before profiles,
+which vary in space, and u_t before u_tt. The search stops at the first that leaves only noise. If none does, longer and
+shorter ones are tried, and the cheapest wins. A ring is a periodic axis, and a wall is a boundary.
 """
 
 import math
@@ -40,13 +40,18 @@ _HOPELESS = 1e4  # a misfit of the weak form that is not the fault of its sums
 
 
 class Tried(NamedTuple):
+    """A proposed law, and its trial: what is left when a Kalman filter follows the readings with it."""
+
     proposal: Proposal
     trial: Trial
     is_improved: bool = False
 
     @property
     def passes(self) -> bool:
-        """With a free rate of change, the filter may follow the readings under any law for u_tt at all."""
+        """Whether the law leaves only noise. One for u_tt must also show a law, and not imitate one for u_t.
+
+        With a free rate of change, the filter may follow the readings under any law for u_tt at all.
+        """
         evidence = self.trial.evidence
         if self.proposal.law.time_order == 1:
             return evidence.leaves_only_noise
@@ -54,14 +59,21 @@ class Tried(NamedTuple):
 
     @property
     def leaves_less_than_the_noise(self) -> bool:
-        """Fields that are rough in both space and time only look noisy."""
+        """Whether every field's residual is far under the estimated noise, which is then no noise at all.
+
+        Fields that are rough in both space and time only look noisy.
+        """
         noise = self.proposal.record.noise
         return bool(noise.max() > _QUIET and (self.trial.residual < _FAR_LESS * noise).all())
 
 
 @dataclass
 class GridSearch:
-    """`records` are the same data with different boundaries, the likeliest first."""
+    """The search for a law on a full grid. It runs when `winner` or `best_with_constants` is first read.
+
+    `records` are the same data with different boundaries, the likeliest first. `training` is False at the snapshots
+    that are held out.
+    """
 
     records: Sequence[Record]
     settings: EquationSettings
@@ -75,6 +87,7 @@ class GridSearch:
 
     @cached_property
     def winner(self) -> Tried:
+        """The best law of all. Unless the search is brief, its coefficients may vary in space."""
         if self.best_with_constants.trial.evidence.shows_a_law and not self.is_brief:
             for form in self._forms_for_profiles():
                 if proposal := with_profiles(form, self.tick):
@@ -83,13 +96,20 @@ class GridSearch:
 
     @cached_property
     def best_with_constants(self) -> Tried:
+        """The best law with constant coefficients.
+
+        The weak form's first choices are tried with each boundary, and then without a quick start of the data. If none
+        passes, laws of other lengths follow, and then refits of the best.
+        """
         for record in self.records:
             if not self._has_a_law or (record.noise.max() > _QUIET and self._may_hide_walls(record)):
                 self._try_each_form(record)
-        if not any(one.passes and one.proposal.fits for one in self._tried):
+        if not any(tried.passes and tried.proposal.fits for tried in self._tried):
             self._try_repeated_ends()
         for record in self.records:
-            if not self._has_a_law and (later := record.after_its_start):
+            if self._has_a_law:
+                break
+            if later := record.after_its_start:
                 self._try_each_form(later)
         if self.is_brief and not self._has_a_law:
             return self._best()
@@ -112,51 +132,60 @@ class GridSearch:
 
     @property
     def walls_would_fit_too(self) -> bool:
-        """Where a ring won."""
-        rings = sum(axis.periodic for axis in self.winner.proposal.record.box.axes)
-        others = (one for one in self._tried if one.passes and self._cost(one) <= self._cost(self.winner))
-        return any(sum(axis.periodic for axis in one.proposal.record.box.axes) < rings for one in others)
+        """Whether a law with fewer periodic axes than the winner also passes, and costs no more."""
+
+        def rings(tried: Tried) -> int:
+            return sum(axis.periodic for axis in tried.proposal.record.box.axes)
+
+        winner = self.winner
+        as_good = (tried for tried in self._tried if tried.passes and self._cost(tried) <= self._cost(winner))
+        return any(rings(tried) < rings(winner) for tried in as_good)
 
     @property
     def _has_a_law(self) -> bool:
-        return any(one.passes for one in self._tried)
+        """Whether any law so far has passed."""
+        return any(tried.passes for tried in self._tried)
 
-    def _cost(self, one: Tried) -> float:
-        """Every law's error is set against the same noise and the same tolerance."""
-        if one.passes:
-            return PRICE * one.proposal.price
+    def _cost(self, tried: Tried) -> float:
+        """A law's cost in χ²: the penalty for its terms, and if it fails, also one for what it leaves beyond the noise.
+
+        Every law's error is set against the same noise and the same tolerance: those of the first trial's sample.
+        """
+        if tried.passes:
+            return PRICE * tried.proposal.price
         sample = self._tried[0].trial.sample
         allowed = np.full(len(sample.record.noise), TOLERATED * sample.change)
-        evidence = one.trial.evidence._replace(allowed=allowed, noise=sample.record.noise / math.sqrt(sample.count))
+        evidence = tried.trial.evidence._replace(allowed=allowed, noise=sample.record.noise / math.sqrt(sample.count))
         if evidence.leaves_only_noise:  # but it fails, so it counts as just too large
             evidence = evidence._replace(discrepancy=np.maximum(allowed, evidence.noise))
-        return cost_of(evidence, one.proposal.price)
+        return cost_of(evidence, tried.proposal.price)
 
     def _ranked(self, time_order: int) -> list[Tried]:
-        """Of two that cost alike, one that also fits the weak form comes first; and then the one with the likelier
-        boundary, unless the other leaves clearly less.
+        """The laws tried so far that have this order in time, the cheapest first.
 
-        A law with no terms comes last, if it fails and any other leaves less.
+        Of two that cost alike, one that also fits the weak form comes first; and then the one with the likelier
+        boundary, unless the other leaves clearly less. A law with no terms comes last, if it fails and any other leaves
+        less.
         """
-        alike = [one for one in self._tried if one.proposal.law.time_order == time_order]
-        least = min((one.trial.residual.prod() for one in alike), default=0.0)
+        of_this_order = [tried for tried in self._tried if tried.proposal.law.time_order == time_order]
+        least = min((tried.trial.residual.prod() for tried in of_this_order), default=0.0)
 
-        def rank(one: Tried) -> tuple[bool, float, bool, float]:
-            residual = float(one.trial.residual.prod())
-            is_idle = not (one.proposal.law.terms or one.passes) and least < residual
-            is_less_likely = one.proposal.record.snapshots is not self.records[0].snapshots
-            misses = 2 * self._tried[0].trial.sample.count * math.log(residual + 1e-300)
-            return (
-                is_idle,
-                round(self._cost(one), 6),
-                one.passes and not one.proposal.fits,
-                misses + PRICE * is_less_likely,
-            )
+        def rank(tried: Tried) -> tuple[bool, float, bool, float]:
+            residual = float(tried.trial.residual.prod())
+            is_idle = not (tried.proposal.law.terms or tried.passes) and least < residual
+            misses_the_weak_form = tried.passes and not tried.proposal.fits
+            deviance = 2 * self._tried[0].trial.sample.count * math.log(residual + 1e-300)
+            if tried.proposal.record.snapshots is not self.records[0].snapshots:  # a less likely boundary
+                deviance += PRICE
+            return is_idle, round(self._cost(tried), 6), misses_the_weak_form, deviance
 
-        return sorted(alike, key=rank)
+        return sorted(of_this_order, key=rank)
 
     def _best(self) -> Tried:
-        """The filter leaves less of any law for u_tt. So one that fails must be a wave, and must forecast better."""
+        """The best law so far, for u_t or for u_tt.
+
+        The filter leaves less of any law for u_tt. So one that fails must be a wave, and must forecast clearly better.
+        """
         first_order, second_order = self._ranked(1), self._ranked(2)
         if not (first_order and second_order):
             return (first_order or second_order)[0]
@@ -168,19 +197,24 @@ class GridSearch:
                 return other if self._blind_error(other) < CLEARLY_BETTER**2 * self._blind_error(best) else best
         return best
 
-    def _blind_error(self, one: Tried) -> float:
-        if one.trial not in self._blind_errors:
-            self._blind_errors[one.trial] = held_out_errors(one.trial.law, one.trial.sample, self.training)[0]
-        return self._blind_errors[one.trial]
+    def _blind_error(self, tried: Tried) -> float:
+        """The law's error in forecasts of the held-out snapshots, where no filter corrects it."""
+        if tried.trial not in self._blind_errors:
+            self._blind_errors[tried.trial] = held_out_errors(tried.trial.law, tried.trial.sample, self.training)[0]
+        return self._blind_errors[tried.trial]
 
     def _may_hide_walls(self, record: Record) -> bool:
-        """Two walls with alike values can pass for a ring."""
+        """Whether `record` has walls on axes that the best law takes as periodic, and all those ends are steady.
+
+        Two walls with alike values can pass for a ring.
+        """
         ring = self._best().proposal.record
-        each = enumerate(zip(ring.box.axes, record.box.axes, strict=True))
-        opened = [axis for axis, (joined, other) in each if joined.periodic and not other.periodic]
+        axis_pairs = enumerate(zip(ring.box.axes, record.box.axes, strict=True))
+        opened = [axis for axis, (joined, other) in axis_pairs if joined.periodic and not other.periodic]
         return bool(opened) and all(has_steady_ends(ring, axis) for axis in opened)
 
     def _try_each_form(self, record: Record) -> None:
+        """Try the weak form's best law of each form, such as u_t and then u_tt, until one passes."""
         for form in forms_of(with_typed_formulas(record, self.settings), self.settings, self.training, self.tick):
             self._forms.append(form)
             tried = self._try(self._polished(form.best), tries_other_walls=form.best.fits)
@@ -190,7 +224,10 @@ class GridSearch:
                 return
 
     def _try_repeated_ends(self) -> None:
-        """A ring that is one point too long nearly fits. The shorter one counts only if it does."""
+        """If the first law nearly fits noisy data, try the last point of each periodic axis as a copy of the first.
+
+        A ring that is one point too long nearly fits. The shorter one counts only if the weak form fits it.
+        """
         first = self._tried[0]
         if first.trial.share_missed < _NEAR and first.proposal.record.noise.max() > _QUIET:
             for record in with_repeated_ends(first.proposal.record):
@@ -200,25 +237,35 @@ class GridSearch:
                     self._try(form.best, tries_other_walls=True)
 
     def _try_the_ladder(self, form: Form) -> None:
-        """The weak form cannot tell a law's error from that of its own sums, and so may have picked too few terms."""
-        done, least = [pick.terms for pick in form.best.picks], math.inf
-        for rung in form.rungs(max(_LONGEST, *(len(terms) + 1 for terms in done))):
+        """Try the form's best law of each length, until one passes or its penalty alone is more than the least cost.
+
+        The weak form cannot tell a law's error from that of its own sums, and so may have picked too few terms.
+        """
+        already_tried = [pick.terms for pick in form.best.picks]
+        least_misfit = math.inf
+        for rung in form.rungs(max(_LONGEST, *(len(terms) + 1 for terms in already_tried))):
             if self._has_a_law or PRICE * rung.price > min(map(self._cost, self._tried)):
                 return
             misfit = math.prod(pick.misfit for pick in rung.picks)
-            if misfit < CLEARLY_BETTER * least and [pick.terms for pick in rung.picks] != done:
+            if misfit < CLEARLY_BETTER * least_misfit and [pick.terms for pick in rung.picks] != already_tried:
                 self._try(rung, tries_other_walls=False)
-            least = min(least, misfit)
+            least_misfit = min(least_misfit, misfit)
 
     def _improve_the_best(self, time_order: int) -> None:
-        """A longer law may only seem worse for its poor coefficients, and the weak form may have missed a usual
-        term."""
-        for one in self._ranked(time_order)[:_FINALISTS]:
-            if not (self._has_a_law or one.is_improved):
-                self._improve(one)
+        """Until a law passes, refit the leaders of this order in time, a longer law, and the best with a term added.
+
+        A longer law may only seem worse for its poor coefficients, and the weak form may have missed a usual term.
+        """
+        for tried in self._ranked(time_order)[:_FINALISTS]:
+            if not (self._has_a_law or tried.is_improved):
+                self._improve(tried)
         best = self._ranked(time_order)[0].proposal
-        alike = (one for one in self._ranked(time_order) if one.proposal.record is best.record and not one.is_improved)
-        longer = next((one for one in alike if len(one.proposal.law.terms) > len(best.law.terms)), None)
+        alike = (
+            tried
+            for tried in self._ranked(time_order)
+            if tried.proposal.record is best.record and not tried.is_improved
+        )
+        longer = next((tried for tried in alike if len(tried.proposal.law.terms) > len(best.law.terms)), None)
         if longer and not self._has_a_law:
             self._improve(longer)
         proposal, trial, _ = self._ranked(time_order)[0]
@@ -227,9 +274,13 @@ class GridSearch:
                 self._improve(self._try(completed, tries_other_walls=False), is_near=True)
 
     def _forms_for_profiles(self) -> Iterator[Form]:
-        """A law for u_tt may be the time derivative of one for u_t with a steady source."""
+        """Yield the forms that are worth a search for coefficients that vary in space, those for u_t first.
+
+        Once a law passes, few are. But one for u_tt may be the time derivative of one for u_t with a steady source.
+        """
         for form in sorted(self._forms, key=lambda form: form.best.law.time_order):
-            best, law = self._best(), form.best.law
+            best = self._best()
+            law = form.best.law
             if best.passes and not (law.time_order == 1 and best.proposal.is_a_time_derivative):
                 # A profile must join round a false ring, and needs further terms to make up for that.
                 has_profiles = len(best.proposal.law.givens) > len(best.proposal.record.givens)
@@ -242,12 +293,14 @@ class GridSearch:
                 yield form
 
     def _trial_of(self, proposal: Proposal, tries_other_walls: bool) -> Trial:
+        """Set up the trial of a proposed law on a sample of its record, with boundary conditions chosen for it."""
         key = proposal.record, proposal.law.time_order
         sample = self._samples.setdefault(key, Sample(*key))
-        least = np.min([one.trial.residual for one in self._tried], axis=0) if self._tried else math.inf
-        return with_the_best_walls(Trial(proposal.law, sample, proposal.tolerated, least), tries_other_walls)
+        least_left = np.min([tried.trial.residual for tried in self._tried], axis=0) if self._tried else math.inf
+        return with_the_best_walls(Trial(proposal.law, sample, proposal.tolerated, least_left), tries_other_walls)
 
     def _try(self, proposal: Proposal, tries_other_walls: bool) -> Tried:
+        """Put a proposed law to the judge, and add it to the laws tried."""
         self.tick(1)
         trial = self._trial_of(proposal, tries_other_walls)
         is_tolerated = trial.evidence.leaves_only_noise and (trial.discrepancy > _EXACT * trial.allowed).any()
@@ -257,23 +310,37 @@ class GridSearch:
         return self._tried[-1]
 
     def _improve(self, old: Tried, is_near: bool = False) -> Tried:
-        """With the best walls, and with coefficients that are fitted to the readings themselves."""
+        """Choose a tried law's walls again, fit its coefficients to the readings themselves, and put it in its place.
+
+        A law that misses much of the rate of change is not worth that refit, unless it `is_near` all the same.
+        """
         proposal, trial, _ = old
         if is_near or trial.share_missed < _NEAR:
             trial = with_the_best_walls(trial, by_trials=True, of_any_kind=not is_near)
             proposal = replace(proposal, law=trial.law)
-            if not trial.evidence.leaves_only_noise and (refitted := trial.refitted(self.tick)) is not trial:
-                proposal, trial = replace(proposal, law=refitted.law, is_refitted=True), refitted
+            if not trial.evidence.leaves_only_noise:
+                refitted = trial.refitted(self.tick)
+                if refitted is not trial:
+                    proposal = replace(proposal, law=refitted.law, is_refitted=True)
+                    trial = refitted
         is_clean = old.leaves_less_than_the_noise
         needs_a_polish = is_clean or (trial.evidence.leaves_only_noise and (proposal.is_refitted or not proposal.close))
-        if needs_a_polish and (better := self._polished(proposal, is_clean)) is not proposal:
-            proposal, trial = better, replace(trial, law=better.law)
+        if needs_a_polish:
+            better = self._polished(proposal, is_clean)
+            if better is not proposal:
+                proposal = better
+                trial = replace(trial, law=better.law)
         new = Tried(proposal, trial, is_improved=True)
         self._tried[self._tried.index(old)] = new
         return new
 
     def _polished(self, proposal: Proposal, is_clean: bool = False) -> Proposal:
-        record, law = proposal.record, proposal.law
+        """Refine the coefficients by stepping the law from each snapshot to the next; or return the same proposal.
+
+        That suits only a law for u_t with constant coefficients, on a periodic domain, in data with next to no noise.
+        """
+        record = proposal.record
+        law = proposal.law
         suits = law.is_uniform and not record.box.has_walls and law.time_order == 1 and law.terms
         is_hopeless = not proposal.is_refitted and max(pick.misfit for pick in proposal.picks) > _HOPELESS
         if not suits or is_hopeless or not (is_clean or record.noise.max() < _QUIET):
@@ -295,6 +362,7 @@ class GridSearch:
         return (rungs[length] for length in sorted(rungs))
 
     def _left_by(self, rung: Proposal) -> tuple[Law, np.ndarray]:
+        """The law of a rung, and its residual in each field: from its trial if it had one, or else a quick estimate."""
         for proposal, trial, _ in self._tried:
             if proposal.record is rung.record and proposal.law.terms == rung.law.terms:
                 return proposal.law, trial.residual

@@ -11,7 +11,11 @@ from sldo.search.boundaries import joined_or_not
 
 
 def records_of(snapshots: Snapshots, may_join: bool) -> tuple[Snapshots, list[Record]]:
-    """The snapshots with gaps for their wild values; and a record for each likely boundary, the likeliest first."""
+    """Prepare the data for the weak form: set outliers aside, fill the gaps, and list the likely boundaries.
+
+    Returns the snapshots with gaps in place of the outliers, and a filled record for each boundary, the likeliest
+    first. With `may_join`, an open axis may be periodic.
+    """
     usable = _on_boxes(joined_or_not(snapshots) if may_join else [snapshots])
     snapshots, wild = without_wild_values(snapshots)
     whole, repairs = without_gaps(snapshots)
@@ -26,8 +30,12 @@ def records_of(snapshots: Snapshots, may_join: bool) -> tuple[Snapshots, list[Re
 
 
 def with_repeated_ends(record: Record) -> list[Record]:
-    """With the last point of each ring taken for the first again, if it is not yet. Noise can hide that at the join."""
-    snapshots, grid = record.snapshots, record.snapshots.layout.grid
+    """The record with the last point of each periodic axis taken for a copy of the first. Noise can hide that.
+
+    The list is empty if the record is read so already, or cannot be.
+    """
+    snapshots = record.snapshots
+    grid = snapshots.layout.grid
     rings = tuple(axis for axis, kind in enumerate(grid.boundary) if kind == "periodic" and grid.shape[axis] > 1)
     if rings == grid.repeated:
         return []
@@ -38,7 +46,9 @@ def with_repeated_ends(record: Record) -> list[Record]:
 
 
 def _on_boxes(options: list[Snapshots]) -> list[Snapshots]:
-    usable, refusals = [], []
+    """Keep the snapshots whose grid and boundary the weak form can use. If none is left, raise the first refusal."""
+    usable = []
+    refusals = []
     for option in options:
         try:
             box_of(option.layout)

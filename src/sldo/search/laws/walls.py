@@ -1,4 +1,4 @@
-"""The choice among the walls that the data allow, by what the law leaves with each."""
+"""The choice among the walls (boundary conditions) that the data allow, by the residual that the law has with each."""
 
 from dataclasses import replace
 
@@ -17,9 +17,11 @@ Walls = tuple[Ends | None, ...]
 
 
 def with_the_best_walls(trial: Trial, by_trials: bool, of_any_kind: bool = False) -> Trial:
-    """Near a wall, noise can hide whether it lies on the last point or beyond it. The solution shows that.
+    """The trial with boundary conditions for its law: at each wall, the likeliest that the readings suggest.
 
-    If the law still fails, `of_any_kind` tries whether the readings beside a wall gave it the wrong condition.
+    Noise can hide whether a wall lies on the last point or beyond it. With `by_trials`, the law is solved with each
+    place, and a clear gain in χ² decides. If the law still fails, `of_any_kind` also tries the other kind of condition
+    at each end that the user left open.
     """
     record = trial.sample.record
     if not record.box.has_walls:
@@ -36,25 +38,31 @@ def with_the_best_walls(trial: Trial, by_trials: bool, of_any_kind: bool = False
             for side in sides[1:]:
                 other = between(chosen | {place: side})
                 if other.gain_over(best) > _LIKELIER:
-                    chosen[place], best = side, other
+                    chosen[place] = side
+                    best = other
     if not of_any_kind:
         return best
     space = record.snapshots.layout.grid.space
     for (axis, end), side in chosen.items():
         is_open = space.ends(space.dims.index(dims_of(record.snapshots.layout)[axis]))[end] == "open"
-        if is_open and not best.evidence.leaves_only_noise and (other_side := of_the_other_kind(side)):
+        if not is_open or best.evidence.leaves_only_noise:
+            continue
+        if other_side := of_the_other_kind(side):
             other = between(chosen | {(axis, end): other_side})
             if (other.discrepancy < CLEARLY_BETTER * best.discrepancy).any():
-                chosen[axis, end], best = other_side, other
+                chosen[axis, end] = other_side
+                best = other
     return best
 
 
 def _joined(sides: dict[tuple[int, int], Side], record: Record) -> Walls:
+    """Pair the `sides`, whose keys are (axis, end), into the two ends of each axis. A periodic axis has None."""
+
     def ends(axis: Axis, first: Side, last: Side) -> Ends:
-        whole = axis.widened(margins := (first.margin, last.margin))
-        return Ends(
-            (whole.origin, whole.origin + whole.length), margins, tuple(zip(first.walls, last.walls, strict=True))
-        )
+        margins = (first.margin, last.margin)
+        whole = axis.widened(margins)
+        by_field = tuple(zip(first.walls, last.walls, strict=True))
+        return Ends((whole.origin, whole.origin + whole.length), margins, by_field)
 
     return tuple(
         None if axis.periodic else ends(axis, sides[k, 0], sides[k, 1]) for k, axis in enumerate(record.box.axes)
@@ -62,12 +70,11 @@ def _joined(sides: dict[tuple[int, int], Side], record: Record) -> Walls:
 
 
 def with_walls(snapshots: Snapshots, walls: Walls) -> Snapshots:
-    """With the boundary that says which points a forecast holds."""
+    """The snapshots with the boundary of these walls, which says which points a forecast holds fixed."""
     space = snapshots.layout.grid.space
     kinds = {dim: ends.boundary for dim, ends in zip(dims_of(snapshots.layout), walls, strict=False) if ends}
     boundary = tuple(kinds.get(dim, kind) for dim, kind in zip(space.dims, space.boundary, strict=True))
     layout = with_boundary(snapshots, boundary).layout
     # The law was found on these rings, whatever their joins alone would say.
-    return replace(
-        snapshots, layout=replace(layout, grid=replace(layout.grid, repeated=snapshots.layout.grid.repeated))
-    )
+    grid = replace(layout.grid, repeated=snapshots.layout.grid.repeated)
+    return replace(snapshots, layout=replace(layout, grid=grid))
