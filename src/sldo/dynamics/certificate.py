@@ -8,17 +8,19 @@ import numpy as np
 from sldo.data.forcing import Input
 from sldo.system.rounding import printed_above, printed_range
 
-Box = tuple[tuple[float, float], ...]
+Box = tuple[tuple[float, float], ...]  # for each field, its lowest and its highest value
 
 WIDE = 100.0  # times the size of the data: a wider bound rules out little but overflow
 NEVER_GROWS = "the 2-norm never grows"
 
 
 def growth_in_words(rate: float | None, drift: float | None) -> str:
+    """What a size y does if dy/dt ≤ rate · y + drift, as the end of a sentence."""
     added = f"by at most {printed_above(drift or 0.0, 4)} in a unit of time"
     if rate is None or not rate > 0:
         return f"grows {added}"
-    return f"grows at most at the rate {printed_above(rate, 4)}" + f", and is fed {added}" * bool(drift)
+    growth = f"grows at most at the rate {printed_above(rate, 4)}"
+    return f"{growth}, and is fed {added}" if drift else growth
 
 
 @dataclass(frozen=True)
@@ -106,14 +108,16 @@ class Certificate:
         if self.too_wide:
             return f"holds, but is too wide to be of use: its bound is over {WIDE:g} times the size of the data"
         if self.holds:
-            conditional = self.edges is not None or self.box or self.amplitude is not None or self.inputs
-            return "holds: the forecast cannot blow up" + " under the conditions below" * bool(conditional)
+            if self.edges is not None or self.box or self.amplitude is not None or self.inputs:
+                return "holds: the forecast cannot blow up under the conditions below"
+            return "holds: the forecast cannot blow up"
         if not self.proven:
             return "does not hold: the forecast may blow up"
         how = "cannot blow up in finite time" if (self.growth_rate or 0) > 0 else "at most linearly in time"
         return f"does not hold for all time: the forecast may grow, but {how}"
 
     def _lines(self) -> Iterator[str]:
+        """The lines under the heading: the guarantees, what they assume, and the remarks."""
         # Once the forecast is proven bounded, a further property that it lacks is no fault.
         for guarantee in (self.max_norm, self.energy, self.gershgorin):
             if guarantee and (guarantee.holds or not self.proven):

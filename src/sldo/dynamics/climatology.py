@@ -21,23 +21,35 @@ class Climatology(NamedTuple):
 
 
 def climatology(snapshots: Snapshots, forcing: Forcing | None = None) -> Climatology:
-    """With the cycle of `forcing`, if it has one."""
-    cycle = Forcing()
-    if forcing and forcing.harmonics and snapshots.duration >= forcing.period:
-        cycle = replace(forcing, inputs=())
-    elif names := natural_cycles(snapshots.layout, snapshots.dt, snapshots.duration):
-        cycle = cyclic(names[0], snapshots.layout, snapshots.dt)
+    """Fit a mean and the harmonics of a cycle to each point's series, by least squares that pass over gaps."""
+    cycle = _cycle_of(snapshots, forcing)
     signals = snapshots.drive_of(cycle).at_snapshots()
-    count, size = signals.shape[1], snapshots.layout.grid.size
+    count = signals.shape[1]
+    size = snapshots.layout.grid.size
     products = (signals[:, :, None] * signals[:, None]).reshape(len(signals), -1)
-    pull, amounts = _SHRINK * np.diag(np.arange(count) > 0), np.zeros((count, size))
+    ridge = _SHRINK * np.diag(np.arange(count) > 0)
+    amounts = np.zeros((count, size))
     for points in slabs(size, len(signals)):
         values = snapshots.values[:, points].astype(float, copy=False)
-        gram, sums = products.sum(axis=0), values.T @ signals
-        if np.isnan(sums).any():
+        gram = products.sum(axis=0)
+        sums = values.T @ signals
+        if np.isnan(sums).any():  # with gaps, each point has normal equations of its own
             known = ~np.isnan(values)
-            gram, sums = known.T @ products, np.where(known, values, 0).T @ signals
-        gram = gram.reshape(-1, count, count) + pull
+            gram = known.T @ products
+            sums = np.where(known, values, 0).T @ signals
+        gram = gram.reshape(-1, count, count) + ridge
         gram[:, 0, 0] = np.maximum(gram[:, 0, 0], 1)
-        amounts[:, points] = (np.linalg.solve(gram, sums[:, :, None])[:, :, 0] if count > 1 else sums / gram[:, 0]).T
+        if count > 1:
+            amounts[:, points] = np.linalg.solve(gram, sums[:, :, None])[:, :, 0].T
+        else:
+            amounts[:, points] = (sums / gram[:, 0]).T
     return Climatology(cycle, amounts)
+
+
+def _cycle_of(snapshots: Snapshots, forcing: Forcing | None) -> Forcing:
+    """The cycle of `forcing`, if the data span it; or else their first natural cycle; or else only a constant."""
+    if forcing and forcing.harmonics and snapshots.duration >= forcing.period:
+        return replace(forcing, inputs=())
+    if names := natural_cycles(snapshots.layout, snapshots.dt, snapshots.duration):
+        return cyclic(names[0], snapshots.layout, snapshots.dt)
+    return Forcing()

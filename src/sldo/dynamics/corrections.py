@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-ROUNDING = 1e-9  # one that is no larger does not count
+ROUNDING = 1e-9  # a correction that is no larger does not count
 
 
 @dataclass
 class Corrections:
-    """Each is a share of the state's size, or of the box's width."""
+    """When a forecast was first corrected, and the sum of all: each a share of the state's size, or the box's width."""
 
     by_the_box: bool = False  # or else by the guard
     began: float | None = None  # the time since the start

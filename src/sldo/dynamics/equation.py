@@ -14,16 +14,17 @@ if TYPE_CHECKING:
 
 TIME = "t"
 _DIGITS = 4
+_MOST_FURTHER_DIGITS = 13  # 17 in all give a float exactly
 _HARMLESS = 10  # terms that are so many times their sum need no more digits
 
 
 def digits_for(loss: float) -> int:
-    """For coefficients whose terms are this many times larger than their sum."""
-    return _DIGITS + math.ceil(min(13, math.log10(max(1, loss / _HARMLESS))))
+    """How many digits to print of coefficients whose terms are `loss` times larger than their sum."""
+    return _DIGITS + math.ceil(min(_MOST_FURTHER_DIGITS, math.log10(max(1, loss / _HARMLESS))))
 
 
 def axis_letter(dim: str) -> str:
-    """In a derivative, `x-coordinate` and `X [m]` are x."""
+    """How a dimension is written in a derivative: `x-coordinate` and `X [m]` are x."""
     if dim.isalnum():
         return dim
     from sldo.data.roles import SPACE_ROLES, role  # they need xarray
@@ -31,13 +32,21 @@ def axis_letter(dim: str) -> str:
     return str(role(dim)) if role(dim) in SPACE_ROLES else "".join(c for c in dim if c.isalnum() or c == "_")
 
 
+def counted_from(name: str, origin: float, digits: int) -> str:
+    """A variable less its origin, as in `(u - 273)` or `(t + 5)`."""
+    sign = "+" if origin < 0 else "-"
+    return f"({name} {sign} {abs(origin):.{digits}g})"
+
+
 class Formula(Protocol):
+    """A factor that is any expression in the fields and the inputs."""
+
     @property
     def leaves(self) -> list["Part"]:
         """The fields, the inputs and their derivatives in it."""
 
     def for_sympy(self, of_part: Callable[["Part"], Any], variables: Sequence[Any]) -> Any:
-        """`variables` are the symbols of the time and of the coordinates."""
+        """It as a SymPy expression. `of_part` converts a leaf; `variables` are the symbols of time and space."""
 
 
 class Part(NamedTuple):
@@ -52,19 +61,28 @@ class Part(NamedTuple):
     formula: "Formula | None" = None  # if it is none of those. Its text is then the name.
 
     def __str__(self) -> str:
-        if not self.function:
-            return self.name + f"_{''.join(map(axis_letter, self.along))}" * bool(self.along)
-        gain = {"1": "", "-1": "-"}.get(f"{self.gain:.6g}", f"{self.gain:.6g} ")
-        if self.shift and not self.in_space:  # rounding would lose the phase of a distant time
-            origin = -self.shift / self.gain
-            return f"{self.function}({gain}({self.name} {'+' if origin < 0 else '-'} {abs(origin):.12g}))"
-        shift = f" {'-' if self.shift < 0 else '+'} {abs(self.shift):.6g}" * bool(self.shift)
-        return f"{self.function}({gain}{self.name}{shift})"
+        if self.function:
+            return f"{self.function}({self._argument_text()})"
+        if self.along:
+            return f"{self.name}_{''.join(map(axis_letter, self.along))}"
+        return self.name
+
+    def _argument_text(self) -> str:
+        """As in `u`, `2 u + 0.5` or `6.28319 (t - 1990)`."""
+        number = f"{self.gain:.6g}"
+        gain = {"1": "", "-1": "-"}.get(number, f"{number} ")
+        if not self.shift:
+            return f"{gain}{self.name}"
+        if not self.in_space:  # rounding would lose the phase of a distant time
+            return gain + counted_from(self.name, -self.shift / self.gain, digits=12)
+        sign = "-" if self.shift < 0 else "+"
+        return f"{gain}{self.name} {sign} {abs(self.shift):.6g}"
 
 
 def spelt(parts: Sequence[Part]) -> str:
-    """As in `1`, `u_xx`, `u u_x`, `u v^2` and `u_x/u`."""
-    above, below = [], []
+    """The text of a product, as in `1`, `u_xx`, `u u_x`, `u v^2` and `u_x/u`."""
+    above = []
+    below = []
     for part, power in Counter(parts).items():
         if part.formula and part.name.startswith("1/"):
             below += [part.name[1:]] * power
@@ -76,20 +94,31 @@ def spelt(parts: Sequence[Part]) -> str:
 
 
 def sum_text(coefficients: Mapping[str, float | str], digits: int = _DIGITS) -> str:
+    """The text of a sum, as in `-1.250 u_x + c1(x) u_xx`, from each term's coefficient: a number, or a name."""
     words = []
     for term, value in coefficients.items():
         number = value if isinstance(value, str) else f"{value:#.{digits}g}".removesuffix(".")
-        sign, number = ("-", number[1:]) if number.startswith("-") else ("+", number)
-        words += [sign, number if term == CONSTANT else f"{number} {term}"]
-    return ("-" * (words[0] == "-") + " ".join(words[1:])) if words else "0"
+        words.append("-" if number.startswith("-") else "+")
+        magnitude = number.removeprefix("-")
+        words.append(magnitude if term == CONSTANT else f"{magnitude} {term}")
+    if not words:
+        return "0"
+    text = " ".join(words[1:])
+    return f"-{text}" if words[0] == "-" else text
+
+
+def equation_line(field: str, coefficients: Mapping[str, float | str], digits: int, time_order: int = 1) -> str:
+    """One field's equation, as in `u_t = -1.250 u_x + 0.4375 u_xx`."""
+    return f"{field}_{TIME * time_order} = {sum_text(coefficients, digits)}"
 
 
 def unmeasured(dim: str) -> str:
+    """The remark under an equation that has a derivative along a dimension with no coordinate."""
     return f"  {dim} has no coordinate, so its unit is the distance from one point to the next."
 
 
 class _Terms(dict[str, Any]):
-    """They also answer to the full names of their axes, as in `u_x_coord`."""
+    """One field's coefficients, which can also be looked up by the full names of the axes, as in `u_x_coord`."""
 
     def __init__(self, terms: Mapping[str, Any], dims: Sequence[str] = ()) -> None:
         super().__init__(terms)
@@ -116,6 +145,7 @@ class Rung(NamedTuple):
 
     @classmethod
     def of(cls, equation: "Equation", length: int, residual: float, discrepancy: float, chosen: bool) -> "Rung":
+        """The rung of an equation whose coefficients are all numbers."""
         terms = {field: {term: float(value) for term, value in side.items()} for field, side in equation.items()}
         return cls("; ".join(equation.lines[: len(terms)]), terms, length, residual, discrepancy, chosen)
 
@@ -163,7 +193,7 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
     @property
     def errors(self) -> dict[str, dict[str, Any]]:
         """A standard error for each coefficient, and of its shape. NaN for a stencil model, which has none."""
-        return self.standard_errors or {field: dict.fromkeys(own, math.nan) for field, own in self.terms.items()}
+        return self.standard_errors or {field: dict.fromkeys(side, math.nan) for field, side in self.terms.items()}
 
     def to_sympy(self) -> dict[str, Any]:
         """For each field, the right side as a SymPy expression in `Function("u")(t, x, ...)`.
@@ -172,23 +202,27 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
         """
         import sympy
 
-        sides, varying = {}, 0
-        for field, own in self.terms.items():
+        sides = {}
+        varying = 0
+        for field, coefficients in self.terms.items():
             sides[field] = sympy.Integer(0)
-            for term, value in own.items():
-                varying += not isinstance(value, float)
-                amount = value if isinstance(value, float) else sympy.Function(f"c{varying}")(*self._variables()[1:])
-                sides[field] += amount * sympy.Mul(*map(self._symbolic, self.parts[term]))
+            for term, value in coefficients.items():
+                if isinstance(value, float):
+                    coefficient = value
+                else:
+                    varying += 1
+                    coefficient = sympy.Function(f"c{varying}")(*self._variables()[1:])
+                sides[field] += coefficient * sympy.Mul(*map(self._symbolic, self.parts[term]))
         return sides
 
     def to_latex(self) -> str:
         """A line for each field, with four digits, or more where terms nearly cancel."""
         import sympy
 
-        def short(side: Any) -> str:
-            every = (part for parts in self.parts.values() for part in parts)
-            parts = {leaf for part in every for leaf in (part.formula.leaves if part.formula else [part])}
-            names = {part._replace(function="", gain=1.0, shift=0.0) for part in parts}
+        def right(side: Any) -> str:
+            factors = (part for parts in self.parts.values() for part in parts)
+            leaves = {leaf for part in factors for leaf in (part.formula.leaves if part.formula else [part])}
+            names = {leaf._replace(function="", gain=1.0, shift=0.0) for leaf in leaves}
             rounded = side.xreplace({number: sympy.Float(number, self.digits) for number in side.atoms(sympy.Float)})
             return str(sympy.latex(rounded.xreplace({self._symbolic(name): _latex_symbol(name) for name in names})))
 
@@ -196,20 +230,27 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
             order = self.time_orders.get(field, self.time_order)
             return str(sympy.latex(_latex_symbol(Part(field, (TIME,) * order))))
 
-        return " \\\\\n".join(f"{left(field)} = {short(side)}" for field, side in self.to_sympy().items())
+        return " \\\\\n".join(f"{left(field)} = {right(side)}" for field, side in self.to_sympy().items())
 
     def _variables(self) -> list[Any]:
+        """The SymPy symbols of the time, and then of the coordinates."""
         import sympy
 
         return [sympy.Symbol(name) for name in (TIME, *self.dims)]
 
     def _symbolic(self, part: Part) -> Any:
+        """One factor as a SymPy expression."""
         import sympy
 
         if part.formula:
             return part.formula.for_sympy(self._symbolic, self._variables())
-        variables = self._variables()[: None if part.in_space else 1]
-        value = variables[0] if part.name == TIME and not part.in_space else sympy.Function(part.name)(*variables)
+        time, *coordinates = self._variables()
+        if part.in_space:
+            value = sympy.Function(part.name)(time, *coordinates)
+        elif part.name == TIME:
+            value = time
+        else:
+            value = sympy.Function(part.name)(time)
         if part.function:
             gain, shift = (int(number) if number % 1 == 0 else number for number in (part.gain, part.shift))
             return getattr(sympy, part.function)(gain * value + shift)
@@ -217,11 +258,15 @@ class Equation(Mapping[str, dict[str, "float | xr.DataArray"]]):
 
 
 def _latex_symbol(part: Part) -> Any:
-    """Users' names stay text: all but letters and digits is dropped from them."""
+    """A symbol such as u_xx for a derivative. Only the letters and digits of users' names reach LaTeX."""
     import sympy
 
-    name, *along = (
-        "".join(c if c.isalnum() else " " for c in text).split() for text in (part.name, *map(axis_letter, part.along))
-    )
-    below = [*name[1:], "".join(word for words in along for word in words)]
-    return sympy.Symbol("_".join([*(name[:1] or ["u"]), *filter(None, below)]))
+    first, *further = _words(part.name) or ["u"]
+    derivative = "".join(word for dim in part.along for word in _words(axis_letter(dim)))
+    subscripts = [*further, derivative] if derivative else further
+    return sympy.Symbol("_".join([first, *subscripts]))
+
+
+def _words(text: str) -> list[str]:
+    """The runs of letters and digits in a text."""
+    return "".join(letter if letter.isalnum() else " " for letter in text).split()

@@ -22,12 +22,14 @@ class Interpolated(NamedTuple):
         return between(times, *self)
 
     def extremes(self, until: float) -> np.ndarray:
-        """The lowest and the highest values from the time 0 on."""
+        """2 × columns: the lowest and the highest values from the time 0 to `until`."""
         seen = np.vstack([self(np.array([0, until])), self.values[(self.elapsed > 0) & (self.elapsed < until)]])
         return np.array([seen.min(axis=0), seen.max(axis=0)])
 
 
 class Given(NamedTuple):
+    """The values on the fixed (Dirichlet) edges and the signals of the source, by the time since the start."""
+
     edges: Interpolated | None = None  # None holds them
     signals: Series | None = None
     signal_ranges: np.ndarray = np.empty((2, 0))  # the lowest and the highest
@@ -40,21 +42,22 @@ class Given(NamedTuple):
         return float(np.abs(self.signal_ranges).max(initial=1))
 
     def from_time(self, time: float) -> "Given":
-        """For a forecast that begins so much later."""
+        """The same edges, signals and inputs, for a forecast that begins so much later."""
         signals = self.signals
         return self._replace(
-            edges=self.edges and self.edges._replace(elapsed=self.edges.elapsed - time),
-            signals=signals and (lambda times: signals(times + time)),
+            edges=None if self.edges is None else self.edges._replace(elapsed=self.edges.elapsed - time),
+            signals=None if signals is None else (lambda times: signals(times + time)),
             origin=self.origin + time,
-            inputs=tuple(one._replace(elapsed=one.elapsed - time) for one in self.inputs),
+            inputs=tuple(series._replace(elapsed=series.elapsed - time) for series in self.inputs),
         )
 
     def signals_at(self, times: float | np.ndarray) -> np.ndarray:
+        """The signals, along an axis after those of `times`. It is empty if there is no source."""
         return np.empty((*getattr(times, "shape", ()), 0)) if self.signals is None else self.signals(times)
 
 
 def interpolated(elapsed: np.ndarray, values: np.ndarray, start: np.ndarray) -> Interpolated | None:
-    """Across a gap it keeps its last value."""
+    """The series through the rows of `values`, or None if there are none. A gap keeps the last value, or `start`."""
     if not values.size:
         return None
     values = values.astype(float)
@@ -66,7 +69,7 @@ def interpolated(elapsed: np.ndarray, values: np.ndarray, start: np.ndarray) -> 
 def driven(
     edges: Interpolated | None, forcing: Forcing | None, start: float, elapsed: np.ndarray, inputs: np.ndarray
 ) -> Given:
-    """For a forecast from the time `start`. `inputs` has a row for each of the times `elapsed` since then."""
+    """What a forecast from the time `start` is given. `inputs` has a row for each of the times `elapsed` since then."""
     if forcing is None:
         return Given(edges)
     known = interpolated(elapsed, inputs, inputs[0])
@@ -78,9 +81,9 @@ def driven(
 
 
 def driven_over(edges: Interpolated | None, drive: Drive | None, first: int, elapsed: np.ndarray) -> Given:
-    """For a forecast of the data's own snapshots, from number `first` on. They lie at the times `elapsed`."""
+    """What a forecast of the data's own snapshots is given, from number `first` on. They lie at the times `elapsed`."""
     if drive is None:
         return Given(edges)
     span = slice(first, first + len(elapsed))
-    found = driven(edges, drive.forcing, drive.times[first], elapsed, drive.inputs[span])
-    return found._replace(inputs=tuple(Interpolated(elapsed, own[span]) for own in drive.in_full))
+    given = driven(edges, drive.forcing, drive.times[first], elapsed, drive.inputs[span])
+    return given._replace(inputs=tuple(Interpolated(elapsed, values[span]) for values in drive.in_full))

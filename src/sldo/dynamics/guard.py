@@ -45,9 +45,14 @@ class Guard:
         usual: float,
         inner: np.ndarray | slice = slice(None),
     ) -> None:
-        self._step, self._inequality, self._radius = step, inequality, inequality.radius
-        self._stiffness, self._allowed_stiffness = stiffness, max(1.0, _STIFFER * usual)
-        self._inner, self._root_of_places, self._pieces = inner, math.sqrt(places), _MOST_PIECES
+        self._step = step
+        self._inequality = inequality
+        self._radius = inequality.radius
+        self._stiffness = stiffness
+        self._allowed_stiffness = max(1.0, _STIFFER * usual)
+        self._inner = inner
+        self._root_of_places = math.sqrt(places)
+        self._pieces = _MOST_PIECES
         self._balls: list[tuple[Ball, float]] = []
         self.corrections = Corrections()
 
@@ -57,19 +62,23 @@ class Guard:
 
     @np.errstate(over="ignore", invalid="ignore")
     def advance(self, state: np.ndarray, time: float, duration: float) -> np.ndarray:
+        """The state after `duration`, kept within the inequality and within any further balls."""
         result = self._in_pieces(state, time, duration)
         for ball, distance in self._balls:
             self._draw_back(result, state, ball, ball.reach(distance, time + duration), time + duration)
         return result
 
     def _in_pieces(self, state: np.ndarray, time: float, duration: float) -> np.ndarray:
-        """In one step if that will do, and otherwise in halves, quarters and so on."""
-        done, whole, rejected = 0, 2**_MOST_HALVINGS, 0
+        """Advance in one step if that will do, and otherwise in halves, quarters and so on."""
+        whole = 2**_MOST_HALVINGS  # lengths are counted in the shortest pieces
+        done = 0
+        rejected = 0  # the fewest halvings that the pieces which were rejected call for
         for _ in range(self._pieces):
             needed = duration * self._stiffness(state) / self._allowed_stiffness
             if not needed < whole:
                 break
-            halvings = min(_MOST_HALVINGS, max(rejected, math.ceil(math.log2(needed)) if needed > 1 else 0))
+            for_stiffness = math.ceil(math.log2(needed)) if needed > 1 else 0
+            halvings = min(_MOST_HALVINGS, max(rejected, for_stiffness))
             length = math.gcd(whole >> halvings, done)
             if length < whole:  # the work of whole steps is counted beforehand
                 spend(_WORK_A_PIECE + _WORK_A_VALUE * state.size)
@@ -77,7 +86,8 @@ class Guard:
             if overshoot > _OVERSHOOT:
                 rejected = _MOST_HALVINGS - length.bit_length() + 2
                 continue
-            state, done = result, done + length
+            state = result
+            done = done + length
             self.corrections.add(time + duration * done / whole, overshoot)
             if done % (_PATIENCE * length) == 0:
                 rejected = max(0, rejected - 1)
@@ -95,14 +105,17 @@ class Guard:
 
     def _projected(self, state: np.ndarray, time: float, h: float) -> tuple[np.ndarray, float]:
         """The next state, and by what share of the radius the step had left the ball."""
-        result, before = self._step(state, time, h), self._size(state)
-        allowed, size = self._allowed(before, state, time, h), self._size(result)
+        result = self._step(state, time, h)
+        before = self._size(state)
+        allowed = self._allowed(before, state, time, h)
+        size = self._size(result)
         if size <= allowed:
             return result, 0.0
         if not math.isfinite(size):
             if not math.isfinite(allowed):
                 return result, math.inf
-            result[self._inner], size = state[self._inner], before
+            result[self._inner] = state[self._inner]
+            size = before
             result[self._inner] *= min(1.0, allowed / size) if size else 1.0
             return result, math.inf
         result[self._inner] *= allowed / size
@@ -112,8 +125,10 @@ class Guard:
         """Move `result` towards `state` until it is in the ball. No ball shrinks, so `state` is in all of them."""
         if ball.distance(result[self._inner]) <= reach or reach == math.inf:
             return
-        before, change = state[self._inner], result[self._inner] - state[self._inner]
-        length, kept = norm(change), 0.0
+        before = state[self._inner]
+        change = result[self._inner] - state[self._inner]
+        length = norm(change)
+        kept = 0.0
         if reach and 0 < length < math.inf:
             inside = (before - ball.centre) / (reach * self._root_of_places)
             along = float(inside @ (change / length))
@@ -123,13 +138,16 @@ class Guard:
         self.corrections.add(time, min(1.0, (1 - kept) * length / (norm(before) or 1.0)))
 
     def _allowed(self, size: float, state: np.ndarray, time: float, h: float) -> float:
+        """The largest size that the inequality allows after a step of length `h`, from a state of this `size`."""
         return self._inequality.after(size, h, self._radius)
 
     def _size(self, state: np.ndarray) -> float:
+        """The root mean square of the inner part of the state."""
         return norm(state[self._inner]) / self._root_of_places
 
 
 def whole_steps(step: float, elapsed: np.ndarray) -> np.ndarray:
+    """How many whole steps fit in each of the times `elapsed`."""
     return np.floor(np.asarray(elapsed, float) / step + ON_A_STEP).astype(np.int64)
 
 
@@ -140,7 +158,8 @@ def guarded_states(
     states = np.full((len(whole), len(state)), np.inf)
     for row, target, fraction in zip(states, whole.tolist(), fractions.tolist(), strict=True):
         while taken < target:
-            state, taken = guard.advance(state, taken * step, step), taken + 1
+            state = guard.advance(state, taken * step, step)
+            taken = taken + 1
             tick(1)
         reached = guard.advance(state, taken * step, fraction * step) if fraction > ON_A_STEP else state
         if not np.isfinite(reached).all():

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 ROUNDING = 1e-12  # of a bound: a long forecast may pass it by this much, so every bound is that much wider
+_NEWTON_STEPS = 100
 _LARGEST_EXPONENT = 700.0  # beyond it, exp overflows
 
 
@@ -22,26 +23,29 @@ class Inequality(NamedTuple):
 
     @property
     def radius(self) -> float:
-        """Beyond it, y does not rise. Infinite if there is no such value."""
+        """The value beyond which y does not rise. Infinite if there is none."""
         if not self.sound:
             return math.inf
         if self.never_grows:
             return 0.0
         if self.damping <= 0:
-            return min(self.cap, self.source / -self.growth_rate if self.growth_rate < 0 else math.inf)
+            balanced = self.source / -self.growth_rate if self.growth_rate < 0 else math.inf
+            return min(self.cap, balanced)
         # Newton's method from above stays above the root, as the cubic is convex there.
         y = math.sqrt(max(self.growth_rate, 0) / self.damping) + (self.source / self.damping) ** (1 / 3)
-        for _ in range(100 if self.source else 0):
-            y -= (self.damping * y**3 - self.growth_rate * y - self.source) / (
-                3 * self.damping * y**2 - self.growth_rate
-            )
+        if self.source:
+            for _ in range(_NEWTON_STEPS):
+                cubic = self.damping * y**3 - self.growth_rate * y - self.source
+                slope = 3 * self.damping * y**2 - self.growth_rate
+                y -= cubic / slope
         return min(self.cap, y)
 
     def after(self, y: float, time: float, radius: float) -> float:
         """The most that y can be after so long. `radius` is this one's, which is worth computing only once."""
         if not self.sound:
             return math.inf
-        if (exponent := self.growth_rate * time) > _LARGEST_EXPONENT:
+        exponent = self.growth_rate * time
+        if exponent > _LARGEST_EXPONENT:
             return max(y, radius) if y or self.source else 0.0
         fed = self.source * time * (math.expm1(exponent) / exponent if exponent else 1.0)
         return min(y * math.exp(exponent) + fed, max(y, radius))
@@ -51,7 +55,9 @@ class Ball:
     """The inequality for the distance from `centre`. Distances are root mean squares over so many `places`."""
 
     def __init__(self, centre: np.ndarray, inequality: Inequality, places: int) -> None:
-        self.centre, self.inequality, self.radius = centre, inequality, inequality.radius
+        self.centre = centre
+        self.inequality = inequality
+        self.radius = inequality.radius
         self._root_of_places = math.sqrt(places)
         self.offset = norm(centre) / self._root_of_places
 
@@ -72,6 +78,7 @@ class Ball:
 
 @np.errstate(over="ignore", invalid="ignore")
 def norm(values: np.ndarray) -> float:
+    """The 2-norm of a vector, also where its squares would overflow or underflow."""
     square = float(values @ values)
     if 1e-200 < square < 1e200:
         return math.sqrt(square)

@@ -27,7 +27,7 @@ NONE = "none"
 
 def headed(heading: str, lines: Iterable[str]) -> Iterator[str]:
     """A part of a report, with its heading beside the first line."""
-    return (f"{'' if k else heading:10}{line}" for k, line in enumerate(lines))
+    return (f"{heading if number == 0 else '':10}{line}" for number, line in enumerate(lines))
 
 
 class Score(NamedTuple):
@@ -49,10 +49,10 @@ class Reduction(Protocol):
 
     @property
     def left_out(self) -> float:
-        """The share of the data that they cannot hold."""
+        """The share of the data that the modes cannot hold."""
 
     def lost_of(self, state: np.ndarray) -> float:
-        """The same for one state."""
+        """The share of one state that the modes cannot hold."""
 
 
 class Weights(NamedTuple):
@@ -84,7 +84,7 @@ class Learned(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """For pickles and copies: without what a forecast has cached, which may be large, or hold local functions."""
-        return {one.name: getattr(self, one.name) for one in fields(self)}
+        return {attribute.name: getattr(self, attribute.name) for attribute in fields(self)}
 
     @property
     @abstractmethod
@@ -110,15 +110,17 @@ class Learned(ABC):
 
     @property
     def solver_error(self) -> float:
-        """That one step of a forecast may make, as a share of the fields' spread."""
+        """The error that one step of a forecast may make, as a share of the fields' spread."""
         return 0.0
 
     def start_from(self, history: History) -> Start:
+        """Where a forecast begins after these snapshots: at the last, or at a filter's estimate if they are noisy."""
         noise = self.scatter.noise if self.scatter else None
-        return FilteredStart(self.dynamics, self.layout.grid, self.dt, history, noise, not self.reduction, self.varied)
+        follows_edges = not self.reduction
+        return FilteredStart(self.dynamics, self.layout.grid, self.dt, history, noise, follows_edges, self.varied)
 
     def varied(self, random: np.random.Generator) -> Dynamics:
-        """With parameters that are drawn from their covariance, if they have one."""
+        """The dynamics with parameters that are drawn from their covariance, if they have one."""
         return self.dynamics
 
     @abstractmethod
@@ -145,7 +147,7 @@ class Learned(ABC):
         raise NotImplementedError
 
     def drawn_weights(self) -> Weights | None:
-        """None if its terms say more of it than stencils do."""
+        """The stencils, for a sheet to draw. None if the model's terms say more of it than stencils do."""
         return None
 
     @property
@@ -162,7 +164,7 @@ class Learned(ABC):
         return self
 
     def for_runs(self, snapshots: Snapshots) -> list[Self]:
-        """The same for each of their runs."""
+        """The model for each run of these snapshots."""
         return [self] * len(snapshots.runs())
 
     def on_grid(self, layout: Layout) -> Self:

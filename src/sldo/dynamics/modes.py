@@ -10,8 +10,10 @@ _COPIES = 4  # of the data, for their singular value decomposition
 
 
 def require_modes(rank: int, snapshots: int, points: int) -> None:
+    """Refuse a rank that so many snapshots cannot give, or a decomposition that takes too much memory or work."""
     require_count("rank", rank)
-    if rank > (most := min(snapshots, points)):
+    most = min(snapshots, points)
+    if rank > most:
         raise SldoError(
             f"rank is {rank}, but {snapshots} snapshots of {points} values have only {most} modes. "
             "Give a lower rank, or more snapshots."
@@ -26,7 +28,8 @@ def leading_modes(states: np.ndarray, rank: int) -> tuple[np.ndarray, float, flo
 
     The mean stays in: the energy bound is about 0, or about the model's own centres.
     """
-    if not (unit := np.abs(states).max()):
+    unit = np.abs(states).max()
+    if not unit:
         raise SldoError("The data are one constant, and so have no modes. Give snapshots like those to forecast.")
     in_time, sizes, modes = np.linalg.svd(states / unit, full_matrices=False)
     largest = unit * np.linalg.norm(in_time[:, :rank] * sizes[:rank], axis=1).max()

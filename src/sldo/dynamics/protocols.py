@@ -21,7 +21,7 @@ class Proof(Protocol):
         """For each time, a bound on the field's root mean square over all points."""
 
     def wide_from(self, parts: np.ndarray) -> float:
-        """The value beyond which that bound says little."""
+        """The value beyond which the bound of `of_field` says little."""
 
     def beyond_the_certificate(self) -> str:
         """Why this forecast lacks the lasting bound that the certificate may give others, if it does."""
@@ -41,7 +41,7 @@ class Dynamics(Protocol):
         """How many snapshots a start needs, and the most that it uses."""
 
     def filled(self, snapshot: np.ndarray) -> np.ndarray:
-        """With its gaps filled from their neighbours."""
+        """The snapshot with its gaps filled from their neighbours."""
 
     def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """What a forecast starts from: the last snapshot, filled, and then whatever else the model needs."""
@@ -51,7 +51,8 @@ class Dynamics(Protocol):
     ) -> Iterator[np.ndarray]:
         """The snapshots at these times; after an overflow, inf. `covered` is the time that all such calls cover."""
 
-    def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> Proof: ...
+    def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> Proof:
+        """What is proven about the forecast from `start` to these times."""
 
     def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
         """The right side of the equation."""
@@ -60,4 +61,4 @@ class Dynamics(Protocol):
         """Roughly how many multiplications it takes to forecast so far."""
 
     def inward(self, snapshot: np.ndarray) -> np.ndarray:
-        """Centred and weighted as for the certificate."""
+        """The snapshot, centred and weighted as for the certificate."""

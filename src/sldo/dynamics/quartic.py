@@ -16,7 +16,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def least_quartic(coefficients: np.ndarray, labels: tuple[tuple[int, ...], ...]) -> np.ndarray:
-    """`coefficients` is points × fields × labels. Gives c at each point."""
+    """At each point, a c with u · C(u) ≥ c |u|⁴. The `coefficients` of the cubic C are points × fields × labels."""
     fields = coefficients.shape[1]
     if fields == 1:
         return coefficients[:, 0, 0]
@@ -24,17 +24,21 @@ def least_quartic(coefficients: np.ndarray, labels: tuple[tuple[int, ...], ...])
     if not np.isfinite(distinct).all():
         return np.full(len(coefficients), np.nan)
     ways = _ways_to_write(fields)
-    even = [np.mean(ways[tuple(sorted((own, *label)))], axis=0) for own in range(fields) for label in labels]
+    # Begin with each product shared evenly among the ways to write it. Their differences leave the quartic as it is.
+    even = [np.mean(ways[tuple(sorted((field, *label)))], axis=0) for field in range(fields) for label in labels]
     gram = np.einsum("pk,kij->pij", distinct, np.array(even))
     freedoms = [other - first for first, *others in ways.values() for other in others]
-    for freedom in freedoms * (_SWEEPS if len(freedoms) > 1 else 1):
-        gram = _best_along(gram, freedom)
+    sweeps = _SWEEPS if len(freedoms) > 1 else 1
+    for _ in range(sweeps):
+        for freedom in freedoms:
+            gram = _best_along(gram, freedom)
     return np.linalg.eigvalsh(gram)[back.ravel(), 0]
 
 
 def _ways_to_write(fields: int) -> dict[tuple[int, ...], list[np.ndarray]]:
     """For each product of four fields, the simplest matrices G that give it."""
-    pairs, ways = list(combinations_with_replacement(range(fields), 2)), defaultdict(list)
+    pairs = list(combinations_with_replacement(range(fields), 2))
+    ways = defaultdict(list)
     scales = [1.0 if first == second else math.sqrt(2) for first, second in pairs]
     for i, j in combinations_with_replacement(range(len(pairs)), 2):
         matrix = np.zeros((len(pairs), len(pairs)))
@@ -44,7 +48,10 @@ def _ways_to_write(fields: int) -> dict[tuple[int, ...], list[np.ndarray]]:
 
 
 def _best_along(gram: np.ndarray, freedom: np.ndarray) -> np.ndarray:
-    """The least eigenvalue is concave along any line."""
+    """Add to each matrix of `gram` the multiple of `freedom` that makes its least eigenvalue largest.
+
+    That eigenvalue is concave along any line, so a golden-section search finds it.
+    """
 
     def least(amounts: np.ndarray) -> np.ndarray:
         return np.linalg.eigvalsh(gram + amounts[:, None, None] * freedom)[:, 0]

@@ -8,10 +8,10 @@ _QUIETEST = 0.01  # of the mean variance
 
 
 class Noise(NamedTuple):
-    """Of the sensors. Each array has a row for each real field."""
+    """The errors of the sensors. Each array has a row for each real field."""
 
     sizes: np.ndarray  # standard deviations
-    offsets: np.ndarray  # the same, of an error that each sensor keeps
+    offsets: np.ndarray  # standard deviations of an error that each sensor keeps
     memory: np.ndarray  # the correlation from one snapshot to the next
     growth: np.ndarray  # the variance over its mean, as a polynomial of (u − centre) / spread
     centres: np.ndarray
@@ -19,6 +19,7 @@ class Noise(NamedTuple):
 
     @classmethod
     def white(cls, sizes: np.ndarray) -> "Noise":
+        """Noise of these standard deviations, with no offsets, no memory and no growth with the signal."""
         none = np.zeros(len(sizes))
         return cls(sizes, none, none, np.ones((len(sizes), 1)), none, none + 1)
 
@@ -32,14 +33,15 @@ class Noise(NamedTuple):
     def drawn(self, snapshots: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Errors for these snapshots × points, as another set of sensors would make them."""
         repeats = snapshots.shape[1] // len(self.sizes)
-        memory, errors = self.memory.repeat(repeats), random.normal(size=snapshots.shape)
+        memory = self.memory.repeat(repeats)
+        errors = random.normal(size=snapshots.shape)
         for k in range(1, len(errors)):
             errors[k] = memory * errors[k - 1] + np.sqrt(1 - memory**2) * errors[k]
         return self.at(snapshots) * errors + self.offsets.repeat(repeats) * random.normal(size=snapshots.shape[1])
 
 
 class Misses(NamedTuple):
-    """Of forecasts of the model's own data. An error is by_lead × by_point × a draw from one distribution."""
+    """The errors of forecasts of the model's own data. Each is by_lead × by_point × a draw from one distribution."""
 
     by_lead: np.ndarray  # root mean squares, widened where few were seen: leads (from 1 on) × real fields
     by_point: np.ndarray  # empty if all points count alike
@@ -62,8 +64,12 @@ class Scatter(NamedTuple):
         if not (self.misses and self.edge_changes.size):
             return False
         leads = min(len(self.edge_changes), len(self.misses.by_lead))
-        drift, errors = self.edge_changes[leads - 1], self.misses.by_lead[leads - 1]
+        drift = self.edge_changes[leads - 1]
+        errors = self.misses.by_lead[leads - 1]
         return bool((drift > np.maximum(2 * self.edge_changes[0], errors)).any())
 
     def for_any_grid(self) -> "Scatter":
-        return self._replace(misses=self.misses and self.misses._replace(by_point=np.empty(0)))
+        """A copy in which all points count alike, so that it is tied to no grid."""
+        if self.misses is None:
+            return self
+        return self._replace(misses=self.misses._replace(by_point=np.empty(0)))

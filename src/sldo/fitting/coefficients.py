@@ -30,15 +30,12 @@ def block_points(grid: Grid, block: tuple[int, int]) -> np.ndarray:
 
 
 def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int, int] = (0, 1)) -> Fitted:
-    """The rows of points outside `block` stay zero."""
+    """Fit the stencils to the snapshots, with the solver of the method that `settings` names.
+
+    For `block = (k, n)`, only the k-th of n shares of the points is fitted, and the other rows stay zero.
+    """
     grid = snapshots.layout.grid
-    values, amplitude = snapshots.values, snapshots.amplitude
-    if grid.coupled or settings.boxed or settings.forcing:
-        settings = settings if settings.scales else with_scales(snapshots, settings)
-        values = scaled(snapshots, settings.centres, settings.scales)
-        amplitude = largest_magnitude(values)
-    if settings.amplitude is None or settings.scales:
-        settings = replace(settings, amplitude=max(amplitude, settings.amplitude or 0.0))
+    values, settings = _in_model_units(snapshots, settings)
     if settings.window >= snapshots.longest_run:
         raise SldoError(f"A window of {settings.window} steps is longer than the data. Use a shorter one.")
     points = block_points(grid, block)
@@ -51,7 +48,8 @@ def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int,
     solution = solve(equations, in_solver_units, snapshots.dt / max(1, settings.substeps))
     settings = replace(settings, substeps=settings.substeps or solution.substeps, box=solution.box)
 
-    def spread(part: np.ndarray) -> np.ndarray:
+    def on_grid(part: np.ndarray) -> np.ndarray:
+        """From a row for each of `points` to a row for every point."""
         if len(points) == grid.size:
             return part
         whole = np.zeros((grid.size, *part.shape[1:]), part.dtype)
@@ -65,18 +63,44 @@ def fit_coefficients(snapshots: Snapshots, settings: Settings, block: tuple[int,
     if settings.scales:
         with np.errstate(over="ignore", invalid="ignore"):  # in extreme units, the squares are out of range
             residuals = residuals * np.square(settings.scales)[stencils.field_of(points)]
-    rows = (spread(solution.unknowns), spread(residuals), spread(solution.equations))
-    flags = (spread(solution.undetermined), spread(solution.failed))
-    edges = _edge_ranges(snapshots) if METHODS[settings.method].implicit and grid.held().any() else None
-    return Fitted(settings, solution.stencils, *rows, *flags, edges=edges, layout=snapshots.layout, dt=snapshots.dt)
+    return Fitted(
+        settings,
+        solution.stencils,
+        coefficients=on_grid(solution.unknowns),
+        residuals=on_grid(residuals),
+        equations=on_grid(solution.equations),
+        undetermined=on_grid(solution.undetermined),
+        failed=on_grid(solution.failed),
+        edges=_edge_ranges(snapshots) if METHODS[settings.method].implicit and grid.held().any() else None,
+        layout=snapshots.layout,
+        dt=snapshots.dt,
+    )
+
+
+def _in_model_units(snapshots: Snapshots, settings: Settings) -> tuple[np.ndarray, Settings]:
+    """The values to fit, centred and scaled if the model needs that; and the settings, with scales and amplitude."""
+    values = snapshots.values
+    amplitude = snapshots.amplitude
+    if snapshots.layout.grid.coupled or settings.boxed or settings.forcing:
+        if not settings.scales:
+            settings = with_scales(snapshots, settings)
+        values = scaled(snapshots, settings.centres, settings.scales)
+        amplitude = largest_magnitude(values)
+    if settings.amplitude is None or settings.scales:
+        settings = replace(settings, amplitude=max(amplitude, settings.amplitude or 0.0))
+    return values, settings
 
 
 def _edge_ranges(snapshots: Snapshots) -> np.ndarray:
-    """Edges that only rounding moves are held, and those that only it keeps from 0 are 0."""
+    """2 × the points on fixed edges: the lowest and the highest value of the data at each.
+
+    Edges that only rounding moves are held, and those that only it keeps from 0 are 0.
+    """
     grid = snapshots.layout.grid
     ranges = np.array([np.fmin.reduce(snapshots.values), np.fmax.reduce(snapshots.values)], float)
     lows, highs = ranges.reshape(2, grid.fields, -1)
     spreads = np.fmax.reduce(highs, axis=1) - np.fmin.reduce(lows, axis=1)
-    slight, edges = STILL * spreads.repeat(grid.space.size)[grid.held()], np.nan_to_num(ranges[:, grid.held()])
+    slight = STILL * spreads.repeat(grid.space.size)[grid.held()]
+    edges = np.nan_to_num(ranges[:, grid.held()])
     edges = np.where(edges[1] - edges[0] <= slight, middle(edges), edges)
     return np.where(np.abs(edges).max(axis=0) <= slight, 0.0, edges)

@@ -79,14 +79,19 @@ class Fitted(Learned):
         return import_module("sldo.fitting.remarks").remarks(self, training)
 
     def growth_rates(self) -> tuple[np.ndarray, str]:
-        found = spectrum(self.operator)
-        which = (
-            "Spectrum" if found.complete else f"Rightmost eigenvalues{'' if found.converged else ' (not converged)'}"
-        )
-        return found.eigenvalues, f"{which} of {'−A' if self.stencils.is_linear else 'minus the Jacobian'}"
+        rates = spectrum(self.operator)
+        if rates.complete:
+            which = "Spectrum"
+        elif rates.converged:
+            which = "Rightmost eigenvalues"
+        else:
+            which = "Rightmost eigenvalues (not converged)"
+        matrix = "−A" if self.stencils.is_linear else "minus the Jacobian"
+        return rates.eigenvalues, f"{which} of {matrix}"
 
     def drawn_weights(self) -> Weights:
-        grid, offsets = self.layout.grid, self.stencils.offsets
+        grid = self.layout.grid
+        offsets = self.stencils.offsets
         order = np.lexsort(offsets.T[::-1])
         return Weights(
             [",".join(map(str, offset)) for offset in offsets[order]],
@@ -110,12 +115,24 @@ class Fitted(Learned):
     @property
     def operator(self) -> Operator:
         settings = self.settings
-        about = (settings.scheme, settings.amplitude or 0.0, settings.equilibrium, settings.scales, settings.centres)
-        more = (settings.box, settings.forcing, self.projection, self._training_edges())
-        return Operator(self.layout.grid, self.stencils, self.coefficients, self.step, *about, *more)
+        return Operator(
+            self.layout.grid,
+            self.stencils,
+            self.coefficients,
+            self.step,
+            scheme=settings.scheme,
+            amplitude=settings.amplitude or 0.0,
+            equilibrium=settings.equilibrium,
+            scales=settings.scales,
+            centres=settings.centres,
+            box=settings.box,
+            forcing=settings.forcing,
+            projection=self.projection,
+            edges=self._training_edges(),
+        )
 
     def _training_edges(self) -> np.ndarray | None:
-        """An older file has only their mean, or nothing."""
+        """The lowest and the highest value on the fixed edges in training. An older file has their mean, or nothing."""
         if self.edges is None and self.climatology and "fixed" in self.layout.grid.boundary:
             means = self.climatology.amounts[:1, self.layout.grid.held()]
             return np.where(np.abs(means) > ROUNDING * np.abs(self.climatology.amounts).max(), means, 0).repeat(2, 0)
@@ -128,11 +145,11 @@ class Fitted(Learned):
         return float(np.nan_to_num(np.sqrt(squares / max(1, counts))))
 
     def certificate(self) -> Certificate:
-        found = certify(self.operator, self.method, self.origin, self.layout.parts)
-        if found.max_norm and any(named.is_complex for named in self.layout.fields):
-            parts = "This is of the real and the imaginary part, each by itself: the modulus may be √2 times as large."
-            found = replace(found, remarks=(parts, *found.remarks))
-        return found
+        certificate = certify(self.operator, self.method, self.origin, self.layout.parts)
+        if certificate.max_norm and any(named.is_complex for named in self.layout.fields):
+            remark = "This is of the real and the imaginary part, each by itself: the modulus may be √2 times as large."
+            certificate = replace(certificate, remarks=(remark, *certificate.remarks))
+        return certificate
 
     def __repr__(self) -> str:
         terms = ", ".join(self.settings.term_texts())

@@ -43,4 +43,5 @@ PAPER_METHODS = tuple(name for name, method in METHODS.items() if method.from_pa
 
 
 def method_origin(method: str) -> str:
+    """Whose method this is, in words for a report."""
     return "the paper's" if method in PAPER_METHODS else "ours"

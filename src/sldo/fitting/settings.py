@@ -24,7 +24,7 @@ _SINCE_FORMAT_2 = ("growth", "scales", "centres", "coupled", "box", "forcing")
 
 @dataclass(frozen=True)
 class Settings:
-    """`sldo.fit` documents most of these. The rest serve the paper's methods; see `fitting.paper`."""
+    """The settings of one fit. `sldo.fit` documents most. The rest serve the paper's methods; see `fitting.paper`."""
 
     terms: tuple[StencilTerm, ...]
     method: str = "bounded"
@@ -58,6 +58,10 @@ class Settings:
             for value in values:
                 if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
                     raise SldoError(f"{name} is {value!r}. Give a finite number that is not negative.")
+        self._require_compatible()
+
+    def _require_compatible(self) -> None:
+        """Refuse settings that the method does not take, or that do not go together."""
         method = METHODS[self.method]
         for name, default in OPTION_DEFAULTS.items():
             if getattr(self, name) != default and name not in method.options:
@@ -95,17 +99,28 @@ class Settings:
         return ", ".join(parts + [text for text, applies in extras.items() if applies])
 
     def term_texts(self, noun: str = "") -> list[str]:
+        """Each term in a few words, as in `linear 3 × 3`. The `noun` follows the name of a stencil."""
         texts = []
         for term in self.terms:
-            sizes = " × ".join(map(str, term.sizes[self.coupled :]))
-            pointwise = term.name if term.kind == REACTION else str(self.forcing)
-            texts.append(pointwise if isinstance(term.kind, PointwiseKind) else f"{term.name}{noun} {sizes}")
+            if term.kind == REACTION:
+                texts.append(term.name)
+            elif isinstance(term.kind, PointwiseKind):
+                texts.append(str(self.forcing))
+            else:
+                sizes = " × ".join(map(str, self._sizes_in_space(term)))
+                texts.append(f"{term.name}{noun} {sizes}")
         return texts
 
+    def _sizes_in_space(self, term: StencilTerm) -> tuple[int, ...]:
+        """A stencil's size along each axis of space. With coupled fields, its first size is across those."""
+        return term.sizes[1:] if self.coupled else term.sizes
+
     def to_dict(self) -> dict[str, Any]:
+        """The settings as plain data for JSON. Those that format 1 lacks are left out unless they are set."""
         described = {field.name: getattr(self, field.name) for field in fields(self)}
         described = {name: value for name, value in described.items() if value or name not in _SINCE_FORMAT_2}
-        described |= {"forcing": self.forcing.to_dict()} if self.forcing else {}
+        if self.forcing:
+            described["forcing"] = self.forcing.to_dict()
         return described | {"terms": [term.to_dict() for term in self.terms]}
 
     @classmethod
@@ -124,7 +139,7 @@ class Settings:
 
     @property
     def reaches_neighbours(self) -> bool:
-        return any(max(term.sizes[self.coupled :]) > 1 for term in self.terms if not term.labels)
+        return any(max(self._sizes_in_space(term)) > 1 for term in self.terms if not term.labels)
 
     @property
     def boxed(self) -> bool:
@@ -144,6 +159,7 @@ class Settings:
 
     @property
     def scheme(self) -> Scheme:
+        """How the model is stepped in time, which follows from its method, its terms and its pairing."""
         if METHODS[self.method].implicit:
             plain = all(term.kind == LINEAR for term in self.terms) and self.pairing == "centred"
             return "trapezoidal" if plain and not (self.growth or self.coupled) else "guarded"
@@ -151,5 +167,5 @@ class Settings:
 
 
 def guarded(settings: Settings) -> Settings:
-    """If the model takes guarded steps, with the pairing and the sub-steps that such a model has by default."""
+    """The settings with a guarded model's default pairing and sub-steps; unchanged for any other scheme."""
     return replace(settings, pairing=INTEGRAL, substeps=0) if settings.scheme == "guarded" else settings

@@ -32,6 +32,7 @@ _PROJECTION = {
 
 
 def stored(model: Fitted) -> tuple[dict[str, Variable], dict[str, Any]]:
+    """The variables and the attributes of the model's file."""
     stencils = model.stencils
     variables = {
         "point": Variable(("point",), np.arange(model.layout.grid.size), {"long_name": "index in C order"}),
@@ -71,19 +72,20 @@ def stored(model: Fitted) -> tuple[dict[str, Variable], dict[str, Any]]:
 
 
 def restored(values: dict[str, Any], attrs: dict[str, Any], common: dict[str, Any]) -> Fitted:
+    """The model from the variables and attributes of its file. `common` has the fields that every `Learned` has."""
     terms = tuple(map(StencilTerm.from_dict, json.loads(attrs["terms"])))
     slots = tuple(values[f"term{k}_slot"] for k in range(len(terms)))
     return Fitted(
         Settings.from_dict(json.loads(attrs["settings"])),
         Stencils(terms, slots, values["offset"], values["neighbour"], common["layout"].grid.fields),
         np.hstack([values[f"term{k}"] for k in range(len(terms))]),
-        values["residuals"],
-        values["equations"],
-        values["undetermined"].astype(bool),
-        values["failed"].astype(bool),
-        values.get("derivative_size"),
-        _projection(values) if "reduced_basis" in values else None,
-        values.get("edge_range"),
+        residuals=values["residuals"],
+        equations=values["equations"],
+        undetermined=values["undetermined"].astype(bool),
+        failed=values["failed"].astype(bool),
+        derivative_sizes=values.get("derivative_size"),
+        projection=_projection(values) if "reduced_basis" in values else None,
+        edges=values.get("edge_range"),
         described_shares=values.get("described_share"),
         **common,
     )
@@ -94,5 +96,6 @@ def _projection(values: dict[str, Any]) -> Projection:
 
 
 def _needs_version_2(model: Fitted) -> bool:
+    """Whether the model has what format 1 cannot hold: guarded steps, coupled fields, or a term beyond A and N."""
     plain_terms = all(isinstance(term.kind, RowKind) for term in model.stencils.terms)
     return model.settings.scheme == "guarded" or model.settings.coupled or not plain_terms

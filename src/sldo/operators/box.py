@@ -6,6 +6,7 @@ place, the step's row has a 1-norm of at most 1, in units in which the box is [�
 """
 
 import math
+from collections.abc import Sequence
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -33,41 +34,51 @@ class ControlRows(NamedTuple):
     weights: np.ndarray
 
     def at(self, scaled: np.ndarray) -> np.ndarray:
+        """The rows, as … × nodes × entries, for unknowns (… × unknowns) that are already multiplied by the step."""
         return self.offset + np.tensordot(scaled, self.weights, (-1, -1))
 
 
 def control_rows(stencils: Stencils, box: Box, field: int) -> ControlRows:
-    """Entry 0 is the polynomial. There is one more for each slot of the neighbour table, and for each signal."""
-    fields, reacts = stencils.fields, bool(stencils.labels(REACTION))
-    variables = range(fields) if reacts else [field]
-    degree = 3 if reacts else 1 + (QUADRATIC in stencils.kinds)
+    """The rows of an Euler step at a point of `field`, one for each Bernstein node, as functions of its unknowns.
+
+    Entry 0 is the polynomial. There is one more for each other slot of the neighbour table, and for each signal.
+    """
+    variables: Sequence[int]
+    if stencils.labels(REACTION):
+        variables = range(stencils.fields)
+        degree = 3
+    else:
+        variables = [field]
+        degree = 2 if QUADRATIC in stencils.kinds else 1
     nodes = [dict(zip(variables, node, strict=True)) for node in product(range(degree + 1), repeat=len(variables))]
-    middles, radii = np.mean(box, axis=1), np.diff(box)[:, 0] / 2
+    middles = np.mean(box, axis=1)
+    radii = np.diff(box)[:, 0] / 2
 
     def bernstein(*factors: int) -> np.ndarray:
+        """At each node, the Bernstein coefficient of the product of these fields."""
         return np.array(
             [math.prod(_power(factors.count(k), degree, at, box[k]) for k, at in node.items()) for node in nodes]
         )
 
-    read = (field + stencils.field_shifts) % fields
+    read = (field + stencils.field_shifts) % stencils.fields
     in_place = ~stencils.space_offsets.any(axis=1) & np.isin(read, variables)
     signals = stencils.labels(SOURCE)
     weights = np.zeros((len(nodes), stencils.width + len(signals), len(stencils.unknown_slots())))
     for kind in stencils.kinds:
-        own = (field,) * (kind.degree - 1)
-        times_own = bernstein(*own)
-        for unknown, slot in zip(
-            stencils.unknowns_of(kind), stencils.unknown_slots()[stencils.unknowns_of(kind)], strict=True
-        ):
+        centre_factors = (field,) * (kind.degree - 1)  # a quadratic stencil is multiplied by the point's value
+        multiplier = bernstein(*centre_factors)
+        unknowns = stencils.unknowns_of(kind)
+        for unknown, slot in zip(unknowns, stencils.unknown_slots()[unknowns], strict=True):
             if in_place[slot]:
-                weights[:, 0, unknown] = bernstein(*own, read[slot])
+                weights[:, 0, unknown] = bernstein(*centre_factors, read[slot])
             else:
-                weights[:, 0, unknown] = times_own * middles[read[slot]]
-                weights[:, slot, unknown] = times_own * radii[read[slot]]
+                weights[:, 0, unknown] = multiplier * middles[read[slot]]
+                weights[:, slot, unknown] = multiplier * radii[read[slot]]
     for unknown, label in zip(stencils.unknowns_of(REACTION), stencils.labels(REACTION), strict=True):
         weights[:, 0, unknown] = bernstein(*label)
     for k, (unknown, name) in enumerate(zip(stencils.unknowns_of(SOURCE), signals, strict=True)):
-        weights[:, 0 if name == CONSTANT else stencils.width + k, unknown] = 1
+        entry = 0 if name == CONSTANT else stencils.width + k
+        weights[:, entry, unknown] = 1
     offset = np.zeros(weights.shape[:2])
     offset[:, 0] = bernstein(field) - middles[field]
     return ControlRows(offset / radii[field], -weights / radii[field])
@@ -81,18 +92,18 @@ def _power(power: int, degree: int, node: int, ends: tuple[float, float]) -> flo
 
 def margins(operator: Operator, points: np.ndarray) -> np.ndarray:
     """For each point, 1 less the largest 1-norm of its control rows."""
-    found = np.empty(len(points))
+    by_point = np.empty(len(points))
     for field in range(operator.grid.fields):
         rows = control_rows(operator.stencils, operator.box, field)
-        own = np.flatnonzero(operator.stencils.field_of(points) == field)
-        for slab in slabs(len(own), rows.offset.size):
-            norms = np.abs(rows.at(operator.step * operator.coefficients[points[own[slab]]])).sum(axis=2)
-            found[own[slab]] = 1 - norms.max(axis=1)
-    return found
+        of_field = np.flatnonzero(operator.stencils.field_of(points) == field)
+        for slab in slabs(len(of_field), rows.offset.size):
+            norms = np.abs(rows.at(operator.step * operator.coefficients[points[of_field[slab]]])).sum(axis=2)
+            by_point[of_field[slab]] = 1 - norms.max(axis=1)
+    return by_point
 
 
 def widened(operator: Operator) -> Box:
-    """Where no step is put back, the condition must hold for this box too."""
+    """The box with its `HEADROOM`. Where no step is put back, the condition must hold for this one too."""
     return tuple((low * (1 + HEADROOM), high * (1 + HEADROOM)) for low, high in operator.box)
 
 
@@ -107,7 +118,10 @@ def limits(operator: Operator) -> np.ndarray:
 
 
 def snap(state: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, float]:
-    """A concentration that rounding left just below 0 could run away. Also gives the largest move, over the width."""
+    """Clip the values that lie just outside the box's `ends`. Gives the state, and the largest move over the width.
+
+    A concentration that rounding left just below 0 could otherwise run away.
+    """
     if not ends.size:
         return state, 0.0
     inside = np.clip(state, *ends)

@@ -16,6 +16,8 @@ from sldo.operators.steps.stepping import first_state, frames, work, worth_compi
 
 @dataclass(frozen=True)
 class StencilDynamics:
+    """The `Dynamics` of a stencil model. A forecast starts from one snapshot."""
+
     operator: Operator
     history = (1, 1)
 
@@ -38,10 +40,14 @@ class StencilDynamics:
         return ForecastBound(self.operator, start, elapsed, given)
 
     def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
-        operator, state = self.operator, first_state(self.operator, start, given)
-        left = operator.stencils.sparse(operator.rows()) @ state + nonlinear_rate(operator)(state, given.signals_at(0))
+        """du/dt at each point, in the data's units; NaN at masked points."""
+        operator = self.operator
+        state = first_state(self.operator, start, given)
+        minus_rate = operator.stencils.sparse(operator.rows()) @ state + nonlinear_rate(operator)(
+            state, given.signals_at(0)
+        )
         scales = np.repeat(operator.scales or 1.0, operator.grid.size // max(1, len(operator.scales)))
-        return np.where(operator.grid.present(), 0 - scales * left, np.nan)[operator.grid.originals()]
+        return np.where(operator.grid.present(), 0 - scales * minus_rate, np.nan)[operator.grid.originals()]
 
     def work(self, elapsed: float) -> float:
         return work(self.operator, elapsed)

@@ -23,7 +23,7 @@ _INVERSE_ITERATIONS = 4  # any vector gives a true bound, and more only tighten 
 
 
 class EnergyBound(NamedTuple):
-    """For zero edges. It is sound if the quadratic terms conserve the norm, and the cubic one never adds to it."""
+    """The inequality for zero edges. It is sound if the quadratic terms conserve ‖u‖ and no cubic adds to it."""
 
     inequality: Inequality
     margin: float  # the least dissipation of the linear term: −γ, before rounding is allowed for
@@ -31,45 +31,55 @@ class EnergyBound(NamedTuple):
 
 
 def energy_bound(operator: Operator) -> EnergyBound:
-    """The mean is over the places that get a stencil, and |u|² at a place is the sum over the fields."""
-    grid, stencils = operator.grid, operator.stencils
+    """The inequality that the operator's coefficients prove, for zero edges.
+
+    The mean is over the places that get a stencil, and |u|² at a place is the sum over the fields.
+    """
+    grid = operator.grid
+    stencils = operator.stencils
     points = np.flatnonzero(grid.learned())
     rows = operator.rows()
     interior = stencils.sparse(rows)[points][:, points]
     margins = symmetric_dominance(interior)
     # A margin is a sum along a row, so one that is truly zero can come out this far below.
     rounding = rounding_of_sum(stencils.width) * np.abs(rows[points]).sum(axis=1)
-    margin, within_rounding = float(margins.min()), bool((margins >= -rounding).all())
+    margin = float(margins.min())
+    within_rounding = bool((margins >= -rounding).all())
     finite = bool(np.isfinite(operator.coefficients).all())
-    if finite and (unknowns := uniform_unknowns(operator)) is not None:
+    unknowns = uniform_unknowns(operator) if finite else None
+    if unknowns is not None:  # Fourier modes then give the least eigenvalue exactly
         margin = max(margin, float(Torus(grid, stencils).dissipation(unknowns)[0].min()))
         within_rounding = bool(margin >= -rounding.max())
     if finite and within_rounding and stencils.labels(SOURCE):  # it then matters just how fast the norm decays
         margin = max(margin, scaled_dominance(interior) - float(rounding.max()))
-    rate, (damping, damps) = growth_rate(margin, within_rounding, float(rounding.max())), cubic_damping(operator)
+    rate = growth_rate(margin, within_rounding, float(rounding.max()))
+    damping, damps = cubic_damping(operator)
     sound = finite and damps and _conserves(operator, points)
     return EnergyBound(Inequality(rate, damping, source_size(operator), sound), margin, int(points[np.argmin(margins)]))
 
 
 def growth_rate(margin: float, within_rounding: bool, rounding: float) -> float:
-    """γ. It is exactly 0 if the least dissipation is 0 but for rounding."""
+    """The rate γ, for this least dissipation. It is exactly 0 if that is 0 but for rounding."""
     return 0.0 if within_rounding and margin <= 4 * rounding else -margin
 
 
 def cubic_damping(operator: Operator) -> tuple[float, bool]:
-    """c, and whether the cubic term never adds to the norm."""
-    if not (labels := operator.stencils.labels(REACTION)):
+    """A c with u · C(u) ≥ c |u|⁴ at every point, and whether the cubic term C never adds to the norm."""
+    labels = operator.stencils.labels(REACTION)
+    if not labels:
         return 0.0, True
     if any(len(label) != 3 for label in labels):
         return 0.0, False
     grid = operator.grid
     cubic = operator.pointwise(REACTION)[grid.learned()].reshape(grid.fields, -1, len(labels)).swapaxes(0, 1)
-    least, doubt = float(least_quartic(cubic, labels).min()), float(_QUARTIC_ROUNDING * np.abs(cubic).max())
-    return least if least > 4 * doubt else 0.0, least >= -doubt
+    least = float(least_quartic(cubic, labels).min())
+    doubt = float(_QUARTIC_ROUNDING * np.abs(cubic).max())
+    damping = least if least > 4 * doubt else 0.0
+    return damping, least >= -doubt
 
 
 def source_size(operator: Operator) -> float:
-    """s, for signals of magnitude 1."""
+    """The largest root mean square s that the source can have, for signals of magnitude 1."""
     strongest = np.abs(operator.pointwise(SOURCE)[operator.grid.learned()]).sum(axis=1)
     return float(np.sqrt(np.square(strongest).sum() / operator.grid.places))
 
@@ -93,14 +103,15 @@ def scaled_dominance(matrix: "csr_array") -> float:
     if not diagonal.min() > 0 or len(diagonal) > _MOST_SCALED:
         return -math.inf
     comparison = comparison_matrix(matrix)
-    solve, weights = splu((comparison + diags_array(_SHIFT * diagonal)).tocsc()).solve, np.ones(len(diagonal))
+    solve = splu((comparison + diags_array(_SHIFT * diagonal)).tocsc()).solve
+    weights = np.ones(len(diagonal))
     for _ in range(_INVERSE_ITERATIONS):
         weights = solve(weights / weights.max())
     return float((comparison @ weights / weights).min()) if weights.min() > 0 else -math.inf
 
 
 def _conserves(operator: Operator, points: np.ndarray) -> bool:
-    """Whether M = −Nᵀ, exactly."""
+    """Whether the quadratic terms conserve the norm, as they do if M = −Nᵀ exactly."""
     stencils = operator.stencils
     if not {QUADRATIC, SQUARES} & set(stencils.kinds):
         return True

@@ -1,4 +1,9 @@
-"""The differential equation that an operator's stencils amount to, by Taylor's theorem."""
+"""The differential equation that an operator's stencils amount to, by Taylor's theorem: its modified equation.
+
+    Σ_j a_j u(x + d_j) = Σ_n (Σ_j a_j d_jⁿ / n!) ∂ⁿu(x)
+
+So the coefficient of each derivative is a moment of the stencil's weights a_j about its point.
+"""
 
 import math
 from collections import defaultdict
@@ -21,7 +26,7 @@ Origins = Mapping[int | str, float]  # what a field or an input is counted from,
 _NEGLIGIBLE = 2e-4  # of the largest term: about what four printed digits of the others leave out
 _ALWAYS_SHOWN = 1e-2  # between the two, a term must exceed the residual, or it may be only the fit's error
 _LEADING = 0.05  # of the largest term
-_POOR = 0.5  # the same, for twice the residual
+_POOR = 0.5  # of the largest term: a fit is poor if twice its residual is more
 _MOST_LEADING = 6
 _USUAL_ORDER = 4  # a higher derivative that is slight only makes up for the stencil's own error
 _MOST_POINTS = 0.8  # a quantile: a term of a stencil must matter at more than a few odd points
@@ -51,12 +56,12 @@ def right_hand_side(
     offsets = {key: centre - (origins or {}).get(key, 0) for key, centre in centres_of(operator).items()}
 
     def weight(monomial: Monomial, values: np.ndarray, sizes: np.ndarray) -> float:
-        # A source may act at a few points only.
-        share = 1 if isinstance(monomial, str) or not monomial else _MOST_POINTS
-        return float(np.quantile(np.abs(np.nan_to_num(values[judged])), share)) * size_on_data(
-            operator, monomial, sizes
-        )
+        """How large a term is on the data, with its coefficient."""
+        quantile = 1 if is_source(monomial) else _MOST_POINTS  # a source may act at a few points only
+        coefficient = float(np.quantile(np.abs(np.nan_to_num(values[judged])), quantile))
+        return coefficient * size_on_data(operator, monomial, sizes)
 
+    # Weigh the terms about the centres, and find the least weight that is worth printing.
     centred = centred_terms(operator, field, places, displacements)
     weights = {monomial: weight(monomial, values, sizes) for monomial, values in centred.items()}
     largest = max(weights.values())
@@ -68,26 +73,40 @@ def right_hand_side(
         least = max([_LEADING * ranked[0], *ranked[_MOST_LEADING:]])
     elif leading_only:
         weights = {
-            one: size for one, size in weights.items() if _highest(one) <= _USUAL_ORDER or size > _LEADING * largest
+            monomial: size
+            for monomial, size in weights.items()
+            if _highest(monomial) <= _USUAL_ORDER or size > _LEADING * largest
         }
+
+    # Expand those that matter about the origins, and weigh again, since some of their parts cancel.
+    expanded: Coefficients = defaultdict(lambda: np.zeros(len(places)))
+    for monomial, size in weights.items():
+        if size > least:
+            for factor, plain in _without_centres(monomial, offsets):
+                expanded[plain] += factor * centred[monomial]
     from_origins = sizes.copy()
     from_origins[:, :, 0] = np.hypot(sizes[:, :, 0], [[offsets[k]] for k in range(len(sizes))])
-
-    expanded: Coefficients = defaultdict(lambda: np.zeros(len(places)))
-    for monomial in (monomial for monomial in weights if weights[monomial] > least):
-        for factor, plain in _without_centres(monomial, offsets):
-            expanded[plain] += factor * centred[monomial]
     kept = [monomial for monomial, values in expanded.items() if weight(monomial, values, from_origins) > least]
     return {monomial: expanded[monomial] for monomial in sorted(kept, key=_order)}
 
 
+def is_source(monomial: Monomial) -> bool:
+    """Whether a term has no field in it, and so is a signal or the constant."""
+    return isinstance(monomial, str) or not monomial
+
+
+def along_axis(axis: int, order: int, axes: int) -> Derivative:
+    """The derivative of this order along one of so many axes."""
+    return tuple(order if k == axis else 0 for k in range(axes))
+
+
 def _highest(monomial: Monomial) -> int:
-    """Of its derivatives' orders."""
+    """The order of the highest derivative in a term."""
     return 0 if isinstance(monomial, str) else max((sum(orders) for _, orders in monomial), default=0)
 
 
 def _is_too_rough(weights: dict[Monomial, float], doubt: float) -> bool:
-    """For Taylor's series: its last terms are still large, or it has many and fits the data poorly."""
+    """Whether the data are too rough for Taylor's series: its last terms are large, or it is long and fits poorly."""
     leading = [monomial for monomial, size in weights.items() if size > _LEADING * max(weights.values())]
     last = max(_USUAL_ORDER + 1, max(map(_highest, weights)) - 1)
     is_poor = doubt > _POOR * max(weights.values())
@@ -104,7 +123,8 @@ def _of_long_waves(sizes: np.ndarray, displacements: np.ndarray) -> np.ndarray:
 @np.errstate(over="ignore", invalid="ignore")
 def centred_terms(operator: Operator, field: int, places: np.ndarray, displacements: np.ndarray) -> Coefficients:
     """Every term, however small, with each field and input counted from its centre."""
-    scales, inputs = operator.scales or (1.0,) * operator.grid.fields, _inputs(operator)
+    scales = operator.scales or (1.0,) * operator.grid.fields
+    inputs = _inputs(operator)
     centred: Coefficients = defaultdict(lambda: np.zeros(len(places)))
     for monomial, values in _terms(operator, field, field * operator.grid.space.size + places, displacements):
         if isinstance(monomial, str):
@@ -116,11 +136,12 @@ def centred_terms(operator: Operator, field: int, places: np.ndarray, displaceme
 
 
 def in_order(factors: Iterable[tuple[int, Derivative]]) -> Product:
+    """A product with its factors in one standard order, the lowest derivative first, so that it can be a key."""
     return tuple(sorted(factors, key=lambda factor: (sum(factor[1]), factor)))
 
 
 def centres_of(operator: Operator) -> dict[int | str, float]:
-    """Of each field, by its number, and of each input."""
+    """The centre of each field, by its number, and of each input, by its name."""
     fields: dict[int | str, float] = dict(enumerate(operator.centres or (0.0,) * operator.grid.fields))
     return fields | {name: known.centre for name, known in _inputs(operator).items()}
 
@@ -132,33 +153,37 @@ def _inputs(operator: Operator) -> dict[str, Input]:
 def _terms(
     operator: Operator, field: int, points: np.ndarray, displacements: np.ndarray
 ) -> Iterator[tuple[Monomial, np.ndarray]]:
-    """As they stand on the left of the equation, in the operator's own variables."""
-    stencils, unknowns = operator.stencils, operator.coefficients[points]
+    """Each term with its coefficients at `points`, as on the left of the equation, in the operator's units."""
+    stencils = operator.stencils
+    unknowns = operator.coefficients[points]
     undifferentiated = (0,) * displacements.shape[2]
     for kind in stencils.kinds:
-        rows, slots = stencils.rows(unknowns, kind), stencils.union(kind)
+        rows = stencils.rows(unknowns, kind)
+        slots = stencils.union(kind)
         for shift in np.unique(stencils.field_shifts[slots]).tolist():
-            own = slots[stencils.field_shifts[slots] == shift]
-            for derivative in _derivatives(operator, own, len(undifferentiated)):
-                powers = np.prod(displacements[:, own] ** np.array(derivative), axis=2)
-                moment = (rows[:, own] * powers).sum(axis=1) / math.prod(map(math.factorial, derivative))
-                for multiple, factors in kind.products(field, (field + shift) % stencils.fields, derivative):
+            of_field = slots[stencils.field_shifts[slots] == shift]
+            read = (field + shift) % stencils.fields
+            for derivative in _derivatives(operator, of_field, len(undifferentiated)):
+                powers = np.prod(displacements[:, of_field] ** np.array(derivative), axis=2)
+                moment = (rows[:, of_field] * powers).sum(axis=1) / math.prod(map(math.factorial, derivative))
+                for multiple, factors in kind.products(field, read, derivative):
                     yield in_order(factors), multiple * moment
     for label, values in zip(stencils.labels(REACTION), operator.pointwise(REACTION)[points].T, strict=True):
         yield tuple((read, undifferentiated) for read in label), values
     for name, values in zip(stencils.labels(SOURCE), operator.pointwise(SOURCE)[points].T, strict=True):
-        yield () if name == CONSTANT else name, values
+        monomial: Monomial = () if name == CONSTANT else name
+        yield monomial, values
 
 
 def _derivatives(operator: Operator, slots: np.ndarray, axes: int) -> list[Derivative]:
-    """Those that the stencil has enough points to tell apart."""
+    """The derivatives that a stencil with these slots has enough points to tell apart."""
     if operator.grid.positions is not None:
         return [
             orders for orders in product(range(_SCATTERED_ORDER + 1), repeat=axes) if sum(orders) <= _SCATTERED_ORDER
         ]
     widths = np.ptp(operator.stencils.space_offsets[slots], axis=0)
     along = [
-        tuple(order * (k == axis) for k in range(axes))
+        along_axis(axis, order, axes)
         for axis in range(axes)
         for order in range(1, min(widths[axis], HIGHEST_ORDER) + 1)
     ]
@@ -166,12 +191,14 @@ def _derivatives(operator: Operator, slots: np.ndarray, axes: int) -> list[Deriv
 
 
 def size_on_data(operator: Operator, monomial: Monomial, sizes: np.ndarray) -> float:
-    """Roughly, of the term without its coefficient."""
+    """Roughly how large a term is on the data, without its coefficient. `sizes` is fields × axes × orders."""
     if isinstance(monomial, str):
-        return known.half_range if (known := _inputs(operator).get(monomial)) else 1.0
+        known = _inputs(operator).get(monomial)
+        return known.half_range if known else 1.0
     size = 1.0
     for field, derivative in monomial:
-        total, of_field = sum(derivative), sizes[field]
+        total = sum(derivative)
+        of_field = sizes[field]
         # A mixed derivative is taken to be the geometric mean of the pure ones of its order.
         mixed = (of_field[axis, total] ** (order / total) for axis, order in enumerate(derivative) if order)
         size *= math.prod(mixed) if total else of_field[0, 0]
@@ -179,12 +206,13 @@ def size_on_data(operator: Operator, monomial: Monomial, sizes: np.ndarray) -> f
 
 
 def _without_centres(monomial: Monomial, centres: Origins) -> Iterator[tuple[float, Monomial]]:
-    """Multiply out each factor u − centre."""
+    """Expand a term whose factors are u − centre. Yields the multiple of each plain term that it has."""
     if isinstance(monomial, str):
         yield 1.0, monomial
         if monomial in centres:
             yield -centres[monomial], ()
         return
+    # Each factor either stays or gives its −centre. A derivative has no centre, and so always stays.
     choices = [(True, False) if centres[field] and not any(derivative) else (True,) for field, derivative in monomial]
     for keeps in product(*choices):
         factor = math.prod(-centres[field] for (field, _), keep in zip(monomial, keeps, strict=True) if not keep)
@@ -192,13 +220,10 @@ def _without_centres(monomial: Monomial, centres: Origins) -> Iterator[tuple[flo
 
 
 def _order(monomial: Monomial) -> tuple[object, ...]:
-    """By the number of derivatives, and then by degree. Signals come last."""
+    """The key that sorts terms for print: by the number of derivatives, and then by degree. Signals come last."""
     if isinstance(monomial, str):
         return (math.inf,)
-    derivatives = [tuple(-order for order in derivative) for _, derivative in monomial]
-    return (
-        sum(sum(derivative) for _, derivative in monomial),
-        len(monomial),
-        [field for field, _ in monomial],
-        derivatives,
-    )
+    derivatives = sum(sum(derivative) for _, derivative in monomial)
+    fields = [field for field, _ in monomial]
+    first_axis_first = [tuple(-order for order in derivative) for _, derivative in monomial]
+    return derivatives, len(monomial), fields, first_axis_first

@@ -25,7 +25,9 @@ class ForecastBound:
     """The `Proof` of an operator. Nothing is computed until it is asked for."""
 
     def __init__(self, operator: Operator, start: np.ndarray, elapsed: np.ndarray, given: Given) -> None:
-        self._operator, self._grid, self._arguments = operator, operator.grid, (operator, start, elapsed, given)
+        self._operator = operator
+        self._grid = operator.grid
+        self._arguments = (operator, start, elapsed, given)
         self._times = np.maximum(elapsed, operator.step * whole_steps(operator.step, elapsed))
         self._learned, self._held = np.flatnonzero(self._grid.learned()), np.flatnonzero(self._grid.held())
         self._start = first_state(operator, start, given)
@@ -46,6 +48,7 @@ class ForecastBound:
         return self._balls + balls(self._operator, own_bound(self._operator), certified)
 
     def beyond_the_certificate(self) -> str:
+        """A warning if the start or the edges lie outside what the certificate covers, and that matters."""
         operator = self._operator
         if not operator.bounds_energy:
             return "" if operator.stencils.is_linear else self._out_of_range()
@@ -64,8 +67,10 @@ class ForecastBound:
 
     @cached_property
     def lacking(self) -> str:
+        """Why nothing is proven about this forecast; empty if something is."""
         operator = self._operator
-        if not (self._balls if operator.bounds_energy else max_norm_condition(operator).holds):
+        proven = bool(self._balls) if operator.bounds_energy else max_norm_condition(operator).holds
+        if not proven:
             return "The model's certificate does not hold, so its forecast may blow up. Fit with bounded or energy."
         if operator.bounds_energy or operator.stencils.is_linear:
             return ""
@@ -75,9 +80,11 @@ class ForecastBound:
 
     @np.errstate(over="ignore", invalid="ignore")
     def of_field(self, parts: np.ndarray) -> np.ndarray:
+        """For each time, a bound on the root mean square over all points of the field that has these real `parts`."""
         if self.lacking:
             return np.full(len(self._times), math.inf)
-        operator, grid = self._operator, self._grid
+        operator = self._operator
+        grid = self._grid
         # A point on a repeated end stands for its copies too.
         weights = np.sqrt(np.bincount(grid.originals(), minlength=grid.size) * grid.present())
         weights /= norm(weights[: grid.space.size])
@@ -88,16 +95,20 @@ class ForecastBound:
         return np.hypot(inside, norm(weights[self._held] * edges)) * (1 + ROUNDING)
 
     def wide_from(self, parts: np.ndarray) -> float:
+        """The value beyond which the bound of `of_field` says little."""
         operator = self._operator
         size = max(operator.amplitude, np.abs(self._start).max(), np.abs(self._conditions.edges).max(initial=0))
         centre = norm(np.array(operator.centres)[parts]) if operator.centres else 0.0
         return float(centre + WIDE * self._scale(parts) * size)
 
     def _scale(self, parts: np.ndarray) -> float:
+        """The largest scale of these real fields."""
         return max(self._operator.scales[part] for part in parts) if self._operator.scales else 1.0
 
     def _within_balls(self, weights: np.ndarray, scale: float) -> Iterator[np.ndarray]:
-        projection, most = self._operator.projection, scale * weights.max() * math.sqrt(self._grid.places)
+        """For each ball, a bound at each time on the weighted 2-norm of the points that get a stencil."""
+        projection = self._operator.projection
+        most = scale * weights.max() * math.sqrt(self._grid.places)
         for ball in self._balls:
             centre = projection.basis[self._learned] @ ball.centre if projection else ball.centre
             distance = ball.distance(self._unknowns)
@@ -105,36 +116,42 @@ class ForecastBound:
             yield norm(weights * self._operator.outward(centre, self._learned)) + most * reach
 
     def _within_envelopes(self, weights: np.ndarray, scale: float) -> Iterator[np.ndarray]:
+        """For each envelope, a bound at each time on the weighted 2-norm of the points that get a stencil."""
         for centre, reach, drift in self._envelopes:
             ends = self._operator.outward(np.array([centre - reach, centre + reach]), self._learned)
             yield norm(weights * np.abs(ends).max(axis=0)) + scale * norm(weights) * drift * self._times
 
     @cached_property
     def _unknowns(self) -> np.ndarray:
+        """The start at the points that get a stencil; or for a reduced model, its modes' amplitudes."""
         projection = self._operator.projection
         return self._start @ projection.basis if projection else self._start[self._learned]
 
     @cached_property
     def _balls(self) -> list[Ball]:
+        """The bounds on the 2-norm that hold for this forecast."""
         forecast = (self._unknowns, float(self._times[-1]))
         return balls(self._operator, own_bound(self._operator), self._conditions, forecast)
 
     @cached_property
     def _envelopes(self) -> list[Envelope]:
-        operator, start = self._operator, self._unknowns
+        """The bounds on every value that hold for this forecast of an explicit model."""
+        operator = self._operator
+        start = self._unknowns
         largest = float(max(np.abs(start).max(), np.abs(self._conditions.edges).max(initial=0)))
         if not (operator.box or operator.forcing):
             return [Envelope(0 * start, largest)]
         if not operator.stencils.is_linear:
             ends = ends_by_point(operator)[:, self._learned]
             return [Envelope(middle(ends), half_width(ends) * (1 + 2 * SNAP))]
-        found = envelopes(operator, np.array([start, start]), self._conditions, float(self._times[-1]))
+        bounds = envelopes(operator, np.array([start, start]), self._conditions, float(self._times[-1]))
         if operator.box:  # a linear step that keeps a box about 0 keeps any multiple of it, for signals as much larger
             driven = np.max(operator.box) * np.abs(self._conditions.signals).max()
-            found.append(Envelope(0 * start, max(largest, driven)))
-        return found
+            bounds.append(Envelope(0 * start, max(largest, driven)))
+        return bounds
 
     def _out_of_range(self) -> str:
+        """A sentence if the start or the edges lie outside the model's box, or beyond its amplitude; or else empty."""
         operator = self._operator
         values = np.array([self._start, self._start])
         values[:, self._held] = self._conditions.edges
@@ -148,7 +165,8 @@ class ForecastBound:
                 "(`certificate().box`), so the certificate does not cover this forecast. Clip it, or fit on data that "
                 "reach as far."
             )
-        if (size := np.abs(values).max()) <= operator.amplitude * (1 + HEADROOM / 2):
+        size = np.abs(values).max()
+        if size <= operator.amplitude * (1 + HEADROOM / 2):
             return ""
         return (
             f"Values up to {size:.6g} lie beyond U = {operator.amplitude:.6g}, so the certificate does not cover "

@@ -1,4 +1,4 @@
-"""A start with no gaps."""
+"""Filling the gaps in a snapshot, so that a forecast can start from it."""
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from sldo.operators.operator import Operator
 
 def fill_gaps(operator: Operator, state: np.ndarray) -> np.ndarray:
     """The state with each gap set to the mean of its known neighbours, working inwards; this keeps its bounds."""
-    state, table = np.append(state.astype(float), np.nan), operator.stencils.neighbours  # ABSENT selects the NaN
+    state = np.append(state.astype(float), np.nan)  # a neighbour that is ABSENT selects this NaN
+    table = operator.stencils.neighbours
     if operator.grid.coupled:
         table = table[:, operator.stencils.field_shifts == 0]
     gaps = np.flatnonzero(np.isnan(state[:-1]) & operator.grid.present())
@@ -18,8 +19,9 @@ def fill_gaps(operator: Operator, state: np.ndarray) -> np.ndarray:
     while len(gaps):
         around = state[table[gaps]]
         reached = ~np.isnan(around).all(axis=1)
-        if reached.any():
-            state[gaps[reached]], gaps = np.nanmean(around[reached], axis=1), gaps[~reached]
-        else:
-            state[gaps], gaps = np.nanmean(by_field, axis=1)[operator.stencils.field_of(gaps)], gaps[:0]
+        if not reached.any():  # these are cut off from every known value, and take their field's mean
+            state[gaps] = np.nanmean(by_field, axis=1)[operator.stencils.field_of(gaps)]
+            break
+        state[gaps[reached]] = np.nanmean(around[reached], axis=1)
+        gaps = gaps[~reached]
     return state[:-1]

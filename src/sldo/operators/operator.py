@@ -20,7 +20,10 @@ Scheme = Literal["euler", "ssp3", "trapezoidal", "guarded"]
 
 @dataclass(frozen=True, eq=False)
 class Operator:
-    """It acts on (u − centre) / scale, with a centre and a scale for each field. Mostly those are 0 and 1."""
+    """The stencils and coefficients of du/dt + A u + u ∘ (N u) + M (u ∘ u) + C(u) + F g(t) = 0, and how to step it.
+
+    It acts on (u − centre) / scale, with a centre and a scale for each field. Mostly those are 0 and 1.
+    """
 
     grid: Grid
     stencils: Stencils
@@ -42,11 +45,11 @@ class Operator:
         return self.scheme in ("trapezoidal", "guarded")
 
     def rows(self, kind: Kind = LINEAR) -> np.ndarray:
-        """Points × slots, laid out like the neighbour table."""
+        """The rows of one kind of term: points × slots, laid out like the neighbour table."""
         return self.stencils.rows(self.coefficients, kind)
 
     def pointwise(self, kind: PointwiseKind) -> np.ndarray:
-        """Points × the labels of that kind."""
+        """The coefficients of the reaction or of the source: points × the labels of that kind."""
         return self.coefficients[:, self.stencils.unknowns_of(kind)]
 
     @property
@@ -54,17 +57,19 @@ class Operator:
         return bool(self.stencils.labels(REACTION) or self.stencils.labels(SOURCE))
 
     def inward(self, values: np.ndarray, points: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """From the data's units, along the last axis, which runs over `points`."""
+        """From the data's units to the operator's, (u − centre) / scale. The last axis runs over `points`."""
         if not self.scales:
             return values
         return (values - self._by_point(self.centres, 0)[points]) / self._by_point(self.scales, 1)[points]
 
     def outward(self, values: np.ndarray, points: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """From the operator's units back to the data's. The last axis runs over `points`."""
         if not self.scales:
             return values
         return values * self._by_point(self.scales, 1)[points] + self._by_point(self.centres, 0)[points]
 
     def _by_point(self, by_field: tuple[float, ...], default: float) -> np.ndarray:
+        """Repeat each field's value for each of its points. With no values, every field has the `default`."""
         return np.repeat(by_field or (default,) * self.grid.fields, self.grid.size // self.grid.fields)
 
     def jacobian_rows(self) -> np.ndarray:
@@ -75,7 +80,10 @@ class Operator:
         return jacobian
 
     def matrix(self, kind: StencilKind = LINEAR) -> "csr_array":
-        """Points × points, in the data's units about the centres. Masked points and fixed edges have empty rows."""
+        """The sparse matrix of one kind of term, in the data's units about the centres: points × points.
+
+        Masked points and fixed edges have empty rows.
+        """
         rows = self.rows(kind)
         if self.scales:
             scales = self._by_point(self.scales, 1)

@@ -23,6 +23,7 @@ class Projection(NamedTuple):
         return len(self.linear)
 
     def lost_of(self, state: np.ndarray) -> float:
+        """The share of a state that the basis cannot hold."""
         return lost_of(self.basis, state)
 
     @property

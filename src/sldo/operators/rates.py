@@ -12,7 +12,9 @@ Rate = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def pointwise_rate(operator: Operator) -> Rate:
-    fields, labels = operator.grid.fields, operator.stencils.labels(REACTION)
+    """The function that gives the reaction and the source, C(u) + F g, from a state and the signals."""
+    fields = operator.grid.fields
+    labels = operator.stencils.labels(REACTION)
     reaction = operator.pointwise(REACTION).T.reshape(len(labels), fields, operator.grid.size // fields)
     source = operator.pointwise(SOURCE)
 
@@ -20,7 +22,8 @@ def pointwise_rate(operator: Operator) -> Rate:
         return lambda state, signals: source.dot(signals)
 
     def rate(state: np.ndarray, signals: np.ndarray) -> np.ndarray:
-        total, features = source @ signals, REACTION.features(labels, state.reshape(fields, -1), signals)
+        total = source @ signals
+        features = REACTION.features(labels, state.reshape(fields, -1), signals)
         for coefficients, feature in zip(reaction, features, strict=True):
             total += (coefficients * feature).ravel()
         return total
@@ -29,6 +32,7 @@ def pointwise_rate(operator: Operator) -> Rate:
 
 
 def nonlinear_rate(operator: Operator) -> Rate:
+    """The function that gives every term but A u, from a state and the signals."""
     matrices = {kind: operator.stencils.sparse(operator.rows(kind)) for kind in operator.stencils.kinds[1:]}
     pointwise = pointwise_rate(operator)
     if not matrices:
@@ -41,14 +45,16 @@ def nonlinear_rate(operator: Operator) -> Rate:
 
 
 def stiffness(operator: Operator) -> Callable[[np.ndarray], float]:
-    """From a state to a bound on how fast these terms can change it, relative to itself."""
-    fields, kinds = operator.grid.fields, operator.stencils.kinds[1:]
+    """The function that gives, for a state, a bound on how fast the nonlinear terms change it, relative to itself."""
+    fields = operator.grid.fields
+    kinds = operator.stencils.kinds[1:]
     quadratic = sum(2 * float(np.abs(operator.rows(kind)).sum(axis=1).max()) for kind in kinds)
     cubic = 3 * np.abs(operator.pointwise(REACTION)).sum(axis=1).reshape(fields, -1).max(axis=0)
     has_cubic = cubic.any()
 
     def bound(state: np.ndarray) -> float:
         largest = np.abs(state).reshape(fields, -1).max(axis=0) if fields > 1 else np.abs(state)
-        return float(quadratic * largest.max() + ((cubic * largest * largest).max() if has_cubic else 0))
+        by_cubic = (cubic * largest * largest).max() if has_cubic else 0
+        return float(quadratic * largest.max() + by_cubic)
 
     return bound

@@ -32,8 +32,9 @@ class Spectrum(NamedTuple):
 
 
 def spectrum(operator: Operator, full_up_to: int = FULL_UP_TO, restarts: int = RESTARTS) -> Spectrum:
-    if small := operator.projection:  # about the state 0, where only its linear term acts
-        return Spectrum(np.sort_complex(np.linalg.eigvals(-small.linear)), True, True, float(small.dominance.min()))
+    """Every eigenvalue, for a reduced model or at most `full_up_to` points; otherwise the rightmost few, by Arnoldi."""
+    if projection := operator.projection:  # about the state 0, where only its linear term acts
+        return _complete(-projection.linear, float(projection.dominance.min()))
     points = np.flatnonzero(operator.grid.learned())
     rows = operator.jacobian_rows()
     margin = float(dominance(rows[points]).min())
@@ -42,19 +43,25 @@ def spectrum(operator: Operator, full_up_to: int = FULL_UP_TO, restarts: int = R
         inside = table != ABSENT
         dense = np.zeros((len(points), len(points)))
         dense[np.nonzero(inside)[0], table[inside]] = -rows[points][inside]
-        return Spectrum(np.sort_complex(np.linalg.eigvals(dense)), True, True, margin)
+        return _complete(dense, margin)
     if not rows.any():
-        return Spectrum(np.zeros(1, complex), False, True, margin)
+        return Spectrum(np.zeros(1, complex), complete=False, converged=True, margin=margin)
 
     from scipy.sparse import eye_array
 
     # ARPACK's tolerance is relative to the eigenvalue, and the ones we want lie near zero: shift them away from it.
     size = np.abs(rows).sum(axis=1).max()
     shifted = eye_array(len(points), format="csr") - operator.stencils.sparse(rows / size)[points][:, points]
-    found, residual, vector = _rough_estimate(shifted, min(restarts, _MOST_STEPS))
+    rough, residual, vector = _rough_estimate(shifted, min(restarts, _MOST_STEPS))
     refined = _arnoldi(shifted, vector, restarts) if residual < _PROMISING or restarts > RESTARTS else None
-    found = found if refined is None else refined
-    return Spectrum(np.sort_complex(size * (found - 1)), False, refined is not None, margin)
+    rightmost = rough if refined is None else refined
+    eigenvalues = np.sort_complex(size * (rightmost - 1))
+    return Spectrum(eigenvalues, complete=False, converged=refined is not None, margin=margin)
+
+
+def _complete(matrix: np.ndarray, margin: float) -> Spectrum:
+    """The whole spectrum of a dense matrix."""
+    return Spectrum(np.sort_complex(np.linalg.eigvals(matrix)), complete=True, converged=True, margin=margin)
 
 
 def _arnoldi(matrix: "csr_array", start: np.ndarray, restarts: int) -> np.ndarray | None:
@@ -75,7 +82,7 @@ def _rough_estimate(matrix: "csr_array", steps: int) -> tuple[np.ndarray, float,
     vector = 1 + np.random.default_rng(0).random(matrix.shape[0])
     basis = np.zeros((_VECTORS, len(vector)))
     for k in range(_VECTORS):
-        for _ in range(2):
+        for _ in range(2):  # Gram-Schmidt, twice for rounding
             vector = vector - basis[:k].T @ (basis[:k] @ vector)
         vector = basis[k] = vector / (np.linalg.norm(vector) or 1)
         for _ in range(steps):

@@ -38,6 +38,7 @@ class Stencils:
 
     @classmethod
     def on(cls, grid: Grid, terms: Sequence[StencilTerm]) -> "Stencils":
+        """Lay the terms on a grid. The table has every offset that any of them reads, the nearest first."""
         crosses = [[tuple(offset) for offset in grid.cross(term.sizes)] for term in terms]
         union = sorted(set().union(*crosses), key=lambda offset: (np.abs(offset).sum(), offset))
         slots = tuple(
@@ -61,6 +62,7 @@ class Stencils:
 
     @property
     def space_offsets(self) -> np.ndarray:
+        """Slots × axes of space: the offsets, without the axis of the fields."""
         return self.offsets[:, 1:] if self.fields > 1 else self.offsets
 
     @property
@@ -81,20 +83,21 @@ class Stencils:
         return np.unique(np.concatenate(chosen)) if chosen else np.empty(0, int)
 
     def merged(self) -> "Stencils":
-        """At most one term of each kind: data cannot tell apart terms that share a neighbour."""
-        terms, slots = [], []
+        """These stencils with at most one term of each kind: data cannot tell apart terms that share a neighbour."""
+        terms = []
+        slots = []
         for kind in STENCIL_KINDS:
             if sizes := [term.sizes for term in self.terms if term.kind == kind]:
                 terms.append(StencilTerm(kind.name, tuple(int(n) for n in np.max(sizes, axis=0)), kind=kind))
                 slots.append(self.union(kind))
-        for term, own in zip(self.terms, self.slots, strict=True):
+        for term, term_slots in zip(self.terms, self.slots, strict=True):
             if isinstance(term.kind, PointwiseKind):
                 terms.append(term)
-                slots.append(own)
+                slots.append(term_slots)
         return replace(self, terms=tuple(terms), slots=tuple(slots))
 
     def conserving(self) -> "Stencils":
-        """Merged, and with a term of squares beside any quadratic one."""
+        """The merged stencils, with a term of squares beside any quadratic one, so that the two can conserve ‖u‖."""
         merged = self.merged()
         for term, slots in zip(merged.terms, merged.slots, strict=True):
             if term.kind == QUADRATIC:
@@ -126,7 +129,9 @@ class Stencils:
         """The matrix with these rows; it stores the entries in `keep`, by default those that are not zero."""
         from scipy.sparse import csr_array
 
-        keep = (rows != 0 if keep is None else keep) & (self.neighbours != ABSENT)
+        if keep is None:
+            keep = rows != 0
+        keep = keep & (self.neighbours != ABSENT)
         starts = np.concatenate([[0], np.cumsum(keep.sum(axis=1))])
         starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
         return csr_array((rows[keep], self.neighbours[keep], starts), shape=(len(rows), len(rows)))
@@ -150,6 +155,7 @@ class Stencils:
         return np.unique(patterns * self.fields + self.field_of(points), return_inverse=True)[1]
 
     def field_of(self, points: np.ndarray) -> np.ndarray:
+        """The number of the real field that each of these points belongs to."""
         return points // (len(self.neighbours) // self.fields)
 
 

@@ -12,26 +12,28 @@ Side = dict[Monomial, float]
 
 
 def second_time_derivative(sides: list[Side], field: int) -> Side:
-    """Of one field, by the chain rule, with the coefficients taken as constant. Signals are left out."""
-    found: Side = defaultdict(float)
+    """One field's u_tt, from every field's u_t, by the chain rule. Coefficients count as constant, signals as 0."""
+    second: Side = defaultdict(float)
     for factors, value in _products(sides[field]).items():
         for k, (read, derivative) in enumerate(factors):
             inner = _products(sides[read])
             for axis in (axis for axis, order in enumerate(derivative) for _ in range(order)):
                 inner = _along(inner, axis)
             for others, multiple in inner.items():
-                found[in_order((*factors[:k], *others, *factors[k + 1 :]))] += value * multiple
-    return found
+                second[in_order((*factors[:k], *others, *factors[k + 1 :]))] += value * multiple
+    return second
 
 
 def _products(side: Side) -> dict[Product, float]:
+    """The terms of a side, without its signals."""
     return {factors: value for factors, value in side.items() if not isinstance(factors, str)}
 
 
 def _along(side: dict[Product, float], axis: int) -> dict[Product, float]:
-    found: dict[Product, float] = defaultdict(float)
+    """The derivative of a sum of products along one axis, by the product rule."""
+    differentiated: dict[Product, float] = defaultdict(float)
     for factors, value in side.items():
         for k, (read, derivative) in enumerate(factors):
-            raised = tuple(order + (own == axis) for own, order in enumerate(derivative))
-            found[in_order((*factors[:k], (read, raised), *factors[k + 1 :]))] += value
-    return found
+            raised = (*derivative[:axis], derivative[axis] + 1, *derivative[axis + 1 :])
+            differentiated[in_order((*factors[:k], (read, raised), *factors[k + 1 :]))] += value
+    return differentiated

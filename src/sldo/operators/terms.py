@@ -51,8 +51,8 @@ class StencilKind(Kind):
         """Add to the rows of `jacobian` the action's derivative at the constant state `level`."""
 
     @abstractmethod
-    def products(self, own: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
-        """What a stencil that takes this derivative of the field `read` amounts to, as multiples of products."""
+    def products(self, field: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+        """What a stencil of `field` amounts to if it takes this derivative of `read`: multiples of products."""
 
 
 class RowKind(StencilKind):
@@ -70,13 +70,16 @@ class PointwiseKind(Kind):
 
     @abstractmethod
     def features(self, labels: tuple[Any, ...], fields: np.ndarray, signals: np.ndarray) -> list[np.ndarray]:
-        """A column for each label, from the fields' values and the known signals. Each has its own along axis 0."""
+        """A column for each label. The fields' values run along axis 0 of `fields`, and the signals likewise."""
 
 
 class _Linear(RowKind):
     """A u"""
 
-    name, symbol, degree, power = "linear", "A", 1, 0
+    name = "linear"
+    symbol = "A"
+    degree = 1
+    power = 0
 
     def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
         return neighbours
@@ -90,14 +93,17 @@ class _Linear(RowKind):
     def extremes(self, rows: np.ndarray, amplitude: float) -> list[np.ndarray]:
         return [rows]
 
-    def products(self, own: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+    def products(self, field: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
         yield 1, ((read, derivative),)
 
 
 class _Quadratic(RowKind):
     """u ∘ (N u)"""
 
-    name, symbol, degree, power = "quadratic", "N", 2, 1
+    name = "quadratic"
+    symbol = "N"
+    degree = 2
+    power = 1
 
     def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
         return neighbours * centre
@@ -112,14 +118,16 @@ class _Quadratic(RowKind):
     def extremes(self, rows: np.ndarray, amplitude: float) -> list[np.ndarray]:
         return [amplitude * rows, -amplitude * rows]
 
-    def products(self, own: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
-        yield 1, ((own, (0,) * len(derivative)), (read, derivative))
+    def products(self, field: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+        yield 1, ((field, (0,) * len(derivative)), (read, derivative))
 
 
 class _Squares(StencilKind):
     """M (u ∘ u). With M = −Nᵀ, it and the quadratic term together neither add to ‖u‖ nor take from it."""
 
-    name, symbol, degree = "squares", "M", 2
+    name = "squares"
+    symbol = "M"
+    degree = 2
 
     def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
         return neighbours * neighbours
@@ -130,7 +138,7 @@ class _Squares(StencilKind):
     def add_derivative(self, jacobian: np.ndarray, rows: np.ndarray, level: float) -> None:
         jacobian += 2 * level * rows
 
-    def products(self, own: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+    def products(self, field: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
         for part in product(*(range(order + 1) for order in derivative)):  # Leibniz's rule
             rest = tuple(order - taken for order, taken in zip(derivative, part, strict=True))
             yield math.prod(map(math.comb, derivative, part)), ((read, part), (read, rest))
@@ -139,7 +147,8 @@ class _Squares(StencilKind):
 class _Reaction(PointwiseKind):
     """C(u). A label lists the fields that are multiplied, so (0, 1, 1) is u v²."""
 
-    name, symbol = "cubic", "C"
+    name = "cubic"
+    symbol = "C"
 
     def features(self, labels: tuple[Any, ...], fields: np.ndarray, signals: np.ndarray) -> list[np.ndarray]:
         return [math.prod((fields[k] for k in label[1:]), start=fields[label[0]]) for label in labels]
@@ -148,13 +157,18 @@ class _Reaction(PointwiseKind):
 class _Source(PointwiseKind):
     """F g(t). The labels name the signals g, none of which exceeds 1 in magnitude."""
 
-    name, symbol = "source", "F"
+    name = "source"
+    symbol = "F"
 
     def features(self, labels: tuple[Any, ...], fields: np.ndarray, signals: np.ndarray) -> list[np.ndarray]:
         return [np.broadcast_to(signal, fields.shape[1:]) for signal in signals]
 
 
-LINEAR, QUADRATIC, SQUARES, REACTION, SOURCE = _Linear(), _Quadratic(), _Squares(), _Reaction(), _Source()
+LINEAR = _Linear()
+QUADRATIC = _Quadratic()
+SQUARES = _Squares()
+REACTION = _Reaction()
+SOURCE = _Source()
 STENCIL_KINDS: tuple[StencilKind, ...] = (LINEAR, QUADRATIC, SQUARES)
 KINDS: tuple[Kind, ...] = (*STENCIL_KINDS, REACTION, SOURCE)
 
@@ -180,7 +194,7 @@ class StencilTerm:
     labels: tuple[Any, ...] = ()  # of a pointwise term, whose sizes are all 1
 
     def degrees(self, unknowns: int) -> list[int]:
-        """In the state, of what each of its unknowns multiplies."""
+        """For each of its unknowns, the degree in the state of what that multiplies."""
         if isinstance(self.kind, StencilKind):
             return [self.kind.degree] * unknowns
         return [0 if isinstance(label, str) else len(label) for label in self.labels]
@@ -200,10 +214,12 @@ class StencilTerm:
 
 
 def source_term(grid: Grid, forcing: Forcing) -> StencilTerm:
+    """The term F g(t), with a coefficient at each point for each signal of `forcing`."""
     return StencilTerm(SOURCE.name, (1,) * len(grid.dims), kind=SOURCE, labels=forcing.labels)
 
 
 def cubic_term(grid: Grid, degrees: tuple[int, ...] = (3,)) -> StencilTerm:
+    """The reaction C(u), with a coefficient at each point for each product of fields of these degrees."""
     if grid.fields > _MOST_CUBIC_FIELDS:
         raise SldoError(f"A cubic term takes at most {_MOST_CUBIC_FIELDS} real fields, not {grid.fields}. Fit fewer.")
     return StencilTerm(REACTION.name, (1,) * len(grid.dims), kind=REACTION, labels=monomials(grid.fields, *degrees))

@@ -34,25 +34,28 @@ class Torus:
         return np.exp(1j * self.stencils.space_offsets @ self.angles.T)
 
     def transform(self, values: np.ndarray) -> np.ndarray:
+        """The Fourier transform over the last axes, from the periods to one axis of modes."""
         if len(self.periods) == 1:
             return np.fft.rfft(values)
         batch = values.shape[: -len(self.periods)]
         return np.fft.rfftn(values, axes=range(len(batch), values.ndim)).reshape(*batch, -1)
 
     def inverse(self, modes: np.ndarray) -> np.ndarray:
+        """The inverse of `transform`."""
         if len(self.periods) == 1:
             return np.fft.irfft(modes, self.periods[0])
         modes = modes.reshape(*modes.shape[:-1], *self.periods[:-1], -1)
         return np.fft.irfftn(modes, self.periods, range(modes.ndim - len(self.periods), modes.ndim))
 
     def states(self, snapshots: np.ndarray) -> np.ndarray:
-        """From snapshots × points."""
+        """Rearrange snapshots × points as fields × snapshots × the periods, without any repeated ends."""
         values = snapshots[:, self.grid.present()] if self.grid.repeated else snapshots
         return values.reshape(len(values), self.grid.fields, *self.periods).swapaxes(0, 1)
 
     def linear_symbol(self, unknowns: np.ndarray) -> np.ndarray:
-        """Fields × fields × modes, from a row of unknowns for each field."""
-        rows, count = self.stencils.rows(unknowns, LINEAR), self.grid.fields
+        """The Fourier symbol of the linear term, fields × fields × modes, from a row of unknowns for each field."""
+        rows = self.stencils.rows(unknowns, LINEAR)
+        count = self.grid.fields
         symbol = np.empty((count, count, len(self.angles)), complex)
         for shift in range(count):
             slots = self.stencils.field_shifts == shift
@@ -60,7 +63,7 @@ class Torus:
         return symbol
 
     def own_symbol(self, unknowns: np.ndarray, kind: StencilKind) -> np.ndarray:
-        """Fields × modes, for a kind of stencil that stays within each field."""
+        """The Fourier symbol, fields × modes, of a kind of stencil that stays within each field."""
         return self.stencils.rows(unknowns, kind) @ self.shifts
 
     def dissipation(self, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

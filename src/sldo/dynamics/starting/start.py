@@ -15,7 +15,8 @@ from sldo.dynamics.starting.filter import Filter, behind_the_noise
 from sldo.dynamics.starting.history import History
 
 _NOTICEABLE = 0.01  # of the mean change in a step: the filter's own errors could outweigh less noise
-_MEMBERS = (8, 24)  # the fewest and the most
+_FEWEST_MEMBERS = 8
+_MOST_MEMBERS = 24
 _CLEAN = 1e-5  # of the spread
 _WITHOUT_NOISE = 3  # members: each must then be solved to many digits, for a band that is hardly seen
 _WORK_A_STEP = 2e8  # multiplications, for all of them
@@ -27,25 +28,25 @@ class Start(Protocol):
 
     @property
     def state(self) -> np.ndarray:
-        """As `Dynamics.start_from` gives it."""
+        """The state to forecast from, as `Dynamics.start_from` gives it."""
 
     @property
     def history(self) -> History: ...
 
     @property
     def noise(self) -> Noise:
-        """Of the history."""
+        """The noise in the history's snapshots."""
 
     @property
     def is_estimated(self) -> bool:
-        """Or else it is the last snapshot, as it was read."""
+        """Whether the state is an estimate. If not, it is the last snapshot as it was read."""
 
     def ensemble(self, elapsed: np.ndarray, given: Given, random: np.random.Generator) -> Iterator[np.ndarray]:
         """Members × points at each time. They differ by the doubt in the start, the parameters and the edges."""
 
 
 def with_other_noise(given: Given, grid: Grid, noise: Noise, random: np.random.Generator) -> Given:
-    """Edges that are given were read by sensors too."""
+    """`given`, with a draw of noise added to its edges, since those were read by sensors too."""
     if given.edges is None:
         return given
     held = grid.held()
@@ -57,7 +58,7 @@ def with_other_noise(given: Given, grid: Grid, noise: Noise, random: np.random.G
 
 @dataclass(frozen=True, eq=False)
 class FilteredStart:
-    """For any model. Each member starts afresh from the readings with further noise: a parametric bootstrap."""
+    """The `Start` of any model. Each member starts afresh from the readings with more noise: a parametric bootstrap."""
 
     dynamics: Dynamics
     grid: Grid
@@ -73,6 +74,7 @@ class FilteredStart:
 
     @cached_property
     def _filter(self) -> Filter | None:
+        """The Kalman filter; or None if the snapshots are too few, or their noise too slight to be worth it."""
         snapshots = self.history.snapshots
         if len(snapshots) <= self.dynamics.history[0]:
             return None
@@ -87,7 +89,9 @@ class FilteredStart:
         return self._filter is not None
 
     def _state_from(self, dynamics: Dynamics, snapshots: np.ndarray) -> np.ndarray:
-        count, steps = min(len(snapshots), dynamics.history[1]), self.history.steps
+        """The start that `dynamics` makes of the last of these snapshots, as many as it uses."""
+        count = min(len(snapshots), dynamics.history[1])
+        steps = self.history.steps
         return dynamics.start_from(snapshots[-count:], steps[len(steps) + 1 - count :])
 
     @cached_property
@@ -95,6 +99,7 @@ class FilteredStart:
         return self._state_from(self.dynamics, self._filter.estimate if self._filter else self.history.snapshots)
 
     def _other_snapshots(self, dynamics: Dynamics, random: np.random.Generator) -> np.ndarray:
+        """The snapshots that one member of the ensemble starts from, for a new draw of the noise."""
         snapshots = self.history.snapshots
         errors = self.noise.drawn(snapshots, random)
         if self._filter:
@@ -104,11 +109,14 @@ class FilteredStart:
         # Other parameters would move the ripples of the noise too, and so the members must not share those.
         return behind_the_noise(dynamics.filled(snapshots[-1]), errors[-1], self.grid, self.noise)[None]
 
+    def _member_count(self) -> int:
+        if self.known_noise is not None and (self.noise.sizes < _CLEAN * self.known_noise.spreads).all():
+            return _WITHOUT_NOISE
+        return int(np.clip(_WORK_A_STEP / self.dynamics.work(self.dt), _FEWEST_MEMBERS, _MOST_MEMBERS))
+
     def ensemble(self, elapsed: np.ndarray, given: Given, random: np.random.Generator) -> Iterator[np.ndarray]:
         members = []
-        is_clean = self.known_noise is not None and (self.noise.sizes < _CLEAN * self.known_noise.spreads).all()
-        count = _WITHOUT_NOISE if is_clean else int(np.clip(_WORK_A_STEP / self.dynamics.work(self.dt), *_MEMBERS))
-        for _ in range(count):
+        for _ in range(self._member_count()):
             dynamics = self.varied(random)
             state = self._state_from(dynamics, self._other_snapshots(dynamics, random))
             members.append(dynamics.frames(state, elapsed, with_other_noise(given, self.grid, self.noise, random)))

@@ -25,9 +25,9 @@ ITERATIONS = 8  # of Newton's method, or of refining a shifted solve
 
 
 class Balance:
-    """The unknowns are the values at the points that get a stencil, or the amplitudes of a reduced model's modes.
+    """The operator's equation under a range of edges and signals, without any cubic term.
 
-    Any cubic term is left out.
+    The unknowns are the values at the points that get a stencil, or the amplitudes of a reduced model's modes.
     """
 
     def __init__(self, operator: Operator, conditions: Conditions) -> None:
@@ -37,16 +37,21 @@ class Balance:
         rows = [operator.stencils.sparse(operator.rows(kind))[learned] for kind in STENCIL_KINDS]
         self.linear, self._quadratic, self._squares = (matrix[:, learned] for matrix in rows)
         self._from_edges = [matrix[:, held] for matrix in rows]
-        self._source, self._projection = csr_array(operator.pointwise(SOURCE)[learned]), operator.projection
+        self._source = csr_array(operator.pointwise(SOURCE)[learned])
+        self._projection = operator.projection
         self._modes = eye_array(len(learned), format="csr")
         if self._projection:
-            self.linear, self._modes = csr_array(self._projection.linear), csr_array(self._projection.basis[learned])
-        self.is_linear, self.size = QUADRATIC not in operator.stencils.kinds, self.linear.shape[0]
-        self.rounding = rounding_of_sum(max(operator.stencils.width, self.size * bool(self._projection)))
+            self.linear = csr_array(self._projection.linear)
+            self._modes = csr_array(self._projection.basis[learned])
+        self.is_linear = QUADRATIC not in operator.stencils.kinds
+        self.size = self.linear.shape[0]
+        width = operator.stencils.width
+        self.rounding = rounding_of_sum(max(width, self.size) if self._projection else width)
         self._edges = low, high = conditions.edges
         squares = np.zeros(self._edges.shape)
         if not self.is_linear:
             squares = np.array([np.clip(0, low, high) ** 2, np.maximum(low**2, high**2)])
+        # The rate is linear in these: the edges, their squares and the signals. Each has its lowest and its highest.
         self._drivers = np.hstack([self._edges, squares, conditions.signals])
 
     def forcing(self, state: np.ndarray) -> np.ndarray:
@@ -55,32 +60,34 @@ class Balance:
         return np.where(np.abs(rate) <= rounding, 0, np.abs(rate)) + gains @ half_width(self._drivers)
 
     def least_jacobian(self, state: np.ndarray) -> "csr_array":
-        """Of −dv/dt, for the edges at which it dissipates least."""
+        """The Jacobian of −dv/dt at this state, for the edges at which it dissipates least."""
         return self._jacobian(state, -abs(self._from_edges[1]) @ half_width(self._edges))
 
     def steady_state(self) -> np.ndarray | None:
-        """For the middle of the conditions; None if none is found."""
-        found = self.implicit_step(np.zeros(self.size), math.inf)
-        return found if found is not None and self._balances(found) else None
+        """The state that balances the middle of the conditions; None if Newton's method finds none."""
+        state = self.implicit_step(np.zeros(self.size), math.inf)
+        return state if state is not None and self._balances(state) else None
 
     def implicit_step(self, start: np.ndarray, duration: float) -> np.ndarray | None:
-        """Roughly where a forecast ends: one step of the backward Euler scheme."""
+        """Roughly where a forecast ends: one backward Euler step, by Newton's method. None if that fails."""
         from scipy.sparse import eye_array
 
-        state, solve = start, None
+        state = start
+        solve = None
         for _ in range(ITERATIONS):
             rate, rounding, _ = self._rate(state)
-            left = rate + (state - start) / duration
-            if (np.abs(left) <= rounding / 2).all():
+            residual = rate + (state - start) / duration
+            if (np.abs(residual) <= rounding / 2).all():
                 break
             if solve is None or not self.is_linear:
                 solve = factorised(self._jacobian(state, 0.0) + eye_array(self.size) / duration)
             if solve is None:
                 return None
-            state = state - solve(left)
+            state = state - solve(residual)
         return state if np.isfinite(state).all() else None
 
     def _balances(self, state: np.ndarray) -> bool:
+        """Whether the rate at this state is zero, but for rounding."""
         rate, rounding, _ = self._rate(state)
         return bool((np.abs(rate) <= rounding).all())
 
@@ -90,17 +97,20 @@ class Balance:
 
         linear, quadratic, squares = self._from_edges
         gains = self._modes.T @ hstack([linear + diags_array(self._modes @ state) @ quadratic, squares, self._source])
-        own, usual = self.linear + self._quadratic_jacobian(state) / 2, middle(self._drivers)
-        sizes = abs(own) @ np.abs(state) + abs(gains) @ np.abs(usual)
-        return own @ state + gains @ usual, self.rounding * float(sizes.max()), abs(gains)
+        frozen = self.linear + self._quadratic_jacobian(state) / 2
+        usual = middle(self._drivers)
+        sizes = abs(frozen) @ np.abs(state) + abs(gains) @ np.abs(usual)
+        return frozen @ state + gains @ usual, self.rounding * float(sizes.max()), abs(gains)
 
     def _jacobian(self, state: np.ndarray, extra: np.ndarray | float) -> "csr_array":
+        """The Jacobian of −dv/dt for the middle of the edges, with `extra` added to the diagonal on the grid."""
         from scipy.sparse import diags_array
 
         carried = diags_array(self._from_edges[1] @ middle(self._edges) + extra)
         return (self.linear + self._quadratic_jacobian(state) + self._modes.T @ carried @ self._modes).tocsr()
 
     def _quadratic_jacobian(self, state: np.ndarray) -> "csr_array":
+        """The Jacobian of the quadratic terms at this state, for zero edges."""
         from scipy.sparse import csr_array, diags_array
 
         if self.is_linear:

@@ -1,4 +1,8 @@
-"""The balls that hold the forecast of an `energy` model, each about a reference state."""
+"""The balls that hold the forecast of an `energy` model, each about a reference state.
+
+The root-mean-square distance y from a reference w keeps to dy/dt ≤ s + γ y. Here s is the size of the rate at w, and −γ
+is the least eigenvalue of the symmetric part of the Jacobian there.
+"""
 
 import math
 from typing import TYPE_CHECKING
@@ -23,35 +27,46 @@ _MOST_DENSE = 400  # unknowns: up to here the exact eigenvalue takes hundredths 
 def balls(
     operator: Operator, bound: EnergyBound, conditions: Conditions, forecast: tuple[np.ndarray, float] | None = None
 ) -> list[Ball]:
-    """About 0; then about the steady state, if there is one. None at all if nothing is proven.
+    """The ball about 0; then that about the steady state, if there is one. None at all if nothing is proven.
 
     `bound` is the operator's own, for zero edges. Given a start and a duration, there is also one for that `forecast`.
     """
-    own, places = bound.inequality, operator.grid.places
+    undriven = bound.inequality
+    places = operator.grid.places
     # With no guard, the trapezoidal rule can blow up in one step on a mode that grows.
-    if not own.sound or (operator.scheme == "trapezoidal" and own.growth_rate > 0):
+    if not undriven.sound or (operator.scheme == "trapezoidal" and undriven.growth_rate > 0):
         return []
     origin = np.zeros(operator.projection.rank if operator.projection else operator.grid.learned().sum())
     if not conditions.drive:
-        return [Ball(origin, own, places)]
-    balance, references = Balance(operator, conditions), list[np.ndarray | None]([origin])
+        return [Ball(origin, undriven, places)]
+    balance = Balance(operator, conditions)
+    references: list[np.ndarray | None] = [origin]
     if not operator.stencils.labels(REACTION):  # a cubic term need not damp the distance from any other state
         references.append(balance.steady_state())
-        references += [balance.implicit_step(*forecast)] if forecast and forecast[1] else []
-    found = [Ball(at, _about(at, balance, operator, bound), places) for at in references if at is not None]
-    return found if found[0].inequality.sound else []
+        if forecast is not None:
+            start, duration = forecast
+            if duration:
+                references.append(balance.implicit_step(start, duration))
+    centres = [state for state in references if state is not None]
+    around = [Ball(centre, _about(centre, balance, operator, bound), places) for centre in centres]
+    return around if around[0].inequality.sound else []
 
 
 def _about(reference: np.ndarray, balance: Balance, operator: Operator, bound: EnergyBound) -> Inequality:
-    jacobian, forcing = balance.least_jacobian(reference), balance.forcing(reference)
+    """The inequality for the root-mean-square distance from the state `reference`."""
+    jacobian = balance.least_jacobian(reference)
+    forcing = balance.forcing(reference)
     if not (np.isfinite(jacobian.data).all() and np.isfinite(forcing).all()):
         return Inequality(math.nan, sound=False)
     rounding = balance.rounding * float(abs(jacobian).sum(axis=1).max())
     least = _least_dissipation(jacobian) - rounding
     least = max(least, float(symmetric_dominance(jacobian - balance.linear).min()) - bound.inequality.growth_rate)
-    rate, source = growth_rate(least, least >= -2 * rounding, rounding), norm(forcing) / math.sqrt(operator.grid.places)
-    work = source * _against_dissipation(jacobian, forcing) if rate < 0 and source else math.inf
-    radius = min(work / math.sqrt(-rate), source / -rate) if rate < 0 else math.inf
+    rate = growth_rate(least, least >= -2 * rounding, rounding)
+    source = norm(forcing) / math.sqrt(operator.grid.places)
+    radius = math.inf
+    if rate < 0:
+        work = source * _against_dissipation(jacobian, forcing) if source else math.inf
+        radius = min(work / math.sqrt(-rate), source / -rate)
     if operator.scheme != "trapezoidal":
         return Inequality(rate, bound.inequality.damping, source, cap=radius)
     if radius < math.inf:  # the trapezoidal rule does not damp stiff modes, and can overshoot
@@ -61,7 +76,7 @@ def _about(reference: np.ndarray, balance: Balance, operator: Operator, bound: E
 
 
 def _least_dissipation(matrix: "csr_array") -> float:
-    """A lower bound on the least eigenvalue of its symmetric part."""
+    """A lower bound on the least eigenvalue of a matrix's symmetric part."""
     if matrix.shape[0] <= _MOST_DENSE:
         return float(np.linalg.eigvalsh((matrix + matrix.T).toarray() / 2)[0])
     return max(float(symmetric_dominance(matrix).min()), scaled_dominance(matrix))
@@ -76,9 +91,11 @@ def _against_dissipation(matrix: "csr_array", forcing: np.ndarray) -> float:
     if matrix.shape[0] <= _MOST_DENSE:
         return math.sqrt(unit @ np.abs(np.linalg.inv((matrix + matrix.T).toarray() / 2)) @ unit)
     comparison = comparison_matrix(matrix)
-    if not scaled_dominance(matrix) > 0 or (solve := factorised(comparison)) is None:
+    solve = factorised(comparison) if scaled_dominance(matrix) > 0 else None
+    if solve is None:
         return math.inf
     response = np.zeros(len(unit))
     for _ in range(ITERATIONS):
-        response += (change := solve(unit - comparison @ response))
+        change = solve(unit - comparison @ response)
+        response += change
     return math.sqrt(unit @ response) if norm(change) <= 1e-9 * norm(response) else math.inf

@@ -22,9 +22,9 @@ from sldo.system.rounding import rounding_of_sum
 
 
 def certify(operator: Operator, method: str = "", origin: str = "", names: Sequence[str] = ("u",)) -> Certificate:
-    """`method`, `origin` and the `names` of the fields only label the result."""
+    """The operator's certificate. `method`, `origin` and the `names` of the fields only label it."""
     fields = operator.grid.fields
-    found = replace(
+    certificate = replace(
         _of_projection(operator) if operator.projection else _of_rows(operator),
         method=method,
         origin=origin,
@@ -32,13 +32,18 @@ def certify(operator: Operator, method: str = "", origin: str = "", names: Seque
         centres=operator.centres or (0.0,) * fields,
         inputs=operator.forcing.inputs if operator.forcing else (),
     )
-    found = _by_energy(operator, found) if operator.bounds_energy else _by_max_norm(operator, found, names)
-    return replace(found, remarks=tuple(statements.remarks(operator, found)))
+    if operator.bounds_energy:
+        certificate = _by_energy(operator, certificate)
+    else:
+        certificate = _by_max_norm(operator, certificate, names)
+    return replace(certificate, remarks=tuple(statements.remarks(operator, certificate)))
 
 
 def _of_rows(operator: Operator) -> Certificate:
-    """All that does not depend on which norm is bounded."""
-    grid, stencils, points = operator.grid, operator.stencils, np.flatnonzero(operator.grid.learned())
+    """The part of a certificate that does not depend on which norm is bounded: Gershgorin's, and the largest step."""
+    grid = operator.grid
+    stencils = operator.stencils
+    points = np.flatnonzero(operator.grid.learned())
     guarded = operator.scheme == "guarded"
     extremes = [operator.rows()[points]] if guarded or operator.box else _extreme_rows(operator, points)
     # A margin is a sum along a row, so one that is truly zero can come out this far below.
@@ -49,42 +54,67 @@ def _of_rows(operator: Operator) -> Certificate:
     if not (guarded or operator.box) and all((dominance(rows) >= -rounding).all() for rows in extremes):
         max_step = float(2 / magnitudes.max()) if magnitudes.any() else np.inf
 
-    about = statements.linearised_at(operator)
     gershgorin = _on_every_row(operator, dominance(operator.jacobian_rows()[points]), rounding)
-    gershgorin = replace(gershgorin, statement=f"no eigenvalue{about} grows")
+    gershgorin = replace(gershgorin, statement=statements.of_gershgorin(operator))
 
     steady = all((np.abs(rows.sum(axis=1)) <= rounding / 4).all() for rows in extremes)
     steady = steady and not (operator.has_pointwise or grid.coupled or (guarded and not stencils.is_linear))
     amplitude = None if stencils.is_linear or guarded or operator.box else operator.amplitude
-    return Certificate("", False, gershgorin, None, None, steady, operator.step, max_step, amplitude)
+    return replace(_unproven(operator, gershgorin), constants_steady=steady, max_step=max_step, amplitude=amplitude)
 
 
 def _of_projection(operator: Operator) -> Certificate:
+    """The part of a reduced model's certificate that needs no bound: Gershgorin's condition on its small matrix."""
     assert operator.projection
-    left, about = operator.projection.dominance, statements.linearised_at(operator)
-    holds, tightest = bool(left.min() >= 0), {"mode": int(left.argmin())}
-    gershgorin = Guarantee(f"no eigenvalue{about} grows", holds, float(left.min()), tightest)
-    return Certificate("", False, gershgorin, None, None, False, operator.step, 0.0, None, rank=len(left))
+    by_mode = operator.projection.dominance
+    holds = bool(by_mode.min() >= 0)
+    tightest = {"mode": int(by_mode.argmin())}
+    gershgorin = Guarantee(statements.of_gershgorin(operator), holds, float(by_mode.min()), tightest)
+    return replace(_unproven(operator, gershgorin), rank=len(by_mode))
 
 
-def _on_every_row(operator: Operator, left: np.ndarray, rounding: np.ndarray | float) -> Guarantee:
-    k = int(np.argmin(left))
-    holds = bool((left >= -rounding).all() and np.isfinite(left).all())
-    return Guarantee("", holds, float(left[k]), operator.grid.locate(np.flatnonzero(operator.grid.learned())[k]))
+def _unproven(operator: Operator, gershgorin: Guarantee) -> Certificate:
+    """A certificate that has only Gershgorin's condition, for the rest to be filled in."""
+    return Certificate(
+        method="",
+        holds=False,
+        gershgorin=gershgorin,
+        max_norm=None,
+        energy=None,
+        constants_steady=False,
+        step=operator.step,
+        max_step=0.0,
+        amplitude=None,
+    )
 
 
-def _by_energy(operator: Operator, found: Certificate) -> Certificate:
-    grid, bound, conditions = operator.grid, own_bound(operator), of_training(operator)
+def _on_every_row(operator: Operator, row_margins: np.ndarray, rounding: np.ndarray | float) -> Guarantee:
+    """Whether no row's margin is negative, but for rounding, and where the least is. The statement is left empty."""
+    tightest = int(np.argmin(row_margins))
+    holds = bool((row_margins >= -rounding).all() and np.isfinite(row_margins).all())
+    return Guarantee(
+        "", holds, float(row_margins[tightest]), operator.grid.locate(np.flatnonzero(operator.grid.learned())[tightest])
+    )
+
+
+def _by_energy(operator: Operator, certificate: Certificate) -> Certificate:
+    """Add to the certificate what is proven of the 2-norm, for the edges and the signals of the training data."""
+    grid = operator.grid
+    bound = own_bound(operator)
+    conditions = of_training(operator)
     tightest = {"mode": bound.tightest} if operator.projection else grid.locate(bound.tightest)
-    held, unit = np.flatnonzero(grid.held()), (operator.scales or (1.0,))[0]
+    held = np.flatnonzero(grid.held())
+    unit = (operator.scales or (1.0,))[0]
     edges = operator.outward(conditions.edges, held) if len(held) else None
-    found = replace(found, growth_rate=bound.inequality.growth_rate, edges=edges)
-    if not (around := balls(operator, bound, conditions)):
-        return replace(found, energy=Guarantee(NEVER_GROWS, False, bound.margin, tightest))
+    certificate = replace(certificate, growth_rate=bound.inequality.growth_rate, edges=edges)
+    around = balls(operator, bound, conditions)
+    if not around:
+        return replace(certificate, energy=Guarantee(NEVER_GROWS, False, bound.margin, tightest))
 
-    plain, best = around[0], min(around, key=lambda ball: ball.extent)
-    found = replace(
-        found,
+    plain = around[0]
+    best = min(around, key=lambda ball: ball.extent)
+    certificate = replace(
+        certificate,
         holds=best.radius < math.inf,
         growth_rate=max(plain.inequality.growth_rate, bound.inequality.growth_rate),
         drift=unit * plain.inequality.source,
@@ -93,14 +123,17 @@ def _by_energy(operator: Operator, found: Certificate) -> Certificate:
     )
     if len(around) > 1 and around[1].radius < math.inf:
         state = _on_the_grid(operator, around[1], conditions)
-        found = replace(found, steady_state=state, steady_radius=unit * around[1].radius)
-    statement = statements.of_energy(found, operator, about_steady_state=best is not plain, driven=conditions.drive)
-    return replace(found, energy=Guarantee(statement, True, bound.margin, tightest))
+        certificate = replace(certificate, steady_state=state, steady_radius=unit * around[1].radius)
+    statement = statements.of_energy(
+        certificate, operator, about_steady_state=best is not plain, driven=conditions.drive
+    )
+    return replace(certificate, energy=Guarantee(statement, True, bound.margin, tightest))
 
 
 def _on_the_grid(operator: Operator, ball: Ball, conditions: Conditions) -> np.ndarray:
-    """The ball's centre, in the data's units."""
-    grid, state = operator.grid, np.full(operator.grid.size, np.nan)
+    """The ball's centre as a snapshot, in the data's units, with the fixed edges at the middle of their ranges."""
+    grid = operator.grid
+    state = np.full(operator.grid.size, np.nan)
     learned = grid.learned()
     state[learned] = operator.projection.basis[learned] @ ball.centre if operator.projection else ball.centre
     state[grid.held()] = conditions.edges.mean(axis=0)
@@ -108,45 +141,56 @@ def _on_the_grid(operator: Operator, ball: Ball, conditions: Conditions) -> np.n
 
 
 def max_norm_condition(operator: Operator) -> Guarantee:
-    """That no Euler step leaves the box; or, with no box, that its rows have a 1-norm of at most 1."""
-    points, stencils, step = np.flatnonzero(operator.grid.learned()), operator.stencils, operator.step
+    """The condition that no Euler step leaves the box; or, with no box, that its rows have a 1-norm of at most 1."""
+    points = np.flatnonzero(operator.grid.learned())
+    stencils = operator.stencils
+    step = operator.step
     rounding = 3 * rounding_of_sum(stencils.width + len(stencils.labels(SOURCE)))
     if stencils.labels(REACTION):  # a step that leaves the box by so little is put back
-        left = margins(operator, points) if operator.box else np.full(len(points), -np.inf)
-        return _on_every_row(operator, left, TOLERANCE)
+        room = margins(operator, points) if operator.box else np.full(len(points), -np.inf)
+        return _on_every_row(operator, room, TOLERANCE)
     if operator.box:
-        left = np.minimum(margins(operator, points), margins(replace(operator, box=widened(operator)), points))
-        return _on_every_row(operator, left, rounding)
-    rows = _extreme_rows(operator, points)
-    left = 1 - np.max([np.abs(1 - step * own[:, 0]) + step * np.abs(own[:, 1:]).sum(axis=1) for own in rows], axis=0)
-    return _on_every_row(operator, left + 0 * operator.pointwise(SOURCE)[points].sum(axis=1), rounding)
+        room = np.minimum(margins(operator, points), margins(replace(operator, box=widened(operator)), points))
+        return _on_every_row(operator, room, rounding)
+    extremes = _extreme_rows(operator, points)
+    norms = [np.abs(1 - step * rows[:, 0]) + step * np.abs(rows[:, 1:]).sum(axis=1) for rows in extremes]
+    nan_unless_finite = 0 * operator.pointwise(SOURCE)[points].sum(axis=1)  # such a source fails the condition
+    return _on_every_row(operator, 1 - np.max(norms, axis=0) + nan_unless_finite, rounding)
 
 
-def _by_max_norm(operator: Operator, found: Certificate, names: Sequence[str]) -> Certificate:
-    condition, box, starts = max_norm_condition(operator), operator.box, operator.box
+def _by_max_norm(operator: Operator, certificate: Certificate, names: Sequence[str]) -> Certificate:
+    """Add to the certificate what is proven of every value: a box that holds the forecast, or how fast it may drift."""
+    condition = max_norm_condition(operator)
+    box = operator.box
+    starts = operator.box
     holds = condition.holds and bool(box or not operator.forcing)
     if condition.holds and operator.forcing and operator.stencils.is_linear:
         strongest = np.abs(operator.pointwise(SOURCE)).sum(axis=1).max()
-        found = replace(found, drift=operator.scales[0] * float(strongest))
+        certificate = replace(certificate, drift=operator.scales[0] * float(strongest))
         if not box or np.max(box) > WIDEST:
             narrow = ((-NARROWEST, NARROWEST),) * operator.grid.fields
-            boxes = [(closer, narrow) for closer in _boxes_from_narrow_starts(operator)] + [(box, box)] * bool(box)
+            boxes = [(closer, narrow) for closer in _boxes_from_narrow_starts(operator)]  # each with its starts
+            if box:
+                boxes.append((box, box))
             box, starts = min(boxes, key=lambda pair: np.abs(pair[0]).max(), default=((), ()))
             holds = bool(box)
     if box:
-        found = replace(
-            found,
+        certificate = replace(
+            certificate,
             box=_in_data_units(operator, box),
             starts=_in_data_units(operator, starts),
             too_wide=holds and bool(np.abs(box).max() > WIDE),
-            max_step=operator.step * holds if operator.box else found.max_step,
         )
-    statement = statements.of_max_norm(found, names, operator)
-    return replace(found, holds=holds, max_norm=replace(condition, statement=statement))
+        if operator.box:
+            certificate = replace(certificate, max_step=operator.step if holds else 0.0)
+    statement = statements.of_max_norm(certificate, names, operator)
+    return replace(certificate, holds=holds, max_norm=replace(condition, statement=statement))
 
 
 def _boxes_from_narrow_starts(operator: Operator) -> Iterator[Box]:
-    grid, ends = operator.grid, np.array([[-NARROWEST], [NARROWEST]])
+    """Boxes that hold a linear model's forecast for all time, if its start and edges lie within ±`NARROWEST`."""
+    grid = operator.grid
+    ends = np.array([[-NARROWEST], [NARROWEST]])
     conditions = of_training(operator)._replace(edges=ends.repeat(grid.held().sum(), axis=1))
     for centre, reach, drift in envelopes(operator, ends.repeat(grid.learned().sum(), axis=1), conditions):
         if not drift:
@@ -163,7 +207,10 @@ def _in_data_units(operator: Operator, box: Box) -> Box:
 
 
 def _extreme_rows(operator: Operator, points: np.ndarray) -> list[np.ndarray]:
-    """A convex condition that holds for each of these holds for the operator frozen at any state that is covered."""
+    """Rows whose convex hull holds the operator's, frozen at any state that is covered.
+
+    So a convex condition that holds for each of these holds at every such state.
+    """
     reach = operator.amplitude * (1 + HEADROOM)
     by_kind = [
         kind.extremes(operator.rows(kind)[points], reach)

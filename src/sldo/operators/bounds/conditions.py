@@ -11,17 +11,18 @@ STILL = 1e-6  # of the data's size: edges that move by less count as held
 
 
 class Conditions(NamedTuple):
-    """Each has a row of lowest values and a row of highest, in the operator's units."""
+    """The ranges of the edges and the signals, in the operator's units. Row 0 is the lowest; row 1 the highest."""
 
     edges: np.ndarray
     signals: np.ndarray
 
     @property
     def drive(self) -> bool:
+        """Whether anything feeds the forecast: a signal, or an edge that is not 0."""
         return bool(self.edges.any() or self.signals.size)
 
     def covers(self, other: "Conditions", slack: float) -> bool:
-        """With `slack` on the edges, which have units."""
+        """Whether the ranges of `other` lie within these. Its edges may pass them by `slack`."""
         return _within(other.edges, self.edges, slack) and _within(other.signals, self.signals, STILL)
 
 
@@ -38,14 +39,14 @@ def half_width(ranges: np.ndarray) -> np.ndarray:
 
 
 def of_training(operator: Operator) -> Conditions:
-    """What the certificate speaks of."""
+    """The conditions that the certificate speaks of: those of the training data."""
     held = np.flatnonzero(operator.grid.held())
     edges = operator.inward(np.zeros((2, len(held))) if operator.edges is None else operator.edges, held)
     return Conditions(edges, operator.forcing.ranges() if operator.forcing else np.empty((2, 0)))
 
 
 def of_forecast(operator: Operator, start: np.ndarray, given: Given, until: float) -> Conditions:
-    """`start` is in the operator's units, with the edges that it starts with."""
+    """The conditions of one forecast, up to the time `until`. `start` is in the operator's units, with its edges."""
     held = np.flatnonzero(operator.grid.held())
     if given.edges is None or operator.projection:
         return Conditions(np.array([start[held]] * 2), given.signal_ranges)

@@ -19,24 +19,29 @@ class Envelope(NamedTuple):
 
 @np.errstate(over="ignore", invalid="ignore")
 def envelopes(operator: Operator, starts: np.ndarray, conditions: Conditions, duration: float = 0.0) -> list[Envelope]:
-    """The first is about 0. `starts` has the lowest and the highest start, at the points that get a stencil.
+    """Bounds on the forecast's distance from each of some reference states, of which the first is 0.
 
-    The rows of the Euler step must have a 1-norm of at most 1.
+    `starts` has the lowest and the highest start, at the points that get a stencil. The rows of the Euler step must
+    have a 1-norm of at most 1.
     """
     edges = conditions.edges
     at_zero = Balance(operator, conditions._replace(edges=0 * edges))
     at_middle = Balance(operator, conditions._replace(edges=np.array([middle(edges)] * 2)))
     references = [(np.zeros(at_zero.size), at_zero, np.abs(edges))]
-    for state in (at_middle.steady_state(), at_middle.implicit_step(middle(starts), duration) if duration else None):
-        references += [] if state is None else [(state, at_middle, half_width(edges))]
-    found, drains = [], _Drains(operator, at_zero.rounding)
+    states = [at_middle.steady_state()]
+    if duration:
+        states.append(at_middle.implicit_step(middle(starts), duration))
+    references += [(state, at_middle, half_width(edges)) for state in states if state is not None]
+    bounds = []
+    drains = _Drains(operator, at_zero.rounding)
     for centre, balance, off_edges in references:
         distance = float(max(np.abs(starts - centre).max(), off_edges.max(initial=0)))
         forcing = balance.forcing(centre)
-        found.append(Envelope(centre, distance, float(forcing.max())))
-        if forcing.any() and (lasting := drains.reach(distance, forcing)) is not None:
-            found.append(Envelope(centre, lasting))
-    return found
+        bounds.append(Envelope(centre, distance, float(forcing.max())))
+        lasting = drains.reach(distance, forcing) if forcing.any() else None
+        if lasting is not None:
+            bounds.append(Envelope(centre, lasting))
+    return bounds
 
 
 class _Drains:
@@ -45,14 +50,20 @@ class _Drains:
     def __init__(self, operator: Operator, rounding: float) -> None:
         from scipy.sparse import eye_array
 
-        learned, identity = np.flatnonzero(operator.grid.learned()), eye_array(operator.grid.size, format="csr")
+        learned = np.flatnonzero(operator.grid.learned())
+        identity = eye_array(operator.grid.size, format="csr")
         losses = (identity - abs(identity - operator.step * operator.stencils.sparse(operator.rows())))[learned]
-        self._step, self._rounding, self._from_uniform = operator.step, rounding, np.maximum(losses.sum(axis=1), 0)
+        self._step = operator.step
+        self._rounding = rounding
+        self._from_uniform = np.maximum(losses.sum(axis=1), 0)
         self._losses = losses[:, learned]
         self._solve: Solve | None = factorised(self._losses)
 
     def reach(self, distance: float, forcing: np.ndarray) -> np.ndarray | None:
-        """Such a b that is at least `distance`, which the edges keep to; None if nothing drains what is fed in."""
+        """A lasting bound b at each point, no less than the `distance` that the start and the edges keep to.
+
+        None if nothing drains what `forcing` feeds in.
+        """
         if self._solve is None:
             return None
         excess = np.maximum(self._step * forcing - distance * self._from_uniform, 0)

@@ -11,82 +11,94 @@ from sldo.system.rounding import digits_to_show, printed_above, printed_below, p
 _MOST_LISTED = 4  # points on the fixed edges
 
 
-def of_energy(found: Certificate, operator: Operator, about_steady_state: bool, driven: bool) -> str:
+def of_energy(certificate: Certificate, operator: Operator, about_steady_state: bool, driven: bool) -> str:
+    """What the bound on the 2-norm says, as a clause. `driven` is whether edges or a source feed the forecast."""
     if about_steady_state:
-        limit = f"{printed_above(found.steady_radius, 4)}, or under " if found.steady_radius else ""
+        limit = f"{printed_above(certificate.steady_radius, 4)}, or under " if certificate.steady_radius else ""
         return f"the root-mean-square distance from the steady state stays under {limit}its start"
     size = "the root mean square"
-    if any(found.centres):
-        size = f"the root-mean-square distance{_from_centres(found, operator)}"
-    if found.radius is not None:
-        return f"{size} stays under {printed_above(found.radius, 4)}, or under its start"
-    if found.holds:
+    if any(certificate.centres):
+        size = f"the root-mean-square distance{_from_centres(certificate, operator)}"
+    if certificate.radius is not None:
+        return f"{size} stays under {printed_above(certificate.radius, 4)}, or under its start"
+    if certificate.holds:
         return f"{size} stays under its start" if driven else NEVER_GROWS
-    return f"{size} {growth_in_words(found.growth_rate, found.drift)}"
+    return f"{size} {growth_in_words(certificate.growth_rate, certificate.drift)}"
 
 
-def of_max_norm(found: Certificate, names: Sequence[str], operator: Operator) -> str:
+def of_max_norm(certificate: Certificate, names: Sequence[str], operator: Operator) -> str:
+    """What the bound on every value says, as a clause. `names` are those of the real fields."""
     edged = bool(operator.grid.held().any())
-    where = "at the start" + " and on the fixed edges" * edged
-    if found.box and found.starts:
-        covered = "that holds" if found.box == found.starts else _ranges(found.starts, names, inwards=True)
-        return f"{_ranges(found.box, names, inwards=False)} at all times, if {covered} {where}"
-    if found.amplitude is not None:
-        return f"|u| stays within U = {found.amplitude:.7g}, if it is so {where}"
-    beyond = ", beyond the largest on a fixed edge" * edged
-    if found.drift is not None:
-        return f"the largest distance{_from_centres(found, operator)} {growth_in_words(0, found.drift)}{beyond}"
+    where = "at the start and on the fixed edges" if edged else "at the start"
+    if certificate.box and certificate.starts:
+        covered = (
+            "that holds" if certificate.box == certificate.starts else _ranges(certificate.starts, names, inwards=True)
+        )
+        return f"{_ranges(certificate.box, names, inwards=False)} at all times, if {covered} {where}"
+    if certificate.amplitude is not None:
+        return f"|u| stays within U = {certificate.amplitude:.7g}, if it is so {where}"
+    beyond = ", beyond the largest on a fixed edge" if edged else ""
+    if certificate.drift is not None:
+        growth = growth_in_words(0, certificate.drift)
+        return f"the largest distance{_from_centres(certificate, operator)} {growth}{beyond}"
     return f"the max-norm never grows{beyond}"
 
 
-def linearised_at(operator: Operator) -> str:
+def of_gershgorin(operator: Operator) -> str:
+    """What Gershgorin's condition says, as a clause. For a nonlinear model it names the state."""
     if operator.stencils.is_linear:
-        return ""
+        return "no eigenvalue grows"
     state = _listed(operator.centres, operator) if any(operator.centres) else f"{operator.equilibrium:.3g}"
-    return f" of the Jacobian at u = {state}"
+    return f"no eigenvalue of the Jacobian at u = {state} grows"
 
 
-def remarks(operator: Operator, found: Certificate) -> Iterator[str]:
-    if found.too_wide and found.drift is not None:
-        size = "root-mean-square" if found.energy else "largest"
-        growth = growth_in_words(found.growth_rate, found.drift)
-        yield f"The {size} distance{_from_centres(found, operator)} also {growth}."
-    if found.edges is not None and found.proven:
-        yield f"This is of the points off the fixed edges, and covers edges {_edges(found.edges, operator)}."
+def remarks(operator: Operator, certificate: Certificate) -> Iterator[str]:
+    """The sentences that end a certificate: on the growth under a wide bound, on the edges, and on the step."""
+    if certificate.too_wide and certificate.drift is not None:
+        size = "root-mean-square" if certificate.energy else "largest"
+        growth = growth_in_words(certificate.growth_rate, certificate.drift)
+        yield f"The {size} distance{_from_centres(certificate, operator)} also {growth}."
+    if certificate.edges is not None and certificate.proven:
+        yield f"This is of the points off the fixed edges, and covers edges {_edges(certificate.edges, operator)}."
         yield "A forecast with other edges has its own bound."
-    yield f"The step is {found.step:.6g}; {_other_steps(operator, found)}."
+    yield f"The step is {certificate.step:.6g}; {_other_steps(operator, certificate)}."
 
 
-def _other_steps(operator: Operator, found: Certificate) -> str:
-    limit = f"the largest safe Euler step is {printed_below(found.max_step, 6)}"
-    if not found.proven:
-        return limit if found.max_step and not found.energy else "no step is proven safe"
+def _other_steps(operator: Operator, certificate: Certificate) -> str:
+    """A clause on which other lengths of step, and which times between steps, keep the bound."""
+    limit = f"the largest safe Euler step is {printed_below(certificate.max_step, 6)}"
+    if not certificate.proven:
+        return limit if certificate.max_step and not certificate.energy else "no step is proven safe"
     if operator.scheme == "guarded" or operator.projection:
         return "a time between two steps is reached by a shorter one, and the proof holds for any"
     between = "a time between two steps is interpolated, which keeps the bound"
-    return between if found.energy or found.box or found.drift else f"{limit}, and {between}"
+    return between if certificate.energy or certificate.box or certificate.drift else f"{limit}, and {between}"
 
 
-def _from_centres(found: Certificate, operator: Operator) -> str:
-    return f" from {_listed(found.centres, operator)}"
+def _from_centres(certificate: Certificate, operator: Operator) -> str:
+    return f" from {_listed(certificate.centres, operator)}"
 
 
 def _ranges(box: Box, names: Sequence[str], inwards: bool) -> str:
+    """A box as text, as in `0 ≤ u ≤ 1 and -2 ≤ v ≤ 2`. Its ends are rounded `inwards`, or else outwards."""
     return " and ".join(
         f" ≤ {name} ≤ ".join(printed_range(*ends, inwards)) for name, ends in zip(names, box, strict=True)
     )
 
 
 def _listed(values: Iterable[float], operator: Operator) -> str:
+    """The values with commas between, each with enough digits to show the data's spread beside it."""
     spread = min(operator.scales or (1.0,)) * operator.amplitude
     return ", ".join(f"{value:.{digits_to_show(value, spread)}g}" for value in values)
 
 
 def _edges(edges: np.ndarray, operator: Operator) -> str:
+    """The ranges of the fixed edges (2 × points) in words, which list them if they are few."""
     low, high = edges
     held = bool((low == high).all())
     if held and (np.ptp(low) == 0 or len(low) <= _MOST_LISTED):
-        return f"held at {_listed(low if np.ptp(low) else low[:1], operator)}"
+        values = low if np.ptp(low) else low[:1]
+        return f"held at {_listed(values, operator)}"
     if len(low) <= _MOST_LISTED:
         return f"within {', '.join(f'[{_listed(ends, operator)}]' for ends in edges.T)}"
     how = "held at the values" if held else "within the ranges"

@@ -21,6 +21,7 @@ _THREADS_ABOVE = 2e5  # matrix entries: with fewer, handing rows to a thread cos
 
 
 def euler_stage(operator: Operator, compiled: bool) -> Stage:
+    """The function that gives base + blend · (Euler step from state − base), without any reaction or source."""
     if compiled:
         return _compiled_stage(operator)
     (first, matrix), *others = _matrices(operator).items()
@@ -36,6 +37,7 @@ def euler_stage(operator: Operator, compiled: bool) -> Stage:
 
 
 def useful_threads(operator: Operator) -> int:
+    """How many threads to share a stage among: one, unless the operator is large."""
     return thread_count() if np.count_nonzero(operator.coefficients) > _THREADS_ABOVE else 1
 
 
@@ -55,22 +57,26 @@ def pointwise_arrays(operator: Operator) -> tuple[np.ndarray, np.ndarray, np.nda
 
 
 def _matrices(operator: Operator) -> "dict[RowKind, csr_array]":
+    """The sparse matrix of each kind of stencil, the linear one first."""
     rows = {kind: operator.rows(kind) for kind in operator.stencils.kinds if isinstance(kind, RowKind)}
     stored = np.any(list(rows.values()), axis=0)  # one pattern for all, so that the kernel reads each neighbour once
-    return {kind: operator.stencils.sparse(own, stored) for kind, own in rows.items()}
+    return {kind: operator.stencils.sparse(of_kind, stored) for kind, of_kind in rows.items()}
 
 
 def _compiled_stage(operator: Operator) -> Stage:
+    """The stage by the compiled kernel, with a span of the rows for each thread. The calling thread takes the first."""
     from sldo.operators.steps.kernels.euler import euler_rows
 
-    fixed = kernel_arrays(operator)
-    own, *others = pairwise(np.linspace(0, operator.grid.size, useful_threads(operator) + 1).astype(int).tolist())
+    arrays = kernel_arrays(operator)
+    first_span, *others = pairwise(
+        np.linspace(0, operator.grid.size, useful_threads(operator) + 1).astype(int).tolist()
+    )
     pool = ThreadPoolExecutor(max(1, len(others)))
 
     def stage(state: np.ndarray, base: np.ndarray, blend: float) -> np.ndarray:
         out = np.empty(len(state))
-        running = [pool.submit(euler_rows, *fixed, state, base, blend, out, *span) for span in others]
-        euler_rows(*fixed, state, base, blend, out, *own)
+        running = [pool.submit(euler_rows, *arrays, state, base, blend, out, *span) for span in others]
+        euler_rows(*arrays, state, base, blend, out, *first_span)
         for task in running:
             task.result()
         return out

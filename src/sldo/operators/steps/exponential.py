@@ -1,4 +1,4 @@
-"""Exponential steps of one stencil on a torus."""
+"""Exponential (ETDRK4) steps of one stencil on a torus, which is a grid that is periodic along every axis."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from sldo.operators.torus import Torus
 
 
 class Exponential(CoxMatthews):
-    """On a torus. `unknowns` has a row for each field. States are in Fourier space: fields × batch × modes."""
+    """The scheme of Cox and Matthews on a torus, for a row of `unknowns` for each field.
+
+    States are in Fourier space: fields × batch × modes.
+    """
 
     def __init__(self, torus: Torus, unknowns: np.ndarray) -> None:
         stencils = torus.stencils
@@ -20,11 +23,13 @@ class Exponential(CoxMatthews):
             )
         cubic, self._source = (unknowns[:, stencils.unknowns_of(kind)] for kind in (REACTION, SOURCE))
         used = np.flatnonzero(cubic.any(axis=0))
-        self._cubic, self._labels = cubic[:, used], tuple(stencils.labels(REACTION)[k] for k in used)
+        self._cubic = cubic[:, used]
+        self._labels = tuple(stencils.labels(REACTION)[k] for k in used)
         linear_only = self._quadratic is None and not self._labels and not self._source.size
         super().__init__(torus.linear_symbol(unknowns), at_each_mode, None if linear_only else self._other_terms)
 
     def _other_terms(self, state: np.ndarray, signals: np.ndarray) -> np.ndarray:
+        """The quadratic terms, the reaction and the source, in Fourier space. The products are formed on the grid."""
         torus = self._torus
         u = torus.inverse(state)
         total = np.zeros(u.shape) if self._quadratic is None else u * torus.inverse(self._quadratic * state)

@@ -16,28 +16,35 @@ from sldo.operators.torus import Torus, uniform_unknowns
 
 
 def unguarded_step(operator: Operator, given: Given) -> Step:
-    if (unknowns := uniform_unknowns(operator)) is None:
+    """The step that a guard wraps: exponential for one stencil on a torus, and otherwise implicit-explicit."""
+    unknowns = uniform_unknowns(operator)
+    if unknowns is None:
         from sldo.operators.steps.implicit_explicit import implicit_explicit
 
         return implicit_explicit(operator, given)
-    torus, present = Torus(operator.grid, operator.stencils), operator.grid.present()
+    torus = Torus(operator.grid, operator.stencils)
+    present = operator.grid.present()
     scheme = Exponential(torus, unknowns)
 
     def step(state: np.ndarray, time: float, h: float) -> np.ndarray:
         modes = torus.transform(torus.states(state[None]))
+        stepped = scheme.step(modes, h, lambda fraction: given.signals_at(time + fraction * h))
         result = np.zeros(len(state))
-        result[present] = torus.inverse(scheme.step(modes, h, lambda part: given.signals_at(time + part * h))).ravel()
+        result[present] = torus.inverse(stepped).ravel()
         return result
 
     return step
 
 
 class GridGuard(Guard):
-    """For a state on the grid, whose fixed edges can feed the norm."""
+    """The guard of a state on the grid, whose fixed edges can feed the norm."""
 
     def __init__(self, operator: Operator, given: Given) -> None:
-        grid, bound, rate_of_change = operator.grid, energy_bound(operator).inequality, stiffness(operator)
-        self._held, self._edges = np.flatnonzero(grid.held()), given.edges
+        grid = operator.grid
+        bound = energy_bound(operator).inequality
+        rate_of_change = stiffness(operator)
+        self._held = np.flatnonzero(grid.held())
+        self._edges = given.edges
         super().__init__(
             unguarded_step(operator, given),
             bound._replace(source=bound.source * given.reach),
@@ -52,16 +59,19 @@ class GridGuard(Guard):
         self._fed: dict[bytes, Inequality] = {}  # by the latest edges, which are mostly held
 
     def _allowed(self, size: float, state: np.ndarray, time: float, h: float) -> float:
+        """The largest size after a step, allowing for the largest values that the edges have at its stages."""
         edges = np.abs(state[self._held])
         if self._edges is not None:
             edges = np.maximum(edges, np.abs(self._edges(time + h * np.array([0.5, 2 / 3, 1]))).max(axis=0))
         if not edges.any():
             return super()._allowed(size, state, time, h)
-        if (key := edges.tobytes()) not in self._fed:
+        key = edges.tobytes()
+        if key not in self._fed:
             self._fed = {key: self._fed_by(edges)}
         return self._fed[key].after(size, h, math.inf)
 
     def _fed_by(self, edges: np.ndarray) -> Inequality:
+        """The inequality, with the most that edges of these magnitudes add to its growth rate and its source."""
         linear, quadratic, squares = self._from_edges
         return self._inequality._replace(
             growth_rate=self._inequality.growth_rate + float((quadratic @ edges).max()),

@@ -1,4 +1,4 @@
-"""Steps on any grid: the linear term implicitly, and the rest explicitly, to third order.
+"""Steps on any grid: the linear term implicitly, and the rest explicitly, by a third-order IMEX Runge-Kutta scheme.
 
 The scheme is (4,4,3) of Ascher, Ruuth and Spiteri (1997). It damps stiff modes, and needs one factorisation.
 """
@@ -26,8 +26,9 @@ _WEIGHTS = (
 
 
 def implicit_explicit(operator: Operator, given: Given) -> Callable[[np.ndarray, float, float], np.ndarray]:
-    """From a state, its time and a length of step to the next state."""
-    linear, rest = operator.stencils.sparse(operator.rows()), nonlinear_rate(operator)
+    """The function that takes one step: from a state, its time and a length of step to the next state."""
+    linear = operator.stencils.sparse(operator.rows())
+    rest = nonlinear_rate(operator)
     held = np.flatnonzero(operator.grid.held())
 
     @lru_cache(maxsize=4)
@@ -39,13 +40,17 @@ def implicit_explicit(operator: Operator, given: Given) -> Callable[[np.ndarray,
             return lambda right: np.full(len(right), np.nan)
 
     def step(state: np.ndarray, time: float, h: float) -> np.ndarray:
-        staged, reached, rates, solve = state, 0.0, np.empty((2 * len(_WEIGHTS), len(state))), solver(h)
+        staged = state
+        reached = 0.0
+        rates = np.empty((2 * len(_WEIGHTS), len(state)))
+        solve = solver(h)
         for k, (fraction, weights) in enumerate(zip(_FRACTIONS, _WEIGHTS, strict=True)):
             rates[2 * k] = rest(staged, given.signals_at(time + reached * h))
             right = state - h * weights.dot(rates[: len(weights)])
             if given.edges is not None:
                 right[held] = given.edges(time + fraction * h)
-            staged, reached = solve(right), fraction
+            staged = solve(right)
+            reached = fraction
             staged[held] = right[held]
             rates[2 * k + 1] = (right - staged) / (_DIAGONAL * h)
         return staged

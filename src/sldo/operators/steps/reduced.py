@@ -21,7 +21,7 @@ _MOST_LOOKS = 10_000  # at the edges of one forecast
 
 
 def edges_move(operator: Operator, values: np.ndarray) -> bool:
-    """`values` is times × the points on fixed edges."""
+    """Whether any fixed edge changes by more than rounding. `values` is times × the points on fixed edges."""
     return bool((np.fmax.reduce(values) - np.fmin.reduce(values) > STILL * operator.amplitude).any())
 
 
@@ -29,13 +29,15 @@ class ReducedSystem:
     """The small equation for a forecast from `start`, whose fixed edges it holds. `given` has none that move."""
 
     def __init__(self, operator: Operator, projection: Projection, start: np.ndarray, given: Given) -> None:
-        self._operator, self._given, self._edges = operator, given, np.where(operator.grid.held(), start, 0.0)
+        self._operator = operator
+        self._given = given
+        self._edges = np.where(operator.grid.held(), start, 0.0)
         self._projection, self._constant = with_edges(operator, projection, self._edges)
         self.start = start @ projection.basis
 
     @np.errstate(over="ignore", invalid="ignore")
     def on_grid(self, amplitudes: np.ndarray) -> np.ndarray:
-        """From times × rank to times × points."""
+        """The states (times × points) for these amplitudes (times × rank). After an overflow they are inf."""
         states = amplitudes @ self._projection.basis.T
         states += self._edges
         states[~np.isfinite(amplitudes).all(axis=1)] = np.inf
@@ -46,17 +48,22 @@ class ReducedSystem:
         return self._projection.linear @ amplitudes + self._rest()(amplitudes, np.empty(0))
 
     def unguarded_step(self) -> Step:
+        """One step of the amplitudes: exponential, or by the trapezoidal rule if the full model takes that."""
         # A model that was fitted to the trapezoidal rule makes up for that rule's error, and so must keep to it.
         if self._operator.scheme == "trapezoidal":
             return self._trapezoidal_step()
-        scheme, signals = CoxMatthews(self._projection.linear, np.dot, self._rest()), self._given.signals
+        scheme = CoxMatthews(self._projection.linear, np.dot, self._rest())
+        signals = self._given.signals
         if signals is None:
             return lambda state, time, h: scheme.step(state, h)
         return lambda state, time, h: scheme.step(state, h, lambda part: signals(time + part * h))
 
     def guard(self) -> Guard:
-        operator, projection = self._operator, self._projection
-        bound, fed = projected_bound(operator, projection).inequality, float(np.linalg.norm(self._constant))
+        """The guard of the amplitudes. Its inequality counts what the held edges feed in as a source."""
+        operator = self._operator
+        projection = self._projection
+        bound = projected_bound(operator, projection).inequality
+        fed = float(np.linalg.norm(self._constant))
         bound = bound._replace(source=bound.source * self._given.reach + fed / math.sqrt(operator.grid.places))
         quadratic, cubic = (
             degree * float(np.linalg.norm(tensor * projection.largest ** (degree - 1)))
@@ -71,20 +78,27 @@ class ReducedSystem:
         return Guard(self.unguarded_step(), bound, operator.grid.places, stiffness, usual)
 
     def _rest(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        """All but the linear term, as it stands on the left of the equation."""
-        projection, constant, rank = self._projection, self._constant, self._projection.rank
+        """The function of the amplitudes and the signals that gives all of −da/dt but the linear term."""
+        projection = self._projection
+        constant = self._constant
+        rank = self._projection.rank
         quadratic = projection.quadratic.reshape(-1, rank)
         first, second, third = _triples(rank if projection.cubic.size else 0)
 
         def rest(a: np.ndarray, signals: np.ndarray) -> np.ndarray:
-            total = constant + quadratic.dot(a).reshape(rank, rank).dot(a) if len(quadratic) else constant
+            total = constant
+            if len(quadratic):
+                total = total + quadratic.dot(a).reshape(rank, rank).dot(a)
             if len(first):
                 total = total + projection.cubic.dot(a[first] * a[second] * a[third])
-            return total + projection.source.dot(signals) if len(signals) else total
+            if len(signals):
+                total = total + projection.source.dot(signals)
+            return total
 
         return rest
 
     def _trapezoidal_step(self) -> Step:
+        """One step of a linear model by the trapezoidal rule, which solves for the mean of the two states."""
         linear = self._projection.linear
 
         @lru_cache(maxsize=4)
@@ -95,7 +109,9 @@ class ReducedSystem:
 
 
 def require_held_edges(operator: Operator, given: Given, until: float) -> None:
-    if (edges := given.edges) is None:
+    """Refuse a reduced model's forecast if the edges that it is given move before the time `until`."""
+    edges = given.edges
+    if edges is None:
         return
     times = np.linspace(0, until, min(_MOST_LOOKS, math.ceil(until / operator.step)) + 1)
     pieces = (np.append(0, times[slab]) for slab in slabs(len(times), operator.grid.held().sum()))
@@ -108,4 +124,5 @@ def require_held_edges(operator: Operator, given: Given, until: float) -> None:
 
 @cache
 def _triples(rank: int) -> np.ndarray:
+    """3 × products: the modes in each distinct product of three amplitudes."""
     return np.array(monomials(rank, 3), int).reshape(-1, 3).T.copy()

@@ -35,6 +35,7 @@ _AS_STAGES = {"trapezoidal": 3, "guarded": 20}  # such a step costs about as muc
 _REDUCED_STAGES = 4  # of the exponential scheme
 _COMPILE_ABOVE = 1e9  # multiplications: from here on Numba repays its import
 _WORK_A_CALL = 2e7  # multiplications: a kernel returns this often, so that progress shows and Ctrl-C works
+_WORK_A_PINNED_POINT = 20  # multiplications that take as long as interpolating an edge's value
 _NOTHING = Given()
 
 
@@ -63,9 +64,12 @@ def frame_slabs(
     """
     require_affordable(work(operator, elapsed[-1]), elapsed[-1] / operator.step)
     spend(work(operator, elapsed[-1]))
-    grid, corrections = operator.grid, corrections or Corrections()
-    positions, whole = np.asarray(elapsed, float) / operator.step, whole_steps(operator.step, elapsed)
-    (state, moved), taken = snap(first_state(operator, start, given), limits(operator)), 0
+    grid = operator.grid
+    corrections = corrections or Corrections()
+    positions = np.asarray(elapsed, float) / operator.step
+    whole = whole_steps(operator.step, elapsed)
+    state, moved = snap(first_state(operator, start, given), limits(operator))
+    taken = 0
     corrections.by_the_box = bool(operator.box)
     corrections.add(0.0, moved)
     if edges := given.edges:
@@ -75,7 +79,8 @@ def frame_slabs(
         if operator.projection:
             require_held_edges(operator, given, elapsed[-1])
             system = ReducedSystem(operator, operator.projection, state, given)
-            state, guard = system.start, system.guard()
+            state = system.start
+            guard = system.guard()
             states_at = partial(_reduced_states, system, guard, operator.step, tick)
         elif operator.scheme == "guarded":
             guard = GridGuard(operator, given)
@@ -89,7 +94,8 @@ def frame_slabs(
         for slab in slabs(len(positions), grid.size):
             if np.isfinite(state).all():
                 states, state = states_at(state, taken, whole[slab], positions[slab] - whole[slab])
-                states, taken = operator.outward(states), int(whole[slab][-1])
+                states = operator.outward(states)
+                taken = int(whole[slab][-1])
             else:
                 states = np.full((slab.stop - slab.start, grid.size), np.inf)
             if grid.mask is not None:
@@ -98,7 +104,7 @@ def frame_slabs(
 
 
 def first_state(operator: Operator, start: np.ndarray, given: Given) -> np.ndarray:
-    """In the operator's units, with the edges that are given for the time 0."""
+    """The start in the operator's units, with 0 at masked points, and the edges that are given for the time 0."""
     state = np.where(operator.grid.present(), operator.inward(start), 0.0)
     if given.edges:
         held = np.flatnonzero(operator.grid.held())
@@ -113,13 +119,16 @@ def _interpolated_states(
     """The states so many steps and fractions of one from the start, and the state at the last of the whole steps."""
     between = fractions > ON_A_STEP
     stops = np.union1d(whole, whole[between] + 1)
-    reached, at = march(state, taken, stops), np.searchsorted(stops, whole)
+    reached = march(state, taken, stops)
+    at = np.searchsorted(stops, whole)
     last = reached[at[-1]].copy()
     states = reached if np.array_equal(stops, whole) else reached[at]
     states[between] += fractions[between, None] * (reached[at[between] + 1] - states[between])
     overflowed = np.logical_or.accumulate(~np.isfinite(states).all(axis=1))
     states[overflowed] = np.inf
-    return states, states[-1].copy() if overflowed[-1] else last
+    if overflowed[-1]:
+        last = states[-1].copy()
+    return states, last
 
 
 def _reduced_states(
@@ -132,8 +141,8 @@ def _reduced_states(
 
 def work(operator: Operator, elapsed: float) -> float:
     """Roughly how many multiplications it takes to forecast so far."""
-    if small := operator.projection:
-        entries = small.linear.size + small.quadratic.size + small.cubic.size
+    if projection := operator.projection:
+        entries = projection.linear.size + projection.quadratic.size + projection.cubic.size
         return float(elapsed) / operator.step * _REDUCED_STAGES * (entries + CALL_COST)
     stages = len(SCHEMES[operator.scheme]) if operator.scheme in SCHEMES else _AS_STAGES[operator.scheme]
     stage = np.count_nonzero(operator.coefficients) + 4 * operator.grid.size + CALL_COST
@@ -141,11 +150,12 @@ def work(operator: Operator, elapsed: float) -> float:
 
 
 def worth_compiling(operator: Operator, elapsed: float) -> bool:
-    """For forecasts that cover so much time in all."""
+    """Whether Numba repays its import, for forecasts that cover so much time in all."""
     return work(operator, elapsed) > _COMPILE_ABOVE
 
 
 def _march(operator: Operator, given: Given, tick: Tick, compiled: bool, corrections: Corrections) -> March:
+    """The function that takes many whole steps of a scheme with no guard: Euler's, ssp3 or the trapezoidal rule."""
     held = np.flatnonzero(operator.grid.held())
 
     def pin(state: np.ndarray, position: float) -> np.ndarray:
@@ -157,29 +167,35 @@ def _march(operator: Operator, given: Given, tick: Tick, compiled: bool, correct
         return _step_by_step(_trapezoidal(operator, pin), tick)
     if compiled and (operator.has_pointwise or useful_threads(operator) == 1):
         return _compiled_march(operator, given, tick, corrections)
-    stage, pointwise = euler_stage(operator, compiled), pointwise_rate(operator) if operator.has_pointwise else None
+    stage = euler_stage(operator, compiled)
+    pointwise = pointwise_rate(operator) if operator.has_pointwise else None
     ends = limits(operator)
 
     def advance(state: np.ndarray, taken: int) -> np.ndarray:
-        result, reached = state, 0.0
+        result = state
+        reached = 0.0
         for blend, fraction in SCHEMES[operator.scheme]:
             staged = stage(result, state, blend)
             if pointwise:
                 staged -= blend * operator.step * pointwise(result, given.signals_at((taken + reached) * operator.step))
                 staged, moved = snap(staged, ends)
                 corrections.add((taken + 1) * operator.step, moved)
-            result, reached = pin(staged, taken + fraction), fraction
+            result = pin(staged, taken + fraction)
+            reached = fraction
         return result
 
     return _step_by_step(advance, tick)
 
 
 def _step_by_step(advance: Advance, tick: Tick) -> March:
+    """A march that calls `advance` once for each step."""
+
     def march(state: np.ndarray, taken: int, stops: np.ndarray) -> np.ndarray:
         reached = np.empty((len(stops), len(state)))
         for row, stop in zip(reached, stops.tolist(), strict=True):
             while taken < stop:
-                state, taken = advance(state, taken), taken + 1
+                state = advance(state, taken)
+                taken = taken + 1
                 tick(1)
             row[:] = state
         return reached
@@ -188,16 +204,19 @@ def _step_by_step(advance: Advance, tick: Tick) -> March:
 
 
 def _compiled_march(operator: Operator, given: Given, tick: Tick, corrections: Corrections) -> March:
-    """Many steps in one call: on a small grid, Python's share of a step is most of it."""
+    """A march that takes many steps in one compiled call: on a small grid, Python's share of a step is most of it."""
     from sldo.operators.steps.kernels.euler import take_steps
 
-    arrays, (blends, fractions) = kernel_arrays(operator), np.array(SCHEMES[operator.scheme]).T.copy()
+    arrays = kernel_arrays(operator)
+    blends, fractions = np.array(SCHEMES[operator.scheme]).T.copy()
     pointwise = (*pointwise_arrays(operator), np.ascontiguousarray(limits(operator)), SNAP)
     pinned = np.flatnonzero(operator.grid.held() & (given.edges is not None))
-    steps_a_call = int(_WORK_A_CALL / len(blends) / (operator.coefficients.size + 20 * len(pinned))) + 1
+    work_a_stage = operator.coefficients.size + _WORK_A_PINNED_POINT * len(pinned)
+    steps_a_call = int(_WORK_A_CALL / len(blends) / work_a_stage) + 1
 
     def march(state: np.ndarray, taken: int, stops: np.ndarray) -> np.ndarray:
-        state, reached = state.copy(), np.empty((len(stops), len(state)))
+        state = state.copy()
+        reached = np.empty((len(stops), len(state)))
         reached[0] = state  # in case the first stop is here
         for first in range(taken, int(stops[-1]), steps_a_call):
             count = min(steps_a_call, int(stops[-1]) - first)
@@ -205,7 +224,8 @@ def _compiled_march(operator: Operator, given: Given, tick: Tick, corrections: C
             edges = np.empty((count, len(blends), 0))
             if given.edges is not None:
                 edges = given.edges((steps + fractions) * operator.step)
-            signals = np.ascontiguousarray(given.signals_at((steps + np.append(0, fractions[:-1])) * operator.step))
+            stage_starts = steps + np.append(0, fractions[:-1])
+            signals = np.ascontiguousarray(given.signals_at(stage_starts * operator.step))
             moved = np.zeros(count)
             take_steps(*arrays, *pointwise, signals, blends, pinned, edges, state, stops - first, reached, moved)
             for k in np.flatnonzero(moved > ROUNDING).tolist():
@@ -217,16 +237,21 @@ def _compiled_march(operator: Operator, given: Given, tick: Tick, corrections: C
 
 
 def _trapezoidal(operator: Operator, pin: Pin) -> Advance:
-    """Solve for the mean of the two states. That never forms (I − hA/2) u, whose rounding grows with h."""
+    """One step of a linear model by the trapezoidal rule (Crank-Nicolson).
+
+    It solves for the mean of the two states. That never forms (I − hA/2) u, whose rounding grows with h.
+    """
     from scipy.sparse import eye_array
     from scipy.sparse.linalg import splu
 
     learned, held = np.flatnonzero(operator.grid.learned()), np.flatnonzero(operator.grid.held())
     half = operator.stencils.sparse(operator.step / 2 * operator.rows())[learned]
-    solve, inflow = splu((eye_array(len(learned)) + half[:, learned]).tocsc()).solve, half[:, held]
+    solve = splu((eye_array(len(learned)) + half[:, learned]).tocsc()).solve
+    inflow = half[:, held]
 
     def advance(state: np.ndarray, taken: int) -> np.ndarray:
-        result, before = pin(state.copy(), taken + 1), state[learned]
+        result = pin(state.copy(), taken + 1)
+        before = state[learned]
         right = before - inflow @ ((state[held] + result[held]) / 2) if len(held) else before
         result[learned] = 2 * solve(right) - before
         return result

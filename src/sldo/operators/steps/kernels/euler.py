@@ -100,6 +100,10 @@ def _take_pointwise(
     step: float,
     out: np.ndarray,
 ) -> None:
+    """Take `step` times the reaction and the source at `state` from `out`.
+
+    A row of `labels` numbers the fields in one product of the reaction, and is padded with −1.
+    """
     fields = 1
     for m in range(len(labels)):
         fields = max(fields, labels[m, 0] + 1)
