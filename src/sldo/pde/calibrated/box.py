@@ -33,12 +33,14 @@ from sldo.pde.formula.tree import (
 from sldo.pde.solver.lines import Span
 from sldo.pde.solver.walls import Rule
 
-_PIECES = 16  # of each axis: ranges over small pieces are closer
+_INTERVALS = 16  # into which each axis is cut: ranges over small ones are closer
 _LEVELS = np.append(0, np.geomspace(1e-4, 1e9, 1500))  # beyond the start, in spreads
 
 
 @dataclass(frozen=True, eq=False)
 class MaximumPrinciple:
+    """Bounds on the one field of a law, for these values of its parameters and these ranges of inputs and time."""
+
     setup: Setup
     values: dict[str, float]
     spans: Sequence[Span]
@@ -55,31 +57,42 @@ class MaximumPrinciple:
 
     @cached_property
     def _surroundings(self) -> dict[Node, Range]:
-        """Each range has a last axis for each axis of space."""
+        """The ranges of the time, the inputs and the coordinates.
+
+        Those of a coordinate are for each interval of its axis.
+        """
         ranges: dict[Node, Range] = {Time(): self.times}
-        ranges |= {Input(number, self._field.orders): one for number, one in enumerate(self.input_ranges)}
+        ranges |= {Input(number, self._field.orders): extremes for number, extremes in enumerate(self.input_ranges)}
         for axis, span in enumerate(self.spans):
-            cuts = np.linspace(span.low, span.high, _PIECES + 1).reshape(-1, *[1] * (len(self.spans) - axis - 1))
+            cuts = np.linspace(span.low, span.high, _INTERVALS + 1).reshape(-1, *[1] * (len(self.spans) - axis - 1))
             ranges[Coordinate(axis)] = cuts[:-1], cuts[1:]
         return ranges
 
     def _over(self, node: Node, low: np.ndarray, high: np.ndarray, more: Mapping[Node, Range] = {}) -> Range:
-        """For each of these ranges of the field, everywhere."""
+        """The range of a formula over the whole domain, for each range low[k] to high[k] of the field.
+
+        `more` has ranges that replace those of the surroundings.
+        """
         spread_out = (..., *[None] * len(self.spans))
         ends = range_of(node, {**self._surroundings, **more, self._field: (low[spread_out], high[spread_out])})
-        lowest, highest = (np.broadcast_to(end, (len(low), *[_PIECES] * len(self.spans))) for end in ends)
+        lowest, highest = (np.broadcast_to(end, (len(low), *[_INTERVALS] * len(self.spans))) for end in ends)
         return lowest.reshape(len(low), -1).min(axis=1), highest.reshape(len(low), -1).max(axis=1)
 
     @cached_property
     def applies(self) -> bool:
+        """Whether the maximum principle holds for this law.
+
+        It needs one field, of first order in time; no derivative above the second, and no mixed one; diffusivities that
+        are not negative; and typed conditions that can be solved.
+        """
         statement = self.setup.statement
         if statement.time_orders != (1,):
             return False
-        second = [one for one in fields_in(self._rate) if sum(one.orders) > 1]
-        if any(sum(one.orders) > 2 or max(one.orders) < 2 for one in second):
+        second = [leaf for leaf in fields_in(self._rate) if sum(leaf.orders) > 1]
+        if any(sum(leaf.orders) > 2 or max(leaf.orders) < 2 for leaf in second):
             return False
-        for diffusivity in (partial(self._rate, one) for one in second):
-            if any(sum(one.orders) > 1 for one in fields_in(diffusivity)):
+        for diffusivity in (partial(self._rate, leaf) for leaf in second):
+            if any(sum(leaf.orders) > 1 for leaf in fields_in(diffusivity)):
                 return False
             # One that depends on the state counts as 0 where it is negative.
             if not has(diffusivity, Field) and range_of(diffusivity, self._surroundings)[0].min() < 0:
@@ -88,21 +101,23 @@ class MaximumPrinciple:
 
     @cached_property
     def reaction(self) -> Node:
-        """g."""
-        return substituted(self._rate, {one: ZERO for one in fields_in(self._rate) if any(one.orders)})
+        """The reaction g(u): the law's right side, with all derivatives of the field set to 0."""
+        return substituted(self._rate, {leaf: ZERO for leaf in fields_in(self._rate) if any(leaf.orders)})
 
     def _prescribed(self, rule: Rule) -> Node | None:
         """The value or the slope that a typed condition gives, if it can be solved for that."""
         assert rule.condition
         residual = with_values(rule.condition.residual, self.values)
-        unknown = Field(0, tuple(rule.order * (axis == rule.wall.axis) for axis in range(len(self.spans))))
+        unknown = Field(0, tuple(rule.order if axis == rule.wall.axis else 0 for axis in range(len(self.spans))))
         factor = partial(residual, unknown)
         if unknown in fields_in(factor) or factor == ZERO:
             return None
         return product([negative(substituted(residual, {unknown: ZERO})), power(factor, MINUS_ONE)])
 
     def _on_wall(self, rule: Rule, low: np.ndarray, high: np.ndarray) -> Range:
-        span, prescribed = self.spans[rule.wall.axis], self._prescribed(rule)
+        """The range of the value or the slope that a typed condition gives its wall, for each range of the field."""
+        span = self.spans[rule.wall.axis]
+        prescribed = self._prescribed(rule)
         assert prescribed is not None
         place = span.high if rule.wall.end else span.low
         return self._over(prescribed, low, high, {Coordinate(rule.wall.axis): (place, place)})
@@ -112,9 +127,14 @@ class MaximumPrinciple:
         return np.array([-self._reach(-start[0], -1.0, elapsed), self._reach(start[1], 1.0, elapsed)])
 
     def _reach(self, start: float, sign: float, elapsed: np.ndarray) -> np.ndarray:
-        """For sign × u."""
+        """An upper bound on sign × u up to each elapsed time, if it is at most `start` at first; or inf.
+
+        It climbs a ladder of levels no faster than the reaction allows, and never passes one at which neither the
+        reaction nor a wall can raise it.
+        """
 
         def signed(ends: Range, factor: float = sign) -> np.ndarray:
+            """The upper end of a range, once it is multiplied by a factor of ±1."""
             return ends[1] if factor > 0 else -ends[0]
 
         typed = [rule for rule in self.setup.rules if rule.condition]
@@ -123,16 +143,19 @@ class MaximumPrinciple:
         if not np.isfinite(start):
             return np.full(len(elapsed), np.inf)
         levels = start + self.setup.units.spreads[0] * _LEVELS
-        levels = np.union1d(levels, [0.0] if start < 0 else [])  # many laws have their rest there
+        rest = [0.0] if start < 0 else []  # many laws have their rest at 0
+        levels = np.union1d(levels, rest)
         points = sign * levels
         low, high = np.sort([points[:-1], points[1:]], axis=0)
-        is_sealed, stays_sealed = np.ones(len(levels), bool), np.ones(len(low), bool)
+        is_sealed = np.ones(len(levels), bool)  # at each level
+        stays_sealed = np.ones(len(low), bool)  # between each and the next
         for rule in (rule for rule in typed if rule.order):  # no wall may make u rise towards itself
             outward = sign if rule.wall.end else -sign
             is_sealed &= signed(self._on_wall(rule, points, points), outward) <= 0
             stays_sealed &= signed(self._on_wall(rule, low, high), outward) <= 0
         stops = is_sealed & (signed(self._over(self.reaction, points, points)) <= 0)
         lasting = levels[np.argmax(stops)] if stops.any() else np.inf
+        # The climb is timed from the lowest level above which the walls stay sealed.
         first = len(stays_sealed) - int(np.argmin(np.append(stays_sealed[::-1], False)))
         if first == len(stays_sealed):
             return np.full(len(elapsed), lasting)
@@ -143,7 +166,10 @@ class MaximumPrinciple:
 
     @cached_property
     def growth_rate(self) -> float | None:
-        """If g grows at most linearly, and no wall feeds u in by its slope: the rate. Then u cannot blow up."""
+        """The largest slope of the reaction g(u), or 0 if that is negative; None if it or g(0) is unbounded.
+
+        With such a rate u cannot blow up, unless a wall feeds it in by its slope, which is not checked here.
+        """
         everything = np.array([-np.inf]), np.array([np.inf])
         rate = self._over(partial(self.reaction, self._field), *everything)[1][0]
         feed = np.abs(self._over(self.reaction, np.zeros(1), np.zeros(1))).max()

@@ -15,31 +15,43 @@ _HELD_TO_IT = "This is proven of the law. The computed forecast is held to it, a
 
 
 def certificate_of(dynamics: LawDynamics) -> Certificate:
-    setup, stage = dynamics.setup, dynamics.stage
+    """What is proven of the law's forecasts: by the maximum principle, or else by its energy on a ring, or nothing."""
+    setup = dynamics.setup
+    stage = dynamics.stage
     statement = "every value stays within a range"
-    none = Certificate(
+    unproven = Certificate(
         METHOD, False, Guarantee(statement, False, 0.0, {}), None, None, False, dynamics.dt, 0.0, None, "ours"
     )
     inputs = [(known.low, known.high) for known in setup.inputs]
     principle = MaximumPrinciple(setup, dynamics.values, stage.sensors.spans, inputs, (-np.inf, np.inf))
-    if principle.applies and (found := _by_the_maximum_principle(principle, none)):
-        return found
+    if principle.applies:
+        certificate = _by_the_maximum_principle(principle, unproven)
+        if certificate:
+            return certificate
     scheme, energy = stage.on_nodes(stage.usual_nodes)
-    if energy.dynamics and (found := certify(energy.dynamics)).proven:
+    certificate = certify(energy.dynamics) if energy.dynamics else None
+    if certificate is not None and certificate.proven:
         reach = printed_above(stage.sensors.reach(scheme.lines), 3)
         between = (
             f"Its sizes are over the whole ring. Over the sensors alone a size may be up to {reach} times as large."
         )
-        return replace(found, method=METHOD, remarks=(*found.remarks[:-1], between, _HELD_TO_IT))
+        return replace(certificate, method=METHOD, remarks=(*certificate.remarks[:-1], between, _HELD_TO_IT))
     hint = ["`model.bound` may have one for a given start and time."] if principle.applies else []
-    return replace(none, remarks=(NO_BOUND, *hint))
+    return replace(unproven, remarks=(NO_BOUND, *hint))
 
 
-def _by_the_maximum_principle(principle: MaximumPrinciple, none: Certificate) -> Certificate | None:
-    """For starts and walls like the readings. Noise may have taken those below 0, which many laws never pass."""
+def _by_the_maximum_principle(principle: MaximumPrinciple, unproven: Certificate) -> Certificate | None:
+    """A certificate of a lasting range, or else of a rate of growth, for starts and walls like the readings; or None.
+
+    `unproven` is the certificate that claims nothing, which this one fills in.
+    """
     setup = principle.setup
-    (low, high), name = setup.extremes[0].tolist(), setup.statement.words.fields[0]
-    for starts in [(low, high), *([(0.0, high)] if low < 0 < high and -low < 0.2 * high else [])]:
+    low, high = setup.extremes[0].tolist()
+    name = setup.statement.words.fields[0]
+    ranges_of_starts = [(low, high)]
+    if low < 0 < high and -low < 0.2 * high:  # noise may have taken the readings below 0, which many laws never pass
+        ranges_of_starts.append((0.0, high))
+    for starts in ranges_of_starts:
         box = principle.ends(starts, np.array([np.inf]))[:, 0].tolist()
         if np.isfinite(box).all():
             lowest, highest = printed_range(box[0], box[1], inwards=False)
@@ -52,7 +64,7 @@ def _by_the_maximum_principle(principle: MaximumPrinciple, none: Certificate) ->
                 "`model.bound` speaks of any others."
             )
             return replace(
-                none,
+                unproven,
                 holds=True,
                 max_norm=guarantee,
                 box=((box[0], box[1]),),
@@ -63,12 +75,10 @@ def _by_the_maximum_principle(principle: MaximumPrinciple, none: Certificate) ->
             )
     if principle.growth_rate is None or not np.isfinite(principle.ends((low, high), np.zeros(1))).all():
         return None
-    how = (
-        f"at most at the rate {printed_above(principle.growth_rate, 4)}"
-        if principle.growth_rate
-        else "at most linearly"
-    )
+    how = "at most linearly"
+    if principle.growth_rate:
+        how = f"at most at the rate {printed_above(principle.growth_rate, 4)}"
     guarantee = Guarantee(f"the largest value of |{name}| grows {how}, by the maximum principle", True, 0.0, {})
     return replace(
-        none, max_norm=guarantee, growth_rate=principle.growth_rate, inputs=setup.inputs, remarks=(_HELD_TO_IT,)
+        unproven, max_norm=guarantee, growth_rate=principle.growth_rate, inputs=setup.inputs, remarks=(_HELD_TO_IT,)
     )

@@ -25,12 +25,17 @@ _WORK_A_STEP = 2e6
 
 
 def _points_of(layout: Layout) -> np.ndarray:
+    """The indices of the grid's points that count as sensors: all that are neither masked nor repeats, by place."""
     space = layout.grid.space
     return live_points(layout.of_one_field(), np.where(space.present(), 0.0, np.nan))
 
 
 def _sensors_of(layout: Layout, setup: Setup) -> Sensors:
-    """A ring that has the same sensors, or uneven ones, keeps its length."""
+    """The sensors of a grid on which the law is to forecast.
+
+    Refuses a grid that does not suit the law. A ring keeps the fitted length if that was stated, or if these sensors
+    are uneven. Otherwise its length follows from their spacing.
+    """
     periods = {}
     axes = axes_with_extent(layout)
     if len(axes) != len(setup.spans):
@@ -40,15 +45,20 @@ def _sensors_of(layout: Layout, setup: Setup) -> Sensors:
     for (name, along), span in zip(axes.items(), setup.spans, strict=True):
         if span.periodic:
             repeats = name in layout.grid.dims and layout.grid.dims.index(name) in layout.grid.repeated
-            periods[name] = span.length if setup.has_a_stated_period else ring_length(along, repeats) or span.length
+            if setup.has_a_stated_period:
+                periods[name] = span.length
+            else:
+                periods[name] = ring_length(along, repeats) or span.length
             if np.ptp(along) > periods[name] * (1 + 1e-6):
                 raise SldoError(f"The start is longer along {name} than the law's ring, {span.length:g}. Give another.")
     return sensors_at(layout, _points_of(layout), periods)
 
 
 def with_walls_marked(layout: Layout, setup: Setup) -> Layout:
-    """A forecast follows `edges` at the sensors on each wall whose value has a history."""
-    sensors, points, grid = _sensors_of(layout, setup), _points_of(layout), layout.grid
+    """The layout, with the sensors marked on each wall whose value has a history. A forecast follows `edges` there."""
+    sensors = _sensors_of(layout, setup)
+    points = _points_of(layout)
+    grid = layout.grid
     on_walls = np.zeros((grid.fields, grid.space.size), bool)
     for rule in setup.rules:
         if rule.has_a_history and not rule.order and not sensors.are_scattered:
@@ -58,7 +68,10 @@ def with_walls_marked(layout: Layout, setup: Setup) -> Layout:
 
 @dataclass(frozen=True, eq=False)
 class LawDynamics:
-    """A start is the last snapshot. For u_tt, the earlier ones follow it, and then the steps between them."""
+    """The `Dynamics` of a calibrated law with these values of its parameters, on one grid.
+
+    A start is one row: the last snapshot, and for u_tt then the earlier ones and the steps between them.
+    """
 
     setup: Setup
     values: dict[str, float]
@@ -74,6 +87,7 @@ class LawDynamics:
 
     @cached_property
     def forcing(self) -> Forcing | None:
+        """What a forecast must be given, of inputs and of the time; None if the law and its walls read neither."""
         typed = (rule.condition.residual for rule in self.setup.rules if rule.condition)
         reads_the_time = any(has(node, Time) for node in (*self.setup.statement.rates, *typed))
         if not (reads_the_time or self.setup.inputs):
@@ -82,22 +96,29 @@ class LawDynamics:
 
     @property
     def history(self) -> tuple[int, int]:
+        """How many snapshots a start needs, and the most that it uses."""
         return (2, MOST_HISTORY) if 2 in self.setup.statement.time_orders else (1, 1)
 
     def filled(self, snapshot: np.ndarray) -> np.ndarray:
+        """The snapshot with each gap filled from the sensors near it. Masked points stay NaN."""
         values = self.stage.at_sensors(snapshot)
         if np.isnan(values).all(axis=-1).any():
             raise SldoError("The initial state is all NaN. Start from another snapshot.")
         return self.stage.at_points(np.array([self.stage.sensors.filled(field) for field in values]))
 
     def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Masked points hold 0, so that only an unknown rate is NaN."""
-        *earlier, last = (np.nan_to_num(self.filled(one)) for one in snapshots[-self.history[1] :])
+        """Pack the last snapshots into a start, as the class describes it.
+
+        If u_tt has only one snapshot, a NaN follows it to mark the rate as unknown. Masked points hold 0, so that
+        nothing else is NaN.
+        """
+        *earlier, last = (np.nan_to_num(self.filled(snapshot)) for snapshot in snapshots[-self.history[1] :])
         if self.history[0] > 1 and not earlier:
             return np.append(last, np.nan)
         return np.concatenate([last, *earlier, steps[len(steps) - len(earlier) :]])
 
     def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> LawForecast:
+        """Unpack a start, and set up its forecast to these times, with what is proven about it."""
         size = self.layout.grid.size
         count = (len(start) + 1) // (size + 1)
         snapshots = np.roll(start[: count * size].reshape(count, size), -1, axis=0)
@@ -111,14 +132,20 @@ class LawDynamics:
         return self.proof(start, elapsed, given).frames(label)
 
     def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
+        """The right side of the law at a start.
+
+        Refuses one with an unknown rate of change, if the right side reads that.
+        """
         leaves = (leaf for rate in self.setup.statement.rates for leaf in walk(rate))
         if np.isnan(start).any() and any(isinstance(leaf, Field) and leaf.time_order for leaf in leaves):
             raise SldoError(NEEDS_A_RATE)
         return self.proof(start[~np.isnan(start)], np.zeros(1), given).rate()
 
     def work(self, elapsed: float) -> float:
+        """Roughly how many multiplications it takes to forecast so far."""
         return float(elapsed) / self.dt * (_WORK_A_NODE * math.prod(self.setup.nodes) + _WORK_A_STEP)
 
     def inward(self, snapshot: np.ndarray) -> np.ndarray:
+        """A snapshot's values at the sensors in one row, less each field's centre and over its spread."""
         centres, spreads, _ = self.setup.units
         return ((self.stage.at_sensors(snapshot[: self.layout.grid.size]).T - centres) / spreads).T.ravel()

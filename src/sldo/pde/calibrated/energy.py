@@ -23,6 +23,10 @@ _LEAST_NODES = 8
 
 
 def _as_term(setup: Setup, values: dict[str, float]) -> Term | None:
+    """The whole law as a `Term`, with these values of its parameters.
+
+    None unless it is a polynomial in the fields and their derivatives, with constant coefficients.
+    """
     pieces = []
     for equation, rate in enumerate(setup.statement.expanded):
         try:
@@ -42,7 +46,7 @@ def _as_term(setup: Setup, values: dict[str, float]) -> Term | None:
 
 @dataclass(frozen=True, eq=False)
 class Energy:
-    """On the solver's own grid."""
+    """The energy bound on a typed law's root mean square, on the solver's own grid."""
 
     setup: Setup
     values: dict[str, float]
@@ -51,10 +55,17 @@ class Energy:
 
     @cached_property
     def dynamics(self) -> EquationDynamics | None:
-        """None if the law is not of that kind."""
-        statement, (centres, spreads, _) = self.setup.statement, self.setup.units
+        """The law as a found equation on the solver's grid, which has such a bound.
+
+        None unless it is periodic and polynomial, with one order in time for all fields.
+        """
+        statement = self.setup.statement
+        centres, spreads, _ = self.setup.units
         is_a_ring = all(line.span.periodic and line.count >= _LEAST_NODES for line in self.lines)
-        if not is_a_ring or len(set(statement.time_orders)) > 1 or not (term := _as_term(self.setup, self.values)):
+        if not is_a_ring or len(set(statement.time_orders)) > 1:
+            return None
+        term = _as_term(self.setup, self.values)
+        if not term:
             return None
         scaled = substituted(term, 0 * centres, spreads)
         law = Law((scaled,), (False,), np.ones(1), np.zeros((1, 1)), statement.time_orders[0], centres, spreads, 1e-6)
@@ -68,10 +79,10 @@ class Energy:
         return EquationDynamics(law, Layout(grid.with_fields(len(names)), coords, fields=fields), self.dt)
 
     def proof(self, state: np.ndarray, elapsed: np.ndarray) -> Proof | None:
-        """From the solver's state: components × the nodes."""
+        """The bound on a forecast from the solver's state, components × the nodes; None if there is no `dynamics`."""
         if self.dynamics is None:
             return None
         centres, spreads, time_unit = self.setup.units
         fields, *rates = np.split(state.reshape(len(state), -1), self.setup.statement.time_orders[0])
-        parts = [centres[:, None] + spreads[:, None] * fields, *(spreads[:, None] / time_unit * one for one in rates)]
+        parts = [centres[:, None] + spreads[:, None] * fields, *(spreads[:, None] / time_unit * rate for rate in rates)]
         return self.dynamics.proof(np.ravel(parts), elapsed, Given())

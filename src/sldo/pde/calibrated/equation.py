@@ -37,7 +37,11 @@ class _Term(NamedTuple):
 def _terms(
     rate: Node, setup: Setup, values: dict[str, float], estimates: Sequence[Estimate], covariance: np.ndarray
 ) -> dict[str, _Term]:
-    """By their text. A parameter that differs between runs counts by its mean."""
+    """Expand one right side into terms, by their text, each with its coefficient and that one's standard error.
+
+    The errors follow from the covariance to first order (the delta method). A parameter that differs between runs
+    counts by its mean.
+    """
     words = setup.statement.words
     try:
         products = {term_of(factors, words): coefficient for factors, coefficient in multiplied_out(rate).items()}
@@ -46,7 +50,8 @@ def _terms(
     # With their exponents known, two products may turn out to be the same.
     merged: dict[Node, Node] = {}
     for term, coefficient in products.items():
-        merged[with_values(term, values)] = total([merged.get(with_values(term, values), ZERO), coefficient])
+        with_exponents = with_values(term, values)
+        merged[with_exponents] = total([merged.get(with_exponents, ZERO), coefficient])
     known: dict[Node, Any] = {Parameter(name): np.float64(value) for name, value in values.items()}
     names = [estimate.name for estimate in estimates]
     unknowable = [[estimate.name] for estimate in estimates if estimate.error == math.inf]
@@ -67,9 +72,13 @@ def _terms(
 def equation_of(
     setup: Setup, values: dict[str, float], estimates: Sequence[Estimate], covariance: np.ndarray
 ) -> Equation:
-    """The text keeps the name of a parameter that has no one value."""
-    statement, words = setup.statement, setup.statement.words
-    unsettled = {one.name for one in estimates if one.run is not None or one.status == UNDETERMINED}
+    """The law with these values as an `Equation`: its text, its terms with their errors, and its walls.
+
+    The text keeps the name of a parameter that differs between runs or is undetermined.
+    """
+    statement = setup.statement
+    words = statement.words
+    unsettled = {estimate.name for estimate in estimates if estimate.run is not None or estimate.status == UNDETERMINED}
     shown = {name: value for name, value in values.items() if name not in unsettled}
     digits = digits_for(float((1 + np.abs(setup.units.centres) / setup.units.spreads).max()))
     lines = [
@@ -101,12 +110,13 @@ def equation_of(
 
 
 def multiplied_out_lines(equation: Equation) -> list[str]:
-    """As a found equation is printed."""
+    """A line for each field, with its right side expanded into a sum of terms, as a found equation is printed."""
     sides = ((field, sum_text(terms, equation.digits)) for field, terms in equation.items())  # type: ignore[arg-type]
     return [f"{field}_{TIME * equation.time_orders[field]} = {side}" for field, side in sides]
 
 
 def _kind(setup: Setup, wall: WallPlace) -> str:
+    """A wall's kind for an `Equation`: free if it needs no condition, typed, or else as `Walls` has it."""
     rules = [rule for rule in setup.rules if rule.wall == wall]
     if not rules:
         return FREE
@@ -114,6 +124,7 @@ def _kind(setup: Setup, wall: WallPlace) -> str:
 
 
 def walls_in_words(setup: Setup) -> Iterator[str]:
+    """A sentence for each periodic axis, and for each wall that has any condition."""
     for axis, (span, dim) in enumerate(zip(setup.spans, setup.statement.words.axes, strict=True)):
         if span.periodic:
             yield f"{dim} goes round a ring of length {span.length:.6g}."
@@ -123,15 +134,16 @@ def walls_in_words(setup: Setup) -> Iterator[str]:
 
 
 def _rule_in_words(setup: Setup, rule: Rule) -> str:
+    """One boundary condition as a phrase: its typed text, or what the field or its derivative does there."""
     words = setup.statement.words
     name = words.fields[rule.wall.field]
     what = f"{name}_{axis_letter(words.axes[rule.wall.axis]) * rule.order}" if rule.order else name
     if rule.condition:
         return rule.condition.text
     if rule.is_zero:
-        return f"{what} = 0" + (
-            ", so it is insulated" if setup.walls.kind(rule.wall) == SLOPE and rule.order == 1 else ""
-        )
+        if setup.walls.kind(rule.wall) == SLOPE and rule.order == 1:
+            return f"{what} = 0, so it is insulated"
+        return f"{what} = 0"
     if rule.order:
         return f"{what} moves as the readings show"
     if setup.walls.kind(rule.wall) == FIXED:

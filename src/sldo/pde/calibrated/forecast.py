@@ -38,7 +38,7 @@ _MOST_STEPS_A_SNAPSHOT = 2000
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """What all forecasts on one grid share."""
+    """What all forecasts on one grid share, with the maps between its snapshots, its sensors and the solver's nodes."""
 
     setup: Setup
     values: dict[str, float]
@@ -49,17 +49,18 @@ class Stage:
     _schemes: dict[tuple[int, ...], tuple[Scheme, Energy]] = field(default_factory=dict)
 
     def at_sensors(self, snapshots: np.ndarray) -> np.ndarray:
-        """With last axes of fields and sensors."""
+        """From snapshots whose last axis has all the grid's points, to values with last axes of fields and sensors."""
         return snapshots.reshape(*snapshots.shape[:-1], self.layout.grid.fields, -1)[..., self.points]
 
     def at_points(self, values: np.ndarray) -> np.ndarray:
-        """One snapshot, with NaN where the grid is masked."""
+        """From fields × sensors to one flat snapshot, with NaN where the grid is masked."""
         space = self.layout.grid.space
         result = np.full((len(values), space.size), np.nan)
         result[:, self.points] = values
         return result[:, space.originals()].ravel()
 
     def on_nodes(self, nodes: tuple[int, ...]) -> tuple[Scheme, Energy]:
+        """The scheme and the energy bound for so many nodes along each axis. They are cached."""
         if nodes not in self._schemes:
             lines = tuple(map(line_of, self.sensors.spans, nodes))
             scheme = Scheme(self.setup.statement, tuple(self.setup.rules), lines, self.setup.units)
@@ -68,15 +69,17 @@ class Stage:
 
     @cached_property
     def usual_nodes(self) -> tuple[int, ...]:
-        """As close together as those of the fit."""
-        each = zip(self.setup.nodes, self.sensors.spans, self.setup.spans, strict=True)
-        return tuple(round(count * max(1.0, span.length / fitted.length)) for count, span, fitted in each)
+        """How many nodes along each axis: those of the fit, and more in proportion if this domain is longer."""
+        by_axis = zip(self.setup.nodes, self.sensors.spans, self.setup.spans, strict=True)
+        return tuple(round(count * max(1.0, span.length / fitted.length)) for count, span, fitted in by_axis)
 
     def scaled(self, snapshots: np.ndarray) -> np.ndarray:
+        """Snapshots with last axes of fields and sensors, less each field's centre and over its spread."""
         centres, spreads, _ = self.setup.units
         return (self.at_sensors(snapshots) - centres[:, None]) / spreads[:, None]
 
     def input_at_sensors(self, given: Interpolated) -> np.ndarray:
+        """An input's values as times × sensors, or times × 1 if it is uniform in space."""
         return given.values[:, self.points] if given.values.shape[1] > 1 else given.values
 
     def read(self, fields: np.ndarray, lines: tuple[Line, ...]) -> np.ndarray:
@@ -85,17 +88,21 @@ class Stage:
         return centres[:, None] + spreads[:, None] * self.sensors.read(fields, lines)
 
     def snapshot_of(self, state: np.ndarray, lines: tuple[Line, ...]) -> np.ndarray:
+        """From the solver's state, components × the nodes, to a flat snapshot in the data's units."""
         return self.at_points(self.read(state[: self.layout.grid.fields], lines))
 
     def nodes_for(self, snapshot: np.ndarray) -> tuple[int, ...]:
+        """How many nodes along each axis a forecast from this snapshot needs."""
         whole = np.array([self.sensors.filled(field) for field in self.scaled(snapshot)])
         return forecast_nodes(self.usual_nodes, self.sensors, whole, self.setup.noise / self.setup.units.spreads)
 
     def rough_fit(self, history: History, noise: np.ndarray) -> Fit:
-        """Of one solution to these snapshots. `noise` is over the spread."""
-        given, times = history.given, history.elapsed
-        inputs = tuple(self.input_at_sensors(Interpolated(times, one(times))) for one in given.inputs)
-        origin, (centres, spreads, _) = given.origin - self.setup.time_zero, self.setup.units
+        """The least-squares fit of one solution of the law to a history. `noise` is each field's, over its spread."""
+        given = history.given
+        times = history.elapsed
+        inputs = tuple(self.input_at_sensors(Interpolated(times, series(times))) for series in given.inputs)
+        origin = given.origin - self.setup.time_zero
+        centres, spreads, _ = self.setup.units
         run = Run(0, np.arange(len(times)), origin + times, self.scaled(history.snapshots), inputs)
         readings = Readings(self.sensors, self.points, (run,), centres, spreads, noise)
         scheme = self.on_nodes(self.nodes_for(history.snapshots[-1]))[0]
@@ -133,7 +140,10 @@ class LawForecast:
 
     @cached_property
     def _state(self) -> np.ndarray:
-        """Components × the nodes."""
+        """The solver's initial state, components × the nodes: the estimate if there is one, or else from the snapshots.
+
+        For u_tt it is the end of a solution fitted to them; with only one snapshot, the rates are 0.
+        """
         if self._estimate is not None:
             return self._estimate
         fields = self._sensors.at_nodes(self._start, self._lines)
@@ -145,7 +155,11 @@ class LawForecast:
         return last_state(self._stage.rough_fit(history, noise))
 
     def _wall_values(self, rule: Rule, state: np.ndarray, edges: Interpolated | None) -> np.ndarray:
-        """From the edges that are given, with a row for each of their times; or else one row, as the start has it."""
+        """The values of a rule's history at its wall's nodes, with a first axis of times.
+
+        There is a row for each time of the `edges`, if they are given and sensors read that wall's value. Otherwise
+        there is one row, as the start has it.
+        """
         number, axis, end = rule.wall
         is_read = not (rule.order or self._sensors.are_scattered)
         if is_read and edges is not None:
@@ -154,24 +168,29 @@ class LawForecast:
             return self._sensors.along_wall(self._stage.scaled(snapshots)[:, number], axis, end, self._lines)
         if is_read and self._estimate is None:
             return self._sensors.along_wall(self._start[number], axis, end, self._lines)[None]
-        return along(self._lines[axis].derivative(rule.order)[None, -end], state[number], axis - len(self._lines))[None]
+        at_the_wall = self._lines[axis].derivative(rule.order)[None, -end]
+        return along(at_the_wall, state[number], axis - len(self._lines))[None]
 
     def _system_for(
         self, states: np.ndarray, values: dict[str, np.ndarray], edges: Sequence[Interpolated | None]
     ) -> System:
-        """For a batch of groups, each of which has a state, its edges, and its own of these `values`."""
+        """The solver's system for a batch of groups, each with its own state, edges and `values`.
+
+        Parameters that `values` lacks have their fitted value.
+        """
         histories = {}
         for rule in self._scheme.rules:
             if rule.has_a_history:
-                walls = np.stack([self._wall_values(rule, *one) for one in zip(states, edges, strict=True)], axis=1)
+                by_group = zip(states, edges, strict=True)
+                walls = np.stack([self._wall_values(rule, state, given) for state, given in by_group], axis=1)
                 times = edges[0].elapsed if edges[0] and len(walls) > 1 else np.zeros(1)
                 histories[rule] = series_through(times, walls[:, :, None])
         inputs = [
-            input_series(one.elapsed, self._stage.input_at_sensors(one), self._sensors, self._lines)
-            for one in self._given.inputs
+            input_series(series.elapsed, self._stage.input_at_sensors(series), self._sensors, self._lines)
+            for series in self._given.inputs
         ]
-        every = {name: np.reshape(values.get(name, value), (-1, 1)) for name, value in self._stage.values.items()}
-        return System(self._scheme, every, Surroundings(histories, inputs, self._origin))
+        parameters = {name: np.reshape(values.get(name, value), (-1, 1)) for name, value in self._stage.values.items()}
+        return System(self._scheme, parameters, Surroundings(histories, inputs, self._origin))
 
     @cached_property
     def _system(self) -> System:
@@ -179,8 +198,10 @@ class LawForecast:
 
     @np.errstate(all="ignore")
     def rate(self) -> np.ndarray:
+        """The right side of the law at the start, as a flat snapshot in the data's units. It is 0 at held points."""
         _, spreads, time_unit = self._setup.units
-        rates, rows = self._system.rate(self._state[None, None], 0.0)[0, 0], []
+        rates = self._system.rate(self._state[None, None], 0.0)[0, 0]
+        rows = []
         for number, order in enumerate(self._setup.statement.time_orders):
             component = number if order == 1 else self._scheme.owners.index(number, len(spreads))
             rows.append(self._sensors.read(rates[component], self._lines) * spreads[number] / time_unit ** (order - 1))
@@ -188,15 +209,16 @@ class LawForecast:
 
     @cached_property
     def _box(self) -> np.ndarray | None:
-        """The lowest and the highest value at each time."""
+        """The lowest and the highest value that the maximum principle allows, 2 × times; None unless finite."""
         until = float(self._elapsed[-1])
-        inputs = [(one.extremes(until).min(), one.extremes(until).max()) for one in self._given.inputs]
+        inputs = [(series.extremes(until).min(), series.extremes(until).max()) for series in self._given.inputs]
         principle = MaximumPrinciple(
             self._setup, self._stage.values, self._sensors.spans, inputs, (self._origin, self._origin + until)
         )
         if not principle.applies:
             return None
-        centre, spread = self._setup.units.centres[0], self._setup.units.spreads[0]
+        centre = self._setup.units.centres[0]
+        spread = self._setup.units.spreads[0]
         known = [self._stage.at_sensors(self._snapshots[-1]).ravel(), centre + spread * self._state.ravel()]
         if self._given.edges is not None:
             known.append(self._given.edges.extremes(until).ravel())
@@ -206,7 +228,10 @@ class LawForecast:
 
     @cached_property
     def _norm(self) -> Proof | None:
-        proof = self._energy.proof(self._state, self._elapsed) if self._box is None else None
+        """The energy's bound on this forecast; None if it has none, or if the maximum principle already gives one."""
+        if self._box is not None:
+            return None
+        proof = self._energy.proof(self._state, self._elapsed)
         return proof if proof and not proof.lacking else None
 
     @cached_property
@@ -220,37 +245,35 @@ class LawForecast:
 
     @property
     def lacking(self) -> str:
+        """Why nothing is proven; empty if something is."""
         return NO_BOUND if self._box is None and self._norm is None else ""
 
     def of_field(self, parts: np.ndarray) -> np.ndarray:
+        """For each time, a bound on the root mean square of the field with these real parts; inf if none is proven."""
         if self._box is not None:
             return np.abs(self._box).max(axis=0) * (1 + ROUNDING)
         if self._norm is None:
             return np.full(len(self._elapsed), np.inf)
         centres, radii = self._radii
         space = self._stage.layout.grid.space
-        copies = (
-            2 ** len(space.repeated)
-            * len(self._stage.points)
-            / (space.size if space.mask is None else (~space.mask).sum())
-        )
+        unmasked = space.size if space.mask is None else (~space.mask).sum()
+        copies = 2 ** len(space.repeated) * len(self._stage.points) / unmasked  # a ring's repeated end counts twice
         with np.errstate(over="ignore"):
             sizes = np.abs(centres[parts, None]) + math.sqrt(max(1.0, copies)) * radii[parts]
             return np.hypot.reduce(sizes, axis=0) * (1 + ROUNDING)
 
     def wide_from(self, parts: np.ndarray) -> float:
+        """The value beyond which a bound on these parts says little: far above their start and their readings."""
         start = self._stage.at_sensors(self._snapshots[-1])[parts]
         return WIDE * float(max(np.abs(start).max(), np.abs(self._setup.extremes[parts]).max()))
 
     def beyond_the_certificate(self) -> str:
-        moving = [
-            rule for rule in self._scheme.rules if rule.has_a_history and self._setup.walls.kind(rule.wall) != FIXED
-        ]
+        """A warning if this forecast holds still something at a wall that moved in the data; or else empty."""
         if not self._elapsed[-1]:
             return ""
-        if any(rule.order for rule in self._scheme.rules if rule.has_a_history) or (
-            moving and self._sensors.are_scattered
-        ):
+        with_histories = [rule for rule in self._scheme.rules if rule.has_a_history]
+        moving = [rule for rule in with_histories if self._setup.walls.kind(rule.wall) != FIXED]
+        if any(rule.order for rule in with_histories) or (moving and self._sensors.are_scattered):
             return (
                 "What a wall does is not all given by sensors on it, and this forecast holds the rest as the start has "
                 "it. Type the wall's conditions in `boundary`, if you know them."
@@ -260,6 +283,11 @@ class LawForecast:
         return ""
 
     def _within_the_bound(self, readings: np.ndarray, k: int, corrections: Corrections) -> np.ndarray:
+        """The forecast at time number k, fields × sensors, brought within what is proven of it.
+
+        Values are clipped to the range, or shrunk towards the centre to meet the energy's bound. The change is noted in
+        `corrections`.
+        """
         time = float(self._elapsed[k])
         if self._box is not None:
             low, high = self._box[:, k]
@@ -277,10 +305,11 @@ class LawForecast:
         return centres[:, None] + shares[:, None] * apart
 
     def _solution(self, system: System, first: np.ndarray) -> Iterator[np.ndarray | None]:
-        """Members × fields × the nodes at each time; None once they have blown up."""
-        edges = self._given.edges
+        """Solve from the `first` states, and yield members × fields × the nodes at each time; None after a blow-up."""
+        given = [series.elapsed for series in self._given.inputs]
+        if self._given.edges is not None:
+            given.append(self._given.edges.elapsed)
         # The solver also stops wherever something is given, so that it steps over nothing.
-        given = [one.elapsed for one in (*self._given.inputs, *([edges] if edges is not None else []))]
         stops = np.unique(np.concatenate([self._elapsed, *given]).clip(0, self._elapsed[-1]))
         stops = stops[np.isin(stops, self._elapsed) | _stand_clear(stops, self._elapsed, 1e-6 * self._stage.dt)]
         most = _MOST_STEPS_A_SNAPSHOT * (len(stops) + self._elapsed[-1] / self._stage.dt)
@@ -298,14 +327,19 @@ class LawForecast:
         yield from [None] * (len(self._elapsed) - done)
 
     def frames(self, label: str, corrections: Corrections | None = None) -> Iterator[np.ndarray]:
-        corrections, held = corrections or Corrections(), self._stage.layout.grid.held()
+        """Yield the forecast as a flat snapshot at each time, kept within its bound; inf once it has blown up."""
+        corrections = corrections or Corrections()
+        held = self._stage.layout.grid.held()
         start = self._stage.at_points(self._stage.at_sensors(self._snapshots[-1]))
         with ticking(label, len(self._elapsed)) as tick:
             solution = self._solution(self._system, self._state[None])
             for k, (time, fields) in enumerate(zip(self._elapsed.tolist(), solution, strict=True)):
                 tick(1)
-                if not time or fields is None:
-                    yield start if not time else np.full(len(start), np.inf)
+                if not time:
+                    yield start
+                    continue
+                if fields is None:
+                    yield np.full(len(start), np.inf)
                     continue
                 readings = self._within_the_bound(self._stage.read(fields[0], self._lines), k, corrections)
                 frame = self._stage.at_points(readings)
@@ -317,7 +351,10 @@ class LawForecast:
     def ensemble(
         self, states: np.ndarray, values: dict[str, np.ndarray], edges: Sequence[Interpolated | None]
     ) -> Iterator[np.ndarray]:
-        """Members × points at each time. The arguments are as for `_system_for`."""
+        """Yield the forecasts of an ensemble at each time, members × points; all inf once they have blown up.
+
+        Each member has its initial state, its values of the parameters, and its edges. No bound is imposed.
+        """
         for members in self._solution(self._system_for(states, values, edges), states):
             if members is None:
                 yield np.full((len(states), self._stage.layout.grid.size), np.inf)

@@ -12,12 +12,15 @@ _REACH = 1.96  # standard errors, for a 95% interval
 
 
 def parameter_table(model: CalibratedLaw) -> pd.DataFrame:
-    rows = {model.label(one): (one.value, one.error, one.low, one.high) for one in model.estimates}
+    """A table with a row for each estimate: its value, its standard error and its 95% interval."""
+    rows = {}
+    for estimate in model.estimates:
+        rows[model.label(estimate)] = (estimate.value, estimate.error, estimate.low, estimate.high)
     return table_of(rows)
 
 
 def coefficient_table(equation: Equation) -> pd.DataFrame:
-    """The same for the constant coefficients of a found equation."""
+    """A table with a row for each constant coefficient of a found equation: value, standard error and 95% interval."""
     rows = {}
     for field, terms in equation.items():
         for term, value in terms.items():
@@ -29,12 +32,16 @@ def coefficient_table(equation: Equation) -> pd.DataFrame:
 
 
 def table_of(rows: dict[str, tuple[float, float, float, float]]) -> pd.DataFrame:
+    """A table with the columns value, error, low and high, from those four numbers for each name."""
     names = pd.Index(list(rows), name="name")
     return pd.DataFrame(list(rows.values()), names, ["value", "error", "low", "high"], float)
 
 
 def labelled_residuals(model: CalibratedLaw) -> xr.DataArray | xr.Dataset:
-    """Runs at different times share one axis with all their times."""
+    """The residuals with the data's dimensions and coordinates: a `DataArray` for one field, a `Dataset` for several.
+
+    Runs at different times share one axis with all their times.
+    """
     leftovers = model.leftovers
     runs = [_of_run(model, leftovers.runs == run) for run in range(len(leftovers.run_labels))]
     whole = runs[0]
@@ -45,6 +52,7 @@ def labelled_residuals(model: CalibratedLaw) -> xr.DataArray | xr.Dataset:
 
 
 def _of_run(model: CalibratedLaw, rows: np.ndarray) -> xr.Dataset:
+    """The residuals of the snapshots in the mask `rows`, which are one run's, with a variable for each field."""
     layout = model.layout
     values = model.leftovers.residuals[rows].reshape(-1, *layout.grid.shape)
     coords = {name: tuple(coord) for name, coord in layout.coords.items()}

@@ -29,6 +29,8 @@ from sldo.system.sampling import gaussian_draws
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CalibratedLaw(Learned):
+    """A law with fitted parameters, as a model: how to solve it, the estimates, the verdict and the residuals."""
+
     storage = "sldo.pde.calibrated.stored"
     reads_its_walls = True
 
@@ -55,18 +57,27 @@ class CalibratedLaw(Learned):
 
     @property
     def varies_by_run(self) -> list[str]:
-        return list(dict.fromkeys(one.name for one in self.estimates if one.run is not None))
+        """The names of the parameters that have a value for each run."""
+        return list(dict.fromkeys(estimate.name for estimate in self.estimates if estimate.run is not None))
 
     @property
     def values(self) -> dict[str, float]:
-        chosen = [one for one in self.estimates if self.run is None or one.run in (None, self.run)]
-        return {one.name: float(np.mean([other.value for other in chosen if other.name == one.name])) for one in chosen}
+        """The value of each parameter: for the chosen run, or else its mean over the runs."""
+        by_name: dict[str, list[float]] = {}
+        for estimate in self.estimates:
+            if self.run is None or estimate.run in (None, self.run):
+                by_name.setdefault(estimate.name, []).append(estimate.value)
+        return {name: float(np.mean(values)) for name, values in by_name.items()}
 
     def label(self, estimate: Estimate) -> str:
-        """As in D, or D[2] for one run."""
+        """The name under which an estimate is shown: as in D, or D[2] for one run."""
         return estimate.name if estimate.run is None else f"{estimate.name}[{self.leftovers.run_labels[estimate.run]}]"
 
     def for_run(self, labels: dict[str, object]) -> Self:
+        """The model with the parameters of the run that these coordinates name.
+
+        If they name none, it warns and keeps the means.
+        """
         if not self.varies_by_run or self.run is not None:
             return self
         dim = self.leftovers.run_dim or "run"
@@ -80,33 +91,48 @@ class CalibratedLaw(Learned):
         return self
 
     def for_runs(self, snapshots: Snapshots) -> list[Self]:
-        """As many runs as it was fitted to, with no labels, are taken to be the same ones."""
-        dim, known, count = self.leftovers.run_dim or "run", self.leftovers.run_labels, len(snapshots.runs())
+        """The model for each run of these snapshots.
+
+        As many runs as it was fitted to, with no labels, are taken to be the same ones.
+        """
+        dim = self.leftovers.run_dim or "run"
+        known = self.leftovers.run_labels
+        count = len(snapshots.runs())
         labels = snapshots.labels or ({},) * count
-        if count == len(known) and not any(dim in one for one in labels):
+        if count == len(known) and not any(dim in of_run for of_run in labels):
             labels = tuple({dim: label} for label in known)
-        return [self.for_run(one) for one in labels]
+        return [self.for_run(of_run) for of_run in labels]
 
     @cached_property
     def dynamics(self) -> LawDynamics:
         return LawDynamics(self.setup, self.values, self.layout, self.dt)
 
     def start_from(self, history: History) -> Start:
-        """One solution cannot follow readings that the law only approximates. A filter can."""
+        """The start of a forecast: the end of a solution fitted to the history, if the law explains its readings.
+
+        One solution cannot follow readings that the law only approximates, so then the usual filter is used.
+        """
         if not (self.explains and self.scatter and self.scatter.noise):
             return super().start_from(history)
         return FittedStart(self.dynamics, history, self.scatter.noise, np.array(self.outcome.growth), self.drawn_values)
 
     def drawn_values(self, count: int, random: np.random.Generator) -> dict[str, np.ndarray]:
-        """Of the parameters that are in doubt. With no run chosen, each draw is for any one of the runs."""
-        values = np.array([one.value for one in self.estimates]) + gaussian_draws(self.covariance, count, random)
+        """So many Gaussian draws of each parameter that is not fixed.
+
+        With no run chosen, each draw is for a random one of the runs.
+        """
+        centres = np.array([estimate.value for estimate in self.estimates])
+        values = centres + gaussian_draws(self.covariance, count, random)
         runs = random.integers(len(self.leftovers.run_labels) or 1, size=count) if self.run is None else self.run
         drawn: dict[str, np.ndarray] = {}
-        for one, column in zip(self.estimates, values.T, strict=True):
-            if one.status != HELD:
-                keeps_its_sign = one.low * one.high >= 0 and one.value  # a diffusivity must
-                column = np.where(keeps_its_sign and column * one.value < 0, -column, column)
-                drawn[one.name] = np.where(one.run is None or runs == one.run, column, drawn.get(one.name, column))
+        for estimate, column in zip(self.estimates, values.T, strict=True):
+            if estimate.status == HELD:
+                continue
+            keeps_its_sign = estimate.low * estimate.high >= 0 and estimate.value != 0  # a diffusivity must
+            if keeps_its_sign:
+                column = np.where(column * estimate.value < 0, -column, column)
+            applies = estimate.run is None or runs == estimate.run
+            drawn[estimate.name] = np.where(applies, column, drawn.get(estimate.name, column))
         return drawn
 
     @property
@@ -122,11 +148,12 @@ class CalibratedLaw(Learned):
         return True
 
     def on_grid(self, layout: Layout) -> Self:
+        """The same law on another grid, without what held only for the sensors that it was fitted to."""
         return replace(
             self,
             layout=with_walls_marked(layout, self.setup),
             climatology=None,
-            scatter=self.scatter and self.scatter.for_any_grid(),
+            scatter=self.scatter.for_any_grid() if self.scatter else None,
         )
 
     def certificate(self) -> Certificate:
@@ -136,26 +163,30 @@ class CalibratedLaw(Learned):
         return str(self.settings or f"{METHOD} (ours): {'; '.join(self.setup.statement.texts)}")
 
     def described_equation(self, with_fields: bool) -> Equation:
-        found = equation_of(self.setup, self.values, self.estimates, self.covariance)
+        """The law as an `Equation`. One that a search found is printed expanded, and has its caveats and its rivals."""
+        equation = equation_of(self.setup, self.values, self.estimates, self.covariance)
         if self.settings:
             rivals = tuple(self.equation_for(texts) for texts in self.rivals)
-            lines = [*multiplied_out_lines(found), *found.lines[len(found) :], *CAVEATS[self.verdict]]
-            return replace(found, lines=lines, rivals=rivals)
+            lines = [*multiplied_out_lines(equation), *equation.lines[len(equation) :], *CAVEATS[self.verdict]]
+            return replace(equation, lines=lines, rivals=rivals)
         if self.verdict == NONE:
-            return replace(found, lines=[*found.lines, "  This law does not describe the data."])
-        return found
+            return replace(equation, lines=[*equation.lines, "  This law does not describe the data."])
+        return equation
 
     def equation_for(self, texts: tuple[str, ...]) -> Equation:
         """Another law for the same fields, with no parameters and no word of its walls."""
         setup = replace(self.setup, statement=statement_of(texts, self.setup.statement.words))
-        found = equation_of(setup, {}, (), np.empty((0, 0)))
-        return replace(found, lines=multiplied_out_lines(found), standard_errors=None)
+        equation = equation_of(setup, {}, (), np.empty((0, 0)))
+        return replace(equation, lines=multiplied_out_lines(equation), standard_errors=None)
 
     def answer(self) -> list[str]:
+        """Lines that give the verdict: on the law that was typed, or on the search that found it."""
         lines = verdict_in_words(self.outcome, self.layout, self.setup)
         if not self.settings:
             return lines
-        return ["An equation that explains the data.", lines[0]] if self.explains else self.failure.splitlines()
+        if self.explains:
+            return ["An equation that explains the data.", lines[0]]
+        return self.failure.splitlines()
 
     def fit_remarks(self, training: Snapshots) -> Iterator[str]:
         return headed("Sensors", flaws_in_words(self.outcome, self.layout, self.setup))

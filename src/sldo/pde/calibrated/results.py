@@ -18,6 +18,8 @@ UNDETERMINED = "undetermined"
 
 
 class Estimate(NamedTuple):
+    """One parameter's fitted value and its uncertainty. `status` is one of the four above."""
+
     name: str
     run: int | None  # None if it is for all
     value: float
@@ -28,7 +30,7 @@ class Estimate(NamedTuple):
 
 
 class CalibrationOutcome(NamedTuple):
-    """Sizes are for each field."""
+    """The verdict on a calibrated law, with its grounds. Sizes are for each field."""
 
     verdict: str
     discrepancy: list[float]
@@ -45,6 +47,8 @@ class CalibrationOutcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Leftovers:
+    """What the fit leaves of each reading, and what it takes to label that like the data."""
+
     residuals: np.ndarray  # snapshots × points: the readings, less the solution and the offsets
     offsets: np.ndarray  # stretches × points
     stretches: np.ndarray  # for each snapshot, the one that it is in
@@ -61,5 +65,6 @@ class Leftovers:
 
 
 def fingerprint_of(snapshots: Snapshots) -> str:
+    """A hash of the readings, by which to tell whether two models were fitted to the same ones."""
     values = np.nan_to_num(np.asarray(snapshots.values, "<f8"), nan=np.inf)
     return hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()

@@ -15,6 +15,8 @@ from sldo.pde.solver.walls import Rule, WallPlace, Walls, rules_of
 
 @dataclass(frozen=True, eq=False)
 class Setup:
+    """A law with its walls, domain, units and resolution, and the noise and range of the readings that it fitted."""
+
     statement: Statement
     walls: Walls
     spans: tuple[Span, ...]
@@ -33,11 +35,14 @@ class Setup:
         return rules_of(self.statement, self.walls, tuple(span.periodic for span in self.spans))
 
     def to_dict(self) -> dict[str, Any]:
+        """The setup as plain data for JSON. The law and its conditions are kept as their text."""
         return {
             "law": self.statement.texts,
             "words": self.statement.words,
             "kinds": list(self.walls.kinds.items()),
-            "conditions": [(wall, [one.text for one in typed]) for wall, typed in self.walls.conditions.items()],
+            "conditions": [
+                (wall, [condition.text for condition in typed]) for wall, typed in self.walls.conditions.items()
+            ],
             "spans": [(span.low, span.high, span.periodic) for span in self.spans],
             "has_a_stated_period": self.has_a_stated_period,
             "centres": self.units.centres.tolist(),

@@ -22,6 +22,8 @@ _STRAYS = 1.5  # times the noise: a solution that leaves more has lost the readi
 
 @dataclass(frozen=True, eq=False)
 class FittedStart:
+    """The `Start` of a forecast, estimated by fitting one solution of the law to the history (4D-Var)."""
+
     plain: LawDynamics
     history: History
     known_noise: Noise
@@ -30,15 +32,21 @@ class FittedStart:
 
     @cached_property
     def noise(self) -> Noise:
-        """As the fit to the history has it."""
+        """The calibration's noise, with the sizes that the fit to the history found."""
         flaws = self._fit.flaws
         return self.known_noise._replace(sizes=np.sqrt(flaws.variance * flaws.ratios) * self.plain.setup.units.spreads)
 
     @cached_property
     def _fit(self) -> Fit:
-        """To as much of the history as one solution can follow."""
-        history, known, spreads = self.history, self.known_noise, self.plain.setup.units.spreads
-        needed, noise = self.plain.history[0], np.maximum(known.sizes / spreads, FAINTEST_NOISE)
+        """The fit of one solution to the history.
+
+        While it strays from the readings, the earlier half of them is dropped.
+        """
+        history = self.history
+        known = self.known_noise
+        spreads = self.plain.setup.units.spreads
+        needed = self.plain.history[0]
+        noise = np.maximum(known.sizes / spreads, FAINTEST_NOISE)
         rough = np.maximum(noise, history.noise(self.plain.layout.grid, known).sizes / spreads)
         while True:
             fit = self.plain.stage.rough_fit(history, noise)
@@ -51,6 +59,7 @@ class FittedStart:
 
     @cached_property
     def is_estimated(self) -> bool:
+        """Whether the state comes from a fit to several snapshots, and not from the last one alone."""
         return len(self.history.snapshots) > 1 and len(self._fit.problem.stretches[0].knots) > 1
 
     @cached_property
@@ -59,12 +68,15 @@ class FittedStart:
 
     @cached_property
     def state(self) -> np.ndarray:
+        """The start to give `dynamics`: the estimate as a snapshot, or else the plain start from the history."""
         if self.dynamics.estimate is None:
             return self.plain.start_from(self.history.snapshots, self.history.steps)
         return np.nan_to_num(self.plain.stage.snapshot_of(self.dynamics.estimate, self._fit.problem.lines))
 
     def ensemble(self, elapsed: np.ndarray, given: Given, random: np.random.Generator) -> Iterator[np.ndarray]:
-        count, grid = _MEMBERS[len(self.plain.setup.spans)], self.plain.layout.grid
+        """Members × points at each time, each from its own draw of the parameters, the state and the edges' noise."""
+        count = _MEMBERS[len(self.plain.setup.spans)]
+        grid = self.plain.layout.grid
         values = self.drawn_values(count, random)
         try:
             states = drawn_states(self._fit, values, count, random)

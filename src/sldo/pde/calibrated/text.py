@@ -12,7 +12,7 @@ _FEW_SENSORS = 4
 
 
 def with_error(value: float, error: float, *others: float) -> list[str]:
-    """The value, the error and any others, to the error's second digit."""
+    """The value, the error and any others as text, each rounded to the error's second significant digit."""
     if not 0 < error < math.inf:
         return [f"{number:.6g}" for number in (value, error, *others)]
     last = math.floor(math.log10(error)) - 1
@@ -23,6 +23,10 @@ def with_error(value: float, error: float, *others: float) -> list[str]:
 
 
 def estimate_in_words(estimate: Estimate, label: str, law_holds: bool) -> str:
+    """A line on one parameter.
+
+    It gives the error and the interval only if the parameter was determined and the law holds.
+    """
     if estimate.status == HELD:
         return f"{label} = {estimate.value:.6g}, fixed"
     if estimate.status == UNDETERMINED:
@@ -30,13 +34,14 @@ def estimate_in_words(estimate: Estimate, label: str, law_holds: bool) -> str:
     if not law_holds:
         return f"{label} is about {estimate.value:.2g}, in a law that does not hold"
     value, error, low, high = with_error(estimate.value, estimate.error, estimate.low, estimate.high)
-    return f"{label} = {value} ± {error}  (95%: {low} to {high})" + (
-        ", at its limit" if estimate.status == AT_A_LIMIT else ""
-    )
+    line = f"{label} = {value} ± {error}  (95%: {low} to {high})"
+    if estimate.status == AT_A_LIMIT:
+        line += ", at its limit"
+    return line
 
 
 def sizes_in_words(sizes: Sequence[float], layout: Layout, setup: Setup) -> str:
-    """One for each field, with its units."""
+    """A size for each field as a phrase, to two digits and with units: "0.3 K", or "0.3 K in T and 2 Pa in p"."""
     units = [named.attrs.get("units", "") for named in layout.named_fields for _ in named.parts]
     amounts = [f"{float(f'{size:.2g}'):g} {unit}".strip() for size, unit in zip(sizes, units, strict=True)]
     if len(amounts) == 1:
@@ -47,6 +52,7 @@ def sizes_in_words(sizes: Sequence[float], layout: Layout, setup: Setup) -> str:
 
 
 def verdict_in_words(outcome: CalibrationOutcome, layout: Layout, setup: Setup) -> list[str]:
+    """Sentences that give the verdict, its grounds, and whether the parameters can be quoted."""
     discrepancy, noise = (sizes_in_words(sizes, layout, setup) for sizes in (outcome.discrepancy, outcome.noise))
     share = max(size / spread for size, spread in zip(outcome.discrepancy, setup.units.spreads, strict=True))
     law, *baselines = outcome.held_out
@@ -79,7 +85,7 @@ def verdict_in_words(outcome: CalibrationOutcome, layout: Layout, setup: Setup) 
 
 
 def flaws_in_words(outcome: CalibrationOutcome, layout: Layout, setup: Setup) -> Iterator[str]:
-    """What the errors allow for."""
+    """A sentence for each thing that the error bars allow for: noise, offsets, memory, and the law's own error."""
     yield f"Noise of {sizes_in_words(outcome.noise, layout, setup)}."
     if any(outcome.offsets):
         doubt = "" if outcome.verdict == EXPLAINS else " A steady error of the law would look the same."

@@ -1,4 +1,4 @@
-"""Derivatives of formulas, by the chain rule; and formulas multiplied out into terms."""
+"""Derivatives of formulas, by the chain rule; and formulas expanded (multiplied out) into terms."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -54,6 +54,8 @@ class TooLarge(Exception):
 
 
 def _by_chain_rule(node: Node, of_leaf: Callable[[Node], Node]) -> Node:
+    """The derivative of a formula, given a function for the derivative of each leaf."""
+
     def change(child: Node) -> Node:
         return _by_chain_rule(child, of_leaf)
 
@@ -61,7 +63,7 @@ def _by_chain_rule(node: Node, of_leaf: Callable[[Node], Node]) -> Node:
         case Sum(terms):
             return total(map(change, terms))
         case Product(factors):
-            return total(product([*factors[:k], change(one), *factors[k + 1 :]]) for k, one in enumerate(factors))
+            return total(product([*factors[:k], change(factor), *factors[k + 1 :]]) for k, factor in enumerate(factors))
         case Power(base, exponent):
             through_base = product([exponent, power(base, total([exponent, MINUS_ONE])), change(base)])
             through_exponent = product([node, Call("log", base), change(exponent)])
@@ -74,12 +76,12 @@ def _by_chain_rule(node: Node, of_leaf: Callable[[Node], Node]) -> Node:
 
 
 def partial(node: Node, leaf: Node) -> Node:
-    """With all other leaves held still: u and u_x count as unrelated."""
+    """The partial derivative of a formula by one leaf, with all others held still: u and u_x count as unrelated."""
     return _by_chain_rule(node, lambda other: ONE if other == leaf else ZERO)
 
 
 def slope(node: Node, axis: int) -> Node:
-    """The derivative along an axis of space."""
+    """The total derivative of a formula along an axis of space."""
 
     def of_leaf(leaf: Node) -> Node:
         if isinstance(leaf, Field | Input):
@@ -90,7 +92,7 @@ def slope(node: Node, axis: int) -> Node:
 
 
 def carried_out(node: Node) -> Node:
-    """With derivatives only of fields and inputs, as in 2 u u_x for (u^2)_x."""
+    """The formula with its derivatives expanded until they act only on fields and inputs, as in 2 u u_x for (u^2)_x."""
     if not isinstance(node, Derivative):
         return rebuilt(node, carried_out)
     result = carried_out(node.inner)
@@ -103,7 +105,7 @@ def carried_out(node: Node) -> Node:
 
 
 def varies(node: Node) -> bool:
-    """In space or in time."""
+    """Whether a formula can change in space or in time, as one of only numbers and parameters cannot."""
     return has(node, Field, Input, Coordinate, Time)
 
 
@@ -111,7 +113,10 @@ Factors = frozenset[tuple[Node, float]]  # each base that varies, with its expon
 
 
 def multiplied_out(node: Node) -> dict[Factors, Node]:
-    """For each product of what varies, its coefficient: a formula in the parameters alone."""
+    """Expand a formula into a sum of terms.
+
+    Gives each product of what varies, with its coefficient: a formula in the parameters alone.
+    """
     if not varies(node):
         return {frozenset(): node}
     match node:
@@ -128,11 +133,12 @@ def multiplied_out(node: Node) -> dict[Factors, Node]:
 
 
 def _power_of_terms(base: Node, exponent: float) -> dict[Factors, Node]:
+    """base^exponent, expanded into terms. A fractional power, or a negative one of a sum, stays as a single factor."""
     terms = multiplied_out(base)
     whole = is_whole(Number(exponent))
     if whole and len(terms) == 1:
         ((factors, coefficient),) = terms.items()
-        return {frozenset((one, n * exponent) for one, n in factors): power(coefficient, Number(exponent))}
+        return {frozenset((factor, n * exponent) for factor, n in factors): power(coefficient, Number(exponent))}
     if not whole or exponent < 0:
         return {frozenset({(base, exponent)}): ONE}
     if exponent > _MOST_TERMS:
@@ -144,6 +150,7 @@ def _power_of_terms(base: Node, exponent: float) -> dict[Factors, Node]:
 
 
 def _times(first: dict[Factors, Node], second: dict[Factors, Node]) -> dict[Factors, Node]:
+    """The product of two expanded formulas, expanded. Raises `TooLarge` if it has too many terms or nodes."""
     if len(first) * len(second) > _MOST_TERMS:
         raise TooLarge
     pairs = []
@@ -160,6 +167,7 @@ def _times(first: dict[Factors, Node], second: dict[Factors, Node]) -> dict[Fact
 
 
 def _collected(pairs: list[tuple[Factors, Node]]) -> dict[Factors, Node]:
+    """Add up the coefficients of like terms, and drop those that come to 0."""
     result: dict[Factors, Node] = {}
     for factors, coefficient in pairs:
         result[factors] = total([result.get(factors, ZERO), coefficient])

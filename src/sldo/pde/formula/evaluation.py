@@ -27,18 +27,22 @@ Differentiate = Callable[[Any, Orders], Any]
 
 
 def as_function(node: Node, known: Values, differentiate: Differentiate | None = None) -> Function:
-    """Of the leaves that are not `known`. All that follows from the known ones is worked out once, here."""
+    """Compile a formula into a function of the values of the leaves that are not `known`.
+
+    All that follows from the known ones is worked out once, here.
+    """
     result = _prepared(node, known, differentiate)
     return result if callable(result) else lambda _: result
 
 
 def evaluated(node: Node, values: Values) -> Any:
+    """The value of a formula, given those of all its leaves. Floating-point errors give NaN or inf, with no warning."""
     with np.errstate(all="ignore"):
         return as_function(node, values)({})
 
 
 def _prepared(node: Node, known: Values, differentiate: Differentiate | None) -> Any:
-    """A value, or else a function that gives it."""
+    """A formula's value if all its leaves are `known`; or else a function from the other leaves' values to it."""
 
     def prepared(child: Node) -> Any:
         return _prepared(child, known, differentiate)
@@ -63,7 +67,7 @@ def _prepared(node: Node, known: Values, differentiate: Differentiate | None) ->
 
 
 def _whole_power(values: Any, exponent: int) -> Any:
-    """NumPy is slow at powers of negative numbers."""
+    """values ** exponent by repeated squaring, since NumPy is slow at powers of negative numbers."""
     if exponent < 0:
         return 1 / _whole_power(values, -exponent)
     if exponent < 3:
@@ -72,10 +76,12 @@ def _whole_power(values: Any, exponent: int) -> Any:
 
 
 def _applied(function: Callable[[Any], Any], argument: Any) -> Any:
+    """function(argument): now if the argument is a value, or as a function of the leaves if the argument is one."""
     return (lambda values: function(argument(values))) if callable(argument) else function(argument)
 
 
 def _joined(function: Callable[[Any, Any], Any], first: Any, second: Any) -> Any:
+    """function(first, second): now if both are values, or as a function of the leaves if either is one."""
     if callable(first) and callable(second):
         return lambda values: function(first(values), second(values))
     if callable(first):
@@ -84,5 +90,6 @@ def _joined(function: Callable[[Any, Any], Any], first: Any, second: Any) -> Any
 
 
 def _combined(function: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
+    """Reduce values and functions of the leaves by one operator. The values go first, and so are combined only once."""
     constants_first = sorted(parts, key=callable)
     return reduce(lambda first, second: _joined(function, first, second), constants_first)

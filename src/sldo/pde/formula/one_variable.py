@@ -18,20 +18,26 @@ _WORDS = Vocabulary(("v",), ())
 
 
 def name_of(formula: Node) -> str:
+    """The text that names a formula in v, with every digit of its numbers."""
     return written(formula, _WORDS, EXACT)
 
 
 @cache
 def formula_of(name: str) -> Node:
+    """The formula in v that a name stands for."""
     return read(name, _WORDS)
 
 
 def function_of(name: str) -> Callable[[np.ndarray], np.ndarray]:
+    """The function on arrays that a name stands for."""
     return lambda values: evaluated(formula_of(name), {VARIABLE: values})
 
 
 def slope_of(name: str) -> dict[str, float]:
-    """The derivative, as the weights of other such functions. The empty name stands for 1."""
+    """The derivative of a named function, as a weight for the name of each of its terms.
+
+    The empty name stands for 1.
+    """
     weights = {}
     for factors, weight in multiplied_out(partial(formula_of(name), VARIABLE)).items():
         assert isinstance(weight, Number)

@@ -13,6 +13,8 @@ _DIGITS = 6
 
 
 class _Formula(NamedTuple):
+    """What a `Part` keeps of a formula, so that an `Equation` can list its leaves and convert it for SymPy."""
+
     node: Node
     words: Vocabulary
     maps: tuple[str, ...]  # the inputs that vary in space
@@ -22,6 +24,7 @@ class _Formula(NamedTuple):
         return [self._part(leaf) for leaf in walk(self.node) if isinstance(leaf, Field | Input)]
 
     def _part(self, leaf: Field | Input) -> Part:
+        """A field or an input, with its derivatives, as a `Part` in the user's names."""
         along = tuple(np.repeat(self.words.axes, leaf.orders).tolist())
         if isinstance(leaf, Field):
             return Part(self.words.fields[leaf.number], along + (TIME,) * leaf.time_order)
@@ -29,15 +32,19 @@ class _Formula(NamedTuple):
         return Part(name, along, in_space=name in self.maps)
 
     def for_sympy(self, of_part: Callable[[Part], Any], variables: Sequence[Any]) -> Any:
+        """The formula as a SymPy expression. `variables` are the symbols of the time, and then of each axis."""
+
         def of_leaf(leaf: Node) -> Any:
             if isinstance(leaf, Field | Input):
                 return of_part(self._part(leaf))
-            return variables[1 + leaf.axis if isinstance(leaf, Coordinate) else 0]
+            if isinstance(leaf, Coordinate):
+                return variables[1 + leaf.axis]
+            return variables[0]
 
         return for_sympy(self.node, of_leaf)
 
 
 def part_of_formula(node: Node, words: Vocabulary, maps: tuple[str, ...]) -> Part:
-    """Of one with no parameters, and with its derivatives carried out."""
+    """A formula as one named factor of an `Equation`. It must have no parameters, and have its derivatives expanded."""
     text = written(node, words, _DIGITS)
     return Part(f"({text})" if isinstance(node, Sum) else text, formula=_Formula(node, words, maps))

@@ -15,12 +15,13 @@ ANYTHING: Range = (-np.inf, np.inf)
 
 @np.errstate(all="ignore")
 def range_of(node: Node, leaves: Mapping[Node, Range]) -> Range:
-    """A leaf that has no range may be anything."""
+    """Bounds on a formula's value, given the range of each leaf. A leaf that has no range may be anything."""
     low, high = _range(node, leaves)
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
 def _range(node: Node, leaves: Mapping[Node, Range]) -> Range:
+    """One step of interval arithmetic: a node's range from those of its children. An end that is not defined is NaN."""
     match node:
         case Number(value):
             return np.float64(value), np.float64(value)
@@ -44,14 +45,17 @@ def _extremes(values: list[Any]) -> Range:
 
 
 def _times(first: Range, second: Range) -> Range:
+    """The range of a product of two ranges, in which 0 times infinity counts as 0."""
     return _extremes([np.where((a == 0) | (b == 0), 0.0, a * b) for a in first for b in second])
 
 
 def _magnitude(low: Any, high: Any) -> Range:
+    """The range of |x|, for x between low and high."""
     return np.maximum(0.0, np.maximum(low, -high)), np.maximum(-low, high)
 
 
 def _whole_power(base: Range, exponent: int) -> Range:
+    """The range of a whole power. A negative power is unbounded if the base can be 0."""
     low, high = base if exponent % 2 else _magnitude(*base)
     low, high = low ** abs(exponent), high ** abs(exponent)
     if exponent > 0:
@@ -61,6 +65,7 @@ def _whole_power(base: Range, exponent: int) -> Range:
 
 
 def _of_function(name: str, low: Any, high: Any) -> Range:
+    """The range of one of `FUNCTIONS`, for an argument between low and high."""
     function = FUNCTIONS[name]
     if name in ("sin", "cos"):
         crest = np.pi / 2 if name == "sin" else 0.0

@@ -38,7 +38,7 @@ MOST_BRACKETS = 8
 NAME = r"[^\W\d_]\w*"
 USUAL_AXES = "xyzr"  # a subscript of only these letters is meant as a derivative
 
-_LARGEST = 1e100
+_LARGEST_NUMBER = 1e100
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SIGNS = str.maketrans({"−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "[": "(", "]": ")", "{": "(", "}": ")"})
 _SYNONYMS = {"ln": "log"}
@@ -52,25 +52,30 @@ _OTHER_FUNCTIONS = re.compile(
 
 
 class Unreadable(Exception):
-    """With the cause. Whoever asked for the formula says what it was for."""
+    """A formula cannot be used. The message is only the cause: whoever asked for the formula says what it was for."""
 
 
 def plain(text: str) -> str:
-    """With the signs of print, and LaTeX's braces round a subscript, as they are typed on a keyboard."""
-    text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda found: "^" + unicodedata.normalize("NFKC", found[0]), text)
+    """The text as it is typed on a keyboard: superscripts, the signs of print and LaTeX's braces are replaced."""
+    text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda superscript: "^" + unicodedata.normalize("NFKC", superscript[0]), text)
     text = re.sub(r"_\{(\w+)\}", r"_\1", text)
     return text.translate(_SIGNS).strip()
 
 
 def read(text: str, words: Vocabulary) -> Node:
-    """Any name that is no field, coordinate, input or function is a parameter."""
+    """Parse a formula into a tree, or raise `Unreadable`.
+
+    Any name that is no field, coordinate, input or function is a parameter.
+    """
     node = _Reader(plain(text), words).whole()
-    if not all(abs(part.value) < _LARGEST for part in walk(node) if isinstance(part, Number)):
+    if not all(abs(part.value) < _LARGEST_NUMBER for part in walk(node) if isinstance(part, Number)):
         raise Unreadable("a number in it is too large, or is not defined")
     return node
 
 
 class _Reader:
+    """A recursive-descent parser, with a method for each rule of the grammar. `_at` is its place in the text."""
+
     def __init__(self, text: str, words: Vocabulary) -> None:
         self._text = text
         self._words = words
@@ -82,28 +87,33 @@ class _Reader:
         self._axes = letters | {axis: k for k, axis in enumerate(words.axes)}
 
     def whole(self) -> Node:
+        """Read a sum that must take up all of the text."""
         node = self._sum()
         if self._at < len(self._text):
             raise self._unexpected()
         return node
 
     def _unexpected(self) -> Unreadable:
+        """The error to raise for the text from the present place on."""
         rest = self._text[self._at :].strip()
         if rest.startswith("∂"):
             return Unreadable("a derivative is written as a subscript")
         return Unreadable(f"it makes no sense from {rest!r} on" if rest else "it ends too soon")
 
     def _take(self, pattern: str) -> str:
-        found = re.compile(pattern).match(self._text, self._at)
-        if not found:
+        """Consume the pattern if it comes next, and give its stripped text; or else give the empty string."""
+        match = re.compile(pattern).match(self._text, self._at)
+        if not match:
             return ""
-        self._at = found.end()
-        return found[0].strip()
+        self._at = match.end()
+        return match[0].strip()
 
     def _next(self) -> str:
+        """The next character that is no space, without consuming it; empty at the end."""
         return self._text[self._at :].lstrip()[:1]
 
     def _sum(self) -> Node:
+        """Read products that are joined by + and −."""
         terms = []
         sign = self._take(r"\s*[-+]") or "+"
         while sign:
@@ -113,6 +123,7 @@ class _Reader:
         return total(terms)
 
     def _product(self) -> Node:
+        """Read powers that are joined by *, / or nothing, up to a sign, a closing bracket or bar, or the end."""
         factors = [self._signed_power()]
         while self._next() not in ("", "+", "-", ")") and not (self._bars and self._next() == "|"):
             if self._take(r"\s*/"):
@@ -124,9 +135,11 @@ class _Reader:
         return product(factors)
 
     def _signed_power(self) -> Node:
+        """Read a power, which may have a minus before it."""
         return negative(self._power()) if self._take(r"\s*-") else self._power()
 
     def _power(self) -> Node:
+        """Read an atom and its exponent, if it has one. e^x is taken for exp(x)."""
         base = self._atom()
         if not self._take(r"\s*(\^|\*\*)"):
             return base
@@ -136,6 +149,7 @@ class _Reader:
         return call("exp", exponent) if base == Parameter("e") else power(base, exponent)
 
     def _atom(self) -> Node:
+        """Read a field or an input, a number, a Laplacian, a magnitude, another name, or a sum in brackets."""
         self._take(r"\s*")
         if leaf := self._field_or_input():
             return leaf
@@ -152,6 +166,10 @@ class _Reader:
         return self._with_subscript(self._bracket())
 
     def _field_or_input(self) -> Node | None:
+        """Read a field or an input, with the subscript of its derivative.
+
+        If none is next, consume nothing and give None.
+        """
         names = sorted([*self._words.fields, *self._words.inputs], key=len, reverse=True)
         first = self._at
         for name in names:
@@ -183,6 +201,7 @@ class _Reader:
         return None
 
     def _orders(self, letters: list[str]) -> tuple[Orders, int]:
+        """From the letters of a subscript, the order of the derivative along each axis, and that in time."""
         along = [self._axes[letter] for letter in letters if letter in self._axes]
         time_order = len(letters) - len(along)
         if len(along) > MOST_ORDER or time_order > 2:
@@ -190,6 +209,7 @@ class _Reader:
         return tuple(along.count(axis) for axis in range(len(self._no_orders))), time_order
 
     def _named(self, name: str) -> Node:
+        """The node for a name: a call of a function, whose argument is read; a coordinate; t; π; or a parameter."""
         function = _SYNONYMS.get(name, name)
         if function in FUNCTIONS:
             if self._next() != "(":
@@ -220,6 +240,7 @@ class _Reader:
             raise Unreadable(f"{name} would be an unknown function. Write it out, with parameters")
 
     def _laplacian(self) -> Node:
+        """Read the atom after a Laplacian's sign, and give the sum of its second derivatives along the axes."""
         self._descend()
         inner = self._atom()
         self._depth -= 1
@@ -227,6 +248,7 @@ class _Reader:
         return total(_derivative(inner, tuple(2 * (k == axis) for k in axes)) for axis in axes)
 
     def _magnitude(self) -> Node:
+        """Read the rest of |sum|, after its opening bar."""
         self._descend()
         self._bars += 1
         inner = self._sum()
@@ -237,10 +259,12 @@ class _Reader:
         return call("abs", inner)
 
     def _bracket(self) -> Node:
+        """Read a sum in round brackets."""
         if not self._take(r"\("):
             raise self._unexpected()
         self._descend()
-        bars, self._bars = self._bars, 0
+        bars = self._bars
+        self._bars = 0  # a bar inside the brackets cannot close a magnitude outside them
         inner = self._sum()
         if not self._take(r"\s*\)"):
             raise self._unexpected()
@@ -249,15 +273,19 @@ class _Reader:
         return inner
 
     def _descend(self) -> None:
+        """Count one more level of nesting, and refuse a formula that has too many."""
         self._depth += 1
         if self._depth > MOST_BRACKETS:
             raise Unreadable(f"it has over {MOST_BRACKETS} brackets or powers inside one another")
 
     def _with_subscript(self, inner: Node) -> Node:
+        """If a subscript comes next, read it and give that derivative of `inner`; or else `inner` itself."""
         first = self._at
-        if not (subscript := self._take(r"_\w*")):
+        subscript = self._take(r"_\w*")
+        if not subscript:
             return inner
-        if (letters := self._letters(subscript[1:])) is None:
+        letters = self._letters(subscript[1:])
+        if letters is None:
             self._at = first
             raise self._unexpected()
         orders, time_order = self._orders(letters)
@@ -267,6 +295,7 @@ class _Reader:
 
 
 def _derivative(inner: Node, orders: Orders) -> Node:
+    """A derivative in space of a formula. A field or an input takes the orders into its own."""
     if isinstance(inner, Field | Input):
         return replace(inner, orders=tuple(a + b for a, b in zip(inner.orders, orders, strict=True)))
     return Derivative(inner, orders)

@@ -35,7 +35,7 @@ MOST_PARAMETERS = 24
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """For each field, u_t = rate or u_tt = rate."""
+    """A law, as an equation u_t = rate or u_tt = rate for each field."""
 
     texts: tuple[str, ...]
     words: Vocabulary
@@ -49,19 +49,22 @@ class Statement:
         return tuple(map(carried_out, self.rates))
 
     def order(self, field: int, axis: int) -> int:
-        """Of the highest derivative of a field along an axis, in any equation."""
-        used = (one for rate in self.expanded for one in fields_in(rate) if one.number == field)
-        return max((one.orders[axis] for one in used), default=0)
+        """The order of the highest derivative of a field along an axis, in any equation."""
+        used = (leaf for rate in self.expanded for leaf in fields_in(rate) if leaf.number == field)
+        return max((leaf.orders[axis] for leaf in used), default=0)
 
     def coefficient(self, equation: int, field: int, axis: int, order: int) -> Node:
-        """Of a field's derivative along one axis, in an equation that is linearised about the state."""
-        orders = tuple(order * (k == axis) for k in range(len(self.words.axes)))
+        """The coefficient of a field's derivative along one axis, in an equation that is linearised about the state."""
+        orders = tuple(order if k == axis else 0 for k in range(len(self.words.axes)))
         return partial(self.expanded[equation], Field(field, orders))
 
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """At a wall, `residual` is 0. That sets the derivative of this `order` of one field, across the wall."""
+    """A typed boundary condition: `residual` is 0 at the wall.
+
+    That sets the derivative of this `order` of one field, across the wall.
+    """
 
     text: str
     residual: Node
@@ -70,7 +73,7 @@ class Condition:
 
 
 def equations_in(law: str | Sequence[str]) -> tuple[str, ...]:
-    """From a list, or from text with an equation on each line or between semicolons."""
+    """The text of each equation of a law: from a list, or from text with one on each line or between semicolons."""
     given = [law] if isinstance(law, str) else law
     if not isinstance(given, list | tuple) or not all(isinstance(text, str) for text in given):
         raise SldoError('The law must be text such as "T_t = k T_zz", or a list with an equation for each field.')
@@ -88,33 +91,39 @@ def _require_short(text: str) -> None:
 
 
 def evolving_names(texts: Sequence[str]) -> list[str]:
-    """What has a time derivative in these equations."""
-    found = (name for text in texts for name in re.findall(rf"({NAME})_{TIME}{TIME}?(?!\w)", plain(text)))
-    return list(dict.fromkeys(found))
+    """The names that have a time derivative in these equations, each once."""
+    names = (name for text in texts for name in re.findall(rf"({NAME})_{TIME}{TIME}?(?!\w)", plain(text)))
+    return list(dict.fromkeys(names))
 
 
 def names_in(texts: Sequence[str]) -> set[str]:
-    """Every name, with and without its last subscript."""
+    """Every name in these equations, with and without its last subscript."""
     names = {name for text in texts for name in re.findall(NAME, plain(text))}
     return names | {name.rpartition("_")[0] for name in names if "_" in name}
 
 
 def words_for(texts: Sequence[str], words: Vocabulary) -> Vocabulary:
-    """The data's names; but a lone field and a lone axis answer to whatever the law calls them."""
+    """The vocabulary in which to read a law.
+
+    It has the data's names; but a lone field and a lone axis answer to whatever the law calls them.
+    """
     evolving = evolving_names(texts)
     is_alone = len(words.fields) == len(evolving) == 1 and evolving[0] not in (*words.axes, *words.inputs)
     if is_alone and not any(f"{words.fields[0]}_{TIME}" in text for text in texts):
         words = words._replace(fields=(evolving[0],))
     if len(words.axes) > 1:
         return words
-    owners = "|".join([r"\)", *(rf"(?<!\w){re.escape(field)}" for field in words.fields)])
-    subscripts = [found for text in texts for found in re.findall(rf"(?:{owners})_(\w+)", plain(text))]
-    own = "|".join(map(re.escape, [words.axes[0], axis_letter(words.axes[0])]))
-    if any(re.fullmatch(rf"({own})+{TIME}*", subscript) for subscript in subscripts):
+    differentiable = "|".join([r"\)", *(rf"(?<!\w){re.escape(field)}" for field in words.fields)])
+    subscripts = [subscript for text in texts for subscript in re.findall(rf"(?:{differentiable})_(\w+)", plain(text))]
+    axis_spellings = "|".join(map(re.escape, [words.axes[0], axis_letter(words.axes[0])]))
+    if any(re.fullmatch(rf"({axis_spellings})+{TIME}*", subscript) for subscript in subscripts):
         return words
     # Any other letter may be that of a parameter, as in T_a. Doubled, it is a derivative.
-    letters = {one[0] for one in subscripts if len(set(one)) == 1 and (one[0] in USUAL_AXES or len(one) > 1)} - {TIME}
-    return words._replace(axes=(letters.pop(),)) if len(letters) == 1 else words
+    of_one_letter = [subscript for subscript in subscripts if len(set(subscript)) == 1]
+    letters = {subscript[0] for subscript in of_one_letter if subscript[0] in USUAL_AXES or len(subscript) > 1} - {TIME}
+    if len(letters) == 1:
+        return words._replace(axes=(letters.pop(),))
+    return words
 
 
 @contextmanager
@@ -132,6 +141,7 @@ def refusing(what: str, text: str, example: str, words: Vocabulary) -> Iterator[
 
 
 def _sides(text: str, words: Vocabulary) -> tuple[Node, Node]:
+    """The formulas on the left and on the right of an equation's equals sign."""
     if text.count("=") != 1:
         raise Unreadable("it needs one equals sign")
     left, right = text.split("=")
@@ -139,7 +149,12 @@ def _sides(text: str, words: Vocabulary) -> tuple[Node, Node]:
 
 
 def statement_of(texts: Sequence[str], words: Vocabulary) -> Statement:
-    u, x = words.fields[0], axis_letter(words.axes[0])
+    """Read a law's equations, and solve them for each field's highest time derivative.
+
+    Raises `SldoError` if it cannot.
+    """
+    u = words.fields[0]
+    x = axis_letter(words.axes[0])
     example = f"one like {u}_t = D {u}_{x}{x} + r {u} (1 - {u}/K)"
     residuals = {}
     for text in texts:
@@ -157,6 +172,7 @@ def statement_of(texts: Sequence[str], words: Vocabulary) -> Statement:
 
 
 def _require_plain_time_derivatives(expanded: Node, typed: Node) -> None:
+    """Refuse derivatives that mix time and space, such as u_xt or (u u_t)_x."""
     if any(field.time_order and any(field.orders) for field in fields_in(expanded)):
         raise Unreadable("a time derivative cannot also be one in space")
     if any(field.time_order for part in walk(typed) if isinstance(part, Derivative) for field in fields_in(part)):
@@ -164,6 +180,7 @@ def _require_plain_time_derivatives(expanded: Node, typed: Node) -> None:
 
 
 def _time_orders(residuals: list[Node], words: Vocabulary) -> tuple[int, ...]:
+    """The order of each field's highest time derivative. Refuses a law that has not one equation for each field."""
     used = [field for residual in residuals for field in fields_in(residual)]
     orders = []
     for number, name in enumerate(words.fields):
@@ -176,7 +193,10 @@ def _time_orders(residuals: list[Node], words: Vocabulary) -> tuple[int, ...]:
 
 
 def _solved(residuals: list[Node], time_orders: tuple[int, ...], words: Vocabulary) -> tuple[Node, ...]:
-    """Each equation in turn gives the one time derivative that the earlier ones have left in it."""
+    """Solve the equations residual = 0 for each field's highest time derivative, by substitution.
+
+    Each equation in turn gives the one time derivative that the earlier ones have left in it.
+    """
     unknown = [Field(number, (0,) * len(words.axes), order) for number, order in enumerate(time_orders)]
     rates: dict[Node, Node] = {}
     while residuals:
@@ -194,20 +214,20 @@ def _solved(residuals: list[Node], time_orders: tuple[int, ...], words: Vocabula
 
 
 def _require_no_stray_derivatives(statement: Statement) -> None:
-    """D_xx may be a parameter, but only if it multiplies something that is differentiated."""
+    """Refuse a parameter that is named like a derivative, such as D_xx, unless its coefficient has a field."""
     axes = "|".join(re.escape(axis_letter(axis)) for axis in statement.words.axes)
     lookalikes = [name for name in statement.parameters if re.fullmatch(rf".+_(({axes})+|{TIME}+)", name)]
     for name in lookalikes:
-        if not any(
-            field for rate in statement.expanded for field in fields_in(partial(rate, read(name, statement.words)))
-        ):
+        parameter = read(name, statement.words)
+        if not any(fields_in(partial(rate, parameter)) for rate in statement.expanded):
             raise Unreadable(f"{name} looks like a derivative, but {name.rpartition('_')[0]} is no field")
 
 
 def condition_of(text: str, words: Vocabulary, axis: int) -> Condition:
-    """It sets the highest derivative across the wall that it has."""
+    """Read a boundary condition for a wall across this axis. It is taken to set the highest derivative that it has."""
     _require_short(text)
-    u, x = words.fields[0], axis_letter(words.axes[axis])
+    u = words.fields[0]
+    x = axis_letter(words.axes[axis])
     with refusing("wall's condition", text, f"one like {u} = 0 or {u}_{x} = -h ({u} - a)", words):
         left, right = _sides(text, words)
         residual = carried_out(total([left, negative(right)]))

@@ -39,6 +39,8 @@ class Time:
 
 @dataclass(frozen=True)
 class Field:
+    """A field, or a derivative of it in space or in time."""
+
     number: int
     orders: Orders
     time_order: int = 0
@@ -46,6 +48,8 @@ class Field:
 
 @dataclass(frozen=True)
 class Input:
+    """A known quantity that drives the law, or a derivative of it in space."""
+
     number: int
     orders: Orders
 
@@ -74,6 +78,8 @@ class Call:
 
 @dataclass(frozen=True)
 class Derivative:
+    """A derivative in space of a whole formula, as in (u^2)_x."""
+
     inner: "Node"
     orders: Orders
 
@@ -86,12 +92,12 @@ MINUS_ONE = Number(-1.0)
 
 
 def power_of(base: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-    """For an exponent that need not be whole. A base that noise has taken below 0 counts as 0."""
+    """base ** exponent, for an exponent that need not be whole. A base that noise has taken below 0 counts as 0."""
     return np.maximum(base, 0.0) ** exponent
 
 
 def _logarithm(values: np.ndarray) -> np.ndarray:
-    """Finite at 0 and below, so that u log(u) is."""
+    """The natural logarithm, kept finite at 0 and below so that u log(u) is."""
     return np.log(np.maximum(values, np.finfo(float).tiny))
 
 
@@ -111,7 +117,7 @@ FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 
 def total(terms: Iterable[Node]) -> Node:
-    """Their sum, with the numbers added up."""
+    """The sum of formulas, with inner sums flattened, and the numbers added up and put first."""
     constant = 0.0
     others: list[Node] = []
     for term in terms:
@@ -126,7 +132,7 @@ def total(terms: Iterable[Node]) -> Node:
 
 
 def product(factors: Iterable[Node]) -> Node:
-    """Their product, with the numbers multiplied out and put first."""
+    """The product of formulas, with inner products flattened, and the numbers multiplied out and put first."""
     constant = 1.0
     others: list[Node] = []
     for factor in factors:
@@ -143,6 +149,7 @@ def product(factors: Iterable[Node]) -> Node:
 
 
 def power(base: Node, exponent: Node) -> Node:
+    """The formula base^exponent, simplified if the exponent is 0 or 1, or if both are numbers."""
     if exponent == ONE:
         return base
     if exponent == ZERO:
@@ -154,6 +161,7 @@ def power(base: Node, exponent: Node) -> Node:
 
 
 def call(function: str, argument: Node) -> Node:
+    """The formula function(argument), or its value if the argument is a number."""
     if isinstance(argument, Number):
         with np.errstate(all="ignore"):
             return Number(float(FUNCTIONS[function](np.array(argument.value))))
@@ -161,6 +169,7 @@ def call(function: str, argument: Node) -> Node:
 
 
 def negative(node: Node) -> Node:
+    """The formula −node. A sum is negated term by term."""
     if isinstance(node, Sum):
         return total(map(negative, node.terms))
     return product([MINUS_ONE, node])
@@ -189,19 +198,22 @@ def walk(node: Node) -> Iterator[Node]:
 
 
 def has(node: Node, *kinds: type) -> bool:
+    """Whether the formula has a node of any of these types."""
     return any(isinstance(part, kinds) for part in walk(node))
 
 
 def fields_in(node: Node) -> list[Field]:
+    """The fields and derivatives of fields in a formula, each once, in the order of the text."""
     return list(dict.fromkeys(part for part in walk(node) if isinstance(part, Field)))
 
 
 def parameters_in(node: Node) -> list[str]:
+    """The names of the parameters in a formula, each once, in the order of the text."""
     return list(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Parameter)))
 
 
 def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
-    """With `change` applied to each of its children."""
+    """The node with `change` applied to each of its children, and simplified again. A leaf stays as it is."""
     match node:
         case Sum(terms):
             return total(map(change, terms))
@@ -218,11 +230,12 @@ def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
 
 
 def substituted(node: Node, replacements: dict[Node, Node]) -> Node:
-    """With some of its leaves replaced."""
+    """The formula with some of its leaves replaced, and simplified again."""
     if not children(node):
         return replacements.get(node, node)
     return rebuilt(node, lambda child: substituted(child, replacements))
 
 
 def with_values(node: Node, values: dict[str, float]) -> Node:
+    """The formula with numbers in place of these parameters."""
     return substituted(node, {Parameter(name): Number(float(value)) for name, value in values.items()})

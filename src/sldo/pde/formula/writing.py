@@ -31,15 +31,20 @@ EXACT = 17  # digits that give a float back
 
 
 def written(node: Node, words: Vocabulary, digits: int = 4) -> str:
+    """A formula as text in the user's names, with so many significant digits in its numbers."""
+
     def text(child: Node) -> str:
         return written(child, words, digits)
 
     def bracketed(child: Node, *kinds: type) -> str:
+        """The child's text, in brackets if it is negative or is of one of these types."""
         return f"({text(child)})" if isinstance(child, kinds) or _is_negative(child) else text(child)
 
     match node:
         case Number(value):
-            return repr(float(value)).removesuffix(".0") if digits >= EXACT else f"{value:.{digits}g}"
+            if digits >= EXACT:
+                return repr(float(value)).removesuffix(".0")
+            return f"{value:.{digits}g}"
         case Parameter(name):
             return name
         case Coordinate(axis):
@@ -63,37 +68,42 @@ def written(node: Node, words: Vocabulary, digits: int = 4) -> str:
         return "-" + bracketed(negative(node), Sum)
     factors = node.factors if isinstance(node, Product) else (node,)
     above = [factor for factor in factors if not _is_divisor(factor)] or [ONE]
-    below = [power(one.base, negative(one.exponent)) for one in factors if isinstance(one, Power) and _is_divisor(one)]
-    return "/".join([" ".join(bracketed(one, Sum) for one in above), *(bracketed(one, Sum, Product) for one in below)])
+    divisors = [factor for factor in factors if isinstance(factor, Power) and _is_divisor(factor)]
+    below = [power(divisor.base, negative(divisor.exponent)) for divisor in divisors]
+    numerator = " ".join(bracketed(factor, Sum) for factor in above)
+    return "/".join([numerator, *(bracketed(factor, Sum, Product) for factor in below)])
 
 
 def _is_negative(node: Node) -> bool:
+    """Whether a formula is a negative number, or a product that begins with one."""
     first = node.factors[0] if isinstance(node, Product) else node
     return isinstance(first, Number) and first.value < 0
 
 
 def _is_divisor(node: Node) -> bool:
+    """Whether a formula is a power with a negative number as its exponent, and so is written after a slash."""
     return isinstance(node, Power) and isinstance(node.exponent, Number) and node.exponent.value < 0
 
 
 def _subscript(orders: Orders, words: Vocabulary, time_order: int = 0) -> str:
+    """The subscript of a derivative, such as `_xxt`; empty if all the orders are 0."""
     letters = "".join(axis_letter(axis) * order for axis, order in zip(words.axes, orders, strict=True))
     letters += TIME * time_order
     return f"_{letters}" if letters else ""
 
 
 def term_of(factors: Factors, words: Vocabulary) -> Node:
-    """Their product in the usual order, as in `q u^2 u_x`."""
+    """The product of these powers in the usual order, as in `q u^2 u_x`: what has no field, and then by derivatives."""
 
     def rank(pair: tuple[Node, float]) -> tuple[bool, int, str]:
         fields = [part for part in walk(pair[0]) if isinstance(part, Field)]
-        return bool(fields), sum(sum(one.orders) + one.time_order for one in fields), written(pair[0], words)
+        return bool(fields), sum(sum(field.orders) + field.time_order for field in fields), written(pair[0], words)
 
     return product(power(base, Number(exponent)) for base, exponent in sorted(factors, key=rank))
 
 
 def for_sympy(node: Node, of_leaf: Callable[[Node], Any]) -> Any:
-    """Of a formula whose derivatives are carried out."""
+    """A formula as a SymPy expression, with `of_leaf` to convert its leaves. Its derivatives must be expanded."""
     import sympy
 
     def converted(child: Node) -> Any:

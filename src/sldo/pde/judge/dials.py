@@ -13,6 +13,8 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Dials:
+    """The free parameters (dials), with the map between their values and the settings that a fit turns."""
+
     names: tuple[str, ...]
     runs: tuple[int | None, ...]  # the run that each is for, or None for all
     scales: np.ndarray
@@ -22,42 +24,58 @@ class Dials:
     fixed: Mapping[str, float]
 
     def values(self, settings: np.ndarray) -> np.ndarray:
+        """The parameters' values at these settings, whose last axis is that of the dials."""
         plain = self.scales * np.sinh(settings)
         return plain * np.exp((plain - 1) @ self.tilts.T)
 
     def settings(self, values: np.ndarray) -> np.ndarray:
-        """Within the limits."""
+        """The settings that give these values, kept within the limits."""
         plain = values / np.exp((np.clip(values, self.lows, self.highs) - 1) @ self.tilts.T)
         return np.clip(np.arcsinh(plain / self.scales), *self.limits)
 
     def slopes(self, settings: np.ndarray) -> np.ndarray:
-        """Values × settings."""
-        plain, values = self.scales * np.sinh(settings), self.values(settings)
+        """The Jacobian of the values by the settings: values × settings."""
+        plain = self.scales * np.sinh(settings)
+        values = self.values(settings)
         by_plain = np.diag(np.exp(self.tilts @ (plain - 1))) + values[:, None] * self.tilts
         return by_plain * self.scales * np.cosh(settings)
 
     @property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the settings."""
+        """The lowest and the highest setting of each dial."""
         return np.arcsinh(self.lows / self.scales), np.arcsinh(self.highs / self.scales)
 
     def of_run(self, run: int) -> list[int]:
-        """The dials that its solutions depend on."""
+        """The indices of the dials that the solutions of one run depend on."""
         used = np.array([owner in (None, run) for owner in self.runs], bool)
         return np.flatnonzero(used | self.tilts[used].any(axis=0)).tolist()
 
     def by_name(self, settings: np.ndarray, run: int) -> dict[str, np.ndarray]:
-        """Every parameter, from settings that are groups × members × dials. A nudge may pass a limit."""
+        """The value of every parameter in one run, fixed ones too, from settings that are groups × members × dials.
+
+        No limits are imposed, since a nudge may pass one.
+        """
         values = self.values(settings)
         fixed = {name: np.full((1, 1), value) for name, value in self.fixed.items()}
         return fixed | {self.names[k]: values[..., k] for k, owner in enumerate(self.runs) if owner in (None, run)}
 
     def for_each_run(self, names: Collection[str], runs: int) -> tuple["Dials", list[int]]:
-        """With a dial for each run of these; and for every dial, the one that it comes from."""
-        pairs = [(k, run) for k, name in enumerate(self.names) for run in (range(runs) if name in names else [None])]
+        """New dials in which each of these parameters has one for each run; and the old index of each new dial."""
+        pairs: list[tuple[int, int | None]] = []
+        for k, name in enumerate(self.names):
+            if name in names:
+                pairs += [(k, run) for run in range(runs)]
+            else:
+                pairs.append((k, None))
         sources = [k for k, _ in pairs]
-        # A dial that all runs share follows the mean of their exponents.
-        shares = [[1.0 if j in (None, i) else (i is None) / runs for _, j in pairs] for _, i in pairs]
+
+        def share(dial_run: int | None, exponent_run: int | None) -> float:
+            """How much an exponent tilts a dial. One that all runs share follows the mean of their exponents."""
+            if exponent_run in (None, dial_run):
+                return 1.0
+            return 1 / runs if dial_run is None else 0.0
+
+        shares = [[share(dial_run, exponent_run) for _, exponent_run in pairs] for _, dial_run in pairs]
         split = Dials(
             tuple(self.names[k] for k in sources),
             tuple(run for _, run in pairs),

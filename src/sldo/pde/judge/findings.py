@@ -15,6 +15,7 @@ from sldo.pde.judge.fit import Fit
 from sldo.pde.judge.gaussian.likelihood import cost_and_gradient, keys_in, likeliest
 from sldo.pde.judge.gaussian.linear import Columns, Flaws, Posterior, Rows, posterior
 from sldo.pde.judge.gaussian.priors import DISCREPANCY, LASTING_OFFSETS, OFFSETS, Key, PriorPart, usual_prior
+from sldo.pde.judge.measured.stretches import Stretch
 from sldo.pde.judge.verdict import TOLERATED, Evidence, verdict_of
 from sldo.pde.solver.walls import MOVING, Rule
 
@@ -28,7 +29,10 @@ _ANY_MEMORY = 0.9999
 
 
 class Findings(NamedTuple):
-    """Sizes are for each field, over its spread."""
+    """The verdict on a fitted law, and what was found of its error and of the sensors' flaws.
+
+    Sizes are for each field, over its spread.
+    """
 
     verdict: str
     evidence: Evidence
@@ -41,31 +45,37 @@ class Findings(NamedTuple):
 
 
 def discrepancy_columns(fit: Fit, k: int, field: int) -> tuple[Columns, np.ndarray]:
-    """The products of modes that are smooth along most axes, in a stretch."""
-    stretch, sensors = fit.problem.stretches[k], fit.problem.sensors
-    every = (stretch.modes, *sensors.lattice_modes)
+    """The basis of one field's discrepancy in stretch k: its `Columns`, and their matrix of pooled readings × modes.
+
+    They are the products of modes in time and space that are smooth along most axes.
+    """
+    stretch = fit.problem.stretches[k]
+    sensors = fit.problem.sensors
+    by_axis = (stretch.modes, *sensors.lattice_modes)
     cells = [len(np.unique(np.round(along / np.ptp(along), 6))) for along in sensors.cell_places.T]
-    counts = [stretch.modes.count, *(min(modes.count, count) for modes, count in zip(every[1:], cells, strict=True))]
+    counts = [stretch.modes.count, *(min(modes.count, count) for modes, count in zip(by_axis[1:], cells, strict=True))]
     ranks = np.indices(counts).reshape(len(counts), -1).T
     most = min(_SHAPES[sensors.axes], int(stretch.seen[:, field].sum()) // 2 + 1)
     ranks = ranks[np.argsort((ranks + 2).prod(axis=1), kind="stable")[:most]]
     knots, fields, cell = np.nonzero(stretch.seen)
     matrix = stretch.averaged(stretch.modes.vectors)[:, ranks[:, 0]][knots] * (fields == field)[:, None]
-    for modes, along, rank in zip(every[1:], sensors.cell_places.T, ranks.T[1:], strict=True):
+    for modes, along, rank in zip(by_axis[1:], sensors.cell_places.T, ranks.T[1:], strict=True):
         matrix *= modes.at(along)[:, rank][cell]
-    frequencies = np.column_stack([modes.frequencies[rank] for modes, rank in zip(every, ranks.T, strict=True)])
+    frequencies = np.column_stack([modes.frequencies[rank] for modes, rank in zip(by_axis, ranks.T, strict=True)])
     return Columns(PriorPart(DISCREPANCY, field), np.arange(len(ranks)), frequencies, np.zeros(len(ranks))), matrix
 
 
 def _with_a_discrepancy(fit: Fit) -> tuple[list[Rows], Flaws, float]:
-    fields, rows = range(len(fit.flaws.ratios)), []
+    """Add a discrepancy in each field to the sampled stretches. Gives their rows, the likeliest flaws, and the cost."""
+    fields = range(len(fit.flaws.ratios))
+    rows = []
     for k in fit.sample:
         rows.append(fit.rows[k])
         for field in fields:
             rows[-1] = rows[-1].with_columns(*discrepancy_columns(fit, k, field))
     # From the other extreme: the noise is white, and all that the memory held is the law's error.
     white = fit.flaws.variance * (1 - fit.flaws.memory**2)
-    pooled = np.mean([np.mean(one.weights**2) for one in rows])
+    pooled = np.mean([np.mean(stretch_rows.weights**2) for stretch_rows in rows])
     levels = np.log((fit.flaws.variance - 0.8 * white) * fit.flaws.ratios / pooled / 3)
     axes = 1 + fit.problem.sensors.axes
     priors: dict[Key, np.ndarray] = {
@@ -73,75 +83,98 @@ def _with_a_discrepancy(fit: Fit) -> tuple[list[Rows], Flaws, float]:
     }
     first = fit.flaws._replace(variance=white, memory=0.0, priors={**fit.flaws.priors, **priors})
     keys = [*priors, *_offset_keys(rows)]
-    found = likeliest(rows, first, keys, most_memory=0.0)
+    best = likeliest(rows, first, keys, most_memory=0.0)
     if fit.flaws.memory > _FAINT_MEMORY and not _is_beyond_noise(fit.flaws.memory):
-        found = likeliest(rows, found.flaws, keys)
-    return rows, *found
+        best = likeliest(rows, best.flaws, keys)
+    return rows, *best
 
 
 def _is_beyond_noise(memory: float) -> bool:
-    """What changes so slowly cannot be told from a law's error."""
+    """Whether the noise's correlation in time is at its limit, where it cannot be told from a law's error."""
     return memory > MOST_MEMORY - 1e-3
 
 
 def _offset_keys(rows: list[Rows]) -> list[Key]:
+    """The unknowns in these rows that are offsets of the sensors."""
     return [key for key in keys_in(rows) if isinstance(key, PriorPart) and key.kind in (OFFSETS, LASTING_OFFSETS)]
 
 
 def _memory(rows: list[Rows], flaws: Flaws, cost: float) -> float:
-    """0 unless it is significant."""
-    if sum(one.links for one in rows) * flaws.memory**2 < _SIGNIFICANT_FLAW:
+    """The noise's correlation from one reading to the next; or 0 if white noise is about as likely.
+
+    `cost` is that of these flaws.
+    """
+    if sum(stretch_rows.links for stretch_rows in rows) * flaws.memory**2 < _SIGNIFICANT_FLAW:
         return 0.0
     without = likeliest(rows, flaws, _offset_keys(rows), most_memory=0.0).cost
     return flaws.memory if without > cost + _SIGNIFICANT_FLAW else 0.0
 
 
 def _offsets(rows: list[Rows], flaws: Flaws, cost: float) -> np.ndarray:
-    """Their size in each field; 0 unless it is significant."""
+    """The standard deviation of the sensors' offsets in each field; or 0 if the readings are about as likely with none.
+
+    `cost` is that of these flaws.
+    """
     sizes = np.zeros(len(flaws.ratios))
     for field in range(len(sizes)):
         keys = [key for key in _offset_keys(rows) if key[1] == field]
-        none = flaws._replace(priors={**flaws.priors, **dict.fromkeys(keys, np.array([-40.0]))})
-        if cost_and_gradient(rows, none)[0] < cost + _SIGNIFICANT_FLAW:
+        without_offsets = flaws._replace(priors={**flaws.priors, **dict.fromkeys(keys, np.array([-40.0]))})
+        if cost_and_gradient(rows, without_offsets)[0] < cost + _SIGNIFICANT_FLAW:
             continue
-        if likeliest(rows, none, ()).cost > cost + _SIGNIFICANT_FLAW:
+        if likeliest(rows, without_offsets, ()).cost > cost + _SIGNIFICANT_FLAW:
             sizes[field] = math.sqrt(sum(math.exp(flaws.priors[key][0]) for key in keys))
     return sizes
 
 
 def _cost_with_no_law(fit: Fit) -> float:
-    """If each sensor only wandered about a level of its own."""
+    """−2 log likelihood of the readings if each sensor only wandered about a level of its own, as an autoregression."""
     rows = []
     for k in fit.sample:
-        stretch, old = fit.problem.stretches[k], fit.rows[k]
-        offsets = tuple(one._replace(amounts=0 * one.amounts) for one in old.shared)
+        stretch = fit.problem.stretches[k]
+        old = fit.rows[k]
+        offsets = tuple(columns._replace(amounts=0 * columns.amounts) for columns in old.shared)
         matrix = np.column_stack([old.matrix[:, len(fit.settings) : old.first_private], stretch.pooled(stretch.values)])
         rows.append(Rows(matrix, np.sqrt(stretch.counts[stretch.seen]), old.earlier, (), offsets))
     flaws = fit.flaws._replace(variance=0.5, memory=0.5, priors=dict.fromkeys(keys_in(rows), np.array([-1.0])))
     return likeliest(rows, flaws, keys_in(rows), _ANY_MEMORY).cost
 
 
+def _forecast_errors(stretch: Stretch, residuals: np.ndarray, first: int) -> np.ndarray:
+    """The errors of the law, of persistence and of climatology: 3 × knots × fields × cells, with NaN in gaps.
+
+    `residuals` are the law's, for each pooled reading. The other two know the readings before the knot `first`.
+    """
+    read, left = np.full((2, *stretch.seen.shape), np.nan)
+    read[stretch.seen] = stretch.pooled(stretch.values)
+    left[stretch.seen] = residuals
+    last = first - 1 - np.argmax(stretch.seen[:first][::-1], axis=0)
+    mean = np.ma.masked_invalid(read[:first]).mean(axis=0).filled(np.nan)
+    return np.array([left, read - np.take_along_axis(read, last[None], 0), read - mean])
+
+
 def _held_out_errors(fit: Fit) -> np.ndarray:
-    """Root mean squares, over forecasts of a fifth of each stretch. Moving walls are given."""
-    problem, rows = fit.problem, [fit.rows[k] for k in fit.sample]
+    """The root-mean-square errors of the law, of persistence and of climatology, on readings that are held out.
+
+    Each of the last three fifths of a stretch is forecast by the linearised fit to all that lies before it. Moving
+    walls are given.
+    """
+    problem = fit.problem
+    rows = [fit.rows[k] for k in fit.sample]
     stretches = [problem.stretches[k] for k in fit.sample]
     is_driven = any(isinstance(key, Rule) and problem.walls.kind(key.wall) == MOVING for key in problem.keys)
     given = problem.sensors.cells_on_walls & is_driven
-    squares, count = np.zeros(3), 0
+    squares = np.zeros(3)
+    count = 0
     for begin, end in _HELD_OUT:
         cuts = [[max(2, round(share * len(stretch.knots))) for share in (begin, end)] for stretch in stretches]
         places = [np.nonzero(stretch.seen) for stretch in stretches]
         seen = [(knots < cut[0]) | given[cells] for (knots, _, cells), cut in zip(places, cuts, strict=True)]
         if all(first == stop for first, stop in cuts):
             continue
-        grams = [one.gram(fit.flaws.memory, kept) for one, kept in zip(rows, seen, strict=True)]
+        grams = [stretch_rows.gram(fit.flaws.memory, kept) for stretch_rows, kept in zip(rows, seen, strict=True)]
         solution = Posterior(rows, grams, fit.flaws)
         for k, (stretch, (first, stop)) in enumerate(zip(stretches, cuts, strict=True)):
-            read, left = np.full((2, *stretch.seen.shape), np.nan)
-            read[stretch.seen], left[stretch.seen] = stretch.pooled(stretch.values), solution.left(k)
-            last = first - 1 - np.argmax(stretch.seen[:first][::-1], axis=0)
-            mean = np.ma.masked_invalid(read[:first]).mean(axis=0).filled(np.nan)
-            errors = np.array([left, read - np.take_along_axis(read, last[None], 0), read - mean])
+            errors = _forecast_errors(stretch, solution.left(k), first)
             errors = errors[:, first:stop][..., ~given].reshape(3, -1)
             usable = ~np.isnan(errors).any(axis=0)
             squares += np.square(errors[:, usable]).sum(axis=1)
@@ -150,14 +183,19 @@ def _held_out_errors(fit: Fit) -> np.ndarray:
 
 
 def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, stated: np.ndarray | None) -> Findings:
-    """Of a settled fit. `stated` is the noise that the user gave, if any."""
-    rows, flaws = [fit.rows[k] for k in fit.sample], fit.flaws
+    """Test what a settled fit leaves: for a discrepancy, for offsets and memory in the noise, and by forecasts.
+
+    `mean_squares` are those of each field's residuals, and `stated` is the noise that the user gave, if any.
+    """
+    rows = [fit.rows[k] for k in fit.sample]
+    flaws = fit.flaws
     cost = cost_and_gradient(rows, flaws)[0]
     offsets = _offsets(rows, flaws, cost)
     moves = any(stretch.on_lattice.std(axis=0).max() > TOLERATED for stretch in fit.problem.stretches)
     shows_a_law = moves and cost + _SIGNIFICANT < _cost_with_no_law(fit)
     wider_rows, wider_flaws, wider_cost = _with_a_discrepancy(fit)
-    discrepancy, priors = np.zeros(len(flaws.ratios)), {}
+    discrepancy = np.zeros(len(flaws.ratios))
+    priors = {}
     if wider_cost + _SIGNIFICANT < cost or _is_beyond_noise(flaws.memory):
         rows, flaws, cost = wider_rows, wider_flaws, wider_cost
         priors = {key: prior for key, prior in flaws.priors.items() if key not in fit.flaws.priors}
@@ -170,7 +208,8 @@ def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, state
         beyond_noise = np.maximum(mean_squares - noise_squares, np.minimum(discrepancy**2, _FAINTEST * mean_squares))
         discrepancy = np.sqrt(np.clip(discrepancy**2, beyond_noise, beyond_noise + fit.squares_of_offsets))
     if stated is not None:
-        count = sum(len(one.weights) for one in rows) / len(stated) * (1 - flaws.memory) / (1 + flaws.memory)
+        of_a_field = sum(len(stretch_rows.weights) for stretch_rows in rows) / len(stated)
+        count = of_a_field * (1 - flaws.memory) / (1 + flaws.memory)  # that are in effect independent
         too_large = mean_squares > stated**2 * (1.1 + 3 * math.sqrt(2 / count))
         discrepancy = np.where(too_large, np.sqrt(np.maximum(mean_squares - stated**2, 0)), discrepancy)
     held_out = _held_out_errors(fit)
@@ -185,17 +224,22 @@ def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, state
         np.sqrt(noise_squares),
         memory,
         np.where(offsets > TOLERATED, offsets, 0),
-        flaws.growth * beyond_a_solver,
+        flaws.growth.copy() if beyond_a_solver else np.zeros_like(flaws.growth),
         held_out,
         priors,
     )
 
 
 def _size_of_discrepancy(fit: Fit, rows: list[Rows], flaws: Flaws) -> np.ndarray:
+    """The root mean square of the fitted discrepancy in each field.
+
+    `rows` are the sampled ones, with its columns added.
+    """
     solution = posterior(rows, flaws)
     squares, counts = np.zeros((2, len(flaws.ratios)))
     for place, k in enumerate(fit.sample):
-        first, fields = fit.rows[k].matrix.shape[1] - 1, np.nonzero(fit.problem.stretches[k].seen)[1]
+        first = fit.rows[k].matrix.shape[1] - 1  # the discrepancy's first column
+        fields = np.nonzero(fit.problem.stretches[k].seen)[1]
         values = rows[place].matrix[:, first:-1] @ solution.steps[place][first:]
         squares += np.bincount(fields, values**2, len(squares))
         counts += np.bincount(fields, minlength=len(counts))

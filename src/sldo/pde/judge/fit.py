@@ -1,4 +1,9 @@
-"""A fit in progress, and the Gauss-Newton steps that improve it."""
+"""A fit in progress, and the Gauss-Newton steps that improve it.
+
+It minimises |W (readings − solution − offsets)|² / σ² + Σ amount² / prior variance, over the parameters and the amounts
+of the starts, the walls' histories and the sensors' offsets. W whitens the noise. Between steps, the noise and the
+priors (the flaws) are estimated again by restricted maximum likelihood (REML).
+"""
 
 import math
 from collections.abc import Sequence
@@ -26,16 +31,18 @@ _UNSEEN = 0.02  # of the variance with which the readings could show a mode: a f
 _SPARE_MODES = 4  # beyond those, so that the prior can widen
 _LONGEST_TURN = 1.5  # of a dial, in one step
 _SLIGHT_GAIN = 0.02  # in the sum of squares, for each reading
-_HALVINGS = 6
-_CLEARLY = 2.0  # standard errors
-_SAME_SETTING = 0.3
-_GROWTHS = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.92, 0.96, 0.99])
+_STEP_TRIALS = 6  # ever shorter, in the line search
+_CLEARLY_BEYOND = 2.0  # standard errors past a limit
+_SAME_SETTING = 0.3  # fits that are closer than this in every dial are on their way to the same minimum
+_GROWTHS = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.92, 0.96, 0.99])  # the values of `Flaws.growth` that are tried
 _MOST_LEVERAGE = 0.9
 _SIGNIFICANT_GROWTH = 8.0  # in −2 log likelihood
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A problem with a value for every unknown, and a model of the noise. In its methods, k numbers a stretch."""
+
     problem: Problem
     settings: np.ndarray
     amounts: tuple[Amounts, ...]  # for each stretch
@@ -45,6 +52,7 @@ class Fit:
     pinned: tuple[int, ...] = ()  # the dials that are not turned
 
     def only(self, chosen: Sequence[int] | np.ndarray) -> "Fit":
+        """The same fit on the stretches with these indices."""
         if len(chosen) == len(self.amounts):
             return self
         problem = self.problem.only([self.problem.stretches[k] for k in chosen])
@@ -52,12 +60,12 @@ class Fit:
 
     @cached_property
     def solutions(self) -> list[Solved]:
-        """Raises `Diverged` if there are none."""
+        """The law's solution at the sensors, for each stretch. Raises `Diverged` if one blows up."""
         pairs = zip(self.problem.stretches, self.amounts, strict=True)
         return [self.problem.solved(stretch, self.settings, amounts) for stretch, amounts in pairs]
 
     def offsets(self, k: int) -> np.ndarray:
-        """Fields × cells, in a stretch."""
+        """The sensors' offsets in stretch k, lasting ones included: fields × cells."""
         result = np.zeros(self.problem.stretches[k].seen.shape[1:])
         for key, amounts in (*self.amounts[k].items(), *self.lasting.items()):
             if isinstance(key, PriorPart) and key.kind in (OFFSETS, LASTING_OFFSETS):
@@ -66,20 +74,21 @@ class Fit:
 
     @property
     def squares_of_offsets(self) -> np.ndarray:
-        """The mean for each field."""
+        """The mean square of the sensors' offsets, for each field."""
         return np.mean([np.square(self.offsets(k)).mean(axis=1) for k in range(len(self.amounts))], axis=0)
 
     def foretold(self, k: int) -> np.ndarray:
-        """Like a stretch's readings: the solution, plus the offsets."""
+        """What the fit predicts for the readings of stretch k, times × fields × sensors: solution plus offsets."""
         offsets = self.offsets(k)[:, self.problem.sensors.cells]
         return self.problem.stretches[k].at_times(self.solutions[k].at_knots) + offsets
 
     def residuals(self, k: int) -> np.ndarray:
+        """The readings of stretch k, less what the fit predicts: times × fields × sensors, with NaN in gaps."""
         return self.problem.stretches[k].values - self.foretold(k)
 
     @cached_property
     def mean_squares(self) -> np.ndarray:
-        """Of each field's residuals; inf if the solution blows up."""
+        """The mean square of each field's residuals; inf if the solution blows up."""
         try:
             residuals = np.concatenate([self.residuals(k) for k in range(len(self.amounts))])
         except Diverged:
@@ -93,12 +102,14 @@ class Fit:
         return float(np.exp(np.log(self.mean_squares + FAINTEST_NOISE**2).mean() / 2))
 
     def signals(self, k: int) -> np.ndarray:
-        """For each pooled reading, the square of the solution over its field's mean square."""
-        stretch, readings = self.problem.stretches[k], self.problem.readings
+        """For each pooled reading of stretch k, the square of the solution over its field's mean square."""
+        stretch = self.problem.stretches[k]
+        readings = self.problem.readings
         shifts = (readings.centres / readings.spreads)[np.nonzero(stretch.seen)[1]]
         return (stretch.pooled(stretch.at_times(self.solutions[k].at_knots)) + shifts) ** 2 / (1 + shifts**2)
 
     def weights(self, k: int, flaws: Flaws) -> np.ndarray:
+        """The weight of each pooled reading of stretch k: √(`flaws.variance` / the variance of its noise)."""
         stretch = self.problem.stretches[k]
         fields = np.nonzero(stretch.seen)[1]
         growth = flaws.growth[fields]
@@ -106,15 +117,22 @@ class Fit:
         return np.sqrt(stretch.counts[stretch.seen] / (flaws.ratios[fields] * shares))
 
     def _nudged(self, stretch: Stretch) -> dict[Key, np.ndarray]:
-        """The modes that are worth fitting: those that the priors let stand above the noise."""
-        problem, sizes = self.problem, {}
+        """For each start and history, the indices of the modes that are worth fitting in a stretch.
+
+        Those are the ones that the priors let stand above the noise, up to `most_modes` in all, and a few spare ones.
+        """
+        problem = self.problem
+        sizes = {}
         for key in problem.keys:
             field = problem.field_of(key)
             prior = variances(key, self.flaws.priors[key], problem.frequencies(key, stretch))[0]
-            shown_by = stretch.counts[:, field].sum() / math.sqrt(stretch.seen[:, field].sum() or 1) or 1
+            pools = stretch.seen[:, field].sum() or 1
+            shown_by = stretch.counts[:, field].sum() / math.sqrt(pools) or 1
             sizes[key] = prior * shown_by / (self.flaws.variance * self.flaws.ratios[field])
-        every = np.sort(np.concatenate(list(sizes.values())))[::-1]
-        least = max(_UNSEEN, every[min(self.most_modes, len(every) - 1)] * (len(every) > self.most_modes))
+        descending = np.sort(np.concatenate(list(sizes.values())))[::-1]
+        least = _UNSEEN
+        if len(descending) > self.most_modes:
+            least = max(_UNSEEN, descending[self.most_modes])
         return {
             key: np.sort(np.argsort(-size, kind="stable")[: (size > least).sum() + _SPARE_MODES])
             for key, size in sizes.items()
@@ -122,11 +140,14 @@ class Fit:
 
     @cached_property
     def rows(self) -> list[Rows]:
-        """The linear picture."""
+        """For each stretch, the least-squares problem linearised about this fit: its Jacobian and its residuals.
+
+        The same solves give `solutions`, so those are cached too. Raises `Diverged` if one blows up.
+        """
         nudged = [self._nudged(stretch) for stretch in self.problem.stretches]
-        each = zip(self.problem.stretches, self.amounts, nudged, strict=True)
-        solved = [self.problem.solved(stretch, self.settings, amounts, modes) for stretch, amounts, modes in each]
-        self.__dict__["solutions"] = [one._replace(effects=np.empty(0)) for one in solved]
+        by_stretch = zip(self.problem.stretches, self.amounts, nudged, strict=True)
+        solved = [self.problem.solved(stretch, self.settings, amounts, modes) for stretch, amounts, modes in by_stretch]
+        self.__dict__["solutions"] = [solution._replace(effects=np.empty(0)) for solution in solved]
         return [self._rows(k, solved.pop(0).effects, modes) for k, modes in enumerate(nudged)]
 
     @property
@@ -138,7 +159,14 @@ class Fit:
             return False
 
     def _rows(self, k: int, effects: np.ndarray, nudged: dict[Key, np.ndarray]) -> Rows:
-        problem, stretch, amounts = self.problem, self.problem.stretches[k], self.amounts[k]
+        """The linearised problem of stretch k.
+
+        `effects` has the derivatives by its run's dials, and then by the `nudged` modes. Columns for the sensors'
+        offsets and for the residuals are added here.
+        """
+        problem = self.problem
+        stretch = problem.stretches[k]
+        amounts = self.amounts[k]
         dials = problem.dials.of_run(stretch.run.number)
         of_dials = np.zeros((len(effects), len(self.settings)))
         of_dials[:, dials] = effects[:, : len(dials)]
@@ -154,23 +182,26 @@ class Fit:
         offsets = [Columns(key, every_cell, no_frequencies, amounts[key]) for key in amounts if key not in nudged]
 
         def of_offsets(columns: list[Columns]) -> list[np.ndarray]:
-            return [(cells[:, None] == every_cell) & (fields == one.key[1])[:, None] for one in columns]
+            return [(cells[:, None] == every_cell) & (fields == unknown.key[1])[:, None] for unknown in columns]
 
         residuals = stretch.pooled(self.residuals(k))[:, None]
         matrix = np.hstack([of_dials, *of_offsets(shared), effects[:, len(dials) :], *of_offsets(offsets), residuals])
         return Rows(matrix, self.weights(k, self.flaws), stretch.earlier, tuple(shared), (*private, *offsets))
 
     def with_flaws(self, flaws: Flaws) -> "Fit":
-        """It keeps the linear picture, with the same modes."""
+        """The same fit with another model of the noise and the priors. It keeps the Jacobian, with the same modes."""
         changed = replace(self, flaws=flaws)
         rows = self.rows
         if flaws.ratios is not self.flaws.ratios or flaws.growth is not self.flaws.growth:
-            rows = [replace(one, weights=self.weights(k, flaws)) for k, one in enumerate(rows)]
+            rows = [replace(old, weights=self.weights(k, flaws)) for k, old in enumerate(rows)]
         changed.__dict__.update(solutions=self.solutions, rows=rows)
         return changed
 
     def with_law(self, statement: Statement, dials: Dials, values: np.ndarray) -> "Fit":
-        """It keeps the starts, the walls and the flaws. A history that only this law needs is read from the data."""
+        """A fit of another law, with these values of its parameters.
+
+        It keeps the starts, the walls and the flaws. A history that only the new law needs is read from the data.
+        """
         problem = replace(self.problem, statement=statement, dials=dials)
         gone = set(self.problem.keys) - set(problem.keys)
         priors = {key: _first_prior(problem, key) for key in problem.keys if key not in self.problem.keys}
@@ -183,18 +214,21 @@ class Fit:
         return replace(self, problem=problem, settings=dials.settings(values), amounts=tuple(amounts), flaws=flaws)
 
     def with_solver(self, nodes: tuple[int, ...], tolerance: float) -> "Fit":
-        """It keeps the derivatives, so its next step corrects only for the change of the solution."""
+        """The same fit with another grid and tolerance for the solver.
+
+        It keeps the derivatives, so its next step corrects only for the change of the solution.
+        """
         changed = replace(self, problem=replace(self.problem, nodes=nodes, tolerance=tolerance))
         residuals = (stretch.pooled(changed.residuals(k)) for k, stretch in enumerate(self.problem.stretches))
-        each = zip(self.rows, residuals, strict=True)
+        pairs = zip(self.rows, residuals, strict=True)
         changed.__dict__["rows"] = [
-            replace(rows, matrix=np.column_stack([rows.matrix[:, :-1], left])) for rows, left in each
+            replace(rows, matrix=np.column_stack([rows.matrix[:, :-1], left])) for rows, left in pairs
         ]
         return changed
 
     @cached_property
     def posterior(self) -> Posterior:
-        """With each dial that would pass a limit held there."""
+        """The Gauss-Newton step and its covariance. Dials that would pass a limit are held there, the worst first."""
         lows, highs = (limit - self.settings for limit in self.problem.dials.limits)
         held: dict[int, float] = {}
         while True:
@@ -209,48 +243,51 @@ class Fit:
     @property
     def pressed_on_limits(self) -> tuple[int, ...]:
         """The dials that the readings would clearly take beyond their limits."""
-        free, count = posterior(self.rows, self.flaws), len(self.settings)
+        free = posterior(self.rows, self.flaws)
+        count = len(self.settings)
         wanted = self.settings + free.shared_step[:count]
         beyond = np.abs(wanted - np.clip(wanted, *self.problem.dials.limits))
-        return tuple(np.flatnonzero(beyond > _CLEARLY * np.sqrt(free.shared_covariance.diagonal()[:count])).tolist())
+        errors = np.sqrt(free.shared_covariance.diagonal()[:count])
+        return tuple(np.flatnonzero(beyond > _CLEARLY_BEYOND * errors).tolist())
 
     @property
     def dials_are_at_rest(self) -> bool:
-        """Whether the next step would turn none by as much as its standard error."""
+        """Whether the next step would turn no dial by more than its standard error."""
         count = len(self.settings)
-        return bool(
-            (
-                self.posterior.shared_step[:count] ** 2 <= self.posterior.shared_covariance.diagonal()[:count] + 1e-12
-            ).all()
-        )
+        turns = self.posterior.shared_step[:count]
+        squared_errors = self.posterior.shared_covariance.diagonal()[:count]
+        return bool((turns**2 <= squared_errors + 1e-12).all())
 
     def moved(self, share: float) -> "Fit":
-        """By this share of the Gauss-Newton step."""
+        """The fit after this share of the Gauss-Newton step, with the dials kept within their limits."""
 
         def stepped(amounts: Amounts, columns: Sequence[Columns], steps: np.ndarray) -> Amounts:
+            """A copy of the amounts, with the share of the steps added. Those are in one row, in the columns' order."""
             result = {key: values.copy() for key, values in amounts.items()}
-            for one, step in zip(
-                columns, np.split(steps, np.cumsum([len(one.modes) for one in columns])), strict=False
-            ):
-                result[one.key][one.modes] += share * step
+            ends = np.cumsum([len(unknown.modes) for unknown in columns])
+            for unknown, step in zip(columns, np.split(steps, ends), strict=False):
+                result[unknown.key][unknown.modes] += share * step
             return result
 
-        solution, dials = self.posterior, len(self.settings)
-        each = zip(self.amounts, self.rows, solution.steps, strict=True)
+        solution = self.posterior
+        dials = len(self.settings)
+        by_stretch = zip(self.amounts, self.rows, solution.steps, strict=True)
         return replace(
             self,
             settings=np.clip(self.settings + share * solution.shared_step[:dials], *self.problem.dials.limits),
-            amounts=tuple(stepped(amounts, rows.private, step[rows.first_private :]) for amounts, rows, step in each),
+            amounts=tuple(
+                stepped(amounts, rows.private, step[rows.first_private :]) for amounts, rows, step in by_stretch
+            ),
             lasting=stepped(self.lasting, self.rows[0].shared, solution.shared_step[dials:]),
         )
 
     def cost_of(self, other: "Fit") -> float:
-        """The sum of squares and the priors' penalty at another's unknowns, by this one's weights."""
+        """The objective at another fit's unknowns, by this fit's weights and priors: sum of squares plus penalty."""
         if not np.isfinite(other.mean_squares).all():
             return math.inf
 
         def penalty(columns: Sequence[Columns], amounts: Amounts) -> float:
-            now = amounts_of([one._replace(amounts=amounts[one.key][one.modes]) for one in columns])
+            now = amounts_of([unknown._replace(amounts=amounts[unknown.key][unknown.modes]) for unknown in columns])
             return float((now**2 / variances_of(columns, self.flaws.priors)).sum())
 
         cost = penalty(self.rows[0].shared, other.lasting)
@@ -261,11 +298,12 @@ class Fit:
 
     @property
     def sample(self) -> np.ndarray:
+        """The indices of a few evenly spread stretches, from which the noise and the priors are estimated."""
         return spread_over(len(self.amounts), SAMPLED_STRETCHES)
 
 
 def _noise_in_amounts(problem: Problem, key: Key, stretch: Stretch) -> float:
-    """Of curves through the readings."""
+    """Roughly the variance that noise gives each amount of an unknown, when that is read straight from the data."""
     field = problem.field_of(key)
     readings = stretch.counts[:, field].sum() or 1.0
     across = len(problem.sensors.lattice[key.wall.axis]) if isinstance(key, Rule) else len(stretch.knots)
@@ -273,6 +311,10 @@ def _noise_in_amounts(problem: Problem, key: Key, stretch: Stretch) -> float:
 
 
 def _first_prior(problem: Problem, key: Key) -> np.ndarray:
+    """The likeliest prior for a start or a history, from the amounts that a sample of the stretches shows directly.
+
+    Modes that are finer than the sensors can resolve are left out.
+    """
     frequencies, amounts = [], []
     stretches = [problem.stretches[k] for k in spread_over(len(problem.stretches), SAMPLED_STRETCHES)]
     finest = [
@@ -282,23 +324,22 @@ def _first_prior(problem: Problem, key: Key) -> np.ndarray:
     if isinstance(key, Rule):
         finest = [1.0, *np.delete(finest, key.wall.axis)]
     for stretch in stretches:
-        every = problem.frequencies(key, stretch)
-        read = (every < finest).all(axis=1)
-        frequencies.append(every[read])
-        amounts.append(problem.as_read(key, stretch)[read])
-    return prior_for(
-        key, np.vstack(frequencies), np.concatenate(amounts), _noise_in_amounts(problem, key, stretches[0])
-    )
+        of_all_modes = problem.frequencies(key, stretch)
+        is_resolved = (of_all_modes < finest).all(axis=1)
+        frequencies.append(of_all_modes[is_resolved])
+        amounts.append(problem.as_read(key, stretch)[is_resolved])
+    noise = _noise_in_amounts(problem, key, stretches[0])
+    return prior_for(key, np.vstack(frequencies), np.concatenate(amounts), noise)
 
 
 def smoothed(problem: Problem, key: Key, stretch: Stretch, prior: np.ndarray) -> np.ndarray:
-    """The amounts that were read, each shrunk by the share of it that is noise."""
+    """An unknown's amounts as read from the data, each shrunk by the share of it that is noise (a Wiener filter)."""
     signal = variances(key, prior, problem.frequencies(key, stretch))[0]
     return problem.as_read(key, stretch) * signal / (signal + _noise_in_amounts(problem, key, stretch))
 
 
 def first_fit(problem: Problem, settings: np.ndarray, most_modes: int, has_offsets: bool = True) -> Fit:
-    """With starts and walls that are read from the data."""
+    """A fit to start from: these settings, white noise, and starts and walls that are read from the data."""
     priors = {key: _first_prior(problem, key) for key in problem.keys}
     noise = problem.readings.noise**2
     amounts = [{key: smoothed(problem, key, stretch, priors[key]) for key in priors} for stretch in problem.stretches]
@@ -308,15 +349,16 @@ def first_fit(problem: Problem, settings: np.ndarray, most_modes: int, has_offse
 
 
 def with_lasting_offsets(fit: Fit) -> Fit:
-    """Each sensor may have one that all the stretches share."""
-    noise, cells = fit.problem.readings.noise**2, len(fit.problem.sensors.cell_places)
+    """The fit with a further unknown for each sensor and field: an offset that all stretches share, at first 0."""
+    noise = fit.problem.readings.noise**2
+    cells = len(fit.problem.sensors.cell_places)
     lasting: Amounts = {PriorPart(LASTING_OFFSETS, field): np.zeros(cells) for field in range(len(noise))}
     priors = {key: usual_prior(0, math.log(noise[key[1]])) for key in lasting}
     return replace(fit, lasting=lasting, flaws=fit.flaws._replace(priors=fit.flaws.priors | priors))
 
 
 def with_offsets(fit: Fit) -> Fit:
-    """Over several stretches, a sensor may have a further offset in each."""
+    """The fit with a further offset for each sensor in each stretch. With a single stretch it is unchanged."""
     if len(fit.amounts) == 1:
         return fit
     within: Amounts = {PriorPart(OFFSETS, key[1]): 0 * amounts for key, amounts in fit.lasting.items()}
@@ -326,12 +368,16 @@ def with_offsets(fit: Fit) -> Fit:
 
 
 def improved(fit: Fit, enough: float) -> Fit | None:
-    """By one step, which is halved until it helps. None if it would gain less than `enough`, or if none helps."""
-    cost, solution = fit.cost_of(fit), fit.posterior
+    """The fit after one Gauss-Newton step, which is shortened until it lowers the cost.
+
+    None if the linearised problem promises to gain less than `enough`, or if no length helps.
+    """
+    cost = fit.cost_of(fit)
+    solution = fit.posterior
     if cost - solution.squares - solution.penalty < enough:
         return None
     longest = min(1.0, _LONGEST_TURN / np.abs(solution.shared_step[: len(fit.settings)]).max(initial=1e-9))
-    for share in longest * 0.4 ** np.arange(_HALVINGS):
+    for share in longest * 0.4 ** np.arange(_STEP_TRIALS):
         trial = fit.moved(share)
         if fit.cost_of(trial) < cost:
             return trial
@@ -339,15 +385,16 @@ def improved(fit: Fit, enough: float) -> Fit | None:
 
 
 def roughly(fit: Fit, rounds: int, tick: Tick, known: np.ndarray | None = None) -> Fit:
-    """Plain least squares. All that is left counts as noise, so the priors hold firm until the law fits.
+    """Improve a fit by up to so many Gauss-Newton steps, with white noise and no search for the priors.
 
-    It stops if it comes to settings that are already `known`.
+    All that is left counts as noise, so the priors hold firm until the law fits. It stops if it comes to settings that
+    are already `known`.
     """
     for _ in range(rounds):
         tick(1)
-        if not fit.has_derivatives or (
-            known is not None and np.abs(fit.settings - known).max(initial=0) < _SAME_SETTING
-        ):
+        if not fit.has_derivatives:
+            break
+        if known is not None and np.abs(fit.settings - known).max(initial=0) < _SAME_SETTING:
             break
         squares = np.maximum(fit.mean_squares, fit.problem.readings.noise**2)
         # What a wrong law leaves is not averaged away, as noise is, when readings are pooled.
@@ -355,44 +402,50 @@ def roughly(fit: Fit, rounds: int, tick: Tick, known: np.ndarray | None = None) 
         squares += (pooled - 1) * (squares - fit.problem.readings.noise**2)
         priors = fit.flaws.priors | {key: usual_prior(0, math.log(squares[key[1]] / pooled)) for key in fit.lasting}
         fit = fit.with_flaws(Flaws(float(squares.mean()), 0.0, priors, squares / squares.mean(), fit.flaws.growth))
-        if (better := improved(fit, 0.01 * sum(len(rows.weights) for rows in fit.rows))) is None:
-            break
-        if not better.has_derivatives:
+        better = improved(fit, 0.01 * sum(len(rows.weights) for rows in fit.rows))
+        if better is None or not better.has_derivatives:
             break
         fit = better
     return fit
 
 
 def _reweighed(fit: Fit) -> Fit:
-    """With each field's share of the noise, and how that grows with the signal, from what a step would leave."""
-    rows, flaws = [fit.rows[k] for k in fit.sample], fit.flaws
+    """The fit with new estimates of each field's noise, and of how that grows with the signal.
+
+    They come from the residuals that a step would leave, away from the walls and corrected for their leverage.
+    """
+    rows = [fit.rows[k] for k in fit.sample]
+    flaws = fit.flaws
     solution = posterior(rows, flaws)
     squares, signals, fields = [], [], []
-    for place, (k, one) in enumerate(zip(fit.sample, rows, strict=True)):
+    for place, (k, stretch_rows) in enumerate(zip(fit.sample, rows, strict=True)):
         stretch = fit.problem.stretches[k]
         _, field, cell = np.nonzero(stretch.seen)
         inside = ~fit.problem.sensors.cells_on_walls[cell]  # a wall follows its own sensor's noise
-        unweighted = one.whitened(solution.left(place), flaws.memory) / one.weights
+        unweighted = stretch_rows.whitened(solution.left(place), flaws.memory) / stretch_rows.weights
         kept = 1 - np.minimum(solution.leverages(place, flaws.memory), _MOST_LEVERAGE)
         squares.append((unweighted**2 / kept * stretch.counts[stretch.seen])[inside])
         signals.append(fit.signals(k)[inside])
         fields.append(field[inside])
-    levels, growth = flaws.variance * flaws.ratios, np.zeros(len(flaws.ratios))
+    levels = flaws.variance * flaws.ratios
+    growth = np.zeros(len(flaws.ratios))
     for field in np.unique(np.concatenate(fields)):
         square, signal = (np.concatenate(part)[np.concatenate(fields) == field] for part in (squares, signals))
         shares = 1 - _GROWTHS[:, None] + np.outer(_GROWTHS, signal)
         sizes = (square / shares).mean(axis=1) + LEAST_VARIANCE
         costs = len(square) * np.log(sizes) + np.log(shares).sum(axis=1) + _SIGNIFICANT_GROWTH * (_GROWTHS > 0)
-        levels[field], growth[field] = sizes[costs.argmin()], _GROWTHS[costs.argmin()]
+        levels[field] = sizes[costs.argmin()]
+        growth[field] = _GROWTHS[costs.argmin()]
     if len(levels) == 1 and growth == flaws.growth:
         return fit
     return fit.with_flaws(flaws._replace(variance=float(levels.mean()), ratios=levels / levels.mean(), growth=growth))
 
 
 def settled(fit: Fit, rounds: int, tick: Tick, hopeless: float = math.inf) -> tuple[Fit, float]:
-    """Steps that alternate with estimates of the flaws. Also gives the restricted likelihood's cost.
+    """Improve a fit by up to so many Gauss-Newton steps, which alternate with REML estimates of noise and priors.
 
-    It stops at once if that cost is `hopeless`.
+    Gives the fit and its cost, which is −2 log of the restricted likelihood. It stops at once if that is over
+    `hopeless`.
     """
     for remaining in range(rounds, -1, -1):
         tick(1)
@@ -403,8 +456,10 @@ def settled(fit: Fit, rounds: int, tick: Tick, hopeless: float = math.inf) -> tu
         if not remaining or cost > hopeless:
             break
         # Once the dials are at rest, what is left is all but linear, and one last step will gain it.
-        count = sum(len(one.weights) for one in fit.rows)
-        better = improved(fit, 1.0 + (_SLIGHT_GAIN * count if fit.dials_are_at_rest else 0))
+        enough = 1.0
+        if fit.dials_are_at_rest:
+            enough += _SLIGHT_GAIN * sum(len(stretch_rows.weights) for stretch_rows in fit.rows)
+        better = improved(fit, enough)
         if better is None or not better.has_derivatives:
             break
         fit = better

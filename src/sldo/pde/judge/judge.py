@@ -41,14 +41,17 @@ _REFINEMENTS = 3
 
 
 class CandidateLaw(NamedTuple):
+    """A law to be judged, with what is known of its walls and of its parameters."""
+
     statement: Statement
     walls: Walls
     open_walls: Mapping[WallPlace, Collection[str]] = {}  # the kinds, beside moving, that the data may show each to be
     wishes: Wishes = Wishes()
-    each_run: Collection[str] = ()
+    each_run: Collection[str] = ()  # the parameters that have a value for each run
 
     @property
     def unused_inputs(self) -> list[str]:
+        """The names of the inputs that are in no equation and in no typed condition."""
         typed = (condition.residual for conditions in self.walls.conditions.values() for condition in conditions)
         leaves = (leaf for node in (*self.statement.rates, *typed) for leaf in walk(node))
         used = {leaf.number for leaf in leaves if isinstance(leaf, Input)}
@@ -56,6 +59,8 @@ class CandidateLaw(NamedTuple):
 
 
 class Judgement(NamedTuple):
+    """A law's final fit, the evidence on it, and the uncertainty of its parameters."""
+
     fit: Fit
     findings: Findings
     uncertainty: Uncertainty
@@ -66,7 +71,11 @@ class Judgement(NamedTuple):
 
 
 def judged(readings: Readings, candidate: CandidateLaw, noise: np.ndarray | None = None) -> Judgement:
-    """`noise` is the standard deviation in each field, in the data's units, if the user knows it."""
+    """Fit a law to the readings and test it.
+
+    Raises `SldoError` if every solution blows up. `noise` is the standard deviation in each field, in the data's units,
+    if the user knows it.
+    """
     try:
         with ticking("calibrating") as tick:
             return _judged(readings, candidate, None if noise is None else noise / readings.spreads, tick)
@@ -78,15 +87,16 @@ def judged(readings: Readings, candidate: CandidateLaw, noise: np.ndarray | None
 
 
 def _judged(readings: Readings, candidate: CandidateLaw, noise: np.ndarray | None, tick: Tick) -> Judgement:
-    statement, knots = candidate.statement, knots_of(readings)
+    """The six steps that the module lists. `noise` is the user's, over each field's spread."""
+    statement = candidate.statement
+    knots = knots_of(readings)
     stretches = tuple(stretches_of(readings, knots, MOST_KNOTS))
     sketch = Sketch(readings, [stretches[k] for k in spread_over(len(stretches), SAMPLED_STRETCHES)])
     starts = starts_for(statement, candidate.walls, candidate.wishes, sketch)
     if candidate.each_run:
-        by_run = ([one for one in stretches if one.run is run][:_SKETCHED] for run in readings.runs)
-        starts = for_each_run(
-            starts, statement, candidate.walls, candidate.each_run, [Sketch(readings, one) for one in by_run]
-        )
+        by_run = ([stretch for stretch in stretches if stretch.run is run] for run in readings.runs)
+        sketches = [Sketch(readings, of_run[:_SKETCHED]) for of_run in by_run]
+        starts = for_each_run(starts, statement, candidate.walls, candidate.each_run, sketches)
     problem = problem_for(statement, candidate.walls, starts.dials, sketch).only(stretches)
     fit, length = best_rough_fit(problem, knots, starts, tick)
     if fit.misfit == np.inf:
@@ -98,32 +108,45 @@ def _judged(readings: Readings, candidate: CandidateLaw, noise: np.ndarray | Non
     whole = _on_every_stretch(fit, knots, length)
     if whole is not fit:
         fit, cost = settled(whole, _ROUNDS, tick)
+    return _concluded(fit, starts.natural, solver_error, noise, tick)
+
+
+def _concluded(
+    fit: Fit, natural: np.ndarray, solver_error: np.ndarray, noise: np.ndarray | None, tick: Tick
+) -> Judgement:
+    """From a settled fit of all the stretches: look for rivals, take a last step with a finer solver, and test it."""
     coarse, rivals = with_rivals(fit, tick)
-    fit, count = finest(coarse), len(fit.settings)
+    fit = tested = finest(coarse)
+    count = len(fit.settings)
     last = improved(fit, 0.0) or fit
     if pressed := fit.pressed_on_limits:  # the test must not give the law a freedom that it lacks
-        held = settled(replace(last, pinned=pressed), _ROUNDS, tick)[0]
-        fit = coarse = last = replace(held, pinned=())
-    found = findings(held if pressed else fit, last.mean_squares, solver_error, noise)
+        tested = settled(replace(last, pinned=pressed), _ROUNDS, tick)[0]
+        fit = coarse = last = replace(tested, pinned=())
+    outcome = findings(tested, last.mean_squares, solver_error, noise)
     turns = fit.posterior.shared_step[:count]
-    uncertainty = uncertainty_of(fit, found.discrepancy_priors, rivals, turns - coarse.posterior.shared_step[:count])
+    uncertainty = uncertainty_of(fit, outcome.discrepancy_priors, rivals, turns - coarse.posterior.shared_step[:count])
     if noise is not None:  # the user may know of more than these readings happen to show
         widening = max(1.0, float(np.mean(noise**2 / np.maximum(last.mean_squares, 1e-300))))
         uncertainty = uncertainty._replace(covariance=widening * uncertainty.covariance)
     untaken = fit.settings + turns - last.settings
     converged = bool((untaken**2 <= uncertainty.covariance.diagonal() + 1e-12)[~uncertainty.dependent].all())
-    return Judgement(last, found, uncertainty, starts.natural, solver_error, converged, freedoms_used(fit))
+    return Judgement(last, outcome, uncertainty, natural, solver_error, converged, freedoms_used(fit))
 
 
 def problem_for(statement: Statement, walls: Walls, dials: Dials, sketch: Sketch) -> Problem:
-    """On the sketch's stretches, with a coarse solver."""
-    readings, stretches = sketch.readings, tuple(sketch.stretches)
+    """The problem of fitting a law on the sketch's stretches, with a coarse solver."""
+    readings = sketch.readings
+    stretches = tuple(sketch.stretches)
     time_unit = readings.spreads[0] / sketch.size(Field(0, (0,) * readings.sensors.axes, 1))
     return Problem(readings, statement, walls, dials, stretches, time_unit, first_nodes(sketch), FIRST_TOLERANCE)
 
 
 def settled_and_refined(fit: Fit, tick: Tick) -> tuple[Fit, float, np.ndarray]:
-    """A closer fit calls for a finer solution, which may allow a closer fit."""
+    """Settle the fit and refine its solver in turn.
+
+    Gives the fit, its cost, and the solver's error in each field. A closer fit calls for a finer solution, which may
+    allow a closer fit.
+    """
     fit, solver_error = refined(fit)
     for _ in range(_REFINEMENTS):
         before = fit.misfit
@@ -138,14 +161,18 @@ def settled_and_refined(fit: Fit, tick: Tick) -> tuple[Fit, float, np.ndarray]:
 
 
 def _on_every_stretch(fit: Fit, knots: list[np.ndarray], length: int) -> Fit:
-    """From a fit on a sample of them."""
+    """Extend a fit on a sample of the stretches to all of them, each of up to `length` knots.
+
+    The starts and walls of the new ones are read from the data.
+    """
     old = fit.problem
     stretches = tuple(stretches_of(old.readings, knots, length))
     if len(stretches) == len(old.stretches):
         return fit
     problem = replace(old, stretches=stretches)
     fitted = {
-        (one.run.number, one.part.start): amounts for one, amounts in zip(old.stretches, fit.amounts, strict=True)
+        (stretch.run.number, stretch.part.start): amounts
+        for stretch, amounts in zip(old.stretches, fit.amounts, strict=True)
     }
     amounts = (
         fitted.get((stretch.run.number, stretch.part.start))

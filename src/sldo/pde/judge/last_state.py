@@ -29,6 +29,7 @@ _LINEAR = 10.0  # times a parameter's size: a dial with this scale is linear in 
 
 
 def _dials(names: tuple[str, ...], values: dict[str, float], errors: np.ndarray) -> Dials:
+    """Dials for the named parameters, with no limits and all but linear in their values. The other values are fixed."""
     scales = _LINEAR * (np.abs([values[name] for name in names]) + errors)
     endless = np.full(len(names), np.inf)
     fixed = {name: value for name, value in values.items() if name not in names}
@@ -36,7 +37,10 @@ def _dials(names: tuple[str, ...], values: dict[str, float], errors: np.ndarray)
 
 
 def rough_fit(readings: Readings, scheme: Scheme, walls: Walls, values: dict[str, float], tolerance: float) -> Fit:
-    """Of the readings' one run, by plain least squares. Its misfit is inf if the law blows up."""
+    """Fit the start and the walls of a law with known parameters to the readings' one run, by plain least squares.
+
+    Its misfit is inf if the law blows up.
+    """
     (run,) = readings.runs
     stretch = Stretch(run, slice(0, len(run.times)), np.arange(len(run.times)), readings.sensors)
     dials = _dials((), values, np.empty(0))
@@ -45,7 +49,10 @@ def rough_fit(readings: Readings, scheme: Scheme, walls: Walls, values: dict[str
 
 
 def with_known_flaws(fit: Fit, memory: float, offsets: np.ndarray, growth: np.ndarray) -> Fit:
-    """With the sensors as a calibration found them, unless these readings clearly have another size of noise."""
+    """Refine a rough fit, with the noise's memory and growth and the size of the offsets that a calibration found.
+
+    The size of the noise is kept too, unless these readings clearly have another.
+    """
     variances = fit.problem.readings.noise**2
     if offsets.any():
         fit = with_lasting_offsets(fit)
@@ -66,35 +73,46 @@ def with_known_flaws(fit: Fit, memory: float, offsets: np.ndarray, growth: np.nd
 
 
 def _last_states(problem: Problem, settings: np.ndarray, amounts: Amounts) -> np.ndarray:
-    """Members × components × the nodes. The settings and the amounts have a first axis of members."""
+    """Solve over the problem's one stretch, and give the states at its end: members × components × the nodes.
+
+    The settings and the amounts have a first axis of members.
+    """
     (stretch,) = problem.stretches
     # Each is a group of its own, since a group shares one Jacobian and must be all but alike.
-    system, state = problem.system(stretch, settings[:, None], {key: one[:, None] for key, one in amounts.items()})
+    in_groups = {key: members[:, None] for key, members in amounts.items()}
+    system, state = problem.system(stretch, settings[:, None], in_groups)
     *_, state = states_at(system, state, stretch.knots, problem.tolerance)
     fields = np.stack(system.fields(state, float(stretch.knots[-1])), axis=2)
     return np.concatenate([fields[:, 0], state[:, 0, fields.shape[2] :]], axis=1)
 
 
 def last_state(fit: Fit) -> np.ndarray:
-    """Components × the nodes."""
+    """The state at the end of a fit's one stretch: components × the nodes. Raises `SldoError` if the law blows up."""
     if fit.misfit == np.inf:
         raise SldoError("The law blows up between the snapshots of the start. Give snapshots that are closer together.")
-    return _last_states(fit.problem, fit.settings[None], {key: one[None] for key, one in fit.amounts[0].items()})[0]
+    one_member = {key: amounts[None] for key, amounts in fit.amounts[0].items()}
+    return _last_states(fit.problem, fit.settings[None], one_member)[0]
 
 
 def drawn_states(fit: Fit, drawn: dict[str, np.ndarray], count: int, random: np.random.Generator) -> np.ndarray:
-    """For so many members, each with the `drawn` values of the parameters: a state that the readings then allow."""
-    values, names = dict(fit.problem.dials.fixed), tuple(drawn)
+    """Draws of the last state from its posterior: members × components × the nodes.
+
+    `drawn` has each member's values of the parameters. Its start and its walls are drawn from what the readings allow
+    with those values.
+    """
+    values = dict(fit.problem.dials.fixed)
+    names = tuple(drawn)
     members = np.reshape([drawn[name] for name in names], (len(names), count)).T
     dials = _dials(names, values, members.std(axis=0) + 1e-300)
     centre = dials.settings(np.array([values[name] for name in names]))
     wide = replace(fit, problem=replace(fit.problem, dials=dials), settings=centre)
-    (rows,), settings = wide.rows, np.array([dials.settings(member) for member in members])
+    (rows,) = wide.rows
+    settings = np.array([dials.settings(member) for member in members])
     solutions = [posterior([rows], wide.flaws, dict(enumerate(turns))) for turns in settings - centre]
     private = slice(rows.first_private, None)
-    steps = np.array([one.steps[0][private] for one in solutions])
+    steps = np.array([solution.steps[0][private] for solution in solutions])
     steps += gaussian_draws(solutions[0].covariance(0)[private, private], count, random)
-    amounts = {key: np.tile(one, (count, 1)) for key, one in fit.amounts[0].items()}
+    amounts = {key: np.tile(fitted, (count, 1)) for key, fitted in fit.amounts[0].items()}
     ends = np.cumsum([len(columns.modes) for columns in rows.private])
     for columns, step in zip(rows.private, np.split(steps, ends, axis=1), strict=False):
         amounts[columns.key][:, columns.modes] += step

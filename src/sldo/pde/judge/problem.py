@@ -1,4 +1,9 @@
-"""One law set against the readings: its unknowns in each stretch, and the solutions that they give."""
+"""One law set against the readings: its unknowns in each stretch, and the solutions that they give.
+
+This is the forward model of multiple shooting. Beside the parameters (the dials), each stretch of time has an unknown
+initial state (its start) and unknown boundary values (the walls' histories). Each of those is a sum of smooth modes,
+whose coefficients are called amounts. Derivatives by all of them are forward differences.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -29,12 +34,16 @@ _MOST_SIZE = 1e6  # spreads: a larger solution has blown up
 
 
 class Solved(NamedTuple):
+    """A solution over one stretch, at the sensors; and its Jacobian, if any unknowns were nudged."""
+
     at_knots: np.ndarray  # knots × fields × sensors
     effects: np.ndarray  # pooled readings × nudges: the derivatives
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A law, the stretches of readings that it is fitted to, and the resolution of the solver."""
+
     readings: Readings
     statement: Statement
     walls: Walls
@@ -66,10 +75,15 @@ class Problem:
         return [*starts, *(rule for rule in self.scheme.rules if rule.has_a_history)]
 
     def field_of(self, key: Key) -> int:
+        """The number of the field that a start or a wall's history belongs to."""
         return key.wall.field if isinstance(key, Rule) else self.scheme.owners[key.number]
 
     def modes(self, key: Key, stretch: Stretch) -> tuple[Modes, ...]:
-        """A wall's are in time, and then along the wall."""
+        """The modes of an unknown, along each of its axes.
+
+        A start's are along the axes of space. A wall's are in time (a single one if it is fixed), and then along the
+        wall.
+        """
         in_space = self.sensors.start_modes
         if not isinstance(key, Rule):
             return in_space
@@ -78,17 +92,18 @@ class Problem:
         return in_time, *(modes for axis, modes in enumerate(in_space) if axis != key.wall.axis)
 
     def frequencies(self, key: Key, stretch: Stretch) -> np.ndarray:
-        """Modes × axes."""
+        """The frequency of each mode of an unknown, as shares of the highest: modes × axes."""
         grids = np.meshgrid(*(modes.frequencies for modes in self.modes(key, stretch)), indexing="ij")
         return np.column_stack([grid.ravel() for grid in grids])
 
     def _unit_of(self, rule: Rule) -> float:
-        """A slope is measured by the change that it makes from one sensor to the next."""
+        """The unit of a wall's history: 1 for a value, and 1 / (the sensors' spacing)^order for a derivative."""
         return (len(self.sensors.lattice[rule.wall.axis]) / self.sensors.spans[rule.wall.axis].length) ** rule.order
 
     def as_read(self, key: Key, stretch: Stretch) -> np.ndarray:
-        """The amounts of curves through the readings themselves, noise and all."""
-        values, lattice = stretch.on_lattice[:, self.field_of(key)], self.sensors.lattice
+        """A first guess at an unknown: the amounts of curves through the readings themselves, noise and all."""
+        values = stretch.on_lattice[:, self.field_of(key)]
+        lattice = self.sensors.lattice
         matrices = [modes.of_values(places) for modes, places in zip(self.sensors.start_modes, lattice, strict=True)]
         if not isinstance(key, Rule):
             is_rate = key.number >= len(self.statement.rates)
@@ -102,9 +117,11 @@ class Problem:
 
     @cached_property
     def _start_matrices(self) -> list[np.ndarray]:
+        """For each axis, nodes × modes: from the amounts of a start to its values on the solver's grid."""
         return [modes.on(line) for modes, line in zip(self.sensors.start_modes, self.lines, strict=True)]
 
     def _history(self, rule: Rule, stretch: Stretch, amounts: np.ndarray) -> Series:
+        """A wall's history as a function of time, from its amounts, which are groups × members × modes."""
         in_time, *along_wall = self.modes(rule, stretch)
         matrices = [matrix for axis, matrix in enumerate(self._start_matrices) if axis != rule.wall.axis]
         shaped = amounts.reshape(*amounts.shape[:2], in_time.count, *(modes.count for modes in along_wall))
@@ -112,10 +129,13 @@ class Problem:
         return series_through(in_time.knots, np.expand_dims(values, 3 + rule.wall.axis))
 
     def system(self, stretch: Stretch, settings: np.ndarray, amounts: Amounts) -> tuple[System, np.ndarray]:
-        """With its first state. The settings and the amounts have two first axes, of groups and of members."""
+        """The solver's system for one stretch, and its initial state.
+
+        The settings and the amounts have two first axes, of groups and of members.
+        """
         histories = {key: self._history(key, stretch, amounts[key]) for key in self.keys if isinstance(key, Rule)}
         inputs = [
-            input_series(stretch.times, one[stretch.part], self.sensors, self.lines) for one in stretch.run.inputs
+            input_series(stretch.times, given[stretch.part], self.sensors, self.lines) for given in stretch.run.inputs
         ]
         values = self.dials.by_name(settings, stretch.run.number)
         shape = [modes.count for modes in self.sensors.start_modes]
@@ -128,7 +148,7 @@ class Problem:
     def fields_at_knots(
         self, stretch: Stretch, settings: np.ndarray, amounts: Amounts, tolerance: float
     ) -> Iterator[np.ndarray]:
-        """Each groups × members × fields × the nodes."""
+        """Solve the law over a stretch, and yield the fields at each knot: groups × members × fields × the nodes."""
         system, state = self.system(stretch, settings, amounts)
         states = states_at(system, state, stretch.knots, tolerance, self.most_steps * len(stretch.knots))
         for time, state in zip(stretch.knots.tolist(), states, strict=True):
@@ -138,22 +158,27 @@ class Problem:
     def solved(
         self, stretch: Stretch, settings: np.ndarray, amounts: Amounts, nudged: Mapping[Key, np.ndarray] | None = None
     ) -> Solved:
-        """With the effect of each dial of this run, and of these modes, if any are `nudged`. All go in one batch."""
+        """Solve the law over a stretch and read it at the sensors. Raises `Diverged` if it blows up.
+
+        If `nudged` is given, it also finds the derivative by each dial of this run, and by the modes that `nudged`
+        lists for each unknown. All go in one batch, in which each member after the first has one number nudged.
+        """
         dials = [] if nudged is None else self.dials.of_run(stretch.run.number)
-        members = 1 + len(dials) + sum(map(len, (nudged or {}).values()))
+        nudged = nudged or {}
+        members = 1 + len(dials) + sum(map(len, nudged.values()))
         batches = {key: np.tile(amounts[key], (1, members, 1)) for key in self.keys}
         turned = np.tile(settings, (1, members, 1))
+        to_nudge = [(turned, np.array(dials, int)), *((batches[key], modes) for key, modes in nudged.items())]
         first = 1
-        for batch, chosen in [
-            (turned, np.array(dials, int)),
-            *((batches[key], modes) for key, modes in (nudged or {}).items()),
-        ]:
+        for batch, chosen in to_nudge:
             batch[0, first + np.arange(len(chosen)), chosen] += NUDGE
             first += len(chosen)
-        leading, effects = [], []
+        leading = []
+        effects = []
         for fields in self.fields_at_knots(stretch, turned, batches, self.tolerance):
             leading.append(fields[0, 0].copy())
-            effects.append(self.sensors.read_cells(fields[0, 1:] - fields[0, 0], self.lines) if members > 1 else ())
+            if members > 1:
+                effects.append(self.sensors.read_cells(fields[0, 1:] - fields[0, 0], self.lines))
         at_knots = self.sensors.read(np.array(leading), self.lines)
         if members > 1:
             rows = np.moveaxis(stretch.averaged(np.array(effects)), 1, -1)[stretch.seen] / NUDGE
@@ -164,18 +189,25 @@ class Problem:
         return Solved(at_knots, rows)
 
     def only(self, stretches: Sequence[Stretch]) -> "Problem":
+        """The same problem on these stretches."""
         return replace(self, stretches=tuple(stretches))
 
 
 def series_through(times: np.ndarray, values: np.ndarray) -> Series:
-    """A wall's history, from its values at some times."""
-    return partial(_constant, values[0]) if len(times) == 1 else through(times, values, IN_TIME)
+    """A wall's history as a function of time: a spline through these values, or a constant if there is only one."""
+    if len(times) == 1:
+        return partial(_constant, values[0])
+    return through(times, values, IN_TIME)
 
 
 def input_series(times: np.ndarray, values: np.ndarray, sensors: Sensors, lines: tuple[Line, ...]) -> Series:
-    """From times × sensors, or × 1. Akima's curves are smooth, but do not ring where a heater is switched."""
+    """An input as a function of time, from values that are times × sensors, or times × 1 if it is uniform in space.
+
+    It gives values at the nodes, or a number. Akima's curves are smooth, but do not ring where a heater is switched.
+    """
     is_steady = not np.ptp(values, axis=0).any()
-    values = values[:1] if is_steady else values
+    if is_steady:
+        values = values[:1]
     values = sensors.at_nodes(values, lines) if values.shape[1] > 1 else values[:, 0]
     if is_steady:
         return partial(_constant, values[0])

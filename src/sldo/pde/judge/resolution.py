@@ -19,25 +19,29 @@ FIRST_TOLERANCE = 3e-3
 _UNRESOLVED = {1: 3e-4, 2: 1e-2}  # of the variance, at first
 _NODES_A_MODE = 1.3
 _SPARE_NODES = {1: 16, 2: 6}
-_FINER = 1.4
-_TIGHTER = 6.0
+_FINER = 1.4  # times as many nodes, in one refinement
+_TIGHTER = 6.0  # times less tolerance, in one refinement
 _LEAST_TOLERANCE = 1e-6
 _MOST_SHARE = 0.1  # of the noise, that the solver's error may be
 _LEAST_SHARE = 0.04  # the same, however many readings could show it
 # At a front with a corner the error falls slowly. Then a few times what is allowed must do.
-_QUICK = 2.0
-_BEARABLE = 6.0
+_QUICK = 2.0  # times less error from one refinement: anything less is slow
+_BEARABLE = 6.0  # times what is allowed
 _PROBES = 2  # stretches
 
 
 def first_nodes(sketch: Sketch) -> tuple[int, ...]:
+    """How many nodes the solver starts with along each axis: enough for the modes that the readings show."""
     axes = sketch.readings.sensors.axes
     ranks = sketch.finest_ranks(_UNRESOLVED[axes])
     return tuple(min(MOST_NODES[axes], round(_NODES_A_MODE * rank) + _SPARE_NODES[axes]) for rank in ranks)
 
 
 def forecast_nodes(fitted: tuple[int, ...], sensors: Sensors, start: np.ndarray, noise: np.ndarray) -> tuple[int, ...]:
-    """As many as the fit had, and enough for all that the start shows."""
+    """How many nodes a forecast takes along each axis: as many as the fit had, and enough for all that the start shows.
+
+    `start` is fields × sensors, and `noise` has each field's in the same units.
+    """
     matrices = [modes.of_values(places) for modes, places in zip(sensors.lattice_modes, sensors.lattice, strict=True)]
     amounts = along_each(matrices, sensors.on_lattice(start))
     powers = np.square(amounts.T / np.maximum(noise, FAINTEST_NOISE)).T
@@ -52,18 +56,23 @@ def forecast_nodes(fitted: tuple[int, ...], sensors: Sensors, start: np.ndarray,
 
 
 def with_more_nodes(fit: Fit) -> Fit:
+    """The same fit with a finer grid for the solver, as far as `MOST_NODES` allows."""
     most = MOST_NODES[len(fit.problem.nodes)]
     nodes = tuple(min(most, round(_FINER * count)) for count in fit.problem.nodes)
     return replace(fit, problem=replace(fit.problem, nodes=nodes))
 
 
 def _with_shorter_steps(fit: Fit) -> Fit:
+    """The same fit with a tighter tolerance for the solver's steps in time."""
     tolerance = max(_LEAST_TOLERANCE, fit.problem.tolerance / _TIGHTER)
     return replace(fit, problem=replace(fit.problem, tolerance=tolerance))
 
 
 def finest(fit: Fit) -> Fit:
-    """For the last step. An error that no one reading shows can still, over many, shift the parameters."""
+    """The fit with both a finer grid and shorter steps, for its last step; unchanged if that solution blows up.
+
+    An error that no one reading shows can still, over many, shift the parameters.
+    """
     problem = _with_shorter_steps(with_more_nodes(fit)).problem
     try:
         return fit.with_solver(problem.nodes, problem.tolerance)
@@ -72,7 +81,7 @@ def finest(fit: Fit) -> Fit:
 
 
 def _change(fit: Fit, other: Fit, allowed: np.ndarray) -> float:
-    """Of the solution at the sensors, over what each field is allowed."""
+    """How far two fits' solutions differ at the sensors: root mean square / `allowed`, in the worst field."""
     try:
         changes = [a.at_knots - b.at_knots for a, b in zip(fit.solutions, other.solutions, strict=True)]
     except Diverged:
@@ -81,7 +90,10 @@ def _change(fit: Fit, other: Fit, allowed: np.ndarray) -> float:
 
 
 def refined(fit: Fit) -> tuple[Fit, np.ndarray]:
-    """The same fit if it is fine enough; and an estimate of the solver's error in each field."""
+    """Refine the solver's steps and then its grid, until the solution changes by only a small share of the residuals.
+
+    Gives the fit, which is the same object if it was fine enough; and an estimate of the solver's error in each field.
+    """
     count = sum(stretch.counts.sum() for stretch in fit.problem.stretches)
     share = np.clip(math.sqrt(3 / count), _LEAST_SHARE, _MOST_SHARE)
     allowed = np.maximum(share * np.sqrt(fit.mean_squares), 2 * FAINTEST_NOISE)
@@ -93,7 +105,8 @@ def refined(fit: Fit) -> tuple[Fit, np.ndarray]:
             finer = finer_than(probe)
             if (finer.problem.nodes, finer.problem.tolerance) == (probe.problem.nodes, probe.problem.tolerance):
                 break
-            before, change = change or math.inf, _change(probe, finer, allowed)
+            before = change or math.inf
+            change = _change(probe, finer, allowed)
             converges_slowly = before / _QUICK < change < _BEARABLE
             if change <= 1 or change == math.inf or converges_slowly:
                 break

@@ -18,7 +18,7 @@ from sldo.pde.solver.stepping import Diverged
 from sldo.system.progress import Tick
 
 _HOPELESS = 25.0  # in −2 log likelihood: five standard errors
-_BETTER = 4.0
+_BETTER = 4.0  # in −2 log likelihood: a rival that gains more is adopted
 _LOOSE = 0.15  # a standard error of a dial's setting, which is about the relative one of its value
 _FEW_SENSORS = 4
 _STRIDES = (0.15, 0.6)  # of a setting: the shortest and the longest
@@ -31,37 +31,52 @@ _COLLAPSED = 0.3  # a setting: the term is then a small share of its natural siz
 
 
 class Rival(NamedTuple):
+    """Other settings of the dials that suit the readings about as well as those of the fit."""
+
     settings: np.ndarray
     excess: float  # of its −2 log likelihood
 
 
 def revived(fit: Fit, cost: float, usual: np.ndarray, tick: Tick) -> tuple[Fit, float]:
-    """With no diffusion each sensor is left to itself, which is a false minimum. So try once more from some."""
+    """Fit again from the `usual` settings of any dials that must keep their sign and have collapsed towards 0.
+
+    Gives the better fit, with its cost. With no diffusion each sensor is left to itself, which is a false minimum.
+    """
     lows, highs = fit.problem.dials.limits
     collapsed = ((lows > 0) | (highs < 0)) & (np.abs(fit.settings) < np.minimum(_COLLAPSED, np.abs(usual) / 2))
     if not collapsed.any():
         return fit, cost
     other, other_cost = _refitted(replace(fit, settings=np.where(collapsed, usual, fit.settings)), _ROUNDS, tick)
-    return (other, other_cost) if other_cost < cost else (fit, cost)
+    if other_cost < cost:
+        return other, other_cost
+    return fit, cost
 
 
 def with_rivals(fit: Fit, tick: Tick) -> tuple[Fit, list[Rival]]:
-    """From a settled fit; and the same one, unless a better turned up."""
+    """Profile the likelihood about a settled fit.
+
+    Gives that fit, or a clearly better one if any turned up; and its rivals.
+    """
     held = _profiles(fit, tick)
     best, excess = min(held, key=lambda pair: pair[1], default=(fit, 0.0))
     if excess < -_BETTER:
         better, cost = _refitted(replace(best, pinned=()), _ROUNDS, tick)
         if cost < math.inf:
-            fit, held = better, [(fit, -excess), *_profiles(better, tick)]
+            held = [(fit, -excess), *_profiles(better, tick)]
+            fit = better
     return fit, [Rival(other.settings, excess) for other, excess in held]
 
 
 def _errors(fit: Fit) -> np.ndarray:
+    """The standard error of each dial's setting, by the linearised problem."""
     return np.sqrt(posterior(fit.rows, fit.flaws).shared_covariance.diagonal()[: len(fit.settings)])
 
 
 def _profiles(fit: Fit, tick: Tick) -> list[tuple[Fit, float]]:
-    """Along the dials that are most in doubt."""
+    """The fits along the profile likelihoods of the dials that are most in doubt, each with its excess cost.
+
+    There are none on a plane, or with many readings.
+    """
     sensors = fit.problem.sensors
     if sensors.axes > 1 or sum(len(rows.weights) for rows in fit.rows) > _MOST_READINGS:
         return []
@@ -72,6 +87,7 @@ def _profiles(fit: Fit, tick: Tick) -> list[tuple[Fit, float]]:
 
 
 def _refitted(fit: Fit, rounds: int, tick: Tick) -> tuple[Fit, float]:
+    """The settled fit and its cost; or this fit and inf, if a solution blows up."""
     try:
         return settled(fit, rounds, tick)
     except Diverged:
@@ -79,11 +95,15 @@ def _refitted(fit: Fit, rounds: int, tick: Tick) -> tuple[Fit, float]:
 
 
 def _profile(fit: Fit, dial: int, tick: Tick) -> Iterator[tuple[Fit, float]]:
-    """Fits with this dial held, each with its cost beyond that of holding it where it is."""
+    """Yield fits with one dial held ever further off on each side, until they are hopeless.
+
+    Each comes with its cost beyond that of holding the dial where it is.
+    """
     centre, least = _refitted(replace(fit, pinned=(dial,)), 0, tick)
     low, high = (limits[dial] for limits in fit.problem.dials.limits)
     for direction in (-1, 1):
-        other, stride = centre, float(np.clip(3 * _errors(fit)[dial], *_STRIDES))
+        other = centre
+        stride = float(np.clip(3 * _errors(fit)[dial], *_STRIDES))
         for _ in range(_MOST_STRIDES):
             settings = other.settings.copy()
             settings[dial] = np.clip(settings[dial] + direction * stride, low, high)

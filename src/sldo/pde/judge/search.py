@@ -20,29 +20,33 @@ _ROUNDS = 25
 _TRIAL_ROUNDS = 8
 _SAMPLED_KNOTS = 150  # over all the stretches on which starts are tried
 _SAMPLED_STRETCHES = 4
-_SHORTEST = 6  # knots in a stretch
+_FEWEST_KNOTS = 6  # knots in a stretch
 _NEAR_THE_NOISE = 1.5  # times its first estimate: no other start could do much better
-_SCANNED = 48
+_SCANNED_DRAWS = 48
 _SCANNED_STRETCHES = 2
 _FURTHER_STARTS = 3
 _UNLIKE = 0.7  # in some dial's setting
-_CLEARLY_BETTER = 0.97
+_CLEARLY_BETTER = 0.97  # of the best misfit so far
 _STRAYED = 0.4  # of the misfit, on stretches of half the length
-_MOST_GROWTH = (
-    30.0  # of a change to the start, over one stretch: with more, as in chaos, the fit is too far from linear
-)
+# Of a change to the start, over one stretch: with more, as in chaos, the fit is too far from linear.
+_MOST_GROWTH = 30.0
 
 
 def _sample(problem: Problem, knots: list[np.ndarray], most: int) -> Problem:
-    every = list(stretches_of(problem.readings, knots, most))
-    count = max(1, min(_SAMPLED_STRETCHES, _SAMPLED_KNOTS // len(every[0].knots)) // problem.sensors.axes)
-    chosen = [every[k] for k in spread_over(len(every), count)]
+    """The problem on a few evenly spread stretches of up to `most` knots.
+
+    Each run that has dials of its own gets one.
+    """
+    stretches = list(stretches_of(problem.readings, knots, most))
+    count = max(1, min(_SAMPLED_STRETCHES, _SAMPLED_KNOTS // len(stretches[0].knots)) // problem.sensors.axes)
+    chosen = [stretches[k] for k in spread_over(len(stretches), count)]
     for run in set(problem.dials.runs) - {None} - {stretch.run.number for stretch in chosen}:
-        chosen.append(next(stretch for stretch in every if stretch.run.number == run))
-    return problem.only(sorted(chosen, key=every.index))
+        chosen.append(next(stretch for stretch in stretches if stretch.run.number == run))
+    return problem.only(sorted(chosen, key=stretches.index))
 
 
 def is_near_the_noise(fit: Fit) -> bool:
+    """Whether the residuals of every field are little larger than the first estimate of its noise."""
     return bool((fit.mean_squares < (_NEAR_THE_NOISE * fit.problem.readings.noise) ** 2).all())
 
 
@@ -55,14 +59,17 @@ def _steady_length(fit: Fit) -> int:
         assert rows.private[0].key == PriorPart(START, 0)
         knots = np.nonzero(stretch.seen)[0]
         sizes = np.sqrt(np.bincount(knots, np.square(rows.matrix[:, smooth]).sum(axis=1)) / np.bincount(knots).clip(1))
-        lengths += np.flatnonzero(sizes > _MOST_GROWTH * sizes[0])[:1].tolist()
-    return max(_SHORTEST // 2, min(lengths))
+        grown = np.flatnonzero(sizes > _MOST_GROWTH * sizes[0])
+        if len(grown):
+            lengths.append(int(grown[0]))
+    return max(_FEWEST_KNOTS // 2, min(lengths))
 
 
 @np.errstate(all="ignore")
 def _scanned(fit: Fit, draws: np.ndarray) -> np.ndarray:
-    """These settings in the order of their misfits, by coarse solutions from the starts that were read."""
-    problem, squares = fit.problem, np.zeros(len(draws))
+    """These rows of settings, sorted by their misfits. Those come from coarse solutions from the fit's starts."""
+    problem = fit.problem
+    squares = np.zeros(len(draws))
     for k in spread_over(len(problem.stretches), _SCANNED_STRETCHES):
         stretch = problem.stretches[k]
         amounts = {key: fit.amounts[k][key][None, None] for key in problem.keys}
@@ -75,9 +82,12 @@ def _scanned(fit: Fit, draws: np.ndarray) -> np.ndarray:
 
 
 def _further_starts(fit: Fit, starts: Starts, tried: list[np.ndarray]) -> Iterator[np.ndarray]:
-    """Unlike one another, and unlike those that have been tried."""
+    """Yield more settings to fit from, out of random draws about the starts, the most promising first.
+
+    Each is unlike all that have been `tried`, and is added to that list.
+    """
     rng = np.random.default_rng(1)
-    centres = starts.settings[rng.choice([*range(BEST_STARTS), -1], _SCANNED) % len(starts.settings)]
+    centres = starts.settings[rng.choice([*range(BEST_STARTS), -1], _SCANNED_DRAWS) % len(starts.settings)]
     factors = rng.choice([1, 1, -1], centres.shape) * 10 ** rng.normal(0, 0.8, centres.shape)
     draws = np.vstack([starts.settings[: 2 * BEST_STARTS], starts.settings[-1], scaled(starts.dials, centres, factors)])
     for settings in _scanned(fit, draws):
@@ -87,24 +97,30 @@ def _further_starts(fit: Fit, starts: Starts, tried: list[np.ndarray]) -> Iterat
 
 
 def _first_try(problem: Problem, starts: Starts) -> Fit:
+    """A fit to begin with: from the user's start, or else from whichever of the best few has the least misfit.
+
+    If its solution blows up, a finer grid is tried.
+    """
     first = first_fit(problem, starts.settings[0], ROUGH_MODES)
     if not starts.is_given:
-        unlike = (
-            one for one in starts.settings[1:BEST_STARTS] if np.abs(one - first.settings).max(initial=0) > _UNLIKE
-        )
-        first = min([first, *(replace(first, settings=one) for one in unlike)], key=lambda fit: fit.misfit)
+        others = starts.settings[1:BEST_STARTS]
+        unlike = (settings for settings in others if np.abs(settings - first.settings).max(initial=0) > _UNLIKE)
+        first = min([first, *(replace(first, settings=settings) for settings in unlike)], key=lambda fit: fit.misfit)
     if first.misfit == np.inf and with_more_nodes(first).misfit < np.inf:
         return with_more_nodes(first)
     return first
 
 
 def best_rough_fit(problem: Problem, knots: list[np.ndarray], starts: Starts, tick: Tick) -> tuple[Fit, int]:
-    """On a sample of the stretches; and how many knots one can have. The misfit is inf if every solution blew up."""
+    """The best least-squares fit from several starts, on a sample of the stretches; and the most knots in a stretch.
+
+    The misfit is inf if every solution blew up.
+    """
     first = _first_try(_sample(problem, knots, MOST_KNOTS), starts)
     best = roughly(first, _ROUNDS, tick)
     if not is_near_the_noise(best) and len(best.settings):
         # Short stretches have fewer false minima, and are quicker.
-        short = first_fit(_sample(first.problem, knots, _SHORTEST), best.settings, ROUGH_MODES)
+        short = first_fit(_sample(first.problem, knots, _FEWEST_KNOTS), best.settings, ROUGH_MODES)
         trials = [roughly(short, _TRIAL_ROUNDS, tick)]
         for settings in islice(_further_starts(short, starts, [first.settings, best.settings]), _FURTHER_STARTS):
             trials.append(roughly(replace(short, settings=settings), _TRIAL_ROUNDS, tick, trials[0].settings))
@@ -112,7 +128,7 @@ def best_rough_fit(problem: Problem, knots: list[np.ndarray], starts: Starts, ti
         for trial in sorted(trials, key=lambda fit: fit.misfit)[:2]:
             other = replace(first, settings=trial.settings)
             if not tried and other.misfit == np.inf:
-                return trial, _SHORTEST
+                return trial, _FEWEST_KNOTS
             if any(np.abs(other.settings - old).max() < _UNLIKE / 2 for old in tried):
                 continue
             if grows_too_much(other) and trial.misfit <= trials[0].misfit:
@@ -120,28 +136,34 @@ def best_rough_fit(problem: Problem, knots: list[np.ndarray], starts: Starts, ti
                 break
             other = roughly(other, _ROUNDS, tick, best.settings if tried else None)
             tried.append(trial.settings)
-            best = other if other.misfit < _CLEARLY_BETTER * best.misfit else best
+            if other.misfit < _CLEARLY_BETTER * best.misfit:
+                best = other
     if best.misfit == np.inf or not grows_too_much(best):
         return best, MOST_KNOTS
     return on_steady_stretches(best, knots, tick)
 
 
 def on_steady_stretches(fit: Fit, knots: list[np.ndarray], tick: Tick) -> tuple[Fit, int]:
-    """A chaotic solution that has strayed from the readings cannot be brought back. So halve the stretches while that
-    helps far more than it would for a wrong law."""
+    """Fit again on stretches so short that a change to the start does not grow much.
+
+    Also gives their length in knots. A chaotic solution that has strayed from the readings cannot be brought back. So
+    the stretches are halved while that helps far more than it would for a wrong law.
+    """
 
     def on_stretches(length: int) -> Fit:
         return roughly(first_fit(_sample(fit.problem, knots, length), fit.settings, ROUGH_MODES), _ROUNDS, tick)
 
     length = _steady_length(fit)
     best = on_stretches(length)
-    while length >= 2 * _SHORTEST and not is_near_the_noise(best):
+    while length >= 2 * _FEWEST_KNOTS and not is_near_the_noise(best):
         shorter = on_stretches(length // 2)
         if shorter.misfit > _STRAYED * best.misfit:
             break
-        best, length = shorter, length // 2
+        best = shorter
+        length //= 2
     return best, length
 
 
 def grows_too_much(fit: Fit) -> bool:
+    """Whether a change to the start grows so much within a stretch, as in chaos, that shorter ones are needed."""
     return fit.has_derivatives and _steady_length(fit) < MOST_KNOTS

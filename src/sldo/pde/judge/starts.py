@@ -45,13 +45,13 @@ from sldo.system.sampling import spread_over
 
 _CLEAR = 3.0  # standard deviations: a smaller amount of a mode is taken for noise
 _SAMPLED_POINTS = 600
-_LEFT_OUT = (0.02, 0.3)
+_LEFT_OUT = (0.02, 0.3)  # `Sketch.left_out` of the coarser sketches
 BEST_STARTS = 1 + len(_LEFT_OUT)  # one from each sketch
 _DRAWS = 16
 _DRAWS_A_WAVE = 12  # times as many: an unknown frequency has many false minima
 _DECADES = 1.0  # the standard deviation of a draw about the natural size
-_ROUNDS = 30
-_WORTH = 30.0  # derivatives of smoothed readings say about as much as so many independent values
+_MATCHING_ROUNDS = 30
+_INDEPENDENT_VALUES = 30.0  # derivatives of smoothed readings say about as much as so many independent values
 _DOUBT = 4.0  # of a dial's setting, about the natural size
 _LINEAR_BELOW = 0.1  # of the natural size
 _SMALLEST = 1e-6  # of the natural size: for a parameter that must keep its sign
@@ -75,8 +75,12 @@ class Sketch:
 
     @cached_property
     def _amounts(self) -> list[np.ndarray]:
-        """For each stretch: fields × modes in time × modes along each axis."""
-        sensors, result = self.readings.sensors, []
+        """The readings as amounts of modes, with those that noise could give set to 0.
+
+        For each stretch: fields × modes in time × modes along each axis.
+        """
+        sensors = self.readings.sensors
+        result = []
         in_space = [
             modes.of_values(places) for modes, places in zip(sensors.lattice_modes, sensors.lattice, strict=True)
         ]
@@ -88,6 +92,7 @@ class Sketch:
         return result
 
     def _without_the_smallest(self, amounts: np.ndarray, least: float) -> np.ndarray:
+        """One field's amounts, with 0 for those up to `least`, and for the faintest that make up `left_out`."""
         sizes = np.sort(np.abs(amounts), axis=None)[:-1]
         dropped = sizes[np.cumsum(sizes**2) < self.left_out * np.square(amounts[1:]).sum()]
         return np.where(np.abs(amounts) > max(least, dropped.max(initial=0)), amounts, 0)
@@ -96,13 +101,16 @@ class Sketch:
         """For each axis, how many modes it takes to leave only this share of the variance, or only noise."""
         ranks = []
         for axis in range(self.readings.sensors.axes):
-            moved = (np.moveaxis(one, 2 + axis, 1) for one in self._amounts)
-            powers = np.mean([np.square(one).reshape(*one.shape[:2], -1).sum(axis=2) for one in moved], axis=0)
+            moved = (np.moveaxis(amounts, 2 + axis, 1) for amounts in self._amounts)
+            powers = np.mean(
+                [np.square(amounts).reshape(*amounts.shape[:2], -1).sum(axis=2) for amounts in moved], axis=0
+            )
             beyond = np.cumsum(powers[:, ::-1], axis=1)
             ranks.append(int((np.maximum(share, 0.15 * self.readings.noise**2) < beyond.T).sum(axis=0).max()))
         return ranks
 
     def _places(self, wall: WallPlace | None) -> list[np.ndarray]:
+        """The sampled coordinates along each axis: of inner points of the lattice, or of points on one wall."""
         sensors = self.readings.sensors
         most = round((_SAMPLED_POINTS / 20) ** (1 / sensors.axes)) + 4
         inner = [
@@ -114,7 +122,7 @@ class Sketch:
         return places
 
     def values(self, leaf: Node, wall: WallPlace | None = None) -> np.ndarray:
-        """In the data's units: inside, or on a wall."""
+        """A leaf of a formula at every sampled time and place, inside or on a wall: one row, in the data's units."""
         if (leaf, wall) not in self._known:
             self._known[leaf, wall] = self._values(leaf, wall)
         return self._known[leaf, wall]
@@ -124,7 +132,9 @@ class Sketch:
         return {}
 
     def _values(self, leaf: Node, wall: WallPlace | None) -> np.ndarray:
-        places, parts = self._places(wall), []
+        """Work out `values`, stretch after stretch, at a sample of the inner knots."""
+        places = self._places(wall)
+        parts = []
         for stretch, amounts in zip(self.stretches, self._amounts, strict=True):
             rows = 1 + spread_over(len(stretch.knots) - 2, max(8, 24 // len(self.stretches)))
             shape = (len(rows), *map(len, places))
@@ -134,10 +144,14 @@ class Sketch:
     def _of_stretch(
         self, leaf: Node, stretch: Stretch, amounts: np.ndarray, rows: np.ndarray, places: list[np.ndarray]
     ) -> np.ndarray:
-        sensors, times = self.readings.sensors, stretch.knots[rows]
+        """A leaf's values in one stretch, at the knots `rows` and on the grid of `places`, or broadcastable to that."""
+        sensors = self.readings.sensors
+        times = stretch.knots[rows]
         grids = np.meshgrid(stretch.origin + times, *places, indexing="ij", sparse=True)
-        if isinstance(leaf, Coordinate | Time):
-            return grids[1 + leaf.axis] if isinstance(leaf, Coordinate) else grids[0]
+        if isinstance(leaf, Time):
+            return grids[0]
+        if isinstance(leaf, Coordinate):
+            return grids[1 + leaf.axis]
         assert isinstance(leaf, Field | Input)
         matrices = [
             modes.at(along, order)
@@ -149,12 +163,18 @@ class Sketch:
             return centre + self.readings.spreads[leaf.number] * scaled
         given = stretch.run.inputs[leaf.number][stretch.part][stretch.knot_rows[rows]]
         if given.shape[1] == 1:
-            return given.reshape(grids[0].shape) * (not any(leaf.orders))
-        each = zip(matrices, sensors.lattice_modes, sensors.lattice, strict=True)
-        return along_each([matrix @ modes.of_values(along) for matrix, modes, along in each], sensors.on_lattice(given))
+            uniform = given.reshape(grids[0].shape)
+            return 0 * uniform if any(leaf.orders) else uniform
+        by_axis = zip(matrices, sensors.lattice_modes, sensors.lattice, strict=True)
+        from_lattice = [matrix @ modes.of_values(along) for matrix, modes, along in by_axis]
+        return along_each(from_lattice, sensors.on_lattice(given))
 
     def size(self, leaf: Node) -> float:
-        """Its root mean square; and at least that of a change by the spread over the whole record."""
+        """A leaf's typical size, which is its root mean square, and never 0.
+
+        For a field or its derivative, it is at least that of a change by a tenth of the spread over the whole domain
+        and the longest stretch.
+        """
         size = float(np.sqrt(np.mean(self.values(leaf) ** 2)))
         if not isinstance(leaf, Field):
             return size or 1.0
@@ -163,6 +183,7 @@ class Sketch:
         return max(size, 0.1 * self.readings.spreads[leaf.number] / math.prod(lengths) / duration**leaf.time_order)
 
     def leaves(self, node: Node, wall: WallPlace | None = None) -> dict[Node, np.ndarray]:
+        """The sampled `values` of each leaf of a formula that varies in space or time."""
         return {
             leaf: self.values(leaf, wall) for leaf in dict.fromkeys(walk(node)) if varies(leaf) and not children(leaf)
         }
@@ -177,28 +198,36 @@ class _Balance(NamedTuple):
 
 
 def _balances(statement: Statement, walls: Walls, sketch: Sketch) -> list[_Balance]:
-    result, no_orders = [], (0,) * len(statement.words.axes)
+    """The residual of each equation and of each typed condition, with the sampled values to evaluate it on."""
+    result = []
+    no_orders = (0,) * len(statement.words.axes)
     for number, (rate, order) in enumerate(zip(statement.expanded, statement.time_orders, strict=True)):
         change = Field(number, no_orders, order)
         residual = total([rate, negative(change)])
         result.append(_Balance(residual, sketch.leaves(residual), sketch.size(change)))
     for wall, conditions in walls.conditions.items():
         for condition in conditions:
-            prescribed = Field(wall.field, tuple(condition.order * (k == wall.axis) for k in range(len(no_orders))))
-            result.append(
-                _Balance(condition.residual, sketch.leaves(condition.residual, wall), sketch.size(prescribed))
-            )
+            orders = tuple(condition.order if k == wall.axis else 0 for k in range(len(no_orders)))
+            leaves = sketch.leaves(condition.residual, wall)
+            result.append(_Balance(condition.residual, leaves, sketch.size(Field(wall.field, orders))))
     return result
 
 
 def _natural_sizes(
     balances: list[_Balance], names: Sequence[str], known: Mapping[str, float], sketch: Sketch
 ) -> np.ndarray:
-    """The logarithm of a product's size is linear in those of its parameters, so this is linear least squares."""
+    """The size of each named parameter at which the terms of every sum are alike (dominant balance).
+
+    Exponents and the arguments of functions are also drawn towards 1. The logarithm of a product's size is linear in
+    those of its parameters, so this is linear least squares.
+    """
     rows = [1e-3 * row for row in np.eye(len(names) + 1)[:-1]]
 
     def log_size(node: Node) -> np.ndarray:
-        """Its multiples of each parameter's, and then a constant."""
+        """The logarithm of a formula's size, as multiples of each parameter's and then a constant.
+
+        It adds to `rows` the equations that the formula's sums, exponents and functions call for.
+        """
         constant = np.eye(len(names) + 1)[-1]
         match node:
             case Number(value):
@@ -229,7 +258,11 @@ def _natural_sizes(
 
 
 def _signs(statement: Statement, sketch: Sketch, values: dict[str, float], free: Sequence[str]) -> dict[str, float]:
-    """Those that parameters must keep, for the law to have solutions: a diffusivity cannot be negative."""
+    """For each free parameter whose sign makes the law well posed, the factor ±1 that its value needs.
+
+    A diffusivity cannot be negative, for one. Raises `SldoError` if the law is ill posed and no free parameter is in
+    that coefficient.
+    """
     signs: dict[str, float] = {}
     for number, name in enumerate(statement.words.fields):
         for axis, axis_name in enumerate(statement.words.axes):
@@ -242,6 +275,7 @@ def _signs(statement: Statement, sketch: Sketch, values: dict[str, float], free:
             def damping(
                 changes: dict[str, float], node: Node = coefficient, at: dict = leaves, n: int = order
             ) -> float:
+                """The median coefficient with some parameters' signs changed; positive if it damps short waves."""
                 now = {key: value * changes.get(key, 1.0) for key, value in values.items()}
                 return float(np.median(evaluated(with_values(node, now), at))) * (-1) ** (n // 2 + 1)
 
@@ -262,6 +296,8 @@ def _signs(statement: Statement, sketch: Sketch, values: dict[str, float], free:
 
 
 class Starts(NamedTuple):
+    """The dials of a law, and settings of them from which to try fits."""
+
     dials: Dials
     natural: np.ndarray  # the size of each dial's value at which its term matters
     settings: np.ndarray  # draws × dials, the likeliest first
@@ -269,9 +305,14 @@ class Starts(NamedTuple):
 
 
 def starts_for(statement: Statement, walls: Walls, wishes: Wishes, sketch: Sketch) -> Starts:
+    """Dials for a law's free parameters, and starting settings from matching it to the sketch's derivatives.
+
+    They are in this order: the user's, if any were given; the best match to each sketch; the other matches; the usual
+    settings.
+    """
     names = [name for name in dict.fromkeys([*statement.parameters, *walls.parameters]) if name not in wishes.fixed]
     balances = _balances(statement, walls, sketch)
-    powers = (part for one in balances for part in walk(one.residual) if isinstance(part, Power))
+    powers = (part for balance in balances for part in walk(balance.residual) if isinstance(part, Power))
     exponents = {name for part in powers if not varies(part.exponent) for name in parameters_in(part.exponent)}
     is_exponent = np.array([name in exponents for name in names], bool)
     dials, natural, usual = _dials(statement, balances, names, is_exponent, wishes, sketch)
@@ -283,9 +324,10 @@ def starts_for(statement: Statement, walls: Walls, wishes: Wishes, sketch: Sketc
     # Noise that was missed makes derivatives too large, and so parameters too small. Coarser sketches have less of it.
     coarser = [_balances(statement, walls, replace(sketch, left_out=share)) for share in _LEFT_OUT]
     matched = _matched(balances, dials, draws, usual)
-    others = [_matched(one, dials, np.vstack([matched[0], usual]), usual)[0] for one in coarser]
+    others = [_matched(coarse, dials, np.vstack([matched[0], usual]), usual)[0] for coarse in coarser]
     matched = np.vstack([matched[0], *others, matched[1:]])
-    if (given := np.array([name in wishes.start for name in names], bool)).any():
+    given = np.array([name in wishes.start for name in names], bool)
+    if given.any():
         plain = dials.scales * np.sinh(usual)
         pinned = replace(dials, lows=np.where(given, plain, dials.lows), highs=np.where(given, plain, dials.highs))
         matched = np.vstack([_matched(balances, pinned, np.clip(draws, *pinned.limits), usual)[:1], matched])
@@ -293,35 +335,47 @@ def starts_for(statement: Statement, walls: Walls, wishes: Wishes, sketch: Sketc
 
 
 def dials_for(statement: Statement, sketch: Sketch) -> Dials:
-    """For a law whose parameters are the coefficients of its terms."""
-    names, balances = list(statement.parameters), _balances(statement, Walls({}, {}), sketch)
+    """Dials with natural scales, for a law whose parameters are the coefficients of its terms."""
+    names = list(statement.parameters)
+    balances = _balances(statement, Walls({}, {}), sketch)
     return _dials(statement, balances, names, np.zeros(len(names), bool), Wishes(), sketch)[0]
 
 
 def _has_a_free_wave(balances: list[_Balance], names: Sequence[str]) -> bool:
-    calls = (part for one in balances for part in walk(one.residual) if isinstance(part, Call))
+    """Whether any of these parameters stands inside a sine or a cosine."""
+    calls = (part for balance in balances for part in walk(balance.residual) if isinstance(part, Call))
     return any(call.function in ("sin", "cos") and set(parameters_in(call)) & set(names) for call in calls)
 
 
 def for_each_run(
     starts: Starts, statement: Statement, walls: Walls, names: Collection[str], sketches: Sequence[Sketch]
 ) -> Starts:
-    """With a dial for each run of these parameters. Each run is first matched by itself."""
+    """The starts, with a dial for each run of these parameters.
+
+    `sketches` has one for each run. Each run is matched by itself, and those matches make a new start, which goes first
+    unless the user gave one.
+    """
     dials, sources = starts.dials.for_each_run(names, len(sketches))
-    draws, usual = np.vstack([starts.settings[:BEST_STARTS], starts.settings[-1]]), starts.settings[-1]
-    alone = np.array([_matched(_balances(statement, walls, one), starts.dials, draws, usual)[0] for one in sketches])
+    usual = starts.settings[-1]
+    draws = np.vstack([starts.settings[:BEST_STARTS], usual])
+    by_run = (_balances(statement, walls, sketch) for sketch in sketches)
+    alone = np.array([_matched(balances, starts.dials, draws, usual)[0] for balances in by_run])
     pairs = zip(sources, dials.runs, strict=True)
     first = [np.median(alone[:, source]) if run is None else alone[run, source] for source, run in pairs]
-    settings = np.insert(starts.settings[:, sources], int(starts.is_given), first, axis=0)
+    place = 1 if starts.is_given else 0
+    settings = np.insert(starts.settings[:, sources], place, first, axis=0)
     return Starts(dials, starts.natural[sources], settings, starts.is_given)
 
 
 def scaled(dials: Dials, settings: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """For values that are so many times as large. A sign that the limits rule out is turned back."""
-    (lows, highs), result = dials.limits, np.arcsinh(np.sinh(settings) * factors)
-    return np.clip(
-        np.where((result < lows) | (result > highs), np.abs(result) * np.sign(settings), result), lows, highs
-    )
+    """The settings for values that are `factors` times as large, within the limits.
+
+    A change of sign that the limits rule out is turned back.
+    """
+    lows, highs = dials.limits
+    result = np.arcsinh(np.sinh(settings) * factors)
+    is_outside = (result < lows) | (result > highs)
+    return np.clip(np.where(is_outside, np.abs(result) * np.sign(settings), result), lows, highs)
 
 
 def _dials(
@@ -332,7 +386,10 @@ def _dials(
     wishes: Wishes,
     sketch: Sketch,
 ) -> tuple[Dials, np.ndarray, np.ndarray]:
-    """With the natural size of each, and the settings that are usual if the readings say nothing."""
+    """Dials for the named parameters, the natural size of each, and the settings that are usual before any match.
+
+    The limits are the user's, narrowed to one sign where the law has no solutions with the other.
+    """
     natural = _natural_sizes(balances, names, wishes.fixed, sketch)
     lows, highs = np.array([wishes.limits.get(name, (-np.inf, np.inf)) for name in names], float).reshape(-1, 2).T
     tilts = np.zeros((len(names), len(names)))
@@ -356,7 +413,14 @@ def _dials(
 
 
 def _with_sign(name: str, least: float, low: float, high: float) -> tuple[float, float]:
-    low, high = (max(low, least), high) if least > 0 else (low, min(high, least))
+    """A parameter's limits, narrowed to the side of `least` that is away from 0.
+
+    Raises `SldoError` if nothing is left.
+    """
+    if least > 0:
+        low = max(low, least)
+    else:
+        high = min(high, least)
     if low > high:
         raise SldoError(
             f"The law has no solutions unless {name} is {'positive' if least > 0 else 'negative'}, and its limits "
@@ -367,10 +431,14 @@ def _with_sign(name: str, least: float, low: float, high: float) -> tuple[float,
 
 @np.errstate(all="ignore")
 def _matched(balances: list[_Balance], dials: Dials, settings: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """Each row of settings, moved by the method of Levenberg and Marquardt. The best come first."""
+    """Fit each row of settings so that the balances are near 0, by the method of Levenberg and Marquardt.
+
+    A weak prior draws them towards the size of the `usual` settings. Gives the rows with the best first.
+    """
     count = settings.shape[1]
 
     def misses(batch: np.ndarray) -> np.ndarray:
+        """The balances' scaled residuals along a last axis, for settings that are groups × members × dials."""
         values = {Parameter(name): value[..., None] for name, value in dials.by_name(batch, 0).items()}
         parts = []
         for balance in balances:
@@ -379,16 +447,19 @@ def _matched(balances: list[_Balance], dials: Dials, settings: np.ndarray, usual
         return np.nan_to_num(np.concatenate(parts, axis=-1), nan=1e6).clip(-1e6, 1e6)
 
     def costs(batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row of settings, its cost with the prior, and its plain sum of squares."""
         squares = np.square(misses(batch[:, None])[:, 0]).sum(axis=1) + 1e-12
-        return _WORTH * np.log(squares) + np.square((np.abs(batch) - np.abs(usual)) / _DOUBT).sum(axis=1), squares
+        return _INDEPENDENT_VALUES * np.log(squares) + np.square((np.abs(batch) - np.abs(usual)) / _DOUBT).sum(
+            axis=1
+        ), squares
 
     if not count:
         return settings[:1]
     cost, squares = costs(settings)
     damping = np.full(len(settings), 1e-2)
-    for _ in range(_ROUNDS):
+    for _ in range(_MATCHING_ROUNDS):
         nudged = misses(settings[:, None] + 1e-6 * np.eye(count + 1, count, -1))
-        weights = np.sqrt(_WORTH / squares)[:, None, None]
+        weights = np.sqrt(_INDEPENDENT_VALUES / squares)[:, None, None]
         slopes = weights * (nudged[:, 1:] - nudged[:, :1]) / 1e-6
         curvature = slopes @ slopes.swapaxes(1, 2) + np.eye(count) / _DOUBT**2
         pull = (slopes @ (weights * nudged[:, :1]).swapaxes(1, 2))[..., 0]
@@ -398,7 +469,8 @@ def _matched(balances: list[_Balance], dials: Dials, settings: np.ndarray, usual
         new_cost, new_squares = costs(tried)
         gains = np.where(new_cost < cost, cost - new_cost, 0)
         settings = np.where(gains[:, None] > 0, tried, settings)
-        cost, squares = np.where(gains > 0, [new_cost, new_squares], [cost, squares])
+        cost = np.where(gains > 0, new_cost, cost)
+        squares = np.where(gains > 0, new_squares, squares)
         damping = np.maximum(1e-9, damping * np.where(gains > 0, 0.1, 10))
         if (np.abs(steps).max(axis=1) < 0.01).all():
             break

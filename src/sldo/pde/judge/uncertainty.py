@@ -21,6 +21,8 @@ _TAKES_PART = 1e-3  # a dial's share in a combination that nothing determines
 
 
 class Uncertainty(NamedTuple):
+    """How well the readings determine the dials."""
+
     covariance: np.ndarray  # of the dials' settings
     dependent: np.ndarray  # for each dial, whether the others can make up for it exactly
     freedoms: float  # for Student's distribution
@@ -29,24 +31,22 @@ class Uncertainty(NamedTuple):
 def uncertainty_of(
     fit: Fit, discrepancy_priors: Mapping[Key, np.ndarray], rivals: Sequence[Rival], solver_shift: np.ndarray
 ) -> Uncertainty:
-    """`solver_shift` is how far the dials moved when the solver was last refined."""
-    solution, count = posterior(fit.rows, fit.flaws), len(fit.settings)
-    whole = solution.information + np.diag(np.r_[np.zeros(count), 1 / solution.shared_variances[count:]])
-    information = whole[:count, :count] - whole[:count, count:] @ np.linalg.solve(
-        whole[count:, count:], whole[count:, :count]
-    )
-    sizes = np.sqrt(np.maximum(information.diagonal(), 1e-30))
-    strengths, directions = np.linalg.eigh(information / np.outer(sizes, sizes))
-    known = strengths > _DEPENDENT
-    root = directions[:, known] / np.sqrt(strengths[known]) / sizes[:, None]
-    covariance = root @ root.T
+    """The covariance of the dials' settings: the inverse of their information, widened for all that this leaves out.
+
+    That is the law's discrepancy, the solver's error, and the rivals. `solver_shift` is how far the dials moved when
+    the solver was last refined.
+    """
+    solution = posterior(fit.rows, fit.flaws)
+    count = len(fit.settings)
+    covariance, dependent = _linear_covariance(solution, count)
     # A law's error does not average away along a run, as noise does. So its stretches count as one.
     stretches = Counter(stretch.run.number for stretch in fit.problem.stretches)
     for k, (stretch, rows) in enumerate(zip(fit.problem.stretches, fit.rows, strict=True)):
         for key, prior in discrepancy_priors.items():
             columns, matrix = discrepancy_columns(fit, k, key[1])
             errors = matrix * np.sqrt(variances(key, prior, columns.frequencies)[0])
-            white, changes = (rows.whitened(one, fit.flaws.memory) for one in (rows.matrix, errors))
+            white = rows.whitened(rows.matrix, fit.flaws.memory)
+            changes = rows.whitened(errors, fit.flaws.memory)
             response = solution.response(k, white, changes)
             covariance += stretches[stretch.run.number] * response @ response.T
     if discrepancy_priors and count:
@@ -60,11 +60,29 @@ def uncertainty_of(
         covariance = _at_least(covariance, np.outer(apart, apart) / max(4.0, rival.excess))
     memory = fit.flaws.memory
     freedoms = sum(len(rows.weights) for rows in fit.rows) * (1 - memory) / (1 + memory) / 2 - count
-    return Uncertainty(covariance, np.square(directions[:, ~known]).sum(axis=1) > _TAKES_PART, max(2.0, freedoms))
+    return Uncertainty(covariance, dependent, max(2.0, freedoms))
+
+
+def _linear_covariance(solution: Posterior, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The pseudo-inverse of the information on the `count` dials, with all other unknowns integrated out.
+
+    Also gives, for each dial, whether it takes part in a combination that the readings do not determine.
+    """
+    whole = solution.information + np.diag(np.r_[np.zeros(count), 1 / solution.shared_variances[count:]])
+    through_offsets = whole[:count, count:] @ np.linalg.solve(whole[count:, count:], whole[count:, :count])
+    information = whole[:count, :count] - through_offsets
+    sizes = np.sqrt(np.maximum(information.diagonal(), 1e-30))
+    strengths, directions = np.linalg.eigh(information / np.outer(sizes, sizes))
+    known = strengths > _DEPENDENT
+    root = directions[:, known] / np.sqrt(strengths[known]) / sizes[:, None]
+    return root @ root.T, np.square(directions[:, ~known]).sum(axis=1) > _TAKES_PART
 
 
 def freedoms_used(fit: Fit) -> float:
-    """Each offset, and each mode of a start or a wall, counts by the share of its prior variance that is removed."""
+    """The effective degrees of freedom that the starts, the walls and the offsets take from the readings.
+
+    Each offset, and each mode of a start or a wall, counts by the share of its prior variance that is removed.
+    """
     solution = fit.posterior
     shares = [1 - (solution.shared_covariance.diagonal() / solution.shared_variances)[solution.dials :]]
     for k, rows in enumerate(fit.rows):
@@ -79,14 +97,13 @@ def _by_place(fit: Fit) -> list[np.ndarray]:
     labels = np.zeros(len(inside), int)
     for along in sensors.cell_places.T:
         ranks = np.unique(along[inside], return_inverse=True)[1]
-        labels[inside] = labels[inside] * _MOST_PATCHES[sensors.axes] + ranks * _MOST_PATCHES[sensors.axes] // (
-            ranks.max() + 1
-        )
+        patches = _MOST_PATCHES[sensors.axes]
+        labels[inside] = labels[inside] * patches + ranks * patches // (ranks.max() + 1)
     return [np.where(inside, labels, -1)[np.nonzero(stretch.seen)[2]] for stretch in fit.problem.stretches]
 
 
 def _by_time(fit: Fit) -> list[np.ndarray]:
-    """The same by the part of its run that each is in."""
+    """For each stretch, a label for each pooled reading: the period of its run in which it lies. −1 on a wall."""
     labels = []
     for stretch in fit.problem.stretches:
         knots, _, cells = np.nonzero(stretch.seen)
@@ -98,20 +115,22 @@ def _by_time(fit: Fit) -> list[np.ndarray]:
 def _jackknife(fit: Fit, labels: list[np.ndarray]) -> np.ndarray:
     """The covariance that follows from how far the dials move when the readings of each label are left out."""
     groups = np.setdiff1d(np.concatenate(labels), [-1])
-    count, memory = len(fit.settings), fit.flaws.memory
+    count = len(fit.settings)
+    memory = fit.flaws.memory
     if len(groups) < 2:
         return np.zeros((count, count))
-    whole, turns = [rows.gram(memory) for rows in fit.rows], []
+    whole = [rows.gram(memory) for rows in fit.rows]
+    turns = []
     for group in groups:
-        each = zip(whole, fit.rows, labels, strict=True)
-        grams = [gram - rows.gram(memory, label == group) for gram, rows, label in each]
+        by_stretch = zip(whole, fit.rows, labels, strict=True)
+        grams = [gram - rows.gram(memory, label == group) for gram, rows, label in by_stretch]
         turns.append(Posterior(fit.rows, grams, fit.flaws).shared_step[:count])
     deviations = turns - np.mean(turns, axis=0)
     return (len(groups) - 1) / len(groups) * deviations.T @ deviations
 
 
 def _at_least(covariance: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Widened in each direction in which the other is wider."""
+    """A covariance, widened to match the other in each direction in which that one is wider."""
     sizes = np.sqrt(np.maximum(covariance.diagonal(), other.diagonal())) + 1e-150
     excess, directions = np.linalg.eigh((other - covariance) / np.outer(sizes, sizes))
     return covariance + (directions * excess.clip(0)) @ directions.T * np.outer(sizes, sizes)

@@ -23,7 +23,10 @@ WORTH_OF_AN_ERROR = PRICE / (-2 * math.log(CLEARLY_BETTER))
 
 
 class Evidence(NamedTuple):
-    """Sizes are for each field, over its spread."""
+    """What a law leaves of the readings, from which its verdict and its cost follow.
+
+    Sizes are for each field, over its spread.
+    """
 
     discrepancy: np.ndarray  # what is left beyond the noise; 0 unless that is significant
     allowed: np.ndarray  # as much of it as a solver or rounding may cause
@@ -37,8 +40,11 @@ class Evidence(NamedTuple):
 
 
 def verdict_of(evidence: Evidence, held_out: Callable[[], np.ndarray]) -> str:
-    """`held_out` gives the errors of the law, of persistence and of climatology on readings that the fit did not
-    see."""
+    """Whether the law explains the readings, approximates them, or does neither.
+
+    `held_out` gives the errors of the law, of persistence and of climatology on readings that the fit did not see. It
+    is called only if it is needed.
+    """
     passes = evidence.leaves_only_noise and evidence.shows_a_law
     if passes and not evidence.has_memory:
         return EXPLAINS
@@ -50,8 +56,10 @@ def verdict_of(evidence: Evidence, held_out: Callable[[], np.ndarray]) -> str:
 
 
 def cost_of(evidence: Evidence, price: float) -> float:
-    """In χ², for a law whose coefficients are worth so many plain terms. Of laws for the same readings, the lowest
-    wins."""
+    """A law's score in χ²: a term for its discrepancy, plus a penalty for its size, which is `price` plain terms.
+
+    Of laws for the same readings, the lowest wins.
+    """
     unseen = WORTH_OF_AN_ERROR * evidence.noise**2 + evidence.allowed**2
     with np.errstate(all="ignore"):
         errors = np.nan_to_num(np.log1p(evidence.discrepancy**2 / unseen), nan=np.inf, posinf=np.inf)

@@ -1,4 +1,4 @@
-"""Reading from the data whether a wall is held at one value, is insulated, or moves."""
+"""Reading from the data whether a wall is held at one value (Dirichlet), is insulated (Neumann), or moves."""
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -21,7 +21,7 @@ _ROUNDS = 4
 
 
 def _reads_steadily(fit: Fit, wall: WallPlace) -> bool:
-    """Whether the readings there change by little more than the law misses all readings."""
+    """Whether the variance in time of the readings at a wall is little more than the mean square of all residuals."""
     changes = [
         stretch.on_lattice[:, wall.field].take(-wall.end, 1 + wall.axis).var(axis=0)
         for stretch in fit.problem.stretches
@@ -33,27 +33,28 @@ def _stands_still(fit: Fit, cost: float, wall: WallPlace) -> bool:
     """Whether the readings are as likely if the wall's history has only its mean."""
     rule = Rule(wall, 0)
     rows = []
-    for one in (fit.rows[k] for k in fit.sample):
+    for stretch_rows in (fit.rows[k] for k in fit.sample):
         still = (
             columns._replace(frequencies=silenced(columns.frequencies)) if columns.key == rule else columns
-            for columns in one.private
+            for columns in stretch_rows.private
         )
-        rows.append(replace(one, private=tuple(still)))
+        rows.append(replace(stretch_rows, private=tuple(still)))
     return cost_and_gradient(rows, fit.flaws)[0] < cost + _SIGNIFICANT_MOTION
 
 
 def _held_still(fit: Fit, wall: WallPlace) -> Fit:
+    """The fit with this wall fixed. Of its history in each stretch, only the mean in time is kept."""
     rule = Rule(wall, 0)
+    problem = replace(fit.problem, walls=fit.problem.walls.with_kind(wall, FIXED))
     amounts = [
         {**old, rule: old[rule].reshape(len(stretch.knots), -1)[0]}
         for old, stretch in zip(fit.amounts, fit.problem.stretches, strict=True)
     ]
-    return replace(
-        fit, problem=replace(fit.problem, walls=fit.problem.walls.with_kind(wall, FIXED)), amounts=tuple(amounts)
-    )
+    return replace(fit, problem=problem, amounts=tuple(amounts))
 
 
 def _insulated(fit: Fit, wall: WallPlace) -> Fit:
+    """The fit with no slope at this wall, and without the histories that it then no longer needs."""
     problem = replace(fit.problem, walls=fit.problem.walls.with_kind(wall, SLOPE))
     gone = set(fit.problem.keys) - set(problem.keys)
     amounts = ({key: values for key, values in old.items() if key not in gone} for old in fit.amounts)
@@ -63,7 +64,10 @@ def _insulated(fit: Fit, wall: WallPlace) -> Fit:
 def with_walls_read(
     fit: Fit, cost: float, open_walls: Mapping[WallPlace, Collection[str]], tick: Tick
 ) -> tuple[Fit, float]:
-    """From a settled fit in which these walls move. A simpler wall is kept if the readings are then as likely."""
+    """From a settled fit in which these walls move, try each as fixed and as insulated, as far as `open_walls` allows.
+
+    A simpler wall is kept if the readings are then as likely. Gives the fit and its cost.
+    """
     walls = [wall for wall in open_walls if Rule(wall, 0) in fit.problem.keys]
     still = [
         wall

@@ -1,4 +1,6 @@
-"""The solver's grid along one axis: Fourier collocation on a periodic one, and Legendre's between walls."""
+"""The solver's grid along one axis: Fourier collocation on a periodic domain (a ring), and collocation at the
+Legendre-Gauss-Lobatto points on a bounded one (between walls).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -11,7 +13,7 @@ from sldo.pde.box.axis import waves
 
 @dataclass(frozen=True)
 class Span:
-    """From one wall to the other, or once round a ring."""
+    """The extent of one axis: from one wall to the other, or once round a ring."""
 
     low: float
     high: float
@@ -24,6 +26,8 @@ class Span:
 
 @dataclass(frozen=True)
 class Line:
+    """The collocation nodes along one axis, with their matrices of differentiation and interpolation."""
+
     span: Span
     count: int  # of nodes; odd on a ring
 
@@ -43,13 +47,15 @@ class Line:
 
     @property
     def weights(self) -> np.ndarray:
+        """The quadrature weight of each node. They add up to 1, and so give a mean."""
         return self._rule[1]
 
     def derivative(self, order: int) -> np.ndarray:
+        """The differentiation matrix of this order, nodes × nodes."""
         return _derivative(self, order)
 
     def at(self, places: np.ndarray) -> np.ndarray:
-        """The matrix from the values at the nodes to those at these places."""
+        """The interpolation matrix, places × nodes: from the values at the nodes to those at these places."""
         shares, weights, barycentric = self._rule
         wanted = (places - self.span.low) / self.span.length
         if self.span.periodic:
@@ -59,6 +65,7 @@ class Line:
         return matrix / matrix.sum(axis=1, keepdims=True)
 
     def first_derivative(self) -> np.ndarray:
+        """The differentiation matrix of first order. Its diagonal is set so that a constant has the derivative 0."""
         shares, weights, barycentric = self._rule
         if self.span.periodic:
             matrix = waves(shares, self.count, 1) @ waves(shares, self.count, 0).T * weights
@@ -69,19 +76,24 @@ class Line:
 
 @lru_cache(maxsize=64)
 def _derivative(line: Line, order: int) -> np.ndarray:
-    if order < 2:
-        return line.first_derivative() if order else np.eye(line.count)
+    """A power of the line's first differentiation matrix, which is cached."""
+    if order == 0:
+        return np.eye(line.count)
+    if order == 1:
+        return line.first_derivative()
     return _derivative(line, 1) @ _derivative(line, order - 1)
 
 
 @lru_cache(maxsize=64)
 def line_of(span: Span, count: int) -> Line:
-    """With at least so many nodes."""
-    return Line(span, count + (span.periodic and count % 2 == 0))
+    """The line over a span with `count` nodes, or with one more where a ring needs an odd number."""
+    if span.periodic and count % 2 == 0:
+        count += 1
+    return Line(span, count)
 
 
 def weights_of(lines: tuple[Line, ...]) -> np.ndarray:
-    """Of each node of the grid, in a mean."""
+    """The quadrature weight of each node of the tensor grid of these lines. They add up to 1."""
     weights = np.ones(())
     for line in lines:
         weights = np.multiply.outer(weights, line.weights)

@@ -31,22 +31,22 @@ _GAMMAS = _GAMMA * np.eye(4) + [
     [0.24212380706095346, -1.2232505839045147, 0.54526025533510214, 0],
 ]
 _WEIGHTS = np.array([0.24212380706095346, -1.2232505839045147, 1.5452602553351020, _GAMMA])
-_CHECK = np.array([0.37810903145369372, -0.096042292212423178, 0.5, 0.21793326075422950])  # of second order
+_EMBEDDED_WEIGHTS = np.array([0.37810903145369372, -0.096042292212423178, 0.5, 0.21793326075422950])  # of second order
 
 # The same in the form that needs no product with W (Hairer and Wanner, Solving ODEs II, section IV.7).
 _INVERSE = np.linalg.inv(_GAMMAS)
 _TO_STAGE = _ALPHAS @ _INVERSE
 _TO_SIDE = np.eye(4) / _GAMMA - _INVERSE
 _TO_RESULT = _WEIGHTS @ _INVERSE
-_TO_ERROR = (_WEIGHTS - _CHECK) @ _INVERSE
+_TO_ERROR = (_WEIGHTS - _EMBEDDED_WEIGHTS) @ _INVERSE
 _STAGE_TIMES = _ALPHAS.sum(axis=1).tolist()
 _STAGE_GAMMAS = _GAMMAS.sum(axis=1).tolist()
 
-_NUDGE = 1e-6
-_SAFETY = 0.9
+_NUDGE = 1e-6  # for finite differences
+_SAFETY = 0.9  # of the step that would just meet the tolerance
 _MOST_GROWTH = 4.0  # of a step, from one to the next
 _LEAST_SHRINKING = 0.2
-_SHORTEST = 1e-9  # of the time to the next snapshot: a solution that needs less has blown up
+_SHORTEST_STEP = 1e-9  # of the time to the next snapshot: a solution that needs less has blown up
 _STEPS_A_JACOBIAN = 4
 _KEPT_INVERSES = 16
 _WORK_A_VALUE = 200  # multiplications that take as long as a step does
@@ -58,6 +58,8 @@ class Diverged(Exception):
 
 
 class _Stepper:
+    """Takes single steps of the W-method, and keeps the Jacobians and their inverted stage matrices between them."""
+
     def __init__(self, system: System) -> None:
         self._system = system
         self._leaders = system.leaders()
@@ -68,14 +70,20 @@ class _Stepper:
         self._inverses: dict[float, list[np.ndarray]] = {}
 
     def linearise(self, state: np.ndarray, time: float) -> None:
+        """Take new Jacobians at the first member of each group, unless the law's Jacobian never changes."""
         if self._jacobians and self._system.scheme.has_a_constant_jacobian:
             return
         self._jacobians = [self._jacobian(state[:, :1], time, axis) for axis in range(len(self._lines))]
         self._inverses = {}
 
     def _jacobian(self, state: np.ndarray, time: float, axis: int) -> np.ndarray:
-        """Groups × changed × affected, along one axis: for changes that are smooth along the others."""
-        components, count = state.shape[2], self._lines[axis].count
+        """The transposed Jacobian along one axis, by finite differences: groups × changed × affected.
+
+        Both of the last run over the components and the nodes of that axis. Along any other axis the change is one
+        smooth profile, and the response is projected back on that profile.
+        """
+        components = state.shape[2]
+        count = self._lines[axis].count
         profile = np.ones(self._weights.shape)
         for other, line in enumerate(self._lines):
             if other != axis and not line.span.periodic:
@@ -91,6 +99,7 @@ class _Stepper:
         return changes.reshape(len(state), components * count, -1) @ self._projections[axis].T / _NUDGE
 
     def _inverses_for(self, h: float) -> list[np.ndarray]:
+        """For each axis, the inverse of I − γ h W, combined with the projection that keeps the walls' rules."""
         key = float(f"{h:.3g}")  # any W will do, so a step that is nearly as long shares it
         if key not in self._inverses:
             if len(self._inverses) >= _KEPT_INVERSES:
@@ -102,17 +111,20 @@ class _Stepper:
         return self._inverses[key]
 
     def step(self, state: np.ndarray, time: float, h: float) -> tuple[np.ndarray, float]:
-        """The next state, and the error of the very first member."""
+        """One step of length h.
+
+        Gives the next state, and the estimated error of the first member of the first group.
+        """
         spend(_WORK_A_STEP + _WORK_A_VALUE * state.size)
-        system, inverses = self._system, self._inverses_for(h)
+        system = self._system
+        inverses = self._inverses_for(h)
         rate = system.rate(state, time)
         drift = (system.rate(state, time + _NUDGE * h) - rate) / _NUDGE if system.changes_in_time else None
         stages = np.empty((4, state.size))
         for k in range(4):
             if k:
-                rate = system.rate(
-                    state + (_TO_STAGE[k, :k] @ stages[:k]).reshape(state.shape), time + _STAGE_TIMES[k] * h
-                )
+                stage_state = state + (_TO_STAGE[k, :k] @ stages[:k]).reshape(state.shape)
+                rate = system.rate(stage_state, time + _STAGE_TIMES[k] * h)
                 rate += (_TO_SIDE[k, :k] / h @ stages[:k]).reshape(state.shape)
             if drift is not None:
                 rate += _STAGE_GAMMAS[k] * drift
@@ -125,14 +137,20 @@ class _Stepper:
 
 
 def _inverse(matrices: np.ndarray) -> np.ndarray:
+    """The inverse of each matrix in a stack. One that is singular gives NaN, and does not spoil the others."""
     try:
         return np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
-        return np.array([_inverse(one) for one in matrices]) if matrices.ndim > 2 else np.full_like(matrices, np.nan)
+        if matrices.ndim > 2:
+            return np.array([_inverse(matrix) for matrix in matrices])
+        return np.full_like(matrices, np.nan)
 
 
 def _solved(inverses: list[np.ndarray], sides: np.ndarray) -> np.ndarray:
-    """Each inverse acts on the components and one axis together."""
+    """Solve a stage's equations for these right sides, by applying the inverse for each axis in turn.
+
+    Each inverse acts on the components and one axis together.
+    """
     for axis, inverse in enumerate(inverses):
         moved = sides if len(inverses) == 1 else np.moveaxis(sides, (2, 3 + axis), (-2, -1))
         result = (moved.reshape(len(sides), -1, inverse.shape[-1]) @ inverse).reshape(moved.shape)
@@ -140,36 +158,51 @@ def _solved(inverses: list[np.ndarray], sides: np.ndarray) -> np.ndarray:
     return sides
 
 
+def _step_factor(error: float, tolerance: float) -> float:
+    """By how much to multiply a step that had this error, so that the next just meets the tolerance."""
+    if error > 0:
+        factor = _SAFETY * (tolerance / error) ** (1 / 3)
+    elif error == 0:
+        factor = _MOST_GROWTH
+    else:  # NaN
+        factor = 0.0
+    return min(max(factor, _LEAST_SHRINKING), _MOST_GROWTH)
+
+
 def states_at(
     system: System, state: np.ndarray, times: np.ndarray, tolerance: float, most_steps: float = math.inf
 ) -> Iterator[np.ndarray]:
-    """From a state at the time 0. `tolerance` is the error of one step, as a share of the spread.
+    """Integrate from a state at the time 0 with adaptive steps, and yield the state at each of `times`.
 
-    If it is infinite there is one step to each time, and a group that blows up turns to NaN without stopping the
-    others.
+    `tolerance` is the error of one step, as a share of the spread. If it is infinite there is one step to each time,
+    and a group that blows up turns to NaN without stopping the others. Raises `Diverged` if the steps become too short
+    or too many.
     """
     stepper = _Stepper(system)
-    lifetime = 1 if system.scheme.is_quasilinear else _STEPS_A_JACOBIAN
-    time, wanted, taken = 0.0, math.inf, 0
+    jacobian_lifetime = 1 if system.scheme.is_quasilinear else _STEPS_A_JACOBIAN
+    time = 0.0
+    wanted_step = math.inf
+    steps_taken = 0
     for goal in times.tolist():
-        shortest, since_jacobian = _SHORTEST * (goal - time), lifetime
+        shortest = _SHORTEST_STEP * (goal - time)
+        since_jacobian = jacobian_lifetime
         while time < goal:
-            count = max(1, math.ceil((goal - time) / wanted - 1e-9))
-            h = (goal - time) / count
-            taken += 1
-            if h < shortest or taken > most_steps:
+            steps_to_goal = max(1, math.ceil((goal - time) / wanted_step - 1e-9))
+            h = (goal - time) / steps_to_goal
+            steps_taken += 1
+            if h < shortest or steps_taken > most_steps:
                 raise Diverged
             with np.errstate(all="ignore"):
-                if since_jacobian >= lifetime:
+                if since_jacobian >= jacobian_lifetime:
                     stepper.linearise(state, time)
                     since_jacobian = 0
                 result, error = stepper.step(state, time, h)
             if tolerance < math.inf:
-                suits = _SAFETY * (tolerance / error) ** (1 / 3) if error > 0 else _MOST_GROWTH if error == 0 else 0.0
-                wanted = h * min(max(suits, _LEAST_SHRINKING), _MOST_GROWTH)
+                wanted_step = h * _step_factor(error, tolerance)
                 if not error <= tolerance:
-                    since_jacobian = lifetime if since_jacobian else 0
+                    since_jacobian = jacobian_lifetime if since_jacobian else 0
                     continue
-            state, since_jacobian = result, since_jacobian + 1
-            time = goal if count == 1 else time + h
+            state = result
+            since_jacobian += 1
+            time = goal if steps_to_goal == 1 else time + h
         yield state

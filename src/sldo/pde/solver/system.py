@@ -78,7 +78,7 @@ class _Closure(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
-    """All that does not change from one solution to the next."""
+    """A law discretised in space: its grid, its boundary rules, and all else that its solutions share."""
 
     statement: Statement
     rules: tuple[Rule, ...]
@@ -98,13 +98,18 @@ class Scheme:
 
     @cached_property
     def coordinates(self) -> dict[Node, np.ndarray]:
+        """The coordinate of the nodes along each axis, as arrays that broadcast over the grid."""
         grids = np.meshgrid(*(line.nodes for line in self.lines), indexing="ij", sparse=True)
         return {Coordinate(axis): grid for axis, grid in enumerate(grids)}
 
     @cached_property
     def rates(self) -> list[Node]:
-        """A diffusivity that depends on the state counts as 0 where it is negative, as at a front's noisy foot."""
-        statement, found = self.statement, []
+        """The right side of each equation, as it is solved.
+
+        A diffusivity that depends on the state counts as 0 where it is negative, as at a front's noisy foot.
+        """
+        statement = self.statement
+        rates = []
         for number, rate in enumerate(statement.rates):
             terms = [rate]
             for axis in range(len(self.lines)):
@@ -113,12 +118,12 @@ class Scheme:
                     step = tuple(int(k == axis) for k in range(len(self.lines)))
                     shortfall = total([Call("abs", diffusivity), negative(diffusivity)])
                     terms.append(Derivative(product([Number(0.5), shortfall, Field(number, step)]), step))
-            found.append(total(terms))
-        return found
+            rates.append(total(terms))
+        return rates
 
     @cached_property
     def orders(self) -> dict[tuple[int, int], int]:
-        """By field and axis, for those that have walls."""
+        """The law's order in space, by field and axis, for those pairs that have boundary rules."""
         places = dict.fromkeys(rule.wall[:2] for rule in self.rules)
         return {place: order_at_walls(self.statement, *place) for place in places}
 
@@ -139,7 +144,7 @@ class Scheme:
 
     @cached_property
     def leaves(self) -> list[Node]:
-        """Those that change during a solution."""
+        """The leaves of the law that change during a solution: fields and their derivatives, inputs, and the time."""
         speeds = [speed for matrix in self.speeds.values() for row in matrix for speed in row]
         parts = (part for node in (*self.rates, *speeds) for part in walk(node))
         return list(dict.fromkeys(part for part in parts if isinstance(part, Field | Input | Time)))
@@ -148,16 +153,17 @@ class Scheme:
     def has_a_constant_jacobian(self) -> bool:
         """Whether the law is linear, with coefficients that do not change in time."""
         typed = [rule.condition.residual for rule in self.rules if rule.condition]
-        slopes = (partial(node, one) for node in (*self.statement.expanded, *typed) for one in fields_in(node))
+        slopes = (partial(node, leaf) for node in (*self.statement.expanded, *typed) for leaf in fields_in(node))
         return not any(has(slope, Field, Input, Time) for slope in slopes)
 
     @cached_property
     def is_quasilinear(self) -> bool:
         """Whether a coefficient of a second or higher derivative depends on the state. The stiffness then does too."""
-        stiff = [(rate, one) for rate in self.statement.expanded for one in fields_in(rate) if sum(one.orders) > 1]
-        return any(has(partial(rate, one), Field) for rate, one in stiff)
+        stiff = [(rate, leaf) for rate in self.statement.expanded for leaf in fields_in(rate) if sum(leaf.orders) > 1]
+        return any(has(partial(rate, leaf), Field) for rate, leaf in stiff)
 
     def closure(self, rules: tuple[Rule, ...]) -> _Closure:
+        """The matrices that read and impose these rules, which are of one field along one axis. They are cached."""
         if rules not in self._closures:
             line = self.lines[rules[0].wall.axis]
             rows = np.array([line.derivative(rule.order)[-rule.wall.end] for rule in rules])
@@ -168,6 +174,7 @@ class Scheme:
         return self._closures[rules]
 
     def differentiated(self, values: np.ndarray, orders: Orders) -> np.ndarray:
+        """A derivative of values whose last axes are the grid's. It is 0 if they are constant along an axis of it."""
         for axis, order in enumerate(orders):
             if order:
                 place = axis - len(orders)
@@ -178,7 +185,10 @@ class Scheme:
 
 
 def _may_change_sign(diffusivity: Node) -> bool:
-    """Exponentials, roots and free powers never do."""
+    """Whether a diffusivity has a factor that depends on the state and could be negative.
+
+    Exponentials, roots and fractional powers never are.
+    """
     match diffusivity:
         case Product(factors):
             return any(map(_may_change_sign, factors))
@@ -190,7 +200,10 @@ def _may_change_sign(diffusivity: Node) -> bool:
 
 
 class System:
-    """`values` has each parameter as groups × members, and either may be 1."""
+    """The right side f(s, t) of a scheme, for given parameters and surroundings.
+
+    `values` has each parameter as groups × members, and either may be 1.
+    """
 
     def __init__(self, scheme: Scheme, values: Mapping[str, np.ndarray], surroundings: Surroundings) -> None:
         self.scheme = scheme
@@ -211,18 +224,21 @@ class System:
         )
 
     def leaders(self) -> "System":
-        """For the first member of each group."""
+        """The same system for only the first member of each group."""
         histories = {rule: _of_first_member(series) for rule, series in self._surroundings.histories.items()}
         values = {name: value[:, :1] for name, value in self._values.items()}
         return System(self.scheme, values, self._surroundings._replace(histories=histories))
 
     def _function(self, node: Node) -> Function:
+        """A formula as a function of the leaves that change, with the parameters and the coordinates put in."""
         return as_function(node, self._known, self.scheme.differentiated)
 
     def _projected(self) -> list[tuple[int, int]]:
+        """The pairs of field and axis whose walls are met by projection: those of second or higher order."""
         return [place for place, order in self.scheme.orders.items() if order > 1]
 
     def _rules_in_force(self, number: int, axis: int) -> tuple[Rule, ...]:
+        """The rules of a field along an axis, less the one that a law of third order does not need."""
         rules = [rule for rule in self.scheme.rules if rule.wall[:2] == (number, axis)]
         if self.scheme.orders[number, axis] == 3:  # short waves travel one way, and where they leave one rule is enough
             leaving = int(self._usual(self.scheme.statement.coefficient(number, number, axis, 3)) > 0)
@@ -230,24 +246,30 @@ class System:
         return tuple(rules)
 
     def _usual(self, node: Node) -> float:
-        """Its mean at the start, on fields that are at their centres."""
+        """The mean of a formula over the grid at the start, on fields that are constant at their centres."""
         usual: dict[Node, Any] = {leaf: self._given(leaf, 0.0) for leaf in walk(node) if isinstance(leaf, Input | Time)}
         for leaf in fields_in(node):
             usual[leaf] = 0.0 if any(leaf.orders) or leaf.time_order else self.scheme.units.centres[leaf.number]
         return float(np.mean(evaluated(node, self._known | usual)))
 
     def _given(self, leaf: Node, time: float) -> Any:
+        """The value of an input (or its derivative), or of the law's t, at this time since the start."""
         if isinstance(leaf, Input):
             return self.scheme.differentiated(self._surroundings.inputs[leaf.number](time), leaf.orders)
         return self._surroundings.origin + time
 
     def _on_wall(self, values: Any, axis: int, end: int) -> Any:
+        """A view of the values at one end of an axis, which keeps the length 1.
+
+        Values without that axis pass as they are.
+        """
         place = axis - self._axes
         if np.ndim(values) < -place:
             return values
         return values[(..., slice(-1, None) if end else slice(1), *[slice(None)] * (-place - 1))]
 
     def _condition(self, rule: Rule) -> tuple[Function, list[Node]]:
+        """A typed condition's residual on its wall, as a function; and the leaves whose values that function needs."""
         assert rule.condition
         _, axis, end = rule.wall
         known = {leaf: self._on_wall(value, axis, end) for leaf, value in self._known.items()}
@@ -263,7 +285,10 @@ class System:
         return matrices
 
     def fields(self, state: np.ndarray, time: float) -> list[np.ndarray]:
-        """With the rules of the walls kept."""
+        """Each field of a state, projected so that it keeps the rules of the walls at this time.
+
+        Histories and zeros are imposed at once, and typed conditions by Newton's method.
+        """
         fields = [state[:, :, number] for number in range(len(self._rates))]
         for (number, axis), closure in self._closures.items():
             place = axis - self._axes
@@ -275,20 +300,20 @@ class System:
                 elif rule.condition:
                     misses[one_row] = 0
             fields[number] = fields[number] + along(closure.lifts, misses, place)
-        for _ in range(_MOST_NEWTON_ROUNDS if self._conditions else 0):
-            if not self._move_towards_the_conditions(fields, time):
-                break
+        if self._conditions:
+            for _ in range(_MOST_NEWTON_ROUNDS):
+                if not self._move_towards_the_conditions(fields, time):
+                    break
         return fields
 
     def _move_towards_the_conditions(self, fields: list[np.ndarray], time: float) -> bool:
-        """Gives whether any field had far to move."""
+        """Replace `fields` in place by one Newton step on each typed condition. Gives whether any had far to move."""
         moved = False
         for (number, axis), closure in self._closures.items():
             for lift, rule in zip(closure.lifts.T, closure.rules, strict=True):
                 if rule.condition:
-                    change = lift.reshape(-1, *[1] * (self._axes - axis - 1)) * self._shortfall(
-                        rule, fields, lift, time
-                    )
+                    shortfall = self._shortfall(rule, fields, lift, time)
+                    change = lift.reshape(-1, *[1] * (self._axes - axis - 1)) * shortfall
                     fields[number] = fields[number] + change
                     moved |= bool((np.abs(change) > _MET).any())
         return moved
@@ -306,14 +331,15 @@ class System:
                 row = self.scheme.lines[axis].derivative(leaf.orders[axis])[None, -end]
                 centre = 0.0 if leaf.orders[axis] else centres[leaf.number]
                 now[leaf] = centre + spreads[leaf.number] * along(row, fields[leaf.number], axis - self._axes)
-                nudged[leaf] = now[leaf] + (spreads[number] * nudge * (row @ lift)[0] if leaf.number == number else 0)
+                change = spreads[number] * nudge * (row @ lift)[0] if leaf.number == number else 0
+                nudged[leaf] = now[leaf] + change
             else:
                 now[leaf] = nudged[leaf] = self._on_wall(self._given(leaf, time), axis, end)
         residual = function(now)
         return nudge * residual / (residual - function(nudged))
 
     def leaves(self, state: np.ndarray, fields: list[np.ndarray], time: float, wanted: list[Node]) -> dict[Node, Any]:
-        """Their values in the data's units."""
+        """The value of each `wanted` leaf of a formula at this state and time, in the data's units."""
         centres, spreads, time_unit = self.scheme.units
         values: dict[Node, Any] = {}
         for leaf in wanted:
@@ -329,7 +355,7 @@ class System:
         return values
 
     def rate(self, state: np.ndarray, time: float) -> np.ndarray:
-        """Not yet projected."""
+        """ds/dt, with the shape of the state. The stepper still has to project it on what the walls' rules allow."""
         _, spreads, time_unit = self.scheme.units
         fields = self.fields(state, time)
         values = self.leaves(state, fields, time, self.scheme.leaves)
@@ -342,8 +368,8 @@ class System:
                 rates[:, :, number] = state[:, :, component] / time_unit
                 rates[:, :, component] = function(values) * (time_unit / spreads[number])
         for axis, end in self.scheme.centres_of_symmetry:  # the rate is even there, and the next node very near
-            along_it = np.moveaxis(rates, axis - self._axes, 0)
-            along_it[-end] = along_it[-2 if end else 1]
+            by_node = np.moveaxis(rates, axis - self._axes, 0)
+            by_node[-end] = by_node[-2 if end else 1]
         for axis in self._speeds:
             self._draw_to_inflows(rates, fields, values, axis, time)
         return rates
@@ -351,8 +377,12 @@ class System:
     def _draw_to_inflows(
         self, rates: np.ndarray, fields: list[np.ndarray], values: dict[Node, Any], axis: int, time: float
     ) -> None:
-        """The flux of Lax and Friedrichs between each wall and its rule, which for one field is the upwind one."""
-        line, spreads = self.scheme.lines[axis], self.scheme.units.spreads
+        """Add to `rates` the penalty that imposes the walls of a law of first order along this axis.
+
+        It is the flux of Lax and Friedrichs between each wall and its rule, which for one field is the upwind one.
+        """
+        line = self.scheme.lines[axis]
+        spreads = self.scheme.units.spreads
         for end in (0, 1):
             rules = [rule for rule in self.scheme.rules if rule.wall[1:] == (axis, end)]
             rules = [rule for rule in rules if self.scheme.orders[rule.wall.field, axis] == 1]
@@ -369,6 +399,7 @@ class System:
                 self._on_wall(rates[:, :, i], axis, end)[...] += flux / (line.weights[0] * line.span.length)
 
     def _miss(self, rule: Rule, fields: list[np.ndarray], time: float) -> np.ndarray:
+        """The value that a rule asks for at its wall, less the value that the field has there."""
         number, axis, end = rule.wall
         if rule.condition:
             return self._shortfall(rule, fields, np.ones(self.scheme.lines[axis].count), time)
@@ -376,4 +407,5 @@ class System:
 
 
 def _of_first_member(series: Series) -> Series:
+    """A history of groups × members, cut down to the first member of each group."""
     return lambda time: series(time)[:, :1]

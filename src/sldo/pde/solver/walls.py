@@ -1,4 +1,7 @@
-"""What is prescribed at each wall. A law of order n along an axis needs n such things, shared between the two ends."""
+"""The boundary conditions: what is prescribed at each wall.
+
+A law of order n along an axis needs n conditions, shared between the two ends.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,7 +19,7 @@ HIGHEST_ORDER = 4
 
 
 class WallPlace(NamedTuple):
-    """For one field, at one end of one axis."""
+    """Names one boundary of one field: an end of an axis."""
 
     field: int
     axis: int
@@ -24,7 +27,10 @@ class WallPlace(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """It prescribes one derivative across a wall: by a condition, as zero, or else by a history."""
+    """One boundary condition, on the derivative of this `order` across a wall.
+
+    That derivative is set by a typed `condition`, or is zero, or else follows a history in time.
+    """
 
     wall: WallPlace
     order: int
@@ -51,12 +57,16 @@ class Walls:
 
     @property
     def parameters(self) -> list[str]:
+        """The names of the parameters in the typed conditions, each once."""
         typed = (condition for conditions in self.conditions.values() for condition in conditions)
         return list(dict.fromkeys(name for condition in typed for name in parameters_in(condition.residual)))
 
 
 def order_at_walls(statement: Statement, field: int, axis: int) -> int:
-    """0 for a field that nothing carries or spreads, and that needs no condition."""
+    """The law's order in a field along an axis, which is how many boundary conditions the field needs there.
+
+    It is 0 for a field that nothing carries or spreads.
+    """
     order = statement.order(field, axis)
     if order == 1:
         carried = (statement.coefficient(field, other, axis, 1) for other in range(len(statement.rates)))
@@ -72,7 +82,10 @@ def is_on_the_axis(statement: Statement, axis: int, place: float) -> bool:
 
 
 def rules_of(statement: Statement, walls: Walls, periodic: tuple[bool, ...]) -> list[Rule]:
-    """For a law of odd order, the last rule of a wall holds only if the law's waves come in there."""
+    """The boundary conditions of every field, at both ends of each axis that is not periodic.
+
+    For a law of odd order, the last rule of a wall holds only if the law's waves come in there.
+    """
     return [
         rule
         for field in range(len(statement.rates))
@@ -84,8 +97,14 @@ def rules_of(statement: Statement, walls: Walls, periodic: tuple[bool, ...]) -> 
 
 
 def _rules_at(statement: Statement, walls: Walls, wall: WallPlace) -> Iterator[Rule]:
+    """The rules at one wall, by rising order: half as many as the law's order, rounded up.
+
+    Typed conditions are taken first. A Neumann wall has its odd derivatives zero. Any that are still needed are
+    histories of the lowest derivatives that are left.
+    """
     order = order_at_walls(statement, wall.field, wall.axis)
-    field, axis = statement.words.fields[wall.field], statement.words.axes[wall.axis]
+    field = statement.words.fields[wall.field]
+    axis = statement.words.axes[wall.axis]
     if order > HIGHEST_ORDER:
         raise SldoError(
             f"The law has a derivative of order {order} along {axis}, and between walls the highest is "

@@ -37,7 +37,7 @@ _MOST_SIZE = 1e3  # spreads: a larger state has blown up
 
 
 class Followed(NamedTuple):
-    """Arrays are the judged snapshots × fields × the axes, with 0 in gaps."""
+    """What the filter leaves of one piece. Arrays are the judged snapshots × fields × the axes, with 0 in gaps."""
 
     innovations: np.ndarray
     of_the_clock: np.ndarray
@@ -47,25 +47,32 @@ class Followed(NamedTuple):
 
 
 class _Gains:
-    """The covariance is modes × components × components."""
+    """The Kalman filter's covariance, modes × components × components, and the corrections that follow from it.
+
+    Only the modes that show a signal, and those a little finer, are followed.
+    """
 
     def __init__(self, march: Marching, sample: Sample, piece: Segment, components: int) -> None:
-        self._fields, self._shape = len(march.free), march.free.shape[2:]
-        self._steps, dt = march.linear_steps(), sample.record.snapshots.dt
+        self._fields = len(march.free)
+        self._shape = march.free.shape[2:]
+        self._steps = march.linear_steps()
+        dt = sample.record.snapshots.dt
         amounts = march.amounts(piece.readings)
         powers = self._by_mode(np.abs(amounts - march.at_rest(amounts)) ** 2)
         changes = self._by_mode(np.abs(np.diff(amounts, axis=1)) ** 2).mean(axis=0)
         self._noise = np.tile(sample.record.mode_noise + _FAINTEST, (len(changes), 1))
         signal = np.maximum(powers.mean(axis=0) - self._noise, powers[0] - CHANCE * self._noise)
         signal = np.maximum(signal, self._noise / math.sqrt(len(powers)))
-        fineness, free = self._by_mode(march.fineness)[0], self._by_mode(march.free)[0]
+        fineness = self._by_mode(march.fineness)[0]
+        free = self._by_mode(march.free)[0]
         count = len(powers) / sample.record.lasting
         seen = free & (signal > power_by_chance(count) * self._noise)
         followed = free & (fineness <= MARGIN * fineness[seen].max(initial=0) + 2 / max(self._shape))
         self.strong = (signal > _STRONG * self._noise).T.reshape(march.free.shape)
         forgetting = min(_MOST_FORGETTING, sample.change) / (_OF_A_RATE if components > self._fields else 1)
         wandering = forgetting**2 * np.minimum(self._noise, signal) + TOLERATED**2 * changes
-        variances, process = [_AMPLE * signal], [wandering]
+        variances = [_AMPLE * signal]
+        process = [wandering]
         if components > self._fields:
             stiffness = np.abs(march.scheme.linear[self._fields :]).sum(axis=1)[:, None]
             variances.append(4 * changes / dt**2 + self._by_mode(stiffness)[0] * signal)
@@ -81,13 +88,17 @@ class _Gains:
         return np.moveaxis(values.reshape(*values.shape[:2], -1), 0, -1)
 
     def advance(self, h: float) -> None:
+        """The filter's prediction: step the covariance over the time h by the linear terms, and add process noise."""
         matrices = self._steps.step(self._identity, h)
         matrices = np.moveaxis(matrices.reshape(*matrices.shape[:2], -1), -1, 0)
         matrices = np.where(self._followed[:, :, None], matrices, 0)
         self._covariance = matrices @ self._covariance @ matrices.conj().swapaxes(1, 2) + self._process
 
     def corrections(self, misses: np.ndarray) -> np.ndarray:
-        """From the amounts of an innovation to the change of the state."""
+        """The filter's update: from the amounts of an innovation to the change of the state.
+
+        It also shrinks the covariance.
+        """
         across = self._covariance[:, :, : self._fields]
         whole = across[:, : self._fields] + _diagonal(self._noise)
         gains = across / whole if self._fields == 1 else across @ np.linalg.inv(whole)
@@ -99,14 +110,20 @@ class _Gains:
 
 
 def _diagonal(values: np.ndarray) -> np.ndarray:
+    """A stack of diagonal matrices, one from each row of the values."""
     return values[:, :, None] * np.eye(values.shape[1])
 
 
 class _Stepper:
-    """It takes as many substeps as keep its own error well within what is tolerated, or what the noise hides."""
+    """Steps from one snapshot to the next, and records how many substeps each took.
+
+    It takes as many as keep its own error well within what is tolerated, or what the noise hides.
+    """
 
     def __init__(self, march: Marching, sample: Sample, piece: Segment, strong: np.ndarray) -> None:
-        self._march, self._strong, self._warm_up = march, strong, sample.warm_up
+        self._march = march
+        self._strong = strong
+        self._warm_up = sample.warm_up
         self._noise = float(sample.record.noise.max())
         # What would add up, before the filter forgets it, to the noise in a hundred smooth functions.
         self._hidden = 10 * self._noise * min(1.0, sample.change) / math.sqrt(piece.readings.size) + 1e-12
@@ -116,6 +133,7 @@ class _Stepper:
         self.error = 0.0  # the largest in a step, over the tolerated one
 
     def step(self, state: np.ndarray, h: float, time: float) -> np.ndarray:
+        """The state a time h later. The number of substeps is checked at first, now and then, and after an overflow."""
         taken = len(self.substeps)
         is_due = taken % _CHECKED_EVERY == 0 or taken <= self._warm_up + 2
         after = state if is_due else self._march.scheme.step(state, h, self._count, time)
@@ -126,7 +144,12 @@ class _Stepper:
         return after
 
     def _checked(self, state: np.ndarray, h: float, time: float) -> tuple[np.ndarray, float]:
-        march, fields = self._march, len(self._strong)
+        """One step, in which the substeps are doubled until two results agree or the budget is spent.
+
+        Gives the finer result, and its error over the tolerated one.
+        """
+        march = self._march
+        fields = len(self._strong)
         self._count = max(1, self._count // 2)
         coarse = march.scheme.step(state, h, self._count, time)
         while True:
@@ -150,9 +173,10 @@ class _Stepper:
 def followed(
     law: Law, sample: Sample, piece: Segment, substeps: Sequence[int] = (), blind_from: float = math.inf
 ) -> Followed:
-    """With the `substeps` of an earlier run there is no batch. From the step `blind_from` on, no reading is used.
+    """Run the Kalman filter of a law through one piece, and give its innovations. Raises `Diverged` if it blows up.
 
-    Raises `Diverged` if the law blows up.
+    `substeps` repeats the steps of an earlier run. From the step `blind_from` on, no reading is used. With either of
+    those only the first member runs, and there is no batch.
     """
     is_alone = bool(substeps) or blind_from < math.inf
     readings = piece.readings[None]
@@ -162,9 +186,12 @@ def followed(
     fields = len(law.scales)
     gains = _Gains(march, sample, piece, law.time_order * fields)
     first = march.amounts(readings[:, 0])
-    state = np.concatenate([march.at_rest(first), 0 * first][: law.time_order])
+    state = march.at_rest(first)
+    if law.time_order == 2:
+        state = np.concatenate([state, 0 * first])
     state = state + gains.corrections(first - state[:fields])
-    stepper, innovations = _Stepper(march, sample, piece, gains.strong), []
+    stepper = _Stepper(march, sample, piece, gains.strong)
+    innovations = []
     for k, (time, h) in enumerate(zip(piece.elapsed.tolist(), np.diff(piece.elapsed).tolist(), strict=False)):
         before = state
         state = march.scheme.step(before, h, substeps[k], time) if substeps else stepper.step(before, h, time)
@@ -178,7 +205,7 @@ def followed(
         gains.advance(h)
         if k + 1 < blind_from:
             state = state + gains.corrections(march.changes(misses))
-    found = np.stack(innovations[sample.warm_up :], axis=1)
-    effects = found[1:] - found[0]
-    clock = effects[0] if len(effects) else 0 * found[0]
-    return Followed(found[0], clock, effects[1:], stepper.substeps, stepper.error)
+    judged = np.stack(innovations[sample.warm_up :], axis=1)
+    effects = judged[1:] - judged[0]
+    clock = effects[0] if len(effects) else 0 * judged[0]
+    return Followed(judged[0], clock, effects[1:], stepper.substeps, stepper.error)

@@ -19,17 +19,21 @@ from sldo.pde.ring_forecast.stepping import OnGrid
 
 
 class _Marching:
-    """Values are batch × fields × the axes, less the law's centres and over its scales."""
+    """A solver's scheme, with the maps between values on the data's grid and amounts of the solver's modes.
+
+    Values are batch × fields × the axes, less the law's centres and over its scales.
+    """
 
     scheme: Galerkin | BoxScheme
     fineness: np.ndarray  # fields × 1 × modes
     free: np.ndarray  # the same shape: False for what the walls set
 
     def amounts(self, values: np.ndarray) -> np.ndarray:
-        """Of the fields alone."""
+        """The amounts of the solver's modes for these values: fields × batch × modes, with no rates of change."""
         raise NotImplementedError
 
     def values(self, state: np.ndarray) -> np.ndarray:
+        """The values of a state's fields on the data's grid."""
         raise NotImplementedError
 
     def at_rest(self, amounts: np.ndarray) -> np.ndarray:
@@ -41,13 +45,16 @@ class _Marching:
         return self.amounts(values)
 
     def linear_steps(self) -> CoxMatthews:
-        """Of each mode by itself, under the linear terms alone."""
+        """The exponential integrator of the linear terms alone, which steps each mode by itself."""
         return CoxMatthews(-self.scheme.linear, at_each_mode, None)
 
 
 class OnARing(_Marching):
+    """Marching on a periodic domain, in Fourier modes."""
+
     def __init__(self, law: Law, record: Record) -> None:
-        self._ring, self._fields = ring_of(record.snapshots.layout), len(law.scales)
+        self._ring = ring_of(record.snapshots.layout)
+        self._fields = len(law.scales)
         self._galerkin = self.scheme = OnGrid(law, self._ring, record.snapshots.dt, law.centres).scheme
         self.fineness = np.tile(self._ring.fineness, (self._fields, 1, 1))
         self.free = np.tile(self._galerkin.kept, (self._fields, 1, 1))
@@ -60,13 +67,17 @@ class OnARing(_Marching):
 
 
 class OnABox(_Marching):
-    """Each member's walls follow its own `readings`, which are members × snapshots × fields × the axes."""
+    """Marching on a bounded domain.
+
+    Each member's walls follow its own `readings`, which are members × snapshots × fields × the axes.
+    """
 
     def __init__(self, law: Law, sample: Sample, piece: Segment, readings: np.ndarray) -> None:
         snapshots = sample.record.snapshots
         dynamics = BoxDynamics(law, snapshots.layout, snapshots.dt)
         _, _, _, bases, plain, *_ = dynamics.setting
-        self._law, self._bases = law, bases[: len(law.scales)]
+        self._law = law
+        self._bases = bases[: len(law.scales)]
         self.fineness = np.array([basis.fineness for basis in self._bases])[:, None]
         self.free = np.array([basis.free for basis in self._bases])[:, None]
         given = driven_over(None, snapshots.drive(dynamics.forcing), piece.snapshots.start, piece.elapsed)
@@ -76,13 +87,20 @@ class OnABox(_Marching):
         self.scheme = BoxScheme(system, bases, tracks, history)
 
     def _walls(self, readings: np.ndarray) -> np.ndarray:
-        """From snapshots × members × fields × the axes, to snapshots × a state."""
+        """The part of each snapshot's state that the walls set, with 0 for all free modes and for any rates.
+
+        From snapshots × members × fields × the axes, to snapshots × a state.
+        """
         amounts = self.amounts(readings.reshape(-1, *readings.shape[2:])) * ~self.free
         walls = amounts.reshape(len(amounts), *readings.shape[:2], *amounts.shape[2:]).swapaxes(0, 1)
-        return np.concatenate([walls, 0 * walls][: self._law.time_order], axis=1)
+        parts = [walls, 0 * walls] if self._law.time_order == 2 else [walls]
+        return np.concatenate(parts, axis=1)
 
     def _history(self, sample: Sample, piece: Segment, readings: np.ndarray) -> BSpline | None:
-        """Where all are fixed, they are held at the mean of their readings. None if no wall has a value."""
+        """The walls' part of the state as a spline in time, through their readings; None if no wall has a value.
+
+        Where none moves, they are held at the mean of their readings.
+        """
         walls = [wall for ends in self._law.walls if ends for pair in ends.by_field for wall in pair]
         if not any(wall.has_a_value for wall in walls):
             return None
@@ -90,14 +108,14 @@ class OnABox(_Marching):
             held = self._walls(readings.mean(axis=1)[None])
             return through(piece.elapsed[[0, -1]], np.concatenate([held, held]))
         elapsed, more, inner = sample.around(piece)
-        every = np.repeat(more[:, None], len(readings), axis=1)
-        every[inner] = readings.swapaxes(0, 1)
-        return through(elapsed, self._walls(every))
+        of_members = np.repeat(more[:, None], len(readings), axis=1)
+        of_members[inner] = readings.swapaxes(0, 1)
+        return through(elapsed, self._walls(of_members))
 
     def amounts(self, values: np.ndarray) -> np.ndarray:
-        each = zip(self._bases, values.swapaxes(0, 1), self._law.centres, self._law.scales, strict=True)
-        found = [basis.of_points(centre + scale * field, centre, scale) for basis, field, centre, scale in each]
-        return np.array(found, complex if any(map(np.iscomplexobj, found)) else float)
+        by_field = zip(self._bases, values.swapaxes(0, 1), self._law.centres, self._law.scales, strict=True)
+        amounts = [basis.of_points(centre + scale * field, centre, scale) for basis, field, centre, scale in by_field]
+        return np.array(amounts, complex if any(map(np.iscomplexobj, amounts)) else float)
 
     def values(self, state: np.ndarray) -> np.ndarray:
         return np.stack([basis.at_points(field) for basis, field in zip(self._bases, state, strict=False)], axis=1)
@@ -115,10 +133,11 @@ Marching = OnARing | OnABox
 
 
 def marching(law: Law, sample: Sample, piece: Segment, readings: np.ndarray) -> Marching:
+    """The solver for a law over one piece: the periodic one if the law is uniform, and else the one with walls."""
     return OnARing(law, sample.record) if law.is_uniform else OnABox(law, sample, piece, readings)
 
 
 def size_of(values: np.ndarray) -> float:
-    """The root mean square; inf if there is none."""
+    """The root mean square of these values; inf if that is not finite."""
     size = math.sqrt(np.square(values).mean())
     return size if math.isfinite(size) else math.inf

@@ -13,14 +13,15 @@ from sldo.pde.record import Record, on_axes
 from sldo.system.sampling import spread_over
 
 _BEYOND_NOISE = 30.0  # times the noise, which a curve through uneven points can swell by less
-_MOST_STEPS = 120  # in all the stretches
-_LEAST_STEPS = 12
+_MOST_BUDGET = 120  # steps, in all the segments
+_LEAST_BUDGET = 12
 _MOST_VALUES = 4e5  # steps × points
-_STRETCHES = 4
-_SHORTEST = 3  # steps
+_MOST_SEGMENTS = 4
+_FEWEST_IN_A_SEGMENT = 3  # steps
 _WARM_UP = 3  # steps, in which the filter finds the rates of u_tt, or what lay in a gap
-_AROUND = 5  # snapshots, which show how a wall moves between those of a short piece
-_DRAWS = (4, 2)  # on a line; and on a larger grid, which has more readings to go by
+_AROUND = 5  # snapshots, which show how a wall moves between those of a short segment
+_DRAWS_ON_A_LINE = 4
+_DRAWS_ON_A_GRID = 2  # of more axes, which has more readings to go by
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +37,15 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
+    """The few segments of a record on which laws of one order in time are tried."""
+
     record: Record
     time_order: int
     usable: np.ndarray | None = None  # the snapshots that pieces may have, if not all
 
     @cached_property
     def change(self) -> float:
-        """Of the fields in a usual step, over their spreads and apart from the noise."""
+        """The fastest field's root-mean-square change in a usual step, over its spread and without the noise."""
         record = self.record
         starts = np.concatenate([np.arange(part.start, part.stop - 1) for part in record.stretches])
         starts = starts[spread_over(len(starts), max(4, int(_MOST_VALUES / 4 / record.snapshots.layout.grid.size)))]
@@ -55,7 +58,7 @@ class Sample:
 
     @cached_property
     def count(self) -> int:
-        """Of the readings of a field that are judged."""
+        """How many readings of one field are judged, in all the segments."""
         return int(sum(piece.known[1 + self.warm_up :, 0].sum() for piece in self.pieces))
 
     @cached_property
@@ -75,35 +78,45 @@ class Sample:
 
     @property
     def warm_up(self) -> int:
-        """The first steps of each piece, which are not judged."""
+        """How many steps at the start of each segment are not judged, while the filter finds rates or fills gaps."""
         shortest = min(part.stop - part.start for part in self.record.stretches)
-        return min(_WARM_UP, shortest - 3) if self.time_order == 2 or self.record.repairs.filled else 0
+        if self.time_order == 2 or self.record.repairs.filled:
+            return min(_WARM_UP, shortest - 3)
+        return 0
 
     @cached_property
     def pieces(self) -> list[Segment]:
-        """Each is just so long that a tolerated error would grow past the noise in it, if there is room for that."""
+        """The segments that are judged, spread evenly over the record.
+
+        Each is just so long that a tolerated error would grow past the noise in it, if there is room for that.
+        """
         record = self.record
-        budget = int(np.clip(_MOST_VALUES / record.snapshots.layout.grid.size, _LEAST_STEPS, _MOST_STEPS))
-        steps = int(np.clip(record.noise.max() / (TOLERATED * self.change), _SHORTEST, budget))
-        every = []
+        budget = int(np.clip(_MOST_VALUES / record.snapshots.layout.grid.size, _LEAST_BUDGET, _MOST_BUDGET))
+        steps = int(np.clip(record.noise.max() / (TOLERATED * self.change), _FEWEST_IN_A_SEGMENT, budget))
+        candidates = []
         for stretch in map(self._usable_part, record.stretches):
             # The very first snapshot may not meet the walls' conditions, or may hold the start of the data's solver.
-            first = stretch.start + (stretch.stop - stretch.start > _SHORTEST + self.warm_up + 2)
+            first = stretch.start
+            if stretch.stop - stretch.start > _FEWEST_IN_A_SEGMENT + self.warm_up + 2:
+                first += 1
             length = min(steps + self.warm_up + 1, stretch.stop - first)
             count = max(1, (stretch.stop - first) // length)
             starts = np.linspace(first, stretch.stop - length, count).round().astype(int)
-            every += [slice(start, start + length) for start in starts.tolist()]
-        longest = max(part.stop - part.start for part in every)
-        chosen = spread_over(len(every), int(np.clip(budget // (longest - self.warm_up - 1), 1, _STRETCHES)))
-        return [self.piece(every[k]) for k in chosen]
+            candidates += [slice(start, start + length) for start in starts.tolist()]
+        longest = max(part.stop - part.start for part in candidates)
+        affordable = int(np.clip(budget // (longest - self.warm_up - 1), 1, _MOST_SEGMENTS))
+        chosen = spread_over(len(candidates), affordable)
+        return [self.piece(candidates[k]) for k in chosen]
 
     def _usable_part(self, stretch: slice) -> slice:
+        """A stretch up to its first snapshot that is not `usable`, but long enough to judge one step."""
         if self.usable is None:
             return stretch
         count = max(int(np.cumprod(self.usable[stretch]).sum()), self.warm_up + 2)
         return slice(stretch.start, stretch.start + count)
 
     def piece(self, which: slice) -> Segment:
+        """The segment of these snapshots, with its draws of noise."""
         record = self.record
         readings = record.states(which).swapaxes(0, 1)
         known = np.ones(readings.shape, bool)
@@ -114,20 +127,28 @@ class Sample:
 
     def around(self, piece: Segment) -> tuple[np.ndarray, np.ndarray, slice]:
         """The times and the readings of a few more snapshots on both sides, and where the piece lies among them."""
-        record, which = self.record, piece.snapshots
+        record = self.record
+        which = piece.snapshots
         run = next(run for run in record.snapshots.runs() if run.start <= which.start < run.stop)
-        first = max(run.start + (which.start > run.start), which.start - _AROUND)
+        earliest = run.start + 1 if which.start > run.start else run.start  # the very first only if the piece has it
+        first = max(earliest, which.start - _AROUND)
         stop = min(run.stop, which.stop + _AROUND)
         elapsed = np.append(0, np.cumsum(record.snapshots.steps[first : stop - 1]))
         inner = slice(which.start - first, which.stop - first)
         return elapsed - elapsed[inner.start], record.states(slice(first, stop)).swapaxes(0, 1), inner
 
     def _draws(self, readings: np.ndarray, seed: int) -> np.ndarray:
-        """With the size, the memory and the growth with the signal that the record's noise has."""
+        """Draws of noise for these readings, along a new first axis; none if the record's noise is negligible.
+
+        They have the size, the memory and the growth with the signal that the record's noise has.
+        """
         record = self.record
-        count = _DRAWS[len(record.box.axes) > 1] if record.noise.max() > TOLERATED * self.change / 30 else 0
+        count = 0
+        if record.noise.max() > TOLERATED * self.change / 30:
+            count = _DRAWS_ON_A_GRID if len(record.box.axes) > 1 else _DRAWS_ON_A_LINE
         draws = np.random.default_rng(seed).normal(size=(count, *readings.shape))
-        if (correlations := record.correlations(len(readings))) is not None:
+        correlations = record.correlations(len(readings))
+        if correlations is not None:
             draws = np.einsum("ts,ds...->dt...", np.linalg.cholesky(correlations), draws)
         for field, (size, texture) in enumerate(zip(record.noise, record.textures, strict=True)):
             draws[:, :, field] *= size * np.sqrt(texture.relative_variance(readings[:, field]))

@@ -24,7 +24,7 @@ _IN_SPACE = 3
 
 
 class SmoothPart(NamedTuple):
-    """For one field. Mean squares are over its spread's square."""
+    """The test of one field's innovations for a smooth part. Mean squares are over the square of its spread."""
 
     significance: float  # over 1, it is no noise
     beyond_noise: float  # a mean square
@@ -33,12 +33,18 @@ class SmoothPart(NamedTuple):
 
 
 def cosines_of(values: Sequence[np.ndarray], field: int) -> np.ndarray:
-    """Of each piece's snapshots × fields × the axes, in one row."""
-    return np.concatenate([dctn(one[:, field], norm="ortho").ravel() for one in values])
+    """One field's cosine transform in time and space, in one row.
+
+    `values` has snapshots × fields × the axes for each piece.
+    """
+    return np.concatenate([dctn(piece[:, field], norm="ortho").ravel() for piece in values])
 
 
 def _envelope(draws: np.ndarray) -> np.ndarray:
-    """From draws × snapshots × the axes."""
+    """The mean power of each cosine, smoothed over its neighbours, in one row.
+
+    `draws` is draws × snapshots × the axes.
+    """
     if not len(draws):
         return np.zeros(draws.shape[1:]).ravel()
     powers = np.square(dctn(draws, axes=range(1, draws.ndim), norm="ortho")).mean(axis=0)
@@ -46,10 +52,13 @@ def _envelope(draws: np.ndarray) -> np.ndarray:
 
 
 def smooth_part(pieces: Sequence[Followed], field: int, least_variance: float) -> SmoothPart:
-    """`least_variance` is that of a reading's rounding."""
-    squares = np.square(cosines_of([one.innovations for one in pieces], field))
-    clock = np.concatenate([_envelope(one.of_the_clock[None, :, field]) for one in pieces])
-    variances = np.concatenate([_envelope(one.of_noise[:, :, field]) for one in pieces]) + least_variance
+    """Test whether one field's innovations have more power in the smooth cosines than noise would leave there.
+
+    `least_variance` is that of a reading's rounding.
+    """
+    squares = np.square(cosines_of([piece.innovations for piece in pieces], field))
+    clock = np.concatenate([_envelope(piece.of_the_clock[None, :, field]) for piece in pieces])
+    variances = np.concatenate([_envelope(piece.of_noise[:, :, field]) for piece in pieces]) + least_variance
     order = np.argsort(-clock, kind="stable")
     rough = order[len(order) // 2 :]
     variances = variances * min(_MOST_NOISE, float((squares / variances)[rough].mean())) + least_variance

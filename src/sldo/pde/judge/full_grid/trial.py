@@ -30,6 +30,8 @@ _FEWEST_BLIND = 2  # steps
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    """One law, filtered through the pieces of a sample; and the evidence that its innovations give."""
+
     law: Law
     sample: Sample
     tolerated: float = TOLERATED  # the share of the rate of change that the solver of the data may have missed
@@ -37,7 +39,7 @@ class Trial:
 
     @cached_property
     def pieces(self) -> list[Followed]:
-        """Empty if the law blows up."""
+        """What the Kalman filter leaves of each piece of the sample; empty if the law blows up."""
         try:
             return [followed(self.law, self.sample, piece) for piece in self.sample.pieces]
         except Diverged:
@@ -45,27 +47,35 @@ class Trial:
 
     @cached_property
     def _parts(self) -> list[SmoothPart]:
+        """For each field, the test of its innovations for a smooth part."""
         record = self.sample.record
-        floors = record.mode_noise * record.box.size * (not len(self.sample.pieces[0].draws)) + 1e-24
+        if len(self.sample.pieces[0].draws):
+            floors = np.full(len(record.mode_noise), 1e-24)
+        else:  # there are no draws to show what noise or rounding leaves
+            floors = record.mode_noise * record.box.size + 1e-24
         return [smooth_part(self.pieces, field, floor) for field, floor in enumerate(floors)]
 
     def _mean_squares(self, values: list[np.ndarray]) -> np.ndarray:
+        """The mean square of each field, from an array of snapshots × fields × the axes for each piece."""
         joined = np.concatenate(values).swapaxes(0, 1)
         return np.square(joined).reshape(len(joined), -1).mean(axis=1)
 
     @cached_property
     def residual(self) -> np.ndarray:
-        """For each field, over its spread; like the next two."""
+        """The root mean square of each field's innovations, over its spread; inf if the law blows up."""
         if not self.pieces:
             return np.full(len(self.law.scales), np.inf)
-        return np.sqrt(self._mean_squares([one.innovations for one in self.pieces]))
+        return np.sqrt(self._mean_squares([piece.innovations for piece in self.pieces]))
 
     @cached_property
     def discrepancy(self) -> np.ndarray:
-        """0 unless it is significant."""
+        """For each field, the root mean square of what the law leaves beyond noise, over the spread.
+
+        That is the smooth part if it is significant, or else whatever is more than noise could leave.
+        """
         if not self.pieces:
             return self.residual
-        smooth = [part.beyond_noise * (part.significance > 1) for part in self._parts]
+        smooth = [part.beyond_noise if part.significance > 1 else 0.0 for part in self._parts]
         # A law that blows the noise up must not hide in it. Nor is a front that the grid cannot resolve noise.
         record = self.sample.record
         variance = record.mode_noise * record.space.size
@@ -82,14 +92,14 @@ class Trial:
         """
         steps = max(len(piece.elapsed) - 1 for piece in self.sample.pieces)
         most = TOLERATED * steps * self.sample.change
-        return np.minimum(self._mean_squares([one.of_the_clock for one in self.pieces]), most**2)
+        return np.minimum(self._mean_squares([piece.of_the_clock for piece in self.pieces]), most**2)
 
     @cached_property
     def allowed(self) -> np.ndarray:
         """The discrepancy that the data's solver, ours, their grid or their rounding may cause."""
         if not self.pieces:
             return np.zeros(len(self.law.scales))
-        ours = min(_MOST_SOLVER_ERROR, max(one.solver_error for one in self.pieces))
+        ours = min(_MOST_SOLVER_ERROR, max(piece.solver_error for piece in self.pieces))
         owners = self.sample.record.snapshots.layout.part_owners
         clock = np.array([self._of_the_clock[owners == owner].max() for owner in owners])
         of_solvers = clock * ((self.tolerated / TOLERATED) ** 2 + ours**2)
@@ -98,6 +108,7 @@ class Trial:
 
     @cached_property
     def evidence(self) -> Evidence:
+        """What the verdict on this law, and its cost, are based on."""
         count = self.sample.count
         noise = np.sqrt([part.noise for part in self._parts]) if self.pieces else self.sample.record.noise
         has_memory = self.sample.record.lasting > 1
@@ -105,27 +116,35 @@ class Trial:
 
     @cached_property
     def misfit(self) -> float:
-        """What is left, over what noise and a solver's error would leave: in all; or where it is smooth, if that
-        tells."""
+        """The mean square that is left, over what noise and a solver's error would leave, in the worst field.
+
+        If more than noise is left, the same ratio for the smooth part counts too, but for no more than its
+        significance.
+        """
         if not self.pieces:
             return math.inf
         misfits = self.residual**2 / (np.array([part.noise for part in self._parts]) + self.allowed**2)
         if not self.evidence.leaves_only_noise:
-            each = zip(self._parts, self.allowed, strict=True)
-            misfits = np.append(misfits, [min(part.significance, part.beyond_noise / most**2) for part, most in each])
+            by_field = zip(self._parts, self.allowed, strict=True)
+            smooth = [min(part.significance, part.beyond_noise / most**2) for part, most in by_field]
+            misfits = np.append(misfits, smooth)
         return float(misfits.max())
 
     @property
     def share_missed(self) -> float:
-        """Of the rate of change."""
+        """The discrepancy as a share of the rate of change: how wrong a clock would have to be to leave as much."""
         if not self.pieces:
             return math.inf
         return float(TOLERATED * self.discrepancy.max() / math.sqrt(self._of_the_clock.max() + 1e-300))
 
     def residual_of(self, other: Law) -> np.ndarray:
-        """Quickly: on the first piece alone, and with this law's steps unless they are too long for the other."""
+        """A quick estimate of another law's `residual`, from how it compares with this one on the first piece alone.
+
+        It takes this law's substeps, unless they are too long for the other.
+        """
         piece = self.sample.pieces[0]
-        for substeps in (*(one.substeps for one in self.pieces[:1]), []):
+        attempts = [self.pieces[0].substeps, []] if self.pieces else [[]]  # with none, the filter chooses its own
+        for substeps in attempts:
             with suppress(Diverged):
                 left = self._mean_squares([followed(other, self.sample, piece, substeps).innovations])
                 if not self.pieces:
@@ -135,14 +154,17 @@ class Trial:
         return np.full(len(other.scales), np.inf)
 
     def gain_over(self, other: "Trial") -> float:
-        """In χ², on the same readings."""
+        """How much better this law fits than another on the same readings, in χ²."""
         if not (self.pieces and other.pieces):
             return math.inf if self.pieces else 0.0
         count = self.sample.count
         return float(2 * count * np.log((other.residual + 1e-13) / (self.residual + 1e-13)).sum())
 
     def refitted(self, tick: Tick) -> "Trial":
-        """By Gauss-Newton steps on the innovations, which have no error of quadrature."""
+        """The trial of this law with its coefficients fitted again, for as long as that clearly cuts its discrepancy.
+
+        It takes Gauss-Newton steps on the innovations, which have no error of quadrature.
+        """
         best = self
         for _ in range(_ROUNDS):
             tick(1)
@@ -160,22 +182,26 @@ class Trial:
         return best
 
     def early_law(self, training: np.ndarray) -> Law:
-        """After one step of such a fit to the `training` snapshots alone."""
+        """The law after one Gauss-Newton step on the `training` snapshots alone; unchanged if it blows up there."""
         early = replace(self, sample=replace(self.sample, usable=training))
         with suppress(Diverged):
             return early._stepped() if early.pieces else self.law
         return self.law
 
     def _whitened(self, law: Law) -> np.ndarray:
-        each = zip(self.sample.pieces, self.pieces, strict=True)
-        innovations = [followed(law, self.sample, piece, earlier.substeps).innovations for piece, earlier in each]
+        """The cosine transform of a law's innovations in one row, with this trial's weights and substeps."""
+        pairs = zip(self.sample.pieces, self.pieces, strict=True)
+        innovations = [followed(law, self.sample, piece, earlier.substeps).innovations for piece, earlier in pairs]
         fields = enumerate(self._parts)
         return np.concatenate([cosines_of(innovations, field) * np.sqrt(part.weights) for field, part in fields])
 
     def _stepped(self) -> Law:
-        law, left = self.law, self._whitened(self.law)
+        """The law after one Gauss-Newton step on its coefficients, by finite differences; with their covariance."""
+        law = self.law
+        left = self._whitened(law)
         nudges = _NUDGE * np.diag(np.abs(law.coefficients).clip(1e-300))
-        moved = np.column_stack([self._whitened(replace(law, coefficients=law.coefficients + one)) for one in nudges])
+        nudged_laws = (replace(law, coefficients=law.coefficients + nudge) for nudge in nudges)
+        moved = np.column_stack([self._whitened(nudged) for nudged in nudged_laws])
         columns = (moved - left[:, None]) / nudges.diagonal()
         lengths = np.linalg.norm(columns, axis=0).clip(1e-300)
         inverse = np.linalg.pinv(columns / lengths, 1e-7) / lengths[:, None]
@@ -191,17 +217,19 @@ def _shows_a_law(sample: Sample) -> bool:
     """Whether the fields clearly do more than stand still."""
     centres, scales = sample.record.units
     nothing = Trial(Law((), (), np.empty(0), np.empty((0, 0)), 1, centres, scales, 1e-6), sample)
-    return any(part.significance > _CLEARLY for part in nothing._parts) and bool(
-        (nothing.discrepancy > nothing.allowed).any()
-    )
+    if not any(part.significance > _CLEARLY for part in nothing._parts):
+        return False
+    return bool((nothing.discrepancy > nothing.allowed).any())
 
 
 def held_out_errors(law: Law, sample: Sample, training: np.ndarray) -> np.ndarray:
-    """Of the law, of persistence and of climatology, from the last snapshot of `training` in some stretches.
+    """The root-mean-square errors of forecasts by the law, by persistence and by climatology.
 
-    The forecasts last until the fields have changed by about their spread.
+    They start from the last snapshot of `training` in each of the last two stretches, and last until the fields have
+    changed by about their spread.
     """
-    record, squares = sample.record, []
+    record = sample.record
+    squares = []
     history = sample.pieces[0].elapsed.size - 1
     for stretch in record.stretches[-2:]:
         seen = stretch.start + int(np.cumprod(training[stretch]).sum())

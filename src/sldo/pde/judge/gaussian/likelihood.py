@@ -1,5 +1,5 @@
-"""Choosing the noise, its memory and the priors by restricted likelihood: that of the readings with every unknown
-integrated out, in the linear picture.
+"""Choosing the noise, its memory and the priors by restricted maximum likelihood (REML): the likelihood of the readings
+with every unknown integrated out, in the linearised problem.
 
 Its cost, −2 log likelihood, is  n log σ² + log det(noise's correlation) + log det(posterior precision × prior
 covariance) + the least sum of squares. The gradient follows from the posterior's covariance.
@@ -28,26 +28,32 @@ class Likeliest(NamedTuple):
 
 
 def cost_and_gradient(rows: Sequence[Rows], flaws: Flaws) -> tuple[float, np.ndarray, dict[Key, np.ndarray]]:
-    """The gradient is by the logarithm of the variance and by the memory; and by each prior."""
-    pairs = [one.gram_and_slope(flaws.memory) for one in rows]
+    """−2 log of the restricted likelihood of these flaws, with the priors' faint penalties; and its gradient.
+
+    That is in two parts: by the logarithm of the variance and by the memory; and by the numbers of each prior.
+    """
+    pairs = [stretch_rows.gram_and_slope(flaws.memory) for stretch_rows in rows]
     solution = Posterior(rows, [gram for gram, _ in pairs], flaws)
-    count, links = sum(len(one.weights) for one in rows), sum(one.links for one in rows)
-    cost = count * math.log(flaws.variance) - 2 * sum(np.log(one.weights).sum() for one in rows)
+    count = sum(len(stretch_rows.weights) for stretch_rows in rows)
+    links = sum(stretch_rows.links for stretch_rows in rows)
+    cost = count * math.log(flaws.variance) - 2 * sum(np.log(stretch_rows.weights).sum() for stretch_rows in rows)
     cost += links * math.log(1 - flaws.memory**2) + solution.log_determinant + solution.squares + solution.penalty
     by_noise = np.array([count - solution.squares, -2 * links * flaws.memory / (1 - flaws.memory**2)])
     by_prior = {key: np.zeros(len(prior)) for key, prior in flaws.priors.items()}
 
     def add(columns: Sequence[Columns], expected_squares: np.ndarray) -> None:
-        ends = np.cumsum([len(one.modes) for one in columns])
-        for one, squares in zip(columns, np.split(expected_squares, ends), strict=False):
-            prior, slopes = variances(one.key, flaws.priors[one.key], one.frequencies)
-            by_prior[one.key] += slopes @ (1 - squares / prior)
+        """Add to the gradient by these unknowns' priors, from the posterior mean square of each of their amounts."""
+        ends = np.cumsum([len(unknown.modes) for unknown in columns])
+        for unknown, squares in zip(columns, np.split(expected_squares, ends), strict=False):
+            prior, slopes = variances(unknown.key, flaws.priors[unknown.key], unknown.frequencies)
+            by_prior[unknown.key] += slopes @ (1 - squares / prior)
 
-    for k, (one, (gram, slope)) in enumerate(zip(rows, pairs, strict=True)):
-        covariance, end = solution.covariance(k), np.append(-solution.steps[k], 1)
+    for k, (stretch_rows, (gram, slope)) in enumerate(zip(rows, pairs, strict=True)):
+        covariance = solution.covariance(k)
+        end = np.append(-solution.steps[k], 1)
         by_noise[0] -= (covariance * gram[:-1, :-1]).sum() / flaws.variance
         by_noise[1] += ((covariance * slope[:-1, :-1]).sum() + end @ slope @ end) / flaws.variance
-        add(one.private, solution.amounts[k] ** 2 + covariance.diagonal()[one.first_private :])
+        add(stretch_rows.private, solution.amounts[k] ** 2 + covariance.diagonal()[stretch_rows.first_private :])
     add(rows[0].shared, (solution.shared_amounts**2 + solution.shared_covariance.diagonal())[solution.dials :])
     for key in keys_in(rows):
         penalty, pull = strangeness(flaws.priors[key])
@@ -57,7 +63,10 @@ def cost_and_gradient(rows: Sequence[Rows], flaws: Flaws) -> tuple[float, np.nda
 
 
 def keys_in(rows: Sequence[Rows]) -> list[Key]:
-    return list(dict.fromkeys(columns.key for one in rows for columns in (*one.shared, *one.private)))
+    """The keys of all the unknowns in these rows but the dials, each once."""
+    return list(
+        dict.fromkeys(columns.key for stretch_rows in rows for columns in (*stretch_rows.shared, *stretch_rows.private))
+    )
 
 
 def likeliest(
@@ -67,18 +76,22 @@ def likeliest(
     most_memory: float = MOST_MEMORY,
     held: Collection[str] = (),
 ) -> Likeliest:
-    """From these flaws on. Of the priors, only those of `keys` are changed. The variance or the memory may be
-    `held`."""
+    """The flaws that maximise the restricted likelihood, by L-BFGS-B from these ones on; and their cost.
+
+    Of the priors, only those of `keys` are changed. `held` may name "variance" or "memory", to keep the variance of the
+    noise's innovations or its memory as it is.
+    """
     keys = [key for key in keys_in(rows) if key in keys]
     ends = np.cumsum([2, *(len(flaws.priors[key]) for key in keys)])
-    count = sum(len(one.weights) for one in rows)
-    faint = math.log(flaws.variance / max((one.weights**2).sum() for one in rows))
+    count = sum(len(stretch_rows.weights) for stretch_rows in rows)
+    faint = math.log(flaws.variance / max((stretch_rows.weights**2).sum() for stretch_rows in rows))
     bounds = [(math.log(LEAST_VARIANCE), 5.0), (0.0, math.atanh(most_memory))]
     bounds += [pair for key in keys for pair in limits(flaws.priors[key], faint - 3)]
     # In these units the cost curves about as much along each, which saves most of the evaluations.
     units = np.r_[[2 / math.sqrt(count)] * 2, *([1.0, *[0.3] * (len(flaws.priors[key]) - 1)] for key in keys)]
 
     def flaws_at(point: np.ndarray) -> Flaws:
+        """The flaws at a point of the search: log of the innovations' variance, artanh of the memory, the priors."""
         (log_innovation, turned_memory), *priors, _ = np.split(point * units, ends)
         memory = math.tanh(turned_memory)
         variance = math.exp(log_innovation) / (1 - memory**2)
@@ -87,6 +100,7 @@ def likeliest(
         )
 
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
+        """The cost at a point of the search, and its gradient in the units of the search."""
         tried = flaws_at(point)
         value, (by_variance, by_memory), by_prior = cost_and_gradient(rows, tried)
         by_turn = (1 - tried.memory**2) * by_memory + 2 * tried.memory * by_variance
@@ -105,7 +119,7 @@ def likeliest(
         if len(costs) > 2 and costs[-3] - costs[-1] < 2 * _SETTLED:
             raise StopIteration
 
-    found = minimize(
+    optimum = minimize(
         cost,
         np.clip(first / units, lows, highs),
         jac=True,
@@ -114,4 +128,4 @@ def likeliest(
         callback=stop_once_settled,
         options={"maxfun": _MOST_EVALUATIONS, "gtol": 0.1, "ftol": 0.0, "maxcor": 20},
     )
-    return Likeliest(flaws_at(found.x), float(found.fun))
+    return Likeliest(flaws_at(optimum.x), float(optimum.fun))

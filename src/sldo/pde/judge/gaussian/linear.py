@@ -22,7 +22,7 @@ _ROUNDING = 1e-13  # of the diagonal, which is raised by this so that rounding c
 
 
 class Columns(NamedTuple):
-    """Those of one unknown."""
+    """Describes the columns that one unknown (a start, a history, offsets or a discrepancy) has in a `Rows`."""
 
     key: Key
     modes: np.ndarray  # which of its modes they are
@@ -31,7 +31,7 @@ class Columns(NamedTuple):
 
 
 class Flaws(NamedTuple):
-    """What is assumed about all that the law does not give."""
+    """The model of all that the law does not give: the sensors' noise, and the prior of each unknown."""
 
     variance: float  # of one reading's noise
     memory: float  # its correlation from one pooled reading to the next
@@ -42,7 +42,10 @@ class Flaws(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Of one stretch. The columns are the dials, the `shared` unknowns, the `private` ones, and last the residuals."""
+    """The linearised problem of one stretch, with a row for each pooled reading.
+
+    The matrix's columns are the dials, the `shared` unknowns, the `private` ones, and last the residuals.
+    """
 
     matrix: np.ndarray
     weights: np.ndarray
@@ -52,14 +55,16 @@ class Rows:
 
     @property
     def first_private(self) -> int:
+        """The index of the first private column, which is the number of those that all stretches share."""
         return self.matrix.shape[1] - 1 - sum(len(columns.modes) for columns in self.private)
 
     @cached_property
     def links(self) -> int:
+        """How many rows have an earlier one of the same sensor."""
         return int((self.earlier >= 0).sum())
 
     def whitened(self, values: np.ndarray, memory: float) -> np.ndarray:
-        """Of a vector or a matrix with these rows."""
+        """A vector or a matrix with these rows, weighted and filtered so that noise with this memory turns white."""
         result = (values.T * self.weights).T
         if memory:
             later = self.earlier >= 0
@@ -67,12 +72,15 @@ class Rows:
         return result
 
     def gram(self, memory: float, kept: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """XᵀX of the `kept` rows of the whitened matrix, residuals included."""
         white = self.whitened(self.matrix, memory)[kept]
         return white.T @ white
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        rows, later = self.whitened(self.matrix, 0.0), self.earlier >= 0
+        """A, B and C such that the Gram matrix for the memory ρ is (A − ρ B + ρ² C) / (1 − ρ²)."""
+        rows = self.whitened(self.matrix, 0.0)
+        later = self.earlier >= 0
         last = np.ones(len(rows), bool)
         last[self.earlier[later]] = False
         ends = np.vstack([rows[~later], rows[last]])
@@ -82,30 +90,40 @@ class Rows:
         return every, every + inner - steps.T @ steps, inner
 
     def gram_and_slope(self, memory: float) -> tuple[np.ndarray, np.ndarray]:
-        """With its derivative by the memory. This is the quicker way when many memories are tried."""
+        """The Gram matrix and its derivative by the memory.
+
+        This is quicker than `gram` when many memories are tried.
+        """
         every, lagged, inner = self._moments
         gram = (every - memory * lagged + memory**2 * inner) / (1 - memory**2)
         return gram, (2 * memory * (inner + gram) - lagged) / (1 - memory**2)
 
     def with_columns(self, columns: Columns, matrix: np.ndarray) -> "Rows":
+        """These rows with one more private unknown, whose columns are `matrix`."""
         wider = np.hstack([self.matrix[:, :-1], matrix, self.matrix[:, -1:]])
         return replace(self, matrix=wider, private=(*self.private, columns))
 
 
 def amounts_of(columns: Sequence[Columns]) -> np.ndarray:
-    return np.concatenate([np.empty(0), *(one.amounts for one in columns)])
+    """The present amounts of these unknowns, in one row."""
+    return np.concatenate([np.empty(0), *(unknown.amounts for unknown in columns)])
 
 
 def variances_of(columns: Sequence[Columns], priors: Mapping[Key, np.ndarray]) -> np.ndarray:
-    return np.concatenate([np.empty(0), *(variances(one.key, priors[one.key], one.frequencies)[0] for one in columns)])
+    """The prior variance of each amount of these unknowns, in one row."""
+    by_unknown = (variances(unknown.key, priors[unknown.key], unknown.frequencies)[0] for unknown in columns)
+    return np.concatenate([np.empty(0), *by_unknown])
 
 
 class _Eliminated(NamedTuple):
+    """What remains of one stretch's private unknowns once they are eliminated."""
+
     factor: np.ndarray  # Cholesky's, of the private unknowns' precision
     gains: np.ndarray  # how they follow the shared ones, and in a last column their step if those stay
 
 
 def _cholesky(matrix: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """The upper Cholesky factor of matrix + diag(added). If rounding makes it fail, the diagonal is raised further."""
     for margin in _ROUNDING * 1e3 ** np.arange(5):
         raised = matrix.copy()
         raised.flat[:: len(matrix) + 1] = np.abs(matrix.diagonal()) * (1 + margin) + added
@@ -116,16 +134,21 @@ def _cholesky(matrix: np.ndarray, added: np.ndarray) -> np.ndarray:
 
 
 def _solved(factor: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """The solution of A x = sides, from A's Cholesky factor, which may be empty."""
     return lapack.dpotrs(factor, sides)[0] if len(factor) else sides
 
 
 def _inverse(factor: np.ndarray) -> np.ndarray:
+    """The inverse of A, from its upper Cholesky factor, which may be empty."""
     upper = lapack.dpotri(factor)[0] if len(factor) else factor
     return upper + upper.T - np.diag(upper.diagonal())
 
 
 class Posterior:
-    """The solution. `grams` has one for each of `rows`, and `held` the steps of any dials that are not free."""
+    """The solution of the linearised problem: the step of every unknown, and their Gaussian covariance.
+
+    `grams` has the Gram matrix of each of `rows`, and `held` the steps of any dials that are not free.
+    """
 
     def __init__(
         self, rows: Sequence[Rows], grams: Sequence[np.ndarray], flaws: Flaws, held: Mapping[int, float] = {}
@@ -137,15 +160,18 @@ class Posterior:
         self.shared_variances = np.r_[[DIAL_VARIANCE] * self.dials, variances_of(rows[0].shared, flaws.priors)]
         shared_amounts = np.r_[np.zeros(self.dials), amounts_of(rows[0].shared)]
         for dial, step in held.items():
-            self.shared_variances[dial], shared_amounts[dial] = 1e-30, -step
-        self.variances = [variances_of(one.private, flaws.priors) for one in rows]
+            self.shared_variances[dial] = 1e-30
+            shared_amounts[dial] = -step
+        self.variances = [variances_of(stretch_rows.private, flaws.priors) for stretch_rows in rows]
         self.information = np.zeros((size, size))  # on the shared unknowns, before their priors
         side = -shared_amounts / self.shared_variances
         self._eliminated = []
-        for one, gram, prior in zip(rows, grams, self.variances, strict=True):
+        for stretch_rows, gram, prior in zip(rows, grams, self.variances, strict=True):
             gram = gram / flaws.variance
             factor = _cholesky(gram[size:-1, size:-1], 1 / prior)
-            sides = np.column_stack([gram[size:-1, :size], gram[size:-1, -1] - amounts_of(one.private) / prior])
+            sides = np.column_stack(
+                [gram[size:-1, :size], gram[size:-1, -1] - amounts_of(stretch_rows.private) / prior]
+            )
             self._eliminated.append(_Eliminated(factor, _solved(factor, sides)))
             taken = gram[:size, size:-1] @ self._eliminated[-1].gains
             self.information += gram[:size, :size] - taken[:, :-1]
@@ -156,28 +182,32 @@ class Posterior:
             np.r_[self.shared_step, gains[:, -1] - gains[:, :-1] @ self.shared_step] for _, gains in self._eliminated
         ]
         self.shared_amounts = shared_amounts + self.shared_step
-        self.amounts = [amounts_of(one.private) + step[size:] for one, step in zip(rows, self.steps, strict=True)]
+        self.amounts = [
+            amounts_of(stretch_rows.private) + step[size:] for stretch_rows, step in zip(rows, self.steps, strict=True)
+        ]
         ends = [np.append(-step, 1) for step in self.steps]
         self.squares = float(sum(end @ gram @ end for end, gram in zip(ends, grams, strict=True))) / flaws.variance
 
     @property
     def penalty(self) -> float:
+        """The priors' part of the cost after the step: the sum of amount² / prior variance."""
         pairs = zip([self.shared_amounts, *self.amounts], [self.shared_variances, *self.variances], strict=True)
         return float(sum((amounts**2 / prior).sum() for amounts, prior in pairs))
 
     @property
     def log_determinant(self) -> float:
-        """Of the posterior's precision times the prior's covariance."""
-        factors = [self._factor, *(one.factor for one in self._eliminated)]
+        """log det of the posterior's precision times the prior's covariance."""
+        factors = [self._factor, *(private.factor for private in self._eliminated)]
         pairs = zip(factors, [self.shared_variances, *self.variances], strict=True)
         return float(sum(np.log(factor.diagonal() ** 2 * prior).sum() for factor, prior in pairs))
 
     @cached_property
     def shared_covariance(self) -> np.ndarray:
+        """The posterior covariance of the dials and the lasting offsets, in that order."""
         return _inverse(self._factor)
 
     def covariance(self, stretch: int) -> np.ndarray:
-        """Of all the unknowns in a stretch's rows."""
+        """The posterior covariance of all the unknowns in one stretch's rows: the shared and then the private."""
         factor, gains = self._eliminated[stretch]
         size = len(self.shared_step)
         follows = np.vstack([np.eye(size), -gains[:, :-1]])
@@ -186,7 +216,10 @@ class Posterior:
         return result
 
     def response(self, stretch: int, white: np.ndarray, changes: np.ndarray) -> np.ndarray:
-        """Of the dials, to whitened changes of a stretch's readings. `white` is its whitened matrix."""
+        """How far the dials would move for each column of whitened `changes` to a stretch's readings: dials × columns.
+
+        `white` is that stretch's whitened matrix.
+        """
         size = len(self.shared_step)
         pulls = white[:, :-1].T @ changes / self._variance
         reduced = pulls[:size] - self._eliminated[stretch].gains[:, :-1].T @ pulls[size:]
@@ -198,9 +231,10 @@ class Posterior:
         return np.einsum("ij,ij->i", white @ self.covariance(stretch), white) / self._variance
 
     def left(self, stretch: int) -> np.ndarray:
-        """The residuals that the step would leave."""
+        """The residuals that the step would leave in one stretch, for each pooled reading and not whitened."""
         return self._rows[stretch].matrix @ np.append(-self.steps[stretch], 1)
 
 
 def posterior(rows: Sequence[Rows], flaws: Flaws, held: Mapping[int, float] = {}) -> Posterior:
-    return Posterior(rows, [one.gram(flaws.memory) for one in rows], flaws, held)
+    """Solve the linearised problem on all of these rows. `held` has the steps of any dials that are not free."""
+    return Posterior(rows, [stretch_rows.gram(flaws.memory) for stretch_rows in rows], flaws, held)

@@ -19,6 +19,7 @@ DISCREPANCY = "discrepancy"
 
 _OF_THE_MEAN = 4.0  # the variance of a start's or a wall's mean, where the field's is 1
 _LEAST_VARIANCE = 1e-18
+# The lowest and the highest that each number of a prior may be.
 _LEVELS = (-30.0, 8.0)
 _LOG_WIDTHS = (-6.0, 2.0)
 _LOG_SHAPES = (-1.0, 1.4)
@@ -38,11 +39,16 @@ Key = PriorPart | Rule
 
 
 def has_a_free_mean(key: Key) -> bool:
+    """Whether an unknown's constant mode has a wide prior of its own, as that of a start or a wall's history has."""
     return isinstance(key, Rule) or key.kind == START
 
 
 def variances(key: Key, prior: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For modes × axes of frequencies; and the derivatives of their logarithms by each number of the prior."""
+    """The prior variance of each mode; and the derivatives of their logarithms, numbers of the prior × modes.
+
+    `prior` is the level, then the logarithm of the width along each axis and that of the shape; or the level alone.
+    `frequencies` is modes × axes.
+    """
     if len(prior) == 1:
         return np.full(len(frequencies), np.exp(prior[0])), np.ones((1, len(frequencies)))
     level, *log_widths, log_shape = prior
@@ -62,17 +68,25 @@ def variances(key: Key, prior: np.ndarray, frequencies: np.ndarray) -> tuple[np.
 
 
 def usual_prior(axes: int, level: float) -> np.ndarray:
-    return np.array([level, *[_USUAL_WIDTH[0]] * axes, _USUAL_SHAPE[0]] if axes else [level])
+    """A prior with this level, and the usual widths and shape. With no axes, as for offsets, it is the level alone."""
+    if not axes:
+        return np.array([level])
+    return np.array([level, *[_USUAL_WIDTH[0]] * axes, _USUAL_SHAPE[0]])
 
 
 def limits(prior: np.ndarray, least_level: float) -> list[tuple[float, float]]:
-    """Far below the noise a level makes no difference, and could not find its way back."""
+    """The bounds on each number of a prior, for an optimiser.
+
+    The level stays above `least_level`: far below the noise it makes no difference, and could not find its way back.
+    """
     level = (float(np.clip(least_level, *_LEVELS)), _LEVELS[1])
-    return [level, *[_LOG_WIDTHS] * (len(prior) - 2), _LOG_SHAPES] if len(prior) > 1 else [level]
+    if len(prior) == 1:
+        return [level]
+    return [level, *[_LOG_WIDTHS] * (len(prior) - 2), _LOG_SHAPES]
 
 
 def strangeness(prior: np.ndarray) -> tuple[float, np.ndarray]:
-    """A faint penalty on −2 log likelihood, and its gradient."""
+    """A faint penalty on a prior's widths and shape for being unusual, in −2 log likelihood; and its gradient."""
     if len(prior) == 1:
         return 0.0, np.zeros(1)
     usual, doubts = np.array([(0, np.inf), *[_USUAL_WIDTH] * (len(prior) - 2), _USUAL_SHAPE]).T
@@ -81,10 +95,11 @@ def strangeness(prior: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 def prior_for(key: Key, frequencies: np.ndarray, amounts: np.ndarray, noise: float) -> np.ndarray:
-    """The likeliest, for amounts that were each seen with noise of this variance (Whittle's likelihood)."""
+    """The likeliest prior for amounts that were each seen with noise of this variance (Whittle's likelihood)."""
     powers = np.square(amounts)
 
     def cost(prior: np.ndarray) -> tuple[float, np.ndarray]:
+        """−2 log likelihood of a prior, with its penalty; and the gradient."""
         signal, slopes = variances(key, prior, frequencies)
         whole = signal + noise
         penalty, pull = strangeness(prior)
@@ -95,5 +110,5 @@ def prior_for(key: Key, frequencies: np.ndarray, amounts: np.ndarray, noise: flo
 
 
 def silenced(frequencies: np.ndarray) -> np.ndarray:
-    """A history's, with those that change in time put where no prior has any variance."""
+    """A history's frequencies, with the modes that change in time moved so high that no prior gives them variance."""
     return np.where(frequencies[:, :1] > 0, 1e12, frequencies)

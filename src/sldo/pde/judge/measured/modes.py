@@ -23,6 +23,8 @@ _EVEN = 1e-3  # of a spacing
 
 @dataclass(frozen=True, eq=False)
 class Modes:
+    """A basis of smooth functions along one axis, with as many as there are knots. `ring` is set if it is periodic."""
+
     knots: np.ndarray
     degree: int
     ring: Span | None = None
@@ -33,13 +35,15 @@ class Modes:
 
     @property
     def frequencies(self) -> np.ndarray:
-        """As shares of the highest."""
+        """The frequency of each mode, as a share of the highest that the knots can show."""
         ranks = np.arange(self.count)
-        return (ranks + ranks % 2 if self.ring else ranks) / self.count
+        if self.ring:
+            ranks += ranks % 2  # a cosine and its sine have the same
+        return ranks / self.count
 
     @cached_property
     def vectors(self) -> np.ndarray:
-        """Knots × modes."""
+        """The value of each mode at each knot: knots × modes."""
         if self.ring:
             return self.at(self.knots)
         shares = (self.knots - self.knots[0]) / (np.ptp(self.knots) or 1.0)
@@ -56,11 +60,14 @@ class Modes:
         return self._splines(places, order)
 
     def on(self, line: Line) -> np.ndarray:
-        """Nodes × modes. Those too fine for the grid are left out, since it would take them for coarse ones."""
+        """The modes' values at a line's nodes: nodes × modes.
+
+        Those too fine for the grid are 0, since it would take them for coarse ones.
+        """
         return self.at(line.nodes) * (np.arange(self.count) < line.count)
 
     def of_values(self, places: np.ndarray) -> np.ndarray:
-        """Modes × places: the amounts of a smooth curve through values at these places."""
+        """Modes × places: the matrix from values at these places to the amounts of a smooth curve through them."""
         identity = np.eye(len(places))
         if not self.ring:
             return self.vectors.T @ through(places, identity, IN_TIME)(self.knots) / self.count
@@ -73,12 +80,13 @@ class Modes:
 
 
 def through(knots: np.ndarray, values: np.ndarray, degree: int) -> BSpline:
-    """Along the first axis of the values. Few knots give a polynomial."""
+    """The interpolating spline along the first axis of the values. Few knots give a polynomial of lower degree."""
     return make_interp_spline(knots, values, min(degree, len(knots) - 1), check_finite=False)
 
 
 @lru_cache(maxsize=32)
 def _vectors(shares: tuple[float, ...]) -> np.ndarray:
+    """The Demmler-Reinsch basis at knots that run from 0 to 1: knots × modes, the smoothest first."""
     knots = np.array(shares)
     vectors = np.vander(2 * knots - 1, min(_PENALISED, len(knots)), increasing=True)
     if len(knots) > _PENALISED:
@@ -89,7 +97,10 @@ def _vectors(shares: tuple[float, ...]) -> np.ndarray:
 
 
 def modes_between(places: np.ndarray, span: Span, parts: int = 1) -> Modes:
-    """In space. Each gap between the places is cut into so many parts."""
+    """The modes along one axis of space, for sensors at these places.
+
+    Each gap between them is cut into so many parts.
+    """
     if span.periodic:
         count = len(places) * parts // 2 * 2 + 1
         return Modes(span.low + span.length * np.arange(count) / count, IN_SPACE, span)

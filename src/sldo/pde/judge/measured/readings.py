@@ -28,6 +28,8 @@ _SAMPLED_VALUES = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """One experiment: the scaled readings at its times, and the inputs that drove it."""
+
     number: int
     rows: np.ndarray  # its snapshots among the data's
     times: np.ndarray  # the law's t
@@ -37,6 +39,8 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
+    """All runs at the same sensors, with the centre and the spread by which each field is scaled."""
+
     sensors: Sensors
     points: np.ndarray  # the grid's point for each sensor
     runs: tuple[Run, ...]
@@ -46,7 +50,10 @@ class Readings:
 
 
 def _first_noise(runs: list[Run]) -> np.ndarray:
-    """From what is rough in time, or else in both time and space."""
+    """A first estimate of each field's noise, over its spread.
+
+    It is the smaller of two: from high differences in time, and from those in both time and space.
+    """
     in_time, in_both = [], []
     for run in runs:
         count = max(2 * _DIFFERENCES, _SAMPLED_VALUES // len(runs) // run.values[0].size)
@@ -74,12 +81,18 @@ def axes_with_extent(layout: Layout) -> dict[str, np.ndarray]:
 
 
 def ring_length(along: np.ndarray, repeats_its_end: bool) -> float | None:
-    """None if the spacing is uneven, since the gap from the last sensor round to the first is then unknown."""
+    """The period of a periodic axis with points at these coordinates.
+
+    None if the spacing is uneven and the end is not repeated, since the gap from the last sensor round to the first is
+    then unknown.
+    """
     places = np.unique(along)
     spacings = np.diff(places)
     if repeats_its_end:
         return float(np.ptp(places))
-    return float(len(places) * spacings.mean()) if np.ptp(spacings) <= UNEVEN * spacings.mean() else None
+    if np.ptp(spacings) <= UNEVEN * spacings.mean():
+        return float(len(places) * spacings.mean())
+    return None
 
 
 def require_a_line_or_plane(axes: Collection[str]) -> None:
@@ -91,7 +104,10 @@ def require_a_line_or_plane(axes: Collection[str]) -> None:
 
 
 def sensors_at(layout: Layout, points: np.ndarray, periods: Mapping[str, float]) -> Sensors:
-    """The walls are at the outermost of these points. `periods` has the length of each ring."""
+    """The sensors at these points of the grid.
+
+    The walls are at the outermost, and `periods` has the length of each ring.
+    """
     axes = axes_with_extent(layout)
     spans = []
     for name, along in axes.items():
@@ -110,7 +126,10 @@ def sensors_at(layout: Layout, points: np.ndarray, periods: Mapping[str, float])
 
 
 def live_points(layout: Layout, values: np.ndarray) -> np.ndarray:
-    """Those at which some field was ever read, in the order of their places."""
+    """The indices of the grid's points at which some field was ever read, in the order of their places.
+
+    A point that only repeats another, at the end of a ring, is left out.
+    """
     space = layout.grid.space
     read = ~np.isnan(values).reshape(-1, space.size).all(axis=0)
     points = np.flatnonzero(read & (space.originals() == np.arange(space.size)))
@@ -119,6 +138,10 @@ def live_points(layout: Layout, values: np.ndarray) -> np.ndarray:
 
 
 def readings_of(snapshots: Snapshots, periods: Mapping[str, float]) -> Readings:
+    """The snapshots as scaled runs, without dead sensors or the empty snapshots at the ends of a run.
+
+    `periods` has the length of each periodic axis.
+    """
     assert snapshots.times is not None
     layout = snapshots.layout
     points = live_points(layout, snapshots.values)
@@ -129,11 +152,8 @@ def readings_of(snapshots: Snapshots, periods: Mapping[str, float]) -> Readings:
     inputs = snapshots.inputs.by_input if snapshots.inputs else []
     runs = []
     for number, run in enumerate(snapshots.runs()):
-        times = (
-            snapshots.times[run.start]
-            - snapshots.time_zero
-            + np.append(0, np.cumsum(snapshots.steps[run.start : run.stop - 1]))
-        )
+        elapsed = np.append(0, np.cumsum(snapshots.steps[run.start : run.stop - 1]))
+        times = snapshots.times[run.start] - snapshots.time_zero + elapsed
         read = ~np.isnan(values[run]).all(axis=(1, 2))
         if read.sum() < LEAST_SNAPSHOTS:
             raise SldoError(
@@ -141,12 +161,13 @@ def readings_of(snapshots: Snapshots, periods: Mapping[str, float]) -> Readings:
                 "Give more snapshots, or leave that run out."
             )
         rows = np.arange(run.start, run.stop)[np.argmax(read) : len(read) - np.argmax(read[::-1])]
-        given = tuple(one[rows][:, points] if one.shape[1] > 1 else one[rows] for one in inputs)
+        given = tuple(series[rows][:, points] if series.shape[1] > 1 else series[rows] for series in inputs)
         runs.append(Run(number, rows, times[rows - run.start], values[rows], given))
     return Readings(sensors, points, tuple(runs), centres, spreads, _first_noise(runs))
 
 
 def _centres_and_spreads(values: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation of each field's readings. Refuses a field that is constant."""
     centres, spreads = [], []
     for name, field in zip(layout.parts, values.swapaxes(0, 1), strict=True):
         known = field[~np.isnan(field)]

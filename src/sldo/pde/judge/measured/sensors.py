@@ -1,4 +1,8 @@
-"""Where the sensors are, and the two coarser views of them that a fit works with."""
+"""Where the sensors are, and the two coarser views of them that a fit works with.
+
+The lattice is a tensor grid, from which first guesses are read. A cell is a group of neighbouring sensors, most often a
+single one, whose mean is compared with the solution's.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -25,12 +29,14 @@ _COPIES_OF_ROWS = 2  # while they are worked out
 
 
 def pooling(groups: np.ndarray) -> sparse.csr_array:
-    """Groups × members: the sum over each group, from each member's group."""
+    """The sparse matrix, groups × members, that sums over each group. `groups` has the group of each member."""
     return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
 
 
 @dataclass(frozen=True, eq=False)
 class Sensors:
+    """The places of the sensors in a domain, with the maps between values at them and on the solver's grid."""
+
     places: np.ndarray  # sensors × axes
     spans: tuple[Span, ...]
     _rows: dict[tuple[Line, ...], list[np.ndarray]] = field(default_factory=dict)
@@ -42,6 +48,7 @@ class Sensors:
 
     @cached_property
     def are_scattered(self) -> bool:
+        """Whether the sensors fill too little of the tensor grid of their coordinates to be treated as one."""
         return len(self.places) < _SPARSE * math.prod(len(np.unique(along)) for along in self.places.T)
 
     def _grouped(self, most: int) -> tuple[list[np.ndarray], np.ndarray]:
@@ -56,6 +63,7 @@ class Sensors:
 
     @cached_property
     def _lattice(self) -> tuple[list[np.ndarray], np.ndarray]:
+        """The lattice's places along each axis, and the point of it for each sensor (empty if they are scattered)."""
         count = len(self.places)
         if not self.are_scattered:
             return self._grouped(_MOST_ON_THE_LATTICE[self.axes])
@@ -68,7 +76,10 @@ class Sensors:
         return self._lattice[0]
 
     def on_lattice(self, values: np.ndarray) -> np.ndarray:
-        """From values with no gaps, whose last axis is that of the sensors."""
+        """From values with no gaps, whose last axis is that of the sensors, to values with the lattice's axes last.
+
+        A point has the mean of its sensors. One with none is interpolated by radial basis functions.
+        """
         places, groups = self._lattice
         shape = tuple(map(len, places))
         columns = values.reshape(-1, values.shape[-1]).T
@@ -76,7 +87,8 @@ class Sensors:
         if len(groups):
             used, members = np.unique(groups, return_inverse=True)
             result[used] = pooling(members) @ columns / np.bincount(members)[:, None]
-        if (empty := np.isnan(result[:, 0])).any():
+        empty = np.isnan(result[:, 0])
+        if empty.any():
             points = np.stack(np.meshgrid(*places, indexing="ij"), axis=-1).reshape(-1, self.axes)
             neighbours = _NEIGHBOURS if len(self.places) > 10 * _NEIGHBOURS else None
             surface = RBFInterpolator(self._shares(self.places), columns, neighbours, smoothing=1e-9)
@@ -84,6 +96,7 @@ class Sensors:
         return result.T.reshape(*values.shape[:-1], *shape)
 
     def _shares(self, points: np.ndarray) -> np.ndarray:
+        """Points × axes, scaled so that the domain runs from 0 to 1 along each axis."""
         return (points - [span.low for span in self.spans]) / [span.length for span in self.spans]
 
     def filled(self, values: np.ndarray) -> np.ndarray:
@@ -91,7 +104,8 @@ class Sensors:
         gaps = np.isnan(values)
         if not gaps.any() or gaps.all():
             return np.nan_to_num(values)
-        values, shares = values.copy(), self._shares(self.places)
+        values = values.copy()
+        shares = self._shares(self.places)
         nearest = list(range(1, min(2 * self.axes, (~gaps).sum()) + 1))
         distances, neighbours = KDTree(shares[~gaps]).query(shares[gaps], nearest)
         values[gaps] = np.average(values[~gaps][neighbours], axis=1, weights=1 / (distances + 1e-12))
@@ -99,27 +113,30 @@ class Sensors:
 
     @cached_property
     def lattice_modes(self) -> tuple[Modes, ...]:
-        """One for each point of the lattice."""
+        """The modes along each axis of space, about as many as the lattice has places there."""
         return tuple(map(modes_between, self.lattice, self.spans))
 
     @cached_property
     def start_modes(self) -> tuple[Modes, ...]:
-        """A solution shows what lay between a few sensors, so a start has more modes than they do."""
+        """The modes of a start along each axis.
+
+        A solution shows what lay between a few sensors, so these then have more knots than the lattice does.
+        """
         parts = (min(_MOST_PARTS, math.ceil(_FEW[self.axes] / len(along))) for along in self.lattice)
         return tuple(map(modes_between, self.lattice, self.spans, parts))
 
     def at_nodes(self, values: np.ndarray, lines: tuple[Line, ...]) -> np.ndarray:
-        """Interpolated, from values with no gaps."""
-        each = zip(self.lattice_modes, self.lattice, lines, strict=True)
-        matrices = [modes.on(line) @ modes.of_values(along) for modes, along, line in each]
+        """Interpolate values with no gaps, whose last axis is that of the sensors, to the solver's grid."""
+        by_axis = zip(self.lattice_modes, self.lattice, lines, strict=True)
+        matrices = [modes.on(line) @ modes.of_values(along) for modes, along, line in by_axis]
         return along_each(matrices, self.on_lattice(values))
 
     def on_wall(self, axis: int, end: int) -> np.ndarray:
-        """For each sensor, whether it is there."""
+        """For each sensor, whether it lies on the wall at this end of this axis."""
         return self.places[:, axis] == (self.spans[axis].high if end else self.spans[axis].low)
 
     def along_wall(self, values: np.ndarray, axis: int, end: int, lines: tuple[Line, ...]) -> np.ndarray:
-        """At a wall's nodes, from the sensors on it alone."""
+        """Interpolate values at the sensors to the nodes of one wall, from the sensors on that wall alone."""
         there = self.on_wall(axis, end)
         if self.axes == 1:
             return values[..., there]
@@ -130,7 +147,7 @@ class Sensors:
         """On a ring: the most that a root mean square over the sensors can be, over that over the nodes."""
         rows = self._rows_for(lines)
         if self.are_scattered:
-            gain = np.linalg.norm(math.prod(one @ one.T for one in rows), 2) ** 0.5
+            gain = np.linalg.norm(math.prod(matrix @ matrix.T for matrix in rows), 2) ** 0.5
         else:
             gain = math.prod(
                 np.linalg.norm(line.at(np.unique(along)), 2) for line, along in zip(lines, self.places.T, strict=True)
@@ -147,16 +164,17 @@ class Sensors:
 
     @cached_property
     def cell_places(self) -> np.ndarray:
+        """The mean place of the sensors in each cell: cells × axes."""
         return pooling(self.cells) @ self.places / np.bincount(self.cells)[:, None]
 
     @cached_property
     def cells_on_walls(self) -> np.ndarray:
-        """Those with a sensor on a wall. Scattered sensors have few."""
+        """For each cell, whether it has a sensor on a wall. Scattered sensors have few such."""
         shares = self._shares(self.places)[:, [not span.periodic for span in self.spans]]
         return np.bincount(self.cells, (np.abs(shares - 0.5) > 0.5 - 1e-9).any(axis=1)) > 0
 
     def _rows_for(self, lines: tuple[Line, ...]) -> list[np.ndarray]:
-        """For each axis, sensors × nodes."""
+        """For each axis, the interpolation matrix from the nodes to the sensors: sensors × nodes. They are cached."""
         if lines not in self._rows:
             size = 8.0 * _COPIES_OF_ROWS * len(self.places) * sum(line.count for line in lines)
             require_memory(size, f"Reading a solution at {len(self.places)} points", "Use a coarser grid.")
@@ -172,7 +190,7 @@ class Sensors:
         return np.reshape([((rows[0] @ plane) * rows[1]).sum(axis=-1) for plane in planes], (*values.shape[:-2], -1))
 
     def read_cells(self, values: np.ndarray, lines: tuple[Line, ...]) -> np.ndarray:
-        """The same, for the mean over each cell."""
+        """From values whose last axes are the solver's grid, to their mean over the sensors of each cell."""
         if lines not in self._cell_rows:
             first, *others = self._rows_for(lines)
             second = others[0] if others else np.ones((len(first), 1))

@@ -34,6 +34,11 @@ _SERIES_SAMPLED = 24
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
+    """A part of one run that one solution follows.
+
+    Its readings are pooled: averaged near each knot and in each cell.
+    """
+
     run: Run
     part: slice  # of the run's times
     knot_rows: np.ndarray  # which of the stretch's own times are knots
@@ -41,30 +46,36 @@ class Stretch:
 
     @property
     def origin(self) -> float:
+        """The law's t at the start of the stretch."""
         return float(self.run.times[self.part.start])
 
     @cached_property
     def times(self) -> np.ndarray:
-        """Since its start."""
+        """The time of each snapshot, since the start of the stretch."""
         return self.run.times[self.part] - self.origin
 
     @property
     def values(self) -> np.ndarray:
+        """The readings, times × fields × sensors, with NaN for gaps."""
         return self.run.values[self.part]
 
     @cached_property
     def modes(self) -> Modes:
+        """The smooth functions of time over the stretch, one for each knot."""
         return Modes(self.times[self.knot_rows], IN_TIME)
 
     @property
     def knots(self) -> np.ndarray:
+        """The times at which the solver stops, since the start of the stretch."""
         return self.modes.knots
 
     @cached_property
     def _near_knots(self) -> sparse.csr_array:
+        """Knots × times: the matrix that adds up the snapshots that are nearest to each knot."""
         return pooling(np.searchsorted((self.knots[1:] + self.knots[:-1]) / 2, self.times))
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
+        """From times × fields × sensors to the sums near each knot and in each cell: knots × fields × cells."""
         in_time = (self._near_knots @ values.reshape(len(values), -1)).reshape(-1, values.shape[-1])
         if self.sensors.cells[-1] + 1 < values.shape[-1]:
             in_time = (pooling(self.sensors.cells) @ in_time.T).T
@@ -77,6 +88,7 @@ class Stretch:
 
     @cached_property
     def seen(self) -> np.ndarray:
+        """Knots × fields × cells: whether each has any reading. Those that do are the pooled readings, in C order."""
         return self.counts > 0
 
     def pooled(self, values: np.ndarray) -> np.ndarray:
@@ -85,16 +97,17 @@ class Stretch:
 
     @cached_property
     def _between_knots(self) -> np.ndarray | None:
+        """Times × knots: the matrix of spline interpolation from the knots. None if every time is a knot."""
         if len(self.knots) == len(self.times):
             return None
         return through(self.knots, np.eye(len(self.knots)), IN_TIME)(self.times)
 
     def at_times(self, values: np.ndarray) -> np.ndarray:
-        """From values at the knots."""
+        """Interpolate values at the knots, which are along their first axis, to all the times of the stretch."""
         return values if self._between_knots is None else np.tensordot(self._between_knots, values, 1)
 
     def averaged(self, values: np.ndarray) -> np.ndarray:
-        """From values at the knots to the means over the times near each."""
+        """From values with a first axis of knots, to the means of their spline over the times near each knot."""
         if self._between_knots is None:
             return values
         return np.tensordot(self._near_knots @ self._between_knots / self._near_knots.sum(axis=1)[:, None], values, 1)
@@ -105,7 +118,9 @@ class Stretch:
         known = ~np.isnan(self.values)
         sums, counts = (self._near_knots @ part.reshape(len(part), -1) for part in (np.nan_to_num(self.values), known))
         means = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
-        for series in (means[:, k] for k in np.flatnonzero((counts == 0).any(axis=0) & (counts > 0).any(axis=0))):
+        has_some_gaps = (counts == 0).any(axis=0) & (counts > 0).any(axis=0)
+        for k in np.flatnonzero(has_some_gaps):
+            series = means[:, k]
             gaps = np.isnan(series)
             series[gaps] = np.interp(self.knots[gaps], self.knots[~gaps], series[~gaps], np.nan, np.nan)
         whole = [self.sensors.filled(row) for row in means.reshape(-1, known.shape[-1])]
@@ -121,18 +136,18 @@ class Stretch:
 
 def knots_of(readings: Readings) -> list[np.ndarray]:
     """For each run, the rows at which the solver stops."""
-    found = []
+    knots = []
     for run in readings.runs:
         rows = np.flatnonzero(~np.isnan(run.values).all(axis=(1, 2)))
         stride = _stride(run, rows)
         parts = _between_pauses(run.times, rows)
-        found.append(
-            np.concatenate([part[spread_over(len(part), max(LEAST_SNAPSHOTS, len(part) // stride))] for part in parts])
-        )
-    return found
+        kept = [part[spread_over(len(part), max(LEAST_SNAPSHOTS, len(part) // stride))] for part in parts]
+        knots.append(np.concatenate(kept))
+    return knots
 
 
 def _between_pauses(times: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+    """Split these rows of `times` at each long pause, unless that would leave a part with too few snapshots."""
     steps = np.diff(times[rows])
     cuts = [0]
     for cut in np.flatnonzero(steps > _PAUSE * median_filter(steps, _STEPS_AROUND)) + 1:
@@ -142,11 +157,16 @@ def _between_pauses(times: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
 
 
 def _stride(run: Run, rows: np.ndarray) -> int:
-    """Half the largest at which a spline still loses only noise, of the readings and of the inputs."""
+    """Every how many of a run's snapshots to take a knot.
+
+    It is half the largest spacing at which a spline still loses only noise, of the readings and of the inputs.
+    """
     if len(rows) < 2 * _LEAST_KNOTS:
         return 1
     groups = [*run.values[rows].swapaxes(0, 1), *(given[rows] / (given.std() or 1.0) for given in run.inputs)]
-    groups = [_without_gaps(run.times[rows], one[:, spread_over(one.shape[1], _SERIES_SAMPLED)]) for one in groups]
+    groups = [
+        _without_gaps(run.times[rows], group[:, spread_over(group.shape[1], _SERIES_SAMPLED)]) for group in groups
+    ]
     white = lost = _lost(run.times[rows], groups, 2)
     stride = 1
     while len(rows) // (2 * stride) >= _LEAST_KNOTS:
@@ -154,12 +174,17 @@ def _stride(run: Run, rows: np.ndarray) -> int:
         noise_like = (more <= _NOISE_LIKE * lost) & (more <= 1.5 * white + _MOST_LOST) & (white < 0.5)
         if not (noise_like | (more < 1e-6)).all():
             break
-        stride, lost = 2 * stride, more
+        stride *= 2
+        lost = more
     return stride
 
 
 def _without_gaps(times: np.ndarray, series: np.ndarray) -> np.ndarray:
-    known = [(times[~np.isnan(one)], one[~np.isnan(one)]) for one in series.T if not np.isnan(one).all()]
+    """The columns of times × series, with their gaps interpolated in time.
+
+    Empty ones are dropped; if all are, one of zeros stands in.
+    """
+    known = [(times[~np.isnan(column)], column[~np.isnan(column)]) for column in series.T if not np.isnan(column).all()]
     return np.column_stack([np.interp(times, *pair) for pair in known] or [0 * times])
 
 
@@ -173,12 +198,12 @@ def _lost(times: np.ndarray, groups: list[np.ndarray], stride: int) -> np.ndarra
 
 
 def stretches_of(readings: Readings, knots: list[np.ndarray], most: int) -> Iterator[Stretch]:
-    """Of up to so many knots, and of about equal length within a run."""
+    """Cut every run into stretches of up to `most` knots: at its pauses, and then into parts of about equal length."""
     for run, rows in zip(readings.runs, knots, strict=True):
         for unbroken in _between_pauses(run.times, rows):
             count = max(1, min(math.ceil(len(unbroken) / most), len(unbroken) // LEAST_SNAPSHOTS))
-            pieces = np.array_split(unbroken, count)
+            parts = np.array_split(unbroken, count)
             # The readings between two stretches' knots are shared out, and the knots at the ends move to cover them.
-            cuts = [unbroken[0], *((a[-1] + b[0] + 1) // 2 for a, b in pairwise(pieces)), unbroken[-1] + 1]
-            for piece, (first, stop) in zip(pieces, pairwise(cuts), strict=True):
-                yield Stretch(run, slice(first, stop), np.r_[first, piece[1:-1], stop - 1] - first, readings.sensors)
+            cuts = [unbroken[0], *((a[-1] + b[0] + 1) // 2 for a, b in pairwise(parts)), unbroken[-1] + 1]
+            for part, (first, stop) in zip(parts, pairwise(cuts), strict=True):
+                yield Stretch(run, slice(first, stop), np.r_[first, part[1:-1], stop - 1] - first, readings.sensors)

@@ -24,7 +24,8 @@ def jumps_in(run: np.ndarray) -> np.ndarray:
     least = max(_FAR * np.nanpercentile(np.abs(jumps), 95) / 2, _SLIGHT * np.nanstd(run - jumps))
     steps = np.abs(np.diff(run, axis=0))
     of_rounding = steps[steps > 0].min(initial=np.inf)
-    suspects = np.abs(jumps) > max(least, _ABRUPT * of_rounding if (steps == of_rounding).sum() > _AROUND else 0)
+    is_rounded = (steps == of_rounding).sum() > _AROUND
+    suspects = np.abs(jumps) > max(least, _ABRUPT * of_rounding if is_rounded else 0)
     for sensor in np.flatnonzero(suspects.any(axis=0)).tolist():
         for (group,) in find_objects(label(suspects[:, sensor])[0]):
             suspects[group, sensor] = not _has_sides(jumps[:, sensor], group, noise)
@@ -37,7 +38,10 @@ def jumps_in(run: np.ndarray) -> np.ndarray:
 
 
 def _has_sides(jumps: np.ndarray, group: slice, noise: float) -> bool:
-    """A true peak raises the readings beside its top, by less. An error code leaves them alone, or repeats itself."""
+    """Whether a group of suspects in one sensor's jumps has the sloping sides of a true peak.
+
+    A true peak raises the readings beside its top, by less. An error code leaves them alone, or repeats itself.
+    """
     top = jumps[group][np.abs(jumps[group]).argmax()]
     shares = jumps[max(0, group.start - 1) : group.stop + 1] / top
     return bool(((shares > max(_SIDE, _ABRUPT * noise / abs(top))) & (shares < 0.5)).any())
