@@ -8,7 +8,7 @@ from sphinx.application import Sphinx
 project = "sldo"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs", "docs/*"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs", "docs/*", "docs/guide/*"]
 exclude_patterns = [".*", "results*", "site", "src", "tests"]
 myst_heading_anchors = 3
 default_role = "literal"
@@ -20,8 +20,14 @@ html_title = "sldo"
 html_show_copyright = html_copy_source = False
 
 PAGES = {
-    "Start here": ("concepts", "tutorial", "calibrating", "examples"),
-    "Your own data": (
+    "The paper and the workflow": ("paper", "workflow"),
+    "Guide": tuple(f"guide/{page}" for page in ("data", "fit", "find", "answer", "forecast", "nothing")),
+    "Reference": (
+        "concepts",
+        "options",
+        "api",
+        "commands",
+        "files",
         "laws",
         "discovering",
         "equations",
@@ -29,13 +35,9 @@ PAGES = {
         "fitting",
         "forecasts",
         "reducing",
-        "files",
-        "commands",
-        "guarantees",
-        "api",
+        "evidence",
     ),
-    "The paper": ("paper", "workflow", "studies"),
-    "Evidence": ("comparisons", "measurements"),
+    "Proofs": ("guarantees",),
 }
 
 

@@ -1,6 +1,7 @@
 """The manual's examples. Each is a block of Python or of commands, and then a block of what it prints.
 
-`python tests/manual.py` runs them all, and rewrites their printed blocks and their pictures in docs/figures.
+`python tests/manual.py` runs them all, and rewrites their printed blocks, their pictures in docs/figures, and
+docs/options.md. Name some pages to run only theirs.
 """
 
 import contextlib
@@ -9,23 +10,20 @@ import os
 import re
 import shlex
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
+
+from options_page import options_page
 
 from sldo.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = (
     "README.md",
-    "docs/tutorial.md",
-    "docs/calibrating.md",
-    "docs/laws.md",
-    "docs/equations.md",
-    "docs/domains.md",
-    "docs/forecasts.md",
-    "docs/examples.md",
-    "docs/reducing.md",
+    *(f"docs/guide/{page}.md" for page in ("data", "fit", "find", "answer", "forecast", "nothing")),
+    *(f"docs/{page}.md" for page in ("laws", "equations", "domains", "reducing")),
 )
 _EXAMPLE = re.compile(r"```(python|sh)\n([^`]*)```\n\n```text\n([^`]*)```")
 
@@ -51,7 +49,7 @@ def examples(page):
 
 
 def pictures(page):
-    return re.findall(r"!\[[^]]*]\(figures/([^)]*)\)", (ROOT / page).read_text(encoding="utf-8"))
+    return re.findall(r"!\[[^]]*]\((?:docs/|\.\./)?figures/([^)]*)\)", (ROOT / page).read_text(encoding="utf-8"))
 
 
 def refresh(page):
@@ -66,6 +64,7 @@ def refresh(page):
 
 
 if __name__ == "__main__":
-    for name in PAGES:
+    (ROOT / "docs/options.md").write_text(options_page(), encoding="utf-8")
+    for name in sys.argv[1:] or PAGES:
         print(name, flush=True)
         refresh(name)

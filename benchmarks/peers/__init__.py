@@ -1,1 +1,1 @@
-"""`sldo` beside PySINDy, PyDMD and opinf. docs/comparisons.md gives the method and the results."""
+"""`sldo` beside PySINDy, PyDMD and opinf. docs/evidence.md gives the method and the results."""

@@ -62,7 +62,7 @@ def test_it_finds_the_seasons(capsys):
 
 def test_on_pure_noise_it_finds_nothing(capsys):
     with pytest.warns(Advice, match="Found nothing"):
-        sldo.discover(labelled(5 + np.random.default_rng(0).normal(size=(40, 20))), budget=5)
+        sldo.discover(labelled(5 + np.random.default_rng(0).normal(size=(40, 20))))
     assert "Verdict   Found nothing" in capsys.readouterr().out
 
 
@@ -80,7 +80,7 @@ def test_the_printed_command_makes_the_same_model(cli, data):
 
 
 def test_what_is_given_is_kept():
-    model = sldo.discover(solved("allen_cahn"), 5, cubic=False, boundary="open", method="bounded", quiet=True, budget=2)
+    model = sldo.discover(solved("allen_cahn"), 5, cubic=False, boundary="open", method="bounded", quiet=True)
     assert str(model.settings).startswith("bounded (ours), linear stencil 5") and not model.settings.reacts
     assert model.layout.grid.boundary == ("open",)
     for options, message in (({"stensil": 3}, "no option"), ({"stencil": 4}, "no centre"), ({"budget": -1}, "seconds")):

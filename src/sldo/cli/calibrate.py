@@ -13,7 +13,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("data", type=Path, nargs="+", metavar="DATA", help="a file of readings, or one for each run")
     add("--law", action="append", required=True, help='as in "T_t = k T_zz"; repeat it for each further field')
-    add("-o", "--output", type=Path, required=True, metavar="MODEL.nc")
+    add("-o", "--output", type=Path, required=True, metavar="MODEL.nc", help="where to save the model")
     add("--plot", nargs="?", const="", metavar="FILE", help="write a sheet of the fit (by default MODEL.png)")
     options.add_reading(parser)
     add = parser.add_argument_group("what is known beside the law").add_argument

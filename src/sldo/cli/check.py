@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL.nc")
+    parser.add_argument("model", type=Path, metavar="MODEL.nc", help="a saved model")
 
 
 def run(args: argparse.Namespace) -> int:

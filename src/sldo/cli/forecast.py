@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", type=Path, nargs="?", metavar="MODEL.nc")
+    add("model", type=Path, nargs="?", metavar="MODEL.nc", help="a saved model")
     add("--initial", type=Path, nargs="+", required=True, metavar="DATA", help="the file or series to start from")
     add("--run", type=int, metavar="K", help="of data with several runs, start from run K; by default the first, 0")
     add(
@@ -42,7 +42,7 @@ def arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="estimate the state from N snapshots; by default 48, or 1 for stencils",
     )
-    add("-o", "--output", type=Path, required=True, metavar="OUT.nc")
+    add("-o", "--output", type=Path, required=True, metavar="OUT.nc", help="where to write the forecast")
     options.add_reading(parser)
 
 

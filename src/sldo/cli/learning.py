@@ -20,7 +20,7 @@ if TYPE_CHECKING:  # these bring in xarray, which `--help` does not need
 def arguments(parser: argparse.ArgumentParser, discovering: bool) -> None:
     add = parser.add_argument
     add("data", type=Path, nargs="+", metavar="DATA", help="a file of snapshots, or one for each run or snapshot")
-    add("-o", "--output", type=Path, required=True, metavar="MODEL.nc")
+    add("-o", "--output", type=Path, required=True, metavar="MODEL.nc", help="where to save the model")
     add("--train", type=int, metavar="N", help="fit on the first N snapshots, and score a forecast of the rest")
     add("--plot", nargs="?", const="", metavar="FILE", help="write a diagnostic sheet (by default MODEL.png)")
     options.add_reading(parser)

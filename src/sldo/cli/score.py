@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", type=Path, metavar="MODEL.nc")
+    add("model", type=Path, metavar="MODEL.nc", help="a saved model")
     add(
         "data",
         type=Path,
