@@ -27,9 +27,9 @@ from sldo.dynamics.equation import (
     spelt,
     unmeasured,
 )
-from sldo.fitting.fitted import Fitted
 from sldo.fitting.methods import METHODS
 from sldo.fitting.settings import PAIRINGS
+from sldo.fitting.stencil_fit import StencilFit
 from sldo.operators.equation import (
     HIGHEST_ORDER,
     Coefficients,
@@ -58,7 +58,7 @@ _SPREAD = (5, 95)  # percentiles
 _KIND_BY_DEGREE: dict[int, Kind] = {1: LINEAR, 2: QUADRATIC, 3: REACTION}
 
 
-def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
+def equation_of(model: StencilFit, with_fields: bool = True) -> Equation:
     """The equation that the model's stencils amount to, with remarks on how far to trust it.
 
     Without `with_fields`, a sample of the points is enough, and every coefficient is a median.
@@ -96,7 +96,7 @@ def equation_of(model: Fitted, with_fields: bool = True) -> Equation:
     return Equation(terms, lines, parts, tuple(dims), digits=_digits(model, plain, sizes, {}))
 
 
-def _lines(model: Fitted, sides: list[Coefficients], origins: Origins, digits: int) -> list[str]:
+def _lines(model: StencilFit, sides: list[Coefficients], origins: Origins, digits: int) -> list[str]:
     """A line for each field's equation, with the medians of its coefficients; and then the remarks on each.
 
     A coefficient whose median says nothing of it is given a name, such as c1(x).
@@ -134,7 +134,7 @@ def _sample(places: np.ndarray) -> np.ndarray:
     return places[:: len(places) // _SUMMARISED_PLACES + 1]
 
 
-def described_terms(model: Fitted, places: np.ndarray, origins: Origins | None = None) -> list[Coefficients]:
+def described_terms(model: StencilFit, places: np.ndarray, origins: Origins | None = None) -> list[Coefficients]:
     """For each real field, the terms of its rate that are worth printing, with their coefficients at `places`."""
     steps = to_neighbours(model, places)
     sizes = _sizes(model)
@@ -142,7 +142,7 @@ def described_terms(model: Fitted, places: np.ndarray, origins: Origins | None =
     return [right_hand_side(model.operator, k, places, steps, sizes, _doubt(model, k), origins) for k in fields]
 
 
-def _share_given(model: Fitted, field: int) -> list[str]:
+def _share_given(model: StencilFit, field: int) -> list[str]:
     """A remark on the share of a field's rate that its printed terms give, unless that is nearly all."""
     if model.described_shares is None or not model.described_shares[field] < _NEARLY_ALL:
         return []
@@ -152,7 +152,7 @@ def _share_given(model: Fitted, field: int) -> list[str]:
     ]
 
 
-def weighed_terms(model: Fitted, field: int) -> dict[str, tuple[float, float]]:
+def weighed_terms(model: StencilFit, field: int) -> dict[str, tuple[float, float]]:
     """For every term about the centres, however small, its median coefficient and its size without that."""
     places = _sample(inner_places(model))
     sizes = _sizes(model)
@@ -162,7 +162,7 @@ def weighed_terms(model: Fitted, field: int) -> dict[str, tuple[float, float]]:
     }
 
 
-def _sizes(model: Fitted) -> np.ndarray:
+def _sizes(model: StencilFit) -> np.ndarray:
     """How large each derivative is in the data, as fields × axes × orders; a guess, if the model did not keep that."""
     if model.derivative_sizes is not None:
         return model.derivative_sizes
@@ -170,7 +170,7 @@ def _sizes(model: Fitted) -> np.ndarray:
     return assumed_sizes(model.layout, magnitudes, HIGHEST_ORDER)
 
 
-def _origins(model: Fitted, sizes: np.ndarray) -> Origins:
+def _origins(model: StencilFit, sizes: np.ndarray) -> Origins:
     """For each field or input whose centre is far from 0, the roundest number within its spread."""
     origins = {}
     for key, centre in centres_of(model.operator).items():
@@ -181,7 +181,7 @@ def _origins(model: Fitted, sizes: np.ndarray) -> Origins:
     return origins
 
 
-def _digits(model: Fitted, sides: list[Coefficients], sizes: np.ndarray, origins: Origins) -> int:
+def _digits(model: StencilFit, sides: list[Coefficients], sizes: np.ndarray, origins: Origins) -> int:
     """How many digits the coefficients need.
 
     Four, and as many more as are lost where terms differ only by a factor that is far from 0 and hardly varies.
@@ -204,7 +204,9 @@ def _digits(model: Fitted, sides: list[Coefficients], sizes: np.ndarray, origins
     return digits_for(max(losses))
 
 
-def _biases(model: Fitted, sides: list[Side], field: int, shown: dict[str, float | str], origins: Origins) -> list[str]:
+def _biases(
+    model: StencilFit, sides: list[Side], field: int, shown: dict[str, float | str], origins: Origins
+) -> list[str]:
     """A remark on what the bound or the length of the step adds to a field's coefficients, if that is notable.
 
     There is none if the data are exact steps, and so no samples of anything else.
@@ -237,7 +239,7 @@ def _biases(model: Fitted, sides: list[Side], field: int, shown: dict[str, float
     ]
 
 
-def _at_the_floor(model: Fitted, side: Side, field: int) -> list[str]:
+def _at_the_floor(model: StencilFit, side: Side, field: int) -> list[str]:
     """The second derivatives whose coefficient is |c| dx / 2, below which a neighbour's weight would change sign."""
     if METHODS[model.method].implicit or model.method == "ldo" or model.layout.grid.positions is not None:
         return []
@@ -251,7 +253,7 @@ def _at_the_floor(model: Fitted, side: Side, field: int) -> list[str]:
     return names
 
 
-def _name(monomial: Monomial, model: Fitted, origins: Origins | None = None) -> str:
+def _name(monomial: Monomial, model: StencilFit, origins: Origins | None = None) -> str:
     """The text of a term, such as `u u_x`; or `(u - 273) u_x`, if the field has an origin."""
 
     def counted(name: str, key: int | str) -> str:
@@ -264,7 +266,7 @@ def _name(monomial: Monomial, model: Fitted, origins: Origins | None = None) -> 
     return spelt([part if part.along else Part(counted(part.name, read)) for part, (read, _) in parts])
 
 
-def kinds_that_matter(model: Fitted, snapshots: Snapshots) -> set[Kind]:
+def kinds_that_matter(model: StencilFit, snapshots: Snapshots) -> set[Kind]:
     """The kinds of term that the printed equation has."""
     layout = model.layout
     places = inner_places(model)[:_SUMMARISED_PLACES]
@@ -280,22 +282,22 @@ def kinds_that_matter(model: Fitted, snapshots: Snapshots) -> set[Kind]:
     return kinds
 
 
-def to_neighbours(model: Fitted, places: np.ndarray) -> np.ndarray:
+def to_neighbours(model: StencilFit, places: np.ndarray) -> np.ndarray:
     """The displacement from each place to each of its neighbours, in the data's units: places × slots × axes."""
     return displacements(model.layout, places, model.stencils.neighbours[places], model.stencils.space_offsets)
 
 
-def inner_places(model: Fitted) -> np.ndarray:
+def inner_places(model: StencilFit) -> np.ndarray:
     """The places whose stencils have the most neighbours, and so are not cut short by a boundary or a mask."""
     return model.stencils.innermost(np.flatnonzero(model.layout.grid.space.learned()))
 
 
-def _doubt(model: Fitted, field: int) -> float:
+def _doubt(model: StencilFit, field: int) -> float:
     """Twice the root-mean-square residual; or 0 on a torus, where the fit drops what the data do not need."""
     return 0.0 if model.settings.is_one_equation_on(model.layout.grid) else 2 * model.residual(field)
 
 
-def _parts(monomial: Monomial, model: Fitted, dims: list[str]) -> tuple[Part, ...]:
+def _parts(monomial: Monomial, model: StencilFit, dims: list[str]) -> tuple[Part, ...]:
     """The factors of a term, by the user's names: derivatives of fields, an input, or a harmonic of the cycle."""
     if not isinstance(monomial, str):
         names = model.layout.parts
@@ -308,7 +310,7 @@ def _parts(monomial: Monomial, model: Fitted, dims: list[str]) -> tuple[Part, ..
     return (Part(TIME, function="sin" if is_sine else "cos", gain=gain, in_space=False),)
 
 
-def _as_field(model: Fitted, places: np.ndarray, values: np.ndarray) -> xr.DataArray:
+def _as_field(model: StencilFit, places: np.ndarray, values: np.ndarray) -> xr.DataArray:
     """Values at `places` as a labelled array over space, with NaN elsewhere."""
     space = model.layout.grid.space
     everywhere = np.full(space.size, np.nan)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from sldo.data.snapshots import Snapshots
-from sldo.fitting.fitted import Fitted
+from sldo.fitting.stencil_fit import StencilFit
 
 _CERTAIN = 1e-5  # of the equation's terms: a doubt that lies beyond the printed digits
 _DOUBTFUL = 0.1  # of the equation's terms: a doubt in the first digit
 
 
-def remarks(model: Fitted, training: Snapshots) -> Iterator[str]:
+def remarks(model: StencilFit, training: Snapshots) -> Iterator[str]:
     """The report's lines on the residual, on equations lost to gaps, on open stencils, and on the terms' doubt."""
     grid = training.layout.grid
     yield f"Residual  {_relative_residual(model, training):.2g} of the rate of change"
@@ -35,7 +35,7 @@ def _doubt_in_words(uncertainty: float) -> str:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # in extreme units the squares overflow, and the answer is nan
-def _relative_residual(model: Fitted, snapshots: Snapshots) -> float:
+def _relative_residual(model: StencilFit, snapshots: Snapshots) -> float:
     """The regression's root-mean-square residual over the root-mean-square rate of change."""
     learned = model.layout.grid.learned()
     squares = 0.0
