@@ -239,6 +239,15 @@ def test_the_commands_show_the_band(cli):
     assert status == 2 and "such as 0.9 for 90%" in printed and not Path("g.nc").exists()
 
 
+def test_the_band_on_the_commands_sheet_follows_the_measured_walls(cli, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("matplotlib.axes.Axes.fill_between", lambda _, times, *sides, **style: drawn.append(sides))
+    sldo.example("soil").to_netcdf("soil.nc")
+    assert cli("calibrate", "soil.nc", "--law", "T_t = k T_zz", "-o", "m.nc", "--plot")[0] == 0
+    # The noise is 0.05, and the top wall swings by 5 either way.
+    assert len(drawn) == 5 and all(0.1 < np.nanmean(high - low) < 0.5 for low, high in drawn)
+
+
 def test_the_command_estimates_the_start_of_an_equation_from_the_file(cli, drift):
     truth = waves(5, drifting)
     noisy(truth, 20, 5).to_netcdf("u.nc")

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,6 +57,7 @@ def draw(model: CalibratedLaw, snapshots: Snapshots, paths: Sequence[Path] = ())
 
     For other data than the law was fitted to, the solution is a forecast from the start of each run.
     """
+    snapshots = replace(snapshots, layout=model.layout)  # it marks the sensors on walls, which a forecast follows
     is_fitted = fingerprint_of(snapshots) == model.leftovers.fingerprint
     solution = snapshots.values - model.leftovers.residuals if is_fitted else _forecasts(model, snapshots)
     band = _band(model, snapshots, is_fitted)

@@ -3,8 +3,9 @@
 For a law that explains its data it is  forecast ± t √(spread² + noise²).  The spread is that of an ensemble about the
 forecast, and t is Student's, since an ensemble is small.
 
-Any other model has errors of its own, which no covariance holds. Its band is a quantile of its errors on held-out
-snapshots, scaled for each lead and point (split conformal prediction).
+Any other model has errors of its own, which no covariance holds. Its band is a quantile of the errors of its
+forecasts, scaled for each lead and point, as in split conformal prediction. For a stencil model those forecasts are of
+held-out snapshots. A law has too few parameters to overfit, so its forecasts are of the record that it was fitted to.
 """
 
 from collections.abc import Iterator
