@@ -1,70 +1,121 @@
-"""Filling gaps by polynomials through the nearest values, along whichever axes are surest of them."""
+"""Filling gaps by polynomials through the nearest values, along whichever axes are surest of them.
+
+Along each axis, the nearest values are expanded in the polynomials p_k that are orthonormal on their places:
+
+    u(gap) ≈ Σ_{k ≤ K} a_k p_k(gap),
+
+where K is the highest degree whose amount a_k stands above the noise. This is local polynomial regression. The axes'
+estimates are then averaged, with the inverses of their variances as weights.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from sldo.data.noise import usual_square
+from sldo.data.noise import least_variance
 from sldo.system.slabs import slabs
 
-_NEAREST, _FEWEST = 12, 4  # values that a polynomial is fitted to
-_SEEN = 2.5  # times the noise: a smaller amount of a higher degree is left out
-_SAMPLE = 2000  # gaps that show the noise
+_MOST_NEIGHBOURS = 12  # values that a polynomial is fitted to
+_FEWEST_NEIGHBOURS = 4
+_LEAST_AMOUNT = 2.5  # times the noise: a smaller amount of a higher degree is left out
+_HIDDEN_DEGREES = 2  # beyond the last that is used: the noise may hide so many
+_SAMPLED_GAPS = 2000  # that show the noise
 
 
 def fillings(values: np.ndarray, places: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray, float]:
-    """A value for each NaN, in flat order, and its squared error, which may be inf. Also the variance of the noise."""
+    """A value for each NaN, in flat order, and its squared error, which may be inf. Also the variance of the noise.
+
+    `places` has the coordinates along each axis of `values`.
+    """
     gaps = np.array(np.nonzero(np.isnan(values)))
-    lines = [_Lines(values, axis, own) for axis, own in enumerate(places) if len(own) > _FEWEST]
-    highest = (own.fitted(gaps[:, :: gaps.shape[1] // _SAMPLE + 1])[0][-1] for own in lines)
-    noise = min((usual_square(own) for own in highest if not np.isnan(own).all()), default=0.0)
-    floor = max(np.square(1e-15 * np.nanmax(np.abs(values))), 1e-200)
-    sums, weights = np.zeros((2, gaps.shape[1]))
-    for part in slabs(gaps.shape[1], 4 * _NEAREST, "filling gaps"):
-        for own in lines:
-            found, variances = _estimate(*own.fitted(gaps[:, part]), noise)
-            sums[part] += np.nan_to_num(found * (floor / (variances + floor)))
-            weights[part] += np.nan_to_num(floor / (variances + floor))
+    by_axis = [_Lines(values, axis, along) for axis, along in enumerate(places) if len(along) > _FEWEST_NEIGHBOURS]
+    noise = _noise_beside(gaps, by_axis)
+    floor = max(np.square(1e-15 * np.nanmax(np.abs(values))), 1e-200)  # of a variance: that of rounding
+    sums = np.zeros(gaps.shape[1])
+    weights = np.zeros(gaps.shape[1])
+    for part in slabs(gaps.shape[1], 4 * _MOST_NEIGHBOURS, "filling gaps"):
+        for lines in by_axis:
+            estimates, variances = _estimate(*lines.fitted(gaps[:, part]), noise)
+            weight = floor / (variances + floor)
+            sums[part] += np.nan_to_num(estimates * weight)
+            weights[part] += np.nan_to_num(weight)
     with np.errstate(all="ignore"):
         return sums / weights, floor / weights, noise
 
 
 class _Lines:
-    """The values along one axis."""
+    """The known values of an array, as lines along one of its axes."""
 
     def __init__(self, values: np.ndarray, axis: int, places: np.ndarray) -> None:
         lines = np.moveaxis(values, axis, -1)
-        self._axis, self._places, self._shape = axis, places, lines.shape
+        self._axis = axis
+        self._places = places
+        self._shape = lines.shape
         self._known = np.flatnonzero(~np.isnan(lines))
         self._values = lines.ravel()[self._known].astype(float)
         counts = (~np.isnan(lines)).sum(axis=-1)
-        self._width = int(np.clip(np.median(counts[counts > 0]) - 1, _FEWEST, _NEAREST))
+        self._width = int(np.clip(np.median(counts[counts > 0]) - 1, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
 
     def fitted(self, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Degrees × gaps: the amount of each polynomial of those orthonormal on the nearest values, and its value."""
-        along, width = gaps[self._axis], self._width
+        """Expand the known values nearest to each gap, on its line, in orthonormal polynomials.
+
+        `gaps` are indices: axes × gaps. Gives each polynomial's amount, and its value at the gap. Both are degrees ×
+        gaps, with NaN where the line has too few values.
+        """
+        along = gaps[self._axis]
+        width = self._width
         flat = np.ravel_multi_index((*np.delete(gaps, self._axis, 0), along), self._shape)
-        first, at, stop = np.searchsorted(self._known, [flat - along, flat, flat - along + len(self._places)])
+        line_start = flat - along
+        first, at, stop = np.searchsorted(self._known, [line_start, flat, line_start + len(self._places)])
         usable = stop - first >= width
         nearest = np.clip(at - width // 2, first, stop - width)[usable] + np.arange(width)[:, None]
         distances = self._places[self._known[nearest] % len(self._places)] - self._places[along[usable]]
-        distances = np.vstack([distances / np.abs(distances).max(axis=0), np.zeros(usable.sum())])
-        left, found = self._values[nearest], np.full((2, width, len(along)), np.nan)
-        now = np.full(distances.shape, width**-0.5)
-        before, length = 0 * now, 0 * now[0]
-        for degree in range(width):  # by the recurrence of orthogonal polynomials; the last row is at the gap
-            found[:, degree, usable] = amount, _ = (now[:-1] * left).sum(axis=0), now[-1]
-            left = left - amount * now[:-1]
-            following = (distances - (distances * now**2)[:-1].sum(axis=0)) * now - length * before
-            length = np.linalg.norm(following[:-1], axis=0).clip(1e-100)
-            before, now = now, following / length
-        return found[0], found[1]
+        amounts, at_gap = np.full((2, width, len(along)), np.nan)
+        amounts[:, usable], at_gap[:, usable] = _expanded(self._values[nearest], distances)
+        return amounts, at_gap
+
+
+def _expanded(values: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Expand each column of values in the polynomials that are orthonormal on its distances (Stieltjes's recurrence).
+
+    Gives each polynomial's amount, and its value at distance 0. All four arrays are neighbours (or degrees) × gaps.
+    """
+    width, count = values.shape
+    nodes = np.vstack([distances / np.abs(distances).max(axis=0), np.zeros(count)])  # the last row is at the gap
+    amounts, at_gap = np.empty((2, width, count))
+    polynomial = np.full(nodes.shape, width**-0.5)
+    previous = np.zeros(nodes.shape)
+    length = np.zeros(count)
+    for degree in range(width):
+        amounts[degree] = (polynomial[:-1] * values).sum(axis=0)
+        at_gap[degree] = polynomial[-1]
+        values = values - amounts[degree] * polynomial[:-1]
+        following = (nodes - (nodes * polynomial**2)[:-1].sum(axis=0)) * polynomial - length * previous
+        length = np.linalg.norm(following[:-1], axis=0).clip(1e-100)
+        previous, polynomial = polynomial, following / length
+    return amounts, at_gap
+
+
+def _noise_beside(gaps: np.ndarray, by_axis: Sequence[_Lines]) -> float:
+    """The variance of the noise, from the amounts of the highest degree at a sample of the gaps, on the best axis.
+
+    Such an amount is a high difference of the known values. One of neighbouring points, as `noise_level` takes, would
+    nearly always meet a gap where there are many.
+    """
+    sample = gaps[:, :: gaps.shape[1] // _SAMPLED_GAPS + 1]
+    return least_variance((lines.fitted(sample)[0][-1] for lines in by_axis), default=0.0)
 
 
 def _estimate(amounts: np.ndarray, at_gap: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """The error is from the noise, from two more degrees that it may hide, and from those beyond the highest."""
-    degrees, excess = np.arange(len(amounts))[:, None], np.square(amounts) - _SEEN**2 * noise
-    degree = np.maximum(1, ((excess > 0) * degrees).max(axis=0))
-    beyond = excess[-2:].clip(0).sum(axis=0) * np.square(at_gap[-2:]).sum(axis=0)
-    from_noise = noise * (np.square(at_gap) * (degrees <= degree + 2)).sum(axis=0)
-    return (amounts * at_gap * (degrees <= degree)).sum(axis=0), from_noise + beyond
+    """Sum each gap's expansion up to the last degree that stands above the noise. Gives the values and their variances.
+
+    The arrays are degrees × gaps, and `noise` is a variance. The error is from the noise, from the degrees that it may
+    hide, and from those beyond the highest, for which the last two stand in.
+    """
+    degrees = np.arange(len(amounts))[:, None]
+    excess = np.square(amounts) - _LEAST_AMOUNT**2 * noise
+    last = np.maximum(1, np.where(excess > 0, degrees, 0).max(axis=0))
+    estimates = np.where(degrees <= last, amounts * at_gap, 0).sum(axis=0)
+    from_noise = noise * np.where(degrees <= last + _HIDDEN_DEGREES, np.square(at_gap), 0).sum(axis=0)
+    from_beyond = excess[-2:].clip(0).sum(axis=0) * np.square(at_gap[-2:]).sum(axis=0)
+    return estimates, from_noise + from_beyond

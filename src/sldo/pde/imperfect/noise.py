@@ -1,4 +1,13 @@
-"""How the noise differs from white noise of one size, as far as differences of high order show it."""
+"""How the noise differs from white noise of one size, as far as differences of high order show it.
+
+    reading = u + noise + offset
+
+The noise's variance may be a quadratic of u (heteroscedasticity; here, growth), or it may be correlated in time
+(autocorrelation; here, memory). An offset is an error that a point keeps throughout.
+
+Sizes are estimated as in `data.noise`, but always at two orders. A mere size can do with an upper bound. A pattern must
+be that of noise and not of a rough signal, and only noise has the same size at both.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,12 +19,14 @@ from sldo.data.noise import MEDIAN_SQUARE, differenced, usual_square
 
 MOST_MEMORY = 0.95  # with more, a law's own slow error would pass for noise
 
-_ORDERS = (6, 10)  # noise gives differences of both the same size, and a smooth field gives the second far less
-_IN_TIME = 2  # the order of a further difference in time, which takes out what stands still
+_LOW_ORDER = 6  # of differences in space
+_HIGH_ORDER = 10
+_ORDER_IN_TIME = 2  # of a further difference, which takes out what stands still
 _ALIKE = 1.3  # times: two measures of one variance may be so far apart
 _BY_CHANCE = 5.0  # the same, for those of a few dozen values
 _LEAST_VALUES = 1500  # with fewer, chance would show a pattern
-_LEAST_CORRELATION, _LAGS = 0.15, 8  # a weaker one changes a standard error by under a sixth
+_LEAST_CORRELATION = 0.15  # a weaker one changes a standard error by under a sixth
+_MOST_LAGS = 8  # at which the correlation is measured
 _CLIPPED = 4.0  # standard deviations
 _LEAST_GROWTH = 2.0  # of the variance, between the quietest and the noisiest fifth of the values
 _FAINTEST = 1e-10  # a variance: less is rounding, or a solver's error
@@ -32,7 +43,7 @@ class Excerpt(NamedTuple):
 
 
 class Texture(NamedTuple):
-    """Of one field's noise."""
+    """The size of one field's noise, and how it grows with the field or is correlated in time, if it does either."""
 
     usual: float  # its variance at most points, which a front does not raise
     variance: float | None = None  # the mean, if it grows or is correlated
@@ -41,66 +52,105 @@ class Texture(NamedTuple):
     crowding: float = 1.0  # the variance where the noise is, over its mean
 
     def relative_variance(self, values: np.ndarray) -> np.ndarray | float:
+        """The variance of the noise where the field has these values, over its mean variance."""
         return 1.0 if self.growth is None else np.polyval(self.growth, values).clip(_QUIETEST)
 
 
-def texture_of(pieces: Sequence[Excerpt]) -> Texture:
-    highest = min(_ORDERS[1], len(pieces[0].places) // 2)
-    rough = [
-        [differenced(own.values, own.places, order, -1) for own in pieces]
-        for order in (highest * _ORDERS[0] // _ORDERS[1], highest)
-    ]
-    lower, higher = (
-        _joined([differenced(values, own.times, _IN_TIME, 0) for values, own in zip(each, pieces, strict=True)])
-        for each in rough
-    )
-    texture = Texture(usual_square(higher))
-    if len(higher) < _LEAST_VALUES or texture.usual < _FAINTEST or not _alike(usual_square(lower), texture.usual):
+def texture_of(excerpts: Sequence[Excerpt]) -> Texture:
+    """Measure one field's noise in some excerpts, and test it for growth with the field, or else for memory.
+
+    Neither is reported if the values are too few, or if what is rough in them is not clearly noise.
+    """
+    high_order = min(_HIGH_ORDER, len(excerpts[0].places) // 2)
+    low_in_space, low_in_both = _differences(excerpts, high_order * _LOW_ORDER // _HIGH_ORDER)
+    high_in_space, high_in_both = _differences(excerpts, high_order)
+    texture = Texture(usual_square(high_in_both))
+    if len(high_in_both) < _LEAST_VALUES or texture.usual < _FAINTEST:
         return texture
-    values = _joined(
-        [_means_beside(own.values[_IN_TIME // 2 :][: len(own.values) - _IN_TIME], highest) for own in pieces]
-    )
-    if (growth := _growth(values, np.square(higher))) is not None:
-        local = np.polyval(growth, _joined([own.values for own in pieces]))
-        mean, crowding = float(local.mean()), float(np.square(local / local.mean()).mean())
+    if not _alike(usual_square(low_in_both), texture.usual):
+        return texture
+
+    middles = _joined([_at_middles(excerpt.values, high_order) for excerpt in excerpts])
+    growth = _growth(middles, np.square(high_in_both))
+    if growth is not None:
+        variances = np.polyval(growth, _joined([excerpt.values for excerpt in excerpts]))
+        mean = float(variances.mean())
+        crowding = float(np.square(variances / variances.mean()).mean())
         return texture._replace(variance=mean, growth=growth / mean, crowding=crowding)
-    variances = [usual_square(_joined(each)) for each in rough]
-    memory = _memory(rough[1], _CLIPPED * np.sqrt(variances[1]))
-    if _LEAST_CORRELATION < memory[1] < MOST_MEMORY and _alike(*variances):
-        return texture._replace(variance=variances[1], memory=memory)
+
+    variance = usual_square(_joined(high_in_space))
+    memory = _memory(high_in_space, _CLIPPED * np.sqrt(variance))
+    if _LEAST_CORRELATION < memory[1] < MOST_MEMORY and _alike(usual_square(_joined(low_in_space)), variance):
+        return texture._replace(variance=variance, memory=memory)
     return texture
 
 
 def has_offsets(snapshots: np.ndarray, places: np.ndarray, lasting: float) -> bool:
-    """Of a field whose spread is 1. So many snapshots count as one, for the noise of their mean."""
-    highest, mean = min(_ORDERS[1], len(places) // 3), snapshots.mean(axis=0)
-    lower, steady = (usual_square(differenced(mean, places, order, -1)) for order in (highest // 2 + 1, highest))
-    changes = differenced(snapshots - mean, places, highest, -1)
-    # What changes must be noise, and not a rough field that moves.
-    passing, from_step_to_step = usual_square(changes), usual_square(np.diff(changes, axis=0)) / 2
+    """Whether each point has a fixed error: the mean over time is rough like white noise, beyond what noise explains.
+
+    `snapshots` are of one field whose spread is 1, with `places` along their last axis. For the noise of their mean,
+    `lasting` snapshots count as one.
+    """
+    high_order = min(_HIGH_ORDER, len(places) // 3)
+    mean = snapshots.mean(axis=0)
+    steady = usual_square(differenced(mean, places, high_order, -1))
+    steady_at_low_order = usual_square(differenced(mean, places, high_order // 2 + 1, -1))
+    changes = differenced(snapshots - mean, places, high_order, -1)
+    passing = usual_square(changes)
+    from_step_to_step = usual_square(np.diff(changes, axis=0)) / 2
     is_clear = steady > max(_BY_CHANCE * passing * lasting / len(snapshots), _FAINTEST)
-    return is_clear and lower < _BY_CHANCE * steady and passing < 2 * lasting * from_step_to_step + steady / 10
+    is_white = steady_at_low_order < _BY_CHANCE * steady
+    # What changes must be noise, and not a rough field that moves.
+    only_noise_changes = passing < 2 * lasting * from_step_to_step + steady / 10
+    return is_clear and is_white and only_noise_changes
+
+
+def correlations(memory: np.ndarray, count: int) -> np.ndarray:
+    """The correlation matrix of the noise in `count` snapshots in a row, from its correlations at the first few lags.
+
+    Beyond those, they go on as an autoregression's do (Yule-Walker).
+    """
+    weights = solve_toeplitz(memory[:-1], memory[1:])
+    by_lag = memory.tolist()
+    while len(by_lag) < count:
+        by_lag.append(weights @ by_lag[: -len(memory) : -1])
+    return toeplitz(by_lag[:count])
+
+
+def _differences(excerpts: Sequence[Excerpt], order: int) -> tuple[list[np.ndarray], np.ndarray]:
+    """Each excerpt's differences of this order in space; and all of those differenced again in time, in one row."""
+    in_space = [differenced(excerpt.values, excerpt.places, order, -1) for excerpt in excerpts]
+    pairs = zip(in_space, excerpts, strict=True)
+    return in_space, _joined([differenced(rough, excerpt.times, _ORDER_IN_TIME, 0) for rough, excerpt in pairs])
 
 
 def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    return np.concatenate([own.ravel() for own in arrays])
+    return np.concatenate([array.ravel() for array in arrays])
 
 
 def _alike(first: float, second: float) -> bool:
+    """Whether two estimates of a variance are near enough to be of the same noise."""
     return first < _ALIKE * second and second < _ALIKE * first
 
 
-def _means_beside(values: np.ndarray, order: int) -> np.ndarray:
-    """At the middle of each difference. They share next to no noise with it."""
+def _at_middles(values: np.ndarray, order: int) -> np.ndarray:
+    """The field at the middle of each of its differences in both time and space, which have this order in space.
+
+    It is a binomial mean along the last axis, which shares next to no noise with the difference.
+    """
+    values = values[_ORDER_IN_TIME // 2 :][: len(values) - _ORDER_IN_TIME]
     for _ in range(order):
         values = (values[..., 1:] + values[..., :-1]) / 2
     return values
 
 
 def _growth(values: np.ndarray, squares: np.ndarray) -> np.ndarray | None:
-    """A quadratic covers noise that is a share of the signal, that of a count, and a constant one beside them."""
-    fifths = [float(np.median(own)) for own in np.array_split(squares[np.argsort(values)], 5)]
-    if max(fifths) < _LEAST_GROWTH * min(fifths):
+    """The noise's variance as a quadratic of the field, fitted to its `squares` at these `values`; None if it is even.
+
+    A quadratic covers noise that is a share of the signal, that of a count, and a constant one beside them.
+    """
+    medians = [float(np.median(fifth)) for fifth in np.array_split(squares[np.argsort(values)], 5)]
+    if max(medians) < _LEAST_GROWTH * min(medians):
         return None
     expected = np.ones(len(values))
     for _ in range(_REWEIGHTINGS):
@@ -111,15 +161,14 @@ def _growth(values: np.ndarray, squares: np.ndarray) -> np.ndarray | None:
     return growth if _alike(float(np.median((squares / expected)[noisier])), MEDIAN_SQUARE) else None
 
 
-def _memory(rough: Sequence[np.ndarray], largest: float) -> np.ndarray:
-    lags, clipped = min(_LAGS, max(map(len, rough)) // 4), [own.clip(-largest, largest) for own in rough]
-    sums = [sum(np.vdot(own[lag:], own[: max(0, len(own) - lag)]) for own in clipped) for lag in range(lags + 1)]
+def _memory(samples: Sequence[np.ndarray], largest: float) -> np.ndarray:
+    """The autocorrelation of samples of noise along their first axis, time, at lags 0, 1, 2 and a few more.
+
+    Values are clipped at ±`largest`, so that a front does not count.
+    """
+    lags = min(_MOST_LAGS, max(map(len, samples)) // 4)
+    clipped = [sample.clip(-largest, largest) for sample in samples]
+    sums = [
+        sum(np.vdot(series[lag:], series[: max(0, len(series) - lag)]) for series in clipped) for lag in range(lags + 1)
+    ]
     return np.array(sums) / sums[0]
-
-
-def correlations(memory: np.ndarray, count: int) -> np.ndarray:
-    """Between so many snapshots. Beyond the lags that were measured, they go on as an autoregression's do."""
-    weights, found = solve_toeplitz(memory[:-1], memory[1:]), memory.tolist()
-    while len(found) < count:
-        found.append(weights @ found[: -len(memory) : -1])
-    return toeplitz(found[:count])

@@ -1,4 +1,12 @@
-"""Wild values: single ones that their neighbours, in time and along each axis, all agree to be far off."""
+"""Wild values (outliers): single ones that their neighbours, in time and along each axis, all agree to be far off.
+
+Each of several sets of neighbours predicts a value, by Lagrange interpolation or extrapolation. With
+
+    miss = median(prediction − value),    disagreement = median |prediction − value − miss|,
+
+the value is wild if its miss is far larger than both the disagreement and the noise. At a front or a kink the
+predictions from the two sides disagree, so those are left alone.
+"""
 
 from collections.abc import Sequence
 
@@ -8,58 +16,96 @@ from scipy.ndimage import binary_dilation
 from sldo.data.noise import differenced, usual_square
 from sldo.system.slabs import slabs
 
-_NEIGHBOURS = ((-3, -2, -1), (1, 2, 3), (-2, -1, 1, 2))  # each set foretells a value, by the polynomial through it
+_NEIGHBOURS = ((-3, -2, -1), (1, 2, 3), (-2, -1, 1, 2))  # the offsets of each set, along an axis
 _ORDER = 4  # of differences: low, so that one wild value spoils few of them
-_SUSPECT = 4.0  # times the usual size of a difference
-_SHARP = 0.8  # of its size: what it changes by from one place to the next
-_FAR = 8.0  # times that, and times what the neighbours disagree by
-_FORETOLD = 0.25  # of the usual miss: a set that comes so near shows a sharp peak, which the others cannot follow
+_SAMPLED_VALUES = 20_000  # from so many on, only some of the differences are read for the noise
+_LEAST_NOISE = 1e-5  # of the values' range: less may be rounding
+
+# From one place to the next, the difference at a suspect changes by more than both of these.
+_SHARP_OVER_NOISE = 4.0
+_SHARP_OVER_ITSELF = 0.8
+
+_FAR = 8.0  # times the noise, and times the disagreement
+_NEAR_MISS = 0.25  # of the median miss: a set that comes so near shows a sharp peak, which the others cannot follow
 _NO_PEAK = 100.0  # times the disagreement: where most sets agree so well, that set only holds another wild value
-_ROUNDING = 1e-5  # of the values' range
-_ENOUGH, _GROSS = 5, 0.02  # sets: fewer may agree by chance, so the value must then be off by so much of the range
+_ENOUGH_SETS = 5  # fewer may agree by chance, so the miss must then be gross
+_GROSS_MISS = 0.02  # of the values' range
 
 
 def wild_values(run: np.ndarray, places: Sequence[np.ndarray]) -> np.ndarray:
-    """Their flat indices in one field of one run, which is snapshots × the axes. `places` are along each of those."""
-    span, found = float(np.fmax.reduce(run, axis=None) - np.fmin.reduce(run, axis=None)), []
+    """The flat indices of the wild values in one field of one run, which is snapshots × the axes.
+
+    `places` has the coordinates along each of those.
+    """
+    span = float(np.fmax.reduce(run, axis=None) - np.fmin.reduce(run, axis=None))
+    wild = []
     for slab in slabs(len(run), run[0].size):
-        suspects, usual = _suspects(run[slab].astype(float), places[-1], _ROUNDING * span)
-        where = np.array(np.unravel_index(suspects + slab.start * run[0].size, run.shape))
-        each = [_foretold(run, where, axis, own, near) for axis, own in enumerate(places) for near in _NEIGHBOURS]
-        foretold, gains = np.swapaxes(each, 0, 1)
-        misses = np.ma.masked_invalid(foretold - run[*where])
-        miss, count = np.ma.median(misses, axis=0), misses.count(axis=0)
-        disagreement = np.ma.median(np.abs(misses - miss), axis=0)
-        wild = np.abs(miss) > np.maximum(_FAR * np.maximum(disagreement, usual), _GROSS * span * (count < _ENOUGH))
-        wild &= (np.abs(misses / gains).max(axis=0) > _FAR * usual) & (count > 1)
-        wild &= (np.abs(misses).min(axis=0) > _FORETOLD * np.abs(miss)) | (np.abs(miss) > _NO_PEAK * disagreement)
-        found.append(suspects[wild.filled(False)] + slab.start * run[0].size)
-    return np.concatenate(found)
+        in_slab, noise = _suspects(run[slab].astype(float), places[-1], _LEAST_NOISE * span)
+        suspects = in_slab + slab.start * run[0].size
+        where = np.array(np.unravel_index(suspects, run.shape))
+        by_set = [
+            _predicted(run, where, axis, along, offsets) for axis, along in enumerate(places) for offsets in _NEIGHBOURS
+        ]
+        predictions, gains = np.swapaxes(by_set, 0, 1)
+        wild.append(suspects[_are_wild(predictions - run[*where], gains, noise, span)])
+    return np.concatenate(wild)
 
 
-def _suspects(values: np.ndarray, places: np.ndarray, least: float) -> tuple[np.ndarray, float]:
-    """Those near a large difference that changes sharply, or near a gap; and the usual size of a difference."""
+def _suspects(values: np.ndarray, places: np.ndarray, least_noise: float) -> tuple[np.ndarray, float]:
+    """The flat indices of the values worth testing, and the standard deviation of the noise.
+
+    Suspects lie near a gap, or near a large difference along the last axis that changes sharply. The noise is from the
+    same differences. Unlike `noise_level` it keeps what their low order leaves of the signal, since the neighbours'
+    predictions miss by that too.
+    """
     differences = differenced(values, places, _ORDER, -1)
-    usual = max(least, np.sqrt(usual_square(differences.ravel()[:: 2 * (values.size // 20_000) + 1])))
+    stride = 2 * (values.size // _SAMPLED_VALUES) + 1
+    noise = max(least_noise, np.sqrt(usual_square(differences.ravel()[::stride])))
     sizes = np.abs(differences)
-    sharp = np.abs(np.diff(differences)) > (_SHARP * np.maximum(sizes[..., 1:], sizes[..., :-1])).clip(_SUSPECT * usual)
-    sharp |= np.isnan(sizes[..., 1:] + sizes[..., :-1])
-    near = np.pad(sharp, [(0, 0)] * (values.ndim - 1) + [(0, _ORDER + 1)])
-    if near.any():
+    least_change = (_SHARP_OVER_ITSELF * np.maximum(sizes[..., 1:], sizes[..., :-1])).clip(_SHARP_OVER_NOISE * noise)
+    is_sharp = np.abs(np.diff(differences)) > least_change
+    is_at_a_gap = np.isnan(sizes[..., 1:] + sizes[..., :-1])
+    # Mark the first value that each such pair of differences reads, and then the rest.
+    is_near = np.pad(is_sharp | is_at_a_gap, [(0, 0)] * (values.ndim - 1) + [(0, _ORDER + 1)])
+    if is_near.any():
         reach = np.arange(2 * _ORDER + 3) > _ORDER
-        near = binary_dilation(near, reach.reshape(*[1] * (values.ndim - 1), -1))
-    return np.flatnonzero(near & ~np.isnan(values)), usual
+        is_near = binary_dilation(is_near, reach.reshape(*[1] * (values.ndim - 1), -1))
+    return np.flatnonzero(is_near & ~np.isnan(values)), noise
 
 
-def _foretold(run: np.ndarray, where: np.ndarray, axis: int, places: np.ndarray, near: tuple[int, ...]) -> np.ndarray:
-    """The values, which are NaN where one of those neighbours is lacking; and what their misses multiply noise by."""
-    found = np.full((2, where.shape[1]), np.nan)
-    inside = (where[axis] + min(near) >= 0) & (where[axis] + max(near) < len(places))
+def _predicted(
+    run: np.ndarray, where: np.ndarray, axis: int, places: np.ndarray, offsets: tuple[int, ...]
+) -> np.ndarray:
+    """Predict the values at `where` (axes × values) by the polynomial through their neighbours at these offsets.
+
+    Gives two rows: the predictions, which are NaN if a neighbour is lacking; and the factors by which their misses
+    magnify white noise. `places` are the coordinates along `axis`, on which the neighbours lie.
+    """
+    result = np.full((2, where.shape[1]), np.nan)
+    inside = (where[axis] + min(offsets) >= 0) & (where[axis] + max(offsets) < len(places))
     where = where[:, inside]
-    distances = [places[where[axis] + step] - places[where[axis]] for step in near]
+    distances = [places[where[axis] + offset] - places[where[axis]] for offset in offsets]
     weights = np.array(
-        [np.prod([other / (other - own) for other in distances if other is not own], axis=0) for own in distances]
+        [np.prod([other / (other - node) for other in distances if other is not node], axis=0) for node in distances]
     )
-    values = [run[*(where + step * (np.arange(len(where)) == axis)[:, None])] for step in near]
-    found[:, inside] = (weights * values).sum(axis=0), np.sqrt(1 + np.square(weights).sum(axis=0))
-    return found
+    one_step = np.eye(len(where), dtype=int)[:, [axis]]
+    neighbours = [run[*(where + offset * one_step)] for offset in offsets]
+    result[0, inside] = (weights * neighbours).sum(axis=0)
+    result[1, inside] = np.sqrt(1 + np.square(weights).sum(axis=0))
+    return result
+
+
+def _are_wild(misses: np.ndarray, gains: np.ndarray, noise: float, span: float) -> np.ndarray:
+    """Whether each suspect is wild, by how far each set of neighbours misses it: sets × suspects, with NaN for none.
+
+    `gains` are the factors by which those misses magnify the `noise`, and `span` is the range of all the values.
+    """
+    known = np.ma.masked_invalid(misses)
+    miss = np.ma.median(known, axis=0)
+    disagreement = np.ma.median(np.abs(known - miss), axis=0)
+    sets = known.count(axis=0)
+    least_miss = np.where(sets < _ENOUGH_SETS, _GROSS_MISS * span, 0.0)
+    is_far = np.abs(miss) > np.maximum(_FAR * np.maximum(disagreement, noise), least_miss)
+    is_beyond_noise = np.abs(known / gains).max(axis=0) > _FAR * noise
+    is_no_peak = (np.abs(known).min(axis=0) > _NEAR_MISS * np.abs(miss)) | (np.abs(miss) > _NO_PEAK * disagreement)
+    return (is_far & is_beyond_noise & is_no_peak & (sets > 1)).filled(False)

@@ -8,7 +8,7 @@ import numpy as np
 from sldo.data.coordinates import UNEVEN
 from sldo.data.derivatives import space_axes
 from sldo.data.layout import Layout
-from sldo.data.noise import differenced, usual_square
+from sldo.data.noise import differenced, evenly_differenced, least_variance
 from sldo.data.snapshots import Snapshots
 from sldo.errors import SldoError
 from sldo.pde.judge.measured.sensors import Sensors
@@ -22,7 +22,7 @@ MOST_AXES = 2
 FAINTEST_NOISE = 1e-4  # of the spread: no solution is made more accurate than this calls for
 
 _DIFFERENCES = 4  # the order of those that leave only noise
-_USUAL_NOISE = 0.01
+_USUAL_NOISE = 0.01  # of the spread: assumed where the readings show nothing of it
 _SAMPLED_VALUES = 200_000
 
 
@@ -52,23 +52,23 @@ class Readings:
 def _first_noise(runs: list[Run]) -> np.ndarray:
     """A first estimate of each field's noise, over its spread.
 
-    It is the smaller of two: from high differences in time, and from those in both time and space.
+    It is the smaller of two: from high differences in time, and from those in both time and space. Unlike
+    `noise_level`, it takes none in space alone, since a few sensors are too far apart to be smooth. And it is never 0,
+    since the fit divides by it.
     """
-    in_time, in_both = [], []
+    in_time = []
+    in_both = []
     for run in runs:
         count = max(2 * _DIFFERENCES, _SAMPLED_VALUES // len(runs) // run.values[0].size)
         read = np.flatnonzero(~np.isnan(run.values).all(axis=(1, 2)))
-        rows = read[max(0, len(read) - count) // 2 :][:count]
+        rows = read[max(0, len(read) - count) // 2 :][:count]  # the middle of the run
         sensors = run.values.shape[2]
         in_time.append(differenced(run.values[rows], run.times[rows], min(_DIFFERENCES, len(rows) - 1), 0))
-        in_both.append(differenced(in_time[-1], np.arange(float(sensors)), min(_DIFFERENCES, sensors - 1), 2))
-    variances = [
-        [usual_square(field) or np.inf for field in np.concatenate(changes).swapaxes(0, 1)]
-        for changes in (in_time, in_both)
-    ]
-    least = np.min(variances, axis=0)
+        in_both.append(evenly_differenced(in_time[-1], min(_DIFFERENCES, sensors - 1), 2))
+    by_field = zip(np.concatenate(in_time).swapaxes(0, 1), np.concatenate(in_both).swapaxes(0, 1), strict=True)
     # Coarse rounding or many gaps may leave no difference to go by.
-    return np.sqrt(np.where(least < np.inf, least, _USUAL_NOISE**2)).clip(FAINTEST_NOISE, 1)
+    variances = [least_variance(samples, default=_USUAL_NOISE**2, may_be_zero=False) for samples in by_field]
+    return np.sqrt(variances).clip(FAINTEST_NOISE, 1)
 
 
 def axes_with_extent(layout: Layout) -> dict[str, np.ndarray]:

@@ -1,4 +1,8 @@
-"""Readings that may be wild, as a logger's error code is: those that stand far from their neighbours in time."""
+"""Readings that may be wild (outliers), as a logger's error code is: those far from their neighbours in time.
+
+A reading's jump is its distance from the running median of its sensor, much as in a Hampel filter. On a full grid,
+`pde.imperfect.wild` has neighbours in space to go by as well.
+"""
 
 import numpy as np
 from scipy.ndimage import find_objects, label, maximum_filter, median_filter
@@ -12,20 +16,12 @@ _SLIGHT = 0.02  # of the spread: a smaller jump does no harm
 
 def jumps_in(run: np.ndarray) -> np.ndarray:
     """For snapshots × sensors of one field, with NaN for gaps: how far each suspect stands out, and 0 for the rest."""
-    jumps = np.full(run.shape, np.nan)
-    for sensor, series in enumerate(run.T):
-        known = ~np.isnan(series)
-        if known.sum() > _AROUND:
-            jumps[known, sensor] = series[known] - median_filter(series[known], _AROUND, mode="mirror")
+    jumps = _less_running_medians(run)
     if np.isnan(jumps).all():
         return np.zeros(run.shape)
-    # For Gaussian noise, the 75th percentile of a magnitude is about a standard deviation, and the 95th is two.
-    noise = np.nanpercentile(np.abs(jumps), 75)
-    least = max(_FAR * np.nanpercentile(np.abs(jumps), 95) / 2, _SLIGHT * np.nanstd(run - jumps))
-    steps = np.abs(np.diff(run, axis=0))
-    of_rounding = steps[steps > 0].min(initial=np.inf)
-    is_rounded = (steps == of_rounding).sum() > _AROUND
-    suspects = np.abs(jumps) > max(least, _ABRUPT * of_rounding if is_rounded else 0)
+    noise, noise_by_tails = _sizes_of_noise(jumps)
+    least = max(_FAR * noise_by_tails, _SLIGHT * np.nanstd(run - jumps), _ABRUPT * _repeated_least_step(run))
+    suspects = np.abs(jumps) > least
     for sensor in np.flatnonzero(suspects.any(axis=0)).tolist():
         for (group,) in find_objects(label(suspects[:, sensor])[0]):
             suspects[group, sensor] = not _has_sides(jumps[:, sensor], group, noise)
@@ -35,6 +31,36 @@ def jumps_in(run: np.ndarray) -> np.ndarray:
             nearby = np.interp(np.arange(len(run)), others[1:], largest_steps)
             suspects[:, sensor] &= np.abs(jumps[:, sensor]) > _ABRUPT * nearby
     return np.where(suspects, jumps, 0)
+
+
+def _less_running_medians(run: np.ndarray) -> np.ndarray:
+    """Each reading less the median of its sensor's readings around it. NaN in gaps, and for a sensor with too few."""
+    jumps = np.full(run.shape, np.nan)
+    for sensor, series in enumerate(run.T):
+        known = ~np.isnan(series)
+        if known.sum() > _AROUND:
+            jumps[known, sensor] = series[known] - median_filter(series[known], _AROUND, mode="mirror")
+    return jumps
+
+
+def _sizes_of_noise(jumps: np.ndarray) -> tuple[float, float]:
+    """Two estimates of the noise's standard deviation: from the bulk of the jumps, and from their tails.
+
+    For Gaussian noise, the 75th percentile of a magnitude is about a standard deviation, and the 95th is two. The
+    median, which `usual_square` takes, will not do here: wherever a series rises or falls steadily, its jumps are 0.
+    """
+    sizes = np.abs(jumps)
+    return np.nanpercentile(sizes, 75), np.nanpercentile(sizes, 95) / 2
+
+
+def _repeated_least_step(run: np.ndarray) -> float:
+    """The smallest change from one reading to the next, if it recurs, as a step of rounding does; or else 0.
+
+    Unlike `step_of_rounding`, it needs only two levels, and allows for wild values that lie on none.
+    """
+    steps = np.abs(np.diff(run, axis=0))
+    least = steps[steps > 0].min(initial=np.inf)
+    return least if (steps == least).sum() > _AROUND else 0.0
 
 
 def _has_sides(jumps: np.ndarray, group: slice, noise: float) -> bool:
