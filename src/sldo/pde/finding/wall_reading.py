@@ -1,6 +1,16 @@
-"""Reading each wall from the data: where it lies, and whether the value or the slope stays fixed there."""
+"""Reading the boundary conditions from the data: where each wall lies, and what stays fixed there.
+
+    FIXED   u = a      (Dirichlet)
+    SLOPE   u_x = a    (Neumann)
+    MOVING  u = a(t)   (Dirichlet, with values that a forecast must be given)
+    FREE    no condition, as at an outflow
+
+Polynomials in the distance from the wall are fitted to the data, and extrapolated to each place where it may lie. The
+value or the slope is steady there if its changes in time are within their error.
+"""
 
 import math
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -16,81 +26,128 @@ from sldo.pde.record import Record, dims_of
 from sldo.pde.terms import Product
 from sldo.system.sampling import spread_over
 
-_MOST_VALUES, _MOST_POINTS = 2e6, 200  # that are read beside a wall, and along the axis
-_DEGREES = (2, 11)  # the least and the most, of a polynomial that is fitted beside a wall
+_MOST_VALUES = 2e6  # in the snapshots that are read
+_MOST_POINTS = 200  # that are read along the axis, from a wall
+_MOST_MEANS = 12  # places along a wall, and runs, at which its number is read
+_NARROWEST_WINDOW = 7  # points that a polynomial is fitted to
+_WINDOWS = 12  # widths that are tried
+_LEAST_DEGREE = 4
+_MOST_DEGREE = 11
 _SETTLING = 0.03  # of a run: its start may not meet the walls' conditions
 _TOLERATED = 1e-3  # of what the same derivative changes by inside
 _TELLING = 0.4  # of that: with a larger error, a slope would seem fixed whatever it did
 _SIGMAS = 4.0  # standard deviations: chance then moves no wall of a record
+_SAME_PLACE = 0.02  # of a spacing
+
+_Terms = dict[tuple[int, Product], float]  # a law, expanded: the coefficient of each product in each field's equation
 
 
 class _Reading(NamedTuple):
-    """Of one derivative of one field, at one place."""
+    """What one field's value, or its slope, does at a place where a wall may lie."""
 
-    steady: bool
+    steady: bool  # whether it stays the same in time
     mean: float
     number: float | None  # the mean, if that is the same along the wall and in each run
-    error: float
+    error: float  # of the mean
 
 
 _Pair = tuple[_Reading, _Reading]  # of the value and the slope
 
 
 class Side(NamedTuple):
-    """One wall."""
+    """The place of one wall, and the condition that each field meets there."""
 
     margin: float  # how many spacings it lies beyond the last point
     walls: tuple[Wall, ...]  # for each field
 
 
 class _Beside:
-    """One field beside one wall, in the record's units. Its changes are a few profiles, which stand above the noise."""
+    """One field beside one wall, in the record's units, as profiles by the distance from the last point.
+
+    Its changes in time are reduced to the few profiles that stand above the noise, by a singular value decomposition.
+    """
 
     def __init__(self, runs: list[np.ndarray], distances: np.ndarray, noise: float) -> None:
         """Each run is snapshots × places along the wall × distances from it."""
-        self._distances, self._noise = distances, noise
+        self._distances = distances
+        self._noise = noise
         changes = np.vstack([(run - run.mean(axis=0)).reshape(-1, len(distances)) for run in runs])
         _, sizes, shapes = np.linalg.svd(np.linalg.qr(changes, mode="r"), full_matrices=False)
+        # The largest singular value of noise is about σ (√rows + √columns).
         seen = sizes > max(1.2 * noise * sum(map(math.sqrt, changes.shape)), 1e-6 * sizes[0])
-        self._changes, self._count = (sizes[:, None] * shapes)[seen], len(changes)
+        self._changes = (sizes[:, None] * shapes)[seen]
+        self._lines = len(changes)
         self._means = np.vstack([run.mean(axis=0) for run in runs])
         self._noise_of_means = noise / math.sqrt(min(map(len, runs)))
         self.reading = cache(self._reading)
 
     def _reading(self, order: int, margin: float) -> _Reading:
-        at, count = -margin * self._distances[1], max(1, len(self._changes))
-        inside = np.diff(self._changes, order) / np.diff(self._distances) ** order if order else self._changes
-        of_noise = self._noise**2 * (2 * np.mean(np.diff(self._distances) ** -2.0) if order else 1)
-        usual = math.sqrt(max(0.0, np.square(inside).sum() / len(self._distances) / count - of_noise))
-        changes, error = self._at(self._changes, self._noise, order, at)
-        variance = error**2 + (_TOLERATED * usual) ** 2 + 1e-300
-        squares = float(changes @ changes) / variance
-        telling = error <= _TELLING * usual and (squares - count) * variance <= count * (_TELLING * usual) ** 2
-        steady = squares <= _SIGMAS**2 + 4 * count and (not len(changes) or telling)
-        means, error = self._at(self._means[spread_over(len(self._means), 12)], self._noise_of_means, order, at)
-        error += _TOLERATED * usual * math.sqrt(count / self._count) / _SIGMAS + 1e-13
+        """Read the value (order 0) or the slope (order 1) at a wall `margin` spacings beyond the last point."""
+        at = -margin * self._distances[1]
+        inside = self._change_inside(order)
+        steady = not len(self._changes) or self._is_still(order, at, inside)
+        profiles = self._means[spread_over(len(self._means), _MOST_MEANS)]
+        means, error = self._extrapolated(profiles, self._noise_of_means, order, at)
+        error += _TOLERATED * inside * math.sqrt(max(1, len(self._changes)) / self._lines) / _SIGMAS + 1e-13
         mean = float(means.mean())
-        number = mean if (np.abs(means - mean) <= 1.5 * _SIGMAS * error).all() else None
-        return _Reading(steady, mean, number, error)
+        is_uniform = (np.abs(means - mean) <= 1.5 * _SIGMAS * error).all()
+        return _Reading(steady, mean, mean if is_uniform else None, error)
 
-    def _at(self, profiles: np.ndarray, noise: float, order: int, at: float) -> tuple[np.ndarray, float]:
-        """A derivative of each profile at that place, and their error: by the polynomial that is surest of them."""
-        if not len(profiles) or (not order and not at):
+    def _change_inside(self, order: int) -> float:
+        """The root mean square of the profiles of change (order 0), or of their slopes (1), less the noise's part."""
+        profiles = self._changes
+        of_noise = self._noise**2
+        if order:
+            spacings = np.diff(self._distances)
+            profiles = np.diff(profiles) / spacings
+            of_noise = of_noise * (2 * np.mean(spacings**-2.0))
+        mean_square = np.square(profiles).sum() / len(self._distances) / max(1, len(profiles))
+        return math.sqrt(max(0.0, mean_square - of_noise))
+
+    def _is_still(self, order: int, at: float, inside: float) -> bool:
+        """Whether the profiles of change, or their slopes, vanish at the distance `at`, by a χ² test.
+
+        Both their error and what is left of them must also be small beside their size `inside`.
+        """
+        count = len(self._changes)
+        changes, error = self._extrapolated(self._changes, self._noise, order, at)
+        variance = error**2 + (_TOLERATED * inside) ** 2 + 1e-300
+        chi_squared = float(changes @ changes) / variance
+        is_sharp = error <= _TELLING * inside
+        is_small = (chi_squared - count) * variance <= count * (_TELLING * inside) ** 2
+        return chi_squared <= _SIGMAS**2 + 4 * count and is_sharp and is_small
+
+    def _extrapolated(self, profiles: np.ndarray, noise: float, order: int, at: float) -> tuple[np.ndarray, float]:
+        """The derivative of this order of each profile at the distance `at`, and their error.
+
+        They are from the polynomial fit with the least error, of all widths and degrees.
+        """
+        if order == 0 and at == 0:
             return profiles[:, 0], noise
-        found = []
-        for width in np.unique(np.geomspace(7, len(self._distances), 12).round().astype(int)).tolist():
-            near, reach, most = profiles[:, :width], self._distances[width - 1], min(_DEGREES[1], width - 1)
-            basis, triangle = np.linalg.qr(legendre.legvander(2 * self._distances[:width] / reach - 1, most))
-            there = legendre.legval(2 * at / reach - 1, legendre.legder(np.eye(most + 1), order, 2 / reach))
-            weights, amounts = np.linalg.solve(triangle.T, there), near @ basis
-            values = np.cumsum(amounts * weights, axis=1).T
-            for degree in range(_DEGREES[0] + 2, most + 1):
-                # The last degrees show the bias, and what is left over shows a window that is too wide.
-                bias = max(_root_mean_square(values[degree] - own) for own in values[degree - 2 : degree])
-                left = _root_mean_square(near - amounts[:, : degree + 1] @ basis.T[: degree + 1]) * math.sqrt(width)
-                spread = max(noise, left - noise * (math.sqrt(width - degree - 1) + 1))
-                found.append((values[degree], math.hypot(spread * np.linalg.norm(weights[: degree + 1]), bias)))
-        return min(found, key=lambda pair: pair[1])
+        widths = np.unique(np.geomspace(_NARROWEST_WINDOW, len(self._distances), _WINDOWS).round().astype(int))
+        fits = (fit for width in widths.tolist() for fit in self._fits(profiles[:, :width], width, noise, order, at))
+        return min(fits, key=lambda fit: fit[1])
+
+    def _fits(
+        self, profiles: np.ndarray, width: int, noise: float, order: int, at: float
+    ) -> Iterator[tuple[np.ndarray, float]]:
+        """Fit a polynomial to each profile, on the `width` points nearest to the wall.
+
+        For each degree, yields the polynomials' derivatives of this order at the distance `at`, and their error.
+        """
+        reach = self._distances[width - 1]
+        most = min(_MOST_DEGREE, width - 1)
+        basis, triangle = np.linalg.qr(legendre.legvander(2 * self._distances[:width] / reach - 1, most))
+        there = legendre.legval(2 * at / reach - 1, legendre.legder(np.eye(most + 1), order, 2 / reach))
+        weights = np.linalg.solve(triangle.T, there)  # the derivative there of each orthonormal polynomial
+        amounts = profiles @ basis
+        by_degree = np.cumsum(amounts * weights, axis=1).T
+        for degree in range(_LEAST_DEGREE, most + 1):
+            # The last degrees show the bias, and what is left over shows a window that is too wide.
+            bias = max(_root_mean_square(by_degree[degree] - lower) for lower in by_degree[degree - 2 : degree])
+            left = _root_mean_square(profiles - amounts[:, : degree + 1] @ basis.T[: degree + 1]) * math.sqrt(width)
+            spread = max(noise, left - noise * (math.sqrt(width - degree - 1) + 1))
+            yield by_degree[degree], math.hypot(spread * np.linalg.norm(weights[: degree + 1]), bias)
 
 
 def _root_mean_square(values: np.ndarray) -> float:
@@ -98,118 +155,164 @@ def _root_mean_square(values: np.ndarray) -> float:
 
 
 def sides_to_try(record: Record, law: Law) -> dict[tuple[int, int], list[Side]]:
-    """For each end of each axis that has walls, the likeliest first. They have the conditions that `law` needs."""
-    space, terms = record.snapshots.layout.grid.space, carried_out(law.unsplit(law.centres))
-    found: dict[tuple[int, int], list[Side]] = {}
+    """The walls that the data allow, the likeliest first, with as many conditions as `law` needs.
+
+    The keys are (axis, end), for each axis that is not periodic.
+    """
+    space = record.snapshots.layout.grid.space
+    terms = carried_out(law.unsplit(law.centres))
+    sides: dict[tuple[int, int], list[Side]] = {}
     for number, (dim, axis) in enumerate(zip(dims_of(record.snapshots.layout), record.box.axes, strict=True)):
+        if axis.periodic:
+            continue
+        # The first wall is likely to be where the coordinate is 0, and the second to be placed like the first.
         spacings_from_zero = axis.origin / (axis.end_spacings[0] * axis.length)
-        likely = next((own for own in MARGINS if abs(spacings_from_zero - own) < 0.02), 0.0)
-        for end, beside in enumerate([] if axis.periodic else _besides(record, number)):
-            asked = space.ends(space.dims.index(dim))[end]
-            needs = [_highest_order(terms, field, number) for field in range(len(beside))]
-            found[number, end] = []
-            for margin, readings in _placed(beside, needs, asked, axis.margins(end), likely):
-                inside, outwards = [value.mean for value, _ in readings], np.sign(axis.length) * (2 * end - 1)
-                walls = tuple(
-                    Wall(FREE)
-                    if not need
-                    or (need == 1 and asked == "open" and _flow(terms, field, number, inside) * outwards > 0)
-                    else _wall(record, field, readings[field], need, asked, -outwards / abs(axis.length))
-                    for field, need in enumerate(needs)
-                )
-                found[number, end].append(Side(margin, walls))
-            likely = found[number, end][0].margin
-    return found
+        likely = next((margin for margin in MARGINS if abs(spacings_from_zero - margin) < _SAME_PLACE), 0.0)
+        for end, asked in enumerate(space.ends(space.dims.index(dim))):
+            sides[number, end] = list(_sides_at(record, terms, number, end, asked, likely))
+            likely = sides[number, end][0].margin
+    return sides
 
 
 def of_the_other_kind(side: Side) -> Side | None:
-    """With an insulated wall for one that seemed to move, and a moving one for any other. Only for one condition
-    each."""
+    """The side with its moving walls made insulated (slope 0); or, if it has none, with all its walls made moving.
+
+    A field that has no condition is left so. None if no field has one, or if some field has two.
+    """
     if any(wall.further for wall in side.walls) or all(wall.kind == FREE for wall in side.walls):
         return None
-    moved = any(wall.kind == MOVING for wall in side.walls)
-    other = Wall(SLOPE, 0.0) if moved else Wall(MOVING)
-    changes = (wall.kind == MOVING if moved else wall.kind != FREE for wall in side.walls)
-    return Side(0.0, tuple(other if change else wall for wall, change in zip(side.walls, changes, strict=True)))
+    if any(wall.kind == MOVING for wall in side.walls):
+        return Side(0.0, tuple(Wall(SLOPE, 0.0) if wall.kind == MOVING else wall for wall in side.walls))
+    return Side(0.0, tuple(wall if wall.kind == FREE else Wall(MOVING) for wall in side.walls))
 
 
 def has_steady_ends(record: Record, axis: int) -> bool:
-    """Whether every field's value or slope stays as it is, at both of them."""
-    every = (own for end in _besides(record, axis) for own in end)
-    return all(any(own.reading(order, 0.0).steady for order in (0, 1)) for own in every)
+    """Whether every field keeps its value or its slope through time, at both ends of this axis."""
+    return all(
+        field.reading(0, 0.0).steady or field.reading(1, 0.0).steady for end in _besides(record, axis) for field in end
+    )
+
+
+def _sides_at(record: Record, terms: _Terms, number: int, end: int, asked: str, likely: float) -> Iterator[Side]:
+    """Yield the possible walls at one end (0 or 1) of the axis of this number, that at the `likely` margin first.
+
+    `asked` is the kind of boundary that the user gave for that end.
+    """
+    axis = record.box.axes[number]
+    fields = _besides(record, number)[end]
+    orders = [_highest_order(terms, field, number) for field in range(len(fields))]
+    outwards = np.sign(axis.length) if end else -np.sign(axis.length)
+    for margin, pairs in _placed(fields, orders, asked, axis.margins(end), likely):
+        values = [value.mean for value, _ in pairs]
+        walls = []
+        for field, order in enumerate(orders):
+            flows_out = order == 1 and asked == "open" and _flow(terms, field, number, values) * outwards > 0
+            if order == 0 or flows_out:
+                walls.append(Wall(FREE))
+            else:
+                walls.append(_wall(record, field, pairs[field], order, asked, -outwards / abs(axis.length)))
+        yield Side(margin, tuple(walls))
 
 
 @lru_cache(maxsize=3)
 def _besides(record: Record, number: int) -> list[list[_Beside]]:
-    """For each end, and each field."""
-    places, size = np.array(record.box.axes[number].places), record.snapshots.layout.grid.size
-    sample = record.used[spread_over(len(record.used), max(20, int(_MOST_VALUES / size)))]
-    runs = [sample[(sample >= run.start) & (sample < run.stop)] for run in record.snapshots.runs()]
-    states = [
-        np.moveaxis(record.states(run[math.ceil(_SETTLING * len(run)) :]), 2 + number, -1)
-        for run in runs
-        if len(run) > 2
-    ]
-    found = []
+    """The data beside the two walls of the axis of this number, from a sample of the snapshots: ends × fields."""
+    places = np.array(record.box.axes[number].places)
+    count = max(20, int(_MOST_VALUES / record.snapshots.layout.grid.size))
+    sample = record.used[spread_over(len(record.used), count)]
+    by_run = []  # each is fields × snapshots × places along the wall × places along the axis
+    for run in record.snapshots.runs():
+        rows = sample[(sample >= run.start) & (sample < run.stop)]
+        if len(rows) > 2:
+            states = np.moveaxis(record.states(rows[math.ceil(_SETTLING * len(rows)) :]), 2 + number, -1)
+            by_run.append(states.reshape(*states.shape[:2], -1, len(places)))
+    ends = []
     for direction in (1, -1):
         distances = np.abs(places[::direction] - places[::direction][0])[:_MOST_POINTS]
-        near = [own.reshape(*own.shape[:2], -1, len(places))[..., ::direction][..., :_MOST_POINTS] for own in states]
-        by_field = ([run[k] for run in near] for k in range(len(record.noise)))
-        found.append([_Beside(own, distances, _noise_in(own, record, k)) for k, own in enumerate(by_field)])
-    return found
+        fields = []
+        for field in range(len(record.noise)):
+            runs = [states[field, ..., ::direction][..., :_MOST_POINTS] for states in by_run]
+            fields.append(_Beside(runs, distances, _noise_in(runs, record, field)))
+        ends.append(fields)
+    return ends
 
 
 def _noise_in(runs: list[np.ndarray], record: Record, field: int) -> float:
-    """Of the white noise that would hide as much, where it is largest."""
-    variances = [np.broadcast_to(record.textures[field].relative_variance(run), run.shape) for run in runs]
-    return record.noise[field] * math.sqrt(record.lasting * max(own.mean(axis=(0, 1)).max() for own in variances))
+    """The standard deviation of white noise that would hide as much as one field's does, in its `runs` beside a wall.
+
+    It is no new estimate. It is the record's, raised for memory, at the distance from the wall where it is largest.
+    """
+    shares = [np.broadcast_to(record.textures[field].relative_variance(run), run.shape) for run in runs]
+    return record.noise[field] * math.sqrt(record.lasting * max(share.mean(axis=(0, 1)).max() for share in shares))
 
 
 def _placed(
-    beside: list[_Beside], needs: list[int], asked: str, allowed: tuple[float, ...], likely: float
+    fields: list[_Beside], orders: list[int], asked: str, allowed: tuple[float, ...], likely: float
 ) -> list[tuple[float, list[_Pair]]]:
-    """The margins at which most fields have something fixed, each with the fields' readings."""
-    by_margin = {margin: [(own.reading(0, margin), own.reading(1, margin)) for own in beside] for margin in allowed}
-    unread = {
-        margin: sum(bool(need) and not _is_steady(pair, asked, margin) for pair, need in zip(pairs, needs, strict=True))
-        for margin, pairs in by_margin.items()
+    """The `allowed` margins at which a wall may lie, the `likely` one first, each with the fields' readings there.
+
+    They are those at which something is steady for every field that needs a condition, by its highest order of
+    derivative in `orders`. If there are none, one default margin is given.
+    """
+    by_margin = {
+        margin: [(field.reading(0, margin), field.reading(1, margin)) for field in fields] for margin in allowed
     }
-    # A value that moves is known only at a point, and a field with no condition has no use for a margin.
-    margins = [margin for margin in allowed if any(needs) and not unread[margin]]
-    margins = margins or [likely if asked == SLOPE else 0.0]
-    return [
-        (margin, by_margin[margin])
-        for margin in sorted(margins, key=lambda margin: not math.isclose(margin, likely, abs_tol=1e-3))
+    in_need = [field for field, order in enumerate(orders) if order]
+    margins = [
+        margin for margin in allowed if all(_is_steady(by_margin[margin][field], asked, margin) for field in in_need)
     ]
+    # A value that moves is known only at a point, and a field with no condition has no use for a margin.
+    if not margins or not in_need:
+        margins = [likely if asked == SLOPE else 0.0]
+    margins.sort(key=lambda margin: not math.isclose(margin, likely, abs_tol=1e-3))
+    return [(margin, by_margin[margin]) for margin in margins]
 
 
 def _is_steady(pair: _Pair, asked: str, margin: float) -> bool:
+    """Whether these readings of a value and a slope give a fixed condition, of a kind that the user allows.
+
+    It must be one number throughout, unless it is a value on the last point itself, which a start can supply.
+    """
     value, slope = pair
     if asked != SLOPE and value.steady:
-        return value.number is not None or not margin
+        return value.number is not None or margin == 0
     return asked != FIXED and slope.steady and slope.number is not None
 
 
 def _wall(record: Record, field: int, pair: _Pair, order: int, asked: str, inwards: float) -> Wall:
-    """`inwards` turns a slope by the distance from the wall into one by the coordinate."""
-    (centre, scale), (value, slope) = record.units[:, field].tolist(), pair
-    noise, flat = float(record.noise[field]) * scale, abs(slope.mean) <= _SIGMAS * slope.error
+    """The condition of one field at a wall, in the data's units, from the readings of its value and slope there.
+
+    A law of `order` 3 or more may get a second condition. A number that is within its error of 0 is taken to be 0.
+    `inwards` turns a slope by the distance from the wall into one by the coordinate.
+    """
+    value, slope = pair
+    centre, scale = record.units[:, field].tolist()
+    noise = float(record.noise[field]) * scale
+    is_flat = abs(slope.mean) <= _SIGMAS * slope.error
     if asked == SLOPE and slope.steady and slope.number is None:
         raise SldoError(
             "A wall's slope differs from run to run, or along the wall, and an equation keeps only one. Leave out "
             "`boundary`, and give a forecast that wall's values with `edges`."
         )
     if asked == SLOPE or (asked != FIXED and not value.steady and slope.steady and slope.number is not None):
-        return Wall(SLOPE, 0.0 if flat else float(scale * slope.mean * inwards), 3 * (order > 3), noise)
-    further = 1 if order > 2 and slope.steady and flat else 2 * (order > 3)
+        further = 3 if order > 3 else 0
+        return Wall(SLOPE, 0.0 if is_flat else float(scale * slope.mean * inwards), further, noise)
+    if order > 2 and slope.steady and is_flat:
+        further = 1  # clamped
+    elif order > 3:
+        further = 2  # hinged
+    else:
+        further = 0
     if not value.steady:
         return Wall(MOVING, None, further)
-    number = None if value.number is None else centre + scale * value.number
-    return Wall(FIXED, number and (number if abs(number) > _SIGMAS * scale * value.error else 0.0), further, noise)
+    if value.number is None:
+        return Wall(FIXED, None, further, noise)
+    number = centre + scale * value.number
+    return Wall(FIXED, number if abs(number) > _SIGMAS * scale * value.error else 0.0, further, noise)
 
 
-def _highest_order(terms: dict[tuple[int, Product], float], field: int, axis: int) -> int:
-    """Along the axis: that is taken of this field, or that its equation takes of another."""
+def _highest_order(terms: _Terms, field: int, axis: int) -> int:
+    """The highest order of derivative along an axis that any equation takes of this field, or its equation of any."""
     orders = (
         factor.orders[axis]
         for equation, factors in terms
@@ -219,8 +322,8 @@ def _highest_order(terms: dict[tuple[int, Product], float], field: int, axis: in
     return max(orders, default=0)
 
 
-def _flow(terms: dict[tuple[int, Product], float], field: int, axis: int, values: list[float]) -> float:
-    """The speed at which the field is carried along the axis, at these values; 0 if it is not simply carried."""
+def _flow(terms: _Terms, field: int, axis: int, values: list[float]) -> float:
+    """The speed c in u_t = −c u_x along an axis, where the fields have these values; 0 if it is no plain advection."""
     speed = 0.0
     for (equation, factors), weight in terms.items():
         slopes = [factor for factor in factors if factor.orders[axis]]

@@ -1,8 +1,13 @@
-"""The ladder: sets of terms, each fitted by solving it through the readings.
+"""The ladder: a stepwise selection of terms, in which each set is fitted by solving it through the readings.
 
-1. Match the terms to the derivatives of the smoothed readings. That is biased, but gives the first sets.
-2. About the best law so far, one batch of solutions gives the effect of every term on the readings. The sets that are
-   best by that linear picture are fitted in turn, until the best stays.
+It seeks the set with the least cost, χ² + PRICE · Σ price of each term. That is an ℓ0 penalty.
+
+1. Match the terms to the derivatives of the smoothed readings (gradient matching). That is biased, but gives the first
+   sets.
+2. About the best law so far, one batch of solutions gives the effect of every term on the readings: a linearisation,
+   here called the picture. The sets that are best by it are fitted in turn, until the best stays.
+
+A rough fit is by plain least squares. A close one also models the sensors' flaws, and is judged by its likelihood.
 
 Meissner and Glasner (arXiv:2406.06707) also fit states and terms together.
 """
@@ -58,6 +63,8 @@ _MOST_FORETOLD = 0.05  # of the residual's square: the least that the picture is
 _FINALISTS = 2  # sets of each size
 _PROMISING = 1.0  # prices: by the linear picture, a set that is so far behind the best may still beat it
 _FAR_BEHIND = 1.3  # times the misfit of the best: such a fit is not settled
+_EXACT_FIT = -1e9  # in place of the χ² of any fit that is within a solver's error
+_LINEAR_SCALE = 30  # times a dial's usual scale: its value is then in proportion to its setting
 
 
 class FittedSet(NamedTuple):
@@ -69,25 +76,29 @@ class FittedSet(NamedTuple):
 
     @property
     def values(self) -> np.ndarray:
+        """The fitted coefficient of each term."""
         return self.fit.problem.dials.values(self.fit.settings)
 
 
 class Picture(NamedTuple):
-    """The sums of products of some options' effects on the readings, and last of the readings themselves."""
+    """The fit linearised in the coefficients of many terms, so that any set of them can be tried without a solution."""
 
-    places: list[int]
-    gram: np.ndarray
+    offered: list[int]  # the menu's options that it covers
+    gram: np.ndarray  # the sums of products of their effects on the readings, and last of the readings themselves
 
     def solved(self, chosen: Chosen) -> tuple[np.ndarray, float]:
-        """The coefficients, and the χ² that they leave."""
-        columns = [self.places.index(k) for k in chosen]
-        lengths, along = np.sqrt(self.gram.diagonal()[columns]), self.gram[columns, -1]
+        """The least-squares coefficients of these terms, and the χ² that they leave."""
+        columns = [self.offered.index(k) for k in chosen]
+        lengths = np.sqrt(self.gram.diagonal()[columns])
+        along = self.gram[columns, -1]
         values = np.linalg.lstsq(self.gram[np.ix_(columns, columns)] / lengths / lengths[:, None], along / lengths)[0]
         return values / lengths, float(self.gram[-1, -1] - values / lengths @ along)
 
 
 @dataclass(frozen=True, eq=False)
 class Ladder:
+    """The search among one menu's terms, with one kind of boundary. Each of its steps is a fitted set of terms."""
+
     readings: Readings
     walls: Walls
     menu: Menu
@@ -100,37 +111,37 @@ class Ladder:
 
     @cached_property
     def _sketch(self) -> Sketch:
-        """Of a sample of the stretches."""
-        every = list(stretches_of(self.readings, self._knots, MOST_KNOTS))
-        count = min(SAMPLED_STRETCHES, _SAMPLED_KNOTS // len(every[0].knots)) // self.readings.sensors.axes
-        return Sketch(self.readings, [every[k] for k in spread_over(len(every), max(1, count))])
+        """The smoothed readings in a sample of the stretches, which is all that the search reads."""
+        stretches = list(stretches_of(self.readings, self._knots, MOST_KNOTS))
+        count = min(SAMPLED_STRETCHES, _SAMPLED_KNOTS // len(stretches[0].knots)) // self.readings.sensors.axes
+        return Sketch(self.readings, [stretches[k] for k in spread_over(len(stretches), max(1, count))])
 
     @cached_property
     def _diffusions(self) -> set[int]:
-        """Without them a wall's condition means nothing, and the effects of other terms could not be found."""
+        """The diffusion terms, which every set must have if there are walls; on a periodic domain, none.
+
+        Without them a wall's condition means nothing, and the effects of other terms could not be found.
+        """
         if all(span.periodic for span in self.readings.sensors.spans):
             return set()
         return {k for k, option in enumerate(self.menu.options) if option.is_a_diffusion}
 
-    def _first_steps(self, stretches: Sequence[Stretch]) -> list[FittedSet]:
-        """The matched sets whose solutions begin nearest to the readings."""
-        fits = {}
-        for chosen, values in self._matched.items():
-            with suppress(SldoError):
-                fits[chosen] = self._first_fit(chosen, values, stretches)
-        nearest = sorted(fits, key=lambda one: _cost(fits[one].mean_squares, TOLERATED, self.menu.price(one)))
-        return _ranked(self._rough(chosen, fits[chosen]) for chosen in nearest[:_FIRST_SETS])
-
     @cached_property
     def first_steps(self) -> list[FittedSet]:
-        steps = self.effort.within_the_pace(lambda: self._first_steps(self._sketch.stretches), _FIRST_SETS + 1) or []
-        if steps:
-            self.effort.set_the_pace()
+        """The sets the search starts from, roughly fitted, the best first. Their work limits that of later fits."""
+        steps = self.effort.within_the_pace(lambda: self._first_steps(self._sketch.stretches), _FIRST_SETS + 1)
+        if not steps:
+            return []
+        self.effort.set_the_pace()
         return steps
 
     @cached_property
     def rough_steps(self) -> list[FittedSet]:
-        """The best first. Over a long time a nonlinear law has false minima, so the record's beginning proposes too."""
+        """All the sets of the rough search, the best first.
+
+        Over a long time a nonlinear law has false minima. So unless the best is near the noise, a second search reads
+        only the record's beginning. If its best law is better on the whole too, the search goes on from that.
+        """
         steps = self.climbed(self.first_steps, closely=False)
         beginning = next(stretches_of(self.readings, self._knots, _EARLY_KNOTS))
         if (
@@ -140,92 +151,28 @@ class Ladder:
         ):
             return steps
         early = self.climbed(self._first_steps([beginning]), closely=False)
-        others = _ranked(map(self._on_the_whole, early[:1]))
-        if others and (not steps or others[0].cost < steps[0].cost - 1):
-            return self.climbed(
-                [*others, *(step for step in steps if step.cost < others[0].cost + PRICE)], closely=False
-            )
+        rival = self._on_the_whole(early[0]) if early else None
+        if rival and (not steps or rival.cost < steps[0].cost - 1):
+            return self.climbed([rival, *(step for step in steps if step.cost < rival.cost + PRICE)], closely=False)
         return steps
 
     def step_for(self, chosen: Chosen, values: np.ndarray) -> FittedSet | None:
-        """For a law that was found with another boundary."""
+        """Roughly fit a law that was found with another boundary, from its `values`. None if it cannot be solved."""
         with suppress(SldoError):
             return self._rough(chosen, self._first_fit(chosen, values, self._sketch.stretches))
         return None
 
-    def _first_fit(self, chosen: Chosen, values: np.ndarray, stretches: Sequence[Stretch]) -> Fit:
-        statement = self.menu.statement(chosen)
-        dials = dials_for(statement, self._sketch)
-        problem = replace(problem_for(statement, self.walls, dials, self._sketch), most_steps=_MOST_STEPS)
-        return first_fit(problem.only(stretches), dials.settings(values), ROUGH_MODES, has_offsets=False)
-
-    def _on_the_whole(self, step: FittedSet) -> FittedSet | None:
-        problem = step.fit.problem.only(self._sketch.stretches)
-        fit = first_fit(problem, step.fit.settings, ROUGH_MODES, has_offsets=False)
-        if grows_too_much(fit):
-            fit = on_steady_stretches(fit, self._knots, self.tick)[0]
-        return self._rough(step.chosen, fit, 3 * _ROUGH_ROUNDS)
-
-    def _rough(self, chosen: Chosen, fit: Fit, rounds: int = _ROUGH_ROUNDS) -> FittedSet | None:
-        """By plain least squares. All that is left counts as one error."""
-        fit = roughly(fit, rounds, self.tick)
-        if not fit.has_derivatives:
-            return None
-        return FittedSet(chosen, fit, _cost(fit.mean_squares, TOLERATED, self.menu.price(chosen)))
-
-    def cost_as_an_approximation(self, step: FittedSet) -> float:
-        """By what it would leave of further readings (generalised cross-validation)."""
-        used = freedoms_used(step.fit) / sum(len(rows.weights) for rows in step.fit.rows)
-        return _cost(step.fit.mean_squares / max(0.1, 1 - used) ** 2, _OF_SENSORS, self.menu.price(step.chosen))
-
-    def _close(self, chosen: Chosen, fit: Fit, misses: float) -> FittedSet:
-        """`misses` is the cost by the restricted likelihood. That has a price of its own for each dial, which is taken
-        out.
-
-        Within a solver's error, no fit is better than another.
-        """
-        covariance = fit.posterior.shared_covariance[: len(chosen), : len(chosen)]
-        misses += np.linalg.slogdet(covariance / DIAL_VARIANCE)[1]
-        return FittedSet(chosen, fit, PRICE * self.menu.price(chosen) + (-1e9 if fit.misfit < TOLERATED else misses))
-
-    @cached_property
-    def _matched(self) -> dict[Chosen, np.ndarray]:
-        """Sets of each size, and their coefficients."""
-        options = self.menu.options
-        found: dict[Chosen, np.ndarray] = {}
-        for share in _LEFT_OUT:
-            sketch = replace(self._sketch, left_out=share)
-            by_equation = [list(self._matches(sketch, equation)) for equation in range(len(self.menu.words.fields))]
-            for size in range(max(map(len, by_equation))):
-                values = {k: value for sets in by_equation if sets for k, value in sets[: size + 1][-1].items()}
-                chosen = tuple(sorted(values))
-                found.setdefault(chosen, np.array([values[k] for k in chosen]))
-        if diffusions := tuple(k for k, option in enumerate(options) if option.is_a_diffusion):
-            dials = dials_for(self.menu.statement(diffusions), self._sketch)
-            found.setdefault(diffusions, dials.values(np.ones(len(diffusions))))
-        return found
-
-    @np.errstate(all="ignore")
-    def _matches(self, sketch: Sketch, equation: int) -> Iterator[dict[int, float]]:
-        change = sketch.values(Field(equation, (0,) * self.readings.sensors.axes, self.menu.time_order))
-        places = [k for k, option in enumerate(self.menu.options) if option.equation == equation]
-        formulas = [carried_out(self.menu.options[k].formula) for k in places]
-        columns = np.column_stack([evaluated(one, sketch.leaves(one)) + 0 * change for one in formulas])
-        columns = np.nan_to_num(columns, posinf=0, neginf=0)
-        both = np.column_stack([columns, change])
-        gram = both.T @ both
-        for sets in best_sets(gram, 0 * gram, np.zeros(len(places)), _FIRST_TERMS):
-            needed = sorted({*sets[0], *(places.index(k) for k in self._diffusions if k in places)})
-            lengths = np.sqrt(gram.diagonal()[needed]).clip(1e-300)
-            values = np.linalg.lstsq(columns[:, needed] / lengths, change)[0] / lengths
-            yield {places[k]: value for k, value in zip(needed, values.tolist(), strict=True)}
-
     def climbed(self, first: list[FittedSet], closely: bool) -> list[FittedSet]:
-        """Every set that was fitted, the best first. `closely` is for a law that leaves only noise: a further term then
-        counts by its likelihood. Otherwise it must cut the residual clearly."""
+        """Fit the sets that look promising beside the best so far, until the best stays. Gives all, the best first.
+
+        `closely` is for a law that leaves only noise: a further term then counts by its likelihood. Otherwise it must
+        cut the residual clearly.
+        """
+        if not first:
+            return []
         steps: dict[Chosen, FittedSet | None] = {step.chosen: step for step in reversed(first)}
         for _ in range(_CLIMBS):
-            if not first or self.effort.is_spent:
+            if self.effort.is_spent:
                 break
             best = _ranked(steps.values())[0]
             with suppress(Diverged):
@@ -236,28 +183,111 @@ class Ladder:
             leader = _ranked(steps.values())[0]
             if leader is best or leader.fit.misfit > _HOPELESS:
                 break
-        for best in _ranked(steps.values())[:1]:
-            for place, k in enumerate(best.chosen):
-                if len(best.chosen) > 1 and k in self._diffusions and _is_weak(best.fit, place, closely):
-                    shorter = best.chosen[:place] + best.chosen[place + 1 :]
-                    steps[shorter] = self._near(best, shorter, np.delete(best.values, place), closely)
+        steps |= self._without_weak_diffusions(_ranked(steps.values())[0], closely)
         return _ranked(steps.values())
 
     def settled(self, step: FittedSet) -> FittedSet | None:
-        """With the sensors' flaws, and a solver that is fine enough. None if the law is too poor for that."""
+        """Fit a rough set closely: with the sensors' flaws, and a fine enough solver. None if the law is too poor."""
         if step.fit.misfit > max(_HOPELESS, 2 * self.readings.noise.max()):
             return None
         with suppress(Diverged):
-            fit = replace(
-                step.fit, problem=replace(step.fit.problem, most_steps=MOST_STEPS_A_KNOT), most_modes=MOST_MODES
-            )
-            fit = with_offsets(with_lasting_offsets(fit))
-            fit, misses, _ = settled_and_refined(fit, self.tick)
-            return self._close(step.chosen, fit, misses)
+            problem = replace(step.fit.problem, most_steps=MOST_STEPS_A_KNOT)
+            fit = with_offsets(with_lasting_offsets(replace(step.fit, problem=problem, most_modes=MOST_MODES)))
+            fit, reml_cost, _ = settled_and_refined(fit, self.tick)
+            return self._close(step.chosen, fit, reml_cost)
         return None
 
+    def cost_as_an_approximation(self, step: FittedSet) -> float:
+        """A set's cost by what it would leave of further readings (generalised cross-validation), with its penalty."""
+        used = freedoms_used(step.fit) / _count_of_readings(step.fit)
+        return _cost(step.fit.mean_squares / max(0.1, 1 - used) ** 2, _OF_SENSORS, self.menu.price(step.chosen))
+
+    @cached_property
+    def _matched(self) -> dict[Chosen, np.ndarray]:
+        """First guesses at the law, with their coefficients: the best matches of each size, and diffusion alone."""
+        guesses: dict[Chosen, np.ndarray] = {}
+        for share in _LEFT_OUT:
+            sketch = replace(self._sketch, left_out=share)
+            by_equation = [list(self._matches(sketch, equation)) for equation in range(len(self.menu.words.fields))]
+            for rank in range(max(map(len, by_equation))):
+                values: dict[int, float] = {}
+                for matches in by_equation:
+                    if matches:
+                        values |= matches[min(rank, len(matches) - 1)]
+                chosen = tuple(sorted(values))
+                guesses.setdefault(chosen, np.array([values[k] for k in chosen]))
+        if diffusions := tuple(k for k, option in enumerate(self.menu.options) if option.is_a_diffusion):
+            dials = dials_for(self.menu.statement(diffusions), self._sketch)
+            guesses.setdefault(diffusions, dials.values(np.ones(len(diffusions))))
+        return guesses
+
+    @np.errstate(all="ignore")
+    def _matches(self, sketch: Sketch, equation: int) -> Iterator[dict[int, float]]:
+        """Regress one field's derivative in time on its terms, all taken from the smoothed readings.
+
+        Yields the best set of one term, then of two, and so on, each with the diffusions that walls need. A set is a
+        coefficient for each of its options.
+        """
+        change = sketch.values(Field(equation, (0,) * self.readings.sensors.axes, self.menu.time_order))
+        offered = [k for k, option in enumerate(self.menu.options) if option.equation == equation]
+        formulas = [carried_out(self.menu.options[k].formula) for k in offered]
+        zeros = 0 * change  # to make a column of a constant term
+        columns = np.column_stack([evaluated(formula, sketch.leaves(formula)) + zeros for formula in formulas])
+        columns = np.nan_to_num(columns, posinf=0, neginf=0)
+        both = np.column_stack([columns, change])
+        gram = both.T @ both
+        diffusions = [offered.index(k) for k in self._diffusions if k in offered]
+        for sets in best_sets(gram, 0 * gram, np.zeros(len(offered)), _FIRST_TERMS):
+            used = sorted({*sets[0], *diffusions})
+            lengths = np.sqrt(gram.diagonal()[used]).clip(1e-300)
+            values = np.linalg.lstsq(columns[:, used] / lengths, change)[0] / lengths
+            yield {offered[k]: value for k, value in zip(used, values.tolist(), strict=True)}
+
+    def _first_steps(self, stretches: Sequence[Stretch]) -> list[FittedSet]:
+        """Solve each first guess through these stretches, and roughly fit the few that cost least, the best first."""
+        fits = {}
+        for chosen, values in self._matched.items():
+            with suppress(SldoError):
+                fits[chosen] = self._first_fit(chosen, values, stretches)
+        nearest = sorted(fits, key=lambda chosen: _cost(fits[chosen].mean_squares, TOLERATED, self.menu.price(chosen)))
+        return _ranked(self._rough(chosen, fits[chosen]) for chosen in nearest[:_FIRST_SETS])
+
+    def _first_fit(self, chosen: Chosen, values: np.ndarray, stretches: Sequence[Stretch]) -> Fit:
+        """A fit to start from, of these terms with these coefficients, with a cheap solver and no sensors' offsets."""
+        statement = self.menu.statement(chosen)
+        dials = dials_for(statement, self._sketch)
+        problem = replace(problem_for(statement, self.walls, dials, self._sketch), most_steps=_MOST_STEPS)
+        return first_fit(problem.only(stretches), dials.settings(values), ROUGH_MODES, has_offsets=False)
+
+    def _on_the_whole(self, step: FittedSet) -> FittedSet | None:
+        """Fit a set from the record's beginning again, on all the sampled stretches; or on shorter ones, in chaos."""
+        problem = step.fit.problem.only(self._sketch.stretches)
+        fit = first_fit(problem, step.fit.settings, ROUGH_MODES, has_offsets=False)
+        if grows_too_much(fit):
+            fit = on_steady_stretches(fit, self._knots, self.tick)[0]
+        return self._rough(step.chosen, fit, 3 * _ROUGH_ROUNDS)
+
+    def _rough(self, chosen: Chosen, fit: Fit, rounds: int = _ROUGH_ROUNDS) -> FittedSet | None:
+        """Improve a fit by plain least squares, and cost all that it leaves as the law's error. None if it blows up."""
+        fit = roughly(fit, rounds, self.tick)
+        if not fit.has_derivatives:
+            return None
+        return FittedSet(chosen, fit, _cost(fit.mean_squares, TOLERATED, self.menu.price(chosen)))
+
+    def _close(self, chosen: Chosen, fit: Fit, reml_cost: float) -> FittedSet:
+        """Give a close fit its cost: `reml_cost` (−2 log of its restricted likelihood) plus its terms' penalty.
+
+        That likelihood already has a penalty for each coefficient, which is taken out. Within a solver's error no fit
+        is better than another, so there the terms' penalty alone decides.
+        """
+        covariance = fit.posterior.shared_covariance[: len(chosen), : len(chosen)]
+        chi_squared = reml_cost + np.linalg.slogdet(covariance / DIAL_VARIANCE)[1]
+        if fit.misfit < TOLERATED:
+            chi_squared = _EXACT_FIT
+        return FittedSet(chosen, fit, PRICE * self.menu.price(chosen) + chi_squared)
+
     def _near(self, best: FittedSet, chosen: Chosen, values: np.ndarray, closely: bool) -> FittedSet | None:
-        """From the starts and the walls of the best. None if the law cannot be solved."""
+        """Fit the `chosen` terms from these `values`, and the starts and walls of the `best`. None if they blow up."""
         with suppress(SldoError, Diverged):
             statement = self.menu.statement(chosen)
             fit = best.fit.with_law(statement, dials_for(statement, self._sketch), values)
@@ -265,74 +295,107 @@ class Ladder:
                 return self._rough(chosen, fit)
             if not fit.has_derivatives or fit.misfit > _FAR_BEHIND * best.fit.misfit:
                 fit = roughly(fit, _ROUGH_ROUNDS, self.tick)
-            return self._close(chosen, *settled(fit, _ROUNDS * (fit.misfit < _FAR_BEHIND * best.fit.misfit), self.tick))
+            rounds = _ROUNDS if fit.misfit < _FAR_BEHIND * best.fit.misfit else 0
+            return self._close(chosen, *settled(fit, rounds, self.tick))
         return None
 
+    def _without_weak_diffusions(self, best: FittedSet, closely: bool) -> dict[Chosen, FittedSet | None]:
+        """Fit the best set again without each diffusion that it had to have, if the readings hardly call for that."""
+        steps = {}
+        for place, k in enumerate(best.chosen):
+            if len(best.chosen) > 1 and k in self._diffusions and _is_weak(best.fit, place, closely):
+                shorter = best.chosen[:place] + best.chosen[place + 1 :]
+                steps[shorter] = self._near(best, shorter, np.delete(best.values, place), closely)
+        return steps
+
     def _promising(self, best: FittedSet, closely: bool) -> Iterator[tuple[Chosen, np.ndarray]]:
-        """Sets with their coefficients, by the linear picture about this law."""
-        picture, fields = self._picture(best), len(self.menu.words.fields)
-        prices = PRICE * np.array([self.menu.options[k].price for k in picture.places])
-        count = sum(len(rows.weights) for rows in best.fit.rows)
-        now = picture.solved(best.chosen)[1]
+        """Yield the sets that may beat the `best`, by the linear picture about it, with their coefficients.
+
+        The shortest come first. A rough search also gets the leader of each size, up to one term more than the best.
+        """
+        picture = self._picture(best)
+        fields = len(self.menu.words.fields)
+        count = _count_of_readings(best.fit)
+        left_by_best = picture.solved(best.chosen)[1]
 
         def cost(chosen: Chosen) -> float:
-            change = picture.solved(chosen)[1] - now
+            """What the picture predicts for the cost of a set, apart from a constant."""
+            change = picture.solved(chosen)[1] - left_by_best
             if not closely:
                 change = WORTH_OF_AN_ERROR * fields * math.log(max(1 + change / count, _MOST_FORETOLD))
             return change + PRICE * self.menu.price(chosen)
 
-        most = min(MOST_TERMS * fields, len(best.chosen) + 2 * fields)
-        finalists = [
-            sorted(
-                {tuple(sorted({*(picture.places[k] for k in one), *self._diffusions})) for one in sets[:_BEAM]},
-                key=cost,
-            )
-            for sets in best_sets(picture.gram, 0 * picture.gram, prices, most)
-        ]
-        every = sorted({chosen for sets in finalists for chosen in sets}, key=cost)
-        least = min(map(cost, every), default=0.0)
-        reach = least + _PROMISING * PRICE + max(0.0, cost(best.chosen) - least) / 2
-        for size in range(1, most + 1):
-            for rank, chosen in enumerate([one for one in every if len(one) == size][:_FINALISTS]):
-                if cost(chosen) < reach or (not rank and not closely and size <= len(best.chosen) + 1):
+        most_terms = min(MOST_TERMS * fields, len(best.chosen) + 2 * fields)
+        by_size = [sorted(sets, key=cost) for sets in self._shortlists(picture, most_terms)]
+        ranked = sorted({chosen for sets in by_size for chosen in sets}, key=cost)
+        least = min(map(cost, ranked), default=0.0)
+        # The more that the picture promises to gain, the less it is trusted to rank.
+        most_cost = least + _PROMISING * PRICE + max(0.0, cost(best.chosen) - least) / 2
+        for size in range(1, most_terms + 1):
+            finalists = [chosen for chosen in ranked if len(chosen) == size][:_FINALISTS]
+            for rank, chosen in enumerate(finalists):
+                is_due = rank == 0 and not closely and size <= len(best.chosen) + 1
+                if cost(chosen) < most_cost or is_due:
                     yield chosen, picture.solved(chosen)[0]
 
+    def _shortlists(self, picture: Picture, most_terms: int) -> Iterator[set[Chosen]]:
+        """For each size, yield the best few sets by a beam search of the picture, with the needed diffusions."""
+        penalties = PRICE * np.array([self.menu.options[k].price for k in picture.offered])
+        for sets in best_sets(picture.gram, 0 * picture.gram, penalties, most_terms):
+            yield {
+                tuple(sorted({*(picture.offered[k] for k in columns), *self._diffusions})) for columns in sets[:_BEAM]
+            }
+
     def _picture(self, best: FittedSet) -> Picture:
-        """Of the options that need no more conditions at the walls than this law has."""
+        """Linearise the fit about the `best` law, in the coefficients of all terms: those that it lacks are at 0.
+
+        Terms that would need more conditions at the walls than this law has are left out.
+        """
         options = self.menu.options
         highest = max(2, *(options[k].order for k in best.chosen)) if self._diffusions else math.inf
-        places = [k for k, option in enumerate(options) if option.order <= highest]
-        statement = self.menu.statement(tuple(places))
-        dials = _plain(dials_for(statement, self._sketch))
-        values = np.zeros(len(places))
-        values[[places.index(k) for k in best.chosen]] = best.values
+        offered = [k for k, option in enumerate(options) if option.order <= highest]
+        count = len(offered)
+        statement = self.menu.statement(tuple(offered))
+        dials = _linear(dials_for(statement, self._sketch))
+        values = np.zeros(count)
+        values[[offered.index(k) for k in best.chosen]] = best.values
         wide = best.fit.with_law(statement, dials, values)
-        solution, count = posterior(wide.rows, wide.flaws), len(places)
+        solution = posterior(wide.rows, wide.flaws)
         slopes = dials.slopes(wide.settings).diagonal()
-        precision = (
-            np.linalg.pinv(solution.shared_covariance[:count, :count], hermitian=True) / slopes / slopes[:, None]
-        )
+        of_settings = np.linalg.pinv(solution.shared_covariance[:count, :count], hermitian=True)
+        precision = of_settings / slopes / slopes[:, None]
+        # The readings are stood in for by the mix of terms that fits them best.
         mixes = np.column_stack([np.eye(count), values + slopes * solution.shared_step[:count]])
-        return Picture(places, mixes.T @ precision @ mixes)
+        return Picture(offered, mixes.T @ precision @ mixes)
 
 
 def _cost(mean_squares: np.ndarray, allowed: float, price: float) -> float:
+    """The cost in χ² of a law of this `price`, if all of each field's residual is its error and `allowed` is free."""
     sizes = np.sqrt(mean_squares)
     return cost_of(Evidence(sizes, np.full(len(sizes), allowed), np.zeros(len(sizes)), True), price)
 
 
 def _ranked(steps: Iterable[FittedSet | None]) -> list[FittedSet]:
+    """The sets that could be fitted, the lowest cost first."""
     return sorted((step for step in steps if step), key=lambda step: step.cost)
 
 
+def _count_of_readings(fit: Fit) -> int:
+    """How many pooled readings the fit has, in all its stretches."""
+    return sum(len(rows.weights) for rows in fit.rows)
+
+
 def _is_weak(fit: Fit, dial: int, closely: bool) -> bool:
-    """Whether the law may do without that term."""
+    """Whether the law may do without the term of this dial, by the χ² that dropping it would add (a Wald test).
+
+    For a close fit that must be under a few terms' penalty; for a rough one, under all that the fit already leaves.
+    """
     variance = fit.posterior.shared_covariance[dial, dial]
-    count = sum(len(rows.weights) for rows in fit.rows)
-    return bool(np.tanh(fit.settings[dial]) ** 2 / variance < (4 * PRICE if closely else count))
+    added = np.tanh(fit.settings[dial]) ** 2 / variance  # tanh is the value over its slope by the setting
+    return bool(added < (4 * PRICE if closely else _count_of_readings(fit)))
 
 
-def _plain(dials: Dials) -> Dials:
-    """With no limits, and linear over every likely value."""
+def _linear(dials: Dials) -> Dials:
+    """The same dials with no limits, and with scales so large that they are linear over every likely value."""
     endless = np.full(len(dials.scales), np.inf)
-    return replace(dials, scales=30 * dials.scales, lows=-endless, highs=endless)
+    return replace(dials, scales=_LINEAR_SCALE * dials.scales, lows=-endless, highs=endless)

@@ -10,11 +10,14 @@ T = TypeVar("T")
 
 _MOST_WORK = 40.0  # on a `Meter`
 _TIMES_THE_FIRST = 1.5  # that any later fit may take, beside all that the first sets took
-_LEAST_ALLOWED = 1.0
+_LEAST_ALLOWED = 1.0  # for one fit
 
 
 class Effort:
-    """Wrong laws are often hard to solve. So a fit that takes far longer than the first ones did is given up."""
+    """The budget of work for a whole search, and for each fit in it.
+
+    Wrong laws are often hard to solve. So a fit that takes far longer than the first ones did is given up.
+    """
 
     def __init__(self) -> None:
         self.meter = Meter()
@@ -22,14 +25,15 @@ class Effort:
 
     @property
     def is_spent(self) -> bool:
+        """Whether all the work that the search may do has been done."""
         return self.meter() > _MOST_WORK
 
     def set_the_pace(self) -> None:
-        """By the work so far, unless it is already set."""
+        """Limit the work of each later fit, by that done so far. A second call never raises the limit."""
         self._allowed = min(self._allowed, max(_LEAST_ALLOWED, _TIMES_THE_FIRST * self.meter()))
 
     def within_the_pace(self, fit: Callable[[], T], count: int = 1) -> T | None:
-        """For so many fits."""
+        """Call `fit` and give its result; or None, if it takes more work than is allowed for `count` fits."""
         limit = self.meter() + count * self._allowed
         try:
             with until(limit, self.meter):

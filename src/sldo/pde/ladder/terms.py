@@ -1,4 +1,7 @@
-"""The terms that a ladder chooses among, and the laws that they make."""
+"""The terms that a ladder chooses among (its library), and the laws that they make.
+
+Each field's equation is u_t = Σ c_k term_k, or the same for u_tt, over the chosen terms that belong to it.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -34,7 +37,7 @@ from sldo.pde.terms import RATE, STREAM, Factor, Piece
 
 _HIGHEST_ORDER = {1: 4, 2: 2}  # by the number of axes: a few sensors show no higher derivative
 
-Chosen = tuple[int, ...]
+Chosen = tuple[int, ...]  # a set of terms, as indices of a menu's options
 
 
 class OfferedTerm(NamedTuple):
@@ -42,15 +45,16 @@ class OfferedTerm(NamedTuple):
 
     equation: int
     formula: Node
-    price: float
+    price: float  # its penalty, in plain terms
 
     @property
     def order(self) -> int:
-        return max((sum(one.orders) for one in fields_in(carried_out(self.formula))), default=0)
+        """The order of the highest derivative in space that the term takes of a field."""
+        return max((sum(field.orders) for field in fields_in(carried_out(self.formula))), default=0)
 
     @property
     def is_a_diffusion(self) -> bool:
-        """Of the field itself, along one axis."""
+        """Whether it is the second derivative of its equation's field along one axis, as u_xx is for u."""
         term = self.formula
         if not isinstance(term, Field) or term.number != self.equation or term.time_order:
             return False
@@ -59,7 +63,7 @@ class OfferedTerm(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Menu:
-    """All that is offered, for one order in time."""
+    """All the terms that are offered, for laws of one order in time."""
 
     options: tuple[OfferedTerm, ...]
     words: Vocabulary
@@ -67,32 +71,37 @@ class Menu:
 
     @cached_property
     def names(self) -> list[str]:
-        """Of each option's coefficient."""
+        """The name of each option's coefficient: c1, c2 and so on, without those that the data already use."""
         taken = {*self.words.fields, *self.words.axes, *self.words.inputs}
         return list(islice((name for k in count(1) if (name := f"c{k}") not in taken), len(self.options)))
 
     def price(self, chosen: Chosen) -> float:
+        """The penalty for a law of these terms, in plain terms. A law for u_tt pays extra."""
         return sum(self.options[k].price for k in chosen) + PRICE_OF_A_RATE * (self.time_order - 1)
 
     def statement(self, chosen: Chosen, values: Sequence[float] | None = None) -> Statement:
-        """With a parameter for each coefficient, or else with these `values`."""
-        names = tuple(self.names[k] for k in chosen)
-        amounts: list[Node] = list(map(Parameter, names)) if values is None else list(map(Number, values))
+        """The law of the chosen terms. Its coefficients are these `values`, or else free parameters."""
+        if values is None:
+            parameters = tuple(self.names[k] for k in chosen)
+            coefficients: list[Node] = list(map(Parameter, parameters))
+        else:
+            parameters = ()
+            coefficients = list(map(Number, values))
         sides: list[list[Node]] = [[] for _ in self.words.fields]
-        for k, amount in zip(chosen, amounts, strict=True):
-            sides[self.options[k].equation].append(product([amount, self.options[k].formula]))
+        for k, coefficient in zip(chosen, coefficients, strict=True):
+            sides[self.options[k].equation].append(product([coefficient, self.options[k].formula]))
         rates = tuple(map(total, sides))
         texts = tuple(
             f"{field}_{TIME * self.time_order} = {written(rate, self.words, EXACT)}"
             for field, rate in zip(self.words.fields, rates, strict=True)
         )
-        return Statement(texts, self.words, rates, (self.time_order,) * len(rates), names if values is None else ())
+        return Statement(texts, self.words, rates, (self.time_order,) * len(rates), parameters)
 
 
 def menus_for(readings: Readings, words: Vocabulary, settings: EquationSettings) -> Iterator[Menu]:
-    """Of the lowest order in time first."""
+    """Yield a menu for each order in time to try, the lowest first, of the default terms and the typed ones."""
     typed = [_typed(text, words) for text in settings.terms if text != DEFAULT]
-    lowest = 1 + max((one.time_order for term in typed for one in fields_in(term)), default=0)
+    lowest = 1 + max((field.time_order for term in typed for field in fields_in(term)), default=0)
     for time_order in settings.time_orders(lowest):
         options: dict[tuple[int, Node], OfferedTerm] = {}
         for equation in range(len(words.fields)):
@@ -103,36 +112,47 @@ def menus_for(readings: Readings, words: Vocabulary, settings: EquationSettings)
 
 
 def _typed(text: str, words: Vocabulary) -> Node:
+    """Parse a term that the user typed. Refuses one with an unknown name, or with a second derivative in time."""
     with refusing("term", text, "a product such as u u_x or (u^2)_xx", words):
         term = read(text, words)
         if names := parameters_in(term):
             raise Unreadable(f"{names[0]} is not known")
-        if any(one.time_order > 1 for one in fields_in(term)):
+        if any(field.time_order > 1 for field in fields_in(term)):
             raise SldoError(f"Cannot use the term {text!r}: u_tt belongs on the left side. Give time_order as 2.")
     return term
 
 
 def _defaults(readings: Readings, words: Vocabulary, equation: int, time_order: int) -> Iterator[OfferedTerm]:
-    """Those of the weak form, up to a lower order. An input is a source, or changes the field's growth or drift."""
+    """Yield the default terms for one field's equation: those of the weak form, up to a lower order.
+
+    An input is offered as a source, and as a factor of the field's growth (u) or drift (u_x).
+    """
     axes = len(words.axes)
+    no_derivative = (0,) * axes
     for term in real_terms(equation, len(words.fields), axes, time_order):
         piece = next(iter(term), None)
-        if piece and sum(piece.orders) <= _HIGHEST_ORDER[axes] and all(one.kind != STREAM for one in piece.factors):
-            formula, price = _formula(piece, readings), offer(term).price
-            yield OfferedTerm(equation, formula, price)
-            is_own = piece.is_linear and piece.factors[0] == Factor(equation, (0,) * axes)
-            if not piece.factors or (is_own and sum(piece.orders) <= 1):
-                given = (Input(number, (0,) * axes) for number in range(len(words.inputs)))
-                yield from (OfferedTerm(equation, product([one, formula]), 1.0) for one in given)
+        if not piece or sum(piece.orders) > _HIGHEST_ORDER[axes]:
+            continue
+        if any(factor.kind == STREAM for factor in piece.factors):
+            continue
+        formula = _formula(piece, readings)
+        yield OfferedTerm(equation, formula, offer(term).price)
+        is_of_the_field = piece.is_linear and piece.factors[0] == Factor(equation, no_derivative)
+        if not piece.factors or (is_of_the_field and sum(piece.orders) <= 1):
+            for number in range(len(words.inputs)):
+                yield OfferedTerm(equation, product([Input(number, no_derivative), formula]), 1.0)
 
 
 def _formula(piece: Piece, readings: Readings) -> Node:
+    """A term of the weak form's library as a formula. A field that lies far from 0 is taken less its mean."""
     if piece.is_linear and (any(piece.orders) or piece.factors[0].kind == RATE):
-        return Field(piece.factors[0].field, piece.orders, int(piece.factors[0].kind == RATE))
+        time_order = 1 if piece.factors[0].kind == RATE else 0
+        return Field(piece.factors[0].field, piece.orders, time_order)
     factors = []
     for factor in dict.fromkeys(piece.factors):
         leaf: Node = Field(factor.field, factor.orders)
-        centre, spread = float(readings.centres[factor.field]), float(readings.spreads[factor.field])
+        centre = float(readings.centres[factor.field])
+        spread = float(readings.spreads[factor.field])
         if factor.is_plain and abs(centre) > FAR_FROM_ZERO * spread:
             leaf = total([leaf, Number(-centre)])
         factors.append(power(leaf, Number(float(piece.factors.count(factor)))))
