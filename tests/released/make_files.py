@@ -3,7 +3,7 @@
 python tests/released/make_files.py CHECKOUT_OF_THE_RELEASE NEW_FOLDER
 
 `examples` made the folder version_1, at commit 693e564, and `wider_examples` made version_3, at commit 409ac4b.
-`newest_examples` made version_7, whose bundle is of commit 11bfda0.
+`equation_examples` made version_7, whose bundle is of commit 11bfda0. `law_examples` made version_8.
 """
 
 import json
@@ -21,6 +21,7 @@ import sldo
 
 STEPS = 6
 HEATER = xr.DataArray(40 + 10 * np.sin(np.arange(30)), {"time": 0.5 * np.arange(30)}, name="q")
+FORMULAS = "u_x, u_xx, u_x^2/u, u, u log(u)"
 MADE = {
     "terms": [{"factor": 0.1, "difference": "second"}],
     "grid": [{"name": "x", "points": 12, "spacing": 0.5}],
@@ -86,7 +87,7 @@ def wider_examples():
     }
 
 
-def newest_examples():
+def equation_examples():
     """The kinds of model that formats 4 to 7 added."""
     t, x = xr.DataArray(0.05 * np.arange(20), dims="time"), xr.DataArray(np.arange(24) / 24, dims="x")
     ring = sum(np.exp(-0.2 * k**2 * t) * np.sin(2 * np.pi * k * (x - 0.3 * t) + k) for k in (1, 2, 3))
@@ -102,15 +103,36 @@ def newest_examples():
     }
 
 
+def law_examples():
+    """The kinds of model that format 8 added, and a stencil model with a band. `law` asks for a calibration."""
+    random = np.random.default_rng(0)
+    ring, rod = (equation_examples()[name][0] for name in ("equation_on_a_ring", "equation_with_walls"))
+    at_sensors = rod[:, ::4] + random.normal(0, 0.01, (20, 6))
+    fading = ring[:, ::3] * np.exp(-0.4 * ring.time) + random.normal(0, 0.01, (20, 8))
+    thinning = 1 + 0.2 * ring * np.exp(-0.4 * ring.time)
+    return {
+        "law_with_walls": (at_sensors, {"law": "u_t = k u_xx"}),
+        "law_on_a_ring": (fading, {"law": "u_t = -v u_x + D u_xx - r u", "boundary": "periodic"}),
+        "equation_with_a_formula": (
+            np.exp(thinning),
+            {"method": "equation", "terms": FORMULAS, "boundary": "periodic"},
+        ),
+        "bounded_banded": (fading, {"boundary": "periodic", "shared": True}),
+    }
+
+
 def write_models(folder, kinds):
     certificates = {}
     for name, (u, options) in kinds.items():
         rank = options.pop("rank", None)
-        model = sldo.fit(u, **options)
+        model = sldo.calibrate(u, **options) if "law" in options else sldo.fit(u, **options)
         model = model.reduce(u, rank) if rank else model
         model.save(folder / f"{name}.nc")
         given = {"inputs": HEATER} if "inputs" in options else {}
         model.forecast_to(folder / f"{name}_forecast.nc", u.isel(time=-1), STEPS, **given)
+        model.band(u.isel(time=-1), STEPS, **given).to_netcdf(folder / f"{name}_band.nc")
+        if "law" in options:
+            model.parameters.to_csv(folder / f"{name}_parameters.csv")
         found = model.certificate()
         certificates[name] = {"holds": found.holds, "max_step": found.max_step, "margin": found.gershgorin.margin}
     (folder / "certificates.json").write_text(json.dumps(certificates, indent=1) + "\n")
@@ -125,7 +147,9 @@ def write_bundle(checkout, folder):
         examples()["ldo_quadratic"][0].to_netcdf(project / "u.nc")
         case = {"file": "u.nc", "s1": [3], "methods": ["ldo", "bounded"], "boundary": "periodic"}
         whole = {"file": "u.nc", "methods": ["bounded"], "source": True, "pairing": "forward"}
-        config = {"cases": {"made": MADE, "mine": case, "whole": whole}}
+        law_examples()["law_with_walls"][0].to_netcdf(project / "rod.nc")
+        rod = {"file": "rod.nc", "law": "u_t = k u_xx"}
+        config = {"cases": {"made": MADE, "mine": case, "whole": whole, "rod": rod}}
         (project / "config.yaml").write_text(json.dumps(config))
         environment = os.environ | {"PYTHONPATH": str(project / "src")}
         subprocess.run([sys.executable, "-m", "sldo", "reproduce", "bundle"], cwd=project, env=environment, check=True)
@@ -135,5 +159,5 @@ def write_bundle(checkout, folder):
 if __name__ == "__main__":
     release, destination = map(Path, sys.argv[1:])
     destination.mkdir(parents=True, exist_ok=True)
-    write_models(destination, newest_examples())
+    write_models(destination, law_examples())
     write_bundle(release, destination)

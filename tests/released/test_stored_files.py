@@ -11,10 +11,11 @@ from samples import drifting, relative_error
 
 import sldo
 
-VERSION_1, VERSION_3, VERSION_7 = (Path(__file__).with_name(f"version_{number}") for number in (1, 3, 7))
+FOLDERS = [Path(__file__).with_name(f"version_{number}") for number in (1, 3, 7, 8)]
+VERSION_1, VERSION_3, VERSION_7, VERSION_8 = FOLDERS
 CERTIFICATES = {
     folder / f"{name}.nc": certified
-    for folder in (VERSION_1, VERSION_3, VERSION_7)
+    for folder in FOLDERS
     for name, certified in json.loads((folder / "certificates.json").read_text()).items()
 }
 
@@ -31,7 +32,8 @@ def test_a_model_forecasts_and_certifies_as_it_did(path, cli):
     steps, given = stored.sizes["time"] - 1, {"inputs": HEATER} if model.certificate().inputs else {}
     forecast = model.forecast(stored.isel(time=0), steps, **given)
     # An equation chooses its steps, and another machine's rounding may choose others.
-    close = {"rtol": 1e-8, "atol": 1e-8} if model.method == "equation" else {"rtol": 1e-12, "atol": 1e-13}
+    is_equation = model.method in ("equation", "calibrated law")
+    close = {"rtol": 1e-8, "atol": 1e-8} if is_equation else {"rtol": 1e-12, "atol": 1e-13}
     xr.testing.assert_allclose(forecast, stored, **close)
     xr.testing.assert_identical(xr.zeros_like(forecast), xr.zeros_like(stored))
 
@@ -46,11 +48,23 @@ def test_a_model_forecasts_and_certifies_as_it_did(path, cli):
     xr.testing.assert_allclose(loaded("out.nc"), stored, **close)
 
 
+@pytest.mark.parametrize("path", sorted(VERSION_8.glob("*_band.nc")), ids=lambda path: path.stem)
+def test_a_model_keeps_its_band_and_its_parameters(path):
+    name = path.stem.removesuffix("_band")
+    model, stored = sldo.load(VERSION_8 / f"{name}.nc"), loaded(path)
+    start = loaded(VERSION_8 / f"{name}_forecast.nc").isel(time=0)
+    band = model.band(start, stored.sizes["time"] - 1)
+    xr.testing.assert_allclose(band.diff("side"), stored.diff("side"), rtol=0.2)  # an ensemble draws random numbers
+    if name.startswith("law"):
+        parameters = pd.read_csv(VERSION_8 / f"{name}_parameters.csv", index_col=0)
+        pd.testing.assert_frame_equal(model.parameters, parameters)
+
+
 def test_each_format_of_model_has_a_stored_file():
-    assert {xr.load_dataset(path).attrs["format_version"] for path in CERTIFICATES} == set(range(1, 8))
+    assert {xr.load_dataset(path).attrs["format_version"] for path in CERTIFICATES} == set(range(1, 9))
 
 
-@pytest.mark.parametrize(("folder", "certificates"), [(VERSION_3, 3), (VERSION_7, 4)])
+@pytest.mark.parametrize(("folder", "certificates"), [(VERSION_3, 3), (VERSION_7, 4), (VERSION_8, 4)])
 def test_a_later_bundle_verifies(folder, certificates, cli):
     status, printed = cli("verify", folder / "bundle.tar.gz")
     assert status == 0 and f"{certificates} certificates: the bundle is intact" in printed

@@ -39,7 +39,7 @@ def test_it_gives_what_python_does_and_ends_in_the_report(tmp_path):
         "noise": {"u": 0.03},
     }
     write_config(tmp_path, cases={"rod": {"file": "rod.nc", "law": LAW} | options})
-    assert "rod, by calibrate: " in reproduce(tmp_path, "all", "bundle")
+    assert "rod, by calibrate: explains." in reproduce(tmp_path, "all", "bundle")
     found = sldo.load(tmp_path / "results/rod/models/calibrate/model.nc").parameters
     pd.testing.assert_frame_equal(found, sldo.calibrate(tmp_path / "rod.nc", LAW, quiet=True, **options).parameters)
     assert found.value[["D", "k[0]", "k[1]"]].tolist() == pytest.approx([0.1, 0.3, 0.5], rel=0.03)

@@ -17,7 +17,7 @@ def findings(plan: Plan) -> Iterator[str]:
         yield from _of_the_sweep(results)
     for (case, name), folder in zip(plan.models, plan.model_folders(), strict=True):
         printed = Path(folder, "printed.txt").read_text("utf-8", "replace")
-        answer = re.search(r"^Answer +(.*)", printed, re.MULTILINE)
+        answer = re.search(r"^(?:Answer|Verdict) +(.*)", printed, re.MULTILINE)
         yield f"{case}, by {name}: {answer[1] if answer else 'A stencil model.'}"
 
 
