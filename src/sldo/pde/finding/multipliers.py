@@ -1,4 +1,9 @@
-"""From the modes of some snapshots to the tests of products of their factors, on a ring or on a box."""
+"""The weak form in space: from the modes of some snapshots to the integrals of products against test functions.
+
+The test of a derivative of a product f, such as (u²)_x, is ∫ φ ∂ⁿf dx = (−1)ⁿ ∫ ∂ⁿφ f dx, so f is never differentiated.
+On a ring (a periodic domain) the test functions φ are Fourier modes. On a box (a bounded domain) they vanish at the
+walls, so integration by parts leaves no boundary terms.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,123 +21,163 @@ from sldo.system.sampling import spread_over
 
 FINEST_TESTED = 2 / 3  # of the grid's finest mode: aliases gather beyond it
 _SMOOTHEST = 5  # tests along an axis
-_SAMPLED = 20  # snapshots that show which tests are strong
+_SAMPLED_SNAPSHOTS = 20  # that show which tests are strong
 
 # A product, and the derivatives of it that no symbol can stand for.
 Tested = tuple[Orders, Product]
 
 
 class OnRing:
-    """The tests are Fourier modes, and so each product serves for all of its derivatives."""
+    """Tests products on a periodic domain, against up to `most` of the strongest Fourier modes.
+
+    A derivative only multiplies a mode by its symbol, so each product serves for all of its derivatives.
+    """
 
     def __init__(self, record: Record, ring: Ring, most: int) -> None:
-        self._record, self._ring, self.read, self.growth = record, ring, record.band, 4
+        self._record = record
+        self._ring = ring
+        self.read = record.band  # the modes of the data that products are made from
+        self.growth = 4  # the memory that the work on a snapshot takes, over that of the snapshot
         modes = self.read[ring.distinct[self.read] & (ring.fineness[self.read] <= FINEST_TESTED)]
         self.modes = _strongest(modes, record.power[:, modes], record.power, most)
-        self.freedoms = np.where(self.modes == 0, 1.0, 2.0)  # the mean is real
+        self.freedoms = np.where(self.modes == 0, 1.0, 2.0)  # real numbers in each test: the mean is real
         self._noise = record.noise[:, None] ** 2 * ring.counts[self.read] / ring.size
 
     def symbol(self, orders: Orders) -> np.ndarray:
+        """What a derivative of these orders multiplies each tested mode by: (ik)ⁿ."""
         return self._ring.symbol(orders)[self.modes]
 
     def prepare(self, products: Sequence[Tested]) -> None:
-        ring, self._products = self._ring, [factors for _, factors in products]
+        """Set the products that a call tests, and choose a grid to multiply on that is no finer than they need."""
+        ring = self._ring
+        self._products = [factors for _, factors in products]
         needed = ring.holding(self.read, max(3, *map(len, self._products)))
         self._grid = Ring(tuple(map(min, needed.points, ring.points)), ring.lengths)
-        self._into, self._out_of = ring.places_in(self._grid, self.read), ring.places_in(self._grid, self.modes)
-        self._symbols = {factor: ring.symbol_of(factor)[self.read] for own in self._products for factor in own}
+        self._read_on_grid = ring.places_in(self._grid, self.read)
+        self._tested_on_grid = ring.places_in(self._grid, self.modes)
+        self._symbols = {factor: ring.symbol_of(factor)[self.read] for factors in self._products for factor in factors}
 
     def __call__(self, band: np.ndarray, snapshots: slice) -> np.ndarray:
-        def linear(factor: Factor) -> np.ndarray:
+        """The products' Fourier coefficients, products × snapshots × tested modes.
+
+        `band` is fields × snapshots × the modes that are read.
+        """
+
+        def on_the_grid(factor: Factor) -> np.ndarray:
             modes = np.zeros((band.shape[1], self._grid.numbers.shape[1]), complex)
-            modes[:, self._into] = band[factor.field] * self._symbols[factor]
+            modes[:, self._read_on_grid] = band[factor.field] * self._symbols[factor]
             return self._grid.values(modes)
 
-        unbiased, in_band = (
-            Unbiased(linear, self._covariance, self._record.textures),
-            np.searchsorted(self.read, self.modes),
-        )
-        found = np.zeros((len(self._products), band.shape[1], len(self.modes)), complex)
-        for row, factors in zip(found, self._products, strict=True):
+        unbiased = Unbiased(on_the_grid, self._covariance, self._record.textures)
+        in_band = np.searchsorted(self.read, self.modes)
+        integrals = np.zeros((len(self._products), band.shape[1], len(self.modes)), complex)
+        for row, factors in zip(integrals, self._products, strict=True):
             if not factors:
-                row[:, self._out_of == 0] = 1
+                row[:, self._tested_on_grid == 0] = 1
             elif len(factors) == 1 and factors[0].is_linear:
                 row[:] = (band[factors[0].field] * self._symbols[factors[0]])[:, in_band]
             else:
-                row[:] = self._grid.modes(np.asarray(unbiased.of(factors)))[:, self._out_of]
-        return found
+                row[:] = self._grid.modes(np.asarray(unbiased.of(factors)))[:, self._tested_on_grid]
+        return integrals
 
     def _covariance(self, first: Factor, second: Factor) -> float:
+        """The covariance that white noise gives two factors of one field, such as u and u_xx, at any one point."""
         return float(self._noise[first.field] @ (self._symbols[first] * self._symbols[second].conj()).real)
 
 
 class OnBox:
-    """Each derivative of a product is moved over to the tests, and has a series of its own."""
+    """Tests products on a bounded domain, against up to `most` of the strongest test functions.
+
+    Each derivative of a product is moved over to the tests, and so is tested by itself. The public attributes of
+    `OnRing` mean the same here.
+    """
 
     def __init__(self, record: Record, box: Box, most: int) -> None:
-        self._record, self._box, self.read = record, box, np.arange(box.numbers.shape[1])
+        self._record = record
+        self._box = box
+        self.read = np.arange(box.numbers.shape[1])
         self.growth = 4 * math.prod(len(line.nodes) for line in box.lines) // box.size
-        self._kept = (box.numbers[:, record.band].max(axis=1) + 1).tolist()
+        self._kept = (box.numbers[:, record.band].max(axis=1) + 1).tolist()  # modes above the noise, along each axis
         counts = [
             max(1, min(n, int(FINEST_TESTED * line.tests))) for n, line in zip(self._kept, box.lines, strict=True)
         ]
-        sample = box.modes(record.states(record.used[spread_over(len(record.used), _SAMPLED)]))
+        sample = box.modes(record.states(record.used[spread_over(len(record.used), _SAMPLED_SNAPSHOTS)]))
         tests = [line.test_of_shapes(0)[:count] for line, count in zip(box.lines, counts, strict=True)]
         power = np.square(along_each(tests, sample.reshape(*sample.shape[:2], *box.shape))).mean(axis=1)
         power = power.reshape(len(power), -1)
         self.modes = _strongest(np.arange(power.shape[1]), power, power, most)
-        numbers, self.freedoms = np.unravel_index(self.modes, counts), np.ones(len(self.modes))
-        self.counts = [int(own.max()) + 1 for own in numbers]
+        self.freedoms = np.ones(len(self.modes))
+        numbers = np.unravel_index(self.modes, counts)
+        self.counts = [int(along_axis.max()) + 1 for along_axis in numbers]
         self.smoothest = np.flatnonzero(np.sum(numbers, axis=0) < _SMOOTHEST)
         self.places = np.ravel_multi_index(numbers, self.counts)  # of the modes, among all the tests up to those counts
 
     def symbol(self, orders: Orders) -> np.ndarray:
+        """1 for each tested mode, since a call has already taken the derivatives."""
         return np.ones(len(self.modes))
 
     def prepare(self, products: Sequence[Tested]) -> None:
+        """Set the derivatives of products that a call tests."""
         self._products = products
 
     def __call__(self, modes: np.ndarray, snapshots: slice) -> np.ndarray:
-        lines, unbiased = self._box.lines, self.at_nodes(modes, snapshots)
-        found = np.zeros((len(self._products), modes.shape[1], len(self.modes)), complex)
-        for row, (orders, factors) in zip(found, self._products, strict=True):
-            each = list(zip(lines, orders, self.counts, strict=True))
+        """The integrals of the products against the test functions, products × snapshots × tested modes.
+
+        `modes` is fields × snapshots × all the box's modes.
+        """
+        lines = self._box.lines
+        unbiased = self.at_nodes(modes, snapshots)
+        integrals = np.zeros((len(self._products), modes.shape[1], len(self.modes)), complex)
+        for row, (orders, factors) in zip(integrals, self._products, strict=True):
+            by_axis = list(zip(lines, orders, self.counts, strict=True))
             if len(factors) == 1 and factors[0].is_plain:
                 read = [slice(max(kept, line.tame)) for kept, line in zip(self._kept, lines, strict=True)]
                 values = modes[factors[0].field].reshape(-1, *self._box.shape)[:, *read]
                 tests = [
-                    line.test_of_shapes(order)[:count, own]
-                    for (line, order, count), own in zip(each, read, strict=True)
+                    line.test_of_shapes(order)[:count, shapes]
+                    for (line, order, count), shapes in zip(by_axis, read, strict=True)
                 ]
             else:
                 values = unbiased.of(factors) * np.ones([1, *(len(line.nodes) for line in lines)])
-                tests = [line.test_of_nodes(order)[:count] for line, order, count in each]
+                tests = [line.test_of_nodes(order)[:count] for line, order, count in by_axis]
             row[:] = along_each(tests, values).reshape(len(values), -1)[:, self.places]
-        return found
+        return integrals
 
     def at_nodes(self, modes: np.ndarray, snapshots: slice) -> Unbiased:
-        box, record = self._box, self._record
+        """What gives any product's values at the nodes of the quadrature, in the snapshots that have these modes."""
+        box = self._box
+        record = self._record
 
-        def linear(factor: Factor) -> np.ndarray:
+        def on_the_nodes(factor: Factor) -> np.ndarray:
             if factor.kind == SIGNAL:
                 return record.given(factor.field, snapshots)
             amounts = box.modes(record.given(factor.field, snapshots)) if factor.is_given else modes[factor.field]
-            amounts, kept = amounts.reshape(-1, *box.shape), box.shape if factor.is_given else self._kept
-            amounts = (amounts * box.stream if factor.kind == STREAM else amounts)[:, *map(slice, kept)]
-            each = zip(box.lines, factor.orders, kept, strict=True)
-            return along_each([line.at_nodes(order)[:, :count] for line, order, count in each], amounts)
+            amounts = amounts.reshape(-1, *box.shape)
+            if factor.kind == STREAM:
+                amounts = amounts * box.stream
+            kept = box.shape if factor.is_given else self._kept
+            by_axis = zip(box.lines, factor.orders, kept, strict=True)
+            matrices = [line.at_nodes(order)[:, :count] for line, order, count in by_axis]
+            return along_each(matrices, amounts[:, *map(slice, kept)])
 
-        return Unbiased(linear, self._covariance, record.textures)
+        return Unbiased(on_the_nodes, self._covariance, record.textures)
 
     def _covariance(self, first: Factor, second: Factor) -> Values:
-        """It is larger near a wall. That of a stream function is slight, and cancels in the terms that have one."""
+        """The covariance that white noise gives two factors of one field, at each node. It is larger near a wall.
+
+        That of a stream function is slight, and cancels in the terms that have one.
+        """
         if STREAM in (first.kind, second.kind):
             return 0.0
-        each = zip(self._box.lines, first.orders, second.orders, self._kept, strict=True)
-        lines = [np.einsum("nk,nk->n", line.at_nodes(a)[:, :n], line.at_nodes(b)[:, :n]) for line, a, b, n in each]
+        by_axis = zip(self._box.lines, first.orders, second.orders, self._kept, strict=True)
+        lines = [np.einsum("nk,nk->n", line.at_nodes(a)[:, :n], line.at_nodes(b)[:, :n]) for line, a, b, n in by_axis]
         return self._record.noise[first.field] ** 2 / self._box.size * reduce(np.multiply.outer, lines)
 
 
 def _strongest(modes: np.ndarray, power: np.ndarray, all_power: np.ndarray, most: int) -> np.ndarray:
+    """Up to `most` of the modes, in ascending order: mode 0, and those with the largest share of some field's power.
+
+    `power` is fields × `modes`, and `all_power` is fields × every mode.
+    """
     strengths = (power / all_power.sum(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
     return np.sort(modes[np.argsort(-np.where(modes == 0, np.inf, strengths), kind="stable")[:most]])

@@ -20,35 +20,38 @@ from sldo.system.progress import Tick
 _MOST_DAMPING = 0.6  # of u_tt
 _MOST_CROWDING = 3.0  # a higher price would lose true terms
 _MOST_RIVALS = 6  # for each field
-_OF_THE_NOISE, _TOLERANCES = 1e-4, (1e-9, 1e-6)  # for the error of a step, where there is no polish
+_STEP_TOLERANCE = 1e-4  # of the noise: the error of a forecast's step, where there is no polish
+_STEP_TOLERANCE_RANGE = (1e-9, 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
 class Pick:
-    """For the equations of one of the user's fields."""
+    """The terms chosen for the equations of one of the user's fields, and the regression on them."""
 
     terms: list[Term]
     centred: bool
     regression: Regression
-    columns: list[Term]  # the same terms, of the record's own states
+    columns: list[Term]  # the same terms, rewritten for the record's states
 
     @cached_property
     def estimate(self) -> Estimate:
+        """The coefficients of the terms, and their covariance."""
         return self.regression.estimate()
 
     @cached_property
     def misfit(self) -> float:
+        """The reduced χ² of the weak form: about 1 or less if the terms leave only noise and tolerated errors."""
         return self.regression.misfit(self.regression.solved(TOLERATED))
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        """Of the rows, so that those which hold little but noise count for little."""
+        """Equations × rows: weights by which the rows that hold little but noise count for little."""
         regression = self.regression
         return regression.weights(regression.noise(self.estimate.coefficients) + regression.allowance(TOLERATED))
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """Each term's size, over that of the left side."""
+        """Each term's size, with its coefficient, over that of the left side."""
         sizes = np.sqrt(np.einsum("er,erp->p", self._weights, np.abs(self.regression.columns) ** 2))
         return np.abs(self.estimate.coefficients) * sizes[:-1] / sizes[-1]
 
@@ -58,15 +61,18 @@ class Pick:
 
         The data may then obey an equation of first order with a steady source.
         """
-        regression, rates = self.regression, np.array(list(map(reads_a_rate, self.terms)), bool)
+        regression = self.regression
         if regression.table.time_order == 1 or not self.terms:
             return False
-        force = regression.columns[:, :, :-1] @ (self.estimate.coefficients * ~rates)
+        is_damping = np.array([reads_a_rate(term) for term in self.terms])
+        force = regression.columns[:, :, :-1] @ np.where(is_damping, 0.0, self.estimate.coefficients)
         pushes = np.vdot(regression.table.fields[list(regression.equations)], self._weights * force).real > 0
-        return bool(pushes or self.shares[rates].sum() > _MOST_DAMPING * min(1.0, self.shares.sum()))
+        return bool(pushes or self.shares[is_damping].sum() > _MOST_DAMPING * min(1.0, self.shares.sum()))
 
 
 class Picks(NamedTuple):
+    """What the search gives for one of the user's fields."""
+
     close: list[Pick]  # the best set of terms, and then its rivals
     by_size: list[Pick]  # the best with each number of terms
 
@@ -74,71 +80,80 @@ class Picks(NamedTuple):
 def picks_in(
     table: WeakForm, equations: list[int], offered: list[Shelf], columns: list[list[Term]], tick: Tick
 ) -> Picks:
+    """Search the shelves for one field's terms: the best set, its close rivals, and the best set of each size.
+
+    `columns` has each shelf's terms, rewritten for the record's states. A table with no rows gives the empty set.
+    """
     # Noise that grows with the signal lies where the terms are large, and so lends a needless one more by chance.
-    crowding = min(_MOST_CROWDING, max(own.crowding for own in table.products.record.textures))
+    crowding = min(_MOST_CROWDING, max(texture.crowding for texture in table.products.record.textures))
     catalogues = [
-        Catalogue(Regression.of(table, equations, own), crowding * shelf.prices, shelf.surcharge, shelf.clashes)
-        for shelf, own in zip(offered, columns, strict=True)
+        Catalogue(Regression.of(table, equations, terms), crowding * shelf.prices, shelf.surcharge, shelf.clashes)
+        for shelf, terms in zip(offered, columns, strict=True)
     ]
 
-    def pick(candidate: TermSet) -> Pick:
+    def as_a_pick(candidate: TermSet) -> Pick:
         _, number, chosen, _ = candidate
-        regression, shelf = catalogues[number].regression.only(chosen), offered[number]
-        terms, own = [shelf.offers[k].term for k in chosen], [columns[number][k] for k in chosen]
-        return Pick(terms, shelf.centred, regression, own)
+        shelf = offered[number]
+        terms = [shelf.offers[k].term for k in chosen]
+        regression = catalogues[number].regression.only(chosen)
+        return Pick(terms, shelf.centred, regression, [columns[number][k] for k in chosen])
 
     if not len(table.values):
-        return Picks([pick(TermSet(0, 0, ()))], [])
+        return Picks([as_a_pick(TermSet(0, 0, ()))], [])
     candidates, price = ranked(catalogues, tick)
-    close = list(map(pick, islice(close_to(candidates, price), _MOST_RIVALS + 1)))
-    return Picks(close, list(map(pick, of_each_size(candidates))))
+    close = islice(close_to(candidates, price), _MOST_RIVALS + 1)
+    return Picks(list(map(as_a_pick, close)), list(map(as_a_pick, of_each_size(candidates))))
 
 
 def law_of(picks: list[Pick], estimate: Estimate | None = None) -> Law:
-    """By default with each pick's own estimate."""
+    """Join a pick for each field into one law. Its coefficients are the `estimate`, or else those of the picks."""
     table = picks[0].regression.table
     record = table.products.record
+    if estimate is None:
+        estimate = Estimate(
+            np.concatenate([pick.estimate.coefficients for pick in picks]),
+            block_diag(*(pick.estimate.covariance for pick in picks)),
+        )
     return Law(
         tuple(term for pick in picks for term in pick.terms),
         tuple(pick.centred for pick in picks for _ in pick.terms),
-        *estimate or _joined([pick.estimate for pick in picks]),
+        estimate.coefficients,
+        estimate.covariance,
         table.time_order,
         record.units[0],
         record.units[1],
-        tolerance=float(np.clip(_OF_THE_NOISE * record.noise.max(), *_TOLERANCES)),
+        tolerance=float(np.clip(_STEP_TOLERANCE * record.noise.max(), *_STEP_TOLERANCE_RANGE)),
         held_mean=table.held_mean,
         givens=record.givens,
     )
 
 
-def _joined(estimates: list[Estimate]) -> Estimate:
-    return Estimate(
-        np.concatenate([own.coefficients for own in estimates]), block_diag(*(own.covariance for own in estimates))
-    )
-
-
 def rivals_of(picks: list[Picks]) -> Iterator[Law]:
-    """Each differs from the best in one field's equation."""
+    """Yield the laws that the data cannot tell from the best, closest first. Each differs in one field's equation."""
+    best = [field.close[0] for field in picks]
     for rank in range(1, _MOST_RIVALS + 1):
-        for field, own in enumerate(picks):
-            if rank < len(own.close):
-                yield law_of([others.close[rank * (k == field)] for k, others in enumerate(picks)])
+        for k, field in enumerate(picks):
+            if rank < len(field.close):
+                yield law_of([*best[:k], field.close[rank], *best[k + 1 :]])
 
 
 def trial_of(picks: list[Pick], training: np.ndarray) -> Law:
-    """The same terms, fitted to the `training` snapshots alone."""
-    law, products = law_of(picks), picks[0].regression.table.products
-    table = WeakForm(
-        products, [term for pick in picks for term in pick.columns], law.time_order, law.held_mean, training
-    )
+    """The law of the picks, with coefficients fitted to the `training` snapshots alone if those give any rows."""
+    law = law_of(picks)
+    products = picks[0].regression.table.products
+    terms = [term for pick in picks for term in pick.columns]
+    table = WeakForm(products, terms, law.time_order, law.held_mean, training)
     if not len(table.values):
         return law
-    refitted = (Regression.of(table, pick.regression.equations, pick.columns).estimate() for pick in picks)
-    return replace(law, coefficients=np.concatenate([own.coefficients for own in refitted]))
+    estimates = (Regression.of(table, pick.regression.equations, pick.columns).estimate() for pick in picks)
+    return replace(law, coefficients=np.concatenate([estimate.coefficients for estimate in estimates]))
 
 
 def uncertainty_of(law: Law, picks: list[Pick]) -> float:
-    """Of its terms, as a share of their size. It may lack some of the picked ones."""
+    """The standard errors of a law's coefficients over the coefficients, each weighted by the size of its column.
+
+    The law may lack some of the picked terms.
+    """
     terms = [term for pick in picks for term in pick.terms]
     sizes = np.concatenate([np.linalg.norm(pick.regression.columns[:, :, :-1], axis=(0, 1)) for pick in picks])
     sizes = sizes[[terms.index(term) for term in law.terms]]

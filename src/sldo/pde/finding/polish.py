@@ -1,6 +1,8 @@
 """For data with next to no noise: the coefficients that best forecast each snapshot from the one before.
 
-That has no error of quadrature, so it is as accurate as the data are, however far apart the snapshots.
+This is multiple shooting on a periodic domain. Gauss-Newton steps minimise Σ wₙ² |Φ(uₙ; c) − uₙ₊₁|² over the
+coefficients c, where Φ solves the law across one interval. That has no error of quadrature, so it is as accurate as the
+data are, however far apart the snapshots.
 """
 
 from dataclasses import replace
@@ -16,156 +18,224 @@ from sldo.pde.record import Record, ring_of
 from sldo.system.progress import Tick
 from sldo.system.sampling import spread_over
 
-_VALUES, _INTERVALS = 6000, (2, 24)  # in all the intervals that are forecast; and the least and most of those
-_MOST_WORK = 3e6  # steps × values, for one forecast of them all
-_MOST_STEPS, _MOST_LENGTHS = 1024, 6  # limits on work: in one interval; and of unlike intervals
-_FAINT = 1e-5  # of the fields: with more noise, the weak form's coefficients are the better ones
-_ROUNDS, _JACOBIANS = 10, 3  # limits on work: Gauss-Newton mostly stalls after three rounds
-_SHARE = 1 / 15  # of the residual: the finer steps' estimated error, which for stiff modes may be 15 times too low
+# Limits on work.
+_FORECAST_VALUES = 6000  # in all the intervals together
+_FEWEST_INTERVALS = 2
+_MOST_INTERVALS = 24
+_MOST_UNEVEN_INTERVALS = 6  # as each length is stepped by itself
+_MOST_WORK = 3e6  # steps × values, for one forecast of all the intervals
+_MOST_STEPS = 1024  # in one interval
+_MOST_ROUNDS = 10  # Gauss-Newton mostly stalls after three
+_MOST_JACOBIANS = 3
+
+# The accuracy of the time steps.
+_STEP_ERROR = 1 / 15  # of the residual: the finer steps' estimated error, which for stiff modes may be 15 times too low
 _ROUNDING = 1e-14  # of a state of size 1
 _ROUNDING_OF_STEPS = 1e-13  # the same, after some dozens of steps
-_AMPLE, _MANY_STEPS = 1e-8, 32  # an error that is not worth lowering, once that takes so many steps
-_FAR_UNDER_THE_NOISE = 0.1  # of its power: a residual so small shows that what looked like noise is none
+_MANY_STEPS = 32
+_AMPLE = 1e-8  # an error that is not worth lowering, once that takes many steps
 _ROUGH = 1e-3  # of the change over an interval: steps with such an error will do for the Jacobian
+_TOLERANCE_RANGE = (1e-11, 1e-7)  # for the steps of the polished law's forecasts
+
+_FAINT_NOISE = 1e-5  # of the fields: with more, the weak form's coefficients are the better ones
+_FAR_UNDER_THE_NOISE = 0.1  # of its power: a residual so small shows that what looked like noise is none
 _NUDGE = 1e-6  # of a coefficient
-_PROGRESS, _STALLED = 0.1, 0.8  # the residual after a round over that before it: enough to keep a Jacobian; or to stop
-_TOLERANCES = (1e-11, 1e-7)  # of a forecast's steps
+_GOOD_PROGRESS = 0.1  # the residual after a round over that before it: enough to keep a Jacobian
+_STALLED = 0.8  # the same: no more rounds follow
+_MOST_LOSS = 2  # the same, for a round that drops a term
 
 
 class Polished(NamedTuple):
+    """A law with refined coefficients."""
+
     law: Law
     trial: Law  # from the `training` snapshots alone
 
 
+def _sampled_intervals(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """The first snapshots of some evenly spread intervals, and their lengths in time.
+
+    Only those of the usual length are taken, if there are enough of them.
+    """
+    steps = record.snapshots.steps
+    dt = record.snapshots.dt
+    starts = np.concatenate([np.arange(stretch.start, stretch.stop - 1) for stretch in record.stretches])
+    is_usual = np.abs(steps / dt - 1) < SAME_TIME
+    count = int(np.clip(_FORECAST_VALUES // record.snapshots.layout.grid.size, _FEWEST_INTERVALS, _MOST_INTERVALS))
+    if is_usual[starts].sum() >= min(count, len(starts) / 2):
+        starts = starts[is_usual[starts]]
+    else:
+        count = min(count, _MOST_UNEVEN_INTERVALS)
+    if len(starts) > count:  # then the very first can be spared
+        starts = starts[spread_over(len(starts), count + 1)[1:]]
+    return starts, np.where(is_usual, dt, steps)[starts]
+
+
 class _Intervals:
-    """Arrays are intervals × the real numbers that hold the modes of all the fields."""
+    """Some pairs of consecutive snapshots, and the errors of a law's forecasts from the first of each to the second.
+
+    A residual is intervals × the real numbers that hold the modes of all the fields.
+    """
 
     def __init__(self, record: Record) -> None:
-        steps, dt = record.snapshots.steps, record.snapshots.dt
-        starts = np.concatenate([np.arange(part.start, part.stop - 1) for part in record.stretches])
-        usual = np.abs(steps / dt - 1) < SAME_TIME
-        count = int(np.clip(_VALUES // record.snapshots.layout.grid.size, *_INTERVALS))
-        if usual[starts].sum() >= min(count, len(starts) / 2):
-            starts = starts[usual[starts]]
-        else:  # each length is stepped by itself
-            count = min(count, _MOST_LENGTHS)
-        self.starts = starts[spread_over(len(starts), count + 1)[len(starts) > count :]]
-        self._lengths = np.where(usual, dt, steps)[self.starts]
+        self.starts, self._lengths = _sampled_intervals(record)
         self.ring = ring_of(record.snapshots.layout)
-        self.before, after = (self.ring.modes(record.states(self.starts + k)) for k in (0, 1))
+        self._before = self.ring.modes(record.states(self.starts))
+        self._after = self.ring.modes(record.states(self.starts + 1))
         self.tested = self.ring.fineness <= FINEST_TESTED
-        self._after, self.change = after, self._flat(after - self.before)
+        self.change = self._flat(self._after - self._before)
         self.error = 0.0  # that the last residual's steps were left with, to save work
-        self.steps, self._most = 1, max(2, min(_MOST_STEPS, _MOST_WORK / self.change.size))
+        self.steps = 1  # in an interval: the coarser of the two numbers that the last residual took
+        self._most_steps = max(2, min(_MOST_STEPS, _MOST_WORK / self.change.size))
 
     def _flat(self, modes: np.ndarray) -> np.ndarray:
+        """From fields × intervals × complex modes to intervals × real numbers, scaled so that Parseval's sum holds."""
         weighted = modes * np.sqrt(self.ring.counts)
         return np.ascontiguousarray(weighted.swapaxes(0, 1)).reshape(modes.shape[1], -1).view(float)
 
-    def by_field(self, flat: np.ndarray) -> np.ndarray:
-        """The mean square of the tested modes."""
-        modes = flat.view(complex).reshape(len(flat), len(self.before), -1)[:, :, self.tested]
+    def squares_by_field(self, residual: np.ndarray) -> np.ndarray:
+        """For each field, a residual's sum of squares in the tested modes, averaged over the intervals."""
+        modes = residual.view(complex).reshape(len(residual), len(self._before), -1)[:, :, self.tested]
         return np.square(np.abs(modes)).sum(axis=2).mean(axis=0)
 
-    def rough(self, law: Law, steps: int) -> np.ndarray:
+    def residual_with(self, law: Law, steps: int) -> np.ndarray:
+        """The forecasts less the data, with this many time steps across each interval."""
         scheme = law.scheme(self.ring, law.centres, aliased=bool(law.aliased_at))
-        after = np.empty_like(self._after)
+        forecasts = np.empty_like(self._after)
         for length in np.unique(self._lengths).tolist():
-            own = self._lengths == length
-            after[:, own] = scheme.step(self.before[:, own] * scheme.kept, length, steps)
-        return self._flat(after - self._after)
+            alike = self._lengths == length
+            forecasts[:, alike] = scheme.step(self._before[:, alike] * scheme.kept, length, steps)
+        return self._flat(forecasts - self._after)
 
     def residual(self, law: Law) -> tuple[np.ndarray, int]:
-        """With as many steps as that takes. Also the number that is roughly right."""
-        coarse, enough = self.rough(law, self.steps), 0
+        """The forecasts less the data, with the time steps halved until their error is small beside that difference.
+
+        It uses Richardson extrapolation, and also gives a number of steps that is accurate enough for a Jacobian.
+        """
+        coarse = self.residual_with(law, self.steps)
+        rough_steps = None
         while True:
-            fine = self.rough(law, 2 * self.steps)
-            better, error = extrapolated(coarse, fine)
-            size = float(np.median(_sizes(error)))
-            enough = enough or 2 * self.steps * bool(size <= _ROUGH * np.median(_sizes(self.change)))
+            fine = self.residual_with(law, 2 * self.steps)
+            better, errors = extrapolated(coarse, fine)
+            error = float(np.median(_sizes(errors)))
+            if rough_steps is None and error <= _ROUGH * np.median(_sizes(self.change)):
+                rough_steps = 2 * self.steps
             floor = _AMPLE if self.steps >= _MANY_STEPS else _ROUNDING_OF_STEPS
-            if size <= _SHARE * np.median(_sizes(better)) + floor or 4 * self.steps > self._most:
-                self.error = min(size, floor)
-                return better, enough or 2 * self.steps
-            self.steps, coarse = 2 * self.steps, fine
+            if error <= _STEP_ERROR * np.median(_sizes(better)) + floor or 4 * self.steps > self._most_steps:
+                self.error = min(error, floor)
+                return better, rough_steps or 2 * self.steps
+            self.steps *= 2
+            coarse = fine
 
     def jacobian(self, law: Law, steps: int) -> np.ndarray:
-        """By each coefficient, as a share of its value."""
-        base, nudges = self.rough(law, steps), 1 + _NUDGE * np.eye(len(law.terms))
+        """The residual's derivative by each coefficient, by forward differences: intervals × real numbers × terms."""
+        base = self.residual_with(law, steps)
+        nudges = 1 + _NUDGE * np.eye(len(law.terms))
         columns = np.empty((*base.shape, len(nudges)))
         for k, nudge in enumerate(nudges):
-            moved = self.rough(replace(law, coefficients=law.coefficients * nudge), steps)
+            moved = self.residual_with(replace(law, coefficients=law.coefficients * nudge), steps)
             columns[..., k] = (moved - base) / (_NUDGE * law.coefficients[k])
         return columns
 
 
 @np.errstate(all="ignore")
 def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Polished | None:
-    """None if the equation cannot be stepped, or the data prove to have noise. Needless terms are dropped."""
+    """Refine a law's coefficients so that it best forecasts each snapshot from the one before; drop needless terms.
+
+    None if the law cannot be stepped, or the data prove to have noise.
+    """
     intervals = _Intervals(record)
     residual, rough_steps = intervals.residual(law)
-    jacobian, jacobians = None, 0
-    for _ in range(_ROUNDS):
+    jacobian = None
+    jacobians_made = 0
+    for _ in range(_MOST_ROUNDS):
         tick(1)
         if not np.isfinite(residual).all():
             return None
         law, residual = _with_the_datas_aliases(law, residual, intervals)
         if jacobian is None:
-            jacobian, jacobians = intervals.jacobian(law, rough_steps), jacobians + 1
+            jacobian = intervals.jacobian(law, rough_steps)
+            jacobians_made += 1
             if not np.isfinite(jacobian).all():
                 return None
-        change, covariance = _least_squares(jacobian, residual)
-        needed = np.abs(law.coefficients + change) > np.sqrt(covariance.diagonal())
-        moved, moved_jacobian = replace(law, coefficients=law.coefficients + change), jacobian
-        if (
-            needed.any()
-            and not needed.all()
-            and _size(residual + jacobian @ change) < _PROGRESS * _size(intervals.change)
-        ):
-            weakest = np.argmin(np.abs(moved.coefficients) / np.sqrt(covariance.diagonal()))
-            kept = np.delete(np.arange(len(needed)), weakest)
-            moved, moved_jacobian = law.only(kept), jacobian[:, :, kept]
-            change = _least_squares(moved_jacobian, residual - jacobian[:, :, weakest] * law.coefficients[weakest])[0]
-            moved = replace(moved, coefficients=moved.coefficients + change)
-        left = intervals.residual(moved)[0]
-        ratio, shorter = _size(left) / _size(residual), len(moved.terms) < len(law.terms)
-        if ratio < (2 if shorter else 1):
-            law, residual, jacobian = moved, left, moved_jacobian
-        if not (ratio < _STALLED or (shorter and ratio < 2)):
+        moved, moved_jacobian = _gauss_newton_step(law, jacobian, residual, _size(intervals.change))
+        moved_residual = intervals.residual(moved)[0]
+        ratio = _size(moved_residual) / _size(residual)
+        drops_a_term = len(moved.terms) < len(law.terms) and ratio < _MOST_LOSS
+        if ratio < 1 or drops_a_term:
+            law, residual, jacobian = moved, moved_residual, moved_jacobian
+        if not (ratio < _STALLED or drops_a_term):
             break
-        if ratio > _PROGRESS and jacobians < _JACOBIANS and _size(residual) > _ROUGH * _size(intervals.change):
+        is_far_off = _size(residual) > _ROUGH * _size(intervals.change)
+        if ratio > _GOOD_PROGRESS and jacobians_made < _MOST_JACOBIANS and is_far_off:
             jacobian = None
-    jacobian = intervals.jacobian(law, rough_steps) if jacobian is None else jacobian
-    tolerance = float(np.clip(max(_SHARE**2 * _size(residual), intervals.error), *_TOLERANCES))
+    if jacobian is None:
+        jacobian = intervals.jacobian(law, rough_steps)
+    tolerance = float(np.clip(max(_STEP_ERROR**2 * _size(residual), intervals.error), *_TOLERANCE_RANGE))
     law = replace(law, covariance=_least_squares(jacobian, residual)[1], tolerance=tolerance)
     early = training[intervals.starts + 1]
     trial = replace(law, coefficients=law.coefficients + _least_squares(jacobian[early], residual[early])[0])
     noise = 2 * intervals.ring.counts[intervals.tested].sum() * record.mode_noise
-    is_exact = record.noise.max() < _FAINT or (intervals.by_field(residual) < _FAR_UNDER_THE_NOISE * noise).all()
-    return Polished(law, trial) if is_exact else None
+    is_under_the_noise = (intervals.squares_by_field(residual) < _FAR_UNDER_THE_NOISE * noise).all()
+    if record.noise.max() < _FAINT_NOISE or is_under_the_noise:
+        return Polished(law, trial)
+    return None
+
+
+def _gauss_newton_step(
+    law: Law, jacobian: np.ndarray, residual: np.ndarray, size_of_change: float
+) -> tuple[Law, np.ndarray]:
+    """The law after one Gauss-Newton step, and the Jacobian's columns for the terms that it keeps.
+
+    If the step would explain most of the data's change from snapshot to snapshot, and leave some coefficients (but not
+    all) within a standard error of 0, then the least significant term is dropped.
+    """
+    step, covariance = _least_squares(jacobian, residual)
+    coefficients = law.coefficients + step
+    errors = np.sqrt(covariance.diagonal())
+    needed = np.abs(coefficients) > errors
+    would_fit = _size(residual + jacobian @ step) < _GOOD_PROGRESS * size_of_change
+    if needed.all() or not needed.any() or not would_fit:
+        return replace(law, coefficients=coefficients), jacobian
+    weakest = np.argmin(np.abs(coefficients) / errors)
+    kept = np.delete(np.arange(len(needed)), weakest)
+    shorter = law.only(kept)
+    shorter_jacobian = jacobian[:, :, kept]
+    step = _least_squares(shorter_jacobian, residual - jacobian[:, :, weakest] * law.coefficients[weakest])[0]
+    return replace(shorter, coefficients=shorter.coefficients + step), shorter_jacobian
 
 
 def _with_the_datas_aliases(law: Law, residual: np.ndarray, intervals: _Intervals) -> tuple[Law, np.ndarray]:
-    """Data that their own grid barely resolves carry the aliases of the solver that made them."""
+    """The law with its products aliased on the data's grid, and its residual, if that fits clearly better.
+
+    Otherwise both are unchanged. Data that their grid barely resolves carry the aliases of the solver that made them.
+    """
     if law.aliased_at or all(len(piece.factors) < 2 and piece.is_linear for term in law.terms for piece in term):
         return law, residual
     aliased = replace(law, aliased_at=intervals.ring.spacings)
-    shift = intervals.rough(aliased, 2 * intervals.steps) - intervals.rough(law, 2 * intervals.steps)
-    return (aliased, residual + shift) if _size(residual + shift) < _STALLED**2 * _size(residual) else (law, residual)
+    shift = intervals.residual_with(aliased, 2 * intervals.steps) - intervals.residual_with(law, 2 * intervals.steps)
+    if _size(residual + shift) < _STALLED**2 * _size(residual):
+        return aliased, residual + shift
+    return law, residual
 
 
 def _least_squares(jacobian: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The change of the coefficients, and their covariance if all that is left were one error, at its worst.
+    """The change of the coefficients that minimises |residual + jacobian · change|, and their covariance.
 
-    An interval that fits worse than most counts for less: the data's own solver errs most where they change fastest.
+    The covariance is as if all that is left were one error, at its worst. An interval that fits worse than most counts
+    for less: the solver that made the data errs most where they change fastest.
     """
     if not len(residual):
         return np.zeros(jacobian.shape[2]), np.empty(0)
     weights = 1 / np.maximum(_sizes(residual), np.median(_sizes(residual)) + _ROUNDING)
     # A triangle for each interval has the same least squares as its many rows.
-    blocks = zip(jacobian, residual, weights, strict=True)
-    small = np.vstack([weight * np.linalg.qr(np.column_stack([own, left]), mode="r") for own, left, weight in blocks])
-    rows, left = small[:, :-1], small[:, -1]
+    triangles = [
+        weight * np.linalg.qr(np.column_stack([derivatives, misses]), mode="r")
+        for derivatives, misses, weight in zip(jacobian, residual, weights, strict=True)
+    ]
+    stacked = np.vstack(triangles)
+    rows = stacked[:, :-1]
+    left = stacked[:, -1]
     lengths = np.linalg.norm(rows, axis=0).clip(1e-300)
     inverse = np.linalg.pinv(rows / lengths, 1e-9) / lengths[:, None]
     change = -inverse @ left
@@ -173,9 +243,10 @@ def _least_squares(jacobian: np.ndarray, residual: np.ndarray) -> tuple[np.ndarr
 
 
 def _sizes(residual: np.ndarray) -> np.ndarray:
+    """The Euclidean norm of each interval's residual."""
     return np.linalg.norm(residual, axis=1)
 
 
 def _size(residual: np.ndarray) -> float:
-    """The geometric mean over the intervals, which the weights of `_least_squares` tend to lower."""
+    """The geometric mean of the intervals' residual norms, which the weights of `_least_squares` tend to lower."""
     return float(np.exp(np.log(_sizes(residual) + _ROUNDING / 100).mean()))

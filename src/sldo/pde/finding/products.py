@@ -1,4 +1,7 @@
-"""The tests of products of factors, snapshot by snapshot, and what noise does to them."""
+"""Each product of factors, such as u², integrated against the test functions in space, snapshot by snapshot.
+
+What noise does to those integrals is found by Monte Carlo: a little more noise is added, and its effect is scaled up.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -13,85 +16,115 @@ from sldo.pde.terms import RATE, VALUE, Factor, Orders, Piece, Product, Term
 from sldo.system.memory import require_memory
 
 _MOST_VALUES = 2e6  # snapshots × modes × products that are kept
-_MODES = (100, 400)  # at least and at most
-_DRAWN_VALUES, _MOST_DRAWS = 4e6, 4  # snapshots × modes × products × draws of added noise
+_FEWEST_MODES = 100
+_MOST_MODES = 400
+_MOST_DRAWN_VALUES = 4e6  # snapshots × modes × products × draws of added noise
+_MOST_DRAWS = 4
 _NUDGE = 1e-4  # of a field: the size of the noise that is added, so that its effect is linear
 NEGLIGIBLE_NOISE = 1e-7  # of a field: less needs no draws
 
 
 class Column(NamedTuple):
+    """A column of the weak form: a derivative in time and space of a product."""
+
     time_order: int
     orders: Orders
     product: Product
 
 
 def column_of(piece: Piece) -> Column:
+    """The column that a piece of a term needs. A rate, such as u_t, becomes a time derivative of the field itself."""
     if piece.is_linear and piece.factors[0].kind == RATE:
         return Column(1, piece.orders, (piece.factors[0]._replace(kind=VALUE),))
     return Column(0, piece.orders, piece.factors)
 
 
 class Series(NamedTuple):
-    """Of one stretch: products × snapshots × modes. `shaken` has a further first axis, of draws of noise."""
+    """The tested products in one stretch."""
 
-    values: np.ndarray
-    shaken: np.ndarray
+    values: np.ndarray  # products × snapshots × modes
+    shaken: np.ndarray  # draws × the same: the changes that draws of noise like the data's make in them
 
 
 class Products:
-    """What the tables of any order in time share, for these terms. `most` is the number of modes that are tested."""
+    """The products in some terms, tested in space. The weak forms of every order in time share them.
+
+    The fields themselves come first. `most` limits the number of modes that are tested.
+    """
 
     def __init__(self, record: Record, terms: Iterable[Term], most: int | None = None) -> None:
-        space, self.record = record.space, record
-        self._none = (0,) * len(space.points)
-        self.fields = [(Factor(field, self._none),) for field in range(record.snapshots.layout.grid.fields)]
-        columns = [Column(0, self._none, field) for field in self.fields]
+        space = record.space
+        self.record = record
+        self._no_derivative = (0,) * len(space.points)
+        self.fields = [(Factor(field, self._no_derivative),) for field in range(record.snapshots.layout.grid.fields)]
+        columns = [Column(0, self._no_derivative, field) for field in self.fields]
         columns += [column_of(piece) for term in terms for piece in term]
-        self._places = {own: k for k, own in enumerate(dict.fromkeys(map(self._tested, columns)))}
-        self.most = most or int(np.clip(_MOST_VALUES / (len(record.used) * len(self._places)), *_MODES))
+        self._places = {tested: k for k, tested in enumerate(dict.fromkeys(map(self._tested, columns)))}
+        affordable = _MOST_VALUES / (len(record.used) * len(self._places))
+        self.most = most or int(np.clip(affordable, _FEWEST_MODES, _MOST_MODES))
         self.tests = OnRing(record, space, self.most) if isinstance(space, Ring) else OnBox(record, space, self.most)
         self.tests.prepare(list(self._places))
         self.series = self._series()
-        shape = (len(self.tests.modes), len(self._places))
-        self.covariance = np.zeros((*shape, len(self._places)), complex)
-        for own in self.series:
-            by_mode = own.shaken.transpose(3, 1, 0, 2).reshape(*shape, -1)
-            self.covariance += by_mode.conj() @ by_mode.swapaxes(1, 2)
-        self.covariance /= max(1, sum(len(own.shaken) * own.values.shape[1] for own in self.series))
+        self.covariance = self._covariance()
 
     def _tested(self, column: Column) -> Tested:
-        return self._none if isinstance(self.record.space, Ring) else column.orders, column.product
+        """What must be tested in space for a column: on a periodic domain the product, or else its derivative."""
+        if isinstance(self.record.space, Ring):
+            return self._no_derivative, column.product
+        return column.orders, column.product
 
     def place_of(self, column: Column) -> int:
+        """The index, in a `Series`, of the product that this column is made from."""
         return self._places[self._tested(column)]
 
     @np.errstate(all="ignore")
     def _series(self) -> list[Series]:
-        record, tests, random, found = self.record, self.tests, np.random.default_rng(0), []
-        size, noise = len(tests.modes) * len(self._places), record.noise.max()
-        draws = int(np.clip(_DRAWN_VALUES / size / len(record.used), 1, _MOST_DRAWS)) * bool(noise > NEGLIGIBLE_NOISE)
+        """Test the products in every stretch: as they are, and with draws of added noise if the data have any."""
+        record = self.record
+        tests = self.tests
+        random = np.random.default_rng(0)
+        size = len(tests.modes) * len(self._places)
+        noise = record.noise.max()
+        draws = 0
+        if noise > NEGLIGIBLE_NOISE:
+            draws = int(np.clip(_MOST_DRAWN_VALUES / size / len(record.used), 1, _MOST_DRAWS))
         needed = 16.0 * size * (len(record.used) * (2 + draws) + len(self._places))
         require_memory(needed, "The search for an equation", "Give fewer snapshots, fields or terms.")
+        series = []
         for stretch in record.stretches:
             slabs = []
-            for snapshots, whole in record.in_slabs(stretch, tests.growth):
-                read = whole[:, :, tests.read]
+            for snapshots, all_modes in record.in_slabs(stretch, tests.growth):
+                read = all_modes[:, :, tests.read]
                 plain = tests(read, snapshots)
                 shaken = [tests(read + _NUDGE * self._noise(snapshots, random), snapshots) for _ in range(draws)]
-                slabs.append(np.array([plain, *((own - plain) * (noise / _NUDGE) for own in shaken)]))
+                slabs.append(np.array([plain, *((draw - plain) * (noise / _NUDGE) for draw in shaken)]))
             joined = np.concatenate(slabs, axis=2)
             if not np.isfinite(joined).all():
                 raise SldoError("A term overflows on these data, as exp(u) may. Leave it out, or rescale the data.")
-            found.append(Series(joined[0], joined[1:]))
-        return found
+            series.append(Series(joined[0], joined[1:]))
+        return series
+
+    def _covariance(self) -> np.ndarray:
+        """Modes × products × products: the covariance that noise gives the tested products in one snapshot."""
+        shape = (len(self.tests.modes), len(self._places))
+        covariance = np.zeros((*shape, len(self._places)), complex)
+        for series in self.series:
+            by_mode = series.shaken.transpose(3, 1, 0, 2).reshape(*shape, -1)
+            covariance += by_mode.conj() @ by_mode.swapaxes(1, 2)
+        covariance /= max(1, sum(len(series.shaken) * series.values.shape[1] for series in self.series))
+        return covariance
 
     def _noise(self, snapshots: slice, random: np.random.Generator) -> np.ndarray:
-        """The modes of noise like the data's, over the largest standard deviation."""
-        record, space, sizes = self.record, self.record.space, self.record.noise / self.record.noise.max()
+        """Draw noise like the data's, over its largest standard deviation: fields × snapshots × the modes read."""
+        record = self.record
+        space = record.space
+        sizes = record.noise / record.noise.max()
         draws = random.normal(size=(len(sizes), snapshots.stop - snapshots.start, *space.points))
-        if grows := any(own.growth is not None for own in record.textures):
-            for own, texture, values in zip(draws, record.textures, record.states(snapshots), strict=True):
-                own *= np.sqrt(texture.relative_variance(values))
+        grows = any(texture.growth is not None for texture in record.textures)
+        if grows:
+            for draw, texture, values in zip(draws, record.textures, record.states(snapshots), strict=True):
+                draw *= np.sqrt(texture.relative_variance(values))
         modes = space.modes(draws)[:, :, self.tests.read]
-        # With only their phases random, fewer draws of white noise show its effect.
-        return (modes if grows else modes / np.abs(modes) / np.sqrt(space.size)) * sizes[:, None, None]
+        if not grows:  # with only their phases random, fewer draws of white noise show its effect
+            modes = modes / np.abs(modes) / np.sqrt(space.size)
+        return modes * sizes[:, None, None]

@@ -16,27 +16,29 @@ from sldo.pde.library import offer
 from sldo.pde.record import Record
 from sldo.pde.terms import Factor, Piece, plus
 
-_FITS = 1.25  # a misfit of the weak form that needs no further term, plus so many of its own standard deviations:
-_CHANCE = 4.0
-_OF_A_PROFILE = 2.0  # plain terms, times the root of the number of its functions
-_OF_A_DAMPED_WAVE = 3  # terms, and one more for each axis
-_FAINT = 0.01  # of the rate of change: where the fit of a further term starts
-_SMALL = 0.05  # of the rate of change
+_GOOD_MISFIT = 1.25  # of the weak form: it needs no further term
+_CHANCE = 4.0  # standard deviations of a misfit, by which it may exceed that
+_PRICE_OF_A_PROFILE = 2.0  # in plain terms, times the root of the number of its functions
+_TERMS_OF_A_DAMPED_WAVE = 3  # and one more for each axis
+_FAINT_TERM = 0.01  # of the rate of change: where the fit of a further term starts
+_SMALL_TERM = 0.05  # of the rate of change
 _FURTHER_ORDERS = 3.0  # times a solver's leading error: the most that the rest of it adds, at a wall above all
 
 
 def limit_for(picks: list[Pick]) -> float:
-    """The misfit of the weak form at which a search may stop."""
-    return _FITS + _CHANCE * math.sqrt(2 / max(1, min(pick.regression.freedoms for pick in picks)))
+    """The misfit (reduced χ²) of the weak form at which a search may stop. With few rows, it allows more for chance."""
+    return _GOOD_MISFIT + _CHANCE * math.sqrt(2 / max(1, min(pick.regression.freedoms for pick in picks)))
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
+    """A law, with the picks for each field and the record that it came from."""
+
     law: Law
     picks: list[Pick]
     record: Record
-    uncertainty: float
-    training: np.ndarray
+    uncertainty: float  # of its terms, as a share of their size
+    training: np.ndarray  # for each snapshot, whether it is not held out
     early_law: Law | None = None  # if it is already fitted to the `training` snapshots alone
     close: list[Picks] | None = None  # with its rivals
     tolerated: float = TOLERATED  # the share of the rate of change that the data's solver may have missed
@@ -44,76 +46,93 @@ class Proposal:
 
     @cached_property
     def early(self) -> Law:
-        """The same terms, fitted to the `training` snapshots alone."""
+        """The law with the same terms, fitted to the `training` snapshots alone."""
         if self.early_law:
             return replace(self.early_law, walls=self.law.walls)
-        every = [term for pick in self.picks for term in pick.terms]
+        picked = [term for pick in self.picks for term in pick.terms]
         coefficients = trial_of(self.picks, self.training).coefficients
-        return replace(self.law, coefficients=coefficients[[every.index(term) for term in self.law.terms]])
+        return replace(self.law, coefficients=coefficients[[picked.index(term) for term in self.law.terms]])
 
     @property
     def fits(self) -> bool:
-        """Whether the weak form leaves only noise."""
+        """Whether the weak form leaves only noise, in every field."""
         return all(pick.misfit <= limit_for([pick]) for pick in self.picks)
 
     @property
     def rivals(self) -> list[Law]:
+        """The laws with other terms that fit the weak form about as well."""
         return list(rivals_of(self.close)) if self.close else []
 
     @property
     def is_a_time_derivative(self) -> bool:
+        """Whether some field's equation for u_tt is no wave, and so may be the time derivative of one for u_t."""
         return any(pick.is_a_time_derivative for pick in self.picks)
 
     @property
     def is_a_long_imitation(self) -> bool:
-        """Under noise, the time derivative of a law for u_t passes sooner. Then it has more terms than a damped
-        wave."""
-        most = _OF_A_DAMPED_WAVE + len(self.record.box.axes)
+        """Whether the data are noisy, and some equation for u_tt is no wave and has more terms than a damped one.
+
+        Under noise, the time derivative of a law for u_t passes sooner than that law itself.
+        """
+        most = _TERMS_OF_A_DAMPED_WAVE + len(self.record.box.axes)
         is_noisy = self.record.noise.max() > TOLERATED
         return bool(is_noisy) and any(pick.is_a_time_derivative and len(pick.terms) > most for pick in self.picks)
 
     @property
     def price(self) -> float:
-        """In plain terms. A wall that follows the readings counts as one. A profile's many functions come cheaper."""
+        """The penalty for the law's complexity, in plain terms.
+
+        A wall that follows the readings counts as one. A profile's many functions come cheaper.
+        """
         law = self.law
         functions = [given.amounts.size for given in law.givens if isinstance(given, Profile)]
         terms = sum(offer(term).price for term in law.terms)
         walls = (wall for ends in law.walls if ends for pair in ends.by_field for wall in pair)
-        terms += sum(wall.kind == MOVING for wall in walls)
-        return terms + _OF_A_PROFILE * sum(map(math.sqrt, functions)) + PRICE_OF_A_RATE * (law.time_order - 1)
+        terms += [wall.kind for wall in walls].count(MOVING)
+        return terms + _PRICE_OF_A_PROFILE * sum(map(math.sqrt, functions)) + PRICE_OF_A_RATE * (law.time_order - 1)
 
 
 def completions(proposal: Proposal, change: float) -> Iterator[Proposal]:
-    """With a usual term that the law lacks: each field's diffusion, the same along every axis; or its growth.
+    """Yield the proposal with a usual term added, if it lacks that: each field's diffusion Δu, and then its growth u.
 
     The weak form may miss one where its sums are poor. `change` is that of the fields in a step, over their spread.
     """
-    law, record = proposal.law, proposal.record
-    none, fields = (0,) * len(record.box.axes), range(len(law.scales))
-    steps = [tuple(row) for row in np.eye(len(none), dtype=int).tolist()]
+    law = proposal.law
+    record = proposal.record
+    no_derivative = (0,) * len(record.box.axes)
+    first_derivatives = [tuple(row) for row in np.eye(len(no_derivative), dtype=int).tolist()]
+    laplacian = [plus(orders, orders) for orders in first_derivatives]
     rate = (change / record.snapshots.dt) ** law.time_order
     finest = min(abs(axis.length) / len(axis.places) for axis in record.box.axes)
-    for every_orders, size in (([plus(step, step) for step in steps], finest**2), ([none], -1.0)):
-        added = [{Piece(field, orders, (Factor(field, none),)): 1.0 for orders in every_orders} for field in fields]
+    for derivatives, size in ((laplacian, finest**2), ([no_derivative], -1.0)):
+        added = [
+            {Piece(field, orders, (Factor(field, no_derivative),)): 1.0 for orders in derivatives}
+            for field in range(len(law.scales))
+        ]
         parts = [{piece: 1.0} for term in added for piece in term]
         if all(part in law.terms for part in parts) or all(term in law.terms for term in added):
             continue
+        # A part that the law has, such as u_xx without u_yy, gives way to the whole and lends it its coefficient.
         kept = law.only(np.flatnonzero([term not in parts for term in law.terms]))
         known = [value for term, value in zip(law.terms, law.coefficients, strict=True) if term in parts]
+        first_guess = max(known, default=_FAINT_TERM * rate * size)
         longer = replace(
             kept,
             terms=(*kept.terms, *added),
             centred=(*kept.centred, *[all(law.centred)] * len(added)),
-            coefficients=np.append(kept.coefficients, [max(known, default=_FAINT * rate * size)] * len(added)),
+            coefficients=np.append(kept.coefficients, [first_guess] * len(added)),
             covariance=np.pad(kept.covariance, (0, len(added))),
         )
         yield replace(proposal, law=longer, early_law=longer, close=None)
 
 
 def proposal_of(picks: list[Pick], record: Record, training: np.ndarray, close: list[Picks] | None = None) -> Proposal:
-    """Terms below the grid are fitted, so that they leave the others true, and are then left out."""
+    """Propose the law that a pick for each field makes, less any terms that only fit the error of the data's solver.
+
+    Such terms are fitted, so that they leave the others true. In their place, a larger error is tolerated.
+    """
     law = law_of(picks)
-    below = _below_the_grid(picks, record)
+    below = _below_the_grid(law, picks, record)
     if not below.any():
         return Proposal(law, picks, record, uncertainty_of(law, picks), training, close=close)
     law = replace(law.only(np.flatnonzero(~below)), trimmed=True)
@@ -122,20 +141,20 @@ def proposal_of(picks: list[Pick], record: Record, training: np.ndarray, close: 
     return Proposal(law, picks, record, uncertainty_of(law, picks), training, tolerated=tolerated)
 
 
-def _below_the_grid(picks: list[Pick], record: Record) -> np.ndarray:
+def _below_the_grid(law: Law, picks: list[Pick], record: Record) -> np.ndarray:
     """Which terms are small third or fourth derivatives that a lower one outweighs even from point to point.
 
-    They fit the error of the solver that made the data. Between walls they would ask for conditions that the data never
-    had.
+    They fit the truncation error of the solver that made the data. Between walls they would ask for boundary
+    conditions that the data never had. On a periodic domain no term counts as one.
     """
-    law = law_of(picks)
     if not record.box.has_walls or not law.terms:
         return np.zeros(len(law.terms), bool)
-    small = np.concatenate([pick.shares for pick in picks]) < _SMALL
+    is_small = np.concatenate([pick.shares for pick in picks]) < _SMALL_TERM
     spacings = [abs(axis.length) * np.diff(axis.places).max() for axis in record.box.axes]
     pieces = [next(iter(term)) for term in law.terms]
-    orders = np.array([sum(piece.orders) * piece.is_linear for piece in pieces])
+    orders = np.array([sum(piece.orders) if piece.is_linear else 0 for piece in pieces])
     sizes = np.abs(law.coefficients) / [np.prod(np.power(spacings, piece.orders)) for piece in pieces]
     equations = np.array([piece.equation for piece in pieces])
-    lower = [sizes[(equations == one) & (orders > 0) & (orders <= 2)].max(initial=0) for one in equations]
-    return small & (orders > 2) & (2 * sizes < lower)
+    is_low = (orders > 0) & (orders <= 2)
+    largest_low = [sizes[(equations == equation) & is_low].max(initial=0) for equation in equations]
+    return is_small & (orders > 2) & (2 * sizes < largest_low)

@@ -1,4 +1,4 @@
-"""What is imperfect in a record, in words."""
+"""What is imperfect in a record, in words, for the message that no equation was found."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,8 @@ from sldo.pde.record import Record
 _FAR_APART = 0.5  # of the fields' spread: a change from one snapshot to the next
 
 
-def imperfections(record: Record, data: Snapshots, change: float) -> Iterator[str]:
+def _imperfections(record: Record, data: Snapshots, change: float) -> Iterator[str]:
+    """Yield a phrase for each flaw of the record that could hide its equation, such as "gaps" or "uneven times"."""
     wild, filled, left_out, _ = record.repairs
     if wild:
         yield "wild values"
@@ -19,9 +20,9 @@ def imperfections(record: Record, data: Snapshots, change: float) -> Iterator[st
         yield "uneven times"
     if uneven_axes(record.snapshots.layout):
         yield "an uneven grid"
-    if any(own.growth is not None for own in record.textures):
+    if any(texture.growth is not None for texture in record.textures):
         yield "noise that grows with the signal"
-    if any(own.memory is not None for own in record.textures):
+    if any(texture.memory is not None for texture in record.textures):
         yield "noise that is correlated in time"
     if record.has_offsets:
         yield "an offset at each point"
@@ -32,8 +33,13 @@ def imperfections(record: Record, data: Snapshots, change: float) -> Iterator[st
 
 
 def possible_reasons(record: Record, data: Snapshots, change: float) -> str:
-    """`data` still have every snapshot. In a usual step the fields `change` by so many spreads."""
-    if not (found := list(imperfections(record, data, change))):
+    """A sentence that lists the record's flaws as possible reasons why no equation fits; empty if it has none.
+
+    `data` still have every snapshot. In a usual step the fields `change` by so many spreads.
+    """
+    flaws = list(_imperfections(record, data, change))
+    if not flaws:
         return ""
-    listed = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
+    *others, last = flaws
+    listed = f"{', '.join(others)} and {last}" if others else last
     return f"The record has {listed}, which may be the reason."

@@ -1,4 +1,9 @@
-"""The coefficients of some terms, their errors, and how well they fit the weak form."""
+"""The coefficients of some terms, their errors, and how well they fit the weak form.
+
+With the terms' columns X and the left side y, weighted least squares solves (XᴴWX − S) c = XᴴWy − s. Noise is in X too
+(errors in variables), so its expected share of the sums, S and s, is taken out. W is one over each row's variance: that
+from noise, plus an allowance for errors that are no noise. Their size, over the rate of change, is the level.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,87 +16,110 @@ from sldo.pde.finding.table import WeakForm
 from sldo.pde.judge.verdict import TOLERATED
 from sldo.pde.terms import Term
 
-# Of errors that are no noise, over the rate of change. The least that accounts for the residual is used.
-_LEVELS = np.geomspace(3e-5, TOLERATED, 8)
+_LEVELS = np.geomspace(3e-5, TOLERATED, 8)  # the least that accounts for the residual is used
 _ACCOUNTED = 1.15  # the misfit at which it does
 _REWEIGHTINGS = 2  # the weights follow from the coefficients, and hardly move after that
 
 
 class Estimate(NamedTuple):
+    """The coefficients of some terms, and their covariance."""
+
     coefficients: np.ndarray
     covariance: np.ndarray
 
 
 class Regression:
-    """For the equations of one field: one, or two if it is complex. Each has its own mix of the table's columns."""
+    """The regression for the equations of one field: one, or two if it is complex.
+
+    `mixes` is equations × the table's columns × (terms and the left side): each of those as a sum of the columns.
+    """
 
     def __init__(self, table: WeakForm, equations: Sequence[int], mixes: np.ndarray) -> None:
-        self.table, self.equations, self.mixes = table, equations, mixes
-        self.freedoms = len(equations) * float(table.freedoms.sum())
-        self._rates = np.abs(table.values[:, equations].T) ** 2
+        self.table = table
+        self.equations = equations
+        self.mixes = mixes
+        self.freedoms = len(equations) * float(table.freedoms.sum())  # the number of real equations in all the rows
+        self._squared_rates = np.abs(table.values[:, equations].T) ** 2
 
     @classmethod
     def of(cls, table: WeakForm, equations: Sequence[int], terms: Sequence[Term]) -> "Regression":
+        """The regression of these equations' left sides on these terms."""
         return cls(table, equations, np.array([table.mix(terms, equation) for equation in equations]))
 
     def only(self, chosen: Sequence[int]) -> "Regression":
+        """The same regression on just the terms with these indices."""
         return Regression(self.table, self.equations, self.mixes[:, :, [*chosen, -1]])
 
     @cached_property
     def columns(self) -> np.ndarray:
-        """Equations × rows × (terms and the left side)."""
+        """The design matrix and its target: equations × rows × (terms and the left side)."""
         used = np.flatnonzero(self.mixes.any(axis=(0, 2)))
         return self.table.values[:, used] @ self.mixes[:, used]
 
     def noise(self, coefficients: np.ndarray) -> np.ndarray:
-        """Equations × rows: the variance that noise gives the residual."""
+        """Equations × rows: the variance that noise gives the residual, with these coefficients."""
         if not self.table.is_noisy:
-            return np.zeros_like(self._rates)
+            return np.zeros_like(self._squared_rates)
         return np.array([self.table.variance(mix @ np.append(-coefficients, 1)) for mix in self.mixes])
 
     def allowance(self, level: float) -> np.ndarray:
-        """The same for errors of this share of the rate of change, and for those of the quadrature."""
-        usual = max(float(self._rates.sum()) / max(1, self._rates.size), self._least_rate)
-        return level**2 * usual + self.table.quadrature_error**2 * self._rates
+        """Equations × rows: the variance allowed for errors of `level` × the rate of change, and for the quadrature."""
+        squares = self._squared_rates
+        usual = max(float(squares.sum()) / max(1, squares.size), self._least_squared_rate)
+        return level**2 * usual + self.table.quadrature_error**2 * squares
 
     @cached_property
-    def _least_rate(self) -> float:
-        """What rounding alone gives a field that never changes."""
+    def _least_squared_rate(self) -> float:
+        """A floor for the squared rate of change, so that rounding is tolerated in a field that never changes."""
         record = self.table.products.record
-        return (
-            float(record.mode_noise.min().clip(max=1e-22))
-            / record.snapshots.dt ** (2 * self.table.time_order)
-            / TOLERATED**2
-        )
+        rounding = float(record.mode_noise.min().clip(max=1e-22))
+        return rounding / record.snapshots.dt ** (2 * self.table.time_order) / TOLERATED**2
 
     def weights(self, variances: np.ndarray) -> np.ndarray:
+        """Equations × rows: the weights of rows with these variances. A complex row counts twice."""
         return self.table.freedoms / variances
 
     def grams(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The weighted Gram matrix of the terms and the left side, and noise's expected share of it."""
         gram, share = np.sum([self.table.grams(*pair) for pair in zip(weights, self.mixes, strict=True)], axis=0)
         return gram, share
 
     def squares(self, coefficients: np.ndarray) -> np.ndarray:
+        """Equations × rows: the squared magnitudes of the residuals."""
         return np.abs(self.columns @ np.append(-coefficients, 1)) ** 2
 
     def misfit(self, coefficients: np.ndarray, level: float = TOLERATED) -> float:
-        """The mean squared residual, in units of its expected variance."""
+        """The reduced χ²: the mean squared residual, in units of its expected variance."""
         weights = self.weights(self.noise(coefficients) + self.allowance(level))
         return float((weights * self.squares(coefficients)).sum() / max(1, self.freedoms))
 
     def level(self, coefficients: np.ndarray) -> float:
-        return next((float(own) for own in _LEVELS if self.misfit(coefficients, own) <= _ACCOUNTED), TOLERATED)
+        """The least level of errors beside the noise that accounts for the residual; at most the tolerated one."""
+        for level in _LEVELS:
+            if self.misfit(coefficients, level) <= _ACCOUNTED:
+                return float(level)
+        return TOLERATED
 
     def solved(self, level: float, start: np.ndarray | None = None) -> np.ndarray:
-        """By weighted least squares, without noise's share of the sums where that can be told from the terms'."""
-        found = np.zeros(self.mixes.shape[2] - 1) if start is None else start
-        # Noise's share needs a first guess at the coefficients. Without noise, the weights never change.
-        rounds = [False] * (start is None) + [True] * _REWEIGHTINGS if self.table.is_noisy else [True]
-        for corrects in rounds:
-            gram, share = self.grams(self.weights(self.noise(found) + self.allowance(level)))
-            gram = _corrected(gram, share) if corrects else gram
-            found = _inverse(gram[:-1, :-1]) @ gram[:-1, -1]
-        return found
+        """The coefficients by iteratively reweighted least squares, corrected for the noise in the terms.
+
+        The first weights are those for the coefficients `start`.
+        """
+
+        def refitted(coefficients: np.ndarray, corrects: bool) -> np.ndarray:
+            gram, share = self.grams(self.weights(self.noise(coefficients) + self.allowance(level)))
+            if corrects:
+                gram = _corrected(gram, share)
+            return _inverse(gram[:-1, :-1]) @ gram[:-1, -1]
+
+        coefficients = np.zeros(self.mixes.shape[2] - 1) if start is None else start
+        if not self.table.is_noisy:  # the weights never change
+            return refitted(coefficients, corrects=True)
+        if start is None:  # noise's share needs a first guess
+            coefficients = refitted(coefficients, corrects=False)
+        for _ in range(_REWEIGHTINGS):
+            coefficients = refitted(coefficients, corrects=True)
+        return coefficients
 
     @cached_property
     def fitted(self) -> tuple[np.ndarray, float]:
@@ -101,20 +129,28 @@ class Regression:
         return self.solved(level, start), level
 
     def estimate(self) -> Estimate:
-        """With the weights that suit these terms."""
+        """The final coefficients and their covariance.
+
+        They come from weighted least squares or, if that gives a smaller covariance, from generalised least squares,
+        which knows that rows share their noise.
+        """
         coefficients, level = self.fitted
-        noise, allowance = self.noise(coefficients), self.allowance(level)
-        weights = self.weights(noise + allowance)
-        plain = self._estimate(weights[:, :, None] * self.columns, self.grams(weights)[1], level)
+        allowance = self.allowance(level)
+        weights = self.weights(self.noise(coefficients) + allowance)
+        weighted = self._estimate(weights[:, :, None] * self.columns, self.grams(weights)[1], level)
         if not self.table.is_noisy or not len(coefficients):
-            return plain
+            return weighted
         amounts = self.mixes @ np.append(-coefficients, 1)
         tests, shares = zip(*map(self.table.best_tests, amounts, allowance, self.mixes), strict=True)
-        best = self._estimate(np.array(tests), np.sum(shares, axis=0), level)
-        return min(plain, best, key=lambda own: np.linalg.slogdet(own.covariance)[1])
+        generalised = self._estimate(np.array(tests), np.sum(shares, axis=0), level)
+        return min(weighted, generalised, key=lambda estimate: np.linalg.slogdet(estimate.covariance)[1])
 
     def _estimate(self, tests: np.ndarray, share: np.ndarray, level: float) -> Estimate:
-        """The covariance is from the noise, and from as much error of other kinds as the residual may hide."""
+        """The coefficients that make the residual orthogonal to `tests`, which are the columns times a weight matrix.
+
+        Their covariance is a sandwich estimate of the noise's effect, plus as much error of other kinds as the
+        residual may hide. `share` is what noise adds to the products of the tests and the columns.
+        """
         gram = _corrected(np.einsum("erp,erq->pq", tests.conj(), self.columns).real, share)
         inverse = _inverse(gram[:-1, :-1])
         coefficients = inverse @ gram[:-1, -1]
@@ -127,11 +163,13 @@ class Regression:
 
 
 def _corrected(gram: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The Gram matrix less noise's share; or unchanged, if noise makes up nearly all of some sum of the terms."""
     lengths = np.sqrt(gram.diagonal()[:-1]).clip(1e-150)
     visible = ((1 - VISIBLE / 2) * gram - share)[:-1, :-1] / lengths / lengths[:, None]
     return gram - share if np.linalg.eigvalsh(visible).min(initial=0) > -1e-12 else gram
 
 
 def _inverse(gram: np.ndarray) -> np.ndarray:
+    """The pseudo-inverse of a Gram matrix, taken with its columns scaled to length 1 so that their units drop out."""
     lengths = np.sqrt(gram.diagonal()).clip(1e-150)
     return np.linalg.pinv(gram / lengths / lengths[:, None], 1e-15, hermitian=True) / lengths / lengths[:, None]

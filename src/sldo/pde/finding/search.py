@@ -1,4 +1,8 @@
-"""The laws that the weak form proposes for one record. It decides nothing."""
+"""The laws that sparse regression on the weak form proposes for one record. It decides nothing: the judge does.
+
+The steps are: `offers` lists the candidate terms; `products` tests them in space and `table` in time; `selection`
+chooses among them, by the fits of `regression`; and `picks` and `proposal` make laws of the chosen ones.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,55 +25,70 @@ _MOST_FIELDS = 4  # real ones: they already have some 300 terms in 2-D
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """The search with constant coefficients, for one order in time."""
+    """The result of the search with constant coefficients, for one left side such as u_t or u_tt."""
 
     picks: list[Picks]  # for each of the user's fields
     record: Record
-    shelves: list[Shelf]
-    training: np.ndarray
+    shelves: list[Shelf]  # the first of each of those fields
+    training: np.ndarray  # for each snapshot, whether it is not held out
 
     @cached_property
     def best(self) -> Proposal:
+        """The law that has each field's best set of terms."""
         return proposal_of([field.close[0] for field in self.picks], self.record, self.training, self.picks)
 
     def rungs(self, most: int) -> Iterator[Proposal]:
-        """The best law with each number of terms for a field. Beside a field that needs more, one that fits keeps its
-        own."""
+        """Yield the best law with up to 1, 2, ... `most` terms for each field.
+
+        If only some fields fit the weak form, those keep their best terms throughout.
+        """
         best = [field.close[0] for field in self.picks]
         fits = [pick.misfit <= limit_for([pick]) for pick in best]
         for size in range(1, most + 1):
-            each = zip(self.picks, best, fits, strict=True)
-            picks = [pick if does and not all(fits) else _longest(field, size) for field, pick, does in each]
+            picks = [
+                pick if it_fits and not all(fits) else _longest(field, size)
+                for field, pick, it_fits in zip(self.picks, best, fits, strict=True)
+            ]
             if any(len(pick.terms) == size for pick in picks):
                 yield proposal_of(picks, self.record, self.training)
 
 
 def _longest(field: Picks, most: int) -> Pick:
+    """The field's longest pick with at most so many terms; or its best one, if none is so short."""
     shorter = (pick for pick in field.by_size if len(pick.terms) <= most)
     return max(shorter, key=lambda pick: len(pick.terms), default=field.close[0])
 
 
 def forms_of(record: Record, settings: EquationSettings, training: np.ndarray, tick: Tick) -> Iterator[Form]:
-    """Of the lowest order in time first."""
-    if (fields := record.snapshots.layout.grid.fields) > _MOST_FIELDS:
+    """Search for a law with constant coefficients, and yield the result for each left side: u_t first, then u_tt."""
+    fields = record.snapshots.layout.grid.fields
+    if fields > _MOST_FIELDS:
         raise SldoError(f"An equation takes at most {_MOST_FIELDS} real fields, not {fields}. Choose some with `var`.")
     typed = users_terms(record, settings)
     orders = settings.time_orders(2 if any(map(reads_a_rate, typed)) else 1)
     owners = record.snapshots.layout.part_owners
-    groups = [np.flatnonzero(owners == owner).tolist() for owner in range(owners.max() + 1)]
+    equations_by_field = [np.flatnonzero(owners == owner).tolist() for owner in range(owners.max() + 1)]
     products = None
     for order, held_mean in _left_sides(orders, record):
-        offered = [shelves(record, group, typed, DEFAULT in settings.terms, order) for group in groups]
-        columns = [[shelf.columns(record) for shelf in group] for group in offered]
-        everything = [term for group in columns for shelf in group for term in shelf]
-        products = products or Products(record, everything)
-        table = WeakForm(products, everything, order, held_mean)
-        picks = [picks_in(table, *group, tick) for group in zip(groups, offered, columns, strict=True)]
-        yield Form(picks, record, [group[0] for group in offered], training)
+        offered = [
+            shelves(record, equations, typed, DEFAULT in settings.terms, order) for equations in equations_by_field
+        ]
+        columns = [[shelf.columns(record) for shelf in of_field] for of_field in offered]
+        all_terms = [term for of_field in columns for of_shelf in of_field for term in of_shelf]
+        if products is None:
+            products = Products(record, all_terms)
+        table = WeakForm(products, all_terms, order, held_mean)
+        picks = [
+            picks_in(table, *of_field, tick) for of_field in zip(equations_by_field, offered, columns, strict=True)
+        ]
+        yield Form(picks, record, [of_field[0] for of_field in offered], training)
 
 
 def _left_sides(orders: list[int], record: Record) -> Iterator[tuple[int, bool]]:
-    """Orders in time, and whether the mean is held, as it is for a height that is measured from its mean."""
+    """Yield the left sides to try, each as its order in time and whether the mean over space is held fixed.
+
+    It is held for a height that is measured from its mean.
+    """
     for order in orders:
         yield order, False
         if order == 1 and record.holds_its_mean:

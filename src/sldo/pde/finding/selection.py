@@ -1,4 +1,7 @@
-"""Choosing the terms of one field's equation: the set that fits best, after a price for each term."""
+"""Choosing the terms of one field's equation: the set that fits best, after a penalty (its price) for each term.
+
+The score is an information criterion, N log(misfit) + Σ prices, for N rows and the reduced χ² as the misfit.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,19 +16,20 @@ from sldo.pde.judge.verdict import PRICE
 from sldo.system.progress import Tick
 
 MOST_TERMS = 14  # for one field: a longer equation is no longer readable
-_FINALISTS = (2, 6)  # of each size; and of those next to the winner's
-_FARTHEST = 4  # more terms than the winner has
+_FINALISTS = 2  # sets of each size that are scored
+_FINALISTS_NEARBY = 6  # the same, for sizes within one of the winner's
+_MOST_FURTHER_TERMS = 4  # beyond the winner's
 _TRUSTED = 0.9  # of noise's expected share: with all of it taken out, chance would make some sums negative
-_PASSES = 4  # only a guard against two sets that take turns to win
-_MOSTLY_NOISE = 1.5  # a price within so many times the least shows that the residual is
-_CLOSE = 0.9  # of the price: a set that scores within so much of the best is its rival
+_MOST_PASSES = 4  # only a guard against two sets that take turns to win
+_MOSTLY_NOISE = 1.5  # a price within so many times the least shows that the residual is mostly noise
+_CLOSE = 0.9  # of the least price: a set that scores within so much of the best is its rival
+_CLOSE_WITHOUT_NOISE = 0.35  # of the rest of the price: enough for another term that fits as well
 _BY_CHANCE = 3.0  # in χ²: a further term must gain more than chance mostly does
-_CLOSE_WITHOUT_NOISE = 0.35  # of its other part: enough for another term that fits as well
 _ROWS_A_TERM = 4  # with fewer, a set could fit by chance
 
 
 class Catalogue(NamedTuple):
-    """Terms to choose among, about one origin. Choosing that origin has a price too."""
+    """Terms to choose among, about one origin. Choosing that origin has a price too, the surcharge."""
 
     regression: Regression
     prices: np.ndarray
@@ -34,6 +38,8 @@ class Catalogue(NamedTuple):
 
 
 class TermSet(NamedTuple):
+    """Some terms of one catalogue, with their score."""
+
     score: float  # in χ²; lower is better
     catalogue: int
     chosen: Chosen
@@ -41,83 +47,105 @@ class TermSet(NamedTuple):
 
 
 def ranked(catalogues: Sequence[Catalogue], tick: Tick) -> tuple[list[TermSet], float]:
-    """Sets of terms, the best first; and the price of a plain term.
+    """Search for the best sets of terms. Gives them with the best first, and the price of a plain term.
 
-    The weights of the rows depend on the equation. So search with those of each winner, until it stays.
+    The weights of the rows depend on the equation, so the search is repeated with those of each winner until it stays.
+    Then, if the residual is mostly noise, terms are dropped one by one while that improves the score.
     """
     best = TermSet(0.0, 0, ())
-    for _ in range(_PASSES):
+    for _ in range(_MOST_PASSES):
         tick(1)
-        found, price = _near(best, catalogues)
-        best, before = found[0], best
+        before = best
+        candidates, price = _searched_near(before, catalogues)
+        best = candidates[0]
         if (best.catalogue, best.chosen) == (before.catalogue, before.chosen):
             break
     while price < _MOSTLY_NOISE * PRICE and best.chosen:
-        both = sorted([*found, *_each_term_dropped(best, catalogues[best.catalogue], price)], reverse=True)
-        found = sorted({(own.catalogue, own.chosen): own for own in both}.values())
-        if found[0] == best:
+        # A set that is scored twice keeps its better score, which comes last.
+        worst_first = sorted([*candidates, *_each_term_dropped(best, catalogues[best.catalogue], price)], reverse=True)
+        candidates = sorted({(candidate.catalogue, candidate.chosen): candidate for candidate in worst_first}.values())
+        if candidates[0] == best:
             break
-        best = found[0]
-    return found, price
+        best = candidates[0]
+    return candidates, price
 
 
 def _each_term_dropped(best: TermSet, catalogue: Catalogue, price: float) -> Iterator[TermSet]:
-    """Scored by that term's standard error, which unlike a misfit knows that rows share their noise."""
+    """Yield the set without each of its terms in turn, scored by that term's Wald statistic, (coefficient / error)².
+
+    Unlike a misfit, the standard error knows that rows share their noise.
+    """
     coefficients, covariance = catalogue.regression.only(best.chosen).estimate()
     for k, loss in enumerate(coefficients**2 / covariance.diagonal().clip(1e-300)):
-        saved, rest = price * catalogue.prices[best.chosen[k]], best.chosen[:k] + best.chosen[k + 1 :]
+        saved = price * catalogue.prices[best.chosen[k]]
+        rest = best.chosen[:k] + best.chosen[k + 1 :]
         yield TermSet(best.score + loss - saved, best.catalogue, rest, best.cost - saved)
 
 
 def close_to(candidates: list[TermSet], price: float) -> Iterator[TermSet]:
-    """The best, and then those that the data cannot tell from it."""
+    """Yield the first of the ranked candidates, and then those that the data cannot tell from it.
+
+    A longer one counts only if it has one more term, and fits better by more than chance would make it.
+    """
     best = candidates[0]
-    most = best.score + _CLOSE * PRICE + _CLOSE_WITHOUT_NOISE * (price - PRICE)
-    for own in candidates:
-        further, gain = len(own.chosen) - len(best.chosen), (best.score - best.cost) - (own.score - own.cost)
-        if own.score <= most and (further <= 0 or (further == 1 and gain > _BY_CHANCE)):
-            yield own
+    worst_score = best.score + _CLOSE * PRICE + _CLOSE_WITHOUT_NOISE * (price - PRICE)
+    for candidate in candidates:
+        further_terms = len(candidate.chosen) - len(best.chosen)
+        gain = (best.score - best.cost) - (candidate.score - candidate.cost)
+        if candidate.score <= worst_score and (further_terms <= 0 or (further_terms == 1 and gain > _BY_CHANCE)):
+            yield candidate
 
 
 def of_each_size(candidates: list[TermSet]) -> list[TermSet]:
-    """The best with each number of terms."""
-    by_size = {len(one.chosen): one for one in reversed(candidates) if one.chosen}
+    """The best of the ranked candidates with each number of terms from 1 on, the shortest first."""
+    by_size = {len(candidate.chosen): candidate for candidate in reversed(candidates) if candidate.chosen}
     return [by_size[size] for size in sorted(by_size)]
 
 
-def _near(best: TermSet, catalogues: Sequence[Catalogue]) -> tuple[list[TermSet], float]:
-    """The winner's weights propose sets. But they can flatter a set that is unlike it, so each is judged by its own."""
+def _searched_near(best: TermSet, catalogues: Sequence[Catalogue]) -> tuple[list[TermSet], float]:
+    """One pass of the search, with the weights that suit the `best` set so far. Gives ranked sets and a term's price.
+
+    Those weights can flatter a set that is unlike it, so they only propose sets. Each is scored with its own weights.
+    """
     winner = catalogues[best.catalogue].regression.only(best.chosen)
     coefficients, level = winner.fitted if best.chosen else (np.empty(0), TOLERATED)
-    noise, allowance = winner.noise(coefficients), winner.allowance(level)
-    weights, (price, slack) = winner.weights(noise + allowance), term_price(winner, noise, allowance)
+    noise = winner.noise(coefficients)
+    allowance = winner.allowance(level)
+    weights = winner.weights(noise + allowance)
+    price, slack = term_price(winner, noise, allowance)
+    most_terms = min(MOST_TERMS, int(winner.freedoms / _ROWS_A_TERM))
     proposed = [(0, ()), (best.catalogue, best.chosen)]
     for number, (regression, prices, _, clashes) in enumerate(catalogues):
         gram, share = regression.grams(weights)
-        searched = best_sets(gram, _TRUSTED * share * bool(best.chosen), PRICE * prices, _most_terms(winner))
-        for size, sets in enumerate(searched, 1):
-            near = best.chosen and -1 <= size - len(best.chosen) <= 1
-            if not best.chosen or size <= len(best.chosen) + _FARTHEST:
-                proposed += [(number, chosen) for chosen in islice(filterfalse(clashes, sets), _FINALISTS[bool(near)])]
+        trusted_share = _TRUSTED * share if best.chosen else np.zeros_like(share)
+        for size, sets in enumerate(best_sets(gram, trusted_share, PRICE * prices, most_terms), 1):
+            finalists = islice(filterfalse(clashes, sets), _number_of_finalists(size, len(best.chosen)))
+            proposed += [(number, chosen) for chosen in finalists]
 
-    def judged(number: int, chosen: Chosen) -> TermSet:
-        regression, prices, surcharge, _ = catalogues[number]
-        own, cost = regression.only(chosen), price * (prices[list(chosen)].sum() + surcharge)
-        return TermSet(
-            own.freedoms * math.log(own.misfit(own.solved(level), level) + slack) + cost, number, chosen, cost
-        )
+    def scored(number: int, chosen: Chosen) -> TermSet:
+        catalogue = catalogues[number]
+        regression = catalogue.regression.only(chosen)
+        cost = price * (catalogue.prices[list(chosen)].sum() + catalogue.surcharge)
+        misfit = regression.misfit(regression.solved(level), level)
+        return TermSet(regression.freedoms * math.log(misfit + slack) + cost, number, chosen, cost)
 
-    return sorted(judged(*one) for one in dict.fromkeys(proposed)), price
+    return sorted(scored(number, chosen) for number, chosen in dict.fromkeys(proposed)), price
+
+
+def _number_of_finalists(size: int, winners_size: int) -> int:
+    """How many sets of a size are worth scoring: most near the winner's size, and none far above it."""
+    if not winners_size:
+        return _FINALISTS
+    if size > winners_size + _MOST_FURTHER_TERMS:
+        return 0
+    return _FINALISTS_NEARBY if abs(size - winners_size) <= 1 else _FINALISTS
 
 
 def term_price(regression: Regression, noise: np.ndarray, allowance: np.ndarray) -> tuple[float, float]:
-    """That of a term, and the misfit below which no gain counts.
+    """The penalty for a plain term, in χ²; and the slack, a misfit below which no gain counts.
 
-    Errors that are not noise do not average out. As far as they make up the residual, a term must halve it.
+    `noise` and `allowance` are the two parts of each row's variance. Errors that are not noise do not average out. As
+    far as they make up the residual, a term must halve it.
     """
     systematic = float((allowance / (noise + allowance)).mean())
     return PRICE + math.log(2) * systematic**2 * regression.freedoms, 0.01 * systematic + 1e-9
-
-
-def _most_terms(regression: Regression) -> int:
-    return min(MOST_TERMS, int(regression.freedoms / _ROWS_A_TERM))

@@ -1,6 +1,8 @@
-"""Both sides of an equation, projected on sines in time. Time is integrated, and never differentiated.
+"""The weak form in time: both sides of an equation are projected on sines. Time is integrated, never differentiated.
 
-A difference of snapshots equals an integral of the right side, and that is found by a quadrature of sixth order.
+For u_t = f, a difference of snapshots is an integral of the right side: u(tₖ₊₁) − u(tₖ) = ∫ f dt. For u_tt = f, a
+second difference is the integral of f against a hat function. A quadrature of sixth order gives the integrals, and a
+row is a sum of these identities over k, weighted by a sine.
 """
 
 from functools import lru_cache
@@ -17,10 +19,11 @@ _SNAPSHOTS_A_NODE = 3  # a shorter stretch gets a quadrature of lower order, whi
 _MOST_GAIN = 4.0  # times the noise: where uneven times would give a rule more, it has a lower degree
 _SMOOTHED_OVER = 10  # snapshots: the sines follow the density of snapshots, but not each uneven step
 _GAUSS_POINTS = 6  # in an interval: exact to degree 11, twice that of the interpolant
+_SAMPLED_WINDOWS = 64  # that show the error of the quadrature, where times are uneven
 
 
 class TimeRows(NamedTuple):
-    """For snapshots 1 apart, on average."""
+    """The test functions in time, for snapshots that are 1 apart on average."""
 
     weights: np.ndarray  # orders × rows × snapshots: `weights[n]` gives the rows of an n-th time derivative
     error: np.ndarray  # of the quadrature, relative to each row
@@ -28,51 +31,81 @@ class TimeRows(NamedTuple):
 
 @lru_cache(maxsize=16)
 def time_rows(times: tuple[float, ...], time_order: int) -> TimeRows:
-    snapshots, uneven = len(times), times != tuple(range(len(times)))
-    side = int(np.clip(snapshots // (2 * _SNAPSHOTS_A_NODE) - 1, 0, 2 + uneven))  # nodes beyond the difference's own
-    nodes = sliding_window_view(np.array(times, float), 2 * side + time_order + 1)
-    middles = nodes[:, side : side + time_order + 1].mean(axis=1)
-    nodes = nodes - middles[:, None]
-    own = nodes[:, side : side + time_order + 1]
-    places, kernel = _kernels(own)
-    rules = [_rules(nodes, places, kernel, order) for order in range(time_order)]
-    slopes = np.diff(np.eye(time_order + 1), axis=0) / np.diff(own)[:, :, None]
-    rules.append(
-        np.pad(np.diff(slopes, axis=1)[:, 0] if time_order == 2 else [[-1, 1]] * len(own), ((0, 0), (side, side)))
-    )
+    """The weights that turn a series at these times into the weak form's rows, one for each frequency of a sine.
 
-    count, knots = len(nodes), spread_over(len(nodes), len(nodes) // _SMOOTHED_OVER + 2)
-    phase = PchipInterpolator(*((middles[knots], knots + 1.0) if count > 1 else (middles[0] + np.arange(2), [1, 2])))
-    frequencies = np.pi * np.arange(1, max(1, int(_HIGHEST_FREQUENCY * (count + 1))) + 1) / (count + 1)
-    sines = np.sqrt(2 / (count + 1)) * np.sin(np.outer(frequencies, phase(middles)))
+    There are weights for the series itself and for each of its derivatives up to `time_order`. They are made from a
+    rule for each window, which has the nodes of one difference and a few more on each side.
+    """
+    snapshots = len(times)
+    is_even = times == tuple(range(snapshots))
+    margin = int(np.clip(snapshots // (2 * _SNAPSHOTS_A_NODE) - 1, 0, 2 if is_even else 3))
+    inner = slice(margin, margin + time_order + 1)
+    nodes = sliding_window_view(np.array(times, float), 2 * margin + time_order + 1)
+    middles = nodes[:, inner].mean(axis=1)
+    nodes = nodes - middles[:, None]
+    places, kernel = _kernels(nodes[:, inner])
+    rules = [_rules(nodes, places, kernel, order) for order in range(time_order)]
+    rules.append(np.pad(_differences(nodes[:, inner]), ((0, 0), (margin, margin))))
+
+    windows = len(nodes)
+    phase = _phase(middles)
+    frequencies = np.pi * np.arange(1, max(1, int(_HIGHEST_FREQUENCY * (windows + 1))) + 1) / (windows + 1)
+    sines = np.sqrt(2 / (windows + 1)) * np.sin(np.outer(frequencies, phase(middles)))
     weights = np.zeros((len(rules), len(frequencies), snapshots))
     for k in range(nodes.shape[1]):
-        weights[:, :, k : k + count] += sines * np.array(rules)[:, None, :, k]
+        weights[:, :, k : k + windows] += sines * np.array(rules)[:, None, :, k]
 
-    some = spread_over(count, 64 if uneven else 1)
-    rates = frequencies[:, None, None] * phase(middles[some], 1)[:, None]
-    exact = (np.exp(1j * rates * places[some]) * kernel[some]).sum(axis=2)
-    errors = (np.exp(1j * rates * nodes[some]) * rules[0][some]).sum(axis=2) - exact
+    # A row's error is that of integrating an oscillation of its frequency.
+    sample = spread_over(windows, 1 if is_even else _SAMPLED_WINDOWS)
+    rates = frequencies[:, None, None] * phase(middles[sample], 1)[:, None]
+    exact = (np.exp(1j * rates * places[sample]) * kernel[sample]).sum(axis=2)
+    errors = (np.exp(1j * rates * nodes[sample]) * rules[0][sample]).sum(axis=2) - exact
     return TimeRows(weights, np.linalg.norm(errors, axis=1) / np.linalg.norm(exact, axis=1))
 
 
-def _kernels(own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Places and weights for the box, or the hat, whose integral of an n-th derivative is the n-th difference."""
+def _phase(middles: np.ndarray) -> PchipInterpolator:
+    """A smooth, increasing function of time that counts the windows: about 1 at the first middle, 2 at the next."""
+    if len(middles) == 1:
+        return PchipInterpolator(middles[0] + np.arange(2), [1, 2])
+    knots = spread_over(len(middles), len(middles) // _SMOOTHED_OVER + 2)
+    return PchipInterpolator(middles[knots], knots + 1.0)
+
+
+def _differences(nodes: np.ndarray) -> np.ndarray:
+    """Windows × nodes: the weights of the difference of two values, or of the difference of slopes between three."""
+    if nodes.shape[1] == 2:
+        return np.array([[-1, 1]] * len(nodes))
+    slopes = np.diff(np.eye(3), axis=0) / np.diff(nodes)[:, :, None]
+    return np.diff(slopes, axis=1)[:, 0]
+
+
+def _kernels(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss points and weights, each windows × points, for integrals between two nodes or against a hat on three.
+
+    Such an integral of a first or a second derivative is exactly what `_differences` gives.
+    """
     points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
-    shares, steps = (points + 1) / 2, np.diff(own)[:, :, None]
-    heights = np.array([shares, 1 - shares]) if own.shape[1] == 3 else 1
-    places = own[:, :-1, None] + steps * shares
-    return places.reshape(len(own), -1), (steps * heights * weights / 2).reshape(len(own), -1)
+    shares = (points + 1) / 2
+    steps = np.diff(nodes)[:, :, None]
+    heights = np.array([shares, 1 - shares]) if nodes.shape[1] == 3 else 1
+    places = nodes[:, :-1, None] + steps * shares
+    return places.reshape(len(nodes), -1), (steps * heights * weights / 2).reshape(len(nodes), -1)
 
 
 def _rules(nodes: np.ndarray, places: np.ndarray, kernel: np.ndarray, order: int) -> np.ndarray:
-    """From the values at the nodes to the kernel's integral of their polynomial, or of its derivative."""
-    reach, powers = np.abs(nodes).max(axis=1)[:, None, None], np.arange(nodes.shape[1])
+    """Quadrature weights, windows × nodes, for the kernel's integral of a series (order 0) or of its derivative (1).
+
+    Each rule is exact for polynomials up to the highest degree at which it does not amplify noise too much.
+    """
+    reach = np.abs(nodes).max(axis=1)[:, None, None]
+    powers = np.arange(nodes.shape[1])
     monomials = (powers / reach) ** order * (places[:, :, None] / reach) ** (powers - order).clip(0)
-    moments, at_nodes = np.einsum("ip,ipk->ik", kernel, monomials), (nodes[:, :, None] / reach) ** powers
-    found, usual = np.empty(nodes.shape), np.maximum(kernel.sum(axis=1), np.diff(nodes).mean(axis=1) ** (1 - order))
+    moments = np.einsum("ip,ipk->ik", kernel, monomials)
+    vandermonde = (nodes[:, :, None] / reach) ** powers
+    usual_norm = np.maximum(kernel.sum(axis=1), np.diff(nodes).mean(axis=1) ** (1 - order))
+    best = np.empty(nodes.shape)
     for degree in powers[1:]:
-        rules = np.einsum("ik,ikn->in", moments[:, : degree + 1], np.linalg.pinv(at_nodes[:, :, : degree + 1]))
-        serves = (np.linalg.norm(rules, axis=1) <= _MOST_GAIN * usual) | (degree == 1)
-        found[serves] = rules[serves]
-    return found
+        rules = np.einsum("ik,ikn->in", moments[:, : degree + 1], np.linalg.pinv(vandermonde[:, :, : degree + 1]))
+        serves = (np.linalg.norm(rules, axis=1) <= _MOST_GAIN * usual_norm) | (degree == 1)
+        best[serves] = rules[serves]
+    return best

@@ -1,4 +1,4 @@
-"""From the profiles that were fitted for each field to a law, and to its test."""
+"""From the profiles (functions of space) that were fitted for each field to a law, and to its test in the weak form."""
 
 import math
 from dataclasses import replace
@@ -14,8 +14,9 @@ from sldo.pde.finding.regression import TOLERATED, Estimate, Regression
 from sldo.pde.finding.table import WeakForm
 from sldo.pde.finding.varying.columns import Columns, extents_of, in_place_of_the_mark
 from sldo.pde.finding.varying.selection import ProfileFit, ProfileProblem
-from sldo.pde.givens import AnyGiven, Oscillation, Profile, factor_of
+from sldo.pde.givens import AnyGiven, Profile, factor_of
 from sldo.pde.law import Law
+from sldo.pde.record import Record
 from sldo.pde.terms import Term
 
 CLEARANCE = 10.0  # a profile has so many functions that they would fit the noise in the terms of weaker rows
@@ -25,75 +26,96 @@ class FieldFit(NamedTuple):
     """The equation of one of the user's fields."""
 
     pick: Pick  # of its constant terms
-    carriers: list[Term]
+    carriers: list[Term]  # the terms that a profile may multiply
     fit: ProfileFit
 
 
 def assembled(fields: list[FieldFit], table: WeakForm, usable: np.ndarray | None = None) -> tuple[Law, list[Pick]]:
-    """The law; and for each field all its terms, in a table that has the profiles as given quantities."""
-    record, axes = table.products.record, len(table.products.record.box.axes)
-    extents = extents_of(record)
+    """Join the fields' fits into a law. Also gives a pick of all the terms of each field, by which to test it.
+
+    The picks have a new weak form of the `usable` snapshots, in which the fitted profiles are given quantities.
+    """
+    record = table.products.record
     givens: list[AnyGiven] = list(record.givens)
-    terms, amounts, covariances = [], [], []
+    terms_by_field = []
+    covariances = []
     for field in fields:
-        own, values, variances = list(field.pick.terms), list(field.fit.amounts[0]), []
-        for group, found, scatter in zip(field.fit.groups, field.fit.amounts[1:], field.fit.scatter[1:], strict=True):
-            varies = math.prod(group.sizes) > 1
-            small = np.reshape(np.linalg.qr(scatter, mode="r"), (-1, *group.sizes))
-            more: list[Oscillation | Profile] = [Profile(extents, found.reshape(group.sizes), small)] * varies
-            more += [group.oscillation] if group.oscillation else []
-            givens += more
-            own.append(
-                in_place_of_the_mark(
-                    field.carriers[group.carrier],
-                    [factor_of(givens, k, axes) for k in range(len(givens) - len(more), len(givens))],
-                )
-            )
-            values.append(1.0 if varies else found[0])
-            variances.append(0.0 if varies else np.square(scatter).sum())
-        terms.append(own)
-        amounts += values
+        varying_terms, variances, givens = _varying_terms(field, givens, record)
+        terms_by_field.append([*field.pick.terms, *varying_terms])
         covariances += [field.fit.scatter[0].T @ field.fit.scatter[0], np.diag(variances)]
     record = replace(record, fitted=tuple(givens[len(record.givens) :]))  # type: ignore[arg-type]
     columns = [
-        [in_states(term, record, field.pick.centred) for term in own] for field, own in zip(fields, terms, strict=True)
+        [in_states(term, record, field.pick.centred) for term in terms]
+        for field, terms in zip(fields, terms_by_field, strict=True)
     ]
-    everything = [term for own in columns for term in own]
-    table = WeakForm(
-        Products(record, everything, table.products.most), everything, table.time_order, False, usable, CLEARANCE
-    )
+    all_terms = [term for of_field in columns for term in of_field]
+    products = Products(record, all_terms, table.products.most)
+    table = WeakForm(products, all_terms, table.time_order, held_mean=False, usable=usable, clearance=CLEARANCE)
     picks = [
-        Pick(own, field.pick.centred, Regression.of(table, field.pick.regression.equations, states), states)
-        for field, own, states in zip(fields, terms, columns, strict=True)
+        Pick(terms, field.pick.centred, Regression.of(table, field.pick.regression.equations, states), states)
+        for field, terms, states in zip(fields, terms_by_field, columns, strict=True)
     ]
-    return law_of(picks, Estimate(np.array(amounts), block_diag(*covariances))), picks
+    coefficients = np.concatenate([coefficients_of(field) for field in fields])
+    return law_of(picks, Estimate(coefficients, block_diag(*covariances))), picks
+
+
+def _varying_terms(
+    field: FieldFit, givens: list[AnyGiven], record: Record
+) -> tuple[list[Term], list[float], list[AnyGiven]]:
+    """Make a term of each fitted group, with its profile and its oscillation as further given quantities.
+
+    Gives those terms, the variances of their coefficients, and the longer list of given quantities.
+    """
+    givens = list(givens)
+    terms = []
+    variances = []
+    for group, amounts, scatter in zip(field.fit.groups, field.fit.amounts[1:], field.fit.scatter[1:], strict=True):
+        first_new = len(givens)
+        if math.prod(group.sizes) > 1:
+            compact_scatter = np.reshape(np.linalg.qr(scatter, mode="r"), (-1, *group.sizes))
+            givens.append(Profile(extents_of(record), amounts.reshape(group.sizes), compact_scatter))
+            variances.append(0.0)  # the profile carries the error
+        else:
+            variances.append(np.square(scatter).sum())
+        if group.oscillation:
+            givens.append(group.oscillation)
+        factors = [factor_of(givens, k, len(record.box.axes)) for k in range(first_new, len(givens))]
+        terms.append(in_place_of_the_mark(field.carriers[group.carrier], factors))
+    return terms, variances, givens
 
 
 def coefficients_of(field: FieldFit) -> np.ndarray:
-    return np.array([*field.fit.amounts[0], *(1.0 if own.size > 1 else own[0] for own in field.fit.amounts[1:])])
+    """The coefficients of a field's constant terms, and then of its groups. A profile carries its size, and has 1."""
+    constants, *groups = field.fit.amounts
+    return np.array([*constants, *(1.0 if amounts.size > 1 else amounts[0] for amounts in groups)])
 
 
 def misfit_of(field: FieldFit, pick: Pick, level: float = TOLERATED) -> float:
-    """Each function of a profile takes a little of the noise with it."""
+    """The reduced χ² of a field's equation, in the weak form of `pick`, which has all of its terms.
+
+    Each function of a profile takes a little of the noise with it, and so costs a degree of freedom.
+    """
     freedoms = pick.regression.freedoms
-    return (
-        pick.regression.misfit(coefficients_of(field), level)
-        * freedoms
-        / (freedoms - sum(map(np.size, field.fit.amounts)))
-    )
+    unknowns = sum(map(np.size, field.fit.amounts))
+    return pick.regression.misfit(coefficients_of(field), level) * freedoms / (freedoms - unknowns)
 
 
 def refitted(field: FieldFit, pick: Pick, resized: bool = False) -> FieldFit:
-    """With the rows and weights of `pick`, which has all of the field's terms."""
-    regression, coefficients, groups = pick.regression, coefficients_of(field), field.fit.groups
+    """Fit a field's coefficients and profiles again, with the rows and weights of `pick`, which has all of its terms.
+
+    If `resized`, the number of functions in each profile is chosen again too.
+    """
+    groups = field.fit.groups
     if not groups:
         return field._replace(fit=field.fit._replace(amounts=[pick.estimate.coefficients]))
-    record, used = regression.table.products.record, {group.carrier for group in groups}
+    regression = pick.regression
+    record = regression.table.products.record
+    used = {group.carrier for group in groups}
     carriers = [in_states(term, record, pick.centred) if k in used else {} for k, term in enumerate(field.carriers)]
-    columns, chosen = (
-        Columns(regression.table, list(regression.equations), carriers),
-        tuple(range(len(field.pick.terms))),
-    )
+    columns = Columns(regression.table, list(regression.equations), carriers)
+    chosen = tuple(range(len(field.pick.terms)))
+    coefficients = coefficients_of(field)
     problem = ProfileProblem(regression.only(chosen), columns, regression, coefficients, regression.level(coefficients))
-    groups = problem.resized(groups, chosen)[1] if resized else groups
+    if resized:
+        groups = problem.resized(groups, chosen).groups
     return field._replace(fit=problem.fit(groups, chosen, final=True))

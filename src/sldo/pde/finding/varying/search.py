@@ -1,4 +1,8 @@
-"""An equation whose coefficients or sources vary, for data that no constant one explains."""
+"""An equation whose coefficients or sources vary, for data that no constant one explains.
+
+A function of space, such as c in u_t = c(x) u_xx, is called a profile. Profiles and periodic forcings are added one by
+one, by forward selection, until the weak form leaves only noise.
+"""
 
 import math
 from dataclasses import replace
@@ -19,114 +23,173 @@ from sldo.pde.law import Law
 from sldo.system.progress import Tick
 
 _MOST_STEPS = 4  # each adds a profile or a frequency
-_LEAST_GAINS = (1.25, 2.0)  # times less misfit: the search ends after one step that gains less, or two
-_SMALL = 0.2  # of the rate of change
-_HOPEFUL = 5.0  # times the limit: the weights of the constant equation may be off by so much
+_LEAST_GAIN = 1.25  # times less misfit: the search ends after a step that gains less
+_LEAST_GAIN_IN_TWO = 2.0  # or after two in a row that each gain less than this
+_SMALL_TERM = 0.2  # of the rate of change
+_HOPEFUL = 5.0  # times the limit of the misfit: the weights of the constant equation may be off by so much
 
 
 def with_profiles(form: Form, tick: Tick) -> Proposal | None:
-    """None unless they fit the weak form. Only the equations that need them get profiles, from their field's shelf."""
-    failed, record, offered, training = form.best, form.record, form.shelves, form.training
-    if record.has_a_front:  # the weak form would allow for noise that is not there, and any profile would fit
+    """Propose a law with profiles or a periodic forcing in place of the form's best; None if none fits the weak form.
+
+    Only the equations that need them get profiles, on terms from their field's shelf.
+    """
+    if form.record.has_a_front:  # the weak form would allow for noise that is not there, and any profile would fit
         return None
-    record, order = replace(record, on_a_box=True), failed.law.time_order
-    everything = [term for shelf in offered for term in shelf.columns(record)]
-    everything += [term for pick in failed.picks for term in pick.columns]
-    table = WeakForm(Products(record, everything), everything, order, False, clearance=CLEARANCE)
+    constant = form.best
+    record = replace(form.record, on_a_box=True)
+    order = constant.law.time_order
+    all_terms = [term for shelf in form.shelves for term in shelf.columns(record)]
+    all_terms += [term for pick in constant.picks for term in pick.columns]
+    table = WeakForm(Products(record, all_terms), all_terms, order, held_mean=False, clearance=CLEARANCE)
     if not len(table.values):
         return None
-    picks = [
-        replace(pick, regression=Regression.of(table, pick.regression.equations, pick.columns)) for pick in failed.picks
-    ]
-    passed = {}
-    for number in np.argsort([-pick.misfit for pick in picks], kind="stable").tolist():  # the least hopeful first
-        if not (field := _varied(picks[number], offered[number], tick)):
-            return None
-        passed[number] = field
-    fields = [passed[number] for number in sorted(passed)]
-    if not any(own.fit.groups for own in fields):
+    fields = _each_field_varied(form, table, tick)
+    if fields is None or not any(field.fit.groups for field in fields):
         return None
     law, picks = assembled(fields, table)
     if all(factor.is_given for term in law.terms for piece in term for factor in piece.factors):
         return None  # any record that repeats itself obeys such an equation
-    if record.box.has_walls and (highest := _highest_order(law)) < record.highest_at_walls:
-        nearer = replace(record, highest_at_walls=highest)
-        table = WeakForm(Products(nearer, [], table.products.most), [], order, False, clearance=CLEARANCE)
-        fields = [refitted(*pair, resized=True) for pair in zip(fields, assembled(fields, table)[1], strict=True)]
+    highest = _highest_order(law)
+    if record.box.has_walls and highest < record.highest_at_walls:
+        # Tests for derivatives of lower order vanish less flatly at a wall, and so see more of the profiles there.
+        nearer = Products(replace(record, highest_at_walls=highest), [], table.products.most)
+        table = WeakForm(nearer, [], order, held_mean=False, clearance=CLEARANCE)
+        picks = assembled(fields, table)[1]
+        fields = [refitted(field, pick, resized=True) for field, pick in zip(fields, picks, strict=True)]
         law, picks = assembled(fields, table)
-    early, early_law = assembled(fields, table, training)[1], law
-    if len(early[0].regression.table.values):
-        early_law = assembled([refitted(*pair) for pair in zip(fields, early, strict=True)], table)[0]
-    uncertainty = max(
-        float(np.linalg.norm(scatter) / np.linalg.norm(own))
+    early_law = _fitted_to_training(fields, table, form.training) or law
+    return Proposal(law, picks, form.record, _uncertainty(fields), form.training, early_law=early_law)
+
+
+def _each_field_varied(form: Form, table: WeakForm, tick: Tick) -> list[FieldFit] | None:
+    """An equation for each field that fits this weak form, with profiles where needed; None if some field has none."""
+    picks = [
+        replace(pick, regression=Regression.of(table, pick.regression.equations, pick.columns))
+        for pick in form.best.picks
+    ]
+    passed = {}
+    for number in np.argsort([-pick.misfit for pick in picks], kind="stable").tolist():  # the least hopeful first
+        pick = picks[number]
+        if pick.misfit <= limit_for([pick]):
+            passed[number] = _without_profiles(pick)
+        elif field := _FieldSearch(pick, form.shelves[number]).run(tick):
+            passed[number] = field
+        else:
+            return None
+    return [passed[number] for number in sorted(passed)]
+
+
+def _without_profiles(pick: Pick) -> FieldFit:
+    """A field's equation that keeps its constant terms. Their scatter is a square root of their covariance."""
+    coefficients, covariance = pick.estimate
+    variances, directions = np.linalg.eigh(covariance)
+    return FieldFit(pick, [], ProfileFit((), [coefficients], [(directions * np.sqrt(variances.clip(0))).T]))
+
+
+def _fitted_to_training(fields: list[FieldFit], table: WeakForm, training: np.ndarray) -> Law | None:
+    """The fields' law, with its coefficients and profiles fitted to the `training` snapshots; None if too few."""
+    picks = assembled(fields, table, training)[1]
+    if not len(picks[0].regression.table.values):
+        return None
+    return assembled([refitted(field, pick) for field, pick in zip(fields, picks, strict=True)], table)[0]
+
+
+def _uncertainty(fields: list[FieldFit]) -> float:
+    """The largest relative standard error of any profile, or of the amplitude of any forcing."""
+    return max(
+        float(np.linalg.norm(scatter) / np.linalg.norm(amounts))
         for field in fields
-        for own, scatter in zip(field.fit.amounts[1:], field.fit.scatter[1:], strict=True)
+        for amounts, scatter in zip(field.fit.amounts[1:], field.fit.scatter[1:], strict=True)
     )
-    return Proposal(law, picks, form.record, uncertainty, training, early_law=early_law)
 
 
 def _highest_order(law: Law) -> int:
-    """Of the derivatives that the tests take over; and at least 2, so that they have no kink at a wall."""
+    """The highest order of the derivatives that the tests take over; at least 2, so they have no kink at a wall."""
     return max(2, *(max(piece.orders) for term in law.terms for piece in term))
 
 
-def _varied(pick: Pick, shelf: Shelf, tick: Tick) -> FieldFit | None:
-    """With as few profiles as pass the test. Each set of them gives the weights for the next."""
-    table, equations, limit = pick.regression.table, list(pick.regression.equations), limit_for([pick])
-    if pick.misfit <= limit:
-        amounts, covariance = pick.estimate
-        sizes, directions = np.linalg.eigh(covariance)
-        return FieldFit(pick, [], ProfileFit((), [amounts], [(directions * np.sqrt(sizes.clip(0))).T]))
-    record, terms = table.products.record, [offer.term for offer in shelf.offers]
-    carriers, states = carriers_among(terms, len(record.box.axes)), shelf.columns(record)
-    columns = Columns(table, equations, [in_states(term, record, shelf.centred) for term in carriers])
-    constants = Regression.of(table, equations, states)
-    sources = [k for k, term in enumerate(carriers) if not any(map(unmarked, term))]
+class _FieldSearch:
+    """The search for the profiles of one field, whose best constant terms, `pick`, do not fit.
 
-    def judged(choice: ProfileChoice) -> tuple[FieldFit, Pick]:
-        own = Pick(
-            [terms[k] for k in choice.constants],
-            shelf.centred,
-            constants.only(choice.constants),
-            [states[k] for k in choice.constants],
+    In its methods, `whole` is a pick of all the terms of an equation, with the profiles as given quantities.
+    """
+
+    def __init__(self, pick: Pick, shelf: Shelf) -> None:
+        self._pick = pick
+        self._shelf = shelf
+        self._table = pick.regression.table
+        record = self._table.products.record
+        equations = list(pick.regression.equations)
+        self._terms = [offer.term for offer in shelf.offers]
+        self._states = shelf.columns(record)
+        self._carriers = carriers_among(self._terms, len(record.box.axes))
+        carriers_in_states = [in_states(term, record, shelf.centred) for term in self._carriers]
+        self._columns = Columns(self._table, equations, carriers_in_states)
+        self._constants = Regression.of(self._table, equations, self._states)
+
+    def run(self, tick: Tick) -> FieldFit | None:
+        """Add profiles one by one until the weak form fits; None if the misfit stops falling before that.
+
+        Each step's equation gives the weights of the rows for the next.
+        """
+        pick = self._pick
+        limit = limit_for([pick])
+        sources = [k for k, term in enumerate(self._carriers) if not any(map(unmarked, term))]
+        problem = self._problem(pick, pick.regression.solved(TOLERATED), TOLERATED)
+        beam: list[Groups] = [()]
+        last_misfit = pick.misfit
+        last_gain = math.inf
+        for _ in range(_MOST_STEPS):
+            choice, beam = choices(problem, beam, self._shelf, len(self._carriers), sources, tick)
+            if not choice:
+                break
+            field, whole = self._fitted(problem, choice)
+            misfit = misfit_of(field, whole)
+            is_hopeful = misfit <= _HOPEFUL * limit
+            level = whole.regression.level(coefficients_of(field)) if is_hopeful else TOLERATED
+            problem = self._problem(whole, coefficients_of(field), level)
+            if is_hopeful:
+                groups = problem.resized(field.fit.groups, choice.constants).groups
+                field, whole = self._pruned(problem, thinned(problem, groups, self._shelf), level)
+                if misfit_of(field, whole) <= limit:
+                    return field
+            gain = last_misfit / misfit
+            if gain < _LEAST_GAIN or max(last_gain, gain) < _LEAST_GAIN_IN_TWO:
+                break
+            last_misfit = misfit
+            last_gain = gain
+        return None
+
+    def _problem(self, guide: Pick, coefficients: np.ndarray, level: float) -> ProfileProblem:
+        """The least-squares problem on all the terms, with its rows weighted to suit the equation of the `guide`."""
+        return ProfileProblem(self._constants, self._columns, guide.regression, coefficients, level)
+
+    def _fitted(self, problem: ProfileProblem, choice: ProfileChoice) -> tuple[FieldFit, Pick]:
+        """Fit a choice of groups and constant terms. Gives that fit, and the `whole` pick by which to test it."""
+        constants = Pick(
+            [self._terms[k] for k in choice.constants],
+            self._shelf.centred,
+            self._constants.only(choice.constants),
+            [self._states[k] for k in choice.constants],
         )
-        field = FieldFit(own, carriers, problem.fit(choice.groups, choice.constants, final=True))
-        return field, assembled([field], table)[1][0]
-
-    def pruned(choice: ProfileChoice, level: float) -> tuple[FieldFit, Pick]:
-        """With fixed weights, a term can gain just by cancelling the noise of another. Its own weights show that."""
-        field, whole = judged(choice)
-        small = [(share, k) for share, k in zip(whole.shares, choice.constants, strict=False) if share < _SMALL]
-        for _, term in sorted(small):
-            shorter = choice._replace(constants=tuple(k for k in choice.constants if k != term))
-            shorter = shorter._replace(groups=problem.resized(shorter.groups, shorter.constants)[1])
-            found = judged(shorter)
-            before, after = (misfit_of(*own, level) + problem.slack for own in ((field, whole), found))
-            if whole.regression.freedoms * math.log(after / before) < problem.price:
-                choice, (field, whole) = shorter, found
+        field = FieldFit(constants, self._carriers, problem.fit(choice.groups, choice.constants, final=True))
+        _, (whole,) = assembled([field], self._table)
         return field, whole
 
-    problem, before = (
-        ProfileProblem(constants, columns, pick.regression, pick.regression.solved(TOLERATED), TOLERATED),
-        pick.misfit,
-    )
-    beam: list[Groups] = [()]
-    gains: list[float] = []
-    for _ in range(_MOST_STEPS):
-        choice, beam = choices(problem, beam, shelf, len(carriers), sources, tick)
-        if not choice:
-            break
-        field, whole = judged(choice)
-        problem = ProfileProblem(constants, columns, whole.regression, coefficients_of(field), TOLERATED)
-        if (misfit := misfit_of(field, whole)) <= _HOPEFUL * limit:
-            level = whole.regression.level(coefficients_of(field))
-            problem = ProfileProblem(constants, columns, whole.regression, coefficients_of(field), level)
-            field, whole = pruned(
-                thinned(problem, problem.resized(field.fit.groups, choice.constants)[1], shelf), level
-            )
-            if misfit_of(field, whole, TOLERATED) <= limit:
-                return field
-        gains, before = [*gains, before / misfit], misfit
-        if gains[-1] < _LEAST_GAINS[0] or (len(gains) > 1 and max(gains[-2:]) < _LEAST_GAINS[1]):
-            break
-    return None
+    def _pruned(self, problem: ProfileProblem, choice: ProfileChoice, level: float) -> tuple[FieldFit, Pick]:
+        """Fit a choice as `_fitted` does, and drop each small constant term that gains less than its penalty.
+
+        With fixed weights, a term can gain just by cancelling the noise of another. Its own weights show that.
+        """
+        field, whole = self._fitted(problem, choice)
+        small = [(share, k) for share, k in zip(whole.shares, choice.constants, strict=False) if share < _SMALL_TERM]
+        for _, dropped in sorted(small):
+            constants = tuple(k for k in choice.constants if k != dropped)
+            shorter = choice._replace(constants=constants, groups=problem.resized(choice.groups, constants).groups)
+            shorter_field, shorter_whole = self._fitted(problem, shorter)
+            before = misfit_of(field, whole, level) + problem.slack
+            after = misfit_of(shorter_field, shorter_whole, level) + problem.slack
+            if whole.regression.freedoms * math.log(after / before) < problem.price:
+                choice, field, whole = shorter, shorter_field, shorter_whole
+        return field, whole

@@ -1,8 +1,13 @@
-"""Choosing which terms of one field's equation have a profile, and how much detail each profile has."""
+"""Choosing which terms of one field's equation have a profile, and how much detail each profile has.
+
+A choice is scored by an information criterion: N log(mean squared residual), for N rows, plus a penalty (its price) for
+each constant term, for each profile and for each of a profile's basis functions.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import filterfalse, pairwise, product
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,143 +22,210 @@ from sldo.pde.finding.varying.smoothness import precisions
 from sldo.pde.givens import Oscillation
 from sldo.system.progress import Tick
 
-_MOST_FREQUENCIES, _WIDTH = 2, 3  # and the number of sets that are carried on
+_MOST_FREQUENCIES = 2
+_WIDTH = 3  # sets of groups that are carried on
 _LEAST_GAIN = 0.03  # of the residual, for any term: rows share their noise, so chance gains more than χ² says
-_OF_A_PROFILE = 1.5  # times the price of a plain term
-_OF_A_FUNCTION = 3.0, 0.004  # in χ²; and where the residual is not noise, a share of it
+_PRICE_OF_A_PROFILE = 1.5  # in plain terms
+_PRICE_OF_A_FUNCTION = 3.0  # in χ²
+_SHARE_FOR_A_FUNCTION = 0.004  # of what a term costs more where the residual is not noise
 _ROWS_A_FUNCTION = 6  # with fewer, profiles could fit by chance
 _MOSTLY_NOISE = 0.01  # of the residual, squared: the share that is not
 _RIDGE = 1e-11  # against columns of length 1: it only keeps the solve regular
 _NEWTON_STEPS = 4  # on a frequency, from a scan that is already near it
 
 Groups = tuple[Group, ...]
+_by_score = attrgetter("score")
+
+
+class ScoredGroups(NamedTuple):
+    """Some groups, with their score."""
+
+    score: float  # in χ²; lower is better
+    groups: Groups
 
 
 class ProfileChoice(NamedTuple):
+    """Some groups and the constant terms that go with them, with their score."""
+
     score: float
     groups: Groups
     constants: Chosen
-    misfit: float
 
 
 class ProfileFit(NamedTuple):
+    """The fitted values for some constant terms and groups."""
+
     groups: Groups
     amounts: list[np.ndarray]  # of the constant terms, and then of each group's functions
     scatter: list[np.ndarray]  # likewise, with a first axis of changes whose squares sum to their covariance
 
 
 class ProfileProblem:
-    """Weighted least squares on the terms of `constants` and on groups. The weights suit the `guide`, at this level."""
+    """Weighted least squares on the terms of `constants` and on groups.
+
+    The weights suit the equation of the `guide` with these coefficients, and with errors of this level beside the
+    noise. In its methods, `chosen` has the indices of some constant terms, and None stands for them all.
+    """
 
     def __init__(
         self, constants: Regression, columns: Columns, guide: Regression, coefficients: np.ndarray, level: float
     ) -> None:
-        noise, allowance = guide.noise(coefficients), guide.allowance(level)
-        self.columns, self.weights = columns, np.sqrt(guide.weights(noise + allowance)).ravel()
+        noise = guide.noise(coefficients)
+        allowance = guide.allowance(level)
+        weights = guide.weights(noise + allowance)
+        self.columns = columns
+        self.weights = np.sqrt(weights).ravel()
         self.constants = constants.columns.real.reshape(len(self.weights), -1) * self.weights[:, None]
-        self._share = constants.grams(guide.weights(noise + allowance))[1]  # noise's, of their sums of products
-        self.price, self.slack = term_price(guide, noise, allowance)
-        self._systematic = (self.price - PRICE) / math.log(2) / len(self.weights)
-        self._of_a_function = _OF_A_FUNCTION[0] + _OF_A_FUNCTION[1] * (self.price - PRICE)
-        self.price += _LEAST_GAIN * len(self.weights)
-        modes, self._lowest = constants.table.mode, lowest_frequency(columns.record.snapshots)
+        self._share = constants.grams(weights)[1]  # noise's, of their Gram matrix
+        price, self.slack = term_price(guide, noise, allowance)
+        self.price = price + _LEAST_GAIN * len(self.weights)
+        self._price_of_a_function = _PRICE_OF_A_FUNCTION + _SHARE_FOR_A_FUNCTION * (price - PRICE)
+        # The square of the share of the residual that is not noise, which `term_price` has put into the price.
+        self._systematic = (price - PRICE) / math.log(2) / len(self.weights)
+        self._lowest_frequency = lowest_frequency(columns.record.snapshots)
+        modes = constants.table.mode
+        # For each row, a number for its pair of an equation and a mode in space.
         self.modes = (modes + (modes.max() + 1) * np.arange(len(constants.equations))[:, None]).ravel()
 
     def rows(self, groups: Groups, chosen: Chosen | None = None) -> np.ndarray:
-        """The constant terms, the groups' functions, and last the left side."""
+        """The weighted design matrix: columns for the constant terms, the groups' functions, and last the left side."""
         constants = self.constants[:, :-1] if chosen is None else self.constants[:, list(chosen)]
         return np.hstack([constants, *map(self.of, groups), self.constants[:, -1:]])
 
     def of(self, group: Group, by_frequency: bool = False) -> np.ndarray:
+        """A group's weighted columns, rows × functions; or their derivative by the frequency of its oscillation."""
         return self.columns.of(group, by_frequency) * self.weights[:, None]
 
     def score(self, squares: float, groups: Groups, prices: float = 0.0) -> float:
-        count, functions = len(self.weights), sum(math.prod(group.sizes) for group in groups)
-        slow = any(own.oscillation and own.oscillation.frequency < self._lowest for own in groups)
-        if slow or functions * _ROWS_A_FUNCTION > count:
+        """The score of a fit with these groups that leaves this sum of squares; `prices` is for its constant terms.
+
+        It is infinite if an oscillation is too slow, or if the profiles have too many functions for the rows.
+        """
+        count = len(self.weights)
+        functions = sum(math.prod(group.sizes) for group in groups)
+        is_slow = any(group.oscillation and group.oscillation.frequency < self._lowest_frequency for group in groups)
+        if is_slow or functions * _ROWS_A_FUNCTION > count:
             return math.inf
-        prices += sum(_OF_A_PROFILE if math.prod(group.sizes) > 1 else 1 for group in groups)
-        cost = self.price * prices + self._of_a_function * functions
+        prices += sum(_PRICE_OF_A_PROFILE if math.prod(group.sizes) > 1 else 1 for group in groups)
+        cost = self.price * prices + self._price_of_a_function * functions
         return count * math.log(max(squares, 0) / count + self.slack) + cost
 
-    def sizer(self, others: Groups, chosen: Chosen | None = None) -> "_Sizer":
-        return _Sizer(self, others, self.rows(others, chosen))
-
-    def resized(self, groups: Groups, chosen: Chosen | None = None) -> tuple[float, Groups]:
-        """With the best frequencies, and then the best detail for each profile beside the others."""
-        score, groups = math.inf, self.fit(groups, chosen).groups if any(own.oscillation for own in groups) else groups
-        for _ in groups:
-            score, groups = self.sizer(groups[1:], chosen)(groups[0])
-        return score, groups
+    def resized(self, groups: Groups, chosen: Chosen | None = None) -> ScoredGroups:
+        """Refine the groups' frequencies, and then give each profile in turn its best number of functions."""
+        if any(group.oscillation for group in groups):
+            groups = self.fit(groups, chosen).groups
+        score = math.inf
+        for _ in range(len(groups)):  # each pass moves the first group to the end
+            score, groups = _Sizer(self, groups[1:], chosen).added(groups[0])
+        return ScoredGroups(score, groups)
 
     def fit(self, groups: Groups, chosen: Chosen | None, final: bool = False) -> ProfileFit:
-        """Gauss-Newton steps find the frequencies. A `final` fit allows for what noise does."""
-        frequencies, slopes = list(dict.fromkeys(own.oscillation.frequency for own in groups if own.oscillation)), []
-        for _ in range(_NEWTON_STEPS * bool(frequencies)):
-            pairs = list(zip(groups, self._solved(groups, chosen, [])[0][1:], strict=False))
-            slopes = [sum(self.of(group, True) @ own for group, own in pairs if _has(group, at)) for at in frequencies]
-            steps, reach = self._solved(groups, chosen, slopes)[0][-1], 1 / self.columns.record.snapshots.duration
-            moved = dict(zip(frequencies, (frequencies + steps.clip(-reach, reach)).tolist(), strict=True))
-            groups, frequencies = tuple(_retuned(group, moved) for group in groups), list(moved.values())
+        """Fit the constant terms, the profiles and any frequencies. A `final` fit allows for what noise does."""
+        groups, slopes = self._tuned(groups, chosen)
         amounts, scatter = self._solved(groups, chosen, [], final)
-        scatter = self._solved(groups, chosen, slopes, final)[1] if slopes else scatter
+        if slopes:  # the error of a frequency adds to the others
+            scatter = self._solved(groups, chosen, slopes, final)[1]
         return ProfileFit(groups, amounts[:-1], scatter[:-1])
 
+    def _tuned(self, groups: Groups, chosen: Chosen | None) -> tuple[Groups, list[np.ndarray]]:
+        """The groups after some Gauss-Newton steps on their frequencies, and the fit's derivative by each of those."""
+        frequencies = list(dict.fromkeys(group.oscillation.frequency for group in groups if group.oscillation))
+        slopes: list[np.ndarray] = []
+        if not frequencies:
+            return groups, slopes
+        longest_step = 1 / self.columns.record.snapshots.duration
+        for _ in range(_NEWTON_STEPS):
+            amounts = self._solved(groups, chosen, [])[0][1:-1]
+            slopes = [self._slope(groups, amounts, frequency) for frequency in frequencies]
+            steps = self._solved(groups, chosen, slopes)[0][-1].clip(-longest_step, longest_step)
+            moved = dict(zip(frequencies, (frequencies + steps).tolist(), strict=True))
+            groups = tuple(_retuned(group, moved) for group in groups)
+            frequencies = list(moved.values())
+        return groups, slopes
+
+    def _slope(self, groups: Groups, amounts: list[np.ndarray], frequency: float) -> np.ndarray:
+        """For each row, the derivative by one frequency of the groups' sum, in which they have these amounts."""
+        slope = np.zeros(len(self.weights))
+        for group, of_group in zip(groups, amounts, strict=True):
+            if group.oscillation and group.oscillation.frequency == frequency:
+                slope += self.of(group, by_frequency=True) @ of_group
+        return slope
+
     def _solved(
-        self, groups: Groups, chosen: Chosen | None, more: list, final: bool = False
+        self, groups: Groups, chosen: Chosen | None, slopes: Sequence[np.ndarray], final: bool = False
     ) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Least-squares amounts and their scatter, each split up: constant terms, each group, and last the `slopes`.
+
+        The slopes are further columns. A `final` solution has a prior that smooths noisy profiles, and is corrected for
+        the noise in the constant terms.
+        """
         rows = self.rows(groups, chosen)
-        rows = np.column_stack([rows[:, :-1], *more, rows[:, -1]])
-        lengths, counts = np.linalg.norm(rows, axis=0).clip(1e-300), [math.prod(group.sizes) for group in groups]
-        cuts = np.cumsum([rows.shape[1] - 1 - len(more) - sum(counts), *counts])
+        rows = np.column_stack([rows[:, :-1], *slopes, rows[:, -1]])
+        lengths = np.linalg.norm(rows, axis=0).clip(1e-300)
+        counts = [math.prod(group.sizes) for group in groups]
+        cuts = np.cumsum([rows.shape[1] - 1 - len(slopes) - sum(counts), *counts])
         triangle = np.asarray(np.linalg.qr(rows / lengths, mode="r"))
         inverse = np.linalg.pinv(triangle[:, :-1], 1e-8) / lengths[:-1, None]
-        left = triangle[:, -1] * lengths[-1]
+        target = triangle[:, -1] * lengths[-1]
         # What is left of clean data is one error, and does not average out.
-        spread = np.linalg.norm(rows @ np.append(-inverse @ left, 1)) * math.sqrt(1 / len(rows) + self._systematic)
+        spread = np.linalg.norm(rows @ np.append(-inverse @ target, 1)) * math.sqrt(1 / len(rows) + self._systematic)
         if final and self._systematic < _MOSTLY_NOISE:
-            each = zip(pairwise(cuts), groups, strict=True)
-            profiles = [(slice(*ends), self.columns.fineness(group.sizes)) for ends, group in each]
-            prior = precisions(triangle[:, :-1] * lengths[:-1] / spread, left / spread, inverse @ left, profiles)
+            by_group = zip(pairwise(cuts), groups, strict=True)
+            profiles = [(slice(*ends), self.columns.fineness(group.sizes)) for ends, group in by_group]
+            prior = precisions(triangle[:, :-1] * lengths[:-1] / spread, target / spread, inverse @ target, profiles)
             stacked = np.vstack([triangle[:, :-1], np.diag(spread * np.sqrt(prior) / lengths[:-1])])
             sizes = np.linalg.norm(stacked, axis=0).clip(1e-300)
             inverse = np.linalg.pinv(stacked / sizes, 1e-8) / (sizes * lengths[:-1])[:, None]
-        amounts = inverse[:, : len(left)] @ left
+        amounts = inverse[:, : len(target)] @ target
         if final and chosen:
             amounts = self._without_bias(amounts, inverse @ inverse.T, list(chosen))
         return np.split(amounts, cuts), np.split(spread * inverse.T, cuts, axis=1)
 
     def _without_bias(self, amounts: np.ndarray, inverse_gram: np.ndarray, chosen: list[int]) -> np.ndarray:
-        """Noise in a constant term's column makes least squares shrink it."""
-        count, share = len(chosen), self._share[np.ix_(chosen, [*chosen, -1])]
+        """Undo the shrinking (attenuation bias) that noise in the constant terms' columns gives least-squares amounts.
+
+        They are left as they are if noise makes up most of some sum of those columns.
+        """
+        count = len(chosen)
+        share = self._share[np.ix_(chosen, [*chosen, -1])]
         gains = inverse_gram[:count, :count] @ share[:, :-1]
         if np.abs(np.linalg.eigvals(gains)).max() > 1 - VISIBLE:
             return amounts
-        own = np.linalg.solve(np.eye(count) - gains, amounts[:count] - inverse_gram[:count, :count] @ share[:, -1])
-        return amounts + inverse_gram[:, :count] @ share @ np.append(own, -1)
+        shrunk = amounts[:count] - inverse_gram[:count, :count] @ share[:, -1]
+        constants = np.linalg.solve(np.eye(count) - gains, shrunk)
+        return amounts + inverse_gram[:, :count] @ share @ np.append(constants, -1)
 
 
 class _Sizer:
-    """Gives a further group the detail that scores best beside these others."""
+    """Chooses the detail of a further group, beside some other groups and constant terms that it projects out."""
 
-    def __init__(self, problem: ProfileProblem, others: Groups, rows: np.ndarray) -> None:
-        self._problem, self._others, self._span = problem, others, _span_of(rows[:, :-1])
-        self._left = rows[:, -1] - self._span @ (self._span.T @ rows[:, -1])
+    def __init__(self, problem: ProfileProblem, others: Groups, chosen: Chosen | None = None) -> None:
+        rows = problem.rows(others, chosen)
+        self._problem = problem
+        self._others = others
+        self._span = _span_of(rows[:, :-1])
+        self._residual = rows[:, -1] - self._span @ (self._span.T @ rows[:, -1])
 
-    def __call__(self, group: Group) -> tuple[float, Groups]:
-        problem, rows = self._problem, self._problem.of(group._replace(sizes=()))
+    def added(self, group: Group) -> ScoredGroups:
+        """The other groups and then this one, with the number of functions along each axis that scores best."""
+        problem = self._problem
+        rows = problem.of(group._replace(sizes=()))
         rows /= np.linalg.norm(rows, axis=0).max().clip(1e-300)
-        shared, along = self._span.T @ rows, rows.T @ self._left
-        gram, found = rows.T @ rows - shared.T @ shared + _RIDGE * np.eye(len(along)), []
+        shared = self._span.T @ rows
+        with_residual = rows.T @ self._residual
+        gram = rows.T @ rows - shared.T @ shared + _RIDGE * np.eye(len(with_residual))
+        candidates = []
         for sizes in product(*problem.columns.sizes):
-            if group.oscillation or math.prod(sizes) > 1:
-                own, groups = problem.columns.places(sizes), (*self._others, group._replace(sizes=sizes))
-                gain = along[own] @ np.linalg.solve(gram[np.ix_(own, own)], along[own])
-                found.append((problem.score(self._left @ self._left - gain, groups), groups))
-        return min(found, key=lambda pair: pair[0])
+            if group.oscillation or math.prod(sizes) > 1:  # otherwise it is a constant term
+                places = problem.columns.places(sizes)
+                groups = (*self._others, group._replace(sizes=sizes))
+                gain = with_residual[places] @ np.linalg.solve(gram[np.ix_(places, places)], with_residual[places])
+                candidates.append(ScoredGroups(problem.score(self._residual @ self._residual - gain, groups), groups))
+        return min(candidates, key=_by_score)
 
 
 def _span_of(rows: np.ndarray) -> np.ndarray:
+    """An orthonormal basis for the span of a matrix's columns, without the directions that rounding may have made."""
     rows = rows / np.linalg.norm(rows, axis=0).clip(1e-300)
     for _ in range(2):  # once leaves them only roughly orthonormal
         sizes, directions = np.linalg.eigh(rows.T @ rows)
@@ -161,70 +233,70 @@ def _span_of(rows: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _has(group: Group, frequency: float) -> bool:
-    return bool(group.oscillation and group.oscillation.frequency == frequency)
-
-
 def _retuned(group: Group, moved: dict[float, float]) -> Group:
-    own = group.oscillation
-    return group._replace(oscillation=own._replace(frequency=moved[own.frequency])) if own else group
+    """The group with the frequency of its oscillation, if it has one, changed to what `moved` maps it to."""
+    if not group.oscillation:
+        return group
+    return group._replace(oscillation=group.oscillation._replace(frequency=moved[group.oscillation.frequency]))
 
 
 def choices(
     problem: ProfileProblem, beam: list[Groups], shelf: Shelf, carriers: int, sources: list[int], tick: Tick
 ) -> tuple[ProfileChoice | None, list[Groups]]:
-    """The best with one more profile or frequency than a set of the beam, and the next beam.
+    """One step of a beam search: add a profile or a frequency to each set of groups. Gives the best, and the new beam.
 
-    Profiles are added beside every constant term. Then the constants are thinned out, and the profiles too.
+    Profiles are added beside every constant term. Then the constants are thinned out, and the profiles too. Only the
+    beam's first set may get a frequency, on the carriers whose indices are `sources`.
     """
     grown = {}
     for rank, groups in enumerate(beam):
         tick(1)
-        for score, more in _grown(problem, groups, carriers, [] if rank else sources):
-            grown[frozenset(group[:2] for group in more)] = score, more
-    ranked = sorted(grown.values(), key=lambda pair: pair[0])[:_WIDTH]
-    beam = [problem.resized(groups)[1] for score, groups in ranked if score < math.inf]
-    return min((thinned(problem, groups, shelf) for groups in beam), key=lambda own: own.score, default=None), beam
+        for longer in _grown(problem, groups, carriers, sources if rank == 0 else []):
+            grown[frozenset((group.carrier, group.oscillation) for group in longer.groups)] = longer
+    leaders = sorted(grown.values(), key=_by_score)[:_WIDTH]
+    beam = [problem.resized(groups).groups for score, groups in leaders if score < math.inf]
+    return min((thinned(problem, groups, shelf) for groups in beam), key=_by_score, default=None), beam
 
 
-def _grown(
-    problem: ProfileProblem, groups: Groups, carriers: int, sources: list[int]
-) -> Iterator[tuple[float, Groups]]:
-    sized, used = problem.sizer(groups), {group.carrier for group in groups if not group.oscillation}
-    yield from (sized(Group(carrier)) for carrier in range(carriers) if carrier not in used)
+def _grown(problem: ProfileProblem, groups: Groups, carriers: int, sources: list[int]) -> Iterator[ScoredGroups]:
+    """Yield the groups with a profile on each unused carrier in turn, and then with a forcing at a new frequency."""
+    sizer = _Sizer(problem, groups)
+    used = {group.carrier for group in groups if not group.oscillation}
+    yield from (sizer.added(Group(carrier)) for carrier in range(carriers) if carrier not in used)
     if not sources or len({group.oscillation.frequency for group in groups if group.oscillation}) >= _MOST_FREQUENCIES:
         return
     if frequency := likeliest_frequency(problem.columns, problem.rows(groups), problem.weights, problem.modes):
-        shape = tuple(own[min(3, len(own) - 1)] for own in problem.columns.sizes)
-        pair = [Oscillation(kind, frequency, origin_of(problem.columns.record.snapshots)) for kind in ("cos", "sin")]
-        more = (Group(carrier, own, shape) for carrier in sources for own in pair)
-        yield problem.resized((*more, *groups))
+        first_sizes = tuple(sizes[min(3, len(sizes) - 1)] for sizes in problem.columns.sizes)
+        origin = origin_of(problem.columns.record.snapshots)
+        oscillations = [Oscillation(kind, frequency, origin) for kind in ("cos", "sin")]
+        forcing = (Group(carrier, oscillation, first_sizes) for carrier in sources for oscillation in oscillations)
+        yield problem.resized((*forcing, *groups))
 
 
 def thinned(problem: ProfileProblem, groups: Groups, shelf: Shelf) -> ProfileChoice:
+    """Backward elimination: drop groups while that improves the score, and choose the constant terms for the rest."""
     best = _with_constants(problem, groups, shelf)
     while len(best.groups) > 1:
-        fewer = (
-            _with_constants(problem, best.groups[:k] + best.groups[k + 1 :], shelf) for k in range(len(best.groups))
-        )
-        if (found := min(fewer, key=lambda own: own.score)).score >= best.score:
+        each_dropped = (best.groups[:k] + best.groups[k + 1 :] for k in range(len(best.groups)))
+        shorter = min((_with_constants(problem, fewer, shelf) for fewer in each_dropped), key=_by_score)
+        if shorter.score >= best.score:
             break
-        best = found
-    return _with_constants(problem, problem.resized(best.groups, best.constants)[1], shelf)
+        best = shorter
+    return _with_constants(problem, problem.resized(best.groups, best.constants).groups, shelf)
 
 
 def _with_constants(problem: ProfileProblem, groups: Groups, shelf: Shelf) -> ProfileChoice:
-    span, whole = _span_of(np.hstack(list(map(problem.of, groups)))), problem.constants
-    rows = whole - span @ (span.T @ whole)
-    rows[:, :-1] *= (np.linalg.norm(rows, axis=0) > 1e-5 * np.linalg.norm(whole, axis=0))[:-1]  # else a profile has it
-    gram, found = rows.T @ rows, []
-    by_size = best_sets(gram, 0 * gram, PRICE * shelf.prices, MOST_TERMS // 2)
+    """The groups with the set of constant terms that scores best beside them, from a search of what they leave."""
+    span = _span_of(np.hstack([problem.of(group) for group in groups]))
+    rows = problem.constants - span @ (span.T @ problem.constants)
+    is_in_a_profile = np.linalg.norm(rows, axis=0) <= 1e-5 * np.linalg.norm(problem.constants, axis=0)
+    rows[:, np.flatnonzero(is_in_a_profile[:-1])] = 0
+    gram = rows.T @ rows
+    by_size = best_sets(gram, np.zeros_like(gram), PRICE * shelf.prices, MOST_TERMS // 2)
+    candidates = []
     for chosen in [(), *(next(filterfalse(shelf.clashes, sets), ()) for sets in by_size)]:
-        own = _span_of(rows[:, list(chosen)])
-        squares = float(np.square(rows[:, -1] - own @ (own.T @ rows[:, -1])).sum())
-        found.append(
-            ProfileChoice(
-                problem.score(squares, groups, shelf.prices[list(chosen)].sum()), groups, chosen, squares / len(rows)
-            )
-        )
-    return min(found, key=lambda own: own.score)
+        basis = _span_of(rows[:, list(chosen)])
+        squares = float(np.square(rows[:, -1] - basis @ (basis.T @ rows[:, -1])).sum())
+        score = problem.score(squares, groups, shelf.prices[list(chosen)].sum())
+        candidates.append(ProfileChoice(score, groups, chosen))
+    return min(candidates, key=_by_score)
