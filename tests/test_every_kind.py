@@ -235,7 +235,7 @@ def test_too_large_a_forecast_is_refused_before_it_allocates(kind, points, monke
 
 def test_memory_that_runs_out_all_the_same_is_named(monkeypatch):
     model, truth = drawn("second order on a ring", 0)
-    monkeypatch.setattr("sldo.pde.ring_forecast.dynamics.guarded_frames", lambda *_: np.empty(2**57))
+    monkeypatch.setattr("sldo.pde.proof.guarded.guarded_frames", lambda *_: np.empty(2**57))
     with pytest.raises(sldo.SldoError, match="needs more memory than is free"):
         model.forecast(truth.isel(time=slice(4)), 1)
 

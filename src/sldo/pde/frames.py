@@ -1,103 +1,72 @@
-"""What the forecasts of an equation share, on a ring and on a box."""
+"""An equation on a grid, and its snapshots: what the dynamics on a periodic domain (ring) and on a box share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 from sldo.data.grid import Grid
 from sldo.data.layout import Layout
-from sldo.dynamics.corrections import Corrections
-from sldo.dynamics.guard import Guard, Step, Stiffness, guarded_states, whole_steps
-from sldo.dynamics.inequality import Ball, Inequality
 from sldo.errors import SldoError
 from sldo.pde.law import Law
 from sldo.pde.record import on_axes
-from sldo.system.progress import ticking
 
 MOST_HISTORY = 6  # snapshots that the rate at a start is taken from
 NO_BOUND = "None follows from this equation's terms. A forecast that blows up stops, and says when."
 NEEDS_A_RATE = "The right side has a time derivative. Give two or more snapshots, of which the last counts."
-WORK_A_POINT, WORK_A_CALL = 2e3, 3e6  # multiplications that take as long as a usual step does
+# The multiplications that take as long as a usual step does: for each point, and for the calls themselves.
+WORK_A_POINT = 2e3
+_WORK_A_CALL = 3e6
 
 
 @dataclass(frozen=True, eq=False)
-class LawOnAGrid:
+class LawOnAGrid(ABC):
+    """A law with the grid and the interval between snapshots that it forecasts on."""
+
     law: Law
     layout: Layout
     dt: float
 
     @property
     def history(self) -> tuple[int, int]:
+        """How many snapshots a start needs, and the most that it uses."""
         return (1, 1) if self.law.time_order == 1 else (2, MOST_HISTORY)
+
+    @property
+    @abstractmethod
+    def _work_on_the_grid(self) -> float:
+        """The part of one step's work that grows with the grid."""
+
+    def work(self, elapsed: float) -> float:
+        """Roughly how many multiplications it takes to forecast so far."""
+        return float(elapsed) / self.dt * (self._work_on_the_grid + _WORK_A_CALL)
+
+    def filled(self, snapshot: np.ndarray) -> np.ndarray:
+        """The snapshot with each NaN replaced by the mean of its neighbours, from the rim of a gap inwards."""
+        grid = self.layout.grid
+        values = on_axes(snapshot[None], grid)[:, 0]
+        if np.isnan(values).reshape(len(values), -1).all(axis=1).any():
+            raise SldoError("The initial state is all NaN. Start from another snapshot.")
+        joined = [kind == "periodic" for kind, n in zip(grid.space.boundary, grid.space.periods, strict=True) if n > 1]
+        while (gaps := np.isnan(values)).any():
+            neighbours = [
+                values.take(np.arange(values.shape[axis]) + by, axis, mode="wrap" if wraps else "clip")[gaps]
+                for axis, wraps in enumerate(joined, 1)
+                for by in (1, -1)
+            ]
+            values[gaps] = np.ma.masked_invalid(neighbours).mean(axis=0).filled(np.nan)
+        return at_every_point(values, grid)
+
+    def _require_needed_rates(self, start: np.ndarray) -> None:
+        """Refuse a start whose rates of change are unknown (NaN), if the right side has them."""
+        if np.isnan(start).any() and self.law.reads_a_rate:
+            raise SldoError(NEEDS_A_RATE)
 
 
 def at_every_point(fields: np.ndarray, grid: Grid) -> np.ndarray:
-    """From the axes, with any repeated end filled in."""
+    """Flatten fields × the axes into a snapshot. Where a periodic axis repeats its first point, that is filled in."""
     if not grid.repeated:
         return fields.ravel()
     everywhere = np.empty(grid.size)
     everywhere[grid.present()] = fields.ravel()
     return everywhere[grid.originals()]
-
-
-def filled(snapshot: np.ndarray, grid: Grid) -> np.ndarray:
-    values = on_axes(snapshot[None], grid)[:, 0]
-    if np.isnan(values).reshape(len(values), -1).all(axis=1).any():
-        raise SldoError("The initial state is all NaN. Start from another snapshot.")
-    joined = [kind == "periodic" for kind, n in zip(grid.space.boundary, grid.space.periods, strict=True) if n > 1]
-    while (gaps := np.isnan(values)).any():
-        around = [
-            values.take(np.arange(values.shape[axis]) + by, axis, mode="wrap" if wraps else "clip")[gaps]
-            for axis, wraps in enumerate(joined, 1)
-            for by in (1, -1)
-        ]
-        values[gaps] = np.ma.masked_invalid(around).mean(axis=0).filled(np.nan)
-    return at_every_point(values, grid)
-
-
-def guard_of(
-    step: Step, stiffness: Stiffness, kept: Sequence[tuple[slice, Inequality]], places: int, corrections: Corrections
-) -> Guard:
-    """It keeps each of these inequalities for its part of the state."""
-    for inner, inequality in kept:
-        guard = Guard(step, inequality, places, stiffness, 0.0, inner)
-        guard.corrections, step, stiffness = corrections, guard.advance, lambda state: 0.0
-    return guard
-
-
-def furthest(
-    kept: Sequence[tuple[slice, Inequality]], parts: np.ndarray, state: np.ndarray, places: int, times: np.ndarray
-) -> np.ndarray:
-    """For each time, a bound on the size of these real fields together, from the guard's first `state`.
-
-    One inequality holds for all the fields at once; or, as for a wave, each field has its own.
-    """
-    covering = kept if len(kept) == 1 else [kept[part] for part in parts]
-    reaches = []
-    for inner, inequality in covering:
-        ball = Ball(np.zeros(len(state[inner])), inequality, places)
-        distance = ball.distance(state[inner])
-        reaches.append([ball.reach(distance, time) for time in times.tolist()])
-    with np.errstate(over="ignore"):
-        return np.asarray(np.hypot.reduce(reaches, axis=0))
-
-
-def guarded_frames(
-    guard: Guard,
-    state: np.ndarray,
-    dt: float,
-    elapsed: np.ndarray,
-    label: str,
-    outward: Callable[[np.ndarray, float], np.ndarray],
-) -> Iterator[np.ndarray]:
-    """`outward` makes a snapshot of a state and its time. After an overflow they are inf."""
-    wholes, taken, frame = whole_steps(dt, elapsed), 0, outward(state, 0.0)
-    with ticking(label, int(wholes[-1])) as tick:
-        for time, whole, fraction in zip(
-            elapsed.tolist(), wholes[:, None], (elapsed / dt - wholes)[:, None], strict=True
-        ):
-            if np.isfinite(state).all():
-                (reached,), state = guarded_states(guard, dt, tick, state, taken, whole, fraction)
-                taken = int(whole[0])
-            yield outward(reached, time) if np.isfinite(state).all() else np.full(len(frame), np.inf)

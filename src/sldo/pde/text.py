@@ -1,4 +1,4 @@
-"""A law in the data's units, with its derivatives carried out, by the names of the user's fields and dimensions."""
+"""A law as an `Equation`: in the data's units, expanded by the product rule, and by the user's names."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ import xarray as xr
 
 from sldo.data.derivatives import unmeasured_axes
 from sldo.data.layout import Layout
-from sldo.dynamics.equation import TIME, Equation, Part, digits_for, spelt, sum_text, unmeasured
+from sldo.dynamics.equation import TIME, Equation, Part, digits_for, equation_line, spelt, unmeasured
 from sldo.pde.algebra import carried_out
 from sldo.pde.box.walls import walls_in_words
 from sldo.pde.formula.calculus import carried_out as differentiated
@@ -25,99 +25,134 @@ from sldo.pde.terms import RATE, STREAM, Factor, Product
 
 _CANCELLED = 1e-12  # of the parts that a coefficient is the sum of
 
+_Key = tuple[int, Product]  # the field whose equation it is in, and a product
+
 
 def equation_of(law: Law, layout: Layout, rivals: Sequence[Law] = (), with_fields: bool = False) -> Equation:
-    """Without `with_fields`, a coefficient that varies is its median."""
-    own, others = _equation(law, layout, with_fields), dict[object, Equation]()
+    """The law as an `Equation`, with those of its rivals that have other terms than it and than each other.
+
+    A coefficient that varies in space is a labelled array if `with_fields`, and otherwise its median.
+    """
+    equation = _equation(law, layout, with_fields)
+    distinct: dict[object, Equation] = {}
     for rival in (_equation(rival, layout, with_fields) for rival in rivals):
-        others.setdefault(_terms_of(rival), rival)
-    others.pop(_terms_of(own), None)
-    return replace(own, rivals=tuple(others.values()))
+        distinct.setdefault(_terms_of(rival), rival)
+    distinct.pop(_terms_of(equation), None)
+    return replace(equation, rivals=tuple(distinct.values()))
 
 
 def _terms_of(equation: Equation) -> tuple[frozenset[str], ...]:
+    """The set of terms in each field's equation, without their coefficients."""
     return tuple(map(frozenset, equation.values()))
 
 
-def in_data_units(law: Law) -> dict[tuple[int, Product], np.ndarray]:
-    """For each equation and product, how much of it each of the law's terms has."""
-    found: dict[tuple[int, Product], np.ndarray] = {}
+def in_data_units(law: Law) -> dict[_Key, np.ndarray]:
+    """Expand the law in the data's units: for each equation and product, its weight in each of the law's terms.
+
+    Those weights times the law's coefficients give the product's coefficient. Products that cancel are left out.
+    """
+    expanded: dict[_Key, np.ndarray] = {}
     for k, term in enumerate(law.terms_about(0 * law.centres, np.ones(len(law.scales)))):
         for (equation, factors), weight in carried_out(term).items():
-            key = equation, tuple(sorted(map(_rounded, factors), key=_rank))
-            found.setdefault(key, np.zeros(len(law.terms)))[k] += weight
+            key = equation, tuple(sorted(map(_rounded, factors), key=_place_in_a_product))
+            expanded.setdefault(key, np.zeros(len(law.terms)))[k] += weight
     return {
         key: shares
-        for key, shares in sorted(found.items(), key=lambda item: _order(item[0][1]))
+        for key, shares in sorted(expanded.items(), key=lambda item: _place_in_a_sum(item[0][1]))
         if abs(shares @ law.coefficients) > _CANCELLED * np.abs(shares) @ np.abs(law.coefficients)
     }
 
 
-def coefficients_of(law: Law, layout: Layout) -> dict[tuple[int, Product], tuple[np.ndarray, np.ndarray]]:
-    """For each equation and product, its coefficient and that one's error: numbers, or arrays over the axes."""
-    axes, found = box_of(layout).axes, dict[tuple[int, Product], tuple[np.ndarray, np.ndarray]]()
+def coefficients_of(law: Law, layout: Layout) -> dict[_Key, tuple[np.ndarray, np.ndarray]]:
+    """For each equation and product, its coefficient in the data's units and that one's standard error.
+
+    A fitted profile is made part of the coefficient, and both are then arrays over the axes.
+    """
+    axes = box_of(layout).axes
+    coefficients: dict[_Key, tuple[np.ndarray, np.ndarray]] = {}
     for (equation, factors), shares in in_data_units(law).items():
-        unit = np.abs(shares).max()
-        value, error = (
-            shares @ law.coefficients,
-            unit * np.sqrt(max(0, (shares / unit) @ law.covariance @ (shares / unit))),
-        )
-        for factor in (own for own in factors if own.is_given):
-            if isinstance(given := law.givens[factor.field], Supplied | Typed):
-                value, error = value / given.scale, error / given.scale
+        value = shares @ law.coefficients
+        unit = np.abs(shares).max()  # so that no square overflows
+        error = unit * np.sqrt(max(0, (shares / unit) @ law.covariance @ (shares / unit)))
+        for factor in [factor for factor in factors if factor.is_given]:
+            given = law.givens[factor.field]
+            if isinstance(given, Supplied | Typed):
+                value = value / given.scale
+                error = error / given.scale
             elif isinstance(given, Profile):
-                scatter = np.linalg.norm(given.on(axes, factor.orders, of_scatter=True), axis=0)
-                value, error = value * given.on(axes, factor.orders), abs(value) * scatter
-                factors = tuple(own for own in factors if own is not factor)
-        so_far = found.get((equation, factors), (0.0, 0.0))
-        found[equation, factors] = so_far[0] + value, np.hypot(so_far[1], error)
+                error = abs(value) * np.linalg.norm(given.on(axes, factor.orders, of_scatter=True), axis=0)
+                value = value * given.on(axes, factor.orders)
+                factors = tuple(other for other in factors if other is not factor)
+        value_so_far, error_so_far = coefficients.get((equation, factors), (0.0, 0.0))
+        coefficients[equation, factors] = value_so_far + value, np.hypot(error_so_far, error)
     # A profile that varies along one axis has no derivative along another.
-    kept = ((key, own) for key, own in found.items() if np.any(own[0]))
-    return dict(sorted(kept, key=lambda item: _order(item[0][1])))
+    kept = ((key, (value, error)) for key, (value, error) in coefficients.items() if np.any(value))
+    return dict(sorted(kept, key=lambda item: _place_in_a_sum(item[0][1])))
 
 
 def _equation(law: Law, layout: Layout, with_fields: bool) -> Equation:
-    dims, names, parts, remarks = dims_of(layout), layout.parts, {}, list[str]()
-    terms, errors, printed = ({name: dict[str, Any]() for name in names} for _ in range(3))
+    """One law as an `Equation`, with no rivals: its terms and their errors, its text and its walls."""
+    dims = dims_of(layout)
+    names = layout.parts
+    digits = _digits(law)
     coefficients = coefficients_of(law, layout)
+    terms, errors, printed = ({name: dict[str, Any]() for name in names} for _ in range(3))
+    parts = {}
+    legends: list[str] = []  # one for each coefficient that varies
     for (equation, factors), (value, error) in sorted(coefficients.items(), key=lambda item: item[0][0]):
-        own, field = tuple(_part(factor, law, names, dims) for factor in factors), names[equation]
-        parts[term := spelt(own)] = own
-        terms[field][term], errors[field][term] = (
-            _labelled(one, layout) if with_fields and np.ndim(value) else float(np.median(one))
-            for one in (value, error)
-        )
-        printed[field][term] = terms[field][term]
+        field = names[equation]
+        product = tuple(_part(factor, law, names, dims) for factor in factors)
+        term = spelt(product)
+        parts[term] = product
+        if with_fields and np.ndim(value):
+            terms[field][term] = _labelled(value, layout)
+            errors[field][term] = _labelled(error, layout)
+        else:
+            terms[field][term] = float(np.median(value))
+            errors[field][term] = float(np.median(error))
         if np.ndim(value):
-            varied = [
-                dim for axis, dim in enumerate(dims) if np.ptp(value, axis).max() > _CANCELLED * np.abs(value).max()
-            ]
-            printed[field][term] = name = f"c{len(remarks) + 1}({', '.join(varied or dims)})"
-            low, high = (f"{extreme(value):.{_digits(law)}g}" for extreme in (np.min, np.max))
-            remarks.append(
-                f"  {name} goes from {low} to {high}, with a median standard error of {np.median(error):.1g}."
-            )
-    lines = [f"{name}_{TIME * law.time_order} = {sum_text(printed[name], _digits(law))}" for name in names]
-    lines += [*remarks, *_remarks({factor for _, factors in coefficients for factor in factors}, layout)]
-    if law.held_mean:
-        lines.append("  The mean over space is taken out of the right side: in these data, that mean never changes.")
-    if law.trimmed:
-        lines.append("  Slight terms that a solver's error accounts for are left out.")
-    walls: dict[str, dict[str, tuple[str, str]]] = {name: {} for name in names}
+            printed[field][term] = _name_of_varying(len(legends) + 1, value, dims)
+            legends.append(_legend(printed[field][term], value, error, digits))
+        else:
+            printed[field][term] = terms[field][term]
+    lines = [equation_line(name, printed[name], digits, law.time_order) for name in names]
+    lines += legends
+    lines += _remarks(law, {factor for _, factors in coefficients for factor in factors}, layout)
+    walls = _kinds_of_walls(law, names, dims)
+    return Equation(terms, lines, parts, tuple(dims), law.time_order, errors, walls=walls, digits=digits)
+
+
+def _name_of_varying(number: int, values: np.ndarray, dims: Sequence[str]) -> str:
+    """A name such as `c1(x)` for a coefficient that varies in space, with the dimensions along which it does."""
+    varied = [dim for axis, dim in enumerate(dims) if np.ptp(values, axis).max() > _CANCELLED * np.abs(values).max()]
+    return f"c{number}({', '.join(varied or dims)})"
+
+
+def _legend(name: str, values: np.ndarray, errors: np.ndarray, digits: int) -> str:
+    """The line under an equation that gives the range and the usual error of a coefficient that varies."""
+    extremes = f"from {np.min(values):.{digits}g} to {np.max(values):.{digits}g}"
+    return f"  {name} goes {extremes}, with a median standard error of {np.median(errors):.1g}."
+
+
+def _kinds_of_walls(law: Law, names: Sequence[str], dims: Sequence[str]) -> dict[str, dict[str, tuple[str, str]]]:
+    """For each field, and each dimension that is not periodic, the kinds of its first and its last wall."""
+    kinds: dict[str, dict[str, tuple[str, str]]] = {name: {} for name in names}
     for dim, ends in zip(dims, law.walls, strict=False):
-        lines += walls_in_words(ends, dim, names) if ends and law.terms else ()
-        for name, (first, last) in zip(names, ends.by_field if ends else (), strict=False):
-            walls[name][dim] = first.kind, last.kind
-    return Equation(terms, lines, parts, tuple(dims), law.time_order, errors, walls=walls, digits=_digits(law))
+        if ends:
+            for name, (first, last) in zip(names, ends.by_field, strict=False):
+                kinds[name][dim] = first.kind, last.kind
+    return kinds
 
 
 def _labelled(values: np.ndarray, layout: Layout) -> xr.DataArray:
-    space, coords = layout.grid.space, {name: tuple(coord) for name, coord in layout.coords.items()}
+    """Values over the axes as an array with the user's dimensions and coordinates."""
+    space = layout.grid.space
+    coords = {name: tuple(coord) for name, coord in layout.coords.items()}
     return xr.DataArray(at_every_point(values, space).reshape(space.shape), coords, space.dims)
 
 
 def _digits(law: Law) -> int:
-    """Beside a large offset, the terms of a polynomial nearly cancel."""
+    """How many digits to print. More are needed beside a large offset, where a polynomial's terms nearly cancel."""
     offsets = 1 + np.abs(law.centres / law.scales)
     losses = (
         math.prod(offsets[factor.field] for factor in piece.factors if factor.is_plain)
@@ -128,7 +163,8 @@ def _digits(law: Law) -> int:
     return digits_for(max(losses, default=1))
 
 
-def _remarks(factors: set[Factor], layout: Layout) -> Iterator[str]:
+def _remarks(law: Law, factors: set[Factor], layout: Layout) -> Iterator[str]:
+    """Yield the lines under an equation with these factors: on stream functions, units, what is left out, and walls."""
     dims = dims_of(layout)
     for field in sorted({factor.field for factor in factors if factor.kind == STREAM}):
         stream = _stream_name(field, layout.parts)
@@ -137,14 +173,24 @@ def _remarks(factors: set[Factor], layout: Layout) -> Iterator[str]:
     for dim in unmeasured_axes(layout):
         if dim in dims and any(factor.orders[dims.index(dim)] for factor in factors):
             yield unmeasured(dim)
+    if law.held_mean:
+        yield "  The mean over space is taken out of the right side: in these data, that mean never changes."
+    if law.trimmed:
+        yield "  Slight terms that a solver's error accounts for are left out."
+    for dim, ends in zip(dims, law.walls, strict=False):
+        if ends and law.terms:
+            yield from walls_in_words(ends, dim, layout.parts)
 
 
 def _stream_name(field: int, names: Sequence[str]) -> str:
+    """What a field's stream function is called: psi, or psi_u if that would be ambiguous."""
     return "psi" if len(names) == 1 and "psi" not in names else f"psi_{names[field]}"
 
 
 def _part(factor: Factor, law: Law, names: Sequence[str], dims: Sequence[str]) -> Part:
-    if isinstance(given := law.givens[factor.field] if factor.is_given else None, Oscillation):
+    """A factor of the law as a `Part` of an `Equation`, which names its field or input and its dimensions."""
+    given = law.givens[factor.field] if factor.is_given else None
+    if isinstance(given, Oscillation):
         return Part(TIME, (), given.function, given.frequency, -given.frequency * given.origin + 0.0, in_space=False)
     if isinstance(given, Typed):
         return part_of_formula(differentiated(Derivative(given.formula, factor.orders)), given.words, given.maps)
@@ -153,25 +199,29 @@ def _part(factor: Factor, law: Law, names: Sequence[str], dims: Sequence[str]) -
         return part_of_formula(formula, Vocabulary(tuple(names), tuple(dims)), ())
     if not factor.is_linear:
         return Part(names[factor.field], (), factor.kind, factor.gain, factor.shift)
-    along = (*np.repeat(dims, factor.orders).tolist(), *[TIME] * (factor.kind == RATE))
+    along = tuple(np.repeat(dims, factor.orders).tolist())
+    if factor.kind == RATE:
+        along = (*along, TIME)
     if isinstance(given, Supplied):
         return Part(given.known.name, along, in_space=given.in_space)
     return Part(_stream_name(factor.field, names) if factor.kind == STREAM else names[factor.field], along)
 
 
 def _rounded(factor: Factor) -> Factor:
-    """A change of units and back leaves sin(0.9999999999999999 u)."""
+    """The factor with its gain and shift rounded, since a change of units and back leaves sin(0.9999999999999999 u)."""
     if factor.is_a_formula:  # in the data's units, it is of the field itself
         return factor._replace(gain=1.0, shift=0.0)
     return factor._replace(gain=float(f"{factor.gain:.12g}"), shift=round(factor.shift, 11) + 0.0)
 
 
-def _rank(factor: Factor) -> tuple[object, ...]:
+def _place_in_a_product(factor: Factor) -> tuple[object, ...]:
+    """A key that sorts a product's factors for print: given quantities first, then by the order of derivative."""
     return not factor.is_given, sum(factor.orders), factor.kind == STREAM, factor
 
 
-def _order(factors: Product) -> tuple[object, ...]:
-    """By the number of derivatives, and then by degree."""
-    derivatives = sum(sum(factor.orders) + (factor.kind == RATE) for factor in factors)
+def _place_in_a_sum(factors: Product) -> tuple[object, ...]:
+    """A key that sorts products for print: by the number of derivatives, and then by degree."""
+    in_time = [factor.kind for factor in factors].count(RATE)
+    derivatives = sum(sum(factor.orders) for factor in factors) + in_time
     along = [tuple(-order for order in factor.orders) for factor in factors]
     return derivatives, len(factors), [(factor.kind, factor.field) for factor in factors], along

@@ -1,1 +1,1 @@
-"""Forecasts of an equation that has walls, profiles or inputs, and their bound."""
+"""Forecasts of an equation that has walls (boundary conditions), varying coefficients or inputs, and their bound."""

@@ -1,4 +1,8 @@
-"""The bound that follows from an equation's terms on a box, about a reference state. See docs/guarantees.md."""
+"""The constants of dy/dt ≤ s + γ y − c y³ on a bounded domain (a box). See docs/guarantees.md.
+
+Here y is the root-mean-square distance from a reference state w that meets the boundary conditions (the walls).
+s is the size of the right side at w, and γ the largest eigenvalue of the symmetric part of the Jacobian there.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,19 +16,23 @@ from scipy.linalg import block_diag
 
 from sldo.dynamics.exponential import at_each_mode
 from sldo.dynamics.inequality import Inequality
-from sldo.pde.box.walls import SLOPE
+from sldo.pde.box.walls import SLOPE, Wall
 from sldo.pde.box_forecast.bases import Basis
 from sldo.pde.box_forecast.scheme import BoxScheme
 from sldo.pde.box_forecast.tracks import Tracks
-from sldo.pde.ring_forecast.bound import BOUNDED, with_products
-from sldo.pde.ring_forecast.waves import Wave, wave_in
+from sldo.pde.proof.products import with_products, without_sources
+from sldo.pde.proof.waves import Wave, wave_in
 from sldo.pde.terms import SIGNAL, Piece, Term
 from sldo.system.rounding import EPS
 
 MOST_DENSE = 1100  # unknowns, whose matrix is formed
+UNPROVEN = Inequality(0.0, sound=False)
 _MOST_MOVING = 4  # signals: the proof is made at each corner of their ranges
 _NEGLIGIBLE = 1e-9  # beside what it was computed from
-_UNPROVEN = Inequality(0.0, sound=False)
+_ROUNDING = 1e3 * EPS  # of the linear terms
+_DEGREE_OF_A_FUNCTION = 4
+_PROBES = 3
+_COLUMNS_AT_ONCE = 100  # of a Jacobian
 
 
 class Reference(NamedTuple):
@@ -40,86 +48,73 @@ class Reference(NamedTuple):
 def references(
     system: Term, bases: Sequence[Basis], tracks: Tracks, start: np.ndarray, walls: BSpline | None
 ) -> Iterator[Reference]:
-    """The lift of the walls; and for a linear equation, its steady state. `walls` is given if they move."""
-    polynomial, fed = _without_bounded_sources(system, len(bases))
-    products = {piece: weight for piece, weight in polynomial.items() if _degree(piece) > 1}
-    moving = sorted(
-        {own.field for piece in system for own in piece.factors if own.is_given and tracks.tracks[own.field].moves}
-    )
+    """Yield the states about which a bound is tried, each with what is proven about it.
+
+    They are the lift, which is the smoothest state with the start's walls, and for a linear equation the steady state.
+    `walls` is given if they move.
+    """
+    polynomial, fed = without_sources(system, len(bases), keep_constants=True)
+    products = _nonlinear_part(polynomial)
+    givens = {factor.field for piece in system for factor in piece.factors if factor.is_given}
+    moving = sorted(number for number in givens if tracks.tracks[number].moves)
     lift = BoxScheme({}, bases, tracks).lift(start)
-    reach = max(float(np.abs(basis.at_nodes(own)).max()) for basis, own in zip(bases, lift, strict=True))
-    reach *= reach > _NEGLIGIBLE
-    why_none = _obstacle(system, products, moving, walls is not None)
-    if not all(tracks.tracks[number].is_bounded for number in moving):
-        why_none = "One of its factors may grow without limit in time."
-    if why_none:
-        yield Reference(lift, _UNPROVEN, why_none=why_none)
+    reach = _largest_value(bases, lift)
+    if why_none := _obstacle(system, products, tracks, moving, walls is not None):
+        yield Reference(lift, UNPROVEN, why_none=why_none)
         return
     if not (moving or walls) and (wave := _wave(tracks.split(system), bases, tracks, lift, bool(reach))):
-        yield Reference(lift, _UNPROVEN, wave)
+        yield Reference(lift, UNPROVEN, wave)
     if not all(_is_admitted(piece, bases, bool(reach)) for piece in products):
-        yield Reference(lift, _UNPROVEN)
+        yield Reference(lift, UNPROVEN)
         return
 
     ranges = [(tracks.tracks[number].low, tracks.tracks[number].high) for number in moving]
     corners = [tracks.split(polynomial, dict(zip(moving, corner, strict=True))) for corner in product(*ranges)]
-    # About 0, products have no share in the linear term.
-    schemes = [
-        BoxScheme({own: weight for own, weight in corner.items() if reach or _degree(own) < 2}, bases, tracks)
-        for corner in corners
-    ]
-    rates = [_growth_rate(scheme, lift) for scheme in schemes]
-    if None in rates:
-        yield Reference(lift, _UNPROVEN, why_none=f"It has over {MOST_DENSE} unknowns, which its linear terms mix.")
+    # About 0, products have no share in the Jacobian.
+    schemes = [BoxScheme(corner if reach else _affine_part(corner), bases, tracks) for corner in corners]
+    worst = _worst_inequality(corners, schemes, lift, reach)
+    if worst is None:
+        yield Reference(lift, UNPROVEN, why_none=f"It has over {MOST_DENSE} unknowns, which its linear terms mix.")
         return
-    nonlinear = [
-        with_products(
-            rate or 0.0, {own: weight for own, weight in corner.items() if _degree(own) > 1}, len(bases), reach
-        )
-        for rate, corner in zip(rates, corners, strict=True)
-    ]
-    worst = Inequality(
-        max(own.growth_rate for own in nonlinear),
-        min(own.damping for own in nonlinear),
-        sound=all(own.sound for own in nonlinear),
-    )
-    shifts, speed = (0 * lift, 0.0) if walls is None else _motion(schemes[0], walls, lift)
-    steady = (
-        []
-        if products
-        else [
-            _steady(
-                BoxScheme(tracks.split(polynomial, {k: tracks.tracks[k].level for k in moving}), bases, tracks), lift
-            )
-        ]
-    )
-    for state in (lift, *steady):
+
+    shifts, speed = _motion(schemes[0], walls, lift)
+    states = [lift]
+    if not products:
+        at_the_middle = tracks.split(polynomial, {number: tracks.tracks[number].level for number in moving})
+        states.append(_steady(BoxScheme(at_the_middle, bases, tracks), lift))
+    for state in states:
         source = max(_size_of_rate(scheme, state + shifts) for scheme in schemes)
         yield Reference(state, worst._replace(source=source + fed + speed), steady=state is not lift)
 
 
 def _degree(piece: Piece) -> int:
-    """In the fields. A function of one counts as high."""
-    return sum(1 if factor.is_linear else 4 for factor in piece.factors if not factor.is_given)
+    """A piece's degree as a polynomial in the fields. A function of a field, such as exp u, counts as high."""
+    return sum(1 if factor.is_linear else _DEGREE_OF_A_FUNCTION for factor in piece.factors if not factor.is_given)
 
 
-def _without_bounded_sources(system: Term, fields: int) -> tuple[Term, float]:
-    """The other terms, and the most that sines, cosines and tanh can add."""
-    others, sources = {}, np.zeros(fields)
-    for piece, weight in system.items():
-        if piece.factors and not any(piece.orders) and all(factor.kind in BOUNDED for factor in piece.factors):
-            sources[piece.equation] += abs(weight)
-        else:
-            others[piece] = weight
-    return others, float(np.linalg.norm(sources))
+def _nonlinear_part(system: Term) -> Term:
+    return {piece: weight for piece, weight in system.items() if _degree(piece) > 1}
 
 
-def _obstacle(system: Term, products: Term, moving: list[int], walls_move: bool) -> str:
+def _affine_part(system: Term) -> Term:
+    return {piece: weight for piece, weight in system.items() if _degree(piece) <= 1}
+
+
+def _largest_value(bases: Sequence[Basis], state: np.ndarray) -> float:
+    """The largest magnitude of any of a state's fields at the quadrature's nodes, or 0 if that is negligible."""
+    largest = max(float(np.abs(basis.at_nodes(field)).max()) for basis, field in zip(bases, state, strict=True))
+    return 0.0 if largest <= _NEGLIGIBLE else largest
+
+
+def _obstacle(system: Term, products: Term, tracks: Tracks, moving: list[int], walls_move: bool) -> str:
+    """A sentence on why the proof does not apply, or "". `moving` numbers the given quantities that vary in time."""
+    if not all(tracks.tracks[number].is_bounded for number in moving):
+        return "One of its factors may grow without limit in time."
     for piece in system:
-        own = [factor for factor in piece.factors if factor.is_given and factor.field in moving]
-        if any(factor.kind != SIGNAL for factor in own):
+        varying = [factor for factor in piece.factors if factor.is_given and factor.field in moving]
+        if any(factor.kind != SIGNAL for factor in varying):
             return "It has an input that varies in space, and may vary in time."
-        if len(set(own)) < len(own) or len(moving) > _MOST_MOVING:
+        if len(set(varying)) < len(varying) or len(moving) > _MOST_MOVING:
             return "Too many of its factors vary in time."
     if any(factor.is_given and factor.kind != SIGNAL for piece in products for factor in piece.factors):
         return "A nonlinear term varies in space."
@@ -127,45 +122,78 @@ def _obstacle(system: Term, products: Term, moving: list[int], walls_move: bool)
 
 
 def _is_admitted(piece: Piece, bases: Sequence[Basis], shifted: bool) -> bool:
-    """Whether the proof for a ring serves: nothing may flow in through a wall, nor a reference change a higher term."""
+    """Whether a nonlinear piece may be treated as on a periodic domain: integrating by parts leaves no boundary term.
+
+    About a reference that is not 0 (`shifted`), it must also be quadratic, or a cubic with no derivatives.
+    """
     factors = [factor for factor in piece.factors if not factor.is_given]
-    if (
-        shifted
-        and len(factors) > 2
-        and (len(factors) > 3 or any(piece.orders) or not all(own.is_plain for own in factors))
-    ):
+    is_plain_cubic = len(factors) == 3 and not any(piece.orders) and all(factor.is_plain for factor in factors)
+    if shifted and len(factors) > 2 and not is_plain_cubic:
         return False
     involved = [bases[field] for field in {piece.equation, *(factor.field for factor in factors)}]
     for axis, outside in enumerate(piece.orders):
         order = outside + sum(factor.orders[axis] for factor in factors)
-        for walls in zip(*(basis.walls[axis] for basis in involved), strict=True) if order else ():
-            held, flat = all(wall.has_a_value for wall in walls), all(wall.kind == SLOPE for wall in walls)
-            if not (order <= 2 if held else order == 2 and flat):
-                return False
+        ends = zip(*(basis.walls[axis] for basis in involved), strict=True)
+        if order and not all(_lets_nothing_in(walls, order) for walls in ends):
+            return False
     return True
 
 
+def _lets_nothing_in(walls: Sequence[Wall], order: int) -> bool:
+    """Whether a product with so many derivatives carries no energy through an end where its fields have these walls."""
+    if all(wall.has_a_value for wall in walls):
+        return order <= 2
+    return order == 2 and all(wall.kind == SLOPE for wall in walls)
+
+
+def _worst_inequality(
+    corners: list[Term], schemes: list[BoxScheme], lift: np.ndarray, reach: float
+) -> Inequality | None:
+    """The γ and c that hold for all these systems about the lift; None if some growth rate is too costly to find."""
+    inequalities = []
+    for corner, scheme in zip(corners, schemes, strict=True):
+        rate = _growth_rate(scheme, lift)
+        if rate is None:
+            return None
+        inequalities.append(with_products(rate, _nonlinear_part(corner), len(scheme.bases), reach))
+    return Inequality(
+        max(inequality.growth_rate for inequality in inequalities),
+        min(inequality.damping for inequality in inequalities),
+        sound=all(inequality.sound for inequality in inequalities),
+    )
+
+
+def _as_rows(states: np.ndarray) -> np.ndarray:
+    """From fields × batch × the bases' axes to one flat row for each member of the batch."""
+    return states.swapaxes(0, 1).reshape(states.shape[1], -1)
+
+
 def _changes(scheme: BoxScheme, state: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """Of `rest`, to first order. The differences are exact up to the fourth degree."""
+    """The derivative of `scheme.rest` at a state along each direction, by differences that are exact to degree 4."""
     near, far = (scheme.rest(state + k * directions, 0.0) - scheme.rest(state - k * directions, 0.0) for k in (1, 2))
     return (8 * near - far) / 12
 
 
 def _probes(scheme: BoxScheme) -> tuple[np.ndarray, np.ndarray]:
-    """A few random states, in which stiff functions count no more than others; and those functions' rates."""
+    """A few random states, in which stiff functions count no more than others; and each function's stiffness."""
     sizes = np.abs(scheme.linear).sum(axis=(0, 1))
     sizes = sizes + np.min(sizes, where=sizes > _NEGLIGIBLE * sizes.max(), initial=sizes.max() or 1.0)
-    random, points = np.random.default_rng(0), [len(line.axis.places) for line in scheme.bases[0].lines]
-    states = [basis.of_points(random.normal(size=(3, *points))) for basis in scheme.bases]
+    random = np.random.default_rng(0)
+    points = [len(line.axis.places) for line in scheme.bases[0].lines]
+    states = [basis.of_points(random.normal(size=(_PROBES, *points))) for basis in scheme.bases]
     return np.array(states) * scheme.free / np.sqrt(sizes / sizes.min()), sizes
 
 
 def _growth_rate(scheme: BoxScheme, state: np.ndarray) -> float | None:
-    """The largest eigenvalue of the Jacobian's symmetric part; or None, if that would take too long."""
+    """The largest eigenvalue of the Jacobian's symmetric part; or None, if that would take too long.
+
+    If random probes show that only the diagonal blocks change the norm, the whole matrix is not formed.
+    """
     probes, sizes = _probes(scheme)
-    energies = (probes.conj() * _changes(scheme, state, probes)).real.swapaxes(0, 1).reshape(probes.shape[1], -1)
+    energies = _as_rows((probes.conj() * _changes(scheme, state, probes)).real)
     if (np.abs(energies.sum(axis=1)) <= _NEGLIGIBLE * (sizes * np.abs(probes) ** 2).sum()).all():
         blocks = np.moveaxis(scheme.linear.reshape(*scheme.linear.shape[:2], -1), -1, 0)
+        # What the walls set cannot grow, so its eigenvalues are pushed below all others.
         held = ~scheme.free.reshape(len(scheme.free), -1).T
         blocks = (blocks + blocks.conj().swapaxes(1, 2)) / 2 - sizes.max() * held[:, :, None] * np.eye(held.shape[1])
         rate = float(np.linalg.eigvalsh(blocks).max())
@@ -173,63 +201,69 @@ def _growth_rate(scheme: BoxScheme, state: np.ndarray) -> float | None:
         rate = float(np.linalg.eigvalsh(jacobian / 2 + jacobian.T / 2)[-1])
     else:
         return None
-    return rate if abs(rate) > 1e3 * EPS * sizes.max() else 0.0
+    return rate if abs(rate) > _ROUNDING * sizes.max() else 0.0
 
 
 def _directions(scheme: BoxScheme) -> np.ndarray:
-    """Unknowns × the entries of a state: orthonormal, and each a real function."""
+    """An orthonormal basis of the real states that are zero at the walls: unknowns × the entries of a state."""
     return block_diag(*(reduce(np.kron, [line.directions for line in basis.lines]) for basis in scheme.bases)).T
 
 
 def jacobian_of(scheme: BoxScheme, state: np.ndarray) -> np.ndarray | None:
+    """The Jacobian of the right side at a state, as a real matrix over the unknowns; None if there are too many."""
     if scheme.free.sum() > MOST_DENSE:
         return None
-    directions, columns = _directions(scheme), []
-    for some in np.array_split(directions, len(directions) // 100 + 1):
-        some = some.reshape(len(some), len(state), *state.shape[2:]).swapaxes(0, 1)
-        change = at_each_mode(scheme.linear, some) + _changes(scheme, state, some)
-        columns.append(change.swapaxes(0, 1).reshape(change.shape[1], -1))
+    directions = _directions(scheme)
+    columns = []
+    for batch in np.array_split(directions, len(directions) // _COLUMNS_AT_ONCE + 1):
+        batch = batch.reshape(len(batch), len(state), *state.shape[2:]).swapaxes(0, 1)
+        columns.append(_as_rows(at_each_mode(scheme.linear, batch) + _changes(scheme, state, batch)))
     return (directions.conj() @ np.vstack(columns).T).real
 
 
 def _steady(scheme: BoxScheme, state: np.ndarray) -> np.ndarray:
-    """Of a linear equation. On a large box it is only nearly steady, unless the linear terms are diagonal."""
+    """The steady state of a linear equation that has this state's walls, by one step of Newton's method.
+
+    On a large box only the diagonal blocks are inverted. Unless there are no others, it is then only nearly steady.
+    """
     rate = scheme.rate(state, 0.0)
     if (jacobian := jacobian_of(scheme, state)) is None:
         inverse = np.linalg.pinv(np.moveaxis(scheme.linear, (0, 1), (-2, -1)))
         inverse[np.abs(inverse) * np.abs(scheme.linear).max() > 1e-3 / EPS] = 0
         return state - at_each_mode(np.moveaxis(inverse, (-2, -1), (0, 1)), rate)
     directions = _directions(scheme)
-    change = np.linalg.lstsq(jacobian, (directions.conj() @ rate.ravel()).real, 1e3 * EPS)[0]
+    change = np.linalg.lstsq(jacobian, (directions.conj() @ rate.ravel()).real, _ROUNDING)[0]
     return state - (change @ directions).reshape(state.shape)
 
 
 def _size_of_rate(scheme: BoxScheme, states: np.ndarray) -> float:
-    """The largest of any of them, or 0 if that is only rounding."""
-    rates, exact = (
-        np.abs(own).swapaxes(0, 1).reshape(own.shape[1], -1)
-        for own in (scheme.rate(states, 0.0), at_each_mode(scheme.linear, states))
-    )
+    """The largest norm of the right side over a batch of states, or 0 if that is only rounding."""
+    rates = _as_rows(np.abs(scheme.rate(states, 0.0)))
+    linear_part = _as_rows(np.abs(at_each_mode(scheme.linear, states)))
     size = float(np.linalg.norm(rates, axis=1).max())
-    return size if size > 1e3 * EPS * (float(np.linalg.norm(exact)) + np.abs(scheme.linear).max()) else 0.0
+    return size if size > _ROUNDING * (float(np.linalg.norm(linear_part)) + np.abs(scheme.linear).max()) else 0.0
 
 
-def _motion(scheme: BoxScheme, walls: BSpline, lift: np.ndarray) -> tuple[np.ndarray, float]:
-    """States whose averages the lift moves by, and its top speed. A spline averages its coefficients."""
-    places, speeds = (scheme.lift(own.c[:, :, 0].swapaxes(0, 1)) for own in (walls, walls.derivative()))
-    speed = math.sqrt(
-        np.square(np.abs(speeds * scheme.free)).swapaxes(0, 1).reshape(speeds.shape[1], -1).sum(axis=1).max()
-    )
-    return places - lift, speed
+def _motion(scheme: BoxScheme, walls: BSpline | None, lift: np.ndarray) -> tuple[np.ndarray, float]:
+    """How the lift moves with the walls: a batch of shifts whose convex hull holds its path, and its top speed.
+
+    Both follow from the spline's coefficients, since a spline lies in their convex hull.
+    """
+    if walls is None:
+        return 0 * lift, 0.0
+    places, speeds = (scheme.lift(curve.c[:, :, 0].swapaxes(0, 1)) for curve in (walls, walls.derivative()))
+    top_speed = math.sqrt(_as_rows(np.square(np.abs(speeds * scheme.free))).sum(axis=1).max())
+    return places - lift, top_speed
 
 
 def _wave(system: Term, bases: Sequence[Basis], tracks: Tracks, lift: np.ndarray, shifted: bool) -> Wave | None:
-    """Its linear terms must be diagonal. About another state than 0, it must be linear and that state steady."""
-    if (
-        len(bases) != 2
-        or bases[0].lines != bases[1].lines
-        or any(own.is_given for piece in system for own in piece.factors)
-    ):
+    """The system as a `Wave` whose energy bounds the distance from the lift, or None.
+
+    Its coefficients must be constant and its linear terms diagonal. If the lift is not 0 (`shifted`), the system must
+    be linear and the lift steady.
+    """
+    has_givens = any(factor.is_given for piece in system for factor in piece.factors)
+    if len(bases) != 2 or bases[0].lines != bases[1].lines or has_givens:
         return None
     scheme = BoxScheme({piece: weight for piece, weight in system.items() if piece.is_linear}, bases, tracks)
     probes, sizes = _probes(scheme)
@@ -238,4 +272,4 @@ def _wave(system: Term, bases: Sequence[Basis], tracks: Tracks, lift: np.ndarray
     if shifted and (not all(piece.is_linear for piece in system) or _size_of_rate(scheme, lift)):
         return None
     linear = scheme.linear[:, :, bases[0].free]
-    return wave_in(system, np.where(np.abs(linear) > 1e3 * EPS * np.abs(linear).max(axis=2, keepdims=True), linear, 0))
+    return wave_in(system, np.where(np.abs(linear) > _ROUNDING * np.abs(linear).max(axis=2, keepdims=True), linear, 0))

@@ -1,4 +1,4 @@
-"""An equation on a box, behind the interface that every kind of model has."""
+"""An equation on a bounded domain (a box), as the `Dynamics` that every model has."""
 
 import math
 from collections.abc import Iterator
@@ -14,9 +14,9 @@ from sldo.errors import SldoError
 from sldo.pde.box.axis import Axis
 from sldo.pde.box.walls import FIXED, Ends
 from sldo.pde.box_forecast.bases import Basis
-from sldo.pde.box_forecast.forecast import BoxForecast, Setting
+from sldo.pde.box_forecast.forecast import BoxForecast, Setting, UnguardedForecast
 from sldo.pde.formula.tree import Time, has
-from sldo.pde.frames import NEEDS_A_RATE, WORK_A_CALL, WORK_A_POINT, LawOnAGrid, at_every_point, filled
+from sldo.pde.frames import WORK_A_POINT, LawOnAGrid, at_every_point
 from sldo.pde.givens import Oscillation, Profile, Supplied, Typed
 from sldo.pde.record import box_of, on_axes
 from sldo.pde.ring_forecast.reduced import Shapes
@@ -31,8 +31,9 @@ class BoxDynamics(LawOnAGrid):
 
     @cached_property
     def axes(self) -> list[Axis]:
-        each = zip(box_of(self.layout).axes, self._walls, strict=True)
-        axes = [axis.widened(ends.margins) if ends else axis for axis, ends in each]
+        """The grid's axes, widened to their walls. Another domain is refused if a coefficient was fitted in space."""
+        of_grid = zip(box_of(self.layout).axes, self._walls, strict=True)
+        axes = [axis.widened(ends.margins) if ends else axis for axis, ends in of_grid]
         profiles = [given for given in self.law.givens if isinstance(given, Profile)]
         elsewhere = (ends and not ends.are_at_the_ends_of(axis) for axis, ends in zip(axes, self._walls, strict=True))
         if profiles and (any(elsewhere) or not profiles[0].goes_round(axes)):
@@ -44,44 +45,41 @@ class BoxDynamics(LawOnAGrid):
 
     @cached_property
     def _walls(self) -> list[Ends | None]:
-        return [ends and ends.on(axis) for axis, ends in zip_longest(box_of(self.layout).axes, self.law.walls)]
+        """The law's walls as they lie on each axis of this grid; None for a periodic one."""
+        return [ends.on(axis) if ends else None for axis, ends in zip_longest(box_of(self.layout).axes, self.law.walls)]
 
     @cached_property
     def setting(self) -> Setting:
+        """The bases of functions, and whatever else all forecasts on this grid share."""
         bases = [Basis(self.axes, self._walls, field) for field in range(len(self.law.scales))]
-        return Setting(
-            self.law,
-            self.layout,
-            self.dt,
-            bases * self.law.time_order,
-            Basis(self.axes, self._walls, None),
-            self.shapes,
-            self.mean,
-        )
+        return Setting(bases * self.law.time_order, Basis(self.axes, self._walls, None), self.shapes, self.mean)
 
     @cached_property
     def forcing(self) -> Forcing | None:
+        """What a forecast must be told beside its start: the inputs and the time. None if it needs neither."""
         inputs = [given for given in self.law.givens if isinstance(given, Supplied)]
         periods = [2 * math.pi / given.frequency for given in self.law.givens if isinstance(given, Oscillation)]
-        maps = tuple(given.known.name for given in inputs if given.in_space)
-        known = tuple(given.known for given in inputs)
         reads_the_time = any(isinstance(given, Typed) and has(given.formula, Time) for given in self.law.givens)
         if not (inputs or periods or reads_the_time):
             return None
-        return Forcing(max(periods, default=0.0), len(periods[:1]), "", known, maps, reads_the_time)
+        harmonics = 1 if periods else 0
+        known = tuple(given.known for given in inputs)
+        maps = tuple(given.known.name for given in inputs if given.in_space)
+        return Forcing(max(periods, default=0.0), harmonics, "", known, maps, reads_the_time)
 
     def filled(self, snapshot: np.ndarray) -> np.ndarray:
-        """A gap on a fixed wall gets that wall's value."""
+        """The snapshot with no NaN. A gap on a fixed wall gets that wall's value, and any other its neighbours'."""
         if np.isnan(snapshot).any() and not np.isnan(snapshot).all():
-            values = on_axes(snapshot[None], self.layout.grid)[:, 0]
-            for (axis, ends), end, (field, own) in product(enumerate(self._walls), (0, 1), enumerate(values)):
+            fields = on_axes(snapshot[None], self.layout.grid)[:, 0]
+            for (axis, ends), end, (field, values) in product(enumerate(self._walls), (0, 1), enumerate(fields)):
                 wall = ends.by_field[field][end] if ends and not ends.margins[end] else None
                 if wall and wall.kind == FIXED and wall.number is not None:
-                    np.nan_to_num(own.swapaxes(axis, -1)[..., -end], copy=False, nan=wall.number)
-            snapshot = at_every_point(values, self.layout.grid)
-        return filled(snapshot, self.layout.grid)
+                    np.nan_to_num(values.swapaxes(axis, -1)[..., -end], copy=False, nan=wall.number)
+            snapshot = at_every_point(fields, self.layout.grid)
+        return super().filled(snapshot)
 
     def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The last snapshot, filled. For u_tt, then the few before it and the steps between them, all in one vector."""
         *earlier, last = map(self.filled, snapshots[-self.history[1] :])
         if self.law.time_order == 2 and not earlier:  # the rates are unknown
             return np.append(last, np.nan)
@@ -90,25 +88,34 @@ class BoxDynamics(LawOnAGrid):
     def frames(
         self, start: np.ndarray, elapsed: np.ndarray, given: Given, label: str = "", covered: float = 0.0
     ) -> Iterator[np.ndarray]:
-        """With no guard, which only a forecast with a stated bound needs."""
-        return self.proof(start, elapsed, given).frames(label, guarded=False)
+        """The forecast's snapshots at the times `elapsed`. No bound is stated, so a full model needs no guard."""
+        kind = BoxForecast if self.shapes else UnguardedForecast
+        return kind(self, self.setting, start, elapsed, given).frames(label)
 
     def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> BoxForecast:
-        return BoxForecast(self.setting, start, elapsed, given, self.work(elapsed[-1]))
+        """The forecast from `start` to these times, with its bound."""
+        return BoxForecast(self, self.setting, start, elapsed, given)
 
     def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
-        if np.isnan(start).any() and self.law.reads_a_rate:
-            raise SldoError(NEEDS_A_RATE)
+        """The right side of the equation at this start, as a snapshot."""
+        self._require_needed_rates(start)
         return self.proof(start[~np.isnan(start)], np.zeros(1), given).rate()
 
     def usual(self, state: np.ndarray | None = None) -> BoxForecast:
-        """It stands for all forecasts with the walls of this state, or the data's, and with inputs in their ranges."""
-        state = self.mean if state is None else state
-        start = np.repeat(self.law.centres, self.layout.grid.space.size) if state is None else state
-        return self.proof(self.filled(start), np.zeros(1), Given())
+        """A forecast of no length, whose proof covers all that have this state's walls and inputs in their ranges.
 
-    def work(self, elapsed: float) -> float:
-        return float(elapsed) / self.dt * (3 ** len(self.axes) * WORK_A_POINT * self.layout.grid.size + WORK_A_CALL)
+        By default the state is the data's mean.
+        """
+        if state is None:
+            state = self.mean
+        if state is None:
+            state = np.repeat(self.law.centres, self.layout.grid.space.size)
+        return self.proof(self.filled(state), np.zeros(1), Given())
+
+    @property
+    def _work_on_the_grid(self) -> float:
+        return 3 ** len(self.axes) * WORK_A_POINT * self.layout.grid.size
 
     def inward(self, snapshot: np.ndarray) -> np.ndarray:
+        """The snapshot's distance from the reference of its bound, as the guard measures it."""
         return self.usual(snapshot[: self.layout.grid.size]).inward()

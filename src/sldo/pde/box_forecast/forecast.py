@@ -1,4 +1,4 @@
-"""One forecast of an equation on a box, and what is proven about it."""
+"""One forecast of an equation on a bounded domain (a box), and what is proven about it."""
 
 import math
 from collections.abc import Iterator
@@ -7,216 +7,246 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.linalg import block_diag
 
-from sldo.data.layout import Layout
-from sldo.dynamics.certificate import WIDE
-from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.exponential import CoxMatthews, at_each_mode
 from sldo.dynamics.given import Given
-from sldo.dynamics.guard import whole_steps
+from sldo.dynamics.guard import Step, Stiffness
 from sldo.dynamics.inequality import ROUNDING, Inequality, norm
 from sldo.pde.box.walls import MOVING
 from sldo.pde.box_forecast.bases import Basis
-from sldo.pde.box_forecast.bound import Reference, jacobian_of, references
+from sldo.pde.box_forecast.bound import UNPROVEN, Reference, jacobian_of, references
 from sldo.pde.box_forecast.scheme import BoxScheme
 from sldo.pde.box_forecast.tracks import Tracks, through
 from sldo.pde.control import Control
-from sldo.pde.frames import NO_BOUND, at_every_point, furthest, guard_of, guarded_frames
-from sldo.pde.law import Law
+from sldo.pde.frames import LawOnAGrid, at_every_point
+from sldo.pde.proof.frame import Frame, keeps_a_waves_energy, looseness, variables_to_try
+from sldo.pde.proof.guarded import GuardedForecast
+from sldo.pde.proof.waves import Wave
 from sldo.pde.record import on_axes
-from sldo.pde.ring_forecast.bound import Frame, centres_to_try, looseness, scales_to_try
 from sldo.pde.ring_forecast.reduced import Shapes
-from sldo.pde.ring_forecast.stepping import Accuracy, last_rates
-from sldo.system.limits import require_affordable
+from sldo.pde.ring_forecast.stepping import LEAST_SIZE, Accuracy, last_rates
+from sldo.pde.terms import Term
 
-_SAME_WALL = 1e-4  # of a field's spread
+# Of a field's spread:
+_SAME_WALL = 1e-4
+_STILL = 1e-12  # a wall that moves by less is held
+_AT_ZERO = 1e-9
+
+_NOISE_OF_A_WALL = 6  # standard deviations by which a start's wall may differ from the data's
+_NUDGE = 1e-4  # of a step, to find the speed of the reference
 
 
 class Setting(NamedTuple):
     """What all forecasts on one grid share."""
 
-    law: Law
-    layout: Layout
-    dt: float
     bases: list[Basis]  # of the fields, and then of any rates
     plain: Basis  # with no conditions
     shapes: Shapes | None
     mean: np.ndarray | None  # the state whose walls the certificate covers
 
 
-class BoxForecast:
-    """The scheme steps (u − level) / scale. The guard sees the distance from the reference, in the bound's scales."""
+class BoxForecast(GuardedForecast):
+    """A forecast on a box. The scheme steps the amounts of (u − level) / scale: fields × batch × the bases' axes.
 
-    def __init__(self, setting: Setting, start: np.ndarray, elapsed: np.ndarray, given: Given, work: float) -> None:
-        self._law, self._layout, self._dt, self._bases, plain, self._shapes, self._mean = setting
-        self._grid, self._given, self._work = self._layout.grid, given, work
-        self._elapsed, size = np.asarray(elapsed, float), self._layout.grid.size
+    A distance has the amounts of the free functions in that state less the reference, in the frame's scales.
+    """
+
+    def __init__(
+        self, dynamics: LawOnAGrid, setting: Setting, start: np.ndarray, elapsed: np.ndarray, given: Given
+    ) -> None:
+        size = dynamics.layout.grid.size
         count = (len(start) + 1) // (size + 1)
-        self._snapshots, self._steps = np.roll(start[: count * size].reshape(count, size), -1, 0), start[count * size :]
-        self.tracks = Tracks.of(self._law.givens, given, plain, self._grid.space, float(self._elapsed[-1]))
-        by_field = self._snapshots[-1].reshape(len(self._law.scales), -1)
-        self._level = by_field.min(axis=1) / 2 + by_field.max(axis=1) / 2
+        self._snapshots = np.roll(start[: count * size].reshape(count, size), -1, 0)  # in the order of time
+        self._steps = start[count * size :]
+        super().__init__(dynamics, setting.shapes.basis if setting.shapes else None, self._snapshots[-1], elapsed)
+        self._owners = dynamics.layout.part_owners
+        self._bases = setting.bases
+        self._mean = setting.mean
+        self._given = given
+        self.tracks = Tracks.of(self._law.givens, given, setting.plain, self._grid.space, float(self._elapsed[-1]))
+        fields = self._by_field(self._first_snapshot)
+        self._level = fields.min(axis=1) / 2 + fields.max(axis=1) / 2
 
     def _amounts(self, snapshots: np.ndarray, centres: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        """Fields × snapshots × the bases' axes, with zeros for any rates."""
-        found = np.array(list(map(Basis.of_points, self._bases, on_axes(snapshots, self._grid), centres, scales)))
-        return np.concatenate([found, 0 * found][: self._law.time_order])
+        """The states for (snapshots − centres) / scales: fields × snapshots × the bases' axes. Any rates are 0."""
+        amounts = np.array(list(map(Basis.of_points, self._bases, on_axes(snapshots, self._grid), centres, scales)))
+        return np.concatenate([amounts, 0 * amounts]) if self._law.time_order == 2 else amounts
+
+    def _snapshot(self, state: np.ndarray, level: np.ndarray) -> np.ndarray:
+        """The values of a state's fields at every point, times the law's scales, plus `level`."""
+        by_field = zip(self._bases, state[:, 0], self._law.scales, level, strict=False)
+        values = [basis.at_points(amounts) * scale + offset for basis, amounts, scale, offset in by_field]
+        return at_every_point(np.array(values), self._grid)
 
     def _walls(self, centres: np.ndarray, scales: np.ndarray) -> BSpline | None:
-        """States with the walls at each time, if they move."""
-        if (edges := self._given.edges) is None or len(edges.elapsed) < 2:
+        """The walls' part of the state as a spline in time, through the given edges; None if they do not move."""
+        edges = self._given.edges
+        if edges is None or len(edges.elapsed) < 2:
             return None
         snapshots = np.repeat(self._snapshots[-1:], len(edges.elapsed), axis=0)
         snapshots[:, self._grid.held()] = edges.values
-        walls = self._amounts(snapshots, centres, scales) * ~np.array([own.free for own in self._bases])[:, None]
-        held = np.abs(walls - self._amounts(self._snapshots[-1:], centres, scales) * (walls != 0)).max() < 1e-12
-        return None if held else through(edges.elapsed, walls.swapaxes(0, 1)[:, :, None])
+        walls = self._amounts(snapshots, centres, scales) * ~np.array([basis.free for basis in self._bases])[:, None]
+        at_first = np.where(walls != 0, self._amounts(self._snapshots[-1:], centres, scales), 0)
+        if np.abs(walls - at_first).max() < _STILL:
+            return None
+        return through(edges.elapsed, walls.swapaxes(0, 1)[:, :, None])
 
-    def _system(self, centres: np.ndarray, scales: np.ndarray) -> dict:
+    def _system(self, centres: np.ndarray, scales: np.ndarray) -> Term:
         return self._law.system(centres, len(self._bases[0].lines), scales)
 
     @cached_property
     def scheme(self) -> BoxScheme:
+        """The Galerkin scheme about the start's level, with this forecast's walls and inputs."""
         system = self.tracks.split(self._system(self._level, self._law.scales))
         return BoxScheme(system, self._bases, self.tracks, self._walls(self._level, self._law.scales))
 
     @cached_property
     def _accuracy(self) -> Accuracy:
         fineness = np.array([basis.fineness for basis in self._bases])[:, None]
-        return Accuracy(self._law, self._dt, fineness, self.scheme.free * 1.0)
+        return Accuracy(self._law, self._dt, fineness, self.scheme.free.astype(float))
 
     def _control(self) -> Control:
-        scheme, accuracy = self.scheme, self._accuracy
-        return accuracy.control(scheme.step, self._dt, lambda state: state - scheme.lift(state))
+        """A fresh control of the step's length, which measures a state without the part that its walls set."""
+        scheme = self.scheme
+        return self._accuracy.control(scheme.step, self._dt, lambda state: state - scheme.lift(state))
 
     @cached_property
     def _start(self) -> np.ndarray:
+        """The scheme's first state. For u_tt, its rates are fitted to the earlier snapshots."""
         states = self._amounts(self._snapshots, self._level, self._law.scales)
-        state, fields, scheme = self.scheme.with_walls(states[:, -1:], 0.0), len(self._level), self.scheme
+        scheme = self.scheme
+        state = scheme.with_walls(states[:, -1:], 0.0)
         if len(self._steps):
+            fields = len(self._level)
             targets = np.where(scheme.free, states, state)[:fields].swapaxes(0, 1)
             rates = last_rates(targets, self._steps, scheme.linear, self._control, self._accuracy)
             state[fields:, 0] = rates * scheme.free[fields:, 0]
         return state
 
     def rate(self) -> np.ndarray:
+        """The right side of the equation at the start, as a snapshot."""
         fields = len(self._level)
         return self._snapshot(self.scheme.rate(self._start, 0.0)[-fields:], np.zeros(fields))
 
     def growth_rates(self) -> tuple[np.ndarray, bool]:
-        """Of small changes to the start; and whether the box is small enough to allow for how its functions mix."""
+        """The eigenvalues of the Jacobian at the start, and True; on a large box, those of its blocks, and False."""
         if (jacobian := jacobian_of(self.scheme, self._start)) is not None:
             return np.linalg.eigvals(jacobian), True
         blocks = self.scheme.linear[:, :, self.scheme.free[:, 0].any(axis=0)]
         return np.linalg.eigvals(np.moveaxis(blocks, -1, 0)).ravel(), False
 
-    def _snapshot(self, state: np.ndarray, level: np.ndarray) -> np.ndarray:
-        each = zip(self._bases, state[:, 0], self._law.scales, level, strict=False)
-        return at_every_point(
-            np.array([basis.at_points(own) * scale + at for basis, own, scale, at in each]), self._grid
-        )
-
     @cached_property
     def proven(self) -> tuple[Frame, Reference]:
-        """Of a few variables and references, those that give the closest bound."""
-        law, found = self._law, []
-        anchored = np.array([basis.is_anchored for basis in self._bases[: len(self._level)]])
-        lift = self.scheme.lift(self._amounts(self._snapshots[-1:], self._level, law.scales))
-        means = [
-            np.vdot(basis.constant, own).real for basis, own in zip(self._bases, lift[: len(anchored)], strict=False)
-        ]
-        at_the_walls = self._level + law.scales * means
-        at_the_walls[np.abs(at_the_walls) < 1e-9 * law.scales] = 0
-        tried = {
-            tuple(np.where(anchored, at_the_walls, own)): None for own in centres_to_try(law, len(self._bases[0].lines))
-        }
+        """The variables and the reference that give the closest bound. If none gives a lasting one, a wave's."""
+        candidates = list(self._candidates())
+        frame, reference = min(candidates, key=lambda pair: (*looseness(self._law, pair[0]), pair[0].inequality.source))
+        waves = [pair for pair in candidates if pair[0].wave]
+        return waves[0] if waves and frame.inequality.radius == math.inf else (frame, reference)
+
+    def _candidates(self) -> Iterator[tuple[Frame, Reference]]:
+        """Yield each choice of variables that is tried, with each reference in them that this model can use."""
+        law = self._law
+        is_reduced = self._shapes is not None
+        axes = len(self._bases[0].lines)
         coupling = np.abs(self.scheme.linear).reshape(len(self._bases), len(self._bases), -1).max(axis=2)
-        for centres in map(np.array, tried):
-            for scales in scales_to_try(law, coupling, self._layout.part_owners):
-                start, walls = self._amounts(self._snapshots[-1:], centres, scales), self._walls(centres, scales)
-                start = start if walls is None else np.where(self.scheme.free, start, walls(0.0))
-                every = list(references(self._system(centres, scales), self._bases, self.tracks, start, walls))
-                # Shapes are of the distance from the lift; and those of a pair of fields lose its energy.
-                usable = [own for own in every if not (own.wave and self._shapes and law.time_order == 1)]
-                usable = [own for own in usable if own.state is every[0].state or not self._shapes]
-                found += [(Frame(centres, scales, own.inequality, 0), own) for own in usable]
-        frame, best = min(found, key=lambda pair: (*looseness(law, pair[0]), pair[0].inequality.source))
-        waves = [pair for pair in found if pair[1].wave]
-        return waves[0] if waves and frame.inequality.radius == math.inf else (frame, best)
+        for centres, scales in variables_to_try(law, axes, coupling, self._owners, self._at_the_walls()):
+            start = self._amounts(self._snapshots[-1:], centres, scales)
+            walls = self._walls(centres, scales)
+            if walls is not None:
+                start = np.where(self.scheme.free, start, walls(0.0))
+            for reference in references(self._system(centres, scales), self._bases, self.tracks, start, walls):
+                if reference.wave and not keeps_a_waves_energy(law, is_reduced):
+                    continue
+                if reference.steady and is_reduced:  # its shapes are of the distance from the lift
+                    continue
+                frame = Frame(centres, scales, reference.inequality, wave=reference.wave, why_none=reference.why_none)
+                yield frame, reference
+
+    def _at_the_walls(self) -> dict[int, float]:
+        """For each field that has a Dirichlet wall, the mean of the smoothest state with the start's walls."""
+        scales = self._law.scales
+        bases = self._bases[: len(scales)]
+        lift = self.scheme.lift(self._amounts(self._snapshots[-1:], self._level, scales))
+        means = [np.vdot(basis.constant, field).real for basis, field in zip(bases, lift, strict=False)]
+        values = self._level + scales * means
+        values[np.abs(values) < _AT_ZERO * scales] = 0
+        return {field: values[field] for field, basis in enumerate(bases) if basis.is_anchored}
+
+    @property
+    def frame(self) -> Frame:
+        return self.proven[0]
 
     @cached_property
-    def _variables(self) -> tuple[np.ndarray, np.ndarray]:
-        """The reference in the scheme's variables, and what the guard multiplies a distance from it by."""
-        (frame, reference), law = self.proven, self._law
+    def _origin_and_gains(self) -> tuple[np.ndarray, np.ndarray | float]:
+        """The reference in the scheme's variables, and what a difference from it is multiplied by in a distance."""
+        frame, reference = self.proven
+        scales = self._law.scales
         by_field = (-1, *[1] * (reference.state.ndim - 1))
-        gains = np.resize(law.scales / frame.scales, len(self._bases)).reshape(by_field)
-        shifts = np.pad((frame.centres - self._level) / law.scales, (0, len(self._bases) - len(law.scales)))
+        gains = np.resize(scales / frame.scales, len(self._bases)).reshape(by_field)
+        shifts = np.pad((frame.centres - self._level) / scales, (0, len(self._bases) - len(scales)))
         constants = np.array([basis.constant for basis in self._bases])[:, None]
         return reference.state / gains + shifts.reshape(by_field) * constants, gains
 
-    def reference_at(self, time: float, guarded: bool = True) -> np.ndarray:
-        """It moves with the walls. With no guard, any state with the right walls will do."""
-        state = self._variables[0] if guarded else self._start
-        return state + self.scheme.lift(self.scheme.with_walls(state, time) - state) if self.scheme.walls else state
+    @property
+    def _reference_moves(self) -> bool:
+        return self.scheme.walls is not None
+
+    def _reference_state(self, time: float) -> np.ndarray:
+        """The reference at this time, as a state of the scheme. It moves smoothly with the walls."""
+        state, _ = self._origin_and_gains
+        if not self._reference_moves:
+            return state
+        return state + self.scheme.lift(self.scheme.with_walls(state, time) - state)
 
     def reference_snapshot(self, time: float = 0.0) -> np.ndarray:
-        return self._snapshot(self.reference_at(time), self._level)
+        return self._snapshot(self._reference_state(time), self._level)
 
-    def inward(self) -> np.ndarray:
-        """The fields' distance from the reference, as the guard sees it."""
-        return np.split(self._distance(self._start, 0.0), self._law.time_order)[0]
+    def _reference(self, time: float) -> np.ndarray:
+        return self._by_field(self.reference_snapshot(time))
 
-    def _distance(self, state: np.ndarray, time: float, guarded: bool = True) -> np.ndarray:
-        distance = (
-            (state - self.reference_at(time, guarded)) * self.scheme.free * (self._variables[1] if guarded else 1)
-        )
+    def _distance(self, state: np.ndarray, time: float) -> np.ndarray:
+        """A state of the scheme, less the reference at this time, as the flat real vector that the guard measures."""
+        _, gains = self._origin_and_gains
+        distance = (state - self._reference_state(time)) * self.scheme.free * gains
         return np.ascontiguousarray(distance, self.scheme.dtype).ravel().view(float)
 
-    def _state(self, distance: np.ndarray, time: float, guarded: bool = True) -> np.ndarray:
-        """Of one distance, or of a row for each of a batch."""
-        batch = (
-            np.ascontiguousarray(distance).view(self.scheme.dtype).reshape(-1, len(self._bases), *self._start.shape[2:])
-        )
-        return batch.swapaxes(0, 1) / (self._variables[1] if guarded else 1) + self.reference_at(time, guarded)
+    def _state(self, distance: np.ndarray, time: float) -> np.ndarray:
+        """The scheme's state at this distance from the reference; or a batch of them, for a row of each."""
+        _, gains = self._origin_and_gains
+        amounts = np.ascontiguousarray(distance).view(self.scheme.dtype)
+        batch = amounts.reshape(-1, len(self._bases), *self._start.shape[2:])
+        return batch.swapaxes(0, 1) / gains + self._reference_state(time)
 
-    @cached_property
-    def _basis(self) -> np.ndarray | None:
-        return block_diag(*[self._shapes.basis] * self._law.time_order) if self._shapes else None
+    def _first_distance(self) -> np.ndarray:
+        return self._distance(self._start, 0.0)
 
-    @cached_property
-    def _first(self) -> np.ndarray:
-        """The guard's state at the start."""
-        distance = self._distance(self._start, 0.0)
-        return distance if self._basis is None else distance @ self._basis
+    def _snapshot_at(self, distance: np.ndarray, time: float) -> np.ndarray:
+        return self._snapshot(self._state(distance, time), self._level)
 
-    @cached_property
-    def _inequalities(self) -> list[tuple[slice, Inequality]]:
-        """Each with the part of the guard's state that it is for."""
-        if not (wave := self.proven[1].wave):
-            return [(slice(None), self.proven[1].inequality)]
-        basis, half = self._bases[0], len(self._first) // 2
-        whole = self._first if self._basis is None else self._basis @ self._first
-        pair = whole.view(self.scheme.dtype).reshape(2, *basis.free.shape)
+    def inward(self) -> np.ndarray:
+        """The distance of the start's fields from the reference, without any rates."""
+        return np.split(self._first_distance(), self._law.time_order)[0]
+
+    def _energy(self, wave: Wave, distance: np.ndarray) -> float:
+        """The wave's energy, with its potential summed by the scheme's quadrature."""
+        basis = self._bases[0]
+        pair = distance.view(self.scheme.dtype).reshape(2, *basis.free.shape)
         values = basis.at_nodes(pair[wave.displacement])
-        found = wave.inequalities(pair[:, basis.free], np.ones(basis.free.sum()), values, self.scheme.weights)
-        parts = [slice(half * field, half * (field + 1)) for field in (wave.displacement, wave.velocity)]
-        return sorted(zip(parts, found, strict=True), key=lambda pair: pair[0].start)
-
-    @property
-    def lacking(self) -> str:
-        return "" if self._inequalities[0][1].sound else f"{self.proven[1].why_none} {NO_BOUND}".strip()
+        return wave.energy(pair[:, basis.free], np.ones(basis.free.sum()), values, self.scheme.weights)
 
     def beyond_the_certificate(self) -> str:
-        moving = any(wall.kind == MOVING for basis in self._bases for pair in basis.walls for wall in pair)
-        if moving and self._given.edges is None and self._elapsed[-1]:
-            return "A wall moved in the data, and this forecast holds it still. Give its values with edges= or --edges."
-        if self._mean is None or self._given.edges is not None or np.isnan(self._mean).any() or self.lacking:
+        """A warning if this forecast holds a moving wall still, or has other walls than the certificate; else ""."""
+        if self._given.edges is not None:
             return ""
-        states = self._amounts(np.array([self._snapshots[-1], self._mean]), self._level, self._law.scales)
+        walls = [wall for basis in self._bases for pair in basis.walls for wall in pair]
+        if any(wall.kind == MOVING for wall in walls) and self._elapsed[-1]:
+            return "A wall moved in the data, and this forecast holds it still. Give its values with edges= or --edges."
+        if self._mean is None or np.isnan(self._mean).any() or self.lacking:
+            return ""
+        states = self._amounts(np.array([self._first_snapshot, self._mean]), self._level, self._law.scales)
         apart = self._snapshot(self.scheme.lift(states[:, :1] - states[:, 1:]), 0 * self._level)
-        noise = max((wall.noise for basis in self._bases for pair in basis.walls for wall in pair), default=0.0)
-        if (np.abs(apart).reshape(len(self._level), -1).max(axis=1) > _SAME_WALL * self._law.scales + 6 * noise).any():
+        noise = max((wall.noise for wall in walls), default=0.0)
+        if (self._by_field(np.abs(apart)).max(axis=1) > _SAME_WALL * self._law.scales + _NOISE_OF_A_WALL * noise).any():
             return (
                 "The start's walls are not those that the certificate covers. `model.bound` has this forecast's bound."
             )
@@ -229,67 +259,58 @@ class BoxForecast:
         return math.sqrt(copies) * max(math.prod(line.reach for line in basis.lines) for basis in self._bases)
 
     def of_field(self, parts: np.ndarray) -> np.ndarray:
-        times = self._elapsed
-        latest = np.maximum(times, self._dt * whole_steps(self._dt, times))
-        reach = furthest(self._inequalities, parts, self._first, 1, latest)
-        sizes = [self._size(self.reference_snapshot(time), parts) for time in (times if self.scheme.walls else [0.0])]
-        with np.errstate(over="ignore"):
-            bound = np.array(sizes) + self.proven[0].scales[parts].max() * self.reach * reach
-        return np.maximum(bound, self._size(self._snapshots[-1], parts)) * (1 + ROUNDING)
+        """The bound at each time. It also covers the start as it was given, which the splines only approximate."""
+        of_start = self._size(self._by_field(self._first_snapshot), parts)
+        return np.maximum(super().of_field(parts), of_start * (1 + ROUNDING))
 
-    def _size(self, snapshot: np.ndarray, parts: np.ndarray) -> float:
-        return norm(snapshot.reshape(len(self._level), -1)[parts].ravel()) / math.sqrt(self._grid.space.size)
-
-    def wide_from(self, parts: np.ndarray) -> float:
-        law, reference = self._law, self.reference_snapshot()
-        apart = np.abs(self._snapshots[-1] - reference).reshape(len(law.scales), -1)[parts].max()
-        usual = (np.abs(law.centres - self.proven[0].centres) + law.scales)[parts].max()
-        return self._size(reference, parts) + WIDE * float(max(apart, usual))
-
-    def frames(self, label: str, corrections: Corrections | None = None, guarded: bool = True) -> Iterator[np.ndarray]:
-        require_affordable(self._work, float(self._elapsed[-1]) / self._dt)
-        basis, guarded = self._basis, guarded or self._basis is not None
-        control = self._control() if basis is None else self._control_on(basis)
+    def _stepping(self) -> tuple[Step, Stiffness]:
+        """The adaptive step of the guard's state, and its stiffness."""
+        if self._basis is not None:
+            on_shapes = self._control_on(self._basis)
+            return lambda amounts, time, h: on_shapes.step(amounts, h, time), on_shapes.stiffness
+        control = self._control()
 
         def step(distance: np.ndarray, time: float, h: float) -> np.ndarray:
-            if basis is not None:
-                return control.step(distance, h, time)
-            return self._distance(control.step(self._state(distance, time, guarded), h, time), time + h, guarded)
+            return self._distance(control.step(self._state(distance, time), h, time), time + h)
 
-        def outward(distance: np.ndarray, time: float) -> np.ndarray:
-            if basis is None and not time:
-                return self._snapshots[-1]
-            return self._snapshot(
-                self._state(distance if basis is None else basis @ distance, time, guarded), self._level
-            )
-
-        kept = self._inequalities if guarded else [(slice(None), Inequality(0.0, sound=False))]
-        guard = guard_of(step, control.stiffness, kept, 1, corrections or Corrections())
-        first = self._first if guarded else self._distance(self._start, 0.0, guarded)
-        return guarded_frames(guard, first, self._dt, self._elapsed, label, outward)
+        return step, control.stiffness
 
     def _control_on(self, basis: np.ndarray) -> Control:
-        """For the amounts of a reduced model's shapes. Their rates are still formed on the grid."""
-        scheme, gains = self.scheme, self._variables[1]
+        """Adaptive steps for the amounts of a reduced model's shapes. Their rates are still formed on the grid."""
+        scheme = self.scheme
+        time_order = self._law.time_order
+        _, gains = self._origin_and_gains
 
         def projected(rates: np.ndarray) -> np.ndarray:
+            """From a batch of the scheme's rates to batch × shapes."""
             flat = np.ascontiguousarray((rates * gains).swapaxes(0, 1), scheme.dtype).reshape(rates.shape[1], -1)
             return flat.view(float) @ basis
 
+        linear = projected(at_each_mode(scheme.linear, self._state(basis.T, 0.0) - self._reference_state(0.0))).T
+        units = np.repeat(self._dt ** np.arange(time_order), len(linear) // time_order)
+
         def rest(amounts: np.ndarray, time: np.ndarray) -> np.ndarray:
-            now, nudge = float(time), 1e-4 * self._dt
+            """Minus the part of the amounts' rate that `linear` leaves out."""
+            now = float(time)
             rates = scheme.rate(self._state(basis @ amounts, now), now)
-            if scheme.walls:
-                rates -= (self.reference_at(now + nudge) - self.reference_at(now - nudge)) / (2 * nudge)
+            if self._reference_moves:
+                nudge = _NUDGE * self._dt
+                rates -= (self._reference_state(now + nudge) - self._reference_state(now - nudge)) / (2 * nudge)
             return linear @ amounts - projected(rates)[0]
 
-        linear = projected(at_each_mode(scheme.linear, self._state(basis.T, 0.0) - self.reference_at(0.0))).T
-        exponential, units = (
-            CoxMatthews(-linear, np.dot, rest),
-            np.repeat(self._dt ** np.arange(self._law.time_order), len(linear) // self._law.time_order),
-        )
-
         def excess(error: np.ndarray, before: np.ndarray, state: np.ndarray) -> float:
-            return norm(error * units) / (self._law.tolerance * max(norm(state * units), 1e-3))
+            return norm(error * units) / (self._law.tolerance * max(norm(state * units), LEAST_SIZE))
 
-        return Control(exponential.steps, excess, self._dt)
+        return Control(CoxMatthews(-linear, np.dot, rest).steps, excess, self._dt)
+
+
+class UnguardedForecast(BoxForecast):
+    """A full model's forecast with no bound, which saves the work of the proof. The start serves as the reference."""
+
+    @cached_property
+    def _origin_and_gains(self) -> tuple[np.ndarray, np.ndarray | float]:
+        return self._start, 1.0
+
+    @cached_property
+    def _inequalities(self) -> list[tuple[slice, Inequality]]:
+        return [(slice(None), UNPROVEN)]

@@ -1,1 +1,1 @@
-"""The forecast of an equation on a periodic grid, and its bound."""
+"""The forecast of an equation with constant coefficients on a periodic domain (a ring), and its bound."""

@@ -1,4 +1,4 @@
-"""An equation that is the same everywhere on a ring, behind the interface that every kind of model has."""
+"""An equation that is the same everywhere on a periodic domain (a ring), as the `Dynamics` that every model has."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -7,34 +7,21 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sldo.dynamics.certificate import WIDE
-from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.given import Given
-from sldo.dynamics.guard import Step, Stiffness, whole_steps
-from sldo.dynamics.inequality import ROUNDING, Inequality, norm
-from sldo.errors import SldoError
-from sldo.pde.frames import (
-    NEEDS_A_RATE,
-    NO_BOUND,
-    WORK_A_CALL,
-    WORK_A_POINT,
-    LawOnAGrid,
-    at_every_point,
-    filled,
-    furthest,
-    guard_of,
-    guarded_frames,
-)
+from sldo.dynamics.guard import Step, Stiffness
+from sldo.pde.frames import WORK_A_POINT, LawOnAGrid, at_every_point
 from sldo.pde.galerkin import Galerkin
+from sldo.pde.proof.frame import Frame
+from sldo.pde.proof.guarded import GuardedForecast
+from sldo.pde.proof.waves import Wave
 from sldo.pde.record import on_axes, ring_of
 from sldo.pde.ring import Ring
-from sldo.pde.ring_forecast.bound import Frame, best_frame
+from sldo.pde.ring_forecast.bound import best_frame
 from sldo.pde.ring_forecast.reduced import OnShapes, Shapes
 from sldo.pde.ring_forecast.stepping import OnGrid
-from sldo.pde.ring_forecast.waves import Wave, wave_in
-from sldo.system.limits import require_affordable
 
 _LEVELS = 4  # to a scale: forecasts whose means are so alike share their exponentials
+_CACHED_LEVELS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,171 +36,140 @@ class EquationDynamics(LawOnAGrid):
         return ring_of(self.layout)
 
     @cached_property
-    def _analysis(self) -> tuple[Frame, Wave | None]:
-        frame = best_frame(self.law, self.ring, self.layout.part_owners)
-        # The shapes of a reduced model mix a pair of fields, and so lose the energy that the pair has.
-        if frame.inequality.radius < math.inf or self.law.held_mean or (self.shapes and self.law.time_order == 1):
-            return frame, None
-        for centres in (0 * self.law.centres, self.law.centres):
-            own = frame._replace(centres=centres, scales=self.law.scales)
-            if wave := wave_in(self.law.system(centres, len(self.ring.points)), self._in(own).linear):
-                return own, wave
-        return frame, None
-
-    @property
     def frame(self) -> Frame:
-        """The variables in which the bound holds."""
-        return self._analysis[0]
-
-    @property
-    def wave(self) -> Wave | None:
-        return self._analysis[1]
-
-    def _in(self, frame: Frame) -> Galerkin:
-        return self.law.scheme(self.ring, frame.centres, frame.scales)
+        """The variables in which the bound holds, and what is proven of them."""
+        return best_frame(self.law, self.ring, self.layout.part_owners, is_reduced=self.shapes is not None)
 
     @cached_property
     def in_frame(self) -> Galerkin:
-        return self._in(self.frame)
+        """The Fourier–Galerkin scheme for the variables of the bound."""
+        return self.law.scheme(self.ring, self.frame.centres, self.frame.scales)
 
     @cached_property
     def on_shapes(self) -> OnShapes | None:
-        return self.shapes and OnShapes(self.in_frame, self.shapes, self.law.time_order, self.dt, self.law.tolerance)
+        """That scheme projected on a reduced model's shapes; None for a full model."""
+        if self.shapes is None:
+            return None
+        return OnShapes(self.in_frame, self.shapes, self.law.time_order, self.dt, self.law.tolerance)
 
     def on_grid(self, start: np.ndarray) -> tuple[OnGrid, np.ndarray]:
-        """The steps about a level near this start's mean, and that level."""
+        """A stepper that is linearised about a level near this start's mean, and that level for each field."""
         law = self.law
         means = start[: self.layout.grid.size].reshape(len(law.scales), -1).mean(axis=1)
         level = law.centres + law.scales * np.rint(_LEVELS * (means - law.centres) / law.scales) / _LEVELS
-        return self._about(tuple(level.tolist())), level
+        return self._stepper_about(tuple(level.tolist())), level
 
     @cached_property
-    def _about(self) -> Callable[[tuple[float, ...]], OnGrid]:
-        return lru_cache(4)(lambda level: OnGrid(self.law, self.ring, self.dt, np.array(level)))
+    def _stepper_about(self) -> Callable[[tuple[float, ...]], OnGrid]:
+        """A function from a level to its stepper, which remembers the last few."""
+        return lru_cache(_CACHED_LEVELS)(lambda level: OnGrid(self.law, self.ring, self.dt, np.array(level)))
 
     def variables(self, start: np.ndarray, centres: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        """(u − centres) / scales, and then any rates over the scales, each on the ring's axes."""
+        """A start as (u − centres) / scales, and then any rates over the scales: components × the ring's axes."""
         values = on_axes(start.reshape(-1, self.layout.grid.size), self.layout.grid).swapaxes(0, 1)
         by_field = (-1, *[1] * len(self.ring.points))
         values[0] -= centres.reshape(by_field)
         return (values / scales.reshape(by_field)).reshape(-1, *self.ring.points)
 
-    def at_every_point(self, fields: np.ndarray) -> np.ndarray:
-        return at_every_point(fields, self.layout.grid)
-
-    def filled(self, snapshot: np.ndarray) -> np.ndarray:
-        return filled(snapshot, self.layout.grid)
+    def _rates_in_data_units(self, rates: np.ndarray) -> np.ndarray:
+        """A snapshot of rates that are given over the law's scales, as fields × the axes."""
+        scales = self.law.scales
+        return at_every_point(rates.reshape(len(scales), -1) * scales[:, None], self.layout.grid)
 
     def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        whole = [self.filled(snapshot) for snapshot in snapshots[-self.history[1] :]]
+        """The last snapshot, filled. For u_tt, then the rates that fit the last few, which are `steps` apart."""
+        recent = [self.filled(snapshot) for snapshot in snapshots[-self.history[1] :]]
         if self.law.time_order == 1:
-            return whole[-1]
-        if len(whole) == 1:  # the rates are unknown
-            return np.append(whole[0], np.full(len(whole[0]), np.nan))
-        stepper, level = self.on_grid(whole[-1])
-        states = np.array([self.variables(snapshot, level, self.law.scales) for snapshot in whole])
-        rates = stepper.last_rates(states, steps[1 - len(whole) :]).reshape(len(level), -1)
-        return np.append(whole[-1], self.at_every_point(rates * self.law.scales[:, None]))
+            return recent[-1]
+        if len(recent) == 1:  # the rates are unknown
+            return np.append(recent[0], np.full(len(recent[0]), np.nan))
+        stepper, level = self.on_grid(recent[-1])
+        states = np.array([self.variables(snapshot, level, self.law.scales) for snapshot in recent])
+        rates = stepper.last_rates(states, steps[1 - len(recent) :])
+        return np.append(recent[-1], self._rates_in_data_units(rates))
 
     def frames(
         self, start: np.ndarray, elapsed: np.ndarray, given: Given, label: str = "", covered: float = 0.0
     ) -> Iterator[np.ndarray]:
+        """The forecast's snapshots at the times `elapsed`."""
         return self.proof(start, elapsed, given).frames(label)
 
     def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> "EquationForecast":
+        """The forecast from `start` to these times, with its bound."""
         return EquationForecast(self, start, elapsed)
 
     def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
-        law, (stepper, level) = self.law, self.on_grid(start)
-        if np.isnan(start).any() and law.reads_a_rate:
-            raise SldoError(NEEDS_A_RATE)
-        state = self.variables(np.nan_to_num(start), level, law.scales)
-        rates = self.ring.values(stepper.scheme.rate(self.ring.modes(state[:, None])))[-len(level) :]
-        return self.at_every_point(rates.reshape(len(level), -1) * law.scales[:, None])
+        """The right side of the equation at this start, as a snapshot."""
+        stepper, level = self.on_grid(start)
+        self._require_needed_rates(start)
+        state = self.variables(np.nan_to_num(start), level, self.law.scales)
+        rates = self.ring.values(stepper.scheme.rate(self.ring.modes(state[:, None])))
+        return self._rates_in_data_units(rates[-len(level) :])
 
-    def work(self, elapsed: float) -> float:
-        points = 0 if self.shapes else self.layout.grid.size
-        return float(elapsed) / self.dt * (WORK_A_POINT * points + WORK_A_CALL)
+    @property
+    def _work_on_the_grid(self) -> float:
+        return 0.0 if self.shapes else WORK_A_POINT * self.layout.grid.size
 
     def inward(self, snapshot: np.ndarray) -> np.ndarray:
+        """The snapshot in the variables of the bound, flat."""
         return self.variables(snapshot[: self.layout.grid.size], self.frame.centres, self.frame.scales).ravel()
 
 
-class EquationForecast:
-    """The `Proof` of an equation. The guarded state holds the variables of the bound, or their shapes' amplitudes."""
+class EquationForecast(GuardedForecast):
+    """A forecast on a ring. The reference is the frame's centres, and a distance has the values at the points."""
 
     def __init__(self, dynamics: EquationDynamics, start: np.ndarray, elapsed: np.ndarray) -> None:
-        self._dynamics, self._start, self._frame, self._ring = dynamics, start, dynamics.frame, dynamics.ring
-        self._elapsed, self._whole = np.asarray(elapsed, float), whole_steps(dynamics.dt, elapsed)
-        self._basis = dynamics.on_shapes.basis if dynamics.on_shapes else None
-        state = dynamics.variables(start, self._frame.centres, self._frame.scales)
-        self._shape = state.shape
-        self._state = state.ravel() if self._basis is None else state.ravel() @ self._basis
-
-    def _on_the_ring(self, state: np.ndarray) -> np.ndarray:
-        return (state if self._basis is None else self._basis @ state).reshape(self._shape)
-
-    @cached_property
-    def _inequalities(self) -> list[tuple[slice, Inequality]]:
-        """Each with the part of the state that it is for."""
-        if not (wave := self._dynamics.wave):
-            return [(slice(None), self._frame.inequality)]
-        scheme, half = self._dynamics.in_frame, len(self._state) // 2
-        pair = self._ring.modes(self._on_the_ring(self._state))
-        values = scheme.on_fine_grid(pair[wave.displacement, scheme.kept])
-        found = wave.inequalities(pair, self._ring.counts, values, 1 / values.size)
-        parts = [slice(half * field, half * (field + 1)) for field in (wave.displacement, wave.velocity)]
-        return sorted(zip(parts, found, strict=True), key=lambda pair: pair[0].start)
+        shapes = dynamics.shapes.basis if dynamics.shapes else None
+        super().__init__(dynamics, shapes, start[: dynamics.layout.grid.size], elapsed)
+        self._dynamics = dynamics
+        self._ring = dynamics.ring
+        self._places = self._ring.size
+        self._start = dynamics.variables(start, self.frame.centres, self.frame.scales)
 
     @property
-    def lacking(self) -> str:
-        return "" if self._inequalities[0][1].sound else NO_BOUND
+    def frame(self) -> Frame:
+        return self._dynamics.frame
 
-    def beyond_the_certificate(self) -> str:
-        return ""
+    @property
+    def reach(self) -> float:
+        """1, unless a periodic axis repeats its first point, which then counts twice in a root mean square."""
+        space = self._grid.space
+        return math.sqrt(2 ** len(space.repeated) * self._ring.size / space.size)
 
-    def of_field(self, parts: np.ndarray) -> np.ndarray:
-        latest = np.maximum(self._elapsed, self._dynamics.dt * self._whole)
-        reach = furthest(self._inequalities, parts, self._state, self._ring.size, latest)
-        space = self._dynamics.layout.grid.space
-        copies = 2 ** len(space.repeated) * self._ring.size / space.size  # a repeated end counts twice
-        with np.errstate(over="ignore"):
-            bound = norm(self._frame.centres[parts]) + self._frame.scales[parts].max() * math.sqrt(copies) * reach
-        return bound * (1 + ROUNDING)
+    def _reference(self, time: float) -> np.ndarray:
+        return self.frame.centres[:, None]
 
-    def wide_from(self, parts: np.ndarray) -> float:
-        law, size = self._dynamics.law, self._dynamics.layout.grid.size
-        start = self._start[:size].reshape(len(law.scales), -1)[parts]
-        centres = self._frame.centres[parts]
-        own = max(
-            np.abs(start - centres[:, None]).max(), (np.abs(law.centres[parts] - centres) + law.scales[parts]).max()
-        )
-        return float(norm(centres) + WIDE * own)
+    def _first_distance(self) -> np.ndarray:
+        return self._start.ravel()
 
-    def frames(self, label: str, corrections: Corrections | None = None) -> Iterator[np.ndarray]:
-        dynamics, frame, dt = self._dynamics, self._frame, self._dynamics.dt
-        require_affordable(dynamics.work(self._elapsed[-1]), float(self._elapsed[-1]) / dt)
+    def _snapshot_at(self, distance: np.ndarray, time: float) -> np.ndarray:
+        """The snapshot, in the data's units, of a state in the variables of the bound."""
+        fields = distance.reshape(len(self._start), -1)[: len(self.frame.scales)]
+        return at_every_point(fields * self.frame.scales[:, None] + self.frame.centres[:, None], self._grid)
 
-        def outward(state: np.ndarray, time: float) -> np.ndarray:
-            if self._basis is None and not time:
-                return self._start[: dynamics.layout.grid.size]
-            fields = self._on_the_ring(state)[: len(frame.scales)].reshape(len(frame.scales), -1)
-            return dynamics.at_every_point(fields * frame.scales[:, None] + frame.centres[:, None])
+    def _energy(self, wave: Wave, distance: np.ndarray) -> float:
+        """The wave's energy, with its potential summed on the grid on which the scheme forms products."""
+        scheme = self._dynamics.in_frame
+        pair = self._ring.modes(distance.reshape(self._start.shape))
+        values = scheme.on_fine_grid(pair[wave.displacement, scheme.kept])
+        return wave.energy(pair, self._ring.counts, values, 1 / values.size)
 
-        guard = guard_of(*self._steps(), self._inequalities, self._ring.size, corrections or Corrections())
-        return guarded_frames(guard, self._state, dt, self._elapsed, label, outward)
-
-    def _steps(self) -> tuple[Step, Stiffness]:
-        if shapes := self._dynamics.on_shapes:
-            control = shapes.control()
+    def _stepping(self) -> tuple[Step, Stiffness]:
+        """The adaptive step of the guard's state, and its stiffness. A full model steps about the start's level."""
+        if on_shapes := self._dynamics.on_shapes:
+            control = on_shapes.control()
             return lambda state, time, h: control.step(state, h), control.stiffness
-        (stepper, level), scales = self._dynamics.on_grid(self._start), self._dynamics.law.scales
-        control, by_field = stepper.control(), (-1, *[1] * len(self._ring.points))
-        gains = np.resize(self._frame.scales / scales, self._shape[0]).reshape(by_field)
-        shifts = np.pad((self._frame.centres - level) / scales, (0, self._shape[0] - len(scales))).reshape(by_field)
+        stepper, level = self._dynamics.on_grid(self._first_snapshot)
+        control = stepper.control()
+        scales = self._law.scales
+        shape = self._start.shape
+        # The stepper's variables are the frame's, times the gains, plus the shifts.
+        by_field = (-1, *[1] * len(self._ring.points))
+        gains = np.resize(self.frame.scales / scales, shape[0]).reshape(by_field)
+        shifts = np.pad((self.frame.centres - level) / scales, (0, shape[0] - len(scales))).reshape(by_field)
 
         def step(state: np.ndarray, time: float, h: float) -> np.ndarray:
-            modes = control.step(stepper.modes(state.reshape(self._shape) * gains + shifts), h)
+            modes = control.step(stepper.modes(state.reshape(shape) * gains + shifts), h)
             return ((self._ring.values(modes)[:, 0] - shifts) / gains).ravel()
 
         return step, control.stiffness

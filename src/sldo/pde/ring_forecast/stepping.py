@@ -11,7 +11,9 @@ from sldo.pde.control import Control, Steps
 from sldo.pde.law import Law
 from sldo.pde.ring import Ring
 
-_COARSE, _FINE = 1 / 3, 2 / 3  # of the finest mode
+LEAST_SIZE = 1e-3  # of the data's spread: a state that has died away needs no more digits than one of this size
+_COARSE = 1 / 3  # of the finest mode: the coarse ones are up to this
+_FINE = 2 / 3  # and the finest are beyond this
 # What the finest modes hold is noise, or is not resolved. A step may err by the first share of it in the coarse modes,
 # and by the second in all.
 _OF_THE_ROUGHNESS = np.array([1e-3, 0.3])
@@ -22,64 +24,75 @@ _BLIND = 1e-4  # snapshots that are half a period apart say nothing of a mode's 
 
 
 class Accuracy:
-    """For states that are fields × 1 × modes, with any rates after the fields. `counts` weighs each mode."""
+    """The error that a step may make, for states that are fields × 1 × modes, with any rates after the fields.
+
+    `counts` weighs each mode in a mean square. If the scheme is `aliased`, its finest modes excuse no error.
+    """
 
     def __init__(self, law: Law, dt: float, fineness: np.ndarray, counts: np.ndarray, aliased: bool = False) -> None:
         self.tolerance = law.tolerance
         self.units = np.repeat(dt ** np.arange(law.time_order), len(law.scales)).reshape(-1, *[1] * (counts.ndim - 1))
-        bands = np.array([fineness <= _COARSE, fineness >= 0, (fineness > _FINE) & (not aliased)])
+        finest = np.zeros_like(fineness, bool) if aliased else fineness > _FINE
+        bands = np.array([fineness <= _COARSE, fineness >= 0, finest])
         self._bands = (bands * counts * self.units**2).reshape(3, -1)
 
     def _sizes(self, state: np.ndarray) -> np.ndarray:
-        """In the coarse modes, in all, and in the finest."""
+        """The root mean square of a state in its coarse modes, in all, and in the finest (its roughness)."""
         return np.sqrt(self._bands @ np.square(np.abs(state)).ravel())
 
     def control(self, steps: Steps, dt: float, moving_part: Callable[[np.ndarray], np.ndarray] = np.asarray) -> Control:
-        """For one forecast. Roughness allows for errors only if the start had it, or accurate steps made it.
+        """A control of the length of these steps, for one forecast. Only the `moving_part` of a state is measured.
 
-        Otherwise an unstable step would excuse itself by the roughness that it makes.
+        Roughness allows for errors only if the start had it, or accurate steps made it. Otherwise an unstable step
+        would excuse itself by the roughness that it makes.
         """
         trusted = 0.0
 
         def excess(error: np.ndarray, before: np.ndarray, after: np.ndarray) -> float:
+            """A step's error over what is allowed, in the coarse modes or in all, whichever is worse."""
             nonlocal trusted
-            errors, sizes = self._sizes(error), self._sizes(moving_part(after))
+            errors = self._sizes(error)
+            sizes = self._sizes(moving_part(after))
             roughness_before = self._sizes(moving_part(before))[2]
             trusted = trusted or roughness_before
             growth = sizes[2] - roughness_before
             if errors[2] < _SURE * growth and growth < roughness_before:  # in a leap, two wrong steps may agree
                 trusted = max(trusted, sizes[2])
             roughness = min(sizes[2], _FLUCTUATION * trusted)
-            allowed = self.tolerance * max(sizes[1], self.least) + _OF_THE_ROUGHNESS * roughness + 1e-300
+            allowed = self.tolerance * max(sizes[1], LEAST_SIZE) + _OF_THE_ROUGHNESS * roughness + 1e-300
             return float((errors[:2] / allowed).max())
 
         def roughens(state: np.ndarray) -> bool:
+            """Whether a state is rougher than checked steps have made it."""
             _, size, roughness = self._sizes(moving_part(state))
-            return not roughness <= _FLUCTUATION * trusted + self.tolerance * max(size, self.least)
+            return not roughness <= _FLUCTUATION * trusted + self.tolerance * max(size, LEAST_SIZE)
 
         return Control(steps, excess, dt, roughens)
 
-    least = 1e-3  # of the data's spread: a state that has died away needs no more digits than one of this size
-
 
 class OnGrid:
-    """States are fields × the ring's axes, and hold (u − `level`) / scale. Any rates follow the fields.
+    """Steps on a ring. States are fields × its axes, and hold (u − `level`) / scale. Any rates follow the fields.
 
     The linear terms about `level` are stepped exactly, so it should be near the state's mean.
     """
 
     def __init__(self, law: Law, ring: Ring, dt: float, level: np.ndarray) -> None:
         aliased = len(law.aliased_at) == len(ring.points) and np.allclose(law.aliased_at, ring.spacings, 1e-6, 0)
-        self.scheme, self._ring, self._dt = law.scheme(ring, level, aliased=aliased), ring, dt
+        self.scheme = law.scheme(ring, level, aliased=aliased)
+        self._ring = ring
+        self._dt = dt
         self._accuracy = Accuracy(law, dt, ring.fineness[None, None], ring.counts[None, None], aliased)
 
     def modes(self, state: np.ndarray) -> np.ndarray:
+        """The state's Fourier modes that the scheme keeps: fields × 1 × modes."""
         return self._ring.modes(state[:, None]) * self.scheme.kept
 
     def control(self) -> Control:
+        """A fresh control of the step's length, for one forecast."""
         return self._accuracy.control(self.scheme.step, self._dt)
 
     def last_rates(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """For u_tt: u_t at the last of some snapshots × fields × the axes, which are `steps` apart."""
         targets = self._ring.modes(snapshots) * self.scheme.kept
         return self._ring.values(last_rates(targets, steps, self.scheme.linear, self.control, self._accuracy))
 
@@ -88,34 +101,43 @@ class OnGrid:
 def last_rates(
     targets: np.ndarray, steps: np.ndarray, linear: np.ndarray, control: Callable[[], Control], accuracy: Accuracy
 ) -> np.ndarray:
-    """For u_tt: the rates at the last of some snapshots × fields × modes, on the solution that fits them best."""
-    fields, units = targets.shape[1], accuracy.units
+    """For u_tt: u_t at the last of the `targets`, snapshots × fields × modes, on the solution that fits them best.
+
+    It shoots from the first snapshot, and corrects that state and its rate while the corrections shrink.
+    """
+    fields = targets.shape[1]
+    units = accuracy.units
     identity = np.eye(2 * fields).reshape(2 * fields, 2 * fields, *units.shape[2:]) / units.swapaxes(0, 1) + 0 * linear
     exact = CoxMatthews(-linear, at_each_mode, None)
     reached = np.concatenate([exact.step(identity, time)[:fields] for time in np.append(0, np.cumsum(steps))])
     # Modes × unknowns × snapshots and fields: Newton's method, with only the linear terms in the Jacobian.
     inverse = np.linalg.pinv(np.moveaxis(np.nan_to_num(reached), (0, 1), (-2, -1)), _BLIND)
     first = np.concatenate([targets[0], (targets[1] - targets[0]) / steps[0]])[:, None]
-    least, rates = np.inf, (targets[-1] - targets[-2]) / steps[-1]
+    rates = (targets[-1] - targets[-2]) / steps[-1]
+    least = np.inf
     for _ in range(_ROUNDS):
         states = _through(first, steps, control())
         misses = np.concatenate(targets - states[:, :fields, 0])
         change = np.einsum("...ij,j...->i...", inverse, misses)[:, None]
-        if not (size := float(np.linalg.norm(change))) < least:
+        size = float(np.linalg.norm(change))
+        if not size < least:
             break
-        least, rates, first = size, states[-1, fields:, 0], first + change / units
+        least = size
+        rates = states[-1, fields:, 0]
+        first = first + change / units
         if size <= accuracy.tolerance * np.linalg.norm(targets[-1]):
             break
     return rates
 
 
 def _through(first: np.ndarray, steps: np.ndarray, control: Control) -> np.ndarray:
-    """The states after these steps, the last of which ends at the time 0."""
+    """The state `first`, and those that follow it after each of these steps. The last ends at the time 0."""
 
     def step(state: np.ndarray, time: float, h: float) -> np.ndarray:
         return control.step(state.view(first.dtype).reshape(first.shape), h, time).ravel().view(float)
 
-    guard, states = Guard(step, Inequality(0.0, sound=False), 1, control.stiffness, 0.0), [first]
+    guard = Guard(step, Inequality(0.0, sound=False), 1, control.stiffness, 0.0)
+    states = [first]
     for time, h in zip((np.cumsum(steps) - steps - steps.sum()).tolist(), steps.tolist(), strict=True):
         states.append(guard.advance(states[-1].ravel().view(float), time, h).view(first.dtype).reshape(first.shape))
     return np.array(states)

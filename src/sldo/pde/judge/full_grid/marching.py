@@ -75,7 +75,7 @@ class OnABox(_Marching):
     def __init__(self, law: Law, sample: Sample, piece: Segment, readings: np.ndarray) -> None:
         snapshots = sample.record.snapshots
         dynamics = BoxDynamics(law, snapshots.layout, snapshots.dt)
-        _, _, _, bases, plain, *_ = dynamics.setting
+        bases, plain, *_ = dynamics.setting
         self._law = law
         self._bases = bases[: len(law.scales)]
         self.fineness = np.array([basis.fineness for basis in self._bases])[:, None]
