@@ -18,13 +18,16 @@ _CANCELLED = 1e-12  # of the largest weight that went into a sum
 
 @cache
 def symbol(factor: Factor) -> Expression:
+    """The SymPy symbol that stands for a factor. `_FACTORS` remembers the way back."""
     import sympy
 
-    _FACTORS[made := sympy.Symbol(repr(tuple(factor)))] = factor
+    made = sympy.Symbol(repr(tuple(factor)))
+    _FACTORS[made] = factor
     return made
 
 
 def _slope(factor: Factor, step: Orders) -> Expression:
+    """The first derivative of one factor, by the chain rule. `step` has a 1 for the axis that it is taken along."""
     if factor.kind == SIGNAL:
         return 0
     if factor.is_linear:
@@ -38,39 +41,47 @@ def _slope(factor: Factor, step: Orders) -> Expression:
 
 
 def derivative(expression: Expression, orders: Orders) -> Expression:
+    """A derivative in space of a polynomial in the factors' symbols, expanded by the product rule."""
     import sympy
 
     for axis, order in enumerate(orders):
-        step = tuple(int(k == axis) for k in range(len(orders)))
+        step = tuple(1 if k == axis else 0 for k in range(len(orders)))
         for _ in range(order):
-            parts = (expression.diff(own) * _slope(_FACTORS[own], step) for own in expression.free_symbols)
+            parts = (
+                expression.diff(variable) * _slope(_FACTORS[variable], step) for variable in expression.free_symbols
+            )
             expression = sympy.expand(sympy.Add(*parts))
     return expression
 
 
 def product_of(factors: Product) -> Expression:
+    """The product of these factors' symbols."""
     import sympy
 
     return sympy.Mul(*map(symbol, factors))
 
 
 def products(expression: Expression) -> dict[Product, float]:
+    """Expand a polynomial in the factors' symbols, and return the weight of each product in it."""
     import sympy
 
-    found = {}
+    weights = {}
     for monomial, weight in sympy.expand(expression).as_coefficients_dict().items():
         powers = monomial.as_powers_dict().items() if monomial.free_symbols else ()
-        found[tuple(sorted(_FACTORS[own] for own, power in powers for _ in range(int(power))))] = float(weight)
-    return {factors: weight for factors, weight in found.items() if weight}
+        weights[tuple(sorted(_FACTORS[variable] for variable, power in powers for _ in range(int(power))))] = float(
+            weight
+        )
+    return {factors: weight for factors, weight in weights.items() if weight}
 
 
 @cache
 def _carried_out(orders: Orders, factors: Product) -> dict[Product, float]:
+    """A derivative of one product, expanded by the product rule: the weight of each product that results."""
     return products(derivative(product_of(factors), orders))
 
 
 def carried_out(term: Term) -> dict[tuple[int, Product], float]:
-    """By equation and product, with no derivative left outside a product."""
+    """Expand a term by the product rule, as (u²)_x to 2 u u_x. Returns the weight for each equation and product."""
     totals: dict[tuple[int, Product], float] = defaultdict(float)
     sizes: dict[tuple[int, Product], float] = defaultdict(float)
     for piece, weight in term.items():
@@ -81,20 +92,23 @@ def carried_out(term: Term) -> dict[tuple[int, Product], float]:
 
 
 def multiplied_out(term: Term) -> Term:
-    """`carried_out`, as a term."""
+    """The same term expanded by the product rule, so that no piece has a derivative outside its product."""
     none = next((tuple(0 for _ in piece.orders) for piece in term), ())
     return {Piece(equation, none, factors): weight for (equation, factors), weight in carried_out(term).items()}
 
 
 def integrates_to_zero(density: dict[Product, float], size: float) -> bool:
-    """Over a periodic box, for any fields: its variational derivatives vanish. `size` is that of the weights."""
+    """Whether a sum of products has the integral 0 over a periodic domain, whatever the fields.
+
+    That is so if its variational (Euler–Lagrange) derivatives vanish. `size` is that of the weights, to judge rounding.
+    """
     import sympy
 
     expression = sympy.Add(*(weight * product_of(factors) for factors, weight in density.items()))
     variations: dict[tuple[int, str], Expression] = defaultdict(int)
-    for own in expression.free_symbols:
-        factor = _FACTORS[own]
-        variations[factor.field, factor.kind] += (-1) ** sum(factor.orders) * derivative(
-            expression.diff(own), factor.orders
-        )
-    return all(abs(left) <= _CANCELLED * size for own in variations.values() for left in products(own).values())
+    for variable in expression.free_symbols:
+        factor = _FACTORS[variable]
+        by_parts = (-1) ** sum(factor.orders) * derivative(expression.diff(variable), factor.orders)
+        variations[factor.field, factor.kind] += by_parts
+    leftovers = (weight for variation in variations.values() for weight in products(variation).values())
+    return all(abs(weight) <= _CANCELLED * size for weight in leftovers)

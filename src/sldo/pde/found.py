@@ -31,11 +31,17 @@ _SLIGHT = 0.01  # of a growth in one step
 def dynamics_of(
     law: Law, layout: Layout, dt: float, shapes: Shapes | None = None, usual: np.ndarray | None = None
 ) -> EquationDynamics | BoxDynamics:
+    """The law on a grid: in Fourier modes if it is the same everywhere and always, and otherwise on a box.
+
+    `shapes` make it a reduced model. `usual` is the state whose walls the certificate covers.
+    """
     return EquationDynamics(law, layout, dt, shapes) if law.is_uniform else BoxDynamics(law, layout, dt, shapes, usual)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FoundEquation(Learned):
+    """An equation that was found in data, with its rivals and its verdict."""
+
     storage = "sldo.pde.stored"
 
     settings: EquationSettings
@@ -67,7 +73,7 @@ class FoundEquation(Learned):
         return self.law.tolerance
 
     def varied(self, random: np.random.Generator) -> EquationDynamics | BoxDynamics:
-        """A member of an ensemble need only be solved to well within the noise."""
+        """The dynamics of one member of an ensemble: a law drawn at random, solved to well within the noise."""
         law = self.law.drawn(random)
         if self.scatter and self.scatter.noise:
             hidden = _OF_THE_NOISE * float((self.scatter.noise.sizes / law.scales).min())
@@ -80,6 +86,7 @@ class FoundEquation(Learned):
 
     @property
     def takes_a_closure(self) -> bool:
+        """Whether its reduced model may be given a closure: it is uniform, of first order, with a quadratic term."""
         quadratic = any(len(piece.factors) == 2 for term in self.law.terms for piece in term)
         return quadratic and self.law.time_order == 1 and self.law.is_uniform
 
@@ -88,6 +95,7 @@ class FoundEquation(Learned):
         return self.shapes is None
 
     def on_grid(self, layout: Layout) -> Self:
+        """The same equation on another grid. Warns if that is finer, and lets ripples grow much faster."""
         moved = replace(self, layout=layout, climatology=None, scatter=self.scatter and self.scatter.for_any_grid())
         is_finer = any(new < 0.99 * old for old, new in zip(self._spacings(), moved._spacings(), strict=True))
         if is_finer and moved._fastest_growth() > 2 * max(self._fastest_growth(), 0) + _SLIGHT / self.dt:
@@ -102,8 +110,9 @@ class FoundEquation(Learned):
         return [abs(axis.length) / len(axis.places) for axis in box_of(self.layout).axes]
 
     def _fastest_growth(self) -> float:
-        """By the linear terms, as if there were no walls."""
-        law, box = self.law, box_of(self.layout)
+        """The largest growth rate of any of the grid's modes under the linear terms, as if there were no walls."""
+        law = self.law
+        box = box_of(self.layout)
         ring = Ring(box.points, tuple(axis.length for axis in box.axes))
         symbol = linear_symbol(law.system(law.centres, len(box.axes)), ring, law.time_order * len(law.scales))
         blocks = np.moveaxis(symbol, -1, 0)
@@ -118,22 +127,27 @@ class FoundEquation(Learned):
         return str(self.settings)
 
     def described_equation(self, with_fields: bool) -> Equation:
-        found = equation_of(self.law, self.layout, self.rivals, with_fields)
-        return replace(found, lines=[*found.lines, *CAVEATS[self.verdict]])
+        """The law as users see it, with a caveat under it unless it explains the data."""
+        equation = equation_of(self.law, self.layout, self.rivals, with_fields)
+        return replace(equation, lines=[*equation.lines, *CAVEATS[self.verdict]])
 
     def answer(self) -> list[str]:
+        """The opening lines of a report, which say whether the equation explains the data."""
         if self.explains:
             return [f"An equation that explains the data. Its misfit is {self.misfit:.2g}; about 1 or less passes."]
         return [*self.failure.splitlines(), "What follows is the best that was found, and is only an approximation."]
 
     def growth_rates(self) -> tuple[np.ndarray, str]:
-        law, dynamics = self.law, self.dynamics
+        """The eigenvalues of the equation linearised about the data's mean, and a title for their plot."""
+        law = self.law
+        dynamics = self.dynamics
         if isinstance(dynamics, BoxDynamics):
             rates, whole = dynamics.usual().growth_rates()
         else:
             system = law.system(law.centres, len(dynamics.ring.points))
             symbol = linear_symbol(system, dynamics.ring, law.time_order * len(law.scales))
-            rates, whole = np.linalg.eigvals(np.moveaxis(symbol, -1, 0)).ravel(), True
+            rates = np.linalg.eigvals(np.moveaxis(symbol, -1, 0)).ravel()
+            whole = True
         title = "Spectrum about the data's mean" if whole else "Spectrum, with each mode taken by itself"
         return np.append(rates, rates.conj()), title
 

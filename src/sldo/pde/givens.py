@@ -17,7 +17,7 @@ from sldo.pde.terms import FUNCTIONS, MAP, SIGNAL, Factor, Orders
 
 
 class Supplied(NamedTuple):
-    """An input, which terms have over its `scale`."""
+    """An input that the user supplies. Terms have it over its `scale`."""
 
     known: Input
     in_space: bool
@@ -42,20 +42,22 @@ class Typed(NamedTuple):
 
     @property
     def inputs(self) -> list[int]:
+        """The numbers of the inputs that the formula reads."""
         return sorted({leaf.number for leaf in walk(self.formula) if isinstance(leaf, tree.Input)})
 
     @property
     def in_space(self) -> bool:
+        """Whether it varies in space, through a coordinate or through an input that does."""
         return has(self.formula, Coordinate) or any(self.words.inputs[number] in self.maps for number in self.inputs)
 
     def leaves(self, places: Sequence[Any], times: Any, inputs: Mapping[int, Any]) -> dict[Node, Any]:
-        """By the formula's own names for them. Each is a value, or else a range."""
-        found: dict[Node, Any] = {Coordinate(axis): along for axis, along in enumerate(places)}
-        found |= {tree.Input(number, (0,) * len(places)): values for number, values in inputs.items()}
-        return found | {Time(): times}
+        """Map the formula's leaves to these coordinates, times and inputs. Each is a value, or else a range."""
+        leaves: dict[Node, Any] = {Coordinate(axis): along for axis, along in enumerate(places)}
+        leaves |= {tree.Input(number, (0,) * len(places)): values for number, values in inputs.items()}
+        return leaves | {Time(): times}
 
     def at(self, axes: Sequence[Axis], times: Any, inputs: Mapping[int, Any]) -> np.ndarray:
-        """The times and the inputs must broadcast against the grid."""
+        """The formula's values over its scale. The times and the inputs must broadcast against the grid."""
         places = np.meshgrid(*(axis.coordinates for axis in axes), indexing="ij", sparse=True)
         values = evaluated(self.formula, self.leaves(places, times - self.time_zero, inputs)) / self.scale
         return values * np.ones([len(axis.places) for axis in axes]) if self.in_space else np.asarray(values)
@@ -65,7 +67,7 @@ _read = cache(read)
 
 
 class Oscillation(NamedTuple):
-    """Of the time since the `origin`, as `Clock.absolute` counts it."""
+    """A sine or cosine of the time since the `origin`, as `Clock.absolute` counts it."""
 
     function: str
     frequency: float
@@ -75,11 +77,12 @@ class Oscillation(NamedTuple):
         return FUNCTIONS[self.function](self.frequency * (np.asarray(times) - self.origin))
 
     def by_frequency(self, times: np.ndarray) -> np.ndarray:
+        """The derivative of its values at these times with respect to its frequency."""
         return (times - self.origin) * self.at(times + np.pi / 2 / self.frequency)
 
 
 class Extent(NamedTuple):
-    """Of the data along an axis, from the first point on."""
+    """The interval that the data cover along an axis, from the first point on."""
 
     origin: float
     length: float
@@ -102,38 +105,41 @@ class Profile(NamedTuple):
     scatter: np.ndarray  # any number × the shape of `amounts`: changes of them, whose squares sum to their covariance
 
     def on(self, axes: Sequence[Axis], orders: Orders | None = None, of_scatter: bool = False) -> np.ndarray:
-        each = zip(self.extents, axes, self.amounts.shape, orders or [0] * len(axes), strict=True)
-        matrices = [extent.functions(axis.coordinates, count, order) for extent, axis, count, order in each]
+        """Its values on the grid of these axes, or a derivative. With `of_scatter`, those of each change in that."""
+        by_axis = zip(self.extents, axes, self.amounts.shape, orders or [0] * len(axes), strict=True)
+        matrices = [extent.functions(axis.coordinates, count, order) for extent, axis, count, order in by_axis]
         return along_each(matrices, self.scatter if of_scatter else self.amounts)
 
     def goes_round(self, axes: Sequence[Axis]) -> bool:
-        """Whether each periodic one is a whole number of its rings."""
-        turns = (abs(axis.length / own.length) for own, axis in zip(self.extents, axes, strict=True) if axis.periodic)
-        return all(math.isclose(own, round(own), rel_tol=1e-5) for own in turns)
+        """Whether each periodic one of these axes is a whole number of the profile's periods long."""
+        by_axis = zip(self.extents, axes, strict=True)
+        ratios = (abs(axis.length / extent.length) for extent, axis in by_axis if axis.periodic)
+        return all(math.isclose(ratio, round(ratio), rel_tol=1e-5) for ratio in ratios)
 
 
 AnyGiven = Supplied | Typed | Oscillation | Profile
 
 
 def factor_of(givens: Sequence[AnyGiven], number: int, axes: int) -> Factor:
+    """The factor that stands for the given quantity of this number: a map if it varies in space, or else a signal."""
     given = givens[number]
     in_space = isinstance(given, Profile) or (isinstance(given, Supplied | Typed) and given.in_space)
     return Factor(number, (0,) * axes, MAP if in_space else SIGNAL)
 
 
 def described(given: AnyGiven) -> dict[str, Any]:
-    """For JSON."""
-    return {name: own.tolist() if isinstance(own, np.ndarray) else own for name, own in given._asdict().items()}
+    """A given quantity as a dictionary that JSON can hold."""
+    return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in given._asdict().items()}
 
 
-def restored(found: dict[str, Any]) -> AnyGiven:
-    if "known" in found:
-        return Supplied(Input(*found["known"]), found["in_space"])
-    if "text" in found:
-        words = Vocabulary(*map(tuple, found["words"]))
-        return Typed(found["text"], words, tuple(found["maps"]), found["time_zero"], found["scale"])
-    if "frequency" in found:
-        return Oscillation(**found)
-    return Profile(
-        tuple(Extent(*own) for own in found["extents"]), *map(np.array, (found["amounts"], found["scatter"]))
-    )
+def restored(entries: dict[str, Any]) -> AnyGiven:
+    """Rebuild a given quantity from what `described` made of it. Its keys show its kind."""
+    if "known" in entries:
+        return Supplied(Input(*entries["known"]), entries["in_space"])
+    if "text" in entries:
+        words = Vocabulary(*map(tuple, entries["words"]))
+        return Typed(entries["text"], words, tuple(entries["maps"]), entries["time_zero"], entries["scale"])
+    if "frequency" in entries:
+        return Oscillation(**entries)
+    extents = tuple(Extent(*extent) for extent in entries["extents"])
+    return Profile(extents, np.array(entries["amounts"]), np.array(entries["scatter"]))

@@ -1,4 +1,4 @@
-"""An equation with its coefficients, on no grid in particular."""
+"""An equation u_t (or u_tt) = Σ coefficient · term, on no grid in particular."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -39,22 +39,24 @@ class Law:
 
     @property
     def has_a_formula(self) -> bool:
+        """Whether any factor is a formula that a user typed."""
         factors = (factor for term in self.terms for piece in term for factor in piece.factors)
-        return any(factor.is_a_formula for factor in factors) or any(isinstance(one, Typed) for one in self.givens)
+        return any(factor.is_a_formula for factor in factors) or any(isinstance(given, Typed) for given in self.givens)
 
     @property
     def reads_a_rate(self) -> bool:
+        """Whether the right side has a time derivative."""
         return any(factor.kind == RATE for term in self.terms for piece in term for factor in piece.factors)
 
     def terms_about(self, centres: np.ndarray, scales: np.ndarray) -> list[Term]:
         """Each term, in the equation for (u − centres) / scales."""
         return [
-            substituted(term, (centres - centred * self.centres) / self.scales, scales / self.scales)
+            substituted(term, (centres - self.centres if centred else centres) / self.scales, scales / self.scales)
             for term, centred in zip(self.terms, self.centred, strict=True)
         ]
 
     def unsplit(self, centres: np.ndarray, scales: np.ndarray | None = None) -> Term:
-        """The whole right side."""
+        """The whole right side for (u − centres) / scales, as one term. The scales are by default the law's."""
         return combined(self.terms_about(centres, self.scales if scales is None else scales), self.coefficients)
 
     def system(self, centres: np.ndarray, axes: int, scales: np.ndarray | None = None) -> Term:
@@ -65,11 +67,12 @@ class Law:
     def scheme(
         self, ring: Ring, centres: np.ndarray, scales: np.ndarray | None = None, aliased: bool = False
     ) -> Galerkin:
+        """The Fourier–Galerkin scheme that steps (u − centres) / scales on this ring."""
         system = self.system(centres, len(ring.points), scales)
         return Galerkin(system, ring, self.time_order * len(centres), aliased, self.held_mean)
 
     def drawn(self, random: np.random.Generator) -> "Law":
-        """With coefficients and profiles that are drawn from their covariances."""
+        """A random law for an ensemble, with coefficients and profiles that are drawn from their covariances."""
 
         def varied(given: AnyGiven) -> AnyGiven:
             if not isinstance(given, Profile):
@@ -81,6 +84,7 @@ class Law:
         return replace(self, coefficients=self.coefficients + change, givens=tuple(map(varied, self.givens)))
 
     def only(self, kept: np.ndarray) -> "Law":
+        """The law with only the terms that have these indices. Their coefficients are not fitted again."""
         return replace(
             self,
             terms=tuple(self.terms[k] for k in kept),
@@ -90,8 +94,11 @@ class Law:
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """The law as a dictionary that JSON can hold."""
         described = {field.name: getattr(self, field.name) for field in fields(self)}
-        described = {name: own.tolist() if isinstance(own, np.ndarray) else own for name, own in described.items()}
+        described = {
+            name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in described.items()
+        }
         terms = [list(term.items()) for term in self.terms]
         return described | {"terms": terms, "givens": list(map(givens.described, self.givens))}
 
@@ -100,11 +107,10 @@ class Law:
         """Undo `to_dict` and a trip through JSON."""
 
         def piece(equation: int, orders: list[int], factors: list[list[Any]]) -> Piece:
-            return Piece(
-                equation, tuple(orders), tuple(Factor(field, tuple(own), *rest) for field, own, *rest in factors)
-            )
+            product = tuple(Factor(field, tuple(inner), *rest) for field, inner, *rest in factors)
+            return Piece(equation, tuple(orders), product)
 
-        terms = tuple({piece(*own): weight for own, weight in term} for term in described["terms"])
+        terms = tuple({piece(*listed): weight for listed, weight in term} for term in described["terms"])
         return cls(
             terms,
             tuple(described["centred"]),
@@ -118,5 +124,5 @@ class Law:
             described["held_mean"],
             described.get("trimmed", False),
             tuple(map(givens.restored, described.get("givens", ()))),
-            tuple(own and Ends.restored(*own) for own in described.get("walls", ())),
+            tuple(Ends.restored(*ends) if ends else None for ends in described.get("walls", ())),
         )

@@ -1,4 +1,7 @@
-"""The terms that are offered by default. A new one is a line of `real_terms` or `complex_terms`."""
+"""The library of candidate terms, and the penalty (price) of each for entering an equation.
+
+A new default term is a line of `real_terms` or `complex_terms`.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement, product
@@ -6,7 +9,7 @@ from typing import NamedTuple
 
 from sldo.pde.algebra import multiplied_out
 from sldo.pde.box.shapes import HIGHEST_AT_WALLS
-from sldo.pde.terms import MAP, RATE, SIGNAL, STREAM, VALUE, Factor, Orders, Piece, Product, Term, collected, times
+from sldo.pde.terms import MAP, RATE, SIGNAL, STREAM, Factor, Orders, Piece, Product, Term, collected, times
 
 FAR_FROM_ZERO = 20.0  # spreads: further off, the powers of a field are too alike to be told apart
 
@@ -24,26 +27,31 @@ class Offer(NamedTuple):
 
 
 def orders_up_to(highest: int, axes: int) -> list[Orders]:
+    """All derivatives up to this total order, each as its order along each axis, the lowest first."""
     return sorted((orders for orders in product(range(highest + 1), repeat=axes) if sum(orders) <= highest), key=sum)
 
 
 def offer(term: Term) -> Offer:
-    """Each further factor or derivative adds a little to the price, and a function adds much."""
+    """The term with its price, which is that of its dearest piece."""
+    return Offer(term, max(map(_price, term), default=1.0))
 
-    def price(piece: Piece) -> float:
-        inner = sum(sum(factor.orders) for factor in piece.factors)
-        functions = sum(not factor.is_linear for factor in piece.factors)
-        foreign = piece.equation not in {factor.field for factor in piece.factors if not factor.is_given}
-        # Of U u_x and (U u)_x, which a flow with no sources cannot tell apart, the first is the shorter to write.
-        outer = 1.2 if any(factor.kind == MAP for factor in piece.factors) else 0.5
-        steps = max(0, len(piece.factors) - 1) + outer * sum(piece.orders) + inner + foreign / 2
-        usual = piece.is_linear and not foreign and sum(piece.orders) <= 2
-        return (_USUAL if usual else 1) + 0.1 * steps + 0.6 * functions
 
-    return Offer(term, max(map(price, term), default=1.0))
+def _price(piece: Piece) -> float:
+    """A piece's penalty, about 1. Each further factor or derivative adds a little to it, and a function adds much."""
+    inner = sum(sum(factor.orders) for factor in piece.factors)
+    functions = len([factor for factor in piece.factors if not factor.is_linear])
+    foreign = piece.equation not in {factor.field for factor in piece.factors if not factor.is_given}
+    # Of U u_x and (U u)_x, which a flow with no sources cannot tell apart, the first is the shorter to write.
+    outer = 1.2 if any(factor.kind == MAP for factor in piece.factors) else 0.5
+    steps = max(0, len(piece.factors) - 1) + outer * sum(piece.orders) + inner
+    if foreign:
+        steps += 0.5
+    usual = piece.is_linear and not foreign and sum(piece.orders) <= 2
+    return (_USUAL if usual else 1) + 0.1 * steps + 0.6 * functions
 
 
 def _polynomials(fields: list[int], axes: int) -> Iterator[tuple[Orders, Product]]:
+    """Yield the constant, and the derivatives of monomials in these fields: each as its orders and its factors."""
     none = (0,) * axes
     yield none, ()
     for degree in range(1, _HIGHEST_DEGREE + 1):
@@ -53,7 +61,9 @@ def _polynomials(fields: list[int], axes: int) -> Iterator[tuple[Orders, Product
 
 
 def real_terms(equation: int, fields: int, axes: int, time_order: int) -> Iterator[Term]:
-    none, along = (0,) * axes, orders_up_to(1, axes)[1:]
+    """Yield the default terms for one real field's equation: derivatives of monomials, slopes, rates and advection."""
+    none = (0,) * axes
+    along = orders_up_to(1, axes)[1:]
 
     def term(orders: Orders, *factors: Factor) -> Term:
         return collected([(Piece(equation, orders, factors), 1.0)])
@@ -66,29 +76,35 @@ def real_terms(equation: int, fields: int, axes: int, time_order: int) -> Iterat
         for other in set(range(fields)) - {field}:
             yield term(none, Factor(other, none), slope)  # u v_x
             yield term(step, Factor(other, none), slope)  # (u v_x)_x
-    for field, orders in product(range(fields), orders_up_to(2, axes)) if time_order == 2 else ():
-        if field == equation or not any(orders):
-            yield term(orders, Factor(field, none, RATE))
-    for field in range(fields) if axes == 2 else ():  # advection by the flow whose vorticity is that field
-        carried, (y, x) = Factor(equation, none), along
-        flux_x, flux_y = ((carried, Factor(field, step, STREAM)) for step in (y, x))
-        yield collected([(Piece(equation, x, flux_x), 1.0), (Piece(equation, y, flux_y), -1.0)])
+    if time_order == 2:
+        for field, orders in product(range(fields), orders_up_to(2, axes)):
+            if field == equation or not any(orders):
+                yield term(orders, Factor(field, none, RATE))
+    if axes == 2:
+        y, x = along
+        carried = Factor(equation, none)
+        for field in range(fields):  # advection by the flow whose vorticity is that field
+            flux_x, flux_y = ((carried, Factor(field, step, STREAM)) for step in (y, x))
+            yield collected([(Piece(equation, x, flux_x), 1.0), (Piece(equation, y, flux_y), -1.0)])
 
 
 def complex_terms(real: int, fields: int, axes: int, time_order: int) -> Iterator[Term]:
-    """For the equations of the parts `real` and `real + 1` of u: 1 and i times derivatives of u^a ū^b, and of u_t.
+    """Yield the default terms for a complex field u: 1 and i times derivatives of u^a ū^b, and of u_t.
 
-    Tying the two parts keeps what a complex equation conserves. Other fields enter by their own real terms.
+    Its parts are the fields `real` and `real + 1`, and each term is in the equations of both. Tying the two keeps what
+    a complex equation conserves. Other fields enter by their own real terms.
     """
     none = (0,) * axes
 
     def multiples(orders: Orders, conjugated: list[bool], kind: str = "") -> Iterator[Term]:
+        """Yield 1 and i times a derivative of a product of u and ū, written out in the real and imaginary parts."""
         for unit in (1, 1j):
             weighted = []
             for parts in product((0, 1), repeat=len(conjugated)):
                 weight: complex = unit
                 for part, flipped in zip(parts, conjugated, strict=True):
-                    weight *= (-1j if flipped else 1j) if part else 1
+                    imaginary = -1j if flipped else 1j
+                    weight *= imaginary if part else 1
                 factors = tuple(Factor(real + part, none, kind) for part in parts)
                 weighted += [
                     (Piece(real, orders, factors), weight.real),
@@ -100,13 +116,16 @@ def complex_terms(real: int, fields: int, axes: int, time_order: int) -> Iterato
         yield from multiples(orders, [bool(factor.field) for factor in factors])
     if time_order == 2:
         yield from multiples(none, [False], RATE)
-    for part in (real, real + 1) if fields > 2 else ():
+    if fields <= 2:
+        return
+    for part in (real, real + 1):
         for term in real_terms(part, fields, axes, time_order):
             if any(factor.field not in (real, real + 1) for piece in term for factor in piece.factors):
                 yield term
 
 
 def suits_walls(term: Term) -> bool:
+    """Whether the weak form between walls can take this term: it has no high derivative and no stream function."""
     return all(
         max(piece.orders) <= HIGHEST_AT_WALLS and all(factor.kind != STREAM for factor in piece.factors)
         for piece in term
@@ -114,21 +133,25 @@ def suits_walls(term: Term) -> bool:
 
 
 def multiples(terms: list[Term], given: Factor) -> Iterator[Term]:
-    """The terms that a given quantity makes with these. A map makes fewer, but may stand inside a derivative or not."""
+    """Yield the products of a given quantity g with these terms.
+
+    A signal multiplies each. A map multiplies only the simple ones, but may stand inside a derivative or outside it.
+    """
     steps = orders_up_to(1, len(given.orders))[1:]
     for term in terms:
         piece = next(iter(term))
-        degree, order = len(piece.factors), sum(piece.orders)
+        degree = len(piece.factors)
+        order = sum(piece.orders)
         if any(factor.kind == RATE for factor in piece.factors):
             continue
         if given.kind == SIGNAL:
             yield times(term, given)
-        elif all(factor.kind == VALUE and not any(factor.orders) for factor in piece.factors) and degree + order <= 3:
+        elif all(factor.is_plain for factor in piece.factors) and degree + order <= 3:
             yield times(multiplied_out(term), given)
             if degree == 1 and order:
                 yield times(term, given)  # (g u)_x
             if degree == 1 and order == 1:  # (g u_x)_x
                 inside = times(multiplied_out(term), given)
-                yield {own._replace(orders=piece.orders): weight for own, weight in inside.items()}
+                yield {inner._replace(orders=piece.orders): weight for inner, weight in inside.items()}
             if degree <= 1 and not order:  # g_x u
                 yield from (times(term, given._replace(orders=step)) for step in steps)

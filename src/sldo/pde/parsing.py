@@ -43,14 +43,17 @@ _Powers = frozenset[tuple[Node, float]]  # each base, with its exponent
 
 
 def formulas_in(text: str, words: Vocabulary) -> list[Node]:
-    """Those of the coordinates, the time and the inputs that the term has as factors."""
+    """The factors of a typed term that are formulas of the coordinates, the time and the inputs alone."""
     with _refusing(text, words):
         formulas = (_given_formula(powers, words) for powers in _products(text, words)[1])
         return [formula for formula in formulas if formula]
 
 
 def parsed(text: str, words: Vocabulary, givens: Sequence[AnyGiven]) -> Term:
-    """For the equation of the first field. `givens` are the inputs, and then all of `formulas_in` the term."""
+    """Read a typed term, as a `Term` in the first field's equation. Raises `SldoError` if it cannot be used.
+
+    `givens` are the inputs, and then all of `formulas_in` the term.
+    """
     with _refusing(text, words):
         orders, products = _products(text, words)
         pieces = []
@@ -69,17 +72,22 @@ def parsed(text: str, words: Vocabulary, givens: Sequence[AnyGiven]) -> Term:
 
 @contextmanager
 def _refusing(text: str, words: Vocabulary) -> Iterator[None]:
+    """Refuse a term that is too long, and turn a failure to read it into an `SldoError` with examples."""
     if len(text) > MOST_CHARACTERS:
         raise SldoError(
             f"A term has {len(text)} characters, and the limit is {MOST_CHARACTERS}. Split it into several."
         )
-    u, x = words.fields[0], words.axes[0]
+    u = words.fields[0]
+    x = words.axes[0]
     with refusing("term", text, f"terms like {u}_{x}{x}, {u} {u}_{x}, ({u}^3)_{x}{x}, {u}_{x}/{x} or sin({u})", words):
         yield
 
 
 def _products(text: str, words: Vocabulary) -> tuple[Orders, dict[_Powers, float]]:
-    """A derivative of the whole term stays outside it, unless a given formula would have to be differentiated."""
+    """Read a term as the orders of an outer derivative, and the weighted products inside that.
+
+    A derivative of the whole term stays outside it, unless a given formula would have to be differentiated.
+    """
     node = read(text, words)
     if names := parameters_in(node):
         raise Unreadable(
@@ -93,6 +101,7 @@ def _products(text: str, words: Vocabulary) -> tuple[Orders, dict[_Powers, float
 
 
 def _weights(node: Node) -> dict[_Powers, float]:
+    """Expand an expression into products of powers, and return the number that multiplies each."""
     weights = {}
     for powers, weight in multiplied_out(carried_out(node)).items():
         if not isinstance(weight, Number) or not abs(weight.value) < 1e100:
@@ -101,16 +110,17 @@ def _weights(node: Node) -> dict[_Powers, float]:
     return weights
 
 
-def _is_repeated(exponent: float) -> bool:
+def _is_small_whole(exponent: float) -> bool:
+    """Whether a power with this exponent can be written as so many equal factors."""
     return exponent in range(1, MOST_DEGREE + 1)
 
 
 def _given_formula(powers: _Powers, words: Vocabulary) -> Node | None:
-    """The product of all that has no field in it, but for plain powers of inputs."""
+    """The part of a product that has no field in it, leaving out plain powers of inputs; None if there is none."""
     others = frozenset(
         (base, exponent)
         for base, exponent in powers
-        if not has(base, Field) and not (isinstance(base, Input) and _is_repeated(exponent))
+        if not has(base, Field) and not (isinstance(base, Input) and _is_small_whole(exponent))
     )
     if not others:
         return None
@@ -121,6 +131,7 @@ def _given_formula(powers: _Powers, words: Vocabulary) -> Node | None:
 
 
 def _factors(powers: _Powers, words: Vocabulary, givens: Sequence[AnyGiven]) -> list[Factor]:
+    """A product of powers as a list of factors: its given formula, its inputs, and what it has of the fields."""
     axes = len(words.axes)
     factors = []
     if formula := _given_formula(powers, words):
@@ -128,15 +139,19 @@ def _factors(powers: _Powers, words: Vocabulary, givens: Sequence[AnyGiven]) -> 
         number = next(k for k, given in enumerate(givens) if isinstance(given, Typed) and given.text == text)
         factors.append(factor_of(givens, number, axes))
     for base, exponent in powers:
-        if isinstance(base, Input) and _is_repeated(exponent):
+        if isinstance(base, Input) and _is_small_whole(exponent):
             factor = factor_of(givens, base.number, axes)._replace(orders=base.orders)
             factors += [factor] * int(exponent)
         elif has(base, Field):
-            factors += _of_a_field(base, exponent)
+            factors += _factors_of_a_field(base, exponent)
     return factors
 
 
-def _of_a_field(base: Node, exponent: float) -> list[Factor]:
+def _factors_of_a_field(base: Node, exponent: float) -> list[Factor]:
+    """The factors for a power of something with a field in it.
+
+    They are copies of the field or a derivative of it; or of a function such as sin(a u + b); or else one formula.
+    """
     field, *others = fields_in(base)
     if others or has(base, Coordinate, Time, Input):
         raise Unreadable(
@@ -145,9 +160,9 @@ def _of_a_field(base: Node, exponent: float) -> list[Factor]:
         )
     if field.time_order and (base != field or exponent != 1 or field.time_order > 1):
         raise Unreadable("a time derivative must be the first, and stand by itself")
-    if base == field and _is_repeated(exponent):
+    if base == field and _is_small_whole(exponent):
         return [Factor(field.number, field.orders, RATE if field.time_order else VALUE)] * int(exponent)
-    if isinstance(base, Call) and base.function in FUNCTIONS and _is_repeated(exponent) and not any(field.orders):
+    if isinstance(base, Call) and base.function in FUNCTIONS and _is_small_whole(exponent) and not any(field.orders):
         weights = _weights(base.argument)
         shift = weights.pop(frozenset(), 0.0)
         if list(weights) == [frozenset({(field, 1.0)})]:
@@ -158,6 +173,7 @@ def _of_a_field(base: Node, exponent: float) -> list[Factor]:
 
 
 def _require_usable(term: Term) -> None:
+    """Raise `Unreadable` if a term is too large, is zero, or has a time derivative in a product."""
     if len(term) > _MOST_PRODUCTS or any(len(piece.factors) > MOST_DEGREE for piece in term):
         raise Unreadable(f"it may have at most {_MOST_PRODUCTS} products, of at most {MOST_DEGREE} factors")
     if any(sum(piece.orders) + sum(sum(factor.orders) for factor in piece.factors) > MOST_ORDER for piece in term):

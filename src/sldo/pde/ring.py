@@ -1,4 +1,4 @@
-"""A periodic box, and the Fourier modes on it. Coefficients are amplitudes, and so the same on any grid."""
+"""A periodic domain (a ring), and its Fourier modes. Coefficients are amplitudes, and so the same on any grid."""
 
 import math
 from dataclasses import dataclass
@@ -33,11 +33,12 @@ class Ring:
 
     @cached_property
     def wavenumbers(self) -> np.ndarray:
+        """Axes × modes: each mode's radians to a unit of length."""
         return 2 * np.pi * self.numbers / np.array(self.lengths)[:, None]
 
     @cached_property
     def fineness(self) -> np.ndarray:
-        """Of each mode: 1 if it alternates from point to point along some axis."""
+        """Each mode's frequency over the grid's highest (Nyquist) one, along the axis where that is largest."""
         return (2 * np.abs(self.numbers) / np.array(self.points)[:, None]).max(axis=0)
 
     @cached_property
@@ -51,26 +52,31 @@ class Ring:
         return 2 ** np.arange(len(self.points)) @ np.sign(self.numbers) >= 0
 
     def modes(self, values: np.ndarray) -> np.ndarray:
+        """From values on the grid to the amplitudes of their Fourier modes."""
         if len(self.points) == 1:
             return np.fft.rfft(values, norm="forward")
         batch = values.shape[: -len(self.points)]
         return fft.rfftn(values, axes=range(len(batch), values.ndim), norm="forward").reshape(*batch, -1)
 
     def values(self, modes: np.ndarray) -> np.ndarray:
+        """From the amplitudes of Fourier modes to values on the grid."""
         if len(self.points) == 1:
             return np.fft.irfft(modes, self.points[0], norm="forward")
         modes = modes.reshape(*modes.shape[:-1], *self.points[:-1], -1)
         return fft.irfftn(modes, self.points, range(modes.ndim - len(self.points), modes.ndim), norm="forward")
 
     def symbol(self, orders: Orders) -> np.ndarray:
-        """Of a derivative. An odd one gives 0 on a mode that alternates, which has no sign."""
-        found = np.ones(self.numbers.shape[1], complex)
+        """What a derivative multiplies each mode by. An odd one gives 0 on a mode that alternates (the Nyquist one)."""
+        symbol = np.ones(self.numbers.shape[1], complex)
         for order, wavenumbers, numbers, n in zip(orders, self.wavenumbers, self.numbers, self.points, strict=True):
-            found *= 1j**order * wavenumbers**order * (order % 2 == 0 or 2 * np.abs(numbers) < n)
-        return found
+            along = 1j**order * wavenumbers**order
+            if order % 2:
+                along[2 * np.abs(numbers) >= n] = 0
+            symbol *= along
+        return symbol
 
     def symbol_of(self, factor: Factor) -> np.ndarray:
-        """From a field's modes to those of a factor, or of its function's argument."""
+        """What each mode of a field is multiplied by to give a factor, or the field in its function's argument."""
         if factor.kind != STREAM:
             return self.symbol(factor.orders)
         squares = np.square(self.wavenumbers).sum(axis=0)

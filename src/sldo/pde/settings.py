@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from sldo.dynamics.learned import APPROXIMATES, EXPLAINS, NONE
 from sldo.errors import SldoError
 
-METHOD, DEFAULT = "equation", "default"
+METHOD = "equation"
+DEFAULT = "default"  # among the terms, it stands for the whole default library
 MOST_OFFERED = 100
 # What stands under a found equation, by its verdict.
 CAVEATS = {
@@ -18,6 +19,8 @@ CAVEATS = {
 
 @dataclass(frozen=True)
 class EquationSettings:
+    """The terms that the search is offered, and the order of the time derivative on the left side."""
+
     terms: tuple[str, ...] = (DEFAULT,)
     time_order: int | None = None  # None leaves it to the test
     method = METHOD
@@ -25,9 +28,12 @@ class EquationSettings:
 
     @classmethod
     def given(cls, terms: str | Sequence[str] | None, time_order: int | None) -> "EquationSettings":
+        """Check a user's options, and make settings of them. `terms` is a list, or text with commas between them."""
         if time_order is not None and (isinstance(time_order, bool) or time_order not in (1, 2)):
             raise SldoError(f"time_order is {time_order!r}. Give 1 for u_t or 2 for u_tt, or leave it out.")
-        listed = [DEFAULT] if terms is None else terms.split(",") if isinstance(terms, str) else terms
+        if terms is None:
+            terms = DEFAULT
+        listed = terms.split(",") if isinstance(terms, str) else terms
         if not isinstance(listed, list | tuple | set | frozenset) or not listed:
             raise SldoError('terms must be a list of at least one, such as ["u_xx", "u u_x"] or ["default", "u^5"].')
         if len(listed) > MOST_OFFERED:
@@ -38,7 +44,7 @@ class EquationSettings:
         return cls(tuple(dict.fromkeys(term.strip() for term in ordered)), time_order and int(time_order))
 
     def time_orders(self, lowest: int) -> list[int]:
-        """Those to try, where the terms need at least the `lowest`."""
+        """The orders in time to try, where the terms need at least the `lowest`. Refuses a given one that is lower."""
         if (self.time_order or 2) < lowest:
             raise SldoError(
                 "A term has a time derivative, so the left side must be u_tt. Give time_order as 2, or none."
@@ -46,7 +52,7 @@ class EquationSettings:
         return [self.time_order] if self.time_order else list(range(lowest, 3))
 
     def to_arguments(self) -> dict[str, object]:
-        """Those that differ from the defaults."""
+        """The settings that differ from the defaults, by the names of their arguments."""
         return {name: value for name, value in vars(self).items() if value != getattr(EquationSettings, name)}
 
     def __str__(self) -> str:

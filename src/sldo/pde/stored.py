@@ -20,15 +20,17 @@ _SHAPES = {
 
 
 def stored(model: FoundEquation) -> tuple[dict[str, Variable], dict[str, Any]]:
-    """The attribute `terms` has the law, and then its rivals."""
-    variables = {
-        f"reduced_{name}": Variable(dims, np.asarray(getattr(model.shapes, name)), {"long_name": meaning})
-        for name, (dims, meaning) in (_SHAPES if model.shapes else {}).items()
-        if np.size(getattr(model.shapes, name))
-    }
+    """The variables and the attributes of a model's file. The attribute `terms` has the law, and then its rivals."""
+    variables = {}
+    if model.shapes:
+        for name, (dims, meaning) in _SHAPES.items():
+            values = np.asarray(getattr(model.shapes, name))
+            if values.size:
+                variables[f"reduced_{name}"] = Variable(dims, values, {"long_name": meaning})
     if model.discrepancies:
-        about = {"long_name": "what the equation leaves beyond the noise"}
-        variables["discrepancy"] = Variable(("real_field",), np.array(model.discrepancies), about)
+        variables["discrepancy"] = Variable(
+            ("real_field",), np.array(model.discrepancies), {"long_name": "what the equation leaves beyond the noise"}
+        )
         variables["approximates"] = Variable(
             (), np.array(model.approximates), {"long_name": "1 if that is its verdict"}
         )
@@ -42,12 +44,14 @@ def stored(model: FoundEquation) -> tuple[dict[str, Variable], dict[str, Any]]:
 
 
 def _format_version(model: FoundEquation) -> int:
+    """The oldest version of the file format that can hold this model."""
     if any(law.has_a_formula for law in (model.law, *model.rivals)):
         return 8
     return 5 if model.law.is_uniform else 6
 
 
 def restored(values: dict[str, Any], attrs: dict[str, Any], common: dict[str, Any]) -> FoundEquation:
+    """Rebuild a model from its file's variables and attributes. `common` has the arguments that every model takes."""
     law, *rivals = map(Law.from_dict, json.loads(attrs["terms"]))
     arrays = {name: values[f"reduced_{name}"][()] for name in _SHAPES if f"reduced_{name}" in values}
     settings = EquationSettings.given(**json.loads(attrs["settings"]))

@@ -12,10 +12,14 @@ from sldo.pde.formula.one_variable import function_of
 
 Orders = tuple[int, ...]  # of a derivative, along each axis of space
 
-# What a factor takes of its field: the values, their rate of change, or the solution ψ of −Δψ = field.
-VALUE, RATE, STREAM = "", "rate", "stream"
-# A factor of one of these kinds is no field, but the given quantity of that number. Only a map varies in space.
-MAP, SIGNAL = "map", "signal"
+# What a factor takes of its field.
+VALUE = ""
+RATE = "rate"  # its rate of change
+STREAM = "stream"  # its stream function: the solution ψ of −Δψ = field
+# A factor of one of these kinds is no field, but the given quantity of that number.
+MAP = "map"  # it varies in space
+SIGNAL = "signal"  # it is the same everywhere
+
 FUNCTIONS = {"sin": np.sin, "cos": np.cos, "exp": np.exp, "tanh": np.tanh}
 _CANCELLED = 1e-13  # of the weights that were added: a smaller sum is 0 but for rounding
 
@@ -34,10 +38,12 @@ class Factor(NamedTuple):
 
     @property
     def is_linear(self) -> bool:
+        """Whether it is linear in its field or given quantity, and so no function such as sin."""
         return self.kind in (VALUE, RATE, STREAM, MAP, SIGNAL)
 
     @property
     def is_a_formula(self) -> bool:
+        """Whether it is a function that a user typed, and not one of `FUNCTIONS`."""
         return not self.is_linear and self.kind not in FUNCTIONS
 
     @property
@@ -50,6 +56,7 @@ class Factor(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
+        """Whether it is a field itself, with no derivative or function."""
         return self.kind == VALUE and not any(self.orders)
 
 
@@ -65,6 +72,7 @@ class Piece(NamedTuple):
 
     @property
     def is_linear(self) -> bool:
+        """Whether it is linear in the fields, with a constant coefficient."""
         return len(self.factors) == 1 and self.factors[0].is_linear and not self.factors[0].is_given
 
 
@@ -73,11 +81,12 @@ Term = dict[Piece, float]
 
 
 def plus(first: Orders, second: Orders) -> Orders:
+    """The orders of one derivative taken after another."""
     return tuple(a + b for a, b in zip(first, second, strict=True))
 
 
 def collected(weighted: Iterable[tuple[Piece, float]]) -> Term:
-    """With each piece in its one standard form, and like pieces added."""
+    """Sum weighted pieces into a term, with each in its one standard form. Those that cancel are left out."""
     totals: Term = defaultdict(float)
     sizes: Term = defaultdict(float)
     for piece, weight in weighted:
@@ -93,6 +102,7 @@ def collected(weighted: Iterable[tuple[Piece, float]]) -> Term:
 
 
 def combined(terms: Sequence[Term], coefficients: Iterable[float]) -> Term:
+    """The sum of the terms, each times its coefficient."""
     pairs = zip(terms, coefficients, strict=True)
     return collected((piece, amount * weight) for term, amount in pairs for piece, weight in term.items())
 
@@ -101,13 +111,17 @@ def substituted(term: Term, centres: Sequence[float] | np.ndarray, scales: Seque
     """The same equation for v, where each field is u = centre + scale · v."""
 
     def choices(factor: Factor) -> list[tuple[Product, float]]:
+        """The factor as a sum in terms of v: each summand's factors, and its multiple."""
         if factor.is_given:
             return [((factor,), 1.0)]
-        centre, scale = float(centres[factor.field]), float(scales[factor.field])
+        centre = float(centres[factor.field])
+        scale = float(scales[factor.field])
         if not factor.is_linear:
             shift = factor.shift if any(factor.orders) else factor.shift + factor.gain * centre
             return [((factor._replace(gain=factor.gain * scale, shift=shift),), 1.0)]
-        return [((factor,), scale), *([((), centre)] if factor.is_plain and centre else [])]
+        if factor.is_plain and centre:
+            return [((factor,), scale), ((), centre)]
+        return [((factor,), scale)]
 
     return collected(
         (
@@ -120,7 +134,7 @@ def substituted(term: Term, centres: Sequence[float] | np.ndarray, scales: Seque
 
 
 def times(term: Term, *factors: Factor) -> Term:
-    """With these inside its derivatives."""
+    """Multiply each of a term's products by these factors, inside its derivative: (u)_x becomes (g u)_x."""
     return collected((piece._replace(factors=(*piece.factors, *factors)), weight) for piece, weight in term.items())
 
 
@@ -131,7 +145,9 @@ def as_first_order(equation: Term, fields: int, axes: int) -> Term:
         return factor._replace(field=factor.field + fields, kind=VALUE) if factor.kind == RATE else factor
 
     none = (0,) * axes
-    return {Piece(field, none, (Factor(field + fields, none),)): 1.0 for field in range(fields)} | {
+    of_fields = {Piece(field, none, (Factor(field + fields, none),)): 1.0 for field in range(fields)}
+    of_rates = {
         Piece(piece.equation + fields, piece.orders, tuple(map(renamed, piece.factors))): weight
         for piece, weight in equation.items()
     }
+    return of_fields | of_rates

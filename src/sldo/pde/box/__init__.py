@@ -1,1 +1,1 @@
-"""A box: its axes, its walls, and the smooth functions on it."""
+"""A bounded domain (a box): its axes, its boundary conditions (walls), and the smooth functions on it."""

@@ -1,4 +1,4 @@
-"""One axis of a box, and the smooth functions on it: splines between walls, and sines and cosines round a ring."""
+"""One axis of a box, and the smooth functions on it: B-splines between walls, or sines and cosines if periodic."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -29,9 +29,11 @@ class Axis:
 
     @property
     def count(self) -> int:
-        """Of its functions."""
+        """How many functions the axis has."""
         points = min(len(self.places), MOST_FUNCTIONS)
-        return points - (self.periodic and points % 2 == 0)  # a wave that alternates has no sine
+        if self.periodic and points % 2 == 0:
+            return points - 1  # a wave that alternates has no sine
+        return points
 
     @property
     def coordinates(self) -> np.ndarray:
@@ -39,22 +41,24 @@ class Axis:
 
     @property
     def end_spacings(self) -> np.ndarray:
+        """The distance between the first two places, and that between the last two."""
         return np.diff(self.places)[[0, -1]]
 
     def margins(self, end: int) -> tuple[float, ...]:
-        """How many spacings beyond its last point a wall may lie.
+        """The distances, in spacings, at which a wall may lie beyond the last point of this end.
 
         An uneven grid may be a smooth function of the points' numbers, with its wall half a number further. So it is
         for the centres of stretched cells, and for the roots of a Chebyshev polynomial.
         """
-        places = np.array(self.places[:: -1 if end else 1][:_POINTS_TO_A_WALL])
+        inwards = self.places[::-1] if end else self.places
+        places = np.array(inwards[:_POINTS_TO_A_WALL])
         curve = np.polynomial.Polynomial.fit(np.arange(len(places)), np.abs(places - places[0]), len(places) - 1)
         margin = float(-curve(-0.5) / curve(1.0))
         is_new = 0 < margin < 1 and min(abs(margin - known) for known in MARGINS) > _OTHER_MARGIN
         return (*MARGINS, margin) if is_new else MARGINS
 
     def widened(self, margins: tuple[float, float]) -> "Axis":
-        """With its walls so many spacings beyond the first and the last point."""
+        """The same points, on an axis whose walls lie so many spacings beyond the first and the last of them."""
         before, after = np.multiply(margins, self.end_spacings).tolist()
         places = (np.array(self.places) + before) / (1 + before + after)
         return Axis(
@@ -66,7 +70,7 @@ class Axis:
 
     @cached_property
     def _knots(self) -> np.ndarray:
-        """None lies among the first few points, so that the points determine a spline."""
+        """Where the splines' knots are. None is among the outer few points, so the points determine a spline."""
         at = np.linspace(0, len(self.places) - 1, self.count)[(DEGREE + 1) // 2 : -(DEGREE + 1) // 2]
         return np.concatenate([[0], np.interp(at, np.arange(len(self.places)), self.places), [1]])
 
@@ -78,11 +82,12 @@ class Axis:
         return splines(places, order) / self.length**order
 
     def quadrature(self, density: int) -> tuple[np.ndarray, np.ndarray]:
-        """Places, and weights that sum to 1: between walls, about so many for each point."""
+        """Nodes, and weights that sum to 1. Between walls it is the Gauss rule, with `density` nodes to a cell."""
         if self.periodic:
             return np.arange(2 * self.count) / (2 * self.count), np.full(2 * self.count, 0.5 / self.count)
-        rules = [np.polynomial.legendre.leggauss(count) for count in (_MOST_NODES, density)]
-        cells = [rules[0 < k < len(self._knots) - 2] for k in range(len(self._knots) - 1)]
+        at_an_end, inside = (np.polynomial.legendre.leggauss(count) for count in (_MOST_NODES, density))
+        last = len(self._knots) - 2
+        cells = [inside if 0 < k < last else at_an_end for k in range(last + 1)]  # those at the ends are longer
         halves = np.diff(self._knots) / 2
         places = (
             first + half * (nodes + 1) for first, half, (nodes, _) in zip(self._knots, halves, cells, strict=False)
@@ -90,17 +95,23 @@ class Axis:
         return np.concatenate(list(places)), np.concatenate([h * w for h, (_, w) in zip(halves, cells, strict=True)])
 
     def weighted(self, order: int) -> np.ndarray:
-        """Its transpose times another such array gives the exact means of products of derivatives."""
+        """Nodes × functions: a derivative of each, times the roots of the weights.
+
+        Its transpose times another such array gives the exact means of products of derivatives.
+        """
         places, weights = self.quadrature(DEGREE + 1)
         return np.sqrt(weights)[:, None] * self.at(places, order)
 
     @lru_cache(maxsize=12)  # noqa: B019 - axes are small, and equal ones share this
     def measure(self, order: int) -> np.ndarray:
-        """A square array with the same sums of squares as `weighted`."""
+        """A square matrix R for which |R a| is the root mean square of a derivative of the sum with the amounts a."""
         return np.asarray(np.linalg.qr(self.weighted(order), mode="r"))
 
     def by_roughness(self, functions: np.ndarray, measure: np.ndarray, order: int) -> np.ndarray:
-        """Sums of these columns that `measure` finds orthonormal, the one with the least derivative first."""
+        """Recombine these columns of amounts so that they are orthonormal under `measure`, and sorted by roughness.
+
+        The first has the least derivative of this order.
+        """
         orthonormal = np.linalg.solve(np.transpose(np.linalg.qr(measure @ functions, mode="r")), functions.T).T
         return orthonormal @ np.linalg.svd(self.measure(order) @ orthonormal, full_matrices=False)[2][::-1].T
 
@@ -109,31 +120,37 @@ def waves(places: np.ndarray, count: int, order: int) -> np.ndarray:
     """Places × (1, cos, sin, cos, ...), each with a mean square of 1; or their derivatives."""
     numbers = np.arange(1, count + 1)
     rates = 2 * np.pi * (numbers // 2)
-    phases = np.outer(places, rates) + np.pi / 2 * (order - (numbers % 2) * (numbers > 1))
+    is_sine = (numbers % 2 == 1) & (numbers > 1)
+    phases = np.outer(places, rates) + np.pi / 2 * np.where(is_sine, order - 1, order)
     return np.where(numbers > 1, np.sqrt(2), 1) * rates**order * np.cos(phases)
 
 
 def density_of_nodes(axes: int) -> int:
-    """Enough for products of smooth splines; and more where they cost little."""
+    """How many quadrature nodes a cell gets: enough for products of splines, and more where they cost little."""
     return 5 if axes == 1 else 3
 
 
 def axes_of(layout: Layout) -> tuple[Axis, ...]:
-    """Those with more than one point. A wall is taken to lie on the last point."""
-    space, found = layout.grid.space, []
+    """The layout's axes of space that have more than one point. A wall is taken to lie on the last point."""
+    space = layout.grid.space
+    axes = []
     for (dim, given), points, kind in zip(space_axes(layout).items(), space.periods, space.boundary, strict=True):
-        if points > 1:
-            even = np.linspace(given[0], given[-1], len(given))
-            # The coordinates of an even grid may have been rounded, as in a table or in single precision.
-            exact = even if kind == "periodic" or (dim not in uneven_axes(layout) and _rounded(given, even)) else given
-            length = (exact[-1] - exact[0]) * (points / (len(given) - 1) if kind == "periodic" else 1)
-            places = tuple(((exact[:points] - exact[0]) / length).tolist())
-            found.append(Axis(places, float(exact[0]), float(length), kind == "periodic"))
-    return tuple(found)
+        if points <= 1:
+            continue
+        periodic = kind == "periodic"
+        even = np.linspace(given[0], given[-1], len(given))
+        # The coordinates of an even grid may have been rounded, as in a table or in single precision.
+        exact = even if periodic or (dim not in uneven_axes(layout) and _rounded(given, even)) else given
+        length = exact[-1] - exact[0]
+        if periodic:
+            length = length * (points / (len(given) - 1))
+        places = tuple(((exact[:points] - exact[0]) / length).tolist())
+        axes.append(Axis(places, float(exact[0]), float(length), periodic))
+    return tuple(axes)
 
 
 def _rounded(given: np.ndarray, even: np.ndarray) -> bool:
-    """Whether they stray from even spacing at random, as rounding does, and not smoothly."""
+    """Whether the `given` coordinates stray from the `even` ones at random, as by rounding, and not smoothly."""
     strays = given - even
     return bool(np.abs(np.diff(strays, 2)).max(initial=0) >= 0.5 * np.abs(strays).max())
 
@@ -146,7 +163,7 @@ def along(matrix: np.ndarray, values: np.ndarray, axis: int) -> np.ndarray:
 
 
 def along_each(matrices: list[np.ndarray], values: np.ndarray) -> np.ndarray:
-    """A matrix for each of the last axes."""
+    """Multiply the values by a matrix along each of their last axes."""
     for axis, matrix in enumerate(matrices, -len(matrices)):
         values = along(matrix, values, axis)
     return values

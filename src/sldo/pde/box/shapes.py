@@ -1,8 +1,12 @@
-"""A box as the search reads it: the data as sums of smooth shapes, and the functions that test an equation."""
+"""A box as the search reads it: the data as sums of smooth shapes, and the test functions of the weak form.
+
+For a test function φ that vanishes at the walls with its lower derivatives, ∫ φ ∂ⁿf = (−1)ⁿ ∫ f ∂ⁿφ.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import takewhile
 
 import numpy as np
 
@@ -19,8 +23,10 @@ class AxisShapes:
     """
 
     def __init__(self, axis: Axis, density: int, highest: int) -> None:
-        self.axis, (self.nodes, self.weights) = axis, axis.quadrature(density)
-        functions, at_points = np.eye(axis.count), axis.at(axis.places) / math.sqrt(len(axis.places))
+        self.axis = axis
+        self.nodes, self.weights = axis.quadrature(density)
+        functions = np.eye(axis.count)
+        at_points = axis.at(axis.places) / math.sqrt(len(axis.places))
         self._shapes = self._tests = functions
         if not axis.periodic:
             inner = functions[:, highest:-highest]
@@ -29,13 +35,14 @@ class AxisShapes:
         self.amounts = (at_points @ self._shapes).T / math.sqrt(len(axis.places))  # shapes × points
         self.tests = self._tests.shape[1]
         # On uneven points the rougher shapes are large between them, and would bring in much noise.
-        self.tame = int(np.cumprod(np.linalg.norm(axis.measure(0) @ self._shapes, axis=0) < _WILD).sum())
-        self.at_nodes, self.test_of_nodes, self.test_of_shapes = map(
-            lru_cache, (self._at_nodes, self._test_of_nodes, self._test_of_shapes)
-        )
+        is_tame = np.linalg.norm(axis.measure(0) @ self._shapes, axis=0) < _WILD
+        self.tame = len(list(takewhile(bool, is_tame)))  # how many come before the first wild one
+        self.at_nodes = lru_cache(self._at_nodes)
+        self.test_of_nodes = lru_cache(self._test_of_nodes)
+        self.test_of_shapes = lru_cache(self._test_of_shapes)
 
     def _at_nodes(self, order: int) -> np.ndarray:
-        """Nodes × shapes."""
+        """Nodes × shapes: a derivative of each shape at the quadrature's nodes."""
         return self.axis.at(self.nodes, order) @ self._shapes
 
     def _test_of_nodes(self, order: int) -> np.ndarray:
@@ -43,6 +50,7 @@ class AxisShapes:
         return (-1) ** order * (self.axis.at(self.nodes, order) @ self._tests).T * self.weights
 
     def _test_of_shapes(self, order: int) -> np.ndarray:
+        """Tests × shapes: from a function's amounts of the shapes to the tests of its derivative."""
         return (-1) ** order * (self.axis.weighted(order) @ self._tests).T @ (self.axis.weighted(0) @ self._shapes)
 
 
@@ -53,7 +61,7 @@ def _line(axis: Axis, density: int, highest: int) -> AxisShapes:
 
 @dataclass(frozen=True)
 class Box:
-    """It answers what a `Ring` does of its modes, which here are real products of a shape along each axis."""
+    """A bounded domain with the interface of a `Ring`. Its modes are real products of a shape along each axis."""
 
     axes: tuple[Axis, ...]
     highest: int = HIGHEST_AT_WALLS  # with a lower order, the tests see more of what is near a wall
@@ -72,7 +80,7 @@ class Box:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the modes."""
+        """How many modes there are along each axis."""
         return tuple(axis.count for axis in self.axes)
 
     @property
@@ -81,19 +89,23 @@ class Box:
 
     @cached_property
     def numbers(self) -> np.ndarray:
+        """Axes × modes: the number of each mode's shape along each axis."""
         return np.indices(self.shape).reshape(len(self.axes), -1)
 
     @cached_property
     def fineness(self) -> np.ndarray:
+        """How rough each mode is along its roughest axis: 0 for the smoothest shape, and nearly 1 for the last."""
         return (self.numbers / np.array(self.shape)[:, None]).max(axis=0)
 
     @cached_property
     def counts(self) -> np.ndarray:
+        """How often each mode counts in a mean square: once, as all are real."""
         return np.ones(self.numbers.shape[1])
 
     def modes(self, values: np.ndarray) -> np.ndarray:
-        found = along_each([line.amounts for line in self.lines], values)
-        return found.reshape(*found.shape[: -len(self.axes)], -1)
+        """From values, with the axes of space last, to their amounts along one flat axis of modes."""
+        amounts = along_each([line.amounts for line in self.lines], values)
+        return amounts.reshape(*amounts.shape[: -len(self.axes)], -1)
 
     @cached_property
     def stream(self) -> np.ndarray:

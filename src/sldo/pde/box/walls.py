@@ -1,4 +1,4 @@
-"""What holds at the walls, and how that is put in words."""
+"""The boundary conditions (walls) of a found equation, and how they are put in words."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -7,13 +7,16 @@ import numpy as np
 
 from sldo.pde.box.axis import Axis
 
-# The value never changes; nor does the slope; neither, so that a forecast must be told the value; or none is needed.
-FIXED, SLOPE, MOVING, FREE = "fixed", "slope", "moving", "free"
+FIXED = "fixed"  # the value never changes (Dirichlet)
+SLOPE = "slope"  # the slope never changes (Neumann)
+MOVING = "moving"  # both change, so a forecast must be told the value
+FREE = "free"  # no condition is needed
 _SAME_PLACE = 0.02  # of a spacing
+_BEYOND = {0.0: "", 0.5: ", half a spacing beyond the grid", 1.0: ", one spacing beyond the grid"}  # by the margin
 
 
 class Wall(NamedTuple):
-    """For one field."""
+    """The boundary condition of one field at one end of an axis."""
 
     kind: str
     number: float | None = None  # its value or slope, if that is the same along the wall and in every run
@@ -26,12 +29,15 @@ class Wall(NamedTuple):
 
     @property
     def orders(self) -> tuple[int, ...]:
-        """Of the derivatives that are prescribed."""
-        return () if self.kind == FREE else (int(self.kind == SLOPE), *[self.further] * bool(self.further))
+        """The orders of the derivatives that are prescribed: 0 for a value, 1 for a slope, and any further one."""
+        if self.kind == FREE:
+            return ()
+        lowest = 1 if self.kind == SLOPE else 0
+        return (lowest, self.further) if self.further else (lowest,)
 
 
 class Ends(NamedTuple):
-    """Of one axis."""
+    """The two walls of one axis, for all fields."""
 
     places: tuple[float, float]  # the coordinates of its walls
     margins: tuple[float, float]  # how many spacings each wall lies beyond the last point
@@ -39,11 +45,15 @@ class Ends(NamedTuple):
 
     @classmethod
     def restored(cls, places: list[float], margins: list[float], by_field: list[list[Any]]) -> "Ends":
+        """Rebuild it from the lists that a trip through JSON leaves."""
         walls = tuple((Wall(*first), Wall(*last)) for first, last in by_field)
         return cls((places[0], places[1]), (margins[0], margins[1]), walls)
 
     def on(self, axis: Axis) -> "Ends":
-        """For another grid. It may run the other way; and if it stops short of the same walls, they stay put."""
+        """These walls as they lie on another grid's axis.
+
+        That may run the other way. If it stops short of the same walls and their values are known, they stay put.
+        """
         ends = self
         if axis.length * (self.places[1] - self.places[0]) < 0:
             ends = Ends(self.places[::-1], self.margins[::-1], tuple(pair[::-1] for pair in self.by_field))
@@ -54,12 +64,13 @@ class Ends(NamedTuple):
         return ends._replace(margins=(first, last)) if known and same else ends
 
     def are_at_the_ends_of(self, axis: Axis) -> bool:
+        """Whether each wall is within one spacing of its end of this axis."""
         apart = np.subtract(self.places, (axis.origin, axis.origin + axis.length)) / axis.length
         return bool((np.abs(apart) < np.diff(axis.places)[[0, -1]]).all())
 
     @property
     def boundary(self) -> str:
-        """For the grid, on which an end is fixed if a forecast holds its points or follows `edges` there."""
+        """The axis's boundary as a `Grid` names it. An end is fixed if a forecast holds it or follows `edges` there."""
         kinds = [
             "fixed" if not margin and any(pair[end].has_a_value for pair in self.by_field) else "open"
             for end, margin in enumerate(self.margins)
@@ -68,30 +79,31 @@ class Ends(NamedTuple):
 
 
 def walls_in_words(ends: Ends, dim: str, fields: Sequence[str]) -> Iterator[str]:
+    """Yield a line for each of an axis's two walls, which says where it is and what holds there for each field."""
     length = abs(ends.places[1] - ends.places[0])
     for end, place in enumerate(ends.places):
         place = round(place / length, 9) * length + 0.0
-        beyond = {0.5: ", half a spacing beyond the grid", 1.0: ", one spacing beyond the grid"}.get(ends.margins[end])
-        if ends.margins[end] and not beyond:
-            beyond = ", just beyond the grid"
-        each = (_condition(pair[end], field, dim) for field, pair in zip(fields, ends.by_field, strict=True))
-        yield f"  At the wall {dim} = {place:.6g}{beyond or ''}: {'; '.join(each)}."
+        beyond = _BEYOND.get(ends.margins[end], ", just beyond the grid")
+        conditions = (_condition(pair[end], field, dim) for field, pair in zip(fields, ends.by_field, strict=True))
+        yield f"  At the wall {dim} = {place:.6g}{beyond}: {'; '.join(conditions)}."
 
 
 def _condition(wall: Wall, field: str, dim: str) -> str:
-    further = f", and {field}_{dim * wall.further} = 0" * bool(wall.further)
+    """One field's boundary condition as a phrase, such as "a fixed value, u = 3"."""
+    further = f", and {field}_{dim * wall.further} = 0" if wall.further else ""
     if wall.kind == FREE:
         return f"{field} needs no condition"
     if wall.kind == MOVING:
         return f"{field} has neither a fixed value nor a fixed slope, and follows the edges that are given{further}"
     if wall.number is None:
         return f"a fixed value of {field}, as the start has it{further}"
-    number = f"{wall.number:.{max(4, _digits_above(wall))}g}"
+    number = f"{wall.number:.{max(4, _digits_of(wall))}g}"
     if wall.kind == SLOPE:
         return f"a fixed slope, {field}_{dim} = {number}{further}"
     return f"a fixed value, {field} = {number}{further}"
 
 
-def _digits_above(wall: Wall) -> int:
-    """A value in kelvin needs more than four."""
-    return len(f"{abs(wall.number or 0):.0f}") + 3 if abs(wall.number or 0) < 1e6 else 7
+def _digits_of(wall: Wall) -> int:
+    """How many digits show a wall's number to three decimals. A value in kelvin needs more than the usual four."""
+    size = abs(wall.number or 0)
+    return len(f"{size:.0f}") + 3 if size < 1e6 else 7

@@ -1,4 +1,8 @@
-"""The functions that a forecast is a sum of: for each field and axis, some that are orthonormal over the box."""
+"""The Galerkin basis on a bounded domain (a box): products of orthonormal functions, one along each axis.
+
+They are Fourier modes along a periodic axis, and between walls splines that meet the Dirichlet or Neumann conditions.
+A field is u = Σ amount · function.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,25 +20,31 @@ from sldo.system.memory import require_memory
 _HIDDEN = 0.1  # its root mean square on the points, over that between the walls
 _SMOOTHNESS = 4  # the order of the derivative that is then kept small
 _DENSE_ARRAYS = 6  # of points × functions, while a fit to the points is worked out
+_NOISE_OF_A_POINT = 4  # standard deviations: a point on a wall that is so near the wall's value is given that value
 
 Conditions = tuple[tuple[int, ...], tuple[int, ...]]  # the orders of the derivatives that each wall prescribes
 
 
 class Splines:
-    """The `free` ones meet the walls' conditions with zeros, and are ever rougher. The walls set the rest.
+    """Orthonormal splines along an axis between walls, with `density` quadrature nodes to a cell.
 
+    The `free` ones meet the walls' conditions with zeros, and are ever rougher. The walls set the amounts of the rest.
     The free ones are eigenfunctions of the highest even derivative, whose matrix is then diagonal like a ring's.
     """
 
     def __init__(self, axis: Axis, conditions: Conditions, density: int) -> None:
         size = 8.0 * _DENSE_ARRAYS * len(axis.places) * axis.count
         require_memory(size, f"An axis of {len(axis.places)} points between walls", "Use a coarser grid.")
-        self.axis, (nodes, self.weights), self.order = axis, axis.quadrature(density), 2 * max(1, *map(len, conditions))
+        self.axis = axis
+        nodes, self.weights = axis.quadrature(density)
+        self.order = 2 * max(1, *map(len, conditions))  # of the derivative that is diagonal
+        # The end and the order of each condition.
         self.rows = [(end, order) for end, orders in enumerate(conditions) for order in orders]
         prescribed = np.array([axis.at((end,), order)[0] for end, order in self.rows]).reshape(-1, axis.count)
         every = axis.by_roughness(np.eye(axis.count), axis.measure(0), 1)
         normals = prescribed @ every / np.linalg.norm(prescribed @ every, axis=1, keepdims=True)
-        inner, outer = (null_space(normals), orth(normals.T)) if self.rows else (np.eye(axis.count), normals.T)
+        inner = null_space(normals) if self.rows else np.eye(axis.count)
+        outer = orth(normals.T) if self.rows else normals.T
         free = axis.by_roughness(every @ inner, axis.measure(0), self.order // 2)
         self._vectors = np.hstack([free, every @ outer])
         self.free = np.arange(axis.count) < free.shape[1]
@@ -42,10 +52,8 @@ class Splines:
         self.directions = np.eye(axis.count)[:, self.free]
         self.constant = self.weighted(0).T @ axis.weighted(0).sum(axis=1)
 
-        self._at_points, self._at_nodes = (
-            axis.at(axis.places) @ self._vectors,
-            lru_cache(lambda n: axis.at(nodes, n) @ self._vectors),
-        )
+        self._at_points = axis.at(axis.places) @ self._vectors
+        self._at_nodes = lru_cache(lambda order: axis.at(nodes, order) @ self._vectors)
         self._of_nodes = self._at_nodes(0).T * self.weights
         inside, of_walls = _tame_inverse(self._at_points, axis.measure(_SMOOTHNESS) @ self._vectors, self.free)
         set_by_walls = np.linalg.inv(prescribed @ every @ outer)
@@ -56,9 +64,11 @@ class Splines:
                 self._of_points[:, -end] += column
 
     def has_a_point_on(self, end: int) -> bool:
+        """Whether a point of the grid lies on the wall at this end, which is 0 or 1."""
         return abs(self.axis.places[-end] - end) < 1e-12
 
     def weighted(self, order: int) -> np.ndarray:
+        """Nodes × functions: a derivative of each, times the roots of the weights of an exact quadrature."""
         return self.axis.weighted(order) @ self._vectors
 
     @cached_property
@@ -67,67 +77,82 @@ class Splines:
         return float(np.linalg.norm(self._at_points[:, self.free], 2)) / math.sqrt(len(self._at_points))
 
     def of_points(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """The sum that fits them best. It takes a value on a wall from them, and has 0 for any other condition."""
+        """The amounts that best fit values at the points. A wall's value is taken from them; other conditions get 0."""
         return along(self._of_points, values, axis)
 
     def at_points(self, amounts: np.ndarray, axis: int) -> np.ndarray:
+        """From amounts to values at the grid's points, along this axis of the array."""
         return along(self._at_points, amounts, axis)
 
     def at_nodes(self, amounts: np.ndarray, axis: int, order: int) -> np.ndarray:
+        """From amounts to a derivative at the quadrature's nodes, along this axis of the array."""
         return along(self._at_nodes(order), amounts, axis)
 
     def of_nodes(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """Project values at the quadrature's nodes on the functions, along this axis of the array."""
         return along(self._of_nodes, values, axis)
 
 
 def _tame_inverse(at_points: np.ndarray, roughness: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The free amounts that fit values at the points; and those that must go with the amounts that the walls set.
+    """Two matrices that give the free amounts of a fit: from the values at the points, and from the walls' amounts.
 
     A sum that is large only between uneven points takes whatever amount makes the whole smoothest, walls and all.
     """
     left, sizes, right = np.linalg.svd(at_points[:, free], full_matrices=False)
     seen = sizes > _HIDDEN * math.sqrt(len(at_points))
-    inverse, hidden = (right[seen].T / sizes[seen]) @ left.T[seen], right[~seen].T
+    inverse = (right[seen].T / sizes[seen]) @ left.T[seen]
+    hidden = right[~seen].T
     smoothing = hidden @ np.linalg.pinv(roughness[:, free] @ hidden)
     inverse -= smoothing @ (roughness[:, free] @ inverse)
     return inverse, -inverse @ at_points[:, ~free] - smoothing @ roughness[:, ~free]
 
 
 class Waves:
-    """Complex Fourier modes."""
+    """Complex Fourier modes along a periodic axis, with the interface of `Splines`."""
 
     rows: Sequence[tuple[int, int]] = ()
-    order, reach = 2, 1.0
+    order = 2
+    reach = 1.0
 
     def __init__(self, axis: Axis) -> None:
-        self.axis, self._numbers = axis, np.rint(fft.fftfreq(axis.count, 1 / axis.count)).astype(int)
+        self.axis = axis
+        self._numbers = np.rint(fft.fftfreq(axis.count, 1 / axis.count)).astype(int)
         self._nodes = fft.next_fast_len(2 * axis.count - 1)
-        self.weights, self.free = np.full(self._nodes, 1 / self._nodes), np.full(axis.count, True)
-        self.fineness, self.constant = 2 * np.abs(self._numbers) / axis.count, 1.0 * (self._numbers == 0)
+        self.weights = np.full(self._nodes, 1 / self._nodes)
+        self.free = np.full(axis.count, True)
+        self.fineness = 2 * np.abs(self._numbers) / axis.count
+        self.constant = np.where(self._numbers == 0, 1.0, 0.0)
 
     @cached_property
     def directions(self) -> np.ndarray:
-        """The amounts of real functions that are orthonormal."""
+        """Modes × real functions: the amounts of the orthonormal sines and cosines."""
         return self.of_points(waves(np.array(self.axis.places), self.axis.count, 0), -2)
 
     def symbol(self, order: int) -> np.ndarray:
+        """What a derivative of this order multiplies each mode by."""
         return (2j * np.pi * self._numbers / self.axis.length) ** order
 
     def of_points(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """From evenly spaced values to the amounts of the modes, along this axis of the array."""
         return fft.fft(values, axis=axis, norm="forward").take(self._numbers, axis)
 
     of_nodes = of_points
 
     def at_points(self, amounts: np.ndarray, axis: int) -> np.ndarray:
+        """From amounts to values at the grid's points, along this axis of the array."""
         return self._values(amounts.swapaxes(axis, -1), len(self.axis.places)).swapaxes(axis, -1)
 
     def at_nodes(self, amounts: np.ndarray, axis: int, order: int) -> np.ndarray:
+        """From amounts to a derivative at the quadrature's nodes, along this axis of the array."""
         amounts = amounts.swapaxes(axis, -1)
         return self._values(amounts * self.symbol(order) if order else amounts, self._nodes).swapaxes(axis, -1)
 
     def _values(self, amounts: np.ndarray, points: int) -> np.ndarray:
-        padded, half = np.zeros((*amounts.shape[:-1], points), complex), self.axis.count // 2
-        padded[..., : half + 1], padded[..., -half:] = amounts[..., : half + 1], amounts[..., -half:]
+        """Sum the modes, whose amounts are along the last axis, at so many evenly spaced points."""
+        half = self.axis.count // 2
+        padded = np.zeros((*amounts.shape[:-1], points), complex)
+        padded[..., : half + 1] = amounts[..., : half + 1]
+        padded[..., -half:] = amounts[..., -half:]
         return fft.ifft(padded, norm="forward", overwrite_x=True)
 
 
@@ -136,12 +161,13 @@ AxisBasis = Splines | Waves
 
 @lru_cache(maxsize=12)
 def _line(axis: Axis, conditions: Conditions, density: int) -> AxisBasis:
+    """The functions along one axis. Fields with the same conditions share them."""
     return Waves(axis) if axis.periodic else Splines(axis, conditions, density)
 
 
 @lru_cache(maxsize=64)
 def matrix(tests: AxisBasis, line: AxisBasis, order: int) -> np.ndarray:
-    """Of a derivative, from the amounts of `line` to those of `tests`. A diagonal one is only its diagonal."""
+    """A derivative's Galerkin matrix, from the amounts of `line` to those of `tests`. A diagonal one is a vector."""
     if isinstance(line, Waves):
         return line.symbol(order)
     assert isinstance(tests, Splines)
@@ -149,17 +175,27 @@ def matrix(tests: AxisBasis, line: AxisBasis, order: int) -> np.ndarray:
 
 
 def applied(matrices: Sequence[np.ndarray], amounts: np.ndarray) -> np.ndarray:
-    for axis, own in enumerate(matrices, -len(matrices)):
-        amounts = along(own, amounts, axis) if own.ndim > 1 else amounts * own.reshape(-1, *[1] * (-1 - axis))
+    """Multiply the amounts by a matrix along each of their last axes. A vector stands for a diagonal matrix."""
+    for axis, factor in enumerate(matrices, -len(matrices)):
+        if factor.ndim > 1:
+            amounts = along(factor, amounts, axis)
+        else:
+            amounts = amounts * factor.reshape(-1, *[1] * (-1 - axis))
     return amounts
 
 
+def diagonal_of(matrices: Sequence[np.ndarray]) -> np.ndarray:
+    """The diagonal of the operator that `applied` makes of these matrices, with an axis for each."""
+    return outer([factor.diagonal() if factor.ndim > 1 else factor for factor in matrices])
+
+
 def outer(lines: Sequence[np.ndarray]) -> np.ndarray:
+    """The outer product of these vectors, with an axis for each."""
     return reduce(np.multiply.outer, lines)
 
 
 class Basis:
-    """Of one field. Arrays have an axis for each of the box's, last. With no `field`, nothing is prescribed."""
+    """The functions for one field. Arrays have an axis for each of the box's, last. With no `field`, no walls apply."""
 
     def __init__(self, axes: Sequence[Axis], walls: Sequence[Ends | None], field: int | None) -> None:
         self.walls: list[tuple[Wall, ...]] = [
@@ -170,7 +206,8 @@ class Basis:
             for axis, pair in zip(axes, self.walls, strict=True)
         ]
         self._each = list(enumerate(self.lines, -len(axes)))
-        self.free, self.constant = outer([own.free for own in self.lines]), outer([own.constant for own in self.lines])
+        self.free = outer([line.free for line in self.lines])
+        self.constant = outer([line.constant for line in self.lines])  # the amounts of the function 1
         self.fineness = reduce(np.maximum.outer, [line.fineness for line in self.lines])
 
     @property
@@ -180,26 +217,26 @@ class Basis:
 
     def of_points(self, values: np.ndarray, centre: float = 0.0, scale: float = 1.0) -> np.ndarray:
         """The amounts of (values − centre) / scale, made to meet the walls' conditions."""
-        values = values.copy()
-        for (axis, _), pair in zip(self._each, self.walls, strict=True):
-            for end, wall in enumerate(pair):
-                if (
-                    wall.has_a_value and wall.number is not None and wall.noise
-                ):  # the data knew it better than one point
-                    on_it = values.swapaxes(axis, -1)[..., -end]
-                    np.copyto(
-                        on_it,
-                        wall.number,
-                        where=(np.abs(on_it - wall.number) < 4 * wall.noise) & _on_grid(self.lines[axis], end),
-                    )
-        amounts = (values - centre) / scale
+        amounts = (self._with_quiet_walls(values) - centre) / scale
         for done, ((axis, line), pair) in enumerate(zip(self._each, self.walls, strict=True)):
             amounts = line.of_points(amounts, axis)
             if isinstance(line, Splines) and line.rows:
-                numbers = [_number(pair[end], order, line.has_a_point_on(end), centre) for end, order in line.rows]
-                before, after = [own.constant for own in self.lines[:done]], [np.ones(1)] * (-1 - axis)
+                numbers = [_prescribed(pair[end], order, line.has_a_point_on(end), centre) for end, order in line.rows]
+                # The same along the wall: as amounts on the axes that are done, and as values on the others.
+                before = [earlier.constant for earlier in self.lines[:done]]
+                after = [np.ones(1)] * (-1 - axis)
                 amounts = amounts + outer([*before, line.of_conditions @ numbers / scale, *after])
         return amounts
+
+    def _with_quiet_walls(self, values: np.ndarray) -> np.ndarray:
+        """A copy in which points on a wall that differ from its known value only by noise have that value."""
+        values = values.copy()
+        for (axis, line), pair in zip(self._each, self.walls, strict=True):
+            for end, wall in enumerate(pair):
+                if wall.has_a_value and wall.number is not None and wall.noise and _on_grid(line, end):
+                    on_it = values.swapaxes(axis, -1)[..., -end]
+                    np.copyto(on_it, wall.number, where=np.abs(on_it - wall.number) < _NOISE_OF_A_POINT * wall.noise)
+        return values
 
     def of_a_change(self, values: np.ndarray) -> np.ndarray:
         """The amounts of a change that leaves the walls as they are."""
@@ -213,11 +250,13 @@ class Basis:
         return values * self.free
 
     def at_points(self, amounts: np.ndarray) -> np.ndarray:
+        """From amounts to the values at the grid's points."""
         for axis, line in self._each:
             amounts = line.at_points(amounts, axis)
         return amounts.real
 
     def at_nodes(self, amounts: np.ndarray, factor: Factor | None = None) -> np.ndarray:
+        """From amounts to the values at the quadrature's nodes: of the field, or of what `factor` takes of it."""
         if factor and factor.kind == STREAM:
             squares = reduce(np.add.outer, [-matrix(line, line, 2).real for line in self.lines])
             amounts = amounts / np.where(squares > 0, squares, np.inf)
@@ -226,39 +265,44 @@ class Basis:
         return amounts.real
 
     def of_nodes(self, values: np.ndarray) -> np.ndarray:
+        """Project values at the quadrature's nodes on the functions, which gives their amounts."""
         for axis, line in self._each[::-1]:
             values = line.of_nodes(values, axis)
         return values
 
     def matrices(self, tests: "Basis", orders: Orders) -> list[np.ndarray]:
+        """For each axis, the matrix of the derivative of that order, from this basis to `tests`."""
         return list(map(matrix, tests.lines, self.lines, orders))
 
     @cached_property
     def _smoothing(self) -> tuple[list[list[np.ndarray]], np.ndarray]:
-        """The highest even derivatives, all of one sign; and the inverse of their sum on the free functions."""
+        """The operator that `lift` sets to zero, and the inverse of its diagonal on the free functions.
+
+        It is the sum of each axis's highest even derivative, all of one sign. Each summand has a matrix for each axis.
+        """
         terms = []
         for number, line in enumerate(self.lines):
-            terms.append(self.matrices(self, tuple(line.order * (k == number) for k in range(len(self.lines)))))
-            terms[-1][number] = (
-                terms[-1][number] * (-1) ** (line.order // 2) * abs(line.axis.length) ** (line.order - 2)
-            )
-        diagonal = sum(outer([own.diagonal() if own.ndim > 1 else own for own in term]) for term in terms).real
+            term = self.matrices(self, tuple(line.order if k == number else 0 for k in range(len(self.lines))))
+            term[number] = term[number] * (-1) ** (line.order // 2) * abs(line.axis.length) ** (line.order - 2)
+            terms.append(term)
+        diagonal = sum(diagonal_of(term) for term in terms).real
         least = 1e-3 / max(abs(line.axis.length) for line in self.lines) ** 2
         return terms, self.free / np.where(diagonal > least, diagonal, np.inf)
 
     def lift(self, amounts: np.ndarray) -> np.ndarray:
-        """The smoothest state that is the same at the walls: the steady one for diffusion."""
+        """The smoothest state that has the same walls as these amounts: the steady one for diffusion."""
         terms, inverse = self._smoothing
         walls = amounts * ~self.free
         return walls if self.free.all() else walls - inverse * sum(applied(term, walls) for term in terms)
 
 
 def _on_grid(line: AxisBasis, end: int) -> bool:
+    """Whether this end of an axis is a wall with a point of the grid on it."""
     return isinstance(line, Splines) and line.has_a_point_on(end)
 
 
-def _number(wall: Wall, order: int, has_a_point: bool, centre: float) -> float:
-    """What a condition prescribes, beyond any value that the points give."""
+def _prescribed(wall: Wall, order: int, has_a_point: bool, centre: float) -> float:
+    """The number that a wall sets its derivative of this order to. It is 0 for a value that a point supplies."""
     if wall.kind == SLOPE:
-        return (wall.number or 0.0) * (order == 1)
+        return (wall.number or 0.0) if order == 1 else 0.0
     return 0.0 if order or has_a_point else (wall.number or 0.0) - centre

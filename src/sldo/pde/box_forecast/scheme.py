@@ -1,6 +1,7 @@
-"""An equation of first order in time on a box: Galerkin's method, with a basis for each field.
+"""An equation of first order in time on a bounded domain (a box): Galerkin's method, with a basis for each field.
 
-What each function does to itself is stepped exactly, as on a ring. That holds the stiff part of the linear terms.
+The amounts obey da/dt = L a + N(a, t). L is what each function does to itself, which holds the stiff part of the linear
+terms, and is stepped exactly. N is the rest. The steps are Cox and Matthews's exponential ones (ETDRK4).
 """
 
 import weakref
@@ -11,10 +12,10 @@ import numpy as np
 
 from sldo.dynamics.exponential import CoxMatthews, at_each_mode
 from sldo.pde.algebra import multiplied_out
-from sldo.pde.box_forecast.bases import Basis, Waves, applied, outer
+from sldo.pde.box_forecast.bases import Basis, Waves, applied, diagonal_of, outer
 from sldo.pde.box_forecast.tracks import Tracks
-from sldo.pde.galerkin import sums_of_products
-from sldo.pde.terms import Orders, Product, Term
+from sldo.pde.galerkin import Sums, factors_in, sums_of_products
+from sldo.pde.terms import Factor, Orders, Term
 
 
 class BoxScheme:
@@ -23,7 +24,9 @@ class BoxScheme:
     def __init__(
         self, system: Term, bases: Sequence[Basis], tracks: Tracks, walls: Callable[[float], np.ndarray] | None = None
     ) -> None:
-        self.bases, self._tracks, self.walls = bases, tracks, walls
+        self.bases = bases
+        self.walls = walls
+        self._tracks = tracks
         self.free = np.array([basis.free for basis in bases])[:, None]
         self.dtype = complex if any(isinstance(line, Waves) for line in bases[0].lines) else float
         self.linear = np.zeros((len(bases), len(bases), *self.free.shape[2:]), self.dtype)
@@ -33,56 +36,60 @@ class BoxScheme:
             if piece.is_linear:
                 self._add(piece.equation, piece.factors[0].field, piece.orders, weight)
         self.linear *= self.free * self.free.swapaxes(0, 1)
-        self._sums: dict[tuple[int, Orders], list[tuple[float, Product]]] = defaultdict(list)
-        for piece, weight in multiplied_out(
-            {piece: own for piece, own in system.items() if not piece.is_linear}
-        ).items():
+        self._sums: Sums = defaultdict(list)
+        others = {piece: weight for piece, weight in system.items() if not piece.is_linear}
+        for piece, weight in multiplied_out(others).items():
             self._sums[piece.equation, piece.orders].append((weight, piece.factors))
-        self._factors = list(dict.fromkeys(factor for own in self._sums.values() for _, some in own for factor in some))
+        self._factors = factors_in(self._sums)
         self.weights = outer([line.weights for line in bases[0].lines])
         itself = weakref.proxy(self)  # a cycle would keep the large arrays until the next collection
         self._scheme = CoxMatthews(-self.linear, at_each_mode, lambda state, time: -itself.rest(state, float(time)))
 
     def _add(self, equation: int, field: int, orders: Orders, weight: float) -> None:
+        """Add a linear term, a derivative of `field` in `equation`, to the matrices, and its diagonal to `linear`."""
         *others, last = self.bases[field].matrices(self.bases[equation], orders)
-        self.linear[equation, field] += weight * outer(
-            [own.diagonal() if own.ndim > 1 else own for own in (*others, last)]
-        )
+        self.linear[equation, field] += weight * diagonal_of([*others, last])
         if not isinstance(self.bases[field].lines[-1], Waves) and last.ndim == 1:
             last = np.diag(last)
         so_far = self._matrices.get((equation, field, orders[:-1]), [0.0])[-1]
         self._matrices[equation, field, orders[:-1]] = [*others, so_far + weight * last]
 
     def step(self, state: np.ndarray, h: float, count: int, time: float) -> np.ndarray:
+        """The state `h` after `time`, reached in `count` equal steps."""
         return self.with_walls(self._scheme.steps(state, h, count, time), time + h)
 
     def with_walls(self, state: np.ndarray, time: float) -> np.ndarray:
+        """The state with its walls as they are at this time. It is unchanged if they do not move."""
         return np.where(self.free, state, self.walls(time)) if self.walls else state
 
     def lift(self, state: np.ndarray) -> np.ndarray:
-        return np.array([basis.lift(own) for basis, own in zip(self.bases, state, strict=True)])
+        """The smoothest state that has the same walls as this one."""
+        return np.array([basis.lift(field) for basis, field in zip(self.bases, state, strict=True)])
 
     def rate(self, state: np.ndarray, time: float) -> np.ndarray:
+        """The right side of the equation, as amounts of the functions."""
         return at_each_mode(self.linear, state) + self.rest(state, time)
 
     def rest(self, state: np.ndarray, time: float) -> np.ndarray:
-        """The rate, less the part that is stepped exactly."""
-        if self.free.all() and all(own.ndim == 1 for matrices in self._matrices.values() for own in matrices):
-            found = np.zeros_like(state, self.dtype)
+        """The right side, less the part that is stepped exactly. It is 0 for the functions that the walls set."""
+        if self.free.all() and all(matrix.ndim == 1 for matrices in self._matrices.values() for matrix in matrices):
+            rest = np.zeros_like(state, self.dtype)
         else:
-            found, state = -at_each_mode(self.linear, state), self.with_walls(state, time)
+            rest = -at_each_mode(self.linear, state)
+            state = self.with_walls(state, time)
             for (equation, field, _), matrices in self._matrices.items():
-                found[equation] += applied(matrices, state[field])
+                rest[equation] += applied(matrices, state[field])
         if self._sums:
-            values = {
-                own: self._tracks.deviation(own, time)
-                if own.is_given
-                else self.bases[own.field].at_nodes(state[own.field], own)
-                for own in self._factors
-            }
+            values = {factor: self._at_nodes(factor, state, time) for factor in self._factors}
             totals = np.empty((len(self._sums), state.shape[1], *self.weights.shape))
             sums_of_products(self._sums, values, totals)
             for (equation, _), total in zip(self._sums, totals, strict=True):
-                found[equation] += self.bases[equation].of_nodes(total)
-        found *= self.free
-        return found
+                rest[equation] += self.bases[equation].of_nodes(total)
+        rest *= self.free
+        return rest
+
+    def _at_nodes(self, factor: Factor, state: np.ndarray, time: float) -> np.ndarray:
+        """A factor's values at the quadrature's nodes; or for a function such as sin u, those of u."""
+        if factor.is_given:
+            return self._tracks.deviation(factor, time)
+        return self.bases[factor.field].at_nodes(state[factor.field], factor)

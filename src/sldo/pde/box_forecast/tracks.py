@@ -1,4 +1,4 @@
-"""The given quantities of one forecast, at any time since its start."""
+"""The given quantities of one forecast (inputs, profiles, oscillations and formulas), at any time since its start."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
@@ -22,30 +22,39 @@ _DEGREE = 5  # in time: more accurate than the steps, which are of fourth order
 
 
 def through(elapsed: np.ndarray, values: np.ndarray) -> BSpline:
-    """A smooth curve, if that foretells every second value better than straight lines do; and otherwise those."""
-    degree = min(_DEGREE, len(elapsed[::2]) - 1)
-    misses = [
-        np.linalg.norm(make_interp_spline(elapsed[::2], values[::2], k)(elapsed[1:-1:2]) - values[1:-1:2])
-        for k in (1, degree)
-        if degree > 1
-    ]
-    return make_interp_spline(
-        elapsed, values, min(_DEGREE, len(elapsed) - 1) if misses and 2 * misses[1] < misses[0] else 1
-    )
+    """Interpolate the rows of `values` in time: by a smooth spline if that suits them, and otherwise by straight lines.
+
+    It suits them if, from every second row, it predicts the others with under half the error of straight lines.
+    """
+
+    def miss(degree: int) -> np.floating:
+        curve = make_interp_spline(elapsed[::2], values[::2], degree)
+        return np.linalg.norm(curve(elapsed[1:-1:2]) - values[1:-1:2])
+
+    trial_degree = min(_DEGREE, len(elapsed[::2]) - 1)
+    is_smooth = trial_degree > 1 and 2 * miss(trial_degree) < miss(1)
+    return make_interp_spline(elapsed, values, min(_DEGREE, len(elapsed) - 1) if is_smooth else 1)
 
 
 class Track:
-    """`at` gives a number, or the values on the grid. They lie between `low` and `high`."""
+    """One given quantity over its scale. `at` a time it is a number, or values on the grid, from `low` to `high`."""
 
     def __init__(self, at: Callable[[float], np.ndarray], low: float, high: float, moves: bool) -> None:
-        self.at, self.low, self.high, self.moves = at, low, high, moves
+        self.at = at
+        self.low = low
+        self.high = high
+        self.moves = moves
         self.is_bounded = True  # if not, `low` and `high` are only near the first values
 
     @classmethod
     def of_formula(
         cls, typed: Typed, axes: Sequence[Axis], inputs: Mapping[int, tuple["Track", float]], times: Range
     ) -> "Track":
-        """`inputs` have their scales. `times` are the first and the last, by `Clock.absolute`; or else infinite."""
+        """The track of a typed formula, with its range by interval arithmetic.
+
+        `inputs` has the track and the scale of each input in it. `times` are the first and the last, by
+        `Clock.absolute`; or else infinite.
+        """
         origin = times[0] if np.isfinite(times[0]) else typed.time_zero
 
         def at(time: float) -> np.ndarray:
@@ -63,68 +72,94 @@ class Track:
         low, high = range_of(typed.formula, typed.leaves(places, np.subtract(times, typed.time_zero), ranges))
         track = cls(at, float(low.min()) / typed.scale, float(high.max()) / typed.scale, True)
         if not np.isfinite([track.low, track.high]).all():
-            track.low, track.high, track.is_bounded = float(first.min()) - 1, float(first.max()) + 1, False
+            track.low = float(first.min()) - 1
+            track.high = float(first.max()) + 1
+            track.is_bounded = False
         return track
 
     @classmethod
     def steady(cls, values: np.ndarray) -> "Track":
+        """The track of values that never change."""
         return cls(lambda time: values, float(values.min()), float(values.max()), False)
 
     @classmethod
     def of_series(cls, series: Interpolated, scale: float, grid: Grid, in_space: bool) -> "Track":
+        """The track of an input that is given at some times. It is interpolated between them, and held beyond."""
         values = series.values / scale
         values = on_axes(np.broadcast_to(values, (len(values), grid.size)), grid)[0] if in_space else values[:, 0]
         if (values == values[0]).all():
             return cls.steady(values[0])
-        curve, ends = through(series.elapsed, values), series.elapsed[[0, -1]]
+        curve = through(series.elapsed, values)
+        ends = series.elapsed[[0, -1]]
         return cls(lambda time: curve(np.clip(time, *ends)), float(curve.c.min()), float(curve.c.max()), True)
+
+    @classmethod
+    def of_oscillation(cls, oscillation: Oscillation, origin: float) -> "Track":
+        """The track of a sine or cosine, for a forecast that starts at the time `origin`."""
+        return cls(lambda time: oscillation.at(origin + time), -1.0, 1.0, True)
+
+    @classmethod
+    def of_range(cls, supplied: Supplied, axes: Sequence[Axis]) -> "Track":
+        """The track of an input that is not given: it stands at its centre, and may move anywhere in its range."""
+        known = supplied.known
+        shape = [len(axis.places) for axis in axes] if supplied.in_space else []
+        centre = np.full(shape, known.centre / supplied.scale)
+        return cls(lambda time: centre, known.low / supplied.scale, known.high / supplied.scale, True)
 
     @property
     def level(self) -> float:
-        """At least half of any value that is positive, so that the rest of a stiff term is the smaller part."""
+        """The middle of the range. It is at least half of any positive value, so most of a stiff term is constant."""
         return self.low / 2 + self.high / 2
 
 
 class Tracks:
+    """A `Track` for each of a law's given quantities. `plain` is a basis with no boundary conditions."""
+
     def __init__(self, tracks: Sequence[Track], plain: Basis) -> None:
-        self.tracks, self._plain = tracks, plain
+        self.tracks = tracks
+        self._plain = plain
         self._at_nodes = lru_cache(maxsize=4 * 4 * max(1, len(tracks)))(self._deviation)
 
     @classmethod
     def of(cls, givens: Sequence[AnyGiven], given: Given, plain: Basis, grid: Grid, until: float) -> "Tracks":
-        """Inputs that are not given may be anywhere in their ranges, and with no given time it may be any."""
+        """The tracks of a law's `givens`, for a forecast that is `given` so much and lasts `until` that time.
+
+        Inputs that are not given may be anywhere in their ranges, and with no given time it may be any.
+        """
+        axes = [line.axis for line in plain.lines]
+        scales = {k: quantity.scale for k, quantity in enumerate(givens) if isinstance(quantity, Supplied)}
         tracks: list[Track] = []
-        for number, own in enumerate(givens):
-            if isinstance(own, Profile):
-                tracks.append(Track.steady(own.on([line.axis for line in plain.lines])))
-            elif isinstance(own, Oscillation):
-                tracks.append(Track(lambda time, own=own: own.at(given.origin + time), -1.0, 1.0, True))  # type: ignore[misc]
-            elif isinstance(own, Typed):
-                scales = {k: one.scale for k, one in enumerate(givens) if isinstance(one, Supplied)}
+        for number, quantity in enumerate(givens):
+            if isinstance(quantity, Profile):
+                tracks.append(Track.steady(quantity.on(axes)))
+            elif isinstance(quantity, Oscillation):
+                tracks.append(Track.of_oscillation(quantity, given.origin))
+            elif isinstance(quantity, Typed):
                 times = (given.origin, given.origin + until) if given.signals else ANYTHING
-                inputs = {k: (tracks[k], scales[k]) for k in own.inputs}
-                tracks.append(Track.of_formula(own, [line.axis for line in plain.lines], inputs, times))
+                inputs = {k: (tracks[k], scales[k]) for k in quantity.inputs}
+                tracks.append(Track.of_formula(quantity, axes, inputs, times))
             elif given.inputs:
-                tracks.append(Track.of_series(given.inputs[number], own.scale, grid, own.in_space))
+                tracks.append(Track.of_series(given.inputs[number], quantity.scale, grid, quantity.in_space))
             else:
-                middle = np.full(
-                    [len(line.axis.places) for line in plain.lines if own.in_space], own.known.centre / own.scale
-                )
-                tracks.append(
-                    Track(Track.steady(middle).at, own.known.low / own.scale, own.known.high / own.scale, True)
-                )
+                tracks.append(Track.of_range(quantity, axes))
         return cls(tracks, plain)
 
     def split(self, system: Term, signals: dict[int, float] | None = None) -> Term:
-        """With each given factor as its level plus what `deviation` gives. The `signals` are simply these numbers."""
+        """Rewrite a system with each given factor as its constant level, plus a factor that stands for its `deviation`.
+
+        Those whose numbers are in `signals` are simply replaced by the values there.
+        """
 
         def choices(factor: Factor) -> list[tuple[tuple[Factor, ...], float]]:
+            """The factor as a sum: each summand's factors, and its multiple."""
             if not factor.is_given or any(factor.orders):
                 return [((factor,), 1.0)]
             track = self.tracks[factor.field]
             if signals and factor.field in signals:
                 return [((), signals[factor.field])]
-            return [((), track.level), *[((factor,), 1.0)] * (track.low < track.high)]
+            if track.low < track.high:
+                return [((), track.level), ((factor,), 1.0)]
+            return [((), track.level)]
 
         return collected(
             (
@@ -136,10 +171,13 @@ class Tracks:
         )
 
     def deviation(self, factor: Factor, time: float) -> np.ndarray:
-        """At the nodes."""
+        """A given factor less its level, at this time: a number, or values at the quadrature's nodes."""
         track = self.tracks[factor.field]
-        return track.at(time) - track.level if factor.kind == SIGNAL else self._at_nodes(factor, time * track.moves)
+        if factor.kind == SIGNAL:
+            return track.at(time) - track.level
+        return self._at_nodes(factor, time if track.moves else 0.0)
 
     def _deviation(self, factor: Factor, time: float) -> np.ndarray:
+        """The `deviation` of a factor that varies in space, interpolated from the grid to the nodes."""
         track = self.tracks[factor.field]
         return self._plain.at_nodes(self._plain.of_points(track.at(time), track.level), factor)

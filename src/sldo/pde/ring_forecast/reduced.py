@@ -1,4 +1,4 @@
-"""An equation's Galerkin projection on a few shapes. It keeps the full one's bound."""
+"""An equation's Galerkin projection da/dt = Vᵀ f(V a) on a few shapes (POD modes) V. It keeps the full one's bound."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -17,8 +17,10 @@ _MOST_IN_A_TENSOR = 2e7  # entries
 
 
 class Shapes(NamedTuple):
+    """The modes of a reduced model, and any closure for what they leave out."""
+
     basis: np.ndarray  # the fields' distinct points × rank, orthonormal in the variables of the bound
-    left_out: float
+    left_out: float  # the relative error of projecting the data on them
     # A closure adds these to −da/dt. Both are skew, and empty if there is none.
     linear: np.ndarray = np.empty((0, 0))
     quadratic: np.ndarray = np.empty((0, 0, 0))
@@ -28,37 +30,47 @@ class Shapes(NamedTuple):
         return self.basis.shape[1]
 
     def lost_of(self, state: np.ndarray) -> float:
+        """How much of a state is lost by projecting it on the shapes, as a share of it."""
         return lost_of(self.basis, state)
 
 
 class OnShapes:
-    """States are the amplitudes of the shapes, and then those of any rates, which have the same shapes."""
+    """The projected equation. States are the amplitudes of the shapes, and then those of any rates."""
 
     def __init__(self, scheme: Galerkin, shapes: Shapes, time_order: int, dt: float, tolerance: float) -> None:
-        ring, self.basis = scheme.ring, block_diag(*[shapes.basis] * time_order)
-        self._scheme, self._dt, self._tolerance, rank = scheme, dt, tolerance, self.basis.shape[1]
+        self._scheme = scheme
+        self._dt = dt
+        self._tolerance = tolerance
         self._units = np.repeat(dt ** np.arange(time_order), shapes.rank)
-        modes = ring.modes(self.basis.T.reshape(rank, -1, *ring.points).swapaxes(0, 1))
-        self.linear = ring.values(at_each_mode(scheme.linear, modes)).swapaxes(0, 1).reshape(rank, -1) @ self.basis
-        self.linear = self.linear.T - (shapes.linear if shapes.linear.size else 0)
-        self._tensors = {2: -shapes.quadratic} if shapes.quadratic.size else {}
+        ring = scheme.ring
+        basis = block_diag(*[shapes.basis] * time_order)
+        rank = basis.shape[1]
+        modes = ring.modes(basis.T.reshape(rank, -1, *ring.points).swapaxes(0, 1))
+        self.linear = (ring.values(at_each_mode(scheme.linear, modes)).swapaxes(0, 1).reshape(rank, -1) @ basis).T
+        self.linear = self.linear - (shapes.linear if shapes.linear.size else 0)
+        self._tensors = {2: -shapes.quadratic} if shapes.quadratic.size else {}  # by their degree
         self._on_the_grid: Callable[[np.ndarray], np.ndarray] | None = None
         if scheme.sums:
             parts, tests = (
-                own.reshape(len(own), rank, scheme.fine.size)
-                for own in (scheme.linear_parts(modes), scheme.tests(modes))
+                values.reshape(len(values), rank, scheme.fine.size)
+                for values in (scheme.linear_parts(modes), scheme.tests(modes))
             )
             self._project(parts, tests * (ring.size / scheme.fine.size))
         self._exponential = CoxMatthews(-self.linear, np.dot, lambda state, _: -self._nonlinear(state))
 
     def _project(self, parts: np.ndarray, tests: np.ndarray) -> None:
-        """A polynomial becomes tensors, whose cost does not depend on the grid. Anything else is formed on the grid."""
-        scheme, rank = self._scheme, len(self.linear)
-        degree = max(len(factors) for own in scheme.sums.values() for _, factors in own)
+        """Prepare the nonlinear terms: as tensors, whose cost is the same on any grid, if they are a small polynomial.
+
+        Otherwise they are formed on the fine grid. `parts` is factors × shapes × its points, and `tests` is
+        sums × shapes × its points.
+        """
+        scheme = self._scheme
+        rank = len(self.linear)
+        degree = max(len(factors) for products in scheme.sums.values() for _, factors in products)
         if all(factor.is_linear for factor in scheme.factors) and rank ** (degree + 1) <= _MOST_IN_A_TENSOR:
             by_factor = dict(zip(scheme.factors, parts, strict=True))
-            for test, own in zip(tests, scheme.sums.values(), strict=True):
-                for weight, factors in own:
+            for test, products in zip(tests, scheme.sums.values(), strict=True):
+                for weight, factors in products:
                     tensor = weight * _sum_of_outer_products([test, *(by_factor[factor] for factor in factors)])
                     self._tensors[len(factors)] = self._tensors.get(len(factors), 0) + tensor
             return
@@ -71,6 +83,7 @@ class OnShapes:
         self._on_the_grid = on_the_grid
 
     def _nonlinear(self, state: np.ndarray) -> np.ndarray:
+        """What the nonlinear terms and the quadratic closure add to the rate of these amplitudes."""
         total = self._on_the_grid(state) if self._on_the_grid else np.zeros(len(state))
         for degree, tensor in self._tensors.items():
             for _ in range(degree):
@@ -79,21 +92,26 @@ class OnShapes:
         return total
 
     def rate(self, state: np.ndarray) -> np.ndarray:
+        """The right side da/dt at these amplitudes."""
         return self.linear @ state + self._nonlinear(state)
 
     def control(self) -> Control:
+        """A fresh control of the step's length, which keeps each step's relative error within the tolerance."""
+
         def excess(error: np.ndarray, before: np.ndarray, state: np.ndarray) -> float:
-            error, state = error * self._units, state * self._units
-            return float(np.linalg.norm(error) / (self._tolerance * np.linalg.norm(state) + 1e-300))
+            allowed = self._tolerance * np.linalg.norm(state * self._units) + 1e-300
+            return float(np.linalg.norm(error * self._units) / allowed)
 
         return Control(self._exponential.steps, excess, self._dt)
 
 
 def _sum_of_outer_products(arrays: list[np.ndarray]) -> np.ndarray:
-    """Each is rank × points, and the sum is over the points."""
-    half, (rank, points) = len(arrays) // 2, arrays[0].shape
+    """The tensor T[i, j, ...] = Σ_p a[i, p] b[j, p] ..., of arrays that are each rank × points."""
+    half = len(arrays) // 2
+    rank, points = arrays[0].shape
 
     def outer(parts: list[np.ndarray], slab: slice) -> np.ndarray:
+        """All products of one row from each part, on a slab of the points: combinations × points."""
         ones = np.ones((1, slab.stop - slab.start))
         return reduce(lambda so_far, part: (so_far[:, None] * part[:, slab]).reshape(-1, ones.size), parts, ones)
 
