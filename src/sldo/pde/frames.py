@@ -12,7 +12,7 @@ from sldo.pde.law import Law
 from sldo.pde.record import on_axes
 
 MOST_HISTORY = 6  # snapshots that the rate at a start is taken from
-NO_BOUND = "None follows from this equation's terms. A forecast that blows up stops, and says when."
+WHY_NO_BOUND = "None follows from this equation's terms. A forecast that blows up stops, and says when."
 NEEDS_A_RATE = "The right side has a time derivative. Give two or more snapshots, of which the last counts."
 # The multiplications that take as long as a usual step does: for each point, and for the calls themselves.
 WORK_A_POINT = 2e3

@@ -259,7 +259,10 @@ class Record:
 
     @cached_property
     def _survey(self) -> _Survey:
-        """Read all the snapshots once, for each field's noise, its spectrum and the drift of its mean."""
+        """Read all the snapshots once, for each field's noise, its spectrum and the drift of its mean.
+
+        The noise is measured in the finest modes, where a smooth field has no signal however fast it changes.
+        """
         fine = np.flatnonzero((self.space.fineness > _FINE) & (self.space.counts == self.space.counts.max()))
         fine = fine[spread_over(len(fine), _MODES_FOR_THE_NOISE)]
         power = 0.0

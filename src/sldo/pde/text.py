@@ -10,7 +10,7 @@ import xarray as xr
 
 from sldo.data.derivatives import unmeasured_axes
 from sldo.data.layout import Layout
-from sldo.dynamics.equation import TIME, Equation, Part, digits_for, equation_line, spelt, unmeasured
+from sldo.dynamics.equation import TIME, Equation, Part, axis_letter, digits_for, equation_line, spelt, unmeasured
 from sldo.pde.algebra import carried_out
 from sldo.pde.box.walls import walls_in_words
 from sldo.pde.formula.calculus import carried_out as differentiated
@@ -168,7 +168,7 @@ def _remarks(law: Law, factors: set[Factor], layout: Layout) -> Iterator[str]:
     dims = dims_of(layout)
     for field in sorted({factor.field for factor in factors if factor.kind == STREAM}):
         stream = _stream_name(field, layout.parts)
-        laplacian = " + ".join(f"{stream}_{dim}{dim}" for dim in dims)
+        laplacian = " + ".join(f"{stream}_{axis_letter(dim) * 2}" for dim in dims)
         yield f"  {stream} is the stream function: -({laplacian}) is {layout.parts[field]} less its mean."
     for dim in unmeasured_axes(layout):
         if dim in dims and any(factor.orders[dims.index(dim)] for factor in factors):
@@ -179,7 +179,7 @@ def _remarks(law: Law, factors: set[Factor], layout: Layout) -> Iterator[str]:
         yield "  Slight terms that a solver's error accounts for are left out."
     for dim, ends in zip(dims, law.walls, strict=False):
         if ends and law.terms:
-            yield from walls_in_words(ends, dim, layout.parts)
+            yield from walls_in_words(ends, axis_letter(dim), layout.parts)
 
 
 def _stream_name(field: int, names: Sequence[str]) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sldo.dynamics.equation import TIME, Equation, Part, axis_letter, digits_for, sum_text
+from sldo.dynamics.equation import TIME, Equation, Part, axis_letter, digits_for, equation_line
 from sldo.pde.calibrated.results import UNDETERMINED, Estimate
 from sldo.pde.calibrated.setup import Setup
 from sldo.pde.formula.calculus import TooLarge, multiplied_out, partial
@@ -111,8 +111,10 @@ def equation_of(
 
 def multiplied_out_lines(equation: Equation) -> list[str]:
     """A line for each field, with its right side expanded into a sum of terms, as a found equation is printed."""
-    sides = ((field, sum_text(terms, equation.digits)) for field, terms in equation.items())  # type: ignore[arg-type]
-    return [f"{field}_{TIME * equation.time_orders[field]} = {side}" for field, side in sides]
+    return [
+        equation_line(field, terms, equation.digits, equation.time_orders[field])  # type: ignore[arg-type]
+        for field, terms in equation.items()
+    ]
 
 
 def _kind(setup: Setup, wall: WallPlace) -> str:

@@ -18,7 +18,7 @@ from sldo.pde.box.axis import along
 from sldo.pde.calibrated.box import MaximumPrinciple
 from sldo.pde.calibrated.energy import Energy
 from sldo.pde.calibrated.setup import Setup
-from sldo.pde.frames import NO_BOUND
+from sldo.pde.frames import WHY_NO_BOUND
 from sldo.pde.judge.fit import Fit
 from sldo.pde.judge.last_state import last_state, rough_fit
 from sldo.pde.judge.measured.readings import FAINTEST_NOISE, Readings, Run
@@ -246,7 +246,7 @@ class LawForecast:
     @property
     def lacking(self) -> str:
         """Why nothing is proven; empty if something is."""
-        return NO_BOUND if self._box is None and self._norm is None else ""
+        return WHY_NO_BOUND if self._box is None and self._norm is None else ""
 
     def of_field(self, parts: np.ndarray) -> np.ndarray:
         """For each time, a bound on the root mean square of the field with these real parts; inf if none is proven."""

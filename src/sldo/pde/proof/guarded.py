@@ -16,7 +16,7 @@ from sldo.dynamics.certificate import WIDE
 from sldo.dynamics.corrections import Corrections
 from sldo.dynamics.guard import Guard, Step, Stiffness, guarded_states, whole_steps
 from sldo.dynamics.inequality import ROUNDING, Ball, Inequality, norm
-from sldo.pde.frames import NO_BOUND, LawOnAGrid
+from sldo.pde.frames import WHY_NO_BOUND, LawOnAGrid
 from sldo.pde.proof.frame import Frame
 from sldo.pde.proof.waves import Wave
 from sldo.system.limits import require_affordable
@@ -85,7 +85,7 @@ class GuardedForecast(ABC):
     def lacking(self) -> str:
         """Why no bound is proven; empty if one is."""
         _, inequality = self._inequalities[0]
-        return "" if inequality.sound else f"{self.frame.why_none} {NO_BOUND}".strip()
+        return "" if inequality.sound else f"{self.frame.why_none} {WHY_NO_BOUND}".strip()
 
     def of_field(self, parts: np.ndarray) -> np.ndarray:
         """For each time, a bound on the root mean square over all points of these real fields together."""
