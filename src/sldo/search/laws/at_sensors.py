@@ -42,7 +42,7 @@ Boundary = tuple[str, ...]  # for each axis that has an extent
 
 @dataclass(frozen=True, eq=False)
 class _Form:
-    """The ladder for one boundary and one order in time."""
+    """The stepwise search over sets of terms, for one boundary and one order in time."""
 
     ladder: Ladder
     snapshots: Snapshots
@@ -51,9 +51,10 @@ class _Form:
 
     @cached_property
     def close_sets(self) -> list[FittedSet]:
-        """The sets of terms that were fitted closely, the best first; or none, if no law leaves only noise.
+        """The sets of terms of the accurate search, the best first; or none, if no law leaves only noise.
 
-        The close search starts from the best rough set, or else from the one with the least misfit.
+        That search uses a fine solver and models the sensors' errors. It starts from the best set of the rough search;
+        or else from the one with the least misfit, if that gains half of what the best left beyond the noise.
         """
         if not self.rough_sets:
             return []
@@ -72,7 +73,11 @@ class _Form:
 
     @cached_property
     def rough_sets(self) -> list[FittedSet]:
-        """The sets of terms of the rough search. With a seed there are none, unless it fits about as well here."""
+        """The sets of terms that the quick, coarse search fitted, the best first.
+
+        A `seed` is a law that was found with another boundary. The search then starts from it, and gives no sets unless
+        it fits about as well with this one.
+        """
         if self.seed is None:
             return self.ladder.rough_steps
         refitted = self.ladder.step_for(self.seed.chosen, self.seed.values)
@@ -82,24 +87,24 @@ class _Form:
 
     @cached_property
     def best(self) -> FittedSet | None:
-        """The best set that leaves only noise; or else the one that approximates best, if any could be solved."""
+        """The best set of terms that leaves only noise; or else the one that approximates best; None if none solves."""
         if self.close_sets:
             return self.close_sets[0]
         return min(self.rough_sets, key=self.ladder.cost_as_an_approximation, default=None)
 
     @property
     def cost(self) -> float:
-        """The best set's cost in χ² as an approximation, by which forms are compared."""
+        """The best law's cost in χ², by generalised cross-validation with a penalty for its terms; inf with no law."""
         return self.ladder.cost_as_an_approximation(self.best) if self.best else np.inf
 
     @property
     def first_cost(self) -> float:
-        """The least cost among the sets that the search starts from: a cheap guess at how well this form will do."""
+        """The least cost in χ² of the sets of terms that the search starts from: a cheap guess at how it will do."""
         return min(map(self.ladder.cost_as_an_approximation, self.ladder.first_steps), default=np.inf)
 
     @property
     def is_likely(self) -> bool:
-        """Whether the readings are about as smooth across the join of each ring as they are beside it."""
+        """Whether on each periodic axis, the readings are about as smooth across the wrap-around as beside it."""
         axes = axes_with_extent(self.snapshots.layout)
         rings = (axis for axis, kind in zip(axes, self.boundary, strict=True) if kind == PERIODIC)
         return all(could_join(self.snapshots.cube(), axis) for axis in rings if axis in self.snapshots.layout.dims)
@@ -110,14 +115,15 @@ class _Form:
 
     @property
     def rivals(self) -> list[FittedSet]:
-        """A few other sets that cost so little more than the best that the readings cannot rule them out."""
+        """A few other sets of terms that cost so little more than the best that the readings cannot rule them out."""
         others = self.close_sets[1:]
         return [other for other in others if other.cost < self.close_sets[0].cost + _CLOSE * PRICE][:_MOST_RIVALS]
 
     @property
     def rungs(self) -> list[FittedSet]:
-        """The best set for each number of terms, the shortest first."""
+        """The best fitted law for each number of terms, the shortest first."""
         rough = sorted(self.rough_sets, key=self.ladder.cost_as_an_approximation)
+        # Of one length, the earliest in the list wins: the best of all, then rough fits, and then accurate ones.
         by_length = {
             len(fitted.chosen): fitted for fitted in reversed([*self.close_sets[:1], *rough, *self.close_sets])
         }
@@ -125,12 +131,16 @@ class _Form:
 
 
 def _evidence_of(fitted: FittedSet) -> Evidence:
-    """What the judge needs for a verdict on this fit: chiefly, how much it leaves beyond the noise."""
+    """The statistics for a verdict on a fitted set of terms: chiefly, how much of its residual is beyond the noise."""
+    # The solver's error is taken as 0, and no noise level is stated.
     return findings(fitted.fit, fitted.fit.mean_squares, 0 * fitted.fit.mean_squares, None).evidence
 
 
 def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick) -> FoundLaw:
-    """Search for a law by solving sets of terms through the readings, and calibrate the best into a model."""
+    """Search for a law by fitting the solution for each set of terms to the readings, and make a model of the best.
+
+    With `may_join`, an open axis may be found to be periodic.
+    """
     effort = Effort()
     with until(np.inf, effort.meter):
         best = _best_form(_forms_by_order(snapshots, settings, may_join, tick, effort))
@@ -147,9 +157,10 @@ def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join:
 
 
 def _best_form(forms_by_order: Iterator[list[_Form]]) -> _Form | None:
-    """The first form with a law that leaves only noise; or else the one that approximates best.
+    """Run searches for a law, and return the first whose law leaves only noise; or else the one that fits best.
 
-    A higher order in time is tried only if there is effort left, and if its penalty alone does not rule it out.
+    There is a list for each order in time, with a search for each boundary. A higher order is tried only if the budget
+    of work is not spent, and if its penalty alone does not rule it out. A search whose first fits are poor is skipped.
     """
     tried: list[_Form] = []
     for forms in forms_by_order:
@@ -161,19 +172,21 @@ def _best_form(forms_by_order: Iterator[list[_Form]]) -> _Form | None:
             to_beat = least if form.is_likely else _least_cost(tried)
             if form.first_cost < to_beat + PRICE:
                 if form.close_sets:
-                    return _with_more_rings(form, forms[: forms.index(form)])
+                    return _with_more_periodic_axes(form, forms[: forms.index(form)])
                 tried.append(form)
     return min(tried, key=lambda form: form.cost, default=None)
 
 
 def _least_cost(forms: list[_Form]) -> float:
+    """The lowest cost in χ² of any law that these searches found; inf if there is none."""
     return min((form.cost for form in forms), default=np.inf)
 
 
-def _with_more_rings(best: _Form, others: list[_Form]) -> _Form:
-    """The first of the `others`, which have more periodic axes, in which the best law passes too; or else `best`.
+def _with_more_periodic_axes(best: _Form, others: list[_Form]) -> _Form:
+    """The first of the `others`, searches with more periodic axes, where the best law also leaves only noise.
 
-    Walls that move can stand in for a ring, which is the simpler.
+    If there is none, it is `best`. Dirichlet values that follow the readings can imitate a periodic axis, which is the
+    simpler model.
     """
     seeded = (replace(other, seed=best.rough_sets[0]) for other in others)
     return next((form for form in seeded if form.close_sets), best)
@@ -182,7 +195,11 @@ def _with_more_rings(best: _Form, others: list[_Form]) -> _Form:
 def _forms_by_order(
     snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick, effort: Effort
 ) -> Iterator[list[_Form]]:
-    """For each order in time, u_t first, yield a list of forms: one for each likely boundary."""
+    """For each order in time, u_t first, yield a list of stepwise searches over terms: one for each likely boundary.
+
+    They leave out suspected outliers, and share the budget of work `effort`. With `may_join`, an open axis may be
+    periodic.
+    """
     layout = snapshots.layout
     axes = tuple(axes_with_extent(layout))
     require_a_line_or_plane(axes)
@@ -215,7 +232,10 @@ def _boundaries(snapshots: Snapshots, may_join: bool) -> Iterator[Boundary]:
 
 
 def _model(snapshots: Snapshots, form: _Form, best: FittedSet, settings: EquationSettings) -> CalibratedLaw:
-    """Calibrate the `best` set of terms as if it were typed, and add the search's ladder, rivals and any failure."""
+    """Make a model of the `best` set of terms, by fitting its coefficients again as for a law that the user wrote.
+
+    From the search `form` it also gets the best law of each length, and its close rivals or why it fails.
+    """
     statement = form.ladder.menu.statement(best.chosen)
     start = dict(zip(statement.parameters, best.values.tolist(), strict=True))
     assert snapshots.times is not None
@@ -233,9 +253,10 @@ def _model(snapshots: Snapshots, form: _Form, best: FittedSet, settings: Equatio
 
 
 def _rung(model: CalibratedLaw, form: _Form, fitted: FittedSet, chosen: bool) -> Rung:
-    """One row of the report's ladder: a set of terms, its residual, and the part of that beyond the `model`'s noise.
+    """A row for the table of the best law of each length: its equation, its residual, and the part beyond the noise.
 
-    Each has what its fit left in the search, so that all are compared alike.
+    The residual is that of its fit in the search, so that all rows are compared alike. The noise is that of the final
+    `model`, and `chosen` says that this is that model's law.
     """
     squares = fitted.fit.mean_squares + fitted.fit.squares_of_offsets
     noise = np.square(model.outcome.noise / model.setup.units.spreads)

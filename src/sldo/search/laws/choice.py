@@ -24,7 +24,7 @@ _RANKS = [NONE, APPROXIMATES, EXPLAINS]
 def best_law(snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool) -> FoundLaw:
     """Search for the equation that best describes the data, and give the warnings that are due for it.
 
-    With `may_join`, an open axis may be found to be periodic. Otherwise it has walls, which the data show.
+    With `may_join`, an open axis may be found to be periodic. Otherwise its boundary conditions are read from the data.
     `is_asked_for` says that the user wants an equation, and so will wait for a slow search.
     """
     with ticking("looking for an equation") as tick:
@@ -37,7 +37,12 @@ def best_law(snapshots: Snapshots, settings: EquationSettings, may_join: bool, i
 def _best_law(
     snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool, tick: Tick
 ) -> FoundLaw:
-    """Search by the weak form on the grid. Where that cannot be done or is in doubt, search at the sensors too."""
+    """Find a law by weak-form regression on the grid; where that fails or is in doubt, also by solving candidate laws.
+
+    The second search fits each candidate's solution to the sensors' readings. It is slow, so on a plane with many
+    sensors it runs only if the first cannot, and an equation `is_asked_for`. With `may_join`, an open axis may be found
+    to be periodic.
+    """
     axes = len(axes_with_extent(snapshots.layout))
     sensors = int(snapshots.layout.grid.space.present().sum())
     is_affordable = axes == 1 or (axes == MOST_AXES and sensors <= _MOST_ON_A_PLANE)
@@ -47,10 +52,10 @@ def _best_law(
         if is_affordable or (is_asked_for and axes == MOST_AXES):
             return found_at_sensors(snapshots, settings, may_join, tick)
         raise
-    # The ladder will try longer and shorter laws, and so few noisy readings could not show a profile.
+    # The second search will try longer and shorter laws, and so few noisy readings cannot show a varying coefficient.
     is_brief = is_affordable and _is_sparse(records[0]) and records[0].noise.max() > _NOISY
     on_a_grid = found_on_a_grid(mended, records, settings, tick, is_brief)
-    if is_affordable and _needs_the_ladder(on_a_grid, records[0]):
+    if is_affordable and _needs_a_search_at_sensors(on_a_grid, records[0]):
         with suppress(SldoError):
             at_sensors = found_at_sensors(snapshots, settings, may_join, tick)
             if _is_better(at_sensors, on_a_grid, records[0]):
@@ -63,10 +68,10 @@ def _is_sparse(record: Record) -> bool:
     return min(record.box.points) < LEAST_BETWEEN_WALLS or record.snapshots.longest_run < _FEW_SNAPSHOTS
 
 
-def _needs_the_ladder(on_a_grid: FoundLaw, record: Record) -> bool:
-    """Whether the weak form's law is in enough doubt to search again, by solving laws through the sensors.
+def _needs_a_search_at_sensors(on_a_grid: FoundLaw, record: Record) -> bool:
+    """Whether the weak form's law is in enough doubt to search again, by fitting solutions of laws to the readings.
 
-    That is so if the sensors of a line have offsets, or if the readings are too few or too coarse to trust the law.
+    That is so if sensors on a line have constant biases, or if the readings are too few or too coarse to trust the law.
     """
     is_a_line = len(record.box.axes) == 1
     if is_a_line and record.has_offsets:
@@ -78,9 +83,11 @@ def _needs_the_ladder(on_a_grid: FoundLaw, record: Record) -> bool:
 
 
 def _is_better(at_sensors: FoundLaw, on_a_grid: FoundLaw, record: Record) -> bool:
-    """Whether to prefer the law found at the sensors to the weak form's. The better verdict wins.
+    """Whether to prefer the law whose solution was fitted to the sensors to the one from weak-form regression.
 
-    In a tie, a sparse record tests a law better at its sensors. But for the same law, the grid's model can do more.
+    The better verdict wins. In a tie the former wins if the latter is empty and fails; if the sensors have biases, and
+    it explains them with no more terms; or if the data are sparse and the two laws differ. For the same law, the grid's
+    model can do more.
     """
     gain = _RANKS.index(at_sensors.model.verdict) - _RANKS.index(on_a_grid.model.verdict)
     if gain:

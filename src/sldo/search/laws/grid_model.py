@@ -41,7 +41,8 @@ def found_on_a_grid(
 ) -> FoundLaw:
     """Search a full grid for a law, and make a model of the winner, with its verdict and any reason why it fails.
 
-    `snapshots` still have their gaps, which the records have filled. The last fifth of each run is held out.
+    `records` are the data with each likely boundary and with their gaps filled; `snapshots` still have the gaps. The
+    last fifth of each run is held out. With `is_brief`, only the weak-form regression's first choices are tried.
     """
     training = np.ones(len(records[0].snapshots.values), bool)
     for span in last_fifths(records[0].snapshots):
@@ -94,21 +95,26 @@ def found_on_a_grid(
 
 
 def _noise_of(record: Record, residual: np.ndarray) -> Noise:
-    """The record's noise in the data's units, for a forecast's band.
+    """The model of the data's noise for a prediction interval: its size, autocorrelation and growth with the signal.
 
-    It can be no larger than the law's `residual`, and no smaller than the rounding of the values.
+    The size is in the data's units. It can be no larger than the law's `residual`, and no smaller than the rounding of
+    the values.
     """
     centres, scales = record.units
     sizes = np.maximum(np.minimum(record.noise, residual), record.rounding) * scales
+    # A texture has the statistics of one field's noise. Its `memory[1]` is the correlation at a lag of one snapshot.
     memory = np.array([0.0 if texture.memory is None else texture.memory[1] for texture in record.textures])
     polynomials = [np.ones(1) if texture.growth is None else texture.growth for texture in record.textures]
     count = max(map(len, polynomials))
     growth = np.array([np.pad(polynomial, (count - len(polynomial), 0)) for polynomial in polynomials])
-    return Noise(sizes, 0 * sizes, memory, growth, centres, scales)
+    return Noise(sizes, 0 * sizes, memory, growth, centres, scales)  # the sensors have no biases
 
 
 def _rung(law: Law, residual: np.ndarray, winner: Tried) -> Rung:
-    """One row of the report's ladder: a law, its residual, and how much of that is beyond the winner's noise."""
+    """A row for the table of the best law of each length: its equation, its residual, and the part beyond the noise.
+
+    `residual` has a root mean square for each field. The noise is that which the `winner` leaves.
+    """
     proposal, trial, _ = winner
     noise_squares = trial.residual**2 - trial.discrepancy**2 if trial.pieces else 0.0
     discrepancy = math.sqrt(np.maximum(residual**2 - noise_squares, 0).mean())
@@ -141,7 +147,7 @@ def _why_not(search: GridSearch, verdict: str, held_out: np.ndarray) -> str:
 
 
 def _runs_that_disagree(search: GridSearch) -> str:
-    """Search each run alone. If an equation explains each, return a text that lists them; or else an empty one."""
+    """Search each run alone. If an equation explains each, return a message that lists them; or else an empty one."""
     record = search.winner.proposal.record
     settings = search.settings
     snapshots = replace(record.snapshots, inputs=None)

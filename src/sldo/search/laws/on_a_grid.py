@@ -48,9 +48,10 @@ class Tried(NamedTuple):
 
     @property
     def passes(self) -> bool:
-        """Whether the law leaves only noise. One for u_tt must also show a law, and not imitate one for u_t.
+        """Whether the law's residual is only noise. A law for u_tt must meet two more conditions.
 
-        With a free rate of change, the filter may follow the readings under any law for u_tt at all.
+        It must be likelier than no law at all, and must not look like the time derivative of a law for u_t. With u_t as
+        a free unknown, the Kalman filter may follow the readings under any law for u_tt.
         """
         evidence = self.trial.evidence
         if self.proposal.law.time_order == 1:
@@ -87,7 +88,7 @@ class GridSearch:
 
     @cached_property
     def winner(self) -> Tried:
-        """The best law of all. Unless the search is brief, its coefficients may vary in space."""
+        """The best law of all, with its trial. Unless the search is brief, coefficients may also vary in space."""
         if self.best_with_constants.trial.evidence.shows_a_law and not self.is_brief:
             for form in self._forms_for_profiles():
                 if proposal := with_profiles(form, self.tick):
@@ -96,10 +97,11 @@ class GridSearch:
 
     @cached_property
     def best_with_constants(self) -> Tried:
-        """The best law with constant coefficients.
+        """Search for the best law with constant coefficients, and return it with its trial.
 
-        The weak form's first choices are tried with each boundary, and then without a quick start of the data. If none
-        passes, laws of other lengths follow, and then refits of the best.
+        The laws that the weak-form regression likes best are tried with each boundary, and then without any fast
+        initial transient of the data. If none leaves only noise, laws with other numbers of terms follow, and then
+        refits of the best.
         """
         for record in self.records:
             if not self._has_a_law or (record.noise.max() > _QUIET and self._may_hide_walls(record)):
@@ -114,7 +116,7 @@ class GridSearch:
         if self.is_brief and not self._has_a_law:
             return self._best()
         for form in self._forms:
-            self._try_the_ladder(form)
+            self._try_each_length(form)
         if not self._has_a_law and self._ranked(1):
             self._improve_the_best(1)
         if not self._has_a_law and self._best().proposal.law.time_order == 2:
@@ -126,28 +128,28 @@ class GridSearch:
 
     @cached_property
     def early_law(self) -> Law:
-        """The winner's terms, fitted to the `training` snapshots alone."""
+        """The winning law with its coefficients fitted to the `training` snapshots alone, to test on the others."""
         proposal, trial, _ = self.winner
         return trial.early_law(self.training) if proposal.is_refitted else proposal.early
 
     @property
     def walls_would_fit_too(self) -> bool:
-        """Whether a law with fewer periodic axes than the winner also passes, and costs no more."""
+        """Whether a law with fewer periodic axes than the winner also leaves only noise, at no higher cost in χ²."""
 
-        def rings(tried: Tried) -> int:
+        def periodic_axes(tried: Tried) -> int:
             return sum(axis.periodic for axis in tried.proposal.record.box.axes)
 
         winner = self.winner
         as_good = (tried for tried in self._tried if tried.passes and self._cost(tried) <= self._cost(winner))
-        return any(rings(tried) < rings(winner) for tried in as_good)
+        return any(periodic_axes(tried) < periodic_axes(winner) for tried in as_good)
 
     @property
     def _has_a_law(self) -> bool:
-        """Whether any law so far has passed."""
+        """Whether any law tried so far passes the test, that is, leaves only noise as its residual."""
         return any(tried.passes for tried in self._tried)
 
     def _cost(self, tried: Tried) -> float:
-        """A law's cost in χ²: the penalty for its terms, and if it fails, also one for what it leaves beyond the noise.
+        """A law's cost in χ²: a penalty for its complexity, plus one for its error if it leaves more than noise.
 
         Every law's error is set against the same noise and the same tolerance: those of the first trial's sample.
         """
@@ -156,16 +158,16 @@ class GridSearch:
         sample = self._tried[0].trial.sample
         allowed = np.full(len(sample.record.noise), TOLERATED * sample.change)
         evidence = tried.trial.evidence._replace(allowed=allowed, noise=sample.record.noise / math.sqrt(sample.count))
-        if evidence.leaves_only_noise:  # but it fails, so it counts as just too large
+        if evidence.leaves_only_noise:  # yet the law failed, so count its error as just too large
             evidence = evidence._replace(discrepancy=np.maximum(allowed, evidence.noise))
         return cost_of(evidence, tried.proposal.price)
 
     def _ranked(self, time_order: int) -> list[Tried]:
-        """The laws tried so far that have this order in time, the cheapest first.
+        """The laws tried so far that have this order in time, sorted by their cost in χ², the lowest first.
 
-        Of two that cost alike, one that also fits the weak form comes first; and then the one with the likelier
-        boundary, unless the other leaves clearly less. A law with no terms comes last, if it fails and any other leaves
-        less.
+        In a tie, one whose weak-form residual is also only noise comes first; and then the one with the likelier
+        boundary, unless the other has a clearly smaller residual. A law with no terms comes last, if it fails the test
+        and any other has a smaller residual.
         """
         of_this_order = [tried for tried in self._tried if tried.proposal.law.time_order == time_order]
         least = min((tried.trial.residual.prod() for tried in of_this_order), default=0.0)
@@ -182,9 +184,11 @@ class GridSearch:
         return sorted(of_this_order, key=rank)
 
     def _best(self) -> Tried:
-        """The best law so far, for u_t or for u_tt.
+        """The best law so far: that for u_t, unless one for u_tt beats it.
 
-        The filter leaves less of any law for u_tt. So one that fails must be a wave, and must forecast clearly better.
+        One for u_tt that leaves only noise wins by a lower cost. Otherwise its residual says little, as a Kalman filter
+        follows the data better with u_t as a free unknown. It must then be a wave equation, and forecast clearly better
+        than a law for u_t that also fails.
         """
         first_order, second_order = self._ranked(1), self._ranked(2)
         if not (first_order and second_order):
@@ -198,23 +202,27 @@ class GridSearch:
         return best
 
     def _blind_error(self, tried: Tried) -> float:
-        """The law's error in forecasts of the held-out snapshots, where no filter corrects it."""
+        """The law's error in forecasts of the held-out snapshots, with no Kalman filter to correct them. Cached."""
         if tried.trial not in self._blind_errors:
             self._blind_errors[tried.trial] = held_out_errors(tried.trial.law, tried.trial.sample, self.training)[0]
         return self._blind_errors[tried.trial]
 
     def _may_hide_walls(self, record: Record) -> bool:
-        """Whether `record` has walls on axes that the best law takes as periodic, and all those ends are steady.
+        """Whether axes that the best law takes as periodic may have boundaries instead, as they do in `record`.
 
-        Two walls with alike values can pass for a ring.
+        That is so if the fields keep their value or slope at both ends of each such axis: two ends with similar values
+        can pass for periodic.
         """
-        ring = self._best().proposal.record
-        axis_pairs = enumerate(zip(ring.box.axes, record.box.axes, strict=True))
+        of_best = self._best().proposal.record
+        axis_pairs = enumerate(zip(of_best.box.axes, record.box.axes, strict=True))
         opened = [axis for axis, (joined, other) in axis_pairs if joined.periodic and not other.periodic]
-        return bool(opened) and all(has_steady_ends(ring, axis) for axis in opened)
+        return bool(opened) and all(has_steady_ends(of_best, axis) for axis in opened)
 
     def _try_each_form(self, record: Record) -> None:
-        """Try the weak form's best law of each form, such as u_t and then u_tt, until one passes."""
+        """Test the weak-form regression's best law for each left side, u_t and then u_tt, until one passes.
+
+        A law is refitted if it fits the weak form but fails the test, or if its residual is far under the noise.
+        """
         for form in forms_of(with_typed_formulas(record, self.settings), self.settings, self.training, self.tick):
             self._forms.append(form)
             tried = self._try(self._polished(form.best), tries_other_walls=form.best.fits)
@@ -226,7 +234,8 @@ class GridSearch:
     def _try_repeated_ends(self) -> None:
         """If the first law nearly fits noisy data, try the last point of each periodic axis as a copy of the first.
 
-        A ring that is one point too long nearly fits. The shorter one counts only if the weak form fits it.
+        If the data repeat that point, the assumed period is one spacing too long, and the true law only nearly fits.
+        The shorter period is tested only if it leaves only noise in the weak form.
         """
         first = self._tried[0]
         if first.trial.share_missed < _NEAR and first.proposal.record.noise.max() > _QUIET:
@@ -236,10 +245,11 @@ class GridSearch:
                     self._forms.append(form)
                     self._try(form.best, tries_other_walls=True)
 
-    def _try_the_ladder(self, form: Form) -> None:
-        """Try the form's best law of each length, until one passes or its penalty alone is more than the least cost.
+    def _try_each_length(self, form: Form) -> None:
+        """Test the best law with 1, 2, ... terms, until one passes or its size alone costs more than the best so far.
 
-        The weak form cannot tell a law's error from that of its own sums, and so may have picked too few terms.
+        `form` is the weak-form regression for one left side, such as u_t. It cannot tell a law's error from its own
+        quadrature error, and so may have picked too few terms. A law that cuts its misfit little is skipped.
         """
         already_tried = [pick.terms for pick in form.best.picks]
         least_misfit = math.inf
@@ -252,9 +262,10 @@ class GridSearch:
             least_misfit = min(least_misfit, misfit)
 
     def _improve_the_best(self, time_order: int) -> None:
-        """Until a law passes, refit the leaders of this order in time, a longer law, and the best with a term added.
+        """Refit the most promising laws of this order in time, one after another, until one leaves only noise.
 
-        A longer law may only seem worse for its poor coefficients, and the weak form may have missed a usual term.
+        First come the few best. Then comes a longer law, which may only seem worse for its poor coefficients. Last
+        comes the best with a diffusion or growth term added, which the weak form may have missed.
         """
         for tried in self._ranked(time_order)[:_FINALISTS]:
             if not (self._has_a_law or tried.is_improved):
@@ -274,15 +285,17 @@ class GridSearch:
                 self._improve(self._try(completed, tries_other_walls=False), is_near=True)
 
     def _forms_for_profiles(self) -> Iterator[Form]:
-        """Yield the forms that are worth a search for coefficients that vary in space, those for u_t first.
+        """Yield the weak-form regressions that are worth repeating with profiles (coefficients that vary in space).
 
-        Once a law passes, few are. But one for u_tt may be the time derivative of one for u_t with a steady source.
+        Those for u_t come first. Once a law passes the test, only two kinds are: one for u_t, if the best law is for
+        u_tt and may be its time derivative with a steady source; and one with boundaries where the best law has
+        profiles and may be wrongly periodic.
         """
         for form in sorted(self._forms, key=lambda form: form.best.law.time_order):
             best = self._best()
             law = form.best.law
             if best.passes and not (law.time_order == 1 and best.proposal.is_a_time_derivative):
-                # A profile must join round a false ring, and needs further terms to make up for that.
+                # On an axis that is wrongly periodic, a profile must be periodic too, and further terms make up for it.
                 has_profiles = len(best.proposal.law.givens) > len(best.proposal.record.givens)
                 is_alike = law.time_order == best.proposal.law.time_order
                 if not (has_profiles and is_alike and self._may_hide_walls(form.record)):
@@ -293,26 +306,35 @@ class GridSearch:
                 yield form
 
     def _trial_of(self, proposal: Proposal, tries_other_walls: bool) -> Trial:
-        """Set up the trial of a proposed law on a sample of its record, with boundary conditions chosen for it."""
+        """Set up the Kalman-filter test of a proposed law on a sample of its data, and choose its boundary conditions.
+
+        With `tries_other_walls`, the law is also solved with the less likely positions of each boundary.
+        """
         key = proposal.record, proposal.law.time_order
         sample = self._samples.setdefault(key, Sample(*key))
         least_left = np.min([tried.trial.residual for tried in self._tried], axis=0) if self._tried else math.inf
         return with_the_best_walls(Trial(proposal.law, sample, proposal.tolerated, least_left), tries_other_walls)
 
     def _try(self, proposal: Proposal, tries_other_walls: bool) -> Tried:
-        """Put a proposed law to the judge, and add it to the laws tried."""
+        """Test a proposed law by following the readings with a Kalman filter, and add it to the laws tried.
+
+        A small error is put down to the solver that made the data; but not if the law's powers of a field look like a
+        truncated Taylor series, which is then the cause. `tries_other_walls` also varies the boundaries' positions.
+        """
         self.tick(1)
         trial = self._trial_of(proposal, tries_other_walls)
         is_tolerated = trial.evidence.leaves_only_noise and (trial.discrepancy > _EXACT * trial.allowed).any()
-        if is_tolerated and any(map(stand_in_for_a_function, proposal.picks)):  # then no solver made what is left
+        if is_tolerated and any(map(stand_in_for_a_function, proposal.picks)):
             trial = replace(trial, tolerated=0.0)
         self._tried.append(Tried(replace(proposal, law=trial.law), trial))
         return self._tried[-1]
 
     def _improve(self, old: Tried, is_near: bool = False) -> Tried:
-        """Choose a tried law's walls again, fit its coefficients to the readings themselves, and put it in its place.
+        """Choose a tried law's boundary conditions again, refit its coefficients, and replace it among the laws tried.
 
-        A law that misses much of the rate of change is not worth that refit, unless it `is_near` all the same.
+        The refit is by Gauss-Newton steps on the Kalman filter's innovations. Both are skipped for a law that misses
+        much of the rate of change, unless the caller says that it `is_near` the truth. On clean data, a fit to one-step
+        forecasts may follow.
         """
         proposal, trial, _ = old
         if is_near or trial.share_missed < _NEAR:
@@ -338,6 +360,7 @@ class GridSearch:
         """Refine the coefficients by stepping the law from each snapshot to the next; or return the same proposal.
 
         That suits only a law for u_t with constant coefficients, on a periodic domain, in data with next to no noise.
+        `is_clean` says that the data have none, whatever its estimate.
         """
         record = proposal.record
         law = proposal.law
@@ -349,7 +372,10 @@ class GridSearch:
         return replace(proposal, law=better.law, early_law=better.trial, is_refitted=False) if better else proposal
 
     def ladder(self) -> Iterator[tuple[Law, np.ndarray]]:
-        """The best law of each length that is of the winner's kind, with what it leaves of each field."""
+        """The best law with each number of terms, the shortest first, each with its residual in every field.
+
+        All have the same data, boundary and left side as the winner.
+        """
         proposal, trial, _ = self.winner
         kind = proposal.law.time_order, proposal.law.held_mean
         forms = (form for form in self._forms if form.record is proposal.record)
@@ -358,13 +384,13 @@ class GridSearch:
         rungs = {size: (proposal.law, trial.residual)}
         for rung in form.rungs(max(2, size + 1)):
             if len(rung.law.terms) not in rungs:
-                rungs[len(rung.law.terms)] = self._left_by(rung)
+                rungs[len(rung.law.terms)] = self._law_and_residual(rung)
         return (rungs[length] for length in sorted(rungs))
 
-    def _left_by(self, rung: Proposal) -> tuple[Law, np.ndarray]:
-        """The law of a rung, and its residual in each field: from its trial if it had one, or else a quick estimate."""
+    def _law_and_residual(self, proposed: Proposal) -> tuple[Law, np.ndarray]:
+        """A proposal's law and its root-mean-square residual in each field: as tested, or else a quick estimate."""
         for proposal, trial, _ in self._tried:
-            if proposal.record is rung.record and proposal.law.terms == rung.law.terms:
+            if proposal.record is proposed.record and proposal.law.terms == proposed.law.terms:
                 return proposal.law, trial.residual
-        law = self._trial_of(rung, tries_other_walls=False).law
+        law = self._trial_of(proposed, tries_other_walls=False).law
         return law, self.winner.trial.residual_of(law)

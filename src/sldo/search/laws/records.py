@@ -16,13 +16,13 @@ def records_of(snapshots: Snapshots, may_join: bool) -> tuple[Snapshots, list[Re
     Returns the snapshots with gaps in place of the outliers, and a filled record for each boundary, the likeliest
     first. With `may_join`, an open axis may be periodic.
     """
-    usable = _on_boxes(joined_or_not(snapshots) if may_join else [snapshots])
+    usable = _usable_by_the_weak_form(joined_or_not(snapshots) if may_join else [snapshots])
     snapshots, wild = without_wild_values(snapshots)
     whole, repairs = without_gaps(snapshots)
     if not len(whole.values):
         raise SldoError(TOO_SHORT)
     if whole is not snapshots:
-        usable = _on_boxes(joined_or_not(whole) if may_join else [whole])
+        usable = _usable_by_the_weak_form(joined_or_not(whole) if may_join else [whole])
     records = [Record(option, repairs._replace(wild=wild)) for option in usable]
     if not records[0].stretches:
         raise SldoError(TOO_SHORT)
@@ -30,9 +30,9 @@ def records_of(snapshots: Snapshots, may_join: bool) -> tuple[Snapshots, list[Re
 
 
 def with_repeated_ends(record: Record) -> list[Record]:
-    """The record with the last point of each periodic axis taken for a copy of the first. Noise can hide that.
+    """A list of one record: this one, with the last point of each periodic axis taken for a copy of the first.
 
-    The list is empty if the record is read so already, or cannot be.
+    Noise can hide such a copy. The list is empty if the record is read so already, or cannot be.
     """
     snapshots = record.snapshots
     grid = snapshots.layout.grid
@@ -41,11 +41,11 @@ def with_repeated_ends(record: Record) -> list[Record]:
         return []
     layout = replace(snapshots.layout, grid=replace(grid, repeated=rings))
     with suppress(SldoError):
-        return [replace(record, snapshots=_on_boxes([replace(snapshots, layout=layout)])[0])]
+        return [replace(record, snapshots=_usable_by_the_weak_form([replace(snapshots, layout=layout)])[0])]
     return []
 
 
-def _on_boxes(options: list[Snapshots]) -> list[Snapshots]:
+def _usable_by_the_weak_form(options: list[Snapshots]) -> list[Snapshots]:
     """Keep the snapshots whose grid and boundary the weak form can use. If none is left, raise the first refusal."""
     usable = []
     refusals = []

@@ -17,18 +17,19 @@ Walls = tuple[Ends | None, ...]
 
 
 def with_the_best_walls(trial: Trial, by_trials: bool, of_any_kind: bool = False) -> Trial:
-    """The trial with boundary conditions for its law: at each wall, the likeliest that the readings suggest.
+    """Give the law under test its boundary conditions: at each boundary, the likeliest that the readings suggest.
 
-    Noise can hide whether a wall lies on the last point or beyond it. With `by_trials`, the law is solved with each
-    place, and a clear gain in χ² decides. If the law still fails, `of_any_kind` also tries the other kind of condition
-    at each end that the user left open.
+    Noise can hide whether a boundary lies on the last point or beyond it. With `by_trials`, the law is solved with each
+    position, and a clear gain in χ² decides. If it still leaves more than noise, `of_any_kind` also tries Neumann for
+    Dirichlet, or the reverse, at each end that the user left open.
     """
     record = trial.sample.record
     if not record.box.has_walls:
         return trial
 
     def between(sides: dict[tuple[int, int], Side]) -> Trial:
-        return replace(trial, law=replace(trial.law, walls=_joined(sides, record)))
+        """The trial with these boundary conditions, whose keys are (axis, end)."""
+        return replace(trial, law=replace(trial.law, walls=_paired_by_axis(sides, record)))
 
     options = sides_to_try(record, trial.law)
     chosen = {place: sides[0] for place, sides in options.items()}
@@ -55,10 +56,14 @@ def with_the_best_walls(trial: Trial, by_trials: bool, of_any_kind: bool = False
     return best
 
 
-def _joined(sides: dict[tuple[int, int], Side], record: Record) -> Walls:
-    """Pair the `sides`, whose keys are (axis, end), into the two ends of each axis. A periodic axis has None."""
+def _paired_by_axis(sides: dict[tuple[int, int], Side], record: Record) -> Walls:
+    """For each axis, the positions and conditions of its two boundaries; or None if it is periodic.
+
+    `sides` has each boundary by (axis, end).
+    """
 
     def ends(axis: Axis, first: Side, last: Side) -> Ends:
+        """Combine an axis's two boundaries. Each lies its `margin` beyond the outermost point."""
         margins = (first.margin, last.margin)
         whole = axis.widened(margins)
         by_field = tuple(zip(first.walls, last.walls, strict=True))
@@ -70,11 +75,11 @@ def _joined(sides: dict[tuple[int, int], Side], record: Record) -> Walls:
 
 
 def with_walls(snapshots: Snapshots, walls: Walls) -> Snapshots:
-    """The snapshots with the boundary of these walls, which says which points a forecast holds fixed."""
+    """Relabel the snapshots' boundary by a law's boundary conditions, so that a forecast fixes the right points."""
     space = snapshots.layout.grid.space
     kinds = {dim: ends.boundary for dim, ends in zip(dims_of(snapshots.layout), walls, strict=False) if ends}
     boundary = tuple(kinds.get(dim, kind) for dim, kind in zip(space.dims, space.boundary, strict=True))
     layout = with_boundary(snapshots, boundary).layout
-    # The law was found on these rings, whatever their joins alone would say.
+    # Keep the axes whose last point repeats the first as they were when the law was found.
     grid = replace(layout.grid, repeated=snapshots.layout.grid.repeated)
     return replace(snapshots, layout=replace(layout, grid=grid))
