@@ -46,8 +46,9 @@ def last_fifths(snapshots: Snapshots) -> list[slice]:
 def hold_out(snapshots: Snapshots, window: int, share: float = HELD_OUT) -> tuple[Snapshots, list[slice]]:
     """Split the data into training snapshots and the slices to test on, which are the last `share` of each run.
 
-    Each slice begins at the last training snapshot. A run that would keep no more than `window` steps is left whole.
-    Held-out steps become NaN, which marks a break between runs, so that no fit uses them.
+    Each slice begins at the last training snapshot. A run that would keep no more than `window` steps, which one
+    equation of the fit spans, is left whole. Held-out steps become NaN, which marks a break between runs, so that no
+    fit uses them.
     """
     steps = snapshots.steps.copy()
     spans = []
@@ -60,9 +61,10 @@ def hold_out(snapshots: Snapshots, window: int, share: float = HELD_OUT) -> tupl
 
 
 def patch_for(snapshots: Snapshots, settings: Settings) -> Snapshots:
-    """The data that trial fits with these settings use: all of them, or the busiest patch of a large grid.
+    """The data for trial fits with these settings: all of them, or the patch of a large grid that changes most.
 
-    A patch has edges, and so would not show what a guarded fit on a torus (a fully periodic grid) can do.
+    A patch has edges. So a nonlinear energy model, or any other with the scheme "guarded", gets all of a fully periodic
+    grid.
     """
     if settings.scheme == "guarded" and snapshots.layout.grid.is_torus:
         return snapshots

@@ -27,6 +27,10 @@ class Judge:
     """
 
     def __init__(self, snapshots: Snapshots, like: Settings) -> None:
+        """Hold out the end of each run, choose the forecasts to score, and fit the climatology that is a baseline.
+
+        The settings `like` give the fit's window and forcing, and decide whether a patch stands in for a large grid.
+        """
         self.sample = patch_for(snapshots, like)
         self.training, self.spans = hold_out(self.sample, like.window)
         self.forecasts = trial_forecasts(self.sample, self.spans) if self.spans else []
@@ -44,11 +48,14 @@ class Judge:
         return self._models[settings]
 
     def fitted(self, settings: Settings, training: Snapshots) -> Fitted:
-        """Fit `training`. Unless the settings have an amplitude, a single field takes that of all the data."""
+        """Fit a stencil model to `training`, to be certified up to the settings' amplitude.
+
+        If they have none, a single field takes that of all the data, the held-out part included.
+        """
         return fit_coefficients(training, replace(settings, amplitude=settings.amplitude or self._amplitude))
 
     def score(self, settings: Settings, leads: int | None = None) -> TrialScore:
-        """Score these settings by short forecasts of held-out snapshots, over the first `leads` leads or all."""
+        """Score a fit with these settings by short forecasts of held-out snapshots, at most `leads` steps ahead."""
         if settings not in self.skills:
             dynamics = self.model(settings).dynamics
             with withholding_warnings():  # its error says all about a trial

@@ -16,12 +16,12 @@ class Errors(NamedTuple):
 
     @property
     def in_time(self) -> np.ndarray:
-        """e_u(t) = ‖u − u_model‖₂ / ‖u‖₂."""
+        """The relative error at each time, e_u(t) = ‖u − u_model‖₂ / ‖u‖₂."""
         return _relative(self.wrong, self.reference)
 
     @property
     def total(self) -> float:
-        """ε_xt, the same ratio in the Frobenius norm, over every time but the start."""
+        """The relative error ε_xt = ‖u − u_model‖ / ‖u‖, in the Frobenius norm over all times but the start."""
         with np.errstate(over="ignore"):
             return float(_relative(self.wrong[1:].sum(), self.reference[1:].sum()))
 
@@ -55,7 +55,7 @@ def compare(
 
 
 def training_error(residuals: np.ndarray) -> float:
-    """e_train: the 2-norm, over the points, of each point's sum of squares."""
+    """The training error e_train: the 2-norm of `residuals`, which has each point's sum of squared residuals."""
     return float(np.linalg.norm(residuals))
 
 

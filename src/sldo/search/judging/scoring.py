@@ -37,7 +37,8 @@ def forecast_span(
 def history_before(dynamics: Dynamics, snapshots: Snapshots, last: int, most: int = 0) -> History:
     """The snapshots of one run that end at the index `last`, up to `most` of them, for a forecast to start from.
 
-    By default that is this snapshot alone; and for a law for u_tt, those that give its rate of change.
+    By default it is as many as the model uses: one, or for a law for u_tt enough to estimate u_t. They come with their
+    time steps and inputs.
     """
     first = last + 1 - snapshots.history_at(last, most or dynamics.history[1])
     steps = snapshots.steps[first:last]
@@ -48,9 +49,10 @@ def history_before(dynamics: Dynamics, snapshots: Snapshots, last: int, most: in
 def given_over(
     dynamics: Dynamics, snapshots: Snapshots, span: slice, start: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, Given]:
-    """What a forecast of this span needs: its start, the times since then, and the data's fixed edges and inputs.
+    """What a forecast of this span needs: its initial state, the times since then, and its boundary values and inputs.
 
-    Unless it is given, the start is made from the snapshots that lead up to the span.
+    The Dirichlet values are interpolated in time from the data. Without a `start`, the initial state is made from the
+    snapshots that lead up to the span.
     """
     true = snapshots.values[span]
     held = snapshots.layout.grid.held()
@@ -63,7 +65,7 @@ def given_over(
 
 
 def with_history(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice]) -> list[slice]:
-    """Trim each span to begin where the model has as many snapshots as its start needs. Drop it if there is none."""
+    """Trim each span to begin where enough snapshots lead up to it to start the model. Drop any with no such place."""
     needed = dynamics.history[0]
     trimmed = []
     for span in spans:
@@ -75,13 +77,19 @@ def with_history(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice]) -
 
 
 def persistence(dynamics: Dynamics, held: np.ndarray, true: np.ndarray) -> Iterator[np.ndarray]:
-    """The forecast that keeps the first snapshot. It is told the fixed edges, as the model is."""
+    """The persistence forecast of the `true` snapshots: the first, with its gaps filled, repeated for each.
+
+    The points that are `held`, on Dirichlet boundaries, follow the true values, as they do in the model's forecast.
+    """
     kept = dynamics.filled(true[0])
     return (np.where(held, snapshot, kept) for snapshot in true)
 
 
 def score(dynamics: Dynamics, snapshots: Snapshots, spans: list[slice], made: Made | None = None) -> Score:
-    """The relative errors of the model and of persistence in one forecast of each span, as root mean squares."""
+    """Forecast each span once, and give the relative errors of the model and of persistence, as root mean squares.
+
+    `made` has any forecasts that exist already, by the index of their first snapshot.
+    """
     held = snapshots.layout.grid.held()
     totals = []
     for span in with_history(dynamics, snapshots, spans):

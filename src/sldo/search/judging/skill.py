@@ -30,7 +30,7 @@ class Skill(NamedTuple):
     starts: np.ndarray  # how many each lead had
 
     def usual_leads(self, most: int = len(USUAL_LEADS)) -> list[int]:
-        """Up to `most` leads to show in a table: round numbers, and the longest that any forecast reached."""
+        """Up to `most` lead times, in snapshots, for a table: round numbers, and the longest that was reached."""
         longest = int(np.flatnonzero(self.starts).max(initial=0)) + 1
         leads = sorted({*(lead for lead in USUAL_LEADS if lead < longest), longest})
         return [leads[k] for k in spread_over(len(leads), most)]
@@ -54,9 +54,9 @@ def short_forecasts(snapshots: Snapshots, spans: Sequence[slice], most: int = _M
 
 
 def trial_forecasts(snapshots: Snapshots, spans: Sequence[slice]) -> list[slice]:
-    """The slices of snapshots that a trial fit forecasts: the `short_forecasts`, and up to twice as many of one step.
+    """Choose slices within the spans for a trial fit to forecast: a few long ones, and up to twice as many of one step.
 
-    Close rivals often differ most in a single step.
+    Models that are nearly as good often differ most in a single step.
     """
     longer = short_forecasts(snapshots, spans)
     taken = {forecast.start for forecast in longer}
@@ -79,10 +79,11 @@ def skill(
     by_run: Sequence[Dynamics] = (),
     made: Made | None = None,
 ) -> Skill:
-    """The root-mean-square errors of the model, of persistence and of the climatology `usual`, at each lead.
+    """The root-mean-square errors of the model, of persistence and of the climatology `usual`, at each lead time.
 
-    Each of `forecasts` is a slice of snapshots, and is forecast from its first. Fixed edges are given, and so do not
-    count. `by_run` takes the place of `dynamics`, for a model that differs between runs.
+    Each of `forecasts` is a slice of snapshots, and is forecast from its first. Dirichlet points are given, and so do
+    not count. `by_run` takes the place of `dynamics`, for a model that differs between runs. `made` has any forecasts
+    that exist already, by the index of their first snapshot.
     """
     layout = snapshots.layout
     held = layout.grid.held()
@@ -134,7 +135,10 @@ def _parts_of_fields(layout: Layout) -> np.ndarray:
 
 
 def variation(snapshots: Snapshots, usual: Climatology) -> np.ndarray:
-    """For each of the user's fields, its root-mean-square distance from each point's mean."""
+    """For each of the user's fields, its root-mean-square distance from each point's time mean, in some 50 snapshots.
+
+    The mean is the first coefficient of the climatology `usual`. A field that never varies gets the data's amplitude.
+    """
     layout = snapshots.layout
     unit = snapshots.amplitude or 1.0
     sample = (snapshots.values[:: len(snapshots.values) // 50 + 1] - usual.amounts[0]) / unit
@@ -144,7 +148,10 @@ def variation(snapshots: Snapshots, usual: Climatology) -> np.ndarray:
 
 
 def table(layout: Layout, leads: Sequence[int], errors: np.ndarray, starts: Sequence[int]) -> Iterator[str]:
-    """The lines of a table of each forecaster's error by lead. `errors` is forecasters × `leads` × fields."""
+    """The lines of a table of each forecaster's error by lead time, with a last row for the number of forecasts.
+
+    `errors` is forecasters × `leads` × fields, and `starts` counts the forecasts at each lead.
+    """
     for named, of_field in zip(layout.named_fields, np.moveaxis(errors, -1, 0), strict=True):
         units = f" in {named.attrs['units']}" if named.attrs.get("units") else ""
         yield f"root-mean-square error of {named.name}{units}"

@@ -27,7 +27,7 @@ class TrialScore(NamedTuple):
 
     @property
     def ratio(self) -> float:
-        """The error over that of the better baseline. Under 1, the model has skill."""
+        """The error divided by that of the better of persistence and climatology. Under 1, the model has skill."""
         return self.error / self.baseline
 
 
@@ -35,6 +35,7 @@ class Yardstick:
     """How much each field of these data varies, and the least error that rounding allows."""
 
     def __init__(self, snapshots: Snapshots, usual: Climatology) -> None:
+        """Measure each field's variation about its climatology `usual`, and the relative error of rounding alone."""
         layout = snapshots.layout
         self._variation = variation(snapshots, usual)
         size = layout.part_sizes.max() if layout.grid.coupled else snapshots.amplitude
@@ -42,7 +43,11 @@ class Yardstick:
 
     @np.errstate(over="ignore", invalid="ignore")
     def score(self, by_lead: Skill, leads: int | None = None) -> TrialScore:
-        """Reduce the errors by lead to one weighted geometric mean, over the first `leads` leads or all."""
+        """Reduce the errors at the first `leads` lead times, or at all, to a geometric mean with the weights 1 / lead.
+
+        Errors are divided by each field's variation. The result has that mean for the model and for the better
+        baseline, and whether the model's is at the level of rounding.
+        """
         errors = by_lead.errors[:, :leads][:, by_lead.starts[:leads] > 0] / self._variation
         weights = 1 / (1 + np.flatnonzero(by_lead.starts[:leads]))
         logs = np.log(np.maximum(np.sqrt(np.square(errors).mean(axis=2)), self._least))

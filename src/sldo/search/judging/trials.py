@@ -41,7 +41,8 @@ class Choice(NamedTuple):
 def choose_settings(snapshots: Snapshots, given: Settings, free: Collection[str], judge: Judge | None = None) -> Choice:
     """Choose the settings named in `free`: any of method, shared, stencil, window, pairing and substeps.
 
-    The methods and kinds of sharing race on a few trials. Those near the lead are then tuned, one setting at a time.
+    The others stay as `given`. Each method, with one stencil for all points or one for each, gets a few trial fits,
+    which the `judge` scores on held-out snapshots. The best are then tuned, one setting at a time.
     """
     judge = judge or Judge(snapshots, given)
     if not judge.spans:
@@ -53,7 +54,7 @@ def choose_settings(snapshots: Snapshots, given: Settings, free: Collection[str]
 
 
 def can_share(layout: Layout, reaches_neighbours: bool = True) -> bool:
-    """Whether one stencil can suit every point."""
+    """Whether one stencil can serve every point: on a grid, which must be even if the stencil `reaches_neighbours`."""
     return layout.grid.positions is None and not (reaches_neighbours and uneven_axes(layout))
 
 
@@ -66,10 +67,11 @@ class _Search(NamedTuple):
 
     @property
     def data(self) -> Snapshots:
+        """The training snapshots."""
         return self.judge.training
 
     def error(self, settings: Settings) -> float:
-        """The held-out error with these settings. Only a new trial counts as progress."""
+        """The held-out error of a fit with these settings. The progress bar advances only if the fit is new."""
         self.tick(0 if settings in self.judge.skills else 1)
         return self.judge.score(settings).error
 
@@ -94,7 +96,10 @@ class _Search(NamedTuple):
         return best
 
     def starts(self, given: Settings) -> list[Settings]:
-        """The settings to race: those given, and where these are free, the energy method and a shared stencil."""
+        """The settings to start the search from: those given, and variants with the energy method or a shared stencil.
+
+        A variant is added only if its setting is free to choose. A shared stencil is the same at every point.
+        """
         starts = [given]
         if "method" in self.free:
             pairing = "centred" if "pairing" in self.free else given.pairing
@@ -108,17 +113,20 @@ class _Search(NamedTuple):
         return starts
 
     def winner(self, starts: list[Settings]) -> Settings:
-        """Give each start its best stencil size and time step, tune those near the lead, and return the best."""
+        """Choose the stencil size and time step for each of these settings, tune the best few, and return the best."""
         # A start mostly takes Euler steps, with which every size is quick to try.
         runners = [self.best(map(self.with_best_size, (start, self.with_best_step(start)))) for start in starts]
         least = min(map(self.error, runners))
-        has_a_window = "window" in self.free and noticeable_noise(self.data)  # that may gain any amount
+        has_a_window = "window" in self.free and noticeable_noise(self.data)  # which may rescue any of them
         return self.best(
             self.tuned(runner) for runner in runners if has_a_window or self.error(runner) <= _IN_THE_RACE * least
         )
 
     def tuned(self, settings: Settings) -> Settings:
-        """Choose the time step, and for noisy data the window. If a window helps, choose size and step again."""
+        """Choose the time step, and for noisy data the window: the number of steps that each fitted equation spans.
+
+        If a window helps, choose the stencil's size and the time step again.
+        """
         settings = self.best([settings, self.with_best_step(settings)])
         if "window" in self.free and (level := noticeable_noise(self.data)):
             longest = self.data.longest_run // 4
@@ -129,9 +137,10 @@ class _Search(NamedTuple):
         return settings
 
     def with_best_size(self, settings: Settings) -> Settings:
-        """Choose the size of the linear stencil, if it is free, and leave the time step as it is.
+        """Choose the size of the linear stencil by held-out error, if it is free, and leave the time step as it is.
 
-        A wave may cross several points in a step, so narrow stencils that fail prove nothing.
+        With Euler steps every usual size is tried: a wave may cross several points in a step, so a wide stencil may
+        work where narrow ones fail. On a line, if the widest wins, still wider ones follow.
         """
         if "stencil" not in self.free:
             return settings
@@ -143,7 +152,11 @@ class _Search(NamedTuple):
         return best
 
     def with_best_step(self, settings: Settings) -> Settings:
-        """Choose how an explicit method steps in time: by one forward Euler step, or by Runge-Kutta sub-steps."""
+        """Choose how an explicit method steps in time: by one forward Euler step, or by Runge-Kutta sub-steps.
+
+        The held-out error decides. The `pairing` sets the scheme: "forward" is Euler's, and "centred" or "integral" is
+        the third-order SSP Runge-Kutta method.
+        """
         if METHODS[settings.method].implicit:
             return settings
         options = []
@@ -167,7 +180,7 @@ class _Search(NamedTuple):
             return [settings.substeps]
         forecast_steps = sum(span.stop - span.start for span in self.judge.forecasts)
         stage_cost = settings.width * self.data.layout.grid.size + CALL_COST
-        affordable = _FORECAST_WORK / (3 * forecast_steps * stage_cost)
+        affordable = _FORECAST_WORK / (3 * forecast_steps * stage_cost)  # a Runge-Kutta step has three stages
         highest_power = int(math.log2(max(1, min(_MOST_SUBSTEPS_TRIED, affordable))))
         return [2**power for power in range(highest_power + 1)]
 
