@@ -39,18 +39,19 @@ class Candidate(NamedTuple):
 
 
 def narrowest(data: Snapshots) -> list[Candidate]:
-    """Two candidates, linear and quadratic, that take Euler steps with one shared stencil of three points.
+    """Two candidate models, linear and quadratic, with forward Euler steps and one three-point stencil for all points.
 
-    That is how data like the paper's are made.
+    They can be exact for data that the simplest explicit finite-difference schemes made.
     """
     linear = Candidate(data, _EULER | {"shared": True})
     return [linear, linear.changed(quadratic=data.layout.grid.space.sizes_up_to(3))]
 
 
 def simplest(bounded_by: list[Snapshots]) -> Iterator[Candidate]:
-    """Yield linear candidates with Euler steps of three points: with each boundary and source, shared or not.
+    """Yield the linear candidate models with three-point stencils and forward Euler steps.
 
-    `bounded_by` has the data with each boundary.
+    There is one for each boundary (`bounded_by` has the data with each), each source (none, constant or periodic in
+    time), and with one stencil shared by all points or one for each.
     """
     first = bounded_by[0]
     periods: list[Any] = natural_cycles(first.layout, first.dt, first.duration) or [period_of(first)]
@@ -61,9 +62,10 @@ def simplest(bounded_by: list[Snapshots]) -> Iterator[Candidate]:
 
 
 def richer(bounded_by: list[Snapshots], leader: Candidate) -> Iterator[Candidate]:
-    """Yield candidates with wider stencils, nonlinear terms or the energy method, in the order to try them.
+    """Yield candidate models with wider stencils, nonlinear terms or an energy bound, in the order to try them.
 
-    They have the source of the `leader` among the simplest; and its boundary, unless one stencil can serve every point.
+    They have the source term of the `leader`, the best of the simplest models. Most have its boundary too; but those
+    with an energy bound and one stencil for all points are tried with each in `bounded_by`.
     """
     data = leader.data
     grid = data.layout.grid
@@ -73,13 +75,14 @@ def richer(bounded_by: list[Snapshots], leader: Candidate) -> Iterator[Candidate
     sharing = [snapshots for snapshots in bounded_by if _has_few_neighbourhoods(snapshots)]
 
     def every_term(on_a_torus: bool) -> Iterator[Candidate]:
-        """Shared energy models with every kind of term, on the data that are fully periodic, or on those that are not.
+        """Yield energy-bounded models with every kind of term, and one stencil for all points.
 
-        They are also tried with no source, which in a simpler model may only have stood in for a term.
+        They are for the fully periodic data if `on_a_torus`, and otherwise for the rest. Each is also tried with no
+        source, which in a simpler model may only have stood in for a term.
         """
         for snapshots, forcing in product(sharing, ({}, source)):
             if snapshots.layout.grid.is_torus == on_a_torus:
-                first_size = _sizes(snapshots)[0]
+                first_size = _shared_stencil_sizes(snapshots)[0]
                 terms = {"stencil": first_size, "quadratic": first_size, "cubic": may_react, "growth": True}
                 yield Candidate(snapshots, _ENERGY | forcing | terms | {"shared": True})
 
@@ -96,9 +99,10 @@ def richer(bounded_by: list[Snapshots], leader: Candidate) -> Iterator[Candidate
 
 
 def changes_to(best: Candidate, needed: set[Kind]) -> Iterator[Options]:
-    """Yield changes of options that may improve a candidate: drop idle terms, switch the source or growth, resize.
+    """Yield changes of options that may improve a model: drop unused terms, toggle the source or growth, resize.
 
-    They are tried one after another. `needed` has the kinds of term in its equation, and None leaves an option out.
+    They are tried one after another. `needed` has the kinds of term that matter in its fitted equation, and a value of
+    None removes an option. "growth" lets the linear term increase the norm.
     """
     options = best.options
     yield {kind.name: None for kind in (QUADRATIC, REACTION) if kind not in needed}
@@ -108,18 +112,24 @@ def changes_to(best: Candidate, needed: set[Kind]) -> Iterator[Options]:
     if options["method"] == "energy":
         yield {"growth": None if options.get("growth") else True}
         if options["shared"]:
-            for sizes in _sizes(best.data)[1:]:
+            for sizes in _shared_stencil_sizes(best.data)[1:]:
                 yield {"stencil": sizes, "quadratic": sizes if QUADRATIC in needed else None}
 
 
-def _sizes(data: Snapshots) -> list[tuple[int, ...]]:
-    """The sizes to try for a shared energy stencil, each with an entry for every axis. The first is the usual one."""
+def _shared_stencil_sizes(data: Snapshots) -> list[tuple[int, ...]]:
+    """The stencil widths to try for an energy-bounded model with one stencil for all points, the usual one first.
+
+    Each has an entry for every axis.
+    """
     grid = data.layout.grid
     return list(map(grid.space.sizes_up_to, _SIZES_ON_A_TORUS if grid.is_torus else _SIZES_WITH_EDGES))
 
 
 def _has_few_neighbourhoods(data: Snapshots) -> bool:
-    """Whether a shared stencil is worth a trial: the grid is even, and its edges and mask cut it in few ways."""
+    """Whether one stencil for all points is worth a trial.
+
+    The grid must be evenly spaced, and its edges and mask must leave few distinct patterns of missing neighbours.
+    """
     space = data.layout.grid.space
     if not can_share(data.layout):
         return False

@@ -34,9 +34,10 @@ class _Equation(NamedTuple):
 def discover_and_fit(
     snapshots: Snapshots, given: FitOptions, choose_boundary: bool, budget: float | None
 ) -> Discovered:
-    """Look for an equation, race stencil models against it if any could win, and return the winner.
+    """Look for an equation, compare stencil models with it if any could be better, and return the winner.
 
-    With no `budget` of seconds, the search is limited by its work, which is the same on every machine.
+    `given` has the user's options, and `choose_boundary` lets the data decide the boundary. With no `budget` of
+    seconds, the search is limited by its work, which is the same on every machine.
     """
     if budget is not None and (isinstance(budget, bool) or not isinstance(budget, Real) or not float(budget) >= 0):
         raise SldoError(f"budget is {budget!r}. Give a number of seconds.")
@@ -46,7 +47,7 @@ def discover_and_fit(
         return Discovered(only.answer, only.snapshots, asked=settings)
     began = time.monotonic()
     deadline = math.inf if budget is None else began + budget
-    equation = _first_an_equation(snapshots, given, choose_boundary, deadline)
+    equation = _look_for_an_equation(snapshots, given, choose_boundary, deadline)
     attempt = equation.attempt
     if attempt and _needs_no_contest(attempt):
         return Discovered(attempt.answer, attempt.snapshots)
@@ -55,7 +56,7 @@ def discover_and_fit(
     with ticking("kinds of model tried") as tick:
         left = None if budget is None else max(0.0, budget - (time.monotonic() - began))
         contest = Contest(given, left, tick, attempt.score.ratio if attempt and attempt.score else math.inf)
-        if attempt and _is_the_whole_answer(attempt):  # only the data's own stencil could win
+        if attempt and _is_the_whole_answer(attempt):  # only the scheme that made the data could win
             joined = attempt.snapshots.layout.grid.is_torus
             contest.enter_each(narrowest(attempt.snapshots if joined else bounded_by[0]))
             if attempt.score and attempt.score.ratio > GOOD_ENOUGH:
@@ -73,7 +74,7 @@ def discover_and_fit(
 def _stencil_answer(
     contest: Contest, equation: _Equation, given: FitOptions, choose_boundary: bool, out_of_time: bool
 ) -> Discovered:
-    """Fit the contest's winner to all the data, and say why the answer is not an equation."""
+    """Fit the best stencil model of the `contest` to all the data, and say why the answer is not an equation."""
     best = contest.ranked[0]
     chosen = ["boundary"] if choose_boundary else []
     chosen += [name for name in ("method", "shared", "stencil") if vars(given)[name] is None]
@@ -90,15 +91,20 @@ def _stencil_answer(
 
 
 def _may_be_the_answer(model: Learned) -> bool:
-    """Whether a law explains the data, or approximates them and is of first order in time.
+    """Whether a law can be offered to the user: it explains the data, or approximates them and is a law for u_t.
 
     Any oscillation obeys some law for u_tt roughly, and such a law cannot forecast from one snapshot.
     """
+    # `history[0]` is the number of snapshots that a forecast needs to start.
     return model.explains or (model.verdict == APPROXIMATES and model.dynamics.history[0] == 1)
 
 
 def _needs_no_contest(attempt: Attempt) -> bool:
-    """Whether no stencil could win, by the rules of `_equation_wins`."""
+    """Whether the law is so good that no stencil model could replace it, so that none need be fitted.
+
+    A law that explains the data yields only to an exact stencil, which noisy data cannot have. One that approximates
+    them cannot be clearly beaten once its error is near the noise. A law with no score stands too.
+    """
     score = attempt.score
     law = attempt.found
     if not _may_be_the_answer(attempt.fit.model):
@@ -107,14 +113,15 @@ def _needs_no_contest(attempt: Attempt) -> bool:
         return True
     if _is_the_whole_answer(attempt):
         return law.is_noisy or score.exact
-    # An error far under the noise shows that it is none.
+    # An error far under the estimated noise shows that the estimate is wrong.
     return law.noise / 2 < score.error < law.noise / CLEARLY_BETTER
 
 
 def _is_the_whole_answer(attempt: Attempt) -> bool:
-    """Whether the law explains the data, and has skill too if their noise is correlated in time.
+    """Whether the law explains the data; if their noise is correlated in time, it must also beat the baselines.
 
-    A law may explain data whose noise has memory, and yet forecast them no better than the baselines.
+    Such noise can absorb what a law misses, so that it passes and yet forecasts no better than persistence or
+    climatology.
     """
     lacks_skill = attempt.score is not None and attempt.score.ratio > CLEARLY_BETTER
     return attempt.fit.model.explains and not (attempt.found.has_memory and lacks_skill)
@@ -135,20 +142,27 @@ def _equation_wins(attempt: Attempt, ranked: list[Entry]) -> bool:
 
 
 def _is_for_stencils(given: FitOptions) -> bool:
-    """Whether the user set any option, and so asked for a stencil model. Those of equations are dealt with before."""
+    """Whether the user set any option, and so asked for a stencil model. The caller has ruled out an equation's."""
     return any(value is not None and str(value) != "auto" for value in vars(given).values())
 
 
 def _suits_no_stencil(snapshots: Snapshots, given: FitOptions) -> EquationSettings | None:
-    """The default settings of an equation, if the data have inputs or walls that no stencil model takes; else None."""
+    """The default settings of a search for an equation, if no stencil model can take these data; or else None.
+
+    None can take inputs that vary in space, a Neumann condition, or an axis with two kinds of end. The result is also
+    None if the user's options ask for a stencil model.
+    """
     has_maps = snapshots.inputs and snapshots.inputs.in_space
     if (has_maps or snapshots.layout.grid.has_unlike_ends) and not _is_for_stencils(given):
         return EquationSettings()
     return None
 
 
-def _first_an_equation(snapshots: Snapshots, given: FitOptions, may_join: bool, deadline: float) -> _Equation:
-    """Look for an equation until the `deadline`, and score it if it may be the answer; or say why there is none."""
+def _look_for_an_equation(snapshots: Snapshots, given: FitOptions, may_join: bool, deadline: float) -> _Equation:
+    """Look for an equation until the `deadline`, and score it if it may be the answer; or say why there is none.
+
+    With `may_join`, an open axis may be found to be periodic.
+    """
     if _is_for_stencils(given):
         return _Equation(None, "No equation was looked for, as the options that were given are for stencil models.")
     try:

@@ -53,6 +53,11 @@ class Contest:
     """
 
     def __init__(self, given: FitOptions, budget: float | None, tick: Tick, of_a_law: float = math.inf) -> None:
+        """Set up an empty comparison of stencil models, all of which will have the options that the user has `given`.
+
+        `budget` is in seconds; with None, counted work is limited instead. `of_a_law` is the error of a competing
+        equation, divided by that of the better of persistence and climatology.
+        """
         self._clock: Clock = Meter() if budget is None else time.monotonic
         self._given = {name: value for name, value in vars(given).items() if value is not None and str(value) != "auto"}
         self._budget = _WORK_BUDGET if budget is None else budget
@@ -68,7 +73,7 @@ class Contest:
 
     @property
     def ranked(self) -> list[Entry]:
-        """The entries so far, the best first. Candidates that came to the same settings count once."""
+        """The models tuned so far, the best first. Candidates that came to the same settings count once."""
         entries = {(entrant.snapshots, entrant.settings): entrant for entrant in self._tried.values() if entrant}
         return sorted(entries.values(), key=lambda entrant: entrant.rank)
 
@@ -79,24 +84,26 @@ class Contest:
 
     @property
     def _to_beat(self) -> float:
-        """The error of the leader or of the law, whichever is less, over that of the baselines."""
+        """The least error so far, of the best stencil model or the competing equation, as a share of the baselines'."""
         if not self.ranked:
             return self._of_a_law
         return min(self._of_a_law, self.ranked[0].score.ratio)
 
     def run(self, bounded_by: list[Snapshots], with_edges: Snapshots | None) -> None:
-        """Run the whole race on `bounded_by`, which has the data with each boundary.
+        """Tune and rank every kind of stencil model on `bounded_by`, which has the data with each likely boundary.
 
-        `with_edges` are the data with their moving ends fixed, for use if the others find little.
+        `with_edges` are the data with their measured end values as Dirichlet conditions. They are tried only if the
+        others give little skill.
         """
         self._run(bounded_by, needs_edges=False)
         if with_edges and self.ranked and self._to_beat > _LITTLE_SKILL and not self._is_at_the_noise_floor:
             self._run([with_edges], needs_edges=True)
 
     def _run(self, bounded_by: list[Snapshots], needs_edges: bool) -> None:
-        """Enter the simplest kinds of model, then the richer ones, and then refine the best of each method.
+        """Try the simplest stencil models with each boundary, then richer ones, and refine the best of each method.
 
-        Models that must be given their edges go past the simplest only if one of those is near the lead.
+        `needs_edges` says that these models must be given measured boundary values to forecast. They then go past the
+        simplest only if one of those is nearly the best of all.
         """
 
         def ours() -> list[Entry]:
@@ -113,41 +120,46 @@ class Contest:
             self._refine(method, bounded_by, needs_edges)
 
     def _ranked_among(self, needs_edges: bool) -> list[Entry]:
-        """The entries that must be given their edges, or those that need not; the best first."""
+        """The models that need measured boundary values to forecast, or those that do not; the best first."""
         return [entrant for entrant in self.ranked if entrant.candidate.needs_edges == needs_edges]
 
     def _refine(self, method: str, bounded_by: list[Snapshots], needs_edges: bool) -> None:
-        """If this method's best entry is within reach of the lead, enter it again with each of its options changed."""
+        """If this method's best model is close enough to the best of all, try it with each of its options changed.
+
+        `bounded_by` has the data with each boundary. `needs_edges` selects the models that need measured boundary
+        values, or those that do not.
+        """
 
         def best() -> Entry:
             return next(entrant for entrant in self._ranked_among(needs_edges) if entrant.settings.method == method)
 
         first = best()
         judge = first.choice.judge
-        # A change seldom doubles the digits that a model gains on the baselines.
+        # A change seldom does better than to square the ratio of a model's error to the baselines'.
         reach = min(_WITHIN_REACH * self._to_beat, _KEEPS_UP * max(self._to_beat, math.sqrt(self._to_beat)))
         if first.score.ratio <= reach:
             needed = kinds_that_matter(judge.model(first.settings), judge.training)
             changed = (best().candidate.changed(**options) for options in changes_to(first.candidate, needed))
             self.enter_each(changed, must_keep_up=True)
-            if method == "bounded":  # its boundary was that of a narrow stencil, to which it hardly mattered
+            if method == "bounded":  # its boundary was chosen with a narrow stencil, to which it hardly mattered
                 self.enter_each([best().candidate._replace(data=bounded_by[-1])], must_keep_up=True)
 
     @property
     def _is_at_the_noise_floor(self) -> bool:
-        """Whether the leader's error is hardly more than the noise, even at the longest lead.
+        """Whether the best model's forecast error is hardly more than the noise, even at the longest lead time.
 
         It is False for several fields, as the noise is known only for the first.
         """
         if not self.ranked or self.ranked[0].snapshots.layout.grid.fields > 1:
             return False
         leader = self.ranked[0]
+        # The indices are those of the model (not a baseline), the last lead and the only field.
         return bool(leader.skill.errors[0, -1, 0] < _NOISE_FLOOR * self._noise(leader.snapshots))
 
     def enter_each(self, candidates: Iterable[Candidate], enough: float = 0.0, must_keep_up: bool = False) -> None:
-        """Try the candidates in turn, until the leader is exact, or has less than `enough` of the baselines' error.
+        """Tune the candidates in turn, until the best model is exact, or has under `enough` of the baselines' error.
 
-        With `must_keep_up`, one that falls behind the leader on a small patch is not tried on all the data.
+        With `must_keep_up`, one that does clearly worse than the best on a small patch is not tried on all the data.
         """
         for candidate in candidates:
             ranked = self.ranked
@@ -156,20 +168,23 @@ class Contest:
             self._enter(candidate, must_keep_up)
 
     def _enter(self, candidate: Candidate, must_keep_up: bool) -> None:
-        """Tune and record a candidate, unless it was tried or the time is up. The first entry sets the deadline."""
+        """Tune and record a candidate, unless it was tried or the time is up. The first success starts the budget.
+
+        With `must_keep_up`, it is dropped if it does clearly worse than the best model on a small patch of the data.
+        """
         if self._clock() >= self._deadline:
             self.out_of_time = True
             return
         asked = self._with_given(candidate.options)
         key = (candidate.data, repr(asked))
         if key not in self._tried:
-            self._tried[key] = self._in_time(candidate, asked, must_keep_up)
+            self._tried[key] = self._tuned_in_time(candidate, asked, must_keep_up)
             self._tick(1)
             if self._tried[key]:
                 self._deadline = min(self._deadline, self._clock() + self._budget)
 
     def _with_given(self, options: dict[str, Any]) -> FitOptions:
-        """Lay the user's options over a candidate's, and drop those of the candidate that would clash with them."""
+        """Override a candidate's options with the user's, and drop any others of its own that clash with them."""
         given = self._given
         unwanted = set()
         if given.get("method", options["method"]) != options["method"]:
@@ -180,8 +195,12 @@ class Contest:
             unwanted.add("cycle")
         return FitOptions(**{name: value for name, value in options.items() if name not in unwanted} | given)
 
-    def _in_time(self, candidate: Candidate, asked: FitOptions, must_keep_up: bool) -> Entry | None:
-        """Tune a candidate within its share of the budget. None if it falls behind, runs out of time or is refused."""
+    def _tuned_in_time(self, candidate: Candidate, asked: FitOptions, must_keep_up: bool) -> Entry | None:
+        """Tune a candidate with the options `asked`, within its share of the budget.
+
+        None if it runs out of time or cannot be fitted; or, with `must_keep_up`, if it does clearly worse than the best
+        model on a small patch. It gets less work if an equation may already be the answer.
+        """
         share = _SHARE_ON_A_TORUS if candidate.data.layout.grid.is_torus and asked.shared is True else _SHARE
         allowed = share * self._budget
         has_a_law = self._of_a_law < math.inf and isinstance(self._clock, Meter)
@@ -201,7 +220,7 @@ class Contest:
         return None
 
     def _falls_behind(self, data: Snapshots, asked: FitOptions) -> bool:
-        """Whether a model with these options forecasts a small patch of the data clearly worse than the leader does.
+        """Whether a model with these options forecasts a small patch of the data clearly worse than the best so far.
 
         It is False if the data are too small to have a patch, or if a patch cannot tell.
         """
@@ -211,7 +230,7 @@ class Contest:
         leaders_grid = leader.snapshots.layout.grid
         settings, _ = settings_to_try(data, asked)
         if settings.is_one_equation_on(data.layout.grid) or leader.settings.is_one_equation_on(leaders_grid):
-            return False  # a patch has edges, and so would not show what they can do
+            return False  # these models need a fully periodic grid, and a patch has edges
         patch = self._small_patch(data)
         leaders_patch = self._small_patch(leader.snapshots)
         if patch is data:
@@ -228,7 +247,10 @@ class Contest:
         return choose_settings(data, settings, free, self._judge(data, settings))
 
     def _judge(self, data: Snapshots, settings: Settings) -> Judge:
-        """The judge for these data. All settings that are judged on the same snapshots share it, and so its trials."""
+        """The cached scorer of trial fits on these data. Raises if they are too short to hold any out.
+
+        All settings that are scored on the same snapshots, the whole grid or its patch, share one, and so its fits.
+        """
         key = (data, patch_for(data, settings) is data)
         if key not in self._judges:
             self._judges[key] = Judge(data, replace(settings, window=self._given.get("window", 1)))

@@ -36,7 +36,7 @@ class Discovered(NamedTuple):
     asked: EquationSettings = EquationSettings()
 
     def answer(self) -> Iterator[str]:
-        """The report's first lines: which kind of answer this is, and if it is no equation, why."""
+        """The report's first lines: whether the result is an equation or a stencil model, and if the latter, why."""
         return answer(self.fit.model, self.why_no_equation)
 
     def summary(self, command: Sequence[str]) -> Iterator[str]:
@@ -45,7 +45,7 @@ class Discovered(NamedTuple):
         `command` has the words of `sldo fit` that say what to read and to write.
         """
         others = self.ranked[1 : _RUNNERS_UP + 1]
-        yield from headed("Others", (_compared(other, self.ranked[0]) for other in others))
+        yield from headed("Others", (_runner_up_line(other, self.ranked[0]) for other in others))
         if self.out_of_time:
             yield "Time      ran out for some kinds of model. With --budget SECONDS, more may find a better one."
         yield f"Command   {shlex.join(['sldo', 'fit', *command, *flags(self._arguments())])}"
@@ -74,9 +74,10 @@ class Discovered(NamedTuple):
         return {"method": self.fit.model.method, "boundary": boundary} | self.asked.to_arguments()
 
     def _lack_of_skill(self) -> str | None:
-        """A message if the answer is a stencil model that does not clearly beat the baselines; or else None.
+        """A message if the result is a stencil model that does not clearly beat the baselines; or else None.
 
-        Persistence is hard to beat at short leads, and climatology at long ones. So either kind of win counts.
+        Persistence is hard to beat at short lead times, and climatology at long ones. So a win counts either at the
+        first lead or in the median over the leads, in any field. Leads that few forecasts reached are left out.
         """
         if not self.ranked:
             return None
@@ -94,7 +95,7 @@ class Discovered(NamedTuple):
 
 
 def _arguments(winner: Entry) -> dict[str, Any]:
-    """The arguments that give `sldo.fit` a stencil model's settings, and leave it nothing to choose."""
+    """The keyword arguments that give `sldo.fit` this stencil model's settings, and leave it nothing to choose."""
     settings = winner.settings
     forcing = settings.forcing
     first_space_axis = 1 if settings.coupled else 0
@@ -128,15 +129,15 @@ def _one_if_alike(values: tuple[Any, ...]) -> Any:
     return values[0] if len(set(values)) == 1 else values
 
 
-def _compared(other: Entry, best: Entry) -> str:
-    """A line on a runner-up: its error over the winner's, its boundary if that differs, and its settings."""
+def _runner_up_line(other: Entry, best: Entry) -> str:
+    """A line on a runner-up: its error divided by the winner's, its boundary if that differs, and its settings."""
     boundary = other.snapshots.layout.grid.space.boundary
     differs = f"{','.join(boundary)} boundary, " if boundary != best.snapshots.layout.grid.space.boundary else ""
-    return f"{other.score.ratio / best.score.ratio:.3g} times the error: {differs}{_described(other.settings)}"
+    return f"{other.score.ratio / best.score.ratio:.3g} times the error: {differs}{_settings_in_words(other.settings)}"
 
 
-def _described(settings: Settings) -> str:
-    """The settings in a few words: the method, the terms, any sharing or growth, and the pairing."""
+def _settings_in_words(settings: Settings) -> str:
+    """A stencil model's settings in a few words, such as "bounded, linear 3, shared, forward pairing"."""
     words = [settings.method, *settings.term_texts()]
     if settings.shared:
         words.append("shared")

@@ -41,15 +41,21 @@ class Entry(NamedTuple):
 
     @property
     def score(self) -> TrialScore:
+        """The model's error in short forecasts of held-out snapshots, as one number, beside that of the baselines."""
         return self.choice.judge.score(self.settings)
 
     @property
     def skill(self) -> Skill:
+        """The held-out errors of the model and of the baselines, by lead time."""
         return self.choice.judge.skills[self.settings]
 
     @property
     def rank(self) -> float:
-        """The logarithm of the error over the baselines', with penalties for complexity. Lower is better."""
+        """The number by which models are ordered, the lowest first: log(error / baselines' error), with penalties.
+
+        Each point of complexity shrinks a negative logarithm by a share, and adds a constant. A model that needs
+        measured boundary values to forecast pays a further constant.
+        """
         rank = math.log(self.score.ratio)
         points = min(self.complexity, _MOST_POINTS)
         if rank < 0:
@@ -61,25 +67,25 @@ class Entry(NamedTuple):
 
 
 def entry(candidate: Candidate, choice: Choice) -> Entry:
-    """The entry of a tuned candidate, with the complexity of its trial fit."""
+    """Make a record for the ranking, of a candidate model, the settings chosen for it, and its fit's complexity."""
     return Entry(candidate, choice, _complexity(choice.judge.model(choice.settings), choice.judge.training))
 
 
 def _complexity(model: Fitted, training: Snapshots) -> float:
-    """The points that count against a model: for each thing that makes it less simple, or its guarantee weaker."""
+    """A model's penalty points, for each thing that makes it less simple or its proven stability weaker."""
     certificate = model.certificate()
     settings = model.settings
     kinds = {term.kind for term in settings.terms}
-    # A cubic term too slight to show in the equation would win only by the radius that it gives.
+    # A cubic term too slight to show in the equation would win only because it lets a bound be proven.
     hidden_cubic = certificate.radius and REACTION in kinds and REACTION not in kinds_that_matter(model, training)
     points: float = len(kinds & {QUADRATIC, REACTION})
     if settings.method == "energy":  # it bounds the 2-norm, and not every value
         points += 0.5
-    if not settings.shared:
+    if not settings.shared:  # each point has its own stencil
         points += 2
     if settings.forcing:
         points += 2 if settings.forcing.harmonics else 1
-    if settings.growth:
+    if settings.growth:  # the linear term may increase the norm
         points += 0.5
     if not certificate.holds or certificate.too_wide or hidden_cubic:  # no useful bound for all time
         points += 3
