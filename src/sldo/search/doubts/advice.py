@@ -43,7 +43,11 @@ _FREE_WORK = 1e10  # multiplications: a forecast that nobody asked for takes no 
 
 
 def advise(model: Fitted, training: Snapshots, spans: list[slice], data: Snapshots, chosen: Collection[str]) -> None:
-    """Warn of each concern. `model.held_out`, if any, is for `spans` of `data`; `chosen` names what was searched."""
+    """Warn of each doubt about a stencil model that was fitted to `training`, with what to try.
+
+    `model.held_out`, if any, is its error on the `spans` of `data`. `chosen` names the settings that were chosen by
+    trial.
+    """
     for concern in _concerns(model, training, spans, data, chosen):
         warn(concern, Advice)
 
@@ -53,14 +57,16 @@ def _concerns(
 ) -> Iterator[str]:
     """Yield a message for each doubt about a stencil model.
 
-    They are: no skill, misread data, too much noise, runs that disagree, forbidden growth, and periodic data.
+    They are: no skill on the `spans` of `data`, misread data, too much noise, runs that disagree, growth that its
+    stability constraint forbids, and open ends that look periodic. `chosen` names the settings that were chosen by
+    trial.
     """
     settings = model.settings
     grid = training.layout.grid
     judged, sample = (model, data) if model.held_out else _on_training_data(model, data, spans)
     level = noticeable_noise(training)
     errors = judged.held_out
-    mean = (judged.climatology or climatology(sample)).amounts[0]
+    mean = (judged.climatology or climatology(sample)).amounts[0]  # each point's time mean
     baseline = _unbeaten_baseline(errors, mean, sample, spans) if errors else None
     signs, misread = signs_of_misreading(data, skill=not baseline)
     differing = "" if misread else disagreement(model, training, chosen)
@@ -71,7 +77,7 @@ def _concerns(
     elif misread:
         yield what_was_read(data, signs)
     elif level and not settings.shared:
-        yield from _on_noise(model, training, level)
+        yield from _advice_on_noise(model, training, level)
     if differing:
         yield differing
     if misread:
@@ -79,7 +85,7 @@ def _concerns(
     follows = errors is not None and errors.model <= _FOLLOWS * errors.persistence
     may_grow = settings.method == "ldo" or settings.growth or settings.forcing or settings.boxed
     if not may_grow and not follows:
-        yield from _on_growth(model, training, level)
+        yield from _advice_on_growth(model, training, level)
     if joined := _periodic_dims(training.first_field(), level):
         kinds = [
             "periodic" if dim in joined else kind
@@ -88,7 +94,7 @@ def _concerns(
         yield f"The data look periodic along {' and '.join(joined)}. If they are, use --boundary {','.join(kinds)}."
 
 
-def _on_noise(model: Fitted, training: Snapshots, level: float) -> Iterator[str]:
+def _advice_on_noise(model: Fitted, training: Snapshots, level: float) -> Iterator[str]:
     """Yield advice if noise of this standard deviation drowns the differences between neighbouring points."""
     if _DROWNED_ABOVE < _curvature_over_noise(model, training, level) < _DROWNED_BELOW:
         shareable = can_share(model.layout) and "shared" in METHODS[model.settings.method].options
@@ -99,8 +105,11 @@ def _on_noise(model: Fitted, training: Snapshots, level: float) -> Iterator[str]
         )
 
 
-def _on_growth(model: Fitted, training: Snapshots, level: float) -> Iterator[str]:
-    """Yield advice if the first field spreads by more than its noise `level` explains, which the model forbids."""
+def _advice_on_growth(model: Fitted, training: Snapshots, level: float) -> Iterator[str]:
+    """Yield advice if the first field's spread grows in time, which the model's stability constraint forbids.
+
+    Growth that noise with the standard deviation `level` explains does not count.
+    """
     growth = _growth(model, training.first_field(), level)
     if growth > _GROWTH:
         grid = training.layout.grid
@@ -148,7 +157,10 @@ def _unbeaten_baseline(errors: Score, mean: np.ndarray, data: Snapshots, spans: 
 
 
 def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:
-    """The flags to suggest for a poor model: those that its method takes, and that were neither set nor searched."""
+    """The flags to suggest for a poor model: those that its method takes, and that are neither set nor yet `chosen`.
+
+    `chosen` names the settings that trial fits have already searched.
+    """
     settings = model.settings
     method = METHODS[model.method]
     shareable = "shared" in method.options and can_share(model.layout)
@@ -166,9 +178,10 @@ def _remedies(model: Fitted, chosen: Collection[str], noisy: bool) -> list[str]:
 
 
 def _curvature_over_noise(model: Fitted, snapshots: Snapshots, level: float) -> float:
-    """The mean square of a point less its neighbours' mean, over what noise of this `level` alone would give.
+    """The mean square of (a point − its neighbours' mean), divided by what noise alone would give it.
 
-    It is the median over a sample of points, and NaN if none has all its neighbours.
+    `level` is the noise's standard deviation. The result is the median over a sample of points, and NaN if none has all
+    its neighbours.
     """
     scattered = snapshots.layout.grid.positions is not None
     distances = np.abs(model.stencils.space_offsets).sum(axis=1)
@@ -180,14 +193,16 @@ def _curvature_over_noise(model: Fitted, snapshots: Snapshots, level: float) -> 
         return np.nan
     around = _thinned(snapshots.values)[:, table[:: len(table) // _SAMPLED_POINTS + 1]].astype(float) / level
     departures = np.ma.masked_invalid(around[:, :, 0] - around[:, :, 1:].mean(axis=2))
+    # For unit noise and n neighbours, the variance is 1 + 1 / n.
     return float(np.ma.median(np.square(departures).mean(axis=0))) / (1 + 1 / (table.shape[1] - 1))
 
 
 def _growth(model: Fitted, snapshots: Snapshots, level: float) -> float:
-    """The most that a snapshot's spread rises above an earlier one's, beyond what fixed edges and noise explain.
+    """The largest factor by which a snapshot's spread exceeds an earlier one's, beyond what edges and noise explain.
 
-    The spread is the range, or for a model that bounds the 2-norm the standard deviation. Between fixed edges that
-    model bounds the distance from a steady state, whose own spread may be as large as theirs.
+    The spread is the range, or for a model that bounds the 2-norm the standard deviation. `level` is the noise's
+    standard deviation. Changes of the Dirichlet values are allowed for. With such values a 2-norm bound is on the
+    distance from a steady state, so their own range is allowed too.
     """
     held = snapshots.layout.grid.held()
     bounds_the_norm = METHODS[model.method].implicit
@@ -207,18 +222,19 @@ def _growth(model: Fitted, snapshots: Snapshots, level: float) -> float:
             spreads = (highs - lows) / unit
             slack = _NOISE_SPREAD * level / unit
         edges = np.array([row[held] for row in rows], float)
-        fed = np.fmax.reduce(np.abs(edges - edges[0]), axis=1, initial=0) / unit
+        edge_drift = np.fmax.reduce(np.abs(edges - edges[0]), axis=1, initial=0) / unit
         if bounds_the_norm and np.isfinite(edges[0]).any():
             slack += (np.nanmax(edges[0]) - np.nanmin(edges[0])) / unit
-        allowed = np.minimum.accumulate(spreads) + 2 * np.maximum.accumulate(fed) + slack
+        allowed = np.minimum.accumulate(spreads) + 2 * np.maximum.accumulate(edge_drift) + slack
         worst = max(worst, (spreads / np.maximum(allowed, _LEAST_SPREAD * spreads.max())).max())
     return worst
 
 
 def _periodic_dims(snapshots: Snapshots, level: float) -> list[str]:
-    """The open dimensions along which the data look periodic.
+    """The names of the dimensions whose boundary is open, but along which the data look periodic.
 
-    Whoever fixed an edge knows that it is one. Ends that only noise of this `level` moves say nothing.
+    Dimensions that the user declared fixed are not questioned. The values at the first end must vary in time by far
+    more than the noise, whose standard deviation is `level`: two ends at rest would match anyway.
     """
     grid = snapshots.layout.grid
     cube = snapshots.cube()

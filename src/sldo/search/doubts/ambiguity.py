@@ -32,7 +32,7 @@ def alike_terms(model: Fitted, snapshots: Snapshots) -> list[str]:
         noise = max(model.residual(field) * model.dt / unit, rounding, 1e-13)
         terms = (values / unit).astype(float) @ weights.T
         by_place = [terms.reshape(-1, len(weights))] if model.settings.shared else list(terms.swapaxes(0, 1))
-        confused = np.mean([_confused(at_place / noise, weights, model) for at_place in by_place], axis=0) > 0.5
+        confused = np.mean([_collinear(at_place / noise, weights, model) for at_place in by_place], axis=0) > 0.5
         if confused.sum() > 1:
             names += [str(Part(name, along[k])) for k in np.flatnonzero(confused)]
     return names
@@ -58,8 +58,8 @@ def _difference_weights(axis_count: int) -> np.ndarray:
     return weights
 
 
-def _confused(terms: np.ndarray, weights: np.ndarray, model: Fitted) -> np.ndarray:
-    """For each term, whether it stands out from the noise, but some combination of it and another such term does not.
+def _collinear(terms: np.ndarray, weights: np.ndarray, model: Fitted) -> np.ndarray:
+    """For each term, whether it is collinear with another: both stand out from the noise, but a combination does not.
 
     `terms` is snapshots × terms, in units of the values' noise, and the rows of `weights` made them from the values.
     The test is of the least singular value of each pair, once its noise is whitened.
@@ -71,7 +71,7 @@ def _confused(terms: np.ndarray, weights: np.ndarray, model: Fitted) -> np.ndarr
     if model.settings.forcing:
         terms = terms - terms.mean(axis=0)
     seen = np.mean(terms**2, axis=0) > _SEEN * np.sum(weights**2, axis=1)
-    if model.settings.steady:  # it has no term in the field itself
+    if model.settings.steady:  # constant states are steady, so the model has no term in u itself
         seen[0] = False
     for pair in map(list, combinations(np.flatnonzero(seen), 2)):
         whitening = np.linalg.inv(np.linalg.cholesky(weights[pair] @ weights[pair].T))

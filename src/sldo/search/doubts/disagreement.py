@@ -36,13 +36,16 @@ def disagreement(model: Fitted, snapshots: Snapshots, chosen: Collection[str]) -
     numbers = np.unique(np.linspace(0, len(runs) - 1, _MOST_RUNS).round().astype(int)).tolist()
     alone = {k: sample.only(runs[k], sample.steps[runs[k].start : runs[k].stop - 1]) for k in numbers}
     try:
-        fits = {k: _fit(run, settings, model) for k, run in alone.items()}
+        fits = {k: _fit_of_one_run(run, settings, model) for k, run in alone.items()}
         for field in range(model.layout.grid.fields):
             term, pair, apart = _furthest_apart(fits, field)
             if apart > _APART and _is_beyond_doubt(apart, [(fits[k], alone[k]) for k in pair]):
                 # The step that suits both runs together may bend what one of them gives.
                 free = [name for name in ("pairing", "substeps") if name in chosen]
-                tuned = {k: _fit(alone[k], choose_settings(alone[k], settings, free).settings, model) for k in pair}
+                tuned = {
+                    k: _fit_of_one_run(alone[k], choose_settings(alone[k], settings, free).settings, model)
+                    for k in pair
+                }
                 values = (f"run {k + 1} gives {weighed_terms(tuned[k], field)[term][0]:.4g} {term}" for k in pair)
                 return (
                     f"The runs disagree: alone, {' and '.join(values)}. The model is a compromise. Fit them apart; "
@@ -53,15 +56,19 @@ def disagreement(model: Fitted, snapshots: Snapshots, chosen: Collection[str]) -
     return ""
 
 
-def _fit(run: Snapshots, settings: Settings, like: Fitted) -> Fitted:
-    """Fit one run, with the derivatives' sizes of the model `like`, so that all runs weigh their terms alike."""
+def _fit_of_one_run(run: Snapshots, settings: Settings, like: Fitted) -> Fitted:
+    """Fit a stencil model to one run, but keep the typical sizes of the derivatives that the model `like` has.
+
+    Terms are weighed by those sizes, which must be the same for all the runs that are compared.
+    """
     return replace(fit_coefficients(run, settings), derivative_sizes=like.derivative_sizes)
 
 
 def _furthest_apart(fits: dict[int, Fitted], field: int) -> tuple[str, list[int], float]:
     """The term of this field on which the runs' fits differ most, the two runs furthest apart on it, and their gap.
 
-    A term counts by its size on the data, and the gap is a share of the size of all the terms.
+    `fits` are by the run's number. A term counts as its coefficient times its typical size on the data, and the gap is
+    a share of the sum over all the terms.
     """
     terms_by_run = [weighed_terms(fit, field) for fit in fits.values()]
     parts = np.array([[value * size for value, size in terms.values()] for terms in terms_by_run])  # runs × terms
@@ -72,7 +79,10 @@ def _furthest_apart(fits: dict[int, Fitted], field: int) -> tuple[str, list[int]
 
 
 def _is_beyond_doubt(apart: float, pair: list[tuple[Fitted, Snapshots]]) -> bool:
-    """Whether two runs each determine their fit, and the gap `apart` between those fits is well over their errors."""
+    """Whether the relative difference `apart` between two runs' fits is well over their combined standard error.
+
+    It is False if either run leaves most of its fit undetermined, or has collinear terms.
+    """
     if any(fit.undetermined.mean() > 0.5 or alike_terms(fit, run) for fit, run in pair):
         return False
     doubts = np.array([uncertainty(fit, run) for fit, run in pair], float)

@@ -21,9 +21,10 @@ _REACH = 2  # points to each side, for the regression that judges an axis as tim
 
 
 def signs_of_misreading(snapshots: Snapshots, skill: bool) -> tuple[list[str], bool]:
-    """A sentence for each sign that the data were misread, and whether those signs are strong.
+    """A sentence for each sign that the data's axes or values were misread, and whether those signs are strong.
 
-    Weak signs are looked for only if there is no strong one, and the model has no `skill`.
+    Weak signs are looked for only if there is no strong one, and the model has no `skill` (does not beat the
+    baselines).
     """
     strong = [*_reversed_shape(snapshots), *_swapped_axes(snapshots), *_unlike_points(snapshots), *_halos(snapshots)]
     if strong or skill:
@@ -42,7 +43,7 @@ def what_was_read(snapshots: Snapshots, signs: list[str]) -> str:
 
 
 def warn_of_misreading(snapshots: Snapshots, skill: bool) -> None:
-    """Warn if the data show signs of being misread. For a model with `skill`, only strong signs count."""
+    """Warn of signs that the data's axes or values were misread. If the model has `skill`, only strong signs count."""
     if signs := signs_of_misreading(snapshots, skill)[0]:
         warn(what_was_read(snapshots, signs), Advice)
 
@@ -54,10 +55,10 @@ def _bare_axes(snapshots: Snapshots) -> list[str]:
     return [*spaced, *unmeasured_axes(layout)]
 
 
-def _cube(snapshots: Snapshots, most: float = np.inf) -> np.ndarray:
+def _standardised_sample(snapshots: Snapshots, most: float = np.inf) -> np.ndarray:
     """A sample of the first field's first run, as times × space, with a mean of 0 and a standard deviation of 1.
 
-    It has the first snapshots, and the middle of the grid: at most `most` along each axis.
+    It has the first snapshots and the middle of the grid, with at most `most` entries along each axis, time included.
     """
     space = snapshots.layout.grid.space
     values = snapshots.values[snapshots.runs()[0], : space.size]
@@ -72,7 +73,7 @@ def _cube(snapshots: Snapshots, most: float = np.inf) -> np.ndarray:
 
 
 def _reversed_shape(snapshots: Snapshots) -> Iterator[str]:
-    """Yield a sign if the field is far smoother when its values are read in the reverse shape.
+    """Yield a message if the field is far smoother when its flat values are read with the grid's shape reversed.
 
     MATLAB and Fortran flatten a grid with its first axis fastest, which in C order is the reverse shape.
     """
@@ -95,7 +96,7 @@ def _roughness(states: np.ndarray) -> np.ma.MaskedArray:
 
 
 def _halos(snapshots: Snapshots) -> Iterator[str]:
-    """Yield a sign for each axis whose last few slices repeat its first, as the ghost cells of a periodic solver do."""
+    """Yield a message for each axis whose last few slices repeat its first, as a periodic solver's ghost cells do."""
     space = snapshots.layout.grid.space
     states = snapshots.values[[len(snapshots.values) // 2, -1], : space.size].reshape(2, *space.shape)
     for axis, (dim, kind) in enumerate(zip(space.dims, space.boundary, strict=True), 1):
@@ -113,12 +114,15 @@ def _halos(snapshots: Snapshots) -> Iterator[str]:
 
 
 def _swapped_axes(snapshots: Snapshots) -> Iterator[str]:
-    """Yield a sign if a local regression explains the change along an unlabelled axis far better than that in time."""
+    """Yield a message if an unlabelled axis looks more like time than the time axis does.
+
+    It does if a regression on nearby values explains the change along it far better.
+    """
     dims = snapshots.layout.grid.space.dims
     bare = _bare_axes(snapshots)
     if not bare:
         return
-    cube = _cube(snapshots, _SAMPLED_VALUES ** (1 / (len(dims) + 1)))
+    cube = _standardised_sample(snapshots, _SAMPLED_VALUES ** (1 / (len(dims) + 1)))
     left, change = _unexplained(cube)
     for axis, dim in enumerate(dims, 1):
         if dim in bare and left > _UNEXPLAINED * change:
@@ -151,13 +155,13 @@ def _unexplained(cube: np.ndarray) -> tuple[float, float]:
 
 
 def _unlike_points(snapshots: Snapshots) -> Iterator[str]:
-    """Yield a sign if, on a line with no positions, a point's mean stands out from both its neighbours' means.
+    """Yield a message if, on a line with no positions, a point's mean stands out from both its neighbours' means.
 
     It must do so by far more than any point varies in time. The points may then be different quantities.
     """
     if len(snapshots.layout.grid.space.dims) > 1 or not _bare_axes(snapshots):
         return
-    cube = np.ma.masked_invalid(_cube(snapshots))
+    cube = np.ma.masked_invalid(_standardised_sample(snapshots))
     rises = np.ma.diff(cube.mean(axis=0))
     spreads = cube.std(axis=0)
     turns = np.ma.minimum(abs(rises[1:]), abs(rises[:-1])) * (rises[1:] * rises[:-1] < 0)
@@ -172,8 +176,11 @@ def _unlike_points(snapshots: Snapshots) -> Iterator[str]:
 
 
 def _weak_signs(snapshots: Snapshots) -> Iterator[str]:
-    """Yield the signs that may also be chance: a value that marks gaps; or else a jump, disorder or a flat grid."""
-    cube = np.ma.masked_invalid(_cube(snapshots))
+    """Yield messages on signs of misread data that may also be chance.
+
+    They are a value such as −999 that marks gaps; or else a jump in time, a shuffled axis or a flattened grid.
+    """
+    cube = np.ma.masked_invalid(_standardised_sample(snapshots))
     space = snapshots.layout.grid.space
     marker = _marker_of_gaps(snapshots.values[: len(cube)])
     if marker is not None:
@@ -197,7 +204,7 @@ def _marker_of_gaps(values: np.ndarray) -> float | None:
 
 
 def _jump(cube: np.ma.MaskedArray) -> Iterator[str]:
-    """Yield a sign if the change in one step is far more than the one before it, and than the median change."""
+    """Yield a message if data of times × space change far more in one step than in the one before, and than usual."""
     changes = abs(np.ma.diff(cube, axis=0)).reshape(len(cube) - 1, -1).mean(axis=1)
     sudden = np.ma.filled(changes[1:-1] > _FAR * np.ma.maximum(changes[:-2], np.ma.median(changes)), False)
     if sudden.any():
@@ -208,7 +215,7 @@ def _jump(cube: np.ma.MaskedArray) -> Iterator[str]:
 
 
 def _disorder(cube: np.ma.MaskedArray, space: Grid) -> Iterator[str]:
-    """Yield a sign if the data, as times × space, are smooth in space but random in time, or the other way round."""
+    """Yield a message if the data, as times × space, are smooth in space but random in time, or the other way round."""
     in_time = _unlikeness(cube, 0, 1)
     in_space = {dim: _unlikeness(cube - cube.mean(axis=0), axis, 1) for axis, dim in enumerate(space.dims, 1)}
     if in_time > _AS_UNLIKE and min(in_space.values()) < _ALIKE:
@@ -219,7 +226,10 @@ def _disorder(cube: np.ma.MaskedArray, space: Grid) -> Iterator[str]:
 
 
 def _flattened_grid(cube: np.ma.MaskedArray, size: int) -> Iterator[str]:
-    """Yield a sign if, on a line of `size` points, those a row's width apart are far more alike than at half that."""
+    """Yield a message if data of times × `size` points on a line look like a two-dimensional grid that was flattened.
+
+    They do if, for some row width that divides `size`, points that far apart are far more alike than at half of it.
+    """
     divisors = [width for width in range(4, min(size // 2, 2048) + 1) if size % width == 0]
     widths = [width for width in divisors if _unlikeness(cube[:8], 1, width) < _unlikeness(cube[:8], 1, width // 2) / 2]
     if widths:
@@ -227,7 +237,10 @@ def _flattened_grid(cube: np.ma.MaskedArray, size: int) -> Iterator[str]:
 
 
 def _unlikeness(cube: np.ma.MaskedArray, axis: int, lag: int) -> float:
-    """How much values so far apart along an axis differ, as a share of how much any two along it do."""
+    """The root-mean-square difference of values `lag` apart along an axis, divided by that of random pairs along it.
+
+    It is near 0 for smooth data, and near 1 for white noise.
+    """
     along = cube.swapaxes(0, axis)
     with np.errstate(invalid="ignore", divide="ignore"):
         shares = np.square(along[lag:] - along[:-lag]).mean() / (2 * along.var(axis=0).mean())

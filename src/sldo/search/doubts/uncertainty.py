@@ -17,10 +17,11 @@ _PLACES = 500  # enough for a median
 
 
 def uncertainty(model: Fitted, snapshots: Snapshots) -> float | None:
-    """The standard error of the equation's terms over their size, at the median point; None if the data are too short.
+    """The relative standard error of the equation's terms, from fits to two halves of the data; None if too short.
 
     If a fit is a weighted mean of those to two halves, the product of its distances from them estimates its variance,
-    however unlike the halves are. Terms count by their size on the data. A bias that all fits share does not show.
+    however unlike the halves are. Terms count by their size on the data. The result is for the median point of the
+    worst field. A bias that all fits share does not show.
     """
     sample = patch_for(snapshots, model.settings)
     if not (halves := _alternate_blocks(sample, model.settings.window)):
@@ -52,7 +53,8 @@ def uncertainty(model: Fitted, snapshots: Snapshots) -> float | None:
 def _alternate_blocks(snapshots: Snapshots, window: int) -> list[Snapshots]:
     """Split the data in two halves, each of every other block of steps; or give none, if they are too short.
 
-    The blocks alternate, as early and late data may differ in kind. Each is longer than the fit's `window`.
+    The blocks alternate, as early and late data may differ in kind. Each is longer than the `window`, the number of
+    steps that one fitted equation spans.
     """
     half_of_step = np.full(len(snapshots.steps), -1)
     for number, run in enumerate(snapshots.runs()):
