@@ -32,14 +32,14 @@ _SEED = 0
 
 
 def checked_level(level: object) -> float:
-    """The share of readings that a band should hold, as a float. Raises unless it is strictly between 0 and 1."""
+    """The level of a prediction interval, as a float. Raises unless it is strictly between 0 and 1."""
     if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
         raise SldoError(f"The band's level is {level!r}. Give a number between 0 and 1, such as 0.9 for 90%.")
     return float(level)
 
 
 def why_no_band(model: Learned) -> str:
-    """A message that says why this model can give no band, which is empty if it can."""
+    """A message that says why this model can give no band (prediction interval), which is empty if it can."""
     if model.scatter is not None:
         return ""
     return (
@@ -49,7 +49,7 @@ def why_no_band(model: Learned) -> str:
 
 
 def caveat_of(model: Learned, elapsed: np.ndarray) -> str:
-    """A warning if a forecast to these times goes past the leads at which the model's errors were measured; or ""."""
+    """A warning if a forecast to these times goes further ahead than the model's errors were measured; empty if not."""
     if not (model.scatter and model.scatter.misses):
         return ""
     measured = len(model.scatter.misses.by_lead)
@@ -62,7 +62,10 @@ def caveat_of(model: Learned, elapsed: np.ndarray) -> str:
 
 
 def band_in_words(level: float, reach: np.ndarray, layout: Layout) -> str:
-    """Describe a band by its level and each field's mean half width. `reach` is the half width at the last time."""
+    """Describe a prediction interval by its level and each field's mean half width at the last time.
+
+    `reach` has that half width at every point.
+    """
     learned = layout.grid.learned().reshape(layout.grid.fields, -1)
     by_field = reach.reshape(learned.shape).mean(axis=1, where=learned)
     sizes = ", ".join(f"±{size:.3g} in {name}" for name, size in zip(layout.parts, by_field.tolist(), strict=True))
@@ -72,10 +75,11 @@ def band_in_words(level: float, reach: np.ndarray, layout: Layout) -> str:
 def half_widths(
     model: Learned, start: Start, frames: Iterator[np.ndarray], elapsed: np.ndarray, given: Given, level: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield each of the forecast's `frames` with its reach: the half width, at each point, of the band at this `level`.
+    """Yield each of a forecast's `frames` with the pointwise half width of its prediction interval at this `level`.
 
-    It comes from the model's measured errors if it has them, and otherwise from an ensemble. It is wider if the
-    forecast holds edges that moved in the data.
+    It comes from the model's measured errors if it has them, and otherwise from an ensemble. `elapsed` has the frames'
+    times, and `given` any boundary values and inputs. The interval is wider if Dirichlet values that varied in the data
+    are not given, and so are held constant.
     """
     assert model.scatter
     scatter = model.scatter
@@ -83,7 +87,7 @@ def half_widths(
     z_score = float(ndtri((1 + level) / 2))
     leads = np.maximum(elapsed / model.dt, 1)
     if scatter.misses:
-        of_model = _from_misses(scatter.misses, frames, leads, grid.held(), z_score)
+        of_model = _from_measured_errors(scatter.misses, frames, leads, grid.held(), z_score)
     else:
         of_model = _from_an_ensemble(model, start, frames, elapsed, given, level)
     for lead, (frame, reach) in zip(leads.tolist(), of_model, strict=True):
@@ -93,7 +97,7 @@ def half_widths(
 
 
 def sides_of(frame: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """The band's low and high side, frame ∓ reach, as 2 × points. It is unbounded where the forecast has blown up."""
+    """The ends of a prediction interval, frame ∓ its half width `reach`, as 2 × points; infinite after a blow-up."""
     is_known = ~np.isinf(frame)
     centre = np.where(is_known, frame, 0)
     reach = np.where(is_known, reach, np.inf)
@@ -102,9 +106,10 @@ def sides_of(frame: np.ndarray, reach: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _at_lead(table: np.ndarray, lead: float) -> np.ndarray:
-    """Interpolate a table of leads (from 1 on) × fields at this lead.
+    """Interpolate a table of errors, lead times (1, 2, ... snapshots) × fields, at this lead.
 
-    Beyond its last row, a table goes on as the power of the lead that its second half shows, and at most linearly.
+    Beyond its last row it is extrapolated by the power law of its second half. The exponent is at most 1, and at least
+    0; or 1/2, as for a random walk, if the table is short.
     """
     count = len(table)
     if lead <= count:
@@ -114,13 +119,14 @@ def _at_lead(table: np.ndarray, lead: float) -> np.ndarray:
     return table[-1] * (lead / count) ** np.clip(powers, 0.5 if count < _FEW_LEADS else 0, 1)
 
 
-def _from_misses(
+def _from_measured_errors(
     misses: Misses, frames: Iterator[np.ndarray], leads: np.ndarray, held: np.ndarray, z_score: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield each frame with a half width that is a quantile of the model's measured errors, scaled by lead and point.
+    """Yield each frame with the half width of its prediction interval, from the model's measured forecast errors.
 
-    `z_score` is the Gaussian quantile of the band's level. Beyond the measured quantiles, the width grows in proportion
-    to it. Points that are `held` keep the error of the first lead.
+    That is a quantile of the standardised errors in `misses`, scaled by lead time and point. `z_score` is the Gaussian
+    quantile of the interval's level; beyond the measured quantiles, the width grows in proportion to it. Dirichlet
+    points, which are `held`, keep the error of the first lead.
     """
     measured = GAUSSIAN_SCORES[: len(misses.quantiles)]
     quantile = np.interp(z_score, measured, misses.quantiles) * max(1, z_score / measured[-1])
@@ -132,9 +138,10 @@ def _from_misses(
 
 
 def _of_held_edges(scatter: Scatter, lead: float, held: np.ndarray) -> np.ndarray:
-    """The standard deviation, at each point, of the error that comes from holding the edges still for so many leads.
+    """The standard deviation, at each point, of the error from keeping Dirichlet values constant for `lead` snapshots.
 
-    An edge that the forecast holds may move as it did in the data, and take any point with it.
+    The true values at those points, which are `held`, may drift as they did in the data, and any other point may follow
+    by as much. The part of that drift which is only noise is taken off.
     """
     changes = _at_lead(scatter.edge_changes, lead)
     noise = scatter.noise.sizes if scatter.noise else scatter.edge_changes[0] / np.sqrt(2)
@@ -150,8 +157,9 @@ def _from_an_ensemble(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield each frame with the half width t √(spread² + noise² + solver's error²), from an ensemble of forecasts.
 
-    The share of the start's sensor errors that lasts is added to each member. Student's t has Welch and Satterthwaite's
-    degrees of freedom, since only the spread is estimated from the few members.
+    That is the prediction interval at this `level`. Each member gets the part of the sensors' errors at the start that
+    persists. Student's t has the Welch-Satterthwaite degrees of freedom, since only the spread is estimated from the
+    few members.
     """
     assert model.scatter and model.scatter.noise
     known = model.scatter.noise

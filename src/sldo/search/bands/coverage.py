@@ -20,7 +20,7 @@ _WORK = 5e9  # multiplications, for the forecasts of any other model
 def band_over(
     model: Learned, snapshots: Snapshots, span: slice, level: float, history: int = 0
 ) -> Iterator[tuple[np.ndarray, ...]]:
-    """Forecast a span of snapshots from its first, and yield each frame with the half width of its band.
+    """Forecast a span of snapshots from its first, and yield each frame with the half width of its prediction interval.
 
     The start is estimated from up to `history` snapshots that end there; by default from those that the model needs.
     """
@@ -31,9 +31,10 @@ def band_over(
 
 @np.errstate(all="ignore")
 def coverage(model: Learned, snapshots: Snapshots, forecasts: Sequence[slice], level: float) -> np.ndarray:
-    """The share of the readings that the bands of these forecasts hold, and the bands' mean half width.
+    """The share of the readings within the prediction intervals of these forecasts, and the intervals' mean half width.
 
-    The result is 2 × leads (from 1 on) × the user's fields. If the forecasts are many, only some are made.
+    Each of `forecasts` is a slice of snapshots; if they are many, only some are made. The result is 2 × lead times (1,
+    2, ... snapshots) × the user's fields.
     """
     layout = snapshots.layout
     horizon = longest_lead(forecasts)
@@ -56,7 +57,10 @@ def coverage(model: Learned, snapshots: Snapshots, forecasts: Sequence[slice], l
 
 
 def _affordable_forecasts(model: Learned, snapshots: Snapshots, horizon: int) -> int:
-    """How many bands of `horizon` snapshots to check: few if each needs an ensemble, or else as the work allows."""
+    """How many forecasts of `horizon` snapshots to make, to check the coverage of a prediction interval.
+
+    They are few if each needs an ensemble. If the interval comes from measured errors, a budget of work decides.
+    """
     assert model.scatter
     if model.scatter.misses:
         return max(2, int(_WORK / model.dynamics.work(horizon * snapshots.dt)))

@@ -43,9 +43,10 @@ class Backtest(NamedTuple):
 
 
 def ready_for_bands(law: AnyModel, snapshots: Snapshots) -> AnyModel:
-    """Add to a law its errors on the data, for its band; unless it explains them, and so has a band from their noise.
+    """Return the law with its forecast errors on these data measured, to give it a prediction interval.
 
-    A law has so few parameters that its forecasts of its own data show its errors.
+    A law has too few parameters to overfit, so its own data serve. One that explains them is returned as it is: its
+    interval comes from their noise.
     """
     return law if law.explains else with_misses(law, snapshots, [on_all_the_data(law, snapshots)])
 
@@ -64,14 +65,17 @@ def on_all_the_data(model: Learned, snapshots: Snapshots) -> list[Backtest]:
 
 
 def with_misses(model: AnyModel, snapshots: Snapshots, groups: Sequence[Sequence[Backtest]]) -> AnyModel:
-    """Run these groups of backtests, and return the model with the errors that its band needs, or with no band.
+    """Run these groups of backtests, and return the model with the error statistics for its prediction interval.
 
-    The trials of a group are pooled, and at each lead the worst group counts. `snapshots` may be a patch.
+    The backtests of a group are pooled, and at each lead time the worst group counts. If none gives a finite error, the
+    model has no interval. `snapshots` may be a patch of its grid.
     """
     with withholding_warnings(), np.errstate(all="ignore"):
-        errors = [[of_forecast for trial in group for of_forecast in _errors(trial, snapshots)] for group in groups]
+        errors = [
+            [of_forecast for trial in group for of_forecast in _forecast_errors(trial, snapshots)] for group in groups
+        ]
         held_out = max((sum(span.stop - span.start for span in trial.spans) for trial in groups[0]), default=0)
-        misses = _misses([group for group in errors if group], snapshots, held_out) if any(errors) else None
+        misses = _error_model([group for group in errors if group], snapshots, held_out) if any(errors) else None
     if misses is None:
         return replace(model, scatter=None)
     if snapshots.layout.grid.size != model.layout.grid.size:
@@ -86,9 +90,9 @@ def _unit(snapshots: Snapshots) -> float:
 
 
 def _root_mean_squares(by_lead: Sequence[np.ndarray]) -> np.ndarray:
-    """The root mean square for each lead and field, from an array of samples × fields × points for each lead.
+    """The root mean square for each lead time and field, from an array of samples × fields × points for each lead.
 
-    NaN does not count. The result never falls with the lead, as no later time is surer.
+    NaN does not count. The result is a running maximum over the leads, as a later forecast is never more certain.
     """
     squares = [np.square(values, dtype=float) for values in by_lead]
     means = [np.nansum(values, axis=(0, 2)) / np.maximum(1, (~np.isnan(values)).sum(axis=(0, 2))) for values in squares]
@@ -96,7 +100,7 @@ def _root_mean_squares(by_lead: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def edge_changes(snapshots: Snapshots) -> np.ndarray:
-    """The root-mean-square change of the fixed edges over each lead, as leads × fields. Empty if no edge is fixed."""
+    """The root-mean-square change of the Dirichlet values in 1, 2, ... snapshots, as lags × fields; empty with none."""
     grid = snapshots.layout.grid
     held = grid.held().reshape(grid.fields, -1)
     places = np.flatnonzero(held.any(axis=0))
@@ -111,10 +115,11 @@ def edge_changes(snapshots: Snapshots) -> np.ndarray:
     return _unit(snapshots) * _root_mean_squares(changes)
 
 
-def _errors(trial: Backtest, snapshots: Snapshots) -> Iterator[np.ndarray]:
+def _forecast_errors(trial: Backtest, snapshots: Snapshots) -> Iterator[np.ndarray]:
     """Yield the errors of a few forecasts, spread over the backtest's spans, as shares of the data's amplitude.
 
-    Each is leads × fields × points, with NaN where nothing is forecast or nothing was read.
+    Each is lead times (1, 2, ... snapshots) × fields × points, with NaN where nothing is forecast or nothing was read.
+    Their number and length keep within budgets of work and memory.
     """
     dynamics = trial.dynamics
     grid = snapshots.layout.grid
@@ -144,16 +149,20 @@ def _errors(trial: Backtest, snapshots: Snapshots) -> Iterator[np.ndarray]:
 
 
 def _by_lead(forecasts: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Regroup the errors of forecasts of unequal lengths: for each lead, those that reach it × fields × points."""
+    """Regroup forecasts' errors, each leads × fields × points, into an array for each lead time.
+
+    That array is forecasts × fields × points, and has only the forecasts that reach so far.
+    """
     leads = range(max(map(len, forecasts)))
     return [np.array([errors[lead] for errors in forecasts if lead < len(errors)]) for lead in leads]
 
 
-def _for_few_samples(scaled: np.ndarray, snapshots: int, leads: int) -> np.ndarray:
-    """For each lead, the factor that widens a band because the errors' size is in doubt: Student's t over Gauss's z.
+def _small_sample_factors(scaled: np.ndarray, snapshots: int, leads: int) -> np.ndarray:
+    """For each lead time, the factor t / z that widens a prediction interval whose variance comes from few samples.
 
-    So many `snapshots` hold few separate forecasts of a long lead, and each shows only a few patterns in space. Their
-    effective number comes from the Gram matrix of the `scaled` errors, which are samples × points.
+    Student's t has 1 + (snapshots / lead) × patterns degrees of freedom. The first factor counts the forecasts that do
+    not overlap. The second is the effective rank, (tr G)² / ‖G‖², of the Gram matrix G of the `scaled` errors, which
+    are samples × points.
     """
     gram = scaled @ scaled.T
     patterns = np.trace(gram) ** 2 / np.square(gram).sum() if gram.any() else 1.0
@@ -161,10 +170,12 @@ def _for_few_samples(scaled: np.ndarray, snapshots: int, leads: int) -> np.ndarr
     return stdtrit(freedoms, _USUAL_SIDE) / ndtri(_USUAL_SIDE)
 
 
-def _misses(groups: list[list[np.ndarray]], snapshots: Snapshots, held_out: int) -> Misses | None:
-    """Factor the errors of these groups of forecasts into a size by lead, one by point, and the quantiles of the rest.
+def _error_model(groups: list[list[np.ndarray]], snapshots: Snapshots, held_out: int) -> Misses | None:
+    """Model forecast errors as (a size by lead time) × (a factor by point) × (a draw, whose quantiles are tabulated).
 
-    The first group forecast so many `held_out` snapshots. None if no error is finite.
+    Each group is a list of errors, leads × fields × points, and at each lead the worst group gives the size. `held_out`
+    is the number of snapshots that the first group forecast; the size is widened if they are few. None if no error is
+    finite.
     """
     by_group = [_by_lead(group) for group in groups]
     tables = [_root_mean_squares(errors) for errors in by_group]
@@ -186,5 +197,5 @@ def _misses(groups: list[list[np.ndarray]], snapshots: Snapshots, held_out: int)
     is_trusted = (1 - shares) * len(magnitudes) >= _LEAST_BEYOND
     shares = shares[: max(2, int(is_trusted.sum()))]
     by_point = by_point[snapshots.layout.grid.originals()]
-    by_lead *= _for_few_samples(scaled.filled(0), held_out, longest)[:, None]
+    by_lead *= _small_sample_factors(scaled.filled(0), held_out, longest)[:, None]
     return Misses(_unit(snapshots) * by_lead, by_point, np.quantile(magnitudes, shares, method="higher"))

@@ -22,10 +22,10 @@ _MOST_WORK = 1.0  # on a `Meter`: once they have taken more, no further one is m
 
 
 def with_held_out_misses(model: Fitted, snapshots: Snapshots, settings: Settings, judge: Judge | None) -> Fitted:
-    """Add to a stencil model the errors for its band, from trial fits that forecast the held-out ends of the runs.
+    """Add to a stencil model the errors for its prediction interval, from trial fits that forecast the runs' ends.
 
-    With a `judge`, these settings were chosen by trials, so fits that hold out more add little to the time and are made
-    too. The model is returned as it is if the data are too short.
+    A `judge` holds the trial fits by which these settings were chosen. With one, fits that hold out more add little to
+    the time, and are made too. The model is returned as it is if the data are too short.
     """
     shares = _FURTHER_SHARES if judge and judge.spans and not judge.score(settings).exact else ()
     if judge is None:
