@@ -38,7 +38,7 @@ class Domain(NamedTuple):
 def domain_of(
     snapshots: Snapshots, statement: Statement, boundary: Boundary | None, periods: Mapping[str, float]
 ) -> Domain:
-    """Work out from the user's `boundary` which axes are periodic, and what is known of each wall of the others.
+    """Work out from the user's `boundary` which axes are periodic, and what is known of the conditions on the others.
 
     `periods` are those that the user gave, by the law's names for the axes. An open end on the axis of a cylinder or a
     sphere has a Neumann condition.
@@ -53,7 +53,7 @@ def domain_of(
         for axis, pair in zip(axes, ends, strict=True)
         if PERIODIC in pair or (pair == (_OPEN, _OPEN) and axis in stated)
     ]
-    snapshots, lengths = _joined(snapshots, rings, stated)
+    snapshots, lengths = _made_periodic(snapshots, rings, stated)
     walls = Walls({}, {})
     open_walls: dict[WallPlace, tuple[str, ...]] = {}
     for axis, (name, pair) in enumerate(zip(axes, ends, strict=True)):
@@ -67,9 +67,10 @@ def domain_of(
 
 
 def _ends_of_axes(boundary: Any, axes: list[str], words: Vocabulary, every_axis: list[str]) -> list[Ends]:
-    """The texts for the two ends of each of the `axes`, from one boundary for all, a list, or a dict by axis.
+    """The boundary conditions, as text, at the two ends of each of the `axes`: from one for all, a list, or a dict.
 
-    A dict may name an axis as the data or the law do. It may also name any other in `every_axis`, to no effect.
+    A dict may name an axis as the data do, or as the law does in `words`. It may also name any other in `every_axis`,
+    to no effect.
     """
     given: list[Any]
     if boundary is None or isinstance(boundary, str):
@@ -89,7 +90,7 @@ def _ends_of_axes(boundary: Any, axes: list[str], words: Vocabulary, every_axis:
 
 
 def _two_ends(given: Any) -> Ends:
-    """The texts for the first and the last end of an axis, from one for both, a pair, or "first:last"."""
+    """The boundary conditions, as text, at an axis's first and last end: from one for both, a pair, or "first:last"."""
     ends = given.split(":") if isinstance(given, str) else given
     if not isinstance(ends, Sequence) or len(ends) not in (1, 2):
         raise SldoError(f"The boundary of an axis is {given!r}. Give one for both of its ends, or a pair.")
@@ -100,7 +101,7 @@ def _two_ends(given: Any) -> Ends:
 
 
 def _one_end(given: Any) -> str:
-    """The text for one end of an axis. None is open, and a list of conditions is joined by semicolons."""
+    """The boundary condition at one end of an axis, as text. None gives "open", and a list is joined by semicolons."""
     if isinstance(given, list | tuple) and all(isinstance(text, str) for text in given):
         given = ";".join(given)
     if given is None:
@@ -111,13 +112,16 @@ def _one_end(given: Any) -> str:
 
 
 def _no_such_wall(given: Any) -> SldoError:
+    """The error for a boundary condition that is not known, with a list of those that are."""
     return SldoError(
         f"There is no boundary {given!r}. Choose from open, periodic, fixed, moving and slope, or type a condition "
         'such as "u_x = -h (u - a)".'
     )
 
 
-def _joined(snapshots: Snapshots, rings: list[str], stated: dict[str, float]) -> tuple[Snapshots, dict[str, float]]:
+def _made_periodic(
+    snapshots: Snapshots, rings: list[str], stated: dict[str, float]
+) -> tuple[Snapshots, dict[str, float]]:
     """Make the axes in `rings` periodic. Returns the snapshots, and the period of each: `stated`, or from its spacing.
 
     An axis whose period is unknown stays open, with a warning.
@@ -143,7 +147,7 @@ def _joined(snapshots: Snapshots, rings: list[str], stated: dict[str, float]) ->
 
 
 def _with_rings(snapshots: Snapshots, rings: list[str]) -> Snapshots:
-    """The snapshots with these axes periodic and the others open. Scattered points are left as they are."""
+    """The snapshots with the axes named in `rings` periodic and the others open. Scattered points stay as they are."""
     dims = snapshots.layout.grid.space.dims
     if snapshots.layout.grid.space.positions is not None:
         return snapshots
@@ -153,10 +157,10 @@ def _with_rings(snapshots: Snapshots, rings: list[str]) -> Snapshots:
 def _read_wall(
     text: str, words: Vocabulary, place: tuple[int, int], walls: Walls, open_walls: dict[WallPlace, tuple[str, ...]]
 ) -> None:
-    """Add to `walls` or `open_walls` what this text says of each field at the `place`, which is (axis, end).
+    """Parse the boundary conditions in `text` for the `place`, which is (axis, end), and record one for each field.
 
-    The text has typed conditions and at most one word, such as fixed, which speaks for the fields that have no
-    condition.
+    The text has equations in the law's `words`, and at most one keyword, such as fixed, for the fields that have no
+    equation. A known condition goes into `walls`. For any other, `open_walls` gets the kinds that the data may show.
     """
     parts = [part.strip() for part in text.split(";") if part.strip()]
     kinds = [part for part in parts if "=" not in part]

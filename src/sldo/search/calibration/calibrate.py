@@ -40,10 +40,10 @@ from sldo.search.calibration.options import (
 def calibrated(
     experiment: Experiment, texts: Sequence[str], options: CalibrationOptions, was_typed: bool = True
 ) -> CalibratedLaw:
-    """Fit the parameters of the law in `texts` by solving it through the readings, and make a model with its verdict.
+    """Fit the parameters of the law in `texts` so that its solution matches the readings, and give a model and verdict.
 
-    A law that a search found, and that so was not typed, need not use every input, and gets its band only if it is the
-    answer.
+    `was_typed` is False for a law that a search found. That need not use every input, and the errors for its prediction
+    interval are left for the caller to measure.
     """
     snapshots = experiment.snapshots
     axes = tuple(axes_with_extent(snapshots.layout))
@@ -86,7 +86,10 @@ def calibrated(
 
 
 def jumps_of(snapshots: Snapshots) -> np.ndarray:
-    """Snapshots × fields × points: how far each reading that may be wild stands out, and 0 for the rest."""
+    """How far each suspected outlier stands out from its sensor's readings before and after, and 0 for the rest.
+
+    The result is snapshots × fields × points.
+    """
     by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1).astype(float)
     by_run = ([jumps_in(field) for field in by_field[run].swapaxes(0, 1)] for run in snapshots.runs())
     return np.concatenate([np.stack(fields, axis=1) for fields in by_run])
@@ -103,14 +106,16 @@ def without_readings(snapshots: Snapshots, wild: np.ndarray) -> Snapshots:
 def _judged_without_wild_readings(
     snapshots: Snapshots, lengths: dict[str, float], candidate: CandidateLaw, noise: np.ndarray | None
 ) -> tuple[Judgement, Snapshots]:
-    """Fit and judge the law without any outliers. Returns the judgement, and the snapshots with gaps in their place.
+    """Fit and test the law without any outliers. Returns the result, and the snapshots with gaps in their place.
 
-    A jump that the law foretells is a true peak, so it is put back and the law is fitted again.
+    A suspected outlier that the solution predicts is a true peak, so it is put back and the law is fitted again.
+    `lengths` are the periods of the periodic axes, and `noise` is any standard deviation that the user stated.
     """
     by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1)
     jumps = jumps_of(snapshots)
 
     def without(wild: np.ndarray) -> tuple[Judgement, Snapshots]:
+        """Fit and test the law with the readings in the mask `wild` left out; also give the snapshots without them."""
         tamed = without_readings(snapshots, wild)
         return judged(readings_of(tamed, lengths), candidate, noise), tamed
 
@@ -139,6 +144,7 @@ def _warn_of_joined_names(statement: Statement) -> None:
 
 
 def _require_every_input(candidate: CandidateLaw) -> None:
+    """Raise if the data have an input that the law does not use."""
     if unused := candidate.unused_inputs:
         raise SldoError(f"The input {unused[0]} is not in the law. Write it there by that name, or leave it out.")
 
@@ -153,7 +159,7 @@ def _warn_of_unmeasured_axes(snapshots: Snapshots) -> None:
 
 
 def _setup(judgement: Judgement, snapshots: Snapshots, has_a_stated_period: bool) -> Setup:
-    """Gather what a calibrated model needs to solve its law again: walls, resolution, units, and the data's ranges."""
+    """Gather what a fitted model needs to solve its law again: boundary conditions, resolution, units, ranges."""
     problem = judgement.fit.problem
     by_field = snapshots.values.reshape(len(snapshots.values), snapshots.layout.grid.fields, -1)
     return Setup(
@@ -188,7 +194,10 @@ def _ranges_of_inputs(snapshots: Snapshots) -> tuple[Input, ...]:
 
 
 def advise(model: CalibratedLaw) -> None:
-    """Warn of all that makes the parameters unsafe to quote."""
+    """Warn if a calibration's parameters are unsafe to quote.
+
+    They are if the law fails, the fit did not converge, or some are undetermined or stopped at a limit.
+    """
     if model.verdict == NONE:
         lines = model.answer()
         warn(f"{lines[0]} {lines[-1]}", Advice)

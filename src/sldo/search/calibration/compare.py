@@ -28,7 +28,10 @@ _NEIGHBOURS = 3  # frequencies along each axis, over which a spectrum is average
 
 
 def comparison(models: Sequence[Learned], names: Sequence[str | int]) -> pd.DataFrame:
-    """A table with a row for each law, the best first by Mallows' Cp, that says how far each is behind the best."""
+    """A table with a row for each law, the best first by Mallows' Cp, that says how far each is behind the best.
+
+    The laws must be calibrated to the same readings. "worse_by" is in standard errors.
+    """
     laws = _checked(models)
     penalties = [TOLD_APART**2 * _fitted_count(law) + 2 * law.outcome.freedoms_used for law in laws]
     costs = _squares(laws, with_offsets=False)[1] + penalties
@@ -36,7 +39,7 @@ def comparison(models: Sequence[Learned], names: Sequence[str | int]) -> pd.Data
     best = int(order[0])
     behind = _behind(laws, best, with_offsets=False)
     if laws[best].verdict != EXPLAINS:
-        # A wrong law can hide behind the sensors' offsets. So it must lose whether they are real or its own error.
+        # Fitted sensor biases can absorb a law's error. So a law must lose both if they are real and if they are not.
         if_real = np.sqrt(np.maximum(0, behind**2 + _cost_of_offsets(laws) - _cost_of_offsets(laws)[best]))
         behind = np.minimum(if_real * (behind > 0), _behind(laws, best, with_offsets=True))
     rows = []
@@ -47,7 +50,7 @@ def comparison(models: Sequence[Learned], names: Sequence[str | int]) -> pd.Data
                 "law": "; ".join(law.setup.statement.texts),
                 "parameters": _fitted_count(law),
                 "verdict": law.verdict,
-                "residual": _in_one_number(_sizes(_by_field(law, with_offsets=False)), law),
+                "residual": _in_one_number(_sizes(_residuals_by_field(law, with_offsets=False)), law),
                 "discrepancy": _in_one_number(np.array(law.outcome.discrepancy), law),
                 "best": bool(k == best),
                 "worse_by": float(behind[k]),
@@ -77,12 +80,15 @@ def _fitted_count(law: CalibratedLaw) -> int:
 
 
 def _freedoms(law: CalibratedLaw) -> float:
-    """The degrees of freedom that the fit used: its parameters, and its other unknowns, such as the starts."""
+    """The degrees of freedom that the fit used: its parameters, and its other unknowns, such as the initial states."""
     return _fitted_count(law) + law.outcome.freedoms_used
 
 
-def _by_field(law: CalibratedLaw, with_offsets: bool) -> np.ndarray:
-    """The readings less the law's solution, as snapshots × fields × points; with or without the sensors' offsets."""
+def _residuals_by_field(law: CalibratedLaw, with_offsets: bool) -> np.ndarray:
+    """The readings less the law's solution, as snapshots × fields × points.
+
+    Each sensor's fitted bias stays in them if `with_offsets`, and is otherwise taken off.
+    """
     residuals = law.leftovers.with_offsets if with_offsets else law.leftovers.residuals
     return residuals.reshape(len(residuals), law.layout.grid.fields, -1)
 
@@ -93,13 +99,20 @@ def _sizes(residuals: np.ndarray) -> np.ndarray:
 
 
 def _in_one_number(sizes: np.ndarray, law: CalibratedLaw) -> float:
-    """Combine the fields' sizes: one stays in the data's units, and several count as shares of their spreads."""
+    """Combine a size for each field into one: a lone field's as it is, or else a root mean square of relative sizes.
+
+    Those are divided by each field's spread in the data.
+    """
     return float(sizes[0] if len(sizes) == 1 else np.sqrt(np.mean(np.square(sizes / law.setup.units.spreads))))
 
 
 def _squares(laws: list[CalibratedLaw], with_offsets: bool) -> tuple[list[np.ndarray], np.ndarray]:
-    """Each law's residuals, over the least that any leaves of each field; and the sums of their squares."""
-    residuals = [_by_field(law, with_offsets) for law in laws]
+    """Each law's scaled residuals, and the sums of their squares.
+
+    A field's residuals are divided by the least root mean square that any law has for it. With `with_offsets`, the
+    sensors' fitted biases count as part of them.
+    """
+    residuals = [_residuals_by_field(law, with_offsets) for law in laws]
     sizes = np.maximum(np.min(list(map(_sizes, residuals)), axis=0), TOLERATED * laws[0].setup.units.spreads)
     unread = np.isnan(residuals).any(axis=0)  # one law may have set a reading aside as wild
     scaled = [np.where(unread, 0, left / sizes[:, None]) for left in residuals]
@@ -107,12 +120,13 @@ def _squares(laws: list[CalibratedLaw], with_offsets: bool) -> tuple[list[np.nda
 
 
 def _cost_of_offsets(laws: list[CalibratedLaw]) -> np.ndarray:
-    """For each law, the cost in −2 log likelihood of needing sensor offsets as large as it does.
+    """For each law, the cost in −2 log likelihood of needing sensor offsets (constant biases) as large as it does.
 
-    The offsets are taken as Gaussian, and as no smaller than any law's residuals. A sensor on a wall shows none.
+    The offsets are taken as Gaussian, and as no smaller than any law's residuals. A sensor on a Dirichlet boundary
+    shows none, and is not counted.
     """
-    residuals = np.array([_sizes(_by_field(law, with_offsets=False)) for law in laws])
-    wholes = np.array([_sizes(_by_field(law, with_offsets=True)) for law in laws])
+    residuals = np.array([_sizes(_residuals_by_field(law, with_offsets=False)) for law in laws])
+    wholes = np.array([_sizes(_residuals_by_field(law, with_offsets=True)) for law in laws])
     offsets_squared = np.maximum(wholes**2 - residuals**2, residuals.max(axis=0) ** 2 + 1e-300)
     grid = laws[0].layout.grid
     sensors = grid.space.present().sum() - max(law.layout.grid.held().sum() for law in laws) / grid.fields
@@ -122,7 +136,8 @@ def _cost_of_offsets(laws: list[CalibratedLaw]) -> np.ndarray:
 def _behind(laws: list[CalibratedLaw], best: int, with_offsets: bool) -> np.ndarray:
     """For each law, by how many standard errors it fits worse than the one at the index `best`.
 
-    A law is never told apart by its penalty alone.
+    Its gap in the sum of squares shrinks if it has fewer degrees of freedom, but does not grow if it has more. With
+    `with_offsets`, the sensors' fitted biases count as part of the residuals.
     """
     residuals, squares = _squares(laws, with_offsets)
     penalties = np.array([2 * _freedoms(law) for law in laws])

@@ -30,8 +30,9 @@ _ON_A_LIMIT = 1e-6  # of a dial's setting
 def estimates_of(judgement: Judgement, names: list[str], wishes: Wishes) -> tuple[tuple[Estimate, ...], np.ndarray]:
     """Each parameter's value, standard error, 95% interval and status, in the order of `names`; and their covariance.
 
-    The fit's unknowns are dials, which are transformed parameters, so errors are carried over by the delta method. A
-    parameter is undetermined if its interval reaches further than its value and natural size, or its allowed range.
+    `wishes` has the user's fixed values and limits. The fit's unknowns (`dials`) are transformed parameters, so errors
+    are carried over by the delta method. A parameter is undetermined if its interval's half width exceeds its allowed
+    range, or both its value and its `natural` size, at which its term begins to matter.
     """
     fit = judgement.fit
     uncertainty = judgement.uncertainty
@@ -84,16 +85,16 @@ def outcome_of(judgement: Judgement) -> CalibrationOutcome:
 
 
 def noise_of(outcome: CalibrationOutcome, fit: Fit) -> Noise:
-    """The sensors' noise and offsets that the fit found, in the form that a forecast's band needs.
+    """The sensors' noise and constant biases that the fit found, in the form that a prediction interval needs.
 
-    The noise's variance goes as 1 − g + g u² / mean(u²), where g is the growth. Offsets count even if they are in
-    doubt.
+    The noise's variance goes as 1 − g + g u² / mean(u²), where g is `outcome.growth`; the result has that as a
+    polynomial in the standardised u. Biases count even if they are not significant.
     """
     units = fit.problem.scheme.units
     offset_variances = np.zeros(len(outcome.noise))
     for key, prior in fit.flaws.priors.items():
         if isinstance(key, PriorPart) and key.kind in (OFFSETS, LASTING_OFFSETS):
-            offset_variances[key.number] += math.exp(prior[0])
+            offset_variances[key.number] += math.exp(prior[0])  # a prior's first number is its log variance
     sizes = np.array(outcome.noise)
     shares = np.array(outcome.growth)
     shifts = units.centres / units.spreads
@@ -104,9 +105,9 @@ def noise_of(outcome: CalibrationOutcome, fit: Fit) -> Noise:
 
 
 def solution_of(fit: Fit, snapshots: Snapshots) -> np.ndarray:
-    """The fitted solution plus the sensors' offsets, in the data's units, as snapshots × fields × the grid's points.
+    """The fitted solution plus the sensors' biases, in the data's units, as snapshots × fields × the grid's points.
 
-    It is NaN outside the stretches of time that were fitted.
+    It is NaN outside the intervals of time that were fitted.
     """
     readings = fit.problem.readings
     grid = snapshots.layout.grid
@@ -118,9 +119,9 @@ def solution_of(fit: Fit, snapshots: Snapshots) -> np.ndarray:
 
 
 def leftovers_of(fit: Fit, experiment: Experiment, tamed: Snapshots) -> Leftovers:
-    """The fit's residuals and sensor offsets in the data's units, with the time and the run of each snapshot.
+    """The fit's residuals and sensor biases in the data's units, with the time and the run of each snapshot.
 
-    `tamed` are the snapshots without their wild readings.
+    `tamed` are the snapshots without their outliers. Each fitted interval of time (stretch) has its own biases.
     """
     snapshots = experiment.snapshots
     grid = snapshots.layout.grid

@@ -47,7 +47,10 @@ def wishes_of(options: CalibrationOptions, parameters: Sequence[str]) -> Wishes:
 
 
 def names_for_each_run(options: CalibrationOptions, parameters: Sequence[str], runs: int) -> list[str]:
-    """The parameters that the user wants fitted for each run apart, once checked. With one run there are none."""
+    """The names of the parameters that the user wants fitted separately for each run. With one run there are none.
+
+    Raises unless each is among the law's `parameters`, and is not fixed.
+    """
     given = options.each_run or []
     if isinstance(given, str):
         given = [name.strip() for name in given.split(",")]
@@ -97,7 +100,7 @@ def _require_parameters(option: str, names: Collection[str], parameters: Sequenc
 
 
 def _by_name(option: str, given: Any, parameters: Sequence[str]) -> dict[str, Any]:
-    """An option as a dict, whose keys must be parameters of the law. None gives an empty one."""
+    """Check that the value `given` for this option is a dict whose keys are the law's `parameters`. None gives {}."""
     if given is None:
         return {}
     if not hasattr(given, "items"):
@@ -108,7 +111,7 @@ def _by_name(option: str, given: Any, parameters: Sequence[str]) -> dict[str, An
 
 
 def _numbers(option: str, given: Any, parameters: Sequence[str]) -> dict[str, float]:
-    """An option as a dict from parameters of the law to finite floats."""
+    """Check that the value `given` for this option maps some of the law's `parameters` to finite numbers, as floats."""
     by_name = _by_name(option, given, parameters)
     for name, value in by_name.items():
         if not _is_a_number(value) or not math.isfinite(value):

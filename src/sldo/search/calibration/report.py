@@ -10,7 +10,7 @@ from sldo.pde.judge.measured.readings import axes_with_extent
 
 
 def report(model: CalibratedLaw) -> Iterator[str]:
-    """The lines that `calibrate` prints: the verdict, the data, the law, its parameters, and its certificate."""
+    """The lines of a calibration's report: the verdict, the data, the law, its parameters, and its proven stability."""
     layout = model.layout
     leftovers = model.leftovers
     first, *others = model.answer()
@@ -26,13 +26,13 @@ def report(model: CalibratedLaw) -> Iterator[str]:
         lines = [
             estimate_in_words(estimate, model.label(estimate), model.verdict != NONE) for estimate in model.estimates
         ]
-        yield from headed("Fitted", [*lines, _units(model)])
+        yield from headed("Fitted", [*lines, _units_in_words(model)])
     yield from headed("Errors", flaws_in_words(model.outcome, layout, model.setup))
     yield from headed("Equation", model.described_equation(with_fields=False).lines)
     yield str(model.certificate())
 
 
-def _units(model: CalibratedLaw) -> str:
+def _units_in_words(model: CalibratedLaw) -> str:
     """A sentence that says in which units of length and time the parameters are."""
     layout = model.layout
     lengths = [layout.coords[name].attrs.get("units") for name in axis_names(layout) if name in layout.coords]
