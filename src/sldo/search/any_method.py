@@ -33,7 +33,10 @@ def fit_any(snapshots: Snapshots, options: FitOptions, always_judge: bool = Fals
 
 
 def _advise_on_equation(model: Learned, spans: list[slice], data: Snapshots) -> None:
-    """Warn if the data seem misread, or the equation is in doubt. Only a stencil model's advice needs `spans`."""
+    """Warn if the data seem misread, or the equation is in doubt.
+
+    `spans` is unused: it makes the signature the same as for a stencil model's advice.
+    """
     errors = model.held_out
     warn_of_misreading(data, model.explains or not errors or errors.model < NO_SKILL * errors.persistence)
     advise_on_equation(model)

@@ -43,7 +43,10 @@ def operator_of(model: FoundEquation) -> Operator:
 
 
 def _weights_by_offset(model: FoundEquation) -> dict[Offset, np.ndarray]:
-    """For each offset, first across the fields and then along each axis, its weights in A and N: 2 × fields × space."""
+    """The finite-difference weights of an equation in A and N of du/dt + A u + u ∘ (N u) = 0, by stencil offset.
+
+    An offset is a shift across the fields, and then one along each axis. Its array is 2 (A and N) × fields × space.
+    """
     fields = model.layout.grid.fields
     box = box_of(model.layout)
     weights: dict[Offset, np.ndarray] = defaultdict(lambda: np.zeros((2, fields, *box.points)))
@@ -66,14 +69,14 @@ def _differences(orders: Orders, axes: Sequence[Axis]) -> Iterator[tuple[Offset,
 
     The stencil is the tensor product of those along each axis, for the derivative's order along it.
     """
-    for chosen in product(*map(_along, orders, axes)):
+    for chosen in product(*map(_differences_along, orders, axes)):
         yield tuple(node for node, _ in chosen), reduce(np.multiply.outer, (weights for _, weights in chosen))
 
 
-def _along(order: int, axis: Axis) -> list[tuple[int, np.ndarray]]:
+def _differences_along(order: int, axis: Axis) -> list[tuple[int, np.ndarray]]:
     """Finite differences for the derivative of this order along one axis: each offset, and its weight at each point.
 
-    They are centred, except that near a wall a stencil has only the points that there are.
+    They are centred, and of sixth order or more where the axis has room. Near a boundary they are cut short.
     """
     count = len(axis.places)
     spacing = axis.length * float(np.diff(axis.places).mean())
@@ -92,7 +95,7 @@ def _along(order: int, axis: Axis) -> list[tuple[int, np.ndarray]]:
 
     if axis.periodic:
         central = weights(nodes.astype(float))
-        rows[:] = (central + (-1) ** order * central[::-1]) / 2
+        rows[:] = (central + (-1) ** order * central[::-1]) / 2  # exactly even or odd, despite rounding
     else:
         for point in range(count):
             there = (point + nodes >= 0) & (point + nodes < count)
@@ -102,9 +105,9 @@ def _along(order: int, axis: Axis) -> list[tuple[int, np.ndarray]]:
 
 
 def _neighbours(grid: Grid, offsets: np.ndarray) -> np.ndarray:
-    """The index of the point at each offset from each point, as points × offsets; or `ABSENT` beyond a wall.
+    """The index of the point at each offset from each point, as points × offsets; or `ABSENT` beyond a boundary.
 
-    A masked point has none. Unlike a cross, these stencils reach diagonally.
+    Periodic axes wrap round, and a masked point has no neighbours. An offset may be diagonal.
     """
     index = np.indices(grid.shape).reshape(len(grid.shape), -1)
     periods = np.array(grid.periods)[:, None]

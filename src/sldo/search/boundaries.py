@@ -21,9 +21,9 @@ _LEAST_POINTS = 5  # along an axis: on fewer, its edges are most of it
 
 
 def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
-    """The data with each boundary that is worth a trial, the likeliest first.
+    """The data labelled with each boundary (periodic, fixed or open, by axis) that is worth a trial, likeliest first.
 
-    Edges are fixed only if they never move, so that a forecast needs nothing but its start.
+    Ends count as fixed (Dirichlet) only if their values never change, so that a forecast needs nothing but its start.
     """
     grid = snapshots.layout.grid
     if grid.positions is not None:
@@ -38,7 +38,7 @@ def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
             continue
         steady = all(_ends_are_steady(run, dim, level, snapshots.amplitude or 1.0) for run in runs)
         joined = ["periodic"] if role(dim) != "lat" and could_join(cube, dim) else []
-        # Ends that noise hides may just be quiet. Ends that never move at all were held.
+        # In clean data, constant ends are surely Dirichlet. Under noise they may only vary little.
         if steady and not level:
             options.append(["fixed", *joined])
         else:
@@ -47,7 +47,10 @@ def plausible_boundaries(snapshots: Snapshots) -> list[Snapshots]:
 
 
 def with_measured_edges(snapshots: Snapshots) -> Snapshots | None:
-    """The data with the ends of each open axis fixed, so that they can drive the rest. None if no axis is open."""
+    """The data with each open axis made Dirichlet, so that the values measured at its ends drive the interior.
+
+    None if the points are scattered, or if no open axis has enough of them.
+    """
     space = snapshots.layout.grid.space
     kinds = tuple(
         "fixed" if kind == "open" and length >= _LEAST_POINTS else kind
@@ -57,9 +60,9 @@ def with_measured_edges(snapshots: Snapshots) -> Snapshots | None:
 
 
 def joined_or_not(snapshots: Snapshots) -> list[Snapshots]:
-    """The data with each boundary to try for an equation: open axes that may be periodic are joined, and then fewer.
+    """The data labelled with each boundary to try for an equation: open axes that may be periodic are so, or stay open.
 
-    An axis whose boundary the user gave, or whose spacing is uneven, stays as it is.
+    The likeliest comes first. An axis whose boundary the user gave, or whose spacing is uneven, stays as it is.
     """
     space = snapshots.layout.grid.space
     uneven = uneven_axes(snapshots.layout)
@@ -67,7 +70,7 @@ def joined_or_not(snapshots: Snapshots) -> list[Snapshots]:
         return [snapshots]
 
     def joined_as(kinds: tuple[str, ...]) -> tuple[str, ...]:
-        """The data's boundary, with its even, open axes periodic where they are in `kinds`."""
+        """The data's boundary, with each evenly spaced open axis made periodic if `kinds` has it so."""
         return tuple(
             "periodic" if kind == "periodic" and given == "open" and dim not in uneven else given
             for kind, given, dim in zip(kinds, space.boundary, space.dims, strict=True)
@@ -80,7 +83,10 @@ def joined_or_not(snapshots: Snapshots) -> list[Snapshots]:
 
 
 def _ends_are_steady(run: xr.DataArray, dim: str, level: float, unit: float) -> bool:
-    """Whether the two ends along `dim` vary in time by no more than rounding, or than slight noise of this `level`."""
+    """Whether the values at the two ends along `dim` vary in time by no more than rounding or slight noise.
+
+    `level` is the noise's standard deviation, and `unit` is the data's amplitude, by which all values are divided.
+    """
     count = int(np.clip(_MOST_VALUES // run[0].size, _LEAST_SNAPSHOTS, _MOST_SNAPSHOTS))
     thinned = run[:: len(run) // count + 1]
     moves = np.ma.masked_invalid(thinned.values.astype(float) / unit).std(axis=0)

@@ -17,6 +17,7 @@ class Bound(NamedTuple):
     caveat: str  # why it is infinite or too wide; empty if it is neither
 
     def __str__(self) -> str:
+        """A sentence with each field's largest bound, where that is finite, and then any caveat."""
         limits = [
             f"of {name} stays under {printed_above(values.max(), 4)}"
             for name, values in self.by_field.items()
@@ -27,7 +28,10 @@ class Bound(NamedTuple):
 
 
 def bound_of(proof: Proof, layout: Layout, times: np.ndarray) -> Bound:
-    """The proven bound on each field at these times, with a caveat if there is none or it grows too wide to use."""
+    """The proven upper bound on the root mean square of each field of one forecast, at these times.
+
+    It comes with a caveat if none is proven, or if it grows too large to be of use.
+    """
     parts_by_field = [np.flatnonzero(layout.part_owners == owner) for owner in range(len(layout.named_fields))]
     by_field = {
         named.name: proof.of_field(parts) for named, parts in zip(layout.named_fields, parts_by_field, strict=True)

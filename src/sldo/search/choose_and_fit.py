@@ -71,10 +71,10 @@ def settings_to_try(snapshots: Snapshots, options: FitOptions) -> tuple[Settings
 
 
 def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice: Choice | None) -> Outcome:
-    """Fit a stencil model to all the data, and add its held-out errors, its band and its uncertainty.
+    """Fit a stencil model to all the data, and add its held-out errors, its prediction interval and its uncertainty.
 
-    If there is a `choice`, its settings replace those given. `chosen` names the settings that were chosen from the
-    data.
+    A `choice` is the result of trial fits, and its settings replace those given. `chosen` names the settings that were
+    chosen from the data.
     """
     held_out = by_lead = None
     if choice and choice.judge.spans:
@@ -108,7 +108,7 @@ def fit_all(snapshots: Snapshots, settings: Settings, chosen: list[str], choice:
 
 
 def _warn_of_unsuited(settings: Settings, snapshots: Snapshots) -> None:
-    """Warn of a shared stencil on an uneven grid, and of a cycle that is longer than the data."""
+    """Warn of one stencil for all points of an uneven grid, and of a forcing whose period is longer than the data."""
     if settings.shared and settings.reaches_neighbours:
         uneven = uneven_axes(snapshots.layout)
         if uneven:

@@ -17,7 +17,7 @@ _BETTER = 0.7  # a stronger closure may do worse far from the data, so it must c
 
 
 def reduced(full: Learned, candidates: Iterator[Learned], snapshots: Snapshots, closure: bool) -> Learned:
-    """Choose the plain Galerkin projection, unless a reduced model with a closure repeats the data far better.
+    """Choose the plain Galerkin projection, unless a reduced model with a closure reproduces the data far better.
 
     The `candidates` are the projection of the `full` model, and then any with stronger and stronger closures:
     corrections that stand in for the missing modes. Those are tried only with `closure`, and until one is close enough.
@@ -31,14 +31,14 @@ def reduced(full: Learned, candidates: Iterator[Learned], snapshots: Snapshots, 
     enough = _CLOSE_ENOUGH * best.reduction.left_out
     # The plain projection stands if the data's edges move, or if a closure would not fit in memory.
     with suppress(SldoError), withholding_warnings():
-        least = _error(best, snapshots, runs)
+        least = _forecast_error(best, snapshots, runs)
         if least > enough:  # a closure imitates the full model, and so cannot beat that either
-            enough = max(enough, _CLOSE_ENOUGH * _error(full, snapshots, runs))
+            enough = max(enough, _CLOSE_ENOUGH * _forecast_error(full, snapshots, runs))
         while least > enough:
             candidate = next(candidates, None)
             if candidate is None:
                 break
-            error = _error(candidate, snapshots, runs)
+            error = _forecast_error(candidate, snapshots, runs)
             if error < _BETTER * least:
                 best = candidate
                 least = error
@@ -47,8 +47,8 @@ def reduced(full: Learned, candidates: Iterator[Learned], snapshots: Snapshots, 
     return best
 
 
-def _error(model: Learned, snapshots: Snapshots, runs: list[slice]) -> float:
-    """The relative error of forecasting each run from its start, in the same variables as the projection's error."""
+def _forecast_error(model: Learned, snapshots: Snapshots, runs: list[slice]) -> float:
+    """The relative error of forecasting each run from its start, in the centred and scaled variables of the POD."""
     dynamics = model.dynamics
     by_run = []
     for run in runs:

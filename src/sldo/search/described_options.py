@@ -37,6 +37,7 @@ def _size(text: str) -> str | int | tuple[int, ...]:
 
 
 def _spacing(text: str) -> tuple[float, ...]:
+    """Parse a flag's grid spacings, as in 0.1 or 0.1x0.2."""
     try:
         return tuple(map(float, re.split("[x,]", text)))
     except ValueError:
@@ -44,6 +45,7 @@ def _spacing(text: str) -> tuple[float, ...]:
 
 
 def _positions(text: str) -> tuple[float, ...]:
+    """Parse a flag's sensor positions, as in 3,8,13."""
     try:
         return tuple(map(float, re.split("[x,]", text)))
     except ValueError:
@@ -121,7 +123,7 @@ def as_text(value: Any) -> str:
 
 
 def flags(arguments: Mapping[str, Any]) -> Iterator[str]:
-    """The flags for these arguments of `sldo.fit` or `sldo.discover`."""
+    """Yield the words of a command line that stand for these keyword arguments of `sldo.fit` or `sldo.discover`."""
     for name, value in arguments.items():
         flag = flag_of(name)
         text = ",".join(map(str, value)) if name == "positions" else as_text(value)

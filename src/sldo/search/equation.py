@@ -39,17 +39,18 @@ class Attempt(NamedTuple):
 
     @property
     def answer(self) -> Outcome:
-        """The fit as the user gets it: its model has the errors that a band needs."""
+        """The fit as the user gets it: its model has the error statistics that a prediction interval needs."""
         return self.fit._replace(model=ready_for_bands(self.fit.model, self.snapshots))
 
     def with_errors(self) -> "Attempt":
         """Score the law by forecasts of the last fifth of a few runs. If they are too short, it stays unscored.
 
-        Where the law has an early fit, which did not see those snapshots, that one forecasts and gives the held-out
-        errors.
+        Where the law was also fitted without those snapshots (`found.early`), that fit makes the forecasts, and its
+        errors are stored as the model's held-out errors.
         """
         snapshots = self.snapshots
         dynamics = (self.found.early or self.fit.model).dynamics
+        # A span must have three snapshots up to its start, from which to estimate u_t.
         spans = [span for span in last_fifths(snapshots) if snapshots.history_at(span.start, 3) == 3][:_MOST_SPANS]
         if not spans:
             return self
@@ -57,7 +58,7 @@ class Attempt(NamedTuple):
         spans = [slice(span.start, min(span.stop, span.start + longest)) for span in spans]
         seen = snapshots.first(spans[0].start + 1)
         usual = climatology(seen)
-        with withholding_warnings():  # its error says all about a trial
+        with withholding_warnings():  # a poor forecast shows in its error
             made = {}
             fit = self.fit
             if self.found.early:
@@ -70,7 +71,10 @@ class Attempt(NamedTuple):
 
 
 def equation_settings(options: FitOptions) -> EquationSettings | None:
-    """The settings of a search for an equation, or None if the options ask for none. Raises if they mix both kinds."""
+    """The settings of a search for an equation, or None if the options ask for none.
+
+    Raises if they mix an equation's options with those of a stencil model.
+    """
     given = {name: value for name, value in vars(options).items() if value is not None and value is not False}
     method = given.pop("method", None)
     if method != METHOD and not {"terms", "time_order"} & set(given):
@@ -84,7 +88,11 @@ def equation_settings(options: FitOptions) -> EquationSettings | None:
 
 
 def attempt_on(snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool = True) -> Attempt:
-    """Search for the best law, and leave it unscored. With `may_join`, an open axis may be found to be periodic."""
+    """Search for the law that best describes the data, without yet scoring its forecasts.
+
+    With `may_join`, an open axis may be found to be periodic. `is_asked_for` says that the user wants an equation, and
+    so will wait for a slow search.
+    """
     from sldo.search.laws.choice import best_law  # slow to import, and a stencil model does without it
 
     law = best_law(snapshots, settings, may_join, is_asked_for)
@@ -99,15 +107,15 @@ def advise_on_equation(model: Learned) -> None:
     elif not model.explains:
         remedy = "Offer others with --terms, give any field that is missing, or use a stencil model."
         warn(followed_by(model.failure, f"Do not take its terms for a law. {remedy}"), Advice)
-    elif rivals := _without_some_term(model):
+    elif rivals := _rivals_that_lack_a_term(model):
         warn(
             f"The data cannot tell this equation from others, such as\n{rivals[0]}\nGive runs from other starts.",
             Advice,
         )
 
 
-def _without_some_term(model: Learned) -> list[Equation]:
-    """The rival equations that lack one of the model's terms, and so put it in doubt.
+def _rivals_that_lack_a_term(model: Learned) -> list[Equation]:
+    """The other equations that fit the data about as well but lack one of the model's terms, and so put it in doubt.
 
     Those that only add a term do not count: with noise, a further faint term is always possible.
     """

@@ -49,19 +49,23 @@ class FitOptions:
 
 
 def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settings, list[str]]:
-    """Check the user's options, and turn them into settings and the names of those that are still to be chosen."""
+    """Check the user's options, and turn them into settings and the names of those that are still to be chosen.
+
+    The settings are those of a stencil model: a linear stencil, and any quadratic, cubic and source terms.
+    """
     grid = snapshots.layout.grid
     given, free = _given_and_free(options)
     if "stencil" in given:
-        linear = _sizes("stencil", given.pop("stencil"), grid, coupling=True)
+        linear = _checked_sizes("stencil", given.pop("stencil"), grid, coupling=True)
     else:
         linear = grid.sizes_up_to(_DEFAULT_SIZE)
     terms = [StencilTerm(LINEAR.name, linear)]
     method = METHODS[given.get("method", Settings.method)]
     forcing = _forcing(snapshots, given.pop("source", False), given.pop("cycle", None))
     if QUADRATIC.name in given:
-        quadratic = _sizes(QUADRATIC.name, given.pop(QUADRATIC.name), grid, coupling=False)
+        quadratic = _checked_sizes(QUADRATIC.name, given.pop(QUADRATIC.name), grid, coupling=False)
         terms.append(StencilTerm(QUADRATIC.name, quadratic, kind=QUADRATIC))
+        # Gershgorin's constraint is linearised about an equilibrium: for a lone, unforced field, its last mean.
         last = snapshots.values[-1:]
         if not (grid.coupled or method.implicit or forcing or given.get("cubic") or np.isnan(last).all()):
             given["equilibrium"] = float(np.nanmean(last, dtype=float))
@@ -94,7 +98,11 @@ def starting_settings(snapshots: Snapshots, options: FitOptions) -> tuple[Settin
 
 
 def _forcing(snapshots: Snapshots, source: bool, cycle: Cycle | None) -> Forcing | None:
-    """The source term's signals: a constant, any cycle, and the data's inputs. None if there is no source."""
+    """The functions of time that a stencil model's source term is a combination of; None if it has no source.
+
+    They are a constant, the harmonics of the period `cycle` if there is one, and the data's inputs. `source` asks for
+    the constant even without the others.
+    """
     if cycle is False:
         cycle = None
     if not (source or snapshots.inputs) and cycle is None:
@@ -108,10 +116,11 @@ def _forcing(snapshots: Snapshots, source: bool, cycle: Cycle | None) -> Forcing
 
 
 def _for_guarded(settings: Settings, snapshots: Snapshots, options: FitOptions, free: list[str]) -> Settings:
-    """Fill in the pairing, the sub-steps and the window of a fit with the guarded scheme, where the user gave none.
+    """Fill in the time-stepping settings that the user left out, for an energy model with the scheme "guarded".
 
-    Such a fit chooses its own sub-steps, which 0 asks for, and its window follows from the noise. So neither needs a
-    trial.
+    By default each change between snapshots is fitted to the time integral of the right side (the pairing), and the fit
+    chooses its own sub-steps, which 0 asks for. The window, the number of steps that one fitted equation spans, follows
+    from the noise if it is `free`. So none of them needs a trial fit.
     """
     pairing = INTEGRAL if options.pairing in (None, "auto") else settings.pairing
     substeps = 0 if options.substeps in (None, "auto") else settings.substeps
@@ -148,10 +157,10 @@ def _given_and_free(options: FitOptions) -> tuple[dict[str, Any], list[str]]:
     return given, list(dict.fromkeys(free))
 
 
-def _sizes(name: str, given: Sizes, grid: Grid, coupling: bool) -> tuple[int, ...]:
-    """Check the sizes given for the stencil `name`, and return one for each axis of the grid.
+def _checked_sizes(name: str, given: Sizes, grid: Grid, coupling: bool) -> tuple[int, ...]:
+    """Check the widths given for the stencil `name`, and return one for each axis of the grid.
 
-    With `coupling`, the stencil also reaches across the fields.
+    With `coupling`, the stencil also reads the other fields.
     """
     space = grid.space
     sizes = per_dimension(name, given, space.dims, default=1)
@@ -160,5 +169,5 @@ def _sizes(name: str, given: Sizes, grid: Grid, coupling: bool) -> tuple[int, ..
     if np.isscalar(given):  # one size for all passes over a dimension of length 1, such as a single level
         sizes = tuple(size if length > 1 else 1 for size, length in zip(sizes, space.shape, strict=True))
     sizes = tuple(map(int, sizes))
-    space.cross(sizes)
+    space.cross(sizes)  # raises if the grid cannot have such a stencil
     return grid.across_fields(sizes, coupling)

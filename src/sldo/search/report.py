@@ -21,7 +21,7 @@ def answer(model: Learned, why_no_equation: str = "") -> Iterator[str]:
 
 
 def report(fit: Outcome, training: Snapshots, held_out_on: str = ON_A_TRIAL) -> Iterator[str]:
-    """The lines of a fit's report: the data, the settings, the held-out errors, the equation and the certificate.
+    """The lines of a fit's report: the data, the settings, the held-out errors, the equation and its proven stability.
 
     `held_out_on` says in words which forecast the held-out error is of.
     """
@@ -48,16 +48,18 @@ def report(fit: Outcome, training: Snapshots, held_out_on: str = ON_A_TRIAL) -> 
     caveat = [line for line in model.equation_caveat.splitlines() if line not in equation.lines]
     yield from headed("Equation", [*equation.lines, *caveat])
     if equation.standard_errors:
-        yield from headed("Errors", (_errors(field, errors) for field, errors in equation.errors.items() if errors))
+        yield from headed(
+            "Errors", (_standard_errors_line(field, errors) for field, errors in equation.errors.items() if errors)
+        )
     rivals = (line for rival in equation.rivals[:_SHOWN_RIVALS] for line in rival.lines if line not in equation.lines)
     yield from headed("Rivals", rivals)
     if not model.explains:
-        yield from headed("Ladder", _ladder(model.ladder))
+        yield from headed("Ladder", _lines_by_length(model.ladder))
     yield str(model.certificate())
 
 
-def _ladder(rungs: Sequence[Rung]) -> Iterator[str]:
-    """A heading, and a line for the best law of each length, with its residual."""
+def _lines_by_length(rungs: Sequence[Rung]) -> Iterator[str]:
+    """A heading, and a line for the best law with each number of terms, with its residual."""
     if rungs:
         yield "The best law of each length, after what it leaves as a share of the spread. * marks the best of all."
     for rung in rungs:
@@ -65,6 +67,6 @@ def _ladder(rungs: Sequence[Rung]) -> Iterator[str]:
         yield f"{'*' if rung.chosen else ' '} {left:9}{rung.law}"
 
 
-def _errors(field: str, errors: dict[str, float]) -> str:
+def _standard_errors_line(field: str, errors: dict[str, float]) -> str:
     """A line with the standard error of each term in a field's equation."""
     return f"{field}: " + ", ".join(f"±{error:.1e} {term}" for term, error in errors.items())

@@ -20,15 +20,17 @@ from sldo.system.limits import require_work
 def score_by_lead(
     model: Learned, snapshots: Snapshots, leads: Sequence[int] | int | None, level: float = USUAL_LEVEL
 ) -> xr.Dataset:
-    """Forecast from every snapshot that can be a start, and give the Dataset of `Model.score`.
+    """Forecast from every snapshot that can be a start, and give a Dataset of the errors by lead time.
 
-    It has the errors of the model and the baselines at these `leads`, and the coverage of the band at this `level`.
+    It has the root-mean-square errors of the model, of persistence and of climatology, so many snapshots ahead as
+    `leads` says. If the model has a prediction interval, it also has the coverage and half width of that at this
+    `level`.
     """
     level = checked_level(level)
-    needed = model.dynamics.history[0]
+    needed = model.dynamics.history[0]  # snapshots, to start a forecast
     reach = snapshots.longest_run - needed
     longest_usual = max(1, reach // 2)
-    wanted = [lead for lead in USUAL_LEADS if lead <= longest_usual] if leads is None else _checked(leads, reach)
+    wanted = [lead for lead in USUAL_LEADS if lead <= longest_usual] if leads is None else _checked_leads(leads, reach)
     possible = [
         slice(start, min(run.stop, start + max(wanted) + 1))
         for run in snapshots.runs()
@@ -74,8 +76,8 @@ def score_by_lead(
     return scored.isel(field=0)
 
 
-def _checked(leads: Sequence[int] | int, reach: int) -> list[int]:
-    """The leads as distinct integers. Raises unless each is a whole number from 1 to `reach`."""
+def _checked_leads(leads: Sequence[int] | int, reach: int) -> list[int]:
+    """The lead times, in snapshots, as distinct integers. Raises unless each is a whole number from 1 to `reach`."""
     given = list(np.atleast_1d(np.asarray(leads, object)))
     for lead in given or [leads]:
         require_count("A lead", lead)
@@ -85,7 +87,7 @@ def _checked(leads: Sequence[int] | int, reach: int) -> list[int]:
 
 
 def score_in_words(scored: xr.Dataset, layout: Layout) -> Iterator[str]:
-    """The lines that `sldo score` prints for a Dataset from `score_by_lead`."""
+    """The lines of a table of the errors by lead time, with the width and coverage of the prediction interval."""
     leads = scored.lead.values.tolist()
     errors = scored.rmse.values.reshape(len(FORECASTERS), len(leads), -1)
     yield from table(layout, leads, errors, scored.starts.values.tolist())
