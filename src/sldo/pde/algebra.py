@@ -18,7 +18,7 @@ _CANCELLED = 1e-12  # of the largest weight that went into a sum
 
 @cache
 def symbol(factor: Factor) -> Expression:
-    """The SymPy symbol that stands for a factor. `_FACTORS` remembers the way back."""
+    """The SymPy symbol that stands for one factor of a PDE term, such as u_x. `_FACTORS` maps it back."""
     import sympy
 
     made = sympy.Symbol(repr(tuple(factor)))
@@ -27,7 +27,10 @@ def symbol(factor: Factor) -> Expression:
 
 
 def _slope(factor: Factor, step: Orders) -> Expression:
-    """The first derivative of one factor, by the chain rule. `step` has a 1 for the axis that it is taken along."""
+    """The first derivative in space of one factor of a PDE term, by the chain rule, as a SymPy expression.
+
+    `step` has a 1 for the axis that it is taken along. A `SIGNAL` depends on time alone, and so gives 0.
+    """
     if factor.kind == SIGNAL:
         return 0
     if factor.is_linear:
@@ -41,7 +44,7 @@ def _slope(factor: Factor, step: Orders) -> Expression:
 
 
 def derivative(expression: Expression, orders: Orders) -> Expression:
-    """A derivative in space of a polynomial in the factors' symbols, expanded by the product rule."""
+    """Differentiate a SymPy polynomial in fields and their derivatives, `orders[k]` times along axis k of space."""
     import sympy
 
     for axis, order in enumerate(orders):
@@ -62,7 +65,7 @@ def product_of(factors: Product) -> Expression:
 
 
 def products(expression: Expression) -> dict[Product, float]:
-    """Expand a polynomial in the factors' symbols, and return the weight of each product in it."""
+    """Expand a SymPy polynomial, and return the coefficient of each monomial, keyed by its sorted tuple of factors."""
     import sympy
 
     weights = {}
@@ -76,7 +79,7 @@ def products(expression: Expression) -> dict[Product, float]:
 
 @cache
 def _carried_out(orders: Orders, factors: Product) -> dict[Product, float]:
-    """A derivative of one product, expanded by the product rule: the weight of each product that results."""
+    """Differentiate a product `orders[k]` times along axis k, and return the coefficient of each resulting product."""
     return products(derivative(product_of(factors), orders))
 
 
@@ -92,15 +95,16 @@ def carried_out(term: Term) -> dict[tuple[int, Product], float]:
 
 
 def multiplied_out(term: Term) -> Term:
-    """The same term expanded by the product rule, so that no piece has a derivative outside its product."""
+    """The same term expanded by the product rule, as (u²)_x to 2 u u_x, so that no derivative acts on a product."""
     none = next((tuple(0 for _ in piece.orders) for piece in term), ())
     return {Piece(equation, none, factors): weight for (equation, factors), weight in carried_out(term).items()}
 
 
 def integrates_to_zero(density: dict[Product, float], size: float) -> bool:
-    """Whether a sum of products has the integral 0 over a periodic domain, whatever the fields.
+    """Whether a weighted sum of products of fields and their derivatives always integrates to 0 on a periodic domain.
 
-    That is so if its variational (Euler–Lagrange) derivatives vanish. `size` is that of the weights, to judge rounding.
+    That is so if its variational (Euler–Lagrange) derivatives vanish. `size` is the magnitude of the weights, against
+    which rounding is judged.
     """
     import sympy
 

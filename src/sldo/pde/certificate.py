@@ -26,7 +26,10 @@ _UNIFORM = 1e-9  # of a field's spread: a reference that varies by less is a con
 
 
 def certify(dynamics: EquationDynamics) -> Certificate:
-    """What is proven of all forecasts of an equation on a periodic domain."""
+    """The stability certificate of an equation on a periodic domain: the energy bound that all its forecasts obey.
+
+    It also says whether any Fourier mode grows under the linear terms alone.
+    """
     symbol = np.moveaxis(dynamics.in_frame.linear, -1, 0)
     rates = np.linalg.eigvals(symbol).real.max(axis=1)
     rounding = 16 * EPS ** (1 / len(symbol[0])) * np.abs(symbol).max(axis=(1, 2))  # a double root loses half its digits
@@ -36,7 +39,10 @@ def certify(dynamics: EquationDynamics) -> Certificate:
 
 
 def certify_on_a_box(dynamics: BoxDynamics) -> Certificate:
-    """What is proven of all forecasts that have the walls of the data's mean state, and inputs within their ranges."""
+    """The stability certificate of an equation with boundaries or inputs: the energy bound that its forecasts obey.
+
+    It covers all forecasts that have the boundary values of the data's mean state, and inputs within their ranges.
+    """
     law = dynamics.law
     forecast = dynamics.usual()
     frame, reference = forecast.proven
@@ -74,7 +80,7 @@ def certify_on_a_box(dynamics: BoxDynamics) -> Certificate:
 
 
 def _reference_in_words(reference: Reference, dynamics: BoxDynamics) -> str:
-    """A name for a reference state that varies in space, such as "the steady state"."""
+    """A phrase, such as "the steady state", for the non-uniform state from which an energy bound measures distance."""
     if not reference.inequality.source:
         return "the steady state"
     if reference.steady:
@@ -83,7 +89,7 @@ def _reference_in_words(reference: Reference, dynamics: BoxDynamics) -> str:
 
 
 def _distance_in_words(centres: np.ndarray, law: Law) -> str:
-    """A name for the size that is bounded, when it is measured from a constant for each field."""
+    """A phrase for the norm that an energy bound limits: the root mean square of the fields less their `centres`."""
     if not centres.any():
         return _PLAIN_SIZE
     shown = (f"{at:.{digits_to_show(at, spread)}g}" for at, spread in zip(centres, law.scales, strict=True))
@@ -91,13 +97,16 @@ def _distance_in_words(centres: np.ndarray, law: Law) -> str:
 
 
 def _radius(frame: Frame) -> float | None:
-    """The lasting bound in the first field's units; None if there is none, or if the size simply never grows."""
+    """The radius of the energy estimate's absorbing ball, in the first field's units; None if it is 0 or infinite."""
     radius = frame.inequality.radius
     return float(frame.scales[0]) * radius if 0 < radius < math.inf else None
 
 
 def _statement(dynamics: EquationDynamics | BoxDynamics, frame: Frame, size: str) -> str:
-    """The bound as a clause about `size`. If there is none, the claim that the certificate then denies."""
+    """The energy bound in words, such as "the root mean square stays under 2.5, or under its start".
+
+    `size` is the name of the norm. If nothing is proven, this returns the claim that the certificate marks as unproven.
+    """
     inequality = frame.inequality
     if wave := frame.wave:
         how = "stays under a radius" if wave.confines else "grows at most at a constant speed"
@@ -112,7 +121,10 @@ def _statement(dynamics: EquationDynamics | BoxDynamics, frame: Frame, size: str
 
 
 def _certificate(dynamics: EquationDynamics | BoxDynamics, frame: Frame, ripples: Guarantee, size: str) -> Certificate:
-    """Fill in a `Certificate` from what a frame proves. `ripples` is about the linear terms; `size` names the norm."""
+    """Build the stability `Certificate` from the energy estimate in `frame`, whether or not that proves a bound.
+
+    `ripples` is the finding on whether the linear terms make any mode grow. `size` is the name of the bounded norm.
+    """
     law = dynamics.law
     inequality = frame.inequality
     unit = float(frame.scales[0])

@@ -18,13 +18,19 @@ _SHORTEST = 2.0**-24  # of the first step: a forecast that needs less has blown 
 
 
 def extrapolated(coarse: np.ndarray, fine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Richardson's extrapolation from one step and two halves: a better state, and the error of the finer one."""
+    """Richardson extrapolation of a fourth-order scheme: an improved state, and the estimated error of `fine`.
+
+    `coarse` is the result of one step, and `fine` that of two steps of half the length.
+    """
     error = (fine - coarse) / _RICHARDSON
     return fine + error, error
 
 
 def _suitable_length(h: float, excess: float) -> float:
-    """The length of step whose error would be just allowed, if that of one of length `h` was `excess` times that."""
+    """The step size at which a fourth-order scheme just meets its tolerance, less a safety margin.
+
+    `excess` is the error of a step of size `h`, divided by the tolerance. If it is not finite, the result is 0.
+    """
     if excess == 0:
         return math.inf
     if not 0 < excess < math.inf:
@@ -33,25 +39,35 @@ def _suitable_length(h: float, excess: float) -> float:
 
 
 class Control:
-    """Chooses steps for a `Guard`, which keeps them within 1 / `stiffness`, and halves one that gives NaN."""
+    """An adaptive step-size controller, by step doubling.
+
+    Its caller, a `Guard`, keeps each step within 1 / `stiffness`, and halves one that gives NaN.
+    """
 
     def __init__(
         self, steps: Steps, excess: Excess, longest: float, roughens: Callable[[np.ndarray], bool] | None = None
     ) -> None:
-        """`roughens` tells from the new state that a step needs its check after all."""
+        """Set up adaptive step-size control, with steps of at most `longest`.
+
+        `steps(state, h, count, time)` integrates over `h` in `count` steps. `excess(error, before, after)` is a step's
+        error divided by the tolerance. `roughens(state)` forces an error check on a step that would have skipped it.
+        """
         self._roughens = roughens
         self._steps = steps
         self._excess = excess
         self._longest = longest
         self._wanted = longest  # the length of the next step
-        self._rests = 0  # how many more go unchecked
+        self._rests = 0  # how many more steps skip the error check
 
     def stiffness(self, state: np.ndarray) -> float:
-        """One over the length of step that is wanted next; inf if that is so short that the forecast has blown up."""
+        """The reciprocal of the next step size; inf if that step is so short that the forecast must have blown up."""
         return 1 / self._wanted if self._wanted > _SHORTEST * self._longest else math.inf
 
     def step(self, state: np.ndarray, h: float, time: float = 0.0) -> np.ndarray:
-        """The state after a step of length `h`, or NaN if its error is too large. Also sets the next length."""
+        """Take a step of size `h` with error control by step doubling, and choose the next size. NaN means rejected.
+
+        After a step of the longest size whose error was far below the tolerance, the next few skip the check.
+        """
         coarse = self._steps(state, h, 1, time)
         if self._rests and not (self._roughens and self._roughens(coarse)):
             self._rests -= 1

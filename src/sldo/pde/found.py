@@ -31,16 +31,18 @@ _SLIGHT = 0.01  # of a growth in one step
 def dynamics_of(
     law: Law, layout: Layout, dt: float, shapes: Shapes | None = None, usual: np.ndarray | None = None
 ) -> EquationDynamics | BoxDynamics:
-    """The law on a grid: in Fourier modes if it is the same everywhere and always, and otherwise on a box.
+    """The forecaster for a PDE (`law`) on a grid, with snapshots `dt` apart.
 
-    `shapes` make it a reduced model. `usual` is the state whose walls the certificate covers.
+    It is Fourier spectral if the PDE is periodic with constant coefficients and no inputs, and otherwise uses the
+    general Galerkin basis. `shapes` are the POD modes of a reduced model. `usual` is the state whose boundary values
+    the stability certificate assumes.
     """
     return EquationDynamics(law, layout, dt, shapes) if law.is_uniform else BoxDynamics(law, layout, dt, shapes, usual)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FoundEquation(Learned):
-    """An equation that was found in data, with its rivals and its verdict."""
+    """A PDE that was found in data, with the alternatives that fit about as well (`rivals`) and its verdict."""
 
     storage = "sldo.pde.stored"
 
@@ -57,23 +59,30 @@ class FoundEquation(Learned):
 
     @property
     def origin(self) -> str:
+        """Whose method this is: this project's own, and not a published one."""
         return "ours"
 
     @property
     def verdict(self) -> str:
+        """Whether the equation explains the data, only approximates them, or does neither."""
         return APPROXIMATES if self.approximates else super().verdict
 
     @cached_property
     def dynamics(self) -> EquationDynamics | BoxDynamics:
-        usual = self.climatology.amounts[0] if self.climatology else None
+        """The object that forecasts with this equation on the model's grid."""
+        usual = self.climatology.amounts[0] if self.climatology else None  # the data's mean state
         return dynamics_of(self.law, self.layout, self.dt, self.shapes, usual)
 
     @property
     def solver_error(self) -> float:
+        """The relative error that one time step of a forecast may make."""
         return self.law.tolerance
 
     def varied(self, random: np.random.Generator) -> EquationDynamics | BoxDynamics:
-        """The dynamics of one member of an ensemble: a law drawn at random, solved to well within the noise."""
+        """The forecaster for one ensemble member, whose coefficients are drawn from their estimated distribution.
+
+        Its time-stepping tolerance is loosened to a small fraction of the data's noise, if that is larger.
+        """
         law = self.law.drawn(random)
         if self.scatter and self.scatter.noise:
             hidden = _OF_THE_NOISE * float((self.scatter.noise.sizes / law.scales).min())
@@ -82,20 +91,25 @@ class FoundEquation(Learned):
 
     @property
     def reduction(self) -> Shapes | None:
+        """The POD modes of a reduced model; None for a full one."""
         return self.shapes
 
     @property
     def takes_a_closure(self) -> bool:
-        """Whether its reduced model may be given a closure: it is uniform, of first order, with a quadratic term."""
+        """Whether a reduced model of this PDE may be given a closure for its truncated modes.
+
+        The PDE must have a quadratic term, be of first order in time, and be the same at every place and time.
+        """
         quadratic = any(len(piece.factors) == 2 for term in self.law.terms for piece in term)
         return quadratic and self.law.time_order == 1 and self.law.is_uniform
 
     @property
     def takes_any_grid(self) -> bool:
+        """Whether it can forecast on another grid. A reduced model cannot, as its modes belong to the data's grid."""
         return self.shapes is None
 
     def on_grid(self, layout: Layout) -> Self:
-        """The same equation on another grid. Warns if that is finer, and lets ripples grow much faster."""
+        """The same model on another grid. Warns if that is finer, and the linear terms grow much faster on it."""
         moved = replace(self, layout=layout, climatology=None, scatter=self.scatter and self.scatter.for_any_grid())
         is_finer = any(new < 0.99 * old for old, new in zip(self._spacings(), moved._spacings(), strict=True))
         if is_finer and moved._fastest_growth() > 2 * max(self._fastest_growth(), 0) + _SLIGHT / self.dt:
@@ -107,10 +121,14 @@ class FoundEquation(Learned):
         return moved
 
     def _spacings(self) -> list[float]:
+        """The domain's length divided by the number of grid points, for each axis."""
         return [abs(axis.length) / len(axis.places) for axis in box_of(self.layout).axes]
 
     def _fastest_growth(self) -> float:
-        """The largest growth rate of any of the grid's modes under the linear terms, as if there were no walls."""
+        """The largest growth rate of the grid's Fourier modes, for the PDE linearised about the data's mean.
+
+        Every axis is treated as periodic, and on a large grid only a sample of the modes is examined.
+        """
         law = self.law
         box = box_of(self.layout)
         ring = Ring(box.points, tuple(axis.length for axis in box.axes))
@@ -119,6 +137,7 @@ class FoundEquation(Learned):
         return float(np.linalg.eigvals(blocks[spread_over(len(blocks), _SAMPLED_MODES)]).real.max())
 
     def certificate(self) -> Certificate:
+        """The stability certificate: which energy bound, if any, is proven for this equation's forecasts."""
         if isinstance(self.dynamics, BoxDynamics):
             return certify_on_a_box(self.dynamics)
         return certify(self.dynamics)
@@ -138,7 +157,7 @@ class FoundEquation(Learned):
         return [*self.failure.splitlines(), "What follows is the best that was found, and is only an approximation."]
 
     def growth_rates(self) -> tuple[np.ndarray, str]:
-        """The eigenvalues of the equation linearised about the data's mean, and a title for their plot."""
+        """The eigenvalues of the PDE linearised about the data's mean, their conjugates, and a title for their plot."""
         law = self.law
         dynamics = self.dynamics
         if isinstance(dynamics, BoxDynamics):

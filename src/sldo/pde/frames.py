@@ -29,16 +29,16 @@ class LawOnAGrid(ABC):
 
     @property
     def history(self) -> tuple[int, int]:
-        """How many snapshots a start needs, and the most that it uses."""
+        """The least and the most snapshots from which a forecast's initial state is made. For u_tt, one is too few."""
         return (1, 1) if self.law.time_order == 1 else (2, MOST_HISTORY)
 
     @property
     @abstractmethod
     def _work_on_the_grid(self) -> float:
-        """The part of one step's work that grows with the grid."""
+        """The part of one time step's cost that grows with the grid, in multiplications."""
 
     def work(self, elapsed: float) -> float:
-        """Roughly how many multiplications it takes to forecast so far."""
+        """Roughly how many multiplications a forecast over the time `elapsed` takes."""
         return float(elapsed) / self.dt * (self._work_on_the_grid + _WORK_A_CALL)
 
     def filled(self, snapshot: np.ndarray) -> np.ndarray:
@@ -58,13 +58,16 @@ class LawOnAGrid(ABC):
         return at_every_point(values, grid)
 
     def _require_needed_rates(self, start: np.ndarray) -> None:
-        """Refuse a start whose rates of change are unknown (NaN), if the right side has them."""
+        """Raise `SldoError` if the PDE's right side contains u_t, and the initial state leaves that unknown (NaN)."""
         if np.isnan(start).any() and self.law.reads_a_rate:
             raise SldoError(NEEDS_A_RATE)
 
 
 def at_every_point(fields: np.ndarray, grid: Grid) -> np.ndarray:
-    """Flatten fields × the axes into a snapshot. Where a periodic axis repeats its first point, that is filled in."""
+    """Flatten an array of fields × space axes into one vector, with a value for every point of the grid.
+
+    Where the grid repeats a periodic axis's first point at its end, `fields` lacks that copy, and it is filled in.
+    """
     if not grid.repeated:
         return fields.ravel()
     everywhere = np.empty(grid.size)

@@ -20,7 +20,7 @@ Sums = dict[tuple[int, Orders], list[tuple[float, Product]]]
 
 
 def linear_symbol(system: Term, ring: Ring, fields: int) -> np.ndarray:
-    """The matrix by which the system's linear terms act on each Fourier mode: fields × fields × modes."""
+    """The Fourier symbol of a PDE system's linear terms on the periodic grid `ring`: fields × fields × modes."""
     symbol = np.zeros((fields, fields, ring.numbers.shape[1]), complex)
     for piece, weight in system.items():
         if piece.is_linear:
@@ -30,12 +30,14 @@ def linear_symbol(system: Term, ring: Ring, fields: int) -> np.ndarray:
 
 
 class Galerkin:
-    """The scheme for one system on one ring. States are fields × batch × modes.
-
-    With `aliased`, products are formed on the grid itself. With `held_mean`, the mean over space never changes.
-    """
+    """The Fourier–Galerkin scheme for one PDE system on a periodic grid. States are fields × batch × modes."""
 
     def __init__(self, system: Term, ring: Ring, fields: int, aliased: bool = False, held_mean: bool = False) -> None:
+        """Set up ETDRK4 steps for a PDE `system` on the periodic grid `ring`, with dealiasing by zero padding.
+
+        The nonlinear terms are grouped into sums of products that share an equation and an outer derivative. With
+        `aliased`, products are formed on the grid itself. With `held_mean`, the mean over space never changes.
+        """
         self.ring = ring
         every_mode = np.full(ring.numbers.shape[1], True)
         moving = ring.numbers.any(axis=0) if held_mean else every_mode
@@ -60,6 +62,7 @@ class Galerkin:
         if len(ring.points) == 1:
             self._on_ring = self._on_fine = slice(int(self.kept.sum()))
 
+        # Fourier multipliers: from a field to each factor (`_into`), and each sum's outer derivative (`_out_of`).
         self._fields = [factor.field for factor in self.factors]
         self._into = np.array([ring.symbol_of(factor)[self._on_ring] for factor in self.factors])[:, None]
         self._out_of = np.array([(ring.symbol(orders) * moving)[self._on_ring] for _, orders in self.sums])[:, None]
@@ -68,15 +71,15 @@ class Galerkin:
         self._scheme = CoxMatthews(-self.linear, at_each_mode, rest)
 
     def step(self, state: np.ndarray, h: float, count: int = 1, time: float = 0.0) -> np.ndarray:
-        """The state after the time `h`, reached in `count` equal steps."""
+        """Advance the Fourier coefficients by the time `h`, in `count` equal ETDRK4 steps. `time` is not used."""
         return self._scheme.steps(state, h, count)
 
     def rate(self, state: np.ndarray) -> np.ndarray:
-        """The modes of the right side of the equation."""
+        """The time derivative L û + N(û) of the Fourier coefficients û in `state`."""
         return at_each_mode(self.linear, state) + self.nonlinear(state)
 
     def nonlinear(self, state: np.ndarray) -> np.ndarray:
-        """The modes of all terms that are not linear. Their products are formed on the fine grid."""
+        """The Fourier coefficients of the nonlinear terms, evaluated pseudo-spectrally on the dealiasing grid."""
         rates = np.zeros_like(state)
         if not self.sums:
             return rates
@@ -89,25 +92,32 @@ class Galerkin:
         return rates
 
     def linear_parts(self, state: np.ndarray) -> np.ndarray:
-        """Factors × batch × the fine grid: each factor, or the field in its function's argument."""
+        """Evaluate the factors of the nonlinear terms, such as u and u_x, from the Fourier coefficients in `state`.
+
+        The result is factors × batch × the dealiasing grid. For a factor such as sin u, it holds the argument u.
+        """
         if not self.factors:
             return np.empty((0, state.shape[1], *self.fine.points))
         return self.on_fine_grid(state[self._fields][:, :, self._on_ring] * self._into)
 
     def tests(self, state: np.ndarray) -> np.ndarray:
-        """For each sum, what to multiply it by on the fine grid so that the mean is its dot product with the state."""
+        """The Galerkin test functions D* u of the nonlinear terms, on the dealiasing grid: terms × batch × the grid.
+
+        Each term is a derivative D of a sum of products g, and u is the field of `state` in whose equation it stands.
+        So the mean of g · D* u is the inner product ⟨u, D g⟩.
+        """
         equations = [equation for equation, _ in self.sums]
         return self.on_fine_grid(state[equations][:, :, self._on_ring] * self._out_of.conj())
 
     def on_fine_grid(self, kept: np.ndarray) -> np.ndarray:
-        """From the amplitudes of the kept modes, along the last axis, to values on the fine grid."""
+        """Zero-pad the retained Fourier coefficients (last axis), and transform to values on the dealiasing grid."""
         modes = np.zeros((*kept.shape[:-1], self.fine.numbers.shape[1]), complex)
         modes[..., self._on_fine] = kept
         return self.fine.values(modes)
 
 
 def _degree(factors: Product) -> int:
-    """A product's degree in the fields, which sets how fine a grid it needs."""
+    """A product's polynomial degree for dealiasing. A function such as sin u counts as the power `_AS_DEGREE`."""
     return sum(1 if factor.is_linear else _AS_DEGREE for factor in factors)
 
 
@@ -117,9 +127,9 @@ def factors_in(sums: Sums) -> list[Factor]:
 
 
 def sums_of_products(sums: Sums, linear_parts: dict[Factor, np.ndarray], out: np.ndarray) -> None:
-    """Evaluate each weighted sum of products, point by point, into its row of `out`.
+    """Evaluate each sum of weighted products of factors, such as 2 u u_x + u³, pointwise into its row of `out`.
 
-    `linear_parts` has the values of each factor; or for a function such as sin u, those of u.
+    `linear_parts` has the values of each factor; or for a function such as sin u, those of its argument u.
     """
     values = {
         factor: part if factor.is_linear else factor.function(factor.gain * part + factor.shift)

@@ -17,18 +17,19 @@ from sldo.pde.terms import FUNCTIONS, MAP, SIGNAL, Factor, Orders
 
 
 class Supplied(NamedTuple):
-    """An input that the user supplies. Terms have it over its `scale`."""
+    """An external input that the user supplies. In a PDE's terms it stands divided by its `scale`."""
 
     known: Input
     in_space: bool
 
     @property
     def scale(self) -> float:
+        """The largest magnitude in the input's known range, by which it is normalised."""
         return max(abs(self.known.low), abs(self.known.high))
 
 
 class Typed(NamedTuple):
-    """A user's formula of the coordinates, the time and the inputs, which terms have over its `scale`."""
+    """A user's formula of the coordinates, the time and the inputs. In a PDE's terms it is divided by `scale`."""
 
     text: str
     words: Vocabulary
@@ -38,6 +39,7 @@ class Typed(NamedTuple):
 
     @property
     def formula(self) -> Node:
+        """The expression tree that the text parses to."""
         return _read(self.text, self.words)
 
     @property
@@ -51,13 +53,16 @@ class Typed(NamedTuple):
         return has(self.formula, Coordinate) or any(self.words.inputs[number] in self.maps for number in self.inputs)
 
     def leaves(self, places: Sequence[Any], times: Any, inputs: Mapping[int, Any]) -> dict[Node, Any]:
-        """Map the formula's leaves to these coordinates, times and inputs. Each is a value, or else a range."""
+        """Map each variable of the formula (a leaf of its expression tree) to its values, or to its interval.
+
+        `places` has the coordinates along each axis, and `inputs` is keyed by the input's number.
+        """
         leaves: dict[Node, Any] = {Coordinate(axis): along for axis, along in enumerate(places)}
         leaves |= {tree.Input(number, (0,) * len(places)): values for number, values in inputs.items()}
         return leaves | {Time(): times}
 
     def at(self, axes: Sequence[Axis], times: Any, inputs: Mapping[int, Any]) -> np.ndarray:
-        """The formula's values over its scale. The times and the inputs must broadcast against the grid."""
+        """The formula's values on the grid, divided by its `scale`. `times` and `inputs` must broadcast to the grid."""
         places = np.meshgrid(*(axis.coordinates for axis in axes), indexing="ij", sparse=True)
         values = evaluated(self.formula, self.leaves(places, times - self.time_zero, inputs)) / self.scale
         return values * np.ones([len(axis.places) for axis in axes]) if self.in_space else np.asarray(values)
@@ -74,10 +79,11 @@ class Oscillation(NamedTuple):
     origin: float = 0.0
 
     def at(self, times: np.ndarray | float) -> np.ndarray:
+        """The sine or cosine of frequency · (time − origin), at these times."""
         return FUNCTIONS[self.function](self.frequency * (np.asarray(times) - self.origin))
 
     def by_frequency(self, times: np.ndarray) -> np.ndarray:
-        """The derivative of its values at these times with respect to its frequency."""
+        """The derivative of this sine or cosine with respect to its angular frequency, at these times."""
         return (times - self.origin) * self.at(times + np.pi / 2 / self.frequency)
 
 
@@ -89,7 +95,11 @@ class Extent(NamedTuple):
     periodic: bool
 
     def functions(self, coordinates: np.ndarray, count: int, order: int = 0) -> np.ndarray:
-        """Coordinates × functions with a mean square of 1: sines and cosines, or Legendre's polynomials."""
+        """The first `count` orthonormal basis functions of this interval, as coordinates × functions.
+
+        They are sines and cosines if it is periodic, and otherwise Legendre polynomials, each with a mean square of 1.
+        With an `order`, the result is that derivative of them.
+        """
         places = (coordinates - self.origin) / self.length
         if self.periodic:
             return waves(places, count, order) / self.length**order
@@ -98,14 +108,17 @@ class Extent(NamedTuple):
 
 
 class Profile(NamedTuple):
-    """A function of space that was fitted. `amounts` has an axis of functions for each axis of space."""
+    """A fitted function of space. `amounts` are its coefficients in a tensor-product Fourier or Legendre basis."""
 
     extents: tuple[Extent, ...]
     amounts: np.ndarray
     scatter: np.ndarray  # any number × the shape of `amounts`: changes of them, whose squares sum to their covariance
 
     def on(self, axes: Sequence[Axis], orders: Orders | None = None, of_scatter: bool = False) -> np.ndarray:
-        """Its values on the grid of these axes, or a derivative. With `of_scatter`, those of each change in that."""
+        """Evaluate this fitted function of space, or its derivative of these `orders`, on the grid of `axes`.
+
+        With `of_scatter`, evaluate instead each of the perturbations whose outer products sum to its covariance.
+        """
         by_axis = zip(self.extents, axes, self.amounts.shape, orders or [0] * len(axes), strict=True)
         matrices = [extent.functions(axis.coordinates, count, order) for extent, axis, count, order in by_axis]
         return along_each(matrices, self.scatter if of_scatter else self.amounts)
@@ -121,19 +134,22 @@ AnyGiven = Supplied | Typed | Oscillation | Profile
 
 
 def factor_of(givens: Sequence[AnyGiven], number: int, axes: int) -> Factor:
-    """The factor that stands for the given quantity of this number: a map if it varies in space, or else a signal."""
+    """The `Factor` by which a PDE term refers to `givens[number]`, a known function such as an input or a forcing.
+
+    Its kind is `MAP` if the function varies in space, and `SIGNAL` if not. `axes` is the number of space dimensions.
+    """
     given = givens[number]
     in_space = isinstance(given, Profile) or (isinstance(given, Supplied | Typed) and given.in_space)
     return Factor(number, (0,) * axes, MAP if in_space else SIGNAL)
 
 
 def described(given: AnyGiven) -> dict[str, Any]:
-    """A given quantity as a dictionary that JSON can hold."""
+    """A known function in a PDE (an input, formula, sinusoid or fitted profile) as a dictionary that JSON can hold."""
     return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in given._asdict().items()}
 
 
 def restored(entries: dict[str, Any]) -> AnyGiven:
-    """Rebuild a given quantity from what `described` made of it. Its keys show its kind."""
+    """Rebuild an input, formula, sinusoid or fitted profile from its JSON dictionary, whose keys show which it is."""
     if "known" in entries:
         return Supplied(Input(*entries["known"]), entries["in_space"])
     if "text" in entries:

@@ -16,7 +16,7 @@ from sldo.system.sampling import gaussian_draws
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """The terms are of each field over its scale: as it is, or less its centre if the term is `centred`."""
+    """A PDE. Its terms are written in u / scale for each field u, or in (u − centre) / scale if they are `centred`."""
 
     terms: tuple[Term, ...]
     centred: tuple[bool, ...]
@@ -34,7 +34,7 @@ class Law:
 
     @property
     def is_uniform(self) -> bool:
-        """Whether it is the same at every place and time."""
+        """Whether the PDE is the same at every place and time: periodic, with no inputs or varying coefficients."""
         return not (self.walls or self.givens)
 
     @property
@@ -49,7 +49,7 @@ class Law:
         return any(factor.kind == RATE for term in self.terms for piece in term for factor in piece.factors)
 
     def terms_about(self, centres: np.ndarray, scales: np.ndarray) -> list[Term]:
-        """Each term, in the equation for (u − centres) / scales."""
+        """Each term of the right side, rewritten for the variables (u − centres) / scales."""
         return [
             substituted(term, (centres - self.centres if centred else centres) / self.scales, scales / self.scales)
             for term, centred in zip(self.terms, self.centred, strict=True)
@@ -60,21 +60,25 @@ class Law:
         return combined(self.terms_about(centres, self.scales if scales is None else scales), self.coefficients)
 
     def system(self, centres: np.ndarray, axes: int, scales: np.ndarray | None = None) -> Term:
-        """The whole equation, as one of first order in time. Any rates follow the fields, over the same scales."""
+        """The PDE as a first-order system in time, for (u − centres) / scales in `axes` space dimensions.
+
+        For u_tt = f, the time derivatives u_t / scales become further fields, after the others.
+        """
         whole = self.unsplit(centres, scales)
         return as_first_order(whole, len(self.scales), axes) if self.time_order == 2 else whole
 
     def scheme(
         self, ring: Ring, centres: np.ndarray, scales: np.ndarray | None = None, aliased: bool = False
     ) -> Galerkin:
-        """The Fourier–Galerkin scheme that steps (u − centres) / scales on this ring."""
+        """The Fourier–Galerkin scheme for (u − centres) / scales on a periodic grid. `aliased` omits dealiasing."""
         system = self.system(centres, len(ring.points), scales)
         return Galerkin(system, ring, self.time_order * len(centres), aliased, self.held_mean)
 
     def drawn(self, random: np.random.Generator) -> "Law":
-        """A random law for an ensemble, with coefficients and profiles that are drawn from their covariances."""
+        """A random copy of the PDE for an ensemble, drawn from the Gaussian uncertainty of its fitted coefficients."""
 
         def varied(given: AnyGiven) -> AnyGiven:
+            """Perturb a fitted function of space by a draw from its uncertainty, and leave anything else alone."""
             if not isinstance(given, Profile):
                 return given
             change = np.tensordot(random.normal(size=len(given.scatter)), given.scatter, 1)
@@ -104,9 +108,10 @@ class Law:
 
     @classmethod
     def from_dict(cls, described: dict[str, Any]) -> "Law":
-        """Undo `to_dict` and a trip through JSON."""
+        """Rebuild a `Law` from the dictionary that `to_dict` made, after JSON has turned its tuples into lists."""
 
         def piece(equation: int, orders: list[int], factors: list[list[Any]]) -> Piece:
+            """Rebuild one summand of a term, a derivative of a product of factors, from its JSON lists."""
             product = tuple(Factor(field, tuple(inner), *rest) for field, inner, *rest in factors)
             return Piece(equation, tuple(orders), product)
 

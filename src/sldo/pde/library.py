@@ -20,24 +20,28 @@ _USUAL = 0.7  # the price of a field's own growth, drift and diffusion: among so
 
 
 class Offer(NamedTuple):
-    """A term, and its price as a multiple of a plain term's: a rare one needs more evidence."""
+    """A candidate term and its sparsity penalty (`price`), about 1 if it is simple. A rare one needs more evidence."""
 
     term: Term
     price: float
 
 
 def orders_up_to(highest: int, axes: int) -> list[Orders]:
-    """All derivatives up to this total order, each as its order along each axis, the lowest first."""
+    """All multi-indices of derivatives in `axes` dimensions with a total order up to `highest`, the lowest first."""
     return sorted((orders for orders in product(range(highest + 1), repeat=axes) if sum(orders) <= highest), key=sum)
 
 
 def offer(term: Term) -> Offer:
-    """The term with its price, which is that of its dearest piece."""
+    """Pair a candidate PDE term with its sparsity penalty, which is the largest penalty of any of its summands."""
     return Offer(term, max(map(_price, term), default=1.0))
 
 
 def _price(piece: Piece) -> float:
-    """A piece's penalty, about 1. Each further factor or derivative adds a little to it, and a function adds much."""
+    """The sparsity penalty, about 1, for letting one derivative of a product enter an equation.
+
+    Each further factor or derivative adds a little, as does lacking the equation's own field. A function such as sin u
+    adds much. The field's own growth, drift and diffusion get a discount.
+    """
     inner = sum(sum(factor.orders) for factor in piece.factors)
     functions = len([factor for factor in piece.factors if not factor.is_linear])
     foreign = piece.equation not in {factor.field for factor in piece.factors if not factor.is_given}
@@ -51,7 +55,7 @@ def _price(piece: Piece) -> float:
 
 
 def _polynomials(fields: list[int], axes: int) -> Iterator[tuple[Orders, Product]]:
-    """Yield the constant, and the derivatives of monomials in these fields: each as its orders and its factors."""
+    """Yield the constant and the derivatives of monomials in these fields, as (derivative's multi-index, factors)."""
     none = (0,) * axes
     yield none, ()
     for degree in range(1, _HIGHEST_DEGREE + 1):
@@ -61,7 +65,11 @@ def _polynomials(fields: list[int], axes: int) -> Iterator[tuple[Orders, Product
 
 
 def real_terms(equation: int, fields: int, axes: int, time_order: int) -> Iterator[Term]:
-    """Yield the default terms for one real field's equation: derivatives of monomials, slopes, rates and advection."""
+    """Yield the default candidate terms for the PDE of real field number `equation`, of `fields` in all.
+
+    They are derivatives of monomials, products with gradients, terms in u_t if the left side is u_tt, and in two
+    dimensions (`axes`) advection by a stream function.
+    """
     none = (0,) * axes
     along = orders_up_to(1, axes)[1:]
 
@@ -89,15 +97,18 @@ def real_terms(equation: int, fields: int, axes: int, time_order: int) -> Iterat
 
 
 def complex_terms(real: int, fields: int, axes: int, time_order: int) -> Iterator[Term]:
-    """Yield the default terms for a complex field u: 1 and i times derivatives of u^a ū^b, and of u_t.
+    """Yield the default candidate terms for a complex field u: 1 and i times derivatives of u^a ū^b, and times u_t.
 
-    Its parts are the fields `real` and `real + 1`, and each term is in the equations of both. Tying the two keeps what
-    a complex equation conserves. Other fields enter by their own real terms.
+    Its real and imaginary parts are the fields `real` and `real + 1`, and each term is in the equations of both. Tying
+    the two keeps what a complex equation conserves. Other fields enter by their own real terms.
     """
     none = (0,) * axes
 
     def multiples(orders: Orders, conjugated: list[bool], kind: str = "") -> Iterator[Term]:
-        """Yield 1 and i times a derivative of a product of u and ū, written out in the real and imaginary parts."""
+        """Yield 1 and i times a derivative of a product of u and ū, written out in the real and imaginary parts.
+
+        `conjugated` says for each factor whether it is ū. With the `kind` `RATE`, a factor is the time derivative.
+        """
         for unit in (1, 1j):
             weighted = []
             for parts in product((0, 1), repeat=len(conjugated)):
@@ -125,7 +136,7 @@ def complex_terms(real: int, fields: int, axes: int, time_order: int) -> Iterato
 
 
 def suits_walls(term: Term) -> bool:
-    """Whether the weak form between walls can take this term: it has no high derivative and no stream function."""
+    """Whether the weak form on a non-periodic domain can take this term: no high derivative, no stream function."""
     return all(
         max(piece.orders) <= HIGHEST_AT_WALLS and all(factor.kind != STREAM for factor in piece.factors)
         for piece in term
@@ -133,9 +144,10 @@ def suits_walls(term: Term) -> bool:
 
 
 def multiples(terms: list[Term], given: Factor) -> Iterator[Term]:
-    """Yield the products of a given quantity g with these terms.
+    """Yield candidate PDE terms that are products of these terms with a known function g (`given`), such as an input.
 
-    A signal multiplies each. A map multiplies only the simple ones, but may stand inside a derivative or outside it.
+    Terms with u_t are skipped. A g of time alone multiplies all the others. A g that varies in space multiplies only
+    those of low degree and order, but may stand inside a derivative or outside it.
     """
     steps = orders_up_to(1, len(given.orders))[1:]
     for term in terms:

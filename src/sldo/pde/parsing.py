@@ -50,9 +50,10 @@ def formulas_in(text: str, words: Vocabulary) -> list[Node]:
 
 
 def parsed(text: str, words: Vocabulary, givens: Sequence[AnyGiven]) -> Term:
-    """Read a typed term, as a `Term` in the first field's equation. Raises `SldoError` if it cannot be used.
+    """Parse a term such as `u u_x` into a `Term` of the first field's equation. Raises `SldoError` if it is unusable.
 
-    `givens` are the inputs, and then all of `formulas_in` the term.
+    `words` names the fields, axes and inputs. `givens` must list the inputs, and then every factor of the term that is
+    a formula of the coordinates, the time and the inputs alone.
     """
     with _refusing(text, words):
         orders, products = _products(text, words)
@@ -72,7 +73,7 @@ def parsed(text: str, words: Vocabulary, givens: Sequence[AnyGiven]) -> Term:
 
 @contextmanager
 def _refusing(text: str, words: Vocabulary) -> Iterator[None]:
-    """Refuse a term that is too long, and turn a failure to read it into an `SldoError` with examples."""
+    """A context for parsing the term `text`: refuse one that is too long, and turn a parse error into `SldoError`."""
     if len(text) > MOST_CHARACTERS:
         raise SldoError(
             f"A term has {len(text)} characters, and the limit is {MOST_CHARACTERS}. Split it into several."
@@ -84,9 +85,10 @@ def _refusing(text: str, words: Vocabulary) -> Iterator[None]:
 
 
 def _products(text: str, words: Vocabulary) -> tuple[Orders, dict[_Powers, float]]:
-    """Read a term as the orders of an outer derivative, and the weighted products inside that.
+    """Parse a PDE term into the multi-index of an outer derivative, and the weight of each product inside that.
 
-    A derivative of the whole term stays outside it, unless a given formula would have to be differentiated.
+    A derivative of the whole term stays outside, as in (u²)_x, unless it would act on a formula of the coordinates, the
+    time or the inputs. It is then expanded by the product rule.
     """
     node = read(text, words)
     if names := parameters_in(node):
@@ -111,12 +113,15 @@ def _weights(node: Node) -> dict[_Powers, float]:
 
 
 def _is_small_whole(exponent: float) -> bool:
-    """Whether a power with this exponent can be written as so many equal factors."""
+    """Whether the exponent is a whole number from 1 to `MOST_DEGREE`, so that its power is a repeated factor."""
     return exponent in range(1, MOST_DEGREE + 1)
 
 
 def _given_formula(powers: _Powers, words: Vocabulary) -> Node | None:
-    """The part of a product that has no field in it, leaving out plain powers of inputs; None if there is none."""
+    """The known coefficient in a product of (base, exponent) pairs: the factors with no field in them, or None.
+
+    Small whole powers of inputs are left out of it, as they become factors of their own.
+    """
     others = frozenset(
         (base, exponent)
         for base, exponent in powers
@@ -131,7 +136,10 @@ def _given_formula(powers: _Powers, words: Vocabulary) -> Node | None:
 
 
 def _factors(powers: _Powers, words: Vocabulary, givens: Sequence[AnyGiven]) -> list[Factor]:
-    """A product of powers as a list of factors: its given formula, its inputs, and what it has of the fields."""
+    """Convert a product of (base, exponent) pairs into the `Factor`s of a PDE term.
+
+    Its formula of the coordinates and the time, if any, and its inputs refer by number to the known functions `givens`.
+    """
     axes = len(words.axes)
     factors = []
     if formula := _given_formula(powers, words):
@@ -148,9 +156,10 @@ def _factors(powers: _Powers, words: Vocabulary, givens: Sequence[AnyGiven]) -> 
 
 
 def _factors_of_a_field(base: Node, exponent: float) -> list[Factor]:
-    """The factors for a power of something with a field in it.
+    """Convert base^exponent into the `Factor`s of a PDE term, where the expression `base` contains one field.
 
-    They are copies of the field or a derivative of it; or of a function such as sin(a u + b); or else one formula.
+    A small whole power of the field, of a derivative of it, or of a function such as sin(a u + b) gives repeated
+    factors. Anything else becomes a single factor that holds the formula. Raises `Unreadable` if that is not allowed.
     """
     field, *others = fields_in(base)
     if others or has(base, Coordinate, Time, Input):

@@ -54,7 +54,10 @@ TOO_SHORT = (
 
 
 def box_of(layout: Layout) -> Box:
-    """The layout's domain as a `Box`, without the axes that have one point. Refuses a grid that suits no equation."""
+    """The layout's domain as a line, rectangle or cuboid (`Box`), without the axes that have one point.
+
+    Raises `SldoError` if no PDE can be fitted on the grid: it is scattered, masked, too coarse, or periodic and uneven.
+    """
     space = layout.grid.space
     if space.positions is not None or space.mask is not None:
         raise SldoError(
@@ -75,12 +78,15 @@ def box_of(layout: Layout) -> Box:
 
 
 def power_by_chance(count: float) -> float:
-    """By how much noise alone may raise a mode's mean power over so many snapshots, as a share of its own."""
+    """How far noise alone may raise a mode's power, averaged over `count` snapshots, relative to the noise's power.
+
+    It is `CHANCE` standard deviations of that mean, with a term in 1 / count for the long tail of a small sample.
+    """
     return CHANCE * (1 / math.sqrt(count) + 2 / count)
 
 
 def ring_of(layout: Layout) -> Ring:
-    """The layout's domain as a periodic one."""
+    """The layout's grid as a Fourier grid (`Ring`), with every axis taken to be periodic."""
     box = box_of(layout)
     return Ring(box.points, tuple(axis.length for axis in box.axes))
 
@@ -91,14 +97,14 @@ def dims_of(layout: Layout) -> list[str]:
 
 
 def on_axes(values: np.ndarray, grid: Grid) -> np.ndarray:
-    """From snapshots × points to fields × snapshots × the axes, without any repeated end."""
+    """Reshape snapshots × points to fields × snapshots × space axes, dropping a periodic axis's repeated end point."""
     distinct = values[:, grid.present()] if grid.repeated else values
     points = [n for n in grid.space.periods if n > 1]
     return distinct.astype(float).reshape(len(values), grid.fields, *points).swapaxes(0, 1)
 
 
 class _Survey(NamedTuple):
-    """What one pass over all the snapshots shows of each field, over its scale."""
+    """What one pass over all the snapshots shows of each field, after division by its scale."""
 
     noise: np.ndarray  # the standard deviation, from the differences in time of the finest modes
     power: np.ndarray  # fields × modes: the mean over the snapshots
@@ -124,7 +130,7 @@ class Record:
 
     @cached_property
     def rounding(self) -> np.ndarray:
-        """For each field, over its scale: the error of its stored values' rounding, or 0 if noise hides that.
+        """The standard deviation of each field's quantisation error, divided by its scale; 0 if noise hides it.
 
         Unlike noise, that error is as smooth as the field.
         """
@@ -134,22 +140,29 @@ class Record:
 
     @cached_property
     def box(self) -> Box:
+        """The data's rectangular domain, with the basis and the weak form's test functions along each axis."""
         return replace(box_of(self.snapshots.layout), highest=self.highest_at_walls)
 
     @cached_property
     def space(self) -> Ring | Box:
-        """The domain whose modes the data are read in: a ring, unless there are walls or given quantities."""
+        """The basis in which the data are expanded: Fourier modes (`Ring`) if possible, or else those of a `Box`.
+
+        The latter is needed for boundaries, and for known functions such as inputs.
+        """
         return self.box if self.on_a_box or self.givens or self.box.has_walls else ring_of(self.snapshots.layout)
 
     @cached_property
     def givens(self) -> tuple[AnyGiven, ...]:
-        """All that terms may have beside the fields: the inputs, then typed formulas, then what was fitted."""
+        """The known functions that PDE terms may contain: inputs, then users' formulas, then fitted functions."""
         inputs = self.snapshots.inputs
         pairs = zip(inputs.ranges(with_maps=True), inputs.maps, strict=True) if inputs else ()
         return (*(Supplied(known, values is not None) for known, values in pairs), *self.typed, *self.fitted)
 
     def given(self, number: int, which: slice) -> np.ndarray:
-        """A given quantity over its scale, at these snapshots: snapshots × the axes. Any of those may have length 1."""
+        """The values of known function `number` (an input, say) at the snapshots `which`, normalised by its scale.
+
+        The result is snapshots × space axes, and may have length 1 along any axis on which it is constant.
+        """
         given = self.givens[number]
         snapshots = self.snapshots
         uniform = (-1, *[1] * len(self.box.axes))
@@ -166,7 +179,10 @@ class Record:
         return on_axes(values[which], snapshots.layout.grid.space)[0] / given.scale
 
     def values_of(self, typed: Typed, which: slice) -> np.ndarray:
-        """A typed formula over its scale, at these snapshots: snapshots × the axes. Any of those may have length 1."""
+        """The values of a user's formula at the snapshots `which`, divided by the formula's scale.
+
+        The result is snapshots × space axes, and may have length 1 along any axis on which it is constant.
+        """
         assert self.snapshots.times is not None
         times = self.snapshots.times[which].reshape(-1, *[1] * len(self.box.axes))
         inputs = {
@@ -179,7 +195,10 @@ class Record:
 
     @cached_property
     def stretches(self) -> list[slice]:
-        """Slices of snapshots that follow one another with no long break. A record with none cannot be searched."""
+        """Slices that split each run into segments of consecutive snapshots with no long gap in time.
+
+        A segment of over `_LONGEST` snapshots is cut evenly, and one of under `SHORTEST` is dropped.
+        """
         stretches = []
         for whole in self.snapshots.runs():
             run = slice(min(whole.start + self.skipped, whole.stop - 1), whole.stop)
@@ -192,12 +211,15 @@ class Record:
 
     @cached_property
     def used(self) -> np.ndarray:
-        """The indices of all snapshots that are in some stretch."""
+        """The indices of the snapshots that are fitted: all those in some segment that is unbroken in time."""
         return np.unique(np.concatenate([np.arange(part.start, part.stop) for part in self.stretches]))
 
     @cached_property
     def after_its_start(self) -> "Record | None":
-        """The record without its first snapshots, if those change far too quickly to be followed; or else None."""
+        """A copy of the record that skips an initial transient too fast for the sampling; None if there is none.
+
+        The transient is the leading snapshots whose fourth difference in time is far above the median one.
+        """
         stretch = self.stretches[0]
         states = self.states(slice(stretch.start, stretch.start + min(_IN_A_ROW, stretch.stop - stretch.start)))
         roughness = np.square(np.diff(states, 4, axis=1)).swapaxes(0, 1).reshape(states.shape[1] - 4, -1).mean(axis=1)
@@ -208,30 +230,35 @@ class Record:
 
     @property
     def is_resolved(self) -> bool:
-        """Whether its finest modes hold only noise."""
+        """Whether the grid resolves the data: the highest spatial modes hold only noise."""
         return len(self.band) < len(self.space.fineness)
 
     def _steps_in(self, stretch: slice) -> np.ndarray:
+        """The time intervals between the consecutive snapshots of this slice."""
         return self.snapshots.steps[stretch.start : stretch.stop - 1]
 
     def step_of(self, stretch: slice) -> float:
-        """The mean time between the snapshots of a stretch."""
+        """The mean time between the consecutive snapshots of this slice."""
         return float(self._steps_in(stretch).mean())
 
     def is_even(self, stretch: slice) -> bool:
-        """Whether the snapshots of a stretch are evenly spaced in time, but for rounding."""
+        """Whether the snapshots of this slice are evenly spaced in time, but for rounding."""
         steps = self._steps_in(stretch)
         return bool(np.abs(steps / steps.mean() - 1).max() <= 2 * SAME_TIME)
 
     def times_of(self, stretch: slice) -> tuple[float, ...]:
-        """The times since a stretch began, in its mean steps. Nearly even ones were only rounded, and are made even."""
+        """The times of a slice's snapshots since its first, in units of the mean step; 0, 1, 2, ... if nearly even."""
         if self.is_even(stretch):
             return tuple(range(stretch.stop - stretch.start))
         return (0, *(np.cumsum(self._steps_in(stretch)) / self.step_of(stretch)).tolist())
 
     @cached_property
     def units(self) -> np.ndarray:
-        """2 × fields: each one's mean, and its spread about that. The two parts of a complex field share a spread."""
+        """The centre (mean) and the scale (standard deviation) that normalise each field: 2 × fields.
+
+        Both come from a sample of the snapshots. The two parts of a complex field share the larger scale, and a
+        constant field's scale is its magnitude.
+        """
         layout = self.snapshots.layout
         sample = self.used[spread_over(len(self.used), max(8, int(1e6 / layout.grid.size)))]
         values = on_axes(self.snapshots.values[sample], layout.grid).reshape(layout.grid.fields, -1)
@@ -244,7 +271,7 @@ class Record:
         return np.array([centres, np.where(spreads > 8 * EPS * np.abs(centres), spreads, if_constant)])
 
     def states(self, which: slice | np.ndarray) -> np.ndarray:
-        """Fields × snapshots × the axes, less their centres and over their scales."""
+        """The snapshots `which`, normalised as (u − centre) / scale: fields × snapshots × space axes."""
         values = on_axes(self.snapshots.values[which], self.snapshots.layout.grid)
         centres, scales = self.units.reshape(2, -1, *[1] * (values.ndim - 1))
         values -= centres
@@ -252,16 +279,20 @@ class Record:
         return values
 
     def in_slabs(self, stretch: slice, growth: int = 4) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield a few snapshots at a time: their slice, and their modes. The work takes `growth` times their size."""
+        """Yield a slice of snapshots in chunks that fit in memory: each chunk's slice and its modal coefficients.
+
+        `growth` is the working memory that the caller needs, as a multiple of a chunk's size.
+        """
         for slab in slabs(stretch.stop - stretch.start, growth * self.snapshots.layout.grid.size, "reading"):
             which = slice(stretch.start + slab.start, stretch.start + slab.stop)
             yield which, self.space.modes(self.states(which))
 
     @cached_property
     def _survey(self) -> _Survey:
-        """Read all the snapshots once, for each field's noise, its spectrum and the drift of its mean.
+        """Read all snapshots once, for each field's noise level, power spectrum, and the variance of its spatial mean.
 
-        The noise is measured in the finest modes, where a smooth field has no signal however fast it changes.
+        The noise comes from high differences in time of the highest spatial modes, where a smooth field has no signal
+        however fast it changes.
         """
         fine = np.flatnonzero((self.space.fineness > _FINE) & (self.space.counts == self.space.counts.max()))
         fine = fine[spread_over(len(fine), _MODES_FOR_THE_NOISE)]
@@ -284,13 +315,19 @@ class Record:
 
     @cached_property
     def textures(self) -> list[Texture]:
-        """The `Texture` of each field's noise, judged from excerpts of a few stretches."""
+        """A model of each field's noise: its variance, how that depends on the field, and its correlation in time.
+
+        It is estimated from excerpts of a few segments of the record.
+        """
         chosen = [self.stretches[k] for k in spread_over(len(self.stretches), _PIECES)]
         pieces = [self._excerpts(stretch, _SAMPLED_VALUES / len(chosen)) for stretch in chosen]
         return [texture_of(excerpts) for excerpts in zip(*pieces, strict=True)]
 
     def _excerpts(self, stretch: slice, most: float) -> list[Excerpt]:
-        """For each field, about `most` values from the start of a stretch, on some lines along the last axis."""
+        """For each field, a sample of about `most` values from which to estimate its noise.
+
+        The sample is the first snapshots of the slice `stretch`, on evenly spread grid lines along the last axis.
+        """
         count = min(stretch.stop - stretch.start, max(_IN_A_ROW, int(most / self.box.size)))
         lines = self.states(slice(stretch.start, stretch.start + count))
         lines = lines.reshape(len(lines), count, -1, self.box.points[-1])
@@ -301,9 +338,11 @@ class Record:
 
     @cached_property
     def noise(self) -> np.ndarray:
-        """Each field's standard deviation of noise, over its scale. It counts what is rough in both space and time.
+        """The standard deviation of each field's noise, divided by the field's scale.
 
-        A gap that is filled has no noise of its own, and makes that of its neighbours count for more.
+        It is the noise model's if the noise is correlated in time or depends on the field. Otherwise it comes from time
+        differences of the highest spatial modes. It is then inflated for the fraction of values that were interpolated
+        into gaps, since those repeat their neighbours' noise.
         """
         by_field = zip(self.textures, self._survey.noise, strict=True)
         sizes = [math.sqrt(texture.variance or size**2) for texture, size in by_field]
@@ -311,7 +350,10 @@ class Record:
 
     @property
     def has_a_front(self) -> bool:
-        """Whether what counts as noise is at only a few places, as it is for a front that the grid does not resolve."""
+        """Whether the apparent noise is concentrated at a few places, as for a front that the grid does not resolve.
+
+        That is so if a field's noise seems white, yet its overall variance is far above its variance at most points.
+        """
         by_field = zip(self.textures, self._survey.noise, strict=True)
         return any(
             not texture.variance and size**2 > max(_FRONT * texture.usual, _SLIGHT**2) for texture, size in by_field
@@ -319,31 +361,31 @@ class Record:
 
     @cached_property
     def has_offsets(self) -> bool:
-        """Whether some field has lasting offsets: along the last axis they look like white noise, but never change."""
+        """Whether some field has fixed-pattern noise: offsets that are white along the last axis, constant in time."""
         sample = self.used[spread_over(len(self.used), max(_IN_A_ROW, int(_SAMPLED_VALUES / self.box.size)))]
         places = np.array(self.box.axes[-1].places)
         return any(has_offsets(field, places, self.lasting) for field in self.states(sample))
 
     def correlations(self, count: int) -> np.ndarray | None:
-        """The matrix of the noise's correlations between so many snapshots in a row; None if it has no memory."""
+        """The correlation matrix of the noise over `count` consecutive snapshots; None if it is white in time."""
         known = [correlations(texture.memory, count) for texture in self.textures if texture.memory is not None]
         return np.mean(known, axis=0) if known else None
 
     @cached_property
     def lasting(self) -> float:
-        """How many snapshots in a row count as one, for the noise of their mean."""
+        """The noise's integrated autocorrelation time, in snapshots: how many of them count as one independent one."""
         matrix = self.correlations(max(part.stop - part.start for part in self.stretches))
         return 1.0 if matrix is None else max(1.0, float(matrix.sum(axis=1).mean()))
 
     @cached_property
     def mode_noise(self) -> np.ndarray:
-        """The power that noise, or rounding, gives each mode of each field."""
+        """For each normalised field, the variance that white noise, or else rounding, gives one modal coefficient."""
         rounding = np.maximum(_FAINTEST, 4 * EPS * np.abs(self.units[0] / self.units[1]))
         return np.maximum(self.noise, rounding) ** 2 / self.space.size
 
     @property
     def power(self) -> np.ndarray:
-        """Fields × modes: the squared amplitude of each, averaged over the snapshots."""
+        """The power spectrum, as fields × modes: each mode's squared amplitude, averaged over the snapshots."""
         return self._survey.power
 
     @property
@@ -354,7 +396,12 @@ class Record:
 
     @cached_property
     def band(self) -> np.ndarray:
-        """The indices of the modes in an ellipse round those that stand above the noise. The rest hold only noise."""
+        """The indices of the spatial modes that may hold signal. The rest hold only noise.
+
+        They fill an ellipse in wavenumber space that encloses, with a margin, every mode whose power is significantly
+        above the noise.
+        """
+        # The number of independent complex samples of a mode's power. A real mode gives half as many.
         count = len(self.used) * self.space.counts.max() / 2 / self.lasting
         numbers = np.abs(self.space.numbers)
         seen = (self.power / self.mode_noise[:, None]).max(axis=0) > 1 + power_by_chance(count)

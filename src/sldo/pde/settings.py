@@ -44,7 +44,10 @@ class EquationSettings:
         return cls(tuple(dict.fromkeys(term.strip() for term in ordered)), time_order and int(time_order))
 
     def time_orders(self, lowest: int) -> list[int]:
-        """The orders in time to try, where the terms need at least the `lowest`. Refuses a given one that is lower."""
+        """The orders of the left side's time derivative to try: the user's, or all from `lowest` up to 2.
+
+        `lowest` is the least that the candidate terms allow. Raises `SldoError` if the user's order is below it.
+        """
         if (self.time_order or 2) < lowest:
             raise SldoError(
                 "A term has a time derivative, so the left side must be u_tt. Give time_order as 2, or none."

@@ -20,7 +20,10 @@ _SHAPES = {
 
 
 def stored(model: FoundEquation) -> tuple[dict[str, Variable], dict[str, Any]]:
-    """The variables and the attributes of a model's file. The attribute `terms` has the law, and then its rivals."""
+    """The variables and the attributes that save a found PDE to a file.
+
+    The attribute `terms` has the equation, and then the alternatives that fit about as well, in JSON.
+    """
     variables = {}
     if model.shapes:
         for name, (dims, meaning) in _SHAPES.items():

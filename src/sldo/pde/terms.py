@@ -38,7 +38,7 @@ class Factor(NamedTuple):
 
     @property
     def is_linear(self) -> bool:
-        """Whether it is linear in its field or given quantity, and so no function such as sin."""
+        """Whether the factor is a field, a known function or a derivative of one, not wrapped in sin or the like."""
         return self.kind in (VALUE, RATE, STREAM, MAP, SIGNAL)
 
     @property
@@ -48,10 +48,12 @@ class Factor(NamedTuple):
 
     @property
     def function(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The NumPy function that a nonlinear factor applies to its argument: sin, say, or a user's formula."""
         return function_of(self.kind) if self.is_a_formula else FUNCTIONS[self.kind]
 
     @property
     def is_given(self) -> bool:
+        """Whether the factor is a known function of space or time, such as an input, and not an unknown field."""
         return self.kind in (MAP, SIGNAL)
 
     @property
@@ -81,12 +83,15 @@ Term = dict[Piece, float]
 
 
 def plus(first: Orders, second: Orders) -> Orders:
-    """The orders of one derivative taken after another."""
+    """The multi-index of one derivative taken after another: the sum of their orders along each axis."""
     return tuple(a + b for a, b in zip(first, second, strict=True))
 
 
 def collected(weighted: Iterable[tuple[Piece, float]]) -> Term:
-    """Sum weighted pieces into a term, with each in its one standard form. Those that cancel are left out."""
+    """Collect like summands of a PDE term, given as (derivative of a product, weight), and drop those that cancel.
+
+    Factors are sorted, and a linear summand's derivatives all move outside, so that equal summands have equal keys.
+    """
     totals: Term = defaultdict(float)
     sizes: Term = defaultdict(float)
     for piece, weight in weighted:
@@ -108,10 +113,13 @@ def combined(terms: Sequence[Term], coefficients: Iterable[float]) -> Term:
 
 
 def substituted(term: Term, centres: Sequence[float] | np.ndarray, scales: Sequence[float] | np.ndarray) -> Term:
-    """The same equation for v, where each field is u = centre + scale · v."""
+    """Rewrite a PDE's right side for v, where each field is u = centre + scale · v, and multiply out the products.
+
+    Each equation is also divided by its field's scale, so that the result is the right side for v.
+    """
 
     def choices(factor: Factor) -> list[tuple[Product, float]]:
-        """The factor as a sum in terms of v: each summand's factors, and its multiple."""
+        """One factor with u = centre + scale · v put in, as a list of summands: (factors, coefficient)."""
         if factor.is_given:
             return [((factor,), 1.0)]
         centre = float(centres[factor.field])
@@ -139,9 +147,10 @@ def times(term: Term, *factors: Factor) -> Term:
 
 
 def as_first_order(equation: Term, fields: int, axes: int) -> Term:
-    """From u_tt = f to u_t = v and v_t = f. The rates are further fields, after the others."""
+    """Rewrite u_tt = f as the system u_t = v, v_t = f. The v of field k becomes field k + `fields`."""
 
     def renamed(factor: Factor) -> Factor:
+        """Replace a factor u_t by the new field v that stands for it, and leave any other alone."""
         return factor._replace(field=factor.field + fields, kind=VALUE) if factor.kind == RATE else factor
 
     none = (0,) * axes

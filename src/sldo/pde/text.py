@@ -29,7 +29,7 @@ _Key = tuple[int, Product]  # the field whose equation it is in, and a product
 
 
 def equation_of(law: Law, layout: Layout, rivals: Sequence[Law] = (), with_fields: bool = False) -> Equation:
-    """The law as an `Equation`, with those of its rivals that have other terms than it and than each other.
+    """A fitted PDE as the `Equation` that users see, with those alternative fits (`rivals`) whose terms are distinct.
 
     A coefficient that varies in space is a labelled array if `with_fields`, and otherwise its median.
     """
@@ -47,9 +47,10 @@ def _terms_of(equation: Equation) -> tuple[frozenset[str], ...]:
 
 
 def in_data_units(law: Law) -> dict[_Key, np.ndarray]:
-    """Expand the law in the data's units: for each equation and product, its weight in each of the law's terms.
+    """Expand a PDE's normalised terms into products, such as u u_x, of the fields in the data's units.
 
-    Those weights times the law's coefficients give the product's coefficient. Products that cancel are left out.
+    For each (equation, product), it returns that product's weight in each term. The dot product of those weights with
+    `law.coefficients` is the product's coefficient. Products that cancel are left out.
     """
     expanded: dict[_Key, np.ndarray] = {}
     for k, term in enumerate(law.terms_about(0 * law.centres, np.ones(len(law.scales)))):
@@ -64,9 +65,9 @@ def in_data_units(law: Law) -> dict[_Key, np.ndarray]:
 
 
 def coefficients_of(law: Law, layout: Layout) -> dict[_Key, tuple[np.ndarray, np.ndarray]]:
-    """For each equation and product, its coefficient in the data's units and that one's standard error.
+    """The coefficient and standard error of each product in a PDE, in the data's units, keyed by (equation, product).
 
-    A fitted profile is made part of the coefficient, and both are then arrays over the axes.
+    A fitted function of space is absorbed into the coefficient, and both are then arrays over the grid.
     """
     axes = box_of(layout).axes
     coefficients: dict[_Key, tuple[np.ndarray, np.ndarray]] = {}
@@ -91,7 +92,10 @@ def coefficients_of(law: Law, layout: Layout) -> dict[_Key, tuple[np.ndarray, np
 
 
 def _equation(law: Law, layout: Layout, with_fields: bool) -> Equation:
-    """One law as an `Equation`, with no rivals: its terms and their errors, its text and its walls."""
+    """A fitted PDE as the `Equation` that users see: its coefficients, standard errors, text and boundary conditions.
+
+    A coefficient that varies in space is a labelled array if `with_fields`, and otherwise its median.
+    """
     dims = dims_of(layout)
     names = layout.parts
     digits = _digits(law)
@@ -135,7 +139,7 @@ def _legend(name: str, values: np.ndarray, errors: np.ndarray, digits: int) -> s
 
 
 def _kinds_of_walls(law: Law, names: Sequence[str], dims: Sequence[str]) -> dict[str, dict[str, tuple[str, str]]]:
-    """For each field, and each dimension that is not periodic, the kinds of its first and its last wall."""
+    """For each field and non-periodic dimension, the kinds of boundary condition at the first and the last end."""
     kinds: dict[str, dict[str, tuple[str, str]]] = {name: {} for name in names}
     for dim, ends in zip(dims, law.walls, strict=False):
         if ends:
@@ -152,7 +156,10 @@ def _labelled(values: np.ndarray, layout: Layout) -> xr.DataArray:
 
 
 def _digits(law: Law) -> int:
-    """How many digits to print. More are needed beside a large offset, where a polynomial's terms nearly cancel."""
+    """How many digits to print of a PDE's coefficients.
+
+    More are needed if a field's mean is large beside its spread, since a polynomial's terms then nearly cancel.
+    """
     offsets = 1 + np.abs(law.centres / law.scales)
     losses = (
         math.prod(offsets[factor.field] for factor in piece.factors if factor.is_plain)
@@ -164,7 +171,7 @@ def _digits(law: Law) -> int:
 
 
 def _remarks(law: Law, factors: set[Factor], layout: Layout) -> Iterator[str]:
-    """Yield the lines under an equation with these factors: on stream functions, units, what is left out, and walls."""
+    """Yield the notes to print under a PDE with these factors: on stream functions, units, omissions and boundaries."""
     dims = dims_of(layout)
     for field in sorted({factor.field for factor in factors if factor.kind == STREAM}):
         stream = _stream_name(field, layout.parts)
@@ -188,7 +195,7 @@ def _stream_name(field: int, names: Sequence[str]) -> str:
 
 
 def _part(factor: Factor, law: Law, names: Sequence[str], dims: Sequence[str]) -> Part:
-    """A factor of the law as a `Part` of an `Equation`, which names its field or input and its dimensions."""
+    """Convert a factor of a PDE term, which refers to fields and axes by number, to a printable `Part` with names."""
     given = law.givens[factor.field] if factor.is_given else None
     if isinstance(given, Oscillation):
         return Part(TIME, (), given.function, given.frequency, -given.frequency * given.origin + 0.0, in_space=False)
@@ -215,7 +222,7 @@ def _rounded(factor: Factor) -> Factor:
 
 
 def _place_in_a_product(factor: Factor) -> tuple[object, ...]:
-    """A key that sorts a product's factors for print: given quantities first, then by the order of derivative."""
+    """A key that sorts a product's factors for print: known functions (inputs, say) first, then by derivative order."""
     return not factor.is_given, sum(factor.orders), factor.kind == STREAM, factor
 
 
