@@ -10,7 +10,7 @@ from sldo.dynamics.inequality import Inequality
 from sldo.pde.law import Law
 from sldo.pde.proof.waves import Wave
 
-_LESS_PLAIN = 2.0  # a bound about another centre than 0 must be so many times closer
+_LESS_PLAIN = 2.0  # a bound about a centre other than 0 must be so many times tighter to be preferred
 _FAR_FROM_ZERO = 1e3  # spreads: about 0, a field that is further off would lose digits
 
 
@@ -25,12 +25,15 @@ class Frame(NamedTuple):
     why_none: str = ""  # what stands in the way of a bound, if that is known
 
     def size_of_data(self, law: Law) -> np.ndarray:
-        """For each field, the data's usual distance from the centre, in the data's units."""
+        """For each field, the data's typical distance from this centre: that of their mean, plus their spread."""
         return np.abs(law.centres - self.centres) + law.scales
 
 
 def looseness(law: Law, frame: Frame) -> tuple[bool, float, float]:
-    """A key that sorts the best bound first: a sound one, then the one with the least reach, then the least growth."""
+    """A sort key that puts the best energy bound first: a proven one, then the least radius, then the least growth.
+
+    The radius is taken to be at least the data's size. A bound about a centre other than 0 is penalised.
+    """
     inequality = frame.inequality
     data = float(np.linalg.norm(frame.size_of_data(law) / frame.scales))
     reach = max(inequality.radius, data) * float((frame.scales / law.scales).max())
@@ -40,17 +43,21 @@ def looseness(law: Law, frame: Frame) -> tuple[bool, float, float]:
 
 
 def keeps_a_waves_energy(law: Law, is_reduced: bool) -> bool:
-    """False for a reduced model of first order in time: its shapes mix u and v, and so lose the pair's energy."""
+    """Whether the model can keep the energy bound of a wave equation u_t = v, v_t = f(u).
+
+    A reduced model of a system of first order in time cannot, because its POD modes mix u and v.
+    """
     return not (is_reduced and law.time_order == 1)
 
 
 def variables_to_try(
     law: Law, axes: int, coupling: np.ndarray, owners: np.ndarray, at_the_walls: Mapping[int, float]
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the pairs of centres and scales in which the proof is tried.
+    """Yield the pairs (centres, scales) for which an energy estimate of (u − centres) / scales is tried.
 
-    `coupling`, fields × fields, has the size of the linear terms. `owners` numbers the user's field that each real one
-    is part of. A field whose walls prescribe its value is always centred on its entry in `at_the_walls`.
+    `axes` is the number of space dimensions. `coupling`, fields × fields, has the size of the linear terms. `owners`
+    numbers the user's field, perhaps complex, that each real one is part of. A field with a Dirichlet boundary is
+    always centred on its entry in `at_the_walls`.
     """
     pinned = (
         tuple(at_the_walls.get(field, centre) for field, centre in enumerate(centres))
@@ -62,7 +69,11 @@ def variables_to_try(
 
 
 def _centres_to_try(law: Law, axes: int) -> Iterator[np.ndarray]:
-    """Yield 0 and the data's mean; and for one field, each value about which a cubic has no square."""
+    """Yield the constant states about which an energy estimate is tried.
+
+    They are 0, unless the data lie very far from it; the data's mean; and for a single field, each shift that removes
+    the u² term of a cubic.
+    """
     if (np.abs(law.centres) < _FAR_FROM_ZERO * law.scales).all():
         yield 0 * law.centres
     yield law.centres
@@ -76,7 +87,11 @@ def _centres_to_try(law: Law, axes: int) -> Iterator[np.ndarray]:
 
 
 def _scales_to_try(law: Law, coupling: np.ndarray, owners: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield equal scales and the data's spreads; and for two fields, those at which each acts on the other equally."""
+    """Yield the scalings of the fields for which an energy estimate is tried.
+
+    They are equal scales; the data's spreads; and for two real fields, the scales that make the off-diagonal entries of
+    `coupling` (the size of the linear terms) equal. `owners` numbers the user's field that each real one is part of.
+    """
     yield np.full(len(law.scales), law.scales[0])
     if owners.any():
         yield law.scales

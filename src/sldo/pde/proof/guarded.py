@@ -35,6 +35,7 @@ class GuardedForecast(ABC):
     def __init__(
         self, dynamics: LawOnAGrid, shapes: np.ndarray | None, snapshot: np.ndarray, elapsed: np.ndarray
     ) -> None:
+        """Set up a forecast from `snapshot` to the times `elapsed`. `shapes` has any POD modes, as columns."""
         self._law = dynamics.law
         self._grid = dynamics.layout.grid
         self._dt = dynamics.dt
@@ -46,50 +47,57 @@ class GuardedForecast(ABC):
     @property
     @abstractmethod
     def frame(self) -> Frame:
-        """The variables in which the bound holds, and what is proven of them."""
+        """The variables (u − centres) / scales of the energy estimate, with the inequality that is proven in them."""
 
     @property
     @abstractmethod
     def reach(self) -> float:
-        """The most that a root mean square over the grid's points can be, over the one that the guard measures."""
+        """The largest possible ratio of the root mean square over the grid points to the energy estimate's norm."""
 
     @abstractmethod
     def _reference(self, time: float) -> np.ndarray:
-        """The reference at this time, in the data's units: fields × points, or fields × 1 if it is uniform."""
+        """The state from which the energy bound measures distance, at this time and in the data's units.
+
+        It is fields × points, or fields × 1 if it is uniform.
+        """
 
     @abstractmethod
     def _first_distance(self) -> np.ndarray:
-        """The start's distance from the reference."""
+        """The initial state minus the energy bound's reference state, scaled, as a flat real vector."""
 
     @abstractmethod
     def _snapshot_at(self, distance: np.ndarray, time: float) -> np.ndarray:
-        """The snapshot of the state that is at this distance from the reference at this time."""
+        """The fields on the grid at this time, from their scaled deviation (`distance`) from the reference state."""
 
     @abstractmethod
     def _energy(self, wave: Wave, distance: np.ndarray) -> float:
-        """The wave's energy in the state at this distance."""
+        """The wave equation's energy in the state whose scaled deviation from the reference state is `distance`."""
 
     @abstractmethod
     def _stepping(self) -> tuple[Step, Stiffness]:
-        """A fresh adaptive step of the guard's state, and the stiffness that tells the guard how long to make it."""
+        """A new adaptive stepper: `step(state, time, h)`, and a function that gives 1 / the step size that it wants."""
 
     @property
     def _reference_moves(self) -> bool:
+        """Whether the state from which the energy bound measures distance changes with time. By default it does not."""
         return False
 
     def beyond_the_certificate(self) -> str:
-        """Why the certificate does not cover this forecast; empty if it does."""
+        """A warning if the model's stability certificate does not cover this forecast. By default there is none."""
         return ""
 
     @property
     def lacking(self) -> str:
-        """Why no bound is proven; empty if one is."""
+        """A message that says why no bound on this forecast is proven; empty if one is."""
         _, inequality = self._inequalities[0]
         return "" if inequality.sound else f"{self.frame.why_none} {WHY_NO_BOUND}".strip()
 
     def of_field(self, parts: np.ndarray) -> np.ndarray:
-        """For each time, a bound on the root mean square over all points of these real fields together."""
-        furthest = self._furthest(parts)
+        """For each output time, a proven bound on the root mean square of the real fields numbered `parts`, together.
+
+        By the triangle inequality, it is the norm of a reference state plus the bound on the distance from that state.
+        """
+        furthest = self._distance_bounds(parts)
         times = self._elapsed if self._reference_moves else [0.0]
         of_reference = np.array([self._size(self._reference(time), parts) for time in times])
         with np.errstate(over="ignore"):
@@ -97,60 +105,79 @@ class GuardedForecast(ABC):
         return bound * (1 + ROUNDING)
 
     def wide_from(self, parts: np.ndarray) -> float:
-        """The value beyond which a bound on these real fields says little, being far above the start and the data."""
+        """The threshold above which a bound on the fields numbered `parts` is too loose to be informative.
+
+        It is the reference state's norm, plus `WIDE` times the distance of the start or the data from that state.
+        """
         reference = self._reference(0.0)
         of_start = np.abs(self._by_field(self._first_snapshot) - reference)[parts].max()
         of_data = self.frame.size_of_data(self._law)[parts].max()
         return self._size(reference, parts) + WIDE * float(max(of_start, of_data))
 
     def frames(self, label: str, corrections: Corrections | None = None) -> Iterator[np.ndarray]:
-        """The forecast's snapshots, held to the bound. What the guard changes is noted in `corrections`."""
+        """Yield the forecast's snapshots, rescaling any time step that would exceed the proven energy bound.
+
+        Such rescalings are noted in `corrections`. `label` names the progress bar.
+        """
         last = float(self._elapsed[-1])
         require_affordable(self._work(last), last / self._dt)
         guard = self._guard(corrections or Corrections())
-        return guarded_frames(guard, self._first, self._dt, self._elapsed, label, self._outward)
+        return guarded_frames(guard, self._initial_state, self._dt, self._elapsed, label, self._snapshot_of_state)
 
     def _by_field(self, snapshot: np.ndarray) -> np.ndarray:
+        """Reshape a flat snapshot to fields × points."""
         return snapshot.reshape(len(self._law.scales), -1)
 
     @staticmethod
     def _size(fields: np.ndarray, parts: np.ndarray) -> float:
-        """The root mean square over the points of these rows together, of an array that is fields × points."""
+        """The root mean square over the points of the vector of rows `parts`, of an array that is fields × points."""
         return norm(fields[parts].ravel()) / math.sqrt(fields.shape[1])
 
     @cached_property
     def _basis(self) -> np.ndarray | None:
-        """From the amounts of a reduced model's shapes to a distance. Any rates have the same shapes as the fields."""
+        """The matrix from a reduced model's coefficients to the full state; None for a full model.
+
+        Its columns are the POD modes. For u_tt it is block diagonal, as u_t is expanded in the same modes as u.
+        """
         return None if self._shapes is None else block_diag(*[self._shapes] * self._law.time_order)
 
     @cached_property
-    def _first(self) -> np.ndarray:
-        """The guard's state at the start."""
+    def _initial_state(self) -> np.ndarray:
+        """The vector that time stepping starts from: the initial fields' scaled deviation from the reference state.
+
+        For a reduced model, it is the coefficients of that deviation in the orthonormal POD basis.
+        """
         distance = self._first_distance()
         return distance if self._basis is None else distance @ self._basis
 
     def _distance_of(self, state: np.ndarray) -> np.ndarray:
-        """The distance that a state of the guard stands for."""
+        """The full deviation from the reference state: `state` itself, or for a reduced model its sum of POD modes."""
         return state if self._basis is None else self._basis @ state
 
-    def _outward(self, state: np.ndarray, time: float) -> np.ndarray:
-        """The snapshot for a state of the guard. A full model's start is handed back exactly as it was given."""
+    def _snapshot_of_state(self, state: np.ndarray, time: float) -> np.ndarray:
+        """Convert the time stepper's state vector to fields on the grid. A full model returns its exact start at 0."""
         if self._basis is None and not time:
             return self._first_snapshot
         return self._snapshot_at(self._distance_of(state), time)
 
     @cached_property
     def _inequalities(self) -> list[tuple[slice, Inequality]]:
-        """The inequalities, each with its part of the guard's state: one for all of it, or one for each of a wave's."""
+        """The differential inequalities that bound the state's norm, each with the slice of the state that it covers.
+
+        Usually one covers the whole state. A wave equation has one for each of its two fields, from the initial energy.
+        """
         wave = self.frame.wave
         if not wave:
             return [(slice(None), self.frame.inequality)]
-        by_field = wave.inequalities(self._energy(wave, self._distance_of(self._first)))
-        half = len(self._first) // 2
+        by_field = wave.inequalities(self._energy(wave, self._distance_of(self._initial_state)))
+        half = len(self._initial_state) // 2
         return [(slice(0, half), by_field[0]), (slice(half, 2 * half), by_field[1])]
 
     def _guard(self, corrections: Corrections) -> Guard:
-        """A guard that keeps all the inequalities: one for each, which takes the one before it as its step."""
+        """Wrap the adaptive stepper so that each step is projected on the ball that each proven inequality allows.
+
+        There is one `Guard` for each inequality, nested in the next. They note their projections in `corrections`.
+        """
         step, stiffness = self._stepping()
         for inner, inequality in self._inequalities:
             guard = Guard(step, inequality, self._places, stiffness, 0.0, inner)
@@ -159,8 +186,11 @@ class GuardedForecast(ABC):
             stiffness = _no_stiffness  # the innermost guard has seen to it
         return guard
 
-    def _furthest(self, parts: np.ndarray) -> np.ndarray:
-        """For each time, a bound on the guard's measure of the distance of these real fields from the reference."""
+    def _distance_bounds(self, parts: np.ndarray) -> np.ndarray:
+        """For each output time, a bound on the scaled distance of the fields numbered `parts` from the reference.
+
+        It integrates the proven differential inequalities from the initial distance, in the root-mean-square norm.
+        """
         # A time that is just short of a whole step is given the state of that step.
         latest = np.maximum(self._elapsed, self._dt * whole_steps(self._dt, self._elapsed))
         covering = self._inequalities
@@ -168,14 +198,15 @@ class GuardedForecast(ABC):
             covering = [covering[part] for part in parts]
         reaches = []
         for inner, inequality in covering:
-            ball = Ball(np.zeros(len(self._first[inner])), inequality, self._places)
-            distance = ball.distance(self._first[inner])
+            ball = Ball(np.zeros(len(self._initial_state[inner])), inequality, self._places)
+            distance = ball.distance(self._initial_state[inner])
             reaches.append([ball.reach(distance, time) for time in latest.tolist()])
         with np.errstate(over="ignore"):
             return np.asarray(np.hypot.reduce(reaches, axis=0))
 
 
 def _no_stiffness(state: np.ndarray) -> float:
+    """A stiffness estimate of 0, which puts no limit on the step size."""
     return 0.0
 
 
@@ -187,9 +218,10 @@ def guarded_frames(
     label: str,
     outward: Callable[[np.ndarray, float], np.ndarray],
 ) -> Iterator[np.ndarray]:
-    """Step the state under the guard, and yield a snapshot at each of the times `elapsed`; after an overflow, inf.
+    """Step `state` in time, and yield a snapshot at each of the times `elapsed`; after an overflow, one of inf.
 
-    `outward` makes a snapshot of a state and its time.
+    `guard` takes the steps of `dt`, and keeps them within a proven bound. `outward(state, time)` converts a state to a
+    snapshot. `label` names the progress bar.
     """
     wholes = whole_steps(dt, elapsed)
     fractions = elapsed / dt - wholes

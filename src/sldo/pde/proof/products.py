@@ -19,9 +19,10 @@ _CANCELLED = 1e-12  # of the weights in a sum
 
 
 def without_sources(system: Term, fields: int, keep_constants: bool = False) -> tuple[Term, float]:
-    """Take out the terms that are bounded whatever the state: constants, and products of sin, cos and tanh.
+    """Remove the terms of a PDE system that are bounded whatever the state: constants, and products of sin, cos, tanh.
 
-    Returns the remaining terms, and the most that the bounded ones can add to dy/dt.
+    Returns the remaining terms, and the most that those removed can add to the growth dy/dt of the root mean square y.
+    With `keep_constants`, constants remain.
     """
     remaining = {}
     sources = np.zeros(fields)
@@ -35,10 +36,11 @@ def without_sources(system: Term, fields: int, keep_constants: bool = False) -> 
 
 
 def with_products(rate: float, products: Term, fields: int, reach: float = 0.0) -> Inequality:
-    """The inequality for these nonlinear terms, together with linear ones whose growth rate is `rate`.
+    """The energy inequality dy/dt ≤ γ y − c y³ for a PDE with the nonlinear terms `products`.
 
-    It is for the distance from a state whose values are at most `reach`. It is not sound if some product may add energy
-    in a way that it does not allow for.
+    y is the root-mean-square distance from a state whose values are at most `reach` in magnitude, and `rate` is the
+    growth rate of the linear terms. The result is marked as not `sound` if some product may add energy in a way that
+    the inequality does not allow for.
     """
     if not all(factor.is_linear for piece in products for factor in piece.factors):
         return Inequality(rate, sound=False)
@@ -53,6 +55,7 @@ def with_products(rate: float, products: Term, fields: int, reach: float = 0.0) 
         elif weight > 0 or not _is_square(factors):
             must_vanish[factors] = weight
     damping = _damping(powers, fields)
+    # A bound on the integrand's cubic part, to which each quartic adds when expanded about the reference state.
     cubes = _weight_of_degree(powers, 3) + 3 * reach * _weight_of_degree(powers, 4)
     if cubes and damping > 0:  # Young's inequality: k |u|³ ≤ c |u|⁴ / 2 + k² |u|² / 2c
         rate = rate + cubes**2 / (2 * damping)
@@ -63,7 +66,10 @@ def with_products(rate: float, products: Term, fields: int, reach: float = 0.0) 
 
 
 def _density(system: Term) -> dict[Product, float]:
-    """The integrand of ⟨u, f(u)⟩, integrated by parts until half of each outer derivative of f lies on u."""
+    """The integrand of ⟨u, f(u)⟩ for the right side f in `system`, as the weight of each product of factors.
+
+    It is integrated by parts until half of each outer derivative of f, rounded down, lies on u.
+    """
     density: dict[Product, float] = defaultdict(float)
     for piece, weight in system.items():
         moved = tuple(order // 2 for order in piece.orders)
@@ -74,6 +80,7 @@ def _density(system: Term) -> dict[Product, float]:
 
 
 def _is_square(factors: Product) -> bool:
+    """Whether a product is a perfect square: each of its factors occurs an even number of times."""
     return all(factors.count(factor) % 2 == 0 for factor in factors)
 
 
@@ -83,7 +90,10 @@ def _weight_of_degree(powers: dict[Product, float], degree: int) -> float:
 
 
 def _damping(powers: dict[Product, float], fields: int) -> float:
-    """The c for which the quartic part of these products of the fields is at most −c |u|⁴."""
+    """A c for which the quartic part of a polynomial in the fields is at most −c |u|⁴; 0 if c is only rounding.
+
+    `powers` maps each monomial, as a tuple of factors, to its coefficient.
+    """
     labels = tuple(combinations_with_replacement(range(fields), 3))
     cubic = np.zeros((1, fields, len(labels)))
     for factors, weight in powers.items():

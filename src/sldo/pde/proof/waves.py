@@ -30,32 +30,36 @@ class Wave(NamedTuple):
 
     @property
     def confines(self) -> bool:
-        """Whether the potential keeps u within a radius for all time."""
+        """Whether the wave equation's potential V(u) grows with |u|, so that its energy bounds u for all time."""
         return self.potential.degree() > 0
 
     def energy(self, pair: np.ndarray, counts: np.ndarray, values: np.ndarray, weights: np.ndarray | float) -> float:
-        """The energy of a state.
+        """The energy of a wave equation u_t = a v, v_t = −K u − V′(u): the mean of a |v|² / 2 + u K u / 2 + V(u).
 
-        `pair` is both fields × modes, each of which counts `counts` times in a mean square. `values` has u at the nodes
-        of a quadrature with these `weights`.
+        `pair` has the modal coefficients, as 2 fields × modes, and `counts` each mode's weight in Parseval's sum.
+        `values` has u at the nodes of a quadrature with these `weights`.
         """
         u = pair[self.displacement]
         v = pair[self.velocity]
         density = self.potential(values)
-        for weight, factor in self.ripples:  # each is raised until its least value is 0
+        for weight, factor in self.ripples:  # the sinusoidal parts of V, each shifted to a minimum of 0
             phases = factor.gain * values + factor.shift
             height = weight / factor.gain
             density += abs(height) + height * (np.cos(phases) if factor.kind == "sin" else -np.sin(phases))
         return counts @ (self.gain * np.abs(v) ** 2 + self.stiffness * np.abs(u) ** 2) / 2 + (density * weights).sum()
 
     def inequalities(self, energy: float) -> dict[int, Inequality]:
-        """For u and for v, by their numbers: what the root mean square obeys, after a start with this energy."""
-        speed = math.sqrt(2 * max(0.0, energy - _least(self.potential)) / self.gain)
+        """Bounds on the root mean squares of a wave's displacement u and velocity v, keyed by their field numbers.
+
+        As the energy E never exceeds its initial value `energy`, v is bounded, and so u grows at most linearly. If the
+        potential has V ≥ k u² + m, then also ‖u‖² ≤ (E − m) / k; the best of several k is taken.
+        """
+        speed = math.sqrt(2 * max(0.0, energy - _global_minimum(self.potential)) / self.gain)
         radius = math.inf
         if self.confines:
             curvature = abs(self.potential.coef[2]) or self.potential.coef[-1]
             for spring in _SLIGHTLY_LESS * curvature * _SPRINGS:
-                floor = _least(self.potential - Polynomial([0, 0, spring]))
+                floor = _global_minimum(self.potential - Polynomial([0, 0, spring]))
                 radius = min(radius, math.sqrt(max(0.0, energy - floor) / spring))
         return {
             self.displacement: Inequality(0.0, source=self.gain * speed, cap=radius),
@@ -64,7 +68,10 @@ class Wave(NamedTuple):
 
 
 def wave_in(system: Term, linear: np.ndarray) -> Wave | None:
-    """A system of two fields as a `Wave`, or None if it is none. `linear` is its linear part: 2 × 2 × modes."""
+    """Recognise a PDE system as a wave equation u_t = a v, v_t = −K u − D v + f(u) whose energy cannot rise.
+
+    Returns the parts of that energy, or None if it is no such system. `linear` is its linear part: 2 × 2 × modes.
+    """
     if len(linear) != 2:
         return None
     for u, v in ((0, 1), (1, 0)):
@@ -78,7 +85,11 @@ def wave_in(system: Term, linear: np.ndarray) -> Wave | None:
 
 
 def _as_wave(system: Term, linear: np.ndarray, u: int, v: int, gain: float) -> Wave | None:
-    """Read the force and the stiffness off a system that has u_t = gain · v. None unless its energy gives a bound."""
+    """Extract the energy of the system u_t = gain · v, v_t = −K u − D v + f(u); None unless that energy gives a bound.
+
+    `u` and `v` number the fields, and `linear` is the linear part, as 2 × 2 × modes. K must be real, K and D must not
+    be negative, and f must be a polynomial plus sinusoids, with a potential that is bounded below.
+    """
     force = np.zeros(max(len(piece.factors) for piece in system) + 1)  # f's coefficient of each power of u
     ripples = []
     for piece, weight in system.items():
@@ -93,12 +104,12 @@ def _as_wave(system: Term, linear: np.ndarray, u: int, v: int, gain: float) -> W
     softest = stiffness.real.min()  # between fixed walls it is positive, and confines as a spring does
     potential = (-Polynomial(force).integ() + Polynomial([0, 0, softest / 2])).trim()
     never_gains = not stiffness.imag.any() and softest >= 0 and linear[v, v].real.max() <= 0
-    if never_gains and _least(potential) > -math.inf:
+    if never_gains and _global_minimum(potential) > -math.inf:
         return Wave(u, v, gain, stiffness.real - softest, potential, ripples)
     return None
 
 
-def _least(polynomial: Polynomial) -> float:
+def _global_minimum(polynomial: Polynomial) -> float:
     """The minimum of a polynomial over the real line; −inf if it has none."""
     polynomial = polynomial.trim()
     if polynomial.degree() == 0:
