@@ -23,6 +23,12 @@ class AxisShapes:
     """
 
     def __init__(self, axis: Axis, density: int, highest: int) -> None:
+        """Build the basis for the data (the shapes) and the weak form's test functions, along one axis.
+
+        If it is periodic, both are sinusoids. Otherwise both are splines, sorted from smooth to rough: the shapes are
+        orthonormal over the grid points, and the test functions vanish at both ends with all derivatives of order below
+        `highest`. `density` is the number of quadrature nodes in a spline interval.
+        """
         self.axis = axis
         self.nodes, self.weights = axis.quadrature(density)
         functions = np.eye(axis.count)
@@ -36,26 +42,33 @@ class AxisShapes:
         self.tests = self._tests.shape[1]
         # On uneven points the rougher shapes are large between them, and would bring in much noise.
         is_tame = np.linalg.norm(axis.measure(0) @ self._shapes, axis=0) < _WILD
-        self.tame = len(list(takewhile(bool, is_tame)))  # how many come before the first wild one
+        self.tame = len(list(takewhile(bool, is_tame)))  # how many shapes precede the first such large one
         self.at_nodes = lru_cache(self._at_nodes)
         self.test_of_nodes = lru_cache(self._test_of_nodes)
         self.test_of_shapes = lru_cache(self._test_of_shapes)
 
     def _at_nodes(self, order: int) -> np.ndarray:
-        """Nodes × shapes: a derivative of each shape at the quadrature's nodes."""
+        """The `order`-th derivative of each basis function at the quadrature nodes: nodes × functions."""
         return self.axis.at(self.nodes, order) @ self._shapes
 
     def _test_of_nodes(self, order: int) -> np.ndarray:
-        """Tests × nodes: from a function's values to the tests of its derivative."""
+        """The weak-form matrix from f at the quadrature nodes to the mean of φ ∂ⁿf, for each test function φ.
+
+        Here n is `order`, and integration by parts moves the derivative onto φ.
+        """
         return (-1) ** order * (self.axis.at(self.nodes, order) @ self._tests).T * self.weights
 
     def _test_of_shapes(self, order: int) -> np.ndarray:
-        """Tests × shapes: from a function's amounts of the shapes to the tests of its derivative."""
+        """The weak-form matrix from the basis coefficients of f to the mean of φ ∂ⁿf, for each test function φ.
+
+        Here n is `order`, and integration by parts moves the derivative onto φ.
+        """
         return (-1) ** order * (self.axis.weighted(order) @ self._tests).T @ (self.axis.weighted(0) @ self._shapes)
 
 
 @lru_cache(maxsize=6)
-def _line(axis: Axis, density: int, highest: int) -> AxisShapes:
+def _shapes_along(axis: Axis, density: int, highest: int) -> AxisShapes:
+    """The basis and the test functions along one axis, cached so that equal axes share them."""
     return AxisShapes(axis, density, highest)
 
 
@@ -68,7 +81,8 @@ class Box:
 
     @cached_property
     def lines(self) -> list[AxisShapes]:
-        return [_line(axis, density_of_nodes(len(self.axes)), self.highest) for axis in self.axes]
+        """For each axis, its one-dimensional basis and the weak form's test functions."""
+        return [_shapes_along(axis, density_of_nodes(len(self.axes)), self.highest) for axis in self.axes]
 
     @property
     def points(self) -> tuple[int, ...]:
@@ -85,30 +99,35 @@ class Box:
 
     @property
     def has_walls(self) -> bool:
+        """Whether any axis has boundaries, and so is not periodic."""
         return not all(axis.periodic for axis in self.axes)
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        """Axes × modes: the number of each mode's shape along each axis."""
+        """The multi-index of each tensor-product mode, as axes × modes: the index of its function along each axis."""
         return np.indices(self.shape).reshape(len(self.axes), -1)
 
     @cached_property
     def fineness(self) -> np.ndarray:
-        """How rough each mode is along its roughest axis: 0 for the smoothest shape, and nearly 1 for the last."""
+        """Each mode's relative frequency, from 0 to nearly 1: the largest, over the axes, of its index / count."""
         return (self.numbers / np.array(self.shape)[:, None]).max(axis=0)
 
     @cached_property
     def counts(self) -> np.ndarray:
-        """How often each mode counts in a mean square: once, as all are real."""
+        """The weight of each mode in Parseval's sum: 1, as all modes are real."""
         return np.ones(self.numbers.shape[1])
 
     def modes(self, values: np.ndarray) -> np.ndarray:
-        """From values, with the axes of space last, to their amounts along one flat axis of modes."""
+        """Transform grid values, with the space axes last, to their basis coefficients along one flat axis of modes."""
         amounts = along_each([line.amounts for line in self.lines], values)
         return amounts.reshape(*amounts.shape[: -len(self.axes)], -1)
 
     @cached_property
     def stream(self) -> np.ndarray:
-        """With no walls: from a field's modes to those of its stream function."""
+        """The multiplier 1 / |k|² that solves −Δψ = u in the real Fourier basis, with 0 for the mean mode.
+
+        It holds only if every axis is periodic.
+        """
+        # The basis runs 1, cos, sin, cos, ..., so function n has (n + 1) // 2 periods.
         squares = np.square(2 * np.pi * ((self.numbers.T + 1) // 2) / [axis.length for axis in self.axes]).sum(axis=1)
         return (1 / np.where(squares > 0, squares, np.inf)).reshape(self.shape)

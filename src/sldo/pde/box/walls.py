@@ -25,11 +25,12 @@ class Wall(NamedTuple):
 
     @property
     def has_a_value(self) -> bool:
+        """Whether this boundary condition prescribes the field's value (Dirichlet), constant in time or not."""
         return self.kind in (FIXED, MOVING)
 
     @property
     def orders(self) -> tuple[int, ...]:
-        """The orders of the derivatives that are prescribed: 0 for a value, 1 for a slope, and any further one."""
+        """The orders of the derivatives that this boundary condition prescribes: 0 (Dirichlet) or 1 (Neumann) first."""
         if self.kind == FREE:
             return ()
         lowest = 1 if self.kind == SLOPE else 0
@@ -45,14 +46,15 @@ class Ends(NamedTuple):
 
     @classmethod
     def restored(cls, places: list[float], margins: list[float], by_field: list[list[Any]]) -> "Ends":
-        """Rebuild it from the lists that a trip through JSON leaves."""
+        """Rebuild an axis's boundary conditions from the nested lists that JSON made of their tuples."""
         walls = tuple((Wall(*first), Wall(*last)) for first, last in by_field)
         return cls((places[0], places[1]), (margins[0], margins[1]), walls)
 
     def on(self, axis: Axis) -> "Ends":
-        """These walls as they lie on another grid's axis.
+        """Adapt these boundary conditions to another grid's axis, swapping the two ends if it runs the other way.
 
-        That may run the other way. If it stops short of the same walls and their values are known, they stay put.
+        If that grid stops short of the same boundaries and all Dirichlet values are known, the margins (in spacings
+        beyond its outermost points) are reset so that the boundaries keep their coordinates.
         """
         ends = self
         if axis.length * (self.places[1] - self.places[0]) < 0:
@@ -64,13 +66,16 @@ class Ends(NamedTuple):
         return ends._replace(margins=(first, last)) if known and same else ends
 
     def are_at_the_ends_of(self, axis: Axis) -> bool:
-        """Whether each wall is within one spacing of its end of this axis."""
+        """Whether each of the two boundaries lies within one grid spacing of its end of this axis."""
         apart = np.subtract(self.places, (axis.origin, axis.origin + axis.length)) / axis.length
         return bool((np.abs(apart) < np.diff(axis.places)[[0, -1]]).all())
 
     @property
     def boundary(self) -> str:
-        """The axis's boundary as a `Grid` names it. An end is fixed if a forecast holds it or follows `edges` there."""
+        """The axis's boundary type as a `Grid` names it: "fixed", "open", or one for each end, as in "fixed:open".
+
+        An end is fixed if a grid point lies on the boundary, and some field has a Dirichlet condition there.
+        """
         kinds = [
             "fixed" if not margin and any(pair[end].has_a_value for pair in self.by_field) else "open"
             for end, margin in enumerate(self.margins)
@@ -79,7 +84,7 @@ class Ends(NamedTuple):
 
 
 def walls_in_words(ends: Ends, dim: str, fields: Sequence[str]) -> Iterator[str]:
-    """Yield a line for each of an axis's two walls, which says where it is and what holds there for each field."""
+    """Yield a line of text for each boundary of an axis: where it is, and each field's boundary condition there."""
     length = abs(ends.places[1] - ends.places[0])
     for end, place in enumerate(ends.places):
         place = round(place / length, 9) * length + 0.0
@@ -104,6 +109,6 @@ def _condition(wall: Wall, field: str, dim: str) -> str:
 
 
 def _digits_of(wall: Wall) -> int:
-    """How many digits show a wall's number to three decimals. A value in kelvin needs more than the usual four."""
+    """How many significant digits show a boundary's value or slope to three decimals; 7 from a million up."""
     size = abs(wall.number or 0)
     return len(f"{size:.0f}") + 3 if size < 1e6 else 7
