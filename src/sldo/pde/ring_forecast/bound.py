@@ -18,9 +18,10 @@ from sldo.system.rounding import EPS
 
 
 def best_frame(law: Law, ring: Ring, owners: np.ndarray, is_reduced: bool) -> Frame:
-    """The variables that give the closest bound. If none give a lasting one, those in which the law is a wave, if any.
+    """Choose the variables (u − centres) / scales that give the tightest energy bound for a PDE on a periodic grid.
 
-    `owners` numbers the user's field that each real one is part of.
+    If no choice bounds the norm for all time, a wave equation's energy is used, where the PDE is one. `owners` numbers
+    the user's field, perhaps complex, that each real one is part of. `is_reduced` is True for a model on POD modes.
     """
     axes = len(ring.points)
     fields = len(law.scales) * law.time_order
@@ -38,7 +39,11 @@ def best_frame(law: Law, ring: Ring, owners: np.ndarray, is_reduced: bool) -> Fr
 
 
 def _frame(law: Law, ring: Ring, centres: np.ndarray, scales: np.ndarray) -> Frame:
-    """These variables with their inequality, which follows from the dot product of the equation with the state."""
+    """The energy estimate dy/dt ≤ s + γ y − c y³ for the root mean square y of (u − centres) / scales, if periodic.
+
+    γ starts from the largest eigenvalue of the Hermitian part of the linear terms' Fourier symbol. Bounded terms give
+    s, and cubic ones c.
+    """
     fields = len(law.scales) * law.time_order
     system = law.system(centres, len(ring.points), scales)
     symbol = np.moveaxis(linear_symbol(system, ring, fields), -1, 0)

@@ -30,7 +30,7 @@ class Shapes(NamedTuple):
         return self.basis.shape[1]
 
     def lost_of(self, state: np.ndarray) -> float:
-        """How much of a state is lost by projecting it on the shapes, as a share of it."""
+        """The relative error of projecting a state on the reduced model's POD modes."""
         return lost_of(self.basis, state)
 
 
@@ -38,9 +38,14 @@ class OnShapes:
     """The projected equation. States are the amplitudes of the shapes, and then those of any rates."""
 
     def __init__(self, scheme: Galerkin, shapes: Shapes, time_order: int, dt: float, tolerance: float) -> None:
+        """Project a Fourier–Galerkin `scheme` on the POD modes in `shapes`, and set up ETDRK4 steps for the result.
+
+        Any closure terms of `shapes` are included. `dt` is the longest step, and `tolerance` a step's relative error.
+        """
         self._scheme = scheme
         self._dt = dt
         self._tolerance = tolerance
+        # Weights for the error norm: a coefficient of u_t is multiplied by dt, which gives it the units of u.
         self._units = np.repeat(dt ** np.arange(time_order), shapes.rank)
         ring = scheme.ring
         basis = block_diag(*[shapes.basis] * time_order)
@@ -59,10 +64,10 @@ class OnShapes:
         self._exponential = CoxMatthews(-self.linear, np.dot, lambda state, _: -self._nonlinear(state))
 
     def _project(self, parts: np.ndarray, tests: np.ndarray) -> None:
-        """Prepare the nonlinear terms: as tensors, whose cost is the same on any grid, if they are a small polynomial.
+        """Project the nonlinear terms on the POD modes: as precomputed tensors if they are a small enough polynomial.
 
-        Otherwise they are formed on the fine grid. `parts` is factors × shapes × its points, and `tests` is
-        sums × shapes × its points.
+        Otherwise they are evaluated on the dealiasing grid at each call. On that grid, `parts` has each factor (such as
+        u_x) of each mode, as factors × modes × points. `tests` has the test functions, as terms × modes × points.
         """
         scheme = self._scheme
         rank = len(self.linear)
@@ -76,6 +81,7 @@ class OnShapes:
             return
 
         def on_the_grid(state: np.ndarray) -> np.ndarray:
+            """Evaluate the nonlinear terms on the grid from POD coefficients, and project them back on the modes."""
             totals = np.empty((len(tests), scheme.fine.size))
             sums_of_products(scheme.sums, dict(zip(scheme.factors, state @ parts, strict=True)), totals)
             return np.einsum("srp,sp->r", tests, totals)
@@ -83,7 +89,7 @@ class OnShapes:
         self._on_the_grid = on_the_grid
 
     def _nonlinear(self, state: np.ndarray) -> np.ndarray:
-        """What the nonlinear terms and the quadratic closure add to the rate of these amplitudes."""
+        """The nonlinear part of da/dt at the POD coefficients a in `state`, including any quadratic closure."""
         total = self._on_the_grid(state) if self._on_the_grid else np.zeros(len(state))
         for degree, tensor in self._tensors.items():
             for _ in range(degree):
@@ -92,13 +98,14 @@ class OnShapes:
         return total
 
     def rate(self, state: np.ndarray) -> np.ndarray:
-        """The right side da/dt at these amplitudes."""
+        """The reduced model's right side da/dt, at the POD coefficients a in `state`."""
         return self.linear @ state + self._nonlinear(state)
 
     def control(self) -> Control:
-        """A fresh control of the step's length, which keeps each step's relative error within the tolerance."""
+        """A new adaptive step-size controller, which keeps each step's relative error within the tolerance."""
 
         def excess(error: np.ndarray, before: np.ndarray, state: np.ndarray) -> float:
+            """A step's error divided by what the relative tolerance allows. Above 1, the step is rejected."""
             allowed = self._tolerance * np.linalg.norm(state * self._units) + 1e-300
             return float(np.linalg.norm(error * self._units) / allowed)
 
@@ -111,7 +118,7 @@ def _sum_of_outer_products(arrays: list[np.ndarray]) -> np.ndarray:
     rank, points = arrays[0].shape
 
     def outer(parts: list[np.ndarray], slab: slice) -> np.ndarray:
-        """All products of one row from each part, on a slab of the points: combinations × points."""
+        """The Khatri–Rao product of `parts` on a slice of the points: all products of one row from each × points."""
         ones = np.ones((1, slab.stop - slab.start))
         return reduce(lambda so_far, part: (so_far[:, None] * part[:, slab]).reshape(-1, ones.size), parts, ones)
 

@@ -30,30 +30,40 @@ class Accuracy:
     """
 
     def __init__(self, law: Law, dt: float, fineness: np.ndarray, counts: np.ndarray, aliased: bool = False) -> None:
+        """Set up the norms of step-size control, over three bands of modes: the low, all, and the highest.
+
+        `fineness` is each mode's frequency relative to the grid's highest, and `counts` its weight in Parseval's sum.
+        Any u_t is weighted by `dt`. For an `aliased` scheme the highest band is empty.
+        """
         self.tolerance = law.tolerance
         self.units = np.repeat(dt ** np.arange(law.time_order), len(law.scales)).reshape(-1, *[1] * (counts.ndim - 1))
         finest = np.zeros_like(fineness, bool) if aliased else fineness > _FINE
         bands = np.array([fineness <= _COARSE, fineness >= 0, finest])
         self._bands = (bands * counts * self.units**2).reshape(3, -1)
 
-    def _sizes(self, state: np.ndarray) -> np.ndarray:
-        """The root mean square of a state in its coarse modes, in all, and in the finest (its roughness)."""
+    def _band_norms(self, state: np.ndarray) -> np.ndarray:
+        """Three root mean squares of modal coefficients: over the low modes, over all, and over the highest."""
         return np.sqrt(self._bands @ np.square(np.abs(state)).ravel())
 
     def control(self, steps: Steps, dt: float, moving_part: Callable[[np.ndarray], np.ndarray] = np.asarray) -> Control:
-        """A control of the length of these steps, for one forecast. Only the `moving_part` of a state is measured.
+        """A new adaptive step-size controller for the integrator `steps`, with steps of at most `dt`.
 
-        Roughness allows for errors only if the start had it, or accurate steps made it. Otherwise an unstable step
-        would excuse itself by the roughness that it makes.
+        The tolerance is relative to `moving_part(state)`. It is widened by the roughness, the norm of the highest
+        modes, which are noise or unresolved. Only roughness that the start had or accurate steps made counts, as an
+        unstable step would otherwise excuse its own error.
         """
         trusted = 0.0
 
         def excess(error: np.ndarray, before: np.ndarray, after: np.ndarray) -> float:
-            """A step's error over what is allowed, in the coarse modes or in all, whichever is worse."""
+            """A step's error divided by what is allowed, in the low modes or in all, whichever ratio is larger.
+
+            Norms are indexed 0 for the low modes, 1 for all, and 2 for the highest (the roughness), which widens the
+            tolerance. `trusted` tracks the most roughness that the start had or accurate steps made.
+            """
             nonlocal trusted
-            errors = self._sizes(error)
-            sizes = self._sizes(moving_part(after))
-            roughness_before = self._sizes(moving_part(before))[2]
+            errors = self._band_norms(error)
+            sizes = self._band_norms(moving_part(after))
+            roughness_before = self._band_norms(moving_part(before))[2]
             trusted = trusted or roughness_before
             growth = sizes[2] - roughness_before
             if errors[2] < _SURE * growth and growth < roughness_before:  # in a leap, two wrong steps may agree
@@ -63,8 +73,8 @@ class Accuracy:
             return float((errors[:2] / allowed).max())
 
         def roughens(state: np.ndarray) -> bool:
-            """Whether a state is rougher than checked steps have made it."""
-            _, size, roughness = self._sizes(moving_part(state))
+            """Whether a state's highest modes are much larger than any that error-checked steps have produced."""
+            _, size, roughness = self._band_norms(moving_part(state))
             return not roughness <= _FLUCTUATION * trusted + self.tolerance * max(size, LEAST_SIZE)
 
         return Control(steps, excess, dt, roughens)
@@ -77,6 +87,10 @@ class OnGrid:
     """
 
     def __init__(self, law: Law, ring: Ring, dt: float, level: np.ndarray) -> None:
+        """Set up Fourier–Galerkin steps of at most `dt` on the periodic grid `ring`, about the constant state `level`.
+
+        Dealiasing is left out if the data came from an aliased solver with this same spacing, so as to reproduce it.
+        """
         aliased = len(law.aliased_at) == len(ring.points) and np.allclose(law.aliased_at, ring.spacings, 1e-6, 0)
         self.scheme = law.scheme(ring, level, aliased=aliased)
         self._ring = ring
@@ -84,15 +98,18 @@ class OnGrid:
         self._accuracy = Accuracy(law, dt, ring.fineness[None, None], ring.counts[None, None], aliased)
 
     def modes(self, state: np.ndarray) -> np.ndarray:
-        """The state's Fourier modes that the scheme keeps: fields × 1 × modes."""
+        """The Fourier coefficients of grid values, as fields × 1 × modes, with 0 for any Nyquist modes left out."""
         return self._ring.modes(state[:, None]) * self.scheme.kept
 
     def control(self) -> Control:
-        """A fresh control of the step's length, for one forecast."""
+        """A new adaptive step-size controller, for one forecast."""
         return self._accuracy.control(self.scheme.step, self._dt)
 
     def last_rates(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """For u_tt: u_t at the last of some snapshots × fields × the axes, which are `steps` apart."""
+        """For u_tt = f, estimate u_t on the grid at the last snapshot, by fitting a solution to all of them.
+
+        `snapshots` is snapshots × fields × space axes, and `steps` has the time intervals between them.
+        """
         targets = self._ring.modes(snapshots) * self.scheme.kept
         return self._ring.values(last_rates(targets, steps, self.scheme.linear, self.control, self._accuracy))
 
@@ -101,9 +118,11 @@ class OnGrid:
 def last_rates(
     targets: np.ndarray, steps: np.ndarray, linear: np.ndarray, control: Callable[[], Control], accuracy: Accuracy
 ) -> np.ndarray:
-    """For u_tt: u_t at the last of the `targets`, snapshots × fields × modes, on the solution that fits them best.
+    """For u_tt = f, estimate u_t at the last snapshot, by shooting for the solution that fits all snapshots best.
 
-    It shoots from the first snapshot, and corrects that state and its rate while the corrections shrink.
+    `targets` is snapshots × fields × modes, and `steps` has the time intervals between them. Gauss–Newton corrects the
+    first u and u_t while the corrections shrink. Its Jacobian has only `linear`, the system's linear part at each mode.
+    `control()` makes an adaptive stepper.
     """
     fields = targets.shape[1]
     units = accuracy.units
@@ -116,7 +135,7 @@ def last_rates(
     rates = (targets[-1] - targets[-2]) / steps[-1]
     least = np.inf
     for _ in range(_ROUNDS):
-        states = _through(first, steps, control())
+        states = _trajectory(first, steps, control())
         misses = np.concatenate(targets - states[:, :fields, 0])
         change = np.einsum("...ij,j...->i...", inverse, misses)[:, None]
         size = float(np.linalg.norm(change))
@@ -130,10 +149,14 @@ def last_rates(
     return rates
 
 
-def _through(first: np.ndarray, steps: np.ndarray, control: Control) -> np.ndarray:
-    """The state `first`, and those that follow it after each of these steps. The last ends at the time 0."""
+def _trajectory(first: np.ndarray, steps: np.ndarray, control: Control) -> np.ndarray:
+    """Integrate adaptively from the state `first` over the time intervals `steps`, and return it with each later one.
+
+    Times are counted so that the last state is at 0. The `Guard` only subdivides steps here, and enforces no bound.
+    """
 
     def step(state: np.ndarray, time: float, h: float) -> np.ndarray:
+        """One error-controlled step of size `h`, on modal coefficients that are viewed as a flat real vector."""
         return control.step(state.view(first.dtype).reshape(first.shape), h, time).ravel().view(float)
 
     guard = Guard(step, Inequality(0.0, sound=False), 1, control.stiffness, 0.0)
