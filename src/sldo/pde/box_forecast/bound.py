@@ -48,10 +48,12 @@ class Reference(NamedTuple):
 def references(
     system: Term, bases: Sequence[Basis], tracks: Tracks, start: np.ndarray, walls: BSpline | None
 ) -> Iterator[Reference]:
-    """Yield the states about which a bound is tried, each with what is proven about it.
+    """Yield reference states w, each with the estimate dy/dt ≤ s + γ y − c y³ for the distance y of a solution from w.
 
-    They are the lift, which is the smoothest state with the start's walls, and for a linear equation the steady state.
-    `walls` is given if they move.
+    They are the lift, which is the smoothest state with the boundary values of `start`, and for a linear PDE the steady
+    state. The constants are the worst over the corners of the ranges of the known functions of time (`tracks`). `walls`
+    is the boundary data as a spline in time, or None if constant. A wave equation also yields its energy bound, and a
+    failure yields `UNPROVEN`.
     """
     polynomial, fed = without_sources(system, len(bases), keep_constants=True)
     products = _nonlinear_part(polynomial)
@@ -81,22 +83,24 @@ def references(
     states = [lift]
     if not products:
         at_the_middle = tracks.split(polynomial, {number: tracks.tracks[number].level for number in moving})
-        states.append(_steady(BoxScheme(at_the_middle, bases, tracks), lift))
+        states.append(_steady_state(BoxScheme(at_the_middle, bases, tracks), lift))
     for state in states:
         source = max(_size_of_rate(scheme, state + shifts) for scheme in schemes)
         yield Reference(state, worst._replace(source=source + fed + speed), steady=state is not lift)
 
 
 def _degree(piece: Piece) -> int:
-    """A piece's degree as a polynomial in the fields. A function of a field, such as exp u, counts as high."""
+    """A product's degree as a polynomial in the unknown fields. A function such as exp u counts as of high degree."""
     return sum(1 if factor.is_linear else _DEGREE_OF_A_FUNCTION for factor in piece.factors if not factor.is_given)
 
 
 def _nonlinear_part(system: Term) -> Term:
+    """The terms of a PDE system whose degree in the unknown fields is above 1."""
     return {piece: weight for piece, weight in system.items() if _degree(piece) > 1}
 
 
 def _affine_part(system: Term) -> Term:
+    """The terms of a PDE system that are linear in the unknown fields, or free of them."""
     return {piece: weight for piece, weight in system.items() if _degree(piece) <= 1}
 
 
@@ -107,7 +111,11 @@ def _largest_value(bases: Sequence[Basis], state: np.ndarray) -> float:
 
 
 def _obstacle(system: Term, products: Term, tracks: Tracks, moving: list[int], walls_move: bool) -> str:
-    """A sentence on why the proof does not apply, or "". `moving` numbers the given quantities that vary in time."""
+    """A sentence that says why the energy estimate does not apply to this PDE system; "" if nothing is in its way.
+
+    `products` are its nonlinear terms, and `moving` numbers the known functions in `tracks` that vary in time.
+    `walls_move` says whether the boundary values do.
+    """
     if not all(tracks.tracks[number].is_bounded for number in moving):
         return "One of its factors may grow without limit in time."
     for piece in system:
@@ -122,9 +130,10 @@ def _obstacle(system: Term, products: Term, tracks: Tracks, moving: list[int], w
 
 
 def _is_admitted(piece: Piece, bases: Sequence[Basis], shifted: bool) -> bool:
-    """Whether a nonlinear piece may be treated as on a periodic domain: integrating by parts leaves no boundary term.
+    """Whether a nonlinear term's energy estimate is as on a periodic domain, with no boundary term from integration.
 
-    About a reference that is not 0 (`shifted`), it must also be quadratic, or a cubic with no derivatives.
+    If the estimate is about a state that is not 0 (`shifted`), the term must also be quadratic, or a cubic with no
+    derivatives.
     """
     factors = [factor for factor in piece.factors if not factor.is_given]
     is_plain_cubic = len(factors) == 3 and not any(piece.orders) and all(factor.is_plain for factor in factors)
@@ -140,7 +149,10 @@ def _is_admitted(piece: Piece, bases: Sequence[Basis], shifted: bool) -> bool:
 
 
 def _lets_nothing_in(walls: Sequence[Wall], order: int) -> bool:
-    """Whether a product with so many derivatives carries no energy through an end where its fields have these walls."""
+    """Whether a product with `order` derivatives along an axis has no energy flux through one boundary of that axis.
+
+    `walls` are its fields' conditions there: all Dirichlet for an order up to 2, or all Neumann for the order 2.
+    """
     if all(wall.has_a_value for wall in walls):
         return order <= 2
     return order == 2 and all(wall.kind == SLOPE for wall in walls)
@@ -149,7 +161,11 @@ def _lets_nothing_in(walls: Sequence[Wall], order: int) -> bool:
 def _worst_inequality(
     corners: list[Term], schemes: list[BoxScheme], lift: np.ndarray, reach: float
 ) -> Inequality | None:
-    """The γ and c that hold for all these systems about the lift; None if some growth rate is too costly to find."""
+    """The energy inequality dy/dt ≤ γ y − c y³ that holds for all the PDE systems `corners`: largest γ, least c.
+
+    `schemes` are their discretisations. y is the distance from the state `lift`, whose values are at most `reach` in
+    magnitude. Returns None if some Jacobian is too large to form.
+    """
     inequalities = []
     for corner, scheme in zip(corners, schemes, strict=True):
         rate = _growth_rate(scheme, lift)
@@ -168,14 +184,20 @@ def _as_rows(states: np.ndarray) -> np.ndarray:
     return states.swapaxes(0, 1).reshape(states.shape[1], -1)
 
 
-def _changes(scheme: BoxScheme, state: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """The derivative of `scheme.rest` at a state along each direction, by differences that are exact to degree 4."""
+def _directional_derivatives(scheme: BoxScheme, state: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """The Jacobian of the scheme's explicit part (`scheme.rest`) at `state`, times each of a batch of directions.
+
+    It uses the five-point central difference with a unit step, which is exact for polynomials up to degree 4.
+    """
     near, far = (scheme.rest(state + k * directions, 0.0) - scheme.rest(state - k * directions, 0.0) for k in (1, 2))
     return (8 * near - far) / 12
 
 
 def _probes(scheme: BoxScheme) -> tuple[np.ndarray, np.ndarray]:
-    """A few random states, in which stiff functions count no more than others; and each function's stiffness."""
+    """A few random states with homogeneous boundary conditions, and each mode's stiffness (its linear terms' size).
+
+    The states are divided by the root of the stiffness, so that stiff modes do not dominate an energy test.
+    """
     sizes = np.abs(scheme.linear).sum(axis=(0, 1))
     sizes = sizes + np.min(sizes, where=sizes > _NEGLIGIBLE * sizes.max(), initial=sizes.max() or 1.0)
     random = np.random.default_rng(0)
@@ -185,12 +207,13 @@ def _probes(scheme: BoxScheme) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _growth_rate(scheme: BoxScheme, state: np.ndarray) -> float | None:
-    """The largest eigenvalue of the Jacobian's symmetric part; or None, if that would take too long.
+    """The logarithmic norm of the Jacobian at `state`: the largest eigenvalue of its symmetric part.
 
-    If random probes show that only the diagonal blocks change the norm, the whole matrix is not formed.
+    If random probes show that only the mode-by-mode diagonal blocks change the norm, the whole matrix is not formed.
+    Returns None if it is needed and too large.
     """
     probes, sizes = _probes(scheme)
-    energies = _as_rows((probes.conj() * _changes(scheme, state, probes)).real)
+    energies = _as_rows((probes.conj() * _directional_derivatives(scheme, state, probes)).real)
     if (np.abs(energies.sum(axis=1)) <= _NEGLIGIBLE * (sizes * np.abs(probes) ** 2).sum()).all():
         blocks = np.moveaxis(scheme.linear.reshape(*scheme.linear.shape[:2], -1), -1, 0)
         # What the walls set cannot grow, so its eigenvalues are pushed below all others.
@@ -205,26 +228,30 @@ def _growth_rate(scheme: BoxScheme, state: np.ndarray) -> float | None:
 
 
 def _directions(scheme: BoxScheme) -> np.ndarray:
-    """An orthonormal basis of the real states that are zero at the walls: unknowns × the entries of a state."""
+    """An orthonormal basis of the real states with homogeneous boundary conditions: unknowns × coefficients."""
     return block_diag(*(reduce(np.kron, [line.directions for line in basis.lines]) for basis in scheme.bases)).T
 
 
 def jacobian_of(scheme: BoxScheme, state: np.ndarray) -> np.ndarray | None:
-    """The Jacobian of the right side at a state, as a real matrix over the unknowns; None if there are too many."""
+    """The dense real Jacobian of the scheme's right side at `state`, in the unknowns that no boundary condition fixes.
+
+    Returns None if there are over `MOST_DENSE` of them.
+    """
     if scheme.free.sum() > MOST_DENSE:
         return None
     directions = _directions(scheme)
     columns = []
     for batch in np.array_split(directions, len(directions) // _COLUMNS_AT_ONCE + 1):
         batch = batch.reshape(len(batch), len(state), *state.shape[2:]).swapaxes(0, 1)
-        columns.append(_as_rows(at_each_mode(scheme.linear, batch) + _changes(scheme, state, batch)))
+        columns.append(_as_rows(at_each_mode(scheme.linear, batch) + _directional_derivatives(scheme, state, batch)))
     return (directions.conj() @ np.vstack(columns).T).real
 
 
-def _steady(scheme: BoxScheme, state: np.ndarray) -> np.ndarray:
-    """The steady state of a linear equation that has this state's walls, by one step of Newton's method.
+def _steady_state(scheme: BoxScheme, state: np.ndarray) -> np.ndarray:
+    """The steady state of a linear PDE with the boundary values of `state`, by one step of Newton's method.
 
-    On a large box only the diagonal blocks are inverted. Unless there are no others, it is then only nearly steady.
+    If the Jacobian is too large to form, only its mode-by-mode diagonal blocks are inverted. The result is then only
+    nearly steady, unless the modes are uncoupled.
     """
     rate = scheme.rate(state, 0.0)
     if (jacobian := jacobian_of(scheme, state)) is None:
@@ -245,9 +272,10 @@ def _size_of_rate(scheme: BoxScheme, states: np.ndarray) -> float:
 
 
 def _motion(scheme: BoxScheme, walls: BSpline | None, lift: np.ndarray) -> tuple[np.ndarray, float]:
-    """How the lift moves with the walls: a batch of shifts whose convex hull holds its path, and its top speed.
+    """Bound how the lift (the smoothest state that has the boundary values) moves when those values vary in time.
 
-    Both follow from the spline's coefficients, since a spline lies in their convex hull.
+    Returns a batch of shifts from `lift` whose convex hull holds its path, and its top speed. Both follow from the
+    coefficients of the boundary data's spline `walls`, since a B-spline curve lies in their convex hull.
     """
     if walls is None:
         return 0 * lift, 0.0
@@ -257,10 +285,10 @@ def _motion(scheme: BoxScheme, walls: BSpline | None, lift: np.ndarray) -> tuple
 
 
 def _wave(system: Term, bases: Sequence[Basis], tracks: Tracks, lift: np.ndarray, shifted: bool) -> Wave | None:
-    """The system as a `Wave` whose energy bounds the distance from the lift, or None.
+    """Recognise a PDE system as a wave equation whose energy bounds the distance from the state `lift`; or None.
 
-    Its coefficients must be constant and its linear terms diagonal. If the lift is not 0 (`shifted`), the system must
-    be linear and the lift steady.
+    Its coefficients must be constant, and its linear terms diagonal in the basis. If `lift` is not 0 (`shifted`), the
+    system must be linear and `lift` steady.
     """
     has_givens = any(factor.is_given for piece in system for factor in piece.factors)
     if len(bases) != 2 or bases[0].lines != bases[1].lines or has_givens:

@@ -31,7 +31,10 @@ class BoxDynamics(LawOnAGrid):
 
     @cached_property
     def axes(self) -> list[Axis]:
-        """The grid's axes, widened to their walls. Another domain is refused if a coefficient was fitted in space."""
+        """The grid's axes, each extended to its boundaries, which may lie beyond the outermost points.
+
+        Raises `SldoError` if the PDE has a coefficient that was fitted in space, and this is not the data's domain.
+        """
         of_grid = zip(box_of(self.layout).axes, self._walls, strict=True)
         axes = [axis.widened(ends.margins) if ends else axis for axis, ends in of_grid]
         profiles = [given for given in self.law.givens if isinstance(given, Profile)]
@@ -45,12 +48,12 @@ class BoxDynamics(LawOnAGrid):
 
     @cached_property
     def _walls(self) -> list[Ends | None]:
-        """The law's walls as they lie on each axis of this grid; None for a periodic one."""
+        """The PDE's boundary conditions, adapted to each axis of this grid; None for a periodic axis."""
         return [ends.on(axis) if ends else None for axis, ends in zip_longest(box_of(self.layout).axes, self.law.walls)]
 
     @cached_property
     def setting(self) -> Setting:
-        """The bases of functions, and whatever else all forecasts on this grid share."""
+        """What all forecasts on this grid share: each field's Galerkin basis, any POD modes, and the mean state."""
         bases = [Basis(self.axes, self._walls, field) for field in range(len(self.law.scales))]
         return Setting(bases * self.law.time_order, Basis(self.axes, self._walls, None), self.shapes, self.mean)
 
@@ -68,7 +71,7 @@ class BoxDynamics(LawOnAGrid):
         return Forcing(max(periods, default=0.0), harmonics, "", known, maps, reads_the_time)
 
     def filled(self, snapshot: np.ndarray) -> np.ndarray:
-        """The snapshot with no NaN. A gap on a fixed wall gets that wall's value, and any other its neighbours'."""
+        """The snapshot with each NaN filled: by the known value on a Dirichlet boundary, or from its neighbours."""
         if np.isnan(snapshot).any() and not np.isnan(snapshot).all():
             fields = on_axes(snapshot[None], self.layout.grid)[:, 0]
             for (axis, ends), end, (field, values) in product(enumerate(self._walls), (0, 1), enumerate(fields)):
@@ -79,7 +82,11 @@ class BoxDynamics(LawOnAGrid):
         return super().filled(snapshot)
 
     def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """The last snapshot, filled. For u_tt, then the few before it and the steps between them, all in one vector."""
+        """Pack a forecast's initial data into one vector: the last snapshot, with its gaps filled.
+
+        For u_tt = f, a few earlier snapshots and the time intervals (`steps`) between them follow, from which u_t is
+        fitted. If there is no earlier snapshot, a single NaN follows.
+        """
         *earlier, last = map(self.filled, snapshots[-self.history[1] :])
         if self.law.time_order == 2 and not earlier:  # the rates are unknown
             return np.append(last, np.nan)
@@ -88,23 +95,34 @@ class BoxDynamics(LawOnAGrid):
     def frames(
         self, start: np.ndarray, elapsed: np.ndarray, given: Given, label: str = "", covered: float = 0.0
     ) -> Iterator[np.ndarray]:
-        """The forecast's snapshots at the times `elapsed`. No bound is stated, so a full model needs no guard."""
+        """Yield the snapshots forecast from `start` at the times `elapsed`, with the boundary data and inputs `given`.
+
+        Only a reduced model is held to its energy bound here; a full one skips the cost of proving it. `label` names
+        the progress bar, and `covered` is not used.
+        """
         kind = BoxForecast if self.shapes else UnguardedForecast
         return kind(self, self.setting, start, elapsed, given).frames(label)
 
     def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> BoxForecast:
-        """The forecast from `start` to these times, with its bound."""
+        """An object that computes the forecast from `start` at the times `elapsed`, and the proven bound on its norm.
+
+        `given` has the boundary values and the inputs over time.
+        """
         return BoxForecast(self, self.setting, start, elapsed, given)
 
     def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
-        """The right side of the equation at this start, as a snapshot."""
+        """The PDE's right side (u_t or u_tt) at the state `start`, as a flat snapshot, with the inputs in `given`.
+
+        A NaN in `start` marks u_t as unknown. It is dropped, or refused if the right side contains u_t.
+        """
         self._require_needed_rates(start)
+        # A forecast of zero length builds the discretisation that evaluates the right side.
         return self.proof(start[~np.isnan(start)], np.zeros(1), given).rate()
 
     def usual(self, state: np.ndarray | None = None) -> BoxForecast:
-        """A forecast of no length, whose proof covers all that have this state's walls and inputs in their ranges.
+        """A forecast of zero length from `state` (by default the data's mean), made for its energy bound.
 
-        By default the state is the data's mean.
+        That bound holds for all forecasts with this state's boundary values, and inputs within their ranges.
         """
         if state is None:
             state = self.mean
@@ -114,8 +132,9 @@ class BoxDynamics(LawOnAGrid):
 
     @property
     def _work_on_the_grid(self) -> float:
+        """The multiplications in one time step that grow with the grid. Quadrature triples them for each axis."""
         return 3 ** len(self.axes) * WORK_A_POINT * self.layout.grid.size
 
     def inward(self, snapshot: np.ndarray) -> np.ndarray:
-        """The snapshot's distance from the reference of its bound, as the guard measures it."""
+        """A snapshot minus its energy bound's reference state, as a flat vector of scaled Galerkin coefficients."""
         return self.usual(snapshot[: self.layout.grid.size]).inward()

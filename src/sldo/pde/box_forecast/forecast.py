@@ -54,8 +54,13 @@ class BoxForecast(GuardedForecast):
     def __init__(
         self, dynamics: LawOnAGrid, setting: Setting, start: np.ndarray, elapsed: np.ndarray, given: Given
     ) -> None:
+        """Set up a Galerkin forecast to the times `elapsed`, with the boundary values and the inputs in `given`.
+
+        `start` is the last snapshot; for u_tt, then any earlier ones and the time intervals between them. `setting` has
+        the bases. Each field is stepped relative to the middle of its initial range.
+        """
         size = dynamics.layout.grid.size
-        count = (len(start) + 1) // (size + 1)
+        count = (len(start) + 1) // (size + 1)  # n snapshots come with n − 1 intervals
         self._snapshots = np.roll(start[: count * size].reshape(count, size), -1, 0)  # in the order of time
         self._steps = start[count * size :]
         super().__init__(dynamics, setting.shapes.basis if setting.shapes else None, self._snapshots[-1], elapsed)
@@ -68,18 +73,24 @@ class BoxForecast(GuardedForecast):
         self._level = fields.min(axis=1) / 2 + fields.max(axis=1) / 2
 
     def _amounts(self, snapshots: np.ndarray, centres: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        """The states for (snapshots − centres) / scales: fields × snapshots × the bases' axes. Any rates are 0."""
+        """The Galerkin coefficients of (snapshots − centres) / scales: fields × snapshots × the modes of each axis.
+
+        For an equation in u_tt, zeros for u_t follow the fields.
+        """
         amounts = np.array(list(map(Basis.of_points, self._bases, on_axes(snapshots, self._grid), centres, scales)))
         return np.concatenate([amounts, 0 * amounts]) if self._law.time_order == 2 else amounts
 
     def _snapshot(self, state: np.ndarray, level: np.ndarray) -> np.ndarray:
-        """The values of a state's fields at every point, times the law's scales, plus `level`."""
+        """Convert Galerkin coefficients to a flat snapshot in the data's units: grid values · scale + `level`."""
         by_field = zip(self._bases, state[:, 0], self._law.scales, level, strict=False)
         values = [basis.at_points(amounts) * scale + offset for basis, amounts, scale, offset in by_field]
         return at_every_point(np.array(values), self._grid)
 
     def _walls(self, centres: np.ndarray, scales: np.ndarray) -> BSpline | None:
-        """The walls' part of the state as a spline in time, through the given edges; None if they do not move."""
+        """The supplied Dirichlet values as a spline in time; None if there are none or they keep the start's values.
+
+        The spline gives the Galerkin coefficients of (u − centres) / scales that the boundaries fix, and 0 for others.
+        """
         edges = self._given.edges
         if edges is None or len(edges.elapsed) < 2:
             return None
@@ -92,27 +103,29 @@ class BoxForecast(GuardedForecast):
         return through(edges.elapsed, walls.swapaxes(0, 1)[:, :, None])
 
     def _system(self, centres: np.ndarray, scales: np.ndarray) -> Term:
+        """The PDE as a first-order system in time, for the variables (u − centres) / scales."""
         return self._law.system(centres, len(self._bases[0].lines), scales)
 
     @cached_property
     def scheme(self) -> BoxScheme:
-        """The Galerkin scheme about the start's level, with this forecast's walls and inputs."""
+        """The Galerkin scheme for the fields less their initial mid-range, with the given boundaries and inputs."""
         system = self.tracks.split(self._system(self._level, self._law.scales))
         return BoxScheme(system, self._bases, self.tracks, self._walls(self._level, self._law.scales))
 
     @cached_property
     def _accuracy(self) -> Accuracy:
+        """The error norms and the tolerance of step-size control, over the coefficients that no boundary fixes."""
         fineness = np.array([basis.fineness for basis in self._bases])[:, None]
         return Accuracy(self._law, self._dt, fineness, self.scheme.free.astype(float))
 
     def _control(self) -> Control:
-        """A fresh control of the step's length, which measures a state without the part that its walls set."""
+        """A new adaptive step-size controller, which measures a state less the lifting of its boundary values."""
         scheme = self.scheme
         return self._accuracy.control(scheme.step, self._dt, lambda state: state - scheme.lift(state))
 
     @cached_property
     def _start(self) -> np.ndarray:
-        """The scheme's first state. For u_tt, its rates are fitted to the earlier snapshots."""
+        """The initial Galerkin coefficients. For an equation in u_tt, u_t is fitted to the earlier snapshots."""
         states = self._amounts(self._snapshots, self._level, self._law.scales)
         scheme = self.scheme
         state = scheme.with_walls(states[:, -1:], 0.0)
@@ -124,12 +137,15 @@ class BoxForecast(GuardedForecast):
         return state
 
     def rate(self) -> np.ndarray:
-        """The right side of the equation at the start, as a snapshot."""
+        """The PDE's right side (u_t or u_tt) at the initial state, as a flat snapshot in the data's units."""
         fields = len(self._level)
         return self._snapshot(self.scheme.rate(self._start, 0.0)[-fields:], np.zeros(fields))
 
     def growth_rates(self) -> tuple[np.ndarray, bool]:
-        """The eigenvalues of the Jacobian at the start, and True; on a large box, those of its blocks, and False."""
+        """The eigenvalues of the Jacobian at the initial state, and whether they are those of the whole matrix.
+
+        If that is too large to form, they are those of the linear terms' mode-by-mode diagonal blocks.
+        """
         if (jacobian := jacobian_of(self.scheme, self._start)) is not None:
             return np.linalg.eigvals(jacobian), True
         blocks = self.scheme.linear[:, :, self.scheme.free[:, 0].any(axis=0)]
@@ -137,14 +153,17 @@ class BoxForecast(GuardedForecast):
 
     @cached_property
     def proven(self) -> tuple[Frame, Reference]:
-        """The variables and the reference that give the closest bound. If none gives a lasting one, a wave's."""
+        """The scaled variables and the reference state that give the tightest energy bound on this forecast.
+
+        If no choice bounds the norm for all time, one that uses a wave equation's energy is preferred.
+        """
         candidates = list(self._candidates())
         frame, reference = min(candidates, key=lambda pair: (*looseness(self._law, pair[0]), pair[0].inequality.source))
         waves = [pair for pair in candidates if pair[0].wave]
         return waves[0] if waves and frame.inequality.radius == math.inf else (frame, reference)
 
     def _candidates(self) -> Iterator[tuple[Frame, Reference]]:
-        """Yield each choice of variables that is tried, with each reference in them that this model can use."""
+        """Yield each energy estimate to try: its variables (u − centres) / scales, and its reference state."""
         law = self._law
         is_reduced = self._shapes is not None
         axes = len(self._bases[0].lines)
@@ -157,13 +176,13 @@ class BoxForecast(GuardedForecast):
             for reference in references(self._system(centres, scales), self._bases, self.tracks, start, walls):
                 if reference.wave and not keeps_a_waves_energy(law, is_reduced):
                     continue
-                if reference.steady and is_reduced:  # its shapes are of the distance from the lift
+                if reference.steady and is_reduced:  # POD modes are of the deviation from the boundary lifting
                     continue
                 frame = Frame(centres, scales, reference.inequality, wave=reference.wave, why_none=reference.why_none)
                 yield frame, reference
 
     def _at_the_walls(self) -> dict[int, float]:
-        """For each field that has a Dirichlet wall, the mean of the smoothest state with the start's walls."""
+        """For each field with a Dirichlet boundary, the mean of the smoothest state with the start's boundary data."""
         scales = self._law.scales
         bases = self._bases[: len(scales)]
         lift = self.scheme.lift(self._amounts(self._snapshots[-1:], self._level, scales))
@@ -174,11 +193,15 @@ class BoxForecast(GuardedForecast):
 
     @property
     def frame(self) -> Frame:
+        """The variables (u − centres) / scales of the energy estimate, with the inequality that is proven in them."""
         return self.proven[0]
 
     @cached_property
     def _origin_and_gains(self) -> tuple[np.ndarray, np.ndarray | float]:
-        """The reference in the scheme's variables, and what a difference from it is multiplied by in a distance."""
+        """The energy bound's reference state in the time stepper's variables, and a conversion factor for each field.
+
+        The factor takes a difference of the stepper's states to the scales in which the bound is proven.
+        """
         frame, reference = self.proven
         scales = self._law.scales
         by_field = (-1, *[1] * (reference.state.ndim - 1))
@@ -189,53 +212,71 @@ class BoxForecast(GuardedForecast):
 
     @property
     def _reference_moves(self) -> bool:
+        """Whether the energy bound's reference state changes with time, as it does if the boundary values do."""
         return self.scheme.walls is not None
 
     def _reference_state(self, time: float) -> np.ndarray:
-        """The reference at this time, as a state of the scheme. It moves smoothly with the walls."""
+        """The Galerkin coefficients of the energy bound's reference state at this time.
+
+        Any change in the boundary values is added to it as a smooth lifting.
+        """
         state, _ = self._origin_and_gains
         if not self._reference_moves:
             return state
         return state + self.scheme.lift(self.scheme.with_walls(state, time) - state)
 
     def reference_snapshot(self, time: float = 0.0) -> np.ndarray:
+        """The state from which the energy bound measures distance at this time, as a flat snapshot in data units."""
         return self._snapshot(self._reference_state(time), self._level)
 
     def _reference(self, time: float) -> np.ndarray:
+        """The state from which the energy bound measures distance at this time, as fields × points in data units."""
         return self._by_field(self.reference_snapshot(time))
 
     def _distance(self, state: np.ndarray, time: float) -> np.ndarray:
-        """A state of the scheme, less the reference at this time, as the flat real vector that the guard measures."""
+        """Galerkin coefficients less the reference state's at this time, as the flat real vector whose norm is bounded.
+
+        They are converted to the energy bound's scales, and those that boundary conditions fix are 0.
+        """
         _, gains = self._origin_and_gains
         distance = (state - self._reference_state(time)) * self.scheme.free * gains
         return np.ascontiguousarray(distance, self.scheme.dtype).ravel().view(float)
 
     def _state(self, distance: np.ndarray, time: float) -> np.ndarray:
-        """The scheme's state at this distance from the reference; or a batch of them, for a row of each."""
+        """The Galerkin coefficients of the state whose scaled, flat deviation from the reference is `distance`.
+
+        Several rows of `distance` give a batch of states.
+        """
         _, gains = self._origin_and_gains
         amounts = np.ascontiguousarray(distance).view(self.scheme.dtype)
         batch = amounts.reshape(-1, len(self._bases), *self._start.shape[2:])
         return batch.swapaxes(0, 1) / gains + self._reference_state(time)
 
     def _first_distance(self) -> np.ndarray:
+        """The initial state minus the energy bound's reference state, scaled, as a flat real vector."""
         return self._distance(self._start, 0.0)
 
     def _snapshot_at(self, distance: np.ndarray, time: float) -> np.ndarray:
+        """The fields on the grid at this time, from their scaled deviation (`distance`) from the reference state."""
         return self._snapshot(self._state(distance, time), self._level)
 
     def inward(self) -> np.ndarray:
-        """The distance of the start's fields from the reference, without any rates."""
+        """The initial fields minus the energy bound's reference state, as flat scaled coefficients, without any u_t."""
         return np.split(self._first_distance(), self._law.time_order)[0]
 
     def _energy(self, wave: Wave, distance: np.ndarray) -> float:
-        """The wave's energy, with its potential summed by the scheme's quadrature."""
+        """A wave equation's energy at the flat Galerkin coefficients `distance`, with its potential by quadrature."""
         basis = self._bases[0]
         pair = distance.view(self.scheme.dtype).reshape(2, *basis.free.shape)
         values = basis.at_nodes(pair[wave.displacement])
         return wave.energy(pair[:, basis.free], np.ones(basis.free.sum()), values, self.scheme.weights)
 
     def beyond_the_certificate(self) -> str:
-        """A warning if this forecast holds a moving wall still, or has other walls than the certificate; else ""."""
+        """A warning if the model's stability certificate does not cover this forecast's boundaries; otherwise "".
+
+        That is so if a boundary value that varied in the data is held constant here, or if the start's boundary values
+        differ by more than noise from those of the data's mean state.
+        """
         if self._given.edges is not None:
             return ""
         walls = [wall for basis in self._bases for pair in basis.walls for wall in pair]
@@ -254,35 +295,47 @@ class BoxForecast(GuardedForecast):
 
     @property
     def reach(self) -> float:
-        """The most that a root mean square over the points can be, over that over the box."""
+        """The largest possible ratio of the root mean square on the grid points to the continuous one on the domain."""
         copies = 2 ** len(self._grid.space.repeated) * self._grid.space.present().mean()  # a repeated end counts twice
         return math.sqrt(copies) * max(math.prod(line.reach for line in basis.lines) for basis in self._bases)
 
     def of_field(self, parts: np.ndarray) -> np.ndarray:
-        """The bound at each time. It also covers the start as it was given, which the splines only approximate."""
+        """For each output time, a proven bound on the root mean square of the real fields numbered `parts`, together.
+
+        It is at least that of the initial snapshot, which the spline basis only approximates.
+        """
         of_start = self._size(self._by_field(self._first_snapshot), parts)
         return np.maximum(super().of_field(parts), of_start * (1 + ROUNDING))
 
     def _stepping(self) -> tuple[Step, Stiffness]:
-        """The adaptive step of the guard's state, and its stiffness."""
+        """A new adaptive stepper: `step(state, time, h)`, and a function that gives 1 / the step size that it wants.
+
+        The state is the scaled deviation from the energy bound's reference, or a reduced model's POD coefficients of
+        it.
+        """
         if self._basis is not None:
             on_shapes = self._control_on(self._basis)
             return lambda amounts, time, h: on_shapes.step(amounts, h, time), on_shapes.stiffness
         control = self._control()
 
         def step(distance: np.ndarray, time: float, h: float) -> np.ndarray:
+            """One error-controlled step of size `h`, on the flat deviation from the reference state."""
             return self._distance(control.step(self._state(distance, time), h, time), time + h)
 
         return step, control.stiffness
 
     def _control_on(self, basis: np.ndarray) -> Control:
-        """Adaptive steps for the amounts of a reduced model's shapes. Their rates are still formed on the grid."""
+        """An adaptive ETDRK4 stepper for a reduced model's coefficients in the POD modes `basis` (its columns).
+
+        The projected diagonal linear terms are integrated exactly. The rest is evaluated by the full scheme at each
+        stage, and then projected.
+        """
         scheme = self.scheme
         time_order = self._law.time_order
         _, gains = self._origin_and_gains
 
         def projected(rates: np.ndarray) -> np.ndarray:
-            """From a batch of the scheme's rates to batch × shapes."""
+            """Project a batch of the full scheme's time derivatives on the POD modes: batch × modes."""
             flat = np.ascontiguousarray((rates * gains).swapaxes(0, 1), scheme.dtype).reshape(rates.shape[1], -1)
             return flat.view(float) @ basis
 
@@ -290,7 +343,7 @@ class BoxForecast(GuardedForecast):
         units = np.repeat(self._dt ** np.arange(time_order), len(linear) // time_order)
 
         def rest(amounts: np.ndarray, time: np.ndarray) -> np.ndarray:
-            """Minus the part of the amounts' rate that `linear` leaves out."""
+            """The N of da/dt = `linear` a − N(a, t), for the POD coefficients a, allowing for a moving reference."""
             now = float(time)
             rates = scheme.rate(self._state(basis @ amounts, now), now)
             if self._reference_moves:
@@ -299,6 +352,7 @@ class BoxForecast(GuardedForecast):
             return linear @ amounts - projected(rates)[0]
 
         def excess(error: np.ndarray, before: np.ndarray, state: np.ndarray) -> float:
+            """A step's error divided by what the relative tolerance allows. Above 1, the step is rejected."""
             return norm(error * units) / (self._law.tolerance * max(norm(state * units), LEAST_SIZE))
 
         return Control(CoxMatthews(-linear, np.dot, rest).steps, excess, self._dt)
@@ -309,8 +363,10 @@ class UnguardedForecast(BoxForecast):
 
     @cached_property
     def _origin_and_gains(self) -> tuple[np.ndarray, np.ndarray | float]:
+        """The reference state and the scale factor for deviations from it: with no bound, simply the start and 1."""
         return self._start, 1.0
 
     @cached_property
     def _inequalities(self) -> list[tuple[slice, Inequality]]:
+        """One unproven inequality for the whole state, so that no time step is ever rescaled to meet a bound."""
         return [(slice(None), UNPROVEN)]

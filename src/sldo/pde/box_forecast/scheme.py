@@ -24,6 +24,12 @@ class BoxScheme:
     def __init__(
         self, system: Term, bases: Sequence[Basis], tracks: Tracks, walls: Callable[[float], np.ndarray] | None = None
     ) -> None:
+        """Set up the Galerkin discretisation of a PDE `system`, with a basis for each field, and its ETDRK4 steps.
+
+        The linear terms become one matrix for each axis, and their diagonal is integrated exactly. All other terms are
+        evaluated by quadrature. `tracks` supplies known functions such as inputs. `walls(time)` gives a state that
+        holds the boundary values, if those change in time.
+        """
         self.bases = bases
         self.walls = walls
         self._tracks = tracks
@@ -34,7 +40,7 @@ class BoxScheme:
         self._matrices: dict[tuple[int, int, Orders], list[np.ndarray]] = {}
         for piece, weight in system.items():
             if piece.is_linear:
-                self._add(piece.equation, piece.factors[0].field, piece.orders, weight)
+                self._add_linear_term(piece.equation, piece.factors[0].field, piece.orders, weight)
         self.linear *= self.free * self.free.swapaxes(0, 1)
         self._sums: Sums = defaultdict(list)
         others = {piece: weight for piece, weight in system.items() if not piece.is_linear}
@@ -45,8 +51,11 @@ class BoxScheme:
         itself = weakref.proxy(self)  # a cycle would keep the large arrays until the next collection
         self._scheme = CoxMatthews(-self.linear, at_each_mode, lambda state, time: -itself.rest(state, float(time)))
 
-    def _add(self, equation: int, field: int, orders: Orders, weight: float) -> None:
-        """Add a linear term, a derivative of `field` in `equation`, to the matrices, and its diagonal to `linear`."""
+    def _add_linear_term(self, equation: int, field: int, orders: Orders, weight: float) -> None:
+        """Add `weight` times a derivative of `field` to `equation`: to the Galerkin matrices, and to their diagonal.
+
+        Terms that differ only in their order along the last axis share one entry, whose last matrix is their sum.
+        """
         *others, last = self.bases[field].matrices(self.bases[equation], orders)
         self.linear[equation, field] += weight * diagonal_of([*others, last])
         if not isinstance(self.bases[field].lines[-1], Waves) and last.ndim == 1:
@@ -55,23 +64,27 @@ class BoxScheme:
         self._matrices[equation, field, orders[:-1]] = [*others, so_far + weight * last]
 
     def step(self, state: np.ndarray, h: float, count: int, time: float) -> np.ndarray:
-        """The state `h` after `time`, reached in `count` equal steps."""
+        """Advance the coefficients from `time` by `h`, in `count` equal ETDRK4 steps, and update boundary values."""
         return self.with_walls(self._scheme.steps(state, h, count, time), time + h)
 
     def with_walls(self, state: np.ndarray, time: float) -> np.ndarray:
-        """The state with its walls as they are at this time. It is unchanged if they do not move."""
+        """The state with the coefficients that boundary conditions fix set to their values at `time`, if those vary."""
         return np.where(self.free, state, self.walls(time)) if self.walls else state
 
     def lift(self, state: np.ndarray) -> np.ndarray:
-        """The smoothest state that has the same walls as this one."""
+        """The lifting of a state's boundary data: the smoothest state that has the same boundary values."""
         return np.array([basis.lift(field) for basis, field in zip(self.bases, state, strict=True)])
 
     def rate(self, state: np.ndarray, time: float) -> np.ndarray:
-        """The right side of the equation, as amounts of the functions."""
+        """The time derivative of the Galerkin coefficients in `state`: the PDE's right side, projected on the basis."""
         return at_each_mode(self.linear, state) + self.rest(state, time)
 
     def rest(self, state: np.ndarray, time: float) -> np.ndarray:
-        """The right side, less the part that is stepped exactly. It is 0 for the functions that the walls set."""
+        """The explicit part N(a, t) of da/dt = L a + N(a, t), where L is the linear terms' mode-by-mode diagonal.
+
+        It has the off-diagonal linear terms and, by quadrature, all other terms. It is 0 for the coefficients that
+        boundary conditions fix.
+        """
         if self.free.all() and all(matrix.ndim == 1 for matrices in self._matrices.values() for matrix in matrices):
             rest = np.zeros_like(state, self.dtype)
         else:
@@ -89,7 +102,10 @@ class BoxScheme:
         return rest
 
     def _at_nodes(self, factor: Factor, state: np.ndarray, time: float) -> np.ndarray:
-        """A factor's values at the quadrature's nodes; or for a function such as sin u, those of u."""
+        """The values at the quadrature nodes of one factor of a term, such as u_x; for sin u, those of its argument u.
+
+        For a known function such as an input, they are its deviation from the middle of its range.
+        """
         if factor.is_given:
             return self._tracks.deviation(factor, time)
         return self.bases[factor.field].at_nodes(state[factor.field], factor)

@@ -22,12 +22,13 @@ _DEGREE = 5  # in time: more accurate than the steps, which are of fourth order
 
 
 def through(elapsed: np.ndarray, values: np.ndarray) -> BSpline:
-    """Interpolate the rows of `values` in time: by a smooth spline if that suits them, and otherwise by straight lines.
+    """Interpolate the rows of `values` at the times `elapsed`: by a spline if they are smooth, and otherwise linearly.
 
-    It suits them if, from every second row, it predicts the others with under half the error of straight lines.
+    They count as smooth if a spline through every second row predicts the others with under half the linear error.
     """
 
     def miss(degree: int) -> np.floating:
+        """The error at the odd rows of a spline of this degree that interpolates the even rows."""
         curve = make_interp_spline(elapsed[::2], values[::2], degree)
         return np.linalg.norm(curve(elapsed[1:-1:2]) - values[1:-1:2])
 
@@ -37,9 +38,10 @@ def through(elapsed: np.ndarray, values: np.ndarray) -> BSpline:
 
 
 class Track:
-    """One given quantity over its scale. `at` a time it is a number, or values on the grid, from `low` to `high`."""
+    """The course in time of one known function in a PDE, such as an input, divided by its scale."""
 
     def __init__(self, at: Callable[[float], np.ndarray], low: float, high: float, moves: bool) -> None:
+        """`at(time)` gives a number or grid values, which lie from `low` to `high`. `moves` if they vary in time."""
         self.at = at
         self.low = low
         self.high = high
@@ -50,14 +52,15 @@ class Track:
     def of_formula(
         cls, typed: Typed, axes: Sequence[Axis], inputs: Mapping[int, tuple["Track", float]], times: Range
     ) -> "Track":
-        """The track of a typed formula, with its range by interval arithmetic.
+        """The course in time of a user's formula on the grid of `axes`, with its range by interval arithmetic.
 
-        `inputs` has the track and the scale of each input in it. `times` are the first and the last, by
-        `Clock.absolute`; or else infinite.
+        `inputs` has the course and the scale of each input in it. `times` are the forecast's first and last absolute
+        times, or infinite if they are unknown.
         """
         origin = times[0] if np.isfinite(times[0]) else typed.time_zero
 
         def at(time: float) -> np.ndarray:
+            """The formula's normalised values at this time since the forecast's start."""
             return typed.at(axes, origin + time, {k: scale * track.at(time) for k, (track, scale) in inputs.items()})
 
         first = at(0.0)
@@ -79,12 +82,16 @@ class Track:
 
     @classmethod
     def steady(cls, values: np.ndarray) -> "Track":
-        """The track of values that never change."""
+        """A `Track`, a known function of time, that always has these values."""
         return cls(lambda time: values, float(values.min()), float(values.max()), False)
 
     @classmethod
     def of_series(cls, series: Interpolated, scale: float, grid: Grid, in_space: bool) -> "Track":
-        """The track of an input that is given at some times. It is interpolated between them, and held beyond."""
+        """The course in time of a sampled input, divided by `scale`: interpolated, and constant beyond its ends.
+
+        With `in_space` it has a value at each point of `grid`. Its range is that of the spline's coefficients, which
+        bound the spline.
+        """
         values = series.values / scale
         values = on_axes(np.broadcast_to(values, (len(values), grid.size)), grid)[0] if in_space else values[:, 0]
         if (values == values[0]).all():
@@ -95,12 +102,15 @@ class Track:
 
     @classmethod
     def of_oscillation(cls, oscillation: Oscillation, origin: float) -> "Track":
-        """The track of a sine or cosine, for a forecast that starts at the time `origin`."""
+        """A sinusoidal forcing as a function of the time since a forecast's start, which is at the time `origin`."""
         return cls(lambda time: oscillation.at(origin + time), -1.0, 1.0, True)
 
     @classmethod
     def of_range(cls, supplied: Supplied, axes: Sequence[Axis]) -> "Track":
-        """The track of an input that is not given: it stands at its centre, and may move anywhere in its range."""
+        """A stand-in for an input whose values are not supplied: it evaluates to its centre, but has its whole range.
+
+        A bound that is proven with it so holds for any course of the input within that range.
+        """
         known = supplied.known
         shape = [len(axis.places) for axis in axes] if supplied.in_space else []
         centre = np.full(shape, known.centre / supplied.scale)
@@ -108,7 +118,10 @@ class Track:
 
     @property
     def level(self) -> float:
-        """The middle of the range. It is at least half of any positive value, so most of a stiff term is constant."""
+        """The middle of this function's range, about which it is split into a constant and a deviation.
+
+        For a positive coefficient the deviation is at most the constant, so most of a stiff term is stepped exactly.
+        """
         return self.low / 2 + self.high / 2
 
 
@@ -116,15 +129,17 @@ class Tracks:
     """A `Track` for each of a law's given quantities. `plain` is a basis with no boundary conditions."""
 
     def __init__(self, tracks: Sequence[Track], plain: Basis) -> None:
+        """Hold a PDE's known functions of time. `plain`, a basis with no boundary conditions, interpolates in space."""
         self.tracks = tracks
         self._plain = plain
         self._at_nodes = lru_cache(maxsize=4 * 4 * max(1, len(tracks)))(self._deviation)
 
     @classmethod
     def of(cls, givens: Sequence[AnyGiven], given: Given, plain: Basis, grid: Grid, until: float) -> "Tracks":
-        """The tracks of a law's `givens`, for a forecast that is `given` so much and lasts `until` that time.
+        """The course in time, from 0 to `until`, of each known function in a PDE (`givens`), for one forecast.
 
-        Inputs that are not given may be anywhere in their ranges, and with no given time it may be any.
+        `given` has the forecast's start time and input series. Without them, the time may be any, and the inputs
+        anywhere in their ranges. `plain` is a basis with no boundary conditions, for interpolation in space.
         """
         axes = [line.axis for line in plain.lines]
         scales = {k: quantity.scale for k, quantity in enumerate(givens) if isinstance(quantity, Supplied)}
@@ -145,13 +160,14 @@ class Tracks:
         return cls(tracks, plain)
 
     def split(self, system: Term, signals: dict[int, float] | None = None) -> Term:
-        """Rewrite a system with each given factor as its constant level, plus a factor that stands for its `deviation`.
+        """Rewrite a PDE with each known function g, such as an input, as its mid-range constant plus a deviation.
 
-        Those whose numbers are in `signals` are simply replaced by the values there.
+        In the result, g's factor stands for that deviation. A function whose number is in `signals` is instead replaced
+        by the value there.
         """
 
         def choices(factor: Factor) -> list[tuple[tuple[Factor, ...], float]]:
-            """The factor as a sum: each summand's factors, and its multiple."""
+            """One factor as a list of summands (factors, coefficient): a known function gives constant + deviation."""
             if not factor.is_given or any(factor.orders):
                 return [((factor,), 1.0)]
             track = self.tracks[factor.field]
@@ -171,13 +187,16 @@ class Tracks:
         )
 
     def deviation(self, factor: Factor, time: float) -> np.ndarray:
-        """A given factor less its level, at this time: a number, or values at the quadrature's nodes."""
+        """A known function, such as an input, less its mid-range at this time: a number, or at the quadrature nodes."""
         track = self.tracks[factor.field]
         if factor.kind == SIGNAL:
             return track.at(time) - track.level
         return self._at_nodes(factor, time if track.moves else 0.0)
 
     def _deviation(self, factor: Factor, time: float) -> np.ndarray:
-        """The `deviation` of a factor that varies in space, interpolated from the grid to the nodes."""
+        """A known function of space less its mid-range, interpolated from the grid to the quadrature nodes.
+
+        Any derivative that `factor` has is applied.
+        """
         track = self.tracks[factor.field]
         return self._plain.at_nodes(self._plain.of_points(track.at(time), track.level), factor)
