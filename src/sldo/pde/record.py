@@ -257,7 +257,7 @@ class Record:
         """The centre (mean) and the scale (standard deviation) that normalise each field: 2 × fields.
 
         Both come from a sample of the snapshots. The two parts of a complex field share the larger scale, and a
-        constant field's scale is its magnitude.
+        constant field's scale is its magnitude, or that of the largest field if it is 0.
         """
         layout = self.snapshots.layout
         sample = self.used[spread_over(len(self.used), max(8, int(1e6 / layout.grid.size)))]
@@ -267,7 +267,7 @@ class Record:
         centres = values.mean(axis=1) * largest[:, 0]
         spreads = values.std(axis=1) * largest[:, 0]
         spreads = np.array([spreads[layout.part_owners == owner].max() for owner in layout.part_owners])
-        if_constant = np.abs(centres) if centres.any() else 1.0
+        if_constant = np.where(centres != 0, np.abs(centres), np.abs(centres).max() or 1.0)
         return np.array([centres, np.where(spreads > 8 * EPS * np.abs(centres), spreads, if_constant)])
 
     def states(self, which: slice | np.ndarray) -> np.ndarray:

@@ -191,6 +191,13 @@ def test_a_degenerate_record_gives_a_model_or_a_refusal(kind, seed):
     assert all(np.isfinite(list(side.values())).all() for side in model.described_equation(False).values())
 
 
+@pytest.mark.parametrize(("level", "share"), [(0, 1), (5, 1), (0, 0.7)])
+def test_a_constant_field_beside_a_moving_one_has_no_rate(level, share):
+    u = 300 + drifting_waves(0.05 * np.arange(40), X, 0.3, 0.05)[:, : int(share * len(X))]
+    model, _ = found_in(xr.Dataset({"u": u, "v": 0 * u + level}))
+    assert model.explains and set(model.equation()["u"]) == {"u_x", "u_xx"} and not model.equation()["v"]
+
+
 def test_a_repeated_end_that_the_noise_hides_is_found():
     u = sldo.example("kuramoto_sivashinsky")[:100]
     closed = xr.concat([u, u[:, :1].assign_coords(x=[2 * u.x[-1] - u.x[-2]])], "x")

@@ -67,7 +67,7 @@ def _grown(grams: np.ndarray, target_squares: float, prices: np.ndarray, most: i
         usable = (left[1] > _INDEPENDENT) & (left[0] > VISIBLE * left[1])
         usable[:, -1] = False
         gains = with_target**2 / np.where(usable, left[0], 1)
-        squares = target_squares * np.where(usable, left[0, :, -1:] - gains, np.inf)
+        squares = np.where(usable, target_squares * (left[0, :, -1:] - gains), np.inf)
         ranks = squares + np.append(prices, 0) + np.array([prices[list(chosen)].sum() for chosen in sets])[:, None]
         picked: dict[Chosen, tuple[int, int]] = {}
         for place in np.argsort(ranks, axis=None, kind="stable")[: min(usable.sum(), 8 * _WIDTH)].tolist():

@@ -53,7 +53,7 @@ class Pick:
     def shares(self) -> np.ndarray:
         """Each term's size, with its coefficient, over that of the left side."""
         sizes = np.sqrt(np.einsum("er,erp->p", self._weights, np.abs(self.regression.columns) ** 2))
-        return np.abs(self.estimate.coefficients) * sizes[:-1] / sizes[-1]
+        return np.abs(self.estimate.coefficients) * sizes[:-1] / (sizes[-1] or 1.0)  # a constant field has no rate
 
     @property
     def is_a_time_derivative(self) -> bool:
