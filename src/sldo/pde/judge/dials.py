@@ -24,17 +24,20 @@ class Dials:
     fixed: Mapping[str, float]
 
     def values(self, settings: np.ndarray) -> np.ndarray:
-        """The parameters' values at these settings, whose last axis is that of the dials."""
+        """The parameters' values, scale · sinh(setting), for settings whose last axis is that of the parameters.
+
+        A scale that depends on a fitted exponent, as that of D does in D u^m, is adjusted by `tilts`.
+        """
         plain = self.scales * np.sinh(settings)
         return plain * np.exp((plain - 1) @ self.tilts.T)
 
     def settings(self, values: np.ndarray) -> np.ndarray:
-        """The settings that give these values, kept within the limits."""
+        """The optimiser's variables for these parameter values, arcsinh(value / scale), kept within the limits."""
         plain = values / np.exp((np.clip(values, self.lows, self.highs) - 1) @ self.tilts.T)
         return np.clip(np.arcsinh(plain / self.scales), *self.limits)
 
     def slopes(self, settings: np.ndarray) -> np.ndarray:
-        """The Jacobian of the values by the settings: values × settings."""
+        """The Jacobian of the parameters' values by the optimiser's variables (settings): values × settings."""
         plain = self.scales * np.sinh(settings)
         values = self.values(settings)
         by_plain = np.diag(np.exp(self.tilts @ (plain - 1))) + values[:, None] * self.tilts
@@ -42,25 +45,25 @@ class Dials:
 
     @property
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
-        """The lowest and the highest setting of each dial."""
+        """The lower and the upper bound of each parameter, as the optimiser's variable arcsinh(value / scale)."""
         return np.arcsinh(self.lows / self.scales), np.arcsinh(self.highs / self.scales)
 
     def of_run(self, run: int) -> list[int]:
-        """The indices of the dials that the solutions of one run depend on."""
+        """The indices of the free parameters that the solutions of one run (experiment) depend on."""
         used = np.array([owner in (None, run) for owner in self.runs], bool)
         return np.flatnonzero(used | self.tilts[used].any(axis=0)).tolist()
 
     def by_name(self, settings: np.ndarray, run: int) -> dict[str, np.ndarray]:
-        """The value of every parameter in one run, fixed ones too, from settings that are groups × members × dials.
+        """The value of every parameter in one run, fixed ones too, from the optimiser's variables with two batch axes.
 
-        No limits are imposed, since a nudge may pass one.
+        No limits are imposed, since a finite difference may pass one.
         """
         values = self.values(settings)
         fixed = {name: np.full((1, 1), value) for name, value in self.fixed.items()}
         return fixed | {self.names[k]: values[..., k] for k, owner in enumerate(self.runs) if owner in (None, run)}
 
     def for_each_run(self, names: Collection[str], runs: int) -> tuple["Dials", list[int]]:
-        """New dials in which each of these parameters has one for each run; and the old index of each new dial."""
+        """A parametrisation in which each of `names` has a copy for each run; and each parameter's old index."""
         pairs: list[tuple[int, int | None]] = []
         for k, name in enumerate(self.names):
             if name in names:
@@ -70,7 +73,10 @@ class Dials:
         sources = [k for k, _ in pairs]
 
         def share(dial_run: int | None, exponent_run: int | None) -> float:
-            """How much an exponent tilts a dial. One that all runs share follows the mean of their exponents."""
+            """The weight of an exponent in a parameter's scale, by the run of each (None for all runs).
+
+            A parameter that all runs share follows the mean of their exponents.
+            """
             if exponent_run in (None, dial_run):
                 return 1.0
             return 1 / runs if dial_run is None else 0.0

@@ -45,9 +45,9 @@ class Findings(NamedTuple):
 
 
 def discrepancy_columns(fit: Fit, k: int, field: int) -> tuple[Columns, np.ndarray]:
-    """The basis of one field's discrepancy in stretch k: its `Columns`, and their matrix of pooled readings × modes.
+    """A smooth basis for the law's error in one field and time window k: its description, and readings × modes.
 
-    They are the products of modes in time and space that are smooth along most axes.
+    The modes are the tensor products of modes in time and space with the lowest product of ranks (a hyperbolic cross).
     """
     stretch = fit.problem.stretches[k]
     sensors = fit.problem.sensors
@@ -66,7 +66,10 @@ def discrepancy_columns(fit: Fit, k: int, field: int) -> tuple[Columns, np.ndarr
 
 
 def _with_a_discrepancy(fit: Fit) -> tuple[list[Rows], Flaws, float]:
-    """Add a discrepancy in each field to the sampled stretches. Gives their rows, the likeliest flaws, and the cost."""
+    """Add a smooth unknown error of the law (a Gaussian process) to each field, and estimate the noise again by REML.
+
+    Gives the sampled time windows' linearised problems, the noise model with the priors, and −2 log likelihood.
+    """
     fields = range(len(fit.flaws.ratios))
     rows = []
     for k in fit.sample:
@@ -99,10 +102,10 @@ def _offset_keys(rows: list[Rows]) -> list[Key]:
     return [key for key in keys_in(rows) if isinstance(key, PriorPart) and key.kind in (OFFSETS, LASTING_OFFSETS)]
 
 
-def _memory(rows: list[Rows], flaws: Flaws, cost: float) -> float:
+def _significant_memory(rows: list[Rows], flaws: Flaws, cost: float) -> float:
     """The noise's correlation from one reading to the next; or 0 if white noise is about as likely.
 
-    `cost` is that of these flaws.
+    `flaws` is the fitted noise model of the linearised problems `rows`, and `cost` its −2 log likelihood.
     """
     if sum(stretch_rows.links for stretch_rows in rows) * flaws.memory**2 < _SIGNIFICANT_FLAW:
         return 0.0
@@ -110,14 +113,15 @@ def _memory(rows: list[Rows], flaws: Flaws, cost: float) -> float:
     return flaws.memory if without > cost + _SIGNIFICANT_FLAW else 0.0
 
 
-def _offsets(rows: list[Rows], flaws: Flaws, cost: float) -> np.ndarray:
+def _significant_offsets(rows: list[Rows], flaws: Flaws, cost: float) -> np.ndarray:
     """The standard deviation of the sensors' offsets in each field; or 0 if the readings are about as likely with none.
 
-    `cost` is that of these flaws.
+    `flaws` is the fitted noise model of the linearised problems `rows`, and `cost` its −2 log likelihood.
     """
     sizes = np.zeros(len(flaws.ratios))
     for field in range(len(sizes)):
         keys = [key for key in _offset_keys(rows) if key[1] == field]
+        # A prior variance of exp(−40) holds the offsets at 0.
         without_offsets = flaws._replace(priors={**flaws.priors, **dict.fromkeys(keys, np.array([-40.0]))})
         if cost_and_gradient(rows, without_offsets)[0] < cost + _SIGNIFICANT_FLAW:
             continue
@@ -140,9 +144,10 @@ def _cost_with_no_law(fit: Fit) -> float:
 
 
 def _forecast_errors(stretch: Stretch, residuals: np.ndarray, first: int) -> np.ndarray:
-    """The errors of the law, of persistence and of climatology: 3 × knots × fields × cells, with NaN in gaps.
+    """The errors of the law, of persistence and of climatology: 3 × times × fields × sensor cells, with NaN in gaps.
 
-    `residuals` are the law's, for each pooled reading. The other two know the readings before the knot `first`.
+    `residuals` are the law's, for each bin-averaged reading. The other two know the readings before time number
+    `first`.
     """
     read, left = np.full((2, *stretch.seen.shape), np.nan)
     read[stretch.seen] = stretch.pooled(stretch.values)
@@ -155,8 +160,8 @@ def _forecast_errors(stretch: Stretch, residuals: np.ndarray, first: int) -> np.
 def _held_out_errors(fit: Fit) -> np.ndarray:
     """The root-mean-square errors of the law, of persistence and of climatology, on readings that are held out.
 
-    Each of the last three fifths of a stretch is forecast by the linearised fit to all that lies before it. Moving
-    walls are given.
+    Each of the last three fifths of a time window is forecast by the linearised fit to all that lies before it. If a
+    boundary value moves, the readings on the boundary are never held out.
     """
     problem = fit.problem
     rows = [fit.rows[k] for k in fit.sample]
@@ -183,14 +188,15 @@ def _held_out_errors(fit: Fit) -> np.ndarray:
 
 
 def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, stated: np.ndarray | None) -> Findings:
-    """Test what a settled fit leaves: for a discrepancy, for offsets and memory in the noise, and by forecasts.
+    """Test a converged fit: for a smooth error of the law, for sensor offsets and autocorrelation, and by forecasts.
 
-    `mean_squares` are those of each field's residuals, and `stated` is the noise that the user gave, if any.
+    `mean_squares` are those of each field's residuals, and `stated` is the standard deviation of noise that the user
+    gave, if any. The result includes the verdict.
     """
     rows = [fit.rows[k] for k in fit.sample]
     flaws = fit.flaws
     cost = cost_and_gradient(rows, flaws)[0]
-    offsets = _offsets(rows, flaws, cost)
+    offsets = _significant_offsets(rows, flaws, cost)
     moves = any(stretch.on_lattice.std(axis=0).max() > TOLERATED for stretch in fit.problem.stretches)
     shows_a_law = moves and cost + _SIGNIFICANT < _cost_with_no_law(fit)
     wider_rows, wider_flaws, wider_cost = _with_a_discrepancy(fit)
@@ -216,7 +222,7 @@ def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, state
     allowed = np.maximum(TOLERATED, 2 * np.minimum(solver_error, 0.01))
     read = sum(stretch.counts.sum(axis=(0, 2)) for stretch in fit.problem.stretches)
     beyond_a_solver = (np.sqrt(mean_squares) > TOLERATED).any()
-    memory = _memory(rows, flaws, cost) if beyond_a_solver else 0.0
+    memory = _significant_memory(rows, flaws, cost) if beyond_a_solver else 0.0
     evidence = Evidence(discrepancy, allowed, np.sqrt(noise_squares / read), shows_a_law, bool(memory))
     return Findings(
         verdict_of(evidence, lambda: held_out),
@@ -231,9 +237,9 @@ def findings(fit: Fit, mean_squares: np.ndarray, solver_error: np.ndarray, state
 
 
 def _size_of_discrepancy(fit: Fit, rows: list[Rows], flaws: Flaws) -> np.ndarray:
-    """The root mean square of the fitted discrepancy in each field.
+    """The root mean square of the law's fitted smooth error (its discrepancy) in each field.
 
-    `rows` are the sampled ones, with its columns added.
+    `rows` are the linearised problems of the fit's sampled time windows, with that error's columns added.
     """
     solution = posterior(rows, flaws)
     squares, counts = np.zeros((2, len(flaws.ratios)))

@@ -52,7 +52,7 @@ class Fit:
     pinned: tuple[int, ...] = ()  # the dials that are not turned
 
     def only(self, chosen: Sequence[int] | np.ndarray) -> "Fit":
-        """The same fit on the stretches with these indices."""
+        """The same fit, restricted to the time windows (stretches) with these indices."""
         if len(chosen) == len(self.amounts):
             return self
         problem = self.problem.only([self.problem.stretches[k] for k in chosen])
@@ -60,12 +60,12 @@ class Fit:
 
     @cached_property
     def solutions(self) -> list[Solved]:
-        """The law's solution at the sensors, for each stretch. Raises `Diverged` if one blows up."""
+        """The law's solution at the sensors, for each time window. Raises `Diverged` if one blows up."""
         pairs = zip(self.problem.stretches, self.amounts, strict=True)
         return [self.problem.solved(stretch, self.settings, amounts) for stretch, amounts in pairs]
 
     def offsets(self, k: int) -> np.ndarray:
-        """The sensors' offsets in stretch k, lasting ones included: fields × cells."""
+        """The sensors' fitted biases in time window k, with those that all windows share: fields × sensor cells."""
         result = np.zeros(self.problem.stretches[k].seen.shape[1:])
         for key, amounts in (*self.amounts[k].items(), *self.lasting.items()):
             if isinstance(key, PriorPart) and key.kind in (OFFSETS, LASTING_OFFSETS):
@@ -78,12 +78,12 @@ class Fit:
         return np.mean([np.square(self.offsets(k)).mean(axis=1) for k in range(len(self.amounts))], axis=0)
 
     def foretold(self, k: int) -> np.ndarray:
-        """What the fit predicts for the readings of stretch k, times × fields × sensors: solution plus offsets."""
+        """What the fit predicts for the readings of time window k, times × fields × sensors: solution plus offsets."""
         offsets = self.offsets(k)[:, self.problem.sensors.cells]
         return self.problem.stretches[k].at_times(self.solutions[k].at_knots) + offsets
 
     def residuals(self, k: int) -> np.ndarray:
-        """The readings of stretch k, less what the fit predicts: times × fields × sensors, with NaN in gaps."""
+        """The readings of time window k, less what the fit predicts: times × fields × sensors, with NaN in gaps."""
         return self.problem.stretches[k].values - self.foretold(k)
 
     @cached_property
@@ -102,14 +102,17 @@ class Fit:
         return float(np.exp(np.log(self.mean_squares + FAINTEST_NOISE**2).mean() / 2))
 
     def signals(self, k: int) -> np.ndarray:
-        """For each pooled reading of stretch k, the square of the solution over its field's mean square."""
+        """At each bin-averaged reading of time window k, the uncentred solution squared / its field's mean square."""
         stretch = self.problem.stretches[k]
         readings = self.problem.readings
         shifts = (readings.centres / readings.spreads)[np.nonzero(stretch.seen)[1]]
         return (stretch.pooled(stretch.at_times(self.solutions[k].at_knots)) + shifts) ** 2 / (1 + shifts**2)
 
     def weights(self, k: int, flaws: Flaws) -> np.ndarray:
-        """The weight of each pooled reading of stretch k: √(`flaws.variance` / the variance of its noise)."""
+        """The least-squares weight of each bin-averaged reading of time window k: √(reference variance / its own).
+
+        `flaws` is the noise model, in which the share `growth` of the variance goes with the square of the signal.
+        """
         stretch = self.problem.stretches[k]
         fields = np.nonzero(stretch.seen)[1]
         growth = flaws.growth[fields]
@@ -117,9 +120,9 @@ class Fit:
         return np.sqrt(stretch.counts[stretch.seen] / (flaws.ratios[fields] * shares))
 
     def _nudged(self, stretch: Stretch) -> dict[Key, np.ndarray]:
-        """For each start and history, the indices of the modes that are worth fitting in a stretch.
+        """For each initial state and boundary history of a time window, the indices of the modes worth fitting.
 
-        Those are the ones that the priors let stand above the noise, up to `most_modes` in all, and a few spare ones.
+        Those have the largest ratios of prior variance to noise, up to `most_modes` in all, and a few spare ones.
         """
         problem = self.problem
         sizes = {}
@@ -140,7 +143,7 @@ class Fit:
 
     @cached_property
     def rows(self) -> list[Rows]:
-        """For each stretch, the least-squares problem linearised about this fit: its Jacobian and its residuals.
+        """For each time window, the least-squares problem linearised about this fit: its Jacobian and its residuals.
 
         The same solves give `solutions`, so those are cached too. Raises `Diverged` if one blows up.
         """
@@ -152,17 +155,17 @@ class Fit:
 
     @property
     def has_derivatives(self) -> bool:
-        """False if the solution, or a change to it, blows up."""
+        """Whether the Jacobian can be computed: False if the solution, or a perturbed one, blows up."""
         try:
             return bool(self.rows)
         except Diverged:
             return False
 
     def _rows(self, k: int, effects: np.ndarray, nudged: dict[Key, np.ndarray]) -> Rows:
-        """The linearised problem of stretch k.
+        """Assemble the linearised least-squares problem of time window k.
 
-        `effects` has the derivatives by its run's dials, and then by the `nudged` modes. Columns for the sensors'
-        offsets and for the residuals are added here.
+        `effects` has the solution's derivatives by its run's parameters, and then by the coefficients of the modes that
+        `nudged` lists. Columns for the sensors' offsets and for the residuals are added here.
         """
         problem = self.problem
         stretch = problem.stretches[k]
@@ -182,6 +185,7 @@ class Fit:
         offsets = [Columns(key, every_cell, no_frequencies, amounts[key]) for key in amounts if key not in nudged]
 
         def of_offsets(columns: list[Columns]) -> list[np.ndarray]:
+            """The Jacobian's block for each field's sensor offsets: True where a reading is of that field and cell."""
             return [(cells[:, None] == every_cell) & (fields == unknown.key[1])[:, None] for unknown in columns]
 
         residuals = stretch.pooled(self.residuals(k))[:, None]
@@ -198,9 +202,10 @@ class Fit:
         return changed
 
     def with_law(self, statement: Statement, dials: Dials, values: np.ndarray) -> "Fit":
-        """A fit of another law, with these values of its parameters.
+        """A fit of another law, with these values of its parameters, whose parametrisation is `dials`.
 
-        It keeps the starts, the walls and the flaws. A history that only the new law needs is read from the data.
+        It keeps the initial states, the boundary values, the noise model and the priors. A boundary history that only
+        the new law needs is estimated from the data.
         """
         problem = replace(self.problem, statement=statement, dials=dials)
         gone = set(self.problem.keys) - set(problem.keys)
@@ -228,7 +233,10 @@ class Fit:
 
     @cached_property
     def posterior(self) -> Posterior:
-        """The Gauss-Newton step and its covariance. Dials that would pass a limit are held there, the worst first."""
+        """The Gauss-Newton step and its covariance, within the parameters' limits.
+
+        Parameters that would pass a limit are held at it one by one, the worst first (an active set).
+        """
         lows, highs = (limit - self.settings for limit in self.problem.dials.limits)
         held: dict[int, float] = {}
         while True:
@@ -242,7 +250,7 @@ class Fit:
 
     @property
     def pressed_on_limits(self) -> tuple[int, ...]:
-        """The dials that the readings would clearly take beyond their limits."""
+        """The indices of the parameters that an unconstrained Gauss-Newton step would take clearly past a limit."""
         free = posterior(self.rows, self.flaws)
         count = len(self.settings)
         wanted = self.settings + free.shared_step[:count]
@@ -252,17 +260,17 @@ class Fit:
 
     @property
     def dials_are_at_rest(self) -> bool:
-        """Whether the next step would turn no dial by more than its standard error."""
+        """Whether the next Gauss-Newton step would move no parameter by more than its standard error."""
         count = len(self.settings)
         turns = self.posterior.shared_step[:count]
         squared_errors = self.posterior.shared_covariance.diagonal()[:count]
         return bool((turns**2 <= squared_errors + 1e-12).all())
 
     def moved(self, share: float) -> "Fit":
-        """The fit after this share of the Gauss-Newton step, with the dials kept within their limits."""
+        """The fit after this share of the Gauss-Newton step, with the parameters kept within their limits."""
 
         def stepped(amounts: Amounts, columns: Sequence[Columns], steps: np.ndarray) -> Amounts:
-            """A copy of the amounts, with the share of the steps added. Those are in one row, in the columns' order."""
+            """A copy of the coefficients `amounts` plus `share` × `steps`, which is flat and in `columns`' order."""
             result = {key: values.copy() for key, values in amounts.items()}
             ends = np.cumsum([len(unknown.modes) for unknown in columns])
             for unknown, step in zip(columns, np.split(steps, ends), strict=False):
@@ -287,6 +295,7 @@ class Fit:
             return math.inf
 
         def penalty(columns: Sequence[Columns], amounts: Amounts) -> float:
+            """The priors' penalty on the unknowns in `columns`: the sum of coefficient² / prior variance."""
             now = amounts_of([unknown._replace(amounts=amounts[unknown.key][unknown.modes]) for unknown in columns])
             return float((now**2 / variances_of(columns, self.flaws.priors)).sum())
 
@@ -298,20 +307,24 @@ class Fit:
 
     @property
     def sample(self) -> np.ndarray:
-        """The indices of a few evenly spread stretches, from which the noise and the priors are estimated."""
+        """The indices of a few evenly spread time windows, from which the noise and the priors are estimated."""
         return spread_over(len(self.amounts), SAMPLED_STRETCHES)
 
 
 def _noise_in_amounts(problem: Problem, key: Key, stretch: Stretch) -> float:
-    """Roughly the variance that noise gives each amount of an unknown, when that is read straight from the data."""
+    """Roughly the noise variance of each modal coefficient of an unknown, if it is projected from the raw readings.
+
+    `key` names the unknown: an initial state, or a boundary's history in the time window `stretch`.
+    """
     field = problem.field_of(key)
     readings = stretch.counts[:, field].sum() or 1.0
+    # A history rests on one of the places across its wall, and an initial state on one of the times.
     across = len(problem.sensors.lattice[key.wall.axis]) if isinstance(key, Rule) else len(stretch.knots)
     return float(problem.readings.noise[field] ** 2 * across / readings)
 
 
 def _first_prior(problem: Problem, key: Key) -> np.ndarray:
-    """The likeliest prior for a start or a history, from the amounts that a sample of the stretches shows directly.
+    """The maximum-likelihood prior spectrum of an initial state or a boundary history, from the raw readings' modes.
 
     Modes that are finer than the sensors can resolve are left out.
     """
@@ -333,13 +346,13 @@ def _first_prior(problem: Problem, key: Key) -> np.ndarray:
 
 
 def smoothed(problem: Problem, key: Key, stretch: Stretch, prior: np.ndarray) -> np.ndarray:
-    """An unknown's amounts as read from the data, each shrunk by the share of it that is noise (a Wiener filter)."""
+    """The modal coefficients of the initial state or boundary history `key`, by Wiener filtering of the readings."""
     signal = variances(key, prior, problem.frequencies(key, stretch))[0]
     return problem.as_read(key, stretch) * signal / (signal + _noise_in_amounts(problem, key, stretch))
 
 
 def first_fit(problem: Problem, settings: np.ndarray, most_modes: int, has_offsets: bool = True) -> Fit:
-    """A fit to start from: these settings, white noise, and starts and walls that are read from the data."""
+    """A fit to start from: these parameter settings, white noise, and smoothed data as initial and boundary values."""
     priors = {key: _first_prior(problem, key) for key in problem.keys}
     noise = problem.readings.noise**2
     amounts = [{key: smoothed(problem, key, stretch, priors[key]) for key in priors} for stretch in problem.stretches]
@@ -349,7 +362,7 @@ def first_fit(problem: Problem, settings: np.ndarray, most_modes: int, has_offse
 
 
 def with_lasting_offsets(fit: Fit) -> Fit:
-    """The fit with a further unknown for each sensor and field: an offset that all stretches share, at first 0."""
+    """The fit with a further unknown for each sensor and field: an offset that all time windows share, at first 0."""
     noise = fit.problem.readings.noise**2
     cells = len(fit.problem.sensors.cell_places)
     lasting: Amounts = {PriorPart(LASTING_OFFSETS, field): np.zeros(cells) for field in range(len(noise))}
@@ -358,7 +371,7 @@ def with_lasting_offsets(fit: Fit) -> Fit:
 
 
 def with_offsets(fit: Fit) -> Fit:
-    """The fit with a further offset for each sensor in each stretch. With a single stretch it is unchanged."""
+    """The fit with a further unknown offset for each sensor in each time window. With one window it is unchanged."""
     if len(fit.amounts) == 1:
         return fit
     within: Amounts = {PriorPart(OFFSETS, key[1]): 0 * amounts for key, amounts in fit.lasting.items()}
@@ -385,10 +398,10 @@ def improved(fit: Fit, enough: float) -> Fit | None:
 
 
 def roughly(fit: Fit, rounds: int, tick: Tick, known: np.ndarray | None = None) -> Fit:
-    """Improve a fit by up to so many Gauss-Newton steps, with white noise and no search for the priors.
+    """Improve a fit by up to `rounds` Gauss-Newton steps, with white noise and no search for the priors.
 
-    All that is left counts as noise, so the priors hold firm until the law fits. It stops if it comes to settings that
-    are already `known`.
+    The whole residual counts as noise, so the priors hold firm until the law fits. It stops on coming close to `known`,
+    the parameter settings of a minimum that was already found. `tick` reports progress.
     """
     for _ in range(rounds):
         tick(1)
@@ -410,9 +423,10 @@ def roughly(fit: Fit, rounds: int, tick: Tick, known: np.ndarray | None = None) 
 
 
 def _reweighed(fit: Fit) -> Fit:
-    """The fit with new estimates of each field's noise, and of how that grows with the signal.
+    """The fit with new estimates of each field's noise variance, and of the share that goes with the signal squared.
 
-    They come from the residuals that a step would leave, away from the walls and corrected for their leverage.
+    They come from the residuals that a Gauss-Newton step would leave, away from the boundary and corrected for their
+    leverage. The share is chosen from a list by likelihood, and is 0 unless it is significant.
     """
     rows = [fit.rows[k] for k in fit.sample]
     flaws = fit.flaws
@@ -442,7 +456,7 @@ def _reweighed(fit: Fit) -> Fit:
 
 
 def settled(fit: Fit, rounds: int, tick: Tick, hopeless: float = math.inf) -> tuple[Fit, float]:
-    """Improve a fit by up to so many Gauss-Newton steps, which alternate with REML estimates of noise and priors.
+    """Improve a fit by up to `rounds` Gauss-Newton steps, which alternate with REML estimates of noise and priors.
 
     Gives the fit and its cost, which is −2 log of the restricted likelihood. It stops at once if that is over
     `hopeless`.

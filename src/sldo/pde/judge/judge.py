@@ -51,7 +51,7 @@ class CandidateLaw(NamedTuple):
 
     @property
     def unused_inputs(self) -> list[str]:
-        """The names of the inputs that are in no equation and in no typed condition."""
+        """The names of the inputs that are in no equation and in no boundary condition that the user typed."""
         typed = (condition.residual for conditions in self.walls.conditions.values() for condition in conditions)
         leaves = (leaf for node in (*self.statement.rates, *typed) for leaf in walk(node))
         used = {leaf.number for leaf in leaves if isinstance(leaf, Input)}
@@ -87,7 +87,11 @@ def judged(readings: Readings, candidate: CandidateLaw, noise: np.ndarray | None
 
 
 def _judged(readings: Readings, candidate: CandidateLaw, noise: np.ndarray | None, tick: Tick) -> Judgement:
-    """The six steps that the module lists. `noise` is the user's, over each field's spread."""
+    """Fit a law by multiple shooting from starting values of its own, and test the result.
+
+    A rough fit on a few time windows is refined, tried with simpler boundary conditions, and extended to all windows.
+    `noise` is the user's standard deviation for each field, divided by that of the field's readings.
+    """
     statement = candidate.statement
     knots = knots_of(readings)
     stretches = tuple(stretches_of(readings, knots, MOST_KNOTS))
@@ -114,7 +118,11 @@ def _judged(readings: Readings, candidate: CandidateLaw, noise: np.ndarray | Non
 def _concluded(
     fit: Fit, natural: np.ndarray, solver_error: np.ndarray, noise: np.ndarray | None, tick: Tick
 ) -> Judgement:
-    """From a settled fit of all the stretches: look for rivals, take a last step with a finer solver, and test it."""
+    """Finish a converged fit: profile the likelihood, step once with a finer solver, test it, and find the covariance.
+
+    `natural`, the parameters' sizes by dominant balance, is only passed on. `noise` is the user's standard deviation
+    for each scaled field, if any.
+    """
     coarse, rivals = with_rivals(fit, tick)
     fit = tested = finest(coarse)
     count = len(fit.settings)
@@ -134,15 +142,16 @@ def _concluded(
 
 
 def problem_for(statement: Statement, walls: Walls, dials: Dials, sketch: Sketch) -> Problem:
-    """The problem of fitting a law on the sketch's stretches, with a coarse solver."""
+    """The problem of fitting a law on the time windows of the smoothed readings `sketch`, with a coarse solver."""
     readings = sketch.readings
     stretches = tuple(sketch.stretches)
+    # The time in which the first field typically changes by its standard deviation.
     time_unit = readings.spreads[0] / sketch.size(Field(0, (0,) * readings.sensors.axes, 1))
     return Problem(readings, statement, walls, dials, stretches, time_unit, first_nodes(sketch), FIRST_TOLERANCE)
 
 
 def settled_and_refined(fit: Fit, tick: Tick) -> tuple[Fit, float, np.ndarray]:
-    """Settle the fit and refine its solver in turn.
+    """Alternate between iterating the fit to convergence and refining its solver's grid and time steps.
 
     Gives the fit, its cost, and the solver's error in each field. A closer fit calls for a finer solution, which may
     allow a closer fit.
@@ -161,9 +170,9 @@ def settled_and_refined(fit: Fit, tick: Tick) -> tuple[Fit, float, np.ndarray]:
 
 
 def _on_every_stretch(fit: Fit, knots: list[np.ndarray], length: int) -> Fit:
-    """Extend a fit on a sample of the stretches to all of them, each of up to `length` knots.
+    """Extend a fit on a sample of the time windows to all of them, each with up to `length` of the times in `knots`.
 
-    The starts and walls of the new ones are read from the data.
+    The initial and boundary values of the new windows come from the smoothed readings.
     """
     old = fit.problem
     stretches = tuple(stretches_of(old.readings, knots, length))

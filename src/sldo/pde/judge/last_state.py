@@ -29,7 +29,10 @@ _LINEAR = 10.0  # times a parameter's size: a dial with this scale is linear in 
 
 
 def _dials(names: tuple[str, ...], values: dict[str, float], errors: np.ndarray) -> Dials:
-    """Dials for the named parameters, with no limits and all but linear in their values. The other values are fixed."""
+    """A parametrisation of the named parameters that has no limits and is all but linear. The other values are fixed.
+
+    `errors` are their standard deviations, which with their sizes set the scales.
+    """
     scales = _LINEAR * (np.abs([values[name] for name in names]) + errors)
     endless = np.full(len(names), np.inf)
     fixed = {name: value for name, value in values.items() if name not in names}
@@ -37,7 +40,7 @@ def _dials(names: tuple[str, ...], values: dict[str, float], errors: np.ndarray)
 
 
 def rough_fit(readings: Readings, scheme: Scheme, walls: Walls, values: dict[str, float], tolerance: float) -> Fit:
-    """Fit the start and the walls of a law with known parameters to the readings' one run, by plain least squares.
+    """Fit the initial and boundary values of a law with known parameters to one run of readings, by least squares.
 
     Its misfit is inf if the law blows up.
     """
@@ -49,9 +52,11 @@ def rough_fit(readings: Readings, scheme: Scheme, walls: Walls, values: dict[str
 
 
 def with_known_flaws(fit: Fit, memory: float, offsets: np.ndarray, growth: np.ndarray) -> Fit:
-    """Refine a rough fit, with the noise's memory and growth and the size of the offsets that a calibration found.
+    """Refine a rough fit by Gauss-Newton steps, under the noise model that a calibration found.
 
-    The size of the noise is kept too, unless these readings clearly have another.
+    `memory` is the lag-one autocorrelation. For each field, `offsets` is the standard deviation of the sensors' biases,
+    and `growth` the share of the variance that goes with the signal squared. The size of the noise is kept too, unless
+    these readings clearly have another.
     """
     variances = fit.problem.readings.noise**2
     if offsets.any():
@@ -73,9 +78,10 @@ def with_known_flaws(fit: Fit, memory: float, offsets: np.ndarray, growth: np.nd
 
 
 def _last_states(problem: Problem, settings: np.ndarray, amounts: Amounts) -> np.ndarray:
-    """Solve over the problem's one stretch, and give the states at its end: members × components × the nodes.
+    """Solve over the problem's one time window, and give the states at its end: members × components × the nodes.
 
-    The settings and the amounts have a first axis of members.
+    `settings` are the transformed parameters, and `amounts` the modal coefficients of the initial and boundary values.
+    Both have a first axis of ensemble members.
     """
     (stretch,) = problem.stretches
     # Each is a group of its own, since a group shares one Jacobian and must be all but alike.
@@ -87,7 +93,7 @@ def _last_states(problem: Problem, settings: np.ndarray, amounts: Amounts) -> np
 
 
 def last_state(fit: Fit) -> np.ndarray:
-    """The state at the end of a fit's one stretch: components × the nodes. Raises `SldoError` if the law blows up."""
+    """The state at the end of a fit's one time window: components × nodes. Raises `SldoError` if the law blows up."""
     if fit.misfit == np.inf:
         raise SldoError("The law blows up between the snapshots of the start. Give snapshots that are closer together.")
     one_member = {key: amounts[None] for key, amounts in fit.amounts[0].items()}
@@ -95,10 +101,10 @@ def last_state(fit: Fit) -> np.ndarray:
 
 
 def drawn_states(fit: Fit, drawn: dict[str, np.ndarray], count: int, random: np.random.Generator) -> np.ndarray:
-    """Draws of the last state from its posterior: members × components × the nodes.
+    """Draws of a fit's final state from its linearised posterior: members × components × the nodes.
 
-    `drawn` has each member's values of the parameters. Its start and its walls are drawn from what the readings allow
-    with those values.
+    `drawn` has each member's values of the parameters. Its initial and boundary values are drawn conditionally on
+    those, and the law is solved from them.
     """
     values = dict(fit.problem.dials.fixed)
     names = tuple(drawn)

@@ -60,29 +60,31 @@ class Problem:
 
     @cached_property
     def lines(self) -> tuple[Line, ...]:
+        """The solver's spectral grid along each axis."""
         return tuple(map(line_of, self.sensors.spans, self.nodes))
 
     @cached_property
     def scheme(self) -> Scheme:
+        """The law's discretisation in space, with its boundary conditions and its units."""
         rules = rules_of(self.statement, self.walls, tuple(span.periodic for span in self.sensors.spans))
         units = Units(self.readings.centres, self.readings.spreads, self.time_unit)
         return Scheme(self.statement, tuple(rules), self.lines, units)
 
     @cached_property
     def keys(self) -> list[Key]:
-        """The unknowns that the solver needs: the start of each component, and the histories of the walls."""
+        """The unknown functions that a solve needs: each component's initial state, and the boundary values in time."""
         starts = (PriorPart(START, component) for component in range(len(self.scheme.owners)))
         return [*starts, *(rule for rule in self.scheme.rules if rule.has_a_history)]
 
     def field_of(self, key: Key) -> int:
-        """The number of the field that a start or a wall's history belongs to."""
+        """The number of the field that an unknown initial state or boundary history belongs to."""
         return key.wall.field if isinstance(key, Rule) else self.scheme.owners[key.number]
 
     def modes(self, key: Key, stretch: Stretch) -> tuple[Modes, ...]:
-        """The modes of an unknown, along each of its axes.
+        """The basis in which an unknown function is expanded, along each of its axes.
 
-        A start's are along the axes of space. A wall's are in time (a single one if it is fixed), and then along the
-        wall.
+        An initial state has the axes of space. A boundary history (a `Rule`) has time, with a single mode if its value
+        is fixed, and then the axes along the boundary.
         """
         in_space = self.sensors.start_modes
         if not isinstance(key, Rule):
@@ -97,11 +99,11 @@ class Problem:
         return np.column_stack([grid.ravel() for grid in grids])
 
     def _unit_of(self, rule: Rule) -> float:
-        """The unit of a wall's history: 1 for a value, and 1 / (the sensors' spacing)^order for a derivative."""
+        """The unit of a boundary history: 1 for a value, and 1 / (the sensors' spacing)^order for a derivative."""
         return (len(self.sensors.lattice[rule.wall.axis]) / self.sensors.spans[rule.wall.axis].length) ** rule.order
 
     def as_read(self, key: Key, stretch: Stretch) -> np.ndarray:
-        """A first guess at an unknown: the amounts of curves through the readings themselves, noise and all."""
+        """A first guess at an initial state or boundary history: modal coefficients of the readings' interpolant."""
         values = stretch.on_lattice[:, self.field_of(key)]
         lattice = self.sensors.lattice
         matrices = [modes.of_values(places) for modes, places in zip(self.sensors.start_modes, lattice, strict=True)]
@@ -117,11 +119,11 @@ class Problem:
 
     @cached_property
     def _start_matrices(self) -> list[np.ndarray]:
-        """For each axis, nodes × modes: from the amounts of a start to its values on the solver's grid."""
+        """For each axis, nodes × modes: from an initial state's modal coefficients to values on the solver's grid."""
         return [modes.on(line) for modes, line in zip(self.sensors.start_modes, self.lines, strict=True)]
 
     def _history(self, rule: Rule, stretch: Stretch, amounts: np.ndarray) -> Series:
-        """A wall's history as a function of time, from its amounts, which are groups × members × modes."""
+        """A boundary condition's value as a function of time, from modal coefficients with two leading batch axes."""
         in_time, *along_wall = self.modes(rule, stretch)
         matrices = [matrix for axis, matrix in enumerate(self._start_matrices) if axis != rule.wall.axis]
         shaped = amounts.reshape(*amounts.shape[:2], in_time.count, *(modes.count for modes in along_wall))
@@ -129,9 +131,10 @@ class Problem:
         return series_through(in_time.knots, np.expand_dims(values, 3 + rule.wall.axis))
 
     def system(self, stretch: Stretch, settings: np.ndarray, amounts: Amounts) -> tuple[System, np.ndarray]:
-        """The solver's system for one stretch, and its initial state.
+        """The semi-discrete ODE system for one time window, and its initial state.
 
-        The settings and the amounts have two first axes, of groups and of members.
+        `settings` are the transformed parameters, and `amounts` the modal coefficients of the initial and boundary
+        values. Both have two leading batch axes: groups, and members that share their group's Jacobian.
         """
         histories = {key: self._history(key, stretch, amounts[key]) for key in self.keys if isinstance(key, Rule)}
         inputs = [
@@ -148,7 +151,11 @@ class Problem:
     def fields_at_knots(
         self, stretch: Stretch, settings: np.ndarray, amounts: Amounts, tolerance: float
     ) -> Iterator[np.ndarray]:
-        """Solve the law over a stretch, and yield the fields at each knot: groups × members × fields × the nodes."""
+        """Solve the law over a time window, and yield the fields at each output time: two batch axes × fields × nodes.
+
+        `settings` are the transformed parameters, and `amounts` the modal coefficients of the initial and boundary
+        values.
+        """
         system, state = self.system(stretch, settings, amounts)
         states = states_at(system, state, stretch.knots, tolerance, self.most_steps * len(stretch.knots))
         for time, state in zip(stretch.knots.tolist(), states, strict=True):
@@ -158,10 +165,11 @@ class Problem:
     def solved(
         self, stretch: Stretch, settings: np.ndarray, amounts: Amounts, nudged: Mapping[Key, np.ndarray] | None = None
     ) -> Solved:
-        """Solve the law over a stretch and read it at the sensors. Raises `Diverged` if it blows up.
+        """Solve the law over a time window and evaluate it at the sensors. Raises `Diverged` if it blows up.
 
-        If `nudged` is given, it also finds the derivative by each dial of this run, and by the modes that `nudged`
-        lists for each unknown. All go in one batch, in which each member after the first has one number nudged.
+        `settings` are the transformed parameters, and `amounts` the modal coefficients of the initial and boundary
+        values. With `nudged`, it also takes forward differences by this run's parameters and by the modes listed there.
+        All go in one batch, in which each member after the first has one number perturbed.
         """
         dials = [] if nudged is None else self.dials.of_run(stretch.run.number)
         nudged = nudged or {}
@@ -189,12 +197,12 @@ class Problem:
         return Solved(at_knots, rows)
 
     def only(self, stretches: Sequence[Stretch]) -> "Problem":
-        """The same problem on these stretches."""
+        """The same problem on these time windows."""
         return replace(self, stretches=tuple(stretches))
 
 
 def series_through(times: np.ndarray, values: np.ndarray) -> Series:
-    """A wall's history as a function of time: a spline through these values, or a constant if there is only one."""
+    """Boundary values as a function of time: a cubic spline through them, or a constant if there is only one time."""
     if len(times) == 1:
         return partial(_constant, values[0])
     return through(times, values, IN_TIME)
@@ -215,4 +223,5 @@ def input_series(times: np.ndarray, values: np.ndarray, sensors: Sensors, lines:
 
 
 def _constant(value: np.ndarray, time: float) -> np.ndarray:
+    """A function of time that is always `value`."""
     return value

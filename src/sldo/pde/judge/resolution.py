@@ -38,9 +38,9 @@ def first_nodes(sketch: Sketch) -> tuple[int, ...]:
 
 
 def forecast_nodes(fitted: tuple[int, ...], sensors: Sensors, start: np.ndarray, noise: np.ndarray) -> tuple[int, ...]:
-    """How many nodes a forecast takes along each axis: as many as the fit had, and enough for all that the start shows.
+    """How many nodes a forecast takes along each axis: `fitted`, raised to resolve the initial state, up to a cap.
 
-    `start` is fields × sensors, and `noise` has each field's in the same units.
+    `start` is that state, fields × sensors. `noise` is each field's standard deviation of noise, in the same units.
     """
     matrices = [modes.of_values(places) for modes, places in zip(sensors.lattice_modes, sensors.lattice, strict=True)]
     amounts = along_each(matrices, sensors.on_lattice(start))
@@ -48,6 +48,7 @@ def forecast_nodes(fitted: tuple[int, ...], sensors: Sensors, start: np.ndarray,
     nodes = []
     for axis, count in enumerate(fitted):
         by_rank = np.moveaxis(powers, 1 + axis, 1).reshape(len(start), powers.shape[1 + axis], -1).sum(axis=2)
+        # The number of modes beyond which less power is left than the noise's variance.
         rank = (np.cumsum(by_rank[:, ::-1], axis=1) > 1).sum(axis=1).max()
         while count < _NODES_A_MODE * rank:  # so that few sizes occur, and forecasts share them
             count = round(_FINER * count)
@@ -80,7 +81,7 @@ def finest(fit: Fit) -> Fit:
         return fit
 
 
-def _change(fit: Fit, other: Fit, allowed: np.ndarray) -> float:
+def _distance(fit: Fit, other: Fit, allowed: np.ndarray) -> float:
     """How far two fits' solutions differ at the sensors: root mean square / `allowed`, in the worst field."""
     try:
         changes = [a.at_knots - b.at_knots for a, b in zip(fit.solutions, other.solutions, strict=True)]
@@ -106,7 +107,7 @@ def refined(fit: Fit) -> tuple[Fit, np.ndarray]:
             if (finer.problem.nodes, finer.problem.tolerance) == (probe.problem.nodes, probe.problem.tolerance):
                 break
             before = change or math.inf
-            change = _change(probe, finer, allowed)
+            change = _distance(probe, finer, allowed)
             converges_slowly = before / _QUICK < change < _BEARABLE
             if change <= 1 or change == math.inf or converges_slowly:
                 break

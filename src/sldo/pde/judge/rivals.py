@@ -38,7 +38,7 @@ class Rival(NamedTuple):
 
 
 def revived(fit: Fit, cost: float, usual: np.ndarray, tick: Tick) -> tuple[Fit, float]:
-    """Fit again from the `usual` settings of any dials that must keep their sign and have collapsed towards 0.
+    """Fit again from the defaults `usual`, for any parameters that must keep their sign and have collapsed towards 0.
 
     Gives the better fit, with its cost. With no diffusion each sensor is left to itself, which is a false minimum.
     """
@@ -53,9 +53,9 @@ def revived(fit: Fit, cost: float, usual: np.ndarray, tick: Tick) -> tuple[Fit, 
 
 
 def with_rivals(fit: Fit, tick: Tick) -> tuple[Fit, list[Rival]]:
-    """Profile the likelihood about a settled fit.
+    """Profile the likelihood about a converged fit.
 
-    Gives that fit, or a clearly better one if any turned up; and its rivals.
+    Gives that fit, or a clearly better one if any turned up; and the other parameter settings that fit about as well.
     """
     held = _profiles(fit, tick)
     best, excess = min(held, key=lambda pair: pair[1], default=(fit, 0.0))
@@ -67,27 +67,27 @@ def with_rivals(fit: Fit, tick: Tick) -> tuple[Fit, list[Rival]]:
     return fit, [Rival(other.settings, excess) for other, excess in held]
 
 
-def _errors(fit: Fit) -> np.ndarray:
-    """The standard error of each dial's setting, by the linearised problem."""
+def _standard_errors(fit: Fit) -> np.ndarray:
+    """The standard error of each transformed parameter, by the linearised problem."""
     return np.sqrt(posterior(fit.rows, fit.flaws).shared_covariance.diagonal()[: len(fit.settings)])
 
 
 def _profiles(fit: Fit, tick: Tick) -> list[tuple[Fit, float]]:
-    """The fits along the profile likelihoods of the dials that are most in doubt, each with its excess cost.
+    """The fits along the profile likelihoods of the least certain parameters, each with its excess −2 log likelihood.
 
-    There are none on a plane, or with many readings.
+    There are none in two dimensions of space, or with many readings.
     """
     sensors = fit.problem.sensors
     if sensors.axes > 1 or sum(len(rows.weights) for rows in fit.rows) > _MOST_READINGS:
         return []
-    errors = _errors(fit)
+    errors = _standard_errors(fit)
     is_loose = (errors > _LOOSE) & (np.abs(fit.settings) + errors > 1)  # near 0 a setting is linear in the value
     dials = [dial for dial in np.argsort(-errors).tolist() if is_loose[dial] or len(sensors.places) <= _FEW_SENSORS]
     return [pair for dial in dials[:_MOST_DIALS] for pair in _profile(fit, dial, tick)]
 
 
 def _refitted(fit: Fit, rounds: int, tick: Tick) -> tuple[Fit, float]:
-    """The settled fit and its cost; or this fit and inf, if a solution blows up."""
+    """The fit after up to `rounds` Gauss-Newton steps, and its cost; or this fit and inf, if a solution blows up."""
     try:
         return settled(fit, rounds, tick)
     except Diverged:
@@ -95,15 +95,15 @@ def _refitted(fit: Fit, rounds: int, tick: Tick) -> tuple[Fit, float]:
 
 
 def _profile(fit: Fit, dial: int, tick: Tick) -> Iterator[tuple[Fit, float]]:
-    """Yield fits with one dial held ever further off on each side, until they are hopeless.
+    """Yield the profile likelihood of parameter number `dial`: refits with it held ever further off on each side.
 
-    Each comes with its cost beyond that of holding the dial where it is.
+    Each comes with its excess −2 log likelihood over the centre's. A side ends when that is hopelessly large.
     """
     centre, least = _refitted(replace(fit, pinned=(dial,)), 0, tick)
     low, high = (limits[dial] for limits in fit.problem.dials.limits)
     for direction in (-1, 1):
         other = centre
-        stride = float(np.clip(3 * _errors(fit)[dial], *_STRIDES))
+        stride = float(np.clip(3 * _standard_errors(fit)[dial], *_STRIDES))
         for _ in range(_MOST_STRIDES):
             settings = other.settings.copy()
             settings[dial] = np.clip(settings[dial] + direction * stride, low, high)

@@ -32,10 +32,10 @@ _STRAYED = 0.4  # of the misfit, on stretches of half the length
 _MOST_GROWTH = 30.0
 
 
-def _sample(problem: Problem, knots: list[np.ndarray], most: int) -> Problem:
-    """The problem on a few evenly spread stretches of up to `most` knots.
+def _on_few_stretches(problem: Problem, knots: list[np.ndarray], most: int) -> Problem:
+    """The problem on a few evenly spread time windows, each with up to `most` of the output times in `knots`.
 
-    Each run that has dials of its own gets one.
+    Each run that has parameters of its own gets a window.
     """
     stretches = list(stretches_of(problem.readings, knots, most))
     count = max(1, min(_SAMPLED_STRETCHES, _SAMPLED_KNOTS // len(stretches[0].knots)) // problem.sensors.axes)
@@ -51,7 +51,10 @@ def is_near_the_noise(fit: Fit) -> bool:
 
 
 def _steady_length(fit: Fit) -> int:
-    """How many knots pass before a change to the start has grown too much."""
+    """How many output times pass before a smooth perturbation of the initial state has grown by `_MOST_GROWTH`.
+
+    It is read from the Jacobian's columns for the first field's 12 smoothest modes, in the worst time window.
+    """
     lengths = [MOST_KNOTS]
     for stretch, rows in zip(fit.problem.stretches, fit.rows, strict=True):
         first = rows.first_private
@@ -67,7 +70,10 @@ def _steady_length(fit: Fit) -> int:
 
 @np.errstate(all="ignore")
 def _scanned(fit: Fit, draws: np.ndarray) -> np.ndarray:
-    """These rows of settings, sorted by their misfits. Those come from coarse solutions from the fit's starts."""
+    """The rows of `draws` (transformed parameters), the best first by their sum of squared residuals.
+
+    Each is solved with no control of the time error, from the fit's own initial and boundary values.
+    """
     problem = fit.problem
     squares = np.zeros(len(draws))
     for k in spread_over(len(problem.stretches), _SCANNED_STRETCHES):
@@ -82,9 +88,9 @@ def _scanned(fit: Fit, draws: np.ndarray) -> np.ndarray:
 
 
 def _further_starts(fit: Fit, starts: Starts, tried: list[np.ndarray]) -> Iterator[np.ndarray]:
-    """Yield more settings to fit from, out of random draws about the starts, the most promising first.
+    """Yield more parameter settings to fit from, the most promising first, out of random draws about `starts`.
 
-    Each is unlike all that have been `tried`, and is added to that list.
+    Each is far from all in `tried`, and is added to that list.
     """
     rng = np.random.default_rng(1)
     centres = starts.settings[rng.choice([*range(BEST_STARTS), -1], _SCANNED_DRAWS) % len(starts.settings)]
@@ -97,7 +103,7 @@ def _further_starts(fit: Fit, starts: Starts, tried: list[np.ndarray]) -> Iterat
 
 
 def _first_try(problem: Problem, starts: Starts) -> Fit:
-    """A fit to begin with: from the user's start, or else from whichever of the best few has the least misfit.
+    """A fit to begin with: from the user's starting values, or else whichever of the best few has the least misfit.
 
     If its solution blows up, a finer grid is tried.
     """
@@ -112,15 +118,15 @@ def _first_try(problem: Problem, starts: Starts) -> Fit:
 
 
 def best_rough_fit(problem: Problem, knots: list[np.ndarray], starts: Starts, tick: Tick) -> tuple[Fit, int]:
-    """The best least-squares fit from several starts, on a sample of the stretches; and the most knots in a stretch.
+    """The best least-squares fit from several starting points on a few time windows; and a window's greatest length.
 
-    The misfit is inf if every solution blew up.
+    That is counted in output times, which `knots` lists for each run. The misfit is inf if every solution blew up.
     """
-    first = _first_try(_sample(problem, knots, MOST_KNOTS), starts)
+    first = _first_try(_on_few_stretches(problem, knots, MOST_KNOTS), starts)
     best = roughly(first, _ROUNDS, tick)
     if not is_near_the_noise(best) and len(best.settings):
         # Short stretches have fewer false minima, and are quicker.
-        short = first_fit(_sample(first.problem, knots, _FEWEST_KNOTS), best.settings, ROUGH_MODES)
+        short = first_fit(_on_few_stretches(first.problem, knots, _FEWEST_KNOTS), best.settings, ROUGH_MODES)
         trials = [roughly(short, _TRIAL_ROUNDS, tick)]
         for settings in islice(_further_starts(short, starts, [first.settings, best.settings]), _FURTHER_STARTS):
             trials.append(roughly(replace(short, settings=settings), _TRIAL_ROUNDS, tick, trials[0].settings))
@@ -144,14 +150,17 @@ def best_rough_fit(problem: Problem, knots: list[np.ndarray], starts: Starts, ti
 
 
 def on_steady_stretches(fit: Fit, knots: list[np.ndarray], tick: Tick) -> tuple[Fit, int]:
-    """Fit again on stretches so short that a change to the start does not grow much.
+    """Fit again on shooting windows so short that a perturbation of the initial state does not grow much.
 
-    Also gives their length in knots. A chaotic solution that has strayed from the readings cannot be brought back. So
-    the stretches are halved while that helps far more than it would for a wrong law.
+    Also gives their length in output times (knots). A chaotic solution that has strayed from the readings cannot be
+    brought back. So the windows are halved while that helps far more than it would for a wrong law.
     """
 
     def on_stretches(length: int) -> Fit:
-        return roughly(first_fit(_sample(fit.problem, knots, length), fit.settings, ROUGH_MODES), _ROUNDS, tick)
+        """A rough fit from the same parameters, on a few time windows of up to `length` output times."""
+        return roughly(
+            first_fit(_on_few_stretches(fit.problem, knots, length), fit.settings, ROUGH_MODES), _ROUNDS, tick
+        )
 
     length = _steady_length(fit)
     best = on_stretches(length)
@@ -165,5 +174,5 @@ def on_steady_stretches(fit: Fit, knots: list[np.ndarray], tick: Tick) -> tuple[
 
 
 def grows_too_much(fit: Fit) -> bool:
-    """Whether a change to the start grows so much within a stretch, as in chaos, that shorter ones are needed."""
+    """Whether a perturbation of the initial state grows so much in a time window, as in chaos, that it must be cut."""
     return fit.has_derivatives and _steady_length(fit) < MOST_KNOTS

@@ -75,9 +75,9 @@ class Sketch:
 
     @cached_property
     def _amounts(self) -> list[np.ndarray]:
-        """The readings as amounts of modes, with those that noise could give set to 0.
+        """The readings' coefficients in smooth modes of time and space, with 0 for those that noise could give.
 
-        For each stretch: fields × modes in time × modes along each axis.
+        There is an array for each time window (stretch): fields × modes in time × modes along each axis.
         """
         sensors = self.readings.sensors
         result = []
@@ -92,13 +92,17 @@ class Sketch:
         return result
 
     def _without_the_smallest(self, amounts: np.ndarray, least: float) -> np.ndarray:
-        """One field's amounts, with 0 for those up to `least`, and for the faintest that make up `left_out`."""
+        """Hard-threshold one field's modal coefficients, whose first axis is that of the modes in time.
+
+        Those up to `least` in size become 0. So do the smallest, as long as their squares add up to less than the share
+        `left_out` of the power in the modes that change in time.
+        """
         sizes = np.sort(np.abs(amounts), axis=None)[:-1]
         dropped = sizes[np.cumsum(sizes**2) < self.left_out * np.square(amounts[1:]).sum()]
         return np.where(np.abs(amounts) > max(least, dropped.max(initial=0)), amounts, 0)
 
     def finest_ranks(self, share: float) -> list[int]:
-        """For each axis, how many modes it takes to leave only this share of the variance, or only noise."""
+        """For each axis of space, how many of the smoothest modes leave only this share of the variance, or noise."""
         ranks = []
         for axis in range(self.readings.sensors.axes):
             moved = (np.moveaxis(amounts, 2 + axis, 1) for amounts in self._amounts)
@@ -110,7 +114,7 @@ class Sketch:
         return ranks
 
     def _places(self, wall: WallPlace | None) -> list[np.ndarray]:
-        """The sampled coordinates along each axis: of inner points of the lattice, or of points on one wall."""
+        """The coordinates to sample along each axis: inner points of the sensors' grid, or points on `wall`."""
         sensors = self.readings.sensors
         most = round((_SAMPLED_POINTS / 20) ** (1 / sensors.axes)) + 4
         inner = [
@@ -118,21 +122,25 @@ class Sketch:
         ]
         places = [along[spread_over(len(along), most)] for along in inner]
         if wall:
-            places[wall.axis] = sensors.lattice[wall.axis][[-wall.end]]
+            places[wall.axis] = sensors.lattice[wall.axis][[-wall.end]]  # the first place or the last
         return places
 
     def values(self, leaf: Node, wall: WallPlace | None = None) -> np.ndarray:
-        """A leaf of a formula at every sampled time and place, inside or on a wall: one row, in the data's units."""
+        """The smoothed values of one variable of a formula (a field, a derivative, an input, a coordinate or t).
+
+        They are in one row and in the data's units, for all sampled times and places: inside, or on `wall` if given.
+        """
         if (leaf, wall) not in self._known:
             self._known[leaf, wall] = self._values(leaf, wall)
         return self._known[leaf, wall]
 
     @cached_property
     def _known(self) -> dict[tuple[Node, WallPlace | None], np.ndarray]:
+        """The cache of sampled values, by variable and wall."""
         return {}
 
     def _values(self, leaf: Node, wall: WallPlace | None) -> np.ndarray:
-        """Work out `values`, stretch after stretch, at a sample of the inner knots."""
+        """Evaluate a formula's variable at sampled inner times of each window, inside or on `wall`, in one row."""
         places = self._places(wall)
         parts = []
         for stretch, amounts in zip(self.stretches, self._amounts, strict=True):
@@ -144,7 +152,11 @@ class Sketch:
     def _of_stretch(
         self, leaf: Node, stretch: Stretch, amounts: np.ndarray, rows: np.ndarray, places: list[np.ndarray]
     ) -> np.ndarray:
-        """A leaf's values in one stretch, at the knots `rows` and on the grid of `places`, or broadcastable to that."""
+        """Evaluate a formula's variable in one time window, broadcastable to times × the grid of `places`.
+
+        `rows` indexes the window's knots in time. A field or its derivative comes from `amounts`, the modal
+        coefficients of the smoothed readings; an input comes from its recorded values.
+        """
         sensors = self.readings.sensors
         times = stretch.knots[rows]
         grids = np.meshgrid(stretch.origin + times, *places, indexing="ij", sparse=True)
@@ -170,10 +182,10 @@ class Sketch:
         return along_each(from_lattice, sensors.on_lattice(given))
 
     def size(self, leaf: Node) -> float:
-        """A leaf's typical size, which is its root mean square, and never 0.
+        """The typical size of a formula's variable, which is its root mean square, and never 0.
 
-        For a field or its derivative, it is at least that of a change by a tenth of the spread over the whole domain
-        and the longest stretch.
+        For a field or its derivative, it is at least that of a change by a tenth of the field's standard deviation over
+        the whole domain and the longest time window.
         """
         size = float(np.sqrt(np.mean(self.values(leaf) ** 2)))
         if not isinstance(leaf, Field):
@@ -183,7 +195,7 @@ class Sketch:
         return max(size, 0.1 * self.readings.spreads[leaf.number] / math.prod(lengths) / duration**leaf.time_order)
 
     def leaves(self, node: Node, wall: WallPlace | None = None) -> dict[Node, np.ndarray]:
-        """The sampled `values` of each leaf of a formula that varies in space or time."""
+        """The sampled values of each variable in a formula (field, derivative, input, coordinate or t), by variable."""
         return {
             leaf: self.values(leaf, wall) for leaf in dict.fromkeys(walk(node)) if varies(leaf) and not children(leaf)
         }
@@ -198,7 +210,10 @@ class _Balance(NamedTuple):
 
 
 def _balances(statement: Statement, walls: Walls, sketch: Sketch) -> list[_Balance]:
-    """The residual of each equation and of each typed condition, with the sampled values to evaluate it on."""
+    """The residual formula of each equation and each user-typed boundary condition, with data to evaluate it on.
+
+    The data, and the size by which each residual is to be divided, come from the smoothed readings in `sketch`.
+    """
     result = []
     no_orders = (0,) * len(statement.words.axes)
     for number, (rate, order) in enumerate(zip(statement.expanded, statement.time_orders, strict=True)):
@@ -221,10 +236,10 @@ def _natural_sizes(
     Exponents and the arguments of functions are also drawn towards 1. The logarithm of a product's size is linear in
     those of its parameters, so this is linear least squares.
     """
-    rows = [1e-3 * row for row in np.eye(len(names) + 1)[:-1]]
+    rows = [1e-3 * row for row in np.eye(len(names) + 1)[:-1]]  # a faint ridge, towards sizes of 1
 
     def log_size(node: Node) -> np.ndarray:
-        """The logarithm of a formula's size, as multiples of each parameter's and then a constant.
+        """The logarithm of a formula's size, as coefficients of each parameter's log size and then a constant.
 
         It adds to `rows` the equations that the formula's sums, exponents and functions call for.
         """
@@ -305,10 +320,10 @@ class Starts(NamedTuple):
 
 
 def starts_for(statement: Statement, walls: Walls, wishes: Wishes, sketch: Sketch) -> Starts:
-    """Dials for a law's free parameters, and starting settings from matching it to the sketch's derivatives.
+    """Parametrise a law's free parameters (as `Dials`), and find starting points for a fit by gradient matching.
 
-    They are in this order: the user's, if any were given; the best match to each sketch; the other matches; the usual
-    settings.
+    The law's residual is minimised on the smoothed readings in `sketch`, from random draws. The points are in this
+    order: the user's, if any; the best match at each level of smoothing; the other matches; the default values.
     """
     names = [name for name in dict.fromkeys([*statement.parameters, *walls.parameters]) if name not in wishes.fixed]
     balances = _balances(statement, walls, sketch)
@@ -335,7 +350,7 @@ def starts_for(statement: Statement, walls: Walls, wishes: Wishes, sketch: Sketc
 
 
 def dials_for(statement: Statement, sketch: Sketch) -> Dials:
-    """Dials with natural scales, for a law whose parameters are the coefficients of its terms."""
+    """The map from a fit's variables to a law's parameters, which are its terms' coefficients, scaled to the data."""
     names = list(statement.parameters)
     balances = _balances(statement, Walls({}, {}), sketch)
     return _dials(statement, balances, names, np.zeros(len(names), bool), Wishes(), sketch)[0]
@@ -350,10 +365,10 @@ def _has_a_free_wave(balances: list[_Balance], names: Sequence[str]) -> bool:
 def for_each_run(
     starts: Starts, statement: Statement, walls: Walls, names: Collection[str], sketches: Sequence[Sketch]
 ) -> Starts:
-    """The starts, with a dial for each run of these parameters.
+    """The starting points of a fit, with each parameter in `names` split into one for each run (experiment).
 
-    `sketches` has one for each run. Each run is matched by itself, and those matches make a new start, which goes first
-    unless the user gave one.
+    `sketches` has each run's smoothed readings. The law is matched to each by itself, and those matches make a new
+    starting point, which goes first unless the user gave one.
     """
     dials, sources = starts.dials.for_each_run(names, len(sketches))
     usual = starts.settings[-1]
@@ -368,7 +383,7 @@ def for_each_run(
 
 
 def scaled(dials: Dials, settings: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """The settings for values that are `factors` times as large, within the limits.
+    """Multiply parameters by `factors` within their limits, in and out as settings, which are arcsinh(value / scale).
 
     A change of sign that the limits rule out is turned back.
     """
@@ -386,12 +401,14 @@ def _dials(
     wishes: Wishes,
     sketch: Sketch,
 ) -> tuple[Dials, np.ndarray, np.ndarray]:
-    """Dials for the named parameters, the natural size of each, and the settings that are usual before any match.
+    """The sinh parametrisation of the named parameters, their sizes by dominant balance, and their default settings.
 
-    The limits are the user's, narrowed to one sign where the law has no solutions with the other.
+    The limits are the user's, narrowed to one sign where the law is ill posed with the other. `is_exponent` marks the
+    parameters that stand in an exponent.
     """
     natural = _natural_sizes(balances, names, wishes.fixed, sketch)
     lows, highs = np.array([wishes.limits.get(name, (-np.inf, np.inf)) for name in names], float).reshape(-1, 2).T
+    # tilts[i, k]: how the log of parameter i's natural size changes as exponent k goes from 1 to 2.
     tilts = np.zeros((len(names), len(names)))
     for k in np.flatnonzero(is_exponent).tolist():
         sizes = [_natural_sizes(balances, names, {**wishes.fixed, names[k]: n}, sketch) for n in (1.0, 2.0)]
@@ -431,14 +448,15 @@ def _with_sign(name: str, least: float, low: float, high: float) -> tuple[float,
 
 @np.errstate(all="ignore")
 def _matched(balances: list[_Balance], dials: Dials, settings: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """Fit each row of settings so that the balances are near 0, by the method of Levenberg and Marquardt.
+    """Minimise the law's residuals on smoothed data (`balances`) by Levenberg-Marquardt, from each row of `settings`.
 
-    A weak prior draws them towards the size of the `usual` settings. Gives the rows with the best first.
+    A row holds the transformed parameters, and a weak prior draws their sizes towards those of `usual`. Gives the
+    fitted rows, the best first.
     """
     count = settings.shape[1]
 
     def misses(batch: np.ndarray) -> np.ndarray:
-        """The balances' scaled residuals along a last axis, for settings that are groups × members × dials."""
+        """The scaled residuals along a last axis, for transformed parameters with two leading batch axes."""
         values = {Parameter(name): value[..., None] for name, value in dials.by_name(batch, 0).items()}
         parts = []
         for balance in balances:

@@ -31,10 +31,10 @@ class Uncertainty(NamedTuple):
 def uncertainty_of(
     fit: Fit, discrepancy_priors: Mapping[Key, np.ndarray], rivals: Sequence[Rival], solver_shift: np.ndarray
 ) -> Uncertainty:
-    """The covariance of the dials' settings: the inverse of their information, widened for all that this leaves out.
+    """The covariance of the transformed parameters: the inverse Fisher information, widened for what that leaves out.
 
-    That is the law's discrepancy, the solver's error, and the rivals. `solver_shift` is how far the dials moved when
-    the solver was last refined.
+    That is the law's own error (with `discrepancy_priors`), the solver's error, and other settings that fit about as
+    well (`rivals`). `solver_shift` is how far the parameters moved when the solver was last refined.
     """
     solution = posterior(fit.rows, fit.flaws)
     count = len(fit.settings)
@@ -64,9 +64,9 @@ def uncertainty_of(
 
 
 def _linear_covariance(solution: Posterior, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The pseudo-inverse of the information on the `count` dials, with all other unknowns integrated out.
+    """The pseudo-inverse of the Fisher information on the `count` parameters, with all other unknowns integrated out.
 
-    Also gives, for each dial, whether it takes part in a combination that the readings do not determine.
+    Also gives, for each parameter, whether it takes part in a combination that the readings do not determine.
     """
     whole = solution.information + np.diag(np.r_[np.zeros(count), 1 / solution.shared_variances[count:]])
     through_offsets = whole[:count, count:] @ np.linalg.solve(whole[count:, count:], whole[count:, :count])
@@ -79,9 +79,9 @@ def _linear_covariance(solution: Posterior, count: int) -> tuple[np.ndarray, np.
 
 
 def freedoms_used(fit: Fit) -> float:
-    """The effective degrees of freedom that the starts, the walls and the offsets take from the readings.
+    """The effective degrees of freedom that initial states, boundary values and sensor offsets take from the readings.
 
-    Each offset, and each mode of a start or a wall, counts by the share of its prior variance that is removed.
+    Each offset, and each modal coefficient, counts by the share of its prior variance that the fit removes.
     """
     solution = fit.posterior
     shares = [1 - (solution.shared_covariance.diagonal() / solution.shared_variances)[solution.dials :]]
@@ -91,7 +91,7 @@ def freedoms_used(fit: Fit) -> float:
 
 
 def _by_place(fit: Fit) -> list[np.ndarray]:
-    """For each stretch, a label for each pooled reading: its sensor, or its patch of sensors. −1 on a wall."""
+    """Jackknife groups in space: for each time window, each reading's sensor or patch of them; −1 on the boundary."""
     sensors = fit.problem.sensors
     inside = ~sensors.cells_on_walls
     labels = np.zeros(len(inside), int)
@@ -103,7 +103,7 @@ def _by_place(fit: Fit) -> list[np.ndarray]:
 
 
 def _by_time(fit: Fit) -> list[np.ndarray]:
-    """For each stretch, a label for each pooled reading: the period of its run in which it lies. −1 on a wall."""
+    """Jackknife groups in time: for each time window, each reading's period of its run; −1 on the boundary."""
     labels = []
     for stretch in fit.problem.stretches:
         knots, _, cells = np.nonzero(stretch.seen)
@@ -113,7 +113,10 @@ def _by_time(fit: Fit) -> list[np.ndarray]:
 
 
 def _jackknife(fit: Fit, labels: list[np.ndarray]) -> np.ndarray:
-    """The covariance that follows from how far the dials move when the readings of each label are left out."""
+    """The parameters' jackknife covariance, from linearised refits that each leave out the readings with one label.
+
+    `labels` has an array for each time window. Readings that are labelled −1 are always kept.
+    """
     groups = np.setdiff1d(np.concatenate(labels), [-1])
     count = len(fit.settings)
     memory = fit.flaws.memory

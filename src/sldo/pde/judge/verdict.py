@@ -36,6 +36,7 @@ class Evidence(NamedTuple):
 
     @property
     def leaves_only_noise(self) -> bool:
+        """Whether each field's error beyond the noise is within what a solver or rounding may cause."""
         return bool((self.discrepancy <= self.allowed).all())
 
 
@@ -56,7 +57,9 @@ def verdict_of(evidence: Evidence, held_out: Callable[[], np.ndarray]) -> str:
 
 
 def cost_of(evidence: Evidence, price: float) -> float:
-    """A law's score in χ²: a term for its discrepancy, plus a penalty for its size, which is `price` plain terms.
+    """A law's model-selection score in χ²: a term for its error beyond the noise, plus a penalty for its size.
+
+    `price` is that size, in units of one ordinary term.
 
     Of laws for the same readings, the lowest wins.
     """

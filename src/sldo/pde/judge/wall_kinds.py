@@ -30,7 +30,10 @@ def _reads_steadily(fit: Fit, wall: WallPlace) -> bool:
 
 
 def _stands_still(fit: Fit, cost: float, wall: WallPlace) -> bool:
-    """Whether the readings are as likely if the wall's history has only its mean."""
+    """A likelihood-ratio test of whether a boundary's value is constant in time, on the linearised problem.
+
+    `cost` is −2 log likelihood of the fit, in which that value may move.
+    """
     rule = Rule(wall, 0)
     rows = []
     for stretch_rows in (fit.rows[k] for k in fit.sample):
@@ -43,7 +46,7 @@ def _stands_still(fit: Fit, cost: float, wall: WallPlace) -> bool:
 
 
 def _held_still(fit: Fit, wall: WallPlace) -> Fit:
-    """The fit with this wall fixed. Of its history in each stretch, only the mean in time is kept."""
+    """The fit with a constant (Dirichlet) value on this boundary: in each time window, the mean of its history."""
     rule = Rule(wall, 0)
     problem = replace(fit.problem, walls=fit.problem.walls.with_kind(wall, FIXED))
     amounts = [
@@ -54,7 +57,7 @@ def _held_still(fit: Fit, wall: WallPlace) -> Fit:
 
 
 def _insulated(fit: Fit, wall: WallPlace) -> Fit:
-    """The fit with no slope at this wall, and without the histories that it then no longer needs."""
+    """The fit with zero normal derivative (Neumann) on this boundary, less the unknowns that it no longer needs."""
     problem = replace(fit.problem, walls=fit.problem.walls.with_kind(wall, SLOPE))
     gone = set(fit.problem.keys) - set(problem.keys)
     amounts = ({key: values for key, values in old.items() if key not in gone} for old in fit.amounts)
@@ -64,9 +67,10 @@ def _insulated(fit: Fit, wall: WallPlace) -> Fit:
 def with_walls_read(
     fit: Fit, cost: float, open_walls: Mapping[WallPlace, Collection[str]], tick: Tick
 ) -> tuple[Fit, float]:
-    """From a settled fit in which these walls move, try each as fixed and as insulated, as far as `open_walls` allows.
+    """Try each boundary whose value is free to move as constant (Dirichlet) and as insulated (Neumann).
 
-    A simpler wall is kept if the readings are then as likely. Gives the fit and its cost.
+    `open_walls` has the kinds that each may be, and `cost` is the converged fit's −2 log likelihood. A simpler
+    condition is kept if the readings are then as likely. Gives the fit and its cost.
     """
     walls = [wall for wall in open_walls if Rule(wall, 0) in fit.problem.keys]
     still = [

@@ -53,6 +53,11 @@ class _Gains:
     """
 
     def __init__(self, march: Marching, sample: Sample, piece: Segment, components: int) -> None:
+        """Set a mode-by-mode Kalman filter's measurement noise, prior covariance and process noise from the readings.
+
+        Only modes that stand above the noise, and those a little finer, are filtered. `components` is the number of
+        fields, or twice that if the state also holds their time derivatives.
+        """
         self._fields = len(march.free)
         self._shape = march.free.shape[2:]
         self._steps = march.linear_steps()
@@ -61,19 +66,22 @@ class _Gains:
         powers = self._by_mode(np.abs(amounts - march.at_rest(amounts)) ** 2)
         changes = self._by_mode(np.abs(np.diff(amounts, axis=1)) ** 2).mean(axis=0)
         self._noise = np.tile(sample.record.mode_noise + _FAINTEST, (len(changes), 1))
+        # Each mode's power beyond noise: on average or in the first snapshot, and at least that estimate's error.
         signal = np.maximum(powers.mean(axis=0) - self._noise, powers[0] - CHANCE * self._noise)
         signal = np.maximum(signal, self._noise / math.sqrt(len(powers)))
-        fineness = self._by_mode(march.fineness)[0]
+        fineness = self._by_mode(march.fineness)[0]  # each mode's frequency, as a share of the highest
         free = self._by_mode(march.free)[0]
-        count = len(powers) / sample.record.lasting
+        count = len(powers) / sample.record.lasting  # snapshots that are in effect independent
         seen = free & (signal > power_by_chance(count) * self._noise)
         followed = free & (fineness <= MARGIN * fineness[seen].max(initial=0) + 2 / max(self._shape))
         self.strong = (signal > _STRONG * self._noise).T.reshape(march.free.shape)
+        # The process noise makes the filter forget about this share of its past in each step.
         forgetting = min(_MOST_FORGETTING, sample.change) / (_OF_A_RATE if components > self._fields else 1)
         wandering = forgetting**2 * np.minimum(self._noise, signal) + TOLERATED**2 * changes
         variances = [_AMPLE * signal]
         process = [wandering]
         if components > self._fields:
+            # The variance of u_t: from the differences of the snapshots, with a margin, plus ω² times that of u.
             stiffness = np.abs(march.scheme.linear[self._fields :]).sum(axis=1)[:, None]
             variances.append(4 * changes / dt**2 + self._by_mode(stiffness)[0] * signal)
             process.append(forgetting**2 * wandering / dt**2)
@@ -84,7 +92,7 @@ class _Gains:
         self._identity = identity + 0 * march.scheme.linear
 
     def _by_mode(self, values: np.ndarray) -> np.ndarray:
-        """From fields × any × the modes' axes to any × modes × fields."""
+        """Rearrange fields × batch × the modes' axes to batch × flattened modes × fields."""
         return np.moveaxis(values.reshape(*values.shape[:2], -1), 0, -1)
 
     def advance(self, h: float) -> None:
@@ -95,7 +103,7 @@ class _Gains:
         self._covariance = matrices @ self._covariance @ matrices.conj().swapaxes(1, 2) + self._process
 
     def corrections(self, misses: np.ndarray) -> np.ndarray:
-        """The filter's update: from the amounts of an innovation to the change of the state.
+        """The Kalman update: the state's increment for an innovation, both as modal coefficients.
 
         It also shrinks the covariance.
         """
@@ -121,6 +129,10 @@ class _Stepper:
     """
 
     def __init__(self, march: Marching, sample: Sample, piece: Segment, strong: np.ndarray) -> None:
+        """Set the error that noise would hide, and the most substeps, for stepping through one segment of snapshots.
+
+        `strong` marks the modes that stand far above the noise, and so must be stepped accurately.
+        """
         self._march = march
         self._strong = strong
         self._warm_up = sample.warm_up
@@ -144,9 +156,9 @@ class _Stepper:
         return after
 
     def _checked(self, state: np.ndarray, h: float, time: float) -> tuple[np.ndarray, float]:
-        """One step, in which the substeps are doubled until two results agree or the budget is spent.
+        """One step of length h by step doubling: substeps are doubled until two results agree or the budget is spent.
 
-        Gives the finer result, and its error over the tolerated one.
+        Gives the finer result, and its error divided by the tolerated one.
         """
         march = self._march
         fields = len(self._strong)
@@ -173,10 +185,11 @@ class _Stepper:
 def followed(
     law: Law, sample: Sample, piece: Segment, substeps: Sequence[int] = (), blind_from: float = math.inf
 ) -> Followed:
-    """Run the Kalman filter of a law through one piece, and give its innovations. Raises `Diverged` if it blows up.
+    """Run a law's Kalman filter through one segment of snapshots, and give its innovations; or raise `Diverged`.
 
-    `substeps` repeats the steps of an earlier run. From the step `blind_from` on, no reading is used. With either of
-    those only the first member runs, and there is no batch.
+    A batch runs beside it, with a slightly fast clock or with added noise, to show what those would leave. `substeps`
+    repeats the steps of an earlier run. From the step `blind_from` on, no reading is used. With either of those there
+    is no batch.
     """
     is_alone = bool(substeps) or blind_from < math.inf
     readings = piece.readings[None]

@@ -29,7 +29,7 @@ class _Marching:
     free: np.ndarray  # the same shape: False for what the walls set
 
     def amounts(self, values: np.ndarray) -> np.ndarray:
-        """The amounts of the solver's modes for these values: fields × batch × modes, with no rates of change."""
+        """The modal coefficients of these grid values: fields × batch × modes, with no rates of change."""
         raise NotImplementedError
 
     def values(self, state: np.ndarray) -> np.ndarray:
@@ -37,11 +37,11 @@ class _Marching:
         raise NotImplementedError
 
     def at_rest(self, amounts: np.ndarray) -> np.ndarray:
-        """The smoothest fields that have the same walls."""
+        """The modal coefficients of the smoothest fields with the same boundary values; 0 on a periodic domain."""
         return np.zeros_like(amounts)
 
     def changes(self, values: np.ndarray) -> np.ndarray:
-        """The amounts of a change that leaves the walls as they are."""
+        """The modal coefficients of an increment, given on the grid, that leaves the boundary values as they are."""
         return self.amounts(values)
 
     def linear_steps(self) -> CoxMatthews:
@@ -53,6 +53,7 @@ class OnARing(_Marching):
     """Marching on a periodic domain, in Fourier modes."""
 
     def __init__(self, law: Law, record: Record) -> None:
+        """Set up the law's Fourier-Galerkin scheme on the record's periodic grid."""
         self._ring = ring_of(record.snapshots.layout)
         self._fields = len(law.scales)
         self._galerkin = self.scheme = OnGrid(law, self._ring, record.snapshots.dt, law.centres).scheme
@@ -60,9 +61,11 @@ class OnARing(_Marching):
         self.free = np.tile(self._galerkin.kept, (self._fields, 1, 1))
 
     def amounts(self, values: np.ndarray) -> np.ndarray:
+        """The Fourier coefficients of grid values, fields × batch × modes, with 0 for modes that the scheme drops."""
         return self._ring.modes(values.swapaxes(0, 1)) * self._galerkin.kept
 
     def values(self, state: np.ndarray) -> np.ndarray:
+        """The grid values of a state of Fourier coefficients: batch × fields × the axes."""
         return self._ring.values(state[: self._fields]).swapaxes(0, 1)
 
 
@@ -73,6 +76,10 @@ class OnABox(_Marching):
     """
 
     def __init__(self, law: Law, sample: Sample, piece: Segment, readings: np.ndarray) -> None:
+        """Set up the law's spectral scheme on a bounded domain, for one segment of snapshots and its inputs.
+
+        Each batch member takes its boundary values from its `readings`: members × snapshots × fields × the axes.
+        """
         snapshots = sample.record.snapshots
         dynamics = BoxDynamics(law, snapshots.layout, snapshots.dt)
         bases, plain, *_ = dynamics.setting
@@ -87,9 +94,10 @@ class OnABox(_Marching):
         self.scheme = BoxScheme(system, bases, tracks, history)
 
     def _walls(self, readings: np.ndarray) -> np.ndarray:
-        """The part of each snapshot's state that the walls set, with 0 for all free modes and for any rates.
+        """The modal coefficients that each snapshot's boundary values set, with 0 for all free modes and for any u_t.
 
-        From snapshots × members × fields × the axes, to snapshots × a state.
+        `readings` is snapshots × members × fields × the axes, and the result is snapshots × components × members ×
+        modes.
         """
         amounts = self.amounts(readings.reshape(-1, *readings.shape[2:])) * ~self.free
         walls = amounts.reshape(len(amounts), *readings.shape[:2], *amounts.shape[2:]).swapaxes(0, 1)
@@ -97,9 +105,9 @@ class OnABox(_Marching):
         return np.concatenate(parts, axis=1)
 
     def _history(self, sample: Sample, piece: Segment, readings: np.ndarray) -> BSpline | None:
-        """The walls' part of the state as a spline in time, through their readings; None if no wall has a value.
+        """A spline in time of the modal coefficients that the boundary readings set; None if no boundary has a value.
 
-        Where none moves, they are held at the mean of their readings.
+        If no boundary value moves, each is held at the mean of its readings.
         """
         walls = [wall for ends in self._law.walls if ends for pair in ends.by_field for wall in pair]
         if not any(wall.has_a_value for wall in walls):
@@ -113,17 +121,21 @@ class OnABox(_Marching):
         return through(elapsed, self._walls(of_members))
 
     def amounts(self, values: np.ndarray) -> np.ndarray:
+        """The modal coefficients of scaled grid values: fields × batch × modes."""
         by_field = zip(self._bases, values.swapaxes(0, 1), self._law.centres, self._law.scales, strict=True)
         amounts = [basis.of_points(centre + scale * field, centre, scale) for basis, field, centre, scale in by_field]
         return np.array(amounts, complex if any(map(np.iscomplexobj, amounts)) else float)
 
     def values(self, state: np.ndarray) -> np.ndarray:
+        """The scaled grid values of a state of modal coefficients: batch × fields × the axes."""
         return np.stack([basis.at_points(field) for basis, field in zip(self._bases, state, strict=False)], axis=1)
 
     def at_rest(self, amounts: np.ndarray) -> np.ndarray:
+        """The modal coefficients of the smoothest fields with the same boundary values as these coefficients give."""
         return np.array([basis.lift(field) for basis, field in zip(self._bases, amounts, strict=True)])
 
     def changes(self, values: np.ndarray) -> np.ndarray:
+        """The modal coefficients of an increment, given on the grid, that leaves the boundary values as they are."""
         return np.array(
             [basis.of_a_change(field) for basis, field in zip(self._bases, values.swapaxes(0, 1), strict=True)]
         )
@@ -133,7 +145,7 @@ Marching = OnARing | OnABox
 
 
 def marching(law: Law, sample: Sample, piece: Segment, readings: np.ndarray) -> Marching:
-    """The solver for a law over one piece: the periodic one if the law is uniform, and else the one with walls."""
+    """The solver for a law over one segment: Fourier if it is the same at every place and time, else general."""
     return OnARing(law, sample.record) if law.is_uniform else OnABox(law, sample, piece, readings)
 
 

@@ -45,7 +45,7 @@ class Sample:
 
     @cached_property
     def change(self) -> float:
-        """The fastest field's root-mean-square change in a usual step, over its spread and without the noise."""
+        """The fastest field's root-mean-square change between snapshots, less noise, in its own standard deviations."""
         record = self.record
         starts = np.concatenate([np.arange(part.start, part.stop - 1) for part in record.stretches])
         starts = starts[spread_over(len(starts), max(4, int(_MOST_VALUES / 4 / record.snapshots.layout.grid.size)))]
@@ -63,7 +63,10 @@ class Sample:
 
     @cached_property
     def doubt_between_points(self) -> np.ndarray:
-        """For each field, how far two curves through uneven points lie apart. The solver must start from one."""
+        """Each field's interpolation error on an uneven grid: the RMS gap between splines of degree 5 and 7.
+
+        It is taken at the midpoints, and is 0 on an even grid or where noise could explain it.
+        """
         record = self.record
         squares = np.zeros(len(record.noise))
         snapshots = np.array([piece.readings[0] for piece in self.pieces])
@@ -78,7 +81,7 @@ class Sample:
 
     @property
     def warm_up(self) -> int:
-        """How many steps at the start of each segment are not judged, while the filter finds rates or fills gaps."""
+        """How many first steps of a segment are not scored, while the Kalman filter estimates u_t or missing values."""
         shortest = min(part.stop - part.start for part in self.record.stretches)
         if self.time_order == 2 or self.record.repairs.filled:
             return min(_WARM_UP, shortest - 3)
@@ -86,9 +89,10 @@ class Sample:
 
     @cached_property
     def pieces(self) -> list[Segment]:
-        """The segments that are judged, spread evenly over the record.
+        """The segments of consecutive snapshots on which laws are scored, spread evenly over the record.
 
-        Each is just so long that a tolerated error would grow past the noise in it, if there is room for that.
+        Each is just so long that a relative error of `TOLERATED` in the rate of change would add up to the noise in it,
+        if the budget allows that.
         """
         record = self.record
         budget = int(np.clip(_MOST_VALUES / record.snapshots.layout.grid.size, _LEAST_BUDGET, _MOST_BUDGET))
@@ -109,7 +113,7 @@ class Sample:
         return [self.piece(candidates[k]) for k in chosen]
 
     def _usable_part(self, stretch: slice) -> slice:
-        """A stretch up to its first snapshot that is not `usable`, but long enough to judge one step."""
+        """A slice of snapshots, cut at the first that is not `usable`, but long enough to score one step."""
         if self.usable is None:
             return stretch
         count = max(int(np.cumprod(self.usable[stretch]).sum()), self.warm_up + 2)
@@ -126,7 +130,7 @@ class Sample:
         return Segment(which, elapsed, readings, known, self._draws(readings, which.start))
 
     def around(self, piece: Segment) -> tuple[np.ndarray, np.ndarray, slice]:
-        """The times and the readings of a few more snapshots on both sides, and where the piece lies among them."""
+        """The times and readings of a segment with a few more snapshots on both sides, and its slice among them."""
         record = self.record
         which = piece.snapshots
         run = next(run for run in record.snapshots.runs() if run.start <= which.start < run.stop)
@@ -138,9 +142,9 @@ class Sample:
         return elapsed - elapsed[inner.start], record.states(slice(first, stop)).swapaxes(0, 1), inner
 
     def _draws(self, readings: np.ndarray, seed: int) -> np.ndarray:
-        """Draws of noise for these readings, along a new first axis; none if the record's noise is negligible.
+        """Simulated noise for these readings, with draws along a new first axis; none if the noise is negligible.
 
-        They have the size, the memory and the growth with the signal that the record's noise has.
+        It has the variance, the correlation in time and the dependence on the signal that the record's noise has.
         """
         record = self.record
         count = 0

@@ -33,15 +33,15 @@ class SmoothPart(NamedTuple):
 
 
 def cosines_of(values: Sequence[np.ndarray], field: int) -> np.ndarray:
-    """One field's cosine transform in time and space, in one row.
+    """One field's orthonormal cosine transform (DCT) in time and space, for all segments in one row.
 
-    `values` has snapshots × fields × the axes for each piece.
+    `values` has snapshots × fields × the axes for each segment.
     """
     return np.concatenate([dctn(piece[:, field], norm="ortho").ravel() for piece in values])
 
 
 def _envelope(draws: np.ndarray) -> np.ndarray:
-    """The mean power of each cosine, smoothed over its neighbours, in one row.
+    """The DCT power spectrum, averaged over the draws and smoothed over neighbouring frequencies, in one row.
 
     `draws` is draws × snapshots × the axes.
     """
@@ -52,9 +52,10 @@ def _envelope(draws: np.ndarray) -> np.ndarray:
 
 
 def smooth_part(pieces: Sequence[Followed], field: int, least_variance: float) -> SmoothPart:
-    """Test whether one field's innovations have more power in the smooth cosines than noise would leave there.
+    """Test whether one field's Kalman innovations have more power in the smooth DCT modes than noise would leave.
 
-    `least_variance` is that of a reading's rounding.
+    Modes are ranked by the power that a slightly fast clock gives them, and sets of doubling size get a χ² test against
+    simulated noise. `least_variance` is that of a reading's rounding.
     """
     squares = np.square(cosines_of([piece.innovations for piece in pieces], field))
     clock = np.concatenate([_envelope(piece.of_the_clock[None, :, field]) for piece in pieces])
@@ -65,6 +66,7 @@ def smooth_part(pieces: Sequence[Followed], field: int, least_variance: float) -
     doublings = np.arange(max(1, math.ceil(math.log2(len(order) / _FEWEST)) + 1))
     counts = np.minimum(_FEWEST * 2**doublings, len(order))
     scores = np.cumsum((squares / variances)[order])[counts - 1]
+    # Each score, divided by about the most that a χ² variable with `counts` degrees of freedom reaches by chance.
     significances = scores / ((1 + _MISJUDGED) * counts + _SIGMAS * np.sqrt(2 * counts) + _SIGMAS**2 / 2)
     excesses = np.cumsum((squares - variances)[order])[counts - 1] / len(order)
     # Once a further set holds only noise, it adds nothing but chance.

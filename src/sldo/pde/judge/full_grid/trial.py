@@ -39,7 +39,7 @@ class Trial:
 
     @cached_property
     def pieces(self) -> list[Followed]:
-        """What the Kalman filter leaves of each piece of the sample; empty if the law blows up."""
+        """The Kalman filter's innovations on each sampled segment of snapshots; empty if the law blows up."""
         try:
             return [followed(self.law, self.sample, piece) for piece in self.sample.pieces]
         except Diverged:
@@ -47,7 +47,7 @@ class Trial:
 
     @cached_property
     def _parts(self) -> list[SmoothPart]:
-        """For each field, the test of its innovations for a smooth part."""
+        """For each field, the test of whether its Kalman innovations hold a smooth signal beyond noise."""
         record = self.sample.record
         if len(self.sample.pieces[0].draws):
             floors = np.full(len(record.mode_noise), 1e-24)
@@ -62,16 +62,17 @@ class Trial:
 
     @cached_property
     def residual(self) -> np.ndarray:
-        """The root mean square of each field's innovations, over its spread; inf if the law blows up."""
+        """The root mean square of each scaled field's Kalman innovations; inf if the law blows up."""
         if not self.pieces:
             return np.full(len(self.law.scales), np.inf)
         return np.sqrt(self._mean_squares([piece.innovations for piece in self.pieces]))
 
     @cached_property
     def discrepancy(self) -> np.ndarray:
-        """For each field, the root mean square of what the law leaves beyond noise, over the spread.
+        """For each scaled field, the root mean square of the Kalman innovations that is not noise.
 
-        That is the smooth part if it is significant, or else whatever is more than noise could leave.
+        That is the larger of their smooth part, if it is significant, and their excess over the most that noise could
+        leave.
         """
         if not self.pieces:
             return self.residual
@@ -86,9 +87,9 @@ class Trial:
 
     @cached_property
     def _of_the_clock(self) -> np.ndarray:
-        """The mean square that the tolerated error leaves of each field.
+        """Each field's mean square innovation that a relative error of `TOLERATED` in the rate of change would cause.
 
-        It is at most that share of the readings' own change, or a law that runs wild would excuse itself.
+        It is capped by that share of the readings' own change, or a law that runs wild would excuse itself.
         """
         steps = max(len(piece.elapsed) - 1 for piece in self.sample.pieces)
         most = TOLERATED * steps * self.sample.change
@@ -96,7 +97,7 @@ class Trial:
 
     @cached_property
     def allowed(self) -> np.ndarray:
-        """The discrepancy that the data's solver, ours, their grid or their rounding may cause."""
+        """Each field's root-mean-square error that the data's solver, ours, an uneven grid or rounding may cause."""
         if not self.pieces:
             return np.zeros(len(self.law.scales))
         ours = min(_MOST_SOLVER_ERROR, max(piece.solver_error for piece in self.pieces))
@@ -108,7 +109,7 @@ class Trial:
 
     @cached_property
     def evidence(self) -> Evidence:
-        """What the verdict on this law, and its cost, are based on."""
+        """The law's error, the error allowed and the noise, on which its verdict and its score are based."""
         count = self.sample.count
         noise = np.sqrt([part.noise for part in self._parts]) if self.pieces else self.sample.record.noise
         has_memory = self.sample.record.lasting > 1
@@ -116,9 +117,9 @@ class Trial:
 
     @cached_property
     def misfit(self) -> float:
-        """The mean square that is left, over what noise and a solver's error would leave, in the worst field.
+        """The innovations' mean square divided by what noise and a solver's error would leave, in the worst field.
 
-        If more than noise is left, the same ratio for the smooth part counts too, but for no more than its
+        If more than noise is left, the same ratio for their smooth part counts too, but for no more than its
         significance.
         """
         if not self.pieces:
@@ -132,13 +133,13 @@ class Trial:
 
     @property
     def share_missed(self) -> float:
-        """The discrepancy as a share of the rate of change: how wrong a clock would have to be to leave as much."""
+        """The law's error beyond noise, as the relative error in the rate of change that would leave as much."""
         if not self.pieces:
             return math.inf
         return float(TOLERATED * self.discrepancy.max() / math.sqrt(self._of_the_clock.max() + 1e-300))
 
     def residual_of(self, other: Law) -> np.ndarray:
-        """A quick estimate of another law's `residual`, from how it compares with this one on the first piece alone.
+        """Estimate another law's root-mean-square innovations, by comparing it with this one on the first segment.
 
         It takes this law's substeps, unless they are too long for the other.
         """
@@ -161,9 +162,9 @@ class Trial:
         return float(2 * count * np.log((other.residual + 1e-13) / (self.residual + 1e-13)).sum())
 
     def refitted(self, tick: Tick) -> "Trial":
-        """The trial of this law with its coefficients fitted again, for as long as that clearly cuts its discrepancy.
+        """The trial with the law's coefficients fitted again, for as long as that clearly cuts its error beyond noise.
 
-        It takes Gauss-Newton steps on the innovations, which have no error of quadrature.
+        It takes Gauss-Newton steps on the Kalman innovations, which have no error of quadrature.
         """
         best = self
         for _ in range(_ROUNDS):
@@ -189,7 +190,7 @@ class Trial:
         return self.law
 
     def _whitened(self, law: Law) -> np.ndarray:
-        """The cosine transform of a law's innovations in one row, with this trial's weights and substeps."""
+        """The weighted DCT of a law's Kalman innovations in one row, with this trial's weights and substeps."""
         pairs = zip(self.sample.pieces, self.pieces, strict=True)
         innovations = [followed(law, self.sample, piece, earlier.substeps).innovations for piece, earlier in pairs]
         fields = enumerate(self._parts)
@@ -214,7 +215,7 @@ class Trial:
 
 @lru_cache(maxsize=4)
 def _shows_a_law(sample: Sample) -> bool:
-    """Whether the fields clearly do more than stand still."""
+    """Whether the fields clearly change in time: whether the law u_t = 0 leaves a significant error beyond noise."""
     centres, scales = sample.record.units
     nothing = Trial(Law((), (), np.empty(0), np.empty((0, 0)), 1, centres, scales, 1e-6), sample)
     if not any(part.significance > _CLEARLY for part in nothing._parts):
@@ -225,8 +226,8 @@ def _shows_a_law(sample: Sample) -> bool:
 def held_out_errors(law: Law, sample: Sample, training: np.ndarray) -> np.ndarray:
     """The root-mean-square errors of forecasts by the law, by persistence and by climatology.
 
-    They start from the last snapshot of `training` in each of the last two stretches, and last until the fields have
-    changed by about their spread.
+    They start from the last snapshot in the mask `training`, in each of the last two unbroken series of snapshots, and
+    last until the fields have changed by about their standard deviation.
     """
     record = sample.record
     squares = []

@@ -28,9 +28,10 @@ class Likeliest(NamedTuple):
 
 
 def cost_and_gradient(rows: Sequence[Rows], flaws: Flaws) -> tuple[float, np.ndarray, dict[Key, np.ndarray]]:
-    """−2 log of the restricted likelihood of these flaws, with the priors' faint penalties; and its gradient.
+    """−2 log of the restricted (REML) likelihood of the noise model and priors `flaws`; and its gradient.
 
-    That is in two parts: by the logarithm of the variance and by the memory; and by the numbers of each prior.
+    `rows` are the linearised problems, and a weak hyperprior is included. The gradient is in two parts: by the noise's
+    log variance and lag-one autocorrelation; and by the hyperparameters of each prior.
     """
     pairs = [stretch_rows.gram_and_slope(flaws.memory) for stretch_rows in rows]
     solution = Posterior(rows, [gram for gram, _ in pairs], flaws)
@@ -42,7 +43,7 @@ def cost_and_gradient(rows: Sequence[Rows], flaws: Flaws) -> tuple[float, np.nda
     by_prior = {key: np.zeros(len(prior)) for key, prior in flaws.priors.items()}
 
     def add(columns: Sequence[Columns], expected_squares: np.ndarray) -> None:
-        """Add to the gradient by these unknowns' priors, from the posterior mean square of each of their amounts."""
+        """Add to the gradient by these unknowns' hyperparameters, from each coefficient's posterior mean square."""
         ends = np.cumsum([len(unknown.modes) for unknown in columns])
         for unknown, squares in zip(columns, np.split(expected_squares, ends), strict=False):
             prior, slopes = variances(unknown.key, flaws.priors[unknown.key], unknown.frequencies)
@@ -63,7 +64,7 @@ def cost_and_gradient(rows: Sequence[Rows], flaws: Flaws) -> tuple[float, np.nda
 
 
 def keys_in(rows: Sequence[Rows]) -> list[Key]:
-    """The keys of all the unknowns in these rows but the dials, each once."""
+    """The keys of all the unknowns in these linearised problems but the law's parameters, each once."""
     return list(
         dict.fromkeys(columns.key for stretch_rows in rows for columns in (*stretch_rows.shared, *stretch_rows.private))
     )
@@ -76,10 +77,10 @@ def likeliest(
     most_memory: float = MOST_MEMORY,
     held: Collection[str] = (),
 ) -> Likeliest:
-    """The flaws that maximise the restricted likelihood, by L-BFGS-B from these ones on; and their cost.
+    """The REML estimate of the AR(1) noise model and the priors, by L-BFGS-B from `flaws`; and its −2 log likelihood.
 
     Of the priors, only those of `keys` are changed. `held` may name "variance" or "memory", to keep the variance of the
-    noise's innovations or its memory as it is.
+    noise's innovations or its lag-one autocorrelation (memory) as it is.
     """
     keys = [key for key in keys_in(rows) if key in keys]
     ends = np.cumsum([2, *(len(flaws.priors[key]) for key in keys)])
@@ -91,7 +92,7 @@ def likeliest(
     units = np.r_[[2 / math.sqrt(count)] * 2, *([1.0, *[0.3] * (len(flaws.priors[key]) - 1)] for key in keys)]
 
     def flaws_at(point: np.ndarray) -> Flaws:
-        """The flaws at a point of the search: log of the innovations' variance, artanh of the memory, the priors."""
+        """The noise model at a scaled point of the search: log innovation variance, artanh autocorrelation, priors."""
         (log_innovation, turned_memory), *priors, _ = np.split(point * units, ends)
         memory = math.tanh(turned_memory)
         variance = math.exp(log_innovation) / (1 - memory**2)
@@ -115,6 +116,7 @@ def likeliest(
     costs: list[float] = []
 
     def stop_once_settled(intermediate_result: OptimizeResult) -> None:
+        """Stop the optimiser once its last two iterations have gained next to nothing."""
         costs.append(intermediate_result.fun)
         if len(costs) > 2 and costs[-3] - costs[-1] < 2 * _SETTLED:
             raise StopIteration

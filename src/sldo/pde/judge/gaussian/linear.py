@@ -55,7 +55,7 @@ class Rows:
 
     @property
     def first_private(self) -> int:
-        """The index of the first private column, which is the number of those that all stretches share."""
+        """The index of the first column for this time window's own unknowns; those before it all windows share."""
         return self.matrix.shape[1] - 1 - sum(len(columns.modes) for columns in self.private)
 
     @cached_property
@@ -64,7 +64,10 @@ class Rows:
         return int((self.earlier >= 0).sum())
 
     def whitened(self, values: np.ndarray, memory: float) -> np.ndarray:
-        """A vector or a matrix with these rows, weighted and filtered so that noise with this memory turns white."""
+        """Weight and filter a vector or matrix with a row per reading, so that AR(1) noise turns white (Prais-Winsten).
+
+        `memory` is the noise's lag-one autocorrelation.
+        """
         result = (values.T * self.weights).T
         if memory:
             later = self.earlier >= 0
@@ -72,13 +75,13 @@ class Rows:
         return result
 
     def gram(self, memory: float, kept: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """XᵀX of the `kept` rows of the whitened matrix, residuals included."""
+        """XᵀX of the `kept` rows of [Jacobian, residuals], whitened for AR(1) noise of autocorrelation `memory`."""
         white = self.whitened(self.matrix, memory)[kept]
         return white.T @ white
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A, B and C such that the Gram matrix for the memory ρ is (A − ρ B + ρ² C) / (1 − ρ²)."""
+        """A, B and C such that (A − ρ B + ρ² C) / (1 − ρ²) is the Gram matrix, whitened for autocorrelation ρ."""
         rows = self.whitened(self.matrix, 0.0)
         later = self.earlier >= 0
         last = np.ones(len(rows), bool)
@@ -90,27 +93,27 @@ class Rows:
         return every, every + inner - steps.T @ steps, inner
 
     def gram_and_slope(self, memory: float) -> tuple[np.ndarray, np.ndarray]:
-        """The Gram matrix and its derivative by the memory.
+        """The Gram matrix, whitened for AR(1) noise with the autocorrelation `memory`; and its derivative by that.
 
-        This is quicker than `gram` when many memories are tried.
+        This is quicker than `gram` when many values are tried.
         """
         every, lagged, inner = self._moments
         gram = (every - memory * lagged + memory**2 * inner) / (1 - memory**2)
         return gram, (2 * memory * (inner + gram) - lagged) / (1 - memory**2)
 
     def with_columns(self, columns: Columns, matrix: np.ndarray) -> "Rows":
-        """These rows with one more private unknown, whose columns are `matrix`."""
+        """This linearised problem with one more unknown function of its own, whose Jacobian is `matrix`."""
         wider = np.hstack([self.matrix[:, :-1], matrix, self.matrix[:, -1:]])
         return replace(self, matrix=wider, private=(*self.private, columns))
 
 
 def amounts_of(columns: Sequence[Columns]) -> np.ndarray:
-    """The present amounts of these unknowns, in one row."""
+    """The present coefficients of these unknowns, in one row."""
     return np.concatenate([np.empty(0), *(unknown.amounts for unknown in columns)])
 
 
 def variances_of(columns: Sequence[Columns], priors: Mapping[Key, np.ndarray]) -> np.ndarray:
-    """The prior variance of each amount of these unknowns, in one row."""
+    """The prior variance of each coefficient of these unknowns, in one row."""
     by_unknown = (variances(unknown.key, priors[unknown.key], unknown.frequencies)[0] for unknown in columns)
     return np.concatenate([np.empty(0), *by_unknown])
 
@@ -153,12 +156,19 @@ class Posterior:
     def __init__(
         self, rows: Sequence[Rows], grams: Sequence[np.ndarray], flaws: Flaws, held: Mapping[int, float] = {}
     ) -> None:
+        """Solve the regularised normal equations by block elimination (a Schur complement).
+
+        Each time window's own unknowns are eliminated, which leaves a small system for the shared ones: the law's
+        parameters (dials) and the sensors' lasting offsets. `grams` has each window's whitened Gram matrix, residuals
+        last; `flaws` the noise and the priors; and `held` the prescribed steps of any parameters.
+        """
         self._rows = rows
         self._variance = flaws.variance
         size = rows[0].first_private
         self.dials = size - len(amounts_of(rows[0].shared))
         self.shared_variances = np.r_[[DIAL_VARIANCE] * self.dials, variances_of(rows[0].shared, flaws.priors)]
         shared_amounts = np.r_[np.zeros(self.dials), amounts_of(rows[0].shared)]
+        # A prior with next to no variance forces the prescribed step.
         for dial, step in held.items():
             self.shared_variances[dial] = 1e-30
             shared_amounts[dial] = -step
@@ -190,7 +200,7 @@ class Posterior:
 
     @property
     def penalty(self) -> float:
-        """The priors' part of the cost after the step: the sum of amount² / prior variance."""
+        """The priors' part of the cost after the step: the sum of coefficient² / prior variance."""
         pairs = zip([self.shared_amounts, *self.amounts], [self.shared_variances, *self.variances], strict=True)
         return float(sum((amounts**2 / prior).sum() for amounts, prior in pairs))
 
@@ -203,11 +213,11 @@ class Posterior:
 
     @cached_property
     def shared_covariance(self) -> np.ndarray:
-        """The posterior covariance of the dials and the lasting offsets, in that order."""
+        """The posterior covariance of the law's parameters and the sensors' lasting offsets, in that order."""
         return _inverse(self._factor)
 
     def covariance(self, stretch: int) -> np.ndarray:
-        """The posterior covariance of all the unknowns in one stretch's rows: the shared and then the private."""
+        """The posterior covariance of the unknowns of one time window: those that all share, and then its own."""
         factor, gains = self._eliminated[stretch]
         size = len(self.shared_step)
         follows = np.vstack([np.eye(size), -gains[:, :-1]])
@@ -216,9 +226,9 @@ class Posterior:
         return result
 
     def response(self, stretch: int, white: np.ndarray, changes: np.ndarray) -> np.ndarray:
-        """How far the dials would move for each column of whitened `changes` to a stretch's readings: dials × columns.
+        """How far the parameters would move for each column of whitened `changes` to one time window's readings.
 
-        `white` is that stretch's whitened matrix.
+        The result is parameters × columns. `white` is that window's whitened Jacobian, with the residuals last.
         """
         size = len(self.shared_step)
         pulls = white[:, :-1].T @ changes / self._variance
@@ -226,15 +236,18 @@ class Posterior:
         return (self.shared_covariance @ reduced)[: self.dials]
 
     def leverages(self, stretch: int, memory: float) -> np.ndarray:
-        """For each whitened row, the share of its noise's variance that the fit takes up."""
+        """The hat matrix's diagonal in one time window, for noise with the lag-one autocorrelation `memory`."""
         white = self._rows[stretch].whitened(self._rows[stretch].matrix[:, :-1], memory)
         return np.einsum("ij,ij->i", white @ self.covariance(stretch), white) / self._variance
 
     def left(self, stretch: int) -> np.ndarray:
-        """The residuals that the step would leave in one stretch, for each pooled reading and not whitened."""
+        """The residuals that the Gauss-Newton step would leave in one time window, not whitened."""
         return self._rows[stretch].matrix @ np.append(-self.steps[stretch], 1)
 
 
 def posterior(rows: Sequence[Rows], flaws: Flaws, held: Mapping[int, float] = {}) -> Posterior:
-    """Solve the linearised problem on all of these rows. `held` has the steps of any dials that are not free."""
+    """Solve the linearised least-squares problems of all time windows jointly, with the noise and priors `flaws`.
+
+    `held` has the prescribed steps of any parameters that are not free, by index.
+    """
     return Posterior(rows, [stretch_rows.gram(flaws.memory) for stretch_rows in rows], flaws, held)

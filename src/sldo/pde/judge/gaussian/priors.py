@@ -39,15 +39,15 @@ Key = PriorPart | Rule
 
 
 def has_a_free_mean(key: Key) -> bool:
-    """Whether an unknown's constant mode has a wide prior of its own, as that of a start or a wall's history has."""
+    """Whether an unknown's constant mode has a wide prior of its own: so for an initial state or a boundary history."""
     return isinstance(key, Rule) or key.kind == START
 
 
 def variances(key: Key, prior: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The prior variance of each mode; and the derivatives of their logarithms, numbers of the prior × modes.
+    """Each mode's prior variance, exp(level − |frequency / width|^shape); and the Jacobian of its logarithm.
 
     `prior` is the level, then the logarithm of the width along each axis and that of the shape; or the level alone.
-    `frequencies` is modes × axes.
+    `frequencies` is modes × axes, and the Jacobian is entries of `prior` × modes.
     """
     if len(prior) == 1:
         return np.full(len(frequencies), np.exp(prior[0])), np.ones((1, len(frequencies)))
@@ -68,14 +68,17 @@ def variances(key: Key, prior: np.ndarray, frequencies: np.ndarray) -> tuple[np.
 
 
 def usual_prior(axes: int, level: float) -> np.ndarray:
-    """A prior with this level, and the usual widths and shape. With no axes, as for offsets, it is the level alone."""
+    """A prior spectrum's default hyperparameters: the log variance `level`, a log width per axis, and a log exponent.
+
+    With no axes, as for the sensors' offsets, it is the level alone.
+    """
     if not axes:
         return np.array([level])
     return np.array([level, *[_USUAL_WIDTH[0]] * axes, _USUAL_SHAPE[0]])
 
 
 def limits(prior: np.ndarray, least_level: float) -> list[tuple[float, float]]:
-    """The bounds on each number of a prior, for an optimiser.
+    """An optimiser's bounds on a prior spectrum's hyperparameters: log variance (level), log widths and log exponent.
 
     The level stays above `least_level`: far below the noise it makes no difference, and could not find its way back.
     """
@@ -86,7 +89,7 @@ def limits(prior: np.ndarray, least_level: float) -> list[tuple[float, float]]:
 
 
 def strangeness(prior: np.ndarray) -> tuple[float, np.ndarray]:
-    """A faint penalty on a prior's widths and shape for being unusual, in −2 log likelihood; and its gradient."""
+    """−2 log of a weak Gaussian hyperprior on a prior spectrum's log widths and log exponent; and its gradient."""
     if len(prior) == 1:
         return 0.0, np.zeros(1)
     usual, doubts = np.array([(0, np.inf), *[_USUAL_WIDTH] * (len(prior) - 2), _USUAL_SHAPE]).T
@@ -95,7 +98,10 @@ def strangeness(prior: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 def prior_for(key: Key, frequencies: np.ndarray, amounts: np.ndarray, noise: float) -> np.ndarray:
-    """The likeliest prior for amounts that were each seen with noise of this variance (Whittle's likelihood)."""
+    """The hyperparameters of a prior spectrum that maximise Whittle's likelihood of the modal coefficients `amounts`.
+
+    Each coefficient was seen with noise of the variance `noise`.
+    """
     powers = np.square(amounts)
 
     def cost(prior: np.ndarray) -> tuple[float, np.ndarray]:
@@ -110,5 +116,5 @@ def prior_for(key: Key, frequencies: np.ndarray, amounts: np.ndarray, noise: flo
 
 
 def silenced(frequencies: np.ndarray) -> np.ndarray:
-    """A history's frequencies, with the modes that change in time moved so high that no prior gives them variance."""
+    """Frequencies (modes × axes, time first), with modes that vary in time moved so high that priors hold them at 0."""
     return np.where(frequencies[:, :1] > 0, 1e12, frequencies)

@@ -51,23 +51,24 @@ class Modes:
 
     @cached_property
     def _splines(self) -> BSpline:
+        """The interpolating splines through all the modes' values at the knots."""
         return through(self.knots, self.vectors, self.degree)
 
     def at(self, places: np.ndarray, order: int = 0) -> np.ndarray:
-        """Places × modes: their values, or a derivative."""
+        """The basis functions, or their derivatives of this order, at these places: places × modes."""
         if self.ring:
             return waves((places - self.ring.low) / self.ring.length, self.count, order) / self.ring.length**order
         return self._splines(places, order)
 
     def on(self, line: Line) -> np.ndarray:
-        """The modes' values at a line's nodes: nodes × modes.
+        """The modes' values at the nodes of the solver's grid along one axis: nodes × modes.
 
         Those too fine for the grid are 0, since it would take them for coarse ones.
         """
         return self.at(line.nodes) * (np.arange(self.count) < line.count)
 
     def of_values(self, places: np.ndarray) -> np.ndarray:
-        """Modes × places: the matrix from values at these places to the amounts of a smooth curve through them."""
+        """Modes × places: the matrix from values at these places to the modal coefficients of their interpolant."""
         identity = np.eye(len(places))
         if not self.ring:
             return self.vectors.T @ through(places, identity, IN_TIME)(self.knots) / self.count
@@ -97,9 +98,9 @@ def _vectors(shares: tuple[float, ...]) -> np.ndarray:
 
 
 def modes_between(places: np.ndarray, span: Span, parts: int = 1) -> Modes:
-    """The modes along one axis of space, for sensors at these places.
+    """A smooth basis along one axis of space, for sensors at these places: Fourier if periodic, else splines.
 
-    Each gap between them is cut into so many parts.
+    It has about `parts` functions for each gap between sensors.
     """
     if span.periodic:
         count = len(places) * parts // 2 * 2 + 1

@@ -50,11 +50,10 @@ class Readings:
 
 
 def _first_noise(runs: list[Run]) -> np.ndarray:
-    """A first estimate of each field's noise, over its spread.
+    """A first estimate of the standard deviation of noise in each scaled field.
 
-    It is the smaller of two: from high differences in time, and from those in both time and space. Unlike
-    `noise_level`, it takes none in space alone, since a few sensors are too far apart to be smooth. And it is never 0,
-    since the fit divides by it.
+    It is the smaller of two: from high differences in time, and from those in both time and space. It takes none in
+    space alone, since a few sensors are too far apart to be smooth. It is never 0, since the fit divides by it.
     """
     in_time = []
     in_both = []
@@ -96,6 +95,7 @@ def ring_length(along: np.ndarray, repeats_its_end: bool) -> float | None:
 
 
 def require_a_line_or_plane(axes: Collection[str]) -> None:
+    """Raise `SldoError` unless there are one or two axes of space."""
     if not 0 < len(axes) <= MOST_AXES:
         raise SldoError(
             f"The sensors spread along {len(axes)} axes of space, and a law is calibrated along 1 or {MOST_AXES}. "
@@ -104,9 +104,9 @@ def require_a_line_or_plane(axes: Collection[str]) -> None:
 
 
 def sensors_at(layout: Layout, points: np.ndarray, periods: Mapping[str, float]) -> Sensors:
-    """The sensors at these points of the grid.
+    """The sensors at these points of the grid, with the domain that they span. Refuses too few, or collinear ones.
 
-    The walls are at the outermost, and `periods` has the length of each ring.
+    Its boundaries are at the outermost sensors, and `periods` has the length of each periodic axis.
     """
     axes = axes_with_extent(layout)
     spans = []
@@ -128,7 +128,7 @@ def sensors_at(layout: Layout, points: np.ndarray, periods: Mapping[str, float])
 def live_points(layout: Layout, values: np.ndarray) -> np.ndarray:
     """The indices of the grid's points at which some field was ever read, in the order of their places.
 
-    A point that only repeats another, at the end of a ring, is left out.
+    A point that only repeats another, at the end of a periodic axis, is left out.
     """
     space = layout.grid.space
     read = ~np.isnan(values).reshape(-1, space.size).all(axis=0)

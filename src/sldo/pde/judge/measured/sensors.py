@@ -52,7 +52,7 @@ class Sensors:
         return len(self.places) < _SPARSE * math.prod(len(np.unique(along)) for along in self.places.T)
 
     def _grouped(self, most: int) -> tuple[list[np.ndarray], np.ndarray]:
-        """The places of up to so many groups along each axis, and each sensor's group in C order."""
+        """Sort the sensors into up to `most` bins along each axis: the bins' places, and each sensor's flat bin."""
         places, indices = [], []
         for along in self.places.T:
             distinct, index = np.unique(along, return_inverse=True)
@@ -63,7 +63,7 @@ class Sensors:
 
     @cached_property
     def _lattice(self) -> tuple[list[np.ndarray], np.ndarray]:
-        """The lattice's places along each axis, and the point of it for each sensor (empty if they are scattered)."""
+        """A tensor grid over the sensors: its places along each axis, and each sensor's point (empty if scattered)."""
         count = len(self.places)
         if not self.are_scattered:
             return self._grouped(_MOST_ON_THE_LATTICE[self.axes])
@@ -72,13 +72,13 @@ class Sensors:
 
     @property
     def lattice(self) -> list[np.ndarray]:
-        """The places along each axis of a grid, from which first guesses are read."""
+        """The places along each axis of a tensor grid over the sensors, on which first guesses are made."""
         return self._lattice[0]
 
     def on_lattice(self, values: np.ndarray) -> np.ndarray:
-        """From values with no gaps, whose last axis is that of the sensors, to values with the lattice's axes last.
+        """Resample values with no gaps, whose last axis is that of the sensors, to the axes of a tensor grid.
 
-        A point has the mean of its sensors. One with none is interpolated by radial basis functions.
+        A grid point has the mean of its sensors. One with none is interpolated by radial basis functions.
         """
         places, groups = self._lattice
         shape = tuple(map(len, places))
@@ -100,7 +100,7 @@ class Sensors:
         return (points - [span.low for span in self.spans]) / [span.length for span in self.spans]
 
     def filled(self, values: np.ndarray) -> np.ndarray:
-        """One snapshot of one field, with each gap read from the sensors near it."""
+        """One snapshot of one field, with each NaN filled from the nearest sensors by inverse-distance weighting."""
         gaps = np.isnan(values)
         if not gaps.any() or gaps.all():
             return np.nan_to_num(values)
@@ -113,14 +113,14 @@ class Sensors:
 
     @cached_property
     def lattice_modes(self) -> tuple[Modes, ...]:
-        """The modes along each axis of space, about as many as the lattice has places there."""
+        """A smooth basis along each axis of space, with about one function for each place of the sensors' grid."""
         return tuple(map(modes_between, self.lattice, self.spans))
 
     @cached_property
     def start_modes(self) -> tuple[Modes, ...]:
-        """The modes of a start along each axis.
+        """The basis of an unknown initial state, along each axis.
 
-        A solution shows what lay between a few sensors, so these then have more knots than the lattice does.
+        Later readings show what lay between a few sensors, so it then has more functions than there are sensors.
         """
         parts = (min(_MOST_PARTS, math.ceil(_FEW[self.axes] / len(along))) for along in self.lattice)
         return tuple(map(modes_between, self.lattice, self.spans, parts))
@@ -144,7 +144,7 @@ class Sensors:
         return np.expand_dims(wall.at_nodes(values[..., there], (lines[1 - axis],)), axis - 2)
 
     def reach(self, lines: tuple[Line, ...]) -> float:
-        """On a ring: the most that a root mean square over the sensors can be, over that over the nodes."""
+        """On a periodic domain, the largest possible ratio of a field's RMS at the sensors to its RMS at the nodes."""
         rows = self._rows_for(lines)
         if self.are_scattered:
             gain = np.linalg.norm(math.prod(matrix @ matrix.T for matrix in rows), 2) ** 0.5
@@ -156,7 +156,7 @@ class Sensors:
 
     @cached_property
     def cells(self) -> np.ndarray:
-        """The cell of each sensor. A fit compares the mean over each cell, which is mostly one sensor."""
+        """For each sensor, the index of its cell: a group of neighbours whose mean is fitted, most often it alone."""
         most = _MOST_CELLS[self.axes]
         if len(self.places) <= most**self.axes:
             return np.arange(len(self.places))
@@ -182,7 +182,7 @@ class Sensors:
         return self._rows[lines]
 
     def read(self, values: np.ndarray, lines: tuple[Line, ...]) -> np.ndarray:
-        """From values at the nodes to those at each sensor."""
+        """Interpolate values whose last axes are the solver's grid (`lines`) to the sensors."""
         rows = self._rows_for(lines)
         if self.axes == 1:
             return values @ rows[0].T

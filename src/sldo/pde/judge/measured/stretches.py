@@ -46,12 +46,12 @@ class Stretch:
 
     @property
     def origin(self) -> float:
-        """The law's t at the start of the stretch."""
+        """The time t, as the law's formula counts it, at the start of this time window."""
         return float(self.run.times[self.part.start])
 
     @cached_property
     def times(self) -> np.ndarray:
-        """The time of each snapshot, since the start of the stretch."""
+        """The time of each snapshot, since the start of this time window."""
         return self.run.times[self.part] - self.origin
 
     @property
@@ -61,21 +61,21 @@ class Stretch:
 
     @cached_property
     def modes(self) -> Modes:
-        """The smooth functions of time over the stretch, one for each knot."""
+        """A basis of smooth functions of time over this window, one for each of the solver's output times."""
         return Modes(self.times[self.knot_rows], IN_TIME)
 
     @property
     def knots(self) -> np.ndarray:
-        """The times at which the solver stops, since the start of the stretch."""
+        """The solver's output times, since the start of this time window."""
         return self.modes.knots
 
     @cached_property
     def _near_knots(self) -> sparse.csr_array:
-        """Knots × times: the matrix that adds up the snapshots that are nearest to each knot."""
+        """Output times (knots) × snapshots: the matrix that adds up the snapshots that are nearest to each knot."""
         return pooling(np.searchsorted((self.knots[1:] + self.knots[:-1]) / 2, self.times))
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
-        """From times × fields × sensors to the sums near each knot and in each cell: knots × fields × cells."""
+        """Sum times × fields × sensors by nearest output time and cell of sensors: output times × fields × cells."""
         in_time = (self._near_knots @ values.reshape(len(values), -1)).reshape(-1, values.shape[-1])
         if self.sensors.cells[-1] + 1 < values.shape[-1]:
             in_time = (pooling(self.sensors.cells) @ in_time.T).T
@@ -83,16 +83,19 @@ class Stretch:
 
     @cached_property
     def counts(self) -> np.ndarray:
-        """Knots × fields × cells: how many readings each has."""
+        """How many readings fall in each bin: output times × fields × cells of sensors."""
         return self._sums(1.0 * ~np.isnan(self.values))
 
     @cached_property
     def seen(self) -> np.ndarray:
-        """Knots × fields × cells: whether each has any reading. Those that do are the pooled readings, in C order."""
+        """Whether each bin has any reading: output times × fields × cells of sensors.
+
+        The means of those that do, in C order, are the pooled readings that a fit compares.
+        """
         return self.counts > 0
 
     def pooled(self, values: np.ndarray) -> np.ndarray:
-        """From values like the readings to their mean for each knot, field and cell that has any, in a row."""
+        """Average times × fields × sensors over each bin of time and space that has readings, into one row."""
         return self._sums(np.where(np.isnan(self.values), 0, values))[self.seen] / self.counts[self.seen]
 
     @cached_property
@@ -103,18 +106,18 @@ class Stretch:
         return through(self.knots, np.eye(len(self.knots)), IN_TIME)(self.times)
 
     def at_times(self, values: np.ndarray) -> np.ndarray:
-        """Interpolate values at the knots, which are along their first axis, to all the times of the stretch."""
+        """Interpolate values at the solver's output times, along their first axis, to every snapshot's time."""
         return values if self._between_knots is None else np.tensordot(self._between_knots, values, 1)
 
     def averaged(self, values: np.ndarray) -> np.ndarray:
-        """From values with a first axis of knots, to the means of their spline over the times near each knot."""
+        """Interpolate values at the knots (first axis) to all snapshots, and average over those nearest each knot."""
         if self._between_knots is None:
             return values
         return np.tensordot(self._near_knots @ self._between_knots / self._near_knots.sum(axis=1)[:, None], values, 1)
 
     @cached_property
     def on_lattice(self) -> np.ndarray:
-        """Knots × fields × the lattice's axes: the readings with no gaps, for first guesses."""
+        """The readings on a tensor grid with gaps interpolated, for first guesses: output times × fields × axes."""
         known = ~np.isnan(self.values)
         sums, counts = (self._near_knots @ part.reshape(len(part), -1) for part in (np.nan_to_num(self.values), known))
         means = np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0)
@@ -128,14 +131,14 @@ class Stretch:
 
     @cached_property
     def earlier(self) -> np.ndarray:
-        """For each pooled reading, the one before it of the same field and cell; or −1."""
+        """For each non-empty bin of readings, the index of the previous one of the same field and place; or −1."""
         numbers = np.where(self.seen, np.cumsum(self.seen).reshape(self.seen.shape) - 1, -1)
         latest = np.maximum.accumulate(numbers, axis=0)
         return np.concatenate([np.full_like(latest[:1], -1), latest[:-1]])[self.seen]
 
 
 def knots_of(readings: Readings) -> list[np.ndarray]:
-    """For each run, the rows at which the solver stops."""
+    """For each run, the indices of the snapshots that are the solver's output times (knots): fewer if oversampled."""
     knots = []
     for run in readings.runs:
         rows = np.flatnonzero(~np.isnan(run.values).all(axis=(1, 2)))
@@ -157,9 +160,10 @@ def _between_pauses(times: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
 
 
 def _stride(run: Run, rows: np.ndarray) -> int:
-    """Every how many of a run's snapshots to take a knot.
+    """Every how many of a run's snapshots, among `rows`, to take as an output time of the solver.
 
-    It is half the largest spacing at which a spline still loses only noise, of the readings and of the inputs.
+    It is half the largest knot spacing at which a least-squares spline still loses only noise, of the readings and of
+    the inputs.
     """
     if len(rows) < 2 * _LEAST_KNOTS:
         return 1
@@ -167,10 +171,10 @@ def _stride(run: Run, rows: np.ndarray) -> int:
     groups = [
         _without_gaps(run.times[rows], group[:, spread_over(group.shape[1], _SERIES_SAMPLED)]) for group in groups
     ]
-    white = lost = _lost(run.times[rows], groups, 2)
+    white = lost = _spline_variances(run.times[rows], groups, 2)
     stride = 1
     while len(rows) // (2 * stride) >= _LEAST_KNOTS:
-        more = _lost(run.times[rows], groups, 4 * stride)
+        more = _spline_variances(run.times[rows], groups, 4 * stride)
         noise_like = (more <= _NOISE_LIKE * lost) & (more <= 1.5 * white + _MOST_LOST) & (white < 0.5)
         if not (noise_like | (more < 1e-6)).all():
             break
@@ -188,8 +192,8 @@ def _without_gaps(times: np.ndarray, series: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(times, *pair) for pair in known] or [0 * times])
 
 
-def _lost(times: np.ndarray, groups: list[np.ndarray], stride: int) -> np.ndarray:
-    """For each group of series, the variance about a spline with a knot at every so many times."""
+def _spline_variances(times: np.ndarray, groups: list[np.ndarray], stride: int) -> np.ndarray:
+    """For each array of times × series, the variance about least-squares splines with a knot every `stride` times."""
     inner = times[stride + 1 : -stride - 1 : stride]
     knots = np.r_[[times[0]] * (IN_TIME + 1), inner, [times[-1]] * (IN_TIME + 1)]
     freedoms = len(times) - len(inner) - IN_TIME - 1
@@ -198,7 +202,10 @@ def _lost(times: np.ndarray, groups: list[np.ndarray], stride: int) -> np.ndarra
 
 
 def stretches_of(readings: Readings, knots: list[np.ndarray], most: int) -> Iterator[Stretch]:
-    """Cut every run into stretches of up to `most` knots: at its pauses, and then into parts of about equal length."""
+    """Cut every run into windows for multiple shooting: at its pauses, and then into parts of about equal length.
+
+    `knots` has each run's snapshots that are output times of the solver, and a window has up to `most` of them.
+    """
     for run, rows in zip(readings.runs, knots, strict=True):
         for unbroken in _between_pauses(run.times, rows):
             count = max(1, min(math.ceil(len(unbroken) / most), len(unbroken) // LEAST_SNAPSHOTS))

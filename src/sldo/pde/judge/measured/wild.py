@@ -15,7 +15,11 @@ _SLIGHT = 0.02  # of the spread: a smaller jump does no harm
 
 
 def jumps_in(run: np.ndarray) -> np.ndarray:
-    """For snapshots × sensors of one field, with NaN for gaps: how far each suspect stands out, and 0 for the rest."""
+    """Find outliers, much as a Hampel filter does: each one's distance from the running median, and 0 for the rest.
+
+    `run` is snapshots × sensors of one field, with NaN for gaps. Peaks with sloping sides, and jumps that are not far
+    above the steps nearby, do not count.
+    """
     jumps = _less_running_medians(run)
     if np.isnan(jumps).all():
         return np.zeros(run.shape)
@@ -44,10 +48,10 @@ def _less_running_medians(run: np.ndarray) -> np.ndarray:
 
 
 def _sizes_of_noise(jumps: np.ndarray) -> tuple[float, float]:
-    """Two estimates of the noise's standard deviation: from the bulk of the jumps, and from their tails.
+    """Two estimates of the noise's standard deviation from distances to a running median: by their bulk and tails.
 
     For Gaussian noise, the 75th percentile of a magnitude is about a standard deviation, and the 95th is two. The
-    median, which `usual_square` takes, will not do here: wherever a series rises or falls steadily, its jumps are 0.
+    median will not do: wherever a series rises or falls steadily, the distances are 0.
     """
     sizes = np.abs(jumps)
     return np.nanpercentile(sizes, 75), np.nanpercentile(sizes, 95) / 2
@@ -56,7 +60,7 @@ def _sizes_of_noise(jumps: np.ndarray) -> tuple[float, float]:
 def _repeated_least_step(run: np.ndarray) -> float:
     """The smallest change from one reading to the next, if it recurs, as a step of rounding does; or else 0.
 
-    Unlike `step_of_rounding`, it needs only two levels, and allows for wild values that lie on none.
+    It needs only two levels of rounding, and allows for outliers that lie on none.
     """
     steps = np.abs(np.diff(run, axis=0))
     least = steps[steps > 0].min(initial=np.inf)
@@ -64,9 +68,10 @@ def _repeated_least_step(run: np.ndarray) -> float:
 
 
 def _has_sides(jumps: np.ndarray, group: slice, noise: float) -> bool:
-    """Whether a group of suspects in one sensor's jumps has the sloping sides of a true peak.
+    """Whether the suspected outliers `group` have the sloping sides of a true peak, which an error code lacks.
 
-    A true peak raises the readings beside its top, by less. An error code leaves them alone, or repeats itself.
+    `jumps` are one sensor's distances from its running median. A side is a reading in or beside the group that is
+    clearly raised, but by less than half as much as the top.
     """
     top = jumps[group][np.abs(jumps[group]).argmax()]
     shares = jumps[max(0, group.start - 1) : group.stop + 1] / top
