@@ -49,17 +49,19 @@ class MaximumPrinciple:
 
     @cached_property
     def _field(self) -> Field:
+        """The formula's symbol for the field u itself, with no derivative."""
         return Field(0, (0,) * len(self.spans))
 
     @cached_property
     def _rate(self) -> Node:
+        """The law's right side, with the parameters' values put in."""
         return with_values(self.setup.statement.expanded[0], self.values)
 
     @cached_property
     def _surroundings(self) -> dict[Node, Range]:
-        """The ranges of the time, the inputs and the coordinates.
+        """The intervals over which the time, the inputs and the coordinates range, for interval arithmetic.
 
-        Those of a coordinate are for each interval of its axis.
+        A coordinate has an array of them, which cut its axis into equal parts.
         """
         ranges: dict[Node, Range] = {Time(): self.times}
         ranges |= {Input(number, self._field.orders): extremes for number, extremes in enumerate(self.input_ranges)}
@@ -69,9 +71,9 @@ class MaximumPrinciple:
         return ranges
 
     def _over(self, node: Node, low: np.ndarray, high: np.ndarray, more: Mapping[Node, Range] = {}) -> Range:
-        """The range of a formula over the whole domain, for each range low[k] to high[k] of the field.
+        """Bounds on a formula over the whole domain by interval arithmetic, for u in each range low[k] to high[k].
 
-        `more` has ranges that replace those of the surroundings.
+        `more` has ranges that replace the usual ones of the time, the inputs or the coordinates.
         """
         spread_out = (..., *[None] * len(self.spans))
         ends = range_of(node, {**self._surroundings, **more, self._field: (low[spread_out], high[spread_out])})
@@ -83,7 +85,7 @@ class MaximumPrinciple:
         """Whether the maximum principle holds for this law.
 
         It needs one field, of first order in time; no derivative above the second, and no mixed one; diffusivities that
-        are not negative; and typed conditions that can be solved.
+        are not negative; and boundary conditions that can be solved for the value or the slope.
         """
         statement = self.setup.statement
         if statement.time_orders != (1,):
@@ -105,7 +107,7 @@ class MaximumPrinciple:
         return substituted(self._rate, {leaf: ZERO for leaf in fields_in(self._rate) if any(leaf.orders)})
 
     def _prescribed(self, rule: Rule) -> Node | None:
-        """The value or the slope that a typed condition gives, if it can be solved for that."""
+        """A user's boundary condition, solved for the value or the slope that it sets; None unless linear in that."""
         assert rule.condition
         residual = with_values(rule.condition.residual, self.values)
         unknown = Field(0, tuple(rule.order if axis == rule.wall.axis else 0 for axis in range(len(self.spans))))
@@ -115,7 +117,7 @@ class MaximumPrinciple:
         return product([negative(substituted(residual, {unknown: ZERO})), power(factor, MINUS_ONE)])
 
     def _on_wall(self, rule: Rule, low: np.ndarray, high: np.ndarray) -> Range:
-        """The range of the value or the slope that a typed condition gives its wall, for each range of the field."""
+        """Bounds on the value or the slope that a user's boundary condition sets, for u in each range low to high."""
         span = self.spans[rule.wall.axis]
         prescribed = self._prescribed(rule)
         assert prescribed is not None
@@ -123,14 +125,17 @@ class MaximumPrinciple:
         return self._over(prescribed, low, high, {Coordinate(rule.wall.axis): (place, place)})
 
     def ends(self, start: Range, elapsed: np.ndarray) -> np.ndarray:
-        """The lowest and the highest value up to each time. `start` must hold the start and any walls' histories."""
+        """The lowest and the highest value of u up to each elapsed time, by the maximum principle: 2 × times.
+
+        The range `start` must contain the initial state, and any boundary values that come from data.
+        """
         return np.array([-self._reach(-start[0], -1.0, elapsed), self._reach(start[1], 1.0, elapsed)])
 
     def _reach(self, start: float, sign: float, elapsed: np.ndarray) -> np.ndarray:
         """An upper bound on sign × u up to each elapsed time, if it is at most `start` at first; or inf.
 
-        It climbs a ladder of levels no faster than the reaction allows, and never passes one at which neither the
-        reaction nor a wall can raise it.
+        This is comparison with the ODE u' = max g(u), for the reaction g. The bound climbs a ladder of levels no faster
+        than that, and never passes one at which neither the reaction nor a boundary flux can raise u.
         """
 
         def signed(ends: Range, factor: float = sign) -> np.ndarray:
@@ -147,7 +152,7 @@ class MaximumPrinciple:
         levels = np.union1d(levels, rest)
         points = sign * levels
         low, high = np.sort([points[:-1], points[1:]], axis=0)
-        is_sealed = np.ones(len(levels), bool)  # at each level
+        is_sealed = np.ones(len(levels), bool)  # at each level, whether no boundary flux can raise u
         stays_sealed = np.ones(len(low), bool)  # between each and the next
         for rule in (rule for rule in typed if rule.order):  # no wall may make u rise towards itself
             outward = sign if rule.wall.end else -sign

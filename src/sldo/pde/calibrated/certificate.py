@@ -15,7 +15,7 @@ _HELD_TO_IT = "This is proven of the law. The computed forecast is held to it, a
 
 
 def certificate_of(dynamics: LawDynamics) -> Certificate:
-    """What is proven of the law's forecasts: by the maximum principle, or else by its energy on a ring, or nothing."""
+    """What is proven of the law's forecasts: by the maximum principle, by a periodic energy estimate, or nothing."""
     setup = dynamics.setup
     stage = dynamics.stage
     statement = "every value stays within a range"
@@ -41,9 +41,10 @@ def certificate_of(dynamics: LawDynamics) -> Certificate:
 
 
 def _by_the_maximum_principle(principle: MaximumPrinciple, unproven: Certificate) -> Certificate | None:
-    """A certificate of a lasting range, or else of a rate of growth, for starts and walls like the readings; or None.
+    """A certificate of bounds on u for all time, or else of a rate of growth, by the maximum principle; or None.
 
-    `unproven` is the certificate that claims nothing, which this one fills in.
+    It is for initial and boundary values in the range of the readings. `unproven` is the certificate that claims
+    nothing, which this one fills in.
     """
     setup = principle.setup
     low, high = setup.extremes[0].tolist()

@@ -31,10 +31,10 @@ def _points_of(layout: Layout) -> np.ndarray:
 
 
 def _sensors_of(layout: Layout, setup: Setup) -> Sensors:
-    """The sensors of a grid on which the law is to forecast.
+    """The sensors of a grid on which the law is to forecast. Refuses a grid that does not suit the law.
 
-    Refuses a grid that does not suit the law. A ring keeps the fitted length if that was stated, or if these sensors
-    are uneven. Otherwise its length follows from their spacing.
+    A periodic axis keeps the fitted period if that was stated, or if these sensors are uneven. Otherwise the period
+    follows from their spacing.
     """
     periods = {}
     axes = axes_with_extent(layout)
@@ -55,7 +55,10 @@ def _sensors_of(layout: Layout, setup: Setup) -> Sensors:
 
 
 def with_walls_marked(layout: Layout, setup: Setup) -> Layout:
-    """The layout, with the sensors marked on each wall whose value has a history. A forecast follows `edges` there."""
+    """The layout, with a mask of the sensors on Dirichlet boundaries whose values come from data.
+
+    A forecast follows the boundary values that the user gives at those points.
+    """
     sensors = _sensors_of(layout, setup)
     points = _points_of(layout)
     grid = layout.grid
@@ -81,6 +84,7 @@ class LawDynamics:
 
     @cached_property
     def stage(self) -> Stage:
+        """The solver's setup and the maps between grids, which all forecasts on this grid share."""
         return Stage(
             self.setup, self.values, self.layout, self.dt, _sensors_of(self.layout, self.setup), _points_of(self.layout)
         )
@@ -96,7 +100,7 @@ class LawDynamics:
 
     @property
     def history(self) -> tuple[int, int]:
-        """How many snapshots a start needs, and the most that it uses."""
+        """How many past snapshots a forecast needs to start, and the most that it uses: several for a law with u_tt."""
         return (2, MOST_HISTORY) if 2 in self.setup.statement.time_orders else (1, 1)
 
     def filled(self, snapshot: np.ndarray) -> np.ndarray:
@@ -107,7 +111,7 @@ class LawDynamics:
         return self.stage.at_points(np.array([self.stage.sensors.filled(field) for field in values]))
 
     def start_from(self, snapshots: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Pack the last snapshots into a start, as the class describes it.
+        """Pack a forecast's start into one row: the last snapshot, and for u_tt the earlier ones and their time steps.
 
         If u_tt has only one snapshot, a NaN follows it to mark the rate as unknown. Masked points hold 0, so that
         nothing else is NaN.
@@ -118,7 +122,11 @@ class LawDynamics:
         return np.concatenate([last, *earlier, steps[len(steps) - len(earlier) :]])
 
     def proof(self, start: np.ndarray, elapsed: np.ndarray, given: Given) -> LawForecast:
-        """Unpack a start, and set up its forecast to these times, with what is proven about it."""
+        """Set up the forecast to the `elapsed` times, as an object that gives both its snapshots and its proven bounds.
+
+        `start` is one row: the last snapshot, any earlier ones, and the time steps between them. `given` has the
+        boundary values and the inputs.
+        """
         size = self.layout.grid.size
         count = (len(start) + 1) // (size + 1)
         snapshots = np.roll(start[: count * size].reshape(count, size), -1, axis=0)
@@ -129,12 +137,13 @@ class LawDynamics:
     def frames(
         self, start: np.ndarray, elapsed: np.ndarray, given: Given, label: str = "", covered: float = 0.0
     ) -> Iterator[np.ndarray]:
+        """Yield the forecast from `start` at each elapsed time, with the boundary values and inputs in `given`."""
         return self.proof(start, elapsed, given).frames(label)
 
     def rate(self, start: np.ndarray, given: Given) -> np.ndarray:
-        """The right side of the law at a start.
+        """The right side of the law at the initial state `start`, with the boundary values and inputs in `given`.
 
-        Refuses one with an unknown rate of change, if the right side reads that.
+        A NaN in `start` marks u_t as unknown, which is refused if the right side reads it.
         """
         leaves = (leaf for rate in self.setup.statement.rates for leaf in walk(rate))
         if np.isnan(start).any() and any(isinstance(leaf, Field) and leaf.time_order for leaf in leaves):
@@ -146,6 +155,6 @@ class LawDynamics:
         return float(elapsed) / self.dt * (_WORK_A_NODE * math.prod(self.setup.nodes) + _WORK_A_STEP)
 
     def inward(self, snapshot: np.ndarray) -> np.ndarray:
-        """A snapshot's values at the sensors in one row, less each field's centre and over its spread."""
+        """A snapshot's values at the sensors in one row, standardised by each field's mean and standard deviation."""
         centres, spreads, _ = self.setup.units
         return ((self.stage.at_sensors(snapshot[: self.layout.grid.size]).T - centres) / spreads).T.ravel()

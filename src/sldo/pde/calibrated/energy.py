@@ -55,7 +55,7 @@ class Energy:
 
     @cached_property
     def dynamics(self) -> EquationDynamics | None:
-        """The law as a found equation on the solver's grid, which has such a bound.
+        """The law in the polynomial form of a discovered equation on the solver's grid, which has an energy estimate.
 
         None unless it is periodic and polynomial, with one order in time for all fields.
         """
@@ -79,7 +79,10 @@ class Energy:
         return EquationDynamics(law, Layout(grid.with_fields(len(names)), coords, fields=fields), self.dt)
 
     def proof(self, state: np.ndarray, elapsed: np.ndarray) -> Proof | None:
-        """The bound on a forecast from the solver's state, components × the nodes; None if there is no `dynamics`."""
+        """The energy bound on a forecast's root mean square at these times; None unless periodic and polynomial.
+
+        `state` is the solver's scaled initial state, components × the nodes.
+        """
         if self.dynamics is None:
             return None
         centres, spreads, time_unit = self.setup.units

@@ -61,7 +61,7 @@ def _terms(
             [evaluated(partial(coefficient, Parameter(name)), known) / names.count(name) for name in names]
         )
         error = math.sqrt(max(0.0, slopes @ covariance @ slopes)) if names else 0.0
-        # Of a b, the readings may determine the product and neither factor. Of a lone one they then say nothing.
+        # A product a·b may be determined though neither factor is. A lone undetermined parameter has no finite error.
         if parameters_in(coefficient) in unknowable:
             error = math.inf
         part = part_of_formula(term, words, setup.maps)
@@ -72,7 +72,7 @@ def _terms(
 def equation_of(
     setup: Setup, values: dict[str, float], estimates: Sequence[Estimate], covariance: np.ndarray
 ) -> Equation:
-    """The law with these values as an `Equation`: its text, its terms with their errors, and its walls.
+    """The law with these values as an `Equation`: its text, its terms with their errors, and its boundary conditions.
 
     The text keeps the name of a parameter that differs between runs or is undetermined.
     """
@@ -118,7 +118,7 @@ def multiplied_out_lines(equation: Equation) -> list[str]:
 
 
 def _kind(setup: Setup, wall: WallPlace) -> str:
-    """A wall's kind for an `Equation`: free if it needs no condition, typed, or else as `Walls` has it."""
+    """The name of a boundary's condition: "free" if it needs none, "typed" if the user gave one, or else its kind."""
     rules = [rule for rule in setup.rules if rule.wall == wall]
     if not rules:
         return FREE

@@ -74,7 +74,7 @@ class Stage:
         return tuple(round(count * max(1.0, span.length / fitted.length)) for count, span, fitted in by_axis)
 
     def scaled(self, snapshots: np.ndarray) -> np.ndarray:
-        """Snapshots with last axes of fields and sensors, less each field's centre and over its spread."""
+        """Flat snapshots as values with last axes of fields and sensors, standardised as in the calibration."""
         centres, spreads, _ = self.setup.units
         return (self.at_sensors(snapshots) - centres[:, None]) / spreads[:, None]
 
@@ -83,7 +83,7 @@ class Stage:
         return given.values[:, self.points] if given.values.shape[1] > 1 else given.values
 
     def read(self, fields: np.ndarray, lines: tuple[Line, ...]) -> np.ndarray:
-        """From values at the nodes to fields × sensors, in the data's units."""
+        """Interpolate scaled fields from the solver's grid (`lines`) to fields × sensors, in the data's units."""
         centres, spreads, _ = self.setup.units
         return centres[:, None] + spreads[:, None] * self.sensors.read(fields, lines)
 
@@ -97,7 +97,7 @@ class Stage:
         return forecast_nodes(self.usual_nodes, self.sensors, whole, self.setup.noise / self.setup.units.spreads)
 
     def rough_fit(self, history: History, noise: np.ndarray) -> Fit:
-        """The least-squares fit of one solution of the law to a history. `noise` is each field's, over its spread."""
+        """The least-squares fit of one solution of the law to recent snapshots. `noise` is each scaled field's."""
         given = history.given
         times = history.elapsed
         inputs = tuple(self.input_at_sensors(Interpolated(times, series(times))) for series in given.inputs)
@@ -110,7 +110,7 @@ class Stage:
 
 
 class LawForecast:
-    """The `Proof` of a calibrated law. `snapshots` end with the start, and have no gaps."""
+    """One forecast of a calibrated law, with its proven bounds."""
 
     def __init__(
         self,
@@ -121,6 +121,11 @@ class LawForecast:
         given: Given,
         estimate: np.ndarray | None,
     ) -> None:
+        """Set up a forecast to the `elapsed` times, and choose the solver's grid for it.
+
+        `snapshots` have no gaps and end with the initial one, and `steps` are the times between them. `given` has the
+        boundary values and inputs. `estimate`, if any, is a state on the solver's grid to start from instead.
+        """
         self._stage = stage
         self._setup = stage.setup
         self._sensors = stage.sensors
@@ -155,10 +160,10 @@ class LawForecast:
         return last_state(self._stage.rough_fit(history, noise))
 
     def _wall_values(self, rule: Rule, state: np.ndarray, edges: Interpolated | None) -> np.ndarray:
-        """The values of a rule's history at its wall's nodes, with a first axis of times.
+        """The values of one boundary condition at its boundary's nodes, with a first axis of times.
 
-        There is a row for each time of the `edges`, if they are given and sensors read that wall's value. Otherwise
-        there is one row, as the start has it.
+        There is a row for each time of `edges`, the user's boundary values, if those are given and sensors lie on that
+        boundary. Otherwise there is one row, as the initial state has it.
         """
         number, axis, end = rule.wall
         is_read = not (rule.order or self._sensors.are_scattered)
@@ -174,7 +179,7 @@ class LawForecast:
     def _system_for(
         self, states: np.ndarray, values: dict[str, np.ndarray], edges: Sequence[Interpolated | None]
     ) -> System:
-        """The solver's system for a batch of groups, each with its own state, edges and `values`.
+        """The semi-discrete ODE system for a batch, each with its own state, parameters and boundary values (`edges`).
 
         Parameters that `values` lacks have their fitted value.
         """
@@ -194,11 +199,12 @@ class LawForecast:
 
     @cached_property
     def _system(self) -> System:
+        """The semi-discrete ODE system for this one forecast."""
         return self._system_for(self._state[None], {}, [self._given.edges])
 
     @np.errstate(all="ignore")
     def rate(self) -> np.ndarray:
-        """The right side of the law at the start, as a flat snapshot in the data's units. It is 0 at held points."""
+        """The law's right side at the initial state, as a flat snapshot in the data's units; 0 at Dirichlet points."""
         _, spreads, time_unit = self._setup.units
         rates = self._system.rate(self._state[None, None], 0.0)[0, 0]
         rows = []
@@ -228,7 +234,7 @@ class LawForecast:
 
     @cached_property
     def _norm(self) -> Proof | None:
-        """The energy's bound on this forecast; None if it has none, or if the maximum principle already gives one."""
+        """The energy bound on this forecast; None if there is none, or if the maximum principle gives one."""
         if self._box is not None:
             return None
         proof = self._energy.proof(self._state, self._elapsed)
@@ -236,7 +242,7 @@ class LawForecast:
 
     @cached_property
     def _radii(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each field's centre; and fields × times, how far from it the root mean square over the sensors can be."""
+        """Each field's centre; and fields × times, the energy bound on its RMS distance from that at sensors."""
         assert self._norm and self._energy.dynamics
         centres = self._energy.dynamics.frame.centres
         radii = [self._norm.of_field(np.array([number])) - abs(centre) for number, centre in enumerate(centres)]
@@ -245,11 +251,14 @@ class LawForecast:
 
     @property
     def lacking(self) -> str:
-        """Why nothing is proven; empty if something is."""
+        """Why no bound on this forecast is proven; empty if one is."""
         return WHY_NO_BOUND if self._box is None and self._norm is None else ""
 
     def of_field(self, parts: np.ndarray) -> np.ndarray:
-        """For each time, a bound on the root mean square of the field with these real parts; inf if none is proven."""
+        """For each time, a bound on a field's root mean square; inf if none is proven.
+
+        `parts` numbers the real fields that make it up, such as a complex field's two.
+        """
         if self._box is not None:
             return np.abs(self._box).max(axis=0) * (1 + ROUNDING)
         if self._norm is None:
@@ -263,12 +272,12 @@ class LawForecast:
             return np.hypot.reduce(sizes, axis=0) * (1 + ROUNDING)
 
     def wide_from(self, parts: np.ndarray) -> float:
-        """The value beyond which a bound on these parts says little: far above their start and their readings."""
+        """The size beyond which a bound on the fields numbered `parts` says little: far above their start and data."""
         start = self._stage.at_sensors(self._snapshots[-1])[parts]
         return WIDE * float(max(np.abs(start).max(), np.abs(self._setup.extremes[parts]).max()))
 
     def beyond_the_certificate(self) -> str:
-        """A warning if this forecast holds still something at a wall that moved in the data; or else empty."""
+        """A warning if this forecast holds constant a boundary value or slope that may move in the data; or else ""."""
         if not self._elapsed[-1]:
             return ""
         with_histories = [rule for rule in self._scheme.rules if rule.has_a_history]
@@ -283,10 +292,10 @@ class LawForecast:
         return ""
 
     def _within_the_bound(self, readings: np.ndarray, k: int, corrections: Corrections) -> np.ndarray:
-        """The forecast at time number k, fields × sensors, brought within what is proven of it.
+        """The forecast `readings` at time number k, fields × sensors, brought within its proven bound.
 
-        Values are clipped to the range, or shrunk towards the centre to meet the energy's bound. The change is noted in
-        `corrections`.
+        Values are clipped to the maximum principle's range, or shrunk towards the centre to meet the energy bound. The
+        change is noted in `corrections`.
         """
         time = float(self._elapsed[k])
         if self._box is not None:
@@ -353,7 +362,7 @@ class LawForecast:
     ) -> Iterator[np.ndarray]:
         """Yield the forecasts of an ensemble at each time, members × points; all inf once they have blown up.
 
-        Each member has its initial state, its values of the parameters, and its edges. No bound is imposed.
+        Each member has its initial state, its parameter `values` and its boundary values (`edges`), and no bound.
         """
         for members in self._solution(self._system_for(states, values, edges), states):
             if members is None:

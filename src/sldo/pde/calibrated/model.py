@@ -45,14 +45,17 @@ class CalibratedLaw(Learned):
 
     @property
     def method(self) -> str:
+        """The name of the method: that of the search which found the law, or else the one for a calibration."""
         return self.settings.method if self.settings else METHOD
 
     @property
     def origin(self) -> str:
+        """Whose method this is: sldo's own."""
         return "ours"
 
     @property
     def verdict(self) -> str:
+        """Whether the law explains the readings, approximates them, or does neither."""
         return self.outcome.verdict
 
     @property
@@ -105,12 +108,13 @@ class CalibratedLaw(Learned):
 
     @cached_property
     def dynamics(self) -> LawDynamics:
+        """The object that forecasts with this law and its fitted values, on the model's grid."""
         return LawDynamics(self.setup, self.values, self.layout, self.dt)
 
     def start_from(self, history: History) -> Start:
-        """The start of a forecast: the end of a solution fitted to the history, if the law explains its readings.
+        """The initial state of a forecast: by 4D-Var on the recent snapshots, if the law explains its readings.
 
-        One solution cannot follow readings that the law only approximates, so then the usual filter is used.
+        One solution cannot follow readings that the law only approximates, so then a filter's estimate is used.
         """
         if not (self.explains and self.scatter and self.scatter.noise):
             return super().start_from(history)
@@ -137,14 +141,17 @@ class CalibratedLaw(Learned):
 
     @property
     def reduction(self) -> None:
+        """None: a law has no reduced basis."""
         return None
 
     @property
     def takes_a_closure(self) -> bool:
+        """False: no closure term can be added to a calibrated law."""
         return False
 
     @property
     def takes_any_grid(self) -> bool:
+        """True: a PDE can be solved on other grids than the one it was fitted on."""
         return True
 
     def on_grid(self, layout: Layout) -> Self:
@@ -157,13 +164,15 @@ class CalibratedLaw(Learned):
         )
 
     def certificate(self) -> Certificate:
+        """What is proven about the size of all this law's forecasts."""
         return certificate_of(self.dynamics)
 
     def description(self) -> str:
+        """One line that names the model: the search's settings, or else the law as it was typed."""
         return str(self.settings or f"{METHOD} (ours): {'; '.join(self.setup.statement.texts)}")
 
     def described_equation(self, with_fields: bool) -> Equation:
-        """The law as an `Equation`. One that a search found is printed expanded, and has its caveats and its rivals."""
+        """The law as an `Equation`. One that a search found is expanded, with caveats and other laws that fit too."""
         equation = equation_of(self.setup, self.values, self.estimates, self.covariance)
         if self.settings:
             rivals = tuple(self.equation_for(texts) for texts in self.rivals)
@@ -174,7 +183,7 @@ class CalibratedLaw(Learned):
         return equation
 
     def equation_for(self, texts: tuple[str, ...]) -> Equation:
-        """Another law for the same fields, with no parameters and no word of its walls."""
+        """An `Equation` from the text of another law for the same fields, with no parameters or boundary lines."""
         setup = replace(self.setup, statement=statement_of(texts, self.setup.statement.words))
         equation = equation_of(setup, {}, (), np.empty((0, 0)))
         return replace(equation, lines=multiplied_out_lines(equation), standard_errors=None)
@@ -189,6 +198,7 @@ class CalibratedLaw(Learned):
         return self.failure.splitlines()
 
     def fit_remarks(self, training: Snapshots) -> Iterator[str]:
+        """Lines for a report, on the noise and the offsets that the fit found in the sensors."""
         return headed("Sensors", flaws_in_words(self.outcome, self.layout, self.setup))
 
     def __repr__(self) -> str:

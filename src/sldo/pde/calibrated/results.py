@@ -60,7 +60,7 @@ class Leftovers:
 
     @property
     def with_offsets(self) -> np.ndarray:
-        """The readings, less the solution alone."""
+        """The residuals with the sensors' fitted offsets added back: the readings less the law's solution."""
         return self.residuals + self.offsets[self.stretches]
 
 

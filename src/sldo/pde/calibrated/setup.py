@@ -32,6 +32,7 @@ class Setup:
 
     @property
     def rules(self) -> list[Rule]:
+        """The boundary conditions that the law needs, one for each field, boundary and order of derivative."""
         return rules_of(self.statement, self.walls, tuple(span.periodic for span in self.spans))
 
     def to_dict(self) -> dict[str, Any]:

@@ -38,9 +38,9 @@ class FittedStart:
 
     @cached_property
     def _fit(self) -> Fit:
-        """The fit of one solution to the history.
+        """The fit of one solution of the law to the recent snapshots (4D-Var).
 
-        While it strays from the readings, the earlier half of them is dropped.
+        While its residuals are well above the noise, the earlier half of the snapshots is dropped.
         """
         history = self.history
         known = self.known_noise
@@ -64,17 +64,21 @@ class FittedStart:
 
     @cached_property
     def dynamics(self) -> LawDynamics:
+        """The forecaster, set to start from the end of the fitted solution if there is one."""
         return replace(self.plain, estimate=last_state(self._fit)) if self.is_estimated else self.plain
 
     @cached_property
     def state(self) -> np.ndarray:
-        """The start to give `dynamics`: the estimate as a snapshot, or else the plain start from the history."""
+        """The initial state for the forecast: the fitted solution's end as a snapshot, or else the raw snapshots."""
         if self.dynamics.estimate is None:
             return self.plain.start_from(self.history.snapshots, self.history.steps)
         return np.nan_to_num(self.plain.stage.snapshot_of(self.dynamics.estimate, self._fit.problem.lines))
 
     def ensemble(self, elapsed: np.ndarray, given: Given, random: np.random.Generator) -> Iterator[np.ndarray]:
-        """Members × points at each time, each from its own draw of the parameters, the state and the edges' noise."""
+        """An ensemble forecast, members × points at each time; all inf if it blows up.
+
+        Each member draws its own parameters, initial state, and noise on the boundary values in `given`.
+        """
         count = _MEMBERS[len(self.plain.setup.spans)]
         grid = self.plain.layout.grid
         values = self.drawn_values(count, random)

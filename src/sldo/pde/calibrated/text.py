@@ -15,6 +15,7 @@ def with_error(value: float, error: float, *others: float) -> list[str]:
     """The value, the error and any others as text, each rounded to the error's second significant digit."""
     if not 0 < error < math.inf:
         return [f"{number:.6g}" for number in (value, error, *others)]
+    # The decimal exponents of the last digit that is shown, and of the first.
     last = math.floor(math.log10(error)) - 1
     first = math.floor(math.log10(max(abs(value), error)))
     if -5 < first < 6:
@@ -85,7 +86,7 @@ def verdict_in_words(outcome: CalibrationOutcome, layout: Layout, setup: Setup) 
 
 
 def flaws_in_words(outcome: CalibrationOutcome, layout: Layout, setup: Setup) -> Iterator[str]:
-    """A sentence for each thing that the error bars allow for: noise, offsets, memory, and the law's own error."""
+    """A sentence for each thing that the error bars allow for: noise, offsets, autocorrelation, the law's own error."""
     yield f"Noise of {sizes_in_words(outcome.noise, layout, setup)}."
     if any(outcome.offsets):
         doubt = "" if outcome.verdict == EXPLAINS else " A steady error of the law would look the same."
