@@ -18,10 +18,11 @@ Chosen = tuple[int, ...]  # the indices of some columns, in ascending order
 
 
 def best_sets(gram: np.ndarray, share: np.ndarray, prices: np.ndarray, most: int) -> list[list[Chosen]]:
-    """For each size from 1 up to `most`, the sets of columns that best fit the last column, the best first.
+    """Best-subset regression by beam search: for each size up to `most`, the best sets of columns, the best first.
 
-    `share` is what noise adds to the Gram matrix, and is taken out of it. Of sets that fit alike, that with the lower
-    `prices` comes first. Terms that nearly cancel help only together, so sets are grown, and then cut down again.
+    The Gram matrix's last column is the target. `share` is its expected part from noise, and is subtracted. Sets are
+    ranked by the residual sum of squares plus `prices`, a penalty for each column. Columns that nearly cancel help only
+    together, so forward selection is followed by backward elimination.
     """
     lengths = np.sqrt(gram.diagonal())
     lengths[~(lengths > 0)] = np.inf
@@ -37,7 +38,8 @@ def best_sets(gram: np.ndarray, share: np.ndarray, prices: np.ndarray, most: int
 def _cut_down(sets: list[Chosen], gram: np.ndarray, target_squares: float, prices: np.ndarray) -> dict[Chosen, float]:
     """Backward elimination: the best sets that are left when one column is dropped from one of `sets`.
 
-    Each comes with its sum of squared residuals plus its prices. `gram` is that of columns scaled to length 1.
+    Each maps to its residual sum of squares plus its columns' penalties, `prices`. `gram` is for columns scaled to
+    length 1, with the target last, and `target_squares` is the target's unscaled sum of squares.
     """
     columns = np.array(sets)
     size = columns.shape[1]
@@ -53,10 +55,11 @@ def _cut_down(sets: list[Chosen], gram: np.ndarray, target_squares: float, price
 
 
 def _grown(grams: np.ndarray, target_squares: float, prices: np.ndarray, most: int) -> Iterator[dict[Chosen, float]]:
-    """Forward selection: for each size in turn, yield the best sets that add one column to a set of the size before.
+    """Forward selection by beam search: for each size up to `most`, yield the best sets of columns.
 
-    Each comes with its sum of squared residuals plus its prices. `grams` has two Gram matrices of columns scaled to
-    length 1: without noise's share, and with it.
+    Each maps to its residual sum of squares plus its columns' penalties, `prices`. `grams` has two Gram matrices of
+    columns scaled to length 1, with the target last: one corrected for noise, and one not. `target_squares` is the
+    target's unscaled sum of squares. Each set's Cholesky factor is extended by a row at a time.
     """
     sets: list[Chosen] = [()]
     cholesky = np.zeros((2, 1, 0, len(prices) + 1))  # grams × sets × rows of the set's Cholesky factor × columns

@@ -20,9 +20,9 @@ _LEAST_MOVE = 0.02  # of the rate of change: a solver's error may be a polynomia
 
 
 def stand_in_for_a_function(pick: Pick) -> bool:
-    """Whether the powers of a field among the picked terms seem to be the start of some function's Taylor series.
+    """Whether the powers of a field among a PDE's chosen terms seem to be the start of some function's Taylor series.
 
-    They do if higher powers make the fit clearly better, and also change the coefficients of the picked terms.
+    They do if adding higher powers passes a likelihood-ratio test, and also moves the chosen terms' coefficients.
     """
     powers = _further_powers(pick.terms)
     if not powers:
@@ -38,7 +38,7 @@ def stand_in_for_a_function(pick: Pick) -> bool:
 
 
 def _without_and_with(pick: Pick, powers: list[Term]) -> tuple[Regression, Regression]:
-    """Two regressions on the rows of one new weak form: on the picked terms, and on those and the `powers`."""
+    """Two nested regressions on the same new weak-form rows: on the chosen terms, and on those and the `powers`."""
     old = pick.regression.table
     equations = pick.regression.equations
     all_terms = [*pick.columns, *powers]
@@ -48,7 +48,7 @@ def _without_and_with(pick: Pick, powers: list[Term]) -> tuple[Regression, Regre
 
 
 def _further_powers(terms: list[Term]) -> list[Term]:
-    """For each power of one field among the terms, the powers above the highest, under the same derivative.
+    """The higher powers that would continue each power of a single field among the terms, under the same derivative.
 
     So (u²)_x gives (u³)_x, (u⁴)_x, and so on up to `_HIGHEST_POWER`.
     """

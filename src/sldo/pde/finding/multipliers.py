@@ -34,6 +34,10 @@ class OnRing:
     """
 
     def __init__(self, record: Record, ring: Ring, most: int) -> None:
+        """Choose as test functions up to `most` of the data's strongest Fourier modes on the periodic grid `ring`.
+
+        Conjugate duplicates are left out, and so are the finest modes, where aliasing errors gather.
+        """
         self._record = record
         self._ring = ring
         self.read = record.band  # the modes of the data that products are made from
@@ -48,7 +52,10 @@ class OnRing:
         return self._ring.symbol(orders)[self.modes]
 
     def prepare(self, products: Sequence[Tested]) -> None:
-        """Set the products that a call tests, and choose a grid to multiply on that is no finer than they need."""
+        """Set the products of fields to be integrated, and choose the grid on which to multiply them.
+
+        It is just fine enough to avoid aliasing, but never finer than the data's.
+        """
         ring = self._ring
         self._products = [factors for _, factors in products]
         needed = ring.holding(self.read, max(3, *map(len, self._products)))
@@ -58,12 +65,14 @@ class OnRing:
         self._symbols = {factor: ring.symbol_of(factor)[self.read] for factors in self._products for factor in factors}
 
     def __call__(self, band: np.ndarray, snapshots: slice) -> np.ndarray:
-        """The products' Fourier coefficients, products × snapshots × tested modes.
+        """The Fourier coefficients of the products of fields, corrected for noise bias: products × snapshots × modes.
 
-        `band` is fields × snapshots × the modes that are read.
+        `band` has the fields' own coefficients, as fields × snapshots × the modes that may hold signal. The products
+        are formed pseudospectrally.
         """
 
         def on_the_grid(factor: Factor) -> np.ndarray:
+            """The grid values of one factor, such as u_x, by spectral differentiation and an inverse FFT."""
             modes = np.zeros((band.shape[1], self._grid.numbers.shape[1]), complex)
             modes[:, self._read_on_grid] = band[factor.field] * self._symbols[factor]
             return self._grid.values(modes)
@@ -93,6 +102,10 @@ class OnBox:
     """
 
     def __init__(self, record: Record, box: Box, most: int) -> None:
+        """Choose up to `most` tensor-product test functions on `box`, those with most power in a sample of the data.
+
+        Along each axis, the candidates stop at the last mode that is above the noise, and short of the finest ones.
+        """
         self._record = record
         self._box = box
         self.read = np.arange(box.numbers.shape[1])
@@ -113,17 +126,18 @@ class OnBox:
         self.places = np.ravel_multi_index(numbers, self.counts)  # of the modes, among all the tests up to those counts
 
     def symbol(self, orders: Orders) -> np.ndarray:
-        """1 for each tested mode, since a call has already taken the derivatives."""
+        """The multiplier of each test integral for a derivative: 1, as integration by parts has already applied it."""
         return np.ones(len(self.modes))
 
     def prepare(self, products: Sequence[Tested]) -> None:
-        """Set the derivatives of products that a call tests."""
+        """Set what to integrate against the test functions: pairs of derivative orders and a product of fields."""
         self._products = products
 
     def __call__(self, modes: np.ndarray, snapshots: slice) -> np.ndarray:
-        """The integrals of the products against the test functions, products × snapshots × tested modes.
+        """The integrals of derivatives of products of fields against the test functions: products × snapshots × tests.
 
-        `modes` is fields × snapshots × all the box's modes.
+        `modes` has the fields' modal coefficients, as fields × snapshots × modes. Derivatives are moved to the test
+        functions by parts. A field by itself is integrated from its coefficients, and any other product by quadrature.
         """
         lines = self._box.lines
         unbiased = self.at_nodes(modes, snapshots)
@@ -144,28 +158,33 @@ class OnBox:
         return integrals
 
     def at_nodes(self, modes: np.ndarray, snapshots: slice) -> Unbiased:
-        """What gives any product's values at the nodes of the quadrature, in the snapshots that have these modes."""
+        """An evaluator of products of fields at the quadrature nodes, which corrects them for the bias from noise.
+
+        `modes` has the fields' modal coefficients in these `snapshots`. Those that hold only noise are left out.
+        """
         box = self._box
         record = self._record
 
         def on_the_nodes(factor: Factor) -> np.ndarray:
+            """A factor at the quadrature nodes: a derivative of a field, a stream function or a known function."""
             if factor.kind == SIGNAL:
                 return record.given(factor.field, snapshots)
-            amounts = box.modes(record.given(factor.field, snapshots)) if factor.is_given else modes[factor.field]
-            amounts = amounts.reshape(-1, *box.shape)
+            coefficients = box.modes(record.given(factor.field, snapshots)) if factor.is_given else modes[factor.field]
+            coefficients = coefficients.reshape(-1, *box.shape)
             if factor.kind == STREAM:
-                amounts = amounts * box.stream
+                coefficients = coefficients * box.stream
             kept = box.shape if factor.is_given else self._kept
             by_axis = zip(box.lines, factor.orders, kept, strict=True)
             matrices = [line.at_nodes(order)[:, :count] for line, order, count in by_axis]
-            return along_each(matrices, amounts[:, *map(slice, kept)])
+            return along_each(matrices, coefficients[:, *map(slice, kept)])
 
         return Unbiased(on_the_nodes, self._covariance, record.textures)
 
     def _covariance(self, first: Factor, second: Factor) -> Values:
-        """The covariance that white noise gives two factors of one field, at each node. It is larger near a wall.
+        """The covariance that white noise gives two factors of one field, such as u and u_xx, at each quadrature node.
 
-        That of a stream function is slight, and cancels in the terms that have one.
+        It is larger near a boundary. For a stream function it is taken as 0: it is slight, and cancels in the terms
+        that have one.
         """
         if STREAM in (first.kind, second.kind):
             return 0.0

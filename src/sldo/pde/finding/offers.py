@@ -34,13 +34,14 @@ class Shelf(NamedTuple):
 
     @property
     def prices(self) -> np.ndarray:
-        """The penalty for each term, as a multiple of a plain term's."""
+        """Each candidate term's penalty in model selection, as a multiple of an ordinary term's."""
         return np.array([price for _, price in self.offers])
 
     def clashes(self, chosen: Sequence[int]) -> bool:
-        """Whether the chosen terms have both the default sine or cosine of a field, and a power of it such as u².
+        """Whether the terms at the indices `chosen` have both a default sin u or cos u, and a power of u such as u².
 
-        Beside u² or u³, sin u and cos u would only supply the next powers of some other function's series.
+        Such a set is not allowed: beside u² or u³, sin u and cos u would only supply the next powers of some other
+        function's series.
         """
         in_functions = {
             factor.field
@@ -57,12 +58,15 @@ class Shelf(NamedTuple):
         return any(base.is_plain and base.field in in_functions for base in bases)
 
     def columns(self, record: Record) -> list[Term]:
-        """The same terms, rewritten for the record's states."""
+        """The candidate terms, rewritten in the normalised fields (u − centre) / scale that the regression uses."""
         return [in_states(term, record, self.centred) for term, _ in self.offers]
 
 
 def in_states(term: Term, record: Record, centred: bool) -> Term:
-    """Rewrite a term of the scaled fields as one of the record's states, which are scaled and also centred."""
+    """Rewrite a PDE term in the normalised fields (u − centre) / scale.
+
+    The term is given in u / scale; or, if `centred`, in the normalised fields already.
+    """
     centres, scales = record.units
     shifts = np.zeros(len(scales)) if centred else centres / scales
     return substituted(term, shifts, np.ones(len(scales)))
@@ -76,9 +80,10 @@ def _words(record: Record) -> Vocabulary:
 
 
 def with_typed_formulas(record: Record, settings: EquationSettings) -> Record:
-    """The record with a given quantity for each formula of coordinates, time and inputs in the user's terms.
+    """A copy of the record that knows, as given functions, the formulas of space, time and inputs in the user's terms.
 
-    An example is sin(x) in `sin(x) u`. Raises `SldoError` if one is always 0 on these data, or is not finite.
+    An example is sin(x) in `sin(x) u`. Each is scaled by its largest magnitude on the data. Raises `SldoError` if one
+    is always 0 there, or is not finite.
     """
     words = _words(record)
     snapshots = record.snapshots
@@ -98,7 +103,10 @@ def with_typed_formulas(record: Record, settings: EquationSettings) -> Record:
 
 
 def users_terms(record: Record, settings: EquationSettings) -> list[Term]:
-    """Parse the terms that the user typed. They are in the data's units, and in the first field's equation."""
+    """Parse the candidate terms that the user typed, in the data's units and as terms of the first field's equation.
+
+    Raises `SldoError` for one that the weak form cannot take on a domain with boundaries (walls).
+    """
     by_text = {text: parsed(text, _words(record), record.givens) for text in settings.terms if text != DEFAULT}
     for text, term in by_text.items():
         if record.box.has_walls and not suits_walls(term):
@@ -114,7 +122,10 @@ def reads_a_rate(term: Term) -> bool:
 
 
 def _default_terms(record: Record, equations: list[int], time_order: int) -> list[Term]:
-    """The library's terms for a real or a complex field that suit the domain, and their products with each input."""
+    """The default candidate terms that suit the domain, and their products with each external input, for one field.
+
+    `equations` has the field's index, or those of its real and imaginary parts. `time_order` is 1 for u_t, 2 for u_tt.
+    """
     axes = len(record.space.points)
     library = complex_terms if len(equations) > 1 else real_terms
     terms = [
@@ -130,7 +141,10 @@ def _default_terms(record: Record, equations: list[int], time_order: int) -> lis
 
 
 def _sines_and_cosines(record: Record) -> list[Term]:
-    """sin u and cos u, in the first field's equation, for each field u whose spread lets them be recognised."""
+    """The candidate terms sin u and cos u, for each field u whose standard deviation lets them be identified.
+
+    They are placed in the first field's equation.
+    """
     scales = record.units[1]
     no_derivative = (0,) * len(record.space.points)
     fields = np.flatnonzero((scales > _LEAST_SPREAD_FOR_SINES) & (scales < _MOST_SPREAD_FOR_SINES)).tolist()
@@ -141,10 +155,10 @@ def _sines_and_cosines(record: Record) -> list[Term]:
 def shelves(
     record: Record, equations: list[int], typed: list[Term], with_defaults: bool, time_order: int
 ) -> list[Shelf]:
-    """The candidate terms for the equations of one field: a shelf about 0, one about the data's mean, or both.
+    """The libraries of candidate terms for one field: in powers of u, in powers of u − mean, or one of each.
 
-    `typed` are the user's terms. An equation that is short about 0 is long about the mean. But only the mean does not
-    depend on an offset.
+    `equations` has the field's index, or two if it is complex, and `typed` has the user's terms. A PDE that is short in
+    u is long in u − mean, but only the latter is unaffected by an offset in the data.
     """
     centres, scales = record.units
     defaults = _default_terms(record, equations, time_order) if with_defaults else []
@@ -158,6 +172,7 @@ def shelves(
     ]
 
     def shelf(centred: bool, surcharge: float = 0.0) -> Shelf:
+        """The library in powers of u − mean if `centred`, or else of u. Choosing it adds the penalty `surcharge`."""
         origin = centres if centred else np.zeros(len(centres))
         offers = [offer(term) for term in defaults]
         offers += [Offer(substituted(term, origin, scales), offer(term).price) for term in in_data_units]

@@ -35,31 +35,32 @@ class Pick:
 
     @cached_property
     def estimate(self) -> Estimate:
-        """The coefficients of the terms, and their covariance."""
+        """The regression's coefficients for the chosen terms, and their covariance."""
         return self.regression.estimate()
 
     @cached_property
     def misfit(self) -> float:
-        """The reduced χ² of the weak form: about 1 or less if the terms leave only noise and tolerated errors."""
+        """The reduced χ² of the weak-form regression: about 1 or less if only noise and tolerated errors are left."""
         return self.regression.misfit(self.regression.solved(TOLERATED))
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        """Equations × rows: weights by which the rows that hold little but noise count for little."""
+        """The inverse-variance weights of the regression's rows, as equations × rows, for the fitted coefficients."""
         regression = self.regression
         return regression.weights(regression.noise(self.estimate.coefficients) + regression.allowance(TOLERATED))
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """Each term's size, with its coefficient, over that of the left side."""
+        """Each term's relative size: |coefficient| times its column's weighted norm, divided by the left side's."""
         sizes = np.sqrt(np.einsum("er,erp->p", self._weights, np.abs(self.regression.columns) ** 2))
         return np.abs(self.estimate.coefficients) * sizes[:-1] / (sizes[-1] or 1.0)  # a constant field has no rate
 
     @property
     def is_a_time_derivative(self) -> bool:
-        """Whether it is for u_tt, and yet no wave: u_t carries it, or its other terms push u away and not back.
+        """Whether this is an equation for u_tt that looks like the time derivative of one for u_t, and not like a wave.
 
-        The data may then obey an equation of first order with a steady source.
+        That is so if the terms in u_t dominate, or if the others are no restoring force: their inner product with u is
+        positive. The data may then obey an equation of first order with a steady source.
         """
         regression = self.regression
         if regression.table.time_order == 1 or not self.terms:
@@ -80,9 +81,11 @@ class Picks(NamedTuple):
 def picks_in(
     table: WeakForm, equations: list[int], offered: list[Shelf], columns: list[list[Term]], tick: Tick
 ) -> Picks:
-    """Search the shelves for one field's terms: the best set, its close rivals, and the best set of each size.
+    """Select one field's PDE terms by sparse regression: the best set, its close rivals, and the best of each size.
 
-    `columns` has each shelf's terms, rewritten for the record's states. A table with no rows gives the empty set.
+    `table` is the weak form, and `equations` has the field's index, or two if it is complex. `offered` has the
+    libraries of candidate terms, and `columns` the same terms in the normalised fields. A table with no rows gives the
+    empty set.
     """
     # Noise that grows with the signal lies where the terms are large, and so lends a needless one more by chance.
     crowding = min(_MOST_CROWDING, max(texture.crowding for texture in table.products.record.textures))
@@ -92,6 +95,7 @@ def picks_in(
     ]
 
     def as_a_pick(candidate: TermSet) -> Pick:
+        """Look up the terms of a scored set of indices, and restrict their library's regression to them."""
         _, number, chosen, _ = candidate
         shelf = offered[number]
         terms = [shelf.offers[k].term for k in chosen]
@@ -106,7 +110,10 @@ def picks_in(
 
 
 def law_of(picks: list[Pick], estimate: Estimate | None = None) -> Law:
-    """Join a pick for each field into one law. Its coefficients are the `estimate`, or else those of the picks."""
+    """Join the terms chosen for each field into one system of PDEs.
+
+    The coefficients are those of `estimate` if it is given, or else of each field's own regression.
+    """
     table = picks[0].regression.table
     record = table.products.record
     if estimate is None:
@@ -129,7 +136,10 @@ def law_of(picks: list[Pick], estimate: Estimate | None = None) -> Law:
 
 
 def rivals_of(picks: list[Picks]) -> Iterator[Law]:
-    """Yield the laws that the data cannot tell from the best, closest first. Each differs in one field's equation."""
+    """Yield the PDE systems that fit about as well as the best, closest first.
+
+    Each has a runner-up set of terms in one field's equation, and the best set in all the others.
+    """
     best = [field.close[0] for field in picks]
     for rank in range(1, _MOST_RIVALS + 1):
         for k, field in enumerate(picks):
@@ -138,7 +148,10 @@ def rivals_of(picks: list[Picks]) -> Iterator[Law]:
 
 
 def trial_of(picks: list[Pick], training: np.ndarray) -> Law:
-    """The law of the picks, with coefficients fitted to the `training` snapshots alone if those give any rows."""
+    """The PDE with each field's chosen terms, refitted to only the snapshots in the mask `training`, for validation.
+
+    If those give the weak form no rows, the coefficients are the ones fitted to all the data.
+    """
     law = law_of(picks)
     products = picks[0].regression.table.products
     terms = [term for pick in picks for term in pick.columns]
@@ -150,9 +163,10 @@ def trial_of(picks: list[Pick], training: np.ndarray) -> Law:
 
 
 def uncertainty_of(law: Law, picks: list[Pick]) -> float:
-    """The standard errors of a law's coefficients over the coefficients, each weighted by the size of its column.
+    """The relative error of a PDE's coefficients: Σ w σ / Σ w |c|, where w is the norm of a term's regression column.
 
-    The law may lack some of the picked terms.
+    σ is the standard error of the coefficient c. `picks` has each field's regression, which may have more terms than
+    `law`.
     """
     terms = [term for pick in picks for term in pick.terms]
     sizes = np.concatenate([np.linalg.norm(pick.regression.columns[:, :, :-1], axis=(0, 1)) for pick in picks])

@@ -53,9 +53,9 @@ class Polished(NamedTuple):
 
 
 def _sampled_intervals(record: Record) -> tuple[np.ndarray, np.ndarray]:
-    """The first snapshots of some evenly spread intervals, and their lengths in time.
+    """Choose some evenly spread pairs of consecutive snapshots. Gives each one's first index, and its time step.
 
-    Only those of the usual length are taken, if there are enough of them.
+    Only pairs with the usual time step are taken, if there are enough of them.
     """
     steps = record.snapshots.steps
     dt = record.snapshots.dt
@@ -78,28 +78,32 @@ class _Intervals:
     """
 
     def __init__(self, record: Record) -> None:
+        """Sample pairs of consecutive snapshots on a periodic domain, and keep their Fourier coefficients."""
         self.starts, self._lengths = _sampled_intervals(record)
         self.ring = ring_of(record.snapshots.layout)
         self._before = self.ring.modes(record.states(self.starts))
         self._after = self.ring.modes(record.states(self.starts + 1))
         self.tested = self.ring.fineness <= FINEST_TESTED
         self.change = self._flat(self._after - self._before)
-        self.error = 0.0  # that the last residual's steps were left with, to save work
-        self.steps = 1  # in an interval: the coarser of the two numbers that the last residual took
+        self.error = 0.0  # the time-stepping error that the last residual accepted, to save work
+        self.steps = 1  # time steps in an interval, in the coarser of the last residual's two solutions
         self._most_steps = max(2, min(_MOST_STEPS, _MOST_WORK / self.change.size))
 
     def _flat(self, modes: np.ndarray) -> np.ndarray:
-        """From fields × intervals × complex modes to intervals × real numbers, scaled so that Parseval's sum holds."""
+        """Flatten Fourier coefficients, fields × intervals × modes, into a real row for each time interval.
+
+        A mode that also stands for its conjugate is weighted by √2, so that a row's norm obeys Parseval's identity.
+        """
         weighted = modes * np.sqrt(self.ring.counts)
         return np.ascontiguousarray(weighted.swapaxes(0, 1)).reshape(modes.shape[1], -1).view(float)
 
     def squares_by_field(self, residual: np.ndarray) -> np.ndarray:
-        """For each field, a residual's sum of squares in the tested modes, averaged over the intervals."""
+        """Each field's sum of squared residuals over the well-resolved Fourier modes, averaged over the intervals."""
         modes = residual.view(complex).reshape(len(residual), len(self._before), -1)[:, :, self.tested]
         return np.square(np.abs(modes)).sum(axis=2).mean(axis=0)
 
     def residual_with(self, law: Law, steps: int) -> np.ndarray:
-        """The forecasts less the data, with this many time steps across each interval."""
+        """Solve the PDE from each sampled snapshot to the next in `steps` time steps, and give forecast minus data."""
         scheme = law.scheme(self.ring, law.centres, aliased=bool(law.aliased_at))
         forecasts = np.empty_like(self._after)
         for length in np.unique(self._lengths).tolist():
@@ -108,9 +112,10 @@ class _Intervals:
         return self._flat(forecasts - self._after)
 
     def residual(self, law: Law) -> tuple[np.ndarray, int]:
-        """The forecasts less the data, with the time steps halved until their error is small beside that difference.
+        """The PDE's forecast errors from each sampled snapshot to the next, and a step count that suits a Jacobian.
 
-        It uses Richardson extrapolation, and also gives a number of steps that is accurate enough for a Jacobian.
+        The time step is halved, with Richardson extrapolation, until the stepping error is small beside the forecast
+        errors or a limit on work is reached.
         """
         coarse = self.residual_with(law, self.steps)
         rough_steps = None
@@ -128,7 +133,10 @@ class _Intervals:
             coarse = fine
 
     def jacobian(self, law: Law, steps: int) -> np.ndarray:
-        """The residual's derivative by each coefficient, by forward differences: intervals × real numbers × terms."""
+        """The forward-difference Jacobian of the forecast errors with respect to the PDE's coefficients.
+
+        It is intervals × residual entries × terms. Each forecast takes `steps` time steps.
+        """
         base = self.residual_with(law, steps)
         nudges = 1 + _NUDGE * np.eye(len(law.terms))
         columns = np.empty((*base.shape, len(nudges)))
@@ -140,9 +148,11 @@ class _Intervals:
 
 @np.errstate(all="ignore")
 def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Polished | None:
-    """Refine a law's coefficients so that it best forecasts each snapshot from the one before; drop needless terms.
+    """Refine a PDE's coefficients by multiple shooting with Gauss-Newton, and drop insignificant terms.
 
-    None if the law cannot be stepped, or the data prove to have noise.
+    The fit minimises the error of forecasting each sampled snapshot from the one before, on a periodic domain. A second
+    version of the PDE is fitted to only the snapshots in the mask `training`. None if the solution blows up, or if the
+    data are too noisy for this to beat the weak form.
     """
     intervals = _Intervals(record)
     residual, rough_steps = intervals.residual(law)
@@ -185,10 +195,10 @@ def polished(law: Law, record: Record, training: np.ndarray, tick: Tick) -> Poli
 def _gauss_newton_step(
     law: Law, jacobian: np.ndarray, residual: np.ndarray, size_of_change: float
 ) -> tuple[Law, np.ndarray]:
-    """The law after one Gauss-Newton step, and the Jacobian's columns for the terms that it keeps.
+    """The PDE after one Gauss-Newton step on its coefficients, and the Jacobian's columns for the terms that it keeps.
 
-    If the step would explain most of the data's change from snapshot to snapshot, and leave some coefficients (but not
-    all) within a standard error of 0, then the least significant term is dropped.
+    The least significant term is dropped if the step leaves some coefficients (but not all) within a standard error of
+    0, and a residual far below `size_of_change`, the data's change from one snapshot to the next.
     """
     step, covariance = _least_squares(jacobian, residual)
     coefficients = law.coefficients + step
@@ -206,9 +216,10 @@ def _gauss_newton_step(
 
 
 def _with_the_datas_aliases(law: Law, residual: np.ndarray, intervals: _Intervals) -> tuple[Law, np.ndarray]:
-    """The law with its products aliased on the data's grid, and its residual, if that fits clearly better.
+    """The PDE without dealiasing of its nonlinear terms, and its forecast residual, if that fits clearly better.
 
-    Otherwise both are unchanged. Data that their grid barely resolves carry the aliases of the solver that made them.
+    Otherwise both are unchanged. Data that their grid barely resolves carry the aliasing errors of the solver that made
+    them.
     """
     if law.aliased_at or all(len(piece.factors) < 2 and piece.is_linear for term in law.terms for piece in term):
         return law, residual
@@ -220,15 +231,16 @@ def _with_the_datas_aliases(law: Law, residual: np.ndarray, intervals: _Interval
 
 
 def _least_squares(jacobian: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The change of the coefficients that minimises |residual + jacobian · change|, and their covariance.
+    """The change of the coefficients that minimises a weighted |residual + jacobian · change|, and their covariance.
 
-    The covariance is as if all that is left were one error, at its worst. An interval that fits worse than most counts
-    for less: the solver that made the data errs most where they change fastest.
+    The first axis is that of time intervals. One that fits worse than the median is weighted down: the solver that made
+    the data errs most where they change fastest. The covariance is not divided by the number of rows, since the
+    remaining residual is taken to be one systematic error.
     """
     if not len(residual):
         return np.zeros(jacobian.shape[2]), np.empty(0)
     weights = 1 / np.maximum(_sizes(residual), np.median(_sizes(residual)) + _ROUNDING)
-    # A triangle for each interval has the same least squares as its many rows.
+    # Each interval's many rows are replaced by their QR factor R, which has the same least-squares solution.
     triangles = [
         weight * np.linalg.qr(np.column_stack([derivatives, misses]), mode="r")
         for derivatives, misses, weight in zip(jacobian, residual, weights, strict=True)
@@ -243,10 +255,10 @@ def _least_squares(jacobian: np.ndarray, residual: np.ndarray) -> tuple[np.ndarr
 
 
 def _sizes(residual: np.ndarray) -> np.ndarray:
-    """The Euclidean norm of each interval's residual."""
+    """The Euclidean norm of each row of the residual, which is that of one time interval."""
     return np.linalg.norm(residual, axis=1)
 
 
 def _size(residual: np.ndarray) -> float:
-    """The geometric mean of the intervals' residual norms, which the weights of `_least_squares` tend to lower."""
+    """The geometric mean of the norms of the residual's rows: an overall size that a few bad rows hardly affect."""
     return float(np.exp(np.log(_sizes(residual) + _ROUNDING / 100).mean()))

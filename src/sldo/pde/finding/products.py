@@ -33,7 +33,10 @@ class Column(NamedTuple):
 
 
 def column_of(piece: Piece) -> Column:
-    """The column that a piece of a term needs. A rate, such as u_t, becomes a time derivative of the field itself."""
+    """The regression column for one summand of a PDE term, as its order in time, its orders in space, and its product.
+
+    A factor such as u_t becomes the field u with time order 1, so that the weak form integrates it by parts.
+    """
     if piece.is_linear and piece.factors[0].kind == RATE:
         return Column(1, piece.orders, (piece.factors[0]._replace(kind=VALUE),))
     return Column(0, piece.orders, piece.factors)
@@ -53,6 +56,11 @@ class Products:
     """
 
     def __init__(self, record: Record, terms: Iterable[Term], most: int | None = None) -> None:
+        """Integrate each product of fields that `terms` contain against spatial test functions, in every snapshot.
+
+        At most `most` test functions are used; by default, as many as a memory budget allows. The covariance that noise
+        gives the integrals is estimated too.
+        """
         space = record.space
         self.record = record
         self._no_derivative = (0,) * len(space.points)
@@ -68,18 +76,25 @@ class Products:
         self.covariance = self._covariance()
 
     def _tested(self, column: Column) -> Tested:
-        """What must be tested in space for a column: on a periodic domain the product, or else its derivative."""
+        """The derivative orders and the product that a regression column needs integrated against the test functions.
+
+        With Fourier modes (a `Ring`) the orders are 0, since the derivative is applied later as a factor (ik)ⁿ.
+        """
         if isinstance(self.record.space, Ring):
             return self._no_derivative, column.product
         return column.orders, column.product
 
     def place_of(self, column: Column) -> int:
-        """The index, in a `Series`, of the product that this column is made from."""
+        """The index, among the stored spatial integrals of products, of the one that this regression column uses."""
         return self._places[self._tested(column)]
 
     @np.errstate(all="ignore")
     def _series(self) -> list[Series]:
-        """Test the products in every stretch: as they are, and with draws of added noise if the data have any."""
+        """Integrate the products against the spatial test functions, for each unbroken segment of snapshots.
+
+        If the data are noisy, a few Monte Carlo draws also give the noise's effect on the integrals: a tiny random
+        perturbation is added, and the change is scaled up linearly to the true noise level.
+        """
         record = self.record
         tests = self.tests
         random = np.random.default_rng(0)
@@ -88,7 +103,7 @@ class Products:
         draws = 0
         if noise > NEGLIGIBLE_NOISE:
             draws = int(np.clip(_MOST_DRAWN_VALUES / size / len(record.used), 1, _MOST_DRAWS))
-        needed = 16.0 * size * (len(record.used) * (2 + draws) + len(self._places))
+        needed = 16.0 * size * (len(record.used) * (2 + draws) + len(self._places))  # 16 bytes a complex number
         require_memory(needed, "The search for an equation", "Give fewer snapshots, fields or terms.")
         series = []
         for stretch in record.stretches:
@@ -96,7 +111,7 @@ class Products:
             for snapshots, all_modes in record.in_slabs(stretch, tests.growth):
                 read = all_modes[:, :, tests.read]
                 plain = tests(read, snapshots)
-                shaken = [tests(read + _NUDGE * self._noise(snapshots, random), snapshots) for _ in range(draws)]
+                shaken = [tests(read + _NUDGE * self._drawn_noise(snapshots, random), snapshots) for _ in range(draws)]
                 slabs.append(np.array([plain, *((draw - plain) * (noise / _NUDGE) for draw in shaken)]))
             joined = np.concatenate(slabs, axis=2)
             if not np.isfinite(joined).all():
@@ -105,7 +120,10 @@ class Products:
         return series
 
     def _covariance(self) -> np.ndarray:
-        """Modes × products × products: the covariance that noise gives the tested products in one snapshot."""
+        """The covariance that one snapshot's noise gives the products' spatial integrals: modes × products × products.
+
+        It is the sample covariance of the Monte Carlo perturbations (`shaken`), pooled over draws and snapshots.
+        """
         shape = (len(self.tests.modes), len(self._places))
         covariance = np.zeros((*shape, len(self._places)), complex)
         for series in self.series:
@@ -114,8 +132,12 @@ class Products:
         covariance /= max(1, sum(len(series.shaken) * series.values.shape[1] for series in self.series))
         return covariance
 
-    def _noise(self, snapshots: slice, random: np.random.Generator) -> np.ndarray:
-        """Draw noise like the data's, over its largest standard deviation: fields × snapshots × the modes read."""
+    def _drawn_noise(self, snapshots: slice, random: np.random.Generator) -> np.ndarray:
+        """Draw the modal coefficients of noise like the data's, as fields × snapshots × the modes that are in use.
+
+        It is normalised so that the noisiest field's standard deviation is 1. Its variance depends on the field's value
+        if that of the data's noise does.
+        """
         record = self.record
         space = record.space
         sizes = record.noise / record.noise.max()

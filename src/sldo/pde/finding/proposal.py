@@ -26,7 +26,7 @@ _FURTHER_ORDERS = 3.0  # times a solver's leading error: the most that the rest 
 
 
 def limit_for(picks: list[Pick]) -> float:
-    """The misfit (reduced χ²) of the weak form at which a search may stop. With few rows, it allows more for chance."""
+    """The largest reduced χ² at which these weak-form regressions count as fitting. With few rows it is higher."""
     return _GOOD_MISFIT + _CHANCE * math.sqrt(2 / max(1, min(pick.regression.freedoms for pick in picks)))
 
 
@@ -46,7 +46,7 @@ class Proposal:
 
     @cached_property
     def early(self) -> Law:
-        """The law with the same terms, fitted to the `training` snapshots alone."""
+        """The PDE with the same terms, fitted to the training snapshots alone, for validation on the held-out ones."""
         if self.early_law:
             return replace(self.early_law, walls=self.law.walls)
         picked = [term for pick in self.picks for term in pick.terms]
@@ -55,7 +55,7 @@ class Proposal:
 
     @property
     def fits(self) -> bool:
-        """Whether the weak form leaves only noise, in every field."""
+        """Whether every field's weak-form residual is no more than noise, by its reduced χ²."""
         return all(pick.misfit <= limit_for([pick]) for pick in self.picks)
 
     @property
@@ -65,14 +65,15 @@ class Proposal:
 
     @property
     def is_a_time_derivative(self) -> bool:
-        """Whether some field's equation for u_tt is no wave, and so may be the time derivative of one for u_t."""
+        """Whether some field's equation for u_tt does not act as a wave, so may be the derivative of one for u_t."""
         return any(pick.is_a_time_derivative for pick in self.picks)
 
     @property
     def is_a_long_imitation(self) -> bool:
-        """Whether the data are noisy, and some equation for u_tt is no wave and has more terms than a damped one.
+        """Whether, on noisy data, some equation for u_tt seems to be just the time derivative of one for u_t.
 
-        Under noise, the time derivative of a law for u_t passes sooner than that law itself.
+        Such an equation does not act as a wave, and has more terms than a damped wave equation. Under noise it passes
+        the test of fit more easily than the true equation for u_t does.
         """
         most = _TERMS_OF_A_DAMPED_WAVE + len(self.record.box.axes)
         is_noisy = self.record.noise.max() > TOLERATED
@@ -80,9 +81,10 @@ class Proposal:
 
     @property
     def price(self) -> float:
-        """The penalty for the law's complexity, in plain terms.
+        """The PDE's complexity penalty for model selection, in units of one ordinary term.
 
-        A wall that follows the readings counts as one. A profile's many functions come cheaper.
+        A boundary whose value follows the data counts as a term. A coefficient that varies in space (`Profile`) costs
+        in proportion to the square root of its number of basis functions, and second order in time costs extra.
         """
         law = self.law
         functions = [given.amounts.size for given in law.givens if isinstance(given, Profile)]
@@ -93,9 +95,10 @@ class Proposal:
 
 
 def completions(proposal: Proposal, change: float) -> Iterator[Proposal]:
-    """Yield the proposal with a usual term added, if it lacks that: each field's diffusion Δu, and then its growth u.
+    """Yield variants of the proposed PDE with a common term that it lacks: each field's Δu, and then each field's u.
 
-    The weak form may miss one where its sums are poor. `change` is that of the fields in a step, over their spread.
+    The weak form may miss these where its quadrature is poor. The new coefficients are only first guesses, sized by
+    `change`, the fields' typical change in one time step in standard deviations.
     """
     law = proposal.law
     record = proposal.record
@@ -127,12 +130,14 @@ def completions(proposal: Proposal, change: float) -> Iterator[Proposal]:
 
 
 def proposal_of(picks: list[Pick], record: Record, training: np.ndarray, close: list[Picks] | None = None) -> Proposal:
-    """Propose the law that a pick for each field makes, less any terms that only fit the error of the data's solver.
+    """Join each field's chosen terms into a proposed PDE, less any that only fit the error of the data's solver.
 
-    Such terms are fitted, so that they leave the others true. In their place, a larger error is tolerated.
+    Such terms stay in the regression, so that they do not bias the others, and a larger model error is tolerated in
+    their place. `training` is a mask of the snapshots that are not held out, and `close` has each field's runner-up
+    term sets.
     """
     law = law_of(picks)
-    below = _below_the_grid(law, picks, record)
+    below = _truncation_terms(law, picks, record)
     if not below.any():
         return Proposal(law, picks, record, uncertainty_of(law, picks), training, close=close)
     law = replace(law.only(np.flatnonzero(~below)), trimmed=True)
@@ -141,11 +146,11 @@ def proposal_of(picks: list[Pick], record: Record, training: np.ndarray, close: 
     return Proposal(law, picks, record, uncertainty_of(law, picks), training, tolerated=tolerated)
 
 
-def _below_the_grid(law: Law, picks: list[Pick], record: Record) -> np.ndarray:
-    """Which terms are small third or fourth derivatives that a lower one outweighs even from point to point.
+def _truncation_terms(law: Law, picks: list[Pick], record: Record) -> np.ndarray:
+    """A mask of the PDE's small linear terms of order 3 or more that a lower derivative outweighs even at grid scale.
 
-    They fit the truncation error of the solver that made the data. Between walls they would ask for boundary
-    conditions that the data never had. On a periodic domain no term counts as one.
+    They fit the truncation error of the solver that made the data, and would call for boundary conditions that the data
+    never had. On a periodic domain the mask is all False. `picks` has each field's regression.
     """
     if not record.box.has_walls or not law.terms:
         return np.zeros(len(law.terms), bool)

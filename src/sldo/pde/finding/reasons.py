@@ -10,11 +10,15 @@ _FAR_APART = 0.5  # of the fields' spread: a change from one snapshot to the nex
 
 
 def _imperfections(record: Record, data: Snapshots, change: float) -> Iterator[str]:
-    """Yield a phrase for each flaw of the record that could hide its equation, such as "gaps" or "uneven times"."""
+    """Yield a phrase for each flaw of the data that could hide their PDE, such as "gaps" or "uneven times".
+
+    `record` is the data after repair, and `data` still have every snapshot. `change` is the fields' typical change in
+    one time step, in standard deviations. Wild values are outliers.
+    """
     wild, filled, left_out, _ = record.repairs
     if wild:
         yield "wild values"
-    if (filled or left_out) and (not wild or filled * record.snapshots.values.size > wild):  # they leave gaps too
+    if (filled or left_out) and (not wild or filled * record.snapshots.values.size > wild):  # outliers leave gaps
         yield "gaps"
     if data.has_uneven_times:
         yield "uneven times"
@@ -33,9 +37,10 @@ def _imperfections(record: Record, data: Snapshots, change: float) -> Iterator[s
 
 
 def possible_reasons(record: Record, data: Snapshots, change: float) -> str:
-    """A sentence that lists the record's flaws as possible reasons why no equation fits; empty if it has none.
+    """A sentence that lists the data's flaws as possible reasons why no equation fits; empty if there are none.
 
-    `data` still have every snapshot. In a usual step the fields `change` by so many spreads.
+    `record` is the data after repair, and `data` still have every snapshot. `change` is the fields' typical change in
+    one time step, in standard deviations.
     """
     flaws = list(_imperfections(record, data, change))
     if not flaws:

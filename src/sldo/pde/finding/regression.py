@@ -43,7 +43,7 @@ class Regression:
 
     @classmethod
     def of(cls, table: WeakForm, equations: Sequence[int], terms: Sequence[Term]) -> "Regression":
-        """The regression of these equations' left sides on these terms."""
+        """The regression of these equations' time derivatives on these terms, in the weak form `table`."""
         return cls(table, equations, np.array([table.mix(terms, equation) for equation in equations]))
 
     def only(self, chosen: Sequence[int]) -> "Regression":
@@ -57,13 +57,16 @@ class Regression:
         return self.table.values[:, used] @ self.mixes[:, used]
 
     def noise(self, coefficients: np.ndarray) -> np.ndarray:
-        """Equations × rows: the variance that noise gives the residual, with these coefficients."""
+        """The variance that the data's noise gives each row's residual at these coefficients, as equations × rows."""
         if not self.table.is_noisy:
             return np.zeros_like(self._squared_rates)
         return np.array([self.table.variance(mix @ np.append(-coefficients, 1)) for mix in self.mixes])
 
     def allowance(self, level: float) -> np.ndarray:
-        """Equations × rows: the variance allowed for errors of `level` × the rate of change, and for the quadrature."""
+        """The variance allowed in each row for systematic error, as equations × rows.
+
+        It is for a model error of `level` times the left side's root mean square, plus the row's quadrature error.
+        """
         squares = self._squared_rates
         usual = max(float(squares.sum()) / max(1, squares.size), self._least_squared_rate)
         return level**2 * usual + self.table.quadrature_error**2 * squares
@@ -76,11 +79,11 @@ class Regression:
         return rounding / record.snapshots.dt ** (2 * self.table.time_order) / TOLERATED**2
 
     def weights(self, variances: np.ndarray) -> np.ndarray:
-        """Equations × rows: the weights of rows with these variances. A complex row counts twice."""
+        """The least-squares weights for rows with these variances: equations × rows. A complex row counts twice."""
         return self.table.freedoms / variances
 
     def grams(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The weighted Gram matrix of the terms and the left side, and noise's expected share of it."""
+        """The weighted Gram matrix of the terms and the left side, and the part of it that is expected from noise."""
         gram, share = np.sum([self.table.grams(*pair) for pair in zip(weights, self.mixes, strict=True)], axis=0)
         return gram, share
 
@@ -89,24 +92,28 @@ class Regression:
         return np.abs(self.columns @ np.append(-coefficients, 1)) ** 2
 
     def misfit(self, coefficients: np.ndarray, level: float = TOLERATED) -> float:
-        """The reduced χ²: the mean squared residual, in units of its expected variance."""
+        """The reduced χ²: the mean squared residual, in units of its expected variance.
+
+        That variance is from the noise, and from a model error of `level` times the left side's typical size.
+        """
         weights = self.weights(self.noise(coefficients) + self.allowance(level))
         return float((weights * self.squares(coefficients)).sum() / max(1, self.freedoms))
 
     def level(self, coefficients: np.ndarray) -> float:
-        """The least level of errors beside the noise that accounts for the residual; at most the tolerated one."""
+        """The least relative model error that, with the noise, brings the reduced χ² near 1; at most `TOLERATED`."""
         for level in _LEVELS:
             if self.misfit(coefficients, level) <= _ACCOUNTED:
                 return float(level)
         return TOLERATED
 
     def solved(self, level: float, start: np.ndarray | None = None) -> np.ndarray:
-        """The coefficients by iteratively reweighted least squares, corrected for the noise in the terms.
+        """The coefficients by iteratively reweighted least squares, corrected for noise in the terms' columns.
 
-        The first weights are those for the coefficients `start`.
+        The weights allow for a relative model error of `level`. The first ones are for the coefficients `start`.
         """
 
         def refitted(coefficients: np.ndarray, corrects: bool) -> np.ndarray:
+            """Solve the normal equations with weights for these coefficients; without the noise bias, if `corrects`."""
             gram, share = self.grams(self.weights(self.noise(coefficients) + self.allowance(level)))
             if corrects:
                 gram = _corrected(gram, share)
@@ -123,7 +130,7 @@ class Regression:
 
     @cached_property
     def fitted(self) -> tuple[np.ndarray, float]:
-        """The coefficients, and the level of the errors that are not noise."""
+        """The least-squares coefficients, and the relative model error beyond noise that their weights allow for."""
         start = self.solved(TOLERATED)
         level = self.level(start)
         return self.solved(level, start), level
@@ -131,8 +138,8 @@ class Regression:
     def estimate(self) -> Estimate:
         """The final coefficients and their covariance.
 
-        They come from weighted least squares or, if that gives a smaller covariance, from generalised least squares,
-        which knows that rows share their noise.
+        They come from weighted least squares or, if its covariance has a smaller determinant, from generalised least
+        squares, which allows for the correlation of the noise between rows.
         """
         coefficients, level = self.fitted
         allowance = self.allowance(level)
@@ -140,22 +147,23 @@ class Regression:
         weighted = self._estimate(weights[:, :, None] * self.columns, self.grams(weights)[1], level)
         if not self.table.is_noisy or not len(coefficients):
             return weighted
-        amounts = self.mixes @ np.append(-coefficients, 1)
-        tests, shares = zip(*map(self.table.best_tests, amounts, allowance, self.mixes), strict=True)
+        in_residual = self.mixes @ np.append(-coefficients, 1)  # the coefficient of each table column
+        tests, shares = zip(*map(self.table.best_tests, in_residual, allowance, self.mixes), strict=True)
         generalised = self._estimate(np.array(tests), np.sum(shares, axis=0), level)
         return min(weighted, generalised, key=lambda estimate: np.linalg.slogdet(estimate.covariance)[1])
 
     def _estimate(self, tests: np.ndarray, share: np.ndarray, level: float) -> Estimate:
-        """The coefficients that make the residual orthogonal to `tests`, which are the columns times a weight matrix.
+        """Solve the estimating equations Re(testsᴴ residual) = 0 for the coefficients, and give their covariance.
 
-        Their covariance is a sandwich estimate of the noise's effect, plus as much error of other kinds as the
-        residual may hide. `share` is what noise adds to the products of the tests and the columns.
+        `tests` are the design matrix times a weight matrix, and `share` is the bias that noise adds to their products
+        with it. The covariance is a sandwich estimate for the noise, plus a part for the residual that noise does not
+        explain. `level` is the relative model error that the weights of that part allow for.
         """
         gram = _corrected(np.einsum("erp,erq->pq", tests.conj(), self.columns).real, share)
         inverse = _inverse(gram[:-1, :-1])
         coefficients = inverse @ gram[:-1, -1]
-        amounts = self.mixes @ np.append(-coefficients, 1)
-        samples = sum(self.table.scatter(*pair) for pair in zip(tests[:, :, :-1], amounts, strict=True)) @ inverse
+        in_residual = self.mixes @ np.append(-coefficients, 1)  # the coefficient of each table column
+        samples = sum(self.table.scatter(*pair) for pair in zip(tests[:, :, :-1], in_residual, strict=True)) @ inverse
         noise = self.noise(coefficients)
         weights = self.weights(noise + self.allowance(level))
         unexplained = max(0.0, float((weights * (self.squares(coefficients) - _ACCOUNTED * noise)).sum()))
@@ -163,7 +171,11 @@ class Regression:
 
 
 def _corrected(gram: np.ndarray, share: np.ndarray) -> np.ndarray:
-    """The Gram matrix less noise's share; or unchanged, if noise makes up nearly all of some sum of the terms."""
+    """The Gram matrix less `share`, its expected part from noise (an errors-in-variables correction).
+
+    The last row and column are the target's. The matrix is left unchanged if noise makes up nearly all of some linear
+    combination of the other columns, as the corrected one would be almost singular.
+    """
     lengths = np.sqrt(gram.diagonal()[:-1]).clip(1e-150)
     visible = ((1 - VISIBLE / 2) * gram - share)[:-1, :-1] / lengths / lengths[:, None]
     return gram - share if np.linalg.eigvalsh(visible).min(initial=0) > -1e-12 else gram

@@ -34,13 +34,13 @@ class Form:
 
     @cached_property
     def best(self) -> Proposal:
-        """The law that has each field's best set of terms."""
+        """The proposed PDE that has each field's best-scoring set of terms."""
         return proposal_of([field.close[0] for field in self.picks], self.record, self.training, self.picks)
 
     def rungs(self, most: int) -> Iterator[Proposal]:
-        """Yield the best law with up to 1, 2, ... `most` terms for each field.
+        """Yield PDEs of growing length: the best with up to 1, 2, ... `most` terms in each field's equation.
 
-        If only some fields fit the weak form, those keep their best terms throughout.
+        If some fields' best equations fit the weak form and others' do not, those that fit are kept throughout.
         """
         best = [field.close[0] for field in self.picks]
         fits = [pick.misfit <= limit_for([pick]) for pick in best]
@@ -54,13 +54,17 @@ class Form:
 
 
 def _longest(field: Picks, most: int) -> Pick:
-    """The field's longest pick with at most so many terms; or its best one, if none is so short."""
+    """Of a field's best term sets of each size, the longest with up to `most` terms; if none, its best set of all."""
     shorter = (pick for pick in field.by_size if len(pick.terms) <= most)
     return max(shorter, key=lambda pick: len(pick.terms), default=field.close[0])
 
 
 def forms_of(record: Record, settings: EquationSettings, training: np.ndarray, tick: Tick) -> Iterator[Form]:
-    """Search for a law with constant coefficients, and yield the result for each left side: u_t first, then u_tt."""
+    """Search for a PDE with constant coefficients by weak-form sparse regression, and yield a result per left side.
+
+    The left side u_t comes first, then u_tt. `training` is a mask of the snapshots that are not held out, and `tick`
+    reports progress.
+    """
     fields = record.snapshots.layout.grid.fields
     if fields > _MOST_FIELDS:
         raise SldoError(f"An equation takes at most {_MOST_FIELDS} real fields, not {fields}. Choose some with `var`.")
@@ -85,9 +89,9 @@ def forms_of(record: Record, settings: EquationSettings, training: np.ndarray, t
 
 
 def _left_sides(orders: list[int], record: Record) -> Iterator[tuple[int, bool]]:
-    """Yield the left sides to try, each as its order in time and whether the mean over space is held fixed.
+    """Yield the left sides of a PDE to try, each as its order in time and whether the spatial mean is held fixed.
 
-    It is held for a height that is measured from its mean.
+    A held mean is also tried at first order if the data's mean never changes, as for a height measured from its mean.
     """
     for order in orders:
         yield order, False

@@ -47,16 +47,17 @@ class TermSet(NamedTuple):
 
 
 def ranked(catalogues: Sequence[Catalogue], tick: Tick) -> tuple[list[TermSet], float]:
-    """Search for the best sets of terms. Gives them with the best first, and the price of a plain term.
+    """Best-subset selection of PDE terms: the scored sets, best first, and the penalty in χ² for an ordinary term.
 
-    The weights of the rows depend on the equation, so the search is repeated with those of each winner until it stays.
-    Then, if the residual is mostly noise, terms are dropped one by one while that improves the score.
+    Each catalogue is one library of terms. The rows' weights depend on the equation, so the search is repeated with
+    those of each winner until it wins again. Then, if the residual is mostly noise, backward elimination drops terms
+    while that improves the score.
     """
     best = TermSet(0.0, 0, ())
     for _ in range(_MOST_PASSES):
         tick(1)
         before = best
-        candidates, price = _searched_near(before, catalogues)
+        candidates, price = _search_pass(before, catalogues)
         best = candidates[0]
         if (best.catalogue, best.chosen) == (before.catalogue, before.chosen):
             break
@@ -71,9 +72,10 @@ def ranked(catalogues: Sequence[Catalogue], tick: Tick) -> tuple[list[TermSet], 
 
 
 def _each_term_dropped(best: TermSet, catalogue: Catalogue, price: float) -> Iterator[TermSet]:
-    """Yield the set without each of its terms in turn, scored by that term's Wald statistic, (coefficient / error)².
+    """Yield the set `best` without each of its terms in turn, with its new score in χ².
 
-    Unlike a misfit, the standard error knows that rows share their noise.
+    The score rises by the term's Wald statistic, (coefficient / standard error)², and falls by its penalty, which is
+    `price` for an ordinary term. Unlike the residual, the standard error allows for noise that rows share.
     """
     coefficients, covariance = catalogue.regression.only(best.chosen).estimate()
     for k, loss in enumerate(coefficients**2 / covariance.diagonal().clip(1e-300)):
@@ -83,9 +85,10 @@ def _each_term_dropped(best: TermSet, catalogue: Catalogue, price: float) -> Ite
 
 
 def close_to(candidates: list[TermSet], price: float) -> Iterator[TermSet]:
-    """Yield the first of the ranked candidates, and then those that the data cannot tell from it.
+    """Yield the first of the ranked term sets, and then those whose score is so near that the data cannot decide.
 
-    A longer one counts only if it has one more term, and fits better by more than chance would make it.
+    `price` is the penalty in χ² for an ordinary term. A longer set counts only if it has just one more term, and fits
+    better by more than chance would make it.
     """
     best = candidates[0]
     worst_score = best.score + _CLOSE * PRICE + _CLOSE_WITHOUT_NOISE * (price - PRICE)
@@ -102,10 +105,11 @@ def of_each_size(candidates: list[TermSet]) -> list[TermSet]:
     return [by_size[size] for size in sorted(by_size)]
 
 
-def _searched_near(best: TermSet, catalogues: Sequence[Catalogue]) -> tuple[list[TermSet], float]:
-    """One pass of the search, with the weights that suit the `best` set so far. Gives ranked sets and a term's price.
+def _search_pass(best: TermSet, catalogues: Sequence[Catalogue]) -> tuple[list[TermSet], float]:
+    """One pass of best-subset selection: the scored term sets, best first, and the penalty in χ² for an ordinary term.
 
-    Those weights can flatter a set that is unlike it, so they only propose sets. Each is scored with its own weights.
+    A beam search of each library (catalogue) proposes sets, with the row weights of the `best` set so far. Those
+    weights can flatter a set that is unlike it, so each is then refitted and scored with its own.
     """
     winner = catalogues[best.catalogue].regression.only(best.chosen)
     coefficients, level = winner.fitted if best.chosen else (np.empty(0), TOLERATED)
@@ -123,6 +127,7 @@ def _searched_near(best: TermSet, catalogues: Sequence[Catalogue]) -> tuple[list
             proposed += [(number, chosen) for chosen in finalists]
 
     def scored(number: int, chosen: Chosen) -> TermSet:
+        """Fit the `chosen` terms of library `number`, and score them by N log(reduced χ²) plus their penalties."""
         catalogue = catalogues[number]
         regression = catalogue.regression.only(chosen)
         cost = price * (catalogue.prices[list(chosen)].sum() + catalogue.surcharge)
@@ -133,7 +138,7 @@ def _searched_near(best: TermSet, catalogues: Sequence[Catalogue]) -> tuple[list
 
 
 def _number_of_finalists(size: int, winners_size: int) -> int:
-    """How many sets of a size are worth scoring: most near the winner's size, and none far above it."""
+    """How many term sets of this size to score: most near the current winner's size, and none far above it."""
     if not winners_size:
         return _FINALISTS
     if size > winners_size + _MOST_FURTHER_TERMS:
@@ -142,10 +147,10 @@ def _number_of_finalists(size: int, winners_size: int) -> int:
 
 
 def term_price(regression: Regression, noise: np.ndarray, allowance: np.ndarray) -> tuple[float, float]:
-    """The penalty for a plain term, in χ²; and the slack, a misfit below which no gain counts.
+    """The model-selection penalty for an ordinary term, in χ²; and a slack, the reduced χ² below which no gain counts.
 
-    `noise` and `allowance` are the two parts of each row's variance. Errors that are not noise do not average out. As
-    far as they make up the residual, a term must halve it.
+    Each row's variance is `noise` plus an `allowance` for systematic error. Such error does not average out, so the
+    penalty grows with its share: where it is the whole residual, a term must halve the sum of squares.
     """
     systematic = float((allowance / (noise + allowance)).mean())
     return PRICE + math.log(2) * systematic**2 * regression.freedoms, 0.01 * systematic + 1e-9

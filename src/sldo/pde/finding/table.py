@@ -52,6 +52,12 @@ class WeakForm:
         usable: np.ndarray | None = None,
         clearance: float = 1.0,
     ) -> None:
+        """Tabulate the weak form of these terms, with a row for each pair of a spatial test function and a time sine.
+
+        `products` has the integrals in space, and `time_order` is 1 for u_t or 2 for u_tt. Only rows whose signal is
+        above the noise are kept, by a threshold that `clearance` multiplies. `usable` is a mask of the snapshots to
+        read, and `held_mean` leaves out the rows of the spatial mean.
+        """
         self.products = products
         self.time_order = time_order
         self.held_mean = held_mean
@@ -76,7 +82,10 @@ class WeakForm:
         self.values = np.concatenate([np.empty((0, len(self.columns))), *map(self._values, self.blocks)])
 
     def _empty_blocks(self, record: Record, usable: np.ndarray | None) -> Iterable[Block]:
-        """Yield a block, as yet with no rows, for each stretch. It ends before the first snapshot that is unusable."""
+        """Yield, for each unbroken segment of snapshots, its test functions in time, with no rows selected yet.
+
+        A segment is cut before its first snapshot outside the mask `usable`, and is skipped if it is then too short.
+        """
         no_rows = np.empty(0, int)
         for stretch, series in zip(record.stretches, self.products.series, strict=True):
             count = stretch.stop - stretch.start
@@ -92,7 +101,10 @@ class WeakForm:
                 yield Block(read, weights, of_noise, snapshots, no_rows, no_rows, error)
 
     def _with_the_strongest_rows(self, blocks: list[Block]) -> list[Block]:
-        """The blocks with their rows chosen: those that stand above the noise, or the strongest if they are many."""
+        """Select each time segment's rows, as (frequency, mode) pairs: those in which the signal is above the noise.
+
+        If all the segments (`blocks`) together have too many, only the strongest are kept.
+        """
         strengths = [self._strengths(block) for block in blocks]
         is_for_profiles_on_a_line = self.clearance > 1 and len(self.products.record.box.axes) == 1
         most = _MOST_ROWS_FOR_PROFILES if is_for_profiles_on_a_line else _MOST_ROWS
@@ -105,9 +117,10 @@ class WeakForm:
         ]
 
     def _strengths(self, block: Block) -> np.ndarray:
-        """Frequencies × modes: the fields' power in and beside each possible row, or 0 if none is above the noise.
+        """A score for each candidate weak-form row of one time segment, as frequencies × spatial modes.
 
-        A few rows that tell much even when they are quiet get the greatest strength.
+        It is the fields' power at that frequency and its neighbours, or 0 if that is not above the noise. A few rows
+        that are informative even when quiet get the top score.
         """
         tests = self.products.tests
         mode_noise = self.products.record.mode_noise[:, None, None]
@@ -131,7 +144,11 @@ class WeakForm:
         return strengths
 
     def _values(self, block: Block) -> np.ndarray:
-        """A block's part of the table, rows × columns: its series tested in time, times their derivatives' symbols."""
+        """One time segment's part of the weak-form matrix, as rows × columns.
+
+        The spatial integrals are projected on the test functions in time, and multiplied by the symbols of their
+        spatial derivatives, which are (ik)ⁿ for Fourier modes.
+        """
         values = np.empty((len(block.mode), len(self.columns)), complex)
         for order, weights in enumerate(block.weights):
             columns = np.flatnonzero(self._order == order)
@@ -142,14 +159,17 @@ class WeakForm:
 
     @property
     def fields(self) -> np.ndarray:
-        """Fields × rows: the fields themselves, with no derivative, against each row's test function."""
+        """The integral of each undifferentiated field against each row's test function, as fields × rows."""
         count = len(self.products.fields)
         return np.hstack(
             [(block.weights[0] @ block.series.values[:count])[:, block.frequency, block.mode] for block in self.blocks]
         )
 
     def mix(self, terms: Sequence[Term], equation: int) -> np.ndarray:
-        """Columns × (terms, and then the left side): each as a sum of the table's columns, in one field's equation."""
+        """The matrix that combines the table's columns into these terms, as they occur in the equation of one field.
+
+        It is columns × (terms + 1). Its last column selects that equation's left side.
+        """
         places = {column: k for k, column in enumerate(self.columns)}
         mix = np.zeros((len(self.columns), len(terms) + 1))
         mix[equation, -1] = 1
@@ -160,11 +180,14 @@ class WeakForm:
         return mix
 
     def variance(self, amounts: np.ndarray) -> np.ndarray:
-        """For each row, the variance that noise gives the sum of the columns with these amounts."""
+        """For each row, the variance that noise gives the sum of the columns times the coefficients `amounts`."""
         return np.maximum(np.einsum("rab,rab->r", self._noise_of(amounts).real[self.mode], self._gains), 0)
 
     def _noise_of(self, amounts: np.ndarray) -> np.ndarray:
-        """Modes × orders × orders: the covariance of one snapshot's noise in a sum of columns, split by time order."""
+        """The covariance that one snapshot's noise gives the sum of the columns times the coefficients `amounts`.
+
+        The sum is split by the order of its time derivatives, so the result is spatial modes × orders × orders.
+        """
         used = np.flatnonzero(amounts)
         is_of_order = self._order[used, None] == np.arange(self.time_order + 1)
         by_order = np.where(is_of_order, self._symbols[:, used, None] * amounts[used, None], 0)
@@ -172,11 +195,11 @@ class WeakForm:
         return by_order.conj().swapaxes(1, 2) @ self._covariance[:, products[:, None], products] @ by_order
 
     def best_tests(self, amounts: np.ndarray, allowance: np.ndarray, mix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For generalised least squares: the terms of `mix` times the inverse covariance of the residual, rows × terms.
+        """For generalised least squares: C⁻¹X, and the bias that noise is expected to add to XᴴC⁻¹X.
 
-        Also gives noise's share of their products with the terms. The residual is the sum of the columns with these
-        `amounts`, and `allowance` adds to each row's variance. A mode's rows share their noise. It nearly cancels
-        along a wave, whose speed is then known far better.
+        X is the table's columns times `mix`. C is the covariance of the residual, which combines the columns with the
+        coefficients `amounts`, plus `allowance` on the diagonal. It has a block for each spatial mode and time segment.
+        Noise nearly cancels along a wave, whose speed is then known far better.
         """
         noise = self._noise_of(amounts)
         tests = self.values @ mix
@@ -193,22 +216,23 @@ class WeakForm:
                 tests[rows] = weights @ tests[rows]
                 gains[mode] += np.einsum("fg,abfg->ab", weights, among)
             first_row += len(block.mode)
-        return tests, self._share(gains, mix)
+        return tests, self._noise_bias(gains, mix)
 
     def grams(self, weights: np.ndarray, mix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The Gram matrix of the terms of `mix`, with a weight for each row; and what noise is expected to add."""
+        """The Gram matrix of the table's columns times `mix`, with these row weights; and its bias from noise."""
         used = np.flatnonzero(mix.any(axis=1))
         rows = self.values[:, used] * np.sqrt(weights)[:, None]
         rows = np.concatenate([rows.real, rows.imag])
         gains = np.zeros((len(self._symbols), *self._gains.shape[1:]))
         if self.is_noisy:
             np.add.at(gains, self.mode, weights[:, None, None] * self._gains)
-        return mix[used].T @ (rows.T @ rows) @ mix[used], self._share(gains, mix)
+        return mix[used].T @ (rows.T @ rows) @ mix[used], self._noise_bias(gains, mix)
 
-    def _share(self, gains: np.ndarray, mix: np.ndarray) -> np.ndarray:
-        """What noise is expected to add to the Gram matrix of the terms of `mix`.
+    def _noise_bias(self, gains: np.ndarray, mix: np.ndarray) -> np.ndarray:
+        """The bias that noise is expected to add to the weighted Gram matrix of the table's columns times `mix`.
 
-        `gains` is modes × orders × orders: what a mode's weighted rows multiply one snapshot's covariance by.
+        `gains` is spatial modes × time orders × time orders: the factor by which a mode's weighted rows multiply the
+        covariance of one snapshot's noise.
         """
         used = np.flatnonzero(mix.any(axis=1))
         share = np.zeros((len(used), len(used)))
@@ -224,10 +248,11 @@ class WeakForm:
         return mix[used].T @ share @ mix[used]
 
     def scatter(self, tests: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-        """Samples of what each snapshot's noise adds to Re Σ conj(tests) · residual. Their squares sum to its variance.
+        """Monte Carlo samples S of the noise in Re(testsᴴ residual), scaled so that SᵀS estimates its covariance.
 
-        `tests` is rows × any, and the residual is the sum of the columns with these `amounts`. Noise in one snapshot
-        reaches many rows, so the rows' own variances would not do.
+        S has a row for each draw and snapshot, and a column for each column of `tests`. The residual combines the
+        table's columns with the coefficients `amounts`. Noise in one snapshot reaches many rows of the table, so their
+        separate variances would not do.
         """
         used = np.flatnonzero(amounts)
         samples = []

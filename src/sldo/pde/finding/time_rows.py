@@ -31,10 +31,12 @@ class TimeRows(NamedTuple):
 
 @lru_cache(maxsize=16)
 def time_rows(times: tuple[float, ...], time_order: int) -> TimeRows:
-    """The weights that turn a series at these times into the weak form's rows, one for each frequency of a sine.
+    """The weights that project a time series, and its derivatives up to `time_order`, on sine test functions.
 
-    There are weights for the series itself and for each of its derivatives up to `time_order`. They are made from a
-    rule for each window, which has the nodes of one difference and a few more on each side.
+    Each frequency gives a row of the weak form, and comes with its relative quadrature error. `times` are in units of
+    the mean step. In each sliding window of snapshots, a first or second difference is exactly an integral of the
+    highest derivative, and quadrature gives the same integral of the lower ones. A row sums the windows, weighted by
+    its sine.
     """
     snapshots = len(times)
     is_even = times == tuple(range(snapshots))
@@ -64,7 +66,10 @@ def time_rows(times: tuple[float, ...], time_order: int) -> TimeRows:
 
 
 def _phase(middles: np.ndarray) -> PchipInterpolator:
-    """A smooth, increasing function of time that counts the windows: about 1 at the first middle, 2 at the next."""
+    """A smooth, increasing map from time to a window's number: about 1 at the first of the `middles`, 2 at the next.
+
+    The middles are the central times of sliding windows. A sine of this map oscillates evenly over uneven snapshots.
+    """
     if len(middles) == 1:
         return PchipInterpolator(middles[0] + np.arange(2), [1, 2])
     knots = spread_over(len(middles), len(middles) // _SMOOTHED_OVER + 2)
@@ -72,7 +77,10 @@ def _phase(middles: np.ndarray) -> PchipInterpolator:
 
 
 def _differences(nodes: np.ndarray) -> np.ndarray:
-    """Windows × nodes: the weights of the difference of two values, or of the difference of slopes between three."""
+    """Finite-difference weights for each row of `nodes`, which has two or three times.
+
+    With two they give u₁ − u₀. With three they give the slope on the second interval less that on the first.
+    """
     if nodes.shape[1] == 2:
         return np.array([[-1, 1]] * len(nodes))
     slopes = np.diff(np.eye(3), axis=0) / np.diff(nodes)[:, :, None]
@@ -80,9 +88,10 @@ def _differences(nodes: np.ndarray) -> np.ndarray:
 
 
 def _kernels(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss points and weights, each windows × points, for integrals between two nodes or against a hat on three.
+    """Gauss-Legendre points and weights for an integral over each row of `nodes`, as two arrays of rows × points.
 
-    Such an integral of a first or a second derivative is exactly what `_differences` gives.
+    With two nodes the kernel is 1, so that u′ integrates to u₁ − u₀. With three it is the hat function on them, so that
+    u″ integrates to the difference of the two slopes.
     """
     points, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     shares = (points + 1) / 2
@@ -93,9 +102,11 @@ def _kernels(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _rules(nodes: np.ndarray, places: np.ndarray, kernel: np.ndarray, order: int) -> np.ndarray:
-    """Quadrature weights, windows × nodes, for the kernel's integral of a series (order 0) or of its derivative (1).
+    """Quadrature weights, windows × nodes, for a weighted integral of a series (`order` 0) or of its derivative (1).
 
-    Each rule is exact for polynomials up to the highest degree at which it does not amplify noise too much.
+    The integral is defined by the Gauss points `places` and weights `kernel`, and the series is known only at `nodes`.
+    Each rule is the minimum-norm one that is exact for polynomials up to the highest degree at which it does not
+    amplify noise too much.
     """
     reach = np.abs(nodes).max(axis=1)[:, None, None]
     powers = np.arange(nodes.shape[1])

@@ -33,7 +33,7 @@ class Unbiased:
         self._known: dict[Product, Values] = {(): 1.0}
 
     def of(self, factors: Product) -> Values:
-        """The values of the product of these factors, less the bias that noise gives it."""
+        """The values of a product of noisy factors, such as u u_x, less the bias from the noise (a Wick product)."""
         if factors not in self._known:
             if len(factors) == 1:
                 self._known[factors] = self._factor(factors[0])
@@ -47,7 +47,11 @@ class Unbiased:
         return self._usual_covariance(first, second) * self._textures[first.field].relative_variance(field)
 
     def _product(self, first: Factor, rest: Product) -> Values:
-        """One step of Wick's recursion: first × rest, less a term for each factor that shares its noise with first."""
+        """The Wick product of `first` and the factors `rest`, which is free of the bias from Gaussian noise.
+
+        It uses the recursion :a b c: = a :b c: − cov(a, b) :c: − cov(a, c) :b:. Only factors that are linear in the
+        same field share noise.
+        """
         total = self.of((first,)) * self.of(rest)
         for k, other in enumerate(rest):
             are_linear_in_fields = all(factor.is_linear and not factor.is_given for factor in (first, other))
@@ -58,7 +62,10 @@ class Unbiased:
         return total
 
     def _factor(self, factor: Factor) -> Values:
-        """The values of one factor. A function of a field, such as sin u, is corrected by a second difference."""
+        """The values of one factor of a product. For a function f of a noisy field, the bias σ² f″ / 2 is removed.
+
+        That takes a second difference: 2 f(u) − (f(u + σ) + f(u − σ)) / 2, where σ is the noise's standard deviation.
+        """
         values = self._linear(factor)
         if factor.is_linear:
             return values

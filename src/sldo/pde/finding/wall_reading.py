@@ -68,7 +68,11 @@ class _Beside:
     """
 
     def __init__(self, runs: list[np.ndarray], distances: np.ndarray, noise: float) -> None:
-        """Each run is snapshots × places along the wall × distances from it."""
+        """Summarise one field near a boundary by its means over time, and the SVD modes of its changes about them.
+
+        Each run is snapshots × places along the boundary × `distances` from it. Only modes above the noise, whose
+        standard deviation is `noise`, are kept.
+        """
         self._distances = distances
         self._noise = noise
         changes = np.vstack([(run - run.mean(axis=0)).reshape(-1, len(distances)) for run in runs])
@@ -82,7 +86,11 @@ class _Beside:
         self.reading = cache(self._reading)
 
     def _reading(self, order: int, margin: float) -> _Reading:
-        """Read the value (order 0) or the slope (order 1) at a wall `margin` spacings beyond the last point."""
+        """Extrapolate the field's value (`order` 0) or slope (1) to a boundary `margin` grid spacings beyond the grid.
+
+        Gives whether it is constant in time; its mean; that mean again if it is the same along the boundary and in
+        every run, or else None; and the mean's error.
+        """
         at = -margin * self._distances[1]
         inside = self._change_inside(order)
         steady = not len(self._changes) or self._is_still(order, at, inside)
@@ -94,7 +102,10 @@ class _Beside:
         return _Reading(steady, mean, mean if is_uniform else None, error)
 
     def _change_inside(self, order: int) -> float:
-        """The root mean square of the profiles of change (order 0), or of their slopes (1), less the noise's part."""
+        """The root mean square in the interior of the SVD modes of the field's changes in time, less the noise's part.
+
+        With `order` 1 it is that of their slopes. It is the scale against which a change at the boundary is judged.
+        """
         profiles = self._changes
         of_noise = self._noise**2
         if order:
@@ -105,9 +116,10 @@ class _Beside:
         return math.sqrt(max(0.0, mean_square - of_noise))
 
     def _is_still(self, order: int, at: float, inside: float) -> bool:
-        """Whether the profiles of change, or their slopes, vanish at the distance `at`, by a χ² test.
+        """Whether the field's value (`order` 0) or slope (1) is constant in time at the position `at`, by a χ² test.
 
-        Both their error and what is left of them must also be small beside their size `inside`.
+        The SVD modes of its changes are extrapolated there, and must vanish. Both their error and their excess over
+        that error must also be small beside `inside`, their typical size in the interior.
         """
         count = len(self._changes)
         changes, error = self._extrapolated(self._changes, self._noise, order, at)
@@ -118,9 +130,10 @@ class _Beside:
         return chi_squared <= _SIGMAS**2 + 4 * count and is_sharp and is_small
 
     def _extrapolated(self, profiles: np.ndarray, noise: float, order: int, at: float) -> tuple[np.ndarray, float]:
-        """The derivative of this order of each profile at the distance `at`, and their error.
+        """Extrapolate each row of `profiles`, or its derivative of this order, to the position `at`, with an error.
 
-        They are from the polynomial fit with the least error, of all widths and degrees.
+        The rows are samples by distance from the grid's end, with noise of standard deviation `noise`. Of least-squares
+        polynomials of many degrees and window widths, the one with the least estimated error is used.
         """
         if order == 0 and at == 0:
             return profiles[:, 0], noise
@@ -131,21 +144,24 @@ class _Beside:
     def _fits(
         self, profiles: np.ndarray, width: int, noise: float, order: int, at: float
     ) -> Iterator[tuple[np.ndarray, float]]:
-        """Fit a polynomial to each profile, on the `width` points nearest to the wall.
+        """Fit least-squares polynomials of rising degree to each row of `profiles`, the `width` samples at a boundary.
 
-        For each degree, yields the polynomials' derivatives of this order at the distance `at`, and their error.
+        For each degree, yields the polynomials' derivatives of this order at the position `at`, and one error for them
+        all. It combines the truncation bias with the effect of noise of standard deviation `noise`.
         """
         reach = self._distances[width - 1]
         most = min(_MOST_DEGREE, width - 1)
         basis, triangle = np.linalg.qr(legendre.legvander(2 * self._distances[:width] / reach - 1, most))
         there = legendre.legval(2 * at / reach - 1, legendre.legder(np.eye(most + 1), order, 2 / reach))
         weights = np.linalg.solve(triangle.T, there)  # the derivative there of each orthonormal polynomial
-        amounts = profiles @ basis
-        by_degree = np.cumsum(amounts * weights, axis=1).T
+        coefficients = profiles @ basis
+        by_degree = np.cumsum(coefficients * weights, axis=1).T
         for degree in range(_LEAST_DEGREE, most + 1):
             # The last degrees show the bias, and what is left over shows a window that is too wide.
             bias = max(_root_mean_square(by_degree[degree] - lower) for lower in by_degree[degree - 2 : degree])
-            left = _root_mean_square(profiles - amounts[:, : degree + 1] @ basis.T[: degree + 1]) * math.sqrt(width)
+            left = _root_mean_square(profiles - coefficients[:, : degree + 1] @ basis.T[: degree + 1]) * math.sqrt(
+                width
+            )
             spread = max(noise, left - noise * (math.sqrt(width - degree - 1) + 1))
             yield by_degree[degree], math.hypot(spread * np.linalg.norm(weights[: degree + 1]), bias)
 
@@ -155,9 +171,9 @@ def _root_mean_square(values: np.ndarray) -> float:
 
 
 def sides_to_try(record: Record, law: Law) -> dict[tuple[int, int], list[Side]]:
-    """The walls that the data allow, the likeliest first, with as many conditions as `law` needs.
+    """The candidate positions and boundary conditions that the data allow at each boundary, the likeliest first.
 
-    The keys are (axis, end), for each axis that is not periodic.
+    Each has as many conditions as the PDE `law` needs. The keys are (axis, end), for each axis that is not periodic.
     """
     space = record.snapshots.layout.grid.space
     terms = carried_out(law.unsplit(law.centres))
@@ -175,9 +191,10 @@ def sides_to_try(record: Record, law: Law) -> dict[tuple[int, int], list[Side]]:
 
 
 def of_the_other_kind(side: Side) -> Side | None:
-    """The side with its moving walls made insulated (slope 0); or, if it has none, with all its walls made moving.
+    """The alternative boundary conditions to try at one boundary, which is then placed on the last grid point.
 
-    A field that has no condition is left so. None if no field has one, or if some field has two.
+    Time-dependent Dirichlet (`MOVING`) conditions become zero Neumann ones. If there are none, all the conditions
+    become `MOVING`. A field that has no condition is left so. None if no field has one, or if some field has two.
     """
     if any(wall.further for wall in side.walls) or all(wall.kind == FREE for wall in side.walls):
         return None
@@ -187,22 +204,26 @@ def of_the_other_kind(side: Side) -> Side | None:
 
 
 def has_steady_ends(record: Record, axis: int) -> bool:
-    """Whether every field keeps its value or its slope through time, at both ends of this axis."""
+    """Whether every field's value or slope is constant in time at the last grid point, at both ends of this axis."""
     return all(
-        field.reading(0, 0.0).steady or field.reading(1, 0.0).steady for end in _besides(record, axis) for field in end
+        field.reading(0, 0.0).steady or field.reading(1, 0.0).steady
+        for end in _near_boundaries(record, axis)
+        for field in end
     )
 
 
 def _sides_at(record: Record, terms: _Terms, number: int, end: int, asked: str, likely: float) -> Iterator[Side]:
-    """Yield the possible walls at one end (0 or 1) of the axis of this number, that at the `likely` margin first.
+    """Yield the candidate positions and boundary conditions at one `end` (0 or 1) of axis `number`.
 
-    `asked` is the kind of boundary that the user gave for that end.
+    A position is a margin, in grid spacings beyond the last point, and the `likely` one comes first. `terms` is the
+    expanded PDE, and `asked` the boundary type that the user gave. A field needs no condition if the PDE has no
+    derivative of it along the axis, or is of first order with outflow there.
     """
     axis = record.box.axes[number]
-    fields = _besides(record, number)[end]
+    fields = _near_boundaries(record, number)[end]
     orders = [_highest_order(terms, field, number) for field in range(len(fields))]
     outwards = np.sign(axis.length) if end else -np.sign(axis.length)
-    for margin, pairs in _placed(fields, orders, asked, axis.margins(end), likely):
+    for margin, pairs in _boundary_positions(fields, orders, asked, axis.margins(end), likely):
         values = [value.mean for value, _ in pairs]
         walls = []
         for field, order in enumerate(orders):
@@ -210,13 +231,18 @@ def _sides_at(record: Record, terms: _Terms, number: int, end: int, asked: str, 
             if order == 0 or flows_out:
                 walls.append(Wall(FREE))
             else:
-                walls.append(_wall(record, field, pairs[field], order, asked, -outwards / abs(axis.length)))
+                walls.append(
+                    _boundary_condition(record, field, pairs[field], order, asked, -outwards / abs(axis.length))
+                )
         yield Side(margin, tuple(walls))
 
 
 @lru_cache(maxsize=3)
-def _besides(record: Record, number: int) -> list[list[_Beside]]:
-    """The data beside the two walls of the axis of this number, from a sample of the snapshots: ends × fields."""
+def _near_boundaries(record: Record, number: int) -> list[list[_Beside]]:
+    """Summaries of each field near the two boundaries of axis `number`, as ends × fields, for inferring conditions.
+
+    They are made from a sample of the snapshots, without the start of each run.
+    """
     places = np.array(record.box.axes[number].places)
     count = max(20, int(_MOST_VALUES / record.snapshots.layout.grid.size))
     sample = record.used[spread_over(len(record.used), count)]
@@ -238,21 +264,23 @@ def _besides(record: Record, number: int) -> list[list[_Beside]]:
 
 
 def _noise_in(runs: list[np.ndarray], record: Record, field: int) -> float:
-    """The standard deviation of white noise that would hide as much as one field's does, in its `runs` beside a wall.
+    """The standard deviation of white noise equivalent to one field's noise near a boundary, where its data are `runs`.
 
-    It is no new estimate. It is the record's, raised for memory, at the distance from the wall where it is largest.
+    It is the record's noise level, inflated for correlation in time. If the noise depends on the field's value, it is
+    taken at the distance from the boundary where it is largest.
     """
     shares = [np.broadcast_to(record.textures[field].relative_variance(run), run.shape) for run in runs]
     return record.noise[field] * math.sqrt(record.lasting * max(share.mean(axis=(0, 1)).max() for share in shares))
 
 
-def _placed(
+def _boundary_positions(
     fields: list[_Beside], orders: list[int], asked: str, allowed: tuple[float, ...], likely: float
 ) -> list[tuple[float, list[_Pair]]]:
-    """The `allowed` margins at which a wall may lie, the `likely` one first, each with the fields' readings there.
+    """The plausible positions of a boundary, each with every field's value and slope extrapolated to it.
 
-    They are those at which something is steady for every field that needs a condition, by its highest order of
-    derivative in `orders`. If there are none, one default margin is given.
+    A position is a margin, in grid spacings beyond the last point, and the `likely` one comes first. Of the `allowed`
+    ones, those are kept at which each field with a nonzero derivative order in `orders` meets a steady condition that
+    suits `asked`, the user's boundary type. If there are none, one default is given.
     """
     by_margin = {
         margin: [(field.reading(0, margin), field.reading(1, margin)) for field in fields] for margin in allowed
@@ -269,9 +297,10 @@ def _placed(
 
 
 def _is_steady(pair: _Pair, asked: str, margin: float) -> bool:
-    """Whether these readings of a value and a slope give a fixed condition, of a kind that the user allows.
+    """Whether a field's value and slope at a boundary show a constant Dirichlet or Neumann condition.
 
-    It must be one number throughout, unless it is a value on the last point itself, which a start can supply.
+    It must suit `asked`, the user's boundary type. It must also be the same along the boundary and in every run, unless
+    it is a value on the last grid point (`margin` 0), which the initial condition can supply.
     """
     value, slope = pair
     if asked != SLOPE and value.steady:
@@ -279,11 +308,12 @@ def _is_steady(pair: _Pair, asked: str, margin: float) -> bool:
     return asked != FIXED and slope.steady and slope.number is not None
 
 
-def _wall(record: Record, field: int, pair: _Pair, order: int, asked: str, inwards: float) -> Wall:
-    """The condition of one field at a wall, in the data's units, from the readings of its value and slope there.
+def _boundary_condition(record: Record, field: int, pair: _Pair, order: int, asked: str, inwards: float) -> Wall:
+    """One field's boundary condition, in the data's units, from the `pair` of its value and slope at the boundary.
 
-    A law of `order` 3 or more may get a second condition. A number that is within its error of 0 is taken to be 0.
-    `inwards` turns a slope by the distance from the wall into one by the coordinate.
+    `asked` is the user's boundary type. A PDE of spatial `order` 3 or more may get a second condition, that a `further`
+    derivative is 0. A number within its error of 0 is taken to be 0. `inwards` converts a slope with respect to the
+    distance from the boundary into one with respect to the coordinate.
     """
     value, slope = pair
     centre, scale = record.units[:, field].tolist()
@@ -312,7 +342,7 @@ def _wall(record: Record, field: int, pair: _Pair, order: int, asked: str, inwar
 
 
 def _highest_order(terms: _Terms, field: int, axis: int) -> int:
-    """The highest order of derivative along an axis that any equation takes of this field, or its equation of any."""
+    """The highest order of derivative along an axis that is taken of this field, or that occurs in its equation."""
     orders = (
         factor.orders[axis]
         for equation, factors in terms
@@ -323,7 +353,12 @@ def _highest_order(terms: _Terms, field: int, axis: int) -> int:
 
 
 def _flow(terms: _Terms, field: int, axis: int, values: list[float]) -> float:
-    """The speed c in u_t = −c u_x along an axis, where the fields have these values; 0 if it is no plain advection."""
+    """The advection speed c in u_t = −c u_x + ... for one field and axis, where the fields have these `values`.
+
+    `terms` maps (equation, factors) to a coefficient. The result is 0 unless each of the equation's terms with a
+    derivative along the axis is a derivative of u times undifferentiated fields. The equation must be of first order in
+    space.
+    """
     speed = 0.0
     for (equation, factors), weight in terms.items():
         slopes = [factor for factor in factors if factor.orders[axis]]

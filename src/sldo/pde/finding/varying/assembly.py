@@ -31,9 +31,10 @@ class FieldFit(NamedTuple):
 
 
 def assembled(fields: list[FieldFit], table: WeakForm, usable: np.ndarray | None = None) -> tuple[Law, list[Pick]]:
-    """Join the fields' fits into a law. Also gives a pick of all the terms of each field, by which to test it.
+    """Join the fields' fits into one PDE with varying coefficients, and give each field's regression for testing it.
 
-    The picks have a new weak form of the `usable` snapshots, in which the fitted profiles are given quantities.
+    The regressions use a new weak form like `table`, on the snapshots in the mask `usable`. In it the fitted
+    coefficient functions are held fixed, as known functions.
     """
     record = table.products.record
     givens: list[AnyGiven] = list(record.givens)
@@ -62,9 +63,10 @@ def assembled(fields: list[FieldFit], table: WeakForm, usable: np.ndarray | None
 def _varying_terms(
     field: FieldFit, givens: list[AnyGiven], record: Record
 ) -> tuple[list[Term], list[float], list[AnyGiven]]:
-    """Make a term of each fitted group, with its profile and its oscillation as further given quantities.
+    """Turn a field's fitted varying coefficients and periodic forcings into PDE terms that contain known functions.
 
-    Gives those terms, the variances of their coefficients, and the longer list of given quantities.
+    Gives those terms, the variances of their scalar coefficients, and a copy of `givens`, the list of known functions,
+    with the new ones appended.
     """
     givens = list(givens)
     terms = []
@@ -85,15 +87,19 @@ def _varying_terms(
 
 
 def coefficients_of(field: FieldFit) -> np.ndarray:
-    """The coefficients of a field's constant terms, and then of its groups. A profile carries its size, and has 1."""
+    """The scalar coefficients of a field's equation: first of its constant terms, and then of its varying ones.
+
+    A term with a fitted function c(x) gets 1, since that function includes its size.
+    """
     constants, *groups = field.fit.amounts
     return np.array([*constants, *(1.0 if amounts.size > 1 else amounts[0] for amounts in groups)])
 
 
 def misfit_of(field: FieldFit, pick: Pick, level: float = TOLERATED) -> float:
-    """The reduced χ² of a field's equation, in the weak form of `pick`, which has all of its terms.
+    """The reduced χ² of a field's fitted equation in the regression `pick`, which has all of its terms.
 
-    Each function of a profile takes a little of the noise with it, and so costs a degree of freedom.
+    Every fitted number, including each basis coefficient of a function c(x), costs a degree of freedom. `level` is the
+    relative model error that is allowed beside the noise.
     """
     freedoms = pick.regression.freedoms
     unknowns = sum(map(np.size, field.fit.amounts))
@@ -101,9 +107,10 @@ def misfit_of(field: FieldFit, pick: Pick, level: float = TOLERATED) -> float:
 
 
 def refitted(field: FieldFit, pick: Pick, resized: bool = False) -> FieldFit:
-    """Fit a field's coefficients and profiles again, with the rows and weights of `pick`, which has all of its terms.
+    """Refit a field's constant and varying coefficients, with the rows and weights of the regression `pick`.
 
-    If `resized`, the number of functions in each profile is chosen again too.
+    That must have all of the field's terms. If `resized`, each varying coefficient's number of basis functions is
+    chosen again too.
     """
     groups = field.fit.groups
     if not groups:

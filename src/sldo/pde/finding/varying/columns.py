@@ -33,9 +33,9 @@ class Group(NamedTuple):
 
 
 def carriers_among(terms: list[Term], axes: int) -> list[Term]:
-    """The terms with a profile that can be made from these, such as c(x) u_x and (c(x) u)_x.
+    """The candidate terms with an unknown coefficient c(x) that can be made from these, such as c u_x and (c u)_x.
 
-    A factor, the mark, holds the place of the profile.
+    A placeholder factor, the mark, stands for c. `axes` is the number of space dimensions.
     """
     mark = Factor(_MARK, (0,) * axes, MAP)
     carriers = [term for term in multiples(terms, mark) if all(mark in piece.factors for piece in term)]
@@ -47,19 +47,22 @@ def carriers_among(terms: list[Term], axes: int) -> list[Term]:
 
 
 def unmarked(piece: Piece) -> Product:
-    """A piece's factors, without the mark that stands for a profile."""
+    """The factors of one summand of a term, without the placeholder that stands for an unknown coefficient c(x)."""
     return tuple(factor for factor in piece.factors if factor.field != _MARK)
 
 
 def in_place_of_the_mark(carrier: Term, factors: list[Factor]) -> Term:
-    """The carrier with these factors, such as a fitted profile, where its mark stood."""
+    """The term `carrier` with its placeholder for an unknown coefficient c(x) replaced by these factors."""
     return collected(
         (piece._replace(factors=(*unmarked(piece), *factors)), weight) for piece, weight in carrier.items()
     )
 
 
 def _isotropic(carriers: list[Term]) -> Iterator[Term]:
-    """Carriers with one diffusivity c for all the axes, c Δu and ∇·(c ∇u), summed from those along single axes."""
+    """The isotropic terms c Δu and ∇·(c ∇u), each a sum of the matching single-axis terms among `carriers`.
+
+    Those are terms with a placeholder for an unknown coefficient c(x).
+    """
     alike: dict[object, list[Term]] = {}
     for term in carriers:
         first = next(iter(term))
@@ -73,7 +76,7 @@ def _isotropic(carriers: list[Term]) -> Iterator[Term]:
 
 
 def extents_of(record: Record) -> tuple[Extent, ...]:
-    """The interval that the data cover along each axis, on which a profile's functions are defined."""
+    """The interval that the data cover along each axis, which is the domain of a varying coefficient's basis."""
     return tuple(Extent(axis.origin, axis.length, axis.periodic) for axis in record.box.axes)
 
 
@@ -81,6 +84,11 @@ class Columns:
     """Makes the columns of any group of these carriers. Its rows are those of the table, for each equation in turn."""
 
     def __init__(self, table: WeakForm, equations: list[int], carriers: list[Term]) -> None:
+        """Integrate each of the terms `carriers` against the weak form's test functions, once for each basis function.
+
+        The basis is that of the unknown coefficient c(x) in those terms: Fourier modes along a periodic axis, and
+        Legendre polynomials along a bounded one. `equations` has the field's index, or two if it is complex.
+        """
         tests = table.products.tests
         assert isinstance(tests, OnBox)
         self.record: Record = table.products.record
@@ -105,9 +113,10 @@ class Columns:
         self._of_a_source = self._tested(self._ones, (0,) * len(axes))[0]
 
     def _tested(self, values: np.ndarray, orders: Orders) -> np.ndarray:
-        """Test in space a derivative of each basis function times `values`, which are snapshots × the nodes.
+        """The integrals ∫ φ ∂ⁿ(b f) dx for each spatial test function φ and basis function b of a coefficient c(x).
 
-        Gives snapshots × modes × functions.
+        f has these `values`, as snapshots × quadrature nodes, and n is `orders`. The result is snapshots × test
+        functions × basis functions.
         """
         tests = self._tests
         by_axis = zip(self.record.box.lines, orders, tests.counts, self._functions, strict=True)
@@ -121,7 +130,7 @@ class Columns:
         return integrals.reshape(len(values), math.prod(tests.counts), -1)[:, tests.places]
 
     def _projected(self, keys: list[Tested]) -> dict[Tested, np.ndarray]:
-        """For each derivative of a product, its columns with each basis function as a factor: rows × functions."""
+        """The weak-form columns of ∂ⁿ(b f), as rows × basis functions b, for each key (orders n, product f)."""
         lines = self.record.box.lines
         parts: dict[Tested, list[np.ndarray]] = {key: [] for key in keys}
         for block in self._table.blocks:
@@ -141,9 +150,10 @@ class Columns:
         return {key: np.concatenate(rows) for key, rows in parts.items()}
 
     def _tested_in_time(self, block: Block, frequencies: np.ndarray, keys: list[Tested]) -> dict[Tested, np.ndarray]:
-        """Each product in one stretch, tested in time and in space: frequencies × modes × functions.
+        """Integrate ∂ⁿ(b f) over one time segment against the test functions, for each key (orders n, product f).
 
-        On a line the test in space is left for later, which is quicker but takes more memory: frequencies × nodes.
+        Each result is `frequencies` × spatial tests × basis functions b. In 1D only f is integrated, and only in time,
+        which is quicker but takes more memory: the result is then `frequencies` × quadrature nodes.
         """
         sums = {key: np.zeros(1) for key in keys}
         for snapshots, modes in self.record.in_slabs(block.snapshots, self._tests.growth):
@@ -159,14 +169,15 @@ class Columns:
         return sums
 
     def in_time(self, signal: np.ndarray) -> np.ndarray:
-        """For each row, the test in time of a signal that has a value for each snapshot, along its first axis."""
+        """Integrate a signal against each weak-form row's test function in time. Its first axis is the snapshots."""
         blocks = self._table.blocks
         return np.concatenate([(block.weights[0] @ signal[block.snapshots])[block.frequency] for block in blocks])
 
     def of(self, group: Group, by_frequency: bool = False) -> np.ndarray:
-        """A group's columns, rows × functions; with every function, if the group has no sizes yet.
+        """The weak-form columns of a term with a varying coefficient, as rows × that coefficient's basis functions.
 
-        Only a source has an oscillation. With `by_frequency`, the columns are differentiated by its frequency.
+        All the functions are used if `group.sizes` is empty. Only a source term may oscillate in time, and
+        `by_frequency` gives the derivative of its columns with respect to the frequency.
         """
         modes = self._table.mode
         columns = np.zeros((len(self._equations), len(modes), math.prod(self.shape)))
@@ -182,11 +193,14 @@ class Columns:
         return columns.reshape(-1, columns.shape[-1])[:, self.places(group.sizes or self.shape)]
 
     def fineness(self, sizes: tuple[int, ...]) -> np.ndarray:
-        """How fine each function of a profile with these sizes is: its degree, or twice its number of waves."""
+        """The degree of each tensor-product basis function, with `sizes` of them along the axes.
+
+        It is the Euclidean norm of the degrees along the axes. A Fourier mode's degree is twice its number of waves.
+        """
         by_axis = zip(np.indices(sizes).reshape(len(sizes), -1), self.extents, strict=True)
         degrees = [numbers + numbers % 2 if extent.periodic else numbers for numbers, extent in by_axis]
         return np.linalg.norm(degrees, axis=0)
 
     def places(self, sizes: tuple[int, ...]) -> np.ndarray:
-        """The flat indices, among all the basis functions, of the first so many along each axis."""
+        """The flat indices, in the full tensor-product basis, of the first `sizes` functions along each axis."""
         return np.arange(math.prod(self.shape)).reshape(self.shape)[*map(slice, sizes)].ravel()

@@ -31,10 +31,11 @@ def origin_of(snapshots: Snapshots) -> float:
 
 
 def likeliest_frequency(columns: Columns, rows: np.ndarray, weights: np.ndarray, modes: np.ndarray) -> float | None:
-    """The angular frequency at which a source of any shape, beside the other columns of `rows`, best fits the last.
+    """The angular frequency of the periodic source that, with the other columns of `rows`, best fits the last column.
 
-    `weights` are those that the rows already have, and `modes` numbers the amplitude that each row sees. None if the
-    run is too short to show any.
+    The source may have any shape in space. A scan by variable projection is refined by Brent's method. `rows` is
+    already multiplied by `weights`, and `modes` gives the spatial mode of each row, which has its own amplitudes. None
+    if the run is too short to show any frequency.
     """
     snapshots = columns.record.snapshots
     times = snapshots.times

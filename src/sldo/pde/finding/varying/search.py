@@ -30,9 +30,10 @@ _HOPEFUL = 5.0  # times the limit of the misfit: the weights of the constant equ
 
 
 def with_profiles(form: Form, tick: Tick) -> Proposal | None:
-    """Propose a law with profiles or a periodic forcing in place of the form's best; None if none fits the weak form.
+    """Propose a PDE with coefficients that vary in space (profiles) or a periodic forcing; None if none fits.
 
-    Only the equations that need them get profiles, on terms from their field's shelf.
+    `form` is the result of the search with constant coefficients. Only the equations that fail its weak-form test are
+    changed, and they draw on the same library of terms.
     """
     if form.record.has_a_front:  # the weak form would allow for noise that is not there, and any profile would fit
         return None
@@ -63,7 +64,10 @@ def with_profiles(form: Form, tick: Tick) -> Proposal | None:
 
 
 def _each_field_varied(form: Form, table: WeakForm, tick: Tick) -> list[FieldFit] | None:
-    """An equation for each field that fits this weak form, with profiles where needed; None if some field has none."""
+    """Fit each field's equation to the weak form `table`, with varying coefficients where constant ones do not fit.
+
+    `form` has the best constant-coefficient terms. None if some field's equation cannot be made to fit.
+    """
     picks = [
         replace(pick, regression=Regression.of(table, pick.regression.equations, pick.columns))
         for pick in form.best.picks
@@ -81,14 +85,20 @@ def _each_field_varied(form: Form, table: WeakForm, tick: Tick) -> list[FieldFit
 
 
 def _without_profiles(pick: Pick) -> FieldFit:
-    """A field's equation that keeps its constant terms. Their scatter is a square root of their covariance."""
+    """Wrap a field's constant-coefficient regression as a fit that has no varying coefficients.
+
+    Its covariance C is stored as a square root S, with SᵀS = C.
+    """
     coefficients, covariance = pick.estimate
     variances, directions = np.linalg.eigh(covariance)
     return FieldFit(pick, [], ProfileFit((), [coefficients], [(directions * np.sqrt(variances.clip(0))).T]))
 
 
 def _fitted_to_training(fields: list[FieldFit], table: WeakForm, training: np.ndarray) -> Law | None:
-    """The fields' law, with its coefficients and profiles fitted to the `training` snapshots; None if too few."""
+    """The PDE with its constant and varying coefficients refitted to only the snapshots in the mask `training`.
+
+    None if those give the weak form no rows.
+    """
     picks = assembled(fields, table, training)[1]
     if not len(picks[0].regression.table.values):
         return None
@@ -96,16 +106,20 @@ def _fitted_to_training(fields: list[FieldFit], table: WeakForm, training: np.nd
 
 
 def _uncertainty(fields: list[FieldFit]) -> float:
-    """The largest relative standard error of any profile, or of the amplitude of any forcing."""
+    """The largest relative standard error of any coefficient that varies in space, or of any forcing's amplitude."""
+    # Entry 0 is for the constant terms. Each scatter is a square root of a covariance.
     return max(
-        float(np.linalg.norm(scatter) / np.linalg.norm(amounts))
+        float(np.linalg.norm(scatter) / np.linalg.norm(coefficients))
         for field in fields
-        for amounts, scatter in zip(field.fit.amounts[1:], field.fit.scatter[1:], strict=True)
+        for coefficients, scatter in zip(field.fit.amounts[1:], field.fit.scatter[1:], strict=True)
     )
 
 
 def _highest_order(law: Law) -> int:
-    """The highest order of the derivatives that the tests take over; at least 2, so they have no kink at a wall."""
+    """The highest order of derivative, along any one axis, that integration by parts moves to the test functions.
+
+    It is at least 2, so that they have no kink at a boundary.
+    """
     return max(2, *(max(piece.orders) for term in law.terms for piece in term))
 
 
@@ -116,6 +130,11 @@ class _FieldSearch:
     """
 
     def __init__(self, pick: Pick, shelf: Shelf) -> None:
+        """Set up the regression columns for one field: the library's terms, and those with a coefficient c(x).
+
+        `shelf` is the library, and `pick` has its best terms with constant coefficients. A carrier is a term that an
+        unknown c(x) may multiply.
+        """
         self._pick = pick
         self._shelf = shelf
         self._table = pick.regression.table
@@ -129,9 +148,10 @@ class _FieldSearch:
         self._constants = Regression.of(self._table, equations, self._states)
 
     def run(self, tick: Tick) -> FieldFit | None:
-        """Add profiles one by one until the weak form fits; None if the misfit stops falling before that.
+        """Forward selection: add varying coefficients c(x) or periodic forcings one by one, until the weak form fits.
 
-        Each step's equation gives the weights of the rows for the next.
+        Each step's equation gives the row weights for the next, and one that nearly fits is pruned before it is tested.
+        None if the reduced χ² stops falling, or the steps run out, before that.
         """
         pick = self._pick
         limit = limit_for([pick])
@@ -162,11 +182,17 @@ class _FieldSearch:
         return None
 
     def _problem(self, guide: Pick, coefficients: np.ndarray, level: float) -> ProfileProblem:
-        """The least-squares problem on all the terms, with its rows weighted to suit the equation of the `guide`."""
+        """The least-squares problem on all candidate terms, with rows weighted by the residual variance of `guide`.
+
+        That variance is for the equation `guide` with these coefficients, and a relative model error of `level`.
+        """
         return ProfileProblem(self._constants, self._columns, guide.regression, coefficients, level)
 
     def _fitted(self, problem: ProfileProblem, choice: ProfileChoice) -> tuple[FieldFit, Pick]:
-        """Fit a choice of groups and constant terms. Gives that fit, and the `whole` pick by which to test it."""
+        """Fit a choice of constant terms and of terms with varying coefficients (groups).
+
+        Also gives a regression on all those terms, with the fitted functions held fixed, by which to test the fit.
+        """
         constants = Pick(
             [self._terms[k] for k in choice.constants],
             self._shelf.centred,
@@ -178,9 +204,10 @@ class _FieldSearch:
         return field, whole
 
     def _pruned(self, problem: ProfileProblem, choice: ProfileChoice, level: float) -> tuple[FieldFit, Pick]:
-        """Fit a choice as `_fitted` does, and drop each small constant term that gains less than its penalty.
+        """Fit a choice of terms, and drop each small constant one that improves the fit by less than its penalty.
 
-        With fixed weights, a term can gain just by cancelling the noise of another. Its own weights show that.
+        Gives the fit, and a regression on all its terms by which to test it. Each is judged with its own row weights,
+        for a relative model error of `level`: with fixed weights, a term can gain just by cancelling another's noise.
         """
         field, whole = self._fitted(problem, choice)
         small = [(share, k) for share, k in zip(whole.shares, choice.constants, strict=False) if share < _SMALL_TERM]

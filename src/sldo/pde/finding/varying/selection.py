@@ -70,6 +70,11 @@ class ProfileProblem:
     def __init__(
         self, constants: Regression, columns: Columns, guide: Regression, coefficients: np.ndarray, level: float
     ) -> None:
+        """Weight the rows, and set the model-selection penalties, for a regression with varying coefficients.
+
+        `constants` has the terms with constant coefficients, and `columns` makes those with varying ones. The weights
+        are inverse variances of the residual of `guide` at these coefficients, with a relative model error of `level`.
+        """
         noise = guide.noise(coefficients)
         allowance = guide.allowance(level)
         weights = guide.weights(noise + allowance)
@@ -88,18 +93,26 @@ class ProfileProblem:
         self.modes = (modes + (modes.max() + 1) * np.arange(len(constants.equations))[:, None]).ravel()
 
     def rows(self, groups: Groups, chosen: Chosen | None = None) -> np.ndarray:
-        """The weighted design matrix: columns for the constant terms, the groups' functions, and last the left side."""
+        """The weighted design matrix: the `chosen` constant terms (None for all), the `groups`, and last the left side.
+
+        A group is a term with a varying coefficient, and has a column for each of that coefficient's basis functions.
+        """
         constants = self.constants[:, :-1] if chosen is None else self.constants[:, list(chosen)]
         return np.hstack([constants, *map(self.of, groups), self.constants[:, -1:]])
 
     def of(self, group: Group, by_frequency: bool = False) -> np.ndarray:
-        """A group's weighted columns, rows × functions; or their derivative by the frequency of its oscillation."""
+        """The weighted columns of a term with a varying coefficient, as rows × that coefficient's basis functions.
+
+        With `by_frequency`, they are differentiated with respect to the frequency of the term's oscillation in time.
+        """
         return self.columns.of(group, by_frequency) * self.weights[:, None]
 
     def score(self, squares: float, groups: Groups, prices: float = 0.0) -> float:
-        """The score of a fit with these groups that leaves this sum of squares; `prices` is for its constant terms.
+        """The information criterion, N log(`squares` / N) plus penalties, of a fit to N rows with this residual.
 
-        It is infinite if an oscillation is too slow, or if the profiles have too many functions for the rows.
+        `groups` are its terms with varying coefficients, and `prices` is the penalty of its constant terms, in ordinary
+        terms. The score is infinite if an oscillation is too slow, or if there are too many basis functions for the
+        rows.
         """
         count = len(self.weights)
         functions = sum(math.prod(group.sizes) for group in groups)
@@ -111,7 +124,10 @@ class ProfileProblem:
         return count * math.log(max(squares, 0) / count + self.slack) + cost
 
     def resized(self, groups: Groups, chosen: Chosen | None = None) -> ScoredGroups:
-        """Refine the groups' frequencies, and then give each profile in turn its best number of functions."""
+        """Choose again the number of basis functions of each varying coefficient (group) in turn, and give the score.
+
+        Any forcing frequencies are refined first. `chosen` has the indices of the constant terms, or is None for all.
+        """
         if any(group.oscillation for group in groups):
             groups = self.fit(groups, chosen).groups
         score = math.inf
@@ -120,23 +136,31 @@ class ProfileProblem:
         return ScoredGroups(score, groups)
 
     def fit(self, groups: Groups, chosen: Chosen | None, final: bool = False) -> ProfileFit:
-        """Fit the constant terms, the profiles and any frequencies. A `final` fit allows for what noise does."""
-        groups, slopes = self._tuned(groups, chosen)
+        """Fit the `chosen` constant terms, the varying coefficients (`groups`) and any frequencies, by least squares.
+
+        A `final` fit also smooths noisy coefficient functions, and corrects the bias from noise in the constant terms.
+        """
+        groups, slopes = self._with_refined_frequencies(groups, chosen)
         amounts, scatter = self._solved(groups, chosen, [], final)
         if slopes:  # the error of a frequency adds to the others
             scatter = self._solved(groups, chosen, slopes, final)[1]
         return ProfileFit(groups, amounts[:-1], scatter[:-1])
 
-    def _tuned(self, groups: Groups, chosen: Chosen | None) -> tuple[Groups, list[np.ndarray]]:
-        """The groups after some Gauss-Newton steps on their frequencies, and the fit's derivative by each of those."""
+    def _with_refined_frequencies(self, groups: Groups, chosen: Chosen | None) -> tuple[Groups, list[np.ndarray]]:
+        """Refine the forcing frequencies of the terms `groups` by a few Gauss-Newton steps.
+
+        Gives the updated terms, and the derivative of the fitted rows with respect to each frequency. The constant
+        terms `chosen` are fitted alongside.
+        """
         frequencies = list(dict.fromkeys(group.oscillation.frequency for group in groups if group.oscillation))
         slopes: list[np.ndarray] = []
         if not frequencies:
             return groups, slopes
         longest_step = 1 / self.columns.record.snapshots.duration
         for _ in range(_NEWTON_STEPS):
-            amounts = self._solved(groups, chosen, [])[0][1:-1]
-            slopes = [self._slope(groups, amounts, frequency) for frequency in frequencies]
+            coefficients = self._solved(groups, chosen, [])[0][1:-1]  # only the groups'
+            slopes = [self._slope(groups, coefficients, frequency) for frequency in frequencies]
+            # With the slopes as further columns, their coefficients, which come last, are the steps in frequency.
             steps = self._solved(groups, chosen, slopes)[0][-1].clip(-longest_step, longest_step)
             moved = dict(zip(frequencies, (frequencies + steps).tolist(), strict=True))
             groups = tuple(_retuned(group, moved) for group in groups)
@@ -144,7 +168,10 @@ class ProfileProblem:
         return groups, slopes
 
     def _slope(self, groups: Groups, amounts: list[np.ndarray], frequency: float) -> np.ndarray:
-        """For each row, the derivative by one frequency of the groups' sum, in which they have these amounts."""
+        """The derivative of the fitted rows with respect to one forcing frequency.
+
+        `amounts` has the coefficients of the basis functions of each of the terms `groups`.
+        """
         slope = np.zeros(len(self.weights))
         for group, of_group in zip(groups, amounts, strict=True):
             if group.oscillation and group.oscillation.frequency == frequency:
@@ -154,10 +181,11 @@ class ProfileProblem:
     def _solved(
         self, groups: Groups, chosen: Chosen | None, slopes: Sequence[np.ndarray], final: bool = False
     ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """Least-squares amounts and their scatter, each split up: constant terms, each group, and last the `slopes`.
+        """The least-squares coefficients, and a square root S of their covariance SᵀS, each split into a list of parts.
 
-        The slopes are further columns. A `final` solution has a prior that smooths noisy profiles, and is corrected for
-        the noise in the constant terms.
+        The parts are for the `chosen` constant terms, for each varying coefficient in `groups`, and last for the
+        further columns `slopes`. A `final` solution is corrected for noise in the constant terms and, if the residual
+        is mostly noise, has an empirical-Bayes prior that smooths the varying coefficients.
         """
         rows = self.rows(groups, chosen)
         rows = np.column_stack([rows[:, :-1], *slopes, rows[:, -1]])
@@ -167,7 +195,7 @@ class ProfileProblem:
         triangle = np.asarray(np.linalg.qr(rows / lengths, mode="r"))
         inverse = np.linalg.pinv(triangle[:, :-1], 1e-8) / lengths[:-1, None]
         target = triangle[:, -1] * lengths[-1]
-        # What is left of clean data is one error, and does not average out.
+        # The error of a row. Its systematic part does not average out, and so is not divided by the number of rows.
         spread = np.linalg.norm(rows @ np.append(-inverse @ target, 1)) * math.sqrt(1 / len(rows) + self._systematic)
         if final and self._systematic < _MOSTLY_NOISE:
             by_group = zip(pairwise(cuts), groups, strict=True)
@@ -182,9 +210,10 @@ class ProfileProblem:
         return np.split(amounts, cuts), np.split(spread * inverse.T, cuts, axis=1)
 
     def _without_bias(self, amounts: np.ndarray, inverse_gram: np.ndarray, chosen: list[int]) -> np.ndarray:
-        """Undo the shrinking (attenuation bias) that noise in the constant terms' columns gives least-squares amounts.
+        """Correct the least-squares coefficients `amounts` for attenuation bias, from noise in the constant terms.
 
-        They are left as they are if noise makes up most of some sum of those columns.
+        Those terms come first, and `chosen` has their indices in the library. Nothing is changed if noise makes up most
+        of some linear combination of their columns.
         """
         count = len(chosen)
         share = self._share[np.ix_(chosen, [*chosen, -1])]
@@ -200,6 +229,7 @@ class _Sizer:
     """Chooses the detail of a further group, beside some other groups and constant terms that it projects out."""
 
     def __init__(self, problem: ProfileProblem, others: Groups, chosen: Chosen | None = None) -> None:
+        """Project the left side off the varying terms `others` and the `chosen` constant terms (None for all)."""
         rows = problem.rows(others, chosen)
         self._problem = problem
         self._others = others
@@ -207,7 +237,10 @@ class _Sizer:
         self._residual = rows[:, -1] - self._span @ (self._span.T @ rows[:, -1])
 
     def added(self, group: Group) -> ScoredGroups:
-        """The other groups and then this one, with the number of functions along each axis that scores best."""
+        """Add a term with a varying coefficient, with the best-scoring number of basis functions along each axis.
+
+        Gives that score, and the other such terms followed by this one.
+        """
         problem = self._problem
         rows = problem.of(group._replace(sizes=()))
         rows /= np.linalg.norm(rows, axis=0).max().clip(1e-300)
@@ -234,7 +267,7 @@ def _span_of(rows: np.ndarray) -> np.ndarray:
 
 
 def _retuned(group: Group, moved: dict[float, float]) -> Group:
-    """The group with the frequency of its oscillation, if it has one, changed to what `moved` maps it to."""
+    """The term with its forcing frequency, if it has one, replaced through the map `moved` from old to new."""
     if not group.oscillation:
         return group
     return group._replace(oscillation=group.oscillation._replace(frequency=moved[group.oscillation.frequency]))
@@ -243,10 +276,11 @@ def _retuned(group: Group, moved: dict[float, float]) -> Group:
 def choices(
     problem: ProfileProblem, beam: list[Groups], shelf: Shelf, carriers: int, sources: list[int], tick: Tick
 ) -> tuple[ProfileChoice | None, list[Groups]]:
-    """One step of a beam search: add a profile or a frequency to each set of groups. Gives the best, and the new beam.
+    """One step of a beam search over terms with varying coefficients (groups). Gives the best model, and the new beam.
 
-    Profiles are added beside every constant term. Then the constants are thinned out, and the profiles too. Only the
-    beam's first set may get a frequency, on the carriers whose indices are `sources`.
+    Each set in `beam` gains a coefficient c(x) on one of the `carriers` candidate terms, with every constant term of
+    the library `shelf` present. The leaders are then pruned by backward elimination. The first set may instead gain a
+    periodic forcing, on the candidates whose indices are `sources`.
     """
     grown = {}
     for rank, groups in enumerate(beam):
@@ -259,7 +293,11 @@ def choices(
 
 
 def _grown(problem: ProfileProblem, groups: Groups, carriers: int, sources: list[int]) -> Iterator[ScoredGroups]:
-    """Yield the groups with a profile on each unused carrier in turn, and then with a forcing at a new frequency."""
+    """Yield each scored extension of `groups`, a set of terms with varying coefficients, by one more such term.
+
+    First a coefficient c(x) is tried on each of the `carriers` candidate terms that has none. Then a forcing a(x) cos
+    ωt + b(x) sin ωt is tried at the likeliest new frequency, on the candidates whose indices are `sources`.
+    """
     sizer = _Sizer(problem, groups)
     used = {group.carrier for group in groups if not group.oscillation}
     yield from (sizer.added(Group(carrier)) for carrier in range(carriers) if carrier not in used)
@@ -274,7 +312,10 @@ def _grown(problem: ProfileProblem, groups: Groups, carriers: int, sources: list
 
 
 def thinned(problem: ProfileProblem, groups: Groups, shelf: Shelf) -> ProfileChoice:
-    """Backward elimination: drop groups while that improves the score, and choose the constant terms for the rest."""
+    """Backward elimination of terms with varying coefficients (`groups`), while that improves the score.
+
+    At least one is kept. For each trial set, the constant terms are chosen anew from the library `shelf`.
+    """
     best = _with_constants(problem, groups, shelf)
     while len(best.groups) > 1:
         each_dropped = (best.groups[:k] + best.groups[k + 1 :] for k in range(len(best.groups)))
@@ -286,7 +327,10 @@ def thinned(problem: ProfileProblem, groups: Groups, shelf: Shelf) -> ProfileCho
 
 
 def _with_constants(problem: ProfileProblem, groups: Groups, shelf: Shelf) -> ProfileChoice:
-    """The groups with the set of constant terms that scores best beside them, from a search of what they leave."""
+    """Choose from the library `shelf` the constant terms that score best beside `groups`, the varying terms.
+
+    The groups' columns are projected out, and best-subset regression is run on what remains.
+    """
     span = _span_of(np.hstack([problem.of(group) for group in groups]))
     rows = problem.constants - span @ (span.T @ problem.constants)
     is_in_a_profile = np.linalg.norm(rows, axis=0) <= 1e-5 * np.linalg.norm(problem.constants, axis=0)

@@ -1,6 +1,6 @@
 """A Gaussian prior that a profile's finer functions have less of it, as far as the data bear that out.
 
-The amount of a function has the variance size × exp(−fineness / reach). The size and the reach are those with the
+A function's coefficient has the variance size × exp(−fineness / reach). The size and the reach are those with the
 greatest marginal likelihood (empirical Bayes). The tests vanish at a wall, so without this prior noise could give a
 polynomial any value there.
 """
@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-_REACHES = (0.5, 1.0, 2.0, 4.0, 8.0)  # functions, over which the variance of an amount falls by e
+_REACHES = (0.5, 1.0, 2.0, 4.0, 8.0)  # functions, over which the variance of a coefficient falls by e
 _SIZES = 10.0 ** np.arange(-4, 3)  # of that variance at the first function, over the profile's mean square
 _ROUNDS = 2  # over the profiles, as each one's choice depends on the others'
 
@@ -19,15 +19,17 @@ _ROUNDS = 2  # over the profiles, as each one's choice depends on the others'
 def precisions(
     rows: np.ndarray, target: np.ndarray, plain: np.ndarray, profiles: Sequence[tuple[slice, np.ndarray]]
 ) -> np.ndarray:
-    """For each column of `rows`, the inverse variance of the prior that makes `target` likeliest. Its noise is 1.
+    """The diagonal precision of a Gaussian smoothness prior for the regression of `target` on `rows` (empirical Bayes).
 
-    Each profile has its columns, and the fineness of its functions. The other columns get no prior, and nor does a
-    profile's constant part. `plain` is the least-squares solution with none.
+    `profiles` has, for each unknown function, its slice of columns and the degrees of its basis functions. Their prior
+    variance decays exponentially with the degree, at the size and rate on a grid that maximise the marginal likelihood.
+    Other columns, and degree 0, get no prior. The noise has variance 1, and `plain` is the ordinary least-squares
+    solution.
     """
     chosen = np.zeros(rows.shape[1])
 
     def cost(columns: slice, prior: np.ndarray) -> float:
-        """−2 log of the marginal likelihood, with this prior for one profile and the chosen ones for the others."""
+        """−2 log of the marginal likelihood, with the precisions `prior` on these columns and the rest unchanged."""
         trial = chosen.copy()
         trial[columns] = prior
         stacked = np.block([[rows, target[:, None]], [np.diag(np.sqrt(trial)), np.zeros((len(trial), 1))]])
