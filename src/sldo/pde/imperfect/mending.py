@@ -32,7 +32,7 @@ class Repairs(NamedTuple):
 
 
 def without_wild_values(snapshots: Snapshots) -> tuple[Snapshots, int]:
-    """The snapshots with NaN in place of each wild value, and how many there were. The originals are not changed."""
+    """The snapshots with NaN in place of each outlier, and how many there were. The originals are not changed."""
     values = snapshots.values
     count = 0
     for run, field in product(snapshots.runs(), range(snapshots.layout.grid.fields)):
@@ -51,9 +51,9 @@ def without_wild_values(snapshots: Snapshots) -> tuple[Snapshots, int]:
 
 
 def without_gaps(snapshots: Snapshots) -> tuple[Snapshots, Repairs]:
-    """The snapshots with their gaps filled, and an account of that.
+    """The snapshots with their missing values (NaN) interpolated, and a summary of what was filled and dropped.
 
-    A snapshot is left out if it lacks a whole field, or if its gaps cannot be filled well enough.
+    A snapshot is dropped if it lacks a whole field, or if its gaps cannot be filled well enough.
     """
     missing_shares = np.array([np.isnan(snapshot).mean() for snapshot in snapshots.values])
     if not missing_shares.any():
@@ -83,12 +83,16 @@ def _places_along(snapshots: Snapshots, run: slice) -> list[np.ndarray]:
 
 
 def _by_field(values: np.ndarray, places: list[np.ndarray]) -> np.ndarray:
-    """A view of snapshots × points as fields × snapshots × the axes. `places` are from `_places_along`."""
+    """View snapshots × points as fields × snapshots × space axes. `places` has the times, then the coordinates."""
     return np.moveaxis(values.reshape(len(values), -1, *map(len, places[1:])), 1, 0)
 
 
 def _filled_in_place(field: np.ndarray, places: list[np.ndarray]) -> np.ndarray:
-    """Fill the gaps of one field, which is snapshots × the axes. Gives whether each snapshot was filled well enough."""
+    """Interpolate the NaNs of one field in place, and give a mask of the snapshots whose error from that is acceptable.
+
+    `field` is snapshots × space axes, and `places` has the coordinates along each of those. An error is acceptable if
+    it is below the noise, or is small beside the field's variance and not far above the median snapshot's.
+    """
     gaps = np.isnan(field)
     if not gaps.any():
         return np.ones(len(field), bool)

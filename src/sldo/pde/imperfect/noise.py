@@ -52,14 +52,15 @@ class Texture(NamedTuple):
     crowding: float = 1.0  # the variance where the noise is, over its mean
 
     def relative_variance(self, values: np.ndarray) -> np.ndarray | float:
-        """The variance of the noise where the field has these values, over its mean variance."""
+        """The noise's variance where the field has these values, divided by its mean variance."""
         return 1.0 if self.growth is None else np.polyval(self.growth, values).clip(_QUIETEST)
 
 
 def texture_of(excerpts: Sequence[Excerpt]) -> Texture:
-    """Measure one field's noise in some excerpts, and test it for growth with the field, or else for memory.
+    """Estimate one field's noise variance, and test for heteroscedasticity (growth) or else autocorrelation (memory).
 
-    Neither is reported if the values are too few, or if what is rough in them is not clearly noise.
+    All come from high-order differences of the excerpts. Neither pattern is reported if the values are too few, or if
+    differences of two orders disagree, which shows a rough signal and not noise.
     """
     high_order = min(_HIGH_ORDER, len(excerpts[0].places) // 2)
     low_in_space, low_in_both = _differences(excerpts, high_order * _LOW_ORDER // _HIGH_ORDER)
@@ -71,7 +72,7 @@ def texture_of(excerpts: Sequence[Excerpt]) -> Texture:
         return texture
 
     middles = _joined([_at_middles(excerpt.values, high_order) for excerpt in excerpts])
-    growth = _growth(middles, np.square(high_in_both))
+    growth = _variance_polynomial(middles, np.square(high_in_both))
     if growth is not None:
         variances = np.polyval(growth, _joined([excerpt.values for excerpt in excerpts]))
         mean = float(variances.mean())
@@ -79,17 +80,17 @@ def texture_of(excerpts: Sequence[Excerpt]) -> Texture:
         return texture._replace(variance=mean, growth=growth / mean, crowding=crowding)
 
     variance = usual_square(_joined(high_in_space))
-    memory = _memory(high_in_space, _CLIPPED * np.sqrt(variance))
+    memory = _autocorrelation(high_in_space, _CLIPPED * np.sqrt(variance))
     if _LEAST_CORRELATION < memory[1] < MOST_MEMORY and _alike(usual_square(_joined(low_in_space)), variance):
         return texture._replace(variance=variance, memory=memory)
     return texture
 
 
 def has_offsets(snapshots: np.ndarray, places: np.ndarray, lasting: float) -> bool:
-    """Whether each point has a fixed error: the mean over time is rough like white noise, beyond what noise explains.
+    """Whether a field has fixed-pattern noise: its mean over time is rough like white noise, by more than chance.
 
-    `snapshots` are of one field whose spread is 1, with `places` along their last axis. For the noise of their mean,
-    `lasting` snapshots count as one.
+    `snapshots` are of one field with standard deviation 1, and `places` are the coordinates along their last axis.
+    `lasting` is the noise's autocorrelation time, in snapshots.
     """
     high_order = min(_HIGH_ORDER, len(places) // 3)
     mean = snapshots.mean(axis=0)
@@ -106,9 +107,9 @@ def has_offsets(snapshots: np.ndarray, places: np.ndarray, lasting: float) -> bo
 
 
 def correlations(memory: np.ndarray, count: int) -> np.ndarray:
-    """The correlation matrix of the noise in `count` snapshots in a row, from its correlations at the first few lags.
+    """The noise's correlation matrix over `count` consecutive snapshots, from `memory`, its values at lags 0, 1, ...
 
-    Beyond those, they go on as an autoregression's do (Yule-Walker).
+    Longer lags are extrapolated by the autoregression that solves the Yule-Walker equations.
     """
     weights = solve_toeplitz(memory[:-1], memory[1:])
     by_lag = memory.tolist()
@@ -118,7 +119,7 @@ def correlations(memory: np.ndarray, count: int) -> np.ndarray:
 
 
 def _differences(excerpts: Sequence[Excerpt], order: int) -> tuple[list[np.ndarray], np.ndarray]:
-    """Each excerpt's differences of this order in space; and all of those differenced again in time, in one row."""
+    """Each excerpt's differences of this order in space; and all of those differenced again in time, flattened."""
     in_space = [differenced(excerpt.values, excerpt.places, order, -1) for excerpt in excerpts]
     pairs = zip(in_space, excerpts, strict=True)
     return in_space, _joined([differenced(rough, excerpt.times, _ORDER_IN_TIME, 0) for rough, excerpt in pairs])
@@ -134,9 +135,10 @@ def _alike(first: float, second: float) -> bool:
 
 
 def _at_middles(values: np.ndarray, order: int) -> np.ndarray:
-    """The field at the middle of each of its differences in both time and space, which have this order in space.
+    """The field's value at the centre of each stencil of a difference in both time and space, of this order in space.
 
-    It is a binomial mean along the last axis, which shares next to no noise with the difference.
+    `values` has time first and space last. A binomial mean in space is used, which shares next to no noise with the
+    difference.
     """
     values = values[_ORDER_IN_TIME // 2 :][: len(values) - _ORDER_IN_TIME]
     for _ in range(order):
@@ -144,10 +146,12 @@ def _at_middles(values: np.ndarray, order: int) -> np.ndarray:
     return values
 
 
-def _growth(values: np.ndarray, squares: np.ndarray) -> np.ndarray | None:
-    """The noise's variance as a quadratic of the field, fitted to its `squares` at these `values`; None if it is even.
+def _variance_polynomial(values: np.ndarray, squares: np.ndarray) -> np.ndarray | None:
+    """Fit the noise's variance as a quadratic in the field's value, by iteratively reweighted least squares.
 
-    A quadratic covers noise that is a share of the signal, that of a count, and a constant one beside them.
+    `squares` are squared samples of the noise where the field has these `values`. Gives the polynomial's coefficients;
+    or None if the variance is nearly constant, or the samples do not look Gaussian. A quadratic covers multiplicative,
+    Poisson and additive noise.
     """
     medians = [float(np.median(fifth)) for fifth in np.array_split(squares[np.argsort(values)], 5)]
     if max(medians) < _LEAST_GROWTH * min(medians):
@@ -161,10 +165,10 @@ def _growth(values: np.ndarray, squares: np.ndarray) -> np.ndarray | None:
     return growth if _alike(float(np.median((squares / expected)[noisier])), MEDIAN_SQUARE) else None
 
 
-def _memory(samples: Sequence[np.ndarray], largest: float) -> np.ndarray:
+def _autocorrelation(samples: Sequence[np.ndarray], largest: float) -> np.ndarray:
     """The autocorrelation of samples of noise along their first axis, time, at lags 0, 1, 2 and a few more.
 
-    Values are clipped at ±`largest`, so that a front does not count.
+    Values are clipped at ±`largest`, so that a sharp front in the signal does not count.
     """
     lags = min(_MOST_LAGS, max(map(len, samples)) // 4)
     clipped = [sample.clip(-largest, largest) for sample in samples]

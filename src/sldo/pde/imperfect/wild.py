@@ -33,9 +33,10 @@ _GROSS_MISS = 0.02  # of the values' range
 
 
 def wild_values(run: np.ndarray, places: Sequence[np.ndarray]) -> np.ndarray:
-    """The flat indices of the wild values in one field of one run, which is snapshots × the axes.
+    """The flat indices of the isolated outliers in one field's time series `run`, which is snapshots × space axes.
 
-    `places` has the coordinates along each of those.
+    An outlier is far from what polynomials through its neighbours, in time and in space, agree to predict. `places` has
+    the coordinates along each axis of `run`.
     """
     span = float(np.fmax.reduce(run, axis=None) - np.fmin.reduce(run, axis=None))
     wild = []
@@ -52,11 +53,11 @@ def wild_values(run: np.ndarray, places: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _suspects(values: np.ndarray, places: np.ndarray, least_noise: float) -> tuple[np.ndarray, float]:
-    """The flat indices of the values worth testing, and the standard deviation of the noise.
+    """The flat indices of the values that may be outliers, and the noise's standard deviation, at least `least_noise`.
 
-    Suspects lie near a gap, or near a large difference along the last axis that changes sharply. The noise is from the
-    same differences. Unlike `noise_level` it keeps what their low order leaves of the signal, since the neighbours'
-    predictions miss by that too.
+    Suspects lie near a NaN, or near a sharp change in the fourth differences along the last axis, whose coordinates are
+    `places`. The noise is estimated from the same differences. It includes what they leave of the signal, since
+    predictions from neighbours err by that too.
     """
     differences = differenced(values, places, _ORDER, -1)
     stride = 2 * (values.size // _SAMPLED_VALUES) + 1
@@ -76,10 +77,10 @@ def _suspects(values: np.ndarray, places: np.ndarray, least_noise: float) -> tup
 def _predicted(
     run: np.ndarray, where: np.ndarray, axis: int, places: np.ndarray, offsets: tuple[int, ...]
 ) -> np.ndarray:
-    """Predict the values at `where` (axes × values) by the polynomial through their neighbours at these offsets.
+    """Predict the values at the indices `where` (axes × values) by the Lagrange polynomial through some neighbours.
 
-    Gives two rows: the predictions, which are NaN if a neighbour is lacking; and the factors by which their misses
-    magnify white noise. `places` are the coordinates along `axis`, on which the neighbours lie.
+    Those lie at these `offsets` along `axis`, whose coordinates are `places`. Gives two rows: the predictions, which
+    are NaN if a neighbour is lacking; and the factors by which their errors amplify white noise.
     """
     result = np.full((2, where.shape[1]), np.nan)
     inside = (where[axis] + min(offsets) >= 0) & (where[axis] + max(offsets) < len(places))
@@ -96,9 +97,10 @@ def _predicted(
 
 
 def _are_wild(misses: np.ndarray, gains: np.ndarray, noise: float, span: float) -> np.ndarray:
-    """Whether each suspect is wild, by how far each set of neighbours misses it: sets × suspects, with NaN for none.
+    """Whether each suspect value is an outlier: predictions from several sets of neighbours agree that it is far off.
 
-    `gains` are the factors by which those misses magnify the `noise`, and `span` is the range of all the values.
+    `misses` is prediction minus value, as sets × suspects, with NaN for none. `gains` are the factors by which those
+    amplify the noise, whose standard deviation is `noise`. `span` is the range of all the values.
     """
     known = np.ma.masked_invalid(misses)
     miss = np.ma.median(known, axis=0)
