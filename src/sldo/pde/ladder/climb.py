@@ -87,7 +87,7 @@ class Picture(NamedTuple):
     gram: np.ndarray  # the sums of products of their effects on the readings, and last of the readings themselves
 
     def solved(self, chosen: Chosen) -> tuple[np.ndarray, float]:
-        """The least-squares coefficients of these terms, and the χ² that they leave."""
+        """The least-squares coefficients of the `chosen` terms in the linearised fit, and the residual χ²."""
         columns = [self.offered.index(k) for k in chosen]
         lengths = np.sqrt(self.gram.diagonal()[columns])
         along = self.gram[columns, -1]
@@ -107,20 +107,21 @@ class Ladder:
 
     @cached_property
     def _knots(self) -> list[np.ndarray]:
+        """For each run, the indices of the sample times at which the solver stops."""
         return knots_of(self.readings)
 
     @cached_property
     def _sketch(self) -> Sketch:
-        """The smoothed readings in a sample of the stretches, which is all that the search reads."""
+        """The smoothed sensor readings in a sample of the time segments, which is all that the search uses."""
         stretches = list(stretches_of(self.readings, self._knots, MOST_KNOTS))
         count = min(SAMPLED_STRETCHES, _SAMPLED_KNOTS // len(stretches[0].knots)) // self.readings.sensors.axes
         return Sketch(self.readings, [stretches[k] for k in spread_over(len(stretches), max(1, count))])
 
     @cached_property
     def _diffusions(self) -> set[int]:
-        """The diffusion terms, which every set must have if there are walls; on a periodic domain, none.
+        """The indices of the diffusion terms, which every candidate PDE must have unless the domain is periodic.
 
-        Without them a wall's condition means nothing, and the effects of other terms could not be found.
+        Without them a boundary condition would have no effect, and the sensitivities to other terms could not be found.
         """
         if all(span.periodic for span in self.readings.sensors.spans):
             return set()
@@ -128,7 +129,10 @@ class Ladder:
 
     @cached_property
     def first_steps(self) -> list[FittedSet]:
-        """The sets the search starts from, roughly fitted, the best first. Their work limits that of later fits."""
+        """The term sets that the stepwise search starts from, fitted by ordinary least squares, the best first.
+
+        The work that they take sets the limit on that of each later fit.
+        """
         steps = self.effort.within_the_pace(lambda: self._first_steps(self._sketch.stretches), _FIRST_SETS + 1)
         if not steps:
             return []
@@ -137,10 +141,11 @@ class Ladder:
 
     @cached_property
     def rough_steps(self) -> list[FittedSet]:
-        """All the sets of the rough search, the best first.
+        """All the term sets that the stepwise search fits by ordinary least squares, the best first.
 
-        Over a long time a nonlinear law has false minima. So unless the best is near the noise, a second search reads
-        only the record's beginning. If its best law is better on the whole too, the search goes on from that.
+        Over a long time a nonlinear PDE's misfit has local minima. So unless the best is near the noise, a second
+        search uses only the beginning of the data. If its winner is better on the whole too, the search goes on from
+        that.
         """
         steps = self.climbed(self.first_steps, closely=False)
         beginning = next(stretches_of(self.readings, self._knots, _EARLY_KNOTS))
@@ -157,16 +162,20 @@ class Ladder:
         return steps
 
     def step_for(self, chosen: Chosen, values: np.ndarray) -> FittedSet | None:
-        """Roughly fit a law that was found with another boundary, from its `values`. None if it cannot be solved."""
+        """Fit the `chosen` terms by ordinary least squares from the coefficients `values`; None if that fails.
+
+        It serves to try a PDE that was found with other boundary conditions.
+        """
         with suppress(SldoError):
-            return self._rough(chosen, self._first_fit(chosen, values, self._sketch.stretches))
+            return self._fitted_roughly(chosen, self._first_fit(chosen, values, self._sketch.stretches))
         return None
 
     def climbed(self, first: list[FittedSet], closely: bool) -> list[FittedSet]:
-        """Fit the sets that look promising beside the best so far, until the best stays. Gives all, the best first.
+        """Stepwise selection from the fitted term sets `first`. Gives every set that was fitted, the best first.
 
-        `closely` is for a law that leaves only noise: a further term then counts by its likelihood. Otherwise it must
-        cut the residual clearly.
+        Each round linearises about the best PDE and fits the sets that promise to beat it, until none does. `closely`
+        is for a PDE that leaves only noise: sets are then compared by likelihood. Otherwise a further term must cut the
+        residual clearly.
         """
         if not first:
             return []
@@ -178,7 +187,7 @@ class Ladder:
             with suppress(Diverged):
                 for chosen, values in self._promising(best, closely):
                     if chosen not in steps and not self.effort.is_spent:
-                        fit = partial(self._near, best, chosen, values, closely)
+                        fit = partial(self._warm_started, best, chosen, values, closely)
                         steps[chosen] = fit() if closely else self.effort.within_the_pace(fit)
             leader = _ranked(steps.values())[0]
             if leader is best or leader.fit.misfit > _HOPELESS:
@@ -187,24 +196,30 @@ class Ladder:
         return _ranked(steps.values())
 
     def settled(self, step: FittedSet) -> FittedSet | None:
-        """Fit a rough set closely: with the sensors' flaws, and a fine enough solver. None if the law is too poor."""
+        """Refine a least-squares fit of a term set by REML, with a model of the sensors' errors and a finer solver.
+
+        None if the PDE fits too poorly for that to be worthwhile, or if its solution blows up.
+        """
         if step.fit.misfit > max(_HOPELESS, 2 * self.readings.noise.max()):
             return None
         with suppress(Diverged):
             problem = replace(step.fit.problem, most_steps=MOST_STEPS_A_KNOT)
             fit = with_offsets(with_lasting_offsets(replace(step.fit, problem=problem, most_modes=MOST_MODES)))
             fit, reml_cost, _ = settled_and_refined(fit, self.tick)
-            return self._close(step.chosen, fit, reml_cost)
+            return self._scored_by_likelihood(step.chosen, fit, reml_cost)
         return None
 
     def cost_as_an_approximation(self, step: FittedSet) -> float:
-        """A set's cost by what it would leave of further readings (generalised cross-validation), with its penalty."""
+        """A fitted term set's score by generalised cross-validation, plus its complexity penalty. Lower is better."""
         used = freedoms_used(step.fit) / _count_of_readings(step.fit)
         return _cost(step.fit.mean_squares / max(0.1, 1 - used) ** 2, _OF_SENSORS, self.menu.price(step.chosen))
 
     @cached_property
-    def _matched(self) -> dict[Chosen, np.ndarray]:
-        """First guesses at the law, with their coefficients: the best matches of each size, and diffusion alone."""
+    def _first_guesses(self) -> dict[Chosen, np.ndarray]:
+        """First guesses at the PDE, as a map from term indices to coefficients.
+
+        They are the best sets of each size by gradient matching, at two levels of smoothing; and diffusion alone.
+        """
         guesses: dict[Chosen, np.ndarray] = {}
         for share in _LEFT_OUT:
             sketch = replace(self._sketch, left_out=share)
@@ -223,10 +238,10 @@ class Ladder:
 
     @np.errstate(all="ignore")
     def _matches(self, sketch: Sketch, equation: int) -> Iterator[dict[int, float]]:
-        """Regress one field's derivative in time on its terms, all taken from the smoothed readings.
+        """Gradient matching: regress one field's time derivative on its terms, all taken from the smoothed `sketch`.
 
-        Yields the best set of one term, then of two, and so on, each with the diffusions that walls need. A set is a
-        coefficient for each of its options.
+        Yields the best set of one term, then of two, and so on, each with any diffusion terms that boundaries need. A
+        set maps each term's index to its coefficient.
         """
         change = sketch.values(Field(equation, (0,) * self.readings.sensors.axes, self.menu.time_order))
         offered = [k for k, option in enumerate(self.menu.options) if option.equation == equation]
@@ -244,41 +259,54 @@ class Ladder:
             yield {offered[k]: value for k, value in zip(used, values.tolist(), strict=True)}
 
     def _first_steps(self, stretches: Sequence[Stretch]) -> list[FittedSet]:
-        """Solve each first guess through these stretches, and roughly fit the few that cost least, the best first."""
+        """Solve each first guess at the PDE over these time segments, and fit the few best by ordinary least squares.
+
+        Gives those fits, the best first.
+        """
         fits = {}
-        for chosen, values in self._matched.items():
+        for chosen, values in self._first_guesses.items():
             with suppress(SldoError):
                 fits[chosen] = self._first_fit(chosen, values, stretches)
         nearest = sorted(fits, key=lambda chosen: _cost(fits[chosen].mean_squares, TOLERATED, self.menu.price(chosen)))
-        return _ranked(self._rough(chosen, fits[chosen]) for chosen in nearest[:_FIRST_SETS])
+        return _ranked(self._fitted_roughly(chosen, fits[chosen]) for chosen in nearest[:_FIRST_SETS])
 
     def _first_fit(self, chosen: Chosen, values: np.ndarray, stretches: Sequence[Stretch]) -> Fit:
-        """A fit to start from, of these terms with these coefficients, with a cheap solver and no sensors' offsets."""
+        """An initial, unoptimised fit of the `chosen` terms with the coefficients `values`, on these time segments.
+
+        It uses a cheap solver, and no offsets for the sensors.
+        """
         statement = self.menu.statement(chosen)
         dials = dials_for(statement, self._sketch)
         problem = replace(problem_for(statement, self.walls, dials, self._sketch), most_steps=_MOST_STEPS)
         return first_fit(problem.only(stretches), dials.settings(values), ROUGH_MODES, has_offsets=False)
 
     def _on_the_whole(self, step: FittedSet) -> FittedSet | None:
-        """Fit a set from the record's beginning again, on all the sampled stretches; or on shorter ones, in chaos."""
+        """Refit, on all the sampled time segments, a term set that was fitted only to the beginning of the data.
+
+        If perturbations grow too fast, as in chaos, shorter segments are used. None if the solution blows up.
+        """
         problem = step.fit.problem.only(self._sketch.stretches)
         fit = first_fit(problem, step.fit.settings, ROUGH_MODES, has_offsets=False)
         if grows_too_much(fit):
             fit = on_steady_stretches(fit, self._knots, self.tick)[0]
-        return self._rough(step.chosen, fit, 3 * _ROUGH_ROUNDS)
+        return self._fitted_roughly(step.chosen, fit, 3 * _ROUGH_ROUNDS)
 
-    def _rough(self, chosen: Chosen, fit: Fit, rounds: int = _ROUGH_ROUNDS) -> FittedSet | None:
-        """Improve a fit by plain least squares, and cost all that it leaves as the law's error. None if it blows up."""
+    def _fitted_roughly(self, chosen: Chosen, fit: Fit, rounds: int = _ROUGH_ROUNDS) -> FittedSet | None:
+        """Improve a fit by up to `rounds` Gauss-Newton steps of ordinary least squares, and score it.
+
+        The score counts the whole residual as model error, and adds the penalty for the `chosen` terms. None if the
+        solution blows up.
+        """
         fit = roughly(fit, rounds, self.tick)
         if not fit.has_derivatives:
             return None
         return FittedSet(chosen, fit, _cost(fit.mean_squares, TOLERATED, self.menu.price(chosen)))
 
-    def _close(self, chosen: Chosen, fit: Fit, reml_cost: float) -> FittedSet:
-        """Give a close fit its cost: `reml_cost` (−2 log of its restricted likelihood) plus its terms' penalty.
+    def _scored_by_likelihood(self, chosen: Chosen, fit: Fit, reml_cost: float) -> FittedSet:
+        """Score a fit by `reml_cost`, −2 log of its restricted likelihood, plus the penalty for the `chosen` terms.
 
-        That likelihood already has a penalty for each coefficient, which is taken out. Within a solver's error no fit
-        is better than another, so there the terms' penalty alone decides.
+        That likelihood has its own penalty for each coefficient (the Occam factor), which is taken out. Fits that are
+        within a solver's error count as equally exact, so that the terms' penalty alone decides among them.
         """
         covariance = fit.posterior.shared_covariance[: len(chosen), : len(chosen)]
         chi_squared = reml_cost + np.linalg.slogdet(covariance / DIAL_VARIANCE)[1]
@@ -286,40 +314,48 @@ class Ladder:
             chi_squared = _EXACT_FIT
         return FittedSet(chosen, fit, PRICE * self.menu.price(chosen) + chi_squared)
 
-    def _near(self, best: FittedSet, chosen: Chosen, values: np.ndarray, closely: bool) -> FittedSet | None:
-        """Fit the `chosen` terms from these `values`, and the starts and walls of the `best`. None if they blow up."""
+    def _warm_started(self, best: FittedSet, chosen: Chosen, values: np.ndarray, closely: bool) -> FittedSet | None:
+        """Fit the `chosen` terms from the coefficients `values`, and the initial and boundary data of the fit `best`.
+
+        The fit is by restricted likelihood (REML) if `closely`, or else by ordinary least squares. None if it blows up.
+        """
         with suppress(SldoError, Diverged):
             statement = self.menu.statement(chosen)
             fit = best.fit.with_law(statement, dials_for(statement, self._sketch), values)
             if not closely:
-                return self._rough(chosen, fit)
+                return self._fitted_roughly(chosen, fit)
             if not fit.has_derivatives or fit.misfit > _FAR_BEHIND * best.fit.misfit:
                 fit = roughly(fit, _ROUGH_ROUNDS, self.tick)
             rounds = _ROUNDS if fit.misfit < _FAR_BEHIND * best.fit.misfit else 0
-            return self._close(chosen, *settled(fit, rounds, self.tick))
+            return self._scored_by_likelihood(chosen, *settled(fit, rounds, self.tick))
         return None
 
     def _without_weak_diffusions(self, best: FittedSet, closely: bool) -> dict[Chosen, FittedSet | None]:
-        """Fit the best set again without each diffusion that it had to have, if the readings hardly call for that."""
+        """Refit the `best` term set without each compulsory diffusion term that a Wald test finds insignificant.
+
+        Gives a map from each shorter set to its fit, or to None. The fits are by likelihood if `closely`, or else by
+        ordinary least squares.
+        """
         steps = {}
         for place, k in enumerate(best.chosen):
             if len(best.chosen) > 1 and k in self._diffusions and _is_weak(best.fit, place, closely):
                 shorter = best.chosen[:place] + best.chosen[place + 1 :]
-                steps[shorter] = self._near(best, shorter, np.delete(best.values, place), closely)
+                steps[shorter] = self._warm_started(best, shorter, np.delete(best.values, place), closely)
         return steps
 
     def _promising(self, best: FittedSet, closely: bool) -> Iterator[tuple[Chosen, np.ndarray]]:
-        """Yield the sets that may beat the `best`, by the linear picture about it, with their coefficients.
+        """Yield the term sets that may beat `best` according to a linearisation about it, each with its coefficients.
 
-        The shortest come first. A rough search also gets the leader of each size, up to one term more than the best.
+        The shortest come first. `closely` ranks them by χ². Otherwise they are ranked by the logarithm of the residual,
+        and the leader of each size is always included, up to one term more than `best` has.
         """
-        picture = self._picture(best)
+        picture = self._linearised(best)
         fields = len(self.menu.words.fields)
         count = _count_of_readings(best.fit)
         left_by_best = picture.solved(best.chosen)[1]
 
         def cost(chosen: Chosen) -> float:
-            """What the picture predicts for the cost of a set, apart from a constant."""
+            """The score that the linearisation predicts for a term set, with its penalty, up to a constant."""
             change = picture.solved(chosen)[1] - left_by_best
             if not closely:
                 change = WORTH_OF_AN_ERROR * fields * math.log(max(1 + change / count, _MOST_FORETOLD))
@@ -339,17 +375,21 @@ class Ladder:
                     yield chosen, picture.solved(chosen)[0]
 
     def _shortlists(self, picture: Picture, most_terms: int) -> Iterator[set[Chosen]]:
-        """For each size, yield the best few sets by a beam search of the picture, with the needed diffusions."""
+        """For each size, yield the best few term sets by a beam search on the linearised fit `picture`.
+
+        Any compulsory diffusion terms are added to each set.
+        """
         penalties = PRICE * np.array([self.menu.options[k].price for k in picture.offered])
         for sets in best_sets(picture.gram, 0 * picture.gram, penalties, most_terms):
             yield {
                 tuple(sorted({*(picture.offered[k] for k in columns), *self._diffusions})) for columns in sets[:_BEAM]
             }
 
-    def _picture(self, best: FittedSet) -> Picture:
-        """Linearise the fit about the `best` law, in the coefficients of all terms: those that it lacks are at 0.
+    def _linearised(self, best: FittedSet) -> Picture:
+        """Linearise the fit about the `best` PDE in the coefficients of all candidate terms, with the absent ones at 0.
 
-        Terms that would need more conditions at the walls than this law has are left out.
+        Gives the Gram matrix of that linear regression, with the other unknowns marginalised out. Terms that would need
+        more boundary conditions than this PDE has are left out.
         """
         options = self.menu.options
         highest = max(2, *(options[k].order for k in best.chosen)) if self._diffusions else math.inf
@@ -370,32 +410,36 @@ class Ladder:
 
 
 def _cost(mean_squares: np.ndarray, allowed: float, price: float) -> float:
-    """The cost in χ² of a law of this `price`, if all of each field's residual is its error and `allowed` is free."""
+    """A PDE's model-selection score in χ², if each field's whole residual, of these mean squares, is model error.
+
+    An error of about `allowed` is tolerated. `price` is the PDE's complexity penalty, in ordinary terms.
+    """
     sizes = np.sqrt(mean_squares)
     return cost_of(Evidence(sizes, np.full(len(sizes), allowed), np.zeros(len(sizes)), True), price)
 
 
 def _ranked(steps: Iterable[FittedSet | None]) -> list[FittedSet]:
-    """The sets that could be fitted, the lowest cost first."""
+    """The fitted term sets sorted by their score, the best first. Failed fits (None) are left out."""
     return sorted((step for step in steps if step), key=lambda step: step.cost)
 
 
 def _count_of_readings(fit: Fit) -> int:
-    """How many pooled readings the fit has, in all its stretches."""
+    """The number of data rows in the fit, over all its time segments. Readings that were pooled count as one."""
     return sum(len(rows.weights) for rows in fit.rows)
 
 
 def _is_weak(fit: Fit, dial: int, closely: bool) -> bool:
-    """Whether the law may do without the term of this dial, by the χ² that dropping it would add (a Wald test).
+    """Whether the coefficient with the index `dial` is insignificant, by the χ² that dropping it adds (a Wald test).
 
-    For a close fit that must be under a few terms' penalty; for a rough one, under all that the fit already leaves.
+    For a likelihood fit (`closely`) that must be under four terms' penalty. For an ordinary least-squares fit it must
+    be under the number of readings, which is about the χ² that the fit already leaves.
     """
     variance = fit.posterior.shared_covariance[dial, dial]
-    added = np.tanh(fit.settings[dial]) ** 2 / variance  # tanh is the value over its slope by the setting
+    added = np.tanh(fit.settings[dial]) ** 2 / variance  # value = scale · sinh(setting), so value / slope = tanh
     return bool(added < (4 * PRICE if closely else _count_of_readings(fit)))
 
 
 def _linear(dials: Dials) -> Dials:
-    """The same dials with no limits, and with scales so large that they are linear over every likely value."""
+    """The parameter map value = scale · sinh(setting), unbounded and with scales so large that it is nearly linear."""
     endless = np.full(len(dials.scales), np.inf)
     return replace(dials, scales=_LINEAR_SCALE * dials.scales, lows=-endless, highs=endless)

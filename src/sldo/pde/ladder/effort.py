@@ -29,7 +29,7 @@ class Effort:
         return self.meter() > _MOST_WORK
 
     def set_the_pace(self) -> None:
-        """Limit the work of each later fit, by that done so far. A second call never raises the limit."""
+        """Limit the work of each later fit to a multiple of all the work so far. A later call never raises it."""
         self._allowed = min(self._allowed, max(_LEAST_ALLOWED, _TIMES_THE_FIRST * self.meter()))
 
     def within_the_pace(self, fit: Callable[[], T], count: int = 1) -> T | None:

@@ -71,16 +71,16 @@ class Menu:
 
     @cached_property
     def names(self) -> list[str]:
-        """The name of each option's coefficient: c1, c2 and so on, without those that the data already use."""
+        """The name of each candidate term's coefficient: c1, c2 and so on, skipping names that the data already use."""
         taken = {*self.words.fields, *self.words.axes, *self.words.inputs}
         return list(islice((name for k in count(1) if (name := f"c{k}") not in taken), len(self.options)))
 
     def price(self, chosen: Chosen) -> float:
-        """The penalty for a law of these terms, in plain terms. A law for u_tt pays extra."""
+        """The complexity penalty of a PDE with the `chosen` terms, in units of one ordinary term. u_tt costs extra."""
         return sum(self.options[k].price for k in chosen) + PRICE_OF_A_RATE * (self.time_order - 1)
 
     def statement(self, chosen: Chosen, values: Sequence[float] | None = None) -> Statement:
-        """The law of the chosen terms. Its coefficients are these `values`, or else free parameters."""
+        """The PDEs with the terms at the indices `chosen`. The coefficients are `values`, or else free parameters."""
         if values is None:
             parameters = tuple(self.names[k] for k in chosen)
             coefficients: list[Node] = list(map(Parameter, parameters))
@@ -99,7 +99,10 @@ class Menu:
 
 
 def menus_for(readings: Readings, words: Vocabulary, settings: EquationSettings) -> Iterator[Menu]:
-    """Yield a menu for each order in time to try, the lowest first, of the default terms and the typed ones."""
+    """Yield a library of candidate PDE terms, default and user-typed, for each time order to try, the lowest first.
+
+    `readings` are the sensor data, and `words` has the names of their fields, axes and inputs.
+    """
     typed = [_typed(text, words) for text in settings.terms if text != DEFAULT]
     lowest = 1 + max((field.time_order for term in typed for field in fields_in(term)), default=0)
     for time_order in settings.time_orders(lowest):
@@ -123,9 +126,10 @@ def _typed(text: str, words: Vocabulary) -> Node:
 
 
 def _defaults(readings: Readings, words: Vocabulary, equation: int, time_order: int) -> Iterator[OfferedTerm]:
-    """Yield the default terms for one field's equation: those of the weak form, up to a lower order.
+    """Yield the default candidate terms for the equation of field number `equation`, when the data are from sensors.
 
-    An input is offered as a source, and as a factor of the field's growth (u) or drift (u_x).
+    They are the full-grid library without its high derivatives and stream functions. Each external input is offered as
+    a source, and as a factor of the field's growth (u) or drift (u_x).
     """
     axes = len(words.axes)
     no_derivative = (0,) * axes
@@ -144,7 +148,11 @@ def _defaults(readings: Readings, words: Vocabulary, equation: int, time_order: 
 
 
 def _formula(piece: Piece, readings: Readings) -> Node:
-    """A term of the weak form's library as a formula. A field that lies far from 0 is taken less its mean."""
+    """Convert a library term, a derivative of a product of fields, to an expression tree.
+
+    An undifferentiated factor u becomes u − mean if the field's mean is many standard deviations from 0, unless the
+    term is just a derivative of u.
+    """
     if piece.is_linear and (any(piece.orders) or piece.factors[0].kind == RATE):
         time_order = 1 if piece.factors[0].kind == RATE else 0
         return Field(piece.factors[0].field, piece.orders, time_order)
