@@ -34,14 +34,19 @@ class ControlRows(NamedTuple):
     weights: np.ndarray
 
     def at(self, scaled: np.ndarray) -> np.ndarray:
-        """The rows, as … × nodes × entries, for unknowns (… × unknowns) that are already multiplied by the step."""
+        """The rows of the Euler step, as … × Bernstein nodes × entries.
+
+        `scaled` (… × unknowns) is a point's coefficients θ, already multiplied by the time step h.
+        """
         return self.offset + np.tensordot(scaled, self.weights, (-1, -1))
 
 
 def control_rows(stencils: Stencils, box: Box, field: int) -> ControlRows:
-    """The rows of an Euler step at a point of `field`, one for each Bernstein node, as functions of its unknowns.
+    """The rows of an Euler step at a point of `field`, in Bernstein form, as affine functions of its coefficients.
 
-    Entry 0 is the polynomial. There is one more for each other slot of the neighbour table, and for each signal.
+    The step maps `box` (an interval for each field) into itself if every row has a 1-norm of at most 1. There is a row
+    for each Bernstein coefficient (node) of the step's polynomial in the fields at the point itself. Entry 0 is that
+    coefficient; the others weigh each neighbour and each signal of the source. Each interval is scaled to [−1, 1].
     """
     variables: Sequence[int]
     if stencils.labels(REACTION):
@@ -85,13 +90,19 @@ def control_rows(stencils: Stencils, box: Box, field: int) -> ControlRows:
 
 
 def _power(power: int, degree: int, node: int, ends: tuple[float, float]) -> float:
-    """A Bernstein coefficient of x to this power: the mean product of so many of the node's ends."""
+    """Bernstein coefficient number `node` of x^power, in the basis of this `degree` on the interval `ends`.
+
+    It is the blossom of x^power: the mean product of `power` of the arguments, which are copies of the two ends.
+    """
     arguments = [ends[0]] * (degree - node) + [ends[1]] * node
     return sum(map(math.prod, combinations(arguments, power))) / math.comb(degree, power)
 
 
 def margins(operator: Operator, points: np.ndarray) -> np.ndarray:
-    """For each point, 1 less the largest 1-norm of its control rows."""
+    """For each point, 1 minus the largest 1-norm of the rows of its Euler step in Bernstein form.
+
+    If none is negative, a step keeps every field within its interval in `operator.box`.
+    """
     by_point = np.empty(len(points))
     for field in range(operator.grid.fields):
         rows = control_rows(operator.stencils, operator.box, field)
@@ -103,24 +114,28 @@ def margins(operator: Operator, points: np.ndarray) -> np.ndarray:
 
 
 def widened(operator: Operator) -> Box:
-    """The box with its `HEADROOM`. Where no step is put back, the condition must hold for this one too."""
+    """The operator's box (an interval for each field), enlarged by the factor 1 + `HEADROOM` to allow for rounding."""
     return tuple((low * (1 + HEADROOM), high * (1 + HEADROOM)) for low, high in operator.box)
 
 
 def ends_by_point(operator: Operator) -> np.ndarray:
-    """2 × points: the lowest and the highest value that the box allows."""
+    """The lowest and the highest value allowed at each point (2 × points), from its field's interval in the box."""
     return np.repeat(np.array(operator.box).T, operator.grid.size // operator.grid.fields, axis=1)
 
 
 def limits(operator: Operator) -> np.ndarray:
-    """2 × points: the box's ends, for a step to snap to. Without a reaction, the rows leave room for rounding."""
+    """The bounds (2 × points) to which a step clips values that rounding has left just outside their interval.
+
+    They are empty for a model with no reaction term, whose stability condition leaves room for rounding.
+    """
     return ends_by_point(operator) if operator.box and operator.stencils.labels(REACTION) else np.empty((2, 0))
 
 
 def snap(state: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, float]:
-    """Clip the values that lie just outside the box's `ends`. Gives the state, and the largest move over the width.
+    """Clip the values that lie outside their bounds `ends` (2 × points) by at most `SNAP` of the interval's width.
 
-    A concentration that rounding left just below 0 could otherwise run away.
+    Returns the state, and the largest move as a share of that width. A concentration that rounding left just below 0
+    could otherwise run away.
     """
     if not ends.size:
         return state, 0.0

@@ -31,9 +31,10 @@ class EnergyBound(NamedTuple):
 
 
 def energy_bound(operator: Operator) -> EnergyBound:
-    """The inequality that the operator's coefficients prove, for zero edges.
+    """The energy estimate dy/dt ≤ s + γ y − c y³ for the state's root mean square y, with zero Dirichlet values.
 
-    The mean is over the places that get a stencil, and |u|² at a place is the sum over the fields.
+    −γ bounds the least eigenvalue of (A + Aᵀ) / 2 from below, by Gershgorin's theorem or by Fourier modes. The source
+    gives s, and the cubic term c. The mean is over the places that get a stencil, and |u|² is summed over the fields.
     """
     grid = operator.grid
     stencils = operator.stencils
@@ -59,7 +60,11 @@ def energy_bound(operator: Operator) -> EnergyBound:
 
 
 def growth_rate(margin: float, within_rounding: bool, rounding: float) -> float:
-    """The rate γ, for this least dissipation. It is exactly 0 if that is 0 but for rounding."""
+    """The growth rate γ = −`margin` of the norm, where `margin` bounds the least eigenvalue of (A + Aᵀ) / 2.
+
+    It is exactly 0 if the margin is 0 but for rounding: no further below 0 than rounding explains (`within_rounding`),
+    and no more than a few times the error `rounding` above.
+    """
     return 0.0 if within_rounding and margin <= 4 * rounding else -margin
 
 
@@ -79,22 +84,23 @@ def cubic_damping(operator: Operator) -> tuple[float, bool]:
 
 
 def source_size(operator: Operator) -> float:
-    """The largest root mean square s that the source can have, for signals of magnitude 1."""
+    """A bound on the root mean square of the source term F g(t), for signals g of magnitude at most 1."""
     strongest = np.abs(operator.pointwise(SOURCE)[operator.grid.learned()]).sum(axis=1)
     return float(np.sqrt(np.square(strongest).sum() / operator.grid.places))
 
 
 def comparison_matrix(matrix: "csr_array") -> "csr_array":
-    """(A + Aᵀ) / 2, for a positive diagonal, with its other entries made negative."""
+    """The comparison matrix of (A + Aᵀ) / 2: its diagonal, which must be positive, and −|entry| off the diagonal."""
     from scipy.sparse import diags_array
 
     return diags_array(2 * matrix.diagonal()) - abs(matrix + matrix.T) / 2
 
 
 def scaled_dominance(matrix: "csr_array") -> float:
-    """A closer bound on the least eigenvalue of (A + Aᵀ) / 2, which sees that edges drain the whole interior.
+    """A lower bound on the least eigenvalue of (A + Aᵀ) / 2, by Gershgorin's theorem after a diagonal scaling.
 
-    With M its comparison matrix, min (M w) / w is a bound for any positive w.
+    With M its comparison matrix, min (M w) / w is a bound for any positive w, and inverse iteration finds a good w.
+    Unlike the unscaled bound, it sees that Dirichlet edges damp the whole interior. It is −inf if none is found.
     """
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import splu
@@ -111,7 +117,7 @@ def scaled_dominance(matrix: "csr_array") -> float:
 
 
 def _conserves(operator: Operator, points: np.ndarray) -> bool:
-    """Whether the quadratic terms conserve the norm, as they do if M = −Nᵀ exactly."""
+    """Whether the quadratic terms u ∘ (N u) + M (u ∘ u) conserve ‖u‖ on `points`: they do if M = −Nᵀ exactly."""
     stencils = operator.stencils
     if not {QUADRATIC, SQUARES} & set(stencils.kinds):
         return True

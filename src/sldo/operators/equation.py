@@ -44,11 +44,13 @@ def right_hand_side(
     origins: Origins | None = None,
     leading_only: bool = True,
 ) -> Coefficients:
-    """The terms of one field's time derivative that matter, with their coefficients at `places`, in the data's units.
+    """The significant terms of one field's modified equation u_t = …, with their coefficients at the points `places`.
 
-    `displacements` is places × slots × axes. `sizes` is fields × axes × orders: how large each derivative of each field
-    is in the data, where order 0 is the distance from the field's centre. `doubt` is the size of the fit's residual.
-    With `leading_only`, a series that does not converge on the data gives just its first few terms.
+    The terms come from Taylor's expansion of the stencils, and are in the data's units. `displacements` (places ×
+    neighbours × axes) leads from each point to its neighbours. `sizes` (fields × axes × orders) is how large each
+    derivative is in the data, where order 0 is the distance from the field's centre. `doubt` is the size of the fit's
+    residual. `origins` is what each field or input is counted from in the result, by default 0. With `leading_only`, a
+    series that does not converge on the data gives just its first few terms.
     """
     points = field * operator.grid.space.size + places
     complete = (operator.stencils.neighbours[points] != ABSENT).all(axis=1)
@@ -75,7 +77,7 @@ def right_hand_side(
         weights = {
             monomial: size
             for monomial, size in weights.items()
-            if _highest(monomial) <= _USUAL_ORDER or size > _LEADING * largest
+            if _highest_order(monomial) <= _USUAL_ORDER or size > _LEADING * largest
         }
 
     # Expand those that matter about the origins, and weigh again, since some of their parts cancel.
@@ -96,33 +98,44 @@ def is_source(monomial: Monomial) -> bool:
 
 
 def along_axis(axis: int, order: int, axes: int) -> Derivative:
-    """The derivative of this order along one of so many axes."""
+    """The multi-index, over so many `axes`, of the derivative of this order along one axis."""
     return tuple(order if k == axis else 0 for k in range(axes))
 
 
-def _highest(monomial: Monomial) -> int:
+def _highest_order(monomial: Monomial) -> int:
     """The order of the highest derivative in a term."""
     return 0 if isinstance(monomial, str) else max((sum(orders) for _, orders in monomial), default=0)
 
 
 def _is_too_rough(weights: dict[Monomial, float], doubt: float) -> bool:
-    """Whether the data are too rough for Taylor's series: its last terms are large, or it is long and fits poorly."""
+    """Whether the data are too rough for a stencil's Taylor series: its last terms are large, or it fits poorly.
+
+    `weights` is each term's size on the data, and `doubt` that of the fit's residual. A poor fit counts only if there
+    are many large terms, or one above the second order.
+    """
     leading = [monomial for monomial, size in weights.items() if size > _LEADING * max(weights.values())]
-    last = max(_USUAL_ORDER + 1, max(map(_highest, weights)) - 1)
+    last = max(_USUAL_ORDER + 1, max(map(_highest_order, weights)) - 1)
     is_poor = doubt > _POOR * max(weights.values())
-    highest = max(map(_highest, leading), default=0)
+    highest = max(map(_highest_order, leading), default=0)
     return highest >= last or (is_poor and (len(leading) > _MOST_LEADING or highest > 2))
 
 
 def _of_long_waves(sizes: np.ndarray, displacements: np.ndarray) -> np.ndarray:
-    """The sizes of the derivatives, if the data had no feature that is narrower than the stencil."""
+    """The derivatives' `sizes` (fields × axes × orders), capped as if no feature were narrower than the stencil.
+
+    The cap for order n is the field's own size divided by the nth power of the largest displacement to a neighbour.
+    """
     reach = np.nan_to_num(np.abs(displacements)).max(axis=(0, 1))
     return np.fmin(sizes, sizes[:, :, :1] / np.where(reach > 0, reach, 1)[:, None] ** np.arange(sizes.shape[2]))
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def centred_terms(operator: Operator, field: int, places: np.ndarray, displacements: np.ndarray) -> Coefficients:
-    """Every term, however small, with each field and input counted from its centre."""
+    """Every term of one field's modified equation u_t = …, however small, with its coefficients at `places`.
+
+    They are in the data's units, with each field and input counted from its centre. `displacements` (places ×
+    neighbours × axes) leads from each point to its neighbours.
+    """
     scales = operator.scales or (1.0,) * operator.grid.fields
     inputs = _inputs(operator)
     centred: Coefficients = defaultdict(lambda: np.zeros(len(places)))
@@ -153,7 +166,11 @@ def _inputs(operator: Operator) -> dict[str, Input]:
 def _terms(
     operator: Operator, field: int, points: np.ndarray, displacements: np.ndarray
 ) -> Iterator[tuple[Monomial, np.ndarray]]:
-    """Each term with its coefficients at `points`, as on the left of the equation, in the operator's units."""
+    """Yield each term of one field's modified equation u_t + … = 0, with its coefficients at `points`.
+
+    A derivative's coefficient is a Taylor moment of the stencil weights, over the `displacements` to the neighbours
+    (points × neighbours × axes). The fields are in the operator's normalised units.
+    """
     stencils = operator.stencils
     unknowns = operator.coefficients[points]
     undifferentiated = (0,) * displacements.shape[2]
@@ -176,7 +193,10 @@ def _terms(
 
 
 def _derivatives(operator: Operator, slots: np.ndarray, axes: int) -> list[Derivative]:
-    """The derivatives that a stencil with these slots has enough points to tell apart."""
+    """The multi-indices of the derivatives that a stencil has enough points to tell apart.
+
+    `slots` are its columns of the neighbour table. On a regular grid it is a cross, and gives no mixed derivative.
+    """
     if operator.grid.positions is not None:
         return [
             orders for orders in product(range(_SCATTERED_ORDER + 1), repeat=axes) if sum(orders) <= _SCATTERED_ORDER
@@ -191,7 +211,10 @@ def _derivatives(operator: Operator, slots: np.ndarray, axes: int) -> list[Deriv
 
 
 def size_on_data(operator: Operator, monomial: Monomial, sizes: np.ndarray) -> float:
-    """Roughly how large a term is on the data, without its coefficient. `sizes` is fields × axes × orders."""
+    """Roughly how large a term is on the data, without its coefficient: the product of its factors' sizes.
+
+    `sizes` (fields × axes × orders) is the typical magnitude of each derivative of each field.
+    """
     if isinstance(monomial, str):
         known = _inputs(operator).get(monomial)
         return known.half_range if known else 1.0
@@ -206,7 +229,7 @@ def size_on_data(operator: Operator, monomial: Monomial, sizes: np.ndarray) -> f
 
 
 def _without_centres(monomial: Monomial, centres: Origins) -> Iterator[tuple[float, Monomial]]:
-    """Expand a term whose factors are u − centre. Yields the multiple of each plain term that it has."""
+    """Multiply out a term whose factors stand for u − centre. Yields (multiple, term in u itself) pairs."""
     if isinstance(monomial, str):
         yield 1.0, monomial
         if monomial in centres:

@@ -25,6 +25,10 @@ class ForecastBound:
     """The `Proof` of an operator. Nothing is computed until it is asked for."""
 
     def __init__(self, operator: Operator, start: np.ndarray, elapsed: np.ndarray, given: Given) -> None:
+        """Set up the bounds on the forecast from `start` to the times `elapsed`.
+
+        `given` holds its Dirichlet boundary values and its forcing signals.
+        """
         self._operator = operator
         self._grid = operator.grid
         self._arguments = (operator, start, elapsed, given)
@@ -34,10 +38,18 @@ class ForecastBound:
         self._conditions = of_forecast(operator, self._start, given, float(self._times[-1]))
 
     def frames(self, label: str, corrections: Corrections | None = None) -> Iterator[np.ndarray]:
-        return frames(*self._arguments, label, balls=self._to_keep(), corrections=corrections)
+        """Yield the states of the forecast that the bounds are true of.
 
-    def _to_keep(self) -> list[Ball]:
-        """The balls that a guard must be told of. It keeps the one for zero edges and no source by itself."""
+        `label` names the progress display. Any rescaling or clipping that enforces a bound is added to `corrections`.
+        """
+        return frames(*self._arguments, label, balls=self._balls_to_enforce(), corrections=corrections)
+
+    def _balls_to_enforce(self) -> list[Ball]:
+        """The balls in the 2-norm that the stepper must hold the forecast in, by drawing back any step that leaves one.
+
+        With no Dirichlet edge and no source there are none: the stepper enforces that energy bound by itself. The
+        training data's balls are included if their ranges of boundary values and signals cover this forecast's.
+        """
         guarded = self._operator.scheme == "guarded" or self._operator.projection
         if not (guarded and (self._conditions.drive or len(self._held))):
             return []
@@ -48,7 +60,10 @@ class ForecastBound:
         return self._balls + balls(self._operator, own_bound(self._operator), certified)
 
     def beyond_the_certificate(self) -> str:
-        """A warning if the start or the edges lie outside what the certificate covers, and that matters."""
+        """A warning if the model's certified bound does not cover this start or these boundary values; or else empty.
+
+        For a bound on the 2-norm it warns only if the training data's edges give a useful bound and these give none.
+        """
         operator = self._operator
         if not operator.bounds_energy:
             return "" if operator.stencils.is_linear else self._out_of_range()
@@ -80,7 +95,10 @@ class ForecastBound:
 
     @np.errstate(over="ignore", invalid="ignore")
     def of_field(self, parts: np.ndarray) -> np.ndarray:
-        """For each time, a bound on the root mean square over all points of the field that has these real `parts`."""
+        """For each time, a bound on one field's root mean square over all points; inf if nothing is proven.
+
+        `parts` numbers the real fields that make it up, such as the real and the imaginary part of a complex one.
+        """
         if self.lacking:
             return np.full(len(self._times), math.inf)
         operator = self._operator
@@ -95,18 +113,25 @@ class ForecastBound:
         return np.hypot(inside, norm(weights[self._held] * edges)) * (1 + ROUNDING)
 
     def wide_from(self, parts: np.ndarray) -> float:
-        """The value beyond which the bound of `of_field` says little."""
+        """The value above which a bound on a field's root mean square is too loose to be of use.
+
+        It is `WIDE` times the size of the data, beyond the centre. `parts` numbers the real fields that make up the
+        field.
+        """
         operator = self._operator
         size = max(operator.amplitude, np.abs(self._start).max(), np.abs(self._conditions.edges).max(initial=0))
         centre = norm(np.array(operator.centres)[parts]) if operator.centres else 0.0
         return float(centre + WIDE * self._scale(parts) * size)
 
     def _scale(self, parts: np.ndarray) -> float:
-        """The largest scale of these real fields."""
+        """The largest of the scales by which the real fields with the numbers `parts` are normalised."""
         return max(self._operator.scales[part] for part in parts) if self._operator.scales else 1.0
 
     def _within_balls(self, weights: np.ndarray, scale: float) -> Iterator[np.ndarray]:
-        """For each ball, a bound at each time on the weighted 2-norm of the points that get a stencil."""
+        """For each ball that holds the forecast, a bound at each time on ‖weights · u‖ off the Dirichlet edges.
+
+        It is the norm of the ball's centre plus its radius at that time. `scale` converts a radius to the data's units.
+        """
         projection = self._operator.projection
         most = scale * weights.max() * math.sqrt(self._grid.places)
         for ball in self._balls:
@@ -116,14 +141,17 @@ class ForecastBound:
             yield norm(weights * self._operator.outward(centre, self._learned)) + most * reach
 
     def _within_envelopes(self, weights: np.ndarray, scale: float) -> Iterator[np.ndarray]:
-        """For each envelope, a bound at each time on the weighted 2-norm of the points that get a stencil."""
+        """For each pointwise bound |u − centre| ≤ reach + drift · t, a bound at each time on ‖weights · u‖.
+
+        The norm is over the points off the Dirichlet edges. `scale` converts the drift to the data's units.
+        """
         for centre, reach, drift in self._envelopes:
             ends = self._operator.outward(np.array([centre - reach, centre + reach]), self._learned)
             yield norm(weights * np.abs(ends).max(axis=0)) + scale * norm(weights) * drift * self._times
 
     @cached_property
     def _unknowns(self) -> np.ndarray:
-        """The start at the points that get a stencil; or for a reduced model, its modes' amplitudes."""
+        """The initial values at the points that get a stencil; or for a reduced model, its modal coefficients."""
         projection = self._operator.projection
         return self._start @ projection.basis if projection else self._start[self._learned]
 
@@ -135,7 +163,7 @@ class ForecastBound:
 
     @cached_property
     def _envelopes(self) -> list[Envelope]:
-        """The bounds on every value that hold for this forecast of an explicit model."""
+        """The pointwise bounds |u − centre| ≤ reach + drift · t on this forecast of an explicitly stepped model."""
         operator = self._operator
         start = self._unknowns
         largest = float(max(np.abs(start).max(), np.abs(self._conditions.edges).max(initial=0)))
@@ -151,7 +179,10 @@ class ForecastBound:
         return bounds
 
     def _out_of_range(self) -> str:
-        """A sentence if the start or the edges lie outside the model's box, or beyond its amplitude; or else empty."""
+        """A warning if the initial or the boundary values lie outside the certified range; or else empty.
+
+        That range is the model's box (an interval for each field), or without one |u| ≤ `amplitude`.
+        """
         operator = self._operator
         values = np.array([self._start, self._start])
         values[:, self._held] = self._conditions.edges

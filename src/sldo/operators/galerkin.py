@@ -44,9 +44,13 @@ def require_projectable(operator: Operator, rank: int) -> None:
 
 
 def project(operator: Operator, basis: np.ndarray, largest: float, left_out: float) -> Projection:
-    """The Galerkin projection of each term on `basis` (points × rank). `largest` and `left_out` are only passed on."""
+    """The Galerkin projection of each term of the operator on the orthonormal `basis` (points × rank).
+
+    `largest` (the greatest norm of the data's modal coefficients) and `left_out` (their relative projection error) are
+    only stored in the result.
+    """
     linear = basis.T @ (operator.stencils.sparse(operator.rows()) @ basis)
-    # A large A rounds by more than the small one may be off by. Give back the dissipation that this has cost.
+    # Rounding can leave the small matrix less dissipative than A is proven to be. Shift it by the difference.
     lacking = -energy_bound(operator).inequality.growth_rate - _dissipation(linear)[0]
     linear += max(0.0, lacking) * np.eye(len(linear))
     source = basis.T @ operator.pointwise(SOURCE)
@@ -54,9 +58,9 @@ def project(operator: Operator, basis: np.ndarray, largest: float, left_out: flo
 
 
 def _quadratic(operator: Operator, basis: np.ndarray) -> np.ndarray:
-    """The projected quadratic terms, rank × rank × rank; the middle axis is empty if there are none.
+    """The Galerkin projection of u ∘ (N u) − Nᵀ (u ∘ u), rank × rank × rank; the middle axis is empty with no N.
 
-    The projection of −Nᵀ (u ∘ u) is minus that of u ∘ (N u), with its first and last axes swapped.
+    The projection of the second term is minus that of the first, with its first and last axes swapped.
     """
     rank = basis.shape[1]
     if QUADRATIC not in operator.stencils.kinds:
@@ -70,7 +74,10 @@ def _quadratic(operator: Operator, basis: np.ndarray) -> np.ndarray:
 
 
 def _cubic(operator: Operator, basis: np.ndarray) -> np.ndarray:
-    """The projected reaction: rank × the distinct products of three amplitudes, of which there may be none."""
+    """The Galerkin projection of the cubic term: rank × the distinct products of three modal coefficients.
+
+    It has no columns if there is no such term.
+    """
     fields = operator.grid.fields
     rank = basis.shape[1]
     labels = operator.stencils.labels(REACTION)
@@ -87,7 +94,7 @@ def _cubic(operator: Operator, basis: np.ndarray) -> np.ndarray:
                 if leading == first
             )
             whole += _products(modes[field, slab], modes[first, slab]).T @ others
-    # Products of the same three amplitudes, in any order, share a coefficient.
+    # Products of the same three modal coefficients, in any order, share a coefficient.
     triples = tuple(np.array(monomials(rank, 3)).T)
     number = np.zeros((rank,) * 3, int)
     number[triples] = np.arange(len(triples[0]))
@@ -96,14 +103,15 @@ def _cubic(operator: Operator, basis: np.ndarray) -> np.ndarray:
 
 
 def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """At each point, every mode of one times every mode of the other."""
+    """The row-wise Kronecker product of two arrays of points × modes: every mode of one times each of the other."""
     return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
 
 
 def with_edges(operator: Operator, projection: Projection, edges: np.ndarray) -> tuple[Projection, np.ndarray]:
-    """The projection with what held edges add to its linear term, and the constant that they add to −da/dt.
+    """The Galerkin projection under constant Dirichlet values `edges`, a state that is zero off the boundary.
 
-    `edges` is a state that is zero off the edges.
+    Returns the projection with what they add to its linear term through the quadratic one, and the constant that they
+    add to −da/dt, for the modal coefficients a.
     """
     if not edges.any():
         return projection, np.zeros(projection.rank)
@@ -115,14 +123,15 @@ def with_edges(operator: Operator, projection: Projection, edges: np.ndarray) ->
 
 
 def own_bound(operator: Operator) -> EnergyBound:
-    """The energy bound of what is stepped: of the projection if there is one, and otherwise of the operator."""
+    """The energy estimate of the system that is stepped: the Galerkin projection if there is one, or the operator."""
     return projected_bound(operator, operator.projection) if operator.projection else energy_bound(operator)
 
 
 def projected_bound(operator: Operator, projection: Projection) -> EnergyBound:
-    """The energy bound of a projection. Its γ is exact, as an eigenvalue of the small matrix.
+    """The energy estimate dy/dt ≤ s + γ y − c y³ of a Galerkin projection, for the root mean square y.
 
-    Its `tightest` is the mode with the largest share in the least dissipation.
+    −γ is exactly the least eigenvalue of the symmetric part of its linear term. The result's `tightest` is the mode
+    that is largest in the eigenvector.
     """
     arrays = (projection.linear, projection.quadratic, projection.cubic, projection.source)
     if not all(np.isfinite(array).all() for array in arrays):

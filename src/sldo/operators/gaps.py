@@ -7,7 +7,7 @@ from sldo.operators.operator import Operator
 
 
 def fill_gaps(operator: Operator, state: np.ndarray) -> np.ndarray:
-    """The state with each gap set to the mean of its known neighbours, working inwards; this keeps its bounds."""
+    """The state with each NaN set to the mean of its known neighbours, layer by layer, so no new extreme arises."""
     state = np.append(state.astype(float), np.nan)  # a neighbour that is ABSENT selects this NaN
     table = operator.stencils.neighbours
     if operator.grid.coupled:

@@ -41,15 +41,15 @@ class Operator:
 
     @property
     def bounds_energy(self) -> bool:
-        """Whether its scheme keeps a bound on the 2-norm. The others keep one on every value."""
+        """Whether the time-stepping scheme has a bound on the 2-norm. The others have one on the max-norm."""
         return self.scheme in ("trapezoidal", "guarded")
 
     def rows(self, kind: Kind = LINEAR) -> np.ndarray:
-        """The rows of one kind of term: points × slots, laid out like the neighbour table."""
+        """The stencil weights of one kind of term: points × neighbours, with the point itself in column 0."""
         return self.stencils.rows(self.coefficients, kind)
 
     def pointwise(self, kind: PointwiseKind) -> np.ndarray:
-        """The coefficients of the reaction or of the source: points × the labels of that kind."""
+        """The coefficients of the reaction (points × monomials) or of the source (points × forcing signals)."""
         return self.coefficients[:, self.stencils.unknowns_of(kind)]
 
     @property
@@ -73,7 +73,10 @@ class Operator:
         return np.repeat(by_field or (default,) * self.grid.fields, self.grid.size // self.grid.fields)
 
     def jacobian_rows(self) -> np.ndarray:
-        """The rows of the operator linearised about `equilibrium`, which is 0 if it has a reaction."""
+        """The Jacobian of −du/dt at the constant state `equilibrium`, as stencil weights: points × neighbours.
+
+        A model with a reaction term has the equilibrium 0, where a cubic term adds nothing.
+        """
         jacobian = np.zeros(self.stencils.neighbours.shape)
         for kind in self.stencils.kinds:
             kind.add_derivative(jacobian, self.rows(kind), self.equilibrium)

@@ -23,11 +23,11 @@ class Projection(NamedTuple):
         return len(self.linear)
 
     def lost_of(self, state: np.ndarray) -> float:
-        """The share of a state that the basis cannot hold."""
+        """The relative error, in the 2-norm, of projecting a state on the basis."""
         return lost_of(self.basis, state)
 
     @property
     def dominance(self) -> np.ndarray:
-        """The Gershgorin margin of each row of `linear`."""
+        """The Gershgorin margin of each row of `linear`: its diagonal entry minus the magnitudes of the others."""
         diagonal = self.linear.diagonal()
         return diagonal + np.abs(diagonal) - np.abs(self.linear).sum(axis=1)

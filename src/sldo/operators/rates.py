@@ -12,7 +12,7 @@ Rate = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def pointwise_rate(operator: Operator) -> Rate:
-    """The function that gives the reaction and the source, C(u) + F g, from a state and the signals."""
+    """The function (u, g) → C(u) + F g: the reaction and the source term, for a state u and forcing signals g."""
     fields = operator.grid.fields
     labels = operator.stencils.labels(REACTION)
     reaction = operator.pointwise(REACTION).T.reshape(len(labels), fields, operator.grid.size // fields)
@@ -32,7 +32,7 @@ def pointwise_rate(operator: Operator) -> Rate:
 
 
 def nonlinear_rate(operator: Operator) -> Rate:
-    """The function that gives every term but A u, from a state and the signals."""
+    """The function (u, g) → every term of −du/dt but the linear A u, for a state u and forcing signals g."""
     matrices = {kind: operator.stencils.sparse(operator.rows(kind)) for kind in operator.stencils.kinds[1:]}
     pointwise = pointwise_rate(operator)
     if not matrices:
@@ -45,9 +45,10 @@ def nonlinear_rate(operator: Operator) -> Rate:
 
 
 def stiffness(operator: Operator) -> Callable[[np.ndarray], float]:
-    """The function that gives, for a state, a bound on how fast the nonlinear terms change it, relative to itself."""
+    """The function from a state to a bound on the max-norm of the Jacobian of the quadratic and cubic terms there."""
     fields = operator.grid.fields
     kinds = operator.stencils.kinds[1:]
+    # The factors 2 and 3 are the terms' degrees, which differentiating brings down.
     quadratic = sum(2 * float(np.abs(operator.rows(kind)).sum(axis=1).max()) for kind in kinds)
     cubic = 3 * np.abs(operator.pointwise(REACTION)).sum(axis=1).reshape(fields, -1).max(axis=0)
     has_cubic = cubic.any()

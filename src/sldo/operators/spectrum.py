@@ -32,7 +32,11 @@ class Spectrum(NamedTuple):
 
 
 def spectrum(operator: Operator, full_up_to: int = FULL_UP_TO, restarts: int = RESTARTS) -> Spectrum:
-    """Every eigenvalue, for a reduced model or at most `full_up_to` points; otherwise the rightmost few, by Arnoldi."""
+    """The eigenvalues of the Jacobian of du/dt, so that a positive real part is growth.
+
+    All are found for a reduced model or at most `full_up_to` points. Otherwise the rightmost two are, by Arnoldi's
+    method with at most so many `restarts`.
+    """
     if projection := operator.projection:  # about the state 0, where only its linear term acts
         return _complete(-projection.linear, float(projection.dominance.min()))
     points = np.flatnonzero(operator.grid.learned())
@@ -60,12 +64,12 @@ def spectrum(operator: Operator, full_up_to: int = FULL_UP_TO, restarts: int = R
 
 
 def _complete(matrix: np.ndarray, margin: float) -> Spectrum:
-    """The whole spectrum of a dense matrix."""
+    """The whole spectrum of a dense matrix, with the Gershgorin `margin` that the caller has computed for it."""
     return Spectrum(np.sort_complex(np.linalg.eigvals(matrix)), complete=True, converged=True, margin=margin)
 
 
 def _arnoldi(matrix: "csr_array", start: np.ndarray, restarts: int) -> np.ndarray | None:
-    """The two rightmost eigenvalues, or None if they do not converge."""
+    """The two rightmost eigenvalues by restarted Arnoldi (ARPACK) from the vector `start`; None if not converged."""
     from scipy.sparse.linalg import ArpackError, eigs
 
     try:
@@ -75,9 +79,10 @@ def _arnoldi(matrix: "csr_array", start: np.ndarray, restarts: int) -> np.ndarra
 
 
 def _rough_estimate(matrix: "csr_array", steps: int) -> tuple[np.ndarray, float, np.ndarray]:
-    """The rightmost of the best few Ritz values, on a Krylov space of many time steps, which damp the rest.
+    """Estimate the two rightmost eigenvalues by Rayleigh-Ritz, from the Ritz pairs with the least residuals.
 
-    Also the residual of the rightmost one, and a vector that is rich in their modes.
+    `matrix` is I + hJ. Each Krylov vector comes from the last by `steps` time steps of du/dt = J u, which damp the
+    other modes. Also returns the rightmost one's residual, and the sum of the best Ritz vectors as a start for Arnoldi.
     """
     vector = 1 + np.random.default_rng(0).random(matrix.shape[0])
     basis = np.zeros((_VECTORS, len(vector)))

@@ -38,7 +38,10 @@ class Stencils:
 
     @classmethod
     def on(cls, grid: Grid, terms: Sequence[StencilTerm]) -> "Stencils":
-        """Lay the terms on a grid. The table has every offset that any of them reads, the nearest first."""
+        """The stencils of these terms on a grid, with one table of each point's neighbours that all of them share.
+
+        The table has a column (slot) for every offset that any term reads, the nearest first.
+        """
         crosses = [[tuple(offset) for offset in grid.cross(term.sizes)] for term in terms]
         union = sorted(set().union(*crosses), key=lambda offset: (np.abs(offset).sum(), offset))
         slots = tuple(
@@ -62,23 +65,24 @@ class Stencils:
 
     @property
     def space_offsets(self) -> np.ndarray:
-        """Slots × axes of space: the offsets, without the axis of the fields."""
+        """The offset in space of each neighbour in the stencil, in grid points: neighbours × axes."""
         return self.offsets[:, 1:] if self.fields > 1 else self.offsets
 
     @property
     def field_shifts(self) -> np.ndarray:
-        """For each column of the table, how many fields on from the point's own it reads."""
+        """For each neighbour in the stencil, the number of its field minus that of the point's own, cyclically."""
         return self.offsets[:, 0] if self.fields > 1 else np.zeros(self.width, int)
 
     def labels(self, kind: PointwiseKind) -> tuple[Any, ...]:
+        """What each coefficient of this kind multiplies: a tuple of fields (reaction), or a signal's name (source)."""
         return tuple(label for term in self.terms if term.kind == kind for label in term.labels)
 
     def unknowns_of(self, kind: Kind) -> np.ndarray:
-        """Where, among a point's unknowns, those of this kind are."""
+        """The indices, among all of a point's coefficients, of those that belong to terms of this kind."""
         return np.flatnonzero(self.for_each_unknown([term.kind == kind for term in self.terms]))
 
     def union(self, kind: Kind) -> np.ndarray:
-        """The columns that any term of this kind reads; the centre comes first."""
+        """The sorted columns of the neighbour table that any term of this kind reads. Column 0 is the point itself."""
         chosen = [slots for term, slots in zip(self.terms, self.slots, strict=True) if term.kind == kind]
         return np.unique(np.concatenate(chosen)) if chosen else np.empty(0, int)
 
@@ -97,7 +101,10 @@ class Stencils:
         return replace(self, terms=tuple(terms), slots=tuple(slots))
 
     def conserving(self) -> "Stencils":
-        """The merged stencils, with a term of squares beside any quadratic one, so that the two can conserve ‖u‖."""
+        """The stencils with one term of each kind, and a term M (u ∘ u) added if there is a quadratic u ∘ (N u).
+
+        With M = −Nᵀ the two together conserve ‖u‖.
+        """
         merged = self.merged()
         for term, slots in zip(merged.terms, merged.slots, strict=True):
             if term.kind == QUADRATIC:
@@ -106,19 +113,19 @@ class Stencils:
         return merged
 
     def unknown_slots(self) -> np.ndarray:
-        """For each unknown of a point, the column of the table that it multiplies."""
+        """For each of a point's coefficients, the column of the neighbour table whose value it multiplies."""
         return np.concatenate(self.slots)
 
     def for_each_unknown(self, term_values: Sequence[float] | np.ndarray) -> np.ndarray:
-        """Repeat a value of each term for each of its unknowns."""
+        """Expand one value for each term into one for each coefficient, by repeating it over the term's own."""
         return np.repeat(term_values, [len(slots) for slots in self.slots])
 
     def split(self, unknowns: np.ndarray) -> list[np.ndarray]:
-        """Cut the last axis, which runs over every term's unknowns, into a piece for each term."""
+        """Split the last axis, which runs over the coefficients of all the terms, into an array for each term."""
         return np.split(unknowns, np.cumsum([len(slots) for slots in self.slots])[:-1], axis=-1)
 
     def rows(self, unknowns: np.ndarray, kind: Kind = LINEAR) -> np.ndarray:
-        """The rows of the matrix of one kind of term, laid out like the neighbour table."""
+        """The stencil weights (points × neighbours) of one kind of term, from the coefficients of all the terms."""
         rows = np.zeros((len(unknowns), self.width))
         for term, slots, piece in zip(self.terms, self.slots, self.split(unknowns), strict=True):
             if term.kind == kind:
@@ -126,7 +133,10 @@ class Stencils:
         return rows
 
     def sparse(self, rows: np.ndarray, keep: np.ndarray | None = None) -> "csr_array":
-        """The matrix with these rows; it stores the entries in `keep`, by default those that are not zero."""
+        """The sparse points × points matrix of the stencil weights `rows` (points × neighbours).
+
+        It stores the entries where `keep` is true, by default those that are not zero.
+        """
         from scipy.sparse import csr_array
 
         if keep is None:
@@ -137,7 +147,7 @@ class Stencils:
         return csr_array((rows[keep], self.neighbours[keep], starts), shape=(len(rows), len(rows)))
 
     def among(self, points: np.ndarray) -> np.ndarray:
-        """The table of the sorted `points`, numbered within them. Any other neighbour is absent."""
+        """The neighbour table of the sorted `points` alone, renumbered from 0. A neighbour outside them is `ABSENT`."""
         table = self.neighbours[points]
         return np.where(np.isin(table, points), np.searchsorted(points, table), ABSENT)
 
@@ -147,7 +157,10 @@ class Stencils:
         return points[reads == reads.max()]
 
     def neighbourhoods(self, points: np.ndarray) -> np.ndarray:
-        """Number the points by which neighbours they have. Points with one number can share a stencil."""
+        """A class number for each point, by its field and by which of its neighbours exist.
+
+        The points of one class can share a stencil.
+        """
         packed = np.packbits(self.neighbours[points] != ABSENT, axis=1)
         patterns = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
         if self.fields == 1:
@@ -160,7 +173,7 @@ class Stencils:
 
 
 def dominance(rows: np.ndarray) -> np.ndarray:
-    """The Gershgorin margin of each row: its centre less the magnitudes of the rest."""
+    """The Gershgorin margin of each row: its diagonal entry, in column 0, minus the magnitudes of the others."""
     return rows[:, 0] - np.abs(rows[:, 1:]).sum(axis=1)
 
 

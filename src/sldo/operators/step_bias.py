@@ -12,24 +12,27 @@ Side = dict[Monomial, float]
 
 
 def second_time_derivative(sides: list[Side], field: int) -> Side:
-    """One field's u_tt, from every field's u_t, by the chain rule. Coefficients count as constant, signals as 0."""
+    """One field's u_tt by the chain rule, from the right-hand side of every field's equation u_t = … in `sides`.
+
+    A side maps each product of derivatives to its coefficient. Coefficients count as constant, and forcing as 0.
+    """
     second: Side = defaultdict(float)
     for factors, value in _products(sides[field]).items():
         for k, (read, derivative) in enumerate(factors):
             inner = _products(sides[read])
             for axis in (axis for axis, order in enumerate(derivative) for _ in range(order)):
-                inner = _along(inner, axis)
+                inner = _differentiated(inner, axis)
             for others, multiple in inner.items():
                 second[in_order((*factors[:k], *others, *factors[k + 1 :]))] += value * multiple
     return second
 
 
 def _products(side: Side) -> dict[Product, float]:
-    """The terms of a side, without its signals."""
+    """The terms of a right-hand side that are products of fields: all but the forcing signals, whose keys are names."""
     return {factors: value for factors, value in side.items() if not isinstance(factors, str)}
 
 
-def _along(side: dict[Product, float], axis: int) -> dict[Product, float]:
+def _differentiated(side: dict[Product, float], axis: int) -> dict[Product, float]:
     """The derivative of a sum of products along one axis, by the product rule."""
     differentiated: dict[Product, float] = defaultdict(float)
     for factors, value in side.items():

@@ -40,19 +40,25 @@ class StencilKind(Kind):
 
     @abstractmethod
     def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
-        """A point's regression columns, from its neighbours' series (slots × times) and its own."""
+        """The term's least-squares regressors at a point, from its neighbours' series (slots × times) and its own."""
 
     @abstractmethod
     def action(self, matrix: "csr_array", state: np.ndarray) -> np.ndarray:
-        """Its share of −du/dt."""
+        """The term's value at `state`, which is its share of −du/dt. `matrix` holds its stencil weights."""
 
     @abstractmethod
     def add_derivative(self, jacobian: np.ndarray, rows: np.ndarray, level: float) -> None:
-        """Add to the rows of `jacobian` the action's derivative at the constant state `level`."""
+        """Add to `jacobian` the term's Jacobian at the constant state u = `level`.
+
+        It and the term's weights `rows` are points × neighbours, with the point itself in column 0.
+        """
 
     @abstractmethod
     def products(self, field: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
-        """What a stencil of `field` amounts to if it takes this derivative of `read`: multiples of products."""
+        """The term in continuous form, as (multiple, product of derivatives of fields) pairs.
+
+        The term is in the equation of `field`, and its stencil approximates this `derivative` of the field `read`.
+        """
 
 
 class RowKind(StencilKind):
@@ -62,7 +68,10 @@ class RowKind(StencilKind):
 
     @abstractmethod
     def extremes(self, rows: np.ndarray, amplitude: float) -> list[np.ndarray]:
-        """Rows whose convex hull holds the term's rows, frozen at any state with |u| ≤ `amplitude`."""
+        """The extreme stencil weights of this term, with its factor u frozen anywhere in |u| ≤ `amplitude`.
+
+        Their convex hull holds the weights at every such state. `rows` are the weights without that factor.
+        """
 
 
 class PointwiseKind(Kind):
@@ -70,7 +79,10 @@ class PointwiseKind(Kind):
 
     @abstractmethod
     def features(self, labels: tuple[Any, ...], fields: np.ndarray, signals: np.ndarray) -> list[np.ndarray]:
-        """A column for each label. The fields' values run along axis 0 of `fields`, and the signals likewise."""
+        """The value of what each coefficient multiplies: for each label, a product of fields or a forcing signal.
+
+        Axis 0 of `fields` runs over the fields, and that of `signals` over the signals.
+        """
 
 
 class _Linear(RowKind):
@@ -82,18 +94,22 @@ class _Linear(RowKind):
     power = 0
 
     def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """The least-squares regressors of A u at a point: its neighbours' values."""
         return neighbours
 
     def action(self, matrix: "csr_array", state: np.ndarray) -> np.ndarray:
         return matrix @ state
 
     def add_derivative(self, jacobian: np.ndarray, rows: np.ndarray, level: float) -> None:
+        """Add to `jacobian` that of A u, which is the stencil weights `rows` at any state."""
         jacobian += rows
 
     def extremes(self, rows: np.ndarray, amplitude: float) -> list[np.ndarray]:
+        """The stencil weights `rows` alone, since those of a linear term do not vary with the state."""
         return [rows]
 
     def products(self, field: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+        """The continuous form of A u, as a (multiple, factors) pair: just this derivative of the field `read`."""
         yield 1, ((read, derivative),)
 
 
@@ -106,19 +122,23 @@ class _Quadratic(RowKind):
     power = 1
 
     def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """The least-squares regressors of u ∘ (N u) at a point: its neighbours' values times its own."""
         return neighbours * centre
 
     def action(self, matrix: "csr_array", state: np.ndarray) -> np.ndarray:
         return state * (matrix @ state)
 
     def add_derivative(self, jacobian: np.ndarray, rows: np.ndarray, level: float) -> None:
+        """Add to `jacobian` that of u ∘ (N u) at the constant u = `level`. `rows` is N; column 0 is the diagonal."""
         jacobian += level * rows
         jacobian[:, 0] += (level * rows).sum(axis=1)
 
     def extremes(self, rows: np.ndarray, amplitude: float) -> list[np.ndarray]:
+        """The stencil weights of u ∘ (N u), with the factor u frozen at ±`amplitude`. `rows` is N."""
         return [amplitude * rows, -amplitude * rows]
 
     def products(self, field: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+        """The continuous form of u ∘ (N u), as a (multiple, factors) pair: `field` times a derivative of `read`."""
         yield 1, ((field, (0,) * len(derivative)), (read, derivative))
 
 
@@ -130,15 +150,18 @@ class _Squares(StencilKind):
     degree = 2
 
     def columns(self, neighbours: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """The least-squares regressors of M (u ∘ u) at a point: the squares of its neighbours' values."""
         return neighbours * neighbours
 
     def action(self, matrix: "csr_array", state: np.ndarray) -> np.ndarray:
         return matrix @ (state * state)
 
     def add_derivative(self, jacobian: np.ndarray, rows: np.ndarray, level: float) -> None:
+        """Add to `jacobian` that of M (u ∘ u) at the constant u = `level`. `rows` is M."""
         jacobian += 2 * level * rows
 
     def products(self, field: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
+        """This derivative of the square of the field `read`, expanded into (multiple, factors) pairs."""
         for part in product(*(range(order + 1) for order in derivative)):  # Leibniz's rule
             rest = tuple(order - taken for order, taken in zip(derivative, part, strict=True))
             yield math.prod(map(math.comb, derivative, part)), ((read, part), (read, rest))
@@ -151,6 +174,7 @@ class _Reaction(PointwiseKind):
     symbol = "C"
 
     def features(self, labels: tuple[Any, ...], fields: np.ndarray, signals: np.ndarray) -> list[np.ndarray]:
+        """For each label, the product of the fields that it numbers: (0, 1, 1) gives u v²."""
         return [math.prod((fields[k] for k in label[1:]), start=fields[label[0]]) for label in labels]
 
 
@@ -161,6 +185,7 @@ class _Source(PointwiseKind):
     symbol = "F"
 
     def features(self, labels: tuple[Any, ...], fields: np.ndarray, signals: np.ndarray) -> list[np.ndarray]:
+        """Each forcing signal, broadcast to the shape of one field."""
         return [np.broadcast_to(signal, fields.shape[1:]) for signal in signals]
 
 
@@ -174,12 +199,12 @@ KINDS: tuple[Kind, ...] = (*STENCIL_KINDS, REACTION, SOURCE)
 
 
 def monomials(fields: int, *degrees: int) -> tuple[tuple[int, ...], ...]:
-    """The labels of a reaction that has every product of these degrees."""
+    """Every monomial of these degrees in so many variables, as a tuple of their numbers: (0, 1, 1) is u v²."""
     return tuple(label for degree in degrees for label in combinations_with_replacement(range(fields), degree))
 
 
 def kind_of(quadratic: bool) -> RowKind:
-    """Format 1 of the model file, the config and `Model.matrix` name the kind by this flag."""
+    """The kind of term that a flag `quadratic` names, as in format 1 of the model file: u ∘ (N u), or else A u."""
     return QUADRATIC if quadratic else LINEAR
 
 
@@ -194,12 +219,13 @@ class StencilTerm:
     labels: tuple[Any, ...] = ()  # of a pointwise term, whose sizes are all 1
 
     def degrees(self, unknowns: int) -> list[int]:
-        """For each of its unknowns, the degree in the state of what that multiplies."""
+        """For each of the term's `unknowns` coefficients, the polynomial degree in u of what it multiplies."""
         if isinstance(self.kind, StencilKind):
             return [self.kind.degree] * unknowns
         return [0 if isinstance(label, str) else len(label) for label in self.labels]
 
     def to_dict(self) -> dict[str, Any]:
+        """The term as plain data, for a model file."""
         described = {"name": self.name, "sizes": self.sizes, "factor": self.factor}
         if isinstance(self.kind, RowKind):
             return described | {"quadratic": self.kind == QUADRATIC}
@@ -207,6 +233,7 @@ class StencilTerm:
 
     @classmethod
     def from_dict(cls, described: dict[str, Any]) -> "StencilTerm":
+        """The term that `to_dict` described. Linear and quadratic ones have a flag in place of the kind's name."""
         by_name = {kind.name: kind for kind in KINDS}
         kind = by_name[described["kind"]] if "kind" in described else kind_of(described["quadratic"])
         labels = tuple(label if isinstance(label, str) else tuple(label) for label in described.get("labels", ()))

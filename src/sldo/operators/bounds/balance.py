@@ -31,6 +31,11 @@ class Balance:
     """
 
     def __init__(self, operator: Operator, conditions: Conditions) -> None:
+        """Split each stencil matrix into its block among the unknowns and its columns for the Dirichlet edges.
+
+        The unknowns are the values off those edges, or a reduced model's modal coefficients. `conditions` has the
+        ranges of the boundary values and of the forcing signals.
+        """
         from scipy.sparse import csr_array, eye_array
 
         learned, held = (np.flatnonzero(part) for part in (operator.grid.learned(), operator.grid.held()))
@@ -55,16 +60,17 @@ class Balance:
         self._drivers = np.hstack([self._edges, squares, conditions.signals])
 
     def forcing(self, state: np.ndarray) -> np.ndarray:
-        """For each unknown, the most that its rate can be in magnitude at this state."""
+        """For each unknown, a bound on |dv/dt| at this state, over the ranges of the boundary values and signals."""
         rate, rounding, gains = self._rate(state)
         return np.where(np.abs(rate) <= rounding, 0, np.abs(rate)) + gains @ half_width(self._drivers)
 
     def least_jacobian(self, state: np.ndarray) -> "csr_array":
-        """The Jacobian of −dv/dt at this state, for the edges at which it dissipates least."""
+        """The Jacobian of −dv/dt at this state, for the boundary values in their ranges that damp it least."""
+        # Only the quadratic term u ∘ (N u), number 1, brings the edges into the Jacobian, and only on its diagonal.
         return self._jacobian(state, -abs(self._from_edges[1]) @ half_width(self._edges))
 
     def steady_state(self) -> np.ndarray | None:
-        """The state that balances the middle of the conditions; None if Newton's method finds none."""
+        """The steady state for mid-range boundary values and signals; None if Newton's method finds none."""
         state = self.implicit_step(np.zeros(self.size), math.inf)
         return state if state is not None and self._balances(state) else None
 
@@ -87,30 +93,36 @@ class Balance:
         return state if np.isfinite(state).all() else None
 
     def _balances(self, state: np.ndarray) -> bool:
-        """Whether the rate at this state is zero, but for rounding."""
+        """Whether this is a steady state, but for rounding, for mid-range boundary values and signals."""
         rate, rounding, _ = self._rate(state)
         return bool((np.abs(rate) <= rounding).all())
 
     def _rate(self, state: np.ndarray) -> tuple[np.ndarray, float, "csr_array"]:
-        """−dv/dt for the middle of the conditions, its rounding, and the magnitudes of its gains from the drivers."""
+        """−dv/dt at this state for mid-range drivers, a bound on its rounding error, and |∂rate/∂driver|.
+
+        The drivers are the Dirichlet values, their squares and the forcing signals. The rate is linear in them.
+        """
         from scipy.sparse import diags_array, hstack
 
         linear, quadratic, squares = self._from_edges
         gains = self._modes.T @ hstack([linear + diags_array(self._modes @ state) @ quadratic, squares, self._source])
-        frozen = self.linear + self._quadratic_jacobian(state) / 2
+        frozen = self.linear + self._quadratic_jacobian(state) / 2  # a quadratic term is half its Jacobian times v
         usual = middle(self._drivers)
         sizes = abs(frozen) @ np.abs(state) + abs(gains) @ np.abs(usual)
         return frozen @ state + gains @ usual, self.rounding * float(sizes.max()), abs(gains)
 
     def _jacobian(self, state: np.ndarray, extra: np.ndarray | float) -> "csr_array":
-        """The Jacobian of −dv/dt for the middle of the edges, with `extra` added to the diagonal on the grid."""
+        """The Jacobian of −dv/dt at this state, for mid-range boundary values.
+
+        `extra` is added to the diagonal on the grid, before any projection on a reduced model's modes.
+        """
         from scipy.sparse import diags_array
 
-        carried = diags_array(self._from_edges[1] @ middle(self._edges) + extra)
+        carried = diags_array(self._from_edges[1] @ middle(self._edges) + extra)  # N u from the edges, in u ∘ (N u)
         return (self.linear + self._quadratic_jacobian(state) + self._modes.T @ carried @ self._modes).tocsr()
 
     def _quadratic_jacobian(self, state: np.ndarray) -> "csr_array":
-        """The Jacobian of the quadratic terms at this state, for zero edges."""
+        """The Jacobian of the quadratic terms u ∘ (N u) + M (u ∘ u) at this state, for zero boundary values."""
         from scipy.sparse import csr_array, diags_array
 
         if self.is_linear:
@@ -123,7 +135,7 @@ class Balance:
 
 
 def factorised(matrix: "csr_array") -> Solve | None:
-    """A solver for the matrix with a slight shift; None if it is too large, or still singular."""
+    """A sparse LU solver for the matrix plus a tiny multiple of I; None if it is too large, or still singular."""
     from scipy.sparse import eye_array
     from scipy.sparse.linalg import splu
 

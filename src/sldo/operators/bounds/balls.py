@@ -27,13 +27,15 @@ _MOST_DENSE = 400  # unknowns: up to here the exact eigenvalue takes hundredths 
 def balls(
     operator: Operator, bound: EnergyBound, conditions: Conditions, forecast: tuple[np.ndarray, float] | None = None
 ) -> list[Ball]:
-    """The ball about 0; then that about the steady state, if there is one. None at all if nothing is proven.
+    """Balls in the root-mean-square norm that hold a forecast, by energy estimates; none if nothing is proven.
 
-    `bound` is the operator's own, for zero edges. Given a start and a duration, there is also one for that `forecast`.
+    The first is about 0, and the next about the steady state if there is one. `bound` is the estimate for zero boundary
+    values, and `conditions` has the ranges of those values and of the forcing. A `forecast` (start, duration) adds a
+    ball about roughly where it ends.
     """
     undriven = bound.inequality
     places = operator.grid.places
-    # With no guard, the trapezoidal rule can blow up in one step on a mode that grows.
+    # Nothing rescales a step of the trapezoidal rule, and one can blow up on a mode that grows.
     if not undriven.sound or (operator.scheme == "trapezoidal" and undriven.growth_rate > 0):
         return []
     origin = np.zeros(operator.projection.rank if operator.projection else operator.grid.learned().sum())
@@ -48,12 +50,17 @@ def balls(
             if duration:
                 references.append(balance.implicit_step(start, duration))
     centres = [state for state in references if state is not None]
-    around = [Ball(centre, _about(centre, balance, operator, bound), places) for centre in centres]
+    around = [Ball(centre, _inequality_about(centre, balance, operator, bound), places) for centre in centres]
     return around if around[0].inequality.sound else []
 
 
-def _about(reference: np.ndarray, balance: Balance, operator: Operator, bound: EnergyBound) -> Inequality:
-    """The inequality for the root-mean-square distance from the state `reference`."""
+def _inequality_about(reference: np.ndarray, balance: Balance, operator: Operator, bound: EnergyBound) -> Inequality:
+    """The energy estimate dy/dt ≤ s + γ y − c y³ for the root-mean-square distance y from the state `reference`.
+
+    s is the size of the rate at that state, and −γ bounds the least eigenvalue of the symmetric part of the Jacobian
+    there. `balance` evaluates both, and `bound` is the estimate about 0 for zero boundary values. The result's `cap` is
+    a radius beyond which y does not rise.
+    """
     jacobian = balance.least_jacobian(reference)
     forcing = balance.forcing(reference)
     if not (np.isfinite(jacobian.data).all() and np.isfinite(forcing).all()):
@@ -83,9 +90,10 @@ def _least_dissipation(matrix: "csr_array") -> float:
 
 
 def _against_dissipation(matrix: "csr_array", forcing: np.ndarray) -> float:
-    """The most that √(rᵀ S⁻¹ r) can be for |r| ≤ `forcing`, over ‖forcing‖. S is the symmetric part, and is definite.
+    """A bound on √(rᵀ S⁻¹ r) / ‖forcing‖ for all r with |r| ≤ `forcing` entry by entry; inf if none is found.
 
-    Edges force only a few points, and strongly. This sees that most of that is dissipated at once.
+    S is the symmetric part of `matrix`, and must be positive definite. Boundary values force only a few points, and
+    strongly. This norm, unlike ‖r‖, sees that most of that is dissipated at once.
     """
     unit = forcing / norm(forcing)
     if matrix.shape[0] <= _MOST_DENSE:
@@ -95,7 +103,7 @@ def _against_dissipation(matrix: "csr_array", forcing: np.ndarray) -> float:
     if solve is None:
         return math.inf
     response = np.zeros(len(unit))
-    for _ in range(ITERATIONS):
+    for _ in range(ITERATIONS):  # iterative refinement, since the solver's matrix is slightly shifted
         change = solve(unit - comparison @ response)
         response += change
     return math.sqrt(unit @ response) if norm(change) <= 1e-9 * norm(response) else math.inf

@@ -22,7 +22,10 @@ from sldo.system.rounding import rounding_of_sum
 
 
 def certify(operator: Operator, method: str = "", origin: str = "", names: Sequence[str] = ("u",)) -> Certificate:
-    """The operator's certificate. `method`, `origin` and the `names` of the fields only label it."""
+    """The stability certificate of an operator: the bounds on its forecasts that its coefficients prove.
+
+    `method`, `origin` and the `names` of the fields only label it.
+    """
     fields = operator.grid.fields
     certificate = replace(
         _of_projection(operator) if operator.projection else _of_rows(operator),
@@ -40,7 +43,10 @@ def certify(operator: Operator, method: str = "", origin: str = "", names: Seque
 
 
 def _of_rows(operator: Operator) -> Certificate:
-    """The part of a certificate that does not depend on which norm is bounded: Gershgorin's, and the largest step."""
+    """The part of a stability certificate that needs only the stencil weights, whichever norm is bounded.
+
+    That is Gershgorin's condition on the Jacobian, the largest safe Euler step, and whether constant states are steady.
+    """
     grid = operator.grid
     stencils = operator.stencils
     points = np.flatnonzero(operator.grid.learned())
@@ -64,7 +70,7 @@ def _of_rows(operator: Operator) -> Certificate:
 
 
 def _of_projection(operator: Operator) -> Certificate:
-    """The part of a reduced model's certificate that needs no bound: Gershgorin's condition on its small matrix."""
+    """The start of a reduced model's stability certificate: Gershgorin's condition on its projected linear term."""
     assert operator.projection
     by_mode = operator.projection.dominance
     holds = bool(by_mode.min() >= 0)
@@ -89,7 +95,10 @@ def _unproven(operator: Operator, gershgorin: Guarantee) -> Certificate:
 
 
 def _on_every_row(operator: Operator, row_margins: np.ndarray, rounding: np.ndarray | float) -> Guarantee:
-    """Whether no row's margin is negative, but for rounding, and where the least is. The statement is left empty."""
+    """The verdict on a condition with a margin at each point that gets a stencil: none may be below −`rounding`.
+
+    It has the least margin and that point's place on the grid. Its statement in words is left empty.
+    """
     tightest = int(np.argmin(row_margins))
     holds = bool((row_margins >= -rounding).all() and np.isfinite(row_margins).all())
     return Guarantee(
@@ -98,7 +107,10 @@ def _on_every_row(operator: Operator, row_margins: np.ndarray, rounding: np.ndar
 
 
 def _by_energy(operator: Operator, certificate: Certificate) -> Certificate:
-    """Add to the certificate what is proven of the 2-norm, for the edges and the signals of the training data."""
+    """The certificate with the proven bounds on the 2-norm added: balls about 0 and about any steady state.
+
+    They hold for the ranges of Dirichlet values and forcing signals that the training data had.
+    """
     grid = operator.grid
     bound = own_bound(operator)
     conditions = of_training(operator)
@@ -111,27 +123,27 @@ def _by_energy(operator: Operator, certificate: Certificate) -> Certificate:
     if not around:
         return replace(certificate, energy=Guarantee(NEVER_GROWS, False, bound.margin, tightest))
 
-    plain = around[0]
+    about_origin = around[0]  # a second ball, if there is one, is about the steady state
     best = min(around, key=lambda ball: ball.extent)
     certificate = replace(
         certificate,
         holds=best.radius < math.inf,
-        growth_rate=max(plain.inequality.growth_rate, bound.inequality.growth_rate),
-        drift=unit * plain.inequality.source,
-        radius=unit * plain.radius if 0 < plain.radius < math.inf else None,
+        growth_rate=max(about_origin.inequality.growth_rate, bound.inequality.growth_rate),
+        drift=unit * about_origin.inequality.source,
+        radius=unit * about_origin.radius if 0 < about_origin.radius < math.inf else None,
         too_wide=WIDE * (operator.amplitude or 1.0) < best.extent < math.inf,
     )
     if len(around) > 1 and around[1].radius < math.inf:
         state = _on_the_grid(operator, around[1], conditions)
         certificate = replace(certificate, steady_state=state, steady_radius=unit * around[1].radius)
     statement = statements.of_energy(
-        certificate, operator, about_steady_state=best is not plain, driven=conditions.drive
+        certificate, operator, about_steady_state=best is not about_origin, driven=conditions.drive
     )
     return replace(certificate, energy=Guarantee(statement, True, bound.margin, tightest))
 
 
 def _on_the_grid(operator: Operator, ball: Ball, conditions: Conditions) -> np.ndarray:
-    """The ball's centre as a snapshot, in the data's units, with the fixed edges at the middle of their ranges."""
+    """A ball's centre as a whole snapshot in the data's units, with each Dirichlet value at the middle of its range."""
     grid = operator.grid
     state = np.full(operator.grid.size, np.nan)
     learned = grid.learned()
@@ -141,7 +153,11 @@ def _on_the_grid(operator: Operator, ball: Ball, conditions: Conditions) -> np.n
 
 
 def max_norm_condition(operator: Operator) -> Guarantee:
-    """The condition that no Euler step leaves the box; or, with no box, that its rows have a 1-norm of at most 1."""
+    """The condition for a bound on the max-norm under explicit Euler steps, checked at every point.
+
+    If the operator has a box (an interval for each field), no step may leave it. Otherwise each row of the step's
+    matrix must have a 1-norm of at most 1, with any quadratic term frozen at the extremes of the certified range.
+    """
     points = np.flatnonzero(operator.grid.learned())
     stencils = operator.stencils
     step = operator.step
@@ -159,7 +175,10 @@ def max_norm_condition(operator: Operator) -> Guarantee:
 
 
 def _by_max_norm(operator: Operator, certificate: Certificate, names: Sequence[str]) -> Certificate:
-    """Add to the certificate what is proven of every value: a box that holds the forecast, or how fast it may drift."""
+    """The certificate with the proven bound on the max-norm added. `names` are the fields', for its statement.
+
+    The bound is a box (an interval for each field) that holds the forecast, or else how fast the forecast may drift.
+    """
     condition = max_norm_condition(operator)
     box = operator.box
     starts = operator.box
@@ -188,7 +207,10 @@ def _by_max_norm(operator: Operator, certificate: Certificate, names: Sequence[s
 
 
 def _boxes_from_narrow_starts(operator: Operator) -> Iterator[Box]:
-    """Boxes that hold a linear model's forecast for all time, if its start and edges lie within ±`NARROWEST`."""
+    """Yield boxes (an interval for each field) that hold a linear model's forecast for all time.
+
+    They hold if the initial and the Dirichlet values lie within ±`NARROWEST`, in normalised units.
+    """
     grid = operator.grid
     ends = np.array([[-NARROWEST], [NARROWEST]])
     conditions = of_training(operator)._replace(edges=ends.repeat(grid.held().sum(), axis=1))
@@ -199,6 +221,7 @@ def _boxes_from_narrow_starts(operator: Operator) -> Iterator[Box]:
 
 
 def _in_data_units(operator: Operator, box: Box) -> Box:
+    """Convert an interval for each field from normalised units to the data's: centre + scale · value."""
     centres = operator.centres or (0.0,) * len(box)
     return tuple(
         (float(centre + scale * low), float(centre + scale * high))
@@ -207,9 +230,10 @@ def _in_data_units(operator: Operator, box: Box) -> Box:
 
 
 def _extreme_rows(operator: Operator, points: np.ndarray) -> list[np.ndarray]:
-    """Rows whose convex hull holds the operator's, frozen at any state that is covered.
+    """The stencil weights at `points`, with the factor u of any quadratic term frozen at ±the certified amplitude.
 
-    So a convex condition that holds for each of these holds at every such state.
+    Their convex hull holds the weights at every state within that amplitude. So a convex condition that holds for each
+    of these holds at every such state.
     """
     reach = operator.amplitude * (1 + HEADROOM)
     by_kind = [

@@ -18,15 +18,16 @@ class Conditions(NamedTuple):
 
     @property
     def drive(self) -> bool:
-        """Whether anything feeds the forecast: a signal, or an edge that is not 0."""
+        """Whether anything forces the solution: a source's signal, or a Dirichlet value that is not 0."""
         return bool(self.edges.any() or self.signals.size)
 
     def covers(self, other: "Conditions", slack: float) -> bool:
-        """Whether the ranges of `other` lie within these. Its edges may pass them by `slack`."""
+        """Whether these ranges of boundary values (to within `slack`) and of signals contain those of `other`."""
         return _within(other.edges, self.edges, slack) and _within(other.signals, self.signals, STILL)
 
 
 def _within(inner: np.ndarray, outer: np.ndarray, slack: float) -> bool:
+    """Whether each interval of `inner` lies in that of `outer`, to within `slack`. Rows are the lows and the highs."""
     return bool((inner[0] >= outer[0] - slack).all() and (inner[1] <= outer[1] + slack).all())
 
 
@@ -39,14 +40,17 @@ def half_width(ranges: np.ndarray) -> np.ndarray:
 
 
 def of_training(operator: Operator) -> Conditions:
-    """The conditions that the certificate speaks of: those of the training data."""
+    """The ranges of the Dirichlet values and the forcing signals in the training data, in normalised units."""
     held = np.flatnonzero(operator.grid.held())
     edges = operator.inward(np.zeros((2, len(held))) if operator.edges is None else operator.edges, held)
     return Conditions(edges, operator.forcing.ranges() if operator.forcing else np.empty((2, 0)))
 
 
 def of_forecast(operator: Operator, start: np.ndarray, given: Given, until: float) -> Conditions:
-    """The conditions of one forecast, up to the time `until`. `start` is in the operator's units, with its edges."""
+    """The ranges of the Dirichlet values and the forcing signals of one forecast, up to the time `until`.
+
+    `start` is in normalised units. Its boundary values are held if `given` has none, or if the model is reduced.
+    """
     held = np.flatnonzero(operator.grid.held())
     if given.edges is None or operator.projection:
         return Conditions(np.array([start[held]] * 2), given.signal_ranges)

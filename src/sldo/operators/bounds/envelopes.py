@@ -19,10 +19,11 @@ class Envelope(NamedTuple):
 
 @np.errstate(over="ignore", invalid="ignore")
 def envelopes(operator: Operator, starts: np.ndarray, conditions: Conditions, duration: float = 0.0) -> list[Envelope]:
-    """Bounds on the forecast's distance from each of some reference states, of which the first is 0.
+    """Pointwise bounds |v − centre| ≤ reach + drift · t on a linear model's forecast, by the maximum principle.
 
-    `starts` has the lowest and the highest start, at the points that get a stencil. The rows of the Euler step must
-    have a 1-norm of at most 1.
+    The centres are 0, any steady state, and roughly where a forecast of this `duration` ends. `starts` (2 × points with
+    a stencil) is the range of the initial values, and `conditions` has those of the boundary values and the forcing.
+    The rows of the Euler step must have a 1-norm of at most 1.
     """
     edges = conditions.edges
     at_zero = Balance(operator, conditions._replace(edges=0 * edges))
@@ -48,6 +49,10 @@ class _Drains:
     """With G = |I − hA| and the forcing f, any b with G b + h f ≤ b bounds the distance point by point, for ever."""
 
     def __init__(self, operator: Operator, rounding: float) -> None:
+        """Form and factorise I − |I − hA|: the least that an Euler step takes off a pointwise bound on |v|.
+
+        `rounding` is the relative error of a sum along a row.
+        """
         from scipy.sparse import eye_array
 
         learned = np.flatnonzero(operator.grid.learned())
@@ -60,15 +65,15 @@ class _Drains:
         self._solve: Solve | None = factorised(self._losses)
 
     def reach(self, distance: float, forcing: np.ndarray) -> np.ndarray | None:
-        """A lasting bound b at each point, no less than the `distance` that the start and the edges keep to.
+        """A pointwise bound for all time: a supersolution b ≥ `distance`, with |I − hA| b + h · `forcing` ≤ b.
 
-        None if nothing drains what `forcing` feeds in.
+        `distance` bounds the initial and the boundary values. None if the damping cannot balance the forcing.
         """
         if self._solve is None:
             return None
         excess = np.maximum(self._step * forcing - distance * self._from_uniform, 0)
         more = np.zeros(len(excess))
-        for _ in range(ITERATIONS):
+        for _ in range(ITERATIONS):  # iterative refinement, since the solver's matrix is slightly shifted
             more += self._solve(excess - self._losses @ more)
         more = np.maximum(more, 0)
         drained = self._losses @ more >= excess - self._rounding * (distance + more.max())

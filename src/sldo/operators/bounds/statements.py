@@ -12,7 +12,7 @@ _MOST_LISTED = 4  # points on the fixed edges
 
 
 def of_energy(certificate: Certificate, operator: Operator, about_steady_state: bool, driven: bool) -> str:
-    """What the bound on the 2-norm says, as a clause. `driven` is whether edges or a source feed the forecast."""
+    """The certificate's bound on the 2-norm in words. `driven` is whether boundary values or a source feed it."""
     if about_steady_state:
         limit = f"{printed_above(certificate.steady_radius, 4)}, or under " if certificate.steady_radius else ""
         return f"the root-mean-square distance from the steady state stays under {limit}its start"
@@ -27,7 +27,7 @@ def of_energy(certificate: Certificate, operator: Operator, about_steady_state: 
 
 
 def of_max_norm(certificate: Certificate, names: Sequence[str], operator: Operator) -> str:
-    """What the bound on every value says, as a clause. `names` are those of the real fields."""
+    """The certificate's bound on the max-norm in words. `names` are those of the real fields."""
     edged = bool(operator.grid.held().any())
     where = "at the start and on the fixed edges" if edged else "at the start"
     if certificate.box and certificate.starts:
@@ -45,7 +45,7 @@ def of_max_norm(certificate: Certificate, names: Sequence[str], operator: Operat
 
 
 def of_gershgorin(operator: Operator) -> str:
-    """What Gershgorin's condition says, as a clause. For a nonlinear model it names the state."""
+    """Gershgorin's condition in words. For a nonlinear model they name the state at which it is linearised."""
     if operator.stencils.is_linear:
         return "no eigenvalue grows"
     state = _listed(operator.centres, operator) if any(operator.centres) else f"{operator.equilibrium:.3g}"
@@ -53,7 +53,7 @@ def of_gershgorin(operator: Operator) -> str:
 
 
 def remarks(operator: Operator, certificate: Certificate) -> Iterator[str]:
-    """The sentences that end a certificate: on the growth under a wide bound, on the edges, and on the step."""
+    """Yield a certificate's closing sentences: the growth rate if its bound is loose, the edges covered, the step."""
     if certificate.too_wide and certificate.drift is not None:
         size = "root-mean-square" if certificate.energy else "largest"
         growth = growth_in_words(certificate.growth_rate, certificate.drift)
@@ -76,18 +76,19 @@ def _other_steps(operator: Operator, certificate: Certificate) -> str:
 
 
 def _from_centres(certificate: Certificate, operator: Operator) -> str:
+    """The words ` from c1, c2`, which name the fields' centres that a distance is measured from."""
     return f" from {_listed(certificate.centres, operator)}"
 
 
 def _ranges(box: Box, names: Sequence[str], inwards: bool) -> str:
-    """A box as text, as in `0 ≤ u ≤ 1 and -2 ≤ v ≤ 2`. Its ends are rounded `inwards`, or else outwards."""
+    """An interval for each field as text, such as `0 ≤ u ≤ 1 and -2 ≤ v ≤ 2`, rounded `inwards` or else outwards."""
     return " and ".join(
         f" ≤ {name} ≤ ".join(printed_range(*ends, inwards)) for name, ends in zip(names, box, strict=True)
     )
 
 
 def _listed(values: Iterable[float], operator: Operator) -> str:
-    """The values with commas between, each with enough digits to show the data's spread beside it."""
+    """The values as text with commas between, each with enough digits to resolve the variation of the data."""
     spread = min(operator.scales or (1.0,)) * operator.amplitude
     return ", ".join(f"{value:.{digits_to_show(value, spread)}g}" for value in values)
 

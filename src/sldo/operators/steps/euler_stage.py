@@ -21,7 +21,10 @@ _THREADS_ABOVE = 2e5  # matrix entries: with fewer, handing rows to a thread cos
 
 
 def euler_stage(operator: Operator, compiled: bool) -> Stage:
-    """The function that gives base + blend · (Euler step from state − base), without any reaction or source."""
+    """The function for one SSP Runge-Kutta stage: (state, base, blend) → base + blend · (Euler step − base).
+
+    The Euler step is from `state`, and has only the stencil terms: no reaction or source. `compiled` uses Numba.
+    """
     if compiled:
         return _compiled_stage(operator)
     (first, matrix), *others = _matrices(operator).items()
@@ -37,12 +40,15 @@ def euler_stage(operator: Operator, compiled: bool) -> Stage:
 
 
 def useful_threads(operator: Operator) -> int:
-    """How many threads to share a stage among: one, unless the operator is large."""
+    """How many threads to share the rows of an Euler step among: one, unless the operator is large."""
     return thread_count() if np.count_nonzero(operator.coefficients) > _THREADS_ABOVE else 1
 
 
 def kernel_arrays(operator: Operator) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
-    """The operator as the first arguments of the functions in `kernels.euler`."""
+    """The stencil terms A u + u ∘ (N u) in CSR form, for the compiled Euler kernels.
+
+    Returns the shared row pointers and column indices, the entries of A, those of N (or none), and the time step.
+    """
     matrices = _matrices(operator)
     starts, columns = matrices[LINEAR].indptr.astype(np.uint64), matrices[LINEAR].indices.astype(np.uint32)
     by_power = {kind.power: matrix.data for kind, matrix in matrices.items()}
@@ -50,7 +56,11 @@ def kernel_arrays(operator: Operator) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def pointwise_arrays(operator: Operator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For `take_steps`: the reaction's coefficients, its labels padded with −1, and the source's coefficients."""
+    """The pointwise terms as arrays, for the compiled Euler kernels.
+
+    Returns the reaction's coefficients, the fields in each of its monomials (three, padded with −1), and the source's
+    coefficients.
+    """
     labels = [(*label, -1, -1)[:3] for label in operator.stencils.labels(REACTION)]
     reaction, source = (np.ascontiguousarray(operator.pointwise(kind)) for kind in (REACTION, SOURCE))
     return reaction, np.array(labels, np.int64).reshape(-1, 3), source
@@ -64,7 +74,10 @@ def _matrices(operator: Operator) -> "dict[RowKind, csr_array]":
 
 
 def _compiled_stage(operator: Operator) -> Stage:
-    """The stage by the compiled kernel, with a span of the rows for each thread. The calling thread takes the first."""
+    """The function for one SSP Runge-Kutta stage, base + blend · (Euler step from state − base), by Numba.
+
+    Each thread takes a span of the rows, and the calling thread the first.
+    """
     from sldo.operators.steps.kernels.euler import euler_rows
 
     arrays = kernel_arrays(operator)

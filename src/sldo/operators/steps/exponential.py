@@ -14,6 +14,10 @@ class Exponential(CoxMatthews):
     """
 
     def __init__(self, torus: Torus, unknowns: np.ndarray) -> None:
+        """Set up exponential (ETDRK4) steps on a periodic grid, from a row of coefficients for each field.
+
+        The linear and the quadratic stencils become Fourier symbols. Nonlinear terms that are all zero are dropped.
+        """
         stencils = torus.stencils
         self._torus = torus
         self._quadratic = self._squares = None
@@ -29,7 +33,7 @@ class Exponential(CoxMatthews):
         super().__init__(torus.linear_symbol(unknowns), at_each_mode, None if linear_only else self._other_terms)
 
     def _other_terms(self, state: np.ndarray, signals: np.ndarray) -> np.ndarray:
-        """The quadratic terms, the reaction and the source, in Fourier space. The products are formed on the grid."""
+        """The quadratic, reaction and source terms of −du/dt, from and to Fourier coefficients (pseudospectrally)."""
         torus = self._torus
         u = torus.inverse(state)
         total = np.zeros(u.shape) if self._quadratic is None else u * torus.inverse(self._quadratic * state)

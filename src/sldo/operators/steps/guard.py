@@ -16,7 +16,10 @@ from sldo.operators.torus import Torus, uniform_unknowns
 
 
 def unguarded_step(operator: Operator, given: Given) -> Step:
-    """The step that a guard wraps: exponential for one stencil on a torus, and otherwise implicit-explicit."""
+    """The function (u, t, h) → the state after one step, with no bound enforced. `given` has edges and forcing.
+
+    It is exponential (ETDRK4) for constant coefficients on a periodic grid, and otherwise IMEX Runge-Kutta.
+    """
     unknowns = uniform_unknowns(operator)
     if unknowns is None:
         from sldo.operators.steps.implicit_explicit import implicit_explicit
@@ -40,6 +43,10 @@ class GridGuard(Guard):
     """The guard of a state on the grid, whose fixed edges can feed the norm."""
 
     def __init__(self, operator: Operator, given: Given) -> None:
+        """Set up a stepper that rescales or shortens any step that would break the operator's energy estimate.
+
+        `given` has the Dirichlet values and the forcing signals, both of which can add energy.
+        """
         grid = operator.grid
         bound = energy_bound(operator).inequality
         rate_of_change = stiffness(operator)
@@ -59,7 +66,11 @@ class GridGuard(Guard):
         self._fed: dict[bytes, Inequality] = {}  # by the latest edges, which are mostly held
 
     def _allowed(self, size: float, state: np.ndarray, time: float, h: float) -> float:
-        """The largest size after a step, allowing for the largest values that the edges have at its stages."""
+        """The largest root mean square that the energy estimate allows after a step `h` from one of this `size`.
+
+        It allows for the largest Dirichlet values at the start and at the Runge-Kutta stages (1/2, 2/3 and 1 of the
+        step).
+        """
         edges = np.abs(state[self._held])
         if self._edges is not None:
             edges = np.maximum(edges, np.abs(self._edges(time + h * np.array([0.5, 2 / 3, 1]))).max(axis=0))
@@ -71,7 +82,7 @@ class GridGuard(Guard):
         return self._fed[key].after(size, h, math.inf)
 
     def _fed_by(self, edges: np.ndarray) -> Inequality:
-        """The inequality, with the most that edges of these magnitudes add to its growth rate and its source."""
+        """The energy estimate, with the most that Dirichlet values of these magnitudes add to its growth and source."""
         linear, quadratic, squares = self._from_edges
         return self._inequality._replace(
             growth_rate=self._inequality.growth_rate + float((quadratic @ edges).max()),

@@ -26,7 +26,10 @@ _WEIGHTS = (
 
 
 def implicit_explicit(operator: Operator, given: Given) -> Callable[[np.ndarray, float, float], np.ndarray]:
-    """The function that takes one step: from a state, its time and a length of step to the next state."""
+    """The function (u, t, h) → the state after one step of the IMEX Runge-Kutta scheme ARS(4,4,3).
+
+    The linear term is implicit, and the others explicit. `given` has the Dirichlet values and the forcing signals.
+    """
     linear = operator.stencils.sparse(operator.rows())
     rest = nonlinear_rate(operator)
     held = np.flatnonzero(operator.grid.held())

@@ -29,6 +29,10 @@ class ReducedSystem:
     """The small equation for a forecast from `start`, whose fixed edges it holds. `given` has none that move."""
 
     def __init__(self, operator: Operator, projection: Projection, start: np.ndarray, given: Given) -> None:
+        """Set up the Galerkin system for the modal coefficients, with the Dirichlet values of `start` held constant.
+
+        `given` supplies the forcing signals.
+        """
         self._operator = operator
         self._given = given
         self._edges = np.where(operator.grid.held(), start, 0.0)
@@ -37,34 +41,41 @@ class ReducedSystem:
 
     @np.errstate(over="ignore", invalid="ignore")
     def on_grid(self, amplitudes: np.ndarray) -> np.ndarray:
-        """The states (times × points) for these amplitudes (times × rank). After an overflow they are inf."""
+        """The states (times × points) for these modal coefficients (times × rank). After an overflow they are inf."""
         states = amplitudes @ self._projection.basis.T
         states += self._edges
         states[~np.isfinite(amplitudes).all(axis=1)] = np.inf
         return states
 
     def rate(self, amplitudes: np.ndarray) -> np.ndarray:
-        """−da/dt, without the source."""
-        return self._projection.linear @ amplitudes + self._rest()(amplitudes, np.empty(0))
+        """−da/dt for the modal coefficients a, without the source term."""
+        return self._projection.linear @ amplitudes + self._other_terms()(amplitudes, np.empty(0))
 
     def unguarded_step(self) -> Step:
-        """One step of the amplitudes: exponential, or by the trapezoidal rule if the full model takes that."""
+        """The function (a, t, h) → the modal coefficients after one step, with no bound enforced.
+
+        It is exponential (ETDRK4), or the trapezoidal rule if the full model takes that.
+        """
         # A model that was fitted to the trapezoidal rule makes up for that rule's error, and so must keep to it.
         if self._operator.scheme == "trapezoidal":
             return self._trapezoidal_step()
-        scheme = CoxMatthews(self._projection.linear, np.dot, self._rest())
+        scheme = CoxMatthews(self._projection.linear, np.dot, self._other_terms())
         signals = self._given.signals
         if signals is None:
             return lambda state, time, h: scheme.step(state, h)
         return lambda state, time, h: scheme.step(state, h, lambda part: signals(time + part * h))
 
     def guard(self) -> Guard:
-        """The guard of the amplitudes. Its inequality counts what the held edges feed in as a source."""
+        """The stepper of the modal coefficients, which rescales or shortens a step to keep the energy estimate.
+
+        The estimate counts what the constant boundary values feed in as a source.
+        """
         operator = self._operator
         projection = self._projection
         bound = projected_bound(operator, projection).inequality
         fed = float(np.linalg.norm(self._constant))
         bound = bound._replace(source=bound.source * self._given.reach + fed / math.sqrt(operator.grid.places))
+        # Bounds on the norm of each nonlinear term's Jacobian, at the largest state of the data.
         quadratic, cubic = (
             degree * float(np.linalg.norm(tensor * projection.largest ** (degree - 1)))
             for degree, tensor in ((2, projection.quadratic), (3, projection.cubic))
@@ -77,8 +88,8 @@ class ReducedSystem:
         usual = operator.step * (quadratic + cubic)
         return Guard(self.unguarded_step(), bound, operator.grid.places, stiffness, usual)
 
-    def _rest(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        """The function of the amplitudes and the signals that gives all of −da/dt but the linear term."""
+    def _other_terms(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """The function of the modal coefficients a and the forcing signals that gives −da/dt but its linear term."""
         projection = self._projection
         constant = self._constant
         rank = self._projection.rank
@@ -109,7 +120,7 @@ class ReducedSystem:
 
 
 def require_held_edges(operator: Operator, given: Given, until: float) -> None:
-    """Refuse a reduced model's forecast if the edges that it is given move before the time `until`."""
+    """Refuse a reduced model's forecast if the Dirichlet values in `given` change before the time `until`."""
     edges = given.edges
     if edges is None:
         return
@@ -124,5 +135,5 @@ def require_held_edges(operator: Operator, given: Given, until: float) -> None:
 
 @cache
 def _triples(rank: int) -> np.ndarray:
-    """3 × products: the modes in each distinct product of three amplitudes."""
+    """The indices i ≤ j ≤ k of each distinct product of three out of `rank` modal coefficients: 3 × products."""
     return np.array(monomials(rank, 3), int).reshape(-1, 3).T.copy()

@@ -40,7 +40,7 @@ _NOTHING = Given()
 
 
 def frames(*arguments: Any, **options: Any) -> Iterator[np.ndarray]:
-    """The states of `frame_slabs`, one at a time."""
+    """Yield a forecast's states one at a time. It takes the arguments of `frame_slabs`, which yields them in blocks."""
     for slab in frame_slabs(*arguments, **options):
         yield from slab
 
@@ -55,12 +55,13 @@ def frame_slabs(
     balls: Sequence[Ball] = (),
     corrections: Corrections | None = None,
 ) -> Iterator[np.ndarray]:
-    """Yield the states at the increasing times `elapsed`, a slab (times × points) at once; after an overflow, inf.
+    """Yield the forecast from `start` at the increasing times `elapsed`, in blocks of times × points.
 
-    The operator always takes its own step. A time between two steps is interpolated linearly, which keeps every bound,
-    or under the guarded scheme is reached by a shorter step. `start`, `given` and the states are in the data's units.
+    `given` has the Dirichlet values and the forcing. It, `start` and the states are in the data's units; after an
+    overflow the states are inf. The operator always takes its own time step. A time between two steps is interpolated
+    linearly, which keeps every bound. The guarded scheme reaches it by a shorter step, and draws back any step that
+    would break the energy estimate or leave one of `balls`. Such changes, and any clipping, are added to `corrections`.
     With a `label`, a long forecast shows its progress. `compiled` uses Numba even for a short one.
-    A guard also keeps to any `balls`. What it or the box changes is added to `corrections`.
     """
     require_affordable(work(operator, elapsed[-1]), elapsed[-1] / operator.step)
     spend(work(operator, elapsed[-1]))
@@ -104,7 +105,7 @@ def frame_slabs(
 
 
 def first_state(operator: Operator, start: np.ndarray, given: Given) -> np.ndarray:
-    """The start in the operator's units, with 0 at masked points, and the edges that are given for the time 0."""
+    """The initial state in normalised units, with 0 at masked points, and any Dirichlet values of `given` at t = 0."""
     state = np.where(operator.grid.present(), operator.inward(start), 0.0)
     if given.edges:
         held = np.flatnonzero(operator.grid.held())
@@ -116,7 +117,11 @@ def first_state(operator: Operator, start: np.ndarray, given: Given) -> np.ndarr
 def _interpolated_states(
     march: March, state: np.ndarray, taken: int, whole: np.ndarray, fractions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The states so many steps and fractions of one from the start, and the state at the last of the whole steps."""
+    """The states at `whole` + `fractions` steps from the start, interpolated linearly between whole steps.
+
+    `march` steps on from `state`, which is that after `taken` steps. Also returns the state after `whole[-1]` steps, to
+    go on from. From an overflow on, the states are inf.
+    """
     between = fractions > ON_A_STEP
     stops = np.union1d(whole, whole[between] + 1)
     reached = march(state, taken, stops)
@@ -134,13 +139,17 @@ def _interpolated_states(
 def _reduced_states(
     system: ReducedSystem, guard: Guard, step: float, tick: Tick, *stops: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Like `guarded_states`, where the state that is carried on is the modes' amplitudes."""
+    """Step a reduced model's modal coefficients within their energy bound, and give its states on the grid.
+
+    `stops` is the present coefficients, the steps taken so far, and the whole and fractional steps of each wanted time.
+    Also returns the coefficients at the last whole step, to go on from. `tick` reports progress.
+    """
     amplitudes, last = guarded_states(guard, step, tick, *stops)
     return system.on_grid(amplitudes), last
 
 
 def work(operator: Operator, elapsed: float) -> float:
-    """Roughly how many multiplications it takes to forecast so far."""
+    """Roughly how many multiplications a forecast over the time `elapsed` takes."""
     if projection := operator.projection:
         entries = projection.linear.size + projection.quadratic.size + projection.cubic.size
         return float(elapsed) / operator.step * _REDUCED_STAGES * (entries + CALL_COST)
@@ -150,12 +159,16 @@ def work(operator: Operator, elapsed: float) -> float:
 
 
 def worth_compiling(operator: Operator, elapsed: float) -> bool:
-    """Whether Numba repays its import, for forecasts that cover so much time in all."""
+    """Whether forecasts over a total time `elapsed` are enough work to repay the time of importing Numba."""
     return work(operator, elapsed) > _COMPILE_ABOVE
 
 
 def _march(operator: Operator, given: Given, tick: Tick, compiled: bool, corrections: Corrections) -> March:
-    """The function that takes many whole steps of a scheme with no guard: Euler's, ssp3 or the trapezoidal rule."""
+    """The function (state, steps taken, stops) → the state after each number of steps in `stops`.
+
+    It steps by forward Euler, third-order SSP Runge-Kutta or the trapezoidal rule, with the Dirichlet values and the
+    forcing in `given`. `tick` reports progress, and `corrections` records any clipping to the operator's bounds.
+    """
     held = np.flatnonzero(operator.grid.held())
 
     def pin(state: np.ndarray, position: float) -> np.ndarray:
@@ -188,7 +201,10 @@ def _march(operator: Operator, given: Given, tick: Tick, compiled: bool, correct
 
 
 def _step_by_step(advance: Advance, tick: Tick) -> March:
-    """A march that calls `advance` once for each step."""
+    """The function (state, steps taken, stops) → the state after each number of steps in `stops`.
+
+    It calls `advance` for each step, and `tick` to report progress.
+    """
 
     def march(state: np.ndarray, taken: int, stops: np.ndarray) -> np.ndarray:
         reached = np.empty((len(stops), len(state)))
@@ -204,7 +220,11 @@ def _step_by_step(advance: Advance, tick: Tick) -> March:
 
 
 def _compiled_march(operator: Operator, given: Given, tick: Tick, corrections: Corrections) -> March:
-    """A march that takes many steps in one compiled call: on a small grid, Python's share of a step is most of it."""
+    """The function (state, steps taken, stops) → the state after each number of explicit steps in `stops`.
+
+    It takes many steps in one compiled call: on a small grid, Python's share of a step is most of it. `given` has the
+    Dirichlet values and the forcing, `tick` reports progress, and `corrections` records any clipping.
+    """
     from sldo.operators.steps.kernels.euler import take_steps
 
     arrays = kernel_arrays(operator)
@@ -237,9 +257,10 @@ def _compiled_march(operator: Operator, given: Given, tick: Tick, corrections: C
 
 
 def _trapezoidal(operator: Operator, pin: Pin) -> Advance:
-    """One step of a linear model by the trapezoidal rule (Crank-Nicolson).
+    """The function (state, steps taken) → the next state of a linear model, by the trapezoidal rule (Crank-Nicolson).
 
-    It solves for the mean of the two states. That never forms (I − hA/2) u, whose rounding grows with h.
+    `pin` sets the Dirichlet values. It solves for the mean of the two states, and so never forms (I − hA/2) u, whose
+    rounding grows with h.
     """
     from scipy.sparse import eye_array
     from scipy.sparse.linalg import splu

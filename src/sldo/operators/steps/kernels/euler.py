@@ -19,9 +19,10 @@ def euler_rows(
     first: int,
     stop: int,
 ) -> None:
-    """out = base + blend · (Euler step from state − base) on rows first to stop.
+    """One stage of an SSP Runge-Kutta step, on rows `first` to `stop`: out = base + blend · (Euler step − base).
 
-    `plain` and `times_centre` are the entries of the terms of power 0 and 1. The indices are unsigned.
+    The Euler step is u − step · (A u + u ∘ (N u)), for u = `state`. A and N are CSR matrices that share the unsigned
+    row pointers `starts` and indices `columns`. `plain` holds the entries of A, and `times_centre` those of N, if any.
     """
     for i in range(np.uint64(first), np.uint64(stop)):
         rate = 0.0
@@ -59,11 +60,14 @@ def take_steps(
     reached: np.ndarray,
     moved: np.ndarray,
 ) -> None:
-    """Advance `state` in place, and copy it to `reached[k]` after `stops[k]` steps.
+    """Advance `state` in place by SSP Runge-Kutta steps, and copy it to `reached[k]` after `stops[k]` steps.
 
-    `given` (steps × stages × pinned points) holds the values of the fixed edges, and so says how many steps to take.
-    `signals` is steps × stages × signals. `ends` and `snap` are those of `operators.box`, and `moved` gets the largest
-    move that they make in each step.
+    The equation is du/dt + A u + u ∘ (N u) + C(u) + F g = 0. A (`plain`) and N (`times_centre`) are CSR matrices that
+    share `starts` and `columns`. `reaction` has C's coefficients for the monomials `labels`, `source` is F, and
+    `signals` (steps × stages × signals) is g. Each stage averages an Euler step, with its weight in `blends`, and the
+    step's initial state. The points `pinned` then take the Dirichlet values `given` (steps × stages × points), whose
+    length is the number of steps. A value outside its bounds `ends` (2 × points, or empty) by at most `snap` of their
+    width is clipped, and `moved` gets each step's largest such share.
     """
     size, stop = len(state), 0
     staged, spare = np.empty(size), np.empty(size)
@@ -72,7 +76,9 @@ def take_steps(
             before = staged if stage else state
             euler_rows(starts, columns, plain, times_centre, step, before, state, blends[stage], spare, 0, size)
             if len(labels) or source.shape[1]:
-                _take_pointwise(reaction, labels, source, signals[taken, stage], before, blends[stage] * step, spare)
+                _subtract_pointwise(
+                    reaction, labels, source, signals[taken, stage], before, blends[stage] * step, spare
+                )
             for i in range(ends.shape[1]):
                 inside = min(max(spare[i], ends[0, i]), ends[1, i])
                 move = abs(spare[i] - inside) / (ends[1, i] - ends[0, i])
@@ -91,7 +97,7 @@ def take_steps(
 
 
 @helper()
-def _take_pointwise(
+def _subtract_pointwise(
     reaction: np.ndarray,
     labels: np.ndarray,
     source: np.ndarray,
@@ -100,9 +106,10 @@ def _take_pointwise(
     step: float,
     out: np.ndarray,
 ) -> None:
-    """Take `step` times the reaction and the source at `state` from `out`.
+    """Subtract `step` times the reaction and the source term at `state` from `out`.
 
-    A row of `labels` numbers the fields in one product of the reaction, and is padded with −1.
+    `reaction` is points × monomials, and `source` points × signals. A row of `labels` numbers the fields in one
+    monomial, and is padded with −1. The state holds one whole field after another.
     """
     fields = 1
     for m in range(len(labels)):
