@@ -70,17 +70,20 @@ class _Stepper:
         self._inverses: dict[float, list[np.ndarray]] = {}
 
     def linearise(self, state: np.ndarray, time: float) -> None:
-        """Take new Jacobians at the first member of each group, unless the law's Jacobian never changes."""
+        """Recompute the Jacobian along each axis at this state, unless the PDE's Jacobian never changes.
+
+        The state is a batch of groups × members, and each group uses the Jacobian of its first member.
+        """
         if self._jacobians and self._system.scheme.has_a_constant_jacobian:
             return
         self._jacobians = [self._jacobian(state[:, :1], time, axis) for axis in range(len(self._lines))]
         self._inverses = {}
 
     def _jacobian(self, state: np.ndarray, time: float, axis: int) -> np.ndarray:
-        """The transposed Jacobian along one axis, by finite differences: groups × changed × affected.
+        """The transposed Jacobian along one axis, by finite differences: groups × perturbed × affected unknowns.
 
-        Both of the last run over the components and the nodes of that axis. Along any other axis the change is one
-        smooth profile, and the response is projected back on that profile.
+        The unknowns are the components at the nodes of that axis. Along any other axis the perturbation is one smooth
+        profile, and the response is projected back on it. The result keeps the homogeneous boundary conditions.
         """
         components = state.shape[2]
         count = self._lines[axis].count
@@ -90,6 +93,7 @@ class _Stepper:
                 bump = np.sin(np.pi * (line.nodes - line.span.low) / line.span.length) ** 2
                 profile *= bump.reshape(-1, *[1] * (len(self._lines) - other - 1))
         shape = [count if other == axis else 1 for other in range(len(self._lines))]
+        # Member 0 is not perturbed, and member k has unknown k − 1 perturbed.
         nudges = np.eye(1 + components * count, components * count, -1).reshape(-1, components, *shape)
         rates = self._leaders.rate(state + _NUDGE * nudges * profile, time)
         others = tuple(other - len(self._lines) for other in range(len(self._lines)) if other != axis)
@@ -99,7 +103,10 @@ class _Stepper:
         return changes.reshape(len(state), components * count, -1) @ self._projections[axis].T / _NUDGE
 
     def _inverses_for(self, h: float) -> list[np.ndarray]:
-        """For each axis, the inverse of I − γ h W, combined with the projection that keeps the walls' rules."""
+        """For each axis, the transposed inverse of the Rosenbrock stage matrix I − γ h W, for the Jacobian W.
+
+        Each includes the projection on the homogeneous boundary conditions. They are cached by the step `h`.
+        """
         key = float(f"{h:.3g}")  # any W will do, so a step that is nearly as long shares it
         if key not in self._inverses:
             if len(self._inverses) >= _KEPT_INVERSES:
@@ -111,9 +118,10 @@ class _Stepper:
         return self._inverses[key]
 
     def step(self, state: np.ndarray, time: float, h: float) -> tuple[np.ndarray, float]:
-        """One step of length h.
+        """One step of length h by the four-stage Rosenbrock W-method ROS34PW2, for a batch of solutions.
 
-        Gives the next state, and the estimated error of the first member of the first group.
+        Returns the next state, and the embedded error estimate of the first solution: a root mean square, divided by
+        the solution's own if that is above 1.
         """
         spend(_WORK_A_STEP + _WORK_A_VALUE * state.size)
         system = self._system
@@ -147,9 +155,9 @@ def _inverse(matrices: np.ndarray) -> np.ndarray:
 
 
 def _solved(inverses: list[np.ndarray], sides: np.ndarray) -> np.ndarray:
-    """Solve a stage's equations for these right sides, by applying the inverse for each axis in turn.
+    """Solve a Rosenbrock stage for the right `sides` by approximate factorisation: one axis's inverse after another.
 
-    Each inverse acts on the components and one axis together.
+    `sides` is groups × members × components × the axes. Each inverse acts on the components and one axis together.
     """
     for axis, inverse in enumerate(inverses):
         moved = sides if len(inverses) == 1 else np.moveaxis(sides, (2, 3 + axis), (-2, -1))
@@ -172,11 +180,11 @@ def _step_factor(error: float, tolerance: float) -> float:
 def states_at(
     system: System, state: np.ndarray, times: np.ndarray, tolerance: float, most_steps: float = math.inf
 ) -> Iterator[np.ndarray]:
-    """Integrate from a state at the time 0 with adaptive steps, and yield the state at each of `times`.
+    """Integrate from the time 0 by an adaptive Rosenbrock W-method, and yield the state at each of `times`.
 
-    `tolerance` is the error of one step, as a share of the spread. If it is infinite there is one step to each time,
-    and a group that blows up turns to NaN without stopping the others. Raises `Diverged` if the steps become too short
-    or too many.
+    `tolerance` is the error allowed in one step, for fields normalised to a size of about 1. If it is infinite there is
+    one step to each time, and a solution that blows up turns to NaN without stopping the rest of the batch. Raises
+    `Diverged` if the steps become too short or too many.
     """
     stepper = _Stepper(system)
     jacobian_lifetime = 1 if system.scheme.is_quasilinear else _STEPS_A_JACOBIAN

@@ -92,7 +92,7 @@ class Scheme:
 
     @cached_property
     def owners(self) -> list[int]:
-        """The field of each component."""
+        """For each component of the state, the number of its field: the fields, then u_t of those with a u_tt law."""
         orders = self.statement.time_orders
         return [*range(len(orders)), *(number for number, order in enumerate(orders) if order == 2)]
 
@@ -104,9 +104,10 @@ class Scheme:
 
     @cached_property
     def rates(self) -> list[Node]:
-        """The right side of each equation, as it is solved.
+        """The right side of each equation, with a term added that cancels any negative diffusion.
 
-        A diffusivity that depends on the state counts as 0 where it is negative, as at a front's noisy foot.
+        A diffusivity D that depends on the state so counts as 0 where it is negative, as at a front's noisy foot: the
+        term is (max(−D, 0) u_x)_x.
         """
         statement = self.statement
         rates = []
@@ -123,13 +124,13 @@ class Scheme:
 
     @cached_property
     def orders(self) -> dict[tuple[int, int], int]:
-        """The law's order in space, by field and axis, for those pairs that have boundary rules."""
+        """The PDE's order in space, by (field, axis), for those pairs that have boundary conditions."""
         places = dict.fromkeys(rule.wall[:2] for rule in self.rules)
         return {place: order_at_walls(self.statement, *place) for place in places}
 
     @cached_property
     def centres_of_symmetry(self) -> list[tuple[int, int]]:
-        """The axis and the end of each wall at which the law reads 0/0."""
+        """The (axis, end) of each boundary where the PDE divides by a coordinate that is 0, as at r = 0 in a sphere."""
         walls = ((axis, end) for axis, line in enumerate(self.lines) for end in (0, 1) if not line.span.periodic)
         return [
             (axis, end) for axis, end in walls if is_on_the_axis(self.statement, axis, self.lines[axis].nodes[-end])
@@ -137,21 +138,24 @@ class Scheme:
 
     @cached_property
     def speeds(self) -> dict[int, list[list[Node]]]:
-        """For each axis, the coefficients of the first derivatives: equations × fields."""
+        """For each axis along which a field is of first order, the coefficients of the first derivatives.
+
+        They are the advection matrix, equations × fields, as formulas.
+        """
         numbers = range(len(self.statement.rates))
         axes = {axis for (_, axis), order in self.orders.items() if order == 1}
         return {axis: [[self.statement.coefficient(i, j, axis, 1) for j in numbers] for i in numbers] for axis in axes}
 
     @cached_property
     def leaves(self) -> list[Node]:
-        """The leaves of the law that change during a solution: fields and their derivatives, inputs, and the time."""
+        """The PDE's variables that change during a solution: fields and their derivatives, inputs, and the time."""
         speeds = [speed for matrix in self.speeds.values() for row in matrix for speed in row]
         parts = (part for node in (*self.rates, *speeds) for part in walk(node))
         return list(dict.fromkeys(part for part in parts if isinstance(part, Field | Input | Time)))
 
     @cached_property
     def has_a_constant_jacobian(self) -> bool:
-        """Whether the law is linear, with coefficients that do not change in time."""
+        """Whether the PDE and its boundary conditions are linear, with coefficients that do not change in time."""
         typed = [rule.condition.residual for rule in self.rules if rule.condition]
         slopes = (partial(node, leaf) for node in (*self.statement.expanded, *typed) for leaf in fields_in(node))
         return not any(has(slope, Field, Input, Time) for slope in slopes)
@@ -163,7 +167,11 @@ class Scheme:
         return any(has(partial(rate, leaf), Field) for rate, leaf in stiff)
 
     def closure(self, rules: tuple[Rule, ...]) -> _Closure:
-        """The matrices that read and impose these rules, which are of one field along one axis. They are cached."""
+        """The cached matrices that evaluate and impose these boundary conditions, of one field along one axis.
+
+        `rows` takes nodal values to the prescribed derivatives at the ends. `lifts` is its right inverse of least norm,
+        under the quadrature weights: column k raises derivative k by 1 and leaves the others.
+        """
         if rules not in self._closures:
             line = self.lines[rules[0].wall.axis]
             rows = np.array([line.derivative(rule.order)[-rule.wall.end] for rule in rules])
@@ -174,7 +182,10 @@ class Scheme:
         return self._closures[rules]
 
     def differentiated(self, values: np.ndarray, orders: Orders) -> np.ndarray:
-        """A derivative of values whose last axes are the grid's. It is 0 if they are constant along an axis of it."""
+        """The spectral derivative of these `orders` along each axis, of values whose last axes are the grid's.
+
+        It is 0 if they are broadcast along an axis that is differentiated.
+        """
         for axis, order in enumerate(orders):
             if order:
                 place = axis - len(orders)
@@ -206,6 +217,11 @@ class System:
     """
 
     def __init__(self, scheme: Scheme, values: Mapping[str, np.ndarray], surroundings: Surroundings) -> None:
+        """Compile the PDE's right sides and boundary conditions, with the parameter `values` and the grid put in.
+
+        Each value is groups × members, for a batch of solutions. `surroundings` has the boundary values and the inputs,
+        as functions of time.
+        """
         self.scheme = scheme
         self._values = values
         self._surroundings = surroundings
@@ -224,36 +240,38 @@ class System:
         )
 
     def leaders(self) -> "System":
-        """The same system for only the first member of each group."""
+        """The same system for only the first member of each group in the batch of solutions."""
         histories = {rule: _of_first_member(series) for rule, series in self._surroundings.histories.items()}
         values = {name: value[:, :1] for name, value in self._values.items()}
         return System(self.scheme, values, self._surroundings._replace(histories=histories))
 
     def _function(self, node: Node) -> Function:
-        """A formula as a function of the leaves that change, with the parameters and the coordinates put in."""
+        """Compile a formula into a function of the fields, inputs and time, with parameters and coordinates put in."""
         return as_function(node, self._known, self.scheme.differentiated)
 
     def _projected(self) -> list[tuple[int, int]]:
-        """The pairs of field and axis whose walls are met by projection: those of second or higher order."""
+        """The (field, axis) pairs whose boundary conditions are imposed by projection: those of order 2 or more."""
         return [place for place, order in self.scheme.orders.items() if order > 1]
 
     def _rules_in_force(self, number: int, axis: int) -> tuple[Rule, ...]:
-        """The rules of a field along an axis, less the one that a law of third order does not need."""
+        """The boundary conditions of field `number` along an axis. A third-order PDE keeps three of its four."""
         rules = [rule for rule in self.scheme.rules if rule.wall[:2] == (number, axis)]
         if self.scheme.orders[number, axis] == 3:  # short waves travel one way, and where they leave one rule is enough
-            leaving = int(self._usual(self.scheme.statement.coefficient(number, number, axis, 3)) > 0)
+            leaving = int(self._typical_value(self.scheme.statement.coefficient(number, number, axis, 3)) > 0)
             rules.remove([rule for rule in rules if rule.wall.end == leaving][-1])
         return tuple(rules)
 
-    def _usual(self, node: Node) -> float:
-        """The mean of a formula over the grid at the start, on fields that are constant at their centres."""
-        usual: dict[Node, Any] = {leaf: self._given(leaf, 0.0) for leaf in walk(node) if isinstance(leaf, Input | Time)}
+    def _typical_value(self, node: Node) -> float:
+        """The mean of a formula over the grid at the start, with each field constant at its typical value (centre)."""
+        usual: dict[Node, Any] = {
+            leaf: self._input_or_time(leaf, 0.0) for leaf in walk(node) if isinstance(leaf, Input | Time)
+        }
         for leaf in fields_in(node):
             usual[leaf] = 0.0 if any(leaf.orders) or leaf.time_order else self.scheme.units.centres[leaf.number]
         return float(np.mean(evaluated(node, self._known | usual)))
 
-    def _given(self, leaf: Node, time: float) -> Any:
-        """The value of an input (or its derivative), or of the law's t, at this time since the start."""
+    def _input_or_time(self, leaf: Node, time: float) -> Any:
+        """The value of `leaf`, which is an input, a derivative of one, or the PDE's t, at this time since the start."""
         if isinstance(leaf, Input):
             return self.scheme.differentiated(self._surroundings.inputs[leaf.number](time), leaf.orders)
         return self._surroundings.origin + time
@@ -269,7 +287,10 @@ class System:
         return values[(..., slice(-1, None) if end else slice(1), *[slice(None)] * (-place - 1))]
 
     def _condition(self, rule: Rule) -> tuple[Function, list[Node]]:
-        """A typed condition's residual on its wall, as a function; and the leaves whose values that function needs."""
+        """Compile the residual of a boundary condition that the user gave as a formula, on its boundary.
+
+        Returns the function, and the variables (fields, derivatives, inputs, time) whose values it needs.
+        """
         assert rule.condition
         _, axis, end = rule.wall
         known = {leaf: self._on_wall(value, axis, end) for leaf, value in self._known.items()}
@@ -277,7 +298,10 @@ class System:
         return as_function(rule.condition.residual, known), list(dict.fromkeys(leaves))
 
     def projection(self, axis: int) -> np.ndarray:
-        """For each component, the matrix that takes out of a change along an axis whatever the rules forbid."""
+        """For each component, the matrix that projects nodal values along an axis on the homogeneous conditions.
+
+        A projected change leaves every derivative that is prescribed at the boundary as it was.
+        """
         matrices = np.tile(np.eye(self.scheme.lines[axis].count), (len(self.scheme.owners), 1, 1))
         for component, number in enumerate(self.scheme.owners):
             if closure := self._closures.get((number, axis)):
@@ -285,9 +309,9 @@ class System:
         return matrices
 
     def fields(self, state: np.ndarray, time: float) -> list[np.ndarray]:
-        """Each field of a state, projected so that it keeps the rules of the walls at this time.
+        """Each field of a state, projected so that it meets the boundary conditions at this time.
 
-        Histories and zeros are imposed at once, and typed conditions by Newton's method.
+        Prescribed values and derivatives are imposed at once, and conditions given as formulas by Newton's method.
         """
         fields = [state[:, :, number] for number in range(len(self._rates))]
         for (number, axis), closure in self._closures.items():
@@ -307,7 +331,10 @@ class System:
         return fields
 
     def _move_towards_the_conditions(self, fields: list[np.ndarray], time: float) -> bool:
-        """Replace `fields` in place by one Newton step on each typed condition. Gives whether any had far to move."""
+        """Update `fields` in place by one Newton step on each boundary condition that is given as a formula.
+
+        Returns whether any change was above the tolerance, so that another round is needed.
+        """
         moved = False
         for (number, axis), closure in self._closures.items():
             for lift, rule in zip(closure.lifts.T, closure.rules, strict=True):
@@ -319,7 +346,10 @@ class System:
         return moved
 
     def _shortfall(self, rule: Rule, fields: list[np.ndarray], lift: np.ndarray, time: float) -> np.ndarray:
-        """How much of `lift` a field needs to meet a typed condition, by one step of the secant method."""
+        """The multiple of the profile `lift` to add to a field so that the boundary condition `rule` has residual 0.
+
+        It is one step of the secant method, and so is exact for a linear condition.
+        """
         function, leaves = self._conditions[rule]
         number, axis, end = rule.wall
         centres, spreads, _ = self.scheme.units
@@ -334,17 +364,20 @@ class System:
                 change = spreads[number] * nudge * (row @ lift)[0] if leaf.number == number else 0
                 nudged[leaf] = now[leaf] + change
             else:
-                now[leaf] = nudged[leaf] = self._on_wall(self._given(leaf, time), axis, end)
+                now[leaf] = nudged[leaf] = self._on_wall(self._input_or_time(leaf, time), axis, end)
         residual = function(now)
         return nudge * residual / (residual - function(nudged))
 
     def leaves(self, state: np.ndarray, fields: list[np.ndarray], time: float, wanted: list[Node]) -> dict[Node, Any]:
-        """The value of each `wanted` leaf of a formula at this state and time, in the data's units."""
+        """The value, in the data's units, of each `wanted` variable: a field, a derivative, an input or the time.
+
+        `fields` are the normalised fields with their boundary conditions imposed. `state` supplies any u_t.
+        """
         centres, spreads, time_unit = self.scheme.units
         values: dict[Node, Any] = {}
         for leaf in wanted:
             if not isinstance(leaf, Field):
-                values[leaf] = self._given(leaf, time)
+                values[leaf] = self._input_or_time(leaf, time)
             elif leaf.time_order:
                 component = self.scheme.owners.index(leaf.number, len(fields))
                 values[leaf] = spreads[leaf.number] / time_unit * state[:, :, component]
@@ -355,7 +388,10 @@ class System:
         return values
 
     def rate(self, state: np.ndarray, time: float) -> np.ndarray:
-        """ds/dt, with the shape of the state. The stepper still has to project it on what the walls' rules allow."""
+        """The right side ds/dt of the method of lines, with the shape of the state.
+
+        The stepper still has to project it on the changes that the boundary conditions allow.
+        """
         _, spreads, time_unit = self.scheme.units
         fields = self.fields(state, time)
         values = self.leaves(state, fields, time, self.scheme.leaves)
@@ -367,7 +403,8 @@ class System:
                 component = self.scheme.owners.index(number, len(fields))
                 rates[:, :, number] = state[:, :, component] / time_unit
                 rates[:, :, component] = function(values) * (time_unit / spreads[number])
-        for axis, end in self.scheme.centres_of_symmetry:  # the rate is even there, and the next node very near
+        # At r = 0 the formula is 0/0. The rate is even in r and the next node very near, so copy that node's.
+        for axis, end in self.scheme.centres_of_symmetry:
             by_node = np.moveaxis(rates, axis - self._axes, 0)
             by_node[-end] = by_node[-2 if end else 1]
         for axis in self._speeds:
@@ -377,16 +414,17 @@ class System:
     def _draw_to_inflows(
         self, rates: np.ndarray, fields: list[np.ndarray], values: dict[Node, Any], axis: int, time: float
     ) -> None:
-        """Add to `rates` the penalty that imposes the walls of a law of first order along this axis.
+        """Add to `rates` the penalty (SAT) terms that weakly impose a first-order PDE's conditions along this axis.
 
-        It is the flux of Lax and Friedrichs between each wall and its rule, which for one field is the upwind one.
+        Each is the Lax-Friedrichs flux between the field's boundary value and the prescribed one. For one field that is
+        the upwind flux, which acts only at an inflow. `values` has those of the variables in the advection speeds.
         """
         line = self.scheme.lines[axis]
         spreads = self.scheme.units.spreads
         for end in (0, 1):
             rules = [rule for rule in self.scheme.rules if rule.wall[1:] == (axis, end)]
             rules = [rule for rule in rules if self.scheme.orders[rule.wall.field, axis] == 1]
-            misses = {rule.wall.field: self._miss(rule, fields, time) for rule in rules}
+            misses = {rule.wall.field: self._boundary_mismatch(rule, fields, time) for rule in rules}
             speeds = {
                 (i, j): self._on_wall(self._speeds[axis][i][j](values), axis, end) * (spreads[j] / spreads[i])
                 for i in misses
@@ -398,8 +436,8 @@ class System:
                 flux = (fastest * misses[i] + (carried if end else -carried)) / 2
                 self._on_wall(rates[:, :, i], axis, end)[...] += flux / (line.weights[0] * line.span.length)
 
-    def _miss(self, rule: Rule, fields: list[np.ndarray], time: float) -> np.ndarray:
-        """The value that a rule asks for at its wall, less the value that the field has there."""
+    def _boundary_mismatch(self, rule: Rule, fields: list[np.ndarray], time: float) -> np.ndarray:
+        """The value that the boundary condition `rule` prescribes, minus the value that the field has there."""
         number, axis, end = rule.wall
         if rule.condition:
             return self._shortfall(rule, fields, np.ones(self.scheme.lines[axis].count), time)
@@ -407,5 +445,5 @@ class System:
 
 
 def _of_first_member(series: Series) -> Series:
-    """A history of groups × members, cut down to the first member of each group."""
+    """The function of time `series`, with its values (groups × members × …) cut to each group's first member."""
     return lambda time: series(time)[:, :1]

@@ -39,6 +39,7 @@ class Rule(NamedTuple):
 
     @property
     def has_a_history(self) -> bool:
+        """Whether the boundary value or derivative is a given function of time, not zero or set by a formula."""
         return self.condition is None and not self.is_zero
 
 
@@ -50,6 +51,7 @@ class Walls:
     conditions: dict[WallPlace, tuple[Condition, ...]]
 
     def kind(self, wall: WallPlace) -> str:
+        """The type of condition at a boundary: `MOVING` (Dirichlet, varying; the default), `FIXED` or `SLOPE`."""
         return self.kinds.get(wall, MOVING)
 
     def with_kind(self, wall: WallPlace, kind: str) -> "Walls":
@@ -57,15 +59,15 @@ class Walls:
 
     @property
     def parameters(self) -> list[str]:
-        """The names of the parameters in the typed conditions, each once."""
+        """The names of the parameters in the boundary conditions that the user gave as formulas, each once."""
         typed = (condition for conditions in self.conditions.values() for condition in conditions)
         return list(dict.fromkeys(name for condition in typed for name in parameters_in(condition.residual)))
 
 
 def order_at_walls(statement: Statement, field: int, axis: int) -> int:
-    """The law's order in a field along an axis, which is how many boundary conditions the field needs there.
+    """The PDE's order in a field along an axis, which is how many boundary conditions the field needs there.
 
-    It is 0 for a field that nothing carries or spreads.
+    It is 0 if the field is differentiated just once, and its own equation has no first derivative along the axis.
     """
     order = statement.order(field, axis)
     if order == 1:
@@ -75,7 +77,7 @@ def order_at_walls(statement: Statement, field: int, axis: int) -> int:
 
 
 def is_on_the_axis(statement: Statement, axis: int, place: float) -> bool:
-    """Whether the law divides by this coordinate, and it is 0 here: the centre of a cylinder or a sphere."""
+    """Whether the PDE divides by something that is 0 at this `place` on an axis: a cylinder's or a sphere's centre."""
     parts = (part for rate in statement.expanded for part in walk(rate) if isinstance(part, Power))
     divisors = (part.base for part in parts if isinstance(part.exponent, Number) and part.exponent.value < 0)
     return any(substituted(divisor, {Coordinate(axis): Number(place)}) == ZERO for divisor in divisors)
@@ -84,7 +86,7 @@ def is_on_the_axis(statement: Statement, axis: int, place: float) -> bool:
 def rules_of(statement: Statement, walls: Walls, periodic: tuple[bool, ...]) -> list[Rule]:
     """The boundary conditions of every field, at both ends of each axis that is not periodic.
 
-    For a law of odd order, the last rule of a wall holds only if the law's waves come in there.
+    For a PDE of odd order, the last condition at an end applies only if waves come in there.
     """
     return [
         rule
@@ -97,10 +99,10 @@ def rules_of(statement: Statement, walls: Walls, periodic: tuple[bool, ...]) -> 
 
 
 def _rules_at(statement: Statement, walls: Walls, wall: WallPlace) -> Iterator[Rule]:
-    """The rules at one wall, by rising order: half as many as the law's order, rounded up.
+    """Yield one field's conditions at one boundary, by rising order: half as many as the PDE's order, rounded up.
 
-    Typed conditions are taken first. A Neumann wall has its odd derivatives zero. Any that are still needed are
-    histories of the lowest derivatives that are left.
+    Those that the user gave as formulas are taken first. A Neumann boundary has its odd derivatives zero. Any that are
+    still needed prescribe the lowest remaining derivatives as functions of time.
     """
     order = order_at_walls(statement, wall.field, wall.axis)
     field = statement.words.fields[wall.field]
