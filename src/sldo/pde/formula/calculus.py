@@ -54,7 +54,7 @@ class TooLarge(Exception):
 
 
 def _by_chain_rule(node: Node, of_leaf: Callable[[Node], Node]) -> Node:
-    """The derivative of a formula, given a function for the derivative of each leaf."""
+    """The symbolic derivative of a formula, where `of_leaf` gives that of each variable, parameter or number."""
 
     def change(child: Node) -> Node:
         return _by_chain_rule(child, of_leaf)
@@ -76,7 +76,7 @@ def _by_chain_rule(node: Node, of_leaf: Callable[[Node], Node]) -> Node:
 
 
 def partial(node: Node, leaf: Node) -> Node:
-    """The partial derivative of a formula by one leaf, with all others held still: u and u_x count as unrelated."""
+    """The partial derivative of a formula by the variable `leaf`, with all others fixed: u and u_x are independent."""
     return _by_chain_rule(node, lambda other: ONE if other == leaf else ZERO)
 
 
@@ -113,9 +113,10 @@ Factors = frozenset[tuple[Node, float]]  # each base that varies, with its expon
 
 
 def multiplied_out(node: Node) -> dict[Factors, Node]:
-    """Expand a formula into a sum of terms.
+    """Expand a formula into a sum of terms, as a mapping from each term to its coefficient.
 
-    Gives each product of what varies, with its coefficient: a formula in the parameters alone.
+    A term is a set of (base, exponent) pairs whose bases vary in space or time. A coefficient is a formula in the
+    parameters alone.
     """
     if not varies(node):
         return {frozenset(): node}
@@ -150,7 +151,10 @@ def _power_of_terms(base: Node, exponent: float) -> dict[Factors, Node]:
 
 
 def _times(first: dict[Factors, Node], second: dict[Factors, Node]) -> dict[Factors, Node]:
-    """The product of two expanded formulas, expanded. Raises `TooLarge` if it has too many terms or nodes."""
+    """The product of two sums of terms. Each maps a term, a set of (base, exponent) pairs, to its coefficient.
+
+    Raises `TooLarge` if the result has too many terms or nodes.
+    """
     if len(first) * len(second) > _MOST_TERMS:
         raise TooLarge
     pairs = []

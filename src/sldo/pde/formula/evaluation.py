@@ -27,22 +27,26 @@ Differentiate = Callable[[Any, Orders], Any]
 
 
 def as_function(node: Node, known: Values, differentiate: Differentiate | None = None) -> Function:
-    """Compile a formula into a function of the values of the leaves that are not `known`.
+    """Compile a formula into a function of a mapping from its variables to their values.
 
-    All that follows from the known ones is worked out once, here.
+    All that depends only on the `known` variables is worked out once, here. `differentiate(values, orders)` is needed
+    if the formula has a derivative of a whole expression, such as (u^2)_x.
     """
     result = _prepared(node, known, differentiate)
     return result if callable(result) else lambda _: result
 
 
 def evaluated(node: Node, values: Values) -> Any:
-    """The value of a formula, given those of all its leaves. Floating-point errors give NaN or inf, with no warning."""
+    """A formula's value, given those of all its variables. Floating-point errors give NaN or inf, with no warning."""
     with np.errstate(all="ignore"):
         return as_function(node, values)({})
 
 
 def _prepared(node: Node, known: Values, differentiate: Differentiate | None) -> Any:
-    """A formula's value if all its leaves are `known`; or else a function from the other leaves' values to it."""
+    """Partially evaluate a formula: its value if all its variables are `known`, or else a function of the others.
+
+    That function takes a mapping from variable to value. `differentiate(values, orders)` takes derivatives in space.
+    """
 
     def prepared(child: Node) -> Any:
         return _prepared(child, known, differentiate)
@@ -76,12 +80,12 @@ def _whole_power(values: Any, exponent: int) -> Any:
 
 
 def _applied(function: Callable[[Any], Any], argument: Any) -> Any:
-    """function(argument): now if the argument is a value, or as a function of the leaves if the argument is one."""
+    """function(argument) if the argument is a value; or their composition if it is itself a function."""
     return (lambda values: function(argument(values))) if callable(argument) else function(argument)
 
 
 def _joined(function: Callable[[Any, Any], Any], first: Any, second: Any) -> Any:
-    """function(first, second): now if both are values, or as a function of the leaves if either is one."""
+    """function(first, second), deferred if either operand is a function of the variables' values and not a value."""
     if callable(first) and callable(second):
         return lambda values: function(first(values), second(values))
     if callable(first):
@@ -90,6 +94,10 @@ def _joined(function: Callable[[Any, Any], Any], first: Any, second: Any) -> Any
 
 
 def _combined(function: Callable[[Any, Any], Any], parts: list[Any]) -> Any:
-    """Reduce values and functions of the leaves by one operator. The values go first, and so are combined only once."""
+    """Reduce `parts` by a commutative and associative operator, such as + or ×.
+
+    Each part is a constant, or a function of the variables' values; the result is such a function if any part is. The
+    constants go first, and so are combined only once.
+    """
     constants_first = sorted(parts, key=callable)
     return reduce(lambda first, second: _joined(function, first, second), constants_first)

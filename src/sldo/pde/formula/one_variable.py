@@ -24,19 +24,19 @@ def name_of(formula: Node) -> str:
 
 @cache
 def formula_of(name: str) -> Node:
-    """The formula in v that a name stands for."""
+    """Parse `name`, the text of a formula in the one variable v, such as `1/(0.4 + v)`."""
     return read(name, _WORDS)
 
 
 def function_of(name: str) -> Callable[[np.ndarray], np.ndarray]:
-    """The function on arrays that a name stands for."""
+    """The function on arrays whose formula in v is the text `name`, such as `1/(0.4 + v)`."""
     return lambda values: evaluated(formula_of(name), {VARIABLE: values})
 
 
 def slope_of(name: str) -> dict[str, float]:
-    """The derivative of a named function, as a weight for the name of each of its terms.
+    """The derivative of the formula in v whose text is `name`, as a mapping from each term's text to its coefficient.
 
-    The empty name stands for 1.
+    The constant term has the empty text.
     """
     weights = {}
     for factors, weight in multiplied_out(partial(formula_of(name), VARIABLE)).items():

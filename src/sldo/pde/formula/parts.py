@@ -21,6 +21,7 @@ class _Formula(NamedTuple):
 
     @property
     def leaves(self) -> list[Part]:
+        """Each occurrence in the formula of a field, an input or a derivative of one, as a `Part` of an equation."""
         return [self._part(leaf) for leaf in walk(self.node) if isinstance(leaf, Field | Input)]
 
     def _part(self, leaf: Field | Input) -> Part:
@@ -32,7 +33,10 @@ class _Formula(NamedTuple):
         return Part(name, along, in_space=name in self.maps)
 
     def for_sympy(self, of_part: Callable[[Part], Any], variables: Sequence[Any]) -> Any:
-        """The formula as a SymPy expression. `variables` are the symbols of the time, and then of each axis."""
+        """The formula as a SymPy expression, with `of_part` to convert each field, input or derivative of one.
+
+        `variables` are the symbols of the time, and then of each axis.
+        """
 
         def of_leaf(leaf: Node) -> Any:
             if isinstance(leaf, Field | Input):
@@ -45,6 +49,9 @@ class _Formula(NamedTuple):
 
 
 def part_of_formula(node: Node, words: Vocabulary, maps: tuple[str, ...]) -> Part:
-    """A formula as one named factor of an `Equation`. It must have no parameters, and have its derivatives expanded."""
+    """A formula as one named factor of an `Equation`. It must have no parameters, and have its derivatives expanded.
+
+    `words` has the user's names, and `maps` names the inputs that vary in space.
+    """
     text = written(node, words, _DIGITS)
     return Part(f"({text})" if isinstance(node, Sum) else text, formula=_Formula(node, words, maps))

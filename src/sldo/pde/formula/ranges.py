@@ -15,7 +15,10 @@ ANYTHING: Range = (-np.inf, np.inf)
 
 @np.errstate(all="ignore")
 def range_of(node: Node, leaves: Mapping[Node, Range]) -> Range:
-    """Bounds on a formula's value, given the range of each leaf. A leaf that has no range may be anything."""
+    """Bounds on a formula's value by interval arithmetic, from the range of each variable in `leaves`.
+
+    A variable that is not there may be anything.
+    """
     low, high = _range(node, leaves)
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
@@ -55,7 +58,7 @@ def _magnitude(low: Any, high: Any) -> Range:
 
 
 def _whole_power(base: Range, exponent: int) -> Range:
-    """The range of a whole power. A negative power is unbounded if the base can be 0."""
+    """The range of x^exponent for x in the interval `base`. A negative power is unbounded if x can be 0."""
     low, high = base if exponent % 2 else _magnitude(*base)
     low, high = low ** abs(exponent), high ** abs(exponent)
     if exponent > 0:
@@ -80,5 +83,5 @@ def _of_function(name: str, low: Any, high: Any) -> Range:
 
 
 def _passes(angle: float, low: Any, high: Any) -> Any:
-    """Whether the range holds this angle, in any turn."""
+    """Whether the interval from low to high holds angle + 2πk for some integer k. It is true if an end is NaN."""
     return ~(np.floor((high - angle) / (2 * np.pi)) < np.ceil((low - angle) / (2 * np.pi)))

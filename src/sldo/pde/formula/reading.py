@@ -56,7 +56,7 @@ class Unreadable(Exception):
 
 
 def plain(text: str) -> str:
-    """The text as it is typed on a keyboard: superscripts, the signs of print and LaTeX's braces are replaced."""
+    """The text in keyboard notation: superscripts become ^n, signs such as − and × become ASCII, and _{xx} is _xx."""
     text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda superscript: "^" + unicodedata.normalize("NFKC", superscript[0]), text)
     text = re.sub(r"_\{(\w+)\}", r"_\1", text)
     return text.translate(_SIGNS).strip()
@@ -77,6 +77,7 @@ class _Reader:
     """A recursive-descent parser, with a method for each rule of the grammar. `_at` is its place in the text."""
 
     def __init__(self, text: str, words: Vocabulary) -> None:
+        """Start to parse a formula's text, with the names of the fields, axes and inputs in `words`."""
         self._text = text
         self._words = words
         self._at = 0
@@ -189,7 +190,10 @@ class _Reader:
         return None
 
     def _letters(self, subscript: str) -> list[str] | None:
-        """The axes in a subscript, or None if it is no derivative."""
+        """Split a derivative's subscript, such as `xxt`, into the names of axes and t; None if it is no derivative.
+
+        Raises `Unreadable` if it is empty, or looks like a derivative along an axis that the data lack.
+        """
         spellings = "|".join(map(re.escape, sorted([*self._axes, TIME], key=len, reverse=True)))
         letters = re.findall(spellings, subscript)
         if subscript and "".join(letters) == subscript:
@@ -226,7 +230,10 @@ class _Reader:
         return Parameter(name)
 
     def _require_a_parameter(self, name: str) -> None:
-        """Refuse names that were surely meant as something else."""
+        """Raise `Unreadable` if a name that would become a parameter was surely meant as something else.
+
+        The cases are a product with no space (Du_xx), a differential (du, dx), an unsupported function, and f(u).
+        """
         fields = "|".join(map(re.escape, self._words.fields))
         axes = "|".join(map(re.escape, [*self._axes, TIME]))
         if joined := re.fullmatch(rf"(.+?)((?:{fields})_(?:{axes})+)", name):
@@ -295,7 +302,7 @@ class _Reader:
 
 
 def _derivative(inner: Node, orders: Orders) -> Node:
-    """A derivative in space of a formula. A field or an input takes the orders into its own."""
+    """The derivative in space of a formula, of these `orders` along each axis. For u_x they are added to its own."""
     if isinstance(inner, Field | Input):
         return replace(inner, orders=tuple(a + b for a, b in zip(inner.orders, orders, strict=True)))
     return Derivative(inner, orders)

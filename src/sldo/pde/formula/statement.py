@@ -45,7 +45,7 @@ class Statement:
 
     @cached_property
     def expanded(self) -> tuple[Node, ...]:
-        """The rates, with their derivatives carried out."""
+        """The right side of each equation, with derivatives of expressions expanded: (u^2)_x becomes 2 u u_x."""
         return tuple(map(carried_out, self.rates))
 
     def order(self, field: int, axis: int) -> int:
@@ -103,9 +103,10 @@ def names_in(texts: Sequence[str]) -> set[str]:
 
 
 def words_for(texts: Sequence[str], words: Vocabulary) -> Vocabulary:
-    """The vocabulary in which to read a law.
+    """The names of fields and axes with which to parse the equations `texts`.
 
-    It has the data's names; but a lone field and a lone axis answer to whatever the law calls them.
+    They are the data's (`words`). But if the data have only one field, or only one axis, that takes whatever name the
+    equations use for it.
     """
     evolving = evolving_names(texts)
     is_alone = len(words.fields) == len(evolving) == 1 and evolving[0] not in (*words.axes, *words.inputs)
@@ -128,7 +129,10 @@ def words_for(texts: Sequence[str], words: Vocabulary) -> Vocabulary:
 
 @contextmanager
 def refusing(what: str, text: str, example: str, words: Vocabulary) -> Iterator[None]:
-    """Turn a fault in a formula into an error that says what may be written."""
+    """A context that turns a fault in a formula into an `SldoError`, which lists the names that may be used.
+
+    `what` says what the formula `text` is for, and `example` shows a valid one.
+    """
     try:
         yield
     except (Unreadable, TooLarge) as fault:
@@ -172,7 +176,10 @@ def statement_of(texts: Sequence[str], words: Vocabulary) -> Statement:
 
 
 def _require_plain_time_derivatives(expanded: Node, typed: Node) -> None:
-    """Refuse derivatives that mix time and space, such as u_xt or (u u_t)_x."""
+    """Refuse derivatives that mix time and space, such as u_xt or (u u_t)_x.
+
+    `typed` is the formula as it was written, and `expanded` the same with the chain rule applied.
+    """
     if any(field.time_order and any(field.orders) for field in fields_in(expanded)):
         raise Unreadable("a time derivative cannot also be one in space")
     if any(field.time_order for part in walk(typed) if isinstance(part, Derivative) for field in fields_in(part)):
@@ -180,7 +187,7 @@ def _require_plain_time_derivatives(expanded: Node, typed: Node) -> None:
 
 
 def _time_orders(residuals: list[Node], words: Vocabulary) -> tuple[int, ...]:
-    """The order of each field's highest time derivative. Refuses a law that has not one equation for each field."""
+    """The order of each field's highest time derivative. Raises unless there is exactly one equation for each field."""
     used = [field for residual in residuals for field in fields_in(residual)]
     orders = []
     for number, name in enumerate(words.fields):
@@ -224,7 +231,10 @@ def _require_no_stray_derivatives(statement: Statement) -> None:
 
 
 def condition_of(text: str, words: Vocabulary, axis: int) -> Condition:
-    """Read a boundary condition for a wall across this axis. It is taken to set the highest derivative that it has."""
+    """Parse a boundary condition, such as `u_x = -h (u - a)`, for an end of this axis.
+
+    It is taken to prescribe the highest derivative that it has.
+    """
     _require_short(text)
     u = words.fields[0]
     x = axis_letter(words.axes[axis])

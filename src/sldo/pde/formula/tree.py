@@ -230,7 +230,7 @@ def rebuilt(node: Node, change: Callable[[Node], Node]) -> Node:
 
 
 def substituted(node: Node, replacements: dict[Node, Node]) -> Node:
-    """The formula with some of its leaves replaced, and simplified again."""
+    """The formula with some of its variables or parameters replaced by other formulas, and simplified again."""
     if not children(node):
         return replacements.get(node, node)
     return rebuilt(node, lambda child: substituted(child, replacements))

@@ -93,7 +93,10 @@ def _subscript(orders: Orders, words: Vocabulary, time_order: int = 0) -> str:
 
 
 def term_of(factors: Factors, words: Vocabulary) -> Node:
-    """The product of these powers in the usual order, as in `q u^2 u_x`: what has no field, and then by derivatives."""
+    """The product of these (base, exponent) pairs, in the usual order for print, as in `q u^2 u_x`.
+
+    Factors with no field come first, and the others by rising order of derivative.
+    """
 
     def rank(pair: tuple[Node, float]) -> tuple[bool, int, str]:
         fields = [part for part in walk(pair[0]) if isinstance(part, Field)]
@@ -103,7 +106,7 @@ def term_of(factors: Factors, words: Vocabulary) -> Node:
 
 
 def for_sympy(node: Node, of_leaf: Callable[[Node], Any]) -> Any:
-    """A formula as a SymPy expression, with `of_leaf` to convert its leaves. Its derivatives must be expanded."""
+    """A formula as a SymPy expression, with `of_leaf` to convert its variables. Its derivatives must be expanded."""
     import sympy
 
     def converted(child: Node) -> Any:
