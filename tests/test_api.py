@@ -194,6 +194,7 @@ def test_longitudes_may_cross_the_meridian(no_warnings):
     assert_recovers(U.rename(x="lon").assign_coords(lon=(300 + 5 * np.arange(24)) % 360), drifting()[1], shared=True)
 
 
+@pytest.mark.slow
 def test_a_numpy_array_a_dataset_and_a_path_fit_alike_and_forecast_in_kind(tmp_path):
     u, matrix = drifting()
     plain = assert_recovers([u.values, 2 * u.values], matrix, dt=0.1)

@@ -35,6 +35,7 @@ def rms(u):
     return np.sqrt((abs(u) ** 2).mean("x"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("offset", "shared"), [(0, True), (-40, False), (300, True)])
 def test_the_bound_of_a_heated_rod_is_within_three_times_its_forecast(offset, shared, no_warnings):
     u = run(0.05 * SECOND, offset + 10 + 70 * X + 5 * ROUGH, 30 * INNER)
@@ -71,6 +72,7 @@ def test_a_box_covers_edges_that_keep_to_it_and_the_bound_covers_any():
     assert bound.max() < 3 * rms(forecast).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"method": "energy"}, {"pairing": "forward"}])
 def test_a_heated_ring_is_given_no_decay_and_is_said_to_grow_linearly(options, tmp_path):
     u = run(RING, 7 + ROUGH, 1.0)
@@ -138,6 +140,7 @@ def test_the_file_the_command_and_the_sheet_show_the_bound(cli):
     np.testing.assert_allclose(panel.lines[1].get_ydata(), model.bound(u[0], 150))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [5, 40_000])  # so many are compiled
 def test_a_forecast_that_the_box_changed_says_from_when(steps):
     states = [np.random.default_rng(0).uniform(0, 1, 12) * (np.arange(12) > 5)]

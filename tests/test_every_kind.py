@@ -174,6 +174,7 @@ def as_array(data):
     return data.to_array() if isinstance(data, xr.Dataset) else data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_bound_holds_and_the_used_model_pickles(kind, seed):
@@ -189,6 +190,7 @@ def test_the_bound_holds_and_the_used_model_pickles(kind, seed):
         assert str(twin.equation()) == str(model.equation()) and twin.verdict == model.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_threads_share_a_model_and_its_file(kind, tmp_path):
     model, truth = drawn(kind, 0)
@@ -209,6 +211,7 @@ def test_threads_share_a_model_and_its_file(kind, tmp_path):
             np.testing.assert_allclose(as_array(forecast).values.reshape(alone.shape), alone, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "points"),
     [

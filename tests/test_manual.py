@@ -34,6 +34,7 @@ def test_the_page_of_options_is_what_the_code_defines():
     assert (ROOT / "docs/options.md").read_text(encoding="utf-8") == options_page(), "run python tests/manual.py"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_an_example_prints_what_the_manual_says(name, tmp_path, monkeypatch, no_warnings):
     page, example = CASES[name]

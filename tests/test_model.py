@@ -53,6 +53,7 @@ sys.exit(any(name.startswith(("numba", "sympy", "sldo.study")) for name in sys.m
     assert subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parent).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", ["sldo.api", "sldo.model"])
 def test_the_examples_in_the_docstrings(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

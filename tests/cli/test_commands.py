@@ -99,6 +99,7 @@ def test_errors_are_one_line_and_lose_nothing(cli, arguments, message):
     assert [path.name for path in Path().iterdir()] == ["u.nc"] and Path("u.nc").read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "flags", "shape"),
     [

@@ -25,6 +25,7 @@ RATES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_each_obeys_its_equation_by_a_second_solver(name):
     data = sldo.example(name, seed=3)

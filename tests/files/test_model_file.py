@@ -10,6 +10,7 @@ from samples import drifting, hostile
 import sldo
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"quadratic": 3, "substeps": 2}, {"method": "energy"}, {"method": "ldo"}])
 def test_a_saved_model_forecasts_bit_for_bit_in_a_new_process(options, tmp_path):
     u = hostile("noise", 0, (6, 5))

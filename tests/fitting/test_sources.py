@@ -51,6 +51,7 @@ def test_it_finds_the_source_and_follows_new_inputs_from_any_time(heated, tmp_pa
     assert "covers q from 20" in str(heated.certificate())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"window": 5}, {"method": "energy"}])
 def test_nothing_depends_on_units_or_offset(options):
     q, u = heater(0), rod(heater(0)) + 0.01 * np.random.default_rng(1).normal(size=(121, 12))
@@ -159,6 +160,7 @@ def test_energy_finds_a_driven_reaction_far_from_zero(shared, most):
     assert model.certificate().centres[0] == pytest.approx(300, abs=10 * most + 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The forecast needs far", "ignore:The guard", "ignore:The data cover only")
 @pytest.mark.parametrize("kind", HOSTILE)
 @pytest.mark.parametrize(

@@ -123,6 +123,7 @@ def impatient_guard(monkeypatch):
     monkeypatch.setattr("sldo.dynamics.guard._MOST_PIECES", 8)  # accuracy is not at stake here
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_forecast_passes_its_bound(seed, monkeypatch):
     if seed // len(KINDS) % 2:  # as on a large grid
@@ -130,6 +131,7 @@ def test_no_forecast_passes_its_bound(seed, monkeypatch):
     assert not passes_its_bound(seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forgotten", ["edges", "signals"])
 def test_that_test_fails_if_the_bound_forgets_what_drives_the_forecast(forgotten, monkeypatch):
     right = forecast_bound.of_forecast
@@ -142,6 +144,7 @@ def test_that_test_fails_if_the_bound_forgets_what_drives_the_forecast(forgotten
     assert any(passes_its_bound(seed) for seed in SEEDS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_forecast_like_the_training_data_passes_the_certificate(seed):
     """With the data's own edges, and inputs at the ends of their range, for ten times as long as the data."""
@@ -183,6 +186,7 @@ def test_no_forecast_like_the_training_data_passes_the_certificate(seed):
         assert len(data) > 1 or (size <= first + found.drift * size.time + rounding).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [seed for seed in SEEDS if KINDS[seed % len(KINDS)]["method"] == "energy"])
 def test_the_bound_does_not_rest_on_an_accurate_step(seed):
     case = drawn(seed)

@@ -34,6 +34,7 @@ def _root_mean_square(field):
     return np.sqrt(np.square(field).mean("x"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_maximum_principle_holds_for_any_reaction_wall_and_start(seed):
     rng = np.random.default_rng(seed)

@@ -17,6 +17,7 @@ def found(name):
     return sldo.discover(solved(name), quiet=True)
 
 
+@pytest.mark.slow
 def test_a_saved_equation_forecasts_on_a_longer_and_finer_ring(tmp_path):
     found("kdv").save(tmp_path / "m.nc")
     model, fine = sldo.load(tmp_path / "m.nc"), solved("kdv", 1, shape=(128,))
@@ -53,6 +54,7 @@ def test_its_matrices_are_differences_of_its_terms():
     assert not model.failed.any() and not model.undetermined.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["burgers", "hunt", "schrodinger", "tilted", "string", "height"])
 def test_it_scores_reduces_plots_and_saves(name, tmp_path):
     model, data = found(name), solved(name)
@@ -94,6 +96,7 @@ def test_the_certificate_follows_from_the_terms(name, holds, statement):
     assert certificate.holds == holds and statement in str(certificate)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["burgers", "kdv", "unstable", "allen_cahn", "phases", "schrodinger", "wave", "string"]
 )
@@ -115,6 +118,7 @@ def test_no_forecast_passes_its_bound(name, seed):
     assert "corrected_from" not in forecast.attrs or name in ("schrodinger", "wave")
 
 
+@pytest.mark.slow
 def test_the_commands_take_an_equation(cli):
     solved("string", steps=80).to_netcdf("u.nc")
     status, printed = cli("fit", "u.nc", "-o", "m.nc", "--terms", "u_xx,u^3,u_t,u", "--time-order", 2, "--train", 60)

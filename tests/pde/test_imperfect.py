@@ -14,6 +14,7 @@ from sldo.pde.imperfect.filling import fillings
 from sldo.pde.imperfect.wild import wild_values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "white noise of 1%" and "grid, and" not in kind])
 def test_each_kind_gives_the_true_terms_with_true_errors(kind):
     u = KINDS[kind](3 + solved("allen_cahn", dt=0.03, steps=80), np.random.default_rng(0))
@@ -26,6 +27,7 @@ def test_each_kind_gives_the_true_terms_with_true_errors(kind):
     assert any("far from all their neighbours" in str(own.message) for own in caught) == ("wild" in kind)
 
 
+@pytest.mark.slow
 def test_wild_values_beside_one_another_on_a_clean_rod():
     rod, true = cases()[3]
     with pytest.warns(sldo.SldoWarning, match="far from all their neighbours"):

@@ -43,6 +43,7 @@ def error_of(model, run):
     return max(relative_error(*pair) for pair in pairs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUE)
 def test_clean_data_give_the_true_terms_and_an_accurate_forecast(name, no_warnings):
     model = sldo.discover(solved(name), quiet=True)
@@ -99,6 +100,7 @@ def test_data_that_are_rough_in_space_and_time_are_not_taken_for_noisy():
     assert equation_in(u).equation()["u"] == pytest.approx({"u_x": -4.1}, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_with_noise_the_terms_are_right_and_the_standard_errors_are_true():
     distances = []
     for seed, name in enumerate(["kdv", "allen_cahn", "growth", "hunt"] * 3):
@@ -131,6 +133,7 @@ def test_terms_that_the_data_cannot_tell_apart_are_given_as_rivals():
     assert {("u",), ("u_xx",), ("u_xxxx",)} <= {tuple(own["u"]) for own in (found, *found.rivals)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.01])
 @pytest.mark.parametrize("case", ["far_reaching", "one of two fields", "pure noise"])
 def test_where_no_equation_explains_the_data_it_says_so(case, noise):
@@ -144,6 +147,7 @@ def test_where_no_equation_explains_the_data_it_says_so(case, noise):
     assert not model.explains and "does not explain the data" in str(model.equation())
 
 
+@pytest.mark.slow
 def test_discover_then_gives_a_stencil_model_and_says_so(capsys):
     with pytest.warns(Advice, match="No equation explains these data"):
         model = sldo.discover(lawless("a lattice", 0)[:40], boundary="periodic")
@@ -153,6 +157,7 @@ def test_discover_then_gives_a_stencil_model_and_says_so(capsys):
     assert next(rung.law for rung in model.equation().ladder if rung.chosen) in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "noise"), [("quintic", 0.01), ("power_law", 0), ("saturating", 0)])
 def test_other_terms_do_not_pass_for_a_function_that_is_not_offered(name, noise):
     with pytest.warns(Advice, match="No equation explains these data"):

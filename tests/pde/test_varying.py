@@ -15,6 +15,7 @@ from sldo.errors import Advice
 from sldo.files.reading.sources import snapshots_from
 
 
+@pytest.mark.slow
 def test_a_conductivity_that_varies_is_a_labelled_array_with_its_error(tmp_path):
     u, unseen = rod("uneven rod").u, rod("uneven rod", 1).u[:40]
     sldo.fit(u, method="equation").save(tmp_path / "model.nc")

@@ -34,6 +34,7 @@ def test_the_flags(command, cli, capsys):
     assert set(FLAGS[command].split()) <= set(re.findall(r"-[-\w]+", capsys.readouterr().out))
 
 
+@pytest.mark.slow
 def test_a_program_that_discovers_scores_reduces_and_plots(tmp_path):
     u, unseen = (sldo.example(name="burgers", seed=seed)[:41, ::2] for seed in (0, 1))
     model = sldo.discover(u=u, budget=np.inf, quiet=True, boundary="periodic", cubic=False, source=False)

@@ -70,6 +70,7 @@ def test_a_later_bundle_verifies(folder, certificates, cli):
     assert status == 0 and f"{certificates} certificates: the bundle is intact" in printed
 
 
+@pytest.mark.slow
 def test_a_bundle_verifies_and_reruns_and_its_results_serve_the_workflow(cli, run_sldo):
     status, printed = cli("verify", VERSION_1 / "bundle.tar.gz", "--unpack", "copy", "--rerun", "mine/bounded/s3")
     assert status == 0 and "the bundle is intact" in printed and "agrees" in printed

@@ -38,6 +38,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_python_and_the_command_say_the_same_in_any_units(name, cli):
     u, options, expected = CASES[name]
@@ -54,6 +55,7 @@ def test_python_and_the_command_say_the_same_in_any_units(name, cli):
     assert set(about_data) <= set(advice(u + 273.15, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("u", "options"),
     [
@@ -69,6 +71,7 @@ def test_a_good_model_gets_none_and_its_certificate_has_no_line_of_no(u, options
     assert not re.search(r"^\s*no", str(sldo.fit(u, **options).certificate()), re.MULTILINE)
 
 
+@pytest.mark.slow
 def test_advice_never_names_what_is_in_force():
     u = CASES["noise"][0]
     assert "--stencil auto, or --shared, or --method auto, or a --quadratic" in advice(u)[0]

@@ -83,6 +83,7 @@ def test_a_band_widens_where_the_noise_grows_with_the_signal():
         assert 0.84 < within.where(part).mean() < 0.96
 
 
+@pytest.mark.slow
 def test_a_history_gives_a_wave_its_speed_and_its_band():
     model, truth = sldo.fit(noisy(string(0), 20, 0), method="equation", boundary="periodic"), string(1)
     readings = noisy(truth, 20, 1)
@@ -91,6 +92,7 @@ def test_a_history_gives_a_wave_its_speed_and_its_band():
     assert 0.85 < held(model.band(readings[:40], 40), readings)[1:].mean() < 0.95
 
 
+@pytest.mark.slow
 def test_twenty_snapshots_halve_the_error_of_a_chaotic_forecast():
     u = sldo.example("kuramoto_sivashinsky")[:, ::4]
     model, errors = sldo.fit(with_noise(u, 0.1), method="equation"), []
@@ -118,6 +120,7 @@ def test_a_wild_reading_does_not_spoil_the_history(drift):
         assert rms(drift.forecast(history, 10) - truth) < 0.4 * 20
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sldo.SldoWarning")
 def test_a_band_for_no_run_in_particular_covers_them_all_and_one_snapshot_keeps_the_known_noise():
     x, t = np.linspace(2, 3, 12), 0.05 * np.arange(30)
@@ -154,6 +157,7 @@ def test_a_history_follows_the_inputs_of_its_own_times():
         assert rms(model.forecast(history, 10, inputs=heater[29:]) - truth) > 0.55 * 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "flaws"), [("allen_cahn", {}), ("cylinder", {}), ("uptake", {"offsets": 0.05, "memory": 0.7})]
 )
@@ -168,6 +172,7 @@ def test_the_band_of_a_calibrated_law_holds_later_readings(name, flaws):
     assert np.mean(reaches) < 1.5 * GAUSS * np.hypot(0.03, flaws.get("offsets", 0))
 
 
+@pytest.mark.slow
 def test_a_band_allows_for_walls_that_are_not_given():
     readings = measured(soil(np.arange(400) / 48, [0.02, 0.06, 0.12, 0.2, 0.35]), 0, noise=0.01)
     model, later = sldo.calibrate(readings[:250], "T_t = k T_zz", quiet=True), readings[249:300]
@@ -209,6 +214,7 @@ def kinds_of_model():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", list(kinds_of_model()))
 @pytest.mark.filterwarnings("ignore::sldo.SldoWarning")
 def test_every_kind_of_model_has_a_band_that_is_stored_and_written(kind, tmp_path):

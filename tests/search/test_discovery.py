@@ -19,6 +19,7 @@ EQUATIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.01])
 @pytest.mark.parametrize("name", EQUATIONS)
 def test_among_stencil_models_it_finds_the_equation_and_the_strongest_guarantee(name, noise, no_warnings):
@@ -39,6 +40,7 @@ def test_strong_noise_does_not_favour_a_model_that_damps_it():
     assert model.equation()["u"] == pytest.approx({"u u_x": -1, "u_xxx": -0.3}, rel=0.05)
 
 
+@pytest.mark.slow
 def test_it_stops_at_the_simplest_model_that_is_exact():
     u, matrix = drifting()
     model = sldo.discover(u, quiet=True)
@@ -46,12 +48,14 @@ def test_it_stops_at_the_simplest_model_that_is_exact():
     np.testing.assert_allclose(model.matrix().toarray(), matrix, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_rough_data_are_not_taken_for_noisy_ones():
     matrix = ring((-9, 9, 0), 60) * np.linspace(0.9, 1.1, 60)[:, None]
     u = stepped(matrix, np.random.default_rng(0).normal(size=60), 30)
     np.testing.assert_allclose(sldo.discover(u, quiet=True).matrix().toarray(), matrix, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_it_finds_the_seasons(capsys):
     model = sldo.discover(seasonal())
     assert model.settings.forcing.period_name == "year" and not model.settings.shared
@@ -66,6 +70,7 @@ def test_on_pure_noise_it_finds_nothing(capsys):
     assert "Verdict   Found nothing" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("data", ["coupled", "noisy", "seasonal"])
 def test_the_printed_command_makes_the_same_model(cli, data):
     noisy = solved("burgers") + 0.003 * np.random.default_rng(0).normal(size=solved("burgers").shape)
@@ -79,6 +84,7 @@ def test_the_printed_command_makes_the_same_model(cli, data):
     np.testing.assert_array_equal(sldo.load("m.nc").rows(), found.rows())
 
 
+@pytest.mark.slow
 def test_what_is_given_is_kept():
     model = sldo.discover(solved("allen_cahn"), 5, cubic=False, boundary="open", method="bounded", quiet=True)
     assert str(model.settings).startswith("bounded (ours), linear stencil 5") and not model.settings.reacts
@@ -100,6 +106,7 @@ def test_edges_are_fixed_only_if_they_never_move():
         assert sldo.discover(u, quiet=True, budget=0).layout.grid.boundary == (boundary,)
 
 
+@pytest.mark.slow
 def test_faint_diffusion_is_found_through_noise(public):
     u = read(public / "allen_cahn.mat").data.transpose("time", "x").rename("u")[:101]
     model = sldo.discover(u + 0.01 * float(u.std()) * np.random.default_rng(0).normal(size=u.shape), quiet=True)

@@ -19,6 +19,7 @@ def jams(seed, count=150):
     return labelled(40 + 6 * np.array(states[21:]) + random.normal(size=(count, 80)), dt=2.0)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sldo.SldoWarning")
 def test_a_wide_stencil_is_found_though_narrower_ones_gain_nothing():
     model = sldo.discover(jams(0), **STENCILS)
@@ -47,6 +48,7 @@ def test_a_wide_stencil_on_rough_data_is_described_by_its_decay_drift_and_diffus
     assert 0 <= share < 60  # most of the rate only wipes out the start's ripples
 
 
+@pytest.mark.slow
 def test_ends_that_drive_the_rest_become_given_edges(capsys):
     random, times, depths = np.random.default_rng(0), np.arange(400) / 24, np.array([0, 3, 7, 12, 18, 25, 35]) / 100
     periods, phases = np.geomspace(0.5, 9, 14)[:, None, None], random.uniform(0, 7, (14, 1, 1))
@@ -69,6 +71,7 @@ def test_a_score_counts_only_the_points_that_are_forecast():
     assert model.score(u, [1]).rmse.sel(forecaster="persistence").item() == pytest.approx(float(expected))
 
 
+@pytest.mark.slow
 def test_an_uneven_grid_gets_no_shared_stencil(recwarn):
     u = jams(0, 60).assign_coords(x=np.linspace(1, 3, 80) ** 2)
     model = sldo.discover(u, **STENCILS)

@@ -36,6 +36,7 @@ def test_a_start_that_the_grid_cannot_hold_is_refused():
         truth.run(case | {"initial": case["initial"] | {"width": 0.05}}, "initial", 1)
 
 
+@pytest.mark.slow
 def test_they_are_outside_the_default_run_and_have_their_matrices_and_a_summary_in_words(tmp_path):
     assert not {"kdv", "exact_advection"} & set(Plan.load(ROOT, {}).cases)
     short = "{train_steps: 60, forecast_steps: 90, s1: [3], beta: [0.001], methods: [ldo, sldo], roundings: 0"

@@ -58,6 +58,7 @@ def test_a_bad_equation_is_refused(change, message, tmp_path, monkeypatch):
         Plan.load(ROOT, {"studies": {"equations": {"cases": {"burgers": change}}}})
 
 
+@pytest.mark.slow
 def test_it_joins_the_report_and_the_bundle_and_a_further_equation_reruns_only_itself(tmp_path):
     heat = {"rates": {"u": {"u_x": -0.7, "u_xx": 0.1}}, "length": 6, "duration": 2, "points": 48, "snapshots": 41}
     study = {"noise": [0.001], "seeds": [3], "methods": ["discover", "sindy_strong"], "cases": {"heat": heat}}

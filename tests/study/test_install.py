@@ -14,6 +14,7 @@ def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_a_wheel_and_git_install_the_same_and_reproduce_runs_in_the_current_folder(tmp_path):
     checkout, site, from_git, work = (tmp_path / name for name in ("checkout", "site", "from_git", "work"))
     work.mkdir()

@@ -19,6 +19,7 @@ from sldo.study.planning.plan import Plan
 from sldo.study.planning.schema import Case, Config
 
 
+@pytest.mark.slow
 def test_a_users_case_is_ranked_on_what_it_was_not_fitted_to(cli, tmp_path):
     u = drifting()[0] + 0.01 * np.random.default_rng(0).normal(size=(41, 24))
     u.to_netcdf("my {data}: 1.nc")
@@ -43,6 +44,7 @@ def test_a_users_case_is_ranked_on_what_it_was_not_fitted_to(cli, tmp_path):
     assert f"Best for mine: {ranked.method.iloc[0]}/" in printed and "statements" not in printed
 
 
+@pytest.mark.slow
 def test_a_case_takes_coupled_fields_and_the_further_terms(tmp_path):
     solved("wave").to_netcdf(tmp_path / "wave.nc")
     solved("allen_cahn").to_netcdf(tmp_path / "front.nc")
@@ -62,6 +64,7 @@ def test_a_case_takes_coupled_fields_and_the_further_terms(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_four_lines_end_with_the_equation_its_bound_and_its_sheet(tmp_path):
     solved("burgers").to_netcdf(tmp_path / "-my $(data) {1}.nc")
     (tmp_path / "config.yaml").write_text("cases:\n  mine:\n    file: '-my $(data) {1}.nc'\n    methods: [discover]\n")

@@ -27,6 +27,7 @@ def test_each_option_of_calibrate_is_a_key():
     assert options <= set(Case.model_fields)
 
 
+@pytest.mark.slow
 def test_it_gives_what_python_does_and_ends_in_the_report(tmp_path):
     runs = xr.concat([measured(cooling(rate), seed, 0.01) for seed, rate in enumerate((0.3, 0.5))], "run")
     runs.to_netcdf(tmp_path / "rod.nc")

@@ -11,6 +11,8 @@ import xarray as xr
 from projects import planned, reproduce, sldo
 from rocrate.rocrate import ROCrate
 
+pytestmark = pytest.mark.slow
+
 QUICK = ("--configfile", "workflow/quick.yaml")
 
 

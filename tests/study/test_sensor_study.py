@@ -99,6 +99,7 @@ def test_the_report_counts_the_sensors_that_are_enough_and_names_each_loss(tmp_p
     assert [(row["case"], row["theirs"]) for row in found["losses"]] == [("Heat, 8 sensors", 0.12)]
 
 
+@pytest.mark.slow
 def test_it_joins_the_report_and_the_bundle_and_a_further_law_reruns_only_itself(tmp_path):
     pipe = {"law": "u_t = -v u_x + D u_xx", "parameters": {"v": 0.7, "D": 0.1}, "length": 6, "duration": 3, "mean": 9}
     methods = ["calibrate", "least_squares", "discover", "sindy"]

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 HELPER = """
 from sldo.system.compiler import helper
 @helper()
@@ -17,6 +19,7 @@ def outer(x):
 """
 
 
+@pytest.mark.slow
 def test_a_kernel_is_kept_on_disk_until_a_helper_in_another_file_changes(tmp_path):
     def run(factor):
         (tmp_path / "inner.py").write_text(HELPER.format(factor))

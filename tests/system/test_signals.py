@@ -78,6 +78,7 @@ def test_ctrl_c_ends_an_energy_solve(monkeypatch):
     assert len(iterations) == 2
 
 
+@pytest.mark.slow
 def test_the_library_leaves_no_global_state_behind(tmp_path):
     script = """
 import os, signal, numba, numpy as np, sldo, threading

@@ -75,6 +75,7 @@ def test_quadratic_objective_matches_an_interior_point_solver(kind, linear, quad
         assert found[point] == pytest.approx(((change + x @ best) ** 2).sum(), rel=1e-8, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", HOSTILE)
 @pytest.mark.parametrize(("linear", "quadratic"), SIZES)
 @pytest.mark.parametrize(("pairing", "substeps"), [("forward", 1), ("backward", 1), ("centred", 3)])

@@ -74,6 +74,7 @@ def test_the_certificate_sees_a_reaction_that_leaves_the_box():
     assert not weaker.certificate().holds and not replace(model, dt=8 * model.dt).certificate().holds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", HOSTILE)
 @pytest.mark.parametrize(
     ("fields", "positive", "options"),

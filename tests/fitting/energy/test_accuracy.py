@@ -28,6 +28,7 @@ def assert_equation(model, expected, rel=1e-3):
         assert found[field] == pytest.approx(terms, rel=rel)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected", "bounded"),
     [
@@ -52,6 +53,7 @@ def test_the_polish_makes_up_for_snapshots_that_are_far_apart():
     assert error(sldo.fit(u, 9, quadratic=9, **TORUS), solved("burgers", 1, dt=1.0, steps=8)) < 1e-5
 
 
+@pytest.mark.slow
 def test_a_complex_field_keeps_its_norm_and_its_file(cli):
     u, unseen = solved("schrodinger"), solved("schrodinger", 1)
     model = sldo.fit(u, 9, cubic=True, **TORUS)
@@ -66,6 +68,7 @@ def test_a_complex_field_keeps_its_norm_and_its_file(cli):
     assert xr.load_dataset("model.nc").attrs["format_version"] == 2
 
 
+@pytest.mark.slow
 def test_two_and_three_dimensions():
     model = sldo.fit(solved("ginzburg_landau", steps=12), 7, cubic=True, growth=True, **TORUS)
     assert error(model, solved("ginzburg_landau", 1, steps=12)) < 1e-4
@@ -76,6 +79,7 @@ def test_two_and_three_dimensions():
     assert model.equation()["u"]["u u_x"] == pytest.approx(-0.5, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shared", "most"), [(True, 2e-6), (False, 1e-3)])
 def test_a_wave_as_two_fields_of_unlike_size_gets_the_weights_of_its_energy(shared, most):
     model, unseen = sldo.fit(solved("wave"), 7, **TORUS | {"shared": shared}), solved("wave", 1)
@@ -101,6 +105,7 @@ def between_walls(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shared", "runs"), [(True, 1), (False, 4)])
 def test_fixed_edges_that_follow_a_series(shared, runs):
     options = {"method": "energy", "boundary": "fixed", "shared": shared}
@@ -139,6 +144,7 @@ def test_the_rule_in_time_is_of_sixth_order_on_uneven_steps():
     assert np.log(errors[0] / errors[1]) / np.log(39 / 19) > 5.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "most", "expected"),
     [

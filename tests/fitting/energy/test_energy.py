@@ -22,6 +22,7 @@ def assert_norm_never_grows(model, start):
         assert (norms[1:] <= norms[:-1] * (1 + 1e-12)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", HOSTILE)
 @pytest.mark.parametrize("boundary", ["periodic", "open", "fixed"])
 @pytest.mark.parametrize(("shape", "shared"), [((13,), False), ((13,), True), ((8, 5), False), ((8, 5), True)])

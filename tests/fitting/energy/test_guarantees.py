@@ -37,6 +37,7 @@ def assert_within_certificate(model, start, steps=4):
     assert (sizes[1:] <= allowed * (1 + 1e-12)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", HOSTILE)
 @pytest.mark.parametrize(("shape", "fields", "options"), SETUPS)
 def test_no_forecast_exceeds_its_certificate(kind, shape, fields, options, monkeypatch):
@@ -105,6 +106,7 @@ def test_the_cubic_terms_bound_is_never_above_its_true_minimum(fields):
     assert (found <= sampled + 1e-12).all() and (fields > 2 or found == pytest.approx(sampled, abs=1e-4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [False, True])
 def test_the_solver_converges_on_clean_data_that_break_the_constraint(shared):
     # Energy flows through the masked point, which no model may imitate. A free fit leaves almost no residual.

@@ -26,6 +26,7 @@ def norms(forecast):
     return np.linalg.norm(forecast.values.reshape(len(forecast), -1), axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["burgers", "kdv"])
 def test_it_is_the_galerkin_projection_of_the_true_equation_and_near_the_best_on_its_basis(name):
     u = solved(name, dt=0.2, steps=100)
@@ -50,6 +51,7 @@ def test_it_is_the_galerkin_projection_of_the_true_equation_and_near_the_best_on
         assert (np.diff(norms(forecast)) <= 1e-14).all() and small.certificate().holds
 
 
+@pytest.mark.slow
 def test_a_closure_repeats_the_data_more_closely_and_keeps_the_certificate():
     u = sldo.example("kdv")[:101, ::2]
     model = sldo.fit(u, 9, quadratic=9, substeps=8, **TORUS)
@@ -59,6 +61,7 @@ def test_a_closure_repeats_the_data_more_closely_and_keeps_the_certificate():
     assert closed.certificate().holds and (np.diff(norms(closed.forecast(3 * u[50], 200))) <= 1e-13).all()
 
 
+@pytest.mark.slow
 def test_the_public_files_on_the_modes_of_their_first_halves(public):
     for name in ("burgers.mat", "kdv_sine.mat"):
         u = read(public / name).data.transpose("time", "x").real
@@ -91,6 +94,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_at_full_rank_it_is_the_model_and_it_saves(kind, tmp_path):
     data, options = KINDS[kind]
@@ -113,6 +117,7 @@ def test_at_full_rank_it_is_the_model_and_it_saves(kind, tmp_path):
         assert file.format_version == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", HOSTILE)
 @pytest.mark.filterwarnings("ignore:The forecast needs far shorter steps")
 def test_no_forecast_exceeds_its_bound(kind):

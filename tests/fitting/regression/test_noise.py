@@ -27,6 +27,7 @@ def test_a_window_keeps_exact_data_exact():
     np.testing.assert_allclose(model.matrix().toarray(), matrix, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_one_percent_of_noise_on_the_wave():
     errors = []
     for seed in range(10, 15):

@@ -41,6 +41,7 @@ def test_the_residuals_are_the_noise_and_are_labelled_like_the_data(ground):
     assert ground.equation()["T"] == {"T_zz": value} and ground.equation().errors["T"] == pytest.approx({"T_zz": error})
 
 
+@pytest.mark.slow
 def test_a_forecast_follows_its_edges_on_any_grid_and_says_if_it_has_none(ground):
     for truth in (TRUTH, soil(HOURS, np.linspace(0.05, 0.3, 21)).assign_coords(time=DATES)):
         forecast = ground.forecast(truth[24], 72, edges=truth)
@@ -99,6 +100,7 @@ def _sheet_text(figure):
     return " ".join(text.get_text() for text in figure.findobj(lambda one: hasattr(one, "get_text")))
 
 
+@pytest.mark.slow
 def test_the_sheet_shows_each_sensor_the_residuals_and_the_parameters(ground):
     figure = ground.plot(GROUND)
     panels = {axes.get_title(): axes for axes in figure.axes}
@@ -110,6 +112,7 @@ def test_the_sheet_shows_each_sensor_the_residuals_and_the_parameters(ground):
     assert "forecast (lines)" in _sheet_text(ground.plot(TRUTH))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "true", "wrong"),
     [
@@ -125,6 +128,7 @@ def test_a_comparison_puts_the_true_law_first(name, true, wrong):
     assert table.residual["true"] == pytest.approx(0.01 * float(truth_of(name).std()), rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flaws", [{}, {"offsets": 0.05, "memory": 0.7}], ids=str)
 def test_a_needless_term_is_not_told_apart(flaws):
     for seed in range(4):
@@ -186,6 +190,7 @@ def _write_a_loggers_table(order):
     return ",".join(map(str, DEPTHS[order]))
 
 
+@pytest.mark.slow
 def test_the_commands_go_from_a_loggers_table_to_a_forecast(cli, ground):
     order = [1, 0, 4, 2, 3]
     positions = _write_a_loggers_table(order)
@@ -218,6 +223,7 @@ def test_a_loggers_column_of_row_numbers_is_no_sensor(cli):
     assert model.parameters.value["k"] == pytest.approx(0.04, rel=0.02) and not model.undetermined.any()
 
 
+@pytest.mark.slow
 def test_the_command_and_python_give_the_same_warning_of_sensors_with_no_places(cli):
     _write_a_loggers_table([0, 1, 2, 3, 4])
     with pytest.warns(SldoWarning, match="no positions") as caught:
@@ -226,6 +232,7 @@ def test_the_command_and_python_give_the_same_warning_of_sensors_with_no_places(
     assert all(f"Warning: {warning.message}" in printed for warning in caught)
 
 
+@pytest.mark.slow
 def test_the_command_takes_every_option(cli):
     case = EXPERIMENTS["fisher"]
     for seed in range(2):

@@ -33,6 +33,7 @@ def assert_finds(data, law, true, within=0.1, **options):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flaws", "least_cover"), [({}, 0.88), ({"offsets": 0.05, "memory": 0.7}, 0.8)], ids=str)
 def test_a_dozen_sensors_give_ten_laws_with_errors_that_cover_the_truth(flaws, least_cover):
     standard_errors, verdicts = [], []
@@ -74,11 +75,13 @@ RECORDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECORDS)
 def test_an_imperfect_record_gives_the_diffusivity(name, no_warnings):
     assert_finds(RECORDS[name](), HEAT, {"k": 0.04})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "sensors"),
     [([30], [1]), ([30, 31, 32], [0]), ([1], [2]), ([0], [0, 1, 2, 3, 4]), ([37, 72], [3])],
@@ -92,6 +95,7 @@ def test_a_loggers_error_codes_are_set_aside_and_hide_no_wrong_law(rows, sensors
         assert sldo.calibrate(ground, HEAT, fixed={"k": 0.05}, quiet=True).verdict == "approximates"
 
 
+@pytest.mark.slow
 def test_a_peak_that_passes_in_a_moment_is_no_wild_reading(no_warnings):
     times, places = np.arange(40.0), 10 + 0.8 * np.arange(12)
     peak = np.exp(-((places - 1.1 * times[:, None]) ** 2) / 0.7)
@@ -110,6 +114,7 @@ def test_three_snapshots_are_enough():
     assert_finds(measured(truth_of("cylinder")[::12], 0, noise=0.01), case.law, case.true)
 
 
+@pytest.mark.slow
 def test_the_answer_does_not_depend_on_units_or_offsets_and_is_the_same_each_time():
     ground = _ground(EVERY_HOUR)
     other = (1e-7 * ground + 3).assign_coords(time=ground.time * 86400 + 1.7e9, z=ground.z / 1000 + 50)
@@ -167,6 +172,7 @@ def test_a_law_may_read_the_time():
     assert_finds(_heated_rod(), law, {"k": 0.1, "a": 2, "b": 0.4, "w": 3})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("law", "true", "reaction", "level", "height"),
     [
@@ -192,6 +198,7 @@ def test_a_sensor_may_be_at_the_centre_of_a_sphere():
     assert_finds(ball, "u_t = k (u_xx + 2 u_x/x)", {"k": 0.1})
 
 
+@pytest.mark.slow
 def test_a_damped_string_is_calibrated_and_forecast():
     def rate(s, t, u, v):
         return [v, 2.25 * s.d(u, 2) * (np.abs(s.x - 1) < 0.999) - 0.3 * v]
@@ -217,6 +224,7 @@ def test_two_fields_of_unlike_size():
         assert abs(model.forecast(animals.isel(time=0), 39) - animals)[name].max() < 0.1 * animals[name].std()
 
 
+@pytest.mark.slow
 def test_a_chaotic_law():
     def rate(s, t, u):
         return -u * s.d(u) - s.d(u, 2) - s.d(u, 4)
@@ -254,6 +262,7 @@ def test_a_parameter_may_differ_between_runs():
         model.forecast(runs[0][0], 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scattered", [False, True])
 def test_a_plume_in_a_plane(scattered):
     x, y = (
@@ -265,6 +274,7 @@ def test_a_plume_in_a_plane(scattered):
     assert_finds(dye, "c_t = -v c_x - w c_y + Dx c_xx + Dy c_yy", {"v": 0.5, "w": -0.2, "Dx": 0.03, "Dy": 0.06})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "law"),
     [
@@ -314,6 +324,7 @@ def test_the_report_names_the_flaws_that_the_readings_have(flaws, said, capsys):
     assert [words for words in ("has an offset", "has memory", "grows with") if words in printed] == said
 
 
+@pytest.mark.slow
 def test_parameters_that_only_count_together_are_named_and_get_no_digits(capsys):
     ground, law = _ground(EVERY_HOUR), "rho c T_t = k T_zz"
     with pytest.warns(Advice, match="do not determine rho, c, k"):
@@ -324,6 +335,7 @@ def test_parameters_that_only_count_together_are_named_and_get_no_digits(capsys)
     assert known.parameters.loc["rho"].tolist() == [2000, 0, 2000, 2000]
 
 
+@pytest.mark.slow
 def test_limits_hold_and_a_stated_noise_is_a_test(capsys):
     ground = _ground(EVERY_HOUR)
     with pytest.warns(Advice, match="stopped at a limit of k"):

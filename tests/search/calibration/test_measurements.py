@@ -6,6 +6,8 @@ import xarray as xr
 
 import sldo
 
+pytestmark = pytest.mark.slow
+
 FISHER = "u_t = D u_xx + r u (1 - u/K)"
 
 

@@ -20,6 +20,7 @@ def rod(points, heights=(1, -0.6, 0.4)):
     return xr.DataArray(u, {"time": t[:, 0], "x": x}, name="u")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TERMS)
 def test_a_dozen_sensors_give_the_true_terms(name):
     model = sldo.discover(measured(truth_of(name), 0), quiet=True)
@@ -29,6 +30,7 @@ def test_a_dozen_sensors_give_the_true_terms(name):
     assert (model.layout.grid.boundary == ("periodic",)) == is_a_ring
 
 
+@pytest.mark.slow
 def test_a_rod_of_ten_points_is_no_ring(no_warnings):
     model, unseen = sldo.discover(rod(10), quiet=True), rod(10, (-0.3, 1, 0.2))
     assert model.explains and model.equation()["u"] == pytest.approx({"u_xx": 0.2}, rel=1e-3)
@@ -36,6 +38,7 @@ def test_a_rod_of_ten_points_is_no_ring(no_warnings):
     assert abs(model.forecast(unseen[0], 40) - unseen).max() < 2e-3
 
 
+@pytest.mark.slow
 def test_offsets_of_the_sensors_are_named(capsys):
     u, rng = rod(24), np.random.default_rng(0)
     model = sldo.discover(u + 0.001 * rng.normal(size=u.shape) + 0.005 * rng.normal(size=24))
@@ -44,6 +47,7 @@ def test_offsets_of_the_sensors_are_named(capsys):
     assert "Each sensor has an offset" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_wave_is_of_second_order():
     x, t = np.linspace(0, 3, 9), np.linspace(0, 4, 30)[:, None]
     u = 2 + sum(np.cos(1.3 * k * t + k) * np.sin(k * x) / k for k in np.pi / 3 * np.arange(1, 4))
@@ -52,6 +56,7 @@ def test_a_wave_is_of_second_order():
     assert model.equation()["u"] == pytest.approx({"u_xx": 1.69}, rel=0.03)
 
 
+@pytest.mark.slow
 def test_two_fields():
     line, times = Line(0, 2 * np.pi), np.linspace(0, 3, 20)
     places, starts = line.x[::16], [lambda x: 2 + np.sin(x), lambda x: 1 + 0.5 * np.cos(x + 1) + 0.3 * np.sin(2 * x)]
@@ -65,6 +70,7 @@ def test_two_fields():
     assert found["b"] == pytest.approx({"b_x": -0.7}, rel=0.05)
 
 
+@pytest.mark.slow
 def test_an_input_and_the_users_terms():
     x, t = np.linspace(0, 1, 7), np.linspace(0, 3, 30)
     power = xr.DataArray(np.cos(2 * t), {"time": t})
@@ -76,6 +82,7 @@ def test_an_input_and_the_users_terms():
     assert model.equation()["u"] == pytest.approx({"u_xx": 0.2 / 12, "q": 0.8}, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_loggers_table_from_the_command(cli):
     days = np.linspace(0, 3, 73)
     truth = soil(days, np.array([0.0, 0.04, 0.1, 0.18, 0.3]))
@@ -97,6 +104,7 @@ def test_a_law_that_is_not_offered_does_not_pass():
     assert model.verdict == "approximates" and "u_xx" in model.equation()["u"] and len(model.equation().ladder) > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("file", "terms"), [("soil.nc", {"T_zz"}), ("cells.nc", {"u", "u^2", "u_xx"})])
 def test_measurements_give_the_textbooks_law(public, file, terms):
     with pytest.warns(Advice, match="The best approximates the readings"):

@@ -36,6 +36,7 @@ def drifting_waves(t, x, speed, diffusivity):
     return field(40 + 3 * sum(parts), t[:, 0], x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["nonlocal dispersion", "fractional diffusion", "saturating uptake", "an unseen flow"])
 def test_noise_does_not_let_a_wrong_law_pass(kind):
     model, said = found_in(with_noise(lawless(kind, 1), 0.1, 1), boundary="periodic")
@@ -43,6 +44,7 @@ def test_noise_does_not_let_a_wrong_law_pass(kind):
     assert model.equation()["u"] and model.discrepancy > 0
 
 
+@pytest.mark.slow
 def test_a_law_that_is_nearly_true_approximates_and_has_a_ladder(tmp_path, capsys):
     u = 5 + 2 * lawless("nonlocal dispersion", 0)
     with pytest.warns(Advice, match="It approximates them"):
@@ -69,6 +71,7 @@ def test_only_if_no_term_helps_is_the_best_law_that_nothing_changes():
     assert model.verdict == "none" and model.equation()["u"] == {} and "change too little" in said
 
 
+@pytest.mark.slow
 def test_a_slow_string_whose_start_is_curved_at_the_walls():
     x, t, k = np.linspace(0, 2, 61), np.linspace(0, 1, 61), np.arange(1, 300) * np.pi / 2
     amounts = 8 * (np.arange(1, 300) % 2) / k**3  # of a parabola
@@ -92,12 +95,14 @@ def test_a_start_that_is_over_before_the_second_snapshot():
     assert model.explains and model.equation()["u"] == pytest.approx({"u_xx": 0.02, "u_xxxx": -0.003}, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_snapshots_that_are_far_apart():
     model, said = found_in(drifting_waves(0.6 * np.arange(21), X, 1.1, 0.008))
     assert model.explains and not said
     assert model.equation()["u"] == pytest.approx({"u_x": -1.1, "u_xx": 0.008}, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_message_names_only_what_the_data_have():
     _, said = found_in(lawless("a gusty flow", 0)[::12], boundary="periodic", time_order=1)
     assert "too far apart" in said and not any(cause in said for cause in ("gaps", "wild", "uneven", "offset"))
@@ -176,6 +181,7 @@ def _degenerate(kind, rng):
     return field(rng.choice([0, 300]) + 10.0 ** rng.integers(-3, 3) * values, t[:, 0], x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SLDO_SEEDS", 2))))
 @pytest.mark.parametrize(
     "kind", ["constant", "steady", "uniform", "one shape", "one wave", "even", "odd, and soon steady", "one point"]
@@ -198,6 +204,7 @@ def test_a_constant_field_beside_a_moving_one_has_no_rate(level, share):
     assert model.explains and set(model.equation()["u"]) == {"u_x", "u_xx"} and not model.equation()["v"]
 
 
+@pytest.mark.slow
 def test_a_repeated_end_that_the_noise_hides_is_found():
     u = sldo.example("kuramoto_sivashinsky")[:100]
     closed = xr.concat([u, u[:, :1].assign_coords(x=[2 * u.x[-1] - u.x[-2]])], "x")
@@ -231,6 +238,7 @@ def test_fast_ripples_are_not_taken_for_offsets():
     assert model.explains and model.equation()["u"] == pytest.approx({"u_xxx": -1}, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snapshots", [5, 7])
 def test_a_shock_that_the_grid_cannot_resolve_excuses_no_wrong_law(public, snapshots):
     """One law runs wild, so that its own rate of change would allow any error. Another takes the shock for noise."""

@@ -67,6 +67,7 @@ def packed(folder, *entries):
     return folder.parent / "bundle.tar.gz"
 
 
+@pytest.mark.slow
 def test_it_holds_the_commit_the_change_and_the_users_data(original, cli):
     environment = json.loads((original / "provenance/environment.json").read_text())
     assert len(environment["commit"]) == 40 and environment["uncommitted"] == [" M README.md"]

@@ -51,6 +51,7 @@ def fitted(folder, rounding=0):
     return model, compare(frames(model.operator, true[0], case.spec.dt * np.arange(len(true))), true).total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "folder",
     [
@@ -68,6 +69,7 @@ def test_ldo_matches_the_authors_scripts(folder):
         assert spectrum(model.operator).abscissa == pytest.approx(theirs.abscissa, rel=0.01)
 
 
+@pytest.mark.slow
 def test_sldo_is_mostly_within_a_factor_of_two_of_the_authors_scripts():
     folders = [f"{case}/sldo/s{s}" for case in ("diffusion", "advection") for s in (3, 5, 7, 11)]
     folders += [
@@ -88,6 +90,7 @@ def test_table_1_ldo(size):
     assert table_gap(fitted(f"advection/ldo/s{size}_beta0.001")[0], size) <= 0.002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [3, 5, 7])
 def test_table_1_sldo_over_roundings_of_the_data(size):
     """Where SLSQP stops depends on the last bit, so any one fit may stray. `pytest -s` prints how far."""

@@ -44,6 +44,7 @@ def stages(run, *more):
     return {f"{run}/{stage}" for stage in ("operator", "spectrum", "forecast", *more)}
 
 
+@pytest.mark.slow
 def test_none_is_made_again_and_they_give_the_same_summary(folder):
     stored = pd.read_csv("results/summary.csv").drop(columns="case_id")  # it hashes the path of the data
     reproduce(folder, "bundle", "bundle_light")
@@ -54,6 +55,7 @@ def test_none_is_made_again_and_they_give_the_same_summary(folder):
         assert "intact" in sldo(folder, "verify", f"results/{name}.tar.gz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cases", "expected"),
     [
@@ -71,6 +73,7 @@ def test_a_change_outdates_just_what_it_bears_on(folder, cases, expected):
     assert outdated(folder, cases=cases) == expected
 
 
+@pytest.mark.slow
 def test_a_fit_outlives_the_data_that_vouched_for_it(folder):
     edit(folder, {"made": {"forecast_steps": 30}})
     reproduce(folder, "data")
@@ -78,6 +81,7 @@ def test_a_fit_outlives_the_data_that_vouched_for_it(folder):
     assert fits_among(planned(folder)) == {f"{SLDO}/rounded_fits.nc", f"{MODEL}/model.nc"}
 
 
+@pytest.mark.slow
 def test_new_data_vouch_for_no_old_fit_whatever_the_files_times_say(folder):
     edit(folder, MORE_VISCOUS)
     reproduce(folder, "data")

@@ -47,6 +47,7 @@ def test_the_fingerprint_follows_the_values(write_index, tmp_path):
     assert with_linked_files(index) == [index, values] and fingerprint_of_the_data(index) != before
 
 
+@pytest.mark.slow
 def test_a_bundle_carries_them_and_a_change_to_them_refits(tmp_path):
     write_values(tmp_path / "heavy/values.h5", 0)
     (tmp_path / "light").mkdir()

@@ -66,12 +66,14 @@ def times_of_fits(folder):
     return {path.relative_to(folder).as_posix(): path.stat().st_mtime_ns for path in paths}
 
 
+@pytest.mark.slow
 def test_a_result_says_what_it_was_made_from(finished):
     stamp = json.loads(xr.load_dataset(finished / "results/heat/sldo/s5/forecast.nc").attrs["made_from"])
     assert stamp["settings"]["data"]["terms"][0]["factor"] == 0.05 and stamp["made"]["versions"]["scipy"]
     assert stamp["settings"]["fit"]["settings"]["terms"][0]["sizes"] == [5] and stamp["format_version"] == 1
 
 
+@pytest.mark.slow
 def test_an_unpacked_bundle_is_up_to_date_until_its_viscosity_changes(finished, tmp_path):
     sldo(tmp_path, "verify", finished / "results/bundle.tar.gz", "--unpack", "copy")
     copy = tmp_path / "copy"
@@ -86,6 +88,7 @@ def test_an_unpacked_bundle_is_up_to_date_until_its_viscosity_changes(finished, 
     assert "intact" in sldo(copy, "verify", "results/bundle.tar.gz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "remade"),
     [
@@ -101,6 +104,7 @@ def test_tables_and_figures_follow_the_config_with_no_history(folder, change, re
     assert remade | {"report.html"} <= jobs and not any(job.endswith("operator.nc") for job in jobs)
 
 
+@pytest.mark.slow
 def test_a_longer_forecast_or_another_unseen_start_refits_nothing(folder, tmp_path):
     changes = {"heat": {"forecast_steps": 90, "unseen": {"centre": {"x": 4}}}, "mine": {"forecast_steps": 30}}
     config, before = merged(CONFIG, {"cases": changes}), times_of_fits(folder)
@@ -113,6 +117,7 @@ def test_a_longer_forecast_or_another_unseen_start_refits_nothing(folder, tmp_pa
     assert fits_among(planned(folder)) == {f"heat/ldo/s{size}_beta1/operator.nc" for size in (3, 5)}
 
 
+@pytest.mark.slow
 def test_a_selection_says_only_what_to_compute(folder, finished):
     before = times_of_fits(folder)
     reproduce(folder, "all", "bundle", "--forceall", *ONE)
@@ -136,12 +141,14 @@ def test_a_selection_says_only_what_to_compute(folder, finished):
     )
 
 
+@pytest.mark.slow
 def test_results_that_a_selection_leaves_out_of_date_are_in_no_table(folder):
     write_config(folder, **merged(CONFIG, MORE_VISCOUS))
     assert "in no table or report: heat/ldo/s3_beta0.001 and 2 more" in reproduce(folder, *ONE)
     assert list(pd.read_csv(folder / "results/summary.csv").configuration) == ["s5", "s3_beta0.001"]
 
 
+@pytest.mark.slow
 def test_verify_finds_results_and_tables_of_other_settings_under_good_checksums(folder, finished, cli):
     write_config(folder, **merged(CONFIG, MORE_VISCOUS))
     reproduce(folder)
@@ -162,6 +169,7 @@ def test_verify_finds_results_and_tables_of_other_settings_under_good_checksums(
         assert status == 1 and fault in printed
 
 
+@pytest.mark.slow
 def test_without_snakemakes_internals_its_history_decides_and_no_job_mixes_settings(folder, monkeypatch):
     """As if a later Snakemake had renamed something that we use."""
     patch = "import sldo.study.running.internals as ours; ours._OF_THE_DAG += ('renamed',)\n"
@@ -211,6 +219,7 @@ def killed_midway(folder, arguments, logs):
     run.wait()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SLDO_HISTORIES", 2))))
 def test_any_history_ends_with_the_summary_of_a_run_from_nothing(folder, tmp_path, seed):
     draw, config = random.Random(seed), {"cases": {"heat": dict(HEAT), "mine": MINE}}

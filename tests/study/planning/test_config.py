@@ -45,6 +45,7 @@ def test_the_shipped_config_is_the_papers():
     assert set(read_csv(published / "authors_scripts.csv").configuration) <= {one.folder for one in found.runs}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -91,6 +92,7 @@ def test_bad_names_are_refused(changes, message):
         plan(**changes)
 
 
+@pytest.mark.slow
 def test_snakemake_shows_the_message_alone(tmp_path):
     printed = sldo(tmp_path, "reproduce", "--config", "cases={diffusion: {s1: [4]}}", check=False)
     assert printed.splitlines()[-1].startswith("Error: In the config") and "Traceback" not in printed

@@ -32,6 +32,7 @@ rule all:
 """
 
 
+@pytest.mark.slow
 def test_it_is_a_module_of_a_project_with_its_own_config(tmp_path):
     def run(factor, samples):
         ring = RING | {"methods": ["ldo"], "terms": [{"factor": factor, "difference": "backward"}]}

@@ -57,6 +57,7 @@ def edit(path):
     path.write_text(path.read_text() + "\nEDITED = True\n")
 
 
+@pytest.mark.slow
 def test_nothing_reruns_when_nothing_changed(project):
     (project / "src/sldo/fitting/paper/slsqp.py").touch()
     assert not rerun(project)[1]
@@ -65,6 +66,7 @@ def test_nothing_reruns_when_nothing_changed(project):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "fits"),
     [
@@ -81,6 +83,7 @@ def test_a_change_to_a_case_reruns_its_own_configurations_and_the_aggregates(pro
     assert {"summary.csv", "figures/ring_errors.png"} <= jobs and not any("mine" in job for job in jobs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "fits"),
     [
@@ -97,11 +100,13 @@ def test_an_edit_reruns_only_the_jobs_that_use_that_code(project, module, fits):
     assert {job.rsplit("/", 1)[0] for job in jobs if job.count("/") == 3} == fits
 
 
+@pytest.mark.slow
 def test_a_changed_data_file_is_noticed(project):
     with changed(project / "u.nc", samples.drifting(seed=1)[0].to_netcdf):
         assert rerun(project)[0] == {"mine/ldo/s3_beta0.001", "mine/bounded/s3"}
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_on_one_core_to_the_same_results(project, tmp_path):
     for name in ("config.yaml", "u.nc"):
         shutil.copy(project / name, tmp_path)
@@ -162,6 +167,7 @@ def test_a_full_disk_leaves_nothing_that_looks_done(tmp_path):
     assert not list(tmp_path.rglob("*data.nc*"))
 
 
+@pytest.mark.slow
 def test_blocks_merge_into_the_unsplit_model(tmp_path):
     u = samples.hostile("noise", 0, (11, 6))
     u[:, 4, 2] = u[7, 8, 1] = np.nan
