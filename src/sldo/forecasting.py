@@ -25,6 +25,8 @@ from sldo.dynamics.starting.history import MOST_SNAPSHOTS, History
 from sldo.dynamics.starting.start import Start
 from sldo.errors import Advice, SldoError, require_count, warn
 from sldo.files.forecast_file import bound_attrs, side_dimension, write_forecast
+from sldo.files.reading.like_model import inputs_for_model, only_run_in
+from sldo.fitting.fitted import Fitted
 from sldo.pde.judge.measured.wild import jumps_in
 from sldo.search.bands.band import SIDES, band_in_words, caveat_of, checked_level, half_widths, sides_of, why_no_band
 from sldo.search.bounding import Bound, bound_of
@@ -52,6 +54,11 @@ def _require_room(model: Learned, layout: Layout, copies: int = 1) -> None:
     require_memory(size, f"A forecast on {layout.grid.space.size} points", _COARSER)
 
 
+def usual_history(model: Learned) -> int:
+    """How many of a file's snapshots a start is estimated from. A stencil model was judged from one."""
+    return 1 if isinstance(model, Fitted) else MOST_SNAPSHOTS
+
+
 class Forecast:
     """One forecast, whose arguments are those of `Model.forecast`.
 
@@ -62,14 +69,21 @@ class Forecast:
     def __init__(
         self,
         model: Learned,
-        initial: Field,
+        initial: Field | str | Path,
         steps: int | None,
         times: Times | None,
-        edges: Field | None,
+        edges: Field | str | Path | None,
         inputs: Inputs | None,
     ) -> None:
         if (steps is None) == (times is None):
             raise SldoError("Say how far to forecast with either a number of steps or a list of times, not both.")
+        if isinstance(initial, str | Path):
+            if inputs is None:
+                inputs = inputs_for_model(Path(initial), model, {})
+            latest = {model.layout.time_dim: slice(-usual_history(model), None)}
+            initial = only_run_in(Path(initial), model).isel(latest, missing_dims="ignore")
+        if isinstance(edges, str | Path):
+            edges = only_run_in(Path(edges), model)
         start = as_data_array(initial, model.layout, "The initial state", any_shape=model.takes_any_grid)
         model = model.for_run({str(name): coord.item() for name, coord in start.coords.items() if not coord.ndim})
         if model.takes_any_grid:

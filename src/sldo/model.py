@@ -173,11 +173,11 @@ class Model(Learned):
 
     def forecast(
         self,
-        initial: SameKind,
+        initial: SameKind | str | Path,
         steps: int | None = None,
         *,
         times: Times | None = None,
-        edges: Field | None = None,
+        edges: Field | str | Path | None = None,
         inputs: Inputs | None = None,
     ) -> SameKind:
         """Step on from a snapshot.
@@ -186,10 +186,11 @@ class Model(Learned):
             initial: one snapshot, with the data's space dimensions: a DataArray, a Dataset, or a NumPy array if the
                 data had no coordinates. An equation takes it on any grid. From several snapshots, the forecast begins
                 at the last, and if they are noisy it estimates that state from them all. A law for u_tt needs two.
+                A path is read as by `sldo forecast --initial`, and gives a DataArray or a Dataset.
             steps: how many steps of `dt` to take.
             times: in place of `steps`, the increasing times or dates to forecast to.
-            edges: an array like the data that covers the forecast's times. Fixed edges follow it, and without it are
-                held.
+            edges: an array or a file like the data, that covers the forecast's times. Fixed edges follow it, and
+                without it are held.
             inputs: for a model that has them, series that cover the forecast's times. One with no times has a value
                 for the start, and one for each `dt` after it. A number or a map holds at all times.
 
@@ -206,12 +207,12 @@ class Model(Learned):
 
     def band(
         self,
-        initial: SameKind,
+        initial: SameKind | str | Path,
         steps: int | None = None,
         level: float = 0.9,
         *,
         times: Times | None = None,
-        edges: Field | None = None,
+        edges: Field | str | Path | None = None,
         inputs: Inputs | None = None,
     ) -> SameKind:
         """Round that forecast, the band that should hold the share `level` of what sensors will read.
@@ -232,11 +233,11 @@ class Model(Learned):
     def forecast_to(
         self,
         path: str | Path,
-        initial: Field,
+        initial: Field | str | Path,
         steps: int | None = None,
         *,
         times: Times | None = None,
-        edges: Field | None = None,
+        edges: Field | str | Path | None = None,
         inputs: Inputs | None = None,
         band: float | None = None,
     ) -> None:
@@ -251,11 +252,11 @@ class Model(Learned):
 
     def bound(
         self,
-        initial: SameKind,
+        initial: SameKind | str | Path,
         steps: int | None = None,
         *,
         times: Times | None = None,
-        edges: Field | None = None,
+        edges: Field | str | Path | None = None,
         inputs: Inputs | None = None,
     ) -> SameKind:
         """For each time, a number that the root mean square of that forecast cannot pass. No step is taken.

@@ -254,6 +254,23 @@ def test_the_band_on_the_commands_sheet_follows_the_measured_walls(cli, monkeypa
     assert len(drawn) == 5 and all(0.1 < np.nanmean(high - low) < 0.5 for low, high in drawn)
 
 
+def test_a_forecast_from_files_is_the_commands(cli):
+    options = ("--positions", "0.02,0.06,0.11,0.2,0.35", "--law", "T_t = k T_zz")
+    assert cli("example", "soil")[0] == cli("calibrate", "soil.csv", *options, "-o", "m.nc")[0] == 0
+    lines = Path("soil.csv").read_text(encoding="utf-8").splitlines()
+    Path("early.csv").write_text("\n".join(lines[:100]), encoding="utf-8")
+    given = ("--initial", "early.csv", "--edges", "soil.csv", "--steps", 9)
+    assert cli("forecast", "m.nc", *given, "--band", "-o", "f.nc")[0] == 0
+    model = sldo.load("m.nc")
+    xr.testing.assert_allclose(model.forecast("early.csv", 9, edges=Path("soil.csv")), xr.load_dataarray("f.nc"))
+    xr.testing.assert_allclose(model.band("early.csv", 9, edges="soil.csv"), xr.load_dataarray("f.nc", group="band"))
+    with pytest.raises(sldo.SldoError, match="none.csv"):
+        model.forecast("none.csv", 9)
+    xr.concat([xr.load_dataarray("f.nc")] * 2, "run").to_netcdf("two.nc")
+    with pytest.raises(sldo.SldoError, match="holds 2 runs"):
+        model.forecast("two.nc", 9)
+
+
 def test_the_command_estimates_the_start_of_an_equation_from_the_file(cli, drift):
     truth = waves(5, drifting)
     noisy(truth, 20, 5).to_netcdf("u.nc")

@@ -92,12 +92,11 @@ def _up_to_the_start(
 
 
 def _history(model: "Learned", args: argparse.Namespace) -> int:
-    """How many snapshots to estimate the state from. A stencil model was judged from one, so that is its default."""
-    from sldo.dynamics.starting.history import MOST_SNAPSHOTS
-    from sldo.fitting.fitted import Fitted
+    """How many snapshots to estimate the state from."""
+    from sldo.forecasting import usual_history
 
     if args.history is None:
-        return 1 if isinstance(model, Fitted) else MOST_SNAPSHOTS
+        return usual_history(model)
     require_count("--history", args.history)
     return args.history
 

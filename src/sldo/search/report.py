@@ -69,4 +69,5 @@ def _lines_by_length(rungs: Sequence[Rung]) -> Iterator[str]:
 
 def _standard_errors_line(field: str, errors: dict[str, float]) -> str:
     """A line with the standard error of each term in a field's equation."""
-    return f"{field}: " + ", ".join(f"±{error:.1e} {term}" for term, error in errors.items())
+    names = ("in the constant" if term == "1" else term for term in errors)
+    return f"{field}: " + ", ".join(f"±{error:.1e} {name}" for name, error in zip(names, errors.values(), strict=True))

@@ -329,7 +329,8 @@ def test_parameters_that_only_count_together_are_named_and_get_no_digits(capsys)
     ground, law = _ground(EVERY_HOUR), "rho c T_t = k T_zz"
     with pytest.warns(Advice, match="do not determine rho, c, k"):
         model = sldo.calibrate(ground, law)
-    assert "±" not in capsys.readouterr().out and np.isinf(model.parameters.error).all()
+    printed = capsys.readouterr().out
+    assert "±" not in printed and "can be quoted" not in printed and np.isinf(model.parameters.error).all()
     assert model.equation().terms["T"]["T_zz"] == pytest.approx(0.04, rel=0.1)
     known = assert_finds(ground, law, {"k": 8e4}, fixed={"rho": 2000, "c": 1000})
     assert known.parameters.loc["rho"].tolist() == [2000, 0, 2000, 2000]

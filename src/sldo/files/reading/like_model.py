@@ -81,6 +81,15 @@ def runs_in(data: xr.DataArray | xr.Dataset, layout: Layout) -> list[xr.DataArra
     return [data.isel(run, drop=True) for run in each_run(field, dims)]
 
 
+def only_run_in(path: Path, model: Learned) -> xr.DataArray | xr.Dataset:
+    """Read a file as the model's own data were read. Raises unless it holds exactly one run."""
+    arrays, _ = read_like([path], model, with_models_dt(model, {}))
+    runs = [run for data in arrays for run in runs_in(data, model.layout)]
+    if len(runs) != 1:
+        raise SldoError(f"{path} holds {len(runs)} runs. Open it with xarray, and give the one that you want.")
+    return runs[0]
+
+
 def warn_of_other_times(data: xr.DataArray | xr.Dataset, model: Learned) -> None:
     """Warn if the data's times are not the model's `dt` apart: they may be the ones that it replaced in the fit."""
     time_dim = model.layout.time_dim

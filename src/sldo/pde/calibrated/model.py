@@ -18,7 +18,7 @@ from sldo.errors import warn
 from sldo.pde.calibrated.certificate import certificate_of
 from sldo.pde.calibrated.dynamics import LawDynamics, with_walls_marked
 from sldo.pde.calibrated.equation import equation_of, multiplied_out_lines
-from sldo.pde.calibrated.results import HELD, METHOD, CalibrationOutcome, Estimate, Leftovers
+from sldo.pde.calibrated.results import HELD, METHOD, UNDETERMINED, CalibrationOutcome, Estimate, Leftovers
 from sldo.pde.calibrated.setup import Setup
 from sldo.pde.calibrated.start import FittedStart
 from sldo.pde.calibrated.text import flaws_in_words, verdict_in_words
@@ -191,6 +191,8 @@ class CalibratedLaw(Learned):
     def answer(self) -> list[str]:
         """Lines that give the verdict: on the law that was typed, or on the search that found it."""
         lines = verdict_in_words(self.outcome, self.layout, self.setup)
+        if self.explains and any(estimate.status == UNDETERMINED for estimate in self.estimates):
+            lines[-1] = "But they do not determine every parameter. Quote only those that have an interval."
         if not self.settings:
             return lines
         if self.explains:
