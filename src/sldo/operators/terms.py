@@ -161,7 +161,10 @@ class _Squares(StencilKind):
         jacobian += 2 * level * rows
 
     def products(self, field: int, read: int, derivative: Derivative) -> Iterator[tuple[int, Product]]:
-        """This derivative of the square of the field `read`, expanded into (multiple, factors) pairs."""
+        """Expand this derivative of the square of field number `read` into (multiple, factors) pairs.
+
+        The result is the same whichever `field`'s equation the term is in.
+        """
         for part in product(*(range(order + 1) for order in derivative)):  # Leibniz's rule
             rest = tuple(order - taken for order, taken in zip(derivative, part, strict=True))
             yield math.prod(map(math.comb, derivative, part)), ((read, part), (read, rest))

@@ -38,10 +38,11 @@ class AxisShapes:
             inner = functions[:, highest:-highest]
             self._shapes = axis.by_roughness(functions, at_points, HIGHEST_AT_WALLS)
             self._tests = axis.by_roughness(inner, axis.measure(0), HIGHEST_AT_WALLS)
-        self.amounts = (at_points @ self._shapes).T / math.sqrt(len(axis.places))  # shapes × points
-        self.tests = self._tests.shape[1]
+        self.projection = (at_points @ self._shapes).T / math.sqrt(len(axis.places))  # shapes × points
+        self.test_count = self._tests.shape[1]
         # On uneven points the rougher shapes are large between them, and would bring in much noise.
-        is_tame = np.linalg.norm(axis.measure(0) @ self._shapes, axis=0) < _WILD
+        root_mean_squares = np.linalg.norm(axis.measure(0) @ self._shapes, axis=0)
+        is_tame = root_mean_squares < _WILD
         self.tame = len(list(takewhile(bool, is_tame)))  # how many shapes precede the first such large one
         self.at_nodes = lru_cache(self._at_nodes)
         self.test_of_nodes = lru_cache(self._test_of_nodes)
@@ -119,7 +120,7 @@ class Box:
 
     def modes(self, values: np.ndarray) -> np.ndarray:
         """Transform grid values, with the space axes last, to their basis coefficients along one flat axis of modes."""
-        amounts = along_each([line.amounts for line in self.lines], values)
+        amounts = along_each([line.projection for line in self.lines], values)
         return amounts.reshape(*amounts.shape[: -len(self.axes)], -1)
 
     @cached_property

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from sldo.pde.calibrated.setup import Setup
-from sldo.pde.formula.calculus import partial
+from sldo.pde.formula.calculus import partial_derivative
 from sldo.pde.formula.ranges import Range, range_of
 from sldo.pde.formula.tree import (
     MINUS_ONE,
@@ -93,7 +93,7 @@ class MaximumPrinciple:
         second = [leaf for leaf in fields_in(self._rate) if sum(leaf.orders) > 1]
         if any(sum(leaf.orders) > 2 or max(leaf.orders) < 2 for leaf in second):
             return False
-        for diffusivity in (partial(self._rate, leaf) for leaf in second):
+        for diffusivity in (partial_derivative(self._rate, leaf) for leaf in second):
             if any(sum(leaf.orders) > 1 for leaf in fields_in(diffusivity)):
                 return False
             # One that depends on the state counts as 0 where it is negative.
@@ -111,7 +111,7 @@ class MaximumPrinciple:
         assert rule.condition
         residual = with_values(rule.condition.residual, self.values)
         unknown = Field(0, tuple(rule.order if axis == rule.wall.axis else 0 for axis in range(len(self.spans))))
-        factor = partial(residual, unknown)
+        factor = partial_derivative(residual, unknown)
         if unknown in fields_in(factor) or factor == ZERO:
             return None
         return product([negative(substituted(residual, {unknown: ZERO})), power(factor, MINUS_ONE)])
@@ -171,11 +171,11 @@ class MaximumPrinciple:
 
     @cached_property
     def growth_rate(self) -> float | None:
-        """The largest slope of the reaction g(u), or 0 if that is negative; None if it or g(0) is unbounded.
+        """An upper bound on the reaction's derivative g'(u), and at least 0; None if g' or g(0) is unbounded.
 
-        With such a rate u cannot blow up, unless a wall feeds it in by its slope, which is not checked here.
+        Then u grows at most exponentially, unless a flux through the boundary adds more. That is not checked here.
         """
         everything = np.array([-np.inf]), np.array([np.inf])
-        rate = self._over(partial(self.reaction, self._field), *everything)[1][0]
+        rate = self._over(partial_derivative(self.reaction, self._field), *everything)[1][0]
         feed = np.abs(self._over(self.reaction, np.zeros(1), np.zeros(1))).max()
         return float(max(rate, 0.0)) if np.isfinite(feed) and rate < np.inf else None

@@ -9,7 +9,7 @@ import numpy as np
 from sldo.dynamics.equation import TIME, Equation, Part, axis_letter, digits_for, equation_line
 from sldo.pde.calibrated.results import UNDETERMINED, Estimate
 from sldo.pde.calibrated.setup import Setup
-from sldo.pde.formula.calculus import TooLarge, multiplied_out, partial
+from sldo.pde.formula.calculus import TooLarge, multiplied_out, partial_derivative
 from sldo.pde.formula.evaluation import evaluated
 from sldo.pde.formula.parts import part_of_formula
 from sldo.pde.formula.tree import (
@@ -58,7 +58,7 @@ def _terms(
     terms = {}
     for term, coefficient in merged.items():
         slopes = np.array(
-            [evaluated(partial(coefficient, Parameter(name)), known) / names.count(name) for name in names]
+            [evaluated(partial_derivative(coefficient, Parameter(name)), known) / names.count(name) for name in names]
         )
         error = math.sqrt(max(0.0, slopes @ covariance @ slopes)) if names else 0.0
         # A product a·b may be determined though neither factor is. A lone undetermined parameter has no finite error.

@@ -112,7 +112,7 @@ class OnBox:
         self.growth = 4 * math.prod(len(line.nodes) for line in box.lines) // box.size
         self._kept = (box.numbers[:, record.band].max(axis=1) + 1).tolist()  # modes above the noise, along each axis
         counts = [
-            max(1, min(n, int(FINEST_TESTED * line.tests))) for n, line in zip(self._kept, box.lines, strict=True)
+            max(1, min(n, int(FINEST_TESTED * line.test_count))) for n, line in zip(self._kept, box.lines, strict=True)
         ]
         sample = box.modes(record.states(record.used[spread_over(len(record.used), _SAMPLED_SNAPSHOTS)]))
         tests = [line.test_of_shapes(0)[:count] for line, count in zip(box.lines, counts, strict=True)]

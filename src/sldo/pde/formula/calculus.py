@@ -75,7 +75,7 @@ def _by_chain_rule(node: Node, of_leaf: Callable[[Node], Node]) -> Node:
     return of_leaf(node)
 
 
-def partial(node: Node, leaf: Node) -> Node:
+def partial_derivative(node: Node, leaf: Node) -> Node:
     """The partial derivative of a formula by the variable `leaf`, with all others fixed: u and u_x are independent."""
     return _by_chain_rule(node, lambda other: ONE if other == leaf else ZERO)
 

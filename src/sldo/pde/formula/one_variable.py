@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from sldo.pde.formula.calculus import multiplied_out, partial
+from sldo.pde.formula.calculus import multiplied_out, partial_derivative
 from sldo.pde.formula.evaluation import evaluated
 from sldo.pde.formula.reading import read
 from sldo.pde.formula.tree import Field, Node, Number, Vocabulary
@@ -39,7 +39,7 @@ def slope_of(name: str) -> dict[str, float]:
     The constant term has the empty text.
     """
     weights = {}
-    for factors, weight in multiplied_out(partial(formula_of(name), VARIABLE)).items():
+    for factors, weight in multiplied_out(partial_derivative(formula_of(name), VARIABLE)).items():
         assert isinstance(weight, Number)
         weights[name_of(term_of(factors, _WORDS)) if factors else ""] = weight.value
     return weights

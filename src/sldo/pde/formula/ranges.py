@@ -24,7 +24,10 @@ def range_of(node: Node, leaves: Mapping[Node, Range]) -> Range:
 
 
 def _range(node: Node, leaves: Mapping[Node, Range]) -> Range:
-    """One step of interval arithmetic: a node's range from those of its children. An end that is not defined is NaN."""
+    """One step of interval arithmetic: a node's range from those of its children. An end that is not defined is NaN.
+
+    `leaves` has the ranges of the variables. A power that is not whole is taken over the part of its base from 0 up.
+    """
     match node:
         case Number(value):
             return np.float64(value), np.float64(value)

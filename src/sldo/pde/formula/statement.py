@@ -8,7 +8,7 @@ from functools import cached_property
 
 from sldo.dynamics.equation import TIME, axis_letter
 from sldo.errors import SldoError
-from sldo.pde.formula.calculus import TooLarge, carried_out, partial
+from sldo.pde.formula.calculus import TooLarge, carried_out, partial_derivative
 from sldo.pde.formula.reading import NAME, USUAL_AXES, Unreadable, plain, read
 from sldo.pde.formula.tree import (
     FUNCTIONS,
@@ -56,7 +56,7 @@ class Statement:
     def coefficient(self, equation: int, field: int, axis: int, order: int) -> Node:
         """The coefficient of a field's derivative along one axis, in an equation that is linearised about the state."""
         orders = tuple(order if k == axis else 0 for k in range(len(self.words.axes)))
-        return partial(self.expanded[equation], Field(field, orders))
+        return partial_derivative(self.expanded[equation], Field(field, orders))
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +212,7 @@ def _solved(residuals: list[Node], time_orders: tuple[int, ...], words: Vocabula
         left = [field for field in fields_in(residual) if field in unknown]
         if len(left) != 1:
             raise Unreadable("its equations cannot be solved for one time derivative after another")
-        factor = partial(residual, left[0])
+        factor = partial_derivative(residual, left[0])
         if factor == ZERO or left[0] in fields_in(factor):
             raise Unreadable("it must be linear in its highest time derivative")
         rates[left[0]] = product([substituted(residual, {left[0]: ZERO}), power(negative(factor), MINUS_ONE)])
@@ -226,7 +226,7 @@ def _require_no_stray_derivatives(statement: Statement) -> None:
     lookalikes = [name for name in statement.parameters if re.fullmatch(rf".+_(({axes})+|{TIME}+)", name)]
     for name in lookalikes:
         parameter = read(name, statement.words)
-        if not any(fields_in(partial(rate, parameter)) for rate in statement.expanded):
+        if not any(fields_in(partial_derivative(rate, parameter)) for rate in statement.expanded):
             raise Unreadable(f"{name} looks like a derivative, but {name.rpartition('_')[0]} is no field")
 
 

@@ -267,7 +267,11 @@ class Fit:
         return bool((turns**2 <= squared_errors + 1e-12).all())
 
     def moved(self, share: float) -> "Fit":
-        """The fit after this share of the Gauss-Newton step, with the parameters kept within their limits."""
+        """The fit after this share of the Gauss-Newton step, with the parameters kept within their limits.
+
+        The step moves the law's parameters (`settings`), each time window's initial and boundary values (`amounts`),
+        and the sensors' offsets that all windows share (`lasting`).
+        """
 
         def stepped(amounts: Amounts, columns: Sequence[Columns], steps: np.ndarray) -> Amounts:
             """A copy of the coefficients `amounts` plus `share` × `steps`, which is flat and in `columns`' order."""
@@ -278,15 +282,15 @@ class Fit:
             return result
 
         solution = self.posterior
-        dials = len(self.settings)
+        count = len(self.settings)
         by_stretch = zip(self.amounts, self.rows, solution.steps, strict=True)
         return replace(
             self,
-            settings=np.clip(self.settings + share * solution.shared_step[:dials], *self.problem.dials.limits),
+            settings=np.clip(self.settings + share * solution.shared_step[:count], *self.problem.dials.limits),
             amounts=tuple(
                 stepped(amounts, rows.private, step[rows.first_private :]) for amounts, rows, step in by_stretch
             ),
-            lasting=stepped(self.lasting, self.rows[0].shared, solution.shared_step[dials:]),
+            lasting=stepped(self.lasting, self.rows[0].shared, solution.shared_step[count:]),
         )
 
     def cost_of(self, other: "Fit") -> float:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sldo.pde.box.axis import along
-from sldo.pde.formula.calculus import partial
+from sldo.pde.formula.calculus import partial_derivative
 from sldo.pde.formula.evaluation import Function, as_function, evaluated
 from sldo.pde.formula.statement import Statement
 from sldo.pde.formula.tree import (
@@ -157,14 +157,16 @@ class Scheme:
     def has_a_constant_jacobian(self) -> bool:
         """Whether the PDE and its boundary conditions are linear, with coefficients that do not change in time."""
         typed = [rule.condition.residual for rule in self.rules if rule.condition]
-        slopes = (partial(node, leaf) for node in (*self.statement.expanded, *typed) for leaf in fields_in(node))
+        slopes = (
+            partial_derivative(node, leaf) for node in (*self.statement.expanded, *typed) for leaf in fields_in(node)
+        )
         return not any(has(slope, Field, Input, Time) for slope in slopes)
 
     @cached_property
     def is_quasilinear(self) -> bool:
         """Whether a coefficient of a second or higher derivative depends on the state. The stiffness then does too."""
         stiff = [(rate, leaf) for rate in self.statement.expanded for leaf in fields_in(rate) if sum(leaf.orders) > 1]
-        return any(has(partial(rate, leaf), Field) for rate, leaf in stiff)
+        return any(has(partial_derivative(rate, leaf), Field) for rate, leaf in stiff)
 
     def closure(self, rules: tuple[Rule, ...]) -> _Closure:
         """The cached matrices that evaluate and impose these boundary conditions, of one field along one axis.

@@ -104,22 +104,22 @@ class GridSearch:
         refits of the best.
         """
         for record in self.records:
-            if not self._has_a_law or (record.noise.max() > _QUIET and self._may_hide_walls(record)):
+            if not self._any_law_passes or (record.noise.max() > _QUIET and self._may_hide_walls(record)):
                 self._try_each_form(record)
         if not any(tried.passes and tried.proposal.fits for tried in self._tried):
             self._try_repeated_ends()
         for record in self.records:
-            if self._has_a_law:
+            if self._any_law_passes:
                 break
             if later := record.after_its_start:
                 self._try_each_form(later)
-        if self.is_brief and not self._has_a_law:
+        if self.is_brief and not self._any_law_passes:
             return self._best()
         for form in self._forms:
             self._try_each_length(form)
-        if not self._has_a_law and self._ranked(1):
+        if not self._any_law_passes and self._ranked(1):
             self._improve_the_best(1)
-        if not self._has_a_law and self._best().proposal.law.time_order == 2:
+        if not self._any_law_passes and self._best().proposal.law.time_order == 2:
             self._improve_the_best(2)
         best = self._best()
         if best.passes and not best.proposal.close and not best.is_improved:
@@ -144,7 +144,7 @@ class GridSearch:
         return any(periodic_axes(tried) < periodic_axes(winner) for tried in as_good)
 
     @property
-    def _has_a_law(self) -> bool:
+    def _any_law_passes(self) -> bool:
         """Whether any law tried so far passes the test, that is, leaves only noise as its residual."""
         return any(tried.passes for tried in self._tried)
 
@@ -254,7 +254,7 @@ class GridSearch:
         already_tried = [pick.terms for pick in form.best.picks]
         least_misfit = math.inf
         for rung in form.rungs(max(_LONGEST, *(len(terms) + 1 for terms in already_tried))):
-            if self._has_a_law or PRICE * rung.price > min(map(self._cost, self._tried)):
+            if self._any_law_passes or PRICE * rung.price > min(map(self._cost, self._tried)):
                 return
             misfit = math.prod(pick.misfit for pick in rung.picks)
             if misfit < CLEARLY_BETTER * least_misfit and [pick.terms for pick in rung.picks] != already_tried:
@@ -264,11 +264,12 @@ class GridSearch:
     def _improve_the_best(self, time_order: int) -> None:
         """Refit the most promising laws of this order in time, one after another, until one leaves only noise.
 
-        First come the few best. Then comes a longer law, which may only seem worse for its poor coefficients. Last
-        comes the best with a diffusion or growth term added, which the weak form may have missed.
+        First come the few best. Then comes the next law that has more terms than the best, and reads the same data with
+        the same kind of boundary: it may only seem worse for its poor coefficients. Last comes the best with a
+        diffusion or growth term added, which the regression that proposed it may have missed.
         """
         for tried in self._ranked(time_order)[:_FINALISTS]:
-            if not (self._has_a_law or tried.is_improved):
+            if not (self._any_law_passes or tried.is_improved):
                 self._improve(tried)
         best = self._ranked(time_order)[0].proposal
         alike = (
@@ -277,11 +278,11 @@ class GridSearch:
             if tried.proposal.record is best.record and not tried.is_improved
         )
         longer = next((tried for tried in alike if len(tried.proposal.law.terms) > len(best.law.terms)), None)
-        if longer and not self._has_a_law:
+        if longer and not self._any_law_passes:
             self._improve(longer)
         proposal, trial, _ = self._ranked(time_order)[0]
         for completed in completions(proposal, trial.sample.change):
-            if not self._has_a_law:
+            if not self._any_law_passes:
                 self._improve(self._try(completed, tries_other_walls=False), is_near=True)
 
     def _forms_for_profiles(self) -> Iterator[Form]:

@@ -121,7 +121,10 @@ class OnABox(_Marching):
         return through(elapsed, self._walls(of_members))
 
     def amounts(self, values: np.ndarray) -> np.ndarray:
-        """The modal coefficients of scaled grid values: fields × batch × modes."""
+        """Project scaled grid values, batch × fields × space axes, on each field's basis: fields × batch × modes.
+
+        The coefficients are scaled too. A basis is given values in the data's units, as its boundary values are.
+        """
         by_field = zip(self._bases, values.swapaxes(0, 1), self._law.centres, self._law.scales, strict=True)
         amounts = [basis.of_points(centre + scale * field, centre, scale) for basis, field, centre, scale in by_field]
         return np.array(amounts, complex if any(map(np.iscomplexobj, amounts)) else float)
