@@ -10,6 +10,12 @@ from experiments import EXPERIMENTS, TERMS, Line, measured, soil, truth_of
 
 import sldo
 from sldo.errors import Advice
+from sldo.pde.formula.statement import statement_of
+from sldo.pde.formula.tree import Vocabulary
+from sldo.pde.judge.measured.readings import readings_of
+from sldo.pde.ladder.terms import menus_for
+from sldo.pde.settings import EquationSettings
+from sldo.search.calibration.experiment import experiment_from
 
 
 def rod(points, heights=(1, -0.6, 0.4)):
@@ -45,6 +51,30 @@ def test_offsets_of_the_sensors_are_named(capsys):
     assert model.explains and model.equation().time_order == 1
     assert model.equation()["u"] == pytest.approx({"u_xx": 0.2}, rel=0.02)
     assert "Each sensor has an offset" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_offsets_too_small_to_be_seen_do_not_make_a_law_of_second_order():
+    x, t = 5 * np.arange(16) / 16, np.linspace(0, 3, 25)[:, None]
+    u = 3 + sum(np.exp(-0.04 * k**2 * t) * np.sin(k * (x - 0.5 * t) + k) / k for k in 0.4 * np.pi * np.arange(1, 4))
+    for seed in range(4):
+        readings = measured(xr.DataArray(u, {"time": t[:, 0], "x": x}, name="u"), seed, 0.01, 0.012)
+        model = sldo.discover(readings, quiet=True)
+        assert model.explains and model.equation().time_order == 1
+        assert model.equation()["u"] == pytest.approx({"u_x": -0.5, "u_xx": 0.04}, rel=0.03)
+
+
+@pytest.mark.parametrize("axes", [("x",), ("x", "y")])
+def test_every_term_that_the_ladder_offers_can_be_calibrated(axes):
+    values = 300 + np.random.default_rng(0).normal(size=(2, 6, *[5] * len(axes)))
+    data = xr.Dataset({name: (("time", *axes), field) for name, field in zip("uv", values, strict=True)})
+    snapshots = experiment_from(data.assign_coords(time=np.arange(6.0)), ["u_t = v", "v_t = u"], {}, None).snapshots
+    words, readings = Vocabulary(("u", "v"), axes, ("q",)), readings_of(snapshots, {})
+    for menu in menus_for(readings, words, EquationSettings()):
+        for k in range(len(menu.options)):
+            assert statement_of(menu.statement((k,)).texts, words).time_orders == (menu.time_order,) * 2
+    with pytest.raises(sldo.SldoError, match="cannot also be one in space"):
+        next(menus_for(readings, words, EquationSettings(("u_xt",))))
 
 
 @pytest.mark.slow

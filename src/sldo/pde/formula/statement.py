@@ -165,7 +165,7 @@ def statement_of(texts: Sequence[str], words: Vocabulary) -> Statement:
         with refusing("law", text, example, words):
             left, right = _sides(text, words)
             residuals[text] = total([right, negative(left)])
-            _require_plain_time_derivatives(carried_out(residuals[text]), residuals[text])
+            require_plain_time_derivatives(carried_out(residuals[text]), residuals[text])
     with refusing("law", "; ".join(texts), example, words):
         time_orders = _time_orders(list(residuals.values()), words)
         rates = _solved(list(residuals.values()), time_orders, words)
@@ -175,7 +175,7 @@ def statement_of(texts: Sequence[str], words: Vocabulary) -> Statement:
     return statement
 
 
-def _require_plain_time_derivatives(expanded: Node, typed: Node) -> None:
+def require_plain_time_derivatives(expanded: Node, typed: Node) -> None:
     """Refuse derivatives that mix time and space, such as u_xt or (u u_t)_x.
 
     `typed` is the formula as it was written, and `expanded` the same with the chain rule applied.

@@ -13,7 +13,7 @@ from sldo.dynamics.equation import TIME
 from sldo.errors import SldoError
 from sldo.pde.formula.calculus import carried_out
 from sldo.pde.formula.reading import Unreadable, read
-from sldo.pde.formula.statement import Statement, refusing
+from sldo.pde.formula.statement import Statement, refusing, require_plain_time_derivatives
 from sldo.pde.formula.tree import (
     Derivative,
     Field,
@@ -115,21 +115,23 @@ def menus_for(readings: Readings, words: Vocabulary, settings: EquationSettings)
 
 
 def _typed(text: str, words: Vocabulary) -> Node:
-    """Parse a term that the user typed. Refuses one with an unknown name, or with a second derivative in time."""
+    """Parse a term that the user typed. Refuses one with an unknown name, with u_tt, or with u_xt and the like."""
     with refusing("term", text, "a product such as u u_x or (u^2)_xx", words):
         term = read(text, words)
         if names := parameters_in(term):
             raise Unreadable(f"{names[0]} is not known")
         if any(field.time_order > 1 for field in fields_in(term)):
             raise SldoError(f"Cannot use the term {text!r}: u_tt belongs on the left side. Give time_order as 2.")
+        require_plain_time_derivatives(carried_out(term), term)
     return term
 
 
 def _defaults(readings: Readings, words: Vocabulary, equation: int, time_order: int) -> Iterator[OfferedTerm]:
     """Yield the default candidate terms for the equation of field number `equation`, when the data are from sensors.
 
-    They are the full-grid library without its high derivatives and stream functions. Each external input is offered as
-    a source, and as a factor of the field's growth (u) or drift (u_x).
+    They are the full-grid library without its high derivatives, and without what a calibrated law cannot have: stream
+    functions, and derivatives in both time and space. Each external input is offered as a source, and as a factor of
+    the field's growth (u) or drift (u_x).
     """
     axes = len(words.axes)
     no_derivative = (0,) * axes
@@ -137,7 +139,8 @@ def _defaults(readings: Readings, words: Vocabulary, equation: int, time_order: 
         piece = next(iter(term), None)
         if not piece or sum(piece.orders) > _HIGHEST_ORDER[axes]:
             continue
-        if any(factor.kind == STREAM for factor in piece.factors):
+        kinds = {factor.kind for factor in piece.factors}
+        if STREAM in kinds or (RATE in kinds and any(piece.orders)):
             continue
         formula = _formula(piece, readings)
         yield OfferedTerm(equation, formula, offer(term).price)

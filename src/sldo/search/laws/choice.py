@@ -1,6 +1,7 @@
 """Which way laws are proposed: by the weak form on a full grid, by the ladder at a few sensors, or by both."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from sldo.data.snapshots import Snapshots
 from sldo.dynamics.learned import APPROXIMATES, EXPLAINS, NONE
@@ -55,11 +56,17 @@ def _best_law(
     # The second search will try longer and shorter laws, and so few noisy readings cannot show a varying coefficient.
     is_brief = is_affordable and _is_sparse(records[0]) and records[0].noise.max() > _NOISY
     on_a_grid = found_on_a_grid(mended, records, settings, tick, is_brief)
-    if is_affordable and _needs_a_search_at_sensors(on_a_grid, records[0]):
-        with suppress(SldoError):
+    if not is_affordable:
+        return on_a_grid
+    with suppress(SldoError):
+        if _needs_a_search_at_sensors(on_a_grid, records[0]):
             at_sensors = found_at_sensors(snapshots, settings, may_join, tick)
-            if _is_better(at_sensors, on_a_grid, records[0]):
-                return at_sensors
+        elif settings.time_order is None and _may_hide_offsets(on_a_grid, records[0]):
+            at_sensors = found_at_sensors(snapshots, replace(settings, time_order=1), may_join, tick)
+        else:
+            return on_a_grid
+        if _is_better(at_sensors, on_a_grid, records[0]):
+            return at_sensors
     return on_a_grid
 
 
@@ -73,30 +80,48 @@ def _needs_a_search_at_sensors(on_a_grid: FoundLaw, record: Record) -> bool:
 
     That is so if sensors on a line have constant biases, or if the readings are too few or too coarse to trust the law.
     """
-    is_a_line = len(record.box.axes) == 1
-    if is_a_line and record.has_offsets:
+    if len(record.box.axes) == 1 and record.has_offsets:
         return True
     if _is_sparse(record):
         return on_a_grid.is_noisy or on_a_grid.has_profiles or not on_a_grid.model.explains
-    is_coarse = is_a_line and record.box.size <= _FEW_SENSORS and not record.is_resolved
+    is_coarse = _is_a_short_line(record) and not record.is_resolved
     return is_coarse and on_a_grid.is_noisy and not on_a_grid.model.explains
+
+
+def _may_hide_offsets(on_a_grid: FoundLaw, record: Record) -> bool:
+    """Whether the weak form's law may be for u_tt only because the sensors have constant biases that went unseen.
+
+    A few noisy sensors cannot show small biases, and the time derivative of a true law for u_t does not feel them.
+    """
+    return _is_a_short_line(record) and on_a_grid.is_noisy and _time_order(on_a_grid) > 1
+
+
+def _is_a_short_line(record: Record) -> bool:
+    return len(record.box.axes) == 1 and record.box.size <= _FEW_SENSORS
 
 
 def _is_better(at_sensors: FoundLaw, on_a_grid: FoundLaw, record: Record) -> bool:
     """Whether to prefer the law whose solution was fitted to the sensors to the one from weak-form regression.
 
-    The better verdict wins. In a tie the former wins if the latter is empty and fails; if the sensors have biases, and
-    it explains them with no more terms; or if the data are sparse and the two laws differ. For the same law, the grid's
-    model can do more.
+    The better verdict wins. In a tie the former wins if the latter is empty and fails; if it explains the data with a
+    lower order in time; if the sensors have biases, and it explains them with no more terms; or if the data are sparse
+    and the two laws differ. For the same law, the grid's model can do more.
     """
     gain = _RANKS.index(at_sensors.model.verdict) - _RANKS.index(on_a_grid.model.verdict)
     if gain:
         return gain > 0
     if not any(_terms_of(on_a_grid)) and not on_a_grid.model.explains:
         return True
+    if at_sensors.model.explains and _time_order(at_sensors) < _time_order(on_a_grid):
+        return True
     if record.has_offsets and at_sensors.model.explains:
         return sum(map(len, _terms_of(at_sensors))) <= sum(map(len, _terms_of(on_a_grid)))
     return _is_sparse(record) and (on_a_grid.has_profiles or _terms_of(at_sensors) != _terms_of(on_a_grid))
+
+
+def _time_order(law: FoundLaw) -> int:
+    """1 for a law for u_t, and 2 for one for u_tt: the number of snapshots that a forecast needs to start."""
+    return law.model.dynamics.history[0]
 
 
 def _terms_of(law: FoundLaw) -> list[set[str]]:
