@@ -21,6 +21,7 @@ dependencies:
   - scipy>=1.17
   - seaborn>=0.13
   - sympy>=1.13
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2025.1.2
   - pip

@@ -9,6 +9,7 @@ from importlib.metadata import PackageNotFoundError, version
 from io import StringIO
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from benchmarks.peers.problems import PROBLEMS, ROOT, Unsuited
 from benchmarks.peers.protocol import measure, warm_up
@@ -45,8 +46,6 @@ def main() -> None:
 
 
 def _compare(names: list[str], versions: dict[str, str]) -> pd.DataFrame:
-    from threadpoolctl import threadpool_limits  # comes with the peers
-
     files = PACKAGES | {"persistence": "persistence"}
     tools = {label: import_module(f"benchmarks.peers.tools.{file}") for label, file in files.items()}
     rows = []

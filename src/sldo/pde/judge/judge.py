@@ -31,6 +31,7 @@ from sldo.pde.judge.uncertainty import Uncertainty, freedoms_used, uncertainty_o
 from sldo.pde.judge.wall_kinds import with_walls_read
 from sldo.pde.solver.stepping import Diverged
 from sldo.pde.solver.walls import WallPlace, Walls
+from sldo.system.blas_threads import one_blas_thread
 from sldo.system.progress import Tick, ticking
 from sldo.system.sampling import spread_over
 
@@ -70,6 +71,7 @@ class Judgement(NamedTuple):
     freedoms_used: float  # how many numbers the starts, the walls and the offsets took from the readings
 
 
+@one_blas_thread()
 def judged(readings: Readings, candidate: CandidateLaw, noise: np.ndarray | None = None) -> Judgement:
     """Fit a law to the readings and test it.
 
