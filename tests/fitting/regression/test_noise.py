@@ -38,6 +38,15 @@ def test_one_percent_of_noise_on_the_wave():
     assert np.median(errors) <= 0.1 and max(errors) < 1
 
 
+@pytest.mark.parametrize("level", [0.001, 0.05])
+def test_a_window_is_chosen_though_the_noise_in_the_trials_hides_its_gain(level):
+    u = 40 * wave(13, 1500)
+    training = noisy(u[:501], level, 13)
+    chosen = sldo.fit(training, 7, method="energy", boundary="periodic", shared=True)
+    plain = sldo.fit(training, 7, method="energy", boundary="periodic", shared=True, window=1)
+    assert total_error(chosen, u) < 0.8 * total_error(plain, u)
+
+
 @pytest.mark.parametrize("quadratic", [None, 3])
 @pytest.mark.parametrize("window", [1, 5])
 def test_the_correction_removes_the_bias_of_bounded(quadratic, window):

@@ -35,7 +35,7 @@ class Judge:
         self.training, self.spans = hold_out(self.sample, like.window)
         self.forecasts = trial_forecasts(self.sample, self.spans) if self.spans else []
         self._usual = climatology(self.training, like.forcing)
-        self._yardstick = Yardstick(self.training, self._usual)
+        self.yardstick = Yardstick(self.training, self._usual)
         self._amplitude = None if like.coupled else snapshots.amplitude
         self.skills: dict[Settings, Skill] = {}
         self._models: dict[Settings, Fitted] = {}
@@ -60,7 +60,7 @@ class Judge:
             dynamics = self.model(settings).dynamics
             with withholding_warnings():  # its error says all about a trial
                 self.skills[settings] = skill(dynamics, self._usual, self.sample, self.forecasts)
-        return self._yardstick.score(self.skills[settings], leads)
+        return self.yardstick.score(self.skills[settings], leads)
 
     def long_forecast(self, settings: Settings) -> Score:
         """The relative errors of the trial fit and of persistence, in one forecast of each held-out span."""

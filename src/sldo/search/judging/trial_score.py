@@ -41,6 +41,10 @@ class Yardstick:
         size = layout.part_sizes.max() if layout.grid.coupled else snapshots.amplitude
         self._least = max(EXACT, _ROUNDING * float(size / self._variation.max()))
 
+    def error_of_noise(self, level: float) -> float:
+        """The score of a true model whose start and target both have noise of this `level`, in the first field."""
+        return math.sqrt(2) * level / float(self._variation[0])
+
     @np.errstate(over="ignore", invalid="ignore")
     def score(self, by_lead: Skill, leads: int | None = None) -> TrialScore:
         """Reduce the errors at the first `leads` lead times, or at all, to a geometric mean with the weights 1 / lead.

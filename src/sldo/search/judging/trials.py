@@ -75,10 +75,11 @@ class _Search(NamedTuple):
         self.tick(0 if settings in self.judge.skills else 1)
         return self.judge.score(settings).error
 
-    def best(self, candidates: Iterable[Settings], patience: float = math.inf) -> Settings:
+    def best(self, candidates: Iterable[Settings], patience: float = math.inf, floor: float = 0.0) -> Settings:
         """The first candidate, unless a later one has a clearly smaller held-out error.
 
-        Stop at one that is exact, or after `patience` in a row that gain nothing.
+        Stop at one that is exact, or after `patience` in a row that gain nothing. `floor` is the error that noise alone
+        would give.
         """
         remaining = iter(candidates)
         best = next(remaining)
@@ -89,7 +90,7 @@ class _Search(NamedTuple):
             if candidate is None:
                 break
             error = self.error(candidate)
-            if error < _BETTER * self.error(best):
+            if error < _error_to_beat(self.error(best), floor):
                 best = candidate
             misses = 0 if error < _PROGRESS * lowest else misses + 1
             lowest = min(lowest, error)
@@ -131,7 +132,7 @@ class _Search(NamedTuple):
         if "window" in self.free and (level := noticeable_noise(self.data)):
             longest = self.data.longest_run // 4
             windows = [_if_allowed(settings, window=window, noise=level) for window in WINDOWS if window <= longest]
-            windowed = self.best(chain([settings], *windows), _PATIENCE)
+            windowed = self.best(chain([settings], *windows), _PATIENCE, self.judge.yardstick.error_of_noise(level))
             if windowed is not settings:
                 settings = self.with_best_step(self.with_best_size(self.with_best_step(windowed)))
         return settings
@@ -183,6 +184,15 @@ class _Search(NamedTuple):
         affordable = _FORECAST_WORK / (3 * forecast_steps * stage_cost)  # a Runge-Kutta step has three stages
         highest_power = int(math.log2(max(1, min(_MOST_SUBSTEPS_TRIED, affordable))))
         return [2**power for power in range(highest_power + 1)]
+
+
+def _error_to_beat(error: float, floor: float) -> float:
+    """The error under which a candidate is clearly better: it must cut the part of `error` that is above the `floor`.
+
+    Errors add as squares. Near the floor, a far better model has only a slightly smaller error.
+    """
+    share_above = max(0.0, 1 - (floor / error) ** 2)
+    return error * min(_PROGRESS, math.sqrt(1 - share_above * (1 - _BETTER**2)))
 
 
 def _if_allowed(settings: Settings, **changes: Any) -> list[Settings]:
