@@ -12,6 +12,7 @@ from scipy.linalg import expm
 
 import sldo
 from benchmarks.boxes import RODS, rod
+from sldo.files.reading.read import read
 
 CONSTANT = [name for name, case in RODS.items() if all(case.terms.values())]
 
@@ -158,3 +159,22 @@ def test_it_saves_reduces_and_has_matrices_like_any_model(tmp_path):
         assert relative_error(forecast, u[:21]) < error and (root_mean_square(forecast) <= loaded.bound(u[0], 20)).all()
     with xr.open_dataset(tmp_path / "model.nc") as stored:
         assert stored.format_version == 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "seed"), [("heat, with a flux", 4), ("heater", 0), ("heater", 2)])
+def test_a_true_law_does_not_fail_by_the_error_of_its_walls_slope_or_its_profile(name, seed):
+    u = rod(name).u
+    noisy = u + 0.01 * float(u.std()) * np.random.default_rng(seed).normal(size=u.shape)
+    model, unseen = sldo.fit(noisy, method="equation"), rod(name, 1).u[:40]
+    assert model.explains and len(model.equation()["u"]) == len(RODS[name].terms)
+    assert model.equation().walls == {"u": {"x": tuple(kind for kind, _ in RODS[name].walls)}}
+    assert relative_error(model.forecast(unseen[0], 39), unseen) < 5e-4
+
+
+@pytest.mark.slow
+def test_walls_do_not_win_because_the_first_law_on_the_ring_had_a_needless_term(public):
+    u = read(public / "nls.mat").data.transpose("time", "x")
+    model = sldo.discover(u[:101], quiet=True)
+    assert model.explains and model.layout.grid.space.boundary == ("periodic",)
+    assert relative_error(model.forecast(u[100], 100), u[100:]) < 2e-6

@@ -59,6 +59,11 @@ class Proposal:
         return all(pick.misfit <= limit_for([pick]) for pick in self.picks)
 
     @property
+    def has_profiles(self) -> bool:
+        """Whether the law has fitted functions that the record did not supply: varying coefficients, or a forcing."""
+        return len(self.law.givens) > len(self.record.givens)
+
+    @property
     def rivals(self) -> list[Law]:
         """The laws with other terms that fit the weak form about as well."""
         return list(rivals_of(self.close)) if self.close else []

@@ -81,7 +81,6 @@ def found_on_a_grid(
     model = replace(model, scatter=Scatter(edge_changes(snapshots), _noise_of(record, trial.residual)))
     noise = float(np.minimum(record.noise, trial.residual).max())
     is_noisy = noise > _NOISY and not search.winner.leaves_less_than_the_noise
-    has_profiles = len(law.givens) > len(record.givens)
     return FoundLaw(
         model,
         replace(model, law=search.early_law),
@@ -90,7 +89,7 @@ def found_on_a_grid(
         is_noisy,
         warnings,
         trial.evidence.has_memory,
-        has_profiles,
+        proposal.has_profiles,
     )
 
 

@@ -93,6 +93,7 @@ class GridSearch:
             for form in self._forms_for_profiles():
                 if proposal := with_profiles(form, self.tick):
                     self._try(proposal, tries_other_walls=True)
+            self._refit_the_best_profiles()
         return self._best()
 
     @cached_property
@@ -106,6 +107,7 @@ class GridSearch:
         for record in self.records:
             if not self._any_law_passes or (record.noise.max() > _QUIET and self._may_hide_walls(record)):
                 self._try_each_form(record)
+        self._try_as_many_terms_with_the_likeliest_boundary()
         if not any(tried.passes and tried.proposal.fits for tried in self._tried):
             self._try_repeated_ends()
         for record in self.records:
@@ -231,6 +233,23 @@ class GridSearch:
             if tried.passes:
                 return
 
+    def _try_as_many_terms_with_the_likeliest_boundary(self) -> None:
+        """If the best law passes with a less likely boundary, test the likeliest with a law of the same length.
+
+        The regression's first choice there may have failed only for a needless term, and boundaries must be compared
+        with like laws.
+        """
+        best = self._best()
+        if not best.passes or best.proposal.record is self.records[0]:
+            return
+        lengths = [len(pick.terms) for pick in best.proposal.picks]
+        for form in self._forms:
+            is_alike = form.record is self.records[0] and form.best.law.time_order == best.proposal.law.time_order
+            if is_alike and len(form.best.law.terms) > len(best.proposal.law.terms):
+                for rung in form.rungs(max(lengths)):
+                    if [len(pick.terms) for pick in rung.picks] == lengths:
+                        self._improve(self._try(rung, tries_other_walls=False))
+
     def _try_repeated_ends(self) -> None:
         """If the first law nearly fits noisy data, try the last point of each periodic axis as a copy of the first.
 
@@ -297,14 +316,20 @@ class GridSearch:
             law = form.best.law
             if best.passes and not (law.time_order == 1 and best.proposal.is_a_time_derivative):
                 # On an axis that is wrongly periodic, a profile must be periodic too, and further terms make up for it.
-                has_profiles = len(best.proposal.law.givens) > len(best.proposal.record.givens)
                 is_alike = law.time_order == best.proposal.law.time_order
-                if not (has_profiles and is_alike and self._may_hide_walls(form.record)):
+                if not (best.proposal.has_profiles and is_alike and self._may_hide_walls(form.record)):
                     continue
             if law.time_order > best.proposal.law.time_order and best.trial.share_missed < _NEAR:
                 return
             if not law.held_mean and not form.record.skipped:
                 yield form
+
+    def _refit_the_best_profiles(self) -> None:
+        """If the best law has coefficients that vary in space and narrowly fails, refit them by the Kalman filter."""
+        best = self._best()
+        if best.proposal.has_profiles and best.trial.share_missed < _NEAR:
+            trial = best.trial.with_refitted_walls_and_profiles()
+            self._tried[self._tried.index(best)] = Tried(replace(best.proposal, law=trial.law), trial, is_improved=True)
 
     def _trial_of(self, proposal: Proposal, tries_other_walls: bool) -> Trial:
         """Set up the Kalman-filter test of a proposed law on a sample of its data, and choose its boundary conditions.

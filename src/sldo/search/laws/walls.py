@@ -20,8 +20,8 @@ def with_the_best_walls(trial: Trial, by_trials: bool, of_any_kind: bool = False
     """Give the law under test its boundary conditions: at each boundary, the likeliest that the readings suggest.
 
     Noise can hide whether a boundary lies on the last point or beyond it. With `by_trials`, the law is solved with each
-    position, and a clear gain in χ² decides. If it still leaves more than noise, `of_any_kind` also tries Neumann for
-    Dirichlet, or the reverse, at each end that the user left open.
+    position, and a clear gain in χ² decides. If it still leaves more than noise, `of_any_kind` refits the boundaries'
+    values and slopes, and then tries Neumann for Dirichlet, or the reverse, at each end that the user left open.
     """
     record = trial.sample.record
     if not record.box.has_walls:
@@ -43,6 +43,7 @@ def with_the_best_walls(trial: Trial, by_trials: bool, of_any_kind: bool = False
                     best = other
     if not of_any_kind:
         return best
+    best = best.with_refitted_walls_and_profiles()
     space = record.snapshots.layout.grid.space
     for (axis, end), side in chosen.items():
         is_open = space.ends(space.dims.index(dims_of(record.snapshots.layout)[axis]))[end] == "open"

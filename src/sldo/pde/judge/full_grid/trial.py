@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from sldo.pde.judge.full_grid.further_numbers import sizes_of_further_numbers, with_changes
 from sldo.pde.judge.full_grid.kalman import Followed, followed
 from sldo.pde.judge.full_grid.marching import size_of
 from sldo.pde.judge.full_grid.sample import Sample
@@ -25,6 +26,8 @@ _STALLED = 0.8  # the discrepancy after a round, over that before it
 _WORTHWHILE = 0.98
 _CLEARLY = 2.0  # times the significance that the test asks of a discrepancy
 _NUDGE = 1e-5
+_LEAST_SINGULAR_VALUE = 1e-7  # of the largest, in a Jacobian by finite differences
+_MOST_FURTHER_NUMBERS = 40  # to refit: each takes a run of the filter
 _FEWEST_BLIND = 2  # steps
 
 
@@ -182,6 +185,24 @@ class Trial:
                 break
         return best
 
+    def with_refitted_walls_and_profiles(self) -> "Trial":
+        """The trial after one Gauss-Newton step on the numbers of the law's boundary conditions and profiles.
+
+        The filter is sharper than the estimates that gave them, so a true law may fail by their errors alone. The step
+        is kept only if it turns a law that fails into one that leaves only noise.
+        """
+        nudges = _NUDGE * sizes_of_further_numbers(self.law)
+        if not self.pieces or self.evidence.leaves_only_noise or not 0 < len(nudges) <= _MOST_FURTHER_NUMBERS:
+            return self
+        try:
+            left = self._whitened(self.law)
+            moved = np.column_stack([self._whitened(with_changes(self.law, nudge)) for nudge in np.diag(nudges)])
+        except Diverged:
+            return self
+        in_nudges = np.linalg.lstsq(moved - left[:, None], -left, rcond=_LEAST_SINGULAR_VALUE)[0]
+        other = replace(self, law=with_changes(self.law, in_nudges * nudges))
+        return other if other.evidence.leaves_only_noise else self
+
     def early_law(self, training: np.ndarray) -> Law:
         """The law after one Gauss-Newton step on the `training` snapshots alone; unchanged if it blows up there."""
         early = replace(self, sample=replace(self.sample, usable=training))
@@ -205,7 +226,7 @@ class Trial:
         moved = np.column_stack([self._whitened(nudged) for nudged in nudged_laws])
         columns = (moved - left[:, None]) / nudges.diagonal()
         lengths = np.linalg.norm(columns, axis=0).clip(1e-300)
-        inverse = np.linalg.pinv(columns / lengths, 1e-7) / lengths[:, None]
+        inverse = np.linalg.pinv(columns / lengths, _LEAST_SINGULAR_VALUE) / lengths[:, None]
         change = -inverse @ left
         # What is left beyond noise is one error, and does not average out.
         noise = sum(part.noise * part.weights.sum() for part in self._parts)
