@@ -31,7 +31,6 @@ from sldo.search.calibration.calibrate import calibrated, jumps_of, without_read
 from sldo.search.calibration.experiment import Experiment
 from sldo.search.calibration.options import CalibrationOptions
 from sldo.search.laws.finding import NO_EQUATION, FoundLaw
-from sldo.system.blas_threads import one_blas_thread
 from sldo.system.progress import Tick, until
 
 _NOISY = 1e-3  # of the spread
@@ -137,7 +136,6 @@ def _evidence_of(fitted: FittedSet) -> Evidence:
     return findings(fitted.fit, fitted.fit.mean_squares, 0 * fitted.fit.mean_squares, None).evidence
 
 
-@one_blas_thread()
 def found_at_sensors(snapshots: Snapshots, settings: EquationSettings, may_join: bool, tick: Tick) -> FoundLaw:
     """Search for a law by fitting the solution for each set of terms to the readings, and make a model of the best.
 

@@ -13,6 +13,7 @@ from sldo.search.laws.at_sensors import found_at_sensors
 from sldo.search.laws.finding import FoundLaw
 from sldo.search.laws.grid_model import found_on_a_grid
 from sldo.search.laws.records import records_of
+from sldo.system.blas_threads import one_blas_thread
 from sldo.system.progress import Tick, ticking
 
 _FEW_SNAPSHOTS = 10  # in a run
@@ -22,6 +23,7 @@ _NOISY = 0.01  # of the spread
 _RANKS = [NONE, APPROXIMATES, EXPLAINS]
 
 
+@one_blas_thread()
 def best_law(snapshots: Snapshots, settings: EquationSettings, may_join: bool, is_asked_for: bool) -> FoundLaw:
     """Search for the equation that best describes the data, and give the warnings that are due for it.
 
