@@ -48,6 +48,17 @@ def test_a_wide_stencil_on_rough_data_is_described_by_its_decay_drift_and_diffus
     assert 0 <= share < 60  # most of the rate only wipes out the start's ripples
 
 
+@pytest.mark.filterwarnings("ignore::sldo.SldoWarning")
+def test_true_terms_that_nearly_cancel_are_not_said_to_miss_part_of_the_rate():
+    """u_t = -u_xx - u_xxxx on waves near k = 1, where a small error in either derivative is a large one in the rate."""
+    x, t = 0.5 * np.arange(128), 0.02 * np.arange(40)[:, None]
+    wavenumbers = 2 * np.pi * np.arange(3, 13) / 64
+    u = 7 + sum(30 * np.exp((k**2 - k**4) * t) * np.sin(k * x + 40 * k) for k in wavenumbers)
+    model = sldo.fit(labelled(u, dt=0.02), 9, method="energy", boundary="periodic", shared=True, growth=True)
+    assert model.equation()["u"] == pytest.approx({"u_xx": -1, "u_xxxx": -1}, rel=0.01)
+    assert "leading terms give" not in str(model.equation())
+
+
 @pytest.mark.slow
 def test_ends_that_drive_the_rest_become_given_edges(capsys):
     random, times, depths = np.random.default_rng(0), np.arange(400) / 24, np.array([0, 3, 7, 12, 18, 25, 35]) / 100

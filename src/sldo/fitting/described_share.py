@@ -2,7 +2,8 @@
 
     share = 1 − Σ (rate − terms)² / Σ rate²
 
-A derivative is that of the polynomial which best fits the stencil's own points, of the highest degree that is printed.
+A derivative is that of a polynomial fitted to the stencil's own points. A low degree suits rough data, and a high one
+smooth data. Both are tried and the larger share is kept, since an error in a derivative is no fault of the terms.
 """
 
 import math
@@ -15,7 +16,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.given import driven_over
 from sldo.fitting.equation_text import described_terms, inner_places, to_neighbours
 from sldo.fitting.fitted import Fitted
-from sldo.operators.equation import Coefficients, Monomial
+from sldo.operators.equation import HIGHEST_ORDER, Coefficients, Monomial
 from sldo.operators.terms import Derivative
 from sldo.system.sampling import spread_over
 
@@ -23,6 +24,8 @@ _MOST_PLACES = 200
 _FEWEST_SNAPSHOTS = 2
 _MOST_SNAPSHOTS = 24
 _MOST_VALUES = 1e6  # in the snapshots that are sampled
+
+Weights = dict[Derivative, np.ndarray]  # on the neighbours, that estimate each derivative: places × slots
 
 
 @np.errstate(all="ignore")
@@ -36,34 +39,51 @@ def described_shares(model: Fitted, snapshots: Snapshots) -> np.ndarray:
     sides = described_terms(model, places)
     dynamics = model.dynamics
     drive = snapshots.drive(model.settings.forcing)
-    weights = _derivative_weights(model, places, sides)
+    estimators = _derivative_estimators(model, places, sides)
     around = model.stencils.neighbours[places] % grid.space.size
-    undifferentiated = next(iter(weights))
-    squares = np.zeros((2, grid.fields))  # of what the terms leave, and of the rate
+    undifferentiated = (0,) * len(grid.space.shape)
+    squares = np.zeros((2, len(estimators), grid.fields))  # of what the terms leave, and of the rate
     for k in rows:
         state = dynamics.filled(snapshots.values[k].astype(float))
         given = driven_over(None, drive, k, np.zeros(1))
         rates = dynamics.rate(state, given).reshape(grid.fields, -1)[:, places]
         fields = np.nan_to_num(state).reshape(grid.fields, -1)
         signals = _signals(model, given.signals_at(0.0))
-        derivatives = {orders: (fields[:, around] * weight).sum(axis=2) for orders, weight in weights.items()}
-        derivatives[undifferentiated] = fields[:, places]
-        for field, side in enumerate(sides):
-            terms = sum(values * _value(monomial, derivatives, signals) for monomial, values in side.items())
-            both = np.array([rates[field] - terms, rates[field]]) * model.dt / (snapshots.amplitude or 1.0)
-            squares[:, field] += np.square(both[:, ~np.isnan(both[0])]).sum(axis=1)
-    return np.clip(1 - squares[0] / squares[1], 0, 1)
+        for estimator, weights in enumerate(estimators):
+            derivatives = {orders: (fields[:, around] * weight).sum(axis=2) for orders, weight in weights.items()}
+            derivatives[undifferentiated] = fields[:, places]
+            for field, side in enumerate(sides):
+                terms = sum(values * _value(monomial, derivatives, signals) for monomial, values in side.items())
+                both = np.array([rates[field] - terms, rates[field]]) * model.dt / (snapshots.amplitude or 1.0)
+                squares[:, estimator, field] += np.square(both[:, ~np.isnan(both[0])]).sum(axis=1)
+    return np.clip(1 - squares[0] / squares[1], 0, 1).max(axis=0)
 
 
-def _derivative_weights(model: Fitted, places: np.ndarray, sides: list[Coefficients]) -> dict[Derivative, np.ndarray]:
-    """For each derivative up to the highest that is printed, the weights on the neighbours that estimate it.
+def _derivative_estimators(model: Fitted, places: np.ndarray, sides: list[Coefficients]) -> list[Weights]:
+    """Weights from a polynomial of the lowest degree that has the printed derivatives, and from one of the highest."""
+    products = (monomial for side in sides for monomial in side if not isinstance(monomial, str))
+    printed = {orders for factors in products for _, orders in factors}
+    lowest = max(map(sum, printed), default=0)
+    determined = _determined_derivatives(model.stencils.space_offsets)
+    highest = max(map(sum, determined))
+    degrees = (lowest, highest) if 0 < lowest < highest else (lowest,)
+    bases = [{orders for orders in determined if sum(orders) <= degree} | printed for degree in degrees]
+    return [_derivative_weights(model, places, sorted(basis)) for basis in bases]
 
-    Each is places × slots. The first is for no derivative at all.
-    """
+
+def _determined_derivatives(offsets: np.ndarray) -> list[Derivative]:
+    """The derivatives that a stencil with these offsets can tell from lower ones. A cross has no mixed ones."""
+    widths = [len(np.unique(along)) for along in offsets.T]
+    return [
+        orders
+        for orders in product(*map(range, widths))
+        if sum(orders) <= HIGHEST_ORDER and offsets[:, np.flatnonzero(orders)].all(axis=1).any()
+    ]
+
+
+def _derivative_weights(model: Fitted, places: np.ndarray, derivatives: list[Derivative]) -> Weights:
+    """Weights that give each of these derivatives, from the polynomial that has a term for each and no other."""
     steps = np.nan_to_num(to_neighbours(model, places))
-    factors = (factor for side in sides for monomial in side if not isinstance(monomial, str) for factor in monomial)
-    degree = max((sum(orders) for _, orders in factors), default=0)
-    derivatives = [orders for orders in product(range(degree + 1), repeat=steps.shape[2]) if sum(orders) <= degree]
     reach = np.abs(steps).max(axis=(0, 1))
     reach[reach == 0] = 1
     powers = np.stack([((steps / reach) ** np.array(orders)).prod(axis=2) for orders in derivatives], axis=2)
