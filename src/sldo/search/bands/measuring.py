@@ -71,9 +71,7 @@ def with_misses(model: AnyModel, snapshots: Snapshots, groups: Sequence[Sequence
     model has no interval. `snapshots` may be a patch of its grid.
     """
     with withholding_warnings(), np.errstate(all="ignore"):
-        errors = [
-            [of_forecast for trial in group for of_forecast in _forecast_errors(trial, snapshots)] for group in groups
-        ]
+        errors = [_errors_by_lead(group, snapshots) for group in groups]
         held_out = max((sum(span.stop - span.start for span in trial.spans) for trial in groups[0]), default=0)
         misses = _error_model([group for group in errors if group], snapshots, held_out) if any(errors) else None
     if misses is None:
@@ -148,12 +146,13 @@ def _forecast_errors(trial: Backtest, snapshots: Snapshots) -> Iterator[np.ndarr
                 yield (errors[rows] / _unit(snapshots)).reshape(len(rows), grid.fields, -1)
 
 
-def _by_lead(forecasts: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Regroup forecasts' errors, each leads × fields × points, into an array for each lead time.
+def _errors_by_lead(group: Sequence[Backtest], snapshots: Snapshots) -> list[np.ndarray]:
+    """The errors of these backtests' forecasts, as an array for each lead time.
 
     That array is forecasts × fields × points, and has only the forecasts that reach so far.
     """
-    leads = range(max(map(len, forecasts)))
+    forecasts = [errors for trial in group for errors in _forecast_errors(trial, snapshots)]
+    leads = range(max(map(len, forecasts), default=0))
     return [np.array([errors[lead] for errors in forecasts if lead < len(errors)]) for lead in leads]
 
 
@@ -170,14 +169,12 @@ def _small_sample_factors(scaled: np.ndarray, snapshots: int, leads: int) -> np.
     return stdtrit(freedoms, _USUAL_SIDE) / ndtri(_USUAL_SIDE)
 
 
-def _error_model(groups: list[list[np.ndarray]], snapshots: Snapshots, held_out: int) -> Misses | None:
+def _error_model(by_group: list[list[np.ndarray]], snapshots: Snapshots, held_out: int) -> Misses | None:
     """Model forecast errors as (a size by lead time) × (a factor by point) × (a draw, whose quantiles are tabulated).
 
-    Each group is a list of errors, leads × fields × points, and at each lead the worst group gives the size. `held_out`
-    is the number of snapshots that the first group forecast; the size is widened if they are few. None if no error is
-    finite.
+    Each group has an array of errors for each lead time, at which the worst group gives the size. `held_out` is the
+    number of snapshots that the first group forecast; the size is widened if they are few. None if no error is finite.
     """
-    by_group = [_by_lead(group) for group in groups]
     tables = [_root_mean_squares(errors) for errors in by_group]
     longest = max(map(len, tables))
     by_lead = np.max([np.pad(table, ((0, longest - len(table)), (0, 0)), "edge") for table in tables], axis=0)
@@ -188,7 +185,7 @@ def _error_model(groups: list[list[np.ndarray]], snapshots: Snapshots, held_out:
             for lead in np.unique(np.geomspace(1, len(table), _SHAPE_LEADS).astype(int)) - 1
         ]
     )
-    scaled = np.ma.masked_invalid(scaled.reshape(len(scaled), -1))
+    scaled = np.ma.masked_invalid(scaled.reshape(len(scaled), -1), copy=False)
     if not scaled.count():
         return None
     by_point = np.sqrt(_WEIGHT_OF_A_POINT * (scaled**2).mean(axis=0).filled(1) + 1 - _WEIGHT_OF_A_POINT)
