@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from experiments import measured, soil
 from samples import labelled, ring
 
@@ -57,6 +58,18 @@ def test_true_terms_that_nearly_cancel_are_not_said_to_miss_part_of_the_rate():
     model = sldo.fit(labelled(u, dt=0.02), 9, method="energy", boundary="periodic", shared=True, growth=True)
     assert model.equation()["u"] == pytest.approx({"u_xx": -1, "u_xxxx": -1}, rel=0.01)
     assert "leading terms give" not in str(model.equation())
+
+
+@pytest.mark.filterwarnings("ignore::sldo.SldoWarning")
+def test_on_scattered_points_the_terms_up_to_second_order_give_most_of_a_diffusion():
+    random = np.random.default_rng(0)
+    x, y = random.uniform(2, 5, (2, 300))
+    t = 0.01 * np.arange(60)[:, None]
+    waves = random.uniform(-3, 3, (12, 3))
+    u = 7 + sum(np.exp(-0.1 * (kx**2 + ky**2) * t) * np.sin(kx * x + ky * y + phase) for kx, ky, phase in waves)
+    readings = xr.DataArray(u, {"time": t[:, 0], "x": ("point", x), "y": ("point", y)}, ("time", "point"), name="u")
+    found = sldo.fit(readings, 7, pairing="forward", window=1).equation()
+    assert int(str(found).split("leading terms give ")[1].split("%")[0]) >= 90
 
 
 @pytest.mark.slow

@@ -7,7 +7,6 @@ smooth data. Both are tried and the larger share is kept, since an error in a de
 """
 
 import math
-from itertools import product
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from sldo.data.snapshots import Snapshots
 from sldo.dynamics.given import driven_over
 from sldo.fitting.equation_text import described_terms, inner_places, to_neighbours
 from sldo.fitting.fitted import Fitted
-from sldo.operators.equation import HIGHEST_ORDER, Coefficients, Monomial
+from sldo.operators.equation import Coefficients, Monomial, determined_derivatives
 from sldo.operators.terms import Derivative
 from sldo.system.sampling import spread_over
 
@@ -41,7 +40,6 @@ def described_shares(model: Fitted, snapshots: Snapshots) -> np.ndarray:
     drive = snapshots.drive(model.settings.forcing)
     estimators = _derivative_estimators(model, places, sides)
     around = model.stencils.neighbours[places] % grid.space.size
-    undifferentiated = (0,) * len(grid.space.shape)
     squares = np.zeros((2, len(estimators), grid.fields))  # of what the terms leave, and of the rate
     for k in rows:
         state = dynamics.filled(snapshots.values[k].astype(float))
@@ -49,9 +47,9 @@ def described_shares(model: Fitted, snapshots: Snapshots) -> np.ndarray:
         rates = dynamics.rate(state, given).reshape(grid.fields, -1)[:, places]
         fields = np.nan_to_num(state).reshape(grid.fields, -1)
         signals = _signals(model, given.signals_at(0.0))
+        at_neighbours = fields[:, around]
         for estimator, weights in enumerate(estimators):
-            derivatives = {orders: (fields[:, around] * weight).sum(axis=2) for orders, weight in weights.items()}
-            derivatives[undifferentiated] = fields[:, places]
+            derivatives = {orders: (at_neighbours * weight).sum(axis=2) for orders, weight in weights.items()}
             for field, side in enumerate(sides):
                 terms = sum(values * _value(monomial, derivatives, signals) for monomial, values in side.items())
                 both = np.array([rates[field] - terms, rates[field]]) * model.dt / (snapshots.amplitude or 1.0)
@@ -61,37 +59,36 @@ def described_shares(model: Fitted, snapshots: Snapshots) -> np.ndarray:
 
 def _derivative_estimators(model: Fitted, places: np.ndarray, sides: list[Coefficients]) -> list[Weights]:
     """Weights from a polynomial of the lowest degree that has the printed derivatives, and from one of the highest."""
-    products = (monomial for side in sides for monomial in side if not isinstance(monomial, str))
-    printed = {orders for factors in products for _, orders in factors}
-    lowest = max(map(sum, printed), default=0)
-    determined = _determined_derivatives(model.stencils.space_offsets)
-    highest = max(map(sum, determined))
-    degrees = (lowest, highest) if 0 < lowest < highest else (lowest,)
-    bases = [{orders for orders in determined if sum(orders) <= degree} | printed for degree in degrees]
-    return [_derivative_weights(model, places, sorted(basis)) for basis in bases]
-
-
-def _determined_derivatives(offsets: np.ndarray) -> list[Derivative]:
-    """The derivatives that a stencil with these offsets can tell from lower ones. A cross has no mixed ones."""
-    widths = [len(np.unique(along)) for along in offsets.T]
-    return [
-        orders
-        for orders in product(*map(range, widths))
-        if sum(orders) <= HIGHEST_ORDER and offsets[:, np.flatnonzero(orders)].all(axis=1).any()
-    ]
-
-
-def _derivative_weights(model: Fitted, places: np.ndarray, derivatives: list[Derivative]) -> Weights:
-    """Weights that give each of these derivatives, from the polynomial that has a term for each and no other."""
     steps = np.nan_to_num(to_neighbours(model, places))
+    is_present = model.stencils.neighbours[places] != ABSENT
+    determined = determined_derivatives(model.operator, np.arange(model.stencils.width), steps.shape[2])
+    products = (monomial for side in sides for monomial in side if not isinstance(monomial, str))
+    lowest = max((sum(orders) for factors in products for _, orders in factors), default=0)
+    up_to_the_printed = [orders for orders in determined if sum(orders) <= lowest]
+    estimators = [_derivative_weights(steps, is_present, up_to_the_printed)]
+    if determined != up_to_the_printed:
+        estimators.append(_derivative_weights(steps, is_present, determined))
+    return estimators
+
+
+def _derivative_weights(steps: np.ndarray, is_present: np.ndarray, derivatives: list[Derivative]) -> Weights:
+    """Weights that give each of these derivatives, from the polynomial that has a term for each and no other.
+
+    `steps` lead from each place to its neighbours: places × slots × axes.
+    """
     reach = np.abs(steps).max(axis=(0, 1))
     reach[reach == 0] = 1
     powers = np.stack([((steps / reach) ** np.array(orders)).prod(axis=2) for orders in derivatives], axis=2)
-    inverse = np.linalg.pinv(powers * (model.stencils.neighbours[places] != ABSENT)[:, :, None], 1e-9)
-    return {
+    inverse = np.linalg.pinv(powers * is_present[:, :, None], 1e-9)
+    weights = {
         orders: inverse[:, k] * math.prod(map(math.factorial, orders)) / np.prod(reach ** np.array(orders))
         for k, orders in enumerate(derivatives)
     }
+    # The value itself needs no fit: it is in the first slot.
+    undifferentiated = (0,) * steps.shape[2]
+    weights[undifferentiated] = np.zeros(is_present.shape)
+    weights[undifferentiated][:, 0] = 1
+    return weights
 
 
 def _signals(model: Fitted, values: np.ndarray) -> dict[str, float]:

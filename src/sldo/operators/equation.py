@@ -180,7 +180,7 @@ def _terms(
         for shift in np.unique(stencils.field_shifts[slots]).tolist():
             of_field = slots[stencils.field_shifts[slots] == shift]
             read = (field + shift) % stencils.fields
-            for derivative in _derivatives(operator, of_field, len(undifferentiated)):
+            for derivative in determined_derivatives(operator, of_field, len(undifferentiated)):
                 powers = np.prod(displacements[:, of_field] ** np.array(derivative), axis=2)
                 moment = (rows[:, of_field] * powers).sum(axis=1) / math.prod(map(math.factorial, derivative))
                 for multiple, factors in kind.products(field, read, derivative):
@@ -192,7 +192,7 @@ def _terms(
         yield monomial, values
 
 
-def _derivatives(operator: Operator, slots: np.ndarray, axes: int) -> list[Derivative]:
+def determined_derivatives(operator: Operator, slots: np.ndarray, axes: int) -> list[Derivative]:
     """The multi-indices of the derivatives that a stencil has enough points to tell apart.
 
     `slots` are its columns of the neighbour table. On a regular grid it is a cross, and gives no mixed derivative.
